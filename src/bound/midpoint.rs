@@ -1,0 +1,94 @@
+use super::{Family, divergence};
+
+/// The tail bound that the midpoint rule uses.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Bound {
+    /// KL(f, m): never stops later than hoeffding
+    #[default]
+    Chernoff,
+    /// 2(f − m)², as in the paper
+    Hoeffding,
+}
+
+/// How clearly the top k stand apart from the rest.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Separation {
+    /// Halfway between the k-th and (k+1)-th frequencies, if there is such a boundary.
+    pub midpoint: Option<f64>,
+    /// The paper's bound on the chance that an itemset is on the wrong side of it, at most 1.
+    pub risk: f64,
+}
+
+impl Bound {
+    /// Applies the midpoint rule to a sample of `n`.
+    ///
+    /// `counts` fall. For a listed family they are all of its counts. For an open one they are the
+    /// highest few, and the last also stands as the ceiling on every itemset not given.
+    pub fn separation(self, family: Family, counts: &[u32], k: usize, n: u64) -> Separation {
+        let (Some(&last_in), Some(&first_out), 1..) = (counts.get(k - 1), counts.get(k), n) else {
+            return Separation { midpoint: None, risk: 1.0 };
+        };
+        let n = n as f64;
+        let m = (f64::from(last_in) + f64::from(first_out)) / (2.0 * n);
+        if last_in == first_out {
+            return Separation { midpoint: Some(m), risk: 1.0 };
+        }
+        let exponent = |count: u32| -n * self.distance(f64::from(count) / n, m);
+        let mut risk: f64 = counts.iter().map(|&count| exponent(count).exp()).sum();
+        if let (Family::Open { ln_mass }, Some(&ceiling)) = (family, counts.last()) {
+            // At most M/m itemsets can truly lie above m.
+            risk += (ln_mass - m.ln() + exponent(ceiling)).exp();
+        }
+        Separation { midpoint: Some(m), risk: risk.min(1.0) }
+    }
+
+    fn distance(self, f: f64, m: f64) -> f64 {
+        match self {
+            Self::Chernoff => divergence(f, m),
+            Self::Hoeffding => 2.0 * (f - m) * (f - m),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    #[test]
+    fn hoeffding_is_the_papers_sum() {
+        let found = Bound::Hoeffding.separation(Family::listed(3), &[600, 400, 300], 1, 1000);
+        let by_hand = 2.0 * (-20_f64).exp() + (-80_f64).exp();
+        assert_eq!(found.midpoint, Some(0.5));
+        assert!((found.risk / by_hand - 1.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn an_open_family_pays_for_the_untracked_rest() {
+        let open = Family::Open { ln_mass: 1000_f64.ln() };
+        let found = Bound::Hoeffding.separation(open, &[600, 400], 1, 1000);
+        let by_hand = (2.0 + 1000.0 / 0.5) * (-20_f64).exp();
+        assert!((found.risk / by_hand - 1.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn ties_and_missing_boundaries_never_separate() {
+        let risk = |counts, k| Bound::Chernoff.separation(Family::listed(2), counts, k, 1000).risk;
+        assert_eq!(risk(&[500, 500], 1), 1.0);
+        assert_eq!(risk(&[0, 0], 1), 1.0);
+        assert_eq!(risk(&[900, 100], 2), 1.0);
+    }
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn chernoff_never_stops_later(mut counts in prop::collection::vec(0..=5000_u32, 3..10)) {
+            counts.sort_by(|a, b| b.cmp(a));
+            let risk = |bound: Bound| bound.separation(Family::listed(counts.len()), &counts, 2, 5000).risk;
+            prop_assert!(risk(Bound::Chernoff) <= risk(Bound::Hoeffding) * (1.0 + 1e-9));
+        }
+    }
+}

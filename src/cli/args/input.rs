@@ -1,0 +1,220 @@
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::path::Path;
+
+use anyhow::Result;
+use clap::Args;
+use clap::builder::BoolishValueParser;
+use encoding_rs::Encoding;
+
+use super::address;
+use crate::cli::{require, values};
+use crate::count::Candidates;
+use crate::decode::{DateOrder, Delimiter, Field, Filter, Format, Options, normalise};
+use crate::kafka::{Address, Producer, Properties};
+use crate::pipeline::Settings;
+use crate::sink::{Board, DeadLetters, RejectLog};
+use crate::source::Input;
+use crate::store::Terms;
+
+/// What the SOURCE operands name.
+#[derive(Debug)]
+pub enum Origin {
+    Bytes(Vec<Input>),
+    Topic(Address),
+}
+
+impl Origin {
+    pub fn parse(sources: &[OsString]) -> Result<Self> {
+        if let Some(text) = sources
+            .iter()
+            .filter_map(|source| source.to_str())
+            .find(|text| Address::is_meant_by(text))
+        {
+            require!(sources.len() == 1, "a Kafka topic must be the only SOURCE");
+            return Ok(Self::Topic(address("SOURCE", text)?));
+        }
+        let input = |source: &OsString| {
+            if source == "-" { Input::Stdin } else { Input::Path(source.into()) }
+        };
+        Ok(Self::Bytes(if sources.is_empty() {
+            vec![Input::Stdin]
+        } else {
+            sources.iter().map(input).collect()
+        }))
+    }
+
+    /// The topic's name, which is part of each record's identity; `""` for bytes.
+    pub fn topic(&self) -> &str {
+        match self {
+            Self::Bytes(_) => "",
+            Self::Topic(address) => &address.topic,
+        }
+    }
+
+    pub fn is_kafka(&self) -> bool {
+        matches!(self, Self::Topic(_))
+    }
+}
+
+/// Which parts of a record matter.
+#[derive(Debug, Default, Args)]
+#[command(
+    next_help_heading = "Fields (a name, a column number from 1, a path such as events[].aid, or @key)"
+)]
+pub struct Fields {
+    /// Where the items are; columns may be a range such as 2- [default: the whole record]
+    #[arg(long, value_name = "FIELD", value_delimiter = ',')]
+    items: Vec<Field>,
+
+    /// A transaction is the distinct items of the records that share these fields
+    #[arg(long, value_name = "FIELD", value_delimiter = ',')]
+    pub group_by: Vec<Field>,
+
+    /// Where the time is, or a date and a time of day [default: the Kafka timestamp, else arrival]
+    #[arg(long, value_name = "FIELD", value_delimiter = ',')]
+    pub time: Vec<Field>,
+
+    /// Keep only records with FIELD=VALUE or FIELD!=VALUE; several values for one field are alternatives
+    #[arg(long = "where", value_name = "FIELD=VALUE")]
+    filters: Vec<Filter>,
+
+    /// Leave this item out; may be repeated
+    #[arg(long, value_name = "ITEM")]
+    exclude: Vec<String>,
+}
+
+impl Fields {
+    pub fn add_terms(&self, terms: Terms) -> Terms {
+        terms
+            .with("items", &self.items)
+            .with("group-by", &self.group_by)
+            .with("time", &self.time)
+            .with("where", self.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>())
+            .with("exclude", self.excluded())
+    }
+
+    fn excluded(&self) -> BTreeSet<String> {
+        self.exclude.iter().map(|item| normalise(item).into_owned()).collect()
+    }
+}
+
+/// How records are written, where detection needs overruling.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Input format (detected unless given)")]
+pub struct Layout {
+    /// The format of a record
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+
+    /// What divides cells: space, comma, semicolon, tab, bar, or a character
+    #[arg(long)]
+    delimiter: Option<Delimiter>,
+
+    /// Whether the first row names the columns
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    header: Option<bool>,
+
+    /// Pass over this many rows at the top, not counting blank ones
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>(0, 100))]
+    skip_rows: Option<usize>,
+
+    /// A file's text encoding, such as windows-1252 or utf-16le
+    #[arg(long, value_parser = values::encoding)]
+    encoding: Option<&'static Encoding>,
+
+    /// What divides the items within the field of --items
+    #[arg(long, value_name = "DELIMITER")]
+    item_separator: Option<Delimiter>,
+
+    /// Which comes first in a date such as 01/02/2024
+    #[arg(long, value_enum)]
+    date_order: Option<DateOrder>,
+
+    /// How many threads read a file; results are the same [default: the cores, up to 4]
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>(1, 64), hide_short_help = true)]
+    threads: Option<usize>,
+}
+
+impl Layout {
+    pub fn options(
+        &self,
+        fields: &Fields,
+        settings: &Settings,
+        origin: &Origin,
+    ) -> Result<Options> {
+        let is_utf8 = self.encoding.is_none_or(|encoding| encoding == encoding_rs::UTF_8);
+        require!(
+            !origin.is_kafka()
+                || (is_utf8 && self.header != Some(true) && self.skip_rows.is_none()),
+            "--encoding, --header and --skip-rows are for files and pipes; Kafka messages are read one by one, as UTF-8"
+        );
+        Ok(Options {
+            format: self.format.filter(|&format| format != Format::Auto),
+            delimiter: self.delimiter,
+            header: self.header,
+            skip_rows: self.skip_rows,
+            encoding: self.encoding,
+            items: fields.items.clone(),
+            item_separator: self.item_separator,
+            group_by: fields.group_by.clone(),
+            time: fields.time.clone(),
+            date_order: self.date_order,
+            filters: fields.filters.clone(),
+            exclude: fields.excluded().into_iter().collect(),
+            max_items: settings.max_items,
+            needs_several_items: matches!(&settings.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
+        })
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads.unwrap_or_else(|| {
+            std::thread::available_parallelism().map_or(1, |cores| cores.get().min(4))
+        })
+    }
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Bad records")]
+pub struct BadRecords {
+    /// Fail at the first bad record; implies --check-all
+    #[arg(long)]
+    strict: bool,
+
+    /// Decode even the records that lose the draw, so that every bad one is found; slower
+    #[arg(long)]
+    check_all: bool,
+
+    /// Keep each rejected record, with its position and reason, in a file or a kafka:// topic
+    #[arg(long, value_name = "DEST")]
+    dead_letter: Option<String>,
+
+    /// Fail if more than this share of the decoded records is rejected
+    #[arg(long, default_value = "0.5", value_name = "SHARE", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
+    max_rejected: f64,
+}
+
+impl BadRecords {
+    pub fn apply_to(&self, settings: Settings) -> Settings {
+        Settings {
+            check_all: self.strict || self.check_all,
+            max_rejected: self.max_rejected,
+            ..settings
+        }
+    }
+
+    pub fn open(&self, board: &Board, properties: &Properties) -> Result<RejectLog> {
+        let open = |destination: &str| {
+            if !Address::is_meant_by(destination) {
+                return DeadLetters::append_to(Path::new(destination));
+            }
+            let topic = Producer::connect(&address("--dead-letter", destination)?, properties)?;
+            Ok(DeadLetters::Topic(topic.reporting_stalls(board.stall_listener("dead letters"))))
+        };
+        Ok(RejectLog::new(
+            board.clone(),
+            self.dead_letter.as_deref().map(open).transpose()?,
+            self.strict,
+        ))
+    }
+}

@@ -1,0 +1,56 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+
+use crate::cli::{Usage, require, values};
+use crate::kafka::{Address, Properties};
+
+/// Kafka addresses and properties are checked here and not by clap, whose errors quote the value.
+#[derive(Args)]
+#[command(next_help_heading = "Kafka")]
+pub struct Kafka {
+    /// Set a librdkafka property, as in kcat; may be repeated
+    #[arg(short = 'X', long, value_name = "KEY=VALUE")]
+    kafka_property: Vec<String>,
+
+    /// Read librdkafka properties from a file, one KEY=VALUE a line
+    #[arg(long, value_name = "FILE")]
+    kafka_config: Option<PathBuf>,
+}
+
+impl Kafka {
+    pub fn properties(&self) -> Result<Properties> {
+        let mut properties = Properties::default();
+        if let Some(path) = &self.kafka_config {
+            let shown = path.display();
+            let text = values::read_text(path)
+                .map_err(|error| Usage(format!("cannot read --kafka-config {shown}: {error}")))?;
+            for (number, line) in (1..).zip(text.lines().map(str::trim)) {
+                require!(
+                    line.is_empty() || line.starts_with('#') || properties.assign(line),
+                    "{shown}, line {number}: write KEY=VALUE"
+                );
+            }
+        }
+        for property in &self.kafka_property {
+            require!(
+                properties.assign(property),
+                "give -X as KEY=VALUE, such as -X security.protocol=ssl"
+            );
+        }
+        properties.check().map_err(|error| Usage(error.to_string()))?;
+        Ok(properties)
+    }
+}
+
+impl std::fmt::Debug for Kafka {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Kafka").finish_non_exhaustive()
+    }
+}
+
+/// The address given for `flag`.
+pub fn address(flag: &str, text: &str) -> Result<Address> {
+    Ok(text.parse().map_err(|error| Usage(format!("{flag}: {error}")))?)
+}

@@ -1,0 +1,13 @@
+//! Groups of flags that commands share.
+
+mod input;
+mod kafka;
+mod observed;
+mod outputs;
+mod question;
+mod windows;
+
+pub use input::{BadRecords, Fields, Layout, Origin};
+pub use kafka::{Kafka, address};
+pub use outputs::{Outputs, Watching};
+pub use question::{Question, TYPICAL_BASKET};

@@ -1,0 +1,55 @@
+//! The list of `--observe`.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use crate::cli::values::read_text;
+use crate::count::Candidates;
+use crate::decode::{Head, MAX_ITEM_BYTES, Options, Record, detect_baskets};
+
+/// Reads one itemset a line, written as any basket may be. Repeats count once.
+pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
+    let context = || format!("cannot read --observe {}", path.display());
+    let text = read_text(path).with_context(context)?;
+    let lines = || (1..).zip(text.lines()).filter(|(_, line)| !line.starts_with("# "));
+    let payloads = lines().take(2000).map(|(_, line)| line.as_bytes()).collect();
+    let mut decoder =
+        detect_baskets(&Head::Messages { payloads, is_whole: true }, &Options::default())
+            .with_context(|| {
+                format!("{} (write each itemset as a JSON array to leave no doubt)", context())
+            })?;
+    let mut list = BTreeSet::new();
+    for (number, line) in lines() {
+        let basket = decoder.items(&Record { payload: Some(line.as_bytes()), ..Record::default() });
+        let basket = basket.with_context(|| format!("{}, line {number}", context()))?;
+        let items: BTreeSet<_> =
+            basket.items().map(|item| String::from_utf8_lossy(item).into_owned()).collect();
+        if !items.is_empty() {
+            list.insert(Vec::from_iter(items));
+        }
+    }
+    Ok(list.into_iter().collect())
+}
+
+pub fn is_item(text: &str) -> bool {
+    (1..=MAX_ITEM_BYTES).contains(&text.len())
+}
+
+pub fn count(candidates: &Candidates) -> usize {
+    list_of(candidates).len()
+}
+
+/// A short name for the list's contents.
+pub fn fingerprint(candidates: &Candidates) -> String {
+    let json = serde_json::Value::from(list_of(candidates)).to_string();
+    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(json.as_bytes()))
+}
+
+fn list_of(candidates: &Candidates) -> &[Vec<String>] {
+    match candidates {
+        Candidates::Observed(list) => list,
+        Candidates::Mined { .. } => &[],
+    }
+}

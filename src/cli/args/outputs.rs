@@ -1,0 +1,120 @@
+use std::io::IsTerminal;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::{Origin, address};
+use crate::cli::{require, values};
+use crate::kafka::{Producer, Properties};
+use crate::pipeline::{Emit, Mode};
+use crate::run::Edge;
+use crate::sample::Millis;
+use crate::sink::{Output, Printer, Sinks};
+use crate::time::parse_span;
+
+/// Where reports go.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Output")]
+pub struct Outputs {
+    /// How to print reports [default: table on a terminal, else json]
+    #[arg(short, long, value_enum)]
+    pub output: Option<Output>,
+
+    /// Also send each report to a topic
+    #[arg(long, value_name = "kafka://…/TOPIC")]
+    publish: Option<String>,
+
+    /// Send each itemset that enters or leaves the top k to a topic
+    #[arg(long, value_name = "kafka://…/TOPIC")]
+    alerts: Option<String>,
+
+    /// Serve /metrics, /healthz, /readyz and the live page at HOST:PORT, or at a port of 127.0.0.1
+    #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
+    pub listen: Option<SocketAddr>,
+}
+
+impl Outputs {
+    /// Fails if an output is malformed, or would feed the topic being read.
+    pub fn check(&self, origin: &Origin) -> Result<()> {
+        for (flag, text) in [("--publish", &self.publish), ("--alerts", &self.alerts)] {
+            let written = text.as_deref().map(|text| address(flag, text)).transpose()?;
+            let feeds_back =
+                matches!(origin, Origin::Topic(read) if written.as_ref() == Some(read));
+            require!(!feeds_back, "{flag} names the topic being read; give another");
+        }
+        Ok(())
+    }
+
+    /// Starts the signal handler, and the server if there is to be one.
+    pub fn start_edge(&self) -> Result<Edge> {
+        let edge = Edge::start()?;
+        self.listen.map(|address| edge.listen(address)).transpose()?;
+        Ok(edge)
+    }
+
+    pub fn open(&self, edge: &Edge, properties: &Properties) -> Result<Sinks> {
+        let connect = |flag: &'static str, text: &Option<String>| {
+            let producer = text
+                .as_deref()
+                .map(|text| Producer::connect(&address(flag, text)?, properties))
+                .transpose()?;
+            anyhow::Ok(
+                producer.map(|producer| producer.reporting_stalls(edge.board.stall_listener(flag))),
+            )
+        };
+        let output = self.output.unwrap_or(if std::io::stdout().is_terminal() {
+            Output::Table
+        } else {
+            Output::Json
+        });
+        Ok(Sinks {
+            board: edge.board.clone(),
+            printer: Some(Printer::new(output)),
+            reports: connect("--publish", &self.publish)?,
+            alerts: connect("--alerts", &self.alerts)?,
+            state: None,
+        })
+    }
+}
+
+/// When a run that goes on publishes, and what it keeps.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Watching")]
+pub struct Watching {
+    /// Which evaluations to publish
+    #[arg(long, value_enum, default_value = "settled")]
+    emit: Emit,
+
+    /// Publish changes at most this often, and evaluate a slow stream at least this often
+    #[arg(long, default_value = "1s", value_name = "TIME", value_parser = parse_span)]
+    every: Millis,
+
+    /// Exit after the first settled report
+    #[arg(long)]
+    once: bool,
+
+    /// Keep checkpoints in this folder, and go on from them after a restart
+    #[arg(long, value_name = "DIR")]
+    pub state: Option<PathBuf>,
+
+    /// Write a checkpoint at least this often while records come
+    #[arg(long, default_value = "5s", value_name = "TIME", value_parser = parse_span)]
+    checkpoint_every: Millis,
+}
+
+impl Watching {
+    pub fn mode(&self) -> Result<Mode> {
+        require!(
+            !self.once || self.state.is_none(),
+            "--once stops in the middle of a batch, where no checkpoint can be taken; drop it or --state"
+        );
+        Ok(Mode::Watch { emit: self.emit, every: self.every, once: self.once })
+    }
+
+    pub fn checkpoint_every(&self) -> Duration {
+        Duration::from_millis(self.checkpoint_every as u64)
+    }
+}

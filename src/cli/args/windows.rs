@@ -1,0 +1,99 @@
+use std::str::FromStr;
+
+use anyhow::Result;
+use clap::Args;
+
+use crate::cli::{require, values};
+use crate::sample::{Axis, MAX_PANES, Millis, Windowing};
+use crate::store::Terms;
+use crate::text::thousands;
+use crate::time::{format_span, parse_span};
+
+const DEFAULT_LATENESS: Millis = 5000;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Windows")]
+pub struct Windows {
+    /// Rank each stretch of this length: a time such as 5m, or a number of records [default: all since the start]
+    #[arg(long, value_name = "LENGTH")]
+    window: Option<Length>,
+
+    /// Start a window this often [default: the window's length]
+    #[arg(long, value_name = "LENGTH")]
+    slide: Option<Length>,
+
+    /// How far behind its partition's newest event an event may be [default: 5s; 0 for arrival time]
+    #[arg(long, value_name = "TIME", value_parser = parse_span)]
+    lateness: Option<Millis>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Length {
+    amount: i64,
+    is_time: bool,
+}
+
+impl FromStr for Length {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let records = values::whole(1, 1 << 50)(text).map(|amount| Self { amount, is_time: false });
+        let length =
+            records.or_else(|_| parse_span(text).map(|amount| Self { amount, is_time: true }));
+        let positive = length.ok().filter(|length| length.amount > 0);
+        positive.ok_or_else(|| {
+            "give a time of at least 1ms, such as 30s, 5m or 1h, or a number of records from 1"
+                .into()
+        })
+    }
+}
+
+impl Windows {
+    pub fn windowing(&self, has_time_field: bool, has_timestamps: bool) -> Result<Windowing> {
+        let is_timed = self.window.is_some_and(|window| window.is_time);
+        require!(
+            is_timed || self.lateness.is_none(),
+            "--lateness needs a --window by time, such as --window 5m"
+        );
+        let Some(window) = self.window else {
+            require!(self.slide.is_none(), "--slide needs a --window");
+            return Ok(Windowing::UNBOUNDED);
+        };
+        let slide = self.slide.unwrap_or(window);
+        require!(
+            slide.is_time == window.is_time,
+            "give --window and --slide both as times, or both as numbers of records"
+        );
+        require!(
+            slide.amount <= window.amount,
+            "give a --slide no longer than --window, or some records would be in no window"
+        );
+        let lateness = self.lateness.unwrap_or(if has_time_field || has_timestamps {
+            DEFAULT_LATENESS
+        } else {
+            0
+        });
+        let axis = if is_timed { Axis::Time { lateness } } else { Axis::Records };
+        let windowing = Windowing::new(axis, window.amount, slide.amount);
+        require!(
+            windowing.panes_per_window() <= MAX_PANES,
+            "this --window and --slide make {} panes a window, and the limit is {}; give a longer --slide that divides --window",
+            thousands(windowing.panes_per_window() as u64),
+            thousands(MAX_PANES as u64)
+        );
+        Ok(windowing)
+    }
+
+    pub fn add_terms(windowing: Windowing, terms: Terms) -> Terms {
+        match windowing.axis() {
+            Axis::Unbounded => terms,
+            Axis::Records => {
+                terms.with("window", [windowing.length()]).with("slide", [windowing.slide()])
+            }
+            Axis::Time { lateness } => terms
+                .with("window", [format_span(windowing.length())])
+                .with("slide", [format_span(windowing.slide())])
+                .with("lateness", [format_span(lateness)]),
+        }
+    }
+}

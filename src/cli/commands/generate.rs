@@ -1,0 +1,165 @@
+use std::io::{BufWriter, Stdout, Write};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use clap::Args;
+
+use crate::cli::args::{Kafka, address};
+use crate::cli::{require, values};
+use crate::generate::{Shop, Trend};
+use crate::kafka::Producer;
+use crate::pipeline::{Clock, SystemClock};
+use crate::run::{Edge, Stop};
+use crate::sample::Millis;
+use crate::sink::ClosedPipe;
+
+/// Where event times start when the stream is not live: 2025-01-01T00:00:00Z.
+const DEFAULT_START: Millis = 1_735_689_600_000;
+const DEFAULT_COUNT: u64 = 100_000;
+const MAX_COUNT: u64 = 1_000_000_000_000;
+
+const EXAMPLES: &str = "\
+Examples:
+  topsets generate -n 1000000 | topsets top
+  topsets generate --events --trend-at 600000 -n 1200000 |
+      topsets top --group-by session --items page --time time --window 1m -k 4
+  topsets generate kafka://localhost:9092/clicks --events --rate 2000";
+
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Generate {
+    /// Where to write: - for stdout (the default), or kafka://host:port/topic
+    #[arg(value_name = "DEST")]
+    destination: Option<String>,
+
+    /// How many records to write [default: 100000, or no end with --rate]
+    #[arg(short = 'n', long, value_name = "N", value_parser = values::whole::<u64>(0, MAX_COUNT))]
+    count: Option<u64>,
+
+    /// The same seed gives the same stream
+    #[arg(long, default_value = "0", value_parser = values::seed)]
+    seed: u64,
+
+    /// Write single page views as JSON with session, time, type and page, rather than baskets
+    #[arg(long)]
+    events: bool,
+
+    /// Write baskets as JSON arrays rather than words
+    #[arg(long)]
+    json: bool,
+
+    /// Write this many records a second, dated now [default: as fast as possible]
+    #[arg(long, value_name = "N", value_parser = values::whole::<u64>(1, 100_000_000))]
+    rate: Option<u64>,
+
+    /// The time of the first event [default: 2025-01-01T00:00:00Z, or now with --rate]
+    #[arg(long, value_name = "TIME", value_parser = values::instant)]
+    start: Option<Millis>,
+
+    /// Date this many events to a second [default: 1000, or --rate]
+    #[arg(long, value_name = "N", value_parser = values::whole::<u64>(1, 100_000_000))]
+    density: Option<u64>,
+
+    /// Plant a trend from this record on
+    #[arg(long, value_name = "N", value_parser = values::whole::<u64>(0, MAX_COUNT))]
+    trend_at: Option<u64>,
+
+    /// The pages of the trend
+    #[arg(
+        long,
+        value_name = "PAGE",
+        value_delimiter = ',',
+        default_value = "/flash-sale,/product/umbrella"
+    )]
+    trend: Vec<String>,
+
+    /// The share of visits that follow the trend
+    #[arg(long, value_name = "SHARE", default_value = "0.25", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
+    trend_share: f64,
+
+    #[command(flatten)]
+    kafka: Kafka,
+}
+
+enum Destination {
+    Stdout(BufWriter<Stdout>),
+    Topic(Producer),
+}
+
+impl Generate {
+    pub fn run(self) -> Result<()> {
+        self.run_until(&Edge::start()?.stop)
+    }
+
+    /// Writes records until there are enough, or `stop` is requested.
+    pub fn run_until(self, stop: &Stop) -> Result<()> {
+        let is_word = |page: &String| !page.is_empty() && !page.contains(char::is_whitespace);
+        require!(
+            self.events || self.json || self.trend.iter().all(is_word),
+            "a --trend page with spaces needs --json or --events"
+        );
+        let mut destination = match self.destination.as_deref() {
+            None | Some("-") => {
+                Destination::Stdout(BufWriter::with_capacity(1 << 16, std::io::stdout()))
+            }
+            Some(text) => Destination::Topic(Producer::connect(
+                &address("DEST", text)?,
+                &self.kafka.properties()?,
+            )?),
+        };
+        let trend =
+            self.trend_at.map(|from| Trend { from, pages: self.trend, share: self.trend_share });
+        let mut shop = Shop::new(self.seed, trend);
+        let count =
+            self.count.unwrap_or(if self.rate.is_some() { u64::MAX } else { DEFAULT_COUNT });
+        let start = self.start.unwrap_or_else(|| {
+            if self.rate.is_some() { SystemClock.millis() } else { DEFAULT_START }
+        });
+        let density = self.density.or(self.rate).unwrap_or(1000);
+
+        let (started, mut key, mut record) = (Instant::now(), String::new(), Vec::new());
+        for number in (0..count).take_while(|_| !stop.is_requested()) {
+            if let Some(rate) = self.rate {
+                let due = Duration::from_secs_f64(number as f64 / rate as f64);
+                if due > started.elapsed() {
+                    destination.flush()?;
+                    // Sleeping a little too long gathers records into batches.
+                    std::thread::sleep(
+                        due.saturating_sub(started.elapsed()) + Duration::from_millis(10),
+                    );
+                }
+            }
+            record.clear();
+            if self.events {
+                shop.write_event(
+                    start + (number * 1000 / density) as Millis,
+                    &mut key,
+                    &mut record,
+                )?;
+            } else {
+                key = number.to_string();
+                shop.write_basket(self.json, &mut record)?;
+            }
+            destination.write(&key, &record)?;
+        }
+        destination.flush()
+    }
+}
+
+impl Destination {
+    fn write(&mut self, key: &str, record: &[u8]) -> Result<()> {
+        match self {
+            Self::Stdout(stdout) => {
+                ClosedPipe::check(stdout.write_all(record).and_then(|()| stdout.write_all(b"\n")))
+            }
+            Self::Topic(topic) => topic.send(key.as_bytes(), record),
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        match self {
+            Self::Stdout(stdout) => ClosedPipe::check(stdout.flush()),
+            Self::Topic(topic) => topic.flush(),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+use std::io::{IsTerminal, Write};
+
+use anyhow::Result;
+use clap::Args;
+use serde::Serialize;
+
+use crate::cli::args::{Fields, Question, TYPICAL_BASKET};
+use crate::cli::values;
+use crate::pipeline::Mode;
+use crate::sink::{ClosedPipe, Output};
+use crate::text::{byte_size, thousands};
+
+const EXAMPLES: &str = "\
+Examples:
+  topsets plan --size 2-3 --epsilon 0.005
+  topsets plan --window 1h --slide 5m --group-by session --basket-items 12 --item-bytes 40";
+
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Plan {
+    /// The mean number of items in a transaction, for the memory estimate
+    #[arg(long, default_value_t = TYPICAL_BASKET.0, value_name = "N", value_parser = values::real("from 1 to 1,000,000", |n| (1.0..=1e6).contains(&n)))]
+    basket_items: f64,
+
+    /// The mean length of an item's name, for the memory estimate
+    #[arg(long, default_value_t = TYPICAL_BASKET.1, value_name = "N", value_parser = values::real("from 1 to 4,096", |n| (1.0..=4096.0).contains(&n)))]
+    item_bytes: f64,
+
+    /// How to print the plan [default: table on a terminal, else json]
+    #[arg(short, long, value_enum)]
+    output: Option<Output>,
+
+    #[command(flatten)]
+    question: Question,
+    #[command(flatten)]
+    fields: Fields,
+}
+
+#[derive(Debug, Serialize)]
+struct Figures {
+    cap: u64,
+    epsilon: f64,
+    delta: f64,
+    panes: i64,
+    memory_bytes: u64,
+    max_memory_bytes: u64,
+    /// The highest true frequency that an itemset absent from a full sample can have.
+    unseen_upper: f64,
+}
+
+impl Plan {
+    pub fn run(self) -> Result<()> {
+        let settings = self.question.unlimited_settings(
+            &self.fields,
+            true,
+            Mode::Top { progressive: false },
+        )?;
+        let guarantee = settings.guarantee;
+        let figures = Figures {
+            cap: guarantee.cap(),
+            epsilon: guarantee.epsilon,
+            delta: guarantee.delta,
+            panes: settings.windowing.panes_per_window(),
+            memory_bytes: settings.memory_for(self.basket_items, self.item_bytes),
+            max_memory_bytes: settings.max_memory,
+            unseen_upper: guarantee.interval(0, guarantee.cap()).upper,
+        };
+        let mut stdout = std::io::stdout();
+        let text = match self.output.unwrap_or(if stdout.is_terminal() {
+            Output::Table
+        } else {
+            Output::Json
+        }) {
+            Output::Json => (serde_json::to_string(&figures)? + "\n").into_bytes(),
+            Output::Table => self.table(&figures).into_bytes(),
+            Output::Csv => {
+                let mut writer = csv::Writer::from_writer(Vec::new());
+                writer.serialize(&figures)?;
+                writer.into_inner()?
+            }
+        };
+        ClosedPipe::check(stdout.write_all(&text))
+    }
+
+    fn table(&self, figures: &Figures) -> String {
+        let Figures { epsilon, delta, panes, unseen_upper, .. } = figures;
+        let verdict =
+            if figures.memory_bytes > figures.max_memory_bytes { "over" } else { "within" };
+        format!(
+            "sample cap  {} transactions a window\n\
+             guarantee   every frequency within {epsilon}, except with probability {delta}\n\
+             unseen      an itemset absent from a full sample has a frequency under {unseen_upper:.6}\n\
+             panes       {panes} a window\n\
+             memory      up to about {} for baskets of {} items of {} bytes, {verdict} --max-memory {}\n",
+            thousands(figures.cap),
+            byte_size(figures.memory_bytes),
+            self.basket_items,
+            self.item_bytes,
+            byte_size(figures.max_memory_bytes),
+        )
+    }
+}

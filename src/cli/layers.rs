@@ -1,0 +1,174 @@
+//! Layers the sources of settings: flags, over variables, over the config file, over inherited terms.
+//!
+//! The lower layers are turned into flags and parsed with the rest, so one set of rules checks all.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::builder::BoolishValueParser;
+use clap::parser::ValueSource;
+use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches};
+use toml::Value;
+
+use super::{Cli, Usage, require};
+use crate::store::Terms;
+
+/// The flag that takes librdkafka properties, whose values add up across layers.
+const PROPERTY: &str = "kafka-property";
+/// `TOPSETS_X_SASL_PASSWORD` sets the property `sasl.password`.
+const PROPERTY_VARIABLE: &str = "TOPSETS_X_";
+
+type Layer = BTreeMap<String, Vec<String>>;
+
+/// Parses a command line, taking whatever it leaves open from the layers beneath.
+pub fn parse(arguments: &[OsString], inherited: &Terms) -> Result<Cli> {
+    let mut command = with_variables(Cli::command()).mut_subcommands(with_variables);
+    let matches = command.try_get_matches_from_mut(arguments)?;
+    let Some((name, given)) = matches.subcommand() else {
+        return Ok(Cli::from_arg_matches(&matches)?);
+    };
+    let config = given.get_one::<PathBuf>("config");
+    let mut beneath: Layer =
+        inherited.iter().map(|(key, values)| (key.to_owned(), values.to_vec())).collect();
+    beneath.extend(config.map(|path| read_config(path, &command)).transpose()?.unwrap_or_default());
+    beneath.entry(PROPERTY.to_owned()).or_default().extend(property_variables());
+
+    let (mut flags, mut operands) = (Vec::new(), Vec::new());
+    for arg in command.find_subcommand(name).into_iter().flat_map(Command::get_arguments) {
+        let key = key_of(arg);
+        let is_given = || {
+            matches!(
+                given.value_source(arg.get_id().as_str()),
+                Some(ValueSource::CommandLine | ValueSource::EnvVariable)
+            )
+        };
+        for value in
+            beneath.get(&key).filter(|_| key == PROPERTY || !is_given()).into_iter().flatten()
+        {
+            match (arg.get_long(), arg.get_short(), arg.get_action()) {
+                (_, _, ArgAction::SetTrue) if value == "false" => {}
+                (Some(long), _, ArgAction::SetTrue) if value == "true" => {
+                    flags.push(format!("--{long}"))
+                }
+                (Some(long), _, _) => flags.push(format!("--{long}={value}")),
+                (None, Some(short), _) => flags.push(format!("-{short}={value}")),
+                (None, None, _) => operands.push(value.clone()),
+            }
+        }
+    }
+    if flags.is_empty() && operands.is_empty() {
+        return Ok(Cli::from_arg_matches(&matches)?);
+    }
+    let after_name = arguments
+        .iter()
+        .skip(1)
+        .position(|argument| argument == name)
+        .map_or(arguments.len(), |at| at + 2);
+    let mut layered = arguments.to_vec();
+    layered.splice(after_name..after_name, flags.into_iter().chain(operands).map(OsString::from));
+    let matches = command.try_get_matches_from_mut(layered).map_err(|error| {
+        let cause = error.to_string();
+        let cause = cause.lines().next().unwrap_or_default().trim_start_matches("error: ");
+        Usage(
+            config
+                .map_or_else(|| cause.to_owned(), |path| format!("in {}: {cause}", path.display())),
+        )
+    })?;
+    Ok(Cli::from_arg_matches(&matches)?)
+}
+
+/// An argument's key in the config file: its long name, or else what it is called.
+fn key_of(arg: &Arg) -> String {
+    arg.get_long().map_or_else(|| arg.get_id().to_string(), str::to_owned)
+}
+
+fn with_variables(command: Command) -> Command {
+    command.mut_args(|arg| {
+        let variable = format!("TOPSETS_{}", key_of(&arg).to_uppercase().replace('-', "_"));
+        // Hidden, since help would print the values, and some are secrets.
+        let arg = arg.env(variable).hide_env(true);
+        match arg.get_action() {
+            ArgAction::SetTrue => arg.value_parser(BoolishValueParser::new()),
+            _ if arg.is_positional() => arg,
+            // So that `-k -1` is told its range, and `--exclude -1` works.
+            _ => arg.allow_negative_numbers(true),
+        }
+    })
+}
+
+fn property_variables() -> impl Iterator<Item = String> {
+    std::env::vars_os().filter_map(|(name, value)| {
+        let key = name.to_str()?.strip_prefix(PROPERTY_VARIABLE)?.to_lowercase().replace('_', ".");
+        Some(format!("{key}={}", value.to_str()?))
+    })
+}
+
+/// Reads the file. One file may serve several commands, so a key need only belong to one of them.
+fn read_config(path: &Path, command: &Command) -> Result<Layer> {
+    let shown = path.display();
+    let text = super::values::read_text(path)
+        .map_err(|error| Usage(format!("cannot read --config {shown}: {error}")))?;
+    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+        // The error's own rendering quotes the line, which may hold a secret.
+        let line = text
+            .bytes()
+            .take(error.span().map_or(0, |span| span.start))
+            .filter(|&byte| byte == b'\n')
+            .count()
+            + 1;
+        Usage(format!("{shown}, line {line} is not valid TOML: {}", error.message()))
+    })?;
+    let commands = command.get_subcommands().chain([command]);
+    let known: Vec<_> = commands
+        .flat_map(Command::get_arguments)
+        .map(key_of)
+        .filter(|key| !["config", "help", "version"].contains(&&**key))
+        .collect();
+    let mut layer = Layer::new();
+    for (written, value) in &table {
+        let key = written.replace('_', "-");
+        let values = match value {
+            Value::Table(properties) if key == "kafka" => {
+                flatten_properties("", properties, layer.entry(PROPERTY.to_owned()).or_default());
+                continue;
+            }
+            Value::Array(values) => values.iter().map(scalar).collect(),
+            value => scalar(value).map(|value| vec![value]),
+        };
+        require!(
+            known.contains(&key),
+            "{shown} has the unknown key `{written}`; keys are the flags' long names, as --help lists them"
+        );
+        require!(
+            values.is_some(),
+            "in {shown}: give `{written}` a string, a number, true or false, or a list of those"
+        );
+        layer.entry(key).or_default().extend(values.into_iter().flatten());
+    }
+    Ok(layer)
+}
+
+/// TOML reads `sasl.password = …` as a table within a table.
+fn flatten_properties(prefix: &str, table: &toml::Table, properties: &mut Vec<String>) {
+    for (key, value) in table {
+        match value {
+            Value::Table(inner) => {
+                flatten_properties(&format!("{prefix}{key}."), inner, properties)
+            }
+            value => properties.push(format!(
+                "{prefix}{key}={}",
+                scalar(value).unwrap_or_else(|| value.to_string())
+            )),
+        }
+    }
+}
+
+fn scalar(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Array(_) | Value::Table(_) => None,
+        other => Some(other.to_string()),
+    }
+}

@@ -1,0 +1,120 @@
+//! Parsers for flags' values. Each error says what is valid.
+
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::path::Path;
+
+use encoding_rs::Encoding;
+
+use crate::cpu::Isa;
+use crate::decode::TimeReader;
+use crate::pipeline::{Clock, SystemClock};
+use crate::sample::Millis;
+use crate::source::Start;
+use crate::text::thousands;
+use crate::time::parse_span;
+
+/// A parser for whole numbers within a range, which may be written `1_000` or `1,000`.
+pub fn whole<T: TryFrom<u64>>(min: u64, max: u64) -> impl Fn(&str) -> Result<T, String> + Clone {
+    move |text| {
+        let number =
+            text.replace(['_', ','], "").parse().ok().filter(|number| (min..=max).contains(number));
+        let fitting = number.and_then(|number| T::try_from(number).ok());
+        fitting.ok_or_else(|| {
+            format!("give a whole number from {} to {}", thousands(min), thousands(max))
+        })
+    }
+}
+
+/// A parser for numbers that `is_valid` accepts and `range` describes.
+pub fn real(
+    range: &'static str,
+    is_valid: fn(f64) -> bool,
+) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        text.parse()
+            .ok()
+            .filter(|&number| is_valid(number))
+            .ok_or_else(|| format!("give a number {range}"))
+    }
+}
+
+pub fn seed(text: &str) -> Result<u64, String> {
+    // 53 bits survive readers that hold JSON numbers as doubles.
+    let drawn = (text == "random").then(|| rand::random::<u64>() >> 11);
+    drawn
+        .or_else(|| text.parse().ok())
+        .ok_or_else(|| format!("give a whole number from 0 to {}, or `random`", u64::MAX))
+}
+
+pub fn byte_count(text: &str) -> Result<u64, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_ascii_lowercase();
+    let power = ["", "k", "m", "g", "t"]
+        .iter()
+        .position(|prefix| *prefix == unit.trim_end_matches('b').trim_end_matches('i'));
+    let bytes = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .zip(power)
+        .map(|(number, power)| number * 1024_f64.powi(power as i32));
+    bytes
+        .filter(|&bytes| bytes >= 1048576.0)
+        .map(|bytes| bytes as u64)
+        .ok_or_else(|| "give a size of at least 1MiB, such as 512MiB or 4GiB".into())
+}
+
+pub fn instant(text: &str) -> Result<Millis, String> {
+    match text {
+        "now" => Ok(SystemClock.millis()),
+        _ => TimeReader::new(None)
+            .read(text.as_bytes())
+            .map_err(|_| "give `now`, or a time such as 2024-05-01T12:00:00Z".into()),
+    }
+}
+
+pub fn start(text: &str) -> Result<Start, String> {
+    match text {
+        "earliest" => Ok(Start::Earliest),
+        "latest" => Ok(Start::Latest),
+        _ => (parse_span(text).map(|ago| SystemClock.millis() - ago).or_else(|_| instant(text)))
+            .map(|time| Start::At(time.max(0)))
+            .map_err(|_| "give earliest, latest, a time ago such as 15m, or a time such as 2024-05-01T12:00:00Z".into()),
+    }
+}
+
+pub fn listen_address(text: &str) -> Result<SocketAddr, String> {
+    let on_loopback = text
+        .trim_start_matches(':')
+        .parse()
+        .ok()
+        .map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+    let resolved = || text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6);
+    on_loopback.or_else(resolved).ok_or_else(|| {
+        "give HOST:PORT, such as 127.0.0.1:9464, or just a port from 0 to 65535".into()
+    })
+}
+
+pub fn encoding(text: &str) -> Result<&'static Encoding, String> {
+    let known = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
+    known(text).or_else(|| known(&text.replace(['-', '_'], ""))).ok_or_else(|| {
+        "give an encoding's label, such as utf-8, utf-16le, windows-1252, iso-8859-2, macintosh or shift_jis".into()
+    })
+}
+
+pub fn isa(text: &str) -> Result<Isa, String> {
+    let names = || Isa::available().into_iter().map(Isa::name).collect::<Vec<_>>().join(", ");
+    Isa::available()
+        .into_iter()
+        .find(|isa| isa.name() == text)
+        .ok_or_else(|| format!("this processor has: {}", names()))
+}
+
+/// A small text file, in UTF-8 or whatever its byte-order mark says, with LF line ends.
+pub fn read_text(path: &Path) -> std::io::Result<String> {
+    let bytes = std::fs::read(path)?;
+    match encoding_rs::UTF_8.decode(&bytes) {
+        (text, _, false) => Ok(text.replace("\r\n", "\n").replace('\r', "\n")),
+        (_, _, true) => Err(std::io::Error::other("it is not UTF-8; save it as that")),
+    }
+}

@@ -1,0 +1,317 @@
+use std::cmp::Reverse;
+
+use foldhash::{HashMap, HashSet};
+
+use super::best::Best;
+use super::columns::count_itemsets;
+use super::miner::{Scratch, Shape, mine};
+use super::rows::{RowId, Rows};
+use super::tracked::Tracked;
+use super::vocabulary::Vocabulary;
+use super::{ItemId, Itemset, Row, ties};
+use crate::bound::Sizes;
+use crate::sample::Basket;
+
+/// Which itemsets compete.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Candidates {
+    /// Just these, each listed once.
+    Observed(Vec<Vec<String>>),
+    /// Whatever occurs.
+    Mined {
+        /// How many items they have.
+        sizes: Sizes,
+        /// Items that each must hold.
+        contains: Vec<String>,
+    },
+}
+
+/// An itemset near the top of the sample.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Leader {
+    /// Its items, sorted bytewise.
+    pub items: Vec<String>,
+    /// How many transactions of the sample hold it.
+    pub count: u32,
+    /// Its count over the count expected were its items independent, if they all occur.
+    pub lift: Option<f64>,
+}
+
+/// A changing sample of transactions, and the exact ranking of its itemsets.
+#[derive(Debug)]
+pub struct Counter {
+    k: usize,
+    vocabulary: Vocabulary,
+    rows: Rows,
+    tracked: Tracked,
+    /// `None` when the candidates are observed, and so all tracked.
+    border: Option<Border>,
+    scratch: Scratch,
+    /// The items of a row while it grows.
+    growing: Vec<ItemId>,
+    /// Whether the sample is as the miner last saw it.
+    freshly_mined: bool,
+}
+
+/// What is known about the itemsets that are not tracked.
+#[derive(Debug)]
+struct Border {
+    shape: Shape,
+    /// No untracked itemset is in more of the rows before `audited_until`. `None` until mined.
+    ceiling: Option<u32>,
+    audited_until: usize,
+    times_mined: u64,
+}
+
+impl Counter {
+    /// A counter for the top `k` of `candidates`, over an empty sample.
+    pub fn new(candidates: &Candidates, k: usize) -> Self {
+        let mut vocabulary = Vocabulary::default();
+        let rows = Rows::default();
+        let mut pin = |names: &[String]| normalised(names.iter().map(|name| vocabulary.pin(name)));
+        let (tracked, border) = match candidates {
+            Candidates::Observed(list) => {
+                (Tracked::new(list.iter().map(|names| (pin(names), 0)), &rows), None)
+            }
+            Candidates::Mined { sizes, contains } => {
+                let shape = Shape { sizes: *sizes, required: pin(contains) };
+                let border = Border { shape, ceiling: None, audited_until: 0, times_mined: 0 };
+                (Tracked::default(), Some(border))
+            }
+        };
+        let (scratch, growing) = Default::default();
+        Self { k, vocabulary, rows, tracked, border, scratch, growing, freshly_mined: false }
+    }
+
+    /// How many transactions the sample holds.
+    pub fn sample_size(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The memory in use, in bytes.
+    pub fn footprint(&self) -> usize {
+        self.vocabulary.footprint() + self.rows.footprint()
+    }
+
+    /// Adds a transaction, and returns its id and how many distinct items it has.
+    #[inline]
+    pub fn admit(&mut self, basket: Basket<'_>) -> (RowId, usize) {
+        self.freshly_mined = false;
+        self.rows.push(|row| self.vocabulary.add_row(&[], basket, row))
+    }
+
+    /// Adds items to a transaction, and returns its new id and how many distinct items it has.
+    pub fn grow(&mut self, id: RowId, more: Basket<'_>) -> (RowId, usize) {
+        let index = self.remove(id);
+        self.rows.logged(index).clone_into(&mut self.growing);
+        let grown = self.rows.push(|row| self.vocabulary.add_row(&self.growing, more, row));
+        self.compact_if_due();
+        grown
+    }
+
+    /// Removes a transaction.
+    #[inline]
+    pub fn evict(&mut self, id: RowId) {
+        self.remove(id);
+        self.compact_if_due();
+    }
+
+    /// The highest counts, falling: those of the top k and of a margin, or all that are observed.
+    ///
+    /// The depth of the margin is fixed, so the result depends on the sample and not on its history.
+    pub fn leading_counts(&mut self) -> Vec<u32> {
+        self.tracked.catch_up(&self.rows, &mut self.scratch.slots);
+        if self.border.is_none() {
+            return self.tracked.falling_counts();
+        }
+        let depth = self.k + 1 + (self.k / 4).max(16);
+        let leading = |tracked: &Tracked| {
+            let mut counts = tracked.falling_counts();
+            counts.resize(depth, 0);
+            counts
+        };
+        let counts = leading(&self.tracked);
+        // A tie with the ceiling is harmless at the margin's end, but hides candidates at rank k.
+        let safe = counts[depth - 1].min(counts[self.k - 1].saturating_sub(1));
+        let known = self.freshly_mined || self.ceiling().is_some_and(|ceiling| ceiling <= safe);
+        if known || self.audit_within(safe) {
+            return counts;
+        }
+        self.mine_afresh(depth);
+        leading(&self.tracked)
+    }
+
+    /// The top k, by falling count, then size, then items.
+    pub fn leaders(&mut self) -> Vec<Leader> {
+        let counts = self.leading_counts();
+        let last = counts.get(self.k - 1).copied().unwrap_or(0);
+        let unseen_ties = last > 0 && self.ceiling().is_some_and(|ceiling| ceiling >= last);
+        let floor = last + u32::from(unseen_ties);
+        let sure = self.tracked.iter().filter(|&(_, count)| count >= floor);
+        let mut leaders: Vec<_> = sure
+            .filter(|&(_, count)| count > 0 || self.border.is_none())
+            .map(|(itemset, count)| self.describe(itemset, count))
+            .collect();
+        if let (true, Some(Border { shape, .. })) = (unseen_ties, &self.border) {
+            let mut rows = self.rows.live_since(0);
+            shape.retain_eligible(&mut rows);
+            let wanted = self.k - leaders.len();
+            let tied = ties::first_with_count(
+                &rows,
+                last,
+                wanted,
+                shape,
+                &self.vocabulary,
+                &mut self.scratch,
+            );
+            leaders.extend(tied.iter().map(|itemset| self.describe(itemset, last)));
+        }
+        let order = |leader: &Leader| (Reverse(leader.count), leader.items.len());
+        leaders
+            .sort_unstable_by(|a, b| order(a).cmp(&order(b)).then_with(|| a.items.cmp(&b.items)));
+        leaders.truncate(self.k);
+        leaders
+    }
+
+    /// Every candidate with a count above `floor`, in no order, unless there are more than `limit`.
+    pub fn all_above(&mut self, floor: u32, limit: usize) -> Option<Vec<Leader>> {
+        self.tracked.catch_up(&self.rows, &mut self.scratch.slots);
+        let found: Vec<_> = if self.ceiling().is_some_and(|ceiling| ceiling <= floor) {
+            let above = self.tracked.iter().filter(|&(_, count)| count > floor);
+            above.map(|(itemset, count)| (itemset.clone(), count)).collect()
+        } else {
+            self.search(Best::new(limit.saturating_add(1), floor)).into_found().collect()
+        };
+        let describe = |(itemset, count): &(Itemset, u32)| self.describe(itemset, *count);
+        (found.len() <= limit).then(|| found.iter().map(describe).collect())
+    }
+
+    /// Whether each of these candidates has a count above `floor`.
+    pub fn are_above(&mut self, itemsets: &[&[String]], floor: u32) -> Vec<bool> {
+        self.tracked.catch_up(&self.rows, &mut self.scratch.slots);
+        let untracked_may_be = self.ceiling().is_none_or(|ceiling| ceiling > floor);
+        let tracked: HashMap<_, _> = self.tracked.iter().collect();
+        let mut above = vec![false; itemsets.len()];
+        let (mut unknown, mut places) = (Vec::new(), Vec::new());
+        for (place, names) in itemsets.iter().enumerate() {
+            let ids: Option<Vec<_>> =
+                names.iter().map(|name| self.vocabulary.find(name.as_bytes())).collect();
+            let Some(itemset) = ids.map(normalised) else { continue };
+            if let Some(&count) = tracked.get(&itemset) {
+                above[place] = count > floor;
+            } else if untracked_may_be {
+                unknown.push(itemset);
+                places.push(place);
+            }
+        }
+        if !unknown.is_empty() {
+            let counts =
+                count_itemsets(&self.rows.live_since(0), &unknown, &mut self.scratch.slots);
+            places.into_iter().zip(counts).for_each(|(place, count)| above[place] = count > floor);
+        }
+        above
+    }
+
+    /// No untracked candidate has a higher count. Each row not audited may have added one.
+    fn ceiling(&self) -> Option<u32> {
+        let Some(border) = &self.border else { return Some(0) };
+        Some(border.ceiling? + (self.rows.log_end() - border.audited_until) as u32)
+    }
+
+    /// Mines just the new rows for what untracked itemsets really gained, and says whether the
+    /// ceiling is then at most `safe`.
+    fn audit_within(&mut self, safe: u32) -> bool {
+        let Some(border) = &mut self.border else { return true };
+        let Some(ceiling) = border.ceiling else { return false };
+        let mut rows = self.rows.live_since(border.audited_until);
+        if ceiling > safe || rows.len() > self.rows.len() / 2 {
+            return false;
+        }
+        border.shape.retain_eligible(&mut rows);
+        let tracked: HashSet<_> = self.tracked.iter().map(|(ids, _)| ids.as_slice()).collect();
+        let mut best = Best::new(1, 0).ignoring(&tracked);
+        let frequent = self.scratch.histogram.above(&rows, self.vocabulary.id_limit(), 0);
+        mine(&rows, frequent, &border.shape, &mut best, &mut self.scratch);
+        (border.ceiling, border.audited_until) = (Some(ceiling + best.bar()), self.rows.log_end());
+        ceiling + best.bar() <= safe
+    }
+
+    fn mine_afresh(&mut self, depth: usize) {
+        // Tracking deeper lowers the ceiling, which pays only if the sample goes on changing.
+        let changing = self.border.as_ref().is_some_and(|border| border.times_mined > 0);
+        let best = self.search(Best::new(if changing { depth * 3 + 64 } else { depth }, 0));
+        if let Some(border) = &mut self.border {
+            (border.ceiling, border.audited_until) = (Some(best.bar()), self.rows.log_end());
+            border.times_mined += 1;
+        }
+        self.tracked = Tracked::new(best.into_found(), &self.rows);
+        self.freshly_mined = true;
+    }
+
+    fn search(&mut self, mut best: Best<'static>) -> Best<'static> {
+        if let Some(Border { shape, .. }) = &self.border {
+            let mut rows: Vec<Row<'_>> = self.rows.live_since(0);
+            shape.retain_eligible(&mut rows);
+            let frequent = if shape.required.is_empty() {
+                self.vocabulary.above(best.bar())
+            } else {
+                self.scratch.histogram.above(&rows, self.vocabulary.id_limit(), best.bar())
+            };
+            mine(&rows, frequent, shape, &mut best, &mut self.scratch);
+        }
+        best
+    }
+
+    fn describe(&self, itemset: &[ItemId], count: u32) -> Leader {
+        let mut ids = itemset.to_vec();
+        ids.sort_unstable_by_key(|&id| self.vocabulary.name(id));
+        let n = self.rows.len() as f64;
+        let by_chance: f64 =
+            ids.iter().map(|&id| f64::from(self.vocabulary.count(id)) / n).product();
+        let name = |&id: &ItemId| String::from_utf8_lossy(self.vocabulary.name(id)).into_owned();
+        Leader {
+            items: ids.iter().map(name).collect(),
+            count,
+            lift: (by_chance > 0.0).then(|| f64::from(count) / n / by_chance),
+        }
+    }
+
+    #[inline]
+    fn remove(&mut self, id: RowId) -> usize {
+        self.freshly_mined = false;
+        let index = self.rows.remove(id);
+        self.vocabulary.remove_row(self.rows.logged(index));
+        self.tracked.note_removal(index);
+        index
+    }
+
+    #[inline]
+    fn compact_if_due(&mut self) {
+        if self.rows.needs_compaction() {
+            self.compact();
+        }
+    }
+
+    #[cold]
+    fn compact(&mut self) {
+        self.tracked.catch_up(&self.rows, &mut self.scratch.slots);
+        if let Some(border) = &mut self.border {
+            self.tracked.drop_absent();
+            let unaudited = self.rows.live_since(border.audited_until).len();
+            border.audited_until = self.rows.len() - unaudited;
+        }
+        self.rows.compact();
+        self.tracked.mark_caught_up(&self.rows);
+        self.vocabulary.sweep();
+    }
+}
+
+fn normalised(ids: impl IntoIterator<Item = ItemId>) -> Itemset {
+    let mut itemset: Itemset = ids.into_iter().collect();
+    itemset.sort_unstable();
+    itemset.dedup();
+    itemset
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,113 @@
+//! Chooses the instruction set at run time, so that one binary is fast on every processor.
+
+#![allow(unsafe_code)]
+
+use std::sync::OnceLock;
+
+/// An instruction set that this processor is known to have.
+///
+/// The field is private so that holding a value is the proof that `unsafe` callers rely on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Isa(Level);
+
+/// The instruction sets that kernels are compiled for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// Whatever the compilation target guarantees.
+    Portable,
+    /// AVX2 with BMI1, BMI2 and POPCNT.
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    /// All of `Avx2`, and AVX-512 F, BW, DQ, VL and VPOPCNTDQ.
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    /// Arm's 128-bit vectors.
+    #[cfg(target_arch = "aarch64")]
+    Neon,
+}
+
+static CHOSEN: OnceLock<Isa> = OnceLock::new();
+
+impl Isa {
+    /// The fallback that runs anywhere.
+    pub const PORTABLE: Self = Self(Level::Portable);
+
+    /// Every instruction set of this processor, slowest first.
+    pub fn available() -> Vec<Self> {
+        let mut found = vec![Self::PORTABLE];
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::is_x86_feature_detected as has;
+            if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") {
+                found.push(Self(Level::Avx2));
+                let wide = has!("avx512f") && has!("avx512bw") && has!("avx512dq");
+                if wide && has!("avx512vl") && has!("avx512vpopcntdq") {
+                    found.push(Self(Level::Avx512));
+                }
+            }
+        }
+        #[cfg(target_arch = "aarch64")]
+        if std::arch::is_aarch64_feature_detected!("neon") {
+            found.push(Self(Level::Neon));
+        }
+        found
+    }
+
+    /// The instruction set in use: the fastest, unless [`Isa::choose`] came first.
+    pub fn current() -> Self {
+        *CHOSEN.get_or_init(|| Self::available().pop().unwrap_or(Self::PORTABLE))
+    }
+
+    /// Makes this the instruction set of the process, if none is in use yet.
+    pub fn choose(self) {
+        CHOSEN.get_or_init(|| self);
+    }
+
+    /// Which instruction set this is.
+    pub fn level(self) -> Level {
+        self.0
+    }
+
+    /// The name that `--isa` knows it by.
+    pub fn name(self) -> String {
+        format!("{:?}", self.0).to_lowercase()
+    }
+
+    /// Runs `kernel` compiled for this instruction set.
+    ///
+    /// The closure and its callees must be `#[inline(always)]`: only inlined code is recompiled.
+    #[inline(always)]
+    pub fn vectorise<R>(self, kernel: impl FnOnce() -> R) -> R {
+        match self.0 {
+            Level::Portable => kernel(),
+            // SAFETY: `available` alone makes this level, after detecting each feature enabled.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => unsafe { with_avx2(kernel) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => unsafe { with_avx512(kernel) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => unsafe { with_neon(kernel) },
+        }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq")]
+fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[cfg(target_arch = "aarch64")]
+#[target_feature(enable = "neon")]
+fn with_neon<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}

@@ -1,0 +1,253 @@
+use super::items::{Items, clean};
+use super::json::Survey;
+use super::syntax::{BasketSyntax, Syntax};
+use super::values::{FieldSet, Values, field_set, members};
+use super::{Delimiter, Fault, Filter, MAX_RECORD_BYTES, Options, Reason, TimeReader};
+use crate::sample::{Basket, END_OF_ITEM, Millis};
+use crate::text::byte_size;
+
+/// A record as its source gives it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Record<'a> {
+    /// Its bytes; `None` for a Kafka tombstone.
+    pub payload: Option<&'a [u8]>,
+    /// Its Kafka key.
+    pub key: Option<&'a [u8]>,
+    /// Its Kafka timestamp.
+    pub timestamp: Option<Millis>,
+}
+
+/// What the draw needs to know about a record.
+#[derive(Clone, Copy, Debug)]
+pub struct Header<'a> {
+    /// Under `--group-by`, the values that make its key.
+    pub key: Option<&'a [u8]>,
+    /// Its time, unless that is its arrival.
+    pub time: Option<Millis>,
+}
+
+/// Reads records of one layout, reusing its buffers.
+#[derive(Clone, Debug)]
+pub struct Decoder {
+    syntax: Syntax,
+    roles: Roles,
+    item_separator: Option<Delimiter>,
+    max_items: usize,
+    times: TimeReader,
+    values: Values,
+    items: Items,
+    key: Vec<u8>,
+    time: Vec<u8>,
+    listings_left: u32,
+}
+
+/// What each field is for.
+#[derive(Clone, Debug)]
+struct Roles {
+    /// Each field's flag and name.
+    labels: Vec<String>,
+    key: FieldSet,
+    time: FieldSet,
+    filtered: FieldSet,
+    items: FieldSet,
+    /// The fields that are the message's key.
+    from_message_key: FieldSet,
+    /// Each condition, with the fields that share its name.
+    filters: Vec<(Filter, FieldSet)>,
+}
+
+impl Roles {
+    fn new(options: &Options) -> Self {
+        let times_start = options.group_by.len();
+        let filters_start = times_start + options.time.len();
+        let items_start = filters_start + options.filters.len();
+        let fields: Vec<_> = options.fields().collect();
+        let named = |wanted: &dyn Fn(&super::Field) -> bool| {
+            let numbers = (0..fields.len()).filter(|&number| wanted(fields[number].1));
+            numbers.fold(0, |set: FieldSet, number| set | 1 << number)
+        };
+        let filtered = field_set(filters_start..items_start);
+        let with_fields =
+            |filter: &Filter| (filter.clone(), named(&|field| *field == filter.field) & filtered);
+        Self {
+            labels: fields.iter().map(|(flag, field)| format!("`{field}` ({flag})")).collect(),
+            key: field_set(0..times_start),
+            time: field_set(times_start..filters_start),
+            filtered,
+            items: field_set(items_start..fields.len()),
+            from_message_key: named(&super::Field::is_message_key),
+            filters: options.filters.iter().map(with_fields).collect(),
+        }
+    }
+
+    #[cold]
+    fn missing(&self, fields: FieldSet) -> Fault {
+        let label = &self.labels[fields.trailing_zeros() as usize];
+        Fault::new(Reason::MissingField, format!("it has no value for {label}"))
+    }
+}
+
+impl Decoder {
+    pub(super) fn new(syntax: Syntax, options: &Options) -> Self {
+        Self {
+            syntax,
+            roles: Roles::new(options),
+            item_separator: options.item_separator,
+            // A key's limit is the reservoir's to apply, since it drops the key and not the record.
+            max_items: if options.group_by.is_empty() { options.max_items } else { usize::MAX },
+            times: TimeReader::new(options.date_order),
+            values: Values::default(),
+            items: Items::new(options),
+            key: Vec::new(),
+            time: Vec::new(),
+            listings_left: 1000,
+        }
+    }
+
+    /// A decoder for records that are each a row of items, with nothing to detect.
+    pub fn for_rows(delimiter: Delimiter, options: &Options) -> Self {
+        Self::new(Syntax::Basket(BasketSyntax::Delimited(delimiter)), options)
+    }
+
+    /// Whether every record must be looked into before the draw.
+    pub fn reads_header(&self) -> bool {
+        self.roles.key | self.roles.time != 0
+    }
+
+    /// A record's key and time, or `None` if it is plainly no transaction.
+    #[inline]
+    pub fn header(&mut self, record: &Record<'_>) -> Result<Option<Header<'_>>, Fault> {
+        let Some(payload) = record.payload else { return Ok(None) };
+        if payload.len() > MAX_RECORD_BYTES {
+            let limit = byte_size(MAX_RECORD_BYTES as u64);
+            let detail =
+                format!("it is over the limit of {limit}; check that line ends divide the records");
+            return Err(Fault::new(Reason::TooLarge, detail));
+        }
+        if !self.reads_header() {
+            return Ok(Some(Header { key: None, time: record.timestamp }));
+        }
+        if self.syntax.is_filler(payload) {
+            return Ok(None);
+        }
+        self.gather(record, self.roles.key | self.roles.time, false)?;
+        match self.read_key_and_time() {
+            Ok(time) => {
+                let key = (self.roles.key != 0).then_some(self.key.as_slice());
+                Ok(Some(Header { key, time: time.or(record.timestamp) }))
+            }
+            // Events of a kind that is filtered out need not have the fields of the others.
+            Err(fault) if self.is_wanted(record)? => Err(self.with_fields(fault, payload)),
+            Err(_) => Ok(None),
+        }
+    }
+
+    /// Whether a record meets the conditions of `--where`.
+    pub(super) fn is_wanted(&mut self, record: &Record<'_>) -> Result<bool, Fault> {
+        self.gather(record, self.roles.filtered, true)?;
+        self.passes_filters()
+    }
+
+    /// Adds the fields that a record has to the fault that it lacks one, the first few times.
+    #[cold]
+    fn with_fields(&mut self, fault: Fault, payload: &[u8]) -> Fault {
+        if fault.reason() != Reason::MissingField
+            || !matches!(self.syntax, Syntax::Json(_))
+            || self.listings_left == 0
+        {
+            return fault;
+        }
+        self.listings_left -= 1;
+        Fault::new(Reason::MissingField, format!("{fault}. {}", Survey::of(&[payload]).listing()))
+    }
+
+    /// A record's items; none if it is blank or filtered out.
+    #[inline]
+    pub fn items(&mut self, record: &Record<'_>) -> Result<Basket<'_>, Fault> {
+        self.items.clear();
+        let payload = record.payload.unwrap_or_default();
+        if self.syntax.is_filler(payload) {
+            return Ok(self.items.basket());
+        }
+        let wanted = self.roles.filtered | self.roles.items;
+        if wanted != 0 {
+            self.gather(record, wanted, true)?;
+            if !self.passes_filters()? {
+                return Ok(self.items.basket());
+            }
+            if self.roles.items != 0 && self.values.present & self.roles.items == 0 {
+                return Err(self.with_fields(self.roles.missing(self.roles.items), payload));
+            }
+            for value in self.values.of(self.roles.items) {
+                match self.item_separator {
+                    Some(separator) => self.items.push_list(value, separator)?,
+                    None => self.items.push(value)?,
+                }
+            }
+        }
+        self.syntax.push_unnamed(payload, &mut self.values, &mut self.items)?;
+        self.items.check_count(self.max_items)?;
+        Ok(self.items.basket())
+    }
+
+    #[inline]
+    fn gather(&mut self, record: &Record<'_>, wanted: FieldSet, whole: bool) -> Result<(), Fault> {
+        self.values.clear();
+        if let (Some(key), fields @ 1..) = (record.key, wanted & self.roles.from_message_key) {
+            self.values.push(fields, key);
+        }
+        let inside = wanted & !self.roles.from_message_key;
+        self.syntax.extract(record.payload.unwrap_or_default(), inside, whole, &mut self.values)
+    }
+
+    #[inline]
+    fn read_key_and_time(&mut self) -> Result<Option<Millis>, Fault> {
+        self.key.clear();
+        for field in members(self.roles.key).map(|field| 1 << field) {
+            let value = self.values.of(field).next().unwrap_or_default();
+            // A message key may be binary, so it is taken as it is.
+            let value =
+                if field & self.roles.from_message_key == 0 { clean(value)? } else { value.into() };
+            if value.is_empty() {
+                return Err(self.roles.missing(field));
+            }
+            self.key.extend_from_slice(&value);
+            self.key.push(END_OF_ITEM);
+        }
+        if self.roles.time == 0 {
+            return Ok(None);
+        }
+        self.time.clear();
+        for field in members(self.roles.time).map(|field| 1 << field) {
+            let value = self
+                .values
+                .of(field)
+                .next()
+                .map(<[u8]>::trim_ascii)
+                .filter(|value| !value.is_empty());
+            self.time.extend_from_slice(value.ok_or_else(|| self.roles.missing(field))?);
+            self.time.push(b' ');
+        }
+        self.times.read(&self.time).map(Some)
+    }
+
+    /// Conditions on different fields must all hold. Several `=` on one field are alternatives.
+    fn passes_filters(&self) -> Result<bool, Fault> {
+        let (mut required, mut met) = (0, 0);
+        for (filter, fields) in &self.roles.filters {
+            let mut matches = false;
+            for value in self.values.of(*fields) {
+                matches |= *clean(value)? == *filter.value.as_bytes();
+            }
+            match (filter.negated, matches) {
+                (true, true) => return Ok(false),
+                (true, false) => {}
+                (false, _) => {
+                    required |= fields;
+                    met |= if matches { *fields } else { 0 };
+                }
+            }
+        }
+        Ok(met == required)
+    }
+}

@@ -1,0 +1,49 @@
+use anyhow::{Result, bail};
+
+use super::Head;
+use crate::decode::Options;
+use crate::text::excerpt;
+
+const SIGNATURES: [(&[u8], &str); 8] = [
+    (b"PK\x03\x04", "a zip archive or an Excel workbook; unzip it, or save the sheet as CSV"),
+    (b"\xd0\xcf\x11\xe0", "an Excel 97 workbook; save the sheet as CSV"),
+    (b"PAR1\x15", "Parquet; export it as CSV or JSON Lines"),
+    (b"Obj\x01", "an Avro container file; export it as JSON Lines"),
+    (b"BZh91AY", "bzip2; pipe it through bzcat"),
+    (b"\xfd7zXZ", "xz; pipe it through xzcat"),
+    (b"SQLite format 3", "an SQLite database; export a table as CSV"),
+    (b"<?xml", "XML; convert it to CSV or JSON Lines"),
+];
+
+/// Fails, saying what the input looks like, if it is not UTF-8 text.
+pub fn refuse_non_text(head: &Head<'_>, options: &Options) -> Result<()> {
+    if let Some((_, what)) =
+        SIGNATURES.iter().find(|(magic, _)| head.first_bytes().starts_with(magic))
+    {
+        bail!("it looks like {what}");
+    }
+    let rows: Vec<_> = head.rows(None).map(|row| row.text).collect();
+    let is_binary = |row: &[u8]| row.iter().any(|byte| matches!(byte, 0..=8 | 14..=26));
+    let binary = rows.iter().filter(|row| is_binary(row)).count();
+    if binary * 2 > rows.len() && options.format.is_none() {
+        bail!(
+            "it is binary, not text: it starts {}; give text, CSV or JSON",
+            excerpt(head.first_bytes())
+        );
+    }
+    // One bad record is just that. Several, and no good accent anywhere, are a legacy code page.
+    let (valid, invalid): (Vec<&[u8]>, Vec<_>) =
+        rows.iter().filter(|row| !row.is_ascii()).partition(|row| str::from_utf8(row).is_ok());
+    let is_legacy = |row: &[u8]| !is_binary(row) && !row.iter().any(|byte| *byte >= 0xfe);
+    if let [first, _, ..] = invalid.iter().filter(|row| is_legacy(row)).collect::<Vec<_>>()[..]
+        && valid.is_empty()
+        && options.encoding.is_none()
+    {
+        bail!(
+            "{} is not UTF-8. Name its code page, such as --encoding windows-1252 (Western European), \
+             or pass --encoding utf-8 to reject such records",
+            excerpt(first)
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,123 @@
+use crate::decode::Delimiter;
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+/// The start of an input.
+#[derive(Clone, Debug)]
+pub enum Head<'a> {
+    /// The first bytes of a file or pipe.
+    Stream {
+        /// The bytes, which may stop in the middle of a record.
+        text: &'a [u8],
+        /// Whether they are the whole input.
+        is_whole: bool,
+    },
+    /// The first Kafka messages.
+    Messages {
+        /// Their payloads.
+        payloads: Vec<&'a [u8]>,
+        /// Whether no more will follow.
+        is_whole: bool,
+    },
+}
+
+/// One complete row of a head.
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    /// Its offset in the stream.
+    pub start: usize,
+    pub text: &'a [u8],
+}
+
+impl Row<'_> {
+    pub fn end(&self) -> usize {
+        self.start + self.text.len()
+    }
+}
+
+impl<'a> Head<'a> {
+    /// How many bytes detection wants to see, if they come without waiting.
+    pub const WANTED_BYTES: usize = 64 * 1024;
+
+    /// Whether these first bytes of a stream reach far enough to detect its layout.
+    pub fn suffices(text: &[u8]) -> bool {
+        // SPMF names all its items before any data.
+        let in_names = |end: usize| {
+            text[..end]
+                .rsplit(|&byte| byte == b'\n')
+                .next()
+                .is_some_and(|l| l.starts_with(b"@ITEM"))
+        };
+        match memchr::memrchr2(b'\n', b'\r', text) {
+            Some(end) if in_names(end) => text.len() > 64 << 20,
+            Some(_) => text.len() >= Self::WANTED_BYTES,
+            None => text.len() > crate::decode::MAX_RECORD_BYTES,
+        }
+    }
+
+    pub(super) fn is_stream(&self) -> bool {
+        matches!(self, Self::Stream { .. })
+    }
+
+    pub(super) fn is_whole(&self) -> bool {
+        let (Self::Stream { is_whole, .. } | Self::Messages { is_whole, .. }) = self;
+        *is_whole
+    }
+
+    /// The length of a leading byte-order mark.
+    pub(super) fn mark_length(&self) -> usize {
+        match self {
+            Self::Stream { text, .. } if text.starts_with(BYTE_ORDER_MARK) => BYTE_ORDER_MARK.len(),
+            _ => 0,
+        }
+    }
+
+    /// The stream after its mark, or the first message.
+    pub(super) fn first_bytes(&self) -> &'a [u8] {
+        match self {
+            Self::Stream { text, .. } => &text[self.mark_length()..],
+            Self::Messages { payloads, .. } => payloads.first().copied().unwrap_or_default(),
+        }
+    }
+
+    /// The complete rows that are not blank. Given a delimiter, quoted cells may span lines.
+    pub(super) fn rows(&self, quoting: Option<Delimiter>) -> std::vec::IntoIter<Row<'a>> {
+        let mut rows = match *self {
+            Self::Messages { ref payloads, .. } => {
+                payloads.iter().map(|&text| Row { start: 0, text }).collect()
+            }
+            Self::Stream { text, is_whole } => {
+                split_rows(text, self.mark_length(), is_whole, quoting)
+            }
+        };
+        rows.retain(|row| !row.text.trim_ascii().is_empty());
+        rows.into_iter()
+    }
+}
+
+fn split_rows(
+    text: &[u8],
+    mut start: usize,
+    is_whole: bool,
+    quoting: Option<Delimiter>,
+) -> Vec<Row<'_>> {
+    let mut rows = Vec::new();
+    let (mut in_quotes, mut may_open) = (false, true);
+    for (at, &byte) in text.iter().enumerate().skip(start) {
+        match byte {
+            b'"' if quoting.is_some() && (in_quotes || may_open) => {
+                (in_quotes, may_open) = (!in_quotes, true)
+            }
+            _ if in_quotes => {}
+            b'\n' | b'\r' => {
+                rows.push(Row { start, text: &text[start..at] });
+                (start, may_open) = (at + 1, true);
+            }
+            _ => may_open = quoting == Some(Delimiter(byte)) || (may_open && byte == b' '),
+        }
+    }
+    if is_whole {
+        rows.push(Row { start, text: &text[start..] });
+    }
+    rows
+}

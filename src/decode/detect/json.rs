@@ -1,0 +1,136 @@
+use anyhow::{Result, bail};
+use serde::de::IgnoredAny;
+
+use super::{Draft, Framing, Head};
+use crate::decode::json::{Paths, Seen, Survey};
+use crate::decode::syntax::{BasketSyntax, Syntax, opens_json};
+use crate::decode::{Decoder, Delimiter, Options, Record};
+
+/// Whether most of the input is JSON.
+pub fn fits(head: &Head<'_>, options: &Options) -> bool {
+    let rows = head.rows(None);
+    let (all, json) = (rows.len(), rows.filter(|row| opens_json(row.text)).count());
+    // Arrays may be mixed with words, which the syntax for words allows for.
+    let needed = if options.record_fields().next().is_some() {
+        all.div_ceil(2)
+    } else {
+        all.min(all * 9 / 10 + 1)
+    };
+    let has_objects = head.rows(None).filter(|row| row.text.starts_with(b"{\"")).count() * 2 > all;
+    (all > 0 && json >= needed) || has_objects || framing(head) != Framing::Lines
+}
+
+pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
+    let framing = framing(head);
+    let container = match framing {
+        _ if !head.is_stream() => "JSON",
+        Framing::JsonArray => "one JSON array",
+        Framing::JsonValues => "a series of JSON values",
+        _ => "JSON Lines",
+    };
+    let records = records(head, framing);
+    let survey = Survey::of(&records);
+    if options.items.is_empty() {
+        if !survey.paths.is_empty() || options.record_fields().next().is_some() {
+            let example = survey
+                .likely_items()
+                .map_or_else(String::new, |path| format!(", such as --items '{path}'"));
+            bail!(
+                "it is {container}; name the field that holds the items{example}. {}",
+                survey.listing()
+            );
+        }
+        let draft = Draft::baskets(
+            BasketSyntax::Array(Paths::root()),
+            options,
+            format!("{container}, an array a basket"),
+        );
+        return Ok(Draft { framing, ..draft });
+    }
+    let syntax = Syntax::Json(Paths::new(options.fields().map(|(_, field)| field)));
+    // Events of a kind that is filtered out need not have the fields of the others.
+    let mut decoder = Decoder::new(syntax.clone(), options);
+    let is_wanted = |text: &&[u8]| {
+        decoder.is_wanted(&Record { payload: Some(text), ..Record::default() }) == Ok(true)
+    };
+    let wanted = Survey::of(&records.iter().copied().filter(is_wanted).collect::<Vec<_>>());
+    for (flag, field) in options.record_fields() {
+        let survey = if flag == "--where" { &survey } else { &wanted };
+        // The first event or two of a live stream may be of an odd kind.
+        let is_telling = survey.records >= if head.is_whole() { 1 } else { 3 };
+        if is_telling && !survey.may_have(field) {
+            bail!("{flag} {field}: none of the first records has that field. {}", survey.listing());
+        }
+    }
+    let mut options = options.clone();
+    if let [field] = &options.items[..]
+        && options.group_by.is_empty()
+        && options.item_separator.is_none()
+        && options.needs_several_items
+        && let Some(Seen { path, texts }) = survey.paths.get(&field.json_path())
+        && !path.contains("[]")
+    {
+        options.item_separator = super::table::list_separator(texts.iter().map(String::as_str));
+        if options.item_separator.is_none() {
+            bail!(
+                "`{field}` holds one item a record, so no record has an itemset of this size. Gather the \
+                 events of one visitor with --group-by FIELD, or split the text with --item-separator. {}",
+                survey.listing()
+            );
+        }
+    }
+    let split = options
+        .item_separator
+        .map_or_else(String::new, |by: Delimiter| format!(", items split by {by}"));
+    Ok(Draft { syntax, options, framing, preamble: 0, description: format!("{container}{split}") })
+}
+
+/// The complete records in the head.
+pub fn records<'a>(head: &Head<'a>, framing: Framing) -> Vec<&'a [u8]> {
+    if framing == Framing::Lines {
+        return head.rows(None).map(|row| row.text).collect();
+    }
+    let mut rest =
+        &head.first_bytes().trim_ascii_start()[usize::from(framing == Framing::JsonArray)..];
+    let mut records = Vec::new();
+    while let Some(length) = value_length(rest) {
+        records.push(&rest[..length]);
+        rest = rest[length..].trim_ascii_start();
+        rest = rest.strip_prefix(b",").unwrap_or(rest);
+    }
+    records
+}
+
+fn value_length(text: &[u8]) -> Option<usize> {
+    let mut values = serde_json::Deserializer::from_slice(text).into_iter::<IgnoredAny>();
+    values.next()?.ok().map(|_| values.byte_offset())
+}
+
+fn framing(head: &Head<'_>) -> Framing {
+    let text = head.first_bytes().trim_ascii_start();
+    if !head.is_stream() || !opens_json(text) {
+        return Framing::Lines;
+    }
+    let is_value = |line: &[u8]| {
+        value_length(line).is_some_and(|length| line[length..].trim_ascii().is_empty())
+    };
+    let lines: Vec<_> = head.rows(None).map(|row| row.text).collect();
+    let holds_records =
+        text[0] == b'[' && matches!(text[1..].trim_ascii_start(), [b'[' | b'{', ..]);
+    let first_is_value = lines.first().is_some_and(|line| is_value(line));
+    // A broken first line must not swallow the good ones after it.
+    let starts_well = serde_json::from_slice::<IgnoredAny>(text)
+        .map_or_else(|error| error.is_eof(), |_| true)
+        || value_length(text).is_some();
+    match (holds_records, first_is_value) {
+        (true, true) if lines.len() == 1 && head.is_whole() => Framing::JsonArray,
+        (true, false)
+            if starts_well
+                || !lines.iter().skip(1).any(|line| line.starts_with(b"[") && is_value(line)) =>
+        {
+            Framing::JsonArray
+        }
+        (false, false) if starts_well && value_length(text).is_some() => Framing::JsonValues,
+        _ => Framing::Lines,
+    }
+}

@@ -1,0 +1,92 @@
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::normalise;
+
+/// A field named in a flag: a JSON path, a column's name or number, or `@key`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Field(String);
+
+impl Field {
+    /// Whether this is the Kafka message's key.
+    pub fn is_message_key(&self) -> bool {
+        self.0 == "@key"
+    }
+
+    /// The keys that lead to the field in JSON, joined by dots. Arrays on the way need no mention.
+    pub(super) fn json_path(&self) -> String {
+        let path = self.0.replace("[*]", "").replace("[]", "");
+        path.trim_start_matches("$.").trim_start_matches('.').to_owned()
+    }
+
+    /// The columns, counted from 0, if the field is `3`, `2-5` or `2-`.
+    pub(super) fn column_numbers(&self) -> Option<RangeInclusive<usize>> {
+        let index = |number: &str| number.parse::<usize>().ok()?.checked_sub(1);
+        let (first, last) = match self.0.split_once('-') {
+            None => (index(&self.0)?, index(&self.0)?),
+            Some((first, "")) => (index(first)?, usize::MAX),
+            Some((first, last)) => (index(first)?, index(last)?),
+        };
+        (first <= last).then_some(first..=last)
+    }
+
+    /// The column that this names in `header`: exactly, or else whatever its case and spacing.
+    pub(super) fn column_in(&self, header: &[String]) -> Option<usize> {
+        let exact = header.iter().position(|name| *name == self.0);
+        exact.or_else(|| header.iter().position(|name| fold(name) == fold(&self.0)))
+    }
+}
+
+/// A column's name without its case, spacing and word joiners.
+pub(super) fn fold(name: &str) -> String {
+    let kept = name.nfc().filter(|c| !c.is_whitespace() && !matches!(c, '_' | '-'));
+    kept.flat_map(char::to_lowercase).collect()
+}
+
+impl FromStr for Field {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.trim() {
+            "" => {
+                Err("give a name, a column number from 1, a path such as events[].aid, or @key"
+                    .into())
+            }
+            name => Ok(Self(name.to_owned())),
+        }
+    }
+}
+
+impl fmt::Display for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// A condition on a field: `FIELD=VALUE` or `FIELD!=VALUE`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Filter {
+    pub(super) field: Field,
+    pub(super) value: String,
+    pub(super) negated: bool,
+}
+
+impl FromStr for Filter {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (field, value) = text.split_once('=').ok_or("give FIELD=VALUE or FIELD!=VALUE")?;
+        let (field, negated) =
+            field.strip_suffix('!').map_or((field, false), |field| (field, true));
+        Ok(Self { field: field.parse()?, value: normalise(value).into_owned(), negated })
+    }
+}
+
+impl fmt::Display for Filter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}={}", self.field, if self.negated { "!" } else { "" }, self.value)
+    }
+}

@@ -1,0 +1,214 @@
+/// Where JSON went wrong.
+pub struct Malformed {
+    pub at: usize,
+    pub expected: &'static str,
+}
+
+/// Steps over the tokens of one JSON text.
+pub struct Scanner<'a> {
+    json: &'a [u8],
+    at: usize,
+}
+
+impl<'a> Scanner<'a> {
+    #[inline(always)]
+    pub fn new(json: &'a [u8]) -> Self {
+        Self { json, at: 0 }
+    }
+
+    /// The next byte after any whitespace, or 0 at the end.
+    #[inline(always)]
+    pub fn peek(&mut self) -> u8 {
+        loop {
+            match self.json.get(self.at) {
+                Some(b' ' | b'\t' | b'\n' | b'\r') => self.at += 1,
+                byte => return byte.copied().unwrap_or(0),
+            }
+        }
+    }
+
+    /// Steps over an opening bracket, and says whether an element follows rather than `closer`.
+    #[inline(always)]
+    pub fn open(&mut self, closer: u8) -> bool {
+        self.at += 1;
+        !self.take(closer)
+    }
+
+    /// Steps over a comma or `closer`, and says whether it was the comma.
+    #[inline(always)]
+    pub fn next_or(&mut self, closer: u8) -> Result<bool, Malformed> {
+        if self.take(b',') {
+            return Ok(true);
+        }
+        self.require(closer, "a comma or a closing bracket").map(|()| false)
+    }
+
+    #[inline(always)]
+    pub fn colon(&mut self) -> Result<(), Malformed> {
+        self.require(b':', "a colon")
+    }
+
+    pub fn end(&mut self) -> Result<(), Malformed> {
+        self.peek();
+        if self.at == self.json.len() {
+            Ok(())
+        } else {
+            Err(self.expected("the end of the record"))
+        }
+    }
+
+    /// Steps over a string and returns its text, which lies in `unescaped` if it had escapes.
+    #[inline(always)]
+    pub fn string<'t>(&mut self, unescaped: &'t mut Vec<u8>) -> Result<&'t [u8], Malformed>
+    where
+        'a: 't,
+    {
+        self.require(b'"', "a string")?;
+        let start = self.at;
+        if self.find_quote_or_backslash()? == b'"' {
+            return Ok(&self.json[start..self.at - 1]);
+        }
+        self.unescape(start, unescaped)?;
+        Ok(unescaped)
+    }
+
+    /// Steps over the string that [`Scanner::peek`] has just found.
+    #[inline(always)]
+    pub fn skip_string(&mut self) -> Result<(), Malformed> {
+        self.at += 1;
+        while self.find_quote_or_backslash()? != b'"' {
+            self.at += 1;
+        }
+        Ok(())
+    }
+
+    /// Steps over a number, `true`, `false` or `null`, and returns it as written.
+    #[inline(always)]
+    pub fn literal(&mut self) -> Result<&'a [u8], Malformed> {
+        let start = self.at;
+        let is_valid = match self.json.get(start) {
+            Some(b't') => self.take_word(b"true"),
+            Some(b'f') => self.take_word(b"false"),
+            Some(b'n') => self.take_word(b"null"),
+            _ => self.take_number(),
+        };
+        if is_valid { Ok(&self.json[start..self.at]) } else { Err(self.expected("a value")) }
+    }
+
+    #[inline(always)]
+    fn take_number(&mut self) -> bool {
+        self.take_one_of(b"-");
+        (self.take_one_of(b"0") || self.take_digits())
+            && (!self.take_one_of(b".") || self.take_digits())
+            && (!self.take_one_of(b"eE") || {
+                self.take_one_of(b"+-");
+                self.take_digits()
+            })
+    }
+
+    #[inline(always)]
+    fn take_digits(&mut self) -> bool {
+        let digits = self.json[self.at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        self.at += digits;
+        digits > 0
+    }
+
+    #[inline(always)]
+    fn take_one_of<const N: usize>(&mut self, bytes: &[u8; N]) -> bool {
+        let found = self.json.get(self.at).is_some_and(|byte| bytes.contains(byte));
+        self.at += usize::from(found);
+        found
+    }
+
+    fn take_word(&mut self, word: &[u8]) -> bool {
+        let found = self.json[self.at..].starts_with(word);
+        self.at += if found { word.len() } else { 0 };
+        found
+    }
+
+    #[inline(always)]
+    fn take(&mut self, byte: u8) -> bool {
+        let found = self.json.get(self.at) == Some(&byte) || self.peek() == byte;
+        if found {
+            self.at += 1;
+        }
+        found
+    }
+
+    #[inline(always)]
+    fn require(&mut self, byte: u8, expected: &'static str) -> Result<(), Malformed> {
+        if self.take(byte) { Ok(()) } else { Err(self.expected(expected)) }
+    }
+
+    /// Steps past the next quote or backslash, eight bytes at a time, and returns which it was.
+    #[inline(always)]
+    fn find_quote_or_backslash(&mut self) -> Result<u8, Malformed> {
+        const ONES: u64 = u64::from_le_bytes([1; 8]);
+        let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
+        while let Some(word) = self.json.get(self.at..).and_then(<[u8]>::first_chunk) {
+            let word = u64::from_le_bytes(*word);
+            let hits = zero_bytes(word ^ (ONES * 0x22)) | zero_bytes(word ^ (ONES * 0x5c));
+            if hits != 0 {
+                let before = hits.trailing_zeros() as usize / 8;
+                self.at += before + 1;
+                return Ok((word >> (8 * before)) as u8);
+            }
+            self.at += 8;
+        }
+        while let Some(&byte) = self.json.get(self.at) {
+            self.at += 1;
+            if matches!(byte, b'"' | b'\\') {
+                return Ok(byte);
+            }
+        }
+        Err(self.expected("a closing quote"))
+    }
+
+    /// Finishes a string that began at `start` and whose first backslash was just passed.
+    fn unescape(&mut self, mut start: usize, text: &mut Vec<u8>) -> Result<(), Malformed> {
+        text.clear();
+        loop {
+            text.extend_from_slice(&self.json[start..self.at - 1]);
+            if self.json[self.at - 1] == b'"' {
+                return Ok(());
+            }
+            let escaped = self.escape().ok_or_else(|| self.expected("a valid escape"))?;
+            text.extend_from_slice(escaped.encode_utf8(&mut [0; 4]).as_bytes());
+            start = self.at;
+            self.find_quote_or_backslash()?;
+        }
+    }
+
+    fn escape(&mut self) -> Option<char> {
+        let letter = *self.json.get(self.at)?;
+        self.at += 1;
+        match letter {
+            b'"' | b'\\' | b'/' => Some(letter.into()),
+            b'b' => Some('\u{8}'),
+            b'f' => Some('\u{c}'),
+            b'n' => Some('\n'),
+            b'r' => Some('\r'),
+            b't' => Some('\t'),
+            b'u' => {
+                let first = self.code_unit()?;
+                let is_pair = (0xd800..0xdc00).contains(&first) && self.take_word(br"\u");
+                let second = if is_pair { self.code_unit() } else { None };
+                char::decode_utf16([first].into_iter().chain(second)).next()?.ok()
+            }
+            _ => None,
+        }
+    }
+
+    fn code_unit(&mut self) -> Option<u16> {
+        let digits = self.json.get(self.at..self.at + 4)?;
+        self.at += 4;
+        digits
+            .iter()
+            .try_fold(0, |unit, &digit| Some(unit << 4 | char::from(digit).to_digit(16)? as u16))
+    }
+
+    #[cold]
+    fn expected(&self, expected: &'static str) -> Malformed {
+        Malformed { at: self.at.min(self.json.len()), expected }
+    }
+}

@@ -1,0 +1,28 @@
+//! From a record's bytes to its items, key and time.
+//!
+//! [`detect`] looks at the first records and gives a layout. Its [`Decoder`] then works in two
+//! steps, so that a record that loses the draw costs no more than its key and time.
+
+mod cells;
+mod decoder;
+mod detect;
+mod fault;
+mod field;
+mod items;
+mod json;
+mod options;
+mod syntax;
+mod table;
+mod timestamp;
+mod values;
+
+pub use decoder::{Decoder, Header, Record};
+pub use detect::{Framing, Head, detect, detect_baskets};
+pub use fault::{Fault, Reason};
+pub use field::{Field, Filter};
+pub use items::{MAX_ITEM_BYTES, normalise};
+pub use options::{Delimiter, Format, Options};
+pub use timestamp::{DateOrder, TimeReader};
+
+/// The largest record.
+pub const MAX_RECORD_BYTES: usize = 1 << 20;

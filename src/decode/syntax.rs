@@ -1,0 +1,152 @@
+use foldhash::HashMap;
+
+use super::items::Items;
+use super::json::Paths;
+use super::table::Table;
+use super::values::{FieldSet, Values};
+use super::{Delimiter, Fault};
+use crate::text::excerpt;
+
+/// How a record is written.
+#[derive(Clone, Debug)]
+pub enum Syntax {
+    /// The whole record is a basket.
+    Basket(BasketSyntax),
+    /// JSON with fields.
+    Json(Paths),
+    /// A table's row.
+    Table(Table),
+    /// A table's row with a column for each item. Columns that are not items have empty names.
+    OneHot(Table, Vec<String>),
+}
+
+/// How a record that is nothing but a basket is written.
+#[derive(Clone, Debug)]
+pub enum BasketSyntax {
+    /// Cells between delimiters.
+    Delimited(Delimiter),
+    /// Words, or a JSON array. `tentative` says that no record seen had a delimiter to go by.
+    WordsOrArray { array: Paths, tentative: bool },
+    /// A JSON array.
+    Array(Paths),
+    /// A list as Python prints it.
+    Bracketed,
+    /// SPMF's format, with the names that its `@ITEM` lines give.
+    Spmf(HashMap<Vec<u8>, Vec<u8>>),
+}
+
+impl Syntax {
+    /// Whether a record holds no data.
+    #[inline]
+    pub fn is_filler(&self, record: &[u8]) -> bool {
+        match self {
+            Self::Table(table) | Self::OneHot(table, _) => table.is_filler(record),
+            Self::Basket(_) | Self::Json(_) => record.iter().all(u8::is_ascii_whitespace),
+        }
+    }
+
+    /// Gathers the values of the `wanted` fields. If `whole`, it checks the rest of the record too.
+    #[inline]
+    pub fn extract(
+        &mut self,
+        record: &[u8],
+        wanted: FieldSet,
+        whole: bool,
+        values: &mut Values,
+    ) -> Result<(), Fault> {
+        match self {
+            _ if wanted == 0 => Ok(()),
+            Self::Json(paths) => paths.extract(record, wanted, whole, values),
+            Self::Table(table) | Self::OneHot(table, _) => {
+                table.extract(record, wanted, whole, values)
+            }
+            Self::Basket(_) => Ok(()),
+        }
+    }
+
+    /// Adds the items that are in no named field.
+    #[inline]
+    pub fn push_unnamed(
+        &mut self,
+        record: &[u8],
+        values: &mut Values,
+        items: &mut Items,
+    ) -> Result<(), Fault> {
+        match self {
+            Self::Basket(basket) => basket.push(record, values, items),
+            Self::OneHot(table, names) => table.push_set_columns(record, names, items),
+            Self::Json(_) | Self::Table(_) => Ok(()),
+        }
+    }
+}
+
+impl BasketSyntax {
+    #[inline]
+    fn push(&mut self, record: &[u8], values: &mut Values, items: &mut Items) -> Result<(), Fault> {
+        match self {
+            Self::Delimited(delimiter) => items.push_row(record, *delimiter),
+            Self::WordsOrArray { array, .. } if opens_json(record) => {
+                push_array(array, record, values, items)
+            }
+            Self::WordsOrArray { tentative: true, .. }
+                if memchr::memchr3(b',', b';', b'|', record).is_some() =>
+            {
+                Err(Fault::undecodable(format!(
+                    "{} may be delimited, but the first records were not; pass --delimiter comma, \
+                     semicolon, bar or space",
+                    excerpt(record)
+                )))
+            }
+            Self::WordsOrArray { .. } => items.push_row(record, Delimiter::SPACE),
+            Self::Array(array) => push_array(array, record, values, items),
+            Self::Bracketed => items.push_list(record, Delimiter::COMMA),
+            Self::Spmf(names) => push_spmf(names, record, items),
+        }
+    }
+}
+
+/// Whether a record starts as a JSON array or object does, unlike words such as `[home]`.
+#[inline]
+pub fn opens_json(record: &[u8]) -> bool {
+    match record.trim_ascii_start() {
+        [b'{', rest @ ..] => matches!(rest.trim_ascii_start(), [] | [b'"' | b'}', ..]),
+        [b'[', rest @ ..] => {
+            matches!(
+                rest.trim_ascii_start(),
+                [] | [b'"' | b'[' | b']' | b'{' | b'-' | b'0'..=b'9', ..]
+            )
+        }
+        _ => false,
+    }
+}
+
+fn push_array(
+    array: &mut Paths,
+    record: &[u8],
+    values: &mut Values,
+    items: &mut Items,
+) -> Result<(), Fault> {
+    if !matches!(record.trim_ascii_start(), [b'[' | b'{', ..]) {
+        return Err(Fault::undecodable(format!("{} is not a JSON array", excerpt(record))));
+    }
+    values.clear();
+    array.extract(record, 1, true, values)?;
+    values.of(1).try_for_each(|item| items.push(item))
+}
+
+fn push_spmf(
+    names: &HashMap<Vec<u8>, Vec<u8>>,
+    record: &[u8],
+    items: &mut Items,
+) -> Result<(), Fault> {
+    match record.trim_ascii_start() {
+        line if line.starts_with(b"@ITEM=") => Err(Fault::undecodable(
+            "it names an item after the data has begun; move the @ITEM lines to the top",
+        )),
+        [b'@' | b'#' | b'%', ..] => Ok(()),
+        line => line
+            .split(u8::is_ascii_whitespace)
+            .filter(|word| !matches!(*word, b"-1" | b"-2"))
+            .try_for_each(|word| items.push(names.get(word).map_or(word, Vec::as_slice))),
+    }
+}

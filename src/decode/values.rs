@@ -1,0 +1,56 @@
+use std::ops::Range;
+
+/// A set of fields, a bit for each in the order of `Options::fields`.
+pub type FieldSet = u64;
+
+/// The most fields that flags can name.
+pub const MAX_FIELDS: usize = FieldSet::BITS as usize;
+
+/// The set of the fields with these numbers.
+pub fn field_set(numbers: Range<usize>) -> FieldSet {
+    numbers.fold(0, |set, field| set | 1 << field)
+}
+
+/// The numbers of the fields in a set.
+#[inline(always)]
+pub fn members(mut set: FieldSet) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let field = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(field)
+    })
+}
+
+/// The values that one record has for the fields asked for.
+#[derive(Clone, Debug, Default)]
+pub struct Values {
+    text: Vec<u8>,
+    found: Vec<(FieldSet, Range<usize>)>,
+    /// The fields that the record has, even if only as an empty list.
+    pub present: FieldSet,
+}
+
+impl Values {
+    #[inline]
+    pub fn clear(&mut self) {
+        self.text.clear();
+        self.found.clear();
+        self.present = 0;
+    }
+
+    /// Adds a value of each of `fields`.
+    #[inline]
+    pub fn push(&mut self, fields: FieldSet, value: &[u8]) {
+        let start = self.text.len();
+        self.text.extend_from_slice(value);
+        self.found.push((fields, start..self.text.len()));
+        self.present |= fields;
+    }
+
+    /// The values of any of `fields`, in the record's order.
+    #[inline]
+    pub fn of(&self, fields: FieldSet) -> impl Iterator<Item = &[u8]> {
+        let found = self.found.iter().filter(move |(owners, _)| owners & fields != 0);
+        found.map(|(_, span)| &self.text[span.clone()])
+    }
+}

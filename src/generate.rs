@@ -1,0 +1,160 @@
+//! A seeded clickstream for an imaginary shop, with real structure to find.
+
+use std::io::Write;
+
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus;
+
+use crate::sample::Millis;
+use crate::time::format_time;
+
+/// The kinds of visit: how common each is, and the chance that it sees each page.
+const JOURNEYS: [(u32, &[(&str, f64)]); 6] = [
+    (32, &[("/home", 0.9), ("/search", 0.9), ("/deals", 0.15)]),
+    (22, &[("/home", 0.3), ("/cart", 1.0), ("/checkout", 0.9), ("/order-confirmed", 0.3)]),
+    (
+        17,
+        &[
+            ("/outdoors", 0.95),
+            ("/product/tent", 0.85),
+            ("/product/sleeping-bag", 0.25),
+            ("/cart", 0.1),
+        ],
+    ),
+    (
+        12,
+        &[("/kitchen", 0.3), ("/product/kettle", 0.9), ("/product/teapot", 0.85), ("/search", 0.1)],
+    ),
+    (10, &[("/login", 0.5), ("/account/orders", 0.6), ("/help/returns", 0.4)]),
+    (7, &[("/blog", 0.7), ("/home", 0.3), ("/newsletter", 0.2)]),
+];
+const MATERIALS: [&str; 10] =
+    ["oak", "steel", "wool", "linen", "copper", "glass", "cork", "slate", "canvas", "bamboo"];
+const GOODS: [&str; 12] = [
+    "lamp", "stool", "mug", "rug", "tray", "clock", "vase", "shelf", "bowl", "basket", "frame",
+    "hook",
+];
+/// How many visits are under way at once, so that their events interleave.
+const OPEN_VISITS: usize = 100;
+
+/// Pages that suddenly start to be visited together.
+#[derive(Clone, Debug)]
+pub struct Trend {
+    /// The number of the record from which on it holds.
+    pub from: u64,
+    /// The pages.
+    pub pages: Vec<String>,
+    /// The share of visits that see them.
+    pub share: f64,
+}
+
+/// Writes visits as baskets, or as single events.
+#[derive(Debug)]
+pub struct Shop {
+    /// A named algorithm, so that a seed gives the same stream in every release of `rand`.
+    random: Xoshiro256PlusPlus,
+    products: Vec<String>,
+    trend: Option<Trend>,
+    records: u64,
+    visits: u64,
+    /// Each open visit's number and the pages that it has yet to see, last first.
+    open: Vec<(u64, Vec<Page>)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Page {
+    Fixed(&'static str),
+    Product(usize),
+    Trending(usize),
+}
+
+impl Shop {
+    pub fn new(seed: u64, trend: Option<Trend>) -> Self {
+        let products = GOODS
+            .iter()
+            .flat_map(|good| MATERIALS.map(|material| format!("/product/{material}-{good}")));
+        let random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        Self {
+            random,
+            products: products.collect(),
+            trend,
+            records: 0,
+            visits: 0,
+            open: Vec::new(),
+        }
+    }
+
+    /// Appends one whole visit, as words or as a JSON array.
+    pub fn write_basket(&mut self, as_json: bool, record: &mut Vec<u8>) -> std::io::Result<()> {
+        let visit = self.visit();
+        self.records += 1;
+        let pages: Vec<&str> = visit.iter().map(|&page| self.name(page)).collect();
+        if as_json {
+            Ok(serde_json::to_writer(record, &pages)?)
+        } else {
+            record.write_all(pages.join(" ").as_bytes())
+        }
+    }
+
+    /// Appends one page view as JSON, and sets `key` to its session.
+    pub fn write_event(
+        &mut self,
+        time: Millis,
+        key: &mut String,
+        record: &mut Vec<u8>,
+    ) -> std::io::Result<()> {
+        let slot = self.random.random_range(0..OPEN_VISITS).min(self.open.len());
+        if self.open.get(slot).is_none_or(|(_, pages)| pages.is_empty()) {
+            let visit = (self.visits, self.visit().into_iter().rev().collect());
+            self.visits += 1;
+            match self.open.get_mut(slot) {
+                Some(place) => *place = visit,
+                None => self.open.push(visit),
+            }
+        }
+        let (visit, pages) = &mut self.open[slot];
+        let page = pages.pop().unwrap_or(Page::Fixed("/home"));
+        *key = format!("s{visit:07}");
+        self.records += 1;
+        write!(
+            record,
+            r#"{{"session":"{key}","time":"{}","type":"page_view","page":"#,
+            format_time(time)
+        )?;
+        serde_json::to_writer(&mut *record, self.name(page))?;
+        record.write_all(b"}")
+    }
+
+    fn visit(&mut self) -> Vec<Page> {
+        let random = &mut self.random;
+        let (_, steps) =
+            JOURNEYS.choose_weighted(random, |(weight, _)| *weight).unwrap_or(&JOURNEYS[0]);
+        let seen = steps.iter().filter(|(_, chance)| random.random_bool(*chance));
+        let mut pages: Vec<_> = seen.map(|&(page, _)| Page::Fixed(page)).collect();
+        while pages.is_empty() || random.random_bool(0.64) {
+            // The power makes a few products popular and leaves a long tail.
+            let product = Page::Product(
+                (random.random::<f64>().powf(1.5) * self.products.len() as f64) as usize,
+            );
+            if !pages.contains(&product) {
+                pages.push(product);
+            }
+        }
+        if let Some(trend) = self.trend.as_ref().filter(|trend| self.records >= trend.from)
+            && random.random_bool(trend.share)
+        {
+            // A visit drawn by the trend is short, so that it lifts little besides the trend itself.
+            pages.retain(|page| matches!(page, Page::Product(_)));
+            pages.extend((0..trend.pages.len()).map(Page::Trending));
+        }
+        pages
+    }
+
+    fn name(&self, page: Page) -> &str {
+        match page {
+            Page::Fixed(name) => name,
+            Page::Product(index) => &self.products[index],
+            Page::Trending(index) => self.trend.as_ref().map_or("", |trend| &trend.pages[index]),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use rdkafka::client::Client;
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::{BaseConsumer, ConsumerContext};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::producer::{DeliveryResult, ProducerContext};
+use rdkafka::types::RDKafkaRespErr;
+use rdkafka::{ClientContext, TopicPartitionList};
+
+use super::Address;
+use crate::sample::PartitionId;
+
+/// How long brokers have to answer at the start.
+const CONNECT_PATIENCE: Duration = Duration::from_secs(7);
+/// How long a topic has to appear, as one that is being created does.
+const TOPIC_PATIENCE: Duration = Duration::from_secs(3);
+
+/// Keeps what librdkafka's callbacks say until the client's owner asks.
+#[derive(Debug, Default)]
+pub struct Context(Mutex<Heard>);
+
+#[derive(Debug, Default)]
+struct Heard {
+    /// The latest error that names a cause.
+    reason: Option<String>,
+    /// Whether that cause is in the credentials or certificates, which waiting does not mend.
+    is_refusal: bool,
+    failed_delivery: Option<KafkaError>,
+    rebalance: Option<Rebalance>,
+}
+
+/// What a consumer group asks of a member.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Rebalance {
+    /// Read these partitions.
+    Assign(Vec<PartitionId>),
+    /// Give up all partitions.
+    Revoke,
+}
+
+impl Context {
+    /// The brokers' latest reason for failing, or else `fallback`.
+    pub fn reason_or(&self, fallback: impl ToString) -> String {
+        self.heard().reason.clone().unwrap_or_else(|| fallback.to_string())
+    }
+
+    /// Forgets the reason, now that the brokers answer.
+    pub fn forget_reason(&self) {
+        self.heard().reason = None;
+    }
+
+    /// The first delivery to have failed for good since the last call.
+    pub fn take_failed_delivery(&self) -> Option<KafkaError> {
+        self.heard().failed_delivery.take()
+    }
+
+    /// The rebalance that awaits an answer.
+    pub fn take_rebalance(&self) -> Option<Rebalance> {
+        self.heard().rebalance.take()
+    }
+
+    /// How many partitions the topic has. `serve` runs the client's callbacks.
+    pub fn find_topic(
+        client: &Client<Self>,
+        address: &Address,
+        serve: impl Fn(),
+    ) -> Result<PartitionId> {
+        let (started, Address { brokers, topic }) = (Instant::now(), address);
+        loop {
+            let answer = client.fetch_metadata(Some(topic), Duration::from_millis(1500));
+            serve();
+            let found = answer.map(|metadata| {
+                metadata.topics().first().map(|topic| {
+                    (topic.error().map(RDKafkaErrorCode::from), topic.partitions().len())
+                })
+            });
+            match found {
+                Ok(Some((None, partitions @ 1..))) => return Ok(partitions as PartitionId),
+                Ok(Some((Some(denied @ RDKafkaErrorCode::TopicAuthorizationFailed), _))) => {
+                    bail!(
+                        "{brokers} denies access to the topic `{topic}`: {denied}; check its ACLs"
+                    )
+                }
+                Ok(_) if started.elapsed() > TOPIC_PATIENCE => {
+                    bail!("{brokers} has no topic `{topic}`; check the name, or create the topic")
+                }
+                Ok(_) => std::thread::sleep(Duration::from_millis(100)),
+                Err(error) if client.context().heard().is_refusal => {
+                    bail!(
+                        "cannot connect to Kafka at {brokers}: {}; check the -X security settings",
+                        client.context().reason_or(error)
+                    )
+                }
+                Err(error) if started.elapsed() > CONNECT_PATIENCE => bail!(
+                    "cannot reach Kafka at {brokers}: {}; check the address, and -X security.protocol if the broker uses TLS or SASL",
+                    client.context().reason_or(error)
+                ),
+                Err(_) => {}
+            }
+        }
+    }
+
+    fn heard(&self) -> MutexGuard<'_, Heard> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl ClientContext for Context {
+    fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
+        tracing::info!("librdkafka {facility}: {message}");
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        use RDKafkaErrorCode::{AllBrokersDown, Authentication, PartitionEOF, SSL};
+        let code = error.rdkafka_error_code();
+        let mut heard = self.heard();
+        if code != Some(PartitionEOF) && (code != Some(AllBrokersDown) || heard.reason.is_none()) {
+            heard.reason = Some(reason.to_owned());
+            heard.is_refusal = matches!(code, Some(Authentication | SSL));
+        }
+    }
+}
+
+impl ProducerContext for Context {
+    type DeliveryOpaque = ();
+
+    fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
+        if let Err((error, _)) = result {
+            self.heard().failed_delivery.get_or_insert_with(|| error.clone());
+        }
+    }
+}
+
+impl ConsumerContext for Context {
+    /// Only notes the request: the worker must deliver and commit before it answers.
+    fn rebalance(
+        &self,
+        _: &BaseConsumer<Self>,
+        kind: RDKafkaRespErr,
+        partitions: &mut TopicPartitionList,
+    ) {
+        self.heard().rebalance = Some(match kind {
+            RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS => Rebalance::Assign(
+                partitions.elements().iter().map(|element| element.partition()).collect(),
+            ),
+            _ => Rebalance::Revoke,
+        });
+    }
+}

@@ -1,0 +1,84 @@
+use std::collections::BTreeMap;
+use std::fmt;
+
+use anyhow::{Result, anyhow};
+use rdkafka::ClientConfig;
+use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
+use rdkafka::error::KafkaError;
+
+use super::{Address, Context};
+
+/// The user's librdkafka properties. Values may be secrets, so nothing here prints them.
+#[derive(Clone, Default)]
+pub struct Properties(BTreeMap<String, String>);
+
+impl Properties {
+    /// Sets a property from `key=value`, and says whether the text had that form.
+    pub fn assign(&mut self, text: &str) -> bool {
+        let pair = text.split_once('=').filter(|(key, _)| !key.trim().is_empty());
+        pair.map(|(key, value)| self.0.insert(key.trim().to_owned(), value.trim().to_owned()))
+            .is_some()
+    }
+
+    /// Fails if librdkafka does not accept a property.
+    pub fn check(&self) -> Result<()> {
+        let config: ClientConfig = self.0.clone().into_iter().collect();
+        config.create_native_config().map(drop).map_err(without_value)
+    }
+
+    /// A client with the user's properties over `defaults`, and `fixed` over both.
+    pub fn client<C: FromClientConfigAndContext<Context>>(
+        &self,
+        address: &Address,
+        defaults: &[(&str, &str)],
+        fixed: &[(&str, &str)],
+    ) -> Result<C> {
+        let shared = [
+            ("client.id", "topsets"),
+            ("reconnect.backoff.max.ms", "2000"),
+            ("socket.keepalive.enable", "true"),
+        ];
+        let users = self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+        let mut config = ClientConfig::new();
+        for (key, value) in shared
+            .into_iter()
+            .chain(defaults.iter().copied())
+            .chain(users)
+            .chain(fixed.iter().copied())
+        {
+            config.set(key, value);
+        }
+        let is_debugging = self.0.contains_key("debug");
+        config.set("bootstrap.servers", &address.brokers);
+        config.set_log_level(if is_debugging {
+            RDKafkaLogLevel::Debug
+        } else {
+            RDKafkaLogLevel::Emerg
+        });
+        config.create_with_context(Context::default()).map_err(without_value)
+    }
+}
+
+fn without_value(error: KafkaError) -> anyhow::Error {
+    match error {
+        KafkaError::ClientConfig(_, reason, key, value) => {
+            let reason = if key.contains("pass")
+                || key.contains("secret")
+                || key.contains("jaas")
+                || key.contains("key")
+            {
+                reason.replace(&value, "…")
+            } else {
+                reason
+            };
+            anyhow!("Kafka property {key}: {reason}")
+        }
+        other => anyhow!("cannot make a Kafka client: {other}"),
+    }
+}
+
+impl fmt::Debug for Properties {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.0.keys()).finish()
+    }
+}

@@ -1,0 +1,54 @@
+//! Finds the items that most often occur together in a stream, in fixed memory, and says how sure
+//! that is.
+//!
+//! Most of this crate is the `topsets` command. The library offers its core, for baskets that are
+//! already in memory, and the [`Report`] type, for programs that read the command's JSON.
+//!
+//! ```
+//! use topsets::{Status, TopSets};
+//!
+//! let mut top = TopSets::builder().k(1).build()?;
+//! top.push(["bread", "jam"])?;
+//! top.push(["bread", "jam", "tea"])?;
+//!
+//! let report = top.finish()?;
+//! assert_eq!(report.status, Status::Exact);
+//! assert_eq!(report.itemsets[0].items, ["bread", "jam"]);
+//! # Ok::<(), topsets::Error>(())
+//! ```
+
+mod bound;
+mod cli;
+mod count;
+mod cpu;
+mod decode;
+mod generate;
+mod kafka;
+mod library;
+mod pipeline;
+mod report;
+mod run;
+mod sample;
+mod sink;
+mod source;
+mod store;
+#[cfg(test)]
+mod testing;
+mod text;
+mod time;
+
+#[doc(hidden)]
+pub use cli::run_command_line;
+pub use library::{Builder, Error, TopSets};
+pub use report::{Ranked, Report, Status, Window};
+
+/// The private modules, for this repository's benches, examples and fuzz targets only.
+/// Nothing here is kept stable.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    macro_rules! expose {
+        ($($module:ident)+) => { $(pub mod $module { pub use crate::$module::*; })+ };
+    }
+    expose!(bound count cpu decode pipeline sample source store text);
+}

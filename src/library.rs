@@ -1,0 +1,182 @@
+//! The public way in: the pipeline for baskets that a program already holds.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use crate::bound::{MAX_EPSILON, MAX_SIZE, Sizes};
+use crate::count::Candidates;
+use crate::decode::{Decoder, Delimiter, Fault, Options, Record};
+use crate::pipeline::{
+    Ending, MAX_CAP, MAX_K, MemoryBatch, Outlet, Pipeline, Rejection, Rejections, Settings,
+    SystemClock,
+};
+use crate::report::Report;
+
+/// The top k itemsets of the baskets pushed into it, in fixed memory.
+///
+/// Given the same baskets and settings, it reports what `topsets top` does.
+///
+/// ```
+/// let mut top = topsets::TopSets::builder().k(1).sizes(2..=3).epsilon(0.05).build()?;
+/// for visit in 0..50_000 {
+///     let page = format!("/product/{}", visit % 100);
+///     top.push(["/cart", "/checkout", &page])?;
+/// }
+/// let report = top.finish()?;
+/// assert_eq!(report.transactions, 50_000);
+/// assert!(report.sample_size < 10_000);
+/// assert_eq!(report.itemsets[0].items, ["/cart", "/checkout"]);
+/// # Ok::<(), topsets::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct TopSets {
+    pipeline: Pipeline,
+    decoder: Decoder,
+    pushed: u64,
+    row: Vec<u8>,
+}
+
+/// The settings of a [`TopSets`]. The defaults are the command's.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Builder {
+    k: usize,
+    sizes: RangeInclusive<usize>,
+    epsilon: f64,
+    delta: f64,
+    seed: u64,
+}
+
+/// A setting out of range, or a basket that cannot be counted.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+impl TopSets {
+    /// Starts from the default settings: the top 10 pairs, ε = 0.01, δ = 0.0001, seed 0.
+    pub fn builder() -> Builder {
+        Builder { k: 10, sizes: 2..=2, epsilon: 0.01, delta: 0.0001, seed: 0 }
+    }
+
+    /// Offers one basket. Items are trimmed, and a repeated one counts once.
+    ///
+    /// # Errors
+    ///
+    /// If the basket is drawn and has more than 4,096 items or an item over 4 KiB. It is then
+    /// counted as rejected, and more can be pushed.
+    pub fn push(&mut self, items: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Error> {
+        // As a quoted row, a basket meets the same rules as the command's input.
+        self.row.clear();
+        for item in items {
+            self.row.push(b'"');
+            for &byte in item.as_ref().as_bytes() {
+                self.row.extend(std::iter::repeat_n(byte, if byte == b'"' { 2 } else { 1 }));
+            }
+            self.row.extend(b"\",");
+        }
+        let records = [Record { payload: Some(&self.row), ..Record::default() }];
+        let batch = MemoryBatch { partition: 0, first: self.pushed, records: &records };
+        self.pushed += 1;
+        let mut last = Last::default();
+        self.pipeline
+            .ingest(&batch, &mut self.decoder, &SystemClock, &mut last)
+            .map_err(Error::of)?;
+        last.fault.map_or(Ok(()), |fault| Err(Error::of(fault)))
+    }
+
+    /// Ranks all that was pushed.
+    ///
+    /// # Errors
+    ///
+    /// If most baskets were rejected.
+    pub fn finish(self) -> Result<Report, Error> {
+        let mut last = Last::default();
+        self.pipeline.finish(Ending::Input, &SystemClock, &mut last).map_err(Error::of)?;
+        last.report.ok_or_else(|| Error::of("the pipeline gave no report"))
+    }
+}
+
+impl Builder {
+    /// How many itemsets to report, from 1 to 100,000.
+    pub fn k(self, k: usize) -> Self {
+        Self { k, ..self }
+    }
+
+    /// How many items an itemset has, within `1..=8`.
+    pub fn sizes(self, sizes: RangeInclusive<usize>) -> Self {
+        Self { sizes, ..self }
+    }
+
+    /// The largest error in a frequency, above 0 and up to 0.25.
+    pub fn epsilon(self, epsilon: f64) -> Self {
+        Self { epsilon, ..self }
+    }
+
+    /// The probability that the guarantee fails, between 0 and 1.
+    pub fn delta(self, delta: f64) -> Self {
+        Self { delta, ..self }
+    }
+
+    /// The seed of the draw.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// An empty [`TopSets`] with these settings.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is out of range.
+    pub fn build(self) -> Result<TopSets, Error> {
+        let Self { k, sizes, epsilon, delta, seed } = self;
+        let require = |holds: bool, rule: String| if holds { Ok(()) } else { Err(Error(rule)) };
+        require((1..=MAX_K).contains(&k), format!("k must be from 1 to {MAX_K}"))?;
+        require(
+            epsilon > 0.0 && epsilon <= MAX_EPSILON,
+            format!("epsilon must be above 0 and at most {MAX_EPSILON}"),
+        )?;
+        require(delta > 0.0 && delta < 1.0, "delta must be between 0 and 1".to_owned())?;
+        let sizes = Sizes::new(*sizes.start(), *sizes.end())
+            .ok_or_else(|| Error(format!("sizes must be within 1..={MAX_SIZE}")))?;
+        let mut settings = Settings {
+            seed,
+            ..Settings::new(k, Candidates::Mined { sizes, contains: Vec::new() })
+        };
+        (settings.guarantee.epsilon, settings.guarantee.delta) = (epsilon, delta);
+        require(
+            settings.guarantee.cap() <= MAX_CAP,
+            format!("epsilon is so small that the sample would pass {MAX_CAP}"),
+        )?;
+        let decoder = Decoder::for_rows(Delimiter::COMMA, &Options::default());
+        Ok(TopSets { pipeline: Pipeline::new(settings, ""), decoder, pushed: 0, row: Vec::new() })
+    }
+}
+
+impl Error {
+    fn of(cause: impl ToString) -> Self {
+        Self(cause.to_string())
+    }
+}
+
+/// Keeps the last of what a pipeline gives.
+#[derive(Default)]
+struct Last {
+    report: Option<Report>,
+    fault: Option<Fault>,
+}
+
+impl Rejections for Last {
+    fn reject(&mut self, rejection: Rejection<'_>) -> anyhow::Result<()> {
+        self.fault = Some(rejection.fault.clone());
+        Ok(())
+    }
+}
+
+impl Outlet for Last {
+    fn publish(&mut self, report: Report, _: Duration) -> anyhow::Result<()> {
+        self.report = Some(report);
+        Ok(())
+    }
+
+    fn preview(&mut self, _: Report) {}
+}

@@ -1,0 +1,5 @@
+//! The `topsets` command.
+
+fn main() -> std::process::ExitCode {
+    topsets::run_command_line()
+}

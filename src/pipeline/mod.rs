@@ -1,0 +1,30 @@
+//! Joins sampling, counting and the statistics: records and a clock go in, reports come out.
+//!
+//! Nothing here does I/O or reads the time, so tests drive it with batches in memory.
+
+mod admissions;
+mod batch;
+mod cadence;
+mod clock;
+mod intake;
+mod outlet;
+mod ranker;
+mod sampler;
+mod saved;
+mod settings;
+mod tally;
+mod update;
+mod verdict;
+
+pub use batch::{Batch, MemoryBatch, Standing};
+pub use clock::{Clock, SystemClock};
+pub use intake::Quality;
+pub use outlet::{Outlet, Rejection, Rejections};
+pub use ranker::{Ending, Pipeline};
+pub use sampler::Sampler;
+pub use saved::Saved;
+pub use settings::{Emit, MAX_CAP, MAX_K, Mode, Settings};
+pub use update::Update;
+
+#[cfg(test)]
+mod tests;

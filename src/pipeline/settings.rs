@@ -1,0 +1,136 @@
+use crate::bound::{Bound, Family, Guarantee};
+use crate::count::Candidates;
+use crate::sample::{Axis, Limits, Millis, Windowing};
+
+/// The most rows in a report.
+pub const MAX_K: usize = 100_000;
+
+/// The largest sample, so that counts and indices fit in 32 bits with room to spare.
+pub const MAX_CAP: u64 = 1_000_000_000;
+
+/// What to compute, already checked.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// How many itemsets to report.
+    pub k: usize,
+    /// Which itemsets compete.
+    pub candidates: Candidates,
+    /// ε, δ and what they cover.
+    pub guarantee: Guarantee,
+    /// The midpoint rule's tail bound.
+    pub bound: Bound,
+    /// Δn: the admissions between two evaluations.
+    pub batch: usize,
+    /// The seed of the draw.
+    pub seed: u64,
+    /// The most distinct items in a transaction.
+    pub max_items: usize,
+    /// Whether a transaction gathers the events of one key.
+    pub grouped: bool,
+    /// The windows.
+    pub windowing: Windowing,
+    /// Whether to decode even the records that lose the draw, to find every bad one.
+    pub check_all: bool,
+    /// The share of bad records above which no ranking is given.
+    pub max_rejected: f64,
+    /// The most bytes that samples and counters may take.
+    pub max_memory: u64,
+    /// When to evaluate and publish.
+    pub mode: Mode,
+}
+
+/// When to evaluate and publish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Once for each window, when it ends.
+    Top {
+        /// Whether to count Δn at a time in priority order, and stop when separated.
+        progressive: bool,
+    },
+    /// All along.
+    Watch {
+        /// Which evaluations are published.
+        emit: Emit,
+        /// The least time between two interim reports, and the most between two evaluations.
+        every: Millis,
+        /// Whether to stop after the first settled report.
+        once: bool,
+    },
+}
+
+/// Which evaluations are published.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Emit {
+    /// When a window settles, when its members change, and when it ends
+    Settled,
+    /// Also pending and unchanged rankings, once per --every
+    All,
+}
+
+impl Settings {
+    /// The top `k` of `candidates` over everything, with the documented defaults.
+    pub fn new(k: usize, candidates: Candidates) -> Self {
+        let max_items = 4096;
+        let family = Self::family(&candidates, max_items);
+        Self {
+            k,
+            candidates,
+            guarantee: Guarantee { family, epsilon: 0.01, delta: 0.0001 },
+            bound: Bound::default(),
+            batch: 1000,
+            seed: 0,
+            max_items,
+            grouped: false,
+            windowing: Windowing::UNBOUNDED,
+            check_all: false,
+            max_rejected: 0.5,
+            max_memory: u64::MAX,
+            mode: Mode::Top { progressive: false },
+        }
+    }
+
+    /// What the guarantee must cover for these candidates.
+    pub fn family(candidates: &Candidates, max_items: usize) -> Family {
+        match candidates {
+            Candidates::Observed(list) => Family::listed(list.len()),
+            Candidates::Mined { sizes, .. } => Family::open(*sizes, max_items),
+        }
+    }
+
+    /// The cap `N`.
+    pub fn cap(&self) -> usize {
+        self.guarantee.cap() as usize
+    }
+
+    /// How many keys a sample may span: the cap, and spares to stand in for dropped ones.
+    pub fn most_keys(&self) -> usize {
+        self.cap().saturating_add(if self.grouped { self.cap() / 16 + 16 } else { 0 })
+    }
+
+    /// The memory that full samples and their counters take, for baskets of this many items.
+    pub fn memory_for(&self, items: f64, bytes_per_item: f64) -> u64 {
+        let pane_width = (self.windowing.length() / self.windowing.panes_per_window()) as f64;
+        let (most, panes) = match self.windowing.axis() {
+            Axis::Unbounded => (f64::MAX, 1.0),
+            Axis::Records => (pane_width, self.windowing.panes_per_window() as f64),
+            // Panes stay open past a window's end, for late events.
+            Axis::Time { lateness } => (
+                f64::MAX,
+                self.windowing.panes_per_window() as f64
+                    + (lateness as f64 / pane_width).ceil().min(8.0),
+            ),
+        };
+        // A pane holds up to a quarter over the cap, and up to half as much again in dead bytes.
+        let held = (self.most_keys() as f64 * 1.25).min(most);
+        let in_pane = items * (bytes_per_item + 1.0) * 1.5 + if self.grouped { 56.0 } else { 24.0 };
+        let counted = (self.cap() as f64).min(most * panes);
+        let in_counter = items * 4.0 * 3.0 + 96.0;
+        (panes * held * in_pane + counted * in_counter) as u64
+    }
+
+    /// What bounds each pane. It keeps one key more than a sample, which tells full from overfull.
+    pub fn limits(&self) -> Limits {
+        let capacity = self.most_keys().saturating_add(1);
+        Limits { capacity, max_items: self.max_items, keyed: self.grouped }
+    }
+}

@@ -1,0 +1,113 @@
+use std::collections::BTreeSet;
+
+use rand::prelude::*;
+
+use super::*;
+
+const WINDOW: usize = 2000;
+
+/// Baskets that are each one pair, `pN qN`, drawn by these percentages; the rest are lone items.
+fn window_of(percentages: &[f64], random: &mut StdRng) -> Vec<Event> {
+    let basket = |_| {
+        let mut roll = random.random_range(0.0..100.0);
+        let pair = percentages.iter().position(|share| {
+            roll -= share;
+            roll < 0.0
+        });
+        event("", 0, pair.map_or_else(|| "lone".to_owned(), |pair| format!("p{pair} q{pair}")))
+    };
+    (0..WINDOW).map(basket).collect()
+}
+
+fn run(k: usize, mode: Mode, windows: impl Iterator<Item = Vec<f64>>) -> Vec<Report> {
+    let mut random = StdRng::seed_from_u64(5);
+    let mut bench = Bench::new(
+        &settings(k, "2", Windowing::new(Axis::Records, WINDOW as i64, WINDOW as i64), mode),
+        1,
+    );
+    windows.for_each(|percentages| bench.feed(0, &window_of(&percentages, &mut random)));
+    bench.finish(Ending::Input).reports
+}
+
+/// Each change, as its window's number, its kind and its first item.
+fn changes(reports: &[Report]) -> Vec<String> {
+    let finals = reports.iter().filter(|report| report.is_final).enumerate();
+    let listed: Vec<_> = finals
+        .flat_map(|(window, report)| {
+            report
+                .changes()
+                .map(move |(kind, items)| format!("{window} {} {}", kind.name(), items[0]))
+        })
+        .collect();
+    assert_eq!(
+        listed.len(),
+        reports.iter().flat_map(Report::changes).count(),
+        "an interim report raised an alert"
+    );
+    listed
+}
+
+#[test]
+fn near_ties_raise_no_alert_though_the_ranking_keeps_changing() {
+    let reports = run(
+        3,
+        Mode::Top { progressive: false },
+        (0..500).map(|_| vec![30.0, 8.1, 8.05, 8.0, 7.95, 7.9, 1.0]),
+    );
+    let members = |report: &Report| {
+        report.itemsets.iter().map(|row| row.items.clone()).collect::<BTreeSet<_>>()
+    };
+    let reshuffles =
+        reports.windows(2).filter(|pair| members(&pair[0]) != members(&pair[1])).count();
+    assert!(reshuffles > 250, "only {reshuffles} windows changed");
+    assert_eq!((reports.len(), changes(&reports)), (500, vec![]));
+}
+
+#[test]
+fn a_jump_enters_once_and_what_it_pushes_out_leaves_once() {
+    for mode in [Mode::Top { progressive: false }, WATCH] {
+        let stream = (0..20).map(|window| {
+            vec![40.0, 12.0, 0.5, if (5..12).contains(&window) { 40.0 } else { 0.0 }]
+        });
+        assert_eq!(
+            changes(&run(2, mode, stream)),
+            ["5 entered p3", "5 left p1", "12 entered p1", "12 left p3"]
+        );
+    }
+}
+
+#[test]
+fn doubt_in_between_changes_nothing() {
+    let rival = [2.0, 2.0, 24.0, 26.0, 25.0, 60.0, 26.0, 60.0];
+    assert_eq!(
+        changes(&run(1, WATCH, rival.iter().map(|&share| vec![25.0, share]))),
+        ["5 entered p1", "5 left p0"]
+    );
+}
+
+#[test]
+fn an_itemset_in_doubt_from_the_start_does_not_enter_when_it_wins() {
+    let rival = [24.0, 60.0, 2.0];
+    assert_eq!(
+        changes(&run(1, WATCH, rival.iter().map(|&share| vec![25.0, share]))),
+        ["2 entered p0", "2 left p1"]
+    );
+}
+
+#[test]
+fn without_windows_a_change_is_published_when_it_becomes_certain() {
+    let mut random = StdRng::seed_from_u64(5);
+    let mut bench = Bench::new(&settings(1, "2", Windowing::UNBOUNDED, WATCH), 1);
+    for batch in 0..12 {
+        bench.feed(0, &window_of(if batch < 2 { &[40.0, 0.0] } else { &[0.0, 40.0] }, &mut random));
+        bench.wait(1000, &[0]);
+    }
+    let all: Vec<_> = bench
+        .out
+        .reports
+        .iter()
+        .flat_map(Report::changes)
+        .map(|(kind, items)| (kind.name(), &*items[0]))
+        .collect();
+    assert_eq!(all, [("entered", "p1"), ("left", "p0")]);
+}

@@ -1,0 +1,167 @@
+//! Drives the pipeline with records in memory and a clock that the tests move.
+
+mod alerts;
+mod publishing;
+mod scale_out;
+mod watermarks;
+mod windows;
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::*;
+use crate::count::Candidates;
+use crate::decode::{Decoder, Head, Options, Reason, Record, detect};
+use crate::report::Report;
+use crate::sample::{Axis, Millis, PartitionId, Windowing};
+
+/// Where the test clock starts: well after every event that a test dates from 0.
+const NOW: Millis = 1_700_000_000_000;
+const WATCH: Mode = Mode::Watch { emit: Emit::Settled, every: 1000, once: false };
+
+struct TestClock(Cell<Millis>);
+
+impl Clock for TestClock {
+    fn now(&self) -> Duration {
+        Duration::from_millis(self.0.get() as u64)
+    }
+}
+
+#[derive(Default)]
+struct Collected {
+    reports: Vec<Report>,
+    previews: Vec<Report>,
+    rejected: Vec<Reason>,
+}
+
+impl Rejections for Collected {
+    fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
+        self.rejected.extend((0..rejection.records).map(|_| rejection.fault.reason()));
+        Ok(())
+    }
+}
+
+impl Outlet for Collected {
+    fn publish(&mut self, report: Report, _: Duration) -> Result<()> {
+        self.reports.push(report);
+        Ok(())
+    }
+
+    fn preview(&mut self, report: Report) {
+        self.previews.push(report);
+    }
+}
+
+impl Collected {
+    fn finals(&self) -> Vec<Report> {
+        self.reports.iter().filter(|report| report.is_final).cloned().collect()
+    }
+}
+
+/// A record: its key, its time, and its items as words.
+#[derive(Clone, Debug)]
+struct Event {
+    key: String,
+    time: Millis,
+    items: String,
+}
+
+fn event(key: impl ToString, time: Millis, items: impl ToString) -> Event {
+    Event { key: key.to_string(), time, items: items.to_string() }
+}
+
+fn settings(k: usize, sizes: &str, windowing: Windowing, mode: Mode) -> Settings {
+    let candidates = Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() };
+    Settings { windowing, mode, max_rejected: 1.0, ..Settings::new(k, candidates) }
+}
+
+/// The same settings with a cap of a few dozen, so that small tests overflow it.
+fn tiny_sample(mut settings: Settings) -> Settings {
+    settings.max_items = 5;
+    settings.guarantee.family = Settings::family(&settings.candidates, settings.max_items);
+    (settings.guarantee.epsilon, settings.guarantee.delta, settings.batch) = (0.25, 0.9, 7);
+    settings
+}
+
+fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
+    Windowing::new(Axis::Time { lateness }, length, slide)
+}
+
+fn decoder_for(settings: &Settings) -> Decoder {
+    let group_by = if settings.grouped { vec!["@key".parse().unwrap()] } else { Vec::new() };
+    let options = Options { group_by, max_items: settings.max_items, ..Options::default() };
+    detect(&Head::Messages { payloads: vec![b"a b"], is_whole: false }, &options).unwrap().decoder
+}
+
+fn records_of(events: &[Event], with_times: bool) -> Vec<Record<'_>> {
+    let records = events.iter().map(|Event { key, time, items }| Record {
+        payload: Some(items.as_bytes()),
+        key: Some(key.as_bytes()),
+        timestamp: with_times.then_some(*time),
+    });
+    records.collect()
+}
+
+/// A pipeline, its clock, and all that it has given.
+struct Bench {
+    pipeline: Pipeline,
+    decoder: Decoder,
+    clock: TestClock,
+    next_offsets: BTreeMap<PartitionId, u64>,
+    out: Collected,
+}
+
+impl Bench {
+    fn new(settings: &Settings, partitions: PartitionId) -> Self {
+        let mut bench = Self {
+            pipeline: Pipeline::new(settings.clone(), "clicks"),
+            decoder: decoder_for(settings),
+            clock: TestClock(Cell::new(NOW)),
+            next_offsets: (0..partitions).map(|partition| (partition, 0)).collect(),
+            out: Collected::default(),
+        };
+        bench.wait(0, &[]);
+        bench
+    }
+
+    fn feed(&mut self, partition: PartitionId, events: &[Event]) {
+        let is_timed = matches!(self.pipeline.settings().windowing.axis(), Axis::Time { .. });
+        let next = self.next_offsets.entry(partition).or_default();
+        let batch = MemoryBatch { partition, first: *next, records: &records_of(events, is_timed) };
+        *next += events.len() as u64;
+        self.pipeline.ingest(&batch, &mut self.decoder, &self.clock, &mut self.out).unwrap();
+    }
+
+    /// Lets time pass in ticks, during which the partitions `caught_up` are so.
+    fn wait(&mut self, millis: Millis, caught_up: &[PartitionId]) {
+        let standing = |id: &PartitionId| {
+            (*id, if caught_up.contains(id) { Standing::CaughtUp } else { Standing::Behind })
+        };
+        let standings: Vec<_> = self.next_offsets.keys().map(standing).collect();
+        for step in 0..=millis / 50 {
+            self.clock.0.set(self.clock.0.get() + 50 * step.min(1));
+            self.pipeline.tick(&standings, &self.clock, &mut self.out).unwrap();
+        }
+    }
+
+    /// Replaces the pipeline with a new one that goes on from its checkpoint.
+    fn restart(&mut self) {
+        let saved =
+            postcard::from_bytes(&postcard::to_stdvec(&self.pipeline.save()).unwrap()).unwrap();
+        self.pipeline = Pipeline::new(self.pipeline.settings().clone(), "clicks");
+        self.pipeline.restore(saved, &self.clock);
+        self.wait(0, &[]);
+    }
+
+    fn finish(mut self, ending: Ending) -> Collected {
+        self.pipeline.finish(ending, &self.clock, &mut self.out).unwrap();
+        self.out
+    }
+}
+
+fn ranking(report: &Report) -> Vec<(Vec<String>, u64)> {
+    report.itemsets.iter().map(|row| (row.items.clone(), row.count)).collect()
+}

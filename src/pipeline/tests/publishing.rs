@@ -1,0 +1,73 @@
+use super::*;
+use crate::report::Status;
+
+fn repeated(items: &str, times: usize) -> Vec<Event> {
+    vec![event("", 0, items); times]
+}
+
+fn bench(mode: Mode) -> Bench {
+    Bench::new(&settings(1, "2", Windowing::UNBOUNDED, mode), 1)
+}
+
+fn leaders(bench: &Bench) -> Vec<String> {
+    bench.out.reports.iter().map(|report| report.itemsets[0].items.join(" ")).collect()
+}
+
+#[test]
+fn the_first_settled_batch_is_published_and_an_unchanged_ranking_is_not() {
+    let mut bench = bench(WATCH);
+    bench.feed(0, &repeated("a b", 5500));
+    bench.wait(5000, &[0]);
+    let seen: Vec<_> =
+        bench.out.reports.iter().map(|report| (report.status, report.sample_size)).collect();
+    assert_eq!(seen, [(Status::Separated, 1000)]);
+    assert_eq!(bench.out.previews.last().unwrap().sample_size, 5500);
+}
+
+#[test]
+fn a_slow_stream_is_evaluated_on_the_tick() {
+    let mut bench = bench(WATCH);
+    bench.feed(0, &repeated("a b", 200));
+    assert!(bench.out.reports.is_empty());
+    bench.wait(1000, &[0]);
+    assert_eq!(leaders(&bench), ["a b"]);
+}
+
+#[test]
+fn a_change_waits_for_every_and_then_comes_without_more_records() {
+    let mut bench = bench(WATCH);
+    bench.feed(0, &[repeated("a b", 1000), repeated("c d", 5000)].concat());
+    bench.wait(900, &[0]);
+    assert_eq!(leaders(&bench), ["a b"]);
+    bench.wait(1200, &[0]);
+    assert_eq!(leaders(&bench), ["a b", "c d"]);
+}
+
+#[test]
+fn pending_rankings_are_published_only_on_request() {
+    for (emit, expected) in [(Emit::Settled, 0), (Emit::All, 3)] {
+        let mut bench = bench(Mode::Watch { emit, every: 0, once: false });
+        bench.feed(0, &repeated("a b c", 3000));
+        assert_eq!(bench.out.reports.len(), expected);
+        assert!(bench.out.reports.iter().all(|report| report.status == Status::Pending));
+    }
+}
+
+#[test]
+fn once_stops_at_the_first_settled_report() {
+    let mut bench = bench(Mode::Watch { emit: Emit::Settled, every: 0, once: true });
+    bench.feed(0, &repeated("a b", 5000));
+    assert!(bench.pipeline.is_satisfied());
+    assert_eq!(bench.finish(Ending::Interrupted).reports.len(), 1);
+}
+
+#[test]
+fn an_interrupted_run_gives_a_final_report_that_is_not_exact() {
+    let mut bench = bench(WATCH);
+    bench.feed(0, &repeated("a b c", 10));
+    let report = bench.finish(Ending::Interrupted).reports.remove(0);
+    assert_eq!(
+        (report.is_final, report.complete, report.status, report.epsilon),
+        (true, false, Status::Pending, None)
+    );
+}

@@ -1,0 +1,115 @@
+use proptest::prelude::*;
+use rand::prelude::*;
+
+use super::windows::stream;
+use super::*;
+use crate::sample::Mark;
+use crate::testing::seeded;
+
+const PARTITIONS: usize = 3;
+
+/// What a consumer group would hold for one partition.
+#[derive(Clone, Copy, Default)]
+struct Committed {
+    offset: usize,
+    mark: Option<Mark>,
+}
+
+/// Samples `partitions` with two workers that are replaced at random and often fail to commit.
+fn sample_with_failures(
+    partitions: &[Vec<Event>],
+    settings: &Settings,
+    random: &mut StdRng,
+) -> Vec<Update> {
+    let (clock, mut decoder) = (TestClock(Cell::new(NOW)), decoder_for(settings));
+    let mut committed = [Committed::default(); PARTITIONS];
+    let mut workers = [(); 2].map(|()| Sampler::new(settings.clone(), "clicks"));
+    let mut log = Vec::new();
+    while (0..PARTITIONS).any(|id| committed[id].offset < partitions[id].len()) {
+        let owners = [(); PARTITIONS].map(|()| random.random_range(0..2));
+        let owned_by = |worker| (0..PARTITIONS).filter(move |&id| owners[id] == worker);
+        for (worker, sampler) in workers.iter_mut().enumerate() {
+            sampler.reassign(
+                &owned_by(worker).map(|id| (id as PartitionId, committed[id].mark)).collect(),
+                &clock,
+            );
+        }
+        let mut next = committed.map(|committed| committed.offset);
+        for _ in 0..random.random_range(1..30) {
+            let id = random.random_range(0..PARTITIONS);
+            let (sampler, end) = (
+                &mut workers[owners[id]],
+                partitions[id].len().min(next[id] + random.random_range(1..90)),
+            );
+            let records = records_of(&partitions[id][next[id]..end], true);
+            let batch = MemoryBatch {
+                partition: id as PartitionId,
+                first: next[id] as u64,
+                records: &records,
+            };
+            sampler.ingest(&batch, &mut decoder, &clock, &mut Collected::default()).unwrap();
+            next[id] = end;
+            if random.random_bool(0.6) {
+                let standings: Vec<_> =
+                    owned_by(owners[id]).map(|id| (id as PartitionId, Standing::Behind)).collect();
+                log.extend(sampler.flush(&standings, PARTITIONS as PartitionId, &clock).unwrap());
+                for id in owned_by(owners[id]).filter(|_| random.random_bool(0.5)) {
+                    committed[id] = Committed {
+                        offset: next[id],
+                        mark: sampler.marks().get(&(id as PartitionId)).copied(),
+                    };
+                }
+            }
+        }
+    }
+    log
+}
+
+fn merge(log: &[Update], settings: &Settings) -> Vec<Report> {
+    let (clock, mut out) = (TestClock(Cell::new(NOW)), Collected::default());
+    let mut merger = Pipeline::merging(settings.clone());
+    log.iter().for_each(|update| merger.absorb(update, &clock, &mut out).unwrap());
+    merger.finish(Ending::Input, &clock, &mut out).unwrap();
+    out.finals()
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn workers_that_replay_give_what_one_process_does(
+        seed: u64,
+        grouped: bool,
+        windowing in prop::sample::select(vec![Windowing::UNBOUNDED, by_time(300, 300, 10), by_time(400, 100, 10)]),
+    ) {
+        let settings = Settings { seed, grouped, ..tiny_sample(settings(5, "1-2", windowing, WATCH)) };
+        let mut random = StdRng::seed_from_u64(seed);
+        let mut partitions = vec![Vec::new(); PARTITIONS];
+        for mut event in stream(seed, 1500).into_iter().filter(|event| !event.items.is_empty()) {
+            // Some of these come too late, and must be judged so by every worker alike.
+            event.time += 1000 - random.random_range(0..20);
+            partitions[random.random_range(0..PARTITIONS)].push(event);
+        }
+        let mut single = Bench::new(&settings, PARTITIONS as PartitionId);
+        (0..).zip(&partitions).for_each(|(id, events)| single.feed(id, events));
+        let log = sample_with_failures(&partitions, &settings, &mut random);
+        prop_assert_eq!(merge(&log, &settings), single.finish(Ending::Input).finals());
+    }
+}
+
+#[test]
+fn a_huge_basket_travels_in_messages_under_the_brokers_limit() {
+    let settings = settings(1, "1", Windowing::UNBOUNDED, WATCH);
+    let basket = (0..4000).map(|item| format!("{item:0260}")).collect::<Vec<_>>().join(" ");
+    let (events, clock) = (vec![event("", 0, basket); 3], TestClock(Cell::new(NOW)));
+    let mut sampler = Sampler::new(settings.clone(), "clicks");
+    let batch = MemoryBatch { partition: 0, first: 0, records: &records_of(&events, true) };
+    sampler.ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default()).unwrap();
+    let log = sampler.flush(&[(0, Standing::Behind)], 1, &clock).unwrap();
+    assert!(log.iter().all(|update| postcard::to_stdvec(update).unwrap().len() < 700_000));
+    let report = merge(&log, &Settings { k: 5000, ..settings }).remove(0);
+    assert_eq!(
+        (report.sample_size, report.itemsets.len(), report.itemsets[3999].count),
+        (3, 4000, 3)
+    );
+}

@@ -1,0 +1,127 @@
+use super::Settings;
+use super::tally::Tally;
+use crate::bound::{Interval, Separation};
+use crate::count::Counter;
+use crate::report::{Ranked, Report, Status, Window};
+use crate::sample::{Axis, Totals, WindowId, Windowing};
+use crate::time::format_time;
+
+/// What the midpoint rule and the cap say about a sample. Cheap enough for every batch.
+#[derive(Clone, Copy, Debug)]
+pub struct Verdict {
+    pub status: Status,
+    separation: Separation,
+    /// The count of the best itemset outside the top k, if there can be one.
+    runner_up: Option<u32>,
+    complete: bool,
+}
+
+impl Verdict {
+    /// Evaluates a window's sample. `complete` says that the window has ended.
+    pub fn reach(tally: &mut Tally, settings: &Settings, complete: bool) -> Self {
+        let (separation, runner_up) = separate(&mut tally.counter, settings);
+        let status = if complete && tally.sampling_rate().is_none() {
+            Status::Exact
+        } else if separation.risk < settings.guarantee.delta {
+            Status::Separated
+        } else if tally.is_capped() {
+            Status::Capped
+        } else {
+            Status::Pending
+        };
+        Self { status, separation, runner_up, complete }
+    }
+
+    /// Whether the midpoint rule holds for the transactions counted so far.
+    pub fn is_separated(counter: &mut Counter, settings: &Settings) -> bool {
+        separate(counter, settings).0.risk < settings.guarantee.delta
+    }
+
+    /// The full report, without its id and changes.
+    pub fn report(
+        self,
+        tally: &mut Tally,
+        settings: &Settings,
+        window: WindowId,
+        totals: Totals,
+    ) -> Report {
+        let (guarantee, n) = (&settings.guarantee, tally.counter.sample_size() as u64);
+        let frequency = |count: u32| f64::from(count) / n.max(1) as f64;
+        let interval = |count: u32| match self.status {
+            Status::Exact => Interval { lower: frequency(count), upper: frequency(count) },
+            _ => guarantee.interval(count.into(), n),
+        };
+        let best_outsider = self.runner_up.map(|count| interval(count).upper);
+        let itemsets = (1..).zip(tally.counter.leaders()).map(|(rank, leader)| {
+            let Interval { lower, upper } = interval(leader.count);
+            Ranked {
+                rank,
+                items: leader.items,
+                count: leader.count.into(),
+                frequency: frequency(leader.count),
+                lower,
+                upper,
+                lift: leader.lift,
+                certain: self.status == Status::Separated
+                    || best_outsider.is_none_or(|rival| lower > rival),
+            }
+        });
+        Report {
+            version: Report::VERSION,
+            id: String::new(),
+            status: self.status,
+            is_final: false,
+            complete: self.complete,
+            window: bounds_of(window, settings.windowing),
+            k: settings.k,
+            itemsets: itemsets.collect(),
+            records: totals.records(),
+            rejected: totals.rejected + tally.dropped_keys(),
+            skipped: totals.skipped,
+            missed: totals.missed,
+            transactions: population(n, tally.sampling_rate(), totals, settings.grouped),
+            sample_size: n,
+            cap: guarantee.cap(),
+            epsilon: if self.status == Status::Exact { Some(0.0) } else { guarantee.epsilon_at(n) },
+            delta: guarantee.delta,
+            seed: settings.seed,
+            midpoint: self.separation.midpoint,
+            risk: self.separation.risk,
+            entered: Vec::new(),
+            left: Vec::new(),
+        }
+    }
+}
+
+fn separate(counter: &mut Counter, settings: &Settings) -> (Separation, Option<u32>) {
+    let (counts, n) = (counter.leading_counts(), counter.sample_size() as u64);
+    let separation = settings.bound.separation(settings.guarantee.family, &counts, settings.k, n);
+    (separation, counts.get(settings.k).copied())
+}
+
+fn bounds_of(window: WindowId, windowing: Windowing) -> Option<Window> {
+    let extent = windowing.extent(windowing.panes_of(window));
+    match windowing.axis() {
+        Axis::Unbounded => None,
+        Axis::Records => {
+            Some(Window::Records { start: extent.start as u64, end: extent.end as u64 })
+        }
+        Axis::Time { .. } => {
+            Some(Window::Time { start: format_time(extent.start), end: format_time(extent.end) })
+        }
+    }
+}
+
+/// How many valid transactions there are, given that `n` of them were sampled at `rate`.
+fn population(n: u64, rate: Option<f64>, totals: Totals, grouped: bool) -> u64 {
+    let Some(rate) = rate else { return n };
+    let estimate = n as f64 / rate;
+    // Records that lost the draw went unread. They are taken as valid unless the sample says not.
+    let all_valid = totals.records() == totals.drawn;
+    let agrees = estimate * (1.0 + 4.0 / (n.max(1) as f64).sqrt()) >= totals.drawn as f64;
+    if !grouped && (all_valid || agrees) {
+        totals.drawn
+    } else {
+        (estimate.round() as u64).min(totals.drawn).max(n)
+    }
+}

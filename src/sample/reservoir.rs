@@ -1,0 +1,232 @@
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use super::{Basket, END_OF_ITEM, Priority};
+
+/// What bounds a reservoir.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// How many of the lowest priorities are always kept.
+    pub capacity: usize,
+    /// The most distinct items in one transaction.
+    pub max_items: usize,
+    /// Whether a priority may come again, with more items for its basket.
+    pub keyed: bool,
+}
+
+/// What became of an offer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Admission {
+    /// It lost the draw, or told nothing new.
+    Unchanged,
+    /// It started a basket or added to one.
+    Admitted,
+    /// It took its key past the limit on items, so the key is dropped whole.
+    Overflowed,
+}
+
+/// The baskets with the lowest priorities.
+///
+/// It holds every offer at or under `threshold`, and that is at least the `capacity` lowest. The
+/// surplus is shed a quarter at a time, which costs far less than a heap's work on each offer.
+#[derive(Clone, Debug)]
+pub struct Reservoir {
+    limits: Limits,
+    threshold: Priority,
+    priorities: Vec<Priority>,
+    /// Where each priority's basket lies in `arena`. An empty range marks a dropped key.
+    spans: Vec<Range<usize>>,
+    arena: Vec<u8>,
+    /// Bytes of `arena` left behind by baskets that moved in order to grow.
+    garbage: usize,
+    /// Each priority's index. Empty unless keyed.
+    index: HashMap<Priority, u32>,
+}
+
+impl Reservoir {
+    /// An empty reservoir, which takes no memory until it fills.
+    pub fn new(limits: Limits) -> Self {
+        Self::resume(limits, Priority::MAX)
+    }
+
+    /// An empty reservoir that has already ruled out everything above `threshold`.
+    pub fn resume(limits: Limits, threshold: Priority) -> Self {
+        Self {
+            limits,
+            threshold,
+            priorities: Vec::new(),
+            spans: Vec::new(),
+            arena: Vec::new(),
+            garbage: 0,
+            index: HashMap::default(),
+        }
+    }
+
+    /// The highest priority that can still win.
+    #[inline]
+    pub fn threshold(&self) -> Priority {
+        self.threshold
+    }
+
+    /// The priorities held, in order of admission.
+    pub fn priorities(&self) -> &[Priority] {
+        &self.priorities
+    }
+
+    /// The entries at or under `limit`, in order of admission. A dropped key has an empty basket.
+    pub fn entries(&self, limit: Priority) -> impl Iterator<Item = (Priority, Basket<'_>)> {
+        let entries = self.priorities.iter().zip(&self.spans);
+        entries
+            .filter(move |&(&priority, _)| priority <= limit)
+            .map(|(&priority, span)| (priority, Basket::from_packed(&self.arena[span.clone()])))
+    }
+
+    /// The memory in use, in bytes.
+    pub fn footprint(&self) -> usize {
+        let entry = size_of::<(Priority, Range<usize>)>();
+        self.arena.len() + self.priorities.len() * entry + self.index.capacity() * 17
+    }
+
+    /// Offers a basket, or more items for a key. [`Basket::DROPPED`] drops the key.
+    #[inline]
+    pub fn offer(&mut self, priority: Priority, basket: Basket<'_>) -> Admission {
+        if priority > self.threshold {
+            return Admission::Unchanged;
+        }
+        if self.limits.keyed {
+            let next = self.priorities.len() as u32;
+            let entry = *self.index.entry(priority).or_insert(next);
+            if entry != next {
+                return self.grow(entry as usize, basket);
+            }
+        }
+        let overflows = self.limits.keyed && basket.exceeds(self.limits.max_items);
+        let start = self.arena.len();
+        self.arena.extend_from_slice(if overflows { Basket::DROPPED } else { basket }.packed());
+        self.priorities.push(priority);
+        self.spans.push(start..self.arena.len());
+        if self.priorities.len() > self.limits.capacity.saturating_add(self.limits.capacity / 4) {
+            self.shed_surplus();
+        }
+        if overflows { Admission::Overflowed } else { Admission::Admitted }
+    }
+
+    fn grow(&mut self, entry: usize, more: Basket<'_>) -> Admission {
+        let mut span = self.spans[entry].clone();
+        let before = span.len();
+        if before == 0 {
+            return Admission::Unchanged;
+        }
+        for item in more.items() {
+            if Basket::from_packed(&self.arena[span.clone()]).contains(item) {
+                continue;
+            }
+            if span.end != self.arena.len() {
+                self.garbage += span.len();
+                let moved_to = self.arena.len();
+                self.arena.extend_from_within(span.clone());
+                span.start = moved_to;
+            }
+            self.arena.extend_from_slice(item);
+            self.arena.push(END_OF_ITEM);
+            span.end = self.arena.len();
+        }
+        let grown = Basket::from_packed(&self.arena[span.clone()]);
+        let admission = if more.is_empty() || grown.exceeds(self.limits.max_items) {
+            self.garbage += span.len();
+            span = 0..0;
+            Admission::Overflowed
+        } else if span.len() > before {
+            Admission::Admitted
+        } else {
+            Admission::Unchanged
+        };
+        self.spans[entry] = span;
+        if self.garbage > self.arena.len() / 2 {
+            self.repack();
+        }
+        admission
+    }
+
+    #[cold]
+    fn shed_surplus(&mut self) {
+        let mut order = self.priorities.clone();
+        self.threshold = *order.select_nth_unstable(self.limits.capacity - 1).1;
+        let mut kept = 0;
+        for entry in 0..self.priorities.len() {
+            // Copying first and counting after keeps an unpredictable branch out of the loop.
+            let priority = self.priorities[entry];
+            self.priorities[kept] = priority;
+            self.spans[kept] = self.spans[entry].clone();
+            kept += usize::from(priority <= self.threshold);
+        }
+        self.priorities.truncate(kept);
+        self.spans.truncate(kept);
+        let live: usize = self.spans.iter().map(Range::len).sum();
+        self.garbage = self.arena.len() - live;
+        if self.garbage > live / 2 {
+            self.repack();
+        }
+        if self.limits.keyed {
+            self.index.clear();
+            self.index.extend(self.priorities.iter().copied().zip(0..));
+        }
+    }
+
+    fn repack(&mut self) {
+        if self.limits.keyed {
+            let mut packed = Vec::with_capacity(self.arena.len());
+            for span in &mut self.spans {
+                let start = packed.len();
+                packed.extend_from_slice(&self.arena[span.clone()]);
+                *span = start..packed.len();
+            }
+            self.arena = packed;
+        } else {
+            // Baskets that never move stay in order, so they can slide down in place.
+            let mut end = 0;
+            for span in &mut self.spans {
+                self.arena.copy_within(span.clone(), end);
+                *span = end..end + span.len();
+                end = span.end;
+            }
+            self.arena.truncate(end);
+        }
+        self.garbage = 0;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::{BTreeMap, BTreeSet};
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::sample::BasketBuf;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn holds_the_whole_basket_of_every_lowest_key(
+            capacity in 1..12_usize,
+            events in prop::collection::vec((0..40_u64, "[a-f]"), 0..300),
+        ) {
+            let mut reservoir = Reservoir::new(Limits { capacity, max_items: 4, keyed: true });
+            let mut truth = BTreeMap::<u64, BTreeSet<&[u8]>>::new();
+            for (key, item) in &events {
+                reservoir.offer(*key, BasketBuf::from_iter([item]).basket());
+                truth.entry(*key).or_default().insert(item.as_bytes());
+            }
+            truth.values_mut().filter(|items| items.len() > 4).for_each(BTreeSet::clear);
+            let held: BTreeMap<u64, BTreeSet<&[u8]>> =
+                reservoir.entries(u64::MAX).map(|(key, basket)| (key, basket.items().collect())).collect();
+            prop_assert!(held.len() >= capacity.min(truth.len()));
+            prop_assert!(held.len() <= capacity + capacity / 4);
+            prop_assert!(held.iter().eq(truth.iter().take(held.len())));
+        }
+    }
+}

@@ -1,0 +1,131 @@
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+
+use super::alert::Alert;
+use crate::decode::Reason;
+use crate::pipeline::Quality;
+use crate::report::Report;
+use crate::source::{Health, Vitals};
+
+/// How many recent alerts are kept.
+const MAX_ALERTS: usize = 256;
+
+/// The state of a run, shared between the pipeline, which writes it, and metrics and views.
+///
+/// Readers take a copy under a brief lock, so none can stall the pipeline or see half an update.
+#[derive(Clone, Default)]
+pub struct Board {
+    snapshot: Arc<Mutex<Snapshot>>,
+    vitals: Arc<OnceLock<Vitals>>,
+}
+
+/// The board at one moment. Times are since the Unix epoch.
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    /// The last report published, and when.
+    pub published: Option<(Arc<Report>, Duration)>,
+    /// The ranking as last evaluated, published or not.
+    pub current: Option<Arc<Report>>,
+    /// The most recent alerts, oldest first, and when they were raised.
+    pub alerts: VecDeque<(Arc<Alert>, Duration)>,
+    /// The cap `N`.
+    pub cap: u64,
+    pub records: u64,
+    pub skipped: u64,
+    pub missed: u64,
+    /// By [`Reason`].
+    pub rejected: [u64; Reason::ALL.len()],
+    pub reports: u64,
+    /// By [`crate::report::Change`].
+    pub changes: [u64; 2],
+    /// From the start of an evaluation until every sink has its report.
+    pub report_latency: Latency,
+    pub checkpoint_latency: Latency,
+    pub checkpoint_failures: u64,
+    /// Why each output that is stalled is so.
+    pub stalls: BTreeMap<&'static str, String>,
+    /// `None` until the source is open.
+    pub source: Option<Health>,
+}
+
+/// A histogram of durations, in microseconds.
+#[derive(Clone, Debug)]
+pub struct Latency {
+    pub histogram: Histogram<u64>,
+    pub sum: Duration,
+}
+
+impl Default for Latency {
+    fn default() -> Self {
+        let histogram = Histogram::new_with_max(3_600_000_000, 2)
+            .expect("an hour at two digits is a valid range");
+        Self { histogram, sum: Duration::ZERO }
+    }
+}
+
+impl Latency {
+    pub fn record(&mut self, duration: Duration) {
+        self.histogram.saturating_record(duration.as_micros() as u64);
+        self.sum += duration;
+    }
+}
+
+impl Snapshot {
+    /// Why the run is not ready, if it is not.
+    pub fn trouble(&self) -> Option<&str> {
+        let source =
+            self.source.as_ref().map_or(Some("starting"), |health| health.trouble.as_deref());
+        source.or(self.stalls.values().next().map(String::as_str))
+    }
+}
+
+impl Board {
+    /// The board as it is now.
+    pub fn snapshot(&self) -> Snapshot {
+        let source = self.vitals.get().map(|health| health());
+        Snapshot { source, ..self.edit().clone() }
+    }
+
+    /// The board, locked for a quick change.
+    pub fn edit(&self) -> MutexGuard<'_, Snapshot> {
+        self.snapshot.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Shows the health of the run's source from now on.
+    pub fn follow(&self, vitals: Vitals) {
+        self.vitals.get_or_init(|| vitals);
+    }
+
+    /// Shows how much has been read.
+    pub fn note_reading(&self, quality: Quality) {
+        let mut board = self.edit();
+        (board.records, board.skipped) = (quality.read, quality.skipped);
+    }
+
+    /// A listener for a producer that shows its stalls under `output`.
+    pub fn stall_listener(&self, output: &'static str) -> impl Fn(Option<String>) + Send + use<> {
+        let board = self.clone();
+        move |trouble| match trouble {
+            Some(trouble) => _ = board.edit().stalls.insert(output, trouble),
+            None => _ = board.edit().stalls.remove(output),
+        }
+    }
+
+    /// Shows a report that is being published at `now`.
+    pub(super) fn post(&self, report: &Arc<Report>, now: Duration) {
+        let alerts: Vec<_> = Alert::all_in(report).map(Arc::new).collect();
+        let mut board = self.edit();
+        board.published = Some((Arc::clone(report), now));
+        board.reports += 1;
+        for alert in alerts {
+            board.changes[alert.kind as usize] += 1;
+            if board.alerts.len() == MAX_ALERTS {
+                board.alerts.pop_front();
+            }
+            board.alerts.push_back((alert, now));
+        }
+    }
+}

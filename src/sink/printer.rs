@@ -1,0 +1,111 @@
+use std::io::{self, Write};
+
+use anyhow::{Context, Result};
+
+use super::table;
+use crate::report::{Report, Window};
+use crate::text::label_quoting;
+
+/// How reports are written to standard output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Output {
+    /// For people
+    Table,
+    /// One report a line
+    Json,
+    /// One itemset a row
+    Csv,
+}
+
+/// Whoever was reading standard output has gone, which ends a run quietly.
+#[derive(Debug, thiserror::Error)]
+#[error("standard output was closed")]
+pub struct ClosedPipe;
+
+impl ClosedPipe {
+    /// The result of a write to standard output, with a broken pipe told from other failures.
+    pub fn check(written: io::Result<()>) -> Result<()> {
+        match written {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Self.into()),
+            written => written.context("cannot write to standard output"),
+        }
+    }
+}
+
+/// Writes reports to standard output.
+#[derive(Debug)]
+pub struct Printer {
+    output: Output,
+    is_first: bool,
+}
+
+const CSV_HEADER: [&str; 14] = [
+    "rank",
+    "items",
+    "count",
+    "frequency",
+    "lower",
+    "upper",
+    "lift",
+    "certain",
+    "status",
+    "final",
+    "sample_size",
+    "window_start",
+    "window_end",
+    "report",
+];
+
+impl Printer {
+    /// A printer that has printed nothing yet.
+    pub fn new(output: Output) -> Self {
+        Self { output, is_first: true }
+    }
+
+    /// Writes one report, whole.
+    pub fn print(&mut self, report: &Report) -> Result<()> {
+        let is_first = std::mem::take(&mut self.is_first);
+        let text = match self.output {
+            Output::Json => (report.to_json() + "\n").into_bytes(),
+            Output::Table => {
+                format!("{}{}", if is_first { "" } else { "\n" }, table::render(report))
+                    .into_bytes()
+            }
+            Output::Csv => csv_rows(report, is_first)?,
+        };
+        let mut stdout = io::stdout().lock();
+        ClosedPipe::check(stdout.write_all(&text).and_then(|()| stdout.flush()))
+    }
+}
+
+fn csv_rows(report: &Report, with_header: bool) -> Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    if with_header {
+        writer.write_record(CSV_HEADER)?;
+    }
+    let (start, end) = report.window.as_ref().map(Window::bounds).unwrap_or_default();
+    for row in &report.itemsets {
+        // A spreadsheet would run a cell that starts like this as a formula.
+        let items = label_quoting(&row.items, |item| item.starts_with(['=', '+', '-', '@']));
+        let of_row = (
+            row.rank,
+            items,
+            row.count,
+            row.frequency,
+            row.lower,
+            row.upper,
+            row.lift,
+            row.certain,
+        );
+        writer.serialize((
+            of_row,
+            report.status,
+            report.is_final,
+            report.sample_size,
+            &start,
+            &end,
+            &report.id,
+        ))?;
+    }
+    Ok(writer.into_inner()?)
+}

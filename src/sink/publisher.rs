@@ -1,0 +1,144 @@
+use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use tracing::{info, warn};
+
+use super::alert::Alert;
+use super::{Board, Printer};
+use crate::kafka::Producer;
+use crate::pipeline::{Clock, SystemClock};
+use crate::report::Report;
+use crate::store::{Checkpoint, StateFolder};
+
+/// How many reports may wait for a slow sink before the pipeline must wait too.
+const QUEUED_REPORTS: usize = 64;
+/// One key keeps reports, and alerts, in one partition and so in order.
+const KEY: &[u8] = b"topsets";
+
+/// Everywhere that a run writes.
+pub struct Sinks {
+    /// Metrics and live views.
+    pub board: Board,
+    /// Standard output.
+    pub printer: Option<Printer>,
+    /// The topic of `--publish`.
+    pub reports: Option<Producer>,
+    /// The topic of `--alerts`.
+    pub alerts: Option<Producer>,
+    /// The folder of `--state`.
+    pub state: Option<StateFolder>,
+}
+
+/// Writes reports and checkpoints in order, on a thread of its own.
+///
+/// Each report is delivered before the next job starts. So once a checkpoint is on disk, every
+/// report from before it is either delivered or in its outbox.
+pub struct Publisher {
+    jobs: SyncSender<Job>,
+    thread: Option<JoinHandle<Result<()>>>,
+    /// Cloned into each checkpoint job, so its count tells whether one is unwritten.
+    checkpoint_token: Arc<()>,
+}
+
+enum Job {
+    Report(Arc<Report>, Duration),
+    Checkpoint(Box<Checkpoint>, Arc<()>),
+    Finish,
+}
+
+impl Publisher {
+    /// Starts the thread.
+    pub fn start(mut sinks: Sinks) -> Result<Self> {
+        let (jobs, queue) = sync_channel(QUEUED_REPORTS);
+        let thread = std::thread::Builder::new().name("publish".into()).spawn(move || {
+            let mut last_checkpoint = Ok(());
+            for job in queue {
+                match job {
+                    Job::Report(report, due) => sinks.deliver(&report, due)?,
+                    Job::Checkpoint(checkpoint, _token) => {
+                        last_checkpoint = sinks.save(&checkpoint, last_checkpoint.is_ok())
+                    }
+                    Job::Finish => break,
+                }
+            }
+            last_checkpoint
+        })?;
+        Ok(Self { jobs, thread: Some(thread), checkpoint_token: Arc::default() })
+    }
+
+    /// Queues a report whose evaluation began at `due`, waiting if the queue is full.
+    pub fn publish(&mut self, report: Arc<Report>, due: Duration) -> Result<()> {
+        self.queue(Job::Report(report, due))
+    }
+
+    /// Queues a checkpoint.
+    pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
+        self.queue(Job::Checkpoint(Box::new(checkpoint), Arc::clone(&self.checkpoint_token)))
+    }
+
+    /// Whether a checkpoint is still to be written.
+    pub fn is_saving(&self) -> bool {
+        Arc::strong_count(&self.checkpoint_token) > 1
+    }
+
+    /// Fails if a sink has.
+    pub fn check(&mut self) -> Result<()> {
+        if self.thread.as_ref().is_none_or(JoinHandle::is_finished) { self.join() } else { Ok(()) }
+    }
+
+    /// Waits until everything queued is written. Fails if a sink did, or the last checkpoint.
+    pub fn finish(mut self) -> Result<()> {
+        self.queue(Job::Finish)?;
+        self.join()
+    }
+
+    fn queue(&mut self, job: Job) -> Result<()> {
+        self.jobs.send(job).or_else(|_| self.join())
+    }
+
+    fn join(&mut self) -> Result<()> {
+        let outcome = self.thread.take().and_then(|thread| thread.join().ok());
+        outcome.unwrap_or_else(|| Err(anyhow!("the publishing thread has stopped")))
+    }
+}
+
+impl Sinks {
+    fn deliver(&mut self, report: &Arc<Report>, due: Duration) -> Result<()> {
+        self.board.post(report, SystemClock.now());
+        if let Some(printer) = &mut self.printer {
+            printer.print(report)?;
+        }
+        if let Some(topic) = &self.reports {
+            topic.send(KEY, report.to_json().as_bytes())?;
+        }
+        if let Some(topic) = &self.alerts {
+            Alert::all_in(report)
+                .try_for_each(|alert| topic.send(KEY, &serde_json::to_vec(&alert)?))?;
+        }
+        self.reports.iter().chain(&self.alerts).try_for_each(Producer::flush)?;
+        self.board.edit().report_latency.record(SystemClock.now().saturating_sub(due));
+        Ok(())
+    }
+
+    /// A failure does not stop the run: reports matter more, and the last checkpoint still stands.
+    fn save(&mut self, checkpoint: &Checkpoint, was_saving: bool) -> Result<()> {
+        let Some(state) = &mut self.state else { return Ok(()) };
+        let started = Instant::now();
+        let saved = state.save(checkpoint);
+        match &saved {
+            Ok(()) => self.board.edit().checkpoint_latency.record(started.elapsed()),
+            Err(_) => self.board.edit().checkpoint_failures += 1,
+        }
+        match (&saved, was_saving) {
+            (Err(error), true) => {
+                warn!("{error:#}; going on, but a restart would go back to the last one written")
+            }
+            (Ok(()), false) => info!("checkpoints are being written again"),
+            _ => {}
+        }
+        saved
+    }
+}

@@ -1,0 +1,81 @@
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use tracing::warn;
+
+use super::{Board, DeadLetters};
+use crate::decode::Reason;
+use crate::pipeline::{Rejection, Rejections};
+use crate::text::{counted, thousands};
+
+/// How many rejections of each kind are logged before the log is rationed.
+const LOGGED_FREELY: u64 = 3;
+const RATION: Duration = Duration::from_secs(60);
+
+/// The one place where rejections are counted, logged and kept.
+pub struct RejectLog {
+    board: Board,
+    dead_letters: Option<DeadLetters>,
+    is_strict: bool,
+    kinds: [Kind; Reason::ALL.len()],
+}
+
+#[derive(Clone, Copy)]
+struct Kind {
+    records: u64,
+    logged: u64,
+    logged_at: Instant,
+}
+
+impl RejectLog {
+    /// A log that, if `is_strict`, fails the run at the first rejection.
+    pub fn new(board: Board, dead_letters: Option<DeadLetters>, is_strict: bool) -> Self {
+        let kinds = [Kind { records: 0, logged: 0, logged_at: Instant::now() }; Reason::ALL.len()];
+        Self { board, dead_letters, is_strict, kinds }
+    }
+
+    /// Brings the metrics and the dead letters up to date.
+    pub fn flush(&mut self) -> Result<()> {
+        self.board.edit().rejected = self.kinds.map(|kind| kind.records);
+        self.dead_letters.as_mut().map_or(Ok(()), DeadLetters::flush)
+    }
+
+    /// Flushes, and warns of the totals.
+    pub fn finish(mut self) -> Result<()> {
+        let kinds = Reason::ALL.iter().zip(self.kinds).filter(|(_, kind)| kind.records > 0);
+        let totals: Vec<_> = kinds
+            .map(|(reason, kind)| format!("{} {}", thousands(kind.records), reason.name()))
+            .collect();
+        if !totals.is_empty() && !self.is_strict {
+            let all = counted(self.kinds.iter().map(|kind| kind.records).sum(), "record");
+            let hint =
+                if self.dead_letters.is_some() { "" } else { "; --dead-letter FILE keeps them" };
+            warn!("rejected {all} of those decoded ({}){hint}", totals.join(", "));
+        }
+        self.flush()
+    }
+}
+
+impl Rejections for RejectLog {
+    fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
+        if let Some(dead_letters) = &mut self.dead_letters {
+            dead_letters.keep(&rejection)?;
+        }
+        let Rejection { fault, records, place, .. } = rejection;
+        let kind = &mut self.kinds[fault.reason() as usize];
+        kind.records += records;
+        if self.is_strict {
+            bail!("{}: {fault} (--strict stops at the first bad record)", place());
+        }
+        if kind.logged < LOGGED_FREELY || kind.logged_at.elapsed() > RATION {
+            (kind.logged, kind.logged_at) = (kind.logged + 1, Instant::now());
+            let so_far = if kind.logged > LOGGED_FREELY {
+                format!(", {} so far", thousands(kind.records))
+            } else {
+                String::new()
+            };
+            warn!("{}: rejected ({}{so_far}): {fault}", place(), fault.reason().name());
+        }
+        Ok(())
+    }
+}

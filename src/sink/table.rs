@@ -1,0 +1,101 @@
+//! A report for people to read.
+
+use std::fmt::Write;
+
+use crate::report::{Report, Status};
+use crate::text::{counted, label, thousands};
+
+/// The report as a table, with a sentence on what it guarantees.
+pub fn render(report: &Report) -> String {
+    let mut text = String::new();
+    if let Some(window) = &report.window {
+        let _ = writeln!(text, "{window}{}", if report.complete { "" } else { " (so far)" });
+    }
+    let is_exact = report.status == Status::Exact;
+    let mut rows = vec![
+        ["rank", "frequency", if is_exact { "count" } else { "interval" }, "lift", ""]
+            .map(String::from),
+    ];
+    rows.extend(report.itemsets.iter().map(|row| {
+        [
+            row.rank.to_string(),
+            percent(row.frequency),
+            if is_exact {
+                thousands(row.count)
+            } else {
+                format!("{} – {}", percent(row.lower), percent(row.upper))
+            },
+            row.lift.map_or_else(|| "–".to_owned(), |lift| format!("{lift:.2}")),
+            match (row.certain, is_exact) {
+                (true, _) => "certain",
+                (false, true) => "tied",
+                (false, false) => "contested",
+            }
+            .to_owned(),
+        ]
+    }));
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths = [0, 1, 2, 3, 4].map(width);
+    let labels =
+        ["items".to_owned()].into_iter().chain(report.itemsets.iter().map(|row| label(&row.items)));
+    for (row, items) in rows.iter().zip(labels).filter(|_| !report.itemsets.is_empty()) {
+        for (cell, width) in row[..4].iter().zip(widths) {
+            let _ = write!(text, "{cell:>width$}  ");
+        }
+        let _ = writeln!(text, "{:1$}  {items}", row[4], widths[4]);
+    }
+    if report.itemsets.is_empty() {
+        text += "No transaction holds an itemset of the size asked for.\n";
+    }
+    for (change, items) in report.changes() {
+        let _ = writeln!(text, "{}: {}", change.name(), label(items));
+    }
+    let _ = writeln!(text, "\n{}", guarantee(report));
+    text
+}
+
+/// A frequency as a percentage with at least two decimals and two significant digits.
+pub fn percent(frequency: f64) -> String {
+    let percent = frequency * 100.0;
+    let decimals =
+        if percent > 0.0 { (1.0 - percent.log10().floor()).clamp(2.0, 6.0) as usize } else { 2 };
+    format!("{percent:.decimals$}%")
+}
+
+/// One sentence on what a report guarantees.
+pub fn guarantee(report: &Report) -> String {
+    let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
+    let sample = format!(
+        "{} of {}",
+        thousands(report.sample_size),
+        counted(report.transactions, "transaction")
+    );
+    let mut sentence = match (report.status, report.epsilon) {
+        (Status::Exact, _) => {
+            format!("Exact: counted in full over {}", counted(report.transactions, "transaction"))
+        }
+        (Status::Capped, Some(epsilon)) => format!(
+            "Capped: from a sample of {sample}, with {confidence}% confidence every interval holds and every frequency \
+             is within {} points",
+            (epsilon * 1e5).ceil() / 1e3
+        ),
+        (Status::Separated, _) => format!(
+            "Separated: in a sample of {sample} the top {} stand clear of the rest, and with {confidence}% confidence \
+             every interval holds",
+            report.k
+        ),
+        (Status::Pending | Status::Capped, _) => format!(
+            "Pending: a sample of {sample} does not yet settle the top {}, but with {confidence}% confidence every \
+             interval holds",
+            report.k
+        ),
+    };
+    if report.rejected > 0 {
+        let _ = write!(sentence, "; {} rejected", counted(report.rejected, "record"));
+    }
+    if report.missed > 0 {
+        let _ = write!(sentence, "; {} lost to retention", counted(report.missed, "offset"));
+    }
+    sentence + "."
+}

@@ -1,0 +1,57 @@
+use std::io;
+
+use super::scan::Scan;
+use crate::cpu::Isa;
+
+/// Small enough to stay in a core's L2 cache between the read and the scan.
+pub const CHUNK_BYTES: usize = 256 * 1024;
+
+/// A stretch of input, cut anywhere, with its line ends found.
+#[derive(Debug, Default)]
+pub struct Chunk {
+    buffer: Vec<u8>,
+    length: usize,
+    pub scan: Scan,
+}
+
+impl Chunk {
+    /// Fills the chunk through `read`, which says how many bytes it gave.
+    pub fn fill(&mut self, read: impl FnOnce(&mut [u8]) -> io::Result<usize>) -> io::Result<()> {
+        if !self.is_allocated() {
+            self.buffer = vec![0; CHUNK_BYTES];
+        }
+        self.length = read(&mut self.buffer)?;
+        self.scan.run(Isa::current(), &self.buffer[..self.length]);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.buffer[..self.length]
+    }
+
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.buffer[..self.length]
+    }
+
+    /// Whether it has memory worth using again.
+    pub fn is_allocated(&self) -> bool {
+        self.buffer.len() == CHUNK_BYTES
+    }
+
+    /// Removes the first bytes, and returns how many of them were LF.
+    pub fn drop_front(&mut self, length: usize) -> u64 {
+        let newlines = self.scan.newlines;
+        self.buffer.copy_within(length..self.length, 0);
+        self.length -= length;
+        self.scan.run(Isa::current(), &self.buffer[..self.length]);
+        newlines - self.scan.newlines
+    }
+
+    /// A copy that takes only the memory that its bytes need.
+    pub fn shrunk(&self) -> Self {
+        let mut scan = Scan::default();
+        scan.run(Isa::current(), self.bytes());
+        Self { buffer: self.bytes().to_vec(), length: self.length, scan }
+    }
+}

@@ -1,0 +1,195 @@
+use anyhow::{Result, bail};
+
+use super::chunk::Chunk;
+use super::lines::Lines;
+use super::marker::Marker;
+use crate::decode::{Framing, MAX_RECORD_BYTES};
+use crate::text::byte_size;
+
+/// Turns chunks, cut anywhere, into whole records.
+#[derive(Debug)]
+pub struct Framer {
+    marker: Marker,
+    /// How many bytes are still to be passed over before the first record.
+    preamble: usize,
+    /// The start of a record that no chunk has ended yet. It stops one byte over the limit.
+    carried: Vec<u8>,
+    /// The lines, from 1, on which `carried` and the next chunk start.
+    carried_line: u64,
+    line: u64,
+    scratch: Vec<u32>,
+    is_finished: bool,
+}
+
+impl Framer {
+    pub fn new(framing: Framing, preamble: usize) -> Self {
+        let (carried, scratch) = Default::default();
+        Self {
+            marker: Marker::new(framing),
+            preamble,
+            carried,
+            carried_line: 1,
+            line: 1,
+            scratch,
+            is_finished: false,
+        }
+    }
+
+    /// Makes `lines` the records that end in `chunk`.
+    pub fn frame(&mut self, mut chunk: Chunk, lines: &mut Lines) -> Result<()> {
+        if self.preamble > 0 {
+            let passed = self.preamble.min(chunk.bytes().len());
+            self.line += chunk.drop_front(passed);
+            self.preamble -= passed;
+        }
+        self.marker.mark(&mut chunk, &mut self.scratch);
+        lines.is_padded = matches!(self.marker, Marker::Json(_));
+        lines.chunk_line = self.line;
+        lines.joined.clear();
+        let (bytes, ends) = (chunk.bytes(), chunk.scan.ends());
+        let next_line = self.line + chunk.scan.newlines;
+        if let Some(&first) = ends.first() {
+            self.carry(&bytes[..first as usize], self.line, lines);
+            std::mem::swap(&mut self.carried, &mut lines.joined);
+            lines.joined_line = self.carried_line;
+        }
+        let tail = &bytes[ends.last().map_or(0, |&last| last as usize)..];
+        self.carry(tail, next_line - count_newlines(tail), lines);
+        (self.line, lines.chunk) = (next_line, chunk);
+
+        // Past a stray quote, there is no telling where the next record starts.
+        if let (Marker::Quoted(_), Some(_), true) =
+            (&self.marker, self.marker.unclosed(), self.carried.len() > MAX_RECORD_BYTES)
+        {
+            let limit = byte_size(MAX_RECORD_BYTES as u64);
+            bail!(
+                "a quote on line {} is still open after {limit}; close it or remove it",
+                self.carried_line
+            );
+        }
+        Ok(())
+    }
+
+    /// Makes `lines` the last record, if the input did not end with a line end.
+    pub fn finish(&mut self, lines: &mut Lines) -> Result<()> {
+        if let Some(what) = self.marker.unclosed() {
+            let line = if self.carried.is_empty() { self.line } else { self.carried_line };
+            bail!(
+                "it ends with a {what} still open, in the record from line {line}; close it, or check that the input is whole"
+            );
+        }
+        (lines.chunk, lines.joined) = (Chunk::default(), std::mem::take(&mut self.carried));
+        (lines.joined_line, lines.chunk_line) = (self.carried_line, self.line);
+        self.is_finished = true;
+        Ok(())
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    /// Adds bytes that start on `line` to the unfinished record.
+    fn carry(&mut self, mut bytes: &[u8], line: u64, lines: &Lines) {
+        if self.carried.is_empty() {
+            let filler;
+            (filler, bytes) =
+                bytes.split_at(bytes.iter().take_while(|&&byte| lines.is_filler(byte)).count());
+            self.carried_line = line + count_newlines(filler);
+        }
+        let room = MAX_RECORD_BYTES + 1 - self.carried.len();
+        self.carried.extend_from_slice(&bytes[..bytes.len().min(room)]);
+    }
+}
+
+fn count_newlines(bytes: &[u8]) -> u64 {
+    memchr::memchr_iter(b'\n', bytes).count() as u64
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::decode::Delimiter;
+    use crate::pipeline::Batch;
+    use crate::testing::seeded;
+
+    /// Each record and its place, when `text` arrives in reads of the given sizes.
+    fn frame(
+        text: &str,
+        framing: Framing,
+        preamble: usize,
+        reads: &[usize],
+    ) -> Vec<(String, String)> {
+        let (mut framer, mut lines) = (Framer::new(framing, preamble), Lines::default());
+        let (mut rest, mut records) = (text.as_bytes(), Vec::new());
+        for &size in reads.iter().cycle() {
+            if rest.is_empty() {
+                framer.finish(&mut lines).unwrap();
+            } else {
+                let mut chunk = Chunk::default();
+                chunk.fill(|buffer| std::io::Read::read(&mut rest, &mut buffer[..size])).unwrap();
+                framer.frame(chunk, &mut lines).unwrap();
+            }
+            lines.number(0, 0);
+            let text =
+                |index| String::from_utf8_lossy(lines.record(index).payload.unwrap()).into_owned();
+            records.extend((0..lines.count()).map(|index| (text(index), lines.place(index))));
+            if framer.is_finished() {
+                break;
+            }
+        }
+        records
+    }
+
+    fn texts(records: Vec<(String, String)>) -> Vec<String> {
+        records.into_iter().map(|(text, _)| text).collect()
+    }
+
+    fn reads() -> impl Strategy<Value = Vec<usize>> {
+        prop::collection::vec(prop_oneof![1..4_usize, 1..200_usize], 1..6)
+    }
+
+    #[test]
+    fn an_endless_line_takes_no_more_than_the_limit() {
+        let text = format!("a\n{}\nb\n", "x".repeat(5 * MAX_RECORD_BYTES));
+        let lengths: Vec<_> =
+            texts(frame(&text, Framing::Lines, 0, &[100_000])).iter().map(String::len).collect();
+        assert_eq!(lengths, [1, MAX_RECORD_BYTES + 1, 1]);
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn lines_and_their_numbers_survive_any_cut(text in "\n([ab \"]{0,70}(\n|\r\n)){0,12}[ab]{0,2}", reads in reads()) {
+            let numbered = (1..).zip(text.lines()).filter(|(_, line)| !line.is_empty());
+            let expected: Vec<_> = numbered.map(|(n, line)| (line.to_owned(), format!(", line {n}"))).collect();
+            prop_assert_eq!(frame(&text, Framing::Lines, 0, &reads), expected);
+        }
+
+        #[test]
+        fn quoted_rows_survive_any_cut(
+            rows in prop::collection::vec(prop::collection::vec(r#"[a-c]{1,3}"?| ?"(a|,|\n|\r\n|""){0,6}""#, 1..4), 0..8),
+            line_end in "\n|\r\n|\r|\n\n",
+            reads in reads(),
+        ) {
+            let rows: Vec<String> = rows.iter().map(|cells| cells.join(",")).collect();
+            let text = format!("ti\"tle{line_end}{}", rows.join(&line_end));
+            prop_assert_eq!(texts(frame(&text, Framing::QuotedLines(Delimiter::COMMA), 6, &reads)), rows);
+        }
+
+        #[test]
+        fn json_values_survive_any_cut(
+            values in prop::collection::vec(r#"\{"a": ?\[?"(x|,|\]|\}|\\"|\\\\){0,5}""#, 0..8),
+            gap in "[ \n]{0,2}",
+            reads in reads(),
+        ) {
+            let close = |value: &String| format!("{value}{}\n}}", if value.contains('[') { "]" } else { "" });
+            let values: Vec<String> = values.iter().map(close).collect();
+            let array = format!("{gap}[{gap}{}{gap}]{gap}", values.join(&format!("{gap},{gap}")));
+            prop_assert_eq!(&texts(frame(&array, Framing::JsonArray, 0, &reads)), &values);
+            prop_assert_eq!(&texts(frame(&values.join(&gap), Framing::JsonValues, 0, &reads)), &values);
+        }
+    }
+}

@@ -1,0 +1,50 @@
+use std::fmt;
+use std::fs::File;
+use std::io;
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::text::printable;
+
+/// A stream of bytes named on the command line.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Input {
+    /// Standard input.
+    Stdin,
+    /// A file, or a named pipe.
+    Path(PathBuf),
+}
+
+impl Input {
+    /// Its length if it is a regular file. Fails if it cannot be read.
+    pub fn size(&self) -> Result<Option<u64>> {
+        let Self::Path(path) = self else { return Ok(None) };
+        let metadata = path.metadata().with_context(|| format!("cannot open {self}"))?;
+        ensure!(!metadata.is_dir(), "{self} is a folder; name the files in it, as in {self}/*");
+        Ok(metadata.is_file().then_some(metadata.len()))
+    }
+
+    /// Opens it without a buffer. For a named pipe, this waits for a writer.
+    pub(super) fn open(&self) -> io::Result<File> {
+        let file = match self {
+            Self::Stdin => io::stdin().as_fd().try_clone_to_owned()?.into(),
+            Self::Path(path) => File::open(path)?,
+        };
+        // The default of 64 KiB has both ends of a pipe waiting on each other. It fails harmlessly
+        // on anything else.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::pipe::fcntl_setpipe_size(&file, 1 << 20);
+        Ok(file)
+    }
+}
+
+impl fmt::Display for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Stdin => f.write_str("stdin"),
+            Self::Path(path) => f.write_str(&printable(&path.to_string_lossy())),
+        }
+    }
+}

@@ -1,0 +1,95 @@
+use super::chunk::Chunk;
+use crate::decode::{MAX_RECORD_BYTES, Record};
+use crate::pipeline::Batch;
+use crate::sample::PartitionId;
+
+/// The records that end in one chunk.
+#[derive(Debug, Default)]
+pub struct Lines {
+    pub name: String,
+    pub chunk: Chunk,
+    /// The record that ends at the chunk's first end. It may have begun in earlier chunks, and is
+    /// empty if that end only finishes a blank line.
+    pub joined: Vec<u8>,
+    /// The lines, from 1, on which `joined` and the chunk start.
+    pub joined_line: u64,
+    pub chunk_line: u64,
+    /// Whether spaces before a record are padding, as they are between JSON values.
+    pub is_padded: bool,
+    /// The index among the chunk's ends of the batch's first record.
+    first_end: usize,
+    first_ordinal: u64,
+    count: usize,
+}
+
+impl Lines {
+    /// Numbers the records from `first`, leaves out those before `resume`, and says how many there were.
+    pub fn number(&mut self, first: u64, resume: u64) -> u64 {
+        let blank = usize::from(self.joined.is_empty());
+        let records = self.chunk.scan.ends().len().max(1) - blank;
+        let passed = resume.saturating_sub(first).min(records as u64);
+        (self.first_end, self.first_ordinal) = (blank + passed as usize, first + passed);
+        self.count = records - passed as usize;
+        records as u64
+    }
+
+    /// Whether a byte can only come between records.
+    #[inline]
+    pub fn is_filler(&self, byte: u8) -> bool {
+        matches!(byte, b'\n' | b'\r') || (self.is_padded && byte.is_ascii_whitespace())
+    }
+
+    /// Where in the chunk the record lies that finishes at this end, which is not the first.
+    #[inline]
+    fn span(&self, end: usize) -> std::ops::Range<usize> {
+        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
+        let (mut start, end) = (ends[end - 1] as usize, ends[end] as usize);
+        while start < end && self.is_filler(bytes[start]) {
+            start += 1;
+        }
+        start..end
+    }
+}
+
+impl Batch for Lines {
+    fn partition(&self) -> PartitionId {
+        0
+    }
+
+    fn count(&self) -> usize {
+        self.count
+    }
+
+    fn ordinal(&self, index: usize) -> u64 {
+        self.first_ordinal + index as u64
+    }
+
+    fn record(&self, index: usize) -> Record<'_> {
+        let payload = match self.first_end + index {
+            0 => &self.joined,
+            end => &self.chunk.bytes()[self.span(end)],
+        };
+        Record { payload: Some(payload), key: None, timestamp: None }
+    }
+
+    fn place(&self, index: usize) -> String {
+        let line = match self.first_end + index {
+            0 => self.joined_line,
+            end => {
+                let before = &self.chunk.bytes()[..self.span(end).start];
+                self.chunk_line + memchr::memchr_iter(b'\n', before).count() as u64
+            }
+        };
+        match self.ordinal(index) {
+            // With bare CRs, or JSON on one line, the line tells nothing.
+            ordinal @ 1.. if self.chunk_line + self.chunk.scan.newlines <= 2 && line == 1 => {
+                format!("{}, record {}", self.name, ordinal + 1)
+            }
+            _ => format!("{}, line {line}", self.name),
+        }
+    }
+
+    fn is_uniform(&self) -> bool {
+        self.joined.len() <= MAX_RECORD_BYTES
+    }
+}

@@ -1,0 +1,162 @@
+//! Finds the ends of lines, 64 bytes at a time.
+
+#![allow(unsafe_code)]
+
+use crate::cpu::Isa;
+
+/// What a pass over some bytes found.
+#[derive(Clone, Debug, Default)]
+pub struct Scan {
+    /// Never shrinks, so that a pass can write ahead of `count` without clearing anything.
+    positions: Vec<u32>,
+    count: usize,
+    /// How many bytes are LF.
+    pub newlines: u64,
+    /// Whether any byte is a double quote.
+    pub has_quote: bool,
+}
+
+impl Scan {
+    /// The position of each LF or CR that does not follow another, so blank lines leave no trace.
+    #[inline]
+    pub fn ends(&self) -> &[u32] {
+        &self.positions[..self.count]
+    }
+
+    /// Replaces the ends.
+    pub fn set_ends(&mut self, ends: &[u32]) {
+        self.count = 0;
+        ends.iter().for_each(|&end| self.push(end));
+    }
+
+    /// Scans `bytes`, forgetting the last pass.
+    pub fn run(&mut self, isa: Isa, bytes: &[u8]) {
+        (self.count, self.newlines, self.has_quote) = (0, 0, false);
+        match isa.level() {
+            // SAFETY: an `Isa` of this level exists only if the processor has these features.
+            #[cfg(target_arch = "x86_64")]
+            crate::cpu::Level::Avx512 => unsafe { x86::scan_avx512(self, bytes) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            crate::cpu::Level::Avx2 => unsafe { x86::scan_avx2(self, bytes) },
+            _ => self.scan_from(bytes, 0),
+        }
+    }
+
+    /// The safe path, which `memchr` vectorises with SSE2 or NEON.
+    fn scan_from(&mut self, bytes: &[u8], start: usize) {
+        for at in memchr::memchr2_iter(b'\n', b'\r', &bytes[start..]).map(|at| start + at) {
+            self.newlines += u64::from(bytes[at] == b'\n');
+            if at == 0 || !matches!(bytes[at - 1], b'\n' | b'\r') {
+                self.push(at as u32);
+            }
+        }
+        self.has_quote |= memchr::memchr(b'"', &bytes[start..]).is_some();
+    }
+
+    fn push(&mut self, end: u32) {
+        if self.count == self.positions.len() {
+            self.positions.push(0);
+        }
+        self.positions[self.count] = end;
+        self.count += 1;
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use super::Scan;
+
+    #[target_feature(enable = "avx512f,avx512bw,bmi1,popcnt")]
+    pub fn scan_avx512(scan: &mut Scan, bytes: &[u8]) {
+        scan_blocks(scan, bytes, |block| {
+            // SAFETY: the block is 64 readable bytes, and this load needs no alignment.
+            let block = unsafe { _mm512_loadu_si512(block.as_ptr().cast()) };
+            let find = |byte: u8| _mm512_cmpeq_epi8_mask(block, _mm512_set1_epi8(byte as i8));
+            [find(b'\n'), find(b'\r'), find(b'"')]
+        });
+    }
+
+    #[target_feature(enable = "avx2,bmi1,popcnt")]
+    pub fn scan_avx2(scan: &mut Scan, bytes: &[u8]) {
+        scan_blocks(scan, bytes, |block| {
+            // SAFETY: each half is 32 readable bytes, and this load needs no alignment.
+            let load =
+                |at: usize| unsafe { _mm256_loadu_si256(block[at..at + 32].as_ptr().cast()) };
+            let (low, high) = (load(0), load(32));
+            let half = |half, byte: u8| {
+                u64::from(_mm256_movemask_epi8(_mm256_cmpeq_epi8(
+                    half,
+                    _mm256_set1_epi8(byte as i8),
+                )) as u32)
+            };
+            let find = |byte: u8| half(low, byte) | half(high, byte) << 32;
+            [find(b'\n'), find(b'\r'), find(b'"')]
+        });
+    }
+
+    /// `masks` gives a block's LFs, CRs and quotes, a bit a byte.
+    #[inline(always)]
+    fn scan_blocks(scan: &mut Scan, bytes: &[u8], masks: impl Fn(&[u8; 64]) -> [u64; 3]) {
+        const UNROLLED: usize = 4;
+        let (blocks, tail) = bytes.as_chunks::<64>();
+        let most = bytes.len() / 2 + 1 + UNROLLED;
+        if scan.positions.len() < most {
+            // Zeroed pages cost nothing until they are written.
+            scan.positions = vec![0; most];
+        }
+        let positions = scan.positions.as_mut_slice();
+        let (mut count, mut newlines, mut quotes, mut carried) = (0, 0, 0, 0);
+        for (block, start) in blocks.iter().zip((0_u32..).step_by(64)) {
+            let [line_feeds, returns, block_quotes] = masks(block);
+            let breaks = line_feeds | returns;
+            let mut ends = breaks & !(breaks << 1 | carried);
+            (carried, quotes) = (breaks >> 63, quotes | block_quotes);
+            newlines += u64::from(line_feeds.count_ones());
+            let (mut at, found) = (count, ends.count_ones() as usize);
+            count += found;
+            // Writing a few too many is cheaper than a branch on how many there are.
+            loop {
+                for position in &mut positions[at..at + UNROLLED] {
+                    *position = start + ends.trailing_zeros();
+                    ends &= ends.wrapping_sub(1);
+                }
+                at += UNROLLED;
+                if ends == 0 {
+                    break;
+                }
+            }
+        }
+        (scan.count, scan.newlines, scan.has_quote) = (count, newlines, quotes != 0);
+        scan.scan_from(bytes, bytes.len() - tail.len());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn every_instruction_set_agrees_with_a_byte_by_byte_scan(text in "[a\n\r]{0,300}|[a-z\n\"]{0,400}|(a\n){0,200}") {
+            let bytes = text.as_bytes();
+            let is_break = |at: usize| b"\n\r".contains(&bytes[at]);
+            let ends = (0..bytes.len()).filter(|&at| is_break(at) && (at == 0 || !is_break(at - 1)));
+            let ends: Vec<u32> = ends.map(|at| at as u32).collect();
+            let mut scan = Scan::default();
+            for isa in Isa::available() {
+                scan.run(isa, bytes);
+                prop_assert_eq!(scan.ends(), &ends);
+                prop_assert_eq!(scan.newlines as usize, text.matches('\n').count());
+                prop_assert_eq!(scan.has_quote, text.contains('"'));
+            }
+        }
+    }
+}

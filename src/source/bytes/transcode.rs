@@ -1,0 +1,99 @@
+//! Undoes compression and text encodings, so that all else reads UTF-8.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+const GZIP: &[u8] = b"\x1f\x8b";
+const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
+/// The frame that `pzstd` starts with.
+const ZSTD_SKIPPABLE: &[u8] = b"\x50\x2a\x4d\x18";
+const UTF_32: [&[u8]; 2] = [b"\xff\xfe\0\0", b"\0\0\xfe\xff"];
+/// Stands for bytes that are invalid in their encoding. It is invalid UTF-8 too, so the record that
+/// holds it is rejected rather than counted under a garbled name.
+const INVALID: u8 = 0xfe;
+
+type Stream = Box<dyn Read + Send>;
+
+/// Whether a file that starts with these bytes can be read as it is.
+pub fn is_plain(start: &[u8], encoding: Option<&'static Encoding>) -> bool {
+    ![GZIP, ZSTD, ZSTD_SKIPPABLE, UTF_32[1]].iter().any(|magic| start.starts_with(magic))
+        && encoding_of(start, encoding) == UTF_8
+}
+
+/// The stream as UTF-8, and the layers that were undone, each followed by a comma and a space.
+pub fn unwrap(stream: Stream, encoding: Option<&'static Encoding>) -> io::Result<(Stream, String)> {
+    let (start, stream) = peek(stream)?;
+    let (stream, compression): (Stream, _) = if start.starts_with(GZIP) {
+        (Box::new(flate2::read::MultiGzDecoder::new(stream)), "gzip, ")
+    } else if start.starts_with(ZSTD) || start.starts_with(ZSTD_SKIPPABLE) {
+        (Box::new(zstd::Decoder::new(stream)?), "zstd, ")
+    } else {
+        (stream, "")
+    };
+    let (start, stream) = peek(stream)?;
+    if UTF_32.iter().any(|mark| start.starts_with(mark)) {
+        return Err(io::Error::other(
+            "it is UTF-32; save it as UTF-8, or pipe it through iconv -f UTF-32",
+        ));
+    }
+    let encoding = encoding_of(&start, encoding);
+    if encoding == UTF_8 {
+        return Ok((stream, compression.to_owned()));
+    }
+    let decoder = encoding.new_decoder_with_bom_removal();
+    let transcoder =
+        Transcoder { source: BufReader::with_capacity(1 << 16, stream), decoder, has_ended: false };
+    Ok((Box::new(transcoder), format!("{compression}{}, ", encoding.name())))
+}
+
+/// A byte-order mark overrules the flag. Without either, a NUL beside a letter gives UTF-16 away.
+fn encoding_of(start: &[u8], given: Option<&'static Encoding>) -> &'static Encoding {
+    let unmarked = match start {
+        [1..=0x7f, 0] | [1..=0x7f, 0, _] | [1..=0x7f, 0, 1..=0xff, 0, ..] => UTF_16LE,
+        [0, 1..=0x7f] | [0, 1..=0x7f, 0, ..] => UTF_16BE,
+        _ => UTF_8,
+    };
+    Encoding::for_bom(start).map(|(marked, _)| marked).or(given).unwrap_or(unmarked)
+}
+
+/// The first few bytes, and the whole stream. It waits for no more than a line's worth.
+fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
+    let mut start = Vec::new();
+    while start.len() < 4
+        && !start.contains(&b'\n')
+        && (&mut stream).take(1).read_to_end(&mut start)? > 0
+    {}
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
+}
+
+struct Transcoder {
+    source: BufReader<Stream>,
+    decoder: encoding_rs::Decoder,
+    has_ended: bool,
+}
+
+impl Read for Transcoder {
+    fn read(&mut self, text: &mut [u8]) -> io::Result<usize> {
+        // Chunks are far larger than the one character and one marker that this must have room for.
+        let room = text.len() - 1;
+        while !self.has_ended {
+            let bytes = self.source.fill_buf()?;
+            self.has_ended = bytes.is_empty();
+            let (result, read, mut written) = self.decoder.decode_to_utf8_without_replacement(
+                bytes,
+                &mut text[..room],
+                self.has_ended,
+            );
+            self.source.consume(read);
+            if let DecoderResult::Malformed(..) = result {
+                text[written] = INVALID;
+                written += 1;
+            }
+            if written > 0 {
+                return Ok(written);
+            }
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,99 @@
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+
+use super::topic::{Fetched, Start, TopicReader};
+use super::{Event, Source, Vitals};
+use crate::pipeline::Standing;
+use crate::sample::PartitionId;
+use crate::store::{Position, SampleMessage, Terms};
+use crate::text::{counted, printable};
+
+/// The updates that workers send to a sample topic.
+pub struct SampleSource {
+    reader: TopicReader,
+    /// What every worker must have sampled by, and who set that.
+    terms: Terms,
+    origin: String,
+}
+
+impl SampleSource {
+    /// Reads updates made under `terms`, which `origin` names the owner of.
+    pub fn new(reader: TopicReader, terms: Terms, origin: String) -> Self {
+        Self { reader, terms, origin }
+    }
+}
+
+impl Source for SampleSource {
+    fn poll(&mut self, _held: &[PartitionId]) -> Result<Event<'_>> {
+        Ok(match self.reader.fetch(&[])? {
+            Fetched::Messages => {
+                let mut updates = Vec::new();
+                for SampleMessage { worker, terms, update } in read_batch(&self.reader)? {
+                    if let Some(difference) = terms.difference(
+                        &self.terms,
+                        &format!("worker `{}`", printable(&worker)),
+                        &self.origin,
+                    ) {
+                        bail!(
+                            "{} holds samples that cannot be merged: {difference}. Start all workers with the same \
+                             flags, a new sample topic and a new --group",
+                            self.reader.address()
+                        );
+                    }
+                    updates.push(update);
+                }
+                Event::Updates(updates)
+            }
+            Fetched::Gap(gap) => bail!(
+                "retention removed {} from {} before they were merged, so no sample would be uniform; raise the \
+                 topic's retention, and start again with an empty --state",
+                counted(gap.records, "message"),
+                self.reader.address()
+            ),
+            Fetched::Nothing => Event::Quiet,
+            Fetched::End => Event::End,
+        })
+    }
+
+    /// The partitions that hold windows open are the workers', and their updates speak for them.
+    fn standings(&self) -> Vec<(PartitionId, Standing)> {
+        Vec::new()
+    }
+
+    fn position(&self) -> Position {
+        Position::Offsets(self.reader.offsets())
+    }
+
+    fn vitals(&self) -> Vitals {
+        self.reader.vitals()
+    }
+}
+
+/// The newest message of a sample topic, if it has any. It leaves `reader` unassigned.
+pub fn latest_sample(reader: &mut TopicReader) -> Result<Option<SampleMessage>> {
+    let (oldest, end) =
+        (reader.look_up(vec![0], Start::Earliest)?, reader.look_up(vec![0], Start::Latest)?);
+    let mut newest = None;
+    if oldest != end {
+        reader.assign(&end.into_iter().map(|(id, end)| (id, end - 1)).collect())?;
+        let started = Instant::now();
+        while newest.is_none() && started.elapsed() < Duration::from_secs(5) {
+            if let Fetched::Messages = reader.fetch(&[])? {
+                newest = read_batch(reader)?.pop();
+            }
+        }
+        reader.release()?;
+    }
+    Ok(newest)
+}
+
+fn read_batch(reader: &TopicReader) -> Result<Vec<SampleMessage>> {
+    let batch = reader.batch();
+    let read = |index| {
+        SampleMessage::from_bytes(batch.record(index).payload.unwrap_or_default()).with_context(
+            || format!("cannot read {} as a message from `topsets sample`", batch.place(index)),
+        )
+    };
+    (0..batch.count()).map(read).collect()
+}

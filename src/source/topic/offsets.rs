@@ -1,0 +1,68 @@
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result};
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::KafkaResult;
+use rdkafka::{Offset, TopicPartitionList};
+
+use crate::kafka::Context;
+use crate::sample::{Millis, PartitionId};
+
+/// An offset for each of some partitions.
+pub type Offsets = BTreeMap<PartitionId, i64>;
+
+pub const TIMEOUT: Duration = Duration::from_secs(3);
+
+/// Where to start reading a partition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    /// At its oldest message.
+    Earliest,
+    /// After its newest.
+    Latest,
+    /// At the first message with this timestamp or a later one.
+    At(Millis),
+}
+
+/// Asks the brokers where `start` is in each of `partitions`.
+pub fn look_up(
+    consumer: &BaseConsumer<Context>,
+    topic: &str,
+    partitions: impl IntoIterator<Item = PartitionId>,
+    start: Start,
+) -> Result<Offsets> {
+    let time = match start {
+        Start::Earliest => Offset::Beginning,
+        Start::Latest => Offset::End,
+        Start::At(time) => Offset::Offset(time),
+    };
+    let query = list(topic, partitions.into_iter().map(|partition| (partition, time)))?;
+    if query.count() == 0 {
+        return Ok(Offsets::new());
+    }
+    let mut offsets = Offsets::new();
+    for answer in consumer.offsets_for_times(query, TIMEOUT)?.elements() {
+        let partition = answer.partition();
+        answer.error().with_context(|| format!("partition {partition}"))?;
+        let offset = match answer.offset() {
+            Offset::Offset(offset) => offset,
+            // No message is that late.
+            _ => consumer.fetch_watermarks(topic, partition, TIMEOUT)?.1,
+        };
+        offsets.insert(partition, offset);
+    }
+    Ok(offsets)
+}
+
+/// The same as a list for librdkafka.
+pub fn list(
+    topic: &str,
+    offsets: impl IntoIterator<Item = (PartitionId, Offset)>,
+) -> KafkaResult<TopicPartitionList> {
+    let mut list = TopicPartitionList::new();
+    offsets
+        .into_iter()
+        .try_for_each(|(partition, offset)| list.add_partition_offset(topic, partition, offset))?;
+    Ok(list)
+}

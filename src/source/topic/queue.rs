@@ -1,0 +1,236 @@
+//! librdkafka's batch consumption from one partition's own queue, which `rdkafka` does not wrap.
+//!
+//! A batch spares the allocations and clock reads of a poll for each message. And a queue that is
+//! left alone fills up and stops its own fetching, so a partition can be paused at no cost.
+
+#![allow(unsafe_code)]
+
+use std::ffi::{CStr, CString};
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result};
+use rdkafka::bindings as sys;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::RDKafkaErrorCode;
+
+use crate::decode::Record;
+use crate::kafka::Context;
+use crate::pipeline::Batch;
+use crate::sample::PartitionId;
+
+const BATCH_MESSAGES: usize = 1024;
+
+type Client = Arc<BaseConsumer<Context>>;
+
+/// One partition's fetched messages.
+pub struct Queue {
+    raw: NonNull<sys::rd_kafka_queue_t>,
+    partition: PartitionId,
+    /// The queue and its messages must not outlive the client.
+    client: Client,
+}
+
+impl Queue {
+    /// Keeps a partition's messages out of the consumer's shared queue. Call it before assigning.
+    pub fn detach(client: &Client, topic: &str, partition: PartitionId) -> Result<Self> {
+        let name = CString::new(topic)?;
+        // SAFETY: the client is alive and the name is NUL-terminated. The handle returned is ours.
+        let raw = unsafe {
+            sys::rd_kafka_queue_get_partition(
+                client.client().native_ptr(),
+                name.as_ptr(),
+                partition,
+            )
+        };
+        let raw = NonNull::new(raw)
+            .with_context(|| format!("Kafka has no queue for partition {partition}"))?;
+        // SAFETY: the handle is valid, and a null destination is how forwarding is turned off.
+        unsafe { sys::rd_kafka_queue_forward(raw.as_ptr(), ptr::null_mut()) };
+        Ok(Self { raw, partition, client: Arc::clone(client) })
+    }
+
+    /// Replaces `messages` with those that are waiting, without blocking.
+    pub fn take(&self, messages: &mut Messages) {
+        messages.retain(|_| false);
+        messages.raw.reserve(BATCH_MESSAGES);
+        // SAFETY: the buffer has room for as many pointers as the call may write. It writes one
+        // non-null, owned message for each that it counts, and `Message` is transparent over those.
+        unsafe {
+            let taken = sys::rd_kafka_consume_batch_queue(
+                self.raw.as_ptr(),
+                0,
+                messages.raw.as_mut_ptr().cast(),
+                BATCH_MESSAGES,
+            );
+            messages.raw.set_len(usize::try_from(taken).unwrap_or(0));
+        }
+        messages.partition = self.partition;
+        if !messages.raw.is_empty() {
+            messages.client = Some(Arc::clone(&self.client));
+        }
+    }
+}
+
+impl Drop for Queue {
+    fn drop(&mut self) {
+        // SAFETY: the handle is ours, and `client` is dropped only after this.
+        unsafe { sys::rd_kafka_queue_destroy(self.raw.as_ptr()) };
+    }
+}
+
+/// A message, or an event such as the end of its partition.
+#[repr(transparent)]
+pub struct Message(NonNull<sys::rd_kafka_message_t>);
+
+impl Message {
+    #[inline]
+    fn fields(&self) -> &sys::rd_kafka_message_t {
+        // SAFETY: the message is ours until it is dropped, and nothing changes it.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline]
+    pub fn offset(&self) -> i64 {
+        self.fields().offset
+    }
+
+    /// What happened, if this is an event.
+    #[inline]
+    pub fn event(&self) -> Option<(RDKafkaErrorCode, String)> {
+        let code = self.fields().err;
+        (code != sys::rd_kafka_resp_err_t::RD_KAFKA_RESP_ERR_NO_ERROR).then(|| {
+            // SAFETY: for a message with an error, this is a NUL-terminated string that it owns.
+            let reason = unsafe { CStr::from_ptr(sys::rd_kafka_message_errstr(self.0.as_ptr())) };
+            (code.into(), reason.to_string_lossy().into_owned())
+        })
+    }
+
+    #[inline]
+    fn record(&self) -> Record<'_> {
+        let bytes = |start: *mut std::ffi::c_void, length| {
+            // SAFETY: a payload or key that is not null has this length, and lives as long as `self`.
+            (!start.is_null())
+                .then(|| unsafe { std::slice::from_raw_parts(start.cast::<u8>(), length) })
+        };
+        // SAFETY: the message is valid, and the timestamp's type may go unasked.
+        let timestamp =
+            unsafe { sys::rd_kafka_message_timestamp(self.0.as_ptr(), ptr::null_mut()) };
+        let fields = self.fields();
+        Record {
+            payload: bytes(fields.payload, fields.len),
+            key: bytes(fields.key, fields.key_len),
+            timestamp: (timestamp >= 0).then_some(timestamp),
+        }
+    }
+}
+
+impl Drop for Message {
+    fn drop(&mut self) {
+        // SAFETY: the message is ours, and is destroyed once.
+        unsafe { sys::rd_kafka_message_destroy(self.0.as_ptr()) };
+    }
+}
+
+/// A batch from one partition.
+pub struct Messages {
+    raw: Vec<Message>,
+    topic: String,
+    partition: PartitionId,
+    /// Declared after `raw`, so that it is dropped after the messages.
+    client: Option<Client>,
+}
+
+impl Messages {
+    pub fn new(topic: &str) -> Self {
+        Self { raw: Vec::new(), topic: topic.to_owned(), partition: 0, client: None }
+    }
+
+    pub fn retain(&mut self, keep: impl FnMut(&Message) -> bool) {
+        self.raw.retain(keep);
+    }
+}
+
+impl Batch for Messages {
+    fn partition(&self) -> PartitionId {
+        self.partition
+    }
+
+    fn count(&self) -> usize {
+        self.raw.len()
+    }
+
+    fn ordinal(&self, index: usize) -> u64 {
+        self.raw[index].offset() as u64
+    }
+
+    fn record(&self, index: usize) -> Record<'_> {
+        self.raw[index].record()
+    }
+
+    fn place(&self, index: usize) -> String {
+        format!("{}, partition {}, offset {}", self.topic, self.partition, self.ordinal(index))
+    }
+
+    fn is_uniform(&self) -> bool {
+        false
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use rdkafka::mocking::MockCluster;
+    use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+    use rdkafka::{Message as _, Offset, TopicPartitionList};
+
+    use super::*;
+    use crate::kafka::{Address, Properties};
+
+    #[test]
+    fn batches_hold_what_the_safe_poll_gives() {
+        let cluster = MockCluster::new(1).unwrap();
+        cluster.create_topic("t", 1, 1).unwrap();
+        let address = Address { brokers: cluster.bootstrap_servers(), topic: "t".into() };
+        let producer: BaseProducer<Context> =
+            Properties::default().client(&address, &[], &[]).unwrap();
+        for n in 0..3000_i64 {
+            let text = "x".repeat(n as usize % 5);
+            let mut record = BaseRecord::<str, str>::to("t").timestamp(n + 1);
+            (record.key, record.payload) =
+                ((n % 3 > 0).then_some(&*text), (n % 7 > 0).then_some(&*text));
+            producer.send(record).map_err(|(error, _)| error).unwrap();
+        }
+        producer.flush(Duration::from_secs(30)).unwrap();
+
+        let consumer = || -> Client {
+            Arc::new(Properties::default().client(&address, &[("group.id", "g")], &[]).unwrap())
+        };
+        let (safe, batched) = (consumer(), consumer());
+        let queue = Queue::detach(&batched, "t", 0).unwrap();
+        let mut assignment = TopicPartitionList::new();
+        assignment.add_partition_offset("t", 0, Offset::Beginning).unwrap();
+        safe.assign(&assignment).and_then(|()| batched.assign(&assignment)).unwrap();
+
+        let (mut messages, mut compared) = (Messages::new("t"), 0);
+        for _ in 0..3000 {
+            queue.take(&mut messages);
+            for index in 0..messages.count() {
+                let (ours, theirs) =
+                    (messages.record(index), safe.poll(Duration::from_secs(30)).unwrap().unwrap());
+                assert_eq!(messages.ordinal(index), theirs.offset() as u64);
+                assert_eq!(
+                    (ours.key, ours.payload, ours.timestamp),
+                    (theirs.key(), theirs.payload(), theirs.timestamp().to_millis())
+                );
+                compared += 1;
+            }
+            if compared == 3000 {
+                return;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        panic!("only {compared} messages came");
+    }
+}

@@ -1,0 +1,438 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context as _, Result, bail, ensure};
+use rdkafka::Offset;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use tracing::{info, warn};
+
+use super::monitor::Monitor;
+use super::offsets::{self, Offsets, Start};
+use super::queue::{Messages, Queue};
+use crate::kafka::{Address, Context, Properties};
+use crate::pipeline::{Batch, Standing};
+use crate::sample::PartitionId;
+use crate::source::{Gap, Vitals};
+use crate::text::counted;
+
+/// How long a run that is meant to end waits for brokers that have gone.
+const BOUNDED_PATIENCE: Duration = Duration::from_secs(30);
+
+const DEFAULTS: [(&str, &str); 7] = [
+    // Assigning needs a group's name, though a tail never joins it or commits to it.
+    ("group.id", "topsets-tail"),
+    // librdkafka's default, a whole second, starves a consumer that empties its queue sooner.
+    ("fetch.queue.backoff.ms", "2"),
+    ("fetch.wait.max.ms", "50"),
+    // These bound each partition's queue.
+    ("queued.min.messages", "20000"),
+    ("queued.max.messages.kbytes", "8192"),
+    ("session.timeout.ms", "10000"),
+    ("heartbeat.interval.ms", "1000"),
+];
+
+const FIXED: [(&str, &str); 6] = [
+    ("enable.auto.commit", "false"),
+    ("enable.auto.offset.store", "false"),
+    ("enable.partition.eof", "true"),
+    ("allow.auto.create.topics", "false"),
+    // A silent reset would hide offsets lost to retention.
+    ("auto.offset.reset", "error"),
+    ("partition.assignment.strategy", "range,roundrobin"),
+];
+
+/// What a fetch gave.
+#[derive(Clone, Copy, Debug)]
+pub enum Fetched {
+    /// [`TopicReader::batch`] holds messages.
+    Messages,
+    /// Retention removed offsets before they were read.
+    Gap(Gap),
+    /// Nothing for now.
+    Nothing,
+    /// Every partition has reached the end that it had at the start.
+    End,
+}
+
+/// Reads some or all partitions of a topic, a batch from each in turn.
+pub struct TopicReader {
+    messages: Messages,
+    partitions: BTreeMap<PartitionId, Partition>,
+    pub(super) consumer: Arc<BaseConsumer<Context>>,
+    address: Address,
+    monitor: Monitor,
+    scope: Scope,
+    /// The partition last read.
+    turn: PartitionId,
+    /// How many fetches in a row found nothing.
+    idle_fetches: u64,
+    served_at: Instant,
+    /// The last complaint logged, so that a lasting fault is logged once.
+    last_complaint: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Scope {
+    /// Whatever is assigned.
+    Assigned,
+    /// All partitions, new ones too.
+    WholeTopic,
+    /// The partitions and offsets that were there at the start.
+    UpToEnds,
+}
+
+struct Partition {
+    queue: Queue,
+    next: i64,
+    /// The offset before which to stop.
+    stop: i64,
+    /// Whether the last thing heard was the end of the partition.
+    at_end: bool,
+    is_finished: bool,
+    /// Whether the broker no longer has `next`.
+    is_out_of_range: bool,
+}
+
+impl TopicReader {
+    /// Connects, with no partition assigned. Fails within seconds if the topic cannot be read.
+    pub fn connect(
+        address: &Address,
+        properties: &Properties,
+        group: Option<&str>,
+    ) -> Result<Self> {
+        let fixed: Vec<_> =
+            FIXED.into_iter().chain(group.map(|group| ("group.id", group))).collect();
+        let consumer: Arc<BaseConsumer<Context>> =
+            Arc::new(properties.client(address, &DEFAULTS, &fixed)?);
+        // Closing a consumer waits for its brokers without limit, so it is left to the process's exit.
+        std::mem::forget(Arc::clone(&consumer));
+        let serve = || while consumer.poll(Duration::ZERO).is_some() {};
+        let partition_count = Context::find_topic(consumer.client(), address, serve)?;
+        let ends = patiently(|| {
+            offsets::look_up(&consumer, &address.topic, 0..partition_count, Start::Latest)
+        })
+        .with_context(|| format!("cannot find where {address} ends"))?;
+        Ok(Self {
+            messages: Messages::new(&address.topic),
+            partitions: BTreeMap::new(),
+            monitor: Monitor::start(&consumer, address, ends)?,
+            consumer,
+            address: address.clone(),
+            scope: Scope::Assigned,
+            turn: -1,
+            idle_fetches: 0,
+            served_at: Instant::now(),
+            last_complaint: String::new(),
+        })
+    }
+
+    /// Reads every partition for ever, from its `saved` offset or else from `start`.
+    pub fn tail(mut self, start: Start, saved: Option<Offsets>) -> Result<Self> {
+        let all = 0..self.partition_count();
+        // A partition that the state does not know was added since, so all of it is new.
+        let start = if saved.is_some() { Start::Earliest } else { start };
+        let mut offsets = saved.unwrap_or_default();
+        ensure!(
+            offsets.keys().all(|partition| all.contains(partition)),
+            "{} has fewer partitions than --state knows, so it is another topic; give an empty --state",
+            self.address
+        );
+        offsets.extend(
+            self.look_up(
+                all.filter(|partition| !offsets.contains_key(partition)).collect(),
+                start,
+            )?,
+        );
+        self.assign(&offsets)?;
+        Ok(Self { scope: Scope::WholeTopic, ..self })
+    }
+
+    /// Reads every partition from `start` up to where it ends now.
+    pub fn up_to_ends(self, start: Start) -> Result<Self> {
+        let ends = self.monitor.sighting().ends.clone();
+        let mut reader = self.tail(start, None)?;
+        for (id, partition) in &mut reader.partitions {
+            partition.stop = ends.get(id).copied().unwrap_or(0);
+        }
+        Ok(Self { scope: Scope::UpToEnds, ..reader })
+    }
+
+    /// The topic.
+    pub fn address(&self) -> &Address {
+        &self.address
+    }
+
+    /// How many partitions the topic has.
+    pub fn partition_count(&self) -> PartitionId {
+        self.monitor.sighting().partition_count
+    }
+
+    /// Whether reading stops at the ends seen at the start.
+    pub fn stops_at_ends(&self) -> bool {
+        self.scope == Scope::UpToEnds
+    }
+
+    /// The messages of the last fetch.
+    pub fn batch(&self) -> &dyn Batch {
+        &self.messages
+    }
+
+    /// The next offset of each partition assigned.
+    pub fn offsets(&self) -> Offsets {
+        self.partitions.iter().map(|(&id, partition)| (id, partition.next)).collect()
+    }
+
+    /// What is known about each partition's messages still to come.
+    pub fn standings(&self) -> Vec<(PartitionId, Standing)> {
+        let sighting = self.monitor.sighting();
+        let standing = |id, partition: &Partition| match partition {
+            Partition { is_finished: true, .. } => Standing::Finished,
+            Partition { at_end: true, next, .. } if sighting.confirms_end(id, *next) => {
+                Standing::CaughtUp
+            }
+            _ => Standing::Behind,
+        };
+        self.partitions.iter().map(|(&id, partition)| (id, standing(id, partition))).collect()
+    }
+
+    /// A live view of the connection and the lag.
+    pub fn vitals(&self) -> Vitals {
+        let monitor = self.monitor.clone();
+        Arc::new(move || monitor.health())
+    }
+
+    /// Where `start` is in each of `partitions`.
+    pub fn look_up(&self, partitions: Vec<PartitionId>, start: Start) -> Result<Offsets> {
+        patiently(|| {
+            offsets::look_up(&self.consumer, &self.address.topic, partitions.clone(), start)
+        })
+        .with_context(|| {
+            let hint = if let Start::At(_) = start {
+                "; a time in --from needs Kafka 0.10.1 or later"
+            } else {
+                ""
+            };
+            format!("cannot find where to start in {}{hint}", self.address)
+        })
+    }
+
+    /// Reads just these partitions, from these offsets.
+    pub fn assign(&mut self, offsets: &Offsets) -> Result<()> {
+        self.forget_partitions();
+        let topic = &self.address.topic;
+        for (&id, &next) in offsets {
+            let queue = Queue::detach(&self.consumer, topic, id)?;
+            let partition = Partition {
+                queue,
+                next,
+                stop: i64::MAX,
+                at_end: false,
+                is_finished: false,
+                is_out_of_range: false,
+            };
+            self.partitions.insert(id, partition);
+        }
+        self.consumer.assign(&offsets::list(
+            topic,
+            offsets.iter().map(|(&id, &next)| (id, Offset::Offset(next))),
+        )?)?;
+        self.monitor.sighting().next = offsets.clone();
+        Ok(())
+    }
+
+    pub(super) fn forget_partitions(&mut self) {
+        self.messages.retain(|_| false);
+        self.partitions.clear();
+        self.monitor.sighting().next.clear();
+    }
+
+    /// Takes the next partition's waiting messages, passing over those `held`.
+    pub fn fetch(&mut self, held: &[PartitionId]) -> Result<Fetched> {
+        if self.served_at.elapsed() > Duration::from_millis(50) {
+            self.serve(Duration::ZERO)?;
+            self.follow_topic()?;
+            if let Some(gap) = self.skip_lost_offsets()? {
+                return Ok(Fetched::Gap(gap));
+            }
+        }
+        let (later, earlier) =
+            (self.partitions.range(self.turn + 1..), self.partitions.range(..=self.turn));
+        let due = later
+            .chain(earlier)
+            .filter(|(id, partition)| !partition.is_finished && !held.contains(id));
+        for id in due.map(|(&id, _)| id).collect::<Vec<_>>() {
+            if self.take(id)? {
+                (self.turn, self.idle_fetches) = (id, 0);
+                return Ok(Fetched::Messages);
+            }
+        }
+        if self.stops_at_ends() && self.partitions.values().all(|partition| partition.is_finished) {
+            return Ok(Fetched::End);
+        }
+        self.idle_fetches += 1;
+        std::thread::sleep(Duration::from_micros((250 * self.idle_fetches).min(10_000)));
+        Ok(Fetched::Nothing)
+    }
+
+    /// Fills the batch from one partition, and says whether it holds any message.
+    fn take(&mut self, id: PartitionId) -> Result<bool> {
+        let is_bounded = self.stops_at_ends();
+        let Some(partition) = self.partitions.get_mut(&id) else { return Ok(false) };
+        partition.queue.take(&mut self.messages);
+        let (before, mut errors) = (partition.next, Vec::new());
+        self.messages.retain(|message| {
+            let offset = message.offset();
+            match message.event() {
+                None if offset >= partition.stop => partition.is_finished = true,
+                // A compressed batch, or a new assignment, can bring messages that were read before.
+                None if offset < partition.next => {}
+                None => {
+                    (partition.next, partition.at_end) = (offset + 1, false);
+                    return true;
+                }
+                Some((RDKafkaErrorCode::PartitionEOF, _)) => {
+                    // The end lies past any transaction markers, which are never delivered.
+                    (partition.next, partition.at_end) = (partition.next.max(offset), true);
+                    partition.is_finished |= is_bounded;
+                }
+                Some((RDKafkaErrorCode::AutoOffsetReset, _)) => partition.is_out_of_range = true,
+                Some(error) => errors.push(error),
+            }
+            false
+        });
+        if partition.next != before {
+            let mut sighting = self.monitor.sighting();
+            sighting.passed += (partition.next - before) as u64;
+            sighting.next.insert(id, partition.next);
+        }
+        for (code, reason) in errors {
+            self.complain(code, format!("partition {id}: {reason}"))?;
+        }
+        Ok(self.messages.count() > 0)
+    }
+
+    /// Runs the consumer's callbacks, and keeps it in its group.
+    pub(super) fn serve(&mut self, wait: Duration) -> Result<()> {
+        self.served_at = Instant::now();
+        let consumer = Arc::clone(&self.consumer);
+        while let Some(event) = consumer.poll(wait) {
+            match event {
+                Ok(_) => bail!(
+                    "a message of {} bypassed its partition's queue; please report this bug",
+                    self.address
+                ),
+                Err(error @ KafkaError::MessageConsumptionFatal(_)) => {
+                    bail!("cannot read {}: {error}", self.address)
+                }
+                Err(error) => {
+                    let code = error.rdkafka_error_code().unwrap_or(RDKafkaErrorCode::Unknown);
+                    self.complain(code, consumer.context().reason_or(error))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails on what waiting cannot mend, and logs the rest. The monitor speaks for outages.
+    fn complain(&mut self, code: RDKafkaErrorCode, reason: String) -> Result<()> {
+        use RDKafkaErrorCode::*;
+        match code {
+            AllBrokersDown | BrokerTransportFailure | Resolve | OperationTimedOut => {}
+            GroupAuthorizationFailed if self.scope != Scope::Assigned => {}
+            TopicAuthorizationFailed
+            | GroupAuthorizationFailed
+            | BadCompression
+            | BadMessage
+            | NotImplemented => {
+                bail!("cannot read {}: {reason}", self.address)
+            }
+            _ if reason == self.last_complaint => {}
+            _ => {
+                warn!("{}: {reason}", self.address);
+                self.last_complaint = reason;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes on partitions that were added, or gives up a bounded read whose brokers are gone.
+    fn follow_topic(&mut self) -> Result<()> {
+        let sighting = self.monitor.sighting();
+        if let (Scope::UpToEnds, Some(trouble)) = (self.scope, &sighting.trouble) {
+            ensure!(
+                sighting.answered_at.elapsed() < BOUNDED_PATIENCE,
+                "{trouble}; run again when it is back"
+            );
+        }
+        let added = self.partitions.len() as PartitionId..sighting.partition_count;
+        drop(sighting);
+        if self.scope == Scope::WholeTopic
+            && !added.is_empty()
+            && let Ok(starts) =
+                offsets::look_up(&self.consumer, &self.address.topic, added, Start::Earliest)
+        {
+            info!(
+                "{} has {}; reading from the start",
+                self.address,
+                counted(starts.len() as u64, "new partition")
+            );
+            self.reassign(starts)?;
+        }
+        Ok(())
+    }
+
+    /// Moves a partition whose next offset is gone up to its oldest one.
+    fn skip_lost_offsets(&mut self) -> Result<Option<Gap>> {
+        let Some((&id, partition)) =
+            self.partitions.iter().find(|(_, partition)| partition.is_out_of_range)
+        else {
+            return Ok(None);
+        };
+        let (address, next) = (&self.address, partition.next);
+        let Ok((oldest, end)) =
+            self.consumer.fetch_watermarks(&address.topic, id, offsets::TIMEOUT)
+        else {
+            return Ok(None);
+        };
+        ensure!(
+            next <= end,
+            "partition {id} of {address} ends at offset {end}, but {next} was to be read next, so the topic was \
+             truncated or created anew; start again with an empty --state or a new --group"
+        );
+        let records = (oldest - next).max(0) as u64;
+        if records > 0 {
+            warn!(
+                "retention removed {} of partition {id} of {address} before they were read; going on from {oldest}",
+                counted(records, "offset")
+            );
+        }
+        // Other partitions that are out of range will say so again.
+        self.reassign([(id, oldest.max(next))].into())?;
+        Ok((records > 0).then_some(Gap { partition: id, first: next as u64, records }))
+    }
+
+    fn reassign(&mut self, changed: Offsets) -> Result<()> {
+        let bounds: Vec<_> =
+            self.partitions.iter().map(|(&id, p)| (id, p.stop, p.is_finished)).collect();
+        self.assign(&self.offsets().into_iter().chain(changed).collect())?;
+        for (id, stop, is_finished) in bounds {
+            self.partitions.entry(id).and_modify(|p| (p.stop, p.is_finished) = (stop, is_finished));
+        }
+        Ok(())
+    }
+}
+
+/// Retries for a moment, as a partition that was just created has no leader yet.
+fn patiently<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    let started = Instant::now();
+    loop {
+        match attempt() {
+            Err(_) if started.elapsed() < Duration::from_secs(3) => {
+                std::thread::sleep(Duration::from_millis(100))
+            }
+            outcome => return outcome,
+        }
+    }
+}

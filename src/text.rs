@@ -1,0 +1,106 @@
+//! Wording shared by tables, logs and errors.
+
+use std::borrow::Cow;
+
+/// `1234567` as `1,234,567`.
+pub fn thousands(number: u64) -> String {
+    let digits = number.to_string();
+    let mut grouped = String::new();
+    for (index, digit) in digits.char_indices() {
+        if index > 0 && (digits.len() - index).is_multiple_of(3) {
+            grouped.push(',');
+        }
+        grouped.push(digit);
+    }
+    grouped
+}
+
+/// `1 record`, `2 records`.
+pub fn counted(number: u64, noun: &str) -> String {
+    let plural = if number == 1 { "" } else { "s" };
+    format!("{} {noun}{plural}", thousands(number))
+}
+
+/// A size in the largest binary unit that it fills.
+pub fn byte_size(bytes: u64) -> String {
+    let units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+    let power = bytes.max(1).ilog2() / 10;
+    let scaled = bytes as f64 / 1024_f64.powi(power as i32);
+    let decimals = usize::from(scaled < 10.0 && scaled.fract() >= 0.05);
+    format!("{scaled:.decimals$} {}", units[power as usize])
+}
+
+/// Users' text with whatever could steer a terminal spelled out as an escape.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let steers =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(steers) {
+        return Cow::Borrowed(text);
+    }
+    let mut shown = String::new();
+    for c in text.chars() {
+        if steers(c) {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    Cow::Owned(shown)
+}
+
+/// The start of some input, safe to quote in a message.
+pub fn excerpt(bytes: &[u8]) -> String {
+    const SHOWN: usize = 60;
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(SHOWN)]);
+    let more = if bytes.len() > SHOWN { "…" } else { "" };
+    format!("`{}{more}`", printable(&start))
+}
+
+/// An itemset on one line. Items that could be misread are quoted, so no two itemsets share a label.
+pub fn label(items: &[String]) -> String {
+    label_quoting(items, |_| false)
+}
+
+/// A [`label`] that also quotes the items that `needs_quotes` picks.
+pub fn label_quoting(items: &[String], needs_quotes: impl Fn(&str) -> bool) -> String {
+    let shown = items.iter().map(|item| {
+        let plain = !item.contains([',', '"']) && matches!(printable(item), Cow::Borrowed(_));
+        if plain && !needs_quotes(item) {
+            item.clone()
+        } else {
+            let escaped = item.replace('\\', r"\\").replace('"', "\\\"");
+            format!("\"{}\"", printable(&escaped))
+        }
+    });
+    shown.collect::<Vec<_>>().join(", ")
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    #[test]
+    fn numbers_read_well() {
+        assert_eq!(thousands(999), "999");
+        assert_eq!(thousands(1_234_567), "1,234,567");
+        assert_eq!(counted(1, "record"), "1 record");
+        assert_eq!(byte_size(1 << 20), "1 MiB");
+        assert_eq!(byte_size(1536), "1.5 KiB");
+    }
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn different_itemsets_have_different_printable_labels(
+            one in prop::collection::vec("[n, \"\\\\\n\u{1b}]{1,3}", 1..3),
+            other in prop::collection::vec("[n, \"\\\\\n\u{1b}]{1,3}", 1..3),
+        ) {
+            prop_assert_eq!(label(&one) == label(&other), one == other);
+            prop_assert!(!label(&one).contains(char::is_control));
+        }
+    }
+}
