@@ -51,8 +51,9 @@ pub struct Quality {
     pub read: u64,
     /// The tombstones and the blank or filtered records found.
     pub skipped: u64,
+    /// The records that were found bad before the draw, or whose items were read.
+    pub decoded: u64,
     bad_before_draw: u64,
-    decoded: u64,
     bad_when_decoded: u64,
 }
 
@@ -60,7 +61,8 @@ impl Quality {
     /// The share of bad records, estimated from those that were looked at.
     fn bad_share(&self) -> f64 {
         let before = self.bad_before_draw as f64 / self.read.max(1) as f64;
-        before + (1.0 - before) * self.bad_when_decoded as f64 / self.decoded.max(1) as f64
+        let winners = self.decoded - self.bad_before_draw;
+        before + (1.0 - before) * self.bad_when_decoded as f64 / winners.max(1) as f64
     }
 }
 
@@ -263,6 +265,7 @@ impl Intake {
             Ok(None) => (self.pane_for_strays(reading.batch.partition()), Ok(Fate::Skipped)),
             Err(fault) => {
                 self.quality.bad_before_draw += 1;
+                self.quality.decoded += 1;
                 (self.pane_for_strays(reading.batch.partition()), Err(fault))
             }
         };

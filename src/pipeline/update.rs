@@ -120,6 +120,7 @@ impl Run {
         if self.fate != Fate::Missed {
             intake.position += records;
             intake.quality.read += records;
+            intake.quality.decoded += records;
         }
         let place = &|| format!("partition {partition}, offset {}", end - records);
         fault.map_or(Ok(()), |fault| {

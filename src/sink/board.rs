@@ -31,9 +31,10 @@ pub struct Snapshot {
     pub current: Option<Arc<Report>>,
     /// The most recent alerts, oldest first, and when they were raised.
     pub alerts: VecDeque<(Arc<Alert>, Duration)>,
-    /// The cap `N`.
+    /// The cap `N`; 0 in a process that ranks nothing.
     pub cap: u64,
     pub records: u64,
+    pub decoded: u64,
     pub skipped: u64,
     pub missed: u64,
     /// By [`Reason`].
@@ -103,6 +104,7 @@ impl Board {
     pub fn note_reading(&self, quality: Quality) {
         let mut board = self.edit();
         (board.records, board.skipped) = (quality.read, quality.skipped);
+        board.decoded = quality.decoded;
     }
 
     /// A listener for a producer that shows its stalls under `output`.

@@ -29,8 +29,11 @@ impl Collector for BoardCollector {
     fn collect(&self) -> Vec<MetricFamily> {
         let snapshot = self.0.snapshot();
         let mut families = Families::default();
-        families.add_ranking(&snapshot);
-        families.add_changes(&snapshot, SystemClock.now());
+        // A worker ranks nothing, and must not look like a ranking that never settles.
+        if snapshot.cap > 0 {
+            families.add_ranking(&snapshot);
+            families.add_changes(&snapshot, SystemClock.now());
+        }
         families.add_health(&snapshot);
         families.0
     }
@@ -128,6 +131,7 @@ impl Families {
     fn add_health(&mut self, snapshot: &Snapshot) {
         let mut counter = |name, help, value| self.counters(name, help, [(Vec::new(), value)]);
         counter("records_total", "Records read.", snapshot.records);
+        counter("decoded_total", "Records decoded; the rest lost the draw.", snapshot.decoded);
         counter(
             "skipped_total",
             "Tombstones, and blank or filtered records among those decoded.",

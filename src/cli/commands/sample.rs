@@ -87,7 +87,6 @@ impl Sample {
         });
 
         let edge = Edge::start()?;
-        edge.board.edit().cap = settings.guarantee.cap();
         self.listen.map(|address| edge.listen(address)).transpose()?;
         let reader = TopicReader::connect(&source, &properties, Some(&group))?;
         let producer = Producer::connect(&samples, &properties)?

@@ -1,0 +1,30 @@
+# One file serves workers and merger. Put credentials in a Secret named topsets-kafka, as variables
+# such as TOPSETS_X_SASL_PASSWORD.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: topsets
+data:
+  topsets.toml: |
+    group-by = "session"
+    items = "page"
+    time = "time"
+    window = "5m"
+    slide = "1m"
+    k = 10
+    listen = "0.0.0.0:9464"
+    max-memory = "768MiB"
+---
+# Lets Prometheus find every pod by DNS, ready or not.
+apiVersion: v1
+kind: Service
+metadata:
+  name: topsets
+spec:
+  clusterIP: None
+  publishNotReadyAddresses: true
+  selector:
+    app.kubernetes.io/name: topsets
+  ports:
+    - name: http
+      port: 9464

@@ -1,0 +1,63 @@
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: topsets-merger
+spec:
+  replicas: 1
+  serviceName: topsets
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: topsets
+      app.kubernetes.io/component: merger
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: topsets
+        app.kubernetes.io/component: merger
+    spec:
+      terminationGracePeriodSeconds: 15
+      automountServiceAccountToken: false
+      # Service links would set variables that start with TOPSETS_.
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        fsGroup: 10001
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: merger
+          image: topsets:0.1.0
+          args:
+            - merge
+            - kafka://kafka:9092/topsets-samples
+            - --state=/var/lib/topsets
+            - --publish=kafka://kafka:9092/topsets
+            - --alerts=kafka://kafka:9092/topsets-alerts
+            - --config=/etc/topsets/topsets.toml
+          envFrom:
+            - secretRef: { name: topsets-kafka, optional: true }
+          ports:
+            - { name: http, containerPort: 9464 }
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+          resources:
+            requests: { cpu: "1", memory: 1Gi }
+            limits: { memory: 2Gi }
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: config, mountPath: /etc/topsets, readOnly: true }
+            - { name: state, mountPath: /var/lib/topsets }
+      volumes:
+        - name: config
+          configMap: { name: topsets }
+  volumeClaimTemplates:
+    - metadata:
+        name: state
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: { storage: 4Gi }

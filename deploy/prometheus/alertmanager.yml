@@ -1,0 +1,9 @@
+route:
+  receiver: team
+  group_by: [alertname, instance]
+  group_wait: 10s
+
+receivers:
+  # Add your slack_configs, email_configs or webhook_configs here. Until then, alerts show only in
+  # Alertmanager's own page.
+  - name: team
