@@ -48,7 +48,6 @@ fn files_as_people_saved_them_give_their_exact_answers() {
         ("clicks/epub_sessions.csv", "--group-by 1 --items 2", "epub"),
         ("clicks/online_retail.csv.gz", "--group-by InvoiceNo --items StockCode", "online_retail"),
         ("as-saved/groceries.csv", "", "groceries"),
-        ("as-saved/grocery_basket_int.csv.gz", "", "groceries"),
         (
             "as-saved/Groceries_dataset.csv",
             "--group-by transaction_number,date --items items",
@@ -64,9 +63,19 @@ fn files_as_people_saved_them_give_their_exact_answers() {
     ] {
         assert_exact(file, flags, name);
     }
-    // This copy spells a few rare items differently, which only the single items reach.
-    let counted = top_of("as-saved/groceries - groceries.csv", "--size 2");
-    assert_eq!(ranking(&counted), rows(&expected("groceries")["top"]["2"]));
+    // These copies spell a few rare items differently, such as `potted plants` for `pot plants`.
+    for file in ["as-saved/groceries - groceries.csv", "as-saved/grocery_basket_int.csv.gz"] {
+        for size in ["1", "2", "3", "1-4"] {
+            let respelled =
+                |row: &String| row.to_lowercase().replace("potted plants", "pot plants");
+            let found = ranking(&top_of(file, &format!("--size {size}")));
+            let truth = rows(&expected("groceries")["top"][size]);
+            assert!(
+                found.iter().map(respelled).eq(truth.iter().map(respelled)),
+                "{file} at size {size}"
+            );
+        }
+    }
     let lists = top_of("as-saved/bread basket_str.csv", "--items items");
     assert_eq!((&lists["transactions"], &*ranking(&lists)[0]), (&json!(9465), "bread+coffee=852"));
     let spmf = top_of("as-saved/BMS1_spmf.txt.gz", "");

@@ -3,5 +3,10 @@
 //! Those marked `#[ignore]` need the public data or a real peer; `.ci/run` provides both.
 
 mod data;
+mod kafka;
+mod peers;
+mod scale_out;
+mod state;
 mod support;
 mod top;
+mod watch;

@@ -1,5 +1,6 @@
 //! Running the binary, and reading what it says.
 
+mod broker;
 mod process;
 
 use std::io::Write;
@@ -7,6 +8,7 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+pub use broker::{Brokers, flush, mock_cluster};
 pub use process::Process;
 use serde_json::Value;
 

@@ -1,0 +1,214 @@
+//! Kafka on good days and bad, against librdkafka's in-process broker.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+
+use rdkafka::producer::{BaseProducer, BaseRecord};
+use rustix::process::Signal;
+use serde_json::json;
+
+use crate::support::{Process, eventually, flush, free_port, get, mock_cluster, ranking, run};
+
+#[track_caller]
+pub fn await_readiness(process: &Process, status: u16) -> String {
+    eventually("/readyz to change", || {
+        get(&process.url("/readyz")).filter(|answer| answer.0 == status)
+    })
+    .1
+}
+
+#[test]
+fn top_reads_every_codec_and_counts_tombstones() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 3)]);
+    for codec in ["none", "gzip", "snappy", "lz4", "zstd"] {
+        let producer: BaseProducer =
+            brokers.config().set("compression.type", codec).create().unwrap();
+        for n in 0..200 {
+            let mut record = BaseRecord::<str, str>::to("in").partition(n % 2).key("k");
+            record.payload = (n > 0).then_some("tea jam");
+            producer.send(record).map_err(|(error, _)| error).unwrap();
+        }
+        flush(&producer);
+    }
+    let report = run(&format!("top {}", brokers.address("in")), "").report();
+    assert_eq!(ranking(&report), ["jam+tea=995"]);
+    assert_eq!(
+        (&report["status"], &report["records"], &report["skipped"]),
+        (&json!("exact"), &json!(1000), &json!(5))
+    );
+}
+
+#[test]
+fn watch_publishes_reports_and_alerts_and_commits_nothing() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 1), ("out", 1), ("alerts", 1)]);
+    brokers.produce("in", 0..1, ["old news"]);
+    let [input, out, alerts] = ["in", "out", "alerts"].map(|topic| brokers.address(topic));
+    let watch = Process::topsets(&format!(
+        "watch {input} -k 1 --window 500 --publish {out} --alerts {alerts} --listen 0 -X group.id=theirs"
+    ));
+    await_readiness(&watch, 200);
+    brokers.produce("in", 0..1, [["a b"; 500], ["c d"; 500]].concat());
+    watch.await_metric("topsets_records_total", 1000.0);
+    watch.await_metric("topsets_consumer_lag", 0.0);
+
+    assert_eq!(watch.end_by(Signal::TERM).reports(), brokers.json("out"));
+    let moved: Vec<_> =
+        brokers.json("alerts").iter().map(|alert| json!([alert["kind"], alert["items"]])).collect();
+    assert_eq!(moved, [json!(["entered", ["c", "d"]]), json!(["left", ["a", "b"]])]);
+    assert_eq!(brokers.committed("theirs", "in", 1), 0);
+}
+
+#[test]
+fn generated_events_group_by_their_message_key() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 4)]);
+    run(&format!("generate {} --events -n 20000", brokers.address("in")), "").success();
+    let by_key =
+        run(&format!("top {} --group-by @key --items page", brokers.address("in")), "").report();
+    let piped =
+        run("top --group-by session --items page", run("generate --events -n 20000", "").stdout)
+            .report();
+    assert_eq!(by_key, piped);
+}
+
+#[test]
+fn a_missing_broker_or_topic_is_a_clear_error() {
+    let nobody = format!("127.0.0.1:{}", free_port());
+    let unreachable = Process::topsets(&format!("watch kafka://{nobody}/in"));
+    let (cluster, brokers) = mock_cluster(&[("in", 1)]);
+    cluster
+        .topic_error(
+            "absent",
+            rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN_TOPIC_OR_PART,
+        )
+        .unwrap();
+    run(&format!("top {}", brokers.address("absent")), "").ends_with(1, &["no topic `absent`"]);
+    run(&format!("top --publish {}", brokers.address("absent")), "a b\n")
+        .ends_with(1, &["no topic `absent`"]);
+    unreachable.await_exit().ends_with(1, &[&nobody, "Connection refused"]);
+}
+
+#[test]
+fn a_broker_that_goes_away_and_returns_loses_nothing() {
+    let (cluster, brokers) = mock_cluster(&[("in", 2)]);
+    brokers.produce("in", 0..2, ["a b"; 100]);
+    let watch =
+        Process::topsets(&format!("watch {} --from earliest --listen 0", brokers.address("in")));
+    watch.await_metric("topsets_records_total", 100.0);
+
+    cluster.broker_down(1).unwrap();
+    assert!(await_readiness(&watch, 503).contains("does not answer"));
+    assert_eq!(get(&watch.url("/healthz")).unwrap().0, 200);
+    cluster.broker_up(1).unwrap();
+    brokers.produce("in", 0..2, ["a b"; 50]);
+    watch.await_metric("topsets_records_total", 150.0);
+    await_readiness(&watch, 200);
+
+    cluster.broker_down(1).unwrap();
+    assert_eq!(ranking(&watch.end_by(Signal::TERM).report()), ["a+b=150"]);
+}
+
+#[test]
+fn an_output_that_is_down_holds_the_input_back_and_drops_no_report() {
+    let ((_source, input), (cluster, output)) =
+        (mock_cluster(&[("in", 1)]), mock_cluster(&[("out", 1)]));
+    let watch = Process::topsets(&format!(
+        "watch {} --window 50 --publish {} --listen 0",
+        input.address("in"),
+        output.address("out")
+    ));
+    await_readiness(&watch, 200);
+    cluster.broker_down(1).unwrap();
+    input.produce("in", 0..1, vec!["a b"; 20_000]);
+    assert!(await_readiness(&watch, 503).contains("not taking messages"));
+    eventually("the lag to show", || {
+        watch.metric("topsets_consumer_lag").filter(|&lag| lag > 10_000.0)
+    });
+
+    cluster.broker_up(1).unwrap();
+    watch.await_report(|report| report["window"]["end"] == 20_000 && report["final"] == true);
+    await_readiness(&watch, 200);
+    watch.end_by(Signal::TERM).success();
+    let mut starts: Vec<_> = output
+        .json("out")
+        .iter()
+        .filter(|report| report["final"] == true)
+        .map(|report| report["window"]["start"].clone())
+        .collect();
+    starts.dedup();
+    assert_eq!(starts, (0..400).map(|window| json!(window * 50)).collect::<Vec<_>>());
+}
+
+#[test]
+fn shutdown_gives_up_on_an_output_that_is_gone_and_says_so() {
+    let (cluster, brokers) = mock_cluster(&[("out", 1)]);
+    let mut watch =
+        Process::topsets(&format!("watch --publish {} --listen 0", brokers.address("out")));
+    watch.write("a b\n");
+    watch.await_metric("topsets_records_total", 1.0);
+    cluster.broker_down(1).unwrap();
+    let outcome = watch.end_by(Signal::TERM);
+    assert!(
+        outcome
+            .ends_with(1, &["before the last report was delivered"])
+            .stdout
+            .contains("\"final\":true")
+    );
+}
+
+/// Speaks just enough of Kafka's protocol to refuse a SASL login, which no broker here can.
+fn refuse_login(mut client: TcpStream) -> std::io::Result<()> {
+    const SASL_HANDSHAKE: u8 = 17;
+    const API_VERSIONS: u8 = 18;
+    const SASL_AUTHENTICATE: u8 = 36;
+    let string = |text: &str| [&[0, text.len() as u8], text.as_bytes()].concat();
+    loop {
+        let mut length = [0; 4];
+        client.read_exact(&mut length)?;
+        let mut request = vec![0; u32::from_be_bytes(length) as usize];
+        client.read_exact(&mut request)?;
+        let body = match request[1] {
+            // Version 3: no error, two APIs with their lowest and highest versions, no throttling.
+            API_VERSIONS => vec![
+                0,
+                0,
+                3,
+                0,
+                SASL_HANDSHAKE,
+                0,
+                0,
+                0,
+                1,
+                0,
+                0,
+                SASL_AUTHENTICATE,
+                0,
+                0,
+                0,
+                0,
+                0,
+                0,
+                0,
+                0,
+                0,
+                0,
+            ],
+            SASL_HANDSHAKE => [vec![0, 0, 0, 0, 0, 1], string("PLAIN")].concat(),
+            // Error 58 is SASL_AUTHENTICATION_FAILED.
+            _ => [vec![0, 58], string("Invalid username or password"), vec![0; 4]].concat(),
+        };
+        client
+            .write_all(&[&(body.len() as u32 + 4).to_be_bytes(), &request[4..8], &body].concat())?;
+    }
+}
+
+#[test]
+fn wrong_credentials_give_the_brokers_reason_and_not_the_password() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    std::thread::spawn(move || {
+        listener.incoming().flatten().for_each(|client| _ = refuse_login(client))
+    });
+    let login = "-X security.protocol=sasl_plaintext -X sasl.mechanism=PLAIN -X sasl.username=ann -X sasl.password=hunter2";
+    let outcome = run(&format!("watch kafka://{address}/in {login}"), "");
+    assert!(!outcome.ends_with(1, &["Invalid username or password"]).stderr.contains("hunter2"));
+}

@@ -1,0 +1,177 @@
+//! Apache Kafka itself, in the one release that a package registry carries: 0.9.0.1.
+
+use std::fs;
+use std::net::TcpStream;
+use std::path::Path;
+use std::process::Command;
+
+use rustix::process::Signal;
+use tempfile::TempDir;
+
+use super::{kcat, peer};
+use crate::scale_out::{SAMPLING, worker};
+use crate::state::by_window;
+use crate::support::{Brokers, Process, eventually, finish, free_port, ranking, run};
+
+const PARTITIONS: i32 = 6;
+
+struct ApacheKafka {
+    _servers: [Process; 2],
+    folder: TempDir,
+    plain: Brokers,
+    /// The listener that speaks TLS and wants a client certificate.
+    secure_port: u16,
+}
+
+impl ApacheKafka {
+    fn start(topics: &[&str]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let (dir, [keeper_port, plain_port, secure_port]) =
+            (folder.path().display(), [(); 3].map(|()| free_port()));
+        make_certificates(folder.path());
+        let keeper =
+            format!("dataDir={dir}/keeper\nclientPort={keeper_port}\nclientPortAddress=127.0.0.1");
+        let keeper =
+            java(folder.path(), "org.apache.zookeeper.server.ZooKeeperServerMain", &keeper);
+        eventually("ZooKeeper", || TcpStream::connect(("127.0.0.1", keeper_port)).ok());
+        let broker = format!(
+            "broker.id=1\nlog.dirs={dir}/logs\nzookeeper.connect=127.0.0.1:{keeper_port}\nzookeeper.session.timeout.ms=30000\n\
+             listeners=PLAINTEXT://127.0.0.1:{plain_port},SSL://127.0.0.1:{secure_port}\nnum.partitions={PARTITIONS}\n\
+             offsets.topic.num.partitions=1\noffsets.topic.replication.factor=1\nlog.cleaner.enable=false\n\
+             ssl.keystore.type=PKCS12\nssl.keystore.location={dir}/ours.p12\nssl.keystore.password=secret\nssl.key.password=secret\n\
+             ssl.truststore.type=PKCS12\nssl.truststore.location={dir}/ours.p12\nssl.truststore.password=secret\n\
+             ssl.client.auth=required\nssl.enabled.protocols=TLSv1.2"
+        );
+        let broker = java(folder.path(), "kafka.Kafka", &broker);
+        let properties = vec![
+            ("api.version.request", "false".into()),
+            ("broker.version.fallback", "0.9.0.1".into()),
+        ];
+        let plain = Brokers { servers: format!("127.0.0.1:{plain_port}"), properties };
+        eventually("Kafka", || TcpStream::connect(&plain.servers).ok());
+        for topic in topics {
+            // Asking about a topic creates it.
+            let is_led =
+                |listing: &String| listing.matches("leader 1").count() == PARTITIONS as usize;
+            eventually("the topic", || {
+                Some(kcat(&plain, &format!("-L -m 30 -t {topic}"), "")).filter(is_led)
+            });
+        }
+        Self { _servers: [broker, keeper], folder, plain, secure_port }
+    }
+}
+
+fn java(folder: &Path, class: &str, properties: &str) -> Process {
+    let file = folder.join(format!("{class}.properties"));
+    fs::write(&file, properties).unwrap();
+    let mut java = Command::new("java");
+    java.args(["-Xmx512m", "-XX:TieredStopAtLevel=1", "-Djava.net.preferIPv4Stack=true", "-cp"])
+        .arg(peer("kafka/libs").join("*"));
+    Process::start(java.arg(class).arg(file))
+}
+
+/// Two self-signed certificates for 127.0.0.1. The broker presents and trusts only `ours`.
+fn make_certificates(folder: &Path) {
+    let openssl = |line: &str| {
+        finish(Command::new("openssl").current_dir(folder).args(line.split(' ')), "")
+            .success()
+            .len()
+    };
+    for name in ["ours", "theirs"] {
+        openssl(&format!(
+            "req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.pem"
+        ));
+    }
+    openssl("pkcs12 -export -in ours.pem -inkey ours.key -passout pass:secret -out ours.p12");
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn workers_that_die_and_join_give_what_one_process_does() {
+    let kafka = ApacheKafka::start(&["clicks", "samples"]);
+    let brokers = &kafka.plain;
+    let events =
+        run("generate --events -n 240000 --density 200 --trend-at 120000 --trend-share 0.7", "")
+            .stdout;
+    let events: Vec<_> = events.lines().collect();
+    let mut parts = events.chunks(60_000);
+    let mut deliver = || brokers.produce("clicks", 0..PARTITIONS, parts.next().unwrap());
+    // With so much lateness allowed, a partition may sit out a whole rebalance as silent.
+    let sampling = SAMPLING.replace("--lateness 1m", "--lateness 2m");
+    let start = |name| worker(brokers, name, &format!("{sampling} -X session.timeout.ms=6000"));
+    let state = tempfile::tempdir().unwrap();
+    let merge = format!(
+        "merge {} -k 4 --listen 0 --state {}{}",
+        brokers.address("samples"),
+        state.path().display(),
+        brokers.flags()
+    );
+
+    let [first, second, doomed] = ["first", "second", "doomed"].map(start);
+    let merger = Process::topsets(&merge);
+    let has_read =
+        |worker: &Process| worker.metric("topsets_records_total").filter(|&records| records > 0.0);
+    let has_share =
+        |worker: &Process| {
+            worker.stderr().lines().last().is_some_and(|line| {
+                line.contains("has partitions") && line.matches(',').count() == 1
+            })
+        };
+    eventually("an even share", || {
+        [&first, &second, &doomed].into_iter().all(has_share).then_some(())
+    });
+    deliver();
+    eventually("the doomed worker to read", || has_read(&doomed));
+    deliver();
+    doomed.end_by(Signal::KILL);
+    let mut reports = crate::support::json_lines(&merger.end_by(Signal::KILL).stdout);
+    let merger = Process::topsets(&merge);
+    deliver();
+    let late = start("late");
+    late.await_log("has partitions");
+    deliver();
+    eventually("the late worker to read", || has_read(&late));
+    merger.await_report(|report| {
+        report["window"]["end"] == "2025-01-01T00:17:00Z" && report["complete"] == true
+    });
+    eventually("the last commits", || {
+        (brokers.committed("workers", "clicks", PARTITIONS) == 240_000).then_some(())
+    });
+    [first, second, late].into_iter().for_each(|worker| _ = worker.end_by(Signal::TERM).success());
+    reports.extend(merger.end_by(Signal::TERM).reports());
+
+    let merged = by_window(reports);
+    let single = by_window(
+        run(&format!("top {} -k 4 {sampling}{}", brokers.address("clicks"), brokers.flags()), "")
+            .reports(),
+    );
+    assert!(merged.len() >= 17 && merged.values().all(|report| report["status"] != "exact"));
+    merged.values().zip(single.values()).for_each(|(merged, single)| assert_eq!(merged, single));
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn tls_works_and_wrong_certificates_give_the_reason() {
+    let kafka = ApacheKafka::start(&["clicks", "reports"]);
+    kcat(&kafka.plain, "-P -t clicks", "a b\na b c\n");
+    let top = |authority: &str, identity: &str| {
+        let (dir, address) =
+            (kafka.folder.path().display(), format!("kafka://127.0.0.1:{}", kafka.secure_port));
+        let tls = format!(
+            "-X security.protocol=ssl -X ssl.ca.location={dir}/{authority}.pem \
+             -X ssl.certificate.location={dir}/{identity}.pem -X ssl.key.location={dir}/{identity}.key"
+        );
+        run(
+            &format!(
+                "top {address}/clicks -k 1 --publish {address}/reports {tls}{}",
+                kafka.plain.flags()
+            ),
+            "",
+        )
+    };
+    let outcome = top("ours", "ours");
+    assert_eq!(ranking(&outcome.report()), ["a+b=2"]);
+    assert_eq!(kcat(&kafka.plain, "-C -t reports -e -q", ""), outcome.stdout);
+    top("theirs", "ours").ends_with(1, &["certificate verify failed"]);
+    top("ours", "theirs").ends_with(1, &["SSL"]);
+}

@@ -1,0 +1,238 @@
+//! noida-db, a Kafka-compatible server that has timestamps, transactions and the admin calls.
+
+use std::process::Command;
+use std::time::Duration;
+
+use futures::executor::block_on;
+use rand::prelude::*;
+use rdkafka::admin::{AdminClient, AdminOptions, NewPartitions, NewTopic, TopicReplication};
+use rdkafka::client::DefaultClientContext;
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use rdkafka::{Offset, TopicPartitionList};
+use rustix::process::Signal;
+use serde_json::json;
+use tempfile::TempDir;
+
+use super::{kcat, peer};
+use crate::kafka::await_readiness;
+use crate::support::{
+    Brokers, Process, data_text, eventually, expected, flush, free_port, json_lines, ranking, rows,
+    run,
+};
+
+const TIMEOUT: Duration = Duration::from_secs(30);
+
+pub struct Noida {
+    server: Option<Process>,
+    port: u16,
+    data: TempDir,
+    pub brokers: Brokers,
+}
+
+impl Noida {
+    pub fn with_topics(topics: &[(&str, i32)]) -> Self {
+        let port = free_port();
+        let brokers = Brokers { servers: format!("127.0.0.1:{port}"), properties: Vec::new() };
+        let mut noida = Self { server: None, port, data: tempfile::tempdir().unwrap(), brokers };
+        noida.start();
+        topics.iter().for_each(|&(name, partitions)| {
+            noida.create(&NewTopic::new(name, partitions, TopicReplication::Fixed(1)))
+        });
+        noida
+    }
+
+    fn start(&mut self) {
+        let mut command = Command::new(peer("python/noida_db/noida-db"));
+        command.args([
+            "start",
+            "--only",
+            "kafka",
+            "--host",
+            "127.0.0.1",
+            "--kafka-port",
+            &self.port.to_string(),
+            "--data-dir",
+        ]);
+        self.server = Some(Process::start(command.arg(self.data.path())));
+        eventually("noida to listen", || std::net::TcpStream::connect(&self.brokers.servers).ok());
+    }
+
+    fn admin(&self) -> AdminClient<DefaultClientContext> {
+        self.brokers.config().create().unwrap()
+    }
+
+    fn create(&self, topic: &NewTopic<'_>) {
+        block_on(self.admin().create_topics([topic], &AdminOptions::new()))
+            .unwrap()
+            .remove(0)
+            .unwrap();
+    }
+
+    fn top(&self, topic: &str, flags: &str) -> serde_json::Value {
+        run(&format!("top {} {flags}", self.brokers.address(topic)), "").report()
+    }
+
+    fn watch(&self, topic: &str, flags: &str) -> Process {
+        Process::topsets(&format!(
+            "watch {} --from earliest --listen 0 {flags}",
+            self.brokers.address(topic)
+        ))
+    }
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS and TOPSETS_DATA"]
+fn kosarak_goes_in_and_reports_come_out_through_kcat() {
+    let noida = Noida::with_topics(&[("clicks", 3), ("reports", 1)]);
+    kcat(&noida.brokers, "-P -t clicks -z zstd", &data_text("fimi/kosarak_first100k.dat.gz"));
+    let truth = rows(&expected("kosarak_first100k")["top"]["2"]);
+    assert_eq!(ranking(&noida.top("clicks", "-k 100")), truth);
+
+    let watch =
+        noida.watch("clicks", &format!("-k 3 --publish {}", noida.brokers.address("reports")));
+    watch.await_metric("topsets_records_total", 100_000.0);
+    let printed = watch.end_by(Signal::INT).reports();
+    let published = json_lines(&kcat(&noida.brokers, "-C -t reports -e -q", ""));
+    assert_eq!(published, printed);
+    assert_eq!(
+        (&published[0]["status"], &published[0]["final"]),
+        (&json!("separated"), &json!(false))
+    );
+    assert_eq!(ranking(published.last().unwrap()), truth[..3]);
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS and TOPSETS_DATA"]
+fn events_shuffled_over_four_partitions_give_their_exact_answers() {
+    for (name, mut events) in crate::data::json_events() {
+        let noida = Noida::with_topics(&[("events", 4)]);
+        events.shuffle(&mut StdRng::seed_from_u64(2));
+        noida.brokers.produce("events", 0..4, &events);
+        let report = noida.top("events", "-k 100 --group-by visit.id --items item");
+        assert_eq!(
+            (ranking(&report), &report["transactions"]),
+            (rows(&expected(name)["top"]["2"]), &expected(name)["transactions"])
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn kafka_timestamps_make_windows_and_starting_points() {
+    let noida = Noida::with_topics(&[("in", 3)]);
+    let producer: BaseProducer = noida.brokers.config().create().unwrap();
+    // One partition after the other, and a third that stays empty.
+    for (partition, second) in
+        (0..2).flat_map(|partition| (0..3000).map(move |second| (partition, second)))
+    {
+        let record = BaseRecord::<(), _>::to("in")
+            .partition(partition)
+            .payload("a b")
+            .timestamp(1_735_689_600_000 + second * 1000);
+        producer.send(record).map_err(|(error, _)| error).unwrap();
+    }
+    flush(&producer);
+    assert_eq!(noida.top("in", "--from 2025-01-01T00:40:00Z")["records"], 1200);
+    assert_eq!(noida.top("in", "--from 15m")["records"], 0);
+
+    let watch = noida.watch("in", "--window 10s --lateness 0");
+    watch.await_report(|report| {
+        report["window"]["end"] == "2025-01-01T00:50:00Z" && report["complete"] == true
+    });
+    let windows = crate::state::by_window(watch.end_by(Signal::TERM).reports());
+    assert_eq!(windows.values().map(ranking).collect::<Vec<_>>(), vec![["a+b=20"]; 300]);
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn aborted_transactions_are_not_counted_and_markers_are_no_lag() {
+    let noida = Noida::with_topics(&[("in", 1)]);
+    let producer: BaseProducer =
+        noida.brokers.config().set("transactional.id", "test").create().unwrap();
+    producer.init_transactions(TIMEOUT).unwrap();
+    for (payload, commits) in [("a b", true), ("x y", false), ("a b", true), ("x y", false)] {
+        producer.begin_transaction().unwrap();
+        (0..5).for_each(|_| {
+            producer
+                .send(BaseRecord::<(), _>::to("in").payload(payload))
+                .map_err(|(error, _)| error)
+                .unwrap()
+        });
+        flush(&producer);
+        if commits {
+            producer.commit_transaction(TIMEOUT)
+        } else {
+            producer.abort_transaction(TIMEOUT)
+        }
+        .unwrap();
+    }
+    let report = noida.top("in", "");
+    assert_eq!((ranking(&report), &report["missed"]), (vec!["a+b=10".to_owned()], &json!(0)));
+    let watch = noida.watch("in", "");
+    watch.await_metric("topsets_records_total", 10.0);
+    watch.await_metric("topsets_consumer_lag", 0.0);
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn holes_left_by_compaction_are_no_gap() {
+    let noida = Noida::with_topics(&[]);
+    let compacted =
+        NewTopic::new("in", 1, TopicReplication::Fixed(1)).set("cleanup.policy", "compact");
+    noida.create(
+        &compacted
+            .set("min.cleanable.dirty.ratio", "0.01")
+            .set("segment.ms", "100")
+            .set("min.compaction.lag.ms", "0"),
+    );
+    let left = eventually("compaction", || {
+        kcat(
+            &noida.brokers,
+            "-P -t in -K :",
+            &(0..50).map(|n| format!("key{}:a b\n", n % 5)).collect::<String>(),
+        );
+        let offsets: Vec<u64> = kcat(&noida.brokers, "-C -t in -e -q -f %o,", "")
+            .split_terminator(',')
+            .map(|o| o.parse().unwrap())
+            .collect();
+        (offsets.len() as u64 <= *offsets.last()?).then_some(offsets.len())
+    });
+    let report = noida.top("in", "");
+    assert!((5..=left as u64).contains(&report["records"].as_u64().unwrap()), "{report}");
+    assert_eq!((&report["status"], &report["missed"]), (&json!("exact"), &json!(0)));
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn a_run_outlives_new_partitions_a_restart_and_deleted_records() {
+    let (mut noida, state) = (Noida::with_topics(&[("in", 1)]), tempfile::tempdir().unwrap());
+    let flags = format!("--state {}", state.path().display());
+    noida.brokers.produce("in", 0..1, ["a b"; 10]);
+    let watch = noida.watch("in", &flags);
+    watch.await_metric("topsets_records_total", 10.0);
+
+    block_on(noida.admin().create_partitions([&NewPartitions::new("in", 3)], &AdminOptions::new()))
+        .unwrap()
+        .remove(0)
+        .unwrap();
+    noida.brokers.produce("in", 0..3, ["a b"; 30]);
+    watch.await_metric("topsets_records_total", 40.0);
+
+    noida.server.take().unwrap().end_by(Signal::TERM);
+    await_readiness(&watch, 503);
+    noida.start();
+    noida.brokers.produce("in", 0..3, ["a b"; 30]);
+    watch.await_metric("topsets_records_total", 70.0);
+    await_readiness(&watch, 200);
+    watch.end_by(Signal::TERM).success();
+
+    noida.brokers.produce("in", 0..3, ["a b"; 30]);
+    let mut deleted = TopicPartitionList::new();
+    deleted.add_partition_offset("in", 1, Offset::Offset(27)).unwrap();
+    deleted.add_partition_offset("in", 2, Offset::Offset(21)).unwrap();
+    block_on(noida.admin().delete_records(&deleted, &AdminOptions::new())).unwrap();
+    let watch = noida.watch("in", &flags);
+    watch.await_metric("topsets_records_total", 22.0);
+    let report = watch.end_by(Signal::TERM).report();
+    assert_eq!((ranking(&report), &report["missed"]), (vec!["a+b=92".to_owned()], &json!(8)));
+}
