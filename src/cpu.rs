@@ -18,7 +18,7 @@ pub enum Level {
     /// AVX2 with BMI1, BMI2 and POPCNT.
     #[cfg(target_arch = "x86_64")]
     Avx2,
-    /// All of `Avx2`, and AVX-512 F, BW, DQ, VL and VPOPCNTDQ.
+    /// All of `Avx2`, and AVX-512 F, BW, DQ, VL, VBMI2 and VPOPCNTDQ.
     #[cfg(target_arch = "x86_64")]
     Avx512,
     /// Arm's 128-bit vectors.
@@ -41,7 +41,7 @@ impl Isa {
             if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") {
                 found.push(Self(Level::Avx2));
                 let wide = has!("avx512f") && has!("avx512bw") && has!("avx512dq");
-                if wide && has!("avx512vl") && has!("avx512vpopcntdq") {
+                if wide && has!("avx512vl") && has!("avx512vbmi2") && has!("avx512vpopcntdq") {
                     found.push(Self(Level::Avx512));
                 }
             }
@@ -101,7 +101,7 @@ fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq")]
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi2,avx512vpopcntdq")]
 fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

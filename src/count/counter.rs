@@ -1,6 +1,8 @@
 use std::cmp::Reverse;
+use std::hint::black_box;
 
 use foldhash::{HashMap, HashSet};
+use smallvec::SmallVec;
 
 use super::best::Best;
 use super::columns::count_itemsets;
@@ -102,17 +104,17 @@ impl Counter {
 
     /// Adds items to a transaction, and returns its new id and how many distinct items it has.
     pub fn grow(&mut self, id: RowId, more: Basket<'_>) -> (RowId, usize) {
-        let index = self.remove(id);
+        let index = self.rows.index_of(id);
+        self.remove(&[id]);
         self.rows.logged(index).clone_into(&mut self.growing);
         let grown = self.rows.push(|row| self.vocabulary.add_row(&self.growing, more, row));
         self.compact_if_due();
         grown
     }
 
-    /// Removes a transaction.
-    #[inline]
-    pub fn evict(&mut self, id: RowId) {
-        self.remove(id);
+    /// Removes transactions.
+    pub fn evict(&mut self, ids: &[RowId]) {
+        self.remove(ids);
         self.compact_if_due();
     }
 
@@ -276,13 +278,24 @@ impl Counter {
         }
     }
 
-    #[inline]
-    fn remove(&mut self, id: RowId) -> usize {
-        self.freshly_mined = false;
-        let index = self.rows.remove(id);
-        self.vocabulary.remove_row(self.rows.logged(index));
-        self.tracked.note_removal(index);
-        index
+    /// Rows lie far apart in memory. Each step is taken for many before the next, so that their
+    /// cache misses overlap rather than wait for one another.
+    fn remove(&mut self, ids: &[RowId]) {
+        for ids in ids.chunks(64) {
+            self.freshly_mined = false;
+            let indices: SmallVec<[usize; 64]> =
+                ids.iter().map(|&id| self.rows.index_of(id)).collect();
+            indices.iter().for_each(|&index| self.rows.remove(index));
+            black_box(
+                indices
+                    .iter()
+                    .fold(0, |any, &index| any | self.rows.logged(index).first().unwrap_or(&0)),
+            );
+            for index in indices {
+                self.vocabulary.remove_row(self.rows.logged(index));
+                self.tracked.note_removal(index);
+            }
+        }
     }
 
     #[inline]

@@ -68,14 +68,18 @@ impl Rows {
         (id, len)
     }
 
-    /// Removes a row, and returns its index in the log.
+    /// A live row's index in the log.
     #[inline]
-    pub fn remove(&mut self, id: RowId) -> usize {
-        let index = self.index_of[id as usize] as usize;
-        self.log[index].id = REMOVED;
-        self.garbage += self.log[index].len as usize + 1;
-        self.free.push(id);
-        index
+    pub fn index_of(&self, id: RowId) -> usize {
+        self.index_of[id as usize] as usize
+    }
+
+    /// Removes the live row at this index of the log.
+    #[inline]
+    pub fn remove(&mut self, index: usize) {
+        let row = &mut self.log[index];
+        self.free.push(std::mem::replace(&mut row.id, REMOVED));
+        self.garbage += row.len as usize + 1;
     }
 
     /// Whether removed rows take up a third of the log.

@@ -109,8 +109,7 @@ impl Items {
     pub fn push_row(&mut self, row: &[u8], delimiter: Delimiter) -> Result<(), Fault> {
         if delimiter == Delimiter::SPACE {
             let is_simple = row.len() <= MAX_ITEM_BYTES && self.excluded.is_empty();
-            if is_simple && all(row, |byte| matches!(byte, 1..0x80) & (byte != b'"')) {
-                self.basket.push_split(row, |byte| (byte == b' ') | matches!(byte, b'\t'..=b'\r'));
+            if is_simple && self.basket.push_ascii_words(row, |byte| (byte != 0) & (byte != b'"')) {
                 return Ok(());
             }
             if !row.contains(&b'"') {

@@ -15,6 +15,9 @@ pub trait Batch {
     /// A record's bytes.
     fn record(&self, index: usize) -> Record<'_>;
 
+    /// Starts loading these records into the cache, all at once, ahead of their use.
+    fn prefetch(&self, _indices: &[usize]) {}
+
     /// Where a person would find a record.
     fn place(&self, index: usize) -> String;
 

@@ -1,4 +1,5 @@
 use anyhow::{Result, bail};
+use smallvec::SmallVec;
 
 use super::{Batch, Rejection, Rejections, Settings, Standing};
 use crate::cpu::Isa;
@@ -201,13 +202,24 @@ impl Intake {
         let first = batch.ordinal(from) - from as u64;
         let mut counted_until = from;
         let mut reservoir = &mut self.panes.entry(pane).reservoir;
-        'lanes: for start in (from..end).step_by(Draw::LANES) {
-            let mut winners = draw.winners(isa, first + start as u64, reservoir.threshold());
-            while winners != 0 {
-                let index = start + winners.trailing_zeros() as usize;
-                winners &= winners - 1;
+        let mut drawn_until = from;
+        let mut winners = SmallVec::<[usize; 2 * Draw::LANES]>::new();
+        while drawn_until < end {
+            winners.clear();
+            while drawn_until < end && winners.len() < Draw::LANES {
+                let lanes = Draw::LANES.min(end - drawn_until);
+                let mut mask = draw.winners(isa, first + drawn_until as u64, reservoir.threshold());
+                mask &= u64::MAX >> (Draw::LANES - lanes);
+                while mask != 0 {
+                    winners.push(drawn_until + mask.trailing_zeros() as usize);
+                    mask &= mask - 1;
+                }
+                drawn_until += lanes;
+            }
+            batch.prefetch(&winners);
+            for &index in &winners {
                 let ticket = Ticket { pane, priority: draw.priority(first + index as u64) };
-                if index >= end || ticket.priority > reservoir.threshold() {
+                if ticket.priority > reservoir.threshold() {
                     continue;
                 }
                 let outcome = admit(reservoir, &mut self.quality, index, &ticket, reading)?;
@@ -218,7 +230,7 @@ impl Intake {
                     reservoir = &mut self.panes.entry(pane).reservoir;
                 } else if reading.journal.is_full() {
                     end = index + 1;
-                    break 'lanes;
+                    break;
                 }
             }
         }

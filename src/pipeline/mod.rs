@@ -7,6 +7,7 @@ mod batch;
 mod cadence;
 mod clock;
 mod intake;
+mod members;
 mod outlet;
 mod ranker;
 mod sampler;

@@ -9,7 +9,7 @@ use super::tally::Tally;
 use super::verdict::Verdict;
 use super::{Batch, Clock, Mode, Outlet, Quality, Rejection, Saved, Settings, Standing, Update};
 use crate::decode::{Decoder, Fault};
-use crate::report::{Report, Standings};
+use crate::report::{Report, Standings, Status};
 use crate::sample::{Axis, Limits, Millis, PartitionId, Totals, WindowId};
 
 /// Why a run is over.
@@ -53,7 +53,7 @@ impl Pipeline {
     fn with_limits(limits: Limits, settings: Settings, topic: &str) -> Self {
         Self {
             intake: Intake::new(&settings, limits, topic),
-            tally: Tally::new(&settings),
+            tally: Tally::new(&settings, limits),
             standings: Standings::default(),
             cadence: Cadence::default(),
             merged_until: BTreeMap::new(),
@@ -217,10 +217,11 @@ impl Pipeline {
     ) -> Result<()> {
         let Mode::Watch { emit, every, .. } = self.settings.mode else { return Ok(()) };
         let now = due.as_millis() as Millis;
-        self.count(window, outlet)?;
         if !preview && !self.cadence.is_open(window, every, now) {
+            self.tally.count_pending();
             return Ok(());
         }
+        self.count(window, outlet)?;
         let verdict = Verdict::reach(&mut self.tally, &self.settings, false);
         let may_publish = self.cadence.may_publish(window, verdict.status, emit, every, now);
         if !may_publish && !preview {
@@ -268,6 +269,10 @@ impl Pipeline {
         };
         if is_judged {
             self.standings.judge(&mut report, &mut self.tally.counter, &self.settings.guarantee);
+        }
+        if windowing.slide() < windowing.length() && report.status != Status::Exact {
+            // The next window inherits most of this sample, so that it is settled is no news.
+            self.cadence.note_published(window + 1, &report, due.as_millis() as Millis);
         }
         self.publish(report, due, outlet)?;
 

@@ -42,7 +42,7 @@ impl Saved {
         let save = |Pane { reservoir, totals }: &Pane| SavedPane {
             totals: *totals,
             threshold: reservoir.threshold(),
-            entries: reservoir.entries(Priority::MAX).collect(),
+            entries: reservoir.entries(0..=Priority::MAX).collect(),
         };
         Self {
             position: intake.position,

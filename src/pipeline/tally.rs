@@ -1,14 +1,11 @@
-use std::collections::BinaryHeap;
-use std::collections::hash_map::Entry;
 use std::ops::Range;
-
-use foldhash::HashMap;
 
 use super::admissions::Admissions;
 use super::intake::Journal;
+use super::members::{DROPPED, Member, Members};
 use super::{Mode, Settings};
-use crate::count::{Candidates, Counter, RowId};
-use crate::sample::{Basket, PaneId, Panes, Priority};
+use crate::count::{Candidates, Counter};
+use crate::sample::{Basket, Limits, PaneId, Panes, Priority};
 
 /// The sample of one window, counted.
 ///
@@ -18,9 +15,7 @@ use crate::sample::{Basket, PaneId, Panes, Priority};
 #[derive(Debug)]
 pub struct Tally {
     pub counter: Counter,
-    members: HashMap<Priority, Member>,
-    /// The members' priorities, highest first.
-    order: BinaryHeap<Priority>,
+    members: Members,
     /// The members are all the priorities of the covered panes up to this one.
     threshold: Priority,
     covered: Range<PaneId>,
@@ -37,34 +32,25 @@ pub struct Tally {
     shape: Shape,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Member {
-    /// [`DROPPED`] for a key with too many items.
-    row: RowId,
-    generation: u32,
-}
-
-const DROPPED: RowId = RowId::MAX;
-
 #[derive(Clone, Debug)]
 struct Shape {
     candidates: Candidates,
     k: usize,
     cap: usize,
     most_keys: usize,
-    max_items: usize,
+    limits: Limits,
     /// Δn; unlimited when nothing is evaluated before a window ends.
     batch: usize,
 }
 
 impl Tally {
-    pub fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Settings, limits: Limits) -> Self {
         Self::of(Shape {
             candidates: settings.candidates.clone(),
             k: settings.k,
             cap: settings.cap(),
             most_keys: settings.most_keys(),
-            max_items: settings.max_items,
+            limits,
             batch: if let Mode::Watch { .. } = settings.mode { settings.batch } else { usize::MAX },
         })
     }
@@ -72,8 +58,7 @@ impl Tally {
     fn of(shape: Shape) -> Self {
         Self {
             counter: Counter::new(&shape.candidates, shape.k),
-            members: HashMap::default(),
-            order: BinaryHeap::new(),
+            members: Members::default(),
             threshold: Priority::MAX,
             covered: 0..0,
             pending: Admissions::default(),
@@ -107,25 +92,40 @@ impl Tally {
 
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
-        self.counter.footprint() + self.members.capacity() * 17 + self.order.len() * 8
+        self.counter.footprint() + self.members.footprint()
     }
 
     /// Makes this the exact sample of the panes `wanted`. Panes covered so far must still exist.
     pub fn cover(&mut self, panes: &Panes, wanted: Range<PaneId>) {
         self.count_pending();
         if wanted != self.covered {
-            self.slide(panes, wanted);
+            self.release_before(panes, wanted.start);
         }
-        if self.needs_refill {
-            self.refill(panes);
+        if self.needs_refill || wanted != self.covered {
+            self.refill(panes, wanted);
         }
-        self.uncounted = 0;
+    }
+
+    /// Counts the admissions that have come, and starts a new batch. Any refill is left for later.
+    pub fn count_pending(&mut self) {
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.iter().for_each(|(priority, basket)| self.put(priority, basket));
+        pending.clear();
+        (self.pending, self.uncounted) = (pending, 0);
+        self.trim();
     }
 
     /// Takes out what the panes before `first` gave, so that they can be discarded.
     pub fn release_before(&mut self, panes: &Panes, first: PaneId) {
         self.count_pending();
-        self.slide(panes, first.max(self.covered.start)..first.max(self.covered.end));
+        if self.covered.contains(&first) {
+            self.remove_parts_of(panes, self.covered.start..first);
+            self.covered.start = first;
+        } else {
+            *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.shape.clone()) };
+            self.covered = first..first;
+        }
+        self.needs_refill = true;
     }
 
     /// Counts the panes `wanted` afresh, `batch` at a time in priority order, until `is_enough`.
@@ -139,7 +139,7 @@ impl Tally {
         *self = Self::of(self.shape.clone());
         let cutoff = panes.cutoff(wanted.clone());
         let mut entries: Vec<_> =
-            panes.within(wanted).flat_map(|pane| pane.reservoir.entries(cutoff)).collect();
+            panes.within(wanted).flat_map(|pane| pane.reservoir.entries(0..=cutoff)).collect();
         entries.sort_unstable_by_key(|&(priority, _)| priority);
         let mut next_evaluation = batch;
         for parts in entries.chunk_by(|one, other| one.0 == other.0) {
@@ -151,7 +151,6 @@ impl Tally {
                 }
             }
             parts.iter().for_each(|&(priority, basket)| self.put(priority, basket));
-            self.order.push(parts[0].0);
             self.trim();
             if self.threshold < Priority::MAX {
                 return;
@@ -159,99 +158,79 @@ impl Tally {
         }
     }
 
-    fn count_pending(&mut self) {
-        let mut pending = std::mem::take(&mut self.pending);
-        for (priority, basket) in pending.iter() {
-            if priority <= self.threshold {
-                let members = self.members.len();
-                self.put(priority, basket);
-                if self.members.len() > members {
-                    self.order.push(priority);
-                    self.trim();
-                }
-            }
-        }
-        pending.clear();
-        self.pending = pending;
+    /// Removes every member that one of these panes has a part in.
+    fn remove_parts_of(&mut self, panes: &Panes, ids: Range<PaneId>) {
+        let parts = panes.within(ids).flat_map(|pane| pane.reservoir.entries(0..=self.threshold));
+        let priorities: Vec<_> = parts.map(|(priority, _)| priority).collect();
+        self.counter.evict(&self.members.remove_all(&priorities));
     }
 
-    /// Removes every member that a pane entering or leaving the window has a part in.
-    fn slide(&mut self, panes: &Panes, wanted: Range<PaneId>) {
-        let old = self.covered.clone();
-        if wanted.is_empty() || !old.contains(&wanted.start) {
-            *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.shape.clone()) };
+    /// Brings in all that `wanted` holds and the members lack. It starts where `covered` does.
+    fn refill(&mut self, panes: &Panes, wanted: Range<PaneId>) {
+        let (cutoff, added) = (panes.cutoff(wanted.clone()), self.covered.end..wanted.end);
+        if self.members.len() == 0 {
+            let held = panes.within(wanted.clone()).map(|pane| pane.reservoir.priorities().len());
+            self.members.reserve(held.sum::<usize>().min(self.shape.limits.capacity));
+        }
+        if self.shape.limits.keyed {
+            // A key in a new pane is put together afresh, as is one that lost an old pane.
+            self.remove_parts_of(panes, added);
+            self.generation = self.generation.wrapping_add(1);
+            for pane in panes.within(wanted.clone()) {
+                for (priority, basket) in pane.reservoir.entries(0..=cutoff) {
+                    if self
+                        .members
+                        .get(priority)
+                        .is_none_or(|member| member.generation == self.generation)
+                    {
+                        self.put(priority, basket);
+                    }
+                }
+            }
+            self.generation = self.generation.wrapping_add(1);
         } else {
-            let between = |one: PaneId, other: PaneId| panes.within(one.min(other)..one.max(other));
-            for pane in between(old.start, wanted.start).chain(between(old.end, wanted.end)) {
-                for (priority, _) in pane.reservoir.entries(self.threshold) {
-                    self.remove(priority);
+            // Whole baskets up to the threshold are members already, if their pane was covered.
+            let unseen = self.threshold.checked_add(1).map(|above| (self.covered.clone(), above));
+            for (ids, lowest) in unseen.into_iter().chain([(added, 0)]) {
+                for pane in panes.within(ids) {
+                    pane.reservoir
+                        .entries(lowest..=cutoff)
+                        .for_each(|(priority, basket)| self.put(priority, basket));
                 }
             }
         }
-        self.covered = wanted;
-        self.needs_refill = true;
-    }
-
-    fn refill(&mut self, panes: &Panes) {
-        let cutoff = panes.cutoff(self.covered.clone());
-        self.generation = self.generation.wrapping_add(1);
-        let reservoirs = panes.within(self.covered.clone()).map(|pane| &pane.reservoir);
-        if self.members.is_empty() {
-            let held: usize =
-                reservoirs.clone().map(|reservoir| reservoir.priorities().len()).sum();
-            self.members.reserve(held.min(self.shape.most_keys + 1));
-        }
-        for (priority, basket) in reservoirs.flat_map(|reservoir| reservoir.entries(cutoff)) {
-            if self.members.get(&priority).is_none_or(|member| member.generation == self.generation)
-            {
-                self.put(priority, basket);
-            }
-        }
-        self.generation = self.generation.wrapping_add(1);
-        self.order = self.members.keys().copied().collect();
-        self.threshold = Priority::MAX;
+        (self.covered, self.threshold, self.needs_refill) = (wanted, Priority::MAX, false);
         self.trim();
-        self.needs_refill = false;
     }
 
     /// Counts a basket as a new member, or as more items of one.
     #[inline]
     fn put(&mut self, priority: Priority, basket: Basket<'_>) {
-        let ((row, items), member) = match self.members.entry(priority) {
-            Entry::Occupied(member) if member.get().row == DROPPED => return,
-            Entry::Occupied(member) => {
-                (self.counter.grow(member.get().row, basket), member.into_mut())
-            }
-            Entry::Vacant(place) => {
-                let member = place.insert(Member { row: DROPPED, generation: self.generation });
-                (self.counter.admit(basket), member)
-            }
+        let new = Member { row: DROPPED, generation: self.generation };
+        let (member, is_new) = self.members.get_or_add(priority, new);
+        let (row, items) = match member.row {
+            _ if is_new => self.counter.admit(basket),
+            DROPPED => return,
+            row => self.counter.grow(row, basket),
         };
         member.row = row;
-        if basket == Basket::DROPPED || items > self.shape.max_items {
+        let is_marked = basket.packed().is_empty();
+        if is_marked || items > self.shape.limits.max_items {
             member.row = DROPPED;
-            self.counter.evict(row);
-            self.newly_dropped += u64::from(basket != Basket::DROPPED);
+            self.counter.evict(&[row]);
+            self.newly_dropped += u64::from(!is_marked);
             self.needs_refill |= self.threshold < Priority::MAX;
         }
     }
 
-    #[inline]
+    /// Evicts the highest members until the sample is within its cap.
     fn trim(&mut self) {
-        while (self.counter.sample_size() > self.shape.cap
-            || self.members.len() > self.shape.most_keys)
-            && let Some(highest) = self.order.pop()
-        {
-            self.remove(highest);
-            self.threshold = highest.saturating_sub(1);
-        }
-    }
-
-    #[inline]
-    fn remove(&mut self, priority: Priority) {
-        if let Some(member) = self.members.remove(&priority).filter(|member| member.row != DROPPED)
-        {
-            self.counter.evict(member.row);
+        loop {
+            let over_cap = self.counter.sample_size().saturating_sub(self.shape.cap);
+            let excess = over_cap.max(self.members.len().saturating_sub(self.shape.most_keys));
+            let Some((lowest, rows)) = self.members.remove_highest(excess) else { return };
+            self.counter.evict(&rows);
+            self.threshold = lowest.saturating_sub(1);
         }
     }
 }
@@ -264,8 +243,9 @@ impl Journal for Tally {
         }
         self.uncounted += 1;
         // After a slide, the refill is what brings in a key whose other parts were just removed.
-        let follows = !self.needs_refill || self.members.contains_key(&priority);
-        if self.covered.contains(&pane) && follows {
+        let awaits_refill =
+            || self.needs_refill && self.shape.limits.keyed && self.members.get(priority).is_none();
+        if self.covered.contains(&pane) && !awaits_refill() {
             self.pending.push(priority, basket);
         }
     }

@@ -72,11 +72,26 @@ impl BasketBuf {
         self.0.push(END_OF_ITEM);
     }
 
-    /// Adds the items of the UTF-8 `text`, which the bytes that `separates` accepts divide.
+    /// Adds the words of `text`, if it is all ASCII and `is_plain` accepts each byte, and says
+    /// whether it did.
     #[inline]
-    pub fn push_split(&mut self, text: &[u8], separates: impl Fn(u8) -> bool) {
-        self.0.extend(text.iter().map(|&byte| if separates(byte) { END_OF_ITEM } else { byte }));
-        self.0.push(END_OF_ITEM);
+    pub fn push_ascii_words(&mut self, text: &[u8], is_plain: impl Fn(u8) -> bool) -> bool {
+        // Padding to whole vectors spares short rows a scalar loop of unpredictable length.
+        const LANES: usize = 32;
+        let start = self.0.len();
+        self.0.extend_from_slice(text);
+        self.0.extend_from_slice(&[b' '; LANES]);
+        let mut doubts = [0; LANES];
+        for block in self.0[start..].as_chunks_mut::<LANES>().0 {
+            for (byte, doubt) in block.iter_mut().zip(&mut doubts) {
+                *doubt |= *byte | if is_plain(*byte) { 0 } else { 0x80 };
+                let is_space = (*byte == b' ') | (byte.wrapping_sub(b'\t') <= b'\r' - b'\t');
+                *byte |= if is_space { END_OF_ITEM } else { 0 };
+            }
+        }
+        let is_packed = doubts.is_ascii();
+        self.0.truncate(if is_packed { start + text.len() + 1 } else { start });
+        is_packed
     }
 }
 

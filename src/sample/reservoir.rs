@@ -1,4 +1,4 @@
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use foldhash::HashMap;
 
@@ -74,11 +74,16 @@ impl Reservoir {
         &self.priorities
     }
 
-    /// The entries at or under `limit`, in order of admission. A dropped key has an empty basket.
-    pub fn entries(&self, limit: Priority) -> impl Iterator<Item = (Priority, Basket<'_>)> {
-        let entries = self.priorities.iter().zip(&self.spans);
-        entries
-            .filter(move |&(&priority, _)| priority <= limit)
+    /// The entries within `band`, in order of admission. A dropped key has an empty basket.
+    pub fn entries(
+        &self,
+        band: RangeInclusive<Priority>,
+    ) -> impl Iterator<Item = (Priority, Basket<'_>)> {
+        // One comparison, so that a narrow band gives a branch that is easy to predict.
+        let (lowest, width) = (*band.start(), band.end().wrapping_sub(*band.start()));
+        let candidates = if band.is_empty() { &[] } else { self.priorities.as_slice() };
+        (candidates.iter().zip(&self.spans))
+            .filter(move |&(&priority, _)| priority.wrapping_sub(lowest) <= width)
             .map(|(&priority, span)| (priority, Basket::from_packed(&self.arena[span.clone()])))
     }
 
@@ -223,7 +228,7 @@ mod tests {
             }
             truth.values_mut().filter(|items| items.len() > 4).for_each(BTreeSet::clear);
             let held: BTreeMap<u64, BTreeSet<&[u8]>> =
-                reservoir.entries(u64::MAX).map(|(key, basket)| (key, basket.items().collect())).collect();
+                reservoir.entries(0..=u64::MAX).map(|(key, basket)| (key, basket.items().collect())).collect();
             prop_assert!(held.len() >= capacity.min(truth.len()));
             prop_assert!(held.len() <= capacity + capacity / 4);
             prop_assert!(held.iter().eq(truth.iter().take(held.len())));

@@ -49,7 +49,7 @@ impl Mirror {
             items.extend(more);
             self.baskets.push((id, items));
         } else {
-            self.counter.evict(id);
+            self.counter.evict(&[id]);
         }
     }
 
@@ -149,7 +149,7 @@ fn names_leave_with_their_last_transaction() {
     for item in 0..50_000 {
         held.push_back(counter.admit(BasketBuf::from_iter([format!("visitor-{item}")]).basket()).0);
         if held.len() > 100 {
-            counter.evict(held.pop_front().unwrap());
+            counter.evict(&[held.pop_front().unwrap()]);
         }
     }
     assert!(counter.vocabulary.id_limit() < 200);

@@ -72,6 +72,18 @@ impl Batch for Lines {
         Record { payload: Some(payload), key: None, timestamp: None }
     }
 
+    fn prefetch(&self, indices: &[usize]) {
+        // Another core wrote the chunk, so each first touch is a miss. These loads do not wait for
+        // one another.
+        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
+        let byte_at =
+            |end: usize| ends.get(end).and_then(|&at| bytes.get(at as usize)).unwrap_or(&0);
+        let edges = indices.iter().map(|index| self.first_end + index);
+        std::hint::black_box(
+            edges.fold(0, |any, end| any | byte_at(end.wrapping_sub(1)) | byte_at(end)),
+        );
+    }
+
     fn place(&self, index: usize) -> String {
         let line = match self.first_end + index {
             0 => self.joined_line,

@@ -69,19 +69,39 @@ mod x86 {
 
     use super::Scan;
 
-    #[target_feature(enable = "avx512f,avx512bw,bmi1,popcnt")]
+    /// The most positions that a block's `list` may write: one for every other byte.
+    const ROOM: usize = 32;
+
+    #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,popcnt")]
     pub fn scan_avx512(scan: &mut Scan, bytes: &[u8]) {
-        scan_blocks(scan, bytes, |block| {
-            // SAFETY: the block is 64 readable bytes, and this load needs no alignment.
-            let block = unsafe { _mm512_loadu_si512(block.as_ptr().cast()) };
+        // SAFETY: the block is 64 readable bytes, and this load needs no alignment.
+        let load = |block: &[u8; 64]| unsafe { _mm512_loadu_si512(block.as_ptr().cast()) };
+        let offsets = load(&std::array::from_fn(|offset| offset as u8));
+        let masks = |block: &[u8; 64]| {
+            let block = load(block);
             let find = |byte: u8| _mm512_cmpeq_epi8_mask(block, _mm512_set1_epi8(byte as i8));
             [find(b'\n'), find(b'\r'), find(b'"')]
+        };
+        scan_blocks(scan, bytes, masks, |ends, start, positions| {
+            let packed = _mm512_maskz_compress_epi8(ends, offsets);
+            let mut write = |at: usize, offsets| {
+                let wide = _mm512_add_epi32(
+                    _mm512_cvtepu8_epi32(offsets),
+                    _mm512_set1_epi32(start as i32),
+                );
+                // SAFETY: the slice is 64 writable bytes, and this store needs no alignment.
+                unsafe { _mm512_storeu_si512(positions[at..at + 16].as_mut_ptr().cast(), wide) };
+            };
+            write(0, _mm512_castsi512_si128(packed));
+            if ends.count_ones() > 16 {
+                write(16, _mm512_extracti32x4_epi32::<1>(packed));
+            }
         });
     }
 
     #[target_feature(enable = "avx2,bmi1,popcnt")]
     pub fn scan_avx2(scan: &mut Scan, bytes: &[u8]) {
-        scan_blocks(scan, bytes, |block| {
+        let masks = |block: &[u8; 64]| {
             // SAFETY: each half is 32 readable bytes, and this load needs no alignment.
             let load =
                 |at: usize| unsafe { _mm256_loadu_si256(block[at..at + 32].as_ptr().cast()) };
@@ -94,40 +114,46 @@ mod x86 {
             };
             let find = |byte: u8| half(low, byte) | half(high, byte) << 32;
             [find(b'\n'), find(b'\r'), find(b'"')]
+        };
+        scan_blocks(scan, bytes, masks, |mut ends, start, positions| {
+            // Writing a few too many is cheaper than a branch on how many there are.
+            for group in positions.as_chunks_mut::<8>().0 {
+                for position in group {
+                    *position = start + ends.trailing_zeros();
+                    ends &= ends.wrapping_sub(1);
+                }
+                if ends == 0 {
+                    break;
+                }
+            }
         });
     }
 
-    /// `masks` gives a block's LFs, CRs and quotes, a bit a byte.
+    /// `masks` gives a block's LFs, CRs and quotes, a bit a byte. `list` writes the positions of a
+    /// mask's bits, counted from the block's start, and may write junk after them.
     #[inline(always)]
-    fn scan_blocks(scan: &mut Scan, bytes: &[u8], masks: impl Fn(&[u8; 64]) -> [u64; 3]) {
-        const UNROLLED: usize = 4;
+    fn scan_blocks(
+        scan: &mut Scan,
+        bytes: &[u8],
+        masks: impl Fn(&[u8; 64]) -> [u64; 3],
+        list: impl Fn(u64, u32, &mut [u32]),
+    ) {
         let (blocks, tail) = bytes.as_chunks::<64>();
-        let most = bytes.len() / 2 + 1 + UNROLLED;
+        let most = bytes.len() / 2 + ROOM;
         if scan.positions.len() < most {
             // Zeroed pages cost nothing until they are written.
             scan.positions = vec![0; most];
         }
         let positions = scan.positions.as_mut_slice();
         let (mut count, mut newlines, mut quotes, mut carried) = (0, 0, 0, 0);
-        for (block, start) in blocks.iter().zip((0_u32..).step_by(64)) {
+        for (index, block) in blocks.iter().enumerate() {
             let [line_feeds, returns, block_quotes] = masks(block);
             let breaks = line_feeds | returns;
-            let mut ends = breaks & !(breaks << 1 | carried);
+            let ends = breaks & !(breaks << 1 | carried);
             (carried, quotes) = (breaks >> 63, quotes | block_quotes);
             newlines += u64::from(line_feeds.count_ones());
-            let (mut at, found) = (count, ends.count_ones() as usize);
-            count += found;
-            // Writing a few too many is cheaper than a branch on how many there are.
-            loop {
-                for position in &mut positions[at..at + UNROLLED] {
-                    *position = start + ends.trailing_zeros();
-                    ends &= ends.wrapping_sub(1);
-                }
-                at += UNROLLED;
-                if ends == 0 {
-                    break;
-                }
-            }
+            list(ends, index as u32 * 64, &mut positions[count..count + ROOM]);
+            count += ends.count_ones() as usize;
         }
         (scan.count, scan.newlines, scan.has_quote) = (count, newlines, quotes != 0);
         scan.scan_from(bytes, bytes.len() - tail.len());
