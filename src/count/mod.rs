@@ -8,7 +8,7 @@
 mod best;
 mod columns;
 mod counter;
-mod kernel;
+pub mod kernel;
 mod miner;
 mod occurrences;
 mod rows;

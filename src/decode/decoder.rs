@@ -3,7 +3,7 @@ use super::json::Survey;
 use super::syntax::{BasketSyntax, Syntax};
 use super::values::{FieldSet, Values, field_set, members};
 use super::{Delimiter, Fault, Filter, MAX_RECORD_BYTES, Options, Reason, TimeReader};
-use crate::sample::{Basket, END_OF_ITEM, Millis};
+use crate::sample::{Basket, KeyDigest, Millis};
 use crate::text::byte_size;
 
 /// A record as its source gives it.
@@ -19,9 +19,9 @@ pub struct Record<'a> {
 
 /// What the draw needs to know about a record.
 #[derive(Clone, Copy, Debug)]
-pub struct Header<'a> {
-    /// Under `--group-by`, the values that make its key.
-    pub key: Option<&'a [u8]>,
+pub struct Header {
+    /// Under `--group-by`, the digest of the values that make its key.
+    pub key: Option<KeyDigest>,
     /// Its time, unless that is its arrival.
     pub time: Option<Millis>,
 }
@@ -36,7 +36,6 @@ pub struct Decoder {
     times: TimeReader,
     values: Values,
     items: Items,
-    key: Vec<u8>,
     time: Vec<u8>,
     listings_left: u32,
 }
@@ -98,7 +97,6 @@ impl Decoder {
             times: TimeReader::new(options.date_order),
             values: Values::default(),
             items: Items::new(options),
-            key: Vec::new(),
             time: Vec::new(),
             listings_left: 1000,
         }
@@ -116,7 +114,7 @@ impl Decoder {
 
     /// A record's key and time, or `None` if it is plainly no transaction.
     #[inline]
-    pub fn header(&mut self, record: &Record<'_>) -> Result<Option<Header<'_>>, Fault> {
+    pub fn header(&mut self, record: &Record<'_>) -> Result<Option<Header>, Fault> {
         let Some(payload) = record.payload else { return Ok(None) };
         if payload.len() > MAX_RECORD_BYTES {
             let limit = byte_size(MAX_RECORD_BYTES as u64);
@@ -132,10 +130,7 @@ impl Decoder {
         }
         self.gather(record, self.roles.key | self.roles.time, false)?;
         match self.read_key_and_time() {
-            Ok(time) => {
-                let key = (self.roles.key != 0).then_some(self.key.as_slice());
-                Ok(Some(Header { key, time: time.or(record.timestamp) }))
-            }
+            Ok(header) => Ok(Some(Header { time: header.time.or(record.timestamp), ..header })),
             // Events of a kind that is filtered out need not have the fields of the others.
             Err(fault) if self.is_wanted(record)? => Err(self.with_fields(fault, payload)),
             Err(_) => Ok(None),
@@ -201,8 +196,8 @@ impl Decoder {
     }
 
     #[inline]
-    fn read_key_and_time(&mut self) -> Result<Option<Millis>, Fault> {
-        self.key.clear();
+    fn read_key_and_time(&mut self) -> Result<Header, Fault> {
+        let mut key = None;
         for field in members(self.roles.key).map(|field| 1 << field) {
             let value = self.values.of(field).next().unwrap_or_default();
             // A message key may be binary, so it is taken as it is.
@@ -211,11 +206,10 @@ impl Decoder {
             if value.is_empty() {
                 return Err(self.roles.missing(field));
             }
-            self.key.extend_from_slice(&value);
-            self.key.push(END_OF_ITEM);
+            key = Some(KeyDigest::of(key, &value));
         }
         if self.roles.time == 0 {
-            return Ok(None);
+            return Ok(Header { key, time: None });
         }
         self.time.clear();
         for field in members(self.roles.time).map(|field| 1 << field) {
@@ -228,7 +222,7 @@ impl Decoder {
             self.time.extend_from_slice(value.ok_or_else(|| self.roles.missing(field))?);
             self.time.push(b' ');
         }
-        self.times.read(&self.time).map(Some)
+        Ok(Header { key, time: Some(self.times.read(&self.time)?) })
     }
 
     /// Conditions on different fields must all hold. Several `=` on one field are alternatives.

@@ -1,4 +1,4 @@
-use crate::decode::{MAX_RECORD_BYTES, Record};
+use crate::decode::{Header, MAX_RECORD_BYTES, Record};
 use crate::sample::PartitionId;
 
 /// Records of one partition, in order, still as bytes.
@@ -14,6 +14,11 @@ pub trait Batch {
 
     /// A record's bytes.
     fn record(&self, index: usize) -> Record<'_>;
+
+    /// The headers from this record on, as far as the source has read them already.
+    fn headers(&self, _from: usize) -> &[Option<Header>] {
+        &[]
+    }
 
     /// Starts loading these records into the cache, all at once, ahead of their use.
     fn prefetch(&self, _indices: &[usize]) {}

@@ -76,8 +76,8 @@ impl Pipeline {
     }
 
     /// What this process has read.
-    pub fn quality(&self) -> Quality {
-        self.intake.quality
+    pub fn quality(&self) -> &Quality {
+        &self.intake.quality
     }
 
     /// The partitions that the source should leave unread for now.
@@ -144,7 +144,7 @@ impl Pipeline {
             // A change that must wait out `--every` needs another look even if no record follows.
             let is_last_look = self.cadence.has_rested(every, now);
             self.last_tick = Some((now, if is_last_look { position } else { u64::MAX }));
-            self.intake.check_quality(&self.settings, false)?;
+            self.intake.quality.check(self.settings.max_rejected, false)?;
             self.evaluate(window, true, clock.now(), outlet)?;
         }
         Ok(())
@@ -158,7 +158,7 @@ impl Pipeline {
         outlet: &mut dyn Outlet,
     ) -> Result<()> {
         let (complete, windowing) = (ending == Ending::Input, self.settings.windowing);
-        self.intake.check_quality(&self.settings, complete)?;
+        self.intake.quality.check(self.settings.max_rejected, complete)?;
         if windowing.axis() == Axis::Unbounded {
             self.intake.panes.entry(0);
         }
@@ -195,7 +195,7 @@ impl Pipeline {
         let (windowing, horizon) = (self.settings.windowing, self.intake.horizon());
         while let Some(window) = self.intake.panes.current_window().filter(|_| !self.is_satisfied) {
             if windowing.end_of(window) <= horizon {
-                self.intake.check_quality(&self.settings, false)?;
+                self.intake.quality.check(self.settings.max_rejected, false)?;
                 self.close(window, true, clock.now(), outlet)?;
                 continue;
             }
@@ -233,7 +233,7 @@ impl Pipeline {
             self.standings.judge(&mut report, &mut self.tally.counter, &self.settings.guarantee);
         }
         if may_publish && self.cadence.is_news(window, &report, emit) {
-            self.intake.check_quality(&self.settings, false)?;
+            self.intake.quality.check(self.settings.max_rejected, false)?;
             self.cadence.note_published(window, &report, now);
             return self.publish(report, due, outlet);
         }

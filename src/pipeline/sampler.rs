@@ -43,7 +43,7 @@ impl Sampler {
     ///
     /// Old reservoirs would suppress records whose first admission was never delivered.
     pub fn reassign(&mut self, marks: &BTreeMap<PartitionId, Option<Mark>>, clock: &dyn Clock) {
-        let quality = self.intake.quality;
+        let quality = std::mem::take(&mut self.intake.quality);
         *self = Self::new(self.settings.clone(), &self.topic);
         self.intake.quality = quality;
         for (&partition, mark) in marks {
@@ -55,8 +55,8 @@ impl Sampler {
     }
 
     /// What this process has read.
-    pub fn quality(&self) -> Quality {
-        self.intake.quality
+    pub fn quality(&self) -> &Quality {
+        &self.intake.quality
     }
 
     /// Each partition's mark, to commit with its offset.
@@ -103,7 +103,7 @@ impl Sampler {
         partition_count: PartitionId,
         clock: &dyn Clock,
     ) -> Result<Vec<Update>> {
-        self.intake.check_quality(&self.settings, false)?;
+        self.intake.quality.check(self.settings.max_rejected, false)?;
         self.intake.check_memory(&self.settings, 0)?;
         let now = clock.millis();
         self.intake.note_standings(standings, now);

@@ -1,7 +1,9 @@
 //! The hashes behind priorities. Checkpoints and sample topics hold their results, so they must
 //! stay the same on every platform and in every release.
 
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use std::num::NonZeroU64;
+
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::PartitionId;
 use crate::cpu::Isa;
@@ -9,10 +11,26 @@ use crate::cpu::Isa;
 /// A transaction's place in the draw; the lowest win. It also serves as the transaction's name.
 pub type Priority = u64;
 
-/// The priority of the transaction that gathers the events of `key`.
-#[inline]
-pub fn key_priority(seed: u64, key: &[u8]) -> Priority {
-    xxh3_64_with_seed(key, seed)
+/// Stands for a key's values. Two keys share a digest with a chance of 2⁻⁶⁴.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KeyDigest(NonZeroU64);
+
+impl KeyDigest {
+    /// The digest of a key whose `earlier` values are followed by `value`.
+    #[inline]
+    pub fn of(earlier: Option<Self>, value: &[u8]) -> Self {
+        let digest = match earlier {
+            None => xxh3_64(value),
+            Some(earlier) => xxh3_64_with_seed(value, earlier.get()),
+        };
+        Self(NonZeroU64::new(digest).unwrap_or(NonZeroU64::MIN))
+    }
+
+    /// The digest as the key's identity in [`Draw::for_keys`].
+    #[inline]
+    pub fn get(self) -> u64 {
+        self.0.get()
+    }
 }
 
 /// The priorities of one partition's records: SplitMix64, which can jump to any record.
@@ -31,7 +49,12 @@ impl Draw {
         Self { origin: xxh3_64_with_seed(&partition.to_le_bytes(), topic_seed) }
     }
 
-    /// The priority of the record with this offset or number. No two in a partition are equal.
+    /// The draw among keys, which is the same whatever topic or partition their events come on.
+    pub fn for_keys(seed: u64) -> Self {
+        Self::new(seed, "", -1)
+    }
+
+    /// The priority of the record with this offset or number, or of a key. No two are equal.
     #[inline(always)]
     pub fn priority(self, ordinal: u64) -> Priority {
         let z = self.origin.wrapping_add(ordinal.wrapping_mul(0x9e37_79b9_7f4a_7c15));
@@ -71,7 +94,7 @@ mod tests {
 
     #[test]
     fn the_key_hash_is_xxh3() {
-        assert_eq!(key_priority(0, b""), 0x2d06_8005_38d3_94c2);
+        assert_eq!(KeyDigest::of(None, b"").get(), 0x2d06_8005_38d3_94c2);
     }
 
     proptest! {

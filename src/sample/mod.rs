@@ -12,7 +12,7 @@ mod watermarks;
 mod windowing;
 
 pub use basket::{Basket, BasketBuf, END_OF_ITEM};
-pub use draw::{Draw, Priority, key_priority};
+pub use draw::{Draw, KeyDigest, Priority};
 pub use panes::{Fate, Pane, Panes, Totals};
 pub use reservoir::{Admission, Limits, Reservoir};
 pub use watermarks::{Mark, PartitionId, Watermarks};

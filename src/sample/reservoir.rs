@@ -93,6 +93,15 @@ impl Reservoir {
         self.arena.len() + self.priorities.len() * entry + self.index.capacity() * 17
     }
 
+    /// Starts loading these keys' entries into the cache, all at once, ahead of their offers.
+    pub fn prefetch(&self, priorities: impl Iterator<Item = Priority>) {
+        if self.limits.keyed {
+            std::hint::black_box(
+                priorities.filter(|priority| self.index.contains_key(priority)).count(),
+            );
+        }
+    }
+
     /// Offers a basket, or more items for a key. [`Basket::DROPPED`] drops the key.
     #[inline]
     pub fn offer(&mut self, priority: Priority, basket: Basket<'_>) -> Admission {

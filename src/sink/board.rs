@@ -101,7 +101,7 @@ impl Board {
     }
 
     /// Shows how much has been read.
-    pub fn note_reading(&self, quality: Quality) {
+    pub fn note_reading(&self, quality: &Quality) {
         let mut board = self.edit();
         (board.records, board.skipped) = (quality.read, quality.skipped);
         board.decoded = quality.decoded;

@@ -2,12 +2,17 @@
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::time::Duration;
 
 use rdkafka::producer::{BaseProducer, BaseRecord};
 use rustix::process::Signal;
 use serde_json::json;
 
 use crate::support::{Process, eventually, flush, free_port, get, mock_cluster, ranking, run};
+
+/// An outage that can end. The in-process broker aborts if its port is taken while it is down, so
+/// a real restart is left to the tests against noida.
+const HUNG: Duration = Duration::from_secs(3600);
 
 #[track_caller]
 pub fn await_readiness(process: &Process, status: u16) -> String {
@@ -95,10 +100,10 @@ fn a_broker_that_goes_away_and_returns_loses_nothing() {
         Process::topsets(&format!("watch {} --from earliest --listen 0", brokers.address("in")));
     watch.await_metric("topsets_records_total", 100.0);
 
-    cluster.broker_down(1).unwrap();
+    cluster.broker_round_trip_time(1, HUNG).unwrap();
     assert!(await_readiness(&watch, 503).contains("does not answer"));
     assert_eq!(get(&watch.url("/healthz")).unwrap().0, 200);
-    cluster.broker_up(1).unwrap();
+    cluster.broker_round_trip_time(1, Duration::ZERO).unwrap();
     brokers.produce("in", 0..2, ["a b"; 50]);
     watch.await_metric("topsets_records_total", 150.0);
     await_readiness(&watch, 200);
@@ -117,14 +122,14 @@ fn an_output_that_is_down_holds_the_input_back_and_drops_no_report() {
         output.address("out")
     ));
     await_readiness(&watch, 200);
-    cluster.broker_down(1).unwrap();
+    cluster.broker_round_trip_time(1, HUNG).unwrap();
     input.produce("in", 0..1, vec!["a b"; 20_000]);
     assert!(await_readiness(&watch, 503).contains("not taking messages"));
     eventually("the lag to show", || {
         watch.metric("topsets_consumer_lag").filter(|&lag| lag > 10_000.0)
     });
 
-    cluster.broker_up(1).unwrap();
+    cluster.broker_round_trip_time(1, Duration::ZERO).unwrap();
     watch.await_report(|report| report["window"]["end"] == 20_000 && report["final"] == true);
     await_readiness(&watch, 200);
     watch.end_by(Signal::TERM).success();

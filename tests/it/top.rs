@@ -241,3 +241,38 @@ fn a_planted_trend_enters_in_its_first_window() {
     );
     assert_eq!(reports[2]["left"], json!([["/product/kettle", "/product/teapot"]]));
 }
+
+#[test]
+fn events_read_ahead_on_other_threads_give_the_same_reports() {
+    // Some events are late, some lack their key, and in the table some hold a quoted line break.
+    let event = |n: usize| {
+        let key = if n % 9001 == 9000 { String::new() } else { (n / 4 + n % 7 * 50).to_string() };
+        (
+            key,
+            format!("p{}", n * n % 13),
+            1_000_000 + n / 100 - n % 5 - if n % 977 == 976 { 200 } else { 0 },
+        )
+    };
+    let (mut lines, mut table) = (String::new(), "key,note,page,time\r\n".to_owned());
+    for (n, (key, page, time)) in (0..150_000).map(event).enumerate() {
+        lines += &format!("{}\n", json!({"key": key, "page": page, "time": time}));
+        table += &format!(
+            "{key},{},{page},{time}\r\n",
+            if n % 40_000 == 7 { "\"a\n1,2,3,4\"" } else { "" }
+        );
+    }
+    for flags in [
+        "--group-by key --window 5m --slide 1m",
+        "--group-by key --window 40000",
+        "--size 1 --window 5m",
+    ] {
+        let top = |input: &str, more: &str| {
+            let line = format!("top --items page --time time --epsilon 0.1 {flags} {more}");
+            run(&line, input).reports()
+        };
+        // Checking every record takes each through the plain path, one at a time.
+        let plain = top(&lines, "--check-all");
+        assert!(plain.iter().any(|report| report["status"] == "capped" && report["rejected"] != 0));
+        assert_eq!((top(&lines, ""), top(&table, "")), (plain.clone(), plain), "{flags}");
+    }
+}

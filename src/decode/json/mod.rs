@@ -17,6 +17,8 @@ pub const MAX_DEPTH: usize = 64;
 pub struct Paths {
     /// Each field's keys, each followed by a dot. The empty path is the record itself.
     paths: Vec<Vec<u8>>,
+    /// The fields with the empty path.
+    roots: FieldSet,
     unescaped: Vec<u8>,
 }
 
@@ -42,12 +44,18 @@ impl Paths {
             path if path.is_empty() => Vec::new(),
             path => (path + ".").into_bytes(),
         };
-        Self { paths: fields.map(terminated).collect(), unescaped: Vec::new() }
+        let paths: Vec<_> = fields.map(terminated).collect();
+        let roots = paths
+            .iter()
+            .enumerate()
+            .map(|(field, path)| FieldSet::from(path.is_empty()) << field)
+            .sum();
+        Self { paths, roots, unescaped: Vec::new() }
     }
 
     /// The path to a record's own elements, as field 0.
     pub fn root() -> Self {
-        Self { paths: vec![Vec::new()], unescaped: Vec::new() }
+        Self { paths: vec![Vec::new()], roots: 1, unescaped: Vec::new() }
     }
 
     /// Gathers the values of the `wanted` fields. Unless `whole`, it stops once each has one.
@@ -66,8 +74,7 @@ impl Paths {
             values,
             enough: if whole { FieldSet::MAX } else { wanted },
         };
-        let roots = members(wanted).filter(|&field| walk.paths[field].is_empty());
-        let roots = roots.fold(0, |set, field| set | 1 << field);
+        let roots = wanted & self.roots;
         let walked = walk.value(Reach { ending: roots, passing: wanted & !roots, matched: 0 }, 0);
         match walked.and_then(|()| Ok(walk.scanner.end()?)) {
             Ok(()) | Err(Stop::Satisfied) => Ok(()),
@@ -93,6 +100,17 @@ impl Paths {
             }
             Stop::TooDeep | Stop::Satisfied => format!("it nests deeper than {MAX_DEPTH} levels"),
         })
+    }
+}
+
+/// Whether keys of one length are equal. Most are short, so a call to `memcmp` would cost more.
+#[inline(always)]
+fn is_same(one: &[u8], other: &[u8]) -> bool {
+    match (one.first_chunk::<4>(), one.last_chunk::<4>()) {
+        (first @ Some(_), last) if one.len() <= 8 => {
+            (first, last) == (other.first_chunk(), other.last_chunk())
+        }
+        _ => one == other,
     }
 }
 
@@ -152,7 +170,7 @@ impl Walk<'_> {
             for field in members(reach.passing) {
                 let path = &self.paths[field];
                 let ends_a_key = path.get(inner.matched - 1) == Some(&b'.');
-                if ends_a_key && path[reach.matched..inner.matched - 1] == *key {
+                if ends_a_key && is_same(&path[reach.matched..inner.matched - 1], key) {
                     *(if path.len() == inner.matched {
                         &mut inner.ending
                     } else {

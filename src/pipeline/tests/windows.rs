@@ -5,7 +5,7 @@ use rand::prelude::*;
 
 use super::*;
 use crate::report::{Status, Window};
-use crate::sample::{Draw, END_OF_ITEM, key_priority};
+use crate::sample::{Draw, KeyDigest};
 use crate::testing::{recount, seeded};
 
 /// Events in time order. A few keys are busy enough to pass the limit on items.
@@ -31,7 +31,8 @@ fn one_reservoir(events: &[(usize, &Event)], settings: &Settings) -> (Vec<BTreeS
     let mut baskets = BTreeMap::<u64, BTreeSet<String>>::new();
     for (ordinal, event) in events.iter().filter(|(_, event)| !event.items.is_empty()) {
         let priority = match settings.grouped {
-            true => key_priority(settings.seed, &[event.key.as_bytes(), &[END_OF_ITEM]].concat()),
+            true => Draw::for_keys(settings.seed)
+                .priority(KeyDigest::of(None, event.key.as_bytes()).get()),
             false => Draw::new(settings.seed, "clicks", 0).priority(*ordinal as u64),
         };
         baskets.entry(priority).or_default().extend(event.items.split(' ').map(String::from));

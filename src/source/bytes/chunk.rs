@@ -2,6 +2,7 @@ use std::io;
 
 use super::scan::Scan;
 use crate::cpu::Isa;
+use crate::decode::Header;
 
 /// Small enough to stay in a core's L2 cache between the read and the scan.
 pub const CHUNK_BYTES: usize = 256 * 1024;
@@ -12,6 +13,8 @@ pub struct Chunk {
     buffer: Vec<u8>,
     length: usize,
     pub scan: Scan,
+    /// Empty, or for each end that the scan found, the header of the line before it if that is known.
+    pub headers: Vec<Option<Header>>,
 }
 
 impl Chunk {
@@ -20,6 +23,7 @@ impl Chunk {
         if !self.is_allocated() {
             self.buffer = vec![0; CHUNK_BYTES];
         }
+        self.headers.clear();
         self.length = read(&mut self.buffer)?;
         self.scan.run(Isa::current(), &self.buffer[..self.length]);
         Ok(())
@@ -44,6 +48,7 @@ impl Chunk {
         let newlines = self.scan.newlines;
         self.buffer.copy_within(length..self.length, 0);
         self.length -= length;
+        self.headers.clear();
         self.scan.run(Isa::current(), &self.buffer[..self.length]);
         newlines - self.scan.newlines
     }
@@ -52,6 +57,6 @@ impl Chunk {
     pub fn shrunk(&self) -> Self {
         let mut scan = Scan::default();
         scan.run(Isa::current(), self.bytes());
-        Self { buffer: self.bytes().to_vec(), length: self.length, scan }
+        Self { buffer: self.bytes().to_vec(), length: self.length, scan, headers: Vec::new() }
     }
 }

@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 use encoding_rs::Encoding;
 
 use super::chunk::{CHUNK_BYTES, Chunk};
+use super::foresight::Foresight;
 use super::{Input, transcode};
 
 /// How many chunks a reader may be ahead.
@@ -33,6 +34,7 @@ pub struct Chunks {
     turn: usize,
     spare: Spare,
     wrapping: Arc<OnceLock<String>>,
+    pub foresight: Foresight,
 }
 
 /// Used chunks. There are never more than were in flight at once.
@@ -45,9 +47,15 @@ impl Chunks {
         threads: usize,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let (spare, wrapping) = Default::default();
-        let mut chunks =
-            Self { name: input.to_string(), readers: Vec::new(), turn: 0, spare, wrapping };
+        let (spare, wrapping, foresight) = Default::default();
+        let mut chunks = Self {
+            name: input.to_string(),
+            readers: Vec::new(),
+            turn: 0,
+            spare,
+            wrapping,
+            foresight,
+        };
         if let Some(file) =
             open_plain(input, encoding).with_context(|| format!("cannot open {input}"))?
         {
@@ -110,13 +118,16 @@ impl Chunks {
 
     fn spawn(
         &mut self,
-        read: impl FnOnce(&Feed) -> io::Result<()> + Send + 'static,
+        read: impl FnOnce(&mut Feed) -> io::Result<()> + Send + 'static,
     ) -> io::Result<()> {
         let (sender, receiver) = sync_channel(READ_AHEAD);
-        let feed = Feed { sender, spare: Arc::clone(&self.spare) };
+        let mut feed =
+            Feed { sender, spare: Arc::clone(&self.spare), foresight: self.foresight.share() };
         self.readers.push(receiver);
         let reader = std::thread::Builder::new().name("read".into());
-        reader.spawn(move || read(&feed).or_else(|error| feed.sender.send(Err(error)))).map(drop)
+        reader
+            .spawn(move || read(&mut feed).or_else(|error| feed.sender.send(Err(error))))
+            .map(drop)
     }
 }
 
@@ -124,12 +135,13 @@ impl Chunks {
 struct Feed {
     sender: SyncSender<io::Result<Chunk>>,
     spare: Spare,
+    foresight: Foresight,
 }
 
 impl Feed {
     /// Sends chunks until a read gives fewer than `least` bytes, or nobody listens.
     fn pump(
-        &self,
+        &mut self,
         mut read: impl FnMut(&mut [u8]) -> io::Result<usize>,
         least: usize,
     ) -> io::Result<()> {
@@ -140,6 +152,7 @@ impl Feed {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 filled => filled?,
             }
+            self.foresight.apply(&mut chunk);
             let length = chunk.bytes().len();
             if length == 0 || self.sender.send(Ok(chunk)).is_err() || length < least {
                 return Ok(());

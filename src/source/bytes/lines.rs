@@ -1,5 +1,5 @@
 use super::chunk::Chunk;
-use crate::decode::{MAX_RECORD_BYTES, Record};
+use crate::decode::{Header, MAX_RECORD_BYTES, Record};
 use crate::pipeline::Batch;
 use crate::sample::PartitionId;
 
@@ -70,6 +70,12 @@ impl Batch for Lines {
             end => &self.chunk.bytes()[self.span(end)],
         };
         Record { payload: Some(payload), key: None, timestamp: None }
+    }
+
+    fn headers(&self, from: usize) -> &[Option<Header>] {
+        // Ends are only ever struck out, as those inside quotes are, so equal counts mean equal lines.
+        let is_current = self.chunk.headers.len() == self.chunk.scan.ends().len();
+        self.chunk.headers.get(self.first_end + from..).filter(|_| is_current).unwrap_or_default()
     }
 
     fn prefetch(&self, indices: &[usize]) {

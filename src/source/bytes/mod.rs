@@ -2,6 +2,7 @@
 
 mod chunk;
 mod chunks;
+mod foresight;
 mod framer;
 mod input;
 mod lines;
@@ -19,7 +20,7 @@ use tracing::info;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Event, Health, Source, Vitals};
-use crate::decode::{Decoder, Head, Options, detect};
+use crate::decode::{Decoder, Framing, Head, Options, detect};
 use crate::pipeline::{Batch, Standing};
 use crate::sample::PartitionId;
 use crate::store::{Bookmark, Position};
@@ -130,6 +131,11 @@ impl ByteSource {
         }
         self.last_description = description;
         self.lines.name = open.input.to_string();
+        if layout.decoder.reads_header()
+            && matches!(layout.framing, Framing::Lines | Framing::QuotedLines(_))
+        {
+            open.chunks.foresight.teach(&layout.decoder);
+        }
         open.reader = Some((Framer::new(layout.framing, layout.preamble), layout.decoder));
         if !std::mem::replace(&mut self.has_fingerprint, true) {
             self.find_place(text)?;

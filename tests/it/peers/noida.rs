@@ -13,8 +13,8 @@ use rustix::process::Signal;
 use serde_json::json;
 use tempfile::TempDir;
 
-use super::{kcat, peer};
 use crate::kafka::await_readiness;
+use crate::support::peers::{kcat, peer};
 use crate::support::{
     Brokers, Process, data_text, eventually, expected, flush, free_port, json_lines, ranking, rows,
     run,

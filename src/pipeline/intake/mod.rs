@@ -1,20 +1,20 @@
+mod placement;
+mod quality;
+
+use std::ops::Range;
+
 use anyhow::{Result, bail};
 use smallvec::SmallVec;
 
-use super::{Batch, Rejection, Rejections, Settings, Standing};
+use super::{Batch, Rejection, Rejections, Settings};
 use crate::cpu::Isa;
-use crate::decode::{Decoder, Fault, Header, Reason};
+use crate::decode::{Decoder, Fault, Header};
 use crate::sample::{
-    Admission, Axis, Basket, Draw, Fate, Limits, Millis, PaneId, Panes, PartitionId, Priority,
-    Reservoir, Watermarks, Windowing, key_priority,
+    Admission, Axis, Basket, Draw, Fate, KeyDigest, Limits, Millis, PaneId, Panes, PartitionId,
+    Priority, Reservoir, Watermarks, Windowing,
 };
-use crate::text::{byte_size, thousands};
-use crate::time::{format_span, format_time};
-
-/// How far ahead of the clock an event may be dated.
-const CLOCK_SKEW: Millis = 5 * 60 * 1000;
-/// The most panes open at once. Only stray dates or a vast `--lateness` come near it.
-const MAX_OPEN_PANES: usize = 100_000;
+use crate::text::{byte_size, counted, thousands};
+pub use quality::Quality;
 
 /// Hears what the intake does with records.
 pub trait Journal {
@@ -45,28 +45,6 @@ pub struct Reading<'a, J> {
     pub now: Millis,
 }
 
-/// How many records this process has looked at, and how many were bad.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Quality {
-    /// All records read.
-    pub read: u64,
-    /// The tombstones and the blank or filtered records found.
-    pub skipped: u64,
-    /// The records that were found bad before the draw, or whose items were read.
-    pub decoded: u64,
-    bad_before_draw: u64,
-    bad_when_decoded: u64,
-}
-
-impl Quality {
-    /// The share of bad records, estimated from those that were looked at.
-    fn bad_share(&self) -> f64 {
-        let before = self.bad_before_draw as f64 / self.read.max(1) as f64;
-        let winners = self.decoded - self.bad_before_draw;
-        before + (1.0 - before) * self.bad_when_decoded as f64 / winners.max(1) as f64
-    }
-}
-
 /// Sends each record to its pane and through the draw, decoding no more of it than that takes.
 #[derive(Debug)]
 pub struct Intake {
@@ -78,8 +56,8 @@ pub struct Intake {
     windowing: Windowing,
     seed: u64,
     topic: String,
+    grouped: bool,
     check_all: bool,
-    last_fault: Option<Fault>,
 }
 
 /// A record's pane and its entry in the draw.
@@ -100,54 +78,44 @@ impl Intake {
             windowing,
             seed: settings.seed,
             topic: topic.to_owned(),
+            grouped: settings.grouped,
             check_all: settings.check_all,
-            last_fault: None,
         }
     }
 
     /// Reads from record `from` until the batch ends, the journal fills or a window may have ended.
     /// Returns the index to go on from.
     pub fn read(&mut self, from: usize, reading: &mut Reading<'_, impl Journal>) -> Result<usize> {
-        let draw = Draw::new(self.seed, &self.topic, reading.batch.partition());
-        if !reading.decoder.reads_header() && !self.check_all && reading.batch.is_uniform() {
-            return self.read_winners(from, draw, reading);
+        let (batch, id, now) = (reading.batch, reading.batch.partition(), reading.now);
+        let draw = if self.grouped {
+            Draw::for_keys(self.seed)
+        } else {
+            Draw::new(self.seed, &self.topic, id)
+        };
+        if !reading.decoder.reads_header() && !self.check_all && batch.is_uniform() {
+            let (pane, room) = self.run_at_hand(id, now);
+            return self.read_winners(
+                from..batch.count().min(from.saturating_add(room)),
+                pane,
+                draw,
+                reading,
+            );
         }
-        let open_panes = self.panes.all().len();
-        for index in from..reading.batch.count() {
-            self.read_one(index, draw, reading)?;
-            if reading.journal.is_full() || self.panes.all().len() != open_panes {
-                return Ok(index + 1);
+        let (open_panes, mut next) = (self.panes.all().len(), from);
+        let is_foreseen = !self.check_all && !batch.headers(from).is_empty();
+        loop {
+            next = match is_foreseen.then(|| self.run_of(batch.headers(next), id, now)).flatten() {
+                Some((pane, length)) => {
+                    self.read_winners(next..next + length, pane, draw, reading)?
+                }
+                None => self.read_one(next, draw, reading).map(|()| next + 1)?,
+            };
+            if next == batch.count()
+                || reading.journal.is_full()
+                || self.panes.all().len() != open_panes
+            {
+                return Ok(next);
             }
-        }
-        Ok(reading.batch.count())
-    }
-
-    /// The position up to which windows are complete.
-    pub fn horizon(&self) -> i64 {
-        match self.windowing.axis() {
-            Axis::Unbounded => i64::MIN,
-            Axis::Records => self.position as i64,
-            Axis::Time { .. } => self.watermarks.watermark(),
-        }
-    }
-
-    /// Passes on what the source knows about its partitions.
-    pub fn note_standings(&mut self, standings: &[(PartitionId, Standing)], now: Millis) {
-        standings.iter().for_each(|&(partition, _)| self.watermarks.register(partition));
-        for &(partition, standing) in standings {
-            match standing {
-                Standing::Behind => self.watermarks.expect(partition),
-                Standing::CaughtUp => self.watermarks.caught_up(partition, now),
-                Standing::Finished => self.watermarks.finish(partition),
-            }
-        }
-    }
-
-    /// The partitions that should wait for the others.
-    pub fn running_ahead(&self) -> Vec<PartitionId> {
-        match self.windowing.axis() {
-            Axis::Time { .. } => self.watermarks.running_ahead(),
-            Axis::Unbounded | Axis::Records => Vec::new(),
         }
     }
 
@@ -158,22 +126,6 @@ impl Intake {
         journal.counted(id, first, records, pane, Fate::Missed);
     }
 
-    /// Fails if so many records are bad that the rest say little about the input.
-    pub fn check_quality(&self, settings: &Settings, input_ended: bool) -> Result<()> {
-        let share = self.quality.bad_share();
-        if let Some(fault) = &self.last_fault
-            && share > settings.max_rejected
-            && (input_ended || self.quality.read >= 100)
-        {
-            bail!(
-                "{:.0}% of the decoded records were rejected, so the rest are not ranked. The last: \
-                 {fault}. Mend that, or pass --max-rejected 1 to rank the rest anyway",
-                share * 100.0
-            );
-        }
-        Ok(())
-    }
-
     /// Fails if the panes, with `other_bytes` beside them, have outgrown the limit.
     pub fn check_memory(&self, settings: &Settings, other_bytes: usize) -> Result<()> {
         if (self.panes.footprint() + other_bytes) as u64 > settings.max_memory {
@@ -181,7 +133,7 @@ impl Intake {
                 "the sample has outgrown --max-memory {} ({} open, of up to {} transactions each). \
                  Raise that, or try --epsilon {}, which keeps a quarter as many",
                 byte_size(settings.max_memory),
-                crate::text::counted(self.panes.all().len() as u64, "pane"),
+                counted(self.panes.all().len() as u64, "pane"),
                 thousands(settings.cap() as u64),
                 settings.guarantee.epsilon * 2.0,
             );
@@ -189,27 +141,37 @@ impl Intake {
         Ok(())
     }
 
-    /// The fast path: draws 64 records at a time, and touches only the winners.
+    /// The fast path, for a run of records in one pane: it draws 64 at a time, and touches only
+    /// the winners. Returns the index to go on from.
     fn read_winners(
         &mut self,
-        from: usize,
+        run: Range<usize>,
+        pane: PaneId,
         draw: Draw,
         reading: &mut Reading<'_, impl Journal>,
     ) -> Result<usize> {
-        let (batch, isa) = (reading.batch, Isa::current());
-        let (pane, room) = self.run_at_hand(batch.partition(), reading.now);
-        let mut end = batch.count().min(from.saturating_add(room));
-        let first = batch.ordinal(from) - from as u64;
-        let mut counted_until = from;
+        let (batch, isa, grouped) = (reading.batch, Isa::current(), self.grouped);
+        let (first, headers) = (batch.ordinal(run.start), batch.headers(run.start));
+        let priority_of = |index: usize| {
+            let key = headers.get(index - run.start).and_then(|header| header.as_ref()?.key);
+            draw.priority(key.map_or(first + (index - run.start) as u64, KeyDigest::get))
+        };
+        let (mut drawn_until, mut counted_until, mut end) = (run.start, run.start, run.end);
         let mut reservoir = &mut self.panes.entry(pane).reservoir;
-        let mut drawn_until = from;
         let mut winners = SmallVec::<[usize; 2 * Draw::LANES]>::new();
         while drawn_until < end {
             winners.clear();
             while drawn_until < end && winners.len() < Draw::LANES {
-                let lanes = Draw::LANES.min(end - drawn_until);
-                let mut mask = draw.winners(isa, first + drawn_until as u64, reservoir.threshold());
-                mask &= u64::MAX >> (Draw::LANES - lanes);
+                let (lanes, threshold) =
+                    (Draw::LANES.min(end - drawn_until), reservoir.threshold());
+                let mut mask = if grouped {
+                    let wins =
+                        |lane| u64::from(priority_of(drawn_until + lane) <= threshold) << lane;
+                    (0..lanes).map(wins).sum()
+                } else {
+                    let ordinal = first + (drawn_until - run.start) as u64;
+                    draw.winners(isa, ordinal, threshold) & u64::MAX >> (Draw::LANES - lanes)
+                };
                 while mask != 0 {
                     winners.push(drawn_until + mask.trailing_zeros() as usize);
                     mask &= mask - 1;
@@ -217,8 +179,9 @@ impl Intake {
                 drawn_until += lanes;
             }
             batch.prefetch(&winners);
+            reservoir.prefetch(winners.iter().map(|&index| priority_of(index)));
             for &index in &winners {
-                let ticket = Ticket { pane, priority: draw.priority(first + index as u64) };
+                let ticket = Ticket { pane, priority: priority_of(index) };
                 if ticket.priority > reservoir.threshold() {
                     continue;
                 }
@@ -236,25 +199,6 @@ impl Intake {
         }
         self.count(counted_until..end, Some(pane), Ok(Fate::Drawn), reading)?;
         Ok(end)
-    }
-
-    /// The pane for records that carry no time, and how many more of them it takes.
-    fn run_at_hand(&mut self, partition: PartitionId, now: Millis) -> (PaneId, usize) {
-        match self.windowing.axis() {
-            Axis::Unbounded => (0, usize::MAX),
-            Axis::Records => {
-                let pane = self.windowing.pane_at(self.position as i64);
-                let end = self.windowing.extent(pane..pane + 1).end;
-                (pane, (end as u64 - self.position) as usize)
-            }
-            Axis::Time { .. } => {
-                self.watermarks.observe(partition, now, now);
-                // Should the clock be set back, arrivals stay in the oldest window still open.
-                let last = self.windowing.panes_of(self.panes.first_open()).end - 1;
-                let pane = self.windowing.pane_at(now);
-                (if self.panes.is_sealed(pane) { last } else { pane }, usize::MAX)
-            }
-        }
     }
 
     #[inline]
@@ -296,10 +240,7 @@ impl Intake {
         let Some(Header { key, time }) = reading.decoder.header(&batch.record(index))? else {
             return Ok(None);
         };
-        let priority = match key {
-            Some(key) => key_priority(self.seed, key),
-            None => draw.priority(batch.ordinal(index)),
-        };
+        let priority = draw.priority(key.map_or_else(|| batch.ordinal(index), KeyDigest::get));
         let pane = match (self.windowing.axis(), time) {
             (Axis::Time { .. }, Some(time)) => self.pane_of_event(batch.partition(), time, now)?,
             _ => self.run_at_hand(batch.partition(), now).0,
@@ -307,54 +248,10 @@ impl Intake {
         Ok(Some(Ticket { pane, priority }))
     }
 
-    fn pane_of_event(
-        &mut self,
-        id: PartitionId,
-        time: Millis,
-        now: Millis,
-    ) -> Result<PaneId, Fault> {
-        if time > now.saturating_add(CLOCK_SKEW) {
-            let detail =
-                format!("its time {} is in the future; check that clock", format_time(time));
-            return Err(Fault::new(Reason::Future, detail));
-        }
-        let watermark = self.watermarks.observe(id, time, now);
-        let pane = self.windowing.pane_at(time);
-        let window = self.windowing.first_window_of(pane);
-        if self.windowing.end_of(window) <= watermark || window < self.panes.first_open() {
-            let behind = self.watermarks.progress(id).map_or(0, |newest| newest - time);
-            let detail = format!(
-                "its time {} is in a window that has closed ({} behind the newest event); sort the \
-                 input by time or raise --lateness",
-                format_time(time),
-                format_span(behind),
-            );
-            return Err(Fault::new(Reason::Late, detail));
-        }
-        if self.panes.all().len() >= MAX_OPEN_PANES && !self.panes.all().contains_key(&pane) {
-            let detail = format!(
-                "its time {} would open more than {} panes; lower --lateness or raise --slide",
-                format_time(time),
-                thousands(MAX_OPEN_PANES as u64),
-            );
-            return Err(Fault::new(Reason::Future, detail));
-        }
-        Ok(pane)
-    }
-
-    /// Where to count a record that has no usable time: beside its partition's newest.
-    fn pane_for_strays(&self, partition: PartitionId) -> Option<PaneId> {
-        let position = match self.windowing.axis() {
-            Axis::Unbounded | Axis::Records => Some(self.position as i64),
-            Axis::Time { .. } => self.watermarks.progress(partition),
-        };
-        position.map(|position| self.windowing.pane_at(position))
-    }
-
     #[inline]
     fn count(
         &mut self,
-        indices: std::ops::Range<usize>,
+        indices: Range<usize>,
         pane: Option<PaneId>,
         outcome: Result<Fate, Fault>,
         reading: &mut Reading<'_, impl Journal>,
@@ -380,7 +277,7 @@ impl Intake {
         self.quality.skipped += u64::from(fate == Fate::Skipped);
         if let Err(fault) = outcome {
             reject(&fault, indices.start, reading)?;
-            self.last_fault = Some(fault);
+            self.quality.last_fault = Some(fault);
         }
         Ok(())
     }

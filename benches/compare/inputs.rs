@@ -1,0 +1,59 @@
+//! The files measured on. They are made once, under `target/`, and take about 8 GB.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+
+use rand::prelude::*;
+
+use crate::support::{data_text, topsets};
+
+/// The path of an input, made by `write` unless it is there, and read once so that it is cached.
+fn input(name: &str, write: impl FnOnce(File)) -> String {
+    let path = format!("{}/{name}", env!("CARGO_TARGET_TMPDIR"));
+    if !fs::exists(&path).unwrap() {
+        let partial = format!("{path}.partial");
+        write(File::create(&partial).unwrap());
+        File::open(&partial).and_then(|file| file.sync_all()).unwrap();
+        fs::rename(partial, &path).unwrap();
+    }
+    std::io::copy(&mut File::open(&path).unwrap(), &mut std::io::sink()).unwrap();
+    path
+}
+
+/// The 100,000 real rows of kosarak, repeated.
+pub fn kosarak(rows: usize) -> String {
+    input(&format!("kosarak-{rows}"), |mut file| {
+        let text = data_text("fimi/kosarak_first100k.dat.gz");
+        (0..rows / 100_000).for_each(|_| file.write_all(text.as_bytes()).unwrap());
+    })
+}
+
+pub fn connect() -> String {
+    input("connect", |mut file| {
+        file.write_all(data_text("fimi/connect.dat.gz").as_bytes()).unwrap()
+    })
+}
+
+/// 20M generated page views from 5.3M sessions.
+pub fn events() -> String {
+    input("events", |file| {
+        assert!(topsets("generate --events -n 20000000").stdout(file).status().unwrap().success())
+    })
+}
+
+/// Rows of `length` items, each picked by `item` from a seeded generator and a running count.
+pub fn synthetic(
+    name: &str,
+    rows: u64,
+    length: u64,
+    item: impl Fn(&mut StdRng, u64) -> u64,
+) -> String {
+    input(name, |file| {
+        let (mut file, mut random) = (BufWriter::new(file), StdRng::seed_from_u64(0));
+        for count in 0..rows * length {
+            let end = if (count + 1) % length == 0 { '\n' } else { ' ' };
+            write!(file, "{}{end}", item(&mut random, count)).unwrap();
+        }
+        file.flush().unwrap();
+    })
+}

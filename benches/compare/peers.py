@@ -1,0 +1,184 @@
+"""Asks one peer for the top itemsets of a file, each in the best way found for it.
+
+Prints one JSON object: the itemsets, and the seconds spent loading and mining where the peer lets
+those be timed apart.
+"""
+
+import argparse
+import json
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+Itemsets = list[list[str]]
+
+
+@dataclass
+class Question:
+    """The top `k` itemsets of `smallest` to `largest` items in the file at `path`."""
+
+    path: str
+    k: int
+    smallest: int
+    largest: int
+    rows: int
+    # The true count of the k-th itemset, for the peers that can only mine by a threshold.
+    support: int
+    loaded_at: float | None = None
+
+    def mark_loaded(self) -> None:
+        """Ends the loading time."""
+        self.loaded_at = time.perf_counter()
+
+
+def duckdb_baskets(question: Question) -> Itemsets:
+    """Finds the k most frequent items, then self-joins their occurrences as small integers."""
+    import duckdb
+
+    baskets = f"""(SELECT string_split(line, ' ') AS basket FROM read_csv('{question.path}',
+        columns={{'line': 'VARCHAR'}}, delim='\t', header=false, auto_detect=false, quote=''))"""
+    items = f"""SELECT item FROM (SELECT unnest(basket) AS item FROM {baskets})
+        GROUP BY item ORDER BY count(*) DESC LIMIT {question.k}"""
+    leaders = [row[0] for row in duckdb.sql(items).fetchall()]
+    if question.largest == 1:
+        return [[item] for item in leaders]
+    duckdb.sql(f"CREATE TABLE leaders AS SELECT unnest({leaders}) AS item, "
+               f"unnest(range({len(leaders)}))::UTINYINT AS code")
+    pairs = duckdb.sql(f"""
+        WITH rows AS (SELECT row_number() OVER () AS id, basket FROM {baskets} WHERE len(basket) > 1),
+             kept AS MATERIALIZED (SELECT id, code
+                 FROM (SELECT id, unnest(basket) AS item FROM rows) JOIN leaders USING (item))
+        SELECT a.code, b.code FROM kept a JOIN kept b USING (id) WHERE a.code < b.code
+        GROUP BY ALL ORDER BY count(*) DESC LIMIT {question.k}""")
+    return [[leaders[code] for code in pair] for pair in pairs.fetchall()]
+
+
+def duckdb_events(question: Question) -> Itemsets:
+    """Self-joins each session's distinct pages, with both made small first."""
+    import duckdb
+
+    duckdb.sql(f"""CREATE TABLE events AS SELECT hash(session) AS session, page
+        FROM read_ndjson('{question.path}', columns={{'session': 'VARCHAR', 'page': 'VARCHAR'}})""")
+    question.mark_loaded()
+    duckdb.sql("CREATE TYPE page AS ENUM (SELECT DISTINCT page FROM events)")
+    pairs = duckdb.sql(f"""
+        WITH seen AS (SELECT DISTINCT session, page::page AS page FROM events)
+        SELECT a.page, b.page FROM seen a JOIN seen b USING (session) WHERE a.page < b.page
+        GROUP BY ALL ORDER BY count(*) DESC LIMIT {question.k}""")
+    return [list(pair) for pair in pairs.fetchall()]
+
+
+def clickhouse(query: str) -> list[list[Any]]:
+    """The rows of a query's answer."""
+    import chdb
+
+    rows: list[list[Any]] = json.loads(chdb.query(query, "JSONCompact").bytes())["data"]
+    return rows
+
+
+def clickhouse_baskets(question: Question) -> Itemsets:
+    """The same two passes as for DuckDB, with the k items as small integers."""
+    lines = f"file('{question.path}', LineAsString)"
+    items = f"""SELECT arrayJoin(splitByChar(' ', line)) AS item FROM {lines}
+        GROUP BY item ORDER BY count() DESC LIMIT {question.k}"""
+    leaders = [row[0] for row in clickhouse(items)]
+    if question.largest == 1:
+        return [[item] for item in leaders]
+    codes = list(range(1, len(leaders) + 1))
+    pairs = clickhouse(f"""
+        SELECT toUInt16(one * 256 + other) AS pair FROM (
+            SELECT arrayFilter(c -> c > 0, arrayMap(i -> transform(i, {leaders}, {codes}, 0),
+                                                    splitByChar(' ', line))) AS b FROM {lines})
+        ARRAY JOIN b AS one ARRAY JOIN b AS other WHERE one < other
+        GROUP BY pair ORDER BY count() DESC LIMIT {question.k}""")
+    return [[leaders[code - 1] for code in divmod(int(row[0]), 256)] for row in pairs]
+
+
+def clickhouse_topk(question: Question) -> Itemsets:
+    """ClickHouse's approximate sketch, for single items."""
+    query = f"""SELECT topKArray({question.k}, 10)(splitByChar(' ', line))
+        FROM file('{question.path}', LineAsString)"""
+    return [[item] for item in clickhouse(query)[0][0]]
+
+
+def datasketches_items(question: Question) -> Itemsets:
+    """The frequent-items sketch, fed from Python, for single items."""
+    import datasketches
+
+    sketch = datasketches.frequent_strings_sketch(13)
+    with open(question.path, encoding="ascii") as lines:
+        for line in lines:
+            for item in line.split():
+                sketch.update(item)
+    found = sketch.get_frequent_items(datasketches.frequent_items_error_type.NO_FALSE_NEGATIVES)
+    return [[row[0]] for row in found[: question.k]]
+
+
+def pyfim(question: Question) -> Itemsets:
+    """Borgelt's Eclat, told the right support."""
+    import gc
+
+    import fim
+
+    # The collector would otherwise walk the growing list again and again.
+    gc.disable()
+    with open(question.path, encoding="ascii") as lines:
+        baskets = [line.split() for line in lines]
+    question.mark_loaded()
+    found = fim.eclat(baskets, supp=-question.support, zmin=question.smallest, zmax=question.largest)
+    return [list(items) for items, _ in sorted(found, key=lambda row: -row[1])[: question.k]]
+
+
+def spark(question: Question) -> Itemsets:
+    """Spark's FP-growth on all cores, told the right support."""
+    from pyspark.ml.fpm import FPGrowth
+    from pyspark.sql import SparkSession, functions
+
+    session = (
+        SparkSession.builder.master("local[*]")
+        .config("spark.driver.memory", "8g")
+        .config("spark.driver.host", "127.0.0.1")
+        .config("spark.driver.bindAddress", "127.0.0.1")
+        .config("spark.ui.enabled", "false")
+        .getOrCreate()
+    )
+    items = functions.array_distinct(functions.split(functions.trim("value"), " ")).alias("items")
+    baskets = session.read.text(question.path).select(items).cache()
+    baskets.count()
+    question.mark_loaded()
+    found = FPGrowth(minSupport=(question.support - 0.5) / question.rows).fit(baskets).freqItemsets
+    sized = found.where(functions.size("items").between(question.smallest, question.largest))
+    return [row["items"] for row in sized.orderBy(functions.desc("freq")).take(question.k)]
+
+
+PEERS: dict[str, Callable[[Question], Itemsets]] = {
+    "duckdb": duckdb_baskets,
+    "duckdb-events": duckdb_events,
+    "clickhouse": clickhouse_baskets,
+    "clickhouse-topk": clickhouse_topk,
+    "datasketches": datasketches_items,
+    "pyfim": pyfim,
+    "spark": spark,
+}
+
+
+def main() -> None:
+    """Runs the peer named on the command line."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("peer", choices=PEERS)
+    parser.add_argument("path")
+    for name in ("k", "smallest", "largest", "rows", "support"):
+        parser.add_argument(name, type=int)
+    arguments = vars(parser.parse_args())
+    peer, question = PEERS[arguments.pop("peer")], Question(**arguments)
+    started = time.perf_counter()
+    answer: dict[str, object] = {"itemsets": [{"items": sorted(items)} for items in peer(question)]}
+    if question.loaded_at is not None:
+        answer["loading"] = question.loaded_at - started
+        answer["mining"] = time.perf_counter() - question.loaded_at
+    print(json.dumps(answer))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+//! Against other tools that answer the same question. `peers.py` holds their side.
+
+use std::collections::HashSet;
+
+use serde_json::Value;
+
+use crate::chart::{self, Group};
+use crate::measure::{Measured, TOPSETS, in_turn, seconds};
+use crate::support::peers::peer;
+use crate::{DOCS, Options, inputs, table};
+
+/// One question, and who is asked it.
+struct Contest {
+    title: &'static str,
+    path: String,
+    /// A file with the same frequencies that is small enough to count exactly, and the ratio in rows.
+    original: Option<(String, u64)>,
+    flags: &'static str,
+    k: usize,
+    sizes: (usize, usize),
+    /// Each peer's name in the table and in `peers.py`. Without an original, the first is exact.
+    peers: &'static [(&'static str, &'static str)],
+}
+
+const DUCKDB: (&str, &str) = ("DuckDB", "duckdb");
+const CLICKHOUSE: (&str, &str) = ("ClickHouse", "clickhouse");
+const PYFIM: (&str, &str) = ("pyfim Eclat", "pyfim");
+
+pub fn against_peers(options: &Options) -> String {
+    let kosarak = |title, rows: usize, size, peers| {
+        let original = Some((inputs::kosarak(100_000), rows as u64 / 100_000));
+        Contest {
+            title,
+            path: inputs::kosarak(rows),
+            original,
+            flags: "",
+            k: 100,
+            sizes: (size, size),
+            peers,
+        }
+    };
+    let contests = [
+        kosarak(
+            "pairs, 1M rows",
+            1_000_000,
+            2,
+            &[CLICKHOUSE, DUCKDB, PYFIM, ("Spark FP-growth", "spark")],
+        ),
+        kosarak("pairs, 20M rows", 20_000_000, 2, &[CLICKHOUSE, DUCKDB]),
+        kosarak(
+            "single items, 1M rows",
+            1_000_000,
+            1,
+            &[("ClickHouse topK", "clickhouse-topk"), DUCKDB, ("DataSketches", "datasketches")],
+        ),
+        Contest {
+            title: "pairs, 20M JSON events by session",
+            path: inputs::events(),
+            original: None,
+            flags: "--group-by session --items page",
+            k: 100,
+            sizes: (2, 2),
+            peers: &[("DuckDB", "duckdb-events")],
+        },
+        Contest {
+            title: "sizes 2-5, top 1,000 of connect",
+            path: inputs::connect(),
+            original: Some((inputs::connect(), 1)),
+            flags: "",
+            k: 1000,
+            sizes: (2, 5),
+            peers: &[PYFIM],
+        },
+    ];
+    let (rows, groups): (Vec<_>, Vec<_>) = contests.iter().map(Contest::hold).unzip();
+    if options.writes_docs {
+        std::fs::write(format!("{DOCS}/images/speed.svg"), chart::bars(&groups)).unwrap();
+    }
+    table(
+        "question | tool | whole process | × topsets | loading | mining | memory | precision",
+        rows.concat(),
+    )
+}
+
+impl Contest {
+    fn hold(&self) -> (Vec<Vec<String>>, Group) {
+        let Self { title, path, flags, k, sizes: (smallest, largest), .. } = self;
+        let top = |path: &str, k: usize| {
+            format!("{TOPSETS} top -k {k} --size {smallest}-{largest} {flags} {path}")
+        };
+        // Twice as deep as k, so that ties at rank k count as right.
+        let exact = self
+            .original
+            .as_ref()
+            .map(|(path, times)| (in_turn(&[top(path, 2 * k)], 1)[0].answer(), times));
+        let count = |row: &Value| row["count"].as_u64().unwrap();
+        let (rows, support) = exact.as_ref().map_or((0, 0), |(report, times)| {
+            assert_eq!(report["status"], "exact");
+            (
+                report["records"].as_u64().unwrap() * *times,
+                count(&report["itemsets"][k - 1]) * *times,
+            )
+        });
+        let python = format!(
+            "{} {}/benches/compare/peers.py",
+            peer("venv/bin/python").display(),
+            env!("CARGO_MANIFEST_DIR")
+        );
+        let theirs = self.peers.iter().map(|(_, name)| {
+            format!("{python} {name} {path} {k} {smallest} {largest} {rows} {support}")
+        });
+        let runs = in_turn(&[top(path, *k)].into_iter().chain(theirs).collect::<Vec<_>>(), 3);
+
+        let itemsets = |answer: &Value| answer["itemsets"].as_array().unwrap().clone();
+        let truth = match &exact {
+            Some((report, times)) => {
+                itemsets(report).into_iter().filter(|row| count(row) * *times >= support).collect()
+            }
+            None => itemsets(&runs[1].answer()),
+        };
+        let truth: HashSet<_> = truth.iter().map(|row| &row["items"]).collect();
+        let names = || ["topsets"].into_iter().chain(self.peers.iter().map(|(name, _)| *name));
+        let row = |(name, run): (&str, &Measured)| {
+            let (answer, is_ours) = (run.answer(), name == "topsets");
+            let part = |part: &str| answer[part].as_f64().map(seconds).unwrap_or_default();
+            let right =
+                itemsets(&answer).iter().filter(|row| truth.contains(&row["items"])).count();
+            let ratio = if is_ours {
+                String::new()
+            } else {
+                format!("**{:.1}**", run.seconds / runs[0].seconds)
+            };
+            let (question, precision) = (
+                if is_ours { *title } else { "" },
+                format!("{:.0}%", 100.0 * right as f64 / *k as f64),
+            );
+            vec![
+                question.to_owned(),
+                name.to_owned(),
+                run.time(),
+                ratio,
+                part("loading"),
+                part("mining"),
+                run.memory(),
+                precision,
+            ]
+        };
+        let bars = names().zip(&runs).map(|(name, run)| (name, run.seconds)).collect();
+        (names().zip(&runs).map(row).collect(), Group { title, bars })
+    }
+}

@@ -1,0 +1,103 @@
+//! How time and memory grow, and that they stay bounded on awkward data and over a long run.
+
+use std::io::Write;
+use std::time::Instant;
+
+use rand::prelude::*;
+
+use crate::measure::{TOPSETS, in_turn};
+use crate::support::{Process, get};
+use crate::{Options, inputs, table};
+
+pub fn growth(_: &Options) -> String {
+    // Item r has a chance proportional to 1/r.
+    let zipf = |rows, length, items: u64| {
+        let pick = |random: &mut StdRng, _| (items as f64).powf(random.random()) as u64;
+        inputs::synthetic(&format!("zipf-{rows}-{length}-{items}"), rows, length, pick)
+    };
+    let base = zipf(1_000_000, 10, 10_000);
+    let flat = inputs::synthetic("flat", 1_000_000, 10, |random, _| random.random_range(0..1000));
+    let cases = [
+        ("base: 1M rows of 10 among 10,000 items, k = 100", base.clone(), "-k 100"),
+        ("10 × the rows", zipf(10_000_000, 10, 10_000), "-k 100"),
+        ("10 × k", base, "-k 1000"),
+        ("10 × the distinct items", zipf(1_000_000, 10, 100_000), "-k 100"),
+        ("10 × the basket length", zipf(1_000_000, 100, 10_000), "-k 100"),
+        ("flat: 1M rows of 10 among 1,000 equally likely items", flat.clone(), "-k 100"),
+        ("the same, `--size 2-5`", flat, "-k 100 --size 2-5"),
+        (
+            "100,000 identical rows of 1,000 items, `--size 2-5`",
+            inputs::synthetic("same", 100_000, 1000, |_, count| count % 1000),
+            "-k 100 --size 2-5",
+        ),
+        (
+            "2M rows of 4 never-repeating items",
+            inputs::synthetic("fresh-2M", 2_000_000, 4, |_, count| count),
+            "-k 100",
+        ),
+        (
+            "20M such rows",
+            inputs::synthetic("fresh-20M", 20_000_000, 4, |_, count| count),
+            "-k 100",
+        ),
+    ];
+    let rows = cases.map(|(name, path, flags)| {
+        let runs = in_turn(
+            &["top", "watch"].map(|command| format!("{TOPSETS} {command} {flags} {path}")),
+            3,
+        );
+        [name.to_owned()]
+            .into_iter()
+            .chain(runs.iter().flat_map(|run| [run.time(), run.memory()]))
+            .collect()
+    });
+    table("input | `top` | memory | `watch` | memory", rows)
+}
+
+/// A billion rows through sliding windows. Popular pairs keep changing, and other items never recur.
+pub fn soak(_: &Options) -> String {
+    const STEP: u64 = 10_000;
+    let mut watch = Process::topsets("watch --window 10000000 --slide 5000000 --listen 0");
+    let (started, mut block, mut rows) = (Instant::now(), Vec::new(), Vec::new());
+    for read in (STEP..=1_000_000_000).step_by(STEP as usize) {
+        block.clear();
+        for row in read - STEP..read {
+            let fashion = row / 20_000_000 * 10 + row % 10;
+            writeln!(block, "a{fashion} b{fashion} {row}").unwrap();
+        }
+        watch.write(&block);
+        if [50, 100, 250, 500, 750, 1000].map(|millions| millions * 1_000_000).contains(&read) {
+            watch.await_metric("topsets_records_total", read as f64);
+            let series = get(&watch.url("/metrics"))
+                .unwrap()
+                .1
+                .lines()
+                .filter(|line| !line.starts_with('#'))
+                .count();
+            let status = std::fs::read_to_string(format!("/proc/{}/status", watch.id())).unwrap();
+            let kibibytes = |name: &str| {
+                status
+                    .split_once(name)
+                    .unwrap()
+                    .1
+                    .split_whitespace()
+                    .next()
+                    .unwrap()
+                    .parse::<u64>()
+                    .unwrap()
+            };
+            let memory = ["VmRSS:", "VmHWM:"].map(|name| format!("{} MiB", kibibytes(name) / 1024));
+            let changes = watch.metric("topsets_changes_total{kind=\"entered\"}").unwrap();
+            let [now, peak] = memory;
+            rows.push(vec![
+                format!("{}M", read / 1_000_000),
+                format!("{} s", started.elapsed().as_secs()),
+                now,
+                peak,
+                changes.to_string(),
+                series.to_string(),
+            ]);
+        }
+    }
+    table("rows read | after | resident | peak | itemsets entered | series", rows)
+}

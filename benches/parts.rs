@@ -1,0 +1,97 @@
+//! The sampler, the counters and the kernels, each on its own: `cargo bench --features internals --bench parts`.
+
+use std::collections::VecDeque;
+use std::hint::black_box;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use rand::prelude::*;
+use topsets::internals::count::{Candidates, Counter, kernel};
+use topsets::internals::cpu::Isa;
+use topsets::internals::sample::{BasketBuf, Draw, Limits, Reservoir};
+
+const CAP: usize = 152_254;
+const BATCH: usize = 1000;
+
+/// Baskets of about 8 items with a long tail, as clickstreams have.
+fn baskets(count: usize) -> Vec<BasketBuf> {
+    let mut random = StdRng::seed_from_u64(1);
+    let mut basket = || {
+        let length = random.random_range(1..16);
+        (0..length).map(|_| (30_000_f64.powf(random.random()) as u32).to_string()).collect()
+    };
+    (0..count).map(|_| basket()).collect()
+}
+
+fn kernels(criterion: &mut Criterion) {
+    let mut random = StdRng::seed_from_u64(2);
+    let [left, right] =
+        [(); 2].map(|()| (0..CAP / 64).map(|_| random.random()).collect::<Vec<u64>>());
+    let draw = Draw::new(0, "", 0);
+    for isa in Isa::available() {
+        let mut group = criterion.benchmark_group(isa.name());
+        group.throughput(Throughput::Elements(CAP as u64));
+        group.bench_function("and-popcount", |bencher| {
+            bencher.iter(|| kernel::count_both(isa, black_box(&left), &right))
+        });
+        group.bench_function("draw", |bencher| {
+            let firsts = (0..CAP as u64).step_by(Draw::LANES);
+            bencher.iter(|| {
+                firsts
+                    .clone()
+                    .fold(0, |any, first| any ^ draw.winners(isa, black_box(first), 1 << 58))
+            });
+        });
+    }
+}
+
+fn sampler(criterion: &mut Criterion) {
+    const OFFERS: u64 = 2_000_000;
+    let (baskets, draw) = (baskets(4096), Draw::new(0, "", 0));
+    let mut group = criterion.benchmark_group("reservoir");
+    group.throughput(Throughput::Elements(OFFERS)).sample_size(20);
+    for (name, keyed) in [("whole baskets", false), ("keyed", true)] {
+        group.bench_function(name, |bencher| {
+            bencher.iter(|| {
+                let mut reservoir =
+                    Reservoir::new(Limits { capacity: CAP, max_items: 4096, keyed });
+                for (ordinal, basket) in (0..OFFERS).zip(baskets.iter().cycle()) {
+                    reservoir.offer(draw.priority(ordinal), basket.basket());
+                }
+                reservoir.threshold()
+            });
+        });
+    }
+}
+
+fn counters(criterion: &mut Criterion) {
+    let baskets = baskets(3 * CAP);
+    let mut group = criterion.benchmark_group("counter");
+    group.sample_size(20);
+    for sizes in ["2", "2-4"] {
+        let filled = || {
+            let mut counter = Counter::new(
+                &Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() },
+                100,
+            );
+            let rows: VecDeque<_> =
+                baskets[..CAP].iter().map(|basket| counter.admit(basket.basket()).0).collect();
+            (counter, rows)
+        };
+        group.bench_function(format!("fill and mine, size {sizes}"), |bencher| {
+            bencher.iter(|| filled().0.leaders())
+        });
+        let ((mut counter, mut rows), mut arrivals) = (filled(), baskets.iter().cycle().skip(CAP));
+        group.bench_function(format!("one batch, size {sizes}"), |bencher| {
+            bencher.iter(|| {
+                rows.extend(
+                    arrivals.by_ref().take(BATCH).map(|basket| counter.admit(basket.basket()).0),
+                );
+                counter.evict(&rows.drain(..BATCH).collect::<Vec<_>>());
+                counter.leading_counts()
+            });
+        });
+    }
+}
+
+criterion_group!(benches, kernels, sampler, counters);
+criterion_main!(benches);
