@@ -40,12 +40,14 @@ def duckdb_baskets(question: Question) -> Itemsets:
         columns={{'line': 'VARCHAR'}}, delim='\t', header=false, auto_detect=false, quote=''))"""
     items = f"""SELECT item FROM (SELECT unnest(basket) AS item FROM {baskets})
         GROUP BY item ORDER BY count(*) DESC LIMIT {question.k}"""
-    leaders = [row[0] for row in duckdb.sql(items).fetchall()]
+    leaders = [row[0] for row in duckdb.execute(items).fetchall()]
     if question.largest == 1:
         return [[item] for item in leaders]
-    duckdb.sql(f"CREATE TABLE leaders AS SELECT unnest({leaders}) AS item, "
-               f"unnest(range({len(leaders)}))::UTINYINT AS code")
-    pairs = duckdb.sql(f"""
+    duckdb.execute(
+        f"CREATE TABLE leaders AS SELECT unnest({leaders}) AS item, "
+        f"unnest(range({len(leaders)}))::UTINYINT AS code"
+    )
+    pairs = duckdb.execute(f"""
         WITH rows AS (SELECT row_number() OVER () AS id, basket FROM {baskets} WHERE len(basket) > 1),
              kept AS MATERIALIZED (SELECT id, code
                  FROM (SELECT id, unnest(basket) AS item FROM rows) JOIN leaders USING (item))
@@ -58,11 +60,11 @@ def duckdb_events(question: Question) -> Itemsets:
     """Self-joins each session's distinct pages, with both made small first."""
     import duckdb
 
-    duckdb.sql(f"""CREATE TABLE events AS SELECT hash(session) AS session, page
+    duckdb.execute(f"""CREATE TABLE events AS SELECT hash(session) AS session, page
         FROM read_ndjson('{question.path}', columns={{'session': 'VARCHAR', 'page': 'VARCHAR'}})""")
     question.mark_loaded()
-    duckdb.sql("CREATE TYPE page AS ENUM (SELECT DISTINCT page FROM events)")
-    pairs = duckdb.sql(f"""
+    duckdb.execute("CREATE TYPE page AS ENUM (SELECT DISTINCT page FROM events)")
+    pairs = duckdb.execute(f"""
         WITH seen AS (SELECT DISTINCT session, page::page AS page FROM events)
         SELECT a.page, b.page FROM seen a JOIN seen b USING (session) WHERE a.page < b.page
         GROUP BY ALL ORDER BY count(*) DESC LIMIT {question.k}""")
@@ -126,7 +128,9 @@ def pyfim(question: Question) -> Itemsets:
     with open(question.path, encoding="ascii") as lines:
         baskets = [line.split() for line in lines]
     question.mark_loaded()
-    found = fim.eclat(baskets, supp=-question.support, zmin=question.smallest, zmax=question.largest)
+    found = fim.eclat(
+        baskets, supp=-question.support, zmin=question.smallest, zmax=question.largest
+    )
     return [list(items) for items, _ in sorted(found, key=lambda row: -row[1])[: question.k]]
 
 

@@ -1,4 +1,3 @@
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -6,6 +5,7 @@ use anyhow::Result;
 use super::cadence::Cadence;
 use super::intake::{Intake, Journal, Reading};
 use super::tally::Tally;
+use super::update::MergeState;
 use super::verdict::Verdict;
 use super::{Batch, Clock, Mode, Outlet, Quality, Rejection, Saved, Settings, Standing, Update};
 use crate::decode::{Decoder, Fault};
@@ -30,10 +30,7 @@ pub struct Pipeline {
     tally: Tally,
     standings: Standings,
     cadence: Cadence,
-    /// For each partition that workers read, the offset up to which its records are counted.
-    merged_until: BTreeMap<PartitionId, u64>,
-    /// The newest time that a worker has stamped on an update.
-    workers_clock: Millis,
+    merge: MergeState,
     /// The clock's time at the last tick that evaluated, and the position then.
     last_tick: Option<(Millis, u64)>,
     is_satisfied: bool,
@@ -46,8 +43,11 @@ impl Pipeline {
     }
 
     /// A pipeline for workers' updates. It looks up every priority, so a replay adds nothing.
-    pub fn merging(settings: Settings) -> Self {
-        Self::with_limits(Limits { keyed: true, ..settings.limits() }, settings, "")
+    ///
+    /// If it `joins_midway`, it passes over the windows that earlier updates had a part in.
+    pub fn merging(settings: Settings, joins_midway: bool) -> Self {
+        let limits = Limits { keyed: true, ..settings.limits() };
+        Self { merge: MergeState::new(joins_midway), ..Self::with_limits(limits, settings, "") }
     }
 
     fn with_limits(limits: Limits, settings: Settings, topic: &str) -> Self {
@@ -56,8 +56,7 @@ impl Pipeline {
             tally: Tally::new(&settings, limits),
             standings: Standings::default(),
             cadence: Cadence::default(),
-            merged_until: BTreeMap::new(),
-            workers_clock: Millis::MIN,
+            merge: MergeState::default(),
             last_tick: None,
             is_satisfied: false,
             limits,
@@ -111,9 +110,7 @@ impl Pipeline {
         clock: &dyn Clock,
         outlet: &mut dyn Outlet,
     ) -> Result<()> {
-        self.workers_clock = self.workers_clock.max(update.sent_at);
-        let (intake, now) = (&mut self.intake, self.workers_clock);
-        update.apply(intake, &mut self.tally, &mut self.merged_until, now, outlet)?;
+        update.apply(&mut self.merge, &mut self.intake, &mut self.tally, outlet)?;
         self.advance(clock, outlet)
     }
 
@@ -179,15 +176,14 @@ impl Pipeline {
 
     /// Everything needed to go on from here in another process.
     pub fn save(&self) -> Saved {
-        Saved::of(&self.intake, &self.standings, &self.merged_until, self.workers_clock)
+        Saved::of(&self.intake, &self.standings, &self.merge)
     }
 
     /// Goes on from what a pipeline with the same settings saved.
     pub fn restore(&mut self, saved: Saved, clock: &dyn Clock) {
-        self.workers_clock = saved.workers_clock;
-        let now = if saved.merged_until.is_empty() { clock.millis() } else { saved.workers_clock };
+        let now = saved.merge.clock.unwrap_or_else(|| clock.millis());
         saved.restore(&mut self.intake, self.settings.windowing, self.limits, now);
-        (self.standings, self.merged_until) = (saved.standings, saved.merged_until);
+        (self.standings, self.merge) = (saved.standings, saved.merge);
     }
 
     /// Closes the windows that have ended, and evaluates if Δn admissions have come.
@@ -217,7 +213,8 @@ impl Pipeline {
     ) -> Result<()> {
         let Mode::Watch { emit, every, .. } = self.settings.mode else { return Ok(()) };
         let now = due.as_millis() as Millis;
-        if !preview && !self.cadence.is_open(window, every, now) {
+        let is_unheard = !preview && !self.cadence.is_open(window, every, now);
+        if is_unheard || self.merge.lacks_part_of(window) {
             self.tally.count_pending();
             return Ok(());
         }
@@ -250,6 +247,24 @@ impl Pipeline {
         due: Duration,
         outlet: &mut dyn Outlet,
     ) -> Result<()> {
+        if !self.merge.lacks_part_of(window) {
+            self.publish_final(window, complete, due, outlet)?;
+        }
+        self.intake.panes.close(window);
+        self.tally
+            .release_before(&self.intake.panes, self.settings.windowing.panes_of(window + 1).start);
+        self.intake.panes.discard_closed();
+        self.last_tick = self.last_tick.map(|(then, _)| (then, u64::MAX));
+        Ok(())
+    }
+
+    fn publish_final(
+        &mut self,
+        window: WindowId,
+        complete: bool,
+        due: Duration,
+        outlet: &mut dyn Outlet,
+    ) -> Result<()> {
         let (settings, windowing) = (&self.settings, self.settings.windowing);
         let is_progressive = settings.mode == Mode::Top { progressive: true };
         if is_progressive {
@@ -274,13 +289,7 @@ impl Pipeline {
             // The next window inherits most of this sample, so that it is settled is no news.
             self.cadence.note_published(window + 1, &report, due.as_millis() as Millis);
         }
-        self.publish(report, due, outlet)?;
-
-        self.intake.panes.close(window);
-        self.tally.release_before(&self.intake.panes, windowing.panes_of(window + 1).start);
-        self.intake.panes.discard_closed();
-        self.last_tick = self.last_tick.map(|(then, _)| (then, u64::MAX));
-        Ok(())
+        self.publish(report, due, outlet)
     }
 
     /// Brings the tally up to date with a window.

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::admissions::Admissions;
 use super::intake::Intake;
+use super::update::MergeState;
 use crate::report::Standings;
 use crate::sample::{
     Limits, Mark, Millis, Pane, PaneId, Panes, PartitionId, Priority, Reservoir, Totals, WindowId,
@@ -21,8 +22,7 @@ pub struct Saved {
     panes: BTreeMap<PaneId, SavedPane>,
     marks: BTreeMap<PartitionId, Mark>,
     pub(super) standings: Standings,
-    pub(super) merged_until: BTreeMap<PartitionId, u64>,
-    pub(super) workers_clock: Millis,
+    pub(super) merge: MergeState,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,12 +33,7 @@ struct SavedPane {
 }
 
 impl Saved {
-    pub(super) fn of(
-        intake: &Intake,
-        standings: &Standings,
-        merged_until: &BTreeMap<PartitionId, u64>,
-        workers_clock: Millis,
-    ) -> Self {
+    pub(super) fn of(intake: &Intake, standings: &Standings, merge: &MergeState) -> Self {
         let save = |Pane { reservoir, totals }: &Pane| SavedPane {
             totals: *totals,
             threshold: reservoir.threshold(),
@@ -51,8 +46,7 @@ impl Saved {
             panes: intake.panes.all().iter().map(|(&id, pane)| (id, save(pane))).collect(),
             marks: intake.watermarks.marks(),
             standings: standings.clone(),
-            merged_until: merged_until.clone(),
-            workers_clock,
+            merge: merge.clone(),
         }
     }
 

@@ -7,7 +7,7 @@ use super::admissions::Admissions;
 use super::intake::{Intake, Journal};
 use super::{Rejection, Rejections};
 use crate::decode::{Fault, Reason};
-use crate::sample::{Admission, Basket, Fate, Mark, Millis, PaneId, PartitionId};
+use crate::sample::{Admission, Basket, Fate, Mark, Millis, PaneId, PartitionId, WindowId};
 
 /// What a worker's reservoirs admitted since its last update, and how far it has read.
 ///
@@ -42,15 +42,48 @@ pub(super) struct Run {
     pub fate: Fate,
 }
 
+/// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct MergeState {
+    /// For each partition, the offset up to which its records are counted.
+    counted_until: BTreeMap<PartitionId, u64>,
+    /// The newest time that a worker has stamped on an update.
+    pub clock: Option<Millis>,
+    /// If earlier updates went unseen, the first window in which they can have had no part.
+    first_whole: Option<WindowId>,
+}
+
+impl MergeState {
+    pub fn new(joins_midway: bool) -> Self {
+        Self { first_whole: joins_midway.then_some(WindowId::MIN), ..Self::default() }
+    }
+
+    /// Whether some of a window's admissions may be missing, which would bias its sample.
+    pub fn lacks_part_of(&self, window: WindowId) -> bool {
+        self.first_whole.is_some_and(|first| window < first)
+    }
+
+    /// Notes where a partition was when it was first heard of, unless reports have begun since.
+    fn note_first_sight(&mut self, partition: PartitionId, intake: &Intake) {
+        if let (Some(first), Some(time)) =
+            (&mut self.first_whole, intake.watermarks.progress(partition))
+            && intake.panes.first_open() <= *first
+        {
+            *first = (*first).max(time.div_euclid(intake.windowing.slide()) + 1);
+        }
+    }
+}
+
 impl Update {
     pub(super) fn apply(
         &self,
+        state: &mut MergeState,
         intake: &mut Intake,
         journal: &mut impl Journal,
-        merged_until: &mut BTreeMap<PartitionId, u64>,
-        now: Millis,
         rejections: &mut dyn Rejections,
     ) -> Result<()> {
+        let now =
+            *state.clock.insert(state.clock.map_or(self.sent_at, |clock| clock.max(self.sent_at)));
         for (&pane, admissions) in &self.admissions {
             if intake.panes.is_sealed(pane) {
                 continue;
@@ -71,7 +104,8 @@ impl Update {
         }
         (0..self.partition_count).for_each(|partition| intake.watermarks.register(partition));
         for (&partition, progress) in &self.partitions {
-            let until = merged_until.entry(partition).or_default();
+            let is_unseen = intake.watermarks.progress(partition).is_none();
+            let until = state.counted_until.entry(partition).or_default();
             for run in &progress.runs {
                 run.count(partition, until, intake, rejections)?;
             }
@@ -79,6 +113,9 @@ impl Update {
                 Some(mark) => intake.watermarks.advance_to(partition, mark, now),
                 _ if progress.caught_up => intake.watermarks.caught_up(partition, now),
                 _ => intake.watermarks.expect(partition),
+            }
+            if is_unseen {
+                state.note_first_sight(partition, intake);
             }
         }
         Ok(())

@@ -1,18 +1,15 @@
 //! Kafka on good days and bad, against librdkafka's in-process broker.
+//!
+//! Outages are in `peers::noida`: taking this broker down can abort the process that holds it.
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::time::Duration;
 
 use rdkafka::producer::{BaseProducer, BaseRecord};
 use rustix::process::Signal;
 use serde_json::json;
 
 use crate::support::{Process, eventually, flush, free_port, get, mock_cluster, ranking, run};
-
-/// An outage that can end. The in-process broker aborts if its port is taken while it is down, so
-/// a real restart is left to the tests against noida.
-const HUNG: Duration = Duration::from_secs(3600);
 
 #[track_caller]
 pub fn await_readiness(process: &Process, status: u16) -> String {
@@ -90,74 +87,6 @@ fn a_missing_broker_or_topic_is_a_clear_error() {
     run(&format!("top --publish {}", brokers.address("absent")), "a b\n")
         .ends_with(1, &["no topic `absent`"]);
     unreachable.await_exit().ends_with(1, &[&nobody, "Connection refused"]);
-}
-
-#[test]
-fn a_broker_that_goes_away_and_returns_loses_nothing() {
-    let (cluster, brokers) = mock_cluster(&[("in", 2)]);
-    brokers.produce("in", 0..2, ["a b"; 100]);
-    let watch =
-        Process::topsets(&format!("watch {} --from earliest --listen 0", brokers.address("in")));
-    watch.await_metric("topsets_records_total", 100.0);
-
-    cluster.broker_round_trip_time(1, HUNG).unwrap();
-    assert!(await_readiness(&watch, 503).contains("does not answer"));
-    assert_eq!(get(&watch.url("/healthz")).unwrap().0, 200);
-    cluster.broker_round_trip_time(1, Duration::ZERO).unwrap();
-    brokers.produce("in", 0..2, ["a b"; 50]);
-    watch.await_metric("topsets_records_total", 150.0);
-    await_readiness(&watch, 200);
-
-    cluster.broker_down(1).unwrap();
-    assert_eq!(ranking(&watch.end_by(Signal::TERM).report()), ["a+b=150"]);
-}
-
-#[test]
-fn an_output_that_is_down_holds_the_input_back_and_drops_no_report() {
-    let ((_source, input), (cluster, output)) =
-        (mock_cluster(&[("in", 1)]), mock_cluster(&[("out", 1)]));
-    let watch = Process::topsets(&format!(
-        "watch {} --window 50 --publish {} --listen 0",
-        input.address("in"),
-        output.address("out")
-    ));
-    await_readiness(&watch, 200);
-    cluster.broker_round_trip_time(1, HUNG).unwrap();
-    input.produce("in", 0..1, vec!["a b"; 20_000]);
-    assert!(await_readiness(&watch, 503).contains("not taking messages"));
-    eventually("the lag to show", || {
-        watch.metric("topsets_consumer_lag").filter(|&lag| lag > 10_000.0)
-    });
-
-    cluster.broker_round_trip_time(1, Duration::ZERO).unwrap();
-    watch.await_report(|report| report["window"]["end"] == 20_000 && report["final"] == true);
-    await_readiness(&watch, 200);
-    watch.end_by(Signal::TERM).success();
-    let mut starts: Vec<_> = output
-        .json("out")
-        .iter()
-        .filter(|report| report["final"] == true)
-        .map(|report| report["window"]["start"].clone())
-        .collect();
-    starts.dedup();
-    assert_eq!(starts, (0..400).map(|window| json!(window * 50)).collect::<Vec<_>>());
-}
-
-#[test]
-fn shutdown_gives_up_on_an_output_that_is_gone_and_says_so() {
-    let (cluster, brokers) = mock_cluster(&[("out", 1)]);
-    let mut watch =
-        Process::topsets(&format!("watch --publish {} --listen 0", brokers.address("out")));
-    watch.write("a b\n");
-    watch.await_metric("topsets_records_total", 1.0);
-    cluster.broker_down(1).unwrap();
-    let outcome = watch.end_by(Signal::TERM);
-    assert!(
-        outcome
-            .ends_with(1, &["before the last report was delivered"])
-            .stdout
-            .contains("\"final\":true")
-    );
 }
 
 /// Speaks just enough of Kafka's protocol to refuse a SASL login, which no broker here can.

@@ -1,7 +1,7 @@
 use std::ffi::OsString;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 use tracing::info;
 
@@ -9,6 +9,7 @@ use crate::cli::args::{Fields, Kafka, Origin, Outputs, Question, Watching, addre
 use crate::cli::{Command, Usage, layers, values};
 use crate::pipeline::Pipeline;
 use crate::run::{Edge, Resumed, rank};
+use crate::sample::Axis;
 use crate::sink::RejectLog;
 use crate::source::{SampleSource, Start, TopicReader, latest_sample};
 use crate::store::SampleMessage;
@@ -88,12 +89,22 @@ impl Merge {
 
         let resumed =
             Resumed::open(self.watching.state.as_deref(), terms, self.watching.checkpoint_every())?;
-        let mut source = SampleSource::new(
-            reader.tail(self.from, resumed.offsets())?,
-            example.terms.clone(),
-            worker,
-        );
-        let mut pipeline = Pipeline::merging(settings);
+        let reader = reader.tail(self.from, resumed.offsets())?;
+        let joins_midway =
+            resumed.offsets().is_none() && reader.offsets().values().any(|&offset| offset > 0);
+        if joins_midway {
+            ensure!(
+                settings.windowing.axis() != Axis::Unbounded,
+                "a ranking of all time needs every sample, and this would start after the first of {}. Merge \
+                 --from earliest with a --state before retention removes any, or give the workers a --window",
+                reader.address()
+            );
+            info!(
+                "starting midway through the samples, so passing over the windows already under way"
+            );
+        }
+        let mut source = SampleSource::new(reader, example.terms.clone(), worker);
+        let mut pipeline = Pipeline::merging(settings, joins_midway);
         let rejections = RejectLog::new(edge.board.clone(), None, false);
         let courier = resumed.into_courier(
             &mut pipeline,

@@ -53,7 +53,7 @@ pub struct Intake {
     /// The number of the next record, which is its position in windows by record count.
     pub position: u64,
     pub quality: Quality,
-    windowing: Windowing,
+    pub windowing: Windowing,
     seed: u64,
     topic: String,
     grouped: bool,

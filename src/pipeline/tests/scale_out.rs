@@ -65,9 +65,9 @@ fn sample_with_failures(
     log
 }
 
-fn merge(log: &[Update], settings: &Settings) -> Vec<Report> {
+fn merge(log: &[Update], settings: &Settings, joins_midway: bool) -> Vec<Report> {
     let (clock, mut out) = (TestClock(Cell::new(NOW)), Collected::default());
-    let mut merger = Pipeline::merging(settings.clone());
+    let mut merger = Pipeline::merging(settings.clone(), joins_midway);
     log.iter().for_each(|update| merger.absorb(update, &clock, &mut out).unwrap());
     merger.finish(Ending::Input, &clock, &mut out).unwrap();
     out.finals()
@@ -93,7 +93,7 @@ proptest! {
         let mut single = Bench::new(&settings, PARTITIONS as PartitionId);
         (0..).zip(&partitions).for_each(|(id, events)| single.feed(id, events));
         let log = sample_with_failures(&partitions, &settings, &mut random);
-        prop_assert_eq!(merge(&log, &settings), single.finish(Ending::Input).finals());
+        prop_assert_eq!(merge(&log, &settings, false), single.finish(Ending::Input).finals());
     }
 }
 
@@ -107,9 +107,31 @@ fn a_huge_basket_travels_in_messages_under_the_brokers_limit() {
     sampler.ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default()).unwrap();
     let log = sampler.flush(&[(0, Standing::Behind)], 1, &clock).unwrap();
     assert!(log.iter().all(|update| postcard::to_stdvec(update).unwrap().len() < 700_000));
-    let report = merge(&log, &Settings { k: 5000, ..settings }).remove(0);
+    let report = merge(&log, &Settings { k: 5000, ..settings }, false).remove(0);
     assert_eq!(
         (report.sample_size, report.itemsets.len(), report.itemsets[3999].count),
         (3, 4000, 3)
     );
+}
+
+#[test]
+fn a_merger_that_joins_midway_reports_only_whole_windows() {
+    let settings =
+        Settings { grouped: true, ..tiny_sample(settings(5, "1-2", by_time(400, 100, 10), WATCH)) };
+    let (events, clock) = (stream(1, 3000), TestClock(Cell::new(NOW)));
+    let (mut sampler, mut log) = (Sampler::new(settings.clone(), "clicks"), Vec::new());
+    for (first, events) in (0..).step_by(30).zip(events.chunks(30)) {
+        let batch = MemoryBatch { partition: 0, first, records: &records_of(events, true) };
+        sampler
+            .ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default())
+            .unwrap();
+        log.extend(sampler.flush(&[(0, Standing::Behind)], 1, &clock).unwrap());
+    }
+    let rankings = |reports: Vec<Report>| {
+        reports.iter().map(|r| (r.window.clone(), r.records, ranking(r))).collect::<Vec<_>>()
+    };
+    let whole = rankings(merge(&log, &settings, false));
+    let late = rankings(merge(&log[40..], &settings, true));
+    assert!(late.len() > 10 && whole.ends_with(&late));
+    assert!(!whole.ends_with(&rankings(merge(&log[40..], &settings, false))));
 }

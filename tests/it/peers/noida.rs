@@ -16,8 +16,8 @@ use tempfile::TempDir;
 use crate::kafka::await_readiness;
 use crate::support::peers::{kcat, peer};
 use crate::support::{
-    Brokers, Process, data_text, eventually, expected, flush, free_port, json_lines, ranking, rows,
-    run,
+    Brokers, Process, data_text, eventually, expected, flush, free_port, get, json_lines, ranking,
+    rows, run,
 };
 
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -55,6 +55,10 @@ impl Noida {
         ]);
         self.server = Some(Process::start(command.arg(self.data.path())));
         eventually("noida to listen", || std::net::TcpStream::connect(&self.brokers.servers).ok());
+    }
+
+    fn stop(&mut self) {
+        self.server.take().unwrap().end_by(Signal::TERM);
     }
 
     fn admin(&self) -> AdminClient<DefaultClientContext> {
@@ -218,8 +222,9 @@ fn a_run_outlives_new_partitions_a_restart_and_deleted_records() {
     noida.brokers.produce("in", 0..3, ["a b"; 30]);
     watch.await_metric("topsets_records_total", 40.0);
 
-    noida.server.take().unwrap().end_by(Signal::TERM);
-    await_readiness(&watch, 503);
+    noida.stop();
+    assert!(await_readiness(&watch, 503).contains("does not answer"));
+    assert_eq!(get(&watch.url("/healthz")).unwrap().0, 200);
     noida.start();
     noida.brokers.produce("in", 0..3, ["a b"; 30]);
     watch.await_metric("topsets_records_total", 70.0);
@@ -235,4 +240,44 @@ fn a_run_outlives_new_partitions_a_restart_and_deleted_records() {
     watch.await_metric("topsets_records_total", 22.0);
     let report = watch.end_by(Signal::TERM).report();
     assert_eq!((ranking(&report), &report["missed"]), (vec!["a+b=92".to_owned()], &json!(8)));
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn an_output_that_is_down_holds_the_input_back_and_drops_no_report() {
+    let (input, mut output) = (Noida::with_topics(&[("in", 1)]), Noida::with_topics(&[("out", 1)]));
+    let watch =
+        input.watch("in", &format!("--window 50 --publish {}", output.brokers.address("out")));
+    await_readiness(&watch, 200);
+    output.stop();
+    input.brokers.produce("in", 0..1, vec!["a b"; 20_000]);
+    assert!(await_readiness(&watch, 503).contains("not taking messages"));
+    eventually("the lag to show", || {
+        watch.metric("topsets_consumer_lag").filter(|&lag| lag > 10_000.0)
+    });
+
+    output.start();
+    watch.await_report(|report| report["window"]["end"] == 20_000 && report["final"] == true);
+    await_readiness(&watch, 200);
+    watch.end_by(Signal::TERM).success();
+    let windows = crate::state::by_window(output.brokers.json("out"));
+    assert_eq!(windows.values().map(ranking).collect::<Vec<_>>(), vec![["a+b=50"]; 400]);
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn shutdown_ends_with_the_broker_gone_and_says_what_was_not_delivered() {
+    let mut noida = Noida::with_topics(&[("in", 1), ("out", 1)]);
+    noida.brokers.produce("in", 0..1, ["a b"; 3]);
+    let [reading, publishing] =
+        [String::new(), format!("--publish {}", noida.brokers.address("out"))]
+            .map(|flags| noida.watch("in", &flags));
+    for watch in [&reading, &publishing] {
+        watch.await_metric("topsets_records_total", 3.0);
+    }
+    noida.stop();
+    assert_eq!(ranking(&reading.end_by(Signal::TERM).report()), ["a+b=3"]);
+    let outcome = publishing.end_by(Signal::TERM);
+    outcome.ends_with(1, &["before the last report was delivered"]);
+    assert_eq!(ranking(&json_lines(&outcome.stdout)[0]), ["a+b=3"]);
 }
