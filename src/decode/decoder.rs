@@ -107,6 +107,11 @@ impl Decoder {
         Self::new(Syntax::Basket(BasketSyntax::Delimited(delimiter)), options)
     }
 
+    /// Takes the schemas of the records that come next.
+    pub fn learn(&mut self, catalog: super::Catalog) {
+        self.syntax.learn(catalog);
+    }
+
     /// Whether every record must be looked into before the draw.
     pub fn reads_header(&self) -> bool {
         self.roles.key | self.roles.time != 0
@@ -189,7 +194,7 @@ impl Decoder {
     fn gather(&mut self, record: &Record<'_>, wanted: FieldSet, whole: bool) -> Result<(), Fault> {
         self.values.clear();
         if let (Some(key), fields @ 1..) = (record.key, wanted & self.roles.from_message_key) {
-            self.values.push(fields, key);
+            self.values.push(fields, self.syntax.message_key(key));
         }
         let inside = wanted & !self.roles.from_message_key;
         self.syntax.extract(record.payload.unwrap_or_default(), inside, whole, &mut self.values)

@@ -11,10 +11,13 @@ use crate::text::{byte_size, excerpt, thousands};
 /// The longest item.
 pub const MAX_ITEM_BYTES: usize = 4096;
 
-/// Text as items are compared: trimmed, and with accents composed (NFC).
+/// Text as items are compared: trimmed, with plain spaces for no-break ones, and composed (NFC).
 pub fn normalise(text: &str) -> Cow<'_, str> {
     let text =
         text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    if text.contains('\u{a0}') {
+        return Cow::Owned(text.replace('\u{a0}', " ").nfc().collect());
+    }
     match is_nfc_quick(text.chars()) {
         IsNormalized::Yes => Cow::Borrowed(text),
         IsNormalized::No | IsNormalized::Maybe => Cow::Owned(text.nfc().collect()),

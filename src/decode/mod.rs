@@ -11,17 +11,20 @@ mod field;
 mod items;
 mod json;
 mod options;
+mod schema;
 mod syntax;
 mod table;
 mod timestamp;
 mod values;
+mod words;
 
 pub use decoder::{Decoder, Header, Record};
-pub use detect::{Framing, Head, detect, detect_baskets};
+pub use detect::{Framing, Head, detect, detect_baskets, detect_messages};
 pub use fault::{Fault, Reason};
 pub use field::{Field, Filter};
 pub use items::{MAX_ITEM_BYTES, normalise};
 pub use options::{Delimiter, Format, Options};
+pub use schema::{Catalog, Frame, RegistryAccess, Schema, SchemaId, Schemas, Unpacker};
 pub use timestamp::{DateOrder, TimeReader};
 
 /// The largest record.

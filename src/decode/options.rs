@@ -3,7 +3,7 @@ use std::str::FromStr;
 
 use encoding_rs::Encoding;
 
-use super::{DateOrder, Field, Filter};
+use super::{DateOrder, Field, Filter, Schemas};
 
 /// What the user has said about the input. Whatever is left open is detected.
 #[derive(Clone, Debug)]
@@ -18,6 +18,8 @@ pub struct Options {
     pub skip_rows: Option<usize>,
     /// The text encoding.
     pub encoding: Option<&'static Encoding>,
+    /// Where the schemas of Avro or Protobuf messages are.
+    pub schemas: Option<Schemas>,
     /// The fields that hold items; none if the whole record is the basket.
     pub items: Vec<Field>,
     /// What divides the items within one field.
@@ -46,6 +48,7 @@ impl Default for Options {
             header: None,
             skip_rows: None,
             encoding: None,
+            schemas: None,
             items: Vec::new(),
             item_separator: None,
             group_by: Vec::new(),
@@ -69,6 +72,11 @@ impl Options {
             .chain(self.time.iter().map(flagged("--time")))
             .chain(self.filters.iter().map(|filter| &filter.field).map(flagged("--where")))
             .chain(self.items.iter().map(flagged("--items")))
+    }
+
+    /// Whether any field is the Kafka message's key.
+    pub fn reads_message_key(&self) -> bool {
+        self.fields().any(|(_, field)| field.is_message_key())
     }
 
     /// The fields that must be found inside a record.
@@ -104,6 +112,8 @@ pub struct Delimiter(pub u8);
 impl Delimiter {
     /// Any run of whitespace.
     pub const SPACE: Self = Self(b' ');
+    /// A tab.
+    pub const TAB: Self = Self(b'\t');
     /// A comma.
     pub const COMMA: Self = Self(b',');
 

@@ -4,7 +4,8 @@ use super::items::Items;
 use super::json::Paths;
 use super::table::Table;
 use super::values::{FieldSet, Values};
-use super::{Delimiter, Fault};
+use super::words::Spacing;
+use super::{Catalog, Delimiter, Fault, Unpacker};
 use crate::text::excerpt;
 
 /// How a record is written.
@@ -18,6 +19,8 @@ pub enum Syntax {
     Table(Table),
     /// A table's row with a column for each item. Columns that are not items have empty names.
     OneHot(Table, Vec<String>),
+    /// A message that must be unpacked into another syntax first.
+    Encoded(Box<Encoded>),
 }
 
 /// How a record that is nothing but a basket is written.
@@ -25,8 +28,8 @@ pub enum Syntax {
 pub enum BasketSyntax {
     /// Cells between delimiters.
     Delimited(Delimiter),
-    /// Words, or a JSON array. `tentative` says that no record seen had a delimiter to go by.
-    WordsOrArray { array: Paths, tentative: bool },
+    /// Words, or a JSON array.
+    WordsOrArray { array: Paths, spacing: Spacing },
     /// A JSON array.
     Array(Paths),
     /// A list as Python prints it.
@@ -42,6 +45,23 @@ impl Syntax {
         match self {
             Self::Table(table) | Self::OneHot(table, _) => table.is_filler(record),
             Self::Basket(_) | Self::Json(_) => record.iter().all(u8::is_ascii_whitespace),
+            Self::Encoded(_) => record.is_empty(),
+        }
+    }
+
+    /// Takes the schemas of the records that come next.
+    pub fn learn(&mut self, catalog: Catalog) {
+        if let Self::Encoded(encoded) = self {
+            encoded.unpacker.learn(catalog);
+        }
+    }
+
+    /// A Kafka message's key as a value.
+    #[inline]
+    pub fn message_key<'a>(&'a mut self, key: &'a [u8]) -> &'a [u8] {
+        match self {
+            Self::Encoded(encoded) => encoded.unpacker.key(key),
+            _ => key,
         }
     }
 
@@ -61,6 +81,7 @@ impl Syntax {
                 table.extract(record, wanted, whole, values)
             }
             Self::Basket(_) => Ok(()),
+            Self::Encoded(encoded) => encoded.extract(record, wanted, whole, values),
         }
     }
 
@@ -76,11 +97,49 @@ impl Syntax {
             Self::Basket(basket) => basket.push(record, values, items),
             Self::OneHot(table, names) => table.push_set_columns(record, names, items),
             Self::Json(_) | Self::Table(_) => Ok(()),
+            Self::Encoded(encoded) => encoded.push_unnamed(record, values, items),
+        }
+    }
+}
+
+/// A syntax behind an encoding. Its methods stay out of line, to keep the plain paths small.
+#[derive(Clone, Debug)]
+pub struct Encoded {
+    pub unpacker: Unpacker,
+    pub inner: Syntax,
+}
+
+impl Encoded {
+    #[inline(never)]
+    fn extract(
+        &mut self,
+        record: &[u8],
+        wanted: FieldSet,
+        whole: bool,
+        values: &mut Values,
+    ) -> Result<(), Fault> {
+        self.inner.extract(self.unpacker.payload(record)?, wanted, whole, values)
+    }
+
+    #[inline(never)]
+    fn push_unnamed(
+        &mut self,
+        record: &[u8],
+        values: &mut Values,
+        items: &mut Items,
+    ) -> Result<(), Fault> {
+        match self.inner {
+            Syntax::Json(_) | Syntax::Table(_) => Ok(()),
+            _ => self.inner.push_unnamed(self.unpacker.payload(record)?, values, items),
         }
     }
 }
 
 impl BasketSyntax {
+    pub fn words_or_array(spacing: Spacing) -> Self {
+        Self::WordsOrArray { array: Paths::root(), spacing }
+    }
+
     #[inline]
     fn push(&mut self, record: &[u8], values: &mut Values, items: &mut Items) -> Result<(), Fault> {
         match self {
@@ -88,16 +147,9 @@ impl BasketSyntax {
             Self::WordsOrArray { array, .. } if opens_json(record) => {
                 push_array(array, record, values, items)
             }
-            Self::WordsOrArray { tentative: true, .. }
-                if memchr::memchr3(b',', b';', b'|', record).is_some() =>
-            {
-                Err(Fault::undecodable(format!(
-                    "{} may be delimited, but the first records were not; pass --delimiter comma, \
-                     semicolon, bar or space",
-                    excerpt(record)
-                )))
+            Self::WordsOrArray { spacing, .. } => {
+                items.push_row(record, spacing.delimiter_of(record)?)
             }
-            Self::WordsOrArray { .. } => items.push_row(record, Delimiter::SPACE),
             Self::Array(array) => push_array(array, record, values, items),
             Self::Bracketed => items.push_list(record, Delimiter::COMMA),
             Self::Spmf(names) => push_spmf(names, record, items),

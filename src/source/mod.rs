@@ -1,6 +1,7 @@
 //! Where records come from: files, pipes, Kafka topics, and workers' sample topics.
 
 mod bytes;
+mod registry;
 mod samples;
 mod topic;
 

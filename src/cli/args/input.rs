@@ -8,6 +8,7 @@ use clap::builder::BoolishValueParser;
 use encoding_rs::Encoding;
 
 use super::address;
+use super::schemas::Encoded;
 use crate::cli::{require, values};
 use crate::count::Candidates;
 use crate::decode::{DateOrder, Delimiter, Field, Filter, Format, Options, normalise};
@@ -134,6 +135,9 @@ pub struct Layout {
     /// How many threads read a file; results are the same [default: the cores, up to 4]
     #[arg(long, value_name = "N", value_parser = values::whole::<usize>(1, 64), hide_short_help = true)]
     threads: Option<usize>,
+
+    #[command(flatten)]
+    encoded: Encoded,
 }
 
 impl Layout {
@@ -155,6 +159,7 @@ impl Layout {
             header: self.header,
             skip_rows: self.skip_rows,
             encoding: self.encoding,
+            schemas: self.encoded.schemas(origin.is_kafka())?,
             items: fields.items.clone(),
             item_separator: self.item_separator,
             group_by: fields.group_by.clone(),

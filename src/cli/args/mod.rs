@@ -5,6 +5,7 @@ mod kafka;
 mod observed;
 mod outputs;
 mod question;
+mod schemas;
 mod windows;
 
 pub use input::{BadRecords, Fields, Layout, Origin};

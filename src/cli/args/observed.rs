@@ -13,7 +13,9 @@ use crate::decode::{Head, MAX_ITEM_BYTES, Options, Record, detect_baskets};
 pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
     let context = || format!("cannot read --observe {}", path.display());
     let text = read_text(path).with_context(context)?;
-    let lines = || (1..).zip(text.lines()).filter(|(_, line)| !line.starts_with("# "));
+    let is_note =
+        |line: &str| line.starts_with("# ") || (line.starts_with("sep=") && line.len() == 5);
+    let lines = || (1..).zip(text.lines()).filter(|(_, line)| !is_note(line));
     let payloads = lines().take(2000).map(|(_, line)| line.as_bytes()).collect();
     let mut decoder =
         detect_baskets(&Head::Messages { payloads, is_whole: true }, &Options::default())

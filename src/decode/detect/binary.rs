@@ -23,27 +23,40 @@ pub fn refuse_non_text(head: &Head<'_>, options: &Options) -> Result<()> {
         bail!("it looks like {what}");
     }
     let rows: Vec<_> = head.rows(None).map(|row| row.text).collect();
-    let is_binary = |row: &[u8]| row.iter().any(|byte| matches!(byte, 0..=8 | 14..=26));
     let binary = rows.iter().filter(|row| is_binary(row)).count();
     if binary * 2 > rows.len() && options.format.is_none() {
-        bail!(
-            "it is binary, not text: it starts {}; give text, CSV or JSON",
-            excerpt(head.first_bytes())
-        );
+        let way_out = if head.is_stream() {
+            "give text, CSV or JSON"
+        } else {
+            "if it is Avro or Protobuf without framing, pass --schema FILE"
+        };
+        bail!("it is binary, not text: it starts {}; {way_out}", excerpt(head.first_bytes()));
     }
-    // One bad record is just that. Several, and no good accent anywhere, are a legacy code page.
-    let (valid, invalid): (Vec<&[u8]>, Vec<_>) =
-        rows.iter().filter(|row| !row.is_ascii()).partition(|row| str::from_utf8(row).is_ok());
-    let is_legacy = |row: &[u8]| !is_binary(row) && !row.iter().any(|byte| *byte >= 0xfe);
-    if let [first, _, ..] = invalid.iter().filter(|row| is_legacy(row)).collect::<Vec<_>>()[..]
-        && valid.is_empty()
-        && options.encoding.is_none()
+    if options.encoding.is_none()
+        && let Some(row) = legacy_row(&rows)
     {
         bail!(
             "{} is not UTF-8. Name its code page, such as --encoding windows-1252 (Western European), \
              or pass --encoding utf-8 to reject such records",
-            excerpt(first)
+            excerpt(row)
         );
     }
     Ok(())
+}
+
+fn is_binary(row: &[u8]) -> bool {
+    row.iter().any(|byte| matches!(byte, 0..=8 | 14..=26))
+}
+
+/// A row in a legacy code page, if that is what the rows are in.
+///
+/// One bad record is just that. Several, and no good accent anywhere, are a code page.
+fn legacy_row<'a>(rows: &[&'a [u8]]) -> Option<&'a [u8]> {
+    let (valid, mut invalid): (Vec<&[u8]>, Vec<_>) =
+        rows.iter().filter(|row| !row.is_ascii()).partition(|row| str::from_utf8(row).is_ok());
+    invalid.retain(|row| !is_binary(row) && row.iter().all(|&byte| byte < 0xfe));
+    // A JSON array may have all its records on one row.
+    let is_whole_input = rows.len() == 1 && rows[0].starts_with(b"[");
+    let are_several = invalid.len() >= 2 || is_whole_input;
+    invalid.first().copied().filter(|_| valid.is_empty() && are_several)
 }

@@ -1,48 +1,44 @@
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use anyhow::{Result, bail};
 
 use super::Head;
-use super::grid::Grid;
+use super::grid::{Grid, share};
 use crate::decode::Delimiter;
 use crate::decode::syntax::opens_json;
-
-/// The delimiters looked for, least likely to be part of an item first.
-const CANDIDATES: [u8; 4] = *b"\t;|,";
+use crate::decode::words::{DELIMITERS, is_run_of_urls};
 
 /// The delimiter of the rows from `start` on; `None` if no row has more than one cell.
 pub fn detect(head: &Head<'_>, start: usize) -> Result<Option<Delimiter>> {
+    let rows: Vec<_> =
+        head.rows(None).filter(|row| row.start >= start).map(|row| row.text).collect();
     // The commas of a JSON array among rows of words say nothing about the words.
-    if head.rows(None).any(|row| opens_json(row.text)) {
-        let rows = head.rows(None).filter(|row| row.start >= start && !opens_json(row.text));
-        let payloads = rows.map(|row| row.text).collect();
+    if rows.iter().any(|row| opens_json(row)) {
+        let payloads = rows.into_iter().filter(|row| !opens_json(row)).collect();
         return detect(&Head::Messages { payloads, is_whole: head.is_whole() }, 0);
     }
-    let spaced = Grid::new(head, start, Delimiter::SPACE);
-    let rows = || head.rows(None).filter(|row| row.start >= start);
-    let divisible = rows()
-        .filter(|row| row.text.trim_ascii().iter().any(|b| *b == b' ' || CANDIDATES.contains(b)))
-        .count();
-    let grids = CANDIDATES.map(|byte| Grid::new(head, start, Delimiter(byte)));
-    // The first of equals wins, hence the reversal.
-    let best = grids.iter().rev().max_by_key(|grid| {
-        (
-            grid.is_rectangular(),
-            grid.divided_rows() * 20 / divisible.max(1),
-            grid.divided_rows() > 0,
-        )
-    });
-    let Some(best) = best.filter(|grid| grid.divided_rows() > 0) else {
-        return Ok((spaced.divided_rows() > 0).then_some(Delimiter::SPACE));
-    };
-    if best.delimiter.0 == b'\t' && spaces_divide_too(best) {
+    let has_words = Grid::new(head, start, Delimiter::SPACE).divided_rows() > 0;
+    if has_words && rows.iter().all(|row| is_run_of_urls(row)) {
         return Ok(Some(Delimiter::SPACE));
     }
-    let share = best.divided_rows() as f64 / divisible.max(1) as f64;
-    if share >= 0.5 || best.is_rectangular() {
+    let divisible = rows.iter().filter(|row| is_divisible(row)).count();
+    let coverage = |grid: &Grid<'_>| share(grid.divided_rows(), divisible);
+    // Coverage counts in steps of 5%, so that the order of the candidates settles near ties.
+    let merit = |grid: &Grid<'_>| (grid.is_rectangular(), (coverage(grid) * 20.0) as usize);
+    let best = (DELIMITERS.into_iter())
+        .map(|byte| Grid::new(head, start, Delimiter(byte)))
+        .filter(|grid| grid.divided_rows() > 0)
+        .min_by_key(|grid| Reverse(merit(grid)));
+    let Some(best) = best else { return Ok(has_words.then_some(Delimiter::SPACE)) };
+
+    if best.delimiter == Delimiter::TAB && spaces_divide_too(&best) {
+        return Ok(Some(Delimiter::SPACE));
+    }
+    if coverage(&best) >= 0.5 || best.is_rectangular() {
         return Ok(Some(best.delimiter));
     }
-    if share >= 0.1 && !spaces_divide_too(best) {
+    if coverage(&best) >= 0.1 && !spaces_divide_too(&best) {
         bail!(
             "some rows have a {0} and others only spaces. If items hold spaces, pass --delimiter {0}; \
              if spaces divide them, pass --delimiter space",
@@ -52,18 +48,23 @@ pub fn detect(head: &Head<'_>, start: usize) -> Result<Option<Delimiter>> {
     Ok(Some(Delimiter::SPACE))
 }
 
+fn is_divisible(row: &[u8]) -> bool {
+    row.trim_ascii().iter().any(|byte| *byte == b' ' || DELIMITERS.contains(byte))
+}
+
 /// Whether the cells that hold spaces are mostly runs of items, rather than names like `whole milk`.
 fn spaces_divide_too(grid: &Grid<'_>) -> bool {
-    let cells = || grid.rows.iter().flat_map(|row| &row.cells);
-    let alone: HashSet<&str> = cells().map(String::as_str).collect();
-    let spaced: HashSet<&str> = alone.iter().copied().filter(|cell| cell.contains(' ')).collect();
+    let all: HashSet<&str> = grid.cells().collect();
+    let spaced: HashSet<&str> = grid.cells().filter(|cell| cell.contains(' ')).collect();
     let is_item = |word: &str| {
-        word.len() <= 1 || alone.contains(word) || word.bytes().all(|byte| byte.is_ascii_digit())
+        word.len() <= 1 || all.contains(word) || word.bytes().all(|byte| byte.is_ascii_digit())
     };
     let runs = spaced.iter().filter(|cell| cell.split(' ').all(is_item)).count();
+    let are_made_of_items = share(runs, spaced.len()) > 0.5;
     // Names repeat, and runs of items seldom do; but in a table, a column of text may do neither.
-    let occurrences = cells().filter(|cell| cell.contains(' ')).count();
-    let never_repeat =
-        occurrences >= 200 && spaced.len() * 10 > occurrences * 8 && grid.delimiter.0 != b'\t';
-    !grid.is_rectangular() && !spaced.is_empty() && (runs * 2 > spaced.len() || never_repeat)
+    let occurrences = grid.cells().filter(|cell| cell.contains(' ')).count();
+    let seldom_repeat = occurrences >= 200
+        && share(spaced.len(), occurrences) > 0.8
+        && grid.delimiter != Delimiter::TAB;
+    !grid.is_rectangular() && (are_made_of_items || seldom_repeat)
 }

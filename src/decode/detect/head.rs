@@ -80,6 +80,31 @@ impl<'a> Head<'a> {
         }
     }
 
+    /// The stream from `start` on.
+    pub(super) fn after(&self, start: usize) -> Self {
+        match *self {
+            Self::Stream { text, is_whole } => Self::Stream { text: &text[start..], is_whole },
+            Self::Messages { .. } => self.clone(),
+        }
+    }
+
+    /// Where the leading comments, skipped rows and Excel's `sep=` line end, and what that declares.
+    pub(super) fn notes(&self, skip_rows: Option<usize>) -> (usize, Option<Delimiter>) {
+        let (mut end, mut declared) = (0, None);
+        for (index, row) in self.rows(None).enumerate().filter(|_| self.is_stream()) {
+            match row.text {
+                [b's', b'e', b'p', b'=', byte] | [b'"', b's', b'e', b'p', b'=', byte, b'"'] => {
+                    declared = Some(Delimiter(*byte))
+                }
+                _ if index < skip_rows.unwrap_or(0) => {}
+                [b'#', b' ', ..] | [b'/', b'/', b' ', ..] if skip_rows.is_none() => {}
+                _ => break,
+            }
+            end = row.end();
+        }
+        (end, declared)
+    }
+
     /// The complete rows that are not blank. Given a delimiter, quoted cells may span lines.
     pub(super) fn rows(&self, quoting: Option<Delimiter>) -> std::vec::IntoIter<Row<'a>> {
         let mut rows = match *self {

@@ -1,6 +1,7 @@
 use anyhow::{Result, bail};
 use serde::de::IgnoredAny;
 
+use super::grid::share_of;
 use super::{Draft, Framing, Head};
 use crate::decode::json::{Paths, Seen, Survey};
 use crate::decode::syntax::{BasketSyntax, Syntax, opens_json};
@@ -8,16 +9,11 @@ use crate::decode::{Decoder, Delimiter, Options, Record};
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &Head<'_>, options: &Options) -> bool {
-    let rows = head.rows(None);
-    let (all, json) = (rows.len(), rows.filter(|row| opens_json(row.text)).count());
-    // Arrays may be mixed with words, which the syntax for words allows for.
-    let needed = if options.record_fields().next().is_some() {
-        all.div_ceil(2)
-    } else {
-        all.min(all * 9 / 10 + 1)
-    };
-    let has_objects = head.rows(None).filter(|row| row.text.starts_with(b"{\"")).count() * 2 > all;
-    (all > 0 && json >= needed) || has_objects || framing(head) != Framing::Lines
+    let json = share_of(head.rows(None), |row| opens_json(row.text));
+    let objects = share_of(head.rows(None), |row| row.text.starts_with(b"{\""));
+    // Without fields, arrays may be mixed with words, which the syntax for words allows for.
+    let is_enough = if options.record_fields().next().is_some() { json >= 0.5 } else { json > 0.9 };
+    is_enough || objects > 0.5 || framing(head) != Framing::Lines
 }
 
 pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
@@ -111,26 +107,33 @@ fn framing(head: &Head<'_>) -> Framing {
     if !head.is_stream() || !opens_json(text) {
         return Framing::Lines;
     }
-    let is_value = |line: &[u8]| {
-        value_length(line).is_some_and(|length| line[length..].trim_ascii().is_empty())
-    };
     let lines: Vec<_> = head.rows(None).map(|row| row.text).collect();
-    let holds_records =
+    let is_array_of_records =
         text[0] == b'[' && matches!(text[1..].trim_ascii_start(), [b'[' | b'{', ..]);
-    let first_is_value = lines.first().is_some_and(|line| is_value(line));
-    // A broken first line must not swallow the good ones after it.
-    let starts_well = serde_json::from_slice::<IgnoredAny>(text)
-        .map_or_else(|error| error.is_eof(), |_| true)
-        || value_length(text).is_some();
-    match (holds_records, first_is_value) {
-        (true, true) if lines.len() == 1 && head.is_whole() => Framing::JsonArray,
-        (true, false)
-            if starts_well
-                || !lines.iter().skip(1).any(|line| line.starts_with(b"[") && is_value(line)) =>
-        {
+    if lines.first().is_some_and(|line| is_one_value(line)) {
+        let is_all_there_is = lines.len() == 1 && head.is_whole();
+        return if is_array_of_records && is_all_there_is {
             Framing::JsonArray
-        }
-        (false, false) if starts_well && value_length(text).is_some() => Framing::JsonValues,
-        _ => Framing::Lines,
+        } else {
+            Framing::Lines
+        };
     }
+    // The first value spans lines, or else is a broken line, which must not swallow the good ones.
+    let is_complete = value_length(text).is_some();
+    if !is_array_of_records {
+        return if is_complete { Framing::JsonValues } else { Framing::Lines };
+    }
+    let is_unfinished =
+        serde_json::from_slice::<IgnoredAny>(text).is_err_and(|error| error.is_eof());
+    let has_array_lines =
+        lines.iter().skip(1).any(|line| line.starts_with(b"[") && is_one_value(line));
+    if is_complete || is_unfinished || !has_array_lines {
+        Framing::JsonArray
+    } else {
+        Framing::Lines
+    }
+}
+
+fn is_one_value(line: &[u8]) -> bool {
+    value_length(line).is_some_and(|length| line[length..].trim_ascii().is_empty())
 }

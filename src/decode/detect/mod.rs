@@ -7,18 +7,24 @@ mod binary;
 mod delimiter;
 mod grid;
 mod head;
+mod header;
 mod json;
+mod messages;
+mod misfits;
+mod one_hot;
 mod spmf;
 mod table;
+mod times;
 mod unlabelled;
 
 use anyhow::{Result, ensure};
 
-use super::json::Paths;
 use super::syntax::{BasketSyntax, Syntax, opens_json};
 use super::values::MAX_FIELDS;
-use super::{DateOrder, Decoder, Delimiter, Format, Options, Reason, Record};
+use super::words::Spacing;
+use super::{Decoder, Delimiter, Format, Options};
 pub use head::Head;
+pub use messages::detect_messages;
 
 /// How records are divided in a stream of bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,10 +73,19 @@ impl Draft {
             description,
         }
     }
+
+    fn into_layout(self) -> Layout {
+        let Self { syntax, options, framing, preamble, description } = self;
+        Layout { framing, preamble, decoder: Decoder::new(syntax, &options), description }
+    }
 }
 
 /// The layout of the input that starts with `head`.
 pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
+    Ok(draft(head, options)?.into_layout())
+}
+
+fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
     ensure!(
         options.fields().count() < MAX_FIELDS,
         "the flags name more than {} fields; name fewer",
@@ -83,22 +98,20 @@ pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
         );
     }
     binary::refuse_non_text(head, options)?;
+    let (notes_end, _) = head.notes(options.skip_rows);
+    let body = head.after(notes_end);
+    let as_json =
+        || json::draft(&body, options).map(|draft| Draft { preamble: notes_end, ..draft });
     let mut draft = match options.format.unwrap_or(Format::Auto) {
-        Format::Json => json::draft(head, options)?,
+        Format::Json => as_json()?,
         Format::Spmf => spmf::draft(head, options)?,
-        Format::Auto if options.delimiter.is_none() && json::fits(head, options) => {
-            json::draft(head, options)?
-        }
+        Format::Auto if options.delimiter.is_none() && json::fits(&body, options) => as_json()?,
         Format::Auto if spmf::fits(head) => spmf::draft(head, options)?,
         Format::Auto | Format::Words | Format::Csv | Format::OneHot => table::draft(head, options)?,
     };
-    settle_date_order(&mut draft, head)?;
-    Ok(Layout {
-        framing: draft.framing,
-        preamble: draft.preamble.max(head.mark_length()),
-        decoder: Decoder::new(draft.syntax, &draft.options),
-        description: draft.description,
-    })
+    times::settle(&mut draft, head)?;
+    draft.preamble = draft.preamble.max(head.mark_length());
+    Ok(draft)
 }
 
 /// A decoder for records that are known to be baskets, so that only their delimiter is in doubt.
@@ -107,54 +120,11 @@ pub fn detect_baskets(head: &Head<'_>, options: &Options) -> Result<Decoder> {
     let delimiter = if has_json { None } else { delimiter::detect(head, 0)? };
     Ok(match delimiter.filter(|&delimiter| delimiter != Delimiter::SPACE) {
         Some(delimiter) => Decoder::for_rows(delimiter, options),
-        None => Decoder::new(
-            Syntax::Basket(BasketSyntax::WordsOrArray { array: Paths::root(), tentative: false }),
-            options,
-        ),
-    })
-}
-
-/// Picks day-first or month-first dates if the first records allow only one of them.
-fn settle_date_order(draft: &mut Draft, head: &Head<'_>) -> Result<()> {
-    if draft.options.time.is_empty() || draft.options.date_order.is_some() {
-        return Ok(());
-    }
-    let records = match draft.framing {
-        Framing::JsonValues | Framing::JsonArray => json::records(head, draft.framing),
-        _ => {
-            head.rows(None).filter(|row| row.start >= draft.preamble).map(|row| row.text).collect()
+        None => {
+            let words = BasketSyntax::words_or_array(Spacing::Settled(Delimiter::SPACE));
+            Decoder::new(Syntax::Basket(words), options)
         }
-    };
-    let bad_times = |date_order| {
-        let mut decoder =
-            Decoder::new(draft.syntax.clone(), &Options { date_order, ..draft.options.clone() });
-        let mut read = |text: &[u8]| {
-            decoder.header(&Record { payload: Some(text), key: Some(b"?"), timestamp: None }).err()
-        };
-        records
-            .iter()
-            .filter_map(|text| read(text))
-            .filter(|fault| fault.reason() == Reason::BadTime)
-            .collect::<Vec<_>>()
-    };
-    let unordered = bad_times(None);
-    if unordered.is_empty() {
-        return Ok(());
-    }
-    let (day_first, month_first) =
-        (bad_times(Some(DateOrder::Dmy)).len(), bad_times(Some(DateOrder::Mdy)).len());
-    if day_first != month_first {
-        let is_day_first = day_first < month_first;
-        draft.options.date_order = Some(if is_day_first { DateOrder::Dmy } else { DateOrder::Mdy });
-        draft.description += if is_day_first {
-            ", dates with the day first"
-        } else {
-            ", dates with the month first"
-        };
-    } else {
-        ensure!(day_first == unordered.len(), "{}", unordered[0]);
-    }
-    Ok(())
+    })
 }
 
 #[cfg(test)]

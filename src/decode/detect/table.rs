@@ -1,18 +1,17 @@
-use anyhow::{Result, anyhow, bail};
+use std::ops::RangeInclusive;
 
-use super::grid::{Grid, SplitRow};
+use anyhow::{Result, bail};
+
+use super::grid::{Grid, SplitRow, share};
 use super::unlabelled::{self, Reading};
-use super::{Draft, Framing, Head, delimiter};
+use super::{Draft, Framing, Head, delimiter, header};
 use crate::decode::cells::Cells;
 use crate::decode::items::within_brackets;
-use crate::decode::json::Paths;
 use crate::decode::syntax::{BasketSyntax, Syntax};
 use crate::decode::table::Table;
+use crate::decode::words::{DELIMITERS, Spacing};
 use crate::decode::{Delimiter, Field, Format, Options};
-use crate::text::{counted, printable};
-
-/// How far down a header may be, below titles and notes.
-const MAX_TITLE_ROWS: usize = 12;
+use crate::text::{counted, excerpt, printable};
 
 /// Delimited rows, with their header if they have one.
 pub struct Sheet<'a> {
@@ -23,24 +22,22 @@ pub struct Sheet<'a> {
 }
 
 pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
-    let (start, declared) = skip_notes(head, options);
-    if options.format.is_none()
-        && options.record_fields().next().is_none()
-        && has_printed_lists(head)
-    {
-        return Ok(Draft::baskets(BasketSyntax::Bracketed, options, "baskets written as lists"));
+    let (start, declared) = head.notes(options.skip_rows);
+    let is_undirected = options.format.is_none() && options.record_fields().next().is_none();
+    if is_undirected && has_printed_lists(&head.after(start)) {
+        let draft = Draft::baskets(BasketSyntax::Bracketed, options, "baskets written as lists");
+        return Ok(Draft { preamble: start, ..draft });
     }
-    let given = options
-        .delimiter
-        .or(declared)
-        .or((options.format == Some(Format::Words)).then_some(Delimiter::SPACE));
-    let found = if given.is_some() { given } else { delimiter::detect(head, start)? };
-    let has_fields = options.record_fields().next().is_some();
-    let is_column = found.is_none_or(|by| by == Delimiter::SPACE)
-        && given.is_none()
-        && is_single_column(head, start, options);
-    let delimiter = if is_column { Delimiter::COMMA } else { found.unwrap_or(Delimiter::SPACE) };
-    let sheet = Sheet::new(Grid::new(head, start, delimiter), head, options);
+    let implied = (options.format == Some(Format::Words)).then_some(Delimiter::SPACE);
+    let given = options.delimiter.or(declared).or(implied);
+    let delimiter = match given {
+        Some(delimiter) => delimiter,
+        None => match delimiter::detect(head, start)?.unwrap_or(Delimiter::SPACE) {
+            Delimiter::SPACE if is_single_column(head, start, options) => Delimiter::COMMA,
+            found => found,
+        },
+    };
+    let sheet = Sheet::new(Grid::new(head, start, delimiter), head, options)?;
 
     let mut options = options.clone();
     let reading = if options.items.is_empty() {
@@ -48,36 +45,30 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
     } else {
         Reading::Columns(options.items.clone())
     };
-    let names = sheet.header.as_ref().map(|row| row.cells.clone());
+    let mut dividing = format!("{delimiter}-separated");
     let (syntax, what) = match reading {
-        Reading::Baskets
-            if delimiter == Delimiter::SPACE && options.format.is_none() && !has_fields =>
-        {
-            let syntax =
-                BasketSyntax::WordsOrArray { array: Paths::root(), tentative: found.is_none() };
-            (Syntax::Basket(syntax), "a basket a row".to_owned())
+        Reading::Baskets if delimiter == Delimiter::SPACE && is_undirected => {
+            let spacing = spacing(&sheet.body, given.is_some(), head.is_whole());
+            if spacing == Spacing::Unknown {
+                dividing = "undivided so far".to_owned();
+            }
+            (Syntax::Basket(BasketSyntax::words_or_array(spacing)), "a basket a row".to_owned())
         }
         Reading::Baskets => {
             (Syntax::Basket(BasketSyntax::Delimited(delimiter)), "a basket a row".to_owned())
         }
-        Reading::OneHot(items) => {
-            let what = format!(
-                "one-hot with {}",
-                counted(items.iter().filter(|name| !name.is_empty()).count() as u64, "item")
-            );
-            (Syntax::OneHot(sheet.table(&options)?, items), what)
+        Reading::OneHot(names) => {
+            let what = describe_one_hot(&names);
+            (Syntax::OneHot(sheet.table(&options)?, names), what)
         }
         Reading::Columns(items) => {
             options.items = items;
             let table = sheet.table(&options)?;
             options.item_separator = sheet.item_separator(&table, &options)?;
-            let items: Vec<_> = options.items.iter().map(Field::to_string).collect();
-            let split =
-                options.item_separator.map_or_else(String::new, |by| format!(" split by {by}"));
-            (Syntax::Table(table), format!("items in column {}{split}", items.join(",")))
+            (Syntax::Table(table), describe_columns(&options))
         }
     };
-    let header = match (&names, sheet.titles) {
+    let header = match (&sheet.header, sheet.titles) {
         (None, _) if matches!(syntax, Syntax::Basket(_)) => String::new(),
         (None, _) => ", no header".to_owned(),
         (Some(_), 0) => ", with a header".to_owned(),
@@ -92,8 +83,35 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
         options,
         framing: if quotes_span_lines { Framing::QuotedLines(delimiter) } else { Framing::Lines },
         preamble: sheet.header.as_ref().map_or(start, |row| row.raw.end()),
-        description: format!("{delimiter}-separated{header}, {what}"),
+        description: format!("{dividing}{header}, {what}"),
     })
+}
+
+/// How sure it is that the rows of `words` are divided by spaces.
+fn spacing(words: &Grid<'_>, is_given: bool, is_whole: bool) -> Spacing {
+    let has_delimiter = |cell: &str| cell.bytes().any(|byte| DELIMITERS.contains(&byte));
+    // Detection has then weighed those delimiters, and found for the space.
+    if is_given || is_whole || words.cells().any(has_delimiter) {
+        Spacing::Settled(Delimiter::SPACE)
+    } else {
+        Spacing::after(words.divided_rows())
+    }
+}
+
+fn describe_one_hot(names: &[String]) -> String {
+    let unnamed = (1..).zip(names).filter(|(_, name)| name.is_empty());
+    let left_out: Vec<_> = unnamed.map(|(number, _): (usize, _)| number.to_string()).collect();
+    let items = counted((names.len() - left_out.len()) as u64, "item");
+    match left_out[..] {
+        [] => format!("one-hot with {items}"),
+        _ => format!("one-hot with {items} (all but column {})", left_out.join(",")),
+    }
+}
+
+fn describe_columns(options: &Options) -> String {
+    let items: Vec<_> = options.items.iter().map(Field::to_string).collect();
+    let split = options.item_separator.map_or_else(String::new, |by| format!(" split by {by}"));
+    format!("items in column {}{split}", items.join(","))
 }
 
 /// What divides the items in these cells, if they are lists.
@@ -104,24 +122,7 @@ pub fn list_separator<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> Optio
     let holding = |byte: &u8| cells.clone().filter(|cell| cell.as_bytes().contains(byte)).count();
     // A few commas are part of names, as in `TRAY, BREAKFAST IN BED`.
     let best = b",;|".iter().max_by_key(|byte| holding(byte))?;
-    (holding(best) * 5 >= cells.count().max(1)).then_some(Delimiter(*best))
-}
-
-/// Passes over `--skip-rows`, `# ` comments and Excel's `sep=` line, which declares the delimiter.
-fn skip_notes(head: &Head<'_>, options: &Options) -> (usize, Option<Delimiter>) {
-    let (mut start, mut declared) = (0, None);
-    for (index, row) in head.rows(None).enumerate().filter(|_| head.is_stream()) {
-        match row.text {
-            [b's', b'e', b'p', b'=', byte] | [b'"', b's', b'e', b'p', b'=', byte, b'"'] => {
-                declared = Some(Delimiter(*byte))
-            }
-            _ if index < options.skip_rows.unwrap_or(0) => {}
-            [b'#', b' ', ..] if options.skip_rows.is_none() => {}
-            _ => break,
-        }
-        start = row.end();
-    }
-    (start, declared)
+    (share(holding(best), cells.count()) >= 0.2).then_some(Delimiter(*best))
 }
 
 fn has_printed_lists(head: &Head<'_>) -> bool {
@@ -136,56 +137,28 @@ fn is_single_column(head: &Head<'_>, start: usize, options: &Options) -> bool {
     let names_it = |row: &SplitRow<'_>| {
         options.items.iter().any(|field| field.column_in(&row.cells).is_some())
     };
-    options.format == Some(Format::Csv)
-        && Grid::new(head, start, Delimiter::SPACE).divided_rows() == 0
-        || (grid.divided_rows() == 0
-            && (grid.rows.iter().any(is_quoted_list) || grid.rows.first().is_some_and(names_it)))
+    let has_words = Grid::new(head, start, Delimiter::SPACE).divided_rows() > 0;
+    let is_declared = options.format == Some(Format::Csv) && !has_words;
+    let is_evident =
+        grid.rows.iter().any(is_quoted_list) || grid.rows.first().is_some_and(names_it);
+    is_declared || (grid.divided_rows() == 0 && is_evident)
 }
 
 impl<'a> Sheet<'a> {
-    fn new(grid: Grid<'a>, head: &Head<'_>, options: &Options) -> Self {
-        match Self::find_header(&grid, options).filter(|_| head.is_stream()) {
-            Some(titles) => Self {
-                header: Some(grid.rows[titles].clone()),
-                body: grid.after(titles + 1),
-                titles,
-            },
-            None => Self { header: None, body: grid, titles: 0 },
-        }
-    }
-
-    fn find_header(grid: &Grid<'_>, options: &Options) -> Option<usize> {
-        let depth =
-            if options.skip_rows.is_some() { 1 } else { MAX_TITLE_ROWS }.min(grid.rows.len());
-        if options.header == Some(false)
-            || (options.header.is_none() && options.format == Some(Format::Words))
-        {
-            return None;
-        }
-        let names: Vec<_> = options
-            .record_fields()
-            .map(|(_, field)| field)
-            .filter(|field| field.column_numbers().is_none())
-            .collect();
-        let named_in = |row: &usize| {
-            names.iter().filter(|field| field.column_in(&grid.rows[*row].cells).is_some()).count()
+    fn new(grid: Grid<'a>, head: &Head<'_>, options: &Options) -> Result<Self> {
+        let found = head.is_stream().then(|| header::find(&grid, options, head.is_whole()));
+        let Some(titles) = found.flatten() else {
+            return Ok(Self { header: None, body: grid, titles: 0 });
         };
-        if let Some(row) = (0..depth).rev().max_by_key(named_in).filter(|row| named_in(row) > 0) {
-            return Some(row);
+        let header = grid.rows[titles].clone();
+        // No record would be rejected for it, and its garbled names may become items.
+        if str::from_utf8(header.raw.text).is_err() {
+            bail!(
+                "its header {} is not UTF-8. Name its code page, such as --encoding windows-1252",
+                excerpt(header.raw.text)
+            );
         }
-        // Titles and notes fill far fewer cells than the header under them.
-        let is_under_titles = |row: usize| {
-            grid.rows[..row]
-                .iter()
-                .all(|title| title.filled() == 1 || title.filled() * 2 <= grid.rows[row].filled())
-        };
-        let detected = (0..depth).find(|&row| {
-            is_under_titles(row)
-                && (row == 0 || grid.rows[row].filled() > 1)
-                && grid.has_header_at(row)
-        });
-        let is_needed = options.header == Some(true) || !names.is_empty();
-        detected.or((is_needed && depth > 0).then_some(0))
+        Ok(Self { header: Some(header), body: grid.after(titles + 1), titles })
     }
 
     /// The columns, for a message.
@@ -207,18 +180,20 @@ impl<'a> Sheet<'a> {
     }
 
     /// The columns that a field names.
-    pub fn columns_of(&self, flag: &str, field: &Field) -> Result<std::ops::RangeInclusive<usize>> {
-        let exists = |columns: &std::ops::RangeInclusive<usize>| {
-            *columns.start() < self.width()
-                || self.body.rows.is_empty()
-                || columns.start() < columns.end()
+    pub fn columns_of(&self, flag: &str, field: &Field) -> Result<RangeInclusive<usize>> {
+        let has_no_data = self.body.rows.is_empty();
+        let may_exist = |columns: &RangeInclusive<usize>| {
+            let is_range = columns.start() < columns.end();
+            is_range || has_no_data || *columns.start() < self.width()
         };
-        let named =
-            || Some(field.column_in(&self.header.as_ref()?.cells)?).map(|column| column..=column);
-        let columns = field.column_numbers().filter(exists).or_else(named);
-        columns
-            .or((self.header.is_none() && self.body.rows.is_empty()).then_some(0..=0))
-            .ok_or_else(|| anyhow!("{flag} {field}: there is no such column. {}", self.listing()))
+        if let Some(columns) = field.column_numbers().filter(may_exist) {
+            return Ok(columns);
+        }
+        match self.header.as_ref().map(|header| field.column_in(&header.cells)) {
+            Some(Some(column)) => Ok(column..=column),
+            None if has_no_data => Ok(0..=0),
+            _ => bail!("{flag} {field}: there is no such column. {}", self.listing()),
+        }
     }
 
     fn table(&self, options: &Options) -> Result<Table> {

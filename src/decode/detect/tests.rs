@@ -1,11 +1,14 @@
 use super::*;
+use crate::decode::Record;
 
 /// The baskets that `text` is read as, with items joined by `+` and baskets by a space.
 fn read_with(text: &str, options: &Options) -> Result<String, String> {
     let head = Head::Stream { text: text.as_bytes(), is_whole: true };
     let mut layout = detect(&head, options).map_err(|error| error.to_string())?;
     let records = match layout.framing {
-        Framing::JsonArray | Framing::JsonValues => json::records(&head, layout.framing),
+        Framing::JsonArray | Framing::JsonValues => {
+            json::records(&head.after(layout.preamble), layout.framing)
+        }
         Framing::QuotedLines(by) => {
             head.rows(Some(by)).filter(|r| r.start >= layout.preamble).map(|r| r.text).collect()
         }

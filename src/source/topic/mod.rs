@@ -6,16 +6,20 @@ mod offsets;
 mod queue;
 mod reader;
 
-use anyhow::{Context, Result};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
 use tracing::info;
 
+use super::registry::Registry;
 use super::{Event, Source, Vitals};
-use crate::decode::{Decoder, Head, Options, detect};
+use crate::decode::{Catalog, Decoder, Options, Schemas, detect_messages};
 pub use crate::kafka::Rebalance;
 use crate::pipeline::Standing;
 use crate::sample::PartitionId;
 use crate::store::Position;
 pub use offsets::Start;
+use reader::BOUNDED_PATIENCE;
 pub use reader::{Fetched, TopicReader};
 
 /// A topic's messages as records.
@@ -23,6 +27,7 @@ pub struct TopicSource {
     /// The topic.
     pub reader: TopicReader,
     options: Options,
+    registry: Option<Registry>,
     decoder: Option<Decoder>,
     /// Whether the decoder comes from real payloads, and not from a run of tombstones.
     is_detected: bool,
@@ -31,17 +36,33 @@ pub struct TopicSource {
 impl TopicSource {
     /// Reads records as `options` say, detecting the rest from the first messages.
     pub fn new(reader: TopicReader, options: Options) -> Self {
-        Self { reader, options, decoder: None, is_detected: false }
+        let registry = match &options.schemas {
+            Some(Schemas::Registry(access)) => {
+                Some(Registry::new(access, options.reads_message_key()))
+            }
+            Some(Schemas::Local(_)) | None => None,
+        };
+        Self { reader, options, registry, decoder: None, is_detected: false }
     }
 
-    fn detect_layout(&mut self) -> Result<Decoder> {
+    /// The registry's schemas for the batch, or `None` if it has to wait for them.
+    fn resolve_schemas(&mut self) -> Result<Option<Catalog>> {
+        let Some(registry) = &mut self.registry else { return Ok(Some(Catalog::new())) };
+        let catalog = registry.resolve(self.reader.batch())?;
+        if let Some((lasted, trouble)) = registry.outage().current() {
+            let may_wait = !self.reader.stops_at_ends() || lasted < BOUNDED_PATIENCE;
+            ensure!(may_wait, "{trouble}; run again when it is back");
+        }
+        Ok(catalog)
+    }
+
+    fn detect_layout(&mut self, catalog: &Catalog) -> Result<Decoder> {
         let (batch, address) = (self.reader.batch(), self.reader.address());
-        let payloads: Vec<_> =
-            (0..batch.count()).filter_map(|index| batch.record(index).payload).collect();
-        self.is_detected = payloads.iter().any(|payload| !payload.trim_ascii().is_empty());
-        let head = Head::Messages { payloads, is_whole: self.reader.stops_at_ends() };
-        let layout =
-            detect(&head, &self.options).with_context(|| format!("cannot read {address}"))?;
+        let payloads = (0..batch.count()).filter_map(|index| batch.record(index).payload).collect();
+        let layout;
+        (layout, self.is_detected) =
+            detect_messages(payloads, self.reader.stops_at_ends(), &self.options, catalog)
+                .with_context(|| format!("cannot read {address}"))?;
         if self.is_detected {
             info!("reading {address} as {}", layout.description);
         }
@@ -53,10 +74,15 @@ impl Source for TopicSource {
     fn poll(&mut self, held: &[PartitionId]) -> Result<Event<'_>> {
         Ok(match self.reader.fetch(held)? {
             Fetched::Messages => {
-                let decoder = match self.decoder.take().filter(|_| self.is_detected) {
-                    Some(decoder) => decoder,
-                    None => self.detect_layout()?,
+                let Some(catalog) = self.resolve_schemas()? else {
+                    self.reader.put_back();
+                    return Ok(Event::Quiet);
                 };
+                let mut decoder = match self.decoder.take().filter(|_| self.is_detected) {
+                    Some(decoder) => decoder,
+                    None => self.detect_layout(&catalog)?,
+                };
+                decoder.learn(catalog);
                 Event::Records(self.reader.batch(), self.decoder.insert(decoder))
             }
             Fetched::Gap(gap) => Event::Gap(gap),
@@ -74,6 +100,13 @@ impl Source for TopicSource {
     }
 
     fn vitals(&self) -> Vitals {
-        self.reader.vitals()
+        let of_brokers = self.reader.vitals();
+        let Some(registry) = &self.registry else { return of_brokers };
+        let outage = registry.outage().clone();
+        Arc::new(move || {
+            let mut health = of_brokers();
+            health.trouble = health.trouble.or_else(|| Some(outage.current()?.1));
+            health
+        })
     }
 }

@@ -18,7 +18,7 @@ use crate::source::{Gap, Vitals};
 use crate::text::counted;
 
 /// How long a run that is meant to end waits for brokers that have gone.
-const BOUNDED_PATIENCE: Duration = Duration::from_secs(30);
+pub(super) const BOUNDED_PATIENCE: Duration = Duration::from_secs(30);
 
 const DEFAULTS: [(&str, &str); 7] = [
     // Assigning needs a group's name, though a tail never joins it or commits to it.
@@ -59,6 +59,8 @@ pub enum Fetched {
 /// Reads some or all partitions of a topic, a batch from each in turn.
 pub struct TopicReader {
     messages: Messages,
+    /// The partition and first offset of `messages`, while they count as unread.
+    put_back: Option<(PartitionId, i64)>,
     partitions: BTreeMap<PartitionId, Partition>,
     pub(super) consumer: Arc<BaseConsumer<Context>>,
     address: Address,
@@ -116,6 +118,7 @@ impl TopicReader {
         .with_context(|| format!("cannot find where {address} ends"))?;
         Ok(Self {
             messages: Messages::new(&address.topic),
+            put_back: None,
             partitions: BTreeMap::new(),
             monitor: Monitor::start(&consumer, address, ends)?,
             consumer,
@@ -179,15 +182,23 @@ impl TopicReader {
         &self.messages
     }
 
+    /// Takes the batch as unread, so that the next fetch gives it again.
+    pub(super) fn put_back(&mut self) {
+        self.put_back = Some((self.messages.partition(), self.messages.ordinal(0) as i64));
+    }
+
     /// The next offset of each partition assigned.
     pub fn offsets(&self) -> Offsets {
-        self.partitions.iter().map(|(&id, partition)| (id, partition.next)).collect()
+        let mut offsets: Offsets = self.partitions.iter().map(|(&id, p)| (id, p.next)).collect();
+        offsets.extend(self.put_back);
+        offsets
     }
 
     /// What is known about each partition's messages still to come.
     pub fn standings(&self) -> Vec<(PartitionId, Standing)> {
         let sighting = self.monitor.sighting();
         let standing = |id, partition: &Partition| match partition {
+            _ if self.put_back.is_some_and(|(waiting, _)| waiting == id) => Standing::Behind,
             Partition { is_finished: true, .. } => Standing::Finished,
             Partition { at_end: true, next, .. } if sighting.confirms_end(id, *next) => {
                 Standing::CaughtUp
@@ -244,12 +255,16 @@ impl TopicReader {
 
     pub(super) fn forget_partitions(&mut self) {
         self.messages.retain(|_| false);
+        self.put_back = None;
         self.partitions.clear();
         self.monitor.sighting().next.clear();
     }
 
     /// Takes the next partition's waiting messages, passing over those `held`.
     pub fn fetch(&mut self, held: &[PartitionId]) -> Result<Fetched> {
+        if self.put_back.take().is_some() {
+            return self.serve(Duration::ZERO).map(|()| Fetched::Messages);
+        }
         if self.served_at.elapsed() > Duration::from_millis(50) {
             self.serve(Duration::ZERO)?;
             self.follow_topic()?;

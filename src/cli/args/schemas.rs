@@ -1,0 +1,114 @@
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use ureq::http::Uri;
+use ureq::tls::{Certificate, PemItem, parse_pem};
+
+use crate::cli::values::read_text;
+use crate::cli::{Usage, require};
+use crate::decode::{RegistryAccess, Schema, Schemas};
+
+/// The URL and the credentials are checked here and not by clap, whose errors quote the value.
+#[derive(Args)]
+#[command(next_help_heading = "Avro and Protobuf on Kafka")]
+pub struct Encoded {
+    /// Look up the schemas of messages in Confluent's framing here
+    #[arg(long, value_name = "URL")]
+    schema_registry: Option<String>,
+
+    /// The registry's basic authentication; safer as TOPSETS_SCHEMA_REGISTRY_AUTH
+    #[arg(long, value_name = "USER:PASSWORD")]
+    schema_registry_auth: Option<String>,
+
+    /// Trust the authorities in this PEM file for the registry, and not the system's
+    #[arg(long, value_name = "FILE")]
+    schema_registry_ca: Option<PathBuf>,
+
+    /// Use this .avsc or .proto file instead of a registry; repeat it for Avro schemas that the first names
+    #[arg(long, value_name = "FILE")]
+    schema: Vec<PathBuf>,
+
+    /// The type of unframed Protobuf messages, if --schema defines several
+    #[arg(long, value_name = "NAME")]
+    schema_message: Option<String>,
+}
+
+impl Encoded {
+    pub fn schemas(&self, is_kafka: bool) -> Result<Option<Schemas>> {
+        let Some((root, references)) = self.schema.split_first() else {
+            require!(self.schema_message.is_none(), "--schema-message needs a --schema");
+            let access = self.schema_registry.as_deref().map(|url| self.access(url));
+            return Ok(access.transpose()?.map(Schemas::Registry));
+        };
+        require!(is_kafka, "--schema is for a Kafka SOURCE");
+        let schema = self.load(root, references).map_err(|error| {
+            Usage(format!("cannot read --schema {}: {error:#}", root.display()))
+        })?;
+        Ok(Some(Schemas::Local(Arc::new(schema))))
+    }
+
+    fn load(&self, root: &Path, references: &[PathBuf]) -> Result<Schema> {
+        let text = read_text(root)?;
+        if text.trim_start().starts_with(['{', '[', '"']) {
+            ensure!(!text.contains("\"$schema\""), "JSON needs no schema; drop the flag");
+            let read = |path: &PathBuf| {
+                read_text(path).map_err(|error| anyhow::anyhow!("{}: {error}", path.display()))
+            };
+            return Schema::avro(&text, &references.iter().map(read).collect::<Result<Vec<_>>>()?);
+        }
+        ensure!(references.is_empty(), "give one .proto file; its imports are found beside it");
+        // Imports are written from the top of a tree of .proto files, which may be any level up.
+        let folders: Vec<_> =
+            std::path::absolute(root)?.ancestors().skip(1).map(Path::to_owned).collect();
+        let import =
+            move |name: &str| folders.iter().find_map(|folder| read_text(&folder.join(name)).ok());
+        Schema::protobuf(&text, import, self.schema_message.as_deref())
+    }
+
+    fn access(&self, url: &str) -> Result<RegistryAccess> {
+        require!(
+            !url.contains(['@', '?']),
+            "--schema-registry takes no credentials or query; pass --schema-registry-auth USER:PASSWORD"
+        );
+        let is_web = |uri: Uri| {
+            let has_port = uri.authority().is_some_and(|all| all.as_str() != all.host());
+            matches!(uri.scheme_str(), Some("http" | "https")) && has_port == uri.port().is_some()
+        };
+        require!(
+            url.parse().is_ok_and(is_web),
+            "give --schema-registry one URL, such as https://host:8081"
+        );
+        require!(
+            self.schema_registry_auth.as_ref().is_none_or(|auth| auth.contains(':')),
+            "give --schema-registry-auth as USER:PASSWORD"
+        );
+        let authorities = self.schema_registry_ca.as_deref().map(read_authorities);
+        Ok(RegistryAccess {
+            url: url.trim_end_matches('/').to_owned(),
+            credentials: self.schema_registry_auth.clone(),
+            authorities: authorities.transpose()?.unwrap_or_default(),
+        })
+    }
+}
+
+fn read_authorities(path: &Path) -> Result<Vec<Certificate<'static>>> {
+    let shown = path.display();
+    let pem = read_text(path)
+        .map_err(|error| Usage(format!("cannot read --schema-registry-ca {shown}: {error}")))?;
+    let certificate = |item| match item {
+        Ok(PemItem::Certificate(certificate)) => Some(certificate),
+        _ => None,
+    };
+    let authorities: Vec<_> =
+        parse_pem(pem.as_bytes()).take_while(Result::is_ok).filter_map(certificate).collect();
+    require!(!authorities.is_empty(), "--schema-registry-ca {shown} holds no PEM certificate");
+    Ok(authorities)
+}
+
+impl std::fmt::Debug for Encoded {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Encoded").finish_non_exhaustive()
+    }
+}

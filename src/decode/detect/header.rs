@@ -1,0 +1,145 @@
+//! Tells a row of column names from a row of data.
+
+use std::collections::HashSet;
+
+use super::grid::{Grid, is_flag, is_numeric, share, share_of, split_number};
+use crate::decode::field::fold;
+use crate::decode::{Delimiter, Format, Options};
+
+/// How far down a header may be, below titles and notes.
+const MAX_TITLE_ROWS: usize = 12;
+
+/// Words that name a column far more often than they name an item.
+const COLUMN_WORDS: &str = "item items itemid itemname product products productid productname sku \
+    basket basketid transaction transactions transactionid tid id orderid invoice invoiceno \
+    session sessionid userid user customer customerid visitor url page timestamp date";
+
+/// The index of the header among the first rows, if there is one.
+pub fn find(grid: &Grid<'_>, options: &Options, is_whole: bool) -> Option<usize> {
+    let may_have_one = options.header.unwrap_or(options.format != Some(Format::Words));
+    if !may_have_one || grid.rows.is_empty() {
+        return None;
+    }
+    let depth = if options.skip_rows.is_some() { 1 } else { MAX_TITLE_ROWS.min(grid.rows.len()) };
+    let fields = options.record_fields().map(|(_, field)| field);
+    let names: Vec<_> = fields.filter(|field| field.column_numbers().is_none()).collect();
+    let names_in = |&row: &usize| {
+        names.iter().filter(|name| name.column_in(&grid.rows[row].cells).is_some()).count()
+    };
+    // Reversed, since the last of equals wins.
+    let named = (0..depth).rev().max_by_key(names_in).filter(|row| names_in(row) > 0);
+    let detected = || (0..depth).find(|&row| is_under_titles(grid, row) && is_header(grid, row));
+    let is_needed = options.header == Some(true) || !names.is_empty();
+    let came_alone = !is_whole && is_lone_header(grid);
+    named.or_else(detected).or((is_needed || came_alone).then_some(0))
+}
+
+/// Titles and notes fill far fewer cells than the header under them.
+fn is_under_titles(grid: &Grid<'_>, index: usize) -> bool {
+    let filled = grid.rows[index].filled();
+    grid.rows[..index].iter().all(|title| title.filled() * 2 <= filled)
+}
+
+/// Whether all that a live stream has sent so far is plainly a header.
+fn is_lone_header(grid: &Grid<'_>) -> bool {
+    let [row] = &grid.rows[..] else { return false };
+    grid.delimiter != Delimiter::SPACE
+        && row.cells.len() > 1
+        && row.cells.iter().all(|cell| is_column_word(cell))
+}
+
+fn is_header(grid: &Grid<'_>, index: usize) -> bool {
+    let cells = &grid.rows[index].cells;
+    let mut body = grid.after(index + 1);
+    // Files joined with `cat` repeat their header.
+    body.rows.retain(|row| row.cells != *cells);
+    let names = cells.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
+    let candidate = Candidate { cells, names, below: body.cells().collect(), body: &body };
+    if !candidate.has_the_shape() {
+        return false;
+    }
+    if candidate.tops_flags() {
+        return share_of(&candidate.names, |name| is_flag(name)) < 0.5;
+    }
+    !candidate.recurs_below()
+        && (candidate.is_worded() || candidate.is_numbered() || candidate.is_text_over_numbers())
+}
+
+/// A row that may be the header, and what lies under it.
+struct Candidate<'a> {
+    cells: &'a [String],
+    /// The cells that are filled.
+    names: Vec<&'a str>,
+    body: &'a Grid<'a>,
+    /// Every cell of the body.
+    below: HashSet<&'a str>,
+}
+
+impl Candidate<'_> {
+    fn has_the_shape(&self) -> bool {
+        let is_distinct = self.names.iter().collect::<HashSet<_>>().len() == self.names.len();
+        let is_title = self.names.len() == 1 && self.body.widest() > self.cells.len().min(2);
+        let lines_up =
+            self.body.delimiter != Delimiter::SPACE || self.body.width() == Some(self.cells.len());
+        !self.body.rows.is_empty() && is_distinct && !is_title && lines_up
+    }
+
+    /// Whether most columns hold yes and no, as in a one-hot table.
+    fn tops_flags(&self) -> bool {
+        let columns = self.cells.len();
+        let flags = (0..columns).filter(|&column| self.body.holds_flags(column)).count();
+        // `x`, `y`, `t` and `f` are flags, but also the items of many a first try.
+        let is_letter_above =
+            |cell: &&str| cell.len() == 1 && !is_numeric(cell) && self.names.contains(cell);
+        flags >= 2
+            && share(flags, columns) > 0.5
+            && self.body.is_rectangular()
+            && !self.below.iter().all(is_letter_above)
+            && !self.names.iter().all(|name| is_flag(name))
+    }
+
+    fn recurs_below(&self) -> bool {
+        self.names.iter().any(|name| self.below.contains(name))
+    }
+
+    fn is_worded(&self) -> bool {
+        share_of(&self.names, |name| is_column_word(name)) >= 0.5
+    }
+
+    /// `Item 1, Item 2`, unless the items themselves are called so.
+    fn is_numbered(&self) -> bool {
+        let mut stems_below = self.below.iter().filter_map(|cell| Some(split_number(cell)?.0));
+        numbered_columns(self.cells).is_some_and(|(_, stem)| stems_below.all(|other| other != stem))
+    }
+
+    fn is_text_over_numbers(&self) -> bool {
+        let columns = self.cells.len();
+        let spans_body =
+            columns > 1 && self.body.rows.iter().all(|row| row.filled() <= columns + 1);
+        let tops_numbers = |column: usize| {
+            !self.cells[column].is_empty() && self.body.column_is(column, is_numeric)
+        };
+        spans_body
+            && !self.names.iter().any(|name| is_numeric(name))
+            && (0..columns).any(tops_numbers)
+    }
+}
+
+fn is_column_word(cell: &str) -> bool {
+    let folded = fold(cell);
+    COLUMN_WORDS.split(' ').any(|word| word == folded)
+}
+
+/// Where a final run of columns such as `Item 1, Item 2` or `0, 1, 2` starts, and their stem.
+pub fn numbered_columns(names: &[String]) -> Option<(usize, String)> {
+    let end = names.iter().rposition(|name| !name.is_empty())?;
+    let (stem, mut number) = split_number(&names[end])?;
+    let mut start = end;
+    while start > 0
+        && number > 0
+        && split_number(&names[start - 1]) == Some((stem.clone(), number - 1))
+    {
+        (start, number) = (start - 1, number - 1);
+    }
+    (start < end && number <= 1).then_some((start, stem))
+}

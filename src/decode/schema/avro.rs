@@ -1,0 +1,179 @@
+//! Avro's binary encoding.
+//!
+//! `apache_avro` parses the schemas. Its decoder is not used, since it builds a tree for each
+//! message, and this needs only text, of a size and depth that a message cannot dictate.
+
+use std::collections::HashMap;
+
+use anyhow::Result;
+use apache_avro::Schema;
+use apache_avro::schema::{DecimalSchema, InnerDecimalSchema, Name, ResolvedSchema, UuidSchema};
+use jiff::civil::{Date, Time};
+use jiff::{SignedDuration, Span};
+
+use super::output::Output;
+use super::wire::Cursor;
+use crate::decode::Fault;
+
+/// A writer's schema, with every type that it names.
+#[derive(Debug)]
+pub struct Avro {
+    root: Schema,
+    named: HashMap<Name, Schema>,
+}
+
+impl Avro {
+    pub(super) fn parse<'a>(
+        text: &str,
+        references: impl IntoIterator<Item = &'a String>,
+    ) -> Result<Self> {
+        let (root, references) = Schema::parse_str_with_list(text, references)?;
+        let resolved =
+            ResolvedSchema::new_with_schemata(references.iter().chain([&root]).collect())?;
+        let named = resolved.get_names().iter().map(|(name, &named)| (name.clone(), named.clone()));
+        Ok(Self { named: named.collect(), root })
+    }
+
+    pub(super) fn write(&self, body: &[u8], text: &mut Vec<u8>) -> Result<(), Fault> {
+        let mut input = Cursor(body);
+        match &self.root {
+            // Confluent's serializers write these without a length.
+            Schema::Bytes => text.extend_from_slice(input.take(body.len())?),
+            Schema::String => text.extend_from_slice(input.bytes()?),
+            root => self.value(root, &mut input, &mut Output::new(text))?,
+        }
+        match input.0 {
+            [] => Ok(()),
+            _ => Err(Fault::undecodable("it goes on after the schema's last field")),
+        }
+    }
+
+    fn value(&self, schema: &Schema, input: &mut Cursor, out: &mut Output) -> Result<(), Fault> {
+        match schema {
+            Schema::Null => out.scalar(()),
+            Schema::Boolean => out.scalar(choose(&[false, true], input.array::<1>()?[0].into())?),
+            Schema::Int | Schema::Long => out.scalar(input.long()?),
+            Schema::Float => out.scalar(f32::from_le_bytes(input.array()?)),
+            Schema::Double => out.scalar(f64::from_le_bytes(input.array()?)),
+            Schema::String | Schema::Uuid(UuidSchema::String) => out.scalar(string(input)?),
+            Schema::Bytes | Schema::BigDecimal => out.binary(input.bytes()?),
+            Schema::Fixed(fixed) | Schema::Duration(fixed) => out.binary(input.take(fixed.size)?),
+            Schema::Uuid(UuidSchema::Bytes) => uuid(input.bytes()?, out),
+            Schema::Uuid(UuidSchema::Fixed(fixed)) => uuid(input.take(fixed.size)?, out),
+            Schema::Decimal(schema) => decimal(schema, input, out)?,
+            Schema::Enum(names) => out.scalar(choose(&names.symbols, input.size()?)?),
+            Schema::Date => date(input.long()?, out),
+            Schema::TimeMillis => time_of_day(SignedDuration::from_millis(input.long()?), out),
+            Schema::TimeMicros => time_of_day(SignedDuration::from_micros(input.long()?), out),
+            Schema::TimestampMillis | Schema::LocalTimestampMillis => {
+                out.instant(i128::from(input.long()?) * 1_000_000)
+            }
+            Schema::TimestampMicros | Schema::LocalTimestampMicros => {
+                out.instant(i128::from(input.long()?) * 1000)
+            }
+            Schema::TimestampNanos | Schema::LocalTimestampNanos => {
+                out.instant(input.long()?.into())
+            }
+            Schema::Union(union) => {
+                self.value(choose(union.variants(), input.size()?)?, input, out)?
+            }
+            Schema::Ref { name } => {
+                let unknown = || Fault::undecodable(format!("its schema does not define {name}"));
+                self.value(self.named.get(name).ok_or_else(unknown)?, input, out)?
+            }
+            Schema::Record(record) => {
+                out.open(b'{')?;
+                for field in &record.fields {
+                    out.key(&field.name)?;
+                    self.value(&field.schema, input, out)?;
+                }
+                out.close(b'}');
+            }
+            Schema::Array(array) => {
+                out.open(b'[')?;
+                each_entry(input, |input| {
+                    out.element()?;
+                    self.value(&array.items, input, out)
+                })?;
+                out.close(b']');
+            }
+            Schema::Map(map) => {
+                out.open(b'{')?;
+                each_entry(input, |input| {
+                    out.key(string(input)?)?;
+                    self.value(&map.types, input, out)
+                })?;
+                out.close(b'}');
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Arrays and maps come in blocks. A negative count is followed by the block's length in bytes.
+fn each_entry<'a>(
+    input: &mut Cursor<'a>,
+    mut read: impl FnMut(&mut Cursor<'a>) -> Result<(), Fault>,
+) -> Result<(), Fault> {
+    loop {
+        let count = input.long()?;
+        match count {
+            0 => return Ok(()),
+            ..0 => _ = input.size()?,
+            1.. => {}
+        }
+        (0..count.unsigned_abs()).try_for_each(|_| read(input))?;
+    }
+}
+
+fn choose<T>(choices: &[T], index: usize) -> Result<&T, Fault> {
+    let beyond = || format!("it picks choice {index} where the schema has {}", choices.len());
+    choices.get(index).ok_or_else(|| Fault::undecodable(beyond()))
+}
+
+fn string<'a>(input: &mut Cursor<'a>) -> Result<&'a str, Fault> {
+    str::from_utf8(input.bytes()?).map_err(|_| Fault::undecodable("a string in it is not UTF-8"))
+}
+
+fn uuid(bytes: &[u8], out: &mut Output) {
+    match apache_avro::Uuid::from_slice(bytes) {
+        Ok(uuid) => out.plain(uuid),
+        Err(_) => out.binary(bytes),
+    }
+}
+
+fn date(epoch_days: i64, out: &mut Output) {
+    let epoch = Date::constant(1970, 1, 1);
+    match Span::new().try_days(epoch_days).and_then(|days| epoch.checked_add(days)) {
+        Ok(date) => out.plain(date),
+        Err(_) => out.plain(format_args!("{epoch_days} days")),
+    }
+}
+
+fn time_of_day(since_midnight: SignedDuration, out: &mut Output) {
+    match Time::midnight().checked_add(since_midnight) {
+        Ok(time) => out.plain(time),
+        Err(_) => out.plain(since_midnight),
+    }
+}
+
+/// Writes up to 38 digits as a number with its point, and anything longer as binary.
+fn decimal(schema: &DecimalSchema, input: &mut Cursor, out: &mut Output) -> Result<(), Fault> {
+    let bytes = match &schema.inner {
+        InnerDecimalSchema::Bytes => input.bytes()?,
+        InnerDecimalSchema::Fixed(fixed) => input.take(fixed.size)?,
+    };
+    let unit = u32::try_from(schema.scale).ok().and_then(|scale| 10_u128.checked_pow(scale));
+    let (Some(unit), 1..=16) = (unit, bytes.len()) else {
+        out.binary(bytes);
+        return Ok(());
+    };
+    let sign_extension = i128::from(bytes[0].cast_signed() >> 7);
+    let unscaled = bytes.iter().fold(sign_extension, |high, &byte| high << 8 | i128::from(byte));
+    let (sign, digits) = (if unscaled < 0 { "-" } else { "" }, unscaled.unsigned_abs());
+    match schema.scale {
+        0 => out.plain(unscaled),
+        scale => out.plain(format_args!("{sign}{}.{:0scale$}", digits / unit, digits % unit)),
+    }
+    Ok(())
+}

@@ -1,0 +1,174 @@
+//! The Schema Registry's REST API.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Deserialize;
+use ureq::Agent;
+use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
+
+use crate::decode::{RegistryAccess, Schema, SchemaId};
+use crate::text::printable;
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_ANSWER_BYTES: u64 = 8 << 20;
+/// The most schemas that one may refer to, directly or not.
+const MAX_REFERENCES: usize = 256;
+
+/// Why a schema was not had.
+#[derive(Debug)]
+pub enum Setback {
+    /// Waiting may mend it.
+    Outage(String),
+    /// The settings are wrong, so no schema will be had.
+    Refusal(String),
+    /// This one is missing or broken.
+    Unusable(String),
+}
+
+/// Makes blocking requests to one registry.
+pub struct Client {
+    agent: Agent,
+    access: RegistryAccess,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Registered {
+    schema: String,
+    schema_type: Option<String>,
+    references: Option<Vec<Reference>>,
+}
+
+#[derive(Deserialize)]
+struct Reference {
+    name: String,
+    subject: String,
+    version: i64,
+}
+
+#[derive(Deserialize)]
+struct Complaint {
+    error_code: u32,
+}
+
+impl Client {
+    pub fn new(access: RegistryAccess) -> Self {
+        let roots = match &access.authorities[..] {
+            [] => RootCerts::PlatformVerifier,
+            authorities => RootCerts::new_with_certs(authorities),
+        };
+        let tls = TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(roots);
+        let config = Agent::config_builder()
+            .tls_config(tls.build())
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .timeout_global(Some(TIMEOUT));
+        Self { agent: config.build().new_agent(), access }
+    }
+
+    /// Fetches a schema with all that it refers to.
+    pub fn schema(&self, id: SchemaId) -> Result<Schema, Setback> {
+        let root = self.get(&format!("/schemas/ids/{id}"))?;
+        let references = self.follow(root.references.unwrap_or_default())?;
+        let parsed = match root.schema_type.as_deref() {
+            None | Some("AVRO") => {
+                Schema::avro(&root.schema, references.iter().map(|(_, text)| text))
+            }
+            Some("PROTOBUF") => {
+                let files = BTreeMap::from_iter(references);
+                Schema::protobuf(&root.schema, move |name| files.get(name).cloned(), None)
+            }
+            Some("JSON") => Ok(Schema::Json),
+            Some(other) => Err(anyhow::anyhow!("its type {other} is not supported")),
+        };
+        parsed.map_err(|error| Setback::Unusable(printable(&error.to_string()).into_owned()))
+    }
+
+    /// The name and text of each schema that `direct` lead to, after those that it refers to.
+    fn follow(&self, direct: Vec<Reference>) -> Result<Vec<(String, String)>, Setback> {
+        let (mut seen, mut found) = (Vec::new(), Vec::new());
+        direct.into_iter().try_for_each(|next| self.visit(next, &mut seen, &mut found))?;
+        Ok(found)
+    }
+
+    fn visit(
+        &self,
+        Reference { name, subject, version }: Reference,
+        seen: &mut Vec<String>,
+        found: &mut Vec<(String, String)>,
+    ) -> Result<(), Setback> {
+        if seen.contains(&name) {
+            return Ok(());
+        }
+        seen.push(name.clone());
+        if seen.len() > MAX_REFERENCES {
+            return Err(Setback::Unusable(format!("it has over {MAX_REFERENCES} references")));
+        }
+        // Old messages outlive the soft deletion of a version that their schema refers to.
+        let path = format!("/subjects/{}/versions/{version}?deleted=true", escape(&subject));
+        let registered = self.get(&path)?;
+        for next in registered.references.unwrap_or_default() {
+            self.visit(next, seen, found)?;
+        }
+        found.push((name, registered.schema));
+        Ok(())
+    }
+
+    fn get(&self, path: &str) -> Result<Registered, Setback> {
+        let mut request = (self.agent.get(format!("{}{path}", self.access.url)))
+            .header("Accept", "application/vnd.schemaregistry.v1+json, application/json");
+        if let Some(credentials) = &self.access.credentials {
+            let basic = format!("Basic {}", BASE64_STANDARD.encode(credentials));
+            request = request.header("Authorization", basic);
+        }
+        let mut response = request.call().map_err(judge)?;
+        let body = response.body_mut().with_config().limit(MAX_ANSWER_BYTES).read_to_vec();
+        let (status, body) = (response.status(), body.map_err(judge)?);
+        let not_a_registry = || {
+            Setback::Refusal(format!(
+                "it answers {path} with {status} and no schema; check --schema-registry"
+            ))
+        };
+        // A plain 404 means a wrong URL, while 404xx names something that the registry lacks.
+        let lacks_it = || {
+            serde_json::from_slice(&body)
+                .is_ok_and(|Complaint { error_code }| error_code / 100 == 404)
+        };
+        match status.as_u16() {
+            200 => serde_json::from_slice(&body).map_err(|_| not_a_registry()),
+            404 if lacks_it() => Err(Setback::Unusable(format!("the registry has no {path}"))),
+            401 | 403 => Err(Setback::Refusal(format!(
+                "it answers {status}; give a user who may read schemas in --schema-registry-auth"
+            ))),
+            408 | 429 | 500.. => Err(Setback::Outage(status.to_string())),
+            _ => Err(not_a_registry()),
+        }
+    }
+}
+
+fn judge(error: ureq::Error) -> Setback {
+    let cause = error.to_string();
+    match error {
+        // A server that is restarting breaks off handshakes too, so not every TLS error is final.
+        ureq::Error::NativeTls(_) if cause.contains("certificate") => Setback::Refusal(format!(
+            "its certificate is not trusted; for a private authority, pass --schema-registry-ca ({cause})"
+        )),
+        ureq::Error::NativeTls(_) if cause.contains("wrong version number") => {
+            Setback::Refusal("it does not speak TLS; write its URL with http://".to_owned())
+        }
+        ureq::Error::BadUri(_) | ureq::Error::Http(_) => Setback::Refusal(cause),
+        ureq::Error::BodyExceedsLimit(_) => Setback::Unusable(cause),
+        _ => Setback::Outage(cause),
+    }
+}
+
+/// A subject as one segment of a path. Those of Protobuf imports hold slashes.
+fn escape(subject: &str) -> String {
+    let escaped = subject.bytes().map(|byte| match byte {
+        b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'.' | b'_' => char::from(byte).into(),
+        _ => format!("%{byte:02X}"),
+    });
+    escaped.collect::<Vec<String>>().concat()
+}
