@@ -87,7 +87,7 @@ impl Encoded {
         let authorities = self.schema_registry_ca.as_deref().map(read_authorities);
         Ok(RegistryAccess {
             url: url.trim_end_matches('/').to_owned(),
-            credentials: self.schema_registry_auth.clone(),
+            credentials: self.schema_registry_auth.as_deref().map(|auth| auth.trim().to_owned()),
             authorities: authorities.transpose()?.unwrap_or_default(),
         })
     }

@@ -120,7 +120,7 @@ pub fn share_of<T>(all: impl IntoIterator<Item = T>, test: impl Fn(T) -> bool) -
 
 /// Whether a cell says yes or no.
 pub fn is_flag(cell: &str) -> bool {
-    is_set(cell.as_bytes()).is_some()
+    is_set(cell.as_bytes()).is_some() || matches!(cell.parse::<f64>(), Ok(0.0 | 1.0))
 }
 
 /// Whether a cell is a number, a date or a time.

@@ -47,6 +47,8 @@ fn baskets_are_found_however_they_were_saved() {
         "2,tea,jam\n1,bun\n2,tea,bun\n",
         "\"tea,jam\"\nbun\n\"tea,bun\"\n",
         "tea,jam,bun\n1,1,0\n0,0,1\n1,0,1\n",
+        "tea,jam,bun\n1,2,0\n0,0,1\n1,0,1\n",
+        "tea,jam,bun\n1.00E+00,1,0\n0.00E+00,0,1\n1.00E+00,0,1\n",
         "id;tea;jam;bun\n1;TRUE;true;False\n2;;no;yes\n3;1;0;1\n",
         "@CONVERTED_FROM_TEXT\n@ITEM=1=tea\n@ITEM=2=jam\n1 2\nbun\n1 bun",
         "tea -1 jam -1 -2\nbun -1 -2\ntea bun -1 -2\n",
@@ -90,6 +92,11 @@ fn plain_baskets_are_not_mistaken_for_tables() {
         ("x,y,t\nx,y,t\nx,y,f\n", "x+y+t x+y+t x+y+f"),
         ("item1,item2\nitem3,item4\n", "item1+item2 item3+item4"),
         ("[home] [cart]\n#rust #go\n", "[home]+[cart] #rust+#go"),
+        ("2,0,1\n2,0,1\n", "2+0+1 2+0+1"),
+        ("page,item\npage,item\n", "page+item page+item"),
+        ("item14,item17\nitem14,item7\nitem8,item21\n", "item14+item17 item14+item7 item8+item21"),
+        ("/a?at=1,2 /b;id=3\n/a?at=1,2\n", "/a?at=1,2+/b;id=3 /a?at=1,2"),
+        ("/a, /b\n/a,/c\n", "/a+/b /a+/c"),
         ("whole milk\tsoda\nwhole milk\n", "whole milk+soda whole milk"),
         ("cafe\u{301} \u{a0}tea\n", "café+tea"),
     ] {
@@ -133,6 +140,7 @@ fn the_order_of_dates_is_taken_from_evidence_only() {
         detect(&Head::Stream { text: text.as_bytes(), is_whole: true }, &options)
             .map(|l| l.description)
     };
+    assert!(describe("day,item\n45413.5,tea\n").unwrap_err().to_string().contains("day numbers"));
     assert!(describe("day,item\n01/02/2024,tea\n13/02/2024,jam\n").unwrap().contains("day first"));
     assert!(
         describe("day,item\n01/02/2024,tea\n").unwrap_err().to_string().contains("--date-order")

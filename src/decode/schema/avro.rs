@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use apache_avro::Schema;
-use apache_avro::schema::{DecimalSchema, InnerDecimalSchema, Name, ResolvedSchema, UuidSchema};
+use apache_avro::schema::{DecimalSchema, InnerDecimalSchema, Name, UuidSchema};
 use jiff::civil::{Date, Time};
 use jiff::{SignedDuration, Span};
 
@@ -28,10 +28,9 @@ impl Avro {
         references: impl IntoIterator<Item = &'a String>,
     ) -> Result<Self> {
         let (root, references) = Schema::parse_str_with_list(text, references)?;
-        let resolved =
-            ResolvedSchema::new_with_schemata(references.iter().chain([&root]).collect())?;
-        let named = resolved.get_names().iter().map(|(name, &named)| (name.clone(), named.clone()));
-        Ok(Self { named: named.collect(), root })
+        let mut named = HashMap::new();
+        references.iter().chain([&root]).for_each(|schema| collect_named(schema, &mut named));
+        Ok(Self { root, named })
     }
 
     pub(super) fn write(&self, body: &[u8], text: &mut Vec<u8>) -> Result<(), Fault> {
@@ -108,6 +107,21 @@ impl Avro {
         }
         Ok(())
     }
+}
+
+/// Gathers the types that a schema defines. Unlike `ResolvedSchema`, it needs no order among schemas.
+fn collect_named(schema: &Schema, named: &mut HashMap<Name, Schema>) {
+    match schema {
+        Schema::Ref { .. } => return,
+        Schema::Array(array) => collect_named(&array.items, named),
+        Schema::Map(map) => collect_named(&map.types, named),
+        Schema::Union(union) => union.variants().iter().for_each(|one| collect_named(one, named)),
+        Schema::Record(record) => {
+            record.fields.iter().for_each(|field| collect_named(&field.schema, named))
+        }
+        _ => {}
+    }
+    named.extend(schema.name().map(|name| (name.clone(), schema.clone())));
 }
 
 /// Arrays and maps come in blocks. A negative count is followed by the block's length in bytes.

@@ -1,1 +1,149 @@
+use prost_reflect::prost::encoding::{bytes, int64};
 
+use super::*;
+
+fn text_of(schema: &Schema, body: &[u8], is_framed: bool) -> Result<String, String> {
+    let mut text = Vec::new();
+    schema.write(body, is_framed, &mut text).map_err(|fault| fault.to_string())?;
+    Ok(String::from_utf8(text).unwrap())
+}
+
+fn avro(schema: &str, body: &[u8]) -> Result<String, String> {
+    text_of(&Schema::avro(schema, []).unwrap(), body, false)
+}
+
+fn proto3(text: &str) -> Schema {
+    Schema::protobuf(&format!("syntax = \"proto3\"; {text}"), |_| None, None).unwrap()
+}
+
+fn field(number: u32, content: &[u8]) -> Vec<u8> {
+    let mut encoded = Vec::new();
+    bytes::encode(number, &content.to_vec(), &mut encoded);
+    encoded
+}
+
+#[test]
+fn avro_values_are_written_as_a_person_would_name_them() {
+    let logical = |base, name| format!(r#"{{"type": "{base}", "logicalType": "{name}"}}"#);
+    let money = r#"{"type": "bytes", "logicalType": "decimal", "precision": 5, "scale": 2}"#;
+    for (schema, body, text) in [
+        (r#""long""#, &b"\x7f"[..], "-64"),
+        (r#""long""#, b"\xfe\xff\xff\xff\xff\xff\xff\xff\xff\x01", "9223372036854775807"),
+        (r#""string""#, b"\x06a b", "a b"),
+        (r#""bytes""#, b"a b", "a b"),
+        (r#""float""#, b"\0\0\xc0\x3f", "1.5"),
+        (r#"["null", "string"]"#, b"\x02\x02\"", r#""\"""#),
+        (r#"{"type": "array", "items": "int"}"#, b"\x03\x04\x06\x36\x02\x02\0", "[3,27,1]"),
+        (r#"{"type": "map", "values": "boolean"}"#, b"\x02\x02k\x01\0", r#"{"k":true}"#),
+        (&logical("int", "date"), b"\x3e", r#""1970-02-01""#),
+        (&logical("int", "time-millis"), b"\xd0\x0f", r#""00:00:01""#),
+        (&logical("long", "timestamp-millis"), b"\x02", r#""1970-01-01T00:00:00.001Z""#),
+        (money, b"\x02\xfb", r#""-0.05""#),
+        (money, b"\x04\x04\xd2", r#""12.34""#),
+    ] {
+        assert_eq!(avro(schema, body).as_deref(), Ok(text), "{schema}");
+    }
+}
+
+#[test]
+fn hostile_avro_is_rejected_in_bounded_space() {
+    let huge = b"\xfe\xff\xff\xff\xff\xff\xff\xff\x7f";
+    let list =
+        r#"{"type": "record", "name": "L", "fields": [{"name": "next", "type": ["null", "L"]}]}"#;
+    for (schema, body, cause) in [
+        (r#""string""#, &huge[..], "ends in the middle"),
+        (r#""string""#, b"\x01", "negative"),
+        (r#""long""#, &[0xff; 11], "over 64 bits"),
+        (r#""long""#, b"\0\0", "goes on after"),
+        (r#"["null", "int"]"#, b"\x04", "choice 2"),
+        (r#"{"type": "array", "items": "null"}"#, huge, "more than 8 MiB"),
+        (list, &vec![2; 1_000_000], "deeper"),
+    ] {
+        let fault = avro(schema, body).unwrap_err();
+        assert!(fault.contains(cause), "{schema}: {fault}");
+    }
+}
+
+#[test]
+fn avro_references_may_refer_to_one_another() {
+    let references = [
+        r#"{"type": "enum", "name": "a.Kind", "symbols": ["X", "Y"]}"#.to_owned(),
+        r#"{"type": "record", "name": "b.Page", "fields": [{"name": "k", "type": "a.Kind"}]}"#
+            .to_owned(),
+    ];
+    let both = r#"{"type": "record", "name": "c.Click", "fields": [
+        {"name": "p", "type": "b.Page"}, {"name": "k", "type": "a.Kind"}]}"#;
+    for order in [[0, 1], [1, 0]] {
+        let references = order.map(|index| &references[index]);
+        let click = Schema::avro(both, references).unwrap();
+        assert_eq!(text_of(&click, b"\x02\0", true).unwrap(), r#"{"p":{"k":"Y"},"k":"X"}"#);
+        let union = Schema::avro(r#"["a.Kind", "b.Page"]"#, references).unwrap();
+        assert_eq!(text_of(&union, b"\x02\x02", true).unwrap(), r#"{"k":"Y"}"#);
+    }
+}
+
+#[test]
+fn avro_types_are_found_by_their_short_names() {
+    let schema = r#"{"type": "record", "name": "R", "namespace": "shop", "fields": [
+        {"name": "a", "type": {"type": "fixed", "name": "Price", "size": 1,
+            "logicalType": "decimal", "precision": 2, "scale": 1}},
+        {"name": "b", "type": "Price"}]}"#;
+    assert_eq!(avro(schema, b"\x01\x0c").unwrap(), r#"{"a":"0.1","b":"1.2"}"#);
+}
+
+#[test]
+fn protobuf_keeps_defaults_names_and_well_known_types() {
+    let schema = proto3(
+        r#"import "google/protobuf/timestamp.proto"; import "google/protobuf/wrappers.proto";
+        import "google/protobuf/struct.proto"; import "google/protobuf/any.proto";
+        import "confluent/meta.proto"; import "google/type/money.proto";
+        message M {
+            enum Kind { VIEW = 0; }
+            int64 big_id = 1 [(confluent.field_meta).doc = "x"]; Kind kind = 2; optional int32 rank = 3;
+            google.protobuf.Timestamp at = 4; google.protobuf.Int32Value wrapped = 5;
+            google.protobuf.Struct extra = 6; google.protobuf.Any any = 7; google.type.Money price = 8;
+        }"#,
+    );
+    let mut body = Vec::new();
+    int64::encode(1, &i64::MAX, &mut body);
+    let entry = [field(1, b"k"), field(2, &field(3, b"v"))].concat();
+    body.extend(
+        [
+            field(4, b"\x08\x3c"),
+            field(5, b""),
+            field(6, &field(1, &entry)),
+            field(7, &field(1, b"?")),
+        ]
+        .concat(),
+    );
+    assert_eq!(
+        text_of(&schema, &body, false).unwrap(),
+        r#"{"big_id":9223372036854775807,"kind":"VIEW","rank":null,"at":"1970-01-01T00:01:00Z","#
+            .to_owned()
+            + r#""wrapped":0,"extra":{"k":"v"},"any":{"type_url":"?","value":""},"price":null}"#
+    );
+}
+
+#[test]
+fn a_frames_indexes_pick_the_message_type() {
+    let schema =
+        proto3("message A { bool a = 1; } message B { bool b = 1; message C { bool c = 1; } }");
+    let read = |indexes: &[u8]| text_of(&schema, indexes, true);
+    assert_eq!([read(b"\0"), read(b"\x02\0")], [0; 2].map(|_| Ok(r#"{"a":false}"#.to_owned())));
+    assert_eq!(read(b"\x02\x02").unwrap(), r#"{"b":false}"#);
+    assert_eq!(read(b"\x04\x02\0").unwrap(), r#"{"c":false}"#);
+    assert!(read(b"\x02\x04").unwrap_err().contains("lacks"));
+    assert!(read(b"\xfe\xff\xff\xff\x0f\x02\0\0").is_err());
+}
+
+#[test]
+fn hostile_protobuf_is_rejected_in_bounded_space() {
+    let schema = proto3("message Tree { Tree child = 1; }");
+    let nested = |depth| (0..depth).fold(Vec::new(), |inner, _| field(1, &inner));
+    assert!(text_of(&schema, &nested(60), false).is_ok());
+    for body in
+        [nested(70), nested(5000), vec![0x13; 100_000], b"\x0a\xff\xff\xff\xff\x7f".to_vec()]
+    {
+        assert!(text_of(&schema, &body, false).is_err());
+    }
+}

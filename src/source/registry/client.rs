@@ -73,12 +73,9 @@ impl Client {
         let root = self.get(&format!("/schemas/ids/{id}"))?;
         let references = self.follow(root.references.unwrap_or_default())?;
         let parsed = match root.schema_type.as_deref() {
-            None | Some("AVRO") => {
-                Schema::avro(&root.schema, references.iter().map(|(_, text)| text))
-            }
+            None | Some("AVRO") => Schema::avro(&root.schema, references.values()),
             Some("PROTOBUF") => {
-                let files = BTreeMap::from_iter(references);
-                Schema::protobuf(&root.schema, move |name| files.get(name).cloned(), None)
+                Schema::protobuf(&root.schema, move |name| references.get(name).cloned(), None)
             }
             Some("JSON") => Ok(Schema::Json),
             Some(other) => Err(anyhow::anyhow!("its type {other} is not supported")),
@@ -86,34 +83,23 @@ impl Client {
         parsed.map_err(|error| Setback::Unusable(printable(&error.to_string()).into_owned()))
     }
 
-    /// The name and text of each schema that `direct` lead to, after those that it refers to.
-    fn follow(&self, direct: Vec<Reference>) -> Result<Vec<(String, String)>, Setback> {
-        let (mut seen, mut found) = (Vec::new(), Vec::new());
-        direct.into_iter().try_for_each(|next| self.visit(next, &mut seen, &mut found))?;
+    /// The name and text of each schema that `waiting` lead to, directly or not.
+    fn follow(&self, mut waiting: Vec<Reference>) -> Result<BTreeMap<String, String>, Setback> {
+        let mut found = BTreeMap::new();
+        while let Some(Reference { name, subject, version }) = waiting.pop() {
+            if found.contains_key(&name) {
+                continue;
+            }
+            if found.len() == MAX_REFERENCES {
+                return Err(Setback::Unusable(format!("it has over {MAX_REFERENCES} references")));
+            }
+            // Old messages outlive the soft deletion of a version that their schema refers to.
+            let path = format!("/subjects/{}/versions/{version}?deleted=true", escape(&subject));
+            let registered = self.get(&path)?;
+            waiting.extend(registered.references.unwrap_or_default());
+            found.insert(name, registered.schema);
+        }
         Ok(found)
-    }
-
-    fn visit(
-        &self,
-        Reference { name, subject, version }: Reference,
-        seen: &mut Vec<String>,
-        found: &mut Vec<(String, String)>,
-    ) -> Result<(), Setback> {
-        if seen.contains(&name) {
-            return Ok(());
-        }
-        seen.push(name.clone());
-        if seen.len() > MAX_REFERENCES {
-            return Err(Setback::Unusable(format!("it has over {MAX_REFERENCES} references")));
-        }
-        // Old messages outlive the soft deletion of a version that their schema refers to.
-        let path = format!("/subjects/{}/versions/{version}?deleted=true", escape(&subject));
-        let registered = self.get(&path)?;
-        for next in registered.references.unwrap_or_default() {
-            self.visit(next, seen, found)?;
-        }
-        found.push((name, registered.schema));
-        Ok(())
     }
 
     fn get(&self, path: &str) -> Result<Registered, Setback> {

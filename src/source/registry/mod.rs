@@ -96,7 +96,9 @@ impl Registry {
 
     /// Keys such as 64-bit numbers start like frames, and must not cost a request each.
     fn gather_for_key(&mut self, id: SchemaId) -> Result<bool> {
-        if self.gathered.contains_key(&id) || self.key_misses >= MAX_KEY_MISSES {
+        let is_hopeless =
+            || self.key_misses >= MAX_KEY_MISSES && !matches!(self.cached(id), Some(Ok(_)));
+        if self.gathered.contains_key(&id) || is_hopeless() {
             return Ok(true);
         }
         let is_gathered = self.gather(id)?;
