@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
+use clap::error::{ContextKind, ContextValue};
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches};
 use toml::Value;
@@ -25,7 +26,8 @@ type Layer = BTreeMap<String, Vec<String>>;
 /// Parses a command line, taking whatever it leaves open from the layers beneath.
 pub fn parse(arguments: &[OsString], inherited: &Terms) -> Result<Cli> {
     let mut command = with_variables(Cli::command()).mut_subcommands(with_variables);
-    let matches = command.try_get_matches_from_mut(arguments)?;
+    let matches =
+        command.try_get_matches_from_mut(arguments).map_err(|error| blame(error, arguments))?;
     let Some((name, given)) = matches.subcommand() else {
         return Ok(Cli::from_arg_matches(&matches)?);
     };
@@ -69,14 +71,34 @@ pub fn parse(arguments: &[OsString], inherited: &Terms) -> Result<Cli> {
     let mut layered = arguments.to_vec();
     layered.splice(after_name..after_name, flags.into_iter().chain(operands).map(OsString::from));
     let matches = command.try_get_matches_from_mut(layered).map_err(|error| {
-        let cause = error.to_string();
-        let cause = cause.lines().next().unwrap_or_default().trim_start_matches("error: ");
-        Usage(
-            config
-                .map_or_else(|| cause.to_owned(), |path| format!("in {}: {cause}", path.display())),
-        )
+        let place = config.map_or_else(String::new, |path| format!("in {}: ", path.display()));
+        Usage(place + &cause_of(&error))
     })?;
     Ok(Cli::from_arg_matches(&matches)?)
+}
+
+/// Names the variable behind a bad value, since clap speaks of a flag that was never typed.
+fn blame(error: clap::Error, arguments: &[OsString]) -> anyhow::Error {
+    let (Some(ContextValue::String(flag)), Some(ContextValue::String(value))) =
+        (error.get(ContextKind::InvalidArg), error.get(ContextKind::InvalidValue))
+    else {
+        return error.into();
+    };
+    let variable = variable_for(flag.trim_start_matches('-').split(' ').next().unwrap_or_default());
+    let was_typed = arguments.iter().any(|argument| argument == value.as_str());
+    if was_typed || std::env::var(&variable).as_ref() != Ok(value) {
+        return error.into();
+    }
+    Usage(format!("in {variable}: {}", cause_of(&error))).into()
+}
+
+/// An error's first line, without clap's advice on usage.
+fn cause_of(error: &clap::Error) -> String {
+    error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ").to_owned()
+}
+
+fn variable_for(key: &str) -> String {
+    format!("TOPSETS_{}", key.to_uppercase().replace('-', "_"))
 }
 
 /// An argument's key in the config file: its long name, or else what it is called.
@@ -86,9 +108,10 @@ fn key_of(arg: &Arg) -> String {
 
 fn with_variables(command: Command) -> Command {
     command.mut_args(|arg| {
-        let variable = format!("TOPSETS_{}", key_of(&arg).to_uppercase().replace('-', "_"));
-        // Hidden, since help would print the values, and some are secrets.
-        let arg = arg.env(variable).hide_env(true);
+        let variable = variable_for(&key_of(&arg));
+        // Empty means unset, as in Compose. Help would print the values, and some are secrets.
+        let is_empty = std::env::var_os(&variable).is_some_and(|value| value.is_empty());
+        let arg = if is_empty { arg } else { arg.env(variable).hide_env(true) };
         match arg.get_action() {
             ArgAction::SetTrue => arg.value_parser(BoolishValueParser::new()),
             _ if arg.is_positional() => arg,

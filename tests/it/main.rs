@@ -2,10 +2,13 @@
 //!
 //! Those marked `#[ignore]` need the public data or a real peer; `.ci/run` provides both.
 
+mod config;
 mod data;
+mod formats;
 mod kafka;
 mod peers;
 mod scale_out;
+mod schemas;
 mod state;
 mod support;
 mod top;

@@ -3,6 +3,7 @@
 mod broker;
 pub mod peers;
 mod process;
+mod registry;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 
 pub use broker::{Brokers, flush, mock_cluster};
 pub use process::Process;
+pub use registry::Registry;
 use serde_json::Value;
 
 /// Only a test that is going to fail waits this long.
