@@ -22,6 +22,8 @@ mod cli;
 mod count;
 mod cpu;
 mod decode;
+#[cfg(any(test, feature = "internals"))]
+mod fuzz;
 mod generate;
 mod kafka;
 mod library;
@@ -50,5 +52,5 @@ pub mod internals {
     macro_rules! expose {
         ($($module:ident)+) => { $(pub mod $module { pub use crate::$module::*; })+ };
     }
-    expose!(bound count cpu decode pipeline sample source store text);
+    expose!(bound count cpu decode fuzz pipeline sample source store text);
 }

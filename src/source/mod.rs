@@ -10,6 +10,8 @@ use std::sync::Arc;
 use anyhow::Result;
 use serde::Serialize;
 
+#[cfg(any(test, feature = "internals"))]
+pub use bytes::replay;
 pub use bytes::{ByteSource, Input};
 pub use samples::{SampleSource, latest_sample};
 pub use topic::{Fetched, Rebalance, Start, TopicReader, TopicSource};

@@ -111,7 +111,7 @@ mod tests {
 
     use super::*;
     use crate::decode::Delimiter;
-    use crate::pipeline::Batch;
+    use crate::source::replay::framed_records;
     use crate::testing::seeded;
 
     /// Each record and its place, when `text` arrives in reads of the given sizes.
@@ -121,25 +121,11 @@ mod tests {
         preamble: usize,
         reads: &[usize],
     ) -> Vec<(String, String)> {
-        let (mut framer, mut lines) = (Framer::new(framing, preamble), Lines::default());
-        let (mut rest, mut records) = (text.as_bytes(), Vec::new());
-        for &size in reads.iter().cycle() {
-            if rest.is_empty() {
-                framer.finish(&mut lines).unwrap();
-            } else {
-                let mut chunk = Chunk::default();
-                chunk.fill(|buffer| std::io::Read::read(&mut rest, &mut buffer[..size])).unwrap();
-                framer.frame(chunk, &mut lines).unwrap();
-            }
-            lines.number(0, 0);
-            let text =
-                |index| String::from_utf8_lossy(lines.record(index).payload.unwrap()).into_owned();
-            records.extend((0..lines.count()).map(|index| (text(index), lines.place(index))));
-            if framer.is_finished() {
-                break;
-            }
-        }
+        let records = framed_records(text.as_bytes(), framing, preamble, reads).unwrap();
         records
+            .into_iter()
+            .map(|(bytes, place)| (String::from_utf8(bytes).unwrap(), place))
+            .collect()
     }
 
     fn texts(records: Vec<(String, String)>) -> Vec<String> {

@@ -7,6 +7,8 @@ mod framer;
 mod input;
 mod lines;
 mod marker;
+#[cfg(any(test, feature = "internals"))]
+pub mod replay;
 mod scan;
 mod transcode;
 

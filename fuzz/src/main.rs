@@ -1,0 +1,24 @@
+//! Fuzzes the target that `TARGET` names, first writing its seeds into the folder `SEEDS` if set.
+
+#![no_main]
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use topsets::internals::fuzz::{TARGETS, Target, seeds};
+
+static TARGET: LazyLock<Target> = LazyLock::new(|| {
+    let name = std::env::var("TARGET").unwrap_or_default();
+    let Some(&(_, target)) = TARGETS.iter().find(|(known, _)| *known == name) else {
+        panic!("set TARGET to one of {:?}", TARGETS.map(|(name, _)| name));
+    };
+    if let Some(folder) = std::env::var_os("SEEDS") {
+        for (number, seed) in seeds(&name).iter().enumerate() {
+            let path = Path::new(&folder).join(format!("seed-{number}"));
+            std::fs::write(path, seed).expect("SEEDS is a folder");
+        }
+    }
+    target
+});
+
+libfuzzer_sys::fuzz_target!(init: { LazyLock::force(&TARGET); }, |input: &[u8]| TARGET(input));

@@ -1,0 +1,189 @@
+//! A function for each parser, which must not panic on any bytes.
+//!
+//! `fuzz/` hands them to libFuzzer, and `cargo test` runs them on seeded mutations of their seeds.
+
+mod seeds;
+
+use std::sync::{Arc, LazyLock};
+
+use serde::de::IgnoredAny;
+
+use crate::decode::{
+    Catalog, DateOrder, Decoder, Delimiter, Format, Head, Options, Record, RegistryAccess, Schema,
+    Schemas, TimeReader, Unpacker, detect, detect_messages,
+};
+use crate::kafka::Address;
+use crate::source::replay::{framed_records, unwrapped_start};
+use crate::store::{Checkpoint, SampleMessage};
+use crate::time::{format_span, parse_span};
+pub use seeds::seeds;
+
+/// Reads any bytes, and panics only on finding a bug.
+pub type Target = fn(&[u8]);
+
+/// Each target and its name.
+pub const TARGETS: [(&str, Target); 7] = [
+    ("stream", stream),
+    ("json", json),
+    ("cells", cells),
+    ("times", times),
+    ("address", address),
+    ("encoded", encoded),
+    ("stored", stored),
+];
+
+/// Detection, framing and decoding. The first byte picks the flags, and the second the size of reads.
+pub fn stream(input: &[u8]) {
+    let [flags, cut, bytes @ ..] = input else { return };
+    let Ok(text) = unwrapped_start(bytes) else { return };
+    let head = Head::Stream { text: &text, is_whole: cut % 2 == 0 };
+    let Ok(mut layout) = detect(&head, &options(*flags)) else { return };
+    let payloads = |size| {
+        let records = framed_records(&text, layout.framing, layout.preamble, &[size]).ok()?;
+        Some(records.into_iter().map(|(payload, _)| payload).collect::<Vec<_>>())
+    };
+    let whole = payloads(1 << 16);
+    assert_eq!(payloads(usize::from(*cut) + 1), whole, "records depend on where reads end");
+    for payload in whole.unwrap_or_default() {
+        decode(&mut layout.decoder, &payload);
+    }
+}
+
+/// The JSON scanner, which must accept whatever `serde_json` does.
+pub fn json(input: &[u8]) {
+    let options = Options { format: Some(Format::Json), ..with_items("no\0such") };
+    let head = Head::Messages { payloads: Vec::new(), is_whole: false };
+    let mut decoder = detect(&head, &options).expect("nothing is in doubt").decoder;
+    let fault = decoder.items(&Record { payload: Some(input), ..Record::default() }).err();
+    if fault.is_some_and(|fault| fault.to_string().contains("is not JSON: expected")) {
+        assert!(serde_json::from_slice::<serde_json::Value>(input).is_err());
+    }
+    let options = Options { format: Some(Format::Json), ..with_items("a.b") };
+    decode(&mut detect(&head, &options).expect("nothing is in doubt").decoder, input);
+}
+
+/// One row of cells.
+pub fn cells(input: &[u8]) {
+    for delimiter in [Delimiter::SPACE, Delimiter::COMMA, Delimiter::TAB] {
+        decode(&mut Decoder::for_rows(delimiter, &Options::default()), input);
+    }
+}
+
+/// Instants, and lengths of time.
+pub fn times(input: &[u8]) {
+    for order in [None, Some(DateOrder::Dmy)] {
+        let mut reader = TimeReader::new(order);
+        assert_eq!(reader.read(input), reader.read(input), "the remembered pattern disagrees");
+    }
+    if let Ok(span) = parse_span(&String::from_utf8_lossy(input)) {
+        assert_eq!(parse_span(&format_span(span)), Ok(span));
+    }
+}
+
+/// A Kafka address.
+pub fn address(input: &[u8]) {
+    if let Ok(address) = String::from_utf8_lossy(input).parse::<Address>() {
+        assert_eq!(address.to_string().parse(), Ok(address));
+    }
+}
+
+/// Confluent's framing, with Avro as id 1 and Protobuf as id 2; and each as a local schema.
+pub fn encoded(input: &[u8]) {
+    static SCHEMAS: LazyLock<[Arc<Schema>; 2]> = LazyLock::new(|| {
+        [Schema::avro(seeds::AVRO, []), Schema::protobuf(seeds::PROTOBUF, |_| None, None)]
+            .map(|schema| Arc::new(schema.expect("the schemas are valid")))
+    });
+    for schema in SCHEMAS.iter() {
+        let schemas = Some(Schemas::Local(Arc::clone(schema)));
+        if let Ok(Some(mut unpacker)) = Unpacker::choose(schemas.as_ref(), &[input])
+            && let Ok(json) = unpacker.payload(input)
+        {
+            assert!(serde_json::from_slice::<IgnoredAny>(json).is_ok());
+        }
+    }
+    let access = RegistryAccess { url: String::new(), credentials: None, authorities: Vec::new() };
+    let options = Options { schemas: Some(Schemas::Registry(access)), ..with_items("a") };
+    let catalog: Catalog = (1..).zip(SCHEMAS.iter().cloned().map(Ok)).collect();
+    if let Ok((mut layout, _)) = detect_messages(vec![input], false, &options, &catalog) {
+        decode(&mut layout.decoder, input);
+    }
+}
+
+/// Checkpoints and sample messages, with the checksum made right so that the body is reached.
+pub fn stored(input: &[u8]) {
+    let mut bytes = input.to_vec();
+    if let Some(checked) = input.get(12..) {
+        bytes[8..12].copy_from_slice(&crc32fast::hash(checked).to_le_bytes());
+    }
+    if let Ok(checkpoint) = Checkpoint::from_bytes(&bytes) {
+        assert_eq!(Checkpoint::from_bytes(&checkpoint.to_bytes()), Ok(checkpoint));
+    }
+    if let Ok(message) = SampleMessage::from_bytes(&bytes) {
+        assert_eq!(SampleMessage::from_bytes(&message.to_bytes()), Ok(message));
+    }
+}
+
+fn decode(decoder: &mut Decoder, payload: &[u8]) {
+    let record = Record { payload: Some(payload), key: Some(payload), timestamp: None };
+    if let Ok(Some(_)) = decoder.header(&record)
+        && let Ok(basket) = decoder.items(&record)
+    {
+        assert!(basket.items().all(|item| !item.is_empty() && str::from_utf8(item).is_ok()));
+    }
+}
+
+fn with_items(field: &str) -> Options {
+    Options { items: field.parse().into_iter().collect(), ..Options::default() }
+}
+
+fn options(choice: u8) -> Options {
+    let fields = |name: &str| name.parse().into_iter().collect();
+    match choice % 8 {
+        0..=2 => Options::default(),
+        3 => Options { needs_several_items: true, ..with_items("a") },
+        4 => Options { group_by: fields("1"), ..with_items("2-") },
+        5 => Options { group_by: fields("k"), time: fields("t"), ..with_items("a") },
+        6 => Options { format: Some(Format::OneHot), skip_rows: Some(1), ..Options::default() },
+        _ => Options {
+            header: Some(true),
+            filters: "k!=1".parse().into_iter().collect(),
+            ..Options::default()
+        },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+
+    fn mutate(bytes: &mut Vec<u8>, other: &[u8], rng: &mut StdRng) {
+        let at = rng.random_range(0..=bytes.len());
+        let until = (at + rng.random_range(0..3)).min(bytes.len());
+        let start = rng.random_range(0..other.len());
+        let patch = match rng.random_range(0..4) {
+            0 => Vec::new(),
+            1 => vec![rng.random()],
+            2 => vec![*b"\0\xff\n\r\"\\,; []{}".choose(rng).unwrap()],
+            _ => other[start..].iter().copied().take(rng.random_range(1..16)).collect(),
+        };
+        bytes.splice(at..until, patch);
+    }
+
+    #[test]
+    fn no_target_panics_on_mutations_of_its_seeds() {
+        let mut rng = StdRng::seed_from_u64(1);
+        for (name, target) in TARGETS {
+            let seeds = seeds(name);
+            for _ in 0..3000 {
+                let mut input = seeds.choose(&mut rng).unwrap().clone();
+                for _ in 0..rng.random_range(0..5) {
+                    mutate(&mut input, seeds.choose(&mut rng).unwrap(), &mut rng);
+                }
+                let outcome = std::panic::catch_unwind(|| target(&input));
+                assert!(outcome.is_ok(), "{name} panics on b\"{}\"", input.escape_ascii());
+            }
+        }
+    }
+}
