@@ -91,7 +91,17 @@ impl Registry {
                 return Ok(None);
             }
         }
-        Ok(Some(std::mem::take(&mut self.gathered)))
+        let catalog = std::mem::take(&mut self.gathered);
+        self.stop_waiting();
+        Ok(Some(catalog))
+    }
+
+    /// Drops what was under way for a batch, since a rebalance may take it away in an outage.
+    pub fn stop_waiting(&mut self) {
+        self.gathered.clear();
+        if self.request.take().is_some() {
+            self.outage.edit(Option::take);
+        }
     }
 
     /// Keys such as 64-bit numbers start like frames, and must not cost a request each.

@@ -86,7 +86,10 @@ impl Source for TopicSource {
                 Event::Records(self.reader.batch(), self.decoder.insert(decoder))
             }
             Fetched::Gap(gap) => Event::Gap(gap),
-            Fetched::Nothing => Event::Quiet,
+            Fetched::Nothing => {
+                self.registry.iter_mut().for_each(Registry::stop_waiting);
+                Event::Quiet
+            }
             Fetched::End => Event::End,
         })
     }
