@@ -63,6 +63,8 @@ struct Border {
     ceiling: Option<u32>,
     audited_until: usize,
     times_mined: u64,
+    /// Whether the last audit left too little room for another like it.
+    is_wearing_out: bool,
 }
 
 impl Counter {
@@ -77,7 +79,13 @@ impl Counter {
             }
             Candidates::Mined { sizes, contains } => {
                 let shape = Shape { sizes: *sizes, required: pin(contains) };
-                let border = Border { shape, ceiling: None, audited_until: 0, times_mined: 0 };
+                let border = Border {
+                    shape,
+                    ceiling: None,
+                    audited_until: 0,
+                    times_mined: 0,
+                    is_wearing_out: false,
+                };
                 (Tracked::default(), Some(border))
             }
         };
@@ -126,7 +134,7 @@ impl Counter {
         if self.border.is_none() {
             return self.tracked.falling_counts();
         }
-        let depth = self.k + 1 + (self.k / 4).max(16);
+        let depth = self.depth();
         let leading = |tracked: &Tracked| {
             let mut counts = tracked.falling_counts();
             counts.resize(depth, 0);
@@ -139,7 +147,7 @@ impl Counter {
         if known || self.audit_within(safe) {
             return counts;
         }
-        self.mine_afresh(depth);
+        self.mine_afresh();
         leading(&self.tracked)
     }
 
@@ -214,6 +222,16 @@ impl Counter {
         above
     }
 
+    /// Does now the slow work that the next batch or two would bring on, so that no report waits for it.
+    pub fn prepare(&mut self) {
+        if self.rows.garbage_share() > 0.3 {
+            self.compact();
+        }
+        if self.border.as_ref().is_some_and(|border| border.is_wearing_out) {
+            self.mine_afresh();
+        }
+    }
+
     /// No untracked candidate has a higher count. Each row not audited may have added one.
     fn ceiling(&self) -> Option<u32> {
         let Some(border) = &self.border else { return Some(0) };
@@ -235,16 +253,23 @@ impl Counter {
         let frequent = self.scratch.histogram.above(&rows, self.vocabulary.id_limit(), 0);
         mine(&rows, frequent, &border.shape, &mut best, &mut self.scratch);
         (border.ceiling, border.audited_until) = (Some(ceiling + best.bar()), self.rows.log_end());
+        border.is_wearing_out = ceiling + 3 * best.bar() > safe;
         ceiling + best.bar() <= safe
     }
 
-    fn mine_afresh(&mut self, depth: usize) {
+    /// How many counts the midpoint rule is given.
+    fn depth(&self) -> usize {
+        self.k + 1 + (self.k / 4).max(16)
+    }
+
+    fn mine_afresh(&mut self) {
+        let depth = self.depth();
         // Tracking deeper lowers the ceiling, which pays only if the sample goes on changing.
         let changing = self.border.as_ref().is_some_and(|border| border.times_mined > 0);
         let best = self.search(Best::new(if changing { depth * 3 + 64 } else { depth }, 0));
         if let Some(border) = &mut self.border {
             (border.ceiling, border.audited_until) = (Some(best.bar()), self.rows.log_end());
-            border.times_mined += 1;
+            (border.times_mined, border.is_wearing_out) = (border.times_mined + 1, false);
         }
         self.tracked = Tracked::new(best.into_found(), &self.rows);
         self.freshly_mined = true;
@@ -300,7 +325,7 @@ impl Counter {
 
     #[inline]
     fn compact_if_due(&mut self) {
-        if self.rows.needs_compaction() {
+        if self.rows.garbage_share() > 0.35 {
             self.compact();
         }
     }

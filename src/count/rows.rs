@@ -82,10 +82,10 @@ impl Rows {
         self.garbage += row.len as usize + 1;
     }
 
-    /// Whether removed rows take up a third of the log.
+    /// How much of the log removed rows take up, from 0 to 1.
     #[inline]
-    pub fn needs_compaction(&self) -> bool {
-        self.garbage * 3 > self.items.len() + self.log.len()
+    pub fn garbage_share(&self) -> f64 {
+        self.garbage as f64 / (self.items.len() + self.log.len()).max(1) as f64
     }
 
     /// Drops the removed rows, which changes the indices of the rest.

@@ -197,6 +197,7 @@ impl Pipeline {
             }
             if self.tally.is_full() {
                 self.evaluate(window, false, clock.now(), outlet)?;
+                self.tally.counter.prepare();
             }
             break;
         }

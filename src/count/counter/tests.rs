@@ -94,6 +94,7 @@ proptest! {
                 let expected = truth.iter().map(|row| row.1 as u32).chain(std::iter::repeat(0));
                 prop_assert_eq!(&counts, &expected.take(counts.len()).collect::<Vec<_>>());
 
+                mirror.counter.prepare();
                 let named: Vec<&[String]> = truth.iter().map(|row| row.0.as_slice()).collect();
                 let above: Vec<bool> = truth.iter().map(|row| row.1 > 2).collect();
                 prop_assert_eq!(&mirror.counter.are_above(&named, 2), &above);
