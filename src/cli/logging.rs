@@ -1,15 +1,46 @@
-use std::fmt;
+use std::{fmt, io};
 
-use tracing::{Event, Level, Subscriber};
+use tracing::{Event, Level, Metadata, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
-use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, MakeWriter};
 use tracing_subscriber::registry::LookupSpan;
+
+use crate::sink::console::{self, LogLine};
 
 /// Sends the log to standard error, unless it already goes somewhere.
 pub fn start(quiet: bool) {
     let level = if quiet { Level::WARN } else { Level::INFO };
-    let subscriber = tracing_subscriber::fmt().with_max_level(level).with_writer(std::io::stderr);
+    let subscriber = tracing_subscriber::fmt().with_max_level(level).with_writer(Console);
     let _ = subscriber.log_internal_errors(false).event_format(Plain).try_init();
+}
+
+/// Standard error, by way of whatever is being drawn on the terminal.
+struct Console;
+
+/// Takes one event, which comes in a single write.
+struct Entry(Level);
+
+impl MakeWriter<'_> for Console {
+    type Writer = Entry;
+
+    fn make_writer(&self) -> Entry {
+        Entry(Level::INFO)
+    }
+
+    fn make_writer_for(&self, event: &Metadata<'_>) -> Entry {
+        Entry(*event.level())
+    }
+}
+
+impl io::Write for Entry {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        console::log(LogLine { level: self.0, text: String::from_utf8_lossy(bytes).into_owned() });
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// One line an event, as command-line tools write them. Supervisors add their own timestamps.

@@ -125,7 +125,7 @@ impl Rejections for Courier {
 impl Outlet for Courier {
     fn publish(&mut self, report: Report, due: Duration) -> Result<()> {
         let report = Arc::new(report);
-        self.board.edit().current = Some(Arc::clone(&report));
+        self.board.show(Arc::clone(&report));
         let must_last = report.is_final || report.changes().next().is_some();
         if self.saving.is_some() && (must_last || !self.held.is_empty()) {
             self.held.push((report, due));
@@ -135,6 +135,6 @@ impl Outlet for Courier {
     }
 
     fn preview(&mut self, report: Report) {
-        self.board.edit().current = Some(Arc::new(report));
+        self.board.show(Arc::new(report));
     }
 }

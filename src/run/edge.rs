@@ -10,7 +10,7 @@ use tokio::runtime::{Builder, Handle};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::{error, info, warn};
 
-use crate::sink::{Board, serve};
+use crate::sink::{Board, Server, View, console};
 
 /// How long a stopping run has to deliver its last reports. Supervisors commonly kill after 10 s.
 const GRACE: Duration = Duration::from_secs(8);
@@ -34,6 +34,7 @@ impl Stop {
 /// The asynchronous edge of a run: signals and HTTP, on one thread beside the pipeline.
 pub struct Edge {
     runtime: Handle,
+    server: Server,
     /// Set by SIGINT and SIGTERM.
     pub stop: Stop,
     /// What the server shows.
@@ -44,10 +45,12 @@ impl Edge {
     /// Takes over SIGINT and SIGTERM.
     pub fn start() -> Result<Self> {
         let runtime = Builder::new_current_thread().enable_all().build()?;
+        let board = Board::default();
         let edge = Self {
+            server: Server::new(board.clone()),
             runtime: runtime.handle().clone(),
             stop: Stop::default(),
-            board: Board::default(),
+            board,
         };
         let entered = runtime.enter();
         let stream =
@@ -68,6 +71,7 @@ impl Edge {
                     board.snapshot().trouble().unwrap_or("an output is not taking it").to_owned()
                 }
             };
+            console::release();
             error!("stopped before the last report was delivered: {cause}");
             std::process::exit(1);
         };
@@ -84,12 +88,35 @@ impl Edge {
         })?;
         listener.set_nonblocking(true)?;
         let bound = listener.local_addr()?;
-        info!("metrics at http://{bound}/metrics");
+        self.board.edit().address = Some(bound);
+        info!("live page at http://{bound}/ and metrics at http://{bound}/metrics");
         if !bound.ip().is_loopback() {
             warn!("{bound} can be reached from other machines, and there is no authentication");
         }
         let _entered = self.runtime.enter();
-        self.runtime.spawn(serve(tokio::net::TcpListener::from_std(listener)?, self.board.clone()));
+        self.runtime.spawn(self.server.clone().serve(tokio::net::TcpListener::from_std(listener)?));
         Ok(bound)
+    }
+
+    /// Shows the board on the terminal, if that can be done, until the view is dropped.
+    pub fn open_view(&self) -> Result<Option<View>> {
+        let stop = self.stop.clone();
+        let view = View::open(self.board.clone(), move || stop.request())?;
+        if view.is_some() {
+            // Left alone, these would end the process with the terminal unrestored.
+            let _entered = self.runtime.enter();
+            for kind in [SignalKind::hangup(), SignalKind::quit()] {
+                let (mut signal, stop) = (signal(kind)?, self.stop.clone());
+                self.runtime.spawn(async move { signal.recv().await.map(|()| stop.request()) });
+            }
+        }
+        Ok(view)
+    }
+}
+
+impl Drop for Edge {
+    /// Lets the last report reach the clients that are streaming.
+    fn drop(&mut self) {
+        let _ = futures::executor::block_on(self.runtime.spawn(self.server.clone().end_streams()));
     }
 }

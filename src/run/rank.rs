@@ -3,7 +3,8 @@ use std::time::Instant;
 use anyhow::Result;
 
 use super::{Courier, Edge, TICK};
-use crate::pipeline::{Ending, Pipeline, SystemClock};
+use crate::pipeline::{Ending, Mode, Pipeline, SystemClock};
+use crate::sink::Progress;
 use crate::source::{Event, Gap, Source};
 
 /// Ranks `source` until it ends or a stop is requested, and waits until all is delivered.
@@ -28,6 +29,10 @@ fn read_all(
     edge: &Edge,
 ) -> Result<()> {
     let clock = &SystemClock;
+    let progress = match pipeline.settings().mode {
+        Mode::Top { .. } => Progress::start(edge.board.clone())?,
+        Mode::Watch { .. } => None,
+    };
     let mut next_tick = Instant::now();
     let ending = loop {
         if Instant::now() >= next_tick {
@@ -53,6 +58,7 @@ fn read_all(
             Event::End => break Ending::Input,
         }
     };
+    drop(progress);
     edge.board.note_reading(pipeline.quality());
     courier.stop_saving(&pipeline, source)?;
     pipeline.finish(ending, clock, courier)

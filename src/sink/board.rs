@@ -1,10 +1,13 @@
 use std::collections::{BTreeMap, VecDeque};
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
 
 use super::alert::Alert;
+use super::history::{History, Point};
+use super::meter::Meter;
 use crate::decode::Reason;
 use crate::pipeline::Quality;
 use crate::report::Report;
@@ -12,6 +15,9 @@ use crate::source::{Health, Vitals};
 
 /// How many recent alerts are kept.
 const MAX_ALERTS: usize = 256;
+/// How many reports are kept for streams that are behind, and how many rows among them.
+const MAX_BACKLOG: usize = 64;
+const MAX_BACKLOG_ROWS: usize = 20_000;
 
 /// The state of a run, shared between the pipeline, which writes it, and metrics and views.
 ///
@@ -29,12 +35,22 @@ pub struct Snapshot {
     pub published: Option<(Arc<Report>, Duration)>,
     /// The ranking as last evaluated, published or not.
     pub current: Option<Arc<Report>>,
+    /// The last reports published, oldest first. The newest has the number `reports`.
+    pub backlog: VecDeque<Arc<Report>>,
+    pub history: History,
     /// The most recent alerts, oldest first, and when they were raised.
     pub alerts: VecDeque<(Arc<Alert>, Duration)>,
     /// The cap `N`; 0 in a process that ranks nothing.
     pub cap: u64,
+    /// Whether this process only samples, and so has no ranking.
+    pub is_worker: bool,
+    /// Where `--listen` serves.
+    pub address: Option<SocketAddr>,
     pub records: u64,
     pub decoded: u64,
+    pub meter: Meter,
+    /// Records a second, as the meter read when the snapshot was taken.
+    pub rate: f64,
     pub skipped: u64,
     pub missed: u64,
     /// By [`Reason`].
@@ -87,7 +103,8 @@ impl Board {
     /// The board as it is now.
     pub fn snapshot(&self) -> Snapshot {
         let source = self.vitals.get().map(|health| health());
-        Snapshot { source, ..self.edit().clone() }
+        let board = self.edit().clone();
+        Snapshot { source, rate: board.meter.rate(board.records, Instant::now()), ..board }
     }
 
     /// The board, locked for a quick change.
@@ -105,6 +122,17 @@ impl Board {
         let mut board = self.edit();
         (board.records, board.skipped) = (quality.read, quality.skipped);
         board.decoded = quality.decoded;
+        board.meter.note(quality.read, Instant::now());
+    }
+
+    /// Shows the ranking as it stands, whether or not it will be published.
+    pub fn show(&self, report: Arc<Report>) {
+        let point = Point::of(&report);
+        let mut board = self.edit();
+        board.current = Some(report);
+        if let Some(point) = point {
+            board.history.push(point);
+        }
     }
 
     /// A listener for a producer that shows its stalls under `output`.
@@ -122,6 +150,11 @@ impl Board {
         let mut board = self.edit();
         board.published = Some((Arc::clone(report), now));
         board.reports += 1;
+        board.backlog.push_back(Arc::clone(report));
+        let kept = (MAX_BACKLOG_ROWS / report.k).clamp(1, MAX_BACKLOG);
+        if board.backlog.len() > kept {
+            board.backlog.pop_front();
+        }
         for alert in alerts {
             board.changes[alert.kind as usize] += 1;
             if board.alerts.len() == MAX_ALERTS {

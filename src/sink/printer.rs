@@ -1,8 +1,8 @@
-use std::io::{self, Write};
+use std::io;
 
 use anyhow::{Context, Result};
 
-use super::table;
+use super::{console, table};
 use crate::report::{Report, Window};
 use crate::text::label_quoting;
 
@@ -73,8 +73,7 @@ impl Printer {
             }
             Output::Csv => csv_rows(report, is_first)?,
         };
-        let mut stdout = io::stdout().lock();
-        ClosedPipe::check(stdout.write_all(&text).and_then(|()| stdout.flush()))
+        ClosedPipe::check(console::print(text))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::report::{Report, Status};
+use crate::report::{Ranked, Report, Status};
 use crate::text::{counted, label, thousands};
 
 /// The report as a table, with a sentence on what it guarantees.
@@ -25,13 +25,8 @@ pub fn render(report: &Report) -> String {
             } else {
                 format!("{} – {}", percent(row.lower), percent(row.upper))
             },
-            row.lift.map_or_else(|| "–".to_owned(), |lift| format!("{lift:.2}")),
-            match (row.certain, is_exact) {
-                (true, _) => "certain",
-                (false, true) => "tied",
-                (false, false) => "contested",
-            }
-            .to_owned(),
+            lift(row.lift),
+            verdict(row, report.status).to_owned(),
         ]
     }));
     let width =
@@ -53,6 +48,19 @@ pub fn render(report: &Report) -> String {
     }
     let _ = writeln!(text, "\n{}", guarantee(report));
     text
+}
+
+/// Whether a row surely belongs in the top k, in one word.
+pub fn verdict(row: &Ranked, status: Status) -> &'static str {
+    match (row.certain, status) {
+        (true, _) => "certain",
+        (false, Status::Exact) => "tied",
+        (false, _) => "contested",
+    }
+}
+
+pub fn lift(lift: Option<f64>) -> String {
+    lift.map_or_else(|| "–".to_owned(), |lift| format!("{lift:.2}"))
 }
 
 /// A frequency as a percentage with at least two decimals and two significant digits.

@@ -13,3 +13,4 @@ mod state;
 mod support;
 mod top;
 mod watch;
+mod views;

@@ -12,14 +12,14 @@ use crate::kafka::{Producer, Properties};
 use crate::pipeline::{Emit, Mode};
 use crate::run::Edge;
 use crate::sample::Millis;
-use crate::sink::{Output, Printer, Sinks};
+use crate::sink::{Output, Printer, Sinks, View};
 use crate::time::parse_span;
 
 /// Where reports go.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
 pub struct Outputs {
-    /// How to print reports [default: table on a terminal, else json]
+    /// How to print reports [default: json; on a terminal, a table, or a live view while watching]
     #[arg(short, long, value_enum)]
     pub output: Option<Output>,
 
@@ -53,6 +53,11 @@ impl Outputs {
         let edge = Edge::start()?;
         self.listen.map(|address| edge.listen(address)).transpose()?;
         Ok(edge)
+    }
+
+    /// Opens the live view, if no --output was asked for and standard output can show it.
+    pub fn open_view(&self, edge: &Edge) -> Result<Option<View>> {
+        if self.output.is_none() { edge.open_view() } else { Ok(None) }
     }
 
     pub fn open(&self, edge: &Edge, properties: &Properties) -> Result<Sinks> {

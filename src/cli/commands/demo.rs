@@ -1,5 +1,4 @@
 use std::net::SocketAddr;
-use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use clap::{Args, FromArgMatches};
@@ -7,17 +6,21 @@ use rdkafka::mocking::MockCluster;
 use tracing::info;
 
 use super::generate::Generate;
-use super::watch::Watch;
+use super::watch::{Stdout, Watch};
 use crate::cli::values;
 use crate::kafka::{Address, Properties};
 use crate::report::Report;
 use crate::run::{Edge, Stop};
-use crate::sink::{Output, Printer, Sinks};
+use crate::sink::{Output, Printer};
 use crate::source::{Fetched, Start, TopicReader};
+use crate::text::label;
 
 const EVENTS_A_SECOND: u64 = 40_000;
-const TREND_AFTER_SECONDS: u64 = 6;
-const RUNS_FOR: Duration = Duration::from_secs(14);
+/// Windows count records of one partition, and the demo ends by windows. No clock decides
+/// anything, so a slow machine gives the same reports and alerts, only later.
+const WINDOW: u64 = 2 * EVENTS_A_SECOND;
+const TREND_AT: u64 = 3 * WINDOW;
+const WINDOWS_SHOWN: u64 = 7;
 
 #[derive(Debug, Args)]
 #[command(after_help = "\
@@ -33,24 +36,25 @@ pub struct Demo {
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = values::listen_address)]
     listen: SocketAddr,
 
-    /// How to print reports
-    #[arg(short, long, value_enum, default_value = "table")]
-    output: Output,
+    /// How to print reports [default: a live view on a terminal, else table]
+    #[arg(short, long, value_enum)]
+    output: Option<Output>,
 }
 
 impl Demo {
     pub fn run(self) -> Result<()> {
         let cluster = MockCluster::new(1).context("cannot start the embedded broker")?;
-        cluster.create_topic("clicks", 4, 1)?;
+        cluster.create_topic("clicks", 1, 1)?;
         cluster.create_topic("topsets", 1, 1)?;
         let topic =
             |name: &str| Address { brokers: cluster.bootstrap_servers(), topic: name.to_owned() };
         let (clicks, reports) = (topic("clicks"), topic("topsets"));
-        let trend_at = EVENTS_A_SECOND * TREND_AFTER_SECONDS;
-        let generate =
-            format!("generate {clicks} --events --rate {EVENTS_A_SECOND} --trend-at {trend_at}");
+        // The broker keeps only 5 MiB a partition. Compressed, that lets `watch` fall far behind.
+        let generate = format!(
+            "generate {clicks} --events --rate {EVENTS_A_SECOND} --trend-at {TREND_AT} -X compression.type=zstd"
+        );
         let watch = format!(
-            "watch {clicks} --from earliest --group-by session --items page --time time --window 2s --lateness 300ms -k 4 --publish {reports}"
+            "watch {clicks} --from earliest --group-by session --items page --max-items 32 --window {WINDOW} --every 250ms -k 4 --publish {reports}"
         );
         info!(
             "started a Kafka broker in this process, and on it:\n  topsets {generate}\n  topsets {watch}"
@@ -59,53 +63,66 @@ impl Demo {
 
         let edge = Edge::start()?;
         edge.listen(self.listen)?;
+        let view = if self.output.is_none() { edge.open_view()? } else { None };
+        let is_live = view.is_some();
         info!(
-            "a flash sale starts in {TREND_AFTER_SECONDS} s; the reports below are read back from {reports}"
+            "a flash sale starts after {} s; reports are read back from {reports}",
+            TREND_AT / EVENTS_A_SECOND
         );
         let (stop, watch_ended) = (&edge.stop, &Stop::default());
         std::thread::scope(|threads| {
             // Whichever part ends first, the others follow.
             let generator = threads.spawn(|| ending(stop, generate.run_until(stop)));
             let reader =
-                threads.spawn(|| ending(stop, self.read_back(&reports, stop, watch_ended)));
-            let watched = ending(
-                watch_ended,
-                ending(stop, watch.run_on(&edge, |sinks| Sinks { printer: None, ..sinks })),
-            );
+                threads.spawn(|| ending(stop, self.read_back(&reports, is_live, watch_ended)));
+            let watched = ending(watch_ended, ending(stop, watch.run_on(&edge, Stdout::Taken)));
             [generator, reader].into_iter().fold(watched, |so_far, thread| {
                 so_far.and(
                     thread.join().unwrap_or_else(|_| Err(anyhow!("a thread of the demo panicked"))),
                 )
             })
         })?;
+        drop(view);
         info!(
             "that is the demo; --forever keeps it going, and topsets --help shows how to run it on your data"
         );
         Ok(())
     }
 
-    /// Prints each window's last report from the output topic, and ends the demo on time.
-    fn read_back(&self, reports: &Address, stop: &Stop, watch_ended: &Stop) -> Result<()> {
+    /// Prints each window's last report from the output topic, and ends the demo after the last.
+    fn read_back(&self, reports: &Address, is_live: bool, watch_ended: &Stop) -> Result<()> {
         let mut reader = TopicReader::connect(reports, &Properties::default(), None)?
             .tail(Start::Earliest, None)?;
-        let (started, mut printer) = (Instant::now(), Printer::new(self.output));
+        let (mut printer, mut windows) = (Printer::new(self.output.unwrap_or(Output::Table)), 0);
         while !watch_ended.is_requested() {
-            if !self.forever && started.elapsed() > RUNS_FOR {
-                stop.request();
-            }
             if let Fetched::Messages = reader.fetch(&[])? {
                 for index in 0..reader.batch().count() {
                     let report: Report = serde_json::from_slice(
                         reader.batch().record(index).payload.unwrap_or_default(),
                     )?;
-                    if report.complete {
-                        printer.print(&report)?;
+                    if !report.complete {
+                        continue;
+                    }
+                    windows += 1;
+                    printer.print(&report)?;
+                    if is_live {
+                        log_read_back(windows, &report);
+                    }
+                    if windows == WINDOWS_SHOWN && !self.forever {
+                        return Ok(());
                     }
                 }
             }
         }
         Ok(())
     }
+}
+
+/// The view hides the tables, so its log tells what came back.
+fn log_read_back(window: u64, report: &Report) {
+    let changes =
+        report.changes().map(|(kind, items)| format!("; {}: {}", kind.name(), label(items)));
+    info!("read back window {window} from the output topic{}", changes.collect::<String>());
 }
 
 fn ending(stop: &Stop, outcome: Result<()>) -> Result<()> {

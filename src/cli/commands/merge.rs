@@ -111,6 +111,7 @@ impl Merge {
             self.outputs.open(edge, &properties)?,
             rejections,
         )?;
+        let _view = self.outputs.open_view(edge)?;
         rank(&mut source, pipeline, courier, edge)
     }
 }

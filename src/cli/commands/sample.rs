@@ -87,6 +87,7 @@ impl Sample {
         });
 
         let edge = Edge::start()?;
+        edge.board.edit().is_worker = true;
         self.listen.map(|address| edge.listen(address)).transpose()?;
         let reader = TopicReader::connect(&source, &properties, Some(&group))?;
         let producer = Producer::connect(&samples, &properties)?

@@ -1,4 +1,5 @@
 use std::ffi::OsString;
+use std::io::IsTerminal;
 
 use anyhow::Result;
 use clap::Args;
@@ -7,7 +8,6 @@ use crate::cli::args::{BadRecords, Fields, Kafka, Layout, Origin, Outputs, Quest
 use crate::cli::{require, values};
 use crate::pipeline::Pipeline;
 use crate::run::{Edge, Resumed, rank};
-use crate::sink::Sinks;
 use crate::source::{ByteSource, Source, Start, TopicReader, TopicSource};
 
 const EXAMPLES: &str = "\
@@ -43,14 +43,23 @@ pub struct Watch {
     kafka: Kafka,
 }
 
+/// Who has standard output during a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stdout {
+    /// The run prints its reports there, or shows the live view.
+    Own,
+    /// The caller does, so the run leaves it alone.
+    Taken,
+}
+
 impl Watch {
     pub fn run(self) -> Result<()> {
         let edge = self.outputs.start_edge()?;
-        self.run_on(&edge, |sinks| sinks)
+        self.run_on(&edge, Stdout::Own)
     }
 
-    /// Runs within an edge that is already started, letting `adjust` change the sinks.
-    pub fn run_on(self, edge: &Edge, adjust: impl FnOnce(Sinks) -> Sinks) -> Result<()> {
+    /// Runs within an edge that is already started.
+    pub fn run_on(self, edge: &Edge, stdout: Stdout) -> Result<()> {
         let origin = Origin::parse(self.source.as_slice())?;
         require!(origin.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
         self.outputs.check(&origin)?;
@@ -63,6 +72,10 @@ impl Watch {
             .question
             .state_terms(&self.fields, &settings)
             .with("TOPIC", origin.is_kafka().then(|| origin.topic()));
+
+        // Someone who types the records needs the keyboard and the screen.
+        let is_typed = std::io::stdin().is_terminal()
+            && self.source.as_ref().is_none_or(|source| source == "-" || source == "/dev/stdin");
 
         let resumed =
             Resumed::open(self.watching.state.as_deref(), terms, self.watching.checkpoint_every())?;
@@ -80,12 +93,15 @@ impl Watch {
                 ))
             }
         };
-        let sinks = adjust(self.outputs.open(edge, &properties)?);
+        let mut sinks = self.outputs.open(edge, &properties)?;
+        sinks.printer.take_if(|_| stdout == Stdout::Taken);
         let courier = resumed.into_courier(
             &mut pipeline,
             sinks,
             self.bad_records.open(&edge.board, &properties)?,
         )?;
+        let _view =
+            if stdout == Stdout::Own && !is_typed { self.outputs.open_view(edge)? } else { None };
         rank(&mut *source, pipeline, courier, edge)
     }
 }

@@ -1,0 +1,135 @@
+//! The page in headless Chromium, driven over WebDriver.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use super::{WATCH, window_of};
+use crate::support::{Process, eventually, free_port, get};
+
+const MARKUP: &str = "<img src=x onerror=\"document.title='run'\">";
+const TAB: &str = "\u{e004}";
+const ENTER: &str = "\u{e007}";
+
+struct Browser {
+    session: String,
+    agent: ureq::Agent,
+    _driver: Process,
+}
+
+impl Browser {
+    fn start() -> Self {
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let mut places = std::env::split_paths(&path).map(|folder| folder.join("chromium"));
+        let binary = places.find(|place| place.is_file()).expect("chromium is not on the PATH");
+        let mut flags = vec![
+            "--headless",
+            "--disable-gpu",
+            "--disable-quic",
+            "--no-first-run",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+        ];
+        // Chromium refuses to start its sandbox as root.
+        flags.extend(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
+
+        let port = free_port();
+        let driver = Process::start(Command::new("chromedriver").arg(format!("--port={port}")));
+        let base = format!("http://127.0.0.1:{port}");
+        eventually("chromedriver", || get(&format!("{base}/status")));
+        let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None);
+        let agent = config.build().new_agent();
+        let mut browser = Self { session: format!("{base}/session"), agent, _driver: driver };
+        let options = json!({ "goog:chromeOptions": { "binary": binary, "args": flags } });
+        let created = browser.post("", json!({ "capabilities": { "alwaysMatch": options } }));
+        browser.session += &format!("/{}", created["sessionId"].as_str().unwrap());
+        browser
+    }
+
+    #[track_caller]
+    fn post(&self, command: &str, body: Value) -> Value {
+        let request = self.agent.post(format!("{}{command}", self.session));
+        let mut response = request.content_type("application/json").send(body.to_string()).unwrap();
+        let text = response.body_mut().read_to_string().unwrap();
+        assert!(response.status().is_success(), "{command}: {text}");
+        serde_json::from_str::<Value>(&text).unwrap()["value"].take()
+    }
+
+    #[track_caller]
+    fn evaluate(&self, expression: &str) -> Value {
+        self.post("/execute/sync", json!({ "script": format!("return {expression}"), "args": [] }))
+    }
+
+    /// Waits until the visible elements that match `selector` have just these texts.
+    #[track_caller]
+    fn await_texts(&self, selector: &str, texts: &[&str]) {
+        let shown = format!(
+            "[...document.querySelectorAll('{selector}')]\
+             .filter(it => it.checkVisibility()).map(it => it.textContent)"
+        );
+        eventually(&format!("{selector} to show {texts:?}"), || {
+            (self.evaluate(&shown) == json!(texts)).then_some(())
+        });
+    }
+
+    fn press(&self, keys: &[&str]) {
+        let stroke = |key| ["keyDown", "keyUp"].map(|kind| json!({ "type": kind, "value": key }));
+        let actions: Vec<_> = keys.iter().flat_map(stroke).collect();
+        self.post(
+            "/actions",
+            json!({ "actions": [{ "type": "key", "id": "keys", "actions": actions }] }),
+        );
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        let _ = self.agent.delete(&self.session).call();
+    }
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn the_page_follows_a_run_and_shows_items_as_text() {
+    let (browser, command) = (Browser::start(), format!("{WATCH} --listen {}", free_port()));
+    let mut watch = Process::topsets(&command);
+    let page = watch.url("/");
+    browser.post("/url", json!({ "url": page }));
+    browser.await_texts("#link, #headline", &["Live", "Waiting for the first record."]);
+
+    watch.write(window_of(["bread", "jam"]));
+    browser.await_texts("#rows .items span, #rows .frequency", &["bread", "jam", "100.00%"]);
+    watch.write("[\"bread\",\"jam\"]\n[\"bread\",\"jam\"]\n[\"bread\",\"jam\"]\n[\"tea\"]\n");
+    browser.await_texts("#status, #rows .frequency", &["pending", "75.00%"]);
+
+    watch.write(window_of([MARKUP, "tea"]).repeat(2));
+    browser.await_texts("#rows .items span", &[MARKUP, "tea"]);
+    browser.await_texts("#alerts .kind", &["▼ Left the top", "▲ Entered at rank 1"]);
+    browser.await_texts("#alerts .items span", &["bread", "jam", MARKUP, "tea"]);
+    assert_eq!(browser.evaluate("document.querySelectorAll('main img').length"), 0);
+    assert_eq!(browser.evaluate("document.title"), "topsets");
+    let fetched = browser.evaluate("performance.getEntriesByType('resource').map(it => it.name)");
+    let fetched = fetched.as_array().unwrap();
+    assert!(fetched.contains(&json!(format!("{page}page.js"))), "{fetched:?}");
+    assert!(fetched.iter().all(|url| url.as_str().unwrap().starts_with(&page)), "{fetched:?}");
+    assert_eq!(browser.post("/se/log", json!({ "type": "browser" })), json!([]));
+
+    let phone = json!({ "width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": true });
+    browser.post(
+        "/goog/cdp/execute",
+        json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": phone }),
+    );
+    assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);
+
+    browser.press(&[TAB, TAB, ENTER]);
+    browser.await_texts("#link", &["Paused"]);
+    browser.press(&[ENTER]);
+    browser.await_texts("#link", &["Live"]);
+
+    watch.finish().success();
+    browser.await_texts("#link", &["Reconnecting"]);
+    let mut restarted = Process::topsets(&command);
+    restarted.write(window_of(["milk", "oats"]));
+    browser.await_texts("#link, #rows .items span, #alerts li", &["Live", "milk", "oats"]);
+}
