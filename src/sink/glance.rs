@@ -4,15 +4,14 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::abridge::{Company, Item};
 use super::board::Snapshot;
 use super::history::{MAX_ROWS, Past, key_of};
-use super::table::guarantee;
+use super::table::{guarantee, verdict};
 use crate::report::{Change, Ranked, Report, Status, Window};
 use crate::text::{printable, thousands};
 
 const MAX_ALERTS: usize = 50;
-const MAX_ITEMS: usize = 12;
-const MAX_ITEM_CHARS: usize = 300;
 
 /// A run at one moment. Its size is bounded, whatever k and the items are.
 #[derive(Debug, Serialize)]
@@ -58,7 +57,7 @@ pub struct Row {
     /// The same for one itemset throughout a run.
     pub key: String,
     pub rank: usize,
-    pub items: Vec<String>,
+    pub items: Vec<Item>,
     pub frequency: f64,
     pub lower: f64,
     pub upper: f64,
@@ -85,7 +84,7 @@ pub enum Movement {
 pub struct Crossing {
     pub key: String,
     pub kind: Change,
-    pub items: Vec<String>,
+    pub items: Vec<Item>,
     pub rank: Option<usize>,
     /// Such as `5m ago`.
     pub age: String,
@@ -94,17 +93,25 @@ pub struct Crossing {
 impl Glance {
     /// Reads `board` at the time `now`.
     pub fn at(board: &Snapshot, now: Duration) -> Self {
-        let alerts = board.alerts.iter().rev().take(MAX_ALERTS).map(|(alert, at)| Crossing {
+        let alerts = board.alerts.iter().rev().take(MAX_ALERTS);
+        let leaders = board.current.iter().flat_map(|report| report.itemsets.iter().take(MAX_ROWS));
+        let company = &Company::of(
+            leaders.map(|row| &row.items).chain(alerts.clone().map(|(alert, _)| &alert.items)),
+        );
+        let alerts = alerts.map(|(alert, at)| Crossing {
             key: alert.id.clone(),
             kind: alert.kind,
-            items: shown(&alert.items),
+            items: company.present(&alert.items),
             rank: alert.rank,
             age: age(now.saturating_sub(*at)),
         });
         Self {
             headline: headline(board),
             is_worker: board.is_worker,
-            ranking: board.current.as_ref().map(|it| Ranking::of(it, &board.history.before(it))),
+            ranking: board
+                .current
+                .as_ref()
+                .map(|it| Ranking::of(it, &board.history.before(it), company)),
             alerts: alerts.collect(),
             trouble: board.source.as_ref().and(board.trouble()).map(|it| printable(it).into()),
             cap: board.cap,
@@ -119,9 +126,13 @@ impl Glance {
 }
 
 impl Ranking {
-    fn of(report: &Report, past: &Past<'_>) -> Self {
-        let rows: Vec<_> =
-            report.itemsets.iter().take(MAX_ROWS).map(|row| Row::of(row, report, past)).collect();
+    fn of(report: &Report, past: &Past<'_>, company: &Company<'_>) -> Self {
+        let rows: Vec<_> = report
+            .itemsets
+            .iter()
+            .take(MAX_ROWS)
+            .map(|row| Row::of(row, report, past, company))
+            .collect();
         Self {
             status: report.status,
             scope: scope(report),
@@ -137,7 +148,7 @@ impl Ranking {
 }
 
 impl Row {
-    fn of(row: &Ranked, report: &Report, past: &Past<'_>) -> Self {
+    fn of(row: &Ranked, report: &Report, past: &Past<'_>, company: &Company<'_>) -> Self {
         let key = key_of(row);
         let movement = match past.former_rank(key) {
             Some(was) if was > row.rank => Movement::Up(was - row.rank),
@@ -148,13 +159,13 @@ impl Row {
         Self {
             key: format!("{key:x}"),
             rank: row.rank,
-            items: shown(&row.items),
+            items: company.present(&row.items),
             frequency: row.frequency,
             lower: row.lower,
             upper: row.upper,
             lift: row.lift,
             certain: row.certain,
-            verdict: super::table::verdict(row, report.status),
+            verdict: verdict(row, report.status),
             movement,
             trend: past.frequencies(key).chain([Some(row.frequency)]).collect(),
         }
@@ -194,16 +205,6 @@ fn scope(report: &Report) -> String {
         }
     };
     if report.complete { span } else { span + ", so far" }
-}
-
-/// Items that are safe to print, and few and short enough to send again and again.
-fn shown(items: &[String]) -> Vec<String> {
-    let clipped = |item: &String| match item.char_indices().nth(MAX_ITEM_CHARS) {
-        Some((end, _)) => format!("{}…", printable(&item[..end])),
-        None => printable(item).into_owned(),
-    };
-    let more = (items.len() > MAX_ITEMS).then(|| "…".to_owned());
-    items.iter().take(MAX_ITEMS).map(clipped).chain(more).collect()
 }
 
 fn age(age: Duration) -> String {

@@ -1,5 +1,6 @@
 //! Where reports go: standard output, topics, metrics and the live views.
 
+mod abridge;
 mod alert;
 mod board;
 pub mod console;

@@ -74,11 +74,12 @@ pub fn percent(frequency: f64) -> String {
 /// One sentence on what a report guarantees.
 pub fn guarantee(report: &Report) -> String {
     let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
-    let sample = format!(
-        "{} of {}",
-        thousands(report.sample_size),
-        counted(report.transactions, "transaction")
-    );
+    let population = counted(report.transactions, "transaction");
+    let sample = if report.sample_size == report.transactions {
+        population
+    } else {
+        format!("{} of {population}", thousands(report.sample_size))
+    };
     let mut sentence = match (report.status, report.epsilon) {
         (Status::Exact, _) => {
             format!("Exact: counted in full over {}", counted(report.transactions, "transaction"))

@@ -1,63 +1,39 @@
-//! Making items fit a number of terminal columns.
+//! Making lines fit a number of terminal columns.
 
 use ratatui::style::Stylize;
-use ratatui::text::{Line, Span};
+use ratatui::text::Line;
 use unicode_width::UnicodeWidthStr;
 
-use crate::text::label;
+use crate::sink::abridge::{self, Item};
 
-const SEPARATOR: &str = ", ";
+const SEPARATOR: &str = " + ";
 /// An item cut shorter than this says nothing, so later items are left out instead.
 const MIN_ITEM_WIDTH: usize = 5;
 
-/// The columns that `items` take when nothing is cut.
-pub fn natural_width(items: &[String]) -> usize {
-    label(items).width()
+/// The columns that `items` take when none gets more than `limit`.
+pub fn width_of(items: &[Item], limit: usize) -> usize {
+    let widths = items.iter().map(|item| item.text.width().min(limit) + SEPARATOR.len());
+    widths.sum::<usize>().saturating_sub(SEPARATOR.len())
 }
 
 /// An itemset in at most `width` columns. The longest items give way first.
-pub fn itemset(items: &[String], width: usize) -> Line<'static> {
-    let mut labels: Vec<_> = items.chunks(1).map(label).collect();
-    let needed = |labels: &[String], limit: usize| {
-        let widths = labels.iter().map(|label| label.width().min(limit) + SEPARATOR.len());
-        widths.sum::<usize>().saturating_sub(SEPARATOR.len())
-    };
-    if needed(&labels, MIN_ITEM_WIDTH) > width {
-        labels = vec![label(items)];
+pub fn itemset(items: &[Item], width: usize) -> Line<'static> {
+    let limits: Vec<_> = (0..=width).collect();
+    let limit = limits.partition_point(|&limit| width_of(items, limit) <= width).saturating_sub(1);
+    if limit < MIN_ITEM_WIDTH {
+        let texts: Vec<_> = items.iter().map(|item| item.text.as_str()).collect();
+        return abridge::start(&texts.join(SEPARATOR), width).into();
     }
-    let limit = (0..=width).rfind(|&limit| needed(&labels, limit) <= width).unwrap_or(0);
-    // URLs and paths share their start and differ at their end, so the end gets more room.
-    let spans =
-        labels.iter().flat_map(|label| [SEPARATOR.dim(), shorten(label, limit, limit / 4).into()]);
-    spans.skip(1).collect()
+    items.iter().flat_map(|item| [SEPARATOR.dim(), item.within(limit).into()]).skip(1).collect()
 }
 
-/// The start of `text`, in at most `width` columns.
-pub fn start(text: &str, width: usize) -> String {
-    shorten(text, width, width)
-}
-
-/// `text` in at most `width` columns: up to `head` of its start, an ellipsis, and then its end.
-fn shorten(text: &str, width: usize, head: usize) -> String {
-    if text.width() <= width {
-        return text.to_owned();
+/// `line` with its last span cut short, if it is wider than `width`.
+pub fn clipped(mut line: Line<'_>, width: usize) -> Line<'_> {
+    let excess = line.width().saturating_sub(width);
+    if let Some(last) = line.spans.last_mut() {
+        last.content = abridge::start(&last.content, last.width().saturating_sub(excess)).into();
     }
-    let Some(room) = width.checked_sub(1) else { return String::new() };
-    let (span, head) = (Span::raw(text), head.min(room));
-    let graphemes: Vec<_> = span.styled_graphemes(span.style).map(|it| it.symbol).collect();
-    let tail = graphemes.len() - fitting(graphemes.iter().rev(), room - head);
-    let head = fitting(graphemes.iter(), head);
-    format!("{}…{}", graphemes[..head].concat(), graphemes[tail..].concat())
-}
-
-/// How many of `graphemes` fit in `width` columns.
-fn fitting<'a>(graphemes: impl Iterator<Item = &'a &'a str>, width: usize) -> usize {
-    let mut used = 0;
-    let fits = |grapheme: &&&str| {
-        used += grapheme.width();
-        used <= width
-    };
-    graphemes.take_while(fits).count()
+    line
 }
 
 /// As many of `parts` as fit in `width` columns, three apart.

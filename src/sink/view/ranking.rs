@@ -11,7 +11,7 @@ use crate::sink::glance::{Movement, Ranking, Row};
 use crate::sink::table::{lift, percent};
 
 const GAP: usize = 2;
-const MAX_BAR_WIDTH: usize = 60;
+const MAX_BAR_GROWTH: usize = 40;
 
 /// In the order in which they stand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,7 +47,7 @@ fn lay_out(ranking: &Ranking, width: usize) -> Vec<(Column, usize)> {
     let sized = |column: Column, least: usize| {
         (column, widest(&|row| column.cell(row, ranking, 0).width()).unwrap_or(0).max(least))
     };
-    let items = widest(&|row| fit::natural_width(&row.items)).unwrap_or(0).max("items".len());
+    let items = widest(&|row| fit::width_of(&row.items, width)).unwrap_or(0).max("items".len());
     let mut columns = vec![
         sized(Column::Rank, 1),
         sized(Column::Frequency, 6),
@@ -61,22 +61,34 @@ fn lay_out(ranking: &Ranking, width: usize) -> Vec<(Column, usize)> {
     };
     // Items are sure of two fifths of the width. What is left at the end goes to them and the bar.
     let fair = take(items.min(width * 2 / 5), true);
-    let optional = [
+    let wishes = [
         (Column::Bar, 10),
         (Column::Movement, 4),
         sized(Column::Lift, 5),
+        (Column::Bar, 8),
         sized(Column::Interval, 15),
         (Column::Trend, 10),
     ];
-    columns.extend(optional.into_iter().take_while(|(_, width)| take(width + GAP, false) > 0));
-    let bar = columns.iter().position(|(column, _)| *column == Column::Bar);
-    let bar_first = bar.map_or(0, |_| take(8, true));
+    for (column, width) in wishes {
+        if take(width + GAP, false) == 0 {
+            break;
+        }
+        widen(&mut columns, column, width + GAP);
+    }
     columns.push((Column::Items, fair + take(items - fair, true)));
-    if let Some(bar) = bar {
-        columns[bar].1 = (columns[bar].1 + bar_first + take(width, true)).min(MAX_BAR_WIDTH);
+    if columns.iter().any(|(column, _)| *column == Column::Bar) {
+        widen(&mut columns, Column::Bar, take(MAX_BAR_GROWTH, true));
     }
     columns.sort();
     columns
+}
+
+/// Gives `column` more room, out of which a new one also takes its gap.
+fn widen(columns: &mut Vec<(Column, usize)>, column: Column, room: usize) {
+    match columns.iter_mut().find(|(placed, _)| *placed == column) {
+        Some((_, width)) => *width += room,
+        None => columns.push((column, room - GAP)),
+    }
 }
 
 impl Column {
@@ -139,8 +151,8 @@ fn bar(row: &Row, ranking: &Ranking, width: usize, colour: Color) -> Line<'stati
 
 /// The last `width` values, on a scale from zero, so that noise looks as small as it is.
 fn sparkline(values: &[Option<f64>], width: usize) -> String {
-    // Short of the full block, which would run into the row above.
-    const LEVELS: [char; 6] = ['▁', '▂', '▃', '▄', '▅', '▆'];
+    // Taller blocks would outweigh the bars, and run into the row above.
+    const LEVELS: [char; 4] = ['▁', '▂', '▃', '▄'];
     let values = &values[values.len().saturating_sub(width)..];
     let highest = values.iter().flatten().copied().fold(f64::MIN_POSITIVE, f64::max);
     let level = |value: f64| LEVELS[(value / highest * (LEVELS.len() - 1) as f64).round() as usize];

@@ -10,8 +10,10 @@ use ratatui::text::{Line, Span, Text};
 use ratatui::widgets::{StatefulWidget, Widget};
 use tracing::Level;
 
-use super::{fit, ranking};
+use super::fit::{self, clipped};
+use super::ranking;
 use crate::report::{Change, Status};
+use crate::sink::abridge;
 use crate::sink::console::LogLine;
 use crate::sink::glance::{Crossing, Glance};
 use crate::text::{printable, thousands};
@@ -68,7 +70,7 @@ impl StatefulWidget for Screen<'_> {
         let mut head = self.head(width);
         head.truncate(height.div_ceil(3));
         let keys = usize::from(height >= 8);
-        let body = height - head.len() - keys;
+        let body = height - head.len() - keys - usize::from(height >= 18);
         let news = self.news(width, body.saturating_sub((rows + 1).min(height / 2 + 1)));
         let in_sight = scroll.settle(rows, (body - news.len()).saturating_sub(1));
         let table_height = if rows == 0 { 0 } else { in_sight.len() + 1 };
@@ -109,10 +111,12 @@ impl<'a> Screen<'a> {
         // Only the width decides the number of lines, so that the ranking does not jump about.
         let details = if width >= WIDE {
             let room = width - title.width();
-            title.push_span(format!("{:>room$}", fit::start(scope, room.saturating_sub(2))).dim());
+            title.push_span(
+                format!("{:>room$}", abridge::start(scope, room.saturating_sub(2))).dim(),
+            );
             vec![fit::leading([sample].into_iter().chain(health), width)]
         } else {
-            vec![fit::start(scope, width).dim().into(), sample, fit::leading(health, width)]
+            vec![abridge::start(scope, width).dim().into(), sample, fit::leading(health, width)]
         };
         let trouble =
             trouble.iter().map(|why| clipped(format!("stalled: {why}").red().into(), width));
@@ -179,7 +183,7 @@ impl<'a> Screen<'a> {
                 Line::from(vec!["page ".dim(), format!("http://{address}/").into()])
             }),
             (rows > 0).then(|| hint("━●━", "interval".into())),
-            ranking.and_then(|it| it.midpoint).map(|_| hint("│", "edge of the top k".into())),
+            ranking.and_then(|it| it.midpoint).map(|_| hint("│", "midpoint".into())),
         ];
         fit::leading(hints.into_iter().flatten(), width)
     }
@@ -211,13 +215,4 @@ fn log_line(line: &LogLine, width: usize) -> Line<'static> {
         _ => text.dim(),
     };
     clipped(styled.into(), width)
-}
-
-/// `line` with its last span cut short, if it is wider than `width`.
-fn clipped(mut line: Line<'_>, width: usize) -> Line<'_> {
-    let excess = line.width().saturating_sub(width);
-    if let Some(last) = line.spans.last_mut().filter(|_| excess > 0) {
-        last.content = fit::start(&last.content, last.width().saturating_sub(excess)).into();
-    }
-    line
 }

@@ -15,6 +15,7 @@ use super::screen::{Screen, Scroll};
 use crate::pipeline::MAX_K;
 use crate::report::{Ranked, Report, Status, Window};
 use crate::sink::Board;
+use crate::sink::abridge::Company;
 use crate::sink::board::Snapshot;
 use crate::sink::console::LogLine;
 use crate::sink::glance::Glance;
@@ -205,7 +206,7 @@ fn what_views_hold_is_bounded() {
 
     let board = board_after((0..500).map(|minute| report(minute, &[("x".repeat(4096), 0.5)])));
     let row = Glance::at(&board, NOW).ranking.unwrap().rows.remove(0);
-    assert_eq!((row.trend.len(), row.items[0].chars().count()), (MAX_POINTS, 301));
+    assert_eq!((row.trend.len(), row.items[0].text.chars().count()), (MAX_POINTS, 301));
     assert_eq!(board.backlog.len(), 64);
 }
 
@@ -217,8 +218,9 @@ proptest! {
         items in prop::collection::vec("[a/,茶é\u{301}👍]{1,20}", 1..5),
         width in 0_usize..80,
     ) {
-        let line = fit::itemset(&items, width);
+        let line = fit::itemset(&Company::of([&items].into_iter()).present(&items), width);
+        let whole = items.join(" + ");
         prop_assert!(line.width() <= width, "{line}");
-        prop_assert_eq!(line.to_string() == crate::text::label(&items), fit::natural_width(&items) <= width);
+        prop_assert_eq!(line.to_string() == whole, whole.width() <= width);
     }
 }

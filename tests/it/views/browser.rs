@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{WATCH, window_of};
 use crate::support::{Process, eventually, free_port, get};
 
-const MARKUP: &str = "<img src=x onerror=\"document.title='run'\">";
+const MARKUP: &str = "<img src=x onerror=document.title=1>";
 const TAB: &str = "\u{e004}";
 const ENTER: &str = "\u{e007}";
 
@@ -115,6 +115,11 @@ fn the_page_follows_a_run_and_shows_items_as_text() {
     assert!(fetched.iter().all(|url| url.as_str().unwrap().starts_with(&page)), "{fetched:?}");
     assert_eq!(browser.post("/se/log", json!({ "type": "browser" })), json!([]));
 
+    let long = format!("https://shop.example/{}", "tents/".repeat(20));
+    watch.write(window_of([&long, "tea"]).repeat(2));
+    browser.await_texts("#rows .items span", &[&format!("{}…", &long[..35]), "tea"]);
+    browser.evaluate("document.querySelector('#in-full').click()");
+    browser.await_texts("#rows .items span", &[&long, "tea"]);
     let phone = json!({ "width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": true });
     browser.post(
         "/goog/cdp/execute",

@@ -70,7 +70,7 @@ fn a_late_client_gets_the_history_and_the_alerts() {
     watch.await_report(|report| report["window"]["end"] == 6000 && report["complete"] == true);
     let glance = Client::request(&watch, "GET", "/api/page").events().next().unwrap();
     assert_eq!(glance["ranking"]["rows"][0]["trend"], json!([null, 1.0, 1.0]));
-    assert_eq!(glance["alerts"][1]["items"], json!(["c", "d"]));
+    assert_eq!(glance["alerts"][1]["items"][0]["text"], "c");
 }
 
 #[test]

@@ -108,7 +108,8 @@ fn the_view_follows_a_pipe_and_a_resize_and_quits_on_q() {
     let (terminal, mut input) = Terminal::watching("", "");
     assert!(terminal.is_full_screen());
     input.write_all((window_of(["milk", "oats"]) + "[broken\n[\"a\",\"b\"]\n").as_bytes()).unwrap();
-    for text in ["▲ entered  milk, oats", "▼ left     bread, お茶", "PENDING", "warning: ", "lift"]
+    for text in
+        ["▲ entered  milk + oats", "▼ left     bread + お茶", "PENDING", "warning: ", "lift"]
     {
         terminal.await_text(text);
     }

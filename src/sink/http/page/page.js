@@ -34,7 +34,7 @@
  * @typedef {object} Row
  * @property {string} key
  * @property {number} rank
- * @property {string[]} items
+ * @property {Item[]} items
  * @property {number} frequency
  * @property {number} lower
  * @property {number} upper
@@ -49,10 +49,12 @@
  * @typedef {object} Crossing
  * @property {string} key
  * @property {"entered" | "left"} kind
- * @property {string[]} items
+ * @property {Item[]} items
  * @property {number | null} rank
  * @property {string} age
  */
+
+/** @typedef {{text: string, short: string}} Item */
 
 const RETRY_MS = 2000;
 /** Events come twice a second, so a stream this quiet is dead even if it seems open. */
@@ -87,7 +89,7 @@ function write(selector, text, within = document) {
 
 /**
  * Makes a list's children match `entries`, keeping the elements of those that stay.
- * @template {{key: string, items: string[]}} Entry
+ * @template {{key: string, items: Item[]}} Entry
  * @param {HTMLElement} list
  * @param {string} template
  * @param {Entry[]} entries
@@ -103,23 +105,29 @@ function reconcile(list, template, entries, draw) {
     else child.remove();
   }
   entries.forEach((entry, index) => {
-    const element = kept.get(entry.key) ?? create(template, entry);
+    const element = kept.get(entry.key) ?? create(template, entry.key);
     kept.delete(entry.key);
+    drawItems(find(".items", element), entry.items);
     draw(element, entry);
     if (list.children[index] !== element) list.insertBefore(element, list.children[index] ?? null);
   });
 }
 
-/** @param {string} template @param {{key: string, items: string[]}} entry */
-function create(template, { key, items }) {
+/** @param {string} template @param {string} key */
+function create(template, key) {
   const { content } = /** @type {HTMLTemplateElement} */ (find(template));
   const element = find("*", document.importNode(content, true));
   element.dataset.key = key;
-  const chips = items.map((item) =>
-    Object.assign(document.createElement("span"), { textContent: item }),
-  );
-  find(".items", element).append(...chips);
   return element;
+}
+
+/** @param {HTMLElement} cell @param {Item[]} items */
+function drawItems(cell, items) {
+  const inFull = find("#in-full").matches(":checked");
+  items.forEach(({ text, short }, index) => {
+    if (!cell.children[index]) cell.append(document.createElement("span"));
+    write(`:scope > :nth-child(${index + 1})`, inFull ? text : short, cell).title = text;
+  });
 }
 
 /**
@@ -226,12 +234,16 @@ function draw(glance) {
   find("#no-alerts").hidden = alerts.length > 0;
   reconcile(find("#alerts"), "#alert", alerts, drawAlert);
   drawHealth(glance);
+  const items = [...(ranking?.rows ?? []), ...alerts].flatMap((entry) => entry.items);
+  find("#cut").hidden = items.every((item) => item.short === item.text);
 }
 
 /** @type {EventSource | undefined} */
 let stream;
 /** @type {number | undefined} */
 let retry;
+/** @type {Glance | undefined} */
+let latest;
 let isPaused = false;
 
 /** @param {string} state @param {string} text */
@@ -262,7 +274,8 @@ function connect() {
   stream.onmessage = (event) => {
     connectIn(SILENCE_MS);
     showLink("live", "Live");
-    draw(JSON.parse(event.data));
+    latest = /** @type {Glance} */ (JSON.parse(event.data));
+    draw(latest);
   };
   // The browser's own retry gives up for good after a refusal or a proxy's error page.
   stream.onerror = () => {
@@ -277,5 +290,6 @@ find("#pause").addEventListener("click", () => {
   write("#pause", isPaused ? "Resume" : "Pause");
   connect();
 });
+find("#in-full").addEventListener("change", () => latest && draw(latest));
 document.addEventListener("visibilitychange", connect);
 connect();
