@@ -71,6 +71,12 @@ pub fn percent(frequency: f64) -> String {
     format!("{percent:.decimals$}%")
 }
 
+/// A margin in percentage points, rounded up so that it never promises too much.
+fn points(margin: f64) -> String {
+    let points = (margin * 1e5).ceil() / 1e3;
+    format!("{points} percentage point{}", if points == 1.0 { "" } else { "s" })
+}
+
 /// One sentence on what a report guarantees.
 pub fn guarantee(report: &Report) -> String {
     let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
@@ -86,8 +92,8 @@ pub fn guarantee(report: &Report) -> String {
         }
         (Status::Capped, Some(epsilon)) => format!(
             "Capped: from a sample of {sample}, with {confidence}% confidence every interval holds and every frequency \
-             is within {} points",
-            (epsilon * 1e5).ceil() / 1e3
+             is within {}",
+            points(epsilon)
         ),
         (Status::Separated, _) => format!(
             "Separated: in a sample of {sample} the top {} stand clear of the rest, and with {confidence}% confidence \

@@ -12,5 +12,5 @@ mod schemas;
 mod state;
 mod support;
 mod top;
-mod watch;
 mod views;
+mod watch;
