@@ -27,6 +27,7 @@ mod fuzz;
 mod generate;
 mod kafka;
 mod library;
+mod passes;
 mod pipeline;
 mod report;
 mod run;
@@ -52,5 +53,5 @@ pub mod internals {
     macro_rules! expose {
         ($($module:ident)+) => { $(pub mod $module { pub use crate::$module::*; })+ };
     }
-    expose!(bound count cpu decode fuzz pipeline sample source store text);
+    expose!(bound count cpu decode fuzz passes pipeline sample source store text);
 }

@@ -24,6 +24,16 @@ impl Family {
         Self::Listed { ln_count: (count.max(1) as f64).ln() }
     }
 
+    /// All `2^I` itemsets of a universe of `I` items.
+    pub fn subsets(universe: u64) -> Self {
+        Self::Listed { ln_count: universe as f64 * 2_f64.ln() }
+    }
+
+    /// All itemsets of the given sizes within a universe of this many items.
+    pub fn within(sizes: Sizes, universe: u64) -> Self {
+        Self::Listed { ln_count: sizes.subsets_of(universe as usize).max(1.0).ln() }
+    }
+
     /// All itemsets of the given sizes, in transactions of at most `max_items` items.
     pub fn open(sizes: Sizes, max_items: usize) -> Self {
         Self::Open { ln_mass: sizes.subsets_of(max_items).max(1.0).ln() }

@@ -19,14 +19,19 @@ pub struct Separation {
     pub risk: f64,
 }
 
+impl Separation {
+    /// There is no boundary to judge.
+    pub const NONE: Self = Self { midpoint: None, risk: 1.0 };
+}
+
 impl Bound {
     /// Applies the midpoint rule to a sample of `n`.
     ///
-    /// `counts` fall. For a listed family they are all of its counts. For an open one they are the
-    /// highest few, and the last also stands as the ceiling on every itemset not given.
+    /// `counts` fall. If they are only the highest few of the family, the last also stands as the
+    /// ceiling on every itemset not given.
     pub fn separation(self, family: Family, counts: &[u32], k: usize, n: u64) -> Separation {
         let (Some(&last_in), Some(&first_out), 1..) = (counts.get(k - 1), counts.get(k), n) else {
-            return Separation { midpoint: None, risk: 1.0 };
+            return Separation::NONE;
         };
         let n = n as f64;
         let m = (f64::from(last_in) + f64::from(first_out)) / (2.0 * n);
@@ -35,10 +40,14 @@ impl Bound {
         }
         let exponent = |count: u32| -n * self.distance(f64::from(count) / n, m);
         let mut risk: f64 = counts.iter().map(|&count| exponent(count).exp()).sum();
-        if let (Family::Open { ln_mass }, Some(&ceiling)) = (family, counts.last()) {
+        let ln_rest = match family {
             // At most M/m itemsets can truly lie above m.
-            risk += (ln_mass - m.ln() + exponent(ceiling)).exp();
-        }
+            Family::Open { ln_mass } => ln_mass - m.ln(),
+            Family::Listed { ln_count } => {
+                (ln_count.exp().round() - counts.len() as f64).max(0.0).ln()
+            }
+        };
+        risk += (ln_rest + exponent(counts[counts.len() - 1])).exp();
         Separation { midpoint: Some(m), risk: risk.min(1.0) }
     }
 
@@ -71,6 +80,12 @@ mod tests {
         let found = Bound::Hoeffding.separation(open, &[600, 400], 1, 1000);
         let by_hand = (2.0 + 1000.0 / 0.5) * (-20_f64).exp();
         assert!((found.risk / by_hand - 1.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_list_pays_for_the_members_not_given() {
+        let found = Bound::Hoeffding.separation(Family::listed(50), &[600, 400], 1, 1000);
+        assert!((found.risk / (50.0 * (-20_f64).exp()) - 1.0).abs() < 1e-9);
     }
 
     #[test]

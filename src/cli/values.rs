@@ -38,6 +38,11 @@ pub fn real(
     }
 }
 
+/// A number of distinct items.
+pub fn universe(text: &str) -> Result<u64, String> {
+    whole(1, 1_000_000_000_000)(text)
+}
+
 pub fn seed(text: &str) -> Result<u64, String> {
     // 53 bits survive readers that hold JSON numbers as doubles.
     let drawn = (text == "random").then(|| rand::random::<u64>() >> 11);

@@ -10,7 +10,7 @@ use super::miner::{Scratch, Shape, mine};
 use super::rows::{RowId, Rows};
 use super::tracked::Tracked;
 use super::vocabulary::Vocabulary;
-use super::{ItemId, Itemset, Row, ties};
+use super::{ItemId, Itemset, Row, report_order, ties};
 use crate::bound::Sizes;
 use crate::sample::Basket;
 
@@ -176,9 +176,7 @@ impl Counter {
             );
             leaders.extend(tied.iter().map(|itemset| self.describe(itemset, last)));
         }
-        let order = |leader: &Leader| (Reverse(leader.count), leader.items.len());
-        leaders
-            .sort_unstable_by(|a, b| order(a).cmp(&order(b)).then_with(|| a.items.cmp(&b.items)));
+        leaders.sort_unstable_by(|a, b| report_order((a.count, &a.items), (b.count, &b.items)));
         leaders.truncate(self.k);
         leaders
     }
@@ -194,6 +192,13 @@ impl Counter {
         };
         let describe = |(itemset, count): &(Itemset, u32)| self.describe(itemset, *count);
         (found.len() <= limit).then(|| found.iter().map(describe).collect())
+    }
+
+    /// The items with a count above `floor`, most frequent first.
+    pub fn items_above(&self, floor: u32) -> Vec<String> {
+        let mut items = self.vocabulary.above(floor);
+        items.sort_unstable_by_key(|&(id, count)| (Reverse(count), self.vocabulary.name(id)));
+        items.iter().flat_map(|&(id, count)| self.describe(&[id], count).items).collect()
     }
 
     /// Whether each of these candidates has a count above `floor`.

@@ -9,15 +9,23 @@ mod best;
 mod columns;
 mod counter;
 pub mod kernel;
+mod lexicon;
 mod miner;
 mod occurrences;
 mod rows;
+mod sieve;
 mod ties;
 mod tracked;
 mod vocabulary;
 
-pub use counter::{Candidates, Counter};
+pub use counter::{Candidates, Counter, Leader};
 pub use rows::RowId;
+pub use sieve::{Findings, Search, Shortlist, Sieve};
+
+/// Orders counted itemsets as reports do: by falling count, then size, then items.
+pub fn report_order<C: Ord>(one: (C, &[String]), other: (C, &[String])) -> std::cmp::Ordering {
+    (other.0, one.1.len(), one.1).cmp(&(one.0, other.1.len(), other.1))
+}
 
 /// An interned item.
 type ItemId = u32;

@@ -8,6 +8,7 @@ use super::tally::Tally;
 use super::update::MergeState;
 use super::verdict::Verdict;
 use super::{Batch, Clock, Mode, Outlet, Quality, Rejection, Saved, Settings, Standing, Update};
+use crate::count::Counter;
 use crate::decode::{Decoder, Fault};
 use crate::report::{Report, Standings, Status};
 use crate::sample::{Axis, Limits, Millis, PartitionId, Totals, WindowId};
@@ -172,6 +173,12 @@ impl Pipeline {
             self.close(window, complete, clock.now(), outlet)?;
         }
         Ok(())
+    }
+
+    /// The sample so far of a run without windows, counted.
+    pub fn sample(&mut self) -> &mut Counter {
+        self.tally.cover(&self.intake.panes, self.settings.windowing.panes_of(0));
+        &mut self.tally.counter
     }
 
     /// Everything needed to go on from here in another process.

@@ -13,6 +13,8 @@ pub const MAX_CAP: u64 = 1_000_000_000;
 pub struct Settings {
     /// How many itemsets to report.
     pub k: usize,
+    /// If given, the report lists the itemsets at least this frequent, and `k` only limits it.
+    pub min_frequency: Option<f64>,
     /// Which itemsets compete.
     pub candidates: Candidates,
     /// ε, δ and what they cover.
@@ -74,6 +76,7 @@ impl Settings {
         let family = Self::family(&candidates, max_items);
         Self {
             k,
+            min_frequency: None,
             candidates,
             guarantee: Guarantee { family, epsilon: 0.01, delta: 0.0001 },
             bound: Bound::default(),
@@ -95,6 +98,14 @@ impl Settings {
             Candidates::Observed(list) => Family::listed(list.len()),
             Candidates::Mined { sizes, .. } => Family::open(*sizes, max_items),
         }
+    }
+
+    /// The lowest count out of `n` that reaches `min_frequency`, and is not 0.
+    pub fn min_count(&self, n: u64) -> Option<u64> {
+        let least = self.min_frequency?;
+        // Dividing as a report does keeps 7 of 100 at 0.07, where 0.07 × 100 is above 7.
+        let near = ((least * n as f64) as u64).max(1);
+        Some(near + u64::from((near as f64 / n as f64) < least))
     }
 
     /// The cap `N`.

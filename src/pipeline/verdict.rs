@@ -1,7 +1,7 @@
 use super::Settings;
 use super::tally::Tally;
 use crate::bound::{Interval, Separation};
-use crate::count::Counter;
+use crate::count::{Counter, Leader, report_order};
 use crate::report::{Ranked, Report, Status, Window};
 use crate::sample::{Axis, Totals, WindowId, Windowing};
 use crate::time::format_time;
@@ -19,7 +19,10 @@ pub struct Verdict {
 impl Verdict {
     /// Evaluates a window's sample. `complete` says that the window has ended.
     pub fn reach(tally: &mut Tally, settings: &Settings, complete: bool) -> Self {
-        let (separation, runner_up) = separate(&mut tally.counter, settings);
+        let (separation, runner_up) = match settings.min_frequency {
+            Some(_) => (Separation::NONE, None),
+            None => separate(&mut tally.counter, settings),
+        };
         let status = if complete && tally.sampling_rate().is_none() {
             Status::Exact
         } else if separation.risk < settings.guarantee.delta {
@@ -52,7 +55,8 @@ impl Verdict {
             _ => guarantee.interval(count.into(), n),
         };
         let best_outsider = self.runner_up.map(|count| interval(count).upper);
-        let itemsets = (1..).zip(tally.counter.leaders()).map(|(rank, leader)| {
+        let (leaders, truncated) = rows_of(&mut tally.counter, settings);
+        let itemsets = (1..).zip(leaders).map(|(rank, leader)| {
             let Interval { lower, upper } = interval(leader.count);
             Ranked {
                 rank,
@@ -62,8 +66,13 @@ impl Verdict {
                 lower,
                 upper,
                 lift: leader.lift,
-                certain: self.status == Status::Separated
-                    || best_outsider.is_none_or(|rival| lower > rival),
+                certain: match settings.min_frequency {
+                    Some(least) => lower >= least,
+                    None => {
+                        self.status == Status::Separated
+                            || best_outsider.is_none_or(|rival| lower > rival)
+                    }
+                },
             }
         });
         Report {
@@ -74,6 +83,10 @@ impl Verdict {
             complete: self.complete,
             window: bounds_of(window, settings.windowing),
             k: settings.k,
+            min_frequency: settings.min_frequency,
+            truncated,
+            candidates: None,
+            samples: Vec::new(),
             itemsets: itemsets.collect(),
             records: totals.records(),
             rejected: totals.rejected + tally.dropped_keys(),
@@ -91,6 +104,18 @@ impl Verdict {
             left: Vec::new(),
         }
     }
+}
+
+/// The rows of a report, and whether the limit on rows left out some that reach `--min-frequency`.
+fn rows_of(counter: &mut Counter, settings: &Settings) -> (Vec<Leader>, bool) {
+    let Some(least) = settings.min_count(counter.sample_size() as u64) else {
+        return (counter.leaders(), false);
+    };
+    let Some(mut rows) = counter.all_above(least as u32 - 1, settings.k) else {
+        return (counter.leaders(), true);
+    };
+    rows.sort_unstable_by(|a, b| report_order((a.count, &a.items), (b.count, &b.items)));
+    (rows, false)
 }
 
 fn separate(counter: &mut Counter, settings: &Settings) -> (Separation, Option<u32>) {

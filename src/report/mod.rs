@@ -29,6 +29,15 @@ pub struct Report {
     pub window: Option<Window>,
     /// How many itemsets were asked for.
     pub k: usize,
+    /// If given, the rows are the itemsets at least this frequent, and `k` only limits them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub min_frequency: Option<f64>,
+    /// Whether more than `k` itemsets reach `min_frequency`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub truncated: bool,
+    /// How earlier passes chose the itemsets that were ranked, if they did: `apriori` or `son`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub candidates: Option<String>,
     /// How many records were read.
     pub records: u64,
     /// The bad records among those decoded, and the sampled keys dropped for too many items.
@@ -41,6 +50,9 @@ pub struct Report {
     pub transactions: u64,
     /// How many transactions were counted.
     pub sample_size: u64,
+    /// If `sample_size` adds up several samples, their sizes. Counts are of the last.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub samples: Vec<u64>,
     /// The sample size at which every frequency is within the ε asked for.
     pub cap: u64,
     /// The error that this sample size guarantees: 0 when exact, `None` while above 0.25.
@@ -79,7 +91,7 @@ pub struct Ranked {
     pub upper: f64,
     /// `frequency` over the product of its items' frequencies; `None` if one never occurs.
     pub lift: Option<f64>,
-    /// Whether it surely belongs in the top k.
+    /// Whether it surely belongs in the top k, or surely reaches the report's `min_frequency`.
     pub certain: bool,
 }
 

@@ -2,6 +2,7 @@
 
 mod courier;
 mod edge;
+mod passes;
 mod rank;
 mod resumed;
 mod worker;
@@ -10,6 +11,7 @@ use std::time::Duration;
 
 pub use courier::Courier;
 pub use edge::{Edge, Stop};
+pub use passes::rank_in_passes;
 pub use rank::rank;
 pub use resumed::Resumed;
 pub use worker::Worker;

@@ -41,7 +41,10 @@ pub fn render(report: &Report) -> String {
         let _ = writeln!(text, "{:1$}  {items}", row[4], widths[4]);
     }
     if report.itemsets.is_empty() {
-        text += "No transaction holds an itemset of the size asked for.\n";
+        text += match (report.min_frequency, &report.candidates) {
+            (None, None) => "No transaction holds an itemset of the size asked for.\n",
+            _ => "No itemset is frequent enough.\n",
+        };
     }
     for (change, items) in report.changes() {
         let _ = writeln!(text, "{}: {}", change.name(), label(items));
@@ -81,10 +84,11 @@ fn points(margin: f64) -> String {
 pub fn guarantee(report: &Report) -> String {
     let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
     let population = counted(report.transactions, "transaction");
-    let sample = if report.sample_size == report.transactions {
+    let counted_in = report.samples.last().copied().unwrap_or(report.sample_size);
+    let sample = if counted_in == report.transactions {
         population
     } else {
-        format!("{} of {population}", thousands(report.sample_size))
+        format!("{} of {population}", thousands(counted_in))
     };
     let mut sentence = match (report.status, report.epsilon) {
         (Status::Exact, _) => {
@@ -106,6 +110,16 @@ pub fn guarantee(report: &Report) -> String {
             report.k
         ),
     };
+    if let (Some(how), [first, _]) = (&report.candidates, report.samples.as_slice()) {
+        let _ = write!(
+            sentence,
+            "; {how} chose the candidates from a first sample of {}",
+            thousands(*first)
+        );
+    }
+    if report.truncated {
+        let _ = write!(sentence, "; the list is cut at {}", counted(report.k as u64, "row"));
+    }
     if report.rejected > 0 {
         let _ = write!(sentence, "; {} rejected", counted(report.rejected, "record"));
     }

@@ -6,6 +6,7 @@ mod config;
 mod data;
 mod formats;
 mod kafka;
+mod paper;
 mod peers;
 mod scale_out;
 mod schemas;

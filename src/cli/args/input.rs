@@ -53,6 +53,14 @@ impl Origin {
         }
     }
 
+    /// The files and pipes; none for a topic.
+    pub fn inputs(&self) -> &[Input] {
+        match self {
+            Self::Bytes(inputs) => inputs,
+            Self::Topic(_) => &[],
+        }
+    }
+
     pub fn is_kafka(&self) -> bool {
         matches!(self, Self::Topic(_))
     }

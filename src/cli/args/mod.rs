@@ -2,6 +2,7 @@
 
 mod input;
 mod kafka;
+mod method;
 mod observed;
 mod outputs;
 mod question;
@@ -10,5 +11,6 @@ mod windows;
 
 pub use input::{BadRecords, Fields, Layout, Origin};
 pub use kafka::{Kafka, address};
+pub use method::Methods;
 pub use outputs::{Outputs, Watching};
-pub use question::{Question, TYPICAL_BASKET};
+pub use question::{Question, Scope, TYPICAL_BASKET};

@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::windows::Windows;
 use super::{Fields, observed};
-use crate::bound::{Bound, Guarantee, MAX_EPSILON, Sizes};
+use crate::bound::{Bound, Family, Guarantee, MAX_EPSILON, MAX_SIZE, Sizes};
 use crate::cli::{require, values};
 use crate::count::Candidates;
 use crate::decode::normalise;
@@ -16,17 +16,44 @@ use crate::text::{byte_size, thousands};
 /// The basket that memory is planned for, when nothing is known about the data.
 pub const TYPICAL_BASKET: (f64, f64) = (10.0, 8.0);
 
+const DEFAULT_K: usize = 10;
+
+/// What a command adds to the question.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Scope {
+    /// The frequency that every row must reach.
+    pub min_frequency: Option<f64>,
+    /// How many distinct items there are at most.
+    pub universe: Option<u64>,
+}
+
+/// A flag's value, or the word `all`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum OrAll<T> {
+    Just(T),
+    All,
+}
+
+fn or_all<T>(
+    parse: impl Fn(&str) -> Result<T, String> + Clone,
+) -> impl Fn(&str) -> Result<OrAll<T>, String> + Clone {
+    move |text| match text {
+        "all" => Ok(OrAll::All),
+        _ => parse(text).map(OrAll::Just).map_err(|advice| format!("{advice}, or `all`")),
+    }
+}
+
 /// What to rank, how surely, and over which windows.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Statistics")]
 pub struct Question {
-    /// How many itemsets to report
-    #[arg(short, default_value = "10", value_parser = values::whole::<usize>(1, MAX_K as u64))]
-    pub k: usize,
+    /// How many itemsets to report, or `all` of a list [default: 10; all with --min-frequency]
+    #[arg(short, value_parser = or_all(values::whole::<usize>(1, MAX_K as u64)))]
+    k: Option<OrAll<usize>>,
 
-    /// Items per itemset, up to 8: a number, or a range such as 1-3
-    #[arg(long, default_value = "2")]
-    size: Sizes,
+    /// Items per itemset, up to 8: a number, or a range such as 1-3; or `all` in top and plan
+    #[arg(long, default_value = "2", value_parser = or_all(str::parse::<Sizes>))]
+    size: OrAll<Sizes>,
 
     /// The largest error in any frequency once the sample is full
     #[arg(long, default_value = "0.01", value_parser = values::real("above 0 and at most 0.25", |e| e > 0.0 && e <= MAX_EPSILON))]
@@ -69,9 +96,22 @@ pub struct Question {
 }
 
 impl Question {
-    /// The checked settings, which must fit in memory.
+    /// The checked settings for a stream, which must fit in memory.
     pub fn settings(&self, fields: &Fields, has_timestamps: bool, mode: Mode) -> Result<Settings> {
-        let settings = self.unlimited_settings(fields, has_timestamps, mode)?;
+        require!(
+            !self.wants_every_size(),
+            "--size all is for `top` on files and for `plan`; give a range such as --size 1-4"
+        );
+        self.fitting(self.unlimited_settings(fields, has_timestamps, mode, Scope::default())?)
+    }
+
+    /// Whether this is `--size all`, which a pass over the input must turn into a list.
+    pub fn wants_every_size(&self) -> bool {
+        self.size == OrAll::All && self.observe.is_none()
+    }
+
+    /// The same settings, if they fit in memory.
+    pub fn fitting(&self, settings: Settings) -> Result<Settings> {
         let fits = |settings: &Settings| {
             settings.guarantee.cap() <= MAX_CAP
                 && settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1) <= self.max_memory
@@ -106,9 +146,18 @@ impl Question {
         fields: &Fields,
         has_timestamps: bool,
         mode: Mode,
+        scope: Scope,
     ) -> Result<Settings> {
         let candidates = self.candidates()?;
-        let family = Settings::family(&candidates, self.max_items);
+        require!(
+            self.observe.is_none() || scope.universe.is_none(),
+            "--observe lists the itemsets, so --universe has nothing to add; drop it"
+        );
+        let family = match (scope.universe, self.size) {
+            (Some(items), OrAll::All) => Family::subsets(items),
+            (Some(items), OrAll::Just(sizes)) => Family::within(sizes, items),
+            (None, _) => Settings::family(&candidates, self.max_items),
+        };
         Ok(Settings {
             guarantee: Guarantee { family, epsilon: self.epsilon, delta: self.delta },
             bound: self.bound,
@@ -119,7 +168,8 @@ impl Question {
             windowing: self.windows.windowing(!fields.time.is_empty(), has_timestamps)?,
             max_memory: self.max_memory,
             mode,
-            ..Settings::new(self.k, candidates)
+            min_frequency: scope.min_frequency,
+            ..Settings::new(self.rows(&candidates, scope)?, candidates)
         })
     }
 
@@ -127,7 +177,7 @@ impl Question {
     pub fn sampling_terms(&self, fields: &Fields, settings: &Settings) -> Terms {
         let terms = Terms::default()
             .with("seed", [self.seed])
-            .with("size", [self.size])
+            .with("size", [self.sizes()])
             .with("epsilon", [self.epsilon])
             .with("delta", [self.delta])
             .with("max-items", [self.max_items])
@@ -142,9 +192,41 @@ impl Question {
     pub fn state_terms(&self, fields: &Fields, settings: &Settings) -> Terms {
         let observed = self.observe.as_ref().map(|_| observed::fingerprint(&settings.candidates));
         self.sampling_terms(fields, settings)
-            .with("TOP", [self.k])
+            .with("TOP", [settings.k])
             .with("contains", self.required_items())
             .with("OBSERVED LIST", observed)
+    }
+
+    /// The most rows in a report.
+    fn rows(&self, candidates: &Candidates, scope: Scope) -> Result<usize> {
+        match (self.k, scope.min_frequency) {
+            (Some(OrAll::Just(k)), _) => return Ok(k),
+            (None, None) => return Ok(DEFAULT_K),
+            (_, Some(_)) => return Ok(MAX_K),
+            (Some(OrAll::All), None) if self.wants_every_size() => return Ok(MAX_K),
+            (Some(OrAll::All), None) => {}
+        }
+        let listed = observed::count(candidates);
+        require!(
+            listed > 0,
+            "-k all needs a list to exhaust: --observe, or in `top` --size all or --min-frequency \
+             (0 lists all that occur)"
+        );
+        require!(
+            listed <= MAX_K,
+            "--observe lists {} itemsets, and a report has at most {} rows; give -k a number",
+            thousands(listed as u64),
+            thousands(MAX_K as u64)
+        );
+        Ok(listed)
+    }
+
+    /// The sizes that the miner would look for.
+    fn sizes(&self) -> Sizes {
+        match self.size {
+            OrAll::Just(sizes) => sizes,
+            OrAll::All => Sizes { min: 1, max: MAX_SIZE },
+        }
     }
 
     fn required_items(&self) -> Vec<String> {
@@ -169,7 +251,7 @@ impl Question {
             );
             return Ok(Candidates::Observed(list));
         }
-        let Sizes { min, max } = self.size;
+        let sizes @ Sizes { min, max } = self.sizes();
         require!(
             min <= self.max_items,
             "no transaction of --max-items {} holds {min} items; raise it",
@@ -178,9 +260,9 @@ impl Question {
         require!(
             contains.len() <= max,
             "no itemset of --size {} holds {} items of --contains; raise it",
-            self.size,
+            sizes,
             contains.len()
         );
-        Ok(Candidates::Mined { sizes: self.size, contains })
+        Ok(Candidates::Mined { sizes, contains })
     }
 }

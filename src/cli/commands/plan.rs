@@ -4,8 +4,9 @@ use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
 
-use crate::cli::args::{Fields, Question, TYPICAL_BASKET};
-use crate::cli::values;
+use crate::bound::Family;
+use crate::cli::args::{Fields, Question, Scope, TYPICAL_BASKET};
+use crate::cli::{require, values};
 use crate::pipeline::Mode;
 use crate::sink::{ClosedPipe, Output};
 use crate::text::{byte_size, thousands};
@@ -13,6 +14,7 @@ use crate::text::{byte_size, thousands};
 const EXAMPLES: &str = "\
 Examples:
   topsets plan --size 2-3 --epsilon 0.005
+  topsets plan --universe 468 --size all
   topsets plan --window 1h --slide 5m --group-by session --basket-items 12 --item-bytes 40";
 
 #[derive(Debug, Args)]
@@ -25,6 +27,14 @@ pub struct Plan {
     /// The mean length of an item's name, for the memory estimate
     #[arg(long, default_value_t = TYPICAL_BASKET.1, value_name = "N", value_parser = values::real("from 1 to 4,096", |n| (1.0..=4096.0).contains(&n)))]
     item_bytes: f64,
+
+    /// Plan for the itemsets of --size, which may be `all`, within this many distinct items
+    #[arg(long, value_name = "I", value_parser = values::universe)]
+    universe: Option<u64>,
+
+    /// Plan for a list of this many itemsets, as --observe would give
+    #[arg(long, value_name = "COUNT", conflicts_with_all = ["universe", "observe"], value_parser = values::whole::<usize>(1, 1_000_000_000_000_000_000))]
+    observed: Option<usize>,
 
     /// How to print the plan [default: table on a terminal, else json]
     #[arg(short, long, value_enum)]
@@ -50,11 +60,20 @@ struct Figures {
 
 impl Plan {
     pub fn run(self) -> Result<()> {
-        let settings = self.question.unlimited_settings(
+        require!(
+            !self.question.wants_every_size() || self.universe.is_some() || self.observed.is_some(),
+            "--size all covers every subset of the items; give their number as --universe"
+        );
+        let mut settings = self.question.unlimited_settings(
             &self.fields,
             true,
             Mode::Top { progressive: false },
+            // A plan has no rows, so any -k will do.
+            Scope { min_frequency: Some(0.0), universe: self.universe },
         )?;
+        if let Some(count) = self.observed {
+            settings.guarantee.family = Family::listed(count);
+        }
         let guarantee = settings.guarantee;
         let figures = Figures {
             cap: guarantee.cap(),

@@ -55,6 +55,7 @@ pub struct ByteSource {
     bytes_read: Arc<AtomicU64>,
     bytes_total: Option<u64>,
     last_description: String,
+    announces_layouts: bool,
 }
 
 struct Open {
@@ -86,12 +87,18 @@ impl ByteSource {
             bytes_read: Arc::default(),
             bytes_total: sizes.into_iter().sum(),
             last_description: String::new(),
+            announces_layouts: true,
         })
     }
 
     /// Follows a live stream, going on from where an earlier run stopped if there was one.
     pub fn watching(self, bookmark: Option<Bookmark>) -> Self {
         Self { is_live: self.bytes_total.is_none(), bookmark: bookmark.unwrap_or_default(), ..self }
+    }
+
+    /// Does not log how inputs are read, which an earlier pass has said.
+    pub fn unannounced(self) -> Self {
+        Self { announces_layouts: false, ..self }
     }
 
     /// Reads on towards the open input's layout, and says whether it is known.
@@ -128,7 +135,7 @@ impl ByteSource {
         let layout = detect(&Head::Stream { text, is_whole: open.has_ended }, &self.options);
         let layout = layout.with_context(|| format!("cannot read {}", open.input))?;
         let description = format!("{}{}", open.chunks.wrapping(), layout.description);
-        if description != self.last_description && !text.is_empty() {
+        if self.announces_layouts && description != self.last_description && !text.is_empty() {
             info!("reading {} as {description}", open.input);
         }
         self.last_description = description;

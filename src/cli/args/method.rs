@@ -1,0 +1,108 @@
+use anyhow::Result;
+use clap::Args;
+
+use super::{Origin, Question};
+use crate::bound::Sizes;
+use crate::cli::{require, values};
+use crate::count::Candidates;
+use crate::passes::{MAX_APRIORI_K, Method, Narrowing};
+use crate::pipeline::{Mode, Settings};
+use crate::sample::Axis;
+use crate::text::thousands;
+
+/// The ways to rank that only an input with an end allows.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Method")]
+pub struct Methods {
+    /// Count every transaction of the files, in bounded memory
+    #[arg(long)]
+    exact: bool,
+
+    /// List every itemset at least this frequent, up to -k of them
+    #[arg(long, value_name = "T", value_parser = values::real("from 0 to 1", |t| (0.0..=1.0).contains(&t)))]
+    pub min_frequency: Option<f64>,
+
+    /// Choose the itemsets to rank in earlier passes over the files, as the paper does
+    #[arg(long, value_enum, value_name = "HOW")]
+    candidates: Option<Narrowing>,
+
+    /// The input has at most this many distinct items [default: counted where it is needed]
+    #[arg(long, value_name = "I", value_parser = values::universe)]
+    pub universe: Option<u64>,
+}
+
+impl Methods {
+    /// The passes to make, or `None` if one will do. Fails if the flags cannot work together.
+    pub fn passes(
+        &self,
+        question: &Question,
+        settings: &Settings,
+        origin: &Origin,
+    ) -> Result<Option<Method>> {
+        let flags = [
+            ("--candidates", self.candidates.is_some()),
+            ("--size all", question.wants_every_size()),
+            ("--exact", self.exact),
+            ("--min-frequency", self.min_frequency.is_some()),
+        ];
+        let Some(&(flag, _)) = flags.iter().find(|(_, is_given)| *is_given) else {
+            return Ok(None);
+        };
+        require!(
+            settings.windowing.axis() == Axis::Unbounded,
+            "{flag} ranks the input as a whole; drop it or --window"
+        );
+        require!(
+            settings.mode != Mode::Top { progressive: true }
+                || (!self.exact && self.min_frequency.is_none()),
+            "--progressive stops once the top k stand apart, which is too soon for {}; drop one",
+            if self.exact { "--exact" } else { "--min-frequency" }
+        );
+        if let Some(how) = self.candidates {
+            self.check_candidates(how, question, settings)?;
+        }
+        let narrowing =
+            self.candidates.or(question.wants_every_size().then_some(Narrowing::Subsets));
+        if narrowing.is_none() && !self.exact {
+            return Ok(None);
+        }
+        require!(
+            !origin.is_kafka(),
+            "{flag} reads its input several times, so it needs files, not Kafka"
+        );
+        for input in origin.inputs() {
+            require!(
+                input.size()?.is_some(),
+                "{flag} reads its input several times, which {input} does not allow; save it to a file first"
+            );
+        }
+        Ok(Some(Method { narrowing, universe: self.universe, is_exact: self.exact }))
+    }
+
+    fn check_candidates(
+        &self,
+        how: Narrowing,
+        question: &Question,
+        settings: &Settings,
+    ) -> Result<()> {
+        require!(
+            matches!(settings.candidates, Candidates::Mined { .. })
+                && !question.wants_every_size()
+                && self.min_frequency.is_none(),
+            "--candidates chooses the itemsets to rank, as do --observe, --size all and --min-frequency; give one"
+        );
+        if how == Narrowing::Apriori {
+            let pairs = Candidates::Mined { sizes: Sizes { min: 2, max: 2 }, contains: Vec::new() };
+            require!(
+                settings.candidates == pairs && !self.exact,
+                "--candidates apriori samples plain pairs; drop --size, --contains and --exact, or use --candidates son"
+            );
+            require!(
+                (2..=MAX_APRIORI_K).contains(&settings.k),
+                "--candidates apriori pairs the top k items, so give a -k from 2 to {}",
+                thousands(MAX_APRIORI_K as u64)
+            );
+        }
+        Ok(())
+    }
+}
