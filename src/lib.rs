@@ -18,6 +18,8 @@
 //! ```
 
 mod bound;
+#[cfg(any(test, feature = "internals"))]
+mod calibration;
 mod cli;
 mod count;
 mod cpu;
@@ -53,5 +55,5 @@ pub mod internals {
     macro_rules! expose {
         ($($module:ident)+) => { $(pub mod $module { pub use crate::$module::*; })+ };
     }
-    expose!(bound count cpu decode fuzz passes pipeline sample source store text);
+    expose!(bound calibration count cpu decode fuzz passes pipeline sample source store text);
 }

@@ -1,0 +1,58 @@
+//! Runs of the product's own code, with the paper's settings.
+
+use anyhow::Result;
+use topsets::Report;
+use topsets::internals::bound::{Bound, Sizes};
+use topsets::internals::count::Candidates;
+use topsets::internals::decode::Options;
+use topsets::internals::passes::{Files, Method, Narrowing};
+use topsets::internals::pipeline::{Mode, Settings, Unheard};
+use topsets::internals::source::Input;
+
+use crate::data::{DataSet, Item, K, Pair};
+
+pub const EPSILON: f64 = 0.05;
+pub const DELTA: f64 = 0.0001;
+/// Δn.
+pub const BATCH: usize = 100;
+
+/// What a method answered, and how many transactions it sampled.
+pub struct Found {
+    pub pairs: Vec<Pair>,
+    pub samples: u64,
+}
+
+/// `top -k 100 --epsilon 0.05 --batch 100 --candidates apriori --universe I`.
+pub fn apriori(set: &DataSet, bound: Bound, progressive: bool, seed: u64) -> Result<Found> {
+    let mut settings = settings(K, bound, progressive, seed);
+    (settings.guarantee.epsilon, settings.guarantee.delta) = (EPSILON, DELTA);
+    let (narrowing, universe) = (Some(Narrowing::Apriori), Some(set.universe()));
+    let report = rank(set, Method { narrowing, universe, is_exact: false }, &settings)?;
+    let pair = |items: &[String]| {
+        let (one, other): (Item, Item) = (items[0].parse()?, items[1].parse()?);
+        Ok((one.min(other), one.max(other)))
+    };
+    let pairs = report.itemsets.iter().map(|row| pair(&row.items)).collect::<Result<_>>()?;
+    Ok(Found { pairs, samples: report.sample_size })
+}
+
+/// The sample size of `top -k K --batch 100 --progressive`.
+pub fn samples_to_settle(set: &DataSet, k: usize, bound: Bound, seed: u64) -> Result<u64> {
+    Ok(rank(set, Method::default(), &settings(k, bound, true, seed))?.sample_size)
+}
+
+fn settings(k: usize, bound: Bound, progressive: bool, seed: u64) -> Settings {
+    let pairs = Candidates::Mined { sizes: Sizes { min: 2, max: 2 }, contains: Vec::new() };
+    Settings {
+        bound,
+        batch: BATCH,
+        seed,
+        mode: Mode::Top { progressive },
+        ..Settings::new(k, pairs)
+    }
+}
+
+fn rank(set: &DataSet, method: Method, settings: &Settings) -> Result<Report> {
+    let inputs = vec![Input::Path(set.file.path().to_owned())];
+    method.rank(&Files::new(inputs, Options::default(), 1, &|| false), settings, &mut Unheard)
+}
