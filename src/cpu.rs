@@ -54,6 +54,7 @@ impl Isa {
     }
 
     /// The instruction set in use: the fastest, unless [`Isa::choose`] came first.
+    #[inline]
     pub fn current() -> Self {
         *CHOSEN.get_or_init(|| Self::available().pop().unwrap_or(Self::PORTABLE))
     }

@@ -1,14 +1,13 @@
 //! The public way in: the pipeline for baskets that a program already holds.
 
 use std::ops::RangeInclusive;
-use std::time::Duration;
 
 use crate::bound::{MAX_EPSILON, MAX_SIZE, Sizes};
 use crate::count::Candidates;
 use crate::decode::{Decoder, Delimiter, Fault, Options, Record};
 use crate::pipeline::{
-    Ending, MAX_CAP, MAX_K, MemoryBatch, Outlet, Pipeline, Rejection, Rejections, Settings,
-    SystemClock,
+    LastReport, MAX_CAP, MAX_K, MemoryBatch, Pipeline, Rejection, Rejections, Settings,
+    SystemClock, Unheard,
 };
 use crate::report::Report;
 
@@ -77,11 +76,11 @@ impl TopSets {
         let records = [Record { payload: Some(&self.row), ..Record::default() }];
         let batch = MemoryBatch { partition: 0, first: self.pushed, records: &records };
         self.pushed += 1;
-        let mut last = Last::default();
+        let mut last = LastFault(None);
         self.pipeline
-            .ingest(&batch, &mut self.decoder, &SystemClock, &mut last)
+            .ingest(&batch, &mut self.decoder, &SystemClock, &mut LastReport::new(&mut last))
             .map_err(Error::of)?;
-        last.fault.map_or(Ok(()), |fault| Err(Error::of(fault)))
+        last.0.map_or(Ok(()), |fault| Err(Error::of(fault)))
     }
 
     /// Ranks all that was pushed.
@@ -90,9 +89,7 @@ impl TopSets {
     ///
     /// If most baskets were rejected.
     pub fn finish(self) -> Result<Report, Error> {
-        let mut last = Last::default();
-        self.pipeline.finish(Ending::Input, &SystemClock, &mut last).map_err(Error::of)?;
-        last.report.ok_or_else(|| Error::of("the pipeline gave no report"))
+        self.pipeline.into_report(&mut Unheard).map_err(Error::of)
     }
 }
 
@@ -158,25 +155,11 @@ impl Error {
     }
 }
 
-/// Keeps the last of what a pipeline gives.
-#[derive(Default)]
-struct Last {
-    report: Option<Report>,
-    fault: Option<Fault>,
-}
+struct LastFault(Option<Fault>);
 
-impl Rejections for Last {
+impl Rejections for LastFault {
     fn reject(&mut self, rejection: Rejection<'_>) -> anyhow::Result<()> {
-        self.fault = Some(rejection.fault.clone());
+        self.0 = Some(rejection.fault.clone());
         Ok(())
     }
-}
-
-impl Outlet for Last {
-    fn publish(&mut self, report: Report, _: Duration) -> anyhow::Result<()> {
-        self.report = Some(report);
-        Ok(())
-    }
-
-    fn preview(&mut self, _: Report) {}
 }

@@ -16,6 +16,7 @@ const ROW: usize = 22;
 pub fn bars(groups: &[Group]) -> String {
     let (mut body, mut y) = (String::new(), 34);
     for Group { title, bars } in groups {
+        let title = title.replace('`', "");
         y += ROW + 10;
         let _ = writeln!(body, r#"<text x="16" y="{y}" font-weight="600">{title}</text>"#);
         let slowest = bars.iter().map(|(_, time)| *time).fold(0.0, f64::max);

@@ -32,28 +32,61 @@ class Question:
         self.loaded_at = time.perf_counter()
 
 
-def duckdb_baskets(question: Question) -> Itemsets:
-    """Finds the k most frequent items, then self-joins their occurrences as small integers."""
+def duckdb_lines(path: str, item_type: str) -> str:
+    """A subquery with a list of items, `basket`, for each line."""
+    return f"""(SELECT string_split(line, ' ')::{item_type}[] AS basket FROM read_csv('{path}',
+        columns={{'line': 'VARCHAR'}}, delim='|', header=false, auto_detect=false, quote=''))"""
+
+
+def duckdb_items(question: Question) -> Itemsets:
+    """Counts single items."""
     import duckdb
 
-    baskets = f"""(SELECT string_split(line, ' ') AS basket FROM read_csv('{question.path}',
-        columns={{'line': 'VARCHAR'}}, delim='\t', header=false, auto_detect=false, quote=''))"""
-    items = f"""SELECT item FROM (SELECT unnest(basket) AS item FROM {baskets})
-        GROUP BY item ORDER BY count(*) DESC LIMIT {question.k}"""
-    leaders = [row[0] for row in duckdb.execute(items).fetchall()]
-    if question.largest == 1:
-        return [[item] for item in leaders]
-    duckdb.execute(
-        f"CREATE TABLE leaders AS SELECT unnest({leaders}) AS item, "
-        f"unnest(range({len(leaders)}))::UTINYINT AS code"
-    )
+    items = duckdb.execute(f"""
+        SELECT item FROM (SELECT unnest(basket) AS item FROM {duckdb_lines(question.path, "TEXT")})
+        GROUP BY item ORDER BY count(*) DESC LIMIT {question.k}""")
+    return [[item] for (item,) in items.fetchall()]
+
+
+def duckdb_leaders(question: Question) -> None:
+    """Loads the table `baskets`, and makes `leaders` of the k most frequent items."""
+    import duckdb
+
+    duckdb.execute(f"CREATE TABLE baskets AS FROM {duckdb_lines(question.path, 'INT')}")
+    question.mark_loaded()
+    duckdb.execute(f"""CREATE TABLE leaders AS
+        SELECT item, 1::HUGEINT << (row_number() OVER () - 1)::HUGEINT AS flag FROM (
+            SELECT item FROM (SELECT unnest(basket) AS item FROM baskets)
+            GROUP BY item ORDER BY count(*) DESC LIMIT {question.k})""")
+
+
+def duckdb_masks(question: Question) -> Itemsets:
+    """Folds each basket's leading items into a bit mask, and pairs up only the distinct masks."""
+    import duckdb
+
+    duckdb_leaders(question)
     pairs = duckdb.execute(f"""
-        WITH rows AS (SELECT row_number() OVER () AS id, basket FROM {baskets} WHERE len(basket) > 1),
-             kept AS MATERIALIZED (SELECT id, code
-                 FROM (SELECT id, unnest(basket) AS item FROM rows) JOIN leaders USING (item))
-        SELECT a.code, b.code FROM kept a JOIN kept b USING (id) WHERE a.code < b.code
+        WITH masks AS (SELECT mask, count(*) AS n FROM (
+                SELECT bit_or(flag) AS mask
+                FROM (SELECT rowid AS id, unnest(basket) AS item FROM baskets)
+                JOIN leaders USING (item) GROUP BY id) GROUP BY mask),
+             firsts AS (SELECT mask, n, item AS one FROM masks JOIN leaders ON mask & flag <> 0)
+        SELECT one, item FROM firsts JOIN leaders ON one < item AND mask & flag <> 0
+        GROUP BY ALL ORDER BY sum(n) DESC LIMIT {question.k}""")
+    return [[str(item) for item in pair] for pair in pairs.fetchall()]
+
+
+def duckdb_self_join(question: Question) -> Itemsets:
+    """The usual query: joins the occurrences of the leading items with themselves."""
+    import duckdb
+
+    duckdb_leaders(question)
+    pairs = duckdb.execute(f"""
+        WITH kept AS MATERIALIZED (SELECT id, item
+            FROM (SELECT rowid AS id, unnest(basket) AS item FROM baskets) JOIN leaders USING (item))
+        SELECT a.item, b.item FROM kept a JOIN kept b USING (id) WHERE a.item < b.item
         GROUP BY ALL ORDER BY count(*) DESC LIMIT {question.k}""")
-    return [[leaders[code] for code in pair] for pair in pairs.fetchall()]
+    return [[str(item) for item in pair] for pair in pairs.fetchall()]
 
 
 def duckdb_events(question: Question) -> Itemsets:
@@ -80,13 +113,11 @@ def clickhouse(query: str) -> list[list[Any]]:
 
 
 def clickhouse_baskets(question: Question) -> Itemsets:
-    """The same two passes as for DuckDB, with the k items as small integers."""
+    """Finds the k most frequent items, then counts their pairs as small integers."""
     lines = f"file('{question.path}', LineAsString)"
     items = f"""SELECT arrayJoin(splitByChar(' ', line)) AS item FROM {lines}
         GROUP BY item ORDER BY count() DESC LIMIT {question.k}"""
     leaders = [row[0] for row in clickhouse(items)]
-    if question.largest == 1:
-        return [[item] for item in leaders]
     codes = list(range(1, len(leaders) + 1))
     pairs = clickhouse(f"""
         SELECT toUInt16(one * 256 + other) AS pair FROM (
@@ -157,7 +188,9 @@ def spark(question: Question) -> Itemsets:
 
 
 PEERS: dict[str, Callable[[Question], Itemsets]] = {
-    "duckdb": duckdb_baskets,
+    "duckdb-items": duckdb_items,
+    "duckdb-masks": duckdb_masks,
+    "duckdb-self-join": duckdb_self_join,
     "duckdb-events": duckdb_events,
     "clickhouse": clickhouse_baskets,
     "clickhouse-topk": clickhouse_topk,

@@ -22,7 +22,7 @@ struct Contest {
     peers: &'static [(&'static str, &'static str)],
 }
 
-const DUCKDB: (&str, &str) = ("DuckDB", "duckdb");
+const DUCKDB: (&str, &str) = ("DuckDB", "duckdb-masks");
 const CLICKHOUSE: (&str, &str) = ("ClickHouse", "clickhouse");
 const PYFIM: (&str, &str) = ("pyfim Eclat", "pyfim");
 
@@ -47,11 +47,24 @@ pub fn against_peers(options: &Options) -> String {
             &[CLICKHOUSE, DUCKDB, PYFIM, ("Spark FP-growth", "spark")],
         ),
         kosarak("pairs, 20M rows", 20_000_000, 2, &[CLICKHOUSE, DUCKDB]),
+        Contest {
+            flags: "--exact",
+            ..kosarak(
+                "pairs, 20M rows, `--exact`",
+                20_000_000,
+                2,
+                &[CLICKHOUSE, DUCKDB, ("DuckDB, self-join", "duckdb-self-join")],
+            )
+        },
         kosarak(
             "single items, 1M rows",
             1_000_000,
             1,
-            &[("ClickHouse topK", "clickhouse-topk"), DUCKDB, ("DataSketches", "datasketches")],
+            &[
+                ("ClickHouse topK", "clickhouse-topk"),
+                ("DuckDB", "duckdb-items"),
+                ("DataSketches", "datasketches"),
+            ],
         ),
         Contest {
             title: "pairs, 20M JSON events by session",

@@ -54,5 +54,5 @@ fn settings(k: usize, bound: Bound, progressive: bool, seed: u64) -> Settings {
 
 fn rank(set: &DataSet, method: Method, settings: &Settings) -> Result<Report> {
     let inputs = vec![Input::Path(set.file.path().to_owned())];
-    method.rank(&Files::new(inputs, Options::default(), 1, &|| false), settings, &mut Unheard)
+    method.rank(&Files::new(inputs, Options::default(), 1, &Unheard), settings, &mut Unheard)
 }

@@ -15,6 +15,9 @@ pub const MAX_ITEM_BYTES: usize = 4096;
 pub fn normalise(text: &str) -> Cow<'_, str> {
     let text =
         text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    if text.is_ascii() {
+        return Cow::Borrowed(text);
+    }
     if text.contains('\u{a0}') {
         return Cow::Owned(text.replace('\u{a0}', " ").nfc().collect());
     }
@@ -27,7 +30,7 @@ pub fn normalise(text: &str) -> Cow<'_, str> {
 /// [`normalise`] for bytes that should be text.
 #[inline]
 pub fn clean(raw: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
-    if all(raw, |byte| matches!(byte, 1..0x80)) {
+    if is_ascii_without_nul(raw) {
         return Ok(Cow::Borrowed(raw.trim_ascii()));
     }
     Ok(match normalise(text_of(raw)?) {
@@ -49,10 +52,19 @@ fn text_of(raw: &[u8]) -> Result<&str, Fault> {
     }
 }
 
-/// Like `Iterator::all` without the early exit, which lets it vectorise.
+/// Items are short, so this goes by words: a vectorised loop would spend its time starting up.
 #[inline(always)]
-fn all(bytes: &[u8], holds: impl Fn(u8) -> bool) -> bool {
-    bytes.iter().fold(true, |so_far, &byte| so_far & holds(byte))
+fn is_ascii_without_nul(bytes: &[u8]) -> bool {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let Some(last) = bytes.last_chunk() else {
+        return bytes.iter().all(|byte| matches!(byte, 1..0x80));
+    };
+    // Subtracting sets a byte's top bit only if it, or a byte before it, is NUL.
+    let doubts = |word: &[u8; 8]| {
+        let word = u64::from_le_bytes(*word);
+        (word | word.wrapping_sub(ONES)) & ONES << 7
+    };
+    doubts(last) == 0 && bytes.as_chunks().0.iter().all(|word| doubts(word) == 0)
 }
 
 /// Gathers one record's items. Every format goes through here, so all treat items alike.
@@ -112,7 +124,7 @@ impl Items {
     pub fn push_row(&mut self, row: &[u8], delimiter: Delimiter) -> Result<(), Fault> {
         if delimiter == Delimiter::SPACE {
             let is_simple = row.len() <= MAX_ITEM_BYTES && self.excluded.is_empty();
-            if is_simple && self.basket.push_ascii_words(row, |byte| (byte != 0) & (byte != b'"')) {
+            if is_simple && self.basket.push_plain_words(row) {
                 return Ok(());
             }
             if !row.contains(&b'"') {
@@ -149,5 +161,23 @@ pub fn within_brackets(list: &[u8]) -> Option<&[u8]> {
     match list.trim_ascii() {
         [b'[', inside @ .., b']'] | [b'{', inside @ .., b'}'] => Some(inside),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn the_check_by_words_agrees_with_one_by_bytes(text in "[\u{1}a\u{7f}]{0,20}[\0é]?[\u{1}a]{0,20}") {
+            let expected = text.is_ascii() && !text.contains('\0');
+            prop_assert_eq!(is_ascii_without_nul(text.as_bytes()), expected);
+        }
     }
 }

@@ -30,12 +30,32 @@ pub struct Values {
     pub present: FieldSet,
 }
 
+/// How far [`Values`] had come.
+#[derive(Clone, Copy, Debug)]
+pub struct Mark {
+    text: usize,
+    found: usize,
+    present: FieldSet,
+}
+
 impl Values {
     #[inline]
     pub fn clear(&mut self) {
         self.text.clear();
         self.found.clear();
         self.present = 0;
+    }
+
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        Mark { text: self.text.len(), found: self.found.len(), present: self.present }
+    }
+
+    /// Forgets all that was added since `mark`.
+    pub fn rewind(&mut self, mark: Mark) {
+        self.text.truncate(mark.text);
+        self.found.truncate(mark.found);
+        self.present = mark.present;
     }
 
     /// Adds a value of each of `fields`.

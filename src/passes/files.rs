@@ -4,10 +4,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Result, ensure};
 
 use crate::decode::{Decoder, Fault, Options};
-use crate::pipeline::{Batch, LastReport, Pipeline, Rejections, Settings, SystemClock};
+use crate::pipeline::{Batch, LastReport, Pipeline, Rejections, Settings, SystemClock, Unheard};
 use crate::report::Report;
 use crate::sample::{Basket, Fate, KeyDigest, Limits, Priority, Reservoir, Totals};
-use crate::source::{ByteSource, Event, Input, Source};
+use crate::source::{ByteSource, Event, Health, Input, Source};
 use crate::text::{byte_size, thousands};
 
 /// Threads take turns at runs of this many records.
@@ -15,27 +15,40 @@ const RUN: u64 = 1024;
 /// Under `--group-by`, one pass gathers a key for every this many bytes of `--max-memory`.
 const BYTES_PER_KEY: u64 = 4096;
 
+/// Follows the passes, and may end them.
+pub trait Overseer: Sync {
+    /// Whether the pass at hand should fail now.
+    fn is_stopped(&self) -> bool {
+        false
+    }
+
+    /// Hears how far the pass at hand has come.
+    fn note(&self, _records: u64, _source: Health) {}
+}
+
+impl Overseer for Unheard {}
+
 /// Regular files, which can be read again and again.
 pub struct Files<'a> {
     inputs: Vec<Input>,
     options: Options,
     threads: usize,
-    is_stopped: &'a (dyn Fn() -> bool + Sync),
+    overseer: &'a dyn Overseer,
     was_opened: AtomicBool,
     /// How many records the first pass read, and so every other must.
     records: OnceLock<u64>,
 }
 
 impl<'a> Files<'a> {
-    /// Files to read with up to `threads`. A pass fails as soon as `is_stopped`.
+    /// Files to read with up to `threads`.
     pub fn new(
         inputs: Vec<Input>,
         options: Options,
         threads: usize,
-        is_stopped: &'a (dyn Fn() -> bool + Sync),
+        overseer: &'a dyn Overseer,
     ) -> Self {
         let (was_opened, records) = Default::default();
-        Self { inputs, options, threads, is_stopped, was_opened, records }
+        Self { inputs, options, threads, overseer, was_opened, records }
     }
 
     /// Ranks a sample, as the streaming path does.
@@ -51,7 +64,7 @@ impl<'a> Files<'a> {
     ) -> Result<Pipeline> {
         let mut pipeline = Pipeline::new(settings.clone(), "");
         let outlet = &mut LastReport::new(rejections);
-        self.read(self.threads, |batch, decoder| {
+        self.read(self.threads, self.overseer, |batch, decoder| {
             pipeline.ingest(batch, decoder, &SystemClock, outlet)?;
             pipeline.tick(&[], &SystemClock, outlet)
         })?;
@@ -78,7 +91,8 @@ impl<'a> Files<'a> {
         // Finding line ends costs less than passing records between threads, so each finds them all.
         let share = |thread: u64| {
             let (mut worker, mut totals) = (start(), Totals::default());
-            self.read(1, |batch, decoder| {
+            let listener = if thread == 0 { self.overseer } else { &Unheard };
+            self.read(1, listener, |batch, decoder| {
                 let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
                 let runs = first / RUN..end.div_ceil(RUN);
                 for run in runs.filter(|run| run % self.threads as u64 == thread) {
@@ -113,7 +127,7 @@ impl<'a> Files<'a> {
         let (mut lowest, mut totals) = (Some(0), Totals::default());
         while let Some(from) = lowest {
             let mut range = Reservoir::new(Limits { capacity, ..settings.limits() });
-            self.read(self.threads, |batch, decoder| {
+            self.read(self.threads, self.overseer, |batch, decoder| {
                 for index in 0..batch.count() {
                     // The first pass decodes every record, to count the bad ones.
                     let is_wanted = |key| from == 0 || (from..=range.threshold()).contains(&key);
@@ -147,22 +161,24 @@ impl<'a> Files<'a> {
     fn read(
         &self,
         threads: usize,
+        listener: &dyn Overseer,
         mut take: impl FnMut(&dyn Batch, &mut Decoder) -> Result<()>,
     ) -> Result<()> {
         let mut source = ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?;
         if self.was_opened.swap(true, Ordering::Relaxed) {
             source = source.unannounced();
         }
-        let mut records = 0;
+        let (mut records, vitals) = (0, source.vitals());
         loop {
             ensure!(
-                !(self.is_stopped)(),
+                !self.overseer.is_stopped(),
                 "stopped before the last pass ended, so there is no report"
             );
             match source.poll(&[])? {
                 Event::Records(batch, decoder) => {
                     records += batch.count() as u64;
                     take(batch, decoder)?;
+                    listener.note(records, vitals());
                 }
                 Event::End => break,
                 Event::Quiet | Event::Gap(_) | Event::Updates(_) => {}

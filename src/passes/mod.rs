@@ -9,7 +9,7 @@ mod narrow;
 
 use anyhow::Result;
 
-pub use files::Files;
+pub use files::{Files, Overseer};
 pub use narrow::MAX_APRIORI_K;
 
 use crate::pipeline::{Rejections, Settings};

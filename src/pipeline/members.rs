@@ -1,7 +1,7 @@
 use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::count::RowId;
 use crate::sample::Priority;
@@ -70,9 +70,10 @@ impl Members {
 
     /// Removes whichever of `priorities` are members, and returns their counted rows.
     pub fn remove_all(&mut self, priorities: &[Priority]) -> Vec<RowId> {
-        self.highest.clear();
-        self.floor = Priority::MAX;
-        self.take_rows(priorities)
+        let rows = self.take_rows(priorities);
+        let gone: HashSet<_> = priorities.iter().filter(|&&gone| gone > self.floor).collect();
+        self.highest.retain(|priority| !gone.contains(priority));
+        rows
     }
 
     /// Removes the `count` highest members, and returns the lowest of those and their counted rows.

@@ -193,9 +193,7 @@ impl Tally {
             let unseen = self.threshold.checked_add(1).map(|above| (self.covered.clone(), above));
             for (ids, lowest) in unseen.into_iter().chain([(added, 0)]) {
                 for pane in panes.within(ids) {
-                    pane.reservoir
-                        .entries(lowest..=cutoff)
-                        .for_each(|(priority, basket)| self.put(priority, basket));
+                    self.put_new(pane.reservoir.entries(lowest..=cutoff));
                 }
             }
         }
@@ -220,6 +218,16 @@ impl Tally {
             self.counter.evict(&[row]);
             self.newly_dropped += u64::from(!is_marked);
             self.needs_refill |= self.threshold < Priority::MAX;
+        }
+    }
+
+    /// Counts whole baskets, none of which is a member yet.
+    fn put_new<'a>(&mut self, entries: impl Iterator<Item = (Priority, Basket<'a>)>) {
+        // Each step in a loop of its own lets its cache misses overlap.
+        let rows: Vec<_> =
+            entries.map(|(priority, basket)| (priority, self.counter.admit(basket).0)).collect();
+        for (priority, row) in rows {
+            self.members.get_or_add(priority, Member { row, generation: self.generation });
         }
     }
 

@@ -1,3 +1,6 @@
+use super::pack;
+use crate::cpu::Isa;
+
 /// Ends each item of a packed basket. UTF-8 never uses this byte, so items need no escaping.
 pub const END_OF_ITEM: u8 = 0xff;
 
@@ -43,6 +46,7 @@ impl<'a> Basket<'a> {
     }
 
     /// Whether there are more than `limit` distinct items.
+    #[inline]
     pub fn exceeds(self, limit: usize) -> bool {
         // The cheap bounds settle all but crawlers.
         self.0.len() / 2 > limit
@@ -72,26 +76,10 @@ impl BasketBuf {
         self.0.push(END_OF_ITEM);
     }
 
-    /// Adds the words of `text`, if it is all ASCII and `is_plain` accepts each byte, and says
-    /// whether it did.
+    /// Adds the words of `text` if it is ASCII with no quote or NUL, and says whether it did.
     #[inline]
-    pub fn push_ascii_words(&mut self, text: &[u8], is_plain: impl Fn(u8) -> bool) -> bool {
-        // Padding to whole vectors spares short rows a scalar loop of unpredictable length.
-        const LANES: usize = 32;
-        let start = self.0.len();
-        self.0.extend_from_slice(text);
-        self.0.extend_from_slice(&[b' '; LANES]);
-        let mut doubts = [0; LANES];
-        for block in self.0[start..].as_chunks_mut::<LANES>().0 {
-            for (byte, doubt) in block.iter_mut().zip(&mut doubts) {
-                *doubt |= *byte | if is_plain(*byte) { 0 } else { 0x80 };
-                let is_space = (*byte == b' ') | (byte.wrapping_sub(b'\t') <= b'\r' - b'\t');
-                *byte |= if is_space { END_OF_ITEM } else { 0 };
-            }
-        }
-        let is_packed = doubts.is_ascii();
-        self.0.truncate(if is_packed { start + text.len() + 1 } else { start });
-        is_packed
+    pub fn push_plain_words(&mut self, text: &[u8]) -> bool {
+        pack::words(Isa::current(), text, &mut self.0)
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod basket;
 mod draw;
+mod pack;
 mod panes;
 mod reservoir;
 mod watermarks;

@@ -119,10 +119,18 @@ impl Board {
 
     /// Shows how much has been read.
     pub fn note_reading(&self, quality: &Quality) {
+        self.note_records(quality.read);
         let mut board = self.edit();
-        (board.records, board.skipped) = (quality.read, quality.skipped);
-        board.decoded = quality.decoded;
-        board.meter.note(quality.read, Instant::now());
+        (board.decoded, board.skipped) = (quality.decoded, quality.skipped);
+    }
+
+    /// Shows how many records have been read. A lower number starts a new pass over them.
+    pub fn note_records(&self, records: u64) {
+        let mut board = self.edit();
+        if records < std::mem::replace(&mut board.records, records) {
+            board.meter = Meter::default();
+        }
+        board.meter.note(records, Instant::now());
     }
 
     /// Shows the ranking as it stands, whether or not it will be published.

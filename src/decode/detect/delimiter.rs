@@ -1,10 +1,10 @@
 use std::cmp::Reverse;
-use std::collections::HashSet;
 
 use anyhow::{Result, bail};
+use foldhash::HashSet;
 
 use super::Head;
-use super::grid::{Grid, share};
+use super::grid::{Grid, has_words, share};
 use crate::decode::Delimiter;
 use crate::decode::syntax::opens_json;
 use crate::decode::words::{DELIMITERS, is_run_of_urls};
@@ -18,7 +18,7 @@ pub fn detect(head: &Head<'_>, start: usize) -> Result<Option<Delimiter>> {
         let payloads = rows.into_iter().filter(|row| !opens_json(row)).collect();
         return detect(&Head::Messages { payloads, is_whole: head.is_whole() }, 0);
     }
-    let has_words = Grid::new(head, start, Delimiter::SPACE).divided_rows() > 0;
+    let has_words = has_words(head, start);
     if has_words && rows.iter().all(|row| is_run_of_urls(row)) {
         return Ok(Some(Delimiter::SPACE));
     }
@@ -27,6 +27,7 @@ pub fn detect(head: &Head<'_>, start: usize) -> Result<Option<Delimiter>> {
     // Coverage counts in steps of 5%, so that the order of the candidates settles near ties.
     let merit = |grid: &Grid<'_>| (grid.is_rectangular(), (coverage(grid) * 20.0) as usize);
     let best = (DELIMITERS.into_iter())
+        .filter(|byte| rows.iter().any(|row| row.contains(byte)))
         .map(|byte| Grid::new(head, start, Delimiter(byte)))
         .filter(|grid| grid.divided_rows() > 0)
         .min_by_key(|grid| Reverse(merit(grid)));

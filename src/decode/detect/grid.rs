@@ -1,4 +1,6 @@
-use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
 
 use super::Head;
 use super::head::Row;
@@ -18,7 +20,8 @@ pub struct Grid<'a> {
 #[derive(Clone, Debug)]
 pub struct SplitRow<'a> {
     pub raw: Row<'a>,
-    pub cells: Vec<String>,
+    /// Shared, since each row that may be the header is tried with a grid of its own.
+    pub cells: Rc<[String]>,
 }
 
 impl SplitRow<'_> {
@@ -31,19 +34,32 @@ impl SplitRow<'_> {
     }
 }
 
+/// The rows from `start` on that split cleanly and have a filled cell.
+fn split_rows<'a>(
+    head: &Head<'a>,
+    start: usize,
+    delimiter: Delimiter,
+) -> impl Iterator<Item = SplitRow<'a>> {
+    let (mut splitter, mut cells) = (Cells::default(), Vec::new());
+    let split = move |raw: Row<'a>| {
+        let visited = splitter.split(raw.text, delimiter, usize::MAX, |_, cell| {
+            cells.push(normalise(&String::from_utf8_lossy(cell)).into_owned());
+            Ok(())
+        });
+        let row = SplitRow { raw, cells: cells.drain(..).collect() };
+        (visited.is_ok() && row.filled() > 0).then_some(row)
+    };
+    head.rows(Some(delimiter)).filter(move |row| row.start >= start).filter_map(split)
+}
+
+/// Whether spaces divide any row from `start` on.
+pub fn has_words(head: &Head<'_>, start: usize) -> bool {
+    split_rows(head, start, Delimiter::SPACE).any(|row| row.cells.len() > 1)
+}
+
 impl<'a> Grid<'a> {
     pub fn new(head: &Head<'a>, start: usize, delimiter: Delimiter) -> Self {
-        let mut splitter = Cells::default();
-        let split = |raw: Row<'a>| {
-            let mut cells = Vec::new();
-            let visited = splitter.split(raw.text, delimiter, usize::MAX, |_, cell| {
-                cells.push(normalise(&String::from_utf8_lossy(cell)).into_owned());
-                Ok(())
-            });
-            visited.ok().map(|_| SplitRow { raw, cells }).filter(|row| row.filled() > 0)
-        };
-        let rows = head.rows(Some(delimiter)).filter(|row| row.start >= start).filter_map(split);
-        Self { delimiter, rows: rows.collect() }
+        Self { delimiter, rows: split_rows(head, start, delimiter).collect() }
     }
 
     /// How many rows have more than one cell.
@@ -53,7 +69,7 @@ impl<'a> Grid<'a> {
 
     /// The number of cells that nearly all rows have, if there is one.
     pub fn width(&self) -> Option<usize> {
-        let mut tallies = HashMap::<usize, usize>::new();
+        let mut tallies = HashMap::<usize, usize>::default();
         self.rows.iter().for_each(|row| *tallies.entry(row.cells.len()).or_default() += 1);
         tallies
             .into_iter()
@@ -78,7 +94,7 @@ impl<'a> Grid<'a> {
 
     /// Every cell of every row.
     pub fn cells(&self) -> impl Iterator<Item = &str> {
-        self.rows.iter().flat_map(|row| &row.cells).map(String::as_str)
+        self.rows.iter().flat_map(|row| &*row.cells).map(String::as_str)
     }
 
     /// A column's different values.

@@ -106,43 +106,41 @@ impl<'a> Head<'a> {
     }
 
     /// The complete rows that are not blank. Given a delimiter, quoted cells may span lines.
-    pub(super) fn rows(&self, quoting: Option<Delimiter>) -> std::vec::IntoIter<Row<'a>> {
-        let mut rows = match *self {
-            Self::Messages { ref payloads, .. } => {
-                payloads.iter().map(|&text| Row { start: 0, text }).collect()
-            }
-            Self::Stream { text, is_whole } => {
-                split_rows(text, self.mark_length(), is_whole, quoting)
-            }
+    pub(super) fn rows(
+        &self,
+        quoting: Option<Delimiter>,
+    ) -> impl Iterator<Item = Row<'a>> + use<'a> {
+        let (messages, text) = match self {
+            Self::Messages { payloads, .. } => (payloads.clone(), &[][..]),
+            Self::Stream { text, .. } => (Vec::new(), *text),
         };
-        rows.retain(|row| !row.text.trim_ascii().is_empty());
-        rows.into_iter()
+        let (mut start, is_whole) = (self.mark_length(), self.is_whole());
+        let lines = std::iter::from_fn(move || {
+            let rest = text.get(start..)?;
+            let length = row_length(rest, quoting).or(is_whole.then_some(rest.len()))?;
+            let row = Row { start, text: &rest[..length] };
+            start += length + 1;
+            Some(row)
+        });
+        let rows = messages.into_iter().map(|text| Row { start: 0, text }).chain(lines);
+        rows.filter(|row| !row.text.trim_ascii().is_empty())
     }
 }
 
-fn split_rows(
-    text: &[u8],
-    mut start: usize,
-    is_whole: bool,
-    quoting: Option<Delimiter>,
-) -> Vec<Row<'_>> {
-    let mut rows = Vec::new();
+/// How many bytes come before the first line end outside quotes, if there is one.
+fn row_length(text: &[u8], quoting: Option<Delimiter>) -> Option<usize> {
+    let line = memchr::memchr2(b'\n', b'\r', text)?;
+    let Some(delimiter) = quoting.filter(|_| text[..line].contains(&b'"')) else {
+        return Some(line);
+    };
     let (mut in_quotes, mut may_open) = (false, true);
-    for (at, &byte) in text.iter().enumerate().skip(start) {
+    text.iter().position(|&byte| {
         match byte {
-            b'"' if quoting.is_some() && (in_quotes || may_open) => {
-                (in_quotes, may_open) = (!in_quotes, true)
-            }
+            b'"' if in_quotes || may_open => (in_quotes, may_open) = (!in_quotes, true),
             _ if in_quotes => {}
-            b'\n' | b'\r' => {
-                rows.push(Row { start, text: &text[start..at] });
-                (start, may_open) = (at + 1, true);
-            }
-            _ => may_open = quoting == Some(Delimiter(byte)) || (may_open && byte == b' '),
+            b'\n' | b'\r' => return true,
+            _ => may_open = delimiter.0 == byte || (may_open && byte == b' '),
         }
-    }
-    if is_whole {
-        rows.push(Row { start, text: &text[start..] });
-    }
-    rows
+        false
+    })
 }

@@ -1,6 +1,6 @@
 //! Tells a row of column names from a row of data.
 
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 use super::grid::{Grid, is_flag, is_numeric, share, share_of, split_number};
 use crate::decode::field::fold;

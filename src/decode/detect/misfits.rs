@@ -1,8 +1,7 @@
 //! Tables that would give a wrong answer if each row were mined as a basket.
 
-use std::collections::HashSet;
-
 use anyhow::{Result, bail};
+use foldhash::HashSet;
 
 use super::grid::{Grid, SplitRow, is_numeric, share, share_of, split_number};
 use super::one_hot;

@@ -2,7 +2,7 @@ use std::ops::RangeInclusive;
 
 use anyhow::{Result, bail};
 
-use super::grid::{Grid, SplitRow, share};
+use super::grid::{Grid, SplitRow, has_words, share};
 use super::unlabelled::{self, Reading};
 use super::{Draft, Framing, Head, delimiter, header};
 use crate::decode::cells::Cells;
@@ -137,8 +137,7 @@ fn is_single_column(head: &Head<'_>, start: usize, options: &Options) -> bool {
     let names_it = |row: &SplitRow<'_>| {
         options.items.iter().any(|field| field.column_in(&row.cells).is_some())
     };
-    let has_words = Grid::new(head, start, Delimiter::SPACE).divided_rows() > 0;
-    let is_declared = options.format == Some(Format::Csv) && !has_words;
+    let is_declared = options.format == Some(Format::Csv) && !has_words(head, start);
     let is_evident =
         grid.rows.iter().any(is_quoted_list) || grid.rows.first().is_some_and(names_it);
     is_declared || (grid.divided_rows() == 0 && is_evident)
@@ -169,7 +168,7 @@ impl<'a> Sheet<'a> {
             (None, None) => return "It has no rows".to_owned(),
         };
         let shown = (1..)
-            .zip(&row.cells)
+            .zip(&*row.cells)
             .take(40)
             .map(|(number, cell)| format!("{number} `{}`", printable(cell)));
         format!("{lead}: {}", shown.collect::<Vec<_>>().join(", "))

@@ -2,12 +2,14 @@
 
 mod scanner;
 mod survey;
+mod template;
 
 use super::values::{FieldSet, Values, members};
 use super::{Fault, Field};
 use crate::text::excerpt;
 use scanner::{Malformed, Scanner};
 pub use survey::{Seen, Survey};
+use template::{Guess, Template, Trace};
 
 /// The deepest nesting of arrays and objects.
 pub const MAX_DEPTH: usize = 64;
@@ -20,6 +22,8 @@ pub struct Paths {
     /// The fields with the empty path.
     roots: FieldSet,
     unescaped: Vec<u8>,
+    /// A guess at the next record for each thing asked: the fields wanted, and whether in whole.
+    guesses: Vec<((FieldSet, bool), Guess)>,
 }
 
 /// Why a walk ended before the record did.
@@ -50,12 +54,12 @@ impl Paths {
             .enumerate()
             .map(|(field, path)| FieldSet::from(path.is_empty()) << field)
             .sum();
-        Self { paths, roots, unescaped: Vec::new() }
+        Self { paths, roots, unescaped: Vec::new(), guesses: Vec::new() }
     }
 
     /// The path to a record's own elements, as field 0.
     pub fn root() -> Self {
-        Self { paths: vec![Vec::new()], roots: 1, unescaped: Vec::new() }
+        Self { paths: vec![Vec::new()], roots: 1, unescaped: Vec::new(), guesses: Vec::new() }
     }
 
     /// Gathers the values of the `wanted` fields. Unless `whole`, it stops once each has one.
@@ -67,19 +71,39 @@ impl Paths {
         whole: bool,
         values: &mut Values,
     ) -> Result<(), Fault> {
+        let known = self.guesses.iter().position(|(asked, _)| *asked == (wanted, whole));
+        let guess = known.unwrap_or_else(|| {
+            self.guesses.push(((wanted, whole), Guess::default()));
+            self.guesses.len() - 1
+        });
+        if self.guesses[guess].1.fill(json, &mut self.unescaped, values) {
+            return Ok(());
+        }
+        self.walk(json, guess, values)
+    }
+
+    #[inline(never)]
+    fn walk(&mut self, json: &[u8], guess: usize, values: &mut Values) -> Result<(), Fault> {
+        let ((wanted, whole), ref mut guess) = self.guesses[guess];
         let mut walk = Walk {
             scanner: Scanner::new(json),
             paths: &self.paths,
             unescaped: &mut self.unescaped,
             values,
             enough: if whole { FieldSet::MAX } else { wanted },
+            trace: guess.wants_template().then(Trace::default),
         };
         let roots = wanted & self.roots;
         let walked = walk.value(Reach { ending: roots, passing: wanted & !roots, matched: 0 }, 0);
-        match walked.and_then(|()| Ok(walk.scanner.end()?)) {
-            Ok(()) | Err(Stop::Satisfied) => Ok(()),
-            Err(stop) => Err(self.explain(stop, json)),
+        let reached_end = match walked.and_then(|()| Ok(walk.scanner.end()?)) {
+            Ok(()) => true,
+            Err(Stop::Satisfied) => false,
+            Err(stop) => return Err(self.explain(stop, json)),
+        };
+        if let Some(trace) = walk.trace {
+            guess.adopt(Template::new(json, &trace, values.present & wanted, reached_end));
         }
+        Ok(())
     }
 
     #[cold]
@@ -103,13 +127,16 @@ impl Paths {
     }
 }
 
-/// Whether keys of one length are equal. Most are short, so a call to `memcmp` would cost more.
+/// Whether texts of one length are equal. Most are short, so a call to `memcmp` would cost more.
 #[inline(always)]
 fn is_same(one: &[u8], other: &[u8]) -> bool {
-    match (one.first_chunk::<4>(), one.last_chunk::<4>()) {
-        (first @ Some(_), last) if one.len() <= 8 => {
-            (first, last) == (other.first_chunk(), other.last_chunk())
-        }
+    #[inline(always)]
+    fn ends<const N: usize>(text: &[u8]) -> [Option<&[u8; N]>; 2] {
+        [text.first_chunk(), text.last_chunk()]
+    }
+    match one.len() {
+        4..=8 => ends::<4>(one) == ends(other),
+        9..=16 => ends::<8>(one) == ends(other),
         _ => one == other,
     }
 }
@@ -132,21 +159,26 @@ struct Walk<'a> {
     values: &'a mut Values,
     /// The walk stops when these fields are all present.
     enough: FieldSet,
+    trace: Option<Trace>,
 }
 
 impl Walk<'_> {
     #[inline(always)]
     fn value(&mut self, reach: Reach, depth: usize) -> Result<(), Stop> {
-        let text = match self.scanner.peek() {
+        let (first, start) = (self.scanner.peek(), self.scanner.position());
+        let text = match first {
             b'{' => return self.object(reach, depth + 1),
             b'[' => return self.array(reach, depth + 1),
-            b'"' if reach.ending == 0 => return Ok(self.scanner.skip_string()?),
+            b'"' if reach.ending == 0 => self.scanner.skip_string().map(|()| &[][..])?,
             b'"' => self.scanner.string(self.unescaped)?,
             _ => match self.scanner.literal()? {
-                b"null" => return Ok(()),
+                b"null" if reach.ending != 0 => return Ok(()),
                 literal => literal,
             },
         };
+        if let Some(trace) = &mut self.trace {
+            trace.note(start..self.scanner.position(), reach.ending);
+        }
         if reach.ending != 0 {
             self.values.push(reach.ending, text);
             if self.values.present & self.enough == self.enough {
@@ -209,6 +241,8 @@ mod tests {
 
     use super::*;
     use crate::testing::seeded;
+
+    const EDIT: &str = r#"|null|1|a| |"|"b"|\\|\[|\]|\{\}|,"#;
 
     fn extract(json: &[u8], path: &str) -> Result<Vec<String>, Fault> {
         let mut values = Values::default();
@@ -273,6 +307,30 @@ mod tests {
             let json = if pretty { format!("{value:#}") } else { value.to_string() };
             let keys: Vec<_> = path.split('.').collect();
             prop_assert_eq!(extract(json.as_bytes(), &path).ok(), look_up(&value, &keys));
+        }
+
+        #[test]
+        fn a_record_reads_the_same_after_any_other(
+            value in any_json(),
+            edits in prop::collection::vec((any::<prop::sample::Index>(), 0..5_usize, EDIT), 0..3),
+            names in prop::collection::vec("(a|b|ab)(\\.(a|b))?", 1..3),
+            whole: bool,
+        ) {
+            let first = format!(r#"{{"b":7,"a":{value},"ab":null,"b":"x"}}"#).into_bytes();
+            let mut second = first.clone();
+            for (place, cut, text) in edits {
+                let at = place.index(second.len());
+                second.splice(at..second.len().min(at + cut), text.bytes());
+            }
+            let fields: Vec<Field> = names.iter().map(|name| name.parse().unwrap()).collect();
+            let read = |paths: &mut Paths, json: &[u8]| {
+                let mut values = Values::default();
+                let outcome = paths.extract(json, (1 << fields.len()) - 1, whole, &mut values);
+                format!("{outcome:?} {values:?}")
+            };
+            let (mut primed, mut fresh) = (Paths::new(fields.iter()), Paths::new(fields.iter()));
+            read(&mut primed, &first);
+            prop_assert_eq!(read(&mut primed, &second), read(&mut fresh, &second));
         }
 
         #[test]

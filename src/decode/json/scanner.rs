@@ -16,6 +16,17 @@ impl<'a> Scanner<'a> {
         Self { json, at: 0 }
     }
 
+    #[inline(always)]
+    pub fn position(&self) -> usize {
+        self.at
+    }
+
+    /// Steps over the next `length` bytes, if there are so many and they are `expected`.
+    #[inline(always)]
+    pub fn skip_if(&mut self, length: usize, expected: impl Fn(&[u8]) -> bool) -> Option<()> {
+        expected(self.json.get(self.at..self.at + length)?).then(|| self.at += length)
+    }
+
     /// The next byte after any whitespace, or 0 at the end.
     #[inline(always)]
     pub fn peek(&mut self) -> u8 {

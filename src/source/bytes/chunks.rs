@@ -2,8 +2,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -11,9 +10,10 @@ use encoding_rs::Encoding;
 
 use super::chunk::{CHUNK_BYTES, Chunk};
 use super::foresight::Foresight;
+use super::shelf::{Claim, Shelf};
 use super::{Input, transcode};
 
-/// How many chunks a reader may be ahead.
+/// How many chunks may be read ahead, for each thread that reads.
 const READ_AHEAD: usize = 4;
 const WAIT: Duration = Duration::from_millis(20);
 
@@ -24,67 +24,56 @@ pub enum Next {
     Ended,
 }
 
-/// An input's chunks in order, read and scanned on other threads.
+/// An input's chunks in order, read and scanned ahead on other threads.
 ///
-/// A plain file gets several readers, which take its chunks in turn. A memory map would spare
-/// their copying, but turns a file truncated meanwhile into a crash.
+/// Any thread can read any chunk of a plain file, so the pipeline's own reads one rather than wait.
+/// A memory map is no faster, and turns a file truncated meanwhile into a crash.
 pub struct Chunks {
     name: String,
-    readers: Vec<Receiver<io::Result<Chunk>>>,
-    turn: usize,
-    spare: Spare,
+    filler: Filler,
+    plain: Option<Arc<PlainFile>>,
+    has_ended: bool,
     wrapping: Arc<OnceLock<String>>,
-    pub foresight: Foresight,
 }
 
-/// Used chunks. There are never more than were in flight at once.
-type Spare = Arc<Mutex<Vec<Chunk>>>;
-
 impl Chunks {
+    /// Starts reading: a plain file on `threads`, the caller's included, and all else on one more.
     pub fn start(
         input: &Input,
         encoding: Option<&'static Encoding>,
         threads: usize,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let (spare, wrapping, foresight) = Default::default();
-        let mut chunks = Self {
+        let plain = open_plain(input, encoding).with_context(|| format!("cannot open {input}"))?;
+        let shelf = Arc::new(Shelf::new(READ_AHEAD * threads));
+        let chunks = Self {
             name: input.to_string(),
-            readers: Vec::new(),
-            turn: 0,
-            spare,
-            wrapping,
-            foresight,
+            filler: Filler { shelf, foresight: Foresight::default() },
+            plain: plain.map(|file| Arc::new(PlainFile(file, Arc::clone(bytes_read)))),
+            has_ended: false,
+            wrapping: Arc::default(),
         };
-        if let Some(file) =
-            open_plain(input, encoding).with_context(|| format!("cannot open {input}"))?
-        {
-            let file = Arc::new(file);
-            for first in 0..threads {
-                let (file, bytes_read) = (Arc::clone(&file), Arc::clone(bytes_read));
-                let mut offset = (first * CHUNK_BYTES) as u64;
-                chunks.spawn(move |feed| {
-                    feed.pump(
-                        |buffer| {
-                            let length = read_fully_at(&file, buffer, offset)?;
-                            offset += (threads * CHUNK_BYTES) as u64;
-                            bytes_read.fetch_add(length as u64, Ordering::Relaxed);
-                            Ok(length)
-                        },
-                        CHUNK_BYTES,
-                    )
-                })?;
+        if let Some(file) = &chunks.plain {
+            for file in std::iter::repeat_n(Arc::clone(file), threads - 1) {
+                chunks.filler.spawn(move |number, buffer| file.read_chunk(number, buffer))?;
             }
-        } else {
-            let (input, bytes_read, wrapping) =
-                (input.clone(), Arc::clone(bytes_read), Arc::clone(&chunks.wrapping));
-            chunks.spawn(move |feed| {
-                let (mut text, layers) =
-                    transcode::unwrap(Box::new(Metered(input.open()?, bytes_read)), encoding)?;
-                wrapping.get_or_init(|| layers);
-                feed.pump(|buffer| text.read(buffer), 1)
-            })?;
+            return Ok(chunks);
         }
+        let (input, bytes_read) = (input.clone(), Arc::clone(bytes_read));
+        let (wrapping, mut stream) = (Arc::clone(&chunks.wrapping), None);
+        chunks.filler.spawn(move |_, buffer| {
+            // Opening may wait for a writer, so it too is left to this thread.
+            let text = match &mut stream {
+                Some(text) => text,
+                None => {
+                    let metered = Box::new(Metered(input.open()?, Arc::clone(&bytes_read)));
+                    let (text, layers) = transcode::unwrap(metered, encoding)?;
+                    wrapping.get_or_init(|| layers);
+                    stream.insert(text)
+                }
+            };
+            text.read(buffer)
+        })?;
         Ok(chunks)
     }
 
@@ -93,71 +82,91 @@ impl Chunks {
         self.wrapping.get().map_or("", String::as_str)
     }
 
+    pub fn foresight(&self) -> &Foresight {
+        &self.filler.foresight
+    }
+
     pub fn next(&mut self) -> Result<Next> {
-        let Some(reader) = self.readers.get(self.turn) else { return Ok(Next::Ended) };
-        match reader.recv_timeout(WAIT) {
-            Ok(chunk) => {
-                let chunk = chunk.with_context(|| format!("cannot read {}", self.name))?;
-                self.turn = (self.turn + 1) % self.readers.len();
-                if self.readers.len() > 1 && chunk.bytes().len() < CHUNK_BYTES {
-                    // Should the file be growing, the next reader's chunk would leave a hole.
-                    self.readers.clear();
-                }
-                Ok(Next::Chunk(chunk))
-            }
-            Err(RecvTimeoutError::Timeout) => Ok(Next::Waiting),
-            Err(RecvTimeoutError::Disconnected) => Ok(Next::Ended),
+        if self.has_ended {
+            return Ok(Next::Ended);
         }
+        let Some(chunk) = self.take() else { return Ok(Next::Waiting) };
+        let chunk = chunk.with_context(|| format!("cannot read {}", self.name))?;
+        // Should a file be growing, the chunk after a short one would leave a hole.
+        let least = if self.plain.is_some() { CHUNK_BYTES } else { 1 };
+        self.has_ended = chunk.bytes().len() < least;
+        Ok(if chunk.bytes().is_empty() { Next::Ended } else { Next::Chunk(chunk) })
     }
 
     pub fn recycle(&self, chunk: Chunk) {
-        if chunk.is_allocated() {
-            self.spare.lock().unwrap_or_else(PoisonError::into_inner).push(chunk);
-        }
+        self.filler.shelf.recycle(chunk);
     }
 
-    fn spawn(
-        &mut self,
-        read: impl FnOnce(&mut Feed) -> io::Result<()> + Send + 'static,
-    ) -> io::Result<()> {
-        let (sender, receiver) = sync_channel(READ_AHEAD);
-        let mut feed =
-            Feed { sender, spare: Arc::clone(&self.spare), foresight: self.foresight.share() };
-        self.readers.push(receiver);
-        let reader = std::thread::Builder::new().name("read".into());
-        reader
-            .spawn(move || read(&mut feed).or_else(|error| feed.sender.send(Err(error))))
-            .map(drop)
+    fn take(&mut self) -> Option<io::Result<Chunk>> {
+        while let Some(file) = &self.plain {
+            if let Some(chunk) = self.filler.shelf.take(Duration::ZERO) {
+                return Some(chunk);
+            }
+            let Some(claim) = self.filler.shelf.try_claim() else { break };
+            self.filler.fill(claim, |number, buffer| file.read_chunk(number, buffer));
+        }
+        self.filler.shelf.take(WAIT)
     }
 }
 
-/// A reader's end of the channel.
-struct Feed {
-    sender: SyncSender<io::Result<Chunk>>,
-    spare: Spare,
+impl Drop for Chunks {
+    fn drop(&mut self) {
+        self.filler.shelf.close();
+    }
+}
+
+/// One thread's means to fill chunks.
+struct Filler {
+    shelf: Arc<Shelf>,
     foresight: Foresight,
 }
 
-impl Feed {
-    /// Sends chunks until a read gives fewer than `least` bytes, or nobody listens.
-    fn pump(
-        &mut self,
-        mut read: impl FnMut(&mut [u8]) -> io::Result<usize>,
-        least: usize,
+impl Filler {
+    /// Fills chunks on a new thread, until the input ends or fails, or nobody takes them.
+    fn spawn(
+        &self,
+        mut read: impl FnMut(u64, &mut [u8]) -> io::Result<usize> + Send + 'static,
     ) -> io::Result<()> {
-        loop {
-            let mut chunk =
-                self.spare.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
-            match chunk.fill(&mut read) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                filled => filled?,
+        let mut filler = Self { shelf: Arc::clone(&self.shelf), foresight: self.foresight.share() };
+        let fill_all = move || {
+            while filler.shelf.claim().is_some_and(|claim| filler.fill(claim, &mut read)) {}
+        };
+        std::thread::Builder::new().name("read".into()).spawn(fill_all).map(drop)
+    }
+
+    /// Fills a chunk through `read`, which is given its number, and says whether any bytes came.
+    fn fill(
+        &mut self,
+        Claim { number, mut chunk }: Claim,
+        mut read: impl FnMut(u64, &mut [u8]) -> io::Result<usize>,
+    ) -> bool {
+        let filled = loop {
+            match chunk.fill(|buffer| read(number, buffer)) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                filled => break filled,
             }
+        };
+        let has_bytes = filled.is_ok() && !chunk.bytes().is_empty();
+        if has_bytes {
             self.foresight.apply(&mut chunk);
-            let length = chunk.bytes().len();
-            if length == 0 || self.sender.send(Ok(chunk)).is_err() || length < least {
-                return Ok(());
-            }
         }
+        self.shelf.put(number, filled.map(|()| chunk));
+        has_bytes
+    }
+}
+
+/// A regular file of plain UTF-8, and the count of the bytes read.
+struct PlainFile(File, Arc<AtomicU64>);
+
+impl PlainFile {
+    fn read_chunk(&self, number: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        read_fully_at(&self.0, buffer, number * CHUNK_BYTES as u64)
+            .inspect(|&length| _ = self.1.fetch_add(length as u64, Ordering::Relaxed))
     }
 }
 

@@ -10,6 +10,7 @@ mod marker;
 #[cfg(any(test, feature = "internals"))]
 pub mod replay;
 mod scan;
+mod shelf;
 mod transcode;
 
 use std::collections::VecDeque;
@@ -143,7 +144,7 @@ impl ByteSource {
         if layout.decoder.reads_header()
             && matches!(layout.framing, Framing::Lines | Framing::QuotedLines(_))
         {
-            open.chunks.foresight.teach(&layout.decoder);
+            open.chunks.foresight().teach(&layout.decoder);
         }
         open.reader = Some((Framer::new(layout.framing, layout.preamble), layout.decoder));
         if !std::mem::replace(&mut self.has_fingerprint, true) {

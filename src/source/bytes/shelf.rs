@@ -1,0 +1,140 @@
+use std::collections::VecDeque;
+use std::io;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::chunk::Chunk;
+
+/// Chunks that threads fill in any order, and the pipeline takes in the input's.
+#[derive(Debug)]
+pub struct Shelf {
+    /// How many chunks may be claimed and not yet taken.
+    depth: usize,
+    state: Mutex<State>,
+    has_room: Condvar,
+    has_next: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    taken: u64,
+    /// A place for each chunk that is claimed and not yet taken; empty while it is being filled.
+    places: VecDeque<Option<io::Result<Chunk>>>,
+    /// Used chunks. There are never more than were in flight at once.
+    spare: Vec<Chunk>,
+    is_closed: bool,
+}
+
+/// The duty to fill one chunk of the input.
+#[derive(Debug)]
+pub struct Claim {
+    /// Which one, from 0.
+    pub number: u64,
+    /// Memory to fill.
+    pub chunk: Chunk,
+}
+
+impl Shelf {
+    pub fn new(depth: usize) -> Self {
+        let (state, has_room, has_next) = Default::default();
+        Self { depth, state, has_room, has_next }
+    }
+
+    /// The first chunk that nobody has claimed, if there is room for it.
+    pub fn try_claim(&self) -> Option<Claim> {
+        Some(self.lock()).filter(|state| state.places.len() < self.depth)?.claim()
+    }
+
+    /// The same, once there is room; `None` if the shelf is closed.
+    pub fn claim(&self) -> Option<Claim> {
+        let is_full = |state: &mut State| !state.is_closed && state.places.len() == self.depth;
+        self.has_room
+            .wait_while(self.lock(), is_full)
+            .unwrap_or_else(PoisonError::into_inner)
+            .claim()
+    }
+
+    /// Hands in a claimed chunk.
+    pub fn put(&self, number: u64, chunk: io::Result<Chunk>) {
+        let mut state = self.lock();
+        let place = (number - state.taken) as usize;
+        state.places[place] = Some(chunk);
+        drop(state);
+        if place == 0 {
+            self.has_next.notify_one();
+        }
+    }
+
+    /// The next chunk of the input, if it is handed in within `patience`.
+    pub fn take(&self, patience: Duration) -> Option<io::Result<Chunk>> {
+        let is_missing = |state: &mut State| !matches!(state.places.front(), Some(Some(_)));
+        let waited = self.has_next.wait_timeout_while(self.lock(), patience, is_missing);
+        let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        let chunk = state.places.pop_front_if(|place| place.is_some())?;
+        state.taken += 1;
+        // Waking a thread costs about as much as reading a chunk, so it is woken for several.
+        if state.places.len() == self.depth / 2 {
+            self.has_room.notify_all();
+        }
+        chunk
+    }
+
+    /// Keeps a used chunk's memory for a later claim.
+    pub fn recycle(&self, chunk: Chunk) {
+        if chunk.is_allocated() {
+            self.lock().spare.push(chunk);
+        }
+    }
+
+    /// Refuses all further claims.
+    pub fn close(&self) {
+        self.lock().is_closed = true;
+        self.has_room.notify_all();
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    fn claim(&mut self) -> Option<Claim> {
+        (!self.is_closed).then(|| {
+            let number = self.taken + self.places.len() as u64;
+            self.places.push_back(None);
+            Claim { number, chunk: self.spare.pop().unwrap_or_default() }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+
+    #[test]
+    fn chunks_leave_in_order_and_no_more_are_claimed_than_fit() {
+        let shelf = Shelf::new(4);
+        std::thread::scope(|threads| {
+            for _ in 0..3 {
+                threads.spawn(|| {
+                    while let Some(Claim { number, mut chunk }) = shelf.claim() {
+                        let filled = chunk.fill(|buffer| (&number.to_le_bytes()[..]).read(buffer));
+                        shelf.put(number, filled.map(|()| chunk));
+                    }
+                });
+            }
+            let read = |_| {
+                let chunk = shelf.take(Duration::from_secs(60))?.ok()?;
+                let seen = (chunk.bytes().to_vec(), shelf.lock().places.len() <= 4);
+                shelf.recycle(chunk);
+                Some(seen)
+            };
+            let seen: Vec<_> = (0..500).map_while(read).collect();
+            shelf.close();
+            let expected: Vec<_> = (0..500_u64).map(|n| (n.to_le_bytes().to_vec(), true)).collect();
+            assert_eq!(seen, expected);
+        });
+    }
+}
