@@ -49,7 +49,7 @@ pub fn against_a_bare_loop(_: &Options) -> String {
             rows.push(vec![topic.to_owned(), name.to_owned(), seconds(time), rate, ratio]);
         }
     }
-    table("10M messages | reader | time | messages/s | × the bare loop (goal: ≥ 0.9)", rows)
+    table("10M messages | reader | time | messages/s | × the bare loop (goal: ≥ 0.9)", 2, rows)
 }
 
 fn bare_loop(brokers: &Brokers, topic: &str) -> f64 {

@@ -8,6 +8,8 @@ mod chart;
 mod inputs;
 mod kafka;
 mod measure;
+#[path = "../../examples/paper/page.rs"]
+mod page;
 mod reading;
 mod rivals;
 mod scaling;
@@ -15,7 +17,7 @@ mod scaling;
 #[allow(dead_code, unused_imports, reason = "it serves the tests too")]
 mod support;
 
-use std::fs;
+use page::Page;
 
 const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 
@@ -35,7 +37,7 @@ struct Options {
     writes_docs: bool,
 }
 
-fn main() {
+fn main() -> anyhow::Result<()> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let options = Options { writes_docs: arguments.iter().any(|argument| argument == "--write") };
     let chosen: Vec<_> = arguments.iter().filter(|argument| !argument.starts_with("--")).collect();
@@ -44,30 +46,19 @@ fn main() {
     for (name, measure) in SECTIONS {
         if chosen.is_empty() || chosen.iter().any(|chosen| *chosen == name) {
             let markdown = measure(&options);
-            println!("\n## {name}\n\n{markdown}");
             if options.writes_docs {
-                replace_in_page(name, &markdown);
+                let mut page = Page::open(format!("{DOCS}/performance.md").into())?;
+                page.fill(name, &markdown)?;
+                page.save()?;
+            } else {
+                println!("{name}\n\n{markdown}");
             }
         }
     }
+    Ok(())
 }
 
-/// Replaces what stands between `<!-- name -->` and `<!-- /name -->`.
-fn replace_in_page(name: &str, markdown: &str) {
-    let path = format!("{DOCS}/performance.md");
-    let (page, start, end) = (
-        fs::read_to_string(&path).unwrap(),
-        format!("<!-- {name} -->\n"),
-        format!("<!-- /{name} -->"),
-    );
-    let (before, after) = (page.split_once(&start).unwrap().0, page.split_once(&end).unwrap().1);
-    fs::write(path, [before, &start, markdown, &end, after].concat()).unwrap();
-}
-
-/// A Markdown table. `header` is its columns' names, divided by bars.
-fn table(header: &str, rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let rule = "|---".repeat(header.split('|').count());
-    let rows: String =
-        rows.into_iter().map(|cells| format!("| {} |\n", cells.join(" | "))).collect();
-    format!("| {header} |\n{rule}|\n{rows}")
+/// A Markdown table. `header` is its columns' names, divided by bars, with the `labels` first.
+fn table(header: &str, labels: usize, rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    page::table(&Vec::from_iter(header.split(" | ")), labels, &Vec::from_iter(rows))
 }

@@ -39,7 +39,7 @@ pub fn against_wc(_: &Options) -> String {
             ours.memory(),
         ]
     });
-    table("work | `wc -l` | topsets | ratio | goal | rows/s | memory", rows)
+    table("work | `wc -l` | topsets | ratio | goal | rows/s | memory", 1, rows)
 }
 
 /// Publishes every evaluation, and reads the run's own histogram.
@@ -53,5 +53,5 @@ pub fn latency(_: &Options) -> String {
     };
     let mut cells = vec![watch.metric("topsets_report_latency_seconds_count").unwrap().to_string()];
     cells.extend(["0.5", "0.9", "0.99", "1"].map(|at| format!("{:.1} ms", quantile(at) * 1000.0)));
-    table("reports | median | p90 | p99 (goal: under 10 ms) | worst", [cells])
+    table("reports | median | p90 | p99 (goal: under 10 ms) | worst", 0, [cells])
 }

@@ -91,6 +91,7 @@ pub fn against_peers(options: &Options) -> String {
     }
     table(
         "question | tool | whole process | × topsets | loading | mining | memory | precision",
+        2,
         rows.concat(),
     )
 }

@@ -51,7 +51,7 @@ pub fn growth(_: &Options) -> String {
             .chain(runs.iter().flat_map(|run| [run.time(), run.memory()]))
             .collect()
     });
-    table("input | `top` | memory | `watch` | memory", rows)
+    table("input | `top` | memory | `watch` | memory", 1, rows)
 }
 
 /// A billion rows through sliding windows. Popular pairs keep changing, and other items never recur.
@@ -99,5 +99,5 @@ pub fn soak(_: &Options) -> String {
             ]);
         }
     }
-    table("rows read | after | resident | peak | itemsets entered | series", rows)
+    table("rows read | after | resident | peak | itemsets entered | series", 0, rows)
 }

@@ -53,7 +53,7 @@ fn main() -> Result<()> {
 
     let largest = sets.iter().max_by_key(|set| set.transactions).context("no data set")?;
     for (name, epsilon, delta) in [("bounds-1", 0.01, 1e-4), ("bounds-2", 0.001, 1e-5)] {
-        let path = docs.join(format!("paper-{name}.svg"));
+        let path = docs.join(format!("images/{name}.svg"));
         std::fs::write(&path, figure::bounds(largest, epsilon, delta)?)
             .with_context(|| format!("cannot write {}", path.display()))?;
     }

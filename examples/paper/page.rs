@@ -1,4 +1,4 @@
-//! The Markdown page, whose measured parts lie between markers.
+//! A page of the manual, whose measured parts lie between markers.
 
 use std::path::PathBuf;
 
@@ -14,7 +14,7 @@ pub struct Page {
 impl Page {
     pub fn open(path: PathBuf) -> Result<Self> {
         let text = std::fs::read_to_string(&path)
-            .with_context(|| format!("cannot read {}; give --docs its folder", path.display()))?;
+            .with_context(|| format!("cannot read {}", path.display()))?;
         Ok(Self { path, text })
     }
 

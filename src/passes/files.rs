@@ -140,7 +140,7 @@ impl<'a> Files<'a> {
                 ensure!(
                     range.footprint() as u64 <= settings.max_memory,
                     "the baskets of {} keys have outgrown --max-memory {}; lower --max-items",
-                    thousands(range.priorities().len() as u64),
+                    thousands(range.held() as u64),
                     byte_size(settings.max_memory),
                 );
                 Ok(())

@@ -160,8 +160,9 @@ impl Tally {
 
     /// Removes every member that one of these panes has a part in.
     fn remove_parts_of(&mut self, panes: &Panes, ids: Range<PaneId>) {
-        let parts = panes.within(ids).flat_map(|pane| pane.reservoir.entries(0..=self.threshold));
-        let priorities: Vec<_> = parts.map(|(priority, _)| priority).collect();
+        let parts =
+            panes.within(ids).flat_map(|pane| pane.reservoir.priorities_up_to(self.threshold));
+        let priorities: Vec<_> = parts.collect();
         self.counter.evict(&self.members.remove_all(&priorities));
     }
 
@@ -169,7 +170,7 @@ impl Tally {
     fn refill(&mut self, panes: &Panes, wanted: Range<PaneId>) {
         let (cutoff, added) = (panes.cutoff(wanted.clone()), self.covered.end..wanted.end);
         if self.members.len() == 0 {
-            let held = panes.within(wanted.clone()).map(|pane| pane.reservoir.priorities().len());
+            let held = panes.within(wanted.clone()).map(|pane| pane.reservoir.held());
             self.members.reserve(held.sum::<usize>().min(self.shape.limits.capacity));
         }
         if self.shape.limits.keyed {

@@ -4,6 +4,7 @@
 //! bottom-k sketch. The sample is uniform whatever the order of the input, and the lowest of a
 //! union are among the lowest of its parts, so samples merge, and merging twice is harmless.
 
+mod band;
 mod basket;
 mod draw;
 mod pack;

@@ -174,13 +174,13 @@ impl Panes {
         // Priorities are uniform, so a guess with a little slack spares selecting among them all.
         let density: f64 = reservoirs
             .clone()
-            .map(|held| held.priorities().len() as f64 / (held.threshold() as f64 + 1.0))
+            .map(|reservoir| reservoir.held() as f64 / (reservoir.threshold() as f64 + 1.0))
             .sum();
         let mut guess = (((capacity as f64 * 1.02 + 64.0) / density) as Priority).min(bound);
         let mut lowest = Vec::new();
         loop {
             for reservoir in reservoirs.clone() {
-                append_at_most(&mut lowest, reservoir.priorities(), guess);
+                reservoir.priorities_up_to(guess).for_each(|priority| lowest.push(priority));
             }
             if self.limits.keyed && self.windowing.panes_per_window() > 1 {
                 lowest.sort_unstable();
@@ -200,15 +200,4 @@ impl Panes {
     fn first_live_pane(&self) -> PaneId {
         self.windowing.panes_of(self.first_open).start
     }
-}
-
-/// Filters without a branch, which random priorities would defeat.
-fn append_at_most(kept: &mut Vec<Priority>, priorities: &[Priority], limit: Priority) {
-    let mut len = kept.len();
-    kept.resize(len + priorities.len(), 0);
-    for &priority in priorities {
-        kept[len] = priority;
-        len += usize::from(priority <= limit);
-    }
-    kept.truncate(len);
 }

@@ -2,7 +2,9 @@ use std::ops::{Range, RangeInclusive};
 
 use foldhash::HashMap;
 
+use super::band::indices_within;
 use super::{Basket, END_OF_ITEM, Priority};
+use crate::cpu::Isa;
 
 /// What bounds a reservoir.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,9 +71,9 @@ impl Reservoir {
         self.threshold
     }
 
-    /// The priorities held, in order of admission.
-    pub fn priorities(&self) -> &[Priority] {
-        &self.priorities
+    /// How many transactions it holds.
+    pub fn held(&self) -> usize {
+        self.priorities.len()
     }
 
     /// The entries within `band`, in order of admission. A dropped key has an empty basket.
@@ -79,12 +81,15 @@ impl Reservoir {
         &self,
         band: RangeInclusive<Priority>,
     ) -> impl Iterator<Item = (Priority, Basket<'_>)> {
-        // One comparison, so that a narrow band gives a branch that is easy to predict.
-        let (lowest, width) = (*band.start(), band.end().wrapping_sub(*band.start()));
-        let candidates = if band.is_empty() { &[] } else { self.priorities.as_slice() };
-        (candidates.iter().zip(&self.spans))
-            .filter(move |&(&priority, _)| priority.wrapping_sub(lowest) <= width)
-            .map(|(&priority, span)| (priority, Basket::from_packed(&self.arena[span.clone()])))
+        indices_within(Isa::current(), &self.priorities, band).map(|entry| {
+            (self.priorities[entry], Basket::from_packed(&self.arena[self.spans[entry].clone()]))
+        })
+    }
+
+    /// The priorities held that are at most `limit`.
+    pub fn priorities_up_to(&self, limit: Priority) -> impl Iterator<Item = Priority> {
+        indices_within(Isa::current(), &self.priorities, 0..=limit)
+            .map(|entry| self.priorities[entry])
     }
 
     /// The memory in use, in bytes.
@@ -165,8 +170,7 @@ impl Reservoir {
 
     #[cold]
     fn shed_surplus(&mut self) {
-        let mut order = self.priorities.clone();
-        self.threshold = *order.select_nth_unstable(self.limits.capacity - 1).1;
+        self.threshold = self.lower_threshold();
         let mut kept = 0;
         for entry in 0..self.priorities.len() {
             // Copying first and counting after keeps an unpredictable branch out of the loop.
@@ -186,6 +190,18 @@ impl Reservoir {
             self.index.clear();
             self.index.extend(self.priorities.iter().copied().zip(0..));
         }
+    }
+
+    /// A threshold that keeps the `capacity` lowest, and few more.
+    fn lower_threshold(&self) -> Priority {
+        let capacity = self.limits.capacity;
+        // Priorities are uniform, so a guess with a little slack nearly always spares selecting.
+        let share = (capacity + capacity / 128) as f64 / self.held() as f64;
+        let guess = (self.threshold as f64 * share) as Priority;
+        if (capacity..=capacity + capacity / 16).contains(&self.priorities_up_to(guess).count()) {
+            return guess;
+        }
+        *self.priorities.clone().select_nth_unstable(capacity - 1).1
     }
 
     fn repack(&mut self) {

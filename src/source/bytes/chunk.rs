@@ -1,5 +1,6 @@
 use std::io;
 use std::ops::Range;
+use std::thread::ThreadId;
 
 use super::scan::Scan;
 use crate::cpu::Isa;
@@ -16,6 +17,8 @@ pub struct Chunk {
     buffer: Vec<u8>,
     /// Where in `buffer` the bytes are.
     filled: Range<usize>,
+    /// The thread that last filled it.
+    pub filler: Option<ThreadId>,
     pub scan: Scan,
     /// Empty, or for each end that the scan found, the header of the line before it if that is known.
     pub headers: Vec<Option<Header>>,

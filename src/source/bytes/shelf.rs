@@ -20,7 +20,7 @@ struct State {
     taken: u64,
     /// A place for each chunk that is claimed and not yet taken; empty while it is being filled.
     places: VecDeque<Option<io::Result<Chunk>>>,
-    /// Used chunks. There are never more than were in flight at once.
+    /// Used chunks.
     spare: Vec<Chunk>,
     is_closed: bool,
 }
@@ -42,7 +42,7 @@ impl Shelf {
 
     /// The first chunk that nobody has claimed, if there is room for it.
     pub fn try_claim(&self) -> Option<Claim> {
-        Some(self.lock()).filter(|state| state.places.len() < self.depth)?.claim()
+        Some(self.lock()).filter(|state| state.places.len() < self.depth)?.claim(self.depth)
     }
 
     /// The same, once there is room; `None` if the shelf is closed.
@@ -51,7 +51,7 @@ impl Shelf {
         self.has_room
             .wait_while(self.lock(), is_full)
             .unwrap_or_else(PoisonError::into_inner)
-            .claim()
+            .claim(self.depth)
     }
 
     /// Hands in a claimed chunk.
@@ -98,12 +98,19 @@ impl Shelf {
 }
 
 impl State {
-    fn claim(&mut self) -> Option<Claim> {
-        (!self.is_closed).then(|| {
-            let number = self.taken + self.places.len() as u64;
-            self.places.push_back(None);
-            Claim { number, chunk: self.spare.pop().unwrap_or_default() }
-        })
+    fn claim(&mut self, most_spare: usize) -> Option<Claim> {
+        if self.is_closed {
+            return None;
+        }
+        // Memory that another core wrote last is slow to write over.
+        let filler = Some(std::thread::current().id());
+        let own = self.spare.iter().rposition(|chunk| chunk.filler == filler);
+        let reused = own.or((self.spare.len() >= most_spare).then_some(0));
+        let mut chunk = reused.map(|at| self.spare.remove(at)).unwrap_or_default();
+        chunk.filler = filler;
+        let number = self.taken + self.places.len() as u64;
+        self.places.push_back(None);
+        Some(Claim { number, chunk })
     }
 }
 

@@ -1,3 +1,6 @@
+mod faults;
+mod partition;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -6,7 +9,6 @@ use anyhow::{Context as _, Result, bail, ensure};
 use rdkafka::Offset;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use tracing::{info, warn};
 
 use super::monitor::Monitor;
 use super::offsets::{self, Offsets, Start};
@@ -15,7 +17,7 @@ use crate::kafka::{Address, Context, Properties};
 use crate::pipeline::{Batch, Standing};
 use crate::sample::PartitionId;
 use crate::source::{Gap, Vitals};
-use crate::text::counted;
+use partition::Partition;
 
 /// How long a run that is meant to end waits for brokers that have gone.
 pub(super) const BOUNDED_PATIENCE: Duration = Duration::from_secs(30);
@@ -83,18 +85,6 @@ enum Scope {
     WholeTopic,
     /// The partitions and offsets that were there at the start.
     UpToEnds,
-}
-
-struct Partition {
-    queue: Queue,
-    next: i64,
-    /// The offset before which to stop.
-    stop: i64,
-    /// Whether the last thing heard was the end of the partition.
-    at_end: bool,
-    is_finished: bool,
-    /// Whether the broker no longer has `next`.
-    is_out_of_range: bool,
 }
 
 impl TopicReader {
@@ -235,15 +225,7 @@ impl TopicReader {
         let topic = &self.address.topic;
         for (&id, &next) in offsets {
             let queue = Queue::detach(&self.consumer, topic, id)?;
-            let partition = Partition {
-                queue,
-                next,
-                stop: i64::MAX,
-                at_end: false,
-                is_finished: false,
-                is_out_of_range: false,
-            };
-            self.partitions.insert(id, partition);
+            self.partitions.insert(id, Partition::new(queue, next));
         }
         self.consumer.assign(&offsets::list(
             topic,
@@ -295,28 +277,8 @@ impl TopicReader {
     fn take(&mut self, id: PartitionId) -> Result<bool> {
         let is_bounded = self.stops_at_ends();
         let Some(partition) = self.partitions.get_mut(&id) else { return Ok(false) };
-        partition.queue.take(&mut self.messages);
-        let (before, mut errors) = (partition.next, Vec::new());
-        self.messages.retain(|message| {
-            let offset = message.offset();
-            match message.event() {
-                None if offset >= partition.stop => partition.is_finished = true,
-                // A compressed batch, or a new assignment, can bring messages that were read before.
-                None if offset < partition.next => {}
-                None => {
-                    (partition.next, partition.at_end) = (offset + 1, false);
-                    return true;
-                }
-                Some((RDKafkaErrorCode::PartitionEOF, _)) => {
-                    // The end lies past any transaction markers, which are never delivered.
-                    (partition.next, partition.at_end) = (partition.next.max(offset), true);
-                    partition.is_finished |= is_bounded;
-                }
-                Some((RDKafkaErrorCode::AutoOffsetReset, _)) => partition.is_out_of_range = true,
-                Some(error) => errors.push(error),
-            }
-            false
-        });
+        let before = partition.next;
+        let errors = partition.take(&mut self.messages, is_bounded);
         if partition.next != before {
             let mut sighting = self.monitor.sighting();
             sighting.passed += (partition.next - before) as u64;
@@ -346,94 +308,6 @@ impl TopicReader {
                     self.complain(code, consumer.context().reason_or(error))?;
                 }
             }
-        }
-        Ok(())
-    }
-
-    /// Fails on what waiting cannot mend, and logs the rest. The monitor speaks for outages.
-    fn complain(&mut self, code: RDKafkaErrorCode, reason: String) -> Result<()> {
-        use RDKafkaErrorCode::*;
-        match code {
-            AllBrokersDown | BrokerTransportFailure | Resolve | OperationTimedOut => {}
-            GroupAuthorizationFailed if self.scope != Scope::Assigned => {}
-            TopicAuthorizationFailed
-            | GroupAuthorizationFailed
-            | BadCompression
-            | BadMessage
-            | NotImplemented => {
-                bail!("cannot read {}: {reason}", self.address)
-            }
-            _ if reason == self.last_complaint => {}
-            _ => {
-                warn!("{}: {reason}", self.address);
-                self.last_complaint = reason;
-            }
-        }
-        Ok(())
-    }
-
-    /// Takes on partitions that were added, or gives up a bounded read whose brokers are gone.
-    fn follow_topic(&mut self) -> Result<()> {
-        let sighting = self.monitor.sighting();
-        if let (Scope::UpToEnds, Some(trouble)) = (self.scope, &sighting.trouble) {
-            ensure!(
-                sighting.answered_at.elapsed() < BOUNDED_PATIENCE,
-                "{trouble}; run again when it is back"
-            );
-        }
-        let added = self.partitions.len() as PartitionId..sighting.partition_count;
-        drop(sighting);
-        if self.scope == Scope::WholeTopic
-            && !added.is_empty()
-            && let Ok(starts) =
-                offsets::look_up(&self.consumer, &self.address.topic, added, Start::Earliest)
-        {
-            info!(
-                "{} has {}; reading from the start",
-                self.address,
-                counted(starts.len() as u64, "new partition")
-            );
-            self.reassign(starts)?;
-        }
-        Ok(())
-    }
-
-    /// Moves a partition whose next offset is gone up to its oldest one.
-    fn skip_lost_offsets(&mut self) -> Result<Option<Gap>> {
-        let Some((&id, partition)) =
-            self.partitions.iter().find(|(_, partition)| partition.is_out_of_range)
-        else {
-            return Ok(None);
-        };
-        let (address, next) = (&self.address, partition.next);
-        let Ok((oldest, end)) =
-            self.consumer.fetch_watermarks(&address.topic, id, offsets::TIMEOUT)
-        else {
-            return Ok(None);
-        };
-        ensure!(
-            next <= end,
-            "partition {id} of {address} ends at offset {end}, but {next} was to be read next, so the topic was \
-             truncated or created anew; start again with an empty --state or a new --group"
-        );
-        let records = (oldest - next).max(0) as u64;
-        if records > 0 {
-            warn!(
-                "retention removed {} of partition {id} of {address} before they were read; going on from {oldest}",
-                counted(records, "offset")
-            );
-        }
-        // Other partitions that are out of range will say so again.
-        self.reassign([(id, oldest.max(next))].into())?;
-        Ok((records > 0).then_some(Gap { partition: id, first: next as u64, records }))
-    }
-
-    fn reassign(&mut self, changed: Offsets) -> Result<()> {
-        let bounds: Vec<_> =
-            self.partitions.iter().map(|(&id, p)| (id, p.stop, p.is_finished)).collect();
-        self.assign(&self.offsets().into_iter().chain(changed).collect())?;
-        for (id, stop, is_finished) in bounds {
-            self.partitions.entry(id).and_modify(|p| (p.stop, p.is_finished) = (stop, is_finished));
         }
         Ok(())
     }

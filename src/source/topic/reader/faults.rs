@@ -1,0 +1,102 @@
+//! What a reader does when the topic or its brokers change under it.
+
+use anyhow::{Result, bail, ensure};
+use rdkafka::consumer::Consumer;
+use rdkafka::error::RDKafkaErrorCode;
+use tracing::{info, warn};
+
+use super::{BOUNDED_PATIENCE, Scope, TopicReader};
+use crate::sample::PartitionId;
+use crate::source::Gap;
+use crate::source::topic::offsets::{self, Offsets, Start};
+use crate::text::counted;
+
+impl TopicReader {
+    /// Fails on what waiting cannot mend, and logs the rest. The monitor speaks for outages.
+    pub(super) fn complain(&mut self, code: RDKafkaErrorCode, reason: String) -> Result<()> {
+        use RDKafkaErrorCode::*;
+        match code {
+            AllBrokersDown | BrokerTransportFailure | Resolve | OperationTimedOut => {}
+            GroupAuthorizationFailed if self.scope != Scope::Assigned => {}
+            TopicAuthorizationFailed
+            | GroupAuthorizationFailed
+            | BadCompression
+            | BadMessage
+            | NotImplemented => {
+                bail!("cannot read {}: {reason}", self.address)
+            }
+            _ if reason == self.last_complaint => {}
+            _ => {
+                warn!("{}: {reason}", self.address);
+                self.last_complaint = reason;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes on partitions that were added, or gives up a bounded read whose brokers are gone.
+    pub(super) fn follow_topic(&mut self) -> Result<()> {
+        let sighting = self.monitor.sighting();
+        if let (Scope::UpToEnds, Some(trouble)) = (self.scope, &sighting.trouble) {
+            ensure!(
+                sighting.answered_at.elapsed() < BOUNDED_PATIENCE,
+                "{trouble}; run again when it is back"
+            );
+        }
+        let added = self.partitions.len() as PartitionId..sighting.partition_count;
+        drop(sighting);
+        if self.scope == Scope::WholeTopic
+            && !added.is_empty()
+            && let Ok(starts) =
+                offsets::look_up(&self.consumer, &self.address.topic, added, Start::Earliest)
+        {
+            info!(
+                "{} has {}; reading from the start",
+                self.address,
+                counted(starts.len() as u64, "new partition")
+            );
+            self.reassign(starts)?;
+        }
+        Ok(())
+    }
+
+    /// Moves a partition whose next offset is gone up to its oldest one.
+    pub(super) fn skip_lost_offsets(&mut self) -> Result<Option<Gap>> {
+        let Some((&id, partition)) =
+            self.partitions.iter().find(|(_, partition)| partition.is_out_of_range)
+        else {
+            return Ok(None);
+        };
+        let (address, next) = (&self.address, partition.next);
+        let Ok((oldest, end)) =
+            self.consumer.fetch_watermarks(&address.topic, id, offsets::TIMEOUT)
+        else {
+            return Ok(None);
+        };
+        ensure!(
+            next <= end,
+            "partition {id} of {address} ends at offset {end}, but {next} was to be read next, so the topic was \
+             truncated or created anew; start again with an empty --state or a new --group"
+        );
+        let records = (oldest - next).max(0) as u64;
+        if records > 0 {
+            warn!(
+                "retention removed {} of partition {id} of {address} before they were read; going on from {oldest}",
+                counted(records, "offset")
+            );
+        }
+        // Other partitions that are out of range will say so again.
+        self.reassign([(id, oldest.max(next))].into())?;
+        Ok((records > 0).then_some(Gap { partition: id, first: next as u64, records }))
+    }
+
+    fn reassign(&mut self, changed: Offsets) -> Result<()> {
+        let bounds: Vec<_> =
+            self.partitions.iter().map(|(&id, p)| (id, p.stop, p.is_finished)).collect();
+        self.assign(&self.offsets().into_iter().chain(changed).collect())?;
+        for (id, stop, is_finished) in bounds {
+            self.partitions.entry(id).and_modify(|p| (p.stop, p.is_finished) = (stop, is_finished));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,60 @@
+use rdkafka::error::RDKafkaErrorCode;
+
+use crate::source::topic::queue::{Messages, Queue};
+
+/// How far one partition has been read.
+pub struct Partition {
+    queue: Queue,
+    pub next: i64,
+    /// The offset before which to stop.
+    pub stop: i64,
+    /// Whether the last thing heard was the end of the partition.
+    pub at_end: bool,
+    pub is_finished: bool,
+    /// Whether the broker no longer has `next`.
+    pub is_out_of_range: bool,
+}
+
+impl Partition {
+    pub fn new(queue: Queue, next: i64) -> Self {
+        Self {
+            queue,
+            next,
+            stop: i64::MAX,
+            at_end: false,
+            is_finished: false,
+            is_out_of_range: false,
+        }
+    }
+
+    /// Makes `messages` the new ones that are waiting, and returns the errors that came with them.
+    pub fn take(
+        &mut self,
+        messages: &mut Messages,
+        stops_at_end: bool,
+    ) -> Vec<(RDKafkaErrorCode, String)> {
+        self.queue.take(messages);
+        let mut errors = Vec::new();
+        messages.retain(|message| {
+            let offset = message.offset();
+            match message.event() {
+                None if offset >= self.stop => self.is_finished = true,
+                // A compressed batch, or a new assignment, can bring messages that were read before.
+                None if offset < self.next => {}
+                None => {
+                    (self.next, self.at_end) = (offset + 1, false);
+                    return true;
+                }
+                Some((RDKafkaErrorCode::PartitionEOF, _)) => {
+                    // The end lies past any transaction markers, which are never delivered.
+                    (self.next, self.at_end) = (self.next.max(offset), true);
+                    self.is_finished |= stops_at_end;
+                }
+                Some((RDKafkaErrorCode::AutoOffsetReset, _)) => self.is_out_of_range = true,
+                Some(error) => errors.push(error),
+            }
+            false
+        });
+        errors
+    }
+}
