@@ -15,6 +15,7 @@ use rdkafka::producer::{BaseProducer, BaseRecord};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
+use crate::support::peers::peer;
 use crate::support::{
     Brokers, Process, Registry, eventually, finish, flush, get, mock_cluster, ranking, run, topsets,
 };
@@ -257,9 +258,9 @@ fn a_private_authority_is_trusted_only_when_named() {
 }
 
 #[test]
-#[ignore = "needs TOPSETS_PYTHON, with confluent-kafka and grpcio-tools"]
+#[ignore = "needs TOPSETS_PEERS"]
 fn confluents_serializers_give_the_same_answer_as_json() {
-    let python = std::env::var_os("TOPSETS_PYTHON").expect("set TOPSETS_PYTHON to a Python");
+    let python = peer("venv/bin/python");
     let topics = ["plain", "avro", "protobuf", "json"];
     let (_cluster, brokers) = mock_cluster(&topics.map(|topic| (topic, 3)));
     let registry = Registry::start();
