@@ -211,7 +211,11 @@ mod tests {
         for shape in Shape::ALL {
             for is_observed in [false, true] {
                 let failures = calibrate(shape, is_observed, Sampler::Fair, SEEDS).unwrap();
-                assert!(keeps_the_guarantee(failures), "{shape:?}, {is_observed}: {failures:?}");
+                assert!(
+                    keeps_the_guarantee(failures),
+                    "{}, {is_observed}: {failures:?}",
+                    shape.name()
+                );
             }
         }
     }
@@ -221,7 +225,11 @@ mod tests {
         for shape in [Shape::Sorted, Shape::Drifting] {
             for is_observed in [false, true] {
                 let failures = calibrate(shape, is_observed, Sampler::Biased, SEEDS).unwrap();
-                assert!(!keeps_the_guarantee(failures), "{shape:?}, {is_observed}: {failures:?}");
+                assert!(
+                    !keeps_the_guarantee(failures),
+                    "{}, {is_observed}: {failures:?}",
+                    shape.name()
+                );
             }
         }
     }

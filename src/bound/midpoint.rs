@@ -38,8 +38,22 @@ impl Bound {
         if last_in == first_out {
             return Separation { midpoint: Some(m), risk: 1.0 };
         }
+        Separation { midpoint: Some(m), risk: self.risk(family, counts, 0, m, n) }
+    }
+
+    /// The lowest risk that a sample of `n` can have, if each of its highest counts is at least the
+    /// one in `counts`, and at most that or `ceiling`. There must be more than `k` of them.
+    pub fn least_risk(self, family: Family, counts: &[u32], ceiling: u32, k: usize, n: u64) -> f64 {
+        let n = n as f64;
+        let highest = |rank: usize| f64::from(counts[rank - 1].max(ceiling)).min(n);
+        // The terms under the midpoint only shrink as it rises or their counts fall.
+        self.risk(family, counts, k, (highest(k) + highest(k + 1)) / (2.0 * n), n)
+    }
+
+    /// The rule's sum for the midpoint `m`, without the terms of the `skipped` first counts.
+    fn risk(self, family: Family, counts: &[u32], skipped: usize, m: f64, n: f64) -> f64 {
         let exponent = |count: u32| -n * self.distance(f64::from(count) / n, m);
-        let mut risk: f64 = counts.iter().map(|&count| exponent(count).exp()).sum();
+        let given: f64 = counts[skipped..].iter().map(|&count| exponent(count).exp()).sum();
         let ln_rest = match family {
             // At most M/m itemsets can truly lie above m.
             Family::Open { ln_mass } => ln_mass - m.ln(),
@@ -47,8 +61,7 @@ impl Bound {
                 (ln_count.exp().round() - counts.len() as f64).max(0.0).ln()
             }
         };
-        risk += (ln_rest + exponent(counts[counts.len() - 1])).exp();
-        Separation { midpoint: Some(m), risk: risk.min(1.0) }
+        (given + (ln_rest + exponent(counts[counts.len() - 1])).exp()).min(1.0)
     }
 
     fn distance(self, f: f64, m: f64) -> f64 {
@@ -98,6 +111,22 @@ mod tests {
 
     proptest! {
         #![proptest_config(seeded(500))]
+
+        #[test]
+        fn no_untracked_counts_bring_the_risk_under_the_least(
+            mut tracked in prop::collection::vec(0..=300_u32, 5),
+            untracked in prop::collection::vec(0..=300_u32, 0..5),
+            slack in 0..20_u32,
+            bound in prop::sample::select(vec![Bound::Chernoff, Bound::Hoeffding]),
+        ) {
+            let family = Family::Open { ln_mass: 1.0 };
+            let mut truth = [&tracked[..], &untracked].concat();
+            tracked.sort_by(|a, b| b.cmp(a));
+            truth.sort_by(|a, b| b.cmp(a));
+            let ceiling = untracked.iter().max().unwrap_or(&0) + slack;
+            let risk = bound.separation(family, &truth[..5], 2, 300).risk;
+            prop_assert!(bound.least_risk(family, &tracked, ceiling, 2, 300) <= risk * (1.0 + 1e-9));
+        }
 
         #[test]
         fn chernoff_never_stops_later(mut counts in prop::collection::vec(0..=5000_u32, 3..10)) {

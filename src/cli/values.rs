@@ -6,7 +6,7 @@ use std::path::Path;
 use encoding_rs::Encoding;
 
 use crate::cpu::Isa;
-use crate::decode::TimeReader;
+use crate::decode::{Delimiter, TimeReader};
 use crate::pipeline::{Clock, SystemClock};
 use crate::sample::Millis;
 use crate::source::Start;
@@ -105,6 +105,13 @@ pub fn encoding(text: &str) -> Result<&'static Encoding, String> {
     known(text).or_else(|| known(&text.replace(['-', '_'], ""))).ok_or_else(|| {
         "give an encoding's label, such as utf-8, utf-16le, windows-1252, iso-8859-2, macintosh or shift_jis".into()
     })
+}
+
+pub fn item_separator(text: &str) -> Result<Delimiter, String> {
+    match text {
+        "none" => Ok(Delimiter::NONE),
+        _ => text.parse().map_err(|advice| format!("{advice}; or none")),
+    }
 }
 
 pub fn isa(text: &str) -> Result<Isa, String> {

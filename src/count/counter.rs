@@ -134,13 +134,7 @@ impl Counter {
         if self.border.is_none() {
             return self.tracked.falling_counts();
         }
-        let depth = self.depth();
-        let leading = |tracked: &Tracked| {
-            let mut counts = tracked.falling_counts();
-            counts.resize(depth, 0);
-            counts
-        };
-        let counts = leading(&self.tracked);
+        let (depth, counts) = (self.depth(), self.tracked_counts());
         // A tie with the ceiling is harmless at the margin's end, but hides candidates at rank k.
         let safe = counts[depth - 1].min(counts[self.k - 1].saturating_sub(1));
         let known = self.freshly_mined || self.ceiling().is_some_and(|ceiling| ceiling <= safe);
@@ -148,7 +142,18 @@ impl Counter {
             return counts;
         }
         self.mine_afresh();
-        leading(&self.tracked)
+        self.tracked_counts()
+    }
+
+    /// Whether `suffices` accepts what is known of the leading counts short of mining again.
+    ///
+    /// It is given a floor under each and a ceiling: each count is at most its floor or that.
+    pub fn is_shown_by_bounds(&mut self, suffices: impl Fn(&[u32], u32) -> bool) -> bool {
+        self.tracked.catch_up(&self.rows, &mut self.scratch.slots);
+        let floors = self.tracked_counts();
+        let is_shown =
+            |counter: &Self| counter.ceiling().is_some_and(|ceiling| suffices(&floors, ceiling));
+        self.border.is_some() && (is_shown(self) || (self.audit().is_some() && is_shown(self)))
     }
 
     /// The top k, by falling count, then size, then items.
@@ -243,14 +248,22 @@ impl Counter {
         Some(border.ceiling? + (self.rows.log_end() - border.audited_until) as u32)
     }
 
-    /// Mines just the new rows for what untracked itemsets really gained, and says whether the
-    /// ceiling is then at most `safe`.
+    /// Says whether an audit brings the ceiling down to `safe`.
     fn audit_within(&mut self, safe: u32) -> bool {
-        let Some(border) = &mut self.border else { return true };
-        let Some(ceiling) = border.ceiling else { return false };
-        let mut rows = self.rows.live_since(border.audited_until);
-        if ceiling > safe || rows.len() > self.rows.len() / 2 {
-            return false;
+        let audited = self.border.as_ref().and_then(|border| border.ceiling);
+        let Some(before) = audited.filter(|&ceiling| ceiling <= safe) else { return false };
+        let (Some(gain), Some(border)) = (self.audit(), &mut self.border) else { return false };
+        border.is_wearing_out = before + 3 * gain > safe;
+        before + gain <= safe
+    }
+
+    /// Mines just the new rows for the most that an untracked itemset really gained, unless mining
+    /// them all would cost little more.
+    fn audit(&mut self) -> Option<u32> {
+        let border = self.border.as_mut()?;
+        let (ceiling, mut rows) = (border.ceiling?, self.rows.live_since(border.audited_until));
+        if rows.len() > self.rows.len() / 2 {
+            return None;
         }
         border.shape.retain_eligible(&mut rows);
         let tracked: HashSet<_> = self.tracked.iter().map(|(ids, _)| ids.as_slice()).collect();
@@ -258,8 +271,14 @@ impl Counter {
         let frequent = self.scratch.histogram.above(&rows, self.vocabulary.id_limit(), 0);
         mine(&rows, frequent, &border.shape, &mut best, &mut self.scratch);
         (border.ceiling, border.audited_until) = (Some(ceiling + best.bar()), self.rows.log_end());
-        border.is_wearing_out = ceiling + 3 * best.bar() > safe;
-        ceiling + best.bar() <= safe
+        Some(best.bar())
+    }
+
+    /// The highest counts among the tracked itemsets, to the depth of the margin.
+    fn tracked_counts(&self) -> Vec<u32> {
+        let mut counts = self.tracked.falling_counts();
+        counts.resize(self.depth(), 0);
+        counts
     }
 
     /// How many counts the midpoint rule is given.

@@ -82,7 +82,7 @@ impl Roles {
     #[cold]
     fn missing(&self, fields: FieldSet) -> Fault {
         let label = &self.labels[fields.trailing_zeros() as usize];
-        Fault::new(Reason::MissingField, format!("it has no value for {label}"))
+        Fault::new(Reason::MissingField, format!("{label} is absent, null or blank"))
     }
 }
 
@@ -91,7 +91,7 @@ impl Decoder {
         Self {
             syntax,
             roles: Roles::new(options),
-            item_separator: options.item_separator,
+            item_separator: options.splits_items_by(),
             // A key's limit is the reservoir's to apply, since it drops the key and not the record.
             max_items: if options.group_by.is_empty() { options.max_items } else { usize::MAX },
             times: TimeReader::new(options.date_order),

@@ -22,7 +22,7 @@ pub struct Options {
     pub schemas: Option<Schemas>,
     /// The fields that hold items; none if the whole record is the basket.
     pub items: Vec<Field>,
-    /// What divides the items within one field.
+    /// What divides the items within one field, which may be [`Delimiter::NONE`].
     pub item_separator: Option<Delimiter>,
     /// The fields that make the key.
     pub group_by: Vec<Field>,
@@ -74,6 +74,11 @@ impl Options {
             .chain(self.items.iter().map(flagged("--items")))
     }
 
+    /// What divides the items within one field, if anything does.
+    pub(super) fn splits_items_by(&self) -> Option<Delimiter> {
+        self.item_separator.filter(|&by| by != Delimiter::NONE)
+    }
+
     /// Whether any field is the Kafka message's key.
     pub fn reads_message_key(&self) -> bool {
         self.fields().any(|(_, field)| field.is_message_key())
@@ -116,6 +121,8 @@ impl Delimiter {
     pub const TAB: Self = Self(b'\t');
     /// A comma.
     pub const COMMA: Self = Self(b',');
+    /// Says that a field is one item. No text holds this byte.
+    pub const NONE: Self = Self(0);
 
     const NAMES: [(&str, u8); 5] =
         [("space", b' '), ("comma", b','), ("semicolon", b';'), ("tab", b'\t'), ("bar", b'|')];

@@ -227,6 +227,11 @@ impl Pipeline {
             return Ok(());
         }
         self.count(window, outlet)?;
+        let shows_pending =
+            preview || self.cadence.may_publish(window, Status::Pending, emit, every, now);
+        if !shows_pending && Verdict::is_plainly_pending(&mut self.tally, &self.settings) {
+            return Ok(());
+        }
         let verdict = Verdict::reach(&mut self.tally, &self.settings, false);
         let may_publish = self.cadence.may_publish(window, verdict.status, emit, every, now);
         if !may_publish && !preview {

@@ -35,6 +35,17 @@ impl Verdict {
         Self { status, separation, runner_up, complete }
     }
 
+    /// Whether an open window's sample is pending, as far as that shows without mining it.
+    ///
+    /// Among near ties every batch would be mined afresh, only to find that they still are.
+    pub fn is_plainly_pending(tally: &mut Tally, settings: &Settings) -> bool {
+        let (Settings { bound, guarantee, k, .. }, n) = (settings, tally.counter.sample_size());
+        !tally.is_capped()
+            && tally.counter.is_shown_by_bounds(|floors, ceiling| {
+                bound.least_risk(guarantee.family, floors, ceiling, *k, n as u64) >= guarantee.delta
+            })
+    }
+
     /// Whether the midpoint rule holds for the transactions counted so far.
     pub fn is_separated(counter: &mut Counter, settings: &Settings) -> bool {
         separate(counter, settings).0.risk < settings.guarantee.delta

@@ -47,6 +47,8 @@ pub struct Snapshot {
     /// Where `--listen` serves.
     pub address: Option<SocketAddr>,
     pub records: u64,
+    /// How many times the input has been started over.
+    pub earlier_passes: u32,
     pub decoded: u64,
     pub meter: Meter,
     /// Records a second, as the meter read when the snapshot was taken.
@@ -128,7 +130,7 @@ impl Board {
     pub fn note_records(&self, records: u64) {
         let mut board = self.edit();
         if records < std::mem::replace(&mut board.records, records) {
-            board.meter = Meter::default();
+            (board.meter, board.earlier_passes) = (Meter::default(), board.earlier_passes + 1);
         }
         board.meter.note(records, Instant::now());
     }

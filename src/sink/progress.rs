@@ -60,7 +60,11 @@ fn update(bar: &ProgressBar, board: &Snapshot) {
         state.set_pos(source.done);
     });
     let (records, rate) = (counted(board.records, "record"), thousands(board.rate as u64));
-    bar.set_message(format!("{records}, {rate} a second"));
+    let pass = match board.earlier_passes {
+        0 => String::new(),
+        earlier => format!("pass {}: ", earlier + 1),
+    };
+    bar.set_message(format!("{pass}{records}, {rate} a second"));
     if bar.is_hidden() && bar.elapsed() >= DELAY && board.records >= MIN_RECORDS {
         bar.set_draw_target(ProgressDrawTarget::stderr());
     }

@@ -42,7 +42,11 @@ pub fn render(report: &Report) -> String {
     }
     if report.itemsets.is_empty() {
         text += match (report.min_frequency, &report.candidates) {
-            (None, None) => "No transaction holds an itemset of the size asked for.\n",
+            _ if report.records == 0 => "There are no records.\n",
+            _ if report.transactions == 0 => "Every record is blank, filtered out or rejected.\n",
+            (None, None) => {
+                "No transaction holds an itemset that fits --size and any --contains.\n"
+            }
             _ => "No itemset is frequent enough.\n",
         };
     }

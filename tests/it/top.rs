@@ -155,7 +155,7 @@ fn a_run_with_mostly_bad_records_ranks_nothing() {
     let input = format!("{{\"p\":[1,2]}}\n{}", "{\"q\":1}\n".repeat(3));
     assert_eq!(
         run("top --items p", &input)
-            .ends_with(1, &["75%", "no value for `p`", "--max-rejected"])
+            .ends_with(1, &["75%", "`p` (--items) is absent", "--max-rejected"])
             .stdout,
         ""
     );
@@ -275,4 +275,32 @@ fn events_read_ahead_on_other_threads_give_the_same_reports() {
         assert!(plain.iter().any(|report| report["status"] == "capped" && report["rejected"] != 0));
         assert_eq!((top(&lines, ""), top(&table, "")), (plain.clone(), plain), "{flags}");
     }
+}
+
+#[test]
+fn a_json_string_is_split_only_on_request_whatever_the_size() {
+    let input = "{\"p\":\"tea,jam\"}\n{\"p\":\"tea,jam\"}\n{\"p\":\"tea\"}\n";
+    for size in ["1", "1-2", "2"] {
+        run(&format!("top --items p --size {size}"), input)
+            .ends_with(1, &["--item-separator comma", "--item-separator none"]);
+    }
+    let with =
+        |separator| run(&format!("top --items p --size 1-2 --item-separator {separator}"), input);
+    assert_eq!(ranking(&with("comma").report()), ["tea=3", "jam=2", "jam+tea=2"]);
+    assert_eq!(ranking(&with("none").report()), ["tea,jam=2", "tea=1"]);
+}
+
+#[test]
+fn rows_that_stray_quotes_swallow_are_all_named() {
+    let (rows, stray) = ("tea,jam,bun\ntea,jam\n".repeat(5000), "tea,\"5 inch,bun\n");
+    run("top", [&*rows, stray, &rows, stray, &rows].concat())
+        .ends_with(0, &["lines 10001 to 20002"]);
+}
+
+#[test]
+fn dead_letters_never_go_into_the_input() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "[\"a\"]\n[\"a\"]\n[oops\n").unwrap();
+    let path = file.path().display();
+    run(&format!("top {path} --dead-letter {path}"), "").ends_with(2, &["input being read"]);
 }

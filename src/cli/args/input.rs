@@ -1,6 +1,5 @@
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::path::Path;
 
 use anyhow::Result;
 use clap::Args;
@@ -12,9 +11,8 @@ use super::schemas::Encoded;
 use crate::cli::{require, values};
 use crate::count::Candidates;
 use crate::decode::{DateOrder, Delimiter, Field, Filter, Format, Options, normalise};
-use crate::kafka::{Address, Producer, Properties};
+use crate::kafka::Address;
 use crate::pipeline::Settings;
-use crate::sink::{Board, DeadLetters, RejectLog};
 use crate::source::Input;
 use crate::store::Terms;
 
@@ -132,8 +130,8 @@ pub struct Layout {
     #[arg(long, value_parser = values::encoding)]
     encoding: Option<&'static Encoding>,
 
-    /// What divides the items within the field of --items
-    #[arg(long, value_name = "DELIMITER")]
+    /// What divides the items within the field of --items, or none
+    #[arg(long, value_name = "DELIMITER", value_parser = values::item_separator)]
     item_separator: Option<Delimiter>,
 
     /// Which comes first in a date such as 01/02/2024
@@ -184,50 +182,5 @@ impl Layout {
         self.threads.unwrap_or_else(|| {
             std::thread::available_parallelism().map_or(1, |cores| cores.get().min(4))
         })
-    }
-}
-
-#[derive(Debug, Args)]
-#[command(next_help_heading = "Bad records")]
-pub struct BadRecords {
-    /// Fail at the first bad record; implies --check-all
-    #[arg(long)]
-    strict: bool,
-
-    /// Decode even the records that lose the draw, so that every bad one is found; slower
-    #[arg(long)]
-    check_all: bool,
-
-    /// Keep each rejected record, with its position and reason, in a file or a kafka:// topic
-    #[arg(long, value_name = "DEST")]
-    dead_letter: Option<String>,
-
-    /// Fail if more than this share of the decoded records is rejected
-    #[arg(long, default_value = "0.5", value_name = "SHARE", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
-    max_rejected: f64,
-}
-
-impl BadRecords {
-    pub fn apply_to(&self, settings: Settings) -> Settings {
-        Settings {
-            check_all: self.strict || self.check_all,
-            max_rejected: self.max_rejected,
-            ..settings
-        }
-    }
-
-    pub fn open(&self, board: &Board, properties: &Properties) -> Result<RejectLog> {
-        let open = |destination: &str| {
-            if !Address::is_meant_by(destination) {
-                return DeadLetters::append_to(Path::new(destination));
-            }
-            let topic = Producer::connect(&address("--dead-letter", destination)?, properties)?;
-            Ok(DeadLetters::Topic(topic.reporting_stalls(board.stall_listener("dead letters"))))
-        };
-        Ok(RejectLog::new(
-            board.clone(),
-            self.dead_letter.as_deref().map(open).transpose()?,
-            self.strict,
-        ))
     }
 }

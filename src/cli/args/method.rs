@@ -18,7 +18,7 @@ pub struct Methods {
     #[arg(long)]
     exact: bool,
 
-    /// List every itemset at least this frequent, up to -k of them
+    /// List every itemset at least this frequent, up to -k of them if that is given
     #[arg(long, value_name = "T", value_parser = values::real("from 0 to 1", |t| (0.0..=1.0).contains(&t)))]
     pub min_frequency: Option<f64>,
 

@@ -1,5 +1,6 @@
 //! Groups of flags that commands share.
 
+mod bad_records;
 mod input;
 mod kafka;
 mod method;
@@ -9,7 +10,8 @@ mod question;
 mod schemas;
 mod windows;
 
-pub use input::{BadRecords, Fields, Layout, Origin};
+pub use bad_records::BadRecords;
+pub use input::{Fields, Layout, Origin};
 pub use kafka::{Kafka, address};
 pub use method::Methods;
 pub use outputs::{Outputs, Watching};

@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use tracing::info;
 
 use crate::cli::values::read_text;
 use crate::count::Candidates;
 use crate::decode::{Head, MAX_ITEM_BYTES, Options, Record, detect_baskets};
+use crate::text::{counted, printable};
 
 /// Reads one itemset a line, written as any basket may be. Repeats count once.
 pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
@@ -31,6 +33,11 @@ pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
         if !items.is_empty() {
             list.insert(Vec::from_iter(items));
         }
+    }
+    // A name with spaces is split unless something says not to, so show what became of one.
+    if let Some(longest) = list.iter().max_by_key(|items| items.len()) {
+        let count = counted(list.len() as u64, "itemset");
+        info!("observing {count}; the largest is {}", printable(&format!("{longest:?}")));
     }
     Ok(list.into_iter().collect())
 }

@@ -47,7 +47,7 @@ fn or_all<T>(
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Statistics")]
 pub struct Question {
-    /// How many itemsets to report, or `all` of a list [default: 10; all with --min-frequency]
+    /// How many itemsets to report, or `all` of a list [default: 10]
     #[arg(short, value_parser = or_all(values::whole::<usize>(1, MAX_K as u64)))]
     k: Option<OrAll<usize>>,
 
@@ -79,7 +79,7 @@ pub struct Question {
     #[arg(long, default_value = "4096", value_name = "N", value_parser = values::whole::<usize>(1, 1_000_000))]
     max_items: usize,
 
-    /// Rank only the itemsets in this file, one a line, whatever their size
+    /// Rank only the itemsets in this file: one a line, as words, a CSV row or a JSON array
     #[arg(long, value_name = "FILE")]
     observe: Option<PathBuf>,
 

@@ -7,7 +7,7 @@ use clap::Args;
 use crate::cli::args::{Kafka, address};
 use crate::cli::{require, values};
 use crate::generate::{Shop, Trend};
-use crate::kafka::Producer;
+use crate::kafka::{Address, Producer};
 use crate::pipeline::{Clock, SystemClock};
 use crate::run::{Edge, Stop};
 use crate::sample::Millis;
@@ -97,6 +97,12 @@ impl Generate {
         require!(
             self.events || self.json || self.trend.iter().all(is_word),
             "a --trend page with spaces needs --json or --events"
+        );
+        require!(
+            self.destination
+                .as_deref()
+                .is_none_or(|text| text == "-" || Address::is_meant_by(text)),
+            "DEST is - or kafka://host:port/topic; for a file, redirect standard output with >"
         );
         let mut destination = match self.destination.as_deref() {
             None | Some("-") => {

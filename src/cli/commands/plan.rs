@@ -36,8 +36,8 @@ pub struct Plan {
     #[arg(long, value_name = "COUNT", conflicts_with_all = ["universe", "observe"], value_parser = values::whole::<usize>(1, 1_000_000_000_000_000_000))]
     observed: Option<usize>,
 
-    /// How to print the plan [default: table on a terminal, else json]
-    #[arg(short, long, value_enum)]
+    /// How to print the plan: table, json or csv [default: table on a terminal, else json]
+    #[arg(short, long, value_enum, hide_possible_values = true)]
     output: Option<Output>,
 
     #[command(flatten)]

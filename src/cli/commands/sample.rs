@@ -73,8 +73,9 @@ impl Sample {
             settings.windowing.axis() != Axis::Records,
             "workers read partitions in no fixed order, so they cannot share a --window of records; give a time, such as 5m"
         );
-        let options =
-            self.layout.options(&self.fields, &settings, &Origin::Topic(source.clone()))?;
+        let origin = Origin::Topic(source.clone());
+        self.bad_records.check(&origin)?;
+        let options = self.layout.options(&self.fields, &settings, &origin)?;
         let properties = self.kafka.properties()?;
         let terms =
             self.question.sampling_terms(&self.fields, &settings).with("TOPIC", [&source.topic]);

@@ -56,6 +56,7 @@ impl Top {
         let origin = Origin::parse(&self.source)?;
         require!(origin.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
         self.outputs.check(&origin)?;
+        self.bad_records.check(&origin)?;
         let mode = Mode::Top { progressive: self.progressive };
         let Methods { min_frequency, universe, .. } = self.methods;
         let scope = Scope { min_frequency, universe };

@@ -63,6 +63,7 @@ impl Watch {
         let origin = Origin::parse(self.source.as_slice())?;
         require!(origin.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
         self.outputs.check(&origin)?;
+        self.bad_records.check(&origin)?;
         let settings =
             self.question.settings(&self.fields, origin.is_kafka(), self.watching.mode()?)?;
         let settings = self.bad_records.apply_to(settings);

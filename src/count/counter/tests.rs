@@ -88,6 +88,12 @@ proptest! {
                 (0..changes).for_each(|_| mirror.change(evictions_in_ten));
                 let mut truth = mirror.recount(sizes);
                 truth.retain(|(items, _)| contains.iter().all(|item| items.contains(item)));
+                let is_wrong = |floors: &[u32], ceiling: u32| {
+                    let counts = truth.iter().map(|row| row.1 as u32).chain(std::iter::repeat(0));
+                    floors.iter().zip(counts).any(|(&floor, count)| count < floor || count > floor.max(ceiling))
+                };
+                // This audits, so half the cases go without it.
+                prop_assert!(seed % 2 == 0 || !mirror.counter.is_shown_by_bounds(is_wrong));
                 prop_assert_eq!(&mirror.leaders()[..], &truth[..k.min(truth.len())]);
 
                 let counts = mirror.counter.leading_counts();

@@ -4,7 +4,8 @@ use super::Head;
 use crate::decode::Options;
 use crate::text::excerpt;
 
-const SIGNATURES: [(&[u8], &str); 8] = [
+const SIGNATURES: [(&[u8], &str); 9] = [
+    (b"topsetsS", "what `topsets sample` publishes; read it with `topsets merge`"),
     (b"PK\x03\x04", "a zip archive or an Excel workbook; unzip it, or save the sheet as CSV"),
     (b"\xd0\xcf\x11\xe0", "an Excel 97 workbook; save the sheet as CSV"),
     (b"PAR1\x15", "Parquet; export it as CSV or JSON Lines"),

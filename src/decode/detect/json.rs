@@ -1,11 +1,12 @@
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use serde::de::IgnoredAny;
 
 use super::grid::share_of;
+use super::table::list_separator;
 use super::{Draft, Framing, Head};
 use crate::decode::json::{Paths, Seen, Survey};
 use crate::decode::syntax::{BasketSyntax, Syntax, opens_json};
-use crate::decode::{Decoder, Delimiter, Options, Record};
+use crate::decode::{Decoder, Options, Record};
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &Head<'_>, options: &Options) -> bool {
@@ -58,27 +59,34 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
             bail!("{flag} {field}: none of the first records has that field. {}", survey.listing());
         }
     }
-    let mut options = options.clone();
-    if let [field] = &options.items[..]
-        && options.group_by.is_empty()
-        && options.item_separator.is_none()
-        && options.needs_several_items
-        && let Some(Seen { path, texts }) = survey.paths.get(&field.json_path())
-        && !path.contains("[]")
-    {
-        options.item_separator = super::table::list_separator(texts.iter().map(String::as_str));
-        if options.item_separator.is_none() {
-            bail!(
-                "`{field}` holds one item a record, so no record has an itemset of this size. Gather the \
-                 events of one visitor with --group-by FIELD, or split the text with --item-separator. {}",
-                survey.listing()
-            );
-        }
+    refuse_unsplit_items(&survey, options)?;
+    let split =
+        options.splits_items_by().map_or_else(String::new, |by| format!(", items split by {by}"));
+    let (options, description) = (options.clone(), format!("{container}{split}"));
+    Ok(Draft { syntax, options, framing, preamble: 0, description })
+}
+
+/// JSON has arrays for lists, so a string is split only on request. This fails if that is in doubt.
+fn refuse_unsplit_items(survey: &Survey, options: &Options) -> Result<()> {
+    let ([field], [], None) = (&options.items[..], &options.group_by[..], options.item_separator)
+    else {
+        return Ok(());
+    };
+    let lone = survey.paths.get(&field.json_path()).filter(|seen| !seen.path.contains("[]"));
+    let Some(Seen { texts, .. }) = lone else { return Ok(()) };
+    if let Some(by) = list_separator(texts.iter().map(String::as_str)) {
+        bail!(
+            "`{field}` may hold lists. If it does, pass --item-separator {by}; if each value is one \
+             item, pass --item-separator none, or gather one visitor's events with --group-by FIELD"
+        );
     }
-    let split = options
-        .item_separator
-        .map_or_else(String::new, |by: Delimiter| format!(", items split by {by}"));
-    Ok(Draft { syntax, options, framing, preamble: 0, description: format!("{container}{split}") })
+    ensure!(
+        !options.needs_several_items,
+        "`{field}` holds one item a record, so no record has an itemset of this size. Gather the \
+         events of one visitor with --group-by FIELD, or split the text with --item-separator. {}",
+        survey.listing()
+    );
+    Ok(())
 }
 
 /// The complete records in the head.

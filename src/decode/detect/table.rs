@@ -110,7 +110,7 @@ fn describe_one_hot(names: &[String]) -> String {
 
 fn describe_columns(options: &Options) -> String {
     let items: Vec<_> = options.items.iter().map(Field::to_string).collect();
-    let split = options.item_separator.map_or_else(String::new, |by| format!(" split by {by}"));
+    let split = options.splits_items_by().map_or_else(String::new, |by| format!(" split by {by}"));
     format!("items in column {}{split}", items.join(","))
 }
 

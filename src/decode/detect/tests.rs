@@ -73,7 +73,7 @@ fn named_items_are_found_however_they_were_saved() {
         "Report\nid\tBOUGHT_ITEMS\n1\ttea|jam\n2\tbun\n3\ttea|bun\n",
         "bought items;id\n['tea', 'jam'];1\n['bun'];2\n['tea', 'bun'];3\n",
         "{\"bought_items\":[\"tea\",\"jam\"]}\n{\"bought_items\":[\"bun\"]}\n{\"bought_items\":[\"tea\",\"bun\"]}",
-        "{\n \"bought_items\": \"tea,jam\"\n}\n{\"bought_items\": \"bun\"}{\"bought_items\":\"tea,bun\"}",
+        "{\n \"bought_items\": [\"tea\",\"jam\"]\n}\n{\"bought_items\": \"bun\"}{\"bought_items\":[\"tea\",\"bun\"]}",
     ] {
         assert_eq!(
             read_with(text, &with_items("bought_items")).as_deref(),

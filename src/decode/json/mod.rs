@@ -118,7 +118,7 @@ impl Paths {
             Stop::NotText(field) => {
                 let path = String::from_utf8_lossy(&self.paths[field]);
                 format!(
-                    "`{}` holds an object; name a field inside it, as in {path}id",
+                    "`{}` holds an object; name a field inside it, as in {path}FIELD",
                     path.trim_end_matches('.')
                 )
             }

@@ -1,3 +1,5 @@
+use rand::prelude::*;
+
 use super::*;
 use crate::report::Status;
 
@@ -70,4 +72,26 @@ fn an_interrupted_run_gives_a_final_report_that_is_not_exact() {
         (report.is_final, report.complete, report.status, report.epsilon),
         (true, false, Status::Pending, None)
     );
+}
+
+#[test]
+fn skipping_what_is_plainly_pending_never_delays_a_settled_report() {
+    for seed in 0..12 {
+        // The leader stays level with 30 others for a while, and then pulls away.
+        let mut random = StdRng::seed_from_u64(seed);
+        let pick = |at| match random.random_range(0..if at < 4000 { 31 } else { 40 }) {
+            pair @ ..30 => event("", 0, format!("a{pair} b{pair}")),
+            _ if seed % 2 == 0 => event("", 0, "a0 b0"),
+            _ => event("", 0, if at < 4000 { "e f" } else { "c d" }),
+        };
+        let events: Vec<_> = (0..12_000).map(pick).collect();
+        let settled_at = |emit| {
+            let mode = Mode::Watch { emit, every: 0, once: true };
+            let settings = Settings { batch: 50, ..settings(1, "2", Windowing::UNBOUNDED, mode) };
+            let mut bench = Bench::new(&settings, 1);
+            bench.feed(0, &events);
+            bench.out.reports.pop().filter(|report| report.status == Status::Separated).unwrap()
+        };
+        assert_eq!(settled_at(Emit::Settled), settled_at(Emit::All));
+    }
 }

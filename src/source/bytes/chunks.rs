@@ -72,7 +72,7 @@ impl Chunks {
                     stream.insert(text)
                 }
             };
-            text.read(buffer)
+            text.read(buffer).map_err(transcode::explain)
         })?;
         Ok(chunks)
     }

@@ -98,11 +98,15 @@ impl Batch for Lines {
                 self.chunk_line + memchr::memchr_iter(b'\n', before).count() as u64
             }
         };
+        let payload = self.record(index).payload.unwrap_or_default();
+        let last_line = line + memchr::memchr_iter(b'\n', payload).count() as u64;
         match self.ordinal(index) {
             // With bare CRs, or JSON on one line, the line tells nothing.
             ordinal @ 1.. if self.chunk_line + self.chunk.scan.newlines <= 2 && line == 1 => {
                 format!("{}, record {}", self.name, ordinal + 1)
             }
+            // Two stray quotes make one record of all the rows between them.
+            _ if last_line > line => format!("{}, lines {line} to {last_line}", self.name),
             _ => format!("{}, line {line}", self.name),
         }
     }

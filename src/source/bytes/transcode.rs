@@ -47,6 +47,16 @@ pub fn unwrap(stream: Stream, encoding: Option<&'static Encoding>) -> io::Result
     Ok((Box::new(transcoder), format!("{compression}{}, ", encoding.name())))
 }
 
+/// Says in plain words what a decompressor means by an unexpected end.
+pub fn explain(error: io::Error) -> io::Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => {
+            io::Error::other("its compressed data is cut short; check that the input is whole")
+        }
+        _ => error,
+    }
+}
+
 /// A byte-order mark overrules the flag. Without either, a NUL beside a letter gives UTF-16 away.
 fn encoding_of(start: &[u8], given: Option<&'static Encoding>) -> &'static Encoding {
     let unmarked = match start {

@@ -1,0 +1,77 @@
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::{Origin, address};
+use crate::cli::{require, values};
+use crate::kafka::{Address, Producer, Properties};
+use crate::pipeline::Settings;
+use crate::sink::{Board, DeadLetters, RejectLog};
+use crate::source::Input;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Bad records")]
+pub struct BadRecords {
+    /// Fail at the first bad record; implies --check-all
+    #[arg(long)]
+    strict: bool,
+
+    /// Decode even the records that lose the draw, so that every bad one is found; slower
+    #[arg(long)]
+    check_all: bool,
+
+    /// Keep each rejected record, with its position and reason, in a file or a kafka:// topic
+    #[arg(long, value_name = "DEST")]
+    dead_letter: Option<String>,
+
+    /// Fail if more than this share of the decoded records is rejected
+    #[arg(long, default_value = "0.5", value_name = "SHARE", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
+    max_rejected: f64,
+}
+
+impl BadRecords {
+    pub fn apply_to(&self, settings: Settings) -> Settings {
+        Settings {
+            check_all: self.strict || self.check_all,
+            max_rejected: self.max_rejected,
+            ..settings
+        }
+    }
+
+    /// Fails if the dead letters would go into what is being read.
+    pub fn check(&self, origin: &Origin) -> Result<()> {
+        let Some(destination) = &self.dead_letter else { return Ok(()) };
+        let identity = |path: &Path| {
+            path.metadata().ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()))
+        };
+        let feeds_back = match origin {
+            Origin::Topic(read) => destination.parse().as_ref() == Ok(read),
+            Origin::Bytes(inputs) => identity(Path::new(destination)).is_some_and(|written| {
+                inputs.iter().any(|input| match input {
+                    Input::Stdin => identity(Path::new("/dev/stdin")) == Some(written),
+                    Input::Path(path) => identity(path) == Some(written),
+                })
+            }),
+        };
+        require!(!feeds_back, "--dead-letter names the input being read; give another");
+        Ok(())
+    }
+
+    pub fn open(&self, board: &Board, properties: &Properties) -> Result<RejectLog> {
+        let open = |destination: &str| {
+            if !Address::is_meant_by(destination) {
+                return DeadLetters::append_to(Path::new(destination));
+            }
+            let topic = Producer::connect(&address("--dead-letter", destination)?, properties)?;
+            Ok(DeadLetters::Topic(topic.reporting_stalls(board.stall_listener("dead letters"))))
+        };
+        Ok(RejectLog::new(
+            board.clone(),
+            self.dead_letter.as_deref().map(open).transpose()?,
+            self.strict,
+        ))
+    }
+}
