@@ -11,41 +11,41 @@ use crate::support::{Brokers, Process};
 use crate::{Options, inputs, table};
 
 const MESSAGES: usize = 10_000_000;
+const ROUNDS: usize = 3;
+const TOPICS: [(&str, &str); 2] = [("baskets", ""), ("events", "--group-by session --items page")];
 
 pub fn against_a_bare_loop(_: &Options) -> String {
-    let kafka = ApacheKafka::start(&["baskets", "events", "samples0", "samples1"]);
+    let samples_of = |topic: &str, round: usize| format!("{topic}-samples{round}");
+    let names = TOPICS.into_iter().flat_map(|(topic, _)| {
+        (0..ROUNDS).map(move |round| samples_of(topic, round)).chain([topic.to_owned()])
+    });
+    let names: Vec<_> = names.collect();
+    let kafka = ApacheKafka::start(&Vec::from_iter(names.iter().map(String::as_str)));
     let brokers = &kafka.plain;
     kcat(brokers, &format!("-P -t baskets -l {}", inputs::kosarak(MESSAGES)), "");
     kcat(brokers, &format!("-P -t events -c {MESSAGES} -l {}", inputs::events()), "");
+    let reading = |topic: &str| {
+        format!("{} --from earliest --listen 0{}", brokers.address(topic), brokers.flags())
+    };
     let mut rows = Vec::new();
-    for (index, (topic, flags)) in
-        [("baskets", ""), ("events", "--group-by session --items page")].into_iter().enumerate()
-    {
-        let source = format!(
-            "{} --from earliest --listen 0 {flags}{}",
-            brokers.address(topic),
-            brokers.flags()
-        );
-        let samples = format!("samples{index}");
-        let mut times = [(); 3].map(|()| Vec::new());
-        for round in 0..3 {
+    for (topic, flags) in TOPICS {
+        let source = format!("{} {flags}", reading(topic));
+        let mut times = [(); 4].map(|()| Vec::new());
+        for samples in (0..ROUNDS).map(|round| samples_of(topic, round)) {
+            let sending = format!("--group {samples} --publish {}", brokers.address(&samples));
             times[0].push(bare_loop(brokers, topic));
             times[1].push(until_read(&format!("watch -k 100 {source}")));
-            times[2].push(until_read(&format!(
-                "sample {source} --group {topic}{round} --publish {}",
-                brokers.address(&samples)
-            )));
+            times[2].push(until_read(&format!("sample {source} {sending}")));
+            times[3].push(until_read(&format!("merge -k 100 {}", reading(&samples))));
         }
-        let sizes = kcat(brokers, &format!("-C -t {samples} -e -q -f %S,"), "");
-        let sent =
-            sizes.split_terminator(',').map(|size| size.parse::<f64>().unwrap()).sum::<f64>() / 3.0;
-        let worker = format!("one `sample` worker, sending on {:.0} MB", sent / 1e6);
+        let sizes = kcat(brokers, &format!("-C -t {} -e -q -f %S,", samples_of(topic, 0)), "");
+        let sent: f64 = sizes.split_terminator(',').map(|size| size.parse::<f64>().unwrap()).sum();
+        let merger = format!("`merge` of the {:.0} MB that it sent", sent / 1e6);
+        let readers = ["bare rdkafka poll loop", "`watch`", "one `sample` worker", &merger];
         let times = times.map(median);
-        for (name, time) in ["bare rdkafka poll loop", "`watch`", &worker].into_iter().zip(times) {
-            let (rate, ratio) = (
-                format!("{:.2}M", MESSAGES as f64 / time / 1e6),
-                format!("**{:.2}**", times[0] / time),
-            );
+        for (name, time) in readers.into_iter().zip(times) {
+            let rate = format!("{:.2}M", MESSAGES as f64 / time / 1e6);
+            let ratio = format!("**{:.2}**", times[0] / time);
             rows.push(vec![topic.to_owned(), name.to_owned(), seconds(time), rate, ratio]);
         }
     }
