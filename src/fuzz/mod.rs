@@ -59,7 +59,15 @@ pub fn json(input: &[u8]) {
         assert!(serde_json::from_slice::<serde_json::Value>(input).is_err());
     }
     let options = Options { format: Some(Format::Json), ..with_items("a.b") };
-    decode(&mut detect(&head, &options).expect("nothing is in doubt").decoder, input);
+    let fresh = detect(&head, &options).expect("nothing is in doubt").decoder;
+    decode(&mut fresh.clone(), input);
+
+    // Each line may leave a template behind, which must change nothing about the next.
+    let mut primed = fresh.clone();
+    for line in input.split(|&byte| byte == b'\n').take(20) {
+        let record = Record { payload: Some(line), ..Record::default() };
+        assert_eq!(primed.items(&record).ok(), fresh.clone().items(&record).ok());
+    }
 }
 
 /// One row of cells.
