@@ -168,7 +168,7 @@ mod tests {
         #[test]
         fn json_values_survive_any_cut(
             values in prop::collection::vec(r#"\{"a": ?\[?"(x|,|\]|\}|\\"|\\\\){0,5}""#, 0..8),
-            gap in "[ \n]{0,2}",
+            gap in "[ \n\x0c]{0,2}",
             reads in reads(),
         ) {
             let close = |value: &String| format!("{value}{}\n}}", if value.contains('[') { "]" } else { "" });

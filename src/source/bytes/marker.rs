@@ -109,7 +109,7 @@ impl Brackets {
                 continue;
             }
             match *byte {
-                b' ' | b'\t' | b'\r' | b'\n' => {}
+                padding if padding.is_ascii_whitespace() => {}
                 b'[' if self.depth < self.base => (self.depth, *byte) = (self.base, b' '),
                 b',' | b']' if self.depth == self.base => {
                     self.depth -= u64::from(*byte == b']').min(self.base);
