@@ -17,6 +17,7 @@
 //! # Ok::<(), topsets::Error>(())
 //! ```
 
+mod bits;
 mod bound;
 #[cfg(any(test, feature = "internals"))]
 mod calibration;

@@ -149,11 +149,15 @@ impl Counter {
     ///
     /// It is given a floor under each and a ceiling: each count is at most its floor or that.
     pub fn is_shown_by_bounds(&mut self, suffices: impl Fn(&[u32], u32) -> bool) -> bool {
+        // Observed itemsets are never mined, so there is nothing to spare.
+        if self.border.is_none() {
+            return false;
+        }
         self.tracked.catch_up(&self.rows, &mut self.scratch.slots);
         let floors = self.tracked_counts();
         let is_shown =
             |counter: &Self| counter.ceiling().is_some_and(|ceiling| suffices(&floors, ceiling));
-        self.border.is_some() && (is_shown(self) || (self.audit().is_some() && is_shown(self)))
+        is_shown(self) || (self.audit().is_some() && is_shown(self))
     }
 
     /// The top k, by falling count, then size, then items.

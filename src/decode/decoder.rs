@@ -1,8 +1,9 @@
 use super::items::{Items, clean};
 use super::json::Survey;
 use super::syntax::{BasketSyntax, Syntax};
-use super::values::{FieldSet, Values, field_set, members};
+use super::values::{FieldSet, Values, field_set};
 use super::{Delimiter, Fault, Filter, MAX_RECORD_BYTES, Options, Reason, TimeReader};
+use crate::bits::members;
 use crate::sample::{Basket, KeyDigest, Millis};
 use crate::text::byte_size;
 

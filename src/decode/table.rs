@@ -2,8 +2,9 @@ use std::ops::RangeInclusive;
 
 use super::cells::Cells;
 use super::items::Items;
-use super::values::{FieldSet, Values, members};
+use super::values::{FieldSet, Values};
 use super::{Delimiter, Fault};
+use crate::bits::members;
 use crate::text::excerpt;
 
 /// Delimited rows whose columns have meanings.

@@ -11,16 +11,6 @@ pub fn field_set(numbers: Range<usize>) -> FieldSet {
     numbers.fold(0, |set, field| set | 1 << field)
 }
 
-/// The numbers of the fields in a set.
-#[inline(always)]
-pub fn members(mut set: FieldSet) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let field = (set != 0).then(|| set.trailing_zeros() as usize)?;
-        set &= set - 1;
-        Some(field)
-    })
-}
-
 /// The values that one record has for the fields asked for.
 #[derive(Clone, Debug, Default)]
 pub struct Values {

@@ -7,7 +7,7 @@ use crate::decode::{Decoder, Fault, Options};
 use crate::pipeline::{Batch, LastReport, Pipeline, Rejections, Settings, SystemClock, Unheard};
 use crate::report::Report;
 use crate::sample::{Basket, Fate, KeyDigest, Limits, Priority, Reservoir, Totals};
-use crate::source::{ByteSource, Event, Health, Input, Source};
+use crate::source::{ByteSource, Event, Input, Source, Vitals};
 use crate::text::{byte_size, thousands};
 
 /// Threads take turns at runs of this many records.
@@ -22,8 +22,11 @@ pub trait Overseer: Sync {
         false
     }
 
-    /// Hears how far the pass at hand has come.
-    fn note(&self, _records: u64, _source: Health) {}
+    /// Hears that a pass begins, and how to follow its source.
+    fn begin(&self, _source: Vitals) {}
+
+    /// Hears how many records the pass at hand has read.
+    fn note(&self, _records: u64) {}
 }
 
 impl Overseer for Unheard {}
@@ -168,7 +171,8 @@ impl<'a> Files<'a> {
         if self.was_opened.swap(true, Ordering::Relaxed) {
             source = source.unannounced();
         }
-        let (mut records, vitals) = (0, source.vitals());
+        listener.begin(source.vitals());
+        let mut records = 0;
         loop {
             ensure!(
                 !self.overseer.is_stopped(),
@@ -178,7 +182,7 @@ impl<'a> Files<'a> {
                 Event::Records(batch, decoder) => {
                     records += batch.count() as u64;
                     take(batch, decoder)?;
-                    listener.note(records, vitals());
+                    listener.note(records);
                 }
                 Event::End => break,
                 Event::Quiet | Event::Gap(_) | Event::Updates(_) => {}

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 pub use courier::Courier;
 pub use edge::{Edge, Stop};
-pub use passes::Passes;
+pub use passes::rank_in_passes;
 pub use rank::rank;
 pub use resumed::Resumed;
 pub use worker::Worker;

@@ -1,6 +1,7 @@
 use std::ops::RangeInclusive;
 
 use super::Priority;
+use crate::bits::members;
 use crate::cpu::Isa;
 
 const LANES: usize = u64::BITS as usize;
@@ -16,7 +17,7 @@ pub fn indices_within(
     let (lowest, width) = (*band.start(), band.end().wrapping_sub(*band.start()));
     let candidates = if band.is_empty() { &[] } else { priorities };
     candidates.chunks(LANES).enumerate().flat_map(move |(block, priorities)| {
-        let mut mask = isa.vectorise(
+        let mask = isa.vectorise(
             #[inline(always)]
             || {
                 priorities.iter().zip(0_u64..).fold(0, |mask, (priority, lane)| {
@@ -24,11 +25,7 @@ pub fn indices_within(
                 })
             },
         );
-        std::iter::from_fn(move || {
-            let lane = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
-            mask &= mask - 1;
-            Some(block * LANES + lane)
-        })
+        members(mask).map(move |lane| block * LANES + lane)
     })
 }
 

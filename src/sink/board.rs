@@ -1,6 +1,6 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
@@ -25,7 +25,7 @@ const MAX_BACKLOG_ROWS: usize = 20_000;
 #[derive(Clone, Default)]
 pub struct Board {
     snapshot: Arc<Mutex<Snapshot>>,
-    vitals: Arc<OnceLock<Vitals>>,
+    vitals: Arc<Mutex<Option<Vitals>>>,
 }
 
 /// The board at one moment. Times are since the Unix epoch.
@@ -47,8 +47,8 @@ pub struct Snapshot {
     /// Where `--listen` serves.
     pub address: Option<SocketAddr>,
     pub records: u64,
-    /// How many times the input has been started over.
-    pub earlier_passes: u32,
+    /// Which pass over the files this is, from 1; 0 in a run that reads its input once.
+    pub pass: u32,
     pub decoded: u64,
     pub meter: Meter,
     /// Records a second, as the meter read when the snapshot was taken.
@@ -93,6 +93,17 @@ impl Latency {
 }
 
 impl Snapshot {
+    /// Notes how many records have been read.
+    pub fn note_records(&mut self, records: u64) {
+        self.records = records;
+        self.meter.note(records, Instant::now());
+    }
+
+    /// Starts the count of records over, for the next pass.
+    pub fn begin_pass(&mut self) {
+        (self.pass, self.records, self.meter) = (self.pass + 1, 0, Meter::default());
+    }
+
     /// Why the run is not ready, if it is not.
     pub fn trouble(&self) -> Option<&str> {
         let source =
@@ -104,7 +115,8 @@ impl Snapshot {
 impl Board {
     /// The board as it is now.
     pub fn snapshot(&self) -> Snapshot {
-        let source = self.vitals.get().map(|health| health());
+        let vitals = self.vitals.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let source = vitals.map(|health| health());
         let board = self.edit().clone();
         Snapshot { source, rate: board.meter.rate(board.records, Instant::now()), ..board }
     }
@@ -116,23 +128,14 @@ impl Board {
 
     /// Shows the health of the run's source from now on.
     pub fn follow(&self, vitals: Vitals) {
-        self.vitals.get_or_init(|| vitals);
+        *self.vitals.lock().unwrap_or_else(PoisonError::into_inner) = Some(vitals);
     }
 
     /// Shows how much has been read.
     pub fn note_reading(&self, quality: &Quality) {
-        self.note_records(quality.read);
         let mut board = self.edit();
+        board.note_records(quality.read);
         (board.decoded, board.skipped) = (quality.decoded, quality.skipped);
-    }
-
-    /// Shows how many records have been read. A lower number starts a new pass over them.
-    pub fn note_records(&self, records: u64) {
-        let mut board = self.edit();
-        if records < std::mem::replace(&mut board.records, records) {
-            (board.meter, board.earlier_passes) = (Meter::default(), board.earlier_passes + 1);
-        }
-        board.meter.note(records, Instant::now());
     }
 
     /// Shows the ranking as it stands, whether or not it will be published.

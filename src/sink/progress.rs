@@ -60,10 +60,7 @@ fn update(bar: &ProgressBar, board: &Snapshot) {
         state.set_pos(source.done);
     });
     let (records, rate) = (counted(board.records, "record"), thousands(board.rate as u64));
-    let pass = match board.earlier_passes {
-        0 => String::new(),
-        earlier => format!("pass {}: ", earlier + 1),
-    };
+    let pass = if board.pass > 1 { format!("pass {}: ", board.pass) } else { String::new() };
     bar.set_message(format!("{pass}{records}, {rate} a second"));
     if bar.is_hidden() && bar.elapsed() >= DELAY && board.records >= MIN_RECORDS {
         bar.set_draw_target(ProgressDrawTarget::stderr());

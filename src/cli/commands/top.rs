@@ -9,7 +9,7 @@ use crate::cli::args::{
 use crate::cli::{require, values};
 use crate::passes::Files;
 use crate::pipeline::{Mode, Pipeline};
-use crate::run::{Courier, Passes, rank};
+use crate::run::{Courier, rank, rank_in_passes};
 use crate::sink::Publisher;
 use crate::source::{ByteSource, Source, Start, TopicReader, TopicSource};
 
@@ -69,12 +69,10 @@ impl Top {
 
         let edge = self.outputs.start_edge()?;
         if let Some(method) = method {
-            let passes = Passes::new(&edge);
-            let files =
-                Files::new(origin.inputs().to_vec(), options, self.layout.threads(), &passes);
+            let files = Files::new(origin.inputs().to_vec(), options, self.layout.threads(), &edge);
             let publisher = Publisher::start(self.outputs.open(&edge, &properties)?)?;
             let rejections = self.bad_records.open(&edge.board, &properties)?;
-            return passes.rank(method, &files, &settings, publisher, rejections);
+            return rank_in_passes(method, &files, &settings, publisher, rejections, &edge);
         }
         let pipeline = Pipeline::new(settings, origin.topic());
         let mut source: Box<dyn Source> = match origin {

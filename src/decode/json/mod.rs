@@ -4,8 +4,9 @@ mod scanner;
 mod survey;
 mod template;
 
-use super::values::{FieldSet, Values, members};
+use super::values::{FieldSet, Values};
 use super::{Fault, Field};
+use crate::bits::members;
 use crate::text::excerpt;
 use scanner::{Malformed, Scanner};
 pub use survey::{Seen, Survey};

@@ -31,7 +31,7 @@ pub enum Next {
 pub struct Chunks {
     name: String,
     filler: Filler,
-    plain: Option<Arc<PlainFile>>,
+    plain: Option<Arc<Metered>>,
     has_ended: bool,
     wrapping: Arc<OnceLock<String>>,
 }
@@ -49,7 +49,7 @@ impl Chunks {
         let chunks = Self {
             name: input.to_string(),
             filler: Filler { shelf, foresight: Foresight::default() },
-            plain: plain.map(|file| Arc::new(PlainFile(file, Arc::clone(bytes_read)))),
+            plain: plain.map(|file| Arc::new(Metered(file, Arc::clone(bytes_read)))),
             has_ended: false,
             wrapping: Arc::default(),
         };
@@ -160,24 +160,24 @@ impl Filler {
     }
 }
 
-/// A regular file of plain UTF-8, and the count of the bytes read.
-struct PlainFile(File, Arc<AtomicU64>);
+/// A file or pipe, and the count of the bytes read from it.
+struct Metered(File, Arc<AtomicU64>);
 
-impl PlainFile {
+impl Metered {
+    /// Reads any chunk of a regular file.
     fn read_chunk(&self, number: u64, buffer: &mut [u8]) -> io::Result<usize> {
         read_fully_at(&self.0, buffer, number * CHUNK_BYTES as u64)
-            .inspect(|&length| _ = self.1.fetch_add(length as u64, Ordering::Relaxed))
+            .inspect(|&length| self.count(length))
+    }
+
+    fn count(&self, length: usize) {
+        self.1.fetch_add(length as u64, Ordering::Relaxed);
     }
 }
 
-/// Counts the bytes read through it.
-struct Metered(File, Arc<AtomicU64>);
-
 impl Read for Metered {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0
-            .read(buffer)
-            .inspect(|&length| _ = self.1.fetch_add(length as u64, Ordering::Relaxed))
+        self.0.read(buffer).inspect(|&length| self.count(length))
     }
 }
 

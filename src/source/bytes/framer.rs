@@ -1,7 +1,7 @@
 use anyhow::{Result, bail};
 
 use super::chunk::Chunk;
-use super::lines::Lines;
+use super::lines::{Lines, count_newlines};
 use super::marker::Marker;
 use crate::decode::{Framing, MAX_RECORD_BYTES};
 use crate::text::byte_size;
@@ -99,10 +99,6 @@ impl Framer {
         let room = MAX_RECORD_BYTES + 1 - self.carried.len();
         self.carried.extend_from_slice(&bytes[..bytes.len().min(room)]);
     }
-}
-
-fn count_newlines(bytes: &[u8]) -> u64 {
-    memchr::memchr_iter(b'\n', bytes).count() as u64
 }
 
 #[cfg(test)]

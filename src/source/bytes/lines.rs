@@ -95,11 +95,11 @@ impl Batch for Lines {
             0 => self.joined_line,
             end => {
                 let before = &self.chunk.bytes()[..self.span(end).start];
-                self.chunk_line + memchr::memchr_iter(b'\n', before).count() as u64
+                self.chunk_line + count_newlines(before)
             }
         };
         let payload = self.record(index).payload.unwrap_or_default();
-        let last_line = line + memchr::memchr_iter(b'\n', payload).count() as u64;
+        let last_line = line + count_newlines(payload);
         match self.ordinal(index) {
             // With bare CRs, or JSON on one line, the line tells nothing.
             ordinal @ 1.. if self.chunk_line + self.chunk.scan.newlines <= 2 && line == 1 => {
@@ -114,4 +114,8 @@ impl Batch for Lines {
     fn is_uniform(&self) -> bool {
         self.joined.len() <= MAX_RECORD_BYTES
     }
+}
+
+pub fn count_newlines(bytes: &[u8]) -> u64 {
+    memchr::memchr_iter(b'\n', bytes).count() as u64
 }

@@ -20,7 +20,7 @@ struct State {
     taken: u64,
     /// A place for each chunk that is claimed and not yet taken; empty while it is being filled.
     places: VecDeque<Option<io::Result<Chunk>>>,
-    /// Used chunks.
+    /// Used chunks. A new one is made only while fewer than `depth` are here.
     spare: Vec<Chunk>,
     is_closed: bool,
 }
