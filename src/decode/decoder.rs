@@ -113,6 +113,12 @@ impl Decoder {
         self.syntax.learn(catalog);
     }
 
+    /// A record as text, with any Avro or Protobuf encoding undone; `None` if it has no text.
+    pub fn text<'a>(&'a mut self, record: &Record<'a>) -> Option<&'a [u8]> {
+        let payload = record.payload.filter(|payload| payload.len() <= MAX_RECORD_BYTES)?;
+        self.syntax.text(payload).ok()
+    }
+
     /// Whether every record must be looked into before the draw.
     pub fn reads_header(&self) -> bool {
         self.roles.key | self.roles.time != 0

@@ -4,7 +4,6 @@ use super::items::Items;
 use super::json::Paths;
 use super::table::Table;
 use super::values::{FieldSet, Values};
-use super::words::Spacing;
 use super::{Catalog, Delimiter, Fault, Unpacker};
 use crate::text::excerpt;
 
@@ -29,7 +28,7 @@ pub enum BasketSyntax {
     /// Cells between delimiters.
     Delimited(Delimiter),
     /// Words, or a JSON array.
-    WordsOrArray { array: Paths, spacing: Spacing },
+    WordsOrArray(Paths),
     /// A JSON array.
     Array(Paths),
     /// A list as Python prints it.
@@ -53,6 +52,14 @@ impl Syntax {
     pub fn learn(&mut self, catalog: Catalog) {
         if let Self::Encoded(encoded) = self {
             encoded.unpacker.learn(catalog);
+        }
+    }
+
+    /// A record as text, with any Avro or Protobuf encoding undone.
+    pub fn text<'a>(&'a mut self, record: &'a [u8]) -> Result<&'a [u8], Fault> {
+        match self {
+            Self::Encoded(encoded) => encoded.unpacker.payload(record),
+            _ => Ok(record),
         }
     }
 
@@ -136,20 +143,18 @@ impl Encoded {
 }
 
 impl BasketSyntax {
-    pub fn words_or_array(spacing: Spacing) -> Self {
-        Self::WordsOrArray { array: Paths::root(), spacing }
+    pub fn words_or_array() -> Self {
+        Self::WordsOrArray(Paths::root())
     }
 
     #[inline]
     fn push(&mut self, record: &[u8], values: &mut Values, items: &mut Items) -> Result<(), Fault> {
         match self {
             Self::Delimited(delimiter) => items.push_row(record, *delimiter),
-            Self::WordsOrArray { array, .. } if opens_json(record) => {
+            Self::WordsOrArray(array) if opens_json(record) => {
                 push_array(array, record, values, items)
             }
-            Self::WordsOrArray { spacing, .. } => {
-                items.push_row(record, spacing.delimiter_of(record)?)
-            }
+            Self::WordsOrArray(_) => items.push_row(record, Delimiter::SPACE),
             Self::Array(array) => push_array(array, record, values, items),
             Self::Bracketed => items.push_list(record, Delimiter::COMMA),
             Self::Spmf(names) => push_spmf(names, record, items),

@@ -9,8 +9,8 @@ use std::sync::{Arc, LazyLock};
 use serde::de::IgnoredAny;
 
 use crate::decode::{
-    Catalog, DateOrder, Decoder, Delimiter, Format, Head, Options, Record, RegistryAccess, Schema,
-    Schemas, TimeReader, Unpacker, detect, detect_messages,
+    Catalog, DateOrder, Decoder, Delimiter, DelimiterEvidence, Format, Head, Options, Record,
+    RegistryAccess, Schema, Schemas, TimeReader, Unpacker, detect, detect_messages,
 };
 use crate::kafka::Address;
 use crate::source::replay::{framed_records, unwrapped_start};
@@ -37,15 +37,17 @@ pub fn stream(input: &[u8]) {
     let [flags, cut, bytes @ ..] = input else { return };
     let Ok(text) = unwrapped_start(bytes) else { return };
     let head = Head::Stream { text: &text, is_whole: cut % 2 == 0 };
-    let Ok(mut layout) = detect(&head, &options(*flags)) else { return };
+    let Ok(layout) = detect(&head, &options(*flags)) else { return };
     let payloads = |size| {
         let records = framed_records(&text, layout.framing, layout.preamble, &[size]).ok()?;
         Some(records.into_iter().map(|(payload, _)| payload).collect::<Vec<_>>())
     };
     let whole = payloads(1 << 16);
     assert_eq!(payloads(usize::from(*cut) + 1), whole, "records depend on where reads end");
+    let (mut decoder, mut evidence) = (layout.decoder(), DelimiterEvidence::default());
     for payload in whole.unwrap_or_default() {
-        decode(&mut layout.decoder, &payload);
+        decode(&mut decoder, &payload);
+        let _ = evidence.observe_in_stream(&payload);
     }
 }
 
@@ -53,13 +55,13 @@ pub fn stream(input: &[u8]) {
 pub fn json(input: &[u8]) {
     let options = Options { format: Some(Format::Json), ..with_items("no\0such") };
     let head = Head::Messages { payloads: Vec::new(), is_whole: false };
-    let mut decoder = detect(&head, &options).expect("nothing is in doubt").decoder;
+    let mut decoder = detect(&head, &options).expect("nothing is in doubt").decoder();
     let fault = decoder.items(&Record { payload: Some(input), ..Record::default() }).err();
     if fault.is_some_and(|fault| fault.to_string().contains("is not JSON: expected")) {
         assert!(serde_json::from_slice::<serde_json::Value>(input).is_err());
     }
     let options = Options { format: Some(Format::Json), ..with_items("a.b") };
-    let fresh = detect(&head, &options).expect("nothing is in doubt").decoder;
+    let fresh = detect(&head, &options).expect("nothing is in doubt").decoder();
     decode(&mut fresh.clone(), input);
 
     // Each line may leave a template behind, which must change nothing about the next.
@@ -112,8 +114,8 @@ pub fn encoded(input: &[u8]) {
     let access = RegistryAccess { url: String::new(), credentials: None, authorities: Vec::new() };
     let options = Options { schemas: Some(Schemas::Registry(access)), ..with_items("a") };
     let catalog: Catalog = (1..).zip(SCHEMAS.iter().cloned().map(Ok)).collect();
-    if let Ok((mut layout, _)) = detect_messages(vec![input], false, &options, &catalog) {
-        decode(&mut layout.decoder, input);
+    if let Ok((layout, _)) = detect_messages(vec![input], false, &options, &catalog) {
+        decode(&mut layout.decoder(), input);
     }
 }
 

@@ -1,5 +1,4 @@
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, ensure};
 
@@ -7,7 +6,7 @@ use crate::decode::{Decoder, Fault, Options};
 use crate::pipeline::{Batch, LastReport, Pipeline, Rejections, Settings, SystemClock, Unheard};
 use crate::report::Report;
 use crate::sample::{Basket, Fate, KeyDigest, Limits, Priority, Reservoir, Totals};
-use crate::source::{ByteSource, Event, Input, Source, Vitals};
+use crate::source::{ByteSource, Event, Input, SharedLayouts, Source, Vitals};
 use crate::text::{byte_size, thousands};
 
 /// Threads take turns at runs of this many records.
@@ -37,7 +36,7 @@ pub struct Files<'a> {
     options: Options,
     threads: usize,
     overseer: &'a dyn Overseer,
-    was_opened: AtomicBool,
+    layouts: SharedLayouts,
     /// How many records the first pass read, and so every other must.
     records: OnceLock<u64>,
 }
@@ -50,8 +49,8 @@ impl<'a> Files<'a> {
         threads: usize,
         overseer: &'a dyn Overseer,
     ) -> Self {
-        let (was_opened, records) = Default::default();
-        Self { inputs, options, threads, overseer, was_opened, records }
+        let (layouts, records) = (SharedLayouts::new(&inputs), OnceLock::new());
+        Self { inputs, options, threads, overseer, layouts, records }
     }
 
     /// Ranks a sample, as the streaming path does.
@@ -167,10 +166,8 @@ impl<'a> Files<'a> {
         listener: &dyn Overseer,
         mut take: impl FnMut(&dyn Batch, &mut Decoder) -> Result<()>,
     ) -> Result<()> {
-        let mut source = ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?;
-        if self.was_opened.swap(true, Ordering::Relaxed) {
-            source = source.unannounced();
-        }
+        let mut source = ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?
+            .sharing(&self.layouts);
         listener.begin(source.vitals());
         let mut records = 0;
         loop {

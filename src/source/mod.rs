@@ -1,6 +1,7 @@
 //! Where records come from: files, pipes, Kafka topics, and workers' sample topics.
 
 mod bytes;
+mod checked_decoder;
 mod registry;
 mod samples;
 mod topic;
@@ -12,7 +13,7 @@ use serde::Serialize;
 
 #[cfg(any(test, feature = "internals"))]
 pub use bytes::replay;
-pub use bytes::{ByteSource, Input};
+pub use bytes::{ByteSource, Input, SharedLayouts};
 pub use samples::{SampleSource, latest_sample};
 pub use topic::{Fetched, Rebalance, Start, TopicReader, TopicSource};
 

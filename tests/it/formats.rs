@@ -173,8 +173,59 @@ fn a_live_stream_whose_first_line_comes_alone_is_not_misread() {
         assert_eq!(ranking(&fed(first, rest).report()), ["tea+whole milk=1"]);
     }
     assert_eq!(ranking(&fed("/a\n", "/a /b?at=1,2\n").report()), ["/a+/b?at=1,2=1"]);
-    fed("whole milk\n", "whole milk,tea\n").ends_with(0, &["rejected", "--delimiter comma"]);
+    fed("whole milk\n", "whole milk,tea\n").ends_with(1, &["line 2", "--delimiter comma"]);
     fed("session,page\n", "").ends_with(1, &["--group-by session --items page"]);
+}
+
+/// Single items that fill the head, and then rows that show a comma to be the delimiter.
+fn late_commas(is_alone: impl Fn(usize) -> bool) -> (String, Vec<String>) {
+    let alone = (0..30_000).filter(|&row| is_alone(row)).count();
+    let row = |row| if is_alone(row) { "whole milk\n" } else { "whole milk,tea\n" };
+    let text = "tea\n".repeat(50_000) + &(0..30_000).map(row).collect::<String>();
+    let counts =
+        [("tea", 80_000 - alone), ("whole milk", 30_000), ("tea+whole milk", 30_000 - alone)];
+    (text, counts.map(|(items, count)| format!("{items}={count}")).into())
+}
+
+#[test]
+fn a_file_whose_delimiter_shows_late_is_read_alike_by_any_number_of_threads() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mixes: [fn(usize) -> bool; 3] =
+        [|row| row % 2 == 1, |row| row % 20 < 19, |row| row < 25_000];
+    for (text, expected) in mixes.map(late_commas) {
+        std::fs::write(&file, text).unwrap();
+        let top = |flags: &str| {
+            let line = format!("top {} --size 1-2 --epsilon 0.1 {flags}", file.path().display());
+            run(&line, "").ends_with(0, &["comma-separated"]).report()
+        };
+        for threads in 1..=4 {
+            assert_eq!(ranking(&top(&format!("--exact --threads {threads}"))), expected);
+        }
+        assert_eq!(top(""), top("--delimiter comma"));
+    }
+}
+
+#[test]
+fn a_stream_whose_delimiter_shows_late_is_read_rightly_or_stops() {
+    let (text, expected) = late_commas(|row| row % 2 == 1);
+    assert_eq!(ranking(&run("top --size 1-2", text).report()), expected);
+
+    // A small sample leaves most rows undecoded, and the contradiction is found all the same.
+    let (text, expected) = late_commas(|row| row != 7000);
+    let stopped = run("top --size 1-2 --epsilon 0.25", &text);
+    assert_eq!(stopped.ends_with(1, &["line 57001", "--delimiter comma"]).stdout, "");
+    assert_eq!(ranking(&run("top --size 1-2 --delimiter comma", text).report()), expected);
+}
+
+#[test]
+fn a_topic_whose_delimiter_shows_after_its_first_batch_is_read_rightly_or_stops() {
+    let (_cluster, brokers) = mock_cluster(&[("commas", 1), ("mixed", 1)]);
+    let singles = || std::iter::repeat_n("tea", 3000);
+    brokers.produce("commas", 0..1, singles().chain(["whole milk,tea"]));
+    brokers.produce("mixed", 0..1, singles().chain(["whole milk", "whole milk,tea"]));
+    let top = |topic| run(&format!("top {}", brokers.address(topic)), "");
+    assert_eq!(ranking(&top("commas").report()), ["tea+whole milk=1"]);
+    top("mixed").ends_with(1, &["offset 3001", "--delimiter comma"]);
 }
 
 #[test]

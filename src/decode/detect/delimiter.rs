@@ -7,7 +7,7 @@ use super::Head;
 use super::grid::{Grid, has_words, share};
 use crate::decode::Delimiter;
 use crate::decode::syntax::opens_json;
-use crate::decode::words::{DELIMITERS, is_run_of_urls};
+use crate::decode::words::{DELIMITERS, advice, is_run_of_urls};
 
 /// The delimiter of the rows from `start` on; `None` if no row has more than one cell.
 pub fn detect(head: &Head<'_>, start: usize) -> Result<Option<Delimiter>> {
@@ -40,11 +40,8 @@ pub fn detect(head: &Head<'_>, start: usize) -> Result<Option<Delimiter>> {
         return Ok(Some(best.delimiter));
     }
     if coverage(&best) >= 0.1 && !spaces_divide_too(&best) {
-        bail!(
-            "some rows have a {0} and others only spaces. If items hold spaces, pass --delimiter {0}; \
-             if spaces divide them, pass --delimiter space",
-            best.delimiter
-        );
+        let delimiter = best.delimiter;
+        bail!("some rows have a {delimiter} and others only spaces. {}", advice(delimiter));
     }
     Ok(Some(Delimiter::SPACE))
 }

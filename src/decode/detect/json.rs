@@ -3,7 +3,8 @@ use serde::de::IgnoredAny;
 
 use super::grid::share_of;
 use super::table::list_separator;
-use super::{Draft, Framing, Head};
+use super::{Head, Layout};
+use crate::decode::Framing;
 use crate::decode::json::{Paths, Seen, Survey};
 use crate::decode::syntax::{BasketSyntax, Syntax, opens_json};
 use crate::decode::{Decoder, Options, Record};
@@ -17,7 +18,7 @@ pub fn fits(head: &Head<'_>, options: &Options) -> bool {
     is_enough || objects > 0.5 || framing(head) != Framing::Lines
 }
 
-pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
+pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
     let framing = framing(head);
     let container = match framing {
         _ if !head.is_stream() => "JSON",
@@ -37,12 +38,12 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
                 survey.listing()
             );
         }
-        let draft = Draft::baskets(
+        let layout = Layout::baskets(
             BasketSyntax::Array(Paths::root()),
             options,
             format!("{container}, an array a basket"),
         );
-        return Ok(Draft { framing, ..draft });
+        return Ok(Layout { framing, ..layout });
     }
     let syntax = Syntax::Json(Paths::new(options.fields().map(|(_, field)| field)));
     // Events of a kind that is filtered out need not have the fields of the others.
@@ -62,8 +63,7 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
     refuse_unsplit_items(&survey, options)?;
     let split =
         options.splits_items_by().map_or_else(String::new, |by| format!(", items split by {by}"));
-    let (options, description) = (options.clone(), format!("{container}{split}"));
-    Ok(Draft { syntax, options, framing, preamble: 0, description })
+    Ok(Layout { framing, ..Layout::new(syntax, options.clone(), format!("{container}{split}")) })
 }
 
 /// JSON has arrays for lists, so a string is split only on request. This fails if that is in doubt.

@@ -1,6 +1,6 @@
 use anyhow::Result;
 
-use super::{Head, Layout, draft};
+use super::{Head, Layout, detect};
 use crate::decode::syntax::{Encoded, Syntax};
 use crate::decode::{Catalog, MAX_RECORD_BYTES, Options, Unpacker};
 
@@ -16,10 +16,7 @@ pub fn detect_messages(
     payloads.retain(|payload| !payload.trim_ascii().is_empty());
     let Some(mut unpacker) = Unpacker::choose(options.schemas.as_ref(), &payloads)? else {
         let is_founded = !payloads.is_empty();
-        return Ok((
-            draft(&Head::Messages { payloads, is_whole }, options)?.into_layout(),
-            is_founded,
-        ));
+        return Ok((detect(&Head::Messages { payloads, is_whole }, options)?, is_founded));
     };
     unpacker.learn(catalog.clone());
     let (mut texts, mut bytes, mut encoding) = (Vec::new(), 0, None);
@@ -35,16 +32,16 @@ pub fn detect_messages(
         }
     }
     let payloads = texts.iter().map(Vec::as_slice).collect();
-    let mut draft = match draft(&Head::Messages { payloads, is_whole }, options) {
-        Ok(draft) => draft,
+    let mut layout = match detect(&Head::Messages { payloads, is_whole }, options) {
+        Ok(layout) => layout,
         Err(error) => match encoding {
             Some(encoding) => return Err(error.context(format!("once decoded from {encoding}"))),
             None => return Err(error),
         },
     };
-    draft.syntax = Syntax::Encoded(Box::new(Encoded { unpacker, inner: draft.syntax }));
+    layout.syntax = Syntax::Encoded(Box::new(Encoded { unpacker, inner: layout.syntax }));
     if let Some(encoding) = encoding {
-        draft.description = format!("{encoding}, decoded to {}", draft.description);
+        layout.description = format!("{encoding}, decoded to {}", layout.description);
     }
-    Ok((draft.into_layout(), !texts.is_empty()))
+    Ok((layout, !texts.is_empty()))
 }

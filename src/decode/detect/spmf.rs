@@ -1,6 +1,6 @@
 use anyhow::{Result, bail};
 
-use super::{Draft, Head};
+use super::{Head, Layout};
 use crate::decode::Options;
 use crate::decode::syntax::BasketSyntax;
 
@@ -14,7 +14,7 @@ pub fn fits(head: &Head<'_>) -> bool {
         || (data.peek().is_some() && data.all(|row| row.text.trim_ascii_end().ends_with(b" -2")))
 }
 
-pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
+pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
     if let Some((flag, field)) = options.record_fields().next() {
         bail!("it is in SPMF's format, which has no fields; drop {flag} {field}");
     }
@@ -25,8 +25,8 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
         let equals = memchr::memchr(b'=', definition)?;
         Some((definition[..equals].trim_ascii().to_vec(), definition[equals + 1..].to_vec()))
     });
-    let draft = Draft::baskets(BasketSyntax::Spmf(names.collect()), options, "SPMF baskets");
-    Ok(Draft { preamble: comments.last().map_or(0, |row| row.end()), ..draft })
+    let layout = Layout::baskets(BasketSyntax::Spmf(names.collect()), options, "SPMF baskets");
+    Ok(Layout { preamble: comments.last().map_or(0, |row| row.end()), ..layout })
 }
 
 fn is_comment(row: &[u8]) -> bool {

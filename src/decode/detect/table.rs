@@ -4,12 +4,13 @@ use anyhow::{Result, bail};
 
 use super::grid::{Grid, SplitRow, has_words, share};
 use super::unlabelled::{self, Reading};
-use super::{Draft, Framing, Head, delimiter, header};
+use super::{Head, Layout, delimiter, header};
+use crate::decode::Framing;
 use crate::decode::cells::Cells;
 use crate::decode::items::within_brackets;
 use crate::decode::syntax::{BasketSyntax, Syntax};
 use crate::decode::table::Table;
-use crate::decode::words::{DELIMITERS, Spacing};
+use crate::decode::words::{DELIMITERS, DelimiterEvidence};
 use crate::decode::{Delimiter, Field, Format, Options};
 use crate::text::{counted, excerpt, printable};
 
@@ -21,12 +22,12 @@ pub struct Sheet<'a> {
     titles: usize,
 }
 
-pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
+pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
     let (start, declared) = head.notes(options.skip_rows);
     let is_undirected = options.format.is_none() && options.record_fields().next().is_none();
     if is_undirected && has_printed_lists(&head.after(start)) {
-        let draft = Draft::baskets(BasketSyntax::Bracketed, options, "baskets written as lists");
-        return Ok(Draft { preamble: start, ..draft });
+        let layout = Layout::baskets(BasketSyntax::Bracketed, options, "baskets written as lists");
+        return Ok(Layout { preamble: start, ..layout });
     }
     let implied = (options.format == Some(Format::Words)).then_some(Delimiter::SPACE);
     let given = options.delimiter.or(declared).or(implied);
@@ -45,14 +46,14 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
     } else {
         Reading::Columns(options.items.clone())
     };
-    let mut dividing = format!("{delimiter}-separated");
+    let mut delimiter_evidence = None;
     let (syntax, what) = match reading {
         Reading::Baskets if delimiter == Delimiter::SPACE && is_undirected => {
-            let spacing = spacing(&sheet.body, given.is_some(), head.is_whole());
-            if spacing == Spacing::Unknown {
-                dividing = "undivided so far".to_owned();
+            if given.is_none() && leaves_delimiter_open(&sheet.body, head) {
+                let rows = sheet.body.rows.iter().map(|row| row.raw.text);
+                delimiter_evidence = Some(DelimiterEvidence::new(rows));
             }
-            (Syntax::Basket(BasketSyntax::words_or_array(spacing)), "a basket a row".to_owned())
+            (Syntax::Basket(BasketSyntax::words_or_array()), "a basket a row".to_owned())
         }
         Reading::Baskets => {
             (Syntax::Basket(BasketSyntax::Delimited(delimiter)), "a basket a row".to_owned())
@@ -78,24 +79,28 @@ pub fn draft(head: &Head<'_>, options: &Options) -> Result<Draft> {
     };
     let quotes_span_lines = delimiter != Delimiter::SPACE
         || sheet.body.rows.iter().any(|row| row.raw.text.contains(&b'"'));
-    Ok(Draft {
+    Ok(Layout {
         syntax,
         options,
         framing: if quotes_span_lines { Framing::QuotedLines(delimiter) } else { Framing::Lines },
         preamble: sheet.header.as_ref().map_or(start, |row| row.raw.end()),
-        description: format!("{dividing}{header}, {what}"),
+        description: match delimiter_evidence {
+            Some(_) => format!("{what}{header}"),
+            None => format!("{delimiter}-separated{header}, {what}"),
+        },
+        delimiter_evidence,
     })
 }
 
-/// How sure it is that the rows of `words` are divided by spaces.
-fn spacing(words: &Grid<'_>, is_given: bool, is_whole: bool) -> Spacing {
+/// Whether the first rows, split into `words`, say too little to be sure that spaces divide items.
+fn leaves_delimiter_open(words: &Grid<'_>, head: &Head<'_>) -> bool {
+    /// Fewer rows with spaces may be names such as `whole milk`.
+    const CONVINCING_ROWS: usize = 20;
+    // The first messages of a topic are only its first batch, even if the topic has an end.
+    let is_whole_input = head.is_stream() && head.is_whole();
+    // If another delimiter occurs, detection has already weighed it against the space.
     let has_delimiter = |cell: &str| cell.bytes().any(|byte| DELIMITERS.contains(&byte));
-    // Detection has then weighed those delimiters, and found for the space.
-    if is_given || is_whole || words.cells().any(has_delimiter) {
-        Spacing::Settled(Delimiter::SPACE)
-    } else {
-        Spacing::after(words.divided_rows())
-    }
+    !is_whole_input && words.divided_rows() < CONVINCING_ROWS && !words.cells().any(has_delimiter)
 }
 
 fn describe_one_hot(names: &[String]) -> String {

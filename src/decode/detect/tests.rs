@@ -1,10 +1,11 @@
 use super::*;
-use crate::decode::Record;
+use crate::decode::{Framing, Record};
 
 /// The baskets that `text` is read as, with items joined by `+` and baskets by a space.
 fn read_with(text: &str, options: &Options) -> Result<String, String> {
     let head = Head::Stream { text: text.as_bytes(), is_whole: true };
-    let mut layout = detect(&head, options).map_err(|error| error.to_string())?;
+    let layout = detect(&head, options).map_err(|error| error.to_string())?;
+    let mut decoder = layout.decoder();
     let records = match layout.framing {
         Framing::JsonArray | Framing::JsonValues => {
             json::records(&head.after(layout.preamble), layout.framing)
@@ -17,7 +18,7 @@ fn read_with(text: &str, options: &Options) -> Result<String, String> {
         }
     };
     let baskets = records.into_iter().map(|payload| {
-        let basket = layout.decoder.items(&Record { payload: Some(payload), ..Record::default() });
+        let basket = decoder.items(&Record { payload: Some(payload), ..Record::default() });
         let items = basket
             .map_err(|fault| format!("rejected: {fault}"))?
             .items()

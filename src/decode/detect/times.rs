@@ -2,7 +2,8 @@
 
 use anyhow::{Result, ensure};
 
-use super::{Draft, Framing, Head, json};
+use super::{Head, Layout, json};
+use crate::decode::Framing;
 use crate::decode::syntax::Syntax;
 use crate::decode::{DateOrder, Decoder, Fault, Options, Reason, Record};
 use crate::sample::Millis;
@@ -11,24 +12,24 @@ use crate::sample::Millis;
 const SERIAL_DATES: std::ops::Range<Millis> = 36_526_000..73_051_000;
 
 /// Picks day-first or month-first dates if the records allow only one, and refuses doubtful times.
-pub fn settle(draft: &mut Draft, head: &Head<'_>) -> Result<()> {
-    if draft.options.time.is_empty() {
+pub fn settle(layout: &mut Layout, head: &Head<'_>) -> Result<()> {
+    if layout.options.time.is_empty() {
         return Ok(());
     }
-    let (times, faults) = read_times(draft, head, draft.options.date_order);
-    let may_be_a_sheet = matches!(draft.syntax, Syntax::Table(_) | Syntax::OneHot(..))
+    let (times, faults) = read_times(layout, head, layout.options.date_order);
+    let may_be_a_sheet = matches!(layout.syntax, Syntax::Table(_) | Syntax::OneHot(..))
         && head.is_stream()
-        && draft.options.format.is_none();
+        && layout.options.format.is_none();
     let are_serials = !times.is_empty() && times.iter().all(|time| SERIAL_DATES.contains(time));
     ensure!(
         !(may_be_a_sheet && are_serials),
         "its times look like a spreadsheet's day numbers, such as 45413 for 2024-05-01; format \
          that column as dates and save it again. If they are seconds, pass --format csv"
     );
-    if faults.is_empty() || draft.options.date_order.is_some() {
+    if faults.is_empty() || layout.options.date_order.is_some() {
         return Ok(());
     }
-    let bad_with = |order| read_times(draft, head, Some(order)).1.len();
+    let bad_with = |order| read_times(layout, head, Some(order)).1.len();
     let (day_first, month_first) = (bad_with(DateOrder::Dmy), bad_with(DateOrder::Mdy));
     if day_first == month_first {
         let order_matters = day_first < faults.len();
@@ -37,24 +38,24 @@ pub fn settle(draft: &mut Draft, head: &Head<'_>) -> Result<()> {
     }
     let (order, first) =
         if day_first < month_first { (DateOrder::Dmy, "day") } else { (DateOrder::Mdy, "month") };
-    draft.options.date_order = Some(order);
-    draft.description += &format!(", dates with the {first} first");
+    layout.options.date_order = Some(order);
+    layout.description += &format!(", dates with the {first} first");
     Ok(())
 }
 
 /// The times of the head's records, and the faults of those that cannot be read.
 fn read_times(
-    draft: &Draft,
+    layout: &Layout,
     head: &Head<'_>,
     date_order: Option<DateOrder>,
 ) -> (Vec<Millis>, Vec<Fault>) {
-    let body = head.after(draft.preamble);
-    let records = match draft.framing {
-        Framing::JsonValues | Framing::JsonArray => json::records(&body, draft.framing),
+    let body = head.after(layout.preamble);
+    let records = match layout.framing {
+        Framing::JsonValues | Framing::JsonArray => json::records(&body, layout.framing),
         Framing::Lines | Framing::QuotedLines(_) => body.rows(None).map(|row| row.text).collect(),
     };
-    let options = Options { date_order, ..draft.options.clone() };
-    let mut decoder = Decoder::new(draft.syntax.clone(), &options);
+    let options = Options { date_order, ..layout.options.clone() };
+    let mut decoder = Decoder::new(layout.syntax.clone(), &options);
     let (mut times, mut faults) = (Vec::new(), Vec::new());
     for text in records {
         match decoder.header(&Record { payload: Some(text), key: Some(b"?"), timestamp: None }) {

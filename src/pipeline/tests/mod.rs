@@ -93,7 +93,7 @@ fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
 fn decoder_for(settings: &Settings) -> Decoder {
     let group_by = if settings.grouped { vec!["@key".parse().unwrap()] } else { Vec::new() };
     let options = Options { group_by, max_items: settings.max_items, ..Options::default() };
-    detect(&Head::Messages { payloads: vec![b"a b"], is_whole: false }, &options).unwrap().decoder
+    detect(&Head::Messages { payloads: vec![b"a b"], is_whole: false }, &options).unwrap().decoder()
 }
 
 fn records_of(events: &[Event], with_times: bool) -> Vec<Record<'_>> {

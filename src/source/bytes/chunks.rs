@@ -10,8 +10,9 @@ use encoding_rs::Encoding;
 
 use super::chunk::{CHUNK_BYTES, Chunk};
 use super::foresight::Foresight;
+use super::input::Input;
 use super::shelf::{Claim, Shelf};
-use super::{Input, transcode};
+use super::transcode;
 
 /// How many chunks may be read ahead, for each thread that reads.
 const READ_AHEAD: usize = 4;

@@ -1,7 +1,7 @@
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 use super::chunk::Chunk;
-use crate::decode::{Decoder, Record};
+use crate::decode::{Decoder, Layout, Record};
 
 /// Lets the threads that read chunks also read each line's key and time, while it is in their cache.
 ///
@@ -9,7 +9,7 @@ use crate::decode::{Decoder, Record};
 #[derive(Default)]
 pub struct Foresight {
     /// Set once the layout is known.
-    shared: Arc<Mutex<Option<Decoder>>>,
+    shared: Arc<OnceLock<Arc<Layout>>>,
     own: Option<Decoder>,
 }
 
@@ -19,15 +19,15 @@ impl Foresight {
         Self { shared: Arc::clone(&self.shared), own: None }
     }
 
-    /// Has all handles read headers from now on, as `decoder` does.
-    pub fn teach(&self, decoder: &Decoder) {
-        *self.shared.lock().unwrap_or_else(PoisonError::into_inner) = Some(decoder.clone());
+    /// Makes all handles read keys and times from now on.
+    pub fn start(&self, layout: Arc<Layout>) {
+        self.shared.get_or_init(|| layout);
     }
 
     /// Fills in the chunk's headers. Whatever is odd about a line is left for the pipeline to find.
     pub fn apply(&mut self, chunk: &mut Chunk) {
         if self.own.is_none() {
-            self.own.clone_from(&self.shared.lock().unwrap_or_else(PoisonError::into_inner));
+            self.own = self.shared.get().map(|layout| layout.decoder());
         }
         let Some(decoder) = &mut self.own else { return };
         let mut headers = std::mem::take(&mut chunk.headers);

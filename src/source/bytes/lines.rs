@@ -1,5 +1,5 @@
 use super::chunk::Chunk;
-use crate::decode::{Header, MAX_RECORD_BYTES, Record};
+use crate::decode::{DelimiterEvidence, Header, MAX_RECORD_BYTES, Record};
 use crate::pipeline::Batch;
 use crate::sample::PartitionId;
 
@@ -31,6 +31,11 @@ impl Lines {
         (self.first_end, self.first_ordinal) = (blank + passed as usize, first + passed);
         self.count = records - passed as usize;
         records as u64
+    }
+
+    /// Whether any record holds a byte that could divide items.
+    pub fn has_delimiter_evidence(&self) -> bool {
+        DelimiterEvidence::is_in(&self.joined) || DelimiterEvidence::is_in(self.chunk.bytes())
     }
 
     /// Whether a byte can only come between records.

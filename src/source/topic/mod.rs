@@ -11,9 +11,10 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use tracing::info;
 
+use super::checked_decoder::CheckedDecoder;
 use super::registry::Registry;
 use super::{Event, Source, Vitals};
-use crate::decode::{Catalog, Decoder, Options, Schemas, detect_messages};
+use crate::decode::{Catalog, Options, Schemas, detect_messages};
 pub use crate::kafka::Rebalance;
 use crate::pipeline::Standing;
 use crate::sample::PartitionId;
@@ -28,7 +29,7 @@ pub struct TopicSource {
     pub reader: TopicReader,
     options: Options,
     registry: Option<Registry>,
-    decoder: Option<Decoder>,
+    decoder: Option<CheckedDecoder>,
     /// Whether the decoder comes from real payloads, and not from a run of tombstones.
     is_detected: bool,
 }
@@ -56,7 +57,7 @@ impl TopicSource {
         Ok(catalog)
     }
 
-    fn detect_layout(&mut self, catalog: &Catalog) -> Result<Decoder> {
+    fn detect_layout(&mut self, catalog: &Catalog) -> Result<CheckedDecoder> {
         let (batch, address) = (self.reader.batch(), self.reader.address());
         let payloads = (0..batch.count()).filter_map(|index| batch.record(index).payload).collect();
         let layout;
@@ -66,7 +67,7 @@ impl TopicSource {
         if self.is_detected {
             info!("reading {address} as {}", layout.description);
         }
-        Ok(layout.decoder)
+        Ok(CheckedDecoder::new(Arc::new(layout)))
     }
 }
 
@@ -82,8 +83,9 @@ impl Source for TopicSource {
                     Some(decoder) => decoder,
                     None => self.detect_layout(&catalog)?,
                 };
-                decoder.learn(catalog);
-                Event::Records(self.reader.batch(), self.decoder.insert(decoder))
+                decoder.set_schemas(catalog);
+                decoder.check(self.reader.batch())?;
+                Event::Records(self.reader.batch(), self.decoder.insert(decoder).decoder())
             }
             Fetched::Gap(gap) => Event::Gap(gap),
             Fetched::Nothing => {

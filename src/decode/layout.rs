@@ -1,0 +1,77 @@
+//! The layout of an input: how its records are divided, and how each one is written.
+
+use super::syntax::{BasketSyntax, Syntax};
+use super::words::DelimiterEvidence;
+use super::{Decoder, Delimiter, Options};
+
+/// How records are divided in a stream of bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framing {
+    /// By line ends: LF, CRLF or CR.
+    Lines,
+    /// By line ends outside quoted cells.
+    QuotedLines(Delimiter),
+    /// As JSON values that follow one another, over any number of lines.
+    JsonValues,
+    /// As the elements of a JSON array.
+    JsonArray,
+}
+
+/// How to read an input. It is fixed before decoding starts, and all threads share it.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// How its records are divided.
+    pub framing: Framing,
+    /// How many bytes come before the first record: titles, a header and the like.
+    pub preamble: usize,
+    /// The layout in a few words, for the user to check.
+    pub description: String,
+    /// Present if the first rows did not show what divides the items. Spaces are assumed until
+    /// later rows decide, and [`Layout::divided_by`] then gives the final layout.
+    pub delimiter_evidence: Option<DelimiterEvidence>,
+    pub(super) syntax: Syntax,
+    /// The user's options, with what was detected filled in.
+    pub(super) options: Options,
+}
+
+impl Layout {
+    pub(super) fn new(syntax: Syntax, options: Options, description: impl Into<String>) -> Self {
+        Self {
+            framing: Framing::Lines,
+            preamble: 0,
+            description: description.into(),
+            delimiter_evidence: None,
+            syntax,
+            options,
+        }
+    }
+
+    /// The layout of an input in which each line is a basket.
+    pub(super) fn baskets(
+        syntax: BasketSyntax,
+        options: &Options,
+        description: impl Into<String>,
+    ) -> Self {
+        Self::new(Syntax::Basket(syntax), options.clone(), description)
+    }
+
+    /// A new decoder. All decoders of one layout read any record alike, whatever they read before.
+    pub fn decoder(&self) -> Decoder {
+        Decoder::new(self.syntax.clone(), &self.options)
+    }
+
+    /// The final layout of an input whose first rows left the delimiter open.
+    pub fn divided_by(&self, delimiter: Delimiter) -> Self {
+        let mut layout = Self { delimiter_evidence: None, ..self.clone() };
+        layout.description += &format!(", {delimiter}-separated");
+        if delimiter != Delimiter::SPACE {
+            layout.framing = Framing::QuotedLines(delimiter);
+            let text = match &mut layout.syntax {
+                Syntax::Encoded(encoded) => &mut encoded.inner,
+                plain => plain,
+            };
+            *text = Syntax::Basket(BasketSyntax::Delimited(delimiter));
+        }
+        layout
+    }
+}

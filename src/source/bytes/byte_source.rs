@@ -1,0 +1,230 @@
+//! The source that reads files and pipes one after another, as a single partition.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use anyhow::{Context, Result};
+use tracing::info;
+
+use super::framer::Framer;
+use super::input::Input;
+use super::lines::Lines;
+use super::numbering::RecordNumbering;
+use super::open_input::{Framed, OpenInput};
+use crate::decode::{DelimiterEvidence, Framing, Head, Layout, Options, detect};
+use crate::pipeline::{Batch, Standing};
+use crate::sample::PartitionId;
+use crate::source::checked_decoder::CheckedDecoder;
+use crate::source::{Event, Health, Source, Vitals};
+use crate::store::{Bookmark, Position};
+
+/// Reads files and pipes, detecting the layout of each.
+pub struct ByteSource {
+    inputs: Vec<Input>,
+    layouts: SharedLayouts,
+    /// The index of the input that is open, or is to be opened next.
+    current: usize,
+    open: Option<(OpenInput, Stage)>,
+    options: Options,
+    threads: usize,
+    /// Whether a pause in a pipe lets windows close by the clock.
+    is_live: bool,
+    is_quiet: bool,
+    numbering: RecordNumbering,
+    lines: Lines,
+    bytes_read: Arc<AtomicU64>,
+    /// The bytes of the earlier inputs. Progress returns here when a file is read again.
+    bytes_before_current: u64,
+    bytes_total: Option<u64>,
+    last_description: String,
+}
+
+/// The layout of each input, fixed once for all the threads and passes that read the inputs.
+#[derive(Clone, Debug)]
+pub struct SharedLayouts(Arc<[OnceLock<Arc<Layout>>]>);
+
+/// How far the reading of one input has come.
+enum Stage {
+    /// The first bytes are being gathered to detect the layout from.
+    ReadingHead,
+    /// The first rows of a file left the delimiter open, so the rest is searched for it. The file
+    /// is then read again from its start.
+    FindingDelimiter {
+        framer: Framer,
+        layout: Layout,
+        evidence: DelimiterEvidence,
+    },
+    Decoding {
+        framer: Framer,
+        decoder: CheckedDecoder,
+    },
+}
+
+impl SharedLayouts {
+    /// Room for the layouts of `inputs`, none of which is known yet.
+    pub fn new(inputs: &[Input]) -> Self {
+        Self(inputs.iter().map(|_| OnceLock::new()).collect())
+    }
+}
+
+impl ByteSource {
+    /// Checks that `inputs` can be read. Up to `threads` will read each plain file.
+    pub fn new(inputs: Vec<Input>, options: Options, threads: usize) -> Result<Self> {
+        let sizes = inputs.iter().map(Input::size).collect::<Result<Vec<_>>>()?;
+        Ok(Self {
+            layouts: SharedLayouts::new(&inputs),
+            inputs,
+            current: 0,
+            open: None,
+            options,
+            threads,
+            is_live: false,
+            is_quiet: false,
+            numbering: RecordNumbering::default(),
+            lines: Lines::default(),
+            bytes_read: Arc::default(),
+            bytes_before_current: 0,
+            bytes_total: sizes.into_iter().sum(),
+            last_description: String::new(),
+        })
+    }
+
+    /// Follows a live stream, continuing from where an earlier run stopped if there was one.
+    pub fn watching(self, position: Option<Bookmark>) -> Self {
+        let numbering = RecordNumbering::resuming(position.unwrap_or_default());
+        Self { is_live: self.bytes_total.is_none(), numbering, ..self }
+    }
+
+    /// Uses the same layouts as other sources that read the same inputs.
+    pub fn sharing(self, layouts: &SharedLayouts) -> Self {
+        Self { layouts: layouts.clone(), ..self }
+    }
+
+    /// Takes one step with the open input, and says whether `lines` now holds records to decode.
+    fn advance(&mut self) -> Result<bool> {
+        let Some((open, stage)) = &mut self.open else { return Ok(false) };
+        match stage {
+            Stage::ReadingHead => {
+                if let Some(head) = open.read_head(self.is_live)? {
+                    self.leave_head(&head)?;
+                }
+            }
+            Stage::FindingDelimiter { framer, layout, evidence } => {
+                let framed = open.frame_next(framer, &mut self.lines)?;
+                if framed == Framed::Chunk && self.lines.has_delimiter_evidence() {
+                    self.lines.number(0, 0);
+                    let rows = (0..self.lines.count()).flat_map(|at| self.lines.record(at).payload);
+                    rows.for_each(|row| _ = evidence.observe(row));
+                }
+                if framed == Framed::Ended || evidence.is_conclusive() {
+                    let delimiter = evidence.delimiter();
+                    let delimiter =
+                        delimiter.with_context(|| format!("cannot read {}", open.input))?;
+                    self.bytes_read.store(self.bytes_before_current, Ordering::Relaxed);
+                    let layout = layout.divided_by(delimiter);
+                    self.fix_layout(layout, true);
+                    self.open = None;
+                }
+            }
+            Stage::Decoding { framer, decoder } => {
+                let framed = open.frame_next(framer, &mut self.lines)?;
+                self.is_quiet = framed == Framed::Waiting;
+                match framed {
+                    Framed::Chunk => {
+                        self.numbering.number(&mut self.lines);
+                        if decoder.is_checking() && self.lines.has_delimiter_evidence() {
+                            decoder.check(&self.lines)?;
+                        }
+                        return Ok(self.lines.count() > 0);
+                    }
+                    Framed::Waiting => {}
+                    Framed::Ended => (self.open, self.current) = (None, self.current + 1),
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Moves the open input, which starts with `head`, on to its next stage.
+    fn leave_head(&mut self, head: &[u8]) -> Result<()> {
+        let Some((open, stage)) = &mut self.open else { return Ok(()) };
+        self.lines.name = open.input.to_string();
+        let layout = match self.layouts.0[self.current].get() {
+            Some(known) => Arc::clone(known),
+            None => {
+                let start = Head::Stream { text: head, is_whole: open.has_ended() };
+                let mut layout = detect(&start, &self.options)
+                    .with_context(|| format!("cannot read {}", open.input))?;
+                let is_file = open.input.size()?.is_some();
+                if let Some(evidence) = layout.delimiter_evidence.take_if(|_| is_file) {
+                    let framer = Framer::new(layout.framing, layout.preamble);
+                    *stage = Stage::FindingDelimiter { framer, layout, evidence };
+                    return Ok(());
+                }
+                self.fix_layout(layout, !head.is_empty())
+            }
+        };
+        self.start_decoding(layout);
+        self.numbering.recognise(&self.lines.name, head, self.is_live)
+    }
+
+    /// Makes `layout` that of the open input, unless another thread was first, and logs it once.
+    fn fix_layout(&mut self, layout: Layout, is_worth_logging: bool) -> Arc<Layout> {
+        let wrapping = self.open.as_ref().map_or("", |(open, _)| open.chunks.wrapping());
+        let fixed = self.layouts.0[self.current].get_or_init(|| {
+            let description = format!("{wrapping}{}", layout.description);
+            if is_worth_logging && description != self.last_description {
+                info!("reading {} as {description}", self.lines.name);
+            }
+            self.last_description = description;
+            Arc::new(layout)
+        });
+        Arc::clone(fixed)
+    }
+
+    fn start_decoding(&mut self, layout: Arc<Layout>) {
+        let Some((open, stage)) = &mut self.open else { return };
+        let (framing, framer) = (layout.framing, Framer::new(layout.framing, layout.preamble));
+        let mut decoder = CheckedDecoder::new(Arc::clone(&layout));
+        if decoder.decoder().reads_header()
+            && matches!(framing, Framing::Lines | Framing::QuotedLines(_))
+        {
+            open.chunks.foresight().start(layout);
+        }
+        *stage = Stage::Decoding { framer, decoder };
+    }
+}
+
+impl Source for ByteSource {
+    fn poll(&mut self, _held: &[PartitionId]) -> Result<Event<'_>> {
+        if self.open.is_none() {
+            let Some(input) = self.inputs.get(self.current) else {
+                return self.numbering.check_end(&self.lines.name).map(|()| Event::End);
+            };
+            self.bytes_before_current = self.bytes_read.load(Ordering::Relaxed);
+            let open =
+                OpenInput::start(input.clone(), &self.options, self.threads, &self.bytes_read)?;
+            self.open = Some((open, Stage::ReadingHead));
+        }
+        let has_records = self.advance()?;
+        Ok(match &mut self.open {
+            Some((_, Stage::Decoding { decoder, .. })) if has_records => {
+                Event::Records(&self.lines, decoder.decoder())
+            }
+            _ => Event::Quiet,
+        })
+    }
+
+    fn standings(&self) -> Vec<(PartitionId, Standing)> {
+        vec![(0, if self.is_live && self.is_quiet { Standing::CaughtUp } else { Standing::Behind })]
+    }
+
+    fn position(&self) -> Position {
+        Position::Bytes(self.numbering.position())
+    }
+
+    fn vitals(&self) -> Vitals {
+        let (done, total) = (Arc::clone(&self.bytes_read), self.bytes_total);
+        Arc::new(move || Health { done: done.load(Ordering::Relaxed), total, ..Health::default() })
+    }
+}

@@ -1,0 +1,78 @@
+//! Numbers the records of files and pipes, and finds the place at which a checkpoint left off.
+
+use anyhow::{Result, ensure};
+use tracing::info;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::lines::Lines;
+use crate::store::Bookmark;
+use crate::text::counted;
+
+/// An input is recognised by this many of its first bytes.
+const FINGERPRINT_BYTES: usize = 4096;
+
+/// Gives each record its number, and passes over those that an earlier run has read.
+#[derive(Debug, Default)]
+pub struct RecordNumbering {
+    /// The records before its `next` were read by an earlier run, or earlier in this one.
+    position: Bookmark,
+    has_fingerprint: bool,
+    next_number: u64,
+}
+
+impl RecordNumbering {
+    /// Continues from the position that an earlier run stored.
+    pub fn resuming(position: Bookmark) -> Self {
+        Self { position, ..Self::default() }
+    }
+
+    /// The position to store in a checkpoint.
+    pub fn position(&self) -> Bookmark {
+        self.position
+    }
+
+    /// Decides whether the first input, which starts with `head`, is the one that was being read.
+    pub fn recognise(&mut self, name: &str, head: &[u8], is_live: bool) -> Result<()> {
+        if std::mem::replace(&mut self.has_fingerprint, true) {
+            return Ok(());
+        }
+        let stored = self.position;
+        let stored_start = head.get(..stored.head_length as usize);
+        // The first line or two of a pipe may well come again without being a replay.
+        let is_telling = !is_live || stored.head_length == FINGERPRINT_BYTES as u64;
+        if stored.next == 0 {
+            // Nothing was read before, so there is no place to find.
+        } else if is_telling && stored_start.is_some_and(|start| xxh3_64(start) == stored.head_hash)
+        {
+            let records = counted(stored.next - stored.first, "record");
+            info!("passing over the {records} that the state has read");
+        } else {
+            ensure!(
+                is_live,
+                "{name} is not the input that --state was reading; give that input, or an empty --state"
+            );
+            let records = counted(stored.next, "record");
+            info!("taking {name} as what follows the {records} that the state has read");
+            self.position.first = stored.next;
+        }
+        let start = &head[..head.len().min(FINGERPRINT_BYTES)];
+        (self.position.head_length, self.position.head_hash) = (start.len() as u64, xxh3_64(start));
+        self.next_number = self.position.first;
+        Ok(())
+    }
+
+    /// Numbers the records of a chunk, and removes those that were read before.
+    pub fn number(&mut self, lines: &mut Lines) {
+        self.next_number += lines.number(self.next_number, self.position.next);
+        self.position.next = self.position.next.max(self.next_number);
+    }
+
+    /// Fails if the input has ended before the stored position.
+    pub fn check_end(&self, name: &str) -> Result<()> {
+        ensure!(
+            self.next_number >= self.position.next,
+            "{name} is shorter than when --state read it; give all of it, or an empty --state"
+        );
+        Ok(())
+    }
+}

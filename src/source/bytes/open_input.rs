@@ -1,0 +1,110 @@
+//! One file or pipe while it is being read: first its head for detection, then its records.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+
+use super::chunk::Chunk;
+use super::chunks::{Chunks, Next};
+use super::framer::Framer;
+use super::input::Input;
+use super::lines::Lines;
+use crate::decode::{Head, Options};
+
+/// How long the first line of a live stream waits for more lines to detect the format from.
+const DETECTION_WAIT: Duration = Duration::from_millis(250);
+
+/// An input that is open for reading.
+pub struct OpenInput {
+    pub input: Input,
+    pub chunks: Chunks,
+    /// The chunks that were read for detection and are not yet framed.
+    queued: VecDeque<Chunk>,
+    head: Vec<u8>,
+    first_line_at: Option<Instant>,
+    has_ended: bool,
+}
+
+/// What an attempt to frame the next chunk gave.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framed {
+    /// A chunk was framed. It need not hold the end of any record.
+    Chunk,
+    /// No bytes have come for now.
+    Waiting,
+    /// The last record has been framed.
+    Ended,
+}
+
+impl OpenInput {
+    /// Starts reading `input` from its first byte.
+    pub fn start(
+        input: Input,
+        options: &Options,
+        threads: usize,
+        bytes_read: &Arc<AtomicU64>,
+    ) -> Result<Self> {
+        let chunks = Chunks::start(&input, options.encoding, threads, bytes_read)?;
+        let (queued, head) = Default::default();
+        Ok(Self { input, chunks, queued, head, first_line_at: None, has_ended: false })
+    }
+
+    /// Whether the last byte has been read.
+    pub fn has_ended(&self) -> bool {
+        self.has_ended
+    }
+
+    /// Reads one more chunk, and returns the first bytes once they suffice to detect the layout.
+    pub fn read_head(&mut self, is_live: bool) -> Result<Option<Vec<u8>>> {
+        match self.chunks.next()? {
+            Next::Chunk(chunk) => {
+                self.head.extend_from_slice(chunk.bytes());
+                self.queued.push_back(chunk.shrunk());
+                self.chunks.recycle(chunk);
+            }
+            Next::Ended => self.has_ended = true,
+            Next::Waiting => {}
+        }
+        // Trying fixed lengths gives the same head however the bytes were cut into reads.
+        let lengths = (0..).map(|doublings| Head::WANTED_BYTES << doublings);
+        let enough = lengths
+            .take_while(|&length| length < self.head.len())
+            .find(|&length| Head::suffices(&self.head[..length]));
+        if self.first_line_at.is_none()
+            && self.head.trim_ascii_start().iter().any(|byte| b"\n\r".contains(byte))
+        {
+            self.first_line_at = Some(Instant::now());
+        }
+        let has_waited =
+            is_live && self.first_line_at.is_some_and(|at| at.elapsed() > DETECTION_WAIT);
+        if enough.is_none() && !self.has_ended && !has_waited {
+            return Ok(None);
+        }
+        self.head.truncate(enough.unwrap_or(usize::MAX));
+        Ok(Some(std::mem::take(&mut self.head)))
+    }
+
+    /// Replaces `lines` with the records that end in the next chunk.
+    pub fn frame_next(&mut self, framer: &mut Framer, lines: &mut Lines) -> Result<Framed> {
+        self.chunks.recycle(std::mem::take(&mut lines.chunk));
+        let next = match self.queued.pop_front() {
+            Some(chunk) => Next::Chunk(chunk),
+            None if self.has_ended => Next::Ended,
+            None => self.chunks.next()?,
+        };
+        let framed = match next {
+            Next::Chunk(chunk) => framer.frame(chunk, lines),
+            Next::Waiting => return Ok(Framed::Waiting),
+            Next::Ended if framer.is_finished() => return Ok(Framed::Ended),
+            Next::Ended => {
+                self.has_ended = true;
+                framer.finish(lines)
+            }
+        };
+        framed.with_context(|| format!("cannot read {}", self.input))?;
+        Ok(Framed::Chunk)
+    }
+}

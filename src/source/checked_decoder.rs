@@ -1,0 +1,61 @@
+//! A decoder for one input, which checks later records against a layout that is not yet certain.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use tracing::info;
+
+use crate::decode::{Catalog, Decoder, Delimiter, DelimiterEvidence, Layout};
+use crate::pipeline::Batch;
+
+/// The decoder of an input, and the check on its delimiter for as long as that is open.
+pub struct CheckedDecoder {
+    layout: Arc<Layout>,
+    evidence: Option<DelimiterEvidence>,
+    decoder: Decoder,
+    /// The schemas of the batch at hand, kept while the decoder may still be replaced.
+    schemas: Catalog,
+}
+
+impl CheckedDecoder {
+    pub fn new(layout: Arc<Layout>) -> Self {
+        let (evidence, decoder) = (layout.delimiter_evidence.clone(), layout.decoder());
+        Self { layout, evidence, decoder, schemas: Catalog::new() }
+    }
+
+    /// Whether batches still have to go through [`CheckedDecoder::check`].
+    pub fn is_checking(&self) -> bool {
+        self.evidence.is_some()
+    }
+
+    /// Takes the schemas of the next batch.
+    pub fn set_schemas(&mut self, schemas: Catalog) {
+        if self.is_checking() {
+            self.schemas.clone_from(&schemas);
+        }
+        self.decoder.learn(schemas);
+    }
+
+    /// Looks at every record of a batch before any is decoded. Fails if one of them shows that
+    /// earlier records were misread.
+    pub fn check(&mut self, batch: &dyn Batch) -> Result<()> {
+        let Some(evidence) = &mut self.evidence else { return Ok(()) };
+        for index in 0..batch.count() {
+            let Some(row) = self.decoder.text(&batch.record(index)) else { continue };
+            let decided = evidence.observe_in_stream(row).with_context(|| batch.place(index))?;
+            let Some(delimiter) = decided else { continue };
+            if delimiter != Delimiter::SPACE {
+                info!("{} shows that the items are {delimiter}-separated", batch.place(index));
+            }
+            let schemas = std::mem::take(&mut self.schemas);
+            *self = Self::new(Arc::new(self.layout.divided_by(delimiter)));
+            self.set_schemas(schemas);
+            break;
+        }
+        Ok(())
+    }
+
+    pub fn decoder(&mut self) -> &mut Decoder {
+        &mut self.decoder
+    }
+}
