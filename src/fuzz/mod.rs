@@ -126,10 +126,10 @@ pub fn stored(input: &[u8]) {
         bytes[8..12].copy_from_slice(&crc32fast::hash(checked).to_le_bytes());
     }
     if let Ok(checkpoint) = Checkpoint::from_bytes(&bytes) {
-        assert_eq!(Checkpoint::from_bytes(&checkpoint.to_bytes()), Ok(checkpoint));
+        assert_eq!(Checkpoint::from_bytes(&checkpoint.clone().into_bytes()), Ok(checkpoint));
     }
     if let Ok(message) = SampleMessage::from_bytes(&bytes) {
-        assert_eq!(SampleMessage::from_bytes(&message.to_bytes()), Ok(message));
+        assert_eq!(SampleMessage::from_bytes(&message.clone().into_bytes()), Ok(message));
     }
 }
 

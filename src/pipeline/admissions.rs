@@ -1,23 +1,22 @@
-use serde::{Deserialize, Serialize};
-
 use crate::sample::{Basket, Priority};
 
 /// A list of baskets with their priorities, packed flat.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Admissions {
     /// Each basket's priority and its length in `packed`.
-    entries: Vec<(Priority, u32)>,
-    #[serde(with = "serde_bytes")]
-    packed: Vec<u8>,
+    pub(crate) entries: Vec<(Priority, u32)>,
+    pub(crate) packed: Vec<u8>,
 }
 
 impl Admissions {
+    /// Adds a basket at the end.
     #[inline]
     pub fn push(&mut self, priority: Priority, basket: Basket<'_>) {
         self.entries.push((priority, basket.packed().len() as u32));
         self.packed.extend_from_slice(basket.packed());
     }
 
+    /// Empties the list and keeps its memory.
     pub fn clear(&mut self) {
         self.entries.clear();
         self.packed.clear();

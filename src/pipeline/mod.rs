@@ -18,6 +18,7 @@ mod tally;
 mod update;
 mod verdict;
 
+pub use admissions::Admissions;
 pub use batch::{Batch, MemoryBatch, Standing};
 pub use clock::{Clock, SystemClock};
 pub use intake::Quality;
@@ -25,9 +26,9 @@ pub use last_report::{LastReport, Unheard};
 pub use outlet::{Outlet, Rejection, Rejections};
 pub use ranker::{Ending, Pipeline};
 pub use sampler::Sampler;
-pub use saved::Saved;
+pub use saved::{Saved, SavedPane};
 pub use settings::{Emit, MAX_CAP, MAX_K, Mode, Settings};
-pub use update::Update;
+pub use update::{MergeState, Progress, Run, Update};
 
 #[cfg(test)]
 mod tests;

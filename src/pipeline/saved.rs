@@ -1,7 +1,5 @@
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::admissions::Admissions;
 use super::intake::Intake;
 use super::update::MergeState;
@@ -12,24 +10,23 @@ use crate::sample::{
 };
 
 /// A pipeline's state. Counters are left out, since the panes determine them.
-///
-/// This is part of the checkpoint format: a change to it, or to a type in it, needs a new version.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Saved {
-    position: u64,
-    first_open: WindowId,
-    unplaced: Totals,
-    panes: BTreeMap<PaneId, SavedPane>,
-    marks: BTreeMap<PartitionId, Mark>,
-    pub(super) standings: Standings,
-    pub(super) merge: MergeState,
+    pub(crate) position: u64,
+    pub(crate) first_open: WindowId,
+    pub(crate) unplaced: Totals,
+    pub(crate) panes: BTreeMap<PaneId, SavedPane>,
+    pub(crate) marks: BTreeMap<PartitionId, Mark>,
+    pub(crate) standings: Standings,
+    pub(crate) merge: MergeState,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct SavedPane {
-    totals: Totals,
-    threshold: Priority,
-    entries: Admissions,
+/// The state of one pane.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SavedPane {
+    pub(crate) totals: Totals,
+    pub(crate) threshold: Priority,
+    pub(crate) entries: Admissions,
 }
 
 impl Saved {

@@ -1,60 +1,57 @@
 use std::collections::BTreeMap;
 
-use anyhow::Result;
-use serde::{Deserialize, Serialize};
-
 use super::admissions::Admissions;
 use super::intake::{Intake, Journal};
 use super::{Rejection, Rejections};
 use crate::decode::{Fault, Reason};
 use crate::sample::{Admission, Basket, Fate, Mark, Millis, PaneId, PartitionId, WindowId};
+use anyhow::Result;
 
 /// What a worker's reservoirs admitted since its last update, and how far it has read.
 ///
 /// Applying one twice, or one that overlaps another, changes nothing: baskets merge by priority,
-/// and records are counted by offset. This is part of the sample-topic format: a change to it, or
-/// to a type in it, needs a new version.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// and records are counted by offset.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Update {
     /// The worker's clock. The merger takes its time from these, so a replay decides the same.
-    pub(super) sent_at: Millis,
+    pub(crate) sent_at: Millis,
     /// How many partitions the source topic has.
-    pub(super) partition_count: PartitionId,
-    pub(super) admissions: BTreeMap<PaneId, Admissions>,
-    pub(super) partitions: BTreeMap<PartitionId, Progress>,
+    pub(crate) partition_count: PartitionId,
+    pub(crate) admissions: BTreeMap<PaneId, Admissions>,
+    pub(crate) partitions: BTreeMap<PartitionId, Progress>,
 }
 
 /// One partition's part of an update.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Progress {
-    pub runs: Vec<Run>,
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Progress {
+    pub(crate) runs: Vec<Run>,
     /// Given once all that was read before it has been sent, and only if something was.
-    pub mark: Option<Mark>,
-    pub caught_up: bool,
+    pub(crate) mark: Option<Mark>,
+    pub(crate) caught_up: bool,
 }
 
 /// Consecutive offsets that met one fate in one pane.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Run {
-    pub first: u64,
-    pub records: u64,
-    pub pane: Option<PaneId>,
-    pub fate: Fate,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Run {
+    pub(crate) first: u64,
+    pub(crate) records: u64,
+    pub(crate) pane: Option<PaneId>,
+    pub(crate) fate: Fate,
 }
 
 /// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct MergeState {
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct MergeState {
     /// For each partition, the offset up to which its records are counted.
-    counted_until: BTreeMap<PartitionId, u64>,
+    pub(crate) counted_until: BTreeMap<PartitionId, u64>,
     /// The newest time that a worker has stamped on an update.
-    pub clock: Option<Millis>,
+    pub(crate) clock: Option<Millis>,
     /// If earlier updates went unseen, the first window in which they can have had no part.
-    first_whole: Option<WindowId>,
+    pub(crate) first_whole: Option<WindowId>,
 }
 
 impl MergeState {
-    pub fn new(joins_midway: bool) -> Self {
+    pub(super) fn new(joins_midway: bool) -> Self {
         Self { first_whole: joins_midway.then_some(WindowId::MIN), ..Self::default() }
     }
 

@@ -8,7 +8,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub use standings::Standings;
+pub use standings::{Side, Standings};
 
 /// The top k of one window, and how sure it is.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

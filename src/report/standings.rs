@@ -1,7 +1,5 @@
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::Report;
 use crate::bound::Guarantee;
 use crate::count::Counter;
@@ -12,19 +10,22 @@ const MAX_IN_DOUBT: usize = 16_384;
 /// The side of the top k's edge on which each itemset was last seen for certain.
 ///
 /// Only a certain crossing is a change, so near-ties around rank k never flap.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Standings {
-    named: BTreeMap<Vec<String>, Side>,
+    pub(crate) named: BTreeMap<Vec<String>, Side>,
     /// The side of every itemset not named.
-    others: Side,
+    pub(crate) others: Side,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-enum Side {
+/// Where an itemset was last seen for certain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Side {
     /// In doubt ever since the first report.
     #[default]
     Unknown,
+    /// In the top k.
     Inside,
+    /// Not in the top k.
     Outside,
 }
 

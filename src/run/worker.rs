@@ -100,7 +100,7 @@ impl Worker {
             let message =
                 SampleMessage { worker: self.name.clone(), terms: self.terms.clone(), update };
             // One partition puts all workers' updates in one order, so every merge of it is the same.
-            self.samples.send_to_first_partition(&message.to_bytes())?;
+            self.samples.send_to_first_partition(&message.into_bytes())?;
         }
         self.samples.flush()?;
         self.rejections.flush()?;

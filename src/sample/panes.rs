@@ -1,12 +1,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Limits, PaneId, Priority, Reservoir, WindowId, Windowing};
 
 /// What became of a record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
     /// It took part in the draw, and nothing is known against it.
     Drawn,
@@ -19,7 +17,7 @@ pub enum Fate {
 }
 
 /// How many records met each [`Fate`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Totals {
     /// See [`Fate::Drawn`].
     pub drawn: u64,

@@ -1,7 +1,5 @@
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::Millis;
 
 /// A Kafka partition. A file or pipe is partition 0.
@@ -27,10 +25,10 @@ pub struct Watermarks {
 }
 
 /// The part of a partition's watermark that follows from its events alone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mark {
-    progress: Millis,
-    leap: Option<Millis>,
+    pub(crate) progress: Millis,
+    pub(crate) leap: Option<Millis>,
 }
 
 #[derive(Clone, Copy, Debug)]

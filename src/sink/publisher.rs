@@ -59,7 +59,7 @@ impl Publisher {
                 match job {
                     Job::Report(report, due) => sinks.deliver(&report, due)?,
                     Job::Checkpoint(checkpoint, _token) => {
-                        last_checkpoint = sinks.save(&checkpoint, last_checkpoint.is_ok())
+                        last_checkpoint = sinks.save(*checkpoint, last_checkpoint.is_ok())
                     }
                     Job::Finish => break,
                 }
@@ -124,7 +124,7 @@ impl Sinks {
     }
 
     /// A failure does not stop the run: reports matter more, and the last checkpoint still stands.
-    fn save(&mut self, checkpoint: &Checkpoint, was_saving: bool) -> Result<()> {
+    fn save(&mut self, checkpoint: Checkpoint, was_saving: bool) -> Result<()> {
         let Some(state) = &mut self.state else { return Ok(()) };
         let started = Instant::now();
         let saved = state.save(checkpoint);

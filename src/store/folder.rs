@@ -79,9 +79,9 @@ impl StateFolder {
     }
 
     /// Writes a checkpoint. Whenever it fails or is cut off, the last one written is still there.
-    pub fn save(&mut self, checkpoint: &Checkpoint) -> Result<()> {
+    pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
         let partial = self.path.join(PARTIAL);
-        let saved = self.replace_current(&partial, &checkpoint.to_bytes());
+        let saved = self.replace_current(&partial, &checkpoint.into_bytes());
         if saved.is_err() {
             // On a full disk, this gives the space back.
             let _ = fs::remove_file(&partial);

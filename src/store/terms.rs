@@ -1,15 +1,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
-
 use crate::text::printable;
 
 /// The settings that stored samples depend on: each flag's name and values.
 ///
 /// Names in capitals are not flags. A setting that is not given has no entry, so a later release
 /// can add one and still match what was stored before.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Terms(BTreeMap<String, Vec<String>>);
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Terms(pub(super) BTreeMap<String, Vec<String>>);
 
 impl Terms {
     /// Adds a setting with any number of values.

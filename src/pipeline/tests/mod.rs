@@ -149,8 +149,7 @@ impl Bench {
 
     /// Replaces the pipeline with a new one that goes on from its checkpoint.
     fn restart(&mut self) {
-        let saved =
-            postcard::from_bytes(&postcard::to_stdvec(&self.pipeline.save()).unwrap()).unwrap();
+        let saved = self.pipeline.save();
         self.pipeline = Pipeline::new(self.pipeline.settings().clone(), "clicks");
         self.pipeline.restore(saved, &self.clock);
         self.wait(0, &[]);

@@ -4,6 +4,7 @@ use rand::prelude::*;
 use super::windows::stream;
 use super::*;
 use crate::sample::Mark;
+use crate::store::{SampleMessage, Terms};
 use crate::testing::seeded;
 
 const PARTITIONS: usize = 3;
@@ -106,7 +107,10 @@ fn a_huge_basket_travels_in_messages_under_the_brokers_limit() {
     let batch = MemoryBatch { partition: 0, first: 0, records: &records_of(&events, true) };
     sampler.ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default()).unwrap();
     let log = sampler.flush(&[(0, Standing::Behind)], 1, &clock).unwrap();
-    assert!(log.iter().all(|update| postcard::to_stdvec(update).unwrap().len() < 700_000));
+    for update in log.iter().cloned() {
+        let message = SampleMessage { worker: "first".into(), terms: Terms::default(), update };
+        assert!(message.into_bytes().len() < 700_000);
+    }
     let report = merge(&log, &Settings { k: 5000, ..settings }, false).remove(0);
     assert_eq!(
         (report.sample_size, report.itemsets.len(), report.itemsets[3999].count),

@@ -11,6 +11,7 @@ use tracing::warn;
 use super::offsets::{self, Offsets, Start, TIMEOUT};
 use super::{Rebalance, TopicReader};
 use crate::sample::{Mark, PartitionId};
+use crate::store::{commit_metadata, parse_commit_metadata};
 
 const LEAVE_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -39,8 +40,7 @@ impl TopicReader {
             )?;
             for committed in self.consumer.committed_offsets(query, TIMEOUT)?.elements() {
                 committed.error()?;
-                marks
-                    .insert(committed.partition(), serde_json::from_str(committed.metadata()).ok());
+                marks.insert(committed.partition(), parse_commit_metadata(committed.metadata()));
                 if let Offset::Offset(offset) = committed.offset() {
                     next.insert(committed.partition(), offset);
                 }
@@ -71,7 +71,7 @@ impl TopicReader {
         )?;
         for mut element in list.elements() {
             if let Some(mark) = marks.get(&element.partition()) {
-                element.set_metadata(serde_json::to_string(mark)?);
+                element.set_metadata(commit_metadata(*mark));
             }
         }
         if list.count() > 0
