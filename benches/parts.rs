@@ -1,13 +1,14 @@
-//! The sampler, the counters and the kernels, each on its own: `cargo bench --features internals --bench parts`.
+//! The sampler, the counters and the kernels, each on its own: `cargo bench --bench parts`.
 
 use std::collections::VecDeque;
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use rand::prelude::*;
-use topsets::internals::count::{Candidates, Counter, kernel};
-use topsets::internals::cpu::Isa;
-use topsets::internals::sample::{BasketBuf, Draw, Limits, Reservoir};
+use topsets::internals::mine::{ItemsetCounter, kernel};
+use topsets::internals::model::{BasketBuf, Candidates};
+use topsets::internals::sample::{PriorityHasher, Reservoir, ReservoirLimits};
+use topsets::internals::util::Isa;
 
 const CAP: usize = 152_254;
 const BATCH: usize = 1000;
@@ -26,7 +27,7 @@ fn kernels(criterion: &mut Criterion) {
     let mut random = StdRng::seed_from_u64(2);
     let [left, right] =
         [(); 2].map(|()| (0..CAP / 64).map(|_| random.random()).collect::<Vec<u64>>());
-    let draw = Draw::new(0, "", 0);
+    let hasher = PriorityHasher::new(0, "", 0);
     for isa in Isa::available() {
         let mut group = criterion.benchmark_group(isa.name());
         group.throughput(Throughput::Elements(CAP as u64));
@@ -34,11 +35,11 @@ fn kernels(criterion: &mut Criterion) {
             bencher.iter(|| kernel::count_both(isa, black_box(&left), &right))
         });
         group.bench_function("draw", |bencher| {
-            let firsts = (0..CAP as u64).step_by(Draw::LANES);
+            let firsts = (0..CAP as u64).step_by(PriorityHasher::LANES);
             bencher.iter(|| {
                 firsts
                     .clone()
-                    .fold(0, |any, first| any ^ draw.winners(isa, black_box(first), 1 << 58))
+                    .fold(0, |any, first| any ^ hasher.mask_at_most(isa, black_box(first), 1 << 58))
             });
         });
     }
@@ -46,16 +47,16 @@ fn kernels(criterion: &mut Criterion) {
 
 fn sampler(criterion: &mut Criterion) {
     const OFFERS: u64 = 2_000_000;
-    let (baskets, draw) = (baskets(4096), Draw::new(0, "", 0));
+    let (baskets, hasher) = (baskets(4096), PriorityHasher::new(0, "", 0));
     let mut group = criterion.benchmark_group("reservoir");
     group.throughput(Throughput::Elements(OFFERS)).sample_size(20);
     for (name, keyed) in [("whole baskets", false), ("keyed", true)] {
         group.bench_function(name, |bencher| {
             bencher.iter(|| {
                 let mut reservoir =
-                    Reservoir::new(Limits { capacity: CAP, max_items: 4096, keyed });
+                    Reservoir::new(ReservoirLimits { capacity: CAP, max_items: 4096, keyed });
                 for (ordinal, basket) in (0..OFFERS).zip(baskets.iter().cycle()) {
-                    reservoir.offer(draw.priority(ordinal), basket.basket());
+                    reservoir.offer(hasher.priority(ordinal), basket.basket());
                 }
                 reservoir.threshold()
             });
@@ -69,7 +70,7 @@ fn counters(criterion: &mut Criterion) {
     group.sample_size(20);
     for sizes in ["2", "2-4"] {
         let filled = || {
-            let mut counter = Counter::new(
+            let mut counter = ItemsetCounter::new(
                 &Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() },
                 100,
             );

@@ -5,8 +5,7 @@ use std::io::Write;
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus;
 
-use crate::sample::Millis;
-use crate::time::format_time;
+use crate::util::{Millis, format_time};
 
 /// The kinds of visit: how common each is, and the chance that it sees each page.
 const JOURNEYS: [(u32, &[(&str, f64)]); 6] = [
@@ -50,7 +49,7 @@ pub struct Trend {
 
 /// Writes visits as baskets, or as single events.
 #[derive(Debug)]
-pub struct Shop {
+pub struct ShopSimulator {
     /// A named algorithm, so that a seed gives the same stream in every release of `rand`.
     random: Xoshiro256PlusPlus,
     products: Vec<String>,
@@ -68,7 +67,7 @@ enum Page {
     Trending(usize),
 }
 
-impl Shop {
+impl ShopSimulator {
     pub fn new(seed: u64, trend: Option<Trend>) -> Self {
         let products = GOODS
             .iter()

@@ -17,38 +17,37 @@
 //! # Ok::<(), topsets::Error>(())
 //! ```
 
-mod bits;
-mod bound;
-#[cfg(any(test, feature = "internals"))]
-mod calibration;
+mod checkpoint;
 mod cli;
-mod count;
-mod cpu;
 mod decode;
-#[cfg(any(test, feature = "internals"))]
-mod fuzz;
 mod generate;
+mod http;
 mod kafka;
 mod library;
-mod passes;
+mod mine;
+mod model;
+mod multipass;
 mod pipeline;
-mod report;
+mod rank;
 mod run;
 mod sample;
 mod sink;
 mod source;
-mod store;
+mod stats;
+mod status;
+mod system_clock;
 #[cfg(test)]
 mod testing;
-mod text;
-mod time;
+mod tui;
+mod util;
+mod window;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use library::{Builder, Error, TopSets};
-pub use report::{Ranked, Report, Status, Window};
+pub use model::{Ranked, Report, Status, Window};
 
-/// The private modules, for this repository's benches, examples and fuzz targets only.
+/// The private modules, for this repository's tests, benches, examples and fuzz targets only.
 /// Nothing here is kept stable.
 #[cfg(feature = "internals")]
 #[doc(hidden)]
@@ -56,5 +55,5 @@ pub mod internals {
     macro_rules! expose {
         ($($module:ident)+) => { $(pub mod $module { pub use crate::$module::*; })+ };
     }
-    expose!(bound calibration count cpu decode fuzz passes pipeline sample source store text);
+    expose!(checkpoint decode kafka mine model multipass pipeline sample source stats system_clock util);
 }

@@ -2,14 +2,14 @@
 
 use std::ops::RangeInclusive;
 
-use crate::bound::{MAX_EPSILON, MAX_SIZE, Sizes};
-use crate::count::Candidates;
-use crate::decode::{Decoder, Delimiter, Fault, Options, Record};
-use crate::pipeline::{
-    LastReport, MAX_CAP, MAX_K, MemoryBatch, Pipeline, Rejection, Rejections, Settings,
-    SystemClock, Unheard,
+use crate::decode::{Decoder, Delimiter, InputOptions};
+use crate::model::{
+    Candidates, MAX_CAP, MAX_K, MAX_SIZE, MemoryBatch, RawRecord, RecordError, Report, Settings,
+    SizeRange, defaults,
 };
-use crate::report::Report;
+use crate::pipeline::{Discard, LastReportSink, Pipeline, Rejection, RejectionSink};
+use crate::stats::MAX_EPSILON;
+use crate::system_clock::SystemClock;
 
 /// The top k itemsets of the baskets pushed into it, in fixed memory.
 ///
@@ -52,9 +52,15 @@ pub struct Builder {
 pub struct Error(String);
 
 impl TopSets {
-    /// Starts from the default settings: the top 10 pairs, ε = 0.01, δ = 0.0001, seed 0.
+    /// Starts from the default settings, which `topsets top --help` lists.
     pub fn builder() -> Builder {
-        Builder { k: 10, sizes: 2..=2, epsilon: 0.01, delta: 0.0001, seed: 0 }
+        Builder {
+            k: defaults::K,
+            sizes: defaults::SIZES.min..=defaults::SIZES.max,
+            epsilon: defaults::EPSILON,
+            delta: defaults::DELTA,
+            seed: defaults::SEED,
+        }
     }
 
     /// Offers one basket. Items are trimmed, and a repeated one counts once.
@@ -73,12 +79,12 @@ impl TopSets {
             }
             self.row.extend(b"\",");
         }
-        let records = [Record { payload: Some(&self.row), ..Record::default() }];
+        let records = [RawRecord { payload: Some(&self.row), ..RawRecord::default() }];
         let batch = MemoryBatch { partition: 0, first: self.pushed, records: &records };
         self.pushed += 1;
         let mut last = LastFault(None);
         self.pipeline
-            .ingest(&batch, &mut self.decoder, &SystemClock, &mut LastReport::new(&mut last))
+            .ingest(&batch, &mut self.decoder, &SystemClock, &mut LastReportSink::new(&mut last))
             .map_err(Error::of)?;
         last.0.map_or(Ok(()), |fault| Err(Error::of(fault)))
     }
@@ -89,7 +95,7 @@ impl TopSets {
     ///
     /// If most baskets were rejected.
     pub fn finish(self) -> Result<Report, Error> {
-        self.pipeline.into_report(&mut Unheard).map_err(Error::of)
+        self.pipeline.into_report(&SystemClock, &mut Discard).map_err(Error::of)
     }
 }
 
@@ -133,7 +139,7 @@ impl Builder {
             format!("epsilon must be above 0 and at most {MAX_EPSILON}"),
         )?;
         require(delta > 0.0 && delta < 1.0, "delta must be between 0 and 1".to_owned())?;
-        let sizes = Sizes::new(*sizes.start(), *sizes.end())
+        let sizes = SizeRange::new(*sizes.start(), *sizes.end())
             .ok_or_else(|| Error(format!("sizes must be within 1..={MAX_SIZE}")))?;
         let mut settings = Settings {
             seed,
@@ -144,7 +150,7 @@ impl Builder {
             settings.guarantee.cap() <= MAX_CAP,
             format!("epsilon is so small that the sample would pass {MAX_CAP}"),
         )?;
-        let decoder = Decoder::for_rows(Delimiter::COMMA, &Options::default());
+        let decoder = Decoder::for_rows(Delimiter::COMMA, &InputOptions::default());
         Ok(TopSets { pipeline: Pipeline::new(settings, ""), decoder, pushed: 0, row: Vec::new() })
     }
 }
@@ -155,9 +161,9 @@ impl Error {
     }
 }
 
-struct LastFault(Option<Fault>);
+struct LastFault(Option<RecordError>);
 
-impl Rejections for LastFault {
+impl RejectionSink for LastFault {
     fn reject(&mut self, rejection: Rejection<'_>) -> anyhow::Result<()> {
         self.0 = Some(rejection.fault.clone());
         Ok(())

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::bound::Sizes;
+use crate::model::SizeRange;
 
 /// A property-test configuration that draws the same cases on every run.
 pub fn seeded(cases: u32) -> Config {
@@ -19,7 +19,7 @@ pub fn seeded(cases: u32) -> Config {
 /// Every itemset of the given sizes with its count, in report order, by listing all subsets.
 pub fn recount<'a>(
     baskets: impl IntoIterator<Item = &'a BTreeSet<String>>,
-    sizes: Sizes,
+    sizes: SizeRange,
 ) -> Vec<(Vec<String>, u64)> {
     let mut counts = BTreeMap::<Vec<String>, u64>::new();
     for basket in baskets {

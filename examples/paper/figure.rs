@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use anyhow::Result;
-use topsets::internals::bound::{Family, Guarantee};
-use topsets::internals::text::thousands;
+use topsets::internals::stats::{Guarantee, ItemsetFamily};
+use topsets::internals::util::thousands;
 
 use crate::baselines::Baseline;
 use crate::data::DataSet;
@@ -41,7 +41,8 @@ impl Axis {
 /// Each bound over the pairs of the set's leading items, and where it comes down to `epsilon`.
 pub fn bounds(set: &DataSet, epsilon: f64, delta: f64) -> Result<String> {
     let spectrum: Vec<_> = set.leading_frequencies().into_iter().map(|f| (f, 1.0)).collect();
-    let guarantee = Guarantee { family: Family::listed(spectrum.len()), epsilon, delta };
+    let guarantee =
+        Guarantee { family: ItemsetFamily::listed(spectrum.len() as f64), epsilon, delta };
     let massart = |n| Baseline::Massart.error(&spectrum, n, delta);
     let riondato_upfal = |n| Baseline::RiondatoUpfal.error(&spectrum, n, delta);
     let papers = |n: f64| epsilon * (guarantee.cap() as f64 / n).sqrt();

@@ -2,10 +2,11 @@
 //! `docs/paper.md` and its figures.
 //!
 //! ```text
-//! cargo run --release --features internals --example paper -- FOLDER_OF_FIMI_FILES
+//! cargo run --release --example paper -- FOLDER_OF_FIMI_FILES
 //! ```
 
 mod baselines;
+mod calibration;
 mod data;
 mod figure;
 mod page;

@@ -3,11 +3,11 @@
 use std::time::Instant;
 
 use anyhow::Result;
-use topsets::internals::bound::Bound;
-use topsets::internals::calibration::{Sampler, Shape, calibrate};
-use topsets::internals::text::thousands;
+use topsets::internals::stats::TailBound;
+use topsets::internals::util::thousands;
 
 use crate::baselines::Baseline;
+use crate::calibration::{SamplerKind, StreamKind, calibrate};
 use crate::data::DataSet;
 use crate::page::table;
 use crate::printed::{Outcome, PRINTED};
@@ -52,7 +52,7 @@ pub fn results(sets: &[DataSet], progressive: bool, seeds: u64) -> Result<String
         let printed =
             set.printed.map(|set| if progressive { set.progressive } else { set.precomputed });
         let baseline = |baseline: Baseline| move |seed| baseline.top_pairs(set, progressive, seed);
-        let ours = |seed| trials::apriori(set, Bound::Hoeffding, progressive, seed);
+        let ours = |seed| trials::apriori(set, TailBound::Hoeffding, progressive, seed);
         let methods: [(_, &dyn Fn(u64) -> Result<Found>, _); 3] = [
             ("topsets", &ours, printed.map(|[own, _]| own)),
             ("Δ1′", &baseline(Baseline::RiondatoUpfal), printed.map(|[_, other]| other)),
@@ -78,14 +78,15 @@ pub fn chernoff(sets: &[DataSet], seeds: u64) -> Result<String> {
         let top_3 = |bound, seed| trials::samples_to_settle(set, 3, bound, seed);
         let papers = |bound, seed| Ok(trials::apriori(set, bound, true, seed)?.samples);
         let mut row = vec![label(set)];
-        for samples in [&top_3 as &dyn Fn(Bound, u64) -> Result<u64>, &papers] {
+        for samples in [&top_3 as &dyn Fn(TailBound, u64) -> Result<u64>, &papers] {
             let median = |bound| {
                 let mut sizes =
                     (0..seeds).map(|seed| samples(bound, seed)).collect::<Result<Vec<_>>>()?;
                 sizes.sort_unstable();
                 anyhow::Ok(u64::midpoint(sizes[(sizes.len() - 1) / 2], sizes[sizes.len() / 2]))
             };
-            let (hoeffding, chernoff) = (median(Bound::Hoeffding)?, median(Bound::Chernoff)?);
+            let (hoeffding, chernoff) =
+                (median(TailBound::Hoeffding)?, median(TailBound::Chernoff)?);
             let shown = |size: u64| {
                 thousands(size) + if size == set.transactions as u64 { " (all)" } else { "" }
             };
@@ -107,12 +108,12 @@ pub fn chernoff(sets: &[DataSet], seeds: u64) -> Result<String> {
 }
 
 pub fn calibration(seeds: u64) -> Result<String> {
-    let fair = Shape::ALL.map(|shape| (shape, Sampler::Fair));
+    let fair = StreamKind::ALL.map(|shape| (shape, SamplerKind::Fair));
     let mut rows = Vec::new();
-    for (shape, sampler) in fair.into_iter().chain([(Shape::Drifting, Sampler::Biased)]) {
+    for (shape, sampler) in fair.into_iter().chain([(StreamKind::Drifting, SamplerKind::Biased)]) {
         for is_observed in [false, true] {
             let found = calibrate(shape, is_observed, sampler, seeds)?;
-            let control = if sampler == Sampler::Biased { ", biased on purpose" } else { "" };
+            let control = if sampler == SamplerKind::Biased { ", biased on purpose" } else { "" };
             let labels = [
                 format!("{}{control}", shape.name()),
                 if is_observed { "yes" } else { "no" }.into(),

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use topsets::Report;
-use topsets::internals::bound::{Bound, Sizes};
-use topsets::internals::count::Candidates;
-use topsets::internals::decode::Options;
-use topsets::internals::passes::{Files, Method, Narrowing};
-use topsets::internals::pipeline::{Mode, Settings, Unheard};
+use topsets::internals::decode::InputOptions;
+use topsets::internals::model::{Candidates, RunMode, Settings, SizeRange};
+use topsets::internals::multipass::{CandidateMethod, InputFiles, MultipassMethod};
+use topsets::internals::pipeline::Discard;
 use topsets::internals::source::Input;
+use topsets::internals::stats::TailBound;
 
 use crate::data::{DataSet, Item, K, Pair};
 
@@ -23,11 +23,11 @@ pub struct Found {
 }
 
 /// `top -k 100 --epsilon 0.05 --batch 100 --candidates apriori --universe I`.
-pub fn apriori(set: &DataSet, bound: Bound, progressive: bool, seed: u64) -> Result<Found> {
+pub fn apriori(set: &DataSet, bound: TailBound, progressive: bool, seed: u64) -> Result<Found> {
     let mut settings = settings(K, bound, progressive, seed);
     (settings.guarantee.epsilon, settings.guarantee.delta) = (EPSILON, DELTA);
-    let (narrowing, universe) = (Some(Narrowing::Apriori), Some(set.universe()));
-    let report = rank(set, Method { narrowing, universe, is_exact: false }, &settings)?;
+    let (narrowing, universe) = (Some(CandidateMethod::Apriori), Some(set.universe()));
+    let report = rank(set, MultipassMethod { narrowing, universe, is_exact: false }, &settings)?;
     let pair = |items: &[String]| {
         let (one, other): (Item, Item) = (items[0].parse()?, items[1].parse()?);
         Ok((one.min(other), one.max(other)))
@@ -37,22 +37,26 @@ pub fn apriori(set: &DataSet, bound: Bound, progressive: bool, seed: u64) -> Res
 }
 
 /// The sample size of `top -k K --batch 100 --progressive`.
-pub fn samples_to_settle(set: &DataSet, k: usize, bound: Bound, seed: u64) -> Result<u64> {
-    Ok(rank(set, Method::default(), &settings(k, bound, true, seed))?.sample_size)
+pub fn samples_to_settle(set: &DataSet, k: usize, bound: TailBound, seed: u64) -> Result<u64> {
+    Ok(rank(set, MultipassMethod::default(), &settings(k, bound, true, seed))?.sample_size)
 }
 
-fn settings(k: usize, bound: Bound, progressive: bool, seed: u64) -> Settings {
-    let pairs = Candidates::Mined { sizes: Sizes { min: 2, max: 2 }, contains: Vec::new() };
+fn settings(k: usize, bound: TailBound, progressive: bool, seed: u64) -> Settings {
+    let pairs = Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
     Settings {
         bound,
         batch: BATCH,
         seed,
-        mode: Mode::Top { progressive },
+        mode: RunMode::Top { progressive },
         ..Settings::new(k, pairs)
     }
 }
 
-fn rank(set: &DataSet, method: Method, settings: &Settings) -> Result<Report> {
+fn rank(set: &DataSet, method: MultipassMethod, settings: &Settings) -> Result<Report> {
     let inputs = vec![Input::Path(set.file.path().to_owned())];
-    method.rank(&Files::new(inputs, Options::default(), 1, &Unheard), settings, &mut Unheard)
+    method.rank(
+        &InputFiles::new(inputs, InputOptions::default(), 1, &Discard),
+        settings,
+        &mut Discard,
+    )
 }

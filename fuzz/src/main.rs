@@ -2,10 +2,14 @@
 
 #![no_main]
 
+mod seeds;
+mod targets;
+
 use std::path::Path;
 use std::sync::LazyLock;
 
-use topsets::internals::fuzz::{TARGETS, Target, seeds};
+use seeds::seeds;
+use targets::{TARGETS, Target};
 
 static TARGET: LazyLock<Target> = LazyLock::new(|| {
     let name = std::env::var("TARGET").unwrap_or_default();

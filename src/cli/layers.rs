@@ -10,29 +10,30 @@ use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use clap::error::{ContextKind, ContextValue};
 use clap::parser::ValueSource;
-use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches};
+use clap::{Arg, ArgAction, Command, Parser};
 use toml::Value;
 
-use super::{Cli, Usage, require};
-use crate::store::Terms;
+use super::usage::{UsageError, require};
+use super::values::read_text;
+use crate::checkpoint::StoredSettings;
 
 /// The flag that takes librdkafka properties, whose values add up across layers.
 const PROPERTY: &str = "kafka-property";
 /// `TOPSETS_X_SASL_PASSWORD` sets the property `sasl.password`.
 const PROPERTY_VARIABLE: &str = "TOPSETS_X_";
 
-type Layer = BTreeMap<String, Vec<String>>;
+type SettingsLayer = BTreeMap<String, Vec<String>>;
 
 /// Parses a command line, taking whatever it leaves open from the layers beneath.
-pub fn parse(arguments: &[OsString], inherited: &Terms) -> Result<Cli> {
-    let mut command = with_variables(Cli::command()).mut_subcommands(with_variables);
+pub fn parse<P: Parser>(arguments: &[OsString], inherited: &StoredSettings) -> Result<P> {
+    let mut command = with_variables(P::command()).mut_subcommands(with_variables);
     let matches =
         command.try_get_matches_from_mut(arguments).map_err(|error| blame(error, arguments))?;
     let Some((name, given)) = matches.subcommand() else {
-        return Ok(Cli::from_arg_matches(&matches)?);
+        return Ok(P::from_arg_matches(&matches)?);
     };
     let config = given.get_one::<PathBuf>("config");
-    let mut beneath: Layer =
+    let mut beneath: SettingsLayer =
         inherited.iter().map(|(key, values)| (key.to_owned(), values.to_vec())).collect();
     beneath.extend(config.map(|path| read_config(path, &command)).transpose()?.unwrap_or_default());
     beneath.entry(PROPERTY.to_owned()).or_default().extend(property_variables());
@@ -61,7 +62,7 @@ pub fn parse(arguments: &[OsString], inherited: &Terms) -> Result<Cli> {
         }
     }
     if flags.is_empty() && operands.is_empty() {
-        return Ok(Cli::from_arg_matches(&matches)?);
+        return Ok(P::from_arg_matches(&matches)?);
     }
     let after_name = arguments
         .iter()
@@ -72,9 +73,9 @@ pub fn parse(arguments: &[OsString], inherited: &Terms) -> Result<Cli> {
     layered.splice(after_name..after_name, flags.into_iter().chain(operands).map(OsString::from));
     let matches = command.try_get_matches_from_mut(layered).map_err(|error| {
         let place = config.map_or_else(String::new, |path| format!("in {}: ", path.display()));
-        Usage(place + &cause_of(&error))
+        UsageError(place + &cause_of(&error))
     })?;
-    Ok(Cli::from_arg_matches(&matches)?)
+    Ok(P::from_arg_matches(&matches)?)
 }
 
 /// Names the variable behind a bad value, since clap speaks of a flag that was never typed.
@@ -89,7 +90,7 @@ fn blame(error: clap::Error, arguments: &[OsString]) -> anyhow::Error {
     if was_typed || std::env::var(&variable).as_ref() != Ok(value) {
         return error.into();
     }
-    Usage(format!("in {variable}: {}", cause_of(&error))).into()
+    UsageError(format!("in {variable}: {}", cause_of(&error))).into()
 }
 
 /// An error's first line, without clap's advice on usage.
@@ -129,10 +130,10 @@ fn property_variables() -> impl Iterator<Item = String> {
 }
 
 /// Reads the file. One file may serve several commands, so a key need only belong to one of them.
-fn read_config(path: &Path, command: &Command) -> Result<Layer> {
+fn read_config(path: &Path, command: &Command) -> Result<SettingsLayer> {
     let shown = path.display();
-    let text = super::values::read_text(path)
-        .map_err(|error| Usage(format!("cannot read --config {shown}: {error}")))?;
+    let text = read_text(path)
+        .map_err(|error| UsageError(format!("cannot read --config {shown}: {error}")))?;
     let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
         // The error's own rendering quotes the line, which may hold a secret.
         let line = text
@@ -141,7 +142,7 @@ fn read_config(path: &Path, command: &Command) -> Result<Layer> {
             .filter(|&byte| byte == b'\n')
             .count()
             + 1;
-        Usage(format!("{shown}, line {line} is not valid TOML: {}", error.message()))
+        UsageError(format!("{shown}, line {line} is not valid TOML: {}", error.message()))
     })?;
     let commands = command.get_subcommands().chain([command]);
     let known: Vec<_> = commands
@@ -149,7 +150,7 @@ fn read_config(path: &Path, command: &Command) -> Result<Layer> {
         .map(key_of)
         .filter(|key| !["config", "help", "version"].contains(&&**key))
         .collect();
-    let mut layer = Layer::new();
+    let mut layer = SettingsLayer::new();
     for (written, value) in &table {
         let key = written.replace('_', "-");
         let values = match value {

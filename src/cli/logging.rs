@@ -5,34 +5,34 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, MakeWriter};
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::sink::console::{self, LogLine};
+use crate::tui::{LogLine, console};
 
 /// Sends the log to standard error, unless it already goes somewhere.
 pub fn start(quiet: bool) {
     let level = if quiet { Level::WARN } else { Level::INFO };
-    let subscriber = tracing_subscriber::fmt().with_max_level(level).with_writer(Console);
-    let _ = subscriber.log_internal_errors(false).event_format(Plain).try_init();
+    let subscriber = tracing_subscriber::fmt().with_max_level(level).with_writer(ConsoleWriter);
+    let _ = subscriber.log_internal_errors(false).event_format(PlainFormat).try_init();
 }
 
 /// Standard error, by way of whatever is being drawn on the terminal.
-struct Console;
+struct ConsoleWriter;
 
 /// Takes one event, which comes in a single write.
-struct Entry(Level);
+struct LogEntryWriter(Level);
 
-impl MakeWriter<'_> for Console {
-    type Writer = Entry;
+impl MakeWriter<'_> for ConsoleWriter {
+    type Writer = LogEntryWriter;
 
-    fn make_writer(&self) -> Entry {
-        Entry(Level::INFO)
+    fn make_writer(&self) -> LogEntryWriter {
+        LogEntryWriter(Level::INFO)
     }
 
-    fn make_writer_for(&self, event: &Metadata<'_>) -> Entry {
-        Entry(*event.level())
+    fn make_writer_for(&self, event: &Metadata<'_>) -> LogEntryWriter {
+        LogEntryWriter(*event.level())
     }
 }
 
-impl io::Write for Entry {
+impl io::Write for LogEntryWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         console::log(LogLine { level: self.0, text: String::from_utf8_lossy(bytes).into_owned() });
         Ok(bytes.len())
@@ -44,9 +44,9 @@ impl io::Write for Entry {
 }
 
 /// One line an event, as command-line tools write them. Supervisors add their own timestamps.
-struct Plain;
+struct PlainFormat;
 
-impl<S, N> FormatEvent<S, N> for Plain
+impl<S, N> FormatEvent<S, N> for PlainFormat
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,

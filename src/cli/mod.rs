@@ -1,22 +1,25 @@
 //! The command line: flags become checked settings once, and each command has a file.
 
 mod args;
+mod choices;
 mod commands;
 mod layers;
 mod logging;
+mod usage;
 mod values;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Result;
-use clap::{Parser, Subcommand};
+use anyhow::{Result, bail};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::cpu::Isa;
+use crate::checkpoint::StoredSettings;
 use crate::sink::ClosedPipe;
-use crate::store::Terms;
+use crate::util::Isa;
 use commands::{demo, generate, manual, merge, plan, sample, top, watch};
+use usage::UsageError;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -52,40 +55,24 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Read to the end and print the top k
-    Top(top::Top),
+    Top(top::TopCommand),
     /// Keep reading, and publish the top k as it settles and changes
-    Watch(watch::Watch),
+    Watch(watch::WatchCommand),
     /// Show the sample size and memory that settings need
-    Plan(plan::Plan),
+    Plan(plan::PlanCommand),
     /// Write a seeded, synthetic clickstream
-    Generate(generate::Generate),
+    Generate(generate::GenerateCommand),
     /// Run the whole pipeline on an embedded Kafka broker, with no set-up
-    Demo(demo::Demo),
+    Demo(demo::DemoCommand),
     /// Scale out: share a topic with other workers, and send on what the reservoirs admit
-    Sample(sample::Sample),
+    Sample(sample::SampleCommand),
     /// Scale out: merge the workers' samples, and publish as watch does
-    Merge(merge::Merge),
+    Merge(merge::MergeCommand),
     /// Print a shell's completion script
-    Completions(manual::Completions),
+    Completions(manual::CompletionsCommand),
     /// Print the man page
-    Man(manual::Man),
+    Man(manual::ManCommand),
 }
-
-/// Flags that are wrong in themselves or together, as against a run that fails.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Usage(String);
-
-/// Returns a [`Usage`] error unless a condition holds.
-macro_rules! require {
-    ($condition:expr, $($message:tt)+) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err($crate::cli::Usage(format!($($message)+)).into());
-        }
-    };
-}
-use require;
 
 /// Runs the `topsets` command with the process's arguments. Not part of the library's API.
 pub fn run_command_line() -> ExitCode {
@@ -102,11 +89,11 @@ pub fn run_command_line() -> ExitCode {
     }
     logging::start(false);
     tracing::error!("{error:#}");
-    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+    ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
 }
 
 fn run(arguments: &[OsString]) -> Result<()> {
-    let cli = layers::parse(arguments, &Terms::default())?;
+    let cli: Cli = layers::parse(arguments, &StoredSettings::default())?;
     logging::start(cli.quiet);
     if let Some(isa) = cli.isa {
         isa.choose();
@@ -118,8 +105,13 @@ fn run(arguments: &[OsString]) -> Result<()> {
         Command::Generate(command) => command.run(),
         Command::Demo(command) => command.run(),
         Command::Sample(command) => command.run(),
-        Command::Merge(command) => command.run(arguments),
-        Command::Completions(command) => command.run(),
-        Command::Man(command) => command.run(),
+        Command::Merge(command) => {
+            command.run(|inherited| match layers::parse::<Cli>(arguments, inherited)?.command {
+                Command::Merge(informed) => Ok(informed),
+                _ => bail!("the command changed between two readings of the command line"),
+            })
+        }
+        Command::Completions(command) => command.run(Cli::command()),
+        Command::Man(command) => command.run(Cli::command()),
     }
 }

@@ -5,13 +5,11 @@ use std::path::Path;
 
 use encoding_rs::Encoding;
 
-use crate::cpu::Isa;
 use crate::decode::{Delimiter, TimeReader};
-use crate::pipeline::{Clock, SystemClock};
-use crate::sample::Millis;
-use crate::source::Start;
-use crate::text::thousands;
-use crate::time::parse_span;
+use crate::pipeline::Clock;
+use crate::source::StartPosition;
+use crate::system_clock::SystemClock;
+use crate::util::{Isa, Millis, parse_span, thousands};
 
 /// A parser for whole numbers within a range, which may be written `1_000` or `1,000`.
 pub fn whole<T: TryFrom<u64>>(min: u64, max: u64) -> impl Fn(&str) -> Result<T, String> + Clone {
@@ -45,8 +43,8 @@ pub fn universe(text: &str) -> Result<u64, String> {
 
 pub fn seed(text: &str) -> Result<u64, String> {
     // 53 bits survive readers that hold JSON numbers as doubles.
-    let drawn = (text == "random").then(|| rand::random::<u64>() >> 11);
-    drawn
+    let accepted = (text == "random").then(|| rand::random::<u64>() >> 11);
+    accepted
         .or_else(|| text.parse().ok())
         .ok_or_else(|| format!("give a whole number from 0 to {}, or `random`", u64::MAX))
 }
@@ -78,12 +76,12 @@ pub fn instant(text: &str) -> Result<Millis, String> {
     }
 }
 
-pub fn start(text: &str) -> Result<Start, String> {
+pub fn start(text: &str) -> Result<StartPosition, String> {
     match text {
-        "earliest" => Ok(Start::Earliest),
-        "latest" => Ok(Start::Latest),
+        "earliest" => Ok(StartPosition::Earliest),
+        "latest" => Ok(StartPosition::Latest),
         _ => (parse_span(text).map(|ago| SystemClock.millis() - ago).or_else(|_| instant(text)))
-            .map(|time| Start::At(time.max(0)))
+            .map(|time| StartPosition::At(time.max(0)))
             .map_err(|_| "give earliest, latest, a time ago such as 15m, or a time such as 2024-05-01T12:00:00Z".into()),
     }
 }

@@ -1,16 +1,17 @@
-use super::{Delimiter, Fault};
-use crate::text::excerpt;
+use super::delimiter::Delimiter;
+use crate::model::RecordError;
+use crate::util::excerpt;
 
 /// Splits one row into cells, with RFC 4180 quoting.
 ///
 /// The `csv` crate reads streams, and is lenient where this must be strict. Here each row comes
 /// alone, most are never split at all, and the rest often only up to their key.
 #[derive(Clone, Debug, Default)]
-pub struct Cells {
+pub struct CellSplitter {
     unescaped: Vec<u8>,
 }
 
-impl Cells {
+impl CellSplitter {
     /// Visits the cells up to the column `last`, and returns how many it visited.
     #[inline]
     pub fn split(
@@ -18,8 +19,8 @@ impl Cells {
         row: &[u8],
         delimiter: Delimiter,
         last: usize,
-        mut visit: impl FnMut(usize, &[u8]) -> Result<(), Fault>,
-    ) -> Result<usize, Fault> {
+        mut visit: impl FnMut(usize, &[u8]) -> Result<(), RecordError>,
+    ) -> Result<usize, RecordError> {
         let by_space = delimiter == Delimiter::SPACE;
         let divides = |byte: &u8| *byte == delimiter.0 || (by_space && byte.is_ascii_whitespace());
         let mut rest = if by_space { row.trim_ascii() } else { row };
@@ -62,13 +63,16 @@ impl Cells {
     }
 }
 
-fn unclosed(row: &[u8]) -> Fault {
-    Fault::undecodable(format!("a quote in {} never closes; close it or remove it", excerpt(row)))
+fn unclosed(row: &[u8]) -> RecordError {
+    RecordError::undecodable(format!(
+        "a quote in {} never closes; close it or remove it",
+        excerpt(row)
+    ))
 }
 
-fn text_after_quote(row: &[u8]) -> Fault {
+fn text_after_quote(row: &[u8]) -> RecordError {
     let row = excerpt(row);
-    Fault::undecodable(format!(
+    RecordError::undecodable(format!(
         "text follows a closing quote in {row}; write a quote inside quotes twice"
     ))
 }
@@ -80,9 +84,9 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    fn split(row: &[u8], delimiter: u8) -> Result<Vec<String>, Fault> {
+    fn split(row: &[u8], delimiter: u8) -> Result<Vec<String>, RecordError> {
         let mut cells = Vec::new();
-        Cells::default().split(row, Delimiter(delimiter), usize::MAX, |_, cell| {
+        CellSplitter::default().split(row, Delimiter(delimiter), usize::MAX, |_, cell| {
             cells.push(String::from_utf8_lossy(cell).into_owned());
             Ok(())
         })?;

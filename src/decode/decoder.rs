@@ -1,49 +1,35 @@
-use super::items::{Items, clean};
-use super::json::Survey;
-use super::syntax::{BasketSyntax, Syntax};
-use super::values::{FieldSet, Values, field_set};
-use super::{Delimiter, Fault, Filter, MAX_RECORD_BYTES, Options, Reason, TimeReader};
-use crate::bits::members;
-use crate::sample::{Basket, KeyDigest, Millis};
-use crate::text::byte_size;
-
-/// A record as its source gives it.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Record<'a> {
-    /// Its bytes; `None` for a Kafka tombstone.
-    pub payload: Option<&'a [u8]>,
-    /// Its Kafka key.
-    pub key: Option<&'a [u8]>,
-    /// Its Kafka timestamp.
-    pub timestamp: Option<Millis>,
-}
-
-/// What the draw needs to know about a record.
-#[derive(Clone, Copy, Debug)]
-pub struct Header {
-    /// Under `--group-by`, the digest of the values that make its key.
-    pub key: Option<KeyDigest>,
-    /// Its time, unless that is its arrival.
-    pub time: Option<Millis>,
-}
+use super::basket_builder::BasketBuilder;
+use super::delimiter::Delimiter;
+use super::field::{Field, Filter};
+use super::json::FieldSurvey;
+use super::normalise::clean;
+use super::options::InputOptions;
+use super::schema::SchemaCatalog;
+use super::syntax::{BasketSyntax, RecordSyntax};
+use super::timestamp::TimeReader;
+use super::values::{FieldSet, FieldValues, field_set};
+use crate::model::{
+    Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RawRecord, RecordError, RejectReason,
+};
+use crate::util::{byte_size, members};
 
 /// Reads records of one layout, reusing its buffers.
 #[derive(Clone, Debug)]
 pub struct Decoder {
-    syntax: Syntax,
-    roles: Roles,
+    syntax: RecordSyntax,
+    roles: FieldRoles,
     item_separator: Option<Delimiter>,
     max_items: usize,
     times: TimeReader,
-    values: Values,
-    items: Items,
+    values: FieldValues,
+    items: BasketBuilder,
     time: Vec<u8>,
     listings_left: u32,
 }
 
 /// What each field is for.
 #[derive(Clone, Debug)]
-struct Roles {
+struct FieldRoles {
     /// Each field's flag and name.
     labels: Vec<String>,
     key: FieldSet,
@@ -56,13 +42,13 @@ struct Roles {
     filters: Vec<(Filter, FieldSet)>,
 }
 
-impl Roles {
-    fn new(options: &Options) -> Self {
+impl FieldRoles {
+    fn new(options: &InputOptions) -> Self {
         let times_start = options.group_by.len();
         let filters_start = times_start + options.time.len();
         let items_start = filters_start + options.filters.len();
         let fields: Vec<_> = options.fields().collect();
-        let named = |wanted: &dyn Fn(&super::Field) -> bool| {
+        let named = |wanted: &dyn Fn(&Field) -> bool| {
             let numbers = (0..fields.len()).filter(|&number| wanted(fields[number].1));
             numbers.fold(0, |set: FieldSet, number| set | 1 << number)
         };
@@ -75,74 +61,77 @@ impl Roles {
             time: field_set(times_start..filters_start),
             filtered,
             items: field_set(items_start..fields.len()),
-            from_message_key: named(&super::Field::is_message_key),
+            from_message_key: named(&Field::is_message_key),
             filters: options.filters.iter().map(with_fields).collect(),
         }
     }
 
     #[cold]
-    fn missing(&self, fields: FieldSet) -> Fault {
+    fn missing(&self, fields: FieldSet) -> RecordError {
         let label = &self.labels[fields.trailing_zeros() as usize];
-        Fault::new(Reason::MissingField, format!("{label} is absent, null or blank"))
+        RecordError::new(RejectReason::MissingField, format!("{label} is absent, null or blank"))
     }
 }
 
 impl Decoder {
-    pub(super) fn new(syntax: Syntax, options: &Options) -> Self {
+    pub(super) fn new(syntax: RecordSyntax, options: &InputOptions) -> Self {
         Self {
             syntax,
-            roles: Roles::new(options),
+            roles: FieldRoles::new(options),
             item_separator: options.splits_items_by(),
             // A key's limit is the reservoir's to apply, since it drops the key and not the record.
             max_items: if options.group_by.is_empty() { options.max_items } else { usize::MAX },
             times: TimeReader::new(options.date_order),
-            values: Values::default(),
-            items: Items::new(options),
+            values: FieldValues::default(),
+            items: BasketBuilder::new(options),
             time: Vec::new(),
             listings_left: 1000,
         }
     }
 
     /// A decoder for records that are each a row of items, with nothing to detect.
-    pub fn for_rows(delimiter: Delimiter, options: &Options) -> Self {
-        Self::new(Syntax::Basket(BasketSyntax::Delimited(delimiter)), options)
+    pub fn for_rows(delimiter: Delimiter, options: &InputOptions) -> Self {
+        Self::new(RecordSyntax::Basket(BasketSyntax::Delimited(delimiter)), options)
     }
 
     /// Takes the schemas of the records that come next.
-    pub fn learn(&mut self, catalog: super::Catalog) {
+    pub fn learn(&mut self, catalog: SchemaCatalog) {
         self.syntax.learn(catalog);
     }
 
     /// A record as text, with any Avro or Protobuf encoding undone; `None` if it has no text.
-    pub fn text<'a>(&'a mut self, record: &Record<'a>) -> Option<&'a [u8]> {
+    pub fn text<'a>(&'a mut self, record: &RawRecord<'a>) -> Option<&'a [u8]> {
         let payload = record.payload.filter(|payload| payload.len() <= MAX_RECORD_BYTES)?;
         self.syntax.text(payload).ok()
     }
 
     /// Whether every record must be looked into before the draw.
-    pub fn reads_header(&self) -> bool {
+    pub fn reads_key_or_time(&self) -> bool {
         self.roles.key | self.roles.time != 0
     }
 
     /// A record's key and time, or `None` if it is plainly no transaction.
     #[inline]
-    pub fn header(&mut self, record: &Record<'_>) -> Result<Option<Header>, Fault> {
+    pub fn key_and_time(
+        &mut self,
+        record: &RawRecord<'_>,
+    ) -> Result<Option<KeyAndTime>, RecordError> {
         let Some(payload) = record.payload else { return Ok(None) };
         if payload.len() > MAX_RECORD_BYTES {
             let limit = byte_size(MAX_RECORD_BYTES as u64);
             let detail =
                 format!("it is over the limit of {limit}; check that line ends divide the records");
-            return Err(Fault::new(Reason::TooLarge, detail));
+            return Err(RecordError::new(RejectReason::TooLarge, detail));
         }
-        if !self.reads_header() {
-            return Ok(Some(Header { key: None, time: record.timestamp }));
+        if !self.reads_key_or_time() {
+            return Ok(Some(KeyAndTime { key: None, time: record.timestamp }));
         }
         if self.syntax.is_filler(payload) {
             return Ok(None);
         }
         self.gather(record, self.roles.key | self.roles.time, false)?;
         match self.read_key_and_time() {
-            Ok(header) => Ok(Some(Header { time: header.time.or(record.timestamp), ..header })),
+            Ok(header) => Ok(Some(KeyAndTime { time: header.time.or(record.timestamp), ..header })),
             // Events of a kind that is filtered out need not have the fields of the others.
             Err(fault) if self.is_wanted(record)? => Err(self.with_fields(fault, payload)),
             Err(_) => Ok(None),
@@ -150,27 +139,30 @@ impl Decoder {
     }
 
     /// Whether a record meets the conditions of `--where`.
-    pub(super) fn is_wanted(&mut self, record: &Record<'_>) -> Result<bool, Fault> {
+    pub(super) fn is_wanted(&mut self, record: &RawRecord<'_>) -> Result<bool, RecordError> {
         self.gather(record, self.roles.filtered, true)?;
         self.passes_filters()
     }
 
     /// Adds the fields that a record has to the fault that it lacks one, the first few times.
     #[cold]
-    fn with_fields(&mut self, fault: Fault, payload: &[u8]) -> Fault {
-        if fault.reason() != Reason::MissingField
-            || !matches!(self.syntax, Syntax::Json(_))
+    fn with_fields(&mut self, fault: RecordError, payload: &[u8]) -> RecordError {
+        if fault.reason() != RejectReason::MissingField
+            || !matches!(self.syntax, RecordSyntax::Json(_))
             || self.listings_left == 0
         {
             return fault;
         }
         self.listings_left -= 1;
-        Fault::new(Reason::MissingField, format!("{fault}. {}", Survey::of(&[payload]).listing()))
+        RecordError::new(
+            RejectReason::MissingField,
+            format!("{fault}. {}", FieldSurvey::of(&[payload]).listing()),
+        )
     }
 
     /// A record's items; none if it is blank or filtered out.
     #[inline]
-    pub fn items(&mut self, record: &Record<'_>) -> Result<Basket<'_>, Fault> {
+    pub fn items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
         self.items.clear();
         let payload = record.payload.unwrap_or_default();
         if self.syntax.is_filler(payload) {
@@ -198,7 +190,12 @@ impl Decoder {
     }
 
     #[inline]
-    fn gather(&mut self, record: &Record<'_>, wanted: FieldSet, whole: bool) -> Result<(), Fault> {
+    fn gather(
+        &mut self,
+        record: &RawRecord<'_>,
+        wanted: FieldSet,
+        whole: bool,
+    ) -> Result<(), RecordError> {
         self.values.clear();
         if let (Some(key), fields @ 1..) = (record.key, wanted & self.roles.from_message_key) {
             self.values.push(fields, self.syntax.message_key(key));
@@ -208,7 +205,7 @@ impl Decoder {
     }
 
     #[inline]
-    fn read_key_and_time(&mut self) -> Result<Header, Fault> {
+    fn read_key_and_time(&mut self) -> Result<KeyAndTime, RecordError> {
         let mut key = None;
         for field in members(self.roles.key).map(|field| 1 << field) {
             let value = self.values.of(field).next().unwrap_or_default();
@@ -221,7 +218,7 @@ impl Decoder {
             key = Some(KeyDigest::of(key, &value));
         }
         if self.roles.time == 0 {
-            return Ok(Header { key, time: None });
+            return Ok(KeyAndTime { key, time: None });
         }
         self.time.clear();
         for field in members(self.roles.time).map(|field| 1 << field) {
@@ -234,11 +231,11 @@ impl Decoder {
             self.time.extend_from_slice(value.ok_or_else(|| self.roles.missing(field))?);
             self.time.push(b' ');
         }
-        Ok(Header { key, time: Some(self.times.read(&self.time)?) })
+        Ok(KeyAndTime { key, time: Some(self.times.read(&self.time)?) })
     }
 
     /// Conditions on different fields must all hold. Several `=` on one field are alternatives.
-    fn passes_filters(&self) -> Result<bool, Fault> {
+    fn passes_filters(&self) -> Result<bool, RecordError> {
         let (mut required, mut met) = (0, 0);
         for (filter, fields) in &self.roles.filters {
             let mut matches = false;

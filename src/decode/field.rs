@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::normalise;
+use super::normalise::normalise;
 
 /// A field named in a flag: a JSON path, a column's name or number, or `@key`.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,8 +1,10 @@
 //! The layout of an input: how its records are divided, and how each one is written.
 
-use super::syntax::{BasketSyntax, Syntax};
-use super::words::DelimiterEvidence;
-use super::{Decoder, Delimiter, Options};
+use super::decoder::Decoder;
+use super::delimiter::Delimiter;
+use super::delimiter_evidence::DelimiterEvidence;
+use super::options::InputOptions;
+use super::syntax::{BasketSyntax, RecordSyntax};
 
 /// How records are divided in a stream of bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,13 +31,17 @@ pub struct Layout {
     /// Present if the first rows did not show what divides the items. Spaces are assumed until
     /// later rows decide, and [`Layout::divided_by`] then gives the final layout.
     pub delimiter_evidence: Option<DelimiterEvidence>,
-    pub(super) syntax: Syntax,
+    pub(super) syntax: RecordSyntax,
     /// The user's options, with what was detected filled in.
-    pub(super) options: Options,
+    pub(super) options: InputOptions,
 }
 
 impl Layout {
-    pub(super) fn new(syntax: Syntax, options: Options, description: impl Into<String>) -> Self {
+    pub(super) fn new(
+        syntax: RecordSyntax,
+        options: InputOptions,
+        description: impl Into<String>,
+    ) -> Self {
         Self {
             framing: Framing::Lines,
             preamble: 0,
@@ -49,10 +55,10 @@ impl Layout {
     /// The layout of an input in which each line is a basket.
     pub(super) fn baskets(
         syntax: BasketSyntax,
-        options: &Options,
+        options: &InputOptions,
         description: impl Into<String>,
     ) -> Self {
-        Self::new(Syntax::Basket(syntax), options.clone(), description)
+        Self::new(RecordSyntax::Basket(syntax), options.clone(), description)
     }
 
     /// A new decoder. All decoders of one layout read any record alike, whatever they read before.
@@ -67,10 +73,10 @@ impl Layout {
         if delimiter != Delimiter::SPACE {
             layout.framing = Framing::QuotedLines(delimiter);
             let text = match &mut layout.syntax {
-                Syntax::Encoded(encoded) => &mut encoded.inner,
+                RecordSyntax::Encoded(encoded) => &mut encoded.inner,
                 plain => plain,
             };
-            *text = Syntax::Basket(BasketSyntax::Delimited(delimiter));
+            *text = RecordSyntax::Basket(BasketSyntax::Delimited(delimiter));
         }
         layout
     }

@@ -1,34 +1,36 @@
 //! From a record's bytes to its items, key and time.
 //!
-//! [`detect`] looks at the first records and gives a layout. Its [`Decoder`] then works in two
+//! [`detect_layout`] looks at the first records and gives a layout. Its [`Decoder`] then works in two
 //! steps, so that a record that loses the draw costs no more than its key and time.
 
+mod basket_builder;
 mod cells;
 mod decoder;
+mod delimiter;
+mod delimiter_evidence;
 mod detect;
-mod fault;
 mod field;
-mod items;
 mod json;
 mod layout;
+mod normalise;
 mod options;
+mod pack_words;
 mod schema;
 mod syntax;
 mod table;
 mod timestamp;
 mod values;
-mod words;
 
-pub use decoder::{Decoder, Header, Record};
-pub use detect::{Head, detect, detect_baskets, detect_messages};
-pub use fault::{Fault, Reason};
+pub use basket_builder::MAX_ITEM_BYTES;
+pub use decoder::Decoder;
+pub use delimiter::Delimiter;
+pub use delimiter_evidence::DelimiterEvidence;
+pub use detect::{InputHead, detect_baskets, detect_layout, detect_messages};
 pub use field::{Field, Filter};
-pub use items::{MAX_ITEM_BYTES, normalise};
 pub use layout::{Framing, Layout};
-pub use options::{Delimiter, Format, Options};
-pub use schema::{Catalog, Frame, RegistryAccess, Schema, SchemaId, Schemas, Unpacker};
+pub use normalise::normalise;
+pub use options::{InputFormat, InputOptions};
+#[cfg(feature = "internals")]
+pub use schema::SchemaDecoder;
+pub use schema::{ConfluentFrame, Schema, SchemaCatalog, SchemaId, SchemaSource};
 pub use timestamp::{DateOrder, TimeReader};
-pub use words::DelimiterEvidence;
-
-/// The largest record.
-pub const MAX_RECORD_BYTES: usize = 1 << 20;

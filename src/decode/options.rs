@@ -1,15 +1,16 @@
-use std::fmt;
-use std::str::FromStr;
-
 use encoding_rs::Encoding;
 
-use super::{DateOrder, Field, Filter, Schemas};
+use super::delimiter::Delimiter;
+use super::field::{Field, Filter};
+use super::schema::SchemaSource;
+use super::timestamp::DateOrder;
+use crate::model::defaults;
 
 /// What the user has said about the input. Whatever is left open is detected.
 #[derive(Clone, Debug)]
-pub struct Options {
+pub struct InputOptions {
     /// The format of a record.
-    pub format: Option<Format>,
+    pub format: Option<InputFormat>,
     /// What divides the cells of a row.
     pub delimiter: Option<Delimiter>,
     /// Whether the first row names the columns.
@@ -19,7 +20,7 @@ pub struct Options {
     /// The text encoding.
     pub encoding: Option<&'static Encoding>,
     /// Where the schemas of Avro or Protobuf messages are.
-    pub schemas: Option<Schemas>,
+    pub schemas: Option<SchemaSource>,
     /// The fields that hold items; none if the whole record is the basket.
     pub items: Vec<Field>,
     /// What divides the items within one field, which may be [`Delimiter::NONE`].
@@ -40,7 +41,7 @@ pub struct Options {
     pub needs_several_items: bool,
 }
 
-impl Default for Options {
+impl Default for InputOptions {
     fn default() -> Self {
         Self {
             format: None,
@@ -56,13 +57,13 @@ impl Default for Options {
             date_order: None,
             filters: Vec::new(),
             exclude: Vec::new(),
-            max_items: 4096,
+            max_items: defaults::MAX_ITEMS,
             needs_several_items: false,
         }
     }
 }
 
-impl Options {
+impl InputOptions {
     /// Every field named, with its flag: keys, times, filters, then items.
     ///
     /// A field's place in this list is its number wherever values are gathered.
@@ -91,62 +92,18 @@ impl Options {
 }
 
 /// The format of a record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum InputFormat {
     /// Detect it from the first records
     Auto,
     /// A basket a line, items split by whitespace
-    #[value(alias = "fimi")]
     Words,
     /// Delimited rows: a basket each, or a table with --items
-    #[value(alias = "tsv")]
     Csv,
     /// A column for each item, holding 0/1 or true/false
     OneHot,
     /// SPMF: -1 and -2 as separators, and @ITEM names
     Spmf,
     /// JSON Lines, or one big JSON array
-    #[value(alias = "jsonl")]
     Json,
-}
-
-/// A character that divides cells or items. A space stands for any run of whitespace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Delimiter(pub u8);
-
-impl Delimiter {
-    /// Any run of whitespace.
-    pub const SPACE: Self = Self(b' ');
-    /// A tab.
-    pub const TAB: Self = Self(b'\t');
-    /// A comma.
-    pub const COMMA: Self = Self(b',');
-    /// Says that a field is one item. No text holds this byte.
-    pub const NONE: Self = Self(0);
-
-    const NAMES: [(&str, u8); 5] =
-        [("space", b' '), ("comma", b','), ("semicolon", b';'), ("tab", b'\t'), ("bar", b'|')];
-}
-
-impl FromStr for Delimiter {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let named = Self::NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-        match (named, text.as_bytes()) {
-            (Some(&(_, byte)), _) => Ok(Self(byte)),
-            (_, br"\t") => Ok(Self(b'\t')),
-            (_, &[byte]) if !b"\"\r\n\0".contains(&byte) => Ok(Self(byte)),
-            _ => Err("give space, comma, semicolon, tab, bar, or one ASCII character".into()),
-        }
-    }
-}
-
-impl fmt::Display for Delimiter {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match Self::NAMES.iter().find(|(_, byte)| *byte == self.0) {
-            Some((name, _)) => f.write_str(name),
-            None => write!(f, "{}", char::from(self.0)),
-        }
-    }
 }

@@ -1,25 +1,27 @@
 use foldhash::HashMap;
 
-use super::items::Items;
-use super::json::Paths;
-use super::table::Table;
-use super::values::{FieldSet, Values};
-use super::{Catalog, Delimiter, Fault, Unpacker};
-use crate::text::excerpt;
+use super::basket_builder::BasketBuilder;
+use super::delimiter::Delimiter;
+use super::json::JsonPaths;
+use super::schema::{SchemaCatalog, SchemaDecoder};
+use super::table::TableSyntax;
+use super::values::{FieldSet, FieldValues};
+use crate::model::RecordError;
+use crate::util::excerpt;
 
 /// How a record is written.
 #[derive(Clone, Debug)]
-pub enum Syntax {
+pub enum RecordSyntax {
     /// The whole record is a basket.
     Basket(BasketSyntax),
     /// JSON with fields.
-    Json(Paths),
+    Json(JsonPaths),
     /// A table's row.
-    Table(Table),
+    Table(TableSyntax),
     /// A table's row with a column for each item. Columns that are not items have empty names.
-    OneHot(Table, Vec<String>),
+    OneHot(TableSyntax, Vec<String>),
     /// A message that must be unpacked into another syntax first.
-    Encoded(Box<Encoded>),
+    Encoded(Box<EncodedSyntax>),
 }
 
 /// How a record that is nothing but a basket is written.
@@ -28,16 +30,16 @@ pub enum BasketSyntax {
     /// Cells between delimiters.
     Delimited(Delimiter),
     /// Words, or a JSON array.
-    WordsOrArray(Paths),
+    WordsOrArray(JsonPaths),
     /// A JSON array.
-    Array(Paths),
+    Array(JsonPaths),
     /// A list as Python prints it.
     Bracketed,
     /// SPMF's format, with the names that its `@ITEM` lines give.
     Spmf(HashMap<Vec<u8>, Vec<u8>>),
 }
 
-impl Syntax {
+impl RecordSyntax {
     /// Whether a record holds no data.
     #[inline]
     pub fn is_filler(&self, record: &[u8]) -> bool {
@@ -49,16 +51,16 @@ impl Syntax {
     }
 
     /// Takes the schemas of the records that come next.
-    pub fn learn(&mut self, catalog: Catalog) {
+    pub fn learn(&mut self, catalog: SchemaCatalog) {
         if let Self::Encoded(encoded) = self {
-            encoded.unpacker.learn(catalog);
+            encoded.schema_decoder.learn(catalog);
         }
     }
 
     /// A record as text, with any Avro or Protobuf encoding undone.
-    pub fn text<'a>(&'a mut self, record: &'a [u8]) -> Result<&'a [u8], Fault> {
+    pub fn text<'a>(&'a mut self, record: &'a [u8]) -> Result<&'a [u8], RecordError> {
         match self {
-            Self::Encoded(encoded) => encoded.unpacker.payload(record),
+            Self::Encoded(encoded) => encoded.schema_decoder.payload(record),
             _ => Ok(record),
         }
     }
@@ -67,7 +69,7 @@ impl Syntax {
     #[inline]
     pub fn message_key<'a>(&'a mut self, key: &'a [u8]) -> &'a [u8] {
         match self {
-            Self::Encoded(encoded) => encoded.unpacker.key(key),
+            Self::Encoded(encoded) => encoded.schema_decoder.key(key),
             _ => key,
         }
     }
@@ -79,8 +81,8 @@ impl Syntax {
         record: &[u8],
         wanted: FieldSet,
         whole: bool,
-        values: &mut Values,
-    ) -> Result<(), Fault> {
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
         match self {
             _ if wanted == 0 => Ok(()),
             Self::Json(paths) => paths.extract(record, wanted, whole, values),
@@ -97,9 +99,9 @@ impl Syntax {
     pub fn push_unnamed(
         &mut self,
         record: &[u8],
-        values: &mut Values,
-        items: &mut Items,
-    ) -> Result<(), Fault> {
+        values: &mut FieldValues,
+        items: &mut BasketBuilder,
+    ) -> Result<(), RecordError> {
         match self {
             Self::Basket(basket) => basket.push(record, values, items),
             Self::OneHot(table, names) => table.push_set_columns(record, names, items),
@@ -111,44 +113,49 @@ impl Syntax {
 
 /// A syntax behind an encoding. Its methods stay out of line, to keep the plain paths small.
 #[derive(Clone, Debug)]
-pub struct Encoded {
-    pub unpacker: Unpacker,
-    pub inner: Syntax,
+pub struct EncodedSyntax {
+    pub schema_decoder: SchemaDecoder,
+    pub inner: RecordSyntax,
 }
 
-impl Encoded {
+impl EncodedSyntax {
     #[inline(never)]
     fn extract(
         &mut self,
         record: &[u8],
         wanted: FieldSet,
         whole: bool,
-        values: &mut Values,
-    ) -> Result<(), Fault> {
-        self.inner.extract(self.unpacker.payload(record)?, wanted, whole, values)
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
+        self.inner.extract(self.schema_decoder.payload(record)?, wanted, whole, values)
     }
 
     #[inline(never)]
     fn push_unnamed(
         &mut self,
         record: &[u8],
-        values: &mut Values,
-        items: &mut Items,
-    ) -> Result<(), Fault> {
+        values: &mut FieldValues,
+        items: &mut BasketBuilder,
+    ) -> Result<(), RecordError> {
         match self.inner {
-            Syntax::Json(_) | Syntax::Table(_) => Ok(()),
-            _ => self.inner.push_unnamed(self.unpacker.payload(record)?, values, items),
+            RecordSyntax::Json(_) | RecordSyntax::Table(_) => Ok(()),
+            _ => self.inner.push_unnamed(self.schema_decoder.payload(record)?, values, items),
         }
     }
 }
 
 impl BasketSyntax {
     pub fn words_or_array() -> Self {
-        Self::WordsOrArray(Paths::root())
+        Self::WordsOrArray(JsonPaths::root())
     }
 
     #[inline]
-    fn push(&mut self, record: &[u8], values: &mut Values, items: &mut Items) -> Result<(), Fault> {
+    fn push(
+        &mut self,
+        record: &[u8],
+        values: &mut FieldValues,
+        items: &mut BasketBuilder,
+    ) -> Result<(), RecordError> {
         match self {
             Self::Delimited(delimiter) => items.push_row(record, *delimiter),
             Self::WordsOrArray(array) if opens_json(record) => {
@@ -178,13 +185,13 @@ pub fn opens_json(record: &[u8]) -> bool {
 }
 
 fn push_array(
-    array: &mut Paths,
+    array: &mut JsonPaths,
     record: &[u8],
-    values: &mut Values,
-    items: &mut Items,
-) -> Result<(), Fault> {
+    values: &mut FieldValues,
+    items: &mut BasketBuilder,
+) -> Result<(), RecordError> {
     if !matches!(record.trim_ascii_start(), [b'[' | b'{', ..]) {
-        return Err(Fault::undecodable(format!("{} is not a JSON array", excerpt(record))));
+        return Err(RecordError::undecodable(format!("{} is not a JSON array", excerpt(record))));
     }
     values.clear();
     array.extract(record, 1, true, values)?;
@@ -194,10 +201,10 @@ fn push_array(
 fn push_spmf(
     names: &HashMap<Vec<u8>, Vec<u8>>,
     record: &[u8],
-    items: &mut Items,
-) -> Result<(), Fault> {
+    items: &mut BasketBuilder,
+) -> Result<(), RecordError> {
     match record.trim_ascii_start() {
-        line if line.starts_with(b"@ITEM=") => Err(Fault::undecodable(
+        line if line.starts_with(b"@ITEM=") => Err(RecordError::undecodable(
             "it names an item after the data has begun; move the @ITEM lines to the top",
         )),
         [b'@' | b'#' | b'%', ..] => Ok(()),

@@ -1,15 +1,15 @@
 use std::ops::RangeInclusive;
 
-use super::cells::Cells;
-use super::items::Items;
-use super::values::{FieldSet, Values};
-use super::{Delimiter, Fault};
-use crate::bits::members;
-use crate::text::excerpt;
+use super::basket_builder::BasketBuilder;
+use super::cells::CellSplitter;
+use super::delimiter::Delimiter;
+use super::values::{FieldSet, FieldValues};
+use crate::model::RecordError;
+use crate::util::{excerpt, members};
 
 /// Delimited rows whose columns have meanings.
 #[derive(Clone, Debug)]
-pub struct Table {
+pub struct TableSyntax {
     pub delimiter: Delimiter,
     /// Each field's columns.
     pub columns: Vec<RangeInclusive<usize>>,
@@ -17,10 +17,10 @@ pub struct Table {
     pub header: Option<Vec<u8>>,
     /// How many cells a row may fill before its columns must have shifted.
     pub width: usize,
-    pub cells: Cells,
+    pub cells: CellSplitter,
 }
 
-impl Table {
+impl TableSyntax {
     /// Whether a row holds no data: only delimiters, or the header again.
     #[inline]
     pub fn is_filler(&self, row: &[u8]) -> bool {
@@ -37,8 +37,8 @@ impl Table {
         row: &[u8],
         wanted: FieldSet,
         whole: bool,
-        values: &mut Values,
-    ) -> Result<(), Fault> {
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
         let needed = members(wanted).map(|field| *self.columns[field].end()).max().unwrap_or(0);
         let last = if whole { usize::MAX } else { needed };
         let visited = self.cells.split(row, self.delimiter, last, |column, cell| {
@@ -64,8 +64,8 @@ impl Table {
         &mut self,
         row: &[u8],
         names: &[String],
-        items: &mut Items,
-    ) -> Result<(), Fault> {
+        items: &mut BasketBuilder,
+    ) -> Result<(), RecordError> {
         let cells = self.cells.split(row, self.delimiter, usize::MAX, |column, cell| {
             match names.get(column) {
                 Some(name) if name.is_empty() => Ok(()),
@@ -73,7 +73,7 @@ impl Table {
                     match is_set(cell).or_else(|| quantity(cell).map(|amount| amount > 0.0)) {
                         Some(true) => items.push(name.as_bytes()),
                         Some(false) => Ok(()),
-                        None => Err(Fault::undecodable(format!(
+                        None => Err(RecordError::undecodable(format!(
                             "column {} holds {}, where a one-hot table has 0/1 or true/false",
                             column + 1,
                             excerpt(cell)
@@ -107,9 +107,9 @@ fn quantity(cell: &[u8]) -> Option<f64> {
     str::from_utf8(cell).ok()?.trim().parse().ok()
 }
 
-fn too_wide(row: &[u8], width: usize) -> Fault {
+fn too_wide(row: &[u8], width: usize) -> RecordError {
     let row = excerpt(row);
-    Fault::undecodable(format!(
+    RecordError::undecodable(format!(
         "{row} has more than the table's {width} columns; quote cells that hold the delimiter"
     ))
 }

@@ -3,12 +3,11 @@ use jiff::civil::{DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::Offset;
 
-use super::{Fault, Reason};
-use crate::sample::Millis;
-use crate::text::excerpt;
+use crate::model::{RecordError, RejectReason};
+use crate::util::{Millis, excerpt};
 
 /// Which comes first in a date such as `01/02/2024`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DateOrder {
     /// Day, month, year
     Dmy,
@@ -55,7 +54,7 @@ impl TimeReader {
 
     /// The instant that `text` names.
     #[inline]
-    pub fn read(&mut self, text: &[u8]) -> Result<Millis, Fault> {
+    pub fn read(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
         let text = text.trim_ascii();
         let remembered = || read_pattern(&self.pattern, text);
         match read_number(text).or_else(|| read_rfc3339(text)).or_else(remembered) {
@@ -89,7 +88,7 @@ impl TimeReader {
         None
     }
 
-    fn unreadable(&self, text: &[u8]) -> Fault {
+    fn unreadable(&self, text: &[u8]) -> RecordError {
         let readable_as = |order| Self::new(Some(order)).search(text).is_some();
         let way_out = if self.order.is_none()
             && (readable_as(DateOrder::Dmy) || readable_as(DateOrder::Mdy))
@@ -98,7 +97,10 @@ impl TimeReader {
         } else {
             "use RFC 3339, such as 2024-05-01T12:00:00Z, or epoch seconds or milliseconds"
         };
-        Fault::new(Reason::BadTime, format!("the time {} cannot be read; {way_out}", excerpt(text)))
+        RecordError::new(
+            RejectReason::BadTime,
+            format!("the time {} cannot be read; {way_out}", excerpt(text)),
+        )
     }
 }
 

@@ -1,6 +1,6 @@
 use std::ops::Range;
 
-/// A set of fields, a bit for each in the order of `Options::fields`.
+/// A set of fields, a bit for each in the order of `InputOptions::fields`.
 pub type FieldSet = u64;
 
 /// The most fields that flags can name.
@@ -13,22 +13,22 @@ pub fn field_set(numbers: Range<usize>) -> FieldSet {
 
 /// The values that one record has for the fields asked for.
 #[derive(Clone, Debug, Default)]
-pub struct Values {
+pub struct FieldValues {
     text: Vec<u8>,
     found: Vec<(FieldSet, Range<usize>)>,
     /// The fields that the record has, even if only as an empty list.
     pub present: FieldSet,
 }
 
-/// How far [`Values`] had come.
+/// How far [`FieldValues`] had come.
 #[derive(Clone, Copy, Debug)]
-pub struct Mark {
+pub struct ValuesMark {
     text: usize,
     found: usize,
     present: FieldSet,
 }
 
-impl Values {
+impl FieldValues {
     #[inline]
     pub fn clear(&mut self) {
         self.text.clear();
@@ -37,12 +37,12 @@ impl Values {
     }
 
     #[inline]
-    pub fn mark(&self) -> Mark {
-        Mark { text: self.text.len(), found: self.found.len(), present: self.present }
+    pub fn mark(&self) -> ValuesMark {
+        ValuesMark { text: self.text.len(), found: self.found.len(), present: self.present }
     }
 
     /// Forgets all that was added since `mark`.
-    pub fn rewind(&mut self, mark: Mark) {
+    pub fn rewind(&mut self, mark: ValuesMark) {
         self.text.truncate(mark.text);
         self.found.truncate(mark.found);
         self.present = mark.present;

@@ -5,21 +5,21 @@ const SCHEME: &str = "kafka://";
 
 /// A topic and its brokers: `kafka://host:port[,host:port]/topic`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Address {
+pub struct TopicAddress {
     /// The bootstrap servers, joined by commas.
     pub brokers: String,
     /// The topic's name.
     pub topic: String,
 }
 
-impl Address {
+impl TopicAddress {
     /// Whether `text` is meant as an address rather than a path.
     pub fn is_meant_by(text: &str) -> bool {
         text.starts_with("kafka:")
     }
 }
 
-impl FromStr for Address {
+impl FromStr for TopicAddress {
     type Err = String;
 
     /// The errors do not quote the text, which may hold a password.
@@ -50,7 +50,7 @@ impl FromStr for Address {
     }
 }
 
-impl fmt::Display for Address {
+impl fmt::Display for TopicAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{SCHEME}{}/{}", self.brokers, self.topic)
     }

@@ -10,8 +10,8 @@ use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, TopicPartitionList};
 
-use super::Address;
-use crate::sample::PartitionId;
+use super::address::TopicAddress;
+use crate::model::PartitionId;
 
 /// How long brokers have to answer at the start.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(7);
@@ -20,10 +20,10 @@ const TOPIC_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Keeps what librdkafka's callbacks say until the client's owner asks.
 #[derive(Debug, Default)]
-pub struct Context(Mutex<Heard>);
+pub struct KafkaContext(Mutex<CallbackState>);
 
 #[derive(Debug, Default)]
-struct Heard {
+struct CallbackState {
     /// The latest error that names a cause.
     reason: Option<String>,
     /// Whether that cause is in the credentials or certificates, which waiting does not mend.
@@ -41,34 +41,34 @@ pub enum Rebalance {
     Revoke,
 }
 
-impl Context {
+impl KafkaContext {
     /// The brokers' latest reason for failing, or else `fallback`.
     pub fn reason_or(&self, fallback: impl ToString) -> String {
-        self.heard().reason.clone().unwrap_or_else(|| fallback.to_string())
+        self.state().reason.clone().unwrap_or_else(|| fallback.to_string())
     }
 
     /// Forgets the reason, now that the brokers answer.
     pub fn forget_reason(&self) {
-        self.heard().reason = None;
+        self.state().reason = None;
     }
 
     /// The first delivery to have failed for good since the last call.
     pub fn take_failed_delivery(&self) -> Option<KafkaError> {
-        self.heard().failed_delivery.take()
+        self.state().failed_delivery.take()
     }
 
     /// The rebalance that awaits an answer.
     pub fn take_rebalance(&self) -> Option<Rebalance> {
-        self.heard().rebalance.take()
+        self.state().rebalance.take()
     }
 
     /// How many partitions the topic has. `serve` runs the client's callbacks.
     pub fn find_topic(
         client: &Client<Self>,
-        address: &Address,
+        address: &TopicAddress,
         serve: impl Fn(),
     ) -> Result<PartitionId> {
-        let (started, Address { brokers, topic }) = (Instant::now(), address);
+        let (started, TopicAddress { brokers, topic }) = (Instant::now(), address);
         loop {
             let answer = client.fetch_metadata(Some(topic), Duration::from_millis(1500));
             serve();
@@ -88,7 +88,7 @@ impl Context {
                     bail!("{brokers} has no topic `{topic}`; check the name, or create the topic")
                 }
                 Ok(_) => std::thread::sleep(Duration::from_millis(100)),
-                Err(error) if client.context().heard().is_refusal => {
+                Err(error) if client.context().state().is_refusal => {
                     bail!(
                         "cannot connect to Kafka at {brokers}: {}; check the -X security settings",
                         client.context().reason_or(error)
@@ -103,12 +103,12 @@ impl Context {
         }
     }
 
-    fn heard(&self) -> MutexGuard<'_, Heard> {
+    fn state(&self) -> MutexGuard<'_, CallbackState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl ClientContext for Context {
+impl ClientContext for KafkaContext {
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
         tracing::info!("librdkafka {facility}: {message}");
     }
@@ -116,25 +116,25 @@ impl ClientContext for Context {
     fn error(&self, error: KafkaError, reason: &str) {
         use RDKafkaErrorCode::{AllBrokersDown, Authentication, PartitionEOF, SSL};
         let code = error.rdkafka_error_code();
-        let mut heard = self.heard();
-        if code != Some(PartitionEOF) && (code != Some(AllBrokersDown) || heard.reason.is_none()) {
-            heard.reason = Some(reason.to_owned());
-            heard.is_refusal = matches!(code, Some(Authentication | SSL));
+        let mut state = self.state();
+        if code != Some(PartitionEOF) && (code != Some(AllBrokersDown) || state.reason.is_none()) {
+            state.reason = Some(reason.to_owned());
+            state.is_refusal = matches!(code, Some(Authentication | SSL));
         }
     }
 }
 
-impl ProducerContext for Context {
+impl ProducerContext for KafkaContext {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
         if let Err((error, _)) = result {
-            self.heard().failed_delivery.get_or_insert_with(|| error.clone());
+            self.state().failed_delivery.get_or_insert_with(|| error.clone());
         }
     }
 }
 
-impl ConsumerContext for Context {
+impl ConsumerContext for KafkaContext {
     /// Only notes the request: the worker must deliver and commit before it answers.
     fn rebalance(
         &self,
@@ -142,7 +142,7 @@ impl ConsumerContext for Context {
         kind: RDKafkaRespErr,
         partitions: &mut TopicPartitionList,
     ) {
-        self.heard().rebalance = Some(match kind {
+        self.state().rebalance = Some(match kind {
             RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS => Rebalance::Assign(
                 partitions.elements().iter().map(|element| element.partition()).collect(),
             ),

@@ -5,7 +5,7 @@ mod context;
 mod producer;
 mod properties;
 
-pub use address::Address;
-pub use context::{Context, Rebalance};
+pub use address::TopicAddress;
+pub use context::{KafkaContext, Rebalance};
 pub use producer::Producer;
-pub use properties::Properties;
+pub use properties::KafkaProperties;

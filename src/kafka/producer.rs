@@ -5,7 +5,9 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 use tracing::{info, warn};
 
-use super::{Address, Context, Properties};
+use super::address::TopicAddress;
+use super::context::KafkaContext;
+use super::properties::KafkaProperties;
 
 /// How long a delivery may take before it counts as stalled.
 const STALL: Duration = Duration::from_secs(3);
@@ -13,19 +15,21 @@ const WARN_EVERY: Duration = Duration::from_secs(30);
 
 /// Writes to one topic, in order, and waits out any outage rather than drop a message.
 pub struct Producer {
-    client: BaseProducer<Context>,
-    address: Address,
+    client: BaseProducer<KafkaContext>,
+    address: TopicAddress,
     on_stall: Box<dyn Fn(Option<String>) + Send>,
 }
 
 impl Producer {
     /// Connects, and fails within seconds if the topic cannot be written.
-    pub fn connect(address: &Address, properties: &Properties) -> Result<Self> {
+    pub fn connect(address: &TopicAddress, properties: &KafkaProperties) -> Result<Self> {
         let defaults = [("linger.ms", "0"), ("queue.buffering.max.kbytes", "16384")];
         // One request at a time keeps retries in order, even on brokers without idempotence.
         let fixed = [("message.timeout.ms", "0"), ("max.in.flight.requests.per.connection", "1")];
-        let client: BaseProducer<Context> = properties.client(address, &defaults, &fixed)?;
-        Context::find_topic(client.client(), address, || client.poll(Duration::from_millis(2)))?;
+        let client: BaseProducer<KafkaContext> = properties.client(address, &defaults, &fixed)?;
+        KafkaContext::find_topic(client.client(), address, || {
+            client.poll(Duration::from_millis(2))
+        })?;
         Ok(Self { client, address: address.clone(), on_stall: Box::new(drop) })
     }
 

@@ -6,13 +6,14 @@ use rdkafka::ClientConfig;
 use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
 use rdkafka::error::KafkaError;
 
-use super::{Address, Context};
+use super::address::TopicAddress;
+use super::context::KafkaContext;
 
 /// The user's librdkafka properties. Values may be secrets, so nothing here prints them.
 #[derive(Clone, Default)]
-pub struct Properties(BTreeMap<String, String>);
+pub struct KafkaProperties(BTreeMap<String, String>);
 
-impl Properties {
+impl KafkaProperties {
     /// Sets a property from `key=value`, and says whether the text had that form.
     pub fn assign(&mut self, text: &str) -> bool {
         let pair = text.split_once('=').filter(|(key, _)| !key.trim().is_empty());
@@ -27,9 +28,9 @@ impl Properties {
     }
 
     /// A client with the user's properties over `defaults`, and `fixed` over both.
-    pub fn client<C: FromClientConfigAndContext<Context>>(
+    pub fn client<C: FromClientConfigAndContext<KafkaContext>>(
         &self,
-        address: &Address,
+        address: &TopicAddress,
         defaults: &[(&str, &str)],
         fixed: &[(&str, &str)],
     ) -> Result<C> {
@@ -55,7 +56,7 @@ impl Properties {
         } else {
             RDKafkaLogLevel::Emerg
         });
-        config.create_with_context(Context::default()).map_err(without_value)
+        config.create_with_context(KafkaContext::default()).map_err(without_value)
     }
 }
 
@@ -77,7 +78,7 @@ fn without_value(error: KafkaError) -> anyhow::Error {
     }
 }
 
-impl fmt::Debug for Properties {
+impl fmt::Debug for KafkaProperties {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_set().entries(self.0.keys()).finish()
     }

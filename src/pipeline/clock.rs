@@ -1,6 +1,6 @@
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use crate::sample::Millis;
+use crate::util::Millis;
 
 /// The time of day, injected so that tests can move it.
 pub trait Clock {
@@ -10,15 +10,5 @@ pub trait Clock {
     /// The same, in the unit of event times.
     fn millis(&self) -> Millis {
         self.now().as_millis() as Millis
-    }
-}
-
-/// The operating system's clock.
-#[derive(Clone, Copy, Debug)]
-pub struct SystemClock;
-
-impl Clock for SystemClock {
-    fn now(&self) -> Duration {
-        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
     }
 }

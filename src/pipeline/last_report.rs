@@ -4,41 +4,47 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::{Ending, Outlet, Pipeline, Rejection, Rejections, SystemClock};
-use crate::report::Report;
+use super::clock::Clock;
+use super::sinks::{Rejection, RejectionSink, ReportSink};
+use super::{Pipeline, StopReason};
+use crate::model::Report;
 
 /// Keeps the last report, and passes rejections on.
-pub struct LastReport<'a> {
+pub struct LastReportSink<'a> {
     report: Option<Report>,
-    rejections: &'a mut dyn Rejections,
+    rejections: &'a mut dyn RejectionSink,
 }
 
 /// Drops the rejections of a pass that another will repeat.
-pub struct Unheard;
+pub struct Discard;
 
 impl Pipeline {
     /// Ends the input of a run without windows, and gives its report.
-    pub fn into_report(self, rejections: &mut dyn Rejections) -> Result<Report> {
-        let mut outlet = LastReport::new(rejections);
-        self.finish(Ending::Input, &SystemClock, &mut outlet)?;
-        outlet.report.context("the pipeline gave no report")
+    pub fn into_report(
+        self,
+        clock: &dyn Clock,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<Report> {
+        let mut sink = LastReportSink::new(rejections);
+        self.finish(StopReason::Input, clock, &mut sink)?;
+        sink.report.context("the pipeline gave no report")
     }
 }
 
-impl<'a> LastReport<'a> {
+impl<'a> LastReportSink<'a> {
     /// An outlet that has no report yet.
-    pub fn new(rejections: &'a mut dyn Rejections) -> Self {
+    pub fn new(rejections: &'a mut dyn RejectionSink) -> Self {
         Self { report: None, rejections }
     }
 }
 
-impl Rejections for LastReport<'_> {
+impl RejectionSink for LastReportSink<'_> {
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
         self.rejections.reject(rejection)
     }
 }
 
-impl Outlet for LastReport<'_> {
+impl ReportSink for LastReportSink<'_> {
     fn publish(&mut self, report: Report, _: Duration) -> Result<()> {
         self.report = Some(report);
         Ok(())
@@ -47,7 +53,7 @@ impl Outlet for LastReport<'_> {
     fn preview(&mut self, _: Report) {}
 }
 
-impl Rejections for Unheard {
+impl RejectionSink for Discard {
     fn reject(&mut self, _: Rejection<'_>) -> Result<()> {
         Ok(())
     }

@@ -1,42 +1,46 @@
 use std::collections::BTreeMap;
 
-use super::admissions::Admissions;
-use super::intake::{Intake, Journal};
-use super::{Rejection, Rejections};
-use crate::decode::{Fault, Reason};
-use crate::sample::{Admission, Basket, Fate, Mark, Millis, PaneId, PartitionId, WindowId};
 use anyhow::Result;
+
+use super::ingestor::{IngestListener, Ingestor};
+use super::sinks::{Rejection, RejectionSink};
+use crate::model::{
+    Basket, PaneId, PartitionId, RecordError, RecordOutcome, RejectReason, WindowId,
+};
+use crate::sample::{Admission, BasketList};
+use crate::util::Millis;
+use crate::window::EventTimeProgress;
 
 /// What a worker's reservoirs admitted since its last update, and how far it has read.
 ///
 /// Applying one twice, or one that overlaps another, changes nothing: baskets merge by priority,
 /// and records are counted by offset.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Update {
+pub struct SampleUpdate {
     /// The worker's clock. The merger takes its time from these, so a replay decides the same.
     pub(crate) sent_at: Millis,
     /// How many partitions the source topic has.
     pub(crate) partition_count: PartitionId,
-    pub(crate) admissions: BTreeMap<PaneId, Admissions>,
-    pub(crate) partitions: BTreeMap<PartitionId, Progress>,
+    pub(crate) admissions: BTreeMap<PaneId, BasketList>,
+    pub(crate) partitions: BTreeMap<PartitionId, PartitionUpdate>,
 }
 
 /// One partition's part of an update.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Progress {
-    pub(crate) runs: Vec<Run>,
+pub struct PartitionUpdate {
+    pub(crate) runs: Vec<OffsetRun>,
     /// Given once all that was read before it has been sent, and only if something was.
-    pub(crate) mark: Option<Mark>,
+    pub(crate) mark: Option<EventTimeProgress>,
     pub(crate) caught_up: bool,
 }
 
 /// Consecutive offsets that met one fate in one pane.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Run {
+pub struct OffsetRun {
     pub(crate) first: u64,
     pub(crate) records: u64,
     pub(crate) pane: Option<PaneId>,
-    pub(crate) fate: Fate,
+    pub(crate) outcome: RecordOutcome,
 }
 
 /// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
@@ -61,72 +65,72 @@ impl MergeState {
     }
 
     /// Notes where a partition was when it was first heard of, unless reports have begun since.
-    fn note_first_sight(&mut self, partition: PartitionId, intake: &Intake) {
+    fn note_first_sight(&mut self, partition: PartitionId, ingestor: &Ingestor) {
         if let (Some(first), Some(time)) =
-            (&mut self.first_whole, intake.watermarks.progress(partition))
-            && intake.panes.first_open() <= *first
+            (&mut self.first_whole, ingestor.watermarks.progress(partition))
+            && ingestor.panes.first_open() <= *first
         {
-            *first = (*first).max(time.div_euclid(intake.windowing.slide()) + 1);
+            *first = (*first).max(time.div_euclid(ingestor.windowing.slide()) + 1);
         }
     }
 }
 
-impl Update {
+impl SampleUpdate {
     pub(super) fn apply(
         &self,
         state: &mut MergeState,
-        intake: &mut Intake,
-        journal: &mut impl Journal,
-        rejections: &mut dyn Rejections,
+        ingestor: &mut Ingestor,
+        listener: &mut impl IngestListener,
+        rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
         let now =
             *state.clock.insert(state.clock.map_or(self.sent_at, |clock| clock.max(self.sent_at)));
         for (&pane, admissions) in &self.admissions {
-            if intake.panes.is_sealed(pane) {
+            if ingestor.panes.is_sealed(pane) {
                 continue;
             }
-            let reservoir = &mut intake.panes.entry(pane).reservoir;
+            let reservoir = &mut ingestor.panes.entry(pane).reservoir;
             for (priority, basket) in admissions.iter() {
                 match reservoir.offer(priority, basket) {
                     Admission::Unchanged => {}
-                    Admission::Admitted => journal.admitted(pane, priority, basket),
+                    Admission::Admitted => listener.admitted(pane, priority, basket),
                     Admission::Overflowed => {
-                        journal.admitted(pane, priority, Basket::DROPPED);
+                        listener.admitted(pane, priority, Basket::DROPPED);
                         let place = &|| "across workers".to_owned();
-                        let fault = &Fault::crawler();
+                        let fault = &RecordError::key_with_too_many_items();
                         rejections.reject(Rejection { fault, records: 1, payload: None, place })?;
                     }
                 }
             }
         }
-        (0..self.partition_count).for_each(|partition| intake.watermarks.register(partition));
+        (0..self.partition_count).for_each(|partition| ingestor.watermarks.register(partition));
         for (&partition, progress) in &self.partitions {
-            let is_unseen = intake.watermarks.progress(partition).is_none();
+            let is_unseen = ingestor.watermarks.progress(partition).is_none();
             let until = state.counted_until.entry(partition).or_default();
             for run in &progress.runs {
-                run.count(partition, until, intake, rejections)?;
+                run.count(partition, until, ingestor, rejections)?;
             }
             match progress.mark {
-                Some(mark) => intake.watermarks.advance_to(partition, mark, now),
-                _ if progress.caught_up => intake.watermarks.caught_up(partition, now),
-                _ => intake.watermarks.expect(partition),
+                Some(mark) => ingestor.watermarks.advance_to(partition, mark, now),
+                _ if progress.caught_up => ingestor.watermarks.caught_up(partition, now),
+                _ => ingestor.watermarks.expect(partition),
             }
             if is_unseen {
-                state.note_first_sight(partition, intake);
+                state.note_first_sight(partition, ingestor);
             }
         }
         Ok(())
     }
 }
 
-impl Run {
+impl OffsetRun {
     /// Counts the records at or past `until`, and moves that on.
     fn count(
         &self,
         partition: PartitionId,
         until: &mut u64,
-        intake: &mut Intake,
-        rejections: &mut dyn Rejections,
+        ingestor: &mut Ingestor,
+        rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
         let end = self.first.saturating_add(self.records);
         let records = end.saturating_sub(self.first.max(*until));
@@ -134,27 +138,30 @@ impl Run {
             return Ok(());
         }
         *until = end;
-        let fault = match self.fate {
-            Fate::Drawn if self.pane.is_some_and(|pane| intake.panes.is_sealed(pane)) => {
-                Some(Fault::new(
-                    Reason::Late,
+        let fault = match self.outcome {
+            RecordOutcome::Accepted
+                if self.pane.is_some_and(|pane| ingestor.panes.is_sealed(pane)) =>
+            {
+                Some(RecordError::new(
+                    RejectReason::Late,
                     "its window had closed when its worker reported it; raise --lateness",
                 ))
             }
-            Fate::Rejected => {
-                Some(Fault::new(Reason::Upstream, "its worker rejected it, and logged why"))
-            }
+            RecordOutcome::Rejected => Some(RecordError::new(
+                RejectReason::Upstream,
+                "its worker rejected it, and logged why",
+            )),
             _ => None,
         };
-        intake.panes.count(
+        ingestor.panes.count(
             self.pane,
-            if fault.is_some() { Fate::Rejected } else { self.fate },
+            if fault.is_some() { RecordOutcome::Rejected } else { self.outcome },
             records,
         );
-        if self.fate != Fate::Missed {
-            intake.position += records;
-            intake.quality.read += records;
-            intake.quality.decoded += records;
+        if self.outcome != RecordOutcome::Missed {
+            ingestor.position += records;
+            ingestor.stats.read += records;
+            ingestor.stats.decoded += records;
         }
         let place = &|| format!("partition {partition}, offset {}", end - records);
         fault.map_or(Ok(()), |fault| {

@@ -1,19 +1,19 @@
 //! The loops that join a source, the pipeline and the sinks, and the process around them.
 
-mod courier;
-mod edge;
-mod passes;
+mod multipass;
+mod outbox;
 mod rank;
 mod resumed;
+mod runtime;
 mod worker;
 
 use std::time::Duration;
 
-pub use courier::Courier;
-pub use edge::{Edge, Stop};
-pub use passes::rank_in_passes;
+pub use multipass::rank_in_passes;
+pub use outbox::Outbox;
 pub use rank::rank;
-pub use resumed::Resumed;
+pub use resumed::ResumedState;
+pub use runtime::{Runtime, StopFlag};
 pub use worker::Worker;
 
 /// How often a loop lets time pass and brings the board up to date.

@@ -2,64 +2,70 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use super::{Courier, Edge, TICK};
-use crate::pipeline::{Ending, Mode, Pipeline, SystemClock};
-use crate::sink::Progress;
-use crate::source::{Event, Gap, Source};
+use super::TICK;
+use super::outbox::Outbox;
+use super::runtime::Runtime;
+use crate::model::RunMode;
+use crate::pipeline::{Pipeline, StopReason};
+use crate::source::{OffsetGap, Source, SourceEvent};
+use crate::system_clock::SystemClock;
+use crate::tui::ProgressDisplay;
 
 /// Ranks `source` until it ends or a stop is requested, and waits until all is delivered.
 pub fn rank(
     source: &mut dyn Source,
     pipeline: Pipeline,
-    mut courier: Courier,
-    edge: &Edge,
+    mut outbox: Outbox,
+    runtime: &Runtime,
 ) -> Result<()> {
-    edge.board.follow(source.vitals());
-    edge.board.edit().cap = pipeline.settings().guarantee.cap();
-    let ranked = read_all(source, pipeline, &mut courier, edge);
+    runtime.status.follow(source.health_probe());
+    runtime.status.edit().cap = pipeline.settings().guarantee.cap();
+    let ranked = read_all(source, pipeline, &mut outbox, runtime);
     // Reports made before a failure are still good.
-    let delivered = courier.finish();
+    let delivered = outbox.finish();
     ranked.and(delivered)
 }
 
 fn read_all(
     source: &mut dyn Source,
     mut pipeline: Pipeline,
-    courier: &mut Courier,
-    edge: &Edge,
+    outbox: &mut Outbox,
+    runtime: &Runtime,
 ) -> Result<()> {
     let clock = &SystemClock;
     let progress = match pipeline.settings().mode {
-        Mode::Top { .. } => Progress::start(edge.board.clone())?,
-        Mode::Watch { .. } => None,
+        RunMode::Top { .. } => ProgressDisplay::start(runtime.status.clone())?,
+        RunMode::Watch { .. } => None,
     };
     let mut next_tick = Instant::now();
     let ending = loop {
         if Instant::now() >= next_tick {
-            pipeline.tick(&source.standings(), clock, courier)?;
-            edge.board.note_reading(pipeline.quality());
-            courier.tick()?;
+            pipeline.tick(&source.partition_statuses(), clock, outbox)?;
+            runtime.status.note_reading(pipeline.stats());
+            outbox.tick()?;
             next_tick = Instant::now() + TICK;
         }
-        courier.save_if_due(&pipeline, source)?;
-        if edge.stop.is_requested() || pipeline.is_satisfied() {
-            break Ending::Interrupted;
+        outbox.save_if_due(&pipeline, source)?;
+        if runtime.stop.is_requested() || pipeline.is_satisfied() {
+            break StopReason::Interrupted;
         }
         match source.poll(&pipeline.running_ahead())? {
-            Event::Records(batch, decoder) => pipeline.ingest(batch, decoder, clock, courier)?,
-            Event::Updates(updates) => {
-                updates.iter().try_for_each(|update| pipeline.absorb(update, clock, courier))?
+            SourceEvent::Records(batch, decoder) => {
+                pipeline.ingest(batch, decoder, clock, outbox)?
             }
-            Event::Gap(Gap { partition, first, records }) => {
+            SourceEvent::Updates(updates) => {
+                updates.iter().try_for_each(|update| pipeline.absorb(update, clock, outbox))?
+            }
+            SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                 pipeline.miss(partition, first, records);
-                edge.board.edit().missed += records;
+                runtime.status.edit().missed += records;
             }
-            Event::Quiet => {}
-            Event::End => break Ending::Input,
+            SourceEvent::Quiet => {}
+            SourceEvent::End => break StopReason::Input,
         }
     };
     drop(progress);
-    edge.board.note_reading(pipeline.quality());
-    courier.stop_saving(&pipeline, source)?;
-    pipeline.finish(ending, clock, courier)
+    runtime.status.note_reading(pipeline.stats());
+    outbox.stop_saving(&pipeline, source)?;
+    pipeline.finish(ending, clock, outbox)
 }

@@ -3,13 +3,14 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use tracing::{info, warn};
 
-use super::Edge;
-use crate::kafka::Producer;
-use crate::pipeline::{Sampler, SystemClock};
-use crate::sample::PartitionId;
+use super::runtime::Runtime;
+use crate::checkpoint::{SampleMessage, SourcePosition, StoredSettings};
+use crate::kafka::{Producer, Rebalance};
+use crate::model::PartitionId;
+use crate::pipeline::WorkerPipeline;
 use crate::sink::RejectLog;
-use crate::source::{Event, Gap, Rebalance, Source, Start, TopicSource};
-use crate::store::{Position, SampleMessage, Terms};
+use crate::source::{OffsetGap, Source, SourceEvent, StartPosition, TopicSource};
+use crate::system_clock::SystemClock;
 
 /// How often a worker reports, even with nothing to say: its silence would hold windows open.
 const FLUSH_EVERY: Duration = Duration::from_millis(250);
@@ -19,13 +20,13 @@ pub struct Worker {
     /// Its name in messages.
     pub name: String,
     /// The settings that it samples by.
-    pub terms: Terms,
+    pub stored_settings: StoredSettings,
     /// Where to start in a partition that the group has no offset for.
-    pub start: Start,
+    pub start: StartPosition,
     /// The topic to sample.
     pub source: TopicSource,
     /// Its reservoirs.
-    pub sampler: Sampler,
+    pub sampler: WorkerPipeline,
     /// The sample topic.
     pub samples: Producer,
     /// Takes its bad records.
@@ -34,17 +35,17 @@ pub struct Worker {
 
 impl Worker {
     /// Works until a stop is requested, then hands its partitions back.
-    pub fn run(mut self, edge: &Edge) -> Result<()> {
-        edge.board.follow(self.source.vitals());
+    pub fn run(mut self, runtime: &Runtime) -> Result<()> {
+        runtime.status.follow(self.source.health_probe());
         self.source.reader.join()?;
         let (mut flushed_at, mut committed) = (Instant::now(), None);
         let mut offered = None;
-        while !edge.stop.is_requested() {
+        while !runtime.stop.is_requested() {
             let rebalance = self.source.reader.take_rebalance();
             if rebalance.is_some() || self.sampler.is_full() || flushed_at.elapsed() >= FLUSH_EVERY
             {
                 self.flush(&mut committed)?;
-                edge.board.note_reading(self.sampler.quality());
+                runtime.status.note_reading(self.sampler.stats());
                 flushed_at = Instant::now();
             }
             match rebalance {
@@ -57,14 +58,14 @@ impl Worker {
             }
             offered = offered.filter(|partitions| !self.accept(partitions));
             match self.source.poll(&self.sampler.running_ahead())? {
-                Event::Records(batch, decoder) => {
+                SourceEvent::Records(batch, decoder) => {
                     self.sampler.ingest(batch, decoder, &SystemClock, &mut self.rejections)?
                 }
-                Event::Gap(Gap { partition, first, records }) => {
+                SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                     self.sampler.miss(partition, first, records);
-                    edge.board.edit().missed += records;
+                    runtime.status.edit().missed += records;
                 }
-                Event::Updates(_) | Event::Quiet | Event::End => {}
+                SourceEvent::Updates(_) | SourceEvent::Quiet | SourceEvent::End => {}
             }
         }
         self.flush(&mut committed)?;
@@ -89,16 +90,21 @@ impl Worker {
     }
 
     /// Sends what was sampled, and commits offsets only once that is delivered.
-    fn flush(&mut self, committed: &mut Option<Position>) -> Result<()> {
-        let standings = self.source.standings();
-        if standings.is_empty() {
+    fn flush(&mut self, committed: &mut Option<SourcePosition>) -> Result<()> {
+        let partition_statuses = self.source.partition_statuses();
+        if partition_statuses.is_empty() {
             return Ok(());
         }
-        for update in
-            self.sampler.flush(&standings, self.source.reader.partition_count(), &SystemClock)?
-        {
-            let message =
-                SampleMessage { worker: self.name.clone(), terms: self.terms.clone(), update };
+        for update in self.sampler.flush(
+            &partition_statuses,
+            self.source.reader.partition_count(),
+            &SystemClock,
+        )? {
+            let message = SampleMessage {
+                worker: self.name.clone(),
+                stored_settings: self.stored_settings.clone(),
+                update,
+            };
             // One partition puts all workers' updates in one order, so every merge of it is the same.
             self.samples.send_to_first_partition(&message.into_bytes())?;
         }

@@ -4,18 +4,11 @@
 //! bottom-k sketch. The sample is uniform whatever the order of the input, and the lowest of a
 //! union are among the lowest of its parts, so samples merge, and merging twice is harmless.
 
-mod band;
-mod basket;
-mod draw;
-mod pack;
-mod panes;
+mod basket_list;
+mod priority;
+mod range_filter;
 mod reservoir;
-mod watermarks;
-mod windowing;
 
-pub use basket::{Basket, BasketBuf, END_OF_ITEM};
-pub use draw::{Draw, KeyDigest, Priority};
-pub use panes::{Fate, Pane, Panes, Totals};
-pub use reservoir::{Admission, Limits, Reservoir};
-pub use watermarks::{Mark, PartitionId, Watermarks};
-pub use windowing::{Axis, MAX_PANES, Millis, PaneId, WindowId, Windowing};
+pub use basket_list::BasketList;
+pub use priority::{Priority, PriorityHasher};
+pub use reservoir::{Admission, Reservoir, ReservoirLimits};

@@ -2,19 +2,29 @@ use std::ops::{Range, RangeInclusive};
 
 use foldhash::HashMap;
 
-use super::band::indices_within;
-use super::{Basket, END_OF_ITEM, Priority};
-use crate::cpu::Isa;
+use super::priority::Priority;
+use super::range_filter::indices_within;
+use crate::model::{Basket, END_OF_ITEM, Settings};
+use crate::util::Isa;
 
 /// What bounds a reservoir.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limits {
+pub struct ReservoirLimits {
     /// How many of the lowest priorities are always kept.
     pub capacity: usize,
     /// The most distinct items in one transaction.
     pub max_items: usize,
     /// Whether a priority may come again, with more items for its basket.
     pub keyed: bool,
+}
+
+impl ReservoirLimits {
+    /// The limits of each pane. A pane keeps one key more than a sample, which tells a sample that
+    /// is just full from one that has overflowed.
+    pub fn of(settings: &Settings) -> Self {
+        let capacity = settings.most_keys().saturating_add(1);
+        Self { capacity, max_items: settings.max_items, keyed: settings.grouped }
+    }
 }
 
 /// What became of an offer.
@@ -34,7 +44,7 @@ pub enum Admission {
 /// surplus is shed a quarter at a time, which costs far less than a heap's work on each offer.
 #[derive(Clone, Debug)]
 pub struct Reservoir {
-    limits: Limits,
+    limits: ReservoirLimits,
     threshold: Priority,
     priorities: Vec<Priority>,
     /// Where each priority's basket lies in `arena`. An empty range marks a dropped key.
@@ -48,12 +58,12 @@ pub struct Reservoir {
 
 impl Reservoir {
     /// An empty reservoir, which takes no memory until it fills.
-    pub fn new(limits: Limits) -> Self {
+    pub fn new(limits: ReservoirLimits) -> Self {
         Self::resume(limits, Priority::MAX)
     }
 
     /// An empty reservoir that has already ruled out everything above `threshold`.
-    pub fn resume(limits: Limits, threshold: Priority) -> Self {
+    pub fn resume(limits: ReservoirLimits, threshold: Priority) -> Self {
         Self {
             limits,
             threshold,
@@ -234,7 +244,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::sample::BasketBuf;
+    use crate::model::BasketBuf;
     use crate::testing::seeded;
 
     proptest! {
@@ -245,7 +255,7 @@ mod tests {
             capacity in 1..12_usize,
             events in prop::collection::vec((0..40_u64, "[a-f]"), 0..300),
         ) {
-            let mut reservoir = Reservoir::new(Limits { capacity, max_items: 4, keyed: true });
+            let mut reservoir = Reservoir::new(ReservoirLimits { capacity, max_items: 4, keyed: true });
             let mut truth = BTreeMap::<u64, BTreeSet<&[u8]>>::new();
             for (key, item) in &events {
                 reservoir.offer(*key, BasketBuf::from_iter([item]).basket());

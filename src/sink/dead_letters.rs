@@ -6,8 +6,8 @@ use anyhow::{Context, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
 
-use crate::decode::MAX_RECORD_BYTES;
 use crate::kafka::Producer;
+use crate::model::MAX_RECORD_BYTES;
 use crate::pipeline::Rejection;
 
 /// With Base64's third on top, this much of a record fits under Kafka's default limit of 1 MB.
@@ -22,7 +22,7 @@ pub enum DeadLetters {
 }
 
 #[derive(Serialize)]
-struct Letter<'a> {
+struct DeadLetter<'a> {
     position: String,
     reason: &'static str,
     detail: String,
@@ -50,7 +50,7 @@ impl DeadLetters {
         let text = kept
             .and_then(|kept| str::from_utf8(kept).ok())
             .filter(|text| text.len() * 6 <= limit || limit == MAX_RECORD_BYTES);
-        let letter = serde_json::to_vec(&Letter {
+        let letter = serde_json::to_vec(&DeadLetter {
             position: (rejection.place)(),
             reason: rejection.fault.reason().name(),
             detail: rejection.fault.to_string(),

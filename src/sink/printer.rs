@@ -2,13 +2,14 @@ use std::io;
 
 use anyhow::{Context, Result};
 
-use super::{console, table};
-use crate::report::{Report, Window};
-use crate::text::label_quoting;
+use super::table;
+use crate::model::{Report, Window};
+use crate::tui::console;
+use crate::util::label_quoting;
 
 /// How reports are written to standard output.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Output {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OutputFormat {
     /// For people
     Table,
     /// One report a line
@@ -35,7 +36,7 @@ impl ClosedPipe {
 /// Writes reports to standard output.
 #[derive(Debug)]
 pub struct Printer {
-    output: Output,
+    output: OutputFormat,
     is_first: bool,
 }
 
@@ -58,7 +59,7 @@ const CSV_HEADER: [&str; 14] = [
 
 impl Printer {
     /// A printer that has printed nothing yet.
-    pub fn new(output: Output) -> Self {
+    pub fn new(output: OutputFormat) -> Self {
         Self { output, is_first: true }
     }
 
@@ -66,12 +67,12 @@ impl Printer {
     pub fn print(&mut self, report: &Report) -> Result<()> {
         let is_first = std::mem::take(&mut self.is_first);
         let text = match self.output {
-            Output::Json => (report.to_json() + "\n").into_bytes(),
-            Output::Table => {
+            OutputFormat::Json => (report.to_json() + "\n").into_bytes(),
+            OutputFormat::Table => {
                 format!("{}{}", if is_first { "" } else { "\n" }, table::render(report))
                     .into_bytes()
             }
-            Output::Csv => csv_rows(report, is_first)?,
+            OutputFormat::Csv => csv_rows(report, is_first)?,
         };
         ClosedPipe::check(console::print(text))
     }

@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow};
 use tracing::{info, warn};
 
-use super::alert::Alert;
-use super::{Board, Printer};
+use super::printer::Printer;
+use crate::checkpoint::{Checkpoint, StateFolder};
 use crate::kafka::Producer;
-use crate::pipeline::{Clock, SystemClock};
-use crate::report::Report;
-use crate::store::{Checkpoint, StateFolder};
+use crate::model::{Alert, Report};
+use crate::pipeline::Clock;
+use crate::status::SharedStatus;
+use crate::system_clock::SystemClock;
 
 /// How many reports may wait for a slow sink before the pipeline must wait too.
 const QUEUED_REPORTS: usize = 64;
@@ -21,7 +22,7 @@ const KEY: &[u8] = b"topsets";
 /// Everywhere that a run writes.
 pub struct Sinks {
     /// Metrics and live views.
-    pub board: Board,
+    pub status: SharedStatus,
     /// Standard output.
     pub printer: Option<Printer>,
     /// The topic of `--publish`.
@@ -37,13 +38,13 @@ pub struct Sinks {
 /// Each report is delivered before the next job starts. So once a checkpoint is on disk, every
 /// report from before it is either delivered or in its outbox.
 pub struct Publisher {
-    jobs: SyncSender<Job>,
+    jobs: SyncSender<PublisherJob>,
     thread: Option<JoinHandle<Result<()>>>,
     /// Cloned into each checkpoint job, so its count tells whether one is unwritten.
     checkpoint_token: Arc<()>,
 }
 
-enum Job {
+enum PublisherJob {
     Report(Arc<Report>, Duration),
     Checkpoint(Box<Checkpoint>, Arc<()>),
     Finish,
@@ -57,11 +58,11 @@ impl Publisher {
             let mut last_checkpoint = Ok(());
             for job in queue {
                 match job {
-                    Job::Report(report, due) => sinks.deliver(&report, due)?,
-                    Job::Checkpoint(checkpoint, _token) => {
+                    PublisherJob::Report(report, due) => sinks.deliver(&report, due)?,
+                    PublisherJob::Checkpoint(checkpoint, _token) => {
                         last_checkpoint = sinks.save(*checkpoint, last_checkpoint.is_ok())
                     }
-                    Job::Finish => break,
+                    PublisherJob::Finish => break,
                 }
             }
             last_checkpoint
@@ -71,12 +72,15 @@ impl Publisher {
 
     /// Queues a report whose evaluation began at `due`, waiting if the queue is full.
     pub fn publish(&mut self, report: Arc<Report>, due: Duration) -> Result<()> {
-        self.queue(Job::Report(report, due))
+        self.queue(PublisherJob::Report(report, due))
     }
 
     /// Queues a checkpoint.
     pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        self.queue(Job::Checkpoint(Box::new(checkpoint), Arc::clone(&self.checkpoint_token)))
+        self.queue(PublisherJob::Checkpoint(
+            Box::new(checkpoint),
+            Arc::clone(&self.checkpoint_token),
+        ))
     }
 
     /// Whether a checkpoint is still to be written.
@@ -91,11 +95,11 @@ impl Publisher {
 
     /// Waits until everything queued is written. Fails if a sink did, or the last checkpoint.
     pub fn finish(mut self) -> Result<()> {
-        self.queue(Job::Finish)?;
+        self.queue(PublisherJob::Finish)?;
         self.join()
     }
 
-    fn queue(&mut self, job: Job) -> Result<()> {
+    fn queue(&mut self, job: PublisherJob) -> Result<()> {
         self.jobs.send(job).or_else(|_| self.join())
     }
 
@@ -107,7 +111,7 @@ impl Publisher {
 
 impl Sinks {
     fn deliver(&mut self, report: &Arc<Report>, due: Duration) -> Result<()> {
-        self.board.post(report, SystemClock.now());
+        self.status.post(report, SystemClock.now());
         if let Some(printer) = &mut self.printer {
             printer.print(report)?;
         }
@@ -119,7 +123,7 @@ impl Sinks {
                 .try_for_each(|alert| topic.send(KEY, &serde_json::to_vec(&alert)?))?;
         }
         self.reports.iter().chain(&self.alerts).try_for_each(Producer::flush)?;
-        self.board.edit().report_latency.record(SystemClock.now().saturating_sub(due));
+        self.status.edit().report_latency.record(SystemClock.now().saturating_sub(due));
         Ok(())
     }
 
@@ -129,8 +133,8 @@ impl Sinks {
         let started = Instant::now();
         let saved = state.save(checkpoint);
         match &saved {
-            Ok(()) => self.board.edit().checkpoint_latency.record(started.elapsed()),
-            Err(_) => self.board.edit().checkpoint_failures += 1,
+            Ok(()) => self.status.edit().checkpoint_latency.record(started.elapsed()),
+            Err(_) => self.status.edit().checkpoint_failures += 1,
         }
         match (&saved, was_saving) {
             (Err(error), true) => {

@@ -3,10 +3,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use tracing::warn;
 
-use super::{Board, DeadLetters};
-use crate::decode::Reason;
-use crate::pipeline::{Rejection, Rejections};
-use crate::text::{counted, thousands};
+use super::dead_letters::DeadLetters;
+use crate::model::RejectReason;
+use crate::pipeline::{Rejection, RejectionSink};
+use crate::status::SharedStatus;
+use crate::util::{counted, thousands};
 
 /// How many rejections of each kind are logged before the log is rationed.
 const LOGGED_FREELY: u64 = 3;
@@ -14,14 +15,14 @@ const RATION: Duration = Duration::from_secs(60);
 
 /// The one place where rejections are counted, logged and kept.
 pub struct RejectLog {
-    board: Board,
+    status: SharedStatus,
     dead_letters: Option<DeadLetters>,
     is_strict: bool,
-    kinds: [Kind; Reason::ALL.len()],
+    kinds: [ReasonCounts; RejectReason::ALL.len()],
 }
 
 #[derive(Clone, Copy)]
-struct Kind {
+struct ReasonCounts {
     records: u64,
     logged: u64,
     logged_at: Instant,
@@ -29,20 +30,21 @@ struct Kind {
 
 impl RejectLog {
     /// A log that, if `is_strict`, fails the run at the first rejection.
-    pub fn new(board: Board, dead_letters: Option<DeadLetters>, is_strict: bool) -> Self {
-        let kinds = [Kind { records: 0, logged: 0, logged_at: Instant::now() }; Reason::ALL.len()];
-        Self { board, dead_letters, is_strict, kinds }
+    pub fn new(status: SharedStatus, dead_letters: Option<DeadLetters>, is_strict: bool) -> Self {
+        let kinds = [ReasonCounts { records: 0, logged: 0, logged_at: Instant::now() };
+            RejectReason::ALL.len()];
+        Self { status, dead_letters, is_strict, kinds }
     }
 
     /// Brings the metrics and the dead letters up to date.
     pub fn flush(&mut self) -> Result<()> {
-        self.board.edit().rejected = self.kinds.map(|kind| kind.records);
+        self.status.edit().rejected = self.kinds.map(|kind| kind.records);
         self.dead_letters.as_mut().map_or(Ok(()), DeadLetters::flush)
     }
 
     /// Flushes, and warns of the totals.
     pub fn finish(mut self) -> Result<()> {
-        let kinds = Reason::ALL.iter().zip(self.kinds).filter(|(_, kind)| kind.records > 0);
+        let kinds = RejectReason::ALL.iter().zip(self.kinds).filter(|(_, kind)| kind.records > 0);
         let totals: Vec<_> = kinds
             .map(|(reason, kind)| format!("{} {}", thousands(kind.records), reason.name()))
             .collect();
@@ -56,7 +58,7 @@ impl RejectLog {
     }
 }
 
-impl Rejections for RejectLog {
+impl RejectionSink for RejectLog {
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
         if let Some(dead_letters) = &mut self.dead_letters {
             dead_letters.keep(&rejection)?;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use tracing::info;
 
-use crate::decode::{Catalog, Decoder, Delimiter, DelimiterEvidence, Layout};
-use crate::pipeline::Batch;
+use crate::decode::{Decoder, Delimiter, DelimiterEvidence, Layout, SchemaCatalog};
+use crate::model::Batch;
 
 /// The decoder of an input, and the check on its delimiter for as long as that is open.
 pub struct CheckedDecoder {
@@ -14,13 +14,13 @@ pub struct CheckedDecoder {
     evidence: Option<DelimiterEvidence>,
     decoder: Decoder,
     /// The schemas of the batch at hand, kept while the decoder may still be replaced.
-    schemas: Catalog,
+    schemas: SchemaCatalog,
 }
 
 impl CheckedDecoder {
     pub fn new(layout: Arc<Layout>) -> Self {
         let (evidence, decoder) = (layout.delimiter_evidence.clone(), layout.decoder());
-        Self { layout, evidence, decoder, schemas: Catalog::new() }
+        Self { layout, evidence, decoder, schemas: SchemaCatalog::new() }
     }
 
     /// Whether batches still have to go through [`CheckedDecoder::check`].
@@ -29,7 +29,7 @@ impl CheckedDecoder {
     }
 
     /// Takes the schemas of the next batch.
-    pub fn set_schemas(&mut self, schemas: Catalog) {
+    pub fn set_schemas(&mut self, schemas: SchemaCatalog) {
         if self.is_checking() {
             self.schemas.clone_from(&schemas);
         }

@@ -11,40 +11,42 @@ use std::sync::Arc;
 use anyhow::Result;
 use serde::Serialize;
 
-#[cfg(any(test, feature = "internals"))]
-pub use bytes::replay;
-pub use bytes::{ByteSource, Input, SharedLayouts};
-pub use samples::{SampleSource, latest_sample};
-pub use topic::{Fetched, Rebalance, Start, TopicReader, TopicSource};
-
+use crate::checkpoint::SourcePosition;
 use crate::decode::Decoder;
-use crate::pipeline::{Batch, Standing, Update};
-use crate::sample::PartitionId;
-use crate::store::Position;
+use crate::model::{Batch, PartitionId, PartitionStatus};
+use crate::pipeline::SampleUpdate;
+
+pub use bytes::{ByteSource, Input, SharedLayouts};
+pub use registry::RegistryAccess;
+pub use samples::{SampleSource, latest_sample};
+pub use topic::{Fetched, StartPosition, TopicReader, TopicSource};
+
+#[cfg(feature = "internals")]
+pub use bytes::in_memory;
 
 /// Something that the pipeline reads.
 pub trait Source {
     /// The next thing to happen, waiting a few milliseconds at most. `held` partitions are left unread.
-    fn poll(&mut self, held: &[PartitionId]) -> Result<Event<'_>>;
+    fn poll(&mut self, held: &[PartitionId]) -> Result<SourceEvent<'_>>;
 
     /// What is known about each partition's records still to come.
-    fn standings(&self) -> Vec<(PartitionId, Standing)>;
+    fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)>;
 
     /// Where to go on from, once all that `poll` has given is dealt with.
-    fn position(&self) -> Position;
+    fn position(&self) -> SourcePosition;
 
     /// A view of the source's health that stays live while the pipeline is blocked.
-    fn vitals(&self) -> Vitals;
+    fn health_probe(&self) -> HealthProbe;
 }
 
 /// What a poll gave.
-pub enum Event<'a> {
+pub enum SourceEvent<'a> {
     /// Records, and how to read them.
     Records(&'a dyn Batch, &'a mut Decoder),
     /// What workers have sampled.
-    Updates(Vec<Update>),
+    Updates(Vec<SampleUpdate>),
     /// Retention removed offsets before they were read.
-    Gap(Gap),
+    Gap(OffsetGap),
     /// Nothing for now.
     Quiet,
     /// Nothing ever again.
@@ -53,7 +55,7 @@ pub enum Event<'a> {
 
 /// Offsets that retention removed before they were read.
 #[derive(Clone, Copy, Debug)]
-pub struct Gap {
+pub struct OffsetGap {
     /// Their partition.
     pub partition: PartitionId,
     /// The first of them.
@@ -63,11 +65,11 @@ pub struct Gap {
 }
 
 /// Reads a source's health from any thread.
-pub type Vitals = Arc<dyn Fn() -> Health + Send + Sync>;
+pub type HealthProbe = Arc<dyn Fn() -> SourceHealth + Send + Sync>;
 
 /// How a source is doing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-pub struct Health {
+pub struct SourceHealth {
     /// Why it cannot be read right now, if it cannot.
     pub trouble: Option<String>,
     /// How many Kafka offsets are still unread, as of the last answer from the brokers.

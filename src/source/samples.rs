@@ -2,36 +2,35 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 
-use super::topic::{Fetched, Start, TopicReader};
-use super::{Event, Source, Vitals};
-use crate::pipeline::Standing;
-use crate::sample::PartitionId;
-use crate::store::{Position, SampleMessage, Terms};
-use crate::text::{counted, printable};
+use super::topic::{Fetched, StartPosition, TopicReader};
+use super::{HealthProbe, Source, SourceEvent};
+use crate::checkpoint::{SampleMessage, SourcePosition, StoredSettings};
+use crate::model::{PartitionId, PartitionStatus};
+use crate::util::{counted, printable};
 
 /// The updates that workers send to a sample topic.
 pub struct SampleSource {
     reader: TopicReader,
     /// What every worker must have sampled by, and who set that.
-    terms: Terms,
+    stored_settings: StoredSettings,
     origin: String,
 }
 
 impl SampleSource {
-    /// Reads updates made under `terms`, which `origin` names the owner of.
-    pub fn new(reader: TopicReader, terms: Terms, origin: String) -> Self {
-        Self { reader, terms, origin }
+    /// Reads updates made under `stored_settings`, which `origin` names the owner of.
+    pub fn new(reader: TopicReader, stored_settings: StoredSettings, origin: String) -> Self {
+        Self { reader, stored_settings, origin }
     }
 }
 
 impl Source for SampleSource {
-    fn poll(&mut self, _held: &[PartitionId]) -> Result<Event<'_>> {
+    fn poll(&mut self, _held: &[PartitionId]) -> Result<SourceEvent<'_>> {
         Ok(match self.reader.fetch(&[])? {
             Fetched::Messages => {
                 let mut updates = Vec::new();
-                for SampleMessage { worker, terms, update } in read_batch(&self.reader)? {
-                    if let Some(difference) = terms.difference(
-                        &self.terms,
+                for SampleMessage { worker, stored_settings, update } in read_batch(&self.reader)? {
+                    if let Some(difference) = stored_settings.difference(
+                        &self.stored_settings,
                         &format!("worker `{}`", printable(&worker)),
                         &self.origin,
                     ) {
@@ -43,7 +42,7 @@ impl Source for SampleSource {
                     }
                     updates.push(update);
                 }
-                Event::Updates(updates)
+                SourceEvent::Updates(updates)
             }
             Fetched::Gap(gap) => bail!(
                 "retention removed {} from {} before they were merged, so no sample would be uniform; raise the \
@@ -51,29 +50,31 @@ impl Source for SampleSource {
                 counted(gap.records, "message"),
                 self.reader.address()
             ),
-            Fetched::Nothing => Event::Quiet,
-            Fetched::End => Event::End,
+            Fetched::Nothing => SourceEvent::Quiet,
+            Fetched::End => SourceEvent::End,
         })
     }
 
     /// The partitions that hold windows open are the workers', and their updates speak for them.
-    fn standings(&self) -> Vec<(PartitionId, Standing)> {
+    fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
         Vec::new()
     }
 
-    fn position(&self) -> Position {
-        Position::Offsets(self.reader.offsets())
+    fn position(&self) -> SourcePosition {
+        SourcePosition::Offsets(self.reader.offsets())
     }
 
-    fn vitals(&self) -> Vitals {
-        self.reader.vitals()
+    fn health_probe(&self) -> HealthProbe {
+        self.reader.health_probe()
     }
 }
 
 /// The newest message of a sample topic, if it has any. It leaves `reader` unassigned.
 pub fn latest_sample(reader: &mut TopicReader) -> Result<Option<SampleMessage>> {
-    let (oldest, end) =
-        (reader.look_up(vec![0], Start::Earliest)?, reader.look_up(vec![0], Start::Latest)?);
+    let (oldest, end) = (
+        reader.look_up(vec![0], StartPosition::Earliest)?,
+        reader.look_up(vec![0], StartPosition::Latest)?,
+    );
     let mut newest = None;
     if oldest != end {
         reader.assign(&end.into_iter().map(|(id, end)| (id, end - 1)).collect())?;

@@ -5,16 +5,19 @@ use std::path::Path;
 use anyhow::Result;
 use clap::Args;
 
-use super::{Origin, address};
-use crate::cli::{require, values};
-use crate::kafka::{Address, Producer, Properties};
-use crate::pipeline::Settings;
-use crate::sink::{Board, DeadLetters, RejectLog};
+use super::input::SourceSpec;
+use super::kafka::address;
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::kafka::{KafkaProperties, Producer, TopicAddress};
+use crate::model::{Settings, defaults};
+use crate::sink::{DeadLetters, RejectLog};
 use crate::source::Input;
+use crate::status::SharedStatus;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Bad records")]
-pub struct BadRecords {
+pub struct BadRecordArgs {
     /// Fail at the first bad record; implies --check-all
     #[arg(long)]
     strict: bool,
@@ -28,11 +31,11 @@ pub struct BadRecords {
     dead_letter: Option<String>,
 
     /// Fail if more than this share of the decoded records is rejected
-    #[arg(long, default_value = "0.5", value_name = "SHARE", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
+    #[arg(long, default_value_t = defaults::MAX_REJECTED, value_name = "SHARE", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
     max_rejected: f64,
 }
 
-impl BadRecords {
+impl BadRecordArgs {
     pub fn apply_to(&self, settings: Settings) -> Settings {
         Settings {
             check_all: self.strict || self.check_all,
@@ -42,14 +45,14 @@ impl BadRecords {
     }
 
     /// Fails if the dead letters would go into what is being read.
-    pub fn check(&self, origin: &Origin) -> Result<()> {
+    pub fn check(&self, origin: &SourceSpec) -> Result<()> {
         let Some(destination) = &self.dead_letter else { return Ok(()) };
         let identity = |path: &Path| {
             path.metadata().ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()))
         };
         let feeds_back = match origin {
-            Origin::Topic(read) => destination.parse().as_ref() == Ok(read),
-            Origin::Bytes(inputs) => identity(Path::new(destination)).is_some_and(|written| {
+            SourceSpec::Topic(read) => destination.parse().as_ref() == Ok(read),
+            SourceSpec::Bytes(inputs) => identity(Path::new(destination)).is_some_and(|written| {
                 inputs.iter().any(|input| match input {
                     Input::Stdin => identity(Path::new("/dev/stdin")) == Some(written),
                     Input::Path(path) => identity(path) == Some(written),
@@ -60,16 +63,16 @@ impl BadRecords {
         Ok(())
     }
 
-    pub fn open(&self, board: &Board, properties: &Properties) -> Result<RejectLog> {
+    pub fn open(&self, status: &SharedStatus, properties: &KafkaProperties) -> Result<RejectLog> {
         let open = |destination: &str| {
-            if !Address::is_meant_by(destination) {
+            if !TopicAddress::is_meant_by(destination) {
                 return DeadLetters::append_to(Path::new(destination));
             }
             let topic = Producer::connect(&address("--dead-letter", destination)?, properties)?;
-            Ok(DeadLetters::Topic(topic.reporting_stalls(board.stall_listener("dead letters"))))
+            Ok(DeadLetters::Topic(topic.reporting_stalls(status.stall_listener("dead letters"))))
         };
         Ok(RejectLog::new(
-            board.clone(),
+            status.clone(),
             self.dead_letter.as_deref().map(open).transpose()?,
             self.strict,
         ))

@@ -6,29 +6,29 @@ use clap::Args;
 use clap::builder::BoolishValueParser;
 use encoding_rs::Encoding;
 
-use super::address;
-use super::schemas::Encoded;
-use crate::cli::{require, values};
-use crate::count::Candidates;
-use crate::decode::{DateOrder, Delimiter, Field, Filter, Format, Options, normalise};
-use crate::kafka::Address;
-use crate::pipeline::Settings;
-use crate::source::Input;
-use crate::store::Terms;
+use super::kafka::address;
+use super::schemas::SchemaArgs;
+use crate::checkpoint::StoredSettings;
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::decode::{DateOrder, Delimiter, Field, Filter, InputFormat, InputOptions, normalise};
+use crate::kafka::TopicAddress;
+use crate::model::{Candidates, Settings};
+use crate::source::{Input, TopicReader, TopicSource};
 
 /// What the SOURCE operands name.
 #[derive(Debug)]
-pub enum Origin {
+pub enum SourceSpec {
     Bytes(Vec<Input>),
-    Topic(Address),
+    Topic(TopicAddress),
 }
 
-impl Origin {
+impl SourceSpec {
     pub fn parse(sources: &[OsString]) -> Result<Self> {
         if let Some(text) = sources
             .iter()
             .filter_map(|source| source.to_str())
-            .find(|text| Address::is_meant_by(text))
+            .find(|text| TopicAddress::is_meant_by(text))
         {
             require!(sources.len() == 1, "a Kafka topic must be the only SOURCE");
             return Ok(Self::Topic(address("SOURCE", text)?));
@@ -69,7 +69,7 @@ impl Origin {
 #[command(
     next_help_heading = "Fields (a name, a column number from 1, a path such as events[].aid, or @key)"
 )]
-pub struct Fields {
+pub struct FieldArgs {
     /// Where the items are; columns may be a range such as 2- [default: the whole record]
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     items: Vec<Field>,
@@ -91,9 +91,9 @@ pub struct Fields {
     exclude: Vec<String>,
 }
 
-impl Fields {
-    pub fn add_terms(&self, terms: Terms) -> Terms {
-        terms
+impl FieldArgs {
+    pub fn add_stored_settings(&self, stored_settings: StoredSettings) -> StoredSettings {
+        stored_settings
             .with("items", &self.items)
             .with("group-by", &self.group_by)
             .with("time", &self.time)
@@ -109,10 +109,10 @@ impl Fields {
 /// How records are written, where detection needs overruling.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Input format (detected unless given)")]
-pub struct Layout {
+pub struct FormatArgs {
     /// The format of a record
     #[arg(long, value_enum)]
-    format: Option<Format>,
+    format: Option<InputFormat>,
 
     /// What divides cells: space, comma, semicolon, tab, bar, or a character
     #[arg(long)]
@@ -143,24 +143,24 @@ pub struct Layout {
     threads: Option<usize>,
 
     #[command(flatten)]
-    encoded: Encoded,
+    encoded: SchemaArgs,
 }
 
-impl Layout {
+impl FormatArgs {
     pub fn options(
         &self,
-        fields: &Fields,
+        fields: &FieldArgs,
         settings: &Settings,
-        origin: &Origin,
-    ) -> Result<Options> {
+        origin: &SourceSpec,
+    ) -> Result<InputOptions> {
         let is_utf8 = self.encoding.is_none_or(|encoding| encoding == encoding_rs::UTF_8);
         require!(
             !origin.is_kafka()
                 || (is_utf8 && self.header != Some(true) && self.skip_rows.is_none()),
             "--encoding, --header and --skip-rows are for files and pipes; Kafka messages are read one by one, as UTF-8"
         );
-        Ok(Options {
-            format: self.format.filter(|&format| format != Format::Auto),
+        Ok(InputOptions {
+            format: self.format.filter(|&format| format != InputFormat::Auto),
             delimiter: self.delimiter,
             header: self.header,
             skip_rows: self.skip_rows,
@@ -176,6 +176,11 @@ impl Layout {
             max_items: settings.max_items,
             needs_several_items: matches!(&settings.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
         })
+    }
+
+    /// A source that reads the messages of `reader` as `options` say.
+    pub fn topic_source(&self, reader: TopicReader, options: InputOptions) -> Result<TopicSource> {
+        Ok(TopicSource::new(reader, options, self.encoded.registry()?.as_ref()))
     }
 
     pub fn threads(&self) -> usize {

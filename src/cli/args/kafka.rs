@@ -3,13 +3,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
-use crate::cli::{Usage, require, values};
-use crate::kafka::{Address, Properties};
+use crate::cli::usage::{UsageError, require};
+use crate::cli::values;
+use crate::kafka::{KafkaProperties, TopicAddress};
 
 /// Kafka addresses and properties are checked here and not by clap, whose errors quote the value.
 #[derive(Args)]
 #[command(next_help_heading = "Kafka")]
-pub struct Kafka {
+pub struct KafkaArgs {
     /// Set a librdkafka property, as in kcat; may be repeated
     #[arg(short = 'X', long, value_name = "KEY=VALUE")]
     kafka_property: Vec<String>,
@@ -19,13 +20,14 @@ pub struct Kafka {
     kafka_config: Option<PathBuf>,
 }
 
-impl Kafka {
-    pub fn properties(&self) -> Result<Properties> {
-        let mut properties = Properties::default();
+impl KafkaArgs {
+    pub fn properties(&self) -> Result<KafkaProperties> {
+        let mut properties = KafkaProperties::default();
         if let Some(path) = &self.kafka_config {
             let shown = path.display();
-            let text = values::read_text(path)
-                .map_err(|error| Usage(format!("cannot read --kafka-config {shown}: {error}")))?;
+            let text = values::read_text(path).map_err(|error| {
+                UsageError(format!("cannot read --kafka-config {shown}: {error}"))
+            })?;
             for (number, line) in (1..).zip(text.lines().map(str::trim)) {
                 require!(
                     line.is_empty() || line.starts_with('#') || properties.assign(line),
@@ -39,18 +41,18 @@ impl Kafka {
                 "give -X as KEY=VALUE, such as -X security.protocol=ssl"
             );
         }
-        properties.check().map_err(|error| Usage(error.to_string()))?;
+        properties.check().map_err(|error| UsageError(error.to_string()))?;
         Ok(properties)
     }
 }
 
-impl std::fmt::Debug for Kafka {
+impl std::fmt::Debug for KafkaArgs {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Kafka").finish_non_exhaustive()
     }
 }
 
 /// The address given for `flag`.
-pub fn address(flag: &str, text: &str) -> Result<Address> {
-    Ok(text.parse().map_err(|error| Usage(format!("{flag}: {error}")))?)
+pub fn address(flag: &str, text: &str) -> Result<TopicAddress> {
+    Ok(text.parse().map_err(|error| UsageError(format!("{flag}: {error}")))?)
 }

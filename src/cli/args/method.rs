@@ -1,19 +1,18 @@
 use anyhow::Result;
 use clap::Args;
 
-use super::{Origin, Question};
-use crate::bound::Sizes;
-use crate::cli::{require, values};
-use crate::count::Candidates;
-use crate::passes::{MAX_APRIORI_K, Method, Narrowing};
-use crate::pipeline::{Mode, Settings};
-use crate::sample::Axis;
-use crate::text::thousands;
+use super::input::SourceSpec;
+use super::query::QueryArgs;
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::model::{Candidates, RunMode, Settings, SizeRange, WindowAxis};
+use crate::multipass::{CandidateMethod, MAX_APRIORI_K, MultipassMethod};
+use crate::util::thousands;
 
 /// The ways to rank that only an input with an end allows.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Method")]
-pub struct Methods {
+pub struct MethodArgs {
     /// Count every transaction of the files, in bounded memory
     #[arg(long)]
     exact: bool,
@@ -24,24 +23,24 @@ pub struct Methods {
 
     /// Choose the itemsets to rank in earlier passes over the files, as the paper does
     #[arg(long, value_enum, value_name = "HOW")]
-    candidates: Option<Narrowing>,
+    candidates: Option<CandidateMethod>,
 
     /// The input has at most this many distinct items [default: counted where it is needed]
     #[arg(long, value_name = "I", value_parser = values::universe)]
     pub universe: Option<u64>,
 }
 
-impl Methods {
+impl MethodArgs {
     /// The passes to make, or `None` if one will do. Fails if the flags cannot work together.
     pub fn passes(
         &self,
-        question: &Question,
+        query: &QueryArgs,
         settings: &Settings,
-        origin: &Origin,
-    ) -> Result<Option<Method>> {
+        origin: &SourceSpec,
+    ) -> Result<Option<MultipassMethod>> {
         let flags = [
             ("--candidates", self.candidates.is_some()),
-            ("--size all", question.wants_every_size()),
+            ("--size all", query.wants_every_size()),
             ("--exact", self.exact),
             ("--min-frequency", self.min_frequency.is_some()),
         ];
@@ -49,20 +48,20 @@ impl Methods {
             return Ok(None);
         };
         require!(
-            settings.windowing.axis() == Axis::Unbounded,
+            settings.windowing.axis() == WindowAxis::Unbounded,
             "{flag} ranks the input as a whole; drop it or --window"
         );
         require!(
-            settings.mode != Mode::Top { progressive: true }
+            settings.mode != RunMode::Top { progressive: true }
                 || (!self.exact && self.min_frequency.is_none()),
             "--progressive stops once the top k stand apart, which is too soon for {}; drop one",
             if self.exact { "--exact" } else { "--min-frequency" }
         );
         if let Some(how) = self.candidates {
-            self.check_candidates(how, question, settings)?;
+            self.check_candidates(how, query, settings)?;
         }
         let narrowing =
-            self.candidates.or(question.wants_every_size().then_some(Narrowing::Subsets));
+            self.candidates.or(query.wants_every_size().then_some(CandidateMethod::Subsets));
         if narrowing.is_none() && !self.exact {
             return Ok(None);
         }
@@ -76,23 +75,24 @@ impl Methods {
                 "{flag} reads its input several times, which {input} does not allow; save it to a file first"
             );
         }
-        Ok(Some(Method { narrowing, universe: self.universe, is_exact: self.exact }))
+        Ok(Some(MultipassMethod { narrowing, universe: self.universe, is_exact: self.exact }))
     }
 
     fn check_candidates(
         &self,
-        how: Narrowing,
-        question: &Question,
+        how: CandidateMethod,
+        query: &QueryArgs,
         settings: &Settings,
     ) -> Result<()> {
         require!(
             matches!(settings.candidates, Candidates::Mined { .. })
-                && !question.wants_every_size()
+                && !query.wants_every_size()
                 && self.min_frequency.is_none(),
             "--candidates chooses the itemsets to rank, as do --observe, --size all and --min-frequency; give one"
         );
-        if how == Narrowing::Apriori {
-            let pairs = Candidates::Mined { sizes: Sizes { min: 2, max: 2 }, contains: Vec::new() };
+        if how == CandidateMethod::Apriori {
+            let pairs =
+                Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
             require!(
                 settings.candidates == pairs && !self.exact,
                 "--candidates apriori samples plain pairs; drop --size, --contains and --exact, or use --candidates son"

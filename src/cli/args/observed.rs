@@ -7,9 +7,9 @@ use anyhow::{Context, Result};
 use tracing::info;
 
 use crate::cli::values::read_text;
-use crate::count::Candidates;
-use crate::decode::{Head, MAX_ITEM_BYTES, Options, Record, detect_baskets};
-use crate::text::{counted, printable};
+use crate::decode::{InputHead, InputOptions, MAX_ITEM_BYTES, detect_baskets};
+use crate::model::{Candidates, RawRecord};
+use crate::util::{counted, printable};
 
 /// Reads one itemset a line, written as any basket may be. Repeats count once.
 pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
@@ -20,13 +20,14 @@ pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
     let lines = || (1..).zip(text.lines()).filter(|(_, line)| !is_note(line));
     let payloads = lines().take(2000).map(|(_, line)| line.as_bytes()).collect();
     let mut decoder =
-        detect_baskets(&Head::Messages { payloads, is_whole: true }, &Options::default())
+        detect_baskets(&InputHead::Messages { payloads, is_whole: true }, &InputOptions::default())
             .with_context(|| {
                 format!("{} (write each itemset as a JSON array to leave no doubt)", context())
             })?;
     let mut list = BTreeSet::new();
     for (number, line) in lines() {
-        let basket = decoder.items(&Record { payload: Some(line.as_bytes()), ..Record::default() });
+        let basket =
+            decoder.items(&RawRecord { payload: Some(line.as_bytes()), ..RawRecord::default() });
         let basket = basket.with_context(|| format!("{}, line {number}", context()))?;
         let items: BTreeSet<_> =
             basket.items().map(|item| String::from_utf8_lossy(item).into_owned()).collect();

@@ -6,22 +6,24 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 
-use super::{Origin, address};
-use crate::cli::{require, values};
-use crate::kafka::{Producer, Properties};
-use crate::pipeline::{Emit, Mode};
-use crate::run::Edge;
-use crate::sample::Millis;
-use crate::sink::{Output, Printer, Sinks, View};
-use crate::time::parse_span;
+use super::input::SourceSpec;
+use super::kafka::address;
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::kafka::{KafkaProperties, Producer};
+use crate::model::{EmitMode, RunMode};
+use crate::run::Runtime;
+use crate::sink::{OutputFormat, Printer, Sinks};
+use crate::tui::LiveView;
+use crate::util::{Millis, parse_span};
 
 /// Where reports go.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
-pub struct Outputs {
+pub struct OutputArgs {
     /// How to print reports [default: json; on a terminal, a table, or a live view while watching]
     #[arg(short, long, value_enum)]
-    pub output: Option<Output>,
+    pub output: Option<OutputFormat>,
 
     /// Also send each report to a topic
     #[arg(long, value_name = "kafka://…/TOPIC")]
@@ -36,47 +38,48 @@ pub struct Outputs {
     pub listen: Option<SocketAddr>,
 }
 
-impl Outputs {
+impl OutputArgs {
     /// Fails if an output is malformed, or would feed the topic being read.
-    pub fn check(&self, origin: &Origin) -> Result<()> {
+    pub fn check(&self, origin: &SourceSpec) -> Result<()> {
         for (flag, text) in [("--publish", &self.publish), ("--alerts", &self.alerts)] {
             let written = text.as_deref().map(|text| address(flag, text)).transpose()?;
             let feeds_back =
-                matches!(origin, Origin::Topic(read) if written.as_ref() == Some(read));
+                matches!(origin, SourceSpec::Topic(read) if written.as_ref() == Some(read));
             require!(!feeds_back, "{flag} names the topic being read; give another");
         }
         Ok(())
     }
 
     /// Starts the signal handler, and the server if there is to be one.
-    pub fn start_edge(&self) -> Result<Edge> {
-        let edge = Edge::start()?;
-        self.listen.map(|address| edge.listen(address)).transpose()?;
-        Ok(edge)
+    pub fn start_runtime(&self) -> Result<Runtime> {
+        let runtime = Runtime::start()?;
+        self.listen.map(|address| runtime.listen(address)).transpose()?;
+        Ok(runtime)
     }
 
     /// Opens the live view, if no --output was asked for and standard output can show it.
-    pub fn open_view(&self, edge: &Edge) -> Result<Option<View>> {
-        if self.output.is_none() { edge.open_view() } else { Ok(None) }
+    pub fn open_view(&self, runtime: &Runtime) -> Result<Option<LiveView>> {
+        if self.output.is_none() { runtime.open_view() } else { Ok(None) }
     }
 
-    pub fn open(&self, edge: &Edge, properties: &Properties) -> Result<Sinks> {
+    pub fn open(&self, runtime: &Runtime, properties: &KafkaProperties) -> Result<Sinks> {
         let connect = |flag: &'static str, text: &Option<String>| {
             let producer = text
                 .as_deref()
                 .map(|text| Producer::connect(&address(flag, text)?, properties))
                 .transpose()?;
             anyhow::Ok(
-                producer.map(|producer| producer.reporting_stalls(edge.board.stall_listener(flag))),
+                producer
+                    .map(|producer| producer.reporting_stalls(runtime.status.stall_listener(flag))),
             )
         };
         let output = self.output.unwrap_or(if std::io::stdout().is_terminal() {
-            Output::Table
+            OutputFormat::Table
         } else {
-            Output::Json
+            OutputFormat::Json
         });
         Ok(Sinks {
-            board: edge.board.clone(),
+            status: runtime.status.clone(),
             printer: Some(Printer::new(output)),
             reports: connect("--publish", &self.publish)?,
             alerts: connect("--alerts", &self.alerts)?,
@@ -88,10 +91,10 @@ impl Outputs {
 /// When a run that goes on publishes, and what it keeps.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Watching")]
-pub struct Watching {
+pub struct WatchArgs {
     /// Which evaluations to publish
     #[arg(long, value_enum, default_value = "settled")]
-    emit: Emit,
+    emit: EmitMode,
 
     /// Publish changes at most this often, and evaluate a slow stream at least this often
     #[arg(long, default_value = "1s", value_name = "TIME", value_parser = parse_span)]
@@ -110,13 +113,13 @@ pub struct Watching {
     checkpoint_every: Millis,
 }
 
-impl Watching {
-    pub fn mode(&self) -> Result<Mode> {
+impl WatchArgs {
+    pub fn mode(&self) -> Result<RunMode> {
         require!(
             !self.once || self.state.is_none(),
             "--once stops in the middle of a batch, where no checkpoint can be taken; drop it or --state"
         );
-        Ok(Mode::Watch { emit: self.emit, every: self.every, once: self.once })
+        Ok(RunMode::Watch { emit: self.emit, every: self.every, once: self.once })
     }
 
     pub fn checkpoint_every(&self) -> Duration {

@@ -6,14 +6,15 @@ use clap::Args;
 use ureq::http::Uri;
 use ureq::tls::{Certificate, PemItem, parse_pem};
 
+use crate::cli::usage::{UsageError, require};
 use crate::cli::values::read_text;
-use crate::cli::{Usage, require};
-use crate::decode::{RegistryAccess, Schema, Schemas};
+use crate::decode::{Schema, SchemaSource};
+use crate::source::RegistryAccess;
 
 /// The URL and the credentials are checked here and not by clap, whose errors quote the value.
 #[derive(Args)]
 #[command(next_help_heading = "Avro and Protobuf on Kafka")]
-pub struct Encoded {
+pub struct SchemaArgs {
     /// Look up the schemas of messages in Confluent's framing here
     #[arg(long, value_name = "URL")]
     schema_registry: Option<String>,
@@ -35,18 +36,23 @@ pub struct Encoded {
     schema_message: Option<String>,
 }
 
-impl Encoded {
-    pub fn schemas(&self, is_kafka: bool) -> Result<Option<Schemas>> {
+impl SchemaArgs {
+    pub fn schemas(&self, is_kafka: bool) -> Result<Option<SchemaSource>> {
         let Some((root, references)) = self.schema.split_first() else {
             require!(self.schema_message.is_none(), "--schema-message needs a --schema");
-            let access = self.schema_registry.as_deref().map(|url| self.access(url));
-            return Ok(access.transpose()?.map(Schemas::Registry));
+            return Ok(self.registry()?.map(|_| SchemaSource::Registry));
         };
         require!(is_kafka, "--schema is for a Kafka SOURCE");
         let schema = self.load(root, references).map_err(|error| {
-            Usage(format!("cannot read --schema {}: {error:#}", root.display()))
+            UsageError(format!("cannot read --schema {}: {error:#}", root.display()))
         })?;
-        Ok(Some(Schemas::Local(Arc::new(schema))))
+        Ok(Some(SchemaSource::Local(Arc::new(schema))))
+    }
+
+    /// How to reach the registry, if there is one and no `--schema` overrules it.
+    pub fn registry(&self) -> Result<Option<RegistryAccess>> {
+        let url = self.schema_registry.as_deref().filter(|_| self.schema.is_empty());
+        url.map(|url| self.access(url)).transpose()
     }
 
     fn load(&self, root: &Path, references: &[PathBuf]) -> Result<Schema> {
@@ -95,8 +101,9 @@ impl Encoded {
 
 fn read_authorities(path: &Path) -> Result<Vec<Certificate<'static>>> {
     let shown = path.display();
-    let pem = read_text(path)
-        .map_err(|error| Usage(format!("cannot read --schema-registry-ca {shown}: {error}")))?;
+    let pem = read_text(path).map_err(|error| {
+        UsageError(format!("cannot read --schema-registry-ca {shown}: {error}"))
+    })?;
     let certificate = |item| match item {
         Ok(PemItem::Certificate(certificate)) => Some(certificate),
         _ => None,
@@ -107,7 +114,7 @@ fn read_authorities(path: &Path) -> Result<Vec<Certificate<'static>>> {
     Ok(authorities)
 }
 
-impl std::fmt::Debug for Encoded {
+impl std::fmt::Debug for SchemaArgs {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Encoded").finish_non_exhaustive()
     }

@@ -3,37 +3,39 @@ use std::str::FromStr;
 use anyhow::Result;
 use clap::Args;
 
-use crate::cli::{require, values};
-use crate::sample::{Axis, MAX_PANES, Millis, Windowing};
-use crate::store::Terms;
-use crate::text::thousands;
-use crate::time::{format_span, parse_span};
+use crate::checkpoint::StoredSettings;
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::model::{MAX_PANES, WindowAxis, Windowing};
+use crate::util::{Millis, format_span, parse_span, thousands};
 
 const DEFAULT_LATENESS: Millis = 5000;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Windows")]
-pub struct Windows {
+pub struct WindowArgs {
     /// Rank each stretch of this length: a time such as 5m, or a number of records [default: all since the start]
     #[arg(long, value_name = "LENGTH")]
-    window: Option<Length>,
+    window: Option<WindowLength>,
 
     /// Start a window this often [default: the window's length]
     #[arg(long, value_name = "LENGTH")]
-    slide: Option<Length>,
+    slide: Option<WindowLength>,
 
-    /// How far behind its partition's newest event an event may be [default: 5s; 0 for arrival time]
-    #[arg(long, value_name = "TIME", value_parser = parse_span)]
+    #[arg(long, value_name = "TIME", value_parser = parse_span, help = format!(
+        "How far behind its partition's newest event an event may be [default: {}; 0 for arrival time]",
+        format_span(DEFAULT_LATENESS)
+    ))]
     lateness: Option<Millis>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Length {
+struct WindowLength {
     amount: i64,
     is_time: bool,
 }
 
-impl FromStr for Length {
+impl FromStr for WindowLength {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -48,7 +50,7 @@ impl FromStr for Length {
     }
 }
 
-impl Windows {
+impl WindowArgs {
     pub fn windowing(&self, has_time_field: bool, has_timestamps: bool) -> Result<Windowing> {
         let is_timed = self.window.is_some_and(|window| window.is_time);
         require!(
@@ -73,7 +75,7 @@ impl Windows {
         } else {
             0
         });
-        let axis = if is_timed { Axis::Time { lateness } } else { Axis::Records };
+        let axis = if is_timed { WindowAxis::Time { lateness } } else { WindowAxis::Records };
         let windowing = Windowing::new(axis, window.amount, slide.amount);
         require!(
             windowing.panes_per_window() <= MAX_PANES,
@@ -84,13 +86,16 @@ impl Windows {
         Ok(windowing)
     }
 
-    pub fn add_terms(windowing: Windowing, terms: Terms) -> Terms {
+    pub fn add_stored_settings(
+        windowing: Windowing,
+        stored_settings: StoredSettings,
+    ) -> StoredSettings {
         match windowing.axis() {
-            Axis::Unbounded => terms,
-            Axis::Records => {
-                terms.with("window", [windowing.length()]).with("slide", [windowing.slide()])
-            }
-            Axis::Time { lateness } => terms
+            WindowAxis::Unbounded => stored_settings,
+            WindowAxis::Records => stored_settings
+                .with("window", [windowing.length()])
+                .with("slide", [windowing.slide()]),
+            WindowAxis::Time { lateness } => stored_settings
                 .with("window", [format_span(windowing.length())])
                 .with("slide", [format_span(windowing.slide())])
                 .with("lateness", [format_span(lateness)]),

@@ -5,15 +5,15 @@ use clap::{Args, FromArgMatches};
 use rdkafka::mocking::MockCluster;
 use tracing::info;
 
-use super::generate::Generate;
-use super::watch::{Stdout, Watch};
+use super::generate::GenerateCommand;
+use super::watch::{StdoutOwner, WatchCommand};
 use crate::cli::values;
-use crate::kafka::{Address, Properties};
-use crate::report::Report;
-use crate::run::{Edge, Stop};
-use crate::sink::{Output, Printer};
-use crate::source::{Fetched, Start, TopicReader};
-use crate::text::label;
+use crate::kafka::{KafkaProperties, TopicAddress};
+use crate::model::Report;
+use crate::run::{Runtime, StopFlag};
+use crate::sink::{OutputFormat, Printer};
+use crate::source::{Fetched, StartPosition, TopicReader};
+use crate::util::label;
 
 const EVENTS_A_SECOND: u64 = 40_000;
 /// Windows count records of one partition, and the demo ends by windows. No clock decides
@@ -27,7 +27,7 @@ const WINDOWS_SHOWN: u64 = 7;
 A generated shop clickstream goes into a Kafka broker inside this process. `watch` ranks it and
 publishes to an output topic, from which the reports shown are read back. After a few seconds a
 flash sale starts, and raises an alert.")]
-pub struct Demo {
+pub struct DemoCommand {
     /// Keep going until interrupted
     #[arg(long)]
     forever: bool,
@@ -38,16 +38,18 @@ pub struct Demo {
 
     /// How to print reports [default: a live view on a terminal, else table]
     #[arg(short, long, value_enum)]
-    output: Option<Output>,
+    output: Option<OutputFormat>,
 }
 
-impl Demo {
+impl DemoCommand {
     pub fn run(self) -> Result<()> {
         let cluster = MockCluster::new(1).context("cannot start the embedded broker")?;
         cluster.create_topic("clicks", 1, 1)?;
         cluster.create_topic("topsets", 1, 1)?;
-        let topic =
-            |name: &str| Address { brokers: cluster.bootstrap_servers(), topic: name.to_owned() };
+        let topic = |name: &str| TopicAddress {
+            brokers: cluster.bootstrap_servers(),
+            topic: name.to_owned(),
+        };
         let (clicks, reports) = (topic("clicks"), topic("topsets"));
         // The broker keeps only 5 MiB a partition. Compressed, that lets `watch` fall far behind.
         let generate = format!(
@@ -59,23 +61,25 @@ impl Demo {
         info!(
             "started a Kafka broker in this process, and on it:\n  topsets {generate}\n  topsets {watch}"
         );
-        let (generate, watch): (Generate, Watch) = (parse(&generate)?, parse(&watch)?);
+        let (generate, watch): (GenerateCommand, WatchCommand) =
+            (parse(&generate)?, parse(&watch)?);
 
-        let edge = Edge::start()?;
-        edge.listen(self.listen)?;
-        let view = if self.output.is_none() { edge.open_view()? } else { None };
+        let runtime = Runtime::start()?;
+        runtime.listen(self.listen)?;
+        let view = if self.output.is_none() { runtime.open_view()? } else { None };
         let is_live = view.is_some();
         info!(
             "a flash sale starts after {} s; reports are read back from {reports}",
             TREND_AT / EVENTS_A_SECOND
         );
-        let (stop, watch_ended) = (&edge.stop, &Stop::default());
+        let (stop, watch_ended) = (&runtime.stop, &StopFlag::default());
         std::thread::scope(|threads| {
             // Whichever part ends first, the others follow.
             let generator = threads.spawn(|| ending(stop, generate.run_until(stop)));
             let reader =
                 threads.spawn(|| ending(stop, self.read_back(&reports, is_live, watch_ended)));
-            let watched = ending(watch_ended, ending(stop, watch.run_on(&edge, Stdout::Taken)));
+            let watched =
+                ending(watch_ended, ending(stop, watch.run_on(&runtime, StdoutOwner::Taken)));
             [generator, reader].into_iter().fold(watched, |so_far, thread| {
                 so_far.and(
                     thread.join().unwrap_or_else(|_| Err(anyhow!("a thread of the demo panicked"))),
@@ -90,10 +94,16 @@ impl Demo {
     }
 
     /// Prints each window's last report from the output topic, and ends the demo after the last.
-    fn read_back(&self, reports: &Address, is_live: bool, watch_ended: &Stop) -> Result<()> {
-        let mut reader = TopicReader::connect(reports, &Properties::default(), None)?
-            .tail(Start::Earliest, None)?;
-        let (mut printer, mut windows) = (Printer::new(self.output.unwrap_or(Output::Table)), 0);
+    fn read_back(
+        &self,
+        reports: &TopicAddress,
+        is_live: bool,
+        watch_ended: &StopFlag,
+    ) -> Result<()> {
+        let mut reader = TopicReader::connect(reports, &KafkaProperties::default(), None)?
+            .tail(StartPosition::Earliest, None)?;
+        let (mut printer, mut windows) =
+            (Printer::new(self.output.unwrap_or(OutputFormat::Table)), 0);
         while !watch_ended.is_requested() {
             if let Fetched::Messages = reader.fetch(&[])? {
                 for index in 0..reader.batch().count() {
@@ -125,7 +135,7 @@ fn log_read_back(window: u64, report: &Report) {
     info!("read back window {window} from the output topic{}", changes.collect::<String>());
 }
 
-fn ending(stop: &Stop, outcome: Result<()>) -> Result<()> {
+fn ending(stop: &StopFlag, outcome: Result<()>) -> Result<()> {
     stop.request();
     outcome
 }

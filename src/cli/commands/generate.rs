@@ -4,14 +4,16 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use clap::Args;
 
-use crate::cli::args::{Kafka, address};
-use crate::cli::{require, values};
-use crate::generate::{Shop, Trend};
-use crate::kafka::{Address, Producer};
-use crate::pipeline::{Clock, SystemClock};
-use crate::run::{Edge, Stop};
-use crate::sample::Millis;
+use crate::cli::args::{KafkaArgs, address};
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::generate::{ShopSimulator, Trend};
+use crate::kafka::{Producer, TopicAddress};
+use crate::pipeline::Clock;
+use crate::run::{Runtime, StopFlag};
 use crate::sink::ClosedPipe;
+use crate::system_clock::SystemClock;
+use crate::util::Millis;
 
 /// Where event times start when the stream is not live: 2025-01-01T00:00:00Z.
 const DEFAULT_START: Millis = 1_735_689_600_000;
@@ -27,7 +29,7 @@ Examples:
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Generate {
+pub struct GenerateCommand {
     /// Where to write: - for stdout (the default), or kafka://host:port/topic
     #[arg(value_name = "DEST")]
     destination: Option<String>,
@@ -78,7 +80,7 @@ pub struct Generate {
     trend_share: f64,
 
     #[command(flatten)]
-    kafka: Kafka,
+    kafka: KafkaArgs,
 }
 
 enum Destination {
@@ -86,13 +88,13 @@ enum Destination {
     Topic(Producer),
 }
 
-impl Generate {
+impl GenerateCommand {
     pub fn run(self) -> Result<()> {
-        self.run_until(&Edge::start()?.stop)
+        self.run_until(&Runtime::start()?.stop)
     }
 
     /// Writes records until there are enough, or `stop` is requested.
-    pub fn run_until(self, stop: &Stop) -> Result<()> {
+    pub fn run_until(self, stop: &StopFlag) -> Result<()> {
         let is_word = |page: &String| !page.is_empty() && !page.contains(char::is_whitespace);
         require!(
             self.events || self.json || self.trend.iter().all(is_word),
@@ -101,7 +103,7 @@ impl Generate {
         require!(
             self.destination
                 .as_deref()
-                .is_none_or(|text| text == "-" || Address::is_meant_by(text)),
+                .is_none_or(|text| text == "-" || TopicAddress::is_meant_by(text)),
             "DEST is - or kafka://host:port/topic; for a file, redirect standard output with >"
         );
         let mut destination = match self.destination.as_deref() {
@@ -115,7 +117,7 @@ impl Generate {
         };
         let trend =
             self.trend_at.map(|from| Trend { from, pages: self.trend, share: self.trend_share });
-        let mut shop = Shop::new(self.seed, trend);
+        let mut shop = ShopSimulator::new(self.seed, trend);
         let count =
             self.count.unwrap_or(if self.rate.is_some() { u64::MAX } else { DEFAULT_COUNT });
         let start = self.start.unwrap_or_else(|| {

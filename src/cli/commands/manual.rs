@@ -3,25 +3,25 @@
 use std::io::Write;
 
 use anyhow::{Context, Result};
-use clap::{Args, CommandFactory};
+use clap::{Args, Command};
 use clap_complete::Shell;
 
-use crate::cli::{Cli, Usage};
+use crate::cli::usage::UsageError;
 use crate::sink::ClosedPipe;
 
 #[derive(Debug, Args)]
 #[command(
     after_help = "Example:\n  topsets completions bash > ~/.local/share/bash-completion/completions/topsets"
 )]
-pub struct Completions {
+pub struct CompletionsCommand {
     /// The shell to complete in
     shell: Shell,
 }
 
-impl Completions {
-    pub fn run(self) -> Result<()> {
+impl CompletionsCommand {
+    pub fn run(self, mut topsets: Command) -> Result<()> {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "topsets", &mut script);
+        clap_complete::generate(self.shell, &mut topsets, "topsets", &mut script);
         ClosedPipe::check(std::io::stdout().write_all(&script))
     }
 }
@@ -30,7 +30,7 @@ impl Completions {
 #[command(
     after_help = "Examples:\n  topsets man watch | man -l -\n  topsets man --into ~/.local/share/man/man1"
 )]
-pub struct Man {
+pub struct ManCommand {
     /// The command to describe [default: topsets itself]
     #[arg(value_name = "COMMAND")]
     page: Option<String>,
@@ -40,9 +40,9 @@ pub struct Man {
     into: Option<std::path::PathBuf>,
 }
 
-impl Man {
-    pub fn run(self) -> Result<()> {
-        let mut command = Cli::command().disable_help_subcommand(true);
+impl ManCommand {
+    pub fn run(self, topsets: Command) -> Result<()> {
+        let mut command = topsets.disable_help_subcommand(true);
         command.build();
         if let Some(folder) = &self.into {
             let written = std::fs::create_dir_all(folder)
@@ -50,7 +50,8 @@ impl Man {
             return written.with_context(|| format!("cannot write to {}", folder.display()));
         }
         if let Some(name) = &self.page {
-            let unknown = || Usage(format!("there is no command `{name}`; see topsets --help"));
+            let unknown =
+                || UsageError(format!("there is no command `{name}`; see topsets --help"));
             command = command.find_subcommand(name).ok_or_else(unknown)?.clone();
         }
         ClosedPipe::check(clap_mangen::Man::new(command).render(&mut std::io::stdout()))

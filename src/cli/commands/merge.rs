@@ -1,19 +1,21 @@
-use std::ffi::OsString;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Args;
 use tracing::info;
 
-use crate::cli::args::{Fields, Kafka, Origin, Outputs, Question, Watching, address};
-use crate::cli::{Command, Usage, layers, values};
+use crate::checkpoint::{SampleMessage, StoredSettings};
+use crate::cli::args::{
+    FieldArgs, KafkaArgs, OutputArgs, QueryArgs, SourceSpec, WatchArgs, address,
+};
+use crate::cli::usage::UsageError;
+use crate::cli::values;
+use crate::model::WindowAxis;
 use crate::pipeline::Pipeline;
-use crate::run::{Edge, Resumed, rank};
-use crate::sample::Axis;
+use crate::run::{ResumedState, Runtime, rank};
 use crate::sink::RejectLog;
-use crate::source::{SampleSource, Start, TopicReader, latest_sample};
-use crate::store::SampleMessage;
-use crate::text::printable;
+use crate::source::{SampleSource, StartPosition, TopicReader, latest_sample};
+use crate::util::printable;
 
 const EXAMPLES: &str = "\
 The settings that shape the sample (--size, --epsilon, --window, --group-by and so on) are taken
@@ -25,76 +27,78 @@ Example:
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Merge {
+pub struct MergeCommand {
     /// The sample topic, as kafka://host:port/topic
     #[arg(value_name = "SAMPLES")]
     samples: Option<String>,
 
     /// Where to start in the sample topic: earliest, latest, a time ago such as 15m, or a time
     #[arg(long, value_name = "START", default_value = "earliest", value_parser = values::start)]
-    from: Start,
+    from: StartPosition,
 
     #[command(flatten)]
-    question: Question,
+    query: QueryArgs,
     #[command(flatten)]
-    fields: Fields,
+    fields: FieldArgs,
     #[command(flatten)]
-    watching: Watching,
+    watching: WatchArgs,
     #[command(flatten)]
-    outputs: Outputs,
+    outputs: OutputArgs,
     #[command(flatten)]
-    kafka: Kafka,
+    kafka: KafkaArgs,
 }
 
-impl Merge {
-    pub fn run(self, arguments: &[OsString]) -> Result<()> {
+impl MergeCommand {
+    /// Runs the merger. `reparse` reads the command line again, with the settings that it is given
+    /// standing in for the flags that were left out.
+    pub fn run(self, reparse: impl FnOnce(&StoredSettings) -> Result<Self>) -> Result<()> {
         let samples = self.samples.as_deref().ok_or_else(|| {
-            Usage("merge needs the sample topic; see topsets merge --help".into())
+            UsageError("merge needs the sample topic; see topsets merge --help".into())
         })?;
         let samples = address("SAMPLES", samples)?;
-        self.outputs.check(&Origin::Topic(samples.clone()))?;
+        self.outputs.check(&SourceSpec::Topic(samples.clone()))?;
         self.watching.mode()?;
         let properties = self.kafka.properties()?;
-        let edge = self.outputs.start_edge()?;
+        let runtime = self.outputs.start_runtime()?;
         let mut reader = TopicReader::connect(&samples, &properties, None)?;
-        let Some(first) = await_worker(&mut reader, &edge)? else { return Ok(()) };
-        match layers::parse(arguments, &first.terms)?.command {
-            Command::Merge(informed) => informed.merge(reader, first, &edge),
-            _ => bail!("the command changed between two readings of the command line"),
-        }
+        let Some(first) = await_worker(&mut reader, &runtime)? else { return Ok(()) };
+        reparse(&first.stored_settings)?.merge(reader, first, &runtime)
     }
 
     /// Runs with the flags that were left open filled in from a worker's message.
-    fn merge(self, reader: TopicReader, example: SampleMessage, edge: &Edge) -> Result<()> {
-        let settings = self.question.settings(&self.fields, true, self.watching.mode()?)?;
+    fn merge(self, reader: TopicReader, example: SampleMessage, runtime: &Runtime) -> Result<()> {
+        let settings = self.query.settings(&self.fields, true, self.watching.mode()?)?;
         let properties = self.kafka.properties()?;
         let topic = example
-            .terms
+            .stored_settings
             .iter()
             .find(|(name, _)| *name == "TOPIC")
             .map_or(&[][..], |(_, topic)| topic);
-        let own = self.question.sampling_terms(&self.fields, &settings).with("TOPIC", topic);
+        let own = self.query.sampling_settings(&self.fields, &settings).with("TOPIC", topic);
         let worker = format!("worker `{}`", printable(&example.worker));
-        if let Some(difference) = own.difference(&example.terms, "this merger", &worker) {
+        if let Some(difference) = own.difference(&example.stored_settings, "this merger", &worker) {
             bail!(
                 "the settings do not fit {}: {difference}. Give the workers' settings, or none",
                 reader.address()
             );
         }
-        let terms = self
-            .question
-            .state_terms(&self.fields, &settings)
+        let stored_settings = self
+            .query
+            .state_settings(&self.fields, &settings)
             .with("TOPIC", topic)
             .with("SAMPLE TOPIC", [&reader.address().topic]);
 
-        let resumed =
-            Resumed::open(self.watching.state.as_deref(), terms, self.watching.checkpoint_every())?;
+        let resumed = ResumedState::open(
+            self.watching.state.as_deref(),
+            stored_settings,
+            self.watching.checkpoint_every(),
+        )?;
         let reader = reader.tail(self.from, resumed.offsets())?;
         let joins_midway =
             resumed.offsets().is_none() && reader.offsets().values().any(|&offset| offset > 0);
         if joins_midway {
             ensure!(
-                settings.windowing.axis() != Axis::Unbounded,
+                settings.windowing.axis() != WindowAxis::Unbounded,
                 "a ranking of all time needs every sample, and this would start after the first of {}. Merge \
                  --from earliest with a --state before retention removes any, or give the workers a --window",
                 reader.address()
@@ -103,24 +107,24 @@ impl Merge {
                 "starting midway through the samples, so passing over the windows already under way"
             );
         }
-        let mut source = SampleSource::new(reader, example.terms.clone(), worker);
+        let mut source = SampleSource::new(reader, example.stored_settings.clone(), worker);
         let mut pipeline = Pipeline::merging(settings, joins_midway);
-        let rejections = RejectLog::new(edge.board.clone(), None, false);
-        let courier = resumed.into_courier(
+        let rejections = RejectLog::new(runtime.status.clone(), None, false);
+        let outbox = resumed.into_outbox(
             &mut pipeline,
-            self.outputs.open(edge, &properties)?,
+            self.outputs.open(runtime, &properties)?,
             rejections,
         )?;
-        let _view = self.outputs.open_view(edge)?;
-        rank(&mut source, pipeline, courier, edge)
+        let _view = self.outputs.open_view(runtime)?;
+        rank(&mut source, pipeline, outbox, runtime)
     }
 }
 
 /// A worker's message, once there is one; `None` if a signal comes first.
-fn await_worker(reader: &mut TopicReader, edge: &Edge) -> Result<Option<SampleMessage>> {
+fn await_worker(reader: &mut TopicReader, runtime: &Runtime) -> Result<Option<SampleMessage>> {
     for attempt in 0_u64.. {
         let message = latest_sample(reader)?;
-        if message.is_some() || edge.stop.is_requested() {
+        if message.is_some() || runtime.stop.is_requested() {
             return Ok(message);
         }
         if attempt == 0 {

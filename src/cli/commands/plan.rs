@@ -4,12 +4,13 @@ use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
 
-use crate::bound::Family;
-use crate::cli::args::{Fields, Question, Scope, TYPICAL_BASKET};
-use crate::cli::{require, values};
-use crate::pipeline::Mode;
-use crate::sink::{ClosedPipe, Output};
-use crate::text::{byte_size, thousands};
+use crate::cli::args::{FieldArgs, QueryArgs, QueryScope, TYPICAL_BASKET};
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::model::RunMode;
+use crate::sink::{ClosedPipe, OutputFormat};
+use crate::stats::ItemsetFamily;
+use crate::util::{byte_size, thousands};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,7 +20,7 @@ Examples:
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Plan {
+pub struct PlanCommand {
     /// The mean number of items in a transaction, for the memory estimate
     #[arg(long, default_value_t = TYPICAL_BASKET.0, value_name = "N", value_parser = values::real("from 1 to 1,000,000", |n| (1.0..=1e6).contains(&n)))]
     basket_items: f64,
@@ -38,16 +39,16 @@ pub struct Plan {
 
     /// How to print the plan: table, json or csv [default: table on a terminal, else json]
     #[arg(short, long, value_enum, hide_possible_values = true)]
-    output: Option<Output>,
+    output: Option<OutputFormat>,
 
     #[command(flatten)]
-    question: Question,
+    query: QueryArgs,
     #[command(flatten)]
-    fields: Fields,
+    fields: FieldArgs,
 }
 
 #[derive(Debug, Serialize)]
-struct Figures {
+struct PlanFigures {
     cap: u64,
     epsilon: f64,
     delta: f64,
@@ -58,24 +59,24 @@ struct Figures {
     unseen_upper: f64,
 }
 
-impl Plan {
+impl PlanCommand {
     pub fn run(self) -> Result<()> {
         require!(
-            !self.question.wants_every_size() || self.universe.is_some() || self.observed.is_some(),
+            !self.query.wants_every_size() || self.universe.is_some() || self.observed.is_some(),
             "--size all covers every subset of the items; give their number as --universe"
         );
-        let mut settings = self.question.unlimited_settings(
+        let mut settings = self.query.unlimited_settings(
             &self.fields,
             true,
-            Mode::Top { progressive: false },
+            RunMode::Top { progressive: false },
             // A plan has no rows, so any -k will do.
-            Scope { min_frequency: Some(0.0), universe: self.universe },
+            QueryScope { min_frequency: Some(0.0), universe: self.universe },
         )?;
         if let Some(count) = self.observed {
-            settings.guarantee.family = Family::listed(count);
+            settings.guarantee.family = ItemsetFamily::listed(count as f64);
         }
         let guarantee = settings.guarantee;
-        let figures = Figures {
+        let figures = PlanFigures {
             cap: guarantee.cap(),
             epsilon: guarantee.epsilon,
             delta: guarantee.delta,
@@ -86,13 +87,13 @@ impl Plan {
         };
         let mut stdout = std::io::stdout();
         let text = match self.output.unwrap_or(if stdout.is_terminal() {
-            Output::Table
+            OutputFormat::Table
         } else {
-            Output::Json
+            OutputFormat::Json
         }) {
-            Output::Json => (serde_json::to_string(&figures)? + "\n").into_bytes(),
-            Output::Table => self.table(&figures).into_bytes(),
-            Output::Csv => {
+            OutputFormat::Json => (serde_json::to_string(&figures)? + "\n").into_bytes(),
+            OutputFormat::Table => self.table(&figures).into_bytes(),
+            OutputFormat::Csv => {
                 let mut writer = csv::Writer::from_writer(Vec::new());
                 writer.serialize(&figures)?;
                 writer.into_inner()?
@@ -101,8 +102,8 @@ impl Plan {
         ClosedPipe::check(stdout.write_all(&text))
     }
 
-    fn table(&self, figures: &Figures) -> String {
-        let Figures { epsilon, delta, panes, unseen_upper, .. } = figures;
+    fn table(&self, figures: &PlanFigures) -> String {
+        let PlanFigures { epsilon, delta, panes, unseen_upper, .. } = figures;
         let verdict =
             if figures.memory_bytes > figures.max_memory_bytes { "over" } else { "within" };
         format!(

@@ -3,14 +3,17 @@ use std::net::SocketAddr;
 use anyhow::{Context, Result, bail};
 use clap::Args;
 
-use crate::cli::args::{BadRecords, Fields, Kafka, Layout, Origin, Question, address};
-use crate::cli::{Usage, require, values};
+use crate::cli::args::{
+    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, QueryArgs, SourceSpec, address,
+};
+use crate::cli::usage::{UsageError, require};
+use crate::cli::values;
 use crate::kafka::Producer;
-use crate::pipeline::{Mode, Sampler};
-use crate::run::{Edge, Worker};
-use crate::sample::Axis;
-use crate::source::{Start, TopicReader, TopicSource, latest_sample};
-use crate::text::printable;
+use crate::model::{RunMode, WindowAxis};
+use crate::pipeline::WorkerPipeline;
+use crate::run::{Runtime, Worker};
+use crate::source::{StartPosition, TopicReader, latest_sample};
+use crate::util::printable;
 
 const EXAMPLES: &str = "\
 Example, on each of any number of machines:
@@ -21,7 +24,7 @@ and on one:
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Sample {
+pub struct SampleCommand {
     /// The topic to share, as kafka://host:port/topic
     source: Option<String>,
 
@@ -39,46 +42,46 @@ pub struct Sample {
 
     /// Where to start if the group has no offsets: earliest, latest, a time ago such as 15m, or a time
     #[arg(long, value_name = "START", default_value = "earliest", value_parser = values::start)]
-    from: Start,
+    from: StartPosition,
 
     /// Serve /metrics, /healthz and /readyz at HOST:PORT, or at a port of 127.0.0.1
     #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
     listen: Option<SocketAddr>,
 
     #[command(flatten)]
-    question: Question,
+    query: QueryArgs,
     #[command(flatten)]
-    fields: Fields,
+    fields: FieldArgs,
     #[command(flatten)]
-    layout: Layout,
+    layout: FormatArgs,
     #[command(flatten)]
-    bad_records: BadRecords,
+    bad_records: BadRecordArgs,
     #[command(flatten)]
-    kafka: Kafka,
+    kafka: KafkaArgs,
 }
 
-impl Sample {
+impl SampleCommand {
     pub fn run(self) -> Result<()> {
         // They are optional to clap, since the config file may give them.
-        let missing = |what| Usage(format!("sample needs {what}; see topsets sample --help"));
+        let missing = |what| UsageError(format!("sample needs {what}; see topsets sample --help"));
         let source = address("SOURCE", &self.source.ok_or_else(|| missing("a Kafka SOURCE"))?)?;
         let samples = address("--publish", &self.publish.ok_or_else(|| missing("--publish"))?)?;
         let group =
             self.group.filter(|group| !group.is_empty()).ok_or_else(|| missing("--group"))?;
         require!(source != samples, "--publish names the topic being read; give another");
         let settings =
-            self.question.settings(&self.fields, true, Mode::Top { progressive: false })?;
+            self.query.settings(&self.fields, true, RunMode::Top { progressive: false })?;
         let settings = self.bad_records.apply_to(settings);
         require!(
-            settings.windowing.axis() != Axis::Records,
+            settings.windowing.axis() != WindowAxis::Records,
             "workers read partitions in no fixed order, so they cannot share a --window of records; give a time, such as 5m"
         );
-        let origin = Origin::Topic(source.clone());
+        let origin = SourceSpec::Topic(source.clone());
         self.bad_records.check(&origin)?;
         let options = self.layout.options(&self.fields, &settings, &origin)?;
         let properties = self.kafka.properties()?;
-        let terms =
-            self.question.sampling_terms(&self.fields, &settings).with("TOPIC", [&source.topic]);
+        let stored_settings =
+            self.query.sampling_settings(&self.fields, &settings).with("TOPIC", [&source.topic]);
         let name = self.name.unwrap_or_else(|| {
             format!(
                 "{}-{}",
@@ -87,19 +90,19 @@ impl Sample {
             )
         });
 
-        let edge = Edge::start()?;
-        edge.board.edit().is_worker = true;
-        self.listen.map(|address| edge.listen(address)).transpose()?;
+        let runtime = Runtime::start()?;
+        runtime.status.edit().is_worker = true;
+        self.listen.map(|address| runtime.listen(address)).transpose()?;
         let reader = TopicReader::connect(&source, &properties, Some(&group))?;
         let producer = Producer::connect(&samples, &properties)?
-            .reporting_stalls(edge.board.stall_listener("--publish"));
+            .reporting_stalls(runtime.status.stall_listener("--publish"));
         // Refusing here keeps one misconfigured worker from spoiling the topic for all.
         let latest = TopicReader::connect(&samples, &properties, None)
             .and_then(|mut reader| latest_sample(&mut reader));
         if let Some(other) = latest
             .with_context(|| format!("cannot compare settings with the workers on {samples}"))?
-            && let Some(difference) = terms.difference(
-                &other.terms,
+            && let Some(difference) = stored_settings.difference(
+                &other.stored_settings,
                 &format!("worker `{name}`"),
                 &format!("worker `{}`", printable(&other.worker)),
             )
@@ -110,13 +113,13 @@ impl Sample {
         }
         let worker = Worker {
             name,
-            terms,
+            stored_settings,
             start: self.from,
-            source: TopicSource::new(reader, options),
-            sampler: Sampler::new(settings, &source.topic),
+            source: self.layout.topic_source(reader, options)?,
+            sampler: WorkerPipeline::new(settings, &source.topic),
             samples: producer,
-            rejections: self.bad_records.open(&edge.board, &properties)?,
+            rejections: self.bad_records.open(&runtime.status, &properties)?,
         };
-        worker.run(&edge)
+        worker.run(&runtime)
     }
 }

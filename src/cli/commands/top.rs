@@ -4,14 +4,17 @@ use anyhow::Result;
 use clap::Args;
 
 use crate::cli::args::{
-    BadRecords, Fields, Kafka, Layout, Methods, Origin, Outputs, Question, Scope,
+    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, QueryArgs, QueryScope,
+    SourceSpec,
 };
-use crate::cli::{require, values};
-use crate::passes::Files;
-use crate::pipeline::{Mode, Pipeline};
-use crate::run::{Courier, rank, rank_in_passes};
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::model::RunMode;
+use crate::multipass::InputFiles;
+use crate::pipeline::Pipeline;
+use crate::run::{Outbox, rank, rank_in_passes};
 use crate::sink::Publisher;
-use crate::source::{ByteSource, Source, Start, TopicReader, TopicSource};
+use crate::source::{ByteSource, Source, StartPosition, TopicReader};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,7 +26,7 @@ Examples:
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Top {
+pub struct TopCommand {
     /// Files, - for stdin (the default), or kafka://host:port/topic, read up to its present end
     source: Vec<OsString>,
 
@@ -33,67 +36,68 @@ pub struct Top {
 
     /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time [default: earliest]
     #[arg(long, value_name = "START", value_parser = values::start)]
-    from: Option<Start>,
+    from: Option<StartPosition>,
 
     #[command(flatten)]
-    question: Question,
+    query: QueryArgs,
     #[command(flatten)]
-    methods: Methods,
+    methods: MethodArgs,
     #[command(flatten)]
-    fields: Fields,
+    fields: FieldArgs,
     #[command(flatten)]
-    layout: Layout,
+    layout: FormatArgs,
     #[command(flatten)]
-    bad_records: BadRecords,
+    bad_records: BadRecordArgs,
     #[command(flatten)]
-    outputs: Outputs,
+    outputs: OutputArgs,
     #[command(flatten)]
-    kafka: Kafka,
+    kafka: KafkaArgs,
 }
 
-impl Top {
+impl TopCommand {
     pub fn run(self) -> Result<()> {
-        let origin = Origin::parse(&self.source)?;
+        let origin = SourceSpec::parse(&self.source)?;
         require!(origin.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
         self.outputs.check(&origin)?;
         self.bad_records.check(&origin)?;
-        let mode = Mode::Top { progressive: self.progressive };
-        let Methods { min_frequency, universe, .. } = self.methods;
-        let scope = Scope { min_frequency, universe };
+        let mode = RunMode::Top { progressive: self.progressive };
+        let MethodArgs { min_frequency, universe, .. } = self.methods;
+        let scope = QueryScope { min_frequency, universe };
         let settings =
-            self.question.unlimited_settings(&self.fields, origin.is_kafka(), mode, scope)?;
-        let method = self.methods.passes(&self.question, &settings, &origin)?;
-        let settings = self.bad_records.apply_to(self.question.fitting(settings)?);
+            self.query.unlimited_settings(&self.fields, origin.is_kafka(), mode, scope)?;
+        let method = self.methods.passes(&self.query, &settings, &origin)?;
+        let settings = self.bad_records.apply_to(self.query.fitting(settings)?);
         let options = self.layout.options(&self.fields, &settings, &origin)?;
         let properties = self.kafka.properties()?;
 
-        let edge = self.outputs.start_edge()?;
+        let runtime = self.outputs.start_runtime()?;
         if let Some(method) = method {
-            let files = Files::new(origin.inputs().to_vec(), options, self.layout.threads(), &edge);
-            let publisher = Publisher::start(self.outputs.open(&edge, &properties)?)?;
-            let rejections = self.bad_records.open(&edge.board, &properties)?;
-            return rank_in_passes(method, &files, &settings, publisher, rejections, &edge);
+            let files =
+                InputFiles::new(origin.inputs().to_vec(), options, self.layout.threads(), &runtime);
+            let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
+            let rejections = self.bad_records.open(&runtime.status, &properties)?;
+            return rank_in_passes(method, &files, &settings, publisher, rejections, &runtime);
         }
         let pipeline = Pipeline::new(settings, origin.topic());
         let mut source: Box<dyn Source> = match origin {
-            Origin::Bytes(inputs) => {
+            SourceSpec::Bytes(inputs) => {
                 Box::new(ByteSource::new(inputs, options, self.layout.threads())?)
             }
-            Origin::Topic(address) => {
+            SourceSpec::Topic(address) => {
                 let reader = TopicReader::connect(&address, &properties, None)?;
-                Box::new(TopicSource::new(
-                    reader.up_to_ends(self.from.unwrap_or(Start::Earliest))?,
+                Box::new(self.layout.topic_source(
+                    reader.up_to_ends(self.from.unwrap_or(StartPosition::Earliest))?,
                     options,
-                ))
+                )?)
             }
         };
-        let publisher = Publisher::start(self.outputs.open(&edge, &properties)?)?;
-        let courier = Courier::new(
-            edge.board.clone(),
+        let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
+        let outbox = Outbox::new(
+            runtime.status.clone(),
             publisher,
-            self.bad_records.open(&edge.board, &properties)?,
+            self.bad_records.open(&runtime.status, &properties)?,
             None,
         );
-        rank(&mut *source, pipeline, courier, &edge)
+        rank(&mut *source, pipeline, outbox, &runtime)
     }
 }

@@ -4,11 +4,14 @@ use std::io::IsTerminal;
 use anyhow::Result;
 use clap::Args;
 
-use crate::cli::args::{BadRecords, Fields, Kafka, Layout, Origin, Outputs, Question, Watching};
-use crate::cli::{require, values};
+use crate::cli::args::{
+    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, QueryArgs, SourceSpec, WatchArgs,
+};
+use crate::cli::usage::require;
+use crate::cli::values;
 use crate::pipeline::Pipeline;
-use crate::run::{Edge, Resumed, rank};
-use crate::source::{ByteSource, Source, Start, TopicReader, TopicSource};
+use crate::run::{ResumedState, Runtime, rank};
+use crate::source::{ByteSource, Source, StartPosition, TopicReader};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,90 +22,96 @@ Examples:
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Watch {
+pub struct WatchCommand {
     /// A file, - for stdin (the default), or kafka://host:port/topic
     source: Option<OsString>,
 
     /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time [default: latest]
     #[arg(long, value_name = "START", value_parser = values::start)]
-    from: Option<Start>,
+    from: Option<StartPosition>,
 
     #[command(flatten)]
-    question: Question,
+    query: QueryArgs,
     #[command(flatten)]
-    fields: Fields,
+    fields: FieldArgs,
     #[command(flatten)]
-    layout: Layout,
+    layout: FormatArgs,
     #[command(flatten)]
-    bad_records: BadRecords,
+    bad_records: BadRecordArgs,
     #[command(flatten)]
-    watching: Watching,
+    watching: WatchArgs,
     #[command(flatten)]
-    outputs: Outputs,
+    outputs: OutputArgs,
     #[command(flatten)]
-    kafka: Kafka,
+    kafka: KafkaArgs,
 }
 
 /// Who has standard output during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stdout {
+pub enum StdoutOwner {
     /// The run prints its reports there, or shows the live view.
     Own,
     /// The caller does, so the run leaves it alone.
     Taken,
 }
 
-impl Watch {
+impl WatchCommand {
     pub fn run(self) -> Result<()> {
-        let edge = self.outputs.start_edge()?;
-        self.run_on(&edge, Stdout::Own)
+        let runtime = self.outputs.start_runtime()?;
+        self.run_on(&runtime, StdoutOwner::Own)
     }
 
     /// Runs within an edge that is already started.
-    pub fn run_on(self, edge: &Edge, stdout: Stdout) -> Result<()> {
-        let origin = Origin::parse(self.source.as_slice())?;
+    pub fn run_on(self, runtime: &Runtime, stdout: StdoutOwner) -> Result<()> {
+        let origin = SourceSpec::parse(self.source.as_slice())?;
         require!(origin.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
         self.outputs.check(&origin)?;
         self.bad_records.check(&origin)?;
         let settings =
-            self.question.settings(&self.fields, origin.is_kafka(), self.watching.mode()?)?;
+            self.query.settings(&self.fields, origin.is_kafka(), self.watching.mode()?)?;
         let settings = self.bad_records.apply_to(settings);
         let options = self.layout.options(&self.fields, &settings, &origin)?;
         let properties = self.kafka.properties()?;
-        let terms = self
-            .question
-            .state_terms(&self.fields, &settings)
+        let stored_settings = self
+            .query
+            .state_settings(&self.fields, &settings)
             .with("TOPIC", origin.is_kafka().then(|| origin.topic()));
 
         // Someone who types the records needs the keyboard and the screen.
         let is_typed = std::io::stdin().is_terminal()
             && self.source.as_ref().is_none_or(|source| source == "-" || source == "/dev/stdin");
 
-        let resumed =
-            Resumed::open(self.watching.state.as_deref(), terms, self.watching.checkpoint_every())?;
+        let resumed = ResumedState::open(
+            self.watching.state.as_deref(),
+            stored_settings,
+            self.watching.checkpoint_every(),
+        )?;
         let mut pipeline = Pipeline::new(settings, origin.topic());
         let mut source: Box<dyn Source> = match origin {
-            Origin::Bytes(inputs) => Box::new(
+            SourceSpec::Bytes(inputs) => Box::new(
                 ByteSource::new(inputs, options, self.layout.threads())?
-                    .watching(resumed.bookmark()),
+                    .watching(resumed.byte_position()),
             ),
-            Origin::Topic(address) => {
+            SourceSpec::Topic(address) => {
                 let reader = TopicReader::connect(&address, &properties, None)?;
-                Box::new(TopicSource::new(
-                    reader.tail(self.from.unwrap_or(Start::Latest), resumed.offsets())?,
+                Box::new(self.layout.topic_source(
+                    reader.tail(self.from.unwrap_or(StartPosition::Latest), resumed.offsets())?,
                     options,
-                ))
+                )?)
             }
         };
-        let mut sinks = self.outputs.open(edge, &properties)?;
-        sinks.printer.take_if(|_| stdout == Stdout::Taken);
-        let courier = resumed.into_courier(
+        let mut sinks = self.outputs.open(runtime, &properties)?;
+        sinks.printer.take_if(|_| stdout == StdoutOwner::Taken);
+        let outbox = resumed.into_outbox(
             &mut pipeline,
             sinks,
-            self.bad_records.open(&edge.board, &properties)?,
+            self.bad_records.open(&runtime.status, &properties)?,
         )?;
-        let _view =
-            if stdout == Stdout::Own && !is_typed { self.outputs.open_view(edge)? } else { None };
-        rank(&mut *source, pipeline, courier, edge)
+        let _view = if stdout == StdoutOwner::Own && !is_typed {
+            self.outputs.open_view(runtime)?
+        } else {
+            None
+        };
+        rank(&mut *source, pipeline, outbox, runtime)
     }
 }

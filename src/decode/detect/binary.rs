@@ -1,8 +1,8 @@
 use anyhow::{Result, bail};
 
-use super::Head;
-use crate::decode::Options;
-use crate::text::excerpt;
+use super::head::InputHead;
+use crate::decode::options::InputOptions;
+use crate::util::excerpt;
 
 const SIGNATURES: [(&[u8], &str); 9] = [
     (b"topsetsS", "what `topsets sample` publishes; read it with `topsets merge`"),
@@ -17,7 +17,7 @@ const SIGNATURES: [(&[u8], &str); 9] = [
 ];
 
 /// Fails, saying what the input looks like, if it is not UTF-8 text.
-pub fn refuse_non_text(head: &Head<'_>, options: &Options) -> Result<()> {
+pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<()> {
     if let Some((_, what)) =
         SIGNATURES.iter().find(|(magic, _)| head.first_bytes().starts_with(magic))
     {

@@ -3,32 +3,32 @@ use std::cmp::Reverse;
 use anyhow::{Result, bail};
 use foldhash::HashSet;
 
-use super::Head;
-use super::grid::{Grid, has_words, share};
-use crate::decode::Delimiter;
+use super::grid::{CellGrid, has_words, share};
+use super::head::InputHead;
+use crate::decode::delimiter::Delimiter;
+use crate::decode::delimiter_evidence::{DELIMITERS, advice, is_run_of_urls};
 use crate::decode::syntax::opens_json;
-use crate::decode::words::{DELIMITERS, advice, is_run_of_urls};
 
 /// The delimiter of the rows from `start` on; `None` if no row has more than one cell.
-pub fn detect(head: &Head<'_>, start: usize) -> Result<Option<Delimiter>> {
+pub fn detect(head: &InputHead<'_>, start: usize) -> Result<Option<Delimiter>> {
     let rows: Vec<_> =
         head.rows(None).filter(|row| row.start >= start).map(|row| row.text).collect();
     // The commas of a JSON array among rows of words say nothing about the words.
     if rows.iter().any(|row| opens_json(row)) {
         let payloads = rows.into_iter().filter(|row| !opens_json(row)).collect();
-        return detect(&Head::Messages { payloads, is_whole: head.is_whole() }, 0);
+        return detect(&InputHead::Messages { payloads, is_whole: head.is_whole() }, 0);
     }
     let has_words = has_words(head, start);
     if has_words && rows.iter().all(|row| is_run_of_urls(row)) {
         return Ok(Some(Delimiter::SPACE));
     }
     let divisible = rows.iter().filter(|row| is_divisible(row)).count();
-    let coverage = |grid: &Grid<'_>| share(grid.divided_rows(), divisible);
+    let coverage = |grid: &CellGrid<'_>| share(grid.divided_rows(), divisible);
     // Coverage counts in steps of 5%, so that the order of the candidates settles near ties.
-    let merit = |grid: &Grid<'_>| (grid.is_rectangular(), (coverage(grid) * 20.0) as usize);
+    let merit = |grid: &CellGrid<'_>| (grid.is_rectangular(), (coverage(grid) * 20.0) as usize);
     let best = (DELIMITERS.into_iter())
         .filter(|byte| rows.iter().any(|row| row.contains(byte)))
-        .map(|byte| Grid::new(head, start, Delimiter(byte)))
+        .map(|byte| CellGrid::new(head, start, Delimiter(byte)))
         .filter(|grid| grid.divided_rows() > 0)
         .min_by_key(|grid| Reverse(merit(grid)));
     let Some(best) = best else { return Ok(has_words.then_some(Delimiter::SPACE)) };
@@ -51,7 +51,7 @@ fn is_divisible(row: &[u8]) -> bool {
 }
 
 /// Whether the cells that hold spaces are mostly runs of items, rather than names like `whole milk`.
-fn spaces_divide_too(grid: &Grid<'_>) -> bool {
+fn spaces_divide_too(grid: &CellGrid<'_>) -> bool {
     let all: HashSet<&str> = grid.cells().collect();
     let spaced: HashSet<&str> = grid.cells().filter(|cell| cell.contains(' ')).collect();
     let is_item = |word: &str| {

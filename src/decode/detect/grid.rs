@@ -2,16 +2,16 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::Head;
-use super::head::Row;
-use crate::decode::cells::Cells;
+use super::head::{InputHead, RawRow};
+use crate::decode::cells::CellSplitter;
+use crate::decode::delimiter::Delimiter;
 use crate::decode::field::fold;
+use crate::decode::normalise::normalise;
 use crate::decode::table::is_set;
-use crate::decode::{Delimiter, normalise};
 
 /// The first rows, split by one delimiter.
 #[derive(Clone, Debug)]
-pub struct Grid<'a> {
+pub struct CellGrid<'a> {
     pub delimiter: Delimiter,
     /// The rows that split cleanly and have a filled cell.
     pub rows: Vec<SplitRow<'a>>,
@@ -19,7 +19,7 @@ pub struct Grid<'a> {
 
 #[derive(Clone, Debug)]
 pub struct SplitRow<'a> {
-    pub raw: Row<'a>,
+    pub raw: RawRow<'a>,
     /// Shared, since each row that may be the header is tried with a grid of its own.
     pub cells: Rc<[String]>,
 }
@@ -36,12 +36,12 @@ impl SplitRow<'_> {
 
 /// The rows from `start` on that split cleanly and have a filled cell.
 fn split_rows<'a>(
-    head: &Head<'a>,
+    head: &InputHead<'a>,
     start: usize,
     delimiter: Delimiter,
 ) -> impl Iterator<Item = SplitRow<'a>> {
-    let (mut splitter, mut cells) = (Cells::default(), Vec::new());
-    let split = move |raw: Row<'a>| {
+    let (mut splitter, mut cells) = (CellSplitter::default(), Vec::new());
+    let split = move |raw: RawRow<'a>| {
         let visited = splitter.split(raw.text, delimiter, usize::MAX, |_, cell| {
             cells.push(normalise(&String::from_utf8_lossy(cell)).into_owned());
             Ok(())
@@ -53,12 +53,12 @@ fn split_rows<'a>(
 }
 
 /// Whether spaces divide any row from `start` on.
-pub fn has_words(head: &Head<'_>, start: usize) -> bool {
+pub fn has_words(head: &InputHead<'_>, start: usize) -> bool {
     split_rows(head, start, Delimiter::SPACE).any(|row| row.cells.len() > 1)
 }
 
-impl<'a> Grid<'a> {
-    pub fn new(head: &Head<'a>, start: usize, delimiter: Delimiter) -> Self {
+impl<'a> CellGrid<'a> {
+    pub fn new(head: &InputHead<'a>, start: usize, delimiter: Delimiter) -> Self {
         Self { delimiter, rows: split_rows(head, start, delimiter).collect() }
     }
 

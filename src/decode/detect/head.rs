@@ -1,10 +1,11 @@
-use crate::decode::Delimiter;
+use crate::decode::delimiter::Delimiter;
+use crate::model::MAX_RECORD_BYTES;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// The start of an input.
 #[derive(Clone, Debug)]
-pub enum Head<'a> {
+pub enum InputHead<'a> {
     /// The first bytes of a file or pipe.
     Stream {
         /// The bytes, which may stop in the middle of a record.
@@ -23,19 +24,19 @@ pub enum Head<'a> {
 
 /// One complete row of a head.
 #[derive(Clone, Copy, Debug)]
-pub struct Row<'a> {
+pub struct RawRow<'a> {
     /// Its offset in the stream.
     pub start: usize,
     pub text: &'a [u8],
 }
 
-impl Row<'_> {
+impl RawRow<'_> {
     pub fn end(&self) -> usize {
         self.start + self.text.len()
     }
 }
 
-impl<'a> Head<'a> {
+impl<'a> InputHead<'a> {
     /// How many bytes detection wants to see, if they come without waiting.
     pub const WANTED_BYTES: usize = 64 * 1024;
 
@@ -51,7 +52,7 @@ impl<'a> Head<'a> {
         match memchr::memrchr2(b'\n', b'\r', text) {
             Some(end) if in_names(end) => text.len() > 64 << 20,
             Some(_) => text.len() >= Self::WANTED_BYTES,
-            None => text.len() > crate::decode::MAX_RECORD_BYTES,
+            None => text.len() > MAX_RECORD_BYTES,
         }
     }
 
@@ -109,7 +110,7 @@ impl<'a> Head<'a> {
     pub(super) fn rows(
         &self,
         quoting: Option<Delimiter>,
-    ) -> impl Iterator<Item = Row<'a>> + use<'a> {
+    ) -> impl Iterator<Item = RawRow<'a>> + use<'a> {
         let (messages, text) = match self {
             Self::Messages { payloads, .. } => (payloads.clone(), &[][..]),
             Self::Stream { text, .. } => (Vec::new(), *text),
@@ -118,11 +119,11 @@ impl<'a> Head<'a> {
         let lines = std::iter::from_fn(move || {
             let rest = text.get(start..)?;
             let length = row_length(rest, quoting).or(is_whole.then_some(rest.len()))?;
-            let row = Row { start, text: &rest[..length] };
+            let row = RawRow { start, text: &rest[..length] };
             start += length + 1;
             Some(row)
         });
-        let rows = messages.into_iter().map(|text| Row { start: 0, text }).chain(lines);
+        let rows = messages.into_iter().map(|text| RawRow { start: 0, text }).chain(lines);
         rows.filter(|row| !row.text.trim_ascii().is_empty())
     }
 }

@@ -2,9 +2,10 @@
 
 use foldhash::HashSet;
 
-use super::grid::{Grid, is_flag, is_numeric, share, share_of, split_number};
+use super::grid::{CellGrid, is_flag, is_numeric, share, share_of, split_number};
+use crate::decode::delimiter::Delimiter;
 use crate::decode::field::fold;
-use crate::decode::{Delimiter, Format, Options};
+use crate::decode::options::{InputFormat, InputOptions};
 
 /// How far down a header may be, below titles and notes.
 const MAX_TITLE_ROWS: usize = 12;
@@ -15,8 +16,8 @@ const COLUMN_WORDS: &str = "item items itemid itemname product products producti
     session sessionid userid user customer customerid visitor url page timestamp date";
 
 /// The index of the header among the first rows, if there is one.
-pub fn find(grid: &Grid<'_>, options: &Options, is_whole: bool) -> Option<usize> {
-    let may_have_one = options.header.unwrap_or(options.format != Some(Format::Words));
+pub fn find(grid: &CellGrid<'_>, options: &InputOptions, is_whole: bool) -> Option<usize> {
+    let may_have_one = options.header.unwrap_or(options.format != Some(InputFormat::Words));
     if !may_have_one || grid.rows.is_empty() {
         return None;
     }
@@ -35,26 +36,26 @@ pub fn find(grid: &Grid<'_>, options: &Options, is_whole: bool) -> Option<usize>
 }
 
 /// Titles and notes fill far fewer cells than the header under them.
-fn is_under_titles(grid: &Grid<'_>, index: usize) -> bool {
+fn is_under_titles(grid: &CellGrid<'_>, index: usize) -> bool {
     let filled = grid.rows[index].filled();
     grid.rows[..index].iter().all(|title| title.filled() * 2 <= filled)
 }
 
 /// Whether all that a live stream has sent so far is plainly a header.
-fn is_lone_header(grid: &Grid<'_>) -> bool {
+fn is_lone_header(grid: &CellGrid<'_>) -> bool {
     let [row] = &grid.rows[..] else { return false };
     grid.delimiter != Delimiter::SPACE
         && row.cells.len() > 1
         && row.cells.iter().all(|cell| is_column_word(cell))
 }
 
-fn is_header(grid: &Grid<'_>, index: usize) -> bool {
+fn is_header(grid: &CellGrid<'_>, index: usize) -> bool {
     let cells = &grid.rows[index].cells;
     let mut body = grid.after(index + 1);
     // Files joined with `cat` repeat their header.
     body.rows.retain(|row| row.cells != *cells);
     let names = cells.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
-    let candidate = Candidate { cells, names, below: body.cells().collect(), body: &body };
+    let candidate = HeaderCandidate { cells, names, below: body.cells().collect(), body: &body };
     if !candidate.has_the_shape() {
         return false;
     }
@@ -66,16 +67,16 @@ fn is_header(grid: &Grid<'_>, index: usize) -> bool {
 }
 
 /// A row that may be the header, and what lies under it.
-struct Candidate<'a> {
+struct HeaderCandidate<'a> {
     cells: &'a [String],
     /// The cells that are filled.
     names: Vec<&'a str>,
-    body: &'a Grid<'a>,
+    body: &'a CellGrid<'a>,
     /// Every cell of the body.
     below: HashSet<&'a str>,
 }
 
-impl Candidate<'_> {
+impl HeaderCandidate<'_> {
     fn has_the_shape(&self) -> bool {
         let is_distinct = self.names.iter().collect::<HashSet<_>>().len() == self.names.len();
         let is_title = self.names.len() == 1 && self.body.widest() > self.cells.len().min(2);

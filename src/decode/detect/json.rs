@@ -1,16 +1,18 @@
 use anyhow::{Result, bail, ensure};
 use serde::de::IgnoredAny;
 
+use super::delimited_table::list_separator;
 use super::grid::share_of;
-use super::table::list_separator;
-use super::{Head, Layout};
-use crate::decode::Framing;
-use crate::decode::json::{Paths, Seen, Survey};
-use crate::decode::syntax::{BasketSyntax, Syntax, opens_json};
-use crate::decode::{Decoder, Options, Record};
+use super::head::InputHead;
+use crate::decode::decoder::Decoder;
+use crate::decode::json::{FieldSurvey, JsonPaths, SurveyedField};
+use crate::decode::layout::{Framing, Layout};
+use crate::decode::options::InputOptions;
+use crate::decode::syntax::{BasketSyntax, RecordSyntax, opens_json};
+use crate::model::RawRecord;
 
 /// Whether most of the input is JSON.
-pub fn fits(head: &Head<'_>, options: &Options) -> bool {
+pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
     let json = share_of(head.rows(None), |row| opens_json(row.text));
     let objects = share_of(head.rows(None), |row| row.text.starts_with(b"{\""));
     // Without fields, arrays may be mixed with words, which the syntax for words allows for.
@@ -18,7 +20,7 @@ pub fn fits(head: &Head<'_>, options: &Options) -> bool {
     is_enough || objects > 0.5 || framing(head) != Framing::Lines
 }
 
-pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
+pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     let framing = framing(head);
     let container = match framing {
         _ if !head.is_stream() => "JSON",
@@ -27,7 +29,7 @@ pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
         _ => "JSON Lines",
     };
     let records = records(head, framing);
-    let survey = Survey::of(&records);
+    let survey = FieldSurvey::of(&records);
     if options.items.is_empty() {
         if !survey.paths.is_empty() || options.record_fields().next().is_some() {
             let example = survey
@@ -39,19 +41,19 @@ pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
             );
         }
         let layout = Layout::baskets(
-            BasketSyntax::Array(Paths::root()),
+            BasketSyntax::Array(JsonPaths::root()),
             options,
             format!("{container}, an array a basket"),
         );
         return Ok(Layout { framing, ..layout });
     }
-    let syntax = Syntax::Json(Paths::new(options.fields().map(|(_, field)| field)));
+    let syntax = RecordSyntax::Json(JsonPaths::new(options.fields().map(|(_, field)| field)));
     // Events of a kind that is filtered out need not have the fields of the others.
     let mut decoder = Decoder::new(syntax.clone(), options);
     let is_wanted = |text: &&[u8]| {
-        decoder.is_wanted(&Record { payload: Some(text), ..Record::default() }) == Ok(true)
+        decoder.is_wanted(&RawRecord { payload: Some(text), ..RawRecord::default() }) == Ok(true)
     };
-    let wanted = Survey::of(&records.iter().copied().filter(is_wanted).collect::<Vec<_>>());
+    let wanted = FieldSurvey::of(&records.iter().copied().filter(is_wanted).collect::<Vec<_>>());
     for (flag, field) in options.record_fields() {
         let survey = if flag == "--where" { &survey } else { &wanted };
         // The first event or two of a live stream may be of an odd kind.
@@ -67,13 +69,13 @@ pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
 }
 
 /// JSON has arrays for lists, so a string is split only on request. This fails if that is in doubt.
-fn refuse_unsplit_items(survey: &Survey, options: &Options) -> Result<()> {
+fn refuse_unsplit_items(survey: &FieldSurvey, options: &InputOptions) -> Result<()> {
     let ([field], [], None) = (&options.items[..], &options.group_by[..], options.item_separator)
     else {
         return Ok(());
     };
     let lone = survey.paths.get(&field.json_path()).filter(|seen| !seen.path.contains("[]"));
-    let Some(Seen { texts, .. }) = lone else { return Ok(()) };
+    let Some(SurveyedField { texts, .. }) = lone else { return Ok(()) };
     if let Some(by) = list_separator(texts.iter().map(String::as_str)) {
         bail!(
             "`{field}` may hold lists. If it does, pass --item-separator {by}; if each value is one \
@@ -90,7 +92,7 @@ fn refuse_unsplit_items(survey: &Survey, options: &Options) -> Result<()> {
 }
 
 /// The complete records in the head.
-pub fn records<'a>(head: &Head<'a>, framing: Framing) -> Vec<&'a [u8]> {
+pub fn records<'a>(head: &InputHead<'a>, framing: Framing) -> Vec<&'a [u8]> {
     if framing == Framing::Lines {
         return head.rows(None).map(|row| row.text).collect();
     }
@@ -110,7 +112,7 @@ fn value_length(text: &[u8]) -> Option<usize> {
     values.next()?.ok().map(|_| values.byte_offset())
 }
 
-fn framing(head: &Head<'_>) -> Framing {
+fn framing(head: &InputHead<'_>) -> Framing {
     let text = head.first_bytes().trim_ascii_start();
     if !head.is_stream() || !opens_json(text) {
         return Framing::Lines;

@@ -1,8 +1,12 @@
 use anyhow::Result;
 
-use super::{Head, Layout, detect};
-use crate::decode::syntax::{Encoded, Syntax};
-use crate::decode::{Catalog, MAX_RECORD_BYTES, Options, Unpacker};
+use super::detect_layout;
+use super::head::InputHead;
+use crate::decode::layout::Layout;
+use crate::decode::options::InputOptions;
+use crate::decode::schema::{SchemaCatalog, SchemaDecoder};
+use crate::decode::syntax::{EncodedSyntax, RecordSyntax};
+use crate::model::MAX_RECORD_BYTES;
 
 /// The layout of a topic that starts with `payloads`, and whether any of them bore it out.
 ///
@@ -10,36 +14,41 @@ use crate::decode::{Catalog, MAX_RECORD_BYTES, Options, Unpacker};
 pub fn detect_messages(
     mut payloads: Vec<&[u8]>,
     is_whole: bool,
-    options: &Options,
-    catalog: &Catalog,
+    options: &InputOptions,
+    catalog: &SchemaCatalog,
 ) -> Result<(Layout, bool)> {
     payloads.retain(|payload| !payload.trim_ascii().is_empty());
-    let Some(mut unpacker) = Unpacker::choose(options.schemas.as_ref(), &payloads)? else {
+    let Some(mut schema_decoder) = SchemaDecoder::choose(options.schemas.as_ref(), &payloads)?
+    else {
         let is_founded = !payloads.is_empty();
-        return Ok((detect(&Head::Messages { payloads, is_whole }, options)?, is_founded));
+        return Ok((
+            detect_layout(&InputHead::Messages { payloads, is_whole }, options)?,
+            is_founded,
+        ));
     };
-    unpacker.learn(catalog.clone());
+    schema_decoder.learn(catalog.clone());
     let (mut texts, mut bytes, mut encoding) = (Vec::new(), 0, None);
     for payload in payloads.into_iter().filter(|payload| payload.len() <= MAX_RECORD_BYTES) {
         // Those that cannot be unpacked are rejected when their turn comes.
-        if let Ok(text) = unpacker.payload(payload) {
+        if let Ok(text) = schema_decoder.payload(payload) {
             bytes += text.len();
             texts.push(text.to_vec());
-            encoding = encoding.or_else(|| unpacker.describe(payload));
+            encoding = encoding.or_else(|| schema_decoder.describe(payload));
         }
         if bytes > MAX_RECORD_BYTES {
             break;
         }
     }
     let payloads = texts.iter().map(Vec::as_slice).collect();
-    let mut layout = match detect(&Head::Messages { payloads, is_whole }, options) {
+    let mut layout = match detect_layout(&InputHead::Messages { payloads, is_whole }, options) {
         Ok(layout) => layout,
         Err(error) => match encoding {
             Some(encoding) => return Err(error.context(format!("once decoded from {encoding}"))),
             None => return Err(error),
         },
     };
-    layout.syntax = Syntax::Encoded(Box::new(Encoded { unpacker, inner: layout.syntax }));
+    layout.syntax =
+        RecordSyntax::Encoded(Box::new(EncodedSyntax { schema_decoder, inner: layout.syntax }));
     if let Some(encoding) = encoding {
         layout.description = format!("{encoding}, decoded to {}", layout.description);
     }

@@ -2,18 +2,18 @@
 
 use std::collections::HashSet;
 
-use super::grid::{Grid, is_flag, share, share_of};
-use super::table::Sheet;
+use super::delimited_table::DelimitedTable;
+use super::grid::{CellGrid, is_flag, share, share_of};
 use crate::decode::field::fold;
 
 /// Whether most of the `free` columns, and at least two, hold yes and no.
-pub fn fits(body: &Grid<'_>, free: &[usize]) -> bool {
+pub fn fits(body: &CellGrid<'_>, free: &[usize]) -> bool {
     let flags = free.iter().filter(|&&column| body.holds_flags(column)).count();
     body.is_rectangular() && flags >= 2 && share(flags, free.len()) > 0.5
 }
 
 /// Whether rows look like a one-hot table that has lost its header, or one of quantities.
-pub fn is_sparse_matrix(body: &Grid<'_>) -> bool {
+pub fn is_sparse_matrix(body: &CellGrid<'_>) -> bool {
     body.is_rectangular()
         && body.widest() > 2
         && body.rows.len() > 2
@@ -21,7 +21,11 @@ pub fn is_sparse_matrix(body: &Grid<'_>) -> bool {
 }
 
 /// Each column's name, or an empty one if it is no item. `is_declared` lets any amounts count.
-pub fn item_names(sheet: &Sheet<'_>, claimed: &HashSet<usize>, is_declared: bool) -> Vec<String> {
+pub fn item_names(
+    sheet: &DelimitedTable<'_>,
+    claimed: &HashSet<usize>,
+    is_declared: bool,
+) -> Vec<String> {
     let body = &sheet.body;
     let name_if_item = |column: usize| {
         let name = match &sheet.header {
@@ -38,7 +42,7 @@ pub fn item_names(sheet: &Sheet<'_>, claimed: &HashSet<usize>, is_declared: bool
     (0..sheet.width()).map(name_if_item).collect()
 }
 
-fn is_id(body: &Grid<'_>, column: usize, name: &str) -> bool {
+fn is_id(body: &CellGrid<'_>, column: usize, name: &str) -> bool {
     let name = fold(name);
     let is_called_so = matches!(name.as_str(), "id" | "tid");
     // Two rows are too few to tell the ids 0 and 1 from flags.

@@ -1,11 +1,12 @@
 use anyhow::{Result, bail};
 
-use super::{Head, Layout};
-use crate::decode::Options;
+use super::head::InputHead;
+use crate::decode::layout::Layout;
+use crate::decode::options::InputOptions;
 use crate::decode::syntax::BasketSyntax;
 
 /// Whether the input has SPMF's metadata, or its separators on every row.
-pub fn fits(head: &Head<'_>) -> bool {
+pub fn fits(head: &InputHead<'_>) -> bool {
     let has_metadata = head
         .rows(None)
         .any(|row| row.text.starts_with(b"@ITEM=") || row.text.starts_with(b"@CONVERTED"));
@@ -14,7 +15,7 @@ pub fn fits(head: &Head<'_>) -> bool {
         || (data.peek().is_some() && data.all(|row| row.text.trim_ascii_end().ends_with(b" -2")))
 }
 
-pub fn detect(head: &Head<'_>, options: &Options) -> Result<Layout> {
+pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     if let Some((flag, field)) = options.record_fields().next() {
         bail!("it is in SPMF's format, which has no fields; drop {flag} {field}");
     }

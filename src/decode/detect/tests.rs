@@ -1,10 +1,11 @@
 use super::*;
-use crate::decode::{Framing, Record};
+use crate::decode::layout::Framing;
+use crate::model::RawRecord;
 
 /// The baskets that `text` is read as, with items joined by `+` and baskets by a space.
-fn read_with(text: &str, options: &Options) -> Result<String, String> {
-    let head = Head::Stream { text: text.as_bytes(), is_whole: true };
-    let layout = detect(&head, options).map_err(|error| error.to_string())?;
+fn read_with(text: &str, options: &InputOptions) -> Result<String, String> {
+    let head = InputHead::Stream { text: text.as_bytes(), is_whole: true };
+    let layout = detect_layout(&head, options).map_err(|error| error.to_string())?;
     let mut decoder = layout.decoder();
     let records = match layout.framing {
         Framing::JsonArray | Framing::JsonValues => {
@@ -18,7 +19,7 @@ fn read_with(text: &str, options: &Options) -> Result<String, String> {
         }
     };
     let baskets = records.into_iter().map(|payload| {
-        let basket = decoder.items(&Record { payload: Some(payload), ..Record::default() });
+        let basket = decoder.items(&RawRecord { payload: Some(payload), ..RawRecord::default() });
         let items = basket
             .map_err(|fault| format!("rejected: {fault}"))?
             .items()
@@ -28,9 +29,9 @@ fn read_with(text: &str, options: &Options) -> Result<String, String> {
     Ok(baskets.collect::<Result<Vec<_>, String>>()?.join(" "))
 }
 
-fn with_items(items: &str) -> Options {
+fn with_items(items: &str) -> InputOptions {
     let items = items.split(',').map(|field| field.parse().unwrap()).collect();
-    Options { items, needs_several_items: true, ..Options::default() }
+    InputOptions { items, needs_several_items: true, ..InputOptions::default() }
 }
 
 #[test]
@@ -60,7 +61,7 @@ fn baskets_are_found_however_they_were_saved() {
         "['tea', 'jam']\n['bun']\n['tea', 'bun']\n",
     ] {
         assert_eq!(
-            read_with(text, &Options::default()).as_deref(),
+            read_with(text, &InputOptions::default()).as_deref(),
             Ok("tea+jam bun tea+bun"),
             "{text:?}"
         );
@@ -101,29 +102,29 @@ fn plain_baskets_are_not_mistaken_for_tables() {
         ("whole milk\tsoda\nwhole milk\n", "whole milk+soda whole milk"),
         ("cafe\u{301} \u{a0}tea\n", "café+tea"),
     ] {
-        assert_eq!(read_with(text, &Options::default()).as_deref(), Ok(baskets), "{text:?}");
+        assert_eq!(read_with(text, &InputOptions::default()).as_deref(), Ok(baskets), "{text:?}");
     }
 }
 
 #[test]
 fn doubtful_input_is_refused_with_the_flag_to_add() {
     for (text, options, hint) in [
-        ("1,tea\n1,jam\n2,tea\n", Options::default(), "--group-by 1 --items 2"),
-        ("s1;tea\ns1;jam\ns2;tea\n", Options::default(), "--group-by 1 --items 2"),
+        ("1,tea\n1,jam\n2,tea\n", InputOptions::default(), "--group-by 1 --items 2"),
+        ("s1;tea\ns1;jam\ns2;tea\n", InputOptions::default(), "--group-by 1 --items 2"),
         (
             "Date,Order,Product\n2024-05-01,1,tea\n2024-05-01,1,jam\n",
-            Options::default(),
+            InputOptions::default(),
             "--group-by Order --items Product",
         ),
-        ("id,goods\n1,\"tea,jam\"\n2,bun\n", Options::default(), "--items goods"),
-        ("10,tea,jam\n11,bun\n12,tea,bun,jam\n", Options::default(), "--items 2-"),
-        ("0,1,1\n1,0,0\n0,0,1\n", Options::default(), "--format one-hot"),
-        ("{\"user\":1,\"cart\":[{\"sku\":2}]}\n", Options::default(), "--items 'cart[].sku'"),
+        ("id,goods\n1,\"tea,jam\"\n2,bun\n", InputOptions::default(), "--items goods"),
+        ("10,tea,jam\n11,bun\n12,tea,bun,jam\n", InputOptions::default(), "--items 2-"),
+        ("0,1,1\n1,0,0\n0,0,1\n", InputOptions::default(), "--format one-hot"),
+        ("{\"user\":1,\"cart\":[{\"sku\":2}]}\n", InputOptions::default(), "--items 'cart[].sku'"),
         ("{\"user\":1,\"page\":\"/\"}\n", with_items("url"), "The fields are: page, user"),
         ("{\"user\":1,\"page\":\"/\"}\n", with_items("page"), "--group-by"),
         ("id,item\n1,tea\n1,jam\n", with_items("item"), "--group-by"),
         ("id,item\n1,tea\n", with_items("sku"), "1 `id`, 2 `item`"),
-        ("PK\u{3}\u{4}", Options::default(), "Excel"),
+        ("PK\u{3}\u{4}", InputOptions::default(), "Excel"),
     ] {
         let refusal = read_with(text, &options).unwrap_err();
         assert!(refusal.contains(hint), "{text:?} gave: {refusal}");
@@ -132,13 +133,13 @@ fn doubtful_input_is_refused_with_the_flag_to_add() {
 
 #[test]
 fn the_order_of_dates_is_taken_from_evidence_only() {
-    let options = Options {
+    let options = InputOptions {
         time: vec!["day".parse().unwrap()],
         needs_several_items: false,
         ..with_items("item")
     };
     let describe = |text: &str| {
-        detect(&Head::Stream { text: text.as_bytes(), is_whole: true }, &options)
+        detect_layout(&InputHead::Stream { text: text.as_bytes(), is_whole: true }, &options)
             .map(|l| l.description)
     };
     assert!(describe("day,item\n45413.5,tea\n").unwrap_err().to_string().contains("day numbers"));

@@ -2,22 +2,26 @@
 
 use anyhow::{Result, ensure};
 
-use super::{Head, Layout, json};
-use crate::decode::Framing;
-use crate::decode::syntax::Syntax;
-use crate::decode::{DateOrder, Decoder, Fault, Options, Reason, Record};
-use crate::sample::Millis;
+use super::head::InputHead;
+use super::json;
+use crate::decode::decoder::Decoder;
+use crate::decode::layout::{Framing, Layout};
+use crate::decode::options::InputOptions;
+use crate::decode::syntax::RecordSyntax;
+use crate::decode::timestamp::DateOrder;
+use crate::model::{RawRecord, RecordError, RejectReason};
+use crate::util::Millis;
 
 /// A spreadsheet's numbers for the days of the years 2000 to 2099, once they are read as seconds.
 const SERIAL_DATES: std::ops::Range<Millis> = 36_526_000..73_051_000;
 
 /// Picks day-first or month-first dates if the records allow only one, and refuses doubtful times.
-pub fn settle(layout: &mut Layout, head: &Head<'_>) -> Result<()> {
+pub fn settle(layout: &mut Layout, head: &InputHead<'_>) -> Result<()> {
     if layout.options.time.is_empty() {
         return Ok(());
     }
     let (times, faults) = read_times(layout, head, layout.options.date_order);
-    let may_be_a_sheet = matches!(layout.syntax, Syntax::Table(_) | Syntax::OneHot(..))
+    let may_be_a_sheet = matches!(layout.syntax, RecordSyntax::Table(_) | RecordSyntax::OneHot(..))
         && head.is_stream()
         && layout.options.format.is_none();
     let are_serials = !times.is_empty() && times.iter().all(|time| SERIAL_DATES.contains(time));
@@ -46,21 +50,25 @@ pub fn settle(layout: &mut Layout, head: &Head<'_>) -> Result<()> {
 /// The times of the head's records, and the faults of those that cannot be read.
 fn read_times(
     layout: &Layout,
-    head: &Head<'_>,
+    head: &InputHead<'_>,
     date_order: Option<DateOrder>,
-) -> (Vec<Millis>, Vec<Fault>) {
+) -> (Vec<Millis>, Vec<RecordError>) {
     let body = head.after(layout.preamble);
     let records = match layout.framing {
         Framing::JsonValues | Framing::JsonArray => json::records(&body, layout.framing),
         Framing::Lines | Framing::QuotedLines(_) => body.rows(None).map(|row| row.text).collect(),
     };
-    let options = Options { date_order, ..layout.options.clone() };
+    let options = InputOptions { date_order, ..layout.options.clone() };
     let mut decoder = Decoder::new(layout.syntax.clone(), &options);
     let (mut times, mut faults) = (Vec::new(), Vec::new());
     for text in records {
-        match decoder.header(&Record { payload: Some(text), key: Some(b"?"), timestamp: None }) {
+        match decoder.key_and_time(&RawRecord {
+            payload: Some(text),
+            key: Some(b"?"),
+            timestamp: None,
+        }) {
             Ok(header) => times.extend(header.and_then(|header| header.time)),
-            Err(fault) if fault.reason() == Reason::BadTime => faults.push(fault),
+            Err(fault) if fault.reason() == RejectReason::BadTime => faults.push(fault),
             Err(_) => {}
         }
     }

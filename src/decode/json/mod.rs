@@ -4,46 +4,47 @@ mod scanner;
 mod survey;
 mod template;
 
-use super::values::{FieldSet, Values};
-use super::{Fault, Field};
-use crate::bits::members;
-use crate::text::excerpt;
-use scanner::{Malformed, Scanner};
-pub use survey::{Seen, Survey};
-use template::{Guess, Template, Trace};
+use super::field::Field;
+use super::values::{FieldSet, FieldValues};
+use crate::model::RecordError;
+use crate::util::{excerpt, members};
+use scanner::{JsonScanner, JsonSyntaxError, is_same};
+use template::{Template, TemplateCache, WalkTrace};
+
+pub use survey::{FieldSurvey, SurveyedField};
 
 /// The deepest nesting of arrays and objects.
 pub const MAX_DEPTH: usize = 64;
 
 /// The paths to read. Arrays are transparent: a path leads through each of their elements.
 #[derive(Clone, Debug)]
-pub struct Paths {
+pub struct JsonPaths {
     /// Each field's keys, each followed by a dot. The empty path is the record itself.
     paths: Vec<Vec<u8>>,
     /// The fields with the empty path.
     roots: FieldSet,
     unescaped: Vec<u8>,
     /// A guess at the next record for each thing asked: the fields wanted, and whether in whole.
-    guesses: Vec<((FieldSet, bool), Guess)>,
+    guesses: Vec<((FieldSet, bool), TemplateCache)>,
 }
 
 /// Why a walk ended before the record did.
-enum Stop {
+enum WalkEnd {
     /// Every field wanted has its value.
     Satisfied,
-    Malformed(Malformed),
+    Malformed(JsonSyntaxError),
     TooDeep,
     /// This field holds an object.
     NotText(usize),
 }
 
-impl From<Malformed> for Stop {
-    fn from(malformed: Malformed) -> Self {
+impl From<JsonSyntaxError> for WalkEnd {
+    fn from(malformed: JsonSyntaxError) -> Self {
         Self::Malformed(malformed)
     }
 }
 
-impl Paths {
+impl JsonPaths {
     pub fn new<'a>(fields: impl Iterator<Item = &'a Field>) -> Self {
         let terminated = |field: &Field| match field.json_path() {
             path if path.is_empty() => Vec::new(),
@@ -70,11 +71,11 @@ impl Paths {
         json: &[u8],
         wanted: FieldSet,
         whole: bool,
-        values: &mut Values,
-    ) -> Result<(), Fault> {
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
         let known = self.guesses.iter().position(|(asked, _)| *asked == (wanted, whole));
         let guess = known.unwrap_or_else(|| {
-            self.guesses.push(((wanted, whole), Guess::default()));
+            self.guesses.push(((wanted, whole), TemplateCache::default()));
             self.guesses.len() - 1
         });
         if self.guesses[guess].1.fill(json, &mut self.unescaped, values) {
@@ -84,21 +85,27 @@ impl Paths {
     }
 
     #[inline(never)]
-    fn walk(&mut self, json: &[u8], guess: usize, values: &mut Values) -> Result<(), Fault> {
+    fn walk(
+        &mut self,
+        json: &[u8],
+        guess: usize,
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
         let ((wanted, whole), ref mut guess) = self.guesses[guess];
-        let mut walk = Walk {
-            scanner: Scanner::new(json),
+        let mut walk = JsonWalk {
+            scanner: JsonScanner::new(json),
             paths: &self.paths,
             unescaped: &mut self.unescaped,
             values,
             enough: if whole { FieldSet::MAX } else { wanted },
-            trace: guess.wants_template().then(Trace::default),
+            trace: guess.wants_template().then(WalkTrace::default),
         };
         let roots = wanted & self.roots;
-        let walked = walk.value(Reach { ending: roots, passing: wanted & !roots, matched: 0 }, 0);
+        let walked =
+            walk.value(PathMatch { ending: roots, passing: wanted & !roots, matched: 0 }, 0);
         let reached_end = match walked.and_then(|()| Ok(walk.scanner.end()?)) {
             Ok(()) => true,
-            Err(Stop::Satisfied) => false,
+            Err(WalkEnd::Satisfied) => false,
             Err(stop) => return Err(self.explain(stop, json)),
         };
         if let Some(trace) = walk.trace {
@@ -108,43 +115,31 @@ impl Paths {
     }
 
     #[cold]
-    fn explain(&self, stop: Stop, json: &[u8]) -> Fault {
-        Fault::undecodable(match stop {
-            Stop::Malformed(Malformed { at, expected }) => {
+    fn explain(&self, stop: WalkEnd, json: &[u8]) -> RecordError {
+        RecordError::undecodable(match stop {
+            WalkEnd::Malformed(JsonSyntaxError { at, expected }) => {
                 format!("{} is not JSON: expected {expected} at byte {}", excerpt(json), at + 1)
             }
-            Stop::NotText(field) if self.paths[field].is_empty() => {
+            WalkEnd::NotText(field) if self.paths[field].is_empty() => {
                 format!("{} holds objects; name the field with the items in --items", excerpt(json))
             }
-            Stop::NotText(field) => {
+            WalkEnd::NotText(field) => {
                 let path = String::from_utf8_lossy(&self.paths[field]);
                 format!(
                     "`{}` holds an object; name a field inside it, as in {path}FIELD",
                     path.trim_end_matches('.')
                 )
             }
-            Stop::TooDeep | Stop::Satisfied => format!("it nests deeper than {MAX_DEPTH} levels"),
+            WalkEnd::TooDeep | WalkEnd::Satisfied => {
+                format!("it nests deeper than {MAX_DEPTH} levels")
+            }
         })
-    }
-}
-
-/// Whether texts of one length are equal. Most are short, so a call to `memcmp` would cost more.
-#[inline(always)]
-fn is_same(one: &[u8], other: &[u8]) -> bool {
-    #[inline(always)]
-    fn ends<const N: usize>(text: &[u8]) -> [Option<&[u8; N]>; 2] {
-        [text.first_chunk(), text.last_chunk()]
-    }
-    match one.len() {
-        4..=8 => ends::<4>(one) == ends(other),
-        9..=16 => ends::<8>(one) == ends(other),
-        _ => one == other,
     }
 }
 
 /// Which paths have led to the value at hand.
 #[derive(Clone, Copy)]
-struct Reach {
+struct PathMatch {
     /// Those that end here.
     ending: FieldSet,
     /// Those that go on.
@@ -153,19 +148,19 @@ struct Reach {
     matched: usize,
 }
 
-struct Walk<'a> {
-    scanner: Scanner<'a>,
+struct JsonWalk<'a> {
+    scanner: JsonScanner<'a>,
     paths: &'a [Vec<u8>],
     unescaped: &'a mut Vec<u8>,
-    values: &'a mut Values,
+    values: &'a mut FieldValues,
     /// The walk stops when these fields are all present.
     enough: FieldSet,
-    trace: Option<Trace>,
+    trace: Option<WalkTrace>,
 }
 
-impl Walk<'_> {
+impl JsonWalk<'_> {
     #[inline(always)]
-    fn value(&mut self, reach: Reach, depth: usize) -> Result<(), Stop> {
+    fn value(&mut self, reach: PathMatch, depth: usize) -> Result<(), WalkEnd> {
         let (first, start) = (self.scanner.peek(), self.scanner.position());
         let text = match first {
             b'{' => return self.object(reach, depth + 1),
@@ -183,23 +178,24 @@ impl Walk<'_> {
         if reach.ending != 0 {
             self.values.push(reach.ending, text);
             if self.values.present & self.enough == self.enough {
-                return Err(Stop::Satisfied);
+                return Err(WalkEnd::Satisfied);
             }
         }
         Ok(())
     }
 
-    fn object(&mut self, reach: Reach, depth: usize) -> Result<(), Stop> {
+    fn object(&mut self, reach: PathMatch, depth: usize) -> Result<(), WalkEnd> {
         if let Some(field) = members(reach.ending).next() {
-            return Err(Stop::NotText(field));
+            return Err(WalkEnd::NotText(field));
         }
         if depth > MAX_DEPTH {
-            return Err(Stop::TooDeep);
+            return Err(WalkEnd::TooDeep);
         }
         let mut more = self.scanner.open(b'}');
         while more {
             let key = self.scanner.string(self.unescaped)?;
-            let mut inner = Reach { ending: 0, passing: 0, matched: reach.matched + key.len() + 1 };
+            let mut inner =
+                PathMatch { ending: 0, passing: 0, matched: reach.matched + key.len() + 1 };
             for field in members(reach.passing) {
                 let path = &self.paths[field];
                 let ends_a_key = path.get(inner.matched - 1) == Some(&b'.');
@@ -218,9 +214,9 @@ impl Walk<'_> {
         Ok(())
     }
 
-    fn array(&mut self, reach: Reach, depth: usize) -> Result<(), Stop> {
+    fn array(&mut self, reach: PathMatch, depth: usize) -> Result<(), WalkEnd> {
         if depth > MAX_DEPTH {
-            return Err(Stop::TooDeep);
+            return Err(WalkEnd::TooDeep);
         }
         let mut more = self.scanner.open(b']');
         self.values.present |= if more { reach.ending } else { reach.ending | reach.passing };
@@ -245,9 +241,9 @@ mod tests {
 
     const EDIT: &str = r#"|null|1|a| |"|"b"|\\|\[|\]|\{\}|,"#;
 
-    fn extract(json: &[u8], path: &str) -> Result<Vec<String>, Fault> {
-        let mut values = Values::default();
-        Paths::new([path.parse().unwrap()].iter()).extract(json, 1, true, &mut values)?;
+    fn extract(json: &[u8], path: &str) -> Result<Vec<String>, RecordError> {
+        let mut values = FieldValues::default();
+        JsonPaths::new([path.parse().unwrap()].iter()).extract(json, 1, true, &mut values)?;
         Ok(values.of(1).map(|value| String::from_utf8_lossy(value).into_owned()).collect())
     }
 
@@ -324,12 +320,12 @@ mod tests {
                 second.splice(at..second.len().min(at + cut), text.bytes());
             }
             let fields: Vec<Field> = names.iter().map(|name| name.parse().unwrap()).collect();
-            let read = |paths: &mut Paths, json: &[u8]| {
-                let mut values = Values::default();
+            let read = |paths: &mut JsonPaths, json: &[u8]| {
+                let mut values = FieldValues::default();
                 let outcome = paths.extract(json, (1 << fields.len()) - 1, whole, &mut values);
                 format!("{outcome:?} {values:?}")
             };
-            let (mut primed, mut fresh) = (Paths::new(fields.iter()), Paths::new(fields.iter()));
+            let (mut primed, mut fresh) = (JsonPaths::new(fields.iter()), JsonPaths::new(fields.iter()));
             read(&mut primed, &first);
             prop_assert_eq!(read(&mut primed, &second), read(&mut fresh, &second));
         }

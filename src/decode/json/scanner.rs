@@ -1,16 +1,16 @@
 /// Where JSON went wrong.
-pub struct Malformed {
+pub struct JsonSyntaxError {
     pub at: usize,
     pub expected: &'static str,
 }
 
 /// Steps over the tokens of one JSON text.
-pub struct Scanner<'a> {
+pub struct JsonScanner<'a> {
     json: &'a [u8],
     at: usize,
 }
 
-impl<'a> Scanner<'a> {
+impl<'a> JsonScanner<'a> {
     #[inline(always)]
     pub fn new(json: &'a [u8]) -> Self {
         Self { json, at: 0 }
@@ -47,7 +47,7 @@ impl<'a> Scanner<'a> {
 
     /// Steps over a comma or `closer`, and says whether it was the comma.
     #[inline(always)]
-    pub fn next_or(&mut self, closer: u8) -> Result<bool, Malformed> {
+    pub fn next_or(&mut self, closer: u8) -> Result<bool, JsonSyntaxError> {
         if self.take(b',') {
             return Ok(true);
         }
@@ -55,11 +55,11 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    pub fn colon(&mut self) -> Result<(), Malformed> {
+    pub fn colon(&mut self) -> Result<(), JsonSyntaxError> {
         self.require(b':', "a colon")
     }
 
-    pub fn end(&mut self) -> Result<(), Malformed> {
+    pub fn end(&mut self) -> Result<(), JsonSyntaxError> {
         self.peek();
         if self.at == self.json.len() {
             Ok(())
@@ -70,7 +70,7 @@ impl<'a> Scanner<'a> {
 
     /// Steps over a string and returns its text, which lies in `unescaped` if it had escapes.
     #[inline(always)]
-    pub fn string<'t>(&mut self, unescaped: &'t mut Vec<u8>) -> Result<&'t [u8], Malformed>
+    pub fn string<'t>(&mut self, unescaped: &'t mut Vec<u8>) -> Result<&'t [u8], JsonSyntaxError>
     where
         'a: 't,
     {
@@ -83,9 +83,9 @@ impl<'a> Scanner<'a> {
         Ok(unescaped)
     }
 
-    /// Steps over the string that [`Scanner::peek`] has just found.
+    /// Steps over the string that [`JsonScanner::peek`] has just found.
     #[inline(always)]
-    pub fn skip_string(&mut self) -> Result<(), Malformed> {
+    pub fn skip_string(&mut self) -> Result<(), JsonSyntaxError> {
         self.at += 1;
         while self.find_quote_or_backslash()? != b'"' {
             self.at += 1;
@@ -95,7 +95,7 @@ impl<'a> Scanner<'a> {
 
     /// Steps over a number, `true`, `false` or `null`, and returns it as written.
     #[inline(always)]
-    pub fn literal(&mut self) -> Result<&'a [u8], Malformed> {
+    pub fn literal(&mut self) -> Result<&'a [u8], JsonSyntaxError> {
         let start = self.at;
         let is_valid = match self.json.get(start) {
             Some(b't') => self.take_word(b"true"),
@@ -147,13 +147,13 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    fn require(&mut self, byte: u8, expected: &'static str) -> Result<(), Malformed> {
+    fn require(&mut self, byte: u8, expected: &'static str) -> Result<(), JsonSyntaxError> {
         if self.take(byte) { Ok(()) } else { Err(self.expected(expected)) }
     }
 
     /// Steps past the next quote or backslash, eight bytes at a time, and returns which it was.
     #[inline(always)]
-    fn find_quote_or_backslash(&mut self) -> Result<u8, Malformed> {
+    fn find_quote_or_backslash(&mut self) -> Result<u8, JsonSyntaxError> {
         const ONES: u64 = u64::from_le_bytes([1; 8]);
         let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
         while let Some(word) = self.json.get(self.at..).and_then(<[u8]>::first_chunk) {
@@ -176,7 +176,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Finishes a string that began at `start` and whose first backslash was just passed.
-    fn unescape(&mut self, mut start: usize, text: &mut Vec<u8>) -> Result<(), Malformed> {
+    fn unescape(&mut self, mut start: usize, text: &mut Vec<u8>) -> Result<(), JsonSyntaxError> {
         text.clear();
         loop {
             text.extend_from_slice(&self.json[start..self.at - 1]);
@@ -219,7 +219,21 @@ impl<'a> Scanner<'a> {
     }
 
     #[cold]
-    fn expected(&self, expected: &'static str) -> Malformed {
-        Malformed { at: self.at.min(self.json.len()), expected }
+    fn expected(&self, expected: &'static str) -> JsonSyntaxError {
+        JsonSyntaxError { at: self.at.min(self.json.len()), expected }
+    }
+}
+
+/// Whether texts of one length are equal. Most are short, so a call to `memcmp` would cost more.
+#[inline(always)]
+pub fn is_same(one: &[u8], other: &[u8]) -> bool {
+    #[inline(always)]
+    fn ends<const N: usize>(text: &[u8]) -> [Option<&[u8; N]>; 2] {
+        [text.first_chunk(), text.last_chunk()]
+    }
+    match one.len() {
+        4..=8 => ends::<4>(one) == ends(other),
+        9..=16 => ends::<8>(one) == ends(other),
+        _ => one == other,
     }
 }

@@ -2,26 +2,26 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::decode::Field;
-use crate::text::printable;
+use crate::decode::field::Field;
+use crate::util::printable;
 
 /// The fields that some records have. It builds trees, so it is for detection and messages only.
 #[derive(Default)]
-pub struct Survey {
+pub struct FieldSurvey {
     /// How many records were JSON.
     pub records: usize,
     /// By the path without its `[]`.
-    pub paths: BTreeMap<String, Seen>,
+    pub paths: BTreeMap<String, SurveyedField>,
 }
 
-pub struct Seen {
+pub struct SurveyedField {
     /// The path as a user would write it.
     pub path: String,
     /// Its values that are strings.
     pub texts: Vec<String>,
 }
 
-impl Survey {
+impl FieldSurvey {
     pub fn of(records: &[&[u8]]) -> Self {
         let mut survey = Self::default();
         for value in
@@ -48,10 +48,10 @@ impl Survey {
             leaf => {
                 let bare = path.replace("[]", "").trim_start_matches('.').to_owned();
                 if !bare.is_empty() {
-                    let seen = self
-                        .paths
-                        .entry(bare)
-                        .or_insert_with(|| Seen { path: path.to_owned(), texts: Vec::new() });
+                    let seen = self.paths.entry(bare).or_insert_with(|| SurveyedField {
+                        path: path.to_owned(),
+                        texts: Vec::new(),
+                    });
                     seen.texts.extend(leaf.as_str().map(str::to_owned));
                 }
             }

@@ -3,9 +3,8 @@
 
 use std::ops::Range;
 
-use super::is_same;
-use super::scanner::Scanner;
-use crate::decode::values::{FieldSet, Values};
+use super::scanner::{JsonScanner, is_same};
+use crate::decode::values::{FieldSet, FieldValues};
 
 /// A record with more values than this gets no template.
 const MAX_STEPS: usize = 1024;
@@ -16,12 +15,12 @@ const REST: u32 = 256;
 
 /// What a walk passed through in one record.
 #[derive(Clone, Debug, Default)]
-pub struct Trace {
+pub struct WalkTrace {
     /// Each string or literal, and the fields that it is a value of.
     scalars: Vec<(Range<usize>, FieldSet)>,
 }
 
-impl Trace {
+impl WalkTrace {
     #[cold]
     pub fn note(&mut self, span: Range<usize>, fields: FieldSet) {
         if self.scalars.len() <= MAX_STEPS {
@@ -42,7 +41,12 @@ pub struct Template {
 
 impl Template {
     /// The template of `json`, whose walk found the fields `present` and perhaps `reached_end`.
-    pub fn new(json: &[u8], trace: &Trace, present: FieldSet, reached_end: bool) -> Option<Self> {
+    pub fn new(
+        json: &[u8],
+        trace: &WalkTrace,
+        present: FieldSet,
+        reached_end: bool,
+    ) -> Option<Self> {
         let mut end = 0;
         let step = |(span, fields): &(Range<usize>, FieldSet)| {
             (json[std::mem::replace(&mut end, span.end)..span.start].into(), *fields)
@@ -54,8 +58,8 @@ impl Template {
 
     /// Gathers what a walk would, or gives `None` partway if `json` does not fit.
     #[inline(always)]
-    fn fill(&self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut Values) -> Option<()> {
-        let mut scanner = Scanner::new(json);
+    fn fill(&self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut FieldValues) -> Option<()> {
+        let mut scanner = JsonScanner::new(json);
         for &(ref before, fields) in &self.steps {
             scanner.skip_if(before.len(), |bytes| is_same(bytes, before))?;
             match (scanner.peek(), fields) {
@@ -78,16 +82,16 @@ impl Template {
 
 /// Holds a template for as long as most records fit it.
 #[derive(Clone, Debug, Default)]
-pub struct Guess {
+pub struct TemplateCache {
     template: Option<Template>,
     doubt: u32,
     rest: u32,
 }
 
-impl Guess {
+impl TemplateCache {
     /// Gathers the values of `json` if it fits the template, and says whether it did.
     #[inline(always)]
-    pub fn fill(&mut self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut Values) -> bool {
+    pub fn fill(&mut self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut FieldValues) -> bool {
         let Some(template) = &self.template else { return false };
         let before = values.mark();
         if template.fill(json, unescaped, values).is_some() {

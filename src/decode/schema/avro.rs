@@ -11,9 +11,9 @@ use apache_avro::schema::{DecimalSchema, InnerDecimalSchema, Name, UuidSchema};
 use jiff::civil::{Date, Time};
 use jiff::{SignedDuration, Span};
 
-use super::output::Output;
-use super::wire::Cursor;
-use crate::decode::Fault;
+use super::json_writer::JsonWriter;
+use super::wire::ByteCursor;
+use crate::model::RecordError;
 
 /// A writer's schema, with every type that it names.
 #[derive(Debug)]
@@ -33,21 +33,26 @@ impl Avro {
         Ok(Self { root, named })
     }
 
-    pub(super) fn write(&self, body: &[u8], text: &mut Vec<u8>) -> Result<(), Fault> {
-        let mut input = Cursor(body);
+    pub(super) fn write(&self, body: &[u8], text: &mut Vec<u8>) -> Result<(), RecordError> {
+        let mut input = ByteCursor(body);
         match &self.root {
             // Confluent's serializers write these without a length.
             Schema::Bytes => text.extend_from_slice(input.take(body.len())?),
             Schema::String => text.extend_from_slice(input.bytes()?),
-            root => self.value(root, &mut input, &mut Output::new(text))?,
+            root => self.value(root, &mut input, &mut JsonWriter::new(text))?,
         }
         match input.0 {
             [] => Ok(()),
-            _ => Err(Fault::undecodable("it goes on after the schema's last field")),
+            _ => Err(RecordError::undecodable("it goes on after the schema's last field")),
         }
     }
 
-    fn value(&self, schema: &Schema, input: &mut Cursor, out: &mut Output) -> Result<(), Fault> {
+    fn value(
+        &self,
+        schema: &Schema,
+        input: &mut ByteCursor,
+        out: &mut JsonWriter,
+    ) -> Result<(), RecordError> {
         match schema {
             Schema::Null => out.scalar(()),
             Schema::Boolean => out.scalar(choose(&[false, true], input.array::<1>()?[0].into())?),
@@ -77,7 +82,8 @@ impl Avro {
                 self.value(choose(union.variants(), input.size()?)?, input, out)?
             }
             Schema::Ref { name } => {
-                let unknown = || Fault::undecodable(format!("its schema does not define {name}"));
+                let unknown =
+                    || RecordError::undecodable(format!("its schema does not define {name}"));
                 self.value(self.named.get(name).ok_or_else(unknown)?, input, out)?
             }
             Schema::Record(record) => {
@@ -126,9 +132,9 @@ fn collect_named(schema: &Schema, named: &mut HashMap<Name, Schema>) {
 
 /// Arrays and maps come in blocks. A negative count is followed by the block's length in bytes.
 fn each_entry<'a>(
-    input: &mut Cursor<'a>,
-    mut read: impl FnMut(&mut Cursor<'a>) -> Result<(), Fault>,
-) -> Result<(), Fault> {
+    input: &mut ByteCursor<'a>,
+    mut read: impl FnMut(&mut ByteCursor<'a>) -> Result<(), RecordError>,
+) -> Result<(), RecordError> {
     loop {
         let count = input.long()?;
         match count {
@@ -140,23 +146,24 @@ fn each_entry<'a>(
     }
 }
 
-fn choose<T>(choices: &[T], index: usize) -> Result<&T, Fault> {
+fn choose<T>(choices: &[T], index: usize) -> Result<&T, RecordError> {
     let beyond = || format!("it picks choice {index} where the schema has {}", choices.len());
-    choices.get(index).ok_or_else(|| Fault::undecodable(beyond()))
+    choices.get(index).ok_or_else(|| RecordError::undecodable(beyond()))
 }
 
-fn string<'a>(input: &mut Cursor<'a>) -> Result<&'a str, Fault> {
-    str::from_utf8(input.bytes()?).map_err(|_| Fault::undecodable("a string in it is not UTF-8"))
+fn string<'a>(input: &mut ByteCursor<'a>) -> Result<&'a str, RecordError> {
+    str::from_utf8(input.bytes()?)
+        .map_err(|_| RecordError::undecodable("a string in it is not UTF-8"))
 }
 
-fn uuid(bytes: &[u8], out: &mut Output) {
+fn uuid(bytes: &[u8], out: &mut JsonWriter) {
     match apache_avro::Uuid::from_slice(bytes) {
         Ok(uuid) => out.plain(uuid),
         Err(_) => out.binary(bytes),
     }
 }
 
-fn date(epoch_days: i64, out: &mut Output) {
+fn date(epoch_days: i64, out: &mut JsonWriter) {
     let epoch = Date::constant(1970, 1, 1);
     match Span::new().try_days(epoch_days).and_then(|days| epoch.checked_add(days)) {
         Ok(date) => out.plain(date),
@@ -164,7 +171,7 @@ fn date(epoch_days: i64, out: &mut Output) {
     }
 }
 
-fn time_of_day(since_midnight: SignedDuration, out: &mut Output) {
+fn time_of_day(since_midnight: SignedDuration, out: &mut JsonWriter) {
     match Time::midnight().checked_add(since_midnight) {
         Ok(time) => out.plain(time),
         Err(_) => out.plain(since_midnight),
@@ -172,7 +179,11 @@ fn time_of_day(since_midnight: SignedDuration, out: &mut Output) {
 }
 
 /// Writes up to 38 digits as a number with its point, and anything longer as binary.
-fn decimal(schema: &DecimalSchema, input: &mut Cursor, out: &mut Output) -> Result<(), Fault> {
+fn decimal(
+    schema: &DecimalSchema,
+    input: &mut ByteCursor,
+    out: &mut JsonWriter,
+) -> Result<(), RecordError> {
     let bytes = match &schema.inner {
         InnerDecimalSchema::Bytes => input.bytes()?,
         InnerDecimalSchema::Fixed(fixed) => input.take(fixed.size)?,

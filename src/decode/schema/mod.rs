@@ -1,21 +1,23 @@
 //! Avro, Protobuf and framed JSON messages, written out as JSON for the field reader.
 
 mod avro;
-mod output;
+mod decoder;
+mod json_writer;
 mod protobuf;
-mod unpacker;
+#[cfg(test)]
+mod tests;
 mod wire;
 
-use std::fmt;
 use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::Fault;
+use crate::model::RecordError;
 use avro::Avro;
 use protobuf::Protobuf;
-pub use unpacker::{Catalog, Unpacker};
-pub use wire::{Frame, SchemaId};
+
+pub use decoder::{SchemaCatalog, SchemaDecoder};
+pub use wire::{ConfluentFrame, SchemaId};
 
 /// How a message was written.
 #[derive(Debug)]
@@ -52,7 +54,7 @@ impl Schema {
     }
 
     /// Appends a message as JSON, or as plain text if it is just a string.
-    fn write(&self, body: &[u8], is_framed: bool, text: &mut Vec<u8>) -> Result<(), Fault> {
+    fn write(&self, body: &[u8], is_framed: bool, text: &mut Vec<u8>) -> Result<(), RecordError> {
         match self {
             Self::Avro(avro) => avro.write(body, text),
             Self::Protobuf(protobuf) => protobuf.write(body, is_framed, text),
@@ -66,29 +68,9 @@ impl Schema {
 
 /// Where the user says that a topic's schemas are.
 #[derive(Clone, Debug)]
-pub enum Schemas {
+pub enum SchemaSource {
     /// One schema serves for all messages.
     Local(Arc<Schema>),
     /// A registry knows each by its id.
-    Registry(RegistryAccess),
+    Registry,
 }
-
-/// How to reach a Schema Registry.
-#[derive(Clone)]
-pub struct RegistryAccess {
-    /// Its base URL, without credentials or a final slash.
-    pub url: String,
-    /// `user:password`.
-    pub credentials: Option<String>,
-    /// The authorities to trust instead of the system's.
-    pub authorities: Vec<ureq::tls::Certificate<'static>>,
-}
-
-impl fmt::Debug for RegistryAccess {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RegistryAccess").field("url", &self.url).finish_non_exhaustive()
-    }
-}
-
-#[cfg(test)]
-mod tests;

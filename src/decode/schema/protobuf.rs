@@ -12,9 +12,9 @@ use prost_reflect::{
 };
 use protox::file::{File, FileResolver, GoogleFileResolver};
 
-use super::output::Output;
-use super::wire::Cursor;
-use crate::decode::Fault;
+use super::json_writer::JsonWriter;
+use super::wire::ByteCursor;
+use crate::model::RecordError;
 
 /// What the schema's own file is called while it is compiled.
 const ROOT: &str = "(the schema)";
@@ -75,7 +75,7 @@ impl Protobuf {
         import: impl Fn(&str) -> Option<String> + 'static,
         message: Option<&str>,
     ) -> Result<Self> {
-        let files = Files { root: text.to_owned(), import };
+        let files = ImportResolver { root: text.to_owned(), import };
         let mut compiler = protox::Compiler::with_file_resolver(files);
         // Only the debug form has the line number.
         compiler.open_file(ROOT).map_err(|error| anyhow!("{error:?}"))?;
@@ -99,24 +99,25 @@ impl Protobuf {
         body: &[u8],
         is_framed: bool,
         json: &mut Vec<u8>,
-    ) -> Result<(), Fault> {
-        let mut input = Cursor(body);
+    ) -> Result<(), RecordError> {
+        let mut input = ByteCursor(body);
         let descriptor = if is_framed { self.indexed(&mut input)? } else { self.unframed()? };
         let decoded = DynamicMessage::decode(descriptor, input.0)
-            .map_err(|error| Fault::undecodable(error.to_string()))?;
-        write_message(&decoded, &mut Output::new(json))
+            .map_err(|error| RecordError::undecodable(error.to_string()))?;
+        write_message(&decoded, &mut JsonWriter::new(json))
     }
 
-    fn unframed(&self) -> Result<MessageDescriptor, Fault> {
+    fn unframed(&self) -> Result<MessageDescriptor, RecordError> {
         self.unframed.clone().ok_or_else(|| {
             let names = list(&self.file);
-            Fault::undecodable(format!("name its type with --schema-message, one of {names}"))
+            RecordError::undecodable(format!("name its type with --schema-message, one of {names}"))
         })
     }
 
     /// A frame names its type by a path of indexes into nested messages. An empty path means `[0]`.
-    fn indexed(&self, input: &mut Cursor) -> Result<MessageDescriptor, Fault> {
-        let unknown = || Fault::undecodable("its frame names a message type that the schema lacks");
+    fn indexed(&self, input: &mut ByteCursor) -> Result<MessageDescriptor, RecordError> {
+        let unknown =
+            || RecordError::undecodable("its frame names a message type that the schema lacks");
         let length = input.size()?;
         let outermost = if length == 0 { 0 } else { input.size()? };
         let mut found = self.file.messages().nth(outermost).ok_or_else(unknown)?;
@@ -132,12 +133,12 @@ fn list(file: &FileDescriptor) -> String {
     file.messages().map(|message| message.name().to_owned()).collect::<Vec<_>>().join(", ")
 }
 
-struct Files<F> {
+struct ImportResolver<F> {
     root: String,
     import: F,
 }
 
-impl<F: Fn(&str) -> Option<String>> FileResolver for Files<F> {
+impl<F: Fn(&str) -> Option<String>> FileResolver for ImportResolver<F> {
     fn open_file(&self, name: &str) -> Result<File, protox::Error> {
         if let Ok(well_known) = GoogleFileResolver::new().open_file(name) {
             return Ok(well_known);
@@ -157,7 +158,7 @@ impl<F: Fn(&str) -> Option<String>> FileResolver for Files<F> {
     }
 }
 
-fn write_message(message: &DynamicMessage, out: &mut Output) -> Result<(), Fault> {
+fn write_message(message: &DynamicMessage, out: &mut JsonWriter) -> Result<(), RecordError> {
     let descriptor = message.descriptor();
     match descriptor.full_name().strip_prefix("google.protobuf.") {
         Some("Timestamp") => {
@@ -192,7 +193,7 @@ fn write_message(message: &DynamicMessage, out: &mut Output) -> Result<(), Fault
     Ok(())
 }
 
-fn write_value(value: &Value, kind: &Kind, out: &mut Output) -> Result<(), Fault> {
+fn write_value(value: &Value, kind: &Kind, out: &mut JsonWriter) -> Result<(), RecordError> {
     match value {
         Value::Bool(value) => out.scalar(value),
         Value::I32(value) => out.scalar(value),

@@ -1,20 +1,20 @@
 //! Confluent's wire format: a zero, a big-endian schema id, then the message.
 
-use crate::decode::Fault;
+use crate::model::RecordError;
 
 /// A schema's number in its registry.
 pub type SchemaId = u32;
 
 /// A framed message.
 #[derive(Clone, Copy, Debug)]
-pub struct Frame<'a> {
+pub struct ConfluentFrame<'a> {
     /// The schema that it was written with.
     pub id: SchemaId,
     /// What follows the id.
     pub body: &'a [u8],
 }
 
-impl<'a> Frame<'a> {
+impl<'a> ConfluentFrame<'a> {
     /// The frame around `message`, if it has one.
     pub fn of(message: &'a [u8]) -> Option<Self> {
         let (id, body) = message.strip_prefix(&[0])?.split_first_chunk()?;
@@ -23,21 +23,21 @@ impl<'a> Frame<'a> {
 }
 
 /// Reads from the front of a message, and never past its end.
-pub struct Cursor<'a>(pub &'a [u8]);
+pub struct ByteCursor<'a>(pub &'a [u8]);
 
-impl<'a> Cursor<'a> {
-    pub fn take(&mut self, length: usize) -> Result<&'a [u8], Fault> {
+impl<'a> ByteCursor<'a> {
+    pub fn take(&mut self, length: usize) -> Result<&'a [u8], RecordError> {
         self.0.split_off(..length).ok_or_else(cut_short)
     }
 
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N], Fault> {
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N], RecordError> {
         let (first, rest) = self.0.split_first_chunk().ok_or_else(cut_short)?;
         self.0 = rest;
         Ok(*first)
     }
 
     /// A zigzag varint: Avro's integers, and the indexes before a Protobuf message.
-    pub fn long(&mut self) -> Result<i64, Fault> {
+    pub fn long(&mut self) -> Result<i64, RecordError> {
         let mut zigzag = 0_u64;
         for shift in (0..64).step_by(7) {
             let [byte] = self.array()?;
@@ -46,22 +46,22 @@ impl<'a> Cursor<'a> {
                 return Ok((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
             }
         }
-        Err(Fault::undecodable("a number in it is over 64 bits"))
+        Err(RecordError::undecodable("a number in it is over 64 bits"))
     }
 
     /// A length or an index.
-    pub fn size(&mut self) -> Result<usize, Fault> {
+    pub fn size(&mut self) -> Result<usize, RecordError> {
         usize::try_from(self.long()?)
-            .map_err(|_| Fault::undecodable("a length or index in it is negative"))
+            .map_err(|_| RecordError::undecodable("a length or index in it is negative"))
     }
 
     /// Bytes that are led by their length.
-    pub fn bytes(&mut self) -> Result<&'a [u8], Fault> {
+    pub fn bytes(&mut self) -> Result<&'a [u8], RecordError> {
         let length = self.size()?;
         self.take(length)
     }
 }
 
-fn cut_short() -> Fault {
-    Fault::undecodable("it ends in the middle of a value")
+fn cut_short() -> RecordError {
+    RecordError::undecodable("it ends in the middle of a value")
 }

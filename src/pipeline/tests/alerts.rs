@@ -7,7 +7,7 @@ use super::*;
 const WINDOW: usize = 2000;
 
 /// Baskets that are each one pair, `pN qN`, drawn by these percentages; the rest are lone items.
-fn window_of(percentages: &[f64], random: &mut StdRng) -> Vec<Event> {
+fn window_of(percentages: &[f64], random: &mut StdRng) -> Vec<TestEvent> {
     let basket = |_| {
         let mut roll = random.random_range(0.0..100.0);
         let pair = percentages.iter().position(|share| {
@@ -19,14 +19,14 @@ fn window_of(percentages: &[f64], random: &mut StdRng) -> Vec<Event> {
     (0..WINDOW).map(basket).collect()
 }
 
-fn run(k: usize, mode: Mode, windows: impl Iterator<Item = Vec<f64>>) -> Vec<Report> {
+fn run(k: usize, mode: RunMode, windows: impl Iterator<Item = Vec<f64>>) -> Vec<Report> {
     let mut random = StdRng::seed_from_u64(5);
-    let mut bench = Bench::new(
-        &settings(k, "2", Windowing::new(Axis::Records, WINDOW as i64, WINDOW as i64), mode),
+    let mut harness = Harness::new(
+        &settings(k, "2", Windowing::new(WindowAxis::Records, WINDOW as i64, WINDOW as i64), mode),
         1,
     );
-    windows.for_each(|percentages| bench.feed(0, &window_of(&percentages, &mut random)));
-    bench.finish(Ending::Input).reports
+    windows.for_each(|percentages| harness.feed(0, &window_of(&percentages, &mut random)));
+    harness.finish(StopReason::Input).reports
 }
 
 /// Each change, as its window's number, its kind and its first item.
@@ -51,7 +51,7 @@ fn changes(reports: &[Report]) -> Vec<String> {
 fn near_ties_raise_no_alert_though_the_ranking_keeps_changing() {
     let reports = run(
         3,
-        Mode::Top { progressive: false },
+        RunMode::Top { progressive: false },
         (0..500).map(|_| vec![30.0, 8.1, 8.05, 8.0, 7.95, 7.9, 1.0]),
     );
     let members = |report: &Report| {
@@ -65,7 +65,7 @@ fn near_ties_raise_no_alert_though_the_ranking_keeps_changing() {
 
 #[test]
 fn a_jump_enters_once_and_what_it_pushes_out_leaves_once() {
-    for mode in [Mode::Top { progressive: false }, WATCH] {
+    for mode in [RunMode::Top { progressive: false }, WATCH] {
         let stream = (0..20).map(|window| {
             vec![40.0, 12.0, 0.5, if (5..12).contains(&window) { 40.0 } else { 0.0 }]
         });
@@ -97,12 +97,13 @@ fn an_itemset_in_doubt_from_the_start_does_not_enter_when_it_wins() {
 #[test]
 fn without_windows_a_change_is_published_when_it_becomes_certain() {
     let mut random = StdRng::seed_from_u64(5);
-    let mut bench = Bench::new(&settings(1, "2", Windowing::UNBOUNDED, WATCH), 1);
+    let mut harness = Harness::new(&settings(1, "2", Windowing::UNBOUNDED, WATCH), 1);
     for batch in 0..12 {
-        bench.feed(0, &window_of(if batch < 2 { &[40.0, 0.0] } else { &[0.0, 40.0] }, &mut random));
-        bench.wait(1000, &[0]);
+        harness
+            .feed(0, &window_of(if batch < 2 { &[40.0, 0.0] } else { &[0.0, 40.0] }, &mut random));
+        harness.wait(1000, &[0]);
     }
-    let all: Vec<_> = bench
+    let all: Vec<_> = harness
         .out
         .reports
         .iter()

@@ -12,15 +12,18 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+use super::sinks::RejectionSink;
 use super::*;
-use crate::count::Candidates;
-use crate::decode::{Decoder, Head, Options, Reason, Record, detect};
-use crate::report::Report;
-use crate::sample::{Axis, Millis, PartitionId, Windowing};
+use crate::decode::{Decoder, InputHead, InputOptions, detect_layout};
+use crate::model::{
+    Candidates, EmitMode, MemoryBatch, PartitionId, RawRecord, RejectReason, Report, WindowAxis,
+    Windowing,
+};
+use crate::util::Millis;
 
 /// Where the test clock starts: well after every event that a test dates from 0.
 const NOW: Millis = 1_700_000_000_000;
-const WATCH: Mode = Mode::Watch { emit: Emit::Settled, every: 1000, once: false };
+const WATCH: RunMode = RunMode::Watch { emit: EmitMode::Settled, every: 1000, once: false };
 
 struct TestClock(Cell<Millis>);
 
@@ -34,17 +37,17 @@ impl Clock for TestClock {
 struct Collected {
     reports: Vec<Report>,
     previews: Vec<Report>,
-    rejected: Vec<Reason>,
+    rejected: Vec<RejectReason>,
 }
 
-impl Rejections for Collected {
+impl RejectionSink for Collected {
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
         self.rejected.extend((0..rejection.records).map(|_| rejection.fault.reason()));
         Ok(())
     }
 }
 
-impl Outlet for Collected {
+impl ReportSink for Collected {
     fn publish(&mut self, report: Report, _: Duration) -> Result<()> {
         self.reports.push(report);
         Ok(())
@@ -63,17 +66,17 @@ impl Collected {
 
 /// A record: its key, its time, and its items as words.
 #[derive(Clone, Debug)]
-struct Event {
+struct TestEvent {
     key: String,
     time: Millis,
     items: String,
 }
 
-fn event(key: impl ToString, time: Millis, items: impl ToString) -> Event {
-    Event { key: key.to_string(), time, items: items.to_string() }
+fn event(key: impl ToString, time: Millis, items: impl ToString) -> TestEvent {
+    TestEvent { key: key.to_string(), time, items: items.to_string() }
 }
 
-fn settings(k: usize, sizes: &str, windowing: Windowing, mode: Mode) -> Settings {
+fn settings(k: usize, sizes: &str, windowing: Windowing, mode: RunMode) -> Settings {
     let candidates = Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() };
     Settings { windowing, mode, max_rejected: 1.0, ..Settings::new(k, candidates) }
 }
@@ -87,17 +90,20 @@ fn tiny_sample(mut settings: Settings) -> Settings {
 }
 
 fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
-    Windowing::new(Axis::Time { lateness }, length, slide)
+    Windowing::new(WindowAxis::Time { lateness }, length, slide)
 }
 
 fn decoder_for(settings: &Settings) -> Decoder {
     let group_by = if settings.grouped { vec!["@key".parse().unwrap()] } else { Vec::new() };
-    let options = Options { group_by, max_items: settings.max_items, ..Options::default() };
-    detect(&Head::Messages { payloads: vec![b"a b"], is_whole: false }, &options).unwrap().decoder()
+    let options =
+        InputOptions { group_by, max_items: settings.max_items, ..InputOptions::default() };
+    detect_layout(&InputHead::Messages { payloads: vec![b"a b"], is_whole: false }, &options)
+        .unwrap()
+        .decoder()
 }
 
-fn records_of(events: &[Event], with_times: bool) -> Vec<Record<'_>> {
-    let records = events.iter().map(|Event { key, time, items }| Record {
+fn records_of(events: &[TestEvent], with_times: bool) -> Vec<RawRecord<'_>> {
+    let records = events.iter().map(|TestEvent { key, time, items }| RawRecord {
         payload: Some(items.as_bytes()),
         key: Some(key.as_bytes()),
         timestamp: with_times.then_some(*time),
@@ -106,7 +112,7 @@ fn records_of(events: &[Event], with_times: bool) -> Vec<Record<'_>> {
 }
 
 /// A pipeline, its clock, and all that it has given.
-struct Bench {
+struct Harness {
     pipeline: Pipeline,
     decoder: Decoder,
     clock: TestClock,
@@ -114,21 +120,21 @@ struct Bench {
     out: Collected,
 }
 
-impl Bench {
+impl Harness {
     fn new(settings: &Settings, partitions: PartitionId) -> Self {
-        let mut bench = Self {
+        let mut harness = Self {
             pipeline: Pipeline::new(settings.clone(), "clicks"),
             decoder: decoder_for(settings),
             clock: TestClock(Cell::new(NOW)),
             next_offsets: (0..partitions).map(|partition| (partition, 0)).collect(),
             out: Collected::default(),
         };
-        bench.wait(0, &[]);
-        bench
+        harness.wait(0, &[]);
+        harness
     }
 
-    fn feed(&mut self, partition: PartitionId, events: &[Event]) {
-        let is_timed = matches!(self.pipeline.settings().windowing.axis(), Axis::Time { .. });
+    fn feed(&mut self, partition: PartitionId, events: &[TestEvent]) {
+        let is_timed = matches!(self.pipeline.settings().windowing.axis(), WindowAxis::Time { .. });
         let next = self.next_offsets.entry(partition).or_default();
         let batch = MemoryBatch { partition, first: *next, records: &records_of(events, is_timed) };
         *next += events.len() as u64;
@@ -137,13 +143,20 @@ impl Bench {
 
     /// Lets time pass in ticks, during which the partitions `caught_up` are so.
     fn wait(&mut self, millis: Millis, caught_up: &[PartitionId]) {
-        let standing = |id: &PartitionId| {
-            (*id, if caught_up.contains(id) { Standing::CaughtUp } else { Standing::Behind })
+        let status = |id: &PartitionId| {
+            (
+                *id,
+                if caught_up.contains(id) {
+                    PartitionStatus::CaughtUp
+                } else {
+                    PartitionStatus::Behind
+                },
+            )
         };
-        let standings: Vec<_> = self.next_offsets.keys().map(standing).collect();
+        let partition_statuses: Vec<_> = self.next_offsets.keys().map(status).collect();
         for step in 0..=millis / 50 {
             self.clock.0.set(self.clock.0.get() + 50 * step.min(1));
-            self.pipeline.tick(&standings, &self.clock, &mut self.out).unwrap();
+            self.pipeline.tick(&partition_statuses, &self.clock, &mut self.out).unwrap();
         }
     }
 
@@ -155,7 +168,7 @@ impl Bench {
         self.wait(0, &[]);
     }
 
-    fn finish(mut self, ending: Ending) -> Collected {
+    fn finish(mut self, ending: StopReason) -> Collected {
         self.pipeline.finish(ending, &self.clock, &mut self.out).unwrap();
         self.out
     }

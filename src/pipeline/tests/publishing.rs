@@ -1,73 +1,73 @@
 use rand::prelude::*;
 
 use super::*;
-use crate::report::Status;
+use crate::model::Status;
 
-fn repeated(items: &str, times: usize) -> Vec<Event> {
+fn repeated(items: &str, times: usize) -> Vec<TestEvent> {
     vec![event("", 0, items); times]
 }
 
-fn bench(mode: Mode) -> Bench {
-    Bench::new(&settings(1, "2", Windowing::UNBOUNDED, mode), 1)
+fn harness(mode: RunMode) -> Harness {
+    Harness::new(&settings(1, "2", Windowing::UNBOUNDED, mode), 1)
 }
 
-fn leaders(bench: &Bench) -> Vec<String> {
-    bench.out.reports.iter().map(|report| report.itemsets[0].items.join(" ")).collect()
+fn leaders(harness: &Harness) -> Vec<String> {
+    harness.out.reports.iter().map(|report| report.itemsets[0].items.join(" ")).collect()
 }
 
 #[test]
 fn the_first_settled_batch_is_published_and_an_unchanged_ranking_is_not() {
-    let mut bench = bench(WATCH);
-    bench.feed(0, &repeated("a b", 5500));
-    bench.wait(5000, &[0]);
+    let mut harness = harness(WATCH);
+    harness.feed(0, &repeated("a b", 5500));
+    harness.wait(5000, &[0]);
     let seen: Vec<_> =
-        bench.out.reports.iter().map(|report| (report.status, report.sample_size)).collect();
+        harness.out.reports.iter().map(|report| (report.status, report.sample_size)).collect();
     assert_eq!(seen, [(Status::Separated, 1000)]);
-    assert_eq!(bench.out.previews.last().unwrap().sample_size, 5500);
+    assert_eq!(harness.out.previews.last().unwrap().sample_size, 5500);
 }
 
 #[test]
 fn a_slow_stream_is_evaluated_on_the_tick() {
-    let mut bench = bench(WATCH);
-    bench.feed(0, &repeated("a b", 200));
-    assert!(bench.out.reports.is_empty());
-    bench.wait(1000, &[0]);
-    assert_eq!(leaders(&bench), ["a b"]);
+    let mut harness = harness(WATCH);
+    harness.feed(0, &repeated("a b", 200));
+    assert!(harness.out.reports.is_empty());
+    harness.wait(1000, &[0]);
+    assert_eq!(leaders(&harness), ["a b"]);
 }
 
 #[test]
 fn a_change_waits_for_every_and_then_comes_without_more_records() {
-    let mut bench = bench(WATCH);
-    bench.feed(0, &[repeated("a b", 1000), repeated("c d", 5000)].concat());
-    bench.wait(900, &[0]);
-    assert_eq!(leaders(&bench), ["a b"]);
-    bench.wait(1200, &[0]);
-    assert_eq!(leaders(&bench), ["a b", "c d"]);
+    let mut harness = harness(WATCH);
+    harness.feed(0, &[repeated("a b", 1000), repeated("c d", 5000)].concat());
+    harness.wait(900, &[0]);
+    assert_eq!(leaders(&harness), ["a b"]);
+    harness.wait(1200, &[0]);
+    assert_eq!(leaders(&harness), ["a b", "c d"]);
 }
 
 #[test]
 fn pending_rankings_are_published_only_on_request() {
-    for (emit, expected) in [(Emit::Settled, 0), (Emit::All, 3)] {
-        let mut bench = bench(Mode::Watch { emit, every: 0, once: false });
-        bench.feed(0, &repeated("a b c", 3000));
-        assert_eq!(bench.out.reports.len(), expected);
-        assert!(bench.out.reports.iter().all(|report| report.status == Status::Pending));
+    for (emit, expected) in [(EmitMode::Settled, 0), (EmitMode::All, 3)] {
+        let mut harness = harness(RunMode::Watch { emit, every: 0, once: false });
+        harness.feed(0, &repeated("a b c", 3000));
+        assert_eq!(harness.out.reports.len(), expected);
+        assert!(harness.out.reports.iter().all(|report| report.status == Status::Pending));
     }
 }
 
 #[test]
 fn once_stops_at_the_first_settled_report() {
-    let mut bench = bench(Mode::Watch { emit: Emit::Settled, every: 0, once: true });
-    bench.feed(0, &repeated("a b", 5000));
-    assert!(bench.pipeline.is_satisfied());
-    assert_eq!(bench.finish(Ending::Interrupted).reports.len(), 1);
+    let mut harness = harness(RunMode::Watch { emit: EmitMode::Settled, every: 0, once: true });
+    harness.feed(0, &repeated("a b", 5000));
+    assert!(harness.pipeline.is_satisfied());
+    assert_eq!(harness.finish(StopReason::Interrupted).reports.len(), 1);
 }
 
 #[test]
 fn an_interrupted_run_gives_a_final_report_that_is_not_exact() {
-    let mut bench = bench(WATCH);
-    bench.feed(0, &repeated("a b c", 10));
-    let report = bench.finish(Ending::Interrupted).reports.remove(0);
+    let mut harness = harness(WATCH);
+    harness.feed(0, &repeated("a b c", 10));
+    let report = harness.finish(StopReason::Interrupted).reports.remove(0);
     assert_eq!(
         (report.is_final, report.complete, report.status, report.epsilon),
         (true, false, Status::Pending, None)
@@ -86,12 +86,12 @@ fn skipping_what_is_plainly_pending_never_delays_a_settled_report() {
         };
         let events: Vec<_> = (0..12_000).map(pick).collect();
         let settled_at = |emit| {
-            let mode = Mode::Watch { emit, every: 0, once: true };
+            let mode = RunMode::Watch { emit, every: 0, once: true };
             let settings = Settings { batch: 50, ..settings(1, "2", Windowing::UNBOUNDED, mode) };
-            let mut bench = Bench::new(&settings, 1);
-            bench.feed(0, &events);
-            bench.out.reports.pop().filter(|report| report.status == Status::Separated).unwrap()
+            let mut harness = Harness::new(&settings, 1);
+            harness.feed(0, &events);
+            harness.out.reports.pop().filter(|report| report.status == Status::Separated).unwrap()
         };
-        assert_eq!(settled_at(Emit::Settled), settled_at(Emit::All));
+        assert_eq!(settled_at(EmitMode::Settled), settled_at(EmitMode::All));
     }
 }

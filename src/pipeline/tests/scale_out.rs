@@ -3,9 +3,10 @@ use rand::prelude::*;
 
 use super::windows::stream;
 use super::*;
-use crate::sample::Mark;
-use crate::store::{SampleMessage, Terms};
+use crate::checkpoint::{SampleMessage, StoredSettings};
+use crate::pipeline::worker::WorkerPipeline;
 use crate::testing::seeded;
+use crate::window::EventTimeProgress;
 
 const PARTITIONS: usize = 3;
 
@@ -13,18 +14,18 @@ const PARTITIONS: usize = 3;
 #[derive(Clone, Copy, Default)]
 struct Committed {
     offset: usize,
-    mark: Option<Mark>,
+    mark: Option<EventTimeProgress>,
 }
 
 /// Samples `partitions` with two workers that are replaced at random and often fail to commit.
 fn sample_with_failures(
-    partitions: &[Vec<Event>],
+    partitions: &[Vec<TestEvent>],
     settings: &Settings,
     random: &mut StdRng,
-) -> Vec<Update> {
+) -> Vec<SampleUpdate> {
     let (clock, mut decoder) = (TestClock(Cell::new(NOW)), decoder_for(settings));
     let mut committed = [Committed::default(); PARTITIONS];
-    let mut workers = [(); 2].map(|()| Sampler::new(settings.clone(), "clicks"));
+    let mut workers = [(); 2].map(|()| WorkerPipeline::new(settings.clone(), "clicks"));
     let mut log = Vec::new();
     while (0..PARTITIONS).any(|id| committed[id].offset < partitions[id].len()) {
         let owners = [(); PARTITIONS].map(|()| random.random_range(0..2));
@@ -51,9 +52,12 @@ fn sample_with_failures(
             sampler.ingest(&batch, &mut decoder, &clock, &mut Collected::default()).unwrap();
             next[id] = end;
             if random.random_bool(0.6) {
-                let standings: Vec<_> =
-                    owned_by(owners[id]).map(|id| (id as PartitionId, Standing::Behind)).collect();
-                log.extend(sampler.flush(&standings, PARTITIONS as PartitionId, &clock).unwrap());
+                let partition_statuses: Vec<_> = owned_by(owners[id])
+                    .map(|id| (id as PartitionId, PartitionStatus::Behind))
+                    .collect();
+                log.extend(
+                    sampler.flush(&partition_statuses, PARTITIONS as PartitionId, &clock).unwrap(),
+                );
                 for id in owned_by(owners[id]).filter(|_| random.random_bool(0.5)) {
                     committed[id] = Committed {
                         offset: next[id],
@@ -66,11 +70,11 @@ fn sample_with_failures(
     log
 }
 
-fn merge(log: &[Update], settings: &Settings, joins_midway: bool) -> Vec<Report> {
+fn merge(log: &[SampleUpdate], settings: &Settings, joins_midway: bool) -> Vec<Report> {
     let (clock, mut out) = (TestClock(Cell::new(NOW)), Collected::default());
     let mut merger = Pipeline::merging(settings.clone(), joins_midway);
     log.iter().for_each(|update| merger.absorb(update, &clock, &mut out).unwrap());
-    merger.finish(Ending::Input, &clock, &mut out).unwrap();
+    merger.finish(StopReason::Input, &clock, &mut out).unwrap();
     out.finals()
 }
 
@@ -91,10 +95,10 @@ proptest! {
             event.time += 1000 - random.random_range(0..20);
             partitions[random.random_range(0..PARTITIONS)].push(event);
         }
-        let mut single = Bench::new(&settings, PARTITIONS as PartitionId);
+        let mut single = Harness::new(&settings, PARTITIONS as PartitionId);
         (0..).zip(&partitions).for_each(|(id, events)| single.feed(id, events));
         let log = sample_with_failures(&partitions, &settings, &mut random);
-        prop_assert_eq!(merge(&log, &settings, false), single.finish(Ending::Input).finals());
+        prop_assert_eq!(merge(&log, &settings, false), single.finish(StopReason::Input).finals());
     }
 }
 
@@ -103,12 +107,16 @@ fn a_huge_basket_travels_in_messages_under_the_brokers_limit() {
     let settings = settings(1, "1", Windowing::UNBOUNDED, WATCH);
     let basket = (0..4000).map(|item| format!("{item:0260}")).collect::<Vec<_>>().join(" ");
     let (events, clock) = (vec![event("", 0, basket); 3], TestClock(Cell::new(NOW)));
-    let mut sampler = Sampler::new(settings.clone(), "clicks");
+    let mut sampler = WorkerPipeline::new(settings.clone(), "clicks");
     let batch = MemoryBatch { partition: 0, first: 0, records: &records_of(&events, true) };
     sampler.ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default()).unwrap();
-    let log = sampler.flush(&[(0, Standing::Behind)], 1, &clock).unwrap();
+    let log = sampler.flush(&[(0, PartitionStatus::Behind)], 1, &clock).unwrap();
     for update in log.iter().cloned() {
-        let message = SampleMessage { worker: "first".into(), terms: Terms::default(), update };
+        let message = SampleMessage {
+            worker: "first".into(),
+            stored_settings: StoredSettings::default(),
+            update,
+        };
         assert!(message.into_bytes().len() < 700_000);
     }
     let report = merge(&log, &Settings { k: 5000, ..settings }, false).remove(0);
@@ -123,13 +131,13 @@ fn a_merger_that_joins_midway_reports_only_whole_windows() {
     let settings =
         Settings { grouped: true, ..tiny_sample(settings(5, "1-2", by_time(400, 100, 10), WATCH)) };
     let (events, clock) = (stream(1, 3000), TestClock(Cell::new(NOW)));
-    let (mut sampler, mut log) = (Sampler::new(settings.clone(), "clicks"), Vec::new());
+    let (mut sampler, mut log) = (WorkerPipeline::new(settings.clone(), "clicks"), Vec::new());
     for (first, events) in (0..).step_by(30).zip(events.chunks(30)) {
         let batch = MemoryBatch { partition: 0, first, records: &records_of(events, true) };
         sampler
             .ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default())
             .unwrap();
-        log.extend(sampler.flush(&[(0, Standing::Behind)], 1, &clock).unwrap());
+        log.extend(sampler.flush(&[(0, PartitionStatus::Behind)], 1, &clock).unwrap());
     }
     let rankings = |reports: Vec<Report>| {
         reports.iter().map(|r| (r.window.clone(), r.records, ranking(r))).collect::<Vec<_>>()

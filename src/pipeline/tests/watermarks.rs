@@ -2,12 +2,12 @@ use super::*;
 
 const MINUTE: Millis = 60_000;
 
-fn bench(partitions: PartitionId) -> Bench {
-    Bench::new(&settings(1, "1", by_time(MINUTE, MINUTE, 5000), WATCH), partitions)
+fn harness(partitions: PartitionId) -> Harness {
+    Harness::new(&settings(1, "1", by_time(MINUTE, MINUTE, 5000), WATCH), partitions)
 }
 
 /// One event a second over `seconds`.
-fn steady(seconds: std::ops::Range<Millis>) -> Vec<Event> {
+fn steady(seconds: std::ops::Range<Millis>) -> Vec<TestEvent> {
     seconds.map(|second| event("", second * 1000, "a")).collect()
 }
 
@@ -17,121 +17,127 @@ fn records_by_window(out: &Collected) -> Vec<u64> {
 
 #[test]
 fn a_backlog_read_one_partition_after_another_drops_nothing() {
-    let mut bench = bench(3);
+    let mut harness = harness(3);
     for partition in 0..3 {
         assert!(
-            bench.out.finals().is_empty(),
+            harness.out.finals().is_empty(),
             "a window closed before partition {partition} was read"
         );
-        bench.feed(partition, &steady(0..600));
-        bench.wait(5000, &[]);
+        harness.feed(partition, &steady(0..600));
+        harness.wait(5000, &[]);
     }
-    let out = bench.finish(Ending::Input);
+    let out = harness.finish(StopReason::Input);
     assert_eq!((records_by_window(&out), out.rejected), (vec![180; 10], vec![]));
 }
 
 #[test]
 fn partitions_that_run_ahead_are_held_so_that_few_panes_are_open() {
-    let mut bench = bench(2);
+    let mut harness = harness(2);
     // Given the choice, this source always prefers partition 0.
     let (mut next, mut most_ahead) = ([0, 0], 0);
-    while let Some(id) =
-        (0..2).find(|id| next[*id as usize] < 6000 && !bench.pipeline.running_ahead().contains(id))
+    while let Some(id) = (0..2)
+        .find(|id| next[*id as usize] < 6000 && !harness.pipeline.running_ahead().contains(id))
     {
         let start = &mut next[id as usize];
-        bench.feed(id, &steady(*start..*start + 10));
+        harness.feed(id, &steady(*start..*start + 10));
         *start += 10;
         most_ahead = most_ahead.max(next[0] - next[1]);
     }
     assert_eq!(next, [6000, 6000]);
     assert!(most_ahead <= 80, "partition 0 got {most_ahead} s ahead");
-    assert_eq!(records_by_window(&bench.out), [120; 99]);
+    assert_eq!(records_by_window(&harness.out), [120; 99]);
 }
 
 #[test]
 fn a_silent_partition_holds_windows_open_only_until_it_is_caught_up() {
-    let mut bench = bench(2);
-    bench.feed(0, &steady(0..200));
-    bench.wait(10_000, &[]);
-    assert!(bench.out.finals().is_empty());
-    bench.wait(1500, &[1]);
-    assert_eq!(records_by_window(&bench.out), [60; 3]);
-    assert!(bench.pipeline.running_ahead().is_empty());
+    let mut harness = harness(2);
+    harness.feed(0, &steady(0..200));
+    harness.wait(10_000, &[]);
+    assert!(harness.out.finals().is_empty());
+    harness.wait(1500, &[1]);
+    assert_eq!(records_by_window(&harness.out), [60; 3]);
+    assert!(harness.pipeline.running_ahead().is_empty());
 }
 
 #[test]
 fn windows_close_on_time_when_traffic_stops() {
-    let mut bench = bench(2);
-    bench.feed(0, &steady(0..41));
+    let mut harness = harness(2);
+    harness.feed(0, &steady(0..41));
     // The window ends 20 s after the last event, and 5 s more are allowed for late ones.
-    bench.wait(24_900, &[0, 1]);
-    assert!(bench.out.finals().is_empty());
-    bench.wait(150, &[0, 1]);
-    assert_eq!(records_by_window(&bench.out), [41]);
+    harness.wait(24_900, &[0, 1]);
+    assert!(harness.out.finals().is_empty());
+    harness.wait(150, &[0, 1]);
+    assert_eq!(records_by_window(&harness.out), [41]);
 }
 
 #[test]
 fn no_window_closes_by_the_clock_while_the_source_may_have_more() {
-    let mut bench = bench(1);
-    bench.feed(0, &steady(0..30));
-    bench.wait(10 * MINUTE, &[]);
-    bench.feed(0, &steady(30..70));
-    assert_eq!((records_by_window(&bench.out), bench.out.rejected), (vec![60], vec![]));
+    let mut harness = harness(1);
+    harness.feed(0, &steady(0..30));
+    harness.wait(10 * MINUTE, &[]);
+    harness.feed(0, &steady(30..70));
+    assert_eq!((records_by_window(&harness.out), harness.out.rejected), (vec![60], vec![]));
 }
 
 #[test]
 fn events_are_late_only_past_the_lateness() {
-    let mut bench = bench(1);
-    bench.feed(0, &[0, 64_999, 59_000, 65_000, 59_500].map(|time| event("", time, "a")));
-    let out = bench.finish(Ending::Input);
+    let mut harness = harness(1);
+    harness.feed(0, &[0, 64_999, 59_000, 65_000, 59_500].map(|time| event("", time, "a")));
+    let out = harness.finish(StopReason::Input);
     assert_eq!((records_by_window(&out), out.finals()[1].rejected), (vec![2, 2], 1));
-    assert_eq!(out.rejected, [Reason::Late]);
+    assert_eq!(out.rejected, [RejectReason::Late]);
 }
 
 #[test]
 fn an_event_from_the_future_is_rejected_and_makes_no_other_late() {
-    let mut bench = bench(1);
+    let mut harness = harness(1);
     let future = vec![event("", NOW + 365 * 1440 * MINUTE, "a"); 3];
-    bench.feed(0, &[steady(0..30), future, steady(30..120)].concat());
-    let out = bench.finish(Ending::Input);
-    assert_eq!((records_by_window(&out), out.rejected), (vec![60, 60], vec![Reason::Future; 3]));
+    harness.feed(0, &[steady(0..30), future, steady(30..120)].concat());
+    let out = harness.finish(StopReason::Input);
+    assert_eq!(
+        (records_by_window(&out), out.rejected),
+        (vec![60, 60], vec![RejectReason::Future; 3])
+    );
 }
 
 #[test]
 fn a_stray_date_in_a_replay_makes_no_other_late() {
     for before in [0, 30] {
-        let mut bench = bench(1);
-        bench.feed(
+        let mut harness = harness(1);
+        harness.feed(
             0,
             &[steady(0..before), vec![event("", NOW / 2, "a")], steady(before..120)].concat(),
         );
-        let out = bench.finish(Ending::Input);
+        let out = harness.finish(StopReason::Input);
         assert_eq!((records_by_window(&out), out.rejected), (vec![60, 60, 1], vec![]));
     }
 }
 
 #[test]
 fn a_real_gap_in_the_stream_is_believed_at_its_second_event() {
-    let mut bench = bench(1);
-    bench.feed(0, &[steady(0..30), steady(90_000..90_002)].concat());
-    assert_eq!(records_by_window(&bench.out), [30]);
+    let mut harness = harness(1);
+    harness.feed(0, &[steady(0..30), steady(90_000..90_002)].concat());
+    assert_eq!(records_by_window(&harness.out), [30]);
 }
 
 #[test]
 fn a_fast_clock_does_not_push_a_live_stream_ahead() {
-    let mut bench = bench(1);
+    let mut harness = harness(1);
     let times = [NOW - 1000, NOW + 4 * MINUTE, NOW + 4 * MINUTE, NOW - 500];
-    bench.feed(0, &times.map(|time| event("", time, "a")));
-    assert_eq!(bench.out.rejected, []);
+    harness.feed(0, &times.map(|time| event("", time, "a")));
+    assert_eq!(harness.out.rejected, []);
 }
 
 #[test]
 fn records_without_a_time_take_their_arrival() {
-    let mut bench = Bench::new(&settings(1, "1", by_time(1000, 1000, 0), WATCH), 1);
+    let mut harness = Harness::new(&settings(1, "1", by_time(1000, 1000, 0), WATCH), 1);
     let events = steady(0..5);
     let batch = MemoryBatch { partition: 0, first: 0, records: &records_of(&events, false) };
-    bench.pipeline.ingest(&batch, &mut bench.decoder, &bench.clock, &mut bench.out).unwrap();
-    bench.wait(1100, &[0]);
-    let window = bench.out.finals()[0].window.clone().unwrap();
+    harness
+        .pipeline
+        .ingest(&batch, &mut harness.decoder, &harness.clock, &mut harness.out)
+        .unwrap();
+    harness.wait(1100, &[0]);
+    let window = harness.out.finals()[0].window.clone().unwrap();
     assert_eq!(window.to_string(), "2023-11-14T22:13:20Z to 2023-11-14T22:13:21Z");
 }

@@ -4,12 +4,12 @@ use proptest::prelude::*;
 use rand::prelude::*;
 
 use super::*;
-use crate::report::{Status, Window};
-use crate::sample::{Draw, KeyDigest};
+use crate::model::{KeyDigest, Status, Window};
+use crate::sample::PriorityHasher;
 use crate::testing::{recount, seeded};
 
 /// Events in time order. A few keys are busy enough to pass the limit on items.
-pub fn stream(seed: u64, length: usize) -> Vec<Event> {
+pub fn stream(seed: u64, length: usize) -> Vec<TestEvent> {
     let mut random = StdRng::seed_from_u64(seed);
     let mut time = 0;
     let events = (0..length).map(|index| {
@@ -27,13 +27,16 @@ pub fn stream(seed: u64, length: usize) -> Vec<Event> {
 }
 
 /// The transactions that one plain reservoir over `events` would hold, and whether that is all.
-fn one_reservoir(events: &[(usize, &Event)], settings: &Settings) -> (Vec<BTreeSet<String>>, bool) {
+fn one_reservoir(
+    events: &[(usize, &TestEvent)],
+    settings: &Settings,
+) -> (Vec<BTreeSet<String>>, bool) {
     let mut baskets = BTreeMap::<u64, BTreeSet<String>>::new();
     for (ordinal, event) in events.iter().filter(|(_, event)| !event.items.is_empty()) {
         let priority = match settings.grouped {
-            true => Draw::for_keys(settings.seed)
+            true => PriorityHasher::for_keys(settings.seed)
                 .priority(KeyDigest::of(None, event.key.as_bytes()).get()),
-            false => Draw::new(settings.seed, "clicks", 0).priority(*ordinal as u64),
+            false => PriorityHasher::new(settings.seed, "clicks", 0).priority(*ordinal as u64),
         };
         baskets.entry(priority).or_default().extend(event.items.split(' ').map(String::from));
     }
@@ -51,9 +54,9 @@ fn one_reservoir(events: &[(usize, &Event)], settings: &Settings) -> (Vec<BTreeS
     )
 }
 
-fn within<'a>(events: &'a [Event], window: Option<&Window>) -> Vec<(usize, &'a Event)> {
+fn within<'a>(events: &'a [TestEvent], window: Option<&Window>) -> Vec<(usize, &'a TestEvent)> {
     let millis = |time: &str| time.parse::<jiff::Timestamp>().unwrap().as_millisecond();
-    let holds = |&(ordinal, event): &(usize, &Event)| match window {
+    let holds = |&(ordinal, event): &(usize, &TestEvent)| match window {
         None => true,
         Some(Window::Records { start, end }) => (*start..*end).contains(&(ordinal as u64)),
         Some(Window::Time { start, end }) => (millis(start)..millis(end)).contains(&event.time),
@@ -66,7 +69,7 @@ fn any_windowing() -> impl Strategy<Value = Windowing> {
     (0..3, shapes, prop::sample::select(vec![20_i64, 150])).prop_map(
         |(axis, (length, slide), unit)| match axis {
             0 => Windowing::UNBOUNDED,
-            1 => Windowing::new(Axis::Records, length * unit, slide * unit),
+            1 => Windowing::new(WindowAxis::Records, length * unit, slide * unit),
             _ => by_time(length * unit, slide * unit, 0),
         },
     )
@@ -80,16 +83,16 @@ proptest! {
         seed: u64,
         windowing in any_windowing(),
         grouped: bool,
-        mode in prop::sample::select(vec![Mode::Top { progressive: false }, Mode::Watch { emit: Emit::All, every: 0, once: false }]),
+        mode in prop::sample::select(vec![RunMode::Top { progressive: false }, RunMode::Watch { emit: EmitMode::All, every: 0, once: false }]),
         batch_length in 1..400_usize,
     ) {
         let settings = Settings { seed, grouped, ..tiny_sample(settings(6, "1-2", windowing, mode)) };
         let mut events = stream(seed, 1200);
         // Under grouping a blank record is set aside before its time is looked at.
         events.retain(|event| !grouped || !event.items.is_empty());
-        let mut bench = Bench::new(&settings, 1);
-        events.chunks(batch_length).for_each(|batch| bench.feed(0, batch));
-        let out = bench.finish(Ending::Input);
+        let mut harness = Harness::new(&settings, 1);
+        events.chunks(batch_length).for_each(|batch| harness.feed(0, batch));
+        let out = harness.finish(StopReason::Input);
 
         let mut reported = BTreeSet::new();
         for report in &out.reports {
@@ -112,7 +115,7 @@ proptest! {
     fn restarts_change_no_final_report(seed: u64, windowing in any_windowing(), grouped: bool, every in 1..12_usize) {
         let settings = Settings { seed, grouped, ..tiny_sample(settings(2, "1", windowing, WATCH)) };
         let events = stream(seed, 1200);
-        let (mut calm, mut troubled) = (Bench::new(&settings, 1), Bench::new(&settings, 1));
+        let (mut calm, mut troubled) = (Harness::new(&settings, 1), Harness::new(&settings, 1));
         calm.feed(0, &events);
         for (index, batch) in events.chunks(37).enumerate() {
             troubled.feed(0, batch);
@@ -120,7 +123,7 @@ proptest! {
                 troubled.restart();
             }
         }
-        prop_assert_eq!(troubled.finish(Ending::Input).finals(), calm.finish(Ending::Input).finals());
+        prop_assert_eq!(troubled.finish(StopReason::Input).finals(), calm.finish(StopReason::Input).finals());
     }
 }
 
@@ -130,10 +133,10 @@ fn progressive_counting_stops_at_a_separated_prefix() {
         .map(|n| event("", 0, if n % 2 == 0 { "a b".to_owned() } else { format!("a {}", n % 50) }))
         .collect();
     let run = |k| {
-        let settings = settings(k, "2", Windowing::UNBOUNDED, Mode::Top { progressive: true });
-        let mut bench = Bench::new(&settings, 1);
-        bench.feed(0, &events);
-        (bench.finish(Ending::Input).reports.remove(0), settings)
+        let settings = settings(k, "2", Windowing::UNBOUNDED, RunMode::Top { progressive: true });
+        let mut harness = Harness::new(&settings, 1);
+        harness.feed(0, &events);
+        (harness.finish(StopReason::Input).reports.remove(0), settings)
     };
     let (clear, settings) = run(1);
     assert_eq!(
@@ -149,12 +152,12 @@ fn progressive_counting_stops_at_a_separated_prefix() {
 fn the_population_is_estimated_when_most_of_it_went_unread() {
     let mut settings = Settings {
         grouped: true,
-        ..settings(1, "1", Windowing::UNBOUNDED, Mode::Top { progressive: false })
+        ..settings(1, "1", Windowing::UNBOUNDED, RunMode::Top { progressive: false })
     };
     settings.guarantee.epsilon = 0.04;
-    let mut bench = Bench::new(&settings, 1);
-    bench.feed(0, &(0..150_000).map(|n| event(n % 50_000, 0, "a")).collect::<Vec<_>>());
-    let report = bench.finish(Ending::Input).reports.remove(0);
+    let mut harness = Harness::new(&settings, 1);
+    harness.feed(0, &(0..150_000).map(|n| event(n % 50_000, 0, "a")).collect::<Vec<_>>());
+    let report = harness.finish(StopReason::Input).reports.remove(0);
     assert_eq!((report.records, report.sample_size), (150_000, report.cap));
     assert!(report.transactions.abs_diff(50_000) < 2000, "{}", report.transactions);
 }

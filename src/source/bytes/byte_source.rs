@@ -6,17 +6,16 @@ use std::sync::{Arc, OnceLock};
 use anyhow::{Context, Result};
 use tracing::info;
 
+use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
 use super::input::Input;
-use super::lines::Lines;
 use super::numbering::RecordNumbering;
-use super::open_input::{Framed, OpenInput};
-use crate::decode::{DelimiterEvidence, Framing, Head, Layout, Options, detect};
-use crate::pipeline::{Batch, Standing};
-use crate::sample::PartitionId;
+use super::open_input::{FramingOutcome, OpenInput};
+use crate::checkpoint::{BytePosition, SourcePosition};
+use crate::decode::{DelimiterEvidence, Framing, InputHead, InputOptions, Layout, detect_layout};
+use crate::model::{Batch, PartitionId, PartitionStatus};
 use crate::source::checked_decoder::CheckedDecoder;
-use crate::source::{Event, Health, Source, Vitals};
-use crate::store::{Bookmark, Position};
+use crate::source::{HealthProbe, Source, SourceEvent, SourceHealth};
 
 /// Reads files and pipes, detecting the layout of each.
 pub struct ByteSource {
@@ -24,14 +23,14 @@ pub struct ByteSource {
     layouts: SharedLayouts,
     /// The index of the input that is open, or is to be opened next.
     current: usize,
-    open: Option<(OpenInput, Stage)>,
-    options: Options,
+    open: Option<(OpenInput, InputStage)>,
+    options: InputOptions,
     threads: usize,
     /// Whether a pause in a pipe lets windows close by the clock.
     is_live: bool,
     is_quiet: bool,
     numbering: RecordNumbering,
-    lines: Lines,
+    lines: FramedChunk,
     bytes_read: Arc<AtomicU64>,
     /// The bytes of the earlier inputs. Progress returns here when a file is read again.
     bytes_before_current: u64,
@@ -44,7 +43,7 @@ pub struct ByteSource {
 pub struct SharedLayouts(Arc<[OnceLock<Arc<Layout>>]>);
 
 /// How far the reading of one input has come.
-enum Stage {
+enum InputStage {
     /// The first bytes are being gathered to detect the layout from.
     ReadingHead,
     /// The first rows of a file left the delimiter open, so the rest is searched for it. The file
@@ -69,7 +68,7 @@ impl SharedLayouts {
 
 impl ByteSource {
     /// Checks that `inputs` can be read. Up to `threads` will read each plain file.
-    pub fn new(inputs: Vec<Input>, options: Options, threads: usize) -> Result<Self> {
+    pub fn new(inputs: Vec<Input>, options: InputOptions, threads: usize) -> Result<Self> {
         let sizes = inputs.iter().map(Input::size).collect::<Result<Vec<_>>>()?;
         Ok(Self {
             layouts: SharedLayouts::new(&inputs),
@@ -81,7 +80,7 @@ impl ByteSource {
             is_live: false,
             is_quiet: false,
             numbering: RecordNumbering::default(),
-            lines: Lines::default(),
+            lines: FramedChunk::default(),
             bytes_read: Arc::default(),
             bytes_before_current: 0,
             bytes_total: sizes.into_iter().sum(),
@@ -90,7 +89,7 @@ impl ByteSource {
     }
 
     /// Follows a live stream, continuing from where an earlier run stopped if there was one.
-    pub fn watching(self, position: Option<Bookmark>) -> Self {
+    pub fn watching(self, position: Option<BytePosition>) -> Self {
         let numbering = RecordNumbering::resuming(position.unwrap_or_default());
         Self { is_live: self.bytes_total.is_none(), numbering, ..self }
     }
@@ -104,19 +103,19 @@ impl ByteSource {
     fn advance(&mut self) -> Result<bool> {
         let Some((open, stage)) = &mut self.open else { return Ok(false) };
         match stage {
-            Stage::ReadingHead => {
+            InputStage::ReadingHead => {
                 if let Some(head) = open.read_head(self.is_live)? {
                     self.leave_head(&head)?;
                 }
             }
-            Stage::FindingDelimiter { framer, layout, evidence } => {
+            InputStage::FindingDelimiter { framer, layout, evidence } => {
                 let framed = open.frame_next(framer, &mut self.lines)?;
-                if framed == Framed::Chunk && self.lines.has_delimiter_evidence() {
+                if framed == FramingOutcome::Chunk && self.lines.has_delimiter_evidence() {
                     self.lines.number(0, 0);
                     let rows = (0..self.lines.count()).flat_map(|at| self.lines.record(at).payload);
                     rows.for_each(|row| _ = evidence.observe(row));
                 }
-                if framed == Framed::Ended || evidence.is_conclusive() {
+                if framed == FramingOutcome::Ended || evidence.is_conclusive() {
                     let delimiter = evidence.delimiter();
                     let delimiter =
                         delimiter.with_context(|| format!("cannot read {}", open.input))?;
@@ -126,19 +125,19 @@ impl ByteSource {
                     self.open = None;
                 }
             }
-            Stage::Decoding { framer, decoder } => {
+            InputStage::Decoding { framer, decoder } => {
                 let framed = open.frame_next(framer, &mut self.lines)?;
-                self.is_quiet = framed == Framed::Waiting;
+                self.is_quiet = framed == FramingOutcome::Waiting;
                 match framed {
-                    Framed::Chunk => {
+                    FramingOutcome::Chunk => {
                         self.numbering.number(&mut self.lines);
                         if decoder.is_checking() && self.lines.has_delimiter_evidence() {
                             decoder.check(&self.lines)?;
                         }
                         return Ok(self.lines.count() > 0);
                     }
-                    Framed::Waiting => {}
-                    Framed::Ended => (self.open, self.current) = (None, self.current + 1),
+                    FramingOutcome::Waiting => {}
+                    FramingOutcome::Ended => (self.open, self.current) = (None, self.current + 1),
                 }
             }
         }
@@ -152,13 +151,13 @@ impl ByteSource {
         let layout = match self.layouts.0[self.current].get() {
             Some(known) => Arc::clone(known),
             None => {
-                let start = Head::Stream { text: head, is_whole: open.has_ended() };
-                let mut layout = detect(&start, &self.options)
+                let start = InputHead::Stream { text: head, is_whole: open.has_ended() };
+                let mut layout = detect_layout(&start, &self.options)
                     .with_context(|| format!("cannot read {}", open.input))?;
                 let is_file = open.input.size()?.is_some();
                 if let Some(evidence) = layout.delimiter_evidence.take_if(|_| is_file) {
                     let framer = Framer::new(layout.framing, layout.preamble);
-                    *stage = Stage::FindingDelimiter { framer, layout, evidence };
+                    *stage = InputStage::FindingDelimiter { framer, layout, evidence };
                     return Ok(());
                 }
                 self.fix_layout(layout, !head.is_empty())
@@ -186,45 +185,56 @@ impl ByteSource {
         let Some((open, stage)) = &mut self.open else { return };
         let (framing, framer) = (layout.framing, Framer::new(layout.framing, layout.preamble));
         let mut decoder = CheckedDecoder::new(Arc::clone(&layout));
-        if decoder.decoder().reads_header()
+        if decoder.decoder().reads_key_or_time()
             && matches!(framing, Framing::Lines | Framing::QuotedLines(_))
         {
-            open.chunks.foresight().start(layout);
+            open.chunks.read_ahead().start(layout);
         }
-        *stage = Stage::Decoding { framer, decoder };
+        *stage = InputStage::Decoding { framer, decoder };
     }
 }
 
 impl Source for ByteSource {
-    fn poll(&mut self, _held: &[PartitionId]) -> Result<Event<'_>> {
+    fn poll(&mut self, _held: &[PartitionId]) -> Result<SourceEvent<'_>> {
         if self.open.is_none() {
             let Some(input) = self.inputs.get(self.current) else {
-                return self.numbering.check_end(&self.lines.name).map(|()| Event::End);
+                return self.numbering.check_end(&self.lines.name).map(|()| SourceEvent::End);
             };
             self.bytes_before_current = self.bytes_read.load(Ordering::Relaxed);
             let open =
                 OpenInput::start(input.clone(), &self.options, self.threads, &self.bytes_read)?;
-            self.open = Some((open, Stage::ReadingHead));
+            self.open = Some((open, InputStage::ReadingHead));
         }
         let has_records = self.advance()?;
         Ok(match &mut self.open {
-            Some((_, Stage::Decoding { decoder, .. })) if has_records => {
-                Event::Records(&self.lines, decoder.decoder())
+            Some((_, InputStage::Decoding { decoder, .. })) if has_records => {
+                SourceEvent::Records(&self.lines, decoder.decoder())
             }
-            _ => Event::Quiet,
+            _ => SourceEvent::Quiet,
         })
     }
 
-    fn standings(&self) -> Vec<(PartitionId, Standing)> {
-        vec![(0, if self.is_live && self.is_quiet { Standing::CaughtUp } else { Standing::Behind })]
+    fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
+        vec![(
+            0,
+            if self.is_live && self.is_quiet {
+                PartitionStatus::CaughtUp
+            } else {
+                PartitionStatus::Behind
+            },
+        )]
     }
 
-    fn position(&self) -> Position {
-        Position::Bytes(self.numbering.position())
+    fn position(&self) -> SourcePosition {
+        SourcePosition::Bytes(self.numbering.position())
     }
 
-    fn vitals(&self) -> Vitals {
+    fn health_probe(&self) -> HealthProbe {
         let (done, total) = (Arc::clone(&self.bytes_read), self.bytes_total);
-        Arc::new(move || Health { done: done.load(Ordering::Relaxed), total, ..Health::default() })
+        Arc::new(move || SourceHealth {
+            done: done.load(Ordering::Relaxed),
+            total,
+            ..SourceHealth::default()
+        })
     }
 }

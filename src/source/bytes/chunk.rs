@@ -2,9 +2,9 @@ use std::io;
 use std::ops::Range;
 use std::thread::ThreadId;
 
-use super::scan::Scan;
-use crate::cpu::Isa;
-use crate::decode::Header;
+use super::scan::LineScan;
+use crate::model::KeyAndTime;
+use crate::util::Isa;
 
 /// Small enough to stay in a core's L2 cache between the read and the scan.
 pub const CHUNK_BYTES: usize = 256 * 1024;
@@ -19,9 +19,9 @@ pub struct Chunk {
     filled: Range<usize>,
     /// The thread that last filled it.
     pub filler: Option<ThreadId>,
-    pub scan: Scan,
+    pub scan: LineScan,
     /// Empty, or for each end that the scan found, the header of the line before it if that is known.
-    pub headers: Vec<Option<Header>>,
+    pub keys_and_times: Vec<Option<KeyAndTime>>,
 }
 
 impl Chunk {
@@ -67,7 +67,7 @@ impl Chunk {
     }
 
     fn rescan(&mut self) {
-        self.headers.clear();
+        self.keys_and_times.clear();
         self.scan.run(Isa::current(), &self.buffer[self.filled.clone()]);
     }
 }

@@ -1,15 +1,16 @@
 use anyhow::{Result, bail};
 
+use super::boundaries::BoundaryFinder;
 use super::chunk::Chunk;
-use super::lines::{Lines, count_newlines};
-use super::marker::Marker;
-use crate::decode::{Framing, MAX_RECORD_BYTES};
-use crate::text::byte_size;
+use super::framed_chunk::{FramedChunk, count_newlines};
+use crate::decode::Framing;
+use crate::model::MAX_RECORD_BYTES;
+use crate::util::byte_size;
 
 /// Turns chunks, cut anywhere, into whole records.
 #[derive(Debug)]
 pub struct Framer {
-    marker: Marker,
+    boundaries: BoundaryFinder,
     /// How many bytes are still to be passed over before the first record.
     preamble: usize,
     /// The start of a record that no chunk has ended yet. It stops one byte over the limit.
@@ -25,7 +26,7 @@ impl Framer {
     pub fn new(framing: Framing, preamble: usize) -> Self {
         let (carried, scratch) = Default::default();
         Self {
-            marker: Marker::new(framing),
+            boundaries: BoundaryFinder::new(framing),
             preamble,
             carried,
             carried_line: 1,
@@ -36,14 +37,14 @@ impl Framer {
     }
 
     /// Makes `lines` the records that end in `chunk`.
-    pub fn frame(&mut self, mut chunk: Chunk, lines: &mut Lines) -> Result<()> {
+    pub fn frame(&mut self, mut chunk: Chunk, lines: &mut FramedChunk) -> Result<()> {
         if self.preamble > 0 {
             let passed = self.preamble.min(chunk.bytes().len());
             self.line += chunk.drop_front(passed);
             self.preamble -= passed;
         }
-        self.marker.mark(&mut chunk, &mut self.scratch);
-        lines.is_padded = matches!(self.marker, Marker::Json(_));
+        self.boundaries.mark(&mut chunk, &mut self.scratch);
+        lines.is_padded = matches!(self.boundaries, BoundaryFinder::Json(_));
         lines.chunk_line = self.line;
         lines.joined.clear();
         let (bytes, ends) = (chunk.bytes(), chunk.scan.ends());
@@ -58,8 +59,8 @@ impl Framer {
         (self.line, lines.chunk) = (next_line, chunk);
 
         // Past a stray quote, there is no telling where the next record starts.
-        if let (Marker::Quoted(_), Some(_), true) =
-            (&self.marker, self.marker.unclosed(), self.carried.len() > MAX_RECORD_BYTES)
+        if let (BoundaryFinder::Quoted(_), Some(_), true) =
+            (&self.boundaries, self.boundaries.unclosed(), self.carried.len() > MAX_RECORD_BYTES)
         {
             let limit = byte_size(MAX_RECORD_BYTES as u64);
             bail!(
@@ -71,8 +72,8 @@ impl Framer {
     }
 
     /// Makes `lines` the last record, if the input did not end with a line end.
-    pub fn finish(&mut self, lines: &mut Lines) -> Result<()> {
-        if let Some(what) = self.marker.unclosed() {
+    pub fn finish(&mut self, lines: &mut FramedChunk) -> Result<()> {
+        if let Some(what) = self.boundaries.unclosed() {
             let line = if self.carried.is_empty() { self.line } else { self.carried_line };
             bail!(
                 "it ends with a {what} still open, in the record from line {line}; close it, or check that the input is whole"
@@ -89,7 +90,7 @@ impl Framer {
     }
 
     /// Adds bytes that start on `line` to the unfinished record.
-    fn carry(&mut self, mut bytes: &[u8], line: u64, lines: &Lines) {
+    fn carry(&mut self, mut bytes: &[u8], line: u64, lines: &FramedChunk) {
         if self.carried.is_empty() {
             let filler;
             (filler, bytes) =
@@ -107,7 +108,7 @@ mod tests {
 
     use super::*;
     use crate::decode::Delimiter;
-    use crate::source::replay::framed_records;
+    use crate::source::bytes::in_memory::framed_records;
     use crate::testing::seeded;
 
     /// Each record and its place, when `text` arrives in reads of the given sizes.

@@ -1,12 +1,11 @@
-use std::fmt;
 use std::fs::File;
-use std::io;
 use std::os::fd::AsFd;
 use std::path::PathBuf;
+use std::{fmt, io};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::text::printable;
+use crate::util::printable;
 
 /// A stream of bytes named on the command line.
 #[derive(Clone, Debug, PartialEq, Eq)]

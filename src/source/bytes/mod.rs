@@ -1,19 +1,19 @@
 //! Files and pipes: opened, read in large chunks on other threads, and cut into records.
 
+mod boundaries;
 mod byte_source;
 mod chunk;
-mod chunks;
-mod foresight;
+mod chunk_reader;
+mod framed_chunk;
 mod framer;
+#[cfg(feature = "internals")]
+pub mod in_memory;
 mod input;
-mod lines;
-mod marker;
 mod numbering;
 mod open_input;
-#[cfg(any(test, feature = "internals"))]
-pub mod replay;
+mod read_ahead;
+mod reorder_buffer;
 mod scan;
-mod shelf;
 mod transcode;
 
 pub use byte_source::{ByteSource, SharedLayouts};

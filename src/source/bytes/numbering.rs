@@ -4,9 +4,9 @@ use anyhow::{Result, ensure};
 use tracing::info;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::lines::Lines;
-use crate::store::Bookmark;
-use crate::text::counted;
+use super::framed_chunk::FramedChunk;
+use crate::checkpoint::BytePosition;
+use crate::util::counted;
 
 /// An input is recognised by this many of its first bytes.
 const FINGERPRINT_BYTES: usize = 4096;
@@ -15,19 +15,19 @@ const FINGERPRINT_BYTES: usize = 4096;
 #[derive(Debug, Default)]
 pub struct RecordNumbering {
     /// The records before its `next` were read by an earlier run, or earlier in this one.
-    position: Bookmark,
+    position: BytePosition,
     has_fingerprint: bool,
     next_number: u64,
 }
 
 impl RecordNumbering {
     /// Continues from the position that an earlier run stored.
-    pub fn resuming(position: Bookmark) -> Self {
+    pub fn resuming(position: BytePosition) -> Self {
         Self { position, ..Self::default() }
     }
 
     /// The position to store in a checkpoint.
-    pub fn position(&self) -> Bookmark {
+    pub fn position(&self) -> BytePosition {
         self.position
     }
 
@@ -62,7 +62,7 @@ impl RecordNumbering {
     }
 
     /// Numbers the records of a chunk, and removes those that were read before.
-    pub fn number(&mut self, lines: &mut Lines) {
+    pub fn number(&mut self, lines: &mut FramedChunk) {
         self.next_number += lines.number(self.next_number, self.position.next);
         self.position.next = self.position.next.max(self.next_number);
     }

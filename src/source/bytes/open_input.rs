@@ -8,11 +8,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 
 use super::chunk::Chunk;
-use super::chunks::{Chunks, Next};
+use super::chunk_reader::{ChunkReader, NextChunk};
+use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
 use super::input::Input;
-use super::lines::Lines;
-use crate::decode::{Head, Options};
+use crate::decode::{InputHead, InputOptions};
 
 /// How long the first line of a live stream waits for more lines to detect the format from.
 const DETECTION_WAIT: Duration = Duration::from_millis(250);
@@ -20,7 +20,7 @@ const DETECTION_WAIT: Duration = Duration::from_millis(250);
 /// An input that is open for reading.
 pub struct OpenInput {
     pub input: Input,
-    pub chunks: Chunks,
+    pub chunks: ChunkReader,
     /// The chunks that were read for detection and are not yet framed.
     queued: VecDeque<Chunk>,
     head: Vec<u8>,
@@ -30,7 +30,7 @@ pub struct OpenInput {
 
 /// What an attempt to frame the next chunk gave.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Framed {
+pub enum FramingOutcome {
     /// A chunk was framed. It need not hold the end of any record.
     Chunk,
     /// No bytes have come for now.
@@ -43,11 +43,11 @@ impl OpenInput {
     /// Starts reading `input` from its first byte.
     pub fn start(
         input: Input,
-        options: &Options,
+        options: &InputOptions,
         threads: usize,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let chunks = Chunks::start(&input, options.encoding, threads, bytes_read)?;
+        let chunks = ChunkReader::start(&input, options.encoding, threads, bytes_read)?;
         let (queued, head) = Default::default();
         Ok(Self { input, chunks, queued, head, first_line_at: None, has_ended: false })
     }
@@ -60,19 +60,19 @@ impl OpenInput {
     /// Reads one more chunk, and returns the first bytes once they suffice to detect the layout.
     pub fn read_head(&mut self, is_live: bool) -> Result<Option<Vec<u8>>> {
         match self.chunks.next()? {
-            Next::Chunk(chunk) => {
+            NextChunk::Chunk(chunk) => {
                 self.head.extend_from_slice(chunk.bytes());
                 self.queued.push_back(chunk.shrunk());
                 self.chunks.recycle(chunk);
             }
-            Next::Ended => self.has_ended = true,
-            Next::Waiting => {}
+            NextChunk::Ended => self.has_ended = true,
+            NextChunk::Waiting => {}
         }
         // Trying fixed lengths gives the same head however the bytes were cut into reads.
-        let lengths = (0..).map(|doublings| Head::WANTED_BYTES << doublings);
+        let lengths = (0..).map(|doublings| InputHead::WANTED_BYTES << doublings);
         let enough = lengths
             .take_while(|&length| length < self.head.len())
-            .find(|&length| Head::suffices(&self.head[..length]));
+            .find(|&length| InputHead::suffices(&self.head[..length]));
         if self.first_line_at.is_none()
             && self.head.trim_ascii_start().iter().any(|byte| b"\n\r".contains(byte))
         {
@@ -88,23 +88,27 @@ impl OpenInput {
     }
 
     /// Replaces `lines` with the records that end in the next chunk.
-    pub fn frame_next(&mut self, framer: &mut Framer, lines: &mut Lines) -> Result<Framed> {
+    pub fn frame_next(
+        &mut self,
+        framer: &mut Framer,
+        lines: &mut FramedChunk,
+    ) -> Result<FramingOutcome> {
         self.chunks.recycle(std::mem::take(&mut lines.chunk));
         let next = match self.queued.pop_front() {
-            Some(chunk) => Next::Chunk(chunk),
-            None if self.has_ended => Next::Ended,
+            Some(chunk) => NextChunk::Chunk(chunk),
+            None if self.has_ended => NextChunk::Ended,
             None => self.chunks.next()?,
         };
         let framed = match next {
-            Next::Chunk(chunk) => framer.frame(chunk, lines),
-            Next::Waiting => return Ok(Framed::Waiting),
-            Next::Ended if framer.is_finished() => return Ok(Framed::Ended),
-            Next::Ended => {
+            NextChunk::Chunk(chunk) => framer.frame(chunk, lines),
+            NextChunk::Waiting => return Ok(FramingOutcome::Waiting),
+            NextChunk::Ended if framer.is_finished() => return Ok(FramingOutcome::Ended),
+            NextChunk::Ended => {
                 self.has_ended = true;
                 framer.finish(lines)
             }
         };
         framed.with_context(|| format!("cannot read {}", self.input))?;
-        Ok(Framed::Chunk)
+        Ok(FramingOutcome::Chunk)
     }
 }

@@ -2,11 +2,11 @@
 
 #![allow(unsafe_code)]
 
-use crate::cpu::Isa;
+use crate::util::{Isa, Level};
 
 /// What a pass over some bytes found.
 #[derive(Clone, Debug, Default)]
-pub struct Scan {
+pub struct LineScan {
     /// Never shrinks, so that a pass can write ahead of `count` without clearing anything.
     positions: Vec<u32>,
     count: usize,
@@ -16,7 +16,7 @@ pub struct Scan {
     pub has_quote: bool,
 }
 
-impl Scan {
+impl LineScan {
     /// The position of each LF or CR that does not follow another, so blank lines leave no trace.
     #[inline]
     pub fn ends(&self) -> &[u32] {
@@ -35,10 +35,10 @@ impl Scan {
         match isa.level() {
             // SAFETY: an `Isa` of this level exists only if the processor has these features.
             #[cfg(target_arch = "x86_64")]
-            crate::cpu::Level::Avx512 => unsafe { x86::scan_avx512(self, bytes) },
+            Level::Avx512 => unsafe { x86::scan_avx512(self, bytes) },
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
-            crate::cpu::Level::Avx2 => unsafe { x86::scan_avx2(self, bytes) },
+            Level::Avx2 => unsafe { x86::scan_avx2(self, bytes) },
             _ => self.scan_from(bytes, 0),
         }
     }
@@ -67,13 +67,13 @@ impl Scan {
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::Scan;
+    use super::LineScan;
 
     /// The most positions that a block's `list` may write: one for every other byte.
     const ROOM: usize = 32;
 
     #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,popcnt")]
-    pub fn scan_avx512(scan: &mut Scan, bytes: &[u8]) {
+    pub fn scan_avx512(scan: &mut LineScan, bytes: &[u8]) {
         // SAFETY: the block is 64 readable bytes, and this load needs no alignment.
         let load = |block: &[u8; 64]| unsafe { _mm512_loadu_si512(block.as_ptr().cast()) };
         let offsets = load(&std::array::from_fn(|offset| offset as u8));
@@ -100,7 +100,7 @@ mod x86 {
     }
 
     #[target_feature(enable = "avx2,bmi1,popcnt")]
-    pub fn scan_avx2(scan: &mut Scan, bytes: &[u8]) {
+    pub fn scan_avx2(scan: &mut LineScan, bytes: &[u8]) {
         let masks = |block: &[u8; 64]| {
             // SAFETY: each half is 32 readable bytes, and this load needs no alignment.
             let load =
@@ -133,7 +133,7 @@ mod x86 {
     /// mask's bits, counted from the block's start, and may write junk after them.
     #[inline(always)]
     fn scan_blocks(
-        scan: &mut Scan,
+        scan: &mut LineScan,
         bytes: &[u8],
         masks: impl Fn(&[u8; 64]) -> [u64; 3],
         list: impl Fn(u64, u32, &mut [u32]),
@@ -176,7 +176,7 @@ mod tests {
             let is_break = |at: usize| b"\n\r".contains(&bytes[at]);
             let ends = (0..bytes.len()).filter(|&at| is_break(at) && (at == 0 || !is_break(at - 1)));
             let ends: Vec<u32> = ends.map(|at| at as u32).collect();
-            let mut scan = Scan::default();
+            let mut scan = LineScan::default();
             for isa in Isa::available() {
                 scan.run(isa, bytes);
                 prop_assert_eq!(scan.ends(), &ends);

@@ -1,6 +1,7 @@
 //! The Schema Registry's REST API.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -8,17 +9,34 @@ use serde::Deserialize;
 use ureq::Agent;
 use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
 
-use crate::decode::{RegistryAccess, Schema, SchemaId};
-use crate::text::printable;
+use crate::decode::{Schema, SchemaId};
+use crate::util::printable;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_ANSWER_BYTES: u64 = 8 << 20;
 /// The most schemas that one may refer to, directly or not.
 const MAX_REFERENCES: usize = 256;
 
+/// How to reach a Schema Registry.
+#[derive(Clone)]
+pub struct RegistryAccess {
+    /// Its base URL, without credentials or a final slash.
+    pub url: String,
+    /// `user:password`.
+    pub credentials: Option<String>,
+    /// The authorities to trust instead of the system's.
+    pub authorities: Vec<ureq::tls::Certificate<'static>>,
+}
+
+impl fmt::Debug for RegistryAccess {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RegistryAccess").field("url", &self.url).finish_non_exhaustive()
+    }
+}
+
 /// Why a schema was not had.
 #[derive(Debug)]
-pub enum Setback {
+pub enum RegistryError {
     /// Waiting may mend it.
     Outage(String),
     /// The settings are wrong, so no schema will be had.
@@ -28,32 +46,32 @@ pub enum Setback {
 }
 
 /// Makes blocking requests to one registry.
-pub struct Client {
+pub struct RegistryClient {
     agent: Agent,
     access: RegistryAccess,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Registered {
+struct SchemaResponse {
     schema: String,
     schema_type: Option<String>,
-    references: Option<Vec<Reference>>,
+    references: Option<Vec<SchemaReference>>,
 }
 
 #[derive(Deserialize)]
-struct Reference {
+struct SchemaReference {
     name: String,
     subject: String,
     version: i64,
 }
 
 #[derive(Deserialize)]
-struct Complaint {
+struct ErrorResponse {
     error_code: u32,
 }
 
-impl Client {
+impl RegistryClient {
     pub fn new(access: RegistryAccess) -> Self {
         let roots = match &access.authorities[..] {
             [] => RootCerts::PlatformVerifier,
@@ -69,7 +87,7 @@ impl Client {
     }
 
     /// Fetches a schema with all that it refers to.
-    pub fn schema(&self, id: SchemaId) -> Result<Schema, Setback> {
+    pub fn schema(&self, id: SchemaId) -> Result<Schema, RegistryError> {
         let root = self.get(&format!("/schemas/ids/{id}"))?;
         let references = self.follow(root.references.unwrap_or_default())?;
         let parsed = match root.schema_type.as_deref() {
@@ -80,18 +98,23 @@ impl Client {
             Some("JSON") => Ok(Schema::Json),
             Some(other) => Err(anyhow::anyhow!("its type {other} is not supported")),
         };
-        parsed.map_err(|error| Setback::Unusable(printable(&error.to_string()).into_owned()))
+        parsed.map_err(|error| RegistryError::Unusable(printable(&error.to_string()).into_owned()))
     }
 
     /// The name and text of each schema that `waiting` lead to, directly or not.
-    fn follow(&self, mut waiting: Vec<Reference>) -> Result<BTreeMap<String, String>, Setback> {
+    fn follow(
+        &self,
+        mut waiting: Vec<SchemaReference>,
+    ) -> Result<BTreeMap<String, String>, RegistryError> {
         let mut found = BTreeMap::new();
-        while let Some(Reference { name, subject, version }) = waiting.pop() {
+        while let Some(SchemaReference { name, subject, version }) = waiting.pop() {
             if found.contains_key(&name) {
                 continue;
             }
             if found.len() == MAX_REFERENCES {
-                return Err(Setback::Unusable(format!("it has over {MAX_REFERENCES} references")));
+                return Err(RegistryError::Unusable(format!(
+                    "it has over {MAX_REFERENCES} references"
+                )));
             }
             // Old messages outlive the soft deletion of a version that their schema refers to.
             let path = format!("/subjects/{}/versions/{version}?deleted=true", escape(&subject));
@@ -102,7 +125,7 @@ impl Client {
         Ok(found)
     }
 
-    fn get(&self, path: &str) -> Result<Registered, Setback> {
+    fn get(&self, path: &str) -> Result<SchemaResponse, RegistryError> {
         let mut request = (self.agent.get(format!("{}{path}", self.access.url)))
             .header("Accept", "application/vnd.schemaregistry.v1+json, application/json");
         if let Some(credentials) = &self.access.credentials {
@@ -113,40 +136,44 @@ impl Client {
         let body = response.body_mut().with_config().limit(MAX_ANSWER_BYTES).read_to_vec();
         let (status, body) = (response.status(), body.map_err(judge)?);
         let not_a_registry = || {
-            Setback::Refusal(format!(
+            RegistryError::Refusal(format!(
                 "it answers {path} with {status} and no schema; check --schema-registry"
             ))
         };
         // A plain 404 means a wrong URL, while 404xx names something that the registry lacks.
         let lacks_it = || {
             serde_json::from_slice(&body)
-                .is_ok_and(|Complaint { error_code }| error_code / 100 == 404)
+                .is_ok_and(|ErrorResponse { error_code }| error_code / 100 == 404)
         };
         match status.as_u16() {
             200 => serde_json::from_slice(&body).map_err(|_| not_a_registry()),
-            404 if lacks_it() => Err(Setback::Unusable(format!("the registry has no {path}"))),
-            401 | 403 => Err(Setback::Refusal(format!(
+            404 if lacks_it() => {
+                Err(RegistryError::Unusable(format!("the registry has no {path}")))
+            }
+            401 | 403 => Err(RegistryError::Refusal(format!(
                 "it answers {status}; give a user who may read schemas in --schema-registry-auth"
             ))),
-            408 | 429 | 500.. => Err(Setback::Outage(status.to_string())),
+            408 | 429 | 500.. => Err(RegistryError::Outage(status.to_string())),
             _ => Err(not_a_registry()),
         }
     }
 }
 
-fn judge(error: ureq::Error) -> Setback {
+fn judge(error: ureq::Error) -> RegistryError {
     let cause = error.to_string();
     match error {
         // A server that is restarting breaks off handshakes too, so not every TLS error is final.
-        ureq::Error::NativeTls(_) if cause.contains("certificate") => Setback::Refusal(format!(
-            "its certificate is not trusted; for a private authority, pass --schema-registry-ca ({cause})"
-        )),
-        ureq::Error::NativeTls(_) if cause.contains("wrong version number") => {
-            Setback::Refusal("it does not speak TLS; write its URL with http://".to_owned())
+        ureq::Error::NativeTls(_) if cause.contains("certificate") => {
+            RegistryError::Refusal(format!(
+                "its certificate is not trusted; for a private authority, pass --schema-registry-ca ({cause})"
+            ))
         }
-        ureq::Error::BadUri(_) | ureq::Error::Http(_) => Setback::Refusal(cause),
-        ureq::Error::BodyExceedsLimit(_) => Setback::Unusable(cause),
-        _ => Setback::Outage(cause),
+        ureq::Error::NativeTls(_) if cause.contains("wrong version number") => {
+            RegistryError::Refusal("it does not speak TLS; write its URL with http://".to_owned())
+        }
+        ureq::Error::BadUri(_) | ureq::Error::Http(_) => RegistryError::Refusal(cause),
+        ureq::Error::BodyExceedsLimit(_) => RegistryError::Unusable(cause),
+        _ => RegistryError::Outage(cause),
     }
 }
 

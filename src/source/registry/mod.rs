@@ -10,9 +10,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use tracing::{info, warn};
 
-use crate::decode::{Catalog, Fault, Frame, RegistryAccess, Schema, SchemaId};
-use crate::pipeline::Batch;
-use client::{Client, Setback};
+use crate::decode::{ConfluentFrame, Schema, SchemaCatalog, SchemaId};
+use crate::model::{Batch, RecordError};
+use client::{RegistryClient, RegistryError};
+
+pub use client::RegistryAccess;
 
 /// How many answers are kept, whether schemas or refusals.
 const MAX_CACHED: usize = 1000;
@@ -27,26 +29,26 @@ const MAX_KEY_MISSES: u32 = 16;
 /// A registry's answers so far, and the one request under way.
 pub struct Registry {
     url: String,
-    client: Arc<Client>,
+    client: Arc<RegistryClient>,
     reads_keys: bool,
     key_misses: u32,
-    cache: BTreeMap<SchemaId, Answer>,
+    cache: BTreeMap<SchemaId, CachedSchema>,
     /// What is known so far for the batch at hand, safe from the cache's evictions.
-    gathered: Catalog,
-    request: Option<(SchemaId, Receiver<Result<Schema, Setback>>)>,
-    outage: Outage,
+    gathered: SchemaCatalog,
+    request: Option<(SchemaId, Receiver<Result<Schema, RegistryError>>)>,
+    outage: RegistryOutage,
 }
 
-struct Answer {
-    schema: Result<Arc<Schema>, Fault>,
+struct CachedSchema {
+    schema: Result<Arc<Schema>, RecordError>,
     at: Instant,
 }
 
 /// Since when and why the registry has not answered, if so. It can be read from any thread.
 #[derive(Clone, Default)]
-pub struct Outage(Arc<Mutex<Option<(Instant, String)>>>);
+pub struct RegistryOutage(Arc<Mutex<Option<(Instant, String)>>>);
 
-impl Outage {
+impl RegistryOutage {
     /// How long it has lasted, and its description.
     pub fn current(&self) -> Option<(Duration, String)> {
         self.edit(|state| state.as_ref().map(|(since, why)| (since.elapsed(), why.clone())))
@@ -62,23 +64,23 @@ impl Registry {
     pub fn new(access: &RegistryAccess, reads_keys: bool) -> Self {
         Self {
             url: access.url.clone(),
-            client: Arc::new(Client::new(access.clone())),
+            client: Arc::new(RegistryClient::new(access.clone())),
             reads_keys,
             key_misses: 0,
             cache: BTreeMap::new(),
-            gathered: Catalog::new(),
+            gathered: SchemaCatalog::new(),
             request: None,
-            outage: Outage::default(),
+            outage: RegistryOutage::default(),
         }
     }
 
-    pub fn outage(&self) -> &Outage {
+    pub fn outage(&self) -> &RegistryOutage {
         &self.outage
     }
 
     /// The schemas that `batch` needs, or `None` if some are still to come: ask again.
-    pub fn resolve(&mut self, batch: &dyn Batch) -> Result<Option<Catalog>> {
-        let id_of = |message: Option<&[u8]>| Some(Frame::of(message?)?.id);
+    pub fn resolve(&mut self, batch: &dyn Batch) -> Result<Option<SchemaCatalog>> {
+        let id_of = |message: Option<&[u8]>| Some(ConfluentFrame::of(message?)?.id);
         for record in (0..batch.count()).map(|index| batch.record(index)) {
             if let Some(id) = id_of(record.payload)
                 && !self.gather(id)?
@@ -133,8 +135,8 @@ impl Registry {
         Ok(true)
     }
 
-    fn cached(&self, id: SchemaId) -> Option<Result<Arc<Schema>, Fault>> {
-        let Answer { schema, at } = self.cache.get(&id)?;
+    fn cached(&self, id: SchemaId) -> Option<Result<Arc<Schema>, RecordError>> {
+        let CachedSchema { schema, at } = self.cache.get(&id)?;
         (schema.is_ok() || at.elapsed() < MISSING_FOR).then(|| schema.clone())
     }
 
@@ -147,11 +149,13 @@ impl Registry {
         let url = &self.url;
         let schema = match answers.recv_timeout(WAIT) {
             Ok(Ok(schema)) => Ok(Arc::new(schema)),
-            Ok(Err(Setback::Unusable(why))) => Err(Fault::undecodable(format!(
+            Ok(Err(RegistryError::Unusable(why))) => Err(RecordError::undecodable(format!(
                 "its schema id {id} cannot be used: {why}; check that {url} is its producer's registry"
             ))),
-            Ok(Err(Setback::Refusal(why))) => bail!("cannot use the schema registry {url}: {why}"),
-            Ok(Err(Setback::Outage(why))) => {
+            Ok(Err(RegistryError::Refusal(why))) => {
+                bail!("cannot use the schema registry {url}: {why}")
+            }
+            Ok(Err(RegistryError::Outage(why))) => {
                 self.note_outage(&why);
                 self.request = Some((id, answers));
                 return Ok(());
@@ -170,12 +174,12 @@ impl Registry {
     }
 
     /// Starts a thread that asks until the outcome is anything but an outage, or nobody listens.
-    fn ask(&self, id: SchemaId) -> Result<Receiver<Result<Schema, Setback>>> {
+    fn ask(&self, id: SchemaId) -> Result<Receiver<Result<Schema, RegistryError>>> {
         let ((sender, answers), client) = (sync_channel(1), Arc::clone(&self.client));
         std::thread::Builder::new().name("registry".into()).spawn(move || {
             loop {
                 let answer = client.schema(id);
-                let is_final = !matches!(answer, Err(Setback::Outage(_)));
+                let is_final = !matches!(answer, Err(RegistryError::Outage(_)));
                 if sender.send(answer).is_err() || is_final {
                     return;
                 }
@@ -194,7 +198,7 @@ impl Registry {
     }
 
     /// When the cache is full the oldest refusal goes, so that garbage cannot push out schemas.
-    fn remember(&mut self, id: SchemaId, schema: Result<Arc<Schema>, Fault>) {
+    fn remember(&mut self, id: SchemaId, schema: Result<Arc<Schema>, RecordError>) {
         if self.cache.len() >= MAX_CACHED {
             let least_use =
                 self.cache.iter().min_by_key(|(_, kept)| (kept.schema.is_ok(), kept.at));
@@ -202,7 +206,7 @@ impl Registry {
                 self.cache.remove(&evicted);
             }
         }
-        self.cache.insert(id, Answer { schema, at: Instant::now() });
+        self.cache.insert(id, CachedSchema { schema, at: Instant::now() });
     }
 }
 
@@ -217,7 +221,7 @@ mod tests {
         let mut registry = Registry::new(&access, false);
         registry.remember(0, Ok(Arc::new(Schema::Json)));
         for id in 1..2 * MAX_CACHED as SchemaId {
-            registry.remember(id, Err(Fault::undecodable("missing")));
+            registry.remember(id, Err(RecordError::undecodable("missing")));
         }
         assert_eq!(registry.cache.len(), MAX_CACHED);
         assert!(matches!(registry.cached(0), Some(Ok(_))));

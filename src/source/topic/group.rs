@@ -8,10 +8,12 @@ use rdkafka::Offset;
 use rdkafka::consumer::{CommitMode, Consumer};
 use tracing::warn;
 
-use super::offsets::{self, Offsets, Start, TIMEOUT};
-use super::{Rebalance, TopicReader};
-use crate::sample::{Mark, PartitionId};
-use crate::store::{commit_metadata, parse_commit_metadata};
+use super::offsets::{self, Offsets, StartPosition, TIMEOUT};
+use super::reader::TopicReader;
+use crate::checkpoint::{commit_metadata, parse_commit_metadata};
+use crate::kafka::Rebalance;
+use crate::model::PartitionId;
+use crate::window::EventTimeProgress;
 
 const LEAVE_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -30,8 +32,8 @@ impl TopicReader {
     pub fn accept(
         &mut self,
         partitions: &[PartitionId],
-        start: Start,
-    ) -> Result<BTreeMap<PartitionId, Option<Mark>>> {
+        start: StartPosition,
+    ) -> Result<BTreeMap<PartitionId, Option<EventTimeProgress>>> {
         let (mut next, mut marks) = (Offsets::new(), BTreeMap::new());
         if !partitions.is_empty() {
             let query = offsets::list(
@@ -63,7 +65,7 @@ impl TopicReader {
     /// Commits how far each partition is read, with its mark so that a successor judges lateness alike.
     ///
     /// It does not wait for the answer: a commit that is lost only means a harmless replay.
-    pub fn commit(&self, marks: &BTreeMap<PartitionId, Mark>) -> Result<()> {
+    pub fn commit(&self, marks: &BTreeMap<PartitionId, EventTimeProgress>) -> Result<()> {
         let topic = &self.address().topic;
         let list = offsets::list(
             topic,

@@ -12,22 +12,21 @@ use anyhow::{Context, Result, ensure};
 use tracing::info;
 
 use super::checked_decoder::CheckedDecoder;
-use super::registry::Registry;
-use super::{Event, Source, Vitals};
-use crate::decode::{Catalog, Options, Schemas, detect_messages};
-pub use crate::kafka::Rebalance;
-use crate::pipeline::Standing;
-use crate::sample::PartitionId;
-use crate::store::Position;
-pub use offsets::Start;
+use super::registry::{Registry, RegistryAccess};
+use super::{HealthProbe, Source, SourceEvent};
+use crate::checkpoint::SourcePosition;
+use crate::decode::{InputOptions, SchemaCatalog, detect_messages};
+use crate::model::{PartitionId, PartitionStatus};
 use reader::BOUNDED_PATIENCE;
+
+pub use offsets::StartPosition;
 pub use reader::{Fetched, TopicReader};
 
 /// A topic's messages as records.
 pub struct TopicSource {
     /// The topic.
     pub reader: TopicReader,
-    options: Options,
+    options: InputOptions,
     registry: Option<Registry>,
     decoder: Option<CheckedDecoder>,
     /// Whether the decoder comes from real payloads, and not from a run of tombstones.
@@ -36,19 +35,18 @@ pub struct TopicSource {
 
 impl TopicSource {
     /// Reads records as `options` say, detecting the rest from the first messages.
-    pub fn new(reader: TopicReader, options: Options) -> Self {
-        let registry = match &options.schemas {
-            Some(Schemas::Registry(access)) => {
-                Some(Registry::new(access, options.reads_message_key()))
-            }
-            Some(Schemas::Local(_)) | None => None,
-        };
+    pub fn new(
+        reader: TopicReader,
+        options: InputOptions,
+        registry: Option<&RegistryAccess>,
+    ) -> Self {
+        let registry = registry.map(|access| Registry::new(access, options.reads_message_key()));
         Self { reader, options, registry, decoder: None, is_detected: false }
     }
 
     /// The registry's schemas for the batch, or `None` if it has to wait for them.
-    fn resolve_schemas(&mut self) -> Result<Option<Catalog>> {
-        let Some(registry) = &mut self.registry else { return Ok(Some(Catalog::new())) };
+    fn resolve_schemas(&mut self) -> Result<Option<SchemaCatalog>> {
+        let Some(registry) = &mut self.registry else { return Ok(Some(SchemaCatalog::new())) };
         let catalog = registry.resolve(self.reader.batch())?;
         if let Some((lasted, trouble)) = registry.outage().current() {
             let may_wait = !self.reader.stops_at_ends() || lasted < BOUNDED_PATIENCE;
@@ -57,7 +55,7 @@ impl TopicSource {
         Ok(catalog)
     }
 
-    fn detect_layout(&mut self, catalog: &Catalog) -> Result<CheckedDecoder> {
+    fn detect_layout(&mut self, catalog: &SchemaCatalog) -> Result<CheckedDecoder> {
         let (batch, address) = (self.reader.batch(), self.reader.address());
         let payloads = (0..batch.count()).filter_map(|index| batch.record(index).payload).collect();
         let layout;
@@ -72,12 +70,12 @@ impl TopicSource {
 }
 
 impl Source for TopicSource {
-    fn poll(&mut self, held: &[PartitionId]) -> Result<Event<'_>> {
+    fn poll(&mut self, held: &[PartitionId]) -> Result<SourceEvent<'_>> {
         Ok(match self.reader.fetch(held)? {
             Fetched::Messages => {
                 let Some(catalog) = self.resolve_schemas()? else {
                     self.reader.put_back();
-                    return Ok(Event::Quiet);
+                    return Ok(SourceEvent::Quiet);
                 };
                 let mut decoder = match self.decoder.take().filter(|_| self.is_detected) {
                     Some(decoder) => decoder,
@@ -85,27 +83,27 @@ impl Source for TopicSource {
                 };
                 decoder.set_schemas(catalog);
                 decoder.check(self.reader.batch())?;
-                Event::Records(self.reader.batch(), self.decoder.insert(decoder).decoder())
+                SourceEvent::Records(self.reader.batch(), self.decoder.insert(decoder).decoder())
             }
-            Fetched::Gap(gap) => Event::Gap(gap),
+            Fetched::Gap(gap) => SourceEvent::Gap(gap),
             Fetched::Nothing => {
                 self.registry.iter_mut().for_each(Registry::stop_waiting);
-                Event::Quiet
+                SourceEvent::Quiet
             }
-            Fetched::End => Event::End,
+            Fetched::End => SourceEvent::End,
         })
     }
 
-    fn standings(&self) -> Vec<(PartitionId, Standing)> {
-        self.reader.standings()
+    fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
+        self.reader.partition_statuses()
     }
 
-    fn position(&self) -> Position {
-        Position::Offsets(self.reader.offsets())
+    fn position(&self) -> SourcePosition {
+        SourcePosition::Offsets(self.reader.offsets())
     }
 
-    fn vitals(&self) -> Vitals {
-        let of_brokers = self.reader.vitals();
+    fn health_probe(&self) -> HealthProbe {
+        let of_brokers = self.reader.health_probe();
         let Some(registry) = &self.registry else { return of_brokers };
         let outage = registry.outage().clone();
         Arc::new(move || {

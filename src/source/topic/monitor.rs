@@ -5,10 +5,10 @@ use anyhow::{Context as _, Result, ensure};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use tracing::{info, warn};
 
-use super::offsets::{self, Offsets, Start, TIMEOUT};
-use crate::kafka::{Address, Context};
-use crate::sample::PartitionId;
-use crate::source::Health;
+use super::offsets::{self, Offsets, StartPosition, TIMEOUT};
+use crate::kafka::{KafkaContext, TopicAddress};
+use crate::model::PartitionId;
+use crate::source::SourceHealth;
 
 const PROBE_EVERY: Duration = Duration::from_secs(1);
 /// An answer older than this no longer shows that the brokers are there.
@@ -21,11 +21,11 @@ const OUTAGE: Duration = Duration::from_secs(2);
 /// A consumer that receives nothing cannot tell a quiet topic from a lost broker, nor see new
 /// partitions; and one that is blocked on its output cannot measure its lag.
 #[derive(Clone)]
-pub struct Monitor(Arc<Mutex<Sighting>>);
+pub struct TopicMonitor(Arc<Mutex<TopicStatus>>);
 
 /// What the monitor last saw, and how far the reader is.
 #[derive(Debug)]
-pub struct Sighting {
+pub struct TopicStatus {
     pub partition_count: PartitionId,
     pub ends: Offsets,
     pub answered_at: Instant,
@@ -36,7 +36,7 @@ pub struct Sighting {
     pub passed: u64,
 }
 
-impl Sighting {
+impl TopicStatus {
     /// Whether the brokers have lately confirmed that a partition holds nothing from `offset` on.
     pub fn confirms_end(&self, partition: PartitionId, offset: i64) -> bool {
         self.answered_at.elapsed() < FRESH_FOR
@@ -44,14 +44,14 @@ impl Sighting {
     }
 }
 
-impl Monitor {
+impl TopicMonitor {
     pub fn start(
-        consumer: &Arc<BaseConsumer<Context>>,
-        address: &Address,
+        consumer: &Arc<BaseConsumer<KafkaContext>>,
+        address: &TopicAddress,
         ends: Offsets,
     ) -> Result<Self> {
         let partition_count = ends.len() as PartitionId;
-        let sighting = Sighting {
+        let topic_status = TopicStatus {
             partition_count,
             ends,
             answered_at: Instant::now(),
@@ -59,7 +59,7 @@ impl Monitor {
             next: Offsets::new(),
             passed: 0,
         };
-        let monitor = Self(Arc::new(Mutex::new(sighting)));
+        let monitor = Self(Arc::new(Mutex::new(topic_status)));
         let (watcher, consumer, address) =
             (monitor.clone(), Arc::downgrade(consumer), address.clone());
         std::thread::Builder::new()
@@ -68,45 +68,45 @@ impl Monitor {
         Ok(monitor)
     }
 
-    pub fn sighting(&self) -> MutexGuard<'_, Sighting> {
+    pub fn topic_status(&self) -> MutexGuard<'_, TopicStatus> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn health(&self) -> Health {
-        let sighting = self.sighting();
+    pub fn health(&self) -> SourceHealth {
+        let topic_status = self.topic_status();
         let behind = |(partition, next): (_, &i64)| {
-            sighting.ends.get(partition).map_or(0, |end| (end - next).max(0) as u64)
+            topic_status.ends.get(partition).map_or(0, |end| (end - next).max(0) as u64)
         };
-        let lag = sighting.next.iter().map(behind).sum();
-        Health {
-            trouble: sighting.trouble.clone(),
+        let lag = topic_status.next.iter().map(behind).sum();
+        SourceHealth {
+            trouble: topic_status.trouble.clone(),
             lag: Some(lag),
-            done: sighting.passed,
-            total: Some(sighting.passed + lag),
+            done: topic_status.passed,
+            total: Some(topic_status.passed + lag),
         }
     }
 
-    fn watch(&self, consumer: &Weak<BaseConsumer<Context>>, address: &Address) {
+    fn watch(&self, consumer: &Weak<BaseConsumer<KafkaContext>>, address: &TopicAddress) {
         loop {
             std::thread::sleep(PROBE_EVERY);
             let Some(consumer) = consumer.upgrade() else { return };
             let probed = probe(&consumer, &address.topic);
-            let mut sighting = self.sighting();
+            let mut topic_status = self.topic_status();
             match probed {
                 Ok(ends) => {
-                    if sighting.trouble.take().is_some() {
+                    if topic_status.trouble.take().is_some() {
                         info!("{address} answers again");
                     }
                     consumer.context().forget_reason();
-                    sighting.partition_count = ends.len() as PartitionId;
-                    (sighting.ends, sighting.answered_at) = (ends, Instant::now());
+                    topic_status.partition_count = ends.len() as PartitionId;
+                    (topic_status.ends, topic_status.answered_at) = (ends, Instant::now());
                 }
-                Err(error) if sighting.answered_at.elapsed() > OUTAGE => {
+                Err(error) if topic_status.answered_at.elapsed() > OUTAGE => {
                     let trouble = format!(
                         "{address} does not answer: {}",
                         consumer.context().reason_or(format!("{error:#}"))
                     );
-                    if sighting.trouble.replace(trouble.clone()).is_none() {
+                    if topic_status.trouble.replace(trouble.clone()).is_none() {
                         warn!("{trouble}; retrying");
                     }
                 }
@@ -116,9 +116,9 @@ impl Monitor {
     }
 }
 
-fn probe(consumer: &BaseConsumer<Context>, topic: &str) -> Result<Offsets> {
+fn probe(consumer: &BaseConsumer<KafkaContext>, topic: &str) -> Result<Offsets> {
     let metadata = consumer.fetch_metadata(Some(topic), TIMEOUT)?;
     let partitions = metadata.topics().first().context("no metadata")?.partitions().len();
     ensure!(partitions > 0, "the topic is gone");
-    offsets::look_up(consumer, topic, 0..partitions as PartitionId, Start::Latest)
+    offsets::look_up(consumer, topic, 0..partitions as PartitionId, StartPosition::Latest)
 }

@@ -6,8 +6,9 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaResult;
 use rdkafka::{Offset, TopicPartitionList};
 
-use crate::kafka::Context;
-use crate::sample::{Millis, PartitionId};
+use crate::kafka::KafkaContext;
+use crate::model::PartitionId;
+use crate::util::Millis;
 
 /// An offset for each of some partitions.
 pub type Offsets = BTreeMap<PartitionId, i64>;
@@ -16,7 +17,7 @@ pub const TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Where to start reading a partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Start {
+pub enum StartPosition {
     /// At its oldest message.
     Earliest,
     /// After its newest.
@@ -27,15 +28,15 @@ pub enum Start {
 
 /// Asks the brokers where `start` is in each of `partitions`.
 pub fn look_up(
-    consumer: &BaseConsumer<Context>,
+    consumer: &BaseConsumer<KafkaContext>,
     topic: &str,
     partitions: impl IntoIterator<Item = PartitionId>,
-    start: Start,
+    start: StartPosition,
 ) -> Result<Offsets> {
     let time = match start {
-        Start::Earliest => Offset::Beginning,
-        Start::Latest => Offset::End,
-        Start::At(time) => Offset::Offset(time),
+        StartPosition::Earliest => Offset::Beginning,
+        StartPosition::Latest => Offset::End,
+        StartPosition::At(time) => Offset::Offset(time),
     };
     let query = list(topic, partitions.into_iter().map(|partition| (partition, time)))?;
     if query.count() == 0 {

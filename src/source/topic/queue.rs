@@ -14,26 +14,24 @@ use rdkafka::bindings as sys;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::RDKafkaErrorCode;
 
-use crate::decode::Record;
-use crate::kafka::Context;
-use crate::pipeline::Batch;
-use crate::sample::PartitionId;
+use crate::kafka::KafkaContext;
+use crate::model::{Batch, PartitionId, RawRecord};
 
 const BATCH_MESSAGES: usize = 1024;
 
-type Client = Arc<BaseConsumer<Context>>;
+type SharedConsumer = Arc<BaseConsumer<KafkaContext>>;
 
 /// One partition's fetched messages.
-pub struct Queue {
+pub struct PartitionQueue {
     raw: NonNull<sys::rd_kafka_queue_t>,
     partition: PartitionId,
     /// The queue and its messages must not outlive the client.
-    client: Client,
+    client: SharedConsumer,
 }
 
-impl Queue {
+impl PartitionQueue {
     /// Keeps a partition's messages out of the consumer's shared queue. Call it before assigning.
-    pub fn detach(client: &Client, topic: &str, partition: PartitionId) -> Result<Self> {
+    pub fn detach(client: &SharedConsumer, topic: &str, partition: PartitionId) -> Result<Self> {
         let name = CString::new(topic)?;
         // SAFETY: the client is alive and the name is NUL-terminated. The handle returned is ours.
         let raw = unsafe {
@@ -51,11 +49,11 @@ impl Queue {
     }
 
     /// Replaces `messages` with those that are waiting, without blocking.
-    pub fn take(&self, messages: &mut Messages) {
+    pub fn take(&self, messages: &mut MessageBatch) {
         messages.retain(|_| false);
         messages.raw.reserve(BATCH_MESSAGES);
         // SAFETY: the buffer has room for as many pointers as the call may write. It writes one
-        // non-null, owned message for each that it counts, and `Message` is transparent over those.
+        // non-null, owned message for each that it counts, and `RawMessage` is transparent over those.
         unsafe {
             let taken = sys::rd_kafka_consume_batch_queue(
                 self.raw.as_ptr(),
@@ -72,7 +70,7 @@ impl Queue {
     }
 }
 
-impl Drop for Queue {
+impl Drop for PartitionQueue {
     fn drop(&mut self) {
         // SAFETY: the handle is ours, and `client` is dropped only after this.
         unsafe { sys::rd_kafka_queue_destroy(self.raw.as_ptr()) };
@@ -81,9 +79,9 @@ impl Drop for Queue {
 
 /// A message, or an event such as the end of its partition.
 #[repr(transparent)]
-pub struct Message(NonNull<sys::rd_kafka_message_t>);
+pub struct RawMessage(NonNull<sys::rd_kafka_message_t>);
 
-impl Message {
+impl RawMessage {
     #[inline]
     fn fields(&self) -> &sys::rd_kafka_message_t {
         // SAFETY: the message is ours until it is dropped, and nothing changes it.
@@ -107,7 +105,7 @@ impl Message {
     }
 
     #[inline]
-    fn record(&self) -> Record<'_> {
+    fn record(&self) -> RawRecord<'_> {
         let bytes = |start: *mut std::ffi::c_void, length| {
             // SAFETY: a payload or key that is not null has this length, and lives as long as `self`.
             (!start.is_null())
@@ -117,7 +115,7 @@ impl Message {
         let timestamp =
             unsafe { sys::rd_kafka_message_timestamp(self.0.as_ptr(), ptr::null_mut()) };
         let fields = self.fields();
-        Record {
+        RawRecord {
             payload: bytes(fields.payload, fields.len),
             key: bytes(fields.key, fields.key_len),
             timestamp: (timestamp >= 0).then_some(timestamp),
@@ -125,7 +123,7 @@ impl Message {
     }
 }
 
-impl Drop for Message {
+impl Drop for RawMessage {
     fn drop(&mut self) {
         // SAFETY: the message is ours, and is destroyed once.
         unsafe { sys::rd_kafka_message_destroy(self.0.as_ptr()) };
@@ -133,25 +131,25 @@ impl Drop for Message {
 }
 
 /// A batch from one partition.
-pub struct Messages {
-    raw: Vec<Message>,
+pub struct MessageBatch {
+    raw: Vec<RawMessage>,
     topic: String,
     partition: PartitionId,
     /// Declared after `raw`, so that it is dropped after the messages.
-    client: Option<Client>,
+    client: Option<SharedConsumer>,
 }
 
-impl Messages {
+impl MessageBatch {
     pub fn new(topic: &str) -> Self {
         Self { raw: Vec::new(), topic: topic.to_owned(), partition: 0, client: None }
     }
 
-    pub fn retain(&mut self, keep: impl FnMut(&Message) -> bool) {
+    pub fn retain(&mut self, keep: impl FnMut(&RawMessage) -> bool) {
         self.raw.retain(keep);
     }
 }
 
-impl Batch for Messages {
+impl Batch for MessageBatch {
     fn partition(&self) -> PartitionId {
         self.partition
     }
@@ -164,7 +162,7 @@ impl Batch for Messages {
         self.raw[index].offset() as u64
     }
 
-    fn record(&self, index: usize) -> Record<'_> {
+    fn record(&self, index: usize) -> RawRecord<'_> {
         self.raw[index].record()
     }
 
@@ -186,15 +184,15 @@ mod tests {
     use rdkafka::{Message as _, Offset, TopicPartitionList};
 
     use super::*;
-    use crate::kafka::{Address, Properties};
+    use crate::kafka::{KafkaProperties, TopicAddress};
 
     #[test]
     fn batches_hold_what_the_safe_poll_gives() {
         let cluster = MockCluster::new(1).unwrap();
         cluster.create_topic("t", 1, 1).unwrap();
-        let address = Address { brokers: cluster.bootstrap_servers(), topic: "t".into() };
-        let producer: BaseProducer<Context> =
-            Properties::default().client(&address, &[], &[]).unwrap();
+        let address = TopicAddress { brokers: cluster.bootstrap_servers(), topic: "t".into() };
+        let producer: BaseProducer<KafkaContext> =
+            KafkaProperties::default().client(&address, &[], &[]).unwrap();
         for n in 0..3000_i64 {
             let text = "x".repeat(n as usize % 5);
             let mut record = BaseRecord::<str, str>::to("t").timestamp(n + 1);
@@ -204,16 +202,18 @@ mod tests {
         }
         producer.flush(Duration::from_secs(30)).unwrap();
 
-        let consumer = || -> Client {
-            Arc::new(Properties::default().client(&address, &[("group.id", "g")], &[]).unwrap())
+        let consumer = || -> SharedConsumer {
+            Arc::new(
+                KafkaProperties::default().client(&address, &[("group.id", "g")], &[]).unwrap(),
+            )
         };
         let (safe, batched) = (consumer(), consumer());
-        let queue = Queue::detach(&batched, "t", 0).unwrap();
+        let queue = PartitionQueue::detach(&batched, "t", 0).unwrap();
         let mut assignment = TopicPartitionList::new();
         assignment.add_partition_offset("t", 0, Offset::Beginning).unwrap();
         safe.assign(&assignment).and_then(|()| batched.assign(&assignment)).unwrap();
 
-        let (mut messages, mut compared) = (Messages::new("t"), 0);
+        let (mut messages, mut compared) = (MessageBatch::new("t"), 0);
         for _ in 0..3000 {
             queue.take(&mut messages);
             for index in 0..messages.count() {

@@ -5,11 +5,11 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode;
 use tracing::{info, warn};
 
-use super::{BOUNDED_PATIENCE, Scope, TopicReader};
-use crate::sample::PartitionId;
-use crate::source::Gap;
-use crate::source::topic::offsets::{self, Offsets, Start};
-use crate::text::counted;
+use super::{BOUNDED_PATIENCE, ReadScope, TopicReader};
+use crate::model::PartitionId;
+use crate::source::OffsetGap;
+use crate::source::topic::offsets::{self, Offsets, StartPosition};
+use crate::util::counted;
 
 impl TopicReader {
     /// Fails on what waiting cannot mend, and logs the rest. The monitor speaks for outages.
@@ -17,7 +17,7 @@ impl TopicReader {
         use RDKafkaErrorCode::*;
         match code {
             AllBrokersDown | BrokerTransportFailure | Resolve | OperationTimedOut => {}
-            GroupAuthorizationFailed if self.scope != Scope::Assigned => {}
+            GroupAuthorizationFailed if self.scope != ReadScope::Assigned => {}
             TopicAuthorizationFailed
             | GroupAuthorizationFailed
             | BadCompression
@@ -36,19 +36,23 @@ impl TopicReader {
 
     /// Takes on partitions that were added, or gives up a bounded read whose brokers are gone.
     pub(super) fn follow_topic(&mut self) -> Result<()> {
-        let sighting = self.monitor.sighting();
-        if let (Scope::UpToEnds, Some(trouble)) = (self.scope, &sighting.trouble) {
+        let topic_status = self.monitor.topic_status();
+        if let (ReadScope::UpToEnds, Some(trouble)) = (self.scope, &topic_status.trouble) {
             ensure!(
-                sighting.answered_at.elapsed() < BOUNDED_PATIENCE,
+                topic_status.answered_at.elapsed() < BOUNDED_PATIENCE,
                 "{trouble}; run again when it is back"
             );
         }
-        let added = self.partitions.len() as PartitionId..sighting.partition_count;
-        drop(sighting);
-        if self.scope == Scope::WholeTopic
+        let added = self.partitions.len() as PartitionId..topic_status.partition_count;
+        drop(topic_status);
+        if self.scope == ReadScope::WholeTopic
             && !added.is_empty()
-            && let Ok(starts) =
-                offsets::look_up(&self.consumer, &self.address.topic, added, Start::Earliest)
+            && let Ok(starts) = offsets::look_up(
+                &self.consumer,
+                &self.address.topic,
+                added,
+                StartPosition::Earliest,
+            )
         {
             info!(
                 "{} has {}; reading from the start",
@@ -61,7 +65,7 @@ impl TopicReader {
     }
 
     /// Moves a partition whose next offset is gone up to its oldest one.
-    pub(super) fn skip_lost_offsets(&mut self) -> Result<Option<Gap>> {
+    pub(super) fn skip_lost_offsets(&mut self) -> Result<Option<OffsetGap>> {
         let Some((&id, partition)) =
             self.partitions.iter().find(|(_, partition)| partition.is_out_of_range)
         else {
@@ -87,7 +91,7 @@ impl TopicReader {
         }
         // Other partitions that are out of range will say so again.
         self.reassign([(id, oldest.max(next))].into())?;
-        Ok((records > 0).then_some(Gap { partition: id, first: next as u64, records }))
+        Ok((records > 0).then_some(OffsetGap { partition: id, first: next as u64, records }))
     }
 
     fn reassign(&mut self, changed: Offsets) -> Result<()> {

@@ -10,14 +10,13 @@ use rdkafka::Offset;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 
-use super::monitor::Monitor;
-use super::offsets::{self, Offsets, Start};
-use super::queue::{Messages, Queue};
-use crate::kafka::{Address, Context, Properties};
-use crate::pipeline::{Batch, Standing};
-use crate::sample::PartitionId;
-use crate::source::{Gap, Vitals};
-use partition::Partition;
+use super::monitor::TopicMonitor;
+use super::offsets::{self, Offsets, StartPosition};
+use super::queue::{MessageBatch, PartitionQueue};
+use crate::kafka::{KafkaContext, KafkaProperties, TopicAddress};
+use crate::model::{Batch, PartitionId, PartitionStatus};
+use crate::source::{HealthProbe, OffsetGap};
+use partition::PartitionReader;
 
 /// How long a run that is meant to end waits for brokers that have gone.
 pub(super) const BOUNDED_PATIENCE: Duration = Duration::from_secs(30);
@@ -51,7 +50,7 @@ pub enum Fetched {
     /// [`TopicReader::batch`] holds messages.
     Messages,
     /// Retention removed offsets before they were read.
-    Gap(Gap),
+    Gap(OffsetGap),
     /// Nothing for now.
     Nothing,
     /// Every partition has reached the end that it had at the start.
@@ -60,14 +59,14 @@ pub enum Fetched {
 
 /// Reads some or all partitions of a topic, a batch from each in turn.
 pub struct TopicReader {
-    messages: Messages,
+    messages: MessageBatch,
     /// The partition and first offset of `messages`, while they count as unread.
     put_back: Option<(PartitionId, i64)>,
-    partitions: BTreeMap<PartitionId, Partition>,
-    pub(super) consumer: Arc<BaseConsumer<Context>>,
-    address: Address,
-    monitor: Monitor,
-    scope: Scope,
+    partitions: BTreeMap<PartitionId, PartitionReader>,
+    pub(super) consumer: Arc<BaseConsumer<KafkaContext>>,
+    address: TopicAddress,
+    monitor: TopicMonitor,
+    scope: ReadScope,
     /// The partition last read.
     turn: PartitionId,
     /// How many fetches in a row found nothing.
@@ -78,7 +77,7 @@ pub struct TopicReader {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Scope {
+enum ReadScope {
     /// Whatever is assigned.
     Assigned,
     /// All partitions, new ones too.
@@ -90,30 +89,30 @@ enum Scope {
 impl TopicReader {
     /// Connects, with no partition assigned. Fails within seconds if the topic cannot be read.
     pub fn connect(
-        address: &Address,
-        properties: &Properties,
+        address: &TopicAddress,
+        properties: &KafkaProperties,
         group: Option<&str>,
     ) -> Result<Self> {
         let fixed: Vec<_> =
             FIXED.into_iter().chain(group.map(|group| ("group.id", group))).collect();
-        let consumer: Arc<BaseConsumer<Context>> =
+        let consumer: Arc<BaseConsumer<KafkaContext>> =
             Arc::new(properties.client(address, &DEFAULTS, &fixed)?);
         // Closing a consumer waits for its brokers without limit, so it is left to the process's exit.
         std::mem::forget(Arc::clone(&consumer));
         let serve = || while consumer.poll(Duration::ZERO).is_some() {};
-        let partition_count = Context::find_topic(consumer.client(), address, serve)?;
+        let partition_count = KafkaContext::find_topic(consumer.client(), address, serve)?;
         let ends = patiently(|| {
-            offsets::look_up(&consumer, &address.topic, 0..partition_count, Start::Latest)
+            offsets::look_up(&consumer, &address.topic, 0..partition_count, StartPosition::Latest)
         })
         .with_context(|| format!("cannot find where {address} ends"))?;
         Ok(Self {
-            messages: Messages::new(&address.topic),
+            messages: MessageBatch::new(&address.topic),
             put_back: None,
             partitions: BTreeMap::new(),
-            monitor: Monitor::start(&consumer, address, ends)?,
+            monitor: TopicMonitor::start(&consumer, address, ends)?,
             consumer,
             address: address.clone(),
-            scope: Scope::Assigned,
+            scope: ReadScope::Assigned,
             turn: -1,
             idle_fetches: 0,
             served_at: Instant::now(),
@@ -122,10 +121,10 @@ impl TopicReader {
     }
 
     /// Reads every partition for ever, from its `saved` offset or else from `start`.
-    pub fn tail(mut self, start: Start, saved: Option<Offsets>) -> Result<Self> {
+    pub fn tail(mut self, start: StartPosition, saved: Option<Offsets>) -> Result<Self> {
         let all = 0..self.partition_count();
         // A partition that the state does not know was added since, so all of it is new.
-        let start = if saved.is_some() { Start::Earliest } else { start };
+        let start = if saved.is_some() { StartPosition::Earliest } else { start };
         let mut offsets = saved.unwrap_or_default();
         ensure!(
             offsets.keys().all(|partition| all.contains(partition)),
@@ -139,32 +138,32 @@ impl TopicReader {
             )?,
         );
         self.assign(&offsets)?;
-        Ok(Self { scope: Scope::WholeTopic, ..self })
+        Ok(Self { scope: ReadScope::WholeTopic, ..self })
     }
 
     /// Reads every partition from `start` up to where it ends now.
-    pub fn up_to_ends(self, start: Start) -> Result<Self> {
-        let ends = self.monitor.sighting().ends.clone();
+    pub fn up_to_ends(self, start: StartPosition) -> Result<Self> {
+        let ends = self.monitor.topic_status().ends.clone();
         let mut reader = self.tail(start, None)?;
         for (id, partition) in &mut reader.partitions {
             partition.stop = ends.get(id).copied().unwrap_or(0);
         }
-        Ok(Self { scope: Scope::UpToEnds, ..reader })
+        Ok(Self { scope: ReadScope::UpToEnds, ..reader })
     }
 
     /// The topic.
-    pub fn address(&self) -> &Address {
+    pub fn address(&self) -> &TopicAddress {
         &self.address
     }
 
     /// How many partitions the topic has.
     pub fn partition_count(&self) -> PartitionId {
-        self.monitor.sighting().partition_count
+        self.monitor.topic_status().partition_count
     }
 
     /// Whether reading stops at the ends seen at the start.
     pub fn stops_at_ends(&self) -> bool {
-        self.scope == Scope::UpToEnds
+        self.scope == ReadScope::UpToEnds
     }
 
     /// The messages of the last fetch.
@@ -185,32 +184,32 @@ impl TopicReader {
     }
 
     /// What is known about each partition's messages still to come.
-    pub fn standings(&self) -> Vec<(PartitionId, Standing)> {
-        let sighting = self.monitor.sighting();
-        let standing = |id, partition: &Partition| match partition {
-            _ if self.put_back.is_some_and(|(waiting, _)| waiting == id) => Standing::Behind,
-            Partition { is_finished: true, .. } => Standing::Finished,
-            Partition { at_end: true, next, .. } if sighting.confirms_end(id, *next) => {
-                Standing::CaughtUp
+    pub fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
+        let topic_status = self.monitor.topic_status();
+        let status = |id, partition: &PartitionReader| match partition {
+            _ if self.put_back.is_some_and(|(waiting, _)| waiting == id) => PartitionStatus::Behind,
+            PartitionReader { is_finished: true, .. } => PartitionStatus::Finished,
+            PartitionReader { at_end: true, next, .. } if topic_status.confirms_end(id, *next) => {
+                PartitionStatus::CaughtUp
             }
-            _ => Standing::Behind,
+            _ => PartitionStatus::Behind,
         };
-        self.partitions.iter().map(|(&id, partition)| (id, standing(id, partition))).collect()
+        self.partitions.iter().map(|(&id, partition)| (id, status(id, partition))).collect()
     }
 
     /// A live view of the connection and the lag.
-    pub fn vitals(&self) -> Vitals {
+    pub fn health_probe(&self) -> HealthProbe {
         let monitor = self.monitor.clone();
         Arc::new(move || monitor.health())
     }
 
     /// Where `start` is in each of `partitions`.
-    pub fn look_up(&self, partitions: Vec<PartitionId>, start: Start) -> Result<Offsets> {
+    pub fn look_up(&self, partitions: Vec<PartitionId>, start: StartPosition) -> Result<Offsets> {
         patiently(|| {
             offsets::look_up(&self.consumer, &self.address.topic, partitions.clone(), start)
         })
         .with_context(|| {
-            let hint = if let Start::At(_) = start {
+            let hint = if let StartPosition::At(_) = start {
                 "; a time in --from needs Kafka 0.10.1 or later"
             } else {
                 ""
@@ -224,14 +223,14 @@ impl TopicReader {
         self.forget_partitions();
         let topic = &self.address.topic;
         for (&id, &next) in offsets {
-            let queue = Queue::detach(&self.consumer, topic, id)?;
-            self.partitions.insert(id, Partition::new(queue, next));
+            let queue = PartitionQueue::detach(&self.consumer, topic, id)?;
+            self.partitions.insert(id, PartitionReader::new(queue, next));
         }
         self.consumer.assign(&offsets::list(
             topic,
             offsets.iter().map(|(&id, &next)| (id, Offset::Offset(next))),
         )?)?;
-        self.monitor.sighting().next = offsets.clone();
+        self.monitor.topic_status().next = offsets.clone();
         Ok(())
     }
 
@@ -239,7 +238,7 @@ impl TopicReader {
         self.messages.retain(|_| false);
         self.put_back = None;
         self.partitions.clear();
-        self.monitor.sighting().next.clear();
+        self.monitor.topic_status().next.clear();
     }
 
     /// Takes the next partition's waiting messages, passing over those `held`.
@@ -280,9 +279,9 @@ impl TopicReader {
         let before = partition.next;
         let errors = partition.take(&mut self.messages, is_bounded);
         if partition.next != before {
-            let mut sighting = self.monitor.sighting();
-            sighting.passed += (partition.next - before) as u64;
-            sighting.next.insert(id, partition.next);
+            let mut topic_status = self.monitor.topic_status();
+            topic_status.passed += (partition.next - before) as u64;
+            topic_status.next.insert(id, partition.next);
         }
         for (code, reason) in errors {
             self.complain(code, format!("partition {id}: {reason}"))?;

@@ -1,10 +1,10 @@
 use rdkafka::error::RDKafkaErrorCode;
 
-use crate::source::topic::queue::{Messages, Queue};
+use crate::source::topic::queue::{MessageBatch, PartitionQueue};
 
 /// How far one partition has been read.
-pub struct Partition {
-    queue: Queue,
+pub struct PartitionReader {
+    queue: PartitionQueue,
     pub next: i64,
     /// The offset before which to stop.
     pub stop: i64,
@@ -15,8 +15,8 @@ pub struct Partition {
     pub is_out_of_range: bool,
 }
 
-impl Partition {
-    pub fn new(queue: Queue, next: i64) -> Self {
+impl PartitionReader {
+    pub fn new(queue: PartitionQueue, next: i64) -> Self {
         Self {
             queue,
             next,
@@ -30,7 +30,7 @@ impl Partition {
     /// Makes `messages` the new ones that are waiting, and returns the errors that came with them.
     pub fn take(
         &mut self,
-        messages: &mut Messages,
+        messages: &mut MessageBatch,
         stops_at_end: bool,
     ) -> Vec<(RDKafkaErrorCode, String)> {
         self.queue.take(messages);

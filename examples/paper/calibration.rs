@@ -1,0 +1,240 @@
+//! Puts the guarantee to the test: runs the pipeline on streams whose true frequencies are known,
+//! with many seeds, and counts how often it is wrong.
+
+use anyhow::Result;
+use rand::prelude::*;
+
+use topsets::internals::decode::{Decoder, Delimiter, InputOptions};
+use topsets::internals::model::{
+    Candidates, MemoryBatch, Ranked, RawRecord, Report, RunMode, Settings, SizeRange, Status,
+};
+use topsets::internals::pipeline::{Discard, LastReportSink, Pipeline};
+use topsets::internals::sample::PriorityHasher;
+use topsets::internals::stats::Guarantee;
+use topsets::internals::system_clock::SystemClock;
+
+/// A δ so large that failures are frequent enough to count.
+pub const DELTA: f64 = 0.1;
+const EPSILON: f64 = 0.05;
+const TRANSACTIONS: usize = 20_000;
+const ITEMS: usize = 12;
+const PAIRS: usize = ITEMS * (ITEMS - 1) / 2;
+/// The k of the progressive runs.
+const TOP: usize = 3;
+
+/// A transaction, with a bit for each item.
+type Bits = u16;
+
+/// The kinds of stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StreamKind {
+    /// Independent transactions from one distribution.
+    Steady,
+    /// The same transactions, sorted.
+    Sorted,
+    /// The popular items fade from start to end, and the rare ones rise.
+    Drifting,
+    /// The third and fourth pairs have the frequencies 0.500 and 0.499.
+    NearTied,
+}
+
+/// Which transactions win the draw.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SamplerKind {
+    /// The pipeline's own choice.
+    Fair,
+    /// Those of the first three quarters of the stream: a control that the test must catch.
+    Biased,
+}
+
+/// How many runs there were, and in how many each thing went wrong.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Failures {
+    /// The seeds tried.
+    pub runs: u64,
+    /// At the cap, the interval of some pair missed its true frequency.
+    pub missed: u64,
+    /// At the cap, the error of some pair was above ε.
+    pub exceeded: u64,
+    /// Where a progressive run stopped, the interval of some leader missed.
+    pub missed_early: u64,
+    /// A progressive run ended as separated.
+    pub separated: u64,
+    /// It did, and named a wrong top k.
+    pub wrong: u64,
+}
+
+impl StreamKind {
+    /// Every kind.
+    pub const ALL: [Self; 4] = [Self::Steady, Self::Sorted, Self::Drifting, Self::NearTied];
+
+    /// Its name in tables.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Steady => "steady",
+            Self::Sorted => "sorted",
+            Self::Drifting => "drifting",
+            Self::NearTied => "near-tied",
+        }
+    }
+
+    fn transactions(self) -> Vec<Bits> {
+        // Frequencies near one half vary the most, so the leaders are put there.
+        const POPULARITY: [f64; ITEMS] =
+            [0.85, 0.8, 0.75, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15];
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut draw = |chance: &dyn Fn(usize) -> f64| {
+            (0..ITEMS)
+                .fold(0, |bits, item| bits | Bits::from(rng.random_bool(chance(item))) << item)
+        };
+        let basket = |row: usize| match self {
+            Self::Steady | Self::Sorted => draw(&|item| POPULARITY[item]),
+            Self::Drifting => {
+                let drift = 0.6 * row as f64 / TRANSACTIONS as f64;
+                draw(&|item| {
+                    (1.0 - drift) * POPULARITY[item] + drift * POPULARITY[ITEMS - 1 - item]
+                })
+            }
+            Self::NearTied => draw(&|item| if item < 8 { 0.0 } else { 0.3 }),
+        };
+        let mut rows: Vec<Bits> = (0..TRANSACTIONS).map(basket).collect();
+        if self == Self::NearTied {
+            for (pair, per_mille) in [600, 550, 500, 499].into_iter().enumerate() {
+                let holders = &mut rows[..TRANSACTIONS * per_mille / 1000];
+                holders.iter_mut().for_each(|bits| *bits |= 0b11 << (2 * pair));
+                rows.shuffle(&mut rng);
+            }
+        }
+        if self == Self::Sorted {
+            rows.sort_unstable_by_key(|bits| bits.reverse_bits());
+        }
+        // A blank record is no transaction, and a single item adds no pair.
+        rows.into_iter().map(|bits| bits.max(1)).collect()
+    }
+}
+
+/// Runs seeds `0..seeds` on one stream, with all pairs observed or with the miner choosing.
+pub fn calibrate(
+    shape: StreamKind,
+    is_observed: bool,
+    sampler: SamplerKind,
+    seeds: u64,
+) -> Result<Failures> {
+    let rows = shape.transactions();
+    let lines: Vec<_> = rows.iter().map(|&bits| names(bits).join(" ")).collect();
+    let pairs = || (0..1 << ITEMS).filter(|bits: &Bits| bits.count_ones() == 2);
+    let frequency = |pair: Bits| {
+        rows.iter().filter(|&&bits| bits & pair == pair).count() as f64 / TRANSACTIONS as f64
+    };
+    let truth: foldhash::HashMap<_, _> =
+        pairs().map(|pair| (names(pair), frequency(pair))).collect();
+    let mut falling: Vec<f64> = truth.values().copied().collect();
+    falling.sort_by(|a, b| b.total_cmp(a));
+    let misses = |row: &Ranked| !(row.lower..=row.upper).contains(&truth[&row.items]);
+
+    let candidates = match is_observed {
+        true => Candidates::Observed(pairs().map(names).collect()),
+        false => Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() },
+    };
+    // The tightest limit on items leaves the bound the least slack.
+    let family = Settings::family(&candidates, ITEMS);
+    let mut failures = Failures { runs: seeds, ..Failures::default() };
+    for seed in 0..seeds {
+        let settings = Settings {
+            guarantee: Guarantee { family, epsilon: EPSILON, delta: DELTA },
+            batch: 100,
+            seed,
+            max_items: ITEMS,
+            ..Settings::new(PAIRS, candidates.clone())
+        };
+        let records = sampler.arrange(&lines, seed);
+        let capped = run(settings.clone(), &records)?.itemsets;
+        let is_off = |row: &Ranked| (row.frequency - truth[&row.items]).abs() > EPSILON;
+        failures.missed += u64::from(capped.iter().any(misses));
+        failures.exceeded += u64::from(capped.iter().any(is_off));
+
+        let mode = RunMode::Top { progressive: true };
+        let early = run(Settings { k: TOP, mode, ..settings }, &records)?;
+        let is_separated = early.status == Status::Separated;
+        let is_wrong = early.itemsets.iter().any(|row| truth[&row.items] < falling[TOP - 1]);
+        failures.missed_early += u64::from(early.itemsets.iter().any(misses));
+        failures.separated += u64::from(is_separated);
+        failures.wrong += u64::from(is_separated && is_wrong);
+    }
+    Ok(failures)
+}
+
+impl SamplerKind {
+    /// The records in the order that the pipeline gets them.
+    ///
+    /// A priority follows from a position, so moving the favoured records to the positions that
+    /// will win biases the sampler from outside.
+    fn arrange(self, lines: &[String], seed: u64) -> Vec<RawRecord<'_>> {
+        let record = |line: usize| RawRecord {
+            payload: Some(lines[line].as_bytes()),
+            ..RawRecord::default()
+        };
+        let mut records: Vec<_> = (0..lines.len()).map(record).collect();
+        if self == Self::Biased {
+            let hasher = PriorityHasher::new(seed, "", 0);
+            let mut positions: Vec<_> = (0..lines.len()).collect();
+            positions.sort_by_cached_key(|&position| hasher.priority(position as u64));
+            // Among the favoured records, the draw stays fair.
+            positions[..lines.len() * 3 / 4].sort_unstable();
+            positions.into_iter().enumerate().for_each(|(line, to)| records[to] = record(line));
+        }
+        records
+    }
+}
+
+fn names(bits: Bits) -> Vec<String> {
+    let letters = ('a'..).take(ITEMS).enumerate();
+    letters.filter(|(item, _)| bits >> item & 1 == 1).map(|(_, letter)| letter.into()).collect()
+}
+
+fn run(settings: Settings, records: &[RawRecord<'_>]) -> Result<Report> {
+    let mut pipeline = Pipeline::new(settings, "");
+    let mut decoder = Decoder::for_rows(Delimiter::SPACE, &InputOptions::default());
+    let batch = MemoryBatch { partition: 0, first: 0, records };
+    pipeline.ingest(&batch, &mut decoder, &SystemClock, &mut LastReportSink::new(&mut Discard))?;
+    pipeline.into_report(&SystemClock, &mut Discard)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SEEDS: u64 = 40;
+
+    fn keeps_the_guarantee(failures: Failures) -> bool {
+        (failures.missed.max(failures.exceeded) as f64) < DELTA * failures.runs as f64
+    }
+
+    #[test]
+    fn intervals_and_epsilon_fail_less_often_than_delta() {
+        for shape in StreamKind::ALL {
+            for is_observed in [false, true] {
+                let failures = calibrate(shape, is_observed, SamplerKind::Fair, SEEDS).unwrap();
+                assert!(
+                    keeps_the_guarantee(failures),
+                    "{}, {is_observed}: {failures:?}",
+                    shape.name()
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn the_same_test_fails_a_biased_sampler() {
+        for shape in [StreamKind::Sorted, StreamKind::Drifting] {
+            for is_observed in [false, true] {
+                let failures = calibrate(shape, is_observed, SamplerKind::Biased, SEEDS).unwrap();
+                assert!(
+                    !keeps_the_guarantee(failures),
+                    "{}, {is_observed}: {failures:?}",
+                    shape.name()
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! Valid inputs for each fuzz target to start from.
+
+pub const AVRO: &str = r#"{"type": "record", "name": "R", "fields": [
+    {"name": "a", "type": {"type": "array", "items": ["null", "string", "double", "R",
+        {"type": "enum", "name": "E", "symbols": ["X"]},
+        {"type": "map", "values": "boolean"},
+        {"type": "int", "logicalType": "date"},
+        {"type": "long", "logicalType": "timestamp-millis"},
+        {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 2}]}},
+    {"name": "t", "type": {"type": "long", "logicalType": "time-micros"}}]}"#;
+
+pub const PROTOBUF: &str = r#"syntax = "proto3";
+    import "google/protobuf/timestamp.proto"; import "google/protobuf/struct.proto";
+    message M {
+        repeated string a = 1; M next = 2; google.protobuf.Timestamp t = 3;
+        google.protobuf.Struct extra = 4; map<sint64, float> weights = 5;
+        message Inner { bytes a = 1; }
+    }"#;
+
+/// Inputs that a target reads to the end, for a fuzzer to start from.
+pub fn seeds(target: &str) -> Vec<Vec<u8>> {
+    let seeds: &[&[u8]] = match target {
+        "stream" => &[
+            b"\0\x02a b\r\n\"c d\" e\n[\"f\"]\n",
+            b"\0\x01sep=;\nItem 1;Item 2\ntea;\"j\n\"\"m\"\n",
+            b"\0\x04Sales\nid,x,y\n1,0,1\n2,true,0\n3,1,1\n",
+            b"\0\x02@ITEM=1=tea\n1 -1 2 -1 -2\n",
+            b"\0\x06\xff\xfea\0,\0\xe9\0\n\0",
+            b"\0\x02['a', 'b']\n['c']\n",
+            b"\x03\x02// note\n[{\"a\": [\"x\\\"\", 1]},\n {\"a\": \"p,q\"}]",
+            b"\x03\x02id|a\n1|x,y\n2|['z']\n",
+            b"\x04\x021\ttea\n1\tjam\n",
+            b"\x05\x02k,t,a\n1,13/01/2024 10:00,x\n",
+            b"\x05\x02{\"k\":1,\n\"t\":1.5,\"a\":\"x\"}{\"k\":2}",
+            b"\x06\x02title\na,b\n2,0\n",
+            b"\x07\x02k,a\n1,x\n2,y\n",
+        ],
+        "json" => {
+            &[br#"{"a": [{"b": "x\u00e9\ud83d\ude00\n"}, {"b": [-1.5e3, true, null]}], "c": {}}"#]
+        }
+        "cells" => &["a, \"b,\"\"c\" ,\te\u{301}\u{a0}f \"g h\"".as_bytes()],
+        "times" => &[
+            b"2024-05-01T12:00:00.250Z",
+            b"9999-12-31 23:59:59+01:00",
+            b"1714564800.5",
+            b"20240501120000",
+            b"13/1/24 8:26 AM",
+            b"Wed, 01 Dec 2010 08:26:00 GMT",
+            b"1.5h30m500ms",
+        ],
+        "address" => &[b"kafka://one:9092,[::1]:9093/a.b-c"],
+        "encoded" => &[
+            b"\0\0\0\0\x01\x0a\x02\x02x\x06\0\0\x0c\x02\x0e\x02\x10\x02\xfb\0\x02",
+            b"\x04\x0a\x02\x02k\x01\0\x08\0\0\0",
+            b"\0\0\0\0\x02\0\x0a\x01x\x12\x03\x0a\x01y\x1a\x02\x08\x01\x2a\x02\x08\x01",
+            b"\0\0\0\0\x02\x04\0\x02\x0a\x01x",
+            b"\x22\x09\x0a\x07\x0a\x01k\x12\x02\x20\x01",
+        ],
+        "stored" => &[
+            include_bytes!("../../tests/fixtures/v1/checkpoint"),
+            include_bytes!("../../tests/fixtures/v1/sample-message"),
+        ],
+        _ => &[],
+    };
+    seeds.iter().map(|seed| seed.to_vec()).collect()
+}

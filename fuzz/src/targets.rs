@@ -1,0 +1,167 @@
+//! A function for each parser, which must not panic on any bytes.
+//!
+//! `main.rs` hands them to libFuzzer, and `tests/fuzz_targets.rs` runs them on seeded mutations of their seeds.
+
+use std::sync::{Arc, LazyLock};
+
+use serde::de::IgnoredAny;
+
+use topsets::internals::checkpoint::{Checkpoint, SampleMessage};
+use topsets::internals::decode::{
+    DateOrder, Decoder, Delimiter, DelimiterEvidence, InputFormat, InputHead, InputOptions, Schema,
+    SchemaCatalog, SchemaDecoder, SchemaSource, TimeReader, detect_layout, detect_messages,
+};
+use topsets::internals::kafka::TopicAddress;
+use topsets::internals::model::RawRecord;
+use topsets::internals::source::in_memory;
+use topsets::internals::util::{format_span, parse_span};
+
+use crate::seeds;
+
+/// Reads any bytes, and panics only on finding a bug.
+pub type Target = fn(&[u8]);
+
+/// Each target and its name.
+pub const TARGETS: [(&str, Target); 7] = [
+    ("stream", stream),
+    ("json", json),
+    ("cells", cells),
+    ("times", times),
+    ("address", address),
+    ("encoded", encoded),
+    ("stored", stored),
+];
+
+/// Detection, framing and decoding. The first byte picks the flags, and the second the size of reads.
+pub fn stream(input: &[u8]) {
+    let [flags, cut, bytes @ ..] = input else { return };
+    let Ok(text) = in_memory::unwrapped_start(bytes) else { return };
+    let head = InputHead::Stream { text: &text, is_whole: cut % 2 == 0 };
+    let Ok(layout) = detect_layout(&head, &options(*flags)) else { return };
+    let payloads = |size| {
+        let records =
+            in_memory::framed_records(&text, layout.framing, layout.preamble, &[size]).ok()?;
+        Some(records.into_iter().map(|(payload, _)| payload).collect::<Vec<_>>())
+    };
+    let whole = payloads(1 << 16);
+    assert_eq!(payloads(usize::from(*cut) + 1), whole, "records depend on where reads end");
+    let (mut decoder, mut evidence) = (layout.decoder(), DelimiterEvidence::default());
+    for payload in whole.unwrap_or_default() {
+        decode(&mut decoder, &payload);
+        let _ = evidence.observe_in_stream(&payload);
+    }
+}
+
+/// The JSON scanner, which must accept whatever `serde_json` does.
+pub fn json(input: &[u8]) {
+    let options = InputOptions { format: Some(InputFormat::Json), ..with_items("no\0such") };
+    let head = InputHead::Messages { payloads: Vec::new(), is_whole: false };
+    let mut decoder = detect_layout(&head, &options).expect("nothing is in doubt").decoder();
+    let fault = decoder.items(&RawRecord { payload: Some(input), ..RawRecord::default() }).err();
+    if fault.is_some_and(|fault| fault.to_string().contains("is not JSON: expected")) {
+        assert!(serde_json::from_slice::<serde_json::Value>(input).is_err());
+    }
+    let options = InputOptions { format: Some(InputFormat::Json), ..with_items("a.b") };
+    let fresh = detect_layout(&head, &options).expect("nothing is in doubt").decoder();
+    decode(&mut fresh.clone(), input);
+
+    // Each line may leave a template behind, which must change nothing about the next.
+    let mut primed = fresh.clone();
+    for line in input.split(|&byte| byte == b'\n').take(20) {
+        let record = RawRecord { payload: Some(line), ..RawRecord::default() };
+        assert_eq!(primed.items(&record).ok(), fresh.clone().items(&record).ok());
+    }
+}
+
+/// One row of cells.
+pub fn cells(input: &[u8]) {
+    for delimiter in [Delimiter::SPACE, Delimiter::COMMA, Delimiter::TAB] {
+        decode(&mut Decoder::for_rows(delimiter, &InputOptions::default()), input);
+    }
+}
+
+/// Instants, and lengths of time.
+pub fn times(input: &[u8]) {
+    for order in [None, Some(DateOrder::Dmy)] {
+        let mut reader = TimeReader::new(order);
+        assert_eq!(reader.read(input), reader.read(input), "the remembered pattern disagrees");
+    }
+    if let Ok(span) = parse_span(&String::from_utf8_lossy(input)) {
+        assert_eq!(parse_span(&format_span(span)), Ok(span));
+    }
+}
+
+/// A Kafka address.
+pub fn address(input: &[u8]) {
+    if let Ok(address) = String::from_utf8_lossy(input).parse::<TopicAddress>() {
+        assert_eq!(address.to_string().parse(), Ok(address));
+    }
+}
+
+/// Confluent's framing, with Avro as id 1 and Protobuf as id 2; and each as a local schema.
+pub fn encoded(input: &[u8]) {
+    static SCHEMAS: LazyLock<[Arc<Schema>; 2]> = LazyLock::new(|| {
+        [Schema::avro(seeds::AVRO, []), Schema::protobuf(seeds::PROTOBUF, |_| None, None)]
+            .map(|schema| Arc::new(schema.expect("the schemas are valid")))
+    });
+    for schema in SCHEMAS.iter() {
+        let schemas = Some(SchemaSource::Local(Arc::clone(schema)));
+        if let Ok(Some(mut schema_decoder)) = SchemaDecoder::choose(schemas.as_ref(), &[input])
+            && let Ok(json) = schema_decoder.payload(input)
+        {
+            assert!(serde_json::from_slice::<IgnoredAny>(json).is_ok());
+        }
+    }
+    let options = InputOptions { schemas: Some(SchemaSource::Registry), ..with_items("a") };
+    let catalog: SchemaCatalog = (1..).zip(SCHEMAS.iter().cloned().map(Ok)).collect();
+    if let Ok((layout, _)) = detect_messages(vec![input], false, &options, &catalog) {
+        decode(&mut layout.decoder(), input);
+    }
+}
+
+/// Checkpoints and sample messages, with the checksum made right so that the body is reached.
+pub fn stored(input: &[u8]) {
+    let mut bytes = input.to_vec();
+    if let Some(checked) = input.get(12..) {
+        bytes[8..12].copy_from_slice(&crc32fast::hash(checked).to_le_bytes());
+    }
+    if let Ok(checkpoint) = Checkpoint::from_bytes(&bytes) {
+        assert_eq!(Checkpoint::from_bytes(&checkpoint.clone().into_bytes()), Ok(checkpoint));
+    }
+    if let Ok(message) = SampleMessage::from_bytes(&bytes) {
+        assert_eq!(SampleMessage::from_bytes(&message.clone().into_bytes()), Ok(message));
+    }
+}
+
+fn decode(decoder: &mut Decoder, payload: &[u8]) {
+    let record = RawRecord { payload: Some(payload), key: Some(payload), timestamp: None };
+    if let Ok(Some(_)) = decoder.key_and_time(&record)
+        && let Ok(basket) = decoder.items(&record)
+    {
+        assert!(basket.items().all(|item| !item.is_empty() && str::from_utf8(item).is_ok()));
+    }
+}
+
+fn with_items(field: &str) -> InputOptions {
+    InputOptions { items: field.parse().into_iter().collect(), ..InputOptions::default() }
+}
+
+fn options(choice: u8) -> InputOptions {
+    let fields = |name: &str| name.parse().into_iter().collect();
+    match choice % 8 {
+        0..=2 => InputOptions::default(),
+        3 => InputOptions { needs_several_items: true, ..with_items("a") },
+        4 => InputOptions { group_by: fields("1"), ..with_items("2-") },
+        5 => InputOptions { group_by: fields("k"), time: fields("t"), ..with_items("a") },
+        6 => InputOptions {
+            format: Some(InputFormat::OneHot),
+            skip_rows: Some(1),
+            ..InputOptions::default()
+        },
+        _ => InputOptions {
+            header: Some(true),
+            filters: "k!=1".parse().into_iter().collect(),
+            ..InputOptions::default()
+        },
+    }
+}

@@ -1,0 +1,75 @@
+//! Writes the newest version of each stored format, and reads every released version.
+
+use super::contents::{Checkpoint, SampleMessage};
+use super::envelope::{Envelope, FormatError};
+use super::v1::{CheckpointV1, ProgressV1, SampleMessageV1, StoredAsV1};
+use crate::window::EventTimeProgress;
+
+const CHECKPOINT: Envelope = Envelope { magic: *b"topsetsC", version: 1 };
+const SAMPLE_MESSAGE: Envelope = Envelope { magic: *b"topsetsS", version: 1 };
+
+impl Checkpoint {
+    /// The checkpoint as the contents of a file.
+    pub fn into_bytes(self) -> Vec<u8> {
+        CHECKPOINT.seal(&self.into_v1())
+    }
+
+    /// Reads a checkpoint of any released version.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
+        CHECKPOINT.open::<CheckpointV1>(bytes).map(Self::from_v1)
+    }
+}
+
+impl SampleMessage {
+    /// The message as a Kafka payload.
+    pub fn into_bytes(self) -> Vec<u8> {
+        SAMPLE_MESSAGE.seal(&self.into_v1())
+    }
+
+    /// Reads a message of any released version.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
+        SAMPLE_MESSAGE.open::<SampleMessageV1>(bytes).map(Self::from_v1)
+    }
+}
+
+/// The metadata that a worker commits with the offset of a partition.
+pub fn commit_metadata(progress: EventTimeProgress) -> String {
+    serde_json::to_string(&progress.into_v1()).expect("two numbers are valid JSON")
+}
+
+/// Reads the metadata of a committed offset; `None` if no worker wrote it.
+pub fn parse_commit_metadata(metadata: &str) -> Option<EventTimeProgress> {
+    serde_json::from_str::<ProgressV1>(metadata).ok().map(EventTimeProgress::from_v1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn fixture(name: &str) -> Vec<u8> {
+        std::fs::read(format!("{}/tests/fixtures/v1/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+    }
+
+    #[test]
+    fn released_bytes_survive_a_round_trip_through_the_live_types() {
+        for case in [".", "sliding-keys", "record-windows", "observed", "kafka-offsets", "merger"] {
+            let bytes = fixture(&format!("{case}/checkpoint"));
+            assert!(Checkpoint::from_bytes(&bytes).unwrap().into_bytes() == bytes, "{case}");
+        }
+        let bytes = fixture("sample-message");
+        assert_eq!(SampleMessage::from_bytes(&bytes).unwrap().into_bytes(), bytes);
+    }
+
+    #[test]
+    fn released_commit_metadata_is_read_and_written_alike() {
+        for (text, leap) in [
+            (r#"{"progress":901000,"leap":null}"#, None),
+            (r#"{"progress":901000,"leap":7000000}"#, Some(7_000_000)),
+        ] {
+            let progress = EventTimeProgress { progress: 901_000, leap };
+            assert_eq!(parse_commit_metadata(text), Some(progress));
+            assert_eq!(commit_metadata(progress), text);
+        }
+        assert_eq!(parse_commit_metadata(""), None);
+    }
+}

@@ -1,0 +1,81 @@
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// A stored format: 8 bytes of magic, a CRC-32 of all that follows, the version, then the body in
+/// `postcard`. Numbers are little-endian. All but the body is the same in every version, so that a
+/// newer one can be told from a damaged one.
+pub struct Envelope {
+    pub magic: [u8; 8],
+    pub version: u32,
+}
+
+/// Why stored bytes cannot be used.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum FormatError {
+    /// They are something else, or cut short, or changed.
+    #[error("it is damaged, or was not written by topsets ({0})")]
+    Damaged(&'static str),
+    /// A later release wrote them.
+    #[error(
+        "it has format version {found}, and this topsets reads up to version {known}; upgrade topsets"
+    )]
+    Newer {
+        /// Their version.
+        found: u32,
+        /// The newest that this release reads.
+        known: u32,
+    },
+}
+
+impl Envelope {
+    pub fn seal(&self, body: &impl Serialize) -> Vec<u8> {
+        let start = [self.magic.as_slice(), &[0; 4], &self.version.to_le_bytes()].concat();
+        let mut bytes = postcard::to_extend(body, start).expect("stored types have known lengths");
+        let checksum = crc32fast::hash(&bytes[12..]);
+        bytes[8..12].copy_from_slice(&checksum.to_le_bytes());
+        bytes
+    }
+
+    pub fn open<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T, FormatError> {
+        let rest =
+            bytes.strip_prefix(&self.magic).ok_or(FormatError::Damaged("wrong first bytes"))?;
+        let (checksum, checked) =
+            rest.split_first_chunk().ok_or(FormatError::Damaged("cut short"))?;
+        if u32::from_le_bytes(*checksum) != crc32fast::hash(checked) {
+            return Err(FormatError::Damaged("wrong checksum"));
+        }
+        let (version, body) =
+            checked.split_first_chunk().ok_or(FormatError::Damaged("cut short"))?;
+        match u32::from_le_bytes(*version) {
+            found if found > self.version => Err(FormatError::Newer { found, known: self.version }),
+            _ => postcard::from_bytes(body).map_err(|_| FormatError::Damaged("malformed body")),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FORMAT: Envelope = Envelope { magic: *b"topsetsT", version: 1 };
+
+    #[test]
+    fn any_changed_bit_or_lost_tail_is_noticed() {
+        let bytes = FORMAT.seal(&("tea", 7_u64));
+        assert_eq!(FORMAT.open(&bytes), Ok(("tea".to_owned(), 7_u64)));
+        let is_damaged = |bytes: &[u8]| {
+            matches!(FORMAT.open::<(String, u64)>(bytes), Err(FormatError::Damaged(_)))
+        };
+        for bit in 0..bytes.len() * 8 {
+            let mut changed = bytes.clone();
+            changed[bit / 8] ^= 1 << (bit % 8);
+            assert!(is_damaged(&changed) && is_damaged(&bytes[..bit / 8]));
+        }
+    }
+
+    #[test]
+    fn a_newer_version_is_not_taken_for_damage() {
+        let bytes = Envelope { version: 2, ..FORMAT }.seal(&"anything");
+        assert_eq!(FORMAT.open::<u8>(&bytes), Err(FormatError::Newer { found: 2, known: 1 }));
+    }
+}

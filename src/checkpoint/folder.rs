@@ -1,0 +1,107 @@
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use tracing::warn;
+
+use super::contents::Checkpoint;
+use super::envelope::FormatError;
+use super::settings::StoredSettings;
+
+const CURRENT: &str = "checkpoint";
+const PREVIOUS: &str = "checkpoint.previous";
+const PARTIAL: &str = "checkpoint.partial";
+
+/// The folder of `--state`, locked for as long as this lives.
+#[derive(Debug)]
+pub struct StateFolder {
+    path: PathBuf,
+    /// Whether the current checkpoint is sound, and so fit to become the previous one.
+    is_current_sound: bool,
+    _lock: File,
+}
+
+impl StateFolder {
+    /// Locks the folder, making it if need be, and reads its newest sound checkpoint.
+    ///
+    /// It changes no checkpoint, so a refusal leaves the state as it was.
+    pub fn open(
+        path: &Path,
+        stored_settings: &StoredSettings,
+    ) -> Result<(Self, Option<Checkpoint>)> {
+        let shown = path.display();
+        let lock = fs::create_dir_all(path)
+            .and_then(|()| File::options().create(true).append(true).open(path.join("lock")))
+            .with_context(|| format!("cannot use {shown} as --state"))?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => bail!(
+                "another topsets is using --state {shown}; stop it, or give this one its own folder"
+            ),
+            Err(TryLockError::Error(error)) => {
+                return Err(error).with_context(|| format!("cannot lock --state {shown}"));
+            }
+        }
+        let (mut found, mut damage) = (None, Vec::new());
+        for name in [CURRENT, PREVIOUS] {
+            let file = path.join(name);
+            let bytes = match fs::read(&file) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
+                read => read.with_context(|| format!("cannot read {}", file.display()))?,
+            };
+            match Checkpoint::from_bytes(&bytes) {
+                Ok(checkpoint) => {
+                    found = Some((name, checkpoint));
+                    break;
+                }
+                Err(error @ FormatError::Newer { .. }) => {
+                    bail!("cannot use {}: {error}", file.display())
+                }
+                Err(error) => damage.push(format!("cannot use {}: {error}", file.display())),
+            }
+        }
+        match (&found, damage.first()) {
+            (None, Some(_)) => {
+                bail!("{}; restore it, or remove the folder to start afresh", damage.join("; "))
+            }
+            (Some(_), Some(damage)) => warn!("{damage}; going on from the checkpoint before it"),
+            (_, None) => {}
+        }
+        if let Some(difference) = found.as_ref().and_then(|(_, saved)| {
+            stored_settings.difference(&saved.stored_settings, "this run", "the state")
+        }) {
+            bail!(
+                "the settings do not fit --state {shown}: {difference}. Use the state's settings, or an empty folder"
+            );
+        }
+        let is_current_sound = found.as_ref().is_some_and(|(name, _)| *name == CURRENT);
+        Ok((
+            Self { path: path.to_owned(), is_current_sound, _lock: lock },
+            found.map(|(_, checkpoint)| checkpoint),
+        ))
+    }
+
+    /// Writes a checkpoint. Whenever it fails or is cut off, the last one written is still there.
+    pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
+        let partial = self.path.join(PARTIAL);
+        let saved = self.replace_current(&partial, &checkpoint.into_bytes());
+        if saved.is_err() {
+            // On a full disk, this gives the space back.
+            let _ = fs::remove_file(&partial);
+        }
+        saved.with_context(|| format!("cannot write a checkpoint in {}", self.path.display()))
+    }
+
+    fn replace_current(&mut self, partial: &Path, bytes: &[u8]) -> io::Result<()> {
+        let mut file = File::create(partial)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        if std::mem::take(&mut self.is_current_sound) {
+            fs::rename(self.path.join(CURRENT), self.path.join(PREVIOUS))?;
+        }
+        fs::rename(partial, self.path.join(CURRENT))?;
+        self.is_current_sound = true;
+        File::open(&self.path)?.sync_all()
+    }
+}

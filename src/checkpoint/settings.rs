@@ -1,0 +1,50 @@
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::util::printable;
+
+/// The settings that stored samples depend on: each flag's name and values.
+///
+/// Names in capitals are not flags. A setting that is not given has no entry, so a later release
+/// can add one and still match what was stored before.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct StoredSettings(pub(super) BTreeMap<String, Vec<String>>);
+
+impl StoredSettings {
+    /// Adds a setting with any number of values.
+    pub fn with(mut self, name: &str, values: impl IntoIterator<Item = impl ToString>) -> Self {
+        let values: Vec<_> = values.into_iter().map(|value| value.to_string()).collect();
+        if !values.is_empty() {
+            self.0.insert(name.to_owned(), values);
+        }
+        self
+    }
+
+    /// Each setting's name and values.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &[String])> {
+        self.0.iter().map(|(name, values)| (name.as_str(), values.as_slice()))
+    }
+
+    /// The settings in which these terms, of `owner`, differ from those of `others_owner`, in words.
+    pub fn difference(&self, other: &Self, owner: &str, others_owner: &str) -> Option<String> {
+        let names: BTreeSet<_> = self.0.keys().chain(other.0.keys()).collect();
+        let differing: Vec<_> =
+            names.into_iter().filter(|name| self.0.get(*name) != other.0.get(*name)).collect();
+        let describe = |stored_settings: &Self| {
+            let setting = |name: &&String| {
+                let shown = if name.starts_with(char::is_uppercase) {
+                    name.to_lowercase()
+                } else {
+                    format!("--{name}")
+                };
+                stored_settings.0.get(*name).map_or_else(
+                    || format!("no {shown}"),
+                    |values| format!("{shown} {}", values.join(",")),
+                )
+            };
+            printable(&differing.iter().map(setting).collect::<Vec<_>>().join(" and ")).into_owned()
+        };
+        (!differing.is_empty()).then(|| {
+            format!("{owner} has {}, but {others_owner} has {}", describe(self), describe(other))
+        })
+    }
+}

@@ -1,0 +1,281 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::input::FieldArgs;
+use super::observed;
+use super::windows::WindowArgs;
+use crate::checkpoint::StoredSettings;
+use crate::cli::usage::require;
+use crate::cli::values;
+use crate::decode::normalise;
+use crate::model::{Candidates, MAX_CAP, MAX_K, MAX_SIZE, RunMode, Settings, SizeRange, defaults};
+use crate::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
+use crate::util::{byte_size, thousands};
+
+/// The basket that memory is planned for, when nothing is known about the data.
+pub const TYPICAL_BASKET: (f64, f64) = (10.0, 8.0);
+
+/// What a command adds to the question.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct QueryScope {
+    /// The frequency that every row must reach.
+    pub min_frequency: Option<f64>,
+    /// How many distinct items there are at most.
+    pub universe: Option<u64>,
+}
+
+/// A flag's value, or the word `all`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum OrAll<T> {
+    Just(T),
+    All,
+}
+
+fn or_all<T>(
+    parse: impl Fn(&str) -> Result<T, String> + Clone,
+) -> impl Fn(&str) -> Result<OrAll<T>, String> + Clone {
+    move |text| match text {
+        "all" => Ok(OrAll::All),
+        _ => parse(text).map(OrAll::Just).map_err(|advice| format!("{advice}, or `all`")),
+    }
+}
+
+/// What to rank, how surely, and over which windows.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Statistics")]
+pub struct QueryArgs {
+    #[arg(short, help = format!("How many itemsets to report, or `all` of a list [default: {}]", defaults::K), value_parser = or_all(values::whole::<usize>(1, MAX_K as u64)))]
+    k: Option<OrAll<usize>>,
+
+    /// Items per itemset, up to 8: a number, or a range such as 1-3; or `all` in top and plan
+    #[arg(long, default_value = defaults::SIZES.to_string(), value_parser = or_all(str::parse::<SizeRange>))]
+    size: OrAll<SizeRange>,
+
+    /// The largest error in any frequency once the sample is full
+    #[arg(long, default_value_t = defaults::EPSILON, value_parser = values::real("above 0 and at most 0.25", |e| e > 0.0 && e <= MAX_EPSILON))]
+    epsilon: f64,
+
+    /// The probability that a report breaks its guarantee
+    #[arg(long, default_value_t = defaults::DELTA, value_parser = values::real("above 0 and below 1", |d| d > 0.0 && d < 1.0))]
+    delta: f64,
+
+    /// Δn: evaluate the stopping rule after this many admissions
+    #[arg(long, default_value_t = defaults::BATCH, value_name = "N", value_parser = values::whole::<usize>(1, 10_000_000))]
+    batch: usize,
+
+    /// The tail bound in the stopping rule
+    #[arg(long, value_enum, default_value_t)]
+    bound: TailBound,
+
+    /// The seed of the draw, or `random`
+    #[arg(long, default_value_t = defaults::SEED, value_parser = values::seed)]
+    seed: u64,
+
+    /// Reject a transaction with more distinct items than this
+    #[arg(long, default_value_t = defaults::MAX_ITEMS, value_name = "N", value_parser = values::whole::<usize>(1, 1_000_000))]
+    max_items: usize,
+
+    /// Rank only the itemsets in this file: one a line, as words, a CSV row or a JSON array
+    #[arg(long, value_name = "FILE")]
+    observe: Option<PathBuf>,
+
+    /// Rank only itemsets that hold this item; repeat it to require several
+    #[arg(long, value_name = "ITEM")]
+    contains: Vec<String>,
+
+    /// Refuse settings, and stop a run, whose samples would take more
+    #[arg(long, default_value = "4GiB", value_name = "SIZE", value_parser = values::byte_count)]
+    max_memory: u64,
+
+    #[command(flatten)]
+    windows: WindowArgs,
+}
+
+impl QueryArgs {
+    /// The checked settings for a stream, which must fit in memory.
+    pub fn settings(
+        &self,
+        fields: &FieldArgs,
+        has_timestamps: bool,
+        mode: RunMode,
+    ) -> Result<Settings> {
+        require!(
+            !self.wants_every_size(),
+            "--size all is for `top` on files and for `plan`; give a range such as --size 1-4"
+        );
+        self.fitting(self.unlimited_settings(
+            fields,
+            has_timestamps,
+            mode,
+            QueryScope::default(),
+        )?)
+    }
+
+    /// Whether this is `--size all`, which a pass over the input must turn into a list.
+    pub fn wants_every_size(&self) -> bool {
+        self.size == OrAll::All && self.observe.is_none()
+    }
+
+    /// The same settings, if they fit in memory.
+    pub fn fitting(&self, settings: Settings) -> Result<Settings> {
+        let fits = |settings: &Settings| {
+            settings.guarantee.cap() <= MAX_CAP
+                && settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1) <= self.max_memory
+        };
+        let with_epsilon = |epsilon| Settings {
+            guarantee: Guarantee { epsilon, ..settings.guarantee },
+            ..settings.clone()
+        };
+        // Every ε with two significant digits, rising.
+        let steps = (2..=7)
+            .rev()
+            .flat_map(|power| (10..100).map(move |digits| f64::from(digits) / 10_f64.powi(power)));
+        let mut steps = steps.filter(|&epsilon| self.epsilon < epsilon && epsilon <= MAX_EPSILON);
+        require!(
+            fits(&settings),
+            "--epsilon {} needs samples of {} transactions, about {} in all, and --max-memory is {}. {}",
+            self.epsilon,
+            thousands(settings.guarantee.cap()),
+            byte_size(settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1)),
+            byte_size(self.max_memory),
+            match steps.find(|&epsilon| fits(&with_epsilon(epsilon))) {
+                Some(epsilon) => format!("--epsilon {epsilon} fits; or raise --max-memory"),
+                None => "No --epsilon fits; raise --max-memory or --slide".to_owned(),
+            }
+        );
+        Ok(settings)
+    }
+
+    /// The checked settings, however much memory they need.
+    pub fn unlimited_settings(
+        &self,
+        fields: &FieldArgs,
+        has_timestamps: bool,
+        mode: RunMode,
+        scope: QueryScope,
+    ) -> Result<Settings> {
+        let candidates = self.candidates()?;
+        require!(
+            self.observe.is_none() || scope.universe.is_none(),
+            "--observe lists the itemsets, so --universe has nothing to add; drop it"
+        );
+        let family = match (scope.universe, self.size) {
+            (Some(items), OrAll::All) => ItemsetFamily::subsets(items),
+            (Some(items), OrAll::Just(sizes)) => {
+                ItemsetFamily::listed(sizes.subsets_of(items as usize))
+            }
+            (None, _) => Settings::family(&candidates, self.max_items),
+        };
+        Ok(Settings {
+            guarantee: Guarantee { family, epsilon: self.epsilon, delta: self.delta },
+            bound: self.bound,
+            batch: self.batch,
+            seed: self.seed,
+            max_items: self.max_items,
+            grouped: !fields.group_by.is_empty(),
+            windowing: self.windows.windowing(!fields.time.is_empty(), has_timestamps)?,
+            max_memory: self.max_memory,
+            mode,
+            min_frequency: scope.min_frequency,
+            ..Settings::new(self.rows(&candidates, scope)?, candidates)
+        })
+    }
+
+    /// The settings that shape a sample, on which workers and their merger must agree.
+    pub fn sampling_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
+        let stored_settings = StoredSettings::default()
+            .with("seed", [self.seed])
+            .with("size", [self.sizes()])
+            .with("epsilon", [self.epsilon])
+            .with("delta", [self.delta])
+            .with("max-items", [self.max_items])
+            .with(
+                "OBSERVED ITEMSETS",
+                self.observe.as_ref().map(|_| observed::count(&settings.candidates)),
+            );
+        fields.add_stored_settings(WindowArgs::add_stored_settings(
+            settings.windowing,
+            stored_settings,
+        ))
+    }
+
+    /// Those, and the settings that shape alerts, on which a run and its state must agree.
+    pub fn state_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
+        let observed = self.observe.as_ref().map(|_| observed::fingerprint(&settings.candidates));
+        self.sampling_settings(fields, settings)
+            .with("TOP", [settings.k])
+            .with("contains", self.required_items())
+            .with("OBSERVED LIST", observed)
+    }
+
+    /// The most rows in a report.
+    fn rows(&self, candidates: &Candidates, scope: QueryScope) -> Result<usize> {
+        match (self.k, scope.min_frequency) {
+            (Some(OrAll::Just(k)), _) => return Ok(k),
+            (None, None) => return Ok(defaults::K),
+            (_, Some(_)) => return Ok(MAX_K),
+            (Some(OrAll::All), None) if self.wants_every_size() => return Ok(MAX_K),
+            (Some(OrAll::All), None) => {}
+        }
+        let listed = observed::count(candidates);
+        require!(
+            listed > 0,
+            "-k all needs a list to exhaust: --observe, or in `top` --size all or --min-frequency \
+             (0 lists all that occur)"
+        );
+        require!(
+            listed <= MAX_K,
+            "--observe lists {} itemsets, and a report has at most {} rows; give -k a number",
+            thousands(listed as u64),
+            thousands(MAX_K as u64)
+        );
+        Ok(listed)
+    }
+
+    /// The sizes that the miner would look for.
+    fn sizes(&self) -> SizeRange {
+        match self.size {
+            OrAll::Just(sizes) => sizes,
+            OrAll::All => SizeRange { min: 1, max: MAX_SIZE },
+        }
+    }
+
+    fn required_items(&self) -> Vec<String> {
+        let items: std::collections::BTreeSet<_> =
+            self.contains.iter().map(|item| normalise(item).into_owned()).collect();
+        items.into_iter().collect()
+    }
+
+    fn candidates(&self) -> Result<Candidates> {
+        let contains = self.required_items();
+        require!(
+            contains.iter().all(|item| observed::is_item(item)),
+            "give --contains an item of 1 to 4,096 bytes"
+        );
+        if let Some(path) = &self.observe {
+            let mut list = observed::read(path)?;
+            list.retain(|items| contains.iter().all(|item| items.contains(item)));
+            require!(
+                !list.is_empty(),
+                "--observe {} lists no itemset to rank; give one a line",
+                path.display()
+            );
+            return Ok(Candidates::Observed(list));
+        }
+        let sizes @ SizeRange { min, max } = self.sizes();
+        require!(
+            min <= self.max_items,
+            "no transaction of --max-items {} holds {min} items; raise it",
+            self.max_items
+        );
+        require!(
+            contains.len() <= max,
+            "no itemset of --size {} holds {} items of --contains; raise it",
+            sizes,
+            contains.len()
+        );
+        Ok(Candidates::Mined { sizes, contains })
+    }
+}

@@ -1,0 +1,65 @@
+//! The words and help texts of flags that choose one variant of an enum.
+//!
+//! They stand here so that the modules that define the enums need not depend on clap.
+
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
+use crate::decode::{DateOrder, InputFormat};
+use crate::model::EmitMode;
+use crate::multipass::CandidateMethod;
+use crate::sink::OutputFormat;
+use crate::stats::TailBound;
+
+/// Implements [`ValueEnum`] for the variants listed, each with its word, any alias, and its help.
+macro_rules! choices {
+    ($choice:ty { $($variant:ident => $word:literal $(| $alias:literal)?: $help:literal,)+ }) => {
+        impl ValueEnum for $choice {
+            fn value_variants<'a>() -> &'a [Self] {
+                &[$(Self::$variant),+]
+            }
+
+            fn to_possible_value(&self) -> Option<PossibleValue> {
+                $(if *self == Self::$variant {
+                    return Some(PossibleValue::new($word)$(.alias($alias))?.help($help));
+                })+
+                None
+            }
+        }
+    };
+}
+
+choices!(TailBound {
+    Chernoff => "chernoff": "KL(f, m): never stops later than hoeffding",
+    Hoeffding => "hoeffding": "2(f − m)², as in the paper",
+});
+
+choices!(EmitMode {
+    Settled => "settled": "When a window settles, when its members change, and when it ends",
+    All => "all": "Also pending and unchanged rankings, once per --every",
+});
+
+choices!(InputFormat {
+    Auto => "auto": "Detect it from the first records",
+    Words => "words" | "fimi": "A basket a line, items split by whitespace",
+    Csv => "csv" | "tsv": "Delimited rows: a basket each, or a table with --items",
+    OneHot => "one-hot": "A column for each item, holding 0/1 or true/false",
+    Spmf => "spmf": "SPMF: -1 and -2 as separators, and @ITEM names",
+    Json => "json" | "jsonl": "JSON Lines, or one big JSON array",
+});
+
+choices!(DateOrder {
+    Dmy => "dmy": "Day, month, year",
+    Mdy => "mdy": "Month, day, year",
+});
+
+choices!(CandidateMethod {
+    Apriori => "apriori": "The pairs of the k items that lead a first sample",
+    Son => "son": "The itemsets as frequent as the k-th item of a first sample, found exactly",
+});
+
+choices!(OutputFormat {
+    Table => "table": "For people",
+    Json => "json": "One report a line",
+    Csv => "csv": "One itemset a row",
+});

@@ -1,0 +1,109 @@
+use foldhash::HashSet;
+
+use super::cells::CellSplitter;
+use super::delimiter::Delimiter;
+use super::normalise::{clean, text_of};
+use super::options::InputOptions;
+use super::pack_words::pack_words;
+use crate::model::{Basket, BasketBuf, RecordError, RejectReason};
+use crate::util::{Isa, byte_size, excerpt, thousands};
+
+/// The longest item.
+pub const MAX_ITEM_BYTES: usize = 4096;
+
+/// Gathers one record's items. Every format goes through here, so all treat items alike.
+#[derive(Clone, Debug)]
+pub struct BasketBuilder {
+    basket: BasketBuf,
+    excluded: HashSet<Vec<u8>>,
+    cells: CellSplitter,
+}
+
+impl BasketBuilder {
+    pub fn new(options: &InputOptions) -> Self {
+        let excluded = options.exclude.iter().map(|item| item.clone().into_bytes()).collect();
+        Self { basket: BasketBuf::default(), excluded, cells: CellSplitter::default() }
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.basket.clear();
+    }
+
+    #[inline]
+    pub fn basket(&self) -> Basket<'_> {
+        self.basket.basket()
+    }
+
+    /// Fails if the basket has more than `limit` distinct items.
+    #[inline]
+    pub fn check_count(&self, limit: usize) -> Result<(), RecordError> {
+        if self.basket().exceeds(limit) {
+            let limit = thousands(limit as u64);
+            let detail =
+                format!("it has more than {limit} distinct items; raise --max-items to keep it");
+            return Err(RecordError::new(RejectReason::TooManyItems, detail));
+        }
+        Ok(())
+    }
+
+    /// Adds one item, unless it is blank or excluded.
+    #[inline]
+    pub fn push(&mut self, raw: &[u8]) -> Result<(), RecordError> {
+        let item = clean(raw)?;
+        if item.is_empty() || (!self.excluded.is_empty() && self.excluded.contains(&*item)) {
+            return Ok(());
+        }
+        if item.len() > MAX_ITEM_BYTES {
+            let limit = byte_size(MAX_ITEM_BYTES as u64);
+            let detail = format!("the item {} is over {limit}; check --delimiter", excerpt(&item));
+            return Err(RecordError::new(RejectReason::ItemTooLong, detail));
+        }
+        self.basket.push(&item);
+        Ok(())
+    }
+
+    /// Adds each cell of a row.
+    #[inline]
+    pub fn push_row(&mut self, row: &[u8], delimiter: Delimiter) -> Result<(), RecordError> {
+        if delimiter == Delimiter::SPACE {
+            let is_simple = row.len() <= MAX_ITEM_BYTES && self.excluded.is_empty();
+            if is_simple && pack_words(Isa::current(), row, self.basket.packed_mut()) {
+                return Ok(());
+            }
+            if !row.contains(&b'"') {
+                return text_of(row)?
+                    .split_whitespace()
+                    .try_for_each(|word| self.push(word.as_bytes()));
+            }
+        }
+        let mut cells = std::mem::take(&mut self.cells);
+        let pushed = cells.split(row, delimiter, usize::MAX, |_, cell| self.push(cell));
+        self.cells = cells;
+        pushed.map(drop)
+    }
+
+    /// Adds the items of a list kept in one field: `a,b`, or `['a', 'b']` as programs print it.
+    pub fn push_list(&mut self, list: &[u8], separator: Delimiter) -> Result<(), RecordError> {
+        let Some(mut rest) = within_brackets(list) else {
+            return self.push_row(list, separator);
+        };
+        while let Some(&first) = rest.trim_ascii_start().first() {
+            rest = rest.trim_ascii_start();
+            let quoted = matches!(first, b'\'' | b'"');
+            let (start, closer) = if quoted { (1, first) } else { (0, separator.0) };
+            let end = memchr::memchr(closer, &rest[start..]).map_or(rest.len(), |at| start + at);
+            self.push(&rest[start..end])?;
+            rest = rest.get(end + 1..).unwrap_or_default();
+        }
+        Ok(())
+    }
+}
+
+/// The inside of `[…]` or `{…}`.
+pub fn within_brackets(list: &[u8]) -> Option<&[u8]> {
+    match list.trim_ascii() {
+        [b'[', inside @ .., b']'] | [b'{', inside @ .., b'}'] => Some(inside),
+        _ => None,
+    }
+}

@@ -1,0 +1,195 @@
+//! Decides what divides the items of a basket when the first rows of an input leave that open.
+//!
+//! An input may start with rows such as `tea` or `whole milk`, which fit a list of words as well as
+//! a comma-separated list. [`DelimiterEvidence`] then looks at every later row, sampled or not, so
+//! that the decision depends on the input alone and not on the sample or the number of threads.
+
+use anyhow::{Result, bail};
+use foldhash::HashSet;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::cells::CellSplitter;
+use super::delimiter::Delimiter;
+use super::syntax::opens_json;
+use crate::util::excerpt;
+
+/// The delimiters that are looked for besides the space. The earlier ones are less likely to be
+/// part of an item.
+pub const DELIMITERS: [u8; 4] = *b"\t;|,";
+
+/// This many divided rows are enough to decide on.
+const ENOUGH_ROWS: u64 = 10_000;
+/// The most rows that are remembered as possible items.
+const MAX_REMEMBERED_ROWS: usize = 16_384;
+
+/// Counts how the rows of an input are divided.
+#[derive(Clone, Debug, Default)]
+pub struct DelimiterEvidence {
+    /// The hashes of rows without any of the [`DELIMITERS`]. Each such row may be a single item.
+    possible_items: HashSet<u64>,
+    /// How many rows only spaces divide.
+    spaced_rows: u64,
+    /// The rows that each of the [`DELIMITERS`] divides.
+    delimited: [DelimitedRows; DELIMITERS.len()],
+    splitter: CellSplitter,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct DelimitedRows {
+    total: u64,
+    /// How many of them consist mostly of cells that were also seen as whole rows.
+    of_known_items: u64,
+}
+
+impl DelimiterEvidence {
+    /// Starts from the first rows of an input, none of which holds any of the [`DELIMITERS`].
+    pub fn new<'a>(first_rows: impl Iterator<Item = &'a [u8]>) -> Self {
+        let mut evidence = Self::default();
+        first_rows.for_each(|row| evidence.remember(row));
+        evidence
+    }
+
+    /// Whether `text` holds a byte that could divide a row. If not, its rows need no look.
+    pub fn is_in(text: &[u8]) -> bool {
+        let [tab, semicolon, bar, comma] = DELIMITERS;
+        memchr::memchr3(b' ', tab, comma, text).is_some()
+            || memchr::memchr2(semicolon, bar, text).is_some()
+    }
+
+    /// Counts a row, and returns the delimiter that divides it unless that is the space.
+    pub fn observe(&mut self, row: &[u8]) -> Option<Delimiter> {
+        if !Self::is_in(row) || opens_json(row) {
+            return None;
+        }
+        let row = row.trim_ascii();
+        if !is_run_of_urls(row) {
+            for (index, delimiter) in DELIMITERS.map(Delimiter).into_iter().enumerate() {
+                if let (cells @ 2.., known) = self.count_cells(row, delimiter) {
+                    self.delimited[index].total += 1;
+                    self.delimited[index].of_known_items += u64::from(2 * known > cells);
+                    return Some(delimiter);
+                }
+            }
+        }
+        self.spaced_rows += u64::from(self.count_cells(row, Delimiter::SPACE).0 > 1);
+        self.remember(row);
+        None
+    }
+
+    /// Whether so many rows hold a delimiter that the rest of a file need not be searched.
+    pub fn is_conclusive(&self) -> bool {
+        self.delimited.iter().any(|rows| rows.total >= ENOUGH_ROWS)
+    }
+
+    /// The delimiter that the rows so far point to. Fails if they allow two readings.
+    pub fn delimiter(&self) -> Result<Delimiter> {
+        let candidates = DELIMITERS.map(Delimiter).into_iter().zip(self.delimited);
+        let best = candidates.rev().max_by_key(|(_, rows)| rows.total);
+        let Some((delimiter, rows)) = best.filter(|(_, rows)| rows.total > 0) else {
+            return Ok(Delimiter::SPACE);
+        };
+        if rows.total >= self.spaced_rows || 2 * rows.of_known_items > rows.total {
+            return Ok(delimiter);
+        }
+        // A delimiter in under a tenth of the divided rows is part of some words, as in `1,000`.
+        if 9 * rows.total < self.spaced_rows {
+            return Ok(Delimiter::SPACE);
+        }
+        bail!("some rows have a {delimiter} and others only spaces. {}", advice(delimiter))
+    }
+
+    /// Counts the next row of a stream, and returns the delimiter once that is certain.
+    ///
+    /// A stream cannot be read again, so this fails if the row shows that earlier rows, which were
+    /// divided at their spaces, were misread.
+    pub fn observe_in_stream(&mut self, row: &[u8]) -> Result<Option<Delimiter>> {
+        match self.observe(row) {
+            // Every earlier row was a single item, which any delimiter reads alike.
+            Some(delimiter) if self.spaced_rows == 0 => Ok(Some(delimiter)),
+            Some(delimiter) if self.delimiter().ok() != Some(Delimiter::SPACE) => bail!(
+                "{} has a {delimiter}, but earlier records were divided at their spaces. {}",
+                excerpt(row),
+                advice(delimiter)
+            ),
+            _ => Ok((self.spaced_rows >= ENOUGH_ROWS).then_some(Delimiter::SPACE)),
+        }
+    }
+
+    /// How many cells `delimiter` divides a row into, and how many of those are possible items.
+    fn count_cells(&mut self, row: &[u8], delimiter: Delimiter) -> (usize, usize) {
+        let mut known = 0;
+        let cells = self.splitter.split(row, delimiter, usize::MAX, |_, cell| {
+            known += usize::from(self.possible_items.contains(&xxh3_64(cell.trim_ascii())));
+            Ok(())
+        });
+        (cells.unwrap_or(0), known)
+    }
+
+    fn remember(&mut self, row: &[u8]) {
+        // The first rows take at most half of the room, which leaves some for names with spaces.
+        let limit = if Self::is_in(row) { MAX_REMEMBERED_ROWS } else { MAX_REMEMBERED_ROWS / 2 };
+        if self.possible_items.len() < limit {
+            self.possible_items.insert(xxh3_64(row.trim_ascii()));
+        }
+    }
+}
+
+/// Tells the user how to choose between `delimiter` and the space.
+pub fn advice(delimiter: Delimiter) -> String {
+    format!(
+        "If items hold spaces, pass --delimiter {delimiter}; if spaces divide them, pass \
+         --delimiter space"
+    )
+}
+
+/// Whether a row is URLs or paths between spaces, with any other delimiter inside one of them.
+pub fn is_run_of_urls(row: &[u8]) -> bool {
+    let starts_url = |text: &[u8]| {
+        [&b"/"[..], b"http://", b"https://"].iter().any(|start| text.starts_with(start))
+    };
+    let is_one_url = |word: &[u8]| {
+        let mut later_parts = word.split(|byte| DELIMITERS.contains(byte)).skip(1);
+        starts_url(word) && later_parts.all(|part| !part.is_empty() && !starts_url(part))
+    };
+    row.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).all(is_one_url)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn after(rows: &[(&str, usize)]) -> DelimiterEvidence {
+        let mut evidence = DelimiterEvidence::new([&b"tea"[..]].into_iter());
+        for &(row, times) in rows {
+            (0..times).for_each(|_| _ = evidence.observe(row.as_bytes()));
+        }
+        evidence
+    }
+
+    #[test]
+    fn the_delimiter_follows_from_all_rows() {
+        for (rows, expected) in [
+            (&[("bun", 9)][..], Some(Delimiter::SPACE)),
+            (&[("bun jam", 9)], Some(Delimiter::SPACE)),
+            (&[("brown bread", 2), ("jam;bun", 3)], Some(Delimiter(b';'))),
+            (&[("whole milk", 500), ("whole milk,tea", 1)], Some(Delimiter::COMMA)),
+            (&[("bun jam", 500), ("bun 1,000", 1)], Some(Delimiter::SPACE)),
+            (
+                &[("\"a,b\" c", 5), ("[\"a\",\"b\"]", 5), ("/a /b?at=1,2", 5)],
+                Some(Delimiter::SPACE),
+            ),
+            (&[("bun jam", 6), ("bun 1,000", 2)], None),
+        ] {
+            assert_eq!(after(rows).delimiter().ok(), expected, "{rows:?}");
+        }
+    }
+
+    #[test]
+    fn a_stream_stops_only_if_earlier_rows_were_misread() {
+        let next = |rows, row: &str| after(rows).observe_in_stream(row.as_bytes()).ok();
+        assert_eq!(next(&[("bun", 9)], "whole milk,tea"), Some(Some(Delimiter::COMMA)));
+        assert_eq!(next(&[("whole milk", 99)], "whole milk,tea"), None);
+        assert_eq!(next(&[("bun jam", 99)], "bun 1,000"), Some(None));
+        assert_eq!(next(&[("bun jam", 9999)], "bun jam"), Some(Some(Delimiter::SPACE)));
+    }
+}

@@ -1,0 +1,77 @@
+//! Finds the items in rows for which `--items` was not given.
+
+use std::collections::HashSet;
+
+use anyhow::{Result, bail};
+
+use super::delimited_table::{DelimitedTable, list_separator};
+use super::grid::{CellGrid, is_numeric};
+use super::header::numbered_columns;
+use super::{misread_tables, one_hot};
+use crate::decode::delimiter::Delimiter;
+use crate::decode::field::Field;
+use crate::decode::options::{InputFormat, InputOptions};
+
+/// Where the items of a row are.
+pub enum ItemLocation {
+    /// Every cell is one.
+    Baskets,
+    /// In these columns.
+    Columns(Vec<Field>),
+    /// They are the columns, by these names; an empty name marks a column that is no item.
+    OneHot(Vec<String>),
+}
+
+pub fn read(sheet: &DelimitedTable<'_>, options: &InputOptions) -> Result<ItemLocation> {
+    let mut claimed = HashSet::new();
+    for (flag, field) in options.record_fields() {
+        claimed.insert(*sheet.columns_of(flag, field)?.start());
+    }
+    let free: Vec<usize> = (0..sheet.width()).filter(|column| !claimed.contains(column)).collect();
+    let body = &sheet.body;
+    let is_one_hot = match options.format {
+        Some(format) => format == InputFormat::OneHot,
+        None => sheet.header.is_some() && one_hot::fits(body, &free),
+    };
+    if is_one_hot {
+        return Ok(ItemLocation::OneHot(one_hot::item_names(
+            sheet,
+            &claimed,
+            options.format.is_some(),
+        )));
+    }
+    if let Some((first, _)) =
+        sheet.header.as_ref().and_then(|header| numbered_columns(&header.cells))
+    {
+        return Ok(columns(format!("{}-", first + 1)));
+    }
+    if !claimed.is_empty() {
+        return match free[..] {
+            [only] => Ok(columns((only + 1).to_string())),
+            _ => bail!("name the column that holds the items with --items. {}", sheet.listing()),
+        };
+    }
+    if options.format.is_some_and(|format| format != InputFormat::Auto) {
+        return Ok(ItemLocation::Baskets);
+    }
+    let is_one_column = body.delimiter != Delimiter::SPACE && body.widest() == 1;
+    if is_one_column && list_separator(body.column(0)).is_some() {
+        return Ok(columns("1".to_owned()));
+    }
+    if starts_with_count(body) {
+        return Ok(columns("2-".to_owned()));
+    }
+    misread_tables::refuse(sheet, options)?;
+    Ok(ItemLocation::Baskets)
+}
+
+fn columns(numbers: String) -> ItemLocation {
+    ItemLocation::Columns(numbers.parse().into_iter().collect())
+}
+
+/// Whether each row starts with the number of its items.
+fn starts_with_count(body: &CellGrid<'_>) -> bool {
+    let counts_rest = body.rows.iter().all(|row| row.cell(0).parse() == Ok(row.filled() - 1));
+    let varies = body.distinct(0).len() > 1;
+    counts_rest && varies && (body.rows.len() >= 20 || !body.column_is(1, is_numeric))
+}

@@ -1,0 +1,84 @@
+//! Brings the text of items and keys into the one form in which it is compared.
+
+use std::borrow::Cow;
+
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
+
+use crate::model::RecordError;
+use crate::util::excerpt;
+
+/// Text as items are compared: trimmed, with plain spaces for no-break ones, and composed (NFC).
+pub fn normalise(text: &str) -> Cow<'_, str> {
+    let text =
+        text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    if text.is_ascii() {
+        return Cow::Borrowed(text);
+    }
+    if text.contains('\u{a0}') {
+        return Cow::Owned(text.replace('\u{a0}', " ").nfc().collect());
+    }
+    match is_nfc_quick(text.chars()) {
+        IsNormalized::Yes => Cow::Borrowed(text),
+        IsNormalized::No | IsNormalized::Maybe => Cow::Owned(text.nfc().collect()),
+    }
+}
+
+/// [`normalise`] for bytes that should be text.
+#[inline]
+pub fn clean(raw: &[u8]) -> Result<Cow<'_, [u8]>, RecordError> {
+    if is_ascii_without_nul(raw) {
+        return Ok(Cow::Borrowed(raw.trim_ascii()));
+    }
+    Ok(match normalise(text_of(raw)?) {
+        Cow::Borrowed(text) => Cow::Borrowed(text.as_bytes()),
+        Cow::Owned(text) => Cow::Owned(text.into_bytes()),
+    })
+}
+
+/// The bytes as text. Fails unless they are UTF-8 without a NUL.
+pub fn text_of(raw: &[u8]) -> Result<&str, RecordError> {
+    match str::from_utf8(raw) {
+        Ok(text) if !text.contains('\0') => Ok(text),
+        Ok(_) => Err(RecordError::undecodable(format!(
+            "{} holds a NUL byte, so it is not text",
+            excerpt(raw)
+        ))),
+        Err(_) => Err(RecordError::undecodable(format!(
+            "{} is not UTF-8; for a legacy code page, pass --encoding, such as --encoding windows-1252",
+            excerpt(raw)
+        ))),
+    }
+}
+
+/// Items are short, so this goes by words: a vectorised loop would spend its time starting up.
+#[inline(always)]
+fn is_ascii_without_nul(bytes: &[u8]) -> bool {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let Some(last) = bytes.last_chunk() else {
+        return bytes.iter().all(|byte| matches!(byte, 1..0x80));
+    };
+    // Subtracting sets a byte's top bit only if it, or a byte before it, is NUL.
+    let doubts = |word: &[u8; 8]| {
+        let word = u64::from_le_bytes(*word);
+        (word | word.wrapping_sub(ONES)) & ONES << 7
+    };
+    doubts(last) == 0 && bytes.as_chunks().0.iter().all(|word| doubts(word) == 0)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn the_check_by_words_agrees_with_one_by_bytes(text in "[\u{1}a\u{7f}]{0,20}[\0é]?[\u{1}a]{0,20}") {
+            let expected = text.is_ascii() && !text.contains('\0');
+            prop_assert_eq!(is_ascii_without_nul(text.as_bytes()), expected);
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! `/api`: the latest report, and streams of server-sent events.
+//!
+//! A stream has no queue. It looks at the board when its client is ready for more, so a slow
+//! client skips ahead, and the pipeline never knows of it.
+
+use std::convert::Infallible;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::{Body, Bytes};
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use futures::{StreamExt, stream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{Instant, sleep, timeout};
+
+use super::budget::ResponseBudget;
+use crate::model::Report;
+use crate::pipeline::Clock;
+use crate::status::{SharedStatus, ViewModel};
+use crate::system_clock::SystemClock;
+
+/// A quarter of the connections, which leaves the rest for scrapes and probes.
+const MAX_STREAMS: u32 = 64;
+const LOOK_EVERY: Duration = Duration::from_millis(50);
+const VIEW_MODEL_EVERY: Duration = Duration::from_millis(500);
+/// Proxies close connections that stay silent.
+const HEARTBEAT: Duration = Duration::from_secs(15);
+/// How long an ending run waits for its streams.
+const PARTING: Duration = Duration::from_secs(1);
+
+const JSON: (header::HeaderName, &str) = (header::CONTENT_TYPE, "application/json");
+
+pub struct Api {
+    status: SharedStatus,
+    streams: Arc<Semaphore>,
+    is_ending: AtomicBool,
+    budget: ResponseBudget,
+    report: JsonCache,
+    view_model: JsonCache,
+}
+
+/// The JSON last made, and its number. Clients share it, so many cost little more than one.
+#[derive(Default)]
+struct JsonCache(Mutex<Option<(u64, Bytes)>>);
+
+/// The data of an event, and a number that differs from one event to the next.
+type StreamEvent = (u64, Bytes);
+
+/// Gives the event that follows the one with this number, if there is one yet.
+type EventFeed = fn(&Api, Option<u64>) -> Option<StreamEvent>;
+
+struct Subscriber {
+    api: Arc<Api>,
+    feed: EventFeed,
+    last_sent: Option<u64>,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Api {
+    pub fn new(status: SharedStatus) -> Self {
+        Self {
+            status,
+            streams: Arc::new(Semaphore::new(MAX_STREAMS as usize)),
+            is_ending: AtomicBool::new(false),
+            budget: ResponseBudget::default(),
+            report: JsonCache::default(),
+            view_model: JsonCache::default(),
+        }
+    }
+
+    pub fn routes(self: Arc<Self>) -> Router {
+        Router::new()
+            .route("/api/report", get(latest_report))
+            .route("/api/reports", get(reports))
+            .route("/api/page", get(async |State(api)| subscribe(api, Self::next_view_model)))
+            .with_state(self)
+    }
+
+    pub async fn end_streams(&self) {
+        self.is_ending.store(true, Ordering::Relaxed);
+        let _ = timeout(PARTING, self.streams.acquire_many(MAX_STREAMS)).await;
+    }
+
+    /// The oldest report kept that is newer than number `after`; to begin with, the latest.
+    fn report_after(&self, after: Option<u64>) -> Option<(u64, Arc<Report>)> {
+        let status = self.status.edit();
+        let newest_first = (1..=status.reports).rev().zip(status.backlog.iter().rev());
+        let after = after.unwrap_or(status.reports.saturating_sub(1));
+        let (number, report) = newest_first.take_while(|(number, _)| *number > after).last()?;
+        Some((number, Arc::clone(report)))
+    }
+
+    fn next_report(&self, after: Option<u64>) -> Option<StreamEvent> {
+        let (number, report) = self.report_after(after)?;
+        self.report.get(number, || self.budget.admit(report.to_json()))
+    }
+
+    fn next_view_model(&self, after: Option<u64>) -> Option<StreamEvent> {
+        let now = SystemClock.now();
+        let period = (now.as_millis() / VIEW_MODEL_EVERY.as_millis()) as u64;
+        let number = if self.is_ending.load(Ordering::Relaxed) { u64::MAX } else { period };
+        if after == Some(number) {
+            return None;
+        }
+        self.view_model.get(number, || {
+            self.budget
+                .admit(serde_json::to_string(&ViewModel::at(&self.status.snapshot(), now)).ok()?)
+        })
+    }
+
+    fn refuse_if_worker(&self) -> Option<Response> {
+        let why = "a worker has no ranking; ask the process that runs topsets merge";
+        self.status.edit().is_worker.then(|| (StatusCode::NOT_FOUND, problem(why)).into_response())
+    }
+}
+
+impl JsonCache {
+    fn get(&self, number: u64, make: impl FnOnce() -> Option<Bytes>) -> Option<StreamEvent> {
+        let mut memo = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        memo.take_if(|(kept, _)| *kept != number);
+        if memo.is_none() {
+            *memo = Some((number, make()?));
+        }
+        memo.clone()
+    }
+}
+
+impl Subscriber {
+    /// The pieces of the next event or heartbeat, or `None` when the run is over.
+    async fn next(&mut self) -> Option<Vec<Bytes>> {
+        let quiet_since = Instant::now();
+        while quiet_since.elapsed() < HEARTBEAT {
+            let is_ending = self.api.is_ending.load(Ordering::Relaxed);
+            if let Some((number, json)) = (self.feed)(&self.api, self.last_sent) {
+                self.last_sent = Some(number);
+                // Lets signals and scrapes through while there is a lot to send.
+                tokio::task::yield_now().await;
+                return Some(vec![format!("id: {number}\ndata: ").into(), json, "\n\n".into()]);
+            }
+            if is_ending {
+                return None;
+            }
+            self.last_sent.get_or_insert(0);
+            sleep(LOOK_EVERY).await;
+        }
+        Some(vec![":\n\n".into()])
+    }
+}
+
+async fn latest_report(State(api): State<Arc<Api>>) -> Response {
+    api.refuse_if_worker().unwrap_or_else(|| match api.next_report(None) {
+        Some((_, json)) => ([JSON], json).into_response(),
+        None if api.status.edit().reports == 0 => not_now("no report has been published yet"),
+        None => not_now("earlier reports are still being read"),
+    })
+}
+
+async fn reports(State(api): State<Arc<Api>>) -> Response {
+    api.refuse_if_worker().unwrap_or_else(|| subscribe(api, Api::next_report))
+}
+
+fn subscribe(api: Arc<Api>, feed: EventFeed) -> Response {
+    let Ok(place) = Arc::clone(&api.streams).try_acquire_owned() else {
+        return not_now(&format!("{MAX_STREAMS} streams are open, which is the limit"));
+    };
+    let subscriber = Subscriber { api, feed, last_sent: None, _place: place };
+    let events = stream::unfold(subscriber, |mut subscriber| async {
+        Some((stream::iter(subscriber.next().await?), subscriber))
+    });
+    let headers = [("content-type", "text/event-stream"), ("x-accel-buffering", "no")];
+    (headers, Body::from_stream(events.flatten().map(Ok::<_, Infallible>))).into_response()
+}
+
+fn not_now(why: &str) -> Response {
+    (StatusCode::SERVICE_UNAVAILABLE, [(header::RETRY_AFTER, "1")], problem(why)).into_response()
+}
+
+fn problem(why: &str) -> impl IntoResponse + use<> {
+    ([JSON], serde_json::json!({ "error": why }).to_string())
+}

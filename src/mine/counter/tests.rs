@@ -1,0 +1,164 @@
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+use rand::prelude::*;
+
+use super::*;
+use crate::model::{BasketBuf, SizeRange};
+use crate::testing::{recount, seeded};
+
+/// A counter beside a plain list of the same baskets.
+struct Mirror {
+    counter: ItemsetCounter,
+    baskets: Vec<(RowId, BTreeSet<String>)>,
+    random: StdRng,
+    universe: u32,
+}
+
+impl Mirror {
+    fn new(candidates: &Candidates, k: usize, seed: u64, universe: u32) -> Self {
+        let random = StdRng::seed_from_u64(seed);
+        Self { counter: ItemsetCounter::new(candidates, k), baskets: Vec::new(), random, universe }
+    }
+
+    /// Skewed items with short and long names, some repeated.
+    fn draw_items(&mut self, most: usize) -> Vec<String> {
+        let mut draw = || {
+            let item = (self.random.random::<f64>().powi(3) * f64::from(self.universe)) as u32;
+            if item % 3 == 2 { format!("/product/{item}") } else { item.to_string() }
+        };
+        (0..most).map(|_| draw()).collect()
+    }
+
+    fn change(&mut self, evictions_in_ten: u32) {
+        let roll = self.random.random_range(0..10);
+        if self.baskets.is_empty() || roll > evictions_in_ten {
+            let size = self.random.random_range(1..7);
+            let items = self.draw_items(size);
+            let (id, distinct) = self.counter.admit(BasketBuf::from_iter(&items).basket());
+            let items = BTreeSet::from_iter(items);
+            assert_eq!(distinct, items.len());
+            self.baskets.push((id, items));
+            return;
+        }
+        let victim = self.random.random_range(0..self.baskets.len());
+        let (id, mut items) = self.baskets.swap_remove(victim);
+        if roll == 0 && items.len() < 7 {
+            let more = self.draw_items(1);
+            let (id, _) = self.counter.grow(id, BasketBuf::from_iter(&more).basket());
+            items.extend(more);
+            self.baskets.push((id, items));
+        } else {
+            self.counter.evict(&[id]);
+        }
+    }
+
+    fn recount(&self, sizes: SizeRange) -> Vec<(Vec<String>, u64)> {
+        recount(self.baskets.iter().map(|(_, items)| items), sizes)
+    }
+
+    fn leaders(&mut self) -> Vec<(Vec<String>, u64)> {
+        self.counter.leaders().into_iter().map(|row| (row.items, row.count.into())).collect()
+    }
+}
+
+fn mined(sizes: &str) -> Candidates {
+    Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() }
+}
+
+proptest! {
+    #![proptest_config(seeded(120))]
+
+    #[test]
+    fn the_top_k_equals_a_recount_after_any_changes(
+        seed: u64,
+        universe in prop::sample::select(vec![4_u32, 12, 150, 3000]),
+        (min, extra) in (1..4_usize, 0..3_usize),
+        k in prop::sample::select(vec![1_usize, 3, 20, 300]),
+        contains in prop::sample::select(vec![vec![], vec![], vec!["0"], vec!["1", "0"]]),
+        steps in prop::collection::vec((1..250_usize, prop::sample::select(vec![0_u32, 4, 8])), 1..8),
+    ) {
+        let sizes = SizeRange::new(min, min + extra).unwrap();
+        let contains: Vec<String> = contains.into_iter().map(String::from).collect();
+        let candidates = Candidates::Mined { sizes, contains: contains.clone() };
+        let mut mirror = Mirror::new(&candidates, k, seed, universe);
+        for (changes, evictions_in_ten) in steps {
+            // Small changes are settled by the ceiling or an audit, large ones by mining again.
+            for changes in [changes, 1, 5] {
+                (0..changes).for_each(|_| mirror.change(evictions_in_ten));
+                let mut truth = mirror.recount(sizes);
+                truth.retain(|(items, _)| contains.iter().all(|item| items.contains(item)));
+                let is_wrong = |floors: &[u32], ceiling: u32| {
+                    let counts = truth.iter().map(|row| row.1 as u32).chain(std::iter::repeat(0));
+                    floors.iter().zip(counts).any(|(&floor, count)| count < floor || count > floor.max(ceiling))
+                };
+                // This audits, so half the cases go without it.
+                prop_assert!(seed % 2 == 0 || !mirror.counter.is_shown_by_bounds(is_wrong));
+                prop_assert_eq!(&mirror.leaders()[..], &truth[..k.min(truth.len())]);
+
+                let counts = mirror.counter.leading_counts();
+                let expected = truth.iter().map(|row| row.1 as u32).chain(std::iter::repeat(0));
+                prop_assert_eq!(&counts, &expected.take(counts.len()).collect::<Vec<_>>());
+
+                mirror.counter.prepare();
+                let named: Vec<&[String]> = truth.iter().map(|row| row.0.as_slice()).collect();
+                let above: Vec<bool> = truth.iter().map(|row| row.1 > 2).collect();
+                prop_assert_eq!(&mirror.counter.are_above(&named, 2), &above);
+                let listed = mirror.counter.all_above(2, usize::MAX).unwrap();
+                prop_assert_eq!(listed.len(), above.iter().filter(|&&is| is).count());
+            }
+        }
+    }
+
+    #[test]
+    fn observed_counts_equal_a_recount(seed: u64, steps in prop::collection::vec(1..200_usize, 1..6)) {
+        let list = [vec!["0"], vec!["0", "1"], vec!["/product/2", "0", "1"], vec!["absent"]];
+        let list = list.map(|items| items.into_iter().map(String::from).collect::<Vec<_>>());
+        let mut mirror = Mirror::new(&Candidates::Observed(list.to_vec()), 10, seed, 6);
+        for changes in steps {
+            (0..changes).for_each(|_| mirror.change(4));
+            let leaders = mirror.leaders();
+            prop_assert_eq!(leaders.len(), list.len());
+            for (items, count) in leaders {
+                let holders = mirror.baskets.iter().filter(|(_, has)| items.iter().all(|i| has.contains(i)));
+                prop_assert_eq!(count, holders.count() as u64);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_steady_stream_is_seldom_mined_again() {
+    let mut mirror = Mirror::new(&mined("2"), 5, 1, 500);
+    (0..20_000).for_each(|_| mirror.change(0));
+    for _ in 0..100 {
+        (0..100).for_each(|_| mirror.change(5));
+        mirror.counter.leading_counts();
+    }
+    let times_mined = mirror.counter.border.as_ref().unwrap().times_mined;
+    assert!(times_mined <= 8, "mined {times_mined} times in 100 batches");
+    assert_eq!(mirror.leaders(), mirror.recount("2".parse().unwrap())[..5]);
+}
+
+#[test]
+fn countless_ties_are_cut_short_in_report_order() {
+    let basket: BasketBuf = (0..1000).rev().map(|item| format!("{item:03}")).collect();
+    let mut counter = ItemsetCounter::new(&mined("5-8"), 2);
+    (0..50).for_each(|_| _ = counter.admit(basket.basket()));
+    let leaders: Vec<_> = counter.leaders().into_iter().map(|row| row.items.join(" ")).collect();
+    assert_eq!(leaders, ["000 001 002 003 004", "000 001 002 003 005"]);
+}
+
+#[test]
+fn names_leave_with_their_last_transaction() {
+    let mut counter = ItemsetCounter::new(&mined("1"), 1);
+    let mut held = std::collections::VecDeque::new();
+    for item in 0..50_000 {
+        held.push_back(counter.admit(BasketBuf::from_iter([format!("visitor-{item}")]).basket()).0);
+        if held.len() > 100 {
+            counter.evict(&[held.pop_front().unwrap()]);
+        }
+    }
+    assert!(counter.interner.id_limit() < 200);
+    assert!(counter.footprint() < 20_000);
+}

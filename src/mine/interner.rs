@@ -1,0 +1,222 @@
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::ItemId;
+use crate::model::{Basket, END_OF_ITEM};
+
+/// Interns item names, and counts the rows that hold each.
+///
+/// A name is forgotten at the first sweep after its last row leaves, and its id is used again, so
+/// a stream of ever new items takes no more memory than one sample of it.
+#[derive(Debug, Default)]
+pub struct Interner {
+    hasher: RandomState,
+    table: HashTable<ItemId>,
+    entries: Vec<InternedItem>,
+    /// The names too long to fit in an entry, each after its length as two bytes.
+    long_names: Vec<u8>,
+    free: Vec<ItemId>,
+    /// Ids below this are never forgotten.
+    pinned: usize,
+    /// Tells one row from the next, so that an item repeated in a row counts once.
+    row_stamp: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct InternedItem {
+    name: PackedName,
+    count: u32,
+    last_row: u32,
+}
+
+/// A name of up to 7 bytes, padded with [`END_OF_ITEM`], or else an offset into `long_names`.
+///
+/// Short names, as numeric ids are, are thus hashed and compared as one machine word.
+type PackedName = [u8; 8];
+
+fn is_inline(name: PackedName) -> bool {
+    name[7] == END_OF_ITEM
+}
+
+impl Interner {
+    /// Interns a name for good. All pinning comes before any row.
+    pub fn pin(&mut self, name: &str) -> ItemId {
+        let id = self.intern(name.as_bytes());
+        self.pinned = self.entries.len();
+        id
+    }
+
+    /// Every id is below this.
+    pub fn id_limit(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// The item's name.
+    pub fn name(&self, id: ItemId) -> &[u8] {
+        text_of(&self.entries[id as usize].name, &self.long_names)
+    }
+
+    /// How many rows hold the item.
+    pub fn count(&self, id: ItemId) -> u32 {
+        self.entries[id as usize].count
+    }
+
+    /// The items that more than `floor` rows hold, with their counts.
+    pub fn above(&self, floor: u32) -> Vec<(ItemId, u32)> {
+        let counts = self.entries.iter().map(|entry| entry.count);
+        (0..).zip(counts).filter(|&(_, count)| count > floor).collect()
+    }
+
+    /// The id of a name, if it is known.
+    pub fn find(&self, name: &[u8]) -> Option<ItemId> {
+        self.table.find(hash_text(&self.hasher, name), |&id| self.name(id) == name).copied()
+    }
+
+    /// The memory in use, in bytes.
+    pub fn footprint(&self) -> usize {
+        size_of_val(self.entries.as_slice()) + self.long_names.len() + self.table.capacity() * 5
+    }
+
+    /// Counts a new row made of `known` items and those of `basket`, and appends its ids to `row`.
+    #[inline]
+    pub fn add_row(&mut self, known: &[ItemId], basket: Basket<'_>, row: &mut Vec<ItemId>) {
+        if self.row_stamp == u32::MAX {
+            self.entries.iter_mut().for_each(|entry| entry.last_row = 0);
+            self.row_stamp = 0;
+        }
+        self.row_stamp += 1;
+        for &id in known {
+            self.add_to_row(id, row);
+        }
+        let packed = basket.packed();
+        let mut at = 0;
+        while at < packed.len() {
+            let word = word_at(packed, at);
+            let len = length_within(word);
+            if len == 8 {
+                let rest = &packed[at..];
+                let len = memchr::memchr(END_OF_ITEM, rest).unwrap_or(rest.len());
+                let id = self.intern(&rest[..len]);
+                self.add_to_row(id, row);
+                at += len;
+            } else if len > 0 {
+                let id = self.intern_inline((word | u64::MAX << (8 * len)).to_le_bytes());
+                self.add_to_row(id, row);
+                at += len;
+            }
+            at += 1;
+        }
+    }
+
+    /// Takes back the counts of a row that [`Interner::add_row`] made.
+    #[inline]
+    pub fn remove_row(&mut self, row: &[ItemId]) {
+        for &id in row {
+            self.entries[id as usize].count -= 1;
+        }
+    }
+
+    /// Forgets the items that no row holds. Nothing may refer to their ids any more.
+    pub fn sweep(&mut self) {
+        let mut long_names = Vec::new();
+        self.table.retain(|&mut id| {
+            let entry = &mut self.entries[id as usize];
+            let keep = entry.count > 0 || (id as usize) < self.pinned;
+            if !keep {
+                self.free.push(id);
+            } else if !is_inline(entry.name) {
+                entry.name = store(text_of(&entry.name, &self.long_names), &mut long_names);
+            }
+            keep
+        });
+        self.long_names = long_names;
+    }
+
+    #[inline(always)]
+    fn add_to_row(&mut self, id: ItemId, row: &mut Vec<ItemId>) {
+        let entry = &mut self.entries[id as usize];
+        if entry.last_row != self.row_stamp {
+            entry.last_row = self.row_stamp;
+            entry.count += 1;
+            row.push(id);
+        }
+    }
+
+    #[inline(always)]
+    fn intern_inline(&mut self, name: PackedName) -> ItemId {
+        let hash = self.hasher.hash_one(u64::from_le_bytes(name));
+        match self.table.find(hash, |&id| self.entries[id as usize].name == name) {
+            Some(&id) => id,
+            None => self.insert(hash, name),
+        }
+    }
+
+    fn intern(&mut self, text: &[u8]) -> ItemId {
+        self.find(text).unwrap_or_else(|| {
+            let name = inline(text).unwrap_or_else(|| store(text, &mut self.long_names));
+            self.insert(hash_text(&self.hasher, text), name)
+        })
+    }
+
+    fn insert(&mut self, hash: u64, name: PackedName) -> ItemId {
+        let entry = InternedItem { name, count: 0, last_row: 0 };
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.entries.push(entry);
+            (self.entries.len() - 1) as ItemId
+        });
+        self.entries[id as usize] = entry;
+        self.table.insert_unique(hash, id, |&id| {
+            hash_text(&self.hasher, text_of(&self.entries[id as usize].name, &self.long_names))
+        });
+        id
+    }
+}
+
+fn inline(text: &[u8]) -> Option<PackedName> {
+    (text.len() < 8).then(|| word_at(text, 0).to_le_bytes())
+}
+
+fn store(text: &[u8], long_names: &mut Vec<u8>) -> PackedName {
+    let offset = long_names.len() as u64;
+    long_names.extend_from_slice(&(text.len() as u16).to_le_bytes());
+    long_names.extend_from_slice(text);
+    offset.to_le_bytes()
+}
+
+fn text_of<'a>(name: &'a PackedName, long_names: &'a [u8]) -> &'a [u8] {
+    let word = u64::from_le_bytes(*name);
+    if is_inline(*name) {
+        return &name[..length_within(word)];
+    }
+    let stored = &long_names[word as usize..];
+    &stored[2..][..usize::from(u16::from_le_bytes([stored[0], stored[1]]))]
+}
+
+fn hash_text(hasher: &RandomState, text: &[u8]) -> u64 {
+    match inline(text) {
+        Some(name) => hasher.hash_one(u64::from_le_bytes(name)),
+        None => hasher.hash_one(text),
+    }
+}
+
+/// The eight bytes from `at`, padded with [`END_OF_ITEM`] past the end.
+#[inline(always)]
+fn word_at(bytes: &[u8], at: usize) -> u64 {
+    match bytes.len().checked_sub(8) {
+        Some(last) => {
+            let start = at.min(last);
+            let word = bytes[start..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
+            !(!word >> (8 * (at - start)))
+        }
+        None => bytes[at..].iter().rfold(u64::MAX, |word, &byte| word << 8 | u64::from(byte)),
+    }
+}
+
+/// How many bytes of `word` come before its first [`END_OF_ITEM`]; 8 if it has none.
+#[inline(always)]
+fn length_within(word: u64) -> usize {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    ((!word).wrapping_sub(ONES) & word & ONES << 7).trailing_zeros() as usize / 8
+}

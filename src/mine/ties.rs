@@ -1,0 +1,87 @@
+//! Picks, among the itemsets that share one count, those that come first in report order.
+//!
+//! There may be trillions of them, so the search walks in that order and stops when it has enough.
+
+use super::interner::Interner;
+use super::miner::{ItemsetConstraints, MinerScratch};
+use super::occurrences::OccurrenceLists;
+use super::{ItemId, Itemset, Row};
+
+/// The first `wanted` itemsets that exactly `count` of the eligible `rows` hold, by size then name.
+pub fn first_with_count(
+    rows: &[Row<'_>],
+    count: u32,
+    wanted: usize,
+    shape: &ItemsetConstraints,
+    interner: &Interner,
+    scratch: &mut MinerScratch,
+) -> Vec<Itemset> {
+    let prefix = shape.required.clone();
+    let mut walk = TieSearch { count, wanted, interner, scratch, prefix, found: Vec::new() };
+    for size in shape.sizes.min..=shape.sizes.max {
+        match size.checked_sub(shape.required.len()) {
+            Some(0) if rows.len() == count as usize => walk.found.push(shape.required.clone()),
+            Some(missing @ 1..) if !walk.is_done() => walk.complete(rows, None, missing),
+            _ => {}
+        }
+    }
+    walk.found
+}
+
+struct TieSearch<'a> {
+    count: u32,
+    wanted: usize,
+    interner: &'a Interner,
+    scratch: &'a mut MinerScratch,
+    prefix: Itemset,
+    found: Vec<Itemset>,
+}
+
+impl TieSearch<'_> {
+    fn is_done(&self) -> bool {
+        self.found.len() >= self.wanted
+    }
+
+    /// Adds `missing` items to the prefix, all named later than `after`.
+    fn complete(&mut self, rows: &[Row<'_>], after: Option<ItemId>, missing: usize) {
+        let interner = self.interner;
+        let mut choices = self.scratch.histogram.above(rows, interner.id_limit(), self.count - 1);
+        choices.retain(|&(item, count)| {
+            (missing > 1 || count == self.count)
+                && after.is_none_or(|after| interner.name(item) > interner.name(after))
+                && !self.prefix.contains(&item)
+        });
+        // The first few choices usually suffice, so they are sorted and indexed in growing rounds.
+        let mut rest = choices.as_mut_slice();
+        let mut round = 4;
+        while rest.len() >= missing && !self.is_done() {
+            if round < rest.len() {
+                rest.select_nth_unstable_by_key(round, |&(item, _)| interner.name(item));
+            }
+            let (next, later) = rest.split_at_mut(round.min(rest.len()));
+            next.sort_unstable_by_key(|&(item, _)| interner.name(item));
+            self.try_each(rows, next, missing);
+            (rest, round) = (later, round * 8);
+        }
+    }
+
+    fn try_each(&mut self, rows: &[Row<'_>], choices: &[(ItemId, u32)], missing: usize) {
+        let occurrences = (missing > 1).then(|| {
+            let slots = &mut self.scratch.slots;
+            slots.choose(choices.iter().map(|&(item, _)| item));
+            let sizes = choices.iter().map(|&(_, count)| count);
+            OccurrenceLists::new(rows, sizes, |item| slots.get(item).checked_sub(1))
+        });
+        for (list, &(item, _)) in choices.iter().enumerate() {
+            if self.is_done() {
+                return;
+            }
+            self.prefix.push(item);
+            match &occurrences {
+                Some(lists) => self.complete(&lists.select(list, rows), Some(item), missing - 1),
+                None => self.found.push(self.prefix.clone()),
+            }
+            self.prefix.pop();
+        }
+    }
+}

@@ -1,0 +1,92 @@
+/// Ends each item of a packed basket. UTF-8 never uses this byte, so items need no escaping.
+pub const END_OF_ITEM: u8 = 0xff;
+
+/// The items of a transaction, packed: each one's UTF-8 text followed by [`END_OF_ITEM`].
+///
+/// Items may repeat or be empty; whoever counts them skips those. That slack lets a decoder pack a
+/// line with one vectorised pass, and leaves hashing to the few baskets that reach a report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Basket<'a>(&'a [u8]);
+
+impl<'a> Basket<'a> {
+    /// Stands in for the basket of a key that was dropped for having too many items.
+    pub const DROPPED: Self = Self(&[]);
+
+    /// Views bytes that came from [`Basket::packed`].
+    pub fn from_packed(packed: &'a [u8]) -> Self {
+        Self(packed)
+    }
+
+    /// The packed bytes.
+    pub fn packed(self) -> &'a [u8] {
+        self.0
+    }
+
+    /// The items, repeats included.
+    pub fn items(self) -> impl Iterator<Item = &'a [u8]> {
+        self.0.split(|&byte| byte == END_OF_ITEM).filter(|item| !item.is_empty())
+    }
+
+    /// Whether there is no item.
+    pub fn is_empty(self) -> bool {
+        self.0.iter().all(|&byte| byte == END_OF_ITEM)
+    }
+
+    /// Whether `item` is one of the items.
+    pub fn contains(self, item: &[u8]) -> bool {
+        let mut start = 0;
+        memchr::memchr_iter(END_OF_ITEM, self.0).any(|end| {
+            let found = &self.0[start..end] == item;
+            start = end + 1;
+            found
+        })
+    }
+
+    /// Whether there are more than `limit` distinct items.
+    #[inline]
+    pub fn exceeds(self, limit: usize) -> bool {
+        // The cheap bounds settle all but crawlers.
+        self.0.len() / 2 > limit
+            && memchr::memchr_iter(END_OF_ITEM, self.0).count() > limit
+            && self.items().collect::<foldhash::HashSet<_>>().len() > limit
+    }
+}
+
+/// A reusable buffer in which a [`Basket`] is put together.
+#[derive(Clone, Debug, Default)]
+pub struct BasketBuf(Vec<u8>);
+
+impl BasketBuf {
+    /// The basket so far.
+    pub fn basket(&self) -> Basket<'_> {
+        Basket(&self.0)
+    }
+
+    /// Empties the buffer and keeps its memory.
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// Adds one item, which must be UTF-8.
+    pub fn push(&mut self, item: &[u8]) {
+        self.0.extend_from_slice(item);
+        self.0.push(END_OF_ITEM);
+    }
+
+    /// The packed bytes, for a decoder that packs many items at once. Each item that it appends
+    /// must be UTF-8 and be followed by [`END_OF_ITEM`].
+    #[inline]
+    pub fn packed_mut(&mut self) -> &mut Vec<u8> {
+        &mut self.0
+    }
+}
+
+impl<S: AsRef<str>> FromIterator<S> for BasketBuf {
+    fn from_iter<I: IntoIterator<Item = S>>(items: I) -> Self {
+        let mut buffer = Self::default();
+        for item in items {
+            buffer.push(item.as_ref().as_bytes());
+        }
+        buffer
+    }
+}

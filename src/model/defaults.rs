@@ -1,0 +1,20 @@
+//! The default of every setting that the command and the library share.
+
+use super::itemset::SizeRange;
+
+/// How many itemsets a report has.
+pub const K: usize = 10;
+/// How many items an itemset has.
+pub const SIZES: SizeRange = SizeRange { min: 2, max: 2 };
+/// The largest error in any frequency once the sample is full.
+pub const EPSILON: f64 = 0.01;
+/// The probability that a report breaks its guarantee.
+pub const DELTA: f64 = 0.0001;
+/// Δn: how many admissions come between two evaluations.
+pub const BATCH: usize = 1000;
+/// The seed of the priorities.
+pub const SEED: u64 = 0;
+/// The most distinct items in a transaction.
+pub const MAX_ITEMS: usize = 4096;
+/// The share of bad records above which a run fails.
+pub const MAX_REJECTED: f64 = 0.5;

@@ -1,0 +1,76 @@
+use std::fmt;
+use std::str::FromStr;
+
+/// The largest itemset that can be asked for.
+pub const MAX_SIZE: usize = 8;
+
+/// How many items an itemset may have, both ends included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SizeRange {
+    /// At least 1.
+    pub min: usize,
+    /// At least `min`.
+    pub max: usize,
+}
+
+impl SizeRange {
+    /// The sizes from `min` to `max`, if that is a range within `1..=MAX_SIZE`.
+    pub fn new(min: usize, max: usize) -> Option<Self> {
+        (1 <= min && min <= max && max <= MAX_SIZE).then_some(Self { min, max })
+    }
+
+    /// Whether an itemset of `size` items is wanted.
+    pub fn contains(self, size: usize) -> bool {
+        (self.min..=self.max).contains(&size)
+    }
+
+    /// How many itemsets of these sizes `items` items can form.
+    pub fn subsets_of(self, items: usize) -> f64 {
+        let choose = |size: usize| -> f64 {
+            let factors = (0..size).map(|i| items.saturating_sub(i) as f64 / (i + 1) as f64);
+            factors.product()
+        };
+        (self.min..=self.max).map(choose).sum()
+    }
+}
+
+impl FromStr for SizeRange {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (min, max) = text.split_once('-').unwrap_or((text, text));
+        let ends = min.trim().parse().ok().zip(max.trim().parse().ok());
+        ends.and_then(|(min, max)| Self::new(min, max)).ok_or_else(|| {
+            format!("give a size from 1 to {MAX_SIZE}, or a rising range such as 1-3")
+        })
+    }
+}
+
+impl fmt::Display for SizeRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.min == self.max {
+            write!(f, "{}", self.min)
+        } else {
+            write!(f, "{}-{}", self.min, self.max)
+        }
+    }
+}
+
+/// Which itemsets compete.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Candidates {
+    /// Just these, each listed once.
+    Observed(Vec<Vec<String>>),
+    /// Whatever occurs.
+    Mined {
+        /// How many items they have.
+        sizes: SizeRange,
+        /// Items that each must hold.
+        contains: Vec<String>,
+    },
+}
+
+/// Orders counted itemsets as reports do: by falling count, then size, then items.
+pub fn report_order<C: Ord>(one: (C, &[String]), other: (C, &[String])) -> std::cmp::Ordering {
+    (other.0, one.1.len(), one.1).cmp(&(one.0, other.1.len(), other.1))
+}

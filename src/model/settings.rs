@@ -1,0 +1,143 @@
+use super::defaults;
+use super::itemset::Candidates;
+use super::windowing::{WindowAxis, Windowing};
+use crate::stats::{Guarantee, ItemsetFamily, TailBound};
+use crate::util::Millis;
+
+/// The most rows in a report.
+pub const MAX_K: usize = 100_000;
+
+/// The largest sample, so that counts and indices fit in 32 bits with room to spare.
+pub const MAX_CAP: u64 = 1_000_000_000;
+
+/// What to compute, already checked.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// How many itemsets to report.
+    pub k: usize,
+    /// If given, the report lists the itemsets at least this frequent, and `k` only limits it.
+    pub min_frequency: Option<f64>,
+    /// Which itemsets compete.
+    pub candidates: Candidates,
+    /// ε, δ and what they cover.
+    pub guarantee: Guarantee,
+    /// The midpoint rule's tail bound.
+    pub bound: TailBound,
+    /// Δn: the admissions between two evaluations.
+    pub batch: usize,
+    /// The seed of the draw.
+    pub seed: u64,
+    /// The most distinct items in a transaction.
+    pub max_items: usize,
+    /// Whether a transaction gathers the events of one key.
+    pub grouped: bool,
+    /// The windows.
+    pub windowing: Windowing,
+    /// Whether to decode even the records that lose the draw, to find every bad one.
+    pub check_all: bool,
+    /// The share of bad records above which no ranking is given.
+    pub max_rejected: f64,
+    /// The most bytes that samples and counters may take.
+    pub max_memory: u64,
+    /// When to evaluate and publish.
+    pub mode: RunMode,
+}
+
+/// When to evaluate and publish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RunMode {
+    /// Once for each window, when it ends.
+    Top {
+        /// Whether to count Δn at a time in priority order, and stop when separated.
+        progressive: bool,
+    },
+    /// All along.
+    Watch {
+        /// Which evaluations are published.
+        emit: EmitMode,
+        /// The least time between two interim reports, and the most between two evaluations.
+        every: Millis,
+        /// Whether to stop after the first settled report.
+        once: bool,
+    },
+}
+
+/// Which evaluations are published.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EmitMode {
+    /// When a window settles, when its members change, and when it ends
+    Settled,
+    /// Also pending and unchanged rankings, once per --every
+    All,
+}
+
+impl Settings {
+    /// The top `k` of `candidates` over everything, with the documented defaults.
+    pub fn new(k: usize, candidates: Candidates) -> Self {
+        let max_items = defaults::MAX_ITEMS;
+        let family = Self::family(&candidates, max_items);
+        Self {
+            k,
+            min_frequency: None,
+            candidates,
+            guarantee: Guarantee { family, epsilon: defaults::EPSILON, delta: defaults::DELTA },
+            bound: TailBound::default(),
+            batch: defaults::BATCH,
+            seed: defaults::SEED,
+            max_items,
+            grouped: false,
+            windowing: Windowing::UNBOUNDED,
+            check_all: false,
+            max_rejected: defaults::MAX_REJECTED,
+            max_memory: u64::MAX,
+            mode: RunMode::Top { progressive: false },
+        }
+    }
+
+    /// What the guarantee must cover for these candidates.
+    pub fn family(candidates: &Candidates, max_items: usize) -> ItemsetFamily {
+        match candidates {
+            Candidates::Observed(list) => ItemsetFamily::listed(list.len() as f64),
+            Candidates::Mined { sizes, .. } => ItemsetFamily::open(sizes.subsets_of(max_items)),
+        }
+    }
+
+    /// The lowest count out of `n` that reaches `min_frequency`, and is not 0.
+    pub fn min_count(&self, n: u64) -> Option<u64> {
+        let least = self.min_frequency?;
+        // Dividing as a report does keeps 7 of 100 at 0.07, where 0.07 × 100 is above 7.
+        let near = ((least * n as f64) as u64).max(1);
+        Some(near + u64::from((near as f64 / n as f64) < least))
+    }
+
+    /// The cap `N`.
+    pub fn cap(&self) -> usize {
+        self.guarantee.cap() as usize
+    }
+
+    /// How many keys a sample may span: the cap, and spares to stand in for dropped ones.
+    pub fn most_keys(&self) -> usize {
+        self.cap().saturating_add(if self.grouped { self.cap() / 16 + 16 } else { 0 })
+    }
+
+    /// The memory that full samples and their counters take, for baskets of this many items.
+    pub fn memory_for(&self, items: f64, bytes_per_item: f64) -> u64 {
+        let pane_width = (self.windowing.length() / self.windowing.panes_per_window()) as f64;
+        let (most, panes) = match self.windowing.axis() {
+            WindowAxis::Unbounded => (f64::MAX, 1.0),
+            WindowAxis::Records => (pane_width, self.windowing.panes_per_window() as f64),
+            // Panes stay open past a window's end, for late events.
+            WindowAxis::Time { lateness } => (
+                f64::MAX,
+                self.windowing.panes_per_window() as f64
+                    + (lateness as f64 / pane_width).ceil().min(8.0),
+            ),
+        };
+        // A pane holds up to a quarter over the cap, and up to half as much again in dead bytes.
+        let held = (self.most_keys() as f64 * 1.25).min(most);
+        let in_pane = items * (bytes_per_item + 1.0) * 1.5 + if self.grouped { 56.0 } else { 24.0 };
+        let counted = (self.cap() as f64).min(most * panes);
+        let in_counter = items * 4.0 * 3.0 + 96.0;
+        (panes * held * in_pane + counted * in_counter) as u64
+    }
+}

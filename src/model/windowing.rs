@@ -1,0 +1,101 @@
+use std::ops::Range;
+
+use crate::util::Millis;
+
+/// Panes are the equal slices that windows are made of. Pane 0 starts at the epoch or record 0.
+pub type PaneId = i64;
+/// Window `w` starts at `w` times the slide.
+pub type WindowId = i64;
+
+/// The most panes in one window. Each can hold a whole reservoir.
+pub const MAX_PANES: i64 = 1000;
+
+/// What windows are measured in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WindowAxis {
+    /// One window holds everything.
+    Unbounded,
+    /// Record numbers, from 0.
+    Records,
+    /// Milliseconds since the epoch.
+    Time {
+        /// How far behind its partition's newest event an event may be.
+        lateness: Millis,
+    },
+}
+
+/// How positions on an axis fall into panes, and panes into windows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Windowing {
+    axis: WindowAxis,
+    pane_width: i64,
+    panes_per_window: i64,
+    panes_per_slide: i64,
+}
+
+impl Windowing {
+    /// Everything since the start, as one window of one pane.
+    pub const UNBOUNDED: Self = Self {
+        axis: WindowAxis::Unbounded,
+        pane_width: i64::MAX,
+        panes_per_window: 1,
+        panes_per_slide: 1,
+    };
+
+    /// Windows of `length` that start every `slide`, where `0 < slide <= length`.
+    pub fn new(axis: WindowAxis, length: i64, slide: i64) -> Self {
+        let (mut pane_width, mut rest) = (length, slide);
+        while rest != 0 {
+            (pane_width, rest) = (rest, pane_width % rest);
+        }
+        let (panes_per_window, panes_per_slide) = (length / pane_width, slide / pane_width);
+        Self { axis, pane_width, panes_per_window, panes_per_slide }
+    }
+
+    /// What the windows are measured in.
+    pub fn axis(self) -> WindowAxis {
+        self.axis
+    }
+
+    /// The length of a window.
+    pub fn length(self) -> i64 {
+        self.pane_width * self.panes_per_window
+    }
+
+    /// The distance between the starts of two windows.
+    pub fn slide(self) -> i64 {
+        self.pane_width * self.panes_per_slide
+    }
+
+    /// How many panes make a window.
+    pub fn panes_per_window(self) -> i64 {
+        self.panes_per_window
+    }
+
+    /// The pane that holds `position`.
+    pub fn pane_at(self, position: i64) -> PaneId {
+        position.div_euclid(self.pane_width)
+    }
+
+    /// The positions that `panes` cover.
+    pub fn extent(self, panes: Range<PaneId>) -> Range<i64> {
+        panes.start.saturating_mul(self.pane_width)..panes.end.saturating_mul(self.pane_width)
+    }
+
+    /// The panes of `window`.
+    pub fn panes_of(self, window: WindowId) -> Range<PaneId> {
+        let first = window.saturating_mul(self.panes_per_slide);
+        first..first.saturating_add(self.panes_per_window)
+    }
+
+    /// The position just past `window`.
+    pub fn end_of(self, window: WindowId) -> i64 {
+        self.extent(self.panes_of(window)).end
+    }
+
+    /// The earliest window that holds `pane`. No window starts before record 0.
+    pub fn first_window_of(self, pane: PaneId) -> WindowId {
+        let window = (pane - self.panes_per_window).div_euclid(self.panes_per_slide) + 1;
+        if self.axis == WindowAxis::Records { window.max(0) } else { window }
+    }
+}

@@ -1,0 +1,215 @@
+//! The paper's ways to a list of observed itemsets, fixed before the sample that ranks them.
+
+use anyhow::{Context, Result, ensure};
+use tracing::info;
+
+use super::files::InputFiles;
+use super::{exact, item_counts};
+use crate::model::{Candidates, MAX_K, Report, Settings, SizeRange};
+use crate::pipeline::Discard;
+use crate::stats::{Guarantee, ItemsetFamily};
+use crate::util::{byte_size, counted, thousands};
+
+/// The most items whose every subset fits in a report.
+const MAX_UNIVERSE: usize = MAX_K.ilog2() as usize;
+/// The most items that A-Priori pairs up: about half a million pairs.
+pub const MAX_APRIORI_K: usize = 1000;
+
+/// How passes over the input choose the itemsets to rank.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CandidateMethod {
+    /// The pairs of the k items that lead a first sample
+    Apriori,
+    /// The itemsets as frequent as the k-th item of a first sample, found exactly
+    Son,
+    /// Every subset of the items
+    Subsets,
+}
+
+/// A list of candidates, and what a report on it must add.
+pub struct CandidateSelection {
+    /// The settings that rank the list.
+    pub settings: Settings,
+    how: CandidateMethod,
+    /// The report on single items that chose the list, if there was one.
+    first: Option<Report>,
+    /// The highest frequency that an itemset left off the list may have.
+    unlisted_upper: Option<f64>,
+}
+
+/// Chooses the candidates of `files`, which have at most `universe` items.
+pub fn select_candidates(
+    how: CandidateMethod,
+    universe: Option<u64>,
+    files: &InputFiles<'_>,
+    settings: &Settings,
+) -> Result<CandidateSelection> {
+    let items = DistinctItems { universe, files, settings };
+    let (mut first, mut unlisted_upper, mut family) = (None, None, None);
+    let list = match how {
+        CandidateMethod::Subsets => {
+            let names = items.names()?;
+            let count = universe.unwrap_or(names.len() as u64);
+            family = Some(ItemsetFamily::subsets(count));
+            subsets(&names, settings)?
+        }
+        CandidateMethod::Apriori => match items.count_or_names(settings.k)? {
+            Universe::Few(names) => pairs(names),
+            Universe::Many(count) => {
+                let leaders = &first.insert(items.leaders(count)?).itemsets;
+                // A pair is no more frequent than its rarer item.
+                unlisted_upper = leaders.last().map(|row| row.upper);
+                pairs(leaders.iter().flat_map(|row| row.items.clone()).collect())
+            }
+        },
+        CandidateMethod::Son => {
+            let leaders = &first.insert(items.leaders(items.count()?)?).itemsets;
+            as_frequent_as(leaders.last().map_or(1.0, |row| row.frequency), files, settings)?
+        }
+    };
+    let family = family.unwrap_or(ItemsetFamily::listed(list.len() as f64));
+    let settings = Settings {
+        k: if how == CandidateMethod::Subsets {
+            settings.k.min(list.len().max(1))
+        } else {
+            settings.k
+        },
+        candidates: Candidates::Observed(list),
+        guarantee: Guarantee { family, ..settings.guarantee },
+        ..settings.clone()
+    };
+    Ok(CandidateSelection { settings, how, first, unlisted_upper })
+}
+
+impl CandidateSelection {
+    /// Makes a report on the list speak for all passes.
+    pub fn qualify(self, report: &mut Report) {
+        report.candidates = match self.how {
+            CandidateMethod::Apriori => Some("apriori".to_owned()),
+            CandidateMethod::Son => Some("son".to_owned()),
+            CandidateMethod::Subsets => return,
+        };
+        report.itemsets.retain(|row| row.count > 0);
+        for row in &mut report.itemsets {
+            row.certain &= self.unlisted_upper.is_none_or(|rival| row.lower > rival);
+        }
+        if let Some(first) = self.first {
+            report.samples = vec![first.sample_size, report.sample_size];
+            report.sample_size += first.sample_size;
+            report.cap += first.cap;
+        }
+    }
+}
+
+/// The single items of some files.
+struct DistinctItems<'a> {
+    universe: Option<u64>,
+    files: &'a InputFiles<'a>,
+    settings: &'a Settings,
+}
+
+enum Universe {
+    Few(Vec<String>),
+    Many(u64),
+}
+
+impl DistinctItems<'_> {
+    fn names(&self) -> Result<Vec<String>> {
+        let names = item_counts::items(self.files, self.settings, 1, |_| true)?.with_context(|| {
+            format!(
+                "the distinct items are too many to count within --max-memory {}; raise that, or \
+                 for --candidates give their number as --universe",
+                byte_size(self.settings.max_memory)
+            )
+        })?;
+        let found = names.len() as u64;
+        ensure!(
+            self.universe.is_none_or(|most| found <= most),
+            "the input has {} distinct items, which is more than --universe; raise it or leave it out",
+            thousands(found)
+        );
+        Ok(names)
+    }
+
+    fn count(&self) -> Result<u64> {
+        self.universe.map_or_else(|| Ok(self.names()?.len() as u64), Ok)
+    }
+
+    /// Their names if there are at most `few`.
+    fn count_or_names(&self, few: usize) -> Result<Universe> {
+        if let Some(count) = self.universe.filter(|&count| count > few as u64) {
+            return Ok(Universe::Many(count));
+        }
+        let names = self.names()?;
+        Ok(if names.len() <= few {
+            Universe::Few(names)
+        } else {
+            Universe::Many(names.len() as u64)
+        })
+    }
+
+    /// The top k of the `count` items, in a sample that is independent of the last one.
+    fn leaders(&self, count: u64) -> Result<Report> {
+        let sizes = SizeRange { min: 1, max: 1 };
+        let settings = Settings {
+            candidates: Candidates::Mined { sizes, contains: Vec::new() },
+            guarantee: Guarantee {
+                family: ItemsetFamily::listed(sizes.subsets_of(count as usize)),
+                ..self.settings.guarantee
+            },
+            seed: !self.settings.seed,
+            check_all: false,
+            ..self.settings.clone()
+        };
+        self.files.sample(&settings, &mut Discard)
+    }
+}
+
+fn pairs(mut items: Vec<String>) -> Vec<Vec<String>> {
+    items.sort_unstable();
+    let items = &items;
+    let with_later =
+        |at: usize| items[at + 1..].iter().map(move |later| vec![items[at].clone(), later.clone()]);
+    (0..items.len()).flat_map(with_later).collect()
+}
+
+/// Every subset of `items` but the empty one that holds the items of `--contains`.
+fn subsets(items: &[String], settings: &Settings) -> Result<Vec<Vec<String>>> {
+    ensure!(
+        items.len() <= MAX_UNIVERSE,
+        "--size all lists every subset of the items, so it takes at most {MAX_UNIVERSE}, and the \
+         input has {}. Give a range such as --size 1-4",
+        thousands(items.len() as u64)
+    );
+    let subset = |bits: u32| -> Vec<String> {
+        let chosen = items.iter().enumerate().filter(|(at, _)| bits >> at & 1 == 1);
+        chosen.map(|(_, item)| item.clone()).collect()
+    };
+    let mut list: Vec<_> = (1..1 << items.len()).map(subset).collect();
+    if let Candidates::Mined { contains, .. } = &settings.candidates {
+        list.retain(|itemset| contains.iter().all(|item| itemset.contains(item)));
+    }
+    Ok(list)
+}
+
+/// Exactly the itemsets whose frequency is at least `threshold`.
+fn as_frequent_as(
+    threshold: f64,
+    files: &InputFiles<'_>,
+    settings: &Settings,
+) -> Result<Vec<Vec<String>>> {
+    let wanted = Settings { k: MAX_K, min_frequency: Some(threshold), ..settings.clone() };
+    let found = exact::rank(files, &wanted)?;
+    ensure!(
+        !found.truncated,
+        "over {} itemsets are as frequent as item number {}; lower -k or --size, or use --exact in \
+         place of --candidates",
+        thousands(MAX_K as u64),
+        settings.k
+    );
+    info!(
+        "SON found {} with a frequency of at least {threshold:.6}",
+        counted(found.itemsets.len() as u64, "candidate")
+    );
+    Ok(found.itemsets.into_iter().map(|row| row.items).collect())
+}

@@ -1,0 +1,241 @@
+use std::sync::OnceLock;
+
+use anyhow::{Result, ensure};
+
+use crate::decode::{Decoder, InputOptions};
+use crate::model::{
+    Basket, Batch, KeyDigest, RecordError, RecordOutcome, RecordTotals, Report, Settings,
+};
+use crate::pipeline::{Discard, LastReportSink, Pipeline, RejectionSink};
+use crate::sample::{Priority, Reservoir, ReservoirLimits};
+use crate::source::{ByteSource, HealthProbe, Input, SharedLayouts, Source, SourceEvent};
+use crate::system_clock::SystemClock;
+use crate::util::{byte_size, thousands};
+
+/// Threads take turns at runs of this many records.
+const RUN: u64 = 1024;
+/// Under `--group-by`, one pass gathers a key for every this many bytes of `--max-memory`.
+const BYTES_PER_KEY: u64 = 4096;
+
+/// Follows the passes, and may end them.
+pub trait PassObserver: Sync {
+    /// Whether the pass at hand should fail now.
+    fn is_stopped(&self) -> bool {
+        false
+    }
+
+    /// Hears that a pass begins, and how to follow its source.
+    fn begin(&self, _source: HealthProbe) {}
+
+    /// Hears how many records the pass at hand has read.
+    fn note(&self, _records: u64) {}
+}
+
+impl PassObserver for Discard {}
+
+/// Regular files, which can be read again and again.
+pub struct InputFiles<'a> {
+    inputs: Vec<Input>,
+    options: InputOptions,
+    threads: usize,
+    observer: &'a dyn PassObserver,
+    layouts: SharedLayouts,
+    /// How many records the first pass read, and so every other must.
+    records: OnceLock<u64>,
+}
+
+impl<'a> InputFiles<'a> {
+    /// Files to read with up to `threads`.
+    pub fn new(
+        inputs: Vec<Input>,
+        options: InputOptions,
+        threads: usize,
+        observer: &'a dyn PassObserver,
+    ) -> Self {
+        let (layouts, records) = (SharedLayouts::new(&inputs), OnceLock::new());
+        Self { inputs, options, threads, observer, layouts, records }
+    }
+
+    /// Ranks a sample, as the streaming path does.
+    pub fn sample(
+        &self,
+        settings: &Settings,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<Report> {
+        self.draw(settings, rejections)?.into_report(&SystemClock, rejections)
+    }
+
+    /// A pipeline that has read everything.
+    pub(super) fn draw(
+        &self,
+        settings: &Settings,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<Pipeline> {
+        let mut pipeline = Pipeline::new(settings.clone(), "");
+        let sink = &mut LastReportSink::new(rejections);
+        self.read(self.threads, self.observer, |batch, decoder| {
+            pipeline.ingest(batch, decoder, &SystemClock, sink)?;
+            pipeline.tick(&[], &SystemClock, sink)
+        })?;
+        Ok(pipeline)
+    }
+
+    /// How many workers a scan has.
+    pub(super) fn workers(&self, settings: &Settings) -> usize {
+        if settings.grouped { 1 } else { self.threads }
+    }
+
+    /// Gives every transaction to one of several workers, and returns those.
+    pub(super) fn scan<W: Send>(
+        &self,
+        settings: &Settings,
+        start: impl Fn() -> W + Sync,
+        take: impl Fn(&mut W, Basket<'_>) + Sync,
+    ) -> Result<(Vec<W>, RecordTotals)> {
+        if settings.grouped {
+            let mut worker = start();
+            let totals = self.scan_keys(settings, |basket| take(&mut worker, basket))?;
+            return Ok((vec![worker], totals));
+        }
+        // Finding line ends costs less than passing records between threads, so each finds them all.
+        let share = |thread: u64| {
+            let (mut worker, mut totals) = (start(), RecordTotals::default());
+            let listener = if thread == 0 { self.observer } else { &Discard };
+            self.read(1, listener, |batch, decoder| {
+                let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
+                let runs = first / RUN..end.div_ceil(RUN);
+                for run in runs.filter(|run| run % self.threads as u64 == thread) {
+                    for ordinal in first.max(run * RUN)..end.min((run + 1) * RUN) {
+                        let index = (ordinal - first) as usize;
+                        let decoded = decode(batch, index, decoder, |_| true);
+                        if let Ok(Some((_, basket))) = decoded {
+                            take(&mut worker, basket);
+                        }
+                        totals.add(outcome_of(&decoded), 1);
+                    }
+                }
+                Ok(())
+            })?;
+            anyhow::Ok((worker, totals))
+        };
+        let shares: Vec<_> = std::thread::scope(|scope| {
+            let threads = (0..self.threads as u64).map(|thread| scope.spawn(move || share(thread)));
+            let threads: Vec<_> = threads.collect();
+            let joined = threads.into_iter().map(|thread| thread.join());
+            joined
+                .map(|share| share.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                .collect::<Result<_>>()
+        })?;
+        let totals = shares.iter().fold(RecordTotals::default(), |sum, share| sum.plus(share.1));
+        Ok((shares.into_iter().map(|(worker, _)| worker).collect(), totals))
+    }
+
+    /// Gathers whole baskets in as many passes as memory demands, each over a range of key hashes.
+    fn scan_keys(
+        &self,
+        settings: &Settings,
+        mut take: impl FnMut(Basket<'_>),
+    ) -> Result<RecordTotals> {
+        let capacity = (settings.max_memory / BYTES_PER_KEY).min(1 << 30) as usize;
+        let (mut lowest, mut totals) = (Some(0), RecordTotals::default());
+        while let Some(from) = lowest {
+            let mut range =
+                Reservoir::new(ReservoirLimits { capacity, ..ReservoirLimits::of(settings) });
+            self.read(self.threads, self.observer, |batch, decoder| {
+                for index in 0..batch.count() {
+                    // The first pass decodes every record, to count the bad ones.
+                    let is_wanted = |key| from == 0 || (from..=range.threshold()).contains(&key);
+                    let decoded = decode(batch, index, decoder, is_wanted);
+                    if let Ok(Some((key, basket))) = decoded {
+                        range.offer(key, basket);
+                    }
+                    totals.add(outcome_of(&decoded), u64::from(from == 0));
+                }
+                ensure!(
+                    range.footprint() as u64 <= settings.max_memory,
+                    "the baskets of {} keys have outgrown --max-memory {}; lower --max-items",
+                    thousands(range.held() as u64),
+                    byte_size(settings.max_memory),
+                );
+                Ok(())
+            })?;
+            for (_, basket) in range.entries(from..=range.threshold()) {
+                if basket == Basket::DROPPED {
+                    // As in a sample, a dropped key counts as one rejection.
+                    (totals.accepted, totals.rejected) = (totals.accepted - 1, totals.rejected + 1);
+                } else {
+                    take(basket);
+                }
+            }
+            lowest = range.threshold().checked_add(1);
+        }
+        Ok(totals)
+    }
+
+    fn read(
+        &self,
+        threads: usize,
+        listener: &dyn PassObserver,
+        mut take: impl FnMut(&dyn Batch, &mut Decoder) -> Result<()>,
+    ) -> Result<()> {
+        let mut source = ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?
+            .sharing(&self.layouts);
+        listener.begin(source.health_probe());
+        let mut records = 0;
+        loop {
+            ensure!(
+                !self.observer.is_stopped(),
+                "stopped before the last pass ended, so there is no report"
+            );
+            match source.poll(&[])? {
+                SourceEvent::Records(batch, decoder) => {
+                    records += batch.count() as u64;
+                    take(batch, decoder)?;
+                    listener.note(records);
+                }
+                SourceEvent::End => break,
+                SourceEvent::Quiet | SourceEvent::Gap(_) | SourceEvent::Updates(_) => {}
+            }
+        }
+        let before = *self.records.get_or_init(|| records);
+        ensure!(
+            records == before,
+            "the input went from {} to {} records between two passes; rank a copy that nothing writes to",
+            thousands(before),
+            thousands(records),
+        );
+        Ok(())
+    }
+}
+
+/// A record's key hash and items, unless it is no transaction or its key is not wanted.
+type Decoded<'a> = Result<Option<(Priority, Basket<'a>)>, RecordError>;
+
+#[inline]
+fn decode<'a>(
+    batch: &dyn Batch,
+    index: usize,
+    decoder: &'a mut Decoder,
+    is_wanted: impl Fn(Priority) -> bool,
+) -> Decoded<'a> {
+    let record = batch.record(index);
+    let header = match decoder.reads_key_or_time().then(|| batch.keys_and_times(index)) {
+        Some(&[Some(foreseen), ..]) => Some(foreseen),
+        _ => decoder.key_and_time(&record)?,
+    };
+    let Some(header) = header else { return Ok(None) };
+    let key = header.key.map_or(0, KeyDigest::get);
+    if !is_wanted(key) {
+        return Ok(None);
+    }
+    let basket = decoder.items(&record)?;
+    Ok((!basket.is_empty()).then_some((key, basket)))
+}
+
+fn outcome_of(decoded: &Decoded<'_>) -> RecordOutcome {
+    match decoded {
+        Ok(Some(_)) => RecordOutcome::Accepted,
+        Ok(None) => RecordOutcome::Skipped,
+        Err(_) => RecordOutcome::Rejected,
+    }
+}

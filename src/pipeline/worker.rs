@@ -1,0 +1,205 @@
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+
+use super::clock::Clock;
+use super::ingestor::{IngestContext, IngestListener, IngestStats, Ingestor};
+use super::sinks::RejectionSink;
+use super::update::{OffsetRun, SampleUpdate};
+use crate::decode::Decoder;
+use crate::model::{
+    Basket, Batch, END_OF_ITEM, PaneId, PartitionId, PartitionStatus, RecordOutcome, Settings,
+    WindowAxis,
+};
+use crate::sample::{Priority, ReservoirLimits};
+use crate::window::EventTimeProgress;
+
+/// An update is cut here. With one more piece it stays well under Kafka's default limit of 1 MB.
+const UPDATE_BYTES: usize = 512 * 1024;
+/// A larger basket travels in pieces, which the merger joins by their priority.
+const PIECE_BYTES: usize = 128 * 1024;
+/// The most that an entry or a run adds to an update, beside its basket.
+const OVERHEAD_BYTES: usize = 32;
+
+/// The worker's half of the pipeline: it samples, and leaves the counting to a merger.
+#[derive(Debug)]
+pub struct WorkerPipeline {
+    settings: Settings,
+    topic: String,
+    ingestor: Ingestor,
+    outbox: UpdateBuffer,
+}
+
+#[derive(Debug, Default)]
+struct UpdateBuffer {
+    /// Updates that reached their size. Only the last of a flush carries marks.
+    full: Vec<SampleUpdate>,
+    open: SampleUpdate,
+    open_bytes: usize,
+}
+
+impl WorkerPipeline {
+    /// A sampler for the records of `topic`.
+    pub fn new(settings: Settings, topic: &str) -> Self {
+        let ingestor = Ingestor::new(&settings, ReservoirLimits::of(&settings), topic);
+        Self { settings, topic: topic.to_owned(), ingestor, outbox: UpdateBuffer::default() }
+    }
+
+    /// Starts afresh on these partitions, from the marks committed with their offsets.
+    ///
+    /// Old reservoirs would suppress records whose first admission was never delivered.
+    pub fn reassign(
+        &mut self,
+        marks: &BTreeMap<PartitionId, Option<EventTimeProgress>>,
+        clock: &dyn Clock,
+    ) {
+        let stats = std::mem::take(&mut self.ingestor.stats);
+        *self = Self::new(self.settings.clone(), &self.topic);
+        self.ingestor.stats = stats;
+        for (&partition, mark) in marks {
+            self.ingestor.watermarks.register(partition);
+            if let Some(mark) = *mark {
+                self.ingestor.watermarks.advance_to(partition, mark, clock.millis());
+            }
+        }
+    }
+
+    /// What this process has read.
+    pub fn stats(&self) -> &IngestStats {
+        &self.ingestor.stats
+    }
+
+    /// Each partition's mark, to commit with its offset.
+    pub fn marks(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
+        self.ingestor.watermarks.marks()
+    }
+
+    /// The partitions that the source should leave unread for now.
+    pub fn running_ahead(&self) -> Vec<PartitionId> {
+        self.ingestor.running_ahead()
+    }
+
+    /// Whether enough has gathered to flush now.
+    pub fn is_full(&self) -> bool {
+        self.outbox.full.len() >= 4
+    }
+
+    /// Reads a batch.
+    pub fn ingest(
+        &mut self,
+        batch: &dyn Batch,
+        decoder: &mut Decoder,
+        clock: &dyn Clock,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<()> {
+        let mut reading = IngestContext {
+            batch,
+            decoder,
+            listener: &mut self.outbox,
+            rejections,
+            now: clock.millis(),
+        };
+        let mut next = 0;
+        while next < batch.count() {
+            next = self.ingestor.read(next, &mut reading)?;
+        }
+        Ok(())
+    }
+
+    /// Counts offsets that retention removed before they were read.
+    pub fn miss(&mut self, partition: PartitionId, first: u64, records: u64) {
+        self.ingestor.miss(partition, first, records, &mut self.outbox);
+    }
+
+    /// The updates to send, in order, for everything read since the last flush.
+    pub fn flush(
+        &mut self,
+        partition_statuses: &[(PartitionId, PartitionStatus)],
+        partition_count: PartitionId,
+        clock: &dyn Clock,
+    ) -> Result<Vec<SampleUpdate>> {
+        self.ingestor.stats.check(self.settings.max_rejected, false)?;
+        self.ingestor.check_memory(&self.settings, 0)?;
+        let now = clock.millis();
+        self.ingestor.note_partition_statuses(partition_statuses, now);
+        let windowing = self.settings.windowing;
+        if let WindowAxis::Time { .. } = windowing.axis() {
+            // Closing is the merger's call. Should a pane come back, an empty one serves as well.
+            self.ingestor.panes.discard_before(windowing.pane_at(self.ingestor.horizon()));
+        }
+
+        let UpdateBuffer { full: mut updates, open: mut last, .. } =
+            std::mem::take(&mut self.outbox);
+        let marks = self.marks();
+        for &(partition, status) in partition_statuses {
+            let was_read =
+                updates.iter().chain([&last]).any(|u| u.partitions.contains_key(&partition));
+            let progress = last.partitions.entry(partition).or_default();
+            progress.mark = marks.get(&partition).copied().filter(|_| was_read);
+            progress.caught_up = status == PartitionStatus::CaughtUp;
+        }
+        updates.push(last);
+        for update in &mut updates {
+            (update.sent_at, update.partition_count) = (now, partition_count);
+        }
+        Ok(updates)
+    }
+}
+
+impl UpdateBuffer {
+    /// The update that has room for `bytes` more.
+    fn with_room(&mut self, bytes: usize) -> &mut SampleUpdate {
+        if self.open_bytes >= UPDATE_BYTES {
+            self.full.push(std::mem::take(&mut self.open));
+            self.open_bytes = 0;
+        }
+        self.open_bytes += bytes + OVERHEAD_BYTES;
+        &mut self.open
+    }
+}
+
+impl IngestListener for UpdateBuffer {
+    fn admitted(&mut self, pane: PaneId, priority: Priority, basket: Basket<'_>) {
+        let mut rest = basket.packed();
+        loop {
+            let overhang =
+                rest.get(PIECE_BYTES..).and_then(|tail| memchr::memchr(END_OF_ITEM, tail));
+            let (piece, later) =
+                rest.split_at(overhang.map_or(rest.len(), |at| PIECE_BYTES + at + 1));
+            let piece = Basket::from_packed(piece);
+            // A piece of nothing but separators would read as a dropped key.
+            if !piece.is_empty() || basket == Basket::DROPPED {
+                let update = self.with_room(piece.packed().len());
+                update.admissions.entry(pane).or_default().push(priority, piece);
+            }
+            rest = later;
+            if rest.is_empty() {
+                return;
+            }
+        }
+    }
+
+    fn counted(
+        &mut self,
+        partition: PartitionId,
+        first: u64,
+        records: u64,
+        pane: Option<PaneId>,
+        outcome: RecordOutcome,
+    ) {
+        let last = self.open.partitions.get_mut(&partition).and_then(|part| part.runs.last_mut());
+        match last.filter(|run| {
+            (run.first + run.records, run.pane, run.outcome) == (first, pane, outcome)
+        }) {
+            Some(run) => run.records += records,
+            None => {
+                let runs = &mut self.with_room(0).partitions.entry(partition).or_default().runs;
+                runs.push(OffsetRun { first, records, pane, outcome });
+            }
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        false
+    }
+}

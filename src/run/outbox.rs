@@ -1,0 +1,141 @@
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use crate::checkpoint::{Checkpoint, StoredSettings};
+use crate::model::Report;
+use crate::pipeline::{Pipeline, Rejection, RejectionSink, ReportSink};
+use crate::sink::{Publisher, RejectLog};
+use crate::source::Source;
+use crate::status::SharedStatus;
+
+/// With this many reports held, the pipeline waits for a checkpoint rather than hold more.
+const MAX_HELD: usize = 256;
+
+/// How a run with `--state` saves it.
+#[derive(Clone, Debug)]
+pub struct CheckpointPolicy {
+    /// The settings to record.
+    pub stored_settings: StoredSettings,
+    /// The longest time between two checkpoints while records come.
+    pub every: Duration,
+}
+
+/// Carries the pipeline's output to the sinks.
+///
+/// With `--state`, a final report or an alert is held until a checkpoint contains it. After a
+/// crash it is then sent again from there, word for word, and never worked out a second time.
+pub struct Outbox {
+    status: SharedStatus,
+    publisher: Publisher,
+    rejections: RejectLog,
+    policy: Option<CheckpointPolicy>,
+    held: Vec<(Arc<Report>, Duration)>,
+    /// When the last checkpoint was taken, how long that took, and how many records were read by then.
+    last_saved: Option<(Instant, Duration, u64)>,
+    /// Whether the last checkpoint has reports in its outbox, which a restart would send again.
+    has_saved_outbox: bool,
+}
+
+impl Outbox {
+    /// A courier that checkpoints if `policy` is given.
+    pub fn new(
+        status: SharedStatus,
+        publisher: Publisher,
+        rejections: RejectLog,
+        policy: Option<CheckpointPolicy>,
+    ) -> Self {
+        Self {
+            status,
+            publisher,
+            rejections,
+            policy,
+            held: Vec::new(),
+            last_saved: None,
+            has_saved_outbox: false,
+        }
+    }
+
+    /// Takes a checkpoint if one is due. `pipeline` must have dealt with all that `source` gave.
+    pub(super) fn save_if_due(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
+        let Some(CheckpointPolicy { every, .. }) = self.policy else { return Ok(()) };
+        let is_due = self.last_saved.is_none_or(|(at, cost, read)| {
+            let is_stale = pipeline.stats().read != read || self.has_saved_outbox;
+            // Copying the state takes at most a tenth of the pipeline's time.
+            at.elapsed() >= cost * 10
+                && (!self.held.is_empty() || (is_stale && at.elapsed() >= every))
+        });
+        if (is_due && !self.publisher.is_saving()) || self.held.len() >= MAX_HELD {
+            self.save(pipeline, source)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the last checkpoint. Reports after it close windows that a restart will carry on.
+    pub(super) fn stop_saving(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
+        self.save(pipeline, source)?;
+        if self.has_saved_outbox {
+            self.save(pipeline, source)?;
+        }
+        self.policy = None;
+        Ok(())
+    }
+
+    /// Brings the board and the dead letters up to date, and fails if a sink has.
+    pub(super) fn tick(&mut self) -> Result<()> {
+        self.rejections.flush()?;
+        self.publisher.check()
+    }
+
+    /// Waits until everything is delivered.
+    pub(super) fn finish(self) -> Result<()> {
+        let kept = self.rejections.finish();
+        self.publisher.finish().and(kept)
+    }
+
+    fn save(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
+        let Some(policy) = &self.policy else { return Ok(()) };
+        // A restart will not come by these records again.
+        self.rejections.flush()?;
+        while self.publisher.is_saving() {
+            self.publisher.check()?;
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        let started = Instant::now();
+        let outbox: Vec<_> = self.held.iter().map(|(report, _)| report.to_json()).collect();
+        self.has_saved_outbox = !outbox.is_empty();
+        let checkpoint = Checkpoint {
+            stored_settings: policy.stored_settings.clone(),
+            position: source.position(),
+            pipeline: pipeline.save(),
+            outbox,
+        };
+        self.last_saved = Some((Instant::now(), started.elapsed(), pipeline.stats().read));
+        self.publisher.save(checkpoint)?;
+        self.held.drain(..).try_for_each(|(report, due)| self.publisher.publish(report, due))
+    }
+}
+
+impl RejectionSink for Outbox {
+    fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
+        self.rejections.reject(rejection)
+    }
+}
+
+impl ReportSink for Outbox {
+    fn publish(&mut self, report: Report, due: Duration) -> Result<()> {
+        let report = Arc::new(report);
+        self.status.show(Arc::clone(&report));
+        let must_last = report.is_final || report.changes().next().is_some();
+        if self.policy.is_some() && (must_last || !self.held.is_empty()) {
+            self.held.push((report, due));
+            return Ok(());
+        }
+        self.publisher.publish(report, due)
+    }
+
+    fn preview(&mut self, report: Report) {
+        self.status.show(Arc::new(report));
+    }
+}

@@ -1,0 +1,122 @@
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use futures::StreamExt;
+use futures::stream::{poll_fn, select};
+use tokio::runtime::{Builder, Handle};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::{error, info, warn};
+
+use crate::http::Server;
+use crate::status::SharedStatus;
+use crate::tui::{LiveView, console};
+
+/// How long a stopping run has to deliver its last reports. Supervisors commonly kill after 10 s.
+const GRACE: Duration = Duration::from_secs(8);
+
+/// A request to end the run, which any thread can make.
+#[derive(Clone, Debug, Default)]
+pub struct StopFlag(Arc<AtomicBool>);
+
+impl StopFlag {
+    /// Asks the run to publish its final report and end.
+    pub fn request(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether that has been asked.
+    pub fn is_requested(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// The asynchronous edge of a run: signals and HTTP, on one thread beside the pipeline.
+pub struct Runtime {
+    tokio: Handle,
+    server: Server,
+    /// Set by SIGINT and SIGTERM.
+    pub stop: StopFlag,
+    /// What the server shows.
+    pub status: SharedStatus,
+}
+
+impl Runtime {
+    /// Takes over SIGINT and SIGTERM.
+    pub fn start() -> Result<Self> {
+        let tokio = Builder::new_current_thread().enable_all().build()?;
+        let status = SharedStatus::default();
+        let runtime = Self {
+            server: Server::new(status.clone()),
+            tokio: tokio.handle().clone(),
+            stop: StopFlag::default(),
+            status,
+        };
+        let entered = tokio.enter();
+        let stream =
+            |kind| signal(kind).map(|mut signal| poll_fn(move |context| signal.poll_recv(context)));
+        let mut signals =
+            select(stream(SignalKind::interrupt())?, stream(SignalKind::terminate())?);
+        drop(entered);
+        let (stop, status) = (runtime.stop.clone(), runtime.status.clone());
+        let watchdog = async move {
+            while !stop.is_requested() {
+                if tokio::time::timeout(Duration::from_millis(100), signals.next()).await.is_ok() {
+                    stop.request();
+                }
+            }
+            let cause = match tokio::time::timeout(GRACE, signals.next()).await {
+                Ok(_) => "a second signal came".to_owned(),
+                Err(_) => {
+                    status.snapshot().trouble().unwrap_or("an output is not taking it").to_owned()
+                }
+            };
+            console::release();
+            error!("stopped before the last report was delivered: {cause}");
+            std::process::exit(1);
+        };
+        std::thread::Builder::new().name("edge".into()).spawn(move || tokio.block_on(watchdog))?;
+        Ok(runtime)
+    }
+
+    /// Serves the board at `address`, and returns the address bound.
+    pub fn listen(&self, address: SocketAddr) -> Result<SocketAddr> {
+        let listener = TcpListener::bind(address).with_context(|| {
+            format!("cannot listen on {address} (give --listen another port, or port 0 for any)")
+        })?;
+        listener.set_nonblocking(true)?;
+        let bound = listener.local_addr()?;
+        self.status.edit().address = Some(bound);
+        info!("live page at http://{bound}/ and metrics at http://{bound}/metrics");
+        if !bound.ip().is_loopback() {
+            warn!("{bound} can be reached from other machines, and there is no authentication");
+        }
+        let _entered = self.tokio.enter();
+        self.tokio.spawn(self.server.clone().serve(tokio::net::TcpListener::from_std(listener)?));
+        Ok(bound)
+    }
+
+    /// Shows the board on the terminal, if that can be done, until the view is dropped.
+    pub fn open_view(&self) -> Result<Option<LiveView>> {
+        let stop = self.stop.clone();
+        let view = LiveView::open(self.status.clone(), move || stop.request())?;
+        if view.is_some() {
+            // Left alone, these would end the process with the terminal unrestored.
+            let _entered = self.tokio.enter();
+            for kind in [SignalKind::hangup(), SignalKind::quit()] {
+                let (mut signal, stop) = (signal(kind)?, self.stop.clone());
+                self.tokio.spawn(async move { signal.recv().await.map(|()| stop.request()) });
+            }
+        }
+        Ok(view)
+    }
+}
+
+impl Drop for Runtime {
+    /// Lets the last report reach the clients that are streaming.
+    fn drop(&mut self) {
+        let _ = futures::executor::block_on(self.tokio.spawn(self.server.clone().end_streams()));
+    }
+}

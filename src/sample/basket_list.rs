@@ -1,0 +1,41 @@
+use super::priority::Priority;
+use crate::model::Basket;
+
+/// A list of baskets with their priorities, packed flat.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct BasketList {
+    /// Each basket's priority and its length in `packed`.
+    pub(crate) entries: Vec<(Priority, u32)>,
+    pub(crate) packed: Vec<u8>,
+}
+
+impl BasketList {
+    /// Adds a basket at the end.
+    #[inline]
+    pub fn push(&mut self, priority: Priority, basket: Basket<'_>) {
+        self.entries.push((priority, basket.packed().len() as u32));
+        self.packed.extend_from_slice(basket.packed());
+    }
+
+    /// Empties the list and keeps its memory.
+    pub fn clear(&mut self) {
+        self.entries.clear();
+        self.packed.clear();
+    }
+
+    /// The baskets in order. Lengths that overrun, as only a forged message has, end the list.
+    pub fn iter(&self) -> impl Iterator<Item = (Priority, Basket<'_>)> {
+        let mut rest = self.packed.as_slice();
+        self.entries.iter().map_while(move |&(priority, len)| {
+            Some((priority, Basket::from_packed(rest.split_off(..len as usize)?)))
+        })
+    }
+}
+
+impl<'a> FromIterator<(Priority, Basket<'a>)> for BasketList {
+    fn from_iter<I: IntoIterator<Item = (Priority, Basket<'a>)>>(entries: I) -> Self {
+        let mut list = Self::default();
+        entries.into_iter().for_each(|(priority, basket)| list.push(priority, basket));
+        list
+    }
+}

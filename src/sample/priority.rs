@@ -1,0 +1,91 @@
+//! The hashes behind priorities. Checkpoints and sample topics hold their results, so they must
+//! stay the same on every platform and in every release.
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::model::PartitionId;
+use crate::util::Isa;
+
+/// A transaction's place in the draw; the lowest win. It also serves as the transaction's name.
+pub type Priority = u64;
+
+/// The priorities of one partition's records: SplitMix64, which can jump to any record.
+#[derive(Clone, Copy, Debug)]
+pub struct PriorityHasher {
+    origin: u64,
+}
+
+impl PriorityHasher {
+    /// How many records [`PriorityHasher::mask_at_most`] decides at once.
+    pub const LANES: usize = 64;
+
+    /// The draw for one partition of `topic`. Files and pipes are partition 0 of the topic `""`.
+    pub fn new(seed: u64, topic: &str, partition: PartitionId) -> Self {
+        let topic_seed = xxh3_64_with_seed(topic.as_bytes(), seed);
+        Self { origin: xxh3_64_with_seed(&partition.to_le_bytes(), topic_seed) }
+    }
+
+    /// The draw among keys, which is the same whatever topic or partition their events come on.
+    pub fn for_keys(seed: u64) -> Self {
+        Self::new(seed, "", -1)
+    }
+
+    /// The priority of the record with this offset or number, or of a key. No two are equal.
+    #[inline(always)]
+    pub fn priority(self, ordinal: u64) -> Priority {
+        let z = self.origin.wrapping_add(ordinal.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        z ^ (z >> 31)
+    }
+
+    /// A mask whose bit `i` says that record `first + i` has a priority of at most `threshold`.
+    #[inline]
+    pub fn mask_at_most(self, isa: Isa, first: u64, threshold: Priority) -> u64 {
+        isa.vectorise(
+            #[inline(always)]
+            || {
+                (0..Self::LANES as u64).fold(0, |mask, lane| {
+                    mask | u64::from(self.priority(first.wrapping_add(lane)) <= threshold) << lane
+                })
+            },
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::model::KeyDigest;
+    use crate::testing::seeded;
+
+    #[test]
+    fn the_mix_is_splitmix64() {
+        // The first outputs of the reference implementation from state 0.
+        let hasher = PriorityHasher { origin: 0 };
+        assert_eq!(hasher.priority(1), 0xe220_a839_7b1d_cdaf);
+        assert_eq!(hasher.priority(2), 0x6e78_9e6a_a1b9_65f4);
+    }
+
+    #[test]
+    fn the_key_hash_is_xxh3() {
+        assert_eq!(KeyDigest::of(None, b"").get(), 0x2d06_8005_38d3_94c2);
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn every_instruction_set_picks_the_same_winners(seed: u64, first: u32, threshold: u64) {
+            let (hasher, first) = (PriorityHasher::new(seed, "clicks", 3), u64::from(first));
+            for isa in Isa::available() {
+                let mask = hasher.mask_at_most(isa, first, threshold);
+                for lane in 0..64 {
+                    prop_assert_eq!(mask >> lane & 1 == 1, hasher.priority(first + lane) <= threshold);
+                }
+            }
+        }
+    }
+}

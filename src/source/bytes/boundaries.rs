@@ -1,0 +1,131 @@
+//! Corrects a chunk's ends for framings in which a line end need not end a record.
+
+use super::chunk::Chunk;
+use crate::decode::{Delimiter, Framing};
+
+/// Carries the state of a framing from one chunk to the next.
+#[derive(Debug)]
+pub enum BoundaryFinder {
+    Lines,
+    Quoted(QuoteState),
+    Json(BracketState),
+}
+
+impl BoundaryFinder {
+    pub fn new(framing: Framing) -> Self {
+        let json = |base| Self::Json(BracketState { base, ..BracketState::default() });
+        match framing {
+            Framing::Lines => Self::Lines,
+            Framing::QuotedLines(delimiter) => {
+                Self::Quoted(QuoteState { delimiter, is_open: false, may_open: true })
+            }
+            Framing::JsonValues => json(0),
+            Framing::JsonArray => json(1),
+        }
+    }
+
+    /// Makes the chunk's ends those of records, using `ends` as scratch space.
+    pub fn mark(&mut self, chunk: &mut Chunk, ends: &mut Vec<u32>) {
+        ends.clear();
+        match self {
+            Self::Lines => return,
+            Self::Quoted(quotes) if !quotes.is_open && !chunk.scan.has_quote => {
+                quotes.may_open = quotes.may_open_after(chunk.bytes());
+                return;
+            }
+            Self::Quoted(quotes) => quotes.keep_unquoted(chunk, ends),
+            Self::Json(brackets) => brackets.find_ends(chunk.bytes_mut(), ends),
+        }
+        chunk.scan.set_ends(ends);
+    }
+
+    /// What has been opened and not yet closed, if anything.
+    pub fn unclosed(&self) -> Option<&'static str> {
+        match self {
+            Self::Quoted(QuoteState { is_open: true, .. }) => Some("quote"),
+            Self::Json(BracketState { depth: 1.., .. }) => Some("bracket"),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct QuoteState {
+    delimiter: Delimiter,
+    is_open: bool,
+    /// Whether a quote here would open: at the start of a cell, or doubling one that just closed.
+    may_open: bool,
+}
+
+impl QuoteState {
+    fn keep_unquoted(&mut self, chunk: &Chunk, kept: &mut Vec<u32>) {
+        let (bytes, mut ends) = (chunk.bytes(), chunk.scan.ends());
+        let mut start = 0;
+        for quote in memchr::memchr_iter(b'"', bytes).chain([bytes.len()]) {
+            let passed;
+            (passed, ends) =
+                ends.split_at(ends.iter().take_while(|&&end| (end as usize) < quote).count());
+            if !self.is_open {
+                kept.extend_from_slice(passed);
+                self.may_open = self.may_open_after(&bytes[start..quote]);
+            }
+            if quote < bytes.len() && (self.is_open || self.may_open) {
+                (self.is_open, self.may_open) = (!self.is_open, true);
+            }
+            start = quote + 1;
+        }
+    }
+
+    fn may_open_after(&self, unquoted: &[u8]) -> bool {
+        let by_space = self.delimiter == Delimiter::SPACE;
+        match unquoted.iter().rfind(|&&byte| byte != b' ' || by_space) {
+            Some(&byte) => {
+                byte == self.delimiter.0
+                    || matches!(byte, b'\n' | b'\r')
+                    || (by_space && byte == b'\t')
+            }
+            None => self.may_open,
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct BracketState {
+    /// The depth at which records lie: 1 inside an array, else 0.
+    base: u64,
+    depth: u64,
+    in_string: bool,
+    after_backslash: bool,
+    in_record: bool,
+}
+
+impl BracketState {
+    /// Finds where records end, and blanks out the commas and brackets between them.
+    fn find_ends(&mut self, bytes: &mut [u8], ends: &mut Vec<u32>) {
+        for (at, byte) in (0..).zip(bytes) {
+            if self.in_string {
+                self.in_string = self.after_backslash || *byte != b'"';
+                self.after_backslash = !self.after_backslash && *byte == b'\\';
+                continue;
+            }
+            match *byte {
+                padding if padding.is_ascii_whitespace() => {}
+                b'[' if self.depth < self.base => (self.depth, *byte) = (self.base, b' '),
+                b',' | b']' if self.depth == self.base => {
+                    self.depth -= u64::from(*byte == b']').min(self.base);
+                    *byte = b' ';
+                    ends.extend(std::mem::take(&mut self.in_record).then_some(at));
+                }
+                b'[' | b'{' => (self.depth, self.in_record) = (self.depth.max(self.base) + 1, true),
+                b']' | b'}' if self.depth > self.base => {
+                    self.depth -= 1;
+                    if self.depth == self.base {
+                        ends.push(at + 1);
+                        self.in_record = false;
+                    }
+                }
+                other => (self.in_string, self.in_record) = (other == b'"', true),
+            }
+        }
+    }
+}

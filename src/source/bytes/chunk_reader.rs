@@ -1,0 +1,208 @@
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use encoding_rs::Encoding;
+
+use super::chunk::{CHUNK_BYTES, Chunk};
+use super::input::Input;
+use super::read_ahead::ReadAheadDecoder;
+use super::reorder_buffer::{ChunkClaim, ReorderBuffer};
+use super::transcode;
+
+/// How many chunks may be read ahead, for each thread that reads.
+const READ_AHEAD: usize = 4;
+const WAIT: Duration = Duration::from_millis(20);
+
+/// What the readers have next.
+pub enum NextChunk {
+    Chunk(Chunk),
+    Waiting,
+    Ended,
+}
+
+/// An input's chunks in order, read and scanned ahead on other threads.
+///
+/// Any thread can read any chunk of a plain file, so the pipeline's own reads one rather than wait.
+/// A memory map is no faster, and turns a file truncated meanwhile into a crash.
+pub struct ChunkReader {
+    name: String,
+    filler: ChunkFiller,
+    plain: Option<Arc<CountingFile>>,
+    has_ended: bool,
+    wrapping: Arc<OnceLock<String>>,
+}
+
+impl ChunkReader {
+    /// Starts reading: a plain file on `threads`, the caller's included, and all else on one more.
+    pub fn start(
+        input: &Input,
+        encoding: Option<&'static Encoding>,
+        threads: usize,
+        bytes_read: &Arc<AtomicU64>,
+    ) -> Result<Self> {
+        let plain = open_plain(input, encoding).with_context(|| format!("cannot open {input}"))?;
+        let reorder_buffer = Arc::new(ReorderBuffer::new(READ_AHEAD * threads));
+        let chunks = Self {
+            name: input.to_string(),
+            filler: ChunkFiller { reorder_buffer, read_ahead: ReadAheadDecoder::default() },
+            plain: plain.map(|file| Arc::new(CountingFile(file, Arc::clone(bytes_read)))),
+            has_ended: false,
+            wrapping: Arc::default(),
+        };
+        if let Some(file) = &chunks.plain {
+            for file in std::iter::repeat_n(Arc::clone(file), threads - 1) {
+                chunks.filler.spawn(move |number, buffer| file.read_chunk(number, buffer))?;
+            }
+            return Ok(chunks);
+        }
+        let (input, bytes_read) = (input.clone(), Arc::clone(bytes_read));
+        let (wrapping, mut stream) = (Arc::clone(&chunks.wrapping), None);
+        chunks.filler.spawn(move |_, buffer| {
+            // Opening may wait for a writer, so it too is left to this thread.
+            let text = match &mut stream {
+                Some(text) => text,
+                None => {
+                    let metered = Box::new(CountingFile(input.open()?, Arc::clone(&bytes_read)));
+                    let (text, layers) = transcode::unwrap(metered, encoding)?;
+                    wrapping.get_or_init(|| layers);
+                    stream.insert(text)
+                }
+            };
+            text.read(buffer).map_err(transcode::explain)
+        })?;
+        Ok(chunks)
+    }
+
+    /// The compression and encoding undone, each followed by a comma and a space.
+    pub fn wrapping(&self) -> &str {
+        self.wrapping.get().map_or("", String::as_str)
+    }
+
+    pub fn read_ahead(&self) -> &ReadAheadDecoder {
+        &self.filler.read_ahead
+    }
+
+    pub fn next(&mut self) -> Result<NextChunk> {
+        if self.has_ended {
+            return Ok(NextChunk::Ended);
+        }
+        let Some(chunk) = self.take() else { return Ok(NextChunk::Waiting) };
+        let chunk = chunk.with_context(|| format!("cannot read {}", self.name))?;
+        // Should a file be growing, the chunk after a short one would leave a hole.
+        let least = if self.plain.is_some() { CHUNK_BYTES } else { 1 };
+        self.has_ended = chunk.bytes().len() < least;
+        Ok(if chunk.bytes().is_empty() { NextChunk::Ended } else { NextChunk::Chunk(chunk) })
+    }
+
+    pub fn recycle(&self, chunk: Chunk) {
+        self.filler.reorder_buffer.recycle(chunk);
+    }
+
+    fn take(&mut self) -> Option<io::Result<Chunk>> {
+        while let Some(file) = &self.plain {
+            if let Some(chunk) = self.filler.reorder_buffer.take(Duration::ZERO) {
+                return Some(chunk);
+            }
+            let Some(claim) = self.filler.reorder_buffer.try_claim() else { break };
+            self.filler.fill(claim, |number, buffer| file.read_chunk(number, buffer));
+        }
+        self.filler.reorder_buffer.take(WAIT)
+    }
+}
+
+impl Drop for ChunkReader {
+    fn drop(&mut self) {
+        self.filler.reorder_buffer.close();
+    }
+}
+
+/// One thread's means to fill chunks.
+struct ChunkFiller {
+    reorder_buffer: Arc<ReorderBuffer>,
+    read_ahead: ReadAheadDecoder,
+}
+
+impl ChunkFiller {
+    /// Fills chunks on a new thread, until the input ends or fails, or nobody takes them.
+    fn spawn(
+        &self,
+        mut read: impl FnMut(u64, &mut [u8]) -> io::Result<usize> + Send + 'static,
+    ) -> io::Result<()> {
+        let mut filler = Self {
+            reorder_buffer: Arc::clone(&self.reorder_buffer),
+            read_ahead: self.read_ahead.share(),
+        };
+        let fill_all = move || {
+            while filler.reorder_buffer.claim().is_some_and(|claim| filler.fill(claim, &mut read)) {
+            }
+        };
+        std::thread::Builder::new().name("read".into()).spawn(fill_all).map(drop)
+    }
+
+    /// Fills a chunk through `read`, which is given its number, and says whether any bytes came.
+    fn fill(
+        &mut self,
+        ChunkClaim { number, mut chunk }: ChunkClaim,
+        mut read: impl FnMut(u64, &mut [u8]) -> io::Result<usize>,
+    ) -> bool {
+        let filled = loop {
+            match chunk.fill(|buffer| read(number, buffer)) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                filled => break filled,
+            }
+        };
+        let has_bytes = filled.is_ok() && !chunk.bytes().is_empty();
+        if has_bytes {
+            self.read_ahead.apply(&mut chunk);
+        }
+        self.reorder_buffer.put(number, filled.map(|()| chunk));
+        has_bytes
+    }
+}
+
+/// A file or pipe, and the count of the bytes read from it.
+struct CountingFile(File, Arc<AtomicU64>);
+
+impl CountingFile {
+    /// Reads any chunk of a regular file.
+    fn read_chunk(&self, number: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        read_fully_at(&self.0, buffer, number * CHUNK_BYTES as u64)
+            .inspect(|&length| self.count(length))
+    }
+
+    fn count(&self, length: usize) {
+        self.1.fetch_add(length as u64, Ordering::Relaxed);
+    }
+}
+
+impl Read for CountingFile {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&length| self.count(length))
+    }
+}
+
+/// Opens the input if it is a regular file of plain UTF-8.
+fn open_plain(input: &Input, encoding: Option<&'static Encoding>) -> Result<Option<File>> {
+    if input.size()?.is_none() {
+        return Ok(None);
+    }
+    let (file, mut start) = (input.open()?, [0; 4]);
+    let length = read_fully_at(&file, &mut start, 0)?;
+    Ok(transcode::is_plain(&start[..length], encoding).then_some(file))
+}
+
+fn read_fully_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match file.read_at(&mut buffer[filled..], offset + filled as u64)? {
+            0 => break,
+            length => filled += length,
+        }
+    }
+    Ok(filled)
+}

@@ -1,0 +1,129 @@
+use super::chunk::Chunk;
+use crate::decode::DelimiterEvidence;
+use crate::model::{Batch, KeyAndTime, MAX_RECORD_BYTES, PartitionId, RawRecord};
+
+/// The records that end in one chunk.
+#[derive(Debug, Default)]
+pub struct FramedChunk {
+    pub name: String,
+    pub chunk: Chunk,
+    /// The record that ends at the chunk's first end. It may have begun in earlier chunks, and is
+    /// empty if that end only finishes a blank line.
+    pub joined: Vec<u8>,
+    /// The lines, from 1, on which `joined` and the chunk start.
+    pub joined_line: u64,
+    pub chunk_line: u64,
+    /// Whether spaces before a record are padding, as they are between JSON values.
+    pub is_padded: bool,
+    /// The index among the chunk's ends of the batch's first record.
+    first_end: usize,
+    first_ordinal: u64,
+    count: usize,
+}
+
+impl FramedChunk {
+    /// Numbers the records from `first`, leaves out those before `resume`, and says how many there were.
+    pub fn number(&mut self, first: u64, resume: u64) -> u64 {
+        let blank = usize::from(self.joined.is_empty());
+        let records = self.chunk.scan.ends().len().max(1) - blank;
+        let passed = resume.saturating_sub(first).min(records as u64);
+        (self.first_end, self.first_ordinal) = (blank + passed as usize, first + passed);
+        self.count = records - passed as usize;
+        records as u64
+    }
+
+    /// Whether any record holds a byte that could divide items.
+    pub fn has_delimiter_evidence(&self) -> bool {
+        DelimiterEvidence::is_in(&self.joined) || DelimiterEvidence::is_in(self.chunk.bytes())
+    }
+
+    /// Whether a byte can only come between records.
+    #[inline]
+    pub fn is_filler(&self, byte: u8) -> bool {
+        matches!(byte, b'\n' | b'\r') || (self.is_padded && byte.is_ascii_whitespace())
+    }
+
+    /// Where in the chunk the record lies that finishes at this end, which is not the first.
+    #[inline]
+    fn span(&self, end: usize) -> std::ops::Range<usize> {
+        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
+        let (mut start, end) = (ends[end - 1] as usize, ends[end] as usize);
+        while start < end && self.is_filler(bytes[start]) {
+            start += 1;
+        }
+        start..end
+    }
+}
+
+impl Batch for FramedChunk {
+    fn partition(&self) -> PartitionId {
+        0
+    }
+
+    fn count(&self) -> usize {
+        self.count
+    }
+
+    fn ordinal(&self, index: usize) -> u64 {
+        self.first_ordinal + index as u64
+    }
+
+    fn record(&self, index: usize) -> RawRecord<'_> {
+        let payload = match self.first_end + index {
+            0 => &self.joined,
+            end => &self.chunk.bytes()[self.span(end)],
+        };
+        RawRecord { payload: Some(payload), key: None, timestamp: None }
+    }
+
+    fn keys_and_times(&self, from: usize) -> &[Option<KeyAndTime>] {
+        // Ends are only ever struck out, as those inside quotes are, so equal counts mean equal lines.
+        let is_current = self.chunk.keys_and_times.len() == self.chunk.scan.ends().len();
+        self.chunk
+            .keys_and_times
+            .get(self.first_end + from..)
+            .filter(|_| is_current)
+            .unwrap_or_default()
+    }
+
+    fn prefetch(&self, indices: &[usize]) {
+        // Another core wrote the chunk, so each first touch is a miss. These loads do not wait for
+        // one another.
+        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
+        let byte_at =
+            |end: usize| ends.get(end).and_then(|&at| bytes.get(at as usize)).unwrap_or(&0);
+        let edges = indices.iter().map(|index| self.first_end + index);
+        std::hint::black_box(
+            edges.fold(0, |any, end| any | byte_at(end.wrapping_sub(1)) | byte_at(end)),
+        );
+    }
+
+    fn place(&self, index: usize) -> String {
+        let line = match self.first_end + index {
+            0 => self.joined_line,
+            end => {
+                let before = &self.chunk.bytes()[..self.span(end).start];
+                self.chunk_line + count_newlines(before)
+            }
+        };
+        let payload = self.record(index).payload.unwrap_or_default();
+        let last_line = line + count_newlines(payload);
+        match self.ordinal(index) {
+            // With bare CRs, or JSON on one line, the line tells nothing.
+            ordinal @ 1.. if self.chunk_line + self.chunk.scan.newlines <= 2 && line == 1 => {
+                format!("{}, record {}", self.name, ordinal + 1)
+            }
+            // Two stray quotes make one record of all the rows between them.
+            _ if last_line > line => format!("{}, lines {line} to {last_line}", self.name),
+            _ => format!("{}, line {line}", self.name),
+        }
+    }
+
+    fn is_uniform(&self) -> bool {
+        self.joined.len() <= MAX_RECORD_BYTES
+    }
+}
+
+pub fn count_newlines(bytes: &[u8]) -> u64 {
+    memchr::memchr_iter(b'\n', bytes).count() as u64
+}

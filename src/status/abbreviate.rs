@@ -1,0 +1,124 @@
+//! Shortening items so that they can still be told apart.
+//!
+//! Long items are mostly URLs and paths, which share their start and often their end. So an item
+//! keeps the part in which it differs from those beside it.
+
+use std::collections::BTreeSet;
+use std::ops::Bound::{Excluded, Unbounded};
+
+use serde::Serialize;
+use unicode_segmentation::UnicodeSegmentation;
+use unicode_width::UnicodeWidthStr;
+
+use crate::util::printable;
+
+/// What is kept of an itemset at most, since it is drawn and sent again and again.
+const MAX_ITEMS: usize = 12;
+const MAX_ITEM_CHARS: usize = 300;
+/// The width of an item on the page, until the reader asks for all of it.
+const SHORT_WIDTH: usize = 36;
+
+/// An item that is safe to print.
+#[derive(Debug, Serialize)]
+pub struct DisplayItem {
+    pub text: String,
+    /// `text` in a few words' width.
+    short: String,
+    /// The end of the word that tells it from the most similar item in sight.
+    #[serde(skip)]
+    telling: usize,
+}
+
+/// All the items in sight.
+pub struct Abbreviator<'a>(BTreeSet<&'a str>);
+
+impl<'a> Abbreviator<'a> {
+    pub fn of(itemsets: impl Iterator<Item = &'a Vec<String>>) -> Self {
+        Self(itemsets.flat_map(|items| items.iter().take(MAX_ITEMS)).map(String::as_str).collect())
+    }
+
+    /// One of the itemsets, ready to be shown.
+    pub fn present(&self, items: &[String]) -> Vec<DisplayItem> {
+        let more = (items.len() > MAX_ITEMS).then_some("…");
+        items
+            .iter()
+            .take(MAX_ITEMS)
+            .map(String::as_str)
+            .chain(more)
+            .map(|it| self.item(it))
+            .collect()
+    }
+
+    fn item(&self, whole: &str) -> DisplayItem {
+        // The most similar item is next to it in sorted order.
+        let before = self.0.range::<str, _>((Unbounded, Excluded(whole))).next_back();
+        let after = self.0.range::<str, _>((Excluded(whole), Unbounded)).next();
+        let shared =
+            |other: &&str| whole.bytes().zip(other.bytes()).take_while(|(a, b)| a == b).count();
+        let shared = whole
+            .floor_char_boundary(before.into_iter().chain(after).map(shared).max().unwrap_or(0));
+        let word = whole[shared..].char_indices().skip(1).find(|(_, c)| !c.is_alphanumeric());
+        let telling = word.map_or(whole.len(), |(length, _)| shared + length);
+
+        let kept = whole.char_indices().nth(MAX_ITEM_CHARS).map_or(whole.len(), |(end, _)| end);
+        let text =
+            printable(&whole[..kept]).into_owned() + if kept < whole.len() { "…" } else { "" };
+        let telling = printable(&whole[..telling.min(kept)]).len();
+        let item = DisplayItem { text, telling, short: String::new() };
+        DisplayItem { short: item.within(SHORT_WIDTH), ..item }
+    }
+}
+
+impl DisplayItem {
+    /// The item in at most `width` terminal columns.
+    pub fn within(&self, width: usize) -> String {
+        let (telling, rest) = self.text.split_at(self.telling);
+        if self.text.width() <= width || telling.width() < width || width < 3 {
+            return start(&self.text, width);
+        }
+        let more = if rest.is_empty() { "" } else { "…" };
+        let mut kept = fitting(telling.graphemes(true).rev(), width - 1 - more.width());
+        kept.reverse();
+        format!("…{}{more}", kept.concat())
+    }
+}
+
+/// The start of `text`, in at most `width` columns.
+pub fn start(text: &str, width: usize) -> String {
+    match width.checked_sub(1) {
+        _ if text.width() <= width => text.to_owned(),
+        Some(room) => fitting(text.graphemes(true), room).concat() + "…",
+        None => String::new(),
+    }
+}
+
+/// The first of `graphemes`, up to `width` columns.
+fn fitting<'a>(graphemes: impl Iterator<Item = &'a str>, width: usize) -> Vec<&'a str> {
+    let mut used = 0;
+    let fits = |grapheme: &&str| {
+        used += grapheme.width();
+        used <= width
+    };
+    graphemes.take_while(fits).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_item_keeps_what_tells_it_apart() {
+        let items = [
+            "https://shop.example/tents/item-1001?utm_source=newsletter",
+            "https://shop.example/tents/item-1002?utm_source=newsletter",
+            "https://shop.example/stoves/trangia",
+            "a sentence like no other in sight",
+        ];
+        let items = items.map(String::from).to_vec();
+        let shown = Abbreviator::of([&items].into_iter()).present(&items);
+        assert_eq!(
+            shown.iter().map(|item| item.within(17)).collect::<Vec<_>>(),
+            ["…tents/item-1001…", "…tents/item-1002…", "….example/stoves…", "a sentence like …"]
+        );
+    }
+}

@@ -1,0 +1,86 @@
+//! What the leaders' frequencies were, for charts and arrows.
+
+use std::collections::{HashMap, VecDeque};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::Arc;
+
+use crate::model::{Ranked, Report};
+
+/// How many rows the live views show and remember, whatever k is.
+pub const MAX_ROWS: usize = 200;
+pub const MAX_POINTS: usize = 60;
+/// Without windows, movement is measured over this many points.
+const LOOK_BACK: usize = 10;
+
+/// The most recent closed windows or, in a run without windows, evaluations. Oldest first.
+#[derive(Clone, Debug, Default)]
+pub struct History(VecDeque<Arc<HistoryPoint>>);
+
+/// The head of one report. Itemsets are kept as hashes, so long items cost nothing.
+#[derive(Debug)]
+pub struct HistoryPoint {
+    report: String,
+    places: HashMap<u64, RankAndFrequency>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct RankAndFrequency {
+    pub rank: usize,
+    pub frequency: f64,
+}
+
+/// The points that came before one report.
+pub struct EarlierPoints<'a> {
+    points: Vec<&'a HistoryPoint>,
+    baseline: Option<&'a HistoryPoint>,
+}
+
+/// Names an itemset within one run.
+pub fn key_of(row: &Ranked) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::new().hash_one(&row.items)
+}
+
+impl HistoryPoint {
+    /// `None` for an open window, which becomes history only when it closes.
+    pub fn of(report: &Report) -> Option<Self> {
+        let place = |row: &Ranked| RankAndFrequency { rank: row.rank, frequency: row.frequency };
+        let rows = report.itemsets.iter().take(MAX_ROWS);
+        (report.complete || report.window.is_none()).then(|| Self {
+            report: report.id.clone(),
+            places: rows.map(|row| (key_of(row), place(row))).collect(),
+        })
+    }
+}
+
+impl History {
+    pub fn push(&mut self, point: HistoryPoint) {
+        if self.0.len() == MAX_POINTS {
+            self.0.pop_front();
+        }
+        self.0.push_back(Arc::new(point));
+    }
+
+    pub fn before(&self, report: &Report) -> EarlierPoints<'_> {
+        let points = self.0.iter().map(Arc::as_ref);
+        let points: Vec<_> = points.filter(|point| point.report != report.id).collect();
+        let steps = if report.window.is_some() { 1 } else { LOOK_BACK };
+        EarlierPoints { baseline: points.get(points.len().saturating_sub(steps)).copied(), points }
+    }
+}
+
+impl EarlierPoints<'_> {
+    /// An itemset's frequency at each point, where it was among the leaders.
+    pub fn frequencies(&self, key: u64) -> impl Iterator<Item = Option<f64>> {
+        self.points.iter().map(move |point| Some(point.places.get(&key)?.frequency))
+    }
+
+    /// Whether there is anything to measure movement against.
+    pub fn has_baseline(&self) -> bool {
+        self.baseline.is_some()
+    }
+
+    /// An itemset's rank in the report that movement is measured against.
+    pub fn former_rank(&self, key: u64) -> Option<usize> {
+        Some(self.baseline?.places.get(&key)?.rank)
+    }
+}

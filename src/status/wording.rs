@@ -1,0 +1,82 @@
+//! The words and number formats that the table, the terminal view and the page share.
+
+use std::fmt::Write;
+
+use crate::model::{Ranked, Report, Status};
+use crate::util::{counted, thousands};
+
+/// Whether a row surely belongs in the top k, in one word.
+pub fn verdict(row: &Ranked, status: Status) -> &'static str {
+    match (row.certain, status) {
+        (true, _) => "certain",
+        (false, Status::Exact) => "tied",
+        (false, _) => "contested",
+    }
+}
+
+pub fn lift(lift: Option<f64>) -> String {
+    lift.map_or_else(|| "–".to_owned(), |lift| format!("{lift:.2}"))
+}
+
+/// A frequency as a percentage with at least two decimals and two significant digits.
+pub fn percent(frequency: f64) -> String {
+    let percent = frequency * 100.0;
+    let decimals =
+        if percent > 0.0 { (1.0 - percent.log10().floor()).clamp(2.0, 6.0) as usize } else { 2 };
+    format!("{percent:.decimals$}%")
+}
+
+/// A margin in percentage points, rounded up so that it never promises too much.
+fn points(margin: f64) -> String {
+    let points = (margin * 1e5).ceil() / 1e3;
+    format!("{points} percentage point{}", if points == 1.0 { "" } else { "s" })
+}
+
+/// One sentence on what a report guarantees.
+pub fn guarantee(report: &Report) -> String {
+    let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
+    let population = counted(report.transactions, "transaction");
+    let counted_in = report.samples.last().copied().unwrap_or(report.sample_size);
+    let sample = if counted_in == report.transactions {
+        population
+    } else {
+        format!("{} of {population}", thousands(counted_in))
+    };
+    let mut sentence = match (report.status, report.epsilon) {
+        (Status::Exact, _) => {
+            format!("Exact: counted in full over {}", counted(report.transactions, "transaction"))
+        }
+        (Status::Capped, Some(epsilon)) => format!(
+            "Capped: from a sample of {sample}, with {confidence}% confidence every interval holds and every frequency \
+             is within {}",
+            points(epsilon)
+        ),
+        (Status::Separated, _) => format!(
+            "Separated: in a sample of {sample} the top {} stand clear of the rest, and with {confidence}% confidence \
+             every interval holds",
+            report.k
+        ),
+        (Status::Pending | Status::Capped, _) => format!(
+            "Pending: a sample of {sample} does not yet settle the top {}, but with {confidence}% confidence every \
+             interval holds",
+            report.k
+        ),
+    };
+    if let (Some(how), [first, _]) = (&report.candidates, report.samples.as_slice()) {
+        let _ = write!(
+            sentence,
+            "; {how} chose the candidates from a first sample of {}",
+            thousands(*first)
+        );
+    }
+    if report.truncated {
+        let _ = write!(sentence, "; the list is cut at {}", counted(report.k as u64, "row"));
+    }
+    if report.rejected > 0 {
+        let _ = write!(sentence, "; {} rejected", counted(report.rejected, "record"));
+    }
+    if report.missed > 0 {
+        let _ = write!(sentence, "; {} lost to retention", counted(report.missed, "offset"));
+    }
+    sentence + "."
+}

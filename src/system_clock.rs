@@ -1,0 +1,15 @@
+//! The real clock, which everything outside tests gives to the pipeline.
+
+use std::time::{Duration, SystemTime};
+
+use crate::pipeline::Clock;
+
+/// The operating system's clock.
+#[derive(Clone, Copy, Debug)]
+pub struct SystemClock;
+
+impl Clock for SystemClock {
+    fn now(&self) -> Duration {
+        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+    }
+}

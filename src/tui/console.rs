@@ -1,0 +1,169 @@
+//! The one way to standard output and the log, so that neither tears a progress bar or the view.
+//!
+//! The state is global because the terminal is: the log, a panic and a forced exit all reach it
+//! from any thread.
+
+use std::collections::VecDeque;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+
+use indicatif::ProgressBar;
+use tracing::Level;
+
+use super::tty;
+use crate::util::counted;
+
+const MAX_HELD_LINES: usize = 1000;
+
+static ACTIVE_DISPLAY: Mutex<Option<ActiveDisplay>> = Mutex::new(None);
+
+/// What is being drawn on the terminal.
+enum ActiveDisplay {
+    Bar(ProgressBar),
+    View(HeldOutput),
+}
+
+/// What was written while the view hid the screen.
+#[derive(Default)]
+struct HeldOutput {
+    log: VecDeque<LogLine>,
+    lines_dropped: u64,
+    last_report: Vec<u8>,
+}
+
+#[derive(Clone, Debug)]
+pub struct LogLine {
+    pub level: Level,
+    /// With its prefix and its line break.
+    pub text: String,
+}
+
+/// Writes to standard error. Under the view, a line is shown there and written when it closes.
+pub fn log(line: LogLine) {
+    let write = || _ = io::stderr().write_all(line.text.as_bytes());
+    let mut active_display = active_display();
+    match &mut *active_display {
+        Some(ActiveDisplay::Bar(bar)) => return bar.suspend(write),
+        Some(ActiveDisplay::View(held)) => {
+            held.keep(line.clone());
+            if io::stderr().is_terminal() {
+                return;
+            }
+        }
+        None => {}
+    }
+    drop(active_display);
+    write();
+}
+
+/// Writes a report to standard output. Under the view, the last one is written when it closes.
+pub fn print(report: Vec<u8>) -> io::Result<()> {
+    match &mut *active_display() {
+        Some(ActiveDisplay::View(held)) => {
+            held.last_report = report;
+            return Ok(());
+        }
+        Some(ActiveDisplay::Bar(bar)) if io::stdout().is_terminal() => {
+            return bar.suspend(|| write_out(&report));
+        }
+        _ => {}
+    }
+    // Outside the lock, since a full pipe must not block the log.
+    write_out(&report)
+}
+
+/// Gives the terminal back as it was found, and writes what was held. Harmless to repeat.
+pub fn release() {
+    // The lock is kept to the end, so that no other thread exits with the job half done.
+    let mut active_display = active_display();
+    match active_display.take() {
+        Some(ActiveDisplay::Bar(bar)) => bar.finish_and_clear(),
+        Some(ActiveDisplay::View(held)) => {
+            tty::leave();
+            // A terminal that has gone leaves nobody to tell.
+            let _ = held.write();
+        }
+        None => {}
+    }
+}
+
+/// Keeps output clear of `bar` until [`release`].
+pub fn occupy_with_bar(bar: ProgressBar) {
+    occupy(ActiveDisplay::Bar(bar));
+}
+
+/// Switches to the full screen, and holds output back until [`release`].
+pub fn occupy_with_view() -> io::Result<()> {
+    occupy(ActiveDisplay::View(HeldOutput::default()));
+    tty::enter().inspect_err(|_| release())
+}
+
+/// The last lines logged under the view, oldest first.
+pub fn recent_log(count: usize) -> Vec<LogLine> {
+    let Some(ActiveDisplay::View(HeldOutput { log, .. })) = &*active_display() else {
+        return Vec::new();
+    };
+    log.range(log.len().saturating_sub(count)..).cloned().collect()
+}
+
+fn occupy(newcomer: ActiveDisplay) {
+    static PANIC_HOOK: Once = Once::new();
+    PANIC_HOOK.call_once(|| {
+        let explain = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            release();
+            explain(panic);
+        }));
+    });
+    *active_display() = Some(newcomer);
+}
+
+fn active_display() -> MutexGuard<'static, Option<ActiveDisplay>> {
+    ACTIVE_DISPLAY.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn write_out(bytes: &[u8]) -> io::Result<()> {
+    let mut stdout = io::stdout().lock();
+    stdout.write_all(bytes).and_then(|()| stdout.flush())
+}
+
+impl HeldOutput {
+    /// When full, gives up the oldest of the least severe lines.
+    fn keep(&mut self, line: LogLine) {
+        self.log.push_back(line);
+        if self.log.len() > MAX_HELD_LINES {
+            let oldest_at = |level| self.log.iter().position(|line| line.level == level);
+            self.log.remove(oldest_at(Level::INFO).or(oldest_at(Level::WARN)).unwrap_or(0));
+            self.lines_dropped += 1;
+        }
+    }
+
+    fn write(&self) -> io::Result<()> {
+        let mut stderr = io::stderr();
+        // Anywhere else, the log was written as it came.
+        if stderr.is_terminal() {
+            if self.lines_dropped > 0 {
+                let lines = counted(self.lines_dropped, "older log line");
+                writeln!(stderr, "warning: {lines} did not fit; 2>FILE keeps them all")?;
+            }
+            self.log.iter().try_for_each(|line| stderr.write_all(line.text.as_bytes()))?;
+        }
+        write_out(&self.last_report)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn chatter_does_not_push_out_a_warning() {
+        let mut held = HeldOutput::default();
+        held.keep(LogLine { level: Level::WARN, text: "disk full".into() });
+        for number in 0..2 * MAX_HELD_LINES {
+            held.keep(LogLine { level: Level::INFO, text: number.to_string() });
+        }
+        assert_eq!((held.log.len(), held.lines_dropped), (MAX_HELD_LINES, 1001));
+        assert_eq!([&held.log[0].text, &held.log[1].text], ["disk full", "1001"]);
+    }
+}

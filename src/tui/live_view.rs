@@ -1,0 +1,90 @@
+//! The live view of `watch`, `merge` and the demo.
+//!
+//! It runs on its own thread and only reads the board, so a slow terminal never slows the pipeline.
+
+use std::io;
+use std::time::Duration;
+
+use crossterm::event::{self, Event, KeyCode, KeyModifiers};
+use ratatui::Terminal;
+use ratatui::backend::CrosstermBackend;
+use tracing::warn;
+
+use super::screen::{LOG_LINES, Screen, Scroll};
+use super::{console, tty};
+use crate::pipeline::Clock;
+use crate::status::{SharedStatus, ViewModel};
+use crate::system_clock::SystemClock;
+
+const REFRESH: Duration = Duration::from_millis(125);
+
+/// The full-screen view. Dropping it restores the terminal and leaves the last report there.
+pub struct LiveView(());
+
+impl LiveView {
+    /// Shows `status`, and calls `quit` when asked to. `None` if the terminal cannot show it.
+    pub fn open(
+        status: SharedStatus,
+        quit: impl Fn() + Send + 'static,
+    ) -> io::Result<Option<Self>> {
+        if !tty::is_usable() || console::occupy_with_view().is_err() {
+            return Ok(None);
+        }
+        let view = Self(());
+        std::thread::Builder::new().name("view".into()).spawn(move || {
+            if let Err(error) = show(&status, quit) {
+                console::release();
+                warn!("cannot draw the live view, so reports follow as tables: {error}");
+            }
+        })?;
+        Ok(Some(view))
+    }
+}
+
+impl Drop for LiveView {
+    fn drop(&mut self) {
+        // The thread notices, and ends by itself.
+        console::release();
+    }
+}
+
+fn show(status: &SharedStatus, quit: impl Fn()) -> io::Result<()> {
+    let mut terminal = Terminal::new(CrosstermBackend::new(tty::FrameWriter::default()))?;
+    let is_coloured = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let (mut scroll, mut is_quitting) = (Scroll::default(), false);
+    while tty::is_entered() {
+        let snapshot = status.snapshot();
+        let screen = Screen {
+            view_model: &ViewModel::at(&snapshot, SystemClock.now()),
+            log: &console::recent_log(LOG_LINES),
+            page: snapshot.address,
+            is_coloured,
+            is_quitting,
+        };
+        let area = terminal
+            .draw(|frame| frame.render_stateful_widget(screen, frame.area(), &mut scroll))?
+            .area;
+        if !event::poll(REFRESH)? {
+            continue;
+        }
+        // A resize needs nothing more than the next frame.
+        let Event::Key(key) = event::read()? else { continue };
+        match key.code {
+            KeyCode::Char('q' | 'Q') => {
+                is_quitting = true;
+                quit();
+            }
+            KeyCode::Char('l') if key.modifiers == KeyModifiers::CONTROL => {
+                terminal.resize(area)?
+            }
+            KeyCode::Down | KeyCode::Char('j') => scroll.by(1),
+            KeyCode::Up | KeyCode::Char('k') => scroll.by(-1),
+            KeyCode::PageDown | KeyCode::Char(' ') => scroll.by_pages(1),
+            KeyCode::PageUp | KeyCode::Char('b') => scroll.by_pages(-1),
+            KeyCode::End | KeyCode::Char('G') => scroll.by(isize::MAX),
+            KeyCode::Home | KeyCode::Char('g') => scroll.by(isize::MIN),
+            _ => {}
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,68 @@
+use std::io::{self, IsTerminal};
+use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use tracing::Level;
+
+use super::console;
+use crate::status::{RunStatus, SharedStatus};
+use crate::util::{counted, thousands};
+
+/// A run shorter than this shows no bar.
+const DELAY: Duration = Duration::from_millis(500);
+const REFRESH: Duration = Duration::from_millis(100);
+/// Fewer records may be someone typing, whom a bar would disturb.
+const MIN_RECORDS: u64 = 1000;
+
+const WITH_TOTAL: &str = "{percent:>3}% {bar:24.cyan/dim} {eta:>3} left  {wide_msg}";
+const WITHOUT_TOTAL: &str = "{spinner:.cyan} {elapsed:>3}  {wide_msg}";
+
+/// A progress bar on standard error, which is wiped when this is dropped.
+pub struct ProgressDisplay {
+    /// Its closing ends the thread.
+    _running: SyncSender<()>,
+}
+
+impl ProgressDisplay {
+    /// Follows `status`, unless standard error is no terminal or the run is to be quiet.
+    pub fn start(status: SharedStatus) -> io::Result<Option<Self>> {
+        if !io::stderr().is_terminal() || !tracing::enabled!(Level::INFO) {
+            return Ok(None);
+        }
+        // Hidden until there is something to show, or a log line would draw it early.
+        let bar = ProgressBar::hidden();
+        console::occupy_with_bar(bar.clone());
+        let (running, ended) = sync_channel(0);
+        std::thread::Builder::new().name("progress".into()).spawn(move || {
+            while ended.recv_timeout(REFRESH) == Err(RecvTimeoutError::Timeout) {
+                update(&bar, &status.snapshot());
+            }
+        })?;
+        Ok(Some(Self { _running: running }))
+    }
+}
+
+impl Drop for ProgressDisplay {
+    fn drop(&mut self) {
+        console::release();
+    }
+}
+
+fn update(bar: &ProgressBar, status: &RunStatus) {
+    let Some(source) = &status.source else { return };
+    let template = if source.total.is_some() { WITH_TOTAL } else { WITHOUT_TOTAL };
+    if let Ok(style) = ProgressStyle::with_template(template) {
+        bar.set_style(style.progress_chars("━━─"));
+    }
+    bar.update(|state| {
+        state.set_len(source.total.unwrap_or(u64::MAX));
+        state.set_pos(source.done);
+    });
+    let (records, rate) = (counted(status.records, "record"), thousands(status.rate as u64));
+    let pass = if status.pass > 1 { format!("pass {}: ", status.pass) } else { String::new() };
+    bar.set_message(format!("{pass}{records}, {rate} a second"));
+    if bar.is_hidden() && bar.elapsed() >= DELAY && status.records >= MIN_RECORDS {
+        bar.set_draw_target(ProgressDrawTarget::stderr());
+    }
+}

@@ -1,0 +1,225 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use insta::assert_snapshot;
+use proptest::prelude::*;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use ratatui::style::Color;
+use ratatui::widgets::StatefulWidget;
+use tracing::Level;
+use unicode_width::UnicodeWidthStr;
+
+use super::console::LogLine;
+use super::fit;
+use super::screen::{Screen, Scroll};
+use crate::model::{MAX_K, Ranked, Report, Status, Window};
+use crate::source::SourceHealth;
+use crate::status::{Abbreviator, MAX_POINTS, MAX_ROWS, RunStatus, SharedStatus, ViewModel};
+use crate::testing::seeded;
+
+const NOW: Duration = Duration::from_secs(1000);
+
+/// The closed window of one minute, with rows written as space-separated items and a frequency.
+fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
+    let midpoint = rows.last().map(|(_, frequency)| frequency - 0.01);
+    let itemsets = (1..).zip(rows).map(|(rank, &(ref items, frequency))| Ranked {
+        rank,
+        items: items.as_ref().split(' ').map(String::from).collect(),
+        count: (frequency * 20_000.0) as u64,
+        frequency,
+        lower: frequency * 0.88,
+        upper: frequency * 1.12,
+        lift: Some(0.7 / frequency),
+        certain: Some(frequency * 0.88) > midpoint,
+    });
+    let time = |minute| format!("2025-01-01T12:{minute:02}:00Z");
+    Report {
+        version: Report::VERSION,
+        id: minute.to_string(),
+        status: Status::Capped,
+        is_final: true,
+        complete: true,
+        window: Some(Window::Time { start: time(minute), end: time(minute + 1) }),
+        k: rows.len(),
+        min_frequency: None,
+        truncated: false,
+        candidates: None,
+        samples: Vec::new(),
+        records: 80_000,
+        rejected: 0,
+        skipped: 0,
+        missed: 0,
+        transactions: 20_000,
+        sample_size: 20_000,
+        cap: 152_254,
+        epsilon: Some(0.03),
+        delta: 0.0001,
+        seed: 0,
+        midpoint,
+        risk: 1.0,
+        itemsets: itemsets.collect(),
+        entered: Vec::new(),
+        left: Vec::new(),
+    }
+}
+
+fn status_after(reports: impl IntoIterator<Item = Report>) -> RunStatus {
+    let status = SharedStatus::default();
+    for report in reports.into_iter().map(Arc::new) {
+        status.show(Arc::clone(&report));
+        if report.complete {
+            status.post(&report, NOW - Duration::from_secs(90));
+        }
+    }
+    let source = Some(SourceHealth { lag: Some(120), ..SourceHealth::default() });
+    RunStatus { cap: 152_254, records: 1_234_567, rate: 40_000.0, source, ..status.snapshot() }
+}
+
+/// Two closed windows, the second with alerts, and a third that is still pending.
+fn shop() -> RunStatus {
+    let (search, cart, sale) = ("/home /search", "/cart /checkout", "/flash-sale /umbrella");
+    let first =
+        report(0, &[(search, 0.26), (cart, 0.2), ("/kettle /teapot", 0.09), ("/a /b", 0.05)]);
+    let mut second = report(1, &[(search, 0.2), (sale, 0.18), (cart, 0.15), ("/a /b", 0.05)]);
+    second.entered = vec![second.itemsets[1].items.clone()];
+    second.left = vec![first.itemsets[2].items.clone()];
+    let third = report(2, &[(sale, 0.25), (search, 0.19), (cart, 0.15), ("/blog /home", 0.06)]);
+    status_after([first, second, Report { status: Status::Pending, complete: false, ..third }])
+}
+
+fn many_rows(k: usize) -> RunStatus {
+    let rows: Vec<_> =
+        (0..k).map(|n| (format!("a{n} b{n}"), 0.3 / (1.0 + n as f64 / 9.0))).collect();
+    status_after([report(0, &rows)])
+}
+
+fn draw(
+    status: &RunStatus,
+    (width, height): (u16, u16),
+    scroll: &mut Scroll,
+    is_coloured: bool,
+) -> Buffer {
+    let warning = LogLine { level: Level::WARN, text: "warning: line 7: rejected\n".into() };
+    let screen = Screen {
+        view_model: &ViewModel::at(status, NOW),
+        log: if status.rejected[0] > 0 { &[warning] } else { &[] },
+        page: Some(([127, 0, 0, 1], 9464).into()),
+        is_coloured,
+        is_quitting: false,
+    };
+    let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
+    screen.render(buffer.area, &mut buffer, scroll);
+    buffer
+}
+
+fn text_of(buffer: &Buffer) -> String {
+    let lines = buffer.content.chunks(buffer.area.width.into()).map(|cells| {
+        let mut line = String::new();
+        for (column, cell) in cells.iter().enumerate() {
+            // The cell behind a wide character is not shown.
+            if line.width() <= column {
+                line += cell.symbol();
+            }
+        }
+        line.trim_end().to_owned() + "\n"
+    });
+    lines.collect()
+}
+
+fn frame(status: &RunStatus, width: u16, height: u16) -> String {
+    text_of(&draw(status, (width, height), &mut Scroll::default(), true))
+}
+
+#[test]
+fn wide() {
+    assert_snapshot!(frame(&shop(), 130, 16));
+}
+
+#[test]
+fn narrow() {
+    assert_snapshot!(frame(&shop(), 48, 16));
+}
+
+#[test]
+fn tiny() {
+    assert_snapshot!(frame(&shop(), 28, 5));
+}
+
+#[test]
+fn before_any_data() {
+    assert_snapshot!(frame(&RunStatus { cap: 152_254, ..RunStatus::default() }, 80, 8));
+}
+
+#[test]
+fn in_trouble() {
+    let mut status = shop();
+    status.rejected[0] = 3;
+    status.stalls.insert("--publish", "the broker does not answer".into());
+    assert_snapshot!(frame(&status, 80, 24));
+}
+
+#[test]
+fn awkward_items() {
+    let url = "https://shop.example/catalogue/outdoors/tents/family?utm_source=newsletter&sku=";
+    let urls = format!("{url}1001 {url}2002");
+    let rows =
+        [(&*urls, 0.3), ("お茶 抹茶ラテと季節の和菓子の詰め合わせ", 0.2), ("\u{1b}[2J a,b", 0.1)];
+    assert_snapshot!(frame(&status_after([report(0, &rows)]), 100, 10));
+}
+
+#[test]
+fn scrolled_to_the_end_of_a_hundred() {
+    let mut scroll = Scroll::default();
+    scroll.by(isize::MAX);
+    assert_snapshot!(text_of(&draw(&many_rows(100), (80, 12), &mut scroll, true)));
+}
+
+#[test]
+fn no_color_changes_nothing_but_the_colours() {
+    let [coloured, plain] =
+        [true, false].map(|on| draw(&shop(), (100, 20), &mut Scroll::default(), on));
+    let has_colour = |buffer: &Buffer| {
+        buffer.content.iter().any(|cell| (cell.fg, cell.bg) != (Color::Reset, Color::Reset))
+    };
+    assert!(has_colour(&coloured) && !has_colour(&plain));
+    assert_eq!(text_of(&coloured), text_of(&plain));
+}
+
+#[test]
+fn the_leader_shows_in_any_window_with_room_for_it() {
+    let mut status = shop();
+    status.rejected[0] = 1;
+    for size in (0..140).flat_map(|width| (0..20).map(move |height| (width, height))) {
+        let buffer = draw(&status, size, &mut Scroll::default(), true);
+        if size.0 >= 16 && size.1 >= 3 {
+            assert!(text_of(&buffer).contains("25.00%"), "{size:?}:\n{}", text_of(&buffer));
+        }
+    }
+}
+
+#[test]
+fn what_views_hold_is_bounded() {
+    let ranking = ViewModel::at(&many_rows(MAX_K), NOW).ranking.unwrap();
+    assert_eq!((ranking.rows.len(), ranking.omitted), (MAX_ROWS, MAX_K - MAX_ROWS));
+
+    let status = status_after((0..500).map(|minute| report(minute, &[("x".repeat(4096), 0.5)])));
+    let row = ViewModel::at(&status, NOW).ranking.unwrap().rows.remove(0);
+    assert_eq!((row.trend.len(), row.items[0].text.chars().count()), (MAX_POINTS, 301));
+    assert_eq!(status.backlog.len(), 64);
+}
+
+proptest! {
+    #![proptest_config(seeded(500))]
+
+    #[test]
+    fn items_fit_their_column_and_are_cut_only_if_they_must_be(
+        items in prop::collection::vec("[a/,茶é\u{301}👍]{1,20}", 1..5),
+        width in 0_usize..80,
+    ) {
+        let line = fit::itemset(&Abbreviator::of([&items].into_iter()).present(&items), width);
+        let whole = items.join(" + ");
+        prop_assert!(line.width() <= width, "{line}");
+        prop_assert_eq!(line.to_string() == whole, whole.width() <= width);
+    }
+}

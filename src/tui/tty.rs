@@ -1,0 +1,63 @@
+//! Switching the terminal to a full screen, and back.
+
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::{cursor, execute, style, terminal};
+use rustix::process::getpgrp;
+use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex};
+
+/// The value that turns a special key off (`_POSIX_VDISABLE`).
+const NO_KEY: u8 = if cfg!(target_os = "linux") { 0 } else { 0xff };
+
+/// Cleared only under the lock of standard output, so that no frame can follow.
+static IS_ENTERED: AtomicBool = AtomicBool::new(false);
+
+/// Whether standard output is a terminal that can be drawn on, with this process in its foreground.
+pub fn is_usable() -> bool {
+    std::env::var_os("TERM").is_some_and(|name| !name.is_empty() && name != "dumb")
+        && termios::tcgetpgrp(io::stdout()).is_ok_and(|group| group == getpgrp())
+        && terminal::window_size().is_ok_and(|size| size.columns > 0 && size.rows > 0)
+}
+
+/// Takes the screen and the keyboard. Call [`leave`] afterwards, even if this fails.
+pub fn enter() -> io::Result<()> {
+    terminal::enable_raw_mode()?;
+    let mut modes = termios::tcgetattr(io::stdout())?;
+    // Ctrl-C stays a signal, so that it also ends whatever is piping data in.
+    modes.local_modes |= LocalModes::ISIG;
+    // Ctrl-Z would hand the shell a terminal in this state.
+    modes.special_codes[SpecialCodeIndex::VSUSP] = NO_KEY;
+    termios::tcsetattr(io::stdout(), OptionalActions::Now, &modes)?;
+    IS_ENTERED.store(true, Ordering::Relaxed);
+    execute!(io::stdout(), EnterAlternateScreen, cursor::Hide)
+}
+
+/// Puts the terminal back as it was, if it is still there.
+pub fn leave() {
+    let mut stdout = io::stdout().lock();
+    if IS_ENTERED.swap(false, Ordering::Relaxed) {
+        let _ = execute!(stdout, style::ResetColor, LeaveAlternateScreen, cursor::Show);
+    }
+    let _ = terminal::disable_raw_mode();
+}
+
+pub fn is_entered() -> bool {
+    IS_ENTERED.load(Ordering::Relaxed)
+}
+
+/// Writes each frame whole when flushed, and discards those that come after [`leave`].
+#[derive(Default)]
+pub struct FrameWriter(Vec<u8>);
+
+impl Write for FrameWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let (frame, mut stdout) = (std::mem::take(&mut self.0), io::stdout().lock());
+        if is_entered() { stdout.write_all(&frame).and_then(|()| stdout.flush()) } else { Ok(()) }
+    }
+}
