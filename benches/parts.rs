@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use rand::prelude::*;
-use topsets::internals::mine::{ItemsetCounter, kernel};
+use topsets::internals::mine::{ItemsetCounter, TransactionTable, kernel};
 use topsets::internals::model::{BasketBuf, Candidates};
 use topsets::internals::sample::{PriorityHasher, Reservoir, ReservoirLimits};
 use topsets::internals::util::Isa;
@@ -69,26 +69,25 @@ fn counters(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("counter");
     group.sample_size(20);
     for sizes in ["2", "2-4"] {
+        let candidates = Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() };
         let filled = || {
-            let mut counter = ItemsetCounter::new(
-                &Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() },
-                100,
-            );
+            let mut table = TransactionTable::default();
             let rows: VecDeque<_> =
-                baskets[..CAP].iter().map(|basket| counter.admit(basket.basket()).0).collect();
-            (counter, rows)
+                baskets[..CAP].iter().map(|basket| table.insert(basket.basket()).0).collect();
+            (table, rows)
         };
         group.bench_function(format!("fill and mine, size {sizes}"), |bencher| {
-            bencher.iter(|| filled().0.leaders())
+            bencher.iter(|| ItemsetCounter::new(&candidates, 100).count(&filled().0).top_k())
         });
-        let ((mut counter, mut rows), mut arrivals) = (filled(), baskets.iter().cycle().skip(CAP));
+        let ((mut table, mut rows), mut arrivals) = (filled(), baskets.iter().cycle().skip(CAP));
+        let mut counter = ItemsetCounter::new(&candidates, 100);
         group.bench_function(format!("one batch, size {sizes}"), |bencher| {
             bencher.iter(|| {
                 rows.extend(
-                    arrivals.by_ref().take(BATCH).map(|basket| counter.admit(basket.basket()).0),
+                    arrivals.by_ref().take(BATCH).map(|basket| table.insert(basket.basket()).0),
                 );
-                counter.evict(&rows.drain(..BATCH).collect::<Vec<_>>());
-                counter.leading_counts()
+                table.remove(&rows.drain(..BATCH).collect::<Vec<_>>());
+                counter.count(&table).leading_counts()
             });
         });
     }

@@ -4,12 +4,11 @@ use std::ops::RangeInclusive;
 
 use crate::decode::{Decoder, Delimiter, InputOptions};
 use crate::model::{
-    Candidates, MAX_CAP, MAX_K, MAX_SIZE, MemoryBatch, RawRecord, RecordError, Report, Settings,
-    SizeRange, defaults,
+    Candidates, MAX_CAP, MAX_K, MAX_SIZE, MemoryBatch, Query, RawRecord, RecordError, Report,
+    Settings, SizeRange, defaults,
 };
-use crate::pipeline::{Discard, LastReportSink, Pipeline, Rejection, RejectionSink};
+use crate::pipeline::{Discard, Rejection, RejectionSink, WholeInputPipeline};
 use crate::stats::MAX_EPSILON;
-use crate::system_clock::SystemClock;
 
 /// The top k itemsets of the baskets pushed into it, in fixed memory.
 ///
@@ -29,7 +28,7 @@ use crate::system_clock::SystemClock;
 /// ```
 #[derive(Debug)]
 pub struct TopSets {
-    pipeline: Pipeline,
+    pipeline: WholeInputPipeline,
     decoder: Decoder,
     pushed: u64,
     row: Vec<u8>,
@@ -83,9 +82,7 @@ impl TopSets {
         let batch = MemoryBatch { partition: 0, first: self.pushed, records: &records };
         self.pushed += 1;
         let mut last = LastFault(None);
-        self.pipeline
-            .ingest(&batch, &mut self.decoder, &SystemClock, &mut LastReportSink::new(&mut last))
-            .map_err(Error::of)?;
+        self.pipeline.ingest(&batch, &mut self.decoder, &mut last).map_err(Error::of)?;
         last.0.map_or(Ok(()), |fault| Err(Error::of(fault)))
     }
 
@@ -95,7 +92,7 @@ impl TopSets {
     ///
     /// If most baskets were rejected.
     pub fn finish(self) -> Result<Report, Error> {
-        self.pipeline.into_report(&SystemClock, &mut Discard).map_err(Error::of)
+        self.pipeline.into_report(&mut Discard).map_err(Error::of)
     }
 }
 
@@ -143,15 +140,20 @@ impl Builder {
             .ok_or_else(|| Error(format!("sizes must be within 1..={MAX_SIZE}")))?;
         let mut settings = Settings {
             seed,
-            ..Settings::new(k, Candidates::Mined { sizes, contains: Vec::new() })
+            ..Settings::new(Query::new(k, Candidates::Mined { sizes, contains: Vec::new() }))
         };
-        (settings.guarantee.epsilon, settings.guarantee.delta) = (epsilon, delta);
+        (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (epsilon, delta);
         require(
-            settings.guarantee.cap() <= MAX_CAP,
+            settings.query.guarantee.cap() <= MAX_CAP,
             format!("epsilon is so small that the sample would pass {MAX_CAP}"),
         )?;
         let decoder = Decoder::for_rows(Delimiter::COMMA, &InputOptions::default());
-        Ok(TopSets { pipeline: Pipeline::new(settings, ""), decoder, pushed: 0, row: Vec::new() })
+        Ok(TopSets {
+            pipeline: WholeInputPipeline::new(settings),
+            decoder,
+            pushed: 0,
+            row: Vec::new(),
+        })
     }
 }
 

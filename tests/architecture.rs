@@ -8,10 +8,10 @@ use quote::ToTokens;
 use syn::{Item, UseTree, Visibility};
 
 /// The top-level modules that do no I/O. Each may import only those before it.
-const PURE: &str = "util stats model decode sample mine window rank pipeline";
+const PURE: &str = "util stats model decode sample mine window rank pipeline library";
 /// The other top-level modules. Each may import the pure ones, and those before it.
 const IMPURE: &str =
-    "system_clock library generate checkpoint kafka source multipass status tui http sink run cli";
+    "system_clock generate checkpoint kafka source multipass status tui http sink run cli";
 
 /// The crates that a pure module may use.
 const PURE_CRATES: &str = "anyhow apache_avro base64 encoding_rs foldhash hashbrown jiff memchr \

@@ -6,12 +6,11 @@ use rand::prelude::*;
 
 use topsets::internals::decode::{Decoder, Delimiter, InputOptions};
 use topsets::internals::model::{
-    Candidates, MemoryBatch, Ranked, RawRecord, Report, RunMode, Settings, SizeRange, Status,
+    Candidates, MemoryBatch, Query, Ranked, RawRecord, Report, RunMode, Settings, SizeRange, Status,
 };
-use topsets::internals::pipeline::{Discard, LastReportSink, Pipeline};
+use topsets::internals::pipeline::{Discard, WholeInputPipeline};
 use topsets::internals::sample::PriorityHasher;
 use topsets::internals::stats::Guarantee;
-use topsets::internals::system_clock::SystemClock;
 
 /// A δ so large that failures are frequent enough to count.
 pub const DELTA: f64 = 0.1;
@@ -137,16 +136,13 @@ pub fn calibrate(
         false => Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() },
     };
     // The tightest limit on items leaves the bound the least slack.
-    let family = Settings::family(&candidates, ITEMS);
+    let family = Query::family(&candidates, ITEMS);
+    let guarantee = Guarantee { family, epsilon: EPSILON, delta: DELTA };
+    let query = |k| Query { guarantee, ..Query::new(k, candidates.clone()) };
     let mut failures = Failures { runs: seeds, ..Failures::default() };
     for seed in 0..seeds {
-        let settings = Settings {
-            guarantee: Guarantee { family, epsilon: EPSILON, delta: DELTA },
-            batch: 100,
-            seed,
-            max_items: ITEMS,
-            ..Settings::new(PAIRS, candidates.clone())
-        };
+        let settings =
+            Settings { batch: 100, seed, max_items: ITEMS, ..Settings::new(query(PAIRS)) };
         let records = sampler.arrange(&lines, seed);
         let capped = run(settings.clone(), &records)?.itemsets;
         let is_off = |row: &Ranked| (row.frequency - truth[&row.items]).abs() > EPSILON;
@@ -154,7 +150,7 @@ pub fn calibrate(
         failures.exceeded += u64::from(capped.iter().any(is_off));
 
         let mode = RunMode::Top { progressive: true };
-        let early = run(Settings { k: TOP, mode, ..settings }, &records)?;
+        let early = run(Settings { query: query(TOP), mode, ..settings }, &records)?;
         let is_separated = early.status == Status::Separated;
         let is_wrong = early.itemsets.iter().any(|row| truth[&row.items] < falling[TOP - 1]);
         failures.missed_early += u64::from(early.itemsets.iter().any(misses));
@@ -193,11 +189,11 @@ fn names(bits: Bits) -> Vec<String> {
 }
 
 fn run(settings: Settings, records: &[RawRecord<'_>]) -> Result<Report> {
-    let mut pipeline = Pipeline::new(settings, "");
+    let mut pipeline = WholeInputPipeline::new(settings);
     let mut decoder = Decoder::for_rows(Delimiter::SPACE, &InputOptions::default());
     let batch = MemoryBatch { partition: 0, first: 0, records };
-    pipeline.ingest(&batch, &mut decoder, &SystemClock, &mut LastReportSink::new(&mut Discard))?;
-    pipeline.into_report(&SystemClock, &mut Discard)
+    pipeline.ingest(&batch, &mut decoder, &mut Discard)?;
+    pipeline.into_report(&mut Discard)
 }
 
 #[cfg(test)]

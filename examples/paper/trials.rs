@@ -3,7 +3,7 @@
 use anyhow::Result;
 use topsets::Report;
 use topsets::internals::decode::InputOptions;
-use topsets::internals::model::{Candidates, RunMode, Settings, SizeRange};
+use topsets::internals::model::{Candidates, Query, RunMode, Settings, SizeRange};
 use topsets::internals::multipass::{CandidateMethod, InputFiles, MultipassMethod};
 use topsets::internals::pipeline::Discard;
 use topsets::internals::source::Input;
@@ -25,7 +25,7 @@ pub struct Found {
 /// `top -k 100 --epsilon 0.05 --batch 100 --candidates apriori --universe I`.
 pub fn apriori(set: &DataSet, bound: TailBound, progressive: bool, seed: u64) -> Result<Found> {
     let mut settings = settings(K, bound, progressive, seed);
-    (settings.guarantee.epsilon, settings.guarantee.delta) = (EPSILON, DELTA);
+    (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (EPSILON, DELTA);
     let (narrowing, universe) = (Some(CandidateMethod::Apriori), Some(set.universe()));
     let report = rank(set, MultipassMethod { narrowing, universe, is_exact: false }, &settings)?;
     let pair = |items: &[String]| {
@@ -44,11 +44,10 @@ pub fn samples_to_settle(set: &DataSet, k: usize, bound: TailBound, seed: u64) -
 fn settings(k: usize, bound: TailBound, progressive: bool, seed: u64) -> Settings {
     let pairs = Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
     Settings {
-        bound,
         batch: BATCH,
         seed,
         mode: RunMode::Top { progressive },
-        ..Settings::new(k, pairs)
+        ..Settings::new(Query { bound, ..Query::new(k, pairs) })
     }
 }
 

@@ -6,11 +6,14 @@ use hashbrown::HashTable;
 use super::ItemId;
 use crate::model::{Basket, END_OF_ITEM};
 
+/// The id that stands for any item that a query names and the sample lacks. No row holds it.
+pub const ABSENT: ItemId = 0;
+
 /// Interns item names, and counts the rows that hold each.
 ///
 /// A name is forgotten at the first sweep after its last row leaves, and its id is used again, so
 /// a stream of ever new items takes no more memory than one sample of it.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Interner {
     hasher: RandomState,
     table: HashTable<ItemId>,
@@ -18,8 +21,6 @@ pub struct Interner {
     /// The names too long to fit in an entry, each after its length as two bytes.
     long_names: Vec<u8>,
     free: Vec<ItemId>,
-    /// Ids below this are never forgotten.
-    pinned: usize,
     /// Tells one row from the next, so that an item repeated in a row counts once.
     row_stamp: u32,
 }
@@ -40,14 +41,15 @@ fn is_inline(name: PackedName) -> bool {
     name[7] == END_OF_ITEM
 }
 
-impl Interner {
-    /// Interns a name for good. All pinning comes before any row.
-    pub fn pin(&mut self, name: &str) -> ItemId {
-        let id = self.intern(name.as_bytes());
-        self.pinned = self.entries.len();
-        id
+impl Default for Interner {
+    fn default() -> Self {
+        let absent = InternedItem { name: [END_OF_ITEM; 8], count: 0, last_row: 0 };
+        let (hasher, table, long_names, free) = Default::default();
+        Self { hasher, table, entries: vec![absent], long_names, free, row_stamp: 0 }
     }
+}
 
+impl Interner {
     /// Every id is below this.
     pub fn id_limit(&self) -> usize {
         self.entries.len()
@@ -123,7 +125,7 @@ impl Interner {
         let mut long_names = Vec::new();
         self.table.retain(|&mut id| {
             let entry = &mut self.entries[id as usize];
-            let keep = entry.count > 0 || (id as usize) < self.pinned;
+            let keep = entry.count > 0;
             if !keep {
                 self.free.push(id);
             } else if !is_inline(entry.name) {

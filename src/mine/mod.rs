@@ -1,28 +1,33 @@
-//! Exact counts over a sample that keeps changing.
+//! Exact counts of itemsets: interned transactions, the miner, and the counters built on it.
 //!
-//! A [`ItemsetCounter`] follows admissions and evictions for a set of tracked itemsets, and keeps a
-//! ceiling on the count of everything else, in the spirit of Toivonen's negative border. It mines
-//! the sample again only when that ceiling comes too close to the leaders. Whatever it returns is
-//! what a brute-force recount would give.
+//! A [`TransactionTable`] holds the data, and an [`ItemsetCounter`] answers one query about it.
+//! [`SonPass`] counts a whole file for `--exact`, with the same miner.
 
 mod best_itemsets;
 mod columns;
+mod counted_itemset;
 mod counter;
 mod dictionary;
+mod incremental;
 mod interner;
 pub mod kernel;
 mod miner;
+mod observed;
 mod occurrences;
+mod query_items;
 mod row_log;
 mod son;
+mod table;
 mod ties;
 mod tracked;
 
 use crate::model::MAX_SIZE;
 
-pub use counter::{CountedItemset, ItemsetCounter};
+pub use counted_itemset::{CountedItemset, sort_in_report_order};
+pub use counter::{ItemsetCounter, TableCounts};
 pub use row_log::RowId;
 pub use son::{SonCandidates, SonPass, SonResult, SonSearch};
+pub use table::TransactionTable;
 
 /// An interned item.
 type ItemId = u32;

@@ -6,7 +6,7 @@ pub type RowId = u32;
 /// The interned transactions, as an append-only log that is compacted now and then.
 ///
 /// A removed row stays readable until then, so counters can catch up on many changes at once.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct RowLog {
     items: Vec<ItemId>,
     log: Vec<LogEntry>,
@@ -15,6 +15,21 @@ pub struct RowLog {
     free: Vec<RowId>,
     /// The items and entries that removed rows still take up.
     garbage: usize,
+    /// The indices in `log` of the rows that were removed since the last compaction, in order.
+    removals: Vec<u32>,
+    /// The version at the last compaction.
+    compacted_at: LogVersion,
+    /// For each row that the last compaction kept, how many rows had been added before it.
+    kept_serials: Vec<u64>,
+}
+
+/// A point in the history of a [`RowLog`]. It stays valid across compactions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LogVersion {
+    /// How many rows had been added in all.
+    added: u64,
+    /// How many had been removed in all.
+    removed: u64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -33,9 +48,17 @@ impl RowLog {
         self.index_of.len() - self.free.len()
     }
 
-    /// The index in the log that the next row will get.
-    pub fn log_end(&self) -> usize {
-        self.log.len()
+    /// The present version.
+    pub fn version(&self) -> LogVersion {
+        LogVersion {
+            added: self.compacted_at.added + (self.log.len() - self.kept_serials.len()) as u64,
+            removed: self.compacted_at.removed + self.removals.len() as u64,
+        }
+    }
+
+    /// The version at the last compaction.
+    pub fn compacted_at(&self) -> LogVersion {
+        self.compacted_at
     }
 
     /// The row at this index of the log, live or removed.
@@ -45,12 +68,31 @@ impl RowLog {
         &self.items[start..][..len as usize]
     }
 
-    /// The live rows from this index of the log on.
-    pub fn live_since(&self, index: usize) -> Vec<Row<'_>> {
-        let mut rows = Vec::with_capacity(self.len().min(self.log.len() - index));
-        let live = (index..self.log.len()).filter(|&index| self.log[index].id != REMOVED);
+    /// All live rows.
+    pub fn live(&self) -> Vec<Row<'_>> {
+        self.added_since(LogVersion::default())
+    }
+
+    /// The live rows that were added after `version`.
+    pub fn added_since(&self, version: LogVersion) -> Vec<Row<'_>> {
+        let first = self.end_at(version);
+        let mut rows = Vec::with_capacity(self.len().min(self.log.len() - first));
+        let live = (first..self.log.len()).filter(|&index| self.log[index].id != REMOVED);
         rows.extend(live.map(|index| self.logged(index)));
         rows
+    }
+
+    /// An upper bound on the length of [`RowLog::added_since`], found without reading the rows.
+    pub fn most_added_since(&self, version: LogVersion) -> usize {
+        self.log.len() - self.end_at(version)
+    }
+
+    /// The rows that were live at `version` and are not now; `None` if a compaction dropped any.
+    pub fn removed_since(&self, version: LogVersion) -> Option<Vec<Row<'_>>> {
+        let seen = version.removed.checked_sub(self.compacted_at.removed)? as usize;
+        let (end, indices) = (self.end_at(version), self.removals[seen..].iter());
+        let indices = indices.map(|&index| index as usize).filter(|&index| index < end);
+        Some(indices.map(|index| self.logged(index)).collect())
     }
 
     /// Adds the row that `fill` appends, and returns its id and length.
@@ -80,6 +122,7 @@ impl RowLog {
         let row = &mut self.log[index];
         self.free.push(std::mem::replace(&mut row.id, REMOVED));
         self.garbage += row.len as usize + 1;
+        self.removals.push(index as u32);
     }
 
     /// How much of the log removed rows take up, from 0 to 1.
@@ -90,7 +133,13 @@ impl RowLog {
 
     /// Drops the removed rows, which changes the indices of the rest.
     pub fn compact(&mut self) {
+        let version = self.version();
+        self.kept_serials.extend(self.compacted_at.added..version.added);
+        let mut rows = self.log.iter();
+        self.kept_serials.retain(|_| rows.next().is_some_and(|row| row.id != REMOVED));
         self.log.retain(|row| row.id != REMOVED);
+        self.removals.clear();
+        self.compacted_at = version;
         let mut end = 0;
         for (index, row) in self.log.iter_mut().enumerate() {
             self.items.copy_within(row.start..row.start + row.len as usize, end);
@@ -104,6 +153,16 @@ impl RowLog {
 
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
-        size_of_val(self.items.as_slice()) + self.log.len() * (size_of::<LogEntry>() + 4)
+        size_of_val(self.items.as_slice())
+            + self.log.len() * (size_of::<LogEntry>() + 4)
+            + size_of_val(self.kept_serials.as_slice())
+    }
+
+    /// The index in the log of the first row that was added after `version`.
+    fn end_at(&self, version: LogVersion) -> usize {
+        match version.added.checked_sub(self.compacted_at.added) {
+            Some(since_compaction) => self.kept_serials.len() + since_compaction as usize,
+            None => self.kept_serials.partition_point(|&serial| serial < version.added),
+        }
     }
 }

@@ -10,10 +10,11 @@ use foldhash::HashSet;
 
 use super::best_itemsets::BestItemsets;
 use super::columns::count_itemsets;
+use super::counted_itemset::{CountedItemset, sort_in_report_order};
 use super::dictionary::{BASKET_BREAK, BREAK, FrozenDictionary, UnknownItemCounts};
 use super::miner::{ItemsetConstraints, MinerScratch, mine};
 use super::{ItemId, Itemset, Row};
-use crate::model::{Basket, Candidates, report_order};
+use crate::model::{Basket, Candidates};
 
 /// Baskets are translated in blocks that stay in the cache.
 const BLOCK_BYTES: usize = 32 * 1024;
@@ -61,17 +62,6 @@ pub struct SonResult {
     nominees: HashSet<Itemset>,
 }
 
-/// An itemset and its count over a whole input.
-#[derive(Clone, Debug, PartialEq)]
-pub struct ExactItemset {
-    /// Its items, sorted bytewise.
-    pub items: Vec<String>,
-    /// How many transactions hold it.
-    pub count: u64,
-    /// Its count over the count expected were its items independent, if they all occur.
-    pub lift: Option<f64>,
-}
-
 impl SonCandidates {
     /// Lists `itemsets`, which are distinct members of `candidates`, and knows `items` as well.
     pub fn new(candidates: &Candidates, itemsets: &[Vec<String>], items: &[String]) -> Self {
@@ -112,23 +102,16 @@ impl SonCandidates {
     }
 
     /// The itemsets that a pass counted at least `least` times, in report order.
-    pub fn ranked(&self, findings: &SonResult, least: u64) -> Vec<ExactItemset> {
-        let n = findings.transactions as f64;
+    pub fn ranked(&self, findings: &SonResult, least: u64) -> Vec<CountedItemset> {
+        let item =
+            |&id: &ItemId| (self.dictionary.name(id).to_owned(), findings.item_counts[id as usize]);
         let describe = |(ids, &count): (&Itemset, &u64)| {
-            let mut ids = ids.clone();
-            ids.sort_unstable_by_key(|&id| self.dictionary.name(id));
-            let by_chance: f64 =
-                ids.iter().map(|&id| findings.item_counts[id as usize] as f64 / n).product();
-            ExactItemset {
-                items: ids.iter().map(|&id| self.dictionary.name(id).to_owned()).collect(),
-                count,
-                lift: (by_chance > 0.0).then(|| count as f64 / n / by_chance),
-            }
+            CountedItemset::new(ids.iter().map(item), count, findings.transactions)
         };
         let counted = self.itemsets.iter().zip(&findings.counts);
         let mut rows: Vec<_> =
             counted.filter(|&(_, &count)| count >= least).map(describe).collect();
-        rows.sort_unstable_by(|a, b| report_order((a.count, &a.items), (b.count, &b.items)));
+        sort_in_report_order(&mut rows);
         rows
     }
 }

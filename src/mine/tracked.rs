@@ -1,70 +1,60 @@
+//! Keeps the exact counts of a list of itemsets up to date as rows are added and removed.
+
 use std::cmp::Reverse;
 
 use super::Itemset;
 use super::columns::{ItemSlots, count_itemsets};
-use super::row_log::RowLog;
+use super::row_log::{LogVersion, RowLog};
 
-/// Itemsets whose counts follow the sample: up for each admission, down for each eviction.
+/// Itemsets whose counts follow a table: up for each row added, and down for each row removed.
 ///
-/// Changes are applied a batch at a time, where one AND covers hundreds of rows.
+/// Changes are applied a batch at a time, so that one AND covers hundreds of rows.
 #[derive(Debug, Default)]
 pub struct TrackedItemsets {
     itemsets: Vec<Itemset>,
-    /// Exact as of the last catch-up.
     counts: Vec<u32>,
-    /// The rows before this index of the log are counted.
-    counted_until: usize,
-    /// The indices of counted rows that have since left.
-    departed: Vec<u32>,
+    /// The version of the rows at which the counts are exact.
+    version: LogVersion,
 }
 
 impl TrackedItemsets {
-    /// Tracks itemsets whose counts are exact for `rows` as they are now.
-    pub fn new(found: impl Iterator<Item = (Itemset, u32)>, rows: &RowLog) -> Self {
-        let (itemsets, counts) = found.unzip();
-        Self { itemsets, counts, counted_until: rows.log_end(), departed: Vec::new() }
+    /// Tracks itemsets whose counts are exact at `version`.
+    pub fn new(counted: impl Iterator<Item = (Itemset, u32)>, version: LogVersion) -> Self {
+        let (itemsets, counts) = counted.unzip();
+        Self { itemsets, counts, version }
     }
 
-    /// Notes that the row at this index of the log has left.
-    #[inline]
-    pub fn note_removal(&mut self, index: usize) {
-        if index < self.counted_until {
-            self.departed.push(index as u32);
-        }
+    /// Gives the same itemsets new ids, in the same order, and keeps their counts.
+    pub fn rename(&mut self, itemsets: impl Iterator<Item = Itemset>) {
+        self.itemsets = itemsets.collect();
     }
 
     /// Brings the counts up to date.
+    ///
+    /// A compaction may have given the id of an item to another. That is harmless: no row held the
+    /// old item any more, so the count of each itemset with that id starts again from 0.
     pub fn catch_up(&mut self, rows: &RowLog, slots: &mut ItemSlots) {
-        let changed = !self.departed.is_empty() || self.counted_until < rows.log_end();
-        if changed && !self.itemsets.is_empty() {
-            let left: Vec<_> = self.departed.iter().map(|&at| rows.logged(at as usize)).collect();
-            let losses = count_itemsets(&left, &self.itemsets, slots);
-            let gains = count_itemsets(&rows.live_since(self.counted_until), &self.itemsets, slots);
-            for ((count, gain), loss) in self.counts.iter_mut().zip(gains).zip(losses) {
-                *count = *count + gain - loss;
-            }
+        let before = std::mem::replace(&mut self.version, rows.version());
+        if before == self.version || self.itemsets.is_empty() {
+            return;
         }
-        self.mark_caught_up(rows);
+        let Some(removed) = rows.removed_since(before) else {
+            self.counts = count_itemsets(&rows.live(), &self.itemsets, slots);
+            return;
+        };
+        let losses = count_itemsets(&removed, &self.itemsets, slots);
+        let gains = count_itemsets(&rows.added_since(before), &self.itemsets, slots);
+        for ((count, gain), loss) in self.counts.iter_mut().zip(gains).zip(losses) {
+            *count = *count + gain - loss;
+        }
     }
 
-    /// Declares the counts exact for `rows`, as they still are after a compaction.
-    pub fn mark_caught_up(&mut self, rows: &RowLog) {
-        self.departed.clear();
-        self.counted_until = rows.log_end();
-    }
-
-    /// Stops tracking the itemsets that no row holds, whose items may be forgotten.
-    pub fn drop_absent(&mut self) {
-        let pairs = self.itemsets.drain(..).zip(self.counts.drain(..));
-        (self.itemsets, self.counts) = pairs.filter(|&(_, count)| count > 0).unzip();
-    }
-
-    /// The itemsets with their counts, in no order.
+    /// The itemsets with their counts, in the order in which they were given.
     pub fn iter(&self) -> impl Iterator<Item = (&Itemset, u32)> {
         self.itemsets.iter().zip(self.counts.iter().copied())
     }
 
-    /// The counts, falling.
+    /// The counts, highest first.
     pub fn falling_counts(&self) -> Vec<u32> {
         let mut counts = self.counts.clone();
         counts.sort_unstable_by_key(|&count| Reverse(count));

@@ -69,8 +69,3 @@ pub enum Candidates {
         contains: Vec<String>,
     },
 }
-
-/// Orders counted itemsets as reports do: by falling count, then size, then items.
-pub fn report_order<C: Ord>(one: (C, &[String]), other: (C, &[String])) -> std::cmp::Ordering {
-    (other.0, one.1.len(), one.1).cmp(&(one.0, other.1.len(), other.1))
-}

@@ -5,6 +5,7 @@ mod basket;
 mod batch;
 pub mod defaults;
 mod itemset;
+mod query;
 mod record;
 mod record_error;
 mod report;
@@ -14,11 +15,12 @@ mod windowing;
 pub use alert::Alert;
 pub use basket::{Basket, BasketBuf, END_OF_ITEM};
 pub use batch::{Batch, MemoryBatch, PartitionStatus};
-pub use itemset::{Candidates, MAX_SIZE, SizeRange, report_order};
+pub use itemset::{Candidates, MAX_SIZE, SizeRange};
+pub use query::{MAX_K, Query};
 pub use record::{
     KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RawRecord, RecordOutcome, RecordTotals,
 };
 pub use record_error::{RecordError, RejectReason};
 pub use report::{AlertKind, Ranked, Report, Status, Window};
-pub use settings::{EmitMode, MAX_CAP, MAX_K, RunMode, Settings};
+pub use settings::{EmitMode, MAX_CAP, RunMode, Settings};
 pub use windowing::{MAX_PANES, PaneId, WindowAxis, WindowId, Windowing};

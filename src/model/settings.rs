@@ -1,11 +1,7 @@
 use super::defaults;
-use super::itemset::Candidates;
+use super::query::Query;
 use super::windowing::{WindowAxis, Windowing};
-use crate::stats::{Guarantee, ItemsetFamily, TailBound};
 use crate::util::Millis;
-
-/// The most rows in a report.
-pub const MAX_K: usize = 100_000;
 
 /// The largest sample, so that counts and indices fit in 32 bits with room to spare.
 pub const MAX_CAP: u64 = 1_000_000_000;
@@ -13,16 +9,8 @@ pub const MAX_CAP: u64 = 1_000_000_000;
 /// What to compute, already checked.
 #[derive(Clone, Debug)]
 pub struct Settings {
-    /// How many itemsets to report.
-    pub k: usize,
-    /// If given, the report lists the itemsets at least this frequent, and `k` only limits it.
-    pub min_frequency: Option<f64>,
-    /// Which itemsets compete.
-    pub candidates: Candidates,
-    /// ε, δ and what they cover.
-    pub guarantee: Guarantee,
-    /// The midpoint rule's tail bound.
-    pub bound: TailBound,
+    /// What to rank.
+    pub query: Query,
     /// Δn: the admissions between two evaluations.
     pub batch: usize,
     /// The seed of the draw.
@@ -72,19 +60,13 @@ pub enum EmitMode {
 }
 
 impl Settings {
-    /// The top `k` of `candidates` over everything, with the documented defaults.
-    pub fn new(k: usize, candidates: Candidates) -> Self {
-        let max_items = defaults::MAX_ITEMS;
-        let family = Self::family(&candidates, max_items);
+    /// Answers `query` over the whole input, with the default of every other setting.
+    pub fn new(query: Query) -> Self {
         Self {
-            k,
-            min_frequency: None,
-            candidates,
-            guarantee: Guarantee { family, epsilon: defaults::EPSILON, delta: defaults::DELTA },
-            bound: TailBound::default(),
+            query,
             batch: defaults::BATCH,
             seed: defaults::SEED,
-            max_items,
+            max_items: defaults::MAX_ITEMS,
             grouped: false,
             windowing: Windowing::UNBOUNDED,
             check_all: false,
@@ -94,25 +76,14 @@ impl Settings {
         }
     }
 
-    /// What the guarantee must cover for these candidates.
-    pub fn family(candidates: &Candidates, max_items: usize) -> ItemsetFamily {
-        match candidates {
-            Candidates::Observed(list) => ItemsetFamily::listed(list.len() as f64),
-            Candidates::Mined { sizes, .. } => ItemsetFamily::open(sizes.subsets_of(max_items)),
-        }
-    }
-
-    /// The lowest count out of `n` that reaches `min_frequency`, and is not 0.
-    pub fn min_count(&self, n: u64) -> Option<u64> {
-        let least = self.min_frequency?;
-        // Dividing as a report does keeps 7 of 100 at 0.07, where 0.07 × 100 is above 7.
-        let near = ((least * n as f64) as u64).max(1);
-        Some(near + u64::from((near as f64 / n as f64) < least))
-    }
-
     /// The cap `N`.
     pub fn cap(&self) -> usize {
-        self.guarantee.cap() as usize
+        self.query.guarantee.cap() as usize
+    }
+
+    /// The same settings with another query.
+    pub fn with_query(&self, query: Query) -> Self {
+        Self { query, ..self.clone() }
     }
 
     /// How many keys a sample may span: the cap, and spares to stand in for dropped ones.

@@ -5,7 +5,7 @@ use tracing::info;
 
 use super::files::InputFiles;
 use super::{exact, item_counts};
-use crate::model::{Candidates, MAX_K, Report, Settings, SizeRange};
+use crate::model::{Candidates, MAX_K, Query, Report, Settings, SizeRange};
 use crate::pipeline::Discard;
 use crate::stats::{Guarantee, ItemsetFamily};
 use crate::util::{byte_size, counted, thousands};
@@ -53,7 +53,7 @@ pub fn select_candidates(
             family = Some(ItemsetFamily::subsets(count));
             subsets(&names, settings)?
         }
-        CandidateMethod::Apriori => match items.count_or_names(settings.k)? {
+        CandidateMethod::Apriori => match items.count_or_names(settings.query.k)? {
             Universe::Few(names) => pairs(names),
             Universe::Many(count) => {
                 let leaders = &first.insert(items.leaders(count)?).itemsets;
@@ -68,16 +68,16 @@ pub fn select_candidates(
         }
     };
     let family = family.unwrap_or(ItemsetFamily::listed(list.len() as f64));
-    let settings = Settings {
+    let settings = settings.with_query(Query {
         k: if how == CandidateMethod::Subsets {
-            settings.k.min(list.len().max(1))
+            settings.query.k.min(list.len().max(1))
         } else {
-            settings.k
+            settings.query.k
         },
         candidates: Candidates::Observed(list),
-        guarantee: Guarantee { family, ..settings.guarantee },
-        ..settings.clone()
-    };
+        guarantee: Guarantee { family, ..settings.query.guarantee },
+        ..settings.query
+    });
     Ok(CandidateSelection { settings, how, first, unlisted_upper })
 }
 
@@ -151,12 +151,16 @@ impl DistinctItems<'_> {
     /// The top k of the `count` items, in a sample that is independent of the last one.
     fn leaders(&self, count: u64) -> Result<Report> {
         let sizes = SizeRange { min: 1, max: 1 };
-        let settings = Settings {
+        let query = Query {
             candidates: Candidates::Mined { sizes, contains: Vec::new() },
             guarantee: Guarantee {
                 family: ItemsetFamily::listed(sizes.subsets_of(count as usize)),
-                ..self.settings.guarantee
+                ..self.settings.query.guarantee
             },
+            ..self.settings.query
+        };
+        let settings = Settings {
+            query,
             seed: !self.settings.seed,
             check_all: false,
             ..self.settings.clone()
@@ -186,7 +190,7 @@ fn subsets(items: &[String], settings: &Settings) -> Result<Vec<Vec<String>>> {
         chosen.map(|(_, item)| item.clone()).collect()
     };
     let mut list: Vec<_> = (1..1 << items.len()).map(subset).collect();
-    if let Candidates::Mined { contains, .. } = &settings.candidates {
+    if let Candidates::Mined { contains, .. } = &settings.query.candidates {
         list.retain(|itemset| contains.iter().all(|item| itemset.contains(item)));
     }
     Ok(list)
@@ -198,14 +202,18 @@ fn as_frequent_as(
     files: &InputFiles<'_>,
     settings: &Settings,
 ) -> Result<Vec<Vec<String>>> {
-    let wanted = Settings { k: MAX_K, min_frequency: Some(threshold), ..settings.clone() };
+    let wanted = settings.with_query(Query {
+        k: MAX_K,
+        min_frequency: Some(threshold),
+        ..settings.query.clone()
+    });
     let found = exact::rank(files, &wanted)?;
     ensure!(
         !found.truncated,
         "over {} itemsets are as frequent as item number {}; lower -k or --size, or use --exact in \
          place of --candidates",
         thousands(MAX_K as u64),
-        settings.k
+        settings.query.k
     );
     info!(
         "SON found {} with a frequency of at least {threshold:.6}",

@@ -6,11 +6,12 @@ use anyhow::{Result, anyhow, ensure};
 
 use super::files::InputFiles;
 use super::item_counts;
-use crate::mine::{ItemsetCounter, SonCandidates, SonPass, SonResult, SonSearch};
+use crate::mine::{SonCandidates, SonPass, SonResult, SonSearch, TableCounts};
 use crate::model::{Candidates, Ranked, RecordTotals, Report, RunMode, Settings, Status};
 use crate::pipeline::Discard;
-use crate::system_clock::SystemClock;
+use crate::rank::Ranker;
 use crate::util::{byte_size, thousands};
+use crate::window::SampleSnapshot;
 
 /// The threshold stays this far under the frequency to prove, for the noise between parts.
 const MARGIN: f64 = 0.9;
@@ -27,21 +28,22 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
         check_all: false,
         ..settings.clone()
     };
-    let mut pipeline = files.draw(settings, &mut Discard)?;
-    let (mut list, threshold) = propose(pipeline.sample(), settings);
-    let sampled = pipeline.into_report(&SystemClock, &mut Discard)?;
+    let (snapshot, mut ranker) = files.draw(settings, &mut Discard)?.into_snapshot(&mut Discard)?;
+    let sampled = ranker.report(&snapshot);
     if sampled.status == Status::Exact {
         return Ok(sampled);
     }
-    let (findings, totals) = match settings.candidates {
+    let (mut list, threshold) = propose(&snapshot, &mut ranker, settings);
+    drop((snapshot, ranker));
+    let (findings, totals) = match settings.query.candidates {
         Candidates::Observed(_) => son_pass(files, settings, &list, None)?,
         Candidates::Mined { .. } => prove(files, settings, &mut list, threshold)?,
     };
 
     let n = findings.transactions;
     let mut rows = list.ranked(&findings, last_count(&findings, settings));
-    let first_out = rows.get(settings.k).map(|row| row.count);
-    rows.truncate(settings.k);
+    let first_out = rows.get(settings.query.k).map(|row| row.count);
+    rows.truncate(settings.query.k);
     let itemsets = (1..).zip(rows).map(|(rank, row)| {
         let frequency = row.count as f64 / n.max(1) as f64;
         Ranked {
@@ -52,13 +54,13 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
             lower: frequency,
             upper: frequency,
             lift: row.lift,
-            certain: settings.min_frequency.is_some() || first_out != Some(row.count),
+            certain: settings.query.min_frequency.is_some() || first_out != Some(row.count),
         }
     });
     Ok(Report {
         status: Status::Exact,
         itemsets: itemsets.collect(),
-        truncated: settings.min_frequency.is_some() && first_out.is_some(),
+        truncated: settings.query.min_frequency.is_some() && first_out.is_some(),
         rejected: totals.rejected,
         skipped: totals.skipped,
         transactions: n,
@@ -71,29 +73,33 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
 }
 
 /// The itemsets that the sample makes likely, and a frequency that the answer is likely above.
-fn propose(sample: &mut ItemsetCounter, settings: &Settings) -> (SonCandidates, f64) {
-    if let Candidates::Observed(list) = &settings.candidates {
-        return (SonCandidates::new(&settings.candidates, list, &[]), 0.0);
+fn propose(
+    snapshot: &SampleSnapshot,
+    ranker: &mut Ranker,
+    settings: &Settings,
+) -> (SonCandidates, f64) {
+    if let Candidates::Observed(list) = &settings.query.candidates {
+        return (SonCandidates::new(&settings.query.candidates, list, &[]), 0.0);
     }
-    let n = sample.sample_size().max(1) as f64;
-    let fits_in_k = |sample: &mut ItemsetCounter, least: f64| {
-        sample.all_above((least * n) as u32, settings.k).is_some()
+    let (sample, n) = (&mut ranker.counts(snapshot), snapshot.size().max(1) as f64);
+    let fits_in_k = |sample: &mut TableCounts<'_>, least: f64| {
+        sample.all_above((least * n) as u32, settings.query.k).is_some()
     };
-    let likely = match settings.min_frequency {
+    let likely = match settings.query.min_frequency {
         Some(least) if fits_in_k(sample, least) => least,
         _ => {
-            let count = f64::from(sample.leading_counts()[settings.k - 1].max(1));
+            let count = f64::from(sample.leading_counts()[settings.query.k - 1].max(1));
             (count - 3.0 * count.sqrt()).max(count / 4.0) / n
         }
     };
     let threshold = likely * MARGIN;
     let floor = |reach: f64| (threshold * reach * n) as u32;
-    let most = (4 * settings.k + 1024).min(most_candidates(settings) / 4);
-    let itemsets = sample.all_above(floor(ITEMSET_REACH), most).unwrap_or_else(|| sample.leaders());
+    let most = (4 * settings.query.k + 1024).min(most_candidates(settings) / 4);
+    let itemsets = sample.all_above(floor(ITEMSET_REACH), most).unwrap_or_else(|| sample.top_k());
     let itemsets: Vec<_> = itemsets.into_iter().map(|leader| leader.items).collect();
-    let mut items = sample.items_above(floor(ITEM_REACH));
+    let mut items = snapshot.transactions().items_above(floor(ITEM_REACH));
     items.truncate(most);
-    (SonCandidates::new(&settings.candidates, &itemsets, &items), threshold)
+    (SonCandidates::new(&settings.query.candidates, &itemsets, &items), threshold)
 }
 
 /// Grows `list` until nothing outside it can have a count that the report needs, and counts it.
@@ -104,7 +110,8 @@ fn prove(
     threshold: f64,
 ) -> Result<(SonResult, RecordTotals)> {
     let in_all = most_candidates(settings);
-    let mut search = SonSearch { threshold, per_part: (2 * settings.k + 256).min(in_all), in_all };
+    let mut search =
+        SonSearch { threshold, per_part: (2 * settings.query.k + 256).min(in_all), in_all };
     // No item outside the list has a higher count, as far as a census has shown.
     let mut item_ceiling = u64::MAX;
     loop {
@@ -155,11 +162,11 @@ fn son_pass(
 
 /// The lowest count that bears on the report, going by the itemsets counted so far.
 fn last_count(findings: &SonResult, settings: &Settings) -> u64 {
-    match (settings.min_count(findings.transactions), &settings.candidates) {
+    match (settings.query.min_count(findings.transactions), &settings.query.candidates) {
         // One row more tells whether the list is cut short.
-        (Some(least), _) => findings.count_at(settings.k + 1).max(least),
-        (None, Candidates::Mined { .. }) => findings.count_at(settings.k).max(1),
-        (None, Candidates::Observed(_)) => findings.count_at(settings.k),
+        (Some(least), _) => findings.count_at(settings.query.k + 1).max(least),
+        (None, Candidates::Mined { .. }) => findings.count_at(settings.query.k).max(1),
+        (None, Candidates::Observed(_)) => findings.count_at(settings.query.k),
     }
 }
 

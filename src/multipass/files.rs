@@ -6,10 +6,9 @@ use crate::decode::{Decoder, InputOptions};
 use crate::model::{
     Basket, Batch, KeyDigest, RecordError, RecordOutcome, RecordTotals, Report, Settings,
 };
-use crate::pipeline::{Discard, LastReportSink, Pipeline, RejectionSink};
+use crate::pipeline::{Discard, RejectionSink, WholeInputPipeline};
 use crate::sample::{Priority, Reservoir, ReservoirLimits};
 use crate::source::{ByteSource, HealthProbe, Input, SharedLayouts, Source, SourceEvent};
-use crate::system_clock::SystemClock;
 use crate::util::{byte_size, thousands};
 
 /// Threads take turns at runs of this many records.
@@ -62,7 +61,7 @@ impl<'a> InputFiles<'a> {
         settings: &Settings,
         rejections: &mut dyn RejectionSink,
     ) -> Result<Report> {
-        self.draw(settings, rejections)?.into_report(&SystemClock, rejections)
+        self.draw(settings, rejections)?.into_report(rejections)
     }
 
     /// A pipeline that has read everything.
@@ -70,12 +69,10 @@ impl<'a> InputFiles<'a> {
         &self,
         settings: &Settings,
         rejections: &mut dyn RejectionSink,
-    ) -> Result<Pipeline> {
-        let mut pipeline = Pipeline::new(settings.clone(), "");
-        let sink = &mut LastReportSink::new(rejections);
+    ) -> Result<WholeInputPipeline> {
+        let mut pipeline = WholeInputPipeline::new(settings.clone());
         self.read(self.threads, self.observer, |batch, decoder| {
-            pipeline.ingest(batch, decoder, &SystemClock, sink)?;
-            pipeline.tick(&[], &SystemClock, sink)
+            pipeline.ingest(batch, decoder, rejections)
         })?;
         Ok(pipeline)
     }

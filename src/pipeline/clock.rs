@@ -12,3 +12,8 @@ pub trait Clock {
         self.now().as_millis() as Millis
     }
 }
+
+/// Whether `interval` has passed between two readings of a clock, or the clock was set back.
+pub fn has_passed(interval: Millis, then: Millis, now: Millis) -> bool {
+    !(then..then.saturating_add(interval)).contains(&now)
+}

@@ -1,50 +1,53 @@
+//! Decides which interim reports of an open window are published.
+
 use std::collections::BTreeSet;
 
+use super::clock::has_passed;
 use crate::model::{EmitMode, Report, Status, WindowId};
 use crate::util::Millis;
 
-/// Decides which of a window's interim evaluations are published.
-#[derive(Debug, Default)]
+/// The rules of `--emit` and `--every`, and what they need to know about earlier reports.
+#[derive(Debug)]
 pub struct EmitPolicy {
-    /// The last window to have had a settled report, and that report's members.
+    mode: EmitMode,
+    /// The least time between two interim reports.
+    every: Millis,
+    /// The last window that had a settled report, and the itemsets of that report.
     settled: Option<(WindowId, BTreeSet<Vec<String>>)>,
     last_published: Option<Millis>,
 }
 
 impl EmitPolicy {
-    /// Whether any evaluation now could be published. One that cannot is not worth making.
-    pub fn is_open(&self, window: WindowId, every: Millis, now: Millis) -> bool {
-        self.members_in(window).is_none() || self.has_rested(every, now)
+    pub fn new(mode: EmitMode, every: Millis) -> Self {
+        Self { mode, every, settled: None, last_published: None }
     }
 
-    /// Whether an evaluation with this status could be published, before its rows are known.
-    pub fn may_publish(
-        &self,
-        window: WindowId,
-        status: Status,
-        emit: EmitMode,
-        every: Millis,
-        now: Millis,
-    ) -> bool {
-        match (status.is_settled(), emit) {
-            (true, _) => self.is_open(window, every, now),
-            (false, EmitMode::All) => self.has_rested(every, now),
-            (false, EmitMode::Settled) => false,
+    /// Whether a settled report could be published now. The first of a window never has to wait.
+    pub fn allows_settled(&self, window: WindowId, now: Millis) -> bool {
+        self.settled_itemsets(window).is_none() || self.has_interval_passed(now)
+    }
+
+    /// Whether a report with this status could be published now, whatever its rows are.
+    pub fn allows(&self, window: WindowId, status: Status, now: Millis) -> bool {
+        if status.is_settled() {
+            self.allows_settled(window, now)
+        } else {
+            self.mode == EmitMode::All && self.has_interval_passed(now)
         }
     }
 
-    /// Whether a report that [`EmitPolicy::may_publish`] let through has anything to say.
-    pub fn is_news(&self, window: WindowId, report: &Report, emit: EmitMode) -> bool {
-        let same = |members: &BTreeSet<Vec<String>>| {
-            members.len() == report.itemsets.len()
-                && report.itemsets.iter().all(|row| members.contains(&row.items))
+    /// Whether a report that [`EmitPolicy::allows`] differs enough from the last to be published.
+    pub fn is_worth_publishing(&self, window: WindowId, report: &Report) -> bool {
+        let is_same = |itemsets: &BTreeSet<Vec<String>>| {
+            itemsets.len() == report.itemsets.len()
+                && report.itemsets.iter().all(|row| itemsets.contains(&row.items))
         };
-        emit == EmitMode::All
+        self.mode == EmitMode::All
             || report.changes().next().is_some()
-            || !self.members_in(window).is_some_and(same)
+            || !self.settled_itemsets(window).is_some_and(is_same)
     }
 
-    /// Notes that a report went out.
+    /// Notes that a report on `window` was published.
     pub fn note_published(&mut self, window: WindowId, report: &Report, now: Millis) {
         self.last_published = Some(now);
         if report.status.is_settled() {
@@ -53,12 +56,12 @@ impl EmitPolicy {
         }
     }
 
-    fn members_in(&self, window: WindowId) -> Option<&BTreeSet<Vec<String>>> {
-        self.settled.as_ref().filter(|(id, _)| *id == window).map(|(_, members)| members)
+    /// Whether `--every` has passed since the last interim report.
+    pub fn has_interval_passed(&self, now: Millis) -> bool {
+        self.last_published.is_none_or(|last| has_passed(self.every, last, now))
     }
 
-    /// Whether `every` has passed since the last interim report.
-    pub fn has_rested(&self, every: Millis, now: Millis) -> bool {
-        self.last_published.is_none_or(|last| !(last..last.saturating_add(every)).contains(&now))
+    fn settled_itemsets(&self, window: WindowId) -> Option<&BTreeSet<Vec<String>>> {
+        self.settled.as_ref().filter(|(id, _)| *id == window).map(|(_, itemsets)| itemsets)
     }
 }

@@ -30,3 +30,12 @@ pub trait ReportSink: RejectionSink {
     /// Shows the ranking as it stands, settled or not, to live views.
     fn preview(&mut self, report: Report);
 }
+
+/// Drops the rejections of a pass that another will repeat.
+pub struct Discard;
+
+impl RejectionSink for Discard {
+    fn reject(&mut self, _: Rejection<'_>) -> Result<()> {
+        Ok(())
+    }
+}

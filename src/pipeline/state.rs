@@ -1,11 +1,14 @@
+//! Saves the state of a pipeline for a checkpoint, and restores it.
+
 use std::collections::BTreeMap;
 
+use super::Pipeline;
+use super::clock::Clock;
 use super::ingestor::Ingestor;
-use super::update::MergeState;
-use crate::model::{PaneId, PartitionId, RecordTotals, WindowId, Windowing};
+use super::merge::MergeState;
+use crate::model::{PaneId, PartitionId, RecordTotals, WindowId};
 use crate::rank::TopKMembership;
 use crate::sample::{BasketList, Priority, Reservoir, ReservoirLimits};
-use crate::util::Millis;
 use crate::window::{EventTimeProgress, Pane, Panes};
 
 /// A pipeline's state. Counters are left out, since the panes determine them.
@@ -28,44 +31,46 @@ pub struct PaneState {
     pub(crate) entries: BasketList,
 }
 
-impl PipelineState {
-    pub(super) fn of(ingestor: &Ingestor, membership: &TopKMembership, merge: &MergeState) -> Self {
-        let save = |Pane { reservoir, totals }: &Pane| PaneState {
-            totals: *totals,
-            threshold: reservoir.threshold(),
-            entries: reservoir.entries(0..=Priority::MAX).collect(),
-        };
-        Self {
-            position: ingestor.position,
-            first_open: ingestor.panes.first_open(),
-            unplaced: ingestor.panes.unplaced(),
-            panes: ingestor.panes.all().iter().map(|(&id, pane)| (id, save(pane))).collect(),
-            marks: ingestor.watermarks.marks(),
-            membership: membership.clone(),
-            merge: merge.clone(),
+impl Pipeline {
+    /// Everything that another process needs to continue from here.
+    pub fn save(&self) -> PipelineState {
+        let Ingestor { panes, watermarks, position, .. } = &self.sampler.ingestor;
+        PipelineState {
+            position: *position,
+            first_open: panes.first_open(),
+            unplaced: panes.unplaced(),
+            panes: panes.all().iter().map(|(&id, pane)| (id, PaneState::of(pane))).collect(),
+            marks: watermarks.marks(),
+            membership: self.reporter.membership.clone(),
+            merge: self.sampler.merge.clone(),
         }
     }
 
-    pub(super) fn restore(
-        &self,
-        ingestor: &mut Ingestor,
-        windowing: Windowing,
-        limits: ReservoirLimits,
-        now: Millis,
-    ) {
-        let restore = |saved: &PaneState| {
-            let mut reservoir = Reservoir::resume(limits, saved.threshold);
-            saved
-                .entries
-                .iter()
-                .for_each(|(priority, basket)| _ = reservoir.offer(priority, basket));
-            Pane { reservoir, totals: saved.totals }
-        };
-        let open = self.panes.iter().map(|(&id, saved)| (id, restore(saved))).collect();
-        ingestor.panes = Panes::resume(windowing, limits, self.first_open, self.unplaced, open);
-        ingestor.position = self.position;
-        for (&partition, &mark) in &self.marks {
-            ingestor.watermarks.advance_to(partition, mark, now);
+    /// Makes a new pipeline continue from what one with the same settings saved.
+    pub fn restore(&mut self, state: PipelineState, clock: &dyn Clock) {
+        let ingestor = &mut self.sampler.ingestor;
+        let limits = ingestor.panes.limits();
+        let panes = state.panes.into_iter().map(|(id, pane)| (id, pane.restore(limits))).collect();
+        ingestor.panes =
+            Panes::resume(ingestor.windowing, limits, state.first_open, state.unplaced, panes);
+        ingestor.position = state.position;
+        let now = state.merge.clock.unwrap_or_else(|| clock.millis());
+        for (partition, progress) in state.marks {
+            ingestor.watermarks.advance_to(partition, progress, now);
         }
+        (self.reporter.membership, self.sampler.merge) = (state.membership, state.merge);
+    }
+}
+
+impl PaneState {
+    fn of(Pane { reservoir, totals }: &Pane) -> Self {
+        let entries = reservoir.entries(0..=Priority::MAX).collect();
+        Self { totals: *totals, threshold: reservoir.threshold(), entries }
+    }
+
+    fn restore(self, limits: ReservoirLimits) -> Pane {
+        let mut reservoir = Reservoir::resume(limits, self.threshold);
+        self.entries.iter().for_each(|(priority, basket)| _ = reservoir.offer(priority, basket));
+        Pane { reservoir, totals: self.totals }
     }
 }

@@ -107,8 +107,8 @@ impl WorkerPipeline {
     }
 
     /// Counts offsets that retention removed before they were read.
-    pub fn miss(&mut self, partition: PartitionId, first: u64, records: u64) {
-        self.ingestor.miss(partition, first, records, &mut self.outbox);
+    pub fn count_missed(&mut self, partition: PartitionId, first: u64, records: u64) {
+        self.ingestor.count_missed(partition, first, records, &mut self.outbox);
     }
 
     /// The updates to send, in order, for everything read since the last flush.

@@ -1,8 +1,8 @@
 use std::collections::BTreeMap;
 
-use crate::mine::ItemsetCounter;
+use super::ranker::Ranker;
 use crate::model::Report;
-use crate::stats::Guarantee;
+use crate::window::SampleSnapshot;
 
 /// The most itemsets that may be in doubt at once before none is taken to be outside.
 const MAX_IN_DOUBT: usize = 16_384;
@@ -30,15 +30,17 @@ pub enum Membership {
 }
 
 impl TopKMembership {
-    /// Fills in `entered` and `left` of a report just made from `counter`, and remembers them.
+    /// Fills in `entered` and `left` of a report that `ranker` made from `snapshot`, and remembers them.
     ///
     /// Intervals decide even when the report is exact, which keeps small windows' noise out.
-    pub fn judge(
+    pub fn find_changes(
         &mut self,
         report: &mut Report,
-        counter: &mut ItemsetCounter,
-        guarantee: &Guarantee,
+        snapshot: &SampleSnapshot,
+        ranker: &mut Ranker,
     ) {
+        let guarantee = ranker.query().guarantee;
+        let mut counter = ranker.counts(snapshot);
         let counts = counter.leading_counts();
         let interval = |count: u64| guarantee.interval(count, report.sample_size);
         let edge = |rank: usize| counts.get(rank).map(|&count| interval(count.into()));

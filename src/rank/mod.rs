@@ -2,6 +2,7 @@
 
 mod evaluation;
 mod membership;
+mod ranker;
 
-pub use evaluation::Evaluation;
 pub use membership::{Membership, TopKMembership};
+pub use ranker::Ranker;

@@ -19,7 +19,7 @@ pub fn rank(
     runtime: &Runtime,
 ) -> Result<()> {
     runtime.status.follow(source.health_probe());
-    runtime.status.edit().cap = pipeline.settings().guarantee.cap();
+    runtime.status.edit().cap = pipeline.settings().query.guarantee.cap();
     let ranked = read_all(source, pipeline, &mut outbox, runtime);
     // Reports made before a failure are still good.
     let delivered = outbox.finish();
@@ -46,18 +46,18 @@ fn read_all(
             next_tick = Instant::now() + TICK;
         }
         outbox.save_if_due(&pipeline, source)?;
-        if runtime.stop.is_requested() || pipeline.is_satisfied() {
+        if runtime.stop.is_requested() || pipeline.is_done() {
             break StopReason::Interrupted;
         }
         match source.poll(&pipeline.running_ahead())? {
             SourceEvent::Records(batch, decoder) => {
                 pipeline.ingest(batch, decoder, clock, outbox)?
             }
-            SourceEvent::Updates(updates) => {
-                updates.iter().try_for_each(|update| pipeline.absorb(update, clock, outbox))?
-            }
+            SourceEvent::Updates(updates) => updates
+                .iter()
+                .try_for_each(|update| pipeline.merge_update(update, clock, outbox))?,
             SourceEvent::Gap(OffsetGap { partition, first, records }) => {
-                pipeline.miss(partition, first, records);
+                pipeline.count_missed(partition, first, records);
                 runtime.status.edit().missed += records;
             }
             SourceEvent::Quiet => {}

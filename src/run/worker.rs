@@ -62,7 +62,7 @@ impl Worker {
                     self.sampler.ingest(batch, decoder, &SystemClock, &mut self.rejections)?
                 }
                 SourceEvent::Gap(OffsetGap { partition, first, records }) => {
-                    self.sampler.miss(partition, first, records);
+                    self.sampler.count_missed(partition, first, records);
                     runtime.status.edit().missed += records;
                 }
                 SourceEvent::Updates(_) | SourceEvent::Quiet | SourceEvent::End => {}

@@ -10,5 +10,5 @@ mod range_filter;
 mod reservoir;
 
 pub use basket_list::BasketList;
-pub use priority::{Priority, PriorityHasher};
+pub use priority::{Priority, PriorityHasher, sampling_rate};
 pub use reservoir::{Admission, Reservoir, ReservoirLimits};

@@ -9,6 +9,12 @@ use crate::util::Isa;
 /// A transaction's place in the draw; the lowest win. It also serves as the transaction's name.
 pub type Priority = u64;
 
+/// The share of all transactions whose priority is at most `threshold`.
+#[inline]
+pub fn sampling_rate(threshold: Priority) -> f64 {
+    (threshold as f64 + 1.0) / 2_f64.powi(64)
+}
+
 /// The priorities of one partition's records: SplitMix64, which can jump to any record.
 #[derive(Clone, Copy, Debug)]
 pub struct PriorityHasher {

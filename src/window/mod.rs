@@ -2,9 +2,11 @@
 
 mod members;
 mod panes;
+mod snapshot;
 mod watermarks;
 mod window_sample;
 
 pub use panes::{Pane, Panes};
+pub use snapshot::SampleSnapshot;
 pub use watermarks::{EventTimeProgress, Watermarks};
 pub use window_sample::WindowSample;

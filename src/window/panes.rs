@@ -42,6 +42,11 @@ impl Panes {
         Self { windowing, limits, open, first_open, unplaced }
     }
 
+    /// The limits of each reservoir.
+    pub fn limits(&self) -> ReservoirLimits {
+        self.limits
+    }
+
     /// The first window that is not closed.
     pub fn first_open(&self) -> WindowId {
         self.first_open

@@ -1,19 +1,24 @@
+//! Keeps the exact sample of one window up to date as its panes change, and takes snapshots of it.
+
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::members::{DROPPED, SampleMember, SampleMembers};
 use super::panes::Panes;
-use crate::mine::ItemsetCounter;
-use crate::model::{Basket, Candidates, PaneId, RunMode, Settings};
-use crate::sample::{BasketList, Priority, ReservoirLimits};
+use super::snapshot::SampleSnapshot;
+use crate::mine::TransactionTable;
+use crate::model::{Basket, PaneId, RecordTotals, RunMode, Settings, WindowId, Windowing};
+use crate::sample::{BasketList, Priority, ReservoirLimits, sampling_rate};
 
-/// The sample of one window, counted.
+/// The sample of one window, interned.
 ///
-/// Panes hold packed baskets and a little surplus. The tally holds exactly the cap's worth of
+/// Panes hold packed baskets and a little surplus. This holds exactly the cap's worth of
 /// lowest priorities among them, interned. It follows admissions as they come, and when the window
 /// slides it changes only the transactions that differ.
 #[derive(Debug)]
 pub struct WindowSample {
-    pub counter: ItemsetCounter,
+    /// Shared with the snapshots that still exist, and copied before a change if there are any.
+    table: Arc<TransactionTable>,
     members: SampleMembers,
     /// The members are all the priorities of the covered panes up to this one.
     threshold: Priority,
@@ -28,13 +33,14 @@ pub struct WindowSample {
     generation: u32,
     /// Keys that passed the limit on items only once their panes were joined, not yet reported.
     newly_dropped: u64,
-    shape: SampleSettings,
+    settings: SampleSettings,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 struct SampleSettings {
-    candidates: Candidates,
-    k: usize,
+    windowing: Windowing,
+    is_grouped: bool,
+    seed: u64,
     cap: usize,
     most_keys: usize,
     limits: ReservoirLimits,
@@ -45,8 +51,9 @@ struct SampleSettings {
 impl WindowSample {
     pub fn new(settings: &Settings, limits: ReservoirLimits) -> Self {
         Self::of(SampleSettings {
-            candidates: settings.candidates.clone(),
-            k: settings.k,
+            windowing: settings.windowing,
+            is_grouped: settings.grouped,
+            seed: settings.seed,
             cap: settings.cap(),
             most_keys: settings.most_keys(),
             limits,
@@ -58,9 +65,9 @@ impl WindowSample {
         })
     }
 
-    fn of(shape: SampleSettings) -> Self {
+    fn of(settings: SampleSettings) -> Self {
         Self {
-            counter: ItemsetCounter::new(&shape.candidates, shape.k),
+            table: Arc::default(),
             members: SampleMembers::default(),
             threshold: Priority::MAX,
             covered: 0..0,
@@ -69,23 +76,36 @@ impl WindowSample {
             needs_refill: true,
             generation: 0,
             newly_dropped: 0,
-            shape,
+            settings,
         }
     }
 
-    /// The share of all transactions that the sample holds; `None` if it holds them all.
-    pub fn sampling_rate(&self) -> Option<f64> {
-        (self.threshold < Priority::MAX).then(|| (self.threshold as f64 + 1.0) / 2_f64.powi(64))
+    /// A snapshot of `window`, which must be the one that was last covered.
+    pub fn snapshot(&self, panes: &Panes, window: WindowId, is_complete: bool) -> SampleSnapshot {
+        let SampleSettings { windowing, is_grouped, seed, cap, most_keys, .. } = self.settings;
+        let totals = panes.within(windowing.panes_of(window)).map(|pane| pane.totals);
+        SampleSnapshot {
+            transactions: Arc::clone(&self.table),
+            windowing,
+            is_grouped,
+            window,
+            is_complete,
+            totals: totals.fold(RecordTotals::default(), RecordTotals::plus),
+            dropped_keys: (self.members.len() - self.table.size()) as u64,
+            sampling_rate: (self.threshold < Priority::MAX).then(|| sampling_rate(self.threshold)),
+            is_capped: self.table.size() >= cap || self.members.len() >= most_keys,
+            seed,
+        }
     }
 
-    /// Whether the sample can grow no further.
-    pub fn is_capped(&self) -> bool {
-        self.counter.sample_size() >= self.shape.cap || self.members.len() >= self.shape.most_keys
+    /// The transactions as they are now, which may lag behind the panes.
+    pub fn transactions(&self) -> &TransactionTable {
+        &self.table
     }
 
-    /// How many sampled keys are dropped for having too many items.
-    pub fn dropped_keys(&self) -> u64 {
-        (self.members.len() - self.counter.sample_size()) as u64
+    /// Frees the memory of transactions that have left the sample.
+    pub fn compact(&mut self) {
+        Arc::make_mut(&mut self.table).compact();
     }
 
     /// How many keys were dropped here, and by no single pane, since the last call.
@@ -95,7 +115,7 @@ impl WindowSample {
 
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
-        self.counter.footprint() + self.members.footprint()
+        self.table.footprint() + self.members.footprint()
     }
 
     /// Notes that a basket, or more items for one, went into a pane.
@@ -106,8 +126,9 @@ impl WindowSample {
         }
         self.uncounted += 1;
         // After a slide, the refill is what brings in a key whose other parts were just removed.
-        let awaits_refill =
-            || self.needs_refill && self.shape.limits.keyed && self.members.get(priority).is_none();
+        let awaits_refill = || {
+            self.needs_refill && self.settings.limits.keyed && self.members.get(priority).is_none()
+        };
         if self.covered.contains(&pane) && !awaits_refill() {
             self.pending.push(priority, basket);
         }
@@ -116,11 +137,12 @@ impl WindowSample {
     /// Whether Δn admissions have come since the last count.
     #[inline]
     pub fn has_full_batch(&self) -> bool {
-        self.uncounted >= self.shape.batch
+        self.uncounted >= self.settings.batch
     }
 
-    /// Makes this the exact sample of the panes `wanted`. Panes covered so far must still exist.
-    pub fn cover(&mut self, panes: &Panes, wanted: Range<PaneId>) {
+    /// Makes this the exact sample of `window`. The panes covered so far must still exist.
+    pub fn cover(&mut self, panes: &Panes, window: WindowId) {
+        let wanted = self.settings.windowing.panes_of(window);
         self.count_pending();
         if wanted != self.covered {
             self.release_before(panes, wanted.start);
@@ -133,7 +155,7 @@ impl WindowSample {
     /// Counts the admissions that have come, and starts a new batch. Any refill is left for later.
     pub fn count_pending(&mut self) {
         let mut pending = std::mem::take(&mut self.pending);
-        pending.iter().for_each(|(priority, basket)| self.put(priority, basket));
+        self.put(pending.iter(), |_| true);
         pending.clear();
         (self.pending, self.uncounted) = (pending, 0);
         self.trim();
@@ -146,35 +168,37 @@ impl WindowSample {
             self.remove_parts_of(panes, self.covered.start..first);
             self.covered.start = first;
         } else {
-            *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.shape.clone()) };
+            *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.settings) };
             self.covered = first..first;
         }
         self.needs_refill = true;
     }
 
-    /// Counts the panes `wanted` afresh, `batch` at a time in priority order, until `is_enough`.
+    /// Samples `window` afresh, `batch` transactions at a time in priority order, until a snapshot
+    /// `is_enough`. Every such prefix is a uniform sample.
     pub fn cover_progressively(
         &mut self,
         panes: &Panes,
-        wanted: Range<PaneId>,
+        window: WindowId,
         batch: usize,
-        mut is_enough: impl FnMut(&mut ItemsetCounter) -> bool,
+        mut is_enough: impl FnMut(&SampleSnapshot) -> bool,
     ) {
-        *self = Self::of(self.shape.clone());
+        *self = Self::of(self.settings);
+        let wanted = self.settings.windowing.panes_of(window);
         let cutoff = panes.cutoff(wanted.clone());
         let mut entries: Vec<_> =
             panes.within(wanted).flat_map(|pane| pane.reservoir.entries(0..=cutoff)).collect();
         entries.sort_unstable_by_key(|&(priority, _)| priority);
         let mut next_evaluation = batch;
         for parts in entries.chunk_by(|one, other| one.0 == other.0) {
-            if self.counter.sample_size() == next_evaluation {
+            if self.table.size() == next_evaluation {
                 next_evaluation += batch;
-                if is_enough(&mut self.counter) {
+                if is_enough(&self.snapshot(panes, window, false)) {
                     self.threshold = parts[0].0 - 1;
                     return;
                 }
             }
-            parts.iter().for_each(|&(priority, basket)| self.put(priority, basket));
+            self.put(parts.iter().copied(), |_| true);
             self.trim();
             if self.threshold < Priority::MAX {
                 return;
@@ -187,7 +211,7 @@ impl WindowSample {
         let parts =
             panes.within(ids).flat_map(|pane| pane.reservoir.priorities_up_to(self.threshold));
         let priorities: Vec<_> = parts.collect();
-        self.counter.evict(&self.members.remove_all(&priorities));
+        Arc::make_mut(&mut self.table).remove(&self.members.remove_all(&priorities));
     }
 
     /// Brings in all that `wanted` holds and the members lack. It starts where `covered` does.
@@ -195,22 +219,17 @@ impl WindowSample {
         let (cutoff, added) = (panes.cutoff(wanted.clone()), self.covered.end..wanted.end);
         if self.members.len() == 0 {
             let held = panes.within(wanted.clone()).map(|pane| pane.reservoir.held());
-            self.members.reserve(held.sum::<usize>().min(self.shape.limits.capacity));
+            self.members.reserve(held.sum::<usize>().min(self.settings.limits.capacity));
         }
-        if self.shape.limits.keyed {
+        if self.settings.limits.keyed {
             // A key in a new pane is put together afresh, as is one that lost an old pane.
             self.remove_parts_of(panes, added);
             self.generation = self.generation.wrapping_add(1);
+            let generation = self.generation;
             for pane in panes.within(wanted.clone()) {
-                for (priority, basket) in pane.reservoir.entries(0..=cutoff) {
-                    if self
-                        .members
-                        .get(priority)
-                        .is_none_or(|member| member.generation == self.generation)
-                    {
-                        self.put(priority, basket);
-                    }
-                }
+                self.put(pane.reservoir.entries(0..=cutoff), |member| {
+                    member.generation == generation
+                });
             }
             self.generation = self.generation.wrapping_add(1);
         } else {
@@ -226,31 +245,44 @@ impl WindowSample {
         self.trim();
     }
 
-    /// Counts a basket as a new member, or as more items of one.
+    /// Adds each basket as a new member, or as more items of a member that `may_grow`.
     #[inline]
-    fn put(&mut self, priority: Priority, basket: Basket<'_>) {
+    fn put<'a>(
+        &mut self,
+        entries: impl Iterator<Item = (Priority, Basket<'a>)>,
+        may_grow: impl Fn(&SampleMember) -> bool,
+    ) {
+        let mut entries = entries.peekable();
+        // Without entries there is no reason to copy a table that a snapshot shares.
+        if entries.peek().is_none() {
+            return;
+        }
+        let table = Arc::make_mut(&mut self.table);
         let new = SampleMember { row: DROPPED, generation: self.generation };
-        let (member, is_new) = self.members.get_or_add(priority, new);
-        let (row, items) = match member.row {
-            _ if is_new => self.counter.admit(basket),
-            DROPPED => return,
-            row => self.counter.grow(row, basket),
-        };
-        member.row = row;
-        let is_marked = basket.packed().is_empty();
-        if is_marked || items > self.shape.limits.max_items {
-            member.row = DROPPED;
-            self.counter.evict(&[row]);
-            self.newly_dropped += u64::from(!is_marked);
-            self.needs_refill |= self.threshold < Priority::MAX;
+        for (priority, basket) in entries {
+            let (member, is_new) = self.members.get_or_add(priority, new);
+            let (row, items) = match member.row {
+                _ if is_new => table.insert(basket),
+                row if row != DROPPED && may_grow(member) => table.grow(row, basket),
+                _ => continue,
+            };
+            member.row = row;
+            let was_dropped_by_its_pane = basket == Basket::DROPPED;
+            if was_dropped_by_its_pane || items > self.settings.limits.max_items {
+                member.row = DROPPED;
+                table.remove(&[row]);
+                self.newly_dropped += u64::from(!was_dropped_by_its_pane);
+                self.needs_refill |= self.threshold < Priority::MAX;
+            }
         }
     }
 
     /// Counts whole baskets, none of which is a member yet.
     fn put_new<'a>(&mut self, entries: impl Iterator<Item = (Priority, Basket<'a>)>) {
+        let table = Arc::make_mut(&mut self.table);
         // Each step in a loop of its own lets its cache misses overlap.
         let rows: Vec<_> =
-            entries.map(|(priority, basket)| (priority, self.counter.admit(basket).0)).collect();
+            entries.map(|(priority, basket)| (priority, table.insert(basket).0)).collect();
         for (priority, row) in rows {
             self.members.get_or_add(priority, SampleMember { row, generation: self.generation });
         }
@@ -259,10 +291,10 @@ impl WindowSample {
     /// Evicts the highest members until the sample is within its cap.
     fn trim(&mut self) {
         loop {
-            let over_cap = self.counter.sample_size().saturating_sub(self.shape.cap);
-            let excess = over_cap.max(self.members.len().saturating_sub(self.shape.most_keys));
+            let over_cap = self.table.size().saturating_sub(self.settings.cap);
+            let excess = over_cap.max(self.members.len().saturating_sub(self.settings.most_keys));
             let Some((lowest, rows)) = self.members.remove_highest(excess) else { return };
-            self.counter.evict(&rows);
+            Arc::make_mut(&mut self.table).remove(&rows);
             self.threshold = lowest.saturating_sub(1);
         }
     }

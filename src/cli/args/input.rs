@@ -174,7 +174,7 @@ impl FormatArgs {
             filters: fields.filters.clone(),
             exclude: fields.excluded().into_iter().collect(),
             max_items: settings.max_items,
-            needs_several_items: matches!(&settings.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
+            needs_several_items: matches!(&settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
         })
     }
 

@@ -85,7 +85,7 @@ impl MethodArgs {
         settings: &Settings,
     ) -> Result<()> {
         require!(
-            matches!(settings.candidates, Candidates::Mined { .. })
+            matches!(settings.query.candidates, Candidates::Mined { .. })
                 && !query.wants_every_size()
                 && self.min_frequency.is_none(),
             "--candidates chooses the itemsets to rank, as do --observe, --size all and --min-frequency; give one"
@@ -94,11 +94,11 @@ impl MethodArgs {
             let pairs =
                 Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
             require!(
-                settings.candidates == pairs && !self.exact,
+                settings.query.candidates == pairs && !self.exact,
                 "--candidates apriori samples plain pairs; drop --size, --contains and --exact, or use --candidates son"
             );
             require!(
-                (2..=MAX_APRIORI_K).contains(&settings.k),
+                (2..=MAX_APRIORI_K).contains(&settings.query.k),
                 "--candidates apriori pairs the top k items, so give a -k from 2 to {}",
                 thousands(MAX_APRIORI_K as u64)
             );

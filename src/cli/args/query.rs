@@ -10,7 +10,9 @@ use crate::checkpoint::StoredSettings;
 use crate::cli::usage::require;
 use crate::cli::values;
 use crate::decode::normalise;
-use crate::model::{Candidates, MAX_CAP, MAX_K, MAX_SIZE, RunMode, Settings, SizeRange, defaults};
+use crate::model::{
+    Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Settings, SizeRange, defaults,
+};
 use crate::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
 use crate::util::{byte_size, thousands};
 
@@ -121,12 +123,12 @@ impl QueryArgs {
     /// The same settings, if they fit in memory.
     pub fn fitting(&self, settings: Settings) -> Result<Settings> {
         let fits = |settings: &Settings| {
-            settings.guarantee.cap() <= MAX_CAP
+            settings.query.guarantee.cap() <= MAX_CAP
                 && settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1) <= self.max_memory
         };
-        let with_epsilon = |epsilon| Settings {
-            guarantee: Guarantee { epsilon, ..settings.guarantee },
-            ..settings.clone()
+        let with_epsilon = |epsilon| {
+            let guarantee = Guarantee { epsilon, ..settings.query.guarantee };
+            settings.with_query(Query { guarantee, ..settings.query.clone() })
         };
         // Every ε with two significant digits, rising.
         let steps = (2..=7)
@@ -137,7 +139,7 @@ impl QueryArgs {
             fits(&settings),
             "--epsilon {} needs samples of {} transactions, about {} in all, and --max-memory is {}. {}",
             self.epsilon,
-            thousands(settings.guarantee.cap()),
+            thousands(settings.query.guarantee.cap()),
             byte_size(settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1)),
             byte_size(self.max_memory),
             match steps.find(|&epsilon| fits(&with_epsilon(epsilon))) {
@@ -166,20 +168,25 @@ impl QueryArgs {
             (Some(items), OrAll::Just(sizes)) => {
                 ItemsetFamily::listed(sizes.subsets_of(items as usize))
             }
-            (None, _) => Settings::family(&candidates, self.max_items),
+            (None, _) => Query::family(&candidates, self.max_items),
         };
-        Ok(Settings {
+        let windowing = self.windows.windowing(!fields.time.is_empty(), has_timestamps)?;
+        let query = Query {
+            k: self.rows(&candidates, scope)?,
+            min_frequency: scope.min_frequency,
+            candidates,
             guarantee: Guarantee { family, epsilon: self.epsilon, delta: self.delta },
             bound: self.bound,
+        };
+        Ok(Settings {
             batch: self.batch,
             seed: self.seed,
             max_items: self.max_items,
             grouped: !fields.group_by.is_empty(),
-            windowing: self.windows.windowing(!fields.time.is_empty(), has_timestamps)?,
+            windowing,
             max_memory: self.max_memory,
             mode,
-            min_frequency: scope.min_frequency,
-            ..Settings::new(self.rows(&candidates, scope)?, candidates)
+            ..Settings::new(query)
         })
     }
 
@@ -193,7 +200,7 @@ impl QueryArgs {
             .with("max-items", [self.max_items])
             .with(
                 "OBSERVED ITEMSETS",
-                self.observe.as_ref().map(|_| observed::count(&settings.candidates)),
+                self.observe.as_ref().map(|_| observed::count(&settings.query.candidates)),
             );
         fields.add_stored_settings(WindowArgs::add_stored_settings(
             settings.windowing,
@@ -203,9 +210,10 @@ impl QueryArgs {
 
     /// Those, and the settings that shape alerts, on which a run and its state must agree.
     pub fn state_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
-        let observed = self.observe.as_ref().map(|_| observed::fingerprint(&settings.candidates));
+        let observed =
+            self.observe.as_ref().map(|_| observed::fingerprint(&settings.query.candidates));
         self.sampling_settings(fields, settings)
-            .with("TOP", [settings.k])
+            .with("TOP", [settings.query.k])
             .with("contains", self.required_items())
             .with("OBSERVED LIST", observed)
     }

@@ -73,9 +73,9 @@ impl PlanCommand {
             QueryScope { min_frequency: Some(0.0), universe: self.universe },
         )?;
         if let Some(count) = self.observed {
-            settings.guarantee.family = ItemsetFamily::listed(count as f64);
+            settings.query.guarantee.family = ItemsetFamily::listed(count as f64);
         }
-        let guarantee = settings.guarantee;
+        let guarantee = settings.query.guarantee;
         let figures = PlanFigures {
             cap: guarantee.cap(),
             epsilon: guarantee.epsilon,

@@ -4,11 +4,13 @@ use proptest::prelude::*;
 use rand::prelude::*;
 
 use super::*;
+use crate::mine::row_log::RowId;
 use crate::model::{BasketBuf, SizeRange};
 use crate::testing::{recount, seeded};
 
 /// A counter beside a plain list of the same baskets.
 struct Mirror {
+    table: TransactionTable,
     counter: ItemsetCounter,
     baskets: Vec<(RowId, BTreeSet<String>)>,
     random: StdRng,
@@ -18,7 +20,13 @@ struct Mirror {
 impl Mirror {
     fn new(candidates: &Candidates, k: usize, seed: u64, universe: u32) -> Self {
         let random = StdRng::seed_from_u64(seed);
-        Self { counter: ItemsetCounter::new(candidates, k), baskets: Vec::new(), random, universe }
+        Self {
+            table: TransactionTable::default(),
+            counter: ItemsetCounter::new(candidates, k),
+            baskets: Vec::new(),
+            random,
+            universe,
+        }
     }
 
     /// Skewed items with short and long names, some repeated.
@@ -35,7 +43,7 @@ impl Mirror {
         if self.baskets.is_empty() || roll > evictions_in_ten {
             let size = self.random.random_range(1..7);
             let items = self.draw_items(size);
-            let (id, distinct) = self.counter.admit(BasketBuf::from_iter(&items).basket());
+            let (id, distinct) = self.table.insert(BasketBuf::from_iter(&items).basket());
             let items = BTreeSet::from_iter(items);
             assert_eq!(distinct, items.len());
             self.baskets.push((id, items));
@@ -45,11 +53,11 @@ impl Mirror {
         let (id, mut items) = self.baskets.swap_remove(victim);
         if roll == 0 && items.len() < 7 {
             let more = self.draw_items(1);
-            let (id, _) = self.counter.grow(id, BasketBuf::from_iter(&more).basket());
+            let (id, _) = self.table.grow(id, BasketBuf::from_iter(&more).basket());
             items.extend(more);
             self.baskets.push((id, items));
         } else {
-            self.counter.evict(&[id]);
+            self.table.remove(&[id]);
         }
     }
 
@@ -57,8 +65,12 @@ impl Mirror {
         recount(self.baskets.iter().map(|(_, items)| items), sizes)
     }
 
+    fn counts(&mut self) -> TableCounts<'_> {
+        self.counter.count(&self.table)
+    }
+
     fn leaders(&mut self) -> Vec<(Vec<String>, u64)> {
-        self.counter.leaders().into_iter().map(|row| (row.items, row.count.into())).collect()
+        self.counts().top_k().into_iter().map(|row| (row.items, row.count)).collect()
     }
 }
 
@@ -75,7 +87,7 @@ proptest! {
         universe in prop::sample::select(vec![4_u32, 12, 150, 3000]),
         (min, extra) in (1..4_usize, 0..3_usize),
         k in prop::sample::select(vec![1_usize, 3, 20, 300]),
-        contains in prop::sample::select(vec![vec![], vec![], vec!["0"], vec!["1", "0"]]),
+        contains in prop::sample::select(vec![vec![], vec![], vec!["0"], vec!["1", "0"], vec!["9"]]),
         steps in prop::collection::vec((1..250_usize, prop::sample::select(vec![0_u32, 4, 8])), 1..8),
     ) {
         let sizes = SizeRange::new(min, min + extra).unwrap();
@@ -93,20 +105,48 @@ proptest! {
                     floors.iter().zip(counts).any(|(&floor, count)| count < floor || count > floor.max(ceiling))
                 };
                 // This audits, so half the cases go without it.
-                prop_assert!(seed % 2 == 0 || !mirror.counter.is_shown_by_bounds(is_wrong));
+                prop_assert!(seed % 2 == 0 || !mirror.counts().bounds_suffice(is_wrong));
                 prop_assert_eq!(&mirror.leaders()[..], &truth[..k.min(truth.len())]);
 
-                let counts = mirror.counter.leading_counts();
+                let counts = mirror.counts().leading_counts();
                 let expected = truth.iter().map(|row| row.1 as u32).chain(std::iter::repeat(0));
                 prop_assert_eq!(&counts, &expected.take(counts.len()).collect::<Vec<_>>());
 
-                mirror.counter.prepare();
+                if seed % 3 == 0 {
+                    mirror.table.compact();
+                }
+                mirror.counter.prepare(&mirror.table);
                 let named: Vec<&[String]> = truth.iter().map(|row| row.0.as_slice()).collect();
                 let above: Vec<bool> = truth.iter().map(|row| row.1 > 2).collect();
-                prop_assert_eq!(&mirror.counter.are_above(&named, 2), &above);
-                let listed = mirror.counter.all_above(2, usize::MAX).unwrap();
+                prop_assert_eq!(&mirror.counts().are_above(&named, 2), &above);
+                let listed = mirror.counts().all_above(2, usize::MAX).unwrap();
                 prop_assert_eq!(listed.len(), above.iter().filter(|&&is| is).count());
             }
+        }
+    }
+
+    #[test]
+    fn a_counter_gives_what_a_new_one_does_for_any_tables_in_any_order(
+        seed: u64,
+        is_observed: bool,
+        order in prop::collection::vec(0..12_usize, 1..20),
+    ) {
+        // With so many items and so few rows, items keep leaving, and their ids are used again.
+        let singles = (0..60).map(|item| vec![item.to_string()]).collect();
+        let candidates = if is_observed { Candidates::Observed(singles) } else { mined("1-2") };
+        let mut tables = Vec::new();
+        for seed in [seed, !seed] {
+            let mut mirror = Mirror::new(&candidates, 1, seed, 60);
+            for changes in [20, 3, 40, 1, 9, 30] {
+                (0..changes).for_each(|_| mirror.change(4));
+                tables.push(mirror.table.clone());
+                mirror.table.compact();
+            }
+        }
+        let mut reused = ItemsetCounter::new(&candidates, 40);
+        for table in tables.iter().chain(order.into_iter().map(|index| &tables[index])) {
+            let fresh = ItemsetCounter::new(&candidates, 40).count(table).top_k();
+            prop_assert_eq!(reused.count(table).top_k(), fresh);
         }
     }
 
@@ -131,34 +171,39 @@ proptest! {
 fn a_steady_stream_is_seldom_mined_again() {
     let mut mirror = Mirror::new(&mined("2"), 5, 1, 500);
     (0..20_000).for_each(|_| mirror.change(0));
-    for _ in 0..100 {
+    let mut mined_versions = BTreeSet::new();
+    for _ in 0..300 {
         (0..100).for_each(|_| mirror.change(5));
-        mirror.counter.leading_counts();
+        mirror.counts().leading_counts();
+        let CountingStrategy::Mined(miner) = &mirror.counter.strategy else { unreachable!() };
+        mined_versions.insert(miner.mined_at());
     }
-    let times_mined = mirror.counter.border.as_ref().unwrap().times_mined;
-    assert!(times_mined <= 8, "mined {times_mined} times in 100 batches");
+    assert_ne!(mirror.table.rows.compacted_at(), LogVersion::default(), "it never compacted");
+    let times_mined = mined_versions.len();
+    assert!(times_mined <= 24, "mined {times_mined} times in 300 batches");
     assert_eq!(mirror.leaders(), mirror.recount("2".parse().unwrap())[..5]);
 }
 
 #[test]
 fn countless_ties_are_cut_short_in_report_order() {
     let basket: BasketBuf = (0..1000).rev().map(|item| format!("{item:03}")).collect();
-    let mut counter = ItemsetCounter::new(&mined("5-8"), 2);
-    (0..50).for_each(|_| _ = counter.admit(basket.basket()));
-    let leaders: Vec<_> = counter.leaders().into_iter().map(|row| row.items.join(" ")).collect();
+    let mut table = TransactionTable::default();
+    (0..50).for_each(|_| _ = table.insert(basket.basket()));
+    let top = ItemsetCounter::new(&mined("5-8"), 2).count(&table).top_k();
+    let leaders: Vec<_> = top.into_iter().map(|row| row.items.join(" ")).collect();
     assert_eq!(leaders, ["000 001 002 003 004", "000 001 002 003 005"]);
 }
 
 #[test]
 fn names_leave_with_their_last_transaction() {
-    let mut counter = ItemsetCounter::new(&mined("1"), 1);
+    let mut table = TransactionTable::default();
     let mut held = std::collections::VecDeque::new();
     for item in 0..50_000 {
-        held.push_back(counter.admit(BasketBuf::from_iter([format!("visitor-{item}")]).basket()).0);
+        held.push_back(table.insert(BasketBuf::from_iter([format!("visitor-{item}")]).basket()).0);
         if held.len() > 100 {
-            counter.evict(&[held.pop_front().unwrap()]);
+            table.remove(&[held.pop_front().unwrap()]);
         }
     }
-    assert!(counter.interner.id_limit() < 200);
-    assert!(counter.footprint() < 20_000);
+    assert!(table.interner.id_limit() < 200);
+    assert!(table.footprint() < 20_000);
 }

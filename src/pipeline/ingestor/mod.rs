@@ -130,7 +130,7 @@ impl Ingestor {
     }
 
     /// Counts offsets that retention removed before they were read.
-    pub fn miss(
+    pub fn count_missed(
         &mut self,
         id: PartitionId,
         first: u64,
@@ -151,7 +151,7 @@ impl Ingestor {
                 byte_size(settings.max_memory),
                 counted(self.panes.all().len() as u64, "pane"),
                 thousands(settings.cap() as u64),
-                settings.guarantee.epsilon * 2.0,
+                settings.query.guarantee.epsilon * 2.0,
             );
         }
         Ok(())

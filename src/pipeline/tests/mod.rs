@@ -3,6 +3,7 @@
 mod alerts;
 mod publishing;
 mod scale_out;
+mod snapshots;
 mod watermarks;
 mod windows;
 
@@ -12,12 +13,12 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::sinks::RejectionSink;
+use super::sinks::{Rejection, RejectionSink};
 use super::*;
 use crate::decode::{Decoder, InputHead, InputOptions, detect_layout};
 use crate::model::{
-    Candidates, EmitMode, MemoryBatch, PartitionId, RawRecord, RejectReason, Report, WindowAxis,
-    Windowing,
+    Candidates, EmitMode, MemoryBatch, PartitionId, Query, RawRecord, RejectReason, Report,
+    WindowAxis, Windowing,
 };
 use crate::util::Millis;
 
@@ -78,14 +79,15 @@ fn event(key: impl ToString, time: Millis, items: impl ToString) -> TestEvent {
 
 fn settings(k: usize, sizes: &str, windowing: Windowing, mode: RunMode) -> Settings {
     let candidates = Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() };
-    Settings { windowing, mode, max_rejected: 1.0, ..Settings::new(k, candidates) }
+    Settings { windowing, mode, max_rejected: 1.0, ..Settings::new(Query::new(k, candidates)) }
 }
 
 /// The same settings with a cap of a few dozen, so that small tests overflow it.
 fn tiny_sample(mut settings: Settings) -> Settings {
     settings.max_items = 5;
-    settings.guarantee.family = Settings::family(&settings.candidates, settings.max_items);
-    (settings.guarantee.epsilon, settings.guarantee.delta, settings.batch) = (0.25, 0.9, 7);
+    settings.query.guarantee.family = Query::family(&settings.query.candidates, settings.max_items);
+    (settings.query.guarantee.epsilon, settings.query.guarantee.delta, settings.batch) =
+        (0.25, 0.9, 7);
     settings
 }
 

@@ -59,7 +59,7 @@ fn pending_rankings_are_published_only_on_request() {
 fn once_stops_at_the_first_settled_report() {
     let mut harness = harness(RunMode::Watch { emit: EmitMode::Settled, every: 0, once: true });
     harness.feed(0, &repeated("a b", 5000));
-    assert!(harness.pipeline.is_satisfied());
+    assert!(harness.pipeline.is_done());
     assert_eq!(harness.finish(StopReason::Interrupted).reports.len(), 1);
 }
 

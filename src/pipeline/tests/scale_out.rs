@@ -73,7 +73,7 @@ fn sample_with_failures(
 fn merge(log: &[SampleUpdate], settings: &Settings, joins_midway: bool) -> Vec<Report> {
     let (clock, mut out) = (TestClock(Cell::new(NOW)), Collected::default());
     let mut merger = Pipeline::merging(settings.clone(), joins_midway);
-    log.iter().for_each(|update| merger.absorb(update, &clock, &mut out).unwrap());
+    log.iter().for_each(|update| merger.merge_update(update, &clock, &mut out).unwrap());
     merger.finish(StopReason::Input, &clock, &mut out).unwrap();
     out.finals()
 }
@@ -119,7 +119,9 @@ fn a_huge_basket_travels_in_messages_under_the_brokers_limit() {
         };
         assert!(message.into_bytes().len() < 700_000);
     }
-    let report = merge(&log, &Settings { k: 5000, ..settings }, false).remove(0);
+    let report =
+        merge(&log, &settings.with_query(Query { k: 5000, ..settings.query.clone() }), false)
+            .remove(0);
     assert_eq!(
         (report.sample_size, report.itemsets.len(), report.itemsets[3999].count),
         (3, 4000, 3)

@@ -154,7 +154,7 @@ fn the_population_is_estimated_when_most_of_it_went_unread() {
         grouped: true,
         ..settings(1, "1", Windowing::UNBOUNDED, RunMode::Top { progressive: false })
     };
-    settings.guarantee.epsilon = 0.04;
+    settings.query.guarantee.epsilon = 0.04;
     let mut harness = Harness::new(&settings, 1);
     harness.feed(0, &(0..150_000).map(|n| event(n % 50_000, 0, "a")).collect::<Vec<_>>());
     let report = harness.finish(StopReason::Input).reports.remove(0);

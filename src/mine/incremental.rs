@@ -1,0 +1,236 @@
+//! Keeps the most frequent itemsets of a changing table exact, while seldom mining it again.
+//!
+//! The counts of the leading itemsets are tracked row by row. For all others there is one
+//! *ceiling*, a count that none of them exceeds, in the spirit of Toivonen's negative border. Each
+//! new row may raise the ceiling by one. An *audit* mines only the new rows, to find how much it
+//! really rose. The whole table is mined again only when the ceiling still reaches the leaders.
+
+use foldhash::HashSet;
+
+use super::best_itemsets::BestItemsets;
+use super::columns::count_itemsets;
+use super::counted_itemset::CountedItemset;
+use super::miner::{ItemsetConstraints, MinerScratch, mine};
+use super::query_items::QueryItems;
+use super::row_log::LogVersion;
+use super::table::TransactionTable;
+use super::tracked::TrackedItemsets;
+use super::{Itemset, Row, ties};
+use crate::model::SizeRange;
+
+/// Mines a table for its top k, and reuses that work for later states of the same table.
+#[derive(Debug)]
+pub struct IncrementalMiner {
+    k: usize,
+    /// The items of `--contains`.
+    required: QueryItems,
+    constraints: ItemsetConstraints,
+    tracked: TrackedItemsets,
+    /// `None` until the table is first mined.
+    untracked: Option<UntrackedBound>,
+    scratch: MinerScratch,
+}
+
+/// What is known about the itemsets that are not tracked.
+#[derive(Clone, Copy, Debug)]
+struct UntrackedBound {
+    /// No untracked itemset is in more of the rows that were added up to `audited_at`.
+    ceiling: u32,
+    audited_at: LogVersion,
+    mined_at: LogVersion,
+    /// Whether the last audit left too little room for another like it.
+    needs_mining_soon: bool,
+}
+
+impl IncrementalMiner {
+    pub fn new(k: usize, sizes: SizeRange, contains: &[String]) -> Self {
+        let required = QueryItems::new(contains.iter());
+        let constraints = ItemsetConstraints { sizes, required: required.all_ids() };
+        let (tracked, scratch) = Default::default();
+        Self { k, required, constraints, tracked, untracked: None, scratch }
+    }
+
+    /// Brings the tracked counts up to date with `table`, starting over if that `is_new`.
+    pub fn update(&mut self, table: &TransactionTable, is_new: bool) {
+        if is_new {
+            self.required.forget();
+        }
+        if self.required.update(table) || is_new {
+            self.constraints.required = self.required.all_ids();
+            (self.tracked, self.untracked) = Default::default();
+        }
+        self.tracked.catch_up(&table.rows, &mut self.scratch.slots);
+    }
+
+    /// The tracked itemsets, with their counts.
+    pub fn tracked(&self) -> &TrackedItemsets {
+        &self.tracked
+    }
+
+    /// Whether the next few changes would probably force the table to be mined again.
+    pub fn needs_mining_soon(&self) -> bool {
+        self.untracked.is_some_and(|bound| bound.needs_mining_soon)
+    }
+
+    /// A count that no untracked itemset exceeds. Each row that is not audited may have added one.
+    pub fn ceiling(&self, table: &TransactionTable) -> Option<u32> {
+        let bound = self.untracked?;
+        Some(bound.ceiling + table.rows.most_added_since(bound.audited_at) as u32)
+    }
+
+    /// The highest counts, falling: those of the top k and of a fixed number of ranks beyond.
+    pub fn leading_counts(&mut self, table: &TransactionTable) -> Vec<u32> {
+        let counts = self.tracked_counts();
+        // A tie with the ceiling is harmless at the last rank, but at rank k it may hide a leader.
+        let safe = counts[self.depth() - 1].min(counts[self.k - 1].saturating_sub(1));
+        let is_unchanged =
+            self.untracked.is_some_and(|bound| bound.mined_at == table.rows.version());
+        let is_safe = self.ceiling(table).is_some_and(|ceiling| ceiling <= safe);
+        if is_unchanged || is_safe || self.audit_down_to(safe, table) {
+            return counts;
+        }
+        self.mine_again(table);
+        self.tracked_counts()
+    }
+
+    /// Whether `suffices` accepts what is known of the leading counts without mining again.
+    ///
+    /// It is given the tracked counts and the ceiling. The true count at each rank is at least the
+    /// tracked one, and at most the larger of the tracked one and the ceiling.
+    pub fn bounds_suffice(
+        &mut self,
+        table: &TransactionTable,
+        suffices: impl Fn(&[u32], u32) -> bool,
+    ) -> bool {
+        let counts = self.tracked_counts();
+        let holds =
+            |miner: &Self| miner.ceiling(table).is_some_and(|ceiling| suffices(&counts, ceiling));
+        holds(self) || (self.audit(table).is_some() && holds(self))
+    }
+
+    /// Itemsets that include the top k, in no order.
+    pub fn top_k_and_ties(&mut self, table: &TransactionTable) -> Vec<CountedItemset> {
+        let last = self.leading_counts(table)[self.k - 1];
+        let has_untracked_ties =
+            last > 0 && self.ceiling(table).is_some_and(|ceiling| ceiling >= last);
+        let least = (last + u32::from(has_untracked_ties)).max(1);
+        let certain = self.tracked.iter().filter(|&(_, count)| count >= least);
+        let mut found: Vec<_> = certain.map(|(ids, count)| table.describe(ids, count)).collect();
+        if has_untracked_ties {
+            let (rows, wanted) = (self.eligible_rows(table), self.k - found.len());
+            let Self { constraints, scratch, .. } = self;
+            let tied =
+                ties::first_with_count(&rows, last, wanted, constraints, &table.interner, scratch);
+            found.extend(tied.iter().map(|ids| table.describe(ids, last)));
+        }
+        found
+    }
+
+    /// Every itemset with a count above `floor`, in no order, unless there are more than `limit`.
+    pub fn all_above(
+        &mut self,
+        floor: u32,
+        limit: usize,
+        table: &TransactionTable,
+    ) -> Option<Vec<CountedItemset>> {
+        let found: Vec<_> = if self.ceiling(table).is_some_and(|ceiling| ceiling <= floor) {
+            let above = self.tracked.iter().filter(|&(_, count)| count > floor);
+            above.map(|(ids, count)| (ids.clone(), count)).collect()
+        } else {
+            self.search(BestItemsets::new(limit.saturating_add(1), floor), table)
+                .into_found()
+                .collect()
+        };
+        let describe = |(ids, count): &(Itemset, u32)| table.describe(ids, *count);
+        (found.len() <= limit).then(|| found.iter().map(describe).collect())
+    }
+
+    /// Counts any itemsets in the whole table.
+    pub fn count(&mut self, itemsets: &[Itemset], table: &TransactionTable) -> Vec<u32> {
+        count_itemsets(&table.rows.live(), itemsets, &mut self.scratch.slots)
+    }
+
+    /// Mines the whole table, and tracks what leads now.
+    pub fn mine_again(&mut self, table: &TransactionTable) {
+        // Tracking more ranks lowers the ceiling, which pays only if the table keeps changing.
+        let ranks = if self.untracked.is_some() { self.depth() * 3 + 64 } else { self.depth() };
+        let (best, version) =
+            (self.search(BestItemsets::new(ranks, 0), table), table.rows.version());
+        self.untracked = Some(UntrackedBound {
+            ceiling: best.threshold(),
+            audited_at: version,
+            mined_at: version,
+            needs_mining_soon: false,
+        });
+        self.tracked = TrackedItemsets::new(best.into_found(), version);
+    }
+
+    /// The version of the table that was last mined in full.
+    #[cfg(test)]
+    pub fn mined_at(&self) -> Option<LogVersion> {
+        self.untracked.map(|bound| bound.mined_at)
+    }
+
+    /// Audits the new rows, and says whether that leaves the ceiling at `safe` or below.
+    fn audit_down_to(&mut self, safe: u32, table: &TransactionTable) -> bool {
+        let before = self.untracked.map(|bound| bound.ceiling);
+        let Some(before) = before.filter(|&ceiling| ceiling <= safe) else { return false };
+        let (Some(gain), Some(bound)) = (self.audit(table), &mut self.untracked) else {
+            return false;
+        };
+        bound.needs_mining_soon = before + 3 * gain > safe;
+        before + gain <= safe
+    }
+
+    /// Mines only the new rows, and returns the most that an untracked itemset gained in them.
+    /// It declines if they are so many that mining the whole table would cost little more.
+    fn audit(&mut self, table: &TransactionTable) -> Option<u32> {
+        let bound = self.untracked.as_mut()?;
+        let mut rows = table.rows.added_since(bound.audited_at);
+        if rows.len() > table.size() / 2 {
+            return None;
+        }
+        self.constraints.retain_eligible(&mut rows);
+        let tracked: HashSet<_> = self.tracked.iter().map(|(ids, _)| ids.as_slice()).collect();
+        let mut best = BestItemsets::new(1, 0).ignoring(&tracked);
+        let frequent = self.scratch.histogram.above(&rows, table.interner.id_limit(), 0);
+        mine(&rows, frequent, &self.constraints, &mut best, &mut self.scratch);
+        bound.ceiling += best.threshold();
+        bound.audited_at = table.rows.version();
+        Some(best.threshold())
+    }
+
+    fn search(
+        &mut self,
+        mut best: BestItemsets<'static>,
+        table: &TransactionTable,
+    ) -> BestItemsets<'static> {
+        let rows = self.eligible_rows(table);
+        let frequent = if self.constraints.required.is_empty() {
+            table.interner.above(best.threshold())
+        } else {
+            self.scratch.histogram.above(&rows, table.interner.id_limit(), best.threshold())
+        };
+        mine(&rows, frequent, &self.constraints, &mut best, &mut self.scratch);
+        best
+    }
+
+    fn eligible_rows<'a>(&self, table: &'a TransactionTable) -> Vec<Row<'a>> {
+        let mut rows = table.rows.live();
+        self.constraints.retain_eligible(&mut rows);
+        rows
+    }
+
+    /// The highest tracked counts, padded with zeros to [`IncrementalMiner::depth`].
+    fn tracked_counts(&self) -> Vec<u32> {
+        let mut counts = self.tracked.falling_counts();
+        counts.resize(self.depth(), 0);
+        counts
+    }
+
+    /// How many counts the midpoint rule is given. The number is fixed, so that the rule's result
+    /// depends on the sample and not on its history.
+    fn depth(&self) -> usize {
+        self.k + 1 + (self.k / 4).max(16)
+    }
+}

@@ -1,0 +1,83 @@
+//! Finds the ids of the items that a query names, in a table whose items come and go.
+
+use std::collections::BTreeSet;
+
+use super::counted_itemset::CountedItemset;
+use super::interner::ABSENT;
+use super::row_log::LogVersion;
+use super::table::TransactionTable;
+use super::{ItemId, Itemset};
+
+/// The items that a query names, and the id that each has in the table at hand.
+#[derive(Debug)]
+pub struct QueryItems {
+    /// Sorted and distinct.
+    names: Vec<String>,
+    /// The id of each name, or [`ABSENT`].
+    ids: Vec<ItemId>,
+    /// The table's last compaction when the ids were found. Only a compaction takes ids back.
+    valid_since: Option<LogVersion>,
+}
+
+impl QueryItems {
+    pub fn new<'a>(names: impl Iterator<Item = &'a String>) -> Self {
+        let names: Vec<_> = names.collect::<BTreeSet<_>>().into_iter().cloned().collect();
+        Self { ids: vec![ABSENT; names.len()], names, valid_since: None }
+    }
+
+    /// Some of the names, as their distinct indices among all.
+    pub fn indices_of(&self, names: &[String]) -> Itemset {
+        sorted(names.iter().filter_map(|name| Some(self.names.binary_search(name).ok()? as u32)))
+    }
+
+    /// The ids of the names at these indices.
+    pub fn ids_at(&self, indices: impl IntoIterator<Item = u32>) -> Itemset {
+        sorted(indices.into_iter().map(|index| self.ids[index as usize]))
+    }
+
+    /// The ids of all names.
+    pub fn all_ids(&self) -> Itemset {
+        sorted(self.ids.iter().copied())
+    }
+
+    /// The itemset of the names at these indices, some of which `table` may lack.
+    pub fn describe(
+        &self,
+        indices: &[u32],
+        count: u32,
+        table: &TransactionTable,
+    ) -> CountedItemset {
+        let item = |&index: &u32| {
+            let count = table.interner.count(self.ids[index as usize]);
+            (self.names[index as usize].clone(), count.into())
+        };
+        CountedItemset::new(indices.iter().map(item), count.into(), table.size() as u64)
+    }
+
+    /// Forgets the ids, because the next table is another one.
+    pub fn forget(&mut self) {
+        self.valid_since = None;
+    }
+
+    /// Looks the names up in `table`, and says whether any id changed.
+    pub fn update(&mut self, table: &TransactionTable) -> bool {
+        let compacted_at = table.rows.compacted_at();
+        let are_valid = self.valid_since.replace(compacted_at) == Some(compacted_at);
+        let mut has_changed = false;
+        for (name, id) in self.names.iter().zip(&mut self.ids) {
+            if *id == ABSENT || !are_valid {
+                let found = table.interner.find(name.as_bytes()).unwrap_or(ABSENT);
+                has_changed |= std::mem::replace(id, found) != found;
+            }
+        }
+        has_changed
+    }
+}
+
+/// The itemset of these ids, sorted and without repeats.
+pub fn sorted(ids: impl IntoIterator<Item = ItemId>) -> Itemset {
+    let mut itemset: Itemset = ids.into_iter().collect();
+    itemset.sort_unstable();
+    itemset.dedup();
+    itemset
+}

@@ -1,0 +1,129 @@
+//! The transactions of a sample with their items interned, which is the form that miners read.
+
+use std::cmp::Reverse;
+use std::hint::black_box;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use smallvec::SmallVec;
+
+use super::ItemId;
+use super::counted_itemset::CountedItemset;
+use super::interner::Interner;
+use super::row_log::{RowId, RowLog};
+use crate::model::Basket;
+
+/// A table compacts itself when removed rows take up this share of it.
+const MAX_GARBAGE: f64 = 0.35;
+/// From this share on, the owner may compact it early at a moment that suits.
+const EARLY_GARBAGE: f64 = 0.3;
+
+/// A changing set of transactions. It knows nothing of any query.
+///
+/// It records its recent changes, so an [`ItemsetCounter`](super::ItemsetCounter) that has seen an
+/// earlier state can catch up without counting everything again. A clone counts as the same table,
+/// so at most one of the two may change afterwards.
+#[derive(Clone, Debug)]
+pub struct TransactionTable {
+    /// Tells this table and its clones from every other.
+    pub(super) id: u64,
+    pub(super) interner: Interner,
+    pub(super) rows: RowLog,
+    /// The items of a row while it grows.
+    growing: Vec<ItemId>,
+}
+
+impl Default for TransactionTable {
+    fn default() -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let (interner, rows, growing) = Default::default();
+        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), interner, rows, growing }
+    }
+}
+
+impl TransactionTable {
+    /// How many transactions it holds.
+    pub fn size(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The memory in use, in bytes.
+    pub fn footprint(&self) -> usize {
+        self.interner.footprint() + self.rows.footprint()
+    }
+
+    /// Adds a transaction, and returns its id and how many distinct items it has.
+    #[inline]
+    pub fn insert(&mut self, basket: Basket<'_>) -> (RowId, usize) {
+        self.rows.push(|row| self.interner.add_row(&[], basket, row))
+    }
+
+    /// Adds items to a transaction, and returns its new id and how many distinct items it has.
+    pub fn grow(&mut self, id: RowId, more: Basket<'_>) -> (RowId, usize) {
+        let index = self.rows.index_of(id);
+        self.mark_removed(&[id]);
+        self.rows.logged(index).clone_into(&mut self.growing);
+        let grown = self.rows.push(|row| self.interner.add_row(&self.growing, more, row));
+        self.compact_if_due();
+        grown
+    }
+
+    /// Removes transactions.
+    pub fn remove(&mut self, ids: &[RowId]) {
+        self.mark_removed(ids);
+        self.compact_if_due();
+    }
+
+    /// Whether the next few changes would make the table compact itself.
+    pub fn needs_compaction_soon(&self) -> bool {
+        self.rows.garbage_share() > EARLY_GARBAGE
+    }
+
+    /// Frees the removed rows, and the names that only they held.
+    #[cold]
+    pub fn compact(&mut self) {
+        self.rows.compact();
+        self.interner.sweep();
+    }
+
+    /// The items with a count above `floor`, the most frequent first.
+    pub fn items_above(&self, floor: u32) -> Vec<String> {
+        let mut items = self.interner.above(floor);
+        items.sort_unstable_by_key(|&(id, count)| (Reverse(count), self.interner.name(id)));
+        items.into_iter().map(|(id, _)| self.name(id)).collect()
+    }
+
+    /// An itemset of this table, by name.
+    pub(super) fn describe(&self, itemset: &[ItemId], count: u32) -> CountedItemset {
+        let items = itemset.iter().map(|&id| (self.name(id), self.interner.count(id).into()));
+        CountedItemset::new(items, count.into(), self.size() as u64)
+    }
+
+    fn name(&self, id: ItemId) -> String {
+        String::from_utf8_lossy(self.interner.name(id)).into_owned()
+    }
+
+    /// Rows lie far apart in memory. Each step is taken for many before the next, so that their
+    /// cache misses overlap rather than wait for one another.
+    fn mark_removed(&mut self, ids: &[RowId]) {
+        for ids in ids.chunks(64) {
+            let indices: SmallVec<[usize; 64]> =
+                ids.iter().map(|&id| self.rows.index_of(id)).collect();
+            indices.iter().for_each(|&index| self.rows.remove(index));
+            black_box(
+                indices
+                    .iter()
+                    .fold(0, |any, &index| any | self.rows.logged(index).first().unwrap_or(&0)),
+            );
+            for index in indices {
+                self.interner.remove_row(self.rows.logged(index));
+            }
+        }
+    }
+
+    #[inline]
+    fn compact_if_due(&mut self) {
+        if self.rows.garbage_share() > MAX_GARBAGE {
+            self.compact();
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! The second half of the pipeline: from snapshots to the reports that are worth publishing.
+
+use super::emit_policy::EmitPolicy;
+use crate::model::{Report, RunMode, Settings, Status, WindowId};
+use crate::rank::{Ranker, TopKMembership};
+use crate::util::Millis;
+use crate::window::SampleSnapshot;
+
+/// Why an open window is evaluated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trigger {
+    /// Δn admissions have come.
+    Batch,
+    /// `--every` has passed. Live views are then refreshed even if nothing is published.
+    Timer,
+}
+
+/// What to do with the report on an open window.
+#[derive(Debug)]
+pub enum InterimReport {
+    Publish(Report),
+    /// Only live views get it.
+    Preview(Report),
+}
+
+/// Ranks snapshots, finds what entered and left the top k, and applies the emit policy.
+///
+/// It sees the stream only through snapshots.
+#[derive(Debug)]
+pub struct Reporter {
+    pub ranker: Ranker,
+    pub membership: TopKMembership,
+    /// `None` if only final reports are wanted.
+    policy: Option<EmitPolicy>,
+    windows_overlap: bool,
+}
+
+impl Reporter {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            ranker: Ranker::new(settings.query.clone()),
+            membership: TopKMembership::default(),
+            policy: match settings.mode {
+                RunMode::Top { .. } => None,
+                RunMode::Watch { emit, every, .. } => Some(EmitPolicy::new(emit, every)),
+            },
+            windows_overlap: settings.windowing.slide() < settings.windowing.length(),
+        }
+    }
+
+    /// Whether a snapshot of the open window could lead to any output now.
+    pub fn wants_snapshot(&self, window: WindowId, trigger: Trigger, now: Millis) -> bool {
+        let wants =
+            |policy: &EmitPolicy| trigger == Trigger::Timer || policy.allows_settled(window, now);
+        self.policy.as_ref().is_some_and(wants)
+    }
+
+    /// Whether a change would have to wait, because the last report was published too recently.
+    pub fn is_holding_back(&self, now: Millis) -> bool {
+        self.policy.as_ref().is_some_and(|policy| !policy.has_interval_passed(now))
+    }
+
+    /// The report on an open window, if anything wants it.
+    pub fn interim_report(
+        &mut self,
+        snapshot: &SampleSnapshot,
+        trigger: Trigger,
+        now: Millis,
+    ) -> Option<InterimReport> {
+        let (policy, ranker, window) = (self.policy.as_mut()?, &mut self.ranker, snapshot.window);
+        if trigger == Trigger::Batch && !policy.allows(window, Status::Pending, now) {
+            // Only a settled report can be published, so the cheaper checks come first.
+            let is_pending =
+                ranker.is_surely_pending(snapshot) || !ranker.status(snapshot).is_settled();
+            if is_pending {
+                return None;
+            }
+        }
+        let mut report = ranker.report(snapshot);
+        if policy.allows(window, report.status, now) {
+            // A window raises alerts once, when it ends. Without windows, any settled report can.
+            if report.status.is_settled() && report.window.is_none() {
+                self.membership.find_changes(&mut report, snapshot, ranker);
+            }
+            if policy.is_worth_publishing(window, &report) {
+                policy.note_published(window, &report, now);
+                return Some(InterimReport::Publish(report.sealed()));
+            }
+        }
+        (trigger == Trigger::Timer).then(|| InterimReport::Preview(report.sealed()))
+    }
+
+    /// The last report on a window, which is always published.
+    pub fn final_report(&mut self, snapshot: &SampleSnapshot, now: Millis) -> Report {
+        let mut report = Report { is_final: true, ..self.ranker.report(snapshot) };
+        let can_raise_alerts = match report.window {
+            Some(_) => snapshot.is_complete,
+            None => self.policy.is_some() && report.status.is_settled(),
+        };
+        if can_raise_alerts {
+            self.membership.find_changes(&mut report, snapshot, &mut self.ranker);
+        }
+        // The next window shares most of this sample and will be settled from its start, so it
+        // gets an interim report only if its itemsets differ from these.
+        if let Some(policy) = &mut self.policy
+            && self.windows_overlap
+            && report.status != Status::Exact
+        {
+            policy.note_published(snapshot.window + 1, &report, now);
+        }
+        report.sealed()
+    }
+}

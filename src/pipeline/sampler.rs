@@ -1,0 +1,189 @@
+//! The first half of the pipeline: from batches, or the updates of workers, to sample snapshots.
+
+use anyhow::Result;
+
+use super::ingestor::{IngestContext, IngestListener, Ingestor};
+use super::merge::MergeState;
+use super::sinks::{Rejection, RejectionSink};
+use super::update::SampleUpdate;
+use crate::decode::Decoder;
+use crate::mine::TransactionTable;
+use crate::model::{
+    Basket, Batch, PaneId, PartitionId, RecordError, RunMode, Settings, WindowAxis, WindowId,
+};
+use crate::sample::{Priority, ReservoirLimits};
+use crate::util::Millis;
+use crate::window::{SampleSnapshot, WindowSample};
+
+/// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
+#[derive(Debug)]
+pub struct WindowSampler {
+    pub settings: Settings,
+    pub ingestor: Ingestor,
+    /// Stays at its default unless the input is the updates of workers.
+    pub merge: MergeState,
+    /// The sample of the oldest open window.
+    sample: WindowSample,
+}
+
+impl WindowSampler {
+    /// A sampler for the records of `topic`, which is `""` for files and pipes.
+    pub fn new(settings: Settings, topic: &str) -> Self {
+        Self::with_limits(ReservoirLimits::of(&settings), settings, topic)
+    }
+
+    /// A sampler for the updates of workers. If it `joins_midway`, it has missed earlier ones.
+    pub fn merging(settings: Settings, joins_midway: bool) -> Self {
+        // Looking up every priority makes an update that comes twice add nothing.
+        let limits = ReservoirLimits { keyed: true, ..ReservoirLimits::of(&settings) };
+        Self { merge: MergeState::new(joins_midway), ..Self::with_limits(limits, settings, "") }
+    }
+
+    fn with_limits(limits: ReservoirLimits, settings: Settings, topic: &str) -> Self {
+        Self {
+            ingestor: Ingestor::new(&settings, limits, topic),
+            sample: WindowSample::new(&settings, limits),
+            merge: MergeState::default(),
+            settings,
+        }
+    }
+
+    /// Reads from record `from` until the batch ends, Δn admissions have come, or a window may
+    /// have ended. Returns the index to continue from.
+    pub fn read(
+        &mut self,
+        batch: &dyn Batch,
+        decoder: &mut Decoder,
+        from: usize,
+        now: Millis,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<usize> {
+        let listener = &mut self.sample;
+        self.ingestor.read(from, &mut IngestContext { batch, decoder, listener, rejections, now })
+    }
+
+    /// Merges what a worker has sampled.
+    pub fn merge_update(
+        &mut self,
+        update: &SampleUpdate,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<()> {
+        self.merge.apply(update, &mut self.ingestor, &mut self.sample, rejections)
+    }
+
+    /// Counts offsets that retention removed before they were read.
+    pub fn count_missed(&mut self, partition: PartitionId, first: u64, records: u64) {
+        self.ingestor.count_missed(partition, first, records, &mut self.sample);
+    }
+
+    /// The oldest open window that holds any record.
+    pub fn current_window(&self) -> Option<WindowId> {
+        self.ingestor.panes.current_window()
+    }
+
+    /// Whether no more records can come for `window`.
+    pub fn has_ended(&self, window: WindowId) -> bool {
+        self.settings.windowing.end_of(window) <= self.ingestor.horizon()
+    }
+
+    /// Whether some record of an open pane is in no window that has closed.
+    pub fn has_unreported_panes(&self) -> bool {
+        let panes = &self.ingestor.panes;
+        let last_closed = self.settings.windowing.panes_of(panes.first_open().saturating_sub(1));
+        panes.all().keys().next_back().is_some_and(|&newest| newest >= last_closed.end)
+    }
+
+    /// Makes sure that a run without windows has its one window, even if no record came.
+    pub fn open_unbounded_window(&mut self) {
+        if self.settings.windowing.axis() == WindowAxis::Unbounded {
+            self.ingestor.panes.entry(0);
+        }
+    }
+
+    /// Whether Δn admissions have come since the last snapshot or [`WindowSampler::skip_snapshot`].
+    pub fn has_full_batch(&self) -> bool {
+        self.sample.has_full_batch()
+    }
+
+    /// Takes in the admissions so far and starts a new batch, without taking a snapshot.
+    pub fn skip_snapshot(&mut self) {
+        self.sample.count_pending();
+    }
+
+    /// A snapshot of `window`, which must be the current one.
+    pub fn snapshot(
+        &mut self,
+        window: WindowId,
+        is_complete: bool,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<SampleSnapshot> {
+        self.sample.cover(&self.ingestor.panes, window);
+        if let records @ 1.. = self.sample.take_newly_dropped() {
+            let fault = &RecordError::key_with_too_many_items();
+            let place = &|| "across the panes of a window".to_owned();
+            rejections.reject(Rejection { fault, records, payload: None, place })?;
+        }
+        Ok(self.sample.snapshot(&self.ingestor.panes, window, is_complete))
+    }
+
+    /// The snapshot for the last report on `window`. Under `--progressive`, it is the shortest
+    /// prefix of the sample that `is_enough`.
+    pub fn final_snapshot(
+        &mut self,
+        window: WindowId,
+        is_complete: bool,
+        is_enough: impl FnMut(&SampleSnapshot) -> bool,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<SampleSnapshot> {
+        let snapshot = if self.settings.mode == (RunMode::Top { progressive: true }) {
+            let panes = &self.ingestor.panes;
+            self.sample.cover_progressively(panes, window, self.settings.batch, is_enough);
+            self.sample.snapshot(panes, window, is_complete)
+        } else {
+            self.snapshot(window, is_complete, rejections)?
+        };
+        self.check_memory().map(|()| snapshot)
+    }
+
+    /// Closes `window`, and frees the panes that no later window holds.
+    pub fn close(&mut self, window: WindowId) {
+        let panes = &mut self.ingestor.panes;
+        panes.close(window);
+        self.sample.release_before(panes, self.settings.windowing.panes_of(window + 1).start);
+        panes.discard_closed();
+    }
+
+    /// The transactions that the next snapshot will build on.
+    pub fn transactions(&self) -> &TransactionTable {
+        self.sample.transactions()
+    }
+
+    /// Compacts the sample now if the next batch would, so that no report waits for it.
+    pub fn compact_early(&mut self) {
+        if self.transactions().needs_compaction_soon() {
+            self.sample.compact();
+        }
+    }
+
+    /// Fails if the samples have outgrown `--max-memory`.
+    pub fn check_memory(&self) -> Result<()> {
+        self.ingestor.check_memory(&self.settings, self.sample.footprint())
+    }
+
+    /// Fails if more than `--max-rejected` of the records are bad.
+    pub fn check_rejections(&self, has_input_ended: bool) -> Result<()> {
+        self.ingestor.stats.check(self.settings.max_rejected, has_input_ended)
+    }
+}
+
+impl IngestListener for WindowSample {
+    #[inline]
+    fn admitted(&mut self, pane: PaneId, priority: Priority, basket: Basket<'_>) {
+        self.note_admission(pane, priority, basket);
+    }
+
+    #[inline]
+    fn is_full(&self) -> bool {
+        self.has_full_batch()
+    }
+}

@@ -1,0 +1,59 @@
+//! The pipeline for one report on a whole input, as the library and the multi-pass methods use it.
+
+use anyhow::Result;
+
+use super::sampler::WindowSampler;
+use super::sinks::RejectionSink;
+use crate::decode::Decoder;
+use crate::model::{Batch, Report, Settings, Status, WindowId};
+use crate::rank::Ranker;
+use crate::window::SampleSnapshot;
+
+/// Samples an input without windows, and ranks it once at the end. It needs no clock.
+#[derive(Debug)]
+pub struct WholeInputPipeline(WindowSampler);
+
+/// The only window of a run without windows.
+const WINDOW: WindowId = 0;
+
+impl WholeInputPipeline {
+    /// A pipeline for settings that have no windows and the mode [`RunMode::Top`].
+    ///
+    /// [`RunMode::Top`]: crate::model::RunMode::Top
+    pub fn new(settings: Settings) -> Self {
+        Self(WindowSampler::new(settings, ""))
+    }
+
+    /// Reads a batch.
+    pub fn ingest(
+        &mut self,
+        batch: &dyn Batch,
+        decoder: &mut Decoder,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<()> {
+        let mut next = 0;
+        while next < batch.count() {
+            // Without windows, the time of arrival plays no part.
+            next = self.0.read(batch, decoder, next, 0, rejections)?;
+        }
+        self.0.check_memory()
+    }
+
+    /// Ends the input, and gives its sample with a ranker for the query of the settings.
+    pub fn into_snapshot(
+        mut self,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<(SampleSnapshot, Ranker)> {
+        self.0.check_rejections(true)?;
+        self.0.open_unbounded_window();
+        let mut ranker = Ranker::new(self.0.settings.query.clone());
+        let is_enough = |prefix: &_| ranker.status(prefix) == Status::Separated;
+        Ok((self.0.final_snapshot(WINDOW, true, is_enough, rejections)?, ranker))
+    }
+
+    /// Ends the input, and gives its report.
+    pub fn into_report(self, rejections: &mut dyn RejectionSink) -> Result<Report> {
+        let (snapshot, mut ranker) = self.into_snapshot(rejections)?;
+        Ok(ranker.report(&snapshot).sealed())
+    }
+}

@@ -1,0 +1,74 @@
+//! The sample snapshot, which stands between ingesting and ranking.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::mine::TransactionTable;
+use crate::model::{RecordTotals, Window, WindowAxis, WindowId, Windowing};
+use crate::util::format_time;
+
+/// The sample of one window at one moment, ready to be mined.
+///
+/// It never changes, is cheap to take and to clone, and can be sent to other threads. It shares its
+/// transactions with the [`WindowSample`](super::WindowSample) that made it, which copies them only
+/// if it has to change them while a snapshot still exists.
+#[derive(Clone, Debug)]
+pub struct SampleSnapshot {
+    pub(super) transactions: Arc<TransactionTable>,
+    pub(super) windowing: Windowing,
+    pub(super) is_grouped: bool,
+    /// The window that was sampled.
+    pub window: WindowId,
+    /// Whether the window had ended.
+    pub is_complete: bool,
+    /// What became of the window's records.
+    pub totals: RecordTotals,
+    /// How many sampled keys were dropped for having too many items.
+    pub dropped_keys: u64,
+    /// The share of all transactions that the sample holds; `None` if it holds them all.
+    pub sampling_rate: Option<f64>,
+    /// Whether the sample can grow no further.
+    pub is_capped: bool,
+    /// The seed of the priorities.
+    pub seed: u64,
+}
+
+impl SampleSnapshot {
+    /// The sampled transactions.
+    pub fn transactions(&self) -> &TransactionTable {
+        &self.transactions
+    }
+
+    /// How many transactions the sample holds.
+    pub fn size(&self) -> u64 {
+        self.transactions.size() as u64
+    }
+
+    /// Where the window starts and ends; `None` if there are no windows.
+    pub fn bounds(&self) -> Option<Window> {
+        let Range { start, end } = self.windowing.extent(self.windowing.panes_of(self.window));
+        match self.windowing.axis() {
+            WindowAxis::Unbounded => None,
+            WindowAxis::Records => Some(Window::Records { start: start as u64, end: end as u64 }),
+            WindowAxis::Time { .. } => {
+                Some(Window::Time { start: format_time(start), end: format_time(end) })
+            }
+        }
+    }
+
+    /// How many valid transactions the window has. This is an estimate where it cannot be known.
+    pub fn population(&self) -> u64 {
+        let (n, accepted) = (self.size(), self.totals.accepted);
+        let Some(rate) = self.sampling_rate else { return n };
+        let estimate = n as f64 / rate;
+        // Records outside the sample were not parsed. They count as valid unless the estimate is
+        // lower by more than four standard deviations.
+        let all_valid = self.totals.records() == accepted;
+        let agrees = estimate * (1.0 + 4.0 / (n.max(1) as f64).sqrt()) >= accepted as f64;
+        if !self.is_grouped && (all_valid || agrees) {
+            accepted
+        } else {
+            (estimate.round() as u64).min(accepted).max(n)
+        }
+    }
+}
