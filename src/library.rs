@@ -2,10 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use crate::decode::{Decoder, Delimiter, InputOptions};
+use crate::decode::{InputOptions, MemoryBatch};
 use crate::model::{
-    Candidates, MAX_CAP, MAX_K, MAX_SIZE, MemoryBatch, Query, RawRecord, RecordError, Report,
-    Settings, SizeRange, defaults,
+    Candidates, KeyAndTime, MAX_CAP, MAX_K, MAX_SIZE, Query, RecordError, Report, Settings,
+    SizeRange, defaults,
 };
 use crate::pipeline::{Discard, Rejection, RejectionSink, WholeInputPipeline};
 use crate::stats::MAX_EPSILON;
@@ -29,9 +29,8 @@ use crate::stats::MAX_EPSILON;
 #[derive(Debug)]
 pub struct TopSets {
     pipeline: WholeInputPipeline,
-    decoder: Decoder,
-    pushed: u64,
-    row: Vec<u8>,
+    /// Holds the basket that is being pushed.
+    batch: MemoryBatch,
 }
 
 /// The settings of a [`TopSets`]. The defaults are the command's.
@@ -69,20 +68,10 @@ impl TopSets {
     /// If the basket is drawn and has more than 4,096 items or an item over 4 KiB. It is then
     /// counted as rejected, and more can be pushed.
     pub fn push(&mut self, items: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Error> {
-        // As a quoted row, a basket meets the same rules as the command's input.
-        self.row.clear();
-        for item in items {
-            self.row.push(b'"');
-            for &byte in item.as_ref().as_bytes() {
-                self.row.extend(std::iter::repeat_n(byte, if byte == b'"' { 2 } else { 1 }));
-            }
-            self.row.extend(b"\",");
-        }
-        let records = [RawRecord { payload: Some(&self.row), ..RawRecord::default() }];
-        let batch = MemoryBatch { partition: 0, first: self.pushed, records: &records };
-        self.pushed += 1;
+        self.batch.start_next();
+        self.batch.push(KeyAndTime::default(), items);
         let mut last = LastFault(None);
-        self.pipeline.ingest(&batch, &mut self.decoder, &mut last).map_err(Error::of)?;
+        self.pipeline.ingest(&mut self.batch, &mut last).map_err(Error::of)?;
         last.0.map_or(Ok(()), |fault| Err(Error::of(fault)))
     }
 
@@ -147,13 +136,8 @@ impl Builder {
             settings.query.guarantee.cap() <= MAX_CAP,
             format!("epsilon is so small that the sample would pass {MAX_CAP}"),
         )?;
-        let decoder = Decoder::for_rows(Delimiter::COMMA, &InputOptions::default());
-        Ok(TopSets {
-            pipeline: WholeInputPipeline::new(settings),
-            decoder,
-            pushed: 0,
-            row: Vec::new(),
-        })
+        let batch = MemoryBatch::new(0, 0, &InputOptions::default());
+        Ok(TopSets { pipeline: WholeInputPipeline::new(settings), batch })
     }
 }
 

@@ -4,9 +4,9 @@
 use anyhow::Result;
 use rand::prelude::*;
 
-use topsets::internals::decode::{Decoder, Delimiter, InputOptions};
+use topsets::internals::decode::{InputOptions, MemoryBatch};
 use topsets::internals::model::{
-    Candidates, MemoryBatch, Query, Ranked, RawRecord, Report, RunMode, Settings, SizeRange, Status,
+    Candidates, KeyAndTime, Query, Ranked, Report, RunMode, Settings, SizeRange, Status,
 };
 use topsets::internals::pipeline::{Discard, WholeInputPipeline};
 use topsets::internals::sample::PriorityHasher;
@@ -120,7 +120,7 @@ pub fn calibrate(
     seeds: u64,
 ) -> Result<Failures> {
     let rows = shape.transactions();
-    let lines: Vec<_> = rows.iter().map(|&bits| names(bits).join(" ")).collect();
+    let baskets: Vec<_> = rows.iter().map(|&bits| names(bits)).collect();
     let pairs = || (0..1 << ITEMS).filter(|bits: &Bits| bits.count_ones() == 2);
     let frequency = |pair: Bits| {
         rows.iter().filter(|&&bits| bits & pair == pair).count() as f64 / TRANSACTIONS as f64
@@ -143,14 +143,14 @@ pub fn calibrate(
     for seed in 0..seeds {
         let settings =
             Settings { batch: 100, seed, max_items: ITEMS, ..Settings::new(query(PAIRS)) };
-        let records = sampler.arrange(&lines, seed);
-        let capped = run(settings.clone(), &records)?.itemsets;
+        let mut records = sampler.arrange(&baskets, seed);
+        let capped = run(settings.clone(), &mut records)?.itemsets;
         let is_off = |row: &Ranked| (row.frequency - truth[&row.items]).abs() > EPSILON;
         failures.missed += u64::from(capped.iter().any(misses));
         failures.exceeded += u64::from(capped.iter().any(is_off));
 
         let mode = RunMode::Top { progressive: true };
-        let early = run(Settings { query: query(TOP), mode, ..settings }, &records)?;
+        let early = run(Settings { query: query(TOP), mode, ..settings }, &mut records)?;
         let is_separated = early.status == Status::Separated;
         let is_wrong = early.itemsets.iter().any(|row| truth[&row.items] < falling[TOP - 1]);
         failures.missed_early += u64::from(early.itemsets.iter().any(misses));
@@ -161,25 +161,23 @@ pub fn calibrate(
 }
 
 impl SamplerKind {
-    /// The records in the order that the pipeline gets them.
+    /// The baskets in the order that the pipeline gets them.
     ///
-    /// A priority follows from a position, so moving the favoured records to the positions that
-    /// will win biases the sampler from outside.
-    fn arrange(self, lines: &[String], seed: u64) -> Vec<RawRecord<'_>> {
-        let record = |line: usize| RawRecord {
-            payload: Some(lines[line].as_bytes()),
-            ..RawRecord::default()
-        };
-        let mut records: Vec<_> = (0..lines.len()).map(record).collect();
+    /// A priority follows from a position, so moving the favoured baskets to the positions with the
+    /// lowest priorities biases the sampler from outside.
+    fn arrange(self, baskets: &[Vec<String>], seed: u64) -> MemoryBatch {
+        let mut arranged: Vec<_> = baskets.iter().collect();
         if self == Self::Biased {
             let hasher = PriorityHasher::new(seed, "", 0);
-            let mut positions: Vec<_> = (0..lines.len()).collect();
+            let mut positions: Vec<_> = (0..baskets.len()).collect();
             positions.sort_by_cached_key(|&position| hasher.priority(position as u64));
-            // Among the favoured records, the draw stays fair.
-            positions[..lines.len() * 3 / 4].sort_unstable();
-            positions.into_iter().enumerate().for_each(|(line, to)| records[to] = record(line));
+            // Among the favoured baskets, the sample stays uniform.
+            positions[..baskets.len() * 3 / 4].sort_unstable();
+            positions.into_iter().zip(baskets).for_each(|(to, basket)| arranged[to] = basket);
         }
-        records
+        let mut batch = MemoryBatch::new(0, 0, &InputOptions::default());
+        arranged.into_iter().for_each(|basket| batch.push(KeyAndTime::default(), basket));
+        batch
     }
 }
 
@@ -188,11 +186,9 @@ fn names(bits: Bits) -> Vec<String> {
     letters.filter(|(item, _)| bits >> item & 1 == 1).map(|(_, letter)| letter.into()).collect()
 }
 
-fn run(settings: Settings, records: &[RawRecord<'_>]) -> Result<Report> {
+fn run(settings: Settings, records: &mut MemoryBatch) -> Result<Report> {
     let mut pipeline = WholeInputPipeline::new(settings);
-    let mut decoder = Decoder::for_rows(Delimiter::SPACE, &InputOptions::default());
-    let batch = MemoryBatch { partition: 0, first: 0, records };
-    pipeline.ingest(&batch, &mut decoder, &mut Discard)?;
+    pipeline.ingest(records, &mut Discard)?;
     pipeline.into_report(&mut Discard)
 }
 

@@ -8,11 +8,11 @@ use serde::de::IgnoredAny;
 
 use topsets::internals::checkpoint::{Checkpoint, SampleMessage};
 use topsets::internals::decode::{
-    DateOrder, Decoder, Delimiter, DelimiterEvidence, InputFormat, InputHead, InputOptions, Schema,
-    SchemaCatalog, SchemaDecoder, SchemaSource, TimeReader, detect_layout, detect_messages,
+    DateOrder, Decoder, Delimiter, DelimiterEvidence, InputFormat, InputHead, InputOptions,
+    RawRecord, Schema, SchemaCatalog, SchemaDecoder, SchemaSource, TimeReader, detect_layout,
+    detect_messages,
 };
 use topsets::internals::kafka::TopicAddress;
-use topsets::internals::model::RawRecord;
 use topsets::internals::source::in_memory;
 use topsets::internals::util::{format_span, parse_span};
 

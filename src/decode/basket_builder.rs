@@ -16,13 +16,16 @@ pub const MAX_ITEM_BYTES: usize = 4096;
 pub struct BasketBuilder {
     basket: BasketBuf,
     excluded: HashSet<Vec<u8>>,
+    max_items: usize,
     cells: CellSplitter,
 }
 
 impl BasketBuilder {
     pub fn new(options: &InputOptions) -> Self {
         let excluded = options.exclude.iter().map(|item| item.clone().into_bytes()).collect();
-        Self { basket: BasketBuf::default(), excluded, cells: CellSplitter::default() }
+        // The reservoir applies the limit to a key, because it drops the key and not one record.
+        let max_items = if options.group_by.is_empty() { options.max_items } else { usize::MAX };
+        Self { basket: BasketBuf::default(), excluded, max_items, cells: CellSplitter::default() }
     }
 
     #[inline]
@@ -30,21 +33,17 @@ impl BasketBuilder {
         self.basket.clear();
     }
 
+    /// The basket so far. Fails if it has too many distinct items.
     #[inline]
-    pub fn basket(&self) -> Basket<'_> {
-        self.basket.basket()
-    }
-
-    /// Fails if the basket has more than `limit` distinct items.
-    #[inline]
-    pub fn check_count(&self, limit: usize) -> Result<(), RecordError> {
-        if self.basket().exceeds(limit) {
-            let limit = thousands(limit as u64);
+    pub fn finish(&self) -> Result<Basket<'_>, RecordError> {
+        let basket = self.basket.basket();
+        if basket.exceeds(self.max_items) {
+            let limit = thousands(self.max_items as u64);
             let detail =
                 format!("it has more than {limit} distinct items; raise --max-items to keep it");
             return Err(RecordError::new(RejectReason::TooManyItems, detail));
         }
-        Ok(())
+        Ok(basket)
     }
 
     /// Adds one item, unless it is blank or excluded.

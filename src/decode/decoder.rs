@@ -4,13 +4,12 @@ use super::field::{Field, Filter};
 use super::json::FieldSurvey;
 use super::normalise::clean;
 use super::options::InputOptions;
+use super::raw_batch::RawRecord;
 use super::schema::SchemaCatalog;
 use super::syntax::{BasketSyntax, RecordSyntax};
 use super::timestamp::TimeReader;
 use super::values::{FieldSet, FieldValues, field_set};
-use crate::model::{
-    Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RawRecord, RecordError, RejectReason,
-};
+use crate::model::{Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason};
 use crate::util::{byte_size, members};
 
 /// Reads records of one layout, reusing its buffers.
@@ -19,7 +18,6 @@ pub struct Decoder {
     syntax: RecordSyntax,
     roles: FieldRoles,
     item_separator: Option<Delimiter>,
-    max_items: usize,
     times: TimeReader,
     values: FieldValues,
     items: BasketBuilder,
@@ -79,8 +77,6 @@ impl Decoder {
             syntax,
             roles: FieldRoles::new(options),
             item_separator: options.splits_items_by(),
-            // A key's limit is the reservoir's to apply, since it drops the key and not the record.
-            max_items: if options.group_by.is_empty() { options.max_items } else { usize::MAX },
             times: TimeReader::new(options.date_order),
             values: FieldValues::default(),
             items: BasketBuilder::new(options),
@@ -166,13 +162,13 @@ impl Decoder {
         self.items.clear();
         let payload = record.payload.unwrap_or_default();
         if self.syntax.is_filler(payload) {
-            return Ok(self.items.basket());
+            return self.items.finish();
         }
         let wanted = self.roles.filtered | self.roles.items;
         if wanted != 0 {
             self.gather(record, wanted, true)?;
             if !self.passes_filters()? {
-                return Ok(self.items.basket());
+                return self.items.finish();
             }
             if self.roles.items != 0 && self.values.present & self.roles.items == 0 {
                 return Err(self.with_fields(self.roles.missing(self.roles.items), payload));
@@ -185,8 +181,7 @@ impl Decoder {
             }
         }
         self.syntax.push_unnamed(payload, &mut self.values, &mut self.items)?;
-        self.items.check_count(self.max_items)?;
-        Ok(self.items.basket())
+        self.items.finish()
     }
 
     #[inline]

@@ -1,21 +1,36 @@
-use super::record::{KeyAndTime, MAX_RECORD_BYTES, PartitionId, RawRecord};
+//! The batch, which is the one form in which records reach the pipeline.
 
-/// Records of one partition, in order, still as bytes.
+use super::basket::Basket;
+use super::record::{KeyAndTime, PartitionId};
+use super::record_error::RecordError;
+
+/// Records of one partition, in order, as keys, times and items.
+///
+/// A batch may work these out only when it is asked. The pipeline asks for the items of sampled
+/// records alone, so records outside the sample are not parsed. Text and binary messages come as a
+/// `DecodingBatch`, and a caller's baskets as a `MemoryBatch`.
 pub trait Batch {
-    /// The partition that they come from.
+    /// The partition that the records come from.
     fn partition(&self) -> PartitionId;
 
-    /// How many there are.
+    /// How many records there are.
     fn count(&self) -> usize;
 
     /// A record's offset in its partition, or its number in the input.
     fn ordinal(&self, index: usize) -> u64;
 
-    /// A record's bytes.
-    fn record(&self, index: usize) -> RawRecord<'_>;
+    /// A record's key and time; `None` if it is plainly no transaction, as a tombstone is.
+    fn key_and_time(&mut self, index: usize) -> Result<Option<KeyAndTime>, RecordError>;
 
-    /// The headers from this record on, as far as the source has read them already.
-    fn keys_and_times(&self, _from: usize) -> &[Option<KeyAndTime>] {
+    /// A record's items. There are none if it is blank or filtered out.
+    fn items(&mut self, index: usize) -> Result<Basket<'_>, RecordError>;
+
+    /// Whether the ordinals are consecutive, and [`Batch::key_and_time`] would give every record
+    /// neither a key nor a time. The ordinals alone then decide what is sampled.
+    fn is_plain(&self) -> bool;
+
+    /// The keys and times from record `from` on, as far as they are known without any work.
+    fn known_keys_and_times(&self, _from: usize) -> &[Option<KeyAndTime>] {
         &[]
     }
 
@@ -25,48 +40,9 @@ pub trait Batch {
     /// Where a person would find a record.
     fn place(&self, index: usize) -> String;
 
-    /// Whether ordinals are consecutive and no record is a tombstone, timestamped or too large.
-    /// The draw then needs no look at the records that lose it.
-    fn is_uniform(&self) -> bool;
-}
-
-/// Consecutive records that are already in memory.
-#[derive(Clone, Copy, Debug)]
-pub struct MemoryBatch<'a> {
-    /// Their partition.
-    pub partition: PartitionId,
-    /// The ordinal of the first.
-    pub first: u64,
-    /// The records.
-    pub records: &'a [RawRecord<'a>],
-}
-
-impl Batch for MemoryBatch<'_> {
-    fn partition(&self) -> PartitionId {
-        self.partition
-    }
-
-    fn count(&self) -> usize {
-        self.records.len()
-    }
-
-    fn ordinal(&self, index: usize) -> u64 {
-        self.first + index as u64
-    }
-
-    fn record(&self, index: usize) -> RawRecord<'_> {
-        self.records[index]
-    }
-
-    fn place(&self, index: usize) -> String {
-        format!("record {}", self.ordinal(index) + 1)
-    }
-
-    fn is_uniform(&self) -> bool {
-        let fits = |payload: &[u8]| payload.len() <= MAX_RECORD_BYTES;
-        self.records
-            .iter()
-            .all(|record| record.timestamp.is_none() && record.payload.is_some_and(fits))
+    /// The bytes of a record, if it has any, for keeping it as a dead letter.
+    fn payload(&self, _index: usize) -> Option<&[u8]> {
+        None
     }
 }
 

@@ -14,11 +14,11 @@ mod windowing;
 
 pub use alert::Alert;
 pub use basket::{Basket, BasketBuf, END_OF_ITEM};
-pub use batch::{Batch, MemoryBatch, PartitionStatus};
+pub use batch::{Batch, PartitionStatus};
 pub use itemset::{Candidates, MAX_SIZE, SizeRange};
 pub use query::{MAX_K, Query};
 pub use record::{
-    KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RawRecord, RecordOutcome, RecordTotals,
+    KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,
 };
 pub use record_error::{RecordError, RejectReason};
 pub use report::{AlertKind, Ranked, Report, Status, Window};

@@ -12,19 +12,8 @@ pub const MAX_RECORD_BYTES: usize = 1 << 20;
 /// A Kafka partition. A file or pipe is partition 0.
 pub type PartitionId = i32;
 
-/// A record as its source gives it.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct RawRecord<'a> {
-    /// Its bytes; `None` for a Kafka tombstone.
-    pub payload: Option<&'a [u8]>,
-    /// Its Kafka key.
-    pub key: Option<&'a [u8]>,
-    /// Its Kafka timestamp.
-    pub timestamp: Option<Millis>,
-}
-
 /// What the draw needs to know about a record.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct KeyAndTime {
     /// Under `--group-by`, the digest of the values that make its key.
     pub key: Option<KeyDigest>,

@@ -2,7 +2,7 @@ use std::sync::OnceLock;
 
 use anyhow::{Result, ensure};
 
-use crate::decode::{Decoder, InputOptions};
+use crate::decode::InputOptions;
 use crate::model::{
     Basket, Batch, KeyDigest, RecordError, RecordOutcome, RecordTotals, Report, Settings,
 };
@@ -71,9 +71,7 @@ impl<'a> InputFiles<'a> {
         rejections: &mut dyn RejectionSink,
     ) -> Result<WholeInputPipeline> {
         let mut pipeline = WholeInputPipeline::new(settings.clone());
-        self.read(self.threads, self.observer, |batch, decoder| {
-            pipeline.ingest(batch, decoder, rejections)
-        })?;
+        self.read(self.threads, self.observer, |batch| pipeline.ingest(batch, rejections))?;
         Ok(pipeline)
     }
 
@@ -98,13 +96,13 @@ impl<'a> InputFiles<'a> {
         let share = |thread: u64| {
             let (mut worker, mut totals) = (start(), RecordTotals::default());
             let listener = if thread == 0 { self.observer } else { &Discard };
-            self.read(1, listener, |batch, decoder| {
+            self.read(1, listener, |batch| {
                 let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
                 let runs = first / RUN..end.div_ceil(RUN);
                 for run in runs.filter(|run| run % self.threads as u64 == thread) {
                     for ordinal in first.max(run * RUN)..end.min((run + 1) * RUN) {
                         let index = (ordinal - first) as usize;
-                        let decoded = decode(batch, index, decoder, |_| true);
+                        let decoded = decode(batch, index, |_| true);
                         if let Ok(Some((_, basket))) = decoded {
                             take(&mut worker, basket);
                         }
@@ -138,11 +136,11 @@ impl<'a> InputFiles<'a> {
         while let Some(from) = lowest {
             let mut range =
                 Reservoir::new(ReservoirLimits { capacity, ..ReservoirLimits::of(settings) });
-            self.read(self.threads, self.observer, |batch, decoder| {
+            self.read(self.threads, self.observer, |batch| {
                 for index in 0..batch.count() {
                     // The first pass decodes every record, to count the bad ones.
                     let is_wanted = |key| from == 0 || (from..=range.threshold()).contains(&key);
-                    let decoded = decode(batch, index, decoder, is_wanted);
+                    let decoded = decode(batch, index, is_wanted);
                     if let Ok(Some((key, basket))) = decoded {
                         range.offer(key, basket);
                     }
@@ -173,7 +171,7 @@ impl<'a> InputFiles<'a> {
         &self,
         threads: usize,
         listener: &dyn PassObserver,
-        mut take: impl FnMut(&dyn Batch, &mut Decoder) -> Result<()>,
+        mut take: impl FnMut(&mut dyn Batch) -> Result<()>,
     ) -> Result<()> {
         let mut source = ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?
             .sharing(&self.layouts);
@@ -185,9 +183,9 @@ impl<'a> InputFiles<'a> {
                 "stopped before the last pass ended, so there is no report"
             );
             match source.poll(&[])? {
-                SourceEvent::Records(batch, decoder) => {
+                SourceEvent::Records(mut batch) => {
                     records += batch.count() as u64;
-                    take(batch, decoder)?;
+                    take(&mut *batch)?;
                     listener.note(records);
                 }
                 SourceEvent::End => break,
@@ -210,22 +208,16 @@ type Decoded<'a> = Result<Option<(Priority, Basket<'a>)>, RecordError>;
 
 #[inline]
 fn decode<'a>(
-    batch: &dyn Batch,
+    batch: &'a mut dyn Batch,
     index: usize,
-    decoder: &'a mut Decoder,
     is_wanted: impl Fn(Priority) -> bool,
 ) -> Decoded<'a> {
-    let record = batch.record(index);
-    let header = match decoder.reads_key_or_time().then(|| batch.keys_and_times(index)) {
-        Some(&[Some(foreseen), ..]) => Some(foreseen),
-        _ => decoder.key_and_time(&record)?,
-    };
-    let Some(header) = header else { return Ok(None) };
+    let Some(header) = batch.key_and_time(index)? else { return Ok(None) };
     let key = header.key.map_or(0, KeyDigest::get);
     if !is_wanted(key) {
         return Ok(None);
     }
-    let basket = decoder.items(&record)?;
+    let basket = batch.items(index)?;
     Ok((!basket.is_empty()).then_some((key, basket)))
 }
 

@@ -28,7 +28,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::decode::Decoder;
 use crate::model::{
     Batch, PartitionId, PartitionStatus, Report, RunMode, Settings, Status, WindowAxis, WindowId,
 };
@@ -109,14 +108,13 @@ impl Pipeline {
     /// Reads a batch, evaluating after every Δn admissions and closing windows as they end.
     pub fn ingest(
         &mut self,
-        batch: &dyn Batch,
-        decoder: &mut Decoder,
+        batch: &mut dyn Batch,
         clock: &dyn Clock,
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let (mut next, now) = (0, clock.millis());
         while next < batch.count() && !self.is_done {
-            next = self.sampler.read(batch, decoder, next, now, sink)?;
+            next = self.sampler.read(batch, next, now, sink)?;
             self.advance(clock, sink)?;
         }
         Ok(())

@@ -6,7 +6,6 @@ use super::ingestor::{IngestContext, IngestListener, Ingestor};
 use super::merge::MergeState;
 use super::sinks::{Rejection, RejectionSink};
 use super::update::SampleUpdate;
-use crate::decode::Decoder;
 use crate::mine::TransactionTable;
 use crate::model::{
     Basket, Batch, PaneId, PartitionId, RecordError, RunMode, Settings, WindowAxis, WindowId,
@@ -52,14 +51,13 @@ impl WindowSampler {
     /// have ended. Returns the index to continue from.
     pub fn read(
         &mut self,
-        batch: &dyn Batch,
-        decoder: &mut Decoder,
+        batch: &mut dyn Batch,
         from: usize,
         now: Millis,
         rejections: &mut dyn RejectionSink,
     ) -> Result<usize> {
         let listener = &mut self.sample;
-        self.ingestor.read(from, &mut IngestContext { batch, decoder, listener, rejections, now })
+        self.ingestor.read(from, &mut IngestContext { batch, listener, rejections, now })
     }
 
     /// Merges what a worker has sampled.

@@ -4,7 +4,6 @@ use anyhow::Result;
 
 use super::sampler::WindowSampler;
 use super::sinks::RejectionSink;
-use crate::decode::Decoder;
 use crate::model::{Batch, Report, Settings, Status, WindowId};
 use crate::rank::Ranker;
 use crate::window::SampleSnapshot;
@@ -27,14 +26,13 @@ impl WholeInputPipeline {
     /// Reads a batch.
     pub fn ingest(
         &mut self,
-        batch: &dyn Batch,
-        decoder: &mut Decoder,
+        batch: &mut dyn Batch,
         rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
         let mut next = 0;
         while next < batch.count() {
             // Without windows, the time of arrival plays no part.
-            next = self.0.read(batch, decoder, next, 0, rejections)?;
+            next = self.0.read(batch, next, 0, rejections)?;
         }
         self.0.check_memory()
     }

@@ -6,7 +6,6 @@ use super::clock::Clock;
 use super::ingestor::{IngestContext, IngestListener, IngestStats, Ingestor};
 use super::sinks::RejectionSink;
 use super::update::{OffsetRun, SampleUpdate};
-use crate::decode::Decoder;
 use crate::model::{
     Basket, Batch, END_OF_ITEM, PaneId, PartitionId, PartitionStatus, RecordOutcome, Settings,
     WindowAxis,
@@ -87,21 +86,15 @@ impl WorkerPipeline {
     /// Reads a batch.
     pub fn ingest(
         &mut self,
-        batch: &dyn Batch,
-        decoder: &mut Decoder,
+        batch: &mut dyn Batch,
         clock: &dyn Clock,
         rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
-        let mut reading = IngestContext {
-            batch,
-            decoder,
-            listener: &mut self.outbox,
-            rejections,
-            now: clock.millis(),
-        };
+        let mut context =
+            IngestContext { batch, listener: &mut self.outbox, rejections, now: clock.millis() };
         let mut next = 0;
-        while next < batch.count() {
-            next = self.ingestor.read(next, &mut reading)?;
+        while next < context.batch.count() {
+            next = self.ingestor.read(next, &mut context)?;
         }
         Ok(())
     }

@@ -50,9 +50,7 @@ fn read_all(
             break StopReason::Interrupted;
         }
         match source.poll(&pipeline.running_ahead())? {
-            SourceEvent::Records(batch, decoder) => {
-                pipeline.ingest(batch, decoder, clock, outbox)?
-            }
+            SourceEvent::Records(mut batch) => pipeline.ingest(&mut *batch, clock, outbox)?,
             SourceEvent::Updates(updates) => updates
                 .iter()
                 .try_for_each(|update| pipeline.merge_update(update, clock, outbox))?,

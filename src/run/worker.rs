@@ -58,8 +58,8 @@ impl Worker {
             }
             offered = offered.filter(|partitions| !self.accept(partitions));
             match self.source.poll(&self.sampler.running_ahead())? {
-                SourceEvent::Records(batch, decoder) => {
-                    self.sampler.ingest(batch, decoder, &SystemClock, &mut self.rejections)?
+                SourceEvent::Records(mut batch) => {
+                    self.sampler.ingest(&mut *batch, &SystemClock, &mut self.rejections)?
                 }
                 SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                     self.sampler.count_missed(partition, first, records);

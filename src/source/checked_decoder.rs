@@ -5,7 +5,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use tracing::info;
 
-use crate::decode::{Decoder, Delimiter, DelimiterEvidence, Layout, SchemaCatalog};
+use crate::decode::{
+    Decoder, DecodingBatch, Delimiter, DelimiterEvidence, Layout, RawBatch, SchemaCatalog,
+};
 use crate::model::Batch;
 
 /// The decoder of an input, and the check on its delimiter for as long as that is open.
@@ -38,7 +40,7 @@ impl CheckedDecoder {
 
     /// Looks at every record of a batch before any is decoded. Fails if one of them shows that
     /// earlier records were misread.
-    pub fn check(&mut self, batch: &dyn Batch) -> Result<()> {
+    pub fn check(&mut self, batch: &dyn RawBatch) -> Result<()> {
         let Some(evidence) = &mut self.evidence else { return Ok(()) };
         for index in 0..batch.count() {
             let Some(row) = self.decoder.text(&batch.record(index)) else { continue };
@@ -55,7 +57,13 @@ impl CheckedDecoder {
         Ok(())
     }
 
-    pub fn decoder(&mut self) -> &mut Decoder {
-        &mut self.decoder
+    /// Whether each record's key or time must be read before sampling.
+    pub fn reads_key_or_time(&self) -> bool {
+        self.decoder.reads_key_or_time()
+    }
+
+    /// The batch that decodes `records` on demand.
+    pub fn decoding<'a>(&'a mut self, records: &'a impl RawBatch) -> Box<dyn Batch + 'a> {
+        Box::new(DecodingBatch::new(records, &mut self.decoder))
     }
 }

@@ -12,7 +12,6 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::checkpoint::SourcePosition;
-use crate::decode::Decoder;
 use crate::model::{Batch, PartitionId, PartitionStatus};
 use crate::pipeline::SampleUpdate;
 
@@ -41,8 +40,8 @@ pub trait Source {
 
 /// What a poll gave.
 pub enum SourceEvent<'a> {
-    /// Records, and how to read them.
-    Records(&'a dyn Batch, &'a mut Decoder),
+    /// Records of one partition.
+    Records(Box<dyn Batch + 'a>),
     /// What workers have sampled.
     Updates(Vec<SampleUpdate>),
     /// Retention removed offsets before they were read.

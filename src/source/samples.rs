@@ -5,6 +5,7 @@ use anyhow::{Context, Result, bail};
 use super::topic::{Fetched, StartPosition, TopicReader};
 use super::{HealthProbe, Source, SourceEvent};
 use crate::checkpoint::{SampleMessage, SourcePosition, StoredSettings};
+use crate::decode::RawBatch;
 use crate::model::{PartitionId, PartitionStatus};
 use crate::util::{counted, printable};
 

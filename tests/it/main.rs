@@ -7,6 +7,7 @@ mod config;
 mod data;
 mod formats;
 mod kafka;
+mod library;
 mod paper;
 mod peers;
 mod scale_out;

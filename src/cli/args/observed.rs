@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 use tracing::info;
 
 use crate::cli::values::read_text;
-use crate::decode::{InputHead, InputOptions, MAX_ITEM_BYTES, detect_baskets};
-use crate::model::{Candidates, RawRecord};
+use crate::decode::{InputHead, InputOptions, MAX_ITEM_BYTES, RawRecord, detect_baskets};
+use crate::model::Candidates;
 use crate::util::{counted, printable};
 
 /// Reads one itemset a line, written as any basket may be. Repeats count once.

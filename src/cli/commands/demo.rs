@@ -8,6 +8,7 @@ use tracing::info;
 use super::generate::GenerateCommand;
 use super::watch::{StdoutOwner, WatchCommand};
 use crate::cli::values;
+use crate::decode::RawBatch;
 use crate::kafka::{KafkaProperties, TopicAddress};
 use crate::model::Report;
 use crate::run::{Runtime, StopFlag};

@@ -8,8 +8,8 @@ use crate::decode::decoder::Decoder;
 use crate::decode::json::{FieldSurvey, JsonPaths, SurveyedField};
 use crate::decode::layout::{Framing, Layout};
 use crate::decode::options::InputOptions;
+use crate::decode::raw_batch::RawRecord;
 use crate::decode::syntax::{BasketSyntax, RecordSyntax, opens_json};
-use crate::model::RawRecord;
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {

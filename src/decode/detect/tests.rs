@@ -1,6 +1,6 @@
 use super::*;
 use crate::decode::layout::Framing;
-use crate::model::RawRecord;
+use crate::decode::raw_batch::RawRecord;
 
 /// The baskets that `text` is read as, with items joined by `+` and baskets by a space.
 fn read_with(text: &str, options: &InputOptions) -> Result<String, String> {

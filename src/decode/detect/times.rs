@@ -7,9 +7,10 @@ use super::json;
 use crate::decode::decoder::Decoder;
 use crate::decode::layout::{Framing, Layout};
 use crate::decode::options::InputOptions;
+use crate::decode::raw_batch::RawRecord;
 use crate::decode::syntax::RecordSyntax;
 use crate::decode::timestamp::DateOrder;
-use crate::model::{RawRecord, RecordError, RejectReason};
+use crate::model::{RecordError, RejectReason};
 use crate::util::Millis;
 
 /// A spreadsheet's numbers for the days of the years 2000 to 2099, once they are read as seconds.

@@ -1,47 +1,28 @@
+mod listener;
 mod placement;
+mod selection;
 mod stats;
 
 use std::ops::Range;
 
 use anyhow::{Result, bail};
-use smallvec::SmallVec;
 
 use super::sinks::{Rejection, RejectionSink};
-use crate::decode::Decoder;
 use crate::model::{
     Basket, Batch, KeyAndTime, KeyDigest, PaneId, PartitionId, RecordError, RecordOutcome,
     Settings, WindowAxis, Windowing,
 };
 use crate::sample::{Admission, Priority, PriorityHasher, Reservoir, ReservoirLimits};
-use crate::util::{Isa, Millis, byte_size, counted, thousands};
+use crate::util::{Millis, byte_size, counted, thousands};
 use crate::window::{Panes, Watermarks};
+use selection::Selection;
 
+pub use listener::IngestListener;
 pub use stats::IngestStats;
-
-/// Hears what the intake does with records.
-pub trait IngestListener {
-    /// A basket, or more items for one, went into a pane.
-    fn admitted(&mut self, pane: PaneId, priority: Priority, basket: Basket<'_>);
-
-    /// Consecutive records met one fate.
-    fn counted(
-        &mut self,
-        _: PartitionId,
-        _ordinal: u64,
-        _records: u64,
-        _: Option<PaneId>,
-        _: RecordOutcome,
-    ) {
-    }
-
-    /// Whether reading should pause so that the journal can be dealt with.
-    fn is_full(&self) -> bool;
-}
 
 /// What one call of [`Ingestor::read`] works with.
 pub struct IngestContext<'a, J> {
-    pub batch: &'a dyn Batch,
-    pub decoder: &'a mut Decoder,
+    pub batch: &'a mut dyn Batch,
     pub listener: &'a mut J,
     pub rejections: &'a mut dyn RejectionSink,
     pub now: Millis,
@@ -91,38 +72,34 @@ impl Ingestor {
     pub fn read(
         &mut self,
         from: usize,
-        reading: &mut IngestContext<'_, impl IngestListener>,
+        context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<usize> {
-        let (batch, id, now) = (reading.batch, reading.batch.partition(), reading.now);
+        let (records, id, now) = (context.batch.count(), context.batch.partition(), context.now);
         let hasher = if self.grouped {
             PriorityHasher::for_keys(self.seed)
         } else {
             PriorityHasher::new(self.seed, &self.topic, id)
         };
-        if !reading.decoder.reads_key_or_time() && !self.check_all && batch.is_uniform() {
+        if !self.check_all && context.batch.is_plain() {
             let (pane, room) = self.run_at_hand(id, now);
-            return self.read_winners(
-                from..batch.count().min(from.saturating_add(room)),
+            return self.read_run(
+                from..records.min(from.saturating_add(room)),
                 pane,
                 hasher,
-                reading,
+                context,
             );
         }
         let (open_panes, mut next) = (self.panes.all().len(), from);
-        let is_foreseen = !self.check_all && !batch.keys_and_times(from).is_empty();
+        let knows_keys = !self.check_all && !context.batch.known_keys_and_times(from).is_empty();
         loop {
-            next = match is_foreseen
-                .then(|| self.run_of(batch.keys_and_times(next), id, now))
-                .flatten()
-            {
+            let known_run = || self.run_of(context.batch.known_keys_and_times(next), id, now);
+            next = match knows_keys.then(known_run).flatten() {
                 Some((pane, length)) => {
-                    self.read_winners(next..next + length, pane, hasher, reading)?
+                    self.read_run(next..next + length, pane, hasher, context)?
                 }
-                None => self.read_one(next, hasher, reading).map(|()| next + 1)?,
+                None => self.read_one(next, hasher, context).map(|()| next + 1)?,
             };
-            if next == batch.count()
-                || reading.listener.is_full()
-                || self.panes.all().len() != open_panes
+            if next == records || context.listener.is_full() || self.panes.all().len() != open_panes
             {
                 return Ok(next);
             }
@@ -157,69 +134,47 @@ impl Ingestor {
         Ok(())
     }
 
-    /// The fast path, for a run of records in one pane: it draws 64 at a time, and touches only
-    /// the winners. Returns the index to go on from.
-    fn read_winners(
+    /// The fast path, for a run of records in one pane. It computes 64 priorities at a time, and
+    /// touches only the records that enter the sample. Returns the index to continue from.
+    fn read_run(
         &mut self,
         run: Range<usize>,
         pane: PaneId,
         hasher: PriorityHasher,
-        reading: &mut IngestContext<'_, impl IngestListener>,
+        context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<usize> {
-        let (batch, isa, grouped) = (reading.batch, Isa::current(), self.grouped);
-        let (first, keys_and_times) = (batch.ordinal(run.start), batch.keys_and_times(run.start));
-        let priority_of = |index: usize| {
-            let key = keys_and_times.get(index - run.start).and_then(|header| header.as_ref()?.key);
-            hasher.priority(key.map_or(first + (index - run.start) as u64, KeyDigest::get))
-        };
-        let (mut drawn_until, mut counted_until, mut end) = (run.start, run.start, run.end);
+        let (mut hashed_until, mut counted_until, mut end) = (run.start, run.start, run.end);
         let mut reservoir = &mut self.panes.entry(pane).reservoir;
-        let mut winners = SmallVec::<[usize; 2 * PriorityHasher::LANES]>::new();
-        while drawn_until < end {
-            winners.clear();
-            while drawn_until < end && winners.len() < PriorityHasher::LANES {
-                let (lanes, threshold) =
-                    (PriorityHasher::LANES.min(end - drawn_until), reservoir.threshold());
-                let mut mask = if grouped {
-                    let wins =
-                        |lane| u64::from(priority_of(drawn_until + lane) <= threshold) << lane;
-                    (0..lanes).map(wins).sum()
-                } else {
-                    let ordinal = first + (drawn_until - run.start) as u64;
-                    hasher.mask_at_most(isa, ordinal, threshold)
-                        & u64::MAX >> (PriorityHasher::LANES - lanes)
-                };
-                while mask != 0 {
-                    winners.push(drawn_until + mask.trailing_zeros() as usize);
-                    mask &= mask - 1;
-                }
-                drawn_until += lanes;
-            }
-            batch.prefetch(&winners);
-            reservoir.prefetch(winners.iter().map(|&index| priority_of(index)));
-            for &index in &winners {
-                let placement = Placement { pane, priority: priority_of(index) };
-                if placement.priority > reservoir.threshold() {
+        let mut selection = Selection::default();
+        while hashed_until < end {
+            hashed_until =
+                selection.fill(context.batch, hashed_until..end, hasher, reservoir.threshold());
+            context.batch.prefetch(&selection.indices);
+            reservoir.prefetch(selection.priorities.iter().copied());
+            for (&index, &priority) in selection.indices.iter().zip(&selection.priorities) {
+                // The threshold may have fallen since the record was selected.
+                if priority > reservoir.threshold() {
                     continue;
                 }
-                let outcome = admit(reservoir, &mut self.stats, index, &placement, reading)?;
+                let placement = Placement { pane, priority };
+                let outcome = admit(reservoir, &mut self.stats, index, &placement, context)?;
                 if !matches!(outcome, Ok(RecordOutcome::Accepted)) {
                     self.count(
                         counted_until..index,
                         Some(pane),
                         Ok(RecordOutcome::Accepted),
-                        reading,
+                        context,
                     )?;
-                    self.count(index..index + 1, Some(pane), outcome, reading)?;
+                    self.count(index..index + 1, Some(pane), outcome, context)?;
                     counted_until = index + 1;
                     reservoir = &mut self.panes.entry(pane).reservoir;
-                } else if reading.listener.is_full() {
+                } else if context.listener.is_full() {
                     end = index + 1;
                     break;
                 }
             }
         }
-        self.count(counted_until..end, Some(pane), Ok(RecordOutcome::Accepted), reading)?;
+        self.count(counted_until..end, Some(pane), Ok(RecordOutcome::Accepted), context)?;
         Ok(end)
     }
 
@@ -228,28 +183,28 @@ impl Ingestor {
         &mut self,
         index: usize,
         hasher: PriorityHasher,
-        reading: &mut IngestContext<'_, impl IngestListener>,
+        context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<()> {
-        let (pane, outcome) = match self.placement(index, hasher, reading) {
+        let (pane, outcome) = match self.placement(index, hasher, context) {
             Ok(Some(placement)) => {
                 let reservoir = &mut self.panes.entry(placement.pane).reservoir;
                 let outcome = if placement.priority <= reservoir.threshold() || self.check_all {
-                    admit(reservoir, &mut self.stats, index, &placement, reading)?
+                    admit(reservoir, &mut self.stats, index, &placement, context)?
                 } else {
                     Ok(RecordOutcome::Accepted)
                 };
                 (Some(placement.pane), outcome)
             }
             Ok(None) => {
-                (self.pane_for_strays(reading.batch.partition()), Ok(RecordOutcome::Skipped))
+                (self.pane_for_strays(context.batch.partition()), Ok(RecordOutcome::Skipped))
             }
             Err(fault) => {
                 self.stats.bad_before_draw += 1;
                 self.stats.decoded += 1;
-                (self.pane_for_strays(reading.batch.partition()), Err(fault))
+                (self.pane_for_strays(context.batch.partition()), Err(fault))
             }
         };
-        self.count(index..index + 1, pane, outcome, reading)
+        self.count(index..index + 1, pane, outcome, context)
     }
 
     /// Reads a record's key and time. `None` if it is no transaction.
@@ -258,11 +213,10 @@ impl Ingestor {
         &mut self,
         index: usize,
         hasher: PriorityHasher,
-        reading: &mut IngestContext<'_, impl IngestListener>,
+        context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<Option<Placement>, RecordError> {
-        let (batch, now) = (reading.batch, reading.now);
-        let Some(KeyAndTime { key, time }) = reading.decoder.key_and_time(&batch.record(index))?
-        else {
+        let (batch, now) = (&mut *context.batch, context.now);
+        let Some(KeyAndTime { key, time }) = batch.key_and_time(index)? else {
             return Ok(None);
         };
         let priority = hasher.priority(key.map_or_else(|| batch.ordinal(index), KeyDigest::get));
@@ -282,12 +236,12 @@ impl Ingestor {
         indices: Range<usize>,
         pane: Option<PaneId>,
         result: Result<RecordOutcome, RecordError>,
-        reading: &mut IngestContext<'_, impl IngestListener>,
+        context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<()> {
         if indices.is_empty() {
             return Ok(());
         }
-        let (batch, records) = (reading.batch, indices.len() as u64);
+        let (batch, records) = (&*context.batch, indices.len() as u64);
         let outcome = *result.as_ref().unwrap_or(&RecordOutcome::Rejected);
         match (outcome, pane) {
             (RecordOutcome::Accepted, Some(pane)) => {
@@ -295,7 +249,7 @@ impl Ingestor {
             }
             _ => self.panes.count(pane, outcome, records),
         }
-        reading.listener.counted(
+        context.listener.counted(
             batch.partition(),
             batch.ordinal(indices.start),
             records,
@@ -306,7 +260,7 @@ impl Ingestor {
         self.stats.read += records;
         self.stats.skipped += u64::from(outcome == RecordOutcome::Skipped);
         if let Err(fault) = result {
-            reject(&fault, indices.start, reading)?;
+            reject(&fault, indices.start, context)?;
             self.stats.last_fault = Some(fault);
         }
         Ok(())
@@ -320,10 +274,10 @@ fn admit(
     stats: &mut IngestStats,
     index: usize,
     placement: &Placement,
-    reading: &mut IngestContext<'_, impl IngestListener>,
+    context: &mut IngestContext<'_, impl IngestListener>,
 ) -> Result<Result<RecordOutcome, RecordError>> {
     stats.decoded += 1;
-    let basket = match reading.decoder.items(&reading.batch.record(index)) {
+    let basket = match context.batch.items(index) {
         Ok(basket) if basket.is_empty() => return Ok(Ok(RecordOutcome::Skipped)),
         Ok(basket) => basket,
         Err(fault) => {
@@ -334,11 +288,11 @@ fn admit(
     match reservoir.offer(placement.priority, basket) {
         Admission::Unchanged => {}
         Admission::Admitted => {
-            reading.listener.admitted(placement.pane, placement.priority, basket)
+            context.listener.admitted(placement.pane, placement.priority, basket)
         }
         Admission::Overflowed => {
-            reading.listener.admitted(placement.pane, placement.priority, Basket::DROPPED);
-            reject(&RecordError::key_with_too_many_items(), index, reading)?;
+            context.listener.admitted(placement.pane, placement.priority, Basket::DROPPED);
+            reject(&RecordError::key_with_too_many_items(), index, context)?;
         }
     }
     Ok(Ok(RecordOutcome::Accepted))
@@ -348,11 +302,11 @@ fn admit(
 fn reject(
     fault: &RecordError,
     index: usize,
-    reading: &mut IngestContext<'_, impl IngestListener>,
+    context: &mut IngestContext<'_, impl IngestListener>,
 ) -> Result<()> {
-    let batch = reading.batch;
-    let payload = batch.record(index).payload;
-    reading.rejections.reject(Rejection {
+    let batch = &*context.batch;
+    let payload = batch.payload(index);
+    context.rejections.reject(Rejection {
         fault,
         records: 1,
         payload,

@@ -15,9 +15,9 @@ use anyhow::Result;
 
 use super::sinks::{Rejection, RejectionSink};
 use super::*;
-use crate::decode::{Decoder, InputHead, InputOptions, detect_layout};
+use crate::decode::{InputOptions, MemoryBatch};
 use crate::model::{
-    Candidates, EmitMode, MemoryBatch, PartitionId, Query, RawRecord, RejectReason, Report,
+    Candidates, EmitMode, KeyAndTime, KeyDigest, PartitionId, Query, RejectReason, Report,
     WindowAxis, Windowing,
 };
 use crate::util::Millis;
@@ -95,28 +95,29 @@ fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
     Windowing::new(WindowAxis::Time { lateness }, length, slide)
 }
 
-fn decoder_for(settings: &Settings) -> Decoder {
+/// The events as a batch of `partition` that starts at the offset `first`. They keep their keys
+/// and times only if the settings use those.
+fn batch_of(
+    events: &[TestEvent],
+    partition: PartitionId,
+    first: u64,
+    settings: &Settings,
+) -> MemoryBatch {
     let group_by = if settings.grouped { vec!["@key".parse().unwrap()] } else { Vec::new() };
     let options =
         InputOptions { group_by, max_items: settings.max_items, ..InputOptions::default() };
-    detect_layout(&InputHead::Messages { payloads: vec![b"a b"], is_whole: false }, &options)
-        .unwrap()
-        .decoder()
-}
-
-fn records_of(events: &[TestEvent], with_times: bool) -> Vec<RawRecord<'_>> {
-    let records = events.iter().map(|TestEvent { key, time, items }| RawRecord {
-        payload: Some(items.as_bytes()),
-        key: Some(key.as_bytes()),
-        timestamp: with_times.then_some(*time),
-    });
-    records.collect()
+    let is_timed = matches!(settings.windowing.axis(), WindowAxis::Time { .. });
+    let mut batch = MemoryBatch::new(partition, first, &options);
+    for TestEvent { key, time, items } in events {
+        let key = settings.grouped.then(|| KeyDigest::of(None, key.as_bytes()));
+        batch.push(KeyAndTime { key, time: is_timed.then_some(*time) }, items.split(' '));
+    }
+    batch
 }
 
 /// A pipeline, its clock, and all that it has given.
 struct Harness {
     pipeline: Pipeline,
-    decoder: Decoder,
     clock: TestClock,
     next_offsets: BTreeMap<PartitionId, u64>,
     out: Collected,
@@ -126,7 +127,6 @@ impl Harness {
     fn new(settings: &Settings, partitions: PartitionId) -> Self {
         let mut harness = Self {
             pipeline: Pipeline::new(settings.clone(), "clicks"),
-            decoder: decoder_for(settings),
             clock: TestClock(Cell::new(NOW)),
             next_offsets: (0..partitions).map(|partition| (partition, 0)).collect(),
             out: Collected::default(),
@@ -136,11 +136,10 @@ impl Harness {
     }
 
     fn feed(&mut self, partition: PartitionId, events: &[TestEvent]) {
-        let is_timed = matches!(self.pipeline.settings().windowing.axis(), WindowAxis::Time { .. });
         let next = self.next_offsets.entry(partition).or_default();
-        let batch = MemoryBatch { partition, first: *next, records: &records_of(events, is_timed) };
+        let mut batch = batch_of(events, partition, *next, self.pipeline.settings());
         *next += events.len() as u64;
-        self.pipeline.ingest(&batch, &mut self.decoder, &self.clock, &mut self.out).unwrap();
+        self.pipeline.ingest(&mut batch, &self.clock, &mut self.out).unwrap();
     }
 
     /// Lets time pass in ticks, during which the partitions `caught_up` are so.

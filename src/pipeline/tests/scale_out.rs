@@ -23,7 +23,7 @@ fn sample_with_failures(
     settings: &Settings,
     random: &mut StdRng,
 ) -> Vec<SampleUpdate> {
-    let (clock, mut decoder) = (TestClock(Cell::new(NOW)), decoder_for(settings));
+    let clock = TestClock(Cell::new(NOW));
     let mut committed = [Committed::default(); PARTITIONS];
     let mut workers = [(); 2].map(|()| WorkerPipeline::new(settings.clone(), "clicks"));
     let mut log = Vec::new();
@@ -43,13 +43,13 @@ fn sample_with_failures(
                 &mut workers[owners[id]],
                 partitions[id].len().min(next[id] + random.random_range(1..90)),
             );
-            let records = records_of(&partitions[id][next[id]..end], true);
-            let batch = MemoryBatch {
-                partition: id as PartitionId,
-                first: next[id] as u64,
-                records: &records,
-            };
-            sampler.ingest(&batch, &mut decoder, &clock, &mut Collected::default()).unwrap();
+            let mut batch = batch_of(
+                &partitions[id][next[id]..end],
+                id as PartitionId,
+                next[id] as u64,
+                settings,
+            );
+            sampler.ingest(&mut batch, &clock, &mut Collected::default()).unwrap();
             next[id] = end;
             if random.random_bool(0.6) {
                 let partition_statuses: Vec<_> = owned_by(owners[id])
@@ -108,8 +108,8 @@ fn a_huge_basket_travels_in_messages_under_the_brokers_limit() {
     let basket = (0..4000).map(|item| format!("{item:0260}")).collect::<Vec<_>>().join(" ");
     let (events, clock) = (vec![event("", 0, basket); 3], TestClock(Cell::new(NOW)));
     let mut sampler = WorkerPipeline::new(settings.clone(), "clicks");
-    let batch = MemoryBatch { partition: 0, first: 0, records: &records_of(&events, true) };
-    sampler.ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default()).unwrap();
+    let mut batch = batch_of(&events, 0, 0, &settings);
+    sampler.ingest(&mut batch, &clock, &mut Collected::default()).unwrap();
     let log = sampler.flush(&[(0, PartitionStatus::Behind)], 1, &clock).unwrap();
     for update in log.iter().cloned() {
         let message = SampleMessage {
@@ -135,10 +135,8 @@ fn a_merger_that_joins_midway_reports_only_whole_windows() {
     let (events, clock) = (stream(1, 3000), TestClock(Cell::new(NOW)));
     let (mut sampler, mut log) = (WorkerPipeline::new(settings.clone(), "clicks"), Vec::new());
     for (first, events) in (0..).step_by(30).zip(events.chunks(30)) {
-        let batch = MemoryBatch { partition: 0, first, records: &records_of(events, true) };
-        sampler
-            .ingest(&batch, &mut decoder_for(&settings), &clock, &mut Collected::default())
-            .unwrap();
+        let mut batch = batch_of(events, 0, first, &settings);
+        sampler.ingest(&mut batch, &clock, &mut Collected::default()).unwrap();
         log.extend(sampler.flush(&[(0, PartitionStatus::Behind)], 1, &clock).unwrap());
     }
     let rankings = |reports: Vec<Report>| {

@@ -131,12 +131,9 @@ fn a_fast_clock_does_not_push_a_live_stream_ahead() {
 #[test]
 fn records_without_a_time_take_their_arrival() {
     let mut harness = Harness::new(&settings(1, "1", by_time(1000, 1000, 0), WATCH), 1);
-    let events = steady(0..5);
-    let batch = MemoryBatch { partition: 0, first: 0, records: &records_of(&events, false) };
-    harness
-        .pipeline
-        .ingest(&batch, &mut harness.decoder, &harness.clock, &mut harness.out)
-        .unwrap();
+    let mut batch = MemoryBatch::new(0, 0, &InputOptions::default());
+    (0..5).for_each(|_| batch.push(KeyAndTime::default(), ["a"]));
+    harness.pipeline.ingest(&mut batch, &harness.clock, &mut harness.out).unwrap();
     harness.wait(1100, &[0]);
     let window = harness.out.finals()[0].window.clone().unwrap();
     assert_eq!(window.to_string(), "2023-11-14T22:13:20Z to 2023-11-14T22:13:21Z");

@@ -87,9 +87,7 @@ proptest! {
         batch_length in 1..400_usize,
     ) {
         let settings = Settings { seed, grouped, ..tiny_sample(settings(6, "1-2", windowing, mode)) };
-        let mut events = stream(seed, 1200);
-        // Under grouping a blank record is set aside before its time is looked at.
-        events.retain(|event| !grouped || !event.items.is_empty());
+        let events = stream(seed, 1200);
         let mut harness = Harness::new(&settings, 1);
         events.chunks(batch_length).for_each(|batch| harness.feed(0, batch));
         let out = harness.finish(StopReason::Input);

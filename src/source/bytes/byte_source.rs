@@ -12,8 +12,10 @@ use super::input::Input;
 use super::numbering::RecordNumbering;
 use super::open_input::{FramingOutcome, OpenInput};
 use crate::checkpoint::{BytePosition, SourcePosition};
-use crate::decode::{DelimiterEvidence, Framing, InputHead, InputOptions, Layout, detect_layout};
-use crate::model::{Batch, PartitionId, PartitionStatus};
+use crate::decode::{
+    DelimiterEvidence, Framing, InputHead, InputOptions, Layout, RawBatch, detect_layout,
+};
+use crate::model::{PartitionId, PartitionStatus};
 use crate::source::checked_decoder::CheckedDecoder;
 use crate::source::{HealthProbe, Source, SourceEvent, SourceHealth};
 
@@ -184,8 +186,8 @@ impl ByteSource {
     fn start_decoding(&mut self, layout: Arc<Layout>) {
         let Some((open, stage)) = &mut self.open else { return };
         let (framing, framer) = (layout.framing, Framer::new(layout.framing, layout.preamble));
-        let mut decoder = CheckedDecoder::new(Arc::clone(&layout));
-        if decoder.decoder().reads_key_or_time()
+        let decoder = CheckedDecoder::new(Arc::clone(&layout));
+        if decoder.reads_key_or_time()
             && matches!(framing, Framing::Lines | Framing::QuotedLines(_))
         {
             open.chunks.read_ahead().start(layout);
@@ -208,7 +210,7 @@ impl Source for ByteSource {
         let has_records = self.advance()?;
         Ok(match &mut self.open {
             Some((_, InputStage::Decoding { decoder, .. })) if has_records => {
-                SourceEvent::Records(&self.lines, decoder.decoder())
+                SourceEvent::Records(decoder.decoding(&self.lines))
             }
             _ => SourceEvent::Quiet,
         })

@@ -1,6 +1,6 @@
 use super::chunk::Chunk;
-use crate::decode::DelimiterEvidence;
-use crate::model::{Batch, KeyAndTime, MAX_RECORD_BYTES, PartitionId, RawRecord};
+use crate::decode::{DelimiterEvidence, RawBatch, RawRecord};
+use crate::model::{KeyAndTime, MAX_RECORD_BYTES, PartitionId};
 
 /// The records that end in one chunk.
 #[derive(Debug, Default)]
@@ -55,7 +55,7 @@ impl FramedChunk {
     }
 }
 
-impl Batch for FramedChunk {
+impl RawBatch for FramedChunk {
     fn partition(&self) -> PartitionId {
         0
     }
@@ -76,7 +76,7 @@ impl Batch for FramedChunk {
         RawRecord { payload: Some(payload), key: None, timestamp: None }
     }
 
-    fn keys_and_times(&self, from: usize) -> &[Option<KeyAndTime>] {
+    fn known_keys_and_times(&self, from: usize) -> &[Option<KeyAndTime>] {
         // Ends are only ever struck out, as those inside quotes are, so equal counts mean equal lines.
         let is_current = self.chunk.keys_and_times.len() == self.chunk.scan.ends().len();
         self.chunk
@@ -119,7 +119,7 @@ impl Batch for FramedChunk {
         }
     }
 
-    fn is_uniform(&self) -> bool {
+    fn is_plain(&self) -> bool {
         self.joined.len() <= MAX_RECORD_BYTES
     }
 }

@@ -8,8 +8,7 @@ use super::chunk::Chunk;
 use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
 use super::transcode;
-use crate::decode::Framing;
-use crate::model::Batch;
+use crate::decode::{Framing, RawBatch};
 
 /// The start of `bytes` as UTF-8, with any compression and encoding undone.
 pub fn unwrapped_start(bytes: &[u8]) -> Result<Vec<u8>> {

@@ -1,8 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::chunk::Chunk;
-use crate::decode::{Decoder, Layout};
-use crate::model::RawRecord;
+use crate::decode::{Decoder, Layout, RawRecord};
 
 /// Lets the threads that read chunks also read each line's key and time, while it is in their cache.
 ///

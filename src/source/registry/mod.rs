@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use tracing::{info, warn};
 
-use crate::decode::{ConfluentFrame, Schema, SchemaCatalog, SchemaId};
-use crate::model::{Batch, RecordError};
+use crate::decode::{ConfluentFrame, RawBatch, Schema, SchemaCatalog, SchemaId};
+use crate::model::RecordError;
 use client::{RegistryClient, RegistryError};
 
 pub use client::RegistryAccess;
@@ -79,7 +79,7 @@ impl Registry {
     }
 
     /// The schemas that `batch` needs, or `None` if some are still to come: ask again.
-    pub fn resolve(&mut self, batch: &dyn Batch) -> Result<Option<SchemaCatalog>> {
+    pub fn resolve(&mut self, batch: &dyn RawBatch) -> Result<Option<SchemaCatalog>> {
         let id_of = |message: Option<&[u8]>| Some(ConfluentFrame::of(message?)?.id);
         for record in (0..batch.count()).map(|index| batch.record(index)) {
             if let Some(id) = id_of(record.payload)

@@ -15,7 +15,7 @@ use super::checked_decoder::CheckedDecoder;
 use super::registry::{Registry, RegistryAccess};
 use super::{HealthProbe, Source, SourceEvent};
 use crate::checkpoint::SourcePosition;
-use crate::decode::{InputOptions, SchemaCatalog, detect_messages};
+use crate::decode::{InputOptions, RawBatch, SchemaCatalog, detect_messages};
 use crate::model::{PartitionId, PartitionStatus};
 use reader::BOUNDED_PATIENCE;
 
@@ -83,7 +83,7 @@ impl Source for TopicSource {
                 };
                 decoder.set_schemas(catalog);
                 decoder.check(self.reader.batch())?;
-                SourceEvent::Records(self.reader.batch(), self.decoder.insert(decoder).decoder())
+                SourceEvent::Records(self.decoder.insert(decoder).decoding(self.reader.batch()))
             }
             Fetched::Gap(gap) => SourceEvent::Gap(gap),
             Fetched::Nothing => {

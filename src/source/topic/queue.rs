@@ -14,8 +14,9 @@ use rdkafka::bindings as sys;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::RDKafkaErrorCode;
 
+use crate::decode::{RawBatch, RawRecord};
 use crate::kafka::KafkaContext;
-use crate::model::{Batch, PartitionId, RawRecord};
+use crate::model::PartitionId;
 
 const BATCH_MESSAGES: usize = 1024;
 
@@ -149,7 +150,7 @@ impl MessageBatch {
     }
 }
 
-impl Batch for MessageBatch {
+impl RawBatch for MessageBatch {
     fn partition(&self) -> PartitionId {
         self.partition
     }
@@ -170,7 +171,7 @@ impl Batch for MessageBatch {
         format!("{}, partition {}, offset {}", self.topic, self.partition, self.ordinal(index))
     }
 
-    fn is_uniform(&self) -> bool {
+    fn is_plain(&self) -> bool {
         false
     }
 }

@@ -13,8 +13,9 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use super::monitor::TopicMonitor;
 use super::offsets::{self, Offsets, StartPosition};
 use super::queue::{MessageBatch, PartitionQueue};
+use crate::decode::RawBatch;
 use crate::kafka::{KafkaContext, KafkaProperties, TopicAddress};
-use crate::model::{Batch, PartitionId, PartitionStatus};
+use crate::model::{PartitionId, PartitionStatus};
 use crate::source::{HealthProbe, OffsetGap};
 use partition::PartitionReader;
 
@@ -167,7 +168,7 @@ impl TopicReader {
     }
 
     /// The messages of the last fetch.
-    pub fn batch(&self) -> &dyn Batch {
+    pub fn batch(&self) -> &impl RawBatch {
         &self.messages
     }
 

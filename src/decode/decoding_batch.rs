@@ -1,0 +1,63 @@
+//! The batch that decodes raw records on demand.
+
+use super::decoder::Decoder;
+use super::raw_batch::RawBatch;
+use crate::model::{Basket, Batch, KeyAndTime, PartitionId, RecordError};
+
+/// Raw records together with the decoder of their layout. A record is parsed only when asked for.
+pub struct DecodingBatch<'a, R> {
+    records: &'a R,
+    decoder: &'a mut Decoder,
+}
+
+impl<'a, R: RawBatch> DecodingBatch<'a, R> {
+    /// A batch that reads `records` with `decoder`.
+    pub fn new(records: &'a R, decoder: &'a mut Decoder) -> Self {
+        Self { records, decoder }
+    }
+}
+
+impl<R: RawBatch> Batch for DecodingBatch<'_, R> {
+    fn partition(&self) -> PartitionId {
+        self.records.partition()
+    }
+
+    fn count(&self) -> usize {
+        self.records.count()
+    }
+
+    fn ordinal(&self, index: usize) -> u64 {
+        self.records.ordinal(index)
+    }
+
+    fn key_and_time(&mut self, index: usize) -> Result<Option<KeyAndTime>, RecordError> {
+        match self.records.known_keys_and_times(index) {
+            &[Some(known), ..] => Ok(Some(known)),
+            _ => self.decoder.key_and_time(&self.records.record(index)),
+        }
+    }
+
+    fn items(&mut self, index: usize) -> Result<Basket<'_>, RecordError> {
+        self.decoder.items(&self.records.record(index))
+    }
+
+    fn is_plain(&self) -> bool {
+        !self.decoder.reads_key_or_time() && self.records.is_plain()
+    }
+
+    fn known_keys_and_times(&self, from: usize) -> &[Option<KeyAndTime>] {
+        self.records.known_keys_and_times(from)
+    }
+
+    fn prefetch(&self, indices: &[usize]) {
+        self.records.prefetch(indices);
+    }
+
+    fn place(&self, index: usize) -> String {
+        self.records.place(index)
+    }
+
+    fn payload(&self, index: usize) -> Option<&[u8]> {
+        self.records.record(index).payload
+    }
+}

@@ -1,0 +1,92 @@
+//! The batch for records that a program already holds as keys, times and items.
+
+use std::ops::Range;
+
+use super::basket_builder::BasketBuilder;
+use super::options::InputOptions;
+use crate::model::{
+    Basket, BasketBuf, Batch, KeyAndTime, MAX_RECORD_BYTES, PartitionId, RecordError, RejectReason,
+};
+use crate::util::byte_size;
+
+/// Consecutive records in memory. Their items are cleaned and checked by the same rules as those
+/// of any file, and only if the record is sampled.
+#[derive(Clone, Debug)]
+pub struct MemoryBatch {
+    partition: PartitionId,
+    first_ordinal: u64,
+    /// Each record's key and time, and where its items are in `raw_items`.
+    records: Vec<(KeyAndTime, Range<usize>)>,
+    raw_items: BasketBuf,
+    is_plain: bool,
+    builder: BasketBuilder,
+}
+
+impl MemoryBatch {
+    /// An empty batch whose first record will have the ordinal `first_ordinal`.
+    pub fn new(partition: PartitionId, first_ordinal: u64, options: &InputOptions) -> Self {
+        let (records, raw_items) = Default::default();
+        let builder = BasketBuilder::new(options);
+        Self { partition, first_ordinal, records, raw_items, is_plain: true, builder }
+    }
+
+    /// Adds a record.
+    pub fn push(
+        &mut self,
+        key_and_time: KeyAndTime,
+        items: impl IntoIterator<Item = impl AsRef<str>>,
+    ) {
+        let start = self.raw_items.basket().packed().len();
+        items.into_iter().for_each(|item| self.raw_items.push(item.as_ref().as_bytes()));
+        let span = start..self.raw_items.basket().packed().len();
+        self.is_plain &= key_and_time == KeyAndTime::default() && span.len() <= MAX_RECORD_BYTES;
+        self.records.push((key_and_time, span));
+    }
+
+    /// Empties the batch for the records that follow.
+    pub fn start_next(&mut self) {
+        self.first_ordinal += self.records.len() as u64;
+        self.records.clear();
+        self.raw_items.clear();
+        self.is_plain = true;
+    }
+}
+
+impl Batch for MemoryBatch {
+    fn partition(&self) -> PartitionId {
+        self.partition
+    }
+
+    fn count(&self) -> usize {
+        self.records.len()
+    }
+
+    fn ordinal(&self, index: usize) -> u64 {
+        self.first_ordinal + index as u64
+    }
+
+    fn key_and_time(&mut self, index: usize) -> Result<Option<KeyAndTime>, RecordError> {
+        let (key_and_time, span) = &self.records[index];
+        if span.len() > MAX_RECORD_BYTES {
+            let detail =
+                format!("its items are over the limit of {}", byte_size(MAX_RECORD_BYTES as u64));
+            return Err(RecordError::new(RejectReason::TooLarge, detail));
+        }
+        Ok(Some(*key_and_time))
+    }
+
+    fn items(&mut self, index: usize) -> Result<Basket<'_>, RecordError> {
+        let raw = &self.raw_items.basket().packed()[self.records[index].1.clone()];
+        self.builder.clear();
+        Basket::from_packed(raw).items().try_for_each(|item| self.builder.push(item))?;
+        self.builder.finish()
+    }
+
+    fn is_plain(&self) -> bool {
+        self.is_plain
+    }
+
+    fn place(&self, index: usize) -> String {
+        format!("record {}", self.ordinal(index) + 1)
+    }
+}

@@ -1,0 +1,46 @@
+//! Records that are still bytes, as a source gives them.
+
+use crate::model::{KeyAndTime, PartitionId};
+use crate::util::Millis;
+
+/// A record as its source gives it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RawRecord<'a> {
+    /// Its bytes; `None` for a Kafka tombstone.
+    pub payload: Option<&'a [u8]>,
+    /// Its Kafka key.
+    pub key: Option<&'a [u8]>,
+    /// Its Kafka timestamp.
+    pub timestamp: Option<Millis>,
+}
+
+/// Records of one partition, in order, as a source read them. The methods that share a name with
+/// one of `Batch` mean the same.
+pub trait RawBatch {
+    /// See [`Batch::partition`](crate::model::Batch::partition).
+    fn partition(&self) -> PartitionId;
+
+    /// See [`Batch::count`](crate::model::Batch::count).
+    fn count(&self) -> usize;
+
+    /// See [`Batch::ordinal`](crate::model::Batch::ordinal).
+    fn ordinal(&self, index: usize) -> u64;
+
+    /// The bytes of a record.
+    fn record(&self, index: usize) -> RawRecord<'_>;
+
+    /// Whether the ordinals are consecutive, and no record is a tombstone, has a timestamp or is
+    /// too large.
+    fn is_plain(&self) -> bool;
+
+    /// The keys and times from record `from` on, as far as reading threads have decoded them.
+    fn known_keys_and_times(&self, _from: usize) -> &[Option<KeyAndTime>] {
+        &[]
+    }
+
+    /// See [`Batch::prefetch`](crate::model::Batch::prefetch).
+    fn prefetch(&self, _indices: &[usize]) {}
+
+    /// See [`Batch::place`](crate::model::Batch::place).
+    fn place(&self, index: usize) -> String;
+}
