@@ -25,6 +25,9 @@ pub struct Settings {
     pub check_all: bool,
     /// The share of bad records above which no ranking is given.
     pub max_rejected: f64,
+    /// Whether the run will read its input to a known end. `max_rejected` is then applied only
+    /// there, so that the order of the records does not matter.
+    pub is_input_bounded: bool,
     /// The most bytes that samples and counters may take.
     pub max_memory: u64,
     /// When to evaluate and publish.
@@ -71,6 +74,7 @@ impl Settings {
             windowing: Windowing::UNBOUNDED,
             check_all: false,
             max_rejected: defaults::MAX_REJECTED,
+            is_input_bounded: true,
             max_memory: u64::MAX,
             mode: RunMode::Top { progressive: false },
         }

@@ -154,10 +154,15 @@ impl Pipeline {
             if self.reporter.is_holding_back(now) {
                 timer.rearm();
             }
-            self.sampler.check_rejections(false)?;
+            self.sampler.check_rejections_so_far()?;
             self.evaluate(window, Trigger::Timer, clock.now(), sink)?;
         }
         Ok(())
+    }
+
+    /// Fails if the run, which is over for this `reason`, has read too many bad records.
+    pub fn check_rejections(&self, reason: StopReason) -> Result<()> {
+        self.sampler.check_rejections(reason == StopReason::Input)
     }
 
     /// Publishes the final reports of the windows that are still open.
@@ -168,7 +173,7 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let is_complete = reason == StopReason::Input;
-        self.sampler.check_rejections(is_complete)?;
+        self.check_rejections(reason)?;
         self.sampler.open_unbounded_window();
         // A window that would only repeat the tail of the last one is left out. Windows by time
         // are the exception: when the input has ended, each of them is a real stretch of time.
@@ -189,7 +194,7 @@ impl Pipeline {
     fn advance(&mut self, clock: &dyn Clock, sink: &mut dyn ReportSink) -> Result<()> {
         while let Some(window) = self.current_window() {
             if self.sampler.has_ended(window) {
-                self.sampler.check_rejections(false)?;
+                self.sampler.check_rejections_so_far()?;
                 self.close(window, true, clock.now(), sink)?;
                 continue;
             }
@@ -221,7 +226,7 @@ impl Pipeline {
         let snapshot = self.sampler.snapshot(window, false, sink)?;
         match self.reporter.interim_report(&snapshot, trigger, now) {
             Some(InterimReport::Publish(report)) => {
-                self.sampler.check_rejections(false)?;
+                self.sampler.check_rejections_so_far()?;
                 self.publish(report, started, sink)?;
             }
             Some(InterimReport::Preview(report)) => sink.preview(report),

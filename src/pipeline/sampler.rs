@@ -168,6 +168,11 @@ impl WindowSampler {
         self.ingestor.check_memory(&self.settings, self.sample.footprint())
     }
 
+    /// Applies `--max-rejected` in the middle of an input, unless the input has an end to wait for.
+    pub fn check_rejections_so_far(&self) -> Result<()> {
+        if self.settings.is_input_bounded { Ok(()) } else { self.check_rejections(false) }
+    }
+
     /// Fails if more than `--max-rejected` of the records are bad.
     pub fn check_rejections(&self, has_input_ended: bool) -> Result<()> {
         self.ingestor.stats.check(self.settings.max_rejected, has_input_ended)

@@ -64,6 +64,8 @@ fn read_all(
     };
     drop(progress);
     runtime.status.note_reading(pipeline.stats());
+    // A run that fails must not store the end of its input, or the next would pass over it all.
+    pipeline.check_rejections(ending)?;
     outbox.stop_saving(&pipeline, source)?;
     pipeline.finish(ending, clock, outbox)
 }

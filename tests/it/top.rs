@@ -162,6 +162,53 @@ fn a_run_with_mostly_bad_records_ranks_nothing() {
     assert_eq!(ranking(&run("top --items p --max-rejected 1", &input).report()), ["1+2=1"]);
 }
 
+/// A file of 100,000 events, of which `bad` lack their items and stand first, last or spread out.
+fn with_bad_events(bad: usize) -> [tempfile::NamedTempFile; 3] {
+    let orders: [&dyn Fn(usize) -> bool; 3] =
+        [&|row| row < bad, &|row| row >= 100_000 - bad, &|row| row * bad % 100_000 < bad];
+    orders.map(|is_bad| {
+        let line = |row| {
+            format!("{{\"k\":{},\"{}\":[1,2]}}\n", row / 2, if is_bad(row) { "q" } else { "p" })
+        };
+        let file = tempfile::NamedTempFile::new().unwrap();
+        // The first line shows detection that the field exists.
+        let text =
+            "{\"k\":0,\"p\":[1,2]}\n".to_owned() + &(0..100_000).map(line).collect::<String>();
+        std::fs::write(&file, text).unwrap();
+        file
+    })
+}
+
+#[test]
+fn the_limit_on_bad_records_does_not_depend_on_their_order_in_a_finished_input() {
+    for (bad, limit, code) in [(40_000, 0.5, 0), (60_000, 0.5, 1), (2, 0.0001, 0), (20, 0.0001, 1)]
+    {
+        for (order, file) in with_bad_events(bad).iter().enumerate() {
+            for command in ["top", "top --exact", "top --group-by k", "top --window 5000", "watch"]
+            {
+                let path = file.path().display();
+                let outcome = run(
+                    &format!("{command} {path} --items p --epsilon 0.1 --max-rejected {limit}"),
+                    "",
+                );
+                assert_eq!(
+                    outcome.code,
+                    Some(code),
+                    "{bad} bad in order {order}, {command}: {}",
+                    outcome.stderr
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_stream_of_bad_records_fails_without_waiting_for_an_end() {
+    let mut watch = crate::support::Process::topsets("watch --items p --every 50ms");
+    watch.write(format!("{{\"p\":[1,2]}}\n{}", "{\"q\":1}\n".repeat(199)));
+    watch.await_exit().ends_with(1, &["of the records are bad", "--max-rejected 1"]);
+}
+
 #[test]
 fn a_crawler_is_dropped_whole_and_counted() {
     let crawler: String = (0..9).map(|page| format!("bot,p{page}\n")).collect();

@@ -15,6 +15,9 @@ use crate::sink::{DeadLetters, RejectLog};
 use crate::source::Input;
 use crate::status::SharedStatus;
 
+/// A sample holds too few bad records to estimate a smaller share of them.
+const SMALLEST_ESTIMATED_SHARE: f64 = 0.001;
+
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Bad records")]
 pub struct BadRecordArgs {
@@ -30,15 +33,19 @@ pub struct BadRecordArgs {
     #[arg(long, value_name = "DEST")]
     dead_letter: Option<String>,
 
-    /// Fail if more than this share of the decoded records is rejected
+    /// Fail if more than this share of the records is bad; under 0.001, implies --check-all
     #[arg(long, default_value_t = defaults::MAX_REJECTED, value_name = "SHARE", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
     max_rejected: f64,
 }
 
 impl BadRecordArgs {
-    pub fn apply_to(&self, settings: Settings) -> Settings {
+    /// Adds these flags to the settings of a run that does or does not read its input to an end.
+    pub fn apply_to(&self, settings: Settings, is_input_bounded: bool) -> Settings {
         Settings {
-            check_all: self.strict || self.check_all,
+            check_all: self.strict
+                || self.check_all
+                || self.max_rejected < SMALLEST_ESTIMATED_SHARE,
+            is_input_bounded,
             max_rejected: self.max_rejected,
             ..settings
         }

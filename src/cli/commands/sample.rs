@@ -71,7 +71,7 @@ impl SampleCommand {
         require!(source != samples, "--publish names the topic being read; give another");
         let settings =
             self.query.settings(&self.fields, true, RunMode::Top { progressive: false })?;
-        let settings = self.bad_records.apply_to(settings);
+        let settings = self.bad_records.apply_to(settings, false);
         require!(
             settings.windowing.axis() != WindowAxis::Records,
             "workers read partitions in no fixed order, so they cannot share a --window of records; give a time, such as 5m"

@@ -66,7 +66,7 @@ impl TopCommand {
         let settings =
             self.query.unlimited_settings(&self.fields, origin.is_kafka(), mode, scope)?;
         let method = self.methods.passes(&self.query, &settings, &origin)?;
-        let settings = self.bad_records.apply_to(self.query.fitting(settings)?);
+        let settings = self.bad_records.apply_to(self.query.fitting(settings)?, true);
         let options = self.layout.options(&self.fields, &settings, &origin)?;
         let properties = self.kafka.properties()?;
 

@@ -9,9 +9,10 @@ use crate::cli::args::{
 };
 use crate::cli::usage::require;
 use crate::cli::values;
+use crate::model::RunMode;
 use crate::pipeline::Pipeline;
 use crate::run::{ResumedState, Runtime, rank};
-use crate::source::{ByteSource, Source, StartPosition, TopicReader};
+use crate::source::{ByteSource, Input, Source, StartPosition, TopicReader};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -69,7 +70,10 @@ impl WatchCommand {
         self.bad_records.check(&origin)?;
         let settings =
             self.query.settings(&self.fields, origin.is_kafka(), self.watching.mode()?)?;
-        let settings = self.bad_records.apply_to(settings);
+        let reads_to_an_end = !origin.is_kafka()
+            && origin.inputs().iter().all(Input::is_bounded)
+            && !matches!(settings.mode, RunMode::Watch { once: true, .. });
+        let settings = self.bad_records.apply_to(settings, reads_to_an_end);
         let options = self.layout.options(&self.fields, &settings, &origin)?;
         let properties = self.kafka.properties()?;
         let stored_settings = self

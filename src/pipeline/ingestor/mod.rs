@@ -12,7 +12,9 @@ use crate::model::{
     Basket, Batch, KeyAndTime, KeyDigest, PaneId, PartitionId, RecordError, RecordOutcome,
     Settings, WindowAxis, Windowing,
 };
-use crate::sample::{Admission, Priority, PriorityHasher, Reservoir, ReservoirLimits};
+use crate::sample::{
+    Admission, Priority, PriorityHasher, Reservoir, ReservoirLimits, sampling_rate,
+};
 use crate::util::{Millis, byte_size, counted, thousands};
 use crate::window::{Panes, Watermarks};
 use selection::Selection;
@@ -157,7 +159,9 @@ impl Ingestor {
                     continue;
                 }
                 let placement = Placement { pane, priority };
-                let outcome = admit(reservoir, &mut self.stats, index, &placement, context)?;
+                let chance = sampling_rate(reservoir.threshold());
+                let outcome =
+                    admit(reservoir, &mut self.stats, chance, index, &placement, context)?;
                 if !matches!(outcome, Ok(RecordOutcome::Accepted)) {
                     self.count(
                         counted_until..index,
@@ -189,7 +193,9 @@ impl Ingestor {
             Ok(Some(placement)) => {
                 let reservoir = &mut self.panes.entry(placement.pane).reservoir;
                 let outcome = if placement.priority <= reservoir.threshold() || self.check_all {
-                    admit(reservoir, &mut self.stats, index, &placement, context)?
+                    let chance =
+                        if self.check_all { 1.0 } else { sampling_rate(reservoir.threshold()) };
+                    admit(reservoir, &mut self.stats, chance, index, &placement, context)?
                 } else {
                     Ok(RecordOutcome::Accepted)
                 };
@@ -199,8 +205,7 @@ impl Ingestor {
                 (self.pane_for_strays(context.batch.partition()), Ok(RecordOutcome::Skipped))
             }
             Err(fault) => {
-                self.stats.bad_before_draw += 1;
-                self.stats.decoded += 1;
+                self.stats.note_bad_key_or_time(&fault);
                 (self.pane_for_strays(context.batch.partition()), Err(fault))
             }
         };
@@ -261,29 +266,28 @@ impl Ingestor {
         self.stats.skipped += u64::from(outcome == RecordOutcome::Skipped);
         if let Err(fault) = result {
             reject(&fault, indices.start, context)?;
-            self.stats.last_fault = Some(fault);
         }
         Ok(())
     }
 }
 
-/// Decodes a record's items and offers them. The outer error stops the run; the inner, the record.
+/// Decodes a record's items and offers them. The outer error stops the run; the inner rejects the
+/// record. `chance` is the probability with which the record was chosen to be decoded.
 #[inline]
 fn admit(
     reservoir: &mut Reservoir,
     stats: &mut IngestStats,
+    chance: f64,
     index: usize,
     placement: &Placement,
     context: &mut IngestContext<'_, impl IngestListener>,
 ) -> Result<Result<RecordOutcome, RecordError>> {
-    stats.decoded += 1;
-    let basket = match context.batch.items(index) {
+    let items = context.batch.items(index);
+    stats.note_decoded(chance, items.as_ref().err());
+    let basket = match items {
         Ok(basket) if basket.is_empty() => return Ok(Ok(RecordOutcome::Skipped)),
         Ok(basket) => basket,
-        Err(fault) => {
-            stats.bad_when_decoded += 1;
-            return Ok(Err(fault));
-        }
+        Err(fault) => return Ok(Err(fault)),
     };
     match reservoir.offer(placement.priority, basket) {
         Admission::Unchanged => {}

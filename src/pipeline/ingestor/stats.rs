@@ -1,42 +1,74 @@
+//! Counts the records that a process has read, and estimates the share of them that is bad.
+
 use anyhow::{Result, bail};
 
 use crate::model::RecordError;
 
-/// How many records this process has looked at, and how many were bad.
+/// While the input goes on, the share of bad records is not judged on fewer records than this.
+const MIN_RECORDS_TO_JUDGE: u64 = 100;
+
+/// How many records this process has read, and what it found in them.
 #[derive(Clone, Debug, Default)]
 pub struct IngestStats {
     /// All records read.
     pub read: u64,
-    /// The tombstones and the blank or filtered records found.
+    /// The tombstones, and the blank or filtered records that were found.
     pub skipped: u64,
-    /// The records that were found bad before the draw, or whose items were read.
+    /// The records whose items were read, or whose key or time was bad.
     pub decoded: u64,
-    pub(super) bad_before_draw: u64,
-    pub(super) bad_when_decoded: u64,
-    pub(super) last_fault: Option<RecordError>,
+    /// The records whose key or time was bad. Every record's key and time are read.
+    bad_before_sampling: u64,
+    /// How many records those whose items were read stand for, and how many of those are bad.
+    ///
+    /// An early record is far likelier to be decoded than a late one, because the reservoir's
+    /// threshold falls. Weighing each by the inverse of that chance, as Horvitz and Thompson do,
+    /// keeps the estimate from depending on where in the input the bad records are.
+    weight_decoded: f64,
+    weight_bad: f64,
+    last_error: Option<RecordError>,
 }
 
 impl IngestStats {
-    /// Fails if more than `max_share` of the records are bad, so that the rest say little.
-    pub(in crate::pipeline) fn check(&self, max_share: f64, input_ended: bool) -> Result<()> {
+    /// Counts a record whose key or time was bad.
+    pub(super) fn note_bad_key_or_time(&mut self, error: &RecordError) {
+        self.decoded += 1;
+        self.bad_before_sampling += 1;
+        self.last_error = Some(error.clone());
+    }
+
+    /// Counts a record whose items were read, as they were with the probability `chance`.
+    #[inline]
+    pub(super) fn note_decoded(&mut self, chance: f64, error: Option<&RecordError>) {
+        self.decoded += 1;
+        self.weight_decoded += chance.recip();
+        if let Some(error) = error {
+            self.weight_bad += chance.recip();
+            self.last_error = Some(error.clone());
+        }
+    }
+
+    /// Fails if more than `max_share` of the records are bad, since the rest then say little.
+    pub(in crate::pipeline) fn check(&self, max_share: f64, has_input_ended: bool) -> Result<()> {
         let share = self.bad_share();
-        if let Some(fault) = &self.last_fault
+        if let Some(error) = &self.last_error
             && share > max_share
-            && (input_ended || self.read >= 100)
+            && (has_input_ended || self.read >= MIN_RECORDS_TO_JUDGE)
         {
+            // Two significant digits keep a small share from showing as 0%.
+            let decimals = (-1.0 - share.log10().floor()).clamp(0.0, 9.0) as usize;
             bail!(
-                "{:.0}% of the decoded records were rejected, so the rest are not ranked. The last: \
-                 {fault}. Mend that, or pass --max-rejected 1 to rank the rest anyway",
+                "{:.decimals$}% of the records are bad, which is more than --max-rejected allows. The \
+                 last was rejected because {error}. Fix the input or the flags, or pass --max-rejected 1 \
+                 to rank the other records anyway",
                 share * 100.0
             );
         }
         Ok(())
     }
 
-    /// The share of bad records, estimated from those that were looked at.
+    /// The share of bad records. It is exact if all records were decoded, and else an estimate.
     fn bad_share(&self) -> f64 {
-        let before = self.bad_before_draw as f64 / self.read.max(1) as f64;
-        let winners = self.decoded - self.bad_before_draw;
-        before + (1.0 - before) * self.bad_when_decoded as f64 / winners.max(1) as f64
+        let before = self.bad_before_sampling as f64 / self.read.max(1) as f64;
+        before + (1.0 - before) * (self.weight_bad / self.weight_decoded.max(1.0))
     }
 }

@@ -25,6 +25,15 @@ impl Input {
         Ok(metadata.is_file().then_some(metadata.len()))
     }
 
+    /// Whether it has an end that is known beforehand, as a file does and a pipe does not.
+    pub fn is_bounded(&self) -> bool {
+        let metadata = match self {
+            Self::Stdin => self.open().and_then(|stdin| stdin.metadata()),
+            Self::Path(path) => path.metadata(),
+        };
+        metadata.is_ok_and(|metadata| metadata.is_file())
+    }
+
     /// Opens it without a buffer. For a named pipe, this waits for a writer.
     pub(super) fn open(&self) -> io::Result<File> {
         let file = match self {
