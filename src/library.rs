@@ -70,9 +70,9 @@ impl TopSets {
     pub fn push(&mut self, items: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Error> {
         self.batch.start_next();
         self.batch.push(KeyAndTime::default(), items);
-        let mut last = LastFault(None);
+        let mut last = LastRejection(None);
         self.pipeline.ingest(&mut self.batch, &mut last).map_err(Error::of)?;
-        last.0.map_or(Ok(()), |fault| Err(Error::of(fault)))
+        last.0.map_or(Ok(()), |error| Err(Error::of(error)))
     }
 
     /// Ranks all that was pushed.
@@ -147,11 +147,11 @@ impl Error {
     }
 }
 
-struct LastFault(Option<RecordError>);
+struct LastRejection(Option<RecordError>);
 
-impl RejectionSink for LastFault {
+impl RejectionSink for LastRejection {
     fn reject(&mut self, rejection: Rejection<'_>) -> anyhow::Result<()> {
-        self.0 = Some(rejection.fault.clone());
+        self.0 = Some(rejection.error.clone());
         Ok(())
     }
 }

@@ -57,8 +57,8 @@ pub fn json(input: &[u8]) {
     let options = InputOptions { format: Some(InputFormat::Json), ..with_items("no\0such") };
     let head = InputHead::Messages { payloads: Vec::new(), is_whole: false };
     let mut decoder = detect_layout(&head, &options).expect("nothing is in doubt").decoder();
-    let fault = decoder.items(&RawRecord { payload: Some(input), ..RawRecord::default() }).err();
-    if fault.is_some_and(|fault| fault.to_string().contains("is not JSON: expected")) {
+    let error = decoder.items(&RawRecord { payload: Some(input), ..RawRecord::default() }).err();
+    if error.is_some_and(|error| error.to_string().contains("is not JSON: expected")) {
         assert!(serde_json::from_slice::<serde_json::Value>(input).is_err());
     }
     let options = InputOptions { format: Some(InputFormat::Json), ..with_items("a.b") };

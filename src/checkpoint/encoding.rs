@@ -11,24 +11,24 @@ const SAMPLE_MESSAGE: Envelope = Envelope { magic: *b"topsetsS", version: 1 };
 impl Checkpoint {
     /// The checkpoint as the contents of a file.
     pub fn into_bytes(self) -> Vec<u8> {
-        CHECKPOINT.seal(&self.into_v1())
+        CHECKPOINT.encode(&self.into_v1())
     }
 
     /// Reads a checkpoint of any released version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        CHECKPOINT.open::<CheckpointV1>(bytes).map(Self::from_v1)
+        CHECKPOINT.decode::<CheckpointV1>(bytes).map(Self::from_v1)
     }
 }
 
 impl SampleMessage {
     /// The message as a Kafka payload.
     pub fn into_bytes(self) -> Vec<u8> {
-        SAMPLE_MESSAGE.seal(&self.into_v1())
+        SAMPLE_MESSAGE.encode(&self.into_v1())
     }
 
     /// Reads a message of any released version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        SAMPLE_MESSAGE.open::<SampleMessageV1>(bytes).map(Self::from_v1)
+        SAMPLE_MESSAGE.decode::<SampleMessageV1>(bytes).map(Self::from_v1)
     }
 }
 
@@ -62,11 +62,11 @@ mod tests {
 
     #[test]
     fn released_commit_metadata_is_read_and_written_alike() {
-        for (text, leap) in [
+        for (text, pending_jump) in [
             (r#"{"progress":901000,"leap":null}"#, None),
             (r#"{"progress":901000,"leap":7000000}"#, Some(7_000_000)),
         ] {
-            let progress = EventTimeProgress { progress: 901_000, leap };
+            let progress = EventTimeProgress { progress: 901_000, pending_jump };
             assert_eq!(parse_commit_metadata(text), Some(progress));
             assert_eq!(commit_metadata(progress), text);
         }

@@ -28,7 +28,7 @@ pub enum FormatError {
 }
 
 impl Envelope {
-    pub fn seal(&self, body: &impl Serialize) -> Vec<u8> {
+    pub fn encode(&self, body: &impl Serialize) -> Vec<u8> {
         let start = [self.magic.as_slice(), &[0; 4], &self.version.to_le_bytes()].concat();
         let mut bytes = postcard::to_extend(body, start).expect("stored types have known lengths");
         let checksum = crc32fast::hash(&bytes[12..]);
@@ -36,7 +36,7 @@ impl Envelope {
         bytes
     }
 
-    pub fn open<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T, FormatError> {
+    pub fn decode<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T, FormatError> {
         let rest =
             bytes.strip_prefix(&self.magic).ok_or(FormatError::Damaged("wrong first bytes"))?;
         let (checksum, checked) =
@@ -61,10 +61,10 @@ mod tests {
 
     #[test]
     fn any_changed_bit_or_lost_tail_is_noticed() {
-        let bytes = FORMAT.seal(&("tea", 7_u64));
-        assert_eq!(FORMAT.open(&bytes), Ok(("tea".to_owned(), 7_u64)));
+        let bytes = FORMAT.encode(&("tea", 7_u64));
+        assert_eq!(FORMAT.decode(&bytes), Ok(("tea".to_owned(), 7_u64)));
         let is_damaged = |bytes: &[u8]| {
-            matches!(FORMAT.open::<(String, u64)>(bytes), Err(FormatError::Damaged(_)))
+            matches!(FORMAT.decode::<(String, u64)>(bytes), Err(FormatError::Damaged(_)))
         };
         for bit in 0..bytes.len() * 8 {
             let mut changed = bytes.clone();
@@ -75,7 +75,7 @@ mod tests {
 
     #[test]
     fn a_newer_version_is_not_taken_for_damage() {
-        let bytes = Envelope { version: 2, ..FORMAT }.seal(&"anything");
-        assert_eq!(FORMAT.open::<u8>(&bytes), Err(FormatError::Newer { found: 2, known: 1 }));
+        let bytes = Envelope { version: 2, ..FORMAT }.encode(&"anything");
+        assert_eq!(FORMAT.decode::<u8>(&bytes), Err(FormatError::Newer { found: 2, known: 1 }));
     }
 }

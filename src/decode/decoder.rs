@@ -91,8 +91,8 @@ impl Decoder {
     }
 
     /// Takes the schemas of the records that come next.
-    pub fn learn(&mut self, catalog: SchemaCatalog) {
-        self.syntax.learn(catalog);
+    pub fn set_schemas(&mut self, catalog: SchemaCatalog) {
+        self.syntax.set_schemas(catalog);
     }
 
     /// A record as text, with any Avro or Protobuf encoding undone; `None` if it has no text.
@@ -122,14 +122,14 @@ impl Decoder {
         if !self.reads_key_or_time() {
             return Ok(Some(KeyAndTime { key: None, time: record.timestamp }));
         }
-        if self.syntax.is_filler(payload) {
+        if self.syntax.is_blank(payload) {
             return Ok(None);
         }
         self.gather(record, self.roles.key | self.roles.time, false)?;
         match self.read_key_and_time() {
             Ok(header) => Ok(Some(KeyAndTime { time: header.time.or(record.timestamp), ..header })),
             // Events of a kind that is filtered out need not have the fields of the others.
-            Err(fault) if self.is_wanted(record)? => Err(self.with_fields(fault, payload)),
+            Err(error) if self.is_wanted(record)? => Err(self.with_fields(error, payload)),
             Err(_) => Ok(None),
         }
     }
@@ -142,17 +142,17 @@ impl Decoder {
 
     /// Adds the fields that a record has to the fault that it lacks one, the first few times.
     #[cold]
-    fn with_fields(&mut self, fault: RecordError, payload: &[u8]) -> RecordError {
-        if fault.reason() != RejectReason::MissingField
+    fn with_fields(&mut self, error: RecordError, payload: &[u8]) -> RecordError {
+        if error.reason() != RejectReason::MissingField
             || !matches!(self.syntax, RecordSyntax::Json(_))
             || self.listings_left == 0
         {
-            return fault;
+            return error;
         }
         self.listings_left -= 1;
         RecordError::new(
             RejectReason::MissingField,
-            format!("{fault}. {}", FieldSurvey::of(&[payload]).listing()),
+            format!("{error}. {}", FieldSurvey::of(&[payload]).listing()),
         )
     }
 
@@ -161,7 +161,7 @@ impl Decoder {
     pub fn items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
         self.items.clear();
         let payload = record.payload.unwrap_or_default();
-        if self.syntax.is_filler(payload) {
+        if self.syntax.is_blank(payload) {
             return self.items.finish();
         }
         let wanted = self.roles.filtered | self.roles.items;

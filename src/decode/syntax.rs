@@ -42,18 +42,18 @@ pub enum BasketSyntax {
 impl RecordSyntax {
     /// Whether a record holds no data.
     #[inline]
-    pub fn is_filler(&self, record: &[u8]) -> bool {
+    pub fn is_blank(&self, record: &[u8]) -> bool {
         match self {
-            Self::Table(table) | Self::OneHot(table, _) => table.is_filler(record),
+            Self::Table(table) | Self::OneHot(table, _) => table.is_blank(record),
             Self::Basket(_) | Self::Json(_) => record.iter().all(u8::is_ascii_whitespace),
             Self::Encoded(_) => record.is_empty(),
         }
     }
 
     /// Takes the schemas of the records that come next.
-    pub fn learn(&mut self, catalog: SchemaCatalog) {
+    pub fn set_schemas(&mut self, catalog: SchemaCatalog) {
         if let Self::Encoded(encoded) = self {
-            encoded.schema_decoder.learn(catalog);
+            encoded.schema_decoder.set_schemas(catalog);
         }
     }
 

@@ -23,7 +23,7 @@ pub struct TableSyntax {
 impl TableSyntax {
     /// Whether a row holds no data: only delimiters, or the header again.
     #[inline]
-    pub fn is_filler(&self, row: &[u8]) -> bool {
+    pub fn is_blank(&self, row: &[u8]) -> bool {
         row.iter()
             .all(|&byte| byte == self.delimiter.0 || byte == b'"' || byte.is_ascii_whitespace())
             || self.header.as_deref()

@@ -145,7 +145,7 @@ impl Report {
     }
 
     /// Sets `id` from the other fields.
-    pub(crate) fn sealed(mut self) -> Self {
+    pub(crate) fn with_id(mut self) -> Self {
         self.id.clear();
         self.id = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(self.to_json().as_bytes()));
         self

@@ -28,7 +28,8 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
         check_all: false,
         ..settings.clone()
     };
-    let (snapshot, mut ranker) = files.draw(settings, &mut Discard)?.into_snapshot(&mut Discard)?;
+    let (snapshot, mut ranker) =
+        files.read_into_pipeline(settings, &mut Discard)?.into_snapshot(&mut Discard)?;
     let sampled = ranker.report(&snapshot);
     if sampled.status == Status::Exact {
         return Ok(sampled);

@@ -61,11 +61,11 @@ impl<'a> InputFiles<'a> {
         settings: &Settings,
         rejections: &mut dyn RejectionSink,
     ) -> Result<Report> {
-        self.draw(settings, rejections)?.into_report(rejections)
+        self.read_into_pipeline(settings, rejections)?.into_report(rejections)
     }
 
     /// A pipeline that has read everything.
-    pub(super) fn draw(
+    pub(super) fn read_into_pipeline(
         &self,
         settings: &Settings,
         rejections: &mut dyn RejectionSink,

@@ -52,6 +52,6 @@ impl MultipassMethod {
         if let Some(narrowed) = narrowed {
             narrowed.qualify(&mut report);
         }
-        Ok(report.sealed())
+        Ok(report.with_id())
     }
 }

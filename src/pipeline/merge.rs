@@ -54,7 +54,7 @@ impl MergeState {
             .clock
             .insert(self.clock.map_or(update.sent_at, |clock| clock.max(update.sent_at)));
         for (&pane, admissions) in &update.admissions {
-            if ingestor.panes.is_sealed(pane) {
+            if ingestor.panes.is_in_closed_window(pane) {
                 continue;
             }
             let reservoir = &mut ingestor.panes.entry(pane).reservoir;
@@ -65,8 +65,8 @@ impl MergeState {
                     Admission::Overflowed => {
                         listener.admitted(pane, priority, Basket::DROPPED);
                         let place = &|| "across workers".to_owned();
-                        let fault = &RecordError::key_with_too_many_items();
-                        rejections.reject(Rejection { fault, records: 1, payload: None, place })?;
+                        let error = &RecordError::key_with_too_many_items();
+                        rejections.reject(Rejection { error, records: 1, payload: None, place })?;
                     }
                 }
             }
@@ -78,8 +78,8 @@ impl MergeState {
             for run in &progress.runs {
                 run.count(partition, until, ingestor, rejections)?;
             }
-            match progress.mark {
-                Some(mark) => ingestor.watermarks.advance_to(partition, mark, now),
+            match progress.event_time {
+                Some(event_time) => ingestor.watermarks.advance_to(partition, event_time, now),
                 _ if progress.caught_up => ingestor.watermarks.caught_up(partition, now),
                 _ => ingestor.watermarks.expect(partition),
             }
@@ -106,9 +106,9 @@ impl OffsetRun {
             return Ok(());
         }
         *until = end;
-        let fault = match self.outcome {
+        let error = match self.outcome {
             RecordOutcome::Accepted
-                if self.pane.is_some_and(|pane| ingestor.panes.is_sealed(pane)) =>
+                if self.pane.is_some_and(|pane| ingestor.panes.is_in_closed_window(pane)) =>
             {
                 Some(RecordError::new(
                     RejectReason::Late,
@@ -123,7 +123,7 @@ impl OffsetRun {
         };
         ingestor.panes.count(
             self.pane,
-            if fault.is_some() { RecordOutcome::Rejected } else { self.outcome },
+            if error.is_some() { RecordOutcome::Rejected } else { self.outcome },
             records,
         );
         if self.outcome != RecordOutcome::Missed {
@@ -132,8 +132,8 @@ impl OffsetRun {
             ingestor.stats.decoded += records;
         }
         let place = &|| format!("partition {partition}, offset {}", end - records);
-        fault.map_or(Ok(()), |fault| {
-            rejections.reject(Rejection { fault: &fault, records, payload: None, place })
+        error.map_or(Ok(()), |error| {
+            rejections.reject(Rejection { error: &error, records, payload: None, place })
         })
     }
 }

@@ -84,10 +84,10 @@ impl Reporter {
             }
             if policy.is_worth_publishing(window, &report) {
                 policy.note_published(window, &report, now);
-                return Some(InterimReport::Publish(report.sealed()));
+                return Some(InterimReport::Publish(report.with_id()));
             }
         }
-        (trigger == Trigger::Timer).then(|| InterimReport::Preview(report.sealed()))
+        (trigger == Trigger::Timer).then(|| InterimReport::Preview(report.with_id()))
     }
 
     /// The last report on a window, which is always published.
@@ -108,6 +108,6 @@ impl Reporter {
         {
             policy.note_published(snapshot.window + 1, &report, now);
         }
-        report.sealed()
+        report.with_id()
     }
 }

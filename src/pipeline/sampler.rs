@@ -81,7 +81,7 @@ impl WindowSampler {
 
     /// Whether no more records can come for `window`.
     pub fn has_ended(&self, window: WindowId) -> bool {
-        self.settings.windowing.end_of(window) <= self.ingestor.horizon()
+        self.settings.windowing.end_of(window) <= self.ingestor.watermark()
     }
 
     /// Whether some record of an open pane is in no window that has closed.
@@ -105,7 +105,7 @@ impl WindowSampler {
 
     /// Takes in the admissions so far and starts a new batch, without taking a snapshot.
     pub fn skip_snapshot(&mut self) {
-        self.sample.count_pending();
+        self.sample.apply_pending();
     }
 
     /// A snapshot of `window`, which must be the current one.
@@ -117,9 +117,9 @@ impl WindowSampler {
     ) -> Result<SampleSnapshot> {
         self.sample.cover(&self.ingestor.panes, window);
         if let records @ 1.. = self.sample.take_newly_dropped() {
-            let fault = &RecordError::key_with_too_many_items();
+            let error = &RecordError::key_with_too_many_items();
             let place = &|| "across the panes of a window".to_owned();
-            rejections.reject(Rejection { fault, records, payload: None, place })?;
+            rejections.reject(Rejection { error, records, payload: None, place })?;
         }
         Ok(self.sample.snapshot(&self.ingestor.panes, window, is_complete))
     }

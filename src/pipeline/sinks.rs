@@ -7,7 +7,7 @@ use crate::model::{RecordError, Report};
 /// Something that was dropped, and why.
 pub struct Rejection<'a> {
     /// The cause.
-    pub fault: &'a RecordError,
+    pub error: &'a RecordError,
     /// How many records it stands for.
     pub records: u64,
     /// The record's bytes, where they are still at hand.
@@ -24,8 +24,8 @@ pub trait RejectionSink {
 
 /// Takes all that the pipeline gives. An error stops the run.
 pub trait ReportSink: RejectionSink {
-    /// Publishes a report whose evaluation began when the clock read `due`.
-    fn publish(&mut self, report: Report, due: Duration) -> Result<()>;
+    /// Publishes a report whose evaluation began when the clock read `started`.
+    fn publish(&mut self, report: Report, started: Duration) -> Result<()>;
 
     /// Shows the ranking as it stands, settled or not, to live views.
     fn preview(&mut self, report: Report);

@@ -18,7 +18,7 @@ pub struct PipelineState {
     pub(crate) first_open: WindowId,
     pub(crate) unplaced: RecordTotals,
     pub(crate) panes: BTreeMap<PaneId, PaneState>,
-    pub(crate) marks: BTreeMap<PartitionId, EventTimeProgress>,
+    pub(crate) event_times: BTreeMap<PartitionId, EventTimeProgress>,
     pub(crate) membership: TopKMembership,
     pub(crate) merge: MergeState,
 }
@@ -40,7 +40,7 @@ impl Pipeline {
             first_open: panes.first_open(),
             unplaced: panes.unplaced(),
             panes: panes.all().iter().map(|(&id, pane)| (id, PaneState::of(pane))).collect(),
-            marks: watermarks.marks(),
+            event_times: watermarks.event_times(),
             membership: self.reporter.membership.clone(),
             merge: self.sampler.merge.clone(),
         }
@@ -55,7 +55,7 @@ impl Pipeline {
             Panes::resume(ingestor.windowing, limits, state.first_open, state.unplaced, panes);
         ingestor.position = state.position;
         let now = state.merge.clock.unwrap_or_else(|| clock.millis());
-        for (partition, progress) in state.marks {
+        for (partition, progress) in state.event_times {
             ingestor.watermarks.advance_to(partition, progress, now);
         }
         (self.reporter.membership, self.sampler.merge) = (state.membership, state.merge);

@@ -26,7 +26,7 @@ pub struct SampleUpdate {
 pub struct PartitionUpdate {
     pub(crate) runs: Vec<OffsetRun>,
     /// Given once all that was read before it has been sent, and only if something was.
-    pub(crate) mark: Option<EventTimeProgress>,
+    pub(crate) event_time: Option<EventTimeProgress>,
     pub(crate) caught_up: bool,
 }
 

@@ -52,6 +52,6 @@ impl WholeInputPipeline {
     /// Ends the input, and gives its report.
     pub fn into_report(self, rejections: &mut dyn RejectionSink) -> Result<Report> {
         let (snapshot, mut ranker) = self.into_snapshot(rejections)?;
-        Ok(ranker.report(&snapshot).sealed())
+        Ok(ranker.report(&snapshot).with_id())
     }
 }

@@ -49,16 +49,16 @@ impl WorkerPipeline {
     /// Old reservoirs would suppress records whose first admission was never delivered.
     pub fn reassign(
         &mut self,
-        marks: &BTreeMap<PartitionId, Option<EventTimeProgress>>,
+        event_times: &BTreeMap<PartitionId, Option<EventTimeProgress>>,
         clock: &dyn Clock,
     ) {
         let stats = std::mem::take(&mut self.ingestor.stats);
         *self = Self::new(self.settings.clone(), &self.topic);
         self.ingestor.stats = stats;
-        for (&partition, mark) in marks {
+        for (&partition, event_time) in event_times {
             self.ingestor.watermarks.register(partition);
-            if let Some(mark) = *mark {
-                self.ingestor.watermarks.advance_to(partition, mark, clock.millis());
+            if let Some(event_time) = *event_time {
+                self.ingestor.watermarks.advance_to(partition, event_time, clock.millis());
             }
         }
     }
@@ -69,8 +69,8 @@ impl WorkerPipeline {
     }
 
     /// Each partition's mark, to commit with its offset.
-    pub fn marks(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
-        self.ingestor.watermarks.marks()
+    pub fn event_times(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
+        self.ingestor.watermarks.event_times()
     }
 
     /// The partitions that the source should leave unread for now.
@@ -118,17 +118,17 @@ impl WorkerPipeline {
         let windowing = self.settings.windowing;
         if let WindowAxis::Time { .. } = windowing.axis() {
             // Closing is the merger's call. Should a pane come back, an empty one serves as well.
-            self.ingestor.panes.discard_before(windowing.pane_at(self.ingestor.horizon()));
+            self.ingestor.panes.discard_before(windowing.pane_at(self.ingestor.watermark()));
         }
 
         let UpdateBuffer { full: mut updates, open: mut last, .. } =
             std::mem::take(&mut self.outbox);
-        let marks = self.marks();
+        let event_times = self.event_times();
         for &(partition, status) in partition_statuses {
             let was_read =
                 updates.iter().chain([&last]).any(|u| u.partitions.contains_key(&partition));
             let progress = last.partitions.entry(partition).or_default();
-            progress.mark = marks.get(&partition).copied().filter(|_| was_read);
+            progress.event_time = event_times.get(&partition).copied().filter(|_| was_read);
             progress.caught_up = status == PartitionStatus::CaughtUp;
         }
         updates.push(last);

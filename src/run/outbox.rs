@@ -113,7 +113,9 @@ impl Outbox {
         };
         self.last_saved = Some((Instant::now(), started.elapsed(), pipeline.stats().read));
         self.publisher.save(checkpoint)?;
-        self.held.drain(..).try_for_each(|(report, due)| self.publisher.publish(report, due))
+        self.held
+            .drain(..)
+            .try_for_each(|(report, started)| self.publisher.publish(report, started))
     }
 }
 
@@ -124,15 +126,15 @@ impl RejectionSink for Outbox {
 }
 
 impl ReportSink for Outbox {
-    fn publish(&mut self, report: Report, due: Duration) -> Result<()> {
+    fn publish(&mut self, report: Report, started: Duration) -> Result<()> {
         let report = Arc::new(report);
         self.status.show(Arc::clone(&report));
         let must_last = report.is_final || report.changes().next().is_some();
         if self.policy.is_some() && (must_last || !self.held.is_empty()) {
-            self.held.push((report, due));
+            self.held.push((report, started));
             return Ok(());
         }
-        self.publisher.publish(report, due)
+        self.publisher.publish(report, started)
     }
 
     fn preview(&mut self, report: Report) {

@@ -76,8 +76,8 @@ impl Worker {
     /// Takes on partitions, and says whether that worked. It fails while the brokers are away.
     fn accept(&mut self, partitions: &[PartitionId]) -> bool {
         match self.source.reader.accept(partitions, self.start) {
-            Ok(marks) => {
-                self.sampler.reassign(&marks, &SystemClock);
+            Ok(event_times) => {
+                self.sampler.reassign(&event_times, &SystemClock);
                 info!("worker `{}` has partitions {partitions:?}", self.name);
                 true
             }
@@ -112,7 +112,7 @@ impl Worker {
         self.rejections.flush()?;
         let position = Some(self.source.position());
         if position != *committed {
-            self.source.reader.commit(&self.sampler.marks())?;
+            self.source.reader.commit(&self.sampler.event_times())?;
             *committed = position;
         }
         Ok(())

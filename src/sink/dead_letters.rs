@@ -52,8 +52,8 @@ impl DeadLetters {
             .filter(|text| text.len() * 6 <= limit || limit == MAX_RECORD_BYTES);
         let letter = serde_json::to_vec(&DeadLetter {
             position: (rejection.place)(),
-            reason: rejection.fault.reason().name(),
-            detail: rejection.fault.to_string(),
+            reason: rejection.error.reason().name(),
+            detail: rejection.error.to_string(),
             record: text,
             record_base64: kept
                 .filter(|_| text.is_none())
@@ -65,7 +65,7 @@ impl DeadLetters {
                 .write_all(&letter)
                 .and_then(|()| file.write_all(b"\n"))
                 .with_context(|| cannot_write(path)),
-            Self::Topic(topic) => topic.send(rejection.fault.reason().name().as_bytes(), &letter),
+            Self::Topic(topic) => topic.send(rejection.error.reason().name().as_bytes(), &letter),
         }
     }
 

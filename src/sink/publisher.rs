@@ -58,7 +58,7 @@ impl Publisher {
             let mut last_checkpoint = Ok(());
             for job in queue {
                 match job {
-                    PublisherJob::Report(report, due) => sinks.deliver(&report, due)?,
+                    PublisherJob::Report(report, started) => sinks.deliver(&report, started)?,
                     PublisherJob::Checkpoint(checkpoint, _token) => {
                         last_checkpoint = sinks.save(*checkpoint, last_checkpoint.is_ok())
                     }
@@ -70,9 +70,9 @@ impl Publisher {
         Ok(Self { jobs, thread: Some(thread), checkpoint_token: Arc::default() })
     }
 
-    /// Queues a report whose evaluation began at `due`, waiting if the queue is full.
-    pub fn publish(&mut self, report: Arc<Report>, due: Duration) -> Result<()> {
-        self.queue(PublisherJob::Report(report, due))
+    /// Queues a report whose evaluation began at `started`, waiting if the queue is full.
+    pub fn publish(&mut self, report: Arc<Report>, started: Duration) -> Result<()> {
+        self.queue(PublisherJob::Report(report, started))
     }
 
     /// Queues a checkpoint.
@@ -110,7 +110,7 @@ impl Publisher {
 }
 
 impl Sinks {
-    fn deliver(&mut self, report: &Arc<Report>, due: Duration) -> Result<()> {
+    fn deliver(&mut self, report: &Arc<Report>, started: Duration) -> Result<()> {
         self.status.post(report, SystemClock.now());
         if let Some(printer) = &mut self.printer {
             printer.print(report)?;
@@ -123,7 +123,7 @@ impl Sinks {
                 .try_for_each(|alert| topic.send(KEY, &serde_json::to_vec(&alert)?))?;
         }
         self.reports.iter().chain(&self.alerts).try_for_each(Producer::flush)?;
-        self.status.edit().report_latency.record(SystemClock.now().saturating_sub(due));
+        self.status.edit().report_latency.record(SystemClock.now().saturating_sub(started));
         Ok(())
     }
 

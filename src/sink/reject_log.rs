@@ -63,11 +63,11 @@ impl RejectionSink for RejectLog {
         if let Some(dead_letters) = &mut self.dead_letters {
             dead_letters.keep(&rejection)?;
         }
-        let Rejection { fault, records, place, .. } = rejection;
-        let kind = &mut self.kinds[fault.reason() as usize];
+        let Rejection { error, records, place, .. } = rejection;
+        let kind = &mut self.kinds[error.reason() as usize];
         kind.records += records;
         if self.is_strict {
-            bail!("{}: {fault} (--strict stops at the first bad record)", place());
+            bail!("{}: {error} (--strict stops at the first bad record)", place());
         }
         if kind.logged < LOGGED_FREELY || kind.logged_at.elapsed() > RATION {
             (kind.logged, kind.logged_at) = (kind.logged + 1, Instant::now());
@@ -76,7 +76,7 @@ impl RejectionSink for RejectLog {
             } else {
                 String::new()
             };
-            warn!("{}: rejected ({}{so_far}): {fault}", place(), fault.reason().name());
+            warn!("{}: rejected ({}{so_far}): {error}", place(), error.reason().name());
         }
         Ok(())
     }

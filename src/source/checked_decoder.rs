@@ -35,7 +35,7 @@ impl CheckedDecoder {
         if self.is_checking() {
             self.schemas.clone_from(&schemas);
         }
-        self.decoder.learn(schemas);
+        self.decoder.set_schemas(schemas);
     }
 
     /// Looks at every record of a batch before any is decoded. Fails if one of them shows that

@@ -68,7 +68,7 @@ impl Panes {
     }
 
     /// Whether a window that holds this pane has closed.
-    pub fn is_sealed(&self, id: PaneId) -> bool {
+    pub fn is_in_closed_window(&self, id: PaneId) -> bool {
         self.windowing.first_window_of(id) < self.first_open
     }
 
@@ -83,7 +83,7 @@ impl Panes {
 
     /// Counts records in their pane or, if that is unknown or sealed, in the oldest unsealed one.
     pub fn count(&mut self, pane: Option<PaneId>, outcome: RecordOutcome, records: u64) {
-        let usable = |id: &PaneId| !self.is_sealed(*id);
+        let usable = |id: &PaneId| !self.is_in_closed_window(*id);
         match pane.filter(usable).or_else(|| self.open.keys().copied().find(usable)) {
             Some(id) => self.entry(id).totals.add(outcome, records),
             None => self.unplaced.add(outcome, records),

@@ -26,7 +26,7 @@ pub struct Watermarks {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct EventTimeProgress {
     pub(crate) progress: Millis,
-    pub(crate) leap: Option<Millis>,
+    pub(crate) pending_jump: Option<Millis>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +34,7 @@ struct PartitionWatermark {
     /// The newest event time believed.
     progress: Millis,
     /// The last event's time, if it was so far ahead that a second event must confirm it.
-    leap: Option<Millis>,
+    pending_jump: Option<Millis>,
     silence: Option<IdlePeriod>,
     /// The partition was seen to have nothing to add after the stream had come this far.
     vouched: Millis,
@@ -50,7 +50,7 @@ struct IdlePeriod {
 
 impl Default for PartitionWatermark {
     fn default() -> Self {
-        Self { progress: NEVER, leap: None, silence: None, vouched: NEVER }
+        Self { progress: NEVER, pending_jump: None, silence: None, vouched: NEVER }
     }
 }
 
@@ -67,10 +67,10 @@ impl Watermarks {
     }
 
     /// Each partition's mark.
-    pub fn marks(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
+    pub fn event_times(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
         let mark = |partition: &PartitionWatermark| EventTimeProgress {
             progress: partition.progress,
-            leap: partition.leap,
+            pending_jump: partition.pending_jump,
         };
         self.partitions.iter().map(|(&id, partition)| (id, mark(partition))).collect()
     }
@@ -78,7 +78,8 @@ impl Watermarks {
     /// Moves a partition up to a mark made by another process.
     pub fn advance_to(&mut self, id: PartitionId, mark: EventTimeProgress, now: Millis) {
         let partition = self.active(id, now);
-        (partition.progress, partition.leap) = (partition.progress.max(mark.progress), mark.leap);
+        (partition.progress, partition.pending_jump) =
+            (partition.progress.max(mark.progress), mark.pending_jump);
     }
 
     /// The newest believed time in a partition.
@@ -98,13 +99,13 @@ impl Watermarks {
         // A device whose clock runs fast must not push the stream into the future.
         let time = time.min(now);
         let leaps = |from: Millis| time > from.saturating_add(stride);
-        if let Some(earlier) = partition.leap.take()
+        if let Some(earlier) = partition.pending_jump.take()
             && leaps(partition.progress)
         {
             partition.progress = earlier.min(time);
         }
         if leaps(partition.progress) {
-            partition.leap = Some(time);
+            partition.pending_jump = Some(time);
         } else {
             partition.progress = partition.progress.max(time);
         }
@@ -132,7 +133,7 @@ impl Watermarks {
         let quiet_for = now.saturating_sub(self.last_event_at);
         let partition = self.partitions.entry(id).or_default();
         if partition.progress == NEVER || quiet_for >= LEAP_PATIENCE {
-            partition.progress = partition.leap.unwrap_or(partition.progress);
+            partition.progress = partition.pending_jump.unwrap_or(partition.progress);
         }
         let frontier = self.partitions.values().map(|p| p.progress).max().unwrap_or(NEVER);
         let all_quiet = quiet_for >= SILENCE

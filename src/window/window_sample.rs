@@ -26,7 +26,7 @@ pub struct WindowSample {
     /// Admissions to the covered panes that are not counted yet.
     pending: BasketList,
     /// Admissions since the last count, be they pending or left for a refill to find.
-    uncounted: usize,
+    unapplied: usize,
     /// Whether the panes may hold transactions that should replace some that left.
     needs_refill: bool,
     /// Counts refills, to tell the members that one brought in from those it found.
@@ -72,7 +72,7 @@ impl WindowSample {
             threshold: Priority::MAX,
             covered: 0..0,
             pending: BasketList::default(),
-            uncounted: 0,
+            unapplied: 0,
             needs_refill: true,
             generation: 0,
             newly_dropped: 0,
@@ -124,7 +124,7 @@ impl WindowSample {
         if priority > self.threshold {
             return;
         }
-        self.uncounted += 1;
+        self.unapplied += 1;
         // After a slide, the refill is what brings in a key whose other parts were just removed.
         let awaits_refill = || {
             self.needs_refill && self.settings.limits.keyed && self.members.get(priority).is_none()
@@ -137,13 +137,13 @@ impl WindowSample {
     /// Whether Δn admissions have come since the last count.
     #[inline]
     pub fn has_full_batch(&self) -> bool {
-        self.uncounted >= self.settings.batch
+        self.unapplied >= self.settings.batch
     }
 
     /// Makes this the exact sample of `window`. The panes covered so far must still exist.
     pub fn cover(&mut self, panes: &Panes, window: WindowId) {
         let wanted = self.settings.windowing.panes_of(window);
-        self.count_pending();
+        self.apply_pending();
         if wanted != self.covered {
             self.release_before(panes, wanted.start);
         }
@@ -153,17 +153,17 @@ impl WindowSample {
     }
 
     /// Counts the admissions that have come, and starts a new batch. Any refill is left for later.
-    pub fn count_pending(&mut self) {
+    pub fn apply_pending(&mut self) {
         let mut pending = std::mem::take(&mut self.pending);
         self.put(pending.iter(), |_| true);
         pending.clear();
-        (self.pending, self.uncounted) = (pending, 0);
+        (self.pending, self.unapplied) = (pending, 0);
         self.trim();
     }
 
     /// Takes out what the panes before `first` gave, so that they can be discarded.
     pub fn release_before(&mut self, panes: &Panes, first: PaneId) {
-        self.count_pending();
+        self.apply_pending();
         if self.covered.contains(&first) {
             self.remove_parts_of(panes, self.covered.start..first);
             self.covered.start = first;

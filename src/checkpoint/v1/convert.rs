@@ -74,19 +74,19 @@ macro_rules! convert_enum {
 convert_struct!(Checkpoint <=> CheckpointV1 { outbox; stored_settings, position, pipeline });
 convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head_hash; });
 convert_struct!(PipelineState <=> PipelineV1 {
-    position, first_open; unplaced, panes, marks, membership, merge
+    position, first_open; unplaced, panes, event_times, membership, merge
 });
 convert_struct!(RecordTotals <=> TotalsV1 { accepted, skipped, rejected, missed; });
 convert_struct!(PaneState <=> PaneV1 { threshold; totals, entries });
 convert_struct!(BasketList <=> BasketsV1 { entries, packed; });
-convert_struct!(EventTimeProgress <=> ProgressV1 { progress, leap; });
+convert_struct!(EventTimeProgress <=> ProgressV1 { progress, pending_jump; });
 convert_struct!(TopKMembership <=> TopKMembershipV1 { ; named, others });
 convert_enum!(Membership <=> MembershipV1 { Unknown, Inside, Outside });
 convert_struct!(MergeState <=> MergeStateV1 { counted_until, clock, first_whole; });
 
 convert_struct!(SampleMessage <=> SampleMessageV1 { worker; stored_settings, update });
 convert_struct!(SampleUpdate <=> UpdateV1 { sent_at, partition_count; admissions, partitions });
-convert_struct!(PartitionUpdate <=> PartitionUpdateV1 { caught_up; runs, mark });
+convert_struct!(PartitionUpdate <=> PartitionUpdateV1 { caught_up; runs, event_time });
 convert_struct!(OffsetRun <=> OffsetRunV1 { first, records, pane; outcome });
 convert_enum!(RecordOutcome <=> OutcomeV1 { Accepted, Skipped, Rejected, Missed });
 

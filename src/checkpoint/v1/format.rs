@@ -50,7 +50,7 @@ pub struct PipelineV1 {
     pub first_open: i64,
     pub unplaced: TotalsV1,
     pub panes: BTreeMap<i64, PaneV1>,
-    pub marks: BTreeMap<i32, ProgressV1>,
+    pub event_times: BTreeMap<i32, ProgressV1>,
     pub membership: TopKMembershipV1,
     pub merge: MergeStateV1,
 }
@@ -84,7 +84,8 @@ pub struct BasketsV1 {
 #[derive(Serialize, Deserialize)]
 pub struct ProgressV1 {
     pub progress: i64,
-    pub leap: Option<i64>,
+    #[serde(rename = "leap")]
+    pub pending_jump: Option<i64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -118,7 +119,7 @@ pub struct UpdateV1 {
 #[derive(Serialize, Deserialize)]
 pub struct PartitionUpdateV1 {
     pub runs: Vec<OffsetRunV1>,
-    pub mark: Option<ProgressV1>,
+    pub event_time: Option<ProgressV1>,
     pub caught_up: bool,
 }
 

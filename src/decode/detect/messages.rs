@@ -26,7 +26,7 @@ pub fn detect_messages(
             is_founded,
         ));
     };
-    schema_decoder.learn(catalog.clone());
+    schema_decoder.set_schemas(catalog.clone());
     let (mut texts, mut bytes, mut encoding) = (Vec::new(), 0, None);
     for payload in payloads.into_iter().filter(|payload| payload.len() <= MAX_RECORD_BYTES) {
         // Those that cannot be unpacked are rejected when their turn comes.

@@ -21,7 +21,7 @@ fn read_with(text: &str, options: &InputOptions) -> Result<String, String> {
     let baskets = records.into_iter().map(|payload| {
         let basket = decoder.items(&RawRecord { payload: Some(payload), ..RawRecord::default() });
         let items = basket
-            .map_err(|fault| format!("rejected: {fault}"))?
+            .map_err(|error| format!("rejected: {error}"))?
             .items()
             .map(String::from_utf8_lossy);
         Ok(items.collect::<Vec<_>>().join("+"))

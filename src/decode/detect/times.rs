@@ -21,7 +21,7 @@ pub fn settle(layout: &mut Layout, head: &InputHead<'_>) -> Result<()> {
     if layout.options.time.is_empty() {
         return Ok(());
     }
-    let (times, faults) = read_times(layout, head, layout.options.date_order);
+    let (times, errors) = read_times(layout, head, layout.options.date_order);
     let may_be_a_sheet = matches!(layout.syntax, RecordSyntax::Table(_) | RecordSyntax::OneHot(..))
         && head.is_stream()
         && layout.options.format.is_none();
@@ -31,14 +31,14 @@ pub fn settle(layout: &mut Layout, head: &InputHead<'_>) -> Result<()> {
         "its times look like a spreadsheet's day numbers, such as 45413 for 2024-05-01; format \
          that column as dates and save it again. If they are seconds, pass --format csv"
     );
-    if faults.is_empty() || layout.options.date_order.is_some() {
+    if errors.is_empty() || layout.options.date_order.is_some() {
         return Ok(());
     }
     let bad_with = |order| read_times(layout, head, Some(order)).1.len();
     let (day_first, month_first) = (bad_with(DateOrder::Dmy), bad_with(DateOrder::Mdy));
     if day_first == month_first {
-        let order_matters = day_first < faults.len();
-        ensure!(!order_matters, "{}", faults[0]);
+        let order_matters = day_first < errors.len();
+        ensure!(!order_matters, "{}", errors[0]);
         return Ok(());
     }
     let (order, first) =
@@ -61,7 +61,7 @@ fn read_times(
     };
     let options = InputOptions { date_order, ..layout.options.clone() };
     let mut decoder = Decoder::new(layout.syntax.clone(), &options);
-    let (mut times, mut faults) = (Vec::new(), Vec::new());
+    let (mut times, mut errors) = (Vec::new(), Vec::new());
     for text in records {
         match decoder.key_and_time(&RawRecord {
             payload: Some(text),
@@ -69,9 +69,9 @@ fn read_times(
             timestamp: None,
         }) {
             Ok(header) => times.extend(header.and_then(|header| header.time)),
-            Err(fault) if fault.reason() == RejectReason::BadTime => faults.push(fault),
+            Err(error) if error.reason() == RejectReason::BadTime => errors.push(error),
             Err(_) => {}
         }
     }
-    (times, faults)
+    (times, errors)
 }

@@ -45,7 +45,7 @@ impl SchemaDecoder {
     }
 
     /// Gives it the schemas of the messages that come next.
-    pub fn learn(&mut self, catalog: SchemaCatalog) {
+    pub fn set_schemas(&mut self, catalog: SchemaCatalog) {
         if let SchemaLookup::ById(known) = &mut self.rule {
             *known = catalog;
         }
@@ -63,12 +63,12 @@ impl SchemaDecoder {
         let Some((schema, frame)) = self.rule.find(payload)? else { return Ok(payload) };
         self.text.clear();
         let body = frame.map_or(payload, |frame| frame.body);
-        schema.write(body, frame.is_some(), &mut self.text).map_err(|fault| {
+        schema.write(body, frame.is_some(), &mut self.text).map_err(|error| {
             let id = frame.map_or_else(String::new, |frame| format!(" (id {})", frame.id));
             let language = schema.language();
             RecordError::new(
-                fault.reason(),
-                format!("it does not fit its {language} schema{id}: {fault}"),
+                error.reason(),
+                format!("it does not fit its {language} schema{id}: {error}"),
             )
         })?;
         Ok(&self.text)
@@ -102,7 +102,7 @@ impl SchemaLookup {
             (Self::ById(_), None) => Ok(None),
             (Self::ById(catalog), Some(frame)) => match catalog.get(&frame.id) {
                 Some(Ok(schema)) => Ok(Some((schema, Some(frame)))),
-                Some(Err(fault)) => Err(fault.clone()),
+                Some(Err(error)) => Err(error.clone()),
                 None => Err(RecordError::undecodable(format!("schema id {} is unknown", frame.id))),
             },
             (Self::Always(schema), frame) => Ok(Some((schema, frame))),

@@ -4,7 +4,7 @@ use super::*;
 
 fn text_of(schema: &Schema, body: &[u8], is_framed: bool) -> Result<String, String> {
     let mut text = Vec::new();
-    schema.write(body, is_framed, &mut text).map_err(|fault| fault.to_string())?;
+    schema.write(body, is_framed, &mut text).map_err(|error| error.to_string())?;
     Ok(String::from_utf8(text).unwrap())
 }
 
@@ -59,8 +59,8 @@ fn hostile_avro_is_rejected_in_bounded_space() {
         (r#"{"type": "array", "items": "null"}"#, huge, "more than 8 MiB"),
         (list, &vec![2; 1_000_000], "deeper"),
     ] {
-        let fault = avro(schema, body).unwrap_err();
-        assert!(fault.contains(cause), "{schema}: {fault}");
+        let error = avro(schema, body).unwrap_err();
+        assert!(error.contains(cause), "{schema}: {error}");
     }
 }
 

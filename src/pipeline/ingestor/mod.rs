@@ -83,7 +83,7 @@ impl Ingestor {
             PriorityHasher::new(self.seed, &self.topic, id)
         };
         if !self.check_all && context.batch.is_plain() {
-            let (pane, room) = self.run_at_hand(id, now);
+            let (pane, room) = self.pane_by_arrival(id, now);
             return self.read_run(
                 from..records.min(from.saturating_add(room)),
                 pane,
@@ -94,7 +94,8 @@ impl Ingestor {
         let (open_panes, mut next) = (self.panes.all().len(), from);
         let knows_keys = !self.check_all && !context.batch.known_keys_and_times(from).is_empty();
         loop {
-            let known_run = || self.run_of(context.batch.known_keys_and_times(next), id, now);
+            let known_run =
+                || self.known_run_in_one_pane(context.batch.known_keys_and_times(next), id, now);
             next = match knows_keys.then(known_run).flatten() {
                 Some((pane, length)) => {
                     self.read_run(next..next + length, pane, hasher, context)?
@@ -116,7 +117,7 @@ impl Ingestor {
         records: u64,
         listener: &mut impl IngestListener,
     ) {
-        let pane = self.pane_for_strays(id);
+        let pane = self.pane_without_time(id);
         self.panes.count(pane, RecordOutcome::Missed, records);
         listener.counted(id, first, records, pane, RecordOutcome::Missed);
     }
@@ -202,11 +203,11 @@ impl Ingestor {
                 (Some(placement.pane), outcome)
             }
             Ok(None) => {
-                (self.pane_for_strays(context.batch.partition()), Ok(RecordOutcome::Skipped))
+                (self.pane_without_time(context.batch.partition()), Ok(RecordOutcome::Skipped))
             }
-            Err(fault) => {
-                self.stats.note_bad_key_or_time(&fault);
-                (self.pane_for_strays(context.batch.partition()), Err(fault))
+            Err(error) => {
+                self.stats.note_bad_key_or_time(&error);
+                (self.pane_without_time(context.batch.partition()), Err(error))
             }
         };
         self.count(index..index + 1, pane, outcome, context)
@@ -229,7 +230,7 @@ impl Ingestor {
             (WindowAxis::Time { .. }, Some(time)) => {
                 self.pane_of_event(batch.partition(), time, now)?
             }
-            _ => self.run_at_hand(batch.partition(), now).0,
+            _ => self.pane_by_arrival(batch.partition(), now).0,
         };
         Ok(Some(Placement { pane, priority }))
     }
@@ -264,8 +265,8 @@ impl Ingestor {
         self.position += records;
         self.stats.read += records;
         self.stats.skipped += u64::from(outcome == RecordOutcome::Skipped);
-        if let Err(fault) = result {
-            reject(&fault, indices.start, context)?;
+        if let Err(error) = result {
+            reject(&error, indices.start, context)?;
         }
         Ok(())
     }
@@ -287,7 +288,7 @@ fn admit(
     let basket = match items {
         Ok(basket) if basket.is_empty() => return Ok(Ok(RecordOutcome::Skipped)),
         Ok(basket) => basket,
-        Err(fault) => return Ok(Err(fault)),
+        Err(error) => return Ok(Err(error)),
     };
     match reservoir.offer(placement.priority, basket) {
         Admission::Unchanged => {}
@@ -304,14 +305,14 @@ fn admit(
 
 #[cold]
 fn reject(
-    fault: &RecordError,
+    error: &RecordError,
     index: usize,
     context: &mut IngestContext<'_, impl IngestListener>,
 ) -> Result<()> {
     let batch = &*context.batch;
     let payload = batch.payload(index);
     context.rejections.reject(Rejection {
-        fault,
+        error,
         records: 1,
         payload,
         place: &|| batch.place(index),

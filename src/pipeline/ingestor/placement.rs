@@ -13,7 +13,7 @@ const MAX_OPEN_PANES: usize = 100_000;
 
 impl Ingestor {
     /// The position up to which windows are complete.
-    pub fn horizon(&self) -> i64 {
+    pub fn watermark(&self) -> i64 {
         match self.windowing.axis() {
             WindowAxis::Unbounded => i64::MIN,
             WindowAxis::Records => self.position as i64,
@@ -46,7 +46,11 @@ impl Ingestor {
     }
 
     /// The pane for records that carry no time, and how many more of them it takes.
-    pub(super) fn run_at_hand(&mut self, partition: PartitionId, now: Millis) -> (PaneId, usize) {
+    pub(super) fn pane_by_arrival(
+        &mut self,
+        partition: PartitionId,
+        now: Millis,
+    ) -> (PaneId, usize) {
         match self.windowing.axis() {
             WindowAxis::Unbounded => (0, usize::MAX),
             WindowAxis::Records => {
@@ -59,7 +63,7 @@ impl Ingestor {
                 // Should the clock be set back, arrivals stay in the oldest window still open.
                 let last = self.windowing.panes_of(self.panes.first_open()).end - 1;
                 let pane = self.windowing.pane_at(now);
-                (if self.panes.is_sealed(pane) { last } else { pane }, usize::MAX)
+                (if self.panes.is_in_closed_window(pane) { last } else { pane }, usize::MAX)
             }
         }
     }
@@ -101,7 +105,7 @@ impl Ingestor {
     }
 
     /// Where to count a record that has no usable time: beside its partition's newest.
-    pub(super) fn pane_for_strays(&self, partition: PartitionId) -> Option<PaneId> {
+    pub(super) fn pane_without_time(&self, partition: PartitionId) -> Option<PaneId> {
         let position = match self.windowing.axis() {
             WindowAxis::Unbounded | WindowAxis::Records => Some(self.position as i64),
             WindowAxis::Time { .. } => self.watermarks.progress(partition),
@@ -110,7 +114,7 @@ impl Ingestor {
     }
 
     /// The pane of the first of `keys_and_times`, and how many in a row go there with no more to check.
-    pub(super) fn run_of(
+    pub(super) fn known_run_in_one_pane(
         &mut self,
         keys_and_times: &[Option<KeyAndTime>],
         id: PartitionId,
@@ -121,7 +125,7 @@ impl Ingestor {
             || known.clone().next()?.time.is_none()
         {
             let length = Some(known.count()).filter(|&length| length > 0)?;
-            let (pane, room) = self.run_at_hand(id, now);
+            let (pane, room) = self.pane_by_arrival(id, now);
             return Some((pane, length.min(room)));
         }
         // An event in its partition's newest pane is neither late nor a leap.
@@ -131,7 +135,7 @@ impl Ingestor {
             .map_while(|header| header.time.filter(|time| extent.contains(time) && *time <= now));
         let (length, newest) =
             times.fold((0, Millis::MIN), |(length, newest), time| (length + 1, newest.max(time)));
-        (length > 0 && !self.panes.is_sealed(pane)).then(|| {
+        (length > 0 && !self.panes.is_in_closed_window(pane)).then(|| {
             self.watermarks.observe(id, newest, now);
             (pane, length)
         })

@@ -43,7 +43,7 @@ struct Collected {
 
 impl RejectionSink for Collected {
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
-        self.rejected.extend((0..rejection.records).map(|_| rejection.fault.reason()));
+        self.rejected.extend((0..rejection.records).map(|_| rejection.error.reason()));
         Ok(())
     }
 }

@@ -14,7 +14,7 @@ const PARTITIONS: usize = 3;
 #[derive(Clone, Copy, Default)]
 struct Committed {
     offset: usize,
-    mark: Option<EventTimeProgress>,
+    event_time: Option<EventTimeProgress>,
 }
 
 /// Samples `partitions` with two workers that are replaced at random and often fail to commit.
@@ -32,7 +32,7 @@ fn sample_with_failures(
         let owned_by = |worker| (0..PARTITIONS).filter(move |&id| owners[id] == worker);
         for (worker, sampler) in workers.iter_mut().enumerate() {
             sampler.reassign(
-                &owned_by(worker).map(|id| (id as PartitionId, committed[id].mark)).collect(),
+                &owned_by(worker).map(|id| (id as PartitionId, committed[id].event_time)).collect(),
                 &clock,
             );
         }
@@ -61,7 +61,7 @@ fn sample_with_failures(
                 for id in owned_by(owners[id]).filter(|_| random.random_bool(0.5)) {
                     committed[id] = Committed {
                         offset: next[id],
-                        mark: sampler.marks().get(&(id as PartitionId)).copied(),
+                        event_time: sampler.event_times().get(&(id as PartitionId)).copied(),
                     };
                 }
             }

@@ -39,7 +39,7 @@ impl FramedChunk {
 
     /// Whether a byte can only come between records.
     #[inline]
-    pub fn is_filler(&self, byte: u8) -> bool {
+    pub fn is_blank(&self, byte: u8) -> bool {
         matches!(byte, b'\n' | b'\r') || (self.is_padded && byte.is_ascii_whitespace())
     }
 
@@ -48,7 +48,7 @@ impl FramedChunk {
     fn span(&self, end: usize) -> std::ops::Range<usize> {
         let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
         let (mut start, end) = (ends[end - 1] as usize, ends[end] as usize);
-        while start < end && self.is_filler(bytes[start]) {
+        while start < end && self.is_blank(bytes[start]) {
             start += 1;
         }
         start..end

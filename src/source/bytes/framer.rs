@@ -94,7 +94,7 @@ impl Framer {
         if self.carried.is_empty() {
             let filler;
             (filler, bytes) =
-                bytes.split_at(bytes.iter().take_while(|&&byte| lines.is_filler(byte)).count());
+                bytes.split_at(bytes.iter().take_while(|&&byte| lines.is_blank(byte)).count());
             self.carried_line = line + count_newlines(filler);
         }
         let room = MAX_RECORD_BYTES + 1 - self.carried.len();

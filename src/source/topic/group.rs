@@ -34,7 +34,7 @@ impl TopicReader {
         partitions: &[PartitionId],
         start: StartPosition,
     ) -> Result<BTreeMap<PartitionId, Option<EventTimeProgress>>> {
-        let (mut next, mut marks) = (Offsets::new(), BTreeMap::new());
+        let (mut next, mut event_times) = (Offsets::new(), BTreeMap::new());
         if !partitions.is_empty() {
             let query = offsets::list(
                 &self.address().topic,
@@ -42,7 +42,8 @@ impl TopicReader {
             )?;
             for committed in self.consumer.committed_offsets(query, TIMEOUT)?.elements() {
                 committed.error()?;
-                marks.insert(committed.partition(), parse_commit_metadata(committed.metadata()));
+                event_times
+                    .insert(committed.partition(), parse_commit_metadata(committed.metadata()));
                 if let Offset::Offset(offset) = committed.offset() {
                     next.insert(committed.partition(), offset);
                 }
@@ -53,7 +54,7 @@ impl TopicReader {
             start,
         )?);
         self.assign(&next)?;
-        Ok(marks)
+        Ok(event_times)
     }
 
     /// Gives up all partitions.
@@ -65,15 +66,15 @@ impl TopicReader {
     /// Commits how far each partition is read, with its mark so that a successor judges lateness alike.
     ///
     /// It does not wait for the answer: a commit that is lost only means a harmless replay.
-    pub fn commit(&self, marks: &BTreeMap<PartitionId, EventTimeProgress>) -> Result<()> {
+    pub fn commit(&self, event_times: &BTreeMap<PartitionId, EventTimeProgress>) -> Result<()> {
         let topic = &self.address().topic;
         let list = offsets::list(
             topic,
             self.offsets().into_iter().map(|(id, next)| (id, Offset::Offset(next))),
         )?;
         for mut element in list.elements() {
-            if let Some(mark) = marks.get(&element.partition()) {
-                element.set_metadata(commit_metadata(*mark));
+            if let Some(event_time) = event_times.get(&element.partition()) {
+                element.set_metadata(commit_metadata(*event_time));
             }
         }
         if list.count() > 0
