@@ -1,5 +1,5 @@
-//! Finds the items that most often occur together in a stream, in fixed memory, and says how sure
-//! that is.
+//! Finds the items that most often occur together in a stream, in fixed memory, and gives a
+//! confidence interval for each frequency.
 //!
 //! Most of this crate is the `topsets` command. The library offers its core, for baskets that are
 //! already in memory, and the [`Report`] type, for programs that read the command's JSON.

@@ -1,4 +1,4 @@
-//! The public way in: the pipeline for baskets that a program already holds.
+//! The public API, which runs the pipeline on baskets that a program already has in memory.
 
 use std::ops::RangeInclusive;
 
@@ -12,7 +12,7 @@ use crate::stats::MAX_EPSILON;
 
 /// The top k itemsets of the baskets pushed into it, in fixed memory.
 ///
-/// Given the same baskets and settings, it reports what `topsets top` does.
+/// Given the same baskets and settings, it gives the same report as `topsets top`.
 ///
 /// ```
 /// let mut top = topsets::TopSets::builder().k(1).sizes(2..=3).epsilon(0.05).build()?;
@@ -33,7 +33,7 @@ pub struct TopSets {
     batch: MemoryBatch,
 }
 
-/// The settings of a [`TopSets`]. The defaults are the command's.
+/// The settings of a [`TopSets`]. The defaults are the same as those of the `topsets` command.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Builder {
@@ -44,7 +44,7 @@ pub struct Builder {
     seed: u64,
 }
 
-/// A setting out of range, or a basket that cannot be counted.
+/// The error for a setting that is out of range, or for baskets that cannot be counted.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
@@ -61,12 +61,12 @@ impl TopSets {
         }
     }
 
-    /// Offers one basket. Items are trimmed, and a repeated one counts once.
+    /// Adds one basket. Items are trimmed, and a repeated item counts once.
     ///
     /// # Errors
     ///
-    /// If the basket is drawn and has more than 4,096 items or an item over 4 KiB. It is then
-    /// counted as rejected, and more can be pushed.
+    /// Fails if the basket is sampled and has more than 4,096 items or an item over 4 KiB. The
+    /// basket is then counted as rejected, and more baskets can still be pushed.
     pub fn push(&mut self, items: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Error> {
         self.batch.start_next();
         self.batch.push(KeyAndTime::default(), items);
@@ -75,11 +75,11 @@ impl TopSets {
         last.0.map_or(Ok(()), |error| Err(Error::of(error)))
     }
 
-    /// Ranks all that was pushed.
+    /// Ranks the itemsets of the baskets that were pushed.
     ///
     /// # Errors
     ///
-    /// If most baskets were rejected.
+    /// Fails if more than half of the baskets are bad, as estimated from those that were sampled.
     pub fn finish(self) -> Result<Report, Error> {
         self.pipeline.into_report(&mut Discard).map_err(Error::of)
     }
@@ -106,16 +106,16 @@ impl Builder {
         Self { delta, ..self }
     }
 
-    /// The seed of the draw.
+    /// The sampling seed. The same seed and the same baskets give the same report.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
 
-    /// An empty [`TopSets`] with these settings.
+    /// Creates an empty [`TopSets`] with these settings.
     ///
     /// # Errors
     ///
-    /// If a setting is out of range.
+    /// Fails if a setting is out of range.
     pub fn build(self) -> Result<TopSets, Error> {
         let Self { k, sizes, epsilon, delta, seed } = self;
         let require = |holds: bool, rule: String| if holds { Ok(()) } else { Err(Error(rule)) };
@@ -134,7 +134,7 @@ impl Builder {
         (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (epsilon, delta);
         require(
             settings.query.guarantee.cap() <= MAX_CAP,
-            format!("epsilon is so small that the sample would pass {MAX_CAP}"),
+            format!("epsilon is too small: the sample would exceed {MAX_CAP} transactions"),
         )?;
         let batch = MemoryBatch::new(0, 0, &InputOptions::default());
         Ok(TopSets { pipeline: WholeInputPipeline::new(settings), batch })
@@ -147,6 +147,7 @@ impl Error {
     }
 }
 
+/// Keeps the most recent record error, so that [`TopSets::push`] can return it.
 struct LastRejection(Option<RecordError>);
 
 impl RejectionSink for LastRejection {

@@ -1,4 +1,5 @@
-//! What the unit tests share: seeding, and a recount that has nothing in common with the miner.
+//! Helpers for unit tests: fixed seeds, and a brute-force recount that shares no code with the
+//! miner.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,7 +7,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::model::SizeRange;
 
-/// A property-test configuration that draws the same cases on every run.
+/// A property-test configuration that generates the same cases on every run.
 pub fn seeded(cases: u32) -> Config {
     Config {
         cases,

@@ -1,3 +1,5 @@
+//! A bounded heap that collects the most frequent itemsets during a search.
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -5,10 +7,11 @@ use foldhash::HashSet;
 
 use super::{ItemId, Itemset};
 
-/// The most frequent itemsets offered so far, and the rising bar that the next must clear.
+/// The most frequent itemsets offered so far, and the threshold that a new one must exceed.
 ///
-/// A tie with the bar does not clear it. That is what keeps a search short when countless itemsets
-/// share one count; `ties` picks among those afterwards.
+/// Once the heap is full, the threshold is its lowest count. An itemset that only ties with the
+/// threshold is not kept. This keeps a search short when a huge number of itemsets have the same
+/// count. The `ties` module chooses among those afterwards.
 #[derive(Debug)]
 pub struct BestItemsets<'a> {
     limit: usize,
@@ -23,12 +26,13 @@ impl<'a> BestItemsets<'a> {
         Self { limit, threshold: floor, ignored: None, heap: BinaryHeap::new() }
     }
 
-    /// Passes over these itemsets.
+    /// Makes [`BestItemsets::offer`] skip these itemsets.
     pub fn ignoring(self, itemsets: &'a HashSet<&'a [ItemId]>) -> Self {
         Self { ignored: Some(itemsets), ..self }
     }
 
-    /// No itemset that was offered and not kept or ignored has a count above this.
+    /// The count that an itemset must exceed to be kept. Every offered itemset with a higher count
+    /// has been kept, unless it is ignored.
     #[inline]
     pub fn threshold(&self) -> u32 {
         self.threshold
@@ -55,7 +59,7 @@ impl<'a> BestItemsets<'a> {
         }
     }
 
-    /// The itemsets kept and their counts, in no order.
+    /// The itemsets that were kept and their counts, in no particular order.
     pub fn into_found(self) -> impl Iterator<Item = (Itemset, u32)> + use<> {
         self.heap.into_iter().map(|Reverse((count, itemset))| (itemset, count))
     }

@@ -1,10 +1,13 @@
+//! Counts itemsets with bit columns, which have one bit for each row and item.
+
 use super::kernel::{count_both, intersect};
 use super::{ItemId, Itemset, Row};
 use crate::util::Isa;
 
-/// Numbers a few chosen items from 1, and gives 0 for the rest.
+/// Maps a few chosen items to slots numbered from 1, and every other item to slot 0.
 ///
-/// The table spans the whole vocabulary, so it is kept between uses and cleared item by item.
+/// The table has an entry for every item id, so it is kept between uses and only the chosen entries
+/// are cleared.
 #[derive(Debug, Default)]
 pub struct ItemSlots {
     slot_of: Vec<u32>,
@@ -12,7 +15,7 @@ pub struct ItemSlots {
 }
 
 impl ItemSlots {
-    /// Forgets the earlier choice and numbers `items` in order, each once.
+    /// Replaces the chosen items with `items`. Each distinct item gets the next slot.
     pub fn choose(&mut self, items: impl IntoIterator<Item = ItemId>) {
         for item in self.chosen.drain(..) {
             self.slot_of[item as usize] = 0;
@@ -33,18 +36,19 @@ impl ItemSlots {
         self.chosen.len()
     }
 
-    /// The item's number, or 0.
+    /// The item's slot, or 0 if it is not chosen.
     #[inline(always)]
     pub fn get(&self, item: ItemId) -> usize {
         self.slot_of.get(item as usize).copied().unwrap_or(0) as usize
     }
 }
 
-/// For each chosen item, one bit a row: does the row hold the item?
+/// A column of bits for each chosen item. Bit `i` is set if row `i` contains the item.
 #[derive(Debug)]
 pub struct BitColumns {
     words: usize,
-    /// Column 0 soaks up the items not chosen, which keeps a branch out of the filling loop.
+    /// The columns, one after another. Items that are not chosen are written to column 0, which
+    /// avoids a branch in the loop that fills the columns.
     bits: Vec<u64>,
 }
 
@@ -53,7 +57,8 @@ impl BitColumns {
     pub fn new(rows: &[Row<'_>], slots: &ItemSlots) -> Self {
         let words = rows.len().div_ceil(64);
         let mut bits = vec![0; words * (slots.len() + 1)];
-        // Gathering 64 rows in one dense line and scattering it after stays within the L1 cache.
+        // The bits of 64 rows are collected in one small array, which stays in the L1 cache, and
+        // are then copied to the columns.
         let mut line = vec![0_u64; slots.len() + 1];
         for (word, rows) in rows.chunks(64).enumerate() {
             for (bit, row) in rows.iter().enumerate() {
@@ -77,7 +82,8 @@ impl BitColumns {
 
 /// How many of `rows` hold each of `itemsets`.
 pub fn count_itemsets(rows: &[Row<'_>], itemsets: &[Itemset], slots: &mut ItemSlots) -> Vec<u32> {
-    // Blocks bound the columns' memory however many items the itemsets name.
+    // Counting a block of rows at a time keeps the columns small, even if the itemsets have many
+    // different items.
     const BLOCK_ROWS: usize = 4096;
     let isa = Isa::current();
     slots.choose(itemsets.iter().flatten().copied());

@@ -3,12 +3,12 @@
 /// An itemset and how many transactions hold it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CountedItemset {
-    /// Its items, sorted bytewise.
+    /// The itemset's items, sorted bytewise.
     pub items: Vec<String>,
-    /// How many transactions hold it.
+    /// The number of transactions that contain the itemset.
     pub count: u64,
-    /// Its count divided by the count expected if its items were independent; `None` if one of
-    /// them never occurs.
+    /// The count divided by the count expected if the items were independent; `None` if one of them
+    /// never occurs.
     pub lift: Option<f64>,
 }
 
@@ -31,7 +31,7 @@ impl CountedItemset {
     }
 }
 
-/// Sorts itemsets as reports list them: by falling count, then by size, then by their items.
+/// Sorts itemsets as reports list them: by descending count, then by size, then by their items.
 pub fn sort_in_report_order(itemsets: &mut [CountedItemset]) {
     itemsets.sort_unstable_by(|a, b| {
         (b.count, a.items.len(), &a.items).cmp(&(a.count, b.items.len(), &b.items))

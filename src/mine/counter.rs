@@ -12,8 +12,9 @@ use crate::model::Candidates;
 
 /// Counts the candidates of one query.
 ///
-/// It is a cache: what it returns depends only on the table that it is given, and equals a
-/// brute-force recount. Later states of the same table are counted much faster.
+/// The counter's state is only a cache. Its results depend only on the table that it is given, and
+/// equal a brute-force recount. The cache makes later states of the same table much faster to
+/// count.
 #[derive(Debug)]
 pub struct ItemsetCounter {
     k: usize,
@@ -48,7 +49,7 @@ impl ItemsetCounter {
         Self { k, strategy, last_table: None }
     }
 
-    /// Catches up with `table`, which may be any table in any state.
+    /// Brings the counter up to date with `table`, which may be any table in any state.
     pub fn count<'a>(&'a mut self, table: &'a TransactionTable) -> TableCounts<'a> {
         let (id, version) = (table.id, table.rows.version());
         let last = self.last_table.replace((id, version));
@@ -72,7 +73,8 @@ impl ItemsetCounter {
 }
 
 impl TableCounts<'_> {
-    /// The highest counts, falling: those of the top k and some beyond, or of a whole observed list.
+    /// The highest counts in descending order: those of the top k and some further ranks, or those
+    /// of the whole list under `--observe`.
     pub fn leading_counts(&mut self) -> Vec<u32> {
         match self.strategy {
             CountingStrategy::Observed(counter) => counter.falling_counts(),
@@ -104,7 +106,8 @@ impl TableCounts<'_> {
         found
     }
 
-    /// Every candidate with a count above `floor`, in no order, unless there are more than `limit`.
+    /// Every candidate with a count above `floor`, in no particular order, or `None` if there are
+    /// more than `limit`.
     pub fn all_above(&mut self, floor: u32, limit: usize) -> Option<Vec<CountedItemset>> {
         match self.strategy {
             CountingStrategy::Observed(counter) => {

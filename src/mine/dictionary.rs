@@ -1,4 +1,5 @@
-//! A fixed list of items, and a quick way to strip everything else from baskets.
+//! Gives ids to a fixed list of items, and quickly translates baskets to those ids for a SON pass.
+//! Items that are not on the list are counted only approximately.
 
 use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
@@ -9,18 +10,20 @@ use crate::model::END_OF_ITEM;
 const BUCKET_BITS: u32 = 15;
 /// Bytes are searched for the ends of items this many at a time.
 const STRIDE: usize = u64::BITS as usize;
-/// Stands between two baskets, as if it were an item. UTF-8 never uses this byte.
+/// Separates two packed baskets, and is encoded like an item. UTF-8 never uses the byte `0xfe`.
 pub const BASKET_BREAK: [u8; 2] = [0xfe, END_OF_ITEM];
 /// What [`BASKET_BREAK`] translates to. Items are numbered from 1.
 pub const BREAK: ItemId = 0;
 
-/// Numbers a fixed list of items. It never changes, so threads can share it.
+/// Gives ids to a fixed list of items. It never changes, so threads can share it.
 #[derive(Debug)]
 pub struct FrozenDictionary {
     names: Vec<String>,
-    /// Short names by hash: one probe, and no branch on whether it found the name.
+    /// The short names, indexed by hash. A look-up takes one probe, and does not branch on whether
+    /// it found the name.
     table: Vec<DictionaryEntry>,
-    /// Every name, for the long ones and those that lost their slot.
+    /// The id of every name. It is used for long names, and for short ones whose slot in `table`
+    /// was already taken.
     ids: HashMap<Box<[u8]>, ItemId>,
 }
 
@@ -29,16 +32,18 @@ struct DictionaryEntry {
     /// A name of under 8 bytes, padded with zeros; 0 if there is none.
     word: u64,
     id: ItemId,
-    is_contested: bool,
+    /// Whether another name hashes to this slot, so that a mismatch needs a look-up in `ids`.
+    has_collision: bool,
 }
 
-/// Upper bounds on the counts of the items that a [`FrozenDictionary`] lacks: one counter for all the names
-/// that share a hash, as in Park, Chen and Yu's algorithm.
+/// Upper bounds on the counts of the unknown items, which are those that a [`FrozenDictionary`]
+/// lacks. All names with the same hash share one counter, as in Park, Chen and Yu's algorithm.
 #[derive(Clone, Debug)]
 pub struct UnknownItemCounts(Vec<u64>);
 
 impl FrozenDictionary {
-    /// Numbers `names`, each once. The earlier ones are the quicker to find.
+    /// Gives each distinct name an id. Earlier names win collisions, so they are quicker to look
+    /// up.
     pub fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
         let mut dictionary = Self { names: Vec::new(), table: Vec::new(), ids: HashMap::default() };
         let in_order: Vec<_> = names.into_iter().filter(|name| dictionary.add(name)).collect();
@@ -50,7 +55,7 @@ impl FrozenDictionary {
             let Some(word) = word_of(name) else { continue };
             match &mut dictionary.table[bucket_of_word(word) & (slots - 1)] {
                 slot if slot.word == 0 => (slot.word, slot.id) = (word, id),
-                slot => slot.is_contested = true,
+                slot => slot.has_collision = true,
             }
         }
         dictionary
@@ -69,14 +74,16 @@ impl FrozenDictionary {
         self.ids.get(name.as_bytes()).copied()
     }
 
-    /// The ids of the known items and the breaks in `packed`, which serves as scratch space.
+    /// Translates the known items and the basket breaks in `packed` to ids, and counts the other
+    /// items in `unknown_items`. `packed` is padded in the process, and `ids` is the buffer for the
+    /// result.
     pub(super) fn translate<'a>(
         &self,
         packed: &mut Vec<u8>,
         unknown_items: &mut UnknownItemCounts,
         ids: &'a mut Vec<ItemId>,
     ) -> &'a [ItemId] {
-        // Zeros end no item, and let every load be a whole word.
+        // Padding with zeros lets every load read a whole word, and adds no end of an item.
         packed.resize(packed.len().next_multiple_of(STRIDE) + size_of::<u64>(), 0);
         ids.resize(ids.len().max(packed.len()), 0);
         let (packed, ids, table) = (packed.as_slice(), ids.as_mut_slice(), self.table.as_slice());
@@ -92,7 +99,7 @@ impl FrozenDictionary {
                 let mut bucket = bucket_of_word(word);
                 let slot = table[bucket & (table.len() - 1)];
                 let (mut id, mut is_known) = (slot.id, slot.word == word);
-                if (length.wrapping_sub(1) >= 7) | (slot.is_contested & !is_known) {
+                if (length.wrapping_sub(1) >= 7) | (slot.has_collision & !is_known) {
                     let name = &packed[start..end];
                     if name.is_empty() {
                         (start, ends) = (end + 1, ends & (ends - 1));
@@ -128,12 +135,12 @@ impl Default for UnknownItemCounts {
 }
 
 impl UnknownItemCounts {
-    /// No stray item has a higher count.
+    /// An upper bound on the count of every unknown item.
     pub fn ceiling(&self) -> u64 {
         self.0.iter().copied().max().unwrap_or(0)
     }
 
-    /// If this item is a stray, its count is at most this.
+    /// An upper bound on the count of this item, provided that it is unknown.
     #[inline]
     pub fn ceiling_of(&self, name: &[u8]) -> u64 {
         self.0[bucket_of(name)]
@@ -144,7 +151,8 @@ impl UnknownItemCounts {
     }
 }
 
-/// A short name as one word. No name holds a NUL, so no two share one.
+/// Packs a name of under 8 bytes into one word. Names never contain a NUL, so different names give
+/// different words.
 fn word_of(name: &[u8]) -> Option<u64> {
     (name.len() < 8).then(|| name.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)))
 }

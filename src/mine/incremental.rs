@@ -1,9 +1,4 @@
 //! Keeps the most frequent itemsets of a changing table exact, while seldom mining it again.
-//!
-//! The counts of the leading itemsets are tracked row by row. For all others there is one
-//! *ceiling*, a count that none of them exceeds, in the spirit of Toivonen's negative border. Each
-//! new row may raise the ceiling by one. An *audit* mines only the new rows, to find how much it
-//! really rose. The whole table is mined again only when the ceiling still reaches the leaders.
 
 use foldhash::HashSet;
 
@@ -19,6 +14,15 @@ use super::{Itemset, Row, ties};
 use crate::model::SizeRange;
 
 /// Mines a table for its top k, and reuses that work for later states of the same table.
+///
+/// The counts of the leading itemsets are *tracked*: they are updated as rows are added and
+/// removed. All other itemsets share one *ceiling*, a count that none of them exceeds. The idea is
+/// similar to Toivonen's negative border. While the ceiling is below the leading counts, the
+/// tracked itemsets are known to include the top k.
+///
+/// Each new row may raise the ceiling by one, and removing a row never lowers it. When the ceiling
+/// gets too high, an *audit* mines only the new rows to find how much it really rose. The whole
+/// table is mined again only if the ceiling still reaches the leading counts after that.
 #[derive(Debug)]
 pub struct IncrementalMiner {
     k: usize,
@@ -26,7 +30,7 @@ pub struct IncrementalMiner {
     required: QueryItems,
     constraints: ItemsetConstraints,
     tracked: TrackedItemsets,
-    /// `None` until the table is first mined.
+    /// The bound on all other itemsets. It is `None` until the table is first mined.
     untracked: Option<UntrackedBound>,
     scratch: MinerScratch,
 }
@@ -34,11 +38,11 @@ pub struct IncrementalMiner {
 /// What is known about the itemsets that are not tracked.
 #[derive(Clone, Copy, Debug)]
 struct UntrackedBound {
-    /// No untracked itemset is in more of the rows that were added up to `audited_at`.
+    /// No untracked itemset occurs more often than this in the rows added up to `audited_at`.
     ceiling: u32,
     audited_at: LogVersion,
     mined_at: LogVersion,
-    /// Whether the last audit left too little room for another like it.
+    /// Whether two more gains like that of the last audit would make the ceiling too high.
     needs_mining_soon: bool,
 }
 
@@ -50,7 +54,8 @@ impl IncrementalMiner {
         Self { k, required, constraints, tracked, untracked: None, scratch }
     }
 
-    /// Brings the tracked counts up to date with `table`, starting over if that `is_new`.
+    /// Brings the tracked counts up to date with `table`. If `is_new` is set, the table is not a
+    /// later state of the previous one, so everything known about that one is discarded.
     pub fn update(&mut self, table: &TransactionTable, is_new: bool) {
         if is_new {
             self.required.forget();
@@ -72,16 +77,19 @@ impl IncrementalMiner {
         self.untracked.is_some_and(|bound| bound.needs_mining_soon)
     }
 
-    /// A count that no untracked itemset exceeds. Each row that is not audited may have added one.
+    /// A count that no untracked itemset exceeds, or `None` if the table has not been mined. Each
+    /// row added since the last audit raises it by one.
     pub fn ceiling(&self, table: &TransactionTable) -> Option<u32> {
         let bound = self.untracked?;
         Some(bound.ceiling + table.rows.most_added_since(bound.audited_at) as u32)
     }
 
-    /// The highest counts, falling: those of the top k and of a fixed number of ranks beyond.
+    /// The highest counts in descending order: those of the top k and of a fixed number of further
+    /// ranks. They are exact, because this audits or mines the table if necessary.
     pub fn leading_counts(&mut self, table: &TransactionTable) -> Vec<u32> {
         let counts = self.tracked_counts();
-        // A tie with the ceiling is harmless at the last rank, but at rank k it may hide a leader.
+        // `safe` is the highest ceiling that leaves these counts exact. A tie with the ceiling at
+        // the last rank changes no count, but one at rank k could hide an itemset of the top k.
         let safe = counts[self.depth() - 1].min(counts[self.k - 1].saturating_sub(1));
         let is_unchanged =
             self.untracked.is_some_and(|bound| bound.mined_at == table.rows.version());
@@ -93,10 +101,11 @@ impl IncrementalMiner {
         self.tracked_counts()
     }
 
-    /// Whether `suffices` accepts what is known of the leading counts without mining again.
+    /// Whether the bounds on the leading counts satisfy `suffices`. This may audit the new rows,
+    /// but it never mines the whole table.
     ///
-    /// It is given the tracked counts and the ceiling. The true count at each rank is at least the
-    /// tracked one, and at most the larger of the tracked one and the ceiling.
+    /// `suffices` is given the tracked counts and the ceiling. The true count at each rank is at
+    /// least the tracked one, and at most the larger of the tracked one and the ceiling.
     pub fn bounds_suffice(
         &mut self,
         table: &TransactionTable,
@@ -108,7 +117,7 @@ impl IncrementalMiner {
         holds(self) || (self.audit(table).is_some() && holds(self))
     }
 
-    /// Itemsets that include the top k, in no order.
+    /// The top k and possibly some itemsets that tie with rank k, in no particular order.
     pub fn top_k_and_ties(&mut self, table: &TransactionTable) -> Vec<CountedItemset> {
         let last = self.leading_counts(table)[self.k - 1];
         let has_untracked_ties =
@@ -126,7 +135,8 @@ impl IncrementalMiner {
         found
     }
 
-    /// Every itemset with a count above `floor`, in no order, unless there are more than `limit`.
+    /// Every itemset with a count above `floor`, in no particular order, or `None` if there are
+    /// more than `limit`.
     pub fn all_above(
         &mut self,
         floor: u32,
@@ -150,9 +160,10 @@ impl IncrementalMiner {
         count_itemsets(&table.rows.live(), itemsets, &mut self.scratch.slots)
     }
 
-    /// Mines the whole table, and tracks what leads now.
+    /// Mines the whole table, and tracks the most frequent itemsets that it finds.
     pub fn mine_again(&mut self, table: &TransactionTable) {
-        // Tracking more ranks lowers the ceiling, which pays only if the table keeps changing.
+        // Tracking more ranks lowers the ceiling, which is worth the cost only if the table keeps
+        // changing.
         let ranks = if self.untracked.is_some() { self.depth() * 3 + 64 } else { self.depth() };
         let (best, version) =
             (self.search(BestItemsets::new(ranks, 0), table), table.rows.version());
@@ -182,8 +193,9 @@ impl IncrementalMiner {
         before + gain <= safe
     }
 
-    /// Mines only the new rows, and returns the most that an untracked itemset gained in them.
-    /// It declines if they are so many that mining the whole table would cost little more.
+    /// Mines only the rows added since the last audit, and returns the highest count that an
+    /// untracked itemset has in them. Returns `None` if the table has never been mined, or if there
+    /// are so many new rows that mining the whole table would cost little more.
     fn audit(&mut self, table: &TransactionTable) -> Option<u32> {
         let bound = self.untracked.as_mut()?;
         let mut rows = table.rows.added_since(bound.audited_at);
@@ -200,6 +212,7 @@ impl IncrementalMiner {
         Some(best.threshold())
     }
 
+    /// Mines the whole table into `best`.
     fn search(
         &mut self,
         mut best: BestItemsets<'static>,
@@ -215,6 +228,7 @@ impl IncrementalMiner {
         best
     }
 
+    /// The live rows that contain every required item.
     fn eligible_rows<'a>(&self, table: &'a TransactionTable) -> Vec<Row<'a>> {
         let mut rows = table.rows.live();
         self.constraints.retain_eligible(&mut rows);

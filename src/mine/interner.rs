@@ -1,3 +1,5 @@
+//! Gives each item name of a sample a small integer id.
+
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
@@ -9,19 +11,19 @@ use crate::model::{Basket, END_OF_ITEM};
 /// The id that stands for any item that a query names and the sample lacks. No row holds it.
 pub const ABSENT: ItemId = 0;
 
-/// Interns item names, and counts the rows that hold each.
+/// Interns item names, and counts the rows that contain each item.
 ///
-/// A name is forgotten at the first sweep after its last row leaves, and its id is used again, so
-/// a stream of ever new items takes no more memory than one sample of it.
+/// A name is removed at the first sweep after its last row is removed, and its id is then reused.
+/// Memory therefore depends on the items in the sample, even if the stream keeps bringing new ones.
 #[derive(Clone, Debug)]
 pub struct Interner {
     hasher: RandomState,
     table: HashTable<ItemId>,
     entries: Vec<InternedItem>,
-    /// The names too long to fit in an entry, each after its length as two bytes.
+    /// The names that are too long to fit in an entry. Each is preceded by its length in two bytes.
     long_names: Vec<u8>,
     free: Vec<ItemId>,
-    /// Tells one row from the next, so that an item repeated in a row counts once.
+    /// Identifies the row being added, so that an item that is repeated in a row counts once.
     row_stamp: u32,
 }
 
@@ -29,12 +31,13 @@ pub struct Interner {
 struct InternedItem {
     name: PackedName,
     count: u32,
+    /// The `row_stamp` of the last row that contained the item.
     last_row: u32,
 }
 
 /// A name of up to 7 bytes, padded with [`END_OF_ITEM`], or else an offset into `long_names`.
 ///
-/// Short names, as numeric ids are, are thus hashed and compared as one machine word.
+/// Short names, such as numeric ids, can therefore be hashed and compared as one machine word.
 type PackedName = [u8; 8];
 
 fn is_inline(name: PackedName) -> bool {
@@ -50,7 +53,7 @@ impl Default for Interner {
 }
 
 impl Interner {
-    /// Every id is below this.
+    /// An exclusive upper bound on the ids.
     pub fn id_limit(&self) -> usize {
         self.entries.len()
     }
@@ -112,7 +115,7 @@ impl Interner {
         }
     }
 
-    /// Takes back the counts of a row that [`Interner::add_row`] made.
+    /// Subtracts a row that [`Interner::add_row`] made from the counts of its items.
     #[inline]
     pub fn remove_row(&mut self, row: &[ItemId]) {
         for &id in row {
@@ -120,7 +123,8 @@ impl Interner {
         }
     }
 
-    /// Forgets the items that no row holds. Nothing may refer to their ids any more.
+    /// Removes the items that no row contains, and frees their ids for reuse. Nothing may refer to
+    /// those ids afterwards.
     pub fn sweep(&mut self) {
         let mut long_names = Vec::new();
         self.table.retain(|&mut id| {
@@ -129,7 +133,8 @@ impl Interner {
             if !keep {
                 self.free.push(id);
             } else if !is_inline(entry.name) {
-                entry.name = store(text_of(&entry.name, &self.long_names), &mut long_names);
+                entry.name =
+                    store_long_name(text_of(&entry.name, &self.long_names), &mut long_names);
             }
             keep
         });
@@ -157,7 +162,7 @@ impl Interner {
 
     fn intern(&mut self, text: &[u8]) -> ItemId {
         self.find(text).unwrap_or_else(|| {
-            let name = inline(text).unwrap_or_else(|| store(text, &mut self.long_names));
+            let name = inline(text).unwrap_or_else(|| store_long_name(text, &mut self.long_names));
             self.insert(hash_text(&self.hasher, text), name)
         })
     }
@@ -176,11 +181,13 @@ impl Interner {
     }
 }
 
+/// Packs a name into a word, if it is short enough.
 fn inline(text: &[u8]) -> Option<PackedName> {
     (text.len() < 8).then(|| word_at(text, 0).to_le_bytes())
 }
 
-fn store(text: &[u8], long_names: &mut Vec<u8>) -> PackedName {
+/// Appends a long name to `long_names`, and returns its offset as a packed name.
+fn store_long_name(text: &[u8], long_names: &mut Vec<u8>) -> PackedName {
     let offset = long_names.len() as u64;
     long_names.extend_from_slice(&(text.len() as u16).to_le_bytes());
     long_names.extend_from_slice(text);

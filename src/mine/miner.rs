@@ -1,8 +1,5 @@
-//! Finds the most frequent itemsets without listing the subsets of any basket.
-//!
-//! The search is depth-first, most frequent item first, under a rising bar. Each itemset is reached
-//! through its rarest item. Dense items get bit columns, where a count is an AND and a popcount.
-//! For a sparse item that would mostly count zeros, so the search recurses into just its rows.
+//! Finds the most frequent itemsets without listing the subsets of any basket. [`mine`] describes
+//! the search.
 
 use std::cmp::Reverse;
 
@@ -14,22 +11,24 @@ use super::{ItemId, Itemset, Row};
 use crate::model::SizeRange;
 use crate::util::Isa;
 
-/// This many items get columns whatever their density, to raise the bar early.
+/// At least this many items get bit columns, however sparse they are, so that the threshold rises
+/// early in the search.
 const MIN_DENSE: usize = 64;
-/// An item in one row of this many is cheaper to count by column than by row.
+/// An item is dense if it occurs in at least one in this many rows. Such an item is cheaper to
+/// count by column than by row.
 const DENSE_ONE_IN: usize = 32;
 
 /// Which itemsets are wanted.
 #[derive(Clone, Debug)]
 pub struct ItemsetConstraints {
-    /// How many items they have, the required ones included.
+    /// The sizes that an itemset may have, counting the required items.
     pub sizes: SizeRange,
-    /// Items that each must hold, in rising order.
+    /// The items that every itemset must contain, in ascending order.
     pub required: Itemset,
 }
 
 impl ItemsetConstraints {
-    /// Keeps the rows that hold every required item.
+    /// Keeps only the eligible rows, which are those that contain every required item.
     pub fn retain_eligible(&self, rows: &mut Vec<Row<'_>>) {
         if !self.required.is_empty() {
             rows.retain(|row| self.required.iter().all(|item| row.contains(item)));
@@ -37,29 +36,40 @@ impl ItemsetConstraints {
     }
 }
 
-/// Tables that span the vocabulary, kept between searches.
+/// Tables with an entry for every item id. They are kept between searches to avoid reallocation.
 #[derive(Debug, Default)]
 pub struct MinerScratch {
     pub slots: ItemSlots,
     pub histogram: ItemHistogram,
 }
 
-/// Offers `best` every itemset of `shape` that can clear its bar in `rows`.
+/// Offers `best` every itemset that meets `constraints` and whose count in `rows` is above the
+/// threshold of `best`.
 ///
-/// `rows` must all be eligible, and `frequent` holds the items whose counts in them clear the bar.
+/// Every row must be eligible. `frequent` must list the items whose counts in `rows` are above the
+/// threshold, with those counts.
+///
+/// The search is depth-first, and takes the most frequent items first. An item is only combined
+/// with items that come before it in that order, so each itemset is reached exactly once, through
+/// its rarest item. Adding an item never raises a count, so a branch is pruned as soon as its count
+/// is at or below the threshold. The threshold rises as `best` fills, which prunes more and more.
+///
+/// Dense items get bit columns, where a count is an AND and a popcount, as in Eclat. The column of
+/// a sparse item would be mostly zeros, so the search instead recurses into just the rows that
+/// contain the item. Other items may be dense within those rows.
 pub fn mine(
     rows: &[Row<'_>],
     mut frequent: Vec<(ItemId, u32)>,
-    shape: &ItemsetConstraints,
+    constraints: &ItemsetConstraints,
     best: &mut BestItemsets<'_>,
     scratch: &mut MinerScratch,
 ) {
-    if shape.sizes.contains(shape.required.len()) {
-        best.offer(&shape.required, None, rows.len() as u32);
+    if constraints.sizes.contains(constraints.required.len()) {
+        best.offer(&constraints.required, None, rows.len() as u32);
     }
-    if shape.required.len() < shape.sizes.max {
-        frequent.retain(|(item, _)| !shape.required.contains(item));
-        let (sizes, prefix) = (shape.sizes, shape.required.clone());
+    if constraints.required.len() < constraints.sizes.max {
+        frequent.retain(|(item, _)| !constraints.required.contains(item));
+        let (sizes, prefix) = (constraints.sizes, constraints.required.clone());
         DepthFirstSearch { isa: Isa::current(), sizes, prefix, best, scratch }.extend(
             rows,
             frequent,
@@ -68,10 +78,11 @@ pub fn mine(
     }
 }
 
+/// The state of one call of [`mine`].
 struct DepthFirstSearch<'s, 'b> {
     isa: Isa,
     sizes: SizeRange,
-    /// The itemset being extended. Every row in view holds it.
+    /// The itemset being extended. Every row that is being searched contains it.
     prefix: Itemset,
     best: &'s mut BestItemsets<'b>,
     scratch: &'s mut MinerScratch,
@@ -87,7 +98,10 @@ struct Extension<'c> {
 }
 
 impl DepthFirstSearch<'_, '_> {
-    /// Extends the prefix by `frequent` items. Rows use local ids, which `item_of` translates.
+    /// Searches every itemset that extends the prefix by `frequent` items, dense items first.
+    ///
+    /// `rows` and `frequent` use ids that are local to this level of the recursion. `item_of`
+    /// translates them to item ids.
     fn extend(
         &mut self,
         rows: &[Row<'_>],
@@ -124,7 +138,10 @@ impl DepthFirstSearch<'_, '_> {
         }
     }
 
-    /// Searches below each extension, pairing it only with the more frequent ones before it.
+    /// Searches the itemsets that contain each extension, combining it only with the extensions
+    /// before it. `extensions` must be in descending order of count.
+    ///
+    /// `prefix_column` marks the rows that contain the prefix. It is `None` if all rows do.
     fn descend(&mut self, prefix_column: Option<&[u64]>, extensions: &[Extension<'_>]) {
         let mut shared = Vec::new();
         let mut next = Vec::new();
@@ -159,7 +176,11 @@ impl DepthFirstSearch<'_, '_> {
         }
     }
 
-    /// Searches below each item of `frequent[dense..]`, within the rows that hold it.
+    /// Searches the itemsets whose rarest item is one of the sparse items, `frequent[dense..]`.
+    /// Each of those is searched within the rows that contain it.
+    ///
+    /// The rows are rewritten to use ranks in `frequent` as ids, so the items that are more
+    /// frequent than a given item are those with a lower id.
     fn extend_by_sparse(
         &mut self,
         rows: &[Row<'_>],
@@ -196,7 +217,8 @@ impl DepthFirstSearch<'_, '_> {
     }
 }
 
-/// Rewrites the rows that hold a sparse item, with each chosen item's rank in place of its id.
+/// Copies the rows that contain a sparse item into `storage`. Each item chosen in `slots` is
+/// replaced by its rank, and the other items are left out.
 fn rank_rows<'a>(
     rows: &[Row<'_>],
     slots: &ItemSlots,

@@ -1,7 +1,15 @@
-//! Exact counts of itemsets: interned transactions, the miner, and the counters built on it.
+//! Counts itemsets exactly, in a sample or in a whole input.
 //!
-//! A [`TransactionTable`] holds the data, and an [`ItemsetCounter`] answers one query about it.
-//! [`SonPass`] counts a whole file for `--exact`, with the same miner.
+//! A [`TransactionTable`] holds the transactions, and an [`ItemsetCounter`] answers one query about
+//! it. [`SonPass`] counts a whole input for `--exact`, with the same miner. Start with `counter`.
+//!
+//! - `table` stores transactions as rows of item ids, using `interner` and `row_log`.
+//! - `counter` uses `observed` for a fixed list of itemsets and `incremental` otherwise. Both keep
+//!   counts up to date with `tracked`, look up the query's items with `query_items`, and return the
+//!   type in `counted_itemset`.
+//! - `miner` is the search for frequent itemsets. It collects them in `best_itemsets`, and counts
+//!   with `columns`, `kernel` and `occurrences`. `ties` chooses among itemsets of equal count.
+//! - `son` is one pass over a whole input, and `dictionary` gives its items their ids.
 
 mod best_itemsets;
 mod columns;
@@ -29,9 +37,9 @@ pub use row_log::RowId;
 pub use son::{SonCandidates, SonPass, SonResult, SonSearch};
 pub use table::TransactionTable;
 
-/// An interned item.
+/// The id of an interned item.
 type ItemId = u32;
-/// Interned items, in rising order of id.
+/// The ids of an itemset's items, in ascending order.
 type Itemset = smallvec::SmallVec<[ItemId; MAX_SIZE]>;
 /// The distinct items of one transaction, in any order.
 type Row<'a> = &'a [ItemId];

@@ -26,7 +26,8 @@ impl ObservedCounter {
         Self { items, list, tracked: TrackedItemsets::default(), slots: ItemSlots::default() }
     }
 
-    /// Brings the counts up to date with `table`, starting over if that `is_new`.
+    /// Brings the counts up to date with `table`. If `is_new` is set, the table is not a later
+    /// state of the previous one, so it is counted from scratch.
     pub fn update(&mut self, table: &TransactionTable, is_new: bool) {
         if is_new {
             self.items.forget();
@@ -48,7 +49,7 @@ impl ObservedCounter {
         self.tracked.falling_counts()
     }
 
-    /// The itemsets with a count of at least `least`, in no order.
+    /// The itemsets with a count of at least `least`, in no particular order.
     pub fn at_least(
         &self,
         least: u32,

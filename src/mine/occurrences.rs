@@ -1,3 +1,5 @@
+//! Row-wise counting for sparse items: lists of the rows that contain an item, and item histograms.
+
 use super::{ItemId, Row};
 
 /// For each of a few items, the rows that hold it.
@@ -9,13 +11,15 @@ pub struct OccurrenceLists {
 }
 
 impl OccurrenceLists {
-    /// Fills one list for each of `sizes`, which must be their exact lengths.
+    /// Builds one list for each entry of `sizes`, which must be the exact length of that list.
+    /// `list_of` gives the list of an item, if it has one.
     pub fn new(
         rows: &[Row<'_>],
         sizes: impl Iterator<Item = u32>,
         list_of: impl Fn(ItemId) -> Option<usize>,
     ) -> Self {
-        // Each list's start is stored one place late, and moves up to its end as the list fills.
+        // The start of list `i` is first stored in `bounds[i + 1]`. It advances as the list fills,
+        // and so finishes as the end of that list.
         let mut bounds = vec![0];
         let mut total = 0;
         for size in sizes {
@@ -32,27 +36,28 @@ impl OccurrenceLists {
         Self { bounds, rows: listed }
     }
 
-    /// The rows of one list, out of the same `rows` that it was built from.
+    /// The rows of one list. `rows` must be the rows that the lists were built from.
     pub fn select<'a>(&self, list: usize, rows: &[Row<'a>]) -> Vec<Row<'a>> {
         let listed = &self.rows[self.bounds[list]..self.bounds[list + 1]];
         listed.iter().map(|&index| rows[index as usize]).collect()
     }
 }
 
-/// Counts items in time proportional to the rows, however large the vocabulary.
+/// Counts items in time proportional to the size of the rows, however many item ids there are.
 #[derive(Debug, Default)]
 pub struct ItemHistogram {
-    /// All zero between calls.
+    /// The count of each item. All counts are zero between calls.
     counts: Vec<u32>,
 }
 
 impl ItemHistogram {
-    /// The items below `universe` that more than `floor` of `rows` hold, with their counts.
+    /// The items with an id below `universe` that occur in more than `floor` of `rows`, with their
+    /// counts.
     pub fn above(&mut self, rows: &[Row<'_>], universe: usize, floor: u32) -> Vec<(ItemId, u32)> {
         if self.counts.len() <= universe {
             self.counts.resize(universe + 1, 0);
         }
-        // One cell past the end soaks up the items that are not asked about.
+        // Items with higher ids are counted in one extra cell, which is then ignored.
         let counts = &mut self.counts[..=universe];
         let mut seen = 0;
         for row in rows {

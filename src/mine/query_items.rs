@@ -8,14 +8,15 @@ use super::row_log::LogVersion;
 use super::table::TransactionTable;
 use super::{ItemId, Itemset};
 
-/// The items that a query names, and the id that each has in the table at hand.
+/// The items that a query names, and the id that each has in the current table.
 #[derive(Debug)]
 pub struct QueryItems {
-    /// Sorted and distinct.
+    /// The names of the items, sorted and distinct.
     names: Vec<String>,
     /// The id of each name, or [`ABSENT`].
     ids: Vec<ItemId>,
-    /// The table's last compaction when the ids were found. Only a compaction takes ids back.
+    /// The table's last compaction at the time of the look-up. Only a compaction frees ids, so they
+    /// stay valid until the next one.
     valid_since: Option<LogVersion>,
 }
 
@@ -25,7 +26,7 @@ impl QueryItems {
         Self { ids: vec![ABSENT; names.len()], names, valid_since: None }
     }
 
-    /// Some of the names, as their distinct indices among all.
+    /// The indices of `names` in the query's list of names, sorted and distinct.
     pub fn indices_of(&self, names: &[String]) -> Itemset {
         sorted(names.iter().filter_map(|name| Some(self.names.binary_search(name).ok()? as u32)))
     }
@@ -54,7 +55,7 @@ impl QueryItems {
         CountedItemset::new(indices.iter().map(item), count.into(), table.size() as u64)
     }
 
-    /// Forgets the ids, because the next table is another one.
+    /// Marks the ids as stale, because the next update is for a different table.
     pub fn forget(&mut self) {
         self.valid_since = None;
     }

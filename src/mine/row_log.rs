@@ -1,11 +1,14 @@
+//! Stores the rows of a transaction table, together with their recent additions and removals.
+
 use super::{ItemId, Row};
 
-/// Names a row for as long as it is in the sample.
+/// Identifies a row for as long as it is in the sample.
 pub type RowId = u32;
 
-/// The interned transactions, as an append-only log that is compacted now and then.
+/// The interned transactions, as an append-only log that is compacted periodically.
 ///
-/// A removed row stays readable until then, so counters can catch up on many changes at once.
+/// A removed row stays readable until the next compaction, so counters can catch up on many changes
+/// at once.
 #[derive(Clone, Debug, Default)]
 pub struct RowLog {
     items: Vec<ItemId>,
@@ -28,7 +31,7 @@ pub struct RowLog {
 pub struct LogVersion {
     /// How many rows had been added in all.
     added: u64,
-    /// How many had been removed in all.
+    /// How many rows had been removed in all.
     removed: u64,
 }
 
@@ -36,7 +39,7 @@ pub struct LogVersion {
 struct LogEntry {
     start: usize,
     len: u32,
-    /// [`REMOVED`] once the row has left.
+    /// The row's id, or [`REMOVED`] if the row has been removed.
     id: RowId,
 }
 
@@ -48,7 +51,7 @@ impl RowLog {
         self.index_of.len() - self.free.len()
     }
 
-    /// The present version.
+    /// The current version.
     pub fn version(&self) -> LogVersion {
         LogVersion {
             added: self.compacted_at.added + (self.log.len() - self.kept_serials.len()) as u64,

@@ -1,8 +1,5 @@
-//! One pass of Savasere, Omiecinski and Navathe's algorithm (SON), with a head start.
-//!
-//! The input is taken a part at a time. Each part adds to the exact counts of the listed itemsets,
-//! and is mined for any other that is frequent within it. No itemset can have a higher count than
-//! the sum of the most that it can have in each part, which is what proves a list complete.
+//! One pass of Savasere, Omiecinski and Navathe's algorithm (SON), which starts from a list of
+//! likely itemsets so that one pass is often enough. [`SonPass`] describes the algorithm.
 
 use std::cmp::Reverse;
 
@@ -22,23 +19,24 @@ const BLOCK_BYTES: usize = 32 * 1024;
 const PART_ROWS: usize = 1 << 16;
 const PART_ITEMS: usize = 1 << 21;
 
-/// The itemsets that a pass counts, and the items that it tells apart.
+/// The candidate list: the itemsets that a pass counts exactly, and the items that it knows by
+/// name. The items of a basket that are not known are left out of its row.
 #[derive(Debug)]
 pub struct SonCandidates {
     dictionary: FrozenDictionary,
     itemsets: Vec<Itemset>,
-    /// `None` if no itemset beyond the list competes.
-    shape: Option<ItemsetConstraints>,
+    /// The constraints on unlisted itemsets, or `None` if only the listed itemsets are ranked.
+    constraints: Option<ItemsetConstraints>,
 }
 
-/// What a pass looks for beyond its [`SonCandidates`].
+/// How a pass searches for frequent itemsets that are not in its [`SonCandidates`].
 #[derive(Clone, Copy, Debug)]
 pub struct SonSearch {
     /// An itemset is nominated if its frequency in some part is above this.
     pub threshold: f64,
-    /// The most nominees from one part; it keeps the best.
+    /// The most nominees that one part may give. The most frequent ones are kept.
     pub per_part: usize,
-    /// Nominees past this many in all are not kept, which [`SonResult::overflowed`] then says.
+    /// The most nominees that are kept in all. [`SonResult::overflowed`] is set if there are more.
     pub in_all: usize,
 }
 
@@ -47,23 +45,27 @@ pub struct SonSearch {
 pub struct SonResult {
     /// How many transactions there were.
     pub transactions: u64,
-    /// The items that the shortlist lacks.
+    /// Upper bounds on the counts of the items that the candidate list lacks.
     pub unknown_items: UnknownItemCounts,
-    /// No unlisted itemset of known items has a higher count.
+    /// An upper bound on the count of any unlisted itemset that consists of known items.
     pub unlisted_ceiling: u64,
-    /// The same for those that were not nominated either.
+    /// An upper bound on the count of any itemset of known items that is neither listed nor
+    /// nominated.
     pub unnominated_ceiling: u64,
-    /// Whether some part had as many nominees as it may.
+    /// Whether some part reached the limit of [`SonSearch::per_part`] nominees.
     pub saturated: bool,
-    /// Whether there were more nominees than may be kept.
+    /// Whether nominees were discarded because of [`SonSearch::in_all`].
     pub overflowed: bool,
+    /// The count of each listed itemset, in the order of the list.
     counts: Vec<u64>,
+    /// The count of each known item, indexed by id.
     item_counts: Vec<u64>,
     nominees: HashSet<Itemset>,
 }
 
 impl SonCandidates {
-    /// Lists `itemsets`, which are distinct members of `candidates`, and knows `items` as well.
+    /// Creates a list of `itemsets`, which must be distinct members of `candidates`. The known
+    /// items are `items`, the required items and the items of `itemsets`.
     pub fn new(candidates: &Candidates, itemsets: &[Vec<String>], items: &[String]) -> Self {
         let required = match candidates {
             Candidates::Mined { contains, .. } => contains.as_slice(),
@@ -76,39 +78,43 @@ impl SonCandidates {
             ids.sort_unstable();
             ids
         };
-        let shape = match candidates {
+        let constraints = match candidates {
             Candidates::Mined { sizes, .. } => {
                 Some(ItemsetConstraints { sizes: *sizes, required: ids(required) })
             }
             Candidates::Observed(_) => None,
         };
-        Self { itemsets: itemsets.iter().map(|names| ids(names)).collect(), shape, dictionary }
+        Self {
+            itemsets: itemsets.iter().map(|names| ids(names)).collect(),
+            constraints,
+            dictionary,
+        }
     }
 
-    /// How many itemsets and items it holds.
+    /// The number of listed itemsets plus the number of known items.
     pub fn size(&self) -> usize {
         self.itemsets.len() + self.dictionary.names().len()
     }
 
-    /// Lists the nominees of a pass as well.
-    pub fn add_nominees(&mut self, findings: &SonResult) {
-        self.itemsets.extend(findings.nominees.iter().cloned());
+    /// Adds the nominees of a pass to the list.
+    pub fn add_nominees(&mut self, result: &SonResult) {
+        self.itemsets.extend(result.nominees.iter().cloned());
     }
 
-    /// Knows `items` as well.
+    /// Adds `items` to the known items. The existing items keep their ids.
     pub fn add_items(&mut self, items: &[String]) {
         self.dictionary =
             FrozenDictionary::new(self.dictionary.names().iter().chain(items).map(String::as_str));
     }
 
     /// The itemsets that a pass counted at least `least` times, in report order.
-    pub fn ranked(&self, findings: &SonResult, least: u64) -> Vec<CountedItemset> {
+    pub fn ranked(&self, result: &SonResult, least: u64) -> Vec<CountedItemset> {
         let item =
-            |&id: &ItemId| (self.dictionary.name(id).to_owned(), findings.item_counts[id as usize]);
+            |&id: &ItemId| (self.dictionary.name(id).to_owned(), result.item_counts[id as usize]);
         let describe = |(ids, &count): (&Itemset, &u64)| {
-            CountedItemset::new(ids.iter().map(item), count, findings.transactions)
+            CountedItemset::new(ids.iter().map(item), count, result.transactions)
         };
-        let counted = self.itemsets.iter().zip(&findings.counts);
+        let counted = self.itemsets.iter().zip(&result.counts);
         let mut rows: Vec<_> =
             counted.filter(|&(_, &count)| count >= least).map(describe).collect();
         sort_in_report_order(&mut rows);
@@ -125,7 +131,7 @@ impl SonResult {
         *self.counts.clone().select_nth_unstable_by_key(rank - 1, |&count| Reverse(count)).1
     }
 
-    /// The findings of two shares of one input together.
+    /// Combines the results of two threads that read different shares of the same input.
     pub fn plus(mut self, other: Self) -> Self {
         let add = |sums: &mut [u64], more: &[u64]| {
             sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
@@ -143,7 +149,16 @@ impl SonResult {
     }
 }
 
-/// Takes one thread's share of the transactions.
+/// One thread's share of a pass over the input.
+///
+/// The transactions are processed one part at a time. Each part adds to the exact counts of the
+/// listed itemsets. It is also mined for unlisted itemsets whose frequency within the part is above
+/// [`SonSearch::threshold`]. Those are the *nominees*, which a later pass can count exactly.
+///
+/// Mining a part also gives an upper bound on the count of any unlisted itemset in that part. The
+/// sum of these bounds over all parts is a ceiling on its count in the whole input. If that ceiling
+/// and the bound on unknown items are both below the k-th count, the list is proven to contain the
+/// top k.
 #[derive(Debug)]
 pub struct SonPass<'a> {
     list: &'a SonCandidates,
@@ -152,13 +167,13 @@ pub struct SonPass<'a> {
     /// Packed baskets that are not translated yet.
     block: Vec<u8>,
     translated: Vec<ItemId>,
-    part: SonChunk,
+    part: SonPart,
     scratch: MinerScratch,
-    findings: SonResult,
+    result: SonResult,
 }
 
 impl<'a> SonPass<'a> {
-    /// Counts the itemsets of `list`, and with a `search` looks for others.
+    /// A pass that counts the itemsets of `list`. If `search` is given, it also nominates others.
     pub fn new(list: &'a SonCandidates, search: Option<SonSearch>) -> Self {
         let id_limit = list.dictionary.names().len() + 1;
         let listed = list.itemsets.iter().filter(|_| search.is_some()).map(Itemset::as_slice);
@@ -168,9 +183,9 @@ impl<'a> SonPass<'a> {
             search,
             block: Vec::new(),
             translated: Vec::new(),
-            part: SonChunk { last_row: vec![0; id_limit], ..SonChunk::default() },
+            part: SonPart { last_row: vec![0; id_limit], ..SonPart::default() },
             scratch: MinerScratch::default(),
-            findings: SonResult {
+            result: SonResult {
                 transactions: 0,
                 unknown_items: UnknownItemCounts::default(),
                 unlisted_ceiling: 0,
@@ -184,7 +199,7 @@ impl<'a> SonPass<'a> {
         }
     }
 
-    /// Takes one transaction.
+    /// Adds one transaction to the pass.
     #[inline]
     pub fn take(&mut self, basket: Basket<'_>) {
         self.block.extend_from_slice(basket.packed());
@@ -192,20 +207,20 @@ impl<'a> SonPass<'a> {
         if self.block.len() >= BLOCK_BYTES {
             self.translate_block();
             if self.part.ends.len() >= PART_ROWS || self.part.items.len() >= PART_ITEMS {
-                self.process_chunk();
+                self.process_part();
             }
         }
     }
 
-    /// What the transactions taken add up to.
+    /// Processes the remaining transactions, and returns the result of the pass.
     pub fn finish(mut self) -> SonResult {
         self.translate_block();
-        self.process_chunk();
-        self.findings
+        self.process_part();
+        self.result
     }
 
     fn translate_block(&mut self) {
-        let unknown_items = &mut self.findings.unknown_items;
+        let unknown_items = &mut self.result.unknown_items;
         self.part.append(self.list.dictionary.translate(
             &mut self.block,
             unknown_items,
@@ -214,63 +229,67 @@ impl<'a> SonPass<'a> {
         self.block.clear();
     }
 
-    fn process_chunk(&mut self) {
-        let Self { list, findings, scratch, part, .. } = self;
+    /// Counts and mines the current part, adds the outcome to the result, and starts a new part.
+    fn process_part(&mut self) {
+        let Self { list, result, scratch, part, .. } = self;
         let size = part.ends.len();
-        findings.transactions += size as u64;
-        let id_limit = findings.item_counts.len();
+        result.transactions += size as u64;
+        let id_limit = result.item_counts.len();
         let mut frequent = scratch.histogram.above(&[&part.items], id_limit, 0);
         for &(item, count) in &frequent {
-            findings.item_counts[item as usize] += u64::from(count);
+            result.item_counts[item as usize] += u64::from(count);
         }
 
-        let mut rows = part.rows(list.shape.as_ref().map_or(1, |shape| shape.sizes.min));
-        list.shape.iter().for_each(|shape| shape.retain_eligible(&mut rows));
+        let mut rows =
+            part.rows(list.constraints.as_ref().map_or(1, |constraints| constraints.sizes.min));
+        list.constraints.iter().for_each(|constraints| constraints.retain_eligible(&mut rows));
         let counts = count_itemsets(&rows, &list.itemsets, &mut scratch.slots);
-        findings.counts.iter_mut().zip(counts).for_each(|(sum, count)| *sum += u64::from(count));
+        result.counts.iter_mut().zip(counts).for_each(|(sum, count)| *sum += u64::from(count));
 
-        if let (Some(search), Some(shape)) = (self.search, &list.shape) {
+        if let (Some(search), Some(constraints)) = (self.search, &list.constraints) {
             let floor = (search.threshold * size as f64) as u32;
             if rows.len() < size {
                 frequent = scratch.histogram.above(&rows, id_limit, floor);
             }
             frequent.retain(|&(_, count)| count > floor);
             let mut best = BestItemsets::new(search.per_part, floor).ignoring(&self.listed);
-            mine(&rows, frequent, shape, &mut best, scratch);
-            findings.saturated |= best.threshold() > floor;
-            findings.unnominated_ceiling += u64::from(best.threshold());
+            mine(&rows, frequent, constraints, &mut best, scratch);
+            result.saturated |= best.threshold() > floor;
+            result.unnominated_ceiling += u64::from(best.threshold());
             let mut highest = floor;
             for (itemset, count) in best.into_found() {
                 highest = highest.max(count);
-                findings.overflowed |= findings.nominees.len() >= search.in_all;
-                if !findings.overflowed {
-                    findings.nominees.insert(itemset);
+                result.overflowed |= result.nominees.len() >= search.in_all;
+                if !result.overflowed {
+                    result.nominees.insert(itemset);
                 }
             }
-            findings.unlisted_ceiling += u64::from(highest);
+            result.unlisted_ceiling += u64::from(highest);
         }
         part.clear();
     }
 }
 
-/// Some transactions, cut down to their known items.
+/// The transactions of one part, reduced to their known items.
 #[derive(Debug, Default)]
-struct SonChunk {
+struct SonPart {
     items: Vec<ItemId>,
     /// Where each row ends in `items`.
     ends: Vec<u32>,
-    /// For each item, the last row that held it, from 1, so that a repeat counts once.
+    /// For each item, the number of the last row that contained it, starting at 1. It makes an item
+    /// that is repeated in a row count once.
     last_row: Vec<u32>,
 }
 
-impl SonChunk {
+impl SonPart {
     /// Adds rows that each end in a [`BREAK`].
     fn append(&mut self, ids: &[ItemId]) {
         let (mut kept, mut row) = (self.items.len(), self.ends.len());
         self.items.resize(kept + ids.len(), 0);
         self.ends.resize(row + ids.len(), 0);
         let (items, ends) = (self.items.as_mut_slice(), self.ends.as_mut_slice());
-        // Writing first and counting after keeps unpredictable branches out of the loop.
+        // Writing every id, and advancing only past those that are kept, avoids unpredictable
+        // branches.
         for &id in ids {
             let stamp = row as u32 + 1;
             let is_new = std::mem::replace(&mut self.last_row[id as usize], stamp) != stamp;

@@ -14,21 +14,21 @@ use crate::model::Basket;
 
 /// A table compacts itself when removed rows take up this share of it.
 const MAX_GARBAGE: f64 = 0.35;
-/// From this share on, the owner may compact it early at a moment that suits.
+/// Above this share, the table's owner may compact it early, at a convenient moment.
 const EARLY_GARBAGE: f64 = 0.3;
 
-/// A changing set of transactions. It knows nothing of any query.
+/// A changing set of transactions, which is independent of any query.
 ///
-/// It records its recent changes, so an [`ItemsetCounter`](super::ItemsetCounter) that has seen an
-/// earlier state can catch up without counting everything again. A clone counts as the same table,
-/// so at most one of the two may change afterwards.
+/// The table records its recent changes, so an [`ItemsetCounter`](super::ItemsetCounter) that has
+/// seen an earlier state can catch up without counting everything again. A clone has the same id
+/// and is treated as the same table, so at most one of the two may change afterwards.
 #[derive(Clone, Debug)]
 pub struct TransactionTable {
-    /// Tells this table and its clones from every other.
+    /// Distinguishes this table and its clones from all other tables.
     pub(super) id: u64,
     pub(super) interner: Interner,
     pub(super) rows: RowLog,
-    /// The items of a row while it grows.
+    /// A buffer for the items of the row that [`TransactionTable::grow`] is extending.
     growing: Vec<ItemId>,
 }
 
@@ -41,7 +41,7 @@ impl Default for TransactionTable {
 }
 
 impl TransactionTable {
-    /// How many transactions it holds.
+    /// The number of transactions in the table.
     pub fn size(&self) -> usize {
         self.rows.len()
     }
@@ -92,7 +92,7 @@ impl TransactionTable {
         items.into_iter().map(|(id, _)| self.name(id)).collect()
     }
 
-    /// An itemset of this table, by name.
+    /// Converts an itemset of this table from ids to names, and computes its lift.
     pub(super) fn describe(&self, itemset: &[ItemId], count: u32) -> CountedItemset {
         let items = itemset.iter().map(|&id| (self.name(id), self.interner.count(id).into()));
         CountedItemset::new(items, count.into(), self.size() as u64)
@@ -102,8 +102,10 @@ impl TransactionTable {
         String::from_utf8_lossy(self.interner.name(id)).into_owned()
     }
 
-    /// Rows lie far apart in memory. Each step is taken for many before the next, so that their
-    /// cache misses overlap rather than wait for one another.
+    /// Marks rows as removed, and subtracts them from the item counts.
+    ///
+    /// The rows are scattered in memory. Each step is done for 64 rows before the next step starts,
+    /// so that their cache misses overlap.
     fn mark_removed(&mut self, ids: &[RowId]) {
         for ids in ids.chunks(64) {
             let indices: SmallVec<[usize; 64]> =

@@ -7,25 +7,28 @@ use super::miner::{ItemsetConstraints, MinerScratch};
 use super::occurrences::OccurrenceLists;
 use super::{ItemId, Itemset, Row};
 
-/// The first `wanted` itemsets that exactly `count` of the eligible `rows` hold, by size then name.
+/// The first `wanted` itemsets, by size and then by name, that occur in exactly `count` of `rows`.
+/// Every row must be eligible.
 pub fn first_with_count(
     rows: &[Row<'_>],
     count: u32,
     wanted: usize,
-    shape: &ItemsetConstraints,
+    constraints: &ItemsetConstraints,
     interner: &Interner,
     scratch: &mut MinerScratch,
 ) -> Vec<Itemset> {
-    let prefix = shape.required.clone();
-    let mut walk = TieSearch { count, wanted, interner, scratch, prefix, found: Vec::new() };
-    for size in shape.sizes.min..=shape.sizes.max {
-        match size.checked_sub(shape.required.len()) {
-            Some(0) if rows.len() == count as usize => walk.found.push(shape.required.clone()),
-            Some(missing @ 1..) if !walk.is_done() => walk.complete(rows, None, missing),
+    let prefix = constraints.required.clone();
+    let mut search = TieSearch { count, wanted, interner, scratch, prefix, found: Vec::new() };
+    for size in constraints.sizes.min..=constraints.sizes.max {
+        match size.checked_sub(constraints.required.len()) {
+            Some(0) if rows.len() == count as usize => {
+                search.found.push(constraints.required.clone())
+            }
+            Some(missing @ 1..) if !search.is_done() => search.complete(rows, None, missing),
             _ => {}
         }
     }
-    walk.found
+    search.found
 }
 
 struct TieSearch<'a> {
@@ -42,7 +45,8 @@ impl TieSearch<'_> {
         self.found.len() >= self.wanted
     }
 
-    /// Adds `missing` items to the prefix, all named later than `after`.
+    /// Finds the tied itemsets that add `missing` items to the prefix. The names of the added items
+    /// must sort after that of `after`.
     fn complete(&mut self, rows: &[Row<'_>], after: Option<ItemId>, missing: usize) {
         let interner = self.interner;
         let mut choices = self.scratch.histogram.above(rows, interner.id_limit(), self.count - 1);
@@ -65,6 +69,8 @@ impl TieSearch<'_> {
         }
     }
 
+    /// Adds each of `choices` to the prefix in turn, and completes the itemsets that start that
+    /// way.
     fn try_each(&mut self, rows: &[Row<'_>], choices: &[(ItemId, u32)], missing: usize) {
         let occurrences = (missing > 1).then(|| {
             let slots = &mut self.scratch.slots;

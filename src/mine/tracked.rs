@@ -6,7 +6,7 @@ use super::Itemset;
 use super::columns::{ItemSlots, count_itemsets};
 use super::row_log::{LogVersion, RowLog};
 
-/// Itemsets whose counts follow a table: up for each row added, and down for each row removed.
+/// Itemsets whose counts are kept up to date as rows are added to a table and removed from it.
 ///
 /// Changes are applied a batch at a time, so that one AND covers hundreds of rows.
 #[derive(Debug, Default)]

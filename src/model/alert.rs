@@ -1,3 +1,5 @@
+//! The alert, which says that an itemset has entered or left the top k.
+
 use serde::Serialize;
 
 use super::report::{AlertKind, Report, Window};
@@ -5,23 +7,23 @@ use super::report::{AlertKind, Report, Window};
 /// One itemset entering or leaving the top k. This is what `--alerts` sends.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Alert {
-    /// The version of this layout.
+    /// The version of the alert's JSON format.
     pub version: u32,
-    /// The same whenever this alert is delivered again.
+    /// The alert's id. It stays the same if the alert is delivered again.
     pub id: String,
     /// What happened to the itemset.
     pub kind: AlertKind,
-    /// Its items, sorted bytewise.
+    /// The itemset's items, sorted bytewise.
     pub items: Vec<String>,
-    /// Its rank, if it is in the top k.
+    /// The itemset's rank, if it is in the top k.
     pub rank: Option<usize>,
-    /// Its frequency, if it is in the top k.
+    /// The itemset's frequency, if it is in the top k.
     pub frequency: Option<f64>,
     /// How many itemsets the report was asked for.
     pub k: usize,
     /// The window of the report.
     pub window: Option<Window>,
-    /// The id of the report that raised it.
+    /// The id of the report that raised the alert.
     pub report: String,
 }
 

@@ -1,10 +1,12 @@
+//! The packed form in which a transaction's items are decoded, sampled and stored.
+
 /// Ends each item of a packed basket. UTF-8 never uses this byte, so items need no escaping.
 pub const END_OF_ITEM: u8 = 0xff;
 
 /// The items of a transaction, packed: each one's UTF-8 text followed by [`END_OF_ITEM`].
 ///
-/// Items may repeat or be empty; whoever counts them skips those. That slack lets a decoder pack a
-/// line with one vectorised pass, and leaves hashing to the few baskets that reach a report.
+/// Items may repeat or be empty; the code that counts them skips those. This lets a decoder pack a
+/// line in one vectorised pass, and only the few baskets that are counted have their items hashed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Basket<'a>(&'a [u8]);
 
@@ -45,7 +47,8 @@ impl<'a> Basket<'a> {
     /// Whether there are more than `limit` distinct items.
     #[inline]
     pub fn exceeds(self, limit: usize) -> bool {
-        // The cheap bounds settle all but crawlers.
+        // An item takes at least two bytes, so the first two checks are cheap upper bounds. Only a
+        // very long basket, such as a crawler's, needs the exact count.
         self.0.len() / 2 > limit
             && memchr::memchr_iter(END_OF_ITEM, self.0).count() > limit
             && self.items().collect::<foldhash::HashSet<_>>().len() > limit

@@ -6,9 +6,9 @@ use super::record_error::RecordError;
 
 /// Records of one partition, in order, as keys, times and items.
 ///
-/// A batch may work these out only when it is asked. The pipeline asks for the items of sampled
-/// records alone, so records outside the sample are not parsed. Text and binary messages come as a
-/// `DecodingBatch`, and a caller's baskets as a `MemoryBatch`.
+/// A batch may decode these lazily. The pipeline asks only for the items of sampled records, so
+/// records outside the sample are not parsed. Text and binary messages come as a `DecodingBatch`,
+/// and a caller's baskets as a `MemoryBatch`.
 pub trait Batch {
     /// The partition that the records come from.
     fn partition(&self) -> PartitionId;
@@ -19,7 +19,8 @@ pub trait Batch {
     /// A record's offset in its partition, or its number in the input.
     fn ordinal(&self, index: usize) -> u64;
 
-    /// A record's key and time; `None` if it is plainly no transaction, as a tombstone is.
+    /// A record's key and time, or `None` if the record is clearly not a transaction, such as a
+    /// tombstone.
     fn key_and_time(&mut self, index: usize) -> Result<Option<KeyAndTime>, RecordError>;
 
     /// A record's items. There are none if it is blank or filtered out.
@@ -29,7 +30,8 @@ pub trait Batch {
     /// neither a key nor a time. The ordinals alone then decide what is sampled.
     fn is_plain(&self) -> bool;
 
-    /// The keys and times from record `from` on, as far as they are known without any work.
+    /// The keys and times that are already decoded, starting at record `from`. The slice may end
+    /// before the batch does.
     fn known_keys_and_times(&self, _from: usize) -> &[Option<KeyAndTime>] {
         &[]
     }
@@ -37,7 +39,7 @@ pub trait Batch {
     /// Starts loading these records into the cache, all at once, ahead of their use.
     fn prefetch(&self, _indices: &[usize]) {}
 
-    /// Where a person would find a record.
+    /// Describes where a record is in the input, for use in messages.
     fn place(&self, index: usize) -> String;
 
     /// The bytes of a record, if it has any, for keeping it as a dead letter.
@@ -49,10 +51,10 @@ pub trait Batch {
 /// What a source knows about the records still to come from a partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PartitionStatus {
-    /// There may be more right now.
+    /// More records may be available right now.
     Behind,
-    /// There are none for now.
+    /// All available records have been read, but more may arrive.
     CaughtUp,
-    /// There will be none.
+    /// No more records will arrive.
     Finished,
 }

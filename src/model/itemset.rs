@@ -1,3 +1,5 @@
+//! Describes which itemsets are ranked: their sizes, and whether they are listed or mined.
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -7,9 +9,9 @@ pub const MAX_SIZE: usize = 8;
 /// How many items an itemset may have, both ends included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SizeRange {
-    /// At least 1.
+    /// The smallest size, which is at least 1.
     pub min: usize,
-    /// At least `min`.
+    /// The largest size, which is at least `min`.
     pub max: usize,
 }
 
@@ -41,7 +43,7 @@ impl FromStr for SizeRange {
         let (min, max) = text.split_once('-').unwrap_or((text, text));
         let ends = min.trim().parse().ok().zip(max.trim().parse().ok());
         ends.and_then(|(min, max)| Self::new(min, max)).ok_or_else(|| {
-            format!("give a size from 1 to {MAX_SIZE}, or a rising range such as 1-3")
+            format!("give a size from 1 to {MAX_SIZE}, or an ascending range such as 1-3")
         })
     }
 }
@@ -56,16 +58,16 @@ impl fmt::Display for SizeRange {
     }
 }
 
-/// Which itemsets compete.
+/// The itemsets that are ranked.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Candidates {
-    /// Just these, each listed once.
+    /// Only the itemsets of this list, each of which is listed once.
     Observed(Vec<Vec<String>>),
-    /// Whatever occurs.
+    /// All itemsets that occur in the data and meet these constraints.
     Mined {
-        /// How many items they have.
+        /// The sizes that an itemset may have.
         sizes: SizeRange,
-        /// Items that each must hold.
+        /// The items that every itemset must contain.
         contains: Vec<String>,
     },
 }

@@ -1,4 +1,8 @@
-//! The types that every stage shares: itemsets, records, batches, settings, reports and alerts.
+//! The types that every stage shares.
+//!
+//! Input is described by `batch`, `record`, `record_error` and `basket`, and output by `report` and
+//! `alert`. `settings` says what to compute, using `query`, `itemset`, `windowing` and `defaults`.
+//! Start with [`Batch`], [`Settings`] and [`Report`].
 
 mod alert;
 mod basket;

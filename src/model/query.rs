@@ -14,9 +14,9 @@ pub struct Query {
     pub k: usize,
     /// If given, the report lists the itemsets at least this frequent, and `k` only limits it.
     pub min_frequency: Option<f64>,
-    /// Which itemsets compete.
+    /// The itemsets that are ranked.
     pub candidates: Candidates,
-    /// ε, δ and what they cover.
+    /// ε, δ and the itemsets that they cover.
     pub guarantee: Guarantee,
     /// The midpoint rule's tail bound.
     pub bound: TailBound,
@@ -30,7 +30,7 @@ impl Query {
         Self { k, min_frequency: None, candidates, guarantee, bound: TailBound::default() }
     }
 
-    /// What the guarantee must cover for these candidates.
+    /// The family of itemsets that the guarantee must cover for these candidates.
     pub fn family(candidates: &Candidates, max_items: usize) -> ItemsetFamily {
         match candidates {
             Candidates::Observed(list) => ItemsetFamily::listed(list.len() as f64),
@@ -38,10 +38,12 @@ impl Query {
         }
     }
 
-    /// The lowest count out of `n` that reaches `min_frequency`, and is not 0.
+    /// The lowest positive count that reaches `min_frequency` in a sample of `n`, or `None` if the
+    /// query has no `min_frequency`.
     pub fn min_count(&self, n: u64) -> Option<u64> {
         let least = self.min_frequency?;
-        // Dividing as a report does keeps 7 of 100 at 0.07, where 0.07 × 100 is above 7.
+        // The comparison divides, as a report does. In floating point 7 / 100 reaches 0.07, but
+        // 0.07 × 100 is slightly above 7, so rounding the product up would give 8.
         let near = ((least * n as f64) as u64).max(1);
         Some(near + u64::from((near as f64 / n as f64) < least))
     }

@@ -1,4 +1,4 @@
-//! What is known about a record apart from its items: where it is, its key and time, and its outcome.
+//! What is known about a record apart from its items: its partition, key, time and outcome.
 
 use std::num::NonZeroU64;
 
@@ -6,22 +6,22 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::util::Millis;
 
-/// The largest record.
+/// The size limit of a record, in bytes.
 pub const MAX_RECORD_BYTES: usize = 1 << 20;
 
 /// A Kafka partition. A file or pipe is partition 0.
 pub type PartitionId = i32;
 
-/// What the draw needs to know about a record.
+/// The fields of a record that are needed to decide whether it is sampled, and in which pane.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct KeyAndTime {
     /// Under `--group-by`, the digest of the values that make its key.
     pub key: Option<KeyDigest>,
-    /// Its time, unless that is its arrival.
+    /// The record's event time, or `None` if its arrival time is used.
     pub time: Option<Millis>,
 }
 
-/// Stands for a key's values. Two keys share a digest with a chance of 2⁻⁶⁴.
+/// A hash of a key's values. Two different keys have the same digest with probability 2⁻⁶⁴.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct KeyDigest(NonZeroU64);
 
@@ -43,20 +43,21 @@ impl KeyDigest {
     }
 }
 
-/// What became of a record.
+/// The outcome of reading a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RecordOutcome {
-    /// It took part in the draw, and nothing is known against it.
+    /// The record took part in sampling, and no error was found in it. It may be outside the
+    /// sample, in which case its items were not checked.
     Accepted,
-    /// It is no transaction: a tombstone, blank, or filtered out.
+    /// The record is not a transaction: it is a tombstone, is blank, or was filtered out.
     Skipped,
-    /// It is bad.
+    /// The record is invalid.
     Rejected,
-    /// Retention removed it before it was read.
+    /// Retention removed the record before it was read.
     Missed,
 }
 
-/// How many records met each [`RecordOutcome`].
+/// How many records had each [`RecordOutcome`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RecordTotals {
     /// See [`RecordOutcome::Accepted`].
@@ -70,7 +71,7 @@ pub struct RecordTotals {
 }
 
 impl RecordTotals {
-    /// Counts `records` more with this fate.
+    /// Adds `records` to the total of `outcome`.
     #[inline]
     pub fn add(&mut self, outcome: RecordOutcome, records: u64) {
         *match outcome {
@@ -86,7 +87,7 @@ impl RecordTotals {
         self.accepted + self.skipped + self.rejected
     }
 
-    /// Both totals together.
+    /// The sum of two sets of totals.
     pub fn plus(self, other: Self) -> Self {
         Self {
             accepted: self.accepted + other.accepted,

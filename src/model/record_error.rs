@@ -1,25 +1,27 @@
+//! The errors that cause a single record to be rejected.
+
 use std::fmt;
 
 /// The kinds of bad record. Their names label `topsets_rejected_total`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RejectReason {
-    /// It is not in the input's format.
+    /// The record is not in the input's format.
     Undecodable,
-    /// It is over the limit on a record's size.
+    /// The record is over the size limit.
     TooLarge,
-    /// It, or its key, has more distinct items than `--max-items`.
+    /// The record, or its key, has more distinct items than `--max-items`.
     TooManyItems,
     /// An item is over the limit on length.
     ItemTooLong,
-    /// It lacks a field named in a flag.
+    /// The record lacks a field that a flag names.
     MissingField,
-    /// Its time cannot be read.
+    /// The record's time cannot be parsed.
     BadTime,
-    /// Its window has closed.
+    /// The record's window has closed.
     Late,
-    /// It is dated ahead of the clock.
+    /// The record's time is too far ahead of the clock, or would open too many panes.
     Future,
-    /// A worker rejected it.
+    /// A worker rejected the record. Only a merger gives this reason.
     Upstream,
 }
 
@@ -53,31 +55,31 @@ impl RejectReason {
     }
 }
 
-/// What is wrong with a record. Boxed, so that results on the hot path stay small.
+/// What is wrong with a record. It is boxed so that results on the hot path stay small.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RecordError(Box<(RejectReason, String)>);
 
 impl RecordError {
-    /// A fault whose `detail` gives the cause and, where there is one, the way out.
+    /// Creates an error. `detail` gives the cause and, where there is one, the way to fix it.
     #[cold]
     pub fn new(reason: RejectReason, detail: impl Into<String>) -> Self {
         Self(Box::new((reason, detail.into())))
     }
 
-    /// A record that is not in the input's format.
+    /// The error for a record that is not in the input's format.
     #[cold]
     pub fn undecodable(detail: impl Into<String>) -> Self {
         Self::new(RejectReason::Undecodable, detail)
     }
 
-    /// A key whose events add up to too many items.
+    /// The error for a key whose records together have too many distinct items.
     pub fn key_with_too_many_items() -> Self {
         let detail =
-            "its key has more distinct items than --max-items, so the key is dropped whole";
+            "its key has more distinct items than --max-items, so the whole key is dropped";
         Self::new(RejectReason::TooManyItems, detail)
     }
 
-    /// Its kind.
+    /// The reason for the rejection.
     pub fn reason(&self) -> RejectReason {
         self.0.0
     }

@@ -1,27 +1,28 @@
-//! The report, and the judgement of which itemsets have entered or left the top k.
+//! The report, which lists the top k of a window and the itemsets that entered or left it.
 //!
-//! `docs/reports.md` describes each field. Field names are a promise to programs that read them.
+//! `docs/reports.md` describes each field. Other programs read the field names, so keep them
+//! stable.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// The top k of one window, and how sure it is.
+/// The top k itemsets of one window, with their confidence intervals.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Report {
-    /// The version of this layout.
+    /// The version of the report's JSON format.
     pub version: u32,
     /// A hash of the other fields, so a repeated report has the same one.
     pub id: String,
     /// How settled the ranking is.
     pub status: Status,
-    /// Whether this is the run's last word on the window.
+    /// Whether this is the last report that the run gives for the window.
     #[serde(rename = "final")]
     pub is_final: bool,
     /// Whether the window or input had ended. A signal gives a final report that is not complete.
     pub complete: bool,
-    /// The part of the stream covered; `None` for everything since the start.
+    /// The part of the stream that the report covers, or `None` for everything since the start.
     pub window: Option<Window>,
     /// How many itemsets were asked for.
     pub k: usize,
@@ -36,17 +37,19 @@ pub struct Report {
     pub candidates: Option<String>,
     /// How many records were read.
     pub records: u64,
-    /// The bad records among those decoded, and the sampled keys dropped for too many items.
+    /// The number of bad records among those decoded, plus the number of sampled keys that were
+    /// dropped for having too many items.
     pub rejected: u64,
-    /// Tombstones, and the blank or filtered records among those decoded.
+    /// The number of tombstones, plus the number of blank or filtered records among those decoded.
     pub skipped: u64,
-    /// Offsets that retention removed before they were read.
+    /// The number of offsets that retention removed before they were read.
     pub missed: u64,
-    /// The size of the population; an estimate where it cannot be known.
+    /// The number of valid transactions in the window. It is an estimate where it cannot be known.
     pub transactions: u64,
     /// How many transactions were counted.
     pub sample_size: u64,
-    /// If `sample_size` adds up several samples, their sizes. Counts are of the last.
+    /// The size of each sample, if `sample_size` is the sum of several. The counts come from the
+    /// last sample.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub samples: Vec<u64>,
     /// The sample size at which every frequency is within the ε asked for.
@@ -55,13 +58,13 @@ pub struct Report {
     pub epsilon: Option<f64>,
     /// The probability that the guarantee fails.
     pub delta: f64,
-    /// The seed of the draw.
+    /// The sampling seed.
     pub seed: u64,
     /// Halfway between the k-th and (k+1)-th frequencies, if there is such a boundary.
     pub midpoint: Option<f64>,
     /// The midpoint rule's sum, at most 1. Below `delta`, the top k are separated.
     pub risk: f64,
-    /// The top k, by falling count, then size, then items.
+    /// The top k, ordered by descending count, then by size, then by items.
     pub itemsets: Vec<Ranked>,
     /// Itemsets that were certainly outside the top k and are now certainly inside.
     pub entered: Vec<Vec<String>>,
@@ -73,21 +76,23 @@ pub struct Report {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ranked {
-    /// Its place, from 1.
+    /// The itemset's rank, starting at 1.
     pub rank: usize,
-    /// Its items, sorted bytewise.
+    /// The itemset's items, sorted bytewise.
     pub items: Vec<String>,
-    /// How many transactions of the sample hold it.
+    /// The number of sampled transactions that contain the itemset.
     pub count: u64,
-    /// `count` over the sample size.
+    /// `count` divided by the sample size.
     pub frequency: f64,
     /// The lowest true frequency that the sample allows.
     pub lower: f64,
-    /// The highest.
+    /// The highest true frequency that the sample allows.
     pub upper: f64,
-    /// `frequency` over the product of its items' frequencies; `None` if one never occurs.
+    /// `frequency` divided by the product of the items' frequencies, or `None` if one of the items
+    /// never occurs.
     pub lift: Option<f64>,
-    /// Whether it surely belongs in the top k, or surely reaches the report's `min_frequency`.
+    /// Whether the itemset certainly belongs in the top k or, if the report has a `min_frequency`,
+    /// certainly reaches it.
     pub certain: bool,
 }
 
@@ -100,9 +105,9 @@ pub enum Status {
     Exact,
     /// The midpoint rule holds.
     Separated,
-    /// The reservoir is full; ranks near k may be ties.
+    /// The sample has reached the cap. Itemsets near rank k may be tied.
     Capped,
-    /// None of these yet.
+    /// The ranking is not yet exact, separated or capped.
     Pending,
 }
 
@@ -126,13 +131,13 @@ pub enum Window {
     },
 }
 
-/// The way in which an itemset crossed the edge of the top k.
+/// The direction in which an itemset crossed the boundary of the top k.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum AlertKind {
-    /// It was certainly outside, and is now certainly inside.
+    /// The itemset was certainly outside the top k, and is now certainly inside.
     Entered,
-    /// It was certainly inside, and is now certainly outside.
+    /// The itemset was certainly inside the top k, and is now certainly outside.
     Left,
 }
 
@@ -166,7 +171,7 @@ impl Status {
 }
 
 impl AlertKind {
-    /// The word for it in reports, alerts and metrics.
+    /// The name of this kind in reports, alerts and metrics.
     pub fn name(self) -> &'static str {
         match self {
             Self::Entered => "entered",
@@ -176,7 +181,7 @@ impl AlertKind {
 }
 
 impl Window {
-    /// Its start and end, as a report writes them.
+    /// The window's start and end, as a report writes them.
     pub fn bounds(&self) -> (String, String) {
         match self {
             Self::Records { start, end } => (start.to_string(), end.to_string()),

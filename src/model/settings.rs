@@ -1,27 +1,29 @@
+//! The checked settings that a pipeline runs with, and an estimate of the memory that they need.
+
 use super::defaults;
 use super::query::Query;
 use super::windowing::{WindowAxis, Windowing};
 use crate::util::Millis;
 
-/// The largest sample, so that counts and indices fit in 32 bits with room to spare.
+/// The largest cap that is allowed. It keeps counts and indices well within 32 bits.
 pub const MAX_CAP: u64 = 1_000_000_000;
 
-/// What to compute, already checked.
+/// The settings of a pipeline, after they have been checked.
 #[derive(Clone, Debug)]
 pub struct Settings {
     /// What to rank.
     pub query: Query,
-    /// Δn: the admissions between two evaluations.
+    /// Δn: the number of admissions between two evaluations.
     pub batch: usize,
-    /// The seed of the draw.
+    /// The sampling seed.
     pub seed: u64,
     /// The most distinct items in a transaction.
     pub max_items: usize,
-    /// Whether a transaction gathers the events of one key.
+    /// Whether the records of one key are grouped into one transaction.
     pub grouped: bool,
-    /// The windows.
+    /// How the stream is divided into windows.
     pub windowing: Windowing,
-    /// Whether to decode even the records that lose the draw, to find every bad one.
+    /// Whether to decode the records outside the sample too, so that every bad record is found.
     pub check_all: bool,
     /// The share of bad records above which no ranking is given.
     pub max_rejected: f64,
@@ -37,16 +39,17 @@ pub struct Settings {
 /// When to evaluate and publish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunMode {
-    /// Once for each window, when it ends.
+    /// Evaluate and publish once for each window, when it ends.
     Top {
-        /// Whether to count Δn at a time in priority order, and stop when separated.
+        /// Whether to count Δn transactions at a time in priority order, and stop as soon as the
+        /// top k are separated.
         progressive: bool,
     },
-    /// All along.
+    /// Evaluate and publish continuously, while windows are still open.
     Watch {
         /// Which evaluations are published.
         emit: EmitMode,
-        /// The least time between two interim reports, and the most between two evaluations.
+        /// The minimum time between two interim reports, and the maximum between two evaluations.
         every: Millis,
         /// Whether to stop after the first settled report.
         once: bool,
@@ -56,14 +59,14 @@ pub enum RunMode {
 /// Which evaluations are published.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EmitMode {
-    /// When a window settles, when its members change, and when it ends
+    /// Publish when a window settles, when the itemsets of its top k change, and when it ends.
     Settled,
-    /// Also pending and unchanged rankings, once per --every
+    /// Also publish pending and unchanged rankings, once per `--every`.
     All,
 }
 
 impl Settings {
-    /// Answers `query` over the whole input, with the default of every other setting.
+    /// Settings that answer `query` over the whole input, with every other setting at its default.
     pub fn new(query: Query) -> Self {
         Self {
             query,
@@ -90,12 +93,13 @@ impl Settings {
         Self { query, ..self.clone() }
     }
 
-    /// How many keys a sample may span: the cap, and spares to stand in for dropped ones.
+    /// The most keys that a sample may hold. Under `--group-by` this is more than the cap, so that
+    /// spare keys can replace those that are dropped for having too many items.
     pub fn most_keys(&self) -> usize {
         self.cap().saturating_add(if self.grouped { self.cap() / 16 + 16 } else { 0 })
     }
 
-    /// The memory that full samples and their counters take, for baskets of this many items.
+    /// Estimates the bytes that full samples and their counters take, for baskets of `items` items.
     pub fn memory_for(&self, items: f64, bytes_per_item: f64) -> u64 {
         let pane_width = (self.windowing.length() / self.windowing.panes_per_window()) as f64;
         let (most, panes) = match self.windowing.axis() {
@@ -108,7 +112,8 @@ impl Settings {
                     + (lateness as f64 / pane_width).ceil().min(8.0),
             ),
         };
-        // A pane holds up to a quarter over the cap, and up to half as much again in dead bytes.
+        // A pane holds up to a quarter over the cap, and its arena holds up to half as much again
+        // in garbage.
         let held = (self.most_keys() as f64 * 1.25).min(most);
         let in_pane = items * (bytes_per_item + 1.0) * 1.5 + if self.grouped { 56.0 } else { 24.0 };
         let counted = (self.cap() as f64).min(most * panes);

@@ -1,10 +1,13 @@
+//! Maps times and record numbers to panes, and panes to windows.
+
 use std::ops::Range;
 
 use crate::util::Millis;
 
-/// Panes are the equal slices that windows are made of. Pane 0 starts at the epoch or record 0.
+/// Identifies a pane. Panes are the equal slices that windows are made of, and pane 0 starts at the
+/// epoch or at record 0.
 pub type PaneId = i64;
-/// Window `w` starts at `w` times the slide.
+/// Identifies a window. Window `w` starts at `w` times the slide.
 pub type WindowId = i64;
 
 /// The most panes in one window. Each can hold a whole reservoir.
@@ -42,7 +45,8 @@ impl Windowing {
         panes_per_slide: 1,
     };
 
-    /// Windows of `length` that start every `slide`, where `0 < slide <= length`.
+    /// Windows of `length` that start every `slide`, where `0 < slide <= length`. The width of a
+    /// pane is the greatest common divisor of the two.
     pub fn new(axis: WindowAxis, length: i64, slide: i64) -> Self {
         let (mut pane_width, mut rest) = (length, slide);
         while rest != 0 {

@@ -1,3 +1,6 @@
+//! The clock through which the pipeline gets the time, since it never reads the system clock
+//! itself.
+
 use std::time::Duration;
 
 use crate::util::Millis;
@@ -7,7 +10,7 @@ pub trait Clock {
     /// The time since the Unix epoch.
     fn now(&self) -> Duration;
 
-    /// The same, in the unit of event times.
+    /// The time since the Unix epoch in milliseconds, which is the unit of event times.
     fn millis(&self) -> Millis {
         self.now().as_millis() as Millis
     }

@@ -10,7 +10,7 @@ use crate::util::Millis;
 #[derive(Debug)]
 pub struct EmitPolicy {
     mode: EmitMode,
-    /// The least time between two interim reports.
+    /// The minimum time between two interim reports.
     every: Millis,
     /// The last window that had a settled report, and the itemsets of that report.
     settled: Option<(WindowId, BTreeSet<Vec<String>>)>,
@@ -22,7 +22,8 @@ impl EmitPolicy {
         Self { mode, every, settled: None, last_published: None }
     }
 
-    /// Whether a settled report could be published now. The first of a window never has to wait.
+    /// Whether a settled report could be published now. The first settled report of a window never
+    /// has to wait.
     pub fn allows_settled(&self, window: WindowId, now: Millis) -> bool {
         self.settled_itemsets(window).is_none() || self.has_interval_passed(now)
     }

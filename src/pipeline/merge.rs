@@ -18,7 +18,8 @@ pub struct MergeState {
     pub(crate) counted_until: BTreeMap<PartitionId, u64>,
     /// The newest time that a worker has stamped on an update.
     pub(crate) clock: Option<Millis>,
-    /// If earlier updates went unseen, the first window in which they can have had no part.
+    /// If the merger missed earlier updates, the first window that those cannot have contributed
+    /// to.
     pub(crate) first_whole: Option<WindowId>,
 }
 
@@ -32,8 +33,10 @@ impl MergeState {
         self.first_whole.is_some_and(|first| window < first)
     }
 
-    /// Notes where a partition was when it was first heard of, unless reports have begun since.
-    fn note_first_sight(&mut self, partition: PartitionId, ingestor: &Ingestor) {
+    /// Moves `first_whole` past every window that had started by the partition's first known
+    /// progress, because missed updates may have contributed to those. It does nothing once the
+    /// window `first_whole` has closed.
+    fn skip_partial_windows(&mut self, partition: PartitionId, ingestor: &Ingestor) {
         if let (Some(first), Some(time)) =
             (&mut self.first_whole, ingestor.watermarks.progress(partition))
             && ingestor.panes.first_open() <= *first
@@ -80,11 +83,11 @@ impl MergeState {
             }
             match progress.event_time {
                 Some(event_time) => ingestor.watermarks.advance_to(partition, event_time, now),
-                _ if progress.caught_up => ingestor.watermarks.caught_up(partition, now),
-                _ => ingestor.watermarks.expect(partition),
+                _ if progress.caught_up => ingestor.watermarks.note_caught_up(partition, now),
+                _ => ingestor.watermarks.note_behind(partition),
             }
             if is_unseen {
-                self.note_first_sight(partition, ingestor);
+                self.skip_partial_windows(partition, ingestor);
             }
         }
         Ok(())
@@ -92,7 +95,8 @@ impl MergeState {
 }
 
 impl OffsetRun {
-    /// Counts the records at or past `until`, and moves that on.
+    /// Counts the records of this run whose offset is at least `until`, and advances `until` to the
+    /// end of the run. Records before `until` were counted from an earlier update.
     fn count(
         &self,
         partition: PartitionId,
@@ -112,12 +116,12 @@ impl OffsetRun {
             {
                 Some(RecordError::new(
                     RejectReason::Late,
-                    "its window had closed when its worker reported it; raise --lateness",
+                    "its window had closed by the time its worker reported it; raise --lateness",
                 ))
             }
             RecordOutcome::Rejected => Some(RecordError::new(
                 RejectReason::Upstream,
-                "its worker rejected it, and logged why",
+                "a worker rejected it; see that worker's log for the reason",
             )),
             _ => None,
         };

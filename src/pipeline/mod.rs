@@ -8,6 +8,11 @@
 //! window ends. [`WholeInputPipeline`] is the short form for one report on a whole input, and
 //! [`WorkerPipeline`] is the part that a worker runs. Nothing here does I/O or reads the time, so
 //! tests drive it with batches in memory.
+//!
+//! Start with [`Pipeline::ingest`]. `sampler` is the first half, and reads records with `ingestor`.
+//! `reporter` is the second half, and `emit_policy` and `timer` decide when it publishes. For
+//! scale-out, `worker` produces the messages in `update`, and `merge` applies them. `state` saves
+//! and restores a pipeline, and `clock` and `sinks` are its interfaces to the outside.
 
 mod clock;
 mod emit_policy;
@@ -45,12 +50,12 @@ pub use update::{OffsetRun, PartitionUpdate, SampleUpdate};
 pub use whole_input::WholeInputPipeline;
 pub use worker::WorkerPipeline;
 
-/// Why a run is over.
+/// The reason why a run stops.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StopReason {
     /// The input ended, so every open window is complete.
     Input,
-    /// A signal came.
+    /// A signal interrupted the run.
     Interrupted,
 }
 
@@ -59,25 +64,25 @@ pub enum StopReason {
 pub struct Pipeline {
     sampler: WindowSampler,
     reporter: Reporter,
-    /// `None` if only final reports are wanted.
+    /// The timer for interim evaluations, or `None` if only final reports are wanted.
     timer: Option<EvaluationTimer>,
-    /// Whether `--once` has had its report.
+    /// Whether the report that `--once` waits for has been published.
     is_done: bool,
 }
 
 impl Pipeline {
     /// A pipeline for the records of `topic`, which is `""` for files and pipes.
     pub fn new(settings: Settings, topic: &str) -> Self {
-        Self::around(WindowSampler::new(settings, topic))
+        Self::with_sampler(WindowSampler::new(settings, topic))
     }
 
-    /// A pipeline for the updates of workers. If it `joins_midway`, it skips the windows that
-    /// earlier updates had a part in.
+    /// A pipeline that merges the updates of workers. `joins_midway` means that it has missed
+    /// earlier updates, so it skips the windows that those may have contributed to.
     pub fn merging(settings: Settings, joins_midway: bool) -> Self {
-        Self::around(WindowSampler::merging(settings, joins_midway))
+        Self::with_sampler(WindowSampler::merging(settings, joins_midway))
     }
 
-    fn around(sampler: WindowSampler) -> Self {
+    fn with_sampler(sampler: WindowSampler) -> Self {
         let timer = match sampler.settings.mode {
             RunMode::Top { .. } => None,
             RunMode::Watch { every, .. } => Some(EvaluationTimer::new(every)),
@@ -85,22 +90,23 @@ impl Pipeline {
         Self { reporter: Reporter::new(&sampler.settings), sampler, timer, is_done: false }
     }
 
-    /// What it computes.
+    /// The pipeline's settings.
     pub fn settings(&self) -> &Settings {
         &self.sampler.settings
     }
 
-    /// Whether `--once` has had its report, so that the pipeline takes no more records.
+    /// Whether the report that `--once` waits for has been published. The pipeline then reads no
+    /// more records.
     pub fn is_done(&self) -> bool {
         self.is_done
     }
 
-    /// What this process has read.
+    /// Statistics on the records that this process has read.
     pub fn stats(&self) -> &IngestStats {
         &self.sampler.ingestor.stats
     }
 
-    /// The partitions that the source should leave unread for now.
+    /// The partitions that the source should pause until the others catch up.
     pub fn running_ahead(&self) -> Vec<PartitionId> {
         self.sampler.ingestor.running_ahead()
     }
@@ -136,7 +142,8 @@ impl Pipeline {
         self.sampler.count_missed(partition, first, records);
     }
 
-    /// Lets time pass: closes the windows of idle partitions, and evaluates a slow stream.
+    /// Does the work that depends on the clock: closes the windows that only idle partitions kept
+    /// open, and evaluates a slow stream.
     pub fn tick(
         &mut self,
         partitions: &[(PartitionId, PartitionStatus)],
@@ -150,7 +157,8 @@ impl Pipeline {
         if let (Some(window), Some(timer)) = (self.current_window(), &mut self.timer)
             && timer.fire(self.sampler.ingestor.position, now)
         {
-            // A change that must wait for `--every` needs another look even if no record follows.
+            // A change that has to wait for `--every` must be evaluated again, even if no more
+            // records arrive.
             if self.reporter.is_holding_back(now) {
                 timer.rearm();
             }
@@ -160,7 +168,7 @@ impl Pipeline {
         Ok(())
     }
 
-    /// Fails if the run, which is over for this `reason`, has read too many bad records.
+    /// Fails if the run has read too many bad records. `reason` says why the run is stopping.
     pub fn check_rejections(&self, reason: StopReason) -> Result<()> {
         self.sampler.check_rejections(reason == StopReason::Input)
     }
@@ -175,8 +183,8 @@ impl Pipeline {
         let is_complete = reason == StopReason::Input;
         self.check_rejections(reason)?;
         self.sampler.open_unbounded_window();
-        // A window that would only repeat the tail of the last one is left out. Windows by time
-        // are the exception: when the input has ended, each of them is a real stretch of time.
+        // A window whose records have all been reported in an earlier window is skipped. Windows by
+        // time are the exception if the input has ended, because each covers a distinct period.
         let is_by_time = matches!(self.settings().windowing.axis(), WindowAxis::Time { .. });
         while let Some(window) = self.current_window()
             && ((is_complete && is_by_time) || self.sampler.has_unreported_panes())

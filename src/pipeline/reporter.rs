@@ -19,7 +19,7 @@ pub enum Trigger {
 #[derive(Debug)]
 pub enum InterimReport {
     Publish(Report),
-    /// Only live views get it.
+    /// The report is shown in the live views, but is not published.
     Preview(Report),
 }
 
@@ -30,7 +30,7 @@ pub enum InterimReport {
 pub struct Reporter {
     pub ranker: Ranker,
     pub membership: TopKMembership,
-    /// `None` if only final reports are wanted.
+    /// The policy for interim reports, or `None` if only final reports are wanted.
     policy: Option<EmitPolicy>,
     windows_overlap: bool,
 }
@@ -60,7 +60,7 @@ impl Reporter {
         self.policy.as_ref().is_some_and(|policy| !policy.has_interval_passed(now))
     }
 
-    /// The report on an open window, if anything wants it.
+    /// The report on an open window, or `None` if it is neither to be published nor previewed.
     pub fn interim_report(
         &mut self,
         snapshot: &SampleSnapshot,

@@ -19,7 +19,7 @@ use crate::window::{SampleSnapshot, WindowSample};
 pub struct WindowSampler {
     pub settings: Settings,
     pub ingestor: Ingestor,
-    /// Stays at its default unless the input is the updates of workers.
+    /// The state of merging. It keeps its default value unless the input is the updates of workers.
     pub merge: MergeState,
     /// The sample of the oldest open window.
     sample: WindowSample,
@@ -31,9 +31,10 @@ impl WindowSampler {
         Self::with_limits(ReservoirLimits::of(&settings), settings, topic)
     }
 
-    /// A sampler for the updates of workers. If it `joins_midway`, it has missed earlier ones.
+    /// A sampler for the updates of workers. `joins_midway` means that it has missed earlier
+    /// updates.
     pub fn merging(settings: Settings, joins_midway: bool) -> Self {
-        // Looking up every priority makes an update that comes twice add nothing.
+        // A keyed reservoir looks up every priority, so an update that arrives twice adds nothing.
         let limits = ReservoirLimits { keyed: true, ..ReservoirLimits::of(&settings) };
         Self { merge: MergeState::new(joins_midway), ..Self::with_limits(limits, settings, "") }
     }
@@ -84,7 +85,8 @@ impl WindowSampler {
         self.settings.windowing.end_of(window) <= self.ingestor.watermark()
     }
 
-    /// Whether some record of an open pane is in no window that has closed.
+    /// Whether some open pane is not part of any closed window, so that its records have not been
+    /// in a final report.
     pub fn has_unreported_panes(&self) -> bool {
         let panes = &self.ingestor.panes;
         let last_closed = self.settings.windowing.panes_of(panes.first_open().saturating_sub(1));
@@ -103,7 +105,7 @@ impl WindowSampler {
         self.sample.has_full_batch()
     }
 
-    /// Takes in the admissions so far and starts a new batch, without taking a snapshot.
+    /// Applies the admissions so far and starts a new batch, without taking a snapshot.
     pub fn skip_snapshot(&mut self) {
         self.sample.apply_pending();
     }
@@ -125,7 +127,7 @@ impl WindowSampler {
     }
 
     /// The snapshot for the last report on `window`. Under `--progressive`, it is the shortest
-    /// prefix of the sample that `is_enough`.
+    /// prefix of the sample that `is_enough` accepts.
     pub fn final_snapshot(
         &mut self,
         window: WindowId,
@@ -168,7 +170,8 @@ impl WindowSampler {
         self.ingestor.check_memory(&self.settings, self.sample.footprint())
     }
 
-    /// Applies `--max-rejected` in the middle of an input, unless the input has an end to wait for.
+    /// Applies `--max-rejected` to the records read so far. It does nothing for a bounded input,
+    /// which is checked only at its end.
     pub fn check_rejections_so_far(&self) -> Result<()> {
         if self.settings.is_input_bounded { Ok(()) } else { self.check_rejections(false) }
     }

@@ -1,37 +1,41 @@
+//! The traits through which the pipeline outputs its reports and rejections.
+
 use std::time::Duration;
 
 use anyhow::Result;
 
 use crate::model::{RecordError, Report};
 
-/// Something that was dropped, and why.
+/// A rejected record or key, or several that have the same cause.
 pub struct Rejection<'a> {
     /// The cause.
     pub error: &'a RecordError,
-    /// How many records it stands for.
+    /// The number of records or keys that were rejected.
     pub records: u64,
-    /// The record's bytes, where they are still at hand.
+    /// The record's bytes, if they are still available.
     pub payload: Option<&'a [u8]>,
-    /// Works out where it was, which costs too much to do for those never shown.
+    /// Describes where the record is in the input. It is a closure because most rejections are
+    /// never shown, and the description is costly to build.
     pub place: &'a dyn Fn() -> String,
 }
 
-/// Takes what the pipeline drops. An error stops the run.
+/// Receives the pipeline's rejections. An error stops the run.
 pub trait RejectionSink {
     /// Notes one rejection.
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()>;
 }
 
-/// Takes all that the pipeline gives. An error stops the run.
+/// Receives the pipeline's reports as well as its rejections. An error stops the run.
 pub trait ReportSink: RejectionSink {
     /// Publishes a report whose evaluation began when the clock read `started`.
     fn publish(&mut self, report: Report, started: Duration) -> Result<()>;
 
-    /// Shows the ranking as it stands, settled or not, to live views.
+    /// Sends the current ranking, whether or not it is settled, to the live views.
     fn preview(&mut self, report: Report);
 }
 
-/// Drops the rejections of a pass that another will repeat.
+/// Ignores rejections. It is used where they are reported in some other way, such as by another
+/// pass over the same input.
 pub struct Discard;
 
 impl RejectionSink for Discard {

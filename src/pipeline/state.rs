@@ -11,7 +11,7 @@ use crate::rank::TopKMembership;
 use crate::sample::{BasketList, Priority, Reservoir, ReservoirLimits};
 use crate::window::{EventTimeProgress, Pane, Panes};
 
-/// A pipeline's state. Counters are left out, since the panes determine them.
+/// A pipeline's state. Itemset counts are left out, because they can be recomputed from the panes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PipelineState {
     pub(crate) position: u64,
@@ -46,7 +46,7 @@ impl Pipeline {
         }
     }
 
-    /// Makes a new pipeline continue from what one with the same settings saved.
+    /// Restores a new pipeline to the state that a pipeline with the same settings saved.
     pub fn restore(&mut self, state: PipelineState, clock: &dyn Clock) {
         let ingestor = &mut self.sampler.ingestor;
         let limits = ingestor.panes.limits();

@@ -8,7 +8,8 @@ use crate::util::Millis;
 pub struct EvaluationTimer {
     every: Millis,
     last_fired: Option<Millis>,
-    /// How many records had been read at the last evaluation, if only more records can change it.
+    /// How many records had been read at the last evaluation. It is `None` if the timer should fire
+    /// even without new records.
     evaluated_records: Option<u64>,
 }
 

@@ -9,11 +9,12 @@ use crate::window::EventTimeProgress;
 
 /// What a worker's reservoirs admitted since its last update, and how far it has read.
 ///
-/// Applying one twice, or one that overlaps another, changes nothing: baskets merge by priority,
-/// and records are counted by offset.
+/// Updates may be repeated or may overlap without anything being counted twice, because baskets are
+/// merged by priority, and records are counted by offset.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct SampleUpdate {
-    /// The worker's clock. The merger takes its time from these, so a replay decides the same.
+    /// The worker's clock when it sent the update. The merger uses these times as its own clock, so
+    /// replaying the updates gives the same decisions.
     pub(crate) sent_at: Millis,
     /// How many partitions the source topic has.
     pub(crate) partition_count: PartitionId,
@@ -25,12 +26,14 @@ pub struct SampleUpdate {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PartitionUpdate {
     pub(crate) runs: Vec<OffsetRun>,
-    /// Given once all that was read before it has been sent, and only if something was.
+    /// The partition's event-time progress. It is set only in the last update of a flush, so that
+    /// it never arrives before the records that it covers, and only if the flush has records of
+    /// this partition.
     pub(crate) event_time: Option<EventTimeProgress>,
     pub(crate) caught_up: bool,
 }
 
-/// Consecutive offsets that met one fate in one pane.
+/// Consecutive offsets that have the same pane and the same outcome.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OffsetRun {
     pub(crate) first: u64,

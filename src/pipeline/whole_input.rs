@@ -37,7 +37,7 @@ impl WholeInputPipeline {
         self.0.check_memory()
     }
 
-    /// Ends the input, and gives its sample with a ranker for the query of the settings.
+    /// Ends the input, and returns its sample and a ranker for the query in the settings.
     pub fn into_snapshot(
         mut self,
         rejections: &mut dyn RejectionSink,
@@ -49,7 +49,7 @@ impl WholeInputPipeline {
         Ok((self.0.final_snapshot(WINDOW, true, is_enough, rejections)?, ranker))
     }
 
-    /// Ends the input, and gives its report.
+    /// Ends the input, and returns its report.
     pub fn into_report(self, rejections: &mut dyn RejectionSink) -> Result<Report> {
         let (snapshot, mut ranker) = self.into_snapshot(rejections)?;
         Ok(ranker.report(&snapshot).with_id())

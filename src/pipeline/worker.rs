@@ -1,3 +1,5 @@
+//! The pipeline of a worker, which samples its partitions and produces updates for a merger.
+
 use std::collections::BTreeMap;
 
 use anyhow::Result;
@@ -13,11 +15,12 @@ use crate::model::{
 use crate::sample::{Priority, ReservoirLimits};
 use crate::window::EventTimeProgress;
 
-/// An update is cut here. With one more piece it stays well under Kafka's default limit of 1 MB.
+/// A new update is started once the current one reaches this size. Even with one more piece of a
+/// basket, an update stays well under Kafka's default message limit of 1 MB.
 const UPDATE_BYTES: usize = 512 * 1024;
-/// A larger basket travels in pieces, which the merger joins by their priority.
+/// A basket larger than this is sent in pieces, which the merger joins by their priority.
 const PIECE_BYTES: usize = 128 * 1024;
-/// The most that an entry or a run adds to an update, beside its basket.
+/// The most bytes that an entry or an offset run adds to an update, not counting the basket.
 const OVERHEAD_BYTES: usize = 32;
 
 /// The worker's half of the pipeline: it samples, and leaves the counting to a merger.
@@ -26,27 +29,31 @@ pub struct WorkerPipeline {
     settings: Settings,
     topic: String,
     ingestor: Ingestor,
-    outbox: UpdateBuffer,
+    buffer: UpdateBuffer,
 }
 
+/// Collects admissions and record outcomes into updates until the next flush.
 #[derive(Debug, Default)]
 struct UpdateBuffer {
-    /// Updates that reached their size. Only the last of a flush carries marks.
+    /// The updates that have reached [`UPDATE_BYTES`]. Only the last update of a flush carries
+    /// event-time progress.
     full: Vec<SampleUpdate>,
     open: SampleUpdate,
     open_bytes: usize,
 }
 
 impl WorkerPipeline {
-    /// A sampler for the records of `topic`.
+    /// A worker pipeline for the records of `topic`.
     pub fn new(settings: Settings, topic: &str) -> Self {
         let ingestor = Ingestor::new(&settings, ReservoirLimits::of(&settings), topic);
-        Self { settings, topic: topic.to_owned(), ingestor, outbox: UpdateBuffer::default() }
+        Self { settings, topic: topic.to_owned(), ingestor, buffer: UpdateBuffer::default() }
     }
 
-    /// Starts afresh on these partitions, from the marks committed with their offsets.
+    /// Restarts on these partitions, from the event-time progress that was committed with their
+    /// offsets.
     ///
-    /// Old reservoirs would suppress records whose first admission was never delivered.
+    /// The old reservoirs are discarded. They may hold admissions that were never delivered, and
+    /// would then keep those records from being sent when they are read again.
     pub fn reassign(
         &mut self,
         event_times: &BTreeMap<PartitionId, Option<EventTimeProgress>>,
@@ -63,24 +70,24 @@ impl WorkerPipeline {
         }
     }
 
-    /// What this process has read.
+    /// Statistics on the records that this process has read.
     pub fn stats(&self) -> &IngestStats {
         &self.ingestor.stats
     }
 
-    /// Each partition's mark, to commit with its offset.
+    /// The event-time progress of each partition, to commit with its offset.
     pub fn event_times(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
         self.ingestor.watermarks.event_times()
     }
 
-    /// The partitions that the source should leave unread for now.
+    /// The partitions that the source should pause until the others catch up.
     pub fn running_ahead(&self) -> Vec<PartitionId> {
         self.ingestor.running_ahead()
     }
 
-    /// Whether enough has gathered to flush now.
+    /// Whether enough updates are buffered that they should be flushed now.
     pub fn is_full(&self) -> bool {
-        self.outbox.full.len() >= 4
+        self.buffer.full.len() >= 4
     }
 
     /// Reads a batch.
@@ -91,7 +98,7 @@ impl WorkerPipeline {
         rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
         let mut context =
-            IngestContext { batch, listener: &mut self.outbox, rejections, now: clock.millis() };
+            IngestContext { batch, listener: &mut self.buffer, rejections, now: clock.millis() };
         let mut next = 0;
         while next < context.batch.count() {
             next = self.ingestor.read(next, &mut context)?;
@@ -101,7 +108,7 @@ impl WorkerPipeline {
 
     /// Counts offsets that retention removed before they were read.
     pub fn count_missed(&mut self, partition: PartitionId, first: u64, records: u64) {
-        self.ingestor.count_missed(partition, first, records, &mut self.outbox);
+        self.ingestor.count_missed(partition, first, records, &mut self.buffer);
     }
 
     /// The updates to send, in order, for everything read since the last flush.
@@ -117,12 +124,14 @@ impl WorkerPipeline {
         self.ingestor.note_partition_statuses(partition_statuses, now);
         let windowing = self.settings.windowing;
         if let WindowAxis::Time { .. } = windowing.axis() {
-            // Closing is the merger's call. Should a pane come back, an empty one serves as well.
+            // Only the merger closes windows, so a worker just frees its old panes. If a record
+            // arrives for one later, a new empty pane is equally correct, since it only admits
+            // more.
             self.ingestor.panes.discard_before(windowing.pane_at(self.ingestor.watermark()));
         }
 
         let UpdateBuffer { full: mut updates, open: mut last, .. } =
-            std::mem::take(&mut self.outbox);
+            std::mem::take(&mut self.buffer);
         let event_times = self.event_times();
         for &(partition, status) in partition_statuses {
             let was_read =
@@ -140,7 +149,8 @@ impl WorkerPipeline {
 }
 
 impl UpdateBuffer {
-    /// The update that has room for `bytes` more.
+    /// Reserves room for `bytes` more, starting a new update if the current one is full, and
+    /// returns the update to add them to.
     fn with_room(&mut self, bytes: usize) -> &mut SampleUpdate {
         if self.open_bytes >= UPDATE_BYTES {
             self.full.push(std::mem::take(&mut self.open));
@@ -160,7 +170,7 @@ impl IngestListener for UpdateBuffer {
             let (piece, later) =
                 rest.split_at(overhang.map_or(rest.len(), |at| PIECE_BYTES + at + 1));
             let piece = Basket::from_packed(piece);
-            // A piece of nothing but separators would read as a dropped key.
+            // A piece with only separators would be mistaken for a dropped key.
             if !piece.is_empty() || basket == Basket::DROPPED {
                 let update = self.with_room(piece.packed().len());
                 update.admissions.entry(pane).or_default().push(priority, piece);

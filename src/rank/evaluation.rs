@@ -5,7 +5,8 @@ use crate::model::{Query, Status};
 use crate::stats::Separation;
 use crate::window::SampleSnapshot;
 
-/// What the stopping rules say about a snapshot. It is cheap enough to find after every batch.
+/// The result of applying the stopping rules to a snapshot. It is cheap enough to compute after
+/// every batch.
 #[derive(Clone, Copy, Debug)]
 pub struct Evaluation {
     pub status: Status,

@@ -1,38 +1,54 @@
+//! Finds the itemsets that have entered or left the top k, which is what raises alerts.
+
 use std::collections::BTreeMap;
 
 use super::ranker::Ranker;
 use crate::model::Report;
 use crate::window::SampleSnapshot;
 
-/// The most itemsets that may be in doubt at once before none is taken to be outside.
+/// The most itemsets, beyond k, that may be in doubt when the remaining itemsets are first marked
+/// as outside the top k. While more are in doubt, the remaining itemsets stay unknown.
 const MAX_IN_DOUBT: usize = 16_384;
 
-/// The side of the top k's edge on which each itemset was last seen for certain.
+/// Records, for every itemset, whether it was last certainly inside or certainly outside the top k.
 ///
-/// Only a certain crossing is a change, so near-ties around rank k never flap.
+/// In one report, an itemset is certainly inside if its interval lies wholly above the interval at
+/// rank k + 1. It is certainly outside if its interval lies wholly below the interval at rank k.
+/// Otherwise it is in doubt, and keeps the membership that it had.
+///
+/// Only a move from outside to inside, or the reverse, is a change. Near ties around rank k
+/// therefore raise no alerts, and neither does an itemset's first move from
+/// [`Membership::Unknown`].
+///
+/// There are too many itemsets to store one by one, so most share the membership in `others`. It
+/// starts as unknown. It becomes outside at the first report in which the itemsets that are not
+/// certainly outside are few enough to be stored in `named`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TopKMembership {
+    /// The itemsets whose membership differs from `others`.
     pub(crate) named: BTreeMap<Vec<String>, Membership>,
-    /// The side of every itemset not named.
+    /// The membership of every itemset that is not in `named`.
     pub(crate) others: Membership,
 }
 
-/// Where an itemset was last seen for certain.
+/// The side of the top k's boundary that an itemset was last certainly on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Membership {
-    /// In doubt ever since the first report.
+    /// The itemset has been in doubt since the first report.
     #[default]
     Unknown,
-    /// In the top k.
+    /// The itemset was last certainly in the top k.
     Inside,
-    /// Not in the top k.
+    /// The itemset was last certainly outside the top k.
     Outside,
 }
 
 impl TopKMembership {
-    /// Fills in `entered` and `left` of a report that `ranker` made from `snapshot`, and remembers them.
+    /// Fills in `entered` and `left` of a report that `ranker` made from `snapshot`, and updates
+    /// the stored memberships.
     ///
-    /// Intervals decide even when the report is exact, which keeps small windows' noise out.
+    /// This uses confidence intervals even if the report is exact, so that random variation between
+    /// small windows raises no alerts.
     pub fn find_changes(
         &mut self,
         report: &mut Report,
@@ -43,11 +59,11 @@ impl TopKMembership {
         let mut counter = ranker.counts(snapshot);
         let counts = counter.leading_counts();
         let interval = |count: u64| guarantee.interval(count, report.sample_size);
-        let edge = |rank: usize| counts.get(rank).map(|&count| interval(count.into()));
-        let best_outsider = edge(report.k).map_or(-1.0, |interval| interval.upper);
-        let last_insider = edge(report.k - 1).map_or(0.0, |interval| interval.lower);
+        let interval_at = |rank: usize| counts.get(rank).map(|&count| interval(count.into()));
+        let runner_up_upper = interval_at(report.k).map_or(-1.0, |interval| interval.upper);
+        let kth_lower = interval_at(report.k - 1).map_or(0.0, |interval| interval.lower);
         let outside_up_to =
-            highest(report.sample_size, |count| interval(count).upper < last_insider);
+            highest_count_where(report.sample_size, |count| interval(count).upper < kth_lower);
 
         if let Some(floor) = outside_up_to {
             let names: Vec<_> = self.named.keys().map(Vec::as_slice).collect();
@@ -59,7 +75,7 @@ impl TopKMembership {
             }
         }
         for row in
-            report.itemsets.iter().take_while(|row| interval(row.count).lower > best_outsider)
+            report.itemsets.iter().take_while(|row| interval(row.count).lower > runner_up_upper)
         {
             let before = self.named.insert(row.items.clone(), Membership::Inside);
             if before.unwrap_or(self.others) == Membership::Outside {
@@ -78,14 +94,15 @@ impl TopKMembership {
         }
         self.named.retain(|_, side| *side != self.others);
         if self.named.len() > 2 * limit {
-            // So long without certainty that remembering would grow without end.
+            // Too many itemsets have stayed in doubt. Starting again keeps the memory bounded.
             *self = Self::default();
         }
     }
 }
 
-/// The highest count up to `n` for which `holds`, given that it holds for all lower ones.
-fn highest(n: u64, holds: impl Fn(u64) -> bool) -> Option<u32> {
+/// The highest count from 0 to `n` for which `holds` is true, or `None` if there is none. If
+/// `holds` is true for a count, it must be true for all lower counts.
+fn highest_count_where(n: u64, holds: impl Fn(u64) -> bool) -> Option<u32> {
     let (mut low, mut high) = (0, n + 1);
     while low < high {
         let middle = low.midpoint(high);

@@ -8,7 +8,7 @@ use crate::model::{Query, Ranked, Report, Status};
 use crate::stats::Interval;
 use crate::window::SampleSnapshot;
 
-/// Answers one query about any snapshots.
+/// Answers one query for any number of snapshots.
 ///
 /// Every answer depends only on the query and the snapshot. The ranker keeps counts from one call
 /// to the next purely for speed: successive snapshots of a window differ in few transactions.
@@ -24,7 +24,7 @@ impl Ranker {
         Self { counter: ItemsetCounter::new(&query.candidates, query.k), query }
     }
 
-    /// The query that it answers.
+    /// The query that this ranker answers.
     pub fn query(&self) -> &Query {
         &self.query
     }
@@ -40,8 +40,11 @@ impl Ranker {
         Evaluation::of(snapshot, &self.query, &mut counts).status
     }
 
-    /// Whether the status of an open window is sure to be pending, as far as that shows without
-    /// mining. Among near ties, every batch would otherwise be mined only to find the same ties.
+    /// Whether bounds on the counts prove, without mining, that the status of an open window is
+    /// pending. `false` means that the status is not known.
+    ///
+    /// Without this check, a sample with near ties would be mined after every batch, only to find
+    /// the same ties again.
     pub fn is_surely_pending(&mut self, snapshot: &SampleSnapshot) -> bool {
         let (Query { k, guarantee, bound, .. }, n) = (&self.query, snapshot.size());
         !snapshot.is_capped
@@ -50,7 +53,9 @@ impl Ranker {
             })
     }
 
-    /// Does slow work ahead of time, given the transactions that the next snapshot will build on.
+    /// Updates the counts and mines ahead of time where that will soon be needed, so that the next
+    /// report does not wait for it. `transactions` is the table that the next snapshot will build
+    /// on.
     pub fn prepare(&mut self, transactions: &TransactionTable) {
         if transactions.needs_compaction_soon() {
             // Catching up is cheaper while the removed rows can still be read.
@@ -59,7 +64,7 @@ impl Ranker {
         self.counter.prepare(transactions);
     }
 
-    /// The report, without its id and without changes since earlier reports.
+    /// Builds the report for `snapshot`. Its `id`, `entered` and `left` are not filled in.
     pub fn report(&mut self, snapshot: &SampleSnapshot) -> Report {
         let (query, n) = (&self.query, snapshot.size());
         let mut counts = self.counter.count(snapshot.transactions());

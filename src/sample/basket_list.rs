@@ -1,7 +1,9 @@
+//! A compact list of sampled baskets, for pending admissions, worker updates and checkpoints.
+
 use super::priority::Priority;
 use crate::model::Basket;
 
-/// A list of baskets with their priorities, packed flat.
+/// A list of baskets with their priorities. All the baskets share one buffer.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BasketList {
     /// Each basket's priority and its length in `packed`.
@@ -23,7 +25,8 @@ impl BasketList {
         self.packed.clear();
     }
 
-    /// The baskets in order. Lengths that overrun, as only a forged message has, end the list.
+    /// The baskets, in the order in which they were added. Iteration stops at a length that runs
+    /// past the end of the buffer, which only a corrupt or forged message can contain.
     pub fn iter(&self) -> impl Iterator<Item = (Priority, Basket<'_>)> {
         let mut rest = self.packed.as_slice();
         self.entries.iter().map_while(move |&(priority, len)| {

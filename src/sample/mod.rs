@@ -1,8 +1,12 @@
 //! Uniform sampling by priority, over all time or over windows.
 //!
-//! Every transaction gets the priority `hash(seed, identity)` and a reservoir keeps the lowest: a
-//! bottom-k sketch. The sample is uniform whatever the order of the input, and the lowest of a
-//! union are among the lowest of its parts, so samples merge, and merging twice is harmless.
+//! Every transaction gets the priority `hash(seed, identity)`, and a reservoir keeps the lowest
+//! priorities. This is a bottom-k sketch. The sample is uniform whatever the order of the input.
+//! The lowest priorities of a union are among the lowest of its parts, so samples can be merged,
+//! and merging the same sample twice changes nothing.
+//!
+//! Start with `priority`, which has the hashes, and then read `reservoir`. `range_filter` scans a
+//! reservoir's priorities, and `basket_list` carries sampled baskets outside a reservoir.
 
 mod basket_list;
 mod priority;

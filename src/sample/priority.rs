@@ -6,7 +6,8 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::model::PartitionId;
 use crate::util::Isa;
 
-/// A transaction's place in the draw; the lowest win. It also serves as the transaction's name.
+/// A transaction's sampling priority. The transactions with the lowest priorities are sampled. A
+/// priority also identifies its transaction.
 pub type Priority = u64;
 
 /// The share of all transactions whose priority is at most `threshold`.
@@ -15,28 +16,30 @@ pub fn sampling_rate(threshold: Priority) -> f64 {
     (threshold as f64 + 1.0) / 2_f64.powi(64)
 }
 
-/// The priorities of one partition's records: SplitMix64, which can jump to any record.
+/// Computes the priorities of one partition's records. It uses SplitMix64, which can compute the
+/// value for any record directly.
 #[derive(Clone, Copy, Debug)]
 pub struct PriorityHasher {
     origin: u64,
 }
 
 impl PriorityHasher {
-    /// How many records [`PriorityHasher::mask_at_most`] decides at once.
+    /// How many records [`PriorityHasher::mask_at_most`] tests at once.
     pub const LANES: usize = 64;
 
-    /// The draw for one partition of `topic`. Files and pipes are partition 0 of the topic `""`.
+    /// The hasher for one partition of `topic`. Files and pipes are partition 0 of the topic `""`.
     pub fn new(seed: u64, topic: &str, partition: PartitionId) -> Self {
         let topic_seed = xxh3_64_with_seed(topic.as_bytes(), seed);
         Self { origin: xxh3_64_with_seed(&partition.to_le_bytes(), topic_seed) }
     }
 
-    /// The draw among keys, which is the same whatever topic or partition their events come on.
+    /// The hasher for keys. A key has the same priority in every topic and partition.
     pub fn for_keys(seed: u64) -> Self {
         Self::new(seed, "", -1)
     }
 
-    /// The priority of the record with this offset or number, or of a key. No two are equal.
+    /// The priority of the record with this offset or number, or of the key with this digest.
+    /// Different ordinals always give different priorities.
     #[inline(always)]
     pub fn priority(self, ordinal: u64) -> Priority {
         let z = self.origin.wrapping_add(ordinal.wrapping_mul(0x9e37_79b9_7f4a_7c15));
@@ -45,7 +48,7 @@ impl PriorityHasher {
         z ^ (z >> 31)
     }
 
-    /// A mask whose bit `i` says that record `first + i` has a priority of at most `threshold`.
+    /// A mask in which bit `i` is set if record `first + i` has a priority of at most `threshold`.
     #[inline]
     pub fn mask_at_most(self, isa: Isa, first: u64, threshold: Priority) -> u64 {
         isa.vectorise(
@@ -84,7 +87,7 @@ mod tests {
         #![proptest_config(seeded(300))]
 
         #[test]
-        fn every_instruction_set_picks_the_same_winners(seed: u64, first: u32, threshold: u64) {
+        fn every_instruction_set_samples_the_same_records(seed: u64, first: u32, threshold: u64) {
             let (hasher, first) = (PriorityHasher::new(seed, "clicks", 3), u64::from(first));
             for isa in Isa::available() {
                 let mask = hasher.mask_at_most(isa, first, threshold);

@@ -1,3 +1,5 @@
+//! Finds the priorities that lie within a range, using vector instructions.
+
 use std::ops::RangeInclusive;
 
 use super::priority::Priority;
@@ -5,9 +7,10 @@ use crate::util::{Isa, members};
 
 const LANES: usize = u64::BITS as usize;
 
-/// The indices of the priorities within `band`, rising.
+/// The indices of the priorities within `band`, in ascending order.
 ///
-/// Random priorities would defeat a branch for each, so 64 are compared at once into a mask.
+/// Priorities are random, so a branch on each one would often be mispredicted. Instead, 64 are
+/// compared at once to form a bit mask.
 pub fn indices_within(
     isa: Isa,
     priorities: &[Priority],

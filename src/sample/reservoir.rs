@@ -1,3 +1,5 @@
+//! The reservoir, which keeps the baskets with the lowest priorities.
+
 use std::ops::{Range, RangeInclusive};
 
 use foldhash::HashMap;
@@ -7,41 +9,44 @@ use super::range_filter::indices_within;
 use crate::model::{Basket, END_OF_ITEM, Settings};
 use crate::util::Isa;
 
-/// What bounds a reservoir.
+/// The limits of a reservoir.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ReservoirLimits {
     /// How many of the lowest priorities are always kept.
     pub capacity: usize,
     /// The most distinct items in one transaction.
     pub max_items: usize,
-    /// Whether a priority may come again, with more items for its basket.
+    /// Whether the same priority may be offered again, with more items for its basket.
     pub keyed: bool,
 }
 
 impl ReservoirLimits {
-    /// The limits of each pane. A pane keeps one key more than a sample, which tells a sample that
-    /// is just full from one that has overflowed.
+    /// The limits of each pane's reservoir. A pane keeps one key more than a sample does, so that a
+    /// sample that is exactly full can be distinguished from one that has overflowed.
     pub fn of(settings: &Settings) -> Self {
         let capacity = settings.most_keys().saturating_add(1);
         Self { capacity, max_items: settings.max_items, keyed: settings.grouped }
     }
 }
 
-/// What became of an offer.
+/// The result of offering a basket to a reservoir.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Admission {
-    /// It lost the draw, or told nothing new.
+    /// Nothing changed: the priority is above the threshold, the key already has these items, or
+    /// the key was dropped earlier.
     Unchanged,
-    /// It started a basket or added to one.
+    /// The offer started a basket or added items to one.
     Admitted,
-    /// It took its key past the limit on items, so the key is dropped whole.
+    /// The offer took its key over the limit on items, so the whole key is dropped.
     Overflowed,
 }
 
 /// The baskets with the lowest priorities.
 ///
-/// It holds every offer at or under `threshold`, and that is at least the `capacity` lowest. The
-/// surplus is shed a quarter at a time, which costs far less than a heap's work on each offer.
+/// The reservoir holds every offered basket whose priority is at most `threshold`, which always
+/// includes the `capacity` lowest. When it grows to a quarter over its capacity, it lowers the
+/// threshold and evicts the surplus in one pass. That costs far less than updating a heap on every
+/// offer.
 #[derive(Clone, Debug)]
 pub struct Reservoir {
     limits: ReservoirLimits,
@@ -50,14 +55,14 @@ pub struct Reservoir {
     /// Where each priority's basket lies in `arena`. An empty range marks a dropped key.
     spans: Vec<Range<usize>>,
     arena: Vec<u8>,
-    /// Bytes of `arena` left behind by baskets that moved in order to grow.
+    /// The number of bytes in `arena` that belong to baskets that were moved, dropped or evicted.
     garbage: usize,
-    /// Each priority's index. Empty unless keyed.
+    /// Each priority's index in `priorities`. It is empty unless the reservoir is keyed.
     index: HashMap<Priority, u32>,
 }
 
 impl Reservoir {
-    /// An empty reservoir, which takes no memory until it fills.
+    /// An empty reservoir. It allocates memory only as it fills.
     pub fn new(limits: ReservoirLimits) -> Self {
         Self::resume(limits, Priority::MAX)
     }
@@ -75,13 +80,13 @@ impl Reservoir {
         }
     }
 
-    /// The highest priority that can still win.
+    /// The highest priority that can still be admitted.
     #[inline]
     pub fn threshold(&self) -> Priority {
         self.threshold
     }
 
-    /// How many transactions it holds.
+    /// The number of entries in the reservoir, including dropped keys.
     pub fn held(&self) -> usize {
         self.priorities.len()
     }
@@ -96,7 +101,7 @@ impl Reservoir {
         })
     }
 
-    /// The priorities held that are at most `limit`.
+    /// The priorities in the reservoir that are at most `limit`.
     pub fn priorities_up_to(&self, limit: Priority) -> impl Iterator<Item = Priority> {
         indices_within(Isa::current(), &self.priorities, 0..=limit)
             .map(|entry| self.priorities[entry])
@@ -136,11 +141,13 @@ impl Reservoir {
         self.priorities.push(priority);
         self.spans.push(start..self.arena.len());
         if self.priorities.len() > self.limits.capacity.saturating_add(self.limits.capacity / 4) {
-            self.shed_surplus();
+            self.evict_surplus();
         }
         if overflows { Admission::Overflowed } else { Admission::Admitted }
     }
 
+    /// Adds the new items of `more` to the basket at `entry`. To grow, a basket must first move to
+    /// the end of the arena. An empty `more`, or too many items, drops the key.
     fn grow(&mut self, entry: usize, more: Basket<'_>) -> Admission {
         let mut span = self.spans[entry].clone();
         let before = span.len();
@@ -178,12 +185,14 @@ impl Reservoir {
         admission
     }
 
+    /// Lowers the threshold, and evicts the entries above it.
     #[cold]
-    fn shed_surplus(&mut self) {
+    fn evict_surplus(&mut self) {
         self.threshold = self.lower_threshold();
         let mut kept = 0;
         for entry in 0..self.priorities.len() {
-            // Copying first and counting after keeps an unpredictable branch out of the loop.
+            // Copying every entry, and advancing only past those that are kept, avoids an
+            // unpredictable branch.
             let priority = self.priorities[entry];
             self.priorities[kept] = priority;
             self.spans[kept] = self.spans[entry].clone();
@@ -202,10 +211,11 @@ impl Reservoir {
         }
     }
 
-    /// A threshold that keeps the `capacity` lowest, and few more.
+    /// A threshold that keeps the `capacity` lowest priorities and at most a few more.
     fn lower_threshold(&self) -> Priority {
         let capacity = self.limits.capacity;
-        // Priorities are uniform, so a guess with a little slack nearly always spares selecting.
+        // Priorities are uniform, so an estimate with a little slack is nearly always good enough,
+        // which avoids an exact selection.
         let share = (capacity + capacity / 128) as f64 / self.held() as f64;
         let guess = (self.threshold as f64 * share) as Priority;
         if (capacity..=capacity + capacity / 16).contains(&self.priorities_up_to(guess).count()) {
@@ -214,6 +224,7 @@ impl Reservoir {
         *self.priorities.clone().select_nth_unstable(capacity - 1).1
     }
 
+    /// Removes the garbage from the arena.
     fn repack(&mut self) {
         if self.limits.keyed {
             let mut packed = Vec::with_capacity(self.arena.len());
@@ -224,7 +235,8 @@ impl Reservoir {
             }
             self.arena = packed;
         } else {
-            // Baskets that never move stay in order, so they can slide down in place.
+            // Without keys, baskets never grow, so they are still in order and can be moved down in
+            // place.
             let mut end = 0;
             for span in &mut self.spans {
                 self.arena.copy_within(span.clone(), end);

@@ -1,17 +1,26 @@
+//! Computes the cap on the sample size and the confidence interval of each frequency.
+
 use super::divergence;
 
 /// The largest error that the cap's formula is proven for.
 pub const MAX_EPSILON: f64 = 0.25;
 
 /// The itemsets that a guarantee covers all at once.
+///
+/// The guarantee is a union bound. The failure probability δ is divided into one share for each
+/// itemset, and the shares add up to at most δ. The variants differ in how they divide it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ItemsetFamily {
     /// A list fixed before sampling: the paper's `Ob`. Each member gets an equal share of δ.
     Listed {
-        /// `ln #Ob`. A logarithm, because `#Ob` may be `2^I`.
+        /// `ln #Ob`. The logarithm is stored because `#Ob` may be `2^I`, which can overflow an
+        /// `f64`.
         ln_count: f64,
     },
-    /// Every itemset of the wanted sizes, seen or not. One of frequency `p` gets `δ·p/M`.
+    /// Every itemset of the wanted sizes, whether or not it has been seen.
+    ///
+    /// There may be infinitely many, but a transaction holds at most `M` of them, so their true
+    /// frequencies add up to at most `M`. An itemset of true frequency `p` gets the share `δ·p/M`.
     Open {
         /// `ln M`, where `M` is the most that their frequencies can add up to.
         ln_mass: f64,
@@ -40,11 +49,14 @@ impl ItemsetFamily {
 pub struct Interval {
     /// The lowest frequency that the sample allows.
     pub lower: f64,
-    /// The highest.
+    /// The highest frequency that the sample allows.
     pub upper: f64,
 }
 
-/// With probability `1 − delta` all intervals hold, and at the cap every error is within `epsilon`.
+/// The statistical guarantee of a report.
+///
+/// With probability at least `1 − delta`, every interval contains the true frequency of its itemset
+/// and, if the sample has reached the cap, every frequency is within `epsilon` of the true one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Guarantee {
     /// The itemsets covered.
@@ -56,7 +68,8 @@ pub struct Guarantee {
 }
 
 impl Guarantee {
-    /// The precomputed sample size `N`.
+    /// The cap `N`: the sample size at which every frequency is within `epsilon`. It depends only
+    /// on the settings, so it is known before any record is read.
     pub fn cap(&self) -> u64 {
         self.samples_for(self.epsilon).ceil() as u64
     }
@@ -70,22 +83,28 @@ impl Guarantee {
         suffices(MAX_EPSILON).then(|| bisect(MAX_EPSILON, 0.0, suffices).0)
     }
 
-    /// Where the true frequency lies, given `count` occurrences in a sample of `n`.
+    /// The confidence interval of an itemset that occurs `count` times in a sample of `n`.
+    ///
+    /// By the Chernoff bound, a true frequency `p` gives a sample frequency as extreme as `f` with
+    /// probability at most `exp(−n·KL(f, p))`. The interval holds every `p` for which that bound is
+    /// at least half of the itemset's share of δ, one half for each tail. Both ends are found by
+    /// bisection and rounded outwards.
     pub fn interval(&self, count: u64, n: u64) -> Interval {
         if n == 0 {
             return Interval { lower: 0.0, upper: 1.0 };
         }
         let f = count as f64 / n as f64;
-        let plausible = |p| n as f64 * divergence(f, p) <= self.surprise_allowed(p);
+        let plausible = |p| n as f64 * divergence(f, p) <= self.max_exponent(p);
         Interval { lower: bisect(f, 0.0, plausible).1, upper: bisect(f, 1.0, plausible).1 }
     }
 
+    /// The sample size at which Hoeffding's bound guarantees an error of at most `epsilon`.
     fn samples_for(&self, epsilon: f64) -> f64 {
-        self.surprise_allowed(epsilon) / (2.0 * epsilon * epsilon)
+        self.max_exponent(epsilon) / (2.0 * epsilon * epsilon)
     }
 
     /// `ln(2 / share)`, where `share` is the part of δ given to an itemset of true frequency `p`.
-    fn surprise_allowed(&self, p: f64) -> f64 {
+    fn max_exponent(&self, p: f64) -> f64 {
         let ln_shares = match self.family {
             ItemsetFamily::Listed { ln_count } => ln_count,
             ItemsetFamily::Open { ln_mass } => ln_mass - p.ln(),
@@ -94,7 +113,8 @@ impl Guarantee {
     }
 }
 
-/// Closes in on where `holds` turns false, and returns the nearest points inside and outside.
+/// Finds by bisection the boundary between `inside`, where `holds` is true, and `outside`, where it
+/// is false. Returns the closest points found on the inside and on the outside.
 fn bisect(mut inside: f64, mut outside: f64, holds: impl Fn(f64) -> bool) -> (f64, f64) {
     for _ in 0..44 {
         if inside == outside {

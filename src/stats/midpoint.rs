@@ -1,13 +1,18 @@
+//! The midpoint rule, which decides whether the top k of a sample are separated from the rest. It
+//! takes the frequency `m` halfway between the k-th and the (k+1)-th, and adds up a tail bound for
+//! each itemset's true frequency being on the other side of `m`. The top k are separated when that
+//! sum, the risk, is below δ. This is the paper's criterion and not a proof.
+
 use super::divergence;
 use super::guarantee::ItemsetFamily;
 
 /// The tail bound that the midpoint rule uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum TailBound {
-    /// KL(f, m): never stops later than hoeffding
+    /// The Chernoff bound, with the distance `KL(f, m)`. It never stops later than Hoeffding's.
     #[default]
     Chernoff,
-    /// 2(f − m)², as in the paper
+    /// Hoeffding's bound, with the distance `2(f − m)²`, as in the paper.
     Hoeffding,
 }
 
@@ -16,20 +21,21 @@ pub enum TailBound {
 pub struct Separation {
     /// Halfway between the k-th and (k+1)-th frequencies, if there is such a boundary.
     pub midpoint: Option<f64>,
-    /// The paper's bound on the chance that an itemset is on the wrong side of it, at most 1.
+    /// The paper's bound on the chance that an itemset is on the wrong side of the midpoint. It is
+    /// at most 1.
     pub risk: f64,
 }
 
 impl Separation {
-    /// There is no boundary to judge.
+    /// The result when there is no boundary between rank k and rank k + 1.
     pub const NONE: Self = Self { midpoint: None, risk: 1.0 };
 }
 
 impl TailBound {
     /// Applies the midpoint rule to a sample of `n`.
     ///
-    /// `counts` fall. If they are only the highest few of the family, the last also stands as the
-    /// ceiling on every itemset not given.
+    /// `counts` must be in descending order. If they are only the highest counts of the family, the
+    /// last one also serves as the ceiling on the count of every other itemset.
     pub fn separation(self, family: ItemsetFamily, counts: &[u32], k: usize, n: u64) -> Separation {
         let (Some(&last_in), Some(&first_out), 1..) = (counts.get(k - 1), counts.get(k), n) else {
             return Separation::NONE;
@@ -42,8 +48,12 @@ impl TailBound {
         Separation { midpoint: Some(m), risk: self.risk(family, counts, 0, m, n) }
     }
 
-    /// The lowest risk that a sample of `n` can have, if each of its highest counts is at least the
-    /// one in `counts`, and at most that or `ceiling`. There must be more than `k` of them.
+    /// A lower bound on the risk of a sample of `n` whose highest counts are known only within
+    /// bounds.
+    ///
+    /// The true count at each rank must be at least the one in `counts`, and at most the larger of
+    /// that count and `ceiling`. `counts` must be in descending order and have more than `k`
+    /// entries.
     pub fn least_risk(
         self,
         family: ItemsetFamily,
@@ -54,11 +64,18 @@ impl TailBound {
     ) -> f64 {
         let n = n as f64;
         let highest = |rank: usize| f64::from(counts[rank - 1].max(ceiling)).min(n);
-        // The terms under the midpoint only shrink as it rises or their counts fall.
+        // The terms of the top k are left out. The other terms shrink as the midpoint rises and as
+        // their counts fall, so the highest possible midpoint and the lowest possible counts give a
+        // lower bound.
         self.risk(family, counts, k, (highest(k) + highest(k + 1)) / (2.0 * n), n)
     }
 
-    /// The rule's sum for the midpoint `m`, without the terms of the `skipped` first counts.
+    /// The midpoint rule's sum for the midpoint `m`, without the terms of the first `skipped`
+    /// counts.
+    ///
+    /// Each given count contributes its own tail bound. The rest of the family contributes the
+    /// bound of the last count, multiplied by the number of itemsets that could be on the wrong
+    /// side.
     fn risk(self, family: ItemsetFamily, counts: &[u32], skipped: usize, m: f64, n: f64) -> f64 {
         let exponent = |count: u32| -n * self.distance(f64::from(count) / n, m);
         let given: f64 = counts[skipped..].iter().map(|&count| exponent(count).exp()).sum();
@@ -72,6 +89,7 @@ impl TailBound {
         (given + (ln_rest + exponent(counts[counts.len() - 1])).exp()).min(1.0)
     }
 
+    /// The rate `d(f, m)` in the tail bound `exp(−n·d(f, m))`.
     fn distance(self, f: f64, m: f64) -> f64 {
         match self {
             Self::Chernoff => divergence(f, m),
@@ -97,7 +115,7 @@ mod tests {
     }
 
     #[test]
-    fn an_open_family_pays_for_the_untracked_rest() {
+    fn the_risk_of_an_open_family_includes_the_untracked_itemsets() {
         let open = ItemsetFamily::Open { ln_mass: 1000_f64.ln() };
         let found = TailBound::Hoeffding.separation(open, &[600, 400], 1, 1000);
         let by_hand = (2.0 + 1000.0 / 0.5) * (-20_f64).exp();
@@ -105,7 +123,7 @@ mod tests {
     }
 
     #[test]
-    fn a_list_pays_for_the_members_not_given() {
+    fn the_risk_of_a_list_includes_the_members_without_a_count() {
         let found =
             TailBound::Hoeffding.separation(ItemsetFamily::listed(50.0), &[600, 400], 1, 1000);
         assert!((found.risk / (50.0 * (-20_f64).exp()) - 1.0).abs() < 1e-9);
@@ -125,7 +143,7 @@ mod tests {
         #![proptest_config(seeded(500))]
 
         #[test]
-        fn no_untracked_counts_bring_the_risk_under_the_least(
+        fn least_risk_is_a_lower_bound_for_any_untracked_counts(
             mut tracked in prop::collection::vec(0..=300_u32, 5),
             untracked in prop::collection::vec(0..=300_u32, 0..5),
             slack in 0..20_u32,

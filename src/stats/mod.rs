@@ -1,8 +1,11 @@
 //! The statistics: the cap on the sample, confidence intervals and the midpoint rule.
 //!
 //! The method is Ji and Wan, *An Asymptotically Tighter Bound on Sampling for Frequent Itemsets
-//! Mining*: a tail bound for one itemset, and a union bound over all of them. `docs/method.md`
-//! says what is proven and what is not.
+//! Mining*: a tail bound for one itemset, and a union bound over all of them. `docs/method.md` says
+//! what is proven and what is not.
+//!
+//! Start with [`Guarantee`] in `guarantee`, which gives the cap and the intervals. `midpoint` has
+//! the rule that decides whether the top k are separated before the cap is reached.
 
 mod guarantee;
 mod midpoint;

@@ -4,9 +4,10 @@
 
 use std::sync::OnceLock;
 
-/// An instruction set that this processor is known to have.
+/// An instruction set that this processor is known to support.
 ///
-/// The field is private so that holding a value is the proof that `unsafe` callers rely on.
+/// The field is private, so a value can only come from feature detection or be the portable
+/// fallback. The `unsafe` code that calls vector instructions relies on this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Isa(Level);
 
@@ -32,7 +33,7 @@ impl Isa {
     /// The fallback that runs anywhere.
     pub const PORTABLE: Self = Self(Level::Portable);
 
-    /// Every instruction set of this processor, slowest first.
+    /// Every instruction set that this processor supports, slowest first.
     pub fn available() -> Vec<Self> {
         let mut found = vec![Self::PORTABLE];
         #[cfg(target_arch = "x86_64")]
@@ -53,7 +54,8 @@ impl Isa {
         found
     }
 
-    /// The instruction set in use: the fastest, unless [`Isa::choose`] came first.
+    /// The instruction set in use. It is the fastest available one, unless [`Isa::choose`] was
+    /// called first.
     #[inline]
     pub fn current() -> Self {
         *CHOSEN.get_or_init(|| Self::available().pop().unwrap_or(Self::PORTABLE))
@@ -69,7 +71,7 @@ impl Isa {
         self.0
     }
 
-    /// The name that `--isa` knows it by.
+    /// The name of this instruction set, as `--isa` accepts it.
     pub fn name(self) -> String {
         format!("{:?}", self.0).to_lowercase()
     }
@@ -81,7 +83,8 @@ impl Isa {
     pub fn vectorise<R>(self, kernel: impl FnOnce() -> R) -> R {
         match self.0 {
             Level::Portable => kernel(),
-            // SAFETY: `available` alone makes this level, after detecting each feature enabled.
+            // SAFETY: only `available` constructs this level, and it does so after detecting every
+            // feature that the called function enables.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe { with_avx2(kernel) },
             // SAFETY: as above.

@@ -1,4 +1,7 @@
-//! Small helpers that know nothing about itemsets: bit sets, instruction sets, text and time.
+//! Small helpers that do not depend on the rest of the crate.
+//!
+//! The files are independent of each other: `bits` iterates over bit sets, `cpu` chooses the
+//! instruction set, `text` formats numbers and items, and `time` parses and formats times.
 
 mod bits;
 mod cpu;

@@ -1,8 +1,8 @@
-//! Wording shared by tables, logs and errors.
+//! Formats numbers, sizes and items for tables, logs and error messages.
 
 use std::borrow::Cow;
 
-/// `1234567` as `1,234,567`.
+/// Formats a number with thousands separators: `1234567` becomes `1,234,567`.
 pub fn thousands(number: u64) -> String {
     let digits = number.to_string();
     let mut grouped = String::new();
@@ -15,13 +15,13 @@ pub fn thousands(number: u64) -> String {
     grouped
 }
 
-/// `1 record`, `2 records`.
+/// Formats a number with a singular or plural noun: `1 record`, `2 records`.
 pub fn counted(number: u64, noun: &str) -> String {
     let plural = if number == 1 { "" } else { "s" };
     format!("{} {noun}{plural}", thousands(number))
 }
 
-/// A size in the largest binary unit that it fills.
+/// Formats a size in the largest binary unit that keeps the number at 1 or more: `1.5 KiB`.
 pub fn byte_size(bytes: u64) -> String {
     let units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
     let power = bytes.max(1).ilog2() / 10;
@@ -30,16 +30,17 @@ pub fn byte_size(bytes: u64) -> String {
     format!("{scaled:.decimals$} {}", units[power as usize])
 }
 
-/// Users' text with whatever could steer a terminal spelled out as an escape.
+/// Escapes the characters that could control a terminal: control characters, line and paragraph
+/// separators, and bidirectional formatting characters.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let steers =
+    let needs_escape =
         |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(steers) {
+    if !text.contains(needs_escape) {
         return Cow::Borrowed(text);
     }
     let mut shown = String::new();
     for c in text.chars() {
-        if steers(c) {
+        if needs_escape(c) {
             shown.extend(c.escape_default());
         } else {
             shown.push(c);
@@ -56,12 +57,13 @@ pub fn excerpt(bytes: &[u8]) -> String {
     format!("`{}{more}`", printable(&start))
 }
 
-/// An itemset on one line. Items that could be misread are quoted, so no two itemsets share a label.
+/// Formats an itemset on one line. Items that could be misread are quoted, so no two itemsets have
+/// the same label.
 pub fn label(items: &[String]) -> String {
     label_quoting(items, |_| false)
 }
 
-/// A [`label`] that also quotes the items that `needs_quotes` picks.
+/// Like [`label`], but also quotes the items for which `needs_quotes` returns true.
 pub fn label_quoting(items: &[String], needs_quotes: impl Fn(&str) -> bool) -> String {
     let shown = items.iter().map(|item| {
         let plain = !item.contains([',', '"']) && matches!(printable(item), Cow::Borrowed(_));
@@ -83,7 +85,7 @@ mod tests {
     use crate::testing::seeded;
 
     #[test]
-    fn numbers_read_well() {
+    fn numbers_and_sizes_are_formatted() {
         assert_eq!(thousands(999), "999");
         assert_eq!(thousands(1_234_567), "1,234,567");
         assert_eq!(counted(1, "record"), "1 record");

@@ -1,4 +1,4 @@
-//! Instants and lengths of time, as people write them.
+//! Parses and formats instants and lengths of time.
 
 use std::fmt::Write;
 
@@ -9,15 +9,16 @@ pub type Millis = i64;
 
 const UNITS: [(&str, Millis); 5] =
     [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1)];
-/// A century. Longer spans are surely mistakes, and sums of shorter ones cannot overflow.
+/// The longest span that is accepted, which is a century. A longer one is almost certainly a
+/// mistake, and the limit keeps sums of spans from overflowing.
 const MAX_SPAN: f64 = 36_525.0 * 86_400_000.0;
 
-/// An instant in RFC 3339, in UTC.
+/// Formats an instant as RFC 3339, in UTC.
 pub fn format_time(time: Millis) -> String {
     Timestamp::from_millisecond(time).map_or_else(|_| time.to_string(), |time| time.to_string())
 }
 
-/// A length of time in the form that [`parse_span`] reads, such as `1h30m`.
+/// Formats a length of time in the form that [`parse_span`] reads, such as `1h30m`.
 pub fn format_span(span: Millis) -> String {
     let (mut text, mut rest) = (String::new(), span);
     for (unit, length) in UNITS {
@@ -58,7 +59,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn spans_read_and_write_alike() {
+    fn spans_survive_formatting_and_parsing() {
         for (text, span) in [("0s", 0), ("500ms", 500), ("1h30m", 5_400_000), ("7d", 604_800_000)] {
             assert_eq!(parse_span(text), Ok(span));
             assert_eq!(format_span(span), text);

@@ -1,3 +1,5 @@
+//! Indexes the transactions of a window's sample by priority, for look-up and eviction.
+
 use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
 
@@ -6,21 +8,23 @@ use foldhash::{HashMap, HashSet};
 use crate::mine::RowId;
 use crate::sample::Priority;
 
-/// The row of a key with too many items, which holds a place in the sample but is not counted.
+/// The row id of a key with too many items. Such a key stays a member of the sample, but has no row
+/// in the table and is not counted.
 pub const DROPPED: RowId = RowId::MAX;
 
 /// One transaction of a sample.
 #[derive(Clone, Copy, Debug)]
 pub struct SampleMember {
     pub row: RowId,
-    /// The refill during or before which it came.
+    /// The value of the sample's `generation` when this member was added.
     pub generation: u32,
 }
 
-/// A sample's transactions by priority, with the highest at hand for eviction.
+/// A sample's transactions by priority, with quick access to the highest for eviction.
 ///
-/// Only the top eighth or so is kept in order. That heap fits in a core's cache where one of all
-/// would not, and a sample that never overflows never builds it.
+/// Only about the highest eighth of the priorities is kept in a heap, which is rebuilt when it runs
+/// empty. A heap of that size fits in a core's cache, where a heap of all priorities would not. A
+/// sample that never overflows never builds it.
 #[derive(Debug)]
 pub struct SampleMembers {
     by_priority: HashMap<Priority, SampleMember>,
@@ -54,7 +58,8 @@ impl SampleMembers {
         self.by_priority.get(&priority).copied()
     }
 
-    /// The member with this priority, and whether it had to be added as `new`.
+    /// Returns the member with this priority, adding `new` if there is none. The flag is true if it
+    /// was added.
     #[inline]
     pub fn get_or_add(
         &mut self,
@@ -72,7 +77,8 @@ impl SampleMembers {
         }
     }
 
-    /// Removes whichever of `priorities` are members, and returns their counted rows.
+    /// Removes the members that have any of these priorities, and returns the rows of those that
+    /// were not dropped.
     pub fn remove_all(&mut self, priorities: &[Priority]) -> Vec<RowId> {
         let rows = self.take_rows(priorities);
         let gone: HashSet<_> = priorities.iter().filter(|&&gone| gone > self.floor).collect();
@@ -80,7 +86,8 @@ impl SampleMembers {
         rows
     }
 
-    /// Removes the `count` highest members, and returns the lowest of those and their counted rows.
+    /// Removes the `count` members with the highest priorities. Returns the lowest removed priority
+    /// and the rows of the members that were not dropped, or `None` if nothing was removed.
     pub fn remove_highest(&mut self, count: usize) -> Option<(Priority, Vec<RowId>)> {
         let leaving: Vec<_> =
             (0..count.min(self.len())).map_while(|_| self.pop_highest()).collect();

@@ -1,4 +1,9 @@
-//! Cuts the stream into windows: panes, watermarks, and the sample of one whole window.
+//! Divides the stream into windows, and keeps the sample of each.
+//!
+//! Start with `panes`, which holds a reservoir for each slice of the stream. `window_sample` merges
+//! the panes of one window into its sample, indexes that sample with `members`, and produces the
+//! immutable [`SampleSnapshot`] of `snapshot`. `watermarks` decides when a window of event time can
+//! close.
 
 mod members;
 mod panes;

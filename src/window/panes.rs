@@ -1,3 +1,5 @@
+//! Stores the panes of the open windows, each with its own reservoir and record totals.
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -7,9 +9,9 @@ use crate::sample::{Priority, Reservoir, ReservoirLimits};
 /// One slice of the stream.
 #[derive(Clone, Debug)]
 pub struct Pane {
-    /// Its sample.
+    /// The sample of the pane's transactions.
     pub reservoir: Reservoir,
-    /// Its records.
+    /// How many of the pane's records had each outcome.
     pub totals: RecordTotals,
 }
 
@@ -21,17 +23,18 @@ pub struct Panes {
     open: BTreeMap<PaneId, Pane>,
     /// Every window before this one is closed.
     first_open: WindowId,
-    /// Records without a place that came while no pane was open. The next pane takes them.
+    /// The totals of records that had no usable pane and arrived while no other pane could count
+    /// them. The next pane that opens takes them over.
     unplaced: RecordTotals,
 }
 
 impl Panes {
-    /// No panes, and no window closed.
+    /// An empty set of panes, in which no window has closed yet.
     pub fn new(windowing: Windowing, limits: ReservoirLimits) -> Self {
         Self::resume(windowing, limits, WindowId::MIN, RecordTotals::default(), BTreeMap::new())
     }
 
-    /// The panes as a checkpoint recorded them.
+    /// Restores the panes from a checkpoint.
     pub fn resume(
         windowing: Windowing,
         limits: ReservoirLimits,
@@ -52,7 +55,7 @@ impl Panes {
         self.first_open
     }
 
-    /// Records that wait for a pane to be counted in.
+    /// The totals of the records that are not yet counted in any pane.
     pub fn unplaced(&self) -> RecordTotals {
         self.unplaced
     }
@@ -72,7 +75,7 @@ impl Panes {
         self.windowing.first_window_of(id) < self.first_open
     }
 
-    /// The pane, opened if need be.
+    /// Returns the pane with this id, opening it if necessary.
     #[inline]
     pub fn entry(&mut self, id: PaneId) -> &mut Pane {
         self.open.entry(id).or_insert_with(|| Pane {
@@ -81,7 +84,9 @@ impl Panes {
         })
     }
 
-    /// Counts records in their pane or, if that is unknown or sealed, in the oldest unsealed one.
+    /// Counts records in their pane. If that pane is unknown or belongs to a closed window, they
+    /// are counted in the oldest pane that belongs to no closed window, or kept for the next pane
+    /// if there is none.
     pub fn count(&mut self, pane: Option<PaneId>, outcome: RecordOutcome, records: u64) {
         let usable = |id: &PaneId| !self.is_in_closed_window(*id);
         match pane.filter(usable).or_else(|| self.open.keys().copied().find(usable)) {
@@ -116,12 +121,16 @@ impl Panes {
         self.open.values().map(|pane| size_of::<Pane>() + pane.reservoir.footprint()).sum()
     }
 
-    /// The highest priority in the merge of these panes into one reservoir.
+    /// The highest priority that one reservoir would keep if these panes were merged into it.
+    ///
+    /// This is the `capacity`-th lowest distinct priority. It is never above any pane's threshold,
+    /// because a pane has discarded its transactions above that.
     pub fn cutoff(&self, ids: Range<PaneId>) -> Priority {
         let reservoirs = self.within(ids).map(|pane| &pane.reservoir);
         let capacity = self.limits.capacity;
         let bound = reservoirs.clone().map(Reservoir::threshold).min().unwrap_or(Priority::MAX);
-        // Priorities are uniform, so a guess with a little slack spares selecting among them all.
+        // Priorities are uniform, so the cutoff can be estimated. Only the priorities up to the
+        // estimate are collected, and the estimate is doubled if they are too few.
         let density: f64 = reservoirs
             .clone()
             .map(|reservoir| reservoir.held() as f64 / (reservoir.threshold() as f64 + 1.0))
@@ -147,6 +156,7 @@ impl Panes {
         }
     }
 
+    /// The first pane of the first window that is not closed.
     fn first_live_pane(&self) -> PaneId {
         self.windowing.panes_of(self.first_open).start
     }

@@ -1,4 +1,4 @@
-//! The sample snapshot, which stands between ingesting and ranking.
+//! The sample snapshot, which is what sampling hands to ranking.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -21,7 +21,7 @@ pub struct SampleSnapshot {
     pub window: WindowId,
     /// Whether the window had ended.
     pub is_complete: bool,
-    /// What became of the window's records.
+    /// How many of the window's records had each outcome.
     pub totals: RecordTotals,
     /// How many sampled keys were dropped for having too many items.
     pub dropped_keys: u64,
@@ -29,7 +29,7 @@ pub struct SampleSnapshot {
     pub sampling_rate: Option<f64>,
     /// Whether the sample can grow no further.
     pub is_capped: bool,
-    /// The seed of the priorities.
+    /// The sampling seed.
     pub seed: u64,
 }
 

@@ -1,28 +1,47 @@
+//! Tracks the event-time progress of each partition, and from it the watermark that closes windows.
+
 use std::collections::BTreeMap;
 
 use crate::model::PartitionId;
 use crate::util::Millis;
 
-/// Stands for "no time yet"; it is before every real one.
+/// Means that there is no time yet. It is earlier than every real time.
 const NEVER: Millis = Millis::MIN;
-/// How long a caught-up partition must be silent before windows stop waiting for it.
-const SILENCE: Millis = 1000;
-/// How long a leap that nothing contradicts must stand before it is believed.
-const LEAP_PATIENCE: Millis = 10_000;
-/// The shortest step in event time that counts as a leap.
-const MIN_LEAP: Millis = 10 * 60 * 1000;
+/// How long a partition must stay caught up, with no events, before windows stop waiting for it.
+const IDLE_TIMEOUT: Millis = 1000;
+/// How long all partitions must be without events before an unconfirmed jump is accepted.
+const JUMP_TIMEOUT: Millis = 10_000;
+/// The lower limit on the size of a jump in event time.
+const MIN_JUMP: Millis = 10 * 60 * 1000;
 
-/// How far event time has come in each partition, and so which windows can close.
+/// Tracks how far event time has advanced in each partition, and so which windows can close.
+///
+/// A partition's *progress* is the newest event time accepted from it, and never moves back. The
+/// watermark is the progress of the slowest partition minus the allowed lateness. Three rules keep
+/// wrong timestamps from closing windows early, and idle partitions from keeping them open:
+///
+/// - An event time that is ahead of the clock counts as the clock's time.
+/// - An event far ahead of its partition's progress is a *jump*, and may just have a wrong date. It
+///   moves the progress only if the partition's next event is also a jump, or if the partition is
+///   caught up and no event arrives anywhere for [`JUMP_TIMEOUT`]. A partition's first event is a
+///   jump too, but is accepted as soon as the partition is caught up.
+/// - A partition that stays caught up for [`IDLE_TIMEOUT`] is *idle*. It is assumed to have reached
+///   the progress that the fastest partition had at the start of that period. If no partition has
+///   any traffic, event time advances with the clock.
+///
+/// The assumed progress is withdrawn when the partition has records again, so the watermark can
+/// move back. Windows that have closed stay closed.
 #[derive(Clone, Debug)]
 pub struct Watermarks {
     lateness: Millis,
     window_length: Millis,
     partitions: BTreeMap<PartitionId, PartitionWatermark>,
-    /// The clock's time when any partition last gave an event.
+    /// The clock's time at the most recent event of any partition.
     last_event_at: Millis,
 }
 
-/// The part of a partition's watermark that follows from its events alone.
+/// The event-time progress of a partition, without anything that is assumed because it is idle.
+/// This is the part that checkpoints store and workers send to their merger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct EventTimeProgress {
     pub(crate) progress: Millis,
@@ -31,80 +50,83 @@ pub struct EventTimeProgress {
 
 #[derive(Clone, Copy, Debug)]
 struct PartitionWatermark {
-    /// The newest event time believed.
+    /// The newest event time that has been accepted.
     progress: Millis,
     /// The last event's time, if it was so far ahead that a second event must confirm it.
     pending_jump: Option<Millis>,
-    silence: Option<IdlePeriod>,
-    /// The partition was seen to have nothing to add after the stream had come this far.
-    vouched: Millis,
+    /// The current period without events, if the partition is caught up.
+    idle: Option<IdlePeriod>,
+    /// The progress that is assumed because the partition is idle or finished, or else [`NEVER`].
+    assumed_progress: Millis,
 }
 
-/// A stretch in which a partition has stayed caught up and given nothing.
+/// A period in which a partition has stayed caught up and has had no events.
 #[derive(Clone, Copy, Debug)]
 struct IdlePeriod {
     since: Millis,
-    /// How far the other partitions had come when it began.
-    frontier: Millis,
+    /// The highest progress of any partition when the period began.
+    max_progress: Millis,
 }
 
 impl Default for PartitionWatermark {
     fn default() -> Self {
-        Self { progress: NEVER, pending_jump: None, silence: None, vouched: NEVER }
+        Self { progress: NEVER, pending_jump: None, idle: None, assumed_progress: NEVER }
     }
 }
 
 impl PartitionWatermark {
-    fn holds_windows_from(&self) -> Millis {
-        self.progress.max(self.vouched)
+    /// The progress that counts towards the watermark.
+    fn effective_progress(&self) -> Millis {
+        self.progress.max(self.assumed_progress)
     }
 }
 
 impl Watermarks {
-    /// Watermarks that know no partition yet.
+    /// Creates watermarks without any partitions.
     pub fn new(lateness: Millis, window_length: Millis) -> Self {
         Self { lateness, window_length, partitions: BTreeMap::new(), last_event_at: NEVER }
     }
 
-    /// Each partition's mark.
+    /// The event-time progress of each partition.
     pub fn event_times(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
-        let mark = |partition: &PartitionWatermark| EventTimeProgress {
+        let event_time = |partition: &PartitionWatermark| EventTimeProgress {
             progress: partition.progress,
             pending_jump: partition.pending_jump,
         };
-        self.partitions.iter().map(|(&id, partition)| (id, mark(partition))).collect()
+        self.partitions.iter().map(|(&id, partition)| (id, event_time(partition))).collect()
     }
 
-    /// Moves a partition up to a mark made by another process.
-    pub fn advance_to(&mut self, id: PartitionId, mark: EventTimeProgress, now: Millis) {
-        let partition = self.active(id, now);
+    /// Advances a partition to the progress that another process recorded.
+    pub fn advance_to(&mut self, id: PartitionId, event_time: EventTimeProgress, now: Millis) {
+        let partition = self.note_activity(id, now);
         (partition.progress, partition.pending_jump) =
-            (partition.progress.max(mark.progress), mark.pending_jump);
+            (partition.progress.max(event_time.progress), event_time.pending_jump);
     }
 
-    /// The newest believed time in a partition.
+    /// The newest accepted event time of a partition, if it has one.
     pub fn progress(&self, id: PartitionId) -> Option<Millis> {
         self.partitions.get(&id).map(|partition| partition.progress).filter(|&time| time != NEVER)
     }
 
-    /// Notes an event, and returns the watermark of its partition just before it.
+    /// Records an event, and returns the watermark that its partition had just before it.
     ///
-    /// Lateness is judged against that, so that it does not depend on how partitions interleave.
+    /// The caller uses that watermark to decide whether the event is late, so the decision does not
+    /// depend on how the partitions interleave.
     #[inline]
     pub fn observe(&mut self, id: PartitionId, time: Millis, now: Millis) -> Millis {
         let lateness = self.lateness;
-        let stride = self.window_length.saturating_mul(2).max(MIN_LEAP).saturating_add(lateness);
-        let partition = self.active(id, now);
+        let max_step = self.window_length.saturating_mul(2).max(MIN_JUMP).saturating_add(lateness);
+        let partition = self.note_activity(id, now);
         let before = partition.progress.saturating_sub(lateness);
-        // A device whose clock runs fast must not push the stream into the future.
+        // A device whose clock runs fast must not move the progress into the future.
         let time = time.min(now);
-        let leaps = |from: Millis| time > from.saturating_add(stride);
+        let is_jump_from = |from: Millis| time > from.saturating_add(max_step);
         if let Some(earlier) = partition.pending_jump.take()
-            && leaps(partition.progress)
+            && is_jump_from(partition.progress)
         {
             partition.progress = earlier.min(time);
         }
-        if leaps(partition.progress) {
+        if is_jump_from(partition.progress) {
             partition.pending_jump = Some(time);
         } else {
             partition.progress = partition.progress.max(time);
@@ -117,49 +139,52 @@ impl Watermarks {
         self.partitions.entry(id).or_default();
     }
 
-    /// Notes that a partition may have more to give. Windows wait for it.
-    pub fn expect(&mut self, id: PartitionId) {
+    /// Notes that a partition may have unread records, so that windows wait for it.
+    pub fn note_behind(&mut self, id: PartitionId) {
         let partition = self.partitions.entry(id).or_default();
-        (partition.silence, partition.vouched) = (None, NEVER);
+        (partition.idle, partition.assumed_progress) = (None, NEVER);
     }
 
-    /// Notes that a partition will give nothing more.
-    pub fn finish(&mut self, id: PartitionId) {
-        self.partitions.entry(id).or_default().vouched = Millis::MAX;
+    /// Notes that a partition will have no more records, so that windows never wait for it.
+    pub fn note_finished(&mut self, id: PartitionId) {
+        self.partitions.entry(id).or_default().assumed_progress = Millis::MAX;
     }
 
-    /// Notes that a partition is caught up as of `now`. Call it again while that stays so.
-    pub fn caught_up(&mut self, id: PartitionId, now: Millis) {
+    /// Notes that a partition is caught up at `now`. The timeouts are only checked here, so this
+    /// must be called repeatedly while the partition stays caught up.
+    pub fn note_caught_up(&mut self, id: PartitionId, now: Millis) {
         let quiet_for = now.saturating_sub(self.last_event_at);
         let partition = self.partitions.entry(id).or_default();
-        if partition.progress == NEVER || quiet_for >= LEAP_PATIENCE {
+        if partition.progress == NEVER || quiet_for >= JUMP_TIMEOUT {
             partition.progress = partition.pending_jump.unwrap_or(partition.progress);
         }
-        let frontier = self.partitions.values().map(|p| p.progress).max().unwrap_or(NEVER);
-        let all_quiet = quiet_for >= SILENCE
-            && frontier != NEVER
-            && self.partitions.values().all(|partition| partition.silence.is_some());
+        let max_progress = self.partitions.values().map(|p| p.progress).max().unwrap_or(NEVER);
+        let all_quiet = quiet_for >= IDLE_TIMEOUT
+            && max_progress != NEVER
+            && self.partitions.values().all(|partition| partition.idle.is_some());
         let partition = self.partitions.entry(id).or_default();
-        let silence = *partition.silence.get_or_insert(IdlePeriod { since: now, frontier });
-        if now - silence.since >= SILENCE {
-            partition.vouched = partition.vouched.max(silence.frontier);
-            partition.silence = Some(IdlePeriod { since: now, frontier });
+        let idle = *partition.idle.get_or_insert(IdlePeriod { since: now, max_progress });
+        if now - idle.since >= IDLE_TIMEOUT {
+            partition.assumed_progress = partition.assumed_progress.max(idle.max_progress);
+            partition.idle = Some(IdlePeriod { since: now, max_progress });
         }
         if all_quiet {
-            // With no traffic at all, event time runs on with the clock.
-            partition.vouched = frontier.saturating_add(quiet_for);
+            // When no partition has any traffic, event time advances with the clock.
+            partition.assumed_progress = max_progress.saturating_add(quiet_for);
         }
     }
 
-    /// Windows that end at or before this time can close.
+    /// The watermark. Windows that end at or before this time can close.
     pub fn watermark(&self) -> Millis {
-        let slowest = self.partitions.values().map(PartitionWatermark::holds_windows_from).min();
+        let slowest = self.partitions.values().map(PartitionWatermark::effective_progress).min();
         slowest.unwrap_or(NEVER).saturating_sub(self.lateness)
     }
 
-    /// The partitions that should wait for the others, lest their panes pile up.
+    /// The partitions that are more than a window ahead of the slowest partition that still has
+    /// records to read. They should be paused, or the number of open panes would keep growing.
     pub fn running_ahead(&self) -> Vec<PartitionId> {
-        let busy = self.partitions.values().filter(|p| p.vouched == NEVER && p.silence.is_none());
+        let busy =
+            self.partitions.values().filter(|p| p.assumed_progress == NEVER && p.idle.is_none());
         let Some(slowest) = busy.map(|partition| partition.progress).min() else {
             return Vec::new();
         };
@@ -168,11 +193,12 @@ impl Watermarks {
         ahead.map(|(&id, _)| id).collect()
     }
 
+    /// Notes that a partition has just had an event, which ends its idle period, and returns it.
     #[inline]
-    fn active(&mut self, id: PartitionId, now: Millis) -> &mut PartitionWatermark {
+    fn note_activity(&mut self, id: PartitionId, now: Millis) -> &mut PartitionWatermark {
         self.last_event_at = now;
         let partition = self.partitions.entry(id).or_default();
-        (partition.silence, partition.vouched) = (None, NEVER);
+        (partition.idle, partition.assumed_progress) = (None, NEVER);
         partition
     }
 }

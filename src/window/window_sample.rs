@@ -10,28 +10,47 @@ use crate::mine::TransactionTable;
 use crate::model::{Basket, PaneId, RecordTotals, RunMode, Settings, WindowId, Windowing};
 use crate::sample::{BasketList, Priority, ReservoirLimits, sampling_rate};
 
-/// The sample of one window, interned.
+/// The sample of one window, with its items interned.
 ///
-/// Panes hold packed baskets and a little surplus. This holds exactly the cap's worth of
-/// lowest priorities among them, interned. It follows admissions as they come, and when the window
-/// slides it changes only the transactions that differ.
+/// Each pane holds packed baskets, and somewhat more of them than the cap. The window's sample is
+/// the transactions with the lowest priorities in all its panes, up to the cap. These are its
+/// *members*. Under `--group-by`, a key's basket is the union of its baskets in those panes. A key
+/// with too many items stays a member, but is not counted and does not count towards the cap.
+///
+/// After [`WindowSample::cover`], the members are exactly the transactions of the `covered` panes
+/// whose priority is at most `threshold`. Two kinds of update maintain this:
+///
+/// - Admissions to the covered panes are queued in `pending` and applied a batch at a time. The
+///   members with the highest priorities are then evicted, which lowers the threshold.
+/// - When the window slides, the members from the panes that it leaves are removed. A *refill* then
+///   reads the panes for the transactions that should replace them, which can raise the threshold.
+///   A refill is also needed when dropping a key leaves room in a full sample.
+///
+/// Both change only the transactions that are affected, so the counters can update their counts
+/// instead of starting again.
 #[derive(Debug)]
 pub struct WindowSample {
-    /// Shared with the snapshots that still exist, and copied before a change if there are any.
+    /// The members' transactions. The table is shared with any snapshots that still exist, and is
+    /// copied before a change if there are any.
     table: Arc<TransactionTable>,
     members: SampleMembers,
-    /// The members are all the priorities of the covered panes up to this one.
+    /// The members are all transactions of the covered panes with a priority of at most this.
     threshold: Priority,
+    /// The panes that the members come from.
     covered: Range<PaneId>,
-    /// Admissions to the covered panes that are not counted yet.
+    /// The admissions to the covered panes that are not yet applied to the table.
     pending: BasketList,
-    /// Admissions since the last count, be they pending or left for a refill to find.
+    /// The number of admissions in the current batch, whether they are in `pending` or will be
+    /// found by a refill.
     unapplied: usize,
     /// Whether the panes may hold transactions that should replace some that left.
     needs_refill: bool,
-    /// Counts refills, to tell the members that one brought in from those it found.
+    /// Advances before and after each refill of a keyed sample. This distinguishes the members that
+    /// the refill adds, which are still collecting items from the panes, from those already
+    /// complete.
     generation: u32,
-    /// Keys that passed the limit on items only once their panes were joined, not yet reported.
+    /// The number of keys, not yet reported, that exceeded the limit on items only when their
+    /// baskets from several panes were combined.
     newly_dropped: u64,
     settings: SampleSettings,
 }
@@ -44,7 +63,7 @@ struct SampleSettings {
     cap: usize,
     most_keys: usize,
     limits: ReservoirLimits,
-    /// Δn; unlimited when nothing is evaluated before a window ends.
+    /// Δn. It is `usize::MAX` if nothing is evaluated before a window ends.
     batch: usize,
 }
 
@@ -80,7 +99,7 @@ impl WindowSample {
         }
     }
 
-    /// A snapshot of `window`, which must be the one that was last covered.
+    /// Takes a snapshot of `window`, which must be the window that was last covered.
     pub fn snapshot(&self, panes: &Panes, window: WindowId, is_complete: bool) -> SampleSnapshot {
         let SampleSettings { windowing, is_grouped, seed, cap, most_keys, .. } = self.settings;
         let totals = panes.within(windowing.panes_of(window)).map(|pane| pane.totals);
@@ -108,7 +127,8 @@ impl WindowSample {
         Arc::make_mut(&mut self.table).compact();
     }
 
-    /// How many keys were dropped here, and by no single pane, since the last call.
+    /// Returns how many keys were dropped since the last call because their combined basket had too
+    /// many items. Keys that a single pane dropped are not included.
     pub fn take_newly_dropped(&mut self) -> u64 {
         std::mem::take(&mut self.newly_dropped)
     }
@@ -125,7 +145,8 @@ impl WindowSample {
             return;
         }
         self.unapplied += 1;
-        // After a slide, the refill is what brings in a key whose other parts were just removed.
+        // After a slide, a key that is not a member may still have items in other panes. Adding it
+        // here would give it an incomplete basket, so it is left to the refill.
         let awaits_refill = || {
             self.needs_refill && self.settings.limits.keyed && self.members.get(priority).is_none()
         };
@@ -134,7 +155,7 @@ impl WindowSample {
         }
     }
 
-    /// Whether Δn admissions have come since the last count.
+    /// Whether Δn admissions have arrived since the last batch was applied.
     #[inline]
     pub fn has_full_batch(&self) -> bool {
         self.unapplied >= self.settings.batch
@@ -152,20 +173,21 @@ impl WindowSample {
         }
     }
 
-    /// Counts the admissions that have come, and starts a new batch. Any refill is left for later.
+    /// Applies the pending admissions to the table, and starts a new batch. It does not refill.
     pub fn apply_pending(&mut self) {
         let mut pending = std::mem::take(&mut self.pending);
-        self.put(pending.iter(), |_| true);
+        self.add_or_grow(pending.iter(), |_| true);
         pending.clear();
         (self.pending, self.unapplied) = (pending, 0);
         self.trim();
     }
 
-    /// Takes out what the panes before `first` gave, so that they can be discarded.
+    /// Removes the members that have items in the panes before `first`, so that those panes can be
+    /// discarded. The next refill rebuilds any such key that also occurs in later panes.
     pub fn release_before(&mut self, panes: &Panes, first: PaneId) {
         self.apply_pending();
         if self.covered.contains(&first) {
-            self.remove_parts_of(panes, self.covered.start..first);
+            self.remove_members_in(panes, self.covered.start..first);
             self.covered.start = first;
         } else {
             *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.settings) };
@@ -174,8 +196,9 @@ impl WindowSample {
         self.needs_refill = true;
     }
 
-    /// Samples `window` afresh, `batch` transactions at a time in priority order, until a snapshot
-    /// `is_enough`. Every such prefix is a uniform sample.
+    /// Builds the sample of `window` from scratch, adding `batch` transactions at a time in
+    /// priority order, and stops early when `is_enough` accepts a snapshot. Every prefix in
+    /// priority order is itself a uniform sample.
     pub fn cover_progressively(
         &mut self,
         panes: &Panes,
@@ -198,7 +221,7 @@ impl WindowSample {
                     return;
                 }
             }
-            self.put(parts.iter().copied(), |_| true);
+            self.add_or_grow(parts.iter().copied(), |_| true);
             self.trim();
             if self.threshold < Priority::MAX {
                 return;
@@ -206,15 +229,16 @@ impl WindowSample {
         }
     }
 
-    /// Removes every member that one of these panes has a part in.
-    fn remove_parts_of(&mut self, panes: &Panes, ids: Range<PaneId>) {
+    /// Removes every member that occurs in one of these panes.
+    fn remove_members_in(&mut self, panes: &Panes, ids: Range<PaneId>) {
         let parts =
             panes.within(ids).flat_map(|pane| pane.reservoir.priorities_up_to(self.threshold));
         let priorities: Vec<_> = parts.collect();
         Arc::make_mut(&mut self.table).remove(&self.members.remove_all(&priorities));
     }
 
-    /// Brings in all that `wanted` holds and the members lack. It starts where `covered` does.
+    /// Adds the transactions of the `wanted` panes that belong in the sample and are not yet
+    /// members. `wanted` must start at the same pane as `covered`.
     fn refill(&mut self, panes: &Panes, wanted: Range<PaneId>) {
         let (cutoff, added) = (panes.cutoff(wanted.clone()), self.covered.end..wanted.end);
         if self.members.len() == 0 {
@@ -222,22 +246,24 @@ impl WindowSample {
             self.members.reserve(held.sum::<usize>().min(self.settings.limits.capacity));
         }
         if self.settings.limits.keyed {
-            // A key in a new pane is put together afresh, as is one that lost an old pane.
-            self.remove_parts_of(panes, added);
+            // A member that also occurs in a new pane is removed here, and one that occurred in a
+            // released pane was removed earlier. Both are rebuilt from all their panes.
+            self.remove_members_in(panes, added);
             self.generation = self.generation.wrapping_add(1);
             let generation = self.generation;
             for pane in panes.within(wanted.clone()) {
-                self.put(pane.reservoir.entries(0..=cutoff), |member| {
+                self.add_or_grow(pane.reservoir.entries(0..=cutoff), |member| {
                     member.generation == generation
                 });
             }
             self.generation = self.generation.wrapping_add(1);
         } else {
-            // Whole baskets up to the threshold are members already, if their pane was covered.
+            // Without keys, each basket is in one pane. The covered panes only need to be read
+            // above the threshold, because their baskets up to it are already members.
             let unseen = self.threshold.checked_add(1).map(|above| (self.covered.clone(), above));
             for (ids, lowest) in unseen.into_iter().chain([(added, 0)]) {
                 for pane in panes.within(ids) {
-                    self.put_new(pane.reservoir.entries(lowest..=cutoff));
+                    self.add_new(pane.reservoir.entries(lowest..=cutoff));
                 }
             }
         }
@@ -245,9 +271,10 @@ impl WindowSample {
         self.trim();
     }
 
-    /// Adds each basket as a new member, or as more items of a member that `may_grow`.
+    /// Adds each basket as a new member. If the priority is already a member and `may_grow` accepts
+    /// it, the items are added to that member instead. Keys with too many items are dropped.
     #[inline]
-    fn put<'a>(
+    fn add_or_grow<'a>(
         &mut self,
         entries: impl Iterator<Item = (Priority, Basket<'a>)>,
         may_grow: impl Fn(&SampleMember) -> bool,
@@ -277,10 +304,10 @@ impl WindowSample {
         }
     }
 
-    /// Counts whole baskets, none of which is a member yet.
-    fn put_new<'a>(&mut self, entries: impl Iterator<Item = (Priority, Basket<'a>)>) {
+    /// Adds complete baskets, none of which may be a member yet.
+    fn add_new<'a>(&mut self, entries: impl Iterator<Item = (Priority, Basket<'a>)>) {
         let table = Arc::make_mut(&mut self.table);
-        // Each step in a loop of its own lets its cache misses overlap.
+        // Doing the two steps in separate loops lets the cache misses within each loop overlap.
         let rows: Vec<_> =
             entries.map(|(priority, basket)| (priority, table.insert(basket).0)).collect();
         for (priority, row) in rows {
@@ -288,7 +315,8 @@ impl WindowSample {
         }
     }
 
-    /// Evicts the highest members until the sample is within its cap.
+    /// Evicts the members with the highest priorities until the sample is within its cap and its
+    /// limit on keys, and lowers the threshold to match.
     fn trim(&mut self) {
         loop {
             let over_cap = self.table.size().saturating_sub(self.settings.cap);

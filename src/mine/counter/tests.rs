@@ -1,3 +1,5 @@
+//! Compares the counter with a brute-force recount while its table changes at random.
+
 use std::collections::BTreeSet;
 
 use proptest::prelude::*;
@@ -8,7 +10,7 @@ use crate::mine::row_log::RowId;
 use crate::model::{BasketBuf, SizeRange};
 use crate::testing::{recount, seeded};
 
-/// A counter beside a plain list of the same baskets.
+/// A table and its counter, together with a plain list of the same baskets to check them against.
 struct Mirror {
     table: TransactionTable,
     counter: ItemsetCounter,
@@ -29,20 +31,21 @@ impl Mirror {
         }
     }
 
-    /// Skewed items with short and long names, some repeated.
-    fn draw_items(&mut self, most: usize) -> Vec<String> {
-        let mut draw = || {
+    /// Generates items from a skewed distribution. They have short and long names, and may repeat.
+    fn random_items(&mut self, most: usize) -> Vec<String> {
+        let mut random_item = || {
             let item = (self.random.random::<f64>().powi(3) * f64::from(self.universe)) as u32;
             if item % 3 == 2 { format!("/product/{item}") } else { item.to_string() }
         };
-        (0..most).map(|_| draw()).collect()
+        (0..most).map(|_| random_item()).collect()
     }
 
+    /// Inserts, grows or removes one random transaction.
     fn change(&mut self, evictions_in_ten: u32) {
         let roll = self.random.random_range(0..10);
         if self.baskets.is_empty() || roll > evictions_in_ten {
             let size = self.random.random_range(1..7);
-            let items = self.draw_items(size);
+            let items = self.random_items(size);
             let (id, distinct) = self.table.insert(BasketBuf::from_iter(&items).basket());
             let items = BTreeSet::from_iter(items);
             assert_eq!(distinct, items.len());
@@ -52,7 +55,7 @@ impl Mirror {
         let victim = self.random.random_range(0..self.baskets.len());
         let (id, mut items) = self.baskets.swap_remove(victim);
         if roll == 0 && items.len() < 7 {
-            let more = self.draw_items(1);
+            let more = self.random_items(1);
             let (id, _) = self.table.grow(id, BasketBuf::from_iter(&more).basket());
             items.extend(more);
             self.baskets.push((id, items));
@@ -95,7 +98,7 @@ proptest! {
         let candidates = Candidates::Mined { sizes, contains: contains.clone() };
         let mut mirror = Mirror::new(&candidates, k, seed, universe);
         for (changes, evictions_in_ten) in steps {
-            // Small changes are settled by the ceiling or an audit, large ones by mining again.
+            // The ceiling or an audit handles small changes, and large ones force mining again.
             for changes in [changes, 1, 5] {
                 (0..changes).for_each(|_| mirror.change(evictions_in_ten));
                 let mut truth = mirror.recount(sizes);
@@ -104,7 +107,8 @@ proptest! {
                     let counts = truth.iter().map(|row| row.1 as u32).chain(std::iter::repeat(0));
                     floors.iter().zip(counts).any(|(&floor, count)| count < floor || count > floor.max(ceiling))
                 };
-                // This audits, so half the cases go without it.
+                // `bounds_suffice` runs an audit, so half of the cases skip it to test the other
+                // path.
                 prop_assert!(seed % 2 == 0 || !mirror.counts().bounds_suffice(is_wrong));
                 prop_assert_eq!(&mirror.leaders()[..], &truth[..k.min(truth.len())]);
 
@@ -185,7 +189,7 @@ fn a_steady_stream_is_seldom_mined_again() {
 }
 
 #[test]
-fn countless_ties_are_cut_short_in_report_order() {
+fn a_huge_number_of_ties_is_truncated_in_report_order() {
     let basket: BasketBuf = (0..1000).rev().map(|item| format!("{item:03}")).collect();
     let mut table = TransactionTable::default();
     (0..50).for_each(|_| _ = table.insert(basket.basket()));
@@ -195,7 +199,7 @@ fn countless_ties_are_cut_short_in_report_order() {
 }
 
 #[test]
-fn names_leave_with_their_last_transaction() {
+fn names_are_freed_after_their_last_transaction_is_removed() {
     let mut table = TransactionTable::default();
     let mut held = std::collections::VecDeque::new();
     for item in 0..50_000 {

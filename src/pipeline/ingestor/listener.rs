@@ -3,12 +3,12 @@
 use crate::model::{Basket, PaneId, PartitionId, RecordOutcome};
 use crate::sample::Priority;
 
-/// Hears what the intake does with records.
+/// Receives the admissions and record outcomes of an ingestor.
 pub trait IngestListener {
-    /// A basket, or more items for one, went into a pane.
+    /// Called when a basket, or more items for one, has been admitted to a pane.
     fn admitted(&mut self, pane: PaneId, priority: Priority, basket: Basket<'_>);
 
-    /// Consecutive records met one fate.
+    /// Called for consecutive records of one partition that have the same pane and outcome.
     fn counted(
         &mut self,
         _: PartitionId,
@@ -19,6 +19,6 @@ pub trait IngestListener {
     ) {
     }
 
-    /// Whether reading should pause so that the journal can be dealt with.
+    /// Whether the ingestor should return, so that its owner can process the admissions so far.
     fn is_full(&self) -> bool;
 }

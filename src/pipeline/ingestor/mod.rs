@@ -1,3 +1,9 @@
+//! Reads the records of a batch into the reservoirs of their panes.
+//!
+//! Start with [`Ingestor::read`]. `placement` finds a record's pane, and `selection` finds the
+//! records whose priority is low enough to be sampled. `listener` passes the results to the
+//! ingestor's owner, and `stats` counts the records and applies `--max-rejected`.
+
 mod listener;
 mod placement;
 mod selection;
@@ -23,14 +29,15 @@ pub use listener::IngestListener;
 pub use stats::IngestStats;
 
 /// What one call of [`Ingestor::read`] works with.
-pub struct IngestContext<'a, J> {
+pub struct IngestContext<'a, L> {
     pub batch: &'a mut dyn Batch,
-    pub listener: &'a mut J,
+    pub listener: &'a mut L,
     pub rejections: &'a mut dyn RejectionSink,
     pub now: Millis,
 }
 
-/// Sends each record to its pane and through the draw, decoding no more of it than that takes.
+/// Assigns each record a pane and a priority, and offers it to that pane's reservoir. The items of
+/// records outside the sample are not decoded, except under `--check-all`.
 #[derive(Debug)]
 pub struct Ingestor {
     pub panes: Panes,
@@ -45,7 +52,7 @@ pub struct Ingestor {
     check_all: bool,
 }
 
-/// A record's pane and its entry in the draw.
+/// A record's pane and priority.
 struct Placement {
     pane: PaneId,
     priority: Priority,
@@ -69,8 +76,8 @@ impl Ingestor {
         }
     }
 
-    /// Reads from record `from` until the batch ends, the journal fills or a window may have ended.
-    /// Returns the index to go on from.
+    /// Reads from record `from` until the batch ends, the listener is full, or a window may have
+    /// ended. Returns the index to continue from.
     pub fn read(
         &mut self,
         from: usize,
@@ -122,7 +129,7 @@ impl Ingestor {
         listener.counted(id, first, records, pane, RecordOutcome::Missed);
     }
 
-    /// Fails if the panes, with `other_bytes` beside them, have outgrown the limit.
+    /// Fails if the panes and `other_bytes` together take more memory than `--max-memory` allows.
     pub fn check_memory(&self, settings: &Settings, other_bytes: usize) -> Result<()> {
         if (self.panes.footprint() + other_bytes) as u64 > settings.max_memory {
             bail!(
@@ -183,6 +190,7 @@ impl Ingestor {
         Ok(end)
     }
 
+    /// The general path, which places, samples and counts a single record.
     #[inline]
     fn read_one(
         &mut self,
@@ -213,7 +221,8 @@ impl Ingestor {
         self.count(index..index + 1, pane, outcome, context)
     }
 
-    /// Reads a record's key and time. `None` if it is no transaction.
+    /// Finds a record's pane and priority from its key and time. Returns `None` if the record is
+    /// not a transaction.
     #[inline]
     fn placement(
         &mut self,
@@ -272,8 +281,9 @@ impl Ingestor {
     }
 }
 
-/// Decodes a record's items and offers them. The outer error stops the run; the inner rejects the
-/// record. `chance` is the probability with which the record was chosen to be decoded.
+/// Decodes a record's items and offers them to the reservoir. The outer error stops the run, and
+/// the inner error only rejects the record. `chance` is the probability with which the record was
+/// chosen to be decoded.
 #[inline]
 fn admit(
     reservoir: &mut Reservoir,

@@ -1,4 +1,4 @@
-//! Which pane a record belongs in, and how far windows are complete.
+//! Decides which pane a record belongs in, and up to which position windows are complete.
 
 use super::Ingestor;
 use crate::model::{
@@ -8,7 +8,8 @@ use crate::util::{Millis, format_span, format_time, thousands};
 
 /// How far ahead of the clock an event may be dated.
 const CLOCK_SKEW: Millis = 5 * 60 * 1000;
-/// The most panes open at once. Only stray dates or a vast `--lateness` come near it.
+/// The most panes that may be open at once. Only wrong dates or a very large `--lateness` come near
+/// this limit.
 const MAX_OPEN_PANES: usize = 100_000;
 
 impl Ingestor {
@@ -30,14 +31,14 @@ impl Ingestor {
         partition_statuses.iter().for_each(|&(partition, _)| self.watermarks.register(partition));
         for &(partition, status) in partition_statuses {
             match status {
-                PartitionStatus::Behind => self.watermarks.expect(partition),
-                PartitionStatus::CaughtUp => self.watermarks.caught_up(partition, now),
-                PartitionStatus::Finished => self.watermarks.finish(partition),
+                PartitionStatus::Behind => self.watermarks.note_behind(partition),
+                PartitionStatus::CaughtUp => self.watermarks.note_caught_up(partition, now),
+                PartitionStatus::Finished => self.watermarks.note_finished(partition),
             }
         }
     }
 
-    /// The partitions that should wait for the others.
+    /// The partitions that should be paused until the others catch up.
     pub fn running_ahead(&self) -> Vec<PartitionId> {
         match self.windowing.axis() {
             WindowAxis::Time { .. } => self.watermarks.running_ahead(),
@@ -45,7 +46,7 @@ impl Ingestor {
         }
     }
 
-    /// The pane for records that carry no time, and how many more of them it takes.
+    /// The pane for records that have no time of their own, and how many more records fit in it.
     pub(super) fn pane_by_arrival(
         &mut self,
         partition: PartitionId,
@@ -60,7 +61,8 @@ impl Ingestor {
             }
             WindowAxis::Time { .. } => {
                 self.watermarks.observe(partition, now, now);
-                // Should the clock be set back, arrivals stay in the oldest window still open.
+                // If the clock is set back, new records go to the last pane of the oldest open
+                // window.
                 let last = self.windowing.panes_of(self.panes.first_open()).end - 1;
                 let pane = self.windowing.pane_at(now);
                 (if self.panes.is_in_closed_window(pane) { last } else { pane }, usize::MAX)
@@ -68,7 +70,8 @@ impl Ingestor {
         }
     }
 
-    /// The pane of an event with a time, unless it is late or in the future.
+    /// The pane of an event with a time. It is an error if the event is late, is in the future, or
+    /// would open too many panes.
     pub(super) fn pane_of_event(
         &mut self,
         id: PartitionId,
@@ -76,8 +79,10 @@ impl Ingestor {
         now: Millis,
     ) -> Result<PaneId, RecordError> {
         if time > now.saturating_add(CLOCK_SKEW) {
-            let detail =
-                format!("its time {} is in the future; check that clock", format_time(time));
+            let detail = format!(
+                "its time {} is in the future; check the clock of its producer",
+                format_time(time)
+            );
             return Err(RecordError::new(RejectReason::Future, detail));
         }
         let watermark = self.watermarks.observe(id, time, now);
@@ -104,7 +109,8 @@ impl Ingestor {
         Ok(pane)
     }
 
-    /// Where to count a record that has no usable time: beside its partition's newest.
+    /// The pane in which to count a record that has no usable time. For windows by time, this is
+    /// the pane that its partition's progress has reached.
     pub(super) fn pane_without_time(&self, partition: PartitionId) -> Option<PaneId> {
         let position = match self.windowing.axis() {
             WindowAxis::Unbounded | WindowAxis::Records => Some(self.position as i64),
@@ -113,14 +119,16 @@ impl Ingestor {
         position.map(|position| self.windowing.pane_at(position))
     }
 
-    /// The pane of the first of `keys_and_times`, and how many in a row go there with no more to check.
+    /// Finds a run of records for the fast path. Returns the pane of the first of `keys_and_times`,
+    /// and how many consecutive records belong in it without further checks. Returns `None` if the
+    /// first record needs the general path.
     pub(super) fn known_run_in_one_pane(
         &mut self,
         keys_and_times: &[Option<KeyAndTime>],
         id: PartitionId,
         now: Millis,
     ) -> Option<(PaneId, usize)> {
-        let known = keys_and_times.iter().map_while(|header| *header);
+        let known = keys_and_times.iter().map_while(|record| *record);
         if !matches!(self.windowing.axis(), WindowAxis::Time { .. })
             || known.clone().next()?.time.is_none()
         {
@@ -128,11 +136,11 @@ impl Ingestor {
             let (pane, room) = self.pane_by_arrival(id, now);
             return Some((pane, length.min(room)));
         }
-        // An event in its partition's newest pane is neither late nor a leap.
+        // An event in its partition's newest pane is neither late nor a jump in event time.
         let pane = self.windowing.pane_at(self.watermarks.progress(id)?);
         let extent = self.windowing.extent(pane..pane + 1);
         let times = known
-            .map_while(|header| header.time.filter(|time| extent.contains(time) && *time <= now));
+            .map_while(|record| record.time.filter(|time| extent.contains(time) && *time <= now));
         let (length, newest) =
             times.fold((0, Millis::MIN), |(length, newest), time| (length + 1, newest.max(time)));
         (length > 0 && !self.panes.is_in_closed_window(pane)).then(|| {

@@ -14,9 +14,9 @@ const LANES: usize = PriorityHasher::LANES;
 /// reading them can overlap.
 #[derive(Debug, Default)]
 pub struct Selection {
-    /// Their indices in the batch, rising.
+    /// The records' indices in the batch, in ascending order.
     pub indices: SmallVec<[usize; 2 * LANES]>,
-    /// Their priorities, in the same order.
+    /// The records' priorities, in the same order.
     pub priorities: SmallVec<[Priority; 2 * LANES]>,
 }
 

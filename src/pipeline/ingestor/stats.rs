@@ -4,8 +4,8 @@ use anyhow::{Result, bail};
 
 use crate::model::RecordError;
 
-/// While the input goes on, the share of bad records is not judged on fewer records than this.
-const MIN_RECORDS_TO_JUDGE: u64 = 100;
+/// Until the input ends, `--max-rejected` is applied only after this many records have been read.
+const MIN_RECORDS_TO_CHECK: u64 = 100;
 
 /// How many records this process has read, and what it found in them.
 #[derive(Clone, Debug, Default)]
@@ -18,12 +18,14 @@ pub struct IngestStats {
     pub decoded: u64,
     /// The records whose key or time was bad. Every record's key and time are read.
     bad_before_sampling: u64,
-    /// How many records those whose items were read stand for, and how many of those are bad.
+    /// The weighted number of records whose items were decoded. It estimates how many records they
+    /// represent.
     ///
-    /// An early record is far likelier to be decoded than a late one, because the reservoir's
-    /// threshold falls. Weighing each by the inverse of that chance, as Horvitz and Thompson do,
-    /// keeps the estimate from depending on where in the input the bad records are.
+    /// An early record is far more likely to be decoded than a late one, because the reservoir's
+    /// threshold falls. Each record is weighted by the inverse of that probability, as in the
+    /// Horvitz-Thompson estimator, so the estimate does not depend on where the bad records are.
     weight_decoded: f64,
+    /// The part of `weight_decoded` that comes from bad records.
     weight_bad: f64,
     last_error: Option<RecordError>,
 }
@@ -36,7 +38,8 @@ impl IngestStats {
         self.last_error = Some(error.clone());
     }
 
-    /// Counts a record whose items were read, as they were with the probability `chance`.
+    /// Counts a record whose items were decoded. `chance` is the probability that it had of being
+    /// decoded.
     #[inline]
     pub(super) fn note_decoded(&mut self, chance: f64, error: Option<&RecordError>) {
         self.decoded += 1;
@@ -47,12 +50,13 @@ impl IngestStats {
         }
     }
 
-    /// Fails if more than `max_share` of the records are bad, since the rest then say little.
+    /// Fails if more than `max_share` of the records are bad, because a ranking of the remaining
+    /// records could then be misleading.
     pub(in crate::pipeline) fn check(&self, max_share: f64, has_input_ended: bool) -> Result<()> {
         let share = self.bad_share();
         if let Some(error) = &self.last_error
             && share > max_share
-            && (has_input_ended || self.read >= MIN_RECORDS_TO_JUDGE)
+            && (has_input_ended || self.read >= MIN_RECORDS_TO_CHECK)
         {
             // Two significant digits keep a small share from showing as 0%.
             let decimals = (-1.0 - share.log10().floor()).clamp(0.0, 9.0) as usize;
@@ -66,7 +70,8 @@ impl IngestStats {
         Ok(())
     }
 
-    /// The share of bad records. It is exact if all records were decoded, and else an estimate.
+    /// The share of bad records. It is exact if all records were decoded, and an estimate
+    /// otherwise.
     fn bad_share(&self) -> f64 {
         let before = self.bad_before_sampling as f64 / self.read.max(1) as f64;
         before + (1.0 - before) * (self.weight_bad / self.weight_decoded.max(1.0))

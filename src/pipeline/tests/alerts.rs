@@ -1,3 +1,5 @@
+//! Tests which changes to the top k raise alerts.
+
 use std::collections::BTreeSet;
 
 use rand::prelude::*;
@@ -6,7 +8,8 @@ use super::*;
 
 const WINDOW: usize = 2000;
 
-/// Baskets that are each one pair, `pN qN`, drawn by these percentages; the rest are lone items.
+/// One window of random baskets. A basket is the pair `pN qN` with the N-th of these percentages as
+/// its probability, and otherwise a single item.
 fn window_of(percentages: &[f64], random: &mut StdRng) -> Vec<TestEvent> {
     let basket = |_| {
         let mut roll = random.random_range(0.0..100.0);
@@ -64,7 +67,7 @@ fn near_ties_raise_no_alert_though_the_ranking_keeps_changing() {
 }
 
 #[test]
-fn a_jump_enters_once_and_what_it_pushes_out_leaves_once() {
+fn a_surging_itemset_enters_once_and_the_one_it_displaces_leaves_once() {
     for mode in [RunMode::Top { progressive: false }, WATCH] {
         let stream = (0..20).map(|window| {
             vec![40.0, 12.0, 0.5, if (5..12).contains(&window) { 40.0 } else { 0.0 }]
@@ -77,7 +80,7 @@ fn a_jump_enters_once_and_what_it_pushes_out_leaves_once() {
 }
 
 #[test]
-fn doubt_in_between_changes_nothing() {
+fn windows_in_doubt_between_certain_ones_raise_no_alert() {
     let rival = [2.0, 2.0, 24.0, 26.0, 25.0, 60.0, 26.0, 60.0];
     assert_eq!(
         changes(&run(1, WATCH, rival.iter().map(|&share| vec![25.0, share]))),

@@ -1,4 +1,6 @@
-//! Drives the pipeline with records in memory and a clock that the tests move.
+//! Drives the pipeline with records in memory and a clock that the tests control.
+//!
+//! This file has the shared [`Harness`], and each of the other files tests one topic with it.
 
 mod alerts;
 mod publishing;
@@ -115,7 +117,7 @@ fn batch_of(
     batch
 }
 
-/// A pipeline, its clock, and all that it has given.
+/// A pipeline, its clock, and everything that it has output.
 struct Harness {
     pipeline: Pipeline,
     clock: TestClock,
@@ -142,7 +144,8 @@ impl Harness {
         self.pipeline.ingest(&mut batch, &self.clock, &mut self.out).unwrap();
     }
 
-    /// Lets time pass in ticks, during which the partitions `caught_up` are so.
+    /// Advances the clock by `millis` in ticks of 50 ms. The partitions in `caught_up` are reported
+    /// as caught up, and the others as behind.
     fn wait(&mut self, millis: Millis, caught_up: &[PartitionId]) {
         let status = |id: &PartitionId| {
             (
@@ -161,7 +164,7 @@ impl Harness {
         }
     }
 
-    /// Replaces the pipeline with a new one that goes on from its checkpoint.
+    /// Replaces the pipeline with a new one that resumes from its checkpoint.
     fn restart(&mut self) {
         let saved = self.pipeline.save();
         self.pipeline = Pipeline::new(self.pipeline.settings().clone(), "clicks");
@@ -169,8 +172,8 @@ impl Harness {
         self.wait(0, &[]);
     }
 
-    fn finish(mut self, ending: StopReason) -> Collected {
-        self.pipeline.finish(ending, &self.clock, &mut self.out).unwrap();
+    fn finish(mut self, reason: StopReason) -> Collected {
+        self.pipeline.finish(reason, &self.clock, &mut self.out).unwrap();
         self.out
     }
 }

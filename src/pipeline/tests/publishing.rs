@@ -1,3 +1,5 @@
+//! Tests which interim and final reports are published, and when.
+
 use rand::prelude::*;
 
 use super::*;
@@ -75,7 +77,7 @@ fn an_interrupted_run_gives_a_final_report_that_is_not_exact() {
 }
 
 #[test]
-fn skipping_what_is_plainly_pending_never_delays_a_settled_report() {
+fn skipping_surely_pending_evaluations_never_delays_a_settled_report() {
     for seed in 0..12 {
         // The leader stays level with 30 others for a while, and then pulls away.
         let mut random = StdRng::seed_from_u64(seed);

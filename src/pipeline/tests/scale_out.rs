@@ -1,3 +1,5 @@
+//! Tests that workers and a merger give the same reports as a single process.
+
 use proptest::prelude::*;
 use rand::prelude::*;
 
@@ -10,7 +12,7 @@ use crate::window::EventTimeProgress;
 
 const PARTITIONS: usize = 3;
 
-/// What a consumer group would hold for one partition.
+/// What a consumer group would have committed for one partition.
 #[derive(Clone, Copy, Default)]
 struct Committed {
     offset: usize,
@@ -91,7 +93,7 @@ proptest! {
         let mut random = StdRng::seed_from_u64(seed);
         let mut partitions = vec![Vec::new(); PARTITIONS];
         for mut event in stream(seed, 1500).into_iter().filter(|event| !event.items.is_empty()) {
-            // Some of these come too late, and must be judged so by every worker alike.
+            // Some of these events are late, and every worker must agree on which.
             event.time += 1000 - random.random_range(0..20);
             partitions[random.random_range(0..PARTITIONS)].push(event);
         }
@@ -103,7 +105,7 @@ proptest! {
 }
 
 #[test]
-fn a_huge_basket_travels_in_messages_under_the_brokers_limit() {
+fn a_huge_basket_is_split_into_messages_under_the_brokers_limit() {
     let settings = settings(1, "1", Windowing::UNBOUNDED, WATCH);
     let basket = (0..4000).map(|item| format!("{item:0260}")).collect::<Vec<_>>().join(" ");
     let (events, clock) = (vec![event("", 0, basket); 3], TestClock(Cell::new(NOW)));

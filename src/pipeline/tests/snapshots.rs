@@ -1,4 +1,5 @@
-//! A report is a function of a snapshot and a query, whatever happens to the sampler afterwards.
+//! Tests that a report depends only on its snapshot and query, whatever the sampler does
+//! afterwards.
 
 use proptest::prelude::*;
 

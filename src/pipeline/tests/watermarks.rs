@@ -1,3 +1,5 @@
+//! Tests when windows of event time close, and which events are late.
+
 use super::*;
 
 const MINUTE: Millis = 60_000;
@@ -31,7 +33,7 @@ fn a_backlog_read_one_partition_after_another_drops_nothing() {
 }
 
 #[test]
-fn partitions_that_run_ahead_are_held_so_that_few_panes_are_open() {
+fn partitions_that_run_ahead_are_paused_so_that_few_panes_are_open() {
     let mut harness = harness(2);
     // Given the choice, this source always prefers partition 0.
     let (mut next, mut most_ahead) = ([0, 0], 0);
@@ -49,7 +51,7 @@ fn partitions_that_run_ahead_are_held_so_that_few_panes_are_open() {
 }
 
 #[test]
-fn a_silent_partition_holds_windows_open_only_until_it_is_caught_up() {
+fn a_partition_without_events_keeps_windows_open_only_until_it_is_caught_up() {
     let mut harness = harness(2);
     harness.feed(0, &steady(0..200));
     harness.wait(10_000, &[]);
@@ -101,7 +103,7 @@ fn an_event_from_the_future_is_rejected_and_makes_no_other_late() {
 }
 
 #[test]
-fn a_stray_date_in_a_replay_makes_no_other_late() {
+fn a_wrong_date_in_a_replay_makes_no_other_event_late() {
     for before in [0, 30] {
         let mut harness = harness(1);
         harness.feed(
@@ -114,7 +116,7 @@ fn a_stray_date_in_a_replay_makes_no_other_late() {
 }
 
 #[test]
-fn a_real_gap_in_the_stream_is_believed_at_its_second_event() {
+fn a_jump_in_event_time_is_accepted_at_its_second_event() {
     let mut harness = harness(1);
     harness.feed(0, &[steady(0..30), steady(90_000..90_002)].concat());
     assert_eq!(records_by_window(&harness.out), [30]);
@@ -129,7 +131,7 @@ fn a_fast_clock_does_not_push_a_live_stream_ahead() {
 }
 
 #[test]
-fn records_without_a_time_take_their_arrival() {
+fn records_without_a_time_use_their_arrival_time() {
     let mut harness = Harness::new(&settings(1, "1", by_time(1000, 1000, 0), WATCH), 1);
     let mut batch = MemoryBatch::new(0, 0, &InputOptions::default());
     (0..5).for_each(|_| batch.push(KeyAndTime::default(), ["a"]));

@@ -1,3 +1,5 @@
+//! Compares the reports on windows with a simple reservoir and a brute-force recount.
+
 use std::collections::BTreeSet;
 
 use proptest::prelude::*;
@@ -8,7 +10,7 @@ use crate::model::{KeyDigest, Status, Window};
 use crate::sample::PriorityHasher;
 use crate::testing::{recount, seeded};
 
-/// Events in time order. A few keys are busy enough to pass the limit on items.
+/// Events in time order. A few keys are busy enough to exceed the limit on items.
 pub fn stream(seed: u64, length: usize) -> Vec<TestEvent> {
     let mut random = StdRng::seed_from_u64(seed);
     let mut time = 0;
@@ -26,7 +28,8 @@ pub fn stream(seed: u64, length: usize) -> Vec<TestEvent> {
     events.collect()
 }
 
-/// The transactions that one plain reservoir over `events` would hold, and whether that is all.
+/// The transactions that one plain reservoir over `events` would hold, and whether they are all the
+/// transactions.
 fn one_reservoir(
     events: &[(usize, &TestEvent)],
     settings: &Settings,
@@ -113,15 +116,15 @@ proptest! {
     fn restarts_change_no_final_report(seed: u64, windowing in any_windowing(), grouped: bool, every in 1..12_usize) {
         let settings = Settings { seed, grouped, ..tiny_sample(settings(2, "1", windowing, WATCH)) };
         let events = stream(seed, 1200);
-        let (mut calm, mut troubled) = (Harness::new(&settings, 1), Harness::new(&settings, 1));
-        calm.feed(0, &events);
+        let (mut uninterrupted, mut restarted) = (Harness::new(&settings, 1), Harness::new(&settings, 1));
+        uninterrupted.feed(0, &events);
         for (index, batch) in events.chunks(37).enumerate() {
-            troubled.feed(0, batch);
+            restarted.feed(0, batch);
             if index % every == 0 {
-                troubled.restart();
+                restarted.restart();
             }
         }
-        prop_assert_eq!(troubled.finish(StopReason::Input).finals(), calm.finish(StopReason::Input).finals());
+        prop_assert_eq!(restarted.finish(StopReason::Input).finals(), uninterrupted.finish(StopReason::Input).finals());
     }
 }
 
