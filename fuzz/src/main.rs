@@ -1,4 +1,5 @@
-//! Fuzzes the target that `TARGET` names, first writing its seeds into the folder `SEEDS` if set.
+//! Fuzzes the target that the environment variable `TARGET` names. If `SEEDS` is set, the target's
+//! seed inputs are first written to that folder.
 
 #![no_main]
 

@@ -17,7 +17,7 @@ pub const PROTOBUF: &str = r#"syntax = "proto3";
         message Inner { bytes a = 1; }
     }"#;
 
-/// Inputs that a target reads to the end, for a fuzzer to start from.
+/// Returns the seed inputs of a target, which are valid enough to be parsed to the end.
 pub fn seeds(target: &str) -> Vec<Vec<u8>> {
     let seeds: &[&[u8]] = match target {
         "stream" => &[

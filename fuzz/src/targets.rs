@@ -1,6 +1,7 @@
-//! A function for each parser, which must not panic on any bytes.
+//! The fuzz targets: one function for each parser, which must not panic on any input.
 //!
-//! `main.rs` hands them to libFuzzer, and `tests/fuzz_targets.rs` runs them on seeded mutations of their seeds.
+//! `main.rs` passes them to libFuzzer, and `tests/fuzz_targets.rs` runs them on reproducible
+//! mutations of their seed inputs.
 
 use std::sync::{Arc, LazyLock};
 
@@ -18,7 +19,7 @@ use topsets::internals::util::{format_span, parse_span};
 
 use crate::seeds;
 
-/// Reads any bytes, and panics only on finding a bug.
+/// A fuzz target. It accepts any bytes, and panics only if it finds a bug.
 pub type Target = fn(&[u8]);
 
 /// Each target and its name.
@@ -32,7 +33,8 @@ pub const TARGETS: [(&str, Target); 7] = [
     ("stored", stored),
 ];
 
-/// Detection, framing and decoding. The first byte picks the flags, and the second the size of reads.
+/// Fuzzes detection, framing and decoding. The first byte selects the options. The second selects
+/// the size of reads, and whether the head is the whole input.
 pub fn stream(input: &[u8]) {
     let [flags, cut, bytes @ ..] = input else { return };
     let Ok(text) = in_memory::unwrapped_start(bytes) else { return };
@@ -52,20 +54,21 @@ pub fn stream(input: &[u8]) {
     }
 }
 
-/// The JSON scanner, which must accept whatever `serde_json` does.
+/// Fuzzes the JSON scanner, which must accept whatever `serde_json` accepts.
 pub fn json(input: &[u8]) {
     let options = InputOptions { format: Some(InputFormat::Json), ..with_items("no\0such") };
     let head = InputHead::Messages { payloads: Vec::new(), is_whole: false };
-    let mut decoder = detect_layout(&head, &options).expect("nothing is in doubt").decoder();
+    let mut decoder =
+        detect_layout(&head, &options).expect("the options determine the layout").decoder();
     let error = decoder.items(&RawRecord { payload: Some(input), ..RawRecord::default() }).err();
     if error.is_some_and(|error| error.to_string().contains("is not JSON: expected")) {
         assert!(serde_json::from_slice::<serde_json::Value>(input).is_err());
     }
     let options = InputOptions { format: Some(InputFormat::Json), ..with_items("a.b") };
-    let fresh = detect_layout(&head, &options).expect("nothing is in doubt").decoder();
+    let fresh = detect_layout(&head, &options).expect("the options determine the layout").decoder();
     decode(&mut fresh.clone(), input);
 
-    // Each line may leave a template behind, which must change nothing about the next.
+    // A template that is cached from one line must not change the result for the next.
     let mut primed = fresh.clone();
     for line in input.split(|&byte| byte == b'\n').take(20) {
         let record = RawRecord { payload: Some(line), ..RawRecord::default() };
@@ -73,14 +76,14 @@ pub fn json(input: &[u8]) {
     }
 }
 
-/// One row of cells.
+/// Fuzzes the splitting of one row into cells.
 pub fn cells(input: &[u8]) {
     for delimiter in [Delimiter::SPACE, Delimiter::COMMA, Delimiter::TAB] {
         decode(&mut Decoder::for_rows(delimiter, &InputOptions::default()), input);
     }
 }
 
-/// Instants, and lengths of time.
+/// Fuzzes the parsers of timestamps and durations.
 pub fn times(input: &[u8]) {
     for order in [None, Some(DateOrder::Dmy)] {
         let mut reader = TimeReader::new(order);
@@ -91,14 +94,15 @@ pub fn times(input: &[u8]) {
     }
 }
 
-/// A Kafka address.
+/// Fuzzes the parser of Kafka addresses.
 pub fn address(input: &[u8]) {
     if let Ok(address) = String::from_utf8_lossy(input).parse::<TopicAddress>() {
         assert_eq!(address.to_string().parse(), Ok(address));
     }
 }
 
-/// Confluent's framing, with Avro as id 1 and Protobuf as id 2; and each as a local schema.
+/// Fuzzes Avro and Protobuf decoding, both with local schemas and with a registry in which Avro has
+/// id 1 and Protobuf has id 2.
 pub fn encoded(input: &[u8]) {
     static SCHEMAS: LazyLock<[Arc<Schema>; 2]> = LazyLock::new(|| {
         [Schema::avro(seeds::AVRO, []), Schema::protobuf(seeds::PROTOBUF, |_| None, None)]
@@ -119,7 +123,8 @@ pub fn encoded(input: &[u8]) {
     }
 }
 
-/// Checkpoints and sample messages, with the checksum made right so that the body is reached.
+/// Fuzzes the parsers of checkpoints and sample messages. The checksum is corrected first, so that
+/// the body is parsed.
 pub fn stored(input: &[u8]) {
     let mut bytes = input.to_vec();
     if let Some(checked) = input.get(12..) {

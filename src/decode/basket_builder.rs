@@ -1,3 +1,5 @@
+//! Collects the items of one record into a basket, and applies the exclusions and size limits.
+
 use foldhash::HashSet;
 
 use super::cells::CellSplitter;
@@ -8,10 +10,10 @@ use super::pack_words::pack_words;
 use crate::model::{Basket, BasketBuf, RecordError, RejectReason};
 use crate::util::{Isa, byte_size, excerpt, thousands};
 
-/// The longest item.
+/// The maximum length of an item, in bytes.
 pub const MAX_ITEM_BYTES: usize = 4096;
 
-/// Gathers one record's items. Every format goes through here, so all treat items alike.
+/// Collects one record's items. Every format uses it, so items are treated the same in all.
 #[derive(Clone, Debug)]
 pub struct BasketBuilder {
     basket: BasketBuf,
@@ -23,7 +25,8 @@ pub struct BasketBuilder {
 impl BasketBuilder {
     pub fn new(options: &InputOptions) -> Self {
         let excluded = options.exclude.iter().map(|item| item.clone().into_bytes()).collect();
-        // The reservoir applies the limit to a key, because it drops the key and not one record.
+        // With `--group-by`, the reservoir applies the limit, because it drops the whole key and
+        // not just one record.
         let max_items = if options.group_by.is_empty() { options.max_items } else { usize::MAX };
         Self { basket: BasketBuf::default(), excluded, max_items, cells: CellSplitter::default() }
     }
@@ -33,7 +36,7 @@ impl BasketBuilder {
         self.basket.clear();
     }
 
-    /// The basket so far. Fails if it has too many distinct items.
+    /// Returns the basket. Fails if it has too many distinct items.
     #[inline]
     pub fn finish(&self) -> Result<Basket<'_>, RecordError> {
         let basket = self.basket.basket();
@@ -82,7 +85,7 @@ impl BasketBuilder {
         pushed.map(drop)
     }
 
-    /// Adds the items of a list kept in one field: `a,b`, or `['a', 'b']` as programs print it.
+    /// Adds the items of a list that is stored in one field, such as `a,b` or `['a', 'b']`.
     pub fn push_list(&mut self, list: &[u8], separator: Delimiter) -> Result<(), RecordError> {
         let Some(mut rest) = within_brackets(list) else {
             return self.push_row(list, separator);
@@ -99,7 +102,7 @@ impl BasketBuilder {
     }
 }
 
-/// The inside of `[…]` or `{…}`.
+/// Returns the text inside `[…]` or `{…}`, or `None` if `list` has no such brackets.
 pub fn within_brackets(list: &[u8]) -> Option<&[u8]> {
     match list.trim_ascii() {
         [b'[', inside @ .., b']'] | [b'{', inside @ .., b'}'] => Some(inside),

@@ -1,18 +1,21 @@
+//! Splits a delimited row into cells.
+
 use super::delimiter::Delimiter;
 use crate::model::RecordError;
 use crate::util::excerpt;
 
 /// Splits one row into cells, with RFC 4180 quoting.
 ///
-/// The `csv` crate reads streams, and is lenient where this must be strict. Here each row comes
-/// alone, most are never split at all, and the rest often only up to their key.
+/// The `csv` crate is not used, because it reads whole streams and accepts quoting that must be
+/// rejected here. Rows arrive one at a time, most are never split, and the rest are often split
+/// only as far as their key.
 #[derive(Clone, Debug, Default)]
 pub struct CellSplitter {
     unescaped: Vec<u8>,
 }
 
 impl CellSplitter {
-    /// Visits the cells up to the column `last`, and returns how many it visited.
+    /// Visits the cells up to and including column `last`, and returns how many it visited.
     #[inline]
     pub fn split(
         &mut self,
@@ -48,7 +51,8 @@ impl CellSplitter {
         }
     }
 
-    /// A quoted cell's text and what follows its closing quote, given what follows its opening one.
+    /// Reads a quoted cell from `rest`, which starts after the opening quote. Returns the unescaped
+    /// text and what follows the closing quote, or `None` if there is no closing quote.
     fn unquote<'a, 's>(&'s mut self, mut rest: &'a [u8]) -> Option<(&'s [u8], &'a [u8])> {
         self.unescaped.clear();
         loop {
@@ -65,7 +69,7 @@ impl CellSplitter {
 
 fn unclosed(row: &[u8]) -> RecordError {
     RecordError::undecodable(format!(
-        "a quote in {} never closes; close it or remove it",
+        "a quote in {} is never closed; close it or remove it",
         excerpt(row)
     ))
 }
@@ -73,7 +77,7 @@ fn unclosed(row: &[u8]) -> RecordError {
 fn text_after_quote(row: &[u8]) -> RecordError {
     let row = excerpt(row);
     RecordError::undecodable(format!(
-        "text follows a closing quote in {row}; write a quote inside quotes twice"
+        "text follows a closing quote in {row}; double any quote inside a quoted cell"
     ))
 }
 

@@ -1,3 +1,5 @@
+//! The decoder, which reads the key, time and items of a record and applies the `--where` filters.
+
 use super::basket_builder::BasketBuilder;
 use super::delimiter::Delimiter;
 use super::field::{Field, Filter};
@@ -12,7 +14,7 @@ use super::values::{FieldSet, FieldValues, field_set};
 use crate::model::{Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason};
 use crate::util::{byte_size, members};
 
-/// Reads records of one layout, reusing its buffers.
+/// Decodes the records of one layout, and reuses its buffers between records.
 #[derive(Clone, Debug)]
 pub struct Decoder {
     syntax: RecordSyntax,
@@ -21,22 +23,24 @@ pub struct Decoder {
     times: TimeReader,
     values: FieldValues,
     items: BasketBuilder,
+    /// A buffer in which the values of the time fields are joined.
     time: Vec<u8>,
+    /// How many more missing-field errors may list the fields that the record does have.
     listings_left: u32,
 }
 
-/// What each field is for.
+/// The role of each field that the flags name.
 #[derive(Clone, Debug)]
 struct FieldRoles {
-    /// Each field's flag and name.
+    /// Each field's name and flag, for error messages.
     labels: Vec<String>,
     key: FieldSet,
     time: FieldSet,
     filtered: FieldSet,
     items: FieldSet,
-    /// The fields that are the message's key.
+    /// The fields that refer to the Kafka message key (`@key`).
     from_message_key: FieldSet,
-    /// Each condition, with the fields that share its name.
+    /// Each `--where` condition, with all the filter fields that have the same name as its field.
     filters: Vec<(Filter, FieldSet)>,
 }
 
@@ -51,7 +55,7 @@ impl FieldRoles {
             numbers.fold(0, |set: FieldSet, number| set | 1 << number)
         };
         let filtered = field_set(filters_start..items_start);
-        let with_fields =
+        let with_its_fields =
             |filter: &Filter| (filter.clone(), named(&|field| *field == filter.field) & filtered);
         Self {
             labels: fields.iter().map(|(flag, field)| format!("`{field}` ({flag})")).collect(),
@@ -60,12 +64,13 @@ impl FieldRoles {
             filtered,
             items: field_set(items_start..fields.len()),
             from_message_key: named(&Field::is_message_key),
-            filters: options.filters.iter().map(with_fields).collect(),
+            filters: options.filters.iter().map(with_its_fields).collect(),
         }
     }
 
+    /// The error for a record that lacks `fields`. It names the first of them.
     #[cold]
-    fn missing(&self, fields: FieldSet) -> RecordError {
+    fn missing_field_error(&self, fields: FieldSet) -> RecordError {
         let label = &self.labels[fields.trailing_zeros() as usize];
         RecordError::new(RejectReason::MissingField, format!("{label} is absent, null or blank"))
     }
@@ -76,7 +81,7 @@ impl Decoder {
         Self {
             syntax,
             roles: FieldRoles::new(options),
-            item_separator: options.splits_items_by(),
+            item_separator: options.effective_item_separator(),
             times: TimeReader::new(options.date_order),
             values: FieldValues::default(),
             items: BasketBuilder::new(options),
@@ -85,28 +90,32 @@ impl Decoder {
         }
     }
 
-    /// A decoder for records that are each a row of items, with nothing to detect.
+    /// Creates a decoder for records that are each a row of items, without detecting a layout.
     pub fn for_rows(delimiter: Delimiter, options: &InputOptions) -> Self {
         Self::new(RecordSyntax::Basket(BasketSyntax::Delimited(delimiter)), options)
     }
 
-    /// Takes the schemas of the records that come next.
+    /// Sets the schemas with which the following records are decoded.
     pub fn set_schemas(&mut self, catalog: SchemaCatalog) {
         self.syntax.set_schemas(catalog);
     }
 
-    /// A record as text, with any Avro or Protobuf encoding undone; `None` if it has no text.
+    /// Returns a record as text, after decoding any Avro or Protobuf. Returns `None` if the record
+    /// is a tombstone, is too large or cannot be decoded.
     pub fn text<'a>(&'a mut self, record: &RawRecord<'a>) -> Option<&'a [u8]> {
         let payload = record.payload.filter(|payload| payload.len() <= MAX_RECORD_BYTES)?;
         self.syntax.text(payload).ok()
     }
 
-    /// Whether every record must be looked into before the draw.
+    /// Whether every record must be parsed for its key or time before it can be sampled.
     pub fn reads_key_or_time(&self) -> bool {
         self.roles.key | self.roles.time != 0
     }
 
-    /// A record's key and time, or `None` if it is plainly no transaction.
+    /// Returns a record's key and time, or `None` if the record is to be skipped.
+    ///
+    /// Tombstones are always skipped. If a key or time field is read, then blank records are
+    /// skipped too, as are filtered-out records that lack a valid key or time.
     #[inline]
     pub fn key_and_time(
         &mut self,
@@ -125,24 +134,27 @@ impl Decoder {
         if self.syntax.is_blank(payload) {
             return Ok(None);
         }
-        self.gather(record, self.roles.key | self.roles.time, false)?;
+        self.extract_fields(record, self.roles.key | self.roles.time, false)?;
         match self.read_key_and_time() {
-            Ok(header) => Ok(Some(KeyAndTime { time: header.time.or(record.timestamp), ..header })),
-            // Events of a kind that is filtered out need not have the fields of the others.
-            Err(error) if self.is_wanted(record)? => Err(self.with_fields(error, payload)),
+            Ok(found) => Ok(Some(KeyAndTime { time: found.time.or(record.timestamp), ..found })),
+            // A record that `--where` filters out does not need a valid key or time.
+            Err(error) if self.matches_where(record)? => {
+                Err(self.with_field_listing(error, payload))
+            }
             Err(_) => Ok(None),
         }
     }
 
     /// Whether a record meets the conditions of `--where`.
-    pub(super) fn is_wanted(&mut self, record: &RawRecord<'_>) -> Result<bool, RecordError> {
-        self.gather(record, self.roles.filtered, true)?;
+    pub(super) fn matches_where(&mut self, record: &RawRecord<'_>) -> Result<bool, RecordError> {
+        self.extract_fields(record, self.roles.filtered, true)?;
         self.passes_filters()
     }
 
-    /// Adds the fields that a record has to the fault that it lacks one, the first few times.
+    /// Extends a missing-field error with a list of the fields that the JSON record does have.
+    /// Building the list is slow, so only a limited number of errors get one.
     #[cold]
-    fn with_fields(&mut self, error: RecordError, payload: &[u8]) -> RecordError {
+    fn with_field_listing(&mut self, error: RecordError, payload: &[u8]) -> RecordError {
         if error.reason() != RejectReason::MissingField
             || !matches!(self.syntax, RecordSyntax::Json(_))
             || self.listings_left == 0
@@ -156,7 +168,7 @@ impl Decoder {
         )
     }
 
-    /// A record's items; none if it is blank or filtered out.
+    /// Returns a record's items. The basket is empty if the record is blank or filtered out.
     #[inline]
     pub fn items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
         self.items.clear();
@@ -166,12 +178,15 @@ impl Decoder {
         }
         let wanted = self.roles.filtered | self.roles.items;
         if wanted != 0 {
-            self.gather(record, wanted, true)?;
+            self.extract_fields(record, wanted, true)?;
             if !self.passes_filters()? {
                 return self.items.finish();
             }
             if self.roles.items != 0 && self.values.present & self.roles.items == 0 {
-                return Err(self.with_fields(self.roles.missing(self.roles.items), payload));
+                return Err(self.with_field_listing(
+                    self.roles.missing_field_error(self.roles.items),
+                    payload,
+                ));
             }
             for value in self.values.of(self.roles.items) {
                 match self.item_separator {
@@ -180,12 +195,14 @@ impl Decoder {
                 }
             }
         }
-        self.syntax.push_unnamed(payload, &mut self.values, &mut self.items)?;
+        self.syntax.push_implicit_items(payload, &mut self.values, &mut self.items)?;
         self.items.finish()
     }
 
+    /// Replaces `self.values` with the values of the `wanted` fields. If `whole` is set, the rest
+    /// of the record is validated too.
     #[inline]
-    fn gather(
+    fn extract_fields(
         &mut self,
         record: &RawRecord<'_>,
         wanted: FieldSet,
@@ -204,11 +221,11 @@ impl Decoder {
         let mut key = None;
         for field in members(self.roles.key).map(|field| 1 << field) {
             let value = self.values.of(field).next().unwrap_or_default();
-            // A message key may be binary, so it is taken as it is.
+            // A message key may be binary, so it is not normalised.
             let value =
                 if field & self.roles.from_message_key == 0 { clean(value)? } else { value.into() };
             if value.is_empty() {
-                return Err(self.roles.missing(field));
+                return Err(self.roles.missing_field_error(field));
             }
             key = Some(KeyDigest::of(key, &value));
         }
@@ -223,13 +240,15 @@ impl Decoder {
                 .next()
                 .map(<[u8]>::trim_ascii)
                 .filter(|value| !value.is_empty());
-            self.time.extend_from_slice(value.ok_or_else(|| self.roles.missing(field))?);
+            self.time
+                .extend_from_slice(value.ok_or_else(|| self.roles.missing_field_error(field))?);
             self.time.push(b' ');
         }
         Ok(KeyAndTime { key, time: Some(self.times.read(&self.time)?) })
     }
 
-    /// Conditions on different fields must all hold. Several `=` on one field are alternatives.
+    /// Whether the extracted values meet the `--where` conditions. Conditions on different fields
+    /// must all hold. Several `=` conditions on one field are alternatives.
     fn passes_filters(&self) -> Result<bool, RecordError> {
         let (mut required, mut met) = (0, 0);
         for (filter, fields) in &self.roles.filters {

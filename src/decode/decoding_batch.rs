@@ -4,14 +4,14 @@ use super::decoder::Decoder;
 use super::raw_batch::RawBatch;
 use crate::model::{Basket, Batch, KeyAndTime, PartitionId, RecordError};
 
-/// Raw records together with the decoder of their layout. A record is parsed only when asked for.
+/// Raw records with the decoder for their layout. A record is parsed only on request.
 pub struct DecodingBatch<'a, R> {
     records: &'a R,
     decoder: &'a mut Decoder,
 }
 
 impl<'a, R: RawBatch> DecodingBatch<'a, R> {
-    /// A batch that reads `records` with `decoder`.
+    /// Creates a batch that decodes `records` with `decoder`.
     pub fn new(records: &'a R, decoder: &'a mut Decoder) -> Self {
         Self { records, decoder }
     }

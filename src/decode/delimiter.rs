@@ -14,7 +14,7 @@ impl Delimiter {
     pub const TAB: Self = Self(b'\t');
     /// A comma.
     pub const COMMA: Self = Self(b',');
-    /// Says that a field is one item. No text holds this byte.
+    /// Means that a field is a single item and is not split. Valid text never contains this byte.
     pub const NONE: Self = Self(0);
 
     const NAMES: [(&str, u8); 5] =

@@ -1,8 +1,6 @@
-//! Decides what divides the items of a basket when the first rows of an input leave that open.
-//!
-//! An input may start with rows such as `tea` or `whole milk`, which fit a list of words as well as
-//! a comma-separated list. [`DelimiterEvidence`] then looks at every later row, sampled or not, so
-//! that the decision depends on the input alone and not on the sample or the number of threads.
+//! Chooses the delimiter when the first rows, such as `tea` or `whole milk`, could be either words
+//! or one-item CSV rows. [`DelimiterEvidence`] then examines every later row, sampled or not, so
+//! that the choice depends only on the input and not on the sample or the number of threads.
 
 use anyhow::{Result, bail};
 use foldhash::HashSet;
@@ -10,26 +8,26 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::cells::CellSplitter;
 use super::delimiter::Delimiter;
-use super::syntax::opens_json;
+use super::syntax::starts_like_json;
 use crate::util::excerpt;
 
 /// The delimiters that are looked for besides the space. The earlier ones are less likely to be
 /// part of an item.
 pub const DELIMITERS: [u8; 4] = *b"\t;|,";
 
-/// This many divided rows are enough to decide on.
+/// The number of rows with the same delimiter that is enough to make the choice.
 const ENOUGH_ROWS: u64 = 10_000;
-/// The most rows that are remembered as possible items.
+/// The maximum number of rows that are remembered as possible items.
 const MAX_REMEMBERED_ROWS: usize = 16_384;
 
-/// Counts how the rows of an input are divided.
+/// Counts the rows of an input that each delimiter splits.
 #[derive(Clone, Debug, Default)]
 pub struct DelimiterEvidence {
     /// The hashes of rows without any of the [`DELIMITERS`]. Each such row may be a single item.
     possible_items: HashSet<u64>,
-    /// How many rows only spaces divide.
+    /// The number of rows that are split by spaces and by no other delimiter.
     spaced_rows: u64,
-    /// The rows that each of the [`DELIMITERS`] divides.
+    /// The counts of the rows that each of the [`DELIMITERS`] splits.
     delimited: [DelimitedRows; DELIMITERS.len()],
     splitter: CellSplitter,
 }
@@ -37,7 +35,7 @@ pub struct DelimiterEvidence {
 #[derive(Clone, Copy, Debug, Default)]
 struct DelimitedRows {
     total: u64,
-    /// How many of them consist mostly of cells that were also seen as whole rows.
+    /// The number of these rows in which most cells were also seen as whole rows.
     of_known_items: u64,
 }
 
@@ -49,7 +47,8 @@ impl DelimiterEvidence {
         evidence
     }
 
-    /// Whether `text` holds a byte that could divide a row. If not, its rows need no look.
+    /// Whether `text` contains a space or one of the [`DELIMITERS`]. If it does not, its rows need
+    /// not be observed.
     pub fn is_in(text: &[u8]) -> bool {
         let [tab, semicolon, bar, comma] = DELIMITERS;
         memchr::memchr3(b' ', tab, comma, text).is_some()
@@ -58,11 +57,11 @@ impl DelimiterEvidence {
 
     /// Counts a row, and returns the delimiter that divides it unless that is the space.
     pub fn observe(&mut self, row: &[u8]) -> Option<Delimiter> {
-        if !Self::is_in(row) || opens_json(row) {
+        if !Self::is_in(row) || starts_like_json(row) {
             return None;
         }
         let row = row.trim_ascii();
-        if !is_run_of_urls(row) {
+        if !is_url_list(row) {
             for (index, delimiter) in DELIMITERS.map(Delimiter).into_iter().enumerate() {
                 if let (cells @ 2.., known) = self.count_cells(row, delimiter) {
                     self.delimited[index].total += 1;
@@ -81,7 +80,7 @@ impl DelimiterEvidence {
         self.delimited.iter().any(|rows| rows.total >= ENOUGH_ROWS)
     }
 
-    /// The delimiter that the rows so far point to. Fails if they allow two readings.
+    /// Returns the delimiter that fits the rows so far. Fails if they are ambiguous.
     pub fn delimiter(&self) -> Result<Delimiter> {
         let candidates = DELIMITERS.map(Delimiter).into_iter().zip(self.delimited);
         let best = candidates.rev().max_by_key(|(_, rows)| rows.total);
@@ -95,7 +94,10 @@ impl DelimiterEvidence {
         if 9 * rows.total < self.spaced_rows {
             return Ok(Delimiter::SPACE);
         }
-        bail!("some rows have a {delimiter} and others only spaces. {}", advice(delimiter))
+        bail!(
+            "some rows have a {delimiter} and others only spaces. {}",
+            delimiter_advice(delimiter)
+        )
     }
 
     /// Counts the next row of a stream, and returns the delimiter once that is certain.
@@ -104,12 +106,12 @@ impl DelimiterEvidence {
     /// divided at their spaces, were misread.
     pub fn observe_in_stream(&mut self, row: &[u8]) -> Result<Option<Delimiter>> {
         match self.observe(row) {
-            // Every earlier row was a single item, which any delimiter reads alike.
+            // Every earlier row was a single item, so it decodes the same with any delimiter.
             Some(delimiter) if self.spaced_rows == 0 => Ok(Some(delimiter)),
             Some(delimiter) if self.delimiter().ok() != Some(Delimiter::SPACE) => bail!(
                 "{} has a {delimiter}, but earlier records were divided at their spaces. {}",
                 excerpt(row),
-                advice(delimiter)
+                delimiter_advice(delimiter)
             ),
             _ => Ok((self.spaced_rows >= ENOUGH_ROWS).then_some(Delimiter::SPACE)),
         }
@@ -126,7 +128,8 @@ impl DelimiterEvidence {
     }
 
     fn remember(&mut self, row: &[u8]) {
-        // The first rows take at most half of the room, which leaves some for names with spaces.
+        // Single words, as in the first rows, may fill only half of the set. That leaves room for
+        // item names that contain spaces.
         let limit = if Self::is_in(row) { MAX_REMEMBERED_ROWS } else { MAX_REMEMBERED_ROWS / 2 };
         if self.possible_items.len() < limit {
             self.possible_items.insert(xxh3_64(row.trim_ascii()));
@@ -135,15 +138,16 @@ impl DelimiterEvidence {
 }
 
 /// Tells the user how to choose between `delimiter` and the space.
-pub fn advice(delimiter: Delimiter) -> String {
+pub fn delimiter_advice(delimiter: Delimiter) -> String {
     format!(
         "If items hold spaces, pass --delimiter {delimiter}; if spaces divide them, pass \
          --delimiter space"
     )
 }
 
-/// Whether a row is URLs or paths between spaces, with any other delimiter inside one of them.
-pub fn is_run_of_urls(row: &[u8]) -> bool {
+/// Whether a row is a space-separated list of URLs or paths, and any other delimiter in it is part
+/// of a URL.
+pub fn is_url_list(row: &[u8]) -> bool {
     let starts_url = |text: &[u8]| {
         [&b"/"[..], b"http://", b"https://"].iter().any(|start| text.starts_with(start))
     };

@@ -1,3 +1,5 @@
+//! The fields and `--where` conditions that flags refer to.
+
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -16,7 +18,8 @@ impl Field {
         self.0 == "@key"
     }
 
-    /// The keys that lead to the field in JSON, joined by dots. Arrays on the way need no mention.
+    /// The object keys that lead to the field in JSON, joined by dots. Array markers such as `[]`
+    /// are optional and are removed.
     pub(super) fn json_path(&self) -> String {
         let path = self.0.replace("[*]", "").replace("[]", "");
         path.trim_start_matches("$.").trim_start_matches('.').to_owned()
@@ -33,15 +36,16 @@ impl Field {
         (first <= last).then_some(first..=last)
     }
 
-    /// The column that this names in `header`: exactly, or else whatever its case and spacing.
+    /// Finds the field's column in `header`. An exact match is preferred to one that ignores case,
+    /// whitespace, `_` and `-`.
     pub(super) fn column_in(&self, header: &[String]) -> Option<usize> {
         let exact = header.iter().position(|name| *name == self.0);
-        exact.or_else(|| header.iter().position(|name| fold(name) == fold(&self.0)))
+        exact.or_else(|| header.iter().position(|name| fold_name(name) == fold_name(&self.0)))
     }
 }
 
-/// A column's name without its case, spacing and word joiners.
-pub(super) fn fold(name: &str) -> String {
+/// Converts a column name to lower case and removes whitespace, `_` and `-`, for loose matching.
+pub(super) fn fold_name(name: &str) -> String {
     let kept = name.nfc().filter(|c| !c.is_whitespace() && !matches!(c, '_' | '-'));
     kept.flat_map(char::to_lowercase).collect()
 }

@@ -22,11 +22,11 @@ pub enum Framing {
 /// How to read an input. It is fixed before decoding starts, and all threads share it.
 #[derive(Clone, Debug)]
 pub struct Layout {
-    /// How its records are divided.
+    /// How the input is divided into records.
     pub framing: Framing,
     /// How many bytes come before the first record: titles, a header and the like.
     pub preamble: usize,
-    /// The layout in a few words, for the user to check.
+    /// A short description of the layout, which is logged so that the user can check it.
     pub description: String,
     /// Present if the first rows did not show what divides the items. Spaces are assumed until
     /// later rows decide, and [`Layout::divided_by`] then gives the final layout.
@@ -61,12 +61,13 @@ impl Layout {
         Self::new(RecordSyntax::Basket(syntax), options.clone(), description)
     }
 
-    /// A new decoder. All decoders of one layout read any record alike, whatever they read before.
+    /// Creates a decoder. All decoders of one layout give the same result for a record, whichever
+    /// records they decoded before.
     pub fn decoder(&self) -> Decoder {
         Decoder::new(self.syntax.clone(), &self.options)
     }
 
-    /// The final layout of an input whose first rows left the delimiter open.
+    /// Returns the final layout of an input whose first rows did not determine the delimiter.
     pub fn divided_by(&self, delimiter: Delimiter) -> Self {
         let mut layout = Self { delimiter_evidence: None, ..self.clone() };
         layout.description += &format!(", {delimiter}-separated");

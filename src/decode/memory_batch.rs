@@ -23,7 +23,7 @@ pub struct MemoryBatch {
 }
 
 impl MemoryBatch {
-    /// An empty batch whose first record will have the ordinal `first_ordinal`.
+    /// Creates an empty batch whose first record will have the ordinal `first_ordinal`.
     pub fn new(partition: PartitionId, first_ordinal: u64, options: &InputOptions) -> Self {
         let (records, raw_items) = Default::default();
         let builder = BasketBuilder::new(options);
@@ -43,7 +43,7 @@ impl MemoryBatch {
         self.records.push((key_and_time, span));
     }
 
-    /// Empties the batch for the records that follow.
+    /// Empties the batch for the next records, whose ordinals continue from the current ones.
     pub fn start_next(&mut self) {
         self.first_ordinal += self.records.len() as u64;
         self.records.clear();

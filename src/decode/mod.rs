@@ -1,7 +1,12 @@
-//! From a record's bytes to its items, key and time.
+//! Decodes the bytes of a record into its key, time and items.
 //!
-//! [`detect_layout`] looks at the first records and gives a layout. Its [`Decoder`] then works in two
-//! steps, so that a record that loses the draw costs no more than its key and time.
+//! [`detect_layout`] (in `detect/`) works out a [`Layout`] from the first records. The layout's
+//! [`Decoder`] then works in two steps, so that a record outside the sample is parsed only for its
+//! key and time.
+//!
+//! Start reading at `decoder.rs`. It uses `syntax.rs` to find the values of fields, which in turn
+//! uses `json/`, `table.rs` or `schema/`. Items are collected in `basket_builder.rs`. The pipeline
+//! receives the results as a [`DecodingBatch`] or a [`MemoryBatch`].
 
 mod basket_builder;
 mod cells;

@@ -1,4 +1,4 @@
-//! Brings the text of items and keys into the one form in which it is compared.
+//! Normalises the text of items and keys, so that equivalent spellings compare equal.
 
 use std::borrow::Cow;
 
@@ -7,7 +7,7 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 use crate::model::RecordError;
 use crate::util::excerpt;
 
-/// Text as items are compared: trimmed, with plain spaces for no-break ones, and composed (NFC).
+/// Trims `text`, replaces no-break spaces with plain spaces, and composes it (Unicode NFC).
 pub fn normalise(text: &str) -> Cow<'_, str> {
     let text =
         text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
@@ -23,7 +23,7 @@ pub fn normalise(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// [`normalise`] for bytes that should be text.
+/// Applies [`normalise`] to raw bytes. Fails unless they are UTF-8 without a NUL.
 #[inline]
 pub fn clean(raw: &[u8]) -> Result<Cow<'_, [u8]>, RecordError> {
     if is_ascii_without_nul(raw) {
@@ -35,7 +35,7 @@ pub fn clean(raw: &[u8]) -> Result<Cow<'_, [u8]>, RecordError> {
     })
 }
 
-/// The bytes as text. Fails unless they are UTF-8 without a NUL.
+/// Returns the bytes as text. Fails unless they are UTF-8 without a NUL.
 pub fn text_of(raw: &[u8]) -> Result<&str, RecordError> {
     match str::from_utf8(raw) {
         Ok(text) if !text.contains('\0') => Ok(text),
@@ -50,7 +50,7 @@ pub fn text_of(raw: &[u8]) -> Result<&str, RecordError> {
     }
 }
 
-/// Items are short, so this goes by words: a vectorised loop would spend its time starting up.
+/// Checks eight bytes at a time. Items are too short to repay the set-up of a vectorised loop.
 #[inline(always)]
 fn is_ascii_without_nul(bytes: &[u8]) -> bool {
     const ONES: u64 = u64::from_le_bytes([1; 8]);
@@ -58,11 +58,11 @@ fn is_ascii_without_nul(bytes: &[u8]) -> bool {
         return bytes.iter().all(|byte| matches!(byte, 1..0x80));
     };
     // Subtracting sets a byte's top bit only if it, or a byte before it, is NUL.
-    let doubts = |word: &[u8; 8]| {
+    let invalid_bits = |word: &[u8; 8]| {
         let word = u64::from_le_bytes(*word);
         (word | word.wrapping_sub(ONES)) & ONES << 7
     };
-    doubts(last) == 0 && bytes.as_chunks().0.iter().all(|word| doubts(word) == 0)
+    invalid_bits(last) == 0 && bytes.as_chunks().0.iter().all(|word| invalid_bits(word) == 0)
 }
 
 #[cfg(test)]
@@ -76,7 +76,7 @@ mod tests {
         #![proptest_config(seeded(500))]
 
         #[test]
-        fn the_check_by_words_agrees_with_one_by_bytes(text in "[\u{1}a\u{7f}]{0,20}[\0é]?[\u{1}a]{0,20}") {
+        fn the_word_at_a_time_check_agrees_with_a_byte_by_byte_check(text in "[\u{1}a\u{7f}]{0,20}[\0é]?[\u{1}a]{0,20}") {
             let expected = text.is_ascii() && !text.contains('\0');
             prop_assert_eq!(is_ascii_without_nul(text.as_bytes()), expected);
         }

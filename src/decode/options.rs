@@ -1,3 +1,5 @@
+//! The user's options for reading the input.
+
 use encoding_rs::Encoding;
 
 use super::delimiter::Delimiter;
@@ -6,12 +8,12 @@ use super::schema::SchemaSource;
 use super::timestamp::DateOrder;
 use crate::model::defaults;
 
-/// What the user has said about the input. Whatever is left open is detected.
+/// The input options that the user gave. Those that are not set are detected from the input.
 #[derive(Clone, Debug)]
 pub struct InputOptions {
     /// The format of a record.
     pub format: Option<InputFormat>,
-    /// What divides the cells of a row.
+    /// The delimiter between the cells of a row.
     pub delimiter: Option<Delimiter>,
     /// Whether the first row names the columns.
     pub header: Option<bool>,
@@ -21,23 +23,24 @@ pub struct InputOptions {
     pub encoding: Option<&'static Encoding>,
     /// Where the schemas of Avro or Protobuf messages are.
     pub schemas: Option<SchemaSource>,
-    /// The fields that hold items; none if the whole record is the basket.
+    /// The fields that hold items. It is empty if the whole record is the basket.
     pub items: Vec<Field>,
-    /// What divides the items within one field, which may be [`Delimiter::NONE`].
+    /// The separator between the items within one field, which may be [`Delimiter::NONE`].
     pub item_separator: Option<Delimiter>,
-    /// The fields that make the key.
+    /// The fields that make up the key.
     pub group_by: Vec<Field>,
-    /// The field that holds the time, or a date and a time of day.
+    /// The field that holds the time, or two fields that hold a date and a time of day.
     pub time: Vec<Field>,
-    /// How to read `01/02/2024`.
+    /// Whether the day or the month comes first in a date such as `01/02/2024`.
     pub date_order: Option<DateOrder>,
     /// Conditions that a record must meet.
     pub filters: Vec<Filter>,
     /// Items to leave out.
     pub exclude: Vec<String>,
-    /// The most distinct items in a record.
+    /// The maximum number of distinct items in a record.
     pub max_items: usize,
-    /// Whether only itemsets of several items are wanted, so that one-item records give nothing.
+    /// Whether the query asks only for itemsets of two or more items, which records with a single
+    /// item cannot contain.
     pub needs_several_items: bool,
 }
 
@@ -64,9 +67,9 @@ impl Default for InputOptions {
 }
 
 impl InputOptions {
-    /// Every field named, with its flag: keys, times, filters, then items.
+    /// Lists every field that the flags name, with its flag: keys, times, filters, then items.
     ///
-    /// A field's place in this list is its number wherever values are gathered.
+    /// A field's index in this list is its number in a `FieldSet`.
     pub(super) fn fields(&self) -> impl Iterator<Item = (&'static str, &Field)> {
         let flagged = |flag| move |field| (flag, field);
         (self.group_by.iter().map(flagged("--group-by")))
@@ -75,8 +78,8 @@ impl InputOptions {
             .chain(self.items.iter().map(flagged("--items")))
     }
 
-    /// What divides the items within one field, if anything does.
-    pub(super) fn splits_items_by(&self) -> Option<Delimiter> {
+    /// The separator between the items within one field, or `None` if fields are not split.
+    pub(super) fn effective_item_separator(&self) -> Option<Delimiter> {
         self.item_separator.filter(|&by| by != Delimiter::NONE)
     }
 
@@ -94,16 +97,16 @@ impl InputOptions {
 /// The format of a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InputFormat {
-    /// Detect it from the first records
+    /// The format is detected from the first records.
     Auto,
-    /// A basket a line, items split by whitespace
+    /// Each line is a basket, with whitespace between the items.
     Words,
-    /// Delimited rows: a basket each, or a table with --items
+    /// Delimited rows. Each row is a basket, or a row of a table if `--items` is given.
     Csv,
-    /// A column for each item, holding 0/1 or true/false
+    /// A table with a column for each item, which holds 0/1 or true/false.
     OneHot,
-    /// SPMF: -1 and -2 as separators, and @ITEM names
+    /// The SPMF format, with -1 and -2 as separators and `@ITEM` lines for names.
     Spmf,
-    /// JSON Lines, or one big JSON array
+    /// JSON Lines, or a single JSON array of records.
     Json,
 }

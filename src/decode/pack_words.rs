@@ -5,9 +5,10 @@
 use crate::model::END_OF_ITEM;
 use crate::util::{Isa, Level};
 
-/// Appends `text` and one byte more, with [`END_OF_ITEM`] for each space and for that byte.
+/// Appends `text` to `packed` with each whitespace byte replaced by [`END_OF_ITEM`], and then one
+/// more [`END_OF_ITEM`].
 ///
-/// If `text` holds a quote, a NUL or anything but ASCII, it appends nothing and says so.
+/// If `text` contains a quote, a NUL or a non-ASCII byte, this appends nothing and returns `false`.
 #[inline]
 pub fn pack_words(isa: Isa, text: &[u8], packed: &mut Vec<u8>) -> bool {
     match isa.level() {
@@ -19,25 +20,27 @@ pub fn pack_words(isa: Isa, text: &[u8], packed: &mut Vec<u8>) -> bool {
 }
 
 fn words_portable(text: &[u8], packed: &mut Vec<u8>) -> bool {
-    // Padding to whole vectors spares short rows a scalar loop of unpredictable length.
+    // The text is padded to whole vectors, so that short rows do not need a scalar loop of
+    // unpredictable length.
     const LANES: usize = 32;
     let start = packed.len();
     packed.extend_from_slice(text);
     packed.extend_from_slice(&[b' '; LANES]);
-    let mut doubts = [0; LANES];
+    let mut unsupported = [0; LANES];
     for block in packed[start..].as_chunks_mut::<LANES>().0 {
-        for (byte, doubt) in block.iter_mut().zip(&mut doubts) {
-            *doubt |= *byte | if (*byte == 0) | (*byte == b'"') { 0x80 } else { 0 };
+        for (byte, lane) in block.iter_mut().zip(&mut unsupported) {
+            *lane |= *byte | if (*byte == 0) | (*byte == b'"') { 0x80 } else { 0 };
             let is_space = (*byte == b' ') | (byte.wrapping_sub(b'\t') <= b'\r' - b'\t');
             *byte |= if is_space { END_OF_ITEM } else { 0 };
         }
     }
-    let is_plain = doubts.is_ascii();
+    let is_plain = unsupported.is_ascii();
     packed.truncate(if is_plain { start + text.len() + 1 } else { start });
     is_plain
 }
 
-/// A masked load takes a row of any length up to 64 with no branch, which no copy does.
+/// The AVX-512 version. Unlike a copy, a masked load reads any length up to 64 bytes without a
+/// branch.
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx512f,avx512bw,bmi2")]
 fn words_avx512(text: &[u8], packed: &mut Vec<u8>) -> bool {
@@ -46,24 +49,25 @@ fn words_avx512(text: &[u8], packed: &mut Vec<u8>) -> bool {
     const LANES: usize = 64;
     let all = |byte: u8| _mm512_set1_epi8(byte as i8);
     packed.reserve(text.len() + LANES);
-    let mut doubts = 0;
+    let mut unsupported = 0;
     for at in (0..=text.len() / LANES).map(|block| block * LANES) {
         let (rest, room) = (&text[at..], &mut packed.spare_capacity_mut()[at..at + LANES]);
         let lanes = _bzhi_u64(u64::MAX, rest.len().min(LANES) as u32);
         // SAFETY: only the lanes in the mask are read, and those lie within `rest`.
         let block = unsafe { _mm512_mask_loadu_epi8(all(b' '), lanes, rest.as_ptr().cast()) };
-        doubts |= _mm512_cmple_epi8_mask(block, all(0)) | _mm512_cmpeq_epi8_mask(block, all(b'"'));
+        unsupported |=
+            _mm512_cmple_epi8_mask(block, all(0)) | _mm512_cmpeq_epi8_mask(block, all(b'"'));
         let spaces = _mm512_cmpeq_epi8_mask(block, all(b' '))
             | _mm512_cmple_epu8_mask(_mm512_sub_epi8(block, all(b'\t')), all(b'\r' - b'\t'));
         let ended = _mm512_mask_blend_epi8(spaces, block, all(END_OF_ITEM));
         // SAFETY: `room` is 64 writable bytes, and this store needs no alignment.
         unsafe { _mm512_storeu_si512(room.as_mut_ptr().cast(), ended) };
     }
-    if doubts == 0 {
+    if unsupported == 0 {
         // SAFETY: the blocks written above cover the text and at least one byte more.
         unsafe { packed.set_len(packed.len() + text.len() + 1) };
     }
-    doubts == 0
+    unsupported == 0
 }
 
 #[cfg(test)]

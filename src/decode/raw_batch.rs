@@ -6,16 +6,16 @@ use crate::util::Millis;
 /// A record as its source gives it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RawRecord<'a> {
-    /// Its bytes; `None` for a Kafka tombstone.
+    /// The bytes of the record, or `None` for a Kafka tombstone.
     pub payload: Option<&'a [u8]>,
-    /// Its Kafka key.
+    /// The key of the Kafka message.
     pub key: Option<&'a [u8]>,
-    /// Its Kafka timestamp.
+    /// The timestamp of the Kafka message.
     pub timestamp: Option<Millis>,
 }
 
-/// Records of one partition, in order, as a source read them. The methods that share a name with
-/// one of `Batch` mean the same.
+/// Records of one partition, in order, as a source read them. A method that has the same name as a
+/// method of `Batch` has the same meaning.
 pub trait RawBatch {
     /// See [`Batch::partition`](crate::model::Batch::partition).
     fn partition(&self) -> PartitionId;

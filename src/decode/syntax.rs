@@ -1,3 +1,5 @@
+//! The syntaxes in which a record can be written, and how fields and items are read from each.
+
 use foldhash::HashMap;
 
 use super::basket_builder::BasketBuilder;
@@ -14,13 +16,14 @@ use crate::util::excerpt;
 pub enum RecordSyntax {
     /// The whole record is a basket.
     Basket(BasketSyntax),
-    /// JSON with fields.
+    /// The record is JSON, and its fields are found by path.
     Json(JsonPaths),
-    /// A table's row.
+    /// The record is a row of a table.
     Table(TableSyntax),
-    /// A table's row with a column for each item. Columns that are not items have empty names.
+    /// The record is a row of a table with a column for each item. The list holds the column names,
+    /// which are empty for columns that are not items.
     OneHot(TableSyntax, Vec<String>),
-    /// A message that must be unpacked into another syntax first.
+    /// The record is an Avro, Protobuf or framed JSON message, which must be decoded first.
     Encoded(Box<EncodedSyntax>),
 }
 
@@ -50,14 +53,14 @@ impl RecordSyntax {
         }
     }
 
-    /// Takes the schemas of the records that come next.
+    /// Sets the schemas with which the following records are decoded.
     pub fn set_schemas(&mut self, catalog: SchemaCatalog) {
         if let Self::Encoded(encoded) = self {
             encoded.schema_decoder.set_schemas(catalog);
         }
     }
 
-    /// A record as text, with any Avro or Protobuf encoding undone.
+    /// Returns a record as text, after decoding any Avro or Protobuf.
     pub fn text<'a>(&'a mut self, record: &'a [u8]) -> Result<&'a [u8], RecordError> {
         match self {
             Self::Encoded(encoded) => encoded.schema_decoder.payload(record),
@@ -65,7 +68,7 @@ impl RecordSyntax {
         }
     }
 
-    /// A Kafka message's key as a value.
+    /// Returns the value of a Kafka message key, which is decoded if it has a registry schema.
     #[inline]
     pub fn message_key<'a>(&'a mut self, key: &'a [u8]) -> &'a [u8] {
         match self {
@@ -74,7 +77,8 @@ impl RecordSyntax {
         }
     }
 
-    /// Gathers the values of the `wanted` fields. If `whole`, it checks the rest of the record too.
+    /// Extracts the values of the `wanted` fields. If `whole` is set, the rest of the record is
+    /// validated too.
     #[inline]
     pub fn extract(
         &mut self,
@@ -94,9 +98,9 @@ impl RecordSyntax {
         }
     }
 
-    /// Adds the items that are in no named field.
+    /// Adds the items that do not come from an `--items` field: those of a basket or a one-hot row.
     #[inline]
-    pub fn push_unnamed(
+    pub fn push_implicit_items(
         &mut self,
         record: &[u8],
         values: &mut FieldValues,
@@ -104,14 +108,15 @@ impl RecordSyntax {
     ) -> Result<(), RecordError> {
         match self {
             Self::Basket(basket) => basket.push(record, values, items),
-            Self::OneHot(table, names) => table.push_set_columns(record, names, items),
+            Self::OneHot(table, names) => table.push_one_hot_items(record, names, items),
             Self::Json(_) | Self::Table(_) => Ok(()),
-            Self::Encoded(encoded) => encoded.push_unnamed(record, values, items),
+            Self::Encoded(encoded) => encoded.push_implicit_items(record, values, items),
         }
     }
 }
 
-/// A syntax behind an encoding. Its methods stay out of line, to keep the plain paths small.
+/// A schema decoder and the syntax of the text that it produces. The methods are never inlined,
+/// which keeps the code for plain records small.
 #[derive(Clone, Debug)]
 pub struct EncodedSyntax {
     pub schema_decoder: SchemaDecoder,
@@ -131,7 +136,7 @@ impl EncodedSyntax {
     }
 
     #[inline(never)]
-    fn push_unnamed(
+    fn push_implicit_items(
         &mut self,
         record: &[u8],
         values: &mut FieldValues,
@@ -139,7 +144,9 @@ impl EncodedSyntax {
     ) -> Result<(), RecordError> {
         match self.inner {
             RecordSyntax::Json(_) | RecordSyntax::Table(_) => Ok(()),
-            _ => self.inner.push_unnamed(self.schema_decoder.payload(record)?, values, items),
+            _ => {
+                self.inner.push_implicit_items(self.schema_decoder.payload(record)?, values, items)
+            }
         }
     }
 }
@@ -158,7 +165,7 @@ impl BasketSyntax {
     ) -> Result<(), RecordError> {
         match self {
             Self::Delimited(delimiter) => items.push_row(record, *delimiter),
-            Self::WordsOrArray(array) if opens_json(record) => {
+            Self::WordsOrArray(array) if starts_like_json(record) => {
                 push_array(array, record, values, items)
             }
             Self::WordsOrArray(_) => items.push_row(record, Delimiter::SPACE),
@@ -169,9 +176,9 @@ impl BasketSyntax {
     }
 }
 
-/// Whether a record starts as a JSON array or object does, unlike words such as `[home]`.
+/// Whether a record starts like a JSON array or object. A word such as `[home]` does not.
 #[inline]
-pub fn opens_json(record: &[u8]) -> bool {
+pub fn starts_like_json(record: &[u8]) -> bool {
     match record.trim_ascii_start() {
         [b'{', rest @ ..] => matches!(rest.trim_ascii_start(), [] | [b'"' | b'}', ..]),
         [b'[', rest @ ..] => {

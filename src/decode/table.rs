@@ -1,3 +1,5 @@
+//! Reads fields and one-hot items from the rows of a delimited table.
+
 use std::ops::RangeInclusive;
 
 use super::basket_builder::BasketBuilder;
@@ -7,7 +9,7 @@ use super::values::{FieldSet, FieldValues};
 use crate::model::RecordError;
 use crate::util::{excerpt, members};
 
-/// Delimited rows whose columns have meanings.
+/// The syntax of a delimited table, in which each field is a column or a range of columns.
 #[derive(Clone, Debug)]
 pub struct TableSyntax {
     pub delimiter: Delimiter,
@@ -15,7 +17,8 @@ pub struct TableSyntax {
     pub columns: Vec<RangeInclusive<usize>>,
     /// The header as written, if there is one. Files joined with `cat` repeat it.
     pub header: Option<Vec<u8>>,
-    /// How many cells a row may fill before its columns must have shifted.
+    /// The number of columns. A row with a non-blank cell beyond them is rejected, because its
+    /// cells must have shifted.
     pub width: usize,
     pub cells: CellSplitter,
 }
@@ -30,7 +33,8 @@ impl TableSyntax {
                 == Some(row.strip_prefix("\u{feff}".as_bytes()).unwrap_or(row))
     }
 
-    /// Gathers the cells of the `wanted` fields. Unless `whole`, it stops after the last of them.
+    /// Extracts the cells of the `wanted` fields. Unless `whole` is set, it stops after the last of
+    /// them.
     #[inline]
     pub fn extract(
         &mut self,
@@ -52,15 +56,16 @@ impl TableSyntax {
             }
             Ok(())
         });
-        // Ragged rows may end before a range of columns begins, which is an empty list.
+        // A short row may end before a range of columns begins. The field is then present as an
+        // empty list.
         let ranges = members(wanted)
             .filter(|&field| self.columns[field].start() < self.columns[field].end());
         values.present |= ranges.fold(0, |set, field| set | 1 << field);
         visited.map(drop)
     }
 
-    /// Adds the names of the columns that are set in a one-hot row. Unnamed ones are passed over.
-    pub fn push_set_columns(
+    /// Adds the names of the columns that are set in a one-hot row. Unnamed columns are skipped.
+    pub fn push_one_hot_items(
         &mut self,
         row: &[u8],
         names: &[String],
@@ -70,7 +75,8 @@ impl TableSyntax {
             match names.get(column) {
                 Some(name) if name.is_empty() => Ok(()),
                 Some(name) => {
-                    match is_set(cell).or_else(|| quantity(cell).map(|amount| amount > 0.0)) {
+                    match parse_boolean(cell).or_else(|| quantity(cell).map(|amount| amount > 0.0))
+                    {
                         Some(true) => items.push(name.as_bytes()),
                         Some(false) => Ok(()),
                         None => Err(RecordError::undecodable(format!(
@@ -88,9 +94,9 @@ impl TableSyntax {
     }
 }
 
-/// Whether a one-hot cell says yes, if it says yes or no.
+/// Parses a one-hot cell as a boolean. Returns `None` if it is not a known spelling of one.
 #[inline]
-pub fn is_set(cell: &[u8]) -> Option<bool> {
+pub fn parse_boolean(cell: &[u8]) -> Option<bool> {
     let is_one_of = |words: &[&str]| {
         words.iter().any(|word| word.as_bytes().eq_ignore_ascii_case(cell.trim_ascii()))
     };

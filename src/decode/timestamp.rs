@@ -1,3 +1,5 @@
+//! Parses event times, which may be epoch numbers or dates in the common formats.
+
 use jiff::Timestamp;
 use jiff::civil::{DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
@@ -9,13 +11,13 @@ use crate::util::{Millis, excerpt};
 /// Which comes first in a date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DateOrder {
-    /// Day, month, year
+    /// Day, month, year.
     Dmy,
-    /// Month, day, year
+    /// Month, day, year.
     Mdy,
 }
 
-const PLAIN_DATES: [&str; 15] = [
+const UNAMBIGUOUS_DATES: [&str; 15] = [
     "%Y-%m-%d",
     "%Y/%m/%d",
     "%Y.%m.%d",
@@ -38,21 +40,21 @@ const TIMES: [&str; 7] =
     [" %H:%M:%S%.f", " %H:%M", "", "T%H:%M:%S%.f", " %I:%M:%S%.f %p", " %I:%M %p", ":%H:%M:%S"];
 const ZONES: [&str; 6] = ["", " %z", " %:z", " UTC", " GMT", "Z"];
 
-/// Reads times in the common spellings. Those without an offset are taken as UTC.
+/// Parses times in the common formats. A time without an offset is taken to be in UTC.
 #[derive(Clone, Debug)]
 pub struct TimeReader {
     order: Option<DateOrder>,
-    /// The last pattern that fitted, which nearly always fits the next time too.
+    /// The last pattern that matched. It nearly always matches the next record's time too.
     pattern: String,
 }
 
 impl TimeReader {
-    /// A reader that accepts dates such as `01/02/2024` only if it is told their order.
+    /// Creates a reader. It accepts dates such as `01/02/2024` only if `order` is given.
     pub fn new(order: Option<DateOrder>) -> Self {
         Self { order, pattern: String::new() }
     }
 
-    /// The instant that `text` names.
+    /// Parses `text` as milliseconds since the Unix epoch.
     #[inline]
     pub fn read(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
         let text = text.trim_ascii();
@@ -63,6 +65,7 @@ impl TimeReader {
         }
     }
 
+    /// Tries every known format, and remembers the pattern that matches.
     #[cold]
     fn search(&mut self, text: &[u8]) -> Option<Millis> {
         let as_iso = || str::from_utf8(text).ok()?.parse::<Timestamp>().ok();
@@ -75,7 +78,7 @@ impl TimeReader {
             None => &[],
         };
         let fits = |date: &&&str| BrokenDownTime::parse_prefix(date, text).is_ok();
-        for date in PLAIN_DATES.iter().chain(ordered).filter(fits) {
+        for date in UNAMBIGUOUS_DATES.iter().chain(ordered).filter(fits) {
             for pattern in
                 TIMES.iter().flat_map(|time| ZONES.map(|zone| format!("{date}{time}{zone}")))
             {
@@ -90,7 +93,7 @@ impl TimeReader {
 
     fn unreadable(&self, text: &[u8]) -> RecordError {
         let readable_as = |order| Self::new(Some(order)).search(text).is_some();
-        let way_out = if self.order.is_none()
+        let advice = if self.order.is_none()
             && (readable_as(DateOrder::Dmy) || readable_as(DateOrder::Mdy))
         {
             "say whether the day or the month comes first with --date-order dmy or --date-order mdy"
@@ -99,12 +102,13 @@ impl TimeReader {
         };
         RecordError::new(
             RejectReason::BadTime,
-            format!("the time {} cannot be read; {way_out}", excerpt(text)),
+            format!("the time {} cannot be read; {advice}", excerpt(text)),
         )
     }
 }
 
-/// Epoch seconds, milliseconds, microseconds or nanoseconds, told apart by size, or `20240501`.
+/// Parses a compact date such as `20240501`, or an epoch time. The magnitude of an epoch time
+/// decides whether it is in seconds, milliseconds, microseconds or nanoseconds.
 #[inline]
 fn read_number(text: &[u8]) -> Option<Millis> {
     let whole = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
@@ -130,7 +134,7 @@ fn read_number(text: &[u8]) -> Option<Millis> {
     }
     let number: f64 = str::from_utf8(text).ok()?.parse().ok()?;
     let millis = if number < 1e11 { number * 1000.0 } else { number };
-    // The nudge keeps 0.29 s from becoming 289 ms.
+    // The added 0.001 keeps a rounding error from turning 0.29 s into 289 ms.
     (number < 1e14).then(|| (millis + 0.001).floor() as Millis)
 }
 
@@ -142,7 +146,8 @@ fn digits(text: &[u8]) -> Option<i64> {
     })
 }
 
-/// The fast path: `2024-05-01T12:00:00.250Z`, also with a space, and without the fraction or `Z`.
+/// The fast path for times such as `2024-05-01T12:00:00.250Z`. The `T` may be a space, and the
+/// fraction and the `Z` are optional.
 #[inline]
 fn read_rfc3339(text: &[u8]) -> Option<Millis> {
     let (start, rest) = text.split_first_chunk::<19>()?;
@@ -165,7 +170,7 @@ fn read_rfc3339(text: &[u8]) -> Option<Millis> {
 
 fn read_pattern(pattern: &str, text: &[u8]) -> Option<Millis> {
     let parsed = BrokenDownTime::parse(pattern, text).ok()?;
-    // `%Y` also takes two digits, which are `%y`'s to read.
+    // `%Y` also matches a two-digit year, which must be left to the patterns with `%y`.
     let date = parsed.to_date().ok().filter(|date| date.year() >= 1000)?;
     let time = if parsed.hour().is_some() { parsed.to_time().ok()? } else { Time::midnight() };
     let instant = parsed.offset().unwrap_or(Offset::UTC).to_timestamp(date.to_datetime(time));
@@ -207,13 +212,13 @@ mod tests {
     }
 
     #[test]
-    fn doubtful_times_are_not_guessed() {
-        let fault =
+    fn ambiguous_and_invalid_times_are_rejected() {
+        let error =
             |text: &str| TimeReader::new(None).read(text.as_bytes()).unwrap_err().to_string();
-        assert!(fault("01/02/2024").contains("--date-order"));
+        assert!(error("01/02/2024").contains("--date-order"));
         for text in ["2024-02-30 10:00:00", "yesterday", "-5", "99999999999999999999", "1e300", ""]
         {
-            assert!(fault(text).contains("RFC 3339"), "{text}");
+            assert!(error(text).contains("RFC 3339"), "{text}");
         }
     }
 }

@@ -1,9 +1,11 @@
+//! Sets of fields, and a reusable buffer for the field values of one record.
+
 use std::ops::Range;
 
-/// A set of fields, a bit for each in the order of `InputOptions::fields`.
+/// A set of fields, with one bit for each in the order of `InputOptions::fields`.
 pub type FieldSet = u64;
 
-/// The most fields that flags can name.
+/// The number of fields that a [`FieldSet`] can hold. The flags must name fewer than this.
 pub const MAX_FIELDS: usize = FieldSet::BITS as usize;
 
 /// The set of the fields with these numbers.
@@ -11,7 +13,7 @@ pub fn field_set(numbers: Range<usize>) -> FieldSet {
     numbers.fold(0, |set, field| set | 1 << field)
 }
 
-/// The values that one record has for the fields asked for.
+/// The values of the requested fields in one record.
 #[derive(Clone, Debug, Default)]
 pub struct FieldValues {
     text: Vec<u8>,
@@ -20,7 +22,7 @@ pub struct FieldValues {
     pub present: FieldSet,
 }
 
-/// How far [`FieldValues`] had come.
+/// A saved position in [`FieldValues`], to which it can be rewound.
 #[derive(Clone, Copy, Debug)]
 pub struct ValuesMark {
     text: usize,
@@ -41,14 +43,14 @@ impl FieldValues {
         ValuesMark { text: self.text.len(), found: self.found.len(), present: self.present }
     }
 
-    /// Forgets all that was added since `mark`.
+    /// Removes everything that was added since `mark`.
     pub fn rewind(&mut self, mark: ValuesMark) {
         self.text.truncate(mark.text);
         self.found.truncate(mark.found);
         self.present = mark.present;
     }
 
-    /// Adds a value of each of `fields`.
+    /// Adds one value that belongs to all of `fields`.
     #[inline]
     pub fn push(&mut self, fields: FieldSet, value: &[u8]) {
         let start = self.text.len();

@@ -1,11 +1,14 @@
+//! Rejects input that is not UTF-8 text, with an error that says what it seems to be.
+
 use anyhow::{Result, bail};
 
 use super::head::InputHead;
 use crate::decode::options::InputOptions;
 use crate::util::excerpt;
 
+/// The magic bytes of formats that cannot be read, each with a description and advice.
 const SIGNATURES: [(&[u8], &str); 9] = [
-    (b"topsetsS", "what `topsets sample` publishes; read it with `topsets merge`"),
+    (b"topsetsS", "the output of `topsets sample`; read it with `topsets merge`"),
     (b"PK\x03\x04", "a zip archive or an Excel workbook; unzip it, or save the sheet as CSV"),
     (b"\xd0\xcf\x11\xe0", "an Excel 97 workbook; save the sheet as CSV"),
     (b"PAR1\x15", "Parquet; export it as CSV or JSON Lines"),
@@ -26,12 +29,12 @@ pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<(
     let rows: Vec<_> = head.rows(None).map(|row| row.text).collect();
     let binary = rows.iter().filter(|row| is_binary(row)).count();
     if binary * 2 > rows.len() && options.format.is_none() {
-        let way_out = if head.is_stream() {
+        let advice = if head.is_stream() {
             "give text, CSV or JSON"
         } else {
             "if it is Avro or Protobuf without framing, pass --schema FILE"
         };
-        bail!("it is binary, not text: it starts {}; {way_out}", excerpt(head.first_bytes()));
+        bail!("it is binary, not text: it starts {}; {advice}", excerpt(head.first_bytes()));
     }
     if options.encoding.is_none()
         && let Some(row) = legacy_row(&rows)
@@ -49,9 +52,10 @@ fn is_binary(row: &[u8]) -> bool {
     row.iter().any(|byte| matches!(byte, 0..=8 | 14..=26))
 }
 
-/// A row in a legacy code page, if that is what the rows are in.
+/// Returns an example row if the rows seem to be in a legacy code page.
 ///
-/// One bad record is just that. Several, and no good accent anywhere, are a code page.
+/// A single invalid row is treated as a bad record. A code page is assumed if several rows are
+/// invalid and no row contains valid non-ASCII UTF-8.
 fn legacy_row<'a>(rows: &[&'a [u8]]) -> Option<&'a [u8]> {
     let (valid, mut invalid): (Vec<&[u8]>, Vec<_>) =
         rows.iter().filter(|row| !row.is_ascii()).partition(|row| str::from_utf8(row).is_ok());

@@ -19,7 +19,7 @@ use crate::util::{excerpt, printable};
 pub struct DelimitedTable<'a> {
     pub header: Option<SplitRow<'a>>,
     pub body: CellGrid<'a>,
-    /// How many rows were passed over above the header.
+    /// The number of title rows that were skipped above the header.
     pub titles: usize,
 }
 
@@ -30,7 +30,8 @@ impl<'a> DelimitedTable<'a> {
             return Ok(Self { header: None, body: grid, titles: 0 });
         };
         let header = grid.rows[titles].clone();
-        // No record would be rejected for it, and its garbled names may become items.
+        // An invalid header must fail here. It would not cause any record to be rejected, and its
+        // garbled names could become items.
         if str::from_utf8(header.raw.text).is_err() {
             bail!(
                 "its header {} is not UTF-8. Name its code page, such as --encoding windows-1252",
@@ -40,7 +41,7 @@ impl<'a> DelimitedTable<'a> {
         Ok(Self { header: Some(header), body: grid.after(titles + 1), titles })
     }
 
-    /// The columns, for a message.
+    /// Lists the columns for an error message.
     pub fn listing(&self) -> String {
         let (row, lead) = match (&self.header, self.body.rows.first()) {
             (Some(header), _) => (header, "The columns are"),
@@ -75,7 +76,7 @@ impl<'a> DelimitedTable<'a> {
         }
     }
 
-    pub fn table(&self, options: &InputOptions) -> Result<TableSyntax> {
+    pub fn syntax(&self, options: &InputOptions) -> Result<TableSyntax> {
         let resolve = |(flag, field): (&str, &Field)| {
             if field.is_message_key() { Ok(0..=0) } else { self.columns_of(flag, field) }
         };
@@ -95,13 +96,16 @@ impl<'a> DelimitedTable<'a> {
         })
     }
 
-    /// Without `--group-by`, a lone column of items must hold lists.
+    /// Returns the separator between the items within a cell.
+    ///
+    /// It is detected only if the items are in a single column and there is no `--group-by`. That
+    /// column must then hold lists if the query needs itemsets of several items.
     pub fn item_separator(
         &self,
-        table: &TableSyntax,
+        syntax: &TableSyntax,
         options: &InputOptions,
     ) -> Result<Option<Delimiter>> {
-        let (Some(columns), [field]) = (table.columns.last(), &options.items[..]) else {
+        let (Some(columns), [field]) = (syntax.columns.last(), &options.items[..]) else {
             return Ok(options.item_separator);
         };
         let is_lone = columns.start() == columns.end() && !self.body.rows.is_empty();
@@ -111,7 +115,7 @@ impl<'a> DelimitedTable<'a> {
         let separator = list_separator(self.body.column(*columns.start()));
         if separator.is_none() && options.needs_several_items {
             bail!(
-                "column {field} holds one item a row, so no row has an itemset of this size. Gather the rows \
+                "column {field} holds one item per row, so no row has an itemset of this size. Gather the rows \
                  of one transaction with --group-by COLUMN, or split the cells with --item-separator. {}",
                 self.listing()
             );
@@ -120,13 +124,13 @@ impl<'a> DelimitedTable<'a> {
     }
 }
 
-/// What divides the items in these cells, if they are lists.
+/// Returns the separator between the items in these cells, if the cells are lists.
 pub fn list_separator<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> Option<Delimiter> {
     if cells.clone().any(|cell| within_brackets(cell.as_bytes()).is_some()) {
         return Some(Delimiter::COMMA);
     }
     let holding = |byte: &u8| cells.clone().filter(|cell| cell.as_bytes().contains(byte)).count();
-    // A few commas are part of names, as in `TRAY, BREAKFAST IN BED`.
+    // A separator that occurs in few cells is part of a name, as in `TRAY, BREAKFAST IN BED`.
     let best = b",;|".iter().max_by_key(|byte| holding(byte))?;
     (share(holding(best), cells.count()) >= 0.2).then_some(Delimiter(*best))
 }

@@ -1,3 +1,5 @@
+//! The first rows of an input as a grid of cells, with the statistics that detection uses.
+
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
@@ -5,26 +7,27 @@ use foldhash::{HashMap, HashSet};
 use super::head::{InputHead, RawRow};
 use crate::decode::cells::CellSplitter;
 use crate::decode::delimiter::Delimiter;
-use crate::decode::field::fold;
+use crate::decode::field::fold_name;
 use crate::decode::normalise::normalise;
-use crate::decode::table::is_set;
+use crate::decode::table::parse_boolean;
 
 /// The first rows, split by one delimiter.
 #[derive(Clone, Debug)]
 pub struct CellGrid<'a> {
     pub delimiter: Delimiter,
-    /// The rows that split cleanly and have a filled cell.
+    /// The rows that split without an error and have a non-empty cell.
     pub rows: Vec<SplitRow<'a>>,
 }
 
 #[derive(Clone, Debug)]
 pub struct SplitRow<'a> {
     pub raw: RawRow<'a>,
-    /// Shared, since each row that may be the header is tried with a grid of its own.
+    /// The cells are shared, because a separate grid is built for each row that may be the header.
     pub cells: Rc<[String]>,
 }
 
 impl SplitRow<'_> {
+    /// The number of non-empty cells.
     pub fn filled(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
@@ -34,7 +37,7 @@ impl SplitRow<'_> {
     }
 }
 
-/// The rows from `start` on that split cleanly and have a filled cell.
+/// The rows from byte offset `start` on that split without an error and have a non-empty cell.
 fn split_rows<'a>(
     head: &InputHead<'a>,
     start: usize,
@@ -69,25 +72,25 @@ impl<'a> CellGrid<'a> {
 
     /// The number of cells that nearly all rows have, if there is one.
     pub fn width(&self) -> Option<usize> {
-        let mut tallies = HashMap::<usize, usize>::default();
-        self.rows.iter().for_each(|row| *tallies.entry(row.cells.len()).or_default() += 1);
-        tallies
+        let mut row_counts = HashMap::<usize, usize>::default();
+        self.rows.iter().for_each(|row| *row_counts.entry(row.cells.len()).or_default() += 1);
+        row_counts
             .into_iter()
             .find(|&(_, rows)| share(rows, self.rows.len()) >= 0.9)
             .map(|(width, _)| width)
     }
 
-    /// Whether nearly all rows have the same several cells.
+    /// Whether nearly all rows have the same number of cells, and that number is at least two.
     pub fn is_rectangular(&self) -> bool {
         self.width().is_some_and(|width| width > 1)
     }
 
-    /// The most cells in any row.
+    /// The number of cells in the widest row.
     pub fn widest(&self) -> usize {
         self.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0)
     }
 
-    /// A column's filled cells.
+    /// The non-empty cells of a column.
     pub fn column(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
         self.rows.iter().map(move |row| row.cell(column)).filter(|cell| !cell.is_empty())
     }
@@ -97,12 +100,12 @@ impl<'a> CellGrid<'a> {
         self.rows.iter().flat_map(|row| &*row.cells).map(String::as_str)
     }
 
-    /// A column's different values.
+    /// The distinct values of a column.
     pub fn distinct(&self, column: usize) -> HashSet<&str> {
         self.column(column).collect()
     }
 
-    /// Whether every row has a value of its own in a column.
+    /// Whether every row has a different, non-empty value in a column.
     pub fn is_unique(&self, column: usize) -> bool {
         self.distinct(column).len() == self.rows.len()
     }
@@ -112,9 +115,9 @@ impl<'a> CellGrid<'a> {
         share_of(self.column(column), test) >= 0.95
     }
 
-    /// Whether a column holds next to nothing but yes and no. A blank is a no.
-    pub fn holds_flags(&self, column: usize) -> bool {
-        self.column(column).next().is_none() || self.column_is(column, is_flag)
+    /// Whether nearly all cells of a column are booleans. A blank cell counts as false.
+    pub fn holds_booleans(&self, column: usize) -> bool {
+        self.column(column).next().is_none() || self.column_is(column, is_boolean)
     }
 
     /// The rows after the first `rows`.
@@ -123,7 +126,7 @@ impl<'a> CellGrid<'a> {
     }
 }
 
-/// `part` as a fraction of `whole`; 0 if there is no whole.
+/// `part` as a fraction of `whole`, or 0 if both are 0.
 pub fn share(part: usize, whole: usize) -> f64 {
     part as f64 / whole.max(1) as f64
 }
@@ -134,9 +137,9 @@ pub fn share_of<T>(all: impl IntoIterator<Item = T>, test: impl Fn(T) -> bool) -
     share(results.iter().filter(|&&passed| passed).count(), results.len())
 }
 
-/// Whether a cell says yes or no.
-pub fn is_flag(cell: &str) -> bool {
-    is_set(cell.as_bytes()).is_some() || matches!(cell.parse::<f64>(), Ok(0.0 | 1.0))
+/// Whether a cell is a boolean, such as `1`, `no` or `true`.
+pub fn is_boolean(cell: &str) -> bool {
+    parse_boolean(cell.as_bytes()).is_some() || matches!(cell.parse::<f64>(), Ok(0.0 | 1.0))
 }
 
 /// Whether a cell is a number, a date or a time.
@@ -145,8 +148,8 @@ pub fn is_numeric(cell: &str) -> bool {
         && cell.chars().all(|c| c.is_ascii_digit() || "-+.,/: TZ".contains(c))
 }
 
-/// `Item 12` as `item` and 12.
+/// Splits a name such as `Item 12` into its folded stem and its number: `item` and 12.
 pub fn split_number(name: &str) -> Option<(String, u64)> {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    Some((fold(stem), name[stem.len()..].parse().ok()?))
+    Some((fold_name(stem), name[stem.len()..].parse().ok()?))
 }

@@ -1,3 +1,5 @@
+//! The head of an input, which is the first bytes or messages that detection examines.
+
 use crate::decode::delimiter::Delimiter;
 use crate::model::MAX_RECORD_BYTES;
 
@@ -10,14 +12,14 @@ pub enum InputHead<'a> {
     Stream {
         /// The bytes, which may stop in the middle of a record.
         text: &'a [u8],
-        /// Whether they are the whole input.
+        /// Whether the bytes are the whole input.
         is_whole: bool,
     },
     /// The first Kafka messages.
     Messages {
-        /// Their payloads.
+        /// The payloads of the messages.
         payloads: Vec<&'a [u8]>,
-        /// Whether no more will follow.
+        /// Whether no more messages will follow.
         is_whole: bool,
     },
 }
@@ -25,7 +27,7 @@ pub enum InputHead<'a> {
 /// One complete row of a head.
 #[derive(Clone, Copy, Debug)]
 pub struct RawRow<'a> {
-    /// Its offset in the stream.
+    /// The byte offset of the row in the stream, or 0 for a Kafka message.
     pub start: usize,
     pub text: &'a [u8],
 }
@@ -37,12 +39,12 @@ impl RawRow<'_> {
 }
 
 impl<'a> InputHead<'a> {
-    /// How many bytes detection wants to see, if they come without waiting.
+    /// The number of bytes that detection uses, if they are available without waiting.
     pub const WANTED_BYTES: usize = 64 * 1024;
 
-    /// Whether these first bytes of a stream reach far enough to detect its layout.
+    /// Whether these first bytes of a stream are enough to detect its layout.
     pub fn suffices(text: &[u8]) -> bool {
-        // SPMF names all its items before any data.
+        // An SPMF file lists all its item names before any data, so the head must extend past them.
         let in_names = |end: usize| {
             text[..end]
                 .rsplit(|&byte| byte == b'\n')
@@ -66,17 +68,17 @@ impl<'a> InputHead<'a> {
     }
 
     /// The length of a leading byte-order mark.
-    pub(super) fn mark_length(&self) -> usize {
+    pub(super) fn bom_length(&self) -> usize {
         match self {
             Self::Stream { text, .. } if text.starts_with(BYTE_ORDER_MARK) => BYTE_ORDER_MARK.len(),
             _ => 0,
         }
     }
 
-    /// The stream after its mark, or the first message.
+    /// The stream after any byte-order mark, or the first message.
     pub(super) fn first_bytes(&self) -> &'a [u8] {
         match self {
-            Self::Stream { text, .. } => &text[self.mark_length()..],
+            Self::Stream { text, .. } => &text[self.bom_length()..],
             Self::Messages { payloads, .. } => payloads.first().copied().unwrap_or_default(),
         }
     }
@@ -89,8 +91,9 @@ impl<'a> InputHead<'a> {
         }
     }
 
-    /// Where the leading comments, skipped rows and Excel's `sep=` line end, and what that declares.
-    pub(super) fn notes(&self, skip_rows: Option<usize>) -> (usize, Option<Delimiter>) {
+    /// Returns the offset at which the leading comments, skipped rows and Excel's `sep=` line end,
+    /// and the delimiter that the `sep=` line declares.
+    pub(super) fn leading_notes(&self, skip_rows: Option<usize>) -> (usize, Option<Delimiter>) {
         let (mut end, mut declared) = (0, None);
         for (index, row) in self.rows(None).enumerate().filter(|_| self.is_stream()) {
             match row.text {
@@ -115,7 +118,7 @@ impl<'a> InputHead<'a> {
             Self::Messages { payloads, .. } => (payloads.clone(), &[][..]),
             Self::Stream { text, .. } => (Vec::new(), *text),
         };
-        let (mut start, is_whole) = (self.mark_length(), self.is_whole());
+        let (mut start, is_whole) = (self.bom_length(), self.is_whole());
         let lines = std::iter::from_fn(move || {
             let rest = text.get(start..)?;
             let length = row_length(rest, quoting).or(is_whole.then_some(rest.len()))?;

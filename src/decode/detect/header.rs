@@ -1,13 +1,13 @@
-//! Tells a row of column names from a row of data.
+//! Distinguishes a row of column names from a row of data.
 
 use foldhash::HashSet;
 
-use super::grid::{CellGrid, is_flag, is_numeric, share, share_of, split_number};
+use super::grid::{CellGrid, is_boolean, is_numeric, share, share_of, split_number};
 use crate::decode::delimiter::Delimiter;
-use crate::decode::field::fold;
+use crate::decode::field::fold_name;
 use crate::decode::options::{InputFormat, InputOptions};
 
-/// How far down a header may be, below titles and notes.
+/// The number of rows that are searched for a header, which may be below titles and notes.
 const MAX_TITLE_ROWS: usize = 12;
 
 /// Words that name a column far more often than they name an item.
@@ -27,21 +27,21 @@ pub fn find(grid: &CellGrid<'_>, options: &InputOptions, is_whole: bool) -> Opti
     let names_in = |&row: &usize| {
         names.iter().filter(|name| name.column_in(&grid.rows[row].cells).is_some()).count()
     };
-    // Reversed, since the last of equals wins.
+    // `max_by_key` returns the last maximum, so the rows are reversed to prefer the first.
     let named = (0..depth).rev().max_by_key(names_in).filter(|row| names_in(row) > 0);
     let detected = || (0..depth).find(|&row| is_under_titles(grid, row) && is_header(grid, row));
     let is_needed = options.header == Some(true) || !names.is_empty();
-    let came_alone = !is_whole && is_lone_header(grid);
-    named.or_else(detected).or((is_needed || came_alone).then_some(0))
+    let is_only_row = !is_whole && is_lone_header(grid);
+    named.or_else(detected).or((is_needed || is_only_row).then_some(0))
 }
 
-/// Titles and notes fill far fewer cells than the header under them.
+/// Whether the rows above `index` look like titles, which fill at most half as many cells.
 fn is_under_titles(grid: &CellGrid<'_>, index: usize) -> bool {
     let filled = grid.rows[index].filled();
     grid.rows[..index].iter().all(|title| title.filled() * 2 <= filled)
 }
 
-/// Whether all that a live stream has sent so far is plainly a header.
+/// Whether the only row that a live stream has sent so far is clearly a header.
 fn is_lone_header(grid: &CellGrid<'_>) -> bool {
     let [row] = &grid.rows[..] else { return false };
     grid.delimiter != Delimiter::SPACE
@@ -56,20 +56,22 @@ fn is_header(grid: &CellGrid<'_>, index: usize) -> bool {
     body.rows.retain(|row| row.cells != *cells);
     let names = cells.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
     let candidate = HeaderCandidate { cells, names, below: body.cells().collect(), body: &body };
-    if !candidate.has_the_shape() {
+    if !candidate.has_header_shape() {
         return false;
     }
-    if candidate.tops_flags() {
-        return share_of(&candidate.names, |name| is_flag(name)) < 0.5;
+    if candidate.is_above_booleans() {
+        return share_of(&candidate.names, |name| is_boolean(name)) < 0.5;
     }
     !candidate.recurs_below()
-        && (candidate.is_worded() || candidate.is_numbered() || candidate.is_text_over_numbers())
+        && (candidate.has_column_words()
+            || candidate.is_numbered()
+            || candidate.is_text_over_numbers())
 }
 
-/// A row that may be the header, and what lies under it.
+/// A row that may be the header, and the rows below it.
 struct HeaderCandidate<'a> {
     cells: &'a [String],
-    /// The cells that are filled.
+    /// The non-empty cells of the row.
     names: Vec<&'a str>,
     body: &'a CellGrid<'a>,
     /// Every cell of the body.
@@ -77,7 +79,8 @@ struct HeaderCandidate<'a> {
 }
 
 impl HeaderCandidate<'_> {
-    fn has_the_shape(&self) -> bool {
+    /// Whether the row has distinct names, is not a title, and lines up with the rows below.
+    fn has_header_shape(&self) -> bool {
         let is_distinct = self.names.iter().collect::<HashSet<_>>().len() == self.names.len();
         let is_title = self.names.len() == 1 && self.body.widest() > self.cells.len().min(2);
         let lines_up =
@@ -85,29 +88,29 @@ impl HeaderCandidate<'_> {
         !self.body.rows.is_empty() && is_distinct && !is_title && lines_up
     }
 
-    /// Whether most columns hold yes and no, as in a one-hot table.
-    fn tops_flags(&self) -> bool {
+    /// Whether most columns hold booleans, as in a one-hot table.
+    fn is_above_booleans(&self) -> bool {
         let columns = self.cells.len();
-        let flags = (0..columns).filter(|&column| self.body.holds_flags(column)).count();
-        // `x`, `y`, `t` and `f` are flags, but also the items of many a first try.
+        let booleans = (0..columns).filter(|&column| self.body.holds_booleans(column)).count();
+        // `x`, `y`, `t` and `f` are booleans, but they are also common items in small test inputs.
         let is_letter_above =
             |cell: &&str| cell.len() == 1 && !is_numeric(cell) && self.names.contains(cell);
-        flags >= 2
-            && share(flags, columns) > 0.5
+        booleans >= 2
+            && share(booleans, columns) > 0.5
             && self.body.is_rectangular()
             && !self.below.iter().all(is_letter_above)
-            && !self.names.iter().all(|name| is_flag(name))
+            && !self.names.iter().all(|name| is_boolean(name))
     }
 
     fn recurs_below(&self) -> bool {
         self.names.iter().any(|name| self.below.contains(name))
     }
 
-    fn is_worded(&self) -> bool {
+    fn has_column_words(&self) -> bool {
         share_of(&self.names, |name| is_column_word(name)) >= 0.5
     }
 
-    /// `Item 1, Item 2`, unless the items themselves are called so.
+    /// Whether the names are numbered, as in `Item 1, Item 2`, and no cell below has the same stem.
     fn is_numbered(&self) -> bool {
         let mut stems_below = self.below.iter().filter_map(|cell| Some(split_number(cell)?.0));
         numbered_columns(self.cells).is_some_and(|(_, stem)| stems_below.all(|other| other != stem))
@@ -117,21 +120,22 @@ impl HeaderCandidate<'_> {
         let columns = self.cells.len();
         let spans_body =
             columns > 1 && self.body.rows.iter().all(|row| row.filled() <= columns + 1);
-        let tops_numbers = |column: usize| {
+        let is_above_numbers = |column: usize| {
             !self.cells[column].is_empty() && self.body.column_is(column, is_numeric)
         };
         spans_body
             && !self.names.iter().any(|name| is_numeric(name))
-            && (0..columns).any(tops_numbers)
+            && (0..columns).any(is_above_numbers)
     }
 }
 
 fn is_column_word(cell: &str) -> bool {
-    let folded = fold(cell);
+    let folded = fold_name(cell);
     COLUMN_WORDS.split(' ').any(|word| word == folded)
 }
 
-/// Where a final run of columns such as `Item 1, Item 2` or `0, 1, 2` starts, and their stem.
+/// If the last columns are numbered, as in `Item 1, Item 2` or `0, 1, 2`, returns the index of the
+/// first of them and their common stem.
 pub fn numbered_columns(names: &[String]) -> Option<(usize, String)> {
     let end = names.iter().rposition(|name| !name.is_empty())?;
     let (stem, mut number) = split_number(&names[end])?;

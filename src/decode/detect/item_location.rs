@@ -14,41 +14,42 @@ use crate::decode::options::{InputFormat, InputOptions};
 
 /// Where the items of a row are.
 pub enum ItemLocation {
-    /// Every cell is one.
+    /// Every cell is an item.
     Baskets,
-    /// In these columns.
+    /// The items are in these columns.
     Columns(Vec<Field>),
-    /// They are the columns, by these names; an empty name marks a column that is no item.
+    /// Each column is an item with the given name. A column with an empty name is not an item.
     OneHot(Vec<String>),
 }
 
-pub fn read(sheet: &DelimitedTable<'_>, options: &InputOptions) -> Result<ItemLocation> {
+/// Detects where the items are. Fails if the table is ambiguous without `--items`.
+pub fn detect(table: &DelimitedTable<'_>, options: &InputOptions) -> Result<ItemLocation> {
     let mut claimed = HashSet::new();
     for (flag, field) in options.record_fields() {
-        claimed.insert(*sheet.columns_of(flag, field)?.start());
+        claimed.insert(*table.columns_of(flag, field)?.start());
     }
-    let free: Vec<usize> = (0..sheet.width()).filter(|column| !claimed.contains(column)).collect();
-    let body = &sheet.body;
+    let free: Vec<usize> = (0..table.width()).filter(|column| !claimed.contains(column)).collect();
+    let body = &table.body;
     let is_one_hot = match options.format {
         Some(format) => format == InputFormat::OneHot,
-        None => sheet.header.is_some() && one_hot::fits(body, &free),
+        None => table.header.is_some() && one_hot::fits(body, &free),
     };
     if is_one_hot {
         return Ok(ItemLocation::OneHot(one_hot::item_names(
-            sheet,
+            table,
             &claimed,
             options.format.is_some(),
         )));
     }
     if let Some((first, _)) =
-        sheet.header.as_ref().and_then(|header| numbered_columns(&header.cells))
+        table.header.as_ref().and_then(|header| numbered_columns(&header.cells))
     {
         return Ok(columns(format!("{}-", first + 1)));
     }
     if !claimed.is_empty() {
         return match free[..] {
             [only] => Ok(columns((only + 1).to_string())),
-            _ => bail!("name the column that holds the items with --items. {}", sheet.listing()),
+            _ => bail!("name the column that holds the items with --items. {}", table.listing()),
         };
     }
     if options.format.is_some_and(|format| format != InputFormat::Auto) {
@@ -61,7 +62,7 @@ pub fn read(sheet: &DelimitedTable<'_>, options: &InputOptions) -> Result<ItemLo
     if starts_with_count(body) {
         return Ok(columns("2-".to_owned()));
     }
-    misread_tables::refuse(sheet, options)?;
+    misread_tables::refuse(table, options)?;
     Ok(ItemLocation::Baskets)
 }
 

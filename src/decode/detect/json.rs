@@ -1,3 +1,5 @@
+//! Detects JSON input and its framing, and checks that the fields named in flags exist.
+
 use anyhow::{Result, bail, ensure};
 use serde::de::IgnoredAny;
 
@@ -9,13 +11,14 @@ use crate::decode::json::{FieldSurvey, JsonPaths, SurveyedField};
 use crate::decode::layout::{Framing, Layout};
 use crate::decode::options::InputOptions;
 use crate::decode::raw_batch::RawRecord;
-use crate::decode::syntax::{BasketSyntax, RecordSyntax, opens_json};
+use crate::decode::syntax::{BasketSyntax, RecordSyntax, starts_like_json};
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
-    let json = share_of(head.rows(None), |row| opens_json(row.text));
+    let json = share_of(head.rows(None), |row| starts_like_json(row.text));
     let objects = share_of(head.rows(None), |row| row.text.starts_with(b"{\""));
-    // Without fields, arrays may be mixed with words, which the syntax for words allows for.
+    // If no fields are named, arrays may be mixed with rows of words. The syntax for words reads
+    // both, so nearly all rows must be JSON in that case.
     let is_enough = if options.record_fields().next().is_some() { json >= 0.5 } else { json > 0.9 };
     is_enough || objects > 0.5 || framing(head) != Framing::Lines
 }
@@ -43,32 +46,36 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         let layout = Layout::baskets(
             BasketSyntax::Array(JsonPaths::root()),
             options,
-            format!("{container}, an array a basket"),
+            format!("{container}, one array per basket"),
         );
         return Ok(Layout { framing, ..layout });
     }
     let syntax = RecordSyntax::Json(JsonPaths::new(options.fields().map(|(_, field)| field)));
-    // Events of a kind that is filtered out need not have the fields of the others.
+    // Records that `--where` filters out need not have the other fields.
     let mut decoder = Decoder::new(syntax.clone(), options);
-    let is_wanted = |text: &&[u8]| {
-        decoder.is_wanted(&RawRecord { payload: Some(text), ..RawRecord::default() }) == Ok(true)
+    let matches_where = |text: &&[u8]| {
+        decoder.matches_where(&RawRecord { payload: Some(text), ..RawRecord::default() })
+            == Ok(true)
     };
-    let wanted = FieldSurvey::of(&records.iter().copied().filter(is_wanted).collect::<Vec<_>>());
+    let wanted =
+        FieldSurvey::of(&records.iter().copied().filter(matches_where).collect::<Vec<_>>());
     for (flag, field) in options.record_fields() {
         let survey = if flag == "--where" { &survey } else { &wanted };
-        // The first event or two of a live stream may be of an odd kind.
-        let is_telling = survey.records >= if head.is_whole() { 1 } else { 3 };
-        if is_telling && !survey.may_have(field) {
+        // The first one or two records of a live stream may be untypical.
+        let has_enough_records = survey.records >= if head.is_whole() { 1 } else { 3 };
+        if has_enough_records && !survey.may_have(field) {
             bail!("{flag} {field}: none of the first records has that field. {}", survey.listing());
         }
     }
     refuse_unsplit_items(&survey, options)?;
-    let split =
-        options.splits_items_by().map_or_else(String::new, |by| format!(", items split by {by}"));
+    let split = options
+        .effective_item_separator()
+        .map_or_else(String::new, |by| format!(", items split by {by}"));
     Ok(Layout { framing, ..Layout::new(syntax, options.clone(), format!("{container}{split}")) })
 }
 
-/// JSON has arrays for lists, so a string is split only on request. This fails if that is in doubt.
+/// Fails if the items field holds strings that may be lists, or single items where the query needs
+/// several. JSON has arrays for lists, so a string is split only with `--item-separator`.
 fn refuse_unsplit_items(survey: &FieldSurvey, options: &InputOptions) -> Result<()> {
     let ([field], [], None) = (&options.items[..], &options.group_by[..], options.item_separator)
     else {
@@ -84,7 +91,7 @@ fn refuse_unsplit_items(survey: &FieldSurvey, options: &InputOptions) -> Result<
     }
     ensure!(
         !options.needs_several_items,
-        "`{field}` holds one item a record, so no record has an itemset of this size. Gather the \
+        "`{field}` holds one item per record, so no record has an itemset of this size. Gather the \
          events of one visitor with --group-by FIELD, or split the text with --item-separator. {}",
         survey.listing()
     );
@@ -114,7 +121,7 @@ fn value_length(text: &[u8]) -> Option<usize> {
 
 fn framing(head: &InputHead<'_>) -> Framing {
     let text = head.first_bytes().trim_ascii_start();
-    if !head.is_stream() || !opens_json(text) {
+    if !head.is_stream() || !starts_like_json(text) {
         return Framing::Lines;
     }
     let lines: Vec<_> = head.rows(None).map(|row| row.text).collect();
@@ -128,7 +135,8 @@ fn framing(head: &InputHead<'_>) -> Framing {
             Framing::Lines
         };
     }
-    // The first value spans lines, or else is a broken line, which must not swallow the good ones.
+    // Either the first value spans several lines, or the first line is malformed. A malformed line
+    // must not cause the valid lines after it to be read as part of one value.
     let is_complete = value_length(text).is_some();
     if !is_array_of_records {
         return if is_complete { Framing::JsonValues } else { Framing::Lines };

@@ -1,3 +1,5 @@
+//! Detects the layout of Kafka messages, after decoding any Avro or Protobuf.
+
 use anyhow::Result;
 
 use super::detect_layout;
@@ -8,9 +10,10 @@ use crate::decode::schema::{SchemaCatalog, SchemaDecoder};
 use crate::decode::syntax::{EncodedSyntax, RecordSyntax};
 use crate::model::MAX_RECORD_BYTES;
 
-/// The layout of a topic that starts with `payloads`, and whether any of them bore it out.
+/// Detects the layout of a topic that starts with `payloads`. Also returns whether the layout is
+/// based on at least one payload that is not blank and could be decoded.
 ///
-/// `catalog` has their schemas, if those are in a registry.
+/// `catalog` holds the schemas of the payloads, if they come from a registry.
 pub fn detect_messages(
     mut payloads: Vec<&[u8]>,
     is_whole: bool,
@@ -20,16 +23,17 @@ pub fn detect_messages(
     payloads.retain(|payload| !payload.trim_ascii().is_empty());
     let Some(mut schema_decoder) = SchemaDecoder::choose(options.schemas.as_ref(), &payloads)?
     else {
-        let is_founded = !payloads.is_empty();
+        let has_payloads = !payloads.is_empty();
         return Ok((
             detect_layout(&InputHead::Messages { payloads, is_whole }, options)?,
-            is_founded,
+            has_payloads,
         ));
     };
     schema_decoder.set_schemas(catalog.clone());
     let (mut texts, mut bytes, mut encoding) = (Vec::new(), 0, None);
     for payload in payloads.into_iter().filter(|payload| payload.len() <= MAX_RECORD_BYTES) {
-        // Those that cannot be unpacked are rejected when their turn comes.
+        // A payload that cannot be decoded is skipped here, and rejected when the pipeline reads
+        // it.
         if let Ok(text) = schema_decoder.payload(payload) {
             bytes += text.len();
             texts.push(text.to_vec());

@@ -1,7 +1,11 @@
 //! Works out an input's layout from its first records.
 //!
-//! A silent misread is the worst outcome. So where the records allow two readings that would give
-//! different answers, detection stops and names the flag that settles it.
+//! Misreading an input silently is the worst outcome. If the records can be read in two ways that
+//! give different answers, detection fails and names the flag that chooses between them.
+//!
+//! Start reading at [`detect_layout`]. It rejects binary input (`binary.rs`), passes the head to
+//! `json.rs`, `spmf.rs` or `table.rs`, and then checks the times (`times.rs`). Most other files are
+//! steps of `table.rs`. For Kafka, `messages.rs` first decodes any Avro or Protobuf.
 
 mod binary;
 mod delimited_table;
@@ -26,13 +30,13 @@ use super::decoder::Decoder;
 use super::delimiter::Delimiter;
 use super::layout::Layout;
 use super::options::{InputFormat, InputOptions};
-use super::syntax::{BasketSyntax, RecordSyntax, opens_json};
+use super::syntax::{BasketSyntax, RecordSyntax, starts_like_json};
 use super::values::MAX_FIELDS;
 
 pub use head::InputHead;
 pub use messages::detect_messages;
 
-/// The layout of the input that starts with `head`.
+/// Detects the layout of the input that starts with `head`.
 pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     ensure!(
         options.fields().count() < MAX_FIELDS,
@@ -46,7 +50,7 @@ pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Lay
         );
     }
     binary::refuse_non_text(head, options)?;
-    let (notes_end, _) = head.notes(options.skip_rows);
+    let (notes_end, _) = head.leading_notes(options.skip_rows);
     let body = head.after(notes_end);
     let as_json =
         || json::detect(&body, options).map(|layout| Layout { preamble: notes_end, ..layout });
@@ -61,14 +65,14 @@ pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Lay
             table::detect(head, options)?
         }
     };
-    times::settle(&mut layout, head)?;
-    layout.preamble = layout.preamble.max(head.mark_length());
+    times::resolve_date_order(&mut layout, head)?;
+    layout.preamble = layout.preamble.max(head.bom_length());
     Ok(layout)
 }
 
-/// A decoder for records that are known to be baskets, so that only their delimiter is in doubt.
+/// Creates a decoder for records that are known to be baskets, and detects only their delimiter.
 pub fn detect_baskets(head: &InputHead<'_>, options: &InputOptions) -> Result<Decoder> {
-    let has_json = head.rows(None).any(|row| opens_json(row.text));
+    let has_json = head.rows(None).any(|row| starts_like_json(row.text));
     let delimiter = if has_json { None } else { delimiter::detect(head, 0)? };
     Ok(match delimiter.filter(|&delimiter| delimiter != Delimiter::SPACE) {
         Some(delimiter) => Decoder::for_rows(delimiter, options),

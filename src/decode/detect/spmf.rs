@@ -1,3 +1,5 @@
+//! Detects the text format of the SPMF data mining library, and reads its item names.
+
 use anyhow::{Result, bail};
 
 use super::head::InputHead;

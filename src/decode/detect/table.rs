@@ -1,3 +1,5 @@
+//! Detects the layout of delimited text: its delimiter, its header and where its items are.
+
 use anyhow::Result;
 
 use super::delimited_table::DelimitedTable;
@@ -15,9 +17,10 @@ use crate::decode::syntax::{BasketSyntax, RecordSyntax};
 use crate::util::counted;
 
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
-    let (start, declared) = head.notes(options.skip_rows);
-    let is_undirected = options.format.is_none() && options.record_fields().next().is_none();
-    if is_undirected && has_printed_lists(&head.after(start)) {
+    let (start, declared) = head.leading_notes(options.skip_rows);
+    let has_no_format_or_fields =
+        options.format.is_none() && options.record_fields().next().is_none();
+    if has_no_format_or_fields && has_printed_lists(&head.after(start)) {
         let layout = Layout::baskets(BasketSyntax::Bracketed, options, "baskets written as lists");
         return Ok(Layout { preamble: start, ..layout });
     }
@@ -30,38 +33,39 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
             found => found,
         },
     };
-    let sheet = DelimitedTable::new(CellGrid::new(head, start, delimiter), head, options)?;
+    let table = DelimitedTable::new(CellGrid::new(head, start, delimiter), head, options)?;
 
     let mut options = options.clone();
-    let reading = if options.items.is_empty() {
-        item_location::read(&sheet, &options)?
+    let location = if options.items.is_empty() {
+        item_location::detect(&table, &options)?
     } else {
         ItemLocation::Columns(options.items.clone())
     };
     let mut delimiter_evidence = None;
-    let (syntax, what) = match reading {
-        ItemLocation::Baskets if delimiter == Delimiter::SPACE && is_undirected => {
-            if given.is_none() && leaves_delimiter_open(&sheet.body, head) {
-                let rows = sheet.body.rows.iter().map(|row| row.raw.text);
+    let (syntax, what) = match location {
+        ItemLocation::Baskets if delimiter == Delimiter::SPACE && has_no_format_or_fields => {
+            if given.is_none() && leaves_delimiter_open(&table.body, head) {
+                let rows = table.body.rows.iter().map(|row| row.raw.text);
                 delimiter_evidence = Some(DelimiterEvidence::new(rows));
             }
-            (RecordSyntax::Basket(BasketSyntax::words_or_array()), "a basket a row".to_owned())
+            (RecordSyntax::Basket(BasketSyntax::words_or_array()), "one basket per row".to_owned())
         }
-        ItemLocation::Baskets => {
-            (RecordSyntax::Basket(BasketSyntax::Delimited(delimiter)), "a basket a row".to_owned())
-        }
+        ItemLocation::Baskets => (
+            RecordSyntax::Basket(BasketSyntax::Delimited(delimiter)),
+            "one basket per row".to_owned(),
+        ),
         ItemLocation::OneHot(names) => {
             let what = describe_one_hot(&names);
-            (RecordSyntax::OneHot(sheet.table(&options)?, names), what)
+            (RecordSyntax::OneHot(table.syntax(&options)?, names), what)
         }
         ItemLocation::Columns(items) => {
             options.items = items;
-            let table = sheet.table(&options)?;
-            options.item_separator = sheet.item_separator(&table, &options)?;
-            (RecordSyntax::Table(table), describe_columns(&options))
+            let syntax = table.syntax(&options)?;
+            options.item_separator = table.item_separator(&syntax, &options)?;
+            (RecordSyntax::Table(syntax), describe_columns(&options))
         }
     };
-    let header = match (&sheet.header, sheet.titles) {
+    let header = match (&table.header, table.titles) {
         (None, _) if matches!(syntax, RecordSyntax::Basket(_)) => String::new(),
         (None, _) => ", no header".to_owned(),
         (Some(_), 0) => ", with a header".to_owned(),
@@ -70,12 +74,12 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         }
     };
     let quotes_span_lines = delimiter != Delimiter::SPACE
-        || sheet.body.rows.iter().any(|row| row.raw.text.contains(&b'"'));
+        || table.body.rows.iter().any(|row| row.raw.text.contains(&b'"'));
     Ok(Layout {
         syntax,
         options,
         framing: if quotes_span_lines { Framing::QuotedLines(delimiter) } else { Framing::Lines },
-        preamble: sheet.header.as_ref().map_or(start, |row| row.raw.end()),
+        preamble: table.header.as_ref().map_or(start, |row| row.raw.end()),
         description: match delimiter_evidence {
             Some(_) => format!("{what}{header}"),
             None => format!("{delimiter}-separated{header}, {what}"),
@@ -84,13 +88,13 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     })
 }
 
-/// Whether the first rows, split into `words`, say too little to be sure that spaces divide items.
+/// Whether the first rows, split into `words`, are not enough to show that spaces divide the items.
 fn leaves_delimiter_open(words: &CellGrid<'_>, head: &InputHead<'_>) -> bool {
-    /// Fewer rows with spaces may be names such as `whole milk`.
+    /// With fewer rows than this, the spaces may be part of names such as `whole milk`.
     const CONVINCING_ROWS: usize = 20;
     // The first messages of a topic are only its first batch, even if the topic has an end.
     let is_whole_input = head.is_stream() && head.is_whole();
-    // If another delimiter occurs, detection has already weighed it against the space.
+    // If another delimiter occurs, detection has already chosen the space over it.
     let has_delimiter = |cell: &str| cell.bytes().any(|byte| DELIMITERS.contains(&byte));
     !is_whole_input && words.divided_rows() < CONVINCING_ROWS && !words.cells().any(has_delimiter)
 }
@@ -107,16 +111,18 @@ fn describe_one_hot(names: &[String]) -> String {
 
 fn describe_columns(options: &InputOptions) -> String {
     let items: Vec<_> = options.items.iter().map(Field::to_string).collect();
-    let split = options.splits_items_by().map_or_else(String::new, |by| format!(" split by {by}"));
+    let split =
+        options.effective_item_separator().map_or_else(String::new, |by| format!(" split by {by}"));
     format!("items in column {}{split}", items.join(","))
 }
 
+/// Whether the rows are lists as Python prints them, such as `['tea', 'jam']`.
 fn has_printed_lists(head: &InputHead<'_>) -> bool {
     head.rows(None).any(|row| row.text.starts_with(b"['"))
         && head.rows(None).all(|row| within_brackets(row.text).is_some())
 }
 
-/// Whether rows without a delimiter are one column, as CSV writes it, rather than words.
+/// Whether rows without a delimiter are a CSV file with one column, and not lists of words.
 fn is_single_column(head: &InputHead<'_>, start: usize, options: &InputOptions) -> bool {
     let grid = CellGrid::new(head, start, Delimiter::COMMA);
     let is_quoted_list = |row: &SplitRow<'_>| row.cells.len() == 1 && row.cells[0].contains(',');

@@ -1,3 +1,5 @@
+//! Tests that layouts are detected correctly, and that ambiguous input is refused with advice.
+
 use super::*;
 use crate::decode::layout::Framing;
 use crate::decode::raw_batch::RawRecord;
@@ -107,7 +109,7 @@ fn plain_baskets_are_not_mistaken_for_tables() {
 }
 
 #[test]
-fn doubtful_input_is_refused_with_the_flag_to_add() {
+fn ambiguous_input_is_refused_with_the_flag_to_add() {
     for (text, options, hint) in [
         ("1,tea\n1,jam\n2,tea\n", InputOptions::default(), "--group-by 1 --items 2"),
         ("s1;tea\ns1;jam\ns2;tea\n", InputOptions::default(), "--group-by 1 --items 2"),

@@ -1,4 +1,4 @@
-//! What the first records say about how times are written.
+//! Checks the times of the first records, and detects whether dates start with the day or month.
 
 use anyhow::{Result, ensure};
 
@@ -13,29 +13,31 @@ use crate::decode::timestamp::DateOrder;
 use crate::model::{RecordError, RejectReason};
 use crate::util::Millis;
 
-/// A spreadsheet's numbers for the days of the years 2000 to 2099, once they are read as seconds.
+/// The times that result when spreadsheet serial dates from 2000 to 2099 are read as epoch seconds.
 const SERIAL_DATES: std::ops::Range<Millis> = 36_526_000..73_051_000;
 
-/// Picks day-first or month-first dates if the records allow only one, and refuses doubtful times.
-pub fn settle(layout: &mut Layout, head: &InputHead<'_>) -> Result<()> {
+/// Sets the date order to the one with which more records can be read. Fails if the order matters
+/// and is ambiguous, or if the times look like spreadsheet serial dates.
+pub fn resolve_date_order(layout: &mut Layout, head: &InputHead<'_>) -> Result<()> {
     if layout.options.time.is_empty() {
         return Ok(());
     }
     let (times, errors) = read_times(layout, head, layout.options.date_order);
-    let may_be_a_sheet = matches!(layout.syntax, RecordSyntax::Table(_) | RecordSyntax::OneHot(..))
-        && head.is_stream()
-        && layout.options.format.is_none();
+    let may_be_spreadsheet =
+        matches!(layout.syntax, RecordSyntax::Table(_) | RecordSyntax::OneHot(..))
+            && head.is_stream()
+            && layout.options.format.is_none();
     let are_serials = !times.is_empty() && times.iter().all(|time| SERIAL_DATES.contains(time));
     ensure!(
-        !(may_be_a_sheet && are_serials),
+        !(may_be_spreadsheet && are_serials),
         "its times look like a spreadsheet's day numbers, such as 45413 for 2024-05-01; format \
          that column as dates and save it again. If they are seconds, pass --format csv"
     );
     if errors.is_empty() || layout.options.date_order.is_some() {
         return Ok(());
     }
-    let bad_with = |order| read_times(layout, head, Some(order)).1.len();
-    let (day_first, month_first) = (bad_with(DateOrder::Dmy), bad_with(DateOrder::Mdy));
+    let errors_with = |order| read_times(layout, head, Some(order)).1.len();
+    let (day_first, month_first) = (errors_with(DateOrder::Dmy), errors_with(DateOrder::Mdy));
     if day_first == month_first {
         let order_matters = day_first < errors.len();
         ensure!(!order_matters, "{}", errors[0]);
@@ -48,7 +50,7 @@ pub fn settle(layout: &mut Layout, head: &InputHead<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The times of the head's records, and the faults of those that cannot be read.
+/// Returns the times of the records in the head, and the errors for times that cannot be read.
 fn read_times(
     layout: &Layout,
     head: &InputHead<'_>,
@@ -68,7 +70,7 @@ fn read_times(
             key: Some(b"?"),
             timestamp: None,
         }) {
-            Ok(header) => times.extend(header.and_then(|header| header.time)),
+            Ok(found) => times.extend(found.and_then(|found| found.time)),
             Err(error) if error.reason() == RejectReason::BadTime => errors.push(error),
             Err(_) => {}
         }

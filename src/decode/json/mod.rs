@@ -1,4 +1,8 @@
 //! Reads chosen fields out of JSON in one pass, without building a tree.
+//!
+//! Start reading at [`JsonPaths::extract`], which walks a record with the tokeniser in
+//! `scanner.rs`. `template.rs` avoids the walk for records that have the same structure as an
+//! earlier one. `survey.rs` lists the fields of records, for detection and error messages.
 
 mod scanner;
 mod survey;
@@ -8,33 +12,33 @@ use super::field::Field;
 use super::values::{FieldSet, FieldValues};
 use crate::model::RecordError;
 use crate::util::{excerpt, members};
-use scanner::{JsonScanner, JsonSyntaxError, is_same};
+use scanner::{JsonScanner, JsonSyntaxError, bytes_equal};
 use template::{Template, TemplateCache, WalkTrace};
 
 pub use survey::{FieldSurvey, SurveyedField};
 
-/// The deepest nesting of arrays and objects.
+/// The maximum nesting depth of arrays and objects.
 pub const MAX_DEPTH: usize = 64;
 
 /// The paths to read. Arrays are transparent: a path leads through each of their elements.
 #[derive(Clone, Debug)]
 pub struct JsonPaths {
-    /// Each field's keys, each followed by a dot. The empty path is the record itself.
+    /// The path of each field, with a dot after every key. The empty path is the record itself.
     paths: Vec<Vec<u8>>,
     /// The fields with the empty path.
     roots: FieldSet,
     unescaped: Vec<u8>,
-    /// A guess at the next record for each thing asked: the fields wanted, and whether in whole.
-    guesses: Vec<((FieldSet, bool), TemplateCache)>,
+    /// A template cache for each pair of `wanted` and `whole` that `extract` has been called with.
+    caches: Vec<((FieldSet, bool), TemplateCache)>,
 }
 
 /// Why a walk ended before the record did.
 enum WalkEnd {
-    /// Every field wanted has its value.
+    /// Every wanted field has a value.
     Satisfied,
     Malformed(JsonSyntaxError),
     TooDeep,
-    /// This field holds an object.
+    /// The field with this number holds an object.
     NotText(usize),
 }
 
@@ -56,15 +60,16 @@ impl JsonPaths {
             .enumerate()
             .map(|(field, path)| FieldSet::from(path.is_empty()) << field)
             .sum();
-        Self { paths, roots, unescaped: Vec::new(), guesses: Vec::new() }
+        Self { paths, roots, unescaped: Vec::new(), caches: Vec::new() }
     }
 
-    /// The path to a record's own elements, as field 0.
+    /// Creates a single path, numbered 0, that selects the elements of a top-level array.
     pub fn root() -> Self {
-        Self { paths: vec![Vec::new()], roots: 1, unescaped: Vec::new(), guesses: Vec::new() }
+        Self { paths: vec![Vec::new()], roots: 1, unescaped: Vec::new(), caches: Vec::new() }
     }
 
-    /// Gathers the values of the `wanted` fields. Unless `whole`, it stops once each has one.
+    /// Extracts the values of the `wanted` fields. Unless `whole` is set, it stops as soon as each
+    /// has a value.
     #[inline]
     pub fn extract(
         &mut self,
@@ -73,43 +78,43 @@ impl JsonPaths {
         whole: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
-        let known = self.guesses.iter().position(|(asked, _)| *asked == (wanted, whole));
-        let guess = known.unwrap_or_else(|| {
-            self.guesses.push(((wanted, whole), TemplateCache::default()));
-            self.guesses.len() - 1
+        let known = self.caches.iter().position(|(asked, _)| *asked == (wanted, whole));
+        let cache = known.unwrap_or_else(|| {
+            self.caches.push(((wanted, whole), TemplateCache::default()));
+            self.caches.len() - 1
         });
-        if self.guesses[guess].1.fill(json, &mut self.unescaped, values) {
+        if self.caches[cache].1.fill(json, &mut self.unescaped, values) {
             return Ok(());
         }
-        self.walk(json, guess, values)
+        self.walk(json, cache, values)
     }
 
     #[inline(never)]
     fn walk(
         &mut self,
         json: &[u8],
-        guess: usize,
+        cache: usize,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
-        let ((wanted, whole), ref mut guess) = self.guesses[guess];
+        let ((wanted, whole), ref mut cache) = self.caches[cache];
         let mut walk = JsonWalk {
             scanner: JsonScanner::new(json),
             paths: &self.paths,
             unescaped: &mut self.unescaped,
             values,
-            enough: if whole { FieldSet::MAX } else { wanted },
-            trace: guess.wants_template().then(WalkTrace::default),
+            stop_when_present: if whole { FieldSet::MAX } else { wanted },
+            trace: cache.wants_template().then(WalkTrace::default),
         };
         let roots = wanted & self.roots;
         let walked =
-            walk.value(PathMatch { ending: roots, passing: wanted & !roots, matched: 0 }, 0);
+            walk.value(PathMatch { ending: roots, continuing: wanted & !roots, matched: 0 }, 0);
         let reached_end = match walked.and_then(|()| Ok(walk.scanner.end()?)) {
             Ok(()) => true,
             Err(WalkEnd::Satisfied) => false,
             Err(stop) => return Err(self.explain(stop, json)),
         };
         if let Some(trace) = walk.trace {
-            guess.adopt(Template::new(json, &trace, values.present & wanted, reached_end));
+            cache.set_template(Template::new(json, &trace, values.present & wanted, reached_end));
         }
         Ok(())
     }
@@ -137,55 +142,56 @@ impl JsonPaths {
     }
 }
 
-/// Which paths have led to the value at hand.
+/// The fields whose paths match the keys that lead to the current value.
 #[derive(Clone, Copy)]
 struct PathMatch {
-    /// Those that end here.
+    /// The fields whose paths end at this value.
     ending: FieldSet,
-    /// Those that go on.
-    passing: FieldSet,
-    /// How many of their bytes are matched.
+    /// The fields whose paths continue inside this value.
+    continuing: FieldSet,
+    /// The number of bytes of those paths that have been matched.
     matched: usize,
 }
 
+/// The state of one recursive descent through a record.
 struct JsonWalk<'a> {
     scanner: JsonScanner<'a>,
     paths: &'a [Vec<u8>],
     unescaped: &'a mut Vec<u8>,
     values: &'a mut FieldValues,
     /// The walk stops when these fields are all present.
-    enough: FieldSet,
+    stop_when_present: FieldSet,
     trace: Option<WalkTrace>,
 }
 
 impl JsonWalk<'_> {
     #[inline(always)]
-    fn value(&mut self, reach: PathMatch, depth: usize) -> Result<(), WalkEnd> {
+    fn value(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
         let (first, start) = (self.scanner.peek(), self.scanner.position());
         let text = match first {
-            b'{' => return self.object(reach, depth + 1),
-            b'[' => return self.array(reach, depth + 1),
-            b'"' if reach.ending == 0 => self.scanner.skip_string().map(|()| &[][..])?,
+            b'{' => return self.object(path_match, depth + 1),
+            b'[' => return self.array(path_match, depth + 1),
+            b'"' if path_match.ending == 0 => self.scanner.skip_string().map(|()| &[][..])?,
             b'"' => self.scanner.string(self.unescaped)?,
             _ => match self.scanner.literal()? {
-                b"null" if reach.ending != 0 => return Ok(()),
+                b"null" if path_match.ending != 0 => return Ok(()),
                 literal => literal,
             },
         };
         if let Some(trace) = &mut self.trace {
-            trace.note(start..self.scanner.position(), reach.ending);
+            trace.add(start..self.scanner.position(), path_match.ending);
         }
-        if reach.ending != 0 {
-            self.values.push(reach.ending, text);
-            if self.values.present & self.enough == self.enough {
+        if path_match.ending != 0 {
+            self.values.push(path_match.ending, text);
+            if self.values.present & self.stop_when_present == self.stop_when_present {
                 return Err(WalkEnd::Satisfied);
             }
         }
         Ok(())
     }
 
-    fn object(&mut self, reach: PathMatch, depth: usize) -> Result<(), WalkEnd> {
-        if let Some(field) = members(reach.ending).next() {
+    fn object(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
+        if let Some(field) = members(path_match.ending).next() {
             return Err(WalkEnd::NotText(field));
         }
         if depth > MAX_DEPTH {
@@ -195,15 +201,15 @@ impl JsonWalk<'_> {
         while more {
             let key = self.scanner.string(self.unescaped)?;
             let mut inner =
-                PathMatch { ending: 0, passing: 0, matched: reach.matched + key.len() + 1 };
-            for field in members(reach.passing) {
+                PathMatch { ending: 0, continuing: 0, matched: path_match.matched + key.len() + 1 };
+            for field in members(path_match.continuing) {
                 let path = &self.paths[field];
                 let ends_a_key = path.get(inner.matched - 1) == Some(&b'.');
-                if ends_a_key && is_same(&path[reach.matched..inner.matched - 1], key) {
+                if ends_a_key && bytes_equal(&path[path_match.matched..inner.matched - 1], key) {
                     *(if path.len() == inner.matched {
                         &mut inner.ending
                     } else {
-                        &mut inner.passing
+                        &mut inner.continuing
                     }) |= 1 << field;
                 }
             }
@@ -214,19 +220,20 @@ impl JsonWalk<'_> {
         Ok(())
     }
 
-    fn array(&mut self, reach: PathMatch, depth: usize) -> Result<(), WalkEnd> {
+    fn array(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
         if depth > MAX_DEPTH {
             return Err(WalkEnd::TooDeep);
         }
         let mut more = self.scanner.open(b']');
-        self.values.present |= if more { reach.ending } else { reach.ending | reach.passing };
-        // A field may have several values here, so its first is not enough.
-        let enough = std::mem::replace(&mut self.enough, FieldSet::MAX);
+        self.values.present |=
+            if more { path_match.ending } else { path_match.ending | path_match.continuing };
+        // A field may have several values in an array, so the walk must not stop at the first.
+        let stop_when_present = std::mem::replace(&mut self.stop_when_present, FieldSet::MAX);
         while more {
-            self.value(reach, depth)?;
+            self.value(path_match, depth)?;
             more = self.scanner.next_or(b']')?;
         }
-        self.enough = enough;
+        self.stop_when_present = stop_when_present;
         Ok(())
     }
 }
@@ -247,7 +254,8 @@ mod tests {
         Ok(values.of(1).map(|value| String::from_utf8_lossy(value).into_owned()).collect())
     }
 
-    /// The same look-up on a tree. `None` if the path ends at an object.
+    /// The reference implementation, on a parsed tree. Returns `None` if the path ends at an
+    /// object.
     fn look_up(value: &Value, path: &[&str]) -> Option<Vec<String>> {
         Some(match (value, path) {
             (Value::Array(elements), _) => elements

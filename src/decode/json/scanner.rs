@@ -1,4 +1,6 @@
-/// Where JSON went wrong.
+//! A JSON tokeniser that copies a string only if it contains escapes.
+
+/// The byte offset of a JSON syntax error, and what was expected there.
 pub struct JsonSyntaxError {
     pub at: usize,
     pub expected: &'static str,
@@ -21,7 +23,7 @@ impl<'a> JsonScanner<'a> {
         self.at
     }
 
-    /// Steps over the next `length` bytes, if there are so many and they are `expected`.
+    /// Steps over the next `length` bytes, if that many remain and `expected` accepts them.
     #[inline(always)]
     pub fn skip_if(&mut self, length: usize, expected: impl Fn(&[u8]) -> bool) -> Option<()> {
         expected(self.json.get(self.at..self.at + length)?).then(|| self.at += length)
@@ -38,14 +40,15 @@ impl<'a> JsonScanner<'a> {
         }
     }
 
-    /// Steps over an opening bracket, and says whether an element follows rather than `closer`.
+    /// Steps over an opening bracket and returns whether an element follows. If `closer` follows
+    /// instead, it steps over that too.
     #[inline(always)]
     pub fn open(&mut self, closer: u8) -> bool {
         self.at += 1;
         !self.take(closer)
     }
 
-    /// Steps over a comma or `closer`, and says whether it was the comma.
+    /// Steps over a comma or `closer`, and returns whether it was the comma.
     #[inline(always)]
     pub fn next_or(&mut self, closer: u8) -> Result<bool, JsonSyntaxError> {
         if self.take(b',') {
@@ -224,9 +227,9 @@ impl<'a> JsonScanner<'a> {
     }
 }
 
-/// Whether texts of one length are equal. Most are short, so a call to `memcmp` would cost more.
+/// Compares two slices of the same length. Most are short, so calling `memcmp` would be slower.
 #[inline(always)]
-pub fn is_same(one: &[u8], other: &[u8]) -> bool {
+pub fn bytes_equal(one: &[u8], other: &[u8]) -> bool {
     #[inline(always)]
     fn ends<const N: usize>(text: &[u8]) -> [Option<&[u8; N]>; 2] {
         [text.first_chunk(), text.last_chunk()]

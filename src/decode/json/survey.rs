@@ -1,3 +1,5 @@
+//! Lists the fields that occur in JSON records, for detection and error messages.
+
 use std::collections::BTreeMap;
 
 use serde_json::Value;
@@ -5,19 +7,20 @@ use serde_json::Value;
 use crate::decode::field::Field;
 use crate::util::printable;
 
-/// The fields that some records have. It builds trees, so it is for detection and messages only.
+/// The fields that occur in some records. It parses each record into a tree, which is too slow for
+/// normal decoding.
 #[derive(Default)]
 pub struct FieldSurvey {
-    /// How many records were JSON.
+    /// The number of records that were valid JSON.
     pub records: usize,
-    /// By the path without its `[]`.
+    /// The fields, keyed by their paths with every `[]` removed.
     pub paths: BTreeMap<String, SurveyedField>,
 }
 
 pub struct SurveyedField {
     /// The path as a user would write it.
     pub path: String,
-    /// Its values that are strings.
+    /// The string values that were seen for the field.
     pub texts: Vec<String>,
 }
 
@@ -28,22 +31,22 @@ impl FieldSurvey {
             records.iter().filter_map(|record| serde_json::from_slice::<Value>(record).ok())
         {
             survey.records += 1;
-            survey.note("", &value);
+            survey.add("", &value);
         }
         survey
     }
 
-    fn note(&mut self, path: &str, value: &Value) {
+    fn add(&mut self, path: &str, value: &Value) {
         match value {
             Value::Object(map) => {
                 let dot = if path.is_empty() { "" } else { "." };
-                map.iter().for_each(|(key, value)| self.note(&format!("{path}{dot}{key}"), value));
+                map.iter().for_each(|(key, value)| self.add(&format!("{path}{dot}{key}"), value));
             }
             Value::Array(elements) if elements.is_empty() => {
-                self.note(&format!("{path}[]"), &Value::Null)
+                self.add(&format!("{path}[]"), &Value::Null)
             }
             Value::Array(elements) => {
-                elements.iter().for_each(|value| self.note(&format!("{path}[]"), value))
+                elements.iter().for_each(|value| self.add(&format!("{path}[]"), value))
             }
             leaf => {
                 let bare = path.replace("[]", "").trim_start_matches('.').to_owned();
@@ -58,7 +61,8 @@ impl FieldSurvey {
         }
     }
 
-    /// Whether the field was seen, or lies under an empty array or null that could hold it.
+    /// Whether the field was seen, or could be inside an array that has shown no strings or fields,
+    /// such as an empty one.
     pub fn may_have(&self, field: &Field) -> bool {
         let wanted = field.json_path();
         let is_under =
@@ -75,6 +79,7 @@ impl FieldSurvey {
             })
     }
 
+    /// The path that most likely holds the items, to suggest in an error message.
     pub fn likely_items(&self) -> Option<&str> {
         let paths = || self.paths.values().map(|seen| seen.path.as_str());
         let named = |path: &&str| {
@@ -83,6 +88,7 @@ impl FieldSurvey {
         paths().find(|path| path.contains("[]")).or_else(|| paths().find(named))
     }
 
+    /// Lists the fields for an error message.
     pub fn listing(&self) -> String {
         const SHOWN: usize = 60;
         let mut paths: Vec<_> =

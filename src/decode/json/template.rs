@@ -1,29 +1,32 @@
-//! Programs write record after record with the same keys in the same order. Where the bytes between
-//! the values are those of an earlier record, a walk would take the same turns, so none is needed.
+//! A fast path for JSON records that have the same keys in the same order, as most do.
+//!
+//! If the bytes between a record's values equal those of an earlier record, the values belong to
+//! the same fields, so the record need not be walked.
 
 use std::ops::Range;
 
-use super::scanner::{JsonScanner, is_same};
+use super::scanner::{JsonScanner, bytes_equal};
 use crate::decode::values::{FieldSet, FieldValues};
 
 /// A record with more values than this gets no template.
-const MAX_STEPS: usize = 1024;
-/// A miss adds two to the doubt in a template, and a hit takes one away. At this much it is dropped.
-const MAX_DOUBT: u32 = 16;
-/// How many records then go by before the next is made, so that varied records lose little.
-const REST: u32 = 256;
+const MAX_VALUES: usize = 1024;
+/// The penalty at which a template is dropped. A miss adds two, and a hit subtracts one.
+const MAX_PENALTY: u32 = 16;
+/// The number of records to walk after a template is dropped before building another. This keeps
+/// the overhead low when records vary.
+const COOLDOWN_RECORDS: u32 = 256;
 
-/// What a walk passed through in one record.
+/// The scalar values that a walk found in one record.
 #[derive(Clone, Debug, Default)]
 pub struct WalkTrace {
-    /// Each string or literal, and the fields that it is a value of.
+    /// The span of each string or literal, and the fields that it belongs to.
     scalars: Vec<(Range<usize>, FieldSet)>,
 }
 
 impl WalkTrace {
     #[cold]
-    pub fn note(&mut self, span: Range<usize>, fields: FieldSet) {
-        if self.scalars.len() <= MAX_STEPS {
+    pub fn add(&mut self, span: Range<usize>, fields: FieldSet) {
+        if self.scalars.len() <= MAX_VALUES {
             self.scalars.push((span, fields));
         }
     }
@@ -34,13 +37,14 @@ impl WalkTrace {
 pub struct Template {
     /// The bytes before each value, and the fields that it belongs to.
     steps: Vec<(Box<[u8]>, FieldSet)>,
-    /// The bytes after the last, unless the walk stopped there.
+    /// The bytes after the last value, or `None` if the walk stopped at that value.
     tail: Option<Box<[u8]>>,
     present: FieldSet,
 }
 
 impl Template {
-    /// The template of `json`, whose walk found the fields `present` and perhaps `reached_end`.
+    /// Builds the template of `json`, or returns `None` if it has too many values. `present` holds
+    /// the fields that the walk found, and `reached_end` is whether it read the whole record.
     pub fn new(
         json: &[u8],
         trace: &WalkTrace,
@@ -53,15 +57,16 @@ impl Template {
         };
         let steps: Vec<_> = trace.scalars.iter().map(step).collect();
         let tail = reached_end.then(|| json[end..].into());
-        (steps.len() <= MAX_STEPS).then_some(Self { steps, tail, present })
+        (steps.len() <= MAX_VALUES).then_some(Self { steps, tail, present })
     }
 
-    /// Gathers what a walk would, or gives `None` partway if `json` does not fit.
+    /// Extracts the same values as a walk would. Returns `None` if `json` does not fit, in which
+    /// case some values may already have been added.
     #[inline(always)]
     fn fill(&self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut FieldValues) -> Option<()> {
         let mut scanner = JsonScanner::new(json);
         for &(ref before, fields) in &self.steps {
-            scanner.skip_if(before.len(), |bytes| is_same(bytes, before))?;
+            scanner.skip_if(before.len(), |bytes| bytes_equal(bytes, before))?;
             match (scanner.peek(), fields) {
                 (b'"', 0) => scanner.skip_string().ok()?,
                 (b'"', _) => values.push(fields, scanner.string(unescaped).ok()?),
@@ -84,36 +89,41 @@ impl Template {
 #[derive(Clone, Debug, Default)]
 pub struct TemplateCache {
     template: Option<Template>,
-    doubt: u32,
-    rest: u32,
+    penalty: u32,
+    cooldown: u32,
 }
 
 impl TemplateCache {
-    /// Gathers the values of `json` if it fits the template, and says whether it did.
+    /// Extracts the values of `json` if it fits the template, and returns whether it did.
     #[inline(always)]
     pub fn fill(&mut self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut FieldValues) -> bool {
         let Some(template) = &self.template else { return false };
         let before = values.mark();
         if template.fill(json, unescaped, values).is_some() {
-            self.doubt = self.doubt.saturating_sub(1);
+            self.penalty = self.penalty.saturating_sub(1);
             return true;
         }
         values.rewind(before);
-        self.doubt += 2;
-        if self.doubt >= MAX_DOUBT {
-            self.adopt(None);
+        self.penalty += 2;
+        if self.penalty >= MAX_PENALTY {
+            self.set_template(None);
         }
         false
     }
 
-    /// Counts a record that is walked, and says whether to make a template of it.
+    /// Counts a record that is walked, and returns whether to build a template from it.
     #[inline]
     pub fn wants_template(&mut self) -> bool {
-        self.rest = self.rest.saturating_sub(1);
-        self.template.is_none() && self.rest == 0
+        self.cooldown = self.cooldown.saturating_sub(1);
+        self.template.is_none() && self.cooldown == 0
     }
 
-    pub fn adopt(&mut self, template: Option<Template>) {
-        *self = Self { rest: if template.is_none() { REST } else { 0 }, template, doubt: 0 };
+    /// Replaces the template. Passing `None` starts a cooldown.
+    pub fn set_template(&mut self, template: Option<Template>) {
+        *self = Self {
+            cooldown: if template.is_none() { COOLDOWN_RECORDS } else { 0 },
+            template,
+            penalty: 0,
+        };
     }
 }

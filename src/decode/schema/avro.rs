@@ -1,7 +1,6 @@
-//! Avro's binary encoding.
-//!
-//! `apache_avro` parses the schemas. Its decoder is not used, since it builds a tree for each
-//! message, and this needs only text, of a size and depth that a message cannot dictate.
+//! Converts Avro's binary encoding to JSON. `apache_avro` parses the schemas, but its decoder is
+//! not used because it builds a tree for each message. Only text is needed here, and its size and
+//! depth must be bounded whatever the message contains.
 
 use std::collections::HashMap;
 
@@ -115,7 +114,8 @@ impl Avro {
     }
 }
 
-/// Gathers the types that a schema defines. Unlike `ResolvedSchema`, it needs no order among schemas.
+/// Collects the named types that a schema defines. Unlike `ResolvedSchema`, this accepts schemas in
+/// any order.
 fn collect_named(schema: &Schema, named: &mut HashMap<Name, Schema>) {
     match schema {
         Schema::Ref { .. } => return,
@@ -130,7 +130,8 @@ fn collect_named(schema: &Schema, named: &mut HashMap<Name, Schema>) {
     named.extend(schema.name().map(|name| (name.clone(), schema.clone())));
 }
 
-/// Arrays and maps come in blocks. A negative count is followed by the block's length in bytes.
+/// Calls `read` for each entry of an array or map. The entries come in blocks, and a negative count
+/// is followed by the block's length in bytes.
 fn each_entry<'a>(
     input: &mut ByteCursor<'a>,
     mut read: impl FnMut(&mut ByteCursor<'a>) -> Result<(), RecordError>,
@@ -147,7 +148,7 @@ fn each_entry<'a>(
 }
 
 fn choose<T>(choices: &[T], index: usize) -> Result<&T, RecordError> {
-    let beyond = || format!("it picks choice {index} where the schema has {}", choices.len());
+    let beyond = || format!("it selects choice {index}, but the schema has only {}", choices.len());
     choices.get(index).ok_or_else(|| RecordError::undecodable(beyond()))
 }
 
@@ -158,7 +159,7 @@ fn string<'a>(input: &mut ByteCursor<'a>) -> Result<&'a str, RecordError> {
 
 fn uuid(bytes: &[u8], out: &mut JsonWriter) {
     match apache_avro::Uuid::from_slice(bytes) {
-        Ok(uuid) => out.plain(uuid),
+        Ok(uuid) => out.unescaped_string(uuid),
         Err(_) => out.binary(bytes),
     }
 }
@@ -166,19 +167,19 @@ fn uuid(bytes: &[u8], out: &mut JsonWriter) {
 fn date(epoch_days: i64, out: &mut JsonWriter) {
     let epoch = Date::constant(1970, 1, 1);
     match Span::new().try_days(epoch_days).and_then(|days| epoch.checked_add(days)) {
-        Ok(date) => out.plain(date),
-        Err(_) => out.plain(format_args!("{epoch_days} days")),
+        Ok(date) => out.unescaped_string(date),
+        Err(_) => out.unescaped_string(format_args!("{epoch_days} days")),
     }
 }
 
 fn time_of_day(since_midnight: SignedDuration, out: &mut JsonWriter) {
     match Time::midnight().checked_add(since_midnight) {
-        Ok(time) => out.plain(time),
-        Err(_) => out.plain(since_midnight),
+        Ok(time) => out.unescaped_string(time),
+        Err(_) => out.unescaped_string(since_midnight),
     }
 }
 
-/// Writes up to 38 digits as a number with its point, and anything longer as binary.
+/// Writes a decimal of up to 38 digits with its decimal point, and a longer one as Base64.
 fn decimal(
     schema: &DecimalSchema,
     input: &mut ByteCursor,
@@ -197,8 +198,10 @@ fn decimal(
     let unscaled = bytes.iter().fold(sign_extension, |high, &byte| high << 8 | i128::from(byte));
     let (sign, digits) = (if unscaled < 0 { "-" } else { "" }, unscaled.unsigned_abs());
     match schema.scale {
-        0 => out.plain(unscaled),
-        scale => out.plain(format_args!("{sign}{}.{:0scale$}", digits / unit, digits % unit)),
+        0 => out.unescaped_string(unscaled),
+        scale => {
+            out.unescaped_string(format_args!("{sign}{}.{:0scale$}", digits / unit, digits % unit))
+        }
     }
     Ok(())
 }

@@ -1,3 +1,5 @@
+//! Finds the schema of each Kafka message, and decodes the message to text with it.
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -8,31 +10,35 @@ use super::wire::{ConfluentFrame, SchemaId};
 use super::{Schema, SchemaSource};
 use crate::model::RecordError;
 
-/// What a registry said of some ids: each one's schema, or why its messages cannot be read.
+/// The results of registry look-ups: for each id, its schema or the reason why its messages cannot
+/// be read.
 pub type SchemaCatalog = BTreeMap<SchemaId, Result<Arc<Schema>, RecordError>>;
 
 /// Turns a topic's encoded messages into text, one at a time.
 #[derive(Clone, Debug)]
 pub struct SchemaDecoder {
-    rule: SchemaLookup,
+    lookup: SchemaLookup,
     text: Vec<u8>,
 }
 
 /// How a message's schema is found.
 #[derive(Clone, Debug)]
 enum SchemaLookup {
-    /// By its frame's id. A message without a frame is text already.
+    /// The id in the message's frame selects the schema. A message without a frame is already text.
     ById(SchemaCatalog),
-    /// It is this one, whatever the frame's id. Neither Protobuf nor JSON can start as a frame does.
+    /// This schema is used whatever the frame's id is. Framed and unframed messages may be mixed,
+    /// because neither Protobuf nor JSON can start with a zero byte as a frame does.
     Always(Arc<Schema>),
-    /// It is this Avro schema. Avro can only be read with its writer's, so there is one id or none.
+    /// This Avro schema is used. Avro can be read only with the writer's schema, so either all
+    /// messages must have the given id, or all are read as unframed.
     Pinned(Arc<Schema>, Option<SchemaId>),
 }
 
 impl SchemaDecoder {
-    /// An unpacker for the topic that starts with `payloads`, or `None` if they are plain.
+    /// Creates a schema decoder for the topic that starts with `payloads`. Returns `None` if they
+    /// are plain text.
     pub fn choose(schemas: Option<&SchemaSource>, payloads: &[&[u8]]) -> Result<Option<Self>> {
-        let rule = match schemas {
+        let lookup = match schemas {
             Some(SchemaSource::Registry) => SchemaLookup::ById(SchemaCatalog::new()),
             Some(SchemaSource::Local(schema)) if matches!(**schema, Schema::Avro(_)) => {
                 SchemaLookup::Pinned(Arc::clone(schema), best_fitting_id(schema, payloads))
@@ -41,26 +47,26 @@ impl SchemaDecoder {
             None if has_framed_json(payloads)? => SchemaLookup::Always(Arc::new(Schema::Json)),
             None => return Ok(None),
         };
-        Ok(Some(Self { rule, text: Vec::new() }))
+        Ok(Some(Self { lookup, text: Vec::new() }))
     }
 
-    /// Gives it the schemas of the messages that come next.
+    /// Sets the schemas with which the following messages are decoded.
     pub fn set_schemas(&mut self, catalog: SchemaCatalog) {
-        if let SchemaLookup::ById(known) = &mut self.rule {
+        if let SchemaLookup::ById(known) = &mut self.lookup {
             *known = catalog;
         }
     }
 
-    /// What a payload is written in, unless it is plain.
+    /// Describes a payload's encoding. Returns `None` if it is plain text or has no usable schema.
     pub fn describe(&self, payload: &[u8]) -> Option<String> {
-        let (schema, frame) = self.rule.find(payload).ok()??;
+        let (schema, frame) = self.lookup.find(payload).ok()??;
         let framing = if frame.is_some() { "in Confluent's framing" } else { "without framing" };
         Some(format!("{} {framing}", schema.language()))
     }
 
-    /// A payload as JSON or text.
+    /// Decodes a payload to JSON or plain text.
     pub fn payload<'a>(&'a mut self, payload: &'a [u8]) -> Result<&'a [u8], RecordError> {
-        let Some((schema, frame)) = self.rule.find(payload)? else { return Ok(payload) };
+        let Some((schema, frame)) = self.lookup.find(payload)? else { return Ok(payload) };
         self.text.clear();
         let body = frame.map_or(payload, |frame| frame.body);
         schema.write(body, frame.is_some(), &mut self.text).map_err(|error| {
@@ -74,9 +80,10 @@ impl SchemaDecoder {
         Ok(&self.text)
     }
 
-    /// A message's key as text. Binary keys may start like frames by chance, and stay as they are.
+    /// Decodes a message key to text. A binary key may start like a frame by chance, so a key that
+    /// cannot be decoded is returned unchanged.
     pub fn key<'a>(&'a mut self, key: &'a [u8]) -> &'a [u8] {
-        let (SchemaLookup::ById(catalog), Some(frame)) = (&self.rule, ConfluentFrame::of(key))
+        let (SchemaLookup::ById(catalog), Some(frame)) = (&self.lookup, ConfluentFrame::of(key))
         else {
             return key;
         };
@@ -93,7 +100,7 @@ impl SchemaDecoder {
 }
 
 impl SchemaLookup {
-    /// A payload's schema and frame; `None` if it is plain.
+    /// Returns a payload's schema and frame, or `None` if it is plain text.
     fn find<'a>(
         &self,
         payload: &'a [u8],
@@ -111,14 +118,15 @@ impl SchemaLookup {
                 Ok(Some((schema, Some(frame))))
             }
             (Self::Pinned(_, Some(id)), _) => Err(RecordError::undecodable(format!(
-                "it was not written with schema id {id}, which --schema stands for; \
+                "it was not written with schema id {id}, which --schema was matched to; \
                  pass --schema-registry to read a topic with several schemas"
             ))),
         }
     }
 }
 
-/// The id whose messages an Avro schema reads best, or `None` if it reads more without a frame.
+/// Returns the id for which the Avro schema decodes the most payloads, or `None` if it decodes more
+/// of them as unframed messages.
 fn best_fitting_id(schema: &Schema, payloads: &[&[u8]]) -> Option<SchemaId> {
     let fits = |body| schema.write(body, false, &mut Vec::new()).is_ok();
     let mut votes = BTreeMap::<Option<SchemaId>, usize>::new();
@@ -131,7 +139,8 @@ fn best_fitting_id(schema: &Schema, payloads: &[&[u8]]) -> Option<SchemaId> {
     votes.into_iter().max_by_key(|&(_, votes)| votes)?.0
 }
 
-/// Fails if the payloads are mostly framed in a way that takes a schema to read.
+/// Whether any payload is JSON in a Confluent frame. Fails if most payloads are framed but are not
+/// JSON, because they then need a schema.
 fn has_framed_json(payloads: &[&[u8]]) -> Result<bool> {
     let is_json = |frame: &ConfluentFrame| serde_json::from_slice::<IgnoredAny>(frame.body).is_ok();
     let (json, encoded): (Vec<_>, Vec<_>) =

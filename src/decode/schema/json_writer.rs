@@ -1,3 +1,5 @@
+//! Writes decoded Avro and Protobuf messages as JSON, with limits on size and depth.
+
 use std::fmt::Display;
 use std::io::Write;
 
@@ -9,7 +11,7 @@ use crate::decode::json::MAX_DEPTH;
 use crate::model::{MAX_RECORD_BYTES, RecordError, RejectReason};
 use crate::util::byte_size;
 
-/// The most JSON that one message may become. A few bytes can claim a billion nulls.
+/// The maximum size of the JSON for one message. A few bytes of Avro can encode a billion nulls.
 const MAX_JSON_BYTES: usize = 8 * MAX_RECORD_BYTES;
 
 /// Writes JSON of bounded size and depth.
@@ -63,26 +65,27 @@ impl<'a> JsonWriter<'a> {
         Ok(())
     }
 
-    /// A string, a number, a boolean, or `()` for null.
+    /// Writes a string, a number or a boolean. `()` is written as null.
     pub fn scalar(&mut self, value: impl Serialize) {
-        serde_json::to_writer(&mut *self.json, &value).expect("a Vec takes any scalar");
+        serde_json::to_writer(&mut *self.json, &value)
+            .expect("writing a scalar to a Vec cannot fail");
     }
 
-    /// A string that holds nothing to escape.
-    pub fn plain(&mut self, value: impl Display) {
-        write!(self.json, "\"{value}\"").expect("a Vec takes any text");
+    /// Writes a string that needs no escaping.
+    pub fn unescaped_string(&mut self, value: impl Display) {
+        write!(self.json, "\"{value}\"").expect("writing to a Vec cannot fail");
     }
 
     pub fn binary(&mut self, bytes: &[u8]) {
-        self.plain(Base64Display::new(bytes, &BASE64_STANDARD));
+        self.unescaped_string(Base64Display::new(bytes, &BASE64_STANDARD));
     }
 
-    /// An instant in RFC 3339, since a bare number would leave its unit to be guessed.
+    /// Writes an instant in RFC 3339, because the unit of a bare number would have to be guessed.
     pub fn instant(&mut self, epoch_nanos: i128) {
         let range = jiff::Timestamp::MIN.as_nanosecond()..=jiff::Timestamp::MAX.as_nanosecond();
         match range.contains(&epoch_nanos).then(|| jiff::Timestamp::from_nanosecond(epoch_nanos)) {
-            Some(Ok(instant)) => self.plain(instant),
-            _ => self.plain(format_args!("{epoch_nanos} ns")),
+            Some(Ok(instant)) => self.unescaped_string(instant),
+            _ => self.unescaped_string(format_args!("{epoch_nanos} ns")),
         }
     }
 }

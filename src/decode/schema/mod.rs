@@ -1,4 +1,7 @@
-//! Avro, Protobuf and framed JSON messages, written out as JSON for the field reader.
+//! Converts Avro, Protobuf and framed JSON messages to JSON text, from which fields are then read.
+//!
+//! Start reading at `decoder.rs`, which finds each message's [`Schema`]. `avro.rs` and
+//! `protobuf.rs` do the conversion, reading with `wire.rs` and writing with `json_writer.rs`.
 
 mod avro;
 mod decoder;
@@ -19,24 +22,25 @@ use protobuf::Protobuf;
 pub use decoder::{SchemaCatalog, SchemaDecoder};
 pub use wire::{ConfluentFrame, SchemaId};
 
-/// How a message was written.
+/// The schema that a message was written with.
 #[derive(Debug)]
 pub enum Schema {
-    /// As an Avro datum.
+    /// The message is an Avro datum.
     Avro(Avro),
-    /// As one of the messages of a `.proto` file.
+    /// The message has one of the types in a `.proto` file.
     Protobuf(Protobuf),
-    /// As JSON, which needs no schema to be read.
+    /// The message is JSON, which can be read without a schema.
     Json,
 }
 
 impl Schema {
-    /// An Avro schema, given those that it refers to.
+    /// Parses an Avro schema. `references` holds the schemas that it refers to.
     pub fn avro<'a>(text: &str, references: impl IntoIterator<Item = &'a String>) -> Result<Self> {
         Avro::parse(text, references).map(Self::Avro)
     }
 
-    /// A `.proto` file, given a way to find its imports and the type of unframed messages.
+    /// Compiles a `.proto` file. `import` returns the text of an imported file, and `message` names
+    /// the type of messages that have no Confluent frame.
     pub fn protobuf(
         text: &str,
         import: impl Fn(&str) -> Option<String> + 'static,
@@ -66,11 +70,11 @@ impl Schema {
     }
 }
 
-/// Where the user says that a topic's schemas are.
+/// Where a topic's schemas come from.
 #[derive(Clone, Debug)]
 pub enum SchemaSource {
-    /// One schema serves for all messages.
+    /// One local schema is used for all messages.
     Local(Arc<Schema>),
-    /// A registry knows each by its id.
+    /// Each schema is fetched from a schema registry by its id.
     Registry,
 }

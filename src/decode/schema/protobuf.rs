@@ -1,7 +1,7 @@
-//! Protobuf messages.
+//! Converts Protobuf messages to JSON.
 //!
-//! Protobuf's own JSON mapping is not used, since it fails a whole message over one `Any` of an
-//! unknown type, and follows `Any` within `Any` to any depth.
+//! The standard JSON mapping is not used, because it fails a whole message if one `Any` has an
+//! unknown type, and it follows nested `Any` values to any depth.
 
 use anyhow::{Context, Result, anyhow};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -16,12 +16,12 @@ use super::json_writer::JsonWriter;
 use super::wire::ByteCursor;
 use crate::model::RecordError;
 
-/// What the schema's own file is called while it is compiled.
+/// The file name that is given to the schema itself while it is compiled.
 const ROOT: &str = "(the schema)";
 
-/// Imports that registries know by heart, so that producers do not register them. Only what is
-/// needed to read them is here: each file's package and body.
-const IMPLIED: [(&str, &str, &str); 7] = [
+/// Imports that are built into schema registries, so producers do not register them. Each entry
+/// holds the file name, the package, and as much of the body as is needed to read messages.
+const BUILT_IN_IMPORTS: [(&str, &str, &str); 7] = [
     (
         "confluent/meta.proto",
         "confluent",
@@ -65,7 +65,8 @@ const IMPLIED: [(&str, &str, &str); 7] = [
 #[derive(Debug)]
 pub struct Protobuf {
     file: FileDescriptor,
-    /// The type of messages that have no frame to name theirs, unless that is in doubt.
+    /// The type of messages without a frame. It is `None` unless the user named a type or the file
+    /// has exactly one.
     unframed: Option<MessageDescriptor>,
 }
 
@@ -87,7 +88,9 @@ impl Protobuf {
                     .or_else(|| {
                         pool.get_message_by_name(&format!("{}.{name}", file.package_name()))
                     })
-                    .with_context(|| format!("it has no message `{name}`, only {}", list(&file)))?,
+                    .with_context(|| {
+                        format!("it has no message `{name}`, only {}", message_names(&file))
+                    })?,
             ),
             None => file.messages().next().filter(|_| file.messages().len() == 1),
         };
@@ -101,7 +104,8 @@ impl Protobuf {
         json: &mut Vec<u8>,
     ) -> Result<(), RecordError> {
         let mut input = ByteCursor(body);
-        let descriptor = if is_framed { self.indexed(&mut input)? } else { self.unframed()? };
+        let descriptor =
+            if is_framed { self.read_framed_type(&mut input)? } else { self.unframed()? };
         let decoded = DynamicMessage::decode(descriptor, input.0)
             .map_err(|error| RecordError::undecodable(error.to_string()))?;
         write_message(&decoded, &mut JsonWriter::new(json))
@@ -109,13 +113,14 @@ impl Protobuf {
 
     fn unframed(&self) -> Result<MessageDescriptor, RecordError> {
         self.unframed.clone().ok_or_else(|| {
-            let names = list(&self.file);
+            let names = message_names(&self.file);
             RecordError::undecodable(format!("name its type with --schema-message, one of {names}"))
         })
     }
 
-    /// A frame names its type by a path of indexes into nested messages. An empty path means `[0]`.
-    fn indexed(&self, input: &mut ByteCursor) -> Result<MessageDescriptor, RecordError> {
+    /// Reads the message type of a framed message, which is given as a path of indexes into nested
+    /// messages. An empty path means `[0]`.
+    fn read_framed_type(&self, input: &mut ByteCursor) -> Result<MessageDescriptor, RecordError> {
         let unknown =
             || RecordError::undecodable("its frame names a message type that the schema lacks");
         let length = input.size()?;
@@ -129,7 +134,7 @@ impl Protobuf {
     }
 }
 
-fn list(file: &FileDescriptor) -> String {
+fn message_names(file: &FileDescriptor) -> String {
     file.messages().map(|message| message.name().to_owned()).collect::<Vec<_>>().join(", ")
 }
 
@@ -143,13 +148,14 @@ impl<F: Fn(&str) -> Option<String>> FileResolver for ImportResolver<F> {
         if let Ok(well_known) = GoogleFileResolver::new().open_file(name) {
             return Ok(well_known);
         }
-        let implied = || {
-            let (_, package, body) = IMPLIED.iter().find(|(file, ..)| *file == name)?;
+        let built_in = || {
+            let (_, package, body) = BUILT_IN_IMPORTS.iter().find(|(file, ..)| *file == name)?;
             Some(format!("syntax = \"proto3\"; package {package}; {body}"))
         };
         let text = if name == ROOT { Some(self.root.clone()) } else { (self.import)(name) };
-        let text = text.or_else(implied).ok_or_else(|| protox::Error::file_not_found(name))?;
-        // Some clients register a compiled file in Base64, and some registries give it back so.
+        let text = text.or_else(built_in).ok_or_else(|| protox::Error::file_not_found(name))?;
+        // Some clients register a compiled descriptor in Base64, and some registries return it in
+        // that form.
         let compiled = BASE64_STANDARD.decode(&text).ok();
         match compiled.and_then(|bytes| FileDescriptorProto::decode(&*bytes).ok()) {
             Some(file) => Ok(FileDescriptorProto { name: Some(name.to_owned()), ..file }.into()),
@@ -167,7 +173,7 @@ fn write_message(message: &DynamicMessage, out: &mut JsonWriter) -> Result<(), R
             let nanos = part(2).and_then(|value| value.as_i32()).unwrap_or(0);
             out.instant(i128::from(seconds) * 1_000_000_000 + i128::from(nanos));
         }
-        // These stand for the one value that they hold.
+        // These well-known types are written as the single value that they wrap.
         Some(name) if name == "Struct" || (name.ends_with("Value") && name != "EnumValue") => {
             let is_held = |field: &_| message.has_field(field);
             let is_only = |_: &_| descriptor.fields().len() == 1;
@@ -180,7 +186,8 @@ fn write_message(message: &DynamicMessage, out: &mut JsonWriter) -> Result<(), R
             out.open(b'{')?;
             for field in descriptor.fields() {
                 out.key(field.name())?;
-                // Proto3 leaves out a plain 0 or first enum value, which is a value all the same.
+                // Proto3 does not encode default values, such as 0 or the first enum value. An
+                // absent field is therefore null only if it tracks presence.
                 if field.supports_presence() && !message.has_field(&field) {
                     out.scalar(());
                 } else {
@@ -222,7 +229,7 @@ fn write_value(value: &Value, kind: &Kind, out: &mut JsonWriter) -> Result<(), R
         }
         Value::Map(map) => {
             let entry = kind.as_message().map(|entry| entry.map_entry_value_field().kind());
-            // In order, so that equal message keys give equal text.
+            // The entries are sorted, so that equal Kafka message keys give equal text.
             let mut entries: Vec<_> = map.iter().collect();
             entries.sort_by_key(|&(key, _)| key);
             out.open(b'{')?;

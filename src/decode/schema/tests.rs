@@ -1,3 +1,5 @@
+//! Tests the conversion of Avro and Protobuf to JSON, including malformed and oversized messages.
+
 use prost_reflect::prost::encoding::{bytes, int64};
 
 use super::*;
@@ -23,7 +25,7 @@ fn field(number: u32, content: &[u8]) -> Vec<u8> {
 }
 
 #[test]
-fn avro_values_are_written_as_a_person_would_name_them() {
+fn avro_values_are_written_in_readable_form() {
     let logical = |base, name| format!(r#"{{"type": "{base}", "logicalType": "{name}"}}"#);
     let money = r#"{"type": "bytes", "logicalType": "decimal", "precision": 5, "scale": 2}"#;
     for (schema, body, text) in [

@@ -1,4 +1,5 @@
-//! Confluent's wire format: a zero, a big-endian schema id, then the message.
+//! Parses Confluent's wire format (a zero byte, a big-endian schema id, then the message), and
+//! reads the varints and byte strings inside a message.
 
 use crate::model::RecordError;
 
@@ -8,14 +9,14 @@ pub type SchemaId = u32;
 /// A framed message.
 #[derive(Clone, Copy, Debug)]
 pub struct ConfluentFrame<'a> {
-    /// The schema that it was written with.
+    /// The id of the schema that the message was written with.
     pub id: SchemaId,
-    /// What follows the id.
+    /// The bytes after the id.
     pub body: &'a [u8],
 }
 
 impl<'a> ConfluentFrame<'a> {
-    /// The frame around `message`, if it has one.
+    /// Parses the frame of `message`, if it has one.
     pub fn of(message: &'a [u8]) -> Option<Self> {
         let (id, body) = message.strip_prefix(&[0])?.split_first_chunk()?;
         Some(Self { id: SchemaId::from_be_bytes(*id), body })
@@ -36,7 +37,7 @@ impl<'a> ByteCursor<'a> {
         Ok(*first)
     }
 
-    /// A zigzag varint: Avro's integers, and the indexes before a Protobuf message.
+    /// Reads a zigzag varint, as used for Avro integers and the indexes before a Protobuf message.
     pub fn long(&mut self) -> Result<i64, RecordError> {
         let mut zigzag = 0_u64;
         for shift in (0..64).step_by(7) {
@@ -49,13 +50,13 @@ impl<'a> ByteCursor<'a> {
         Err(RecordError::undecodable("a number in it is over 64 bits"))
     }
 
-    /// A length or an index.
+    /// Reads a length or an index, which must not be negative.
     pub fn size(&mut self) -> Result<usize, RecordError> {
         usize::try_from(self.long()?)
             .map_err(|_| RecordError::undecodable("a length or index in it is negative"))
     }
 
-    /// Bytes that are led by their length.
+    /// Reads a length and then that many bytes.
     pub fn bytes(&mut self) -> Result<&'a [u8], RecordError> {
         let length = self.size()?;
         self.take(length)
