@@ -1,4 +1,4 @@
-//! What checkpoints and sample messages hold, as the running program sees it.
+//! The contents of checkpoints and sample messages, in the types that the running program uses.
 
 use std::collections::BTreeMap;
 
@@ -9,45 +9,45 @@ use crate::pipeline::{PipelineState, SampleUpdate};
 /// A run's whole state at one point of its input.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Checkpoint {
-    /// The settings that shaped it.
+    /// The settings that the stored samples depend on.
     pub stored_settings: StoredSettings,
-    /// Where to read on from.
+    /// The position at which to resume reading.
     pub position: SourcePosition,
-    /// The samples, windows and standings there.
+    /// The samples, windows and top-k membership at that position.
     pub pipeline: PipelineState,
-    /// The reports, as JSON, that were made by then and may not have been delivered.
+    /// The reports, as JSON, that were made before the checkpoint and may not have been delivered.
     pub outbox: Vec<String>,
 }
 
 /// How far a source has been read.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum SourcePosition {
-    /// In files or a pipe.
+    /// The position in files or a pipe.
     Bytes(BytePosition),
     /// The next offset of each partition.
     Offsets(BTreeMap<PartitionId, i64>),
 }
 
-/// How far a file or pipe has been read, and how to know it again.
+/// How far a file or pipe has been read, and a fingerprint by which to recognise it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct BytePosition {
-    /// The number of its first record. Above 0 when a pipe took over from another.
+    /// The number of the input's first record. It is above 0 if a pipe continues an earlier input.
     pub first: u64,
     /// The number of the next record.
     pub next: u64,
-    /// How many of its first bytes are hashed.
+    /// How many of the input's first bytes are hashed.
     pub head_length: u64,
-    /// Their XXH3 hash.
+    /// The XXH3 hash of those bytes.
     pub head_hash: u64,
 }
 
 /// One message of a sample topic.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SampleMessage {
-    /// The sender's name.
+    /// The name of the worker that sent the message.
     pub worker: String,
-    /// The settings that it samples by.
+    /// The settings that the worker samples with.
     pub stored_settings: StoredSettings,
-    /// What it sampled.
+    /// The worker's admissions and progress since its previous message.
     pub update: SampleUpdate,
 }

@@ -9,7 +9,7 @@ const CHECKPOINT: Envelope = Envelope { magic: *b"topsetsC", version: 1 };
 const SAMPLE_MESSAGE: Envelope = Envelope { magic: *b"topsetsS", version: 1 };
 
 impl Checkpoint {
-    /// The checkpoint as the contents of a file.
+    /// Encodes the checkpoint as the contents of a file.
     pub fn into_bytes(self) -> Vec<u8> {
         CHECKPOINT.encode(&self.into_v1())
     }
@@ -21,7 +21,7 @@ impl Checkpoint {
 }
 
 impl SampleMessage {
-    /// The message as a Kafka payload.
+    /// Encodes the message as a Kafka payload.
     pub fn into_bytes(self) -> Vec<u8> {
         SAMPLE_MESSAGE.encode(&self.into_v1())
     }
@@ -37,7 +37,7 @@ pub fn commit_metadata(progress: EventTimeProgress) -> String {
     serde_json::to_string(&progress.into_v1()).expect("two numbers are valid JSON")
 }
 
-/// Reads the metadata of a committed offset; `None` if no worker wrote it.
+/// Parses the metadata of a committed offset. Returns `None` if no worker wrote it.
 pub fn parse_commit_metadata(metadata: &str) -> Option<EventTimeProgress> {
     serde_json::from_str::<ProgressV1>(metadata).ok().map(EventTimeProgress::from_v1)
 }
@@ -61,7 +61,7 @@ mod tests {
     }
 
     #[test]
-    fn released_commit_metadata_is_read_and_written_alike() {
+    fn released_commit_metadata_survives_a_round_trip() {
         for (text, pending_jump) in [
             (r#"{"progress":901000,"leap":null}"#, None),
             (r#"{"progress":901000,"leap":7000000}"#, Some(7_000_000)),

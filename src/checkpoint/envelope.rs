@@ -1,9 +1,11 @@
+//! Wraps stored data with magic bytes, a checksum and a version, and checks them on reading.
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// A stored format: 8 bytes of magic, a CRC-32 of all that follows, the version, then the body in
-/// `postcard`. Numbers are little-endian. All but the body is the same in every version, so that a
-/// newer one can be told from a damaged one.
+/// `postcard`. The checksum and the version are little-endian. Only the body's layout differs
+/// between versions, so that data from a newer version can be told from damaged data.
 pub struct Envelope {
     pub magic: [u8; 8],
     pub version: u32,
@@ -12,17 +14,17 @@ pub struct Envelope {
 /// Why stored bytes cannot be used.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum FormatError {
-    /// They are something else, or cut short, or changed.
+    /// The bytes are truncated, corrupted or in some other format.
     #[error("it is damaged, or was not written by topsets ({0})")]
     Damaged(&'static str),
-    /// A later release wrote them.
+    /// A later release wrote the bytes.
     #[error(
         "it has format version {found}, and this topsets reads up to version {known}; upgrade topsets"
     )]
     Newer {
-        /// Their version.
+        /// The version of the stored bytes.
         found: u32,
-        /// The newest that this release reads.
+        /// The newest version that this release reads.
         known: u32,
     },
 }
@@ -60,7 +62,7 @@ mod tests {
     const FORMAT: Envelope = Envelope { magic: *b"topsetsT", version: 1 };
 
     #[test]
-    fn any_changed_bit_or_lost_tail_is_noticed() {
+    fn any_flipped_bit_or_truncation_is_detected() {
         let bytes = FORMAT.encode(&("tea", 7_u64));
         assert_eq!(FORMAT.decode(&bytes), Ok(("tea".to_owned(), 7_u64)));
         let is_damaged = |bytes: &[u8]| {
@@ -74,7 +76,7 @@ mod tests {
     }
 
     #[test]
-    fn a_newer_version_is_not_taken_for_damage() {
+    fn a_newer_version_is_not_reported_as_damage() {
         let bytes = Envelope { version: 2, ..FORMAT }.encode(&"anything");
         assert_eq!(FORMAT.decode::<u8>(&bytes), Err(FormatError::Newer { found: 2, known: 1 }));
     }

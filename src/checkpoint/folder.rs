@@ -1,3 +1,6 @@
+//! The `--state` folder: locks it, loads its newest intact checkpoint, and saves new ones
+//! atomically.
+
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -13,19 +16,19 @@ const CURRENT: &str = "checkpoint";
 const PREVIOUS: &str = "checkpoint.previous";
 const PARTIAL: &str = "checkpoint.partial";
 
-/// The folder of `--state`, locked for as long as this lives.
+/// The `--state` folder, which stays locked until this value is dropped.
 #[derive(Debug)]
 pub struct StateFolder {
     path: PathBuf,
-    /// Whether the current checkpoint is sound, and so fit to become the previous one.
-    is_current_sound: bool,
+    /// Whether the current checkpoint is intact. Only an intact one may replace the previous one.
+    is_current_intact: bool,
     _lock: File,
 }
 
 impl StateFolder {
-    /// Locks the folder, making it if need be, and reads its newest sound checkpoint.
+    /// Creates the folder if necessary, locks it, and reads its newest intact checkpoint.
     ///
-    /// It changes no checkpoint, so a refusal leaves the state as it was.
+    /// This changes no checkpoint, so an error leaves the state as it was.
     pub fn open(
         path: &Path,
         stored_settings: &StoredSettings,
@@ -65,7 +68,7 @@ impl StateFolder {
             (None, Some(_)) => {
                 bail!("{}; restore it, or remove the folder to start afresh", damage.join("; "))
             }
-            (Some(_), Some(damage)) => warn!("{damage}; going on from the checkpoint before it"),
+            (Some(_), Some(damage)) => warn!("{damage}; resuming from the checkpoint before it"),
             (_, None) => {}
         }
         if let Some(difference) = found.as_ref().and_then(|(_, saved)| {
@@ -75,14 +78,15 @@ impl StateFolder {
                 "the settings do not fit --state {shown}: {difference}. Use the state's settings, or an empty folder"
             );
         }
-        let is_current_sound = found.as_ref().is_some_and(|(name, _)| *name == CURRENT);
+        let is_current_intact = found.as_ref().is_some_and(|(name, _)| *name == CURRENT);
         Ok((
-            Self { path: path.to_owned(), is_current_sound, _lock: lock },
+            Self { path: path.to_owned(), is_current_intact, _lock: lock },
             found.map(|(_, checkpoint)| checkpoint),
         ))
     }
 
-    /// Writes a checkpoint. Whenever it fails or is cut off, the last one written is still there.
+    /// Writes a checkpoint. If this fails or is interrupted at any point, the last complete
+    /// checkpoint is still there.
     pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
         let partial = self.path.join(PARTIAL);
         let saved = self.replace_current(&partial, &checkpoint.into_bytes());
@@ -97,11 +101,11 @@ impl StateFolder {
         let mut file = File::create(partial)?;
         file.write_all(bytes)?;
         file.sync_all()?;
-        if std::mem::take(&mut self.is_current_sound) {
+        if std::mem::take(&mut self.is_current_intact) {
             fs::rename(self.path.join(CURRENT), self.path.join(PREVIOUS))?;
         }
         fs::rename(partial, self.path.join(CURRENT))?;
-        self.is_current_sound = true;
+        self.is_current_intact = true;
         File::open(&self.path)?.sync_all()
     }
 }

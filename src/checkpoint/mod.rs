@@ -1,8 +1,7 @@
-//! The stored formats: checkpoints, the messages of sample topics, and the metadata of commits.
-//!
-//! Live types are never serialised. Each released version has frozen structs of its own, in a
-//! folder such as `v1`, and fixtures in `tests/fixtures`. To change a format, add a version, and
-//! keep reading the older ones.
+//! The stored formats of checkpoints, sample messages and commit metadata. Start at `contents`, the
+//! live types. `encoding` converts them and adds an `envelope`, and `folder` writes the files.
+//! Live types are never serialised: each released version has frozen structs, as in `v1`, and
+//! fixtures in `tests/fixtures`. To change a format, add a version and keep reading the older ones.
 
 mod contents;
 mod encoding;

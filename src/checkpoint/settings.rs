@@ -1,11 +1,13 @@
+//! The settings that are stored with samples, so that incompatible samples are never combined.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::util::printable;
 
 /// The settings that stored samples depend on: each flag's name and values.
 ///
-/// Names in capitals are not flags. A setting that is not given has no entry, so a later release
-/// can add one and still match what was stored before.
+/// A name that starts with a capital is not a flag. A setting that is not given has no entry, so a
+/// later release can add a setting and still match what was stored before.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct StoredSettings(pub(super) BTreeMap<String, Vec<String>>);
 
@@ -24,7 +26,8 @@ impl StoredSettings {
         self.0.iter().map(|(name, values)| (name.as_str(), values.as_slice()))
     }
 
-    /// The settings in which these terms, of `owner`, differ from those of `others_owner`, in words.
+    /// Describes how these settings differ from `other`, or returns `None` if they are equal. The
+    /// description calls the two sides `owner` and `others_owner`.
     pub fn difference(&self, other: &Self, owner: &str, others_owner: &str) -> Option<String> {
         let names: BTreeSet<_> = self.0.keys().chain(other.0.keys()).collect();
         let differing: Vec<_> =

@@ -1,3 +1,5 @@
+//! Parses and prints `kafka://` addresses.
+
 use std::fmt;
 use std::str::FromStr;
 

@@ -1,3 +1,5 @@
+//! Receives librdkafka's callbacks, and checks at start-up that a topic can be reached.
+
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -13,12 +15,13 @@ use rdkafka::{ClientContext, TopicPartitionList};
 use super::address::TopicAddress;
 use crate::model::PartitionId;
 
-/// How long brokers have to answer at the start.
-const CONNECT_PATIENCE: Duration = Duration::from_secs(7);
-/// How long a topic has to appear, as one that is being created does.
-const TOPIC_PATIENCE: Duration = Duration::from_secs(3);
+/// How long to wait for the brokers to answer at start-up.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(7);
+/// How long to wait for a missing topic, which may be in the middle of being created.
+const TOPIC_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Keeps what librdkafka's callbacks say until the client's owner asks.
+/// Stores the errors and rebalances from librdkafka's callbacks until the client's owner reads
+/// them.
 #[derive(Debug, Default)]
 pub struct KafkaContext(Mutex<CallbackState>);
 
@@ -26,8 +29,8 @@ pub struct KafkaContext(Mutex<CallbackState>);
 struct CallbackState {
     /// The latest error that names a cause.
     reason: Option<String>,
-    /// Whether that cause is in the credentials or certificates, which waiting does not mend.
-    is_refusal: bool,
+    /// Whether that error is about credentials or certificates, which retrying cannot fix.
+    is_security_error: bool,
     failed_delivery: Option<KafkaError>,
     rebalance: Option<Rebalance>,
 }
@@ -42,36 +45,37 @@ pub enum Rebalance {
 }
 
 impl KafkaContext {
-    /// The brokers' latest reason for failing, or else `fallback`.
+    /// The cause of the client's latest error, or `fallback` if none is stored.
     pub fn reason_or(&self, fallback: impl ToString) -> String {
         self.state().reason.clone().unwrap_or_else(|| fallback.to_string())
     }
 
-    /// Forgets the reason, now that the brokers answer.
+    /// Clears the stored cause. Call it when the brokers answer again.
     pub fn forget_reason(&self) {
         self.state().reason = None;
     }
 
-    /// The first delivery to have failed for good since the last call.
+    /// Takes the error of the first delivery that failed permanently since the last call.
     pub fn take_failed_delivery(&self) -> Option<KafkaError> {
         self.state().failed_delivery.take()
     }
 
-    /// The rebalance that awaits an answer.
+    /// Takes the rebalance that this member has yet to carry out, if any.
     pub fn take_rebalance(&self) -> Option<Rebalance> {
         self.state().rebalance.take()
     }
 
-    /// How many partitions the topic has. `serve` runs the client's callbacks.
+    /// Waits until the topic is found, and returns its number of partitions. `serve_callbacks` must
+    /// run the client's callbacks.
     pub fn find_topic(
         client: &Client<Self>,
         address: &TopicAddress,
-        serve: impl Fn(),
+        serve_callbacks: impl Fn(),
     ) -> Result<PartitionId> {
         let (started, TopicAddress { brokers, topic }) = (Instant::now(), address);
         loop {
             let answer = client.fetch_metadata(Some(topic), Duration::from_millis(1500));
-            serve();
+            serve_callbacks();
             let found = answer.map(|metadata| {
                 metadata.topics().first().map(|topic| {
                     (topic.error().map(RDKafkaErrorCode::from), topic.partitions().len())
@@ -84,17 +88,17 @@ impl KafkaContext {
                         "{brokers} denies access to the topic `{topic}`: {denied}; check its ACLs"
                     )
                 }
-                Ok(_) if started.elapsed() > TOPIC_PATIENCE => {
+                Ok(_) if started.elapsed() > TOPIC_TIMEOUT => {
                     bail!("{brokers} has no topic `{topic}`; check the name, or create the topic")
                 }
                 Ok(_) => std::thread::sleep(Duration::from_millis(100)),
-                Err(error) if client.context().state().is_refusal => {
+                Err(error) if client.context().state().is_security_error => {
                     bail!(
                         "cannot connect to Kafka at {brokers}: {}; check the -X security settings",
                         client.context().reason_or(error)
                     )
                 }
-                Err(error) if started.elapsed() > CONNECT_PATIENCE => bail!(
+                Err(error) if started.elapsed() > CONNECT_TIMEOUT => bail!(
                     "cannot reach Kafka at {brokers}: {}; check the address, and -X security.protocol if the broker uses TLS or SASL",
                     client.context().reason_or(error)
                 ),
@@ -119,7 +123,7 @@ impl ClientContext for KafkaContext {
         let mut state = self.state();
         if code != Some(PartitionEOF) && (code != Some(AllBrokersDown) || state.reason.is_none()) {
             state.reason = Some(reason.to_owned());
-            state.is_refusal = matches!(code, Some(Authentication | SSL));
+            state.is_security_error = matches!(code, Some(Authentication | SSL));
         }
     }
 }
@@ -135,7 +139,8 @@ impl ProducerContext for KafkaContext {
 }
 
 impl ConsumerContext for KafkaContext {
-    /// Only notes the request: the worker must deliver and commit before it answers.
+    /// Only records the request, because the worker must deliver its samples and commit before it
+    /// carries out the rebalance.
     fn rebalance(
         &self,
         _: &BaseConsumer<Self>,

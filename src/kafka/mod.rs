@@ -1,4 +1,7 @@
-//! What Kafka sources and sinks share: addresses, client properties, and a patient producer.
+//! The client code that Kafka sources and sinks share.
+//!
+//! Start at `properties`, which builds a client for an `address`. `context` receives the client's
+//! callbacks, and `producer` writes to a topic and waits out outages.
 
 mod address;
 mod context;

@@ -1,3 +1,5 @@
+//! A Kafka producer that keeps messages in order and blocks during an outage.
+
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail};
@@ -10,7 +12,7 @@ use super::context::KafkaContext;
 use super::properties::KafkaProperties;
 
 /// How long a delivery may take before it counts as stalled.
-const STALL: Duration = Duration::from_secs(3);
+const STALL_AFTER: Duration = Duration::from_secs(3);
 const WARN_EVERY: Duration = Duration::from_secs(30);
 
 /// Writes to one topic, in order, and waits out any outage rather than drop a message.
@@ -33,12 +35,12 @@ impl Producer {
         Ok(Self { client, address: address.clone(), on_stall: Box::new(drop) })
     }
 
-    /// Tells `listener` why deliveries have stalled, and `None` when they go on.
+    /// Calls `listener` with the reason when deliveries stall, and with `None` when they resume.
     pub fn reporting_stalls(self, listener: impl Fn(Option<String>) + Send + 'static) -> Self {
         Self { on_stall: Box::new(listener), ..self }
     }
 
-    /// Queues a message. Those with one key stay in order.
+    /// Queues a message. Messages with the same key stay in order.
     pub fn send(&self, key: &[u8], payload: &[u8]) -> Result<()> {
         self.queue(BaseRecord::to(&self.address.topic).key(key).payload(payload))
     }
@@ -54,12 +56,12 @@ impl Producer {
         let mut warned_at = None;
         while self.client.in_flight_count() > 0 {
             // rdkafka's poll always takes its whole timeout, so a short one keeps latency low.
-            self.client.poll(if started.elapsed() < STALL {
+            self.client.poll(if started.elapsed() < STALL_AFTER {
                 Duration::from_millis(1)
             } else {
                 Duration::from_millis(100)
             });
-            if started.elapsed() > STALL
+            if started.elapsed() > STALL_AFTER
                 && warned_at.is_none_or(|at: Instant| at.elapsed() > WARN_EVERY)
             {
                 let trouble = format!(
@@ -80,7 +82,7 @@ impl Producer {
         self.client
             .context()
             .take_failed_delivery()
-            .map_or(Ok(()), |error| Err(self.refusal(&error)))
+            .map_or(Ok(()), |error| Err(self.delivery_error(&error)))
     }
 
     fn queue(&self, mut record: BaseRecord<'_, [u8], [u8]>) -> Result<()> {
@@ -90,19 +92,19 @@ impl Producer {
                 Err((KafkaError::MessageProduction(RDKafkaErrorCode::QueueFull), returned)) => {
                     record = returned
                 }
-                Err((error, _)) => bail!(self.refusal(&error)),
+                Err((error, _)) => bail!(self.delivery_error(&error)),
             }
             self.flush()?;
         }
     }
 
-    fn refusal(&self, error: &KafkaError) -> anyhow::Error {
-        let way_out = match error.rdkafka_error_code() {
+    fn delivery_error(&self, error: &KafkaError) -> anyhow::Error {
+        let advice = match error.rdkafka_error_code() {
             Some(RDKafkaErrorCode::MessageSizeTooLarge) => {
                 "lower -k, or raise the topic's limit and -X message.max.bytes"
             }
             _ => "check that the topic exists and may be written",
         };
-        anyhow!("{} refused a message: {error}; {way_out}", self.address)
+        anyhow!("{} refused a message: {error}; {advice}", self.address)
     }
 }

@@ -1,3 +1,5 @@
+//! Builds Kafka clients from the user's librdkafka properties and this program's own.
+
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -14,7 +16,7 @@ use super::context::KafkaContext;
 pub struct KafkaProperties(BTreeMap<String, String>);
 
 impl KafkaProperties {
-    /// Sets a property from `key=value`, and says whether the text had that form.
+    /// Sets a property from `key=value`, and returns whether the text had that form.
     pub fn assign(&mut self, text: &str) -> bool {
         let pair = text.split_once('=').filter(|(key, _)| !key.trim().is_empty());
         pair.map(|(key, value)| self.0.insert(key.trim().to_owned(), value.trim().to_owned()))
@@ -24,10 +26,10 @@ impl KafkaProperties {
     /// Fails if librdkafka does not accept a property.
     pub fn check(&self) -> Result<()> {
         let config: ClientConfig = self.0.clone().into_iter().collect();
-        config.create_native_config().map(drop).map_err(without_value)
+        config.create_native_config().map(drop).map_err(redact_secrets)
     }
 
-    /// A client with the user's properties over `defaults`, and `fixed` over both.
+    /// Creates a client. The user's properties override `defaults`, and `fixed` overrides both.
     pub fn client<C: FromClientConfigAndContext<KafkaContext>>(
         &self,
         address: &TopicAddress,
@@ -39,12 +41,12 @@ impl KafkaProperties {
             ("reconnect.backoff.max.ms", "2000"),
             ("socket.keepalive.enable", "true"),
         ];
-        let users = self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+        let from_user = self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()));
         let mut config = ClientConfig::new();
         for (key, value) in shared
             .into_iter()
             .chain(defaults.iter().copied())
-            .chain(users)
+            .chain(from_user)
             .chain(fixed.iter().copied())
         {
             config.set(key, value);
@@ -56,11 +58,12 @@ impl KafkaProperties {
         } else {
             RDKafkaLogLevel::Emerg
         });
-        config.create_with_context(KafkaContext::default()).map_err(without_value)
+        config.create_with_context(KafkaContext::default()).map_err(redact_secrets)
     }
 }
 
-fn without_value(error: KafkaError) -> anyhow::Error {
+/// Converts a configuration error, hiding the property's value if its name suggests a secret.
+fn redact_secrets(error: KafkaError) -> anyhow::Error {
     match error {
         KafkaError::ClientConfig(_, reason, key, value) => {
             let reason = if key.contains("pass")

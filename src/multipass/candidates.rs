@@ -1,4 +1,5 @@
-//! The paper's ways to a list of observed itemsets, fixed before the sample that ranks them.
+//! The paper's methods for choosing a candidate list, which is fixed before the sample that ranks
+//! it is taken.
 
 use anyhow::{Context, Result, ensure};
 use tracing::info;
@@ -10,7 +11,7 @@ use crate::pipeline::Discard;
 use crate::stats::{Guarantee, ItemsetFamily};
 use crate::util::{byte_size, counted, thousands};
 
-/// The most items whose every subset fits in a report.
+/// The largest number of items for which all subsets fit in a report.
 const MAX_UNIVERSE: usize = MAX_K.ilog2() as usize;
 /// The most items that A-Priori pairs up: about half a million pairs.
 pub const MAX_APRIORI_K: usize = 1000;
@@ -18,35 +19,36 @@ pub const MAX_APRIORI_K: usize = 1000;
 /// How passes over the input choose the itemsets to rank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CandidateMethod {
-    /// The pairs of the k items that lead a first sample
+    /// All pairs of the k most frequent items in a first sample.
     Apriori,
-    /// The itemsets as frequent as the k-th item of a first sample, found exactly
+    /// The itemsets that are at least as frequent as the k-th item of a first sample, found
+    /// exactly.
     Son,
-    /// Every subset of the items
+    /// Every subset of the items.
     Subsets,
 }
 
-/// A list of candidates, and what a report on it must add.
+/// A candidate list, and the facts about its selection that the final report must include.
 pub struct CandidateSelection {
-    /// The settings that rank the list.
+    /// The settings with which to rank the list. Their query contains the list.
     pub settings: Settings,
-    how: CandidateMethod,
-    /// The report on single items that chose the list, if there was one.
-    first: Option<Report>,
+    method: CandidateMethod,
+    /// The report on single items from which the list was chosen, if there was one.
+    first_report: Option<Report>,
     /// The highest frequency that an itemset left off the list may have.
     unlisted_upper: Option<f64>,
 }
 
 /// Chooses the candidates of `files`, which have at most `universe` items.
 pub fn select_candidates(
-    how: CandidateMethod,
+    method: CandidateMethod,
     universe: Option<u64>,
     files: &InputFiles<'_>,
     settings: &Settings,
 ) -> Result<CandidateSelection> {
     let items = DistinctItems { universe, files, settings };
-    let (mut first, mut unlisted_upper, mut family) = (None, None, None);
-    let list = match how {
+    let (mut first_report, mut unlisted_upper, mut family) = (None, None, None);
+    let list = match method {
         CandidateMethod::Subsets => {
             let names = items.names()?;
             let count = universe.unwrap_or(names.len() as u64);
@@ -56,20 +58,20 @@ pub fn select_candidates(
         CandidateMethod::Apriori => match items.count_or_names(settings.query.k)? {
             Universe::Few(names) => pairs(names),
             Universe::Many(count) => {
-                let leaders = &first.insert(items.leaders(count)?).itemsets;
+                let top_items = &first_report.insert(items.top_items(count)?).itemsets;
                 // A pair is no more frequent than its rarer item.
-                unlisted_upper = leaders.last().map(|row| row.upper);
-                pairs(leaders.iter().flat_map(|row| row.items.clone()).collect())
+                unlisted_upper = top_items.last().map(|row| row.upper);
+                pairs(top_items.iter().flat_map(|row| row.items.clone()).collect())
             }
         },
         CandidateMethod::Son => {
-            let leaders = &first.insert(items.leaders(items.count()?)?).itemsets;
-            as_frequent_as(leaders.last().map_or(1.0, |row| row.frequency), files, settings)?
+            let top_items = &first_report.insert(items.top_items(items.count()?)?).itemsets;
+            as_frequent_as(top_items.last().map_or(1.0, |row| row.frequency), files, settings)?
         }
     };
     let family = family.unwrap_or(ItemsetFamily::listed(list.len() as f64));
     let settings = settings.with_query(Query {
-        k: if how == CandidateMethod::Subsets {
+        k: if method == CandidateMethod::Subsets {
             settings.query.k.min(list.len().max(1))
         } else {
             settings.query.k
@@ -78,36 +80,37 @@ pub fn select_candidates(
         guarantee: Guarantee { family, ..settings.query.guarantee },
         ..settings.query
     });
-    Ok(CandidateSelection { settings, how, first, unlisted_upper })
+    Ok(CandidateSelection { settings, method, first_report, unlisted_upper })
 }
 
 impl CandidateSelection {
-    /// Makes a report on the list speak for all passes.
-    pub fn qualify(self, report: &mut Report) {
-        report.candidates = match self.how {
+    /// Adjusts a report on the candidate list to account for the passes that chose the list.
+    pub fn finish_report(self, report: &mut Report) {
+        report.candidates = match self.method {
             CandidateMethod::Apriori => Some("apriori".to_owned()),
             CandidateMethod::Son => Some("son".to_owned()),
             CandidateMethod::Subsets => return,
         };
         report.itemsets.retain(|row| row.count > 0);
         for row in &mut report.itemsets {
-            row.certain &= self.unlisted_upper.is_none_or(|rival| row.lower > rival);
+            row.certain &= self.unlisted_upper.is_none_or(|unlisted| row.lower > unlisted);
         }
-        if let Some(first) = self.first {
-            report.samples = vec![first.sample_size, report.sample_size];
-            report.sample_size += first.sample_size;
-            report.cap += first.cap;
+        if let Some(first_report) = self.first_report {
+            report.samples = vec![first_report.sample_size, report.sample_size];
+            report.sample_size += first_report.sample_size;
+            report.cap += first_report.cap;
         }
     }
 }
 
-/// The single items of some files.
+/// Finds, counts and ranks the distinct items of the files.
 struct DistinctItems<'a> {
     universe: Option<u64>,
     files: &'a InputFiles<'a>,
     settings: &'a Settings,
 }
 
+/// The distinct items: their names if there are few, and otherwise only their number.
 enum Universe {
     Few(Vec<String>),
     Many(u64),
@@ -135,7 +138,7 @@ impl DistinctItems<'_> {
         self.universe.map_or_else(|| Ok(self.names()?.len() as u64), Ok)
     }
 
-    /// Their names if there are at most `few`.
+    /// Returns the items' names if there are at most `few` items, and otherwise their number.
     fn count_or_names(&self, few: usize) -> Result<Universe> {
         if let Some(count) = self.universe.filter(|&count| count > few as u64) {
             return Ok(Universe::Many(count));
@@ -148,8 +151,9 @@ impl DistinctItems<'_> {
         })
     }
 
-    /// The top k of the `count` items, in a sample that is independent of the last one.
-    fn leaders(&self, count: u64) -> Result<Report> {
+    /// Ranks the top k of the `count` items. It uses another sampling seed, so that this sample is
+    /// independent of the final one.
+    fn top_items(&self, count: u64) -> Result<Report> {
         let sizes = SizeRange { min: 1, max: 1 };
         let query = Query {
             candidates: Candidates::Mined { sizes, contains: Vec::new() },
@@ -177,11 +181,11 @@ fn pairs(mut items: Vec<String>) -> Vec<Vec<String>> {
     (0..items.len()).flat_map(with_later).collect()
 }
 
-/// Every subset of `items` but the empty one that holds the items of `--contains`.
+/// Every non-empty subset of `items` that includes all the items of `--contains`.
 fn subsets(items: &[String], settings: &Settings) -> Result<Vec<Vec<String>>> {
     ensure!(
         items.len() <= MAX_UNIVERSE,
-        "--size all lists every subset of the items, so it takes at most {MAX_UNIVERSE}, and the \
+        "--size all lists every subset of the items, so it takes at most {MAX_UNIVERSE} items, and the \
          input has {}. Give a range such as --size 1-4",
         thousands(items.len() as u64)
     );
@@ -196,7 +200,7 @@ fn subsets(items: &[String], settings: &Settings) -> Result<Vec<Vec<String>>> {
     Ok(list)
 }
 
-/// Exactly the itemsets whose frequency is at least `threshold`.
+/// Finds exactly the itemsets whose frequency is at least `threshold`.
 fn as_frequent_as(
     threshold: f64,
     files: &InputFiles<'_>,

@@ -1,6 +1,7 @@
-//! Exact answers in bounded memory: a sample proposes, and full passes prove or correct it.
+//! Finds the exact answer in bounded memory. A sample provides a candidate list, and full passes
+//! count the list and extend it until no unlisted itemset can belong in the report.
 //!
-//! Nothing that is reported rests on the sample. A poor one only costs more passes.
+//! No reported figure depends on the sample. An unrepresentative sample only costs more passes.
 
 use anyhow::{Result, anyhow, ensure};
 
@@ -13,15 +14,18 @@ use crate::rank::Ranker;
 use crate::util::{byte_size, thousands};
 use crate::window::SampleSnapshot;
 
-/// The threshold stays this far under the frequency to prove, for the noise between parts.
-const MARGIN: f64 = 0.9;
-/// Itemsets and items this far under the threshold in the sample are on the first shortlist.
-const ITEMSET_REACH: f64 = 0.7;
-const ITEM_REACH: f64 = 0.5;
-/// What an itemset or item is taken to cost, with each thread's counts and bit columns.
+/// The threshold of a SON pass, as a fraction of the frequency that the report needs. The margin
+/// allows for random variation between the parts of the input.
+const THRESHOLD_MARGIN: f64 = 0.9;
+/// An itemset is on the first candidate list if its frequency in the sample is above this fraction
+/// of the threshold.
+const ITEMSET_FRACTION: f64 = 0.7;
+/// The corresponding fraction of the threshold for single items.
+const ITEM_FRACTION: f64 = 0.5;
+/// The assumed memory cost of an itemset or item, including each thread's counts and bit columns.
 const BYTES_PER_CANDIDATE: u64 = 4096;
 
-/// The report that counting every transaction would give.
+/// Returns the report that counting every transaction would give.
 pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
     let settings = &Settings {
         mode: RunMode::Top { progressive: false },
@@ -34,16 +38,16 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
     if sampled.status == Status::Exact {
         return Ok(sampled);
     }
-    let (mut list, threshold) = propose(&snapshot, &mut ranker, settings);
+    let (mut list, threshold) = initial_candidates(&snapshot, &mut ranker, settings);
     drop((snapshot, ranker));
-    let (findings, totals) = match settings.query.candidates {
+    let (result, totals) = match settings.query.candidates {
         Candidates::Observed(_) => son_pass(files, settings, &list, None)?,
-        Candidates::Mined { .. } => prove(files, settings, &mut list, threshold)?,
+        Candidates::Mined { .. } => extend_until_proven(files, settings, &mut list, threshold)?,
     };
 
-    let n = findings.transactions;
-    let mut rows = list.ranked(&findings, last_count(&findings, settings));
-    let first_out = rows.get(settings.query.k).map(|row| row.count);
+    let n = result.transactions;
+    let mut rows = list.ranked(&result, lowest_needed_count(&result, settings));
+    let first_excluded_count = rows.get(settings.query.k).map(|row| row.count);
     rows.truncate(settings.query.k);
     let itemsets = (1..).zip(rows).map(|(rank, row)| {
         let frequency = row.count as f64 / n.max(1) as f64;
@@ -55,13 +59,14 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
             lower: frequency,
             upper: frequency,
             lift: row.lift,
-            certain: settings.query.min_frequency.is_some() || first_out != Some(row.count),
+            certain: settings.query.min_frequency.is_some()
+                || first_excluded_count != Some(row.count),
         }
     });
     Ok(Report {
         status: Status::Exact,
         itemsets: itemsets.collect(),
-        truncated: settings.query.min_frequency.is_some() && first_out.is_some(),
+        truncated: settings.query.min_frequency.is_some() && first_excluded_count.is_some(),
         rejected: totals.rejected,
         skipped: totals.skipped,
         transactions: n,
@@ -73,8 +78,9 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
     })
 }
 
-/// The itemsets that the sample makes likely, and a frequency that the answer is likely above.
-fn propose(
+/// Returns the first candidate list, chosen from the sample, and a threshold frequency that all the
+/// itemsets of the answer probably exceed.
+fn initial_candidates(
     snapshot: &SampleSnapshot,
     ranker: &mut Ranker,
     settings: &Settings,
@@ -93,53 +99,55 @@ fn propose(
             (count - 3.0 * count.sqrt()).max(count / 4.0) / n
         }
     };
-    let threshold = likely * MARGIN;
-    let floor = |reach: f64| (threshold * reach * n) as u32;
-    let most = (4 * settings.query.k + 1024).min(most_candidates(settings) / 4);
-    let itemsets = sample.all_above(floor(ITEMSET_REACH), most).unwrap_or_else(|| sample.top_k());
-    let itemsets: Vec<_> = itemsets.into_iter().map(|leader| leader.items).collect();
-    let mut items = snapshot.transactions().items_above(floor(ITEM_REACH));
+    let threshold = likely * THRESHOLD_MARGIN;
+    let floor = |fraction: f64| (threshold * fraction * n) as u32;
+    let most = (4 * settings.query.k + 1024).min(max_candidates(settings) / 4);
+    let itemsets =
+        sample.all_above(floor(ITEMSET_FRACTION), most).unwrap_or_else(|| sample.top_k());
+    let itemsets: Vec<_> = itemsets.into_iter().map(|itemset| itemset.items).collect();
+    let mut items = snapshot.transactions().items_above(floor(ITEM_FRACTION));
     items.truncate(most);
     (SonCandidates::new(&settings.query.candidates, &itemsets, &items), threshold)
 }
 
-/// Grows `list` until nothing outside it can have a count that the report needs, and counts it.
-fn prove(
+/// Extends `list` until no unlisted itemset can have a count high enough for the report, and
+/// returns the exact counts of the list.
+fn extend_until_proven(
     files: &InputFiles<'_>,
     settings: &Settings,
     list: &mut SonCandidates,
     threshold: f64,
 ) -> Result<(SonResult, RecordTotals)> {
-    let in_all = most_candidates(settings);
+    let in_all = max_candidates(settings);
     let mut search =
         SonSearch { threshold, per_part: (2 * settings.query.k + 256).min(in_all), in_all };
-    // No item outside the list has a higher count, as far as a census has shown.
+    // An upper bound on the count of any unlisted item. Each pass that counts items lowers it.
     let mut item_ceiling = u64::MAX;
     loop {
-        let (findings, totals) = son_pass(files, settings, list, Some(search))?;
-        let needed = last_count(&findings, settings);
-        let knows_the_items = item_ceiling.min(findings.unknown_items.ceiling()) < needed;
-        if knows_the_items && findings.unlisted_ceiling < needed {
-            return Ok((findings, totals));
+        let (result, totals) = son_pass(files, settings, list, Some(search))?;
+        let needed = lowest_needed_count(&result, settings);
+        let lists_all_needed_items = item_ceiling.min(result.unknown_items.ceiling()) < needed;
+        if lists_all_needed_items && result.unlisted_ceiling < needed {
+            return Ok((result, totals));
         }
-        list.add_nominees(&findings);
+        list.add_nominees(&result);
         let too_many = || too_many_candidates(needed, settings);
-        ensure!(!findings.overflowed && list.size() <= in_all, too_many());
-        if knows_the_items && findings.unnominated_ceiling < needed {
+        ensure!(!result.overflowed && list.size() <= in_all, too_many());
+        if lists_all_needed_items && result.unnominated_ceiling < needed {
             return son_pass(files, settings, list, None);
         }
 
-        // A poor list understates what is needed, so the threshold comes down by steps.
-        let n = findings.transactions.max(1) as f64;
-        if findings.saturated {
+        // A poor list makes `needed` too low, so the threshold is lowered in limited steps.
+        let n = result.transactions.max(1) as f64;
+        if result.saturated {
             search.per_part = search.per_part.saturating_mul(4).min(in_all + 1);
         } else {
-            let aim = MARGIN * needed as f64 / n;
+            let aim = THRESHOLD_MARGIN * needed as f64 / n;
             search.threshold = aim.clamp(search.threshold / 4.0, search.threshold);
         }
         let least = ((search.threshold * n) as u64).max(needed);
-        if !knows_the_items && least <= item_ceiling {
-            let may_reach = |item: &[u8]| findings.unknown_items.ceiling_of(item) >= least;
+        if !lists_all_needed_items && least <= item_ceiling {
+            let may_reach = |item: &[u8]| result.unknown_items.ceiling_of(item) >= least;
             list.add_items(
                 &item_counts::items(files, settings, least, may_reach)?.ok_or_else(too_many)?,
             );
@@ -149,7 +157,8 @@ fn prove(
     }
 }
 
-/// One pass over every transaction.
+/// Runs one SON pass over every transaction. It counts `list`, and also looks for unlisted itemsets
+/// if `search` is given.
 fn son_pass(
     files: &InputFiles<'_>,
     settings: &Settings,
@@ -157,21 +166,21 @@ fn son_pass(
     search: Option<SonSearch>,
 ) -> Result<(SonResult, RecordTotals)> {
     let (passes, totals) = files.scan(settings, || SonPass::new(list, search), SonPass::take)?;
-    let findings = passes.into_iter().map(SonPass::finish).reduce(SonResult::plus);
-    Ok((findings.expect("a scan has at least one worker"), totals))
+    let result = passes.into_iter().map(SonPass::finish).reduce(SonResult::plus);
+    Ok((result.expect("a scan has at least one worker"), totals))
 }
 
-/// The lowest count that bears on the report, going by the itemsets counted so far.
-fn last_count(findings: &SonResult, settings: &Settings) -> u64 {
-    match (settings.query.min_count(findings.transactions), &settings.query.candidates) {
-        // One row more tells whether the list is cut short.
-        (Some(least), _) => findings.count_at(settings.query.k + 1).max(least),
-        (None, Candidates::Mined { .. }) => findings.count_at(settings.query.k).max(1),
-        (None, Candidates::Observed(_)) => findings.count_at(settings.query.k),
+/// The lowest count that can affect the report, given the itemsets counted so far.
+fn lowest_needed_count(result: &SonResult, settings: &Settings) -> u64 {
+    match (settings.query.min_count(result.transactions), &settings.query.candidates) {
+        // One extra row shows whether the report is truncated.
+        (Some(least), _) => result.count_at(settings.query.k + 1).max(least),
+        (None, Candidates::Mined { .. }) => result.count_at(settings.query.k).max(1),
+        (None, Candidates::Observed(_)) => result.count_at(settings.query.k),
     }
 }
 
-fn most_candidates(settings: &Settings) -> usize {
+fn max_candidates(settings: &Settings) -> usize {
     (settings.max_memory / BYTES_PER_CANDIDATE).min(u32::MAX.into()) as usize
 }
 

@@ -1,3 +1,5 @@
+//! Makes passes over the input files, either to sample them or to visit every transaction.
+
 use std::sync::OnceLock;
 
 use anyhow::{Result, ensure};
@@ -11,40 +13,41 @@ use crate::sample::{Priority, Reservoir, ReservoirLimits};
 use crate::source::{ByteSource, HealthProbe, Input, SharedLayouts, Source, SourceEvent};
 use crate::util::{byte_size, thousands};
 
-/// Threads take turns at runs of this many records.
-const RUN: u64 = 1024;
-/// Under `--group-by`, one pass gathers a key for every this many bytes of `--max-memory`.
+/// A scan assigns records to its threads in turn, in runs of this many.
+const RECORDS_PER_RUN: u64 = 1024;
+/// The assumed memory cost of a key. With `--group-by`, one pass gathers the baskets of as many
+/// keys as fit in `--max-memory` at this size.
 const BYTES_PER_KEY: u64 = 4096;
 
-/// Follows the passes, and may end them.
+/// Receives the progress of the passes, and can stop them.
 pub trait PassObserver: Sync {
-    /// Whether the pass at hand should fail now.
+    /// Whether the current pass should stop with an error.
     fn is_stopped(&self) -> bool {
         false
     }
 
-    /// Hears that a pass begins, and how to follow its source.
-    fn begin(&self, _source: HealthProbe) {}
+    /// Called when a pass begins, with a probe for the progress of its source.
+    fn begin_pass(&self, _source: HealthProbe) {}
 
-    /// Hears how many records the pass at hand has read.
-    fn note(&self, _records: u64) {}
+    /// Called with the number of records that the current pass has read so far.
+    fn note_records(&self, _records: u64) {}
 }
 
 impl PassObserver for Discard {}
 
-/// Regular files, which can be read again and again.
+/// Regular files, which can be read any number of times.
 pub struct InputFiles<'a> {
     inputs: Vec<Input>,
     options: InputOptions,
     threads: usize,
     observer: &'a dyn PassObserver,
     layouts: SharedLayouts,
-    /// How many records the first pass read, and so every other must.
+    /// The number of records that the first pass read. Every later pass must read the same number.
     records: OnceLock<u64>,
 }
 
 impl<'a> InputFiles<'a> {
-    /// Files to read with up to `threads`.
+    /// Prepares to read `inputs` with up to `threads` threads.
     pub fn new(
         inputs: Vec<Input>,
         options: InputOptions,
@@ -64,7 +67,7 @@ impl<'a> InputFiles<'a> {
         self.read_into_pipeline(settings, rejections)?.into_report(rejections)
     }
 
-    /// A pipeline that has read everything.
+    /// Reads all the files into a new pipeline, and returns it.
     pub(super) fn read_into_pipeline(
         &self,
         settings: &Settings,
@@ -80,7 +83,8 @@ impl<'a> InputFiles<'a> {
         if settings.grouped { 1 } else { self.threads }
     }
 
-    /// Gives every transaction to one of several workers, and returns those.
+    /// Passes every transaction to one of several workers. `start` creates a worker, and `take`
+    /// gives it a transaction. Returns the workers and the totals of the records' outcomes.
     pub(super) fn scan<W: Send>(
         &self,
         settings: &Settings,
@@ -92,15 +96,18 @@ impl<'a> InputFiles<'a> {
             let totals = self.scan_keys(settings, |basket| take(&mut worker, basket))?;
             return Ok((vec![worker], totals));
         }
-        // Finding line ends costs less than passing records between threads, so each finds them all.
+        // Finding line ends costs less than passing records between threads, so each thread reads
+        // the whole input and decodes only its own runs.
         let share = |thread: u64| {
             let (mut worker, mut totals) = (start(), RecordTotals::default());
             let listener = if thread == 0 { self.observer } else { &Discard };
             self.read(1, listener, |batch| {
                 let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
-                let runs = first / RUN..end.div_ceil(RUN);
+                let runs = first / RECORDS_PER_RUN..end.div_ceil(RECORDS_PER_RUN);
                 for run in runs.filter(|run| run % self.threads as u64 == thread) {
-                    for ordinal in first.max(run * RUN)..end.min((run + 1) * RUN) {
+                    for ordinal in
+                        first.max(run * RECORDS_PER_RUN)..end.min((run + 1) * RECORDS_PER_RUN)
+                    {
                         let index = (ordinal - first) as usize;
                         let decoded = decode(batch, index, |_| true);
                         if let Ok(Some((_, basket))) = decoded {
@@ -125,7 +132,8 @@ impl<'a> InputFiles<'a> {
         Ok((shares.into_iter().map(|(worker, _)| worker).collect(), totals))
     }
 
-    /// Gathers whole baskets in as many passes as memory demands, each over a range of key hashes.
+    /// Gathers each key's complete basket and passes it to `take`. Each pass covers a range of key
+    /// hashes, and there are as many passes as the memory limit requires.
     fn scan_keys(
         &self,
         settings: &Settings,
@@ -167,6 +175,8 @@ impl<'a> InputFiles<'a> {
         Ok(totals)
     }
 
+    /// Makes one pass, giving each batch to `take`. Fails if a stop is requested, or if the number
+    /// of records differs from that of the first pass.
     fn read(
         &self,
         threads: usize,
@@ -175,7 +185,7 @@ impl<'a> InputFiles<'a> {
     ) -> Result<()> {
         let mut source = ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?
             .sharing(&self.layouts);
-        listener.begin(source.health_probe());
+        listener.begin_pass(source.health_probe());
         let mut records = 0;
         loop {
             ensure!(
@@ -186,7 +196,7 @@ impl<'a> InputFiles<'a> {
                 SourceEvent::Records(mut batch) => {
                     records += batch.count() as u64;
                     take(&mut *batch)?;
-                    listener.note(records);
+                    listener.note_records(records);
                 }
                 SourceEvent::End => break,
                 SourceEvent::Quiet | SourceEvent::Gap(_) | SourceEvent::Updates(_) => {}
@@ -203,7 +213,7 @@ impl<'a> InputFiles<'a> {
     }
 }
 
-/// A record's key hash and items, unless it is no transaction or its key is not wanted.
+/// A record's key hash and items. It is `None` if the record is skipped or its key is not wanted.
 type Decoded<'a> = Result<Option<(Priority, Basket<'a>)>, RecordError>;
 
 #[inline]
@@ -212,8 +222,8 @@ fn decode<'a>(
     index: usize,
     is_wanted: impl Fn(Priority) -> bool,
 ) -> Decoded<'a> {
-    let Some(header) = batch.key_and_time(index)? else { return Ok(None) };
-    let key = header.key.map_or(0, KeyDigest::get);
+    let Some(key_and_time) = batch.key_and_time(index)? else { return Ok(None) };
+    let key = key_and_time.key.map_or(0, KeyDigest::get);
     if !is_wanted(key) {
         return Ok(None);
     }

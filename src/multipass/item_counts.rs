@@ -1,4 +1,4 @@
-//! Counts single items by name.
+//! Counts single items by name in one scan of the files, within the memory limit.
 
 use anyhow::Result;
 use foldhash::HashMap;
@@ -6,7 +6,8 @@ use foldhash::HashMap;
 use super::files::InputFiles;
 use crate::model::{Basket, Settings};
 
-/// What a name costs beside its bytes: its entry, its allocation, and the map's spare room.
+/// The memory that a name needs in addition to its bytes: its map entry, the overhead of its
+/// allocation, and the map's spare capacity.
 const ENTRY_BYTES: u64 = 96;
 
 #[derive(Default)]
@@ -15,22 +16,23 @@ struct ItemCounts {
     bytes: u64,
 }
 
-/// The items that `is_wanted` picks and that occur at least `least` times, repeats within a
-/// transaction included, in bytewise order. `None` if a thread's names outgrow its share of memory.
+/// Returns, in bytewise order, the items that `is_wanted` accepts and that occur at least
+/// `min_count` times. Repeats within a transaction are counted. Returns `None` if a thread's names
+/// outgrow its share of the memory limit.
 pub fn items(
     files: &InputFiles<'_>,
     settings: &Settings,
-    least: u64,
+    min_count: u64,
     is_wanted: impl Fn(&[u8]) -> bool + Sync,
 ) -> Result<Option<Vec<String>>> {
     let budget = settings.max_memory / files.workers(settings) as u64;
-    let take = |census: &mut ItemCounts, basket: Basket<'_>| {
+    let take = |seen: &mut ItemCounts, basket: Basket<'_>| {
         for item in basket.items().filter(|item| is_wanted(item)) {
-            if let Some(count) = census.counts.get_mut(item) {
+            if let Some(count) = seen.counts.get_mut(item) {
                 *count += 1;
-            } else if census.bytes <= budget {
-                census.counts.insert(item.into(), 1);
-                census.bytes += item.len() as u64 + ENTRY_BYTES;
+            } else if seen.bytes <= budget {
+                seen.counts.insert(item.into(), 1);
+                seen.bytes += item.len() as u64 + ENTRY_BYTES;
             }
         }
     };
@@ -42,7 +44,7 @@ pub fn items(
         share.into_iter().for_each(|(item, count)| *whole.entry(item).or_default() += count);
         whole
     });
-    let frequent = whole.into_iter().flatten().filter(|&(_, count)| count >= least);
+    let frequent = whole.into_iter().flatten().filter(|&(_, count)| count >= min_count);
     let mut names: Vec<_> =
         frequent.map(|(item, _)| String::from_utf8_lossy(&item).into_owned()).collect();
     names.sort_unstable();

@@ -1,6 +1,7 @@
-//! Algorithms that read their input more than once, and so need files.
+//! Algorithms that read their input more than once, and so need files (see `docs/exact.md`).
 //!
-//! `docs/exact.md` describes them for users.
+//! Start at [`MultipassMethod::rank`]. `candidates` and `exact` implement the flags of those names.
+//! Both make their passes through `files`, and count single items with `item_counts`.
 
 mod candidates;
 mod exact;
@@ -16,12 +17,12 @@ use candidates::select_candidates;
 pub use candidates::{CandidateMethod, MAX_APRIORI_K};
 pub use files::{InputFiles, PassObserver};
 
-/// A way to rank files.
+/// The options that select how files are ranked in several passes.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct MultipassMethod {
-    /// How the candidates are chosen, if not as the settings say.
+    /// How to choose the candidates. With `None`, the query's own candidates are used.
     pub narrowing: Option<CandidateMethod>,
-    /// How many distinct items there are at most. They are counted if that is needed and not known.
+    /// An upper bound on the number of distinct items. Without one, they are counted when needed.
     pub universe: Option<u64>,
     /// Whether the candidates are counted in full, rather than in a sample.
     pub is_exact: bool,
@@ -35,22 +36,24 @@ impl MultipassMethod {
         settings: &Settings,
         rejections: &mut dyn RejectionSink,
     ) -> Result<Report> {
-        let narrowed =
-            self.narrowing.map(|how| select_candidates(how, self.universe, files, settings));
-        let narrowed = narrowed.transpose()?;
-        let last = narrowed.as_ref().map_or(settings, |narrowed| &narrowed.settings);
+        let selection =
+            self.narrowing.map(|method| select_candidates(method, self.universe, files, settings));
+        let selection = selection.transpose()?;
+        let final_settings = selection.as_ref().map_or(settings, |selection| &selection.settings);
         let mut report = if self.is_exact {
-            let report = exact::rank(files, last)?;
+            let report = exact::rank(files, final_settings)?;
             if report.rejected > 0 {
-                // The counting threads met them in no order, and perhaps in several passes.
-                files.sample(&Settings { check_all: true, ..last.clone() }, rejections)?;
+                // The counting threads saw the bad records out of order, and perhaps in several
+                // passes. One more pass logs each of them once, in order.
+                files
+                    .sample(&Settings { check_all: true, ..final_settings.clone() }, rejections)?;
             }
             report
         } else {
-            files.sample(last, rejections)?
+            files.sample(final_settings, rejections)?
         };
-        if let Some(narrowed) = narrowed {
-            narrowed.qualify(&mut report);
+        if let Some(selection) = selection {
+            selection.finish_report(&mut report);
         }
         Ok(report.with_id())
     }

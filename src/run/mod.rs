@@ -1,4 +1,7 @@
-//! The loops that join a source, the pipeline and the sinks, and the process around them.
+//! The main loops, which connect a source, the pipeline and the sinks.
+//!
+//! Start at `rank`, the streaming loop. `worker` and `multipass` are the other two. `outbox` sends
+//! reports and checkpoints, `resumed` loads a checkpoint, and `runtime` handles signals and HTTP.
 
 mod multipass;
 mod outbox;
@@ -16,5 +19,5 @@ pub use resumed::ResumedState;
 pub use runtime::{Runtime, StopFlag};
 pub use worker::Worker;
 
-/// How often a loop lets time pass and brings the board up to date.
+/// How often the streaming loop advances the pipeline's clock and updates the shared status.
 const TICK: Duration = Duration::from_millis(50);

@@ -1,3 +1,5 @@
+//! Runs a method that reads its input several times, shows its progress and publishes its report.
+
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -11,7 +13,7 @@ use crate::source::HealthProbe;
 use crate::system_clock::SystemClock;
 use crate::tui::ProgressDisplay;
 
-/// Ranks `files` by a method of several passes, and waits until the report is delivered.
+/// Ranks `files` with a multipass method, and waits until the report is delivered.
 pub fn rank_in_passes(
     method: MultipassMethod,
     files: &InputFiles<'_>,
@@ -30,8 +32,8 @@ pub fn rank_in_passes(
         drop(status);
         publisher.publish(report, SystemClock.now())
     });
-    let kept = rejections.finish();
-    published.and(publisher.finish()).and(kept)
+    let rejections_written = rejections.finish();
+    published.and(publisher.finish()).and(rejections_written)
 }
 
 impl PassObserver for Runtime {
@@ -39,12 +41,12 @@ impl PassObserver for Runtime {
         self.stop.is_requested()
     }
 
-    fn begin(&self, source: HealthProbe) {
+    fn begin_pass(&self, source: HealthProbe) {
         self.status.follow(source);
         self.status.edit().begin_pass();
     }
 
-    fn note(&self, records: u64) {
+    fn note_records(&self, records: u64) {
         self.status.edit().note_records(records);
     }
 }

@@ -1,3 +1,5 @@
+//! Passes reports and rejections to the sinks, and decides when to take a checkpoint.
+
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,36 +12,38 @@ use crate::sink::{Publisher, RejectLog};
 use crate::source::Source;
 use crate::status::SharedStatus;
 
-/// With this many reports held, the pipeline waits for a checkpoint rather than hold more.
+/// Once this many reports are held, a checkpoint is taken at once, even if the pipeline has to
+/// wait.
 const MAX_HELD: usize = 256;
 
-/// How a run with `--state` saves it.
+/// How a run with `--state` takes checkpoints.
 #[derive(Clone, Debug)]
 pub struct CheckpointPolicy {
-    /// The settings to record.
+    /// The settings to store in each checkpoint.
     pub stored_settings: StoredSettings,
-    /// The longest time between two checkpoints while records come.
+    /// The longest time between two checkpoints while records are arriving.
     pub every: Duration,
 }
 
 /// Carries the pipeline's output to the sinks.
 ///
 /// With `--state`, a final report or an alert is held until a checkpoint contains it. After a
-/// crash it is then sent again from there, word for word, and never worked out a second time.
+/// crash, the same report is sent again from the checkpoint, and is never computed a second time.
 pub struct Outbox {
     status: SharedStatus,
     publisher: Publisher,
     rejections: RejectLog,
     policy: Option<CheckpointPolicy>,
+    /// The reports that wait for a checkpoint, each with the time at which work on it started.
     held: Vec<(Arc<Report>, Duration)>,
-    /// When the last checkpoint was taken, how long that took, and how many records were read by then.
+    /// When the last checkpoint was taken, how long it took, and how many records had been read.
     last_saved: Option<(Instant, Duration, u64)>,
     /// Whether the last checkpoint has reports in its outbox, which a restart would send again.
     has_saved_outbox: bool,
 }
 
 impl Outbox {
-    /// A courier that checkpoints if `policy` is given.
+    /// Creates an outbox, which takes checkpoints if `policy` is given.
     pub fn new(
         status: SharedStatus,
         publisher: Publisher,
@@ -57,7 +61,7 @@ impl Outbox {
         }
     }
 
-    /// Takes a checkpoint if one is due. `pipeline` must have dealt with all that `source` gave.
+    /// Takes a checkpoint if one is due. `pipeline` must have processed every event from `source`.
     pub(super) fn save_if_due(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
         let Some(CheckpointPolicy { every, .. }) = self.policy else { return Ok(()) };
         let is_due = self.last_saved.is_none_or(|(at, cost, read)| {
@@ -72,7 +76,8 @@ impl Outbox {
         Ok(())
     }
 
-    /// Takes the last checkpoint. Reports after it close windows that a restart will carry on.
+    /// Takes the run's last checkpoint. Later reports are not checkpointed, because they close
+    /// windows that a restart will continue.
     pub(super) fn stop_saving(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
         self.save(pipeline, source)?;
         if self.has_saved_outbox {
@@ -82,7 +87,7 @@ impl Outbox {
         Ok(())
     }
 
-    /// Brings the board and the dead letters up to date, and fails if a sink has.
+    /// Flushes the dead letters, and returns an error if a sink has failed.
     pub(super) fn tick(&mut self) -> Result<()> {
         self.rejections.flush()?;
         self.publisher.check()
@@ -90,13 +95,13 @@ impl Outbox {
 
     /// Waits until everything is delivered.
     pub(super) fn finish(self) -> Result<()> {
-        let kept = self.rejections.finish();
-        self.publisher.finish().and(kept)
+        let rejections_written = self.rejections.finish();
+        self.publisher.finish().and(rejections_written)
     }
 
     fn save(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
         let Some(policy) = &self.policy else { return Ok(()) };
-        // A restart will not come by these records again.
+        // Flush the dead letters first, because a restart will not read these records again.
         self.rejections.flush()?;
         while self.publisher.is_saving() {
             self.publisher.check()?;
@@ -129,8 +134,8 @@ impl ReportSink for Outbox {
     fn publish(&mut self, report: Report, started: Duration) -> Result<()> {
         let report = Arc::new(report);
         self.status.show(Arc::clone(&report));
-        let must_last = report.is_final || report.changes().next().is_some();
-        if self.policy.is_some() && (must_last || !self.held.is_empty()) {
+        let needs_checkpoint = report.is_final || report.changes().next().is_some();
+        if self.policy.is_some() && (needs_checkpoint || !self.held.is_empty()) {
             self.held.push((report, started));
             return Ok(());
         }

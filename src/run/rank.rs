@@ -1,3 +1,5 @@
+//! The streaming loop: polls a source, feeds the pipeline and takes checkpoints.
+
 use std::time::Instant;
 
 use anyhow::Result;
@@ -11,7 +13,7 @@ use crate::source::{OffsetGap, Source, SourceEvent};
 use crate::system_clock::SystemClock;
 use crate::tui::ProgressDisplay;
 
-/// Ranks `source` until it ends or a stop is requested, and waits until all is delivered.
+/// Ranks `source` until it ends or a stop is requested, and waits until all reports are delivered.
 pub fn rank(
     source: &mut dyn Source,
     pipeline: Pipeline,
@@ -21,7 +23,7 @@ pub fn rank(
     runtime.status.follow(source.health_probe());
     runtime.status.edit().cap = pipeline.settings().query.guarantee.cap();
     let ranked = read_all(source, pipeline, &mut outbox, runtime);
-    // Reports made before a failure are still good.
+    // Reports made before a failure are still valid, so deliver them in either case.
     let delivered = outbox.finish();
     ranked.and(delivered)
 }
@@ -38,7 +40,7 @@ fn read_all(
         RunMode::Watch { .. } => None,
     };
     let mut next_tick = Instant::now();
-    let ending = loop {
+    let stop_reason = loop {
         if Instant::now() >= next_tick {
             pipeline.tick(&source.partition_statuses(), clock, outbox)?;
             runtime.status.note_reading(pipeline.stats());
@@ -64,8 +66,8 @@ fn read_all(
     };
     drop(progress);
     runtime.status.note_reading(pipeline.stats());
-    // A run that fails must not store the end of its input, or the next would pass over it all.
-    pipeline.check_rejections(ending)?;
+    // A run that fails must not checkpoint the end of its input, or the next run would skip it all.
+    pipeline.check_rejections(stop_reason)?;
     outbox.stop_saving(&pipeline, source)?;
-    pipeline.finish(ending, clock, outbox)
+    pipeline.finish(stop_reason, clock, outbox)
 }

@@ -1,3 +1,5 @@
+//! Loads the checkpoint in `--state`, and restores the pipeline and the outbox from it.
+
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
@@ -12,7 +14,7 @@ use crate::pipeline::{Clock, Pipeline, ReportSink};
 use crate::sink::{Publisher, RejectLog, Sinks};
 use crate::system_clock::SystemClock;
 
-/// What a run takes over from its `--state`; nothing, if it has none.
+/// The locked `--state` folder and its checkpoint. It is empty for a run without `--state`.
 #[derive(Debug, Default)]
 pub struct ResumedState {
     folder: Option<(StateFolder, CheckpointPolicy)>,
@@ -29,12 +31,12 @@ impl ResumedState {
         let Some(path) = path else { return Ok(Self::default()) };
         let (folder, checkpoint) = StateFolder::open(path, &stored_settings)?;
         if checkpoint.is_some() {
-            info!("going on from the checkpoint in {}", path.display());
+            info!("resuming from the checkpoint in {}", path.display());
         }
         Ok(Self { folder: Some((folder, CheckpointPolicy { stored_settings, every })), checkpoint })
     }
 
-    /// How far a file or pipe was read.
+    /// The checkpoint's position, if it was taken from a file or pipe.
     pub fn byte_position(&self) -> Option<BytePosition> {
         match self.checkpoint.as_ref()?.position {
             SourcePosition::Bytes(byte_position) => Some(byte_position),
@@ -42,7 +44,7 @@ impl ResumedState {
         }
     }
 
-    /// How far each partition was read.
+    /// The checkpoint's next offset for each partition, if it was taken from a topic.
     pub fn offsets(&self) -> Option<BTreeMap<PartitionId, i64>> {
         match &self.checkpoint.as_ref()?.position {
             SourcePosition::Offsets(offsets) => Some(offsets.clone()),

@@ -1,3 +1,5 @@
+//! Handles signals, runs the HTTP server, and opens the terminal view.
+
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -15,7 +17,7 @@ use crate::status::SharedStatus;
 use crate::tui::{LiveView, console};
 
 /// How long a stopping run has to deliver its last reports. Supervisors commonly kill after 10 s.
-const GRACE: Duration = Duration::from_secs(8);
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);
 
 /// A request to end the run, which any thread can make.
 #[derive(Clone, Debug, Default)]
@@ -27,24 +29,24 @@ impl StopFlag {
         self.0.store(true, Ordering::Relaxed);
     }
 
-    /// Whether that has been asked.
+    /// Whether a stop has been requested.
     pub fn is_requested(&self) -> bool {
         self.0.load(Ordering::Relaxed)
     }
 }
 
-/// The asynchronous edge of a run: signals and HTTP, on one thread beside the pipeline.
+/// The asynchronous part of a run. It handles signals and HTTP on one thread beside the pipeline.
 pub struct Runtime {
     tokio: Handle,
     server: Server,
-    /// Set by SIGINT and SIGTERM.
+    /// The flag that SIGINT and SIGTERM set.
     pub stop: StopFlag,
-    /// What the server shows.
+    /// The status that the server and the terminal view show.
     pub status: SharedStatus,
 }
 
 impl Runtime {
-    /// Takes over SIGINT and SIGTERM.
+    /// Starts the runtime's thread, and installs handlers for SIGINT and SIGTERM.
     pub fn start() -> Result<Self> {
         let tokio = Builder::new_current_thread().enable_all().build()?;
         let status = SharedStatus::default();
@@ -67,21 +69,25 @@ impl Runtime {
                     stop.request();
                 }
             }
-            let cause = match tokio::time::timeout(GRACE, signals.next()).await {
-                Ok(_) => "a second signal came".to_owned(),
-                Err(_) => {
-                    status.snapshot().trouble().unwrap_or("an output is not taking it").to_owned()
-                }
+            let cause = match tokio::time::timeout(SHUTDOWN_GRACE, signals.next()).await {
+                Ok(_) => "a second signal was received".to_owned(),
+                Err(_) => status
+                    .snapshot()
+                    .trouble()
+                    .unwrap_or("an output is not accepting it")
+                    .to_owned(),
             };
             console::release();
             error!("stopped before the last report was delivered: {cause}");
             std::process::exit(1);
         };
-        std::thread::Builder::new().name("edge".into()).spawn(move || tokio.block_on(watchdog))?;
+        std::thread::Builder::new()
+            .name("runtime".into())
+            .spawn(move || tokio.block_on(watchdog))?;
         Ok(runtime)
     }
 
-    /// Serves the board at `address`, and returns the address bound.
+    /// Serves the shared status over HTTP at `address`, and returns the address that was bound.
     pub fn listen(&self, address: SocketAddr) -> Result<SocketAddr> {
         let listener = TcpListener::bind(address).with_context(|| {
             format!("cannot listen on {address} (give --listen another port, or port 0 for any)")
@@ -98,12 +104,12 @@ impl Runtime {
         Ok(bound)
     }
 
-    /// Shows the board on the terminal, if that can be done, until the view is dropped.
+    /// Shows the shared status on the terminal, if possible, until the view is dropped.
     pub fn open_view(&self) -> Result<Option<LiveView>> {
         let stop = self.stop.clone();
         let view = LiveView::open(self.status.clone(), move || stop.request())?;
         if view.is_some() {
-            // Left alone, these would end the process with the terminal unrestored.
+            // By default, these signals would end the process without restoring the terminal.
             let _entered = self.tokio.enter();
             for kind in [SignalKind::hangup(), SignalKind::quit()] {
                 let (mut signal, stop) = (signal(kind)?, self.stop.clone());

@@ -1,3 +1,5 @@
+//! The loop of `topsets sample`: samples a share of a topic, and sends updates to the sample topic.
+
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -12,34 +14,35 @@ use crate::sink::RejectLog;
 use crate::source::{OffsetGap, Source, SourceEvent, StartPosition, TopicSource};
 use crate::system_clock::SystemClock;
 
-/// How often a worker reports, even with nothing to say: its silence would hold windows open.
+/// How often a worker sends an update. It sends one even if it has read nothing, because the merger
+/// would otherwise keep windows open.
 const FLUSH_EVERY: Duration = Duration::from_millis(250);
 
-/// A member of a consumer group that sends on what its reservoirs admit.
+/// A member of a consumer group that sends its reservoirs' admissions to the sample topic.
 pub struct Worker {
-    /// Its name in messages.
+    /// The worker's name, which appears in its updates and in logs.
     pub name: String,
-    /// The settings that it samples by.
+    /// The settings that the worker samples with.
     pub stored_settings: StoredSettings,
     /// Where to start in a partition that the group has no offset for.
     pub start: StartPosition,
     /// The topic to sample.
     pub source: TopicSource,
-    /// Its reservoirs.
+    /// The pipeline that holds the worker's reservoirs.
     pub sampler: WorkerPipeline,
-    /// The sample topic.
+    /// The producer for the sample topic.
     pub samples: Producer,
-    /// Takes its bad records.
+    /// The log of rejected records.
     pub rejections: RejectLog,
 }
 
 impl Worker {
-    /// Works until a stop is requested, then hands its partitions back.
+    /// Samples until a stop is requested, then leaves the consumer group.
     pub fn run(mut self, runtime: &Runtime) -> Result<()> {
         runtime.status.follow(self.source.health_probe());
         self.source.reader.join()?;
         let (mut flushed_at, mut committed) = (Instant::now(), None);
-        let mut offered = None;
+        let mut pending_assignment = None;
         while !runtime.stop.is_requested() {
             let rebalance = self.source.reader.take_rebalance();
             if rebalance.is_some() || self.sampler.is_full() || flushed_at.elapsed() >= FLUSH_EVERY
@@ -49,14 +52,14 @@ impl Worker {
                 flushed_at = Instant::now();
             }
             match rebalance {
-                Some(Rebalance::Assign(partitions)) => offered = Some(partitions),
+                Some(Rebalance::Assign(partitions)) => pending_assignment = Some(partitions),
                 Some(Rebalance::Revoke) => {
-                    offered = None;
+                    pending_assignment = None;
                     self.source.reader.release()?;
                 }
                 None => {}
             }
-            offered = offered.filter(|partitions| !self.accept(partitions));
+            pending_assignment = pending_assignment.filter(|partitions| !self.accept(partitions));
             match self.source.poll(&self.sampler.running_ahead())? {
                 SourceEvent::Records(mut batch) => {
                     self.sampler.ingest(&mut *batch, &SystemClock, &mut self.rejections)?
@@ -73,7 +76,8 @@ impl Worker {
         self.rejections.finish()
     }
 
-    /// Takes on partitions, and says whether that worked. It fails while the brokers are away.
+    /// Starts reading `partitions`, and returns whether that succeeded. It fails while the brokers
+    /// are unreachable.
     fn accept(&mut self, partitions: &[PartitionId]) -> bool {
         match self.source.reader.accept(partitions, self.start) {
             Ok(event_times) => {
@@ -82,7 +86,7 @@ impl Worker {
                 true
             }
             Err(error) => {
-                warn!("cannot take on partitions {partitions:?}: {error:#}; retrying");
+                warn!("cannot start reading partitions {partitions:?}: {error:#}; retrying");
                 std::thread::sleep(Duration::from_secs(1));
                 false
             }
@@ -105,7 +109,8 @@ impl Worker {
                 stored_settings: self.stored_settings.clone(),
                 update,
             };
-            // One partition puts all workers' updates in one order, so every merge of it is the same.
+            // A single partition puts all workers' updates in one order, so every merger of the
+            // topic gets the same result.
             self.samples.send_to_first_partition(&message.into_bytes())?;
         }
         self.samples.flush()?;

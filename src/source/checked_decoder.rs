@@ -10,12 +10,13 @@ use crate::decode::{
 };
 use crate::model::Batch;
 
-/// The decoder of an input, and the check on its delimiter for as long as that is open.
+/// The decoder of an input. Until the delimiter is certain, it also checks each batch for evidence
+/// of the delimiter.
 pub struct CheckedDecoder {
     layout: Arc<Layout>,
     evidence: Option<DelimiterEvidence>,
     decoder: Decoder,
-    /// The schemas of the batch at hand, kept while the decoder may still be replaced.
+    /// The schemas of the current batch, kept while the decoder may still be replaced.
     schemas: SchemaCatalog,
 }
 
@@ -30,7 +31,7 @@ impl CheckedDecoder {
         self.evidence.is_some()
     }
 
-    /// Takes the schemas of the next batch.
+    /// Sets the schemas for the next batch.
     pub fn set_schemas(&mut self, schemas: SchemaCatalog) {
         if self.is_checking() {
             self.schemas.clone_from(&schemas);
@@ -62,7 +63,7 @@ impl CheckedDecoder {
         self.decoder.reads_key_or_time()
     }
 
-    /// The batch that decodes `records` on demand.
+    /// Wraps `records` in a batch that decodes them on demand.
     pub fn decoding<'a>(&'a mut self, records: &'a impl RawBatch) -> Box<dyn Batch + 'a> {
         Box::new(DecodingBatch::new(records, &mut self.decoder))
     }

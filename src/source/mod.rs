@@ -1,4 +1,7 @@
-//! Where records come from: files, pipes, Kafka topics, and workers' sample topics.
+//! The sources of records: files, pipes, Kafka topics and the workers' sample topics.
+//!
+//! Start at the [`Source`] trait. `bytes` implements it for files and pipes, `topic` for Kafka, and
+//! `samples` for a merger. `registry` fetches schemas, and `checked_decoder` wraps decoding.
 
 mod bytes;
 mod checked_decoder;
@@ -23,58 +26,59 @@ pub use topic::{Fetched, StartPosition, TopicReader, TopicSource};
 #[cfg(feature = "internals")]
 pub use bytes::in_memory;
 
-/// Something that the pipeline reads.
+/// An input that the pipeline reads by polling.
 pub trait Source {
-    /// The next thing to happen, waiting a few milliseconds at most. `held` partitions are left unread.
-    fn poll(&mut self, held: &[PartitionId]) -> Result<SourceEvent<'_>>;
+    /// Returns the next event, waiting a few milliseconds at most. The `paused` partitions are not
+    /// read.
+    fn poll(&mut self, paused: &[PartitionId]) -> Result<SourceEvent<'_>>;
 
-    /// What is known about each partition's records still to come.
+    /// Whether each partition is behind, caught up or finished.
     fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)>;
 
-    /// Where to go on from, once all that `poll` has given is dealt with.
+    /// The position to resume from, once every event that `poll` has returned is processed.
     fn position(&self) -> SourcePosition;
 
     /// A view of the source's health that stays live while the pipeline is blocked.
     fn health_probe(&self) -> HealthProbe;
 }
 
-/// What a poll gave.
+/// The result of one poll.
 pub enum SourceEvent<'a> {
     /// Records of one partition.
     Records(Box<dyn Batch + 'a>),
-    /// What workers have sampled.
+    /// Updates that workers sent to the sample topic.
     Updates(Vec<SampleUpdate>),
     /// Retention removed offsets before they were read.
     Gap(OffsetGap),
-    /// Nothing for now.
+    /// No records are available yet.
     Quiet,
-    /// Nothing ever again.
+    /// The source has ended.
     End,
 }
 
 /// Offsets that retention removed before they were read.
 #[derive(Clone, Copy, Debug)]
 pub struct OffsetGap {
-    /// Their partition.
+    /// The partition that the offsets belonged to.
     pub partition: PartitionId,
-    /// The first of them.
+    /// The first offset that was removed.
     pub first: u64,
-    /// How many there were.
+    /// The number of offsets that were removed.
     pub records: u64,
 }
 
 /// Reads a source's health from any thread.
 pub type HealthProbe = Arc<dyn Fn() -> SourceHealth + Send + Sync>;
 
-/// How a source is doing.
+/// A source's progress, and any problem that keeps it from being read.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct SourceHealth {
-    /// Why it cannot be read right now, if it cannot.
+    /// The reason, if the source cannot be read at present.
     pub trouble: Option<String>,
     /// How many Kafka offsets are still unread, as of the last answer from the brokers.
     pub lag: Option<u64>,
     /// How much has been read: bytes of files and pipes, or Kafka offsets.
     pub done: u64,
-    /// How much there is in all, in the same unit, where that is known.
+    /// The size of the whole input in the same unit as `done`, if it is known.
     pub total: Option<u64>,
 }

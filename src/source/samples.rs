@@ -1,3 +1,5 @@
+//! The source of a merger: the topic to which workers send their sample updates.
+
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
@@ -9,23 +11,24 @@ use crate::decode::RawBatch;
 use crate::model::{PartitionId, PartitionStatus};
 use crate::util::{counted, printable};
 
-/// The updates that workers send to a sample topic.
+/// Reads the updates that workers send to a sample topic.
 pub struct SampleSource {
     reader: TopicReader,
-    /// What every worker must have sampled by, and who set that.
+    /// The settings that every worker must have sampled with.
     stored_settings: StoredSettings,
+    /// Where those settings came from, for error messages.
     origin: String,
 }
 
 impl SampleSource {
-    /// Reads updates made under `stored_settings`, which `origin` names the owner of.
+    /// Accepts only updates made with `stored_settings`. `origin` says where those came from.
     pub fn new(reader: TopicReader, stored_settings: StoredSettings, origin: String) -> Self {
         Self { reader, stored_settings, origin }
     }
 }
 
 impl Source for SampleSource {
-    fn poll(&mut self, _held: &[PartitionId]) -> Result<SourceEvent<'_>> {
+    fn poll(&mut self, _paused: &[PartitionId]) -> Result<SourceEvent<'_>> {
         Ok(match self.reader.fetch(&[])? {
             Fetched::Messages => {
                 let mut updates = Vec::new();
@@ -56,7 +59,8 @@ impl Source for SampleSource {
         })
     }
 
-    /// The partitions that hold windows open are the workers', and their updates speak for them.
+    /// Returns no statuses. Windows wait for the partitions that the workers read, and the statuses
+    /// of those arrive in the updates.
     fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
         Vec::new()
     }

@@ -15,7 +15,7 @@ pub struct CheckpointV1 {
     pub stored_settings: SettingsV1,
     pub position: PositionV1,
     pub pipeline: PipelineV1,
-    /// Reports as JSON.
+    /// The reports, as JSON, that may not have been delivered.
     pub outbox: Vec<String>,
 }
 
@@ -74,13 +74,13 @@ pub struct PaneV1 {
 pub struct BasketsV1 {
     /// Each basket's priority, and its length in `packed`.
     pub entries: Vec<(u64, u32)>,
-    /// Each item as UTF-8, followed by the byte `0xff`. A basket of no bytes is a dropped key.
+    /// Each item as UTF-8, followed by the byte `0xff`. An empty basket marks a dropped key.
     #[serde(with = "serde_bytes")]
     pub packed: Vec<u8>,
 }
 
-/// A partition's event time. Workers also commit this as JSON with their offsets, so here the
-/// names of the fields are part of the format too.
+/// A partition's event-time progress. Workers also commit this as JSON with their offsets, so here
+/// the names of the fields are part of the format too.
 #[derive(Serialize, Deserialize)]
 pub struct ProgressV1 {
     pub progress: i64,

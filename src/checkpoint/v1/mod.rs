@@ -1,6 +1,6 @@
 //! Version 1 of the stored formats.
 //!
-//! [`format`] is frozen. The conversions follow the live types, which may change freely.
+//! Start at [`format`], which is frozen. [`convert`] maps it to the live types, which may change.
 
 mod convert;
 mod format;

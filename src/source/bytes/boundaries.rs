@@ -1,4 +1,4 @@
-//! Corrects a chunk's ends for framings in which a line end need not end a record.
+//! Finds where records end in quoted rows and in JSON, where a line end need not end a record.
 
 use super::chunk::Chunk;
 use crate::decode::{Delimiter, Framing};
@@ -24,8 +24,8 @@ impl BoundaryFinder {
         }
     }
 
-    /// Makes the chunk's ends those of records, using `ends` as scratch space.
-    pub fn mark(&mut self, chunk: &mut Chunk, ends: &mut Vec<u32>) {
+    /// Replaces the chunk's line ends with its record ends, using `ends` as scratch space.
+    pub fn correct_ends(&mut self, chunk: &mut Chunk, ends: &mut Vec<u32>) {
         ends.clear();
         match self {
             Self::Lines => return,
@@ -39,7 +39,7 @@ impl BoundaryFinder {
         chunk.scan.set_ends(ends);
     }
 
-    /// What has been opened and not yet closed, if anything.
+    /// Returns "quote" or "bracket" if one has been opened and not yet closed.
     pub fn unclosed(&self) -> Option<&'static str> {
         match self {
             Self::Quoted(QuoteState { is_open: true, .. }) => Some("quote"),
@@ -53,20 +53,22 @@ impl BoundaryFinder {
 pub struct QuoteState {
     delimiter: Delimiter,
     is_open: bool,
-    /// Whether a quote here would open: at the start of a cell, or doubling one that just closed.
+    /// Whether a quote at this point would open a quoted cell. It does at the start of a cell, and
+    /// directly after a closing quote, where the pair is an escaped quote.
     may_open: bool,
 }
 
 impl QuoteState {
+    /// Appends to `kept` the chunk's line ends that are outside quotes.
     fn keep_unquoted(&mut self, chunk: &Chunk, kept: &mut Vec<u32>) {
         let (bytes, mut ends) = (chunk.bytes(), chunk.scan.ends());
         let mut start = 0;
         for quote in memchr::memchr_iter(b'"', bytes).chain([bytes.len()]) {
-            let passed;
-            (passed, ends) =
+            let before_quote;
+            (before_quote, ends) =
                 ends.split_at(ends.iter().take_while(|&&end| (end as usize) < quote).count());
             if !self.is_open {
-                kept.extend_from_slice(passed);
+                kept.extend_from_slice(before_quote);
                 self.may_open = self.may_open_after(&bytes[start..quote]);
             }
             if quote < bytes.len() && (self.is_open || self.may_open) {
@@ -76,6 +78,7 @@ impl QuoteState {
         }
     }
 
+    /// Whether a quote that follows the bytes `unquoted` would open a quoted cell.
     fn may_open_after(&self, unquoted: &[u8]) -> bool {
         let by_space = self.delimiter == Delimiter::SPACE;
         match unquoted.iter().rfind(|&&byte| byte != b' ' || by_space) {

@@ -30,13 +30,15 @@ pub struct ByteSource {
     threads: usize,
     /// Whether a pause in a pipe lets windows close by the clock.
     is_live: bool,
+    /// Whether the latest attempt to read records found no bytes waiting.
     is_quiet: bool,
     numbering: RecordNumbering,
-    lines: FramedChunk,
+    framed: FramedChunk,
     bytes_read: Arc<AtomicU64>,
     /// The bytes of the earlier inputs. Progress returns here when a file is read again.
     bytes_before_current: u64,
     bytes_total: Option<u64>,
+    /// The description of the previous layout, so that a run of similar inputs logs it once.
     last_description: String,
 }
 
@@ -44,32 +46,27 @@ pub struct ByteSource {
 #[derive(Clone, Debug)]
 pub struct SharedLayouts(Arc<[OnceLock<Arc<Layout>>]>);
 
-/// How far the reading of one input has come.
+/// The stage that the open input has reached.
 enum InputStage {
     /// The first bytes are being gathered to detect the layout from.
     ReadingHead,
-    /// The first rows of a file left the delimiter open, so the rest is searched for it. The file
-    /// is then read again from its start.
-    FindingDelimiter {
-        framer: Framer,
-        layout: Layout,
-        evidence: DelimiterEvidence,
-    },
-    Decoding {
-        framer: Framer,
-        decoder: CheckedDecoder,
-    },
+    /// The first rows of a file did not determine the delimiter, so the rest is searched for it.
+    /// The file is then read again from its start.
+    FindingDelimiter { framer: Framer, layout: Layout, evidence: DelimiterEvidence },
+    /// The layout is known, and records are being returned.
+    Decoding { framer: Framer, decoder: CheckedDecoder },
 }
 
 impl SharedLayouts {
-    /// Room for the layouts of `inputs`, none of which is known yet.
+    /// Creates an empty slot for the layout of each of `inputs`.
     pub fn new(inputs: &[Input]) -> Self {
         Self(inputs.iter().map(|_| OnceLock::new()).collect())
     }
 }
 
 impl ByteSource {
-    /// Checks that `inputs` can be read. Up to `threads` will read each plain file.
+    /// Checks that `inputs` exist and are not folders. Up to `threads` threads will read each plain
+    /// file.
     pub fn new(inputs: Vec<Input>, options: InputOptions, threads: usize) -> Result<Self> {
         let sizes = inputs.iter().map(Input::size).collect::<Result<Vec<_>>>()?;
         Ok(Self {
@@ -82,7 +79,7 @@ impl ByteSource {
             is_live: false,
             is_quiet: false,
             numbering: RecordNumbering::default(),
-            lines: FramedChunk::default(),
+            framed: FramedChunk::default(),
             bytes_read: Arc::default(),
             bytes_before_current: 0,
             bytes_total: sizes.into_iter().sum(),
@@ -101,42 +98,43 @@ impl ByteSource {
         Self { layouts: layouts.clone(), ..self }
     }
 
-    /// Takes one step with the open input, and says whether `lines` now holds records to decode.
+    /// Takes one step with the open input, and returns whether `framed` holds records to decode.
     fn advance(&mut self) -> Result<bool> {
         let Some((open, stage)) = &mut self.open else { return Ok(false) };
         match stage {
             InputStage::ReadingHead => {
                 if let Some(head) = open.read_head(self.is_live)? {
-                    self.leave_head(&head)?;
+                    self.finish_head(&head)?;
                 }
             }
             InputStage::FindingDelimiter { framer, layout, evidence } => {
-                let framed = open.frame_next(framer, &mut self.lines)?;
-                if framed == FramingOutcome::Chunk && self.lines.has_delimiter_evidence() {
-                    self.lines.number(0, 0);
-                    let rows = (0..self.lines.count()).flat_map(|at| self.lines.record(at).payload);
+                let outcome = open.frame_next(framer, &mut self.framed)?;
+                if outcome == FramingOutcome::Chunk && self.framed.has_delimiter_evidence() {
+                    self.framed.number(0, 0);
+                    let rows =
+                        (0..self.framed.count()).flat_map(|at| self.framed.record(at).payload);
                     rows.for_each(|row| _ = evidence.observe(row));
                 }
-                if framed == FramingOutcome::Ended || evidence.is_conclusive() {
+                if outcome == FramingOutcome::Ended || evidence.is_conclusive() {
                     let delimiter = evidence.delimiter();
                     let delimiter =
                         delimiter.with_context(|| format!("cannot read {}", open.input))?;
                     self.bytes_read.store(self.bytes_before_current, Ordering::Relaxed);
                     let layout = layout.divided_by(delimiter);
-                    self.fix_layout(layout, true);
+                    self.store_layout(layout, true);
                     self.open = None;
                 }
             }
             InputStage::Decoding { framer, decoder } => {
-                let framed = open.frame_next(framer, &mut self.lines)?;
-                self.is_quiet = framed == FramingOutcome::Waiting;
-                match framed {
+                let outcome = open.frame_next(framer, &mut self.framed)?;
+                self.is_quiet = outcome == FramingOutcome::Waiting;
+                match outcome {
                     FramingOutcome::Chunk => {
-                        self.numbering.number(&mut self.lines);
-                        if decoder.is_checking() && self.lines.has_delimiter_evidence() {
-                            decoder.check(&self.lines)?;
+                        self.numbering.number(&mut self.framed);
+                        if decoder.is_checking() && self.framed.has_delimiter_evidence() {
+                            decoder.check(&self.framed)?;
                         }
-                        return Ok(self.lines.count() > 0);
+                        return Ok(self.framed.count() > 0);
                     }
                     FramingOutcome::Waiting => {}
                     FramingOutcome::Ended => (self.open, self.current) = (None, self.current + 1),
@@ -146,10 +144,11 @@ impl ByteSource {
         Ok(false)
     }
 
-    /// Moves the open input, which starts with `head`, on to its next stage.
-    fn leave_head(&mut self, head: &[u8]) -> Result<()> {
+    /// Detects the layout from `head` unless it is known, and moves the open input to its next
+    /// stage.
+    fn finish_head(&mut self, head: &[u8]) -> Result<()> {
         let Some((open, stage)) = &mut self.open else { return Ok(()) };
-        self.lines.name = open.input.to_string();
+        self.framed.name = open.input.to_string();
         let layout = match self.layouts.0[self.current].get() {
             Some(known) => Arc::clone(known),
             None => {
@@ -162,20 +161,21 @@ impl ByteSource {
                     *stage = InputStage::FindingDelimiter { framer, layout, evidence };
                     return Ok(());
                 }
-                self.fix_layout(layout, !head.is_empty())
+                self.store_layout(layout, !head.is_empty())
             }
         };
         self.start_decoding(layout);
-        self.numbering.recognise(&self.lines.name, head, self.is_live)
+        self.numbering.match_checkpoint(&self.framed.name, head, self.is_live)
     }
 
-    /// Makes `layout` that of the open input, unless another thread was first, and logs it once.
-    fn fix_layout(&mut self, layout: Layout, is_worth_logging: bool) -> Arc<Layout> {
-        let wrapping = self.open.as_ref().map_or("", |(open, _)| open.chunks.wrapping());
+    /// Stores and logs `layout` for the open input, unless another thread has already stored one.
+    /// Returns the stored layout.
+    fn store_layout(&mut self, layout: Layout, is_worth_logging: bool) -> Arc<Layout> {
+        let layers_undone = self.open.as_ref().map_or("", |(open, _)| open.chunks.layers_undone());
         let fixed = self.layouts.0[self.current].get_or_init(|| {
-            let description = format!("{wrapping}{}", layout.description);
+            let description = format!("{layers_undone}{}", layout.description);
             if is_worth_logging && description != self.last_description {
-                info!("reading {} as {description}", self.lines.name);
+                info!("reading {} as {description}", self.framed.name);
             }
             self.last_description = description;
             Arc::new(layout)
@@ -197,10 +197,10 @@ impl ByteSource {
 }
 
 impl Source for ByteSource {
-    fn poll(&mut self, _held: &[PartitionId]) -> Result<SourceEvent<'_>> {
+    fn poll(&mut self, _paused: &[PartitionId]) -> Result<SourceEvent<'_>> {
         if self.open.is_none() {
             let Some(input) = self.inputs.get(self.current) else {
-                return self.numbering.check_end(&self.lines.name).map(|()| SourceEvent::End);
+                return self.numbering.check_end(&self.framed.name).map(|()| SourceEvent::End);
             };
             self.bytes_before_current = self.bytes_read.load(Ordering::Relaxed);
             let open =
@@ -210,7 +210,7 @@ impl Source for ByteSource {
         let has_records = self.advance()?;
         Ok(match &mut self.open {
             Some((_, InputStage::Decoding { decoder, .. })) if has_records => {
-                SourceEvent::Records(decoder.decoding(&self.lines))
+                SourceEvent::Records(decoder.decoding(&self.framed))
             }
             _ => SourceEvent::Quiet,
         })

@@ -1,3 +1,5 @@
+//! The reusable buffer in which input is read and scanned for line ends.
+
 use std::io;
 use std::ops::Range;
 use std::thread::ThreadId;
@@ -6,26 +8,28 @@ use super::scan::LineScan;
 use crate::model::KeyAndTime;
 use crate::util::Isa;
 
-/// Small enough to stay in a core's L2 cache between the read and the scan.
+/// The size of a chunk, which is small enough to stay in a core's L2 cache between the read and the
+/// scan.
 pub const CHUNK_BYTES: usize = 256 * 1024;
 /// Copying and scanning are both faster from the start of a cache line.
 const ALIGNMENT: usize = 64;
 
-/// A stretch of input, cut anywhere, with its line ends found.
+/// Consecutive bytes of an input, and their line ends. A chunk may start or end inside a record.
 #[derive(Debug, Default)]
 pub struct Chunk {
     buffer: Vec<u8>,
     /// Where in `buffer` the bytes are.
     filled: Range<usize>,
-    /// The thread that last filled it.
-    pub filler: Option<ThreadId>,
+    /// The thread that last filled the chunk.
+    pub filled_by: Option<ThreadId>,
     pub scan: LineScan,
-    /// Empty, or for each end that the scan found, the header of the line before it if that is known.
+    /// The key and time, where known, of the line before each end that the scan found. This is
+    /// empty if they were not decoded ahead.
     pub keys_and_times: Vec<Option<KeyAndTime>>,
 }
 
 impl Chunk {
-    /// Fills the chunk through `read`, which says how many bytes it gave.
+    /// Fills and scans the chunk. `read` returns the number of bytes that it wrote.
     pub fn fill(&mut self, read: impl FnOnce(&mut [u8]) -> io::Result<usize>) -> io::Result<()> {
         if !self.is_allocated() {
             self.buffer = vec![0; CHUNK_BYTES + ALIGNMENT];
@@ -45,7 +49,7 @@ impl Chunk {
         &mut self.buffer[self.filled.clone()]
     }
 
-    /// Whether it has memory worth using again.
+    /// Whether the chunk has a full-sized buffer, which is worth reusing.
     pub fn is_allocated(&self) -> bool {
         self.buffer.len() > CHUNK_BYTES
     }

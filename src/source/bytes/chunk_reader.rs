@@ -1,3 +1,5 @@
+//! Reads an input's chunks on background threads, and returns them in order.
+
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
@@ -16,29 +18,32 @@ use super::transcode;
 
 /// How many chunks may be read ahead, for each thread that reads.
 const READ_AHEAD: usize = 4;
-const WAIT: Duration = Duration::from_millis(20);
+/// How long one call waits for the next chunk.
+const CHUNK_WAIT: Duration = Duration::from_millis(20);
 
-/// What the readers have next.
+/// The result of asking for the next chunk.
 pub enum NextChunk {
     Chunk(Chunk),
     Waiting,
     Ended,
 }
 
-/// An input's chunks in order, read and scanned ahead on other threads.
+/// Returns an input's chunks in order, while other threads read and scan ahead.
 ///
-/// Any thread can read any chunk of a plain file, so the pipeline's own reads one rather than wait.
-/// A memory map is no faster, and turns a file truncated meanwhile into a crash.
+/// A plain file is a regular file of uncompressed UTF-8. Any thread can read any chunk of one, so
+/// the calling thread reads a chunk itself rather than wait. A memory map would be no faster, and
+/// would crash if the file were truncated during the read.
 pub struct ChunkReader {
     name: String,
     filler: ChunkFiller,
     plain: Option<Arc<CountingFile>>,
     has_ended: bool,
-    wrapping: Arc<OnceLock<String>>,
+    layers_undone: Arc<OnceLock<String>>,
 }
 
 impl ChunkReader {
-    /// Starts reading: a plain file on `threads`, the caller's included, and all else on one more.
+    /// Starts reading. A plain file is read by `threads` threads, including the caller's. Any other
+    /// input is read by one background thread.
     pub fn start(
         input: &Input,
         encoding: Option<&'static Encoding>,
@@ -52,7 +57,7 @@ impl ChunkReader {
             filler: ChunkFiller { reorder_buffer, read_ahead: ReadAheadDecoder::default() },
             plain: plain.map(|file| Arc::new(CountingFile(file, Arc::clone(bytes_read)))),
             has_ended: false,
-            wrapping: Arc::default(),
+            layers_undone: Arc::default(),
         };
         if let Some(file) = &chunks.plain {
             for file in std::iter::repeat_n(Arc::clone(file), threads - 1) {
@@ -61,26 +66,26 @@ impl ChunkReader {
             return Ok(chunks);
         }
         let (input, bytes_read) = (input.clone(), Arc::clone(bytes_read));
-        let (wrapping, mut stream) = (Arc::clone(&chunks.wrapping), None);
+        let (layers_undone, mut stream) = (Arc::clone(&chunks.layers_undone), None);
         chunks.filler.spawn(move |_, buffer| {
-            // Opening may wait for a writer, so it too is left to this thread.
+            // Opening a named pipe waits for a writer, so that is also done on this thread.
             let text = match &mut stream {
                 Some(text) => text,
                 None => {
-                    let metered = Box::new(CountingFile(input.open()?, Arc::clone(&bytes_read)));
-                    let (text, layers) = transcode::unwrap(metered, encoding)?;
-                    wrapping.get_or_init(|| layers);
+                    let counting = Box::new(CountingFile(input.open()?, Arc::clone(&bytes_read)));
+                    let (text, layers) = transcode::to_utf8(counting, encoding)?;
+                    layers_undone.get_or_init(|| layers);
                     stream.insert(text)
                 }
             };
-            text.read(buffer).map_err(transcode::explain)
+            text.read(buffer).map_err(transcode::explain_truncation)
         })?;
         Ok(chunks)
     }
 
-    /// The compression and encoding undone, each followed by a comma and a space.
-    pub fn wrapping(&self) -> &str {
-        self.wrapping.get().map_or("", String::as_str)
+    /// The names of the compression and encoding undone, each followed by a comma and a space.
+    pub fn layers_undone(&self) -> &str {
+        self.layers_undone.get().map_or("", String::as_str)
     }
 
     pub fn read_ahead(&self) -> &ReadAheadDecoder {
@@ -93,9 +98,10 @@ impl ChunkReader {
         }
         let Some(chunk) = self.take() else { return Ok(NextChunk::Waiting) };
         let chunk = chunk.with_context(|| format!("cannot read {}", self.name))?;
-        // Should a file be growing, the chunk after a short one would leave a hole.
-        let least = if self.plain.is_some() { CHUNK_BYTES } else { 1 };
-        self.has_ended = chunk.bytes().len() < least;
+        // A short chunk ends a plain file. If the file were growing, reading the next chunk would
+        // skip the bytes in between.
+        let min_length = if self.plain.is_some() { CHUNK_BYTES } else { 1 };
+        self.has_ended = chunk.bytes().len() < min_length;
         Ok(if chunk.bytes().is_empty() { NextChunk::Ended } else { NextChunk::Chunk(chunk) })
     }
 
@@ -111,7 +117,7 @@ impl ChunkReader {
             let Some(claim) = self.filler.reorder_buffer.try_claim() else { break };
             self.filler.fill(claim, |number, buffer| file.read_chunk(number, buffer));
         }
-        self.filler.reorder_buffer.take(WAIT)
+        self.filler.reorder_buffer.take(CHUNK_WAIT)
     }
 }
 
@@ -121,14 +127,14 @@ impl Drop for ChunkReader {
     }
 }
 
-/// One thread's means to fill chunks.
+/// The state that one thread needs to fill chunks.
 struct ChunkFiller {
     reorder_buffer: Arc<ReorderBuffer>,
     read_ahead: ReadAheadDecoder,
 }
 
 impl ChunkFiller {
-    /// Fills chunks on a new thread, until the input ends or fails, or nobody takes them.
+    /// Fills chunks on a new thread, until the input ends or fails or the reorder buffer is closed.
     fn spawn(
         &self,
         mut read: impl FnMut(u64, &mut [u8]) -> io::Result<usize> + Send + 'static,
@@ -144,7 +150,8 @@ impl ChunkFiller {
         std::thread::Builder::new().name("read".into()).spawn(fill_all).map(drop)
     }
 
-    /// Fills a chunk through `read`, which is given its number, and says whether any bytes came.
+    /// Fills a claimed chunk by calling `read` with its number. Returns whether any bytes were
+    /// read.
     fn fill(
         &mut self,
         ChunkClaim { number, mut chunk }: ChunkClaim,

@@ -1,3 +1,5 @@
+//! Presents the records that end in one chunk as a batch, without copying the chunk.
+
 use super::chunk::Chunk;
 use crate::decode::{DelimiterEvidence, RawBatch, RawRecord};
 use crate::model::{KeyAndTime, MAX_RECORD_BYTES, PartitionId};
@@ -5,45 +7,48 @@ use crate::model::{KeyAndTime, MAX_RECORD_BYTES, PartitionId};
 /// The records that end in one chunk.
 #[derive(Debug, Default)]
 pub struct FramedChunk {
+    /// The name of the input, for messages.
     pub name: String,
     pub chunk: Chunk,
-    /// The record that ends at the chunk's first end. It may have begun in earlier chunks, and is
-    /// empty if that end only finishes a blank line.
+    /// The record that ends at the chunk's first record end. It may have begun in an earlier chunk.
+    /// It is empty if that end only finishes a blank line.
     pub joined: Vec<u8>,
-    /// The lines, from 1, on which `joined` and the chunk start.
+    /// The line on which `joined` starts, counting from 1.
     pub joined_line: u64,
+    /// The line on which the chunk starts.
     pub chunk_line: u64,
     /// Whether spaces before a record are padding, as they are between JSON values.
     pub is_padded: bool,
-    /// The index among the chunk's ends of the batch's first record.
+    /// The index, in the chunk's record ends, of the end of the batch's first record.
     first_end: usize,
     first_ordinal: u64,
     count: usize,
 }
 
 impl FramedChunk {
-    /// Numbers the records from `first`, leaves out those before `resume`, and says how many there were.
+    /// Numbers the records from `first`, and leaves those numbered below `resume` out of the batch.
+    /// Returns the number of records, including those left out.
     pub fn number(&mut self, first: u64, resume: u64) -> u64 {
         let blank = usize::from(self.joined.is_empty());
         let records = self.chunk.scan.ends().len().max(1) - blank;
-        let passed = resume.saturating_sub(first).min(records as u64);
-        (self.first_end, self.first_ordinal) = (blank + passed as usize, first + passed);
-        self.count = records - passed as usize;
+        let skipped = resume.saturating_sub(first).min(records as u64);
+        (self.first_end, self.first_ordinal) = (blank + skipped as usize, first + skipped);
+        self.count = records - skipped as usize;
         records as u64
     }
 
-    /// Whether any record holds a byte that could divide items.
+    /// Whether any record contains a byte that could be a delimiter.
     pub fn has_delimiter_evidence(&self) -> bool {
         DelimiterEvidence::is_in(&self.joined) || DelimiterEvidence::is_in(self.chunk.bytes())
     }
 
-    /// Whether a byte can only come between records.
+    /// Whether a byte is a line break or padding, which is skipped at the start of a record.
     #[inline]
     pub fn is_blank(&self, byte: u8) -> bool {
         matches!(byte, b'\n' | b'\r') || (self.is_padded && byte.is_ascii_whitespace())
     }
 
-    /// Where in the chunk the record lies that finishes at this end, which is not the first.
+    /// The byte range of the record that finishes at the end with index `end`, which must not be 0.
     #[inline]
     fn span(&self, end: usize) -> std::ops::Range<usize> {
         let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
@@ -77,7 +82,8 @@ impl RawBatch for FramedChunk {
     }
 
     fn known_keys_and_times(&self, from: usize) -> &[Option<KeyAndTime>] {
-        // Ends are only ever struck out, as those inside quotes are, so equal counts mean equal lines.
+        // Framing only removes line ends (those inside quotes). If the counts are equal, none was
+        // removed, and the keys and times still line up with the records.
         let is_current = self.chunk.keys_and_times.len() == self.chunk.scan.ends().len();
         self.chunk
             .keys_and_times
@@ -87,8 +93,8 @@ impl RawBatch for FramedChunk {
     }
 
     fn prefetch(&self, indices: &[usize]) {
-        // Another core wrote the chunk, so each first touch is a miss. These loads do not wait for
-        // one another.
+        // Another core wrote the chunk, so the first access to each record misses the cache. These
+        // loads are independent, so their misses overlap.
         let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
         let byte_at =
             |end: usize| ends.get(end).and_then(|&at| bytes.get(at as usize)).unwrap_or(&0);
@@ -109,7 +115,7 @@ impl RawBatch for FramedChunk {
         let payload = self.record(index).payload.unwrap_or_default();
         let last_line = line + count_newlines(payload);
         match self.ordinal(index) {
-            // With bare CRs, or JSON on one line, the line tells nothing.
+            // With bare CRs, or JSON on one line, every record is on line 1, so give its number.
             ordinal @ 1.. if self.chunk_line + self.chunk.scan.newlines <= 2 && line == 1 => {
                 format!("{}, record {}", self.name, ordinal + 1)
             }

@@ -1,3 +1,5 @@
+//! Assembles whole records from chunks, carrying a partial record over to the next chunk.
+
 use anyhow::{Result, bail};
 
 use super::boundaries::BoundaryFinder;
@@ -7,16 +9,18 @@ use crate::decode::Framing;
 use crate::model::MAX_RECORD_BYTES;
 use crate::util::byte_size;
 
-/// Turns chunks, cut anywhere, into whole records.
+/// Turns chunks, which may start and end in the middle of a record, into whole records.
 #[derive(Debug)]
 pub struct Framer {
     boundaries: BoundaryFinder,
-    /// How many bytes are still to be passed over before the first record.
+    /// The number of bytes still to skip before the first record.
     preamble: usize,
-    /// The start of a record that no chunk has ended yet. It stops one byte over the limit.
+    /// The start of a record whose end has not been read yet. It is truncated to one byte more than
+    /// [`MAX_RECORD_BYTES`], which is enough to show that the record is too long.
     carried: Vec<u8>,
-    /// The lines, from 1, on which `carried` and the next chunk start.
+    /// The line on which `carried` starts, counting from 1.
     carried_line: u64,
+    /// The line on which the next chunk starts.
     line: u64,
     scratch: Vec<u32>,
     is_finished: bool,
@@ -36,29 +40,29 @@ impl Framer {
         }
     }
 
-    /// Makes `lines` the records that end in `chunk`.
-    pub fn frame(&mut self, mut chunk: Chunk, lines: &mut FramedChunk) -> Result<()> {
+    /// Replaces `framed` with the records that end in `chunk`.
+    pub fn frame(&mut self, mut chunk: Chunk, framed: &mut FramedChunk) -> Result<()> {
         if self.preamble > 0 {
-            let passed = self.preamble.min(chunk.bytes().len());
-            self.line += chunk.drop_front(passed);
-            self.preamble -= passed;
+            let skipped = self.preamble.min(chunk.bytes().len());
+            self.line += chunk.drop_front(skipped);
+            self.preamble -= skipped;
         }
-        self.boundaries.mark(&mut chunk, &mut self.scratch);
-        lines.is_padded = matches!(self.boundaries, BoundaryFinder::Json(_));
-        lines.chunk_line = self.line;
-        lines.joined.clear();
+        self.boundaries.correct_ends(&mut chunk, &mut self.scratch);
+        framed.is_padded = matches!(self.boundaries, BoundaryFinder::Json(_));
+        framed.chunk_line = self.line;
+        framed.joined.clear();
         let (bytes, ends) = (chunk.bytes(), chunk.scan.ends());
         let next_line = self.line + chunk.scan.newlines;
         if let Some(&first) = ends.first() {
-            self.carry(&bytes[..first as usize], self.line, lines);
-            std::mem::swap(&mut self.carried, &mut lines.joined);
-            lines.joined_line = self.carried_line;
+            self.carry(&bytes[..first as usize], self.line, framed);
+            std::mem::swap(&mut self.carried, &mut framed.joined);
+            framed.joined_line = self.carried_line;
         }
         let tail = &bytes[ends.last().map_or(0, |&last| last as usize)..];
-        self.carry(tail, next_line - count_newlines(tail), lines);
-        (self.line, lines.chunk) = (next_line, chunk);
+        self.carry(tail, next_line - count_newlines(tail), framed);
+        (self.line, framed.chunk) = (next_line, chunk);
 
-        // Past a stray quote, there is no telling where the next record starts.
+        // After an unclosed quote, the start of the next record cannot be found.
         if let (BoundaryFinder::Quoted(_), Some(_), true) =
             (&self.boundaries, self.boundaries.unclosed(), self.carried.len() > MAX_RECORD_BYTES)
         {
@@ -71,16 +75,17 @@ impl Framer {
         Ok(())
     }
 
-    /// Makes `lines` the last record, if the input did not end with a line end.
-    pub fn finish(&mut self, lines: &mut FramedChunk) -> Result<()> {
+    /// Replaces `framed` with the last record, if the input did not end with a line end. Fails if a
+    /// quote or a bracket is still open.
+    pub fn finish(&mut self, framed: &mut FramedChunk) -> Result<()> {
         if let Some(what) = self.boundaries.unclosed() {
             let line = if self.carried.is_empty() { self.line } else { self.carried_line };
             bail!(
-                "it ends with a {what} still open, in the record from line {line}; close it, or check that the input is whole"
+                "it ends with a {what} still open, in the record from line {line}; close it, or check that the input is complete"
             );
         }
-        (lines.chunk, lines.joined) = (Chunk::default(), std::mem::take(&mut self.carried));
-        (lines.joined_line, lines.chunk_line) = (self.carried_line, self.line);
+        (framed.chunk, framed.joined) = (Chunk::default(), std::mem::take(&mut self.carried));
+        (framed.joined_line, framed.chunk_line) = (self.carried_line, self.line);
         self.is_finished = true;
         Ok(())
     }
@@ -90,12 +95,12 @@ impl Framer {
     }
 
     /// Adds bytes that start on `line` to the unfinished record.
-    fn carry(&mut self, mut bytes: &[u8], line: u64, lines: &FramedChunk) {
+    fn carry(&mut self, mut bytes: &[u8], line: u64, framed: &FramedChunk) {
         if self.carried.is_empty() {
-            let filler;
-            (filler, bytes) =
-                bytes.split_at(bytes.iter().take_while(|&&byte| lines.is_blank(byte)).count());
-            self.carried_line = line + count_newlines(filler);
+            let padding;
+            (padding, bytes) =
+                bytes.split_at(bytes.iter().take_while(|&&byte| framed.is_blank(byte)).count());
+            self.carried_line = line + count_newlines(padding);
         }
         let room = MAX_RECORD_BYTES + 1 - self.carried.len();
         self.carried.extend_from_slice(&bytes[..bytes.len().min(room)]);
@@ -134,7 +139,7 @@ mod tests {
     }
 
     #[test]
-    fn an_endless_line_takes_no_more_than_the_limit() {
+    fn an_overlong_line_is_truncated_just_past_the_limit() {
         let text = format!("a\n{}\nb\n", "x".repeat(5 * MAX_RECORD_BYTES));
         let lengths: Vec<_> =
             texts(frame(&text, Framing::Lines, 0, &[100_000])).iter().map(String::len).collect();
@@ -145,14 +150,14 @@ mod tests {
         #![proptest_config(seeded(200))]
 
         #[test]
-        fn lines_and_their_numbers_survive_any_cut(text in "\n([ab \"]{0,70}(\n|\r\n)){0,12}[ab]{0,2}", reads in reads()) {
+        fn lines_and_their_numbers_do_not_depend_on_read_sizes(text in "\n([ab \"]{0,70}(\n|\r\n)){0,12}[ab]{0,2}", reads in reads()) {
             let numbered = (1..).zip(text.lines()).filter(|(_, line)| !line.is_empty());
             let expected: Vec<_> = numbered.map(|(n, line)| (line.to_owned(), format!(", line {n}"))).collect();
             prop_assert_eq!(frame(&text, Framing::Lines, 0, &reads), expected);
         }
 
         #[test]
-        fn quoted_rows_survive_any_cut(
+        fn quoted_rows_do_not_depend_on_read_sizes(
             rows in prop::collection::vec(prop::collection::vec(r#"[a-c]{1,3}"?| ?"(a|,|\n|\r\n|""){0,6}""#, 1..4), 0..8),
             line_end in "\n|\r\n|\r|\n\n",
             reads in reads(),
@@ -163,7 +168,7 @@ mod tests {
         }
 
         #[test]
-        fn json_values_survive_any_cut(
+        fn json_values_do_not_depend_on_read_sizes(
             values in prop::collection::vec(r#"\{"a": ?\[?"(x|,|\]|\}|\\"|\\\\){0,5}""#, 0..8),
             gap in "[ \n\x0c]{0,2}",
             reads in reads(),

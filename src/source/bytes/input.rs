@@ -1,3 +1,5 @@
+//! Identifies and opens one input: a file, a named pipe or standard input.
+
 use std::fs::File;
 use std::os::fd::AsFd;
 use std::path::PathBuf;
@@ -17,7 +19,8 @@ pub enum Input {
 }
 
 impl Input {
-    /// Its length if it is a regular file. Fails if it cannot be read.
+    /// The input's length, if it is a regular file. Fails if the path is inaccessible or is a
+    /// folder.
     pub fn size(&self) -> Result<Option<u64>> {
         let Self::Path(path) = self else { return Ok(None) };
         let metadata = path.metadata().with_context(|| format!("cannot open {self}"))?;
@@ -25,7 +28,7 @@ impl Input {
         Ok(metadata.is_file().then_some(metadata.len()))
     }
 
-    /// Whether it has an end that is known beforehand, as a file does and a pipe does not.
+    /// Whether the input's end is known in advance, which is true of a file but not of a pipe.
     pub fn is_bounded(&self) -> bool {
         let metadata = match self {
             Self::Stdin => self.open().and_then(|stdin| stdin.metadata()),
@@ -34,14 +37,14 @@ impl Input {
         metadata.is_ok_and(|metadata| metadata.is_file())
     }
 
-    /// Opens it without a buffer. For a named pipe, this waits for a writer.
+    /// Opens the input without a buffer. For a named pipe, this waits for a writer.
     pub(super) fn open(&self) -> io::Result<File> {
         let file = match self {
             Self::Stdin => io::stdin().as_fd().try_clone_to_owned()?.into(),
             Self::Path(path) => File::open(path)?,
         };
-        // The default of 64 KiB has both ends of a pipe waiting on each other. It fails harmlessly
-        // on anything else.
+        // With the default pipe size of 64 KiB, the reader and the writer keep waiting for each
+        // other. On anything but a pipe, this call fails harmlessly.
         #[cfg(target_os = "linux")]
         let _ = rustix::pipe::fcntl_setpipe_size(&file, 1 << 20);
         Ok(file)

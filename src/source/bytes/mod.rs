@@ -1,4 +1,7 @@
-//! Files and pipes: opened, read in large chunks on other threads, and cut into records.
+//! Reads files and pipes in large chunks on other threads, and splits them into records.
+//!
+//! Start at `byte_source`, which drives one `open_input` at a time. `chunk_reader` fills and scans
+//! each `chunk`, `framer` turns it into a `framed_chunk`, and `numbering` numbers the records.
 
 mod boundaries;
 mod byte_source;

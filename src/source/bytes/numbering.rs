@@ -11,10 +11,10 @@ use crate::util::counted;
 /// An input is recognised by this many of its first bytes.
 const FINGERPRINT_BYTES: usize = 4096;
 
-/// Gives each record its number, and passes over those that an earlier run has read.
+/// Gives each record its number, and skips the records that an earlier run has read.
 #[derive(Debug, Default)]
 pub struct RecordNumbering {
-    /// The records before its `next` were read by an earlier run, or earlier in this one.
+    /// Records numbered below `position.next` have been read, by an earlier run or by this one.
     position: BytePosition,
     has_fingerprint: bool,
     next_number: u64,
@@ -31,28 +31,32 @@ impl RecordNumbering {
         self.position
     }
 
-    /// Decides whether the first input, which starts with `head`, is the one that was being read.
-    pub fn recognise(&mut self, name: &str, head: &[u8], is_live: bool) -> Result<()> {
+    /// Decides whether the first input, which starts with `head`, is the one that the checkpoint
+    /// was taken from. If so, the records already read are skipped. If not, a live stream is
+    /// treated as a continuation, and any other input is an error.
+    pub fn match_checkpoint(&mut self, name: &str, head: &[u8], is_live: bool) -> Result<()> {
         if std::mem::replace(&mut self.has_fingerprint, true) {
             return Ok(());
         }
         let stored = self.position;
         let stored_start = head.get(..stored.head_length as usize);
-        // The first line or two of a pipe may well come again without being a replay.
-        let is_telling = !is_live || stored.head_length == FINGERPRINT_BYTES as u64;
+        // A new pipe may start with the same line or two without being a replay, so a live stream
+        // must match a full-length fingerprint.
+        let is_fingerprint_reliable = !is_live || stored.head_length == FINGERPRINT_BYTES as u64;
         if stored.next == 0 {
             // Nothing was read before, so there is no place to find.
-        } else if is_telling && stored_start.is_some_and(|start| xxh3_64(start) == stored.head_hash)
+        } else if is_fingerprint_reliable
+            && stored_start.is_some_and(|start| xxh3_64(start) == stored.head_hash)
         {
             let records = counted(stored.next - stored.first, "record");
-            info!("passing over the {records} that the state has read");
+            info!("passing over the {records} read before the checkpoint");
         } else {
             ensure!(
                 is_live,
                 "{name} is not the input that --state was reading; give that input, or an empty --state"
             );
             let records = counted(stored.next, "record");
-            info!("taking {name} as what follows the {records} that the state has read");
+            info!("treating {name} as new input that follows the {records} already read");
             self.position.first = stored.next;
         }
         let start = &head[..head.len().min(FINGERPRINT_BYTES)];
@@ -62,8 +66,8 @@ impl RecordNumbering {
     }
 
     /// Numbers the records of a chunk, and removes those that were read before.
-    pub fn number(&mut self, lines: &mut FramedChunk) {
-        self.next_number += lines.number(self.next_number, self.position.next);
+    pub fn number(&mut self, framed: &mut FramedChunk) {
+        self.next_number += framed.number(self.next_number, self.position.next);
         self.position.next = self.position.next.max(self.next_number);
     }
 

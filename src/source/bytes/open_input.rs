@@ -1,4 +1,4 @@
-//! One file or pipe while it is being read: first its head for detection, then its records.
+//! Reads one file or pipe: first its head, to detect the layout, and then its records.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use super::framer::Framer;
 use super::input::Input;
 use crate::decode::{InputHead, InputOptions};
 
-/// How long the first line of a live stream waits for more lines to detect the format from.
+/// How long to wait after a live stream's first line for more lines to detect the format from.
 const DETECTION_WAIT: Duration = Duration::from_millis(250);
 
 /// An input that is open for reading.
@@ -28,12 +28,12 @@ pub struct OpenInput {
     has_ended: bool,
 }
 
-/// What an attempt to frame the next chunk gave.
+/// The result of an attempt to frame the next chunk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FramingOutcome {
     /// A chunk was framed. It need not hold the end of any record.
     Chunk,
-    /// No bytes have come for now.
+    /// No bytes are available yet.
     Waiting,
     /// The last record has been framed.
     Ended,
@@ -70,7 +70,7 @@ impl OpenInput {
         }
         // Trying fixed lengths gives the same head however the bytes were cut into reads.
         let lengths = (0..).map(|doublings| InputHead::WANTED_BYTES << doublings);
-        let enough = lengths
+        let head_length = lengths
             .take_while(|&length| length < self.head.len())
             .find(|&length| InputHead::suffices(&self.head[..length]));
         if self.first_line_at.is_none()
@@ -80,35 +80,35 @@ impl OpenInput {
         }
         let has_waited =
             is_live && self.first_line_at.is_some_and(|at| at.elapsed() > DETECTION_WAIT);
-        if enough.is_none() && !self.has_ended && !has_waited {
+        if head_length.is_none() && !self.has_ended && !has_waited {
             return Ok(None);
         }
-        self.head.truncate(enough.unwrap_or(usize::MAX));
+        self.head.truncate(head_length.unwrap_or(usize::MAX));
         Ok(Some(std::mem::take(&mut self.head)))
     }
 
-    /// Replaces `lines` with the records that end in the next chunk.
+    /// Replaces `framed` with the records that end in the next chunk.
     pub fn frame_next(
         &mut self,
         framer: &mut Framer,
-        lines: &mut FramedChunk,
+        framed: &mut FramedChunk,
     ) -> Result<FramingOutcome> {
-        self.chunks.recycle(std::mem::take(&mut lines.chunk));
+        self.chunks.recycle(std::mem::take(&mut framed.chunk));
         let next = match self.queued.pop_front() {
             Some(chunk) => NextChunk::Chunk(chunk),
             None if self.has_ended => NextChunk::Ended,
             None => self.chunks.next()?,
         };
-        let framed = match next {
-            NextChunk::Chunk(chunk) => framer.frame(chunk, lines),
+        let result = match next {
+            NextChunk::Chunk(chunk) => framer.frame(chunk, framed),
             NextChunk::Waiting => return Ok(FramingOutcome::Waiting),
             NextChunk::Ended if framer.is_finished() => return Ok(FramingOutcome::Ended),
             NextChunk::Ended => {
                 self.has_ended = true;
-                framer.finish(lines)
+                framer.finish(framed)
             }
         };
-        framed.with_context(|| format!("cannot read {}", self.input))?;
+        result.with_context(|| format!("cannot read {}", self.input))?;
         Ok(FramingOutcome::Chunk)
     }
 }

@@ -1,3 +1,5 @@
+//! A bounded buffer that puts the chunks from several reading threads back in input order.
+
 use std::collections::VecDeque;
 use std::io;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -5,7 +7,7 @@ use std::time::Duration;
 
 use super::chunk::Chunk;
 
-/// Chunks that threads fill in any order, and the pipeline takes in the input's.
+/// Holds chunks that threads fill in any order, until the pipeline takes them in input order.
 #[derive(Debug)]
 pub struct ReorderBuffer {
     /// How many chunks may be claimed and not yet taken.
@@ -17,20 +19,23 @@ pub struct ReorderBuffer {
 
 #[derive(Debug, Default)]
 struct BufferState {
+    /// The number of chunks taken so far, which is also the number of the chunk in the first slot.
     taken: u64,
-    /// A place for each chunk that is claimed and not yet taken; empty while it is being filled.
-    places: VecDeque<Option<io::Result<Chunk>>>,
-    /// Used chunks. A new one is made only while fewer than `depth` are here.
+    /// A slot for each chunk that is claimed and not yet taken. It is empty until the chunk is
+    /// filled.
+    slots: VecDeque<Option<io::Result<Chunk>>>,
+    /// Used chunks to recycle. A new chunk is allocated only while fewer than `depth` are here.
     spare: Vec<Chunk>,
     is_closed: bool,
 }
 
-/// The duty to fill one chunk of the input.
+/// A claim on one chunk of the input, which the holder must fill and pass to
+/// [`ReorderBuffer::put`].
 #[derive(Debug)]
 pub struct ChunkClaim {
-    /// Which one, from 0.
+    /// The chunk's index in the input, counting from 0.
     pub number: u64,
-    /// Memory to fill.
+    /// The buffer to fill.
     pub chunk: Chunk,
 }
 
@@ -40,41 +45,42 @@ impl ReorderBuffer {
         Self { depth, state, has_room, has_next }
     }
 
-    /// The first chunk that nobody has claimed, if there is room for it.
+    /// Claims the next unclaimed chunk, or returns `None` if the buffer is full or closed.
     pub fn try_claim(&self) -> Option<ChunkClaim> {
-        Some(self.lock()).filter(|state| state.places.len() < self.depth)?.claim(self.depth)
+        Some(self.lock()).filter(|state| state.slots.len() < self.depth)?.claim(self.depth)
     }
 
-    /// The same, once there is room; `None` if the shelf is closed.
+    /// Waits for room, then claims the next unclaimed chunk. Returns `None` if the buffer is
+    /// closed.
     pub fn claim(&self) -> Option<ChunkClaim> {
-        let is_full =
-            |state: &mut BufferState| !state.is_closed && state.places.len() == self.depth;
+        let is_full = |state: &mut BufferState| !state.is_closed && state.slots.len() == self.depth;
         self.has_room
             .wait_while(self.lock(), is_full)
             .unwrap_or_else(PoisonError::into_inner)
             .claim(self.depth)
     }
 
-    /// Hands in a claimed chunk.
+    /// Stores a claimed chunk once it is filled, or the error from reading it.
     pub fn put(&self, number: u64, chunk: io::Result<Chunk>) {
         let mut state = self.lock();
-        let place = (number - state.taken) as usize;
-        state.places[place] = Some(chunk);
+        let slot = (number - state.taken) as usize;
+        state.slots[slot] = Some(chunk);
         drop(state);
-        if place == 0 {
+        if slot == 0 {
             self.has_next.notify_one();
         }
     }
 
-    /// The next chunk of the input, if it is handed in within `patience`.
-    pub fn take(&self, patience: Duration) -> Option<io::Result<Chunk>> {
-        let is_missing = |state: &mut BufferState| !matches!(state.places.front(), Some(Some(_)));
-        let waited = self.has_next.wait_timeout_while(self.lock(), patience, is_missing);
+    /// Takes the next chunk of the input, if it is filled within `timeout`.
+    pub fn take(&self, timeout: Duration) -> Option<io::Result<Chunk>> {
+        let is_missing = |state: &mut BufferState| !matches!(state.slots.front(), Some(Some(_)));
+        let waited = self.has_next.wait_timeout_while(self.lock(), timeout, is_missing);
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        let chunk = state.places.pop_front_if(|place| place.is_some())?;
+        let chunk = state.slots.pop_front_if(|slot| slot.is_some())?;
         state.taken += 1;
-        // Waking a thread costs about as much as reading a chunk, so it is woken for several.
-        if state.places.len() == self.depth / 2 {
+        // Waking a thread costs about as much as reading a chunk, so wait until there is room for
+        // several.
+        if state.slots.len() == self.depth / 2 {
             self.has_room.notify_all();
         }
         chunk
@@ -99,18 +105,19 @@ impl ReorderBuffer {
 }
 
 impl BufferState {
-    fn claim(&mut self, most_spare: usize) -> Option<ChunkClaim> {
+    fn claim(&mut self, max_spare: usize) -> Option<ChunkClaim> {
         if self.is_closed {
             return None;
         }
-        // Memory that another core wrote last is slow to write over.
-        let filler = Some(std::thread::current().id());
-        let own = self.spare.iter().rposition(|chunk| chunk.filler == filler);
-        let reused = own.or((self.spare.len() >= most_spare).then_some(0));
+        // Prefer a chunk that this thread filled: memory that another core wrote last is slow to
+        // overwrite.
+        let this_thread = Some(std::thread::current().id());
+        let own = self.spare.iter().rposition(|chunk| chunk.filled_by == this_thread);
+        let reused = own.or((self.spare.len() >= max_spare).then_some(0));
         let mut chunk = reused.map(|at| self.spare.remove(at)).unwrap_or_default();
-        chunk.filler = filler;
-        let number = self.taken + self.places.len() as u64;
-        self.places.push_back(None);
+        chunk.filled_by = this_thread;
+        let number = self.taken + self.slots.len() as u64;
+        self.slots.push_back(None);
         Some(ChunkClaim { number, chunk })
     }
 }
@@ -135,7 +142,7 @@ mod tests {
             }
             let read = |_| {
                 let chunk = reorder_buffer.take(Duration::from_secs(60))?.ok()?;
-                let seen = (chunk.bytes().to_vec(), reorder_buffer.lock().places.len() <= 4);
+                let seen = (chunk.bytes().to_vec(), reorder_buffer.lock().slots.len() <= 4);
                 reorder_buffer.recycle(chunk);
                 Some(seen)
             };

@@ -4,10 +4,11 @@
 
 use crate::util::{Isa, Level};
 
-/// What a pass over some bytes found.
+/// The line ends, the number of newlines and the presence of quotes in some bytes.
 #[derive(Clone, Debug, Default)]
 pub struct LineScan {
-    /// Never shrinks, so that a pass can write ahead of `count` without clearing anything.
+    /// The first `count` entries are the ends. The vector never shrinks, so that a scan can write
+    /// past `count` without clearing anything.
     positions: Vec<u32>,
     count: usize,
     /// How many bytes are LF.
@@ -17,7 +18,7 @@ pub struct LineScan {
 }
 
 impl LineScan {
-    /// The position of each LF or CR that does not follow another, so blank lines leave no trace.
+    /// The position of each LF or CR that does not follow another, so a blank line adds no end.
     #[inline]
     pub fn ends(&self) -> &[u32] {
         &self.positions[..self.count]
@@ -29,7 +30,7 @@ impl LineScan {
         ends.iter().for_each(|&end| self.push(end));
     }
 
-    /// Scans `bytes`, forgetting the last pass.
+    /// Scans `bytes`, replacing the results of the previous scan.
     pub fn run(&mut self, isa: Isa, bytes: &[u8]) {
         (self.count, self.newlines, self.has_quote) = (0, 0, false);
         match isa.level() {
@@ -43,7 +44,7 @@ impl LineScan {
         }
     }
 
-    /// The safe path, which `memchr` vectorises with SSE2 or NEON.
+    /// Scans from `start` without unsafe code. `memchr` vectorises this with SSE2 or NEON.
     fn scan_from(&mut self, bytes: &[u8], start: usize) {
         for at in memchr::memchr2_iter(b'\n', b'\r', &bytes[start..]).map(|at| start + at) {
             self.newlines += u64::from(bytes[at] == b'\n');
@@ -69,8 +70,8 @@ mod x86 {
 
     use super::LineScan;
 
-    /// The most positions that a block's `list` may write: one for every other byte.
-    const ROOM: usize = 32;
+    /// The most positions that `write_positions` may write for one block: one for every other byte.
+    const MAX_ENDS_PER_BLOCK: usize = 32;
 
     #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,popcnt")]
     pub fn scan_avx512(scan: &mut LineScan, bytes: &[u8]) {
@@ -129,17 +130,18 @@ mod x86 {
         });
     }
 
-    /// `masks` gives a block's LFs, CRs and quotes, a bit a byte. `list` writes the positions of a
-    /// mask's bits, counted from the block's start, and may write junk after them.
+    /// Scans `bytes` in blocks of 64. `masks` returns bit masks of a block's LFs, CRs and quotes,
+    /// with one bit for each byte. `write_positions` writes the block's start plus the index of
+    /// each set bit of a mask, and may write junk after those positions.
     #[inline(always)]
     fn scan_blocks(
         scan: &mut LineScan,
         bytes: &[u8],
         masks: impl Fn(&[u8; 64]) -> [u64; 3],
-        list: impl Fn(u64, u32, &mut [u32]),
+        write_positions: impl Fn(u64, u32, &mut [u32]),
     ) {
         let (blocks, tail) = bytes.as_chunks::<64>();
-        let most = bytes.len() / 2 + ROOM;
+        let most = bytes.len() / 2 + MAX_ENDS_PER_BLOCK;
         if scan.positions.len() < most {
             // Zeroed pages cost nothing until they are written.
             scan.positions = vec![0; most];
@@ -152,7 +154,11 @@ mod x86 {
             let ends = breaks & !(breaks << 1 | carried);
             (carried, quotes) = (breaks >> 63, quotes | block_quotes);
             newlines += u64::from(line_feeds.count_ones());
-            list(ends, index as u32 * 64, &mut positions[count..count + ROOM]);
+            write_positions(
+                ends,
+                index as u32 * 64,
+                &mut positions[count..count + MAX_ENDS_PER_BLOCK],
+            );
             count += ends.count_ones() as usize;
         }
         (scan.count, scan.newlines, scan.has_quote) = (count, newlines, quotes != 0);

@@ -1,4 +1,4 @@
-//! Undoes compression and text encodings, so that all else reads UTF-8.
+//! Decompresses and transcodes an input, so that the rest of the program reads only UTF-8.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
@@ -9,8 +9,8 @@ const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
 /// The frame that `pzstd` starts with.
 const ZSTD_SKIPPABLE: &[u8] = b"\x50\x2a\x4d\x18";
 const UTF_32: [&[u8]; 2] = [b"\xff\xfe\0\0", b"\0\0\xfe\xff"];
-/// Stands for bytes that are invalid in their encoding. It is invalid UTF-8 too, so the record that
-/// holds it is rejected rather than counted under a garbled name.
+/// The byte that replaces a sequence that is invalid in its encoding. It is invalid UTF-8 too, so
+/// the record that holds it is rejected rather than counted under a garbled name.
 const INVALID: u8 = 0xfe;
 
 type Stream = Box<dyn Read + Send>;
@@ -21,8 +21,12 @@ pub fn is_plain(start: &[u8], encoding: Option<&'static Encoding>) -> bool {
         && encoding_of(start, encoding) == UTF_8
 }
 
-/// The stream as UTF-8, and the layers that were undone, each followed by a comma and a space.
-pub fn unwrap(stream: Stream, encoding: Option<&'static Encoding>) -> io::Result<(Stream, String)> {
+/// Returns the stream as UTF-8, and the names of the compression and encoding that were undone.
+/// Each name is followed by a comma and a space.
+pub fn to_utf8(
+    stream: Stream,
+    encoding: Option<&'static Encoding>,
+) -> io::Result<(Stream, String)> {
     let (start, stream) = peek(stream)?;
     let (stream, compression): (Stream, _) = if start.starts_with(GZIP) {
         (Box::new(flate2::read::MultiGzDecoder::new(stream)), "gzip, ")
@@ -47,17 +51,18 @@ pub fn unwrap(stream: Stream, encoding: Option<&'static Encoding>) -> io::Result
     Ok((Box::new(transcoder), format!("{compression}{}, ", encoding.name())))
 }
 
-/// Says in plain words what a decompressor means by an unexpected end.
-pub fn explain(error: io::Error) -> io::Error {
+/// Replaces a decompressor's "unexpected end of file" with an error that explains it.
+pub fn explain_truncation(error: io::Error) -> io::Error {
     match error.kind() {
         io::ErrorKind::UnexpectedEof => {
-            io::Error::other("its compressed data is cut short; check that the input is whole")
+            io::Error::other("its compressed data is cut short; check that the input is complete")
         }
         _ => error,
     }
 }
 
-/// A byte-order mark overrules the flag. Without either, a NUL beside a letter gives UTF-16 away.
+/// Chooses the encoding. A byte-order mark overrides the `given` one. Without either, a NUL next to
+/// an ASCII character indicates UTF-16.
 fn encoding_of(start: &[u8], given: Option<&'static Encoding>) -> &'static Encoding {
     let unmarked = match start {
         [1..=0x7f, 0] | [1..=0x7f, 0, _] | [1..=0x7f, 0, 1..=0xff, 0, ..] => UTF_16LE,
@@ -67,7 +72,8 @@ fn encoding_of(start: &[u8], given: Option<&'static Encoding>) -> &'static Encod
     Encoding::for_bom(start).map(|(marked, _)| marked).or(given).unwrap_or(unmarked)
 }
 
-/// The first few bytes, and the whole stream. It waits for no more than a line's worth.
+/// Returns up to four leading bytes, and a stream that still starts with them. It stops at a
+/// newline, so that a short first line in a pipe does not block it.
 fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
     let mut start = Vec::new();
     while start.len() < 4
@@ -77,6 +83,7 @@ fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
     Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
 }
 
+/// Converts a stream from another encoding to UTF-8.
 struct Transcoder {
     source: BufReader<Stream>,
     decoder: encoding_rs::Decoder,
@@ -85,7 +92,8 @@ struct Transcoder {
 
 impl Read for Transcoder {
     fn read(&mut self, text: &mut [u8]) -> io::Result<usize> {
-        // Chunks are far larger than the one character and one marker that this must have room for.
+        // Keep one byte for `INVALID`. `text` must have room for that and one character, and chunks
+        // are far larger.
         let room = text.len() - 1;
         while !self.has_ended {
             let bytes = self.source.fill_buf()?;

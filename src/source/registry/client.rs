@@ -1,4 +1,4 @@
-//! The Schema Registry's REST API.
+//! A blocking client for the Schema Registry's REST API.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -13,18 +13,18 @@ use crate::decode::{Schema, SchemaId};
 use crate::util::printable;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
-const MAX_ANSWER_BYTES: u64 = 8 << 20;
-/// The most schemas that one may refer to, directly or not.
+const MAX_RESPONSE_BYTES: u64 = 8 << 20;
+/// The most schemas that one schema may refer to, directly or indirectly.
 const MAX_REFERENCES: usize = 256;
 
 /// How to reach a Schema Registry.
 #[derive(Clone)]
 pub struct RegistryAccess {
-    /// Its base URL, without credentials or a final slash.
+    /// The registry's base URL, without credentials or a final slash.
     pub url: String,
-    /// `user:password`.
+    /// The credentials for basic authentication, as `user:password`.
     pub credentials: Option<String>,
-    /// The authorities to trust instead of the system's.
+    /// The certificate authorities to trust instead of the system's.
     pub authorities: Vec<ureq::tls::Certificate<'static>>,
 }
 
@@ -34,14 +34,14 @@ impl fmt::Debug for RegistryAccess {
     }
 }
 
-/// Why a schema was not had.
+/// The reason why a schema could not be fetched.
 #[derive(Debug)]
 pub enum RegistryError {
-    /// Waiting may mend it.
+    /// The registry is unavailable, and a retry may succeed.
     Outage(String),
-    /// The settings are wrong, so no schema will be had.
-    Refusal(String),
-    /// This one is missing or broken.
+    /// The URL, credentials or certificates are wrong, so every request will fail.
+    Misconfigured(String),
+    /// The requested schema is missing or invalid. Other schemas may still be usable.
     Unusable(String),
 }
 
@@ -86,10 +86,10 @@ impl RegistryClient {
         Self { agent: config.build().new_agent(), access }
     }
 
-    /// Fetches a schema with all that it refers to.
+    /// Fetches and parses a schema, with all the schemas that it refers to.
     pub fn schema(&self, id: SchemaId) -> Result<Schema, RegistryError> {
         let root = self.get(&format!("/schemas/ids/{id}"))?;
-        let references = self.follow(root.references.unwrap_or_default())?;
+        let references = self.fetch_references(root.references.unwrap_or_default())?;
         let parsed = match root.schema_type.as_deref() {
             None | Some("AVRO") => Schema::avro(&root.schema, references.values()),
             Some("PROTOBUF") => {
@@ -101,8 +101,9 @@ impl RegistryClient {
         parsed.map_err(|error| RegistryError::Unusable(printable(&error.to_string()).into_owned()))
     }
 
-    /// The name and text of each schema that `waiting` lead to, directly or not.
-    fn follow(
+    /// Fetches the schemas in `waiting` and all those that they refer to, directly or indirectly.
+    /// Returns the text of each by name.
+    fn fetch_references(
         &self,
         mut waiting: Vec<SchemaReference>,
     ) -> Result<BTreeMap<String, String>, RegistryError> {
@@ -116,7 +117,7 @@ impl RegistryClient {
                     "it has over {MAX_REFERENCES} references"
                 )));
             }
-            // Old messages outlive the soft deletion of a version that their schema refers to.
+            // An old message's schema may refer to a version that has since been soft-deleted.
             let path = format!("/subjects/{}/versions/{version}?deleted=true", escape(&subject));
             let registered = self.get(&path)?;
             waiting.extend(registered.references.unwrap_or_default());
@@ -132,25 +133,26 @@ impl RegistryClient {
             let basic = format!("Basic {}", BASE64_STANDARD.encode(credentials));
             request = request.header("Authorization", basic);
         }
-        let mut response = request.call().map_err(judge)?;
-        let body = response.body_mut().with_config().limit(MAX_ANSWER_BYTES).read_to_vec();
-        let (status, body) = (response.status(), body.map_err(judge)?);
+        let mut response = request.call().map_err(classify_error)?;
+        let body = response.body_mut().with_config().limit(MAX_RESPONSE_BYTES).read_to_vec();
+        let (status, body) = (response.status(), body.map_err(classify_error)?);
         let not_a_registry = || {
-            RegistryError::Refusal(format!(
+            RegistryError::Misconfigured(format!(
                 "it answers {path} with {status} and no schema; check --schema-registry"
             ))
         };
-        // A plain 404 means a wrong URL, while 404xx names something that the registry lacks.
-        let lacks_it = || {
+        // A plain 404 means that the URL is wrong. An error code of 404xx in the body means that
+        // the registry lacks the schema, subject or version.
+        let is_not_registered = || {
             serde_json::from_slice(&body)
                 .is_ok_and(|ErrorResponse { error_code }| error_code / 100 == 404)
         };
         match status.as_u16() {
             200 => serde_json::from_slice(&body).map_err(|_| not_a_registry()),
-            404 if lacks_it() => {
+            404 if is_not_registered() => {
                 Err(RegistryError::Unusable(format!("the registry has no {path}")))
             }
-            401 | 403 => Err(RegistryError::Refusal(format!(
+            401 | 403 => Err(RegistryError::Misconfigured(format!(
                 "it answers {status}; give a user who may read schemas in --schema-registry-auth"
             ))),
             408 | 429 | 500.. => Err(RegistryError::Outage(status.to_string())),
@@ -159,25 +161,28 @@ impl RegistryClient {
     }
 }
 
-fn judge(error: ureq::Error) -> RegistryError {
+/// Decides whether a failed request is an outage, a wrong setting or an unusable schema.
+fn classify_error(error: ureq::Error) -> RegistryError {
     let cause = error.to_string();
     match error {
         // A server that is restarting breaks off handshakes too, so not every TLS error is final.
         ureq::Error::NativeTls(_) if cause.contains("certificate") => {
-            RegistryError::Refusal(format!(
+            RegistryError::Misconfigured(format!(
                 "its certificate is not trusted; for a private authority, pass --schema-registry-ca ({cause})"
             ))
         }
         ureq::Error::NativeTls(_) if cause.contains("wrong version number") => {
-            RegistryError::Refusal("it does not speak TLS; write its URL with http://".to_owned())
+            RegistryError::Misconfigured(
+                "it does not use TLS; write its URL with http://".to_owned(),
+            )
         }
-        ureq::Error::BadUri(_) | ureq::Error::Http(_) => RegistryError::Refusal(cause),
+        ureq::Error::BadUri(_) | ureq::Error::Http(_) => RegistryError::Misconfigured(cause),
         ureq::Error::BodyExceedsLimit(_) => RegistryError::Unusable(cause),
         _ => RegistryError::Outage(cause),
     }
 }
 
-/// A subject as one segment of a path. Those of Protobuf imports hold slashes.
+/// Percent-encodes a subject as one path segment. Subjects of Protobuf imports contain slashes.
 fn escape(subject: &str) -> String {
     let escaped = subject.bytes().map(|byte| match byte {
         b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'.' | b'_' => char::from(byte).into(),

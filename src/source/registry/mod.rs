@@ -1,4 +1,6 @@
 //! Finds the schemas of framed messages in a Schema Registry, without ever blocking for long.
+//!
+//! Start at [`Registry::resolve`]. It caches the results, and runs `client` on another thread.
 
 mod client;
 
@@ -16,24 +18,25 @@ use client::{RegistryClient, RegistryError};
 
 pub use client::RegistryAccess;
 
-/// How many answers are kept, whether schemas or refusals.
+/// The most results that are cached, counting both schemas and failed lookups.
 const MAX_CACHED: usize = 1000;
-/// An id that was missing is asked for again after this, as a replica may have been behind.
-const MISSING_FOR: Duration = Duration::from_secs(10);
-/// How long one call waits for an answer.
-const WAIT: Duration = Duration::from_millis(10);
+/// How long a failed lookup stays cached. It expires because a replica may have been behind.
+const FAILED_LOOKUP_TTL: Duration = Duration::from_secs(10);
+/// How long one call waits for a response.
+const RESPONSE_WAIT: Duration = Duration::from_millis(10);
 const RETRY_EVERY: Duration = Duration::from_millis(500);
-/// After this many unknown ids in a row, keys that start like frames are taken for plain binary.
+/// After this many unknown ids in a row, keys that start like frames are treated as plain binary.
 const MAX_KEY_MISSES: u32 = 16;
 
-/// A registry's answers so far, and the one request under way.
+/// A cache of a registry's schemas, with at most one request in flight.
 pub struct Registry {
     url: String,
     client: Arc<RegistryClient>,
     reads_keys: bool,
     key_misses: u32,
     cache: BTreeMap<SchemaId, CachedSchema>,
-    /// What is known so far for the batch at hand, safe from the cache's evictions.
+    /// The schemas found so far for the current batch. They are kept apart from the cache, which
+    /// could evict them.
     gathered: SchemaCatalog,
     request: Option<(SchemaId, Receiver<Result<Schema, RegistryError>>)>,
     outage: RegistryOutage,
@@ -44,12 +47,12 @@ struct CachedSchema {
     at: Instant,
 }
 
-/// Since when and why the registry has not answered, if so. It can be read from any thread.
+/// The start and the cause of the registry's current outage, if any. Any thread can read it.
 #[derive(Clone, Default)]
 pub struct RegistryOutage(Arc<Mutex<Option<(Instant, String)>>>);
 
 impl RegistryOutage {
-    /// How long it has lasted, and its description.
+    /// The duration and the description of the current outage.
     pub fn current(&self) -> Option<(Duration, String)> {
         self.edit(|state| state.as_ref().map(|(since, why)| (since.elapsed(), why.clone())))
     }
@@ -60,7 +63,8 @@ impl RegistryOutage {
 }
 
 impl Registry {
-    /// Connects only once a schema is needed. Those of message keys are needed if `reads_keys`.
+    /// Does not connect until a schema is needed. If `reads_keys` is set, the schemas of message
+    /// keys are fetched too.
     pub fn new(access: &RegistryAccess, reads_keys: bool) -> Self {
         Self {
             url: access.url.clone(),
@@ -78,7 +82,8 @@ impl Registry {
         &self.outage
     }
 
-    /// The schemas that `batch` needs, or `None` if some are still to come: ask again.
+    /// Returns the schemas that `batch` needs, or `None` if some have not arrived yet. In that
+    /// case, call it again with the same batch.
     pub fn resolve(&mut self, batch: &dyn RawBatch) -> Result<Option<SchemaCatalog>> {
         let id_of = |message: Option<&[u8]>| Some(ConfluentFrame::of(message?)?.id);
         for record in (0..batch.count()).map(|index| batch.record(index)) {
@@ -98,7 +103,8 @@ impl Registry {
         Ok(Some(catalog))
     }
 
-    /// Drops what was under way for a batch, since a rebalance may take it away in an outage.
+    /// Abandons the lookups for the current batch. A rebalance during an outage can take away the
+    /// batch that was waiting for them.
     pub fn stop_waiting(&mut self) {
         self.gathered.clear();
         if self.request.take().is_some() {
@@ -106,11 +112,12 @@ impl Registry {
         }
     }
 
-    /// Keys such as 64-bit numbers start like frames, and must not cost a request each.
+    /// Like `gather`, but stops requesting new ids after [`MAX_KEY_MISSES`] unknown ones in a row.
+    /// Binary keys such as 64-bit numbers start like frames, and must not cost a request each.
     fn gather_for_key(&mut self, id: SchemaId) -> Result<bool> {
-        let is_hopeless =
+        let is_probably_binary =
             || self.key_misses >= MAX_KEY_MISSES && !matches!(self.cached(id), Some(Ok(_)));
-        if self.gathered.contains_key(&id) || is_hopeless() {
+        if self.gathered.contains_key(&id) || is_probably_binary() {
             return Ok(true);
         }
         let is_gathered = self.gather(id)?;
@@ -122,13 +129,13 @@ impl Registry {
         Ok(is_gathered)
     }
 
-    /// Works towards having `id` in `gathered`, and says whether it is there.
+    /// Tries to add the result for `id` to `gathered`, and returns whether it is there.
     fn gather(&mut self, id: SchemaId) -> Result<bool> {
         if self.gathered.contains_key(&id) {
             return Ok(true);
         }
         if self.cached(id).is_none() {
-            self.await_answer(id)?;
+            self.await_response(id)?;
         }
         let Some(schema) = self.cached(id) else { return Ok(false) };
         self.gathered.insert(id, schema);
@@ -137,31 +144,31 @@ impl Registry {
 
     fn cached(&self, id: SchemaId) -> Option<Result<Arc<Schema>, RecordError>> {
         let CachedSchema { schema, at } = self.cache.get(&id)?;
-        (schema.is_ok() || at.elapsed() < MISSING_FOR).then(|| schema.clone())
+        (schema.is_ok() || at.elapsed() < FAILED_LOOKUP_TTL).then(|| schema.clone())
     }
 
-    /// Asks for `wanted` unless a request is under way, and waits a moment for the answer.
-    fn await_answer(&mut self, wanted: SchemaId) -> Result<()> {
-        let (id, answers) = match self.request.take() {
+    /// Requests `wanted` unless a request is in flight, and waits briefly for the response.
+    fn await_response(&mut self, wanted: SchemaId) -> Result<()> {
+        let (id, responses) = match self.request.take() {
             Some(request) => request,
-            None => (wanted, self.ask(wanted)?),
+            None => (wanted, self.spawn_request(wanted)?),
         };
         let url = &self.url;
-        let schema = match answers.recv_timeout(WAIT) {
+        let schema = match responses.recv_timeout(RESPONSE_WAIT) {
             Ok(Ok(schema)) => Ok(Arc::new(schema)),
             Ok(Err(RegistryError::Unusable(why))) => Err(RecordError::undecodable(format!(
-                "its schema id {id} cannot be used: {why}; check that {url} is its producer's registry"
+                "its schema id {id} cannot be used: {why}; check that {url} is the registry that its producer uses"
             ))),
-            Ok(Err(RegistryError::Refusal(why))) => {
+            Ok(Err(RegistryError::Misconfigured(why))) => {
                 bail!("cannot use the schema registry {url}: {why}")
             }
             Ok(Err(RegistryError::Outage(why))) => {
                 self.note_outage(&why);
-                self.request = Some((id, answers));
+                self.request = Some((id, responses));
                 return Ok(());
             }
             Err(RecvTimeoutError::Timeout) => {
-                self.request = Some((id, answers));
+                self.request = Some((id, responses));
                 return Ok(());
             }
             Err(RecvTimeoutError::Disconnected) => bail!("cannot read schema id {id} of {url}"),
@@ -169,24 +176,25 @@ impl Registry {
         if self.outage.edit(Option::take).is_some() {
             info!("the schema registry {url} answers again");
         }
-        self.remember(id, schema);
+        self.add_to_cache(id, schema);
         Ok(())
     }
 
-    /// Starts a thread that asks until the outcome is anything but an outage, or nobody listens.
-    fn ask(&self, id: SchemaId) -> Result<Receiver<Result<Schema, RegistryError>>> {
-        let ((sender, answers), client) = (sync_channel(1), Arc::clone(&self.client));
+    /// Starts a thread that requests `id`. It retries during an outage, until the receiver is
+    /// dropped.
+    fn spawn_request(&self, id: SchemaId) -> Result<Receiver<Result<Schema, RegistryError>>> {
+        let ((sender, responses), client) = (sync_channel(1), Arc::clone(&self.client));
         std::thread::Builder::new().name("registry".into()).spawn(move || {
             loop {
-                let answer = client.schema(id);
-                let is_final = !matches!(answer, Err(RegistryError::Outage(_)));
-                if sender.send(answer).is_err() || is_final {
+                let response = client.schema(id);
+                let is_final = !matches!(response, Err(RegistryError::Outage(_)));
+                if sender.send(response).is_err() || is_final {
                     return;
                 }
                 std::thread::sleep(RETRY_EVERY);
             }
         })?;
-        Ok(answers)
+        Ok(responses)
     }
 
     fn note_outage(&self, why: &str) {
@@ -197,12 +205,13 @@ impl Registry {
         }
     }
 
-    /// When the cache is full the oldest refusal goes, so that garbage cannot push out schemas.
-    fn remember(&mut self, id: SchemaId, schema: Result<Arc<Schema>, RecordError>) {
+    /// Caches a result. A full cache evicts its oldest failed lookup before any schema, so that
+    /// invalid ids cannot push out schemas.
+    fn add_to_cache(&mut self, id: SchemaId, schema: Result<Arc<Schema>, RecordError>) {
         if self.cache.len() >= MAX_CACHED {
-            let least_use =
+            let first_to_evict =
                 self.cache.iter().min_by_key(|(_, kept)| (kept.schema.is_ok(), kept.at));
-            if let Some((&evicted, _)) = least_use {
+            if let Some((&evicted, _)) = first_to_evict {
                 self.cache.remove(&evicted);
             }
         }
@@ -219,9 +228,9 @@ mod tests {
         let access =
             RegistryAccess { url: String::new(), credentials: None, authorities: Vec::new() };
         let mut registry = Registry::new(&access, false);
-        registry.remember(0, Ok(Arc::new(Schema::Json)));
+        registry.add_to_cache(0, Ok(Arc::new(Schema::Json)));
         for id in 1..2 * MAX_CACHED as SchemaId {
-            registry.remember(id, Err(RecordError::undecodable("missing")));
+            registry.add_to_cache(id, Err(RecordError::undecodable("missing")));
         }
         assert_eq!(registry.cache.len(), MAX_CACHED);
         assert!(matches!(registry.cached(0), Some(Ok(_))));

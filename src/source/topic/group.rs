@@ -1,4 +1,4 @@
-//! A reader's part in a consumer group.
+//! Consumer group membership for a [`TopicReader`]: joining, rebalancing, committing and leaving.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -15,7 +15,8 @@ use crate::kafka::Rebalance;
 use crate::model::PartitionId;
 use crate::window::EventTimeProgress;
 
-const LEAVE_PATIENCE: Duration = Duration::from_secs(2);
+/// How long a member waits for its consumer to close when it leaves the group.
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl TopicReader {
     /// Asks the group for a share of the partitions.
@@ -23,12 +24,13 @@ impl TopicReader {
         Ok(self.consumer.subscribe(&[&self.address().topic])?)
     }
 
-    /// What the group is waiting for this member to do.
+    /// Takes the rebalance that the group is waiting for this member to carry out, if any.
     pub fn take_rebalance(&self) -> Option<Rebalance> {
         self.consumer.context().take_rebalance()
     }
 
-    /// Takes on partitions where the group left off, or at `start`, and returns their marks.
+    /// Starts reading `partitions` at the group's committed offsets, or at `start` where there are
+    /// none. Returns the event-time progress that was committed with each offset.
     pub fn accept(
         &mut self,
         partitions: &[PartitionId],
@@ -63,9 +65,10 @@ impl TopicReader {
         Ok(self.consumer.unassign()?)
     }
 
-    /// Commits how far each partition is read, with its mark so that a successor judges lateness alike.
+    /// Commits each partition's offset together with its event-time progress, so that the
+    /// partition's next owner treats the same records as late.
     ///
-    /// It does not wait for the answer: a commit that is lost only means a harmless replay.
+    /// This does not wait for the response, because a lost commit only causes a harmless replay.
     pub fn commit(&self, event_times: &BTreeMap<PartitionId, EventTimeProgress>) -> Result<()> {
         let topic = &self.address().topic;
         let list = offsets::list(
@@ -85,12 +88,12 @@ impl TopicReader {
         Ok(())
     }
 
-    /// Leaves the group, so that it need not wait for this member's session to expire.
+    /// Leaves the group, so that the others need not wait for this member's session to expire.
     pub fn leave(mut self) -> Result<()> {
         self.consumer.close_queue()?;
         let started = Instant::now();
-        while !self.consumer.closed() && started.elapsed() < LEAVE_PATIENCE {
-            self.serve(Duration::from_millis(20))?;
+        while !self.consumer.closed() && started.elapsed() < LEAVE_TIMEOUT {
+            self.serve_callbacks(Duration::from_millis(20))?;
             if self.take_rebalance().is_some() {
                 self.release()?;
             }

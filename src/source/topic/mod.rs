@@ -1,4 +1,7 @@
-//! Kafka topics, tailed directly or shared through a consumer group.
+//! Reads Kafka topics, either directly or as a member of a consumer group.
+//!
+//! Start at [`TopicSource`], which decodes the batches that `reader` takes from each partition's
+//! `queue`. `group` joins and commits, `offsets` looks up offsets, and `monitor` probes brokers.
 
 mod group;
 mod monitor;
@@ -17,24 +20,26 @@ use super::{HealthProbe, Source, SourceEvent};
 use crate::checkpoint::SourcePosition;
 use crate::decode::{InputOptions, RawBatch, SchemaCatalog, detect_messages};
 use crate::model::{PartitionId, PartitionStatus};
-use reader::BOUNDED_PATIENCE;
+use reader::BOUNDED_READ_TIMEOUT;
 
 pub use offsets::StartPosition;
 pub use reader::{Fetched, TopicReader};
 
-/// A topic's messages as records.
+/// A source that decodes a topic's messages as records.
 pub struct TopicSource {
-    /// The topic.
+    /// The reader that fetches the messages.
     pub reader: TopicReader,
     options: InputOptions,
     registry: Option<Registry>,
     decoder: Option<CheckedDecoder>,
-    /// Whether the decoder comes from real payloads, and not from a run of tombstones.
+    /// Whether the layout was detected from real payloads. A batch of tombstones gives only a
+    /// provisional decoder.
     is_detected: bool,
 }
 
 impl TopicSource {
-    /// Reads records as `options` say, detecting the rest from the first messages.
+    /// Reads records as `options` specify, and detects the rest of the layout from the first
+    /// messages.
     pub fn new(
         reader: TopicReader,
         options: InputOptions,
@@ -44,12 +49,12 @@ impl TopicSource {
         Self { reader, options, registry, decoder: None, is_detected: false }
     }
 
-    /// The registry's schemas for the batch, or `None` if it has to wait for them.
+    /// The registry's schemas for the current batch, or `None` if they have not arrived yet.
     fn resolve_schemas(&mut self) -> Result<Option<SchemaCatalog>> {
         let Some(registry) = &mut self.registry else { return Ok(Some(SchemaCatalog::new())) };
         let catalog = registry.resolve(self.reader.batch())?;
         if let Some((lasted, trouble)) = registry.outage().current() {
-            let may_wait = !self.reader.stops_at_ends() || lasted < BOUNDED_PATIENCE;
+            let may_wait = !self.reader.stops_at_ends() || lasted < BOUNDED_READ_TIMEOUT;
             ensure!(may_wait, "{trouble}; run again when it is back");
         }
         Ok(catalog)
@@ -70,8 +75,8 @@ impl TopicSource {
 }
 
 impl Source for TopicSource {
-    fn poll(&mut self, held: &[PartitionId]) -> Result<SourceEvent<'_>> {
-        Ok(match self.reader.fetch(held)? {
+    fn poll(&mut self, paused: &[PartitionId]) -> Result<SourceEvent<'_>> {
+        Ok(match self.reader.fetch(paused)? {
             Fetched::Messages => {
                 let Some(catalog) = self.resolve_schemas()? else {
                     self.reader.put_back();
@@ -103,11 +108,11 @@ impl Source for TopicSource {
     }
 
     fn health_probe(&self) -> HealthProbe {
-        let of_brokers = self.reader.health_probe();
-        let Some(registry) = &self.registry else { return of_brokers };
+        let broker_health = self.reader.health_probe();
+        let Some(registry) = &self.registry else { return broker_health };
         let outage = registry.outage().clone();
         Arc::new(move || {
-            let mut health = of_brokers();
+            let mut health = broker_health();
             health.trouble = health.trouble.or_else(|| Some(outage.current()?.1));
             health
         })

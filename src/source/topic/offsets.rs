@@ -1,3 +1,5 @@
+//! Looks up the offsets at which to start or stop reading a topic's partitions.
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -10,9 +12,10 @@ use crate::kafka::KafkaContext;
 use crate::model::PartitionId;
 use crate::util::Millis;
 
-/// An offset for each of some partitions.
+/// Offsets by partition.
 pub type Offsets = BTreeMap<PartitionId, i64>;
 
+/// The timeout of one request for offsets or metadata.
 pub const TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Where to start reading a partition.
@@ -20,7 +23,7 @@ pub const TIMEOUT: Duration = Duration::from_secs(3);
 pub enum StartPosition {
     /// At its oldest message.
     Earliest,
-    /// After its newest.
+    /// After its newest message.
     Latest,
     /// At the first message with this timestamp or a later one.
     At(Millis),
@@ -48,7 +51,7 @@ pub fn look_up(
         answer.error().with_context(|| format!("partition {partition}"))?;
         let offset = match answer.offset() {
             Offset::Offset(offset) => offset,
-            // No message is that late.
+            // No message has that timestamp or a later one, so start at the end.
             _ => consumer.fetch_watermarks(topic, partition, TIMEOUT)?.1,
         };
         offsets.insert(partition, offset);
@@ -56,7 +59,7 @@ pub fn look_up(
     Ok(offsets)
 }
 
-/// The same as a list for librdkafka.
+/// Builds the partition list that librdkafka takes from pairs of partition and offset.
 pub fn list(
     topic: &str,
     offsets: impl IntoIterator<Item = (PartitionId, Offset)>,

@@ -1,7 +1,7 @@
-//! librdkafka's batch consumption from one partition's own queue, which `rdkafka` does not wrap.
+//! Consumes batches from one partition's librdkafka queue, which `rdkafka` has no wrapper for.
 //!
-//! A batch spares the allocations and clock reads of a poll for each message. And a queue that is
-//! left alone fills up and stops its own fetching, so a partition can be paused at no cost.
+//! A batch avoids the allocations and clock reads of polling for each message. A queue that is not
+//! read fills up and stops fetching, so a partition can be paused at no cost.
 
 #![allow(unsafe_code)]
 
@@ -22,11 +22,11 @@ const BATCH_MESSAGES: usize = 1024;
 
 type SharedConsumer = Arc<BaseConsumer<KafkaContext>>;
 
-/// One partition's fetched messages.
+/// The queue of the messages that librdkafka has fetched for one partition.
 pub struct PartitionQueue {
     raw: NonNull<sys::rd_kafka_queue_t>,
     partition: PartitionId,
-    /// The queue and its messages must not outlive the client.
+    /// Keeps the client alive, because the queue and its messages must not outlive it.
     client: SharedConsumer,
 }
 
@@ -53,8 +53,9 @@ impl PartitionQueue {
     pub fn take(&self, messages: &mut MessageBatch) {
         messages.retain(|_| false);
         messages.raw.reserve(BATCH_MESSAGES);
-        // SAFETY: the buffer has room for as many pointers as the call may write. It writes one
-        // non-null, owned message for each that it counts, and `RawMessage` is transparent over those.
+        // SAFETY: the buffer has room for as many pointers as the call may write. The call returns
+        // how many it wrote, and each is a non-null pointer to a message that we then own.
+        // `RawMessage` is a transparent wrapper of such a pointer.
         unsafe {
             let taken = sys::rd_kafka_consume_batch_queue(
                 self.raw.as_ptr(),
@@ -94,12 +95,12 @@ impl RawMessage {
         self.fields().offset
     }
 
-    /// What happened, if this is an event.
+    /// The error code and its description, if this is an event rather than a message.
     #[inline]
     pub fn event(&self) -> Option<(RDKafkaErrorCode, String)> {
         let code = self.fields().err;
         (code != sys::rd_kafka_resp_err_t::RD_KAFKA_RESP_ERR_NO_ERROR).then(|| {
-            // SAFETY: for a message with an error, this is a NUL-terminated string that it owns.
+            // SAFETY: a message with an error has a NUL-terminated error string, which it owns.
             let reason = unsafe { CStr::from_ptr(sys::rd_kafka_message_errstr(self.0.as_ptr())) };
             (code.into(), reason.to_string_lossy().into_owned())
         })
@@ -108,11 +109,11 @@ impl RawMessage {
     #[inline]
     fn record(&self) -> RawRecord<'_> {
         let bytes = |start: *mut std::ffi::c_void, length| {
-            // SAFETY: a payload or key that is not null has this length, and lives as long as `self`.
+            // SAFETY: a non-null payload or key has this length, and lives as long as `self`.
             (!start.is_null())
                 .then(|| unsafe { std::slice::from_raw_parts(start.cast::<u8>(), length) })
         };
-        // SAFETY: the message is valid, and the timestamp's type may go unasked.
+        // SAFETY: the message is valid, and the pointer for the timestamp's type may be null.
         let timestamp =
             unsafe { sys::rd_kafka_message_timestamp(self.0.as_ptr(), ptr::null_mut()) };
         let fields = self.fields();
@@ -131,7 +132,7 @@ impl Drop for RawMessage {
     }
 }
 
-/// A batch from one partition.
+/// A batch of messages from one partition.
 pub struct MessageBatch {
     raw: Vec<RawMessage>,
     topic: String,
@@ -188,7 +189,7 @@ mod tests {
     use crate::kafka::{KafkaProperties, TopicAddress};
 
     #[test]
-    fn batches_hold_what_the_safe_poll_gives() {
+    fn batches_match_the_messages_from_the_safe_poll() {
         let cluster = MockCluster::new(1).unwrap();
         cluster.create_topic("t", 1, 1).unwrap();
         let address = TopicAddress { brokers: cluster.bootstrap_servers(), topic: "t".into() };

@@ -1,19 +1,20 @@
-//! What a reader does when the topic or its brokers change under it.
+//! How a reader handles consumer errors, new partitions, outages and offsets lost to retention.
 
 use anyhow::{Result, bail, ensure};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode;
 use tracing::{info, warn};
 
-use super::{BOUNDED_PATIENCE, ReadScope, TopicReader};
+use super::{BOUNDED_READ_TIMEOUT, ReadScope, TopicReader};
 use crate::model::PartitionId;
 use crate::source::OffsetGap;
 use crate::source::topic::offsets::{self, Offsets, StartPosition};
 use crate::util::counted;
 
 impl TopicReader {
-    /// Fails on what waiting cannot mend, and logs the rest. The monitor speaks for outages.
-    pub(super) fn complain(&mut self, code: RDKafkaErrorCode, reason: String) -> Result<()> {
+    /// Fails on an error that retrying cannot fix, and logs the others. Connection errors are
+    /// ignored here, because the monitor reports outages.
+    pub(super) fn handle_error(&mut self, code: RDKafkaErrorCode, reason: String) -> Result<()> {
         use RDKafkaErrorCode::*;
         match code {
             AllBrokersDown | BrokerTransportFailure | Resolve | OperationTimedOut => {}
@@ -25,21 +26,22 @@ impl TopicReader {
             | NotImplemented => {
                 bail!("cannot read {}: {reason}", self.address)
             }
-            _ if reason == self.last_complaint => {}
+            _ if reason == self.last_logged_error => {}
             _ => {
                 warn!("{}: {reason}", self.address);
-                self.last_complaint = reason;
+                self.last_logged_error = reason;
             }
         }
         Ok(())
     }
 
-    /// Takes on partitions that were added, or gives up a bounded read whose brokers are gone.
-    pub(super) fn follow_topic(&mut self) -> Result<()> {
+    /// Starts reading any partitions that were added to the topic. Fails a bounded read whose
+    /// brokers have been unreachable for too long.
+    pub(super) fn react_to_topic_status(&mut self) -> Result<()> {
         let topic_status = self.monitor.topic_status();
         if let (ReadScope::UpToEnds, Some(trouble)) = (self.scope, &topic_status.trouble) {
             ensure!(
-                topic_status.answered_at.elapsed() < BOUNDED_PATIENCE,
+                topic_status.answered_at.elapsed() < BOUNDED_READ_TIMEOUT,
                 "{trouble}; run again when it is back"
             );
         }
@@ -64,7 +66,8 @@ impl TopicReader {
         Ok(())
     }
 
-    /// Moves a partition whose next offset is gone up to its oldest one.
+    /// Finds a partition whose next offset was removed, and moves it to its oldest remaining
+    /// offset. Returns the offsets that were skipped.
     pub(super) fn skip_lost_offsets(&mut self) -> Result<Option<OffsetGap>> {
         let Some((&id, partition)) =
             self.partitions.iter().find(|(_, partition)| partition.is_out_of_range)
@@ -79,21 +82,23 @@ impl TopicReader {
         };
         ensure!(
             next <= end,
-            "partition {id} of {address} ends at offset {end}, but {next} was to be read next, so the topic was \
+            "partition {id} of {address} ends at offset {end}, but the next offset to read is {next}, so the topic was \
              truncated or created anew; start again with an empty --state or a new --group"
         );
         let records = (oldest - next).max(0) as u64;
         if records > 0 {
             warn!(
-                "retention removed {} of partition {id} of {address} before they were read; going on from {oldest}",
+                "retention removed {} of partition {id} of {address} before they were read; resuming at offset {oldest}",
                 counted(records, "offset")
             );
         }
-        // Other partitions that are out of range will say so again.
+        // Any other partition that is out of range reports the error again after this.
         self.reassign([(id, oldest.max(next))].into())?;
         Ok((records > 0).then_some(OffsetGap { partition: id, first: next as u64, records }))
     }
 
+    /// Assigns all partitions again, with the offsets in `changed` replacing or adding to the
+    /// current ones. Each partition keeps its stopping point.
     fn reassign(&mut self, changed: Offsets) -> Result<()> {
         let bounds: Vec<_> =
             self.partitions.iter().map(|(&id, p)| (id, p.stop, p.is_finished)).collect();

@@ -1,3 +1,8 @@
+//! Fetches batches of messages from the partitions of a topic, one partition at a time.
+//!
+//! Start at [`TopicReader::fetch`]. `partition` tracks the offset of one partition, and `faults`
+//! handles errors and changes to the topic.
+
 mod faults;
 mod partition;
 
@@ -19,11 +24,13 @@ use crate::model::{PartitionId, PartitionStatus};
 use crate::source::{HealthProbe, OffsetGap};
 use partition::PartitionReader;
 
-/// How long a run that is meant to end waits for brokers that have gone.
-pub(super) const BOUNDED_PATIENCE: Duration = Duration::from_secs(30);
+/// How long a read that stops at the topic's ends waits for unreachable brokers or an unreachable
+/// schema registry.
+pub(super) const BOUNDED_READ_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// Consumer properties that the user may override.
 const DEFAULTS: [(&str, &str); 7] = [
-    // Assigning needs a group's name, though a tail never joins it or commits to it.
+    // Assigning partitions requires a group id, though a tail never joins the group or commits.
     ("group.id", "topsets-tail"),
     // librdkafka's default, a whole second, starves a consumer that empties its queue sooner.
     ("fetch.queue.backoff.ms", "2"),
@@ -35,6 +42,7 @@ const DEFAULTS: [(&str, &str); 7] = [
     ("heartbeat.interval.ms", "1000"),
 ];
 
+/// Consumer properties that the user cannot override.
 const FIXED: [(&str, &str); 6] = [
     ("enable.auto.commit", "false"),
     ("enable.auto.offset.store", "false"),
@@ -45,14 +53,14 @@ const FIXED: [(&str, &str); 6] = [
     ("partition.assignment.strategy", "range,roundrobin"),
 ];
 
-/// What a fetch gave.
+/// The result of one fetch.
 #[derive(Clone, Copy, Debug)]
 pub enum Fetched {
     /// [`TopicReader::batch`] holds messages.
     Messages,
     /// Retention removed offsets before they were read.
     Gap(OffsetGap),
-    /// Nothing for now.
+    /// No messages are available yet.
     Nothing,
     /// Every partition has reached the end that it had at the start.
     End,
@@ -61,27 +69,29 @@ pub enum Fetched {
 /// Reads some or all partitions of a topic, a batch from each in turn.
 pub struct TopicReader {
     messages: MessageBatch,
-    /// The partition and first offset of `messages`, while they count as unread.
+    /// The partition and first offset of `messages`, if the batch was put back to be fetched again.
     put_back: Option<(PartitionId, i64)>,
     partitions: BTreeMap<PartitionId, PartitionReader>,
     pub(super) consumer: Arc<BaseConsumer<KafkaContext>>,
     address: TopicAddress,
     monitor: TopicMonitor,
     scope: ReadScope,
-    /// The partition last read.
-    turn: PartitionId,
+    /// The partition that was read last. The next fetch starts with the one after it.
+    last_partition: PartitionId,
     /// How many fetches in a row found nothing.
     idle_fetches: u64,
+    /// When the consumer's callbacks were last run.
     served_at: Instant,
-    /// The last complaint logged, so that a lasting fault is logged once.
-    last_complaint: String,
+    /// The last error that was logged, so that a repeated error is logged only once.
+    last_logged_error: String,
 }
 
+/// The part of the topic that a reader reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum ReadScope {
-    /// Whatever is assigned.
+    /// The partitions that the caller or the consumer group assigns.
     Assigned,
-    /// All partitions, new ones too.
+    /// All partitions, including those that are added later.
     WholeTopic,
     /// The partitions and offsets that were there at the start.
     UpToEnds,
@@ -98,11 +108,12 @@ impl TopicReader {
             FIXED.into_iter().chain(group.map(|group| ("group.id", group))).collect();
         let consumer: Arc<BaseConsumer<KafkaContext>> =
             Arc::new(properties.client(address, &DEFAULTS, &fixed)?);
-        // Closing a consumer waits for its brokers without limit, so it is left to the process's exit.
+        // Closing a consumer can wait for its brokers for ever, so leak it until the process exits.
         std::mem::forget(Arc::clone(&consumer));
-        let serve = || while consumer.poll(Duration::ZERO).is_some() {};
-        let partition_count = KafkaContext::find_topic(consumer.client(), address, serve)?;
-        let ends = patiently(|| {
+        let serve_callbacks = || while consumer.poll(Duration::ZERO).is_some() {};
+        let partition_count =
+            KafkaContext::find_topic(consumer.client(), address, serve_callbacks)?;
+        let ends = with_retries(|| {
             offsets::look_up(&consumer, &address.topic, 0..partition_count, StartPosition::Latest)
         })
         .with_context(|| format!("cannot find where {address} ends"))?;
@@ -114,22 +125,22 @@ impl TopicReader {
             consumer,
             address: address.clone(),
             scope: ReadScope::Assigned,
-            turn: -1,
+            last_partition: -1,
             idle_fetches: 0,
             served_at: Instant::now(),
-            last_complaint: String::new(),
+            last_logged_error: String::new(),
         })
     }
 
     /// Reads every partition for ever, from its `saved` offset or else from `start`.
     pub fn tail(mut self, start: StartPosition, saved: Option<Offsets>) -> Result<Self> {
         let all = 0..self.partition_count();
-        // A partition that the state does not know was added since, so all of it is new.
+        // A partition with no saved offset was added after the checkpoint, so read all of it.
         let start = if saved.is_some() { StartPosition::Earliest } else { start };
         let mut offsets = saved.unwrap_or_default();
         ensure!(
             offsets.keys().all(|partition| all.contains(partition)),
-            "{} has fewer partitions than --state knows, so it is another topic; give an empty --state",
+            "{} has fewer partitions than --state has offsets for, so it is a different topic; give an empty --state",
             self.address
         );
         offsets.extend(
@@ -152,7 +163,7 @@ impl TopicReader {
         Ok(Self { scope: ReadScope::UpToEnds, ..reader })
     }
 
-    /// The topic.
+    /// The address of the topic.
     pub fn address(&self) -> &TopicAddress {
         &self.address
     }
@@ -172,19 +183,19 @@ impl TopicReader {
         &self.messages
     }
 
-    /// Takes the batch as unread, so that the next fetch gives it again.
+    /// Marks the batch as unread, so that the next fetch returns it again.
     pub(super) fn put_back(&mut self) {
         self.put_back = Some((self.messages.partition(), self.messages.ordinal(0) as i64));
     }
 
-    /// The next offset of each partition assigned.
+    /// The next offset of each assigned partition.
     pub fn offsets(&self) -> Offsets {
         let mut offsets: Offsets = self.partitions.iter().map(|(&id, p)| (id, p.next)).collect();
         offsets.extend(self.put_back);
         offsets
     }
 
-    /// What is known about each partition's messages still to come.
+    /// Whether each assigned partition is behind, caught up or finished.
     pub fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
         let topic_status = self.monitor.topic_status();
         let status = |id, partition: &PartitionReader| match partition {
@@ -204,9 +215,9 @@ impl TopicReader {
         Arc::new(move || monitor.health())
     }
 
-    /// Where `start` is in each of `partitions`.
+    /// Looks up the offset of `start` in each of `partitions`.
     pub fn look_up(&self, partitions: Vec<PartitionId>, start: StartPosition) -> Result<Offsets> {
-        patiently(|| {
+        with_retries(|| {
             offsets::look_up(&self.consumer, &self.address.topic, partitions.clone(), start)
         })
         .with_context(|| {
@@ -219,7 +230,7 @@ impl TopicReader {
         })
     }
 
-    /// Reads just these partitions, from these offsets.
+    /// Replaces the assignment with these partitions, each starting at the given offset.
     pub fn assign(&mut self, offsets: &Offsets) -> Result<()> {
         self.forget_partitions();
         let topic = &self.address.topic;
@@ -242,26 +253,28 @@ impl TopicReader {
         self.monitor.topic_status().next.clear();
     }
 
-    /// Takes the next partition's waiting messages, passing over those `held`.
-    pub fn fetch(&mut self, held: &[PartitionId]) -> Result<Fetched> {
+    /// Fetches the waiting messages of the next partition that has any, skipping those `paused`.
+    pub fn fetch(&mut self, paused: &[PartitionId]) -> Result<Fetched> {
         if self.put_back.take().is_some() {
-            return self.serve(Duration::ZERO).map(|()| Fetched::Messages);
+            return self.serve_callbacks(Duration::ZERO).map(|()| Fetched::Messages);
         }
         if self.served_at.elapsed() > Duration::from_millis(50) {
-            self.serve(Duration::ZERO)?;
-            self.follow_topic()?;
+            self.serve_callbacks(Duration::ZERO)?;
+            self.react_to_topic_status()?;
             if let Some(gap) = self.skip_lost_offsets()? {
                 return Ok(Fetched::Gap(gap));
             }
         }
-        let (later, earlier) =
-            (self.partitions.range(self.turn + 1..), self.partitions.range(..=self.turn));
-        let due = later
+        let (later, earlier) = (
+            self.partitions.range(self.last_partition + 1..),
+            self.partitions.range(..=self.last_partition),
+        );
+        let readable = later
             .chain(earlier)
-            .filter(|(id, partition)| !partition.is_finished && !held.contains(id));
-        for id in due.map(|(&id, _)| id).collect::<Vec<_>>() {
-            if self.take(id)? {
-                (self.turn, self.idle_fetches) = (id, 0);
+            .filter(|(id, partition)| !partition.is_finished && !paused.contains(id));
+        for id in readable.map(|(&id, _)| id).collect::<Vec<_>>() {
+            if self.fill_batch(id)? {
+                (self.last_partition, self.idle_fetches) = (id, 0);
                 return Ok(Fetched::Messages);
             }
         }
@@ -273,25 +286,25 @@ impl TopicReader {
         Ok(Fetched::Nothing)
     }
 
-    /// Fills the batch from one partition, and says whether it holds any message.
-    fn take(&mut self, id: PartitionId) -> Result<bool> {
+    /// Fills the batch from one partition, and returns whether it holds any message.
+    fn fill_batch(&mut self, id: PartitionId) -> Result<bool> {
         let is_bounded = self.stops_at_ends();
         let Some(partition) = self.partitions.get_mut(&id) else { return Ok(false) };
         let before = partition.next;
         let errors = partition.take(&mut self.messages, is_bounded);
         if partition.next != before {
             let mut topic_status = self.monitor.topic_status();
-            topic_status.passed += (partition.next - before) as u64;
+            topic_status.consumed += (partition.next - before) as u64;
             topic_status.next.insert(id, partition.next);
         }
         for (code, reason) in errors {
-            self.complain(code, format!("partition {id}: {reason}"))?;
+            self.handle_error(code, format!("partition {id}: {reason}"))?;
         }
         Ok(self.messages.count() > 0)
     }
 
     /// Runs the consumer's callbacks, and keeps it in its group.
-    pub(super) fn serve(&mut self, wait: Duration) -> Result<()> {
+    pub(super) fn serve_callbacks(&mut self, wait: Duration) -> Result<()> {
         self.served_at = Instant::now();
         let consumer = Arc::clone(&self.consumer);
         while let Some(event) = consumer.poll(wait) {
@@ -305,7 +318,7 @@ impl TopicReader {
                 }
                 Err(error) => {
                     let code = error.rdkafka_error_code().unwrap_or(RDKafkaErrorCode::Unknown);
-                    self.complain(code, consumer.context().reason_or(error))?;
+                    self.handle_error(code, consumer.context().reason_or(error))?;
                 }
             }
         }
@@ -313,8 +326,8 @@ impl TopicReader {
     }
 }
 
-/// Retries for a moment, as a partition that was just created has no leader yet.
-fn patiently<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+/// Retries for a few seconds, because a partition that was just created has no leader yet.
+fn with_retries<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
     let started = Instant::now();
     loop {
         match attempt() {

@@ -1,15 +1,19 @@
+//! Tracks the read position in one partition, and separates its messages from its events.
+
 use rdkafka::error::RDKafkaErrorCode;
 
 use crate::source::topic::queue::{MessageBatch, PartitionQueue};
 
-/// How far one partition has been read.
+/// One partition's queue, and how far it has been read.
 pub struct PartitionReader {
     queue: PartitionQueue,
+    /// The next offset to read.
     pub next: i64,
     /// The offset before which to stop.
     pub stop: i64,
-    /// Whether the last thing heard was the end of the partition.
+    /// Whether the end of the partition was reached and no message has arrived since.
     pub at_end: bool,
+    /// Whether a bounded read has read all that it needs from this partition.
     pub is_finished: bool,
     /// Whether the broker no longer has `next`.
     pub is_out_of_range: bool,
@@ -27,7 +31,8 @@ impl PartitionReader {
         }
     }
 
-    /// Makes `messages` the new ones that are waiting, and returns the errors that came with them.
+    /// Replaces `messages` with the unread messages in the queue, and returns any errors that were
+    /// queued with them.
     pub fn take(
         &mut self,
         messages: &mut MessageBatch,
@@ -39,7 +44,7 @@ impl PartitionReader {
             let offset = message.offset();
             match message.event() {
                 None if offset >= self.stop => self.is_finished = true,
-                // A compressed batch, or a new assignment, can bring messages that were read before.
+                // A compressed batch or a new assignment can repeat messages that were read before.
                 None if offset < self.next => {}
                 None => {
                     (self.next, self.at_end) = (offset + 1, false);
