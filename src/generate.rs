@@ -1,4 +1,5 @@
-//! A seeded clickstream for an imaginary shop, with real structure to find.
+//! Generates a seeded clickstream for an imaginary shop. Some pages tend to be visited together, so
+//! the stream has frequent itemsets to find.
 
 use std::io::Write;
 
@@ -7,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 
 use crate::util::{Millis, format_time};
 
-/// The kinds of visit: how common each is, and the chance that it sees each page.
+/// The kinds of visit. Each has a weight, and the probability that it includes each page.
 const JOURNEYS: [(u32, &[(&str, f64)]); 6] = [
     (32, &[("/home", 0.9), ("/search", 0.9), ("/deals", 0.15)]),
     (22, &[("/home", 0.3), ("/cart", 1.0), ("/checkout", 0.9), ("/order-confirmed", 0.3)]),
@@ -39,9 +40,9 @@ const OPEN_VISITS: usize = 100;
 /// Pages that suddenly start to be visited together.
 #[derive(Clone, Debug)]
 pub struct Trend {
-    /// The number of the record from which on it holds.
+    /// The number of the record at which the trend starts.
     pub from: u64,
-    /// The pages.
+    /// The pages that are visited together.
     pub pages: Vec<String>,
     /// The share of visits that see them.
     pub share: f64,
@@ -50,13 +51,14 @@ pub struct Trend {
 /// Writes visits as baskets, or as single events.
 #[derive(Debug)]
 pub struct ShopSimulator {
-    /// A named algorithm, so that a seed gives the same stream in every release of `rand`.
+    /// The algorithm is named explicitly, so that a seed gives the same stream with every release
+    /// of `rand`.
     random: Xoshiro256PlusPlus,
     products: Vec<String>,
     trend: Option<Trend>,
     records: u64,
     visits: u64,
-    /// Each open visit's number and the pages that it has yet to see, last first.
+    /// Each open visit's number and its remaining pages, in reverse order.
     open: Vec<(u64, Vec<Page>)>,
 }
 
@@ -142,7 +144,8 @@ impl ShopSimulator {
         if let Some(trend) = self.trend.as_ref().filter(|trend| self.records >= trend.from)
             && random.random_bool(trend.share)
         {
-            // A visit drawn by the trend is short, so that it lifts little besides the trend itself.
+            // A visit that follows the trend keeps only its product pages, so that the trend raises
+            // the frequency of few other itemsets.
             pages.retain(|page| matches!(page, Page::Product(_)));
             pages.extend((0..trend.pages.len()).map(Page::Trending));
         }

@@ -1,4 +1,4 @@
-//! The real clock, which everything outside tests gives to the pipeline.
+//! The system clock, which the pipeline uses everywhere except in tests.
 
 use std::time::{Duration, SystemTime};
 

@@ -1,6 +1,6 @@
-//! The words and help texts of flags that choose one variant of an enum.
+//! The accepted values and help texts of flags that choose one variant of an enum.
 //!
-//! They stand here so that the modules that define the enums need not depend on clap.
+//! They are defined here so that the modules that define the enums need not depend on clap.
 
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
@@ -11,7 +11,7 @@ use crate::multipass::CandidateMethod;
 use crate::sink::OutputFormat;
 use crate::stats::TailBound;
 
-/// Implements [`ValueEnum`] for the variants listed, each with its word, any alias, and its help.
+/// Implements [`ValueEnum`] from a list of variants, each with its name, optional alias and help.
 macro_rules! choices {
     ($choice:ty { $($variant:ident => $word:literal $(| $alias:literal)?: $help:literal,)+ }) => {
         impl ValueEnum for $choice {
@@ -41,8 +41,8 @@ choices!(EmitMode {
 
 choices!(InputFormat {
     Auto => "auto": "Detect it from the first records",
-    Words => "words" | "fimi": "A basket a line, items split by whitespace",
-    Csv => "csv" | "tsv": "Delimited rows: a basket each, or a table with --items",
+    Words => "words" | "fimi": "One basket per line, with items separated by whitespace",
+    Csv => "csv" | "tsv": "Delimited rows: one basket per row, or a table with --items",
     OneHot => "one-hot": "A column for each item, holding 0/1 or true/false",
     Spmf => "spmf": "SPMF: -1 and -2 as separators, and @ITEM names",
     Json => "json" | "jsonl": "JSON Lines, or one big JSON array",
@@ -54,12 +54,12 @@ choices!(DateOrder {
 });
 
 choices!(CandidateMethod {
-    Apriori => "apriori": "The pairs of the k items that lead a first sample",
-    Son => "son": "The itemsets as frequent as the k-th item of a first sample, found exactly",
+    Apriori => "apriori": "The pairs of the top k items of a first sample",
+    Son => "son": "The itemsets at least as frequent as the k-th item of a first sample, found exactly",
 });
 
 choices!(OutputFormat {
-    Table => "table": "For people",
-    Json => "json": "One report a line",
-    Csv => "csv": "One itemset a row",
+    Table => "table": "A table for people to read",
+    Json => "json": "One report per line",
+    Csv => "csv": "One itemset per row",
 });

@@ -1,6 +1,7 @@
-//! Layers the sources of settings: flags, over variables, over the config file, over inherited terms.
+//! Merges the sources of settings. From highest to lowest precedence, they are flags, environment
+//! variables, the config file, and the stored settings that a merger inherits from its workers.
 //!
-//! The lower layers are turned into flags and parsed with the rest, so one set of rules checks all.
+//! The last two are turned into flags and parsed again, so that clap checks every value.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -17,26 +18,29 @@ use super::usage::{UsageError, require};
 use super::values::read_text;
 use crate::checkpoint::StoredSettings;
 
-/// The flag that takes librdkafka properties, whose values add up across layers.
-const PROPERTY: &str = "kafka-property";
-/// `TOPSETS_X_SASL_PASSWORD` sets the property `sasl.password`.
-const PROPERTY_VARIABLE: &str = "TOPSETS_X_";
+/// The flag that takes librdkafka properties. Its values accumulate across layers.
+const PROPERTY_FLAG: &str = "kafka-property";
+/// The prefix of variables that set properties: `TOPSETS_X_SASL_PASSWORD` sets `sasl.password`.
+const PROPERTY_VARIABLE_PREFIX: &str = "TOPSETS_X_";
 
+/// The values that one source of settings gives, by key.
 type SettingsLayer = BTreeMap<String, Vec<String>>;
 
-/// Parses a command line, taking whatever it leaves open from the layers beneath.
+/// Parses a command line, and takes any setting that it does not give from the lower layers.
 pub fn parse<P: Parser>(arguments: &[OsString], inherited: &StoredSettings) -> Result<P> {
     let mut command = with_variables(P::command()).mut_subcommands(with_variables);
-    let matches =
-        command.try_get_matches_from_mut(arguments).map_err(|error| blame(error, arguments))?;
+    let matches = command
+        .try_get_matches_from_mut(arguments)
+        .map_err(|error| name_variable_in_error(error, arguments))?;
     let Some((name, given)) = matches.subcommand() else {
         return Ok(P::from_arg_matches(&matches)?);
     };
     let config = given.get_one::<PathBuf>("config");
-    let mut beneath: SettingsLayer =
+    let mut lower_layers: SettingsLayer =
         inherited.iter().map(|(key, values)| (key.to_owned(), values.to_vec())).collect();
-    beneath.extend(config.map(|path| read_config(path, &command)).transpose()?.unwrap_or_default());
-    beneath.entry(PROPERTY.to_owned()).or_default().extend(property_variables());
+    lower_layers
+        .extend(config.map(|path| read_config(path, &command)).transpose()?.unwrap_or_default());
+    lower_layers.entry(PROPERTY_FLAG.to_owned()).or_default().extend(property_variables());
 
     let (mut flags, mut operands) = (Vec::new(), Vec::new());
     for arg in command.find_subcommand(name).into_iter().flat_map(Command::get_arguments) {
@@ -47,8 +51,11 @@ pub fn parse<P: Parser>(arguments: &[OsString], inherited: &StoredSettings) -> R
                 Some(ValueSource::CommandLine | ValueSource::EnvVariable)
             )
         };
-        for value in
-            beneath.get(&key).filter(|_| key == PROPERTY || !is_given()).into_iter().flatten()
+        for value in lower_layers
+            .get(&key)
+            .filter(|_| key == PROPERTY_FLAG || !is_given())
+            .into_iter()
+            .flatten()
         {
             match (arg.get_long(), arg.get_short(), arg.get_action()) {
                 (_, _, ArgAction::SetTrue) if value == "false" => {}
@@ -78,8 +85,9 @@ pub fn parse<P: Parser>(arguments: &[OsString], inherited: &StoredSettings) -> R
     Ok(P::from_arg_matches(&matches)?)
 }
 
-/// Names the variable behind a bad value, since clap speaks of a flag that was never typed.
-fn blame(error: clap::Error, arguments: &[OsString]) -> anyhow::Error {
+/// If a bad value came from an environment variable, returns an error that names the variable.
+/// Clap's own error would name a flag that the user never typed.
+fn name_variable_in_error(error: clap::Error, arguments: &[OsString]) -> anyhow::Error {
     let (Some(ContextValue::String(flag)), Some(ContextValue::String(value))) =
         (error.get(ContextKind::InvalidArg), error.get(ContextKind::InvalidValue))
     else {
@@ -93,7 +101,7 @@ fn blame(error: clap::Error, arguments: &[OsString]) -> anyhow::Error {
     UsageError(format!("in {variable}: {}", cause_of(&error))).into()
 }
 
-/// An error's first line, without clap's advice on usage.
+/// Returns the first line of an error, without clap's advice on usage.
 fn cause_of(error: &clap::Error) -> String {
     error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ").to_owned()
 }
@@ -102,21 +110,23 @@ fn variable_for(key: &str) -> String {
     format!("TOPSETS_{}", key.to_uppercase().replace('-', "_"))
 }
 
-/// An argument's key in the config file: its long name, or else what it is called.
+/// Returns an argument's key in the config file: its long name, or its id if it has none.
 fn key_of(arg: &Arg) -> String {
     arg.get_long().map_or_else(|| arg.get_id().to_string(), str::to_owned)
 }
 
+/// Lets each of the command's arguments be set by its `TOPSETS_*` variable.
 fn with_variables(command: Command) -> Command {
     command.mut_args(|arg| {
         let variable = variable_for(&key_of(&arg));
-        // Empty means unset, as in Compose. Help would print the values, and some are secrets.
+        // An empty variable counts as unset, as in Docker Compose. Variables are hidden from the
+        // help, which would print their values, and some values are secrets.
         let is_empty = std::env::var_os(&variable).is_some_and(|value| value.is_empty());
         let arg = if is_empty { arg } else { arg.env(variable).hide_env(true) };
         match arg.get_action() {
             ArgAction::SetTrue => arg.value_parser(BoolishValueParser::new()),
             _ if arg.is_positional() => arg,
-            // So that `-k -1` is told its range, and `--exclude -1` works.
+            // This lets `--exclude -1` work, and makes the error for `-k -1` state the valid range.
             _ => arg.allow_negative_numbers(true),
         }
     })
@@ -124,12 +134,14 @@ fn with_variables(command: Command) -> Command {
 
 fn property_variables() -> impl Iterator<Item = String> {
     std::env::vars_os().filter_map(|(name, value)| {
-        let key = name.to_str()?.strip_prefix(PROPERTY_VARIABLE)?.to_lowercase().replace('_', ".");
+        let key =
+            name.to_str()?.strip_prefix(PROPERTY_VARIABLE_PREFIX)?.to_lowercase().replace('_', ".");
         Some(format!("{key}={}", value.to_str()?))
     })
 }
 
-/// Reads the file. One file may serve several commands, so a key need only belong to one of them.
+/// Reads the config file. One file may serve several commands, so a key is valid if any command has
+/// it.
 fn read_config(path: &Path, command: &Command) -> Result<SettingsLayer> {
     let shown = path.display();
     let text = read_text(path)
@@ -155,7 +167,11 @@ fn read_config(path: &Path, command: &Command) -> Result<SettingsLayer> {
         let key = written.replace('_', "-");
         let values = match value {
             Value::Table(properties) if key == "kafka" => {
-                flatten_properties("", properties, layer.entry(PROPERTY.to_owned()).or_default());
+                flatten_properties(
+                    "",
+                    properties,
+                    layer.entry(PROPERTY_FLAG.to_owned()).or_default(),
+                );
                 continue;
             }
             Value::Array(values) => values.iter().map(scalar).collect(),
@@ -174,7 +190,8 @@ fn read_config(path: &Path, command: &Command) -> Result<SettingsLayer> {
     Ok(layer)
 }
 
-/// TOML reads `sasl.password = …` as a table within a table.
+/// Appends each entry of `table` as `KEY=VALUE`. TOML reads `sasl.password = …` as a nested table,
+/// so nested keys are joined with dots again.
 fn flatten_properties(prefix: &str, table: &toml::Table, properties: &mut Vec<String>) {
     for (key, value) in table {
         match value {

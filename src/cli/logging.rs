@@ -1,3 +1,5 @@
+//! Sets up the log, which writes one plain line to standard error for each event.
+
 use std::{fmt, io};
 
 use tracing::{Event, Level, Metadata, Subscriber};
@@ -7,17 +9,17 @@ use tracing_subscriber::registry::LookupSpan;
 
 use crate::tui::{LogLine, console};
 
-/// Sends the log to standard error, unless it already goes somewhere.
+/// Sends the log to standard error. Does nothing if logging is already set up.
 pub fn start(quiet: bool) {
     let level = if quiet { Level::WARN } else { Level::INFO };
     let subscriber = tracing_subscriber::fmt().with_max_level(level).with_writer(ConsoleWriter);
     let _ = subscriber.log_internal_errors(false).event_format(PlainFormat).try_init();
 }
 
-/// Standard error, by way of whatever is being drawn on the terminal.
+/// Writes to standard error through `console`, so as not to garble a progress bar or the live view.
 struct ConsoleWriter;
 
-/// Takes one event, which comes in a single write.
+/// Writes one log event, which arrives in a single call to `write`.
 struct LogEntryWriter(Level);
 
 impl MakeWriter<'_> for ConsoleWriter {
@@ -43,7 +45,7 @@ impl io::Write for LogEntryWriter {
     }
 }
 
-/// One line an event, as command-line tools write them. Supervisors add their own timestamps.
+/// Formats an event as a prefix and a message. It has no timestamp, since supervisors add one.
 struct PlainFormat;
 
 impl<S, N> FormatEvent<S, N> for PlainFormat

@@ -1,4 +1,7 @@
-//! The command line: flags become checked settings once, and each command has a file.
+//! The command line, which turns flags into checked settings and runs a command.
+//!
+//! Start at `run` in this file. `layers` merges flags, variables and the config file, `commands`
+//! has a file for each command, and `args` has the groups of flags that commands share.
 
 mod args;
 mod choices;
@@ -29,10 +32,11 @@ Examples:
   topsets watch kafka://localhost:9092/clicks --group-by session --items page --window 5m --listen 9464
 
 Every flag can also be a TOPSETS_* variable (--max-items is TOPSETS_MAX_ITEMS) or a key in the
---config file. Flags win over variables, and variables over the file.
+--config file. Flags override variables, and variables override the file.
 Exit status: 0 on success, 1 on failure, 2 on a usage error.";
 
-/// Finds the items that most often occur together in a stream, in fixed memory, and says how sure it is
+/// Finds the items that most often occur together in a stream, in fixed memory and with error
+/// bounds
 #[derive(Debug, Parser)]
 #[command(name = "topsets", version, after_help = EXAMPLES, max_term_width = 110)]
 struct Cli {
@@ -64,7 +68,7 @@ enum Command {
     Generate(generate::GenerateCommand),
     /// Run the whole pipeline on an embedded Kafka broker, with no set-up
     Demo(demo::DemoCommand),
-    /// Scale out: share a topic with other workers, and send on what the reservoirs admit
+    /// Scale out: share a topic with other workers, and publish samples of it for merge
     Sample(sample::SampleCommand),
     /// Scale out: merge the workers' samples, and publish as watch does
     Merge(merge::MergeCommand),
@@ -80,7 +84,7 @@ pub fn run_command_line() -> ExitCode {
         return ExitCode::SUCCESS;
     };
     if let Some(error) = error.downcast_ref::<clap::Error>() {
-        // Help that nobody reads any more is no failure.
+        // Printing fails if the reader has closed the pipe, which is not worth reporting.
         let _ = error.print();
         return ExitCode::from(error.exit_code() as u8);
     }
@@ -107,7 +111,7 @@ fn run(arguments: &[OsString]) -> Result<()> {
         Command::Sample(command) => command.run(),
         Command::Merge(command) => {
             command.run(|inherited| match layers::parse::<Cli>(arguments, inherited)?.command {
-                Command::Merge(informed) => Ok(informed),
+                Command::Merge(reparsed) => Ok(reparsed),
                 _ => bail!("the command changed between two readings of the command line"),
             })
         }

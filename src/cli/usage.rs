@@ -1,11 +1,11 @@
-//! The error for flags that are wrong, which gives exit status 2.
+//! The error for invalid flags, which gives exit status 2.
 
-/// Flags that are wrong in themselves or together, as against a run that fails.
+/// An invalid flag or combination of flags, as opposed to a failure during the run.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct UsageError(pub String);
 
-/// Returns a [`UsageError`] error unless a condition holds.
+/// Returns early with a [`UsageError`] unless a condition holds.
 macro_rules! require {
     ($condition:expr, $($message:tt)+) => {
         let holds: bool = $condition;

@@ -1,4 +1,4 @@
-//! Parsers for flags' values. Each error says what is valid.
+//! Parsers for the values of flags. Each error says which values are valid.
 
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::Path;
@@ -16,8 +16,8 @@ pub fn whole<T: TryFrom<u64>>(min: u64, max: u64) -> impl Fn(&str) -> Result<T, 
     move |text| {
         let number =
             text.replace(['_', ','], "").parse().ok().filter(|number| (min..=max).contains(number));
-        let fitting = number.and_then(|number| T::try_from(number).ok());
-        fitting.ok_or_else(|| {
+        let converted = number.and_then(|number| T::try_from(number).ok());
+        converted.ok_or_else(|| {
             format!("give a whole number from {} to {}", thousands(min), thousands(max))
         })
     }
@@ -36,13 +36,13 @@ pub fn real(
     }
 }
 
-/// A number of distinct items.
+/// Parses a number of distinct items.
 pub fn universe(text: &str) -> Result<u64, String> {
     whole(1, 1_000_000_000_000)(text)
 }
 
 pub fn seed(text: &str) -> Result<u64, String> {
-    // 53 bits survive readers that hold JSON numbers as doubles.
+    // A random seed has 53 bits, so that readers that hold JSON numbers as doubles keep it exact.
     let accepted = (text == "random").then(|| rand::random::<u64>() >> 11);
     accepted
         .or_else(|| text.parse().ok())
@@ -117,14 +117,15 @@ pub fn isa(text: &str) -> Result<Isa, String> {
     Isa::available()
         .into_iter()
         .find(|isa| isa.name() == text)
-        .ok_or_else(|| format!("this processor has: {}", names()))
+        .ok_or_else(|| format!("give an instruction set that this processor supports: {}", names()))
 }
 
-/// A small text file, in UTF-8 or whatever its byte-order mark says, with LF line ends.
+/// Reads a small text file, and converts its line ends to LF. The file must be UTF-8 unless a
+/// byte-order mark gives another encoding.
 pub fn read_text(path: &Path) -> std::io::Result<String> {
     let bytes = std::fs::read(path)?;
     match encoding_rs::UTF_8.decode(&bytes) {
         (text, _, false) => Ok(text.replace("\r\n", "\n").replace('\r', "\n")),
-        (_, _, true) => Err(std::io::Error::other("it is not UTF-8; save it as that")),
+        (_, _, true) => Err(std::io::Error::other("it is not UTF-8; save it as UTF-8")),
     }
 }

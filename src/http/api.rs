@@ -1,7 +1,7 @@
 //! `/api`: the latest report, and streams of server-sent events.
 //!
-//! A stream has no queue. It looks at the board when its client is ready for more, so a slow
-//! client skips ahead, and the pipeline never knows of it.
+//! A stream has no queue of its own. It reads the shared status when its client is ready for more,
+//! so a slow client skips events and never slows the pipeline.
 
 use std::convert::Infallible;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -24,14 +24,14 @@ use crate::pipeline::Clock;
 use crate::status::{SharedStatus, ViewModel};
 use crate::system_clock::SystemClock;
 
-/// A quarter of the connections, which leaves the rest for scrapes and probes.
+/// Streams may use a quarter of the connections, which leaves the rest for scrapes and probes.
 const MAX_STREAMS: u32 = 64;
-const LOOK_EVERY: Duration = Duration::from_millis(50);
-const VIEW_MODEL_EVERY: Duration = Duration::from_millis(500);
-/// Proxies close connections that stay silent.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+const VIEW_MODEL_INTERVAL: Duration = Duration::from_millis(500);
+/// An idle stream sends a comment this often, because proxies close idle connections.
 const HEARTBEAT: Duration = Duration::from_secs(15);
-/// How long an ending run waits for its streams.
-const PARTING: Duration = Duration::from_secs(1);
+/// How long a run that is shutting down waits for its streams to end.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(1);
 
 const JSON: (header::HeaderName, &str) = (header::CONTENT_TYPE, "application/json");
 
@@ -44,21 +44,22 @@ pub struct Api {
     view_model: JsonCache,
 }
 
-/// The JSON last made, and its number. Clients share it, so many cost little more than one.
+/// The most recently serialised JSON and its event number. Clients share it, so many clients cost
+/// little more than one.
 #[derive(Default)]
 struct JsonCache(Mutex<Option<(u64, Bytes)>>);
 
-/// The data of an event, and a number that differs from one event to the next.
+/// An event's number, which differs from one event to the next, and its data.
 type StreamEvent = (u64, Bytes);
 
-/// Gives the event that follows the one with this number, if there is one yet.
+/// A function that returns the event after the one with the given number, if there is one yet.
 type EventFeed = fn(&Api, Option<u64>) -> Option<StreamEvent>;
 
 struct Subscriber {
     api: Arc<Api>,
     feed: EventFeed,
     last_sent: Option<u64>,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Api {
@@ -83,10 +84,11 @@ impl Api {
 
     pub async fn end_streams(&self) {
         self.is_ending.store(true, Ordering::Relaxed);
-        let _ = timeout(PARTING, self.streams.acquire_many(MAX_STREAMS)).await;
+        let _ = timeout(SHUTDOWN_TIMEOUT, self.streams.acquire_many(MAX_STREAMS)).await;
     }
 
-    /// The oldest report kept that is newer than number `after`; to begin with, the latest.
+    /// Returns the oldest report in the backlog whose number is above `after`, or the latest report
+    /// if `after` is `None`.
     fn report_after(&self, after: Option<u64>) -> Option<(u64, Arc<Report>)> {
         let status = self.status.edit();
         let newest_first = (1..=status.reports).rev().zip(status.backlog.iter().rev());
@@ -102,7 +104,7 @@ impl Api {
 
     fn next_view_model(&self, after: Option<u64>) -> Option<StreamEvent> {
         let now = SystemClock.now();
-        let period = (now.as_millis() / VIEW_MODEL_EVERY.as_millis()) as u64;
+        let period = (now.as_millis() / VIEW_MODEL_INTERVAL.as_millis()) as u64;
         let number = if self.is_ending.load(Ordering::Relaxed) { u64::MAX } else { period };
         if after == Some(number) {
             return None;
@@ -115,30 +117,34 @@ impl Api {
 
     fn refuse_if_worker(&self) -> Option<Response> {
         let why = "a worker has no ranking; ask the process that runs topsets merge";
-        self.status.edit().is_worker.then(|| (StatusCode::NOT_FOUND, problem(why)).into_response())
+        self.status
+            .edit()
+            .is_worker
+            .then(|| (StatusCode::NOT_FOUND, error_body(why)).into_response())
     }
 }
 
 impl JsonCache {
     fn get(&self, number: u64, make: impl FnOnce() -> Option<Bytes>) -> Option<StreamEvent> {
-        let mut memo = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        memo.take_if(|(kept, _)| *kept != number);
-        if memo.is_none() {
-            *memo = Some((number, make()?));
+        let mut cached = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        cached.take_if(|(kept, _)| *kept != number);
+        if cached.is_none() {
+            *cached = Some((number, make()?));
         }
-        memo.clone()
+        cached.clone()
     }
 }
 
 impl Subscriber {
-    /// The pieces of the next event or heartbeat, or `None` when the run is over.
+    /// Waits for the next event or heartbeat and returns its chunks, or `None` when the run is
+    /// over.
     async fn next(&mut self) -> Option<Vec<Bytes>> {
-        let quiet_since = Instant::now();
-        while quiet_since.elapsed() < HEARTBEAT {
+        let idle_since = Instant::now();
+        while idle_since.elapsed() < HEARTBEAT {
             let is_ending = self.api.is_ending.load(Ordering::Relaxed);
             if let Some((number, json)) = (self.feed)(&self.api, self.last_sent) {
                 self.last_sent = Some(number);
-                // Lets signals and scrapes through while there is a lot to send.
+                // Yielding lets signals and scrapes be handled while there is a lot to send.
                 tokio::task::yield_now().await;
                 return Some(vec![format!("id: {number}\ndata: ").into(), json, "\n\n".into()]);
             }
@@ -146,7 +152,7 @@ impl Subscriber {
                 return None;
             }
             self.last_sent.get_or_insert(0);
-            sleep(LOOK_EVERY).await;
+            sleep(POLL_INTERVAL).await;
         }
         Some(vec![":\n\n".into()])
     }
@@ -155,8 +161,8 @@ impl Subscriber {
 async fn latest_report(State(api): State<Arc<Api>>) -> Response {
     api.refuse_if_worker().unwrap_or_else(|| match api.next_report(None) {
         Some((_, json)) => ([JSON], json).into_response(),
-        None if api.status.edit().reports == 0 => not_now("no report has been published yet"),
-        None => not_now("earlier reports are still being read"),
+        None if api.status.edit().reports == 0 => unavailable("no report has been published yet"),
+        None => unavailable("earlier reports are still being read"),
     })
 }
 
@@ -165,10 +171,10 @@ async fn reports(State(api): State<Arc<Api>>) -> Response {
 }
 
 fn subscribe(api: Arc<Api>, feed: EventFeed) -> Response {
-    let Ok(place) = Arc::clone(&api.streams).try_acquire_owned() else {
-        return not_now(&format!("{MAX_STREAMS} streams are open, which is the limit"));
+    let Ok(permit) = Arc::clone(&api.streams).try_acquire_owned() else {
+        return unavailable(&format!("{MAX_STREAMS} streams are open, which is the limit"));
     };
-    let subscriber = Subscriber { api, feed, last_sent: None, _place: place };
+    let subscriber = Subscriber { api, feed, last_sent: None, _permit: permit };
     let events = stream::unfold(subscriber, |mut subscriber| async {
         Some((stream::iter(subscriber.next().await?), subscriber))
     });
@@ -176,10 +182,10 @@ fn subscribe(api: Arc<Api>, feed: EventFeed) -> Response {
     (headers, Body::from_stream(events.flatten().map(Ok::<_, Infallible>))).into_response()
 }
 
-fn not_now(why: &str) -> Response {
-    (StatusCode::SERVICE_UNAVAILABLE, [(header::RETRY_AFTER, "1")], problem(why)).into_response()
+fn unavailable(why: &str) -> Response {
+    (StatusCode::SERVICE_UNAVAILABLE, [(header::RETRY_AFTER, "1")], error_body(why)).into_response()
 }
 
-fn problem(why: &str) -> impl IntoResponse + use<> {
+fn error_body(why: &str) -> impl IntoResponse + use<> {
     ([JSON], serde_json::json!({ "error": why }).to_string())
 }

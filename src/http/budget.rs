@@ -1,10 +1,13 @@
+//! Limits the memory that unread HTTP responses can hold.
+
 use std::sync::Arc;
 
 use axum::body::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const BUDGET: usize = 128 << 20;
-/// Bodies up to this size go uncounted, since the limit on connections bounds them well enough.
+/// Bodies up to this size are not counted, since the limit on connections already bounds their
+/// total.
 const SMALL: usize = 64 << 10;
 
 /// Limits the memory held by responses that clients have yet to read.
@@ -23,12 +26,14 @@ impl Default for ResponseBudget {
 }
 
 impl ResponseBudget {
-    /// A body that counts until its last clone is dropped, or `None` if there is no room now.
+    /// Returns a body that counts against the budget until its last clone is dropped, or `None` if
+    /// the budget has no room for it.
     pub fn admit(&self, text: String) -> Option<Bytes> {
         if text.len() <= SMALL {
             return Some(text.into());
         }
-        // Even a body beyond the budget must be able to go out, and to follow another.
+        // A body is charged at most half the budget, so that even one larger than the budget can be
+        // sent, and can be sent while the previous one is still held.
         let share = text.len().min(BUDGET / 2) as u32;
         let share = Arc::clone(&self.0).try_acquire_many_owned(share).ok()?;
         Some(Bytes::from_owner(BudgetedBody { text: text.into(), _share: share }))

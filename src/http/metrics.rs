@@ -1,4 +1,5 @@
-//! `/metrics`. Every scrape is built from one snapshot, so series neither pile up nor blink.
+//! The Prometheus metrics at `/metrics`. Each scrape is built from one copy of the run status, so
+//! old series do not accumulate and no series is missing because of an update in progress.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -14,27 +15,27 @@ use crate::status::{LatencyHistogram, RunStatus, SharedStatus};
 use crate::system_clock::SystemClock;
 use crate::util::label;
 
-/// How long an itemset that moved keeps its series.
+/// How long an itemset that entered or left the top k keeps its change series.
 const CHANGE_LIFETIME: Duration = Duration::from_secs(15 * 60);
 
-/// Collects a board's metrics.
+/// Builds the metrics from the shared status.
 pub struct StatusCollector(pub SharedStatus);
 
 impl Collector for StatusCollector {
-    /// The series change with the ranking, so none is declared ahead.
+    /// The series change with the ranking, so none is declared in advance.
     fn desc(&self) -> Vec<&Desc> {
         Vec::new()
     }
 
     fn collect(&self) -> Vec<MetricFamily> {
-        let snapshot = self.0.snapshot();
+        let status = self.0.snapshot();
         let mut families = MetricFamilies::default();
         // A worker ranks nothing, and must not look like a ranking that never settles.
-        if snapshot.cap > 0 {
-            families.add_ranking(&snapshot);
-            families.add_changes(&snapshot, SystemClock.now());
+        if status.cap > 0 {
+            families.add_ranking(&status);
+            families.add_changes(&status, SystemClock.now());
         }
-        families.add_health(&snapshot);
+        families.add_health(&status);
         families.0
     }
 }
@@ -45,8 +46,8 @@ struct MetricFamilies(Vec<MetricFamily>);
 type Labels = Vec<(&'static str, String)>;
 
 impl MetricFamilies {
-    fn add_ranking(&mut self, snapshot: &RunStatus) {
-        let published = snapshot.published.as_ref().map(|(report, _)| &**report);
+    fn add_ranking(&mut self, status: &RunStatus) {
+        let published = status.published.as_ref().map(|(report, _)| &**report);
         let rows = published.map_or(&[][..], |report| &report.itemsets);
         let by_itemset = |value: fn(&Ranked) -> f64| {
             rows.iter().map(move |row| (vec![("itemset", label(&row.items))], value(row)))
@@ -58,22 +59,23 @@ impl MetricFamilies {
         );
         self.gauges(
             "itemset_frequency_lower",
-            "Lower end of that share's interval.",
+            "Lower end of the interval of a published itemset's frequency.",
             by_itemset(|row| row.lower),
         );
         self.gauges(
             "itemset_frequency_upper",
-            "Upper end of that share's interval.",
+            "Upper end of the interval of a published itemset's frequency.",
             by_itemset(|row| row.upper),
         );
         self.gauges(
             "itemset_rank",
-            "Place of a published itemset, from 1.",
+            "Rank of a published itemset, from 1.",
             by_itemset(|row| row.rank as f64),
         );
 
-        let current = snapshot.current.as_deref();
-        // A window that has just opened is pending, which is no news while the last one's report stands.
+        let current = status.current.as_deref();
+        // A window that has just opened is always pending. The gauge stays at 1 as long as the
+        // latest published report is that of a closed window.
         let is_settled = current.is_some_and(|report| report.status.is_settled())
             || published.is_some_and(|report| report.complete);
         let of_current = |value: fn(&Report) -> f64| current.map(value);
@@ -90,14 +92,14 @@ impl MetricFamilies {
         self.gauge(
             "sample_cap",
             "Sample size at which every frequency is within epsilon.",
-            Some(snapshot.cap as f64),
+            Some(status.cap as f64),
         );
         self.gauge(
             "risk",
             "The midpoint rule's sum; below delta, the top k are separated.",
             of_current(|report| report.risk).or(Some(1.0)),
         );
-        let published_at = snapshot.published.as_ref().map(|(_, at)| at.as_secs_f64());
+        let published_at = status.published.as_ref().map(|(_, at)| at.as_secs_f64());
         self.gauge(
             "last_report_timestamp_seconds",
             "When the last report was published.",
@@ -105,17 +107,17 @@ impl MetricFamilies {
         );
     }
 
-    fn add_changes(&mut self, snapshot: &RunStatus, now: Duration) {
+    fn add_changes(&mut self, status: &RunStatus, now: Duration) {
         let kind = |kind: AlertKind| ("kind", kind.name().to_owned());
         let totals = [AlertKind::Entered, AlertKind::Left]
-            .map(|change| (vec![kind(change)], snapshot.changes[change as usize]));
+            .map(|change| (vec![kind(change)], status.changes[change as usize]));
         self.counters(
             "changes_total",
             "Itemsets that certainly entered or left the top k.",
             totals,
         );
         let recent =
-            snapshot.alerts.iter().filter(|(_, at)| now.saturating_sub(*at) < CHANGE_LIFETIME);
+            status.alerts.iter().filter(|(_, at)| now.saturating_sub(*at) < CHANGE_LIFETIME);
         let latest: BTreeMap<_, _> =
             recent.map(|(alert, at)| (label(&alert.items), (alert.kind, at))).collect();
         let series = latest.into_iter().map(|(itemset, (change, at))| {
@@ -123,36 +125,40 @@ impl MetricFamilies {
         });
         self.gauges(
             "itemset_change_timestamp_seconds",
-            "When an itemset last entered or left, for 15 minutes after.",
+            "When an itemset last entered or left the top k; kept for 15 minutes.",
             series,
         );
     }
 
-    fn add_health(&mut self, snapshot: &RunStatus) {
+    fn add_health(&mut self, status: &RunStatus) {
         let mut counter = |name, help, value| self.counters(name, help, [(Vec::new(), value)]);
-        counter("records_total", "Records read.", snapshot.records);
-        counter("decoded_total", "Records decoded; the rest lost the draw.", snapshot.decoded);
+        counter("records_total", "Records read.", status.records);
+        counter(
+            "decoded_total",
+            "Records decoded; the rest were outside the sample.",
+            status.decoded,
+        );
         counter(
             "skipped_total",
             "Tombstones, and blank or filtered records among those decoded.",
-            snapshot.skipped,
+            status.skipped,
         );
         counter(
             "missed_total",
             "Offsets that retention removed before they were read.",
-            snapshot.missed,
+            status.missed,
         );
-        counter("reports_total", "Reports published.", snapshot.reports);
+        counter("reports_total", "Reports published.", status.reports);
         counter(
             "checkpoint_failures_total",
             "Checkpoints that could not be written.",
-            snapshot.checkpoint_failures,
+            status.checkpoint_failures,
         );
         let rejected = RejectReason::ALL.map(|reason| {
-            (vec![("reason", reason.name().to_owned())], snapshot.rejected[reason as usize])
+            (vec![("reason", reason.name().to_owned())], status.rejected[reason as usize])
         });
         self.counters("rejected_total", "Bad records among those decoded.", rejected);
-        let lag = snapshot.source.as_ref().and_then(|health| health.lag);
+        let lag = status.source.as_ref().and_then(|health| health.lag);
         self.gauge(
             "consumer_lag",
             "Kafka offsets not yet read, as of the brokers' last answer.",
@@ -161,17 +167,17 @@ impl MetricFamilies {
         self.gauge(
             "ready",
             "1 if the source answers and no output is stalled.",
-            Some(snapshot.trouble().is_none().into()),
+            Some(status.trouble().is_none().into()),
         );
         self.summary(
             "report_latency_seconds",
             "From the start of an evaluation until every sink has its report.",
-            &snapshot.report_latency,
+            &status.report_latency,
         );
         self.summary(
             "checkpoint_duration_seconds",
             "Time to write a checkpoint.",
-            &snapshot.checkpoint_latency,
+            &status.checkpoint_latency,
         );
     }
 

@@ -1,7 +1,7 @@
-//! The read-only server of `--listen`.
-//!
-//! Clients only ever read the board, at their own pace. Their number, the memory that their
-//! responses pin, and the time for which they may leave one unread are all limited.
+//! The read-only HTTP server of `--listen`. Start at `Server::serve`, which routes requests to
+//! `metrics`, `api` and `page`. Clients only read the shared status, at their own pace. The server
+//! limits their number, the memory that their responses hold (`budget`), and how long they may
+//! leave a response unread (`write_timeout`).
 
 mod api;
 mod budget;
@@ -31,39 +31,46 @@ use budget::ResponseBudget;
 use metrics::StatusCollector;
 use write_timeout::WriteTimeout;
 
-/// Further clients wait in the kernel's backlog, where they cost this process nothing.
+/// The most connections served at once. Further clients wait in the kernel's backlog, where they
+/// cost this process nothing.
 const MAX_CONNECTIONS: usize = 256;
 /// How long a connection may sit without sending a request, or without reading its response.
 const IDLE_LIMIT: Duration = Duration::from_secs(10);
 
-/// Serves one board.
+/// The HTTP server for one run.
 #[derive(Clone)]
 pub struct Server {
     status: SharedStatus,
     api: Arc<Api>,
-    /// Apart from the API's, so that its clients cannot starve a scrape.
-    scrapes: ResponseBudget,
+    /// The budget for `/metrics`. It is separate from the API's, so that API clients cannot starve
+    /// a scrape.
+    scrape_budget: ResponseBudget,
 }
 
 impl Server {
-    /// A server that does not listen yet.
+    /// Creates a server that does not listen yet.
     pub fn new(status: SharedStatus) -> Self {
-        Self { api: Arc::new(Api::new(status.clone())), status, scrapes: ResponseBudget::default() }
+        Self {
+            api: Arc::new(Api::new(status.clone())),
+            status,
+            scrape_budget: ResponseBudget::default(),
+        }
     }
 
     /// Answers requests for ever.
     pub async fn serve(self, listener: TcpListener) {
-        let for_people = page::routes().merge(Arc::clone(&self.api).routes());
+        let page_and_api = page::routes().merge(Arc::clone(&self.api).routes());
         let routes = Router::new()
             .route("/metrics", get(metrics))
             .route("/healthz", get(async || "ok\n"))
             .route("/readyz", get(readiness))
             .with_state(self)
-            .merge(for_people.layer(axum::middleware::map_response(page::guard)));
-        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-        while let Ok(place) = Arc::clone(&places).acquire_owned().await {
+            .merge(page_and_api.layer(axum::middleware::map_response(page::add_headers)));
+        let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        while let Ok(permit) = Arc::clone(&permits).acquire_owned().await {
             let Ok((stream, _)) = listener.accept().await else {
-                // Out of file descriptors, most likely; that passes as connections close.
+                // The process has probably run out of file descriptors. Some will be freed as
+                // connections close.
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
@@ -74,14 +81,14 @@ impl Server {
                 .max_buf_size(64 * 1024)
                 .serve_connection(stream, TowerToHyperService::new(routes.clone()));
             tokio::spawn(async move {
-                // A client that hangs up or talks nonsense is no concern of the run's.
+                // A client that disconnects or sends an invalid request does not affect the run.
                 let _ = connection.await;
-                drop(place);
+                drop(permit);
             });
         }
     }
 
-    /// Has every stream send what is left and end, and waits a moment for that.
+    /// Tells every event stream to send its remaining events and end, and waits briefly for that.
     pub async fn end_streams(self) {
         self.api.end_streams().await;
     }
@@ -95,7 +102,7 @@ async fn metrics(State(server): State<Server>) -> Response {
             return (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response();
         }
     };
-    match server.scrapes.admit(text) {
+    match server.scrape_budget.admit(text) {
         Some(body) => ([(header::CONTENT_TYPE, format!("{TEXT_FORMAT}; charset=utf-8"))], body)
             .into_response(),
         None => (StatusCode::SERVICE_UNAVAILABLE, "earlier scrapes are still being read\n")

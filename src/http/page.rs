@@ -1,4 +1,4 @@
-//! The live page. Its files are served as they are written, from within the binary.
+//! The live page. Its files are embedded in the binary and served unchanged.
 
 use axum::Router;
 use axum::http::{HeaderValue, header};
@@ -12,7 +12,8 @@ const FILES: [(&str, &str, &str); 4] = [
     ("/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
 ];
 
-/// Nothing from elsewhere, nothing inline, and no way for a script to turn text into markup.
+/// The content security policy. It forbids resources from other origins, inline scripts and styles,
+/// and any script that turns text into markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
     require-trusted-types-for 'script'; trusted-types 'none'";
@@ -23,13 +24,13 @@ pub fn routes() -> Router {
     })
 }
 
-/// Adds the headers for whatever a browser may fetch.
-pub async fn guard(mut response: Response) -> Response {
+/// Adds the security, caching and connection headers to a response of the page or the API.
+pub async fn add_headers(mut response: Response) -> Response {
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),
-        // Idle browsers and pollers must not sit on the connections that scrapes need.
+        // Idle browsers and pollers must not hold the connections that scrapes need.
         (header::CONNECTION, "close"),
     ];
     response

@@ -1,3 +1,5 @@
+//! A write timeout for connections, so that a client that stops reading is disconnected.
+
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -7,11 +9,11 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::{Sleep, sleep};
 
-/// A connection whose writes fail once the client has taken nothing for too long.
+/// A connection whose writes fail once they have been blocked for longer than `limit`.
 pub struct WriteTimeout {
     stream: TcpStream,
     limit: Duration,
-    /// Runs while a write is blocked.
+    /// The timer, which is set only while a write is blocked.
     deadline: Option<Pin<Box<Sleep>>>,
 }
 
@@ -55,7 +57,8 @@ impl AsyncWrite for WriteTimeout {
         deadline.as_mut().poll(context).map(|()| Err(io::ErrorKind::TimedOut.into()))
     }
 
-    /// Otherwise hyper would copy each shared body into a buffer of the connection's own.
+    /// Without vectored writes, hyper would copy each shared body into a buffer for each
+    /// connection.
     fn is_write_vectored(&self) -> bool {
         true
     }
@@ -78,7 +81,7 @@ mod tests {
     use super::*;
 
     #[tokio::test]
-    async fn a_client_that_does_not_read_is_given_up_on() {
+    async fn a_write_times_out_if_the_client_does_not_read() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let _client = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
         let stream = listener.accept().await.unwrap().0;

@@ -1,3 +1,5 @@
+//! Writes rejected records to the file or topic that `--dead-letter` names.
+
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -10,14 +12,15 @@ use crate::kafka::Producer;
 use crate::model::MAX_RECORD_BYTES;
 use crate::pipeline::Rejection;
 
-/// With Base64's third on top, this much of a record fits under Kafka's default limit of 1 MB.
+/// The most bytes of a record that are sent to a topic. Base64 adds a third, and the result must
+/// fit under Kafka's default message limit of 1 MB.
 const KAFKA_RECORD_BYTES: usize = 700_000;
 
-/// Where `--dead-letter` keeps rejected records, as a JSON object each.
+/// The destination of `--dead-letter`. Each rejected record becomes one JSON object.
 pub enum DeadLetters {
-    /// Appended to a file, one a line.
+    /// A file, to which one object is appended per line.
     File(BufWriter<File>, PathBuf),
-    /// Sent to a topic.
+    /// A topic, to which one object is sent per message.
     Topic(Producer),
 }
 
@@ -28,25 +31,25 @@ struct DeadLetter<'a> {
     detail: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     record: Option<&'a str>,
-    /// Instead of `record`, when that is not plain text.
+    /// Replaces `record` if the record is not UTF-8, or might be too long for a topic once escaped.
     #[serde(skip_serializing_if = "Option::is_none")]
     record_base64: Option<String>,
     truncated: bool,
 }
 
 impl DeadLetters {
-    /// Appends to a file, making it if need be.
+    /// Opens a file for appending, and creates it if it does not exist.
     pub fn append_to(path: &Path) -> Result<Self> {
         let file = File::options().create(true).append(true).open(path);
         let file = file.with_context(|| format!("cannot open --dead-letter {}", path.display()))?;
         Ok(Self::File(BufWriter::new(file), path.to_owned()))
     }
 
-    /// Keeps one rejection. It is safe only after the next flush.
-    pub fn keep(&mut self, rejection: &Rejection<'_>) -> Result<()> {
+    /// Writes one rejection. It may be buffered until the next flush.
+    pub fn write(&mut self, rejection: &Rejection<'_>) -> Result<()> {
         let limit = if let Self::Topic(_) = self { KAFKA_RECORD_BYTES } else { MAX_RECORD_BYTES };
         let kept = rejection.payload.map(|payload| &payload[..payload.len().min(limit)]);
-        // JSON's escapes could make text six times as long, which Base64 never does.
+        // JSON escapes can make text six times as long, so long text is sent to a topic as Base64.
         let text = kept
             .and_then(|kept| str::from_utf8(kept).ok())
             .filter(|text| text.len() * 6 <= limit || limit == MAX_RECORD_BYTES);
@@ -69,7 +72,7 @@ impl DeadLetters {
         }
     }
 
-    /// Waits until every letter is written or delivered.
+    /// Waits until every dead letter is written or delivered.
     pub fn flush(&mut self) -> Result<()> {
         match self {
             Self::File(file, path) => file.flush().with_context(|| cannot_write(path)),

@@ -1,4 +1,7 @@
-//! Where reports go: standard output, topics, checkpoints and dead letters.
+//! The outputs of a run: standard output, topics, checkpoints and dead letters.
+//!
+//! Start at `publisher`, which delivers reports and checkpoints. It prints through `printer` and
+//! `table`. Rejected records go to `reject_log`, and from there to `dead_letters`.
 
 mod dead_letters;
 mod printer;

@@ -1,3 +1,5 @@
+//! Prints reports to standard output as tables, JSON Lines or CSV.
+
 use std::io;
 
 use anyhow::{Context, Result};
@@ -10,21 +12,22 @@ use crate::util::label_quoting;
 /// How reports are written to standard output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OutputFormat {
-    /// For people
+    /// A table for people to read.
     Table,
-    /// One report a line
+    /// One JSON report per line.
     Json,
-    /// One itemset a row
+    /// One CSV row per itemset.
     Csv,
 }
 
-/// Whoever was reading standard output has gone, which ends a run quietly.
+/// The error for a standard output that its reader has closed. It ends the run with no message and
+/// exit status 0.
 #[derive(Debug, thiserror::Error)]
 #[error("standard output was closed")]
 pub struct ClosedPipe;
 
 impl ClosedPipe {
-    /// The result of a write to standard output, with a broken pipe told from other failures.
+    /// Converts the result of a write to standard output. A broken pipe becomes [`ClosedPipe`].
     pub fn check(written: io::Result<()>) -> Result<()> {
         match written {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Self.into()),
@@ -58,12 +61,12 @@ const CSV_HEADER: [&str; 14] = [
 ];
 
 impl Printer {
-    /// A printer that has printed nothing yet.
+    /// Creates a printer for the given format.
     pub fn new(output: OutputFormat) -> Self {
         Self { output, is_first: true }
     }
 
-    /// Writes one report, whole.
+    /// Formats one report and writes it in one piece.
     pub fn print(&mut self, report: &Report) -> Result<()> {
         let is_first = std::mem::take(&mut self.is_first);
         let text = match self.output {
@@ -87,7 +90,7 @@ fn csv_rows(report: &Report, with_header: bool) -> Result<Vec<u8>> {
     for row in &report.itemsets {
         // A spreadsheet would run a cell that starts like this as a formula.
         let items = label_quoting(&row.items, |item| item.starts_with(['=', '+', '-', '@']));
-        let of_row = (
+        let row_cells = (
             row.rank,
             items,
             row.count,
@@ -98,7 +101,7 @@ fn csv_rows(report: &Report, with_header: bool) -> Result<Vec<u8>> {
             row.certain,
         );
         writer.serialize((
-            of_row,
+            row_cells,
             report.status,
             report.is_final,
             report.sample_size,

@@ -1,3 +1,5 @@
+//! Delivers reports and checkpoints to the sinks, in order, on a background thread.
+
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
@@ -14,14 +16,15 @@ use crate::pipeline::Clock;
 use crate::status::SharedStatus;
 use crate::system_clock::SystemClock;
 
-/// How many reports may wait for a slow sink before the pipeline must wait too.
+/// How many reports can be queued for a slow sink before the pipeline blocks.
 const QUEUED_REPORTS: usize = 64;
-/// One key keeps reports, and alerts, in one partition and so in order.
+/// The key of every report and alert. A single key puts a topic's messages in one partition, which
+/// keeps them in order.
 const KEY: &[u8] = b"topsets";
 
-/// Everywhere that a run writes.
+/// The destinations of a run's reports and checkpoints.
 pub struct Sinks {
-    /// Metrics and live views.
+    /// The shared status, which metrics and live views read.
     pub status: SharedStatus,
     /// Standard output.
     pub printer: Option<Printer>,
@@ -40,7 +43,7 @@ pub struct Sinks {
 pub struct Publisher {
     jobs: SyncSender<PublisherJob>,
     thread: Option<JoinHandle<Result<()>>>,
-    /// Cloned into each checkpoint job, so its count tells whether one is unwritten.
+    /// Each checkpoint job holds a clone, so the reference count shows whether one is outstanding.
     checkpoint_token: Arc<()>,
 }
 
@@ -88,12 +91,13 @@ impl Publisher {
         Arc::strong_count(&self.checkpoint_token) > 1
     }
 
-    /// Fails if a sink has.
+    /// Returns an error if a sink has failed.
     pub fn check(&mut self) -> Result<()> {
         if self.thread.as_ref().is_none_or(JoinHandle::is_finished) { self.join() } else { Ok(()) }
     }
 
-    /// Waits until everything queued is written. Fails if a sink did, or the last checkpoint.
+    /// Waits until everything queued is written. Returns an error if a sink failed or the last
+    /// checkpoint could not be written.
     pub fn finish(mut self) -> Result<()> {
         self.queue(PublisherJob::Finish)?;
         self.join()
@@ -111,7 +115,7 @@ impl Publisher {
 
 impl Sinks {
     fn deliver(&mut self, report: &Arc<Report>, started: Duration) -> Result<()> {
-        self.status.post(report, SystemClock.now());
+        self.status.record_published(report, SystemClock.now());
         if let Some(printer) = &mut self.printer {
             printer.print(report)?;
         }
@@ -127,8 +131,9 @@ impl Sinks {
         Ok(())
     }
 
-    /// A failure does not stop the run: reports matter more, and the last checkpoint still stands.
-    fn save(&mut self, checkpoint: Checkpoint, was_saving: bool) -> Result<()> {
+    /// Writes a checkpoint, and logs when writes start to fail or recover. A failure does not stop
+    /// the run, because reports matter more and the previous checkpoint is still valid.
+    fn save(&mut self, checkpoint: Checkpoint, previous_succeeded: bool) -> Result<()> {
         let Some(state) = &mut self.state else { return Ok(()) };
         let started = Instant::now();
         let saved = state.save(checkpoint);
@@ -136,9 +141,11 @@ impl Sinks {
             Ok(()) => self.status.edit().checkpoint_latency.record(started.elapsed()),
             Err(_) => self.status.edit().checkpoint_failures += 1,
         }
-        match (&saved, was_saving) {
+        match (&saved, previous_succeeded) {
             (Err(error), true) => {
-                warn!("{error:#}; going on, but a restart would go back to the last one written")
+                warn!(
+                    "{error:#}; continuing, but a restart would resume from the last checkpoint written"
+                )
             }
             (Ok(()), false) => info!("checkpoints are being written again"),
             _ => {}

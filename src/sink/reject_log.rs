@@ -1,3 +1,5 @@
+//! Counts and logs rejected records, and passes them to the dead letters.
+
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -9,16 +11,17 @@ use crate::pipeline::{Rejection, RejectionSink};
 use crate::status::SharedStatus;
 use crate::util::{counted, thousands};
 
-/// How many rejections of each kind are logged before the log is rationed.
-const LOGGED_FREELY: u64 = 3;
-const RATION: Duration = Duration::from_secs(60);
+/// The first few rejections for each reason are always logged.
+const ALWAYS_LOGGED: u64 = 3;
+/// After those, each reason is logged at most once in this interval.
+const LOG_INTERVAL: Duration = Duration::from_secs(60);
 
-/// The one place where rejections are counted, logged and kept.
+/// Counts, logs and stores every rejection of a run.
 pub struct RejectLog {
     status: SharedStatus,
     dead_letters: Option<DeadLetters>,
     is_strict: bool,
-    kinds: [ReasonCounts; RejectReason::ALL.len()],
+    by_reason: [ReasonCounts; RejectReason::ALL.len()],
 }
 
 #[derive(Clone, Copy)]
@@ -29,27 +32,28 @@ struct ReasonCounts {
 }
 
 impl RejectLog {
-    /// A log that, if `is_strict`, fails the run at the first rejection.
+    /// Creates a log. If `is_strict` is set, the first rejection fails the run.
     pub fn new(status: SharedStatus, dead_letters: Option<DeadLetters>, is_strict: bool) -> Self {
-        let kinds = [ReasonCounts { records: 0, logged: 0, logged_at: Instant::now() };
+        let by_reason = [ReasonCounts { records: 0, logged: 0, logged_at: Instant::now() };
             RejectReason::ALL.len()];
-        Self { status, dead_letters, is_strict, kinds }
+        Self { status, dead_letters, is_strict, by_reason }
     }
 
-    /// Brings the metrics and the dead letters up to date.
+    /// Updates the rejection metrics and flushes the dead letters.
     pub fn flush(&mut self) -> Result<()> {
-        self.status.edit().rejected = self.kinds.map(|kind| kind.records);
+        self.status.edit().rejected = self.by_reason.map(|counts| counts.records);
         self.dead_letters.as_mut().map_or(Ok(()), DeadLetters::flush)
     }
 
-    /// Flushes, and warns of the totals.
+    /// Logs a warning with the totals, if there were rejections, and flushes.
     pub fn finish(mut self) -> Result<()> {
-        let kinds = RejectReason::ALL.iter().zip(self.kinds).filter(|(_, kind)| kind.records > 0);
-        let totals: Vec<_> = kinds
-            .map(|(reason, kind)| format!("{} {}", thousands(kind.records), reason.name()))
+        let by_reason =
+            RejectReason::ALL.iter().zip(self.by_reason).filter(|(_, counts)| counts.records > 0);
+        let totals: Vec<_> = by_reason
+            .map(|(reason, counts)| format!("{} {}", thousands(counts.records), reason.name()))
             .collect();
         if !totals.is_empty() && !self.is_strict {
-            let all = counted(self.kinds.iter().map(|kind| kind.records).sum(), "record");
+            let all = counted(self.by_reason.iter().map(|counts| counts.records).sum(), "record");
             let hint =
                 if self.dead_letters.is_some() { "" } else { "; --dead-letter FILE keeps them" };
             warn!("rejected {all} of those decoded ({}){hint}", totals.join(", "));
@@ -61,18 +65,18 @@ impl RejectLog {
 impl RejectionSink for RejectLog {
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
         if let Some(dead_letters) = &mut self.dead_letters {
-            dead_letters.keep(&rejection)?;
+            dead_letters.write(&rejection)?;
         }
         let Rejection { error, records, place, .. } = rejection;
-        let kind = &mut self.kinds[error.reason() as usize];
-        kind.records += records;
+        let counts = &mut self.by_reason[error.reason() as usize];
+        counts.records += records;
         if self.is_strict {
             bail!("{}: {error} (--strict stops at the first bad record)", place());
         }
-        if kind.logged < LOGGED_FREELY || kind.logged_at.elapsed() > RATION {
-            (kind.logged, kind.logged_at) = (kind.logged + 1, Instant::now());
-            let so_far = if kind.logged > LOGGED_FREELY {
-                format!(", {} so far", thousands(kind.records))
+        if counts.logged < ALWAYS_LOGGED || counts.logged_at.elapsed() > LOG_INTERVAL {
+            (counts.logged, counts.logged_at) = (counts.logged + 1, Instant::now());
+            let so_far = if counts.logged > ALWAYS_LOGGED {
+                format!(", {} so far", thousands(counts.records))
             } else {
                 String::new()
             };

@@ -1,4 +1,4 @@
-//! A report for people to read.
+//! Formats a report as a text table.
 
 use std::fmt::Write;
 
@@ -6,7 +6,7 @@ use crate::model::{Report, Status};
 use crate::status::{guarantee, lift, percent, verdict};
 use crate::util::{label, thousands};
 
-/// The report as a table, with a sentence on what it guarantees.
+/// Renders the report as a table, followed by a sentence on what it guarantees.
 pub fn render(report: &Report) -> String {
     let mut text = String::new();
     if let Some(window) = &report.window {

@@ -1,7 +1,7 @@
-//! Shortening items so that they can still be told apart.
+//! Shortens items so that they can still be told apart.
 //!
-//! Long items are mostly URLs and paths, which share their start and often their end. So an item
-//! keeps the part in which it differs from those beside it.
+//! Long items are mostly URLs and paths, which share their start and often their end. A shortened
+//! item therefore keeps the part in which it differs from the other items shown.
 
 use std::collections::BTreeSet;
 use std::ops::Bound::{Excluded, Unbounded};
@@ -12,24 +12,27 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::util::printable;
 
-/// What is kept of an itemset at most, since it is drawn and sent again and again.
+/// The most items shown for one itemset. Itemsets are limited in size because they are drawn and
+/// sent on every refresh.
 const MAX_ITEMS: usize = 12;
+/// The most characters kept of one item.
 const MAX_ITEM_CHARS: usize = 300;
-/// The width of an item on the page, until the reader asks for all of it.
+/// The width of an item on the page, unless the reader chooses to see items in full.
 const SHORT_WIDTH: usize = 36;
 
 /// An item that is safe to print.
 #[derive(Debug, Serialize)]
 pub struct DisplayItem {
     pub text: String,
-    /// `text` in a few words' width.
+    /// `text` shortened to `SHORT_WIDTH` columns.
     short: String,
-    /// The end of the word that tells it from the most similar item in sight.
+    /// The byte offset in `text` of the end of the word that distinguishes this item from the most
+    /// similar item shown.
     #[serde(skip)]
-    telling: usize,
+    distinct_end: usize,
 }
 
-/// All the items in sight.
+/// The sorted set of all items shown, against which each item is abbreviated.
 pub struct Abbreviator<'a>(BTreeSet<&'a str>);
 
 impl<'a> Abbreviator<'a> {
@@ -37,7 +40,7 @@ impl<'a> Abbreviator<'a> {
         Self(itemsets.flat_map(|items| items.iter().take(MAX_ITEMS)).map(String::as_str).collect())
     }
 
-    /// One of the itemsets, ready to be shown.
+    /// Prepares one of the itemsets for display.
     pub fn present(&self, items: &[String]) -> Vec<DisplayItem> {
         let more = (items.len() > MAX_ITEMS).then_some("…");
         items
@@ -58,42 +61,42 @@ impl<'a> Abbreviator<'a> {
         let shared = whole
             .floor_char_boundary(before.into_iter().chain(after).map(shared).max().unwrap_or(0));
         let word = whole[shared..].char_indices().skip(1).find(|(_, c)| !c.is_alphanumeric());
-        let telling = word.map_or(whole.len(), |(length, _)| shared + length);
+        let distinct_end = word.map_or(whole.len(), |(length, _)| shared + length);
 
         let kept = whole.char_indices().nth(MAX_ITEM_CHARS).map_or(whole.len(), |(end, _)| end);
         let text =
             printable(&whole[..kept]).into_owned() + if kept < whole.len() { "…" } else { "" };
-        let telling = printable(&whole[..telling.min(kept)]).len();
-        let item = DisplayItem { text, telling, short: String::new() };
+        let distinct_end = printable(&whole[..distinct_end.min(kept)]).len();
+        let item = DisplayItem { text, distinct_end, short: String::new() };
         DisplayItem { short: item.within(SHORT_WIDTH), ..item }
     }
 }
 
 impl DisplayItem {
-    /// The item in at most `width` terminal columns.
+    /// Shortens the item to at most `width` terminal columns.
     pub fn within(&self, width: usize) -> String {
-        let (telling, rest) = self.text.split_at(self.telling);
-        if self.text.width() <= width || telling.width() < width || width < 3 {
+        let (prefix, rest) = self.text.split_at(self.distinct_end);
+        if self.text.width() <= width || prefix.width() < width || width < 3 {
             return start(&self.text, width);
         }
         let more = if rest.is_empty() { "" } else { "…" };
-        let mut kept = fitting(telling.graphemes(true).rev(), width - 1 - more.width());
+        let mut kept = take_within_width(prefix.graphemes(true).rev(), width - 1 - more.width());
         kept.reverse();
         format!("…{}{more}", kept.concat())
     }
 }
 
-/// The start of `text`, in at most `width` columns.
+/// Cuts `text` to at most `width` columns. An ellipsis marks the cut.
 pub fn start(text: &str, width: usize) -> String {
     match width.checked_sub(1) {
         _ if text.width() <= width => text.to_owned(),
-        Some(room) => fitting(text.graphemes(true), room).concat() + "…",
+        Some(room) => take_within_width(text.graphemes(true), room).concat() + "…",
         None => String::new(),
     }
 }
 
-/// The first of `graphemes`, up to `width` columns.
-fn fitting<'a>(graphemes: impl Iterator<Item = &'a str>, width: usize) -> Vec<&'a str> {
+/// Returns as many leading graphemes as fit in `width` columns.
+fn take_within_width<'a>(graphemes: impl Iterator<Item = &'a str>, width: usize) -> Vec<&'a str> {
     let mut used = 0;
     let fits = |grapheme: &&str| {
         used += grapheme.width();
@@ -107,7 +110,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_item_keeps_what_tells_it_apart() {
+    fn a_shortened_item_keeps_its_distinguishing_part() {
         let items = [
             "https://shop.example/tents/item-1001?utm_source=newsletter",
             "https://shop.example/tents/item-1002?utm_source=newsletter",

@@ -1,4 +1,4 @@
-//! What the leaders' frequencies were, for charts and arrows.
+//! The recent ranks and frequencies of the top itemsets, for trend charts and movement arrows.
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -6,21 +6,23 @@ use std::sync::Arc;
 
 use crate::model::{Ranked, Report};
 
-/// How many rows the live views show and remember, whatever k is.
+/// The most rows that the live views show and keep history for, however large k is.
 pub const MAX_ROWS: usize = 200;
+/// The most points that the history keeps.
 pub const MAX_POINTS: usize = 60;
 /// Without windows, movement is measured over this many points.
 const LOOK_BACK: usize = 10;
 
-/// The most recent closed windows or, in a run without windows, evaluations. Oldest first.
+/// One point for each recent closed window, oldest first. A run without windows has one point for
+/// each recent evaluation.
 #[derive(Clone, Debug, Default)]
 pub struct History(VecDeque<Arc<HistoryPoint>>);
 
-/// The head of one report. Itemsets are kept as hashes, so long items cost nothing.
+/// The top rows of one report. Itemsets are stored as hashes, so long items take no extra memory.
 #[derive(Debug)]
 pub struct HistoryPoint {
     report: String,
-    places: HashMap<u64, RankAndFrequency>,
+    rows_by_key: HashMap<u64, RankAndFrequency>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -35,19 +37,19 @@ pub struct EarlierPoints<'a> {
     baseline: Option<&'a HistoryPoint>,
 }
 
-/// Names an itemset within one run.
+/// Returns a hash that identifies an itemset within one run.
 pub fn key_of(row: &Ranked) -> u64 {
     BuildHasherDefault::<DefaultHasher>::new().hash_one(&row.items)
 }
 
 impl HistoryPoint {
-    /// `None` for an open window, which becomes history only when it closes.
+    /// Returns `None` for an open window, which enters the history only when it closes.
     pub fn of(report: &Report) -> Option<Self> {
         let place = |row: &Ranked| RankAndFrequency { rank: row.rank, frequency: row.frequency };
         let rows = report.itemsets.iter().take(MAX_ROWS);
         (report.complete || report.window.is_none()).then(|| Self {
             report: report.id.clone(),
-            places: rows.map(|row| (key_of(row), place(row))).collect(),
+            rows_by_key: rows.map(|row| (key_of(row), place(row))).collect(),
         })
     }
 }
@@ -69,9 +71,9 @@ impl History {
 }
 
 impl EarlierPoints<'_> {
-    /// An itemset's frequency at each point, where it was among the leaders.
+    /// An itemset's frequency at each point, or `None` where it was not among the top rows.
     pub fn frequencies(&self, key: u64) -> impl Iterator<Item = Option<f64>> {
-        self.points.iter().map(move |point| Some(point.places.get(&key)?.frequency))
+        self.points.iter().map(move |point| Some(point.rows_by_key.get(&key)?.frequency))
     }
 
     /// Whether there is anything to measure movement against.
@@ -81,6 +83,6 @@ impl EarlierPoints<'_> {
 
     /// An itemset's rank in the report that movement is measured against.
     pub fn former_rank(&self, key: u64) -> Option<usize> {
-        Some(self.baseline?.places.get(&key)?.rank)
+        Some(self.baseline?.rows_by_key.get(&key)?.rank)
     }
 }

@@ -1,4 +1,7 @@
-//! The state of a run as metrics and live views see it.
+//! The state of a run, for metrics and live views.
+//!
+//! Start at `shared`, which the run writes and the views read. `view_model` turns that state into
+//! what the terminal view and the page draw, using `history`, `abbreviate` and `wording`.
 
 pub mod abbreviate;
 mod history;

@@ -1,11 +1,14 @@
+//! Measures the recent rate of a counter, such as records read per second.
+
 use std::time::{Duration, Instant};
 
 const PERIOD: Duration = Duration::from_secs(1);
 
-/// How fast a count rises, averaged over the last second or two.
+/// Measures how fast a count rises, averaged over the last second or two.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RateMeter {
-    /// Two readings, the older first, at least a period apart once there has been time for that.
+    /// Two readings, the older first. They are equal during the first `PERIOD`, and at least
+    /// `PERIOD` apart after that.
     readings: Option<[(Instant, u64); 2]>,
 }
 
@@ -17,7 +20,7 @@ impl RateMeter {
         }
     }
 
-    /// The rise per second up to `now`. It sinks by itself while nothing is noted.
+    /// Returns the increase per second up to `now`. The rate decays while the count stands still.
     pub fn rate(&self, count: u64, now: Instant) -> f64 {
         self.readings.map_or(0.0, |[(then, before), _]| {
             count.saturating_sub(before) as f64 / (now - then).max(PERIOD / 10).as_secs_f64()

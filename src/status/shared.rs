@@ -1,3 +1,5 @@
+//! The status that a run updates, and that metrics, probes and live views read from other threads.
+
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -13,8 +15,9 @@ use crate::source::{HealthProbe, SourceHealth};
 
 /// How many recent alerts are kept.
 const MAX_ALERTS: usize = 256;
-/// How many reports are kept for streams that are behind, and how many rows among them.
+/// The most reports kept for event streams that have fallen behind.
 const MAX_BACKLOG: usize = 64;
+/// The most rows in all of those reports together. The latest report is always kept.
 const MAX_BACKLOG_ROWS: usize = 20_000;
 
 /// The state of a run, shared between the pipeline, which writes it, and metrics and views.
@@ -22,11 +25,11 @@ const MAX_BACKLOG_ROWS: usize = 20_000;
 /// Readers take a copy under a brief lock, so none can stall the pipeline or see half an update.
 #[derive(Clone, Default)]
 pub struct SharedStatus {
-    snapshot: Arc<Mutex<RunStatus>>,
+    run_status: Arc<Mutex<RunStatus>>,
     health_probe: Arc<Mutex<Option<HealthProbe>>>,
 }
 
-/// The board at one moment. Times are since the Unix epoch.
+/// The status of a run at one moment. Times are measured from the Unix epoch.
 #[derive(Clone, Debug, Default)]
 pub struct RunStatus {
     /// The last report published, and when.
@@ -38,33 +41,33 @@ pub struct RunStatus {
     pub history: History,
     /// The most recent alerts, oldest first, and when they were raised.
     pub alerts: VecDeque<(Arc<Alert>, Duration)>,
-    /// The cap `N`; 0 in a process that ranks nothing.
+    /// The cap `N`, or 0 in a process that ranks nothing.
     pub cap: u64,
     /// Whether this process only samples, and so has no ranking.
     pub is_worker: bool,
-    /// Where `--listen` serves.
+    /// The address that `--listen` is bound to.
     pub address: Option<SocketAddr>,
     pub records: u64,
-    /// Which pass over the files this is, from 1; 0 in a run that reads its input once.
+    /// The current pass over the files, counted from 1. It is 0 in a run that reads its input once.
     pub pass: u32,
     pub decoded: u64,
     pub meter: RateMeter,
-    /// Records a second, as the meter read when the snapshot was taken.
+    /// Records per second, read from `meter` when this copy of the status was made.
     pub rate: f64,
     pub skipped: u64,
     pub missed: u64,
-    /// By [`RejectReason`].
+    /// The number of rejected records, indexed by [`RejectReason`].
     pub rejected: [u64; RejectReason::ALL.len()],
     pub reports: u64,
-    /// By [`crate::model::AlertKind`].
+    /// The number of alerts, indexed by [`crate::model::AlertKind`].
     pub changes: [u64; 2],
-    /// From the start of an evaluation until every sink has its report.
+    /// The time from the start of an evaluation until every sink has its report.
     pub report_latency: LatencyHistogram,
     pub checkpoint_latency: LatencyHistogram,
     pub checkpoint_failures: u64,
-    /// Why each output that is stalled is so.
+    /// The cause of each current stall, by the name of the output.
     pub stalls: BTreeMap<&'static str, String>,
-    /// `None` until the source is open.
+    /// The health of the source, or `None` until the source is open.
     pub source: Option<SourceHealth>,
 }
 
@@ -91,13 +94,13 @@ impl LatencyHistogram {
 }
 
 impl RunStatus {
-    /// Notes how many records have been read.
+    /// Sets the number of records read, and updates the rate meter.
     pub fn note_records(&mut self, records: u64) {
         self.records = records;
         self.meter.note(records, Instant::now());
     }
 
-    /// Starts the count of records over, for the next pass.
+    /// Starts the next pass, and resets the record count and the rate meter.
     pub fn begin_pass(&mut self) {
         (self.pass, self.records, self.meter) = (self.pass + 1, 0, RateMeter::default());
     }
@@ -111,7 +114,7 @@ impl RunStatus {
 }
 
 impl SharedStatus {
-    /// The board as it is now.
+    /// Returns a copy of the run status, with the current rate and source health filled in.
     pub fn snapshot(&self) -> RunStatus {
         let health_probe = self.health_probe.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let source = health_probe.map(|health| health());
@@ -119,24 +122,24 @@ impl SharedStatus {
         RunStatus { source, rate: status.meter.rate(status.records, Instant::now()), ..status }
     }
 
-    /// The board, locked for a quick change.
+    /// Locks the run status. Hold the lock only briefly, since the pipeline needs it too.
     pub fn edit(&self) -> MutexGuard<'_, RunStatus> {
-        self.snapshot.lock().unwrap_or_else(PoisonError::into_inner)
+        self.run_status.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Shows the health of the run's source from now on.
+    /// Sets the probe that reports the health of the run's source.
     pub fn follow(&self, health_probe: HealthProbe) {
         *self.health_probe.lock().unwrap_or_else(PoisonError::into_inner) = Some(health_probe);
     }
 
-    /// Shows how much has been read.
+    /// Updates the counts of records read, decoded and skipped.
     pub fn note_reading(&self, stats: &IngestStats) {
         let mut status = self.edit();
         status.note_records(stats.read);
         (status.decoded, status.skipped) = (stats.decoded, stats.skipped);
     }
 
-    /// Shows the ranking as it stands, whether or not it will be published.
+    /// Sets the current ranking, whether or not it will be published, and updates the history.
     pub fn show(&self, report: Arc<Report>) {
         let point = HistoryPoint::of(&report);
         let mut status = self.edit();
@@ -146,7 +149,7 @@ impl SharedStatus {
         }
     }
 
-    /// A listener for a producer that shows its stalls under `output`.
+    /// Returns a listener that records a producer's stalls under the name `output`.
     pub fn stall_listener(&self, output: &'static str) -> impl Fn(Option<String>) + Send + use<> {
         let status = self.clone();
         move |trouble| match trouble {
@@ -155,8 +158,8 @@ impl SharedStatus {
         }
     }
 
-    /// Shows a report that is being published at `now`.
-    pub fn post(&self, report: &Arc<Report>, now: Duration) {
+    /// Records a report that is being published at `now`, together with its alerts.
+    pub fn record_published(&self, report: &Arc<Report>, now: Duration) {
         let alerts: Vec<_> = Alert::all_in(report).map(Arc::new).collect();
         let mut status = self.edit();
         status.published = Some((Arc::clone(report), now));

@@ -1,4 +1,5 @@
-//! The board as people read it. The terminal view and the page both draw from this alone.
+//! The view model: the run status, prepared for display. The terminal view and the page both take
+//! all their data about the run from it.
 
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ use crate::util::{printable, thousands};
 
 const MAX_ALERTS: usize = 50;
 
-/// A run at one moment. Its size is bounded, whatever k and the items are.
+/// What the live views show of a run at one moment. Its size is bounded for any k and any items.
 #[derive(Debug, Serialize)]
 pub struct ViewModel {
     /// The status in plain words.
@@ -21,13 +22,13 @@ pub struct ViewModel {
     /// Whether this process only samples, and so will never have a ranking.
     pub is_worker: bool,
     pub ranking: Option<RankingView>,
-    /// Newest first.
+    /// The most recent alerts, newest first.
     pub alerts: Vec<AlertView>,
     /// Why the run is not ready, if it is not.
     pub trouble: Option<String>,
     pub cap: u64,
     pub records: u64,
-    /// Records a second.
+    /// Records read per second.
     pub rate: f64,
     pub lag: Option<u64>,
     pub rejected: u64,
@@ -39,22 +40,22 @@ pub struct ViewModel {
 #[derive(Debug, Serialize)]
 pub struct RankingView {
     pub status: Status,
-    /// Which part of the stream it covers.
+    /// The part of the stream that the ranking covers, in words.
     pub scope: String,
     pub guarantee: String,
     pub k: usize,
     pub sample_size: u64,
     pub midpoint: Option<f64>,
-    /// A round frequency above every interval, at which bars end.
+    /// The end of the bars' axis: a round frequency that no interval exceeds.
     pub axis: f64,
     pub rows: Vec<RowView>,
-    /// How many further rows the report has.
+    /// The number of the report's rows that are left out of `rows`.
     pub omitted: usize,
 }
 
 #[derive(Debug, Serialize)]
 pub struct RowView {
-    /// The same for one itemset throughout a run.
+    /// A key that identifies the itemset throughout a run.
     pub key: String,
     pub rank: usize,
     pub items: Vec<DisplayItem>,
@@ -66,7 +67,8 @@ pub struct RowView {
     /// `certain`, `contested` or `tied`.
     pub verdict: &'static str,
     pub movement: Movement,
-    /// Its frequencies, oldest first and ending with this one; `None` where it was no leader.
+    /// The itemset's recent frequencies, oldest first and ending with the current one. An entry is
+    /// `None` where the itemset was not among the top rows.
     pub trend: Vec<Option<f64>>,
 }
 
@@ -79,19 +81,19 @@ pub enum Movement {
     Down(usize),
 }
 
-/// An alert.
+/// An itemset that entered or left the top k.
 #[derive(Debug, Serialize)]
 pub struct AlertView {
     pub key: String,
     pub kind: AlertKind,
     pub items: Vec<DisplayItem>,
     pub rank: Option<usize>,
-    /// Such as `5m ago`.
+    /// The time since the alert was raised, such as `5m ago`.
     pub age: String,
 }
 
 impl ViewModel {
-    /// Reads `status` at the time `now`.
+    /// Builds the view model from `status`. The ages of alerts are measured up to `now`.
     pub fn at(status: &RunStatus, now: Duration) -> Self {
         let alerts = status.alerts.iter().rev().take(MAX_ALERTS);
         let leaders =
@@ -219,7 +221,7 @@ fn age(age: Duration) -> String {
     unit.map_or("now".to_owned(), |(length, name)| format!("{}{name} ago", age.as_secs() / length))
 }
 
-/// The next round number. The steps are coarse, so that the axis seldom moves.
+/// Rounds a frequency up to a round number. The steps are coarse, so that the axis seldom moves.
 fn round_up(frequency: f64) -> f64 {
     if frequency <= 0.0 {
         return 1.0;

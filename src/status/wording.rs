@@ -5,7 +5,7 @@ use std::fmt::Write;
 use crate::model::{Ranked, Report, Status};
 use crate::util::{counted, thousands};
 
-/// Whether a row surely belongs in the top k, in one word.
+/// Says in one word whether a row certainly belongs in the top k.
 pub fn verdict(row: &Ranked, status: Status) -> &'static str {
     match (row.certain, status) {
         (true, _) => "certain",
@@ -18,7 +18,8 @@ pub fn lift(lift: Option<f64>) -> String {
     lift.map_or_else(|| "–".to_owned(), |lift| format!("{lift:.2}"))
 }
 
-/// A frequency as a percentage with at least two decimals and two significant digits.
+/// Formats a frequency as a percentage with two significant digits or more, using two to six
+/// decimals.
 pub fn percent(frequency: f64) -> String {
     let percent = frequency * 100.0;
     let decimals =
@@ -26,13 +27,13 @@ pub fn percent(frequency: f64) -> String {
     format!("{percent:.decimals$}%")
 }
 
-/// A margin in percentage points, rounded up so that it never promises too much.
+/// Formats an error margin in percentage points, rounded up so that it is never understated.
 fn points(margin: f64) -> String {
     let points = (margin * 1e5).ceil() / 1e3;
     format!("{points} percentage point{}", if points == 1.0 { "" } else { "s" })
 }
 
-/// One sentence on what a report guarantees.
+/// Describes in one sentence what a report guarantees.
 pub fn guarantee(report: &Report) -> String {
     let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
     let population = counted(report.transactions, "transaction");

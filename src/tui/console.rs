@@ -1,7 +1,7 @@
-//! The one way to standard output and the log, so that neither tears a progress bar or the view.
+//! Writes reports and log lines, so that neither garbles a progress bar or the live view.
 //!
-//! The state is global because the terminal is: the log, a panic and a forced exit all reach it
-//! from any thread.
+//! The state is global because there is only one terminal, and the log, a panic and a forced exit
+//! can all reach it from any thread.
 
 use std::collections::VecDeque;
 use std::io::{self, IsTerminal, Write};
@@ -23,7 +23,7 @@ enum ActiveDisplay {
     View(HeldOutput),
 }
 
-/// What was written while the view hid the screen.
+/// The output that is held back while the live view covers the screen.
 #[derive(Default)]
 struct HeldOutput {
     log: VecDeque<LogLine>,
@@ -34,11 +34,12 @@ struct HeldOutput {
 #[derive(Clone, Debug)]
 pub struct LogLine {
     pub level: Level,
-    /// With its prefix and its line break.
+    /// The text, including its prefix and its line break.
     pub text: String,
 }
 
-/// Writes to standard error. Under the view, a line is shown there and written when it closes.
+/// Writes a line to standard error. While the live view is open, the line is shown in the view, and
+/// if standard error is a terminal it is written only when the view closes.
 pub fn log(line: LogLine) {
     let write = || _ = io::stderr().write_all(line.text.as_bytes());
     let mut active_display = active_display();
@@ -56,7 +57,8 @@ pub fn log(line: LogLine) {
     write();
 }
 
-/// Writes a report to standard output. Under the view, the last one is written when it closes.
+/// Writes a report to standard output. While the live view is open, only the latest report is kept,
+/// and it is written when the view closes.
 pub fn print(report: Vec<u8>) -> io::Result<()> {
     match &mut *active_display() {
         Some(ActiveDisplay::View(held)) => {
@@ -68,26 +70,27 @@ pub fn print(report: Vec<u8>) -> io::Result<()> {
         }
         _ => {}
     }
-    // Outside the lock, since a full pipe must not block the log.
+    // This write happens outside the lock, since a full pipe must not block the log.
     write_out(&report)
 }
 
-/// Gives the terminal back as it was found, and writes what was held. Harmless to repeat.
+/// Restores the terminal and writes the output that was held back. Repeated calls do nothing.
 pub fn release() {
-    // The lock is kept to the end, so that no other thread exits with the job half done.
+    // The lock is held to the end, so that no other thread exits the process while the terminal is
+    // only half restored.
     let mut active_display = active_display();
     match active_display.take() {
         Some(ActiveDisplay::Bar(bar)) => bar.finish_and_clear(),
         Some(ActiveDisplay::View(held)) => {
             tty::leave();
-            // A terminal that has gone leaves nobody to tell.
+            // If the terminal has been closed, there is nowhere to report the error.
             let _ = held.write();
         }
         None => {}
     }
 }
 
-/// Keeps output clear of `bar` until [`release`].
+/// Registers `bar`, so that it is hidden during other output, until [`release`].
 pub fn occupy_with_bar(bar: ProgressBar) {
     occupy(ActiveDisplay::Bar(bar));
 }
@@ -98,7 +101,7 @@ pub fn occupy_with_view() -> io::Result<()> {
     tty::enter().inspect_err(|_| release())
 }
 
-/// The last lines logged under the view, oldest first.
+/// Returns the last `count` lines logged while the live view was open, oldest first.
 pub fn recent_log(count: usize) -> Vec<LogLine> {
     let Some(ActiveDisplay::View(HeldOutput { log, .. })) = &*active_display() else {
         return Vec::new();
@@ -106,16 +109,16 @@ pub fn recent_log(count: usize) -> Vec<LogLine> {
     log.range(log.len().saturating_sub(count)..).cloned().collect()
 }
 
-fn occupy(newcomer: ActiveDisplay) {
+fn occupy(display: ActiveDisplay) {
     static PANIC_HOOK: Once = Once::new();
     PANIC_HOOK.call_once(|| {
-        let explain = std::panic::take_hook();
+        let previous_hook = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
             release();
-            explain(panic);
+            previous_hook(panic);
         }));
     });
-    *active_display() = Some(newcomer);
+    *active_display() = Some(display);
 }
 
 fn active_display() -> MutexGuard<'static, Option<ActiveDisplay>> {
@@ -128,7 +131,7 @@ fn write_out(bytes: &[u8]) -> io::Result<()> {
 }
 
 impl HeldOutput {
-    /// When full, gives up the oldest of the least severe lines.
+    /// Adds a line. If the log is full, drops the oldest of the least severe lines.
     fn keep(&mut self, line: LogLine) {
         self.log.push_back(line);
         if self.log.len() > MAX_HELD_LINES {
@@ -140,7 +143,7 @@ impl HeldOutput {
 
     fn write(&self) -> io::Result<()> {
         let mut stderr = io::stderr();
-        // Anywhere else, the log was written as it came.
+        // If standard error is not a terminal, each line was already written when it was logged.
         if stderr.is_terminal() {
             if self.lines_dropped > 0 {
                 let lines = counted(self.lines_dropped, "older log line");
@@ -157,7 +160,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn chatter_does_not_push_out_a_warning() {
+    fn info_lines_do_not_evict_a_warning() {
         let mut held = HeldOutput::default();
         held.keep(LogLine { level: Level::WARN, text: "disk full".into() });
         for number in 0..2 * MAX_HELD_LINES {

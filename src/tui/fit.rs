@@ -1,4 +1,4 @@
-//! Making lines fit a number of terminal columns.
+//! Fits lines into a given number of terminal columns.
 
 use ratatui::style::Stylize;
 use ratatui::text::Line;
@@ -7,16 +7,16 @@ use unicode_width::UnicodeWidthStr;
 use crate::status::{DisplayItem, abbreviate};
 
 const SEPARATOR: &str = " + ";
-/// An item cut shorter than this says nothing, so later items are left out instead.
+/// An item cut shorter than this is unreadable, so the end of the itemset is cut off instead.
 const MIN_ITEM_WIDTH: usize = 5;
 
-/// The columns that `items` take when none gets more than `limit`.
+/// Returns the width of `items` when each is cut to at most `limit` columns.
 pub fn width_of(items: &[DisplayItem], limit: usize) -> usize {
     let widths = items.iter().map(|item| item.text.width().min(limit) + SEPARATOR.len());
     widths.sum::<usize>().saturating_sub(SEPARATOR.len())
 }
 
-/// An itemset in at most `width` columns. The longest items give way first.
+/// Formats an itemset in at most `width` columns. The longest items are shortened first.
 pub fn itemset(items: &[DisplayItem], width: usize) -> Line<'static> {
     let limits: Vec<_> = (0..=width).collect();
     let limit = limits.partition_point(|&limit| width_of(items, limit) <= width).saturating_sub(1);
@@ -27,7 +27,7 @@ pub fn itemset(items: &[DisplayItem], width: usize) -> Line<'static> {
     items.iter().flat_map(|item| [SEPARATOR.dim(), item.within(limit).into()]).skip(1).collect()
 }
 
-/// `line` with its last span cut short, if it is wider than `width`.
+/// Shortens the last span of `line` if the line is wider than `width`.
 pub fn clipped(mut line: Line<'_>, width: usize) -> Line<'_> {
     let excess = line.width().saturating_sub(width);
     if let Some(last) = line.spans.last_mut() {
@@ -36,7 +36,8 @@ pub fn clipped(mut line: Line<'_>, width: usize) -> Line<'_> {
     line
 }
 
-/// As many of `parts` as fit in `width` columns, three apart.
+/// Joins as many leading `parts` as fit in `width` columns, three spaces apart. The first part is
+/// always included.
 pub fn leading<'a>(parts: impl IntoIterator<Item = Line<'a>>, width: usize) -> Line<'a> {
     let mut line = Line::default();
     for part in parts {

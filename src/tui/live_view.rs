@@ -1,6 +1,7 @@
 //! The live view of `watch`, `merge` and the demo.
 //!
-//! It runs on its own thread and only reads the board, so a slow terminal never slows the pipeline.
+//! It runs on its own thread and only reads the shared status, so a slow terminal never slows the
+//! pipeline.
 
 use std::io;
 use std::time::Duration;
@@ -22,7 +23,8 @@ const REFRESH: Duration = Duration::from_millis(125);
 pub struct LiveView(());
 
 impl LiveView {
-    /// Shows `status`, and calls `quit` when asked to. `None` if the terminal cannot show it.
+    /// Opens a view of `status` that calls `quit` when the user presses `q`. Returns `None` if the
+    /// terminal cannot show the view.
     pub fn open(
         status: SharedStatus,
         quit: impl Fn() + Send + 'static,
@@ -43,7 +45,7 @@ impl LiveView {
 
 impl Drop for LiveView {
     fn drop(&mut self) {
-        // The thread notices, and ends by itself.
+        // The drawing thread ends once the terminal has been released.
         console::release();
     }
 }
@@ -53,11 +55,11 @@ fn show(status: &SharedStatus, quit: impl Fn()) -> io::Result<()> {
     let is_coloured = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let (mut scroll, mut is_quitting) = (Scroll::default(), false);
     while tty::is_entered() {
-        let snapshot = status.snapshot();
+        let run_status = status.snapshot();
         let screen = Screen {
-            view_model: &ViewModel::at(&snapshot, SystemClock.now()),
+            view_model: &ViewModel::at(&run_status, SystemClock.now()),
             log: &console::recent_log(LOG_LINES),
-            page: snapshot.address,
+            page: run_status.address,
             is_coloured,
             is_quitting,
         };
@@ -67,7 +69,7 @@ fn show(status: &SharedStatus, quit: impl Fn()) -> io::Result<()> {
         if !event::poll(REFRESH)? {
             continue;
         }
-        // A resize needs nothing more than the next frame.
+        // A resize needs no handling, because the next frame uses the new size.
         let Event::Key(key) = event::read()? else { continue };
         match key.code {
             KeyCode::Char('q' | 'Q') => {

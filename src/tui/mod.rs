@@ -1,4 +1,7 @@
-//! Everything that draws on a terminal: the live view, the progress bar, and the log beside them.
+//! Everything that draws on a terminal: the live view, the progress bar and the log.
+//!
+//! Start at `live_view`, which draws frames with `screen`, `ranking` and `fit`, in the terminal
+//! mode that `tty` sets. `console` keeps other output from garbling the view or the `progress` bar.
 
 pub mod console;
 mod fit;

@@ -1,3 +1,5 @@
+//! The progress bar that a long run shows on standard error.
+
 use std::io::{self, IsTerminal};
 use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
 use std::time::Duration;
@@ -12,7 +14,8 @@ use crate::util::{counted, thousands};
 /// A run shorter than this shows no bar.
 const DELAY: Duration = Duration::from_millis(500);
 const REFRESH: Duration = Duration::from_millis(100);
-/// Fewer records may be someone typing, whom a bar would disturb.
+/// The bar appears only after this many records. With fewer, someone may be typing them, and the
+/// bar would get in the way.
 const MIN_RECORDS: u64 = 1000;
 
 const WITH_TOTAL: &str = "{percent:>3}% {bar:24.cyan/dim} {eta:>3} left  {wide_msg}";
@@ -20,17 +23,18 @@ const WITHOUT_TOTAL: &str = "{spinner:.cyan} {elapsed:>3}  {wide_msg}";
 
 /// A progress bar on standard error, which is wiped when this is dropped.
 pub struct ProgressDisplay {
-    /// Its closing ends the thread.
+    /// Dropping this sender ends the thread that updates the bar.
     _running: SyncSender<()>,
 }
 
 impl ProgressDisplay {
-    /// Follows `status`, unless standard error is no terminal or the run is to be quiet.
+    /// Starts a bar that shows the progress in `status`. Returns `None` if standard error is not a
+    /// terminal or `--quiet` was given.
     pub fn start(status: SharedStatus) -> io::Result<Option<Self>> {
         if !io::stderr().is_terminal() || !tracing::enabled!(Level::INFO) {
             return Ok(None);
         }
-        // Hidden until there is something to show, or a log line would draw it early.
+        // The bar starts hidden. Otherwise a log line would draw it before it has anything to show.
         let bar = ProgressBar::hidden();
         console::occupy_with_bar(bar.clone());
         let (running, ended) = sync_channel(0);

@@ -1,4 +1,4 @@
-//! The table in the middle of the view.
+//! Draws the ranking table of the live view, with as many columns as the terminal has room for.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ use crate::status::{Movement, RankingView, RowView, lift, percent};
 const GAP: usize = 2;
 const MAX_BAR_GROWTH: usize = 40;
 
-/// In the order in which they stand.
+/// The columns of the table, from left to right.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Column {
     Rank,
@@ -28,7 +28,7 @@ enum Column {
     Mark,
 }
 
-/// The rows in `range`, with as many columns as `width` has room for.
+/// Builds the table for the rows in `range`, with as many columns as fit in `width`.
 pub fn table(ranking: &RankingView, range: Range<usize>, width: usize) -> Table<'static> {
     let columns = lay_out(ranking, width);
     let header = columns.iter().map(|&(column, width)| column.heading(ranking, width));
@@ -40,7 +40,7 @@ pub fn table(ranking: &RankingView, range: Range<usize>, width: usize) -> Table<
         .column_spacing(GAP as u16)
 }
 
-/// Each column that fits, and its width.
+/// Chooses the columns that fit in `width`, and the width of each.
 fn lay_out(ranking: &RankingView, width: usize) -> Vec<(Column, usize)> {
     let widest = |measure: &dyn Fn(&RowView) -> usize| ranking.rows.iter().map(measure).max();
     let sized = |column: Column, least: usize| {
@@ -58,9 +58,10 @@ fn lay_out(ranking: &RankingView, width: usize) -> Vec<(Column, usize)> {
         room -= given;
         given
     };
-    // Items are sure of two fifths of the width. What is left at the end goes to them and the bar.
-    let fair = take(items.min(width * 2 / 5), true);
-    let wishes = [
+    // The items get up to two fifths of the width first. Any room left after the optional columns
+    // goes to the items and then to the bar.
+    let items_reserved = take(items.min(width * 2 / 5), true);
+    let optional_columns = [
         (Column::Bar, 10),
         (Column::Movement, 4),
         sized(Column::Lift, 5),
@@ -68,13 +69,13 @@ fn lay_out(ranking: &RankingView, width: usize) -> Vec<(Column, usize)> {
         sized(Column::Interval, 15),
         (Column::Trend, 10),
     ];
-    for (column, width) in wishes {
+    for (column, width) in optional_columns {
         if take(width + GAP, false) == 0 {
             break;
         }
         widen(&mut columns, column, width + GAP);
     }
-    columns.push((Column::Items, fair + take(items - fair, true)));
+    columns.push((Column::Items, items_reserved + take(items - items_reserved, true)));
     if columns.iter().any(|(column, _)| *column == Column::Bar) {
         widen(&mut columns, Column::Bar, take(MAX_BAR_GROWTH, true));
     }
@@ -82,7 +83,7 @@ fn lay_out(ranking: &RankingView, width: usize) -> Vec<(Column, usize)> {
     columns
 }
 
-/// Gives `column` more room, out of which a new one also takes its gap.
+/// Widens `column` by `room`, or adds it if it is missing. A new column's gap comes out of `room`.
 fn widen(columns: &mut Vec<(Column, usize)>, column: Column, room: usize) {
     match columns.iter_mut().find(|(placed, _)| *placed == column) {
         Some((_, width)) => *width += room,
@@ -134,7 +135,7 @@ impl Column {
     }
 }
 
-/// A thin line up to the interval, a thick one across it, and a dot at the frequency.
+/// Draws a dotted line up to the interval, a thick line across it, and a dot at the frequency.
 fn bar(row: &RowView, ranking: &RankingView, width: usize, colour: Color) -> Line<'static> {
     let place = |frequency: f64| (frequency / ranking.axis * (width - 1) as f64).round() as usize;
     let (interval, midpoint) = (place(row.lower)..=place(row.upper), ranking.midpoint.map(place));
@@ -148,9 +149,9 @@ fn bar(row: &RowView, ranking: &RankingView, width: usize, colour: Color) -> Lin
     cells.collect()
 }
 
-/// The last `width` values, on a scale from zero, so that noise looks as small as it is.
+/// Draws the last `width` values. The scale starts at zero, so that noise is not exaggerated.
 fn sparkline(values: &[Option<f64>], width: usize) -> String {
-    // Taller blocks would outweigh the bars, and run into the row above.
+    // Taller blocks would distract from the bars, and touch the row above.
     const LEVELS: [char; 4] = ['▁', '▂', '▃', '▄'];
     let values = &values[values.len().saturating_sub(width)..];
     let highest = values.iter().flatten().copied().fold(f64::MIN_POSITIVE, f64::max);

@@ -1,4 +1,5 @@
-//! One frame of the view: status above, the ranking, then alerts, the log and the keys.
+//! Draws one frame of the live view: the status, the ranking, the alerts, the log and the key
+//! hints.
 
 use std::net::SocketAddr;
 use std::ops::Range;
@@ -23,7 +24,7 @@ const GAUGE_WIDTH: usize = 12;
 /// From this width on, the status takes two lines rather than four.
 const WIDE: usize = 104;
 
-/// All that a frame shows.
+/// Everything that one frame shows.
 pub struct Screen<'a> {
     pub view_model: &'a ViewModel,
     pub log: &'a [LogLine],
@@ -33,7 +34,7 @@ pub struct Screen<'a> {
     pub is_quitting: bool,
 }
 
-/// Which rows of the ranking are in sight.
+/// Which rows of the ranking are visible.
 #[derive(Debug, Default)]
 pub struct Scroll {
     first: usize,
@@ -50,7 +51,8 @@ impl Scroll {
         self.by(pages * self.page as isize);
     }
 
-    fn settle(&mut self, rows: usize, room: usize) -> Range<usize> {
+    /// Limits the scroll position to `rows` rows with `room` lines, and returns the visible rows.
+    fn clamp_to(&mut self, rows: usize, room: usize) -> Range<usize> {
         self.page = room.min(rows);
         self.first = self.first.min(rows - self.page);
         self.first..self.first + self.page
@@ -65,27 +67,28 @@ impl StatefulWidget for Screen<'_> {
         let (width, height) = (usize::from(area.width), usize::from(area.height));
         let rows = self.view_model.ranking.as_ref().map_or(0, |ranking| ranking.rows.len());
 
-        // In a low window the ranking comes first, and keeps about half of the lines.
-        let mut head = self.head(width);
-        head.truncate(height.div_ceil(3));
+        // In a short terminal the ranking has priority, and keeps about half of the lines.
+        let mut header = self.header(width);
+        header.truncate(height.div_ceil(3));
         let keys = usize::from(height >= 8);
-        let body = height - head.len() - keys - usize::from(height >= 18);
-        let news = self.news(width, body.saturating_sub((rows + 1).min(height / 2 + 1)));
-        let in_sight = scroll.settle(rows, (body - news.len()).saturating_sub(1));
-        let table_height = if rows == 0 { 0 } else { in_sight.len() + 1 };
+        let body = height - header.len() - keys - usize::from(height >= 18);
+        let alerts_and_log =
+            self.alerts_and_log(width, body.saturating_sub((rows + 1).min(height / 2 + 1)));
+        let visible = scroll.clamp_to(rows, (body - alerts_and_log.len()).saturating_sub(1));
+        let table_height = if rows == 0 { 0 } else { visible.len() + 1 };
 
         let band = |top: usize, lines: usize| {
             Rect { y: area.y + top as u16, height: lines as u16, ..area }.intersection(area)
         };
-        let (table_top, news_top) = (head.len(), head.len() + table_height);
-        Text::from(head).render(band(0, table_top), buffer);
+        let (table_top, alerts_top) = (header.len(), header.len() + table_height);
+        Text::from(header).render(band(0, table_top), buffer);
         if let Some(ranking) = self.view_model.ranking.as_ref().filter(|_| rows > 0) {
-            let table = ranking::table(ranking, in_sight.clone(), width);
+            let table = ranking::table(ranking, visible.clone(), width);
             Widget::render(table, band(table_top, table_height), buffer);
         }
-        let news_band = band(news_top, news.len());
-        Text::from(news).render(news_band, buffer);
-        self.keys(in_sight, width).render(band(height - keys, keys), buffer);
+        let alerts_band = band(alerts_top, alerts_and_log.len());
+        Text::from(alerts_and_log).render(alerts_band, buffer);
+        self.key_hints(visible, width).render(band(height - keys, keys), buffer);
         if !self.is_coloured {
             buffer.content.iter_mut().for_each(|cell| _ = cell.set_fg(Color::Reset));
         }
@@ -93,8 +96,8 @@ impl StatefulWidget for Screen<'_> {
 }
 
 impl<'a> Screen<'a> {
-    /// The lines above the ranking, the most needed first.
-    fn head(&self, width: usize) -> Vec<Line<'a>> {
+    /// Returns the lines above the ranking, the most important first.
+    fn header(&self, width: usize) -> Vec<Line<'a>> {
         let ViewModel { ranking, headline, trouble, .. } = self.view_model;
         let status = ranking.as_ref().map(|ranking| ranking.status);
         let colour = match status {
@@ -122,7 +125,7 @@ impl<'a> Screen<'a> {
         [title].into_iter().chain(trouble).chain(details).chain([Line::default()]).collect()
     }
 
-    /// Progress toward the cap.
+    /// Returns a gauge of the sample size against the cap.
     fn sample(&self, colour: Color) -> Line<'a> {
         let size = self.view_model.ranking.as_ref().map_or(0, |ranking| ranking.sample_size);
         let share = (size as f64 / self.view_model.cap.max(1) as f64).min(1.0);
@@ -141,20 +144,21 @@ impl<'a> Screen<'a> {
         let ViewModel { records, rate, lag, rejected, missed, .. } = *self.view_model;
         let figure =
             |name: &'a str, value: Span<'a>| Line::from(vec![name.dim(), " ".into(), value]);
-        let fault = |count| if count > 0 { thousands(count).red() } else { "0".into() };
+        let error_count = |count| if count > 0 { thousands(count).red() } else { "0".into() };
         let figures = [
             Some(figure("rate", format!("{}/s", thousands(rate.round() as u64)).into())),
             lag.map(|lag| figure("lag", thousands(lag).into())),
-            Some(figure("rejected", fault(rejected))),
-            (missed > 0).then(|| figure("missed", fault(missed))),
+            Some(figure("rejected", error_count(rejected))),
+            (missed > 0).then(|| figure("missed", error_count(missed))),
             Some(figure("read", thousands(records).into())),
         ];
         figures.into_iter().flatten().collect()
     }
 
-    /// Alerts and the log, in at most `room` lines.
-    fn news(&self, width: usize, room: usize) -> Vec<Line<'a>> {
-        // Each section needs a blank line and a title. Both keep a line if they can.
+    /// Returns the sections for alerts and the log, in at most `room` lines.
+    fn alerts_and_log(&self, width: usize, room: usize) -> Vec<Line<'a>> {
+        // Each section needs a blank line and a title. If there is room, both sections get at least
+        // one line of content.
         let for_log = if self.log.is_empty() || room < 6 { 0 } else { 3 };
         let alerts =
             self.view_model.alerts.iter().take(ALERT_LINES.min(room.saturating_sub(2 + for_log)));
@@ -165,7 +169,7 @@ impl<'a> Screen<'a> {
         lines
     }
 
-    fn keys(&self, in_sight: Range<usize>, width: usize) -> Line<'a> {
+    fn key_hints(&self, visible: Range<usize>, width: usize) -> Line<'a> {
         if self.is_quitting {
             return "Delivering the last report; Ctrl-C gives up.".yellow().into();
         }
@@ -173,11 +177,10 @@ impl<'a> Screen<'a> {
             |key: &'a str, what: String| Line::from(vec![key.bold(), " ".into(), what.dim()]);
         let ranking = self.view_model.ranking.as_ref();
         let rows = ranking.map_or(0, |ranking| ranking.rows.len() + ranking.omitted);
-        let place =
-            format!("{}–{} of {}", in_sight.start + 1, in_sight.end, thousands(rows as u64));
+        let place = format!("{}–{} of {}", visible.start + 1, visible.end, thousands(rows as u64));
         let hints = [
             Some(hint("q", "quit".into())),
-            (in_sight.len() < rows).then(|| hint("↑↓", place)),
+            (visible.len() < rows).then(|| hint("↑↓", place)),
             self.page.map(|address| {
                 Line::from(vec!["page ".dim(), format!("http://{address}/").into()])
             }),
@@ -188,7 +191,7 @@ impl<'a> Screen<'a> {
     }
 }
 
-/// `lines` under a rule with a title; nothing if there are none.
+/// Puts `lines` under a titled rule. Returns nothing if there are no lines.
 fn section<'a>(title: &str, lines: impl Iterator<Item = Line<'a>>, width: usize) -> Vec<Line<'a>> {
     let rule = format!("{title} {}", "─".repeat(width.saturating_sub(title.len() + 1)));
     let section: Vec<_> = [Line::default(), rule.dim().into()].into_iter().chain(lines).collect();

@@ -1,3 +1,5 @@
+//! Tests of the live view, which draw frames into a buffer and check the text.
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,7 +22,8 @@ use crate::testing::seeded;
 
 const NOW: Duration = Duration::from_secs(1000);
 
-/// The closed window of one minute, with rows written as space-separated items and a frequency.
+/// Builds the report of a closed one-minute window. Each row is given as space-separated items and
+/// a frequency.
 fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
     let midpoint = rows.last().map(|(_, frequency)| frequency - 0.01);
     let itemsets = (1..).zip(rows).map(|(rank, &(ref items, frequency))| Ranked {
@@ -69,14 +72,14 @@ fn status_after(reports: impl IntoIterator<Item = Report>) -> RunStatus {
     for report in reports.into_iter().map(Arc::new) {
         status.show(Arc::clone(&report));
         if report.complete {
-            status.post(&report, NOW - Duration::from_secs(90));
+            status.record_published(&report, NOW - Duration::from_secs(90));
         }
     }
     let source = Some(SourceHealth { lag: Some(120), ..SourceHealth::default() });
     RunStatus { cap: 152_254, records: 1_234_567, rate: 40_000.0, source, ..status.snapshot() }
 }
 
-/// Two closed windows, the second with alerts, and a third that is still pending.
+/// Builds a status with two closed windows, the second with alerts, and a third that is pending.
 fn shop() -> RunStatus {
     let (search, cart, sale) = ("/home /search", "/cart /checkout", "/flash-sale /umbrella");
     let first =
@@ -187,7 +190,7 @@ fn no_color_changes_nothing_but_the_colours() {
 }
 
 #[test]
-fn the_leader_shows_in_any_window_with_room_for_it() {
+fn the_first_row_shows_in_any_terminal_with_room_for_it() {
     let mut status = shop();
     status.rejected[0] = 1;
     for size in (0..140).flat_map(|width| (0..20).map(move |height| (width, height))) {
@@ -199,7 +202,7 @@ fn the_leader_shows_in_any_window_with_room_for_it() {
 }
 
 #[test]
-fn what_views_hold_is_bounded() {
+fn view_model_history_and_backlog_are_bounded() {
     let ranking = ViewModel::at(&many_rows(MAX_K), NOW).ranking.unwrap();
     assert_eq!((ranking.rows.len(), ranking.omitted), (MAX_ROWS, MAX_K - MAX_ROWS));
 

@@ -1,4 +1,4 @@
-//! Switching the terminal to a full screen, and back.
+//! Switches the terminal to full-screen mode and back.
 
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,7 +11,8 @@ use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex};
 /// The value that turns a special key off (`_POSIX_VDISABLE`).
 const NO_KEY: u8 = if cfg!(target_os = "linux") { 0 } else { 0xff };
 
-/// Cleared only under the lock of standard output, so that no frame can follow.
+/// Whether the terminal is in full-screen mode. It is cleared only while standard output is locked,
+/// so that no frame can be written afterwards.
 static IS_ENTERED: AtomicBool = AtomicBool::new(false);
 
 /// Whether standard output is a terminal that can be drawn on, with this process in its foreground.
@@ -21,20 +22,20 @@ pub fn is_usable() -> bool {
         && terminal::window_size().is_ok_and(|size| size.columns > 0 && size.rows > 0)
 }
 
-/// Takes the screen and the keyboard. Call [`leave`] afterwards, even if this fails.
+/// Enters raw mode and the alternate screen. Call [`leave`] afterwards, even if this fails.
 pub fn enter() -> io::Result<()> {
     terminal::enable_raw_mode()?;
     let mut modes = termios::tcgetattr(io::stdout())?;
     // Ctrl-C stays a signal, so that it also ends whatever is piping data in.
     modes.local_modes |= LocalModes::ISIG;
-    // Ctrl-Z would hand the shell a terminal in this state.
+    // Ctrl-Z is disabled, because it would return to the shell with the terminal still in raw mode.
     modes.special_codes[SpecialCodeIndex::VSUSP] = NO_KEY;
     termios::tcsetattr(io::stdout(), OptionalActions::Now, &modes)?;
     IS_ENTERED.store(true, Ordering::Relaxed);
     execute!(io::stdout(), EnterAlternateScreen, cursor::Hide)
 }
 
-/// Puts the terminal back as it was, if it is still there.
+/// Restores the terminal. Errors are ignored, since the terminal may have been closed.
 pub fn leave() {
     let mut stdout = io::stdout().lock();
     if IS_ENTERED.swap(false, Ordering::Relaxed) {

@@ -1,3 +1,5 @@
+//! The flags that say how bad records are found, kept and limited.
+
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -15,7 +17,8 @@ use crate::sink::{DeadLetters, RejectLog};
 use crate::source::Input;
 use crate::status::SharedStatus;
 
-/// A sample holds too few bad records to estimate a smaller share of them.
+/// A `--max-rejected` below this implies `--check-all`, because a sample holds too few bad records
+/// to estimate so small a share.
 const SMALLEST_ESTIMATED_SHARE: f64 = 0.001;
 
 #[derive(Debug, Args)]
@@ -25,7 +28,7 @@ pub struct BadRecordArgs {
     #[arg(long)]
     strict: bool,
 
-    /// Decode even the records that lose the draw, so that every bad one is found; slower
+    /// Also decode the records outside the sample, so that every bad one is found; slower
     #[arg(long)]
     check_all: bool,
 
@@ -39,7 +42,8 @@ pub struct BadRecordArgs {
 }
 
 impl BadRecordArgs {
-    /// Adds these flags to the settings of a run that does or does not read its input to an end.
+    /// Applies these flags to `settings`. `is_input_bounded` says whether the run will read its
+    /// input to a known end.
     pub fn apply_to(&self, settings: Settings, is_input_bounded: bool) -> Settings {
         Settings {
             check_all: self.strict
@@ -51,13 +55,13 @@ impl BadRecordArgs {
         }
     }
 
-    /// Fails if the dead letters would go into what is being read.
-    pub fn check(&self, origin: &SourceSpec) -> Result<()> {
+    /// Fails if `--dead-letter` names a file or topic that is being read.
+    pub fn check(&self, source_spec: &SourceSpec) -> Result<()> {
         let Some(destination) = &self.dead_letter else { return Ok(()) };
         let identity = |path: &Path| {
             path.metadata().ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()))
         };
-        let feeds_back = match origin {
+        let feeds_back = match source_spec {
             SourceSpec::Topic(read) => destination.parse().as_ref() == Ok(read),
             SourceSpec::Bytes(inputs) => identity(Path::new(destination)).is_some_and(|written| {
                 inputs.iter().any(|input| match input {

@@ -1,3 +1,5 @@
+//! The SOURCE operands, and the flags that say how records are formatted and which fields to use.
+
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 
@@ -43,7 +45,7 @@ impl SourceSpec {
         }))
     }
 
-    /// The topic's name, which is part of each record's identity; `""` for bytes.
+    /// The topic's name, which is part of each record's identity. It is empty for files and pipes.
     pub fn topic(&self) -> &str {
         match self {
             Self::Bytes(_) => "",
@@ -51,7 +53,7 @@ impl SourceSpec {
         }
     }
 
-    /// The files and pipes; none for a topic.
+    /// The files and pipes to read. A topic has none.
     pub fn inputs(&self) -> &[Input] {
         match self {
             Self::Bytes(inputs) => inputs,
@@ -64,25 +66,28 @@ impl SourceSpec {
     }
 }
 
-/// Which parts of a record matter.
+/// The flags that choose the fields and filter the records and items.
 #[derive(Debug, Default, Args)]
 #[command(
     next_help_heading = "Fields (a name, a column number from 1, a path such as events[].aid, or @key)"
 )]
 pub struct FieldArgs {
-    /// Where the items are; columns may be a range such as 2- [default: the whole record]
+    /// The fields that hold the items; columns may be a range such as 2- [default: the whole
+    /// record]
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     items: Vec<Field>,
 
-    /// A transaction is the distinct items of the records that share these fields
+    /// Make one transaction from the distinct items of all records that share these fields
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     pub group_by: Vec<Field>,
 
-    /// Where the time is, or a date and a time of day [default: the Kafka timestamp, else arrival]
+    /// The field that holds the time, or a date field and a time-of-day field [default: the Kafka
+    /// timestamp, else the arrival time]
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     pub time: Vec<Field>,
 
-    /// Keep only records with FIELD=VALUE or FIELD!=VALUE; several values for one field are alternatives
+    /// Keep only records with FIELD=VALUE or FIELD!=VALUE; several values for one field are
+    /// alternatives
     #[arg(long = "where", value_name = "FIELD=VALUE")]
     filters: Vec<Filter>,
 
@@ -106,7 +111,7 @@ impl FieldArgs {
     }
 }
 
-/// How records are written, where detection needs overruling.
+/// The flags that override the detected input format.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Input format (detected unless given)")]
 pub struct FormatArgs {
@@ -114,7 +119,7 @@ pub struct FormatArgs {
     #[arg(long, value_enum)]
     format: Option<InputFormat>,
 
-    /// What divides cells: space, comma, semicolon, tab, bar, or a character
+    /// The delimiter between cells: space, comma, semicolon, tab, bar, or a character
     #[arg(long)]
     delimiter: Option<Delimiter>,
 
@@ -122,7 +127,7 @@ pub struct FormatArgs {
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     header: Option<bool>,
 
-    /// Pass over this many rows at the top, not counting blank ones
+    /// Skip this many rows at the top, not counting blank ones
     #[arg(long, value_name = "N", value_parser = values::whole::<usize>(0, 100))]
     skip_rows: Option<usize>,
 
@@ -130,20 +135,20 @@ pub struct FormatArgs {
     #[arg(long, value_parser = values::encoding)]
     encoding: Option<&'static Encoding>,
 
-    /// What divides the items within the field of --items, or none
+    /// The delimiter between the items within an --items field, or none
     #[arg(long, value_name = "DELIMITER", value_parser = values::item_separator)]
     item_separator: Option<Delimiter>,
 
-    /// Which comes first in a date such as 01/02/2024
+    /// The order of day and month in a date such as 01/02/2024
     #[arg(long, value_enum)]
     date_order: Option<DateOrder>,
 
-    /// How many threads read a file; results are the same [default: the cores, up to 4]
+    /// How many threads read a file; results are the same [default: one per core, up to 4]
     #[arg(long, value_name = "N", value_parser = values::whole::<usize>(1, 64), hide_short_help = true)]
     threads: Option<usize>,
 
     #[command(flatten)]
-    encoded: SchemaArgs,
+    schemas: SchemaArgs,
 }
 
 impl FormatArgs {
@@ -151,11 +156,11 @@ impl FormatArgs {
         &self,
         fields: &FieldArgs,
         settings: &Settings,
-        origin: &SourceSpec,
+        source_spec: &SourceSpec,
     ) -> Result<InputOptions> {
         let is_utf8 = self.encoding.is_none_or(|encoding| encoding == encoding_rs::UTF_8);
         require!(
-            !origin.is_kafka()
+            !source_spec.is_kafka()
                 || (is_utf8 && self.header != Some(true) && self.skip_rows.is_none()),
             "--encoding, --header and --skip-rows are for files and pipes; Kafka messages are read one by one, as UTF-8"
         );
@@ -165,7 +170,7 @@ impl FormatArgs {
             header: self.header,
             skip_rows: self.skip_rows,
             encoding: self.encoding,
-            schemas: self.encoded.schemas(origin.is_kafka())?,
+            schemas: self.schemas.schemas(source_spec.is_kafka())?,
             items: fields.items.clone(),
             item_separator: self.item_separator,
             group_by: fields.group_by.clone(),
@@ -178,9 +183,9 @@ impl FormatArgs {
         })
     }
 
-    /// A source that reads the messages of `reader` as `options` say.
+    /// Returns a source that decodes the messages of `reader` according to `options`.
     pub fn topic_source(&self, reader: TopicReader, options: InputOptions) -> Result<TopicSource> {
-        Ok(TopicSource::new(reader, options, self.encoded.registry()?.as_ref()))
+        Ok(TopicSource::new(reader, options, self.schemas.registry()?.as_ref()))
     }
 
     pub fn threads(&self) -> usize {

@@ -1,3 +1,5 @@
+//! The flags that set librdkafka properties, and the parsing of topic addresses.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -7,7 +9,8 @@ use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
 use crate::kafka::{KafkaProperties, TopicAddress};
 
-/// Kafka addresses and properties are checked here and not by clap, whose errors quote the value.
+/// The Kafka flags. Addresses and properties are checked here rather than by clap, because clap's
+/// errors quote the value, which may be a secret.
 #[derive(Args)]
 #[command(next_help_heading = "Kafka")]
 pub struct KafkaArgs {
@@ -15,7 +18,7 @@ pub struct KafkaArgs {
     #[arg(short = 'X', long, value_name = "KEY=VALUE")]
     kafka_property: Vec<String>,
 
-    /// Read librdkafka properties from a file, one KEY=VALUE a line
+    /// Read librdkafka properties from a file, one KEY=VALUE per line
     #[arg(long, value_name = "FILE")]
     kafka_config: Option<PathBuf>,
 }
@@ -48,11 +51,11 @@ impl KafkaArgs {
 
 impl std::fmt::Debug for KafkaArgs {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Kafka").finish_non_exhaustive()
+        f.debug_struct("KafkaArgs").finish_non_exhaustive()
     }
 }
 
-/// The address given for `flag`.
+/// Parses the topic address that was given for `flag`.
 pub fn address(flag: &str, text: &str) -> Result<TopicAddress> {
     Ok(text.parse().map_err(|error| UsageError(format!("{flag}: {error}")))?)
 }

@@ -1,3 +1,5 @@
+//! The flags of `top` that choose a method, such as an exact count or a candidate list.
+
 use anyhow::Result;
 use clap::Args;
 
@@ -9,7 +11,7 @@ use crate::model::{Candidates, RunMode, Settings, SizeRange, WindowAxis};
 use crate::multipass::{CandidateMethod, MAX_APRIORI_K, MultipassMethod};
 use crate::util::thousands;
 
-/// The ways to rank that only an input with an end allows.
+/// The flags for ranking methods that need a finite input.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Method")]
 pub struct MethodArgs {
@@ -31,12 +33,13 @@ pub struct MethodArgs {
 }
 
 impl MethodArgs {
-    /// The passes to make, or `None` if one will do. Fails if the flags cannot work together.
-    pub fn passes(
+    /// Returns the multi-pass method that the flags ask for, or `None` if one pass is enough. Fails
+    /// if the flags conflict.
+    pub fn multipass_method(
         &self,
         query: &QueryArgs,
         settings: &Settings,
-        origin: &SourceSpec,
+        source_spec: &SourceSpec,
     ) -> Result<Option<MultipassMethod>> {
         let flags = [
             ("--candidates", self.candidates.is_some()),
@@ -54,11 +57,11 @@ impl MethodArgs {
         require!(
             settings.mode != RunMode::Top { progressive: true }
                 || (!self.exact && self.min_frequency.is_none()),
-            "--progressive stops once the top k stand apart, which is too soon for {}; drop one",
+            "--progressive stops once the top k are separated, which is too soon for {}; drop one",
             if self.exact { "--exact" } else { "--min-frequency" }
         );
-        if let Some(how) = self.candidates {
-            self.check_candidates(how, query, settings)?;
+        if let Some(candidate_method) = self.candidates {
+            self.check_candidates(candidate_method, query, settings)?;
         }
         let narrowing =
             self.candidates.or(query.wants_every_size().then_some(CandidateMethod::Subsets));
@@ -66,10 +69,10 @@ impl MethodArgs {
             return Ok(None);
         }
         require!(
-            !origin.is_kafka(),
+            !source_spec.is_kafka(),
             "{flag} reads its input several times, so it needs files, not Kafka"
         );
-        for input in origin.inputs() {
+        for input in source_spec.inputs() {
             require!(
                 input.size()?.is_some(),
                 "{flag} reads its input several times, which {input} does not allow; save it to a file first"
@@ -80,7 +83,7 @@ impl MethodArgs {
 
     fn check_candidates(
         &self,
-        how: CandidateMethod,
+        candidate_method: CandidateMethod,
         query: &QueryArgs,
         settings: &Settings,
     ) -> Result<()> {
@@ -90,7 +93,7 @@ impl MethodArgs {
                 && self.min_frequency.is_none(),
             "--candidates chooses the itemsets to rank, as do --observe, --size all and --min-frequency; give one"
         );
-        if how == CandidateMethod::Apriori {
+        if candidate_method == CandidateMethod::Apriori {
             let pairs =
                 Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
             require!(

@@ -1,4 +1,7 @@
-//! Groups of flags that commands share.
+//! Groups of flags that commands share, and their conversion to checked settings.
+//!
+//! Start at `query`, which builds `Settings` with the help of `windows` and `observed`. The other
+//! files configure the source, the decoder, the method and the sinks.
 
 mod bad_records;
 mod input;

@@ -1,4 +1,4 @@
-//! The list of `--observe`.
+//! Reads the file of itemsets that `--observe` names.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -11,18 +11,21 @@ use crate::decode::{InputHead, InputOptions, MAX_ITEM_BYTES, RawRecord, detect_b
 use crate::model::Candidates;
 use crate::util::{counted, printable};
 
-/// Reads one itemset a line, written as any basket may be. Repeats count once.
+/// Reads one itemset per line, in any basket format. Duplicates are dropped.
 pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
     let context = || format!("cannot read --observe {}", path.display());
     let text = read_text(path).with_context(context)?;
-    let is_note =
+    let is_comment =
         |line: &str| line.starts_with("# ") || (line.starts_with("sep=") && line.len() == 5);
-    let lines = || (1..).zip(text.lines()).filter(|(_, line)| !is_note(line));
+    let lines = || (1..).zip(text.lines()).filter(|(_, line)| !is_comment(line));
     let payloads = lines().take(2000).map(|(_, line)| line.as_bytes()).collect();
     let mut decoder =
         detect_baskets(&InputHead::Messages { payloads, is_whole: true }, &InputOptions::default())
             .with_context(|| {
-                format!("{} (write each itemset as a JSON array to leave no doubt)", context())
+                format!(
+                    "{} (write each itemset as a JSON array to make the format unambiguous)",
+                    context()
+                )
             })?;
     let mut list = BTreeSet::new();
     for (number, line) in lines() {
@@ -35,7 +38,8 @@ pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
             list.insert(Vec::from_iter(items));
         }
     }
-    // A name with spaces is split unless something says not to, so show what became of one.
+    // An item name that contains spaces is split unless the format prevents it. Logging the largest
+    // itemset lets the user notice that.
     if let Some(longest) = list.iter().max_by_key(|items| items.len()) {
         let count = counted(list.len() as u64, "itemset");
         info!("observing {count}; the largest is {}", printable(&format!("{longest:?}")));
@@ -43,15 +47,17 @@ pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
     Ok(list.into_iter().collect())
 }
 
+/// Whether `text` has a valid length for an item.
 pub fn is_item(text: &str) -> bool {
     (1..=MAX_ITEM_BYTES).contains(&text.len())
 }
 
+/// The number of observed itemsets, or 0 if the candidates are mined.
 pub fn count(candidates: &Candidates) -> usize {
     list_of(candidates).len()
 }
 
-/// A short name for the list's contents.
+/// Returns a hash of the observed itemsets, in hexadecimal.
 pub fn fingerprint(candidates: &Candidates) -> String {
     let json = serde_json::Value::from(list_of(candidates)).to_string();
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(json.as_bytes()))

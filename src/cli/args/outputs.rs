@@ -1,3 +1,5 @@
+//! The flags that say where reports go, and when `watch` and `merge` publish and checkpoint.
+
 use std::io::IsTerminal;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -17,7 +19,7 @@ use crate::sink::{OutputFormat, Printer, Sinks};
 use crate::tui::LiveView;
 use crate::util::{Millis, parse_span};
 
-/// Where reports go.
+/// The flags that say where reports go.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputArgs {
@@ -39,25 +41,25 @@ pub struct OutputArgs {
 }
 
 impl OutputArgs {
-    /// Fails if an output is malformed, or would feed the topic being read.
-    pub fn check(&self, origin: &SourceSpec) -> Result<()> {
+    /// Fails if an output's address is malformed or names the topic being read.
+    pub fn check(&self, source_spec: &SourceSpec) -> Result<()> {
         for (flag, text) in [("--publish", &self.publish), ("--alerts", &self.alerts)] {
             let written = text.as_deref().map(|text| address(flag, text)).transpose()?;
             let feeds_back =
-                matches!(origin, SourceSpec::Topic(read) if written.as_ref() == Some(read));
+                matches!(source_spec, SourceSpec::Topic(read) if written.as_ref() == Some(read));
             require!(!feeds_back, "{flag} names the topic being read; give another");
         }
         Ok(())
     }
 
-    /// Starts the signal handler, and the server if there is to be one.
+    /// Starts the signal handler, and the HTTP server if `--listen` was given.
     pub fn start_runtime(&self) -> Result<Runtime> {
         let runtime = Runtime::start()?;
         self.listen.map(|address| runtime.listen(address)).transpose()?;
         Ok(runtime)
     }
 
-    /// Opens the live view, if no --output was asked for and standard output can show it.
+    /// Opens the live view, unless `--output` was given or standard output cannot show it.
     pub fn open_view(&self, runtime: &Runtime) -> Result<Option<LiveView>> {
         if self.output.is_none() { runtime.open_view() } else { Ok(None) }
     }
@@ -88,7 +90,7 @@ impl OutputArgs {
     }
 }
 
-/// When a run that goes on publishes, and what it keeps.
+/// The flags that say when a continuous run publishes reports and writes checkpoints.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Watching")]
 pub struct WatchArgs {
@@ -104,11 +106,11 @@ pub struct WatchArgs {
     #[arg(long)]
     once: bool,
 
-    /// Keep checkpoints in this folder, and go on from them after a restart
+    /// Keep checkpoints in this folder, and resume from them after a restart
     #[arg(long, value_name = "DIR")]
     pub state: Option<PathBuf>,
 
-    /// Write a checkpoint at least this often while records come
+    /// Write a checkpoint at least this often while records arrive
     #[arg(long, default_value = "5s", value_name = "TIME", value_parser = parse_span)]
     checkpoint_every: Millis,
 }

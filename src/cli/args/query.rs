@@ -1,3 +1,5 @@
+//! The flags that define the query, and their conversion to `Settings` and stored settings.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -16,15 +18,16 @@ use crate::model::{
 use crate::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
 use crate::util::{byte_size, thousands};
 
-/// The basket that memory is planned for, when nothing is known about the data.
+/// The basket size that memory estimates assume when nothing is known about the data: the number of
+/// items, and the bytes per item.
 pub const TYPICAL_BASKET: (f64, f64) = (10.0, 8.0);
 
-/// What a command adds to the question.
+/// The parts of a query that only some commands have flags for.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct QueryScope {
     /// The frequency that every row must reach.
     pub min_frequency: Option<f64>,
-    /// How many distinct items there are at most.
+    /// An upper bound on the number of distinct items.
     pub universe: Option<u64>,
 }
 
@@ -44,11 +47,11 @@ fn or_all<T>(
     }
 }
 
-/// What to rank, how surely, and over which windows.
+/// The flags that say what to rank, with what guarantee, and over which windows.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Statistics")]
 pub struct QueryArgs {
-    #[arg(short, help = format!("How many itemsets to report, or `all` of a list [default: {}]", defaults::K), value_parser = or_all(values::whole::<usize>(1, MAX_K as u64)))]
+    #[arg(short, help = format!("How many itemsets to report, or `all` for a whole list [default: {}]", defaults::K), value_parser = or_all(values::whole::<usize>(1, MAX_K as u64)))]
     k: Option<OrAll<usize>>,
 
     /// Items per itemset, up to 8: a number, or a range such as 1-3; or `all` in top and plan
@@ -71,7 +74,7 @@ pub struct QueryArgs {
     #[arg(long, value_enum, default_value_t)]
     bound: TailBound,
 
-    /// The seed of the draw, or `random`
+    /// The sampling seed, or `random`
     #[arg(long, default_value_t = defaults::SEED, value_parser = values::seed)]
     seed: u64,
 
@@ -79,7 +82,7 @@ pub struct QueryArgs {
     #[arg(long, default_value_t = defaults::MAX_ITEMS, value_name = "N", value_parser = values::whole::<usize>(1, 1_000_000))]
     max_items: usize,
 
-    /// Rank only the itemsets in this file: one a line, as words, a CSV row or a JSON array
+    /// Rank only the itemsets in this file: one per line, as words, a CSV row or a JSON array
     #[arg(long, value_name = "FILE")]
     observe: Option<PathBuf>,
 
@@ -87,7 +90,8 @@ pub struct QueryArgs {
     #[arg(long, value_name = "ITEM")]
     contains: Vec<String>,
 
-    /// Refuse settings, and stop a run, whose samples would take more
+    /// The memory limit for samples; settings that need more are refused, and a run that exceeds it
+    /// stops
     #[arg(long, default_value = "4GiB", value_name = "SIZE", value_parser = values::byte_count)]
     max_memory: u64,
 
@@ -96,7 +100,7 @@ pub struct QueryArgs {
 }
 
 impl QueryArgs {
-    /// The checked settings for a stream, which must fit in memory.
+    /// Returns the checked settings for a stream. Fails if they do not fit in `--max-memory`.
     pub fn settings(
         &self,
         fields: &FieldArgs,
@@ -107,7 +111,7 @@ impl QueryArgs {
             !self.wants_every_size(),
             "--size all is for `top` on files and for `plan`; give a range such as --size 1-4"
         );
-        self.fitting(self.unlimited_settings(
+        self.check_memory(self.settings_without_memory_limit(
             fields,
             has_timestamps,
             mode,
@@ -115,13 +119,15 @@ impl QueryArgs {
         )?)
     }
 
-    /// Whether this is `--size all`, which a pass over the input must turn into a list.
+    /// Whether `--size all` was given without `--observe`. A pass over the input must then build
+    /// the candidate list.
     pub fn wants_every_size(&self) -> bool {
         self.size == OrAll::All && self.observe.is_none()
     }
 
-    /// The same settings, if they fit in memory.
-    pub fn fitting(&self, settings: Settings) -> Result<Settings> {
+    /// Returns `settings` unchanged if they fit in `--max-memory`. Otherwise the error suggests an
+    /// ε that fits, if there is one.
+    pub fn check_memory(&self, settings: Settings) -> Result<Settings> {
         let fits = |settings: &Settings| {
             settings.query.guarantee.cap() <= MAX_CAP
                 && settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1) <= self.max_memory
@@ -130,7 +136,7 @@ impl QueryArgs {
             let guarantee = Guarantee { epsilon, ..settings.query.guarantee };
             settings.with_query(Query { guarantee, ..settings.query.clone() })
         };
-        // Every ε with two significant digits, rising.
+        // These are the values of ε with two significant digits, in ascending order.
         let steps = (2..=7)
             .rev()
             .flat_map(|power| (10..100).map(move |digits| f64::from(digits) / 10_f64.powi(power)));
@@ -150,20 +156,20 @@ impl QueryArgs {
         Ok(settings)
     }
 
-    /// The checked settings, however much memory they need.
-    pub fn unlimited_settings(
+    /// Returns the checked settings, without applying the memory limit.
+    pub fn settings_without_memory_limit(
         &self,
         fields: &FieldArgs,
         has_timestamps: bool,
         mode: RunMode,
-        scope: QueryScope,
+        query_scope: QueryScope,
     ) -> Result<Settings> {
         let candidates = self.candidates()?;
         require!(
-            self.observe.is_none() || scope.universe.is_none(),
-            "--observe lists the itemsets, so --universe has nothing to add; drop it"
+            self.observe.is_none() || query_scope.universe.is_none(),
+            "--observe lists the itemsets, so --universe has no effect; drop it"
         );
-        let family = match (scope.universe, self.size) {
+        let family = match (query_scope.universe, self.size) {
             (Some(items), OrAll::All) => ItemsetFamily::subsets(items),
             (Some(items), OrAll::Just(sizes)) => {
                 ItemsetFamily::listed(sizes.subsets_of(items as usize))
@@ -172,8 +178,8 @@ impl QueryArgs {
         };
         let windowing = self.windows.windowing(!fields.time.is_empty(), has_timestamps)?;
         let query = Query {
-            k: self.rows(&candidates, scope)?,
-            min_frequency: scope.min_frequency,
+            k: self.max_rows(&candidates, query_scope)?,
+            min_frequency: query_scope.min_frequency,
             candidates,
             guarantee: Guarantee { family, epsilon: self.epsilon, delta: self.delta },
             bound: self.bound,
@@ -190,7 +196,7 @@ impl QueryArgs {
         })
     }
 
-    /// The settings that shape a sample, on which workers and their merger must agree.
+    /// Returns the settings that determine the sample. Workers and their merger must agree on them.
     pub fn sampling_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
         let stored_settings = StoredSettings::default()
             .with("seed", [self.seed])
@@ -208,7 +214,8 @@ impl QueryArgs {
         ))
     }
 
-    /// Those, and the settings that shape alerts, on which a run and its state must agree.
+    /// Returns the sampling settings plus the settings that affect alerts. A run must agree on them
+    /// with the checkpoint that it resumes from.
     pub fn state_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
         let observed =
             self.observe.as_ref().map(|_| observed::fingerprint(&settings.query.candidates));
@@ -218,9 +225,9 @@ impl QueryArgs {
             .with("OBSERVED LIST", observed)
     }
 
-    /// The most rows in a report.
-    fn rows(&self, candidates: &Candidates, scope: QueryScope) -> Result<usize> {
-        match (self.k, scope.min_frequency) {
+    /// Returns the maximum number of rows in a report.
+    fn max_rows(&self, candidates: &Candidates, query_scope: QueryScope) -> Result<usize> {
+        match (self.k, query_scope.min_frequency) {
             (Some(OrAll::Just(k)), _) => return Ok(k),
             (None, None) => return Ok(defaults::K),
             (_, Some(_)) => return Ok(MAX_K),
@@ -230,7 +237,7 @@ impl QueryArgs {
         let listed = observed::count(candidates);
         require!(
             listed > 0,
-            "-k all needs a list to exhaust: --observe, or in `top` --size all or --min-frequency \
+            "-k all needs a finite list of itemsets: --observe, or in `top` --size all or --min-frequency \
              (0 lists all that occur)"
         );
         require!(
@@ -267,7 +274,7 @@ impl QueryArgs {
             list.retain(|items| contains.iter().all(|item| items.contains(item)));
             require!(
                 !list.is_empty(),
-                "--observe {} lists no itemset to rank; give one a line",
+                "--observe {} lists no itemset to rank; give one per line",
                 path.display()
             );
             return Ok(Candidates::Observed(list));
@@ -275,12 +282,12 @@ impl QueryArgs {
         let sizes @ SizeRange { min, max } = self.sizes();
         require!(
             min <= self.max_items,
-            "no transaction of --max-items {} holds {min} items; raise it",
+            "no transaction of --max-items {} holds {min} items; raise --max-items",
             self.max_items
         );
         require!(
             contains.len() <= max,
-            "no itemset of --size {} holds {} items of --contains; raise it",
+            "no itemset of --size {} holds {} items of --contains; raise --size",
             sizes,
             contains.len()
         );

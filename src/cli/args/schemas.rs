@@ -1,3 +1,5 @@
+//! The flags that supply Avro and Protobuf schemas, from a registry or from local files.
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,23 +13,27 @@ use crate::cli::values::read_text;
 use crate::decode::{Schema, SchemaSource};
 use crate::source::RegistryAccess;
 
-/// The URL and the credentials are checked here and not by clap, whose errors quote the value.
+/// The schema flags. The URL and the credentials are checked here rather than by clap, because
+/// clap's errors quote the value, which may be a secret.
 #[derive(Args)]
 #[command(next_help_heading = "Avro and Protobuf on Kafka")]
 pub struct SchemaArgs {
-    /// Look up the schemas of messages in Confluent's framing here
+    /// The schema registry to use for messages in Confluent's framing
     #[arg(long, value_name = "URL")]
     schema_registry: Option<String>,
 
-    /// The registry's basic authentication; safer as TOPSETS_SCHEMA_REGISTRY_AUTH
+    /// Credentials for the registry's basic authentication; safer to set as
+    /// TOPSETS_SCHEMA_REGISTRY_AUTH
     #[arg(long, value_name = "USER:PASSWORD")]
     schema_registry_auth: Option<String>,
 
-    /// Trust the authorities in this PEM file for the registry, and not the system's
+    /// Verify the registry with the certificate authorities in this PEM file instead of the
+    /// system's
     #[arg(long, value_name = "FILE")]
     schema_registry_ca: Option<PathBuf>,
 
-    /// Use this .avsc or .proto file instead of a registry; repeat it for Avro schemas that the first names
+    /// Use this .avsc or .proto file instead of a registry; repeat it to add Avro schemas that the
+    /// first one refers to
     #[arg(long, value_name = "FILE")]
     schema: Vec<PathBuf>,
 
@@ -49,7 +55,7 @@ impl SchemaArgs {
         Ok(Some(SchemaSource::Local(Arc::new(schema))))
     }
 
-    /// How to reach the registry, if there is one and no `--schema` overrules it.
+    /// Returns how to reach the registry, or `None` if there is none or `--schema` overrides it.
     pub fn registry(&self) -> Result<Option<RegistryAccess>> {
         let url = self.schema_registry.as_deref().filter(|_| self.schema.is_empty());
         url.map(|url| self.access(url)).transpose()
@@ -65,7 +71,8 @@ impl SchemaArgs {
             return Schema::avro(&text, &references.iter().map(read).collect::<Result<Vec<_>>>()?);
         }
         ensure!(references.is_empty(), "give one .proto file; its imports are found beside it");
-        // Imports are written from the top of a tree of .proto files, which may be any level up.
+        // Import paths are relative to the root of a tree of .proto files, which may be any
+        // ancestor of this file.
         let folders: Vec<_> =
             std::path::absolute(root)?.ancestors().skip(1).map(Path::to_owned).collect();
         let import =
@@ -78,12 +85,12 @@ impl SchemaArgs {
             !url.contains(['@', '?']),
             "--schema-registry takes no credentials or query; pass --schema-registry-auth USER:PASSWORD"
         );
-        let is_web = |uri: Uri| {
+        let is_http_url = |uri: Uri| {
             let has_port = uri.authority().is_some_and(|all| all.as_str() != all.host());
             matches!(uri.scheme_str(), Some("http" | "https")) && has_port == uri.port().is_some()
         };
         require!(
-            url.parse().is_ok_and(is_web),
+            url.parse().is_ok_and(is_http_url),
             "give --schema-registry one URL, such as https://host:8081"
         );
         require!(
@@ -116,6 +123,6 @@ fn read_authorities(path: &Path) -> Result<Vec<Certificate<'static>>> {
 
 impl std::fmt::Debug for SchemaArgs {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Encoded").finish_non_exhaustive()
+        f.debug_struct("SchemaArgs").finish_non_exhaustive()
     }
 }

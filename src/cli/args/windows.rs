@@ -1,3 +1,5 @@
+//! The flags that define windows, and their conversion to a `Windowing`.
+
 use std::str::FromStr;
 
 use anyhow::Result;
@@ -14,7 +16,8 @@ const DEFAULT_LATENESS: Millis = 5000;
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Windows")]
 pub struct WindowArgs {
-    /// Rank each stretch of this length: a time such as 5m, or a number of records [default: all since the start]
+    /// Rank each window of this length: a time such as 5m, or a number of records
+    /// [default: everything since the start]
     #[arg(long, value_name = "LENGTH")]
     window: Option<WindowLength>,
 
@@ -29,6 +32,7 @@ pub struct WindowArgs {
     lateness: Option<Millis>,
 }
 
+/// A length in milliseconds if `is_time` is set, and otherwise in records.
 #[derive(Clone, Copy, Debug)]
 struct WindowLength {
     amount: i64,
@@ -79,7 +83,7 @@ impl WindowArgs {
         let windowing = Windowing::new(axis, window.amount, slide.amount);
         require!(
             windowing.panes_per_window() <= MAX_PANES,
-            "this --window and --slide make {} panes a window, and the limit is {}; give a longer --slide that divides --window",
+            "this --window and --slide make {} panes per window, and the limit is {}; give a longer --slide that divides --window",
             thousands(windowing.panes_per_window() as u64),
             thousands(MAX_PANES as u64)
         );

@@ -1,3 +1,5 @@
+//! `topsets demo`, which runs `generate` and `watch` against a Kafka broker inside this process.
+
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result, anyhow};
@@ -16,10 +18,11 @@ use crate::sink::{OutputFormat, Printer};
 use crate::source::{Fetched, StartPosition, TopicReader};
 use crate::util::label;
 
-const EVENTS_A_SECOND: u64 = 40_000;
-/// Windows count records of one partition, and the demo ends by windows. No clock decides
-/// anything, so a slow machine gives the same reports and alerts, only later.
-const WINDOW: u64 = 2 * EVENTS_A_SECOND;
+const EVENTS_PER_SECOND: u64 = 40_000;
+/// The window length, in records. The topic has one partition, and the demo ends after a fixed
+/// number of windows. Nothing depends on the clock, so a slow machine gives the same reports and
+/// alerts, only later.
+const WINDOW: u64 = 2 * EVENTS_PER_SECOND;
 const TREND_AT: u64 = 3 * WINDOW;
 const WINDOWS_SHOWN: u64 = 7;
 
@@ -33,7 +36,7 @@ pub struct DemoCommand {
     #[arg(long)]
     forever: bool,
 
-    /// Where to serve the metrics and the live page; port 0 takes any that is free
+    /// Where to serve the metrics and the live page; port 0 picks a free port
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = values::listen_address)]
     listen: SocketAddr,
 
@@ -52,15 +55,16 @@ impl DemoCommand {
             topic: name.to_owned(),
         };
         let (clicks, reports) = (topic("clicks"), topic("topsets"));
-        // The broker keeps only 5 MiB a partition. Compressed, that lets `watch` fall far behind.
+        // The broker keeps only 5 MiB per partition. Compression lets `watch` fall far behind
+        // without losing records.
         let generate = format!(
-            "generate {clicks} --events --rate {EVENTS_A_SECOND} --trend-at {TREND_AT} -X compression.type=zstd"
+            "generate {clicks} --events --rate {EVENTS_PER_SECOND} --trend-at {TREND_AT} -X compression.type=zstd"
         );
         let watch = format!(
             "watch {clicks} --from earliest --group-by session --items page --max-items 32 --window {WINDOW} --every 250ms -k 4 --publish {reports}"
         );
         info!(
-            "started a Kafka broker in this process, and on it:\n  topsets {generate}\n  topsets {watch}"
+            "started a Kafka broker in this process; running these commands against it:\n  topsets {generate}\n  topsets {watch}"
         );
         let (generate, watch): (GenerateCommand, WatchCommand) =
             (parse(&generate)?, parse(&watch)?);
@@ -71,16 +75,18 @@ impl DemoCommand {
         let is_live = view.is_some();
         info!(
             "a flash sale starts after {} s; reports are read back from {reports}",
-            TREND_AT / EVENTS_A_SECOND
+            TREND_AT / EVENTS_PER_SECOND
         );
         let (stop, watch_ended) = (&runtime.stop, &StopFlag::default());
         std::thread::scope(|threads| {
-            // Whichever part ends first, the others follow.
-            let generator = threads.spawn(|| ending(stop, generate.run_until(stop)));
+            // When any of the three parts ends, it stops the others.
+            let generator = threads.spawn(|| then_stop(stop, generate.run_until(stop)));
             let reader =
-                threads.spawn(|| ending(stop, self.read_back(&reports, is_live, watch_ended)));
-            let watched =
-                ending(watch_ended, ending(stop, watch.run_on(&runtime, StdoutOwner::Taken)));
+                threads.spawn(|| then_stop(stop, self.read_back(&reports, is_live, watch_ended)));
+            let watched = then_stop(
+                watch_ended,
+                then_stop(stop, watch.run_on(&runtime, StdoutOwner::Caller)),
+            );
             [generator, reader].into_iter().fold(watched, |so_far, thread| {
                 so_far.and(
                     thread.join().unwrap_or_else(|_| Err(anyhow!("a thread of the demo panicked"))),
@@ -94,7 +100,8 @@ impl DemoCommand {
         Ok(())
     }
 
-    /// Prints each window's last report from the output topic, and ends the demo after the last.
+    /// Reads the output topic and prints each window's last report. Returns after `WINDOWS_SHOWN`
+    /// windows unless `--forever` was given, or when `watch` ends.
     fn read_back(
         &self,
         reports: &TopicAddress,
@@ -129,19 +136,21 @@ impl DemoCommand {
     }
 }
 
-/// The view hides the tables, so its log tells what came back.
+/// Logs a report that was read back, because the live view hides the printed tables.
 fn log_read_back(window: u64, report: &Report) {
     let changes =
         report.changes().map(|(kind, items)| format!("; {}: {}", kind.name(), label(items)));
     info!("read back window {window} from the output topic{}", changes.collect::<String>());
 }
 
-fn ending(stop: &StopFlag, outcome: Result<()>) -> Result<()> {
+/// Requests a stop, and returns `outcome` unchanged.
+fn then_stop(stop: &StopFlag, outcome: Result<()>) -> Result<()> {
     stop.request();
     outcome
 }
 
-/// Parses a command on its own, so that the user's variables and config file do not reach it.
+/// Parses a command without the layers, so that the user's variables and config file do not affect
+/// it.
 fn parse<A: Args + FromArgMatches>(line: &str) -> Result<A> {
     let matches =
         A::augment_args(clap::Command::new("topsets")).try_get_matches_from(line.split(' '))?;

@@ -1,3 +1,5 @@
+//! `topsets generate`, which writes a synthetic clickstream to standard output or a topic.
+
 use std::io::{BufWriter, Stdout, Write};
 use std::time::{Duration, Instant};
 
@@ -15,7 +17,7 @@ use crate::sink::ClosedPipe;
 use crate::system_clock::SystemClock;
 use crate::util::Millis;
 
-/// Where event times start when the stream is not live: 2025-01-01T00:00:00Z.
+/// The first event time when neither `--start` nor `--rate` is given: 2025-01-01T00:00:00Z.
 const DEFAULT_START: Millis = 1_735_689_600_000;
 const DEFAULT_COUNT: u64 = 100_000;
 const MAX_COUNT: u64 = 1_000_000_000_000;
@@ -38,7 +40,7 @@ pub struct GenerateCommand {
     #[arg(short = 'n', long, value_name = "N", value_parser = values::whole::<u64>(0, MAX_COUNT))]
     count: Option<u64>,
 
-    /// The same seed gives the same stream
+    /// The random seed; the same seed gives the same stream
     #[arg(long, default_value = "0", value_parser = values::seed)]
     seed: u64,
 
@@ -50,7 +52,8 @@ pub struct GenerateCommand {
     #[arg(long)]
     json: bool,
 
-    /// Write this many records a second, dated now [default: as fast as possible]
+    /// Write this many records a second, stamped with the current time [default: as fast as
+    /// possible]
     #[arg(long, value_name = "N", value_parser = values::whole::<u64>(1, 100_000_000))]
     rate: Option<u64>,
 
@@ -58,11 +61,11 @@ pub struct GenerateCommand {
     #[arg(long, value_name = "TIME", value_parser = values::instant)]
     start: Option<Millis>,
 
-    /// Date this many events to a second [default: 1000, or --rate]
+    /// How many events fall in each second of event time [default: 1000, or --rate]
     #[arg(long, value_name = "N", value_parser = values::whole::<u64>(1, 100_000_000))]
     density: Option<u64>,
 
-    /// Plant a trend from this record on
+    /// Start a trend at this record
     #[arg(long, value_name = "N", value_parser = values::whole::<u64>(0, MAX_COUNT))]
     trend_at: Option<u64>,
 
@@ -93,7 +96,7 @@ impl GenerateCommand {
         self.run_until(&Runtime::start()?.stop)
     }
 
-    /// Writes records until there are enough, or `stop` is requested.
+    /// Writes records until the count is reached or `stop` is requested.
     pub fn run_until(self, stop: &StopFlag) -> Result<()> {
         let is_word = |page: &String| !page.is_empty() && !page.contains(char::is_whitespace);
         require!(
@@ -131,7 +134,7 @@ impl GenerateCommand {
                 let due = Duration::from_secs_f64(number as f64 / rate as f64);
                 if due > started.elapsed() {
                     destination.flush()?;
-                    // Sleeping a little too long gathers records into batches.
+                    // The extra 10 ms lets records be written in batches.
                     std::thread::sleep(
                         due.saturating_sub(started.elapsed()) + Duration::from_millis(10),
                     );

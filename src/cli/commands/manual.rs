@@ -1,4 +1,4 @@
-//! Documentation that the binary writes about itself.
+//! `topsets completions` and `topsets man`, which are generated from the definitions of the flags.
 
 use std::io::Write;
 
@@ -14,7 +14,7 @@ use crate::sink::ClosedPipe;
     after_help = "Example:\n  topsets completions bash > ~/.local/share/bash-completion/completions/topsets"
 )]
 pub struct CompletionsCommand {
-    /// The shell to complete in
+    /// The shell to write the script for
     shell: Shell,
 }
 

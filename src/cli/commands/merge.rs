@@ -1,3 +1,5 @@
+//! `topsets merge`, which merges the samples that workers publish and ranks the result.
+
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
@@ -41,7 +43,7 @@ pub struct MergeCommand {
     #[command(flatten)]
     fields: FieldArgs,
     #[command(flatten)]
-    watching: WatchArgs,
+    watch: WatchArgs,
     #[command(flatten)]
     outputs: OutputArgs,
     #[command(flatten)]
@@ -49,15 +51,15 @@ pub struct MergeCommand {
 }
 
 impl MergeCommand {
-    /// Runs the merger. `reparse` reads the command line again, with the settings that it is given
-    /// standing in for the flags that were left out.
+    /// Runs the merger. `reparse` parses the command line again, and takes the flags that were left
+    /// out from the stored settings that it is given.
     pub fn run(self, reparse: impl FnOnce(&StoredSettings) -> Result<Self>) -> Result<()> {
         let samples = self.samples.as_deref().ok_or_else(|| {
             UsageError("merge needs the sample topic; see topsets merge --help".into())
         })?;
         let samples = address("SAMPLES", samples)?;
         self.outputs.check(&SourceSpec::Topic(samples.clone()))?;
-        self.watching.mode()?;
+        self.watch.mode()?;
         let properties = self.kafka.properties()?;
         let runtime = self.outputs.start_runtime()?;
         let mut reader = TopicReader::connect(&samples, &properties, None)?;
@@ -65,9 +67,10 @@ impl MergeCommand {
         reparse(&first.stored_settings)?.merge(reader, first, &runtime)
     }
 
-    /// Runs with the flags that were left open filled in from a worker's message.
+    /// Runs the merger once the omitted flags have been filled in from `example`, a worker's
+    /// message.
     fn merge(self, reader: TopicReader, example: SampleMessage, runtime: &Runtime) -> Result<()> {
-        let settings = self.query.settings(&self.fields, true, self.watching.mode()?)?;
+        let settings = self.query.settings(&self.fields, true, self.watch.mode()?)?;
         let properties = self.kafka.properties()?;
         let topic = example
             .stored_settings
@@ -89,9 +92,9 @@ impl MergeCommand {
             .with("SAMPLE TOPIC", [&reader.address().topic]);
 
         let resumed = ResumedState::open(
-            self.watching.state.as_deref(),
+            self.watch.state.as_deref(),
             stored_settings,
-            self.watching.checkpoint_every(),
+            self.watch.checkpoint_every(),
         )?;
         let reader = reader.tail(self.from, resumed.offsets())?;
         let joins_midway =
@@ -103,9 +106,7 @@ impl MergeCommand {
                  --from earliest with a --state before retention removes any, or give the workers a --window",
                 reader.address()
             );
-            info!(
-                "starting midway through the samples, so passing over the windows already under way"
-            );
+            info!("starting midway through the samples, so skipping the windows already under way");
         }
         let mut source = SampleSource::new(reader, example.stored_settings.clone(), worker);
         let mut pipeline = Pipeline::merging(settings, joins_midway);
@@ -120,7 +121,7 @@ impl MergeCommand {
     }
 }
 
-/// A worker's message, once there is one; `None` if a signal comes first.
+/// Waits for a message from any worker. Returns `None` if a stop is requested first.
 fn await_worker(reader: &mut TopicReader, runtime: &Runtime) -> Result<Option<SampleMessage>> {
     for attempt in 0_u64.. {
         let message = latest_sample(reader)?;

@@ -1,3 +1,6 @@
+//! `topsets plan`, which prints the sample size and memory that settings need, without reading
+//! data.
+
 use std::io::{IsTerminal, Write};
 
 use anyhow::Result;
@@ -29,7 +32,7 @@ pub struct PlanCommand {
     #[arg(long, default_value_t = TYPICAL_BASKET.1, value_name = "N", value_parser = values::real("from 1 to 4,096", |n| (1.0..=4096.0).contains(&n)))]
     item_bytes: f64,
 
-    /// Plan for the itemsets of --size, which may be `all`, within this many distinct items
+    /// Plan for the itemsets of --size, which may be `all`, over this many distinct items
     #[arg(long, value_name = "I", value_parser = values::universe)]
     universe: Option<u64>,
 
@@ -65,11 +68,12 @@ impl PlanCommand {
             !self.query.wants_every_size() || self.universe.is_some() || self.observed.is_some(),
             "--size all covers every subset of the items; give their number as --universe"
         );
-        let mut settings = self.query.unlimited_settings(
+        let mut settings = self.query.settings_without_memory_limit(
             &self.fields,
             true,
             RunMode::Top { progressive: false },
-            // A plan has no rows, so any -k will do.
+            // A plan has no rows, so `-k` is irrelevant. Setting a minimum frequency makes every
+            // `-k` valid, including `all`.
             QueryScope { min_frequency: Some(0.0), universe: self.universe },
         )?;
         if let Some(count) = self.observed {

@@ -1,3 +1,6 @@
+//! `topsets sample`, which runs a worker: it samples its share of a topic's partitions and
+//! publishes the admissions for `topsets merge`.
+
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result, bail};
@@ -40,7 +43,8 @@ pub struct SampleCommand {
     #[arg(long)]
     name: Option<String>,
 
-    /// Where to start if the group has no offsets: earliest, latest, a time ago such as 15m, or a time
+    /// Where to start if the group has no offsets: earliest, latest, a time ago such as 15m, or a
+    /// time
     #[arg(long, value_name = "START", default_value = "earliest", value_parser = values::start)]
     from: StartPosition,
 
@@ -53,7 +57,7 @@ pub struct SampleCommand {
     #[command(flatten)]
     fields: FieldArgs,
     #[command(flatten)]
-    layout: FormatArgs,
+    format: FormatArgs,
     #[command(flatten)]
     bad_records: BadRecordArgs,
     #[command(flatten)]
@@ -62,7 +66,8 @@ pub struct SampleCommand {
 
 impl SampleCommand {
     pub fn run(self) -> Result<()> {
-        // They are optional to clap, since the config file may give them.
+        // These arguments are required, but clap treats them as optional because the config file
+        // may supply them.
         let missing = |what| UsageError(format!("sample needs {what}; see topsets sample --help"));
         let source = address("SOURCE", &self.source.ok_or_else(|| missing("a Kafka SOURCE"))?)?;
         let samples = address("--publish", &self.publish.ok_or_else(|| missing("--publish"))?)?;
@@ -76,9 +81,9 @@ impl SampleCommand {
             settings.windowing.axis() != WindowAxis::Records,
             "workers read partitions in no fixed order, so they cannot share a --window of records; give a time, such as 5m"
         );
-        let origin = SourceSpec::Topic(source.clone());
-        self.bad_records.check(&origin)?;
-        let options = self.layout.options(&self.fields, &settings, &origin)?;
+        let source_spec = SourceSpec::Topic(source.clone());
+        self.bad_records.check(&source_spec)?;
+        let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
         let stored_settings =
             self.query.sampling_settings(&self.fields, &settings).with("TOPIC", [&source.topic]);
@@ -96,7 +101,8 @@ impl SampleCommand {
         let reader = TopicReader::connect(&source, &properties, Some(&group))?;
         let producer = Producer::connect(&samples, &properties)?
             .reporting_stalls(runtime.status.stall_listener("--publish"));
-        // Refusing here keeps one misconfigured worker from spoiling the topic for all.
+        // A worker whose settings differ must fail before it publishes, or it would make the sample
+        // topic unusable for all the others.
         let latest = TopicReader::connect(&samples, &properties, None)
             .and_then(|mut reader| latest_sample(&mut reader));
         if let Some(other) = latest
@@ -115,7 +121,7 @@ impl SampleCommand {
             name,
             stored_settings,
             start: self.from,
-            source: self.layout.topic_source(reader, options)?,
+            source: self.format.topic_source(reader, options)?,
             sampler: WorkerPipeline::new(settings, &source.topic),
             samples: producer,
             rejections: self.bad_records.open(&runtime.status, &properties)?,

@@ -1,3 +1,5 @@
+//! `topsets top`, which reads its input to the end and prints the top k.
+
 use std::ffi::OsString;
 
 use anyhow::Result;
@@ -27,25 +29,26 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct TopCommand {
-    /// Files, - for stdin (the default), or kafka://host:port/topic, read up to its present end
+    /// Files, - for stdin (the default), or kafka://host:port/topic, read up to its current end
     source: Vec<OsString>,
 
     /// Count --batch transactions at a time, and stop as soon as the top k are separated
     #[arg(long)]
     progressive: bool,
 
-    /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time [default: earliest]
+    /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time
+    /// [default: earliest]
     #[arg(long, value_name = "START", value_parser = values::start)]
     from: Option<StartPosition>,
 
     #[command(flatten)]
     query: QueryArgs,
     #[command(flatten)]
-    methods: MethodArgs,
+    method: MethodArgs,
     #[command(flatten)]
     fields: FieldArgs,
     #[command(flatten)]
-    layout: FormatArgs,
+    format: FormatArgs,
     #[command(flatten)]
     bad_records: BadRecordArgs,
     #[command(flatten)]
@@ -56,36 +59,44 @@ pub struct TopCommand {
 
 impl TopCommand {
     pub fn run(self) -> Result<()> {
-        let origin = SourceSpec::parse(&self.source)?;
-        require!(origin.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
-        self.outputs.check(&origin)?;
-        self.bad_records.check(&origin)?;
+        let source_spec = SourceSpec::parse(&self.source)?;
+        require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
+        self.outputs.check(&source_spec)?;
+        self.bad_records.check(&source_spec)?;
         let mode = RunMode::Top { progressive: self.progressive };
-        let MethodArgs { min_frequency, universe, .. } = self.methods;
-        let scope = QueryScope { min_frequency, universe };
-        let settings =
-            self.query.unlimited_settings(&self.fields, origin.is_kafka(), mode, scope)?;
-        let method = self.methods.passes(&self.query, &settings, &origin)?;
-        let settings = self.bad_records.apply_to(self.query.fitting(settings)?, true);
-        let options = self.layout.options(&self.fields, &settings, &origin)?;
+        let MethodArgs { min_frequency, universe, .. } = self.method;
+        let query_scope = QueryScope { min_frequency, universe };
+        let settings = self.query.settings_without_memory_limit(
+            &self.fields,
+            source_spec.is_kafka(),
+            mode,
+            query_scope,
+        )?;
+        let method = self.method.multipass_method(&self.query, &settings, &source_spec)?;
+        let settings = self.bad_records.apply_to(self.query.check_memory(settings)?, true);
+        let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
 
         let runtime = self.outputs.start_runtime()?;
         if let Some(method) = method {
-            let files =
-                InputFiles::new(origin.inputs().to_vec(), options, self.layout.threads(), &runtime);
+            let files = InputFiles::new(
+                source_spec.inputs().to_vec(),
+                options,
+                self.format.threads(),
+                &runtime,
+            );
             let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
             let rejections = self.bad_records.open(&runtime.status, &properties)?;
             return rank_in_passes(method, &files, &settings, publisher, rejections, &runtime);
         }
-        let pipeline = Pipeline::new(settings, origin.topic());
-        let mut source: Box<dyn Source> = match origin {
+        let pipeline = Pipeline::new(settings, source_spec.topic());
+        let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => {
-                Box::new(ByteSource::new(inputs, options, self.layout.threads())?)
+                Box::new(ByteSource::new(inputs, options, self.format.threads())?)
             }
             SourceSpec::Topic(address) => {
                 let reader = TopicReader::connect(&address, &properties, None)?;
-                Box::new(self.layout.topic_source(
+                Box::new(self.format.topic_source(
                     reader.up_to_ends(self.from.unwrap_or(StartPosition::Earliest))?,
                     options,
                 )?)

@@ -1,3 +1,5 @@
+//! `topsets watch`, which reads a stream continuously and publishes the top k as it changes.
+
 use std::ffi::OsString;
 use std::io::IsTerminal;
 
@@ -27,7 +29,8 @@ pub struct WatchCommand {
     /// A file, - for stdin (the default), or kafka://host:port/topic
     source: Option<OsString>,
 
-    /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time [default: latest]
+    /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time
+    /// [default: latest]
     #[arg(long, value_name = "START", value_parser = values::start)]
     from: Option<StartPosition>,
 
@@ -36,82 +39,83 @@ pub struct WatchCommand {
     #[command(flatten)]
     fields: FieldArgs,
     #[command(flatten)]
-    layout: FormatArgs,
+    format: FormatArgs,
     #[command(flatten)]
     bad_records: BadRecordArgs,
     #[command(flatten)]
-    watching: WatchArgs,
+    watch: WatchArgs,
     #[command(flatten)]
     outputs: OutputArgs,
     #[command(flatten)]
     kafka: KafkaArgs,
 }
 
-/// Who has standard output during a run.
+/// Who writes to standard output during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StdoutOwner {
     /// The run prints its reports there, or shows the live view.
-    Own,
-    /// The caller does, so the run leaves it alone.
-    Taken,
+    Run,
+    /// The caller writes there, so the run must not.
+    Caller,
 }
 
 impl WatchCommand {
     pub fn run(self) -> Result<()> {
         let runtime = self.outputs.start_runtime()?;
-        self.run_on(&runtime, StdoutOwner::Own)
+        self.run_on(&runtime, StdoutOwner::Run)
     }
 
-    /// Runs within an edge that is already started.
+    /// Runs the command on a runtime that has already been started.
     pub fn run_on(self, runtime: &Runtime, stdout: StdoutOwner) -> Result<()> {
-        let origin = SourceSpec::parse(self.source.as_slice())?;
-        require!(origin.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
-        self.outputs.check(&origin)?;
-        self.bad_records.check(&origin)?;
+        let source_spec = SourceSpec::parse(self.source.as_slice())?;
+        require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
+        self.outputs.check(&source_spec)?;
+        self.bad_records.check(&source_spec)?;
         let settings =
-            self.query.settings(&self.fields, origin.is_kafka(), self.watching.mode()?)?;
-        let reads_to_an_end = !origin.is_kafka()
-            && origin.inputs().iter().all(Input::is_bounded)
+            self.query.settings(&self.fields, source_spec.is_kafka(), self.watch.mode()?)?;
+        let reads_to_an_end = !source_spec.is_kafka()
+            && source_spec.inputs().iter().all(Input::is_bounded)
             && !matches!(settings.mode, RunMode::Watch { once: true, .. });
         let settings = self.bad_records.apply_to(settings, reads_to_an_end);
-        let options = self.layout.options(&self.fields, &settings, &origin)?;
+        let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
         let stored_settings = self
             .query
             .state_settings(&self.fields, &settings)
-            .with("TOPIC", origin.is_kafka().then(|| origin.topic()));
+            .with("TOPIC", source_spec.is_kafka().then(|| source_spec.topic()));
 
-        // Someone who types the records needs the keyboard and the screen.
+        // The live view is not opened if records are typed at the terminal, since it would take
+        // over the keyboard and the screen.
         let is_typed = std::io::stdin().is_terminal()
             && self.source.as_ref().is_none_or(|source| source == "-" || source == "/dev/stdin");
 
         let resumed = ResumedState::open(
-            self.watching.state.as_deref(),
+            self.watch.state.as_deref(),
             stored_settings,
-            self.watching.checkpoint_every(),
+            self.watch.checkpoint_every(),
         )?;
-        let mut pipeline = Pipeline::new(settings, origin.topic());
-        let mut source: Box<dyn Source> = match origin {
+        let mut pipeline = Pipeline::new(settings, source_spec.topic());
+        let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => Box::new(
-                ByteSource::new(inputs, options, self.layout.threads())?
+                ByteSource::new(inputs, options, self.format.threads())?
                     .watching(resumed.byte_position()),
             ),
             SourceSpec::Topic(address) => {
                 let reader = TopicReader::connect(&address, &properties, None)?;
-                Box::new(self.layout.topic_source(
+                Box::new(self.format.topic_source(
                     reader.tail(self.from.unwrap_or(StartPosition::Latest), resumed.offsets())?,
                     options,
                 )?)
             }
         };
         let mut sinks = self.outputs.open(runtime, &properties)?;
-        sinks.printer.take_if(|_| stdout == StdoutOwner::Taken);
+        sinks.printer.take_if(|_| stdout == StdoutOwner::Caller);
         let outbox = resumed.into_outbox(
             &mut pipeline,
             sinks,
             self.bad_records.open(&runtime.status, &properties)?,
         )?;
-        let _view = if stdout == StdoutOwner::Own && !is_typed {
+        let _view = if stdout == StdoutOwner::Run && !is_typed {
             self.outputs.open_view(runtime)?
         } else {
             None

@@ -1,12 +1,12 @@
 // Draws each event of `api/page`, whose shape is `ViewModel` in src/status/view_model.rs.
-// Whatever comes from the data reaches the page through `textContent` alone.
+// Text from the data is only ever set as text, and is never parsed as markup.
 
 /**
- * @typedef {object} Glance
+ * @typedef {object} ViewModel
  * @property {string} headline
  * @property {boolean} is_worker
  * @property {Ranking | null} ranking
- * @property {Crossing[]} alerts
+ * @property {AlertView[]} alerts
  * @property {string | null} trouble
  * @property {number} cap
  * @property {number} records
@@ -46,7 +46,7 @@
  */
 
 /**
- * @typedef {object} Crossing
+ * @typedef {object} AlertView
  * @property {string} key
  * @property {"entered" | "left"} kind
  * @property {Item[]} items
@@ -57,14 +57,17 @@
 /** @typedef {{text: string, short: string}} Item */
 
 const RETRY_MS = 2000;
-/** Events come twice a second, so a stream this quiet is dead even if it seems open. */
-const SILENCE_MS = 10_000;
+/** Events come twice a second, so a stream that is idle this long is treated as disconnected. */
+const IDLE_TIMEOUT_MS = 10_000;
 
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 const roundPercent = new Intl.NumberFormat("en", { style: "percent", maximumSignificantDigits: 2 })
   .format;
 
-/** At least two decimals and two significant digits, as in the table. @param {number} share */
+/**
+ * Formats a percentage with at least two decimals and two significant digits, as the table does.
+ * @param {number} share
+ */
 function percent(share) {
   const decimals = share > 0 ? 1 - Math.floor(Math.log10(share * 100)) : 2;
   return `${(share * 100).toFixed(Math.min(Math.max(decimals, 2), 6))}%`;
@@ -78,7 +81,7 @@ function find(selector, within = document) {
 }
 
 /**
- * Sets an element's text. The same text is left alone, and so is the reader's selection.
+ * Sets an element's text. Unchanged text is not set again, which keeps the reader's selection.
  * @param {string} selector @param {string} text @param {ParentNode} within
  */
 function write(selector, text, within = document) {
@@ -131,7 +134,7 @@ function drawItems(cell, items) {
 }
 
 /**
- * Sets CSS variables to places along the axis.
+ * Sets CSS variables to positions along the axis.
  * @param {HTMLElement} element @param {Record<string, number>} shares @param {number} axis
  */
 function position(element, shares, axis) {
@@ -141,7 +144,7 @@ function position(element, shares, axis) {
 }
 
 /**
- * A chart from zero, with gaps where the itemset was no leader.
+ * Draws a chart whose scale starts at zero, with gaps where the itemset was not in the top rows.
  * @param {HTMLElement} chart @param {Row["trend"]} trend
  */
 function drawTrend(chart, trend) {
@@ -201,14 +204,14 @@ function drawRanking(ranking) {
   write("#guarantee", ranking.guarantee + rest);
 }
 
-/** @param {HTMLElement} element @param {Crossing} alert */
+/** @param {HTMLElement} element @param {AlertView} alert */
 function drawAlert(element, { kind, rank, age }) {
   const text = kind === "entered" ? `▲ Entered at rank ${rank}` : "▼ Left the top";
   write(".kind", text, element).className = `kind ${kind}`;
   write(".age", age, element);
 }
 
-/** @param {Glance} glance */
+/** @param {ViewModel} viewModel */
 function drawHealth({ ranking, cap, rate, records, lag, reports, rejected, missed }) {
   const size = ranking?.sample_size ?? 0;
   write("#sample", cap > 0 ? `${whole(size)} of ${whole(cap)}` : "–");
@@ -221,19 +224,19 @@ function drawHealth({ ranking, cap, rate, records, lag, reports, rejected, misse
   }
 }
 
-/** @param {Glance} glance */
-function draw(glance) {
-  const { ranking, alerts, trouble, is_worker } = glance;
+/** @param {ViewModel} viewModel */
+function draw(viewModel) {
+  const { ranking, alerts, trouble, is_worker } = viewModel;
   const status = ranking?.status ?? (is_worker ? "worker" : "waiting");
   write("#status", status).dataset.status = status;
-  write("#headline", glance.headline);
+  write("#headline", viewModel.headline);
   write("#scope", ranking ? ranking.scope.replace(/^./, (first) => first.toUpperCase()) : "");
   write("#trouble", `Stalled: ${trouble}`).hidden = trouble === null;
   for (const part of ["#ranking", "#feed", "#sampling"]) find(part).hidden = is_worker;
   drawRanking(ranking);
   find("#no-alerts").hidden = alerts.length > 0;
   reconcile(find("#alerts"), "#alert", alerts, drawAlert);
-  drawHealth(glance);
+  drawHealth(viewModel);
   const items = [...(ranking?.rows ?? []), ...alerts].flatMap((entry) => entry.items);
   find("#cut").hidden = items.every((item) => item.short === item.text);
 }
@@ -242,7 +245,7 @@ function draw(glance) {
 let stream;
 /** @type {number | undefined} */
 let retry;
-/** @type {Glance | undefined} */
+/** @type {ViewModel | undefined} */
 let latest;
 let isPaused = false;
 
@@ -261,7 +264,7 @@ function connectIn(delay) {
   }, delay);
 }
 
-/** Starts afresh. A page that nobody is reading gives its stream back. */
+/** Closes the stream, and opens a new one unless the page is paused or hidden. */
 function connect() {
   stream?.close();
   clearTimeout(retry);
@@ -269,15 +272,15 @@ function connect() {
     showLink("paused", "Paused");
     return;
   }
-  connectIn(SILENCE_MS);
+  connectIn(IDLE_TIMEOUT_MS);
   stream = new EventSource("api/page");
   stream.onmessage = (event) => {
-    connectIn(SILENCE_MS);
+    connectIn(IDLE_TIMEOUT_MS);
     showLink("live", "Live");
-    latest = /** @type {Glance} */ (JSON.parse(event.data));
+    latest = /** @type {ViewModel} */ (JSON.parse(event.data));
     draw(latest);
   };
-  // The browser's own retry gives up for good after a refusal or a proxy's error page.
+  // The browser's own retry stops permanently after an HTTP error or a proxy's error page.
   stream.onerror = () => {
     stream?.close();
     showLink("lost", "Reconnecting");
