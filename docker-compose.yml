@@ -1,5 +1,6 @@
-# A generated clickstream, ranked by topsets and watched in Prometheus and Grafana.
-# Start it with `docker compose up --build`. A flash sale raises an alert after three minutes.
+# Generates a clickstream, ranks it with topsets, and shows the results in Prometheus and Grafana.
+# Start it with `docker compose up --build`. After three minutes, a simulated flash sale raises
+# an alert.
 name: topsets
 
 x-topsets: &topsets

@@ -1,4 +1,4 @@
-//! The sampler, the counters and the kernels, each on its own: `cargo bench --bench parts`.
+//! Times the sampler, the counters and the kernels separately: `cargo bench --bench parts`.
 
 use std::collections::VecDeque;
 use std::hint::black_box;
@@ -13,7 +13,7 @@ use topsets::internals::util::Isa;
 const CAP: usize = 152_254;
 const BATCH: usize = 1000;
 
-/// Baskets of about 8 items with a long tail, as clickstreams have.
+/// Baskets of about 8 items, whose frequencies have a long tail as in a clickstream.
 fn baskets(count: usize) -> Vec<BasketBuf> {
     let mut random = StdRng::seed_from_u64(1);
     let mut basket = || {
@@ -34,7 +34,7 @@ fn kernels(criterion: &mut Criterion) {
         group.bench_function("and-popcount", |bencher| {
             bencher.iter(|| kernel::count_both(isa, black_box(&left), &right))
         });
-        group.bench_function("draw", |bencher| {
+        group.bench_function("priorities", |bencher| {
             let firsts = (0..CAP as u64).step_by(PriorityHasher::LANES);
             bencher.iter(|| {
                 firsts

@@ -1,8 +1,10 @@
+//! Draws the bar chart of `docs/performance.md` as SVG.
+
 use std::fmt::Write;
 
 use crate::measure::seconds;
 
-/// The times of several tools on one question. The first is ours.
+/// The times of several tools on one question. The first bar is that of topsets.
 pub struct Group {
     pub title: &'static str,
     pub bars: Vec<(&'static str, f64)>,
@@ -12,7 +14,7 @@ const LEFT: f64 = 150.0;
 const LONGEST: f64 = 470.0;
 const ROW: usize = 22;
 
-/// Horizontal bars as SVG. Each group has its own linear scale.
+/// Draws horizontal bars as SVG. Each group has its own linear scale.
 pub fn bars(groups: &[Group]) -> String {
     let (mut body, mut y) = (String::new(), 34);
     for Group { title, bars } in groups {

@@ -1,4 +1,4 @@
-//! The files measured on. They are made once, under `target/`, and take about 8 GB.
+//! The input files of the benchmarks. They are created once, under `target/`, and take about 8 GB.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
@@ -7,7 +7,8 @@ use rand::prelude::*;
 
 use crate::support::{data_text, topsets};
 
-/// The path of an input, made by `write` unless it is there, and read once so that it is cached.
+/// Returns the path of an input, which `write` creates if it is missing. The file is read once to
+/// bring it into the page cache.
 fn input(name: &str, write: impl FnOnce(File)) -> String {
     let path = format!("{}/{name}", env!("CARGO_TARGET_TMPDIR"));
     if !fs::exists(&path).unwrap() {
@@ -20,7 +21,7 @@ fn input(name: &str, write: impl FnOnce(File)) -> String {
     path
 }
 
-/// The 100,000 real rows of kosarak, repeated.
+/// The first 100,000 rows of kosarak, repeated to make `rows` rows.
 pub fn kosarak(rows: usize) -> String {
     input(&format!("kosarak-{rows}"), |mut file| {
         let text = data_text("fimi/kosarak_first100k.dat.gz");
@@ -41,7 +42,8 @@ pub fn events() -> String {
     })
 }
 
-/// Rows of `length` items, each picked by `item` from a seeded generator and a running count.
+/// Rows of `length` items. `item` picks each one, given a seeded generator and the number of items
+/// written so far.
 pub fn synthetic(
     name: &str,
     rows: u64,

@@ -1,4 +1,4 @@
-//! On a backlog in Apache Kafka, against the least that a consumer can do.
+//! Compares topsets with a bare rdkafka poll loop on a backlog in Apache Kafka.
 
 use std::time::Instant;
 
@@ -40,7 +40,7 @@ pub fn against_a_bare_loop(_: &Options) -> String {
         }
         let sizes = kcat(brokers, &format!("-C -t {} -e -q -f %S,", samples_of(topic, 0)), "");
         let sent: f64 = sizes.split_terminator(',').map(|size| size.parse::<f64>().unwrap()).sum();
-        let merger = format!("`merge` of the {:.0} MB that it sent", sent / 1e6);
+        let merger = format!("`merge` of the {:.0} MB that the worker sent", sent / 1e6);
         let readers = ["bare rdkafka poll loop", "`watch`", "one `sample` worker", &merger];
         let times = times.map(median);
         for (name, time) in readers.into_iter().zip(times) {
@@ -49,9 +49,10 @@ pub fn against_a_bare_loop(_: &Options) -> String {
             rows.push(vec![topic.to_owned(), name.to_owned(), seconds(time), rate, ratio]);
         }
     }
-    table("10M messages | reader | time | messages/s | × the bare loop (goal: ≥ 0.9)", 2, rows)
+    table("10M messages | reader | time | messages/s | rate relative to the bare loop", 2, rows)
 }
 
+/// The seconds that a consumer takes to poll all messages and do nothing with them.
 fn bare_loop(brokers: &Brokers, topic: &str) -> f64 {
     let started = Instant::now();
     let mut config = brokers.config();
@@ -70,6 +71,7 @@ fn bare_loop(brokers: &Brokers, topic: &str) -> f64 {
     started.elapsed().as_secs_f64()
 }
 
+/// The seconds from starting topsets with the arguments `line` until it has read all records.
 fn until_read(line: &str) -> f64 {
     let started = Instant::now();
     let process = Process::topsets(line);

@@ -1,8 +1,7 @@
-//! Runs topsets and its peers in turn on the same data, and prints the tables of
-//! `docs/performance.md`.
-//!
-//! `cargo bench --bench compare -- [--write] [SECTION]...` with `TOPSETS_DATA` and `TOPSETS_PEERS`
-//! set. `--write` also puts the tables and the chart into that page.
+//! Runs topsets and its peers on the same data, and prints the tables of `docs/performance.md`.
+//! Set `TOPSETS_DATA` and `TOPSETS_PEERS`, then run
+//! `cargo bench --bench compare -- [--write] [SECTION]...`. `--write` also puts the tables and the
+//! chart into that page. `SECTIONS` names the function that measures each table.
 
 mod chart;
 mod inputs;
@@ -14,14 +13,14 @@ mod reading;
 mod rivals;
 mod scaling;
 #[path = "../../tests/it/support/mod.rs"]
-#[allow(dead_code, unused_imports, reason = "it serves the tests too")]
+#[allow(dead_code, unused_imports, reason = "the integration tests use the rest of this module")]
 mod support;
 
 use page::Page;
 
 const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 
-/// Measures something, and gives it as Markdown.
+/// Runs the measurements of one section, and returns its table as Markdown.
 type Section = fn(&Options) -> String;
 
 const SECTIONS: [(&str, Section); 6] = [
@@ -58,7 +57,8 @@ fn main() -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A Markdown table. `header` is its columns' names, divided by bars, with the `labels` first.
+/// Formats a Markdown table. `header` has the column names, separated by bars. The first `labels`
+/// columns are text, and the rest are figures.
 fn table(header: &str, labels: usize, rows: impl IntoIterator<Item = Vec<String>>) -> String {
     page::table(&Vec::from_iter(header.split(" | ")), labels, &Vec::from_iter(rows))
 }

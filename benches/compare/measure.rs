@@ -1,3 +1,5 @@
+//! Runs shell commands, and measures their time and peak memory.
+
 use std::fs;
 use std::process::{Command, Stdio};
 use std::time::Instant;
@@ -7,7 +9,7 @@ use serde_json::Value;
 /// The binary under test.
 pub const TOPSETS: &str = env!("CARGO_BIN_EXE_topsets");
 
-/// A command's median run.
+/// The time, memory and output of one run of a command.
 pub struct Measured {
     pub seconds: f64,
     /// The peak resident memory of its largest process, in MiB.
@@ -24,13 +26,13 @@ impl Measured {
         format!("{:.0} MiB", self.mebibytes)
     }
 
-    /// The last line that it printed.
+    /// The last line that the command printed, parsed as JSON.
     pub fn answer(&self) -> Value {
         serde_json::from_str(self.stdout.lines().last().unwrap()).unwrap()
     }
 }
 
-/// Three significant digits.
+/// Formats a time with three significant digits, but at most three decimals.
 pub fn seconds(seconds: f64) -> String {
     format!("{seconds:.*} s", (2.0 - seconds.log10().floor()).clamp(0.0, 3.0) as usize)
 }
@@ -40,7 +42,8 @@ pub fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// Runs shell commands in turn, `rounds` times over, so that all meet the same conditions.
+/// Runs shell commands `rounds` times each, and returns the median run of each. The commands take
+/// turns, so that changes in the machine's load affect them alike.
 pub fn in_turn(commands: &[String], rounds: usize) -> Vec<Measured> {
     let mut runs: Vec<Vec<Measured>> = commands.iter().map(|_| Vec::new()).collect();
     for _ in 0..rounds {
@@ -53,7 +56,7 @@ pub fn in_turn(commands: &[String], rounds: usize) -> Vec<Measured> {
     runs.into_iter().map(middle).collect()
 }
 
-/// Runs a shell command under GNU time, for its peak memory.
+/// Runs a shell command under GNU time, which reports its peak memory.
 fn once(command: &str) -> Measured {
     let peak = tempfile::NamedTempFile::new().unwrap();
     let mut timed = Command::new("time");

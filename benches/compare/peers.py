@@ -1,7 +1,7 @@
-"""Asks one peer for the top itemsets of a file, each in the best way found for it.
+"""Finds the top itemsets of a file with one peer, using the fastest approach found for that peer.
 
-Prints one JSON object: the itemsets, and the seconds spent loading and mining where the peer lets
-those be timed apart.
+Prints one JSON object with the itemsets. It also has the seconds spent loading and mining, if the
+peer allows those to be timed separately.
 """
 
 import argparse
@@ -28,7 +28,7 @@ class Question:
     loaded_at: float | None = None
 
     def mark_loaded(self) -> None:
-        """Ends the loading time."""
+        """Records the time at which loading ended."""
         self.loaded_at = time.perf_counter()
 
 
@@ -49,7 +49,7 @@ def duckdb_items(question: Question) -> Itemsets:
 
 
 def duckdb_leaders(question: Question) -> None:
-    """Loads the table `baskets`, and makes `leaders` of the k most frequent items."""
+    """Loads the table `baskets`, and puts the k most frequent items in the table `leaders`."""
     import duckdb
 
     duckdb.execute(f"CREATE TABLE baskets AS FROM {duckdb_lines(question.path, 'INT')}")
@@ -61,7 +61,7 @@ def duckdb_leaders(question: Question) -> None:
 
 
 def duckdb_masks(question: Question) -> Itemsets:
-    """Folds each basket's leading items into a bit mask, and pairs up only the distinct masks."""
+    """Encodes each basket's top items as a bit mask, and counts pairs over the distinct masks."""
     import duckdb
 
     duckdb_leaders(question)
@@ -90,7 +90,7 @@ def duckdb_self_join(question: Question) -> Itemsets:
 
 
 def duckdb_events(question: Question) -> Itemsets:
-    """Self-joins each session's distinct pages, with both made small first."""
+    """Self-joins each session's distinct pages, after encoding sessions and pages as integers."""
     import duckdb
 
     duckdb.execute(f"""CREATE TABLE events AS SELECT hash(session) AS session, page
@@ -105,7 +105,7 @@ def duckdb_events(question: Question) -> Itemsets:
 
 
 def clickhouse(query: str) -> list[list[Any]]:
-    """The rows of a query's answer."""
+    """Runs a query, and returns its rows."""
     import chdb
 
     rows: list[list[Any]] = json.loads(chdb.query(query, "JSONCompact").bytes())["data"]
@@ -149,12 +149,12 @@ def datasketches_items(question: Question) -> Itemsets:
 
 
 def pyfim(question: Question) -> Itemsets:
-    """Borgelt's Eclat, told the right support."""
+    """Borgelt's Eclat, given the true support of the k-th itemset."""
     import gc
 
     import fim
 
-    # The collector would otherwise walk the growing list again and again.
+    # The garbage collector would otherwise scan the growing list repeatedly.
     gc.disable()
     with open(question.path, encoding="ascii") as lines:
         baskets = [line.split() for line in lines]
@@ -166,7 +166,7 @@ def pyfim(question: Question) -> Itemsets:
 
 
 def spark(question: Question) -> Itemsets:
-    """Spark's FP-growth on all cores, told the right support."""
+    """Spark's FP-growth on all cores, given the true support of the k-th itemset."""
     from pyspark.ml.fpm import FPGrowth
     from pyspark.sql import SparkSession, functions
 

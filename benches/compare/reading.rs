@@ -1,4 +1,4 @@
-//! Against the cost of just reading the bytes.
+//! Compares topsets with `wc -l`, which only reads the bytes, and measures the latency of reports.
 
 use std::fs;
 
@@ -13,36 +13,27 @@ pub fn against_wc(_: &Options) -> String {
         [format!("cat {path} | wc -l"), format!("cat {path} | {TOPSETS} watch -k 100 {flags}")]
     };
     let cases = [
-        ("`top`, file of 20M rows", 20.0, from_file(&small), "4"),
-        ("`top`, file of 100M rows", 100.0, from_file(&large), "1.5"),
-        ("`watch`, pipe of 100M rows", 100.0, from_pipe(&large, ""), "1.3"),
+        ("`top`, file of 20M rows", 20.0, from_file(&small)),
+        ("`top`, file of 100M rows", 100.0, from_file(&large)),
+        ("`watch`, pipe of 100M rows", 100.0, from_pipe(&large, "")),
         (
             "`watch --window 1000000 --slide 100000`, pipe of 20M rows",
             20.0,
             from_pipe(&small, "--window 1000000 --slide 100000"),
-            "5, or 5M rows/s",
         ),
     ];
-    let rows = cases.map(|(work, millions, commands, goal)| {
+    let rows = cases.map(|(work, millions, commands)| {
         let [wc, ours] = &in_turn(&commands, 5)[..] else { unreachable!() };
         let (ratio, rate) = (
             format!("**{:.2}**", ours.seconds / wc.seconds),
             format!("{:.1}M", millions / ours.seconds),
         );
-        vec![
-            work.to_owned(),
-            wc.time(),
-            ours.time(),
-            ratio,
-            format!("≤ {goal}"),
-            rate,
-            ours.memory(),
-        ]
+        vec![work.to_owned(), wc.time(), ours.time(), ratio, rate, ours.memory()]
     });
-    table("work | `wc -l` | topsets | ratio | goal | rows/s | memory", 1, rows)
+    table("workload | `wc -l` | topsets | ratio | rows/s | memory", 1, rows)
 }
 
-/// Publishes every evaluation, and reads the run's own histogram.
+/// Makes `watch` publish every evaluation, and reads the latency quantiles from its metrics.
 pub fn latency(_: &Options) -> String {
     let mut watch = Process::topsets("watch -k 100 --emit all --every 0 --listen 0");
     let rows = fs::read(inputs::kosarak(20_000_000)).unwrap();
@@ -53,5 +44,5 @@ pub fn latency(_: &Options) -> String {
     };
     let mut cells = vec![watch.metric("topsets_report_latency_seconds_count").unwrap().to_string()];
     cells.extend(["0.5", "0.9", "0.99", "1"].map(|at| format!("{:.1} ms", quantile(at) * 1000.0)));
-    table("reports | median | p90 | p99 (goal: under 10 ms) | worst", 0, [cells])
+    table("reports | median | p90 | p99 | worst", 0, [cells])
 }

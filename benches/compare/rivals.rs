@@ -1,4 +1,4 @@
-//! Against other tools that answer the same question. `peers.py` holds their side.
+//! Compares topsets with other tools that answer the same question. `peers.py` runs those tools.
 
 use std::collections::HashSet;
 
@@ -9,16 +9,18 @@ use crate::measure::{Measured, TOPSETS, in_turn, seconds};
 use crate::support::peers::peer;
 use crate::{DOCS, Options, inputs, table};
 
-/// One question, and who is asked it.
-struct Contest {
+/// One question, and the peers that topsets is compared with on it.
+struct Comparison {
     title: &'static str,
     path: String,
-    /// A file with the same frequencies that is small enough to count exactly, and the ratio in rows.
+    /// A file with the same frequencies as `path` that is small enough to count exactly, and how
+    /// many times more rows `path` has.
     original: Option<(String, u64)>,
     flags: &'static str,
     k: usize,
     sizes: (usize, usize),
-    /// Each peer's name in the table and in `peers.py`. Without an original, the first is exact.
+    /// Each peer's name in the table and in `peers.py`. If there is no `original`, the first peer's
+    /// answer is taken as the truth.
     peers: &'static [(&'static str, &'static str)],
 }
 
@@ -29,7 +31,7 @@ const PYFIM: (&str, &str) = ("pyfim Eclat", "pyfim");
 pub fn against_peers(options: &Options) -> String {
     let kosarak = |title, rows: usize, size, peers| {
         let original = Some((inputs::kosarak(100_000), rows as u64 / 100_000));
-        Contest {
+        Comparison {
             title,
             path: inputs::kosarak(rows),
             original,
@@ -39,7 +41,7 @@ pub fn against_peers(options: &Options) -> String {
             peers,
         }
     };
-    let contests = [
+    let comparisons = [
         kosarak(
             "pairs, 1M rows",
             1_000_000,
@@ -47,7 +49,7 @@ pub fn against_peers(options: &Options) -> String {
             &[CLICKHOUSE, DUCKDB, PYFIM, ("Spark FP-growth", "spark")],
         ),
         kosarak("pairs, 20M rows", 20_000_000, 2, &[CLICKHOUSE, DUCKDB]),
-        Contest {
+        Comparison {
             flags: "--exact",
             ..kosarak(
                 "pairs, 20M rows, `--exact`",
@@ -66,7 +68,7 @@ pub fn against_peers(options: &Options) -> String {
                 ("DataSketches", "datasketches"),
             ],
         ),
-        Contest {
+        Comparison {
             title: "pairs, 20M JSON events by session",
             path: inputs::events(),
             original: None,
@@ -75,7 +77,7 @@ pub fn against_peers(options: &Options) -> String {
             sizes: (2, 2),
             peers: &[("DuckDB", "duckdb-events")],
         },
-        Contest {
+        Comparison {
             title: "sizes 2-5, top 1,000 of connect",
             path: inputs::connect(),
             original: Some((inputs::connect(), 1)),
@@ -85,24 +87,25 @@ pub fn against_peers(options: &Options) -> String {
             peers: &[PYFIM],
         },
     ];
-    let (rows, groups): (Vec<_>, Vec<_>) = contests.iter().map(Contest::hold).unzip();
+    let (rows, groups): (Vec<_>, Vec<_>) = comparisons.iter().map(Comparison::run).unzip();
     if options.writes_docs {
         std::fs::write(format!("{DOCS}/images/speed.svg"), chart::bars(&groups)).unwrap();
     }
     table(
-        "question | tool | whole process | × topsets | loading | mining | memory | precision",
+        "question | tool | total time | relative to topsets | loading | mining | memory | precision",
         2,
         rows.concat(),
     )
 }
 
-impl Contest {
-    fn hold(&self) -> (Vec<Vec<String>>, Group) {
+impl Comparison {
+    /// Runs every tool, and returns the rows for the table and the bars for the chart.
+    fn run(&self) -> (Vec<Vec<String>>, Group) {
         let Self { title, path, flags, k, sizes: (smallest, largest), .. } = self;
         let top = |path: &str, k: usize| {
             format!("{TOPSETS} top -k {k} --size {smallest}-{largest} {flags} {path}")
         };
-        // Twice as deep as k, so that ties at rank k count as right.
+        // The exact answer has 2k rows, so that itemsets tied at rank k count as correct.
         let exact = self
             .original
             .as_ref()

@@ -1,4 +1,4 @@
-//! How time and memory grow, and that they stay bounded on awkward data and over a long run.
+//! Measures how time and memory grow with the input, on difficult inputs and over a long run.
 
 use std::io::Write;
 use std::time::Instant;
@@ -10,7 +10,7 @@ use crate::support::{Process, get};
 use crate::{Options, inputs, table};
 
 pub fn growth(_: &Options) -> String {
-    // Item r has a chance proportional to 1/r.
+    // Item r has a probability proportional to 1/r.
     let zipf = |rows, length, items: u64| {
         let pick = |random: &mut StdRng, _| (items as f64).powf(random.random()) as u64;
         inputs::synthetic(&format!("zipf-{rows}-{length}-{items}"), rows, length, pick)
@@ -18,13 +18,17 @@ pub fn growth(_: &Options) -> String {
     let base = zipf(1_000_000, 10, 10_000);
     let flat = inputs::synthetic("flat", 1_000_000, 10, |random, _| random.random_range(0..1000));
     let cases = [
-        ("base: 1M rows of 10 among 10,000 items, k = 100", base.clone(), "-k 100"),
+        ("base: 1M rows of 10 items each, out of 10,000, k = 100", base.clone(), "-k 100"),
         ("10 × the rows", zipf(10_000_000, 10, 10_000), "-k 100"),
         ("10 × k", base, "-k 1000"),
         ("10 × the distinct items", zipf(1_000_000, 10, 100_000), "-k 100"),
         ("10 × the basket length", zipf(1_000_000, 100, 10_000), "-k 100"),
-        ("flat: 1M rows of 10 among 1,000 equally likely items", flat.clone(), "-k 100"),
-        ("the same, `--size 2-5`", flat, "-k 100 --size 2-5"),
+        (
+            "flat: 1M rows of 10 items each, out of 1,000 equally likely ones",
+            flat.clone(),
+            "-k 100",
+        ),
+        ("flat, `--size 2-5`", flat, "-k 100 --size 2-5"),
         (
             "100,000 identical rows of 1,000 items, `--size 2-5`",
             inputs::synthetic("same", 100_000, 1000, |_, count| count % 1000),
@@ -36,7 +40,7 @@ pub fn growth(_: &Options) -> String {
             "-k 100",
         ),
         (
-            "20M such rows",
+            "20M rows of 4 never-repeating items",
             inputs::synthetic("fresh-20M", 20_000_000, 4, |_, count| count),
             "-k 100",
         ),
@@ -54,7 +58,8 @@ pub fn growth(_: &Options) -> String {
     table("input | `top` | memory | `watch` | memory", 1, rows)
 }
 
-/// A billion rows through sliding windows. Popular pairs keep changing, and other items never recur.
+/// Sends a billion rows through sliding windows. The top pairs keep changing, and the other items
+/// never recur.
 pub fn soak(_: &Options) -> String {
     const STEP: u64 = 10_000;
     let mut watch = Process::topsets("watch --window 10000000 --slide 5000000 --listen 0");
@@ -62,8 +67,8 @@ pub fn soak(_: &Options) -> String {
     for read in (STEP..=1_000_000_000).step_by(STEP as usize) {
         block.clear();
         for row in read - STEP..read {
-            let fashion = row / 20_000_000 * 10 + row % 10;
-            writeln!(block, "a{fashion} b{fashion} {row}").unwrap();
+            let pair = row / 20_000_000 * 10 + row % 10;
+            writeln!(block, "a{pair} b{pair} {row}").unwrap();
         }
         watch.write(&block);
         if [50, 100, 250, 500, 750, 1000].map(|millions| millions * 1_000_000).contains(&read) {
@@ -99,5 +104,9 @@ pub fn soak(_: &Options) -> String {
             ]);
         }
     }
-    table("rows read | after | resident | peak | itemsets entered | series", 0, rows)
+    table(
+        "rows read | elapsed | resident memory | peak memory | itemsets entered | metric series",
+        0,
+        rows,
+    )
 }

@@ -1,5 +1,5 @@
-# One file serves workers and merger. Put credentials in a Secret named topsets-kafka, as variables
-# such as TOPSETS_X_SASL_PASSWORD.
+# The workers and the merger share this config file. Put credentials in a Secret named
+# topsets-kafka, as variables such as TOPSETS_X_SASL_PASSWORD.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -15,7 +15,7 @@ data:
     listen = "0.0.0.0:9464"
     max-memory = "768MiB"
 ---
-# Lets Prometheus find every pod by DNS, ready or not.
+# This Service lets Prometheus find every pod by DNS, including pods that are not ready.
 apiVersion: v1
 kind: Service
 metadata:

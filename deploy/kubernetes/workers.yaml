@@ -1,4 +1,4 @@
-# Workers keep no state. More of them than the topic has partitions would stand idle.
+# Workers keep no state. Any workers beyond the topic's number of partitions are idle.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -3,7 +3,7 @@ rule_files: [rules.yml]
 evaluation_interval: 1m
 
 tests:
-  - name: a change names its itemset for five minutes
+  - name: a change fires an alert that names its itemset, for five minutes
     interval: 1m
     input_series:
       - series: topsets_itemset_change_timestamp_seconds{itemset="/a, /b", kind="entered"}
@@ -24,7 +24,7 @@ tests:
             exp_annotations: { summary: "/c, /d left the top itemsets" }
       - { eval_time: 8m, alertname: TopsetsItemsetEntered }
 
-  - name: each fault fires for the sick instance, and nothing for the well one
+  - name: every health alert fires for the instance "sick", and none for the instance "well"
     interval: 1m
     input_series:
       - { series: 'up{job="topsets", instance="well"}', values: 1x20 }
@@ -57,7 +57,7 @@ tests:
           - { labels: '{alertname="TopsetsNotReady", instance="sick"}', value: 1 }
           - { labels: '{alertname="TopsetsDown", instance="sick"}', value: 1 }
 
-  - name: a target that was never configured is down too
+  - name: TopsetsDown also fires if no target is configured
     alert_rule_test:
       - eval_time: 5m
         alertname: TopsetsDown

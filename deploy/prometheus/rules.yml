@@ -1,7 +1,7 @@
 groups:
   - name: topsets
     rules:
-      # A change is already certain when topsets reports it, so these need no `for`.
+      # A change is already certain when topsets reports it, so these two rules need no `for`.
       - alert: TopsetsItemsetEntered
         expr: time() - topsets_itemset_change_timestamp_seconds{kind="entered"} < 300
         labels:
@@ -23,20 +23,20 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} has had no settled ranking for 15 minutes"
-          description: Traffic is too thin for these settings. Raise --epsilon, lower -k, or use --window.
+          description: There is too little traffic for these settings. Raise --epsilon, lower -k, or use --window.
 
       - alert: TopsetsLagging
-        # More than a minute's reading is waiting, which also holds when reading has stopped.
+        # Fires when the backlog would take over a minute to read, or when reading has stopped.
         expr: topsets_consumer_lag > 1000 and topsets_consumer_lag > 60 * rate(topsets_records_total[5m])
         for: 10m
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} is {{ $value | humanize }} records behind"
-          description: See /readyz for a stalled output. If there is none, add workers.
+          description: Check whether /readyz reports a stalled output. If it does not, add workers.
 
       - alert: TopsetsRejecting
-        # Most records are never decoded, so the share is of those that were.
+        # Most records are never decoded, so this is a share of the decoded records.
         expr: >-
           sum without (reason) (rate(topsets_rejected_total[5m]))
           / rate(topsets_decoded_total[5m]) > 0.01
@@ -45,7 +45,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} rejects {{ $value | humanizePercentage }} of the records that it decodes"
-          description: Its log and dead letters give each cause.
+          description: The instance's log and dead letters give the reasons.
 
       - alert: TopsetsMissedRecords
         expr: increase(topsets_missed_total[15m]) > 0

@@ -1,4 +1,4 @@
-//! The bounds that the paper compares with, and progressive sampling under each.
+//! The two bounds that the paper compares its own with, and progressive sampling under each.
 //!
 //! Both bound the Rademacher average of the observed itemsets, so both depend on the sample.
 
@@ -19,11 +19,12 @@ pub enum Baseline {
     RiondatoUpfal,
 }
 
-/// The observed itemsets' frequencies in a sample, each with how many itemsets have it.
+/// The distinct frequencies of the observed itemsets in a sample, each with the number of itemsets
+/// that have it.
 pub type Spectrum = [(f64, f64)];
 
 impl Baseline {
-    /// The worst error in a sample of `n`, except with probability `delta`.
+    /// A bound on the error in a sample of `n`, which fails with probability at most `delta`.
     pub fn error(self, spectrum: &Spectrum, n: f64, delta: f64) -> f64 {
         let highest = spectrum.iter().map(|&(frequency, _)| frequency).fold(0.0, f64::max);
         let observed: f64 = spectrum.iter().map(|&(_, itemsets)| itemsets).sum();
@@ -34,8 +35,8 @@ impl Baseline {
         complexity + tail(n, delta)
     }
 
-    /// The paper's two passes, each sampling until this bound is within ε. If `stops_at_gap`, a
-    /// pass also stops once the bound is within half the gap after rank k.
+    /// Runs the paper's two passes, each of which samples until this bound is within ε. If
+    /// `stops_at_gap`, a pass also stops once the bound is within half the gap after rank k.
     pub fn top_pairs(self, set: &DataSet, stops_at_gap: bool, seed: u64) -> Result<Found> {
         let text = std::fs::read_to_string(set.file.path())?;
         let lines = data::lines(&text).collect();
@@ -44,58 +45,60 @@ impl Baseline {
             stops_at_gap,
             lines,
             rng: StdRng::seed_from_u64(seed),
-            drawn: 0,
+            sampled: 0,
         };
 
         let mut items = set.items.clone();
         items.sort_unstable();
         if items.len() > K {
-            let places = places_of(&items);
+            let indices = indices_of(&items);
             let top = sampler.top(set.universe() as usize, |basket, counts| {
-                basket.iter().for_each(|item| counts[places[item] as usize] += 1);
+                basket.iter().for_each(|item| counts[indices[item] as usize] += 1);
             })?;
-            items = top.into_iter().filter_map(|place| items.get(place).copied()).collect();
+            items = top.into_iter().filter_map(|index| items.get(index).copied()).collect();
             items.sort_unstable();
         }
-        let (places, pairs) = (places_of(&items), data::pairs(&items).collect::<Vec<Pair>>());
+        let (indices, pairs) = (indices_of(&items), data::pairs(&items).collect::<Vec<Pair>>());
         let top = sampler.top(pairs.len(), |basket, counts| {
-            let held: Vec<_> = basket.iter().filter_map(|item| places.get(item).copied()).collect();
+            let held: Vec<_> =
+                basket.iter().filter_map(|item| indices.get(item).copied()).collect();
             data::pairs(&held)
                 .for_each(|(low, high)| counts[(high * (high - 1) / 2 + low) as usize] += 1);
         })?;
         Ok(Found {
-            pairs: top.into_iter().map(|place| pairs[place]).collect(),
-            samples: sampler.drawn,
+            pairs: top.into_iter().map(|index| pairs[index]).collect(),
+            samples: sampler.sampled,
         })
     }
 }
 
-/// Draws without replacement, afresh for each pass.
+/// Samples lines without replacement. Each pass takes a fresh sample.
 struct Sampler<'a> {
     baseline: Baseline,
     stops_at_gap: bool,
     lines: Vec<&'a str>,
     rng: StdRng,
-    drawn: u64,
+    sampled: u64,
 }
 
 impl Sampler<'_> {
-    /// The places of the top k among `observed` counters, which `count` adds a basket to.
+    /// Samples until the bound allows a stop, and returns the indices of the top k of `observed`
+    /// counters. `count` adds one basket to the counters.
     fn top(&mut self, observed: usize, count: impl Fn(&[Item], &mut [u32])) -> Result<Vec<usize>> {
         let mut counts = vec![0; observed];
         for n in 1..=self.lines.len() {
             let pick = self.rng.random_range(n - 1..self.lines.len());
             self.lines.swap(n - 1, pick);
             count(&data::basket(self.lines[n - 1])?, &mut counts);
-            self.drawn += 1;
+            self.sampled += 1;
             if n % BATCH == 0 && self.may_stop(&counts, n as f64) {
                 break;
             }
         }
-        let mut places: Vec<_> = (0..observed).collect();
-        places.sort_by_key(|&place| Reverse(counts[place]));
-        places.truncate(K);
-        Ok(places)
+        let mut indices: Vec<_> = (0..observed).collect();
+        indices.sort_by_key(|&index| Reverse(counts[index]));
+        indices.truncate(K);
+        Ok(indices)
     }
 
     fn may_stop(&self, counts: &[u32], n: f64) -> bool {
@@ -111,7 +114,7 @@ impl Sampler<'_> {
     }
 }
 
-fn places_of(items: &[Item]) -> HashMap<Item, u32> {
+fn indices_of(items: &[Item]) -> HashMap<Item, u32> {
     items.iter().copied().zip(0..).collect()
 }
 
@@ -127,15 +130,15 @@ fn tail(n: f64, delta: f64) -> f64 {
     (2.0 * (2.0 / delta).ln() / n).sqrt()
 }
 
-/// The minimum over `s` of `w(s) = ln Σ exp(s² f / 2n) / s`, which has one.
+/// The minimum over `s` of `w(s) = ln Σ exp(s² f / 2n) / s`, which has a single local minimum.
 fn least_w(spectrum: &Spectrum, highest: f64, n: f64) -> f64 {
     let w = |ln_s: f64| {
         let scale = (2.0 * ln_s).exp() / (2.0 * n);
-        // Taking the largest term out keeps the sum from overflowing.
+        // Factoring out the largest term keeps the sum from overflowing.
         let terms = spectrum.iter().map(|&(f, itemsets)| itemsets * (scale * (f - highest)).exp());
         (scale * highest + terms.sum::<f64>().ln()) / ln_s.exp()
     };
-    // Bisects on the slope.
+    // Bisect on the sign of the slope.
     let (mut low, mut high) = (0.0, n.ln() + 5.0);
     for _ in 0..16 {
         let middle = f64::midpoint(low, high);
@@ -157,8 +160,8 @@ mod tests {
 
     #[test]
     fn w_has_its_closed_form_when_all_frequencies_are_equal() {
-        let by_hand = (2.0 * 0.3 * 4950_f64.ln() / 1e4).sqrt();
-        assert!((least_w(&[(0.3, 4950.0)], 0.3, 1e4) / by_hand - 1.0).abs() < 1e-6);
+        let closed_form = (2.0 * 0.3 * 4950_f64.ln() / 1e4).sqrt();
+        assert!((least_w(&[(0.3, 4950.0)], 0.3, 1e4) / closed_form - 1.0).abs() < 1e-6);
     }
 
     #[test]

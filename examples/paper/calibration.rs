@@ -1,5 +1,5 @@
-//! Puts the guarantee to the test: runs the pipeline on streams whose true frequencies are known,
-//! with many seeds, and counts how often it is wrong.
+//! Tests the guarantee: runs the pipeline with many seeds on streams whose true frequencies are
+//! known, and counts how often it is wrong.
 
 use anyhow::Result;
 use rand::prelude::*;
@@ -29,37 +29,37 @@ type Bits = u16;
 pub enum StreamKind {
     /// Independent transactions from one distribution.
     Steady,
-    /// The same transactions, sorted.
+    /// The transactions of `Steady`, sorted.
     Sorted,
-    /// The popular items fade from start to end, and the rare ones rise.
+    /// The common items become rarer from start to end, and the rare ones more common.
     Drifting,
     /// The third and fourth pairs have the frequencies 0.500 and 0.499.
     NearTied,
 }
 
-/// Which transactions win the draw.
+/// Which transactions are sampled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SamplerKind {
-    /// The pipeline's own choice.
+    /// The pipeline samples uniformly, as it normally does.
     Fair,
-    /// Those of the first three quarters of the stream: a control that the test must catch.
+    /// Only the first three quarters of the stream are sampled. This control must fail the test.
     Biased,
 }
 
-/// How many runs there were, and in how many each thing went wrong.
+/// The number of runs, and how many of them had each outcome.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Failures {
-    /// The seeds tried.
+    /// The number of seeds tried.
     pub runs: u64,
     /// At the cap, the interval of some pair missed its true frequency.
     pub missed: u64,
     /// At the cap, the error of some pair was above ε.
     pub exceeded: u64,
-    /// Where a progressive run stopped, the interval of some leader missed.
+    /// When a progressive run stopped, the interval of some top pair missed its true frequency.
     pub missed_early: u64,
     /// A progressive run ended as separated.
     pub separated: u64,
-    /// It did, and named a wrong top k.
+    /// A progressive run ended as separated, but with a wrong top k.
     pub wrong: u64,
 }
 
@@ -67,7 +67,7 @@ impl StreamKind {
     /// Every kind.
     pub const ALL: [Self; 4] = [Self::Steady, Self::Sorted, Self::Drifting, Self::NearTied];
 
-    /// Its name in tables.
+    /// The name of this kind of stream in the tables.
     pub fn name(self) -> &'static str {
         match self {
             Self::Steady => "steady",
@@ -78,23 +78,23 @@ impl StreamKind {
     }
 
     fn transactions(self) -> Vec<Bits> {
-        // Frequencies near one half vary the most, so the leaders are put there.
+        // Frequencies near one half vary the most, so the top pairs are given such frequencies.
         const POPULARITY: [f64; ITEMS] =
             [0.85, 0.8, 0.75, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15];
         let mut rng = StdRng::seed_from_u64(1);
-        let mut draw = |chance: &dyn Fn(usize) -> f64| {
+        let mut random_basket = |chance: &dyn Fn(usize) -> f64| {
             (0..ITEMS)
                 .fold(0, |bits, item| bits | Bits::from(rng.random_bool(chance(item))) << item)
         };
         let basket = |row: usize| match self {
-            Self::Steady | Self::Sorted => draw(&|item| POPULARITY[item]),
+            Self::Steady | Self::Sorted => random_basket(&|item| POPULARITY[item]),
             Self::Drifting => {
                 let drift = 0.6 * row as f64 / TRANSACTIONS as f64;
-                draw(&|item| {
+                random_basket(&|item| {
                     (1.0 - drift) * POPULARITY[item] + drift * POPULARITY[ITEMS - 1 - item]
                 })
             }
-            Self::NearTied => draw(&|item| if item < 8 { 0.0 } else { 0.3 }),
+            Self::NearTied => random_basket(&|item| if item < 8 { 0.0 } else { 0.3 }),
         };
         let mut rows: Vec<Bits> = (0..TRANSACTIONS).map(basket).collect();
         if self == Self::NearTied {
@@ -107,12 +107,12 @@ impl StreamKind {
         if self == Self::Sorted {
             rows.sort_unstable_by_key(|bits| bits.reverse_bits());
         }
-        // A blank record is no transaction, and a single item adds no pair.
+        // An empty basket would be skipped, so it gets one item, which adds no pair.
         rows.into_iter().map(|bits| bits.max(1)).collect()
     }
 }
 
-/// Runs seeds `0..seeds` on one stream, with all pairs observed or with the miner choosing.
+/// Runs seeds `0..seeds` on one stream, either with all pairs observed or with mined candidates.
 pub fn calibrate(
     shape: StreamKind,
     is_observed: bool,
@@ -135,7 +135,7 @@ pub fn calibrate(
         true => Candidates::Observed(pairs().map(names).collect()),
         false => Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() },
     };
-    // The tightest limit on items leaves the bound the least slack.
+    // The lowest valid `--max-items` gives the tightest bound, and so the strictest test.
     let family = Query::family(&candidates, ITEMS);
     let guarantee = Guarantee { family, epsilon: EPSILON, delta: DELTA };
     let query = |k| Query { guarantee, ..Query::new(k, candidates.clone()) };
@@ -163,8 +163,8 @@ pub fn calibrate(
 impl SamplerKind {
     /// The baskets in the order that the pipeline gets them.
     ///
-    /// A priority follows from a position, so moving the favoured baskets to the positions with the
-    /// lowest priorities biases the sampler from outside.
+    /// A record's priority depends only on the seed and its position. Moving the favoured baskets
+    /// to the positions with the lowest priorities biases the sample with no change to the sampler.
     fn arrange(self, baskets: &[Vec<String>], seed: u64) -> MemoryBatch {
         let mut arranged: Vec<_> = baskets.iter().collect();
         if self == Self::Biased {
@@ -217,7 +217,7 @@ mod tests {
     }
 
     #[test]
-    fn the_same_test_fails_a_biased_sampler() {
+    fn a_biased_sampler_fails_the_same_test() {
         for shape in [StreamKind::Sorted, StreamKind::Drifting] {
             for is_observed in [false, true] {
                 let failures = calibrate(shape, is_observed, SamplerKind::Biased, SEEDS).unwrap();

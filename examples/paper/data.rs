@@ -1,4 +1,4 @@
-//! FIMI files and their true top pairs, found with none of the product's code.
+//! Loads FIMI files and finds their true top pairs, without using any code of topsets.
 
 use std::cmp::Reverse;
 use std::fs::File;
@@ -66,7 +66,7 @@ impl DataSet {
         let mut items: Vec<_> = item_counts.keys().copied().collect();
         items.sort_unstable_by_key(|item| (Reverse(item_counts[item]), *item));
         ensure!(items.len() >= 2, "it has no pair of items");
-        // The pairs of the leading items give a count that every item of a top pair must reach.
+        // Every item of a top pair is at least as frequent as the k-th pair of the top k items.
         let among_leaders =
             count_pairs(&baskets, &item_counts, item_counts[&items[K.min(items.len()) - 1]]);
         let least = count_at_k(&among_leaders).min(item_counts[&items[K.min(items.len()) - 1]]);
@@ -82,17 +82,18 @@ impl DataSet {
         })
     }
 
-    /// Whether the paper had more transactions.
+    /// Whether the paper's version of this data set has more transactions.
     pub fn is_partial(&self) -> bool {
         self.printed.is_some_and(|printed| printed.transactions > self.transactions)
     }
 
-    /// The number of items that sample sizes are worked out for: the paper's, where it has one.
+    /// The number of items that sample sizes are computed for. It is the paper's figure if it has
+    /// one, but never less than the number of items found.
     pub fn universe(&self) -> u64 {
         self.printed.map_or(0, |printed| printed.items).max(self.items.len() as u64)
     }
 
-    /// The share of `found` that belongs in the top k. A tie at rank k is right.
+    /// The share of `found` that belongs in the top k. A tie at rank k counts as correct.
     pub fn precision(&self, found: &[Pair]) -> f64 {
         let right = found.iter().filter(|pair| self.count(pair) >= self.last_count);
         right.count() as f64 / found.len().max(1) as f64
@@ -115,16 +116,17 @@ pub fn lines(text: &str) -> impl Iterator<Item = &str> {
     text.lines().filter(|line| !line.trim_ascii().is_empty())
 }
 
-/// The distinct items of a line, rising.
+/// The distinct items of a line, in ascending order.
 pub fn basket(line: &str) -> Result<Vec<Item>> {
-    let item = |word: &str| word.parse().with_context(|| format!("the item {word:?} is no number"));
+    let item =
+        |word: &str| word.parse().with_context(|| format!("the item {word:?} is not a number"));
     let mut items = line.split_ascii_whitespace().map(item).collect::<Result<Vec<_>>>()?;
     items.sort_unstable();
     items.dedup();
     Ok(items)
 }
 
-/// Every two of the rising `items`.
+/// Every pair of `items`, which must be in ascending order.
 pub fn pairs(items: &[Item]) -> impl Iterator<Item = Pair> {
     (1..items.len()).flat_map(move |at| items[..at].iter().map(move |&low| (low, items[at])))
 }

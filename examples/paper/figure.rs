@@ -1,4 +1,4 @@
-//! The three bounds against the sample size, as SVG.
+//! Plots the three bounds against the sample size, as SVG.
 
 use std::fmt::Write;
 use std::ops::Range;
@@ -11,7 +11,7 @@ use crate::baselines::Baseline;
 use crate::data::DataSet;
 
 const PLOT_X: Range<f64> = 76.0..708.0;
-/// From the bottom up.
+/// The plot's vertical extent in pixels, from bottom to top.
 const PLOT_Y: Range<f64> = 376.0..76.0;
 const STYLE: &str = "text{font:13px system-ui,sans-serif;fill:#57606a}\
     .title{font-size:17px;font-weight:600;fill:#1f2328}.key{fill:#1f2328}\
@@ -38,7 +38,7 @@ impl Axis {
     }
 }
 
-/// Each bound over the pairs of the set's leading items, and where it comes down to `epsilon`.
+/// Plots each bound for the pairs of the set's top items, and marks where it reaches `epsilon`.
 pub fn bounds(set: &DataSet, epsilon: f64, delta: f64) -> Result<String> {
     let spectrum: Vec<_> = set.leading_frequencies().into_iter().map(|f| (f, 1.0)).collect();
     let guarantee =
@@ -107,7 +107,7 @@ pub fn bounds(set: &DataSet, epsilon: f64, delta: f64) -> Result<String> {
             key.0,
             line - 4.0,
         )?;
-        // With the frequencies fixed, every bound falls as the root of n.
+        // With the frequencies fixed, every bound is proportional to 1/√n.
         let needed = first * (error(first) / epsilon).powi(2);
         writeln!(
             svg,

@@ -1,9 +1,7 @@
 //! Repeats the paper's evaluation and calibrates its guarantee, then writes the results into
-//! `docs/paper.md` and its figures.
+//! `docs/paper.md` and its figures. `tables.rs` runs the measurements, so start reading there.
 //!
-//! ```text
-//! cargo run --release --example paper -- FOLDER_OF_FIMI_FILES
-//! ```
+//! Run it with `cargo run --release --example paper -- FOLDER_OF_FIMI_FILES`.
 
 mod baselines;
 mod calibration;
@@ -28,15 +26,15 @@ struct Arguments {
     /// A folder of FIMI files, named NAME.dat or NAME.dat.gz
     folder: PathBuf,
 
-    /// The folder of paper.md and its figures
+    /// The folder that holds paper.md and its figures
     #[arg(long, default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/docs"))]
     docs: PathBuf,
 
-    /// Seeds for each figure of the result tables
+    /// The number of seeds for each figure in the result tables
     #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u64).range(2..))]
     seeds: u64,
 
-    /// Seeds for each row of the calibration
+    /// The number of seeds for each row of the calibration
     #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
     calibration_seeds: u64,
 }

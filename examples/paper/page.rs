@@ -1,4 +1,4 @@
-//! A page of the manual, whose measured parts lie between markers.
+//! Updates the measured parts of a page of the manual, which lie between HTML comment markers.
 
 use std::path::PathBuf;
 

@@ -3,7 +3,8 @@
 /// Seconds, sample size, and precision in percent.
 pub type Outcome = (f64, u64, u8);
 
-/// One data set in the paper's three tables. Each pair of outcomes is its own, then the baseline's.
+/// One data set in the paper's three tables. Each pair of outcomes has the result of the paper's
+/// method, then that of the baseline.
 pub struct Printed {
     pub name: &'static str,
     pub transactions: usize,
@@ -34,7 +35,7 @@ const fn row(
     Printed { name, transactions, items, precomputed, progressive }
 }
 
-/// The set that a file such as `kosarak_first100k` holds some or all of.
+/// The paper's figures for the data set that a file such as `kosarak_first100k` is taken from.
 pub fn of_file(stem: &str) -> Option<&'static Printed> {
     PRINTED.iter().filter(|set| stem.starts_with(set.name)).max_by_key(|set| set.name.len())
 }

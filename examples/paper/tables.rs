@@ -1,4 +1,4 @@
-//! Measures, and writes each table as Markdown.
+//! Runs the measurements for each table of `docs/paper.md`, and formats them as Markdown.
 
 use std::time::Instant;
 
@@ -26,7 +26,7 @@ pub fn setup(seeds: u64, calibration_seeds: u64) -> String {
 
 pub fn data(sets: &[DataSet]) -> String {
     let row = |set: &DataSet| {
-        let extent = match set.printed {
+        let coverage = match set.printed {
             Some(printed) if set.is_partial() => {
                 format!("**partial**, of {}", thousands(printed.transactions as u64))
             }
@@ -34,7 +34,7 @@ pub fn data(sets: &[DataSet]) -> String {
             None => "not in the paper".to_owned(),
         };
         let figures = [set.transactions as u64, set.items.len() as u64, set.universe()];
-        [set.name.clone(), extent].into_iter().chain(figures.map(thousands)).collect()
+        [set.name.clone(), coverage].into_iter().chain(figures.map(thousands)).collect()
     };
     let mut rows: Vec<Vec<_>> = sets.iter().map(row).collect();
     let has = |name| sets.iter().any(|set| set.printed.is_some_and(|printed| printed.name == name));
@@ -42,7 +42,7 @@ pub fn data(sets: &[DataSet]) -> String {
     rows.extend(
         missing.map(|set| [set.name, "**missing**", "", "", ""].map(String::from).to_vec()),
     );
-    table(&["data set", "extent", "transactions", "items found", "`--universe`"], 2, &rows)
+    table(&["data set", "coverage", "transactions", "items found", "`--universe`"], 2, &rows)
 }
 
 /// One of the paper's two result tables.
@@ -71,7 +71,7 @@ pub fn results(sets: &[DataSet], progressive: bool, seeds: u64) -> Result<String
     Ok(table(&header, 2, &rows))
 }
 
-/// The samples that the midpoint rule needs under each tail bound.
+/// The table of the sample sizes that the midpoint rule needs under each tail bound.
 pub fn chernoff(sets: &[DataSet], seeds: u64) -> Result<String> {
     let mut rows = Vec::new();
     for set in sets {
@@ -99,10 +99,10 @@ pub fn chernoff(sets: &[DataSet], seeds: u64) -> Result<String> {
         "data set",
         "top 3: hoeffding",
         "chernoff",
-        "fewer",
+        "saving",
         "top 100: hoeffding",
         "chernoff",
-        "fewer",
+        "saving",
     ];
     Ok(table(&header, 1, &rows))
 }
@@ -144,7 +144,7 @@ fn label(set: &DataSet) -> String {
     }
 }
 
-/// Time, sample size and precision over the seeds.
+/// Runs `method` with each seed, and summarises its time, sample size and precision.
 fn measure(
     set: &DataSet,
     method: &dyn Fn(u64) -> Result<Found>,
@@ -172,7 +172,7 @@ fn as_printed(outcome: Option<Outcome>) -> [String; 3] {
     })
 }
 
-/// The mean, and the standard deviation unless all are equal.
+/// Formats the mean and the standard deviation, or just the value if all figures are equal.
 fn spread(figures: &[f64], show: impl Fn(f64) -> String) -> String {
     if figures.iter().all(|&figure| figure == figures[0]) {
         return show(figures[0]);

@@ -1,4 +1,4 @@
-//! Runs of the product's own code, with the paper's settings.
+//! Runs topsets itself with the paper's settings.
 
 use anyhow::Result;
 use topsets::Report;
@@ -13,16 +13,16 @@ use crate::data::{DataSet, Item, K, Pair};
 
 pub const EPSILON: f64 = 0.05;
 pub const DELTA: f64 = 0.0001;
-/// Δn.
+/// Δn, the number of transactions between two checks of the stopping rule.
 pub const BATCH: usize = 100;
 
-/// What a method answered, and how many transactions it sampled.
+/// The pairs that a method found, and how many transactions it sampled.
 pub struct Found {
     pub pairs: Vec<Pair>,
     pub samples: u64,
 }
 
-/// `top -k 100 --epsilon 0.05 --batch 100 --candidates apriori --universe I`.
+/// Runs `top -k 100 --epsilon 0.05 --batch 100 --candidates apriori --universe I`.
 pub fn apriori(set: &DataSet, bound: TailBound, progressive: bool, seed: u64) -> Result<Found> {
     let mut settings = settings(K, bound, progressive, seed);
     (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (EPSILON, DELTA);
