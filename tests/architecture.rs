@@ -279,3 +279,30 @@ fn each_kind_of_fault_is_noticed() {
         assert!(faults.iter().any(|found| found.contains(fault)), "{addition} gave {faults:?}");
     }
 }
+
+#[test]
+fn every_file_opens_by_saying_what_it_is_for() {
+    let mut files = sources();
+    files.retain(|_, source| !source.starts_with("//! "));
+    assert_eq!(Vec::from_iter(files.into_keys()), [""; 0]);
+}
+
+#[test]
+fn no_type_name_is_used_twice() {
+    let mut files_by_name = BTreeMap::<String, Vec<String>>::new();
+    for (file, source) in sources() {
+        for item in syn::parse_file(&source).unwrap().items {
+            let name = match item {
+                Item::Struct(it) => it.ident,
+                Item::Enum(it) => it.ident,
+                Item::Trait(it) => it.ident,
+                Item::Type(it) => it.ident,
+                _ => continue,
+            };
+            files_by_name.entry(name.to_string()).or_default().push(file.clone());
+        }
+    }
+    assert!(files_by_name.contains_key("SampleSnapshot"));
+    files_by_name.retain(|_, files| files.len() > 1);
+    assert_eq!(files_by_name, BTreeMap::new());
+}

@@ -26,8 +26,9 @@ pub struct Found {
 pub fn apriori(set: &DataSet, bound: TailBound, progressive: bool, seed: u64) -> Result<Found> {
     let mut settings = settings(K, bound, progressive, seed);
     (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (EPSILON, DELTA);
-    let (narrowing, universe) = (Some(CandidateMethod::Apriori), Some(set.universe()));
-    let report = rank(set, MultipassMethod { narrowing, universe, is_exact: false }, &settings)?;
+    let (candidate_method, universe) = (Some(CandidateMethod::Apriori), Some(set.universe()));
+    let report =
+        rank(set, MultipassMethod { candidate_method, universe, is_exact: false }, &settings)?;
     let pair = |items: &[String]| {
         let (one, other): (Item, Item) = (items[0].parse()?, items[1].parse()?);
         Ok((one.min(other), one.max(other)))

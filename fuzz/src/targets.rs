@@ -37,7 +37,7 @@ pub const TARGETS: [(&str, Target); 7] = [
 /// the size of reads, and whether the head is the whole input.
 pub fn stream(input: &[u8]) {
     let [flags, cut, bytes @ ..] = input else { return };
-    let Ok(text) = in_memory::unwrapped_start(bytes) else { return };
+    let Ok(text) = in_memory::utf8_head(bytes) else { return };
     let head = InputHead::Stream { text: &text, is_whole: cut % 2 == 0 };
     let Ok(layout) = detect_layout(&head, &options(*flags)) else { return };
     let payloads = |size| {

@@ -12,7 +12,7 @@ use super::syntax::{BasketSyntax, RecordSyntax};
 use super::timestamp::TimeReader;
 use super::values::{FieldSet, FieldValues, field_set};
 use crate::model::{Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason};
-use crate::util::{byte_size, members};
+use crate::util::{byte_size, set_bits};
 
 /// Decodes the records of one layout, and reuses its buffers between records.
 #[derive(Clone, Debug)]
@@ -219,7 +219,7 @@ impl Decoder {
     #[inline]
     fn read_key_and_time(&mut self) -> Result<KeyAndTime, RecordError> {
         let mut key = None;
-        for field in members(self.roles.key).map(|field| 1 << field) {
+        for field in set_bits(self.roles.key).map(|field| 1 << field) {
             let value = self.values.of(field).next().unwrap_or_default();
             // A message key may be binary, so it is not normalised.
             let value =
@@ -233,7 +233,7 @@ impl Decoder {
             return Ok(KeyAndTime { key, time: None });
         }
         self.time.clear();
-        for field in members(self.roles.time).map(|field| 1 << field) {
+        for field in set_bits(self.roles.time).map(|field| 1 << field) {
             let value = self
                 .values
                 .of(field)

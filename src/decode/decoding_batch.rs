@@ -53,8 +53,8 @@ impl<R: RawBatch> Batch for DecodingBatch<'_, R> {
         self.records.prefetch(indices);
     }
 
-    fn place(&self, index: usize) -> String {
-        self.records.place(index)
+    fn location(&self, index: usize) -> String {
+        self.records.location(index)
     }
 
     fn payload(&self, index: usize) -> Option<&[u8]> {

@@ -49,7 +49,7 @@ impl DelimiterEvidence {
 
     /// Whether `text` contains a space or one of the [`DELIMITERS`]. If it does not, its rows need
     /// not be observed.
-    pub fn is_in(text: &[u8]) -> bool {
+    pub fn has_any_delimiter(text: &[u8]) -> bool {
         let [tab, semicolon, bar, comma] = DELIMITERS;
         memchr::memchr3(b' ', tab, comma, text).is_some()
             || memchr::memchr2(semicolon, bar, text).is_some()
@@ -57,7 +57,7 @@ impl DelimiterEvidence {
 
     /// Counts a row, and returns the delimiter that divides it unless that is the space.
     pub fn observe(&mut self, row: &[u8]) -> Option<Delimiter> {
-        if !Self::is_in(row) || starts_like_json(row) {
+        if !Self::has_any_delimiter(row) || starts_like_json(row) {
             return None;
         }
         let row = row.trim_ascii();
@@ -130,7 +130,11 @@ impl DelimiterEvidence {
     fn remember(&mut self, row: &[u8]) {
         // Single words, as in the first rows, may fill only half of the set. That leaves room for
         // item names that contain spaces.
-        let limit = if Self::is_in(row) { MAX_REMEMBERED_ROWS } else { MAX_REMEMBERED_ROWS / 2 };
+        let limit = if Self::has_any_delimiter(row) {
+            MAX_REMEMBERED_ROWS
+        } else {
+            MAX_REMEMBERED_ROWS / 2
+        };
         if self.possible_items.len() < limit {
             self.possible_items.insert(xxh3_64(row.trim_ascii()));
         }

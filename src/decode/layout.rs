@@ -29,7 +29,7 @@ pub struct Layout {
     /// A short description of the layout, which is logged so that the user can check it.
     pub description: String,
     /// Present if the first rows did not show what divides the items. Spaces are assumed until
-    /// later rows decide, and [`Layout::divided_by`] then gives the final layout.
+    /// later rows decide, and [`Layout::with_delimiter`] then gives the final layout.
     pub delimiter_evidence: Option<DelimiterEvidence>,
     pub(super) syntax: RecordSyntax,
     /// The user's options, with what was detected filled in.
@@ -68,7 +68,7 @@ impl Layout {
     }
 
     /// Returns the final layout of an input whose first rows did not determine the delimiter.
-    pub fn divided_by(&self, delimiter: Delimiter) -> Self {
+    pub fn with_delimiter(&self, delimiter: Delimiter) -> Self {
         let mut layout = Self { delimiter_evidence: None, ..self.clone() };
         layout.description += &format!(", {delimiter}-separated");
         if delimiter != Delimiter::SPACE {

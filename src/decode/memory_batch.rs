@@ -86,7 +86,7 @@ impl Batch for MemoryBatch {
         self.is_plain
     }
 
-    fn place(&self, index: usize) -> String {
+    fn location(&self, index: usize) -> String {
         format!("record {}", self.ordinal(index) + 1)
     }
 }

@@ -41,6 +41,6 @@ pub trait RawBatch {
     /// See [`Batch::prefetch`](crate::model::Batch::prefetch).
     fn prefetch(&self, _indices: &[usize]) {}
 
-    /// See [`Batch::place`](crate::model::Batch::place).
-    fn place(&self, index: usize) -> String;
+    /// See [`Batch::location`](crate::model::Batch::location).
+    fn location(&self, index: usize) -> String;
 }

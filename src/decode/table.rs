@@ -7,7 +7,7 @@ use super::cells::CellSplitter;
 use super::delimiter::Delimiter;
 use super::values::{FieldSet, FieldValues};
 use crate::model::RecordError;
-use crate::util::{excerpt, members};
+use crate::util::{excerpt, set_bits};
 
 /// The syntax of a delimited table, in which each field is a column or a range of columns.
 #[derive(Clone, Debug)]
@@ -43,13 +43,13 @@ impl TableSyntax {
         whole: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
-        let needed = members(wanted).map(|field| *self.columns[field].end()).max().unwrap_or(0);
+        let needed = set_bits(wanted).map(|field| *self.columns[field].end()).max().unwrap_or(0);
         let last = if whole { usize::MAX } else { needed };
         let visited = self.cells.split(row, self.delimiter, last, |column, cell| {
             if column >= self.width && !cell.trim_ascii().is_empty() {
                 return Err(too_wide(row, self.width));
             }
-            let owners = members(wanted).filter(|&field| self.columns[field].contains(&column));
+            let owners = set_bits(wanted).filter(|&field| self.columns[field].contains(&column));
             match owners.fold(0, |set, field| set | 1 << field) {
                 0 => {}
                 owners => values.push(owners, cell),
@@ -58,7 +58,7 @@ impl TableSyntax {
         });
         // A short row may end before a range of columns begins. The field is then present as an
         // empty list.
-        let ranges = members(wanted)
+        let ranges = set_bits(wanted)
             .filter(|&field| self.columns[field].start() < self.columns[field].end());
         values.present |= ranges.fold(0, |set, field| set | 1 << field);
         visited.map(drop)

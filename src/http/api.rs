@@ -90,7 +90,7 @@ impl Api {
     /// Returns the oldest report in the backlog whose number is above `after`, or the latest report
     /// if `after` is `None`.
     fn report_after(&self, after: Option<u64>) -> Option<(u64, Arc<Report>)> {
-        let status = self.status.edit();
+        let status = self.status.lock();
         let newest_first = (1..=status.reports).rev().zip(status.backlog.iter().rev());
         let after = after.unwrap_or(status.reports.saturating_sub(1));
         let (number, report) = newest_first.take_while(|(number, _)| *number > after).last()?;
@@ -111,14 +111,14 @@ impl Api {
         }
         self.view_model.get(number, || {
             self.budget
-                .admit(serde_json::to_string(&ViewModel::at(&self.status.snapshot(), now)).ok()?)
+                .admit(serde_json::to_string(&ViewModel::at(&self.status.current(), now)).ok()?)
         })
     }
 
     fn refuse_if_worker(&self) -> Option<Response> {
         let why = "a worker has no ranking; ask the process that runs topsets merge";
         self.status
-            .edit()
+            .lock()
             .is_worker
             .then(|| (StatusCode::NOT_FOUND, error_body(why)).into_response())
     }
@@ -161,7 +161,7 @@ impl Subscriber {
 async fn latest_report(State(api): State<Arc<Api>>) -> Response {
     api.refuse_if_worker().unwrap_or_else(|| match api.next_report(None) {
         Some((_, json)) => ([JSON], json).into_response(),
-        None if api.status.edit().reports == 0 => unavailable("no report has been published yet"),
+        None if api.status.lock().reports == 0 => unavailable("no report has been published yet"),
         None => unavailable("earlier reports are still being read"),
     })
 }

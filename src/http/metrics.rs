@@ -28,7 +28,7 @@ impl Collector for StatusCollector {
     }
 
     fn collect(&self) -> Vec<MetricFamily> {
-        let status = self.0.snapshot();
+        let status = self.0.current();
         let mut families = MetricFamilies::default();
         // A worker ranks nothing, and must not look like a ranking that never settles.
         if status.cap > 0 {
@@ -167,7 +167,7 @@ impl MetricFamilies {
         self.gauge(
             "ready",
             "1 if the source answers and no output is stalled.",
-            Some(status.trouble().is_none().into()),
+            Some(status.not_ready_reason().is_none().into()),
         );
         self.summary(
             "report_latency_seconds",

@@ -111,7 +111,7 @@ async fn metrics(State(server): State<Server>) -> Response {
 }
 
 async fn readiness(State(server): State<Server>) -> (StatusCode, String) {
-    match server.status.snapshot().trouble() {
+    match server.status.current().not_ready_reason() {
         None => (StatusCode::OK, "ready\n".to_owned()),
         Some(trouble) => (StatusCode::SERVICE_UNAVAILABLE, format!("{trouble}\n")),
     }

@@ -16,7 +16,7 @@ pub struct TopicAddress {
 
 impl TopicAddress {
     /// Whether `text` is meant as an address rather than a path.
-    pub fn is_meant_by(text: &str) -> bool {
+    pub fn looks_like_address(text: &str) -> bool {
         text.starts_with("kafka:")
     }
 }

@@ -35,9 +35,9 @@ pub struct SonSearch {
     /// An itemset is nominated if its frequency in some part is above this.
     pub threshold: f64,
     /// The most nominees that one part may give. The most frequent ones are kept.
-    pub per_part: usize,
+    pub max_nominees_per_part: usize,
     /// The most nominees that are kept in all. [`SonResult::overflowed`] is set if there are more.
-    pub in_all: usize,
+    pub max_nominees: usize,
 }
 
 /// What a pass found.
@@ -52,9 +52,9 @@ pub struct SonResult {
     /// An upper bound on the count of any itemset of known items that is neither listed nor
     /// nominated.
     pub unnominated_ceiling: u64,
-    /// Whether some part reached the limit of [`SonSearch::per_part`] nominees.
+    /// Whether some part reached the limit of [`SonSearch::max_nominees_per_part`] nominees.
     pub saturated: bool,
-    /// Whether nominees were discarded because of [`SonSearch::in_all`].
+    /// Whether nominees were discarded because of [`SonSearch::max_nominees`].
     pub overflowed: bool,
     /// The count of each listed itemset, in the order of the list.
     counts: Vec<u64>,
@@ -252,14 +252,15 @@ impl<'a> SonPass<'a> {
                 frequent = scratch.histogram.above(&rows, id_limit, floor);
             }
             frequent.retain(|&(_, count)| count > floor);
-            let mut best = BestItemsets::new(search.per_part, floor).ignoring(&self.listed);
+            let mut best =
+                BestItemsets::new(search.max_nominees_per_part, floor).ignoring(&self.listed);
             mine(&rows, frequent, constraints, &mut best, scratch);
             result.saturated |= best.threshold() > floor;
             result.unnominated_ceiling += u64::from(best.threshold());
             let mut highest = floor;
             for (itemset, count) in best.into_found() {
                 highest = highest.max(count);
-                result.overflowed |= result.nominees.len() >= search.in_all;
+                result.overflowed |= result.nominees.len() >= search.max_nominees;
                 if !result.overflowed {
                     result.nominees.insert(itemset);
                 }

@@ -40,7 +40,7 @@ pub trait Batch {
     fn prefetch(&self, _indices: &[usize]) {}
 
     /// Describes where a record is in the input, for use in messages.
-    fn place(&self, index: usize) -> String;
+    fn location(&self, index: usize) -> String;
 
     /// The bytes of a record, if it has any, for keeping it as a dead letter.
     fn payload(&self, _index: usize) -> Option<&[u8]> {

@@ -118,9 +118,12 @@ fn extend_until_proven(
     list: &mut SonCandidates,
     threshold: f64,
 ) -> Result<(SonResult, RecordTotals)> {
-    let in_all = max_candidates(settings);
-    let mut search =
-        SonSearch { threshold, per_part: (2 * settings.query.k + 256).min(in_all), in_all };
+    let max_nominees = max_candidates(settings);
+    let mut search = SonSearch {
+        threshold,
+        max_nominees_per_part: (2 * settings.query.k + 256).min(max_nominees),
+        max_nominees,
+    };
     // An upper bound on the count of any unlisted item. Each pass that counts items lowers it.
     let mut item_ceiling = u64::MAX;
     loop {
@@ -132,7 +135,7 @@ fn extend_until_proven(
         }
         list.add_nominees(&result);
         let too_many = || too_many_candidates(needed, settings);
-        ensure!(!result.overflowed && list.size() <= in_all, too_many());
+        ensure!(!result.overflowed && list.size() <= max_nominees, too_many());
         if lists_all_needed_items && result.unnominated_ceiling < needed {
             return son_pass(files, settings, list, None);
         }
@@ -140,7 +143,8 @@ fn extend_until_proven(
         // A poor list makes `needed` too low, so the threshold is lowered in limited steps.
         let n = result.transactions.max(1) as f64;
         if result.saturated {
-            search.per_part = search.per_part.saturating_mul(4).min(in_all + 1);
+            search.max_nominees_per_part =
+                search.max_nominees_per_part.saturating_mul(4).min(max_nominees + 1);
         } else {
             let aim = THRESHOLD_MARGIN * needed as f64 / n;
             search.threshold = aim.clamp(search.threshold / 4.0, search.threshold);
@@ -151,7 +155,7 @@ fn extend_until_proven(
             list.add_items(
                 &item_counts::items(files, settings, least, may_reach)?.ok_or_else(too_many)?,
             );
-            ensure!(list.size() <= in_all, too_many());
+            ensure!(list.size() <= max_nominees, too_many());
             item_ceiling = least - 1;
         }
     }

@@ -30,7 +30,7 @@ pub trait PassObserver: Sync {
     fn begin_pass(&self, _source: HealthProbe) {}
 
     /// Called with the number of records that the current pass has read so far.
-    fn note_records(&self, _records: u64) {}
+    fn set_records(&self, _records: u64) {}
 }
 
 impl PassObserver for Discard {}
@@ -196,7 +196,7 @@ impl<'a> InputFiles<'a> {
                 SourceEvent::Records(mut batch) => {
                     records += batch.count() as u64;
                     take(&mut *batch)?;
-                    listener.note_records(records);
+                    listener.set_records(records);
                 }
                 SourceEvent::End => break,
                 SourceEvent::Quiet | SourceEvent::Gap(_) | SourceEvent::Updates(_) => {}

@@ -21,7 +21,7 @@ pub use files::{InputFiles, PassObserver};
 #[derive(Clone, Copy, Debug, Default)]
 pub struct MultipassMethod {
     /// How to choose the candidates. With `None`, the query's own candidates are used.
-    pub narrowing: Option<CandidateMethod>,
+    pub candidate_method: Option<CandidateMethod>,
     /// An upper bound on the number of distinct items. Without one, they are counted when needed.
     pub universe: Option<u64>,
     /// Whether the candidates are counted in full, rather than in a sample.
@@ -36,8 +36,9 @@ impl MultipassMethod {
         settings: &Settings,
         rejections: &mut dyn RejectionSink,
     ) -> Result<Report> {
-        let selection =
-            self.narrowing.map(|method| select_candidates(method, self.universe, files, settings));
+        let selection = self
+            .candidate_method
+            .map(|method| select_candidates(method, self.universe, files, settings));
         let selection = selection.transpose()?;
         let final_settings = selection.as_ref().map_or(settings, |selection| &selection.settings);
         let mut report = if self.is_exact {

@@ -20,25 +20,25 @@ pub struct MergeState {
     pub(crate) clock: Option<Millis>,
     /// If the merger missed earlier updates, the first window that those cannot have contributed
     /// to.
-    pub(crate) first_whole: Option<WindowId>,
+    pub(crate) first_complete_window: Option<WindowId>,
 }
 
 impl MergeState {
     pub(super) fn new(joins_midway: bool) -> Self {
-        Self { first_whole: joins_midway.then_some(WindowId::MIN), ..Self::default() }
+        Self { first_complete_window: joins_midway.then_some(WindowId::MIN), ..Self::default() }
     }
 
     /// Whether some of a window's admissions may be missing, which would bias its sample.
     pub fn lacks_part_of(&self, window: WindowId) -> bool {
-        self.first_whole.is_some_and(|first| window < first)
+        self.first_complete_window.is_some_and(|first| window < first)
     }
 
-    /// Moves `first_whole` past every window that had started by the partition's first known
+    /// Moves `first_complete_window` past every window that had started by the partition's first known
     /// progress, because missed updates may have contributed to those. It does nothing once the
-    /// window `first_whole` has closed.
+    /// window `first_complete_window` has closed.
     fn skip_partial_windows(&mut self, partition: PartitionId, ingestor: &Ingestor) {
         if let (Some(first), Some(time)) =
-            (&mut self.first_whole, ingestor.watermarks.progress(partition))
+            (&mut self.first_complete_window, ingestor.watermarks.progress(partition))
             && ingestor.panes.first_open() <= *first
         {
             *first = (*first).max(time.div_euclid(ingestor.windowing.slide()) + 1);
@@ -67,9 +67,14 @@ impl MergeState {
                     Admission::Admitted => listener.admitted(pane, priority, basket),
                     Admission::Overflowed => {
                         listener.admitted(pane, priority, Basket::DROPPED);
-                        let place = &|| "across workers".to_owned();
+                        let location = &|| "across workers".to_owned();
                         let error = &RecordError::key_with_too_many_items();
-                        rejections.reject(Rejection { error, records: 1, payload: None, place })?;
+                        rejections.reject(Rejection {
+                            error,
+                            records: 1,
+                            payload: None,
+                            location,
+                        })?;
                     }
                 }
             }
@@ -135,9 +140,9 @@ impl OffsetRun {
             ingestor.stats.read += records;
             ingestor.stats.decoded += records;
         }
-        let place = &|| format!("partition {partition}, offset {}", end - records);
+        let location = &|| format!("partition {partition}, offset {}", end - records);
         error.map_or(Ok(()), |error| {
-            rejections.reject(Rejection { error: &error, records, payload: None, place })
+            rejections.reject(Rejection { error: &error, records, payload: None, location })
         })
     }
 }

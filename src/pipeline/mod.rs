@@ -107,8 +107,8 @@ impl Pipeline {
     }
 
     /// The partitions that the source should pause until the others catch up.
-    pub fn running_ahead(&self) -> Vec<PartitionId> {
-        self.sampler.ingestor.running_ahead()
+    pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
+        self.sampler.ingestor.partitions_to_pause()
     }
 
     /// Reads a batch, evaluating after every Δn admissions and closing windows as they end.

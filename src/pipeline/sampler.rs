@@ -120,8 +120,8 @@ impl WindowSampler {
         self.sample.cover(&self.ingestor.panes, window);
         if let records @ 1.. = self.sample.take_newly_dropped() {
             let error = &RecordError::key_with_too_many_items();
-            let place = &|| "across the panes of a window".to_owned();
-            rejections.reject(Rejection { error, records, payload: None, place })?;
+            let location = &|| "across the panes of a window".to_owned();
+            rejections.reject(Rejection { error, records, payload: None, location })?;
         }
         Ok(self.sample.snapshot(&self.ingestor.panes, window, is_complete))
     }

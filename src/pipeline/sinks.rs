@@ -16,7 +16,7 @@ pub struct Rejection<'a> {
     pub payload: Option<&'a [u8]>,
     /// Describes where the record is in the input. It is a closure because most rejections are
     /// never shown, and the description is costly to build.
-    pub place: &'a dyn Fn() -> String,
+    pub location: &'a dyn Fn() -> String,
 }
 
 /// Receives the pipeline's rejections. An error stops the run.

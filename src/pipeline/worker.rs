@@ -81,8 +81,8 @@ impl WorkerPipeline {
     }
 
     /// The partitions that the source should pause until the others catch up.
-    pub fn running_ahead(&self) -> Vec<PartitionId> {
-        self.ingestor.running_ahead()
+    pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
+        self.ingestor.partitions_to_pause()
     }
 
     /// Whether enough updates are buffered that they should be flushed now.

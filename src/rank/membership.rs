@@ -22,12 +22,12 @@ const MAX_IN_DOUBT: usize = 16_384;
 ///
 /// There are too many itemsets to store one by one, so most share the membership in `others`. It
 /// starts as unknown. It becomes outside at the first report in which the itemsets that are not
-/// certainly outside are few enough to be stored in `named`.
+/// certainly outside are few enough to be stored in `exceptions`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TopKMembership {
     /// The itemsets whose membership differs from `others`.
-    pub(crate) named: BTreeMap<Vec<String>, Membership>,
-    /// The membership of every itemset that is not in `named`.
+    pub(crate) exceptions: BTreeMap<Vec<String>, Membership>,
+    /// The membership of every itemset that is not in `exceptions`.
     pub(crate) others: Membership,
 }
 
@@ -66,9 +66,9 @@ impl TopKMembership {
             highest_count_where(report.sample_size, |count| interval(count).upper < kth_lower);
 
         if let Some(floor) = outside_up_to {
-            let names: Vec<_> = self.named.keys().map(Vec::as_slice).collect();
+            let names: Vec<_> = self.exceptions.keys().map(Vec::as_slice).collect();
             let in_contention = counter.are_above(&names, floor);
-            for ((items, side), contends) in self.named.iter_mut().zip(in_contention) {
+            for ((items, side), contends) in self.exceptions.iter_mut().zip(in_contention) {
                 if !contends && std::mem::replace(side, Membership::Outside) == Membership::Inside {
                     report.left.push(items.clone());
                 }
@@ -77,7 +77,7 @@ impl TopKMembership {
         for row in
             report.itemsets.iter().take_while(|row| interval(row.count).lower > runner_up_upper)
         {
-            let before = self.named.insert(row.items.clone(), Membership::Inside);
+            let before = self.exceptions.insert(row.items.clone(), Membership::Inside);
             if before.unwrap_or(self.others) == Membership::Outside {
                 report.entered.push(row.items.clone());
             }
@@ -88,12 +88,12 @@ impl TopKMembership {
                 outside_up_to.and_then(|floor| counter.all_above(floor, limit))
         {
             for contender in contenders {
-                self.named.entry(contender.items).or_default();
+                self.exceptions.entry(contender.items).or_default();
             }
             self.others = Membership::Outside;
         }
-        self.named.retain(|_, side| *side != self.others);
-        if self.named.len() > 2 * limit {
+        self.exceptions.retain(|_, side| *side != self.others);
+        if self.exceptions.len() > 2 * limit {
             // Too many itemsets have stayed in doubt. Starting again keeps the memory bounded.
             *self = Self::default();
         }

@@ -26,7 +26,7 @@ pub fn rank_in_passes(
     let ranked = method.rank(files, settings, &mut rejections);
     drop(progress);
     let published = ranked.map(Arc::new).and_then(|report| {
-        let mut status = runtime.status.edit();
+        let mut status = runtime.status.lock();
         (status.cap, status.skipped) = (report.cap, report.skipped);
         status.current = Some(Arc::clone(&report));
         drop(status);
@@ -42,11 +42,11 @@ impl PassObserver for Runtime {
     }
 
     fn begin_pass(&self, source: HealthProbe) {
-        self.status.follow(source);
-        self.status.edit().begin_pass();
+        self.status.set_health_probe(source);
+        self.status.lock().begin_pass();
     }
 
-    fn note_records(&self, records: u64) {
-        self.status.edit().note_records(records);
+    fn set_records(&self, records: u64) {
+        self.status.lock().set_records(records);
     }
 }

@@ -133,7 +133,7 @@ impl RejectionSink for Outbox {
 impl ReportSink for Outbox {
     fn publish(&mut self, report: Report, started: Duration) -> Result<()> {
         let report = Arc::new(report);
-        self.status.show(Arc::clone(&report));
+        self.status.set_current_report(Arc::clone(&report));
         let needs_checkpoint = report.is_final || report.changes().next().is_some();
         if self.policy.is_some() && (needs_checkpoint || !self.held.is_empty()) {
             self.held.push((report, started));
@@ -143,6 +143,6 @@ impl ReportSink for Outbox {
     }
 
     fn preview(&mut self, report: Report) {
-        self.status.show(Arc::new(report));
+        self.status.set_current_report(Arc::new(report));
     }
 }

@@ -20,8 +20,8 @@ pub fn rank(
     mut outbox: Outbox,
     runtime: &Runtime,
 ) -> Result<()> {
-    runtime.status.follow(source.health_probe());
-    runtime.status.edit().cap = pipeline.settings().query.guarantee.cap();
+    runtime.status.set_health_probe(source.health_probe());
+    runtime.status.lock().cap = pipeline.settings().query.guarantee.cap();
     let ranked = read_all(source, pipeline, &mut outbox, runtime);
     // Reports made before a failure are still valid, so deliver them in either case.
     let delivered = outbox.finish();
@@ -43,7 +43,7 @@ fn read_all(
     let stop_reason = loop {
         if Instant::now() >= next_tick {
             pipeline.tick(&source.partition_statuses(), clock, outbox)?;
-            runtime.status.note_reading(pipeline.stats());
+            runtime.status.set_ingest_stats(pipeline.stats());
             outbox.tick()?;
             next_tick = Instant::now() + TICK;
         }
@@ -51,21 +51,21 @@ fn read_all(
         if runtime.stop.is_requested() || pipeline.is_done() {
             break StopReason::Interrupted;
         }
-        match source.poll(&pipeline.running_ahead())? {
+        match source.poll(&pipeline.partitions_to_pause())? {
             SourceEvent::Records(mut batch) => pipeline.ingest(&mut *batch, clock, outbox)?,
             SourceEvent::Updates(updates) => updates
                 .iter()
                 .try_for_each(|update| pipeline.merge_update(update, clock, outbox))?,
             SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                 pipeline.count_missed(partition, first, records);
-                runtime.status.edit().missed += records;
+                runtime.status.lock().missed += records;
             }
             SourceEvent::Quiet => {}
             SourceEvent::End => break StopReason::Input,
         }
     };
     drop(progress);
-    runtime.status.note_reading(pipeline.stats());
+    runtime.status.set_ingest_stats(pipeline.stats());
     // A run that fails must not checkpoint the end of its input, or the next run would skip it all.
     pipeline.check_rejections(stop_reason)?;
     outbox.stop_saving(&pipeline, source)?;

@@ -72,8 +72,8 @@ impl Runtime {
             let cause = match tokio::time::timeout(SHUTDOWN_GRACE, signals.next()).await {
                 Ok(_) => "a second signal was received".to_owned(),
                 Err(_) => status
-                    .snapshot()
-                    .trouble()
+                    .current()
+                    .not_ready_reason()
                     .unwrap_or("an output is not accepting it")
                     .to_owned(),
             };
@@ -94,7 +94,7 @@ impl Runtime {
         })?;
         listener.set_nonblocking(true)?;
         let bound = listener.local_addr()?;
-        self.status.edit().address = Some(bound);
+        self.status.lock().address = Some(bound);
         info!("live page at http://{bound}/ and metrics at http://{bound}/metrics");
         if !bound.ip().is_loopback() {
             warn!("{bound} can be reached from other machines, and there is no authentication");

@@ -39,7 +39,7 @@ pub struct Worker {
 impl Worker {
     /// Samples until a stop is requested, then leaves the consumer group.
     pub fn run(mut self, runtime: &Runtime) -> Result<()> {
-        runtime.status.follow(self.source.health_probe());
+        runtime.status.set_health_probe(self.source.health_probe());
         self.source.reader.join()?;
         let (mut flushed_at, mut committed) = (Instant::now(), None);
         let mut pending_assignment = None;
@@ -48,7 +48,7 @@ impl Worker {
             if rebalance.is_some() || self.sampler.is_full() || flushed_at.elapsed() >= FLUSH_EVERY
             {
                 self.flush(&mut committed)?;
-                runtime.status.note_reading(self.sampler.stats());
+                runtime.status.set_ingest_stats(self.sampler.stats());
                 flushed_at = Instant::now();
             }
             match rebalance {
@@ -60,13 +60,13 @@ impl Worker {
                 None => {}
             }
             pending_assignment = pending_assignment.filter(|partitions| !self.accept(partitions));
-            match self.source.poll(&self.sampler.running_ahead())? {
+            match self.source.poll(&self.sampler.partitions_to_pause())? {
                 SourceEvent::Records(mut batch) => {
                     self.sampler.ingest(&mut *batch, &SystemClock, &mut self.rejections)?
                 }
                 SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                     self.sampler.count_missed(partition, first, records);
-                    runtime.status.edit().missed += records;
+                    runtime.status.lock().missed += records;
                 }
                 SourceEvent::Updates(_) | SourceEvent::Quiet | SourceEvent::End => {}
             }

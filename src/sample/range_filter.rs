@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::priority::Priority;
-use crate::util::{Isa, members};
+use crate::util::{Isa, set_bits};
 
 const LANES: usize = u64::BITS as usize;
 
@@ -27,7 +27,7 @@ pub fn indices_within(
                 })
             },
         );
-        members(mask).map(move |lane| block * LANES + lane)
+        set_bits(mask).map(move |lane| block * LANES + lane)
     })
 }
 

@@ -54,7 +54,7 @@ impl DeadLetters {
             .and_then(|kept| str::from_utf8(kept).ok())
             .filter(|text| text.len() * 6 <= limit || limit == MAX_RECORD_BYTES);
         let letter = serde_json::to_vec(&DeadLetter {
-            position: (rejection.place)(),
+            position: (rejection.location)(),
             reason: rejection.error.reason().name(),
             detail: rejection.error.to_string(),
             record: text,

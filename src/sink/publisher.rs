@@ -127,7 +127,7 @@ impl Sinks {
                 .try_for_each(|alert| topic.send(KEY, &serde_json::to_vec(&alert)?))?;
         }
         self.reports.iter().chain(&self.alerts).try_for_each(Producer::flush)?;
-        self.status.edit().report_latency.record(SystemClock.now().saturating_sub(started));
+        self.status.lock().report_latency.record(SystemClock.now().saturating_sub(started));
         Ok(())
     }
 
@@ -138,8 +138,8 @@ impl Sinks {
         let started = Instant::now();
         let saved = state.save(checkpoint);
         match &saved {
-            Ok(()) => self.status.edit().checkpoint_latency.record(started.elapsed()),
-            Err(_) => self.status.edit().checkpoint_failures += 1,
+            Ok(()) => self.status.lock().checkpoint_latency.record(started.elapsed()),
+            Err(_) => self.status.lock().checkpoint_failures += 1,
         }
         match (&saved, previous_succeeded) {
             (Err(error), true) => {

@@ -41,7 +41,7 @@ impl RejectLog {
 
     /// Updates the rejection metrics and flushes the dead letters.
     pub fn flush(&mut self) -> Result<()> {
-        self.status.edit().rejected = self.by_reason.map(|counts| counts.records);
+        self.status.lock().rejected = self.by_reason.map(|counts| counts.records);
         self.dead_letters.as_mut().map_or(Ok(()), DeadLetters::flush)
     }
 
@@ -67,11 +67,11 @@ impl RejectionSink for RejectLog {
         if let Some(dead_letters) = &mut self.dead_letters {
             dead_letters.write(&rejection)?;
         }
-        let Rejection { error, records, place, .. } = rejection;
+        let Rejection { error, records, location, .. } = rejection;
         let counts = &mut self.by_reason[error.reason() as usize];
         counts.records += records;
         if self.is_strict {
-            bail!("{}: {error} (--strict stops at the first bad record)", place());
+            bail!("{}: {error} (--strict stops at the first bad record)", location());
         }
         if counts.logged < ALWAYS_LOGGED || counts.logged_at.elapsed() > LOG_INTERVAL {
             (counts.logged, counts.logged_at) = (counts.logged + 1, Instant::now());
@@ -80,7 +80,7 @@ impl RejectionSink for RejectLog {
             } else {
                 String::new()
             };
-            warn!("{}: rejected ({}{so_far}): {error}", place(), error.reason().name());
+            warn!("{}: rejected ({}{so_far}): {error}", location(), error.reason().name());
         }
         Ok(())
     }

@@ -45,13 +45,13 @@ impl CheckedDecoder {
         let Some(evidence) = &mut self.evidence else { return Ok(()) };
         for index in 0..batch.count() {
             let Some(row) = self.decoder.text(&batch.record(index)) else { continue };
-            let decided = evidence.observe_in_stream(row).with_context(|| batch.place(index))?;
+            let decided = evidence.observe_in_stream(row).with_context(|| batch.location(index))?;
             let Some(delimiter) = decided else { continue };
             if delimiter != Delimiter::SPACE {
-                info!("{} shows that the items are {delimiter}-separated", batch.place(index));
+                info!("{} shows that the items are {delimiter}-separated", batch.location(index));
             }
             let schemas = std::mem::take(&mut self.schemas);
-            *self = Self::new(Arc::new(self.layout.divided_by(delimiter)));
+            *self = Self::new(Arc::new(self.layout.with_delimiter(delimiter)));
             self.set_schemas(schemas);
             break;
         }

@@ -98,7 +98,7 @@ fn read_batch(reader: &TopicReader) -> Result<Vec<SampleMessage>> {
     let batch = reader.batch();
     let read = |index| {
         SampleMessage::from_bytes(batch.record(index).payload.unwrap_or_default()).with_context(
-            || format!("cannot read {} as a message from `topsets sample`", batch.place(index)),
+            || format!("cannot read {} as a message from `topsets sample`", batch.location(index)),
         )
     };
     (0..batch.count()).map(read).collect()

@@ -95,7 +95,7 @@ impl LatencyHistogram {
 
 impl RunStatus {
     /// Sets the number of records read, and updates the rate meter.
-    pub fn note_records(&mut self, records: u64) {
+    pub fn set_records(&mut self, records: u64) {
         self.records = records;
         self.meter.note(records, Instant::now());
     }
@@ -106,7 +106,7 @@ impl RunStatus {
     }
 
     /// Why the run is not ready, if it is not.
-    pub fn trouble(&self) -> Option<&str> {
+    pub fn not_ready_reason(&self) -> Option<&str> {
         let source =
             self.source.as_ref().map_or(Some("starting"), |health| health.trouble.as_deref());
         source.or(self.stalls.values().next().map(String::as_str))
@@ -115,34 +115,34 @@ impl RunStatus {
 
 impl SharedStatus {
     /// Returns a copy of the run status, with the current rate and source health filled in.
-    pub fn snapshot(&self) -> RunStatus {
+    pub fn current(&self) -> RunStatus {
         let health_probe = self.health_probe.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let source = health_probe.map(|health| health());
-        let status = self.edit().clone();
+        let status = self.lock().clone();
         RunStatus { source, rate: status.meter.rate(status.records, Instant::now()), ..status }
     }
 
     /// Locks the run status. Hold the lock only briefly, since the pipeline needs it too.
-    pub fn edit(&self) -> MutexGuard<'_, RunStatus> {
+    pub fn lock(&self) -> MutexGuard<'_, RunStatus> {
         self.run_status.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Sets the probe that reports the health of the run's source.
-    pub fn follow(&self, health_probe: HealthProbe) {
+    pub fn set_health_probe(&self, health_probe: HealthProbe) {
         *self.health_probe.lock().unwrap_or_else(PoisonError::into_inner) = Some(health_probe);
     }
 
     /// Updates the counts of records read, decoded and skipped.
-    pub fn note_reading(&self, stats: &IngestStats) {
-        let mut status = self.edit();
-        status.note_records(stats.read);
+    pub fn set_ingest_stats(&self, stats: &IngestStats) {
+        let mut status = self.lock();
+        status.set_records(stats.read);
         (status.decoded, status.skipped) = (stats.decoded, stats.skipped);
     }
 
     /// Sets the current ranking, whether or not it will be published, and updates the history.
-    pub fn show(&self, report: Arc<Report>) {
+    pub fn set_current_report(&self, report: Arc<Report>) {
         let point = HistoryPoint::of(&report);
-        let mut status = self.edit();
+        let mut status = self.lock();
         status.current = Some(report);
         if let Some(point) = point {
             status.history.push(point);
@@ -153,15 +153,15 @@ impl SharedStatus {
     pub fn stall_listener(&self, output: &'static str) -> impl Fn(Option<String>) + Send + use<> {
         let status = self.clone();
         move |trouble| match trouble {
-            Some(trouble) => _ = status.edit().stalls.insert(output, trouble),
-            None => _ = status.edit().stalls.remove(output),
+            Some(trouble) => _ = status.lock().stalls.insert(output, trouble),
+            None => _ = status.lock().stalls.remove(output),
         }
     }
 
     /// Records a report that is being published at `now`, together with its alerts.
     pub fn record_published(&self, report: &Arc<Report>, now: Duration) {
         let alerts: Vec<_> = Alert::all_in(report).map(Arc::new).collect();
-        let mut status = self.edit();
+        let mut status = self.lock();
         status.published = Some((Arc::clone(report), now));
         status.reports += 1;
         status.backlog.push_back(Arc::clone(report));

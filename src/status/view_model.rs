@@ -116,7 +116,11 @@ impl ViewModel {
                 .as_ref()
                 .map(|it| RankingView::of(it, &status.history.before(it), abbreviator)),
             alerts: alerts.collect(),
-            trouble: status.source.as_ref().and(status.trouble()).map(|it| printable(it).into()),
+            trouble: status
+                .source
+                .as_ref()
+                .and(status.not_ready_reason())
+                .map(|it| printable(it).into()),
             cap: status.cap,
             records: status.records,
             rate: status.rate,

@@ -55,7 +55,7 @@ fn show(status: &SharedStatus, quit: impl Fn()) -> io::Result<()> {
     let is_coloured = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let (mut scroll, mut is_quitting) = (Scroll::default(), false);
     while tty::is_entered() {
-        let run_status = status.snapshot();
+        let run_status = status.current();
         let screen = Screen {
             view_model: &ViewModel::at(&run_status, SystemClock.now()),
             log: &console::recent_log(LOG_LINES),

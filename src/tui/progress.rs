@@ -40,7 +40,7 @@ impl ProgressDisplay {
         let (running, ended) = sync_channel(0);
         std::thread::Builder::new().name("progress".into()).spawn(move || {
             while ended.recv_timeout(REFRESH) == Err(RecvTimeoutError::Timeout) {
-                update(&bar, &status.snapshot());
+                update(&bar, &status.current());
             }
         })?;
         Ok(Some(Self { _running: running }))

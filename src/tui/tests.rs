@@ -70,13 +70,13 @@ fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
 fn status_after(reports: impl IntoIterator<Item = Report>) -> RunStatus {
     let status = SharedStatus::default();
     for report in reports.into_iter().map(Arc::new) {
-        status.show(Arc::clone(&report));
+        status.set_current_report(Arc::clone(&report));
         if report.complete {
             status.record_published(&report, NOW - Duration::from_secs(90));
         }
     }
     let source = Some(SourceHealth { lag: Some(120), ..SourceHealth::default() });
-    RunStatus { cap: 152_254, records: 1_234_567, rate: 40_000.0, source, ..status.snapshot() }
+    RunStatus { cap: 152_254, records: 1_234_567, rate: 40_000.0, source, ..status.current() }
 }
 
 /// Builds a status with two closed windows, the second with alerts, and a third that is pending.

@@ -8,7 +8,7 @@ mod cpu;
 mod text;
 mod time;
 
-pub use bits::members;
+pub use bits::set_bits;
 pub use cpu::{Isa, Level};
 pub use text::{byte_size, counted, excerpt, label, label_quoting, printable, thousands};
 pub use time::{Millis, format_span, format_time, parse_span};

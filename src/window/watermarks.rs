@@ -182,7 +182,7 @@ impl Watermarks {
 
     /// The partitions that are more than a window ahead of the slowest partition that still has
     /// records to read. They should be paused, or the number of open panes would keep growing.
-    pub fn running_ahead(&self) -> Vec<PartitionId> {
+    pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
         let busy =
             self.partitions.values().filter(|p| p.assumed_progress == NEVER && p.idle.is_none());
         let Some(slowest) = busy.map(|partition| partition.progress).min() else {

@@ -48,7 +48,7 @@ fn resume_file(case: &str, input: &str, flags: &str) {
     let state = state_of(case);
     let mut watch = topsets(&format!("watch {input} {flags}"));
     watch.arg("--state").arg(state.path()).current_dir(fixture(""));
-    assert_same_final_reports(finish(&mut watch, "").ends_with(0, &["passing over"]), case);
+    assert_same_final_reports(finish(&mut watch, "").ends_with(0, &["skipping the"]), case);
 }
 
 /// Runs a command until it has read `records` and has nothing left to read.

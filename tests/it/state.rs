@@ -208,7 +208,7 @@ fn a_version_1_checkpoint_opens_whole() {
     .reports();
     let last = reports.last().unwrap();
     // The keys' first pages and the leader to beat can only have come from the fixture, and the
-    // same keys must win the draw now as won it then.
+    // same keys must be sampled now as were sampled then.
     assert_eq!(
         (&last["records"], ranking(last)),
         (&json!(6000), vec![format!("c+d={}", last["cap"])])

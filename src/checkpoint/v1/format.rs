@@ -90,7 +90,7 @@ pub struct ProgressV1 {
 
 #[derive(Serialize, Deserialize)]
 pub struct TopKMembershipV1 {
-    pub named: BTreeMap<Vec<String>, MembershipV1>,
+    pub exceptions: BTreeMap<Vec<String>, MembershipV1>,
     pub others: MembershipV1,
 }
 
@@ -105,7 +105,7 @@ pub enum MembershipV1 {
 pub struct MergeStateV1 {
     pub counted_until: BTreeMap<i32, u64>,
     pub clock: Option<i64>,
-    pub first_whole: Option<i64>,
+    pub first_complete_window: Option<i64>,
 }
 
 #[derive(Serialize, Deserialize)]

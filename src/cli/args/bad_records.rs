@@ -76,7 +76,7 @@ impl BadRecordArgs {
 
     pub fn open(&self, status: &SharedStatus, properties: &KafkaProperties) -> Result<RejectLog> {
         let open = |destination: &str| {
-            if !TopicAddress::is_meant_by(destination) {
+            if !TopicAddress::looks_like_address(destination) {
                 return DeadLetters::append_to(Path::new(destination));
             }
             let topic = Producer::connect(&address("--dead-letter", destination)?, properties)?;

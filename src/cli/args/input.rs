@@ -30,7 +30,7 @@ impl SourceSpec {
         if let Some(text) = sources
             .iter()
             .filter_map(|source| source.to_str())
-            .find(|text| TopicAddress::is_meant_by(text))
+            .find(|text| TopicAddress::looks_like_address(text))
         {
             require!(sources.len() == 1, "a Kafka topic must be the only SOURCE");
             return Ok(Self::Topic(address("SOURCE", text)?));

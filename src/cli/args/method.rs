@@ -63,9 +63,9 @@ impl MethodArgs {
         if let Some(candidate_method) = self.candidates {
             self.check_candidates(candidate_method, query, settings)?;
         }
-        let narrowing =
+        let candidate_method =
             self.candidates.or(query.wants_every_size().then_some(CandidateMethod::Subsets));
-        if narrowing.is_none() && !self.exact {
+        if candidate_method.is_none() && !self.exact {
             return Ok(None);
         }
         require!(
@@ -78,7 +78,11 @@ impl MethodArgs {
                 "{flag} reads its input several times, which {input} does not allow; save it to a file first"
             );
         }
-        Ok(Some(MultipassMethod { narrowing, universe: self.universe, is_exact: self.exact }))
+        Ok(Some(MultipassMethod {
+            candidate_method,
+            universe: self.universe,
+            is_exact: self.exact,
+        }))
     }
 
     fn check_candidates(

@@ -106,7 +106,7 @@ impl GenerateCommand {
         require!(
             self.destination
                 .as_deref()
-                .is_none_or(|text| text == "-" || TopicAddress::is_meant_by(text)),
+                .is_none_or(|text| text == "-" || TopicAddress::looks_like_address(text)),
             "DEST is - or kafka://host:port/topic; for a file, redirect standard output with >"
         );
         let mut destination = match self.destination.as_deref() {

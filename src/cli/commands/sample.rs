@@ -96,7 +96,7 @@ impl SampleCommand {
         });
 
         let runtime = Runtime::start()?;
-        runtime.status.edit().is_worker = true;
+        runtime.status.lock().is_worker = true;
         self.listen.map(|address| runtime.listen(address)).transpose()?;
         let reader = TopicReader::connect(&source, &properties, Some(&group))?;
         let producer = Producer::connect(&samples, &properties)?

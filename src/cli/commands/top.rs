@@ -97,7 +97,7 @@ impl TopCommand {
             SourceSpec::Topic(address) => {
                 let reader = TopicReader::connect(&address, &properties, None)?;
                 Box::new(self.format.topic_source(
-                    reader.up_to_ends(self.from.unwrap_or(StartPosition::Earliest))?,
+                    reader.until_end_offsets(self.from.unwrap_or(StartPosition::Earliest))?,
                     options,
                 )?)
             }

@@ -11,7 +11,7 @@ mod template;
 use super::field::Field;
 use super::values::{FieldSet, FieldValues};
 use crate::model::RecordError;
-use crate::util::{excerpt, members};
+use crate::util::{excerpt, set_bits};
 use scanner::{JsonScanner, JsonSyntaxError, bytes_equal};
 use template::{Template, TemplateCache, WalkTrace};
 
@@ -191,7 +191,7 @@ impl JsonWalk<'_> {
     }
 
     fn object(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
-        if let Some(field) = members(path_match.ending).next() {
+        if let Some(field) = set_bits(path_match.ending).next() {
             return Err(WalkEnd::NotText(field));
         }
         if depth > MAX_DEPTH {
@@ -202,7 +202,7 @@ impl JsonWalk<'_> {
             let key = self.scanner.string(self.unescaped)?;
             let mut inner =
                 PathMatch { ending: 0, continuing: 0, matched: path_match.matched + key.len() + 1 };
-            for field in members(path_match.continuing) {
+            for field in set_bits(path_match.continuing) {
                 let path = &self.paths[field];
                 let ends_a_key = path.get(inner.matched - 1) == Some(&b'.');
                 if ends_a_key && bytes_equal(&path[path_match.matched..inner.matched - 1], key) {

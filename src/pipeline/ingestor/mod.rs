@@ -325,6 +325,6 @@ fn reject(
         error,
         records: 1,
         payload,
-        place: &|| batch.place(index),
+        location: &|| batch.location(index),
     })
 }

@@ -39,9 +39,9 @@ impl Ingestor {
     }
 
     /// The partitions that should be paused until the others catch up.
-    pub fn running_ahead(&self) -> Vec<PartitionId> {
+    pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
         match self.windowing.axis() {
-            WindowAxis::Time { .. } => self.watermarks.running_ahead(),
+            WindowAxis::Time { .. } => self.watermarks.partitions_to_pause(),
             WindowAxis::Unbounded | WindowAxis::Records => Vec::new(),
         }
     }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use crate::model::{Batch, KeyDigest};
 use crate::sample::{Priority, PriorityHasher};
-use crate::util::{Isa, members};
+use crate::util::{Isa, set_bits};
 
 const LANES: usize = PriorityHasher::LANES;
 
@@ -48,7 +48,7 @@ impl Selection {
                 hasher.mask_at_most(isa, first + offset as u64, threshold)
                     & u64::MAX >> (LANES - lanes)
             };
-            for lane in members(mask) {
+            for lane in set_bits(mask) {
                 self.indices.push(run.start + offset + lane);
                 self.priorities.push(priority_at(offset + lane));
             }

@@ -37,9 +37,9 @@ fn partitions_that_run_ahead_are_paused_so_that_few_panes_are_open() {
     let mut harness = harness(2);
     // Given the choice, this source always prefers partition 0.
     let (mut next, mut most_ahead) = ([0, 0], 0);
-    while let Some(id) = (0..2)
-        .find(|id| next[*id as usize] < 6000 && !harness.pipeline.running_ahead().contains(id))
-    {
+    while let Some(id) = (0..2).find(|id| {
+        next[*id as usize] < 6000 && !harness.pipeline.partitions_to_pause().contains(id)
+    }) {
         let start = &mut next[id as usize];
         harness.feed(id, &steady(*start..*start + 10));
         *start += 10;
@@ -58,7 +58,7 @@ fn a_partition_without_events_keeps_windows_open_only_until_it_is_caught_up() {
     assert!(harness.out.finals().is_empty());
     harness.wait(1500, &[1]);
     assert_eq!(records_by_window(&harness.out), [60; 3]);
-    assert!(harness.pipeline.running_ahead().is_empty());
+    assert!(harness.pipeline.partitions_to_pause().is_empty());
 }
 
 #[test]

@@ -120,7 +120,7 @@ impl ByteSource {
                     let delimiter =
                         delimiter.with_context(|| format!("cannot read {}", open.input))?;
                     self.bytes_read.store(self.bytes_before_current, Ordering::Relaxed);
-                    let layout = layout.divided_by(delimiter);
+                    let layout = layout.with_delimiter(delimiter);
                     self.store_layout(layout, true);
                     self.open = None;
                 }

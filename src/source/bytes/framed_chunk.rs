@@ -39,7 +39,8 @@ impl FramedChunk {
 
     /// Whether any record contains a byte that could be a delimiter.
     pub fn has_delimiter_evidence(&self) -> bool {
-        DelimiterEvidence::is_in(&self.joined) || DelimiterEvidence::is_in(self.chunk.bytes())
+        DelimiterEvidence::has_any_delimiter(&self.joined)
+            || DelimiterEvidence::has_any_delimiter(self.chunk.bytes())
     }
 
     /// Whether a byte is a line break or padding, which is skipped at the start of a record.
@@ -104,7 +105,7 @@ impl RawBatch for FramedChunk {
         );
     }
 
-    fn place(&self, index: usize) -> String {
+    fn location(&self, index: usize) -> String {
         let line = match self.first_end + index {
             0 => self.joined_line,
             end => {

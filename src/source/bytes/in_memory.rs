@@ -11,7 +11,7 @@ use super::transcode;
 use crate::decode::{Framing, RawBatch};
 
 /// The start of `bytes` as UTF-8, with any compression and encoding undone.
-pub fn unwrapped_start(bytes: &[u8]) -> Result<Vec<u8>> {
+pub fn utf8_head(bytes: &[u8]) -> Result<Vec<u8>> {
     let (mut stream, _) = transcode::to_utf8(Box::new(Cursor::new(bytes.to_vec())), None)?;
     let (mut text, mut buffer) = (Vec::new(), [0; 256]);
     while let length @ 1.. = stream.read(&mut buffer)?
@@ -42,7 +42,7 @@ pub fn framed_records(
         }
         framed.number(0, 0);
         let payload = |index| framed.record(index).payload.unwrap_or_default().to_vec();
-        records.extend((0..framed.count()).map(|index| (payload(index), framed.place(index))));
+        records.extend((0..framed.count()).map(|index| (payload(index), framed.location(index))));
         if framer.is_finished() {
             break;
         }

@@ -49,7 +49,7 @@ impl RecordNumbering {
             && stored_start.is_some_and(|start| xxh3_64(start) == stored.head_hash)
         {
             let records = counted(stored.next - stored.first, "record");
-            info!("passing over the {records} read before the checkpoint");
+            info!("skipping the {records} read before the checkpoint");
         } else {
             ensure!(
                 is_live,

@@ -168,7 +168,7 @@ impl RawBatch for MessageBatch {
         self.raw[index].record()
     }
 
-    fn place(&self, index: usize) -> String {
+    fn location(&self, index: usize) -> String {
         format!("{}, partition {}, offset {}", self.topic, self.partition, self.ordinal(index))
     }
 

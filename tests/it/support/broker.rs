@@ -1,3 +1,5 @@
+//! An in-process Kafka broker, and clients that write to and read from any test broker.
+
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaError;
 use rdkafka::mocking::MockCluster;

@@ -1,3 +1,5 @@
+//! Runs a command in the background while a test feeds it, watches it and signals it.
+
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};

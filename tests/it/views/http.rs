@@ -1,3 +1,5 @@
+//! The HTTP routes and their streams of server-sent events.
+
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 
@@ -68,9 +70,9 @@ fn a_late_client_gets_the_history_and_the_alerts() {
     let mut watch = listening();
     watch.write(window_of(["a", "b"]) + &window_of(["c", "d"]) + &window_of(["c", "d"]));
     watch.await_report(|report| report["window"]["end"] == 6000 && report["complete"] == true);
-    let glance = Client::request(&watch, "GET", "/api/page").events().next().unwrap();
-    assert_eq!(glance["ranking"]["rows"][0]["trend"], json!([null, 1.0, 1.0]));
-    assert_eq!(glance["alerts"][1]["items"][0]["text"], "c");
+    let view_model = Client::request(&watch, "GET", "/api/page").events().next().unwrap();
+    assert_eq!(view_model["ranking"]["rows"][0]["trend"], json!([null, 1.0, 1.0]));
+    assert_eq!(view_model["alerts"][1]["items"][0]["text"], "c");
 }
 
 #[test]
@@ -115,6 +117,6 @@ fn a_worker_says_that_it_has_no_ranking() {
         let (status, body) = get(&worker.url(path)).unwrap();
         assert!(status == 404 && body.contains("topsets merge"), "{status}: {body}");
     }
-    let glance = Client::request(&worker, "GET", "/api/page").events().next().unwrap();
-    assert_eq!(glance["is_worker"], true);
+    let view_model = Client::request(&worker, "GET", "/api/page").events().next().unwrap();
+    assert_eq!(view_model["is_worker"], true);
 }

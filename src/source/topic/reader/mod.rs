@@ -154,7 +154,7 @@ impl TopicReader {
     }
 
     /// Reads every partition from `start` up to where it ends now.
-    pub fn up_to_ends(self, start: StartPosition) -> Result<Self> {
+    pub fn until_end_offsets(self, start: StartPosition) -> Result<Self> {
         let ends = self.monitor.topic_status().ends.clone();
         let mut reader = self.tail(start, None)?;
         for (id, partition) in &mut reader.partitions {
