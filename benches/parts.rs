@@ -50,11 +50,14 @@ fn sampler(criterion: &mut Criterion) {
     let (baskets, hasher) = (baskets(4096), PriorityHasher::new(0, "", 0));
     let mut group = criterion.benchmark_group("reservoir");
     group.throughput(Throughput::Elements(OFFERS)).sample_size(20);
-    for (name, keyed) in [("whole baskets", false), ("keyed", true)] {
+    for (name, merges_equal_priorities) in [("whole baskets", false), ("keyed", true)] {
         group.bench_function(name, |bencher| {
             bencher.iter(|| {
-                let mut reservoir =
-                    Reservoir::new(ReservoirLimits { capacity: CAP, max_items: 4096, keyed });
+                let mut reservoir = Reservoir::new(ReservoirLimits {
+                    capacity: CAP,
+                    max_items: 4096,
+                    merges_equal_priorities,
+                });
                 for (ordinal, basket) in (0..OFFERS).zip(baskets.iter().cycle()) {
                     reservoir.offer(hasher.priority(ordinal), basket.basket());
                 }
@@ -77,7 +80,7 @@ fn counters(criterion: &mut Criterion) {
             (table, rows)
         };
         group.bench_function(format!("fill and mine, size {sizes}"), |bencher| {
-            bencher.iter(|| ItemsetCounter::new(&candidates, 100).count(&filled().0).top_k())
+            bencher.iter(|| ItemsetCounter::new(&candidates, 100).catch_up(&filled().0).top_k())
         });
         let ((mut table, mut rows), mut arrivals) = (filled(), baskets.iter().cycle().skip(CAP));
         let mut counter = ItemsetCounter::new(&candidates, 100);
@@ -87,7 +90,7 @@ fn counters(criterion: &mut Criterion) {
                     arrivals.by_ref().take(BATCH).map(|basket| table.insert(basket.basket()).0),
                 );
                 table.remove(&rows.drain(..BATCH).collect::<Vec<_>>());
-                counter.count(&table).leading_counts()
+                counter.catch_up(&table).leading_counts()
             });
         });
     }

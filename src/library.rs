@@ -33,7 +33,8 @@ pub struct TopSets {
     batch: MemoryBatch,
 }
 
-/// The settings of a [`TopSets`]. The defaults are the same as those of the `topsets` command.
+/// The settings of a [`TopSets`]. The defaults are the same as those of the `topsets` command,
+/// except that there is no limit on memory.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Builder {
@@ -65,8 +66,9 @@ impl TopSets {
     ///
     /// # Errors
     ///
-    /// Fails if the basket is sampled and has more than 4,096 items or an item over 4 KiB. The
-    /// basket is then counted as rejected, and more baskets can still be pushed.
+    /// Fails if the basket is over 1 MiB, or if it is sampled and has more than 4,096 items, an
+    /// item over 4 KiB or an item with a NUL. The basket is then counted as rejected, and more
+    /// baskets can still be pushed.
     pub fn push(&mut self, items: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Error> {
         self.batch.start_next();
         self.batch.push(KeyAndTime::default(), items);

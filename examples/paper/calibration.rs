@@ -141,8 +141,12 @@ pub fn calibrate(
     let query = |k| Query { guarantee, ..Query::new(k, candidates.clone()) };
     let mut failures = Failures { runs: seeds, ..Failures::default() };
     for seed in 0..seeds {
-        let settings =
-            Settings { batch: 100, seed, max_items: ITEMS, ..Settings::new(query(PAIRS)) };
+        let settings = Settings {
+            admissions_per_evaluation: 100,
+            seed,
+            max_items: ITEMS,
+            ..Settings::new(query(PAIRS))
+        };
         let mut records = sampler.arrange(&baskets, seed);
         let capped = run(settings.clone(), &mut records)?.itemsets;
         let is_off = |row: &Ranked| (row.frequency - truth[&row.items]).abs() > EPSILON;

@@ -45,7 +45,7 @@ pub fn samples_to_settle(set: &DataSet, k: usize, bound: TailBound, seed: u64) -
 fn settings(k: usize, bound: TailBound, progressive: bool, seed: u64) -> Settings {
     let pairs = Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
     Settings {
-        batch: BATCH,
+        admissions_per_evaluation: BATCH,
         seed,
         mode: RunMode::Top { progressive },
         ..Settings::new(Query { bound, ..Query::new(k, pairs) })

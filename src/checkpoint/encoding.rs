@@ -7,6 +7,7 @@ use crate::window::EventTimeProgress;
 
 const CHECKPOINT: Envelope = Envelope { magic: *b"topsetsC", version: 1 };
 const SAMPLE_MESSAGE: Envelope = Envelope { magic: *b"topsetsS", version: 1 };
+const UNKNOWN_VERSION: FormatError = FormatError::Damaged("no release wrote this version");
 
 impl Checkpoint {
     /// Encodes the checkpoint as the contents of a file.
@@ -16,7 +17,11 @@ impl Checkpoint {
 
     /// Reads a checkpoint of any released version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        CHECKPOINT.decode::<CheckpointV1>(bytes).map(Self::from_v1)
+        let body = CHECKPOINT.decode(bytes)?;
+        match body.version {
+            1 => body.parse::<CheckpointV1>().map(Self::from_v1),
+            _ => Err(UNKNOWN_VERSION),
+        }
     }
 }
 
@@ -28,7 +33,11 @@ impl SampleMessage {
 
     /// Reads a message of any released version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        SAMPLE_MESSAGE.decode::<SampleMessageV1>(bytes).map(Self::from_v1)
+        let body = SAMPLE_MESSAGE.decode(bytes)?;
+        match body.version {
+            1 => body.parse::<SampleMessageV1>().map(Self::from_v1),
+            _ => Err(UNKNOWN_VERSION),
+        }
     }
 }
 

@@ -8,7 +8,22 @@ use serde::de::DeserializeOwned;
 /// between versions, so that data from a newer version can be told from damaged data.
 pub struct Envelope {
     pub magic: [u8; 8],
+    /// The version that is written, which is the newest that can be read.
     pub version: u32,
+}
+
+/// The body of stored data whose checksum is right, and the version that it was written in.
+#[derive(Debug, PartialEq, Eq)]
+pub struct VersionedBody<'a> {
+    pub version: u32,
+    bytes: &'a [u8],
+}
+
+impl VersionedBody<'_> {
+    /// Reads the body as `T`, which must be the frozen struct of its version.
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T, FormatError> {
+        postcard::from_bytes(self.bytes).map_err(|_| FormatError::Damaged("malformed body"))
+    }
 }
 
 /// Why stored bytes cannot be used.
@@ -38,7 +53,7 @@ impl Envelope {
         bytes
     }
 
-    pub fn decode<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T, FormatError> {
+    pub fn decode<'a>(&self, bytes: &'a [u8]) -> Result<VersionedBody<'a>, FormatError> {
         let rest =
             bytes.strip_prefix(&self.magic).ok_or(FormatError::Damaged("wrong first bytes"))?;
         let (checksum, checked) =
@@ -50,7 +65,7 @@ impl Envelope {
             checked.split_first_chunk().ok_or(FormatError::Damaged("cut short"))?;
         match u32::from_le_bytes(*version) {
             found if found > self.version => Err(FormatError::Newer { found, known: self.version }),
-            _ => postcard::from_bytes(body).map_err(|_| FormatError::Damaged("malformed body")),
+            version => Ok(VersionedBody { version, bytes: body }),
         }
     }
 }
@@ -64,10 +79,9 @@ mod tests {
     #[test]
     fn any_flipped_bit_or_truncation_is_detected() {
         let bytes = FORMAT.encode(&("tea", 7_u64));
-        assert_eq!(FORMAT.decode(&bytes), Ok(("tea".to_owned(), 7_u64)));
-        let is_damaged = |bytes: &[u8]| {
-            matches!(FORMAT.decode::<(String, u64)>(bytes), Err(FormatError::Damaged(_)))
-        };
+        assert_eq!(FORMAT.decode(&bytes).unwrap().parse(), Ok(("tea".to_owned(), 7_u64)));
+        let is_damaged =
+            |bytes: &[u8]| matches!(FORMAT.decode(bytes), Err(FormatError::Damaged(_)));
         for bit in 0..bytes.len() * 8 {
             let mut changed = bytes.clone();
             changed[bit / 8] ^= 1 << (bit % 8);
@@ -78,6 +92,6 @@ mod tests {
     #[test]
     fn a_newer_version_is_not_reported_as_damage() {
         let bytes = Envelope { version: 2, ..FORMAT }.encode(&"anything");
-        assert_eq!(FORMAT.decode::<u8>(&bytes), Err(FormatError::Newer { found: 2, known: 1 }));
+        assert_eq!(FORMAT.decode(&bytes), Err(FormatError::Newer { found: 2, known: 1 }));
     }
 }

@@ -6,7 +6,10 @@ use crate::util::printable;
 
 /// The settings that stored samples depend on: each flag's name and values.
 ///
-/// A name that starts with a capital is not a flag. A setting that is not given has no entry, so a
+/// A name in lower case is a flag, which a merger inherits from its workers. A name in upper case,
+/// such as `TOPIC`, is only compared.
+///
+/// A setting that is not given has no entry, so a
 /// later release can add a setting and still match what was stored before.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct StoredSettings(pub(super) BTreeMap<String, Vec<String>>);

@@ -69,6 +69,7 @@ impl BasketBuilder {
     #[inline]
     pub fn push_row(&mut self, row: &[u8], delimiter: Delimiter) -> Result<(), RecordError> {
         if delimiter == Delimiter::SPACE {
+            // The fast path bypasses `push`, so any rule that changes or drops items must turn it off.
             let is_simple = row.len() <= MAX_ITEM_BYTES && self.excluded.is_empty();
             if is_simple && pack_words(Isa::current(), row, self.basket.packed_mut()) {
                 return Ok(());

@@ -50,7 +50,7 @@ impl ItemsetCounter {
     }
 
     /// Brings the counter up to date with `table`, which may be any table in any state.
-    pub fn count<'a>(&'a mut self, table: &'a TransactionTable) -> TableCounts<'a> {
+    pub fn catch_up<'a>(&'a mut self, table: &'a TransactionTable) -> TableCounts<'a> {
         let (id, version) = (table.id, table.rows.version());
         let last = self.last_table.replace((id, version));
         let is_new =
@@ -65,7 +65,7 @@ impl ItemsetCounter {
     /// Mines `table` now if the next few changes would force that, so that no report waits for it.
     pub fn prepare(&mut self, table: &TransactionTable) {
         if matches!(&self.strategy, CountingStrategy::Mined(miner) if miner.needs_mining_soon())
-            && let CountingStrategy::Mined(miner) = self.count(table).strategy
+            && let CountingStrategy::Mined(miner) = self.catch_up(table).strategy
         {
             miner.mine_again(table);
         }

@@ -42,7 +42,7 @@ struct UntrackedBound {
     ceiling: u32,
     audited_at: LogVersion,
     mined_at: LogVersion,
-    /// Whether two more gains like that of the last audit would make the ceiling too high.
+    /// Whether two more audits that raise the ceiling as much as the last would force mining.
     needs_mining_soon: bool,
 }
 

@@ -34,7 +34,7 @@ use crate::model::MAX_SIZE;
 pub use counted_itemset::{CountedItemset, sort_in_report_order};
 pub use counter::{ItemsetCounter, TableCounts};
 pub use row_log::RowId;
-pub use son::{SonCandidates, SonPass, SonResult, SonSearch};
+pub use son::{NominationLimits, SonCandidates, SonPass, SonResult};
 pub use table::TransactionTable;
 
 /// The id of an interned item.

@@ -31,7 +31,7 @@ pub struct SonCandidates {
 
 /// How a pass searches for frequent itemsets that are not in its [`SonCandidates`].
 #[derive(Clone, Copy, Debug)]
-pub struct SonSearch {
+pub struct NominationLimits {
     /// An itemset is nominated if its frequency in some part is above this.
     pub threshold: f64,
     /// The most nominees that one part may give. The most frequent ones are kept.
@@ -52,9 +52,9 @@ pub struct SonResult {
     /// An upper bound on the count of any itemset of known items that is neither listed nor
     /// nominated.
     pub unnominated_ceiling: u64,
-    /// Whether some part reached the limit of [`SonSearch::max_nominees_per_part`] nominees.
+    /// Whether some part reached the limit of [`NominationLimits::max_nominees_per_part`] nominees.
     pub saturated: bool,
-    /// Whether nominees were discarded because of [`SonSearch::max_nominees`].
+    /// Whether nominees were discarded because of [`NominationLimits::max_nominees`].
     pub overflowed: bool,
     /// The count of each listed itemset, in the order of the list.
     counts: Vec<u64>,
@@ -153,7 +153,7 @@ impl SonResult {
 ///
 /// The transactions are processed one part at a time. Each part adds to the exact counts of the
 /// listed itemsets. It is also mined for unlisted itemsets whose frequency within the part is above
-/// [`SonSearch::threshold`]. Those are the *nominees*, which a later pass can count exactly.
+/// [`NominationLimits::threshold`]. Those are the *nominees*, which a later pass can count exactly.
 ///
 /// Mining a part also gives an upper bound on the count of any unlisted itemset in that part. The
 /// sum of these bounds over all parts is a ceiling on its count in the whole input. If that ceiling
@@ -163,7 +163,7 @@ impl SonResult {
 pub struct SonPass<'a> {
     list: &'a SonCandidates,
     listed: HashSet<&'a [ItemId]>,
-    search: Option<SonSearch>,
+    search: Option<NominationLimits>,
     /// Packed baskets that are not translated yet.
     block: Vec<u8>,
     translated: Vec<ItemId>,
@@ -174,7 +174,7 @@ pub struct SonPass<'a> {
 
 impl<'a> SonPass<'a> {
     /// A pass that counts the itemsets of `list`. If `search` is given, it also nominates others.
-    pub fn new(list: &'a SonCandidates, search: Option<SonSearch>) -> Self {
+    pub fn new(list: &'a SonCandidates, search: Option<NominationLimits>) -> Self {
         let id_limit = list.dictionary.names().len() + 1;
         let listed = list.itemsets.iter().filter(|_| search.is_some()).map(Itemset::as_slice);
         Self {

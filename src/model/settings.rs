@@ -14,7 +14,7 @@ pub struct Settings {
     /// What to rank.
     pub query: Query,
     /// Δn: the number of admissions between two evaluations.
-    pub batch: usize,
+    pub admissions_per_evaluation: usize,
     /// The sampling seed.
     pub seed: u64,
     /// The most distinct items in a transaction.
@@ -70,7 +70,7 @@ impl Settings {
     pub fn new(query: Query) -> Self {
         Self {
             query,
-            batch: defaults::BATCH,
+            admissions_per_evaluation: defaults::BATCH,
             seed: defaults::SEED,
             max_items: defaults::MAX_ITEMS,
             grouped: false,

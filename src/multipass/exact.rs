@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 
 use super::files::InputFiles;
 use super::item_counts;
-use crate::mine::{SonCandidates, SonPass, SonResult, SonSearch, TableCounts};
+use crate::mine::{NominationLimits, SonCandidates, SonPass, SonResult, TableCounts};
 use crate::model::{Candidates, Ranked, RecordTotals, Report, RunMode, Settings, Status};
 use crate::pipeline::Discard;
 use crate::rank::Ranker;
@@ -119,7 +119,7 @@ fn extend_until_proven(
     threshold: f64,
 ) -> Result<(SonResult, RecordTotals)> {
     let max_nominees = max_candidates(settings);
-    let mut search = SonSearch {
+    let mut search = NominationLimits {
         threshold,
         max_nominees_per_part: (2 * settings.query.k + 256).min(max_nominees),
         max_nominees,
@@ -167,11 +167,11 @@ fn son_pass(
     files: &InputFiles<'_>,
     settings: &Settings,
     list: &SonCandidates,
-    search: Option<SonSearch>,
+    search: Option<NominationLimits>,
 ) -> Result<(SonResult, RecordTotals)> {
     let (passes, totals) = files.scan(settings, || SonPass::new(list, search), SonPass::take)?;
     let result = passes.into_iter().map(SonPass::finish).reduce(SonResult::plus);
-    Ok((result.expect("a scan has at least one worker"), totals))
+    Ok((result.expect("a scan has at least one thread"), totals))
 }
 
 /// The lowest count that can affect the report, given the itemsets counted so far.

@@ -78,13 +78,14 @@ impl<'a> InputFiles<'a> {
         Ok(pipeline)
     }
 
-    /// How many workers a scan has.
-    pub(super) fn workers(&self, settings: &Settings) -> usize {
+    /// How many threads a scan has.
+    pub(super) fn scan_threads(&self, settings: &Settings) -> usize {
         if settings.grouped { 1 } else { self.threads }
     }
 
-    /// Passes every transaction to one of several workers. `start` creates a worker, and `take`
-    /// gives it a transaction. Returns the workers and the totals of the records' outcomes.
+    /// Passes every transaction to one of several threads. `start` creates the accumulator of a
+    /// thread, and `take` adds a transaction to it. Returns the accumulators, and the totals
+    /// of the records' outcomes.
     pub(super) fn scan<W: Send>(
         &self,
         settings: &Settings,
@@ -92,14 +93,14 @@ impl<'a> InputFiles<'a> {
         take: impl Fn(&mut W, Basket<'_>) + Sync,
     ) -> Result<(Vec<W>, RecordTotals)> {
         if settings.grouped {
-            let mut worker = start();
-            let totals = self.scan_keys(settings, |basket| take(&mut worker, basket))?;
-            return Ok((vec![worker], totals));
+            let mut accumulator = start();
+            let totals = self.scan_keys(settings, |basket| take(&mut accumulator, basket))?;
+            return Ok((vec![accumulator], totals));
         }
         // Finding line ends costs less than passing records between threads, so each thread reads
         // the whole input and decodes only its own runs.
         let share = |thread: u64| {
-            let (mut worker, mut totals) = (start(), RecordTotals::default());
+            let (mut accumulator, mut totals) = (start(), RecordTotals::default());
             let listener = if thread == 0 { self.observer } else { &Discard };
             self.read(1, listener, |batch| {
                 let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
@@ -111,14 +112,14 @@ impl<'a> InputFiles<'a> {
                         let index = (ordinal - first) as usize;
                         let decoded = decode(batch, index, |_| true);
                         if let Ok(Some((_, basket))) = decoded {
-                            take(&mut worker, basket);
+                            take(&mut accumulator, basket);
                         }
                         totals.add(outcome_of(&decoded), 1);
                     }
                 }
                 Ok(())
             })?;
-            anyhow::Ok((worker, totals))
+            anyhow::Ok((accumulator, totals))
         };
         let shares: Vec<_> = std::thread::scope(|scope| {
             let threads = (0..self.threads as u64).map(|thread| scope.spawn(move || share(thread)));
@@ -129,7 +130,7 @@ impl<'a> InputFiles<'a> {
                 .collect::<Result<_>>()
         })?;
         let totals = shares.iter().fold(RecordTotals::default(), |sum, share| sum.plus(share.1));
-        Ok((shares.into_iter().map(|(worker, _)| worker).collect(), totals))
+        Ok((shares.into_iter().map(|(accumulator, _)| accumulator).collect(), totals))
     }
 
     /// Gathers each key's complete basket and passes it to `take`. Each pass covers a range of key

@@ -4,11 +4,10 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use super::ingestor::{IngestListener, Ingestor};
+use super::ingestor::{IngestListener, Ingestor, offer};
 use super::sinks::{Rejection, RejectionSink};
 use super::update::{OffsetRun, SampleUpdate};
-use crate::model::{Basket, PartitionId, RecordError, RecordOutcome, RejectReason, WindowId};
-use crate::sample::Admission;
+use crate::model::{PartitionId, RecordError, RecordOutcome, RejectReason, WindowId};
 use crate::util::Millis;
 
 /// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
@@ -20,25 +19,25 @@ pub struct MergeState {
     pub(crate) clock: Option<Millis>,
     /// If the merger missed earlier updates, the first window that those cannot have contributed
     /// to.
-    pub(crate) first_complete_window: Option<WindowId>,
+    pub(crate) first_fully_seen_window: Option<WindowId>,
 }
 
 impl MergeState {
     pub(super) fn new(joins_midway: bool) -> Self {
-        Self { first_complete_window: joins_midway.then_some(WindowId::MIN), ..Self::default() }
+        Self { first_fully_seen_window: joins_midway.then_some(WindowId::MIN), ..Self::default() }
     }
 
     /// Whether some of a window's admissions may be missing, which would bias its sample.
     pub fn lacks_part_of(&self, window: WindowId) -> bool {
-        self.first_complete_window.is_some_and(|first| window < first)
+        self.first_fully_seen_window.is_some_and(|first| window < first)
     }
 
-    /// Moves `first_complete_window` past every window that had started by the partition's first known
+    /// Moves `first_fully_seen_window` past every window that had started by the partition's first known
     /// progress, because missed updates may have contributed to those. It does nothing once the
-    /// window `first_complete_window` has closed.
+    /// window `first_fully_seen_window` has closed.
     fn skip_partial_windows(&mut self, partition: PartitionId, ingestor: &Ingestor) {
         if let (Some(first), Some(time)) =
-            (&mut self.first_complete_window, ingestor.watermarks.progress(partition))
+            (&mut self.first_fully_seen_window, ingestor.watermarks.progress(partition))
             && ingestor.panes.first_open() <= *first
         {
             *first = (*first).max(time.div_euclid(ingestor.windowing.slide()) + 1);
@@ -62,20 +61,9 @@ impl MergeState {
             }
             let reservoir = &mut ingestor.panes.entry(pane).reservoir;
             for (priority, basket) in admissions.iter() {
-                match reservoir.offer(priority, basket) {
-                    Admission::Unchanged => {}
-                    Admission::Admitted => listener.admitted(pane, priority, basket),
-                    Admission::Overflowed => {
-                        listener.admitted(pane, priority, Basket::DROPPED);
-                        let location = &|| "across workers".to_owned();
-                        let error = &RecordError::key_with_too_many_items();
-                        rejections.reject(Rejection {
-                            error,
-                            records: 1,
-                            payload: None,
-                            location,
-                        })?;
-                    }
+                if let Err(error) = &offer(reservoir, pane, priority, basket, listener) {
+                    let location = &|| "across workers".to_owned();
+                    rejections.reject(Rejection { error, records: 1, payload: None, location })?;
                 }
             }
         }
@@ -130,7 +118,7 @@ impl OffsetRun {
             )),
             _ => None,
         };
-        ingestor.panes.count(
+        ingestor.panes.add_outcomes(
             self.pane,
             if error.is_some() { RecordOutcome::Rejected } else { self.outcome },
             records,

@@ -1,7 +1,7 @@
 //! Wires the stages together: batches and a clock go in, and reports come out.
 //!
 //! ```text
-//! Batch ──► WindowSampler ──► SampleSnapshot ──► Reporter ──► ReportSink
+//! Batch ──► SamplingStage ──► SampleSnapshot ──► Reporter ──► ReportSink
 //! ```
 //!
 //! [`Pipeline`] only decides when a snapshot is taken: after Δn admissions, on a timer, and when a
@@ -38,7 +38,7 @@ use crate::model::{
 };
 use crate::util::Millis;
 use reporter::{InterimReport, Reporter, Trigger};
-use sampler::WindowSampler;
+use sampler::SamplingStage;
 use timer::EvaluationTimer;
 
 pub use clock::Clock;
@@ -55,14 +55,14 @@ pub use worker::WorkerPipeline;
 pub enum StopReason {
     /// The input ended, so every open window is complete.
     Input,
-    /// A signal interrupted the run.
+    /// A stop was requested, or `--once` got its report.
     Interrupted,
 }
 
 /// Turns a stream of batches into reports.
 #[derive(Debug)]
 pub struct Pipeline {
-    sampler: WindowSampler,
+    sampler: SamplingStage,
     reporter: Reporter,
     /// The timer for interim evaluations, or `None` if only final reports are wanted.
     timer: Option<EvaluationTimer>,
@@ -73,16 +73,16 @@ pub struct Pipeline {
 impl Pipeline {
     /// A pipeline for the records of `topic`, which is `""` for files and pipes.
     pub fn new(settings: Settings, topic: &str) -> Self {
-        Self::with_sampler(WindowSampler::new(settings, topic))
+        Self::with_sampler(SamplingStage::new(settings, topic))
     }
 
     /// A pipeline that merges the updates of workers. `joins_midway` means that it has missed
     /// earlier updates, so it skips the windows that those may have contributed to.
     pub fn merging(settings: Settings, joins_midway: bool) -> Self {
-        Self::with_sampler(WindowSampler::merging(settings, joins_midway))
+        Self::with_sampler(SamplingStage::merging(settings, joins_midway))
     }
 
-    fn with_sampler(sampler: WindowSampler) -> Self {
+    fn with_sampler(sampler: SamplingStage) -> Self {
         let timer = match sampler.settings.mode {
             RunMode::Top { .. } => None,
             RunMode::Watch { every, .. } => Some(EvaluationTimer::new(every)),
@@ -206,8 +206,8 @@ impl Pipeline {
                 self.close(window, true, clock.now(), sink)?;
                 continue;
             }
-            if self.sampler.has_full_batch() {
-                self.evaluate(window, Trigger::Batch, clock.now(), sink)?;
+            if self.sampler.is_evaluation_due() {
+                self.evaluate(window, Trigger::Admissions, clock.now(), sink)?;
                 self.reporter.ranker.prepare(self.sampler.transactions());
                 self.sampler.compact_early();
             }

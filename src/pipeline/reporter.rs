@@ -10,7 +10,7 @@ use crate::window::SampleSnapshot;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Trigger {
     /// Δn admissions have come.
-    Batch,
+    Admissions,
     /// `--every` has passed. Live views are then refreshed even if nothing is published.
     Timer,
 }
@@ -68,7 +68,7 @@ impl Reporter {
         now: Millis,
     ) -> Option<InterimReport> {
         let (policy, ranker, window) = (self.policy.as_mut()?, &mut self.ranker, snapshot.window);
-        if trigger == Trigger::Batch && !policy.allows(window, Status::Pending, now) {
+        if trigger == Trigger::Admissions && !policy.allows(window, Status::Pending, now) {
             // Only a settled report can be published, so the cheaper checks come first.
             let is_pending =
                 ranker.is_surely_pending(snapshot) || !ranker.status(snapshot).is_settled();

@@ -16,7 +16,7 @@ use crate::window::{SampleSnapshot, WindowSample};
 
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
 #[derive(Debug)]
-pub struct WindowSampler {
+pub struct SamplingStage {
     pub settings: Settings,
     pub ingestor: Ingestor,
     /// The state of merging. It keeps its default value unless the input is the updates of workers.
@@ -25,7 +25,7 @@ pub struct WindowSampler {
     sample: WindowSample,
 }
 
-impl WindowSampler {
+impl SamplingStage {
     /// A sampler for the records of `topic`, which is `""` for files and pipes.
     pub fn new(settings: Settings, topic: &str) -> Self {
         Self::with_limits(ReservoirLimits::of(&settings), settings, topic)
@@ -35,7 +35,8 @@ impl WindowSampler {
     /// updates.
     pub fn merging(settings: Settings, joins_midway: bool) -> Self {
         // A keyed reservoir looks up every priority, so an update that arrives twice adds nothing.
-        let limits = ReservoirLimits { keyed: true, ..ReservoirLimits::of(&settings) };
+        let limits =
+            ReservoirLimits { merges_equal_priorities: true, ..ReservoirLimits::of(&settings) };
         Self { merge: MergeState::new(joins_midway), ..Self::with_limits(limits, settings, "") }
     }
 
@@ -100,9 +101,9 @@ impl WindowSampler {
         }
     }
 
-    /// Whether Δn admissions have come since the last snapshot or [`WindowSampler::skip_snapshot`].
-    pub fn has_full_batch(&self) -> bool {
-        self.sample.has_full_batch()
+    /// Whether Δn admissions have come since the last snapshot or [`SamplingStage::skip_snapshot`].
+    pub fn is_evaluation_due(&self) -> bool {
+        self.sample.is_evaluation_due()
     }
 
     /// Applies the admissions so far and starts a new batch, without taking a snapshot.
@@ -137,7 +138,12 @@ impl WindowSampler {
     ) -> Result<SampleSnapshot> {
         let snapshot = if self.settings.mode == (RunMode::Top { progressive: true }) {
             let panes = &self.ingestor.panes;
-            self.sample.cover_progressively(panes, window, self.settings.batch, is_enough);
+            self.sample.cover_progressively(
+                panes,
+                window,
+                self.settings.admissions_per_evaluation,
+                is_enough,
+            );
             self.sample.snapshot(panes, window, is_complete)
         } else {
             self.snapshot(window, is_complete, rejections)?
@@ -190,6 +196,6 @@ impl IngestListener for WindowSample {
 
     #[inline]
     fn is_full(&self) -> bool {
-        self.has_full_batch()
+        self.is_evaluation_due()
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::sampler::WindowSampler;
+use super::sampler::SamplingStage;
 use super::sinks::RejectionSink;
 use crate::model::{Batch, Report, Settings, Status, WindowId};
 use crate::rank::Ranker;
@@ -10,7 +10,7 @@ use crate::window::SampleSnapshot;
 
 /// Samples an input without windows, and ranks it once at the end. It needs no clock.
 #[derive(Debug)]
-pub struct WholeInputPipeline(WindowSampler);
+pub struct WholeInputPipeline(SamplingStage);
 
 /// The only window of a run without windows.
 const WINDOW: WindowId = 0;
@@ -20,7 +20,7 @@ impl WholeInputPipeline {
     ///
     /// [`RunMode::Top`]: crate::model::RunMode::Top
     pub fn new(settings: Settings) -> Self {
-        Self(WindowSampler::new(settings, ""))
+        Self(SamplingStage::new(settings, ""))
     }
 
     /// Reads a batch.

@@ -5,8 +5,8 @@ use crate::model::{Query, Status};
 use crate::stats::Separation;
 use crate::window::SampleSnapshot;
 
-/// The result of applying the stopping rules to a snapshot. It is cheap enough to compute after
-/// every batch.
+/// The result of applying the stopping rules to a snapshot. It needs the leading counts, which may
+/// take mining, but not the rows of a report.
 #[derive(Clone, Copy, Debug)]
 pub struct Evaluation {
     pub status: Status,
@@ -33,7 +33,7 @@ impl Evaluation {
             Status::Exact
         } else if separation.risk < guarantee.delta {
             Status::Separated
-        } else if snapshot.is_capped {
+        } else if snapshot.has_reached(guarantee.cap()) {
             Status::Capped
         } else {
             Status::Pending

@@ -31,12 +31,12 @@ impl Ranker {
 
     /// The counts of the query's candidates, for questions that a report does not answer.
     pub fn counts<'a>(&'a mut self, snapshot: &'a SampleSnapshot) -> TableCounts<'a> {
-        self.counter.count(snapshot.transactions())
+        self.counter.catch_up(snapshot.transactions())
     }
 
     /// The status that the report would have, found without listing its rows.
     pub fn status(&mut self, snapshot: &SampleSnapshot) -> Status {
-        let mut counts = self.counter.count(snapshot.transactions());
+        let mut counts = self.counter.catch_up(snapshot.transactions());
         Evaluation::of(snapshot, &self.query, &mut counts).status
     }
 
@@ -47,8 +47,8 @@ impl Ranker {
     /// the same ties again.
     pub fn is_surely_pending(&mut self, snapshot: &SampleSnapshot) -> bool {
         let (Query { k, guarantee, bound, .. }, n) = (&self.query, snapshot.size());
-        !snapshot.is_capped
-            && self.counter.count(snapshot.transactions()).bounds_suffice(|counts, ceiling| {
+        !snapshot.has_reached(guarantee.cap())
+            && self.counter.catch_up(snapshot.transactions()).bounds_suffice(|counts, ceiling| {
                 bound.least_risk(guarantee.family, counts, ceiling, *k, n) >= guarantee.delta
             })
     }
@@ -59,7 +59,7 @@ impl Ranker {
     pub fn prepare(&mut self, transactions: &TransactionTable) {
         if transactions.needs_compaction_soon() {
             // Catching up is cheaper while the removed rows can still be read.
-            self.counter.count(transactions);
+            self.counter.catch_up(transactions);
         }
         self.counter.prepare(transactions);
     }
@@ -67,7 +67,7 @@ impl Ranker {
     /// Builds the report for `snapshot`. Its `id`, `entered` and `left` are not filled in.
     pub fn report(&mut self, snapshot: &SampleSnapshot) -> Report {
         let (query, n) = (&self.query, snapshot.size());
-        let mut counts = self.counter.count(snapshot.transactions());
+        let mut counts = self.counter.catch_up(snapshot.transactions());
         let evaluation = Evaluation::of(snapshot, query, &mut counts);
         let Evaluation { status, separation, .. } = evaluation;
         let (itemsets, truncated) = select_itemsets(&mut counts, query, n);

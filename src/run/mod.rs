@@ -1,22 +1,22 @@
 //! The main loops, which connect a source, the pipeline and the sinks.
 //!
-//! Start at `rank`, the streaming loop. `worker` and `multipass` are the other two. `outbox` sends
+//! Start at `streaming`, the main loop. `worker` and `multipass` are the other two. `outbox` sends
 //! reports and checkpoints, `resumed` loads a checkpoint, and `runtime` handles signals and HTTP.
 
 mod multipass;
 mod outbox;
-mod rank;
 mod resumed;
 mod runtime;
+mod streaming;
 mod worker;
 
 use std::time::Duration;
 
 pub use multipass::rank_in_passes;
 pub use outbox::Outbox;
-pub use rank::rank;
 pub use resumed::ResumedState;
 pub use runtime::{Runtime, StopFlag};
+pub use streaming::rank_stream;
 pub use worker::Worker;
 
 /// How often the streaming loop advances the pipeline's clock and updates the shared status.

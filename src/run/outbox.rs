@@ -29,6 +29,8 @@ pub struct CheckpointPolicy {
 ///
 /// With `--state`, a final report or an alert is held until a checkpoint contains it. After a
 /// crash, the same report is sent again from the checkpoint, and is never computed a second time.
+/// There are two exceptions. The reports on the windows still open at shutdown come after the last
+/// checkpoint, and a report is published even if its checkpoint cannot be written.
 pub struct Outbox {
     status: SharedStatus,
     publisher: Publisher,

@@ -15,4 +15,4 @@ mod reservoir;
 
 pub use basket_list::BasketList;
 pub use priority::{Priority, PriorityHasher, sampling_rate};
-pub use reservoir::{Admission, Reservoir, ReservoirLimits};
+pub use reservoir::{OfferOutcome, Reservoir, ReservoirLimits};

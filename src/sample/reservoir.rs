@@ -17,7 +17,7 @@ pub struct ReservoirLimits {
     /// The most distinct items in one transaction.
     pub max_items: usize,
     /// Whether the same priority may be offered again, with more items for its basket.
-    pub keyed: bool,
+    pub merges_equal_priorities: bool,
 }
 
 impl ReservoirLimits {
@@ -25,13 +25,13 @@ impl ReservoirLimits {
     /// sample that is exactly full can be distinguished from one that has overflowed.
     pub fn of(settings: &Settings) -> Self {
         let capacity = settings.most_keys().saturating_add(1);
-        Self { capacity, max_items: settings.max_items, keyed: settings.grouped }
+        Self { capacity, max_items: settings.max_items, merges_equal_priorities: settings.grouped }
     }
 }
 
 /// The result of offering a basket to a reservoir.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Admission {
+pub enum OfferOutcome {
     /// Nothing changed: the priority is above the threshold, the key already has these items, or
     /// the key was dropped earlier.
     Unchanged,
@@ -115,7 +115,7 @@ impl Reservoir {
 
     /// Starts loading these keys' entries into the cache, all at once, ahead of their offers.
     pub fn prefetch(&self, priorities: impl Iterator<Item = Priority>) {
-        if self.limits.keyed {
+        if self.limits.merges_equal_priorities {
             std::hint::black_box(
                 priorities.filter(|priority| self.index.contains_key(priority)).count(),
             );
@@ -124,18 +124,19 @@ impl Reservoir {
 
     /// Offers a basket, or more items for a key. [`Basket::DROPPED`] drops the key.
     #[inline]
-    pub fn offer(&mut self, priority: Priority, basket: Basket<'_>) -> Admission {
+    pub fn offer(&mut self, priority: Priority, basket: Basket<'_>) -> OfferOutcome {
         if priority > self.threshold {
-            return Admission::Unchanged;
+            return OfferOutcome::Unchanged;
         }
-        if self.limits.keyed {
+        if self.limits.merges_equal_priorities {
             let next = self.priorities.len() as u32;
             let entry = *self.index.entry(priority).or_insert(next);
             if entry != next {
                 return self.grow(entry as usize, basket);
             }
         }
-        let overflows = self.limits.keyed && basket.exceeds(self.limits.max_items);
+        let overflows =
+            self.limits.merges_equal_priorities && basket.exceeds(self.limits.max_items);
         let start = self.arena.len();
         self.arena.extend_from_slice(if overflows { Basket::DROPPED } else { basket }.packed());
         self.priorities.push(priority);
@@ -143,16 +144,16 @@ impl Reservoir {
         if self.priorities.len() > self.limits.capacity.saturating_add(self.limits.capacity / 4) {
             self.evict_surplus();
         }
-        if overflows { Admission::Overflowed } else { Admission::Admitted }
+        if overflows { OfferOutcome::Overflowed } else { OfferOutcome::Admitted }
     }
 
     /// Adds the new items of `more` to the basket at `entry`. To grow, a basket must first move to
     /// the end of the arena. An empty `more`, or too many items, drops the key.
-    fn grow(&mut self, entry: usize, more: Basket<'_>) -> Admission {
+    fn grow(&mut self, entry: usize, more: Basket<'_>) -> OfferOutcome {
         let mut span = self.spans[entry].clone();
         let before = span.len();
         if before == 0 {
-            return Admission::Unchanged;
+            return OfferOutcome::Unchanged;
         }
         for item in more.items() {
             if Basket::from_packed(&self.arena[span.clone()]).contains(item) {
@@ -172,11 +173,11 @@ impl Reservoir {
         let admission = if more.is_empty() || grown.exceeds(self.limits.max_items) {
             self.garbage += span.len();
             span = 0..0;
-            Admission::Overflowed
+            OfferOutcome::Overflowed
         } else if span.len() > before {
-            Admission::Admitted
+            OfferOutcome::Admitted
         } else {
-            Admission::Unchanged
+            OfferOutcome::Unchanged
         };
         self.spans[entry] = span;
         if self.garbage > self.arena.len() / 2 {
@@ -188,7 +189,7 @@ impl Reservoir {
     /// Lowers the threshold, and evicts the entries above it.
     #[cold]
     fn evict_surplus(&mut self) {
-        self.threshold = self.lower_threshold();
+        self.threshold = self.next_threshold();
         let mut kept = 0;
         for entry in 0..self.priorities.len() {
             // Copying every entry, and advancing only past those that are kept, avoids an
@@ -205,14 +206,14 @@ impl Reservoir {
         if self.garbage > live / 2 {
             self.repack();
         }
-        if self.limits.keyed {
+        if self.limits.merges_equal_priorities {
             self.index.clear();
             self.index.extend(self.priorities.iter().copied().zip(0..));
         }
     }
 
     /// A threshold that keeps the `capacity` lowest priorities and at most a few more.
-    fn lower_threshold(&self) -> Priority {
+    fn next_threshold(&self) -> Priority {
         let capacity = self.limits.capacity;
         // Priorities are uniform, so an estimate with a little slack is nearly always good enough,
         // which avoids an exact selection.
@@ -226,7 +227,7 @@ impl Reservoir {
 
     /// Removes the garbage from the arena.
     fn repack(&mut self) {
-        if self.limits.keyed {
+        if self.limits.merges_equal_priorities {
             let mut packed = Vec::with_capacity(self.arena.len());
             for span in &mut self.spans {
                 let start = packed.len();
@@ -267,7 +268,7 @@ mod tests {
             capacity in 1..12_usize,
             events in prop::collection::vec((0..40_u64, "[a-f]"), 0..300),
         ) {
-            let mut reservoir = Reservoir::new(ReservoirLimits { capacity, max_items: 4, keyed: true });
+            let mut reservoir = Reservoir::new(ReservoirLimits { capacity, max_items: 4, merges_equal_priorities: true });
             let mut truth = BTreeMap::<u64, BTreeSet<&[u8]>>::new();
             for (key, item) in &events {
                 reservoir.offer(*key, BasketBuf::from_iter([item]).basket());

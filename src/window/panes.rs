@@ -87,7 +87,7 @@ impl Panes {
     /// Counts records in their pane. If that pane is unknown or belongs to a closed window, they
     /// are counted in the oldest pane that belongs to no closed window, or kept for the next pane
     /// if there is none.
-    pub fn count(&mut self, pane: Option<PaneId>, outcome: RecordOutcome, records: u64) {
+    pub fn add_outcomes(&mut self, pane: Option<PaneId>, outcome: RecordOutcome, records: u64) {
         let usable = |id: &PaneId| !self.is_in_closed_window(*id);
         match pane.filter(usable).or_else(|| self.open.keys().copied().find(usable)) {
             Some(id) => self.entry(id).totals.add(outcome, records),
@@ -141,7 +141,7 @@ impl Panes {
             for reservoir in reservoirs.clone() {
                 reservoir.priorities_up_to(guess).for_each(|priority| lowest.push(priority));
             }
-            if self.limits.keyed && self.windowing.panes_per_window() > 1 {
+            if self.limits.merges_equal_priorities && self.windowing.panes_per_window() > 1 {
                 lowest.sort_unstable();
                 lowest.dedup();
             }

@@ -17,6 +17,9 @@ pub struct SampleSnapshot {
     pub(super) transactions: Arc<TransactionTable>,
     pub(super) windowing: Windowing,
     pub(super) is_grouped: bool,
+    /// The cap that the sample was taken for, and whether the sample can grow no further.
+    pub(super) cap: u64,
+    pub(super) is_full: bool,
     /// The window that was sampled.
     pub window: WindowId,
     /// Whether the window had ended.
@@ -27,8 +30,6 @@ pub struct SampleSnapshot {
     pub dropped_keys: u64,
     /// The share of all transactions that the sample holds; `None` if it holds them all.
     pub sampling_rate: Option<f64>,
-    /// Whether the sample can grow no further.
-    pub is_capped: bool,
     /// The sampling seed.
     pub seed: u64,
 }
@@ -42,6 +43,12 @@ impl SampleSnapshot {
     /// How many transactions the sample holds.
     pub fn size(&self) -> u64 {
         self.transactions.size() as u64
+    }
+
+    /// Whether the sample has reached `cap`. A sample that was taken for this cap also counts if
+    /// dropped keys keep it from growing that far.
+    pub fn has_reached(&self, cap: u64) -> bool {
+        self.size() >= cap || (self.is_full && self.cap >= cap)
     }
 
     /// Where the window starts and ends; `None` if there are no windows.

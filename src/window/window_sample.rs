@@ -64,7 +64,7 @@ struct SampleSettings {
     most_keys: usize,
     limits: ReservoirLimits,
     /// Δn. It is `usize::MAX` if nothing is evaluated before a window ends.
-    batch: usize,
+    admissions_per_evaluation: usize,
 }
 
 impl WindowSample {
@@ -76,8 +76,8 @@ impl WindowSample {
             cap: settings.cap(),
             most_keys: settings.most_keys(),
             limits,
-            batch: if let RunMode::Watch { .. } = settings.mode {
-                settings.batch
+            admissions_per_evaluation: if let RunMode::Watch { .. } = settings.mode {
+                settings.admissions_per_evaluation
             } else {
                 usize::MAX
             },
@@ -112,7 +112,8 @@ impl WindowSample {
             totals: totals.fold(RecordTotals::default(), RecordTotals::plus),
             dropped_keys: (self.members.len() - self.table.size()) as u64,
             sampling_rate: (self.threshold < Priority::MAX).then(|| sampling_rate(self.threshold)),
-            is_capped: self.table.size() >= cap || self.members.len() >= most_keys,
+            cap: cap as u64,
+            is_full: self.table.size() >= cap || self.members.len() >= most_keys,
             seed,
         }
     }
@@ -148,7 +149,9 @@ impl WindowSample {
         // After a slide, a key that is not a member may still have items in other panes. Adding it
         // here would give it an incomplete basket, so it is left to the refill.
         let awaits_refill = || {
-            self.needs_refill && self.settings.limits.keyed && self.members.get(priority).is_none()
+            self.needs_refill
+                && self.settings.limits.merges_equal_priorities
+                && self.members.get(priority).is_none()
         };
         if self.covered.contains(&pane) && !awaits_refill() {
             self.pending.push(priority, basket);
@@ -157,8 +160,8 @@ impl WindowSample {
 
     /// Whether Δn admissions have arrived since the last batch was applied.
     #[inline]
-    pub fn has_full_batch(&self) -> bool {
-        self.unapplied >= self.settings.batch
+    pub fn is_evaluation_due(&self) -> bool {
+        self.unapplied >= self.settings.admissions_per_evaluation
     }
 
     /// Makes this the exact sample of `window`. The panes covered so far must still exist.
@@ -245,7 +248,7 @@ impl WindowSample {
             let held = panes.within(wanted.clone()).map(|pane| pane.reservoir.held());
             self.members.reserve(held.sum::<usize>().min(self.settings.limits.capacity));
         }
-        if self.settings.limits.keyed {
+        if self.settings.limits.merges_equal_priorities {
             // A member that also occurs in a new pane is removed here, and one that occurred in a
             // released pane was removed earlier. Both are rebuilt from all their panes.
             self.remove_members_in(panes, added);

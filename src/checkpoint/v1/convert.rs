@@ -82,7 +82,7 @@ convert_struct!(BasketList <=> BasketsV1 { entries, packed; });
 convert_struct!(EventTimeProgress <=> ProgressV1 { progress, pending_jump; });
 convert_struct!(TopKMembership <=> TopKMembershipV1 { ; exceptions, others });
 convert_enum!(Membership <=> MembershipV1 { Unknown, Inside, Outside });
-convert_struct!(MergeState <=> MergeStateV1 { counted_until, clock, first_complete_window; });
+convert_struct!(MergeState <=> MergeStateV1 { counted_until, clock, first_fully_seen_window; });
 
 convert_struct!(SampleMessage <=> SampleMessageV1 { worker; stored_settings, update });
 convert_struct!(SampleUpdate <=> UpdateV1 { sent_at, partition_count; admissions, partitions });

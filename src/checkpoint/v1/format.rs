@@ -105,7 +105,7 @@ pub enum MembershipV1 {
 pub struct MergeStateV1 {
     pub counted_until: BTreeMap<i32, u64>,
     pub clock: Option<i64>,
-    pub first_complete_window: Option<i64>,
+    pub first_fully_seen_window: Option<i64>,
 }
 
 #[derive(Serialize, Deserialize)]

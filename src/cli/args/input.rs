@@ -10,7 +10,6 @@ use encoding_rs::Encoding;
 
 use super::kafka::address;
 use super::schemas::SchemaArgs;
-use crate::checkpoint::StoredSettings;
 use crate::cli::usage::require;
 use crate::cli::values;
 use crate::decode::{DateOrder, Delimiter, Field, Filter, InputFormat, InputOptions, normalise};
@@ -75,7 +74,7 @@ pub struct FieldArgs {
     /// The fields that hold the items; columns may be a range such as 2- [default: the whole
     /// record]
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
-    items: Vec<Field>,
+    pub(super) items: Vec<Field>,
 
     /// Make one transaction from the distinct items of all records that share these fields
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
@@ -89,7 +88,7 @@ pub struct FieldArgs {
     /// Keep only records with FIELD=VALUE or FIELD!=VALUE; several values for one field are
     /// alternatives
     #[arg(long = "where", value_name = "FIELD=VALUE")]
-    filters: Vec<Filter>,
+    pub(super) filters: Vec<Filter>,
 
     /// Leave this item out; may be repeated
     #[arg(long, value_name = "ITEM")]
@@ -97,16 +96,7 @@ pub struct FieldArgs {
 }
 
 impl FieldArgs {
-    pub fn add_stored_settings(&self, stored_settings: StoredSettings) -> StoredSettings {
-        stored_settings
-            .with("items", &self.items)
-            .with("group-by", &self.group_by)
-            .with("time", &self.time)
-            .with("where", self.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>())
-            .with("exclude", self.excluded())
-    }
-
-    fn excluded(&self) -> BTreeSet<String> {
+    pub(super) fn excluded(&self) -> BTreeSet<String> {
         self.exclude.iter().map(|item| normalise(item).into_owned()).collect()
     }
 }

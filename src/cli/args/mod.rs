@@ -11,6 +11,7 @@ mod observed;
 mod outputs;
 mod query;
 mod schemas;
+mod stored;
 mod windows;
 
 pub use bad_records::BadRecordArgs;

@@ -8,7 +8,6 @@ use clap::Args;
 use super::input::FieldArgs;
 use super::observed;
 use super::windows::WindowArgs;
-use crate::checkpoint::StoredSettings;
 use crate::cli::usage::require;
 use crate::cli::values;
 use crate::decode::normalise;
@@ -84,7 +83,7 @@ pub struct QueryArgs {
 
     /// Rank only the itemsets in this file: one per line, as words, a CSV row or a JSON array
     #[arg(long, value_name = "FILE")]
-    observe: Option<PathBuf>,
+    pub(super) observe: Option<PathBuf>,
 
     /// Rank only itemsets that hold this item; repeat it to require several
     #[arg(long, value_name = "ITEM")]
@@ -185,7 +184,7 @@ impl QueryArgs {
             bound: self.bound,
         };
         Ok(Settings {
-            batch: self.batch,
+            admissions_per_evaluation: self.batch,
             seed: self.seed,
             max_items: self.max_items,
             grouped: !fields.group_by.is_empty(),
@@ -194,35 +193,6 @@ impl QueryArgs {
             mode,
             ..Settings::new(query)
         })
-    }
-
-    /// Returns the settings that determine the sample. Workers and their merger must agree on them.
-    pub fn sampling_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
-        let stored_settings = StoredSettings::default()
-            .with("seed", [self.seed])
-            .with("size", [self.sizes()])
-            .with("epsilon", [self.epsilon])
-            .with("delta", [self.delta])
-            .with("max-items", [self.max_items])
-            .with(
-                "OBSERVED ITEMSETS",
-                self.observe.as_ref().map(|_| observed::count(&settings.query.candidates)),
-            );
-        fields.add_stored_settings(WindowArgs::add_stored_settings(
-            settings.windowing,
-            stored_settings,
-        ))
-    }
-
-    /// Returns the sampling settings plus the settings that affect alerts. A run must agree on them
-    /// with the checkpoint that it resumes from.
-    pub fn state_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
-        let observed =
-            self.observe.as_ref().map(|_| observed::fingerprint(&settings.query.candidates));
-        self.sampling_settings(fields, settings)
-            .with("TOP", [settings.query.k])
-            .with("contains", self.required_items())
-            .with("OBSERVED LIST", observed)
     }
 
     /// Returns the maximum number of rows in a report.
@@ -250,14 +220,14 @@ impl QueryArgs {
     }
 
     /// The sizes that the miner would look for.
-    fn sizes(&self) -> SizeRange {
+    pub(super) fn sizes(&self) -> SizeRange {
         match self.size {
             OrAll::Just(sizes) => sizes,
             OrAll::All => SizeRange { min: 1, max: MAX_SIZE },
         }
     }
 
-    fn required_items(&self) -> Vec<String> {
+    pub(super) fn required_items(&self) -> Vec<String> {
         let items: std::collections::BTreeSet<_> =
             self.contains.iter().map(|item| normalise(item).into_owned()).collect();
         items.into_iter().collect()

@@ -5,7 +5,6 @@ use std::str::FromStr;
 use anyhow::Result;
 use clap::Args;
 
-use crate::checkpoint::StoredSettings;
 use crate::cli::usage::require;
 use crate::cli::values;
 use crate::model::{MAX_PANES, WindowAxis, Windowing};
@@ -88,21 +87,5 @@ impl WindowArgs {
             thousands(MAX_PANES as u64)
         );
         Ok(windowing)
-    }
-
-    pub fn add_stored_settings(
-        windowing: Windowing,
-        stored_settings: StoredSettings,
-    ) -> StoredSettings {
-        match windowing.axis() {
-            WindowAxis::Unbounded => stored_settings,
-            WindowAxis::Records => stored_settings
-                .with("window", [windowing.length()])
-                .with("slide", [windowing.slide()]),
-            WindowAxis::Time { lateness } => stored_settings
-                .with("window", [format_span(windowing.length())])
-                .with("slide", [format_span(windowing.slide())])
-                .with("lateness", [format_span(lateness)]),
-        }
     }
 }

@@ -14,7 +14,7 @@ use crate::cli::usage::UsageError;
 use crate::cli::values;
 use crate::model::WindowAxis;
 use crate::pipeline::Pipeline;
-use crate::run::{ResumedState, Runtime, rank};
+use crate::run::{ResumedState, Runtime, rank_stream};
 use crate::sink::RejectLog;
 use crate::source::{SampleSource, StartPosition, TopicReader, latest_sample};
 use crate::util::printable;
@@ -117,7 +117,7 @@ impl MergeCommand {
             rejections,
         )?;
         let _view = self.outputs.open_view(runtime)?;
-        rank(&mut source, pipeline, outbox, runtime)
+        rank_stream(&mut source, pipeline, outbox, runtime)
     }
 }
 

@@ -14,7 +14,7 @@ use crate::cli::values;
 use crate::model::RunMode;
 use crate::multipass::InputFiles;
 use crate::pipeline::Pipeline;
-use crate::run::{Outbox, rank, rank_in_passes};
+use crate::run::{Outbox, rank_in_passes, rank_stream};
 use crate::sink::Publisher;
 use crate::source::{ByteSource, Source, StartPosition, TopicReader};
 
@@ -109,6 +109,6 @@ impl TopCommand {
             self.bad_records.open(&runtime.status, &properties)?,
             None,
         );
-        rank(&mut *source, pipeline, outbox, &runtime)
+        rank_stream(&mut *source, pipeline, outbox, &runtime)
     }
 }

@@ -13,7 +13,7 @@ use crate::cli::usage::require;
 use crate::cli::values;
 use crate::model::RunMode;
 use crate::pipeline::Pipeline;
-use crate::run::{ResumedState, Runtime, rank};
+use crate::run::{ResumedState, Runtime, rank_stream};
 use crate::source::{ByteSource, Input, Source, StartPosition, TopicReader};
 
 const EXAMPLES: &str = "\
@@ -120,6 +120,6 @@ impl WatchCommand {
         } else {
             None
         };
-        rank(&mut *source, pipeline, outbox, runtime)
+        rank_stream(&mut *source, pipeline, outbox, runtime)
     }
 }

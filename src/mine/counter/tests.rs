@@ -69,7 +69,7 @@ impl Mirror {
     }
 
     fn counts(&mut self) -> TableCounts<'_> {
-        self.counter.count(&self.table)
+        self.counter.catch_up(&self.table)
     }
 
     fn leaders(&mut self) -> Vec<(Vec<String>, u64)> {
@@ -149,8 +149,8 @@ proptest! {
         }
         let mut reused = ItemsetCounter::new(&candidates, 40);
         for table in tables.iter().chain(order.into_iter().map(|index| &tables[index])) {
-            let fresh = ItemsetCounter::new(&candidates, 40).count(table).top_k();
-            prop_assert_eq!(reused.count(table).top_k(), fresh);
+            let fresh = ItemsetCounter::new(&candidates, 40).catch_up(table).top_k();
+            prop_assert_eq!(reused.catch_up(table).top_k(), fresh);
         }
     }
 
@@ -193,7 +193,7 @@ fn a_huge_number_of_ties_is_truncated_in_report_order() {
     let basket: BasketBuf = (0..1000).rev().map(|item| format!("{item:03}")).collect();
     let mut table = TransactionTable::default();
     (0..50).for_each(|_| _ = table.insert(basket.basket()));
-    let top = ItemsetCounter::new(&mined("5-8"), 2).count(&table).top_k();
+    let top = ItemsetCounter::new(&mined("5-8"), 2).catch_up(&table).top_k();
     let leaders: Vec<_> = top.into_iter().map(|row| row.items.join(" ")).collect();
     assert_eq!(leaders, ["000 001 002 003 004", "000 001 002 003 005"]);
 }

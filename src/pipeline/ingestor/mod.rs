@@ -1,12 +1,12 @@
 //! Reads the records of a batch into the reservoirs of their panes.
 //!
-//! Start with [`Ingestor::read`]. `placement` finds a record's pane, and `selection` finds the
+//! Start with [`Ingestor::read`]. `placement` finds a record's pane, and `records_to_offer` finds the
 //! records whose priority is low enough to be sampled. `listener` passes the results to the
 //! ingestor's owner, and `stats` counts the records and applies `--max-rejected`.
 
 mod listener;
 mod placement;
-mod selection;
+mod records_to_offer;
 mod stats;
 
 use std::ops::Range;
@@ -15,17 +15,15 @@ use anyhow::{Result, bail};
 
 use super::sinks::{Rejection, RejectionSink};
 use crate::model::{
-    Basket, Batch, KeyAndTime, KeyDigest, PaneId, PartitionId, RecordError, RecordOutcome,
-    Settings, WindowAxis, Windowing,
+    Batch, KeyAndTime, KeyDigest, PaneId, PartitionId, RecordError, RecordOutcome, Settings,
+    WindowAxis, Windowing,
 };
-use crate::sample::{
-    Admission, Priority, PriorityHasher, Reservoir, ReservoirLimits, sampling_rate,
-};
+use crate::sample::{Priority, PriorityHasher, Reservoir, ReservoirLimits, sampling_rate};
 use crate::util::{Millis, byte_size, counted, thousands};
 use crate::window::{Panes, Watermarks};
-use selection::Selection;
+use records_to_offer::RecordsToOffer;
 
-pub use listener::IngestListener;
+pub use listener::{IngestListener, offer};
 pub use stats::IngestStats;
 
 /// What one call of [`Ingestor::read`] works with.
@@ -125,7 +123,7 @@ impl Ingestor {
         listener: &mut impl IngestListener,
     ) {
         let pane = self.pane_without_time(id);
-        self.panes.count(pane, RecordOutcome::Missed, records);
+        self.panes.add_outcomes(pane, RecordOutcome::Missed, records);
         listener.counted(id, first, records, pane, RecordOutcome::Missed);
     }
 
@@ -155,13 +153,13 @@ impl Ingestor {
     ) -> Result<usize> {
         let (mut hashed_until, mut counted_until, mut end) = (run.start, run.start, run.end);
         let mut reservoir = &mut self.panes.entry(pane).reservoir;
-        let mut selection = Selection::default();
+        let mut to_offer = RecordsToOffer::default();
         while hashed_until < end {
             hashed_until =
-                selection.fill(context.batch, hashed_until..end, hasher, reservoir.threshold());
-            context.batch.prefetch(&selection.indices);
-            reservoir.prefetch(selection.priorities.iter().copied());
-            for (&index, &priority) in selection.indices.iter().zip(&selection.priorities) {
+                to_offer.fill(context.batch, hashed_until..end, hasher, reservoir.threshold());
+            context.batch.prefetch(&to_offer.indices);
+            reservoir.prefetch(to_offer.priorities.iter().copied());
+            for (&index, &priority) in to_offer.indices.iter().zip(&to_offer.priorities) {
                 // The threshold may have fallen since the record was selected.
                 if priority > reservoir.threshold() {
                     continue;
@@ -262,7 +260,7 @@ impl Ingestor {
             (RecordOutcome::Accepted, Some(pane)) => {
                 self.panes.entry(pane).totals.accepted += records
             }
-            _ => self.panes.count(pane, outcome, records),
+            _ => self.panes.add_outcomes(pane, outcome, records),
         }
         context.listener.counted(
             batch.partition(),
@@ -300,15 +298,10 @@ fn admit(
         Ok(basket) => basket,
         Err(error) => return Ok(Err(error)),
     };
-    match reservoir.offer(placement.priority, basket) {
-        Admission::Unchanged => {}
-        Admission::Admitted => {
-            context.listener.admitted(placement.pane, placement.priority, basket)
-        }
-        Admission::Overflowed => {
-            context.listener.admitted(placement.pane, placement.priority, Basket::DROPPED);
-            reject(&RecordError::key_with_too_many_items(), index, context)?;
-        }
+    if let Err(error) =
+        offer(reservoir, placement.pane, placement.priority, basket, context.listener)
+    {
+        reject(&error, index, context)?;
     }
     Ok(Ok(RecordOutcome::Accepted))
 }

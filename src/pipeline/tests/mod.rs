@@ -88,8 +88,11 @@ fn settings(k: usize, sizes: &str, windowing: Windowing, mode: RunMode) -> Setti
 fn tiny_sample(mut settings: Settings) -> Settings {
     settings.max_items = 5;
     settings.query.guarantee.family = Query::family(&settings.query.candidates, settings.max_items);
-    (settings.query.guarantee.epsilon, settings.query.guarantee.delta, settings.batch) =
-        (0.25, 0.9, 7);
+    (
+        settings.query.guarantee.epsilon,
+        settings.query.guarantee.delta,
+        settings.admissions_per_evaluation,
+    ) = (0.25, 0.9, 7);
     settings
 }
 

@@ -89,7 +89,10 @@ fn skipping_surely_pending_evaluations_never_delays_a_settled_report() {
         let events: Vec<_> = (0..12_000).map(pick).collect();
         let settled_at = |emit| {
             let mode = RunMode::Watch { emit, every: 0, once: true };
-            let settings = Settings { batch: 50, ..settings(1, "2", Windowing::UNBOUNDED, mode) };
+            let settings = Settings {
+                admissions_per_evaluation: 50,
+                ..settings(1, "2", Windowing::UNBOUNDED, mode)
+            };
             let mut harness = Harness::new(&settings, 1);
             harness.feed(0, &events);
             harness.out.reports.pop().filter(|report| report.status == Status::Separated).unwrap()

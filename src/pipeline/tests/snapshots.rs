@@ -58,3 +58,14 @@ fn one_snapshot_answers_other_queries() {
         ["b=2", "absent=0"]
     );
 }
+
+#[test]
+fn a_full_sample_is_not_capped_for_a_query_that_needs_a_larger_one() {
+    let settings = tiny_sample(settings(1, "2", Windowing::UNBOUNDED, WATCH));
+    let mut harness = Harness::new(&settings, 1);
+    harness.feed(0, &vec![event("", 0, "a b c"); 500]);
+    let snapshot = harness.pipeline.sampler.snapshot(0, false, &mut Discard).unwrap();
+    let stricter = Query::new(1, settings.query.candidates.clone());
+    assert_eq!(Ranker::new(settings.query).status(&snapshot), Status::Capped);
+    assert_eq!(Ranker::new(stricter).status(&snapshot), Status::Pending);
+}

@@ -13,14 +13,14 @@ const LANES: usize = PriorityHasher::LANES;
 /// Some records that may enter the sample. They are picked in groups, so that the cache misses of
 /// reading them can overlap.
 #[derive(Debug, Default)]
-pub struct Selection {
+pub struct RecordsToOffer {
     /// The records' indices in the batch, in ascending order.
     pub indices: SmallVec<[usize; 2 * LANES]>,
     /// The records' priorities, in the same order.
     pub priorities: SmallVec<[Priority; 2 * LANES]>,
 }
 
-impl Selection {
+impl RecordsToOffer {
     /// Selects the first records of `run` whose priority is at most `threshold`, and returns the
     /// index to continue from. The records must have known keys, or else consecutive ordinals.
     #[inline]

@@ -14,7 +14,7 @@ use crate::system_clock::SystemClock;
 use crate::tui::ProgressDisplay;
 
 /// Ranks `source` until it ends or a stop is requested, and waits until all reports are delivered.
-pub fn rank(
+pub fn rank_stream(
     source: &mut dyn Source,
     pipeline: Pipeline,
     mut outbox: Outbox,

@@ -1,0 +1,52 @@
+//! Lists the settings that are stored with checkpoints and sample messages.
+//!
+//! The names and the spelling of the values are part of the stored formats. A new flag must add no
+//! entry while it is not given, so that what earlier releases stored still matches.
+
+use std::collections::BTreeSet;
+
+use super::input::FieldArgs;
+use super::observed;
+use super::query::QueryArgs;
+use crate::checkpoint::StoredSettings;
+use crate::decode::Filter;
+use crate::model::{Query, Settings, WindowAxis};
+use crate::util::format_span;
+
+impl QueryArgs {
+    /// Returns the settings that determine the sample. Workers and their merger must agree on them.
+    pub fn sampling_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
+        let Query { guarantee, candidates, .. } = &settings.query;
+        let stored = StoredSettings::default()
+            .with("seed", [settings.seed])
+            .with("size", [self.sizes()])
+            .with("epsilon", [guarantee.epsilon])
+            .with("delta", [guarantee.delta])
+            .with("max-items", [settings.max_items])
+            .with("OBSERVED ITEMSETS", self.observe.as_ref().map(|_| observed::count(candidates)))
+            .with("items", &fields.items)
+            .with("group-by", &fields.group_by)
+            .with("time", &fields.time)
+            .with("where", fields.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>())
+            .with("exclude", fields.excluded());
+        let (length, slide) = (settings.windowing.length(), settings.windowing.slide());
+        match settings.windowing.axis() {
+            WindowAxis::Unbounded => stored,
+            WindowAxis::Records => stored.with("window", [length]).with("slide", [slide]),
+            WindowAxis::Time { lateness } => stored
+                .with("window", [format_span(length)])
+                .with("slide", [format_span(slide)])
+                .with("lateness", [format_span(lateness)]),
+        }
+    }
+
+    /// Returns the sampling settings plus the settings that affect alerts. A run must agree on them
+    /// with the checkpoint that it resumes from.
+    pub fn state_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
+        let Query { k, candidates, .. } = &settings.query;
+        self.sampling_settings(fields, settings)
+            .with("TOP", [k])
+            .with("contains", self.required_items())
+            .with("OBSERVED LIST", self.observe.as_ref().map(|_| observed::fingerprint(candidates)))
+    }
+}
