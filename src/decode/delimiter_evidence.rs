@@ -17,14 +17,14 @@ pub const DELIMITERS: [u8; 4] = *b"\t;|,";
 
 /// The number of rows with the same delimiter that is enough to make the choice.
 const ENOUGH_ROWS: u64 = 10_000;
-/// The maximum number of rows that are remembered as possible items.
+/// The maximum number of rows that are remembered as possible names.
 const MAX_REMEMBERED_ROWS: usize = 16_384;
 
 /// Counts the rows of an input that each delimiter splits.
 #[derive(Clone, Debug, Default)]
 pub struct DelimiterEvidence {
-    /// The hashes of rows without any of the [`DELIMITERS`]. Each such row may be a single item.
-    possible_items: HashSet<u64>,
+    /// The hashes of the rows that only spaces split. Each may be one name, such as `whole milk`.
+    possible_names: HashSet<u64>,
     /// The number of rows that are split by spaces and by no other delimiter.
     spaced_rows: u64,
     /// The counts of the rows that each of the [`DELIMITERS`] splits.
@@ -35,18 +35,12 @@ pub struct DelimiterEvidence {
 #[derive(Clone, Copy, Debug, Default)]
 struct DelimitedRows {
     total: u64,
-    /// The number of these rows in which most cells were also seen as whole rows.
-    of_known_items: u64,
+    /// The number of these rows with a cell that holds spaces and was also seen as a whole row.
+    /// Such a cell shows that the spaces are part of a name.
+    with_known_name: u64,
 }
 
 impl DelimiterEvidence {
-    /// Starts from the first rows of an input, none of which holds any of the [`DELIMITERS`].
-    pub fn new<'a>(first_rows: impl Iterator<Item = &'a [u8]>) -> Self {
-        let mut evidence = Self::default();
-        first_rows.for_each(|row| evidence.remember(row));
-        evidence
-    }
-
     /// Whether `text` contains a space or one of the [`DELIMITERS`]. If it does not, its rows need
     /// not be observed.
     pub fn has_any_delimiter(text: &[u8]) -> bool {
@@ -57,21 +51,28 @@ impl DelimiterEvidence {
 
     /// Counts a row, and returns the delimiter that divides it unless that is the space.
     pub fn observe(&mut self, row: &[u8]) -> Option<Delimiter> {
+        let row = row.trim_ascii();
         if !Self::has_any_delimiter(row) || starts_like_json(row) {
             return None;
         }
-        let row = row.trim_ascii();
-        if !is_url_list(row) {
-            for (index, delimiter) in DELIMITERS.map(Delimiter).into_iter().enumerate() {
-                if let (cells @ 2.., known) = self.count_cells(row, delimiter) {
-                    self.delimited[index].total += 1;
-                    self.delimited[index].of_known_items += u64::from(2 * known > cells);
-                    return Some(delimiter);
-                }
+        let has_space = row.contains(&b' ');
+        for (index, byte) in DELIMITERS.into_iter().enumerate() {
+            // A row with tabs and no space reads the same with either as the delimiter.
+            let may_divide =
+                row.contains(&byte) && (byte != b'\t' || has_space) && !is_url_list(row);
+            if may_divide && let (2.., has_known_name) = self.split(row, Delimiter(byte)) {
+                self.delimited[index].total += 1;
+                self.delimited[index].with_known_name += u64::from(has_known_name);
+                return Some(Delimiter(byte));
             }
         }
-        self.spaced_rows += u64::from(self.count_cells(row, Delimiter::SPACE).0 > 1);
-        self.remember(row);
+        let words = self.splitter.split(row, Delimiter::SPACE, 1, |_, _| Ok(()));
+        if has_space && words == Ok(2) {
+            self.spaced_rows += 1;
+            if self.possible_names.len() < MAX_REMEMBERED_ROWS {
+                self.possible_names.insert(xxh3_64(row));
+            }
+        }
         None
     }
 
@@ -87,7 +88,7 @@ impl DelimiterEvidence {
         let Some((delimiter, rows)) = best.filter(|(_, rows)| rows.total > 0) else {
             return Ok(Delimiter::SPACE);
         };
-        if rows.total >= self.spaced_rows || 2 * rows.of_known_items > rows.total {
+        if rows.total >= self.spaced_rows || 2 * rows.with_known_name > rows.total {
             return Ok(delimiter);
         }
         // A delimiter in under a tenth of the divided rows is part of some words, as in `1,000`.
@@ -117,27 +118,14 @@ impl DelimiterEvidence {
         }
     }
 
-    /// How many cells `delimiter` divides a row into, and how many of those are possible items.
-    fn count_cells(&mut self, row: &[u8], delimiter: Delimiter) -> (usize, usize) {
-        let mut known = 0;
+    /// Returns how many cells `delimiter` splits a row into, and whether one is a possible name.
+    fn split(&mut self, row: &[u8], delimiter: Delimiter) -> (usize, bool) {
+        let mut has_known_name = false;
         let cells = self.splitter.split(row, delimiter, usize::MAX, |_, cell| {
-            known += usize::from(self.possible_items.contains(&xxh3_64(cell.trim_ascii())));
+            has_known_name |= self.possible_names.contains(&xxh3_64(cell.trim_ascii()));
             Ok(())
         });
-        (cells.unwrap_or(0), known)
-    }
-
-    fn remember(&mut self, row: &[u8]) {
-        // Single words, as in the first rows, may fill only half of the set. That leaves room for
-        // item names that contain spaces.
-        let limit = if Self::has_any_delimiter(row) {
-            MAX_REMEMBERED_ROWS
-        } else {
-            MAX_REMEMBERED_ROWS / 2
-        };
-        if self.possible_items.len() < limit {
-            self.possible_items.insert(xxh3_64(row.trim_ascii()));
-        }
+        (cells.unwrap_or(0), has_known_name)
     }
 }
 
@@ -167,7 +155,7 @@ mod tests {
     use super::*;
 
     fn after(rows: &[(&str, usize)]) -> DelimiterEvidence {
-        let mut evidence = DelimiterEvidence::new([&b"tea"[..]].into_iter());
+        let mut evidence = DelimiterEvidence::default();
         for &(row, times) in rows {
             (0..times).for_each(|_| _ = evidence.observe(row.as_bytes()));
         }
@@ -186,6 +174,9 @@ mod tests {
                 &[("\"a,b\" c", 5), ("[\"a\",\"b\"]", 5), ("/a /b?at=1,2", 5)],
                 Some(Delimiter::SPACE),
             ),
+            (&[("tea", 9), ("bun", 9), ("tea bun", 500), ("tea,bun", 1)], Some(Delimiter::SPACE)),
+            (&[("bun jam", 3), ("bun\tjam", 4)], Some(Delimiter::SPACE)),
+            (&[("bun\tjam", 4), ("whole milk\ttea", 1)], Some(Delimiter::TAB)),
             (&[("bun jam", 6), ("bun 1,000", 2)], None),
         ] {
             assert_eq!(after(rows).delimiter().ok(), expected, "{rows:?}");
@@ -198,6 +189,7 @@ mod tests {
         assert_eq!(next(&[("bun", 9)], "whole milk,tea"), Some(Some(Delimiter::COMMA)));
         assert_eq!(next(&[("whole milk", 99)], "whole milk,tea"), None);
         assert_eq!(next(&[("bun jam", 99)], "bun 1,000"), Some(None));
+        assert_eq!(next(&[("bun jam", 1)], "bun\tjam"), Some(None));
         assert_eq!(next(&[("bun jam", 9999)], "bun jam"), Some(Some(Delimiter::SPACE)));
     }
 }

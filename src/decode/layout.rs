@@ -2,7 +2,6 @@
 
 use super::decoder::Decoder;
 use super::delimiter::Delimiter;
-use super::delimiter_evidence::DelimiterEvidence;
 use super::options::InputOptions;
 use super::syntax::{BasketSyntax, RecordSyntax};
 
@@ -28,9 +27,9 @@ pub struct Layout {
     pub preamble: usize,
     /// A short description of the layout, which is logged so that the user can check it.
     pub description: String,
-    /// Present if the first rows did not show what divides the items. Spaces are assumed until
-    /// later rows decide, and [`Layout::with_delimiter`] then gives the final layout.
-    pub delimiter_evidence: Option<DelimiterEvidence>,
+    /// Whether the first rows did not show what divides the items. Spaces are assumed until later
+    /// rows decide, and [`Layout::with_delimiter`] then gives the final layout.
+    pub is_delimiter_open: bool,
     pub(super) syntax: RecordSyntax,
     /// The user's options, with what was detected filled in.
     pub(super) options: InputOptions,
@@ -46,7 +45,7 @@ impl Layout {
             framing: Framing::Lines,
             preamble: 0,
             description: description.into(),
-            delimiter_evidence: None,
+            is_delimiter_open: false,
             syntax,
             options,
         }
@@ -69,16 +68,13 @@ impl Layout {
 
     /// Returns the final layout of an input whose first rows did not determine the delimiter.
     pub fn with_delimiter(&self, delimiter: Delimiter) -> Self {
-        let mut layout = Self { delimiter_evidence: None, ..self.clone() };
+        let mut layout = Self { is_delimiter_open: false, ..self.clone() };
         layout.description += &format!(", {delimiter}-separated");
-        if delimiter != Delimiter::SPACE {
-            layout.framing = Framing::QuotedLines(delimiter);
-            let text = match &mut layout.syntax {
-                RecordSyntax::Encoded(encoded) => &mut encoded.inner,
-                plain => plain,
-            };
-            *text = RecordSyntax::Basket(BasketSyntax::Delimited(delimiter));
-        }
+        let text = match &mut layout.syntax {
+            RecordSyntax::Encoded(encoded) => &mut encoded.inner,
+            plain => plain,
+        };
+        *text = RecordSyntax::Basket(BasketSyntax::delimited_or_array(delimiter));
         layout
     }
 }

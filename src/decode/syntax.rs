@@ -32,8 +32,8 @@ pub enum RecordSyntax {
 pub enum BasketSyntax {
     /// Cells between delimiters.
     Delimited(Delimiter),
-    /// Words, or a JSON array.
-    WordsOrArray(JsonPaths),
+    /// Cells between delimiters, or a JSON array, whichever each record is.
+    DelimitedOrArray(Delimiter, JsonPaths),
     /// A JSON array.
     Array(JsonPaths),
     /// A list as Python prints it.
@@ -152,8 +152,8 @@ impl EncodedSyntax {
 }
 
 impl BasketSyntax {
-    pub fn words_or_array() -> Self {
-        Self::WordsOrArray(JsonPaths::root())
+    pub fn delimited_or_array(delimiter: Delimiter) -> Self {
+        Self::DelimitedOrArray(delimiter, JsonPaths::root())
     }
 
     #[inline]
@@ -165,10 +165,10 @@ impl BasketSyntax {
     ) -> Result<(), RecordError> {
         match self {
             Self::Delimited(delimiter) => items.push_row(record, *delimiter),
-            Self::WordsOrArray(array) if starts_like_json(record) => {
+            Self::DelimitedOrArray(_, array) if starts_like_json(record) => {
                 push_array(array, record, values, items)
             }
-            Self::WordsOrArray(_) => items.push_row(record, Delimiter::SPACE),
+            Self::DelimitedOrArray(delimiter, _) => items.push_row(record, *delimiter),
             Self::Array(array) => push_array(array, record, values, items),
             Self::Bracketed => items.push_list(record, Delimiter::COMMA),
             Self::Spmf(names) => push_spmf(names, record, items),

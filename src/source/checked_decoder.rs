@@ -22,7 +22,8 @@ pub struct CheckedDecoder {
 
 impl CheckedDecoder {
     pub fn new(layout: Arc<Layout>) -> Self {
-        let (evidence, decoder) = (layout.delimiter_evidence.clone(), layout.decoder());
+        let (evidence, decoder) =
+            (layout.is_delimiter_open.then(DelimiterEvidence::default), layout.decoder());
         Self { layout, evidence, decoder, schemas: SchemaCatalog::new() }
     }
 

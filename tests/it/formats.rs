@@ -206,6 +206,16 @@ fn a_file_whose_delimiter_shows_late_is_read_alike_by_any_number_of_threads() {
 }
 
 #[test]
+fn json_arrays_are_still_read_after_a_late_delimiter() {
+    let text = "tea\n".repeat(20_000) + "[\"c\",\"d\"]\na,b\n[\"c\",\"d\"]\n";
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, &text).unwrap();
+    for outcome in [run(&format!("top {}", file.path().display()), ""), run("top", &text)] {
+        assert_eq!(ranking(&outcome.report()), ["c+d=2", "a+b=1"]);
+    }
+}
+
+#[test]
 fn a_stream_whose_delimiter_shows_late_is_read_rightly_or_stops() {
     let (text, expected) = late_commas(|row| row % 2 == 1);
     assert_eq!(ranking(&run("top --size 1-2", text).report()), expected);

@@ -77,7 +77,7 @@ pub fn detect_baskets(head: &InputHead<'_>, options: &InputOptions) -> Result<De
     Ok(match delimiter.filter(|&delimiter| delimiter != Delimiter::SPACE) {
         Some(delimiter) => Decoder::for_rows(delimiter, options),
         None => {
-            let words = BasketSyntax::words_or_array();
+            let words = BasketSyntax::delimited_or_array(Delimiter::SPACE);
             Decoder::new(RecordSyntax::Basket(words), options)
         }
     })

@@ -9,7 +9,7 @@ use super::head::InputHead;
 use super::item_location::{self, ItemLocation};
 use crate::decode::basket_builder::within_brackets;
 use crate::decode::delimiter::Delimiter;
-use crate::decode::delimiter_evidence::{DELIMITERS, DelimiterEvidence};
+use crate::decode::delimiter_evidence::DELIMITERS;
 use crate::decode::field::Field;
 use crate::decode::layout::{Framing, Layout};
 use crate::decode::options::{InputFormat, InputOptions};
@@ -41,14 +41,14 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     } else {
         ItemLocation::Columns(options.items.clone())
     };
-    let mut delimiter_evidence = None;
+    let mut is_delimiter_open = false;
     let (syntax, what) = match location {
         ItemLocation::Baskets if delimiter == Delimiter::SPACE && has_no_format_or_fields => {
-            if given.is_none() && leaves_delimiter_open(&table.body, head) {
-                let rows = table.body.rows.iter().map(|row| row.raw.text);
-                delimiter_evidence = Some(DelimiterEvidence::new(rows));
-            }
-            (RecordSyntax::Basket(BasketSyntax::words_or_array()), "one basket per row".to_owned())
+            is_delimiter_open = given.is_none() && leaves_delimiter_open(&table.body, head);
+            (
+                RecordSyntax::Basket(BasketSyntax::delimited_or_array(Delimiter::SPACE)),
+                "one basket per row".to_owned(),
+            )
         }
         ItemLocation::Baskets => (
             RecordSyntax::Basket(BasketSyntax::Delimited(delimiter)),
@@ -80,11 +80,12 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         options,
         framing: if quotes_span_lines { Framing::QuotedLines(delimiter) } else { Framing::Lines },
         preamble: table.header.as_ref().map_or(start, |row| row.raw.end()),
-        description: match delimiter_evidence {
-            Some(_) => format!("{what}{header}"),
-            None => format!("{delimiter}-separated{header}, {what}"),
+        description: if is_delimiter_open {
+            format!("{what}{header}")
+        } else {
+            format!("{delimiter}-separated{header}, {what}")
         },
-        delimiter_evidence,
+        is_delimiter_open,
     })
 }
 
@@ -92,11 +93,15 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
 fn leaves_delimiter_open(words: &CellGrid<'_>, head: &InputHead<'_>) -> bool {
     /// With fewer rows than this, the spaces may be part of names such as `whole milk`.
     const CONVINCING_ROWS: usize = 20;
+    /// A row of this many words is no name. Few rows of that length may fit in the head.
+    const CONVINCING_WORDS: usize = 100;
     // The first messages of a topic are only its first batch, even if the topic has an end.
     let is_whole_input = head.is_stream() && head.is_whole();
     // If another delimiter occurs, detection has already chosen the space over it.
     let has_delimiter = |cell: &str| cell.bytes().any(|byte| DELIMITERS.contains(&byte));
-    !is_whole_input && words.divided_rows() < CONVINCING_ROWS && !words.cells().any(has_delimiter)
+    let is_convincing =
+        words.divided_rows() >= CONVINCING_ROWS || words.widest() >= CONVINCING_WORDS;
+    !is_whole_input && !is_convincing && !words.cells().any(has_delimiter)
 }
 
 fn describe_one_hot(names: &[String]) -> String {

@@ -153,10 +153,10 @@ impl ByteSource {
             Some(known) => Arc::clone(known),
             None => {
                 let start = InputHead::Stream { text: head, is_whole: open.has_ended() };
-                let mut layout = detect_layout(&start, &self.options)
+                let layout = detect_layout(&start, &self.options)
                     .with_context(|| format!("cannot read {}", open.input))?;
-                let is_file = open.input.size()?.is_some();
-                if let Some(evidence) = layout.delimiter_evidence.take_if(|_| is_file) {
+                if layout.is_delimiter_open && open.input.size()?.is_some() {
+                    let evidence = DelimiterEvidence::default();
                     let framer = Framer::new(layout.framing, layout.preamble);
                     *stage = InputStage::FindingDelimiter { framer, layout, evidence };
                     return Ok(());
