@@ -168,9 +168,10 @@ impl Pipeline {
         Ok(())
     }
 
-    /// Fails if the run has read too many bad records. `reason` says why the run is stopping.
-    pub fn check_rejections(&self, reason: StopReason) -> Result<()> {
-        self.sampler.check_rejections(reason == StopReason::Input)
+    /// Whether the run would fail on `--max-rejected` if its bounded input ended here.
+    pub fn is_over_rejection_limit(&self) -> bool {
+        let settings = self.settings();
+        settings.is_input_bounded && self.stats().bad_share() > settings.max_rejected
     }
 
     /// Publishes the final reports of the windows that are still open.
@@ -181,7 +182,7 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let is_complete = reason == StopReason::Input;
-        self.check_rejections(reason)?;
+        self.sampler.check_rejections(is_complete)?;
         self.sampler.open_unbounded_window();
         // A window whose records have all been reported in an earlier window is skipped. Windows by
         // time are the exception if the input has ended, because each covers a distinct period.

@@ -30,7 +30,7 @@ pub struct CheckpointPolicy {
 /// With `--state`, a final report or an alert is held until a checkpoint contains it. After a
 /// crash, the same report is sent again from the checkpoint, and is never computed a second time.
 /// There are two exceptions. The reports on the windows still open at shutdown come after the last
-/// checkpoint, and a report is published even if its checkpoint cannot be written.
+/// checkpoint, and a report is published even if its checkpoint is not written.
 pub struct Outbox {
     status: SharedStatus,
     publisher: Publisher,
@@ -103,6 +103,11 @@ impl Outbox {
 
     fn save(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
         let Some(policy) = &self.policy else { return Ok(()) };
+        // A restart judges only the records that it reads itself. If it could skip a stretch that
+        // is over the limit on bad records, a second try would pass where the first failed.
+        if pipeline.is_over_rejection_limit() {
+            return self.release_held();
+        }
         // Flush the dead letters first, because a restart will not read these records again.
         self.rejections.flush()?;
         while self.publisher.is_saving() {
@@ -120,6 +125,10 @@ impl Outbox {
         };
         self.last_saved = Some((Instant::now(), started.elapsed(), pipeline.stats().read));
         self.publisher.save(checkpoint)?;
+        self.release_held()
+    }
+
+    fn release_held(&mut self) -> Result<()> {
         self.held
             .drain(..)
             .try_for_each(|(report, started)| self.publisher.publish(report, started))

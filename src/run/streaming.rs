@@ -66,8 +66,6 @@ fn read_all(
     };
     drop(progress);
     runtime.status.set_ingest_stats(pipeline.stats());
-    // A run that fails must not checkpoint the end of its input, or the next run would skip it all.
-    pipeline.check_rejections(stop_reason)?;
     outbox.stop_saving(&pipeline, source)?;
     pipeline.finish(stop_reason, clock, outbox)
 }

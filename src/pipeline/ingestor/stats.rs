@@ -58,7 +58,7 @@ impl IngestStats {
             && share > max_share
             && (has_input_ended || self.read >= MIN_RECORDS_TO_CHECK)
         {
-            // Two significant digits keep a small share from showing as 0%.
+            // A small share gets decimals, so that it does not show as 0%.
             let decimals = (-1.0 - share.log10().floor()).clamp(0.0, 9.0) as usize;
             bail!(
                 "{:.decimals$}% of the records are bad, which is more than --max-rejected allows. The \
@@ -72,7 +72,7 @@ impl IngestStats {
 
     /// The share of bad records. It is exact if all records were decoded, and an estimate
     /// otherwise.
-    fn bad_share(&self) -> f64 {
+    pub(in crate::pipeline) fn bad_share(&self) -> f64 {
         let before = self.bad_before_sampling as f64 / self.read.max(1) as f64;
         before + (1.0 - before) * (self.weight_bad / self.weight_decoded.max(1.0))
     }
