@@ -37,16 +37,21 @@ impl BasketBuilder {
     }
 
     /// Returns the basket. Fails if it has too many distinct items.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&self) -> Result<Basket<'_>, RecordError> {
         let basket = self.basket.basket();
         if basket.exceeds(self.max_items) {
-            let limit = thousands(self.max_items as u64);
-            let detail =
-                format!("it has more than {limit} distinct items; raise --max-items to keep it");
-            return Err(RecordError::new(RejectReason::TooManyItems, detail));
+            return Err(self.too_many_items());
         }
         Ok(basket)
+    }
+
+    #[cold]
+    fn too_many_items(&self) -> RecordError {
+        let limit = thousands(self.max_items as u64);
+        let detail =
+            format!("it has more than {limit} distinct items; raise --max-items to keep it");
+        RecordError::new(RejectReason::TooManyItems, detail)
     }
 
     /// Adds one item, unless it is blank or excluded.
@@ -69,7 +74,8 @@ impl BasketBuilder {
     #[inline]
     pub fn push_row(&mut self, row: &[u8], delimiter: Delimiter) -> Result<(), RecordError> {
         if delimiter == Delimiter::SPACE {
-            // The fast path bypasses `push`, so any rule that changes or drops items must turn it off.
+            // The fast path bypasses `push`, so any rule that changes or drops items must turn it
+            // off.
             let is_simple = row.len() <= MAX_ITEM_BYTES && self.excluded.is_empty();
             if is_simple && pack_words(Isa::current(), row, self.basket.packed_mut()) {
                 return Ok(());

@@ -22,8 +22,10 @@ pub struct RowLog {
     removals: Vec<u32>,
     /// The version at the last compaction.
     compacted_at: LogVersion,
-    /// For each row that the last compaction kept, how many rows had been added before it.
-    kept_serials: Vec<u64>,
+    /// The age of each row that the last compaction kept: 1 for the last row added before it, 2
+    /// for the one before that, and so on. Ages saturate, which can only make an old row count as
+    /// added since a version that is just as old.
+    kept_ages: Vec<u32>,
 }
 
 /// A point in the history of a [`RowLog`]. It stays valid across compactions.
@@ -54,7 +56,7 @@ impl RowLog {
     /// The current version.
     pub fn version(&self) -> LogVersion {
         LogVersion {
-            added: self.compacted_at.added + (self.log.len() - self.kept_serials.len()) as u64,
+            added: self.compacted_at.added + (self.log.len() - self.kept_ages.len()) as u64,
             removed: self.compacted_at.removed + self.removals.len() as u64,
         }
     }
@@ -137,9 +139,11 @@ impl RowLog {
     /// Drops the removed rows, which changes the indices of the rest.
     pub fn compact(&mut self) {
         let version = self.version();
-        self.kept_serials.extend(self.compacted_at.added..version.added);
+        let added = (version.added - self.compacted_at.added) as u32;
+        self.kept_ages.iter_mut().for_each(|age| *age = age.saturating_add(added));
+        self.kept_ages.extend((1..=added).rev());
         let mut rows = self.log.iter();
-        self.kept_serials.retain(|_| rows.next().is_some_and(|row| row.id != REMOVED));
+        self.kept_ages.retain(|_| rows.next().is_some_and(|row| row.id != REMOVED));
         self.log.retain(|row| row.id != REMOVED);
         self.removals.clear();
         self.compacted_at = version;
@@ -158,14 +162,17 @@ impl RowLog {
     pub fn footprint(&self) -> usize {
         size_of_val(self.items.as_slice())
             + self.log.len() * (size_of::<LogEntry>() + 4)
-            + size_of_val(self.kept_serials.as_slice())
+            + size_of_val(self.kept_ages.as_slice())
     }
 
     /// The index in the log of the first row that was added after `version`.
     fn end_at(&self, version: LogVersion) -> usize {
         match version.added.checked_sub(self.compacted_at.added) {
-            Some(since_compaction) => self.kept_serials.len() + since_compaction as usize,
-            None => self.kept_serials.partition_point(|&serial| serial < version.added),
+            Some(since_compaction) => self.kept_ages.len() + since_compaction as usize,
+            None => {
+                let oldest = self.compacted_at.added - version.added;
+                self.kept_ages.partition_point(|&age| u64::from(age) > oldest)
+            }
         }
     }
 }

@@ -104,13 +104,18 @@ impl<'a> InputFiles<'a> {
             let listener = if thread == 0 { self.observer } else { &Discard };
             self.read(1, listener, |batch| {
                 let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
+                let is_plain = batch.is_plain();
                 let runs = first / RECORDS_PER_RUN..end.div_ceil(RECORDS_PER_RUN);
                 for run in runs.filter(|run| run % self.threads as u64 == thread) {
                     for ordinal in
                         first.max(run * RECORDS_PER_RUN)..end.min((run + 1) * RECORDS_PER_RUN)
                     {
                         let index = (ordinal - first) as usize;
-                        let decoded = decode(batch, index, |_| true);
+                        let decoded = if is_plain {
+                            decode_items(batch, index, 0)
+                        } else {
+                            decode(batch, index, |_| true)
+                        };
                         if let Ok(Some((_, basket))) = decoded {
                             take(&mut accumulator, basket);
                         }
@@ -225,9 +230,11 @@ fn decode<'a>(
 ) -> Decoded<'a> {
     let Some(key_and_time) = batch.key_and_time(index)? else { return Ok(None) };
     let key = key_and_time.key.map_or(0, KeyDigest::get);
-    if !is_wanted(key) {
-        return Ok(None);
-    }
+    if is_wanted(key) { decode_items(batch, index, key) } else { Ok(None) }
+}
+
+#[inline]
+fn decode_items(batch: &mut dyn Batch, index: usize, key: Priority) -> Decoded<'_> {
     let basket = batch.items(index)?;
     Ok((!basket.is_empty()).then_some((key, basket)))
 }

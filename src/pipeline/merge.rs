@@ -32,9 +32,9 @@ impl MergeState {
         self.first_fully_seen_window.is_some_and(|first| window < first)
     }
 
-    /// Moves `first_fully_seen_window` past every window that had started by the partition's first known
-    /// progress, because missed updates may have contributed to those. It does nothing once the
-    /// window `first_fully_seen_window` has closed.
+    /// Moves `first_fully_seen_window` past every window that had started by the partition's first
+    /// known progress, because missed updates may have contributed to those. It does nothing once
+    /// the window `first_fully_seen_window` has closed.
     fn skip_partial_windows(&mut self, partition: PartitionId, ingestor: &Ingestor) {
         if let (Some(first), Some(time)) =
             (&mut self.first_fully_seen_window, ingestor.watermarks.progress(partition))

@@ -1,7 +1,7 @@
 //! Reads the records of a batch into the reservoirs of their panes.
 //!
-//! Start with [`Ingestor::read`]. `placement` finds a record's pane, and `records_to_offer` finds the
-//! records whose priority is low enough to be sampled. `listener` passes the results to the
+//! Start with [`Ingestor::read`]. `placement` finds a record's pane, and `records_to_offer` finds
+//! the records whose priority is low enough to be sampled. `listener` passes the results to the
 //! ingestor's owner, and `stats` counts the records and applies `--max-rejected`.
 
 mod listener;
@@ -48,6 +48,8 @@ pub struct Ingestor {
     topic: String,
     grouped: bool,
     check_all: bool,
+    /// Scratch space for [`Ingestor::read_run`].
+    to_offer: RecordsToOffer,
 }
 
 /// A record's pane and priority.
@@ -71,6 +73,7 @@ impl Ingestor {
             topic: topic.to_owned(),
             grouped: settings.grouped,
             check_all: settings.check_all,
+            to_offer: RecordsToOffer::new(),
         }
     }
 
@@ -153,13 +156,15 @@ impl Ingestor {
     ) -> Result<usize> {
         let (mut hashed_until, mut counted_until, mut end) = (run.start, run.start, run.end);
         let mut reservoir = &mut self.panes.entry(pane).reservoir;
-        let mut to_offer = RecordsToOffer::default();
         while hashed_until < end {
+            let to_offer = &mut self.to_offer;
             hashed_until =
                 to_offer.fill(context.batch, hashed_until..end, hasher, reservoir.threshold());
-            context.batch.prefetch(&to_offer.indices);
-            reservoir.prefetch(to_offer.priorities.iter().copied());
-            for (&index, &priority) in to_offer.indices.iter().zip(&to_offer.priorities) {
+            context.batch.prefetch(to_offer.indices());
+            reservoir.prefetch(to_offer.priorities().iter().copied());
+            for at in 0..to_offer.indices().len() {
+                let (index, priority) =
+                    (self.to_offer.indices()[at], self.to_offer.priorities()[at]);
                 // The threshold may have fallen since the record was selected.
                 if priority > reservoir.threshold() {
                     continue;

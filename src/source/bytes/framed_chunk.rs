@@ -50,7 +50,7 @@ impl FramedChunk {
     }
 
     /// The byte range of the record that finishes at the end with index `end`, which must not be 0.
-    #[inline]
+    #[inline(always)]
     fn span(&self, end: usize) -> std::ops::Range<usize> {
         let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
         let (mut start, end) = (ends[end - 1] as usize, ends[end] as usize);
