@@ -1,6 +1,6 @@
 //! Version 1 of the stored formats.
 //!
-//! Start at [`format`], which is frozen. [`convert`] maps it to the live types, which may change.
+//! Start at `format`, which is frozen. [`convert`] maps it to the live types, which may change.
 
 mod convert;
 mod format;
