@@ -80,6 +80,10 @@ enum Command {
 
 /// Runs the `topsets` command with the process's arguments. Not part of the library's API.
 pub fn run_command_line() -> ExitCode {
+    // librdkafka's threads may still be using TLS when the process exits. If librdkafka were the
+    // first to use OpenSSL, an exit handler would free OpenSSL's state under them. This call sets
+    // OpenSSL up without that handler.
+    openssl_sys::init();
     let Err(error) = run(&std::env::args_os().collect::<Vec<_>>()) else {
         return ExitCode::SUCCESS;
     };

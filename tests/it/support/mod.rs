@@ -7,8 +7,9 @@ mod registry;
 mod server;
 
 use std::io::Write;
+use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 pub use broker::{Brokers, flush, mock_cluster};
@@ -46,23 +47,28 @@ pub fn finish(command: &mut Command, input: impl AsRef<[u8]>) -> Outcome {
         child.wait_with_output().unwrap()
     });
     let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
-    Outcome { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    Outcome::new(output.status, text(output.stdout), text(output.stderr))
 }
 
 /// What a finished command left.
 #[derive(Debug)]
 pub struct Outcome {
     pub code: Option<i32>,
+    /// The signal that ended the command, if it has no exit code.
+    pub signal: Option<i32>,
     pub stdout: String,
     pub stderr: String,
 }
 
 impl Outcome {
+    fn new(status: ExitStatus, stdout: String, stderr: String) -> Self {
+        Self { code: status.code(), signal: status.signal(), stdout, stderr }
+    }
+
     /// Standard output, given that the command succeeded.
     #[track_caller]
     pub fn success(&self) -> &str {
-        assert_eq!(self.code, Some(0), "{}", self.stderr);
-        &self.stdout
+        &self.ends_with(0, &[]).stdout
     }
 
     #[track_caller]
@@ -79,6 +85,9 @@ impl Outcome {
     /// Asserts the exit code, and that standard error holds each of `phrases`.
     #[track_caller]
     pub fn ends_with(&self, code: i32, phrases: &[&str]) -> &Self {
+        if let Some(signal) = self.signal {
+            panic!("signal {signal} ended the command: {}", self.stderr);
+        }
         assert_eq!(self.code, Some(code), "{}", self.stderr);
         for phrase in phrases {
             assert!(self.stderr.contains(phrase), "`{phrase}` is not in: {}", self.stderr);

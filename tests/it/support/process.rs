@@ -111,7 +111,7 @@ impl Process {
     pub fn await_exit(mut self) -> Outcome {
         let status = eventually("the process to end", || self.child.try_wait().unwrap());
         self.readers.drain(..).for_each(|reader| reader.join().unwrap());
-        Outcome { code: status.code(), stdout: self.stdout(), stderr: self.stderr() }
+        Outcome::new(status, self.stdout(), self.stderr())
     }
 }
 
