@@ -16,4 +16,4 @@ pub use address::TopicAddress;
 pub use context::{KafkaContext, Rebalance};
 pub use metadata::{TopicMetadata, find_topic};
 pub use producer::{MessageTooLarge, Producer};
-pub use properties::KafkaProperties;
+pub use properties::{KafkaProperties, LONGEST_TRANSACTION};

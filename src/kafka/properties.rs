@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::{Arc, Once};
+use std::time::Duration;
 
 use anyhow::{Context as _, Result, anyhow};
 use rdkafka::ClientConfig;
@@ -16,6 +17,11 @@ use super::login;
 use super::token::TokenSupply;
 
 const BROKERS: &str = "bootstrap.servers";
+/// The broker's limit on the length of a transaction. As a client's property it is this program's
+/// own, and says when an open transaction counts as a fault.
+pub const LONGEST_TRANSACTION: &str = "transaction.max.timeout.ms";
+/// Kafka's default for that limit.
+const DEFAULT_LONGEST_TRANSACTION: Duration = Duration::from_secs(15 * 60);
 
 /// The properties that have two names, each with the name that this program uses second. Given
 /// both, librdkafka would take either, so precedence holds only if all settings use one.
@@ -54,6 +60,7 @@ pub struct KafkaProperties {
     values: BTreeMap<String, String>,
     /// The OAuth tokens that all clients share, if they log in with one.
     tokens: Option<Arc<TokenSupply>>,
+    longest_transaction: Option<Duration>,
 }
 
 impl KafkaProperties {
@@ -70,6 +77,12 @@ impl KafkaProperties {
     /// does not accept a property.
     pub fn checked(mut self) -> Result<Self> {
         self.tokens = login::prepare(&mut self.values)?.map(Arc::new);
+        if let Some(text) = self.values.remove(LONGEST_TRANSACTION) {
+            let millis = text.parse().ok().filter(|&millis| millis >= 1000).with_context(|| {
+                format!("give {LONGEST_TRANSACTION} as a number of milliseconds, at least 1000")
+            })?;
+            self.longest_transaction = Some(Duration::from_millis(millis));
+        }
         let config: ClientConfig = self.values.clone().into_iter().collect();
         config.create_native_config().map_err(redact_secrets)?;
         Ok(self)
@@ -78,6 +91,11 @@ impl KafkaProperties {
     /// The value that the user gave a property.
     pub fn get(&self, key: &str) -> Option<&str> {
         self.values.get(key).map(String::as_str)
+    }
+
+    /// How long a transaction may stay open before that counts as a fault.
+    pub fn longest_transaction(&self) -> Duration {
+        self.longest_transaction.unwrap_or(DEFAULT_LONGEST_TRANSACTION)
     }
 
     /// A value for `debug` that turns on `subject` as well as any that the user asked for.

@@ -75,7 +75,8 @@ pub type HealthProbe = Arc<dyn Fn() -> SourceHealth + Send + Sync>;
 pub struct SourceHealth {
     /// The reason, if the source cannot be read at present.
     pub trouble: Option<String>,
-    /// How many Kafka offsets are still unread, as of the last answer from the brokers.
+    /// How many Kafka offsets are still unread, as of the last answer from the brokers. It includes
+    /// those that open transactions hold back.
     pub lag: Option<u64>,
     /// How much has been read: bytes of files and pipes, or Kafka offsets.
     pub done: u64,

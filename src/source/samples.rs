@@ -1,5 +1,7 @@
 //! The source of a merger: the topic to which workers send their sample updates.
 
+use std::ops::Range;
+
 use anyhow::{Context, Result, bail};
 
 use super::topic::{Fetched, StartPosition, TopicReader};
@@ -72,26 +74,35 @@ impl Source for SampleSource {
     }
 }
 
-/// The newest message of a sample topic, if it has any. It leaves `reader` unassigned.
+/// The newest committed message of a sample topic, if it has any. It leaves `reader` unassigned.
 pub fn latest_sample(reader: &mut TopicReader) -> Result<Option<SampleMessage>> {
-    let (oldest, end) = (
-        reader.look_up(vec![0], StartPosition::Earliest)?,
-        reader.look_up(vec![0], StartPosition::Latest)?,
-    );
-    let mut newest = None;
-    if oldest != end {
-        reader.assign(&end.into_iter().map(|(id, end)| (id, end - 1)).collect())?;
-        let health = reader.health_probe();
-        while newest.is_none() && reader.partition_statuses() == [(0, PartitionStatus::Behind)] {
-            if let Fetched::Messages = reader.fetch(&[])? {
-                newest = read_batch(reader)?.pop();
-            } else if let Some(trouble) = health().trouble {
-                bail!(trouble);
-            }
-        }
-        reader.unassign()?;
+    let offset_of = |position| reader.look_up(vec![0], position).map(|offsets| offsets[&0]);
+    let (oldest, mut end) =
+        (offset_of(StartPosition::Earliest)?, offset_of(StartPosition::Latest)?);
+    // The last offsets may hold only transaction markers and aborted messages, so the search goes
+    // back in growing steps.
+    let (mut newest, mut step) = (None, 1);
+    while newest.is_none() && end > oldest {
+        let start = (end - step).max(oldest);
+        newest = last_sample_in(reader, start..end)?;
+        (end, step) = (start, step.saturating_mul(4));
     }
     Ok(newest)
+}
+
+/// Reads at least `offsets` of the first partition, and returns the last message that it got.
+fn last_sample_in(reader: &mut TopicReader, offsets: Range<i64>) -> Result<Option<SampleMessage>> {
+    reader.assign(&[(0, offsets.start)].into())?;
+    let (health, mut last) = (reader.health_probe(), None);
+    while reader.offsets()[&0] < offsets.end {
+        if let Fetched::Messages = reader.fetch(&[])? {
+            last = read_batch(reader)?.pop();
+        } else if let Some(trouble) = health().trouble {
+            bail!(trouble);
+        }
+    }
+    reader.unassign()?;
+    Ok(last)
 }
 
 fn read_batch(reader: &TopicReader) -> Result<Vec<SampleMessage>> {

@@ -35,7 +35,8 @@ pub struct TopicMonitor {
 #[derive(Debug)]
 pub struct TopicStatus {
     pub partition_count: PartitionId,
-    /// The end offset of each partition.
+    /// The offset up to which each partition can be read. That is its last stable offset, or under
+    /// `read_uncommitted` its high watermark.
     pub ends: Offsets,
     /// The partitions that had no leader, and whose ends are therefore out of date.
     pub leaderless: Vec<PartitionId>,
@@ -49,6 +50,8 @@ pub struct TopicStatus {
     pub reader_trouble: Option<String>,
     /// The reader's next offset in each partition that is assigned to it.
     pub next: Offsets,
+    /// The high watermark of each of those partitions, from the reader's fetches.
+    pub high_watermarks: Offsets,
     /// The number of offsets that the reader has consumed.
     pub consumed: u64,
 }
@@ -59,7 +62,7 @@ impl TopicStatus {
         self.answered_at.elapsed() < FRESH_FOR
     }
 
-    /// Whether a recent probe confirmed that a partition has no message at or after `offset`.
+    /// Whether a recent probe confirmed that a partition has nothing to read at or after `offset`.
     pub fn confirms_end(&self, partition: PartitionId, offset: i64) -> bool {
         self.is_fresh()
             && !self.leaderless.contains(&partition)
@@ -69,6 +72,16 @@ impl TopicStatus {
     /// Whether a partition was last seen to have a message at or after `offset`.
     pub fn has_more(&self, partition: PartitionId, offset: i64) -> bool {
         self.ends.get(&partition).is_some_and(|&end| end > offset)
+    }
+
+    /// The assigned partitions that have unread messages of which none can be read yet, each with
+    /// its last stable offset. An open transaction begins there.
+    pub fn held_partitions(&self) -> Offsets {
+        let held = self.next.iter().filter_map(|(id, next)| {
+            let (end, high) = (self.ends.get(id)?, self.high_watermarks.get(id)?);
+            (end <= next && next < high).then_some((*id, *end))
+        });
+        held.collect()
     }
 
     /// Stores what a probe found wrong once that has lasted, and logs its start and its end.
@@ -110,6 +123,7 @@ impl TopicMonitor {
             trouble: None,
             reader_trouble: None,
             next: Offsets::new(),
+            high_watermarks: Offsets::new(),
             consumed: 0,
         };
         let topic_status = Arc::new(Mutex::new(topic_status));
@@ -128,7 +142,9 @@ impl TopicMonitor {
     pub fn health(&self) -> SourceHealth {
         let topic_status = self.topic_status();
         let lag_of = |(partition, next): (_, &i64)| {
-            topic_status.ends.get(partition).map_or(0, |end| (end - next).max(0) as u64)
+            let end = topic_status.ends.get(partition);
+            let end = end.max(topic_status.high_watermarks.get(partition));
+            end.map_or(0, |end| (end - next).max(0) as u64)
         };
         let lag = topic_status.next.iter().map(lag_of).sum();
         SourceHealth {

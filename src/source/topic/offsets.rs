@@ -23,7 +23,7 @@ pub const TIMEOUT: Duration = Duration::from_secs(3);
 pub enum StartPosition {
     /// At its oldest message.
     Earliest,
-    /// After its newest message.
+    /// After its newest message, or at the start of its oldest open transaction.
     Latest,
     /// At the first message with this timestamp or a later one.
     At(Millis),

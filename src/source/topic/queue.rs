@@ -1,4 +1,5 @@
-//! Consumes batches from one partition's librdkafka queue, which `rdkafka` has no wrapper for.
+//! Consumes batches from one partition's librdkafka queue, and reads the partition's high
+//! watermark. `rdkafka` has no wrapper for either.
 //!
 //! A batch avoids the allocations and clock reads of polling for each message. A queue that is not
 //! read fills up and stops fetching, so a partition can be paused at no cost.
@@ -25,6 +26,7 @@ type SharedConsumer = Arc<BaseConsumer<KafkaContext>>;
 /// The queue of the messages that librdkafka has fetched for one partition.
 pub struct PartitionQueue {
     raw: NonNull<sys::rd_kafka_queue_t>,
+    topic: CString,
     partition: PartitionId,
     /// Keeps the client alive, because the queue and its messages must not outlive it.
     client: SharedConsumer,
@@ -46,7 +48,25 @@ impl PartitionQueue {
             .with_context(|| format!("Kafka has no queue for partition {partition}"))?;
         // SAFETY: the handle is valid, and a null destination is how forwarding is turned off.
         unsafe { sys::rd_kafka_queue_forward(raw.as_ptr(), ptr::null_mut()) };
-        Ok(Self { raw, partition, client: Arc::clone(client) })
+        Ok(Self { raw, topic: name, partition, client: Arc::clone(client) })
+    }
+
+    /// The offset after the partition's last message, committed or not, as the latest fetch gave
+    /// it. It is unknown before the first fetch, and may be after one that failed.
+    pub fn high_watermark(&self) -> Option<i64> {
+        let (mut low, mut high) = (-1, -1);
+        // SAFETY: the client is alive, the name is NUL-terminated, and the call writes only to the
+        // two integers. If it fails, it leaves them as they are.
+        unsafe {
+            sys::rd_kafka_get_watermark_offsets(
+                self.client.client().native_ptr(),
+                self.topic.as_ptr(),
+                self.partition,
+                &mut low,
+                &mut high,
+            )
+        };
+        (high >= 0).then_some(high)
     }
 
     /// Replaces `messages` with those that are waiting, without blocking.
@@ -240,6 +260,7 @@ mod tests {
         };
         let (safe, batched) = (consumer(), consumer());
         let queue = PartitionQueue::detach(&batched, "t", 0).unwrap();
+        assert_eq!(queue.high_watermark(), None);
         let mut assignment = TopicPartitionList::new();
         assignment.add_partition_offset("t", 0, Offset::Beginning).unwrap();
         safe.assign(&assignment).and_then(|()| batched.assign(&assignment)).unwrap();
@@ -260,6 +281,8 @@ mod tests {
                 compared += 1;
             }
             if compared == 3000 {
+                let (_, high) = safe.fetch_watermarks("t", 0, Duration::from_secs(30)).unwrap();
+                assert_eq!(queue.high_watermark(), Some(high));
                 return;
             }
             std::thread::sleep(Duration::from_millis(10));

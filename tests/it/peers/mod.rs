@@ -3,3 +3,4 @@
 mod apache;
 mod monitoring;
 mod noida;
+mod transactions;

@@ -1,5 +1,7 @@
 //! How a reader handles consumer errors, new partitions, outages and offsets lost to retention.
 
+use std::time::Instant;
+
 use anyhow::{Result, bail, ensure};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode;
@@ -55,8 +57,9 @@ impl TopicReader {
         }
         let outside_group = self.membership.as_mut().and_then(|it| it.trouble(address, context));
         self.stalls.log_change(stall.as_ref().map(|(trouble, _)| trouble.as_str()), address);
+        let held = self.open_transactions.trouble(address, Instant::now());
         self.monitor.topic_status().reader_trouble =
-            outside_group.or(stall.map(|(trouble, _)| trouble));
+            outside_group.or(stall.map(|(trouble, _)| trouble)).or(held);
         Ok(())
     }
 

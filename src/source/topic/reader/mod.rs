@@ -1,9 +1,11 @@
 //! Fetches batches of messages from the partitions of a topic, one partition at a time.
 //!
 //! Start at [`TopicReader::fetch`]. `partition` tracks the offset of one partition, `faults`
-//! handles errors and changes to the topic, and `stalls` notices a partition that cannot be read.
+//! handles errors and changes to the topic, `stalls` notices a partition that cannot be read, and
+//! `open_transactions` one that a Kafka transaction holds back for too long.
 
 mod faults;
+mod open_transactions;
 mod partition;
 mod stalls;
 
@@ -25,6 +27,7 @@ use crate::decode::RawBatch;
 use crate::kafka::{KafkaContext, KafkaProperties, TopicAddress, TopicMetadata, find_topic};
 use crate::model::{PartitionId, PartitionStatus};
 use crate::source::{HealthProbe, OffsetGap};
+use open_transactions::OpenTransactions;
 use partition::PartitionReader;
 use stalls::StallDetector;
 
@@ -58,6 +61,7 @@ pub struct TopicReader {
     address: TopicAddress,
     monitor: TopicMonitor,
     stalls: StallDetector,
+    open_transactions: OpenTransactions,
     scope: ReadScope,
     /// The partition that was read last. The next fetch starts with the one after it.
     last_partition: PartitionId,
@@ -101,6 +105,7 @@ impl TopicReader {
             partitions: BTreeMap::new(),
             monitor: TopicMonitor::start(address, properties, ends)?,
             stalls: StallDetector::new(properties),
+            open_transactions: OpenTransactions::new(properties.longest_transaction()),
             consumer,
             leaked,
             membership,
@@ -143,7 +148,7 @@ impl TopicReader {
         Ok(Self { scope: ReadScope::WholeTopic, ..self })
     }
 
-    /// Reads every partition from `start` up to where it ends now.
+    /// Reads every partition from `start` up to its present last stable offset.
     pub fn until_end_offsets(self, start: StartPosition) -> Result<Self> {
         let ends = self.monitor.topic_status().ends.clone();
         let mut reader = self.tail(start, None)?;
@@ -190,13 +195,14 @@ impl TopicReader {
         offsets
     }
 
-    /// Whether each assigned partition is behind, caught up or finished.
+    /// Whether each assigned partition is behind, caught up or finished. One that an open
+    /// transaction holds back is behind, because its events are yet to come.
     pub fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
         let topic_status = self.monitor.topic_status();
         let status = |id, partition: &PartitionReader| match partition {
             _ if self.put_back.is_some_and(|(waiting, _)| waiting == id) => PartitionStatus::Behind,
             PartitionReader { is_finished: true, .. } => PartitionStatus::Finished,
-            PartitionReader { at_end: true, next, .. } if topic_status.confirms_end(id, *next) => {
+            _ if partition.is_drained() && topic_status.confirms_end(id, partition.next) => {
                 PartitionStatus::CaughtUp
             }
             _ => PartitionStatus::Behind,
@@ -269,7 +275,9 @@ impl TopicReader {
         }
         self.partitions.retain(|&id, _| !is_gone(id));
         self.stalls.forget(&is_gone);
-        self.monitor.topic_status().next.retain(|&id, _| !is_gone(id));
+        let mut topic_status = self.monitor.topic_status();
+        topic_status.next.retain(|&id, _| !is_gone(id));
+        topic_status.high_watermarks.retain(|&id, _| !is_gone(id));
     }
 
     /// Fetches the waiting messages of the next partition that has any, skipping those `paused`.
@@ -280,6 +288,7 @@ impl TopicReader {
         if self.served_at.elapsed() > Duration::from_millis(50) {
             self.serve_callbacks(Duration::ZERO)?;
             self.react_to_topic_status()?;
+            self.note_high_watermarks();
             self.report_trouble()?;
             if let Some(gap) = self.skip_lost_offsets()? {
                 return Ok(Fetched::Gap(gap));
@@ -304,6 +313,20 @@ impl TopicReader {
         self.idle_fetches += 1;
         std::thread::sleep(Duration::from_micros((250 * self.idle_fetches).min(10_000)));
         Ok(Fetched::Nothing)
+    }
+
+    /// Passes the high watermarks on to the lag and to the check for open transactions. A bounded
+    /// read waits for no transaction, so it needs neither.
+    fn note_high_watermarks(&mut self) {
+        if self.stops_at_ends() {
+            return;
+        }
+        let highs = self.partitions.iter().map(|(&id, it)| (id, it.high_watermark())).collect();
+        let mut topic_status = self.monitor.topic_status();
+        topic_status.high_watermarks = highs;
+        if topic_status.is_fresh() {
+            self.open_transactions.note(topic_status.held_partitions(), Instant::now());
+        }
     }
 
     /// Fills the batch from one partition, and returns whether it holds any message.

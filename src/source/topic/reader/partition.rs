@@ -1,5 +1,7 @@
 //! Tracks the read position in one partition, and separates its messages from its events.
 
+use std::cell::Cell;
+
 use rdkafka::error::RDKafkaErrorCode;
 
 use crate::source::topic::queue::{MessageBatch, PartitionQueue};
@@ -11,8 +13,10 @@ pub struct PartitionReader {
     pub next: i64,
     /// The offset before which to stop.
     pub stop: i64,
-    /// Whether the end of the partition was reached and no message has arrived since.
-    pub at_end: bool,
+    /// Whether the last stable offset was reached and no message has arrived since.
+    at_end: bool,
+    /// The last high watermark that was known, which a failed fetch must not erase.
+    high_watermark: Cell<i64>,
     /// Whether a bounded read has read all that it needs from this partition.
     pub is_finished: bool,
     /// Whether the broker no longer has `next`.
@@ -26,9 +30,22 @@ impl PartitionReader {
             next,
             stop: i64::MAX,
             at_end: false,
+            high_watermark: Cell::new(0),
             is_finished: false,
             is_out_of_range: false,
         }
+    }
+
+    /// The offset after the partition's last message, including those of open transactions. It is 0
+    /// until a fetch has been answered.
+    pub fn high_watermark(&self) -> i64 {
+        self.high_watermark.update(|known| self.queue.high_watermark().unwrap_or(known));
+        self.high_watermark.get()
+    }
+
+    /// Whether the fetches show nothing more to read, not even behind an open transaction.
+    pub fn is_drained(&self) -> bool {
+        self.at_end && self.high_watermark() <= self.next
     }
 
     /// Replaces `messages` with the unread messages in the queue, and returns any errors that were
