@@ -1,28 +1,43 @@
 //! Receives librdkafka's callbacks.
 
-use std::error::Error;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use rdkafka::client::OAuthToken;
-use rdkafka::config::RDKafkaLogLevel;
-use rdkafka::consumer::{BaseConsumer, ConsumerContext};
+use rdkafka::client::Client;
+use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::producer::{DeliveryResult, ProducerContext};
+use rdkafka::producer::{BaseProducer, DeliveryResult, Producer, ProducerContext};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, TopicPartitionList};
 use tracing::{info, warn};
 
-use super::token::TokenSupply;
 use crate::model::PartitionId;
 
 const WARN_EVERY: Duration = Duration::from_secs(60);
 
+/// A consumer or a producer whose callbacks go to a [`KafkaContext`].
+pub trait KafkaClient: FromClientConfigAndContext<KafkaContext> + Send + Sync + 'static {
+    /// The part that consumers and producers have in common.
+    fn handle(&self) -> &Client<KafkaContext>;
+}
+
+impl KafkaClient for BaseConsumer<KafkaContext> {
+    fn handle(&self) -> &Client<KafkaContext> {
+        self.client()
+    }
+}
+
+impl KafkaClient for BaseProducer<KafkaContext> {
+    fn handle(&self) -> &Client<KafkaContext> {
+        self.client()
+    }
+}
+
 /// Stores the errors and rebalances from librdkafka's callbacks until the client's owner reads
-/// them, and supplies tokens.
+/// them.
 pub struct KafkaContext {
     state: Mutex<CallbackState>,
-    tokens: Option<Arc<TokenSupply>>,
     shows_log: bool,
 }
 
@@ -58,8 +73,8 @@ pub enum Rebalance {
 }
 
 impl KafkaContext {
-    pub(super) fn new(tokens: Option<Arc<TokenSupply>>, shows_log: bool) -> Self {
-        Self { state: Mutex::default(), tokens, shows_log }
+    pub(super) fn new(shows_log: bool) -> Self {
+        Self { state: Mutex::default(), shows_log }
     }
 
     /// How many lines of librdkafka's log have been received.
@@ -130,8 +145,6 @@ impl KafkaContext {
 }
 
 impl ClientContext for KafkaContext {
-    const ENABLE_REFRESH_OAUTH_TOKEN: bool = true;
-
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
         if self.shows_log {
             info!("librdkafka {facility}: {message}");
@@ -167,17 +180,6 @@ impl ClientContext for KafkaContext {
             }
             _ => {}
         }
-    }
-
-    fn generate_oauth_token(&self, _: Option<&str>) -> Result<OAuthToken, Box<dyn Error>> {
-        let tokens = self.tokens.as_ref().ok_or("no token endpoint or command is set")?;
-        let token = tokens.current()?;
-        Ok(OAuthToken {
-            token: token.secret,
-            // The broker takes the principal from the token. This name is only for messages.
-            principal_name: "topsets".to_owned(),
-            lifetime_ms: token.expires.as_millis() as i64,
-        })
     }
 
     fn error(&self, error: KafkaError, reason: &str) {

@@ -4,14 +4,21 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail, ensure};
 
-use super::token::{TokenCommand, TokenEndpoint, TokenOrigin, TokenSupply};
+use super::token::{SaslExtensions, TokenCommand, TokenEndpoint, TokenOrigin, TokenSupply};
 
 const OAUTH: &str = "sasl.oauthbearer.";
 const MECHANISMS: &str = "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER";
 
 /// Fails if the login cannot work. Returns the supply of tokens, if the login needs one.
 pub fn prepare(properties: &mut BTreeMap<String, String>) -> Result<Option<TokenSupply>> {
+    let extensions = properties.remove(&format!("{OAUTH}extensions")).filter(|it| !it.is_empty());
+    let extensions = extensions.as_deref().map(SaslExtensions::parse).transpose()?;
     let origin = take_token_origin(properties)?;
+    ensure!(
+        extensions.is_none() || origin.is_some(),
+        "{OAUTH}extensions are sent only with a token; set {OAUTH}token.endpoint.url or \
+         {OAUTH}token.command"
+    );
     let get = |key| properties.get(key).map(String::as_str);
     let uses_sasl =
         get("security.protocol").is_some_and(|it| it.to_lowercase().starts_with("sasl"));
@@ -39,7 +46,7 @@ pub fn prepare(properties: &mut BTreeMap<String, String>) -> Result<Option<Token
         ),
         _ => {}
     }
-    Ok(origin.map(TokenSupply::new))
+    Ok(origin.map(|origin| TokenSupply::new(origin, extensions.unwrap_or_default())))
 }
 
 /// Removes the properties that say where tokens come from, and returns that place.
@@ -56,11 +63,6 @@ fn take_token_origin(properties: &mut BTreeMap<String, String>) -> Result<Option
         "method",
     ]
     .map(&mut take);
-    ensure!(
-        take("extensions").is_none(),
-        "topsets cannot send {OAUTH}extensions; for Confluent Cloud, use an API key with \
-         sasl.mechanism=PLAIN"
-    );
     let is_unsupported =
         |key: &&String| key.strip_prefix(OAUTH).is_some_and(|name| name != "config");
     if let Some(key) = properties.keys().find(is_unsupported) {

@@ -55,8 +55,6 @@ impl TopicMetadata {
         serve_callbacks: impl Fn(),
     ) -> Result<Self> {
         let (started, TopicAddress { brokers, topic }) = (Instant::now(), address);
-        // A client that logs in with a token connects only once a callback has supplied one.
-        serve_callbacks();
         loop {
             let answer = Self::fetch(client, topic, Duration::from_millis(1500));
             serve_callbacks();

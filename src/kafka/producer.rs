@@ -17,7 +17,7 @@ use super::properties::KafkaProperties;
 const STALL_AFTER: Duration = Duration::from_secs(3);
 const WARN_EVERY: Duration = Duration::from_secs(30);
 /// How often the callbacks of a producer that has nothing to send are run.
-const SERVE_EVERY: Duration = Duration::from_millis(250);
+const SERVE_EVERY: Duration = Duration::from_secs(1);
 const AUTO_CREATE: &str = "allow.auto.create.topics";
 
 /// Runs the callbacks that are waiting.
@@ -28,7 +28,7 @@ fn serve(client: &BaseProducer<KafkaContext>) {
 /// Asks about a missing topic in the way that makes a broker create it, if the broker's settings
 /// and the user's allow that.
 fn ask_to_create(address: &TopicAddress, properties: &KafkaProperties) -> Result<()> {
-    let client: BaseProducer<KafkaContext> =
+    let client: Arc<BaseProducer<KafkaContext>> =
         properties.client(address, &[(AUTO_CREATE, "true")], &[])?;
     TopicMetadata::await_answer(client.client(), address, || serve(&client)).map(drop)
 }
@@ -60,7 +60,7 @@ impl Producer {
             ("debug", &debug),
         ];
         let client: Arc<BaseProducer<KafkaContext>> =
-            Arc::new(properties.client(address, &defaults, &fixed)?);
+            properties.client(address, &defaults, &fixed)?;
         let found = TopicMetadata::await_answer(client.client(), address, || serve(&client))?;
         if found.partition_count == 0 {
             if !found.is_denied {
@@ -72,7 +72,8 @@ impl Producer {
                 address.brokers, address.topic
             );
         }
-        // Tokens are renewed in a callback, and reports may be further apart than a token lives.
+        // librdkafka queues its errors and its log without limit, and an outage adds to them even
+        // while there is nothing to send.
         let idle = Arc::downgrade(&client);
         std::thread::Builder::new().name("producer".into()).spawn(move || {
             while idle.upgrade().map(|client| serve(&client)).is_some() {

@@ -7,14 +7,14 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result, anyhow};
 use rdkafka::ClientConfig;
-use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
+use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::error::KafkaError;
 use tracing::warn;
 
 use super::address::TopicAddress;
-use super::context::KafkaContext;
+use super::context::{KafkaClient, KafkaContext};
 use super::login;
-use super::token::TokenSupply;
+use super::token::{TokenSupply, keep_supplied};
 
 const BROKERS: &str = "bootstrap.servers";
 /// The broker's limit on the length of a transaction. As a client's property it is this program's
@@ -111,12 +111,12 @@ impl KafkaProperties {
     }
 
     /// Creates a client. The user's properties override `defaults`, and `fixed` overrides both.
-    pub fn client<C: FromClientConfigAndContext<KafkaContext>>(
+    pub fn client<C: KafkaClient>(
         &self,
         address: &TopicAddress,
         defaults: &[(&str, &str)],
         fixed: &[(&str, &str)],
-    ) -> Result<C> {
+    ) -> Result<Arc<C>> {
         if self.get(BROKERS).is_some_and(|brokers| brokers != address.brokers) {
             static WARNING: Once = Once::new();
             WARNING.call_once(|| {
@@ -125,12 +125,14 @@ impl KafkaProperties {
                 )
             });
         }
+        let context = KafkaContext::new(self.get("debug").is_some());
+        let client = self.config(address, defaults, fixed).create_with_context(context);
+        let client = Arc::new(client.map_err(redact_secrets)?);
         if let Some(tokens) = &self.tokens {
-            // librdkafka would only wait for a token, so a wrong setting would look like an outage.
-            tokens.current().with_context(|| format!("cannot log in to {}", address.brokers))?;
+            keep_supplied(&client, tokens)
+                .with_context(|| format!("cannot log in to {}", address.brokers))?;
         }
-        let context = KafkaContext::new(self.tokens.clone(), self.get("debug").is_some());
-        self.config(address, defaults, fixed).create_with_context(context).map_err(redact_secrets)
+        Ok(client)
     }
 
     fn config(

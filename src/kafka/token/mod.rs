@@ -1,11 +1,14 @@
 //! Gets the OAuth tokens with which clients log in, and shares each among all clients of a run.
 //!
 //! Start at [`TokenSupply`]. A token comes from an `endpoint` or a `command`, and `answer` reads
-//! what either gives. No message here quotes an answer, because it may hold a token.
+//! what either gives. `renewal` passes each token to a client, with the `extensions`. No message
+//! here quotes an answer, because it may hold a token.
 
 mod answer;
 mod command;
 mod endpoint;
+mod extensions;
+mod renewal;
 
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -19,10 +22,11 @@ use answer::AccessToken;
 
 pub use command::TokenCommand;
 pub use endpoint::TokenEndpoint;
+pub use extensions::SaslExtensions;
+pub use renewal::keep_supplied;
 
-/// How long a failure is given to other clients before the origin is asked again. librdkafka asks
-/// 10 s after a failure.
-const KEEP_FAILURE: Duration = Duration::from_secs(5);
+/// How long after a failure the origin is asked again.
+const KEEP_FAILURE: Duration = Duration::from_secs(10);
 
 /// Where tokens come from.
 pub enum TokenOrigin {
@@ -30,21 +34,21 @@ pub enum TokenOrigin {
     Command(TokenCommand),
 }
 
-/// Fetches tokens, and keeps each for the first half of its life. librdkafka asks again when a
-/// fifth is left, so it always gets a new one.
+/// Fetches tokens, and keeps each for the first half of its life.
 pub struct TokenSupply {
     origin: TokenOrigin,
+    extensions: SaslExtensions,
     /// The latest outcome, and the time until which it is reused.
     latest: Mutex<Option<(Result<AccessToken, String>, Duration)>>,
 }
 
 impl TokenSupply {
-    pub fn new(origin: TokenOrigin) -> Self {
-        Self { origin, latest: Mutex::default() }
+    pub fn new(origin: TokenOrigin, extensions: SaslExtensions) -> Self {
+        Self { origin, extensions, latest: Mutex::default() }
     }
 
     /// A token that has not expired.
-    pub fn current(&self) -> Result<AccessToken> {
+    fn current(&self) -> Result<AccessToken> {
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((outcome, _)) = latest.as_ref().filter(|(_, until)| SystemClock.now() < *until)
         {

@@ -1,5 +1,6 @@
 //! Creates the consumer of a reader, and tracks its place in a consumer group.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -41,7 +42,7 @@ pub fn create(
     address: &TopicAddress,
     properties: &KafkaProperties,
     membership: Option<&GroupMembership>,
-) -> Result<BaseConsumer<KafkaContext>> {
+) -> Result<Arc<BaseConsumer<KafkaContext>>> {
     let debug = properties.debug_with("cgrp");
     let (mut defaults, mut fixed) = (DEFAULTS.to_vec(), FIXED.to_vec());
     fixed.extend(membership.map(|membership| ("group.id", membership.group.as_str())));

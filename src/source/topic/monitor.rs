@@ -112,7 +112,7 @@ impl TopicMonitor {
     ) -> Result<Self> {
         let fixed = [("group.protocol", "classic"), ("allow.auto.create.topics", "false")];
         let client: Arc<BaseConsumer<KafkaContext>> =
-            Arc::new(properties.without("group.id").client(address, &[], &fixed)?);
+            properties.without("group.id").client(address, &[], &fixed)?;
         let partition_count = ends.len() as PartitionId;
         let topic_status = TopicStatus {
             partition_count,
@@ -162,7 +162,7 @@ fn probe_until_dropped(
     address: &TopicAddress,
 ) {
     loop {
-        // Polling runs the callbacks, which note errors and renew tokens.
+        // Polling runs the callbacks, which note errors.
         let resting_since = Instant::now();
         while let Some(rest) = PROBE_EVERY.checked_sub(resting_since.elapsed()) {
             client.poll(rest);

@@ -237,7 +237,7 @@ mod tests {
         let cluster = MockCluster::new(1).unwrap();
         cluster.create_topic("t", 1, 1).unwrap();
         let address = TopicAddress { brokers: cluster.bootstrap_servers(), topic: "t".into() };
-        let producer: BaseProducer<KafkaContext> =
+        let producer: Arc<BaseProducer<KafkaContext>> =
             KafkaProperties::default().client(&address, &[], &[]).unwrap();
         for n in 0..3000_i64 {
             let text = "x".repeat(n as usize % 5);
@@ -254,9 +254,7 @@ mod tests {
         producer.flush(Duration::from_secs(30)).unwrap();
 
         let consumer = || -> SharedConsumer {
-            Arc::new(
-                KafkaProperties::default().client(&address, &[("group.id", "g")], &[]).unwrap(),
-            )
+            KafkaProperties::default().client(&address, &[("group.id", "g")], &[]).unwrap()
         };
         let (safe, batched) = (consumer(), consumer());
         let queue = PartitionQueue::detach(&batched, "t", 0).unwrap();

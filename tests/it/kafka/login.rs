@@ -13,6 +13,9 @@ use crate::support::{
 };
 
 const OAUTH: &str = "-X security.protocol=sasl_plaintext -X sasl.mechanism=OAUTHBEARER";
+const EXTENSIONS: &str = "-X sasl.oauthbearer.extensions=logicalCluster=lkc-1,identityPoolId=p=2";
+/// How a login message ends that has those extensions.
+const SENT_EXTENSIONS: &str = "\x01logicalCluster=lkc-1\x01identityPoolId=p=2\x01\x01";
 
 fn credentials(url: &str) -> String {
     format!(
@@ -56,7 +59,7 @@ fn every_client_renews_its_token_even_while_idle() {
     });
     let watch = Process::topsets(&format!(
         "watch {} --from earliest --publish {} --listen 0 {} -X sasl.oauthbearer.scope=a/b \
-         -X debug=conf,security",
+         -X debug=conf,security {EXTENSIONS}",
         reading.address("in"),
         writing.address("out"),
         credentials(&url),
@@ -73,6 +76,7 @@ fn every_client_renews_its_token_even_while_idle() {
     assert_no_secret(watch.end_by(Signal::TERM).ends_with(0, &["OAUTHBEARER"]));
     assert_eq!(ranking(brokers.json("out").last().unwrap()), ["a+b=1"]);
     let logins = [reading.logins(), writing.logins()].concat();
+    assert!(logins.iter().all(|login| login.ends_with(SENT_EXTENSIONS)), "{logins:?}");
     let used: BTreeSet<_> = logins.iter().filter_map(|it| it.split("Bearer ").nth(1)).collect();
     assert!((2..=issued.load(Ordering::Relaxed) as usize).contains(&used.len()), "{used:?}");
 }
@@ -90,7 +94,16 @@ fn a_command_prints_the_token_once_for_all_clients() {
     );
     assert_eq!(ranking(&outcome.report()), ["a+b=1"]);
     assert_eq!(std::fs::read_to_string(runs).unwrap(), "hunter2\n");
-    assert!(gateway.logins()[0].contains("auth=Bearer hunter2\x01"));
+    assert!(gateway.logins()[0].ends_with("auth=Bearer hunter2\x01\x01"));
+}
+
+#[test]
+fn extensions_go_with_the_token_of_a_command() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 1)]);
+    brokers.produce("in", 0..1, ["a b"]);
+    let gateway = Gateway::start(&brokers, Duration::ZERO);
+    top_with_command(&format!("{} {EXTENSIONS}", gateway.address("in")), "echo hunter2").success();
+    assert!(gateway.logins()[0].ends_with(&format!("auth=Bearer hunter2{SENT_EXTENSIONS}")));
 }
 
 #[test]
@@ -136,7 +149,10 @@ fn a_login_that_cannot_work_is_a_usage_error() {
         ("-X sasl.oauthbearer.token.command=hunter2".to_owned(), "sasl.mechanism=OAUTHBEARER"),
         (format!("{OAUTH} -X sasl.oauthbearer.client.secret=hunter2"), "or all of"),
         (format!("{OAUTH} -X sasl.oauthbearer.client.secert=hunter2"), "client.secert is unknown"),
-        (format!("{OAUTH} -X sasl.oauthbearer.extensions=a=hunter2"), "cannot send"),
+        (format!("{OAUTH} -X sasl.oauthbearer.extensions=a=hunter2"), "only with a token"),
+        (format!("{OAUTH} -X sasl.oauthbearer.extensions=a=b,hunter2"), "entry 2"),
+        (format!("{OAUTH} -X sasl.oauthbearer.extensions=auth=hunter2"), "only letters"),
+        (format!("{OAUTH} -X sasl.oauthbearer.extensions=a=hunter2é"), "printable ASCII"),
         (credentials("http://ann:hunter2@127.0.0.1/"), "without credentials"),
         (credentials("https://127.0.0.1/") + " -X https.ca.location=/dev/null", "no PEM"),
     ] {

@@ -92,7 +92,7 @@ impl TopicReader {
         group: Option<&str>,
     ) -> Result<Self> {
         let membership = group.map(|group| GroupMembership::new(group, properties));
-        let consumer = Arc::new(consumer::create(address, properties, membership.as_ref())?);
+        let consumer = consumer::create(address, properties, membership.as_ref())?;
         let leaked = ManuallyDrop::new(Arc::clone(&consumer));
         let serve_callbacks = || while consumer.poll(Duration::from_millis(2)).is_some() {};
         let partition_count = find_topic(consumer.client(), address, serve_callbacks)?;
