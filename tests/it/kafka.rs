@@ -2,6 +2,7 @@
 //!
 //! Outages are in `peers::noida`: taking this broker down can abort the process that holds it.
 
+mod exit;
 mod faults;
 mod gateway;
 mod groups;
