@@ -67,7 +67,10 @@ impl KafkaProperties {
     /// Sets a property from `key=value`, and returns whether the text had that form.
     pub fn assign(&mut self, text: &str) -> bool {
         let pair = text.split_once('=').map(|(key, value)| (key.trim(), value.trim()));
-        let Some((key, value)) = pair.filter(|(key, _)| !key.is_empty()) else { return false };
+        // Errors quote keys. In `sasl.password: c2VjcmV0==`, what comes before the `=` is a secret.
+        let is_legal = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+        let is_key = |key: &str| !key.is_empty() && key.bytes().all(is_legal);
+        let Some((key, value)) = pair.filter(|(key, _)| is_key(key)) else { return false };
         let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, name)| name);
         self.values.insert(key.to_owned(), value.to_owned());
         true
@@ -173,15 +176,9 @@ impl KafkaProperties {
 fn redact_secrets(error: KafkaError) -> anyhow::Error {
     match error {
         KafkaError::ClientConfig(_, reason, key, value) => {
-            let reason = if key.contains("pass")
-                || key.contains("secret")
-                || key.contains("jaas")
-                || key.contains("key")
-            {
-                reason.replace(&value, "…")
-            } else {
-                reason
-            };
+            let is_secret = ["pass", "secret", "jaas", "key"].iter().any(|it| key.contains(it));
+            let reason =
+                if is_secret && !value.is_empty() { reason.replace(&value, "…") } else { reason };
             anyhow!("Kafka property {key}: {reason}")
         }
         other => anyhow!("cannot make a Kafka client: {other}"),

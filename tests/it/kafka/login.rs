@@ -168,3 +168,18 @@ fn tls_trusts_the_systems_authorities_by_default() {
     let location = top.await_log("Setting default CA certificate location");
     assert!(location.contains("\"/etc/"), "{location}");
 }
+
+#[test]
+fn a_malformed_property_is_refused_without_its_secret() {
+    for (line, phrase) in [
+        ("sasl.password: hunter2==", "line 1: write KEY=VALUE"),
+        ("sasl.password hunter2==", "line 1: write KEY=VALUE"),
+        ("sasl.passwort=", "No such configuration property"),
+        ("transaction.max.timeout.ms=1h", "number of milliseconds"),
+    ] {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, line).unwrap();
+        let outcome = run(&format!("top --kafka-config {}", file.path().display()), "");
+        assert_no_secret(outcome.ends_with(2, &[phrase]));
+    }
+}
