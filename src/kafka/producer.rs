@@ -36,7 +36,7 @@ fn ask_to_create(address: &TopicAddress, properties: &KafkaProperties) -> Result
 /// The error for a message over the limit of the client or the topic. The producer can still be
 /// used.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}; raise the topic's max.message.bytes and -X message.max.bytes")]
+#[error("{0}")]
 pub struct MessageTooLarge(String);
 
 /// Writes to one topic, in order, and waits out any outage rather than drop a message.
@@ -149,16 +149,22 @@ impl Producer {
         }
     }
 
-    fn queue(&self, mut record: BaseRecord<'_, [u8], [u8]>) -> Result<()> {
-        loop {
-            match self.client.send(record) {
-                Ok(()) => return Ok(()),
-                Err((KafkaError::MessageProduction(RDKafkaErrorCode::QueueFull), returned)) => {
-                    record = returned
-                }
-                Err((error, _)) => bail!(self.delivery_error(&error)),
-            }
+    fn queue(&self, record: BaseRecord<'_, [u8], [u8]>) -> Result<()> {
+        use {KafkaError::MessageProduction, RDKafkaErrorCode::QueueFull};
+        let mut sent = self.client.send(record);
+        if let Err((MessageProduction(QueueFull), record)) = sent {
             self.flush()?;
+            sent = self.client.send(record);
+        }
+        match sent {
+            Ok(()) => Ok(()),
+            // The queue is empty now, so waiting would never make room.
+            Err((MessageProduction(QueueFull), _)) => bail!(MessageTooLarge(format!(
+                "a message for {} is larger than the producer's whole queue; raise -X \
+                 queue.buffering.max.kbytes",
+                self.address
+            ))),
+            Err((error, _)) => Err(self.delivery_error(&error)),
         }
     }
 
@@ -167,7 +173,10 @@ impl Producer {
         match error.rdkafka_error_code() {
             Some(
                 RDKafkaErrorCode::MessageSizeTooLarge | RDKafkaErrorCode::MessageBatchTooLarge,
-            ) => MessageTooLarge(refusal).into(),
+            ) => {
+                let advice = "raise the topic's max.message.bytes and -X message.max.bytes";
+                MessageTooLarge(format!("{refusal}; {advice}")).into()
+            }
             _ => anyhow!("{refusal}; check that the topic exists and may be written"),
         }
     }

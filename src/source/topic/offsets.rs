@@ -45,13 +45,21 @@ pub fn look_up(
     if query.count() == 0 {
         return Ok(Offsets::new());
     }
+    // A partition with no message at or after the time starts at its end. The ends are asked for
+    // first, or the messages that arrive between the two answers would be skipped.
+    let ends = match start {
+        StartPosition::At(_) => {
+            let partitions: Vec<_> = query.elements().iter().map(|it| it.partition()).collect();
+            look_up(consumer, topic, partitions, StartPosition::Latest)?
+        }
+        _ => Offsets::new(),
+    };
     let mut offsets = Offsets::new();
     for answer in consumer.offsets_for_times(query, TIMEOUT)?.elements() {
         let partition = answer.partition();
         answer.error().with_context(|| format!("partition {partition}"))?;
-        let offset = match answer.offset() {
-            Offset::Offset(offset) => offset,
-            // No message has that timestamp or a later one, so start at the end.
+        let offset = match (answer.offset(), ends.get(&partition)) {
+            (Offset::Offset(offset), _) | (_, Some(&offset)) => offset,
             _ => consumer.fetch_watermarks(topic, partition, TIMEOUT)?.1,
         };
         offsets.insert(partition, offset);

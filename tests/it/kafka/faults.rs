@@ -1,5 +1,6 @@
 //! Brokers that answer, but do not deliver or accept messages as they should.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use rdkafka::types::RDKafkaApiKey::{Fetch, Produce};
@@ -124,4 +125,25 @@ fn the_address_wins_over_a_list_of_brokers() {
         "",
     );
     assert_eq!(ranking(&outcome.ends_with(0, &["are ignored"]).report()), ["a+b=1"]);
+}
+
+#[test]
+fn a_start_after_the_last_message_costs_no_request_per_partition() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 100)]);
+    let gateway = Gateway::start(&brokers, Duration::ZERO);
+    let report = run(&format!("top {} --from 1m", gateway.address("in")), "").report();
+    assert_eq!(report["records"], 0);
+    assert!(gateway.offset_requests.load(Ordering::Relaxed) < 50);
+}
+
+#[test]
+fn a_report_larger_than_the_producers_queue_is_shortened() {
+    let (_cluster, brokers) = mock_cluster(&[("out", 1)]);
+    let mut top = Process::topsets(&format!(
+        "top -k 100 --publish {} -X queue.buffering.max.kbytes=4",
+        brokers.address("out")
+    ));
+    top.write("a b c d e f g h i j k l m n o\n");
+    top.finish().ends_with(0, &["too large"]);
+    assert!(brokers.json("out")[0]["omitted_rows"].as_u64() > Some(0));
 }

@@ -2,11 +2,13 @@
 
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crate::support::Brokers;
 
+const LIST_OFFSETS: u8 = 2;
 const METADATA: u8 = 3;
 const FIND_COORDINATOR: u8 = 10;
 const SASL_HANDSHAKE: u8 = 17;
@@ -23,13 +25,16 @@ pub struct Gateway {
     delay: Duration,
     /// The message of each login so far. One that holds `wrong` is refused.
     logins: Mutex<Vec<String>>,
+    /// How many requests have asked for offsets.
+    pub offset_requests: AtomicUsize,
 }
 
 impl Gateway {
     pub fn start(brokers: &Brokers, delay: Duration) -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let (address, broker) = (listener.local_addr().unwrap(), brokers.servers.parse().unwrap());
-        let gateway = Arc::new(Self { address, broker, delay, logins: Mutex::default() });
+        let (logins, offset_requests) = Default::default();
+        let gateway = Arc::new(Self { address, broker, delay, logins, offset_requests });
         let shared = Arc::clone(&gateway);
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
@@ -55,6 +60,7 @@ impl Gateway {
         loop {
             let request = read_frame(&mut client)?;
             let (api, id) = (request[1], &request[4..8]);
+            self.offset_requests.fetch_add((api == LIST_OFFSETS).into(), Ordering::Relaxed);
             let answer = match api {
                 SASL_HANDSHAKE => [id, &[0; 6]].concat(),
                 SASL_AUTHENTICATE => [id, &self.log_in(&request)].concat(),
