@@ -5,6 +5,7 @@ use std::fmt;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use ureq::Agent;
@@ -256,12 +257,8 @@ fn classify_error(error: ureq::Error) -> RegistryError {
 
 /// Percent-encodes a subject as one path segment. Subjects of Protobuf imports contain slashes.
 /// Colons stay, because the registry looks for a context before it decodes the path.
-fn escape(subject: &str) -> String {
-    let escaped = subject.bytes().map(|byte| match byte {
-        b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'.' | b'_' | b':' => {
-            char::from(byte).into()
-        }
-        _ => format!("%{byte:02X}"),
-    });
-    escaped.collect::<Vec<String>>().concat()
+fn escape(subject: &str) -> PercentEncode<'_> {
+    const ESCAPED: &AsciiSet =
+        &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b':');
+    utf8_percent_encode(subject, ESCAPED)
 }

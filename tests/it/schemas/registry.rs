@@ -72,6 +72,31 @@ fn ids_and_references_are_looked_up_in_the_context_of_the_topics_subject() {
 }
 
 #[test]
+fn an_id_is_looked_up_without_the_topics_subject_if_that_is_denied() {
+    let ((_cluster, brokers), registry) = (mock_cluster(&[("t", 1)]), Registry::start());
+    let id = registry.register("shop.Basket", json!({"schema": BASKET}));
+    registry.state().denied_subject = Some("t-value");
+    brokers.produce("t", 0..1, [framed(id, &avro_basket())]);
+    let outcome = top(&brokers, &format!("--items items --schema-registry {}", registry.url));
+    assert_eq!(ranking(&outcome.report()), ["jam+tea=1"]);
+    assert_eq!(registry.state().requests, 2);
+}
+
+#[test]
+fn a_registry_without_guids_rejects_only_the_messages_that_have_one() {
+    let ((_cluster, brokers), registry) = (mock_cluster(&[("t", 1)]), Registry::start());
+    let by_id = registered_basket(&registry);
+    let by_guid = [&[1, 0xab, 0xcd, 0xef][..], &[0; 13], &avro_basket()].concat();
+    brokers.produce("t", 0..1, [&by_id, &by_guid, &by_id]);
+    let flags = format!("--items items --schema-registry {}", registry.url);
+    assert_eq!(ranking(&top(&brokers, &flags).report()), ["jam+tea=3"]);
+
+    registry.state().lacks_guids = true;
+    let report = top(&brokers, &flags).ends_with(0, &["/schemas/guids/abcdef00-", "404"]).report();
+    assert_eq!((ranking(&report), &report["rejected"]), (vec!["jam+tea=2".into()], &json!(1)));
+}
+
+#[test]
 fn framed_keys_are_decoded_and_binary_keys_cost_few_requests() {
     let ((_cluster, brokers), registry) = (mock_cluster(&[("t", 1)]), Registry::start());
     let id = registry.register("t-key", json!({"schema": "\"string\""}));

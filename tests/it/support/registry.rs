@@ -24,6 +24,10 @@ pub struct State {
     pub is_down: bool,
     /// Whether a schema is returned without its subject, as older registries do.
     pub omits_subjects: bool,
+    /// Whether the route for GUIDs is unknown, as in older registries.
+    pub lacks_guids: bool,
+    /// A subject that no request may name.
+    pub denied_subject: Option<&'static str>,
     pub requests: usize,
 }
 
@@ -88,6 +92,8 @@ impl State {
             (503, json!({}))
         } else if self.authorization != request.header("authorization") {
             (401, json!({"error_code": 401, "message": "Unauthorized"}))
+        } else if request.parameter("subject").is_some_and(|it| Some(it) == self.denied_subject) {
+            (403, json!({"error_code": 40301, "message": "User is denied operation Read"}))
         } else {
             self.answer(request)
         }
@@ -98,7 +104,7 @@ impl State {
         let ordinal = |text: &str| text.parse::<usize>().ok()?.checked_sub(1);
         let found = match (method.as_str(), &path.split('/').skip(1).collect::<Vec<_>>()[..]) {
             ("GET", ["schemas", "ids", id, ..]) => self.find_id(id, request.parameter("subject")),
-            ("GET", ["schemas", "guids", wanted]) => {
+            ("GET", ["schemas", "guids", wanted]) if !self.lacks_guids => {
                 (0..self.versions.len()).find(|&at| guid(at) == *wanted)
             }
             ("GET", ["subjects", subject, "versions", version]) => {
