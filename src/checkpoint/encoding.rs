@@ -1,9 +1,10 @@
 //! Writes the newest version of each stored format, and reads every released version.
 
 use super::contents::{Checkpoint, SampleMessage};
+use super::convert::Storable;
 use super::envelope::{Envelope, FormatError};
-use super::v1::{CheckpointV1, ProgressV1, SampleMessageV1, StoredAsV1};
-use super::v2::{CheckpointV2, SampleMessageV2};
+use super::v1::{CheckpointV1, ProgressV1, SampleMessageV1};
+use super::v2::{CheckpointV2, ProgressV2, SampleMessageV2};
 use crate::window::EventTimeProgress;
 
 const CHECKPOINT: Envelope = Envelope { magic: *b"topsetsC", version: 2 };
@@ -13,73 +14,87 @@ const UNKNOWN_VERSION: FormatError = FormatError::Damaged("no release wrote this
 impl Checkpoint {
     /// Encodes the checkpoint as the contents of a file.
     pub fn into_bytes(self) -> Vec<u8> {
-        CHECKPOINT.encode(&CheckpointV2::from(self))
+        CHECKPOINT.encode(&self.freeze())
     }
 
     /// Reads a checkpoint of any released version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
         let body = CHECKPOINT.decode(bytes)?;
-        match body.version {
-            1 => body.parse::<CheckpointV1>().map(Self::from_v1),
-            2 => body.parse::<CheckpointV2>().map(Self::from),
-            _ => Err(UNKNOWN_VERSION),
-        }
+        Ok(Self::thaw(match body.version {
+            1 => body.parse::<CheckpointV1>()?.into(),
+            2 => body.parse::<CheckpointV2>()?,
+            _ => return Err(UNKNOWN_VERSION),
+        }))
     }
 }
 
 impl SampleMessage {
     /// Encodes the message as a Kafka payload.
     pub fn into_bytes(self) -> Vec<u8> {
-        SAMPLE_MESSAGE.encode(&SampleMessageV2::from(self))
+        SAMPLE_MESSAGE.encode(&self.freeze())
     }
 
     /// Reads a message of any released version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
         let body = SAMPLE_MESSAGE.decode(bytes)?;
-        match body.version {
-            1 => body.parse::<SampleMessageV1>().map(Self::from_v1),
-            2 => body.parse::<SampleMessageV2>().map(Self::from),
-            _ => Err(UNKNOWN_VERSION),
-        }
+        Ok(Self::thaw(match body.version {
+            1 => body.parse::<SampleMessageV1>()?.into(),
+            2 => body.parse::<SampleMessageV2>()?,
+            _ => return Err(UNKNOWN_VERSION),
+        }))
     }
 }
 
 /// The metadata that a worker commits with the offset of a partition.
 pub fn commit_metadata(progress: EventTimeProgress) -> String {
-    serde_json::to_string(&progress.into_v1()).expect("two numbers are valid JSON")
+    serde_json::to_string(&progress.freeze()).expect("numbers are valid JSON")
 }
 
 /// Parses the metadata of a committed offset. Returns `None` if no worker wrote it.
 pub fn parse_commit_metadata(metadata: &str) -> Option<EventTimeProgress> {
-    serde_json::from_str::<ProgressV1>(metadata).ok().map(EventTimeProgress::from_v1)
+    let from_v1 = |_| serde_json::from_str::<ProgressV1>(metadata).map(ProgressV2::from);
+    serde_json::from_str(metadata).or_else(from_v1).ok().map(EventTimeProgress::thaw)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::PartId;
 
     fn fixture(name: &str) -> Vec<u8> {
         std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
     }
 
     #[test]
-    fn version_1_loses_nothing_on_its_way_through_the_live_types_and_the_newest_version() {
+    fn version_1_keeps_its_samples_and_positions_in_the_newest_version() {
         for case in [".", "sliding-keys", "record-windows", "observed", "kafka-offsets", "merger"] {
             let bytes = fixture(&format!("v1/{case}/checkpoint"));
+            let old: CheckpointV1 = CHECKPOINT.decode(&bytes).unwrap().parse().unwrap();
             let migrated = Checkpoint::from_bytes(&bytes).unwrap().into_bytes();
-            let body = Checkpoint::from_bytes(&migrated).unwrap().into_v1();
-            assert!(Envelope { version: 1, ..CHECKPOINT }.encode(&body) == bytes, "{case}");
+            let Checkpoint { pipeline: new, outbox, .. } =
+                Checkpoint::from_bytes(&migrated).unwrap();
+            let old_panes = old.pipeline.panes.iter().map(|(&pane, it)| {
+                (PartId::on_time(pane), it.threshold, &it.entries.entries, &it.entries.packed)
+            });
+            let new_panes = (new.parts.iter())
+                .map(|(&id, it)| (id, it.threshold, &it.entries.entries, &it.entries.packed));
+            assert!(!new.parts.is_empty() && old_panes.eq(new_panes), "{case}");
+            let old_times = old.pipeline.event_times.iter().map(|(&id, it)| (id, it.progress));
+            assert!(old_times.eq(new.event_times.iter().map(|(&id, it)| (id, it.progress))));
+            assert_eq!(
+                (old.pipeline.position, old.pipeline.first_open, old.outbox),
+                (new.position, new.closed.first_open, outbox)
+            );
         }
-        let bytes = fixture("v1/sample-message");
-        let migrated = SampleMessage::from_bytes(&bytes).unwrap().into_bytes();
-        let body = SampleMessage::from_bytes(&migrated).unwrap().into_v1();
-        assert_eq!(Envelope { version: 1, ..SAMPLE_MESSAGE }.encode(&body), bytes);
+        let update = SampleMessage::from_bytes(&fixture("v1/sample-message")).unwrap().update;
+        assert_eq!(update.admissions[&PartId::on_time(1)].iter().count(), 4);
     }
 
     #[test]
     fn version_2_survives_a_round_trip_through_the_live_types() {
-        let bytes = fixture("v2/baseline/checkpoint");
-        assert!(Checkpoint::from_bytes(&bytes).unwrap().into_bytes() == bytes);
+        for bytes in ["v2/baseline/checkpoint", "v2/revise/checkpoint"].map(fixture) {
+            assert!(Checkpoint::from_bytes(&bytes).unwrap().into_bytes() == bytes);
+        }
         let bytes = fixture("v2/sample-message");
         let message = SampleMessage::from_bytes(&bytes).unwrap();
         assert_eq!(message.update.earliest_times, [(1, 61_000)].into());
@@ -87,15 +102,19 @@ mod tests {
     }
 
     #[test]
-    fn released_commit_metadata_survives_a_round_trip() {
-        for (text, pending_jump) in [
-            (r#"{"progress":901000,"leap":null}"#, None),
-            (r#"{"progress":901000,"leap":7000000}"#, Some(7_000_000)),
+    fn the_commit_metadata_of_each_version_is_read() {
+        for (text, latest) in [
+            (r#"{"progress":901000,"leap":null}"#, 901_000),
+            (r#"{"progress":901000,"leap":7000000}"#, 7_000_000),
         ] {
-            let progress = EventTimeProgress { progress: 901_000, pending_jump };
-            assert_eq!(parse_commit_metadata(text), Some(progress));
-            assert_eq!(commit_metadata(progress), text);
+            let read = parse_commit_metadata(text).unwrap();
+            assert_eq!((read.progress, read.latest), (901_000, latest));
         }
+        let mut progress = EventTimeProgress::default();
+        (0..300).for_each(|second| progress.observe(None, second * 1000, i64::MAX));
+        let text = String::from_utf8(fixture("v2/commit-metadata")).unwrap();
+        assert_eq!(parse_commit_metadata(&text), Some(progress));
+        assert_eq!(commit_metadata(progress), text);
         assert_eq!(parse_commit_metadata(""), None);
     }
 }

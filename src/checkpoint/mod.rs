@@ -1,10 +1,12 @@
 //! The stored formats of checkpoints, sample messages and commit metadata. Start at `contents`, the
-//! live types. `encoding` converts them and adds an `envelope`, and `folder` writes the files.
+//! live types. `encoding` has them converted by `convert` and adds an `envelope`, and `folder` writes
+//! the files.
 //! Live types are never serialised: each released version has frozen structs, as in `v1`, and
 //! fixtures in `tests/fixtures`. To change a format, add a version and keep reading the older ones.
 //! `undelivered` stores the alerts that wait for a webhook.
 
 mod contents;
+mod convert;
 mod encoding;
 mod envelope;
 mod folder;

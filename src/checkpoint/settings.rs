@@ -6,8 +6,8 @@ use crate::util::printable;
 
 /// The stored settings that say what is ranked. They do not shape the sample.
 const QUERY: [&str; 3] = ["TOP", "contains", "OBSERVED LIST"];
-/// This decides only when windows close. It is stored so that a merger can inherit it.
-const LATENESS: &str = "lateness";
+/// These decide only when windows are reported. They are stored so that a merger can inherit them.
+const TOLERANCE: [&str; 3] = ["lateness", "revise", "idle-timeout"];
 
 /// The settings that stored samples depend on: each flag's name and values.
 ///
@@ -42,7 +42,8 @@ impl StoredSettings {
     /// Describes how these settings shape a sample differently from `other`, or returns `None` if
     /// their samples can be combined. The description calls the sides `owner` and `others_owner`.
     pub fn difference(&self, other: &Self, owner: &str, others_owner: &str) -> Option<String> {
-        let shapes_sample = |name: &&String| *name != LATENESS && !QUERY.contains(&name.as_str());
+        let shapes_sample =
+            |name: &&String| !TOLERANCE.contains(&name.as_str()) && !QUERY.contains(&name.as_str());
         let names: BTreeSet<_> =
             self.0.keys().chain(other.0.keys()).filter(shapes_sample).collect();
         let differing: Vec<_> =

@@ -87,12 +87,14 @@ impl Api {
         let _ = timeout(SHUTDOWN_TIMEOUT, self.streams.acquire_many(MAX_STREAMS)).await;
     }
 
-    /// Returns the oldest report in the backlog whose number is above `after`, or the latest report
-    /// if `after` is `None`.
+    /// Returns the oldest report in the backlog whose number is above `after`, or the report on
+    /// the newest window if `after` is `None`.
     fn report_after(&self, after: Option<u64>) -> Option<(u64, Arc<Report>)> {
         let status = self.status.lock();
         let newest_first = (1..=status.newest_number).rev().zip(status.backlog.iter().rev());
-        let after = after.unwrap_or(status.newest_number.saturating_sub(1));
+        let Some(after) = after else {
+            return Some((status.published_number, Arc::clone(&status.published.as_ref()?.0)));
+        };
         let (number, report) = newest_first.take_while(|(number, _)| *number > after).last()?;
         Some((number, Arc::clone(report)))
     }

@@ -3,9 +3,11 @@
 use std::time::Instant;
 
 use prometheus::proto::{
-    Counter, Gauge, LabelPair, Metric, MetricFamily, MetricType, Quantile, Summary,
+    Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType, Quantile,
+    Summary,
 };
 
+use crate::model::DelayHistogram;
 use crate::status::LatencyHistogram;
 
 /// The families of one scrape. Each name gets the prefix `topsets_`, and a family without series is
@@ -63,6 +65,23 @@ impl MetricFamilies {
         summary.set_quantile(quantiles.into());
         metric.set_summary(summary);
         self.add(name, help, MetricType::SUMMARY, vec![metric]);
+    }
+
+    /// Adds a histogram in seconds, unless it is empty.
+    pub fn histogram(&mut self, name: &str, help: &str, delays: &DelayHistogram) {
+        let buckets = delays.cumulative().map(|(bound, events)| {
+            let mut bucket = Bucket::default();
+            bucket.set_upper_bound(bound as f64 / 1e3);
+            bucket.set_cumulative_count(events);
+            bucket
+        });
+        let (mut metric, mut histogram) = (Metric::default(), Histogram::default());
+        histogram.set_sample_count(delays.events());
+        histogram.set_sample_sum(delays.sum / 1e3);
+        histogram.set_bucket(buckets.collect());
+        metric.set_histogram(histogram);
+        let metrics = (delays.events() > 0).then_some(metric);
+        self.add(name, help, MetricType::HISTOGRAM, metrics.into_iter().collect());
     }
 
     fn add(&mut self, name: &str, help: &str, kind: MetricType, metrics: Vec<Metric>) {

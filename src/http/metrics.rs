@@ -103,6 +103,11 @@ impl MetricFamilies {
             "The midpoint rule's sum; below delta, the top k are separated.",
             of_current(|report| report.risk).or(Some(1.0)),
         );
+        self.gauge(
+            "late_share",
+            "Share of recent records that came too late for the last published report.",
+            published.map(|report| report.late_share),
+        );
         let published_at = status.published.as_ref().map(|(_, at)| at.as_secs_f64());
         self.gauge(
             "last_report_timestamp_seconds",
@@ -172,10 +177,8 @@ impl MetricFamilies {
             Some((state.readiness == BaselineReadiness::Ready).into()),
         );
         let wait = match (&state.readiness, state.windowing.axis()) {
-            (BaselineReadiness::Filling { remaining, .. }, WindowAxis::Time { .. }) => {
-                Some(*remaining)
-            }
-            (BaselineReadiness::Ready, WindowAxis::Time { .. }) => Some(0),
+            (BaselineReadiness::Filling { remaining, .. }, WindowAxis::Time(_)) => Some(*remaining),
+            (BaselineReadiness::Ready, WindowAxis::Time(_)) => Some(0),
             _ => None,
         };
         self.gauge(
@@ -230,6 +233,16 @@ impl MetricFamilies {
             "Offsets that retention removed before they were read.",
             status.missed,
         );
+        counter(
+            "late_total",
+            "Records that missed the first report on a window of their time.",
+            status.late.late,
+        );
+        counter(
+            "left_out_total",
+            "Late records that missed the revisions of such a window too.",
+            status.late.left_out,
+        );
         counter("reports_total", "Reports published.", status.reports);
         counter(
             "reports_shortened_total",
@@ -245,6 +258,11 @@ impl MetricFamilies {
             (vec![("reason", reason.name().to_owned())], status.rejected[reason as usize])
         });
         self.counters("rejected_total", "Bad records among those decoded.", rejected);
+        self.histogram(
+            "event_delay_seconds",
+            "How far events were behind the progress of their partitions.",
+            &status.delays,
+        );
         self.gauge(
             "last_record_timestamp_seconds",
             "When a record was last read.",

@@ -51,7 +51,7 @@ pub trait Batch {
 /// What a source knows about the records still to come from a partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PartitionStatus {
-    /// More records may be available right now.
+    /// More records may be available now, or an open transaction holds some back.
     Behind,
     /// All available records have been read, but more may arrive.
     CaughtUp,

@@ -2,13 +2,16 @@
 //!
 //! Input is described by `batch`, `record`, `record_error` and `basket`, and output by `report`,
 //! `change` and `alert`. `settings` says what to compute, using `query`, `itemset`, `windowing` and
-//! `defaults`. Start with [`Batch`], [`Settings`] and [`Report`].
+//! `defaults`. `deadlines` and `delays` describe late records. Start with [`Batch`], [`Settings`]
+//! and [`Report`].
 
 mod alert;
 mod basket;
 mod batch;
 mod change;
+mod deadlines;
 pub mod defaults;
+mod delays;
 mod itemset;
 mod query;
 mod record;
@@ -24,6 +27,8 @@ pub use change::{
     BaselineSummary, ChangedItemset, Changes, Comparison, MAX_BASELINE, describe_change,
     group_by_cause,
 };
+pub use deadlines::{LateTotals, PartId, ReportScope};
+pub use delays::DelayHistogram;
 pub use itemset::{Candidates, MAX_SIZE, SizeRange};
 pub use query::{MAX_K, Query};
 pub use record::{
@@ -32,4 +37,4 @@ pub use record::{
 pub use record_error::{RecordError, RejectReason};
 pub use report::{Ranked, Report, Status};
 pub use settings::{EmitMode, MAX_CAP, RunMode, Settings, StopRule};
-pub use windowing::{MAX_PANES, PaneId, Window, WindowAxis, WindowId, Windowing};
+pub use windowing::{MAX_PANES, PaneId, Tolerance, Window, WindowAxis, WindowId, Windowing};

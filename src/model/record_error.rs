@@ -17,7 +17,7 @@ pub enum RejectReason {
     MissingField,
     /// The record's time cannot be parsed.
     BadTime,
-    /// The record's window has closed.
+    /// All windows of the record's time have closed.
     Late,
     /// The record's time is too far ahead of the clock, or would open too many panes.
     Future,

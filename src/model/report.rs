@@ -20,13 +20,16 @@ pub struct Report {
     pub id: String,
     /// How settled the ranking is.
     pub status: Status,
-    /// Whether this is the last report that the run gives for the window.
+    /// Whether this is the last report that the run gives for the window, apart from revisions.
     #[serde(rename = "final")]
     pub is_final: bool,
     /// Whether the window or input had ended. A signal gives a final report that is not complete.
     pub complete: bool,
     /// The part of the stream that the report covers, or `None` for everything since the start.
     pub window: Option<Window>,
+    /// Under `--revise`, 0 until late records change the closed window, and then higher each time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub revision: Option<u32>,
     /// How many itemsets were asked for.
     pub k: usize,
     /// If given, the rows are the itemsets at least this frequent, and `k` only limits them.
@@ -47,6 +50,10 @@ pub struct Report {
     pub skipped: u64,
     /// The number of offsets that retention removed before they were read.
     pub missed: u64,
+    /// The share of the records that came during the window and were too late for a report like
+    /// this one. It estimates the share that this report lacks.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub late_share: f64,
     /// The number of valid transactions in the window. It is an estimate where it cannot be known.
     pub transactions: u64,
     /// How many transactions were counted.
@@ -110,7 +117,7 @@ pub struct Ranked {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Status {
-    /// The window or input has ended, and all of it was counted.
+    /// The window or input has ended, and every record that came in time was counted.
     Exact,
     /// The midpoint rule holds.
     Separated,
@@ -120,8 +127,8 @@ pub enum Status {
     Pending,
 }
 
-fn is_zero(count: &usize) -> bool {
-    *count == 0
+fn is_zero<T: Default + PartialEq>(number: &T) -> bool {
+    *number == T::default()
 }
 
 impl Report {
@@ -145,6 +152,19 @@ impl Report {
             + cut(&mut report.entered, rows)
             + cut(&mut report.left, rows);
         report
+    }
+
+    /// Whether late records gave this report, on an earlier window than that of `other`.
+    pub(crate) fn revises_window_before(&self, other: &Self) -> bool {
+        let end = |report: &Self| report.window.as_ref()?.end_position();
+        self.is_final
+            && self.revision.is_some()
+            && end(self).zip(end(other)).is_some_and(|(own, others)| own < others)
+    }
+
+    /// Whether an earlier report on this closed window is replaced by this one.
+    pub(crate) fn is_revised(&self) -> bool {
+        self.revision > Some(0)
     }
 
     /// Sets `id` from the other fields.

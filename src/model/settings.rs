@@ -3,7 +3,7 @@
 use super::change::Comparison;
 use super::defaults;
 use super::query::Query;
-use super::windowing::{WindowAxis, Windowing};
+use super::windowing::{Tolerance, WindowAxis, Windowing};
 use crate::util::Millis;
 
 /// The largest cap that is allowed. It keeps counts and indices well within 32 bits.
@@ -133,11 +133,12 @@ impl Settings {
         let (most, panes) = match self.windowing.axis() {
             WindowAxis::Unbounded => (f64::MAX, 1.0),
             WindowAxis::Records => (pane_width, self.windowing.panes_per_window() as f64),
-            // Panes stay open past a window's end, for late events.
-            WindowAxis::Time { lateness } => (
+            // Panes stay past a window's end, for late events.
+            WindowAxis::Time(Tolerance { lateness, revise, .. }) => (
                 f64::MAX,
                 self.windowing.panes_per_window() as f64
-                    + (lateness as f64 / pane_width).ceil().min(8.0),
+                    + (lateness as f64 / pane_width).ceil().min(8.0)
+                    + (revise as f64 / pane_width).ceil(),
             ),
         };
         // A pane holds up to a quarter over the cap, and its arena holds up to half as much again
@@ -145,7 +146,9 @@ impl Settings {
         let held = (self.most_keys() as f64 * 1.25).min(most);
         let in_pane = items * (bytes_per_item + 1.0) * 1.5 + if self.grouped { 56.0 } else { 24.0 };
         let counted = (self.cap() as f64).min(most * panes);
-        let in_counter = items * 4.0 * 3.0 + 96.0;
+        // A revision has a sample and counters of its own.
+        let samples = if self.windowing.tolerance().revise > 0 { 2.0 } else { 1.0 };
+        let in_counter = (items * 4.0 * 3.0 + 96.0) * samples;
         // A baseline and the window's sample are both copied while they are searched.
         let in_baseline = self.comparison.map_or(0.0, |comparison| {
             let held = comparison.sample_size(self.cap()).min(comparison.windows as f64 * counted);

@@ -24,10 +24,18 @@ pub enum WindowAxis {
     /// Record numbers, from 0.
     Records,
     /// Milliseconds since the epoch.
-    Time {
-        /// How far behind its partition's newest event an event may be.
-        lateness: Millis,
-    },
+    Time(Tolerance),
+}
+
+/// How long windows by time wait for records.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tolerance {
+    /// How far the watermark stays behind the progress of the partitions.
+    pub lateness: Millis,
+    /// For how much event time a closed window is kept, so that late records can revise it.
+    pub revise: Millis,
+    /// How long windows wait for a partition that has fallen silent.
+    pub idle_timeout: Millis,
 }
 
 /// How positions on an axis fall into panes, and panes into windows.
@@ -64,6 +72,12 @@ impl Windowing {
         self.axis
     }
 
+    /// How long the windows wait for records. It is all zero unless they are by time.
+    #[inline]
+    pub fn tolerance(self) -> Tolerance {
+        if let WindowAxis::Time(tolerance) = self.axis { tolerance } else { Tolerance::default() }
+    }
+
     /// The length of a window.
     pub fn length(self) -> i64 {
         self.pane_width * self.panes_per_window
@@ -77,8 +91,8 @@ impl Windowing {
     /// How long after the last record its last window has been reported for a whole slide, if
     /// windows are by time.
     pub fn ranking_lifetime(self) -> Option<Millis> {
-        let WindowAxis::Time { lateness } = self.axis else { return None };
-        Some(self.length() + lateness + self.slide())
+        let WindowAxis::Time(tolerance) = self.axis else { return None };
+        Some(self.length() + tolerance.lateness + self.slide())
     }
 
     /// How many panes make a window.
@@ -113,7 +127,7 @@ impl Windowing {
         match self.axis {
             WindowAxis::Unbounded => None,
             WindowAxis::Records => Some(Window::Records { start: start as u64, end: end as u64 }),
-            WindowAxis::Time { .. } => {
+            WindowAxis::Time(_) => {
                 Some(Window::Time { start: format_time(start), end: format_time(end) })
             }
         }
@@ -131,8 +145,19 @@ impl Windowing {
 
     /// The earliest window that holds `pane`. No window starts before record 0.
     pub fn first_window_of(self, pane: PaneId) -> WindowId {
-        let window = (pane - self.panes_per_window).div_euclid(self.panes_per_slide) + 1;
+        let window =
+            pane.saturating_sub(self.panes_per_window).div_euclid(self.panes_per_slide) + 1;
         if self.axis == WindowAxis::Records { window.max(0) } else { window }
+    }
+
+    /// The latest window that holds `pane`.
+    pub fn last_window_of(self, pane: PaneId) -> WindowId {
+        pane.div_euclid(self.panes_per_slide)
+    }
+
+    /// The earliest window that ends after `position`.
+    pub fn first_window_after(self, position: i64) -> WindowId {
+        self.first_window_of(self.pane_at(position))
     }
 }
 
@@ -162,6 +187,14 @@ impl Window {
         match self {
             Self::Records { start, end } => (start.to_string(), end.to_string()),
             Self::Time { start, end } => (start.clone(), end.clone()),
+        }
+    }
+
+    /// The position just past the window, or `None` if it is not a valid time.
+    pub(crate) fn end_position(&self) -> Option<i64> {
+        match self {
+            Self::Records { end, .. } => Some(*end as i64),
+            Self::Time { end, .. } => Some(end.parse::<jiff::Timestamp>().ok()?.as_millisecond()),
         }
     }
 }

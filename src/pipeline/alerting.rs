@@ -132,12 +132,12 @@ impl Pipeline {
     fn next_window_to_end(&self) -> WindowId {
         let (windowing, ingestor) = (self.settings().windowing, &self.sampler.ingestor);
         let first_open = ingestor.panes.first_open();
-        let is_by_time = matches!(windowing.axis(), WindowAxis::Time { .. });
+        let is_by_time = matches!(windowing.axis(), WindowAxis::Time(_));
         if is_by_time
             && !ingestor.watermarks.are_all_finished()
             && ingestor.watermark() > windowing.end_of(first_open)
         {
-            windowing.first_window_of(windowing.pane_at(ingestor.watermark()))
+            windowing.first_window_after(ingestor.watermark())
         } else {
             first_open
         }

@@ -7,7 +7,9 @@ use anyhow::Result;
 use super::ingestor::{IngestListener, Ingestor, offer};
 use super::sinks::{Rejection, RejectionSink};
 use super::update::{OffsetRun, SampleUpdate};
-use crate::model::{PartitionId, RecordError, RecordOutcome, RejectReason, WindowId};
+use crate::model::{
+    PartId, PartitionId, PartitionStatus, RecordError, RecordOutcome, RejectReason, WindowId,
+};
 use crate::util::Millis;
 
 /// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
@@ -37,7 +39,7 @@ impl MergeState {
     /// the window `first_fully_seen_window` has closed.
     fn skip_partial_windows(&mut self, partition: PartitionId, ingestor: &Ingestor) {
         if let (Some(first), Some(time)) =
-            (&mut self.first_fully_seen_window, ingestor.watermarks.progress(partition))
+            (&mut self.first_fully_seen_window, ingestor.watermarks.reached(partition))
             && ingestor.panes.first_open() <= *first
         {
             *first = (*first).max(time.div_euclid(ingestor.windowing.slide()) + 1);
@@ -55,38 +57,52 @@ impl MergeState {
         let now = *self
             .clock
             .insert(self.clock.map_or(update.sent_at, |clock| clock.max(update.sent_at)));
-        for (&pane, admissions) in &update.admissions {
-            if ingestor.panes.is_in_closed_window(pane) {
+        for (sent, admissions) in &update.admissions {
+            let part = as_of_now(*sent, ingestor);
+            if !ingestor.panes.will_report(part) {
                 continue;
             }
-            let open = ingestor.panes.entry(pane);
-            update.earliest_times.get(&pane).into_iter().for_each(|&time| open.note_time(time));
+            let open = ingestor.panes.entry(part);
+            let earliest = update.earliest_times.get(&part.pane).filter(|_| !part.is_late());
+            earliest.into_iter().for_each(|&time| open.note_time(time));
             let reservoir = &mut open.reservoir;
             for (priority, basket) in admissions.iter() {
-                if let Err(error) = &offer(reservoir, pane, priority, basket, listener) {
+                if let Err(error) = &offer(reservoir, part, priority, basket, listener) {
                     let location = &|| "across workers".to_owned();
                     rejections.reject(Rejection { error, records: 1, payload: None, location })?;
                 }
             }
         }
         (0..update.partition_count).for_each(|partition| ingestor.watermarks.register(partition));
+        update.stream_time.into_iter().for_each(|it| ingestor.watermarks.note_workers_estimate(it));
+        let mut statuses = Vec::new();
         for (&partition, progress) in &update.partitions {
-            let is_unseen = ingestor.watermarks.progress(partition).is_none();
+            let is_unseen = ingestor.watermarks.reached(partition).is_none();
             let until = self.counted_until.entry(partition).or_default();
             for run in &progress.runs {
                 run.count(partition, until, ingestor, rejections)?;
             }
-            match progress.event_time {
-                Some(event_time) => ingestor.watermarks.advance_to(partition, event_time, now),
-                _ if progress.caught_up => ingestor.watermarks.note_caught_up(partition, now),
-                _ => ingestor.watermarks.note_behind(partition),
-            }
+            progress
+                .event_time
+                .iter()
+                .for_each(|&it| ingestor.watermarks.advance_to(partition, it, now));
+            statuses.push(match progress.caught_up {
+                true => (partition, PartitionStatus::CaughtUp),
+                false => (partition, PartitionStatus::Behind),
+            });
             if is_unseen {
                 self.skip_partial_windows(partition, ingestor);
             }
         }
+        ingestor.watermarks.note_statuses(&statuses, now);
         Ok(())
     }
+}
+
+/// The part for records that a worker put in `sent`. They have also missed the reports that the
+/// merger has made since, which happens only if their partition was taken for idle.
+fn as_of_now(sent: PartId, ingestor: &Ingestor) -> PartId {
+    ingestor.panes.part_for(sent.pane, sent.missed)
 }
 
 impl OffsetRun {
@@ -105,26 +121,23 @@ impl OffsetRun {
             return Ok(());
         }
         *until = end;
-        let error = match self.outcome {
-            RecordOutcome::Accepted
-                if self.pane.is_some_and(|pane| ingestor.panes.is_in_closed_window(pane)) =>
-            {
-                Some(RecordError::new(
-                    RejectReason::Late,
-                    "its window had closed by the time its worker reported it; raise --lateness",
-                ))
-            }
-            RecordOutcome::Rejected => Some(RecordError::new(
-                RejectReason::Upstream,
-                "a worker rejected it; see that worker's log for the reason",
+        // Other outcomes than these have no time of their own, and so cannot be late.
+        let has_time = |sent: PartId| sent.is_late() || self.outcome == RecordOutcome::Accepted;
+        let part = self.part.map(|it| if has_time(it) { as_of_now(it, ingestor) } else { it });
+        let error = match part.filter(|&part| !ingestor.panes.will_report(part)) {
+            Some(part) if Some(part) == self.part => Some(ingestor.too_late(part)),
+            Some(_) => Some(RecordError::new(
+                RejectReason::Late,
+                "its windows had closed by the time its worker reported it; raise --idle-timeout or \
+                 --revise",
             )),
-            _ => None,
+            None => (self.outcome == RecordOutcome::Rejected).then(|| {
+                let detail = "a worker rejected it; see that worker's log for the reason";
+                RecordError::new(RejectReason::Upstream, detail)
+            }),
         };
-        ingestor.panes.add_outcomes(
-            self.pane,
-            if error.is_some() { RecordOutcome::Rejected } else { self.outcome },
-            records,
-        );
+        let late = ingestor.panes.count(part, self.outcome, records);
+        ingestor.stats.late = ingestor.stats.late.plus(late);
         if self.outcome != RecordOutcome::Missed {
             ingestor.position += records;
             ingestor.stats.read += records;

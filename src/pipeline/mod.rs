@@ -10,8 +10,8 @@
 //! tests drive it with batches in memory.
 //!
 //! Start with [`Pipeline::ingest`]. `sampler` is the first half, and reads records with `ingestor`.
-//! `reporter` is the second half, and `emit_policy` and `timer` decide when it publishes. For
-//! scale-out, `worker` produces the messages in `update`, and `merge` applies them. `state` saves
+//! `reporter` is the second half, and `emit_policy` and `timer` decide when it publishes.
+//! `revise` reports again on closed windows. For scale-out, `worker` produces the messages in `update`, and `merge` applies them. `state` saves
 //! and restores a pipeline, and `clock` and `sinks` are its interfaces to the outside. `alerting`
 //! says which alerts can come, with the help of `entry_outlook`.
 
@@ -22,6 +22,7 @@ mod entry_outlook;
 mod ingestor;
 mod merge;
 mod reporter;
+mod revise;
 mod sampler;
 mod sinks;
 mod state;
@@ -48,7 +49,7 @@ pub use entry_outlook::EntryObstacle;
 pub use ingestor::IngestStats;
 pub use merge::MergeState;
 pub use sinks::{Discard, Rejection, RejectionSink, ReportSink};
-pub use state::{PaneState, PipelineState};
+pub use state::{PartState, PipelineState};
 pub use update::{OffsetRun, PartitionUpdate, SampleUpdate};
 pub use whole_input::WholeInputPipeline;
 pub use worker::WorkerPipeline;
@@ -152,7 +153,7 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let now = clock.millis();
-        self.sampler.ingestor.note_partition_statuses(partitions, now);
+        self.sampler.ingestor.watermarks.note_statuses(partitions, now);
         self.sampler.check_memory()?;
         self.advance(clock, sink)?;
         if let (Some(window), Some(timer)) = (self.current_window(), &mut self.timer)
@@ -185,35 +186,38 @@ impl Pipeline {
         let is_complete = reason == StopReason::Input;
         self.sampler.check_rejections(is_complete)?;
         self.sampler.open_unbounded_window();
+        self.sampler.reject_strays(sink)?;
         // A window whose records have all been reported in an earlier window is skipped. Windows by
         // time are the exception if the input has ended, because each covers a distinct period.
-        let is_by_time = matches!(self.settings().windowing.axis(), WindowAxis::Time { .. });
+        let is_by_time = matches!(self.settings().windowing.axis(), WindowAxis::Time(_));
         while let Some(window) = self.current_window()
             && ((is_complete && is_by_time) || self.sampler.has_unreported_panes())
         {
             self.close(window, is_complete, clock.now(), sink)?;
         }
-        Ok(())
+        self.revise(i64::MAX, is_complete, clock, sink)
     }
 
     fn current_window(&self) -> Option<WindowId> {
         self.sampler.current_window().filter(|_| !self.is_done())
     }
 
-    /// Closes the windows that have ended, and evaluates the next if Δn admissions have come.
+    /// Closes the windows that have ended, revises those that late records have changed, and
+    /// evaluates the next if Δn admissions have come.
     fn advance(&mut self, clock: &dyn Clock, sink: &mut dyn ReportSink) -> Result<()> {
-        while let Some(window) = self.current_window() {
-            if self.sampler.has_ended(window) {
-                self.sampler.check_rejections_so_far()?;
-                self.close(window, true, clock.now(), sink)?;
-                continue;
-            }
-            if self.sampler.is_evaluation_due() {
-                self.evaluate(window, Trigger::Admissions, clock.now(), sink)?;
-                self.reporter.ranker.prepare(self.sampler.transactions());
-                self.sampler.compact_early();
-            }
-            break;
+        self.sampler.reject_strays(sink)?;
+        let (windowing, watermark) = (self.settings().windowing, self.sampler.ingestor.watermark());
+        while let Some(window) = self.current_window()
+            && windowing.end_of(window) <= watermark
+        {
+            self.sampler.check_rejections_so_far()?;
+            self.close(window, true, clock.now(), sink)?;
+        }
+        self.revise(watermark, true, clock, sink)?;
+        if let Some(window) = self.current_window().filter(|_| self.sampler.is_evaluation_due()) {
+            self.evaluate(window, Trigger::Admissions, clock.now(), sink)?;
+            self.reporter.ranker.prepare(self.sampler.transactions());
+            self.sampler.compact_early();
         }
         Ok(())
     }

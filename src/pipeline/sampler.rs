@@ -8,11 +8,12 @@ use super::sinks::{Rejection, RejectionSink};
 use super::update::SampleUpdate;
 use crate::mine::TransactionTable;
 use crate::model::{
-    Basket, Batch, PaneId, PartitionId, RecordError, RunMode, Settings, WindowAxis, WindowId,
+    Basket, Batch, PaneId, PartId, PartitionId, RecordError, RejectReason, RunMode, Settings,
+    WindowAxis, WindowId,
 };
 use crate::rank::BaselineSample;
 use crate::sample::{Priority, ReservoirLimits};
-use crate::util::Millis;
+use crate::util::{Millis, format_time};
 use crate::window::{Baseline, SampleSnapshot, WindowSample};
 
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
@@ -90,24 +91,24 @@ impl SamplingStage {
         self.settings.windowing.end_of(window) <= self.ingestor.watermark()
     }
 
-    /// Whether some open pane is not part of any closed window, so that its records have not been
-    /// in a final report.
+    /// Whether some records of the open windows have not been in a final report.
     pub fn has_unreported_panes(&self) -> bool {
         let panes = &self.ingestor.panes;
         let last_closed = self.settings.windowing.panes_of(panes.first_open().saturating_sub(1));
-        panes.all().keys().next_back().is_some_and(|&newest| newest >= last_closed.end)
+        panes.on_time(last_closed.end..PaneId::MAX).next().is_some()
+            || panes.late().any(|(id, _)| id.missed >= panes.closed_until())
     }
 
     /// Makes sure that a run without windows has its one window, even if no record came.
     pub fn open_unbounded_window(&mut self) {
         if self.settings.windowing.axis() == WindowAxis::Unbounded {
-            self.ingestor.panes.entry(0);
+            self.ingestor.panes.entry(PartId::on_time(0));
         }
     }
 
     /// Whether Δn admissions have come since the last snapshot or [`SamplingStage::skip_snapshot`].
     pub fn is_evaluation_due(&self) -> bool {
-        self.sample.is_evaluation_due()
+        self.sample.admissions_until_evaluation() == 0
     }
 
     /// Applies the admissions so far and starts a new batch, without taking a snapshot.
@@ -122,7 +123,7 @@ impl SamplingStage {
         is_complete: bool,
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
-        self.sample.cover(&self.ingestor.panes, window);
+        self.sample.cover(&self.ingestor.panes, self.settings.windowing.first_scope(window));
         if let records @ 1.. = self.sample.take_newly_dropped() {
             let error = &RecordError::key_with_too_many_items();
             let location = &|| "across the panes of a window".to_owned();
@@ -183,12 +184,29 @@ impl SamplingStage {
         self.baseline.iter_mut().for_each(|it| it.advance(&self.ingestor.panes, snapshot));
     }
 
-    /// Closes `window`, and frees the panes that no later window holds.
+    /// Closes `window`. Its panes stay until they have expired.
     pub fn close(&mut self, window: WindowId) {
         let panes = &mut self.ingestor.panes;
         panes.close(window);
         self.sample.release_before(panes, self.settings.windowing.panes_of(window + 1).start);
-        panes.discard_closed();
+    }
+
+    /// Rejects the first records of the run if later ones show that their dates are impossible.
+    pub fn reject_strays(&mut self, rejections: &mut dyn RejectionSink) -> Result<()> {
+        let panes = &mut self.ingestor.panes;
+        while let Some(strays) = panes.strays() {
+            self.sample.release_before(panes, strays.next_pane);
+            panes.reject(strays);
+            let detail = format!(
+                "its time is about {}, over ten years before the records after it; check the clock \
+                 of its producer",
+                format_time(strays.time)
+            );
+            let error = &RecordError::new(RejectReason::BadTime, detail);
+            let (records, location) = (strays.totals.accepted, &|| "at the start".to_owned());
+            rejections.reject(Rejection { error, records, payload: None, location })?;
+        }
+        Ok(())
     }
 
     /// The transactions that the next snapshot will build on.
@@ -223,12 +241,12 @@ impl SamplingStage {
 
 impl IngestListener for WindowSample {
     #[inline]
-    fn admitted(&mut self, pane: PaneId, priority: Priority, basket: Basket<'_>) {
-        self.note_admission(pane, priority, basket);
+    fn admitted(&mut self, part: PartId, priority: Priority, basket: Basket<'_>) {
+        self.note_admission(part, priority, basket);
     }
 
     #[inline]
-    fn is_full(&self) -> bool {
-        self.is_evaluation_due()
+    fn room(&self) -> usize {
+        self.admissions_until_evaluation()
     }
 }

@@ -6,35 +6,35 @@ use super::Pipeline;
 use super::clock::Clock;
 use super::ingestor::Ingestor;
 use super::merge::MergeState;
-use crate::model::{PaneId, PartitionId, RecordTotals, WindowId};
+use crate::model::{LateTotals, PaneId, PartId, PartitionId, RecordTotals};
 use crate::rank::{Episodes, TopKMembership};
 use crate::sample::{BasketList, Priority, Reservoir, ReservoirLimits};
 use crate::util::Millis;
-use crate::window::{Baseline, BaselineState, EventTimeProgress, Pane, Panes};
+use crate::window::{Baseline, BaselineState, ClosedWindows, EventTimeProgress, PanePart};
 
 /// A pipeline's state. Itemset counts are left out, because they can be recomputed from the panes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PipelineState {
     pub(crate) position: u64,
-    pub(crate) first_open: WindowId,
+    pub(crate) closed: ClosedWindows,
     pub(crate) unplaced: RecordTotals,
-    pub(crate) panes: BTreeMap<PaneId, PaneState>,
+    pub(crate) parts: BTreeMap<PartId, PartState>,
+    pub(crate) late_arrivals: BTreeMap<PaneId, LateTotals>,
     pub(crate) event_times: BTreeMap<PartitionId, EventTimeProgress>,
     pub(crate) membership: TopKMembership,
     pub(crate) merge: MergeState,
-    /// The earliest time in each pane for which that is known.
-    pub(crate) earliest_times: BTreeMap<PaneId, Millis>,
     /// These two are empty if the run has no baseline.
     pub(crate) baseline: BaselineState,
     pub(crate) episodes: Episodes,
 }
 
-/// The state of one pane.
+/// The state of one part of a pane.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PaneState {
+pub struct PartState {
     pub(crate) totals: RecordTotals,
     pub(crate) threshold: Priority,
     pub(crate) entries: BasketList,
+    pub(crate) earliest_time: Option<Millis>,
 }
 
 impl PipelineState {
@@ -51,13 +51,13 @@ impl Pipeline {
         let Ingestor { panes, watermarks, position, .. } = &self.sampler.ingestor;
         PipelineState {
             position: *position,
-            first_open: panes.first_open(),
-            unplaced: panes.unplaced(),
-            panes: panes.all().iter().map(|(&id, pane)| (id, PaneState::of(pane))).collect(),
+            closed: panes.closed,
+            unplaced: panes.unplaced,
+            parts: panes.parts.iter().map(|(&id, part)| (id, PartState::of(part))).collect(),
+            late_arrivals: panes.late_arrivals.clone(),
             event_times: watermarks.event_times(),
             membership: self.reporter.membership.clone(),
             merge: self.sampler.merge.clone(),
-            earliest_times: panes.earliest_times().collect(),
             baseline: self.sampler.baseline.as_ref().map(Baseline::save).unwrap_or_default(),
             episodes: self
                 .reporter
@@ -71,13 +71,11 @@ impl Pipeline {
     /// Restores a new pipeline to the state that a pipeline with the same stored settings saved.
     pub fn restore(&mut self, state: PipelineState, clock: &dyn Clock) {
         let ingestor = &mut self.sampler.ingestor;
-        let limits = ingestor.panes.limits();
-        let panes = state.panes.into_iter().map(|(id, pane)| (id, pane.restore(limits))).collect();
-        ingestor.panes =
-            Panes::resume(ingestor.windowing, limits, state.first_open, state.unplaced, panes);
-        for (id, time) in state.earliest_times {
-            ingestor.panes.entry(id).note_time(time);
-        }
+        let (limits, panes) = (ingestor.panes.limits(), &mut ingestor.panes);
+        panes.parts =
+            state.parts.into_iter().map(|(id, part)| (id, part.restore(limits))).collect();
+        (panes.closed, panes.unplaced) = (state.closed, state.unplaced);
+        panes.late_arrivals = state.late_arrivals;
         ingestor.position = state.position;
         if !self.sampler.settings.is_input_bounded {
             ingestor.stats.inherit(state.position);
@@ -96,15 +94,20 @@ impl Pipeline {
     }
 }
 
-impl PaneState {
-    fn of(Pane { reservoir, totals, .. }: &Pane) -> Self {
+impl PartState {
+    fn of(PanePart { reservoir, totals, earliest_time }: &PanePart) -> Self {
         let entries = reservoir.entries(0..=Priority::MAX).collect();
-        Self { totals: *totals, threshold: reservoir.threshold(), entries }
+        Self {
+            totals: *totals,
+            threshold: reservoir.threshold(),
+            entries,
+            earliest_time: *earliest_time,
+        }
     }
 
-    fn restore(self, limits: ReservoirLimits) -> Pane {
+    fn restore(self, limits: ReservoirLimits) -> PanePart {
         let mut reservoir = Reservoir::resume(limits, self.threshold);
         self.entries.iter().for_each(|(priority, basket)| _ = reservoir.offer(priority, basket));
-        Pane { reservoir, totals: self.totals, earliest_time: None }
+        PanePart { reservoir, totals: self.totals, earliest_time: self.earliest_time }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::{PaneId, PartitionId, RecordOutcome};
+use crate::model::{PaneId, PartId, PartitionId, RecordOutcome};
 use crate::sample::BasketList;
 use crate::util::Millis;
 use crate::window::EventTimeProgress;
@@ -18,10 +18,12 @@ pub struct SampleUpdate {
     pub(crate) sent_at: Millis,
     /// How many partitions the source topic has.
     pub(crate) partition_count: PartitionId,
-    pub(crate) admissions: BTreeMap<PaneId, BasketList>,
+    pub(crate) admissions: BTreeMap<PartId, BasketList>,
     pub(crate) partitions: BTreeMap<PartitionId, PartitionUpdate>,
     /// The earliest time that the worker has seen in each pane of `admissions`.
     pub(crate) earliest_times: BTreeMap<PaneId, Millis>,
+    /// The worker's estimate of the stream's event time. It is set together with the partitions'.
+    pub(crate) stream_time: Option<Millis>,
 }
 
 /// One partition's part of an update.
@@ -35,11 +37,11 @@ pub struct PartitionUpdate {
     pub(crate) caught_up: bool,
 }
 
-/// Consecutive offsets that have the same pane and the same outcome.
+/// Consecutive offsets that have the same part of a pane, and the same outcome.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OffsetRun {
     pub(crate) first: u64,
     pub(crate) records: u64,
-    pub(crate) pane: Option<PaneId>,
+    pub(crate) part: Option<PartId>,
     pub(crate) outcome: RecordOutcome,
 }

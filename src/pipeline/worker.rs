@@ -9,7 +9,7 @@ use super::ingestor::{IngestContext, IngestListener, IngestStats, Ingestor};
 use super::sinks::RejectionSink;
 use super::update::{OffsetRun, SampleUpdate};
 use crate::model::{
-    Basket, Batch, END_OF_ITEM, PaneId, PartitionId, PartitionStatus, RecordOutcome, Settings,
+    Basket, Batch, END_OF_ITEM, PartId, PartitionId, PartitionStatus, RecordOutcome, Settings,
     WindowAxis,
 };
 use crate::sample::{Priority, ReservoirLimits};
@@ -70,6 +70,11 @@ impl WorkerPipeline {
         }
     }
 
+    /// The pipeline's settings.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
     /// Statistics on the records that this process has read.
     pub fn stats(&self) -> &IngestStats {
         &self.ingestor.stats
@@ -121,14 +126,12 @@ impl WorkerPipeline {
         self.ingestor.stats.check(self.settings.max_rejected, false)?;
         self.ingestor.check_memory(&self.settings, 0)?;
         let now = clock.millis();
-        self.ingestor.note_partition_statuses(partition_statuses, now);
+        self.ingestor.watermarks.note_statuses(partition_statuses, now);
         let earliest_times: BTreeMap<_, _> = self.ingestor.panes.earliest_times().collect();
-        let windowing = self.settings.windowing;
-        if let WindowAxis::Time { .. } = windowing.axis() {
-            // Only the merger closes windows, so a worker just frees its old panes. If a record
-            // arrives for one later, a new empty pane is equally correct, since it only admits
-            // more.
-            self.ingestor.panes.discard_before(windowing.pane_at(self.ingestor.watermark()));
+        if let WindowAxis::Time(_) = self.settings.windowing.axis() {
+            // Only the merger closes windows, so a worker just empties its old panes. If a record
+            // arrives for one later, an empty pane is equally correct, since it only admits more.
+            self.ingestor.panes.forget_baskets_before(self.ingestor.watermark());
         }
 
         let UpdateBuffer { full: mut updates, open: mut last, .. } =
@@ -141,11 +144,14 @@ impl WorkerPipeline {
             progress.event_time = event_times.get(&partition).copied().filter(|_| was_read);
             progress.caught_up = status == PartitionStatus::CaughtUp;
         }
+        if last.partitions.values().any(|partition| partition.event_time.is_some()) {
+            last.stream_time = self.ingestor.watermarks.estimated_stream_time();
+        }
         updates.push(last);
         for update in &mut updates {
             (update.sent_at, update.partition_count) = (now, partition_count);
             let known =
-                update.admissions.keys().filter_map(|pane| earliest_times.get_key_value(pane));
+                update.admissions.keys().filter_map(|id| earliest_times.get_key_value(&id.pane));
             update.earliest_times = known.map(|(&pane, &time)| (pane, time)).collect();
         }
         Ok(updates)
@@ -166,7 +172,7 @@ impl UpdateBuffer {
 }
 
 impl IngestListener for UpdateBuffer {
-    fn admitted(&mut self, pane: PaneId, priority: Priority, basket: Basket<'_>) {
+    fn admitted(&mut self, part: PartId, priority: Priority, basket: Basket<'_>) {
         let mut rest = basket.packed();
         loop {
             let overhang =
@@ -177,7 +183,7 @@ impl IngestListener for UpdateBuffer {
             // A piece with only separators would be mistaken for a dropped key.
             if !piece.is_empty() || basket == Basket::DROPPED {
                 let update = self.with_room(piece.packed().len());
-                update.admissions.entry(pane).or_default().push(priority, piece);
+                update.admissions.entry(part).or_default().push(priority, piece);
             }
             rest = later;
             if rest.is_empty() {
@@ -191,22 +197,22 @@ impl IngestListener for UpdateBuffer {
         partition: PartitionId,
         first: u64,
         records: u64,
-        pane: Option<PaneId>,
+        part: Option<PartId>,
         outcome: RecordOutcome,
     ) {
-        let last = self.open.partitions.get_mut(&partition).and_then(|part| part.runs.last_mut());
+        let last = self.open.partitions.get_mut(&partition).and_then(|it| it.runs.last_mut());
         match last.filter(|run| {
-            (run.first + run.records, run.pane, run.outcome) == (first, pane, outcome)
+            (run.first + run.records, run.part, run.outcome) == (first, part, outcome)
         }) {
             Some(run) => run.records += records,
             None => {
                 let runs = &mut self.with_room(0).partitions.entry(partition).or_default().runs;
-                runs.push(OffsetRun { first, records, pane, outcome });
+                runs.push(OffsetRun { first, records, part, outcome });
             }
         }
     }
 
-    fn is_full(&self) -> bool {
-        false
+    fn room(&self) -> usize {
+        usize::MAX
     }
 }

@@ -48,17 +48,12 @@ impl Comparer {
 
     /// The changes from `baseline` to `snapshot`. Windows must be compared in order, and only once.
     pub fn compare(&mut self, snapshot: &SampleSnapshot, baseline: &BaselineSample<'_>) -> Changes {
-        let Comparison { windows, min_ratio, unit } = self.comparison;
+        let min_ratio = self.comparison.min_ratio;
         let awaited = baseline.first_ready_window.filter(|&first| first > snapshot.window);
         let summary = BaselineSummary {
-            windows,
-            min_ratio,
-            unit: unit.to_owned(),
             ready: baseline.first_ready_window.is_some() && awaited.is_none(),
             first_window: awaited.and_then(|first| self.windowing.bounds_of(first)),
-            compared: false,
-            sample_size: 0,
-            cut_short: false,
+            ..self.nothing_compared().baseline
         };
         self.has_left_midway =
             snapshot.is_complete && summary.ready && baseline.transactions.is_none();
@@ -80,6 +75,22 @@ impl Comparer {
             fell,
             baseline: BaselineSummary { compared: true, sample_size, cut_short, ..summary },
         }
+    }
+
+    /// The changes in a report that is not compared with a baseline.
+    pub fn nothing_compared(&self) -> Changes {
+        let Comparison { windows, min_ratio, unit } = self.comparison;
+        let baseline = BaselineSummary {
+            windows,
+            min_ratio,
+            unit: unit.to_owned(),
+            ready: false,
+            first_window: None,
+            compared: false,
+            sample_size: 0,
+            cut_short: false,
+        };
+        Changes { rose: Vec::new(), fell: Vec::new(), baseline }
     }
 
     /// The episodes that the report on `next_window` could continue, with their itemsets.

@@ -2,8 +2,9 @@
 //!
 //! Start at `streaming`, the main loop. `worker` and `multipass` are the other two. `outbox` sends
 //! reports and checkpoints, `resumed` loads a checkpoint, and `runtime` handles signals and HTTP.
-//! `notices` logs which alerts can come.
+//! `notices` logs which alerts can come, and `late_notices` which records came too late.
 
+mod late_notices;
 mod multipass;
 mod notices;
 mod outbox;

@@ -96,7 +96,7 @@ impl AlertingNotices {
         };
         let (windowing, windows) = (state.windowing, state.comparison.windows);
         let advice = match windowing.axis() {
-            WindowAxis::Time { .. } if told_before.is_none() => {
+            WindowAxis::Time(_) if told_before.is_none() => {
                 let history = format_span((windows + 1) * windowing.length() + windowing.slide());
                 format!(". With Kafka, --from {history} fills the baseline at start-up")
             }

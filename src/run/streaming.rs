@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::TICK;
+use super::late_notices::LateNotices;
 use super::notices::AlertingNotices;
 use super::outbox::Outbox;
 use super::runtime::Runtime;
@@ -45,11 +46,13 @@ fn read_all(
         RunMode::Watch { .. } => None,
     };
     let mut notices = AlertingNotices::new(pipeline.settings());
+    let mut late_notices = LateNotices::new(pipeline.settings());
     let mut next_tick = Instant::now();
     let stop_reason = loop {
         if Instant::now() >= next_tick {
             pipeline.tick(&source.partition_statuses(), clock, outbox)?;
             share_status(&pipeline, &mut notices, runtime);
+            late_notices.update(pipeline.stats());
             outbox.tick()?;
             next_tick = Instant::now() + TICK;
         }
@@ -72,6 +75,7 @@ fn read_all(
     };
     drop(progress);
     share_status(&pipeline, &mut notices, runtime);
+    late_notices.end_period(pipeline.stats());
     outbox.stop_saving(&pipeline, source)?;
     pipeline.finish(stop_reason, clock, outbox)?;
     if stop_reason == StopReason::Input {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use tracing::{info, warn};
 
+use super::late_notices::LateNotices;
 use super::runtime::Runtime;
 use crate::checkpoint::{SampleMessage, SourcePosition, StoredSettings};
 use crate::kafka::{Producer, Rebalance};
@@ -45,12 +46,14 @@ impl Worker {
         runtime.status.set_health_probe(self.source.health_probe());
         let (mut flushed_at, mut committed) = (Instant::now(), None);
         let mut pending_assignment = None;
+        let mut late_notices = LateNotices::new(self.sampler.settings());
         while !runtime.stop.is_requested() {
             let rebalance = self.source.reader.take_rebalance();
             let is_rebalancing = rebalance.is_some() || pending_assignment.is_some();
             if is_rebalancing || self.sampler.is_full() || flushed_at.elapsed() >= FLUSH_EVERY {
                 self.flush(&mut committed)?;
                 runtime.status.set_ingest_stats(self.sampler.stats());
+                late_notices.update(self.sampler.stats());
                 flushed_at = Instant::now();
             }
             match rebalance {
@@ -75,6 +78,7 @@ impl Worker {
             }
         }
         self.flush(&mut committed)?;
+        late_notices.end_period(self.sampler.stats());
         self.source.reader.leave()?;
         self.rejections.finish()
     }

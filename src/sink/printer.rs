@@ -84,7 +84,7 @@ impl Printer {
 fn csv_rows(report: &Report, with_header: bool) -> Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     if with_header {
-        writer.write_record(CSV_HEADER)?;
+        writer.write_record(CSV_HEADER.into_iter().chain(report.revision.map(|_| "revision")))?;
     }
     let (start, end) = report.window.as_ref().map(Window::bounds).unwrap_or_default();
     for row in &report.itemsets {
@@ -108,6 +108,7 @@ fn csv_rows(report: &Report, with_header: bool) -> Result<Vec<u8>> {
             &start,
             &end,
             &report.id,
+            report.revision.as_slice(),
         ))?;
     }
     Ok(writer.into_inner()?)

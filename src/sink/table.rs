@@ -15,9 +15,14 @@ const RELATED_SHOWN: usize = 4;
 pub fn render(report: &Report) -> String {
     let mut text = String::new();
     if let Some(window) = &report.window {
-        let _ = writeln!(text, "{window}{}", if report.complete { "" } else { " (so far)" });
+        let revision = report.revision.filter(|_| report.is_revised());
+        let revision = revision.map_or(String::new(), |number| format!(", revision {number}"));
+        let _ =
+            writeln!(text, "{window}{revision}{}", if report.complete { "" } else { " (so far)" });
     }
-    if let Some(changes) = report.changes.as_ref().filter(|_| report.complete) {
+    if let Some(changes) =
+        report.changes.as_ref().filter(|_| report.complete && !report.is_revised())
+    {
         write_changes(&mut text, changes);
     }
     let is_exact = report.status == Status::Exact;

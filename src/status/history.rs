@@ -62,6 +62,11 @@ impl History {
         self.0.push_back(Arc::new(point));
     }
 
+    /// Removes the newest point, so that a revision can take its place.
+    pub fn forget_newest(&mut self) {
+        self.0.pop_back();
+    }
+
     pub fn before(&self, report: &Report) -> EarlierPoints<'_> {
         let points = self.0.iter().map(Arc::as_ref);
         let points: Vec<_> = points.filter(|point| point.report != report.id).collect();

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::history::{History, HistoryPoint};
 use super::latency::LatencyHistogram;
 use super::rate_meter::RateMeter;
-use crate::model::{Alert, AlertKind, RejectReason, Report};
+use crate::model::{Alert, AlertKind, DelayHistogram, LateTotals, RejectReason, Report};
 use crate::pipeline::{AlertingState, Clock, IngestStats};
 use crate::source::{HealthProbe, SourceHealth};
 use crate::system_clock::SystemClock;
@@ -32,8 +32,10 @@ pub struct SharedStatus {
 /// The status of a run at one moment. Times are measured from the Unix epoch.
 #[derive(Clone, Debug, Default)]
 pub struct RunStatus {
-    /// The last report published, and when.
+    /// The last report published, and when. A revision of an earlier window does not replace it.
     pub published: Option<(Arc<Report>, Duration)>,
+    /// The number of that report; see `newest_number`.
+    pub published_number: u64,
     /// The ranking as last evaluated, published or not.
     pub current: Option<Arc<Report>>,
     /// The last reports published, oldest first.
@@ -62,6 +64,8 @@ pub struct RunStatus {
     pub rate: f64,
     pub skipped: u64,
     pub missed: u64,
+    pub late: LateTotals,
+    pub delays: DelayHistogram,
     /// When offsets were last found to be missed.
     pub last_missed_at: Option<Duration>,
     /// The number of rejected records, indexed by [`RejectReason`].
@@ -122,11 +126,14 @@ impl RunStatus {
         events.into_iter().any(|event| self.overdue_since(event, now).is_some())
     }
 
-    /// Makes `report` the last published one, and adds it to the backlog.
+    /// Adds `report` to the backlog, and makes it the last published one unless that is newer.
     pub(super) fn show_published(&mut self, report: Arc<Report>, at: Duration) {
         let kept = (MAX_BACKLOG_ROWS / report.k.max(1)).clamp(1, MAX_BACKLOG);
-        self.published = Some((Arc::clone(&report), at));
         self.newest_number += 1;
+        if self.published.as_ref().is_none_or(|(shown, _)| !report.revises_window_before(shown)) {
+            self.published = Some((Arc::clone(&report), at));
+            self.published_number = self.newest_number;
+        }
         self.backlog.push_back(report);
         self.backlog.drain(..self.backlog.len().saturating_sub(kept));
     }
@@ -163,17 +170,25 @@ impl SharedStatus {
         *self.health_probe.lock().unwrap_or_else(PoisonError::into_inner) = Some(health_probe);
     }
 
-    /// Updates the counts of records read, decoded and skipped.
+    /// Updates the counts of records read, decoded, skipped and late.
     pub fn set_ingest_stats(&self, stats: &IngestStats) {
         let mut status = self.lock();
         status.set_records(stats.read);
         (status.decoded, status.skipped) = (stats.decoded, stats.skipped);
+        (status.late, status.delays) = (stats.late, stats.delays);
     }
 
-    /// Sets the current ranking, whether or not it will be published, and updates the history.
+    /// Sets the current ranking, whether or not it will be published, and updates the history. A
+    /// revision of an earlier window is ignored.
     pub fn set_current_report(&self, report: Arc<Report>) {
         let point = HistoryPoint::of(&report);
         let mut status = self.lock();
+        if status.current.as_ref().is_some_and(|shown| report.revises_window_before(shown)) {
+            return;
+        }
+        if report.is_revised() {
+            status.history.forget_newest();
+        }
         status.current = Some(report);
         if let Some(point) = point {
             status.history.push(point);

@@ -9,7 +9,7 @@ use super::abbreviate::{Abbreviator, DisplayItem};
 use super::changes_view::{ChangeView, ChangesView, LeadingEpisode};
 use super::history::{EarlierPoints, MAX_ROWS, key_of};
 use super::shared::RunStatus;
-use super::wording::{guarantee, verdict};
+use super::wording::{guarantee, late_records, verdict};
 use crate::model::{AlertKind, Ranked, Report, Status, Window};
 use crate::util::{printable, thousands};
 
@@ -216,7 +216,8 @@ fn headline(status: &RunStatus, now: Duration) -> String {
     let k = thousands(report.k as u64);
     match report.status {
         _ if report.itemsets.is_empty() => "No itemset of the size asked for yet.".to_owned(),
-        Status::Exact => "Every transaction was counted.".to_owned(),
+        Status::Exact => late_records(report)
+            .map_or_else(|| "Every transaction was counted.".to_owned(), |late| late + "."),
         Status::Separated if report.k == 1 => "The leader stands clear of the rest.".to_owned(),
         Status::Separated => format!("The top {k} stand clear of the rest."),
         Status::Capped => format!("The sample is full; ranks near {k} may be ties."),
@@ -236,7 +237,11 @@ fn scope(report: &Report) -> String {
             format!("{start} to {end}").replace('T', " ").replace('Z', "") + " UTC"
         }
     };
-    if report.complete { span } else { span + ", so far" }
+    match report.revision {
+        _ if !report.complete => span + ", so far",
+        Some(revision @ 1..) => format!("{span}, revision {revision}"),
+        _ => span,
+    }
 }
 
 fn age(age: Duration) -> String {

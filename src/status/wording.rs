@@ -52,7 +52,7 @@ pub fn baseline_wait(state: &ComparisonState) -> Option<String> {
         BaselineReadiness::Empty => comparison.windows * windowing.length(),
     };
     let wait = match windowing.axis() {
-        WindowAxis::Time { .. } => {
+        WindowAxis::Time(_) => {
             // The wait is rounded up, to whole hours, minutes or seconds as suits its length.
             let step =
                 [3_600_000, 60_000].into_iter().find(|step| remaining > 5 * step).unwrap_or(1000);
@@ -64,17 +64,29 @@ pub fn baseline_wait(state: &ComparisonState) -> Option<String> {
     Some(format!("The baseline needs {at_least}{wait} before rises and falls can be found."))
 }
 
+/// Says what share of recent records a report lacks, if it lacks any.
+pub fn late_records(report: &Report) -> Option<String> {
+    let share = percent(Some(report.late_share).filter(|&share| share > 0.0)?);
+    Some(match report.revision {
+        Some(0) => format!("{share} of recent records came late, so revisions may follow"),
+        _ => format!("{share} of recent records came too late to be counted"),
+    })
+}
+
 /// Describes in one sentence what a report guarantees.
 pub fn guarantee(report: &Report) -> String {
     let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
     let population = counted(report.transactions, "transaction");
     let counted_in = report.samples.last().copied().unwrap_or(report.sample_size);
     let sample = if counted_in == report.transactions {
-        population
+        population.clone()
     } else {
         format!("{} of {population}", thousands(counted_in))
     };
     let mut sentence = match (report.status, report.epsilon) {
+        (Status::Exact, _) if report.late_share > 0.0 => {
+            format!("Counted: the {population} that came in time")
+        }
         (Status::Exact, _) => {
             format!("Exact: counted in full over {}", counted(report.transactions, "transaction"))
         }
@@ -103,6 +115,9 @@ pub fn guarantee(report: &Report) -> String {
     }
     if report.truncated {
         let _ = write!(sentence, "; the list is cut at {}", counted(report.k as u64, "row"));
+    }
+    if let Some(late) = late_records(report) {
+        let _ = write!(sentence, "; {late}");
     }
     if report.rejected > 0 {
         let _ = write!(sentence, "; {} rejected", counted(report.rejected, "record"));

@@ -6,7 +6,8 @@ use super::panes::Panes;
 use super::snapshot::SampleSnapshot;
 use crate::mine::{JoinedRows, RowId, TransactionTable};
 use crate::model::{
-    Basket, BasketBuf, Comparison, PaneId, Settings, WindowAxis, WindowId, Windowing,
+    Basket, BasketBuf, Comparison, PaneId, PartId, ReportScope, Settings, WindowAxis, WindowId,
+    Windowing,
 };
 use crate::sample::{BasketList, Priority};
 
@@ -26,6 +27,9 @@ const DAY: i64 = 86_400_000;
 ///
 /// A pane is added when it leaves the last window that holds it. It keeps only the priorities that
 /// give that window 1/N of [`Comparison::sample_size`], which bounds the whole baseline.
+///
+/// A stretch counts only the records that came before its end, as the window's first report does.
+/// Otherwise whatever late visitors do would seem to have fallen in every window.
 #[derive(Debug)]
 pub struct Baseline {
     windowing: Windowing,
@@ -36,14 +40,14 @@ pub struct Baseline {
     is_grouped: bool,
     /// The baskets of all kept panes. An empty one marks a dropped key.
     table: TransactionTable,
-    panes: BTreeMap<PaneId, PastPane>,
+    parts: BTreeMap<PartId, PastPart>,
     /// The run has seen this pane and all later ones whole, and has kept those that it has closed.
     whole_from: Option<PaneId>,
 }
 
 #[derive(Debug)]
-struct PastPane {
-    /// The pane has all its baskets up to this priority.
+struct PastPart {
+    /// The part has all its baskets up to this priority.
     threshold: Priority,
     /// The baskets' priorities, in ascending order, and their rows in the table.
     entries: Vec<(Priority, RowId)>,
@@ -53,8 +57,8 @@ struct PastPane {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BaselineState {
     pub(crate) whole_from: Option<PaneId>,
-    /// Each pane's threshold and baskets.
-    pub(crate) panes: BTreeMap<PaneId, (Priority, BasketList)>,
+    /// Each part's threshold and baskets.
+    pub(crate) parts: BTreeMap<PartId, (Priority, BasketList)>,
 }
 
 impl Baseline {
@@ -67,7 +71,7 @@ impl Baseline {
             max_items: settings.max_items,
             is_grouped: settings.grouped,
             table: TransactionTable::default(),
-            panes: BTreeMap::new(),
+            parts: BTreeMap::new(),
             whole_from: None,
         }
     }
@@ -82,7 +86,7 @@ impl Baseline {
     /// Whether an input whose newest position is `reached` went on to the end of `window`.
     pub fn reaches_end_of(&self, window: WindowId, reached: i64) -> bool {
         // A date without a time of day stands for that whole day.
-        let is_date = matches!(self.windowing.axis(), WindowAxis::Time { .. })
+        let is_date = matches!(self.windowing.axis(), WindowAxis::Time(_))
             && [reached, self.windowing.extent(0..1).end].iter().all(|time| time % DAY == 0);
         reached.saturating_add(if is_date { DAY } else { self.tolerated_gap() })
             >= self.windowing.end_of(window)
@@ -92,17 +96,22 @@ impl Baseline {
     pub fn transactions(&self, window: WindowId) -> JoinedRows<'_> {
         let end = self.windowing.panes_of(window).start;
         let start = end - self.length_in_panes();
-        let thresholds = self.panes.range(start..end).map(|(_, pane)| pane.threshold);
-        let threshold = thresholds.min().unwrap_or(Priority::MAX);
+        let all = self.parts.iter().filter(|(id, _)| (start..end).contains(&id.pane));
+        let threshold = all.clone().map(|(_, part)| part.threshold).min().unwrap_or(Priority::MAX);
+        // A merger can have a basket that was sent twice in two parts.
+        let may_repeat = self.is_grouped || all.clone().any(|(id, _)| id.is_late());
         let (mut joined, mut parts) = (JoinedRows::new(&self.table), Vec::new());
         let stretch = self.windowing.panes_per_window();
         for first in (start..end).step_by(stretch as usize) {
             parts.clear();
-            for (_, PastPane { entries, .. }) in self.panes.range(first..first + stretch) {
+            let panes = first..first + stretch;
+            let scope = ReportScope { deadline: self.windowing.extent(panes.clone()).end, panes };
+            for (_, PastPart { entries, .. }) in all.clone().filter(|(id, _)| scope.contains(**id))
+            {
                 let kept = entries.partition_point(|&(priority, _)| priority <= threshold);
                 parts.extend_from_slice(&entries[..kept]);
             }
-            if self.is_grouped {
+            if may_repeat {
                 // This sort merges runs that are already in order.
                 parts.sort_by_key(|&(priority, _)| priority);
             }
@@ -122,15 +131,15 @@ impl Baseline {
         let kept_share = (self.quota / snapshot.size() as f64).min(1.0);
         let threshold =
             ((snapshot.threshold as f64 * kept_share) as Priority).min(snapshot.threshold);
-        for (&id, pane) in open.all().range(start..next_start) {
-            self.add_pane(id, threshold, pane.reservoir.entries(0..=threshold).collect());
+        let deadline = self.windowing.end_of(snapshot.window);
+        for (id, part) in open.within(&ReportScope { panes: start..next_start, deadline }) {
+            self.add_part(id, threshold, part.reservoir.entries(0..=threshold).collect());
         }
         // After a loss of records, the baseline starts again with the next ones that arrive.
         let has_loss = snapshot.totals.missed > 0;
         let oldest = next_start - if has_loss { 0 } else { self.length_in_panes() };
-        let kept = self.panes.split_off(&oldest);
-        for pane in std::mem::replace(&mut self.panes, kept).into_values() {
-            self.table.remove(&pane.entries.into_iter().map(|(_, row)| row).collect::<Vec<_>>());
+        for (_, part) in self.parts.extract_if(.., |id, _| id.pane < oldest) {
+            self.table.remove(&part.entries.into_iter().map(|(_, row)| row).collect::<Vec<_>>());
         }
         self.whole_from = self.whole_from.map(|whole_from| whole_from.max(oldest));
     }
@@ -143,46 +152,46 @@ impl Baseline {
     /// The state to put in a checkpoint.
     pub fn save(&self) -> BaselineState {
         let mut basket = BasketBuf::default();
-        let panes = self.panes.iter().map(|(&id, pane)| {
+        let parts = self.parts.iter().map(|(&id, part)| {
             let mut baskets = BasketList::default();
-            for &(priority, row) in &pane.entries {
+            for &(priority, row) in &part.entries {
                 self.table.read_into(row, &mut basket);
                 baskets.push(priority, basket.basket());
             }
-            (id, (pane.threshold, baskets))
+            (id, (part.threshold, baskets))
         });
-        BaselineState { whole_from: self.whole_from, panes: panes.collect() }
+        BaselineState { whole_from: self.whole_from, parts: parts.collect() }
     }
 
     /// Fills an empty baseline from a checkpoint, which may have had another number of windows.
     pub fn restore(&mut self, state: &BaselineState) {
         self.whole_from = state.whole_from;
-        for (&id, (threshold, baskets)) in &state.panes {
-            self.add_pane(id, *threshold, baskets.iter().collect());
+        for (&id, (threshold, baskets)) in &state.parts {
+            self.add_part(id, *threshold, baskets.iter().collect());
         }
     }
 
-    fn add_pane(
+    fn add_part(
         &mut self,
-        id: PaneId,
+        id: PartId,
         threshold: Priority,
         mut baskets: Vec<(Priority, Basket<'_>)>,
     ) {
         baskets.sort_unstable_by_key(|&(priority, _)| priority);
         let insert = |(priority, basket)| (priority, self.table.insert(basket).0);
         let entries = baskets.into_iter().map(insert).collect();
-        self.panes.insert(id, PastPane { threshold, entries });
+        self.parts.insert(id, PastPart { threshold, entries });
     }
 
     /// The value of `whole_from` once `window` has closed, judging by its panes as they are now.
     fn whole_from(&self, open: &Panes, window: WindowId) -> Option<PaneId> {
         let ids = self.windowing.panes_of(window);
         let has_only_strays = self.table.size() < MIN_TRANSACTIONS
-            && self.panes.values().all(|pane| pane.threshold == Priority::MAX);
-        let mut panes = open.all().range(ids);
+            && self.parts.values().all(|part| part.threshold == Priority::MAX);
+        let mut panes = open.on_time(ids).map(|(id, part)| (id.pane, part));
         let last_loss = panes.clone().rfind(|(_, pane)| pane.totals.missed > 0);
         let known = self.whole_from.filter(|_| !has_only_strays).or_else(|| {
-            let (&id, _) = panes.find(|(_, pane)| pane.totals.accepted > 0)?;
+            let (id, _) = panes.find(|(_, pane)| pane.totals.accepted > 0)?;
             let start = self.windowing.extent(id..id + 1).start;
             let earliest = open.earliest_position(id);
             Some(id + i64::from(earliest.is_none_or(|it| it - start > self.tolerated_gap())))

@@ -2,18 +2,31 @@
 //!
 //! Start with `panes`, which holds a reservoir for each slice of the stream. `window_sample` merges
 //! the panes of one window into its sample, indexes that sample with `members`, and produces the
-//! immutable [`SampleSnapshot`] of `snapshot`. `watermarks` decides when a window of event time can
-//! close. `baseline` keeps a part of the windows that have closed.
+//! immutable [`SampleSnapshot`] of `snapshot`. `baseline` keeps a part of the windows that have
+//! closed.
+//!
+//! `watermarks` decides when a window of event time can close, from the `progress` of each
+//! partition and the `stream_time` of all, both of which are medians of `recent_times`. `revisions`
+//! finds the closed windows that late records have changed, and `strays` the first records of a run
+//! if their dates are impossible.
 
 mod baseline;
 mod members;
 mod panes;
+mod progress;
+mod recent_times;
+mod revisions;
 mod snapshot;
+mod strays;
+mod stream_time;
 mod watermarks;
 mod window_sample;
 
 pub use baseline::{Baseline, BaselineState};
-pub use panes::{Pane, Panes};
+pub use panes::{ClosedWindows, PanePart, Panes};
+pub use progress::EventTimeProgress;
+pub use recent_times::RecentTimes;
+pub use revisions::{Revision, RevisionPolicy};
 pub use snapshot::SampleSnapshot;
-pub use watermarks::{EventTimeProgress, Watermarks};
+pub use watermarks::Watermarks;
 pub use window_sample::WindowSample;

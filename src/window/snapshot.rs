@@ -28,6 +28,10 @@ pub struct SampleSnapshot {
     pub is_complete: bool,
     /// How many of the window's records had each outcome.
     pub totals: RecordTotals,
+    /// The number of the revision, under `--revise`.
+    pub revision: Option<u32>,
+    /// See [`Report::late_share`](crate::model::Report::late_share).
+    pub late_share: f64,
     /// How many sampled keys were dropped for having too many items.
     pub dropped_keys: u64,
     /// The share of all transactions that the sample holds; `None` if it holds them all.

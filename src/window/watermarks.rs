@@ -1,148 +1,139 @@
-//! Tracks the event-time progress of each partition, and from it the watermark that closes windows.
+//! Combines the progress of the partitions into the watermark that closes windows.
 
 use std::collections::BTreeMap;
 
-use crate::model::PartitionId;
+use super::progress::{EventTimeProgress, NEVER};
+use super::stream_time::{MEMORY, StreamTime};
+use crate::model::{KeyDigest, PartitionId, PartitionStatus, Windowing};
 use crate::util::Millis;
 
-/// Means that there is no time yet. It is earlier than every real time.
-const NEVER: Millis = Millis::MIN;
-/// How long a partition must stay caught up, with no events, before windows stop waiting for it.
-const IDLE_TIMEOUT: Millis = 1000;
-/// How long all partitions must be without events before an unconfirmed jump is accepted.
-const JUMP_TIMEOUT: Millis = 10_000;
-/// The lower limit on the size of a jump in event time.
-const MIN_JUMP: Millis = 10 * 60 * 1000;
+/// Events that were sent together reach their partitions within this time.
+const SETTLING_TIME: Millis = 1000;
+/// How long the whole stream must be silent before a single event's time is trusted.
+const TRUST_AFTER: Millis = 10_000;
 
-/// Tracks how far event time has advanced in each partition, and so which windows can close.
+/// Decides up to which event time windows are complete.
 ///
-/// A partition's *progress* is the newest event time accepted from it, and never moves back. The
-/// watermark is the progress of the slowest partition minus the allowed lateness. Three rules keep
-/// wrong timestamps from closing windows early, and idle partitions from keeping them open:
+/// The watermark is the [progress](EventTimeProgress) of the slowest partition minus `--lateness`.
+/// So that partitions with few events or none do not keep windows open, two things are assumed of a
+/// partition that is caught up:
 ///
-/// - An event time that is ahead of the clock counts as the clock's time.
-/// - An event far ahead of its partition's progress is a *jump*, and may just have a wrong date. It
-///   moves the progress only if the partition's next event is also a jump, or if the partition is
-///   caught up and no event arrives anywhere for [`JUMP_TIMEOUT`]. A partition's first event is a
-///   jump too, but is accepted as soon as the partition is caught up.
-/// - A partition that stays caught up for [`IDLE_TIMEOUT`] is *idle*. It is assumed to have reached
-///   the progress that the fastest partition had at the start of that period. If no partition has
-///   any traffic, event time advances with the clock.
+/// - It has reached the [time](StreamTime) that the stream had a *grace period* ago, unless it was
+///   busy and has fallen silent. A busy partition is otherwise further than that by its own
+///   progress, so windows then close in a way that a replay repeats.
+/// - It keeps up with the stream if it is *idle*. It is idle after a silence of `--idle-timeout`,
+///   by the clock or in the stream's event time.
 ///
-/// The assumed progress is withdrawn when the partition has records again, so the watermark can
-/// move back. Windows that have closed stay closed.
+/// When all partitions are idle by the clock, event time advances with the clock. That is withdrawn
+/// when records come again, so the watermark can move back. Windows that have closed stay closed.
 #[derive(Clone, Debug)]
 pub struct Watermarks {
-    lateness: Millis,
-    window_length: Millis,
+    windowing: Windowing,
     partitions: BTreeMap<PartitionId, PartitionWatermark>,
+    stream: StreamTime,
     /// The clock's time at the most recent event of any partition.
     last_event_at: Millis,
-}
-
-/// The event-time progress of a partition, without anything that is assumed because it is idle.
-/// This is the part that checkpoints store and workers send to their merger.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct EventTimeProgress {
-    pub(crate) progress: Millis,
-    pub(crate) pending_jump: Option<Millis>,
+    /// The event time by the clock if all partitions are idle, or else [`NEVER`].
+    time_by_clock: Millis,
 }
 
 #[derive(Clone, Copy, Debug)]
 struct PartitionWatermark {
-    /// The newest event time that has been accepted.
-    progress: Millis,
-    /// The last event's time, if it was so far ahead that a second event must confirm it.
-    pending_jump: Option<Millis>,
-    /// The current period without events, if the partition is caught up.
-    idle: Option<IdlePeriod>,
-    /// The progress that is assumed because the partition is idle or finished, or else [`NEVER`].
-    assumed_progress: Millis,
+    event_time: EventTimeProgress,
+    /// The progress that is assumed because the partition was caught up.
+    assumed: Millis,
+    /// For how long the partition has been caught up since its last event.
+    silent_for: Millis,
+    /// When the partition was last found to be caught up, if it still is.
+    caught_up_at: Option<Millis>,
+    is_finished: bool,
 }
 
-/// A period in which a partition has stayed caught up and has had no events.
-#[derive(Clone, Copy, Debug)]
-struct IdlePeriod {
-    since: Millis,
-    /// The highest progress of any partition when the period began.
-    max_progress: Millis,
+/// Records the events of one partition.
+pub struct PartitionObserver<'a> {
+    event_time: &'a mut EventTimeProgress,
+    stream: &'a mut StreamTime,
+    now: Millis,
+}
+
+impl PartitionObserver<'_> {
+    #[inline]
+    pub fn observe(&mut self, key: Option<KeyDigest>, time: Millis) {
+        self.event_time.observe(key, time, self.now);
+        self.stream.observe(key, time, self.now);
+    }
+
+    /// The partition's progress after the events so far.
+    #[inline]
+    pub fn event_time(&self) -> &EventTimeProgress {
+        self.event_time
+    }
 }
 
 impl Default for PartitionWatermark {
     fn default() -> Self {
-        Self { progress: NEVER, pending_jump: None, idle: None, assumed_progress: NEVER }
-    }
-}
-
-impl PartitionWatermark {
-    /// The progress that counts towards the watermark.
-    fn effective_progress(&self) -> Millis {
-        self.progress.max(self.assumed_progress)
+        let event_time = EventTimeProgress::default();
+        Self { event_time, assumed: NEVER, silent_for: 0, caught_up_at: None, is_finished: false }
     }
 }
 
 impl Watermarks {
     /// Creates watermarks without any partitions.
-    pub fn new(lateness: Millis, window_length: Millis) -> Self {
-        Self { lateness, window_length, partitions: BTreeMap::new(), last_event_at: NEVER }
+    pub fn new(windowing: Windowing) -> Self {
+        let (partitions, stream) = Default::default();
+        Self { windowing, partitions, stream, last_event_at: NEVER, time_by_clock: NEVER }
     }
 
     /// The event-time progress of each partition.
     pub fn event_times(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
-        let event_time = |partition: &PartitionWatermark| EventTimeProgress {
-            progress: partition.progress,
-            pending_jump: partition.pending_jump,
-        };
-        self.partitions.iter().map(|(&id, partition)| (id, event_time(partition))).collect()
+        self.partitions.iter().map(|(&id, partition)| (id, partition.event_time)).collect()
     }
 
-    /// Advances a partition to the progress that another process recorded.
-    pub fn advance_to(&mut self, id: PartitionId, event_time: EventTimeProgress, now: Millis) {
-        let partition = self.note_activity(id, now);
-        (partition.progress, partition.pending_jump) =
-            (partition.progress.max(event_time.progress), event_time.pending_jump);
+    /// The best guess at a partition's present time, if it has had an event.
+    pub fn reached(&self, id: PartitionId) -> Option<Millis> {
+        Some(self.partitions.get(&id)?.event_time.reached()).filter(|&time| time != NEVER)
     }
 
-    /// The newest accepted event time of a partition, if it has one.
-    pub fn progress(&self, id: PartitionId) -> Option<Millis> {
-        self.partitions.get(&id).map(|partition| partition.progress).filter(|&time| time != NEVER)
+    /// The latest such time of any partition.
+    pub fn newest_reached(&self) -> Millis {
+        self.partitions.values().map(|it| it.event_time.reached()).max().unwrap_or(NEVER)
     }
 
-    /// The newest accepted event time of any partition.
-    pub fn newest_progress(&self) -> Millis {
-        self.partitions.values().map(|partition| partition.progress).max().unwrap_or(NEVER)
+    /// The stream's time as this process's own events show it.
+    pub fn estimated_stream_time(&self) -> Option<Millis> {
+        self.stream.estimate()
     }
 
     /// Whether no partition will have any more records.
     pub fn are_all_finished(&self) -> bool {
-        self.partitions.values().map(|partition| partition.assumed_progress).min()
-            == Some(Millis::MAX)
+        !self.partitions.is_empty() && self.partitions.values().all(|it| it.is_finished)
     }
 
-    /// Records an event, and returns the watermark that its partition had just before it.
-    ///
-    /// The caller uses that watermark to decide whether the event is late, so the decision does not
-    /// depend on how the partitions interleave.
+    /// Notes that a partition has events, and returns the means to record them.
     #[inline]
-    pub fn observe(&mut self, id: PartitionId, time: Millis, now: Millis) -> Millis {
-        let lateness = self.lateness;
-        let max_step = self.window_length.saturating_mul(2).max(MIN_JUMP).saturating_add(lateness);
-        let partition = self.note_activity(id, now);
-        let before = partition.progress.saturating_sub(lateness);
-        // A device whose clock runs fast must not move the progress into the future.
-        let time = time.min(now);
-        let is_jump_from = |from: Millis| time > from.saturating_add(max_step);
-        if let Some(earlier) = partition.pending_jump.take()
-            && is_jump_from(partition.progress)
-        {
-            partition.progress = earlier.min(time);
-        }
-        if is_jump_from(partition.progress) {
-            partition.pending_jump = Some(time);
-        } else {
-            partition.progress = partition.progress.max(time);
-        }
-        before
+    pub fn observer(&mut self, id: PartitionId, now: Millis) -> PartitionObserver<'_> {
+        (self.last_event_at, self.time_by_clock) = (now, NEVER);
+        let partition = self.partitions.entry(id).or_default();
+        (partition.silent_for, partition.caught_up_at, partition.is_finished) = (0, None, false);
+        PartitionObserver { event_time: &mut partition.event_time, stream: &mut self.stream, now }
+    }
+
+    /// Records events whose time is that of their arrival. That time cannot be wrong.
+    pub fn observe_arrival(&mut self, id: PartitionId, now: Millis) {
+        let event_time = self.observer(id, now).event_time;
+        event_time.progress = event_time.progress.max(now);
+    }
+
+    /// Advances a partition to the progress that another process recorded.
+    pub fn advance_to(&mut self, id: PartitionId, recorded: EventTimeProgress, now: Millis) {
+        let event_time = self.observer(id, now).event_time;
+        let progress = event_time.progress.max(recorded.progress);
+        *event_time = EventTimeProgress { progress, ..recorded };
+    }
+
+    /// Takes over a worker's [`Watermarks::estimated_stream_time`].
+    pub fn note_workers_estimate(&mut self, stream_time: Millis) {
+        self.stream.workers_estimate = stream_time;
     }
 
     /// Notes that a partition exists.
@@ -150,66 +141,69 @@ impl Watermarks {
         self.partitions.entry(id).or_default();
     }
 
-    /// Notes that a partition may have unread records, so that windows wait for it.
-    pub fn note_behind(&mut self, id: PartitionId) {
-        let partition = self.partitions.entry(id).or_default();
-        (partition.idle, partition.assumed_progress) = (None, NEVER);
-    }
-
-    /// Notes that a partition will have no more records, so that windows never wait for it.
-    pub fn note_finished(&mut self, id: PartitionId) {
-        self.partitions.entry(id).or_default().assumed_progress = Millis::MAX;
-    }
-
-    /// Notes that a partition is caught up at `now`. The timeouts are only checked here, so this
-    /// must be called repeatedly while the partition stays caught up.
-    pub fn note_caught_up(&mut self, id: PartitionId, now: Millis) {
+    /// Notes what the source knows about some partitions. The timeouts are only checked here, so
+    /// this must be called repeatedly.
+    pub fn note_statuses(&mut self, statuses: &[(PartitionId, PartitionStatus)], now: Millis) {
+        let timeout = self.windowing.tolerance().idle_timeout;
+        let fastest = self.partitions.values().map(|it| it.event_time.progress).max();
+        self.stream.update(fastest.unwrap_or(NEVER), now);
+        let settling_time = SETTLING_TIME.min(timeout);
+        let grace = (self.windowing.slide() / 2).min(MEMORY).min(timeout).max(settling_time);
+        let [settled, before_grace] =
+            [settling_time, grace].map(|age| self.stream.as_of(now.saturating_sub(age)));
+        for &(id, status) in statuses {
+            let it = self.partitions.entry(id).or_default();
+            it.is_finished = status == PartitionStatus::Finished;
+            if status != PartitionStatus::CaughtUp {
+                it.caught_up_at = None;
+                continue;
+            }
+            it.silent_for += it.caught_up_at.replace(now).map_or(0, |then| (now - then).max(0));
+            let is_far_behind = settled >= it.event_time.reached().saturating_add(timeout);
+            if it.silent_for >= timeout || (it.silent_for >= settling_time && is_far_behind) {
+                it.assumed = it.assumed.max(settled);
+            } else if before_grace > it.assumed.max(it.event_time.progress) {
+                let limit =
+                    if it.event_time.is_busy() { it.event_time.reached() } else { Millis::MAX };
+                it.assumed = it.assumed.max(before_grace.min(limit));
+            }
+        }
+        let is_idle = |it: &PartitionWatermark| {
+            it.is_finished || (it.caught_up_at.is_some() && it.silent_for >= timeout)
+        };
         let quiet_for = now.saturating_sub(self.last_event_at);
-        let partition = self.partitions.entry(id).or_default();
-        if partition.progress == NEVER || quiet_for >= JUMP_TIMEOUT {
-            partition.progress = partition.pending_jump.unwrap_or(partition.progress);
-        }
-        let max_progress = self.newest_progress();
-        let all_quiet = quiet_for >= IDLE_TIMEOUT
-            && max_progress != NEVER
-            && self.partitions.values().all(|partition| partition.idle.is_some());
-        let partition = self.partitions.entry(id).or_default();
-        let idle = *partition.idle.get_or_insert(IdlePeriod { since: now, max_progress });
-        if now - idle.since >= IDLE_TIMEOUT {
-            partition.assumed_progress = partition.assumed_progress.max(idle.max_progress);
-            partition.idle = Some(IdlePeriod { since: now, max_progress });
-        }
-        if all_quiet {
-            // When no partition has any traffic, event time advances with the clock.
-            partition.assumed_progress = max_progress.saturating_add(quiet_for);
-        }
+        let trusted = if quiet_for >= TRUST_AFTER { self.newest_reached() } else { NEVER };
+        self.time_by_clock = match self.stream.current().max(trusted.min(self.last_event_at)) {
+            time if time != NEVER && self.partitions.values().all(is_idle) => {
+                time.saturating_add(quiet_for)
+            }
+            _ => NEVER,
+        };
     }
 
     /// The watermark. Windows that end at or before this time can close.
     pub fn watermark(&self) -> Millis {
-        let slowest = self.partitions.values().map(PartitionWatermark::effective_progress).min();
-        slowest.unwrap_or(NEVER).saturating_sub(self.lateness)
+        let effective = |partition: &PartitionWatermark| match partition.is_finished {
+            true => Millis::MAX,
+            // An early estimate of the stream's time rests on few events, and may be taken back.
+            false => {
+                partition.event_time.progress.max(partition.assumed.min(self.stream.current()))
+            }
+        };
+        let slowest = self.partitions.values().map(effective).min().unwrap_or(NEVER);
+        slowest.max(self.time_by_clock).saturating_sub(self.windowing.tolerance().lateness)
     }
 
     /// The partitions that are more than a window ahead of the slowest partition that still has
     /// records to read. They should be paused, or the number of open panes would keep growing.
     pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
         let busy =
-            self.partitions.values().filter(|p| p.assumed_progress == NEVER && p.idle.is_none());
-        let Some(slowest) = busy.map(|partition| partition.progress).min() else {
+            self.partitions.values().filter(|it| !it.is_finished && it.caught_up_at.is_none());
+        let Some(slowest) = busy.map(|it| it.event_time.reached().max(it.assumed)).min() else {
             return Vec::new();
         };
-        let limit = slowest.saturating_add(self.window_length);
-        let ahead = self.partitions.iter().filter(|(_, partition)| partition.progress > limit);
+        let limit = slowest.saturating_add(self.windowing.length());
+        let ahead = self.partitions.iter().filter(|(_, it)| it.event_time.progress > limit);
         ahead.map(|(&id, _)| id).collect()
-    }
-
-    /// Notes that a partition has just had an event, which ends its idle period, and returns it.
-    #[inline]
-    fn note_activity(&mut self, id: PartitionId, now: Millis) -> &mut PartitionWatermark {
-        self.last_event_at = now;
-        let partition = self.partitions.entry(id).or_default();
-        (partition.idle, partition.assumed_progress) = (None, NEVER);
-        partition
     }
 }

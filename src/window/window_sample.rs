@@ -1,13 +1,14 @@
 //! Keeps the exact sample of one window up to date as its panes change, and takes snapshots of it.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::members::{DROPPED, SampleMember, SampleMembers};
-use super::panes::Panes;
+use super::panes::{PanePart, Panes};
 use super::snapshot::SampleSnapshot;
 use crate::mine::TransactionTable;
-use crate::model::{Basket, PaneId, RecordTotals, RunMode, Settings, WindowId, Windowing};
+use crate::model::{
+    Basket, PaneId, PartId, RecordTotals, ReportScope, RunMode, Settings, WindowId, Windowing,
+};
 use crate::sample::{BasketList, Priority, ReservoirLimits, sampling_rate};
 
 /// The sample of one window, with its items interned.
@@ -36,8 +37,8 @@ pub struct WindowSample {
     members: SampleMembers,
     /// The members are all transactions of the covered panes with a priority of at most this.
     threshold: Priority,
-    /// The panes that the members come from.
-    covered: Range<PaneId>,
+    /// The parts of panes that the members come from.
+    covered: ReportScope,
     /// The admissions to the covered panes that are not yet applied to the table.
     pending: BasketList,
     /// The number of admissions in the current batch, whether they are in `pending` or will be
@@ -45,6 +46,9 @@ pub struct WindowSample {
     unapplied: usize,
     /// Whether the panes may hold transactions that should replace some that left.
     needs_refill: bool,
+    /// Whether the first valid key that did not fit has had more items. The threshold lies just
+    /// below it, and must rise if they drop it, or it would depend on when they came.
+    has_next_key_grown: bool,
     /// Advances before and after each refill of a keyed sample. This distinguishes the members that
     /// the refill adds, which are still collecting items from the panes, from those already
     /// complete.
@@ -89,20 +93,21 @@ impl WindowSample {
             table: Arc::default(),
             members: SampleMembers::default(),
             threshold: Priority::MAX,
-            covered: 0..0,
+            covered: ReportScope { panes: 0..0, deadline: PartId::ON_TIME },
             pending: BasketList::default(),
             unapplied: 0,
             needs_refill: true,
+            has_next_key_grown: false,
             generation: 0,
             newly_dropped: 0,
             settings,
         }
     }
 
-    /// Takes a snapshot of `window`, which must be the window that was last covered.
+    /// Takes a snapshot of what was last covered, which is a scope of `window`.
     pub fn snapshot(&self, panes: &Panes, window: WindowId, is_complete: bool) -> SampleSnapshot {
         let SampleSettings { windowing, is_grouped, seed, cap, most_keys, .. } = self.settings;
-        let totals = panes.within(windowing.panes_of(window)).map(|pane| pane.totals);
+        let totals = panes.within(&self.covered).map(|(_, part)| part.totals);
         SampleSnapshot {
             transactions: Arc::clone(&self.table),
             windowing,
@@ -110,6 +115,8 @@ impl WindowSample {
             window,
             is_complete,
             totals: totals.fold(RecordTotals::default(), RecordTotals::plus),
+            revision: (windowing.tolerance().revise > 0).then_some(0),
+            late_share: panes.late_share(window, self.covered.deadline),
             dropped_keys: (self.members.len() - self.table.size()) as u64,
             sampling_rate: (self.threshold < Priority::MAX).then(|| sampling_rate(self.threshold)),
             threshold: self.threshold,
@@ -140,10 +147,11 @@ impl WindowSample {
         self.table.footprint() + self.members.footprint()
     }
 
-    /// Notes that a basket, or more items for one, went into a pane.
+    /// Notes that a basket, or more items for one, went into a part of a pane.
     #[inline]
-    pub fn note_admission(&mut self, pane: PaneId, priority: Priority, basket: Basket<'_>) {
+    pub fn note_admission(&mut self, part: PartId, priority: Priority, basket: Basket<'_>) {
         if priority > self.threshold {
+            self.has_next_key_grown |= priority - 1 == self.threshold;
             return;
         }
         self.unapplied += 1;
@@ -154,25 +162,26 @@ impl WindowSample {
                 && self.settings.limits.merges_equal_priorities
                 && self.members.get(priority).is_none()
         };
-        if self.covered.contains(&pane) && !awaits_refill() {
+        if self.covered.contains(part) && !awaits_refill() {
             self.pending.push(priority, basket);
         }
     }
 
-    /// Whether Δn admissions have arrived since the last batch was applied.
+    /// How many more admissions make Δn since the last batch was applied.
     #[inline]
-    pub fn is_evaluation_due(&self) -> bool {
-        self.unapplied >= self.settings.admissions_per_evaluation
+    pub fn admissions_until_evaluation(&self) -> usize {
+        self.settings.admissions_per_evaluation.saturating_sub(self.unapplied)
     }
 
-    /// Makes this the exact sample of `window`. The panes covered so far must still exist.
-    pub fn cover(&mut self, panes: &Panes, window: WindowId) {
-        let wanted = self.settings.windowing.panes_of(window);
+    /// Makes this the exact sample of `wanted`. The panes covered so far must still exist.
+    pub fn cover(&mut self, panes: &Panes, wanted: ReportScope) {
         self.apply_pending();
-        if wanted != self.covered {
-            self.release_before(panes, wanted.start);
+        if wanted.deadline < self.covered.deadline {
+            self.start_again_at(wanted.panes.start);
+        } else if wanted != self.covered {
+            self.release_before(panes, wanted.panes.start);
         }
-        if self.needs_refill || wanted != self.covered {
+        if self.needs_refill {
             self.refill(panes, wanted);
         }
     }
@@ -183,6 +192,7 @@ impl WindowSample {
         self.add_or_grow(pending.iter(), |_| true);
         pending.clear();
         (self.pending, self.unapplied) = (pending, 0);
+        self.needs_refill |= std::mem::take(&mut self.has_next_key_grown);
         self.trim();
     }
 
@@ -190,14 +200,17 @@ impl WindowSample {
     /// discarded. The next refill rebuilds any such key that also occurs in later panes.
     pub fn release_before(&mut self, panes: &Panes, first: PaneId) {
         self.apply_pending();
-        if self.covered.contains(&first) {
-            self.remove_members_in(panes, self.covered.start..first);
-            self.covered.start = first;
-        } else {
-            *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.settings) };
-            self.covered = first..first;
+        if !self.covered.panes.contains(&first) {
+            return self.start_again_at(first);
         }
-        self.needs_refill = true;
+        let leaving = ReportScope { panes: self.covered.panes.start..first, ..self.covered };
+        self.remove_members_in(panes.within(&leaving).map(|(_, part)| part));
+        (self.covered.panes.start, self.needs_refill) = (first, true);
+    }
+
+    fn start_again_at(&mut self, first: PaneId) {
+        *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.settings) };
+        self.covered.panes = first..first;
     }
 
     /// Builds the sample of `window` from scratch, adding `batch` transactions at a time in
@@ -210,11 +223,13 @@ impl WindowSample {
         batch: usize,
         mut is_enough: impl FnMut(&SampleSnapshot) -> bool,
     ) {
-        *self = Self::of(self.settings);
-        let wanted = self.settings.windowing.panes_of(window);
-        let cutoff = panes.cutoff(wanted.clone());
-        let mut entries: Vec<_> =
-            panes.within(wanted).flat_map(|pane| pane.reservoir.entries(0..=cutoff)).collect();
+        let wanted = self.settings.windowing.first_scope(window);
+        *self = Self { covered: wanted.clone(), ..Self::of(self.settings) };
+        let cutoff = panes.cutoff(&wanted);
+        let mut entries: Vec<_> = panes
+            .within(&wanted)
+            .flat_map(|(_, part)| part.reservoir.entries(0..=cutoff))
+            .collect();
         entries.sort_unstable_by_key(|&(priority, _)| priority);
         let mut next_evaluation = batch;
         for parts in entries.chunk_by(|one, other| one.0 == other.0) {
@@ -233,41 +248,42 @@ impl WindowSample {
         }
     }
 
-    /// Removes every member that occurs in one of these panes.
-    fn remove_members_in(&mut self, panes: &Panes, ids: Range<PaneId>) {
-        let parts =
-            panes.within(ids).flat_map(|pane| pane.reservoir.priorities_up_to(self.threshold));
-        let priorities: Vec<_> = parts.collect();
+    /// Removes every member that occurs in one of these parts.
+    fn remove_members_in<'a>(&mut self, parts: impl Iterator<Item = &'a PanePart>) {
+        let priorities: Vec<_> =
+            parts.flat_map(|part| part.reservoir.priorities_up_to(self.threshold)).collect();
         Arc::make_mut(&mut self.table).remove(&self.members.remove_all(&priorities));
     }
 
-    /// Adds the transactions of the `wanted` panes that belong in the sample and are not yet
-    /// members. `wanted` must start at the same pane as `covered`.
-    fn refill(&mut self, panes: &Panes, wanted: Range<PaneId>) {
-        let (cutoff, added) = (panes.cutoff(wanted.clone()), self.covered.end..wanted.end);
+    /// Adds the transactions of `wanted` that belong in the sample and are not yet members. `wanted`
+    /// must start at the same pane as `covered`, and contain it.
+    fn refill(&mut self, panes: &Panes, wanted: ReportScope) {
+        let (cutoff, covered) = (panes.cutoff(&wanted), self.covered.clone());
+        let parts: Vec<_> = panes.within(&wanted).collect();
         if self.members.len() == 0 {
-            let held = panes.within(wanted.clone()).map(|pane| pane.reservoir.held());
+            let held = parts.iter().map(|(_, part)| part.reservoir.held());
             self.members.reserve(held.sum::<usize>().min(self.settings.limits.capacity));
         }
         if self.settings.limits.merges_equal_priorities {
-            // A member that also occurs in a new pane is removed here, and one that occurred in a
-            // released pane was removed earlier. Both are rebuilt from all their panes.
-            self.remove_members_in(panes, added);
+            // A member that also occurs in a new part is removed here, and one that occurred in a
+            // released pane was removed earlier. Both are rebuilt from all their parts.
+            let added = parts.iter().filter(|(id, _)| !covered.contains(*id));
+            self.remove_members_in(added.map(|&(_, part)| part));
             self.generation = self.generation.wrapping_add(1);
             let generation = self.generation;
-            for pane in panes.within(wanted.clone()) {
-                self.add_or_grow(pane.reservoir.entries(0..=cutoff), |member| {
+            for (_, part) in parts {
+                self.add_or_grow(part.reservoir.entries(0..=cutoff), |member| {
                     member.generation == generation
                 });
             }
             self.generation = self.generation.wrapping_add(1);
         } else {
-            // Without keys, each basket is in one pane. The covered panes only need to be read
+            // Without keys, each basket is in one part. The covered parts only need to be read
             // above the threshold, because their baskets up to it are already members.
-            let unseen = self.threshold.checked_add(1).map(|above| (self.covered.clone(), above));
-            for (ids, lowest) in unseen.into_iter().chain([(added, 0)]) {
-                for pane in panes.within(ids) {
-                    self.add_new(pane.reservoir.entries(lowest..=cutoff));
+            let unseen = self.threshold.checked_add(1);
+            for (id, part) in parts {
+                if let Some(lowest) = if covered.contains(id) { unseen } else { Some(0) } {
+                    self.add_new(part.reservoir.entries(lowest..=cutoff));
                 }
             }
         }

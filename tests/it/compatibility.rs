@@ -135,6 +135,17 @@ fn a_baseline_resumes_with_its_episodes_and_its_undelivered_alerts() {
 }
 
 #[test]
+fn late_records_resume_and_revise_their_windows() {
+    let case = "../v2/revise";
+    assert!(stored_reports(case).iter().any(|report| report["revision"] == 3));
+    resume_file(
+        case,
+        "../v2/revise/events.jsonl.gz",
+        &format!("{SAMPLING} -k 2 --baseline 1 --revise 3m"),
+    );
+}
+
+#[test]
 fn kafka_offsets_resume() {
     let ((_cluster, brokers), state) = (mock_cluster(&[("clicks", 4)]), state_of("kafka-offsets"));
     let (events, unread) = events();

@@ -10,6 +10,7 @@ mod config;
 mod data;
 mod formats;
 mod kafka;
+mod late;
 mod library;
 mod paper;
 mod peers;

@@ -55,7 +55,8 @@ fn a_closed_pipe_is_a_quiet_exit() {
 
 #[test]
 fn a_window_closes_when_traffic_stops() {
-    let mut watch = Process::topsets("watch --items p --time t --window 1s --lateness 100ms");
+    let mut watch =
+        Process::topsets("watch --items p --time t --window 1s --lateness 100ms --idle-timeout 1s");
     watch.write("{\"t\":1000.2,\"p\":[1,2]}\n");
     let report = watch.await_report(|report| report["complete"] == true);
     assert_eq!(

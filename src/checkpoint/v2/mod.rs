@@ -1,9 +1,6 @@
-//! Version 2 of the stored formats, which adds the baseline, the episodes and what was last
-//! published to version 1.
-//!
-//! Start at `format`, which is frozen. `convert` maps it to the live types, which may change.
+//! Format version 2: its frozen structs in `format`, and their making from version 1 in `migrate`.
 
-mod convert;
 mod format;
+mod migrate;
 
-pub use format::{CheckpointV2, SampleMessageV2};
+pub use format::*;

@@ -99,7 +99,7 @@ pub struct QueryArgs {
     max_memory: u64,
 
     #[command(flatten)]
-    windows: WindowArgs,
+    pub(super) windows: WindowArgs,
 }
 
 impl QueryArgs {

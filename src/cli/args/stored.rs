@@ -33,10 +33,12 @@ impl QueryArgs {
         match settings.windowing.axis() {
             WindowAxis::Unbounded => stored,
             WindowAxis::Records => stored.with("window", [length]).with("slide", [slide]),
-            WindowAxis::Time { lateness } => stored
+            WindowAxis::Time(tolerance) => stored
                 .with("window", [format_span(length)])
                 .with("slide", [format_span(slide)])
-                .with("lateness", [format_span(lateness)]),
+                .with("lateness", [format_span(tolerance.lateness)])
+                .with("revise", self.windows.revise.map(format_span))
+                .with("idle-timeout", self.windows.idle_timeout.map(format_span)),
         }
     }
 

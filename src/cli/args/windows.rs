@@ -8,10 +8,16 @@ use clap::Args;
 use crate::cli::usage::require;
 use crate::cli::values;
 use crate::decode::Field;
-use crate::model::{Comparison, MAX_BASELINE, MAX_PANES, WindowAxis, Windowing, defaults};
+use crate::model::{
+    Comparison, MAX_BASELINE, MAX_PANES, Tolerance, WindowAxis, Windowing, defaults,
+};
 use crate::util::{Millis, format_span, parse_span, thousands};
 
 const DEFAULT_LATENESS: Millis = 5000;
+/// Events that carry their own time can be held up on their way, as by a collector's outage. Other
+/// times are stamped at the end of that way, so a silence says little about them.
+const DEFAULT_IDLE_TIMEOUT_WITH_TIME: Millis = 3 * 60 * 1000;
+const DEFAULT_IDLE_TIMEOUT: Millis = 1000;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Windows")]
@@ -26,10 +32,21 @@ pub struct WindowArgs {
     slide: Option<WindowLength>,
 
     #[arg(long, value_name = "TIME", value_parser = parse_span, help = format!(
-        "How far behind its partition's newest event an event may be [default: {}; 0 for arrival time]",
+        "How long a window stays open after most events have passed its end [default: {}; 0 for arrival time]",
         format_span(DEFAULT_LATENESS)
     ))]
     lateness: Option<Millis>,
+
+    /// Keep a closed window for this much event time, and report it again if late records change it
+    #[arg(long, value_name = "TIME", value_parser = parse_span)]
+    pub(super) revise: Option<Millis>,
+
+    #[arg(long, value_name = "TIME", value_parser = parse_span, help = format!(
+        "How long windows wait for a partition, or a whole stream, that falls silent [default: {} with --time; otherwise {}]",
+        format_span(DEFAULT_IDLE_TIMEOUT_WITH_TIME),
+        format_span(DEFAULT_IDLE_TIMEOUT)
+    ))]
+    pub(super) idle_timeout: Option<Millis>,
 
     /// Report the itemsets that rose or fell in each window, against the N windows before it
     #[arg(long, value_name = "N", value_parser = values::whole::<i64>(1, MAX_BASELINE as u64))]
@@ -67,9 +84,19 @@ impl FromStr for WindowLength {
 impl WindowArgs {
     pub fn windowing(&self, has_time_field: bool, has_timestamps: bool) -> Result<Windowing> {
         let is_timed = self.window.is_some_and(|window| window.is_time);
+        for (flag, value) in [
+            ("lateness", self.lateness),
+            ("revise", self.revise),
+            ("idle-timeout", self.idle_timeout),
+        ] {
+            require!(
+                is_timed || value.is_none(),
+                "--{flag} needs a --window by time, such as --window 5m"
+            );
+        }
         require!(
-            is_timed || self.lateness.is_none(),
-            "--lateness needs a --window by time, such as --window 5m"
+            has_time_field || has_timestamps || self.revise.is_none(),
+            "--revise needs --time, because a record is never late by the time of its arrival"
         );
         let Some(window) = self.window else {
             require!(self.slide.is_none(), "--slide needs a --window");
@@ -84,12 +111,18 @@ impl WindowArgs {
             slide.amount <= window.amount,
             "give a --slide no longer than --window, or some records would be in no window"
         );
-        let lateness = self.lateness.unwrap_or(if has_time_field || has_timestamps {
-            DEFAULT_LATENESS
-        } else {
-            0
-        });
-        let axis = if is_timed { WindowAxis::Time { lateness } } else { WindowAxis::Records };
+        let tolerance = Tolerance {
+            lateness: self.lateness.unwrap_or(match has_time_field || has_timestamps {
+                true => DEFAULT_LATENESS,
+                false => 0,
+            }),
+            revise: self.revise.unwrap_or(0),
+            idle_timeout: self.idle_timeout.unwrap_or(match has_time_field {
+                true => DEFAULT_IDLE_TIMEOUT_WITH_TIME,
+                false => DEFAULT_IDLE_TIMEOUT,
+            }),
+        };
+        let axis = if is_timed { WindowAxis::Time(tolerance) } else { WindowAxis::Records };
         let windowing = Windowing::new(axis, window.amount, slide.amount);
         require!(
             windowing.panes_per_window() <= MAX_PANES,

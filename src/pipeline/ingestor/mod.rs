@@ -15,7 +15,7 @@ use anyhow::{Result, bail};
 
 use super::sinks::{Rejection, RejectionSink};
 use crate::model::{
-    Batch, KeyAndTime, KeyDigest, PaneId, PartitionId, RecordError, RecordOutcome, Settings,
+    Batch, KeyAndTime, KeyDigest, PartId, PartitionId, RecordError, RecordOutcome, Settings,
     WindowAxis, Windowing,
 };
 use crate::sample::{Priority, PriorityHasher, Reservoir, ReservoirLimits, sampling_rate};
@@ -52,20 +52,18 @@ pub struct Ingestor {
     to_offer: RecordsToOffer,
 }
 
-/// A record's pane and priority.
+/// A record's part of its pane, and its priority.
 struct Placement {
-    pane: PaneId,
+    part: PartId,
     priority: Priority,
 }
 
 impl Ingestor {
     pub fn new(settings: &Settings, limits: ReservoirLimits, topic: &str) -> Self {
         let windowing = settings.windowing;
-        let lateness =
-            if let WindowAxis::Time { lateness } = windowing.axis() { lateness } else { 0 };
         Self {
             panes: Panes::new(windowing, limits),
-            watermarks: Watermarks::new(lateness, windowing.length()),
+            watermarks: Watermarks::new(windowing),
             position: 0,
             stats: IngestStats::new(settings),
             windowing,
@@ -94,23 +92,29 @@ impl Ingestor {
             let (pane, room) = self.pane_by_arrival(id, now);
             return self.read_run(
                 from..records.min(from.saturating_add(room)),
-                pane,
+                PartId::on_time(pane),
                 hasher,
                 context,
             );
         }
-        let (open_panes, mut next) = (self.panes.all().len(), from);
+        let (open_parts, mut next) = (self.panes.parts.len(), from);
         let knows_keys = !self.check_all && !context.batch.known_keys_and_times(from).is_empty();
         loop {
-            let known_run =
-                || self.known_run_in_one_pane(context.batch.known_keys_and_times(next), id, now);
+            let known_run = || {
+                // Events must be observed only once, so the listener must not cut their run short.
+                let known = context.batch.known_keys_and_times(next);
+                let most = known.len().min(context.listener.room().max(1));
+                self.known_run_in_one_pane(&known[..most], id, now)
+            };
             next = match knows_keys.then(known_run).flatten() {
                 Some((pane, length)) => {
-                    self.read_run(next..next + length, pane, hasher, context)?
+                    self.read_run(next..next + length, PartId::on_time(pane), hasher, context)?
                 }
                 None => self.read_one(next, hasher, context).map(|()| next + 1)?,
             };
-            if next == records || context.listener.is_full() || self.panes.all().len() != open_panes
+            if next == records
+                || context.listener.room() == 0
+                || self.panes.parts.len() != open_parts
             {
                 return Ok(next);
             }
@@ -125,9 +129,9 @@ impl Ingestor {
         records: u64,
         listener: &mut impl IngestListener,
     ) {
-        let pane = self.pane_without_time(id);
-        self.panes.add_outcomes(pane, RecordOutcome::Missed, records);
-        listener.counted(id, first, records, pane, RecordOutcome::Missed);
+        let part = self.part_without_time(id);
+        self.panes.count(part, RecordOutcome::Missed, records);
+        listener.counted(id, first, records, part, RecordOutcome::Missed);
     }
 
     /// Fails if the panes and `other_bytes` together take more memory than `--max-memory` allows.
@@ -137,7 +141,7 @@ impl Ingestor {
                 "the sample has outgrown --max-memory {} ({} open, of up to {} transactions each). \
                  Raise that, or try --epsilon {}, which keeps a quarter as many",
                 byte_size(settings.max_memory),
-                counted(self.panes.all().len() as u64, "pane"),
+                counted(self.panes.parts.len() as u64, "pane"),
                 thousands(settings.cap() as u64),
                 settings.query.guarantee.epsilon * 2.0,
             );
@@ -150,12 +154,12 @@ impl Ingestor {
     fn read_run(
         &mut self,
         run: Range<usize>,
-        pane: PaneId,
+        part: PartId,
         hasher: PriorityHasher,
         context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<usize> {
         let (mut hashed_until, mut counted_until, mut end) = (run.start, run.start, run.end);
-        let mut reservoir = &mut self.panes.entry(pane).reservoir;
+        let mut reservoir = &mut self.panes.entry(part).reservoir;
         while hashed_until < end {
             let to_offer = &mut self.to_offer;
             hashed_until =
@@ -169,27 +173,27 @@ impl Ingestor {
                 if priority > reservoir.threshold() {
                     continue;
                 }
-                let placement = Placement { pane, priority };
+                let placement = Placement { part, priority };
                 let chance = sampling_rate(reservoir.threshold());
                 let outcome =
                     admit(reservoir, &mut self.stats, chance, index, &placement, context)?;
                 if !matches!(outcome, Ok(RecordOutcome::Accepted)) {
                     self.count(
                         counted_until..index,
-                        Some(pane),
+                        Some(part),
                         Ok(RecordOutcome::Accepted),
                         context,
                     )?;
-                    self.count(index..index + 1, Some(pane), outcome, context)?;
+                    self.count(index..index + 1, Some(part), outcome, context)?;
                     counted_until = index + 1;
-                    reservoir = &mut self.panes.entry(pane).reservoir;
-                } else if context.listener.is_full() {
+                    reservoir = &mut self.panes.entry(part).reservoir;
+                } else if context.listener.room() == 0 {
                     end = index + 1;
                     break;
                 }
             }
         }
-        self.count(counted_until..end, Some(pane), Ok(RecordOutcome::Accepted), context)?;
+        self.count(counted_until..end, Some(part), Ok(RecordOutcome::Accepted), context)?;
         Ok(end)
     }
 
@@ -201,9 +205,14 @@ impl Ingestor {
         hasher: PriorityHasher,
         context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<()> {
-        let (pane, outcome) = match self.placement(index, hasher, context) {
+        let (part, outcome) = match self.placement(index, hasher, context) {
+            Ok(Some(placement)) if !self.panes.will_report(placement.part) => {
+                let error = self.too_late(placement.part);
+                self.stats.note_bad_key_or_time(&error);
+                (Some(placement.part), Err(error))
+            }
             Ok(Some(placement)) => {
-                let reservoir = &mut self.panes.entry(placement.pane).reservoir;
+                let reservoir = &mut self.panes.entry(placement.part).reservoir;
                 let outcome = if placement.priority <= reservoir.threshold() || self.check_all {
                     let chance =
                         if self.check_all { 1.0 } else { sampling_rate(reservoir.threshold()) };
@@ -211,20 +220,20 @@ impl Ingestor {
                 } else {
                     Ok(RecordOutcome::Accepted)
                 };
-                (Some(placement.pane), outcome)
+                (Some(placement.part), outcome)
             }
             Ok(None) => {
-                (self.pane_without_time(context.batch.partition()), Ok(RecordOutcome::Skipped))
+                (self.part_without_time(context.batch.partition()), Ok(RecordOutcome::Skipped))
             }
             Err(error) => {
                 self.stats.note_bad_key_or_time(&error);
-                (self.pane_without_time(context.batch.partition()), Err(error))
+                (self.part_without_time(context.batch.partition()), Err(error))
             }
         };
-        self.count(index..index + 1, pane, outcome, context)
+        self.count(index..index + 1, part, outcome, context)
     }
 
-    /// Finds a record's pane and priority from its key and time. Returns `None` if the record is
+    /// Finds a record's part and priority from its key and time. Returns `None` if the record is
     /// not a transaction.
     #[inline]
     fn placement(
@@ -238,13 +247,13 @@ impl Ingestor {
             return Ok(None);
         };
         let priority = hasher.priority(key.map_or_else(|| batch.ordinal(index), KeyDigest::get));
-        let pane = match (self.windowing.axis(), time) {
-            (WindowAxis::Time { .. }, Some(time)) => {
-                self.pane_of_event(batch.partition(), time, now)?
+        let part = match (self.windowing.axis(), time) {
+            (WindowAxis::Time(_), Some(time)) => {
+                self.part_of_event(batch.partition(), key, time, now)?
             }
-            _ => self.pane_by_arrival(batch.partition(), now).0,
+            _ => PartId::on_time(self.pane_by_arrival(batch.partition(), now).0),
         };
-        Ok(Some(Placement { pane, priority }))
+        Ok(Some(Placement { part, priority }))
     }
 
     /// Counts consecutive records that had the same `result`.
@@ -252,7 +261,7 @@ impl Ingestor {
     fn count(
         &mut self,
         indices: Range<usize>,
-        pane: Option<PaneId>,
+        part: Option<PartId>,
         result: Result<RecordOutcome, RecordError>,
         context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<()> {
@@ -261,17 +270,12 @@ impl Ingestor {
         }
         let (batch, records) = (&*context.batch, indices.len() as u64);
         let outcome = *result.as_ref().unwrap_or(&RecordOutcome::Rejected);
-        match (outcome, pane) {
-            (RecordOutcome::Accepted, Some(pane)) => {
-                self.panes.entry(pane).totals.accepted += records
-            }
-            _ => self.panes.add_outcomes(pane, outcome, records),
-        }
+        self.stats.late = self.stats.late.plus(self.panes.count(part, outcome, records));
         context.listener.counted(
             batch.partition(),
             batch.ordinal(indices.start),
             records,
-            pane,
+            part,
             outcome,
         );
         self.position += records;
@@ -304,7 +308,7 @@ fn admit(
         Err(error) => return Ok(Err(error)),
     };
     if let Err(error) =
-        offer(reservoir, placement.pane, placement.priority, basket, context.listener)
+        offer(reservoir, placement.part, placement.priority, basket, context.listener)
     {
         reject(&error, index, context)?;
     }

@@ -2,14 +2,14 @@
 
 use super::Ingestor;
 use crate::model::{
-    KeyAndTime, PaneId, PartitionId, PartitionStatus, RecordError, RejectReason, WindowAxis,
+    KeyAndTime, KeyDigest, PaneId, PartId, PartitionId, RecordError, RejectReason, WindowAxis,
 };
-use crate::util::{Millis, format_span, format_time, thousands};
+use crate::util::{Millis, format_time, thousands};
 
 /// How far ahead of the clock an event may be dated.
 const CLOCK_SKEW: Millis = 5 * 60 * 1000;
-/// The most panes that may be open at once. Only wrong dates or a very large `--lateness` come near
-/// this limit.
+/// The most panes that may be open at once, with each late part counted as one. Only wrong dates,
+/// or a `--lateness` or `--revise` of very many slides, come near this limit.
 const MAX_OPEN_PANES: usize = 100_000;
 
 impl Ingestor {
@@ -18,7 +18,7 @@ impl Ingestor {
         match self.windowing.axis() {
             WindowAxis::Unbounded => i64::MIN,
             WindowAxis::Records => self.position as i64,
-            WindowAxis::Time { .. } => self.watermarks.watermark(),
+            WindowAxis::Time(_) => self.watermarks.watermark(),
         }
     }
 
@@ -26,30 +26,14 @@ impl Ingestor {
     pub fn reached(&self) -> i64 {
         match self.windowing.axis() {
             WindowAxis::Unbounded | WindowAxis::Records => self.position as i64,
-            WindowAxis::Time { .. } => self.watermarks.newest_progress(),
-        }
-    }
-
-    /// Passes on what the source knows about its partitions.
-    pub fn note_partition_statuses(
-        &mut self,
-        partition_statuses: &[(PartitionId, PartitionStatus)],
-        now: Millis,
-    ) {
-        partition_statuses.iter().for_each(|&(partition, _)| self.watermarks.register(partition));
-        for &(partition, status) in partition_statuses {
-            match status {
-                PartitionStatus::Behind => self.watermarks.note_behind(partition),
-                PartitionStatus::CaughtUp => self.watermarks.note_caught_up(partition, now),
-                PartitionStatus::Finished => self.watermarks.note_finished(partition),
-            }
+            WindowAxis::Time(_) => self.watermarks.newest_reached(),
         }
     }
 
     /// The partitions that should be paused until the others catch up.
     pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
         match self.windowing.axis() {
-            WindowAxis::Time { .. } => self.watermarks.partitions_to_pause(),
+            WindowAxis::Time(_) => self.watermarks.partitions_to_pause(),
             WindowAxis::Unbounded | WindowAxis::Records => Vec::new(),
         }
     }
@@ -67,27 +51,28 @@ impl Ingestor {
                 let end = self.windowing.extent(pane..pane + 1).end;
                 (pane, (end as u64 - self.position) as usize)
             }
-            WindowAxis::Time { .. } => {
-                self.watermarks.observe(partition, now, now);
+            WindowAxis::Time(_) => {
+                self.watermarks.observe_arrival(partition, now);
                 // If the clock is set back, new records go to the last pane of the oldest open
                 // window.
                 let last = self.windowing.panes_of(self.panes.first_open()).end - 1;
                 let pane = self.windowing.pane_at(now);
                 let pane = if self.panes.is_in_closed_window(pane) { last } else { pane };
-                self.panes.entry(pane).note_time(now);
+                self.panes.entry(PartId::on_time(pane)).note_time(now);
                 (pane, usize::MAX)
             }
         }
     }
 
-    /// The pane of an event with a time. It is an error if the event is late, is in the future, or
-    /// would open too many panes.
-    pub(super) fn pane_of_event(
+    /// The part of an event with a time. It is an error if the event is in the future, or would
+    /// open too many panes.
+    pub(super) fn part_of_event(
         &mut self,
         id: PartitionId,
+        key: Option<KeyDigest>,
         time: Millis,
         now: Millis,
-    ) -> Result<PaneId, RecordError> {
+    ) -> Result<PartId, RecordError> {
         if time > now.saturating_add(CLOCK_SKEW) {
             let detail = format!(
                 "its time {} is in the future; check the clock of its producer",
@@ -95,47 +80,61 @@ impl Ingestor {
             );
             return Err(RecordError::new(RejectReason::Future, detail));
         }
-        let watermark = self.watermarks.observe(id, time, now);
-        let pane = self.windowing.pane_at(time);
-        let window = self.windowing.first_window_of(pane);
-        if self.windowing.end_of(window) <= watermark || window < self.panes.first_open() {
-            let behind = self.watermarks.progress(id).map_or(0, |newest| newest - time);
+        let lateness = self.windowing.tolerance().lateness;
+        let mut partition = self.watermarks.observer(id, now);
+        let (progress, reading_since) =
+            (partition.event_time().progress(), partition.event_time().reading_since(time));
+        partition.observe(key, time);
+        // The event is judged by its own partition, so that the result does not depend on how the
+        // partitions interleave.
+        let part =
+            self.panes.part_for(self.windowing.pane_at(time), progress.saturating_sub(lateness));
+        let judged_at = progress.max(part.missed.saturating_add(lateness));
+        self.stats.delays.add(judged_at.saturating_sub(time));
+        if self.panes.parts.len() >= MAX_OPEN_PANES
+            && self.panes.will_report(part)
+            && !self.panes.parts.contains_key(&part)
+        {
             let detail = format!(
-                "its time {} is in a window that has closed ({} behind the newest event); sort the \
-                 input by time or raise --lateness",
-                format_time(time),
-                format_span(behind),
-            );
-            return Err(RecordError::new(RejectReason::Late, detail));
-        }
-        if self.panes.all().len() >= MAX_OPEN_PANES && !self.panes.all().contains_key(&pane) {
-            let detail = format!(
-                "its time {} would open more than {} panes; lower --lateness or raise --slide",
+                "its time {} would open more than {} panes; raise --slide, or lower --lateness or \
+                 --revise",
                 format_time(time),
                 thousands(MAX_OPEN_PANES as u64),
             );
             return Err(RecordError::new(RejectReason::Future, detail));
         }
-        // Going by the progress keeps a stray old event from suggesting an earlier start.
-        if let Some(progress) = self.watermarks.progress(id) {
-            self.panes.entry(pane).note_time(time.max(progress));
+        if let Some(time) = reading_since.filter(|_| !part.is_late()) {
+            self.panes.entry(part).note_time(time);
         }
-        Ok(pane)
+        Ok(part)
     }
 
-    /// The pane in which to count a record that has no usable time. For windows by time, this is
-    /// the pane that its partition's progress has reached.
-    pub(super) fn pane_without_time(&self, partition: PartitionId) -> Option<PaneId> {
+    /// The error for records of a part that no report will count.
+    #[cold]
+    pub(in crate::pipeline) fn too_late(&self, part: PartId) -> RecordError {
+        let end = self.windowing.end_of(self.windowing.last_window_of(part.pane));
+        let detail = format!(
+            "the last window of its time ended at {}, and windows up to {} had closed; sort the \
+             input by time, or raise --revise or --lateness",
+            format_time(end),
+            format_time(part.missed.max(end)),
+        );
+        RecordError::new(RejectReason::Late, detail)
+    }
+
+    /// The part in which to count a record that has no usable time. For windows by time, it is in
+    /// the pane that its partition has reached.
+    pub(super) fn part_without_time(&self, partition: PartitionId) -> Option<PartId> {
         let position = match self.windowing.axis() {
             WindowAxis::Unbounded | WindowAxis::Records => Some(self.position as i64),
-            WindowAxis::Time { .. } => self.watermarks.progress(partition),
+            WindowAxis::Time(_) => self.watermarks.reached(partition),
         };
-        position.map(|position| self.windowing.pane_at(position))
+        position.map(|position| PartId::on_time(self.windowing.pane_at(position)))
     }
 
     /// Finds a run of records for the fast path. Returns the pane of the first of `keys_and_times`,
-    /// and how many consecutive records belong in it without further checks. Returns `None` if the
-    /// first record needs the general path.
+    /// and how many consecutive records are on time for it. Their times have then been observed.
+    /// Returns `None` if the first record needs the general path.
     pub(super) fn known_run_in_one_pane(
         &mut self,
         keys_and_times: &[Option<KeyAndTime>],
@@ -143,23 +142,36 @@ impl Ingestor {
         now: Millis,
     ) -> Option<(PaneId, usize)> {
         let known = keys_and_times.iter().map_while(|record| *record);
-        if !matches!(self.windowing.axis(), WindowAxis::Time { .. })
+        if !matches!(self.windowing.axis(), WindowAxis::Time(_))
             || known.clone().next()?.time.is_none()
         {
             let length = Some(known.count()).filter(|&length| length > 0)?;
             let (pane, room) = self.pane_by_arrival(id, now);
             return Some((pane, length.min(room)));
         }
-        // An event in its partition's newest pane is neither late nor a jump in event time.
-        let pane = self.windowing.pane_at(self.watermarks.progress(id)?);
+        let pane = self.windowing.pane_at(known.clone().next()?.time?);
+        if self.panes.is_in_closed_window(pane) {
+            return None;
+        }
+        let part = self.panes.parts.get_mut(&PartId::on_time(pane))?;
         let extent = self.windowing.extent(pane..pane + 1);
-        let times = known
-            .map_while(|record| record.time.filter(|time| extent.contains(time) && *time <= now));
-        let (length, newest) =
-            times.fold((0, Millis::MIN), |(length, newest), time| (length + 1, newest.max(time)));
-        (length > 0 && !self.panes.is_in_closed_window(pane)).then(|| {
-            self.watermarks.observe(id, newest, now);
-            (pane, length)
-        })
+        let deadline = self.windowing.end_of(self.windowing.first_window_of(pane));
+        let late_from = deadline.saturating_add(self.windowing.tolerance().lateness);
+        let (mut partition, mut length) = (self.watermarks.observer(id, now), 0);
+        for KeyAndTime { key, time } in known {
+            let progress = partition.event_time().progress();
+            let is_on_time =
+                |time: &Millis| extent.contains(time) && *time <= now && progress < late_from;
+            let Some(time) = time.filter(is_on_time) else { break };
+            partition
+                .event_time()
+                .reading_since(time)
+                .into_iter()
+                .for_each(|it| part.note_time(it));
+            partition.observe(key, time);
+            self.stats.delays.add(progress.saturating_sub(time));
+            length += 1;
+        }
+        (length > 0).then_some((pane, length))
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use crate::model::{RecordError, RejectReason, RunMode, Settings};
+use crate::model::{DelayHistogram, LateTotals, RecordError, RejectReason, RunMode, Settings};
 
 /// Until the input ends, `--max-rejected` is applied only after this many records have been read.
 const MIN_RECORDS_TO_CHECK: u64 = 100;
@@ -19,6 +19,10 @@ pub struct IngestStats {
     pub skipped: u64,
     /// The records whose items were read, or whose key or time was bad.
     pub decoded: u64,
+    /// The records that came late.
+    pub late: LateTotals,
+    /// The delays of the events that have a time of their own.
+    pub delays: DelayHistogram,
     /// The records whose key or time was bad. Every record's key and time are read.
     bad_before_sampling: u64,
     /// Whether late records are left out of the bad share, and how many were. On a stream they say

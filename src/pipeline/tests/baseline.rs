@@ -101,7 +101,7 @@ proptest! {
         candidates in any_candidates(),
     ) {
         let (length, slide) = (panes * PANE, slide * PANE);
-        let axis = if is_timed { WindowAxis::Time { lateness: 0 } } else { WindowAxis::Records };
+        let axis = if is_timed { WindowAxis::Time(Tolerance::default()) } else { WindowAxis::Records };
         let mut settings = tiny_sample(settings(100, "1-4", Windowing::new(axis, length, slide), TOP));
         (settings.seed, settings.grouped, settings.query.candidates) = (seed, grouped, candidates);
         (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (epsilon, 0.3);

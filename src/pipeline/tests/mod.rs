@@ -5,9 +5,11 @@
 mod alerts;
 mod baseline;
 mod episodes;
+mod late;
 mod publishing;
 mod scale_out;
 mod snapshots;
+mod traffic;
 mod watermarks;
 mod windows;
 
@@ -22,12 +24,13 @@ use super::*;
 use crate::decode::{InputOptions, MemoryBatch};
 use crate::model::{
     Candidates, Comparison, EmitMode, KeyAndTime, KeyDigest, PartitionId, Query, RejectReason,
-    Report, Status, WindowAxis, Windowing,
+    Report, Status, Tolerance, WindowAxis, Windowing,
 };
 use crate::util::Millis;
 
 /// Where the test clock starts: well after every event that a test dates from 0.
 const NOW: Millis = 1_700_000_000_000;
+const IDLE_TIMEOUT: Millis = 180_000;
 const WATCH: RunMode = RunMode::Watch { emit: EmitMode::Settled, every: 1000, once: false };
 
 struct TestClock(Cell<Millis>);
@@ -103,8 +106,19 @@ fn with_baseline(settings: Settings, windows: i64, min_ratio: f64) -> Settings {
     Settings { comparison: Some(Comparison { windows, min_ratio, unit: "visits" }), ..settings }
 }
 
+/// The same settings, with closed windows kept for `revise`.
+fn with_revise(settings: Settings, revise: Millis) -> Settings {
+    let old = settings.windowing;
+    let axis = WindowAxis::Time(Tolerance { revise, ..old.tolerance() });
+    Settings { windowing: Windowing::new(axis, old.length(), old.slide()), ..settings }
+}
+
 fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
-    Windowing::new(WindowAxis::Time { lateness }, length, slide)
+    Windowing::new(
+        WindowAxis::Time(Tolerance { lateness, revise: 0, idle_timeout: IDLE_TIMEOUT }),
+        length,
+        slide,
+    )
 }
 
 /// The events as a batch of `partition` that starts at the offset `first`. They keep their keys
@@ -118,7 +132,7 @@ fn batch_of(
     let group_by = if settings.grouped { vec!["@key".parse().unwrap()] } else { Vec::new() };
     let options =
         InputOptions { group_by, max_items: settings.max_items, ..InputOptions::default() };
-    let is_timed = matches!(settings.windowing.axis(), WindowAxis::Time { .. });
+    let is_timed = matches!(settings.windowing.axis(), WindowAxis::Time(_));
     let mut batch = MemoryBatch::new(partition, first, &options);
     for TestEvent { key, time, items } in events {
         let key = settings.grouped.then(|| KeyDigest::of(None, key.as_bytes()));

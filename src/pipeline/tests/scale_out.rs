@@ -10,7 +10,7 @@ use crate::pipeline::worker::WorkerPipeline;
 use crate::testing::seeded;
 use crate::window::EventTimeProgress;
 
-const PARTITIONS: usize = 3;
+pub const PARTITIONS: usize = 3;
 
 /// What a consumer group would have committed for one partition.
 #[derive(Clone, Copy, Default)]
@@ -20,7 +20,7 @@ struct Committed {
 }
 
 /// Samples `partitions` with two workers that are replaced at random and often fail to commit.
-fn sample_with_failures(
+pub fn sample_with_failures(
     partitions: &[Vec<TestEvent>],
     settings: &Settings,
     random: &mut StdRng,
@@ -72,7 +72,7 @@ fn sample_with_failures(
     log
 }
 
-fn merge(log: &[SampleUpdate], settings: &Settings, joins_midway: bool) -> Vec<Report> {
+pub fn merge(log: &[SampleUpdate], settings: &Settings, joins_midway: bool) -> Vec<Report> {
     let (clock, mut out) = (TestClock(Cell::new(NOW)), Collected::default());
     let mut merger = Pipeline::merging(settings.clone(), joins_midway);
     log.iter().for_each(|update| merger.merge_update(update, &clock, &mut out).unwrap());

@@ -46,14 +46,14 @@ fn partitions_that_run_ahead_are_paused_so_that_few_panes_are_open() {
         most_ahead = most_ahead.max(next[0] - next[1]);
     }
     assert_eq!(next, [6000, 6000]);
-    assert!(most_ahead <= 80, "partition 0 got {most_ahead} s ahead");
+    assert!(most_ahead <= 100, "partition 0 got {most_ahead} s ahead");
     assert_eq!(records_by_window(&harness.out), [120; 99]);
 }
 
 #[test]
 fn a_partition_without_events_keeps_windows_open_only_until_it_is_caught_up() {
     let mut harness = harness(2);
-    harness.feed(0, &steady(0..200));
+    harness.feed(0, &steady(0..220));
     harness.wait(10_000, &[]);
     assert!(harness.out.finals().is_empty());
     harness.wait(1500, &[1]);
@@ -62,14 +62,33 @@ fn a_partition_without_events_keeps_windows_open_only_until_it_is_caught_up() {
 }
 
 #[test]
-fn windows_close_on_time_when_traffic_stops() {
-    let mut harness = harness(2);
+fn windows_close_by_the_clock_once_traffic_has_stopped_for_the_idle_timeout() {
+    let mut harness = Harness::new(&settings(1, "1", by_time(5 * MINUTE, MINUTE, 5000), WATCH), 2);
     harness.feed(0, &steady(0..41));
-    // The window ends 20 s after the last event, and 5 s more are allowed for late ones.
-    harness.wait(24_900, &[0, 1]);
+    harness.wait(IDLE_TIMEOUT - 100, &[0, 1]);
     assert!(harness.out.finals().is_empty());
+    harness.wait(200, &[0, 1]);
+    assert_eq!(records_by_window(&harness.out), [41; 3]);
+    // The fourth window ends 200 s after the last event, and 5 s more are allowed for late ones.
+    harness.wait(24_800, &[0, 1]);
+    assert_eq!(harness.out.finals().len(), 3);
     harness.wait(150, &[0, 1]);
-    assert_eq!(records_by_window(&harness.out), [41]);
+    assert_eq!(harness.out.finals().len(), 4);
+}
+
+#[test]
+fn a_busy_partition_that_falls_silent_is_waited_for_until_the_others_are_the_timeout_ahead() {
+    let busy = |seconds: std::ops::Range<Millis>| -> Vec<_> {
+        (seconds.start * 20..seconds.end * 20).map(|step| event("", step * 50, "a")).collect()
+    };
+    let mut harness = harness(2);
+    (0..2).for_each(|id| harness.feed(id, &busy(0..30)));
+    harness.feed(0, &busy(30..200));
+    harness.wait(10_000, &[0, 1]);
+    assert!(harness.out.finals().is_empty());
+    harness.feed(0, &busy(200..220));
+    harness.wait(2100, &[1]);
+    assert_eq!(records_by_window(&harness.out), [1800, 1200, 1200]);
 }
 
 #[test]
@@ -77,17 +96,48 @@ fn no_window_closes_by_the_clock_while_the_source_may_have_more() {
     let mut harness = harness(1);
     harness.feed(0, &steady(0..30));
     harness.wait(10 * MINUTE, &[]);
-    harness.feed(0, &steady(30..70));
+    harness.feed(0, &steady(30..90));
     assert_eq!((records_by_window(&harness.out), harness.out.rejected), (vec![60], vec![]));
 }
 
 #[test]
-fn events_are_late_only_past_the_lateness() {
+fn events_are_late_only_once_most_others_are_past_the_lateness() {
     let mut harness = harness(1);
-    harness.feed(0, &[0, 64_999, 59_000, 65_000, 59_500].map(|time| event("", time, "a")));
+    let many_at = |time| vec![event("", time, "a"); 40];
+    let one_at = |time| vec![event("", time, "a")];
+    let events = [many_at(0), many_at(64_999), one_at(59_000), many_at(65_000), one_at(59_500)];
+    harness.feed(0, &events.concat());
     let out = harness.finish(StopReason::Input);
-    assert_eq!((records_by_window(&out), out.finals()[1].rejected), (vec![2, 2], 1));
+    assert_eq!((records_by_window(&out), out.finals()[1].rejected), (vec![41, 80], 1));
+    assert_eq!((out.finals()[0].late_share, out.finals()[1].late_share), (0.0, 1.0 / 81.0));
     assert_eq!(out.rejected, [RejectReason::Late]);
+}
+
+#[test]
+fn a_late_event_counts_in_every_window_that_is_still_open() {
+    let mut harness = Harness::new(&settings(1, "1", by_time(3 * MINUTE, MINUTE, 0), WATCH), 1);
+    harness.feed(0, &[steady(0..100), vec![event("", 30_000, "a")], steady(100..120)].concat());
+    let out = harness.finish(StopReason::Input);
+    assert_eq!((records_by_window(&out), out.rejected), (vec![60, 121, 121, 60], vec![]));
+}
+
+#[test]
+fn first_events_from_a_clock_that_was_never_set_get_no_report() {
+    let start = NOW - NOW % MINUTE - 10 * MINUTE;
+    let real: Vec<_> = (0..120).map(|second| event("", start + second * 1000, "a")).collect();
+    let (year_1, year_2001) = (-62_135_596_800_000, 978_307_200_000);
+    for strays in [&[0][..], &[year_1, 86_000, year_2001]] {
+        let mut harness = harness(1);
+        for &time in strays {
+            harness.feed(0, &[event("", time, "a")]);
+            harness.wait(2000, &[0]);
+        }
+        harness.feed(0, &real);
+        let out = harness.finish(StopReason::Input);
+        assert_eq!(records_by_window(&out), [60, 60]);
+        assert_eq!(out.finals()[0].rejected, strays.len() as u64);
+        assert_eq!(out.rejected, vec![RejectReason::BadTime; strays.len()]);
+    }
 }
 
 #[test]
@@ -116,10 +166,24 @@ fn a_wrong_date_in_a_replay_makes_no_other_event_late() {
 }
 
 #[test]
-fn a_jump_in_event_time_is_accepted_at_its_second_event() {
+fn a_jump_in_event_time_is_accepted_once_most_recent_events_have_made_it() {
     let mut harness = harness(1);
-    harness.feed(0, &[steady(0..30), steady(90_000..90_002)].concat());
-    assert_eq!(records_by_window(&harness.out), [30]);
+    harness.feed(0, &[steady(0..40), steady(90_000..90_016)].concat());
+    assert!(harness.out.finals().is_empty());
+    harness.feed(0, &steady(90_016..90_024));
+    assert_eq!(records_by_window(&harness.out), [40]);
+}
+
+#[test]
+fn one_visitor_with_a_fast_clock_cannot_outvote_the_others_but_a_lone_one_moves_the_watermark() {
+    let settings =
+        Settings { grouped: true, ..settings(1, "1", by_time(MINUTE, MINUTE, 0), WATCH) };
+    let mut harness = Harness::new(&settings, 1);
+    harness.feed(0, &(0..200).map(|key| event(key, key * 100, "a")).collect::<Vec<_>>());
+    harness.feed(0, &vec![event("fast", 2 * MINUTE, "a"); 250]);
+    assert!(harness.out.finals().is_empty());
+    harness.feed(0, &vec![event("fast", 2 * MINUTE, "a"); 250]);
+    assert_eq!(records_by_window(&harness.out), [200]);
 }
 
 #[test]
@@ -132,7 +196,8 @@ fn a_fast_clock_does_not_push_a_live_stream_ahead() {
 
 #[test]
 fn records_without_a_time_use_their_arrival_time() {
-    let mut harness = Harness::new(&settings(1, "1", by_time(1000, 1000, 0), WATCH), 1);
+    let axis = WindowAxis::Time(Tolerance { idle_timeout: 1000, ..Tolerance::default() });
+    let mut harness = Harness::new(&settings(1, "1", Windowing::new(axis, 1000, 1000), WATCH), 1);
     let mut batch = MemoryBatch::new(0, 0, &InputOptions::default());
     (0..5).for_each(|_| batch.push(KeyAndTime::default(), ["a"]));
     harness.pipeline.ingest(&mut batch, &harness.clock, &mut harness.out).unwrap();

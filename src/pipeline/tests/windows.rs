@@ -66,7 +66,7 @@ pub fn one_reservoir(
     )
 }
 
-fn within<'a>(events: &'a [TestEvent], window: Option<&Window>) -> Vec<(usize, &'a TestEvent)> {
+pub fn within<'a>(events: &'a [TestEvent], window: Option<&Window>) -> Vec<(usize, &'a TestEvent)> {
     let millis = |time: &str| time.parse::<jiff::Timestamp>().unwrap().as_millisecond();
     let holds = |&(ordinal, event): &(usize, &TestEvent)| match window {
         None => true,

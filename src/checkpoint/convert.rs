@@ -1,0 +1,194 @@
+//! Converts between the live types and the frozen structs of the newest version.
+//!
+//! Every conversion lists all fields or variants, so a change to a live type fails to compile here
+//! instead of silently changing what is stored. Baskets are moved, never copied.
+
+use std::collections::BTreeMap;
+
+use super::contents::{BytePosition, Checkpoint, PublishedState, SampleMessage, SourcePosition};
+use super::settings::StoredSettings;
+use super::v1::*;
+use super::v2::*;
+use crate::model::{LateTotals, PartId, RecordOutcome, RecordTotals};
+use crate::pipeline::{
+    MergeState, OffsetRun, PartState, PartitionUpdate, PipelineState, SampleUpdate,
+};
+use crate::rank::{
+    AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes, Membership, TopKMembership,
+};
+use crate::sample::BasketList;
+use crate::stats::CountPair;
+use crate::window::{BaselineState, ClosedWindows, EventTimeProgress, RecentTimes};
+
+/// A live type that has a frozen counterpart.
+pub trait Storable {
+    /// The frozen counterpart.
+    type Frozen;
+
+    fn freeze(self) -> Self::Frozen;
+
+    fn thaw(frozen: Self::Frozen) -> Self;
+}
+
+/// Implements [`Storable`] with an expression for each direction.
+macro_rules! convert {
+    ($live:ty => $frozen:ty, |$from_live:pat_param| $freeze:expr, |$from_frozen:pat_param| $thaw:expr) => {
+        impl Storable for $live {
+            type Frozen = $frozen;
+
+            fn freeze(self) -> $frozen {
+                let $from_live = self;
+                $freeze
+            }
+
+            fn thaw($from_frozen: $frozen) -> Self {
+                $thaw
+            }
+        }
+    };
+}
+
+/// Converts a struct field by field.
+macro_rules! convert_struct {
+    ($live:ident <=> $frozen:ident { $($field:ident),+ }) => {
+        convert!(
+            $live => $frozen,
+            |live| $frozen { $($field: live.$field.freeze()),+ },
+            |frozen| Self { $($field: Storable::thaw(frozen.$field)),+ }
+        );
+    };
+}
+
+/// Converts an enum without fields, variant by variant.
+macro_rules! convert_enum {
+    ($live:ident <=> $frozen:ident { $($variant:ident),+ }) => {
+        convert!(
+            $live => $frozen,
+            |live| match live { $(Self::$variant => $frozen::$variant),+ },
+            |frozen| match frozen { $($frozen::$variant => Self::$variant),+ }
+        );
+    };
+}
+
+/// Stores these types as they are.
+macro_rules! unchanged {
+    ($($plain:ty),+) => { $(convert!($plain => $plain, |live| live, |frozen| frozen);)+ };
+}
+
+unchanged!(bool, i32, i64, u32, u64, String);
+
+convert_struct!(Checkpoint <=> CheckpointV2 { stored_settings, position, pipeline, outbox, published });
+convert_struct!(PublishedState <=> PublishedV2 { report, alerts, last_record_at });
+convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head_hash });
+convert_struct!(PipelineState <=> PipelineV2 {
+    position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
+});
+convert_struct!(ClosedWindows <=> ClosedWindowsV2 { first_open, first_kept, revised_until });
+convert_struct!(RecordTotals <=> TotalsV1 { accepted, skipped, rejected, missed });
+convert_struct!(PartState <=> PartV2 { totals, threshold, entries, earliest_time });
+convert_struct!(LateTotals <=> LateTotalsV2 { late, left_out });
+convert_struct!(TopKMembership <=> TopKMembershipV1 { exceptions, others });
+convert_enum!(Membership <=> MembershipV1 { Unknown, Inside, Outside });
+convert_struct!(MergeState <=> MergeStateV1 { counted_until, clock, first_fully_seen_window });
+
+convert_struct!(BaselineState <=> BaselineV2 { whole_from, parts });
+convert_struct!(Episodes <=> EpisodesV2 { rises, falls });
+convert_struct!(EpisodeLog <=> EpisodeLogV2 { episodes, causes, levels });
+convert_struct!(Episode <=> EpisodeV2 { cause, has_alerted, last_listed, place, counts, sizes });
+convert_struct!(CountPair <=> CountPairV2 { window, baseline });
+convert_struct!(AlertedCause <=> CauseV2 { name, last_seen });
+convert_struct!(EarlierLevel <=> LevelV2 { count, sample_size, last_seen });
+
+convert_struct!(SampleMessage <=> SampleMessageV2 { worker, stored_settings, update });
+convert_struct!(SampleUpdate <=> UpdateV2 {
+    sent_at, partition_count, admissions, partitions, earliest_times, stream_time
+});
+convert_struct!(PartitionUpdate <=> PartitionUpdateV2 { runs, event_time, caught_up });
+convert_struct!(OffsetRun <=> OffsetRunV2 { first, records, part, outcome });
+convert_enum!(RecordOutcome <=> OutcomeV1 { Accepted, Skipped, Rejected, Missed });
+
+convert!(StoredSettings => SettingsV1, |live| live.0, |frozen| Self(frozen));
+
+convert!(
+    BasketList => BasketsV1,
+    |Self { entries, packed }| BasketsV1 { entries, packed },
+    |BasketsV1 { entries, packed }| Self { entries, packed }
+);
+
+convert!(
+    PartId => PartIdV2,
+    |live| PartIdV2 { missed: live.is_late().then_some(live.missed), pane: live.pane },
+    |PartIdV2 { missed, pane }| Self { missed: missed.unwrap_or(Self::ON_TIME), pane }
+);
+
+convert!(
+    SourcePosition => PositionV1,
+    |live| match live {
+        Self::Bytes(position) => PositionV1::Bytes(position.freeze()),
+        Self::Offsets(offsets) => PositionV1::Offsets(offsets),
+    },
+    |frozen| match frozen {
+        PositionV1::Bytes(position) => Self::Bytes(Storable::thaw(position)),
+        PositionV1::Offsets(offsets) => Self::Offsets(offsets),
+    }
+);
+
+convert!(
+    EventTimeProgress => ProgressV2,
+    |Self { progress, latest, recent: RecentTimes { times, written, written_before, events } }| {
+        let ages = times.map(|time| latest.wrapping_sub(time));
+        ProgressV2 { progress, latest, ages, written, written_before, events }
+    },
+    |ProgressV2 { progress, latest, ages, written, written_before, events }| {
+        let times = ages.map(|age| latest.wrapping_sub(age));
+        Self { progress, latest, recent: RecentTimes { times, written, written_before, events } }
+    }
+);
+
+impl<A: Storable, B: Storable> Storable for (A, B) {
+    type Frozen = (A::Frozen, B::Frozen);
+
+    fn freeze(self) -> Self::Frozen {
+        (self.0.freeze(), self.1.freeze())
+    }
+
+    fn thaw(frozen: Self::Frozen) -> Self {
+        (A::thaw(frozen.0), B::thaw(frozen.1))
+    }
+}
+
+impl<T: Storable> Storable for Option<T> {
+    type Frozen = Option<T::Frozen>;
+
+    fn freeze(self) -> Self::Frozen {
+        self.map(T::freeze)
+    }
+
+    fn thaw(frozen: Self::Frozen) -> Self {
+        frozen.map(T::thaw)
+    }
+}
+
+impl<T: Storable> Storable for Vec<T> {
+    type Frozen = Vec<T::Frozen>;
+
+    fn freeze(self) -> Self::Frozen {
+        self.into_iter().map(T::freeze).collect()
+    }
+
+    fn thaw(frozen: Self::Frozen) -> Self {
+        frozen.into_iter().map(T::thaw).collect()
+    }
+}
+
+impl<K: Storable<Frozen: Ord> + Ord, T: Storable> Storable for BTreeMap<K, T> {
+    type Frozen = BTreeMap<K::Frozen, T::Frozen>;
+
+    fn freeze(self) -> Self::Frozen {
+        self.into_iter().map(Storable::freeze).collect()
+    }
+
+    fn thaw(frozen: Self::Frozen) -> Self {
+        frozen.into_iter().map(Storable::thaw).collect()
+    }
+}

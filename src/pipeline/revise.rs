@@ -1,0 +1,51 @@
+//! Reports again on the closed windows that late records have changed, under `--revise`.
+
+use anyhow::Result;
+
+use super::Pipeline;
+use super::clock::Clock;
+use super::sinks::ReportSink;
+use crate::model::RunMode;
+use crate::rank::Ranker;
+use crate::window::{Revision, RevisionPolicy, WindowSample};
+
+impl Pipeline {
+    /// Publishes the revisions that `watermark` makes due, and frees the panes that have expired.
+    ///
+    /// A revision is only ranked. Alerts come from first reports alone, so none is raised twice.
+    pub(super) fn revise(
+        &mut self,
+        watermark: i64,
+        is_complete: bool,
+        clock: &dyn Clock,
+        sink: &mut dyn ReportSink,
+    ) -> Result<()> {
+        if self.is_done() {
+            return Ok(());
+        }
+        let (settings, panes) = (&self.sampler.settings, &mut self.sampler.ingestor.panes);
+        let policy = match settings.mode {
+            RunMode::Top { .. } => RevisionPolicy::LastOnly,
+            RunMode::Watch { .. } => RevisionPolicy::EachSlide,
+        };
+        let mut due = panes.take_revisions(watermark, policy);
+        due.retain(|revision| !self.sampler.merge.lacks_part_of(revision.window));
+        if !due.is_empty() {
+            // One sample slides over all the windows, and the open window keeps its own.
+            let mut sample = WindowSample::new(settings, panes.limits());
+            let mut ranker = Ranker::new(settings);
+            for Revision { window, scope, number } in due {
+                let started = clock.now();
+                sample.cover(panes, scope);
+                let mut snapshot = sample.snapshot(panes, window, is_complete);
+                snapshot.revision = Some(number);
+                let mut report = ranker.report(&snapshot);
+                report.is_final = true;
+                report.changes = self.reporter.comparer.as_ref().map(|it| it.nothing_compared());
+                sink.publish(report.with_id(), started)?;
+            }
+        }
+        panes.discard_expired(watermark);
+        Ok(())
+    }
+}
