@@ -1,8 +1,7 @@
-//! Collects the items of one record into a basket, and applies the exclusions and size limits.
-
-use foldhash::HashSet;
+//! Collects the items of one record into a basket, and applies the cleaning rules and size limits.
 
 use super::cells::CellSplitter;
+use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
 use super::normalise::{clean, text_of};
 use super::options::InputOptions;
@@ -17,18 +16,18 @@ pub const MAX_ITEM_BYTES: usize = 4096;
 #[derive(Clone, Debug)]
 pub struct BasketBuilder {
     basket: BasketBuf,
-    excluded: HashSet<Vec<u8>>,
+    cleaner: ItemCleaner,
     max_items: usize,
     cells: CellSplitter,
 }
 
 impl BasketBuilder {
     pub fn new(options: &InputOptions) -> Self {
-        let excluded = options.exclude.iter().map(|item| item.clone().into_bytes()).collect();
+        let cleaner = options.cleaner.clone();
         // With `--group-by`, the reservoir applies the limit, because it drops the whole key and
         // not just one record.
         let max_items = if options.group_by.is_empty() { options.max_items } else { usize::MAX };
-        Self { basket: BasketBuf::default(), excluded, max_items, cells: CellSplitter::default() }
+        Self { basket: BasketBuf::default(), cleaner, max_items, cells: CellSplitter::default() }
     }
 
     #[inline]
@@ -58,15 +57,28 @@ impl BasketBuilder {
     #[inline]
     pub fn push(&mut self, raw: &[u8]) -> Result<(), RecordError> {
         let item = clean(raw)?;
-        if item.is_empty() || (!self.excluded.is_empty() && self.excluded.contains(&*item)) {
+        if self.cleaner.has_rules() {
+            return self.push_cleaned(&item);
+        }
+        Self::add(&mut self.basket, &item)
+    }
+
+    #[inline(never)]
+    fn push_cleaned(&mut self, item: &[u8]) -> Result<(), RecordError> {
+        Self::add(&mut self.basket, self.cleaner.apply(text_of(item)?).as_bytes())
+    }
+
+    #[inline]
+    fn add(basket: &mut BasketBuf, item: &[u8]) -> Result<(), RecordError> {
+        if item.is_empty() {
             return Ok(());
         }
         if item.len() > MAX_ITEM_BYTES {
             let limit = byte_size(MAX_ITEM_BYTES as u64);
-            let detail = format!("the item {} is over {limit}; check --delimiter", excerpt(&item));
+            let detail = format!("the item {} is over {limit}; check --delimiter", excerpt(item));
             return Err(RecordError::new(RejectReason::ItemTooLong, detail));
         }
-        self.basket.push(&item);
+        basket.push(item);
         Ok(())
     }
 
@@ -76,7 +88,7 @@ impl BasketBuilder {
         if delimiter == Delimiter::SPACE {
             // The fast path bypasses `push`, so any rule that changes or drops items must turn it
             // off.
-            let is_simple = row.len() <= MAX_ITEM_BYTES && self.excluded.is_empty();
+            let is_simple = row.len() <= MAX_ITEM_BYTES && !self.cleaner.has_rules();
             if is_simple && pack_words(Isa::current(), row, self.basket.packed_mut()) {
                 return Ok(());
             }

@@ -2,7 +2,7 @@
 
 use super::basket_builder::BasketBuilder;
 use super::delimiter::Delimiter;
-use super::field::{Field, Filter};
+use super::filter::Conditions;
 use super::json::FieldSurvey;
 use super::normalise::clean;
 use super::options::InputOptions;
@@ -10,7 +10,7 @@ use super::raw_batch::RawRecord;
 use super::schema::SchemaCatalog;
 use super::syntax::{BasketSyntax, RecordSyntax};
 use super::timestamp::TimeReader;
-use super::values::{FieldSet, FieldValues, field_set};
+use super::values::{FieldSet, FieldValues, ValuesMark};
 use crate::model::{Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason};
 use crate::util::{byte_size, set_bits};
 
@@ -19,6 +19,7 @@ use crate::util::{byte_size, set_bits};
 pub struct Decoder {
     syntax: RecordSyntax,
     roles: FieldRoles,
+    conditions: Conditions,
     item_separator: Option<Delimiter>,
     times: TimeReader,
     values: FieldValues,
@@ -40,31 +41,18 @@ struct FieldRoles {
     items: FieldSet,
     /// The fields that refer to the Kafka message key (`@key`).
     from_message_key: FieldSet,
-    /// Each `--where` condition, with all the filter fields that have the same name as its field.
-    filters: Vec<(Filter, FieldSet)>,
 }
 
 impl FieldRoles {
     fn new(options: &InputOptions) -> Self {
-        let times_start = options.group_by.len();
-        let filters_start = times_start + options.time.len();
-        let items_start = filters_start + options.filters.len();
-        let fields: Vec<_> = options.fields().collect();
-        let named = |wanted: &dyn Fn(&Field) -> bool| {
-            let numbers = (0..fields.len()).filter(|&number| wanted(fields[number].1));
-            numbers.fold(0, |set: FieldSet, number| set | 1 << number)
-        };
-        let filtered = field_set(filters_start..items_start);
-        let with_its_fields =
-            |filter: &Filter| (filter.clone(), named(&|field| *field == filter.field) & filtered);
+        let of_flag = |wanted| options.fields_where(|flag, _| flag == wanted);
         Self {
-            labels: fields.iter().map(|(flag, field)| format!("`{field}` ({flag})")).collect(),
-            key: field_set(0..times_start),
-            time: field_set(times_start..filters_start),
-            filtered,
-            items: field_set(items_start..fields.len()),
-            from_message_key: named(&Field::is_message_key),
-            filters: options.filters.iter().map(with_its_fields).collect(),
+            labels: options.fields().map(|(flag, field)| format!("`{field}` ({flag})")).collect(),
+            key: of_flag("--group-by"),
+            time: of_flag("--time"),
+            filtered: of_flag("--where"),
+            items: of_flag("--items"),
+            from_message_key: options.fields_where(|_, field| field.is_message_key()),
         }
     }
 
@@ -81,6 +69,7 @@ impl Decoder {
         Self {
             syntax,
             roles: FieldRoles::new(options),
+            conditions: Conditions::new(options),
             item_separator: options.effective_item_separator(),
             times: TimeReader::new(options.date_order),
             values: FieldValues::default(),
@@ -255,24 +244,9 @@ impl Decoder {
         Ok(KeyAndTime { key, time: Some(self.times.read(&self.time)?) })
     }
 
-    /// Whether the extracted values meet the `--where` conditions. Conditions on different fields
-    /// must all hold. Several `=` conditions on one field are alternatives.
-    fn passes_filters(&self) -> Result<bool, RecordError> {
-        let (mut required, mut met) = (0, 0);
-        for (filter, fields) in &self.roles.filters {
-            let mut matches = false;
-            for value in self.values.of(*fields) {
-                matches |= *clean(value)? == *filter.value.as_bytes();
-            }
-            match (filter.negated, matches) {
-                (true, true) => return Ok(false),
-                (true, false) => {}
-                (false, _) => {
-                    required |= fields;
-                    met |= if matches { *fields } else { 0 };
-                }
-            }
-        }
-        Ok(met == required)
+    /// Whether the extracted values meet the `--where` conditions.
+    #[inline]
+    fn passes_filters(&mut self) -> Result<bool, RecordError> {
+        self.conditions.are_met(&self.values, ValuesMark::default(), self.roles.filtered)
     }
 }

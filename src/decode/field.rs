@@ -1,12 +1,10 @@
-//! The fields and `--where` conditions that flags refer to.
+//! The fields that flags refer to.
 
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use unicode_normalization::UnicodeNormalization;
-
-use super::normalise::normalise;
 
 /// A field named in a flag: a JSON path, a column's name or number, or `@key`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,30 +65,5 @@ impl FromStr for Field {
 impl fmt::Display for Field {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
-    }
-}
-
-/// A condition on a field: `FIELD=VALUE` or `FIELD!=VALUE`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Filter {
-    pub(super) field: Field,
-    pub(super) value: String,
-    pub(super) negated: bool,
-}
-
-impl FromStr for Filter {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (field, value) = text.split_once('=').ok_or("give FIELD=VALUE or FIELD!=VALUE")?;
-        let (field, negated) =
-            field.strip_suffix('!').map_or((field, false), |field| (field, true));
-        Ok(Self { field: field.parse()?, value: normalise(value).into_owned(), negated })
-    }
-}
-
-impl fmt::Display for Filter {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}={}", self.field, if self.negated { "!" } else { "" }, self.value)
     }
 }

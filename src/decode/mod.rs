@@ -5,43 +5,52 @@
 //! key and time.
 //!
 //! Start reading at `decoder.rs`. It uses `syntax.rs` to find the values of fields, which in turn
-//! uses `json/`, `table.rs` or `schema/`. Items are collected in `basket_builder.rs`. The pipeline
-//! receives the results as a [`DecodingBatch`] or a [`MemoryBatch`].
+//! uses `json/`, `table.rs` or `schema/`. `filter.rs` applies `--where`. Items pass through
+//! `cleaning.rs` and are collected in `basket_builder.rs`. The pipeline receives the results as a [`DecodingBatch`] or a [`MemoryBatch`].
 
 mod basket_builder;
 mod cells;
+mod cleaning;
 mod decoder;
 mod decoding_batch;
 mod delimiter;
 mod delimiter_evidence;
 mod detect;
 mod field;
+mod filter;
 mod json;
 mod layout;
+mod match_flag;
 mod memory_batch;
 mod normalise;
 mod options;
 mod pack_words;
+mod pattern;
 mod raw_batch;
 mod schema;
 mod syntax;
 mod table;
 mod timestamp;
+mod url;
 mod values;
 
 pub use basket_builder::MAX_ITEM_BYTES;
+pub use cleaning::{CleaningRules, ItemCleaner, Rewrite};
 pub use decoder::Decoder;
 pub use decoding_batch::DecodingBatch;
 pub use delimiter::Delimiter;
 pub use delimiter_evidence::DelimiterEvidence;
 pub use detect::{InputHead, detect_baskets, detect_layout, detect_messages};
-pub use field::{Field, Filter};
+pub use field::Field;
+pub use filter::Filter;
 pub use layout::{Framing, Layout};
 pub use memory_batch::MemoryBatch;
 pub use normalise::normalise;
 pub use options::{InputFormat, InputOptions};
+pub use pattern::Pattern;
 pub use raw_batch::{MessageHeaders, RawBatch, RawRecord};
 #[cfg(feature = "internals")]
 pub use schema::SchemaDecoder;
 pub use schema::{MessagePart, Schema, SchemaCatalog, SchemaFrame, SchemaId, SchemaSource};
 pub use timestamp::{DateOrder, TimeReader};
+pub use url::has_query;

@@ -2,10 +2,13 @@
 
 use encoding_rs::Encoding;
 
+use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
-use super::field::{Field, Filter};
+use super::field::Field;
+use super::filter::Filter;
 use super::schema::SchemaSource;
 use super::timestamp::DateOrder;
+use super::values::FieldSet;
 use crate::model::defaults;
 
 /// The input options that the user gave. Those that are not set are detected from the input.
@@ -35,8 +38,8 @@ pub struct InputOptions {
     pub date_order: Option<DateOrder>,
     /// Conditions that a record must meet.
     pub filters: Vec<Filter>,
-    /// Items to leave out.
-    pub exclude: Vec<String>,
+    /// The rules that change items or leave them out.
+    pub cleaner: ItemCleaner,
     /// The maximum number of distinct items in a record.
     pub max_items: usize,
     /// Whether the query asks only for itemsets of two or more items, which records with a single
@@ -59,7 +62,7 @@ impl Default for InputOptions {
             time: Vec::new(),
             date_order: None,
             filters: Vec::new(),
-            exclude: Vec::new(),
+            cleaner: ItemCleaner::default(),
             max_items: defaults::MAX_ITEMS,
             needs_several_items: false,
         }
@@ -76,6 +79,12 @@ impl InputOptions {
             .chain(self.time.iter().map(flagged("--time")))
             .chain(self.filters.iter().map(|filter| &filter.field).map(flagged("--where")))
             .chain(self.items.iter().map(flagged("--items")))
+    }
+
+    /// The set of the fields that `is_wanted` accepts, given each with its flag.
+    pub(super) fn fields_where(&self, is_wanted: impl Fn(&str, &Field) -> bool) -> FieldSet {
+        let numbered = self.fields().enumerate().filter(|(_, (flag, it))| is_wanted(flag, it));
+        numbered.fold(0, |set, (number, _)| set | 1 << number)
     }
 
     /// The separator between the items within one field, or `None` if fields are not split.

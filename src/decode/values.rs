@@ -8,11 +8,6 @@ pub type FieldSet = u64;
 /// The number of fields that a [`FieldSet`] can hold. The flags must name fewer than this.
 pub const MAX_FIELDS: usize = FieldSet::BITS as usize;
 
-/// The set of the fields with these numbers.
-pub fn field_set(numbers: Range<usize>) -> FieldSet {
-    numbers.fold(0, |set, field| set | 1 << field)
-}
-
 /// The values of the requested fields in one record.
 #[derive(Clone, Debug, Default)]
 pub struct FieldValues {
@@ -22,8 +17,8 @@ pub struct FieldValues {
     pub present: FieldSet,
 }
 
-/// A saved position in [`FieldValues`], to which it can be rewound.
-#[derive(Clone, Copy, Debug)]
+/// A saved position in [`FieldValues`], to which it can be rewound. The default is its start.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct ValuesMark {
     text: usize,
     found: usize,
@@ -62,7 +57,13 @@ impl FieldValues {
     /// The values of any of `fields`, in the record's order.
     #[inline]
     pub fn of(&self, fields: FieldSet) -> impl Iterator<Item = &[u8]> {
-        let found = self.found.iter().filter(move |(owners, _)| owners & fields != 0);
+        self.since(ValuesMark::default(), fields)
+    }
+
+    /// Those of them that were added after `mark`.
+    #[inline]
+    pub fn since(&self, mark: ValuesMark, fields: FieldSet) -> impl Iterator<Item = &[u8]> {
+        let found = self.found[mark.found..].iter().filter(move |(owners, _)| owners & fields != 0);
         found.map(|(_, span)| &self.text[span.clone()])
     }
 }

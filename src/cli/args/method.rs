@@ -20,7 +20,7 @@ pub struct MethodArgs {
     exact: bool,
 
     /// List every itemset at least this frequent, up to -k of them if that is given
-    #[arg(long, value_name = "T", value_parser = values::real("from 0 to 1", |t| (0.0..=1.0).contains(&t)))]
+    #[arg(long, visible_alias = "min-support", value_name = "T", value_parser = values::real("from 0 to 1", |t| (0.0..=1.0).contains(&t)))]
     pub min_frequency: Option<f64>,
 
     /// Choose the itemsets to rank in earlier passes over the files, as the paper does

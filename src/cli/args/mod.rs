@@ -5,6 +5,9 @@
 
 mod alerts;
 mod bad_records;
+mod cleaning;
+mod fields;
+mod format;
 mod input;
 mod kafka;
 mod method;
@@ -16,7 +19,9 @@ mod stored;
 mod windows;
 
 pub use bad_records::BadRecordArgs;
-pub use input::{FieldArgs, FormatArgs, SourceSpec};
+pub use fields::FieldArgs;
+pub use format::FormatArgs;
+pub use input::SourceSpec;
 pub use kafka::{KafkaArgs, address};
 pub use method::MethodArgs;
 pub use outputs::{OutputArgs, WatchArgs};

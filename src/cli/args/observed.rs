@@ -7,12 +7,14 @@ use anyhow::{Context, Result};
 use tracing::info;
 
 use crate::cli::values::read_text;
-use crate::decode::{InputHead, InputOptions, MAX_ITEM_BYTES, RawRecord, detect_baskets};
+use crate::decode::{
+    InputHead, InputOptions, ItemCleaner, MAX_ITEM_BYTES, RawRecord, detect_baskets,
+};
 use crate::model::Candidates;
 use crate::util::{counted, printable};
 
 /// Reads one itemset per line, in any basket format. Duplicates are dropped.
-pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
+pub fn read(path: &Path, cleaner: &ItemCleaner) -> Result<Vec<Vec<String>>> {
     let context = || format!("cannot read --observe {}", path.display());
     let text = read_text(path).with_context(context)?;
     let is_comment =
@@ -32,8 +34,10 @@ pub fn read(path: &Path) -> Result<Vec<Vec<String>>> {
         let basket =
             decoder.items(&RawRecord { payload: Some(line.as_bytes()), ..RawRecord::default() });
         let basket = basket.with_context(|| format!("{}, line {number}", context()))?;
-        let items: BTreeSet<_> =
-            basket.items().map(|item| String::from_utf8_lossy(item).into_owned()).collect();
+        let items: BTreeSet<_> = basket
+            .items()
+            .map(|item| cleaner.as_reported(&String::from_utf8_lossy(item)))
+            .collect();
         if !items.is_empty() {
             list.insert(Vec::from_iter(items));
         }

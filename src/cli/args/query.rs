@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
-use super::input::FieldArgs;
+use super::fields::FieldArgs;
 use super::observed;
 use super::windows::WindowArgs;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::decode::normalise;
+use crate::decode::{ItemCleaner, normalise};
 use crate::model::{
     Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Settings, SizeRange, StopRule, defaults,
 };
@@ -167,7 +167,7 @@ impl QueryArgs {
         mode: RunMode,
         query_scope: QueryScope,
     ) -> Result<Settings> {
-        let candidates = self.candidates()?;
+        let candidates = self.candidates(&fields.cleaning.cleaner()?)?;
         require!(
             self.observe.is_none() || query_scope.universe.is_none(),
             "--observe lists the itemsets, so --universe has no effect; drop it"
@@ -242,20 +242,20 @@ impl QueryArgs {
         }
     }
 
-    pub(super) fn required_items(&self) -> Vec<String> {
+    pub(super) fn required_items(&self, cleaner: &ItemCleaner) -> Vec<String> {
         let items: std::collections::BTreeSet<_> =
-            self.contains.iter().map(|item| normalise(item).into_owned()).collect();
+            self.contains.iter().map(|item| cleaner.as_reported(&normalise(item))).collect();
         items.into_iter().collect()
     }
 
-    fn candidates(&self) -> Result<Candidates> {
-        let contains = self.required_items();
+    fn candidates(&self, cleaner: &ItemCleaner) -> Result<Candidates> {
+        let contains = self.required_items(cleaner);
         require!(
             contains.iter().all(|item| observed::is_item(item)),
             "give --contains an item of 1 to 4,096 bytes"
         );
         if let Some(path) = &self.observe {
-            let mut list = observed::read(path)?;
+            let mut list = observed::read(path, cleaner)?;
             list.retain(|items| contains.iter().all(|item| items.contains(item)));
             require!(
                 !list.is_empty(),

@@ -5,11 +5,11 @@
 
 use std::collections::BTreeSet;
 
-use super::input::FieldArgs;
+use super::fields::FieldArgs;
 use super::observed;
 use super::query::QueryArgs;
 use crate::checkpoint::StoredSettings;
-use crate::decode::Filter;
+use crate::decode::{Filter, ItemCleaner};
 use crate::model::{Query, Settings, WindowAxis};
 use crate::util::format_span;
 
@@ -27,8 +27,8 @@ impl QueryArgs {
             .with("items", &fields.items)
             .with("group-by", &fields.group_by)
             .with("time", &fields.time)
-            .with("where", fields.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>())
-            .with("exclude", fields.excluded());
+            .with("where", fields.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>());
+        let stored = fields.cleaning.add_to(stored);
         let (length, slide) = (settings.windowing.length(), settings.windowing.slide());
         match settings.windowing.axis() {
             WindowAxis::Unbounded => stored,
@@ -48,7 +48,7 @@ impl QueryArgs {
         let Query { k, candidates, .. } = &settings.query;
         self.sampling_settings(fields, settings)
             .with("TOP", [k])
-            .with("contains", self.required_items())
+            .with("contains", self.required_items(&ItemCleaner::default()))
             .with("OBSERVED LIST", self.observe.as_ref().map(|_| observed::fingerprint(candidates)))
     }
 }
