@@ -15,7 +15,7 @@ const IMPURE: &str = "system_clock http_client generate checkpoint kafka source 
 
 /// The crates that a pure module may use.
 const PURE_CRATES: &str = "anyhow base64 encoding_rs flate2 foldhash hashbrown jiff libm \
-    memchr prost_reflect protox serde serde_json smallvec thiserror unicode_normalization \
+    memchr prost_reflect protox regex serde serde_json smallvec thiserror unicode_normalization \
     xxhash_rust";
 /// What a pure module may not use of the standard library and of those crates.
 const IMPURE_PATHS: &str = "std::env std::fs std::io std::net std::os std::process std::thread \

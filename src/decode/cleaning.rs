@@ -91,6 +91,11 @@ impl ItemCleaner {
         self.0.is_some()
     }
 
+    /// Whether `--clean-urls` was given.
+    pub fn cleans_urls(&self) -> bool {
+        self.0.as_ref().is_some_and(|cleaner| cleaner.clean_urls.is_some())
+    }
+
     /// What a normalised item becomes. It is empty if the item is left out.
     pub fn apply<'a>(&'a self, item: &'a str) -> Cow<'a, str> {
         let Some(cleaner) = self.0.as_ref().filter(|_| !item.is_empty()) else {

@@ -69,7 +69,7 @@ impl Decoder {
         Self {
             syntax,
             roles: FieldRoles::new(options),
-            conditions: Conditions::new(options),
+            conditions: options.conditions(),
             item_separator: options.effective_item_separator(),
             times: TimeReader::new(options.date_order),
             values: FieldValues::default(),

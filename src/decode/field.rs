@@ -16,13 +16,6 @@ impl Field {
         self.0 == "@key"
     }
 
-    /// The object keys that lead to the field in JSON, joined by dots. Array markers such as `[]`
-    /// are optional and are removed.
-    pub(super) fn json_path(&self) -> String {
-        let path = self.0.replace("[*]", "").replace("[]", "");
-        path.trim_start_matches("$.").trim_start_matches('.').to_owned()
-    }
-
     /// The columns, counted from 0, if the field is `3`, `2-5` or `2-`.
     pub(super) fn column_numbers(&self) -> Option<RangeInclusive<usize>> {
         let index = |number: &str| number.parse::<usize>().ok()?.checked_sub(1);

@@ -7,9 +7,8 @@ use std::str::FromStr;
 use super::field::Field;
 use super::match_flag::MatchFlag;
 use super::normalise::{clean, normalise, text_of};
-use super::options::InputOptions;
 use super::pattern::Pattern;
-use super::timestamp::TimeReader;
+use super::timestamp::{DateOrder, TimeReader};
 use super::values::{FieldSet, FieldValues, ValuesMark};
 use crate::model::{RecordError, RejectReason};
 use crate::util::{Millis, excerpt};
@@ -117,6 +116,12 @@ impl FromStr for Filter {
             Some((at, operator.filter(|_| depth == 0)?))
         });
         let (at, operator) = found.ok_or(USAGE)?;
+        // A column's name can hold `<` or `>`, as in `age<18=yes`.
+        let by_equals = || {
+            let at = at + 1 + text[at + 1..].find('=').filter(|_| matches!(operator, "<" | ">"))?;
+            Some(if text[..at].ends_with('!') { (at - 1, "!=") } else { (at, "=") })
+        };
+        let (at, operator) = by_equals().unwrap_or((at, operator));
         let written = &text[at + operator.len()..];
         let operand = match operator.ends_with('~') {
             true => written.to_owned(),
@@ -155,15 +160,8 @@ pub struct Conditions {
 }
 
 impl Conditions {
-    pub fn new(options: &InputOptions) -> Self {
-        let with_its_fields = |filter: &Filter| {
-            (
-                filter.clone(),
-                options.fields_where(|flag, it| flag == "--where" && *it == filter.field),
-            )
-        };
-        let filters = options.filters.iter().map(with_its_fields).collect();
-        Self { filters, times: TimeReader::new(options.date_order) }
+    pub fn new(filters: Vec<(Filter, FieldSet)>, date_order: Option<DateOrder>) -> Self {
+        Self { filters, times: TimeReader::new(date_order) }
     }
 
     /// Whether the values that were added after `since` meet the conditions on `fields`.

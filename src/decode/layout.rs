@@ -2,6 +2,7 @@
 
 use super::decoder::Decoder;
 use super::delimiter::Delimiter;
+use super::json::JsonPaths;
 use super::options::InputOptions;
 use super::syntax::{BasketSyntax, RecordSyntax};
 
@@ -16,6 +17,8 @@ pub enum Framing {
     JsonValues,
     /// As the elements of a JSON array.
     JsonArray,
+    /// As the elements of a JSON array inside this many objects. The preamble ends at its bracket.
+    JsonMemberArray(u8),
 }
 
 /// How to read an input. It is fixed before decoding starts, and all threads share it.
@@ -64,6 +67,13 @@ impl Layout {
     /// records they decoded before.
     pub fn decoder(&self) -> Decoder {
         Decoder::new(self.syntax.clone(), &self.options)
+    }
+
+    /// If each element of an array is a record, the keys that lead to the array, and a decoder for
+    /// such records.
+    pub fn element_decoder(&self) -> Option<(String, Decoder)> {
+        let syntax = RecordSyntax::Json(JsonPaths::of_options(&self.options));
+        Some((self.options.elements_at.clone()?, Decoder::new(syntax, &self.options)))
     }
 
     /// Returns the final layout of an input whose first rows did not determine the delimiter.

@@ -5,7 +5,7 @@ use encoding_rs::Encoding;
 use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
 use super::field::Field;
-use super::filter::Filter;
+use super::filter::{Conditions, Filter};
 use super::schema::SchemaSource;
 use super::timestamp::DateOrder;
 use super::values::FieldSet;
@@ -38,6 +38,8 @@ pub struct InputOptions {
     pub date_order: Option<DateOrder>,
     /// Conditions that a record must meet.
     pub filters: Vec<Filter>,
+    /// The keys that lead to a JSON array whose elements are records. Only detection sets this.
+    pub elements_at: Option<String>,
     /// The rules that change items or leave them out.
     pub cleaner: ItemCleaner,
     /// The maximum number of distinct items in a record.
@@ -62,6 +64,7 @@ impl Default for InputOptions {
             time: Vec::new(),
             date_order: None,
             filters: Vec::new(),
+            elements_at: None,
             cleaner: ItemCleaner::default(),
             max_items: defaults::MAX_ITEMS,
             needs_several_items: false,
@@ -85,6 +88,14 @@ impl InputOptions {
     pub(super) fn fields_where(&self, is_wanted: impl Fn(&str, &Field) -> bool) -> FieldSet {
         let numbered = self.fields().enumerate().filter(|(_, (flag, it))| is_wanted(flag, it));
         numbered.fold(0, |set, (number, _)| set | 1 << number)
+    }
+
+    /// The conditions of `--where`.
+    pub(super) fn conditions(&self) -> Conditions {
+        let with_its_fields = |filter: &Filter| {
+            (filter.clone(), self.fields_where(|flag, it| flag == "--where" && *it == filter.field))
+        };
+        Conditions::new(self.filters.iter().map(with_its_fields).collect(), self.date_order)
     }
 
     /// The separator between the items within one field, or `None` if fields are not split.

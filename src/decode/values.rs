@@ -45,6 +45,11 @@ impl FieldValues {
         self.present = mark.present;
     }
 
+    /// Takes the values that were added since `mark` away from `fields`, which stay present.
+    pub fn remove_since(&mut self, mark: ValuesMark, fields: FieldSet) {
+        self.found[mark.found..].iter_mut().for_each(|(owners, _)| *owners &= !fields);
+    }
+
     /// Adds one value that belongs to all of `fields`.
     #[inline]
     pub fn push(&mut self, fields: FieldSet, value: &[u8]) {

@@ -103,6 +103,11 @@ impl TransactionTable {
         self.interner.sweep();
     }
 
+    /// Every item, and the number of transactions that hold it.
+    pub fn item_counts(&self) -> impl Iterator<Item = (&[u8], u32)> {
+        self.interner.above(0).into_iter().map(|(id, count)| (self.interner.name(id), count))
+    }
+
     /// The items with a count above `floor`, the most frequent first.
     pub fn items_above(&self, floor: u32) -> Vec<String> {
         let mut items = self.interner.above(floor);

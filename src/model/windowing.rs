@@ -36,6 +36,16 @@ pub struct Tolerance {
     pub revise: Millis,
     /// How long windows wait for a partition that has fallen silent.
     pub idle_timeout: Millis,
+    /// Whether windows stay open until the input ends, as far as memory allows.
+    pub waits_for_end: bool,
+}
+
+impl Tolerance {
+    /// The watermark by which a record is judged late, given its own partition's progress.
+    #[inline]
+    pub fn judging_watermark(self, progress: Millis) -> Millis {
+        if self.waits_for_end { Millis::MIN } else { progress.saturating_sub(self.lateness) }
+    }
 }
 
 /// How positions on an axis fall into panes, and panes into windows.

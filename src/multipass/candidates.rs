@@ -211,7 +211,7 @@ fn as_frequent_as(
         min_frequency: Some(threshold),
         ..settings.query.clone()
     });
-    let found = exact::rank(files, &wanted)?;
+    let found = exact::rank(files, &wanted, &mut Discard)?;
     ensure!(
         !found.truncated,
         "over {} itemsets are as frequent as item number {}; lower -k or --size, or use --exact in \

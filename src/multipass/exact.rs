@@ -9,8 +9,8 @@ use super::files::InputFiles;
 use super::item_counts;
 use crate::mine::{NominationLimits, SonCandidates, SonPass, SonResult, TableCounts};
 use crate::model::{Candidates, Ranked, RecordTotals, Report, RunMode, Settings, Status};
-use crate::pipeline::Discard;
-use crate::rank::Ranker;
+use crate::pipeline::{Discard, RejectionSink};
+use crate::rank::{MisreadSign, Ranker};
 use crate::util::{byte_size, thousands};
 use crate::window::SampleSnapshot;
 
@@ -25,8 +25,13 @@ const ITEM_FRACTION: f64 = 0.5;
 /// The assumed memory cost of an itemset or item, including each thread's counts and bit columns.
 const BYTES_PER_CANDIDATE: u64 = 4096;
 
-/// Returns the report that counting every transaction would give.
-pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
+/// Returns the report that counting every transaction would give. `signs` gets the signs of a
+/// misread input, but no rejections.
+pub fn rank(
+    files: &InputFiles<'_>,
+    settings: &Settings,
+    signs: &mut dyn RejectionSink,
+) -> Result<Report> {
     let settings = &Settings {
         mode: RunMode::Top { progressive: false },
         check_all: false,
@@ -34,6 +39,7 @@ pub fn rank(files: &InputFiles<'_>, settings: &Settings) -> Result<Report> {
     };
     let (snapshot, mut ranker) =
         files.read_into_pipeline(settings, &mut Discard)?.into_snapshot(&mut Discard)?;
+    MisreadSign::all_in(&snapshot, settings).into_iter().flatten().for_each(|it| signs.suspect(it));
     let sampled = ranker.report(&snapshot);
     if sampled.status == Status::Exact {
         return Ok(sampled);

@@ -42,7 +42,7 @@ impl MultipassMethod {
         let selection = selection.transpose()?;
         let final_settings = selection.as_ref().map_or(settings, |selection| &selection.settings);
         let mut report = if self.is_exact {
-            let report = exact::rank(files, final_settings)?;
+            let report = exact::rank(files, final_settings, rejections)?;
             if report.rejected > 0 {
                 // The counting threads saw the bad records out of order, and perhaps in several
                 // passes. One more pass logs each of them once, in order.

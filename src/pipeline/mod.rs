@@ -185,6 +185,7 @@ impl Pipeline {
     ) -> Result<()> {
         let is_complete = reason == StopReason::Input;
         self.sampler.check_rejections(is_complete)?;
+        self.sampler.check_memory()?;
         self.sampler.open_unbounded_window();
         self.sampler.reject_strays(sink)?;
         // A window whose records have all been reported in an earlier window is skipped. Windows by
@@ -206,7 +207,7 @@ impl Pipeline {
     /// evaluates the next if Δn admissions have come.
     fn advance(&mut self, clock: &dyn Clock, sink: &mut dyn ReportSink) -> Result<()> {
         self.sampler.reject_strays(sink)?;
-        let (windowing, watermark) = (self.settings().windowing, self.sampler.ingestor.watermark());
+        let (windowing, watermark) = (self.settings().windowing, self.sampler.closing_position());
         while let Some(window) = self.current_window()
             && windowing.end_of(window) <= watermark
         {

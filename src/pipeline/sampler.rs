@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::ingestor::{IngestContext, IngestListener, Ingestor};
+use super::ingestor::{IngestContext, IngestListener, Ingestor, MAX_OPEN_PANES};
 use super::merge::MergeState;
 use super::sinks::{Rejection, RejectionSink};
 use super::update::SampleUpdate;
@@ -11,7 +11,7 @@ use crate::model::{
     Basket, Batch, PaneId, PartId, PartitionId, RecordError, RejectReason, RunMode, Settings,
     WindowAxis, WindowId,
 };
-use crate::rank::BaselineSample;
+use crate::rank::{BaselineSample, MisreadSign};
 use crate::sample::{Priority, ReservoirLimits};
 use crate::util::{Millis, format_time};
 use crate::window::{Baseline, SampleSnapshot, WindowSample};
@@ -27,6 +27,10 @@ pub struct SamplingStage {
     pub baseline: Option<Baseline>,
     /// The sample of the oldest open window.
     sample: WindowSample,
+    /// Whether a snapshot has been searched for signs of a misread input.
+    is_inspected: bool,
+    /// The memory that the panes took when it was last checked.
+    pane_bytes: usize,
 }
 
 impl SamplingStage {
@@ -48,6 +52,8 @@ impl SamplingStage {
         Self {
             ingestor: Ingestor::new(&settings, limits, topic),
             sample: WindowSample::new(&settings, limits),
+            is_inspected: false,
+            pane_bytes: 0,
             merge: MergeState::default(),
             baseline: settings.comparison.map(|comparison| Baseline::new(&settings, comparison)),
             settings,
@@ -129,7 +135,19 @@ impl SamplingStage {
             let location = &|| "across the panes of a window".to_owned();
             rejections.reject(Rejection { error, records, payload: None, location })?;
         }
-        Ok(self.sample.snapshot(&self.ingestor.panes, window, is_complete))
+        let snapshot = self.sample.snapshot(&self.ingestor.panes, window, is_complete);
+        self.inspect(&snapshot, rejections);
+        Ok(snapshot)
+    }
+
+    /// Passes on the signs of a misread input in the first snapshot that is large enough.
+    fn inspect(&mut self, snapshot: &SampleSnapshot, rejections: &mut dyn RejectionSink) {
+        if !self.is_inspected
+            && let Some(signs) = MisreadSign::all_in(snapshot, &self.settings)
+        {
+            self.is_inspected = true;
+            signs.into_iter().for_each(|sign| rejections.suspect(sign));
+        }
     }
 
     /// The snapshot for the last report on `window`. Under `--progressive`, it is the shortest
@@ -153,7 +171,9 @@ impl SamplingStage {
         } else {
             self.snapshot(window, is_complete, rejections)?
         };
-        self.check_memory().map(|()| snapshot)
+        self.inspect(&snapshot, rejections);
+        // There may be very many panes, so they are not measured again for each window.
+        self.ingestor.check_memory(&self.settings, self.footprint()).map(|()| snapshot)
     }
 
     /// The first window that will have a whole baseline, as far as that is known while `window` is
@@ -222,9 +242,34 @@ impl SamplingStage {
     }
 
     /// Fails if the samples have outgrown `--max-memory`.
-    pub fn check_memory(&self) -> Result<()> {
+    pub fn check_memory(&mut self) -> Result<()> {
+        self.pane_bytes = self.ingestor.panes.footprint();
+        self.ingestor.check_memory(&self.settings, self.footprint())
+    }
+
+    /// The position up to which windows are to be closed now.
+    ///
+    /// Windows that wait for the end of the input close early only to make room. The oldest quarter
+    /// of the panes then goes, so that the rest can still take records that are out of order.
+    pub fn closing_position(&mut self) -> i64 {
+        let (windowing, panes) = (self.settings.windowing, &self.ingestor.panes);
+        if !windowing.tolerance().waits_for_end {
+            return self.ingestor.watermark();
+        }
+        let open = panes.parts.len();
+        if open < MAX_OPEN_PANES / 2 && self.footprint() as u64 <= self.settings.max_memory / 2 {
+            return i64::MIN;
+        }
+        self.pane_bytes = 0;
+        let last = panes.on_time(PaneId::MIN..PaneId::MAX).take(open / 4 + 1).last();
+        let end =
+            last.map_or(i64::MAX, |(id, _)| windowing.end_of(windowing.last_window_of(id.pane)));
+        end.min(self.ingestor.watermark())
+    }
+
+    fn footprint(&self) -> usize {
         let in_baseline = self.baseline.as_ref().map_or(0, Baseline::footprint);
-        self.ingestor.check_memory(&self.settings, self.sample.footprint() + in_baseline)
+        self.pane_bytes + self.sample.footprint() + in_baseline
     }
 
     /// Applies `--max-rejected` to the records read so far. It does nothing for a bounded input,

@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 use crate::model::{RecordError, Report};
+use crate::rank::MisreadSign;
 
 /// A rejected record or key, or several that have the same cause.
 pub struct Rejection<'a> {
@@ -23,6 +24,9 @@ pub struct Rejection<'a> {
 pub trait RejectionSink {
     /// Notes one rejection.
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()>;
+
+    /// Notes a sign that the records that were accepted have been misread.
+    fn suspect(&mut self, _sign: MisreadSign) {}
 }
 
 /// Receives the pipeline's reports as well as its rejections. An error stops the run.

@@ -124,7 +124,7 @@ impl WorkerPipeline {
         clock: &dyn Clock,
     ) -> Result<Vec<SampleUpdate>> {
         self.ingestor.stats.check(self.settings.max_rejected, false)?;
-        self.ingestor.check_memory(&self.settings, 0)?;
+        self.ingestor.check_memory(&self.settings, self.ingestor.panes.footprint())?;
         let now = clock.millis();
         self.ingestor.watermarks.note_statuses(partition_statuses, now);
         let earliest_times: BTreeMap<_, _> = self.ingestor.panes.earliest_times().collect();

@@ -12,9 +12,11 @@ mod episodes;
 mod evaluation;
 mod findings;
 mod membership;
+mod misreads;
 mod ranker;
 
 pub use comparer::{BaselineSample, Comparer};
 pub use episodes::{AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes};
 pub use membership::{Membership, TopKMembership};
+pub use misreads::MisreadSign;
 pub use ranker::Ranker;

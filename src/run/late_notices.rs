@@ -100,6 +100,11 @@ impl LateNotices {
                     --idle-timeout closed their windows"
                 .to_owned();
         }
+        if self.tolerance.waits_for_end {
+            return "their windows had been closed to make room; raise --max-memory or --slide, or \
+                    sort the input by time"
+                .to_owned();
+        }
         let allowed = self.tolerance.lateness + self.tolerance.revise;
         let bounds = [(0.99, "99%"), (1.0, "all")].map(|(at, name)| (delays.bound_for(at), name));
         match bounds.into_iter().find(|(bound, _)| bound.is_none_or(|bound| bound > allowed)) {

@@ -8,6 +8,7 @@ use anyhow::Result;
 use crate::checkpoint::{Checkpoint, PublishedState, StoredSettings};
 use crate::model::Report;
 use crate::pipeline::{Pipeline, Rejection, RejectionSink, ReportSink};
+use crate::rank::MisreadSign;
 use crate::sink::{Publisher, RejectLog};
 use crate::source::Source;
 use crate::status::SharedStatus;
@@ -140,6 +141,10 @@ impl Outbox {
 impl RejectionSink for Outbox {
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
         self.rejections.reject(rejection)
+    }
+
+    fn suspect(&mut self, sign: MisreadSign) {
+        self.rejections.suspect(sign);
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use tracing::warn;
 
 use super::TICK;
 use super::late_notices::LateNotices;
@@ -79,7 +80,14 @@ fn read_all(
     outbox.stop_saving(&pipeline, source)?;
     pipeline.finish(stop_reason, clock, outbox)?;
     if stop_reason == StopReason::Input {
-        notices.finish(&pipeline.alerting_state());
+        let has_reported = runtime.status.lock().current.is_some();
+        match pipeline.stats().read {
+            0 => warn!("there were no records to read"),
+            _ if !has_reported => {
+                warn!("every record is blank, filtered out or rejected, so no window has a report")
+            }
+            _ => notices.finish(&pipeline.alerting_state()),
+        }
     }
     Ok(())
 }

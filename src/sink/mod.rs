@@ -6,6 +6,7 @@
 
 mod alerts;
 mod dead_letters;
+mod misread_log;
 mod printer;
 mod publisher;
 mod reject_log;

@@ -6,8 +6,11 @@ use anyhow::{Result, bail};
 use tracing::warn;
 
 use super::dead_letters::DeadLetters;
+use super::misread_log::MisreadLog;
+use crate::decode::InputOptions;
 use crate::model::RejectReason;
 use crate::pipeline::{Rejection, RejectionSink};
+use crate::rank::MisreadSign;
 use crate::status::SharedStatus;
 use crate::util::{counted, thousands};
 
@@ -20,6 +23,7 @@ const LOG_INTERVAL: Duration = Duration::from_secs(60);
 pub struct RejectLog {
     status: SharedStatus,
     dead_letters: Option<DeadLetters>,
+    misreads: MisreadLog,
     is_strict: bool,
     by_reason: [ReasonCounts; RejectReason::ALL.len()],
 }
@@ -36,17 +40,27 @@ impl RejectLog {
     pub fn new(status: SharedStatus, dead_letters: Option<DeadLetters>, is_strict: bool) -> Self {
         let by_reason = [ReasonCounts { records: 0, logged: 0, logged_at: Instant::now() };
             RejectReason::ALL.len()];
-        Self { status, dead_letters, is_strict, by_reason }
+        Self { status, dead_letters, misreads: MisreadLog::default(), is_strict, by_reason }
+    }
+
+    /// Also warns of the filters and cleaning rules in `options` that match nothing.
+    pub fn checking(self, options: &InputOptions) -> Self {
+        Self { misreads: MisreadLog::new(options), ..self }
     }
 
     /// Updates the rejection metrics and flushes the dead letters.
     pub fn flush(&mut self) -> Result<()> {
         self.status.lock().rejected = self.by_reason.map(|counts| counts.records);
+        let decoded = self.status.lock().decoded;
+        self.misreads.check_flags(decoded, false);
         self.dead_letters.as_mut().map_or(Ok(()), DeadLetters::flush)
     }
 
     /// Logs a warning with the totals, if there were rejections, and flushes.
     pub fn finish(mut self) -> Result<()> {
+        // Flags that never met a record, as in a run that failed at its start, are not at fault.
+        let has_read = self.status.lock().records > 0;
+        self.misreads.check_flags(0, has_read);
         let by_reason =
             RejectReason::ALL.iter().zip(self.by_reason).filter(|(_, counts)| counts.records > 0);
         let totals: Vec<_> = by_reason
@@ -63,6 +77,10 @@ impl RejectLog {
 }
 
 impl RejectionSink for RejectLog {
+    fn suspect(&mut self, sign: MisreadSign) {
+        self.misreads.log(sign);
+    }
+
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
         if let Some(dead_letters) = &mut self.dead_letters {
             dead_letters.write(&rejection)?;

@@ -6,7 +6,8 @@ use anyhow::{Context, Result};
 use tracing::{info, warn};
 
 use crate::decode::{
-    Decoder, DecodingBatch, Delimiter, DelimiterEvidence, Layout, RawBatch, SchemaCatalog,
+    Decoder, DecodingBatch, Delimiter, DelimiterEvidence, ElementBatch, Layout, RawBatch,
+    SchemaCatalog,
 };
 use crate::model::Batch;
 
@@ -16,6 +17,8 @@ pub struct CheckedDecoder {
     layout: Arc<Layout>,
     evidence: Option<DelimiterEvidence>,
     decoder: Decoder,
+    /// See [`Layout::element_decoder`].
+    elements: Option<Box<(String, Decoder)>>,
     /// The schemas of the current batch, kept while the decoder may still be replaced.
     schemas: SchemaCatalog,
     has_warned: bool,
@@ -25,7 +28,15 @@ impl CheckedDecoder {
     pub fn new(layout: Arc<Layout>) -> Self {
         let (evidence, decoder) =
             (layout.is_delimiter_open.then(DelimiterEvidence::default), layout.decoder());
-        Self { layout, evidence, decoder, schemas: SchemaCatalog::new(), has_warned: false }
+        let elements = layout.element_decoder().map(Box::new);
+        Self {
+            layout,
+            evidence,
+            decoder,
+            elements,
+            schemas: SchemaCatalog::new(),
+            has_warned: false,
+        }
     }
 
     /// Whether batches still have to go through [`CheckedDecoder::check`].
@@ -69,14 +80,19 @@ impl CheckedDecoder {
         Ok(())
     }
 
-    /// Whether each record's key or time must be read before sampling.
+    /// Whether each record has a key or time that must be read before sampling.
     pub fn reads_key_or_time(&self) -> bool {
-        self.decoder.reads_key_or_time()
+        self.decoder.reads_key_or_time() && self.elements.is_none()
     }
 
     /// Wraps `records` in a batch that decodes them on demand.
     pub fn decoding<'a>(&'a mut self, records: &'a impl RawBatch) -> Box<dyn Batch + 'a> {
-        Box::new(DecodingBatch::new(records, &mut self.decoder))
+        match self.elements.as_deref_mut() {
+            Some((keys, plain)) => {
+                Box::new(ElementBatch::new(records, keys, (&mut self.decoder, plain)))
+            }
+            None => Box::new(DecodingBatch::new(records, &mut self.decoder)),
+        }
     }
 }
 

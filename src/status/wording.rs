@@ -119,6 +119,9 @@ pub fn guarantee(report: &Report) -> String {
     if let Some(late) = late_records(report) {
         let _ = write!(sentence, "; {late}");
     }
+    if report.skipped > 0 {
+        let _ = write!(sentence, "; {} left without items", counted(report.skipped, "record"));
+    }
     if report.rejected > 0 {
         let _ = write!(sentence, "; {} rejected", counted(report.rejected, "record"));
     }

@@ -225,7 +225,8 @@ impl Panes {
 
     /// Frees the panes before this one.
     pub fn discard_before(&mut self, pane: PaneId) {
-        self.parts.retain(|id, _| id.pane >= pane);
+        self.parts.extract_if(..PartId::on_time(pane), |_, _| true).for_each(drop);
+        self.parts.extract_if(FIRST_LATE.., |id, _| id.pane < pane).for_each(drop);
         self.late_arrivals = self.late_arrivals.split_off(&pane);
     }
 

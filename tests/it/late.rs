@@ -104,10 +104,28 @@ fn without_revise_the_loss_is_stated_with_the_setting_that_avoids_it() {
     let report = &last_revisions(watch.reports())[&(START + 18 * MINUTE)];
     assert!((0.24..0.34).contains(&report["late_share"].as_f64().unwrap()), "{report}");
 
-    let table = run(&format!("top {FLAGS} --output table"), &input);
+    let table = run(&format!("top {FLAGS} --lateness 5s --output table"), &input);
     let window = table.success().split("to 2025-01-01T00:18:00Z").nth(1).unwrap();
     let sentence = window.lines().find(|line| line.ends_with('.')).unwrap();
     assert!(sentence.contains("came too late") && !sentence.contains("in full"), "{sentence}");
+}
+
+#[test]
+fn a_finished_input_has_no_late_rows_unless_its_windows_outgrow_the_memory() {
+    let mut views = page_views(3000, 20);
+    views.shuffle(&mut StdRng::seed_from_u64(1));
+    let last = last_revisions(run(&format!("top {FLAGS}"), lines(&views)).reports());
+    assert_eq!(last.len(), 25);
+    last.iter().for_each(|(&end, report)| assert_eq!(ranking(report), recount(&views, end)));
+
+    // These are more windows than can be open at once.
+    let rows = |seconds: Vec<i64>| {
+        seconds.iter().map(|it| format!("{},a\n", START + it * 1000)).collect::<String>()
+    };
+    let top = "top --time 1 --items 2 --size 1 --window 1s --output csv";
+    let sorted = run(top, rows((0..60_000).collect()));
+    assert_eq!((sorted.success().lines().count(), sorted.stderr.contains("late")), (60_001, false));
+    run(top, rows((0..60_000).chain([0]).collect())).ends_with(0, &["closed to make room"]);
 }
 
 #[test]

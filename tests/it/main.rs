@@ -4,6 +4,7 @@
 
 mod alerts;
 mod changes;
+mod cleaning;
 mod compatibility;
 mod confidence;
 mod config;
@@ -12,6 +13,7 @@ mod formats;
 mod kafka;
 mod late;
 mod library;
+mod nested;
 mod paper;
 mod peers;
 mod restarts;

@@ -291,14 +291,12 @@ fn a_planted_trend_enters_in_its_first_window() {
 
 #[test]
 fn events_read_ahead_on_other_threads_give_the_same_reports() {
-    // Some events are late, some lack their key, and in the table some hold a quoted line break.
+    // Some events lack their key or time, and in the table some hold a quoted line break.
     let event = |n: usize| {
         let key = if n % 9001 == 9000 { String::new() } else { (n / 4 + n % 7 * 50).to_string() };
-        (
-            key,
-            format!("p{}", n * n % 13),
-            1_000_000 + n / 100 - n % 5 - if n % 977 == 976 { 200 } else { 0 },
-        )
+        let time =
+            if n % 977 == 976 { String::new() } else { (1_000_000 + n / 100 - n % 5).to_string() };
+        (key, format!("p{}", n * n % 13), time)
     };
     let (mut lines, mut table) = (String::new(), "key,note,page,time\r\n".to_owned());
     for (n, (key, page, time)) in (0..150_000).map(event).enumerate() {

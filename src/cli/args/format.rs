@@ -80,6 +80,7 @@ impl FormatArgs {
             time: fields.time.clone(),
             date_order: self.date_order,
             filters: fields.filters.clone(),
+            elements_at: None,
             cleaner: fields.cleaning.cleaner()?,
             max_items: settings.max_items,
             needs_several_items: matches!(&settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),

@@ -179,7 +179,9 @@ impl QueryArgs {
             }
             (None, _) => Query::family(&candidates, self.max_items),
         };
-        let windowing = self.windows.windowing(!fields.time.is_empty(), has_timestamps)?;
+        let reads_to_end = matches!(mode, RunMode::Top { .. });
+        let windowing =
+            self.windows.windowing(!fields.time.is_empty(), has_timestamps, reads_to_end)?;
         let query = Query {
             k: self.max_rows(&candidates, query_scope)?,
             min_frequency: query_scope.min_frequency,

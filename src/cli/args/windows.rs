@@ -82,7 +82,13 @@ impl FromStr for WindowLength {
 }
 
 impl WindowArgs {
-    pub fn windowing(&self, has_time_field: bool, has_timestamps: bool) -> Result<Windowing> {
+    /// The windows of a run. One that `reads_to_end` has no late records unless a flag asks for that.
+    pub fn windowing(
+        &self,
+        has_time_field: bool,
+        has_timestamps: bool,
+        reads_to_end: bool,
+    ) -> Result<Windowing> {
         let is_timed = self.window.is_some_and(|window| window.is_time);
         for (flag, value) in [
             ("lateness", self.lateness),
@@ -121,6 +127,9 @@ impl WindowArgs {
                 true => DEFAULT_IDLE_TIMEOUT_WITH_TIME,
                 false => DEFAULT_IDLE_TIMEOUT,
             }),
+            waits_for_end: reads_to_end
+                && (has_time_field || has_timestamps)
+                && self.lateness.or(self.revise).is_none(),
         };
         let axis = if is_timed { WindowAxis::Time(tolerance) } else { WindowAxis::Records };
         let windowing = Windowing::new(axis, window.amount, slide.amount);

@@ -12,7 +12,7 @@ use crate::cli::args::{
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
 use crate::kafka::Producer;
-use crate::model::{RunMode, WindowAxis};
+use crate::model::{EmitMode, RunMode, WindowAxis};
 use crate::pipeline::WorkerPipeline;
 use crate::run::{Runtime, Worker};
 use crate::source::{StartPosition, TopicReader, latest_sample};
@@ -74,8 +74,8 @@ impl SampleCommand {
         let group =
             self.group.filter(|group| !group.is_empty()).ok_or_else(|| missing("--group"))?;
         require!(source != samples, "--publish names the topic being read; give another");
-        let settings =
-            self.query.settings(&self.fields, true, RunMode::Top { progressive: false })?;
+        let mode = RunMode::Watch { emit: EmitMode::Settled, every: 0, once: false };
+        let settings = self.query.settings(&self.fields, true, mode)?;
         let settings = self.bad_records.apply_to(settings, false);
         require!(
             settings.windowing.axis() != WindowAxis::Records,
@@ -124,10 +124,10 @@ impl SampleCommand {
             name,
             stored_settings,
             start: self.from,
+            rejections: self.bad_records.open(&runtime.status, &properties)?.checking(&options),
             source: self.format.topic_source(reader, options)?,
             sampler: WorkerPipeline::new(settings, &source.topic),
             samples: producer,
-            rejections: self.bad_records.open(&runtime.status, &properties)?,
         };
         worker.run(&runtime)
     }

@@ -79,27 +79,28 @@ impl TopCommand {
 
         self.outputs.warn_of_silence(&settings);
         let runtime = self.outputs.start_runtime()?;
+        let open_rejections = || self.bad_records.open(&runtime.status, &properties);
         if let Some(method) = method {
             let files = InputFiles::new(
                 source_spec.inputs().to_vec(),
-                options,
+                options.clone(),
                 self.format.threads(),
                 &runtime,
             );
             let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
-            let rejections = self.bad_records.open(&runtime.status, &properties)?;
+            let rejections = open_rejections()?.checking(&options);
             return rank_in_passes(method, &files, &settings, publisher, rejections, &runtime);
         }
         let pipeline = Pipeline::new(settings, source_spec.topic());
         let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => {
-                Box::new(ByteSource::new(inputs, options, self.format.threads())?)
+                Box::new(ByteSource::new(inputs, options.clone(), self.format.threads())?)
             }
             SourceSpec::Topic(address) => {
                 let reader = TopicReader::connect(&address, &properties, None)?;
                 Box::new(self.format.topic_source(
                     reader.until_end_offsets(self.from.unwrap_or(StartPosition::Earliest))?,
-                    options,
+                    options.clone(),
                 )?)
             }
         };
@@ -107,7 +108,7 @@ impl TopCommand {
         let outbox = Outbox::new(
             runtime.status.clone(),
             publisher,
-            self.bad_records.open(&runtime.status, &properties)?,
+            open_rejections()?.checking(&options),
             None,
         );
         rank_stream(&mut *source, pipeline, outbox, &runtime)

@@ -99,14 +99,14 @@ impl WatchCommand {
         let mut pipeline = Pipeline::new(settings, source_spec.topic());
         let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => Box::new(
-                ByteSource::new(inputs, options, self.format.threads())?
+                ByteSource::new(inputs, options.clone(), self.format.threads())?
                     .watching(resumed.byte_position()),
             ),
             SourceSpec::Topic(address) => {
                 let reader = TopicReader::connect(&address, &properties, None)?;
                 Box::new(self.format.topic_source(
                     reader.tail(self.from.unwrap_or(StartPosition::Latest), resumed.offsets())?,
-                    options,
+                    options.clone(),
                 )?)
             }
         };
@@ -115,7 +115,7 @@ impl WatchCommand {
         let outbox = resumed.into_outbox(
             &mut pipeline,
             sinks,
-            self.bad_records.open(&runtime.status, &properties)?,
+            self.bad_records.open(&runtime.status, &properties)?.checking(&options),
         )?;
         let _view = if stdout == StdoutOwner::Run && !is_typed {
             self.outputs.open_view(runtime)?

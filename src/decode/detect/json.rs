@@ -6,12 +6,15 @@ use serde::de::IgnoredAny;
 use super::delimited_table::list_separator;
 use super::grid::share_of;
 use super::head::InputHead;
+use super::nested_json;
 use crate::decode::decoder::Decoder;
-use crate::decode::json::{FieldSurvey, JsonPaths, SurveyedField};
+use crate::decode::json::{FieldSurvey, JsonPath, JsonPaths, MemberArray, SurveyedField};
 use crate::decode::layout::{Framing, Layout};
 use crate::decode::options::InputOptions;
 use crate::decode::raw_batch::RawRecord;
 use crate::decode::syntax::{BasketSyntax, RecordSyntax, starts_like_json};
+use crate::model::MAX_RECORD_BYTES;
+use crate::util::printable;
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
@@ -20,14 +23,89 @@ pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
     // If no fields are named, arrays may be mixed with rows of words. The syntax for words reads
     // both, so nearly all rows must be JSON in that case.
     let is_enough = if options.record_fields().next().is_some() { json >= 0.5 } else { json > 0.9 };
-    is_enough || objects > 0.5 || framing(head) != Framing::Lines
+    is_enough || objects > 0.5 || framing(head) != Framing::Lines || is_large_object(head)
 }
 
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
-    let framing = framing(head);
+    let Some(array) = array_of_records(head, options)? else {
+        return detect_records(head, framing(head), options);
+    };
+    let start = head.bom_length() + array.start;
+    let framing = Framing::JsonMemberArray(array.depth);
+    let layout =
+        detect_records(&head.after(start), framing, &nested_json::within(&array, options))?;
+    let path = printable(array.keys.trim_end_matches('.'));
+    Ok(Layout {
+        preamble: start,
+        description: format!("{} at {path}", layout.description),
+        ..layout
+    })
+}
+
+/// Whether the input begins with an object that is too large to be a record.
+fn is_large_object(head: &InputHead<'_>) -> bool {
+    let text = head.first_bytes().trim_ascii_start();
+    let is_cut_off = || {
+        let error = serde_json::from_slice::<IgnoredAny>(text).err();
+        !head.is_whole()
+            && text.len() >= InputHead::WANTED_BYTES / 2
+            && error.is_some_and(|it| it.is_eof())
+    };
+    head.is_stream()
+        && text.starts_with(b"{")
+        && value_length(text).map_or_else(is_cut_off, |length| length > MAX_RECORD_BYTES)
+}
+
+/// The array whose elements are the records, if the input is one object around such an array.
+fn array_of_records(head: &InputHead<'_>, options: &InputOptions) -> Result<Option<MemberArray>> {
+    let (text, is_large) = (head.first_bytes(), is_large_object(head));
+    let is_lone =
+        || head.is_whole() && text.trim_ascii_start().starts_with(b"{") && is_one_value(text);
+    if !(is_large || (head.is_stream() && is_lone())) {
+        return Ok(None);
+    }
+    let arrays = MemberArray::all_in(text);
+    let elements = |array: &MemberArray| {
+        records(&head.after(head.bom_length() + array.start), Framing::JsonArray)
+    };
+    match nested_json::array_of_fields(&arrays, options) {
+        Some(array) if is_large => Ok(Some(array.clone())),
+        // A small object is one transaction, unless each element has a list of items.
+        Some(array) => {
+            let survey = FieldSurvey::under(
+                &format!("{}[]", array.keys.trim_end_matches('.')),
+                &elements(array),
+            );
+            let has_lists =
+                options.items.iter().any(|it| survey.arrays_on(&JsonPath::of(it)).len() > 1);
+            Ok(has_lists.then(|| array.clone()))
+        }
+        None if is_large => {
+            let listings = arrays.iter().rev().take(3).map(|array| {
+                FieldSurvey::under(
+                    &format!("{}[]", array.keys.trim_end_matches('.')),
+                    &elements(array),
+                )
+                .listing()
+            });
+            bail!(
+                "it is one large JSON object. Name --items and any other fields inside one of the \
+                 arrays near its start, whose elements are then the records. {}",
+                listings.collect::<Vec<_>>().join(". ")
+            )
+        }
+        None => Ok(None),
+    }
+}
+
+fn detect_records(
+    head: &InputHead<'_>,
+    framing: Framing,
+    options: &InputOptions,
+) -> Result<Layout> {
     let container = match framing {
         _ if !head.is_stream() => "JSON",
-        Framing::JsonArray => "one JSON array",
+        Framing::JsonArray | Framing::JsonMemberArray(_) => "one JSON array",
         Framing::JsonValues => "a series of JSON values",
         _ => "JSON Lines",
     };
@@ -50,7 +128,14 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         );
         return Ok(Layout { framing, ..layout });
     }
-    let syntax = RecordSyntax::Json(JsonPaths::new(options.fields().map(|(_, field)| field)));
+    let mut options = options.clone();
+    for field in options.items.iter_mut().filter(|field| !field.is_message_key()) {
+        nested_json::keys_as_items(field, &survey)?.into_iter().for_each(|keys| *field = keys);
+    }
+    options.elements_at = nested_json::elements_with_keys(&survey, &options);
+    let options = &options;
+    nested_json::refuse_several_values(&records, &survey, options)?;
+    let syntax = RecordSyntax::Json(JsonPaths::of_options(options));
     // Records that `--where` filters out need not have the other fields.
     let mut decoder = Decoder::new(syntax.clone(), options);
     let matches_where = |text: &&[u8]| {
@@ -71,7 +156,11 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     let split = options
         .effective_item_separator()
         .map_or_else(String::new, |by| format!(", items split by {by}"));
-    Ok(Layout { framing, ..Layout::new(syntax, options.clone(), format!("{container}{split}")) })
+    let elements = options.elements_at.as_ref().map_or_else(String::new, |keys| {
+        format!(", a record for each element of {}[]", printable(keys.trim_end_matches('.')))
+    });
+    let description = format!("{container}{elements}{split}");
+    Ok(Layout { framing, ..Layout::new(syntax, options.clone(), description) })
 }
 
 /// Fails if the items field holds strings that may be lists, or single items where the query needs
@@ -81,7 +170,9 @@ fn refuse_unsplit_items(survey: &FieldSurvey, options: &InputOptions) -> Result<
     else {
         return Ok(());
     };
-    let lone = survey.paths.get(&field.json_path()).filter(|seen| !seen.path.contains("[]"));
+    let path = JsonPath::of(field);
+    let lone =
+        survey.paths.get(path.bare()).filter(|it| !it.path.contains("[]") && !path.lists_keys());
     let Some(SurveyedField { texts, .. }) = lone else { return Ok(()) };
     if let Some(by) = list_separator(texts.iter().map(String::as_str)) {
         bail!(
@@ -104,7 +195,7 @@ pub fn records<'a>(head: &InputHead<'a>, framing: Framing) -> Vec<&'a [u8]> {
         return head.rows(None).map(|row| row.text).collect();
     }
     let mut rest =
-        &head.first_bytes().trim_ascii_start()[usize::from(framing == Framing::JsonArray)..];
+        &head.first_bytes().trim_ascii_start()[usize::from(framing != Framing::JsonValues)..];
     let mut records = Vec::new();
     while let Some(length) = value_length(rest) {
         records.push(&rest[..length]);

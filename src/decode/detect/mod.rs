@@ -17,6 +17,7 @@ mod item_location;
 mod json;
 mod messages;
 mod misread_tables;
+mod nested_json;
 mod one_hot;
 mod spmf;
 mod table;
@@ -39,8 +40,9 @@ pub use messages::detect_messages;
 /// Detects the layout of the input that starts with `head`.
 pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     ensure!(
-        options.fields().count() < MAX_FIELDS,
-        "the flags name more than {} fields; name fewer",
+        options.fields().map(|(_, it)| 1 + it.to_string().matches('=').count()).sum::<usize>()
+            < MAX_FIELDS,
+        "the flags name more than {} fields and selectors; name fewer",
         MAX_FIELDS - 1
     );
     if let Some((flag, _)) = options.fields().find(|(_, field)| field.is_message_key()) {
@@ -52,8 +54,10 @@ pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Lay
     binary::refuse_non_text(head, options)?;
     let (notes_end, _) = head.leading_notes(options.skip_rows);
     let body = head.after(notes_end);
-    let as_json =
-        || json::detect(&body, options).map(|layout| Layout { preamble: notes_end, ..layout });
+    let as_json = || {
+        json::detect(&body, options)
+            .map(|layout| Layout { preamble: notes_end + layout.preamble, ..layout })
+    };
     let mut layout = match options.format.unwrap_or(InputFormat::Auto) {
         InputFormat::Json => as_json()?,
         InputFormat::Spmf => spmf::detect(head, options)?,

@@ -10,7 +10,7 @@ fn read_with(text: &str, options: &InputOptions) -> Result<String, String> {
     let layout = detect_layout(&head, options).map_err(|error| error.to_string())?;
     let mut decoder = layout.decoder();
     let records = match layout.framing {
-        Framing::JsonArray | Framing::JsonValues => {
+        Framing::JsonArray | Framing::JsonMemberArray(_) | Framing::JsonValues => {
             json::records(&head.after(layout.preamble), layout.framing)
         }
         Framing::QuotedLines(by) => {

@@ -58,7 +58,9 @@ fn read_times(
 ) -> (Vec<Millis>, Vec<RecordError>) {
     let body = head.after(layout.preamble);
     let records = match layout.framing {
-        Framing::JsonValues | Framing::JsonArray => json::records(&body, layout.framing),
+        Framing::JsonValues | Framing::JsonArray | Framing::JsonMemberArray(_) => {
+            json::records(&body, layout.framing)
+        }
         Framing::Lines | Framing::QuotedLines(_) => body.rows(None).map(|row| row.text).collect(),
     };
     let options = InputOptions { date_order, ..layout.options.clone() };

@@ -1,71 +1,83 @@
 //! Reads chosen fields out of JSON in one pass, without building a tree.
 //!
-//! Start reading at [`JsonPaths::extract`], which walks a record with the tokeniser in
-//! `scanner.rs`. `template.rs` avoids the walk for records that have the same structure as an
-//! earlier one. `survey.rs` lists the fields of records, for detection and error messages.
+//! Start reading at [`JsonPaths::extract`]. It follows the paths of `path.rs` through a record in
+//! `walk.rs`, with the tokeniser in `scanner.rs`. `template.rs` avoids the walk for records that
+//! have the same structure as an earlier one. `arrays.rs` finds the arrays whose elements are
+//! records of their own. `survey.rs` lists the fields of records, for detection and error messages.
 
+mod arrays;
+mod path;
 mod scanner;
 mod survey;
 mod template;
+mod walk;
 
 use super::field::Field;
+use super::filter::Conditions;
+use super::options::InputOptions;
 use super::values::{FieldSet, FieldValues};
 use crate::model::RecordError;
-use crate::util::{excerpt, set_bits};
-use scanner::{JsonScanner, JsonSyntaxError, bytes_equal};
+use crate::util::excerpt;
+use scanner::{JsonScanner, JsonSyntaxError};
 use template::{Template, TemplateCache, WalkTrace};
+use walk::{JsonWalk, PathMatch, Selection, WalkEnd, WalkPlan};
 
+pub use arrays::{ArrayElement, MemberArray, elements_along};
+pub use path::JsonPath;
+pub use scanner::MAX_DEPTH;
 pub use survey::{FieldSurvey, SurveyedField};
 
-/// The maximum nesting depth of arrays and objects.
-pub const MAX_DEPTH: usize = 64;
-
-/// The paths to read. Arrays are transparent: a path leads through each of their elements.
-#[derive(Clone, Debug)]
+/// The paths to read. Arrays are transparent: a path leads through each of their elements. So are
+/// strings that hold JSON.
+#[derive(Clone, Debug, Default)]
 pub struct JsonPaths {
-    /// The path of each field, with a dot after every key. The empty path is the record itself.
-    paths: Vec<Vec<u8>>,
-    /// The fields with the empty path.
+    plan: WalkPlan,
+    /// The conditions of `--where`, if they may choose among the elements of an array.
+    conditions: Option<Conditions>,
+    /// The fields with the empty path, which is the record itself.
     roots: FieldSet,
     unescaped: Vec<u8>,
     /// A template cache for each pair of `wanted` and `whole` that `extract` has been called with.
     caches: Vec<((FieldSet, bool), TemplateCache)>,
 }
 
-/// Why a walk ended before the record did.
-enum WalkEnd {
-    /// Every wanted field has a value.
-    Satisfied,
-    Malformed(JsonSyntaxError),
-    TooDeep,
-    /// The field with this number holds an object.
-    NotText(usize),
-}
-
-impl From<JsonSyntaxError> for WalkEnd {
-    fn from(malformed: JsonSyntaxError) -> Self {
-        Self::Malformed(malformed)
-    }
-}
-
 impl JsonPaths {
+    /// The paths of `fields`. Those and their selectors must be fewer than a [`FieldSet`] holds.
     pub fn new<'a>(fields: impl Iterator<Item = &'a Field>) -> Self {
-        let terminated = |field: &Field| match field.json_path() {
-            path if path.is_empty() => Vec::new(),
-            path => (path + ".").into_bytes(),
+        let paths: Vec<_> = fields.map(JsonPath::of).collect();
+        let keys = paths.iter().map(|path| path.keys.clone().into_bytes());
+        let (mut plan, mut roots) = (WalkPlan { paths: keys.collect(), ..WalkPlan::default() }, 0);
+        for (number, path) in paths.into_iter().enumerate() {
+            let field = 1 << number;
+            roots |= if path.keys.is_empty() { field } else { 0 };
+            plan.listing_keys |= if path.lists_keys() { field } else { 0 };
+            for selector in path.selectors {
+                let (at, compared) = (selector.at, 1 << plan.paths.len());
+                plan.selections.push(Selection { field, at, compared, value: selector.value });
+                plan.paths.push(selector.keys.into_bytes());
+                plan.selecting |= field;
+            }
+        }
+        Self { plan, roots, ..Self::default() }
+    }
+
+    /// The paths of all fields in `options`. A condition that goes through the same array as the
+    /// items chooses among its elements, unless it is on the items themselves.
+    pub fn of_options(options: &InputOptions) -> Self {
+        let mut paths = Self::new(options.fields().map(|(_, field)| field));
+        let is_item = |field| {
+            options.items.iter().any(|item| JsonPath::of(item).keys == JsonPath::of(&field).keys)
         };
-        let paths: Vec<_> = fields.map(terminated).collect();
-        let roots = paths
-            .iter()
-            .enumerate()
-            .map(|(field, path)| FieldSet::from(path.is_empty()) << field)
-            .sum();
-        Self { paths, roots, unescaped: Vec::new(), caches: Vec::new() }
+        paths.plan.items = options.fields_where(|flag, _| flag == "--items");
+        paths.plan.paired_filters =
+            options.fields_where(|flag, field| flag == "--where" && !is_item(field.clone()));
+        Self { conditions: Some(options.conditions()), ..paths }
     }
 
     /// Creates a single path, numbered 0, that selects the elements of a top-level array.
     pub fn root() -> Self {
-        Self { paths: vec![Vec::new()], roots: 1, unescaped: Vec::new(), caches: Vec::new() }
+        let plan = WalkPlan { paths: vec![Vec::new()], ..WalkPlan::default() };
+        Self { plan, roots: 1, ..Self::default() }
     }
 
     /// Extracts the values of the `wanted` fields. Unless `whole` is set, it stops as soon as each
@@ -99,15 +111,17 @@ impl JsonPaths {
         let ((wanted, whole), ref mut cache) = self.caches[cache];
         let mut walk = JsonWalk {
             scanner: JsonScanner::new(json),
-            paths: &self.paths,
+            plan: &self.plan,
+            conditions: self.conditions.as_mut(),
             unescaped: &mut self.unescaped,
             values,
             stop_when_present: if whole { FieldSet::MAX } else { wanted },
             trace: cache.wants_template().then(WalkTrace::default),
         };
         let roots = wanted & self.roots;
-        let walked =
-            walk.value(PathMatch { ending: roots, continuing: wanted & !roots, matched: 0 }, 0);
+        let selections = self.plan.selections.iter().filter(|it| it.field & wanted != 0);
+        let continuing = selections.fold(wanted & !roots, |set, it| set | it.compared);
+        let walked = walk.value(PathMatch { ending: roots, continuing, matched: 0 }, 0);
         let reached_end = match walked.and_then(|()| Ok(walk.scanner.end()?)) {
             Ok(()) => true,
             Err(WalkEnd::Satisfied) => false,
@@ -125,116 +139,22 @@ impl JsonPaths {
             WalkEnd::Malformed(JsonSyntaxError { at, expected }) => {
                 format!("{} is not JSON: expected {expected} at byte {}", excerpt(json), at + 1)
             }
-            WalkEnd::NotText(field) if self.paths[field].is_empty() => {
+            WalkEnd::NotText(field) if self.plan.paths[field].is_empty() => {
                 format!("{} holds objects; name the field with the items in --items", excerpt(json))
             }
             WalkEnd::NotText(field) => {
-                let path = String::from_utf8_lossy(&self.paths[field]);
+                let path = String::from_utf8_lossy(&self.plan.paths[field]);
                 format!(
-                    "`{}` holds an object; name a field inside it, as in {path}FIELD",
+                    "`{}` holds an object; name a field inside it, as in {path}FIELD, or its keys \
+                     with {path}*",
                     path.trim_end_matches('.')
                 )
             }
+            WalkEnd::Rejected(error) => return error,
             WalkEnd::TooDeep | WalkEnd::Satisfied => {
                 format!("it nests deeper than {MAX_DEPTH} levels")
             }
         })
-    }
-}
-
-/// The fields whose paths match the keys that lead to the current value.
-#[derive(Clone, Copy)]
-struct PathMatch {
-    /// The fields whose paths end at this value.
-    ending: FieldSet,
-    /// The fields whose paths continue inside this value.
-    continuing: FieldSet,
-    /// The number of bytes of those paths that have been matched.
-    matched: usize,
-}
-
-/// The state of one recursive descent through a record.
-struct JsonWalk<'a> {
-    scanner: JsonScanner<'a>,
-    paths: &'a [Vec<u8>],
-    unescaped: &'a mut Vec<u8>,
-    values: &'a mut FieldValues,
-    /// The walk stops when these fields are all present.
-    stop_when_present: FieldSet,
-    trace: Option<WalkTrace>,
-}
-
-impl JsonWalk<'_> {
-    #[inline(always)]
-    fn value(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
-        let (first, start) = (self.scanner.peek(), self.scanner.position());
-        let text = match first {
-            b'{' => return self.object(path_match, depth + 1),
-            b'[' => return self.array(path_match, depth + 1),
-            b'"' if path_match.ending == 0 => self.scanner.skip_string().map(|()| &[][..])?,
-            b'"' => self.scanner.string(self.unescaped)?,
-            _ => match self.scanner.literal()? {
-                b"null" if path_match.ending != 0 => return Ok(()),
-                literal => literal,
-            },
-        };
-        if let Some(trace) = &mut self.trace {
-            trace.add(start..self.scanner.position(), path_match.ending);
-        }
-        if path_match.ending != 0 {
-            self.values.push(path_match.ending, text);
-            if self.values.present & self.stop_when_present == self.stop_when_present {
-                return Err(WalkEnd::Satisfied);
-            }
-        }
-        Ok(())
-    }
-
-    fn object(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
-        if let Some(field) = set_bits(path_match.ending).next() {
-            return Err(WalkEnd::NotText(field));
-        }
-        if depth > MAX_DEPTH {
-            return Err(WalkEnd::TooDeep);
-        }
-        let mut more = self.scanner.open(b'}');
-        while more {
-            let key = self.scanner.string(self.unescaped)?;
-            let mut inner =
-                PathMatch { ending: 0, continuing: 0, matched: path_match.matched + key.len() + 1 };
-            for field in set_bits(path_match.continuing) {
-                let path = &self.paths[field];
-                let ends_a_key = path.get(inner.matched - 1) == Some(&b'.');
-                if ends_a_key && bytes_equal(&path[path_match.matched..inner.matched - 1], key) {
-                    *(if path.len() == inner.matched {
-                        &mut inner.ending
-                    } else {
-                        &mut inner.continuing
-                    }) |= 1 << field;
-                }
-            }
-            self.scanner.colon()?;
-            self.value(inner, depth)?;
-            more = self.scanner.next_or(b'}')?;
-        }
-        Ok(())
-    }
-
-    fn array(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
-        if depth > MAX_DEPTH {
-            return Err(WalkEnd::TooDeep);
-        }
-        let mut more = self.scanner.open(b']');
-        self.values.present |=
-            if more { path_match.ending } else { path_match.ending | path_match.continuing };
-        // A field may have several values in an array, so the walk must not stop at the first.
-        let stop_when_present = std::mem::replace(&mut self.stop_when_present, FieldSet::MAX);
-        while more {
-            self.value(path_match, depth)?;
-            more = self.scanner.next_or(b']')?;
-        }
-        self.stop_when_present = stop_when_present;
-        Ok(())
     }
 }
 
@@ -293,6 +213,23 @@ mod tests {
     fn paths_reach_dotted_keys_and_escapes() {
         let json = br#"{"page.url":"\/a\u00e9\ud83d\ude00","p\u0061ge":{"url":7}}"#;
         assert_eq!(extract(json, "page.url").unwrap(), ["/aé😀", "7"]);
+    }
+
+    #[test]
+    fn selectors_keys_and_strings_of_json_are_followed() {
+        let json = br#"{"p":[{"v":{"s":"a"},"k":"x"},{"k":"y","v":{"s":"b"}},{"k":"x","v":{"s":"c"}}],
+            "cart":{"tea":2,"jam":0,"bun":{"n":0},"egg":false},"raw":"{\"in\":[{\"k\":1,\"s\":\"d\"}]}"}"#;
+        for (path, values) in [
+            ("p[k=x].v.s", &["a", "c"][..]),
+            ("p[v.s='b'].k", &["y"]),
+            ("p[k=z].v.s", &[]),
+            ("p[k=y].v.*", &["s"]),
+            ("cart.*", &["tea", "bun"]),
+            ("raw.in[].s", &["d"]),
+            ("raw.in[k=2].s", &[]),
+        ] {
+            assert_eq!(extract(json, path).unwrap(), values, "{path}");
+        }
     }
 
     #[test]

@@ -1,5 +1,8 @@
 //! A JSON tokeniser that copies a string only if it contains escapes.
 
+/// The maximum nesting depth of arrays and objects.
+pub const MAX_DEPTH: usize = 64;
+
 /// The byte offset of a JSON syntax error, and what was expected there.
 pub struct JsonSyntaxError {
     pub at: usize,
@@ -7,6 +10,7 @@ pub struct JsonSyntaxError {
 }
 
 /// Steps over the tokens of one JSON text.
+#[derive(Clone)]
 pub struct JsonScanner<'a> {
     json: &'a [u8],
     at: usize,

@@ -24,6 +24,7 @@ use crate::window::{Panes, Watermarks};
 use records_to_offer::RecordsToOffer;
 
 pub use listener::{IngestListener, offer};
+pub use placement::MAX_OPEN_PANES;
 pub use stats::IngestStats;
 
 /// What one call of [`Ingestor::read`] works with.
@@ -134,9 +135,9 @@ impl Ingestor {
         listener.counted(id, first, records, part, RecordOutcome::Missed);
     }
 
-    /// Fails if the panes and `other_bytes` together take more memory than `--max-memory` allows.
-    pub fn check_memory(&self, settings: &Settings, other_bytes: usize) -> Result<()> {
-        if (self.panes.footprint() + other_bytes) as u64 > settings.max_memory {
+    /// Fails if `bytes` is more memory than `--max-memory` allows.
+    pub fn check_memory(&self, settings: &Settings, bytes: usize) -> Result<()> {
+        if bytes as u64 > settings.max_memory {
             bail!(
                 "the sample has outgrown --max-memory {} ({} open, of up to {} transactions each). \
                  Raise that, or try --epsilon {}, which keeps a quarter as many",

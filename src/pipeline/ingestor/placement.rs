@@ -10,7 +10,7 @@ use crate::util::{Millis, format_time, thousands};
 const CLOCK_SKEW: Millis = 5 * 60 * 1000;
 /// The most panes that may be open at once, with each late part counted as one. Only wrong dates,
 /// or a `--lateness` or `--revise` of very many slides, come near this limit.
-const MAX_OPEN_PANES: usize = 100_000;
+pub const MAX_OPEN_PANES: usize = 100_000;
 
 impl Ingestor {
     /// The position up to which windows are complete.
@@ -80,16 +80,17 @@ impl Ingestor {
             );
             return Err(RecordError::new(RejectReason::Future, detail));
         }
-        let lateness = self.windowing.tolerance().lateness;
+        let tolerance = self.windowing.tolerance();
         let mut partition = self.watermarks.observer(id, now);
         let (progress, reading_since) =
             (partition.event_time().progress(), partition.event_time().reading_since(time));
         partition.observe(key, time);
         // The event is judged by its own partition, so that the result does not depend on how the
         // partitions interleave.
-        let part =
-            self.panes.part_for(self.windowing.pane_at(time), progress.saturating_sub(lateness));
-        let judged_at = progress.max(part.missed.saturating_add(lateness));
+        let part = self
+            .panes
+            .part_for(self.windowing.pane_at(time), tolerance.judging_watermark(progress));
+        let judged_at = progress.max(part.missed.saturating_add(tolerance.lateness));
         self.stats.delays.add(judged_at.saturating_sub(time));
         if self.panes.parts.len() >= MAX_OPEN_PANES
             && self.panes.will_report(part)
@@ -156,12 +157,15 @@ impl Ingestor {
         let part = self.panes.parts.get_mut(&PartId::on_time(pane))?;
         let extent = self.windowing.extent(pane..pane + 1);
         let deadline = self.windowing.end_of(self.windowing.first_window_of(pane));
-        let late_from = deadline.saturating_add(self.windowing.tolerance().lateness);
+        let tolerance = self.windowing.tolerance();
         let (mut partition, mut length) = (self.watermarks.observer(id, now), 0);
         for KeyAndTime { key, time } in known {
             let progress = partition.event_time().progress();
-            let is_on_time =
-                |time: &Millis| extent.contains(time) && *time <= now && progress < late_from;
+            let is_on_time = |time: &Millis| {
+                extent.contains(time)
+                    && *time <= now
+                    && tolerance.judging_watermark(progress) < deadline
+            };
             let Some(time) = time.filter(is_on_time) else { break };
             partition
                 .event_time()

@@ -115,7 +115,11 @@ fn with_revise(settings: Settings, revise: Millis) -> Settings {
 
 fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
     Windowing::new(
-        WindowAxis::Time(Tolerance { lateness, revise: 0, idle_timeout: IDLE_TIMEOUT }),
+        WindowAxis::Time(Tolerance {
+            lateness,
+            idle_timeout: IDLE_TIMEOUT,
+            ..Tolerance::default()
+        }),
         length,
         slide,
     )

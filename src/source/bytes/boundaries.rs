@@ -13,14 +13,17 @@ pub enum BoundaryFinder {
 
 impl BoundaryFinder {
     pub fn new(framing: Framing) -> Self {
-        let json = |base| Self::Json(BracketState { base, ..BracketState::default() });
+        let json = |base, enclosing| {
+            Self::Json(BracketState { base, enclosing, ..BracketState::default() })
+        };
         match framing {
             Framing::Lines => Self::Lines,
             Framing::QuotedLines(delimiter) => {
                 Self::Quoted(QuoteState { delimiter, is_open: false, may_open: true })
             }
-            Framing::JsonValues => json(0),
-            Framing::JsonArray => json(1),
+            Framing::JsonValues => json(0, 0),
+            Framing::JsonArray => json(1, 0),
+            Framing::JsonMemberArray(objects) => json(1, objects.into()),
         }
     }
 
@@ -37,6 +40,11 @@ impl BoundaryFinder {
             Self::Json(brackets) => brackets.find_ends(chunk.bytes_mut(), ends),
         }
         chunk.scan.set_ends(ends);
+    }
+
+    /// Whether more JSON follows the object whose array holds the records.
+    pub fn has_second_value(&self) -> bool {
+        matches!(self, Self::Json(BracketState { has_second_value: true, .. }))
     }
 
     /// Returns "quote" or "bracket" if one has been opened and not yet closed.
@@ -100,15 +108,22 @@ pub struct BracketState {
     in_string: bool,
     after_backslash: bool,
     in_record: bool,
+    /// The number of objects around the array of records, and whether that array has ended.
+    enclosing: u64,
+    is_past_array: bool,
+    has_second_value: bool,
 }
 
 impl BracketState {
     /// Finds where records end, and blanks out the commas and brackets between them.
     fn find_ends(&mut self, bytes: &mut [u8], ends: &mut Vec<u32>) {
         for (at, byte) in (0..).zip(bytes) {
+            if self.is_past_array {
+                self.skip_rest(byte);
+                continue;
+            }
             if self.in_string {
-                self.in_string = self.after_backslash || *byte != b'"';
-                self.after_backslash = !self.after_backslash && *byte == b'\\';
+                self.step_in_string(*byte);
                 continue;
             }
             match *byte {
@@ -116,6 +131,9 @@ impl BracketState {
                 b'[' if self.depth < self.base => (self.depth, *byte) = (self.base, b' '),
                 b',' | b']' if self.depth == self.base => {
                     self.depth -= u64::from(*byte == b']').min(self.base);
+                    if self.depth == 0 && self.enclosing > 0 {
+                        (self.depth, self.is_past_array) = (self.enclosing, true);
+                    }
                     *byte = b' ';
                     ends.extend(std::mem::take(&mut self.in_record).then_some(at));
                 }
@@ -130,5 +148,24 @@ impl BracketState {
                 other => (self.in_string, self.in_record) = (other == b'"', true),
             }
         }
+    }
+
+    #[inline(always)]
+    fn step_in_string(&mut self, byte: u8) {
+        self.in_string = self.after_backslash || byte != b'"';
+        self.after_backslash = !self.after_backslash && byte == b'\\';
+    }
+
+    /// Blanks out a byte of the objects around the array, and tracks where they end.
+    fn skip_rest(&mut self, byte: &mut u8) {
+        match *byte {
+            other if self.in_string => self.step_in_string(other),
+            padding if padding.is_ascii_whitespace() => return,
+            _ if self.depth == 0 => self.has_second_value = true,
+            b'[' | b'{' => self.depth += 1,
+            b']' | b'}' => self.depth -= 1,
+            other => self.in_string = other == b'"',
+        }
+        *byte = b' ';
     }
 }

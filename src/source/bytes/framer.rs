@@ -62,6 +62,11 @@ impl Framer {
         self.carry(tail, next_line - count_newlines(tail), framed);
         (self.line, framed.chunk) = (next_line, chunk);
 
+        if self.boundaries.has_second_value() {
+            bail!(
+                "another JSON value follows its first, large object; put each in a file of its own"
+            );
+        }
         // After an unclosed quote, the start of the next record cannot be found.
         if let (BoundaryFinder::Quoted(_), Some(_), true) =
             (&self.boundaries, self.boundaries.unclosed(), self.carried.len() > MAX_RECORD_BYTES)
@@ -177,6 +182,8 @@ mod tests {
             let values: Vec<String> = values.iter().map(close).collect();
             let array = format!("{gap}[{gap}{}{gap}]{gap}", values.join(&format!("{gap},{gap}")));
             prop_assert_eq!(&texts(frame(&array, Framing::JsonArray, 0, &reads)), &values);
+            let member = format!("{array},\"b\":[\"]}}\",{{}}]}}{gap}}}");
+            prop_assert_eq!(&texts(frame(&member, Framing::JsonMemberArray(2), 0, &reads)), &values);
             prop_assert_eq!(&texts(frame(&values.join(&gap), Framing::JsonValues, 0, &reads)), &values);
         }
     }

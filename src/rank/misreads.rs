@@ -1,0 +1,64 @@
+//! Looks in a sample for signs that its input was not read as it was meant.
+
+use crate::decode::has_query;
+use crate::model::{Candidates, Settings};
+use crate::window::SampleSnapshot;
+
+/// The fewest records from which a whole input, and a part of a stream, is judged.
+const MIN_RECORDS: u64 = 10;
+const MIN_RECORDS_OF_PART: u64 = 200;
+/// The share of the items' occurrences that must look wrong.
+const MIN_SHARE: f64 = 0.1;
+
+/// A sign of a misread input.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum MisreadSign {
+    /// All of this many records have the same key.
+    OneKey(u64),
+    /// No transaction has several items, though the query asks for such itemsets.
+    SingleItems,
+    /// Many items are like this one, which seems to be a piece of a list.
+    StrayBrackets(String),
+    /// Many items are like this one, which is a URL with a query.
+    QueryStrings(String),
+}
+
+impl MisreadSign {
+    /// The signs in a snapshot, or `None` if it has too few records to tell.
+    pub fn all_in(snapshot: &SampleSnapshot, settings: &Settings) -> Option<Vec<Self>> {
+        let is_whole_input = snapshot.is_unbounded() && snapshot.is_complete;
+        let records = snapshot.totals.accepted;
+        if records < if is_whole_input { MIN_RECORDS } else { MIN_RECORDS_OF_PART } {
+            return None;
+        }
+        let items: Vec<_> = snapshot.transactions().item_counts().collect();
+        let occurrences: u64 = items.iter().map(|&(_, count)| u64::from(count)).sum();
+        let common_example = |looks_wrong: fn(&str) -> bool| {
+            let texts =
+                items.iter().filter_map(|&(item, count)| Some((count, str::from_utf8(item).ok()?)));
+            let wrong = texts.filter(|(_, item)| looks_wrong(item));
+            let share =
+                wrong.clone().map(|(count, _)| f64::from(count)).sum::<f64>() / occurrences as f64;
+            wrong.max().filter(|_| share >= MIN_SHARE).map(|(_, item)| item.to_owned())
+        };
+        let wants_several =
+            matches!(settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.max > 1);
+        let signs = [
+            (snapshot.size() + snapshot.dropped_keys == 1 && settings.grouped)
+                .then_some(Self::OneKey(records)),
+            (wants_several && snapshot.size() > 1 && occurrences == snapshot.size())
+                .then_some(Self::SingleItems),
+            common_example(has_stray_bracket).map(Self::StrayBrackets),
+            common_example(has_query).map(Self::QueryStrings),
+        ];
+        Some(signs.into_iter().flatten().collect())
+    }
+}
+
+/// Whether an item has a bracket without its partner, or is still in quotes.
+fn has_stray_bracket(item: &str) -> bool {
+    let is_unpaired = |(open, close)| item.contains::<char>(open) != item.contains::<char>(close);
+    [('[', ']'), ('(', ')'), ('{', '}')].into_iter().any(is_unpaired)
+        || matches!(item.as_bytes(), [b'\'', .., b'\''] | [b'"', .., b'"'])
+        || item.contains("><")
+}

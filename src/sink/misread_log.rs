@@ -1,0 +1,69 @@
+//! Warns of flags that match nothing, and of results that look like those of a misread input.
+
+use tracing::warn;
+
+use crate::decode::{Filter, InputOptions, ItemCleaner};
+use crate::rank::MisreadSign;
+use crate::util::{counted, excerpt, printable};
+
+/// In a run that goes on, the flags are judged once this many records have been decoded.
+const RECORDS_TO_JUDGE: u64 = 100_000;
+
+/// The flags that are still to be judged.
+#[derive(Default)]
+pub struct MisreadLog {
+    filters: Vec<Filter>,
+    cleaner: ItemCleaner,
+    cleans_urls: bool,
+}
+
+impl MisreadLog {
+    pub fn new(options: &InputOptions) -> Self {
+        let cleaner = options.cleaner.clone();
+        Self { filters: options.filters.clone(), cleans_urls: cleaner.cleans_urls(), cleaner }
+    }
+
+    /// Warns, once, of the flags that none of the `decoded` records has matched.
+    pub fn check_flags(&mut self, decoded: u64, has_ended: bool) {
+        if !has_ended && decoded < RECORDS_TO_JUDGE {
+            return;
+        }
+        for filter in self.filters.drain(..).filter(Filter::is_unmatched) {
+            let advice = match filter.has_wildcard() {
+                true => "= and != take their value literally, and ~ and !~ a regular expression",
+                false => "check its spelling and case, which `topsets peek` shows",
+            };
+            let filter = printable(&filter.to_string()).into_owned();
+            warn!("the value in --where {filter} matched no record that was decoded; {advice}");
+        }
+        for (flag, value) in std::mem::take(&mut self.cleaner).unmatched() {
+            let flag = format!("{flag} {}", printable(&value));
+            warn!("{} matched no sampled item; check its spelling and case", flag.trim_end());
+        }
+    }
+
+    pub fn log(&self, sign: MisreadSign) {
+        match sign {
+            MisreadSign::OneKey(records) => warn!(
+                "all {} have the same key, and so are one transaction; give --group-by the field \
+                 that tells orders or visits apart",
+                counted(records, "record")
+            ),
+            MisreadSign::SingleItems => warn!(
+                "every transaction has a single item; check --delimiter, --item-separator and \
+                 --group-by with `topsets peek`"
+            ),
+            MisreadSign::StrayBrackets(item) => warn!(
+                "many items have stray brackets or quotes, as in {}, so lists may have been split \
+                 wrongly; check with `topsets peek`",
+                excerpt(item.as_bytes())
+            ),
+            MisreadSign::QueryStrings(_) if self.cleans_urls => {}
+            MisreadSign::QueryStrings(item) => warn!(
+                "many items are URLs with a query, as in {}, which splits each page into many \
+                 items; --clean-urls joins them",
+                excerpt(item.as_bytes())
+            ),
+        }
+    }
+}
