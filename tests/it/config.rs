@@ -31,7 +31,7 @@ fn flags_win_over_variables_and_variables_over_the_file() {
 
 #[test]
 fn lists_switches_and_operands_are_layered_whole() {
-    let source = file("x y z\n");
+    let source = file("c x y z\n");
     let config = format!("source = {:?}\nexclude = ['x', 'c']\nquiet = true", source.path());
     let outcome = layered("top", &[], &config);
     assert_eq!((ranking(&outcome.report()), &*outcome.stderr), (vec!["y+z=1".into()], ""));

@@ -28,7 +28,7 @@ fn late_records_never_end_a_watch_and_some_bad_ones_after_a_restart_do_not() {
 
     let unsorted = events(600..610, ["a", "b"]) + &events(0..300, ["a", "b"]);
     run(&format!("watch {BY_MINUTE}"), &unsorted).ends_with(0, &["300 late"]);
-    run(&format!("top {BY_MINUTE}"), &unsorted).ends_with(1, &["--max-rejected"]);
+    run(&format!("top {BY_MINUTE} --lateness 5s"), &unsorted).ends_with(1, &["--max-rejected"]);
 }
 
 #[test]
