@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use super::settings::StoredSettings;
 use crate::model::PartitionId;
 use crate::pipeline::{PipelineState, SampleUpdate};
 use crate::util::Millis;
+use crate::window::EventTimeProgress;
 
 /// A run's whole state at one point of its input.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,8 +41,64 @@ pub struct PublishedState {
 pub enum SourcePosition {
     /// The position in files or a pipe.
     Bytes(BytePosition),
-    /// The next offset of each partition.
-    Offsets(BTreeMap<PartitionId, i64>),
+    /// The position in each partition.
+    Offsets(Positions),
+}
+
+/// Positions by partition.
+pub type Positions = BTreeMap<PartitionId, PartitionPosition>;
+
+/// How far a partition has been read, and the messages by which to recognise its log.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PartitionPosition {
+    /// The next offset to read.
+    pub next: i64,
+    /// The last message that was seen, if any was.
+    pub last: Option<MessageProof>,
+    /// The last message that is known to be from the same log as all before it.
+    pub confirmed: Option<MessageProof>,
+}
+
+impl PartitionPosition {
+    /// A position that has no proof yet.
+    pub fn at(next: i64) -> Self {
+        Self { next, ..Self::default() }
+    }
+}
+
+/// What identifies one message of a partition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MessageProof {
+    /// The message's offset.
+    pub offset: i64,
+    /// The hash of its timestamp, key and payload.
+    pub hash: u64,
+}
+
+impl MessageProof {
+    /// The proof of a message. Its hash is stored, so it must never change.
+    pub fn of(
+        offset: i64,
+        timestamp: Option<Millis>,
+        key: Option<&[u8]>,
+        payload: Option<&[u8]>,
+    ) -> Self {
+        let hash = [key, payload].into_iter().fold(timestamp.unwrap_or(-1) as u64, |seed, part| {
+            part.map_or(!seed, |bytes| xxh3_64_with_seed(bytes, seed))
+        });
+        Self { offset, hash }
+    }
+}
+
+/// What a worker commits with the offset of a partition.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CommitMetadata {
+    /// The partition's event-time progress, if it has any.
+    pub event_time: Option<EventTimeProgress>,
+    /// See [`PartitionPosition::last`].
+    pub last: Option<MessageProof>,
+    /// See [`PartitionPosition::confirmed`].
+    pub confirmed: Option<MessageProof>,
 }
 
 /// How far a file or pipe has been read, and a fingerprint by which to recognise it.
@@ -64,4 +123,7 @@ pub struct SampleMessage {
     pub stored_settings: StoredSettings,
     /// The worker's admissions and progress since its previous message.
     pub update: SampleUpdate,
+    /// The worker's position in some of its partitions. Kafka deletes a group's offsets together
+    /// with their topic, so only these show a later worker that the topic was created anew.
+    pub positions: Positions,
 }

@@ -5,7 +5,10 @@
 
 use std::collections::BTreeMap;
 
-use super::contents::{BytePosition, Checkpoint, PublishedState, SampleMessage, SourcePosition};
+use super::contents::{
+    BytePosition, Checkpoint, CommitMetadata, MessageProof, PartitionPosition, PublishedState,
+    SampleMessage, SourcePosition,
+};
 use super::settings::StoredSettings;
 use super::v1::*;
 use super::v2::*;
@@ -80,6 +83,9 @@ unchanged!(bool, i32, i64, u32, u64, String);
 convert_struct!(Checkpoint <=> CheckpointV2 { stored_settings, position, pipeline, outbox, published });
 convert_struct!(PublishedState <=> PublishedV2 { report, alerts, last_record_at });
 convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head_hash });
+convert_struct!(PartitionPosition <=> PartitionPositionV2 { next, last, confirmed });
+convert_struct!(MessageProof <=> MessageProofV2 { offset, hash });
+convert_struct!(CommitMetadata <=> CommitMetadataV2 { event_time, last, confirmed });
 convert_struct!(PipelineState <=> PipelineV2 {
     position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
 });
@@ -89,7 +95,7 @@ convert_struct!(PartState <=> PartV2 { totals, threshold, entries, earliest_time
 convert_struct!(LateTotals <=> LateTotalsV2 { late, left_out });
 convert_struct!(TopKMembership <=> TopKMembershipV1 { exceptions, others });
 convert_enum!(Membership <=> MembershipV1 { Unknown, Inside, Outside });
-convert_struct!(MergeState <=> MergeStateV1 { counted_until, clock, first_fully_seen_window });
+convert_struct!(MergeState <=> MergeStateV2 { counted_until, clock, first_fully_seen_window, listed_at });
 
 convert_struct!(BaselineState <=> BaselineV2 { whole_from, parts });
 convert_struct!(Episodes <=> EpisodesV2 { rises, falls });
@@ -99,9 +105,9 @@ convert_struct!(CountPair <=> CountPairV2 { window, baseline });
 convert_struct!(AlertedCause <=> CauseV2 { name, last_seen });
 convert_struct!(EarlierLevel <=> LevelV2 { count, sample_size, last_seen });
 
-convert_struct!(SampleMessage <=> SampleMessageV2 { worker, stored_settings, update });
+convert_struct!(SampleMessage <=> SampleMessageV2 { worker, stored_settings, update, positions });
 convert_struct!(SampleUpdate <=> UpdateV2 {
-    sent_at, partition_count, admissions, partitions, earliest_times, stream_time
+    sent_at, topics, admissions, partitions, earliest_times, stream_time
 });
 convert_struct!(PartitionUpdate <=> PartitionUpdateV2 { runs, event_time, caught_up });
 convert_struct!(OffsetRun <=> OffsetRunV2 { first, records, part, outcome });
@@ -122,14 +128,14 @@ convert!(
 );
 
 convert!(
-    SourcePosition => PositionV1,
+    SourcePosition => PositionV2,
     |live| match live {
-        Self::Bytes(position) => PositionV1::Bytes(position.freeze()),
-        Self::Offsets(offsets) => PositionV1::Offsets(offsets),
+        Self::Bytes(position) => PositionV2::Bytes(position.freeze()),
+        Self::Offsets(offsets) => PositionV2::Offsets(offsets.freeze()),
     },
     |frozen| match frozen {
-        PositionV1::Bytes(position) => Self::Bytes(Storable::thaw(position)),
-        PositionV1::Offsets(offsets) => Self::Offsets(offsets),
+        PositionV2::Bytes(position) => Self::Bytes(Storable::thaw(position)),
+        PositionV2::Offsets(offsets) => Self::Offsets(Storable::thaw(offsets)),
     }
 );
 

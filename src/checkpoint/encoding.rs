@@ -1,11 +1,10 @@
 //! Writes the newest version of each stored format, and reads every released version.
 
-use super::contents::{Checkpoint, SampleMessage};
+use super::contents::{Checkpoint, CommitMetadata, SampleMessage};
 use super::convert::Storable;
 use super::envelope::{Envelope, FormatError};
 use super::v1::{CheckpointV1, ProgressV1, SampleMessageV1};
-use super::v2::{CheckpointV2, ProgressV2, SampleMessageV2};
-use crate::window::EventTimeProgress;
+use super::v2::{CheckpointV2, CommitMetadataV2, SampleMessageV2};
 
 const CHECKPOINT: Envelope = Envelope { magic: *b"topsetsC", version: 2 };
 const SAMPLE_MESSAGE: Envelope = Envelope { magic: *b"topsetsS", version: 2 };
@@ -45,21 +44,25 @@ impl SampleMessage {
     }
 }
 
-/// The metadata that a worker commits with the offset of a partition.
-pub fn commit_metadata(progress: EventTimeProgress) -> String {
-    serde_json::to_string(&progress.freeze()).expect("numbers are valid JSON")
-}
+impl CommitMetadata {
+    /// Encodes the metadata of a committed offset.
+    pub fn into_text(self) -> String {
+        serde_json::to_string(&self.freeze()).expect("numbers are valid JSON")
+    }
 
-/// Parses the metadata of a committed offset. Returns `None` if no worker wrote it.
-pub fn parse_commit_metadata(metadata: &str) -> Option<EventTimeProgress> {
-    let from_v1 = |_| serde_json::from_str::<ProgressV1>(metadata).map(ProgressV2::from);
-    serde_json::from_str(metadata).or_else(from_v1).ok().map(EventTimeProgress::thaw)
+    /// Reads the metadata of any released version. It is empty if no worker wrote the text.
+    pub fn from_text(text: &str) -> Self {
+        let from_v1 = |_| serde_json::from_str::<ProgressV1>(text).map(CommitMetadataV2::from);
+        serde_json::from_str(text).or_else(from_v1).map(Self::thaw).unwrap_or_default()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::checkpoint::MessageProof;
     use crate::model::PartId;
+    use crate::window::EventTimeProgress;
 
     fn fixture(name: &str) -> Vec<u8> {
         std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -79,7 +82,8 @@ mod tests {
             let new_panes = (new.parts.iter())
                 .map(|(&id, it)| (id, it.threshold, &it.entries.entries, &it.entries.packed));
             assert!(!new.parts.is_empty() && old_panes.eq(new_panes), "{case}");
-            let old_times = old.pipeline.event_times.iter().map(|(&id, it)| (id, it.progress));
+            let old_times =
+                old.pipeline.event_times.iter().map(|(&id, it)| (i64::from(id), it.progress));
             assert!(old_times.eq(new.event_times.iter().map(|(&id, it)| (id, it.progress))));
             assert_eq!(
                 (old.pipeline.position, old.pipeline.first_open, old.outbox),
@@ -107,14 +111,19 @@ mod tests {
             (r#"{"progress":901000,"leap":null}"#, 901_000),
             (r#"{"progress":901000,"leap":7000000}"#, 7_000_000),
         ] {
-            let read = parse_commit_metadata(text).unwrap();
+            let read = CommitMetadata::from_text(text).event_time.unwrap();
             assert_eq!((read.progress, read.latest), (901_000, latest));
         }
         let mut progress = EventTimeProgress::default();
         (0..300).for_each(|second| progress.observe(None, second * 1000, i64::MAX));
         let text = String::from_utf8(fixture("v2/commit-metadata")).unwrap();
-        assert_eq!(parse_commit_metadata(&text), Some(progress));
-        assert_eq!(commit_metadata(progress), text);
-        assert_eq!(parse_commit_metadata(""), None);
+        let metadata = CommitMetadata {
+            event_time: Some(progress),
+            last: Some(MessageProof::of(299, Some(299_000), Some(b"k"), Some(b"a b"))),
+            confirmed: Some(MessageProof::of(290, None, None, Some(b"a b"))),
+        };
+        assert_eq!(metadata.into_text(), text);
+        assert_eq!(CommitMetadata::from_text(&text), metadata);
+        assert_eq!(CommitMetadata::from_text(""), CommitMetadata::default());
     }
 }

@@ -15,8 +15,10 @@ mod undelivered;
 mod v1;
 mod v2;
 
-pub use contents::{BytePosition, Checkpoint, PublishedState, SampleMessage, SourcePosition};
-pub use encoding::{commit_metadata, parse_commit_metadata};
+pub use contents::{
+    BytePosition, Checkpoint, CommitMetadata, MessageProof, PartitionPosition, Positions,
+    PublishedState, SampleMessage, SourcePosition,
+};
 pub use folder::StateFolder;
 pub use settings::StoredSettings;
 pub use undelivered::UndeliveredFile;

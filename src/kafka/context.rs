@@ -12,8 +12,6 @@ use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, TopicPartitionList};
 use tracing::{info, warn};
 
-use crate::model::PartitionId;
-
 const WARN_EVERY: Duration = Duration::from_secs(60);
 
 /// A consumer or a producer whose callbacks go to a [`KafkaContext`].
@@ -63,13 +61,13 @@ struct CallbackState {
     rebalance: Option<Rebalance>,
 }
 
-/// What a consumer group asks of a member.
+/// What a consumer group asks of a member. Each partition is a topic and a number.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Rebalance {
     /// Read these partitions, as well as any that the member still has.
-    Assign(Vec<PartitionId>),
+    Assign(Vec<(String, i32)>),
     /// Give up these partitions. Under the classic protocol, they are all that the member has.
-    Revoke(Vec<PartitionId>),
+    Revoke(Vec<(String, i32)>),
 }
 
 impl KafkaContext {
@@ -220,7 +218,11 @@ impl ConsumerContext for KafkaContext {
         kind: RDKafkaRespErr,
         partitions: &mut TopicPartitionList,
     ) {
-        let partitions = partitions.elements().iter().map(|element| element.partition()).collect();
+        let partitions = partitions
+            .elements()
+            .iter()
+            .map(|it| (it.topic().to_owned(), it.partition()))
+            .collect();
         let mut state = self.state();
         state.has_heartbeat = false;
         state.rebalance = Some(match kind {

@@ -1,14 +1,15 @@
 //! Asks the brokers about a topic, and checks at start-up that it can be reached.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use rdkafka::client::Client;
 use rdkafka::error::{KafkaResult, RDKafkaErrorCode};
+use rdkafka::metadata::MetadataTopic;
 
 use super::address::TopicAddress;
 use super::context::KafkaContext;
-use crate::model::PartitionId;
 
 /// How long to wait for the brokers to answer at start-up.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(7);
@@ -19,9 +20,9 @@ const TOPIC_TIMEOUT: Duration = Duration::from_secs(3);
 #[derive(Clone, Debug, Default)]
 pub struct TopicMetadata {
     /// The number of partitions, which is 0 if the topic is missing or hidden.
-    pub partition_count: PartitionId,
+    pub partition_count: i32,
     /// The partitions that can be neither read nor written, because no broker leads them.
-    pub leaderless: Vec<PartitionId>,
+    pub leaderless: Vec<i32>,
     /// Whether the ACLs hide the topic.
     pub is_denied: bool,
 }
@@ -34,17 +35,33 @@ impl TopicMetadata {
         timeout: Duration,
     ) -> KafkaResult<Self> {
         let answer = client.fetch_metadata(Some(topic), timeout)?;
-        let Some(topic) = answer.topics().first() else { return Ok(Self::default()) };
+        Ok(answer.topics().first().map(Self::of).unwrap_or_default())
+    }
+
+    /// Asks once about every topic that the ACLs show.
+    pub fn fetch_all(
+        client: &Client<KafkaContext>,
+        timeout: Duration,
+    ) -> KafkaResult<BTreeMap<String, Self>> {
+        let answer = client.fetch_metadata(None, timeout)?;
+        let is_deleted = |topic: &MetadataTopic| {
+            topic.error().map(Into::into) == Some(RDKafkaErrorCode::UnknownTopicOrPartition)
+        };
+        let topics = answer.topics().iter().filter(|topic| !is_deleted(topic));
+        Ok(topics.map(|topic| (topic.name().to_owned(), Self::of(topic))).collect())
+    }
+
+    fn of(topic: &MetadataTopic) -> Self {
         let error = topic.error().map(RDKafkaErrorCode::from);
         let partitions = if error.is_none() { topic.partitions() } else { &[] };
         let mut leaderless: Vec<_> =
             partitions.iter().filter(|it| it.leader() < 0).map(|it| it.id()).collect();
         leaderless.sort_unstable();
-        Ok(Self {
-            partition_count: partitions.len() as PartitionId,
+        Self {
+            partition_count: partitions.len() as i32,
             leaderless,
             is_denied: error == Some(RDKafkaErrorCode::TopicAuthorizationFailed),
-        })
+        }
     }
 
     /// Asks until the brokers answer, for a few seconds. `serve_callbacks` must run the client's
@@ -54,9 +71,29 @@ impl TopicMetadata {
         address: &TopicAddress,
         serve_callbacks: impl Fn(),
     ) -> Result<Self> {
-        let (started, TopicAddress { brokers, topic }) = (Instant::now(), address);
+        let ask = |timeout| Self::fetch(client, &address.topic, timeout);
+        Self::ask_patiently(client, &address.brokers, ask, serve_callbacks)
+    }
+
+    /// Asks about every topic until the brokers answer, for a few seconds.
+    pub fn await_all(
+        client: &Client<KafkaContext>,
+        brokers: &str,
+        serve_callbacks: impl Fn(),
+    ) -> Result<BTreeMap<String, Self>> {
+        let ask = |timeout| Self::fetch_all(client, timeout);
+        Self::ask_patiently(client, brokers, ask, serve_callbacks)
+    }
+
+    fn ask_patiently<T>(
+        client: &Client<KafkaContext>,
+        brokers: &str,
+        ask: impl Fn(Duration) -> KafkaResult<T>,
+        serve_callbacks: impl Fn(),
+    ) -> Result<T> {
+        let started = Instant::now();
         loop {
-            let answer = Self::fetch(client, topic, Duration::from_millis(1500));
+            let answer = ask(Duration::from_millis(1500));
             serve_callbacks();
             match answer {
                 Ok(metadata) => return Ok(metadata),
@@ -94,7 +131,7 @@ pub fn find_topic(
     client: &Client<KafkaContext>,
     address: &TopicAddress,
     serve_callbacks: impl Fn(),
-) -> Result<PartitionId> {
+) -> Result<i32> {
     let (started, TopicAddress { brokers, topic }) = (Instant::now(), address);
     loop {
         match TopicMetadata::await_answer(client, address, &serve_callbacks)? {

@@ -2,7 +2,8 @@
 //!
 //! Start at `properties`, which builds a client for an `address`. `login` checks the SASL settings,
 //! and `token` gets OAuth tokens. `context` receives the client's callbacks, `metadata` asks about
-//! a topic, and `producer` writes to one and waits out outages.
+//! a topic, and `producer` writes to one and waits out outages. `selection` holds the
+//! topics and patterns of a source.
 
 mod address;
 mod context;
@@ -10,6 +11,7 @@ mod login;
 mod metadata;
 mod producer;
 mod properties;
+mod selection;
 mod token;
 
 pub use address::TopicAddress;
@@ -17,3 +19,4 @@ pub use context::{KafkaContext, Rebalance};
 pub use metadata::{TopicMetadata, find_topic};
 pub use producer::{MessageTooLarge, Producer};
 pub use properties::{KafkaProperties, LONGEST_TRANSACTION};
+pub use selection::{MAX_TOPICS, TopicSelection};

@@ -57,4 +57,6 @@ pub enum PartitionStatus {
     CaughtUp,
     /// No more records will arrive.
     Finished,
+    /// The partition's topic was deleted, and other partitions go on.
+    Deleted,
 }

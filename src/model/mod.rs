@@ -33,6 +33,7 @@ pub use itemset::{Candidates, MAX_SIZE, SizeRange};
 pub use query::{MAX_K, Query};
 pub use record::{
     KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,
+    partition_id, partition_number, topic_tag,
 };
 pub use record_error::{RecordError, RejectReason};
 pub use report::{Ranked, Report, Status};

@@ -9,8 +9,26 @@ use crate::util::Millis;
 /// The size limit of a record, in bytes.
 pub const MAX_RECORD_BYTES: usize = 1 << 20;
 
-/// A Kafka partition. A file or pipe is partition 0.
-pub type PartitionId = i32;
+/// A Kafka partition, as [`partition_id`] makes it. A file or pipe is partition 0.
+pub type PartitionId = i64;
+
+/// The id of a partition: its number in the lower half, and a tag for its topic in the upper half.
+/// `topic` is empty if the source is a single topic, whose ids are then the numbers themselves.
+/// Checkpoints and sample messages hold these ids, so the hash must never change.
+pub fn partition_id(topic: &str, number: i32) -> PartitionId {
+    let tag = if topic.is_empty() { 0 } else { (xxh3_64(topic.as_bytes()) >> 33).max(1) };
+    (tag << 32) as PartitionId | PartitionId::from(number)
+}
+
+/// A partition's number within its topic.
+pub fn partition_number(id: PartitionId) -> i32 {
+    id as i32
+}
+
+/// The part of a partition's id that stands for its topic. It is 0 for a single topic.
+pub fn topic_tag(id: PartitionId) -> u32 {
+    (id >> 32) as u32
+}
 
 /// The fields of a record that are needed to decide whether it is sampled, and in which pane.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -9,8 +9,13 @@ use super::sinks::{Rejection, RejectionSink};
 use super::update::{OffsetRun, SampleUpdate};
 use crate::model::{
     PartId, PartitionId, PartitionStatus, RecordError, RecordOutcome, RejectReason, WindowId,
+    topic_tag,
 };
 use crate::util::Millis;
+
+/// A topic counts as deleted when no worker has listed it for this long. Workers learn of a new
+/// topic at different times, so a single update without it shows nothing.
+const DELETED_AFTER: Millis = 3000;
 
 /// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,6 +27,8 @@ pub struct MergeState {
     /// If the merger missed earlier updates, the first window that those cannot have contributed
     /// to.
     pub(crate) first_fully_seen_window: Option<WindowId>,
+    /// When a worker last listed each partition, if the source has several topics.
+    pub(crate) listed_at: BTreeMap<PartitionId, Millis>,
 }
 
 impl MergeState {
@@ -44,6 +51,28 @@ impl MergeState {
         {
             *first = (*first).max(time.div_euclid(ingestor.windowing.slide()) + 1);
         }
+    }
+
+    /// Notes the partitions that `update` lists, and returns a status for each of a deleted topic.
+    /// If no topic is left, they count as caught up, so that the windows close by the clock.
+    fn note_listed(
+        &mut self,
+        update: &SampleUpdate,
+        now: Millis,
+    ) -> Vec<(PartitionId, PartitionStatus)> {
+        let listed = update.all_partitions().chain(update.partitions.keys().copied());
+        self.listed_at.extend(listed.filter(|&id| topic_tag(id) != 0).map(|id| (id, now)));
+        let is_deleted = |at: Millis| now.saturating_sub(at) > DELETED_AFTER;
+        if update.topics.is_empty() {
+            let deleted = self.listed_at.iter().filter(|&(_, &at)| is_deleted(at));
+            return deleted.map(|(&id, _)| (id, PartitionStatus::CaughtUp)).collect();
+        }
+        let deleted = self.listed_at.extract_if(.., |_, at| is_deleted(*at));
+        let forget = |(id, _)| {
+            self.counted_until.remove(&id);
+            (id, PartitionStatus::Deleted)
+        };
+        deleted.map(forget).collect()
     }
 
     /// Adds the baskets and counts of an update to the panes of `ingestor`.
@@ -73,14 +102,14 @@ impl MergeState {
                 }
             }
         }
-        (0..update.partition_count).for_each(|partition| ingestor.watermarks.register(partition));
+        update.all_partitions().for_each(|partition| ingestor.watermarks.register(partition));
         update.stream_time.into_iter().for_each(|it| ingestor.watermarks.note_workers_estimate(it));
-        let mut statuses = Vec::new();
+        let mut statuses = self.note_listed(update, now);
         for (&partition, progress) in &update.partitions {
             let is_unseen = ingestor.watermarks.reached(partition).is_none();
             let until = self.counted_until.entry(partition).or_default();
             for run in &progress.runs {
-                run.count(partition, until, ingestor, rejections)?;
+                run.count(&|| update.describe(partition), until, ingestor, rejections)?;
             }
             progress
                 .event_time
@@ -110,7 +139,7 @@ impl OffsetRun {
     /// end of the run. Records before `until` were counted from an earlier update.
     fn count(
         &self,
-        partition: PartitionId,
+        partition: &dyn Fn() -> String,
         until: &mut u64,
         ingestor: &mut Ingestor,
         rejections: &mut dyn RejectionSink,
@@ -143,7 +172,7 @@ impl OffsetRun {
             ingestor.stats.read += records;
             ingestor.stats.decoded += records;
         }
-        let location = &|| format!("partition {partition}, offset {}", end - records);
+        let location = &|| format!("{}, offset {}", partition(), end - records);
         error.map_or(Ok(()), |error| {
             rejections.reject(Rejection { error: &error, records, payload: None, location })
         })

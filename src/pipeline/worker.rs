@@ -116,11 +116,12 @@ impl WorkerPipeline {
         self.ingestor.count_missed(partition, first, records, &mut self.buffer);
     }
 
-    /// The updates to send, in order, for everything read since the last flush.
+    /// The updates to send, in order, for everything read since the last flush. `topics` has the
+    /// number of partitions of each topic, under the name that its partitions' ids are made from.
     pub fn flush(
         &mut self,
         partition_statuses: &[(PartitionId, PartitionStatus)],
-        partition_count: PartitionId,
+        topics: &BTreeMap<String, i32>,
         clock: &dyn Clock,
     ) -> Result<Vec<SampleUpdate>> {
         self.ingestor.stats.check(self.settings.max_rejected, false)?;
@@ -149,7 +150,7 @@ impl WorkerPipeline {
         }
         updates.push(last);
         for update in &mut updates {
-            (update.sent_at, update.partition_count) = (now, partition_count);
+            (update.sent_at, update.topics) = (now, topics.clone());
             let known =
                 update.admissions.keys().filter_map(|id| earliest_times.get_key_value(&id.pane));
             update.earliest_times = known.map(|(&pane, &time)| (pane, time)).collect();

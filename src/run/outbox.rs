@@ -64,12 +64,17 @@ impl Outbox {
         }
     }
 
+    /// Sends a report that an earlier run made for another query. Metrics and views do not show it.
+    pub(super) fn resend_unshown(&mut self, report: Report, started: Duration) -> Result<()> {
+        self.publisher.publish_unshown(Arc::new(report), started)
+    }
+
     /// Takes a checkpoint if one is due. `pipeline` must have processed every event from `source`.
     pub(super) fn save_if_due(&mut self, pipeline: &Pipeline, source: &dyn Source) -> Result<()> {
         let Some(CheckpointPolicy { every, .. }) = self.policy else { return Ok(()) };
         let is_due = self.last_saved.is_none_or(|(at, cost, read)| {
             let is_stale = pipeline.stats().read != read || self.has_saved_outbox;
-            // Copying the state takes at most a tenth of the pipeline's time.
+            // Checking the source and copying the state take at most a tenth of the pipeline's time.
             at.elapsed() >= cost * 10
                 && (!self.held.is_empty() || (is_stale && at.elapsed() >= every))
         });
@@ -116,6 +121,7 @@ impl Outbox {
             std::thread::sleep(Duration::from_millis(1));
         }
         let started = Instant::now();
+        source.check_identity()?;
         let outbox: Vec<_> = self.held.iter().map(|(report, _)| report.to_json()).collect();
         self.has_saved_outbox = !outbox.is_empty();
         let checkpoint = Checkpoint {

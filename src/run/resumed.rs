@@ -1,6 +1,5 @@
 //! Loads the checkpoint in `--state`, and restores the pipeline and the outbox from it.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
@@ -8,8 +7,9 @@ use anyhow::{Context, Result};
 use tracing::info;
 
 use super::outbox::{CheckpointPolicy, Outbox};
-use crate::checkpoint::{BytePosition, Checkpoint, SourcePosition, StateFolder, StoredSettings};
-use crate::model::PartitionId;
+use crate::checkpoint::{
+    BytePosition, Checkpoint, Positions, SourcePosition, StateFolder, StoredSettings,
+};
 use crate::pipeline::{Clock, Pipeline, ReportSink};
 use crate::sink::{Publisher, RejectLog, Sinks};
 use crate::system_clock::SystemClock;
@@ -19,6 +19,8 @@ use crate::system_clock::SystemClock;
 pub struct ResumedState {
     folder: Option<(StateFolder, CheckpointPolicy)>,
     checkpoint: Option<Checkpoint>,
+    /// Whether the checkpoint's reports answer another query than this run's.
+    has_query_changed: bool,
 }
 
 impl ResumedState {
@@ -30,9 +32,11 @@ impl ResumedState {
     ) -> Result<Self> {
         let Some(path) = path else { return Ok(Self::default()) };
         let (folder, mut checkpoint) = StateFolder::open(path, &stored_settings)?;
+        let mut has_query_changed = false;
         if let Some(checkpoint) = &mut checkpoint {
             info!("resuming from the checkpoint in {}", path.display());
-            if !stored_settings.has_same_query(&checkpoint.stored_settings) {
+            has_query_changed = !stored_settings.has_same_query(&checkpoint.stored_settings);
+            if has_query_changed {
                 info!(
                     "-k, --contains or --observe has changed, so the next report raises no `entered` or `left`"
                 );
@@ -40,7 +44,11 @@ impl ResumedState {
                 checkpoint.published.report = None;
             }
         }
-        Ok(Self { folder: Some((folder, CheckpointPolicy { stored_settings, every })), checkpoint })
+        Ok(Self {
+            folder: Some((folder, CheckpointPolicy { stored_settings, every })),
+            checkpoint,
+            has_query_changed,
+        })
     }
 
     /// The checkpoint's position, if it was taken from a file or pipe.
@@ -51,8 +59,8 @@ impl ResumedState {
         }
     }
 
-    /// The checkpoint's next offset for each partition, if it was taken from a topic.
-    pub fn offsets(&self) -> Option<BTreeMap<PartitionId, i64>> {
+    /// The checkpoint's position in each partition, if it was taken from a topic.
+    pub fn positions(&self) -> Option<Positions> {
         match &self.checkpoint.as_ref()?.position {
             SourcePosition::Offsets(offsets) => Some(offsets.clone()),
             SourcePosition::Bytes(_) => None,
@@ -80,7 +88,11 @@ impl ResumedState {
             for json in &checkpoint.outbox {
                 let report = serde_json::from_str(json)
                     .context("the checkpoint holds a malformed report")?;
-                outbox.publish(report, SystemClock.now())?;
+                if self.has_query_changed {
+                    outbox.resend_unshown(report, SystemClock.now())?;
+                } else {
+                    outbox.publish(report, SystemClock.now())?;
+                }
             }
         }
         Ok(outbox)

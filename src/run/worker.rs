@@ -8,18 +8,23 @@ use tracing::{info, warn};
 
 use super::late_notices::LateNotices;
 use super::runtime::Runtime;
-use crate::checkpoint::{SampleMessage, SourcePosition, StoredSettings};
+use crate::checkpoint::{Positions, SampleMessage, StoredSettings};
 use crate::kafka::{Producer, Rebalance};
 use crate::model::PartitionId;
 use crate::pipeline::WorkerPipeline;
 use crate::sink::RejectLog;
-use crate::source::{OffsetGap, Source, SourceEvent, StartPosition, TopicSource};
+use crate::source::{ChangedLog, OffsetGap, Source, SourceEvent, StartPosition, TopicSource};
 use crate::system_clock::SystemClock;
 use crate::window::EventTimeProgress;
 
 /// How often a worker sends an update. It sends one even if it has read nothing, because the merger
 /// would otherwise keep windows open.
 const FLUSH_EVERY: Duration = Duration::from_millis(250);
+/// A topic cannot be replaced without a break in its messages. So after a break of this length, the
+/// worker checks the topic before it sends what it has read.
+const CHECK_AFTER_BREAK: Duration = Duration::from_millis(250);
+/// The most positions that a sample message carries.
+const MAX_POSITIONS_SENT: usize = 32;
 
 /// A member of a consumer group that sends its reservoirs' admissions to the sample topic.
 pub struct Worker {
@@ -44,30 +49,42 @@ impl Worker {
     pub fn run(mut self, runtime: &Runtime) -> Result<()> {
         self.source.reader.join()?;
         runtime.status.set_health_probe(self.source.health_probe());
-        let (mut flushed_at, mut committed) = (Instant::now(), None);
+        let (mut flushed_at, mut committed) = (Instant::now(), Positions::new());
+        let (mut read_at, mut follows_break) = (Instant::now(), false);
         let mut pending_assignment = None;
         let mut late_notices = LateNotices::new(self.sampler.settings());
         while !runtime.stop.is_requested() {
             let rebalance = self.source.reader.take_rebalance();
             let is_rebalancing = rebalance.is_some() || pending_assignment.is_some();
             if is_rebalancing || self.sampler.is_full() || flushed_at.elapsed() >= FLUSH_EVERY {
+                if std::mem::take(&mut follows_break) {
+                    self.source.check_identity()?;
+                }
                 self.flush(&mut committed)?;
                 runtime.status.set_ingest_stats(self.sampler.stats());
                 late_notices.update(self.sampler.stats());
                 flushed_at = Instant::now();
             }
             match rebalance {
-                Some(Rebalance::Assign(partitions)) => pending_assignment = Some(partitions),
+                Some(Rebalance::Assign(partitions)) => {
+                    pending_assignment = Some(self.source.reader.ids(&partitions))
+                }
                 Some(Rebalance::Revoke(partitions)) => {
                     pending_assignment = None;
-                    self.source.reader.release(&partitions)?;
+                    self.source.reader.release(&self.source.reader.ids(&partitions))?;
                     self.restart_sampler(BTreeMap::new());
                 }
                 None => {}
             }
-            pending_assignment = pending_assignment.filter(|partitions| !self.accept(partitions));
+            if let Some(partitions) = &pending_assignment
+                && self.accept(partitions)?
+            {
+                pending_assignment = None;
+            }
             match self.source.poll(&self.sampler.partitions_to_pause())? {
                 SourceEvent::Records(mut batch) => {
+                    follows_break |= read_at.elapsed() >= CHECK_AFTER_BREAK;
+                    read_at = Instant::now();
                     self.sampler.ingest(&mut *batch, &SystemClock, &mut self.rejections)?
                 }
                 SourceEvent::Gap(OffsetGap { partition, first, records }) => {
@@ -77,26 +94,29 @@ impl Worker {
                 SourceEvent::Updates(_) | SourceEvent::Quiet | SourceEvent::End => {}
             }
         }
+        self.source.check_identity()?;
         self.flush(&mut committed)?;
         late_notices.end_period(self.sampler.stats());
         self.source.reader.leave()?;
         self.rejections.finish()
     }
 
-    /// Starts reading `partitions`, and returns whether that succeeded. It fails while the brokers
-    /// are unreachable.
-    fn accept(&mut self, partitions: &[PartitionId]) -> bool {
+    /// Starts reading `partitions`, and returns whether that succeeded. It does not while the
+    /// brokers are unreachable. A partition whose log has changed ends the run.
+    fn accept(&mut self, partitions: &[PartitionId]) -> Result<bool> {
         match self.source.reader.accept(partitions, self.start) {
             Ok(event_times) => {
                 self.restart_sampler(event_times);
-                let held: Vec<_> = self.source.reader.offsets().into_keys().collect();
-                info!("worker `{}` has partitions {held:?}", self.name);
-                true
+                let held = self.source.reader.describe(self.source.reader.offsets().into_keys());
+                info!("worker `{}` has partitions {held}", self.name);
+                Ok(true)
             }
+            Err(error) if error.is::<ChangedLog>() => Err(error),
             Err(error) => {
-                warn!("cannot start reading partitions {partitions:?}: {error:#}; retrying");
+                let partitions = self.source.reader.describe(partitions.iter().copied());
+                warn!("cannot start reading partitions {partitions}: {error:#}; retrying");
                 std::thread::sleep(Duration::from_secs(1));
-                false
+                Ok(false)
             }
         }
     }
@@ -115,20 +135,21 @@ impl Worker {
     }
 
     /// Sends what was sampled, and commits offsets only once that is delivered.
-    fn flush(&mut self, committed: &mut Option<SourcePosition>) -> Result<()> {
+    fn flush(&mut self, committed: &mut Positions) -> Result<()> {
         let partition_statuses = self.source.partition_statuses();
-        if partition_statuses.is_empty() {
+        let (topics, positions) = (self.source.reader.topics(), self.source.reader.positions());
+        // A worker without partitions has nothing to say, unless it is that no topic is left.
+        if positions.is_empty() && !topics.is_empty() {
             return Ok(());
         }
-        for update in self.sampler.flush(
-            &partition_statuses,
-            self.source.reader.partition_count(),
-            &SystemClock,
-        )? {
+        let proven = positions.iter().filter(|(_, position)| position.last.is_some());
+        let sent: Positions = proven.take(MAX_POSITIONS_SENT).map(|(&id, &it)| (id, it)).collect();
+        for update in self.sampler.flush(&partition_statuses, &topics, &SystemClock)? {
             let message = SampleMessage {
                 worker: self.name.clone(),
                 stored_settings: self.stored_settings.clone(),
                 update,
+                positions: sent.clone(),
             };
             // A single partition puts all workers' updates in one order, so every merger of the
             // topic gets the same result.
@@ -136,10 +157,9 @@ impl Worker {
         }
         self.samples.flush()?;
         self.rejections.flush()?;
-        let position = Some(self.source.position());
-        if position != *committed {
+        if positions != *committed {
             self.source.reader.commit(&self.sampler.event_times())?;
-            *committed = position;
+            *committed = positions;
         }
         Ok(())
     }

@@ -30,7 +30,9 @@ impl PriorityHasher {
     /// The hasher for one partition of `topic`. Files and pipes are partition 0 of the topic `""`.
     pub fn new(seed: u64, topic: &str, partition: PartitionId) -> Self {
         let topic_seed = xxh3_64_with_seed(topic.as_bytes(), seed);
-        Self { origin: xxh3_64_with_seed(&partition.to_le_bytes(), topic_seed) }
+        // An id without a topic's tag is hashed as four bytes, as format version 1 had it.
+        let length = if i32::try_from(partition).is_ok() { 4 } else { 8 };
+        Self { origin: xxh3_64_with_seed(&partition.to_le_bytes()[..length], topic_seed) }
     }
 
     /// The hasher for keys. A key has the same priority in every topic and partition.
@@ -67,7 +69,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::model::KeyDigest;
+    use crate::model::{KeyDigest, partition_id};
     use crate::testing::seeded;
 
     #[test]
@@ -81,6 +83,17 @@ mod tests {
     #[test]
     fn the_key_hash_is_xxh3() {
         assert_eq!(KeyDigest::of(None, b"").get(), 0x2d06_8005_38d3_94c2);
+    }
+
+    #[test]
+    fn a_single_topic_keeps_its_priorities_and_several_topics_have_their_own() {
+        let origin = |id| PriorityHasher::new(7, "clicks", id).origin;
+        for number in [-1, 0, 3_i32] {
+            let of_version_1 =
+                xxh3_64_with_seed(&number.to_le_bytes(), xxh3_64_with_seed(b"clicks", 7));
+            assert_eq!(origin(number.into()), of_version_1);
+        }
+        assert_ne!(origin(partition_id("web", 3)), origin(partition_id("app", 3)));
     }
 
     proptest! {

@@ -48,6 +48,7 @@ pub struct Publisher {
 
 enum PublisherJob {
     Report(Arc<Report>, Duration),
+    UnshownReport(Arc<Report>, Duration),
     Checkpoint(Box<Checkpoint>, Arc<()>),
     Finish,
 }
@@ -70,6 +71,11 @@ impl Publisher {
     /// Queues a report whose evaluation began at `started`, waiting if the queue is full.
     pub fn publish(&mut self, report: Arc<Report>, started: Duration) -> Result<()> {
         self.queue(PublisherJob::Report(report, started))
+    }
+
+    /// Queues a report for the outputs, and keeps it out of the metrics and views.
+    pub fn publish_unshown(&mut self, report: Arc<Report>, started: Duration) -> Result<()> {
+        self.queue(PublisherJob::UnshownReport(report, started))
     }
 
     /// Queues a checkpoint.
@@ -113,7 +119,13 @@ impl Sinks {
         let mut last_checkpoint = Ok(());
         for job in jobs {
             match job {
-                PublisherJob::Report(report, started) => self.deliver(&report, alerts, started)?,
+                PublisherJob::Report(report, started) => {
+                    self.status.record_published(&report, SystemClock.now());
+                    self.deliver(&report, alerts, started)?
+                }
+                PublisherJob::UnshownReport(report, started) => {
+                    self.deliver(&report, alerts, started)?
+                }
                 PublisherJob::Checkpoint(checkpoint, _token) => {
                     last_checkpoint = self.save(*checkpoint, last_checkpoint.is_ok())
                 }
@@ -129,7 +141,6 @@ impl Sinks {
         alerts: &AlertSinks,
         started: Duration,
     ) -> Result<()> {
-        self.status.record_published(report, SystemClock.now());
         if let Some(printer) = &mut self.printer {
             printer.print(report)?;
         }

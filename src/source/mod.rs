@@ -21,7 +21,7 @@ use crate::pipeline::SampleUpdate;
 pub use bytes::{ByteSource, Input, SharedLayouts};
 pub use registry::RegistryAccess;
 pub use samples::{SampleSource, latest_sample};
-pub use topic::{Fetched, StartPosition, TopicReader, TopicSource};
+pub use topic::{ChangedLog, Fetched, StartPosition, TopicReader, TopicSource};
 
 #[cfg(feature = "internals")]
 pub use bytes::in_memory;
@@ -37,6 +37,12 @@ pub trait Source {
 
     /// The position to resume from, once every event that `poll` has returned is processed.
     fn position(&self) -> SourcePosition;
+
+    /// Fails if the input was replaced while it was being read, so that no position should be
+    /// stored. Only a topic can tell.
+    fn check_identity(&self) -> Result<()> {
+        Ok(())
+    }
 
     /// A view of the source's health that stays live while the pipeline is blocked.
     fn health_probe(&self) -> HealthProbe;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 
 use super::topic::{Fetched, StartPosition, TopicReader};
 use super::{HealthProbe, Source, SourceEvent};
-use crate::checkpoint::{SampleMessage, SourcePosition, StoredSettings};
+use crate::checkpoint::{PartitionPosition, SampleMessage, SourcePosition, StoredSettings};
 use crate::decode::RawBatch;
 use crate::model::{PartitionId, PartitionStatus};
 use crate::util::{counted, printable};
@@ -32,7 +32,9 @@ impl Source for SampleSource {
         Ok(match self.reader.fetch(&[])? {
             Fetched::Messages => {
                 let mut updates = Vec::new();
-                for SampleMessage { worker, stored_settings, update } in read_batch(&self.reader)? {
+                for SampleMessage { worker, stored_settings, update, .. } in
+                    read_batch(&self.reader)?
+                {
                     if let Some(difference) = stored_settings.difference(
                         &self.stored_settings,
                         &format!("worker `{}`", printable(&worker)),
@@ -66,7 +68,11 @@ impl Source for SampleSource {
     }
 
     fn position(&self) -> SourcePosition {
-        SourcePosition::Offsets(self.reader.offsets())
+        SourcePosition::Offsets(self.reader.positions())
+    }
+
+    fn check_identity(&self) -> Result<()> {
+        self.reader.check_identity()
     }
 
     fn health_probe(&self) -> HealthProbe {
@@ -92,7 +98,7 @@ pub fn latest_sample(reader: &mut TopicReader) -> Result<Option<SampleMessage>> 
 
 /// Reads at least `offsets` of the first partition, and returns the last message that it got.
 fn last_sample_in(reader: &mut TopicReader, offsets: Range<i64>) -> Result<Option<SampleMessage>> {
-    reader.assign(&[(0, offsets.start)].into())?;
+    reader.assign(&[(0, PartitionPosition::at(offsets.start))].into())?;
     let (health, mut last) = (reader.health_probe(), None);
     while reader.offsets()[&0] < offsets.end {
         if let Fetched::Messages = reader.fetch(&[])? {

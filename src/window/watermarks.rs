@@ -152,6 +152,10 @@ impl Watermarks {
         let [settled, before_grace] =
             [settling_time, grace].map(|age| self.stream.as_of(now.saturating_sub(age)));
         for &(id, status) in statuses {
+            if status == PartitionStatus::Deleted {
+                self.partitions.remove(&id);
+                continue;
+            }
             let it = self.partitions.entry(id).or_default();
             it.is_finished = status == PartitionStatus::Finished;
             if status != PartitionStatus::CaughtUp {

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 use crate::support::{Outcome, Process, finish, json_lines, mock_cluster, serve, topsets};
 
-const SAMPLING: &str = "--group-by k --items p --time t --window 2m --slide 1m --lateness 30s \
+pub const SAMPLING: &str = "--group-by k --items p --time t --window 2m --slide 1m --lateness 30s \
     --max-items 5 --epsilon 0.15";
 
 fn fixture(name: &str) -> PathBuf {

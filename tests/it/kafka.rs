@@ -7,6 +7,8 @@ mod faults;
 mod gateway;
 mod groups;
 mod login;
+mod resuming;
+mod topics;
 
 use rdkafka::producer::{BaseProducer, BaseRecord};
 use rustix::process::Signal;

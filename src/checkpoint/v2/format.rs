@@ -1,19 +1,21 @@
 //! The frozen structs of format version 2. They import only those of version 1 that have not
 //! changed, whose rules apply here too: never change them, but add a new version.
+//!
+//! A partition is an `i64`, with its number in the lower half and its topic's tag in the upper half.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use crate::checkpoint::v1::{
-    BasketsV1, MergeStateV1, OutcomeV1, PositionV1, SettingsV1, TopKMembershipV1, TotalsV1,
+    BasketsV1, BytePositionV1, OutcomeV1, SettingsV1, TopKMembershipV1, TotalsV1,
 };
 
 /// The body of a checkpoint file.
 #[derive(Serialize, Deserialize)]
 pub struct CheckpointV2 {
     pub stored_settings: SettingsV1,
-    pub position: PositionV1,
+    pub position: PositionV2,
     pub pipeline: PipelineV2,
     /// The reports, as JSON, that may not have been delivered.
     pub outbox: Vec<String>,
@@ -26,6 +28,45 @@ pub struct SampleMessageV2 {
     pub worker: String,
     pub stored_settings: SettingsV1,
     pub update: UpdateV2,
+    pub positions: BTreeMap<i64, PartitionPositionV2>,
+}
+
+/// What a worker commits with an offset. It is JSON, so the names of its fields, and of theirs, are
+/// part of the format too.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CommitMetadataV2 {
+    pub event_time: Option<ProgressV2>,
+    pub last: Option<MessageProofV2>,
+    pub confirmed: Option<MessageProofV2>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum PositionV2 {
+    Bytes(BytePositionV1),
+    Offsets(BTreeMap<i64, PartitionPositionV2>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PartitionPositionV2 {
+    pub next: i64,
+    pub last: Option<MessageProofV2>,
+    pub confirmed: Option<MessageProofV2>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct MessageProofV2 {
+    pub offset: i64,
+    pub hash: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct MergeStateV2 {
+    pub counted_until: BTreeMap<i64, u64>,
+    pub clock: Option<i64>,
+    pub first_fully_seen_window: Option<i64>,
+    /// When a worker last listed each partition, if the source has several topics.
+    pub listed_at: BTreeMap<i64, i64>,
 }
 
 /// The last report and the recent alerts, as JSON, and when each was published.
@@ -43,9 +84,9 @@ pub struct PipelineV2 {
     pub unplaced: TotalsV1,
     pub parts: BTreeMap<PartIdV2, PartV2>,
     pub late_arrivals: BTreeMap<i64, LateTotalsV2>,
-    pub event_times: BTreeMap<i32, ProgressV2>,
+    pub event_times: BTreeMap<i64, ProgressV2>,
     pub membership: TopKMembershipV1,
-    pub merge: MergeStateV1,
+    pub merge: MergeStateV2,
     pub baseline: BaselineV2,
     pub episodes: EpisodesV2,
 }
@@ -146,9 +187,10 @@ pub struct LevelV2 {
 #[derive(Serialize, Deserialize)]
 pub struct UpdateV2 {
     pub sent_at: i64,
-    pub partition_count: i32,
+    /// The number of partitions of each topic. A single topic has the empty name.
+    pub topics: BTreeMap<String, i32>,
     pub admissions: BTreeMap<PartIdV2, BasketsV1>,
-    pub partitions: BTreeMap<i32, PartitionUpdateV2>,
+    pub partitions: BTreeMap<i64, PartitionUpdateV2>,
     /// The earliest time that the worker has seen in each pane of the admissions.
     pub earliest_times: BTreeMap<i64, i64>,
     pub stream_time: Option<i64>,

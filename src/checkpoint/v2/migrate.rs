@@ -1,5 +1,5 @@
 //! Turns the frozen structs of version 1 into those of version 2. Version 1 kept no late records,
-//! no closed windows and no baseline.
+//! no closed windows, no baseline and no proof of a topic's identity, and read only one topic.
 
 use std::collections::BTreeMap;
 
@@ -9,13 +9,37 @@ use crate::checkpoint::v1::*;
 impl From<CheckpointV1> for CheckpointV2 {
     fn from(CheckpointV1 { stored_settings, position, pipeline, outbox }: CheckpointV1) -> Self {
         let (pipeline, published) = (pipeline.into(), PublishedV2::default());
-        Self { stored_settings, position, pipeline, outbox, published }
+        Self { stored_settings, position: position.into(), pipeline, outbox, published }
     }
 }
 
 impl From<SampleMessageV1> for SampleMessageV2 {
     fn from(SampleMessageV1 { worker, stored_settings, update }: SampleMessageV1) -> Self {
-        Self { worker, stored_settings, update: update.into() }
+        Self { worker, stored_settings, update: update.into(), positions: BTreeMap::new() }
+    }
+}
+
+impl From<ProgressV1> for CommitMetadataV2 {
+    fn from(progress: ProgressV1) -> Self {
+        Self { event_time: Some(progress.into()), last: None, confirmed: None }
+    }
+}
+
+impl From<PositionV1> for PositionV2 {
+    fn from(old: PositionV1) -> Self {
+        match old {
+            PositionV1::Bytes(position) => Self::Bytes(position),
+            PositionV1::Offsets(offsets) => Self::Offsets(by_partition(offsets, |next| {
+                PartitionPositionV2 { next, last: None, confirmed: None }
+            })),
+        }
+    }
+}
+
+impl From<MergeStateV1> for MergeStateV2 {
+    fn from(MergeStateV1 { counted_until, clock, first_fully_seen_window }: MergeStateV1) -> Self {
+        let counted_until = by_partition(counted_until, |until| until);
+        Self { counted_until, clock, first_fully_seen_window, listed_at: BTreeMap::new() }
     }
 }
 
@@ -32,9 +56,9 @@ impl From<PipelineV1> for PipelineV2 {
             unplaced,
             parts: panes.into_iter().map(part).collect(),
             late_arrivals: BTreeMap::new(),
-            event_times: event_times.into_iter().map(|(id, it)| (id, it.into())).collect(),
+            event_times: by_partition(event_times, Into::into),
             membership,
-            merge,
+            merge: merge.into(),
             baseline: BaselineV2::default(),
             episodes: EpisodesV2::default(),
         }
@@ -52,9 +76,9 @@ impl From<UpdateV1> for UpdateV2 {
     fn from(UpdateV1 { sent_at, partition_count, admissions, partitions }: UpdateV1) -> Self {
         Self {
             sent_at,
-            partition_count,
+            topics: [(String::new(), partition_count)].into(),
             admissions: admissions.into_iter().map(|(pane, it)| (on_time(pane), it)).collect(),
-            partitions: partitions.into_iter().map(|(id, it)| (id, it.into())).collect(),
+            partitions: by_partition(partitions, Into::into),
             earliest_times: BTreeMap::new(),
             stream_time: None,
         }
@@ -72,6 +96,10 @@ impl From<PartitionUpdateV1> for PartitionUpdateV2 {
         let event_time = event_time.map(Into::into);
         Self { runs: runs.into_iter().map(run).collect(), event_time, caught_up }
     }
+}
+
+fn by_partition<A, B>(old: BTreeMap<i32, A>, convert: impl Fn(A) -> B) -> BTreeMap<i64, B> {
+    old.into_iter().map(|(number, it)| (number.into(), convert(it))).collect()
 }
 
 fn on_time(pane: i64) -> PartIdV2 {

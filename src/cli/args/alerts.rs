@@ -34,7 +34,7 @@ impl AlertArgs {
     }
 
     /// Fails if a destination is malformed or is the input being read.
-    pub fn check(&self, source_spec: &SourceSpec) -> Result<()> {
+    pub fn check(&self, source_spec: &mut SourceSpec) -> Result<()> {
         for text in &self.alerts {
             AlertTarget::parse(text)?;
             source_spec.check_output("--alerts", text)?;

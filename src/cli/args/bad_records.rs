@@ -52,7 +52,7 @@ impl BadRecordArgs {
     }
 
     /// Fails if `--dead-letter` names a file or topic that is being read.
-    pub fn check(&self, source_spec: &SourceSpec) -> Result<()> {
+    pub fn check(&self, source_spec: &mut SourceSpec) -> Result<()> {
         self.dead_letter.iter().try_for_each(|it| source_spec.check_output("--dead-letter", it))
     }
 

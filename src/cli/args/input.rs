@@ -6,10 +6,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::Result;
+use tracing::info;
 
-use super::kafka::address;
 use crate::cli::usage::{UsageError, require};
-use crate::kafka::TopicAddress;
+use crate::kafka::{TopicAddress, TopicSelection};
 use crate::sink::WebhookAddress;
 use crate::source::Input;
 
@@ -17,18 +17,20 @@ use crate::source::Input;
 #[derive(Debug)]
 pub enum SourceSpec {
     Bytes(Vec<Input>),
-    Topic(TopicAddress),
+    Topic(TopicSelection),
 }
 
 impl SourceSpec {
     pub fn parse(sources: &[OsString]) -> Result<Self> {
-        if let Some(text) = sources
-            .iter()
-            .filter_map(|source| source.to_str())
-            .find(|text| TopicAddress::looks_like_address(text))
-        {
-            require!(sources.len() == 1, "a Kafka topic must be the only SOURCE");
-            return Ok(Self::Topic(address("SOURCE", text)?));
+        let texts = sources.iter().filter_map(|source| source.to_str());
+        let addresses: Vec<_> = texts.filter(|it| TopicAddress::looks_like_address(it)).collect();
+        if !addresses.is_empty() {
+            require!(
+                addresses.len() == sources.len(),
+                "Kafka topics cannot be read together with files or stdin; give one kind of SOURCE"
+            );
+            let selection = TopicSelection::parse(addresses);
+            return Ok(Self::Topic(selection.map_err(|it| UsageError(format!("SOURCE: {it}")))?));
         }
         if sources
             .iter()
@@ -47,11 +49,12 @@ impl SourceSpec {
         }))
     }
 
-    /// The topic's name, which is part of each record's identity. It is empty for files and pipes.
+    /// The names and patterns of the topics, which are part of each record's identity. It is empty
+    /// for files and pipes.
     pub fn topic(&self) -> &str {
         match self {
             Self::Bytes(_) => "",
-            Self::Topic(address) => &address.topic,
+            Self::Topic(selection) => &selection.address().topic,
         }
     }
 
@@ -63,14 +66,19 @@ impl SourceSpec {
         }
     }
 
-    /// Fails if `destination`, which was given for `flag`, is the topic or a file that is being
-    /// read.
-    pub fn check_output(&self, flag: &str, destination: &str) -> Result<()> {
+    /// Fails if `destination`, which was given for `flag`, is a topic or a file that is named as
+    /// an input. A pattern that matches it leaves it out from now on.
+    pub fn check_output(&mut self, flag: &str, destination: &str) -> Result<()> {
         let identity = |path: &Path| {
             path.metadata().ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()))
         };
         let feeds_back = match self {
-            Self::Topic(read) => destination.parse().as_ref() == Ok(read),
+            Self::Topic(read) => destination.parse().is_ok_and(|written: TopicAddress| {
+                if read.exclude_output(&written.topic) {
+                    info!("the pattern leaves out `{}`, the topic of {flag}", written.topic);
+                }
+                written.brokers == read.address().brokers && read.names().contains(&written.topic)
+            }),
             Self::Bytes(inputs) => identity(Path::new(destination)).is_some_and(|written| {
                 inputs.iter().any(|input| match input {
                     Input::Stdin => identity(Path::new("/dev/stdin")) == Some(written),

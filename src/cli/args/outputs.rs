@@ -43,7 +43,7 @@ pub struct OutputArgs {
 
 impl OutputArgs {
     /// Fails if an output's address is malformed or names the topic being read.
-    pub fn check(&self, source_spec: &SourceSpec) -> Result<()> {
+    pub fn check(&self, source_spec: &mut SourceSpec) -> Result<()> {
         if let Some(text) = &self.publish {
             address("--publish", text)?;
             source_spec.check_output("--publish", text)?;

@@ -58,7 +58,7 @@ impl MergeCommand {
             UsageError("merge needs the sample topic; see topsets merge --help".into())
         })?;
         let samples = address("SAMPLES", samples)?;
-        self.outputs.check(&SourceSpec::Topic(samples.clone()))?;
+        self.outputs.check(&mut SourceSpec::Topic((&samples).into()))?;
         self.watch.mode()?;
         let properties = self.kafka.properties()?;
         let runtime = self.outputs.start_runtime()?;
@@ -97,9 +97,9 @@ impl MergeCommand {
             stored_settings,
             self.watch.checkpoint_every(),
         )?;
-        let reader = reader.tail(self.from, resumed.offsets())?;
+        let reader = reader.tail(self.from, resumed.positions())?;
         let joins_midway =
-            resumed.offsets().is_none() && reader.offsets().values().any(|&offset| offset > 0);
+            resumed.positions().is_none() && reader.offsets().values().any(|&offset| offset > 0);
         if joins_midway {
             ensure!(
                 settings.windowing.axis() != WindowAxis::Unbounded,

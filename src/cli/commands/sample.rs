@@ -28,7 +28,8 @@ and on one:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct SampleCommand {
-    /// The topic to share, as kafka://host:port/topic
+    /// The topic to share, as kafka://host:port/topic. It may be a list such as web,app or a
+    /// pattern such as ^clicks-.*
     source: Option<String>,
 
     /// The consumer group through which workers share the partitions (required)
@@ -69,11 +70,16 @@ impl SampleCommand {
         // These arguments are required, but clap treats them as optional because the config file
         // may supply them.
         let missing = |what| UsageError(format!("sample needs {what}; see topsets sample --help"));
-        let source = address("SOURCE", &self.source.ok_or_else(|| missing("a Kafka SOURCE"))?)?;
+        let source = self.source.ok_or_else(|| missing("a Kafka SOURCE"))?;
+        let mut source_spec = SourceSpec::parse(&[source.into()])?;
+        require!(
+            source_spec.is_kafka(),
+            "SOURCE: write a Kafka address as kafka://host:port[,host:port]/topic"
+        );
         let samples = address("--publish", &self.publish.ok_or_else(|| missing("--publish"))?)?;
         let group =
             self.group.filter(|group| !group.is_empty()).ok_or_else(|| missing("--group"))?;
-        require!(source != samples, "--publish names the topic being read; give another");
+        source_spec.check_output("--publish", &samples.to_string())?;
         let mode = RunMode::Watch { emit: EmitMode::Settled, every: 0, once: false };
         let settings = self.query.settings(&self.fields, true, mode)?;
         let settings = self.bad_records.apply_to(settings, false);
@@ -81,12 +87,13 @@ impl SampleCommand {
             settings.windowing.axis() != WindowAxis::Records,
             "workers read partitions in no fixed order, so they cannot share a --window of records; give a time, such as 5m"
         );
-        let source_spec = SourceSpec::Topic(source.clone());
-        self.bad_records.check(&source_spec)?;
+        self.bad_records.check(&mut source_spec)?;
         let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
-        let stored_settings =
-            self.query.sampling_settings(&self.fields, &settings).with("TOPIC", [&source.topic]);
+        let stored_settings = self
+            .query
+            .sampling_settings(&self.fields, &settings)
+            .with("TOPIC", [source_spec.topic()]);
         let name = self.name.unwrap_or_else(|| {
             format!(
                 "{}-{}",
@@ -98,7 +105,9 @@ impl SampleCommand {
         let runtime = Runtime::start()?;
         runtime.status.lock().is_worker = true;
         self.listen.map(|address| runtime.listen(address)).transpose()?;
-        let reader = TopicReader::connect(&source, &properties, Some(&group))?;
+        let sampler = WorkerPipeline::new(settings, source_spec.topic());
+        let SourceSpec::Topic(selection) = source_spec else { unreachable!("checked above") };
+        let reader = TopicReader::connect(selection, &properties, Some(&group))?;
         let producer = Producer::connect(&samples, &properties)?
             .reporting_stalls(runtime.status.stall_listener("--publish"));
         // A worker whose settings differ must fail before it publishes, or it would make the sample
@@ -108,8 +117,9 @@ impl SampleCommand {
             reader.close();
             latest
         });
-        if let Some(other) = latest
-            .with_context(|| format!("cannot compare settings with the workers on {samples}"))?
+        let latest = latest
+            .with_context(|| format!("cannot compare settings with the workers on {samples}"))?;
+        if let Some(other) = &latest
             && let Some(difference) = stored_settings.difference(
                 &other.stored_settings,
                 &format!("worker `{name}`"),
@@ -120,13 +130,14 @@ impl SampleCommand {
                 "the settings do not fit {samples}: {difference}. Use the same flags, or a new sample topic and --group"
             );
         }
+        latest.iter().try_for_each(|other| reader.verify(&other.positions))?;
         let worker = Worker {
             name,
             stored_settings,
             start: self.from,
             rejections: self.bad_records.open(&runtime.status, &properties)?.checking(&options),
             source: self.format.topic_source(reader, options)?,
-            sampler: WorkerPipeline::new(settings, &source.topic),
+            sampler,
             samples: producer,
         };
         worker.run(&runtime)

@@ -29,7 +29,8 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct TopCommand {
-    /// Files, - for stdin (the default), or kafka://host:port/topic, read up to its current end
+    /// Files, - for stdin (the default), or kafka://host:port/topic, read up to its current end.
+    /// The topic may be a list such as web,app or a pattern such as ^clicks-.*
     source: Vec<OsString>,
 
     /// Count --batch transactions at a time, and stop as soon as the top k are separated
@@ -59,10 +60,10 @@ pub struct TopCommand {
 
 impl TopCommand {
     pub fn run(self) -> Result<()> {
-        let source_spec = SourceSpec::parse(&self.source)?;
+        let mut source_spec = SourceSpec::parse(&self.source)?;
         require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
-        self.outputs.check(&source_spec)?;
-        self.bad_records.check(&source_spec)?;
+        self.outputs.check(&mut source_spec)?;
+        self.bad_records.check(&mut source_spec)?;
         let mode = RunMode::Top { progressive: self.progressive };
         let MethodArgs { min_frequency, universe, .. } = self.method;
         let query_scope = QueryScope { min_frequency, universe };
@@ -96,8 +97,8 @@ impl TopCommand {
             SourceSpec::Bytes(inputs) => {
                 Box::new(ByteSource::new(inputs, options.clone(), self.format.threads())?)
             }
-            SourceSpec::Topic(address) => {
-                let reader = TopicReader::connect(&address, &properties, None)?;
+            SourceSpec::Topic(selection) => {
+                let reader = TopicReader::connect(selection, &properties, None)?;
                 Box::new(self.format.topic_source(
                     reader.until_end_offsets(self.from.unwrap_or(StartPosition::Earliest))?,
                     options.clone(),

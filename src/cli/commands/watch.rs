@@ -27,7 +27,8 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct WatchCommand {
-    /// A file, - for stdin (the default), or kafka://host:port/topic
+    /// A file, - for stdin (the default), or kafka://host:port/topic. The topic may be a list such
+    /// as web,app or a pattern such as ^clicks-.*
     source: Option<OsString>,
 
     /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time
@@ -68,10 +69,10 @@ impl WatchCommand {
 
     /// Runs the command on a runtime that has already been started.
     pub fn run_on(self, runtime: &Runtime, stdout: StdoutOwner) -> Result<()> {
-        let source_spec = SourceSpec::parse(self.source.as_slice())?;
+        let mut source_spec = SourceSpec::parse(self.source.as_slice())?;
         require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
-        self.outputs.check(&source_spec)?;
-        self.bad_records.check(&source_spec)?;
+        self.outputs.check(&mut source_spec)?;
+        self.bad_records.check(&mut source_spec)?;
         let settings =
             self.query.settings(&self.fields, source_spec.is_kafka(), self.watch.mode()?)?;
         let reads_to_an_end = !source_spec.is_kafka()
@@ -102,10 +103,10 @@ impl WatchCommand {
                 ByteSource::new(inputs, options.clone(), self.format.threads())?
                     .watching(resumed.byte_position()),
             ),
-            SourceSpec::Topic(address) => {
-                let reader = TopicReader::connect(&address, &properties, None)?;
+            SourceSpec::Topic(selection) => {
+                let reader = TopicReader::connect(selection, &properties, None)?;
                 Box::new(self.format.topic_source(
-                    reader.tail(self.from.unwrap_or(StartPosition::Latest), resumed.offsets())?,
+                    reader.tail(self.from.unwrap_or(StartPosition::Latest), resumed.positions())?,
                     options.clone(),
                 )?)
             }

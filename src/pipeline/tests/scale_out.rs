@@ -19,6 +19,10 @@ struct Committed {
     event_time: Option<EventTimeProgress>,
 }
 
+fn one_topic(partitions: usize) -> std::collections::BTreeMap<String, i32> {
+    [(String::new(), partitions as i32)].into()
+}
+
 /// Samples `partitions` with two workers that are replaced at random and often fail to commit.
 pub fn sample_with_failures(
     partitions: &[Vec<TestEvent>],
@@ -58,7 +62,7 @@ pub fn sample_with_failures(
                     .map(|id| (id as PartitionId, PartitionStatus::Behind))
                     .collect();
                 log.extend(
-                    sampler.flush(&partition_statuses, PARTITIONS as PartitionId, &clock).unwrap(),
+                    sampler.flush(&partition_statuses, &one_topic(PARTITIONS), &clock).unwrap(),
                 );
                 for id in owned_by(owners[id]).filter(|_| random.random_bool(0.5)) {
                     committed[id] = Committed {
@@ -117,12 +121,13 @@ fn a_huge_basket_is_split_into_messages_under_the_brokers_limit() {
     let mut sampler = WorkerPipeline::new(settings.clone(), "clicks");
     let mut batch = batch_of(&events, 0, 0, &settings);
     sampler.ingest(&mut batch, &clock, &mut Collected::default()).unwrap();
-    let log = sampler.flush(&[(0, PartitionStatus::Behind)], 1, &clock).unwrap();
+    let log = sampler.flush(&[(0, PartitionStatus::Behind)], &one_topic(1), &clock).unwrap();
     for update in log.iter().cloned() {
         let message = SampleMessage {
             worker: "first".into(),
             stored_settings: StoredSettings::default(),
             update,
+            positions: Default::default(),
         };
         assert!(message.into_bytes().len() < 700_000);
     }
@@ -144,7 +149,7 @@ fn a_merger_that_joins_midway_reports_only_whole_windows() {
     for (first, events) in (0..).step_by(30).zip(events.chunks(30)) {
         let mut batch = batch_of(events, 0, first, &settings);
         sampler.ingest(&mut batch, &clock, &mut Collected::default()).unwrap();
-        log.extend(sampler.flush(&[(0, PartitionStatus::Behind)], 1, &clock).unwrap());
+        log.extend(sampler.flush(&[(0, PartitionStatus::Behind)], &one_topic(1), &clock).unwrap());
     }
     let rankings = |reports: Vec<Report>| {
         reports.iter().map(|r| (r.window.clone(), r.records, ranking(r))).collect::<Vec<_>>()

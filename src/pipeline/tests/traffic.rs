@@ -65,7 +65,7 @@ fn play(
         let seen = harness.out.reports.len();
         let mut due: Vec<_> =
             rest.split_off(..rest.partition_point(|it| it.at <= now)).unwrap().iter().collect();
-        let partition_of = |it: &Delivery| (it.visit % i64::from(partitions)) as PartitionId;
+        let partition_of = |it: &Delivery| (it.visit % partitions) as PartitionId;
         due.sort_by_key(|it| partition_of(it));
         for batch in due.chunk_by(|one, other| partition_of(one) == partition_of(other)) {
             let events: Vec<_> = batch.iter().map(|it| it.event.clone()).collect();

@@ -61,6 +61,24 @@ pub fn create(
     properties.client(address, &defaults, &fixed)
 }
 
+/// Creates a consumer for reading single messages again. It fetches little at a time, and sees the
+/// whole log, whatever has become of its transactions.
+pub fn create_rereader(
+    address: &TopicAddress,
+    properties: &KafkaProperties,
+) -> Result<Arc<BaseConsumer<KafkaContext>>> {
+    let own = [
+        ("group.protocol", "classic"),
+        ("isolation.level", "read_uncommitted"),
+        ("max.partition.fetch.bytes", "16384"),
+        ("queued.min.messages", "1"),
+        ("fetch.wait.max.ms", "10"),
+        ("fetch.queue.backoff.ms", "20"),
+        ("fetch.error.backoff.ms", "100"),
+    ];
+    properties.client(address, &DEFAULTS, &[&FIXED[..], &own].concat())
+}
+
 /// A reader's place in a consumer group.
 pub struct GroupMembership {
     group: String,
@@ -71,6 +89,8 @@ pub struct GroupMembership {
     waiting_since: Option<Instant>,
     /// Whether the group is waiting for the member to carry out a rebalance.
     owes_answer: bool,
+    /// The topics that the member has asked for, once it has.
+    pub subscription: Option<Vec<String>>,
     has_joined: bool,
     has_warned: bool,
 }
@@ -83,6 +103,7 @@ impl GroupMembership {
             is_incremental: protocol.is_some_and(|it| it.eq_ignore_ascii_case("consumer")),
             waiting_since: Some(Instant::now()),
             owes_answer: false,
+            subscription: None,
             has_joined: false,
             has_warned: false,
         }

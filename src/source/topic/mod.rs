@@ -2,15 +2,20 @@
 //!
 //! Start at [`TopicSource`], which decodes the batches that `reader` takes from each partition's
 //! `queue`. `consumer` sets up the client, `group` joins and commits, `offsets` looks up offsets,
-//! and `monitor` probes brokers.
+//! and `monitor` probes brokers. `listing` finds the selected topics, `names` gives their partitions
+//! ids, and `identity` proves that a partition is still the log that was read.
 
 mod consumer;
 mod group;
+mod identity;
+mod listing;
 mod monitor;
+mod names;
 mod offsets;
 mod queue;
 mod reader;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -21,19 +26,26 @@ use super::registry::{Registry, RegistryAccess};
 use super::{HealthProbe, Source, SourceEvent};
 use crate::checkpoint::SourcePosition;
 use crate::decode::{InputOptions, RawBatch, SchemaCatalog, detect_messages};
-use crate::model::{PartitionId, PartitionStatus};
+use crate::model::{PartitionId, PartitionStatus, topic_tag};
 use reader::BOUNDED_READ_TIMEOUT;
 
+pub use identity::ChangedLog;
 pub use offsets::StartPosition;
 pub use reader::{Fetched, TopicReader};
 
-/// A source that decodes a topic's messages as records.
+/// A source that decodes the messages of some topics as records.
 pub struct TopicSource {
     /// The reader that fetches the messages.
     pub reader: TopicReader,
     options: InputOptions,
     registry: Option<Registry>,
-    decoder: Option<CheckedDecoder>,
+    /// Each topic's decoder, by the topic's tag.
+    decoders: BTreeMap<u32, TopicDecoder>,
+}
+
+/// The decoder of one topic, which has a layout of its own.
+struct TopicDecoder {
+    decoder: CheckedDecoder,
     /// Whether the layout was detected from real payloads. A batch of tombstones gives only a
     /// provisional decoder.
     is_detected: bool,
@@ -48,7 +60,7 @@ impl TopicSource {
         registry: Option<&RegistryAccess>,
     ) -> Self {
         let registry = registry.map(|access| Registry::new(access, options.reads_message_key()));
-        Self { reader, options, registry, decoder: None, is_detected: false }
+        Self { reader, options, registry, decoders: BTreeMap::new() }
     }
 
     /// The registry's schemas for the current batch, or `None` if they have not arrived yet.
@@ -62,17 +74,23 @@ impl TopicSource {
         Ok(catalog)
     }
 
-    fn detect_layout(&mut self, catalog: &SchemaCatalog) -> Result<CheckedDecoder> {
-        let (batch, address) = (self.reader.batch(), self.reader.address());
+    fn detect_layout(&self, catalog: &SchemaCatalog) -> Result<TopicDecoder> {
+        let batch = self.reader.batch();
+        let address = self.reader.names.address(batch.partition());
         let records = (0..batch.count()).map(|index| batch.record(index)).collect();
-        let layout;
-        (layout, self.is_detected) =
+        let (layout, is_detected) =
             detect_messages(records, self.reader.stops_at_ends(), &self.options, catalog)
                 .with_context(|| format!("cannot read {address}"))?;
-        if self.is_detected {
+        if is_detected {
             info!("reading {address} as {}", layout.description);
         }
-        Ok(CheckedDecoder::new(Arc::new(layout)))
+        Ok(TopicDecoder { decoder: CheckedDecoder::new(Arc::new(layout)), is_detected })
+    }
+
+    /// Drops the decoders of the topics that have been deleted.
+    fn forget_deleted_topics(&mut self) {
+        let topic_status = self.reader.monitor.topic_status();
+        self.decoders.retain(|&tag, _| topic_status.topics.keys().any(|&id| topic_tag(id) == tag));
     }
 }
 
@@ -84,13 +102,16 @@ impl Source for TopicSource {
                     self.reader.put_back();
                     return Ok(SourceEvent::Quiet);
                 };
-                let mut decoder = match self.decoder.take().filter(|_| self.is_detected) {
-                    Some(decoder) => decoder,
-                    None => self.detect_layout(&catalog)?,
-                };
+                let tag = topic_tag(self.reader.batch().partition());
+                if !self.decoders.get(&tag).is_some_and(|it| it.is_detected) {
+                    self.forget_deleted_topics();
+                    self.decoders.insert(tag, self.detect_layout(&catalog)?);
+                }
+                let TopicDecoder { decoder, .. } =
+                    self.decoders.get_mut(&tag).expect("the topic has a decoder by now");
                 decoder.set_schemas(catalog);
                 decoder.check(self.reader.batch())?;
-                SourceEvent::Records(self.decoder.insert(decoder).decoding(self.reader.batch()))
+                SourceEvent::Records(decoder.decoding(self.reader.batch()))
             }
             Fetched::Gap(gap) => SourceEvent::Gap(gap),
             Fetched::Nothing => {
@@ -106,7 +127,11 @@ impl Source for TopicSource {
     }
 
     fn position(&self) -> SourcePosition {
-        SourcePosition::Offsets(self.reader.offsets())
+        SourcePosition::Offsets(self.reader.positions_to_store())
+    }
+
+    fn check_identity(&self) -> Result<()> {
+        self.reader.check_identity()
     }
 
     fn health_probe(&self) -> HealthProbe {

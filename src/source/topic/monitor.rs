@@ -1,5 +1,6 @@
-//! Probes a topic's brokers in the background, to detect outages, new partitions and lag.
+//! Probes a source's brokers in the background, to detect outages, new topics and partitions, and lag.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
@@ -7,9 +8,11 @@ use anyhow::Result;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use tracing::{info, warn};
 
-use super::offsets::{self, Offsets, StartPosition, TIMEOUT};
-use crate::kafka::{KafkaContext, KafkaProperties, TopicAddress, TopicMetadata};
-use crate::model::PartitionId;
+use super::listing::TopicListing;
+use super::names::TopicNames;
+use super::offsets::{self, Offsets, StartPosition};
+use crate::kafka::{KafkaContext, KafkaProperties, TopicAddress};
+use crate::model::{PartitionId, partition_number, topic_tag};
 use crate::source::SourceHealth;
 
 const PROBE_EVERY: Duration = Duration::from_secs(1);
@@ -34,11 +37,15 @@ pub struct TopicMonitor {
 /// The result of the monitor's latest probe, and the reader's progress.
 #[derive(Debug)]
 pub struct TopicStatus {
-    pub partition_count: PartitionId,
+    /// The number of partitions of each topic, by the id of its first. A topic that was given by
+    /// name stays here while it is missing, and one that a pattern matched does not.
+    pub topics: BTreeMap<PartitionId, i32>,
+    /// Why the topics that now match cannot be read as one stream, if that is so.
+    pub refusal: Option<String>,
     /// The offset up to which each partition can be read. That is its last stable offset, or under
     /// `read_uncommitted` its high watermark.
     pub ends: Offsets,
-    /// The partitions that had no leader, and whose ends are therefore out of date.
+    /// The partitions that had no leader or whose topic was missing, and whose ends are therefore out of date.
     pub leaderless: Vec<PartitionId>,
     /// When a probe last got the ends of the other partitions.
     answered_at: Instant,
@@ -57,6 +64,42 @@ pub struct TopicStatus {
 }
 
 impl TopicStatus {
+    /// Every partition of every topic.
+    pub fn partitions(&self) -> impl Iterator<Item = PartitionId> {
+        self.topics.iter().flat_map(|(&first, &count)| first..first + PartitionId::from(count))
+    }
+
+    /// Whether the topic of a partition exists.
+    pub fn has_topic_of(&self, id: PartitionId) -> bool {
+        self.topics.contains_key(&first_of_topic(id))
+    }
+
+    pub fn has_partition(&self, id: PartitionId) -> bool {
+        self.topics.get(&first_of_topic(id)).is_some_and(|&count| partition_number(id) < count)
+    }
+
+    /// Takes over the topics of `listing`, and the ends of their partitions.
+    fn update(&mut self, listing: &TopicListing, names: &TopicNames, ends: Offsets) {
+        let known = std::mem::take(&mut self.topics);
+        self.leaderless = listing.partitions(names, false);
+        let mut is_any_readable = listing.topics.is_empty();
+        for (topic, metadata) in &listing.topics {
+            let first = names.id(topic, 0);
+            if metadata.partition_count > 0 {
+                self.topics.insert(first, metadata.partition_count);
+                is_any_readable = true;
+            } else if let Some(&count) = known.get(&first) {
+                self.topics.insert(first, count);
+                self.leaderless.extend(first..first + PartitionId::from(count));
+            }
+        }
+        self.ends.extend(ends);
+        self.ends.retain(|&id, _| self.topics.contains_key(&first_of_topic(id)));
+        if is_any_readable {
+            self.answered_at = Instant::now();
+        }
+    }
+
     /// Whether the brokers answered a recent probe.
     pub fn is_fresh(&self) -> bool {
         self.answered_at.elapsed() < FRESH_FOR
@@ -106,17 +149,18 @@ impl TopicStatus {
 impl TopicMonitor {
     /// Starts probing, until the monitor and all its clones are dropped.
     pub fn start(
-        address: &TopicAddress,
+        names: &TopicNames,
         properties: &KafkaProperties,
+        listing: &TopicListing,
         ends: Offsets,
     ) -> Result<Self> {
         let fixed = [("group.protocol", "classic"), ("allow.auto.create.topics", "false")];
         let client: Arc<BaseConsumer<KafkaContext>> =
-            properties.without("group.id").client(address, &[], &fixed)?;
-        let partition_count = ends.len() as PartitionId;
-        let topic_status = TopicStatus {
-            partition_count,
-            ends,
+            properties.without("group.id").client(names.selection.address(), &[], &fixed)?;
+        let mut topic_status = TopicStatus {
+            topics: BTreeMap::new(),
+            refusal: None,
+            ends: Offsets::new(),
             leaderless: Vec::new(),
             answered_at: Instant::now(),
             sound_at: Instant::now(),
@@ -126,12 +170,13 @@ impl TopicMonitor {
             high_watermarks: Offsets::new(),
             consumed: 0,
         };
+        topic_status.update(listing, names, ends);
         let topic_status = Arc::new(Mutex::new(topic_status));
-        let (shared, prober, address) =
-            (Arc::downgrade(&topic_status), Arc::clone(&client), address.clone());
+        let (shared, prober, names) =
+            (Arc::downgrade(&topic_status), Arc::clone(&client), names.clone());
         std::thread::Builder::new()
             .name("monitor".into())
-            .spawn(move || probe_until_dropped(&shared, &prober, &address))?;
+            .spawn(move || probe_until_dropped(&shared, &prober, &names))?;
         Ok(Self { topic_status, client })
     }
 
@@ -159,8 +204,9 @@ impl TopicMonitor {
 fn probe_until_dropped(
     shared: &Weak<Mutex<TopicStatus>>,
     client: &BaseConsumer<KafkaContext>,
-    address: &TopicAddress,
+    names: &TopicNames,
 ) {
+    let (address, mut reusable) = (names.selection.address(), None);
     loop {
         // Polling runs the callbacks, which note errors.
         let resting_since = Instant::now();
@@ -168,20 +214,18 @@ fn probe_until_dropped(
             client.poll(rest);
         }
         let Some(shared) = shared.upgrade() else { return };
-        let probed = probe(client, &address.topic);
+        let probed = probe(client, names, reusable.take());
         while client.poll(Duration::from_millis(1)).is_some() {}
         let mut topic_status = shared.lock().unwrap_or_else(PoisonError::into_inner);
         let trouble = match probed {
-            Ok((metadata, ends)) => {
+            Ok((_, Err(refusal))) => {
+                topic_status.refusal = Some(refusal.to_string());
+                None
+            }
+            Ok((listing, Ok(ends))) => {
                 client.context().forget_reason();
-                let fault = metadata.fault();
-                if metadata.partition_count > 0 {
-                    topic_status.partition_count = metadata.partition_count;
-                    topic_status.ends.extend(ends);
-                    topic_status.answered_at = Instant::now();
-                }
-                topic_status.leaderless = metadata.leaderless;
-                fault.map(|fault| format!("cannot read {address}: {fault}"))
+                topic_status.update(&listing, names, ends);
+                reusable.insert(listing).trouble(names)
             }
             Err(error) => {
                 let reason = client.context().reason_or(format!("{error:#}"));
@@ -193,10 +237,24 @@ fn probe_until_dropped(
 }
 
 /// Fetches the end offset of every partition that has a leader. Asking about any other would only
-/// time out.
-fn probe(client: &BaseConsumer<KafkaContext>, topic: &str) -> Result<(TopicMetadata, Offsets)> {
-    let metadata = TopicMetadata::fetch(client.client(), topic, TIMEOUT)?;
-    let led = (0..metadata.partition_count).filter(|id| !metadata.leaderless.contains(id));
-    let ends = offsets::look_up(client, topic, led, StartPosition::Latest)?;
-    Ok((metadata, ends))
+/// time out. The inner error says why the topics cannot be read as one stream.
+fn probe(
+    client: &BaseConsumer<KafkaContext>,
+    names: &TopicNames,
+    previous: Option<TopicListing>,
+) -> Result<(TopicListing, Result<Offsets>)> {
+    let listing = match previous.filter(|listing| Instant::now() < listing.good_until) {
+        Some(listing) => listing,
+        None => TopicListing::fetch(client, names)?,
+    };
+    if let Err(refusal) = listing.register(names) {
+        return Ok((listing, Err(refusal)));
+    }
+    let led = listing.partitions(names, true);
+    let ends = offsets::look_up(client, names, led, StartPosition::Latest)?;
+    Ok((listing, Ok(ends)))
+}
+
+fn first_of_topic(id: PartitionId) -> PartitionId {
+    PartitionId::from(topic_tag(id)) << 32
 }

@@ -8,8 +8,10 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaResult;
 use rdkafka::{Offset, TopicPartitionList};
 
+use super::names::TopicNames;
+use crate::checkpoint::PartitionPosition;
 use crate::kafka::KafkaContext;
-use crate::model::PartitionId;
+use crate::model::{PartitionId, partition_number};
 use crate::util::Millis;
 
 /// Offsets by partition.
@@ -32,7 +34,7 @@ pub enum StartPosition {
 /// Asks the brokers where `start` is in each of `partitions`.
 pub fn look_up(
     consumer: &BaseConsumer<KafkaContext>,
-    topic: &str,
+    names: &TopicNames,
     partitions: impl IntoIterator<Item = PartitionId>,
     start: StartPosition,
 ) -> Result<Offsets> {
@@ -41,40 +43,43 @@ pub fn look_up(
         StartPosition::Latest => Offset::End,
         StartPosition::At(time) => Offset::Offset(time),
     };
-    let query = list(topic, partitions.into_iter().map(|partition| (partition, time)))?;
+    let partitions: Vec<_> = partitions.into_iter().collect();
+    let query = list(names, partitions.iter().map(|&id| (id, time)))?;
     if query.count() == 0 {
         return Ok(Offsets::new());
     }
     // A partition with no message at or after the time starts at its end. The ends are asked for
     // first, or the messages that arrive between the two answers would be skipped.
     let ends = match start {
-        StartPosition::At(_) => {
-            let partitions: Vec<_> = query.elements().iter().map(|it| it.partition()).collect();
-            look_up(consumer, topic, partitions, StartPosition::Latest)?
-        }
+        StartPosition::At(_) => look_up(consumer, names, partitions, StartPosition::Latest)?,
         _ => Offsets::new(),
     };
     let mut offsets = Offsets::new();
     for answer in consumer.offsets_for_times(query, TIMEOUT)?.elements() {
-        let partition = answer.partition();
-        answer.error().with_context(|| format!("partition {partition}"))?;
+        let partition = names.id(answer.topic(), answer.partition());
+        answer.error().with_context(|| format!("partition {}", names.label(partition)))?;
         let offset = match (answer.offset(), ends.get(&partition)) {
             (Offset::Offset(offset), _) | (_, Some(&offset)) => offset,
-            _ => consumer.fetch_watermarks(topic, partition, TIMEOUT)?.1,
+            _ => consumer.fetch_watermarks(answer.topic(), answer.partition(), TIMEOUT)?.1,
         };
         offsets.insert(partition, offset);
     }
     Ok(offsets)
 }
 
+/// The positions at `offsets`, in partitions from which nothing has been read.
+pub fn unproven(offsets: Offsets) -> impl Iterator<Item = (PartitionId, PartitionPosition)> {
+    offsets.into_iter().map(|(id, next)| (id, PartitionPosition::at(next)))
+}
+
 /// Builds the partition list that librdkafka takes from pairs of partition and offset.
 pub fn list(
-    topic: &str,
+    names: &TopicNames,
     offsets: impl IntoIterator<Item = (PartitionId, Offset)>,
 ) -> KafkaResult<TopicPartitionList> {
     let mut list = TopicPartitionList::new();
-    offsets
-        .into_iter()
-        .try_for_each(|(partition, offset)| list.add_partition_offset(topic, partition, offset))?;
+    offsets.into_iter().try_for_each(|(id, offset)| {
+        list.add_partition_offset(&names.topic(id), partition_number(id), offset)
+    })?;
     Ok(list)
 }

@@ -15,9 +15,10 @@ use rdkafka::bindings as sys;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::RDKafkaErrorCode;
 
+use crate::checkpoint::MessageProof;
 use crate::decode::{MessageHeaders, RawBatch, RawRecord};
 use crate::kafka::KafkaContext;
-use crate::model::PartitionId;
+use crate::model::{PartitionId, partition_number};
 
 const BATCH_MESSAGES: usize = 1024;
 
@@ -26,7 +27,9 @@ type SharedConsumer = Arc<BaseConsumer<KafkaContext>>;
 /// The queue of the messages that librdkafka has fetched for one partition.
 pub struct PartitionQueue {
     raw: NonNull<sys::rd_kafka_queue_t>,
-    topic: CString,
+    topic: Arc<str>,
+    /// The same name, as librdkafka takes it.
+    c_topic: CString,
     partition: PartitionId,
     /// Keeps the client alive, because the queue and its messages must not outlive it.
     client: SharedConsumer,
@@ -41,14 +44,15 @@ impl PartitionQueue {
             sys::rd_kafka_queue_get_partition(
                 client.client().native_ptr(),
                 name.as_ptr(),
-                partition,
+                partition_number(partition),
             )
         };
-        let raw = NonNull::new(raw)
-            .with_context(|| format!("Kafka has no queue for partition {partition}"))?;
+        let raw = NonNull::new(raw).with_context(|| {
+            format!("Kafka has no queue for partition {} of {topic}", partition_number(partition))
+        })?;
         // SAFETY: the handle is valid, and a null destination is how forwarding is turned off.
         unsafe { sys::rd_kafka_queue_forward(raw.as_ptr(), ptr::null_mut()) };
-        Ok(Self { raw, topic: name, partition, client: Arc::clone(client) })
+        Ok(Self { raw, topic: topic.into(), c_topic: name, partition, client: Arc::clone(client) })
     }
 
     /// The offset after the partition's last message, committed or not, as the latest fetch gave
@@ -60,8 +64,8 @@ impl PartitionQueue {
         unsafe {
             sys::rd_kafka_get_watermark_offsets(
                 self.client.client().native_ptr(),
-                self.topic.as_ptr(),
-                self.partition,
+                self.c_topic.as_ptr(),
+                partition_number(self.partition),
                 &mut low,
                 &mut high,
             )
@@ -87,6 +91,7 @@ impl PartitionQueue {
         }
         messages.partition = self.partition;
         if !messages.raw.is_empty() {
+            messages.topic = Arc::clone(&self.topic);
             messages.client = Some(Arc::clone(&self.client));
         }
     }
@@ -125,6 +130,12 @@ impl RawMessage {
             let reason = unsafe { CStr::from_ptr(sys::rd_kafka_message_errstr(self.0.as_ptr())) };
             (code.into(), reason.to_string_lossy().into_owned())
         })
+    }
+
+    /// What identifies this message when it is read again.
+    pub fn proof(&self) -> MessageProof {
+        let RawRecord { payload, key, timestamp, .. } = self.record();
+        MessageProof::of(self.offset(), timestamp, key, payload)
     }
 
     #[inline]
@@ -172,17 +183,18 @@ impl Drop for RawMessage {
 }
 
 /// A batch of messages from one partition.
+#[derive(Default)]
 pub struct MessageBatch {
     raw: Vec<RawMessage>,
-    topic: String,
+    topic: Arc<str>,
     partition: PartitionId,
     /// Declared after `raw`, so that it is dropped after the messages.
     client: Option<SharedConsumer>,
 }
 
 impl MessageBatch {
-    pub fn new(topic: &str) -> Self {
-        Self { raw: Vec::new(), topic: topic.to_owned(), partition: 0, client: None }
+    pub fn last(&self) -> Option<&RawMessage> {
+        self.raw.last()
     }
 
     pub fn retain(&mut self, keep: impl FnMut(&RawMessage) -> bool) {
@@ -212,7 +224,12 @@ impl RawBatch for MessageBatch {
     }
 
     fn location(&self, index: usize) -> String {
-        format!("{}, partition {}, offset {}", self.topic, self.partition, self.ordinal(index))
+        format!(
+            "{}, partition {}, offset {}",
+            self.topic,
+            partition_number(self.partition),
+            self.ordinal(index)
+        )
     }
 
     fn is_plain(&self) -> bool {
@@ -263,7 +280,7 @@ mod tests {
         assignment.add_partition_offset("t", 0, Offset::Beginning).unwrap();
         safe.assign(&assignment).and_then(|()| batched.assign(&assignment)).unwrap();
 
-        let (mut messages, mut compared) = (MessageBatch::new("t"), 0);
+        let (mut messages, mut compared) = (MessageBatch::default(), 0);
         for _ in 0..3000 {
             queue.take(&mut messages);
             for index in 0..messages.count() {

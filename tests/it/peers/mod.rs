@@ -3,4 +3,5 @@
 mod apache;
 mod monitoring;
 mod noida;
+mod replaced;
 mod transactions;

@@ -35,9 +35,7 @@ impl Noida {
         let brokers = Brokers { servers: format!("127.0.0.1:{port}"), properties: Vec::new() };
         let mut noida = Self { server: None, port, data: tempfile::tempdir().unwrap(), brokers };
         noida.start();
-        topics.iter().for_each(|&(name, partitions)| {
-            noida.create(&NewTopic::new(name, partitions, TopicReplication::Fixed(1)))
-        });
+        topics.iter().for_each(|&(name, partitions)| noida.add_topic(name, partitions));
         noida
     }
 
@@ -72,11 +70,29 @@ impl Noida {
             .unwrap();
     }
 
+    pub fn add_topic(&self, name: &str, partitions: i32) {
+        // Retention would otherwise remove messages with old timestamps at any moment.
+        let topic = NewTopic::new(name, partitions, TopicReplication::Fixed(1));
+        self.create(&topic.set("retention.ms", "-1"));
+    }
+
+    pub fn delete_topic(&self, name: &str) {
+        let answers = block_on(self.admin().delete_topics(&[name], &AdminOptions::new()));
+        answers.unwrap().remove(0).unwrap();
+    }
+
+    /// Deletes the messages before `offset` in a topic's first partition.
+    pub fn delete_records(&self, topic: &str, offset: i64) {
+        let mut deleted = TopicPartitionList::new();
+        deleted.add_partition_offset(topic, 0, Offset::Offset(offset)).unwrap();
+        block_on(self.admin().delete_records(&deleted, &AdminOptions::new())).unwrap();
+    }
+
     fn top(&self, topic: &str, flags: &str) -> serde_json::Value {
         run(&format!("top {} {flags}", self.brokers.address(topic)), "").report()
     }
 
-    fn watch(&self, topic: &str, flags: &str) -> Process {
+    pub fn watch(&self, topic: &str, flags: &str) -> Process {
         Process::topsets(&format!(
             "watch {} --from earliest --listen 0 {flags}",
             self.brokers.address(topic)
@@ -189,6 +205,13 @@ fn holes_left_by_compaction_are_no_gap() {
             .set("segment.ms", "100")
             .set("min.compaction.lag.ms", "0"),
     );
+    // Compaction will remove the message by which this state knows the topic.
+    let state = tempfile::tempdir().unwrap();
+    let flags = format!("--state {}", state.path().display());
+    kcat(&noida.brokers, "-P -t in -K :", "key0:c d\n");
+    let before = noida.watch("in", &flags);
+    before.await_metric("topsets_records_total", 1.0);
+    before.end_by(Signal::TERM).success();
     let left = eventually("compaction", || {
         kcat(
             &noida.brokers,
@@ -199,11 +222,14 @@ fn holes_left_by_compaction_are_no_gap() {
             .split_terminator(',')
             .map(|o| o.parse().unwrap())
             .collect();
-        (offsets.len() as u64 <= *offsets.last()?).then_some(offsets.len())
+        (*offsets.first()? > 0).then_some(offsets.len())
     });
     let report = noida.top("in", "");
     assert!((5..=left as u64).contains(&report["records"].as_u64().unwrap()), "{report}");
     assert_eq!((&report["status"], &report["missed"]), (&json!("exact"), &json!(0)));
+    let after = noida.watch("in", &flags);
+    after.await_metric("topsets_consumer_lag", 0.0);
+    assert!(ranking(&after.end_by(Signal::TERM).report()).contains(&"c+d=1".to_owned()));
 }
 
 #[test]

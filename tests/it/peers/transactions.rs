@@ -76,7 +76,9 @@ fn a_transaction_that_stays_open_is_named_and_hangs_no_command() {
     let [latest, uncommitted] = ["", "--from earliest -X isolation.level=read_uncommitted"]
         .map(|flags| Process::topsets(&format!("watch {input} --listen 0 {limits} {flags}")));
     let top = |flags| ranking(&run(&format!("top {input} {flags}"), "").report());
-    assert_eq!(top(""), ["a+b=5"]);
+    let stable = run(&format!("top {input}"), "");
+    stable.ends_with(0, &["stops at offset 6 in partition 0", "holds back 3 offsets"]);
+    assert_eq!(ranking(&stable.report()), ["a+b=5"]);
     assert_eq!(top("-X isolation.level=read_uncommitted"), ["a+b=5", "c+d=3"]);
 
     assert!(latest.await_log("an open transaction").contains("partition 0 at offset 6"));

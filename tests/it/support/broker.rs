@@ -1,6 +1,6 @@
 //! An in-process Kafka broker, and clients that write to and read from any test broker.
 
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
 use rdkafka::error::KafkaError;
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
@@ -92,6 +92,16 @@ impl Brokers {
             .iter()
             .map(|payload| serde_json::from_slice(payload).unwrap())
             .collect()
+    }
+
+    /// Commits an offset of a topic's first partition for a group that has no members.
+    pub fn commit(&self, group: &str, topic: &str, offset: i64, metadata: &str) {
+        let consumer: BaseConsumer = self.config().set("group.id", group).create().unwrap();
+        let mut list = TopicPartitionList::new();
+        let mut element = list.add_partition(topic, 0);
+        element.set_offset(Offset::Offset(offset)).unwrap();
+        element.set_metadata(metadata);
+        eventually("the commit", || consumer.commit(&list, CommitMode::Sync).ok());
     }
 
     /// The sum of the offsets that a group has committed in a topic.

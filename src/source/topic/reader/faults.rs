@@ -1,17 +1,22 @@
-//! How a reader handles consumer errors, new partitions, outages and offsets lost to retention.
+//! How a reader handles consumer errors, outages, truncated logs and offsets lost to retention.
 
 use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode;
-use tracing::{info, warn};
+use tracing::warn;
 
 use super::{BOUNDED_READ_TIMEOUT, ReadScope, TopicReader};
-use crate::model::PartitionId;
+use crate::checkpoint::{PartitionPosition, Positions};
+use crate::model::partition_number;
 use crate::source::OffsetGap;
-use crate::source::topic::offsets::{self, Offsets, StartPosition};
+use crate::source::topic::identity::ChangedLog;
+use crate::source::topic::offsets;
 use crate::util::counted;
+
+/// How librdkafka words `LOG_TRUNCATION`, which it reports as the cause of an offset reset.
+const LOG_TRUNCATION: &str = "log truncation detected";
 
 impl TopicReader {
     /// Fails on an error that retrying cannot fix, and logs the others. Connection errors are
@@ -57,15 +62,14 @@ impl TopicReader {
         }
         let outside_group = self.membership.as_mut().and_then(|it| it.trouble(address, context));
         self.stalls.log_change(stall.as_ref().map(|(trouble, _)| trouble.as_str()), address);
-        let held = self.open_transactions.trouble(address, Instant::now());
+        let held = self.open_transactions.trouble(&self.names, Instant::now());
         self.monitor.topic_status().reader_trouble =
             outside_group.or(stall.map(|(trouble, _)| trouble)).or(held);
         Ok(())
     }
 
-    /// Starts reading any partitions that were added to the topic. Fails a bounded read whose
-    /// brokers have been unreachable for too long.
-    pub(super) fn react_to_topic_status(&mut self) -> Result<()> {
+    /// Fails a bounded read whose brokers have been unreachable for too long.
+    pub(super) fn check_outage(&self) -> Result<()> {
         let topic_status = self.monitor.topic_status();
         let leaderless = &topic_status.leaderless;
         if let (ReadScope::UpToEnds, Some(trouble)) = (self.scope, &topic_status.trouble) {
@@ -76,36 +80,16 @@ impl TopicReader {
                 "{trouble}; run again when it is back"
             );
         }
-        let added = self.partitions.len() as PartitionId..topic_status.partition_count;
-        // A look-up that cannot succeed would hold up the other partitions until it times out.
-        let can_look_up =
-            topic_status.is_fresh() && !leaderless.iter().any(|id| added.contains(id));
-        drop(topic_status);
-        if self.scope == ReadScope::WholeTopic
-            && !added.is_empty()
-            && can_look_up
-            && let Ok(starts) = offsets::look_up(
-                &self.monitor.client,
-                &self.address.topic,
-                added,
-                StartPosition::Earliest,
-            )
-        {
-            info!(
-                "{} has {}; reading from the start",
-                self.address,
-                counted(starts.len() as u64, "new partition")
-            );
-            self.reassign(starts)?;
-        }
         Ok(())
     }
 
     /// Finds a partition whose next offset was removed, and moves it to its oldest remaining
-    /// offset. Returns the offsets that were skipped.
+    /// offset. Returns the offsets that were skipped. Fails if the log is not the one that was read.
     pub(super) fn skip_lost_offsets(&mut self) -> Result<Option<OffsetGap>> {
-        let Some((&id, partition)) =
-            self.partitions.iter().find(|(_, partition)| partition.is_out_of_range)
+        let Some((id, next, reason)) = self
+            .partitions
+            .iter()
+            .find_map(|(&id, it)| Some((id, it.next, it.reset_reason.as_ref()?)))
         else {
             return Ok(None);
         };
@@ -115,40 +99,54 @@ impl TopicReader {
         {
             return Ok(None);
         }
-        let (address, next) = (&self.address, partition.next);
-        let Ok((oldest, end)) =
-            self.monitor.client.fetch_watermarks(&address.topic, id, offsets::TIMEOUT)
-        else {
+        let names = &self.names;
+        let Ok((oldest, end)) = self.monitor.client.fetch_watermarks(
+            &names.topic(id),
+            partition_number(id),
+            offsets::TIMEOUT,
+        ) else {
             return Ok(None);
         };
-        ensure!(
-            next <= end,
-            "partition {id} of {address} ends at offset {end}, but the next offset to read is {next}, so the topic was \
-             truncated or created anew; start again with an empty --state or a new --group"
-        );
+        ensure!(next <= end, ChangedLog::shorter(names, id, end, next));
+        // The log may have grown again since the fetch that failed. A truncation is harmless only if
+        // it took nothing that was read.
+        let position = self.identity.positions([(id, next)].into());
+        if oldest < next {
+            match self.identity.verify(&position) {
+                Ok(intact) if intact.is_empty() && reason.contains(LOG_TRUNCATION) => {
+                    bail!(ChangedLog::diverged(names, id, next, reason))
+                }
+                Ok(_) => {}
+                Err(error) if error.is::<ChangedLog>() => return Err(error),
+                Err(_) => return Ok(None),
+            }
+        }
         let records = (oldest - next).max(0) as u64;
         if records > 0 {
             warn!(
-                "retention removed {} of partition {id} of {address} before they were read; resuming at offset {oldest}",
-                counted(records, "offset")
+                "retention removed {} of {} before they were read; resuming at offset {oldest}",
+                counted(records, "offset"),
+                names.place(id)
             );
         }
         // Any other partition that is out of range reports the error again after this.
-        self.reassign([(id, oldest.max(next))].into())?;
+        self.reassign(
+            [(id, PartitionPosition { next: oldest.max(next), ..position[&id] })].into(),
+        )?;
         Ok((records > 0).then_some(OffsetGap { partition: id, first: next as u64, records }))
     }
 
-    /// Assigns all partitions again, with the offsets in `changed` replacing or adding to the
+    /// Assigns all partitions again, with the positions in `changed` replacing or adding to the
     /// current ones. Each partition keeps its stopping point. A member under the consumer protocol
     /// may only assign those that changed.
-    fn reassign(&mut self, changed: Offsets) -> Result<()> {
+    pub(super) fn reassign(&mut self, changed: Positions) -> Result<()> {
         if self.is_incremental() {
             self.unassign_some(&changed.keys().copied().collect::<Vec<_>>())?;
             return self.assign_more(&changed);
         }
         let bounds: Vec<_> =
             self.partitions.iter().map(|(&id, p)| (id, p.stop, p.is_finished)).collect();
-        self.assign(&self.offsets().into_iter().chain(changed).collect())?;
+        self.assign(&self.positions().into_iter().chain(changed).collect())?;
         for (id, stop, is_finished) in bounds {
             self.partitions.entry(id).and_modify(|p| (p.stop, p.is_finished) = (stop, is_finished));
         }

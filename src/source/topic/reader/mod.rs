@@ -1,32 +1,41 @@
-//! Fetches batches of messages from the partitions of a topic, one partition at a time.
+//! Fetches batches of messages from the partitions of some topics, one partition at a time.
 //!
-//! Start at [`TopicReader::fetch`]. `partition` tracks the offset of one partition, `faults`
-//! handles errors and changes to the topic, `stalls` notices a partition that cannot be read, and
-//! `open_transactions` one that a Kafka transaction holds back for too long.
+//! Start at [`TopicReader::fetch`]. `assignment` sets the partitions to read, `bounded` where to
+//! stop, and `partition` tracks the offset of one. `faults` handles errors, and `changes` the
+//! partitions that come and go, which `left` remembers. `stalls` notices a partition that cannot be
+//! read, and `open_transactions` one that a Kafka transaction holds back for too long.
 
+mod assignment;
+mod bounded;
+mod changes;
 mod faults;
+mod left;
 mod open_transactions;
 mod partition;
 mod stalls;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Context as _, Result, bail};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::{Offset, TopicPartitionList};
 
 use super::consumer::{self, GroupMembership};
+use super::identity::IdentityGuard;
+use super::listing::TopicListing;
 use super::monitor::TopicMonitor;
+use super::names::TopicNames;
 use super::offsets::{self, Offsets, StartPosition};
-use super::queue::{MessageBatch, PartitionQueue};
+use super::queue::MessageBatch;
+use crate::checkpoint::Positions;
 use crate::decode::RawBatch;
-use crate::kafka::{KafkaContext, KafkaProperties, TopicAddress, TopicMetadata, find_topic};
+use crate::kafka::{KafkaContext, KafkaProperties, TopicAddress, TopicSelection};
 use crate::model::{PartitionId, PartitionStatus};
 use crate::source::{HealthProbe, OffsetGap};
+use left::LeftPartitions;
 use open_transactions::OpenTransactions;
 use partition::PartitionReader;
 use stalls::StallDetector;
@@ -46,7 +55,7 @@ pub enum Fetched {
     End,
 }
 
-/// Reads some or all partitions of a topic, a batch from each in turn.
+/// Reads some or all partitions of the selected topics, a batch from each in turn.
 pub struct TopicReader {
     messages: MessageBatch,
     /// The partition and first offset of `messages`, if the batch was put back to be fetched again.
@@ -59,7 +68,14 @@ pub struct TopicReader {
     /// The reader's place in a consumer group, if it is to join one.
     pub(super) membership: Option<GroupMembership>,
     address: TopicAddress,
-    monitor: TopicMonitor,
+    pub(super) names: TopicNames,
+    pub(super) monitor: TopicMonitor,
+    pub(super) identity: IdentityGuard,
+    pub(super) left: LeftPartitions,
+    /// The partitions that there were when the reader connected.
+    pub(super) first_partitions: BTreeSet<PartitionId>,
+    /// Since when a topic has lacked a partition that is assigned.
+    missing_since: Option<Instant>,
     stalls: StallDetector,
     open_transactions: OpenTransactions,
     scope: ReadScope,
@@ -78,7 +94,7 @@ pub struct TopicReader {
 enum ReadScope {
     /// The partitions that the caller or the consumer group assigns.
     Assigned,
-    /// All partitions, including those that are added later.
+    /// All partitions, including the partitions and topics that are added later.
     WholeTopic,
     /// The partitions and offsets that were there at the start.
     UpToEnds,
@@ -87,29 +103,35 @@ enum ReadScope {
 impl TopicReader {
     /// Connects, with no partition assigned. Fails within seconds if the topic cannot be read.
     pub fn connect(
-        address: &TopicAddress,
+        selection: impl Into<TopicSelection>,
         properties: &KafkaProperties,
         group: Option<&str>,
     ) -> Result<Self> {
+        let names = TopicNames::new(selection.into());
+        let address = names.selection.address();
         let membership = group.map(|group| GroupMembership::new(group, properties));
         let consumer = consumer::create(address, properties, membership.as_ref())?;
         let leaked = ManuallyDrop::new(Arc::clone(&consumer));
-        let serve_callbacks = || while consumer.poll(Duration::from_millis(2)).is_some() {};
-        let partition_count = find_topic(consumer.client(), address, serve_callbacks)?;
-        let all: Vec<_> = (0..partition_count).collect();
-        let ends = look_up_patiently(&consumer, &address.topic, &all, StartPosition::Latest)
+        let listing = TopicListing::first(&consumer, &names)?;
+        let all = listing.partitions(&names, true);
+        let ends = look_up_patiently(&consumer, &names, &all, StartPosition::Latest)
             .with_context(|| format!("cannot find where {address} ends"))?;
         Ok(Self {
-            messages: MessageBatch::new(&address.topic),
+            messages: MessageBatch::default(),
             put_back: None,
             partitions: BTreeMap::new(),
-            monitor: TopicMonitor::start(address, properties, ends)?,
+            monitor: TopicMonitor::start(&names, properties, &listing, ends)?,
+            identity: IdentityGuard::start(&names, properties)?,
+            left: LeftPartitions::default(),
+            first_partitions: all.into_iter().collect(),
+            missing_since: None,
             stalls: StallDetector::new(properties),
             open_transactions: OpenTransactions::new(properties.longest_transaction()),
             consumer,
             leaked,
             membership,
             address: address.clone(),
+            names,
             scope: ReadScope::Assigned,
             last_partition: -1,
             idle_fetches: 0,
@@ -127,45 +149,39 @@ impl TopicReader {
         std::thread::spawn(move || drop(consumer));
     }
 
-    /// Reads every partition for ever, from its `saved` offset or else from `start`.
-    pub fn tail(mut self, start: StartPosition, saved: Option<Offsets>) -> Result<Self> {
-        let all = 0..self.partition_count();
+    /// Reads every partition for ever, from its `saved` position or else from `start`. Fails,
+    /// before anything is read, if a partition is not the log in which its position was saved.
+    pub fn tail(mut self, start: StartPosition, saved: Option<Positions>) -> Result<Self> {
         // A partition with no saved offset was added after the checkpoint, so read all of it.
         let start = if saved.is_some() { StartPosition::Earliest } else { start };
-        let mut offsets = saved.unwrap_or_default();
-        ensure!(
-            offsets.keys().all(|partition| all.contains(partition)),
-            "{} has fewer partitions than --state has offsets for, so it is a different topic; give an empty --state",
-            self.address
-        );
-        offsets.extend(
-            self.look_up(
-                all.filter(|partition| !offsets.contains_key(partition)).collect(),
-                start,
-            )?,
-        );
-        self.assign(&offsets)?;
+        let saved = saved.unwrap_or_default();
+        self.verify(&saved)?;
+        let all = &self.first_partitions;
+        let (mut positions, deleted): (Positions, _) =
+            saved.into_iter().partition(|(id, _)| all.contains(id));
+        let unread = all.iter().copied().filter(|id| !positions.contains_key(id)).collect();
+        positions.extend(offsets::unproven(self.look_up(unread, start)?));
+        self.left.add(deleted);
+        self.assign(&positions)?;
         Ok(Self { scope: ReadScope::WholeTopic, ..self })
     }
 
-    /// Reads every partition from `start` up to its present last stable offset.
-    pub fn until_end_offsets(self, start: StartPosition) -> Result<Self> {
-        let ends = self.monitor.topic_status().ends.clone();
-        let mut reader = self.tail(start, None)?;
-        for (id, partition) in &mut reader.partitions {
-            partition.stop = ends.get(id).copied().unwrap_or(0);
-        }
-        Ok(Self { scope: ReadScope::UpToEnds, ..reader })
-    }
-
-    /// The address of the topic.
+    /// The address of the topics.
     pub fn address(&self) -> &TopicAddress {
         &self.address
     }
 
-    /// How many partitions the topic has.
-    pub fn partition_count(&self) -> PartitionId {
-        self.monitor.topic_status().partition_count
+    /// How many partitions each topic has, by the name that their ids are made from.
+    pub fn topics(&self) -> BTreeMap<String, i32> {
+        let name = |first| self.names.name_in_ids(&self.names.topic(first)).to_owned();
+        let topic_status = self.monitor.topic_status();
+        topic_status.topics.iter().map(|(&first, &count)| (name(first), count)).collect()
+    }
+
+    /// Lists partitions for the log, by their numbers and, if there may be several, their topics.
+    pub fn describe(&self, partitions: impl IntoIterator<Item = PartitionId>) -> String {
+        let labels: Vec<_> = partitions.into_iter().map(|id| self.names.label(id)).collect();
+        format!("[{}]", labels.join(", "))
     }
 
     /// Whether reading stops at the ends seen at the start.
@@ -195,6 +211,23 @@ impl TopicReader {
         offsets
     }
 
+    /// The position in each assigned partition.
+    pub fn positions(&self) -> Positions {
+        self.identity.positions(self.offsets())
+    }
+
+    /// The positions to store, which include those in deleted topics.
+    pub fn positions_to_store(&self) -> Positions {
+        self.left.iter().chain(self.positions()).collect()
+    }
+
+    /// Fails if what has been read turns out to come from more than one log. It asks the brokers
+    /// unless they are down, and waits only briefly.
+    pub fn check_identity(&self) -> Result<()> {
+        let is_fresh = self.monitor.topic_status().is_fresh();
+        Ok(if is_fresh { self.identity.check_now() } else { self.identity.verdict() }?)
+    }
+
     /// Whether each assigned partition is behind, caught up or finished. One that an open
     /// transaction holds back is behind, because its events are yet to come.
     pub fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
@@ -207,7 +240,15 @@ impl TopicReader {
             }
             _ => PartitionStatus::Behind,
         };
-        self.partitions.iter().map(|(&id, partition)| (id, status(id, partition))).collect()
+        let existing = self.partitions.iter().filter(|&(&id, _)| topic_status.has_topic_of(id));
+        // If no topic is left, the windows close by the clock, as for a stream that has gone quiet.
+        let of_deleted = match self.partitions.is_empty() {
+            true => PartitionStatus::CaughtUp,
+            false => PartitionStatus::Deleted,
+        };
+        let deleted = self.left.iter().filter(|_| self.scope == ReadScope::WholeTopic);
+        let statuses = existing.map(|(&id, partition)| (id, status(id, partition)));
+        statuses.chain(deleted.map(|(id, _)| (id, of_deleted))).collect()
     }
 
     /// A live view of the connection and the lag.
@@ -218,66 +259,14 @@ impl TopicReader {
 
     /// Looks up the offset of `start` in each of `partitions`.
     pub fn look_up(&self, partitions: Vec<PartitionId>, start: StartPosition) -> Result<Offsets> {
-        look_up_patiently(&self.consumer, &self.address.topic, &partitions, start).with_context(
-            || {
-                let hint = if let StartPosition::At(_) = start {
-                    "; a time in --from needs Kafka 0.10.1 or later"
-                } else {
-                    ""
-                };
-                format!("cannot find where to start in {}{hint}", self.address)
-            },
-        )
-    }
-
-    /// Replaces the assignment with these partitions, each starting at the given offset.
-    pub fn assign(&mut self, offsets: &Offsets) -> Result<()> {
-        self.forget_partitions(|_| true);
-        let list = self.open_partitions(offsets)?;
-        Ok(self.consumer.assign(&list)?)
-    }
-
-    /// Gives up all partitions.
-    pub fn unassign(&mut self) -> Result<()> {
-        self.forget_partitions(|_| true);
-        Ok(self.consumer.unassign()?)
-    }
-
-    /// Adds partitions, each starting at the given offset, and leaves the others as they are.
-    pub(super) fn assign_more(&mut self, offsets: &Offsets) -> Result<()> {
-        let list = self.open_partitions(offsets)?;
-        Ok(self.consumer.incremental_assign(&list)?)
-    }
-
-    /// Gives up some partitions, and leaves the others as they are.
-    pub(super) fn unassign_some(&mut self, ids: &[PartitionId]) -> Result<()> {
-        let held = ids.iter().filter(|id| self.partitions.contains_key(id));
-        let list = offsets::list(&self.address.topic, held.map(|&id| (id, Offset::Invalid)))?;
-        self.forget_partitions(|id| ids.contains(&id));
-        Ok(self.consumer.incremental_unassign(&list)?)
-    }
-
-    /// Prepares to read partitions, and returns the list that the consumer must be assigned.
-    fn open_partitions(&mut self, offsets: &Offsets) -> Result<TopicPartitionList> {
-        let topic = &self.address.topic;
-        for (&id, &next) in offsets {
-            let queue = PartitionQueue::detach(&self.consumer, topic, id)?;
-            self.partitions.insert(id, PartitionReader::new(queue, next));
-        }
-        self.monitor.topic_status().next.extend(offsets);
-        Ok(offsets::list(topic, offsets.iter().map(|(&id, &next)| (id, Offset::Offset(next))))?)
-    }
-
-    fn forget_partitions(&mut self, is_gone: impl Fn(PartitionId) -> bool) {
-        if is_gone(self.messages.partition()) {
-            self.messages.retain(|_| false);
-            self.put_back = None;
-        }
-        self.partitions.retain(|&id, _| !is_gone(id));
-        self.stalls.forget(&is_gone);
-        let mut topic_status = self.monitor.topic_status();
-        topic_status.next.retain(|&id, _| !is_gone(id));
-        topic_status.high_watermarks.retain(|&id, _| !is_gone(id));
+        look_up_patiently(&self.consumer, &self.names, &partitions, start).with_context(|| {
+            let hint = if let StartPosition::At(_) = start {
+                "; a time in --from needs Kafka 0.10.1 or later"
+            } else {
+                ""
+            };
+            format!("cannot find where to start in {}{hint}", self.address)
+        })
     }
 
     /// Fetches the waiting messages of the next partition that has any, skipping those `paused`.
@@ -287,7 +276,9 @@ impl TopicReader {
         }
         if self.served_at.elapsed() > Duration::from_millis(50) {
             self.serve_callbacks(Duration::ZERO)?;
-            self.react_to_topic_status()?;
+            self.identity.verdict()?;
+            self.check_outage()?;
+            self.follow_topics()?;
             self.note_high_watermarks();
             self.report_trouble()?;
             if let Some(gap) = self.skip_lost_offsets()? {
@@ -335,6 +326,9 @@ impl TopicReader {
         let Some(partition) = self.partitions.get_mut(&id) else { return Ok(false) };
         let before = partition.next;
         let errors = partition.take(&mut self.messages, is_bounded);
+        if let Some(message) = self.messages.last() {
+            self.identity.note(id, message.proof());
+        }
         let mut topic_status = self.monitor.topic_status();
         let is_behind = !partition.is_finished && topic_status.has_more(id, partition.next);
         if partition.next != before {
@@ -342,13 +336,13 @@ impl TopicReader {
             topic_status.next.insert(id, partition.next);
             self.stalls.note_progress(id, is_behind);
         } else if is_behind {
-            self.stalls.note_wait(id, before, errors.last());
+            self.stalls.note_wait(&self.names, id, before, errors.last());
         } else {
             self.stalls.note_progress(id, false);
         }
         drop(topic_status);
         for (code, reason) in errors {
-            self.handle_error(code, format!("partition {id}: {reason}"))?;
+            self.handle_error(code, format!("partition {}: {reason}", self.names.label(id)))?;
         }
         Ok(self.messages.count() > 0)
     }
@@ -389,24 +383,21 @@ impl TopicReader {
 /// Retries for a few seconds, because a partition that was just created has no leader yet.
 fn look_up_patiently(
     consumer: &BaseConsumer<KafkaContext>,
-    topic: &str,
+    names: &TopicNames,
     partitions: &[PartitionId],
     start: StartPosition,
 ) -> Result<Offsets> {
     let started = Instant::now();
     loop {
-        match offsets::look_up(consumer, topic, partitions.iter().copied(), start) {
+        match offsets::look_up(consumer, names, partitions.iter().copied(), start) {
             Ok(offsets) => return Ok(offsets),
             Err(_) if started.elapsed() < Duration::from_secs(3) => {
                 std::thread::sleep(Duration::from_millis(100))
             }
             Err(error) => {
-                let metadata =
-                    TopicMetadata::fetch(consumer.client(), topic, Duration::from_secs(1));
-                return Err(metadata
-                    .ok()
-                    .and_then(|it| it.fault())
-                    .map_or(error, anyhow::Error::msg));
+                let listing = TopicListing::fetch(consumer, names).ok();
+                let trouble = listing.and_then(|listing| listing.trouble(names));
+                return Err(trouble.map_or(error, anyhow::Error::msg));
             }
         }
     }

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use tracing::{info, warn};
 
-use crate::kafka::{LONGEST_TRANSACTION, TopicAddress};
+use crate::kafka::LONGEST_TRANSACTION;
 use crate::model::PartitionId;
+use crate::source::topic::names::TopicNames;
 use crate::source::topic::offsets::Offsets;
 
 /// Tracks how long each partition has been held at one offset.
@@ -34,14 +35,16 @@ impl OpenTransactions {
 
     /// Describes the lowest partition that has been held for too long, if any. The start and the
     /// end of that trouble are logged.
-    pub fn trouble(&mut self, address: &TopicAddress, now: Instant) -> Option<String> {
+    pub fn trouble(&mut self, names: &TopicNames, now: Instant) -> Option<String> {
+        let address = names.selection.address();
         let overdue = self.held.iter().find(|(_, (_, since))| now - *since > self.limit);
         let trouble = overdue.map(|(id, (offset, _))| {
             format!(
-                "cannot read {address}: an open transaction has held partition {id} at offset \
+                "cannot read {address}: an open transaction has held partition {} at offset \
                  {offset} for over {} s, and windows wait for it; restart its producer or abort it \
                  with kafka-transactions.sh, or raise -X {LONGEST_TRANSACTION} if transactions \
                  may last that long",
+                names.label(*id),
                 self.limit.as_secs_f64()
             )
         });
@@ -57,15 +60,17 @@ impl OpenTransactions {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::kafka::TopicSelection;
 
     #[test]
     fn only_the_time_at_one_offset_counts() {
-        let (address, start) = ("kafka://a:1/t".parse().unwrap(), Instant::now());
+        let (names, start) =
+            (TopicNames::new(TopicSelection::parse(["kafka://a:1/t"]).unwrap()), Instant::now());
         let mut transactions = OpenTransactions::new(Duration::from_secs(10));
         let mut trouble_at = |second, held: &[(PartitionId, i64)]| {
             let now = start + Duration::from_secs(second);
             transactions.note(held.iter().copied().collect(), now);
-            transactions.trouble(&address, now)
+            transactions.trouble(&names, now)
         };
         assert_eq!(trouble_at(0, &[(0, 5), (1, 5)]), None);
         assert_eq!(trouble_at(8, &[(0, 6), (1, 7)]), None);

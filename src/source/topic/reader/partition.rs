@@ -19,8 +19,8 @@ pub struct PartitionReader {
     high_watermark: Cell<i64>,
     /// Whether a bounded read has read all that it needs from this partition.
     pub is_finished: bool,
-    /// Whether the broker no longer has `next`.
-    pub is_out_of_range: bool,
+    /// librdkafka's reason, if it has stopped fetching because `next` is gone or the log diverged.
+    pub reset_reason: Option<String>,
 }
 
 impl PartitionReader {
@@ -32,7 +32,7 @@ impl PartitionReader {
             at_end: false,
             high_watermark: Cell::new(0),
             is_finished: false,
-            is_out_of_range: false,
+            reset_reason: None,
         }
     }
 
@@ -72,7 +72,9 @@ impl PartitionReader {
                     (self.next, self.at_end) = (self.next.max(offset), true);
                     self.is_finished |= stops_at_end;
                 }
-                Some((RDKafkaErrorCode::AutoOffsetReset, _)) => self.is_out_of_range = true,
+                Some((RDKafkaErrorCode::AutoOffsetReset, reason)) => {
+                    self.reset_reason = Some(reason)
+                }
                 Some(error) => errors.push(error),
             }
             false

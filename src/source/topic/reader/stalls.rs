@@ -10,6 +10,7 @@ use tracing::{info, warn};
 
 use crate::kafka::{KafkaProperties, TopicAddress};
 use crate::model::PartitionId;
+use crate::source::topic::names::TopicNames;
 
 /// How long a read that stops at the topic's ends waits for failing brokers or an unreachable
 /// schema registry.
@@ -68,6 +69,7 @@ impl StallDetector {
     /// that.
     pub fn note_wait(
         &mut self,
+        names: &TopicNames,
         id: PartitionId,
         offset: i64,
         error: Option<&(RDKafkaErrorCode, String)>,
@@ -75,7 +77,7 @@ impl StallDetector {
         let now = Instant::now();
         let new = PartitionWait { since: now, failing_since: None, stall: None };
         let wait = self.waits.entry(id).or_insert(new);
-        let place = || format!("partition {id} is stuck at offset {offset}");
+        let place = || format!("partition {} is stuck at offset {offset}", names.label(id));
         if let Some((code, reason)) = error {
             let lasted = now - *wait.failing_since.get_or_insert(now);
             if lasted >= FAILING_FOR {
