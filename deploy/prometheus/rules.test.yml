@@ -181,6 +181,27 @@ tests:
         eval_time: 16m
         exp_samples: []
 
+  - name: late records fire while they are left out, but not if revisions count them or they are few
+    interval: 1m
+    input_series:
+      - { series: 'topsets_records_total{instance="outage"}', values: 0+1000x20 }
+      - { series: 'topsets_left_out_total{instance="outage"}', values: 0x5 100 200x14 }
+      - { series: 'topsets_records_total{instance="revising"}', values: 0+1000x20 }
+      - { series: 'topsets_late_total{instance="revising"}', values: 0+300x20 }
+      - { series: 'topsets_left_out_total{instance="revising"}', values: 0+4x20 }
+      - { series: 'topsets_records_total{instance="quiet"}', values: 0+10x20 }
+      - { series: 'topsets_left_out_total{instance="quiet"}', values: 0+1x20 }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: TopsetsLeavingOutLateRecords }
+      - eval_time: 8m
+        alertname: TopsetsLeavingOutLateRecords
+        exp_alerts:
+          - exp_labels: { instance: outage, severity: warning }
+            exp_annotations:
+              summary: outage leaves 4% of its records out of a window, because they come late
+              description: The instance's log names the --revise or --lateness that would keep them.
+      - { eval_time: 13m, alertname: TopsetsLeavingOutLateRecords }
+
   - name: TopsetsDown also fires if no target is configured
     alert_rule_test:
       - eval_time: 5m

@@ -123,6 +123,17 @@ groups:
           summary: "{{ $labels.instance }} rejects {{ $value | humanizePercentage }} of the records that it decodes"
           description: The instance's log and dead letters give the reasons.
 
+      - alert: TopsetsLeavingOutLateRecords
+        # A record that misses some of its sliding windows is not rejected, so the rule above does
+        # not see it. One that a revision counts is not left out.
+        expr: >-
+          (increase(topsets_left_out_total[5m]) > 10) / increase(topsets_records_total[5m]) > 0.005
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} leaves {{ $value | humanizePercentage }} of its records out of a window, because they come late"
+          description: The instance's log names the --revise or --lateness that would keep them.
+
       - alert: TopsetsMissedRecords
         # A loss is often found at start-up, before the first scrape, so a counter would show no rise.
         expr: time() - topsets_last_missed_timestamp_seconds < 15 * 60
