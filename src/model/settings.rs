@@ -146,14 +146,16 @@ impl Settings {
         let held = (self.most_keys() as f64 * 1.25).min(most);
         let in_pane = items * (bytes_per_item + 1.0) * 1.5 + if self.grouped { 56.0 } else { 24.0 };
         let counted = (self.cap() as f64).min(most * panes);
-        // A revision has a sample and counters of its own.
-        let samples = if self.windowing.tolerance().revise > 0 { 2.0 } else { 1.0 };
+        // A revision has a sample and counters of its own. Late records have reservoirs of their
+        // own, which hold half as much as the pane's if a third of the records are late.
+        let (samples, with_late) =
+            if self.windowing.tolerance().revise > 0 { (2.0, 1.5) } else { (1.0, 1.0) };
         let in_counter = (items * 4.0 * 3.0 + 96.0) * samples;
         // A baseline and the window's sample are both copied while they are searched.
         let in_baseline = self.comparison.map_or(0.0, |comparison| {
             let held = comparison.sample_size(self.cap()).min(comparison.windows as f64 * counted);
             held * (items * 4.0 * 2.5 + 64.0) + (held + counted) * (items * 4.0 + 52.0)
         });
-        (panes * held * in_pane + counted * in_counter + in_baseline) as u64
+        (panes * with_late * held * in_pane + counted * in_counter + in_baseline) as u64
     }
 }

@@ -150,6 +150,24 @@ fn metrics_give_the_delays_and_a_revision_does_not_replace_a_newer_window() {
 }
 
 #[test]
+fn full_samples_with_many_late_records_fit_into_the_memory_that_plan_gives() {
+    let flags = "--group-by visit --items page --time time --window 2m --slide 1m --revise 10m \
+                 --epsilon 0.1";
+    let plan = &json_lines(run(&format!("plan {flags}"), "").success())[0];
+    // These are the baskets that `plan` assumes, of ten items of eight bytes.
+    let basket: Vec<_> = (0..10).map(|item| format!("/page/{item:02}")).collect();
+    let visits = (0..60_000).map(|visit| {
+        let delay = if visit % 20 < 9 { 90_000 } else { 0 };
+        let time = START + visit * 15 - delay;
+        format!("{{\"visit\":{visit},\"time\":{time},\"page\":{basket:?}}}\n")
+    });
+    let line = format!("top {flags} -k 1 --max-memory {}", plan["memory_bytes"]);
+    let last = last_revisions(run(&line, visits.collect::<String>()).reports());
+    let report = &last[&(START + 10 * MINUTE)];
+    assert_eq!((&report["sample_size"], &report["records"]), (&plan["cap"], &8000.into()));
+}
+
+#[test]
 fn the_flags_for_late_data_need_windows_by_event_time() {
     run("watch --revise 1m", "").ends_with(2, &["--revise needs a --window by time"]);
     run("watch --window 100 --idle-timeout 1m", "").ends_with(2, &["--idle-timeout needs"]);
@@ -173,7 +191,7 @@ fn two_hundred_kills_change_no_last_revision_and_no_alert() {
     };
     let mut views = page_views(40_000, 50);
     views.retain(|view| view.arrival < START + 50 * MINUTE);
-    let (undisturbed, mut seen) = (Process::topsets(&line("undisturbed")), Vec::new());
+    let mut seen = Vec::new();
     for part in views.chunks(views.len().div_ceil(KILLS)) {
         let watch = Process::topsets(&line("killed"));
         for view in part {
@@ -182,7 +200,11 @@ fn two_hundred_kills_change_no_last_revision_and_no_alert() {
             producer.send(record).map_err(|(error, _)| error).unwrap();
         }
         flush(&producer);
-        std::thread::sleep(Duration::from_millis(random.random_range(0..400)));
+        // Most kills wait for the start-up, which can take long on a busy machine.
+        if random.random_ratio(3, 4) {
+            watch.await_log("reading kafka://");
+        }
+        std::thread::sleep(Duration::from_millis(random.random_range(0..250)));
         seen.extend(json_lines(&watch.end_by(Signal::KILL).stdout));
     }
     // By minute 50, even the slowest partition is past the last revisions of these windows.
@@ -197,6 +219,9 @@ fn two_hundred_kills_change_no_last_revision_and_no_alert() {
     };
     assert!(seen.len() > 100, "only {} reports came between the kills", seen.len());
     let killed = settled(Process::topsets(&line("killed")), seen, "killed");
+    // A run that waited for the records would close windows by the clock if the machine is slow,
+    // because these partitions have few visitors.
+    let undisturbed = Process::topsets(&line("undisturbed"));
     assert_eq!(killed, settled(undisturbed, Vec::new(), "undisturbed"));
     let (reports, alerts) = killed;
     assert!(alerts.iter().any(|alert| alert.contains("rose") && alert.contains("sale")));
