@@ -75,7 +75,30 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
             include_bytes!("../../tests/fixtures/v2/baseline/checkpoint"),
             include_bytes!("../../tests/fixtures/v2/sample-message"),
         ],
+        "parquet" => &[
+            b"\x03\x06\x05\x03\x88\xc6\xfa",
+            b"\x15\x02\x19\x2c\x48\x01r\x15\x02\0\x15\x02\x38\x01a\0\x16\0\x19\x0c\0",
+            b"\x80\x01\x04\x02\0\x02\0\0\0\0\x80\x01\x04\x02\x02\0\0\0\0\0ab",
+            b"\0\0\0\x03\0\0\0\x04\x30abc",
+            b"\x03\x08abc",
+        ],
+        "files" => return file_seeds(),
         _ => &[],
     };
     seeds.iter().map(|seed| seed.to_vec()).collect()
+}
+
+fn file_seeds() -> Vec<Vec<u8>> {
+    let mut tar = tar::Builder::new(vec![0]);
+    let mut header = tar::Header::new_gnu();
+    header.set_size(10);
+    tar.append_data(&mut header, "a.csv", &b"\xe9,b\n\xe8,\xe0,c\n"[..])
+        .expect("the path is valid");
+    vec![
+        [&[0][..], include_bytes!("../../tests/fixtures/files/encodings.parquet")].concat(),
+        [&[1][..], include_bytes!("../../tests/fixtures/files/nested.parquet")].concat(),
+        [&[1][..], include_bytes!("../../tests/fixtures/files/types.parquet")].concat(),
+        [&[2][..], include_bytes!("../../tests/fixtures/files/shop.xlsx")].concat(),
+        tar.into_inner().expect("a Vec can be written"),
+    ]
 }

@@ -14,7 +14,9 @@ use topsets::internals::decode::{
     TimeReader, detect_layout, detect_messages,
 };
 use topsets::internals::kafka::TopicAddress;
-use topsets::internals::source::in_memory;
+use topsets::internals::source::{
+    ByteSource, Input, Source, SourceEvent, check_parquet_parsers, in_memory,
+};
 use topsets::internals::util::{format_span, parse_span};
 
 use crate::seeds;
@@ -23,7 +25,7 @@ use crate::seeds;
 pub type Target = fn(&[u8]);
 
 /// Each target and its name.
-pub const TARGETS: [(&str, Target); 8] = [
+pub const TARGETS: [(&str, Target); 10] = [
     ("stream", stream),
     ("json", json),
     ("cells", cells),
@@ -32,6 +34,8 @@ pub const TARGETS: [(&str, Target); 8] = [
     ("encoded", encoded),
     ("schemas", schemas),
     ("stored", stored),
+    ("parquet", check_parquet_parsers),
+    ("files", files),
 ];
 
 /// Fuzzes detection, framing and decoding. The first byte selects the options. The second selects
@@ -151,6 +155,25 @@ pub fn stored(input: &[u8]) {
     }
     if let Ok(message) = SampleMessage::from_bytes(&bytes) {
         assert_eq!(SampleMessage::from_bytes(&message.clone().into_bytes()), Ok(message));
+    }
+}
+
+/// Fuzzes the reading of a whole file, which may be Parquet, a workbook or an archive. The first
+/// byte selects the fields.
+pub fn files(input: &[u8]) {
+    let [choice, bytes @ ..] = input else { return };
+    let file = tempfile::NamedTempFile::new().expect("a temporary file can be created");
+    std::fs::write(&file, bytes).expect("a temporary file can be written");
+    let items = ["1-", "*", "sku"][usize::from(choice % 3)];
+    let options = InputOptions { sheet: Some("1".to_owned()), ..with_items(items) };
+    let source = ByteSource::new(vec![Input::Path(file.path().into())], options, 1);
+    let (mut source, mut batches) = (source.expect("the file exists"), 0);
+    while batches < 10 {
+        match source.poll(&[]) {
+            Ok(SourceEvent::End) => break,
+            Ok(event) => batches += usize::from(matches!(event, SourceEvent::Records(_))),
+            Err(error) => return assert!(!format!("{error:#}").contains("a bug in topsets")),
+        }
     }
 }
 

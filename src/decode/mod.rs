@@ -27,6 +27,7 @@ mod normalise;
 mod options;
 mod pack_words;
 mod pattern;
+mod projection;
 mod raw_batch;
 mod schema;
 mod syntax;

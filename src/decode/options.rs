@@ -24,6 +24,8 @@ pub struct InputOptions {
     pub skip_rows: Option<usize>,
     /// The text encoding.
     pub encoding: Option<&'static Encoding>,
+    /// The name or the number of the sheet to read from a workbook.
+    pub sheet: Option<String>,
     /// Where the schemas of Avro or Protobuf messages are.
     pub schemas: Option<SchemaSource>,
     /// The fields that hold items. It is empty if the whole record is the basket.
@@ -57,6 +59,7 @@ impl Default for InputOptions {
             header: None,
             skip_rows: None,
             encoding: None,
+            sheet: None,
             schemas: None,
             items: Vec::new(),
             item_separator: None,

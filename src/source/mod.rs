@@ -2,9 +2,11 @@
 //!
 //! Start at the [`Source`] trait. `bytes` implements it for files and pipes, `topic` for Kafka, and
 //! `samples` for a merger. `registry` fetches schemas, and `checked_decoder` wraps decoding.
+//! `containers` opens folders, archives, workbooks and Parquet.
 
 mod bytes;
 mod checked_decoder;
+mod containers;
 mod registry;
 mod samples;
 mod topic;
@@ -24,7 +26,7 @@ pub use samples::{SampleSource, latest_sample};
 pub use topic::{ChangedLog, Fetched, StartPosition, TopicReader, TopicSource};
 
 #[cfg(feature = "internals")]
-pub use bytes::in_memory;
+pub use {bytes::in_memory, containers::check_parquet_parsers};
 
 /// An input that the pipeline reads by polling.
 pub trait Source {

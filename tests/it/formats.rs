@@ -125,7 +125,9 @@ fn every_layout_saved_in_every_way_gives_the_exact_answer() {
             assert_eq!(ranking(&outcome.report()), recount(&baskets), "{context}");
             assert_eq!(outcome.report()["transactions"], 60, "{context}");
             if !more.is_empty() {
-                run(&format!("top {flags}"), bytes).ends_with(1, &["--encoding"]);
+                let detected = run(&format!("top -k 30 {flags}"), bytes);
+                detected.ends_with(0, &["windows-1252 (detected)"]);
+                assert_eq!(ranking(&detected.report()), recount(&baskets), "{context}");
             }
         }
     }

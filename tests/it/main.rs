@@ -9,6 +9,7 @@ mod compatibility;
 mod confidence;
 mod config;
 mod data;
+mod files;
 mod formats;
 mod kafka;
 mod late;

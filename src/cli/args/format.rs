@@ -38,6 +38,10 @@ pub struct FormatArgs {
     #[arg(long, value_parser = values::encoding)]
     encoding: Option<&'static Encoding>,
 
+    /// The sheet to read from an Excel workbook [default: the only one with data]
+    #[arg(long, value_name = "NAME|NUMBER")]
+    sheet: Option<String>,
+
     /// The delimiter between the items within an --items field, or none
     #[arg(long, value_name = "DELIMITER", value_parser = values::item_separator)]
     item_separator: Option<Delimiter>,
@@ -67,12 +71,14 @@ impl FormatArgs {
                 || (is_utf8 && self.header != Some(true) && self.skip_rows.is_none()),
             "--encoding, --header and --skip-rows are for files and pipes; Kafka messages are read one by one, as UTF-8"
         );
+        require!(!source_spec.is_kafka() || self.sheet.is_none(), "--sheet is for a workbook");
         Ok(InputOptions {
             format: self.format.filter(|&format| format != InputFormat::Auto),
             delimiter: self.delimiter,
             header: self.header,
             skip_rows: self.skip_rows,
             encoding: self.encoding,
+            sheet: self.sheet.clone(),
             schemas: self.schemas.schemas(source_spec.is_kafka())?,
             items: fields.items.clone(),
             item_separator: self.item_separator,

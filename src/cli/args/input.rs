@@ -45,7 +45,7 @@ impl SourceSpec {
         Ok(Self::Bytes(if sources.is_empty() {
             vec![Input::Stdin]
         } else {
-            sources.iter().map(input).collect()
+            Input::expand_folders(sources.iter().map(input).collect())?
         }))
     }
 

@@ -29,8 +29,8 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct TopCommand {
-    /// Files, - for stdin (the default), or kafka://host:port/topic, read up to its current end.
-    /// The topic may be a list such as web,app or a pattern such as ^clicks-.*
+    /// Files, folders, - for stdin (the default), or kafka://host:port/topic, read up to its current
+    /// end. The topic may be a list such as web,app or a pattern such as ^clicks-.*
     source: Vec<OsString>,
 
     /// Count --batch transactions at a time, and stop as soon as the top k are separated

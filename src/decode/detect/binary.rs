@@ -6,12 +6,16 @@ use super::head::InputHead;
 use crate::decode::options::InputOptions;
 use crate::util::excerpt;
 
-/// The magic bytes of formats that cannot be read, each with a description and advice.
+/// The magic bytes of formats that cannot be read, each with a description and advice. Zip and
+/// Parquet get this far only in Kafka messages, or under a second layer of compression.
 const SIGNATURES: [(&[u8], &str); 9] = [
     (b"topsetsS", "the output of `topsets sample`; read it with `topsets merge`"),
-    (b"PK\x03\x04", "a zip archive or an Excel workbook; unzip it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an Excel 97 workbook; save the sheet as CSV"),
-    (b"PAR1\x15", "Parquet; export it as CSV or JSON Lines"),
+    (b"PK\x03\x04", "a zip archive or an Excel workbook; save it as a file, and name that"),
+    (
+        b"\xd0\xcf\x11\xe0",
+        "an Excel 97 workbook, or one with a password; save it as .xlsx without a password, or as CSV",
+    ),
+    (b"PAR1\x15", "Parquet; save it as a file, and name that"),
     (b"Obj\x01", "an Avro container file; export it as JSON Lines"),
     (b"BZh91AY", "bzip2; pipe it through bzcat"),
     (b"\xfd7zXZ", "xz; pipe it through xzcat"),
@@ -52,7 +56,8 @@ fn is_binary(row: &[u8]) -> bool {
     row.iter().any(|byte| matches!(byte, 0..=8 | 14..=26))
 }
 
-/// Returns an example row if the rows seem to be in a legacy code page.
+/// Returns an example row if the rows seem to be in a legacy code page. The source converts such
+/// text if it can tell the code page, so these are Kafka messages or rows that fit none.
 ///
 /// A single invalid row is treated as a bad record. A code page is assumed if several rows are
 /// invalid and no row contains valid non-ASCII UTF-8.

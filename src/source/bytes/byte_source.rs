@@ -1,30 +1,31 @@
 //! The source that reads files and pipes one after another, as a single partition.
 
+use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result};
-use tracing::info;
+use tracing::{info, warn};
 
-use super::framed_chunk::FramedChunk;
+use super::framed_chunk::{FramedChunk, PlaceNaming};
 use super::framer::Framer;
 use super::input::Input;
 use super::numbering::RecordNumbering;
 use super::open_input::{FramingOutcome, OpenInput};
+use super::part::InputPart;
 use crate::checkpoint::{BytePosition, SourcePosition};
-use crate::decode::{
-    DelimiterEvidence, Framing, InputHead, InputOptions, Layout, RawBatch, detect_layout,
-};
+use crate::decode::{DelimiterEvidence, Framing, InputHead, InputOptions, Layout, RawBatch};
 use crate::model::{PartitionId, PartitionStatus};
 use crate::source::checked_decoder::CheckedDecoder;
+use crate::source::containers::TextOrigin;
 use crate::source::{HealthProbe, Source, SourceEvent, SourceHealth};
 
 /// Reads files and pipes, detecting the layout of each.
 pub struct ByteSource {
-    inputs: Vec<Input>,
-    layouts: SharedLayouts,
-    /// The index of the input that is open, or is to be opened next.
-    current: usize,
+    /// The parts that are still to be read. The first is open, or is to be opened next.
+    parts: VecDeque<Arc<InputPart>>,
+    /// The size of each input, or 0 for a pipe.
+    sizes: Vec<u64>,
     open: Option<(OpenInput, InputStage)>,
     options: InputOptions,
     threads: usize,
@@ -42,9 +43,10 @@ pub struct ByteSource {
     last_description: String,
 }
 
-/// The layout of each input, fixed once for all the threads and passes that read the inputs.
+/// The layout of each input and the members of each archive, found once for all the threads and
+/// passes that read the inputs.
 #[derive(Clone, Debug)]
-pub struct SharedLayouts(Arc<[OnceLock<Arc<Layout>>]>);
+pub struct SharedLayouts(Arc<[Arc<InputPart>]>);
 
 /// The stage that the open input has reached.
 enum InputStage {
@@ -60,7 +62,7 @@ enum InputStage {
 impl SharedLayouts {
     /// Creates an empty slot for the layout of each of `inputs`.
     pub fn new(inputs: &[Input]) -> Self {
-        Self(inputs.iter().map(|_| OnceLock::new()).collect())
+        Self(InputPart::of_inputs(inputs).into())
     }
 }
 
@@ -70,9 +72,8 @@ impl ByteSource {
     pub fn new(inputs: Vec<Input>, options: InputOptions, threads: usize) -> Result<Self> {
         let sizes = inputs.iter().map(Input::size).collect::<Result<Vec<_>>>()?;
         Ok(Self {
-            layouts: SharedLayouts::new(&inputs),
-            inputs,
-            current: 0,
+            parts: InputPart::of_inputs(&inputs).into(),
+            sizes: sizes.iter().map(|size| size.unwrap_or(0)).collect(),
             open: None,
             options,
             threads,
@@ -89,13 +90,14 @@ impl ByteSource {
 
     /// Follows a live stream, continuing from where an earlier run stopped if there was one.
     pub fn watching(self, position: Option<BytePosition>) -> Self {
-        let numbering = RecordNumbering::resuming(position.unwrap_or_default());
+        let mut numbering = RecordNumbering::resuming(position.unwrap_or_default());
+        numbering.add_listing(self.sizes.iter().copied());
         Self { is_live: self.bytes_total.is_none(), numbering, ..self }
     }
 
     /// Uses the same layouts as other sources that read the same inputs.
     pub fn sharing(self, layouts: &SharedLayouts) -> Self {
-        Self { layouts: layouts.clone(), ..self }
+        Self { parts: layouts.0.iter().cloned().collect(), ..self }
     }
 
     /// Takes one step with the open input, and returns whether `framed` holds records to decode.
@@ -103,7 +105,10 @@ impl ByteSource {
         let Some((open, stage)) = &mut self.open else { return Ok(false) };
         match stage {
             InputStage::ReadingHead => {
-                if let Some(head) = open.read_head(self.is_live)? {
+                let head = open.read_head(self.is_live)?;
+                if open.part.members().is_some() {
+                    self.open = None;
+                } else if let Some(head) = head {
                     self.finish_head(&head)?;
                 }
             }
@@ -118,7 +123,7 @@ impl ByteSource {
                 if outcome == FramingOutcome::Ended || evidence.is_conclusive() {
                     let delimiter = evidence.delimiter();
                     let delimiter =
-                        delimiter.with_context(|| format!("cannot read {}", open.input))?;
+                        delimiter.with_context(|| format!("cannot read {}", open.part.name))?;
                     self.bytes_read.store(self.bytes_before_current, Ordering::Relaxed);
                     let layout = layout.with_delimiter(delimiter);
                     self.store_layout(layout, true);
@@ -128,6 +133,9 @@ impl ByteSource {
             InputStage::Decoding { framer, decoder } => {
                 let outcome = open.frame_next(framer, &mut self.framed)?;
                 self.is_quiet = outcome == FramingOutcome::Waiting;
+                if let Some(encoding) = open.part.unreported_encoding() {
+                    info!("reading the rest of {} as {encoding} (detected)", open.part.name);
+                }
                 match outcome {
                     FramingOutcome::Chunk => {
                         self.numbering.number(&mut self.framed);
@@ -137,7 +145,10 @@ impl ByteSource {
                         return Ok(self.framed.count() > 0);
                     }
                     FramingOutcome::Waiting => {}
-                    FramingOutcome::Ended => (self.open, self.current) = (None, self.current + 1),
+                    FramingOutcome::Ended => {
+                        self.open = None;
+                        self.parts.pop_front();
+                    }
                 }
             }
         }
@@ -148,14 +159,16 @@ impl ByteSource {
     /// stage.
     fn finish_head(&mut self, head: &[u8]) -> Result<()> {
         let Some((open, stage)) = &mut self.open else { return Ok(()) };
-        self.framed.name = open.input.to_string();
-        let layout = match self.layouts.0[self.current].get() {
+        self.framed.name = open.part.name.clone();
+        let (part, origin) = (Arc::clone(&open.part), open.chunks.conversion().origin);
+        let layout = match part.layout.get() {
             Some(known) => Arc::clone(known),
             None => {
                 let start = InputHead::Stream { text: head, is_whole: open.has_ended() };
-                let layout = detect_layout(&start, &self.options)
-                    .with_context(|| format!("cannot read {}", open.input))?;
-                if layout.is_delimiter_open && open.input.size()?.is_some() {
+                let layout = origin
+                    .detect_layout(&start, &self.options)
+                    .with_context(|| format!("cannot read {}", part.name))?;
+                if layout.is_delimiter_open && part.size()?.is_some() {
                     let evidence = DelimiterEvidence::default();
                     let framer = Framer::new(layout.framing, layout.preamble);
                     *stage = InputStage::FindingDelimiter { framer, layout, evidence };
@@ -165,22 +178,45 @@ impl ByteSource {
             }
         };
         self.start_decoding(layout);
-        self.numbering.match_checkpoint(&self.framed.name, head, self.is_live)
+        self.numbering.match_checkpoint(&self.framed.name, head, self.is_live)?;
+        self.framed.naming = match origin {
+            TextOrigin::Text => PlaceNaming::Lines,
+            TextOrigin::Sheet(_) => PlaceNaming::LinesAsRows,
+            _ => PlaceNaming::RowsFrom(self.numbering.next_number()),
+        };
+        Ok(())
     }
 
     /// Stores and logs `layout` for the open input, unless another thread has already stored one.
     /// Returns the stored layout.
     fn store_layout(&mut self, layout: Layout, is_worth_logging: bool) -> Arc<Layout> {
-        let layers_undone = self.open.as_ref().map_or("", |(open, _)| open.chunks.layers_undone());
-        let fixed = self.layouts.0[self.current].get_or_init(|| {
-            let description = format!("{layers_undone}{}", layout.description);
+        let how = self.open.as_ref().map(|(open, _)| open.chunks.conversion()).unwrap_or_default();
+        let part = &self.parts[0];
+        let fixed = part.layout.get_or_init(|| {
+            let detected = part.unreported_encoding().map(|name| format!("{name} (detected), "));
+            let description =
+                format!("{}{}{}", how.layers, detected.unwrap_or_default(), layout.description);
             if is_worth_logging && description != self.last_description {
-                info!("reading {} as {description}", self.framed.name);
+                info!("reading {} as {description}", part.name);
+                if self.options.sheet.is_some() && !matches!(how.origin, TextOrigin::Sheet(_)) {
+                    warn!("--sheet has no effect on {}, which is not a workbook", part.name);
+                }
             }
             self.last_description = description;
             Arc::new(layout)
         });
         Arc::clone(fixed)
+    }
+
+    /// The part to open next. An archive that has been listed gives way to its members.
+    fn next_part(&mut self) -> Option<Arc<InputPart>> {
+        if let Some(archive) = self.parts.pop_front_if(|part| part.members().is_some()) {
+            let members = archive.members().unwrap_or_default();
+            let sizes = members.iter().map(|member| member.size().ok().flatten().unwrap_or(0));
+            self.numbering.add_listing(sizes);
+            members.iter().rev().for_each(|member| self.parts.push_front(Arc::clone(member)));
+        }
+        self.parts.front().cloned()
     }
 
     fn start_decoding(&mut self, layout: Arc<Layout>) {
@@ -199,12 +235,17 @@ impl ByteSource {
 impl Source for ByteSource {
     fn poll(&mut self, _paused: &[PartitionId]) -> Result<SourceEvent<'_>> {
         if self.open.is_none() {
-            let Some(input) = self.inputs.get(self.current) else {
+            let Some(part) = self.next_part() else {
                 return self.numbering.check_end(&self.framed.name).map(|()| SourceEvent::End);
             };
             self.bytes_before_current = self.bytes_read.load(Ordering::Relaxed);
-            let open =
-                OpenInput::start(input.clone(), &self.options, self.threads, &self.bytes_read)?;
+            let open = OpenInput::start(
+                part,
+                &self.options,
+                self.threads,
+                self.is_live,
+                &self.bytes_read,
+            )?;
             self.open = Some((open, InputStage::ReadingHead));
         }
         let has_records = self.advance()?;
@@ -234,7 +275,8 @@ impl Source for ByteSource {
     fn health_probe(&self) -> HealthProbe {
         let (done, total) = (Arc::clone(&self.bytes_read), self.bytes_total);
         Arc::new(move || SourceHealth {
-            done: done.load(Ordering::Relaxed),
+            // The directory of an archive may overstate the bytes that its members take.
+            done: done.load(Ordering::Relaxed).min(total.unwrap_or(u64::MAX)),
             total,
             ..SourceHealth::default()
         })

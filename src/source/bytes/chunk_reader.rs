@@ -2,19 +2,18 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use encoding_rs::Encoding;
 
 use super::chunk::{CHUNK_BYTES, Chunk};
-use super::input::Input;
+use super::part::{InputPart, PartConversion, read_fully_at};
 use super::read_ahead::ReadAheadDecoder;
 use super::reorder_buffer::{ChunkClaim, ReorderBuffer};
-use super::transcode;
+use crate::decode::InputOptions;
+use crate::source::containers::catch_panic;
 
 /// How many chunks may be read ahead, for each thread that reads.
 const READ_AHEAD: usize = 4;
@@ -38,26 +37,29 @@ pub struct ChunkReader {
     filler: ChunkFiller,
     plain: Option<Arc<CountingFile>>,
     has_ended: bool,
-    layers_undone: Arc<OnceLock<String>>,
+    conversion: Arc<OnceLock<PartConversion>>,
 }
 
 impl ChunkReader {
     /// Starts reading. A plain file is read by `threads` threads, including the caller's. Any other
     /// input is read by one background thread.
     pub fn start(
-        input: &Input,
-        encoding: Option<&'static Encoding>,
+        part: &Arc<InputPart>,
+        options: &InputOptions,
         threads: usize,
+        is_live: bool,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let plain = open_plain(input, encoding).with_context(|| format!("cannot open {input}"))?;
+        let plain = part
+            .open_plain(options.encoding)
+            .with_context(|| format!("cannot open {}", part.name))?;
         let reorder_buffer = Arc::new(ReorderBuffer::new(READ_AHEAD * threads));
         let chunks = Self {
-            name: input.to_string(),
+            name: part.name.clone(),
             filler: ChunkFiller { reorder_buffer, read_ahead: ReadAheadDecoder::default() },
             plain: plain.map(|file| Arc::new(CountingFile(file, Arc::clone(bytes_read)))),
             has_ended: false,
-            layers_undone: Arc::default(),
+            conversion: Arc::default(),
         };
         if let Some(file) = &chunks.plain {
             for file in std::iter::repeat_n(Arc::clone(file), threads - 1) {
@@ -65,27 +67,30 @@ impl ChunkReader {
             }
             return Ok(chunks);
         }
-        let (input, bytes_read) = (input.clone(), Arc::clone(bytes_read));
-        let (layers_undone, mut stream) = (Arc::clone(&chunks.layers_undone), None);
+        let (part, options, bytes_read) =
+            (Arc::clone(part), options.clone(), Arc::clone(bytes_read));
+        let (conversion, mut stream) = (Arc::clone(&chunks.conversion), None);
         chunks.filler.spawn(move |_, buffer| {
-            // Opening a named pipe waits for a writer, so that is also done on this thread.
+            // Opening a named pipe waits for a writer, and opening an archive may take long, so
+            // that is also done on this thread.
             let text = match &mut stream {
                 Some(text) => text,
                 None => {
-                    let counting = Box::new(CountingFile(input.open()?, Arc::clone(&bytes_read)));
-                    let (text, layers) = transcode::to_utf8(counting, encoding)?;
-                    layers_undone.get_or_init(|| layers);
+                    let (text, how) =
+                        catch_panic(|| part.open_text(&options, threads, is_live, &bytes_read))
+                            .map_err(|error| io::Error::other(format!("{error:#}")))?;
+                    conversion.get_or_init(|| how);
                     stream.insert(text)
                 }
             };
-            text.read(buffer).map_err(transcode::explain_truncation)
+            text.read(buffer)
         })?;
         Ok(chunks)
     }
 
-    /// The names of the compression and encoding undone, each followed by a comma and a space.
-    pub fn layers_undone(&self) -> &str {
-        self.layers_undone.get().map_or("", String::as_str)
+    /// How the input became text. It is known once the first chunk has been read.
+    pub fn conversion(&self) -> PartConversion {
+        self.conversion.get().cloned().unwrap_or_default()
     }
 
     pub fn read_ahead(&self) -> &ReadAheadDecoder {
@@ -172,44 +177,14 @@ impl ChunkFiller {
     }
 }
 
-/// A file or pipe, and the count of the bytes read from it.
+/// A regular file, and the count of the bytes read from it.
 struct CountingFile(File, Arc<AtomicU64>);
 
 impl CountingFile {
-    /// Reads any chunk of a regular file.
+    /// Reads any chunk of the file.
     fn read_chunk(&self, number: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        read_fully_at(&self.0, buffer, number * CHUNK_BYTES as u64)
-            .inspect(|&length| self.count(length))
-    }
-
-    fn count(&self, length: usize) {
+        let length = read_fully_at(&self.0, buffer, number * CHUNK_BYTES as u64)?;
         self.1.fetch_add(length as u64, Ordering::Relaxed);
+        Ok(length)
     }
-}
-
-impl Read for CountingFile {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&length| self.count(length))
-    }
-}
-
-/// Opens the input if it is a regular file of plain UTF-8.
-fn open_plain(input: &Input, encoding: Option<&'static Encoding>) -> Result<Option<File>> {
-    if input.size()?.is_none() {
-        return Ok(None);
-    }
-    let (file, mut start) = (input.open()?, [0; 4]);
-    let length = read_fully_at(&file, &mut start, 0)?;
-    Ok(transcode::is_plain(&start[..length], encoding).then_some(file))
-}
-
-fn read_fully_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-    let mut filled = 0;
-    while filled < buffer.len() {
-        match file.read_at(&mut buffer[filled..], offset + filled as u64)? {
-            0 => break,
-            length => filled += length,
-        }
-    }
-    Ok(filled)
 }

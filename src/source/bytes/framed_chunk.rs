@@ -4,11 +4,23 @@ use super::chunk::Chunk;
 use crate::decode::{DelimiterEvidence, RawBatch, RawRecord};
 use crate::model::{KeyAndTime, MAX_RECORD_BYTES, PartitionId};
 
+/// How messages give the place of a record.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum PlaceNaming {
+    #[default]
+    Lines,
+    /// Each line is a row of a sheet.
+    LinesAsRows,
+    /// Each record is a row, and the first row has this ordinal.
+    RowsFrom(u64),
+}
+
 /// The records that end in one chunk.
 #[derive(Debug, Default)]
 pub struct FramedChunk {
     /// The name of the input, for messages.
     pub name: String,
+    pub naming: PlaceNaming,
     pub chunk: Chunk,
     /// The record that ends at the chunk's first record end. It may have begun in an earlier chunk.
     /// It is empty if that end only finishes a blank line.
@@ -113,6 +125,13 @@ impl RawBatch for FramedChunk {
                 self.chunk_line + count_newlines(before)
             }
         };
+        match self.naming {
+            PlaceNaming::Lines => {}
+            PlaceNaming::LinesAsRows => return format!("{}, row {line}", self.name),
+            PlaceNaming::RowsFrom(first) => {
+                return format!("{}, row {}", self.name, self.ordinal(index) - first + 1);
+            }
+        }
         let payload = self.record(index).payload.unwrap_or_default();
         let last_line = line + count_newlines(payload);
         match self.ordinal(index) {

@@ -7,6 +7,7 @@ use std::{fmt, io};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::source::containers::list_files;
 use crate::util::printable;
 
 /// A stream of bytes named on the command line.
@@ -19,6 +20,22 @@ pub enum Input {
 }
 
 impl Input {
+    /// Replaces each folder with the data files in it, and leaves out the markers and READMEs that
+    /// a pattern such as `out/*` picks up.
+    pub fn expand_folders(inputs: Vec<Self>) -> Result<Vec<Self>> {
+        let (are_several, mut files) = (inputs.len() > 1, Vec::new());
+        for input in inputs {
+            match input {
+                Self::Stdin => files.push(input),
+                Self::Path(path) => {
+                    files.extend(list_files(&path, are_several)?.into_iter().map(Self::Path))
+                }
+            }
+        }
+        ensure!(!files.is_empty(), "none of the files looks like data; name one of them alone");
+        Ok(files)
+    }
+
     /// The input's length, if it is a regular file. Fails if the path is inaccessible or is a
     /// folder.
     pub fn size(&self) -> Result<Option<u64>> {

@@ -2,6 +2,7 @@
 //!
 //! Start at `byte_source`, which drives one `open_input` at a time. `chunk_reader` fills and scans
 //! each `chunk`, `framer` turns it into a `framed_chunk`, and `numbering` numbers the records.
+//! A `part` is a file, a pipe or a member of an archive, which `transcode` turns into UTF-8.
 
 mod boundaries;
 mod byte_source;
@@ -12,8 +13,10 @@ mod framer;
 #[cfg(feature = "internals")]
 pub mod in_memory;
 mod input;
+mod legacy;
 mod numbering;
 mod open_input;
+mod part;
 mod read_ahead;
 mod reorder_buffer;
 mod scan;

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use tracing::info;
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::framed_chunk::FramedChunk;
 use crate::checkpoint::BytePosition;
@@ -18,6 +18,8 @@ pub struct RecordNumbering {
     position: BytePosition,
     has_fingerprint: bool,
     next_number: u64,
+    /// A hash of the sizes of the files in a folder or an archive. It is 0 for a single file.
+    listing_hash: u64,
 }
 
 impl RecordNumbering {
@@ -31,6 +33,20 @@ impl RecordNumbering {
         self.position
     }
 
+    /// The number that the next record will get.
+    pub fn next_number(&self) -> u64 {
+        self.next_number
+    }
+
+    /// Makes the sizes of several files part of the fingerprint. Records are skipped by their
+    /// number, which would skip the wrong ones if a file had been added, removed or changed.
+    pub fn add_listing(&mut self, sizes: impl ExactSizeIterator<Item = u64>) {
+        if sizes.len() > 1 {
+            let hash = |seed, size: u64| xxh3_64_with_seed(&size.to_le_bytes(), seed);
+            self.listing_hash = sizes.fold(self.listing_hash, hash);
+        }
+    }
+
     /// Decides whether the first input, which starts with `head`, is the one that the checkpoint
     /// was taken from. If so, the records already read are skipped. If not, a live stream is
     /// treated as a continuation, and any other input is an error.
@@ -39,6 +55,7 @@ impl RecordNumbering {
             return Ok(());
         }
         let stored = self.position;
+        let fingerprint = |start: &[u8]| xxh3_64(start) ^ self.listing_hash;
         let stored_start = head.get(..stored.head_length as usize);
         // A new pipe may start with the same line or two without being a replay, so a live stream
         // must match a full-length fingerprint.
@@ -46,7 +63,7 @@ impl RecordNumbering {
         if stored.next == 0 {
             // Nothing was read before, so there is no place to find.
         } else if is_fingerprint_reliable
-            && stored_start.is_some_and(|start| xxh3_64(start) == stored.head_hash)
+            && stored_start.is_some_and(|start| fingerprint(start) == stored.head_hash)
         {
             let records = counted(stored.next - stored.first, "record");
             info!("skipping the {records} read before the checkpoint");
@@ -60,7 +77,8 @@ impl RecordNumbering {
             self.position.first = stored.next;
         }
         let start = &head[..head.len().min(FINGERPRINT_BYTES)];
-        (self.position.head_length, self.position.head_hash) = (start.len() as u64, xxh3_64(start));
+        (self.position.head_length, self.position.head_hash) =
+            (start.len() as u64, fingerprint(start));
         self.next_number = self.position.first;
         Ok(())
     }

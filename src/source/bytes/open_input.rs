@@ -11,7 +11,7 @@ use super::chunk::Chunk;
 use super::chunk_reader::{ChunkReader, NextChunk};
 use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
-use super::input::Input;
+use super::part::InputPart;
 use crate::decode::{InputHead, InputOptions};
 
 /// How long to wait after a live stream's first line for more lines to detect the format from.
@@ -19,7 +19,7 @@ const DETECTION_WAIT: Duration = Duration::from_millis(250);
 
 /// An input that is open for reading.
 pub struct OpenInput {
-    pub input: Input,
+    pub part: Arc<InputPart>,
     pub chunks: ChunkReader,
     /// The chunks that were read for detection and are not yet framed.
     queued: VecDeque<Chunk>,
@@ -40,16 +40,17 @@ pub enum FramingOutcome {
 }
 
 impl OpenInput {
-    /// Starts reading `input` from its first byte.
+    /// Starts reading `part` from its first byte.
     pub fn start(
-        input: Input,
+        part: Arc<InputPart>,
         options: &InputOptions,
         threads: usize,
+        is_live: bool,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let chunks = ChunkReader::start(&input, options.encoding, threads, bytes_read)?;
+        let chunks = ChunkReader::start(&part, options, threads, is_live, bytes_read)?;
         let (queued, head) = Default::default();
-        Ok(Self { input, chunks, queued, head, first_line_at: None, has_ended: false })
+        Ok(Self { part, chunks, queued, head, first_line_at: None, has_ended: false })
     }
 
     /// Whether the last byte has been read.
@@ -108,7 +109,7 @@ impl OpenInput {
                 framer.finish(framed)
             }
         };
-        result.with_context(|| format!("cannot read {}", self.input))?;
+        result.with_context(|| format!("cannot read {}", self.part.name))?;
         Ok(FramingOutcome::Chunk)
     }
 }
