@@ -76,6 +76,12 @@ impl Layout {
         Some((self.options.elements_at.clone()?, Decoder::new(syntax, &self.options)))
     }
 
+    /// Whether the input is a table with no fixed number of columns, in which a delimiter that was
+    /// not quoted goes unnoticed.
+    pub fn has_uneven_rows(&self) -> bool {
+        matches!(&self.syntax, RecordSyntax::Table(table) if table.width == usize::MAX)
+    }
+
     /// Returns the final layout of an input whose first rows did not determine the delimiter.
     pub fn with_delimiter(&self, delimiter: Delimiter) -> Self {
         let mut layout = Self { is_delimiter_open: false, ..self.clone() };

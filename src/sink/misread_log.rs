@@ -37,8 +37,12 @@ impl MisreadLog {
             warn!("the value in --where {filter} matched no record that was decoded; {advice}");
         }
         for (flag, value) in std::mem::take(&mut self.cleaner).unmatched() {
+            if flag == "--names" {
+                warn!("--names matched no sampled item; check --names-columns, and the spelling");
+                continue;
+            }
             let flag = format!("{flag} {}", printable(&value));
-            warn!("{} matched no sampled item; check its spelling and case", flag.trim_end());
+            warn!("{flag} matched no sampled item; check its spelling and case");
         }
     }
 

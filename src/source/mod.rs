@@ -2,11 +2,12 @@
 //!
 //! Start at the [`Source`] trait. `bytes` implements it for files and pipes, `topic` for Kafka, and
 //! `samples` for a merger. `registry` fetches schemas, and `checked_decoder` wraps decoding.
-//! `containers` opens folders, archives, workbooks and Parquet.
+//! `containers` opens folders, archives, workbooks and Parquet, and `names` reads a table of names.
 
 mod bytes;
 mod checked_decoder;
 mod containers;
+mod names;
 mod registry;
 mod samples;
 mod topic;
@@ -21,6 +22,7 @@ use crate::model::{Batch, PartitionId, PartitionStatus};
 use crate::pipeline::SampleUpdate;
 
 pub use bytes::{ByteSource, Input, SharedLayouts};
+pub use names::NameTable;
 pub use registry::RegistryAccess;
 pub use samples::{SampleSource, latest_sample};
 pub use topic::{ChangedLog, Fetched, StartPosition, TopicReader, TopicSource};

@@ -31,5 +31,5 @@ pub struct FieldArgs {
     pub(super) filters: Vec<Filter>,
 
     #[command(flatten)]
-    pub(super) cleaning: CleaningArgs,
+    pub cleaning: CleaningArgs,
 }

@@ -19,6 +19,7 @@ mod stored;
 mod windows;
 
 pub use bad_records::BadRecordArgs;
+pub use cleaning::NAMES_SETTING;
 pub use fields::FieldArgs;
 pub use format::FormatArgs;
 pub use input::SourceSpec;

@@ -8,7 +8,7 @@ use tracing::info;
 
 use crate::checkpoint::{SampleMessage, StoredSettings};
 use crate::cli::args::{
-    FieldArgs, KafkaArgs, OutputArgs, QueryArgs, SourceSpec, WatchArgs, address,
+    FieldArgs, KafkaArgs, NAMES_SETTING, OutputArgs, QueryArgs, SourceSpec, WatchArgs, address,
 };
 use crate::cli::usage::UsageError;
 use crate::cli::values;
@@ -72,12 +72,16 @@ impl MergeCommand {
     fn merge(self, reader: TopicReader, example: SampleMessage, runtime: &Runtime) -> Result<()> {
         let settings = self.query.settings(&self.fields, true, self.watch.mode()?)?;
         let properties = self.kafka.properties()?;
-        let topic = example
-            .stored_settings
-            .iter()
-            .find(|(name, _)| *name == "TOPIC")
-            .map_or(&[][..], |(_, topic)| topic);
-        let own = self.query.sampling_settings(&self.fields, &settings).with("TOPIC", topic);
+        let of_worker = |wanted| {
+            let found = example.stored_settings.iter().find(|(name, _)| *name == wanted);
+            found.map_or(&[][..], |(_, values)| values)
+        };
+        // Samples arrive with their items named, so a merger needs only the digest of the table.
+        let names = if self.fields.cleaning.has_names() { &[] } else { of_worker(NAMES_SETTING) };
+        let inherit = |stored: StoredSettings| {
+            stored.with("TOPIC", of_worker("TOPIC")).with(NAMES_SETTING, names)
+        };
+        let own = inherit(self.query.sampling_settings(&self.fields, &settings));
         let worker = format!("worker `{}`", printable(&example.worker));
         if let Some(difference) = own.difference(&example.stored_settings, "this merger", &worker) {
             bail!(
@@ -85,10 +89,7 @@ impl MergeCommand {
                 reader.address()
             );
         }
-        let stored_settings = self
-            .query
-            .state_settings(&self.fields, &settings)
-            .with("TOPIC", topic)
+        let stored_settings = inherit(self.query.state_settings(&self.fields, &settings))
             .with("SAMPLE TOPIC", [&reader.address().topic]);
 
         self.outputs.warn_of_silence(&settings);

@@ -100,6 +100,11 @@ impl ByteSource {
         Self { parts: layouts.0.iter().cloned().collect(), ..self }
     }
 
+    /// The layout of the file that is being read, once it is known.
+    pub fn layout(&self) -> Option<&Layout> {
+        self.parts.front()?.layout.get().map(Arc::as_ref)
+    }
+
     /// Takes one step with the open input, and returns whether `framed` holds records to decode.
     fn advance(&mut self) -> Result<bool> {
         let Some((open, stage)) = &mut self.open else { return Ok(false) };

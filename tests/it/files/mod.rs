@@ -3,6 +3,7 @@
 mod archives;
 mod encodings;
 mod limits;
+mod names;
 mod parquet;
 mod workbooks;
 
