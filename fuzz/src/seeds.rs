@@ -25,8 +25,16 @@ const EDITION: &str = r#"/* An edition. */ edition = "2024"; import option "o.pr
         enum E { X = 0; }
     }"#;
 
+pub const ACCESS_LOG: &str = r#"h:80 ::1 - u [13/May/2024:09:07:00 +0000] "GET /a?b HTTP/1.1" 200 5 "-" "A \"B\""
+"#;
+pub const W3C_LOG: &str = "#Fields: k t a\n1 2 /a\n#Fields: a k\n/b 1\n";
+pub const ARFF: &str = "% c\n@relation r\n@attribute 'a\\'' {f,t}\n@attribute k real\n@attribute t {x}\n\
+    @data\nt,1,? % c\n{0 't', 2 x}\n";
+
 /// Returns the seed inputs of a target, which are valid enough to be parsed to the end.
 pub fn seeds(target: &str) -> Vec<Vec<u8>> {
+    let with_options = |(choice, text): (u8, &str)| [&[choice, 2], text.as_bytes()].concat();
+    let formats = [(8, ACCESS_LOG), (9, W3C_LOG), (5, W3C_LOG), (0, ARFF)].map(with_options);
     let seeds: &[&[u8]] = match target {
         "stream" => &[
             b"\0\x02a b\r\n\"c d\" e\n[\"f\"]\n",
@@ -42,6 +50,25 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
             b"\x05\x02{\"k\":1,\n\"t\":1.5,\"a\":\"x\"}{\"k\":2}",
             b"\x06\x02title\na,b\n2,0\n",
             b"\x07\x02k,a\n1,x\n2,y\n",
+            b"\x08\x02order,item,n\n1,\"a\\\"\",NA\n1,b,2\n2,a,0\nAll,,2\n",
+            b"\x08\x021::a::2\n1::b::2\n2::a::1\n",
+            b"\x0a\x02k,t,a\n1,5,x\n,,y\n\"2\",,z\n",
+            &formats[0],
+            &formats[1],
+            &formats[2],
+            &formats[3],
+        ],
+        "lists" => &[
+            br#"array([['a\'', u"\ud83d\ude00"], (np.int64(3), None), {b c}], dtype=object)"#,
+            b"T1: <a><b>",
+            b"a=2, \"b,c\"=0, d",
+            b"<0> 1[4] -1 2 -1 -2:9:4 5",
+            b"[{'x': ('a', True)}, {'x': None}]\t2",
+        ],
+        "logs" => &[ACCESS_LOG.as_bytes(), b"1 2 -", b"'t',1,? % c", b"{0 't', 2 x}"],
+        "elements" => &[
+            br#"{"n":1,"a":[{"k":1,"x":["p","q"]},{"k":2,"x":["p"],"y":"{\"z\":1}"}]}"#,
+            b"{\"a\":[{\"k\":1,\"x\":\"p\"},{\"k\":1,\"x\":\"q\"}]}\n{\"a\":{\"k\":2,\"x\":\"p\"}}\n",
         ],
         "json" => {
             &[br#"{"a": [{"b": "x\u00e9\ud83d\ude00\n"}, {"b": [-1.5e3, true, null]}], "c": {}}"#]

@@ -9,8 +9,8 @@ use serde::de::IgnoredAny;
 
 use topsets::internals::checkpoint::{Checkpoint, SampleMessage};
 use topsets::internals::decode::{
-    DateOrder, Decoder, Delimiter, DelimiterEvidence, InputFormat, InputHead, InputOptions,
-    MessagePart, RawRecord, Schema, SchemaCatalog, SchemaDecoder, SchemaId, SchemaSource,
+    DateOrder, Decoder, Delimiter, DelimiterEvidence, InputFormat, InputHead, InputOptions, Layout,
+    MessagePart, Quoting, RawRecord, Schema, SchemaCatalog, SchemaDecoder, SchemaId, SchemaSource,
     TimeReader, detect_layout, detect_messages,
 };
 use topsets::internals::kafka::TopicAddress;
@@ -25,10 +25,13 @@ use crate::seeds;
 pub type Target = fn(&[u8]);
 
 /// Each target and its name.
-pub const TARGETS: [(&str, Target); 10] = [
+pub const TARGETS: [(&str, Target); 13] = [
     ("stream", stream),
     ("json", json),
     ("cells", cells),
+    ("lists", lists),
+    ("logs", logs),
+    ("elements", elements),
     ("times", times),
     ("address", address),
     ("encoded", encoded),
@@ -46,8 +49,7 @@ pub fn stream(input: &[u8]) {
     let head = InputHead::Stream { text: &text, is_whole: cut % 2 == 0 };
     let Ok(layout) = detect_layout(&head, &options(*flags)) else { return };
     let payloads = |size| {
-        let records =
-            in_memory::framed_records(&text, layout.framing, layout.preamble, &[size]).ok()?;
+        let records = in_memory::framed_records(&text, &layout, &[size]).ok()?;
         Some(records.into_iter().map(|(payload, _)| payload).collect::<Vec<_>>())
     };
     let whole = payloads(1 << 16);
@@ -83,9 +85,56 @@ pub fn json(input: &[u8]) {
 
 /// Fuzzes the splitting of one row into cells.
 pub fn cells(input: &[u8]) {
-    for delimiter in [Delimiter::SPACE, Delimiter::COMMA, Delimiter::TAB] {
-        decode(&mut Decoder::for_rows(delimiter, &InputOptions::default()), input);
+    for delimiter in [Delimiter::SPACE, Delimiter::COMMA, Delimiter::of(b"::")] {
+        for quoting in [Quoting::Double, Quoting::Backslash, Quoting::None].map(Some) {
+            decode(
+                &mut Decoder::for_rows(
+                    delimiter,
+                    &InputOptions { quoting, ..InputOptions::default() },
+                ),
+                input,
+            );
+        }
     }
+}
+
+/// Fuzzes the parsers of printed lists, of labelled, Orange and SPMF baskets, and of JSON and
+/// Python's dictionaries in a cell.
+pub fn lists(input: &[u8]) {
+    static LAYOUTS: LazyLock<Vec<Layout>> = LazyLock::new(|| {
+        let baskets = ["['a', 'b']\n", "T1: a, b\nT2: a\n", "a=2, b\na, b\n", "1 -1 -2\n"];
+        let nested = layout_of("a\tb\n[{'x': 1}]\t2\n", &with_items("a[].x"));
+        baskets
+            .iter()
+            .map(|head| layout_of(head, &InputOptions::default()))
+            .chain([nested])
+            .collect()
+    });
+    LAYOUTS.iter().for_each(|layout| decode(&mut layout.decoder(), input));
+}
+
+/// Fuzzes the parsers of the rows of access logs, W3C logs and ARFF.
+pub fn logs(input: &[u8]) {
+    static LAYOUTS: LazyLock<[Layout; 3]> = LazyLock::new(|| {
+        let options = InputOptions { all_attributes: true, ..InputOptions::default() };
+        [seeds::ACCESS_LOG, seeds::W3C_LOG, seeds::ARFF].map(|head| layout_of(head, &options))
+    });
+    LAYOUTS.iter().for_each(|layout| decode(&mut layout.decoder(), input));
+}
+
+/// Fuzzes the search for the arrays whose elements are records. Detection reads every element of the
+/// head, when it tries the flags that it might offer.
+pub fn elements(input: &[u8]) {
+    let keyed =
+        InputOptions { group_by: "a[].k".parse().into_iter().collect(), ..InputOptions::default() };
+    for is_whole in [true, false] {
+        let _ = detect_layout(&InputHead::Stream { text: input, is_whole }, &keyed);
+    }
+}
+
+fn layout_of(head: &str, options: &InputOptions) -> Layout {
+    let head = InputHead::Stream { text: head.as_bytes(), is_whole: true };
+    detect_layout(&head, options).expect("the head is valid")
 }
 
 /// Fuzzes the parsers of timestamps and durations.
@@ -192,8 +241,20 @@ fn with_items(field: &str) -> InputOptions {
 
 fn options(choice: u8) -> InputOptions {
     let fields = |name: &str| name.parse().into_iter().collect();
-    match choice % 8 {
+    match choice % 11 {
         0..=2 => InputOptions::default(),
+        8 => InputOptions {
+            needs_several_items: true,
+            describes_fields: true,
+            ..InputOptions::default()
+        },
+        9 => InputOptions { all_attributes: true, ..InputOptions::default() },
+        10 => InputOptions {
+            group_by: fields("k"),
+            time: fields("t"),
+            fill_down: true,
+            ..with_items("a")
+        },
         3 => InputOptions { needs_several_items: true, ..with_items("a") },
         4 => InputOptions { group_by: fields("1"), ..with_items("2-") },
         5 => InputOptions { group_by: fields("k"), time: fields("t"), ..with_items("a") },

@@ -5,7 +5,7 @@
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::decode::{DateOrder, InputFormat};
+use crate::decode::{DateOrder, InputFormat, Quoting};
 use crate::model::{EmitMode, StopRule};
 use crate::multipass::CandidateMethod;
 use crate::sink::OutputFormat;
@@ -49,8 +49,18 @@ choices!(InputFormat {
     Words => "words" | "fimi": "One basket per line, with items separated by whitespace",
     Csv => "csv" | "tsv": "Delimited rows: one basket per row, or a table with --items",
     OneHot => "one-hot": "A column for each item, holding 0/1 or true/false",
-    Spmf => "spmf": "SPMF: -1 and -2 as separators, and @ITEM names",
+    Spmf => "spmf": "SPMF: -1 and -2 as separators, @ITEM names, times and utilities",
+    Orange => "orange": "Orange's baskets, in which an item may have a quantity: tea=2, jam",
+    Arff => "arff": "Weka's ARFF, dense or sparse",
+    AccessLog => "access-log": "The common or combined log of Apache and nginx",
+    W3c => "w3c": "The W3C extended log of IIS and CloudFront",
     Json => "json" | "jsonl": "JSON Lines, or one big JSON array",
+});
+
+choices!(Quoting {
+    Double => "double": "In quotes, with any quote inside doubled",
+    Backslash => "backslash": "Also after a backslash, as MySQL and PostgreSQL export",
+    None => "none": "Not at all: quotes are ordinary characters",
 });
 
 choices!(DateOrder {

@@ -4,8 +4,10 @@ use super::cells::CellSplitter;
 use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
 use super::normalise::{clean, text_of};
+use super::nulls::NullMarkers;
 use super::options::InputOptions;
 use super::pack_words::pack_words;
+use super::printed_list::PrintedList;
 use crate::model::{Basket, BasketBuf, RecordError, RejectReason};
 use crate::util::{Isa, byte_size, excerpt, thousands};
 
@@ -17,17 +19,29 @@ pub const MAX_ITEM_BYTES: usize = 4096;
 pub struct BasketBuilder {
     basket: BasketBuf,
     cleaner: ItemCleaner,
+    nulls: NullMarkers,
+    /// Whether items go into the basket as they are, which allows the fast paths.
+    is_verbatim: bool,
     max_items: usize,
-    cells: CellSplitter,
+    /// The splitter, which is taken out while it is in use.
+    cells: Option<Box<CellSplitter>>,
+    attribute: Vec<u8>,
 }
 
 impl BasketBuilder {
     pub fn new(options: &InputOptions) -> Self {
-        let cleaner = options.cleaner.clone();
         // With `--group-by`, the reservoir applies the limit, because it drops the whole key and
         // not just one record.
         let max_items = if options.group_by.is_empty() { options.max_items } else { usize::MAX };
-        Self { basket: BasketBuf::default(), cleaner, max_items, cells: CellSplitter::default() }
+        Self {
+            basket: BasketBuf::default(),
+            cleaner: options.cleaner.clone(),
+            nulls: options.nulls.clone(),
+            is_verbatim: !options.cleaner.has_rules() && options.nulls.texts.is_empty(),
+            max_items,
+            cells: Some(Box::new(options.cell_splitter())),
+            attribute: Vec::new(),
+        }
     }
 
     #[inline]
@@ -57,7 +71,7 @@ impl BasketBuilder {
     #[inline]
     pub fn push(&mut self, raw: &[u8]) -> Result<(), RecordError> {
         let item = clean(raw)?;
-        if self.cleaner.has_rules() {
+        if !self.is_verbatim {
             return self.push_cleaned(&item);
         }
         Self::add(&mut self.basket, &item)
@@ -65,7 +79,24 @@ impl BasketBuilder {
 
     #[inline(never)]
     fn push_cleaned(&mut self, item: &[u8]) -> Result<(), RecordError> {
+        if self.nulls.contains_given(item) {
+            return Ok(());
+        }
         Self::add(&mut self.basket, self.cleaner.apply(text_of(item)?).as_bytes())
+    }
+
+    /// Adds the item `name=value`, unless the value is blank.
+    pub fn push_attribute(&mut self, name: &str, value: &[u8]) -> Result<(), RecordError> {
+        let value = clean(value)?;
+        if value.is_empty() {
+            return Ok(());
+        }
+        let mut item = std::mem::take(&mut self.attribute);
+        item.clear();
+        [name.as_bytes(), b"=", &value].iter().for_each(|part| item.extend_from_slice(part));
+        let pushed = self.push(&item);
+        self.attribute = item;
+        pushed
     }
 
     #[inline]
@@ -86,45 +117,27 @@ impl BasketBuilder {
     #[inline]
     pub fn push_row(&mut self, row: &[u8], delimiter: Delimiter) -> Result<(), RecordError> {
         if delimiter == Delimiter::SPACE {
-            // The fast path bypasses `push`, so any rule that changes or drops items must turn it
-            // off.
-            let is_simple = row.len() <= MAX_ITEM_BYTES && !self.cleaner.has_rules();
+            let is_simple = row.len() <= MAX_ITEM_BYTES && self.is_verbatim;
             if is_simple && pack_words(Isa::current(), row, self.basket.packed_mut()) {
                 return Ok(());
             }
-            if !row.contains(&b'"') {
+            if !row.contains(&b'"') && self.nulls.texts.is_empty() {
                 return text_of(row)?
                     .split_whitespace()
                     .try_for_each(|word| self.push(word.as_bytes()));
             }
         }
-        let mut cells = std::mem::take(&mut self.cells);
-        let pushed = cells.split(row, delimiter, usize::MAX, |_, cell| self.push(cell));
-        self.cells = cells;
+        let mut cells = self.cells.take().unwrap_or_default();
+        let pushed = cells.split(row, delimiter, usize::MAX, |_, cell| self.push(cell.text));
+        self.cells = Some(cells);
         pushed.map(drop)
     }
 
     /// Adds the items of a list that is stored in one field, such as `a,b` or `['a', 'b']`.
     pub fn push_list(&mut self, list: &[u8], separator: Delimiter) -> Result<(), RecordError> {
-        let Some(mut rest) = within_brackets(list) else {
-            return self.push_row(list, separator);
-        };
-        while let Some(&first) = rest.trim_ascii_start().first() {
-            rest = rest.trim_ascii_start();
-            let quoted = matches!(first, b'\'' | b'"');
-            let (start, closer) = if quoted { (1, first) } else { (0, separator.0) };
-            let end = memchr::memchr(closer, &rest[start..]).map_or(rest.len(), |at| start + at);
-            self.push(&rest[start..end])?;
-            rest = rest.get(end + 1..).unwrap_or_default();
+        match PrintedList::of(list) {
+            Some(printed) => printed.for_each(separator, &mut |element| self.push(element)),
+            None => self.push_row(list, separator),
         }
-        Ok(())
-    }
-}
-
-/// Returns the text inside `[…]` or `{…}`, or `None` if `list` has no such brackets.
-pub fn within_brackets(list: &[u8]) -> Option<&[u8]> {
-    match list.trim_ascii() {
-        [b'[', inside @ .., b']'] | [b'{', inside @ .., b'}'] => Some(inside),
-        _ => None,
     }
 }

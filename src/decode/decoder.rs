@@ -1,14 +1,16 @@
 //! The decoder, which reads the key, time and items of a record and applies the `--where` filters.
 
 use super::basket_builder::BasketBuilder;
+use super::basket_syntax::BasketSyntax;
 use super::delimiter::Delimiter;
 use super::filter::Conditions;
 use super::json::FieldSurvey;
 use super::normalise::clean;
+use super::nulls::{NullMarkers, is_common_null};
 use super::options::InputOptions;
 use super::raw_batch::RawRecord;
 use super::schema::SchemaCatalog;
-use super::syntax::{BasketSyntax, RecordSyntax};
+use super::syntax::RecordSyntax;
 use super::timestamp::TimeReader;
 use super::values::{FieldSet, FieldValues, ValuesMark};
 use crate::model::{Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason};
@@ -21,6 +23,8 @@ pub struct Decoder {
     roles: FieldRoles,
     conditions: Conditions,
     item_separator: Option<Delimiter>,
+    nulls: NullMarkers,
+    has_null_keys: bool,
     times: TimeReader,
     values: FieldValues,
     items: BasketBuilder,
@@ -35,10 +39,14 @@ pub struct Decoder {
 struct FieldRoles {
     /// Each field's name and flag, for error messages.
     labels: Vec<String>,
+    /// Each attribute's field, and the name that its items start with.
+    attributes: Vec<(FieldSet, String)>,
     key: FieldSet,
     time: FieldSet,
     filtered: FieldSet,
     items: FieldSet,
+    /// The fields of items and of attributes.
+    contents: FieldSet,
     /// The fields that refer to the Kafka message key (`@key`).
     from_message_key: FieldSet,
 }
@@ -48,10 +56,15 @@ impl FieldRoles {
         let of_flag = |wanted| options.fields_where(|flag, _| flag == wanted);
         Self {
             labels: options.fields().map(|(flag, field)| format!("`{field}` ({flag})")).collect(),
+            attributes: set_bits(of_flag("--attributes"))
+                .zip(&options.attributes)
+                .map(|(number, field)| (1 << number, field.to_string()))
+                .collect(),
             key: of_flag("--group-by"),
             time: of_flag("--time"),
             filtered: of_flag("--where"),
             items: of_flag("--items"),
+            contents: of_flag("--items") | of_flag("--attributes"),
             from_message_key: options.fields_where(|_, field| field.is_message_key()),
         }
     }
@@ -71,6 +84,8 @@ impl Decoder {
             roles: FieldRoles::new(options),
             conditions: options.conditions(),
             item_separator: options.effective_item_separator(),
+            nulls: options.nulls.clone(),
+            has_null_keys: options.has_null_keys,
             times: TimeReader::new(options.date_order),
             values: FieldValues::default(),
             items: BasketBuilder::new(options),
@@ -173,15 +188,15 @@ impl Decoder {
         if self.syntax.is_blank(record) {
             return self.items.finish();
         }
-        let wanted = self.roles.filtered | self.roles.items;
+        let wanted = self.roles.filtered | self.roles.contents;
         if wanted != 0 {
             self.extract_fields(record, wanted, true)?;
             if !self.passes_filters()? {
                 return self.items.finish();
             }
-            if self.roles.items != 0 && self.values.present & self.roles.items == 0 {
+            if self.roles.contents != 0 && self.values.present & self.roles.contents == 0 {
                 return Err(self.with_field_listing(
-                    self.roles.missing_field_error(self.roles.items),
+                    self.roles.missing_field_error(self.roles.contents),
                     payload,
                 ));
             }
@@ -190,6 +205,11 @@ impl Decoder {
                     Some(separator) => self.items.push_list(value, separator)?,
                     None => self.items.push(value)?,
                 }
+            }
+            for (field, name) in &self.roles.attributes {
+                self.values
+                    .of(*field)
+                    .try_for_each(|value| self.items.push_attribute(name, value))?;
             }
         }
         self.syntax.push_implicit_items(record, &mut self.values, &mut self.items)?;
@@ -210,7 +230,11 @@ impl Decoder {
             self.values.push(fields, self.syntax.message_key(record));
         }
         let inside = wanted & !self.roles.from_message_key;
-        self.syntax.extract(record, inside, whole, &mut self.values)
+        self.syntax.extract(record, inside, whole, &mut self.values)?;
+        if self.nulls.are_given {
+            self.values.blank_out(|value| self.nulls.contains(value));
+        }
+        Ok(())
     }
 
     #[inline]
@@ -221,7 +245,7 @@ impl Decoder {
             // A message key may be binary, so it is not normalised.
             let value =
                 if field & self.roles.from_message_key == 0 { clean(value)? } else { value.into() };
-            if value.is_empty() {
+            if value.is_empty() || (self.has_null_keys && is_common_null(&value)) {
                 return Err(self.roles.missing_field_error(field));
             }
             key = Some(KeyDigest::of(key, &value));

@@ -6,9 +6,9 @@ use anyhow::{Result, bail};
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::basket_syntax::starts_like_json;
 use super::cells::CellSplitter;
 use super::delimiter::Delimiter;
-use super::syntax::starts_like_json;
 use crate::util::excerpt;
 
 /// The delimiters that are looked for besides the space. The earlier ones are less likely to be
@@ -60,10 +60,10 @@ impl DelimiterEvidence {
             // A row with tabs and no space reads the same with either as the delimiter.
             let may_divide =
                 row.contains(&byte) && (byte != b'\t' || has_space) && !is_url_list(row);
-            if may_divide && let (2.., has_known_name) = self.split(row, Delimiter(byte)) {
+            if may_divide && let (2.., has_known_name) = self.split(row, Delimiter::of(&[byte])) {
                 self.delimited[index].total += 1;
                 self.delimited[index].with_known_name += u64::from(has_known_name);
-                return Some(Delimiter(byte));
+                return Some(Delimiter::of(&[byte]));
             }
         }
         let words = self.splitter.split(row, Delimiter::SPACE, 1, |_, _| Ok(()));
@@ -83,7 +83,8 @@ impl DelimiterEvidence {
 
     /// Returns the delimiter that fits the rows so far. Fails if they are ambiguous.
     pub fn delimiter(&self) -> Result<Delimiter> {
-        let candidates = DELIMITERS.map(Delimiter).into_iter().zip(self.delimited);
+        let candidates =
+            DELIMITERS.map(|byte| Delimiter::of(&[byte])).into_iter().zip(self.delimited);
         let best = candidates.rev().max_by_key(|(_, rows)| rows.total);
         let Some((delimiter, rows)) = best.filter(|(_, rows)| rows.total > 0) else {
             return Ok(Delimiter::SPACE);
@@ -122,7 +123,7 @@ impl DelimiterEvidence {
     fn split(&mut self, row: &[u8], delimiter: Delimiter) -> (usize, bool) {
         let mut has_known_name = false;
         let cells = self.splitter.split(row, delimiter, usize::MAX, |_, cell| {
-            has_known_name |= self.possible_names.contains(&xxh3_64(cell.trim_ascii()));
+            has_known_name |= self.possible_names.contains(&xxh3_64(cell.text.trim_ascii()));
             Ok(())
         });
         (cells.unwrap_or(0), has_known_name)
@@ -130,7 +131,7 @@ impl DelimiterEvidence {
 }
 
 /// Tells the user how to choose between `delimiter` and the space.
-pub fn delimiter_advice(delimiter: Delimiter) -> String {
+fn delimiter_advice(delimiter: Delimiter) -> String {
     format!(
         "If items hold spaces, pass --delimiter {delimiter}; if spaces divide them, pass \
          --delimiter space"
@@ -167,7 +168,7 @@ mod tests {
         for (rows, expected) in [
             (&[("bun", 9)][..], Some(Delimiter::SPACE)),
             (&[("bun jam", 9)], Some(Delimiter::SPACE)),
-            (&[("brown bread", 2), ("jam;bun", 3)], Some(Delimiter(b';'))),
+            (&[("brown bread", 2), ("jam;bun", 3)], Some(Delimiter::of(b";"))),
             (&[("whole milk", 500), ("whole milk,tea", 1)], Some(Delimiter::COMMA)),
             (&[("bun jam", 500), ("bun 1,000", 1)], Some(Delimiter::SPACE)),
             (

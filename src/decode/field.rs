@@ -33,6 +33,16 @@ impl Field {
         let exact = header.iter().position(|name| *name == self.0);
         exact.or_else(|| header.iter().position(|name| fold_name(name) == fold_name(&self.0)))
     }
+
+    /// Finds the column in `header` that the field names, or with whose name its path begins, as
+    /// `items[].sku` does. Also returns that name, in the second case.
+    pub(super) fn path_start_in(&self, header: &[String]) -> Option<(usize, Option<&str>)> {
+        let starts = self.0.rmatch_indices(['[', '.']).map(|(at, _)| &self.0[..at]);
+        let mut nested = starts.filter(|start| !start.is_empty());
+        self.column_in(header).map(|column| (column, None)).or_else(|| {
+            nested.find_map(|start| Some((Self(start.to_owned()).column_in(header)?, Some(start))))
+        })
+    }
 }
 
 /// Converts a column name to lower case and removes whitespace, `_` and `-`, for loose matching.

@@ -52,6 +52,15 @@ impl Filter {
         matches!(self.test, ValueTest::Equals) && self.operand.contains(['*', '%', '|'])
     }
 
+    /// Whether the condition singles out `text`, which must then not be read as an empty cell.
+    pub(super) fn mentions(&self, text: &str) -> bool {
+        match &self.test {
+            ValueTest::Equals => self.operand == text,
+            ValueTest::Matches(pattern) => self.operand.contains(text) && pattern.0.is_match(text),
+            ValueTest::Compares(..) => false,
+        }
+    }
+
     fn is_negated(&self) -> bool {
         self.operator.starts_with('!')
     }

@@ -1,10 +1,14 @@
 //! The layout of an input: how its records are divided, and how each one is written.
 
+use super::basket_syntax::BasketSyntax;
 use super::decoder::Decoder;
 use super::delimiter::Delimiter;
+use super::field_summary::FieldSummary;
 use super::json::JsonPaths;
 use super::options::InputOptions;
-use super::syntax::{BasketSyntax, RecordSyntax};
+use super::quoting::Quoting;
+use super::rows::RowRewriter;
+use super::syntax::RecordSyntax;
 
 /// How records are divided in a stream of bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,12 +17,25 @@ pub enum Framing {
     Lines,
     /// By line ends outside quoted cells.
     QuotedLines(Delimiter),
+    /// By line ends that are outside quoted cells and have no backslash before them.
+    EscapedLines(Delimiter),
     /// As JSON values that follow one another, over any number of lines.
     JsonValues,
     /// As the elements of a JSON array.
     JsonArray,
     /// As the elements of a JSON array inside this many objects. The preamble ends at its bracket.
     JsonMemberArray(u8),
+}
+
+impl Framing {
+    /// The framing of delimited rows.
+    pub(super) fn of_rows(delimiter: Delimiter, quoting: Quoting) -> Self {
+        match quoting {
+            Quoting::Double => Self::QuotedLines(delimiter),
+            Quoting::Backslash => Self::EscapedLines(delimiter),
+            Quoting::None => Self::Lines,
+        }
+    }
 }
 
 /// How to read an input. It is fixed before decoding starts, and all threads share it.
@@ -33,6 +50,10 @@ pub struct Layout {
     /// Whether the first rows did not show what divides the items. Spaces are assumed until later
     /// rows decide, and [`Layout::with_delimiter`] then gives the final layout.
     pub is_delimiter_open: bool,
+    /// What the rows must pass through, in order, before they are decoded.
+    pub rewriter: Option<RowRewriter>,
+    /// What the first records hold, if the options ask for it.
+    pub fields: Vec<FieldSummary>,
     pub(super) syntax: RecordSyntax,
     /// The user's options, with what was detected filled in.
     pub(super) options: InputOptions,
@@ -49,6 +70,8 @@ impl Layout {
             preamble: 0,
             description: description.into(),
             is_delimiter_open: false,
+            rewriter: None,
+            fields: Vec::new(),
             syntax,
             options,
         }

@@ -5,10 +5,12 @@
 //! key and time.
 //!
 //! Start reading at `decoder.rs`. It uses `syntax.rs` to find the values of fields, which in turn
-//! uses `json/`, `table.rs` or `schema/`. `filter.rs` applies `--where`. Items pass through
-//! `cleaning.rs` and are collected in `basket_builder.rs`. The pipeline receives the results as a [`DecodingBatch`] or a [`MemoryBatch`].
+//! uses `basket_syntax.rs`, `json/`, `rows/` or `schema/`. `filter.rs` applies `--where`. Items pass
+//! through `cleaning.rs` and are collected in `basket_builder.rs`. The pipeline receives the results
+//! as a [`DecodingBatch`] or a [`MemoryBatch`].
 
 mod basket_builder;
+mod basket_syntax;
 mod cells;
 mod cleaning;
 mod decoder;
@@ -18,21 +20,26 @@ mod delimiter_evidence;
 mod detect;
 mod element_batch;
 mod field;
+mod field_summary;
 mod filter;
 mod json;
 mod layout;
 mod match_flag;
 mod memory_batch;
 mod normalise;
+mod nulls;
 mod options;
 mod pack_words;
 mod pattern;
+mod printed_list;
 mod projection;
+mod quoting;
 mod raw_batch;
+mod rows;
 mod schema;
 mod syntax;
-mod table;
 mod timestamp;
+mod trial;
 mod url;
 mod values;
 
@@ -42,18 +49,23 @@ pub use decoder::Decoder;
 pub use decoding_batch::DecodingBatch;
 pub use delimiter::Delimiter;
 pub use delimiter_evidence::DelimiterEvidence;
-pub use detect::{InputHead, detect_baskets, detect_layout, detect_messages};
+pub use detect::{InputHead, Offer, Refusal, detect_baskets, detect_layout, detect_messages};
 pub use element_batch::ElementBatch;
 pub use field::Field;
+pub use field_summary::FieldSummary;
 pub use filter::Filter;
 pub use layout::{Framing, Layout};
 pub use memory_batch::MemoryBatch;
 pub use normalise::normalise;
+pub use nulls::NullMarkers;
 pub use options::{InputFormat, InputOptions};
 pub use pattern::Pattern;
+pub use quoting::{QuoteTracker, Quoting};
 pub use raw_batch::{MessageHeaders, RawBatch, RawRecord};
+pub use rows::RowRewriter;
 #[cfg(feature = "internals")]
 pub use schema::SchemaDecoder;
 pub use schema::{MessagePart, Schema, SchemaCatalog, SchemaFrame, SchemaId, SchemaSource};
 pub use timestamp::{DateOrder, TimeReader};
+pub use trial::Trial;
 pub use url::has_query;

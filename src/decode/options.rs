@@ -2,10 +2,13 @@
 
 use encoding_rs::Encoding;
 
+use super::cells::CellSplitter;
 use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
 use super::field::Field;
 use super::filter::{Conditions, Filter};
+use super::nulls::NullMarkers;
+use super::quoting::Quoting;
 use super::schema::SchemaSource;
 use super::timestamp::DateOrder;
 use super::values::FieldSet;
@@ -18,8 +21,20 @@ pub struct InputOptions {
     pub format: Option<InputFormat>,
     /// The delimiter between the cells of a row.
     pub delimiter: Option<Delimiter>,
+    /// How a cell holds a delimiter, a quote or a line end.
+    pub quoting: Option<Quoting>,
     /// Whether the first row names the columns.
     pub header: Option<bool>,
+    /// Whether the first row is known to be a schema, so that its columns are fields and not baskets.
+    pub has_schema: bool,
+    /// The names of the columns, for a table that does not give them.
+    pub column_names: Vec<String>,
+    /// The texts that stand for an empty cell.
+    pub nulls: NullMarkers,
+    /// Whether a key such as `NA` is missing, wherever it first occurs. Only detection sets this.
+    pub has_null_keys: bool,
+    /// Whether a blank key repeats the one above.
+    pub fill_down: bool,
     /// How many rows come before the header or the data.
     pub skip_rows: Option<usize>,
     /// The text encoding.
@@ -30,6 +45,10 @@ pub struct InputOptions {
     pub schemas: Option<SchemaSource>,
     /// The fields that hold items. It is empty if the whole record is the basket.
     pub items: Vec<Field>,
+    /// The fields whose values are items of the form `field=value`.
+    pub attributes: Vec<Field>,
+    /// Whether every field that no other flag names is an attribute.
+    pub all_attributes: bool,
     /// The separator between the items within one field, which may be [`Delimiter::NONE`].
     pub item_separator: Option<Delimiter>,
     /// The fields that make up the key.
@@ -49,6 +68,8 @@ pub struct InputOptions {
     /// Whether the query asks only for itemsets of two or more items, which records with a single
     /// item cannot contain.
     pub needs_several_items: bool,
+    /// Whether the layout is to describe every field, including those that no flag names.
+    pub describes_fields: bool,
 }
 
 impl Default for InputOptions {
@@ -56,12 +77,20 @@ impl Default for InputOptions {
         Self {
             format: None,
             delimiter: None,
+            quoting: None,
             header: None,
+            has_schema: false,
+            column_names: Vec::new(),
+            nulls: NullMarkers::default(),
+            has_null_keys: false,
+            fill_down: false,
             skip_rows: None,
             encoding: None,
             sheet: None,
             schemas: None,
             items: Vec::new(),
+            attributes: Vec::new(),
+            all_attributes: false,
             item_separator: None,
             group_by: Vec::new(),
             time: Vec::new(),
@@ -71,12 +100,14 @@ impl Default for InputOptions {
             cleaner: ItemCleaner::default(),
             max_items: defaults::MAX_ITEMS,
             needs_several_items: false,
+            describes_fields: false,
         }
     }
 }
 
 impl InputOptions {
-    /// Lists every field that the flags name, with its flag: keys, times, filters, then items.
+    /// Lists every field that the flags name, with its flag: keys, times, filters, items and
+    /// attributes.
     ///
     /// A field's index in this list is its number in a `FieldSet`.
     pub(super) fn fields(&self) -> impl Iterator<Item = (&'static str, &Field)> {
@@ -85,12 +116,27 @@ impl InputOptions {
             .chain(self.time.iter().map(flagged("--time")))
             .chain(self.filters.iter().map(|filter| &filter.field).map(flagged("--where")))
             .chain(self.items.iter().map(flagged("--items")))
+            .chain(self.attributes.iter().map(flagged("--attributes")))
     }
 
     /// The set of the fields that `is_wanted` accepts, given each with its flag.
     pub(super) fn fields_where(&self, is_wanted: impl Fn(&str, &Field) -> bool) -> FieldSet {
         let numbered = self.fields().enumerate().filter(|(_, (flag, it))| is_wanted(flag, it));
         numbered.fold(0, |set, (number, _)| set | 1 << number)
+    }
+
+    /// Whether a flag says where the items are.
+    pub(super) fn locates_items(&self) -> bool {
+        !self.items.is_empty() || !self.attributes.is_empty() || self.all_attributes
+    }
+
+    /// Whether the flags treat a record as having fields.
+    pub(super) fn uses_fields(&self) -> bool {
+        self.all_attributes || self.record_fields().next().is_some()
+    }
+
+    pub(super) fn cell_splitter(&self) -> CellSplitter {
+        CellSplitter::new(self.quoting.unwrap_or_default(), self.nulls.clone())
     }
 
     /// The conditions of `--where`.
@@ -130,6 +176,14 @@ pub enum InputFormat {
     OneHot,
     /// The SPMF format, with -1 and -2 as separators and `@ITEM` lines for names.
     Spmf,
+    /// Orange's baskets, in which an item may have a quantity: `tea=2, jam`.
+    Orange,
+    /// Weka's attribute-relation file format, dense or sparse.
+    Arff,
+    /// The common or combined access log of Apache and nginx.
+    AccessLog,
+    /// The W3C extended log of IIS and CloudFront.
+    W3c,
     /// JSON Lines, or a single JSON array of records.
     Json,
 }

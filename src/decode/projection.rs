@@ -18,13 +18,17 @@ impl InputOptions {
             let range = numbered.or_else(|| field.column_in(header).map(|at| at..=at))?;
             named[*range.start()..=*range.end().min(&(header.len() - 1))].fill(true);
         }
-        (!self.items.is_empty()).then_some(named)
+        self.names_all_needed_fields().then_some(named)
     }
 
     /// The text of each field that the flags name. It is empty if any field may be needed, because
     /// the items are to be detected.
     pub fn named_paths(&self) -> Vec<String> {
-        let fields = self.record_fields().filter(|_| !self.items.is_empty());
+        let fields = self.record_fields().filter(|_| self.names_all_needed_fields());
         fields.map(|(_, field)| field.to_string()).collect()
+    }
+
+    fn names_all_needed_fields(&self) -> bool {
+        self.locates_items() && !self.all_attributes && !self.describes_fields
     }
 }

@@ -50,6 +50,14 @@ impl FieldValues {
         self.found[mark.found..].iter_mut().for_each(|(owners, _)| *owners &= !fields);
     }
 
+    /// Empties each value that `is_null` accepts.
+    pub fn blank_out(&mut self, is_null: impl Fn(&[u8]) -> bool) {
+        let spans = self.found.iter_mut().map(|(_, span)| span);
+        spans
+            .filter(|span| is_null(&self.text[span.start..span.end]))
+            .for_each(|span| span.end = span.start);
+    }
+
     /// Adds one value that belongs to all of `fields`.
     #[inline]
     pub fn push(&mut self, fields: FieldSet, value: &[u8]) {

@@ -1,5 +1,7 @@
 //! Looks in a sample for signs that its input was not read as it was meant.
 
+use foldhash::HashSet;
+
 use crate::decode::has_query;
 use crate::model::{Candidates, Settings};
 use crate::window::SampleSnapshot;
@@ -21,6 +23,10 @@ pub enum MisreadSign {
     StrayBrackets(String),
     /// Many items are like this one, which is a URL with a query.
     QueryStrings(String),
+    /// This item is frequent, and looks like a marker for a missing value.
+    NullMarker(String),
+    /// This item occurs both as it is and with `.0` after it.
+    SplitNumber(String),
 }
 
 impl MisreadSign {
@@ -33,17 +39,27 @@ impl MisreadSign {
         }
         let items: Vec<_> = snapshot.transactions().item_counts().collect();
         let occurrences: u64 = items.iter().map(|&(_, count)| u64::from(count)).sum();
+        let texts =
+            || items.iter().filter_map(|&(item, count)| Some((count, str::from_utf8(item).ok()?)));
         let common_example = |looks_wrong: fn(&str) -> bool| {
-            let texts =
-                items.iter().filter_map(|&(item, count)| Some((count, str::from_utf8(item).ok()?)));
-            let wrong = texts.filter(|(_, item)| looks_wrong(item));
+            let wrong = texts().filter(|(_, item)| looks_wrong(item));
             let share =
                 wrong.clone().map(|(count, _)| f64::from(count)).sum::<f64>() / occurrences as f64;
             wrong.max().filter(|_| share >= MIN_SHARE).map(|(_, item)| item.to_owned())
         };
         let wants_several =
             matches!(settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.max > 1);
+        let is_frequent = |count: u32| u64::from(count) * 100 >= snapshot.size();
+        let null =
+            texts().filter(|&(count, item)| is_frequent(count) && looks_like_null(item)).max();
+        let decimals: HashSet<_> =
+            texts().filter_map(|(_, item)| item.strip_suffix(".0")).collect();
+        let split = texts()
+            .filter(|(_, item)| decimals.contains(item) && item.parse::<u64>().is_ok())
+            .max();
         let signs = [
+            null.map(|(_, item)| Self::NullMarker(item.to_owned())),
+            split.map(|(_, item)| Self::SplitNumber(item.to_owned())),
             (snapshot.size() + snapshot.dropped_keys == 1 && settings.grouped)
                 .then_some(Self::OneKey(records)),
             (wants_several && snapshot.size() > 1 && occurrences == snapshot.size())
@@ -53,6 +69,12 @@ impl MisreadSign {
         ];
         Some(signs.into_iter().flatten().collect())
     }
+}
+
+fn looks_like_null(item: &str) -> bool {
+    let markers =
+        ["na", "nan", "null", "none", r"\n", "n/a", "#n/a", "<na>", "undefined", "(not set)"];
+    markers.iter().any(|marker| marker.eq_ignore_ascii_case(item))
 }
 
 /// Whether an item has a bracket without its partner, or is still in quotes.

@@ -4,7 +4,7 @@ use tracing::warn;
 
 use crate::decode::{Filter, InputOptions, ItemCleaner};
 use crate::rank::MisreadSign;
-use crate::util::{counted, excerpt, printable};
+use crate::util::{counted, excerpt, printable, shell_word};
 
 /// In a run that goes on, the flags are judged once this many records have been decoded.
 const RECORDS_TO_JUDGE: u64 = 100_000;
@@ -15,12 +15,18 @@ pub struct MisreadLog {
     filters: Vec<Filter>,
     cleaner: ItemCleaner,
     cleans_urls: bool,
+    has_given_nulls: bool,
 }
 
 impl MisreadLog {
     pub fn new(options: &InputOptions) -> Self {
         let cleaner = options.cleaner.clone();
-        Self { filters: options.filters.clone(), cleans_urls: cleaner.cleans_urls(), cleaner }
+        Self {
+            filters: options.filters.clone(),
+            cleans_urls: cleaner.cleans_urls(),
+            has_given_nulls: options.nulls.are_given,
+            cleaner,
+        }
     }
 
     /// Warns, once, of the flags that none of the `decoded` records has matched.
@@ -61,6 +67,15 @@ impl MisreadLog {
                 "many items have stray brackets or quotes, as in {}, so lists may have been split \
                  wrongly; check with `topsets peek`",
                 excerpt(item.as_bytes())
+            ),
+            MisreadSign::NullMarker(_) if self.has_given_nulls => {}
+            MisreadSign::NullMarker(item) => warn!(
+                "the item {} may stand for a missing value; if so pass --null {}, and if not --null none",
+                excerpt(item.as_bytes()),
+                shell_word(&item)
+            ),
+            MisreadSign::SplitNumber(item) => warn!(
+                "both {item} and {item}.0 are items; if they are the same, pass --rewrite '\\.0$=>'"
             ),
             MisreadSign::QueryStrings(_) if self.cleans_urls => {}
             MisreadSign::QueryStrings(item) => warn!(

@@ -6,6 +6,7 @@
 
 mod alerts;
 mod dead_letters;
+mod input_preview;
 mod misread_log;
 mod printer;
 mod publisher;
@@ -16,6 +17,7 @@ mod webhook;
 
 pub use alerts::{AlertDestination, AlertFile};
 pub use dead_letters::DeadLetters;
+pub use input_preview::InputPreview;
 pub use printer::{ClosedPipe, OutputFormat, Printer};
 pub use publisher::{Publisher, Sinks};
 pub use reject_log::RejectLog;

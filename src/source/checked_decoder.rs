@@ -39,6 +39,10 @@ impl CheckedDecoder {
         }
     }
 
+    pub fn layout(&self) -> Arc<Layout> {
+        Arc::clone(&self.layout)
+    }
+
     /// Whether batches still have to go through [`CheckedDecoder::check`].
     pub fn is_checking(&self) -> bool {
         self.evidence.is_some()

@@ -18,6 +18,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::checkpoint::SourcePosition;
+use crate::decode::Layout;
 use crate::model::{Batch, PartitionId, PartitionStatus};
 use crate::pipeline::SampleUpdate;
 
@@ -38,6 +39,11 @@ pub trait Source {
 
     /// Whether each partition is behind, caught up or finished.
     fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)>;
+
+    /// The layout of the records that `poll` returned last, if they have one.
+    fn layout(&self) -> Option<Arc<Layout>> {
+        None
+    }
 
     /// The position to resume from, once every event that `poll` has returned is processed.
     fn position(&self) -> SourcePosition;

@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::bytes::{ByteSource, Input};
 use super::{Source, SourceEvent};
-use crate::decode::{Delimiter, Field, InputOptions, Layout};
+use crate::decode::{Delimiter, Field, InputOptions};
 use crate::model::{Batch, KeyDigest, RejectReason};
 use crate::util::{byte_size, counted, excerpt, printable, thousands};
 
@@ -83,7 +83,7 @@ impl NameTable {
                 SourceEvent::Quiet | SourceEvent::Gap(_) | SourceEvent::Updates(_) => {}
             }
             ensure!(
-                self.names.len() < 2 || !source.layout().is_some_and(Layout::has_uneven_rows),
+                self.names.len() < 2 || !source.layout().is_some_and(|it| it.has_uneven_rows()),
                 "its rows have different numbers of cells, so names may have been cut short; give \
                  it a header, and quote the names that hold the delimiter"
             );

@@ -13,6 +13,7 @@ pub use bits::set_bits;
 pub use chat::chat_label;
 pub use cpu::{Isa, Level};
 pub use text::{
-    byte_size, counted, excerpt, label, label_quoting, printable, short_percents, thousands,
+    byte_size, counted, excerpt, label, label_quoting, printable, shell_word, short_percents,
+    thousands,
 };
 pub use time::{Millis, format_span, format_time, parse_span};

@@ -71,6 +71,15 @@ pub fn excerpt(bytes: &[u8]) -> String {
     format!("`{}{more}`", printable(&start))
 }
 
+/// Quotes `text`, if it needs that, so that a shell reads it as one word.
+pub fn shell_word(text: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "_-+.,/:@%=".contains(c);
+    if !text.is_empty() && text.chars().all(is_plain) {
+        return text.to_owned();
+    }
+    format!("'{}'", printable(text).replace('\'', r"'\''"))
+}
+
 /// Formats an itemset on one line. Items that could be misread are quoted, so no two itemsets have
 /// the same label.
 pub fn label(items: &[String]) -> String {

@@ -65,6 +65,8 @@ fn a_result_with_the_marks_of_a_misread_comes_with_a_warning() {
         ("--format words", tuples.clone(), "stray brackets"),
         ("--format words --exact", tuples, "stray brackets"),
         ("", rows(|n| format!("/a?s={n} /b\n")), "--clean-urls"),
+        ("", rows(|n| ["a b\n", "None c\n"][n as usize % 2].into()), "--null None"),
+        ("--format csv", rows(|n| ["1,2.0\n", "2,\n"][n as usize % 2].into()), "both 2 and 2.0"),
         ("--exclude A", rows(|_| "a b\n".into()), "--exclude A matched no"),
         ("--items 2-3 --where 1!=C*", rows(|n| format!("C{n},a,b\n")), "regular expression"),
         ("--window 1m", String::new(), "no records"),

@@ -3,6 +3,7 @@
 //! Those marked `#[ignore]` need the public data or a real peer; `.ci/run` provides both.
 
 mod alerts;
+mod cases;
 mod changes;
 mod cleaning;
 mod compatibility;
@@ -14,14 +15,17 @@ mod formats;
 mod kafka;
 mod late;
 mod library;
+mod logs;
 mod nested;
 mod paper;
+mod peek;
 mod peers;
 mod restarts;
 mod scale_out;
 mod schemas;
 mod state;
 mod support;
+mod tables;
 mod top;
 mod views;
 mod watch;

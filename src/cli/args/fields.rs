@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::cleaning::CleaningArgs;
-use crate::decode::{Field, Filter};
+use crate::decode::{Field, Filter, NullMarkers};
 
 /// The flags that choose the fields and filter the records and items.
 #[derive(Debug, Default, Args)]
@@ -16,9 +16,17 @@ pub struct FieldArgs {
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     pub(super) items: Vec<Field>,
 
+    /// Make an item FIELD=VALUE of each of these fields, or of all that no other flag names
+    #[arg(long, value_name = "FIELD|all", value_delimiter = ',')]
+    pub(super) attributes: Vec<Field>,
+
     /// Make one transaction from the distinct items of all records that share these fields
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     pub group_by: Vec<Field>,
+
+    /// Let a blank key repeat the one in the row above
+    #[arg(long)]
+    pub(super) fill_down: bool,
 
     /// The field that holds the time, or a date field and a time-of-day field [default: the Kafka
     /// timestamp, else the arrival time]
@@ -30,6 +38,19 @@ pub struct FieldArgs {
     #[arg(long = "where", value_name = "FIELD=VALUE")]
     pub(super) filters: Vec<Filter>,
 
+    /// Read this value as empty; may be repeated [default: NA, nan, NaN, NULL and \N where they
+    /// fill a table's empty cells]
+    #[arg(long, value_name = "TEXT|none", allow_hyphen_values = true)]
+    pub(super) null: Vec<String>,
+
     #[command(flatten)]
     pub cleaning: CleaningArgs,
+}
+
+impl FieldArgs {
+    pub(super) fn nulls(&self) -> NullMarkers {
+        let texts =
+            self.null.iter().filter(|text| *text != "none").map(|text| text.trim().to_owned());
+        NullMarkers { texts: texts.collect(), are_given: !self.null.is_empty() }
+    }
 }

@@ -10,7 +10,7 @@ use super::input::SourceSpec;
 use super::schemas::SchemaArgs;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::decode::{DateOrder, Delimiter, InputFormat, InputOptions};
+use crate::decode::{DateOrder, Delimiter, InputFormat, InputOptions, Quoting};
 use crate::model::{Candidates, Settings};
 use crate::source::{TopicReader, TopicSource};
 
@@ -22,16 +22,24 @@ pub struct FormatArgs {
     #[arg(long, value_enum)]
     format: Option<InputFormat>,
 
-    /// The delimiter between cells: space, comma, semicolon, tab, bar, or a character
+    /// The delimiter between cells: space, comma, semicolon, tab, bar, or the text itself
     #[arg(long)]
     delimiter: Option<Delimiter>,
+
+    /// How a cell holds a delimiter, a quote or a line end
+    #[arg(long, value_enum, hide_short_help = true)]
+    quoting: Option<Quoting>,
+
+    /// The names of the columns, for a table or a log that does not give them
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    column_names: Vec<String>,
 
     /// Whether the first row names the columns
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     header: Option<bool>,
 
     /// Skip this many rows at the top, not counting blank ones
-    #[arg(long, value_name = "N", value_parser = values::whole::<usize>(0, 100))]
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>(0, u32::MAX.into()))]
     skip_rows: Option<usize>,
 
     /// A file's text encoding, such as windows-1252 or utf-16le
@@ -65,6 +73,19 @@ impl FormatArgs {
         settings: &Settings,
         source_spec: &SourceSpec,
     ) -> Result<InputOptions> {
+        Ok(InputOptions {
+            max_items: settings.max_items,
+            needs_several_items: matches!(&settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
+            ..self.options_without_query(fields, source_spec)?
+        })
+    }
+
+    /// The options, with the defaults for those that depend on a query.
+    pub fn options_without_query(
+        &self,
+        fields: &FieldArgs,
+        source_spec: &SourceSpec,
+    ) -> Result<InputOptions> {
         let is_utf8 = self.encoding.is_none_or(|encoding| encoding == encoding_rs::UTF_8);
         require!(
             !source_spec.is_kafka()
@@ -72,10 +93,19 @@ impl FormatArgs {
             "--encoding, --header and --skip-rows are for files and pipes; Kafka messages are read one by one, as UTF-8"
         );
         require!(!source_spec.is_kafka() || self.sheet.is_none(), "--sheet is for a workbook");
+        require!(
+            !fields.fill_down || (!source_spec.is_kafka() && !fields.group_by.is_empty()),
+            "--fill-down repeats the key of --group-by in a file or pipe; leave it out"
+        );
+        let all_attributes = matches!(&fields.attributes[..], [only] if only.to_string() == "all");
         Ok(InputOptions {
             format: self.format.filter(|&format| format != InputFormat::Auto),
             delimiter: self.delimiter,
+            quoting: self.quoting,
             header: self.header,
+            column_names: self.column_names.clone(),
+            nulls: fields.nulls(),
+            fill_down: fields.fill_down,
             skip_rows: self.skip_rows,
             encoding: self.encoding,
             sheet: self.sheet.clone(),
@@ -86,10 +116,10 @@ impl FormatArgs {
             time: fields.time.clone(),
             date_order: self.date_order,
             filters: fields.filters.clone(),
-            elements_at: None,
+            attributes: if all_attributes { Vec::new() } else { fields.attributes.clone() },
+            all_attributes,
             cleaner: fields.cleaning.cleaner()?,
-            max_items: settings.max_items,
-            needs_several_items: matches!(&settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
+            ..InputOptions::default()
         })
     }
 

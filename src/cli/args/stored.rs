@@ -25,7 +25,10 @@ impl QueryArgs {
             .with("max-items", [settings.max_items])
             .with("OBSERVED ITEMSETS", self.observe.as_ref().map(|_| observed::count(candidates)))
             .with("items", &fields.items)
+            .with("attributes", &fields.attributes)
             .with("group-by", &fields.group_by)
+            .with("fill-down", fields.fill_down.then_some(true))
+            .with("null", &fields.null)
             .with("time", &fields.time)
             .with("where", fields.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>());
         let stored = fields.cleaning.add_to(stored);

@@ -7,6 +7,7 @@ pub mod demo;
 pub mod generate;
 pub mod manual;
 pub mod merge;
+pub mod peek;
 pub mod plan;
 pub mod sample;
 pub mod top;

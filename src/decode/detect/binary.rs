@@ -30,8 +30,11 @@ pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<(
     {
         bail!("it looks like {what}");
     }
-    let rows: Vec<_> = head.rows(None).map(|row| row.text).collect();
-    let binary = rows.iter().filter(|row| is_binary(row)).count();
+    let rows: Vec<_> = head.lines().map(|row| row.text).collect();
+    // Hive divides cells with the byte 1.
+    let is_delimited =
+        |row: &[u8]| head.is_stream() && !row.split(|&byte| byte == 1).any(is_binary);
+    let binary = rows.iter().filter(|row| is_binary(row) && !is_delimited(row)).count();
     if binary * 2 > rows.len() && options.format.is_none() {
         let advice = if head.is_stream() {
             "give text, CSV or JSON"

@@ -1,6 +1,8 @@
 //! The head of an input, which is the first bytes or messages that detection examines.
 
 use crate::decode::delimiter::Delimiter;
+use crate::decode::layout::Framing;
+use crate::decode::quoting::QuoteTracker;
 use crate::model::MAX_RECORD_BYTES;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -36,26 +38,43 @@ impl RawRow<'_> {
     pub fn end(&self) -> usize {
         self.start + self.text.len()
     }
+
+    /// Whether the row starts with `keyword`, in any case and after any spaces.
+    pub fn starts_with(&self, keyword: &str) -> bool {
+        let start = self.text.trim_ascii_start().get(..keyword.len());
+        start.is_some_and(|start| start.eq_ignore_ascii_case(keyword.as_bytes()))
+    }
 }
 
 impl<'a> InputHead<'a> {
     /// The number of bytes that detection uses, if they are available without waiting.
     pub const WANTED_BYTES: usize = 64 * 1024;
 
+    /// The most bytes that may come before the data: skipped rows, or the declarations of a format.
+    pub const MAX_PREAMBLE_BYTES: usize = 64 << 20;
+
     /// Whether these first bytes of a stream are enough to detect its layout.
-    pub fn suffices(text: &[u8]) -> bool {
-        // An SPMF file lists all its item names before any data, so the head must extend past them.
-        let in_names = |end: usize| {
-            text[..end]
-                .rsplit(|&byte| byte == b'\n')
-                .next()
-                .is_some_and(|l| l.starts_with(b"@ITEM"))
+    pub fn suffices(text: &[u8], skip_rows: usize) -> bool {
+        let head = InputHead::Stream { text, is_whole: false };
+        let mut rows = head.lines().skip(skip_rows).peekable();
+        let Some(start) = rows.peek().map(|row| row.start) else {
+            let limit = if skip_rows == 0 { MAX_RECORD_BYTES } else { Self::MAX_PREAMBLE_BYTES };
+            return text.len() > limit;
         };
-        match memchr::memrchr2(b'\n', b'\r', text) {
-            Some(end) if in_names(end) => text.len() > 64 << 20,
-            Some(_) => text.len() >= Self::WANTED_BYTES,
-            None => text.len() > MAX_RECORD_BYTES,
-        }
+        // SPMF and ARFF declare all names before any data, so the head must extend past them.
+        let is_declaration = |row: &RawRow<'_>| {
+            ["@item=", "@converted", "@relation", "@attribute", "@data", "%"]
+                .iter()
+                .any(|it| row.starts_with(it))
+        };
+        let has_only_declarations = rows.all(|row| is_declaration(&row));
+        let is_short = skip_rows > 0 && text.len() - start < Self::WANTED_BYTES / 2;
+        text.len() > Self::MAX_PREAMBLE_BYTES || !(is_short || has_only_declarations)
+    }
+
+    /// Whether a whole row has arrived after the rows that are to be skipped.
+    pub fn has_begun(text: &[u8], skip_rows: usize) -> bool {
+        InputHead::Stream { text, is_whole: false }.lines().nth(skip_rows).is_some()
     }
 
     pub(super) fn is_stream(&self) -> bool {
@@ -91,14 +110,26 @@ impl<'a> InputHead<'a> {
         }
     }
 
+    /// The head without what lies far beyond a preamble of `length` bytes. A head that had to grow
+    /// to get past its preamble would otherwise make detection slow.
+    pub(super) fn shortened_after(&self, length: usize) -> Self {
+        let end = self.lines().map(|row| row.end()).find(|&end| end > length + Self::WANTED_BYTES);
+        match (self, end.filter(|_| length > Self::WANTED_BYTES / 2)) {
+            (Self::Stream { text, .. }, Some(end)) if end < text.len() => {
+                Self::Stream { text: &text[..=end], is_whole: false }
+            }
+            _ => self.clone(),
+        }
+    }
+
     /// Returns the offset at which the leading comments, skipped rows and Excel's `sep=` line end,
     /// and the delimiter that the `sep=` line declares.
     pub(super) fn leading_notes(&self, skip_rows: Option<usize>) -> (usize, Option<Delimiter>) {
         let (mut end, mut declared) = (0, None);
-        for (index, row) in self.rows(None).enumerate().filter(|_| self.is_stream()) {
+        for (index, row) in self.lines().enumerate().filter(|_| self.is_stream()) {
             match row.text {
                 [b's', b'e', b'p', b'=', byte] | [b'"', b's', b'e', b'p', b'=', byte, b'"'] => {
-                    declared = Some(Delimiter(*byte))
+                    declared = Some(Delimiter::of(&[*byte]))
                 }
                 _ if index < skip_rows.unwrap_or(0) => {}
                 [b'#', b' ', ..] | [b'/', b'/', b' ', ..] if skip_rows.is_none() => {}
@@ -109,19 +140,26 @@ impl<'a> InputHead<'a> {
         (end, declared)
     }
 
-    /// The complete rows that are not blank. Given a delimiter, quoted cells may span lines.
+    /// The complete lines, or messages, that are not blank.
+    pub(super) fn lines(&self) -> impl Iterator<Item = RawRow<'a>> + use<'a> {
+        self.rows(0, Framing::Lines)
+    }
+
+    /// The complete rows from byte offset `start` on that are not blank. Under a framing with quotes,
+    /// a row may span lines.
     pub(super) fn rows(
         &self,
-        quoting: Option<Delimiter>,
+        start: usize,
+        framing: Framing,
     ) -> impl Iterator<Item = RawRow<'a>> + use<'a> {
         let (messages, text) = match self {
             Self::Messages { payloads, .. } => (payloads.clone(), &[][..]),
             Self::Stream { text, .. } => (Vec::new(), *text),
         };
-        let (mut start, is_whole) = (self.bom_length(), self.is_whole());
+        let (mut start, is_whole) = (start.max(self.bom_length()), self.is_whole());
         let lines = std::iter::from_fn(move || {
             let rest = text.get(start..)?;
-            let length = row_length(rest, quoting).or(is_whole.then_some(rest.len()))?;
+            let length = row_length(rest, framing).or(is_whole.then_some(rest.len()))?;
             let row = RawRow { start, text: &rest[..length] };
             start += length + 1;
             Some(row)
@@ -132,19 +170,12 @@ impl<'a> InputHead<'a> {
 }
 
 /// How many bytes come before the first line end outside quotes, if there is one.
-fn row_length(text: &[u8], quoting: Option<Delimiter>) -> Option<usize> {
+fn row_length(text: &[u8], framing: Framing) -> Option<usize> {
     let line = memchr::memchr2(b'\n', b'\r', text)?;
-    let Some(delimiter) = quoting.filter(|_| text[..line].contains(&b'"')) else {
-        return Some(line);
+    let mut quotes = match framing {
+        Framing::QuotedLines(by) if text[..line].contains(&b'"') => QuoteTracker::new(by, false),
+        Framing::EscapedLines(by) => QuoteTracker::new(by, true),
+        _ => return Some(line),
     };
-    let (mut in_quotes, mut may_open) = (false, true);
-    text.iter().position(|&byte| {
-        match byte {
-            b'"' if in_quotes || may_open => (in_quotes, may_open) = (!in_quotes, true),
-            _ if in_quotes => {}
-            b'\n' | b'\r' => return true,
-            _ => may_open = delimiter.0 == byte || (may_open && byte == b' '),
-        }
-        false
-    })
+    text.iter().position(|&byte| quotes.ends_row(byte))
 }

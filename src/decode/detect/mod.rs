@@ -3,23 +3,21 @@
 //! Misreading an input silently is the worst outcome. If the records can be read in two ways that
 //! give different answers, detection fails and names the flag that chooses between them.
 //!
-//! Start reading at [`detect_layout`]. It rejects binary input (`binary.rs`), passes the head to
-//! `json.rs`, `spmf.rs` or `table.rs`, and then checks the times (`times.rs`). Most other files are
-//! steps of `table.rs`. For Kafka, `messages.rs` first decodes any Avro or Protobuf.
+//! Start reading at [`detect_layout`]. It rejects binary input (`binary.rs`), passes the head to a
+//! module of `formats/`, and then checks the times (`times.rs`). All formats that are tables share
+//! `table/`, which decides from a profile of the columns (`profile.rs`). `advice/` finds the flags to
+//! offer when detection fails, and each is tried on the head (`records.rs`) before it is offered. For
+//! Kafka, `messages.rs` first decodes any Avro or Protobuf.
 
+mod advice;
 mod binary;
-mod delimited_table;
-mod delimiter;
-mod grid;
+mod cell_kind;
+mod formats;
 mod head;
-mod header;
-mod item_location;
-mod json;
+mod list_columns;
 mod messages;
-mod misread_tables;
-mod nested_json;
-mod one_hot;
-mod spmf;
+mod profile;
+mod records;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -27,18 +25,51 @@ mod times;
 
 use anyhow::{Result, ensure};
 
+use super::basket_syntax::{BasketSyntax, starts_like_json};
 use super::decoder::Decoder;
 use super::delimiter::Delimiter;
 use super::layout::Layout;
-use super::options::{InputFormat, InputOptions};
-use super::syntax::{BasketSyntax, RecordSyntax, starts_like_json};
+use super::options::InputOptions;
+use super::syntax::RecordSyntax;
 use super::values::MAX_FIELDS;
+use crate::util::{byte_size, counted};
+use advice::Reading;
 
+pub use advice::{Offer, Refusal};
 pub use head::InputHead;
 pub use messages::detect_messages;
 
-/// Detects the layout of the input that starts with `head`.
+/// Detects the layout of the input that starts with `head`. If flags have to decide how it is read,
+/// the error is a [`Refusal`].
 pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+    detect_untried(head, options).map_err(|mut error| {
+        if let Some(refusal) = error.downcast_mut::<Refusal>() {
+            refusal.try_readings(|reading| try_reading(head, options, reading.clone()));
+        }
+        error
+    })
+}
+
+/// Reads the head with the flags of `reading`, and with any further flags that those call for.
+fn try_reading(
+    head: &InputHead<'_>,
+    options: &InputOptions,
+    mut reading: Reading,
+) -> Option<Offer> {
+    const MAX_STEPS: usize = 3;
+    for _ in 0..MAX_STEPS {
+        // A fault in the times is reported once the items are known.
+        let options = InputOptions { time: Vec::new(), ..reading.applied_to(options) };
+        match detect_untried(head, &options) {
+            Ok(layout) => return Offer::new(reading, records::trial(&layout, head), &layout),
+            Err(error) => reading = reading.followed_by(error.downcast_ref::<Refusal>()?)?,
+        }
+    }
+    None
+}
+
+/// Detects the layout. The readings in a refusal have not been tried.
+fn detect_untried(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     ensure!(
         options.fields().map(|(_, it)| 1 + it.to_string().matches('=').count()).sum::<usize>()
             < MAX_FIELDS,
@@ -53,22 +84,20 @@ pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Lay
     }
     binary::refuse_non_text(head, options)?;
     let (notes_end, _) = head.leading_notes(options.skip_rows);
-    let body = head.after(notes_end);
-    let as_json = || {
-        json::detect(&body, options)
-            .map(|layout| Layout { preamble: notes_end + layout.preamble, ..layout })
-    };
-    let mut layout = match options.format.unwrap_or(InputFormat::Auto) {
-        InputFormat::Json => as_json()?,
-        InputFormat::Spmf => spmf::detect(head, options)?,
-        InputFormat::Auto if options.delimiter.is_none() && json::fits(&body, options) => {
-            as_json()?
-        }
-        InputFormat::Auto if spmf::fits(head) => spmf::detect(head, options)?,
-        InputFormat::Auto | InputFormat::Words | InputFormat::Csv | InputFormat::OneHot => {
-            table::detect(head, options)?
-        }
-    };
+    let skip_rows = options.skip_rows.unwrap_or(0);
+    ensure!(
+        skip_rows == 0 || head.lines().nth(skip_rows).is_some() || head.is_whole(),
+        "the {} of --skip-rows take over {}; remove them with tail -n",
+        counted(skip_rows as u64, "row"),
+        byte_size(InputHead::MAX_PREAMBLE_BYTES as u64)
+    );
+    let head = &head.shortened_after(notes_end);
+    let mut layout = formats::detect(head, options)?;
+    ensure!(
+        !options.fill_down || layout.rewriter.is_some(),
+        "--fill-down is for delimited tables, and this is {}; leave it out",
+        layout.description
+    );
     times::resolve_date_order(&mut layout, head)?;
     layout.preamble = layout.preamble.max(head.bom_length());
     Ok(layout)
@@ -76,8 +105,8 @@ pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Lay
 
 /// Creates a decoder for records that are known to be baskets, and detects only their delimiter.
 pub fn detect_baskets(head: &InputHead<'_>, options: &InputOptions) -> Result<Decoder> {
-    let has_json = head.rows(None).any(|row| starts_like_json(row.text));
-    let delimiter = if has_json { None } else { delimiter::detect(head, 0)? };
+    let has_json = head.lines().any(|row| starts_like_json(row.text));
+    let delimiter = if has_json { None } else { table::detect_delimiter(head, 0, options)? };
     Ok(match delimiter.filter(|&delimiter| delimiter != Delimiter::SPACE) {
         Some(delimiter) => Decoder::for_rows(delimiter, options),
         None => {

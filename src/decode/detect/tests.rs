@@ -1,33 +1,26 @@
 //! Tests that layouts are detected correctly, and that ambiguous input is refused with advice.
 
+use rand::prelude::*;
+
+use super::records::HeadRecords;
 use super::*;
-use crate::decode::layout::Framing;
-use crate::decode::raw_batch::RawRecord;
+use crate::decode::raw_batch::RawBatch;
 
 /// The baskets that `text` is read as, with items joined by `+` and baskets by a space.
 fn read_with(text: &str, options: &InputOptions) -> Result<String, String> {
     let head = InputHead::Stream { text: text.as_bytes(), is_whole: true };
     let layout = detect_layout(&head, options).map_err(|error| error.to_string())?;
     let mut decoder = layout.decoder();
-    let records = match layout.framing {
-        Framing::JsonArray | Framing::JsonMemberArray(_) | Framing::JsonValues => {
-            json::records(&head.after(layout.preamble), layout.framing)
-        }
-        Framing::QuotedLines(by) => {
-            head.rows(Some(by)).filter(|r| r.start >= layout.preamble).map(|r| r.text).collect()
-        }
-        Framing::Lines => {
-            head.rows(None).filter(|r| r.start >= layout.preamble).map(|r| r.text).collect()
-        }
-    };
-    let baskets = records.into_iter().map(|payload| {
-        let basket = decoder.items(&RawRecord { payload: Some(payload), ..RawRecord::default() });
+    let records = HeadRecords::new(&layout, &head);
+    let baskets = (0..records.count()).map(|index| {
+        let basket = decoder.items(&records.record(index));
         let items = basket
             .map_err(|error| format!("rejected: {error}"))?
             .items()
             .map(String::from_utf8_lossy);
         Ok(items.collect::<Vec<_>>().join("+"))
     });
+    let baskets = baskets.filter(|basket| basket.as_deref() != Ok(""));
     Ok(baskets.collect::<Result<Vec<_>, String>>()?.join(" "))
 }
 
@@ -61,6 +54,24 @@ fn baskets_are_found_however_they_were_saved() {
         "[[\"tea\",\"jam\"],[\"bun\"],[\"tea\",\"bun\"]]",
         "[\n [\"tea\",\"jam\"],\n [\"bun\"],\n [\"tea\",\"bun\"]\n]\n",
         "['tea', 'jam']\n['bun']\n['tea', 'bun']\n",
+        "('tea', 'jam'),\n('bun',),\n('tea', 'bun'),\n",
+        "{tea,jam}\n{bun}\n{tea,bun}\n",
+        "<tea><jam>\n<bun>\n<tea><bun>\n",
+        "T1: tea, jam\nT2: bun\nT3: tea, bun\n",
+        "10: {tea, jam}\n20: {bun}\n30: {tea, bun}\n",
+        "tea=2, jam\nbun=3, jam=0\ntea, bun\n",
+        "tea,jam\n,,\n,,\nbun\n,,\n,,\ntea,bun\n,,\n",
+        "tea,jam\nbun,NA\ntea,bun\n",
+        "\"\",\"V1\",\"V2\"\n\"1\",\"tea\",\"jam\"\n\"2\",\"bun\",NA\n\"3\",\"tea\",\"bun\"\n",
+        ",0,1\n0,tea,jam\n1,bun,\n2,tea,bun\n",
+        "tea;jam;bun\nWAHR;WAHR;FALSCH\nFALSCH;FALSCH;WAHR\nWAHR;FALSCH;WAHR\n",
+        "tea,jam,bun\nOui,Oui,NA\nNon,Non,Oui\nOui,Non,Oui\n",
+        "id,tea,jam,bun,All\n7,1,1,0,2\n8,0,0,1,1\n9,1,0,1,2\nAll,2,1,2,5\n",
+        "@ITEM=1=tea\n@ITEM=2=jam\n@ITEM=3=bun\n1 2:9:4 5\n3:1:1\n1 3:5:4 1\n",
+        "@ITEM=1=tea\n@ITEM=2=jam\n@ITEM=3=bun\n1 2|10\n3|11\n1 3|12\n",
+        "@ITEM=1=tea\n@ITEM=2=jam\n@ITEM=3=bun\n1[4] -1 2[5] -1 -2 SUtility:9\n<0> 3 -1 -2\n1 3 -1 -2\n",
+        "% A shop.\n@RELATION s\n@ATTRIBUTE tea {0,1}\n@attribute 'jam'{f, t}\n@attribute bun real\n@data\n1,t,0\n% No.\n0,?,1 % x\n1,'f',1,{2}\n",
+        "@relation s\n@attribute tea {0,1}\n@attribute jam { t}\n@attribute bun numeric\n@data\n{0 1,1 t}\n{2 5}\n{}\n{0 1, 2 1}\n",
     ] {
         assert_eq!(
             read_with(text, &InputOptions::default()).as_deref(),
@@ -71,10 +82,124 @@ fn baskets_are_found_however_they_were_saved() {
 }
 
 #[test]
+fn rare_delimiters_are_found_if_single_items_are_of_no_use() {
+    let options = InputOptions { needs_several_items: true, ..InputOptions::default() };
+    for delimiter in ["::", "||", "\u{1}", "、", "，", " > ", "¦"] {
+        let text = "tea,oat milk\nbun\ntea,bun,oat milk\n".replace(',', delimiter);
+        let baskets = read_with(&text, &options);
+        assert_eq!(baskets.as_deref(), Ok("tea+oat milk bun tea+bun+oat milk"), "{delimiter}");
+    }
+    for (text, baskets) in [
+        ("a::b c::d\nc::d\nc::d a::b a::e\n", "a::b+c::d c::d c::d+a::b+a::e"),
+        ("A > B,A > C\nA > B\n", "A > B+A > C A > B"),
+        ("a\\,b,c\nc\n", "a,b+c c"),
+        ("C:\\a\\,C:\\b\nC:\\b\n", "C:\\a\\+C:\\b C:\\b"),
+    ] {
+        assert_eq!(read_with(text, &options).as_deref(), Ok(baskets), "{text:?}");
+    }
+}
+
+#[test]
+fn nominal_attributes_of_arff_keep_their_values() {
+    let text = "@relation w\n@attribute sky {sun,'light rain'}\n@attribute heat numeric\n\
+        @attribute windy {TRUE,FALSE}\n@data\n'light rain',20,FALSE\n{1 30}\n";
+    let baskets = read_with(text, &InputOptions::default());
+    assert_eq!(baskets.as_deref(), Ok("sky=light rain+windy=FALSE sky=sun+windy=TRUE"));
+}
+
+/// Baskets of random items, some far more frequent than others. With `is_set`, each is sorted and has
+/// no item twice.
+fn random_baskets(
+    seed: u64,
+    sizes: [usize; 2],
+    name: fn(u32) -> String,
+    is_set: bool,
+) -> Vec<Vec<String>> {
+    let mut rng = StdRng::seed_from_u64(seed);
+    let (rows, universe) = (
+        *[12, 60, 400].choose(&mut rng).unwrap(),
+        *[12.0, 300.0, 1e5_f64].choose(&mut rng).unwrap(),
+    );
+    let basket = |_| {
+        let (size, mut items) = (rng.random_range(sizes[0]..=sizes[1]), Vec::new());
+        while items.len() < size {
+            let item = 1 + universe.powf(rng.random()) as u32;
+            items.extend((!is_set || !items.contains(&item)).then_some(item));
+        }
+        if is_set {
+            items.sort_unstable();
+        }
+        items.into_iter().map(name).collect()
+    };
+    (0..rows).map(basket).collect()
+}
+
+#[test]
+fn random_baskets_are_never_taken_for_tables() {
+    let names: [fn(u32) -> String; 4] =
+        [|n| n.to_string(), |n| format!("P{n}"), |n| format!("/shop/{n}"), |n| format!("{n:x}-é")];
+    let options = InputOptions { needs_several_items: true, ..InputOptions::default() };
+    for seed in 0..192 {
+        let choice = seed as usize;
+        let sizes = [[1, 3], [1, 9], [3, 3], [6, 6]][choice % 4];
+        let baskets =
+            random_baskets(seed, sizes, names[choice / 4 % 4], (choice / 16).is_multiple_of(2));
+        let delimiter = [" ", ",", "\t"][choice / 32 % 3];
+        let joined =
+            |inner, outer| Vec::from_iter(baskets.iter().map(|it| it.join(inner))).join(outer);
+        assert_eq!(
+            read_with(&joined(delimiter, "\n"), &options),
+            Ok(joined("+", " ")),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn random_tables_are_never_taken_for_baskets() {
+    let columns: [fn(usize, u32) -> String; 8] = [
+        |row, _| (500 + row / 3).to_string(),
+        |_, n| format!("product {}", n % 17),
+        |row, _| format!("2024-05-{:02} 10:{:02}", 1 + row / 60, row % 60),
+        |_, n| format!("{}.{}9", n % 20, n % 7),
+        |_, n| (1 + n % 3).to_string(),
+        |_, n| ["true", "false"][n as usize % 2].to_owned(),
+        |_, _| String::new(),
+        |_, n| format!("e{n:x}"),
+    ];
+    for seed in 0..200 {
+        let mut rng = StdRng::seed_from_u64(seed);
+        let mut chosen = vec![0, 1];
+        chosen.extend((0..rng.random_range(0..12)).map(|_| rng.random_range(2..columns.len())));
+        chosen.shuffle(&mut rng);
+        let delimiter = [",", "\t", ";"][seed as usize % 3];
+        let header =
+            Vec::from_iter(chosen.iter().zip('a'..).map(|(_, letter)| format!("col_{letter}")));
+        let rows = (0..90)
+            .map(|row| Vec::from_iter(chosen.iter().map(|&at| columns[at](row, rng.random()))));
+        let rows = (seed % 2 == 0).then_some(header).into_iter().chain(rows);
+        let text = Vec::from_iter(rows.map(|row| row.join(delimiter))).join("\n");
+        let name = |wanted| {
+            let at = chosen.iter().position(|&column| column == wanted).unwrap();
+            if seed % 2 == 0 {
+                format!("col_{}", char::from(b'a' + at as u8))
+            } else {
+                (at + 1).to_string()
+            }
+        };
+        let refusal = read_with(&text, &InputOptions::default()).expect_err(&text);
+        let offer = format!("--group-by {} --items {}\n", name(0), name(1));
+        assert!(refusal.contains(&offer), "seed {seed}, {offer}{refusal}");
+    }
+}
+
+#[test]
 fn named_items_are_found_however_they_were_saved() {
     for text in [
         "id,Bought Items\n1,\"tea,jam\"\n2,bun\n3,\"tea, bun\"\n",
         "Report\nid\tBOUGHT_ITEMS\n1\ttea|jam\n2\tbun\n3\ttea|bun\n",
+        "id,bought_items\n1,\"c(\"\"tea\"\", \"\"jam\"\")\"\n2,bun\n3,\"c(\"\"tea\"\", \"\"bun\"\")\"\n",
+        "id\tbought_items\tnote\n1\ttea|jam\t\"a\n2\tbun\tb\n3\ttea|bun\t\"c\" d\n",
         "bought items;id\n['tea', 'jam'];1\n['bun'];2\n['tea', 'bun'];3\n",
         "{\"bought_items\":[\"tea\",\"jam\"]}\n{\"bought_items\":[\"bun\"]}\n{\"bought_items\":[\"tea\",\"bun\"]}",
         "{\n \"bought_items\": [\"tea\",\"jam\"]\n}\n{\"bought_items\": \"bun\"}{\"bought_items\":[\"tea\",\"bun\"]}",

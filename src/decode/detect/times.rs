@@ -3,11 +3,11 @@
 use anyhow::{Result, ensure};
 
 use super::head::InputHead;
-use super::json;
+use super::records::HeadRecords;
 use crate::decode::decoder::Decoder;
-use crate::decode::layout::{Framing, Layout};
+use crate::decode::layout::Layout;
 use crate::decode::options::InputOptions;
-use crate::decode::raw_batch::RawRecord;
+use crate::decode::raw_batch::RawBatch;
 use crate::decode::syntax::RecordSyntax;
 use crate::decode::timestamp::DateOrder;
 use crate::model::{RecordError, RejectReason};
@@ -23,10 +23,9 @@ pub fn resolve_date_order(layout: &mut Layout, head: &InputHead<'_>) -> Result<(
         return Ok(());
     }
     let (times, errors) = read_times(layout, head, layout.options.date_order);
-    let may_be_spreadsheet =
-        matches!(layout.syntax, RecordSyntax::Table(_) | RecordSyntax::OneHot(..))
-            && head.is_stream()
-            && layout.options.format.is_none();
+    let may_be_spreadsheet = matches!(layout.syntax, RecordSyntax::Table(_))
+        && head.is_stream()
+        && layout.options.format.is_none();
     let are_serials = !times.is_empty() && times.iter().all(|time| SERIAL_DATES.contains(time));
     ensure!(
         !(may_be_spreadsheet && are_serials),
@@ -56,22 +55,12 @@ fn read_times(
     head: &InputHead<'_>,
     date_order: Option<DateOrder>,
 ) -> (Vec<Millis>, Vec<RecordError>) {
-    let body = head.after(layout.preamble);
-    let records = match layout.framing {
-        Framing::JsonValues | Framing::JsonArray | Framing::JsonMemberArray(_) => {
-            json::records(&body, layout.framing)
-        }
-        Framing::Lines | Framing::QuotedLines(_) => body.rows(None).map(|row| row.text).collect(),
-    };
+    let records = HeadRecords::new(layout, head);
     let options = InputOptions { date_order, ..layout.options.clone() };
     let mut decoder = Decoder::new(layout.syntax.clone(), &options);
     let (mut times, mut errors) = (Vec::new(), Vec::new());
-    for text in records {
-        match decoder.key_and_time(&RawRecord {
-            payload: Some(text),
-            key: Some(b"?"),
-            ..RawRecord::default()
-        }) {
+    for index in 0..records.count() {
+        match decoder.key_and_time(&records.record(index)) {
             Ok(found) => times.extend(found.and_then(|found| found.time)),
             Err(error) if error.reason() == RejectReason::BadTime => errors.push(error),
             Err(_) => {}

@@ -68,7 +68,8 @@ impl JsonPaths {
         let is_item = |field| {
             options.items.iter().any(|item| JsonPath::of(item).keys == JsonPath::of(&field).keys)
         };
-        paths.plan.items = options.fields_where(|flag, _| flag == "--items");
+        paths.plan.items =
+            options.fields_where(|flag, _| matches!(flag, "--items" | "--attributes"));
         paths.plan.paired_filters =
             options.fields_where(|flag, field| flag == "--where" && !is_item(field.clone()));
         Self { conditions: Some(options.conditions()), ..paths }

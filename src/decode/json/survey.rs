@@ -112,15 +112,6 @@ impl FieldSurvey {
         seen.map_or_else(|| path.marked_arrays.clone(), |it: Field| JsonPath::of(&it).marked_arrays)
     }
 
-    /// The path that most likely holds the items, to suggest in an error message.
-    pub fn likely_items(&self) -> Option<&str> {
-        let paths = || self.paths.values().map(|seen| seen.path.as_str());
-        let named = |path: &&str| {
-            ["item", "product", "page", "url", "sku"].iter().any(|word| path.contains(word))
-        };
-        paths().find(|path| path.contains("[]")).or_else(|| paths().find(named))
-    }
-
     /// Lists the fields for an error message.
     pub fn listing(&self) -> String {
         const SHOWN: usize = 60;

@@ -1,13 +1,15 @@
 //! Finds where records end in quoted rows and in JSON, where a line end need not end a record.
 
 use super::chunk::Chunk;
-use crate::decode::{Delimiter, Framing};
+use crate::decode::{Delimiter, Framing, QuoteTracker};
 
 /// Carries the state of a framing from one chunk to the next.
 #[derive(Debug)]
 pub enum BoundaryFinder {
     Lines,
     Quoted(QuoteState),
+    /// Rows with escapes, and whether one has begun.
+    Escaped(QuoteTracker, bool),
     Json(BracketState),
 }
 
@@ -21,6 +23,7 @@ impl BoundaryFinder {
             Framing::QuotedLines(delimiter) => {
                 Self::Quoted(QuoteState { delimiter, is_open: false, may_open: true })
             }
+            Framing::EscapedLines(by) => Self::Escaped(QuoteTracker::new(by, true), false),
             Framing::JsonValues => json(0, 0),
             Framing::JsonArray => json(1, 0),
             Framing::JsonMemberArray(objects) => json(1, objects.into()),
@@ -37,6 +40,12 @@ impl BoundaryFinder {
                 return;
             }
             Self::Quoted(quotes) => quotes.keep_unquoted(chunk, ends),
+            Self::Escaped(quotes, in_row) => {
+                for (at, &byte) in (0..).zip(chunk.bytes()) {
+                    let was_in_row = std::mem::replace(in_row, !quotes.ends_row(byte));
+                    ends.extend((was_in_row && !*in_row).then_some(at));
+                }
+            }
             Self::Json(brackets) => brackets.find_ends(chunk.bytes_mut(), ends),
         }
         chunk.scan.set_ends(ends);
@@ -51,6 +60,7 @@ impl BoundaryFinder {
     pub fn unclosed(&self) -> Option<&'static str> {
         match self {
             Self::Quoted(QuoteState { is_open: true, .. }) => Some("quote"),
+            Self::Escaped(quotes, _) if quotes.is_open() => Some("quote"),
             Self::Json(BracketState { depth: 1.., .. }) => Some("bracket"),
             _ => None,
         }
@@ -91,7 +101,7 @@ impl QuoteState {
         let by_space = self.delimiter == Delimiter::SPACE;
         match unquoted.iter().rfind(|&&byte| byte != b' ' || by_space) {
             Some(&byte) => {
-                byte == self.delimiter.0
+                byte == self.delimiter.last_byte()
                     || matches!(byte, b'\n' | b'\r')
                     || (by_space && byte == b'\t')
             }

@@ -100,11 +100,6 @@ impl ByteSource {
         Self { parts: layouts.0.iter().cloned().collect(), ..self }
     }
 
-    /// The layout of the file that is being read, once it is known.
-    pub fn layout(&self) -> Option<&Layout> {
-        self.parts.front()?.layout.get().map(Arc::as_ref)
-    }
-
     /// Takes one step with the open input, and returns whether `framed` holds records to decode.
     fn advance(&mut self) -> Result<bool> {
         let Some((open, stage)) = &mut self.open else { return Ok(false) };
@@ -175,7 +170,7 @@ impl ByteSource {
                     .with_context(|| format!("cannot read {}", part.name))?;
                 if layout.is_delimiter_open && part.size()?.is_some() {
                     let evidence = DelimiterEvidence::default();
-                    let framer = Framer::new(layout.framing, layout.preamble);
+                    let framer = Framer::of(&layout);
                     *stage = InputStage::FindingDelimiter { framer, layout, evidence };
                     return Ok(());
                 }
@@ -226,7 +221,7 @@ impl ByteSource {
 
     fn start_decoding(&mut self, layout: Arc<Layout>) {
         let Some((open, stage)) = &mut self.open else { return };
-        let (framing, framer) = (layout.framing, Framer::new(layout.framing, layout.preamble));
+        let (framing, framer) = (layout.framing, Framer::of(&layout));
         let decoder = CheckedDecoder::new(Arc::clone(&layout));
         if decoder.reads_key_or_time()
             && matches!(framing, Framing::Lines | Framing::QuotedLines(_))
@@ -271,6 +266,10 @@ impl Source for ByteSource {
                 PartitionStatus::Behind
             },
         )]
+    }
+
+    fn layout(&self) -> Option<Arc<Layout>> {
+        self.parts.front()?.layout.get().cloned()
     }
 
     fn position(&self) -> SourcePosition {

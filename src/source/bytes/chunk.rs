@@ -62,6 +62,15 @@ impl Chunk {
         newlines - self.scan.newlines
     }
 
+    /// Replaces the bytes with `text`, whose records end at `ends`.
+    pub fn replace(&mut self, text: &[u8], ends: &[u32]) {
+        self.buffer.resize(text.len().max(CHUNK_BYTES + ALIGNMENT), 0);
+        self.buffer[..text.len()].copy_from_slice(text);
+        self.filled = 0..text.len();
+        self.keys_and_times.clear();
+        self.scan.set_ends(ends);
+    }
+
     /// A copy that takes only the memory that its bytes need.
     pub fn shrunk(&self) -> Self {
         let buffer = self.bytes().to_vec();

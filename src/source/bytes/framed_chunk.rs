@@ -1,7 +1,7 @@
 //! Presents the records that end in one chunk as a batch, without copying the chunk.
 
 use super::chunk::Chunk;
-use crate::decode::{DelimiterEvidence, RawBatch, RawRecord};
+use crate::decode::{DelimiterEvidence, RawBatch, RawRecord, RowRewriter};
 use crate::model::{KeyAndTime, MAX_RECORD_BYTES, PartitionId};
 
 /// How messages give the place of a record.
@@ -47,6 +47,26 @@ impl FramedChunk {
         (self.first_end, self.first_ordinal) = (blank + skipped as usize, first + skipped);
         self.count = records - skipped as usize;
         records as u64
+    }
+
+    /// Replaces each record with what `rewriter` makes of it. Lines keep their numbers.
+    pub fn rewrite(&mut self, rewriter: &mut RowRewriter) {
+        if !rewriter.may_change(&self.joined) && !rewriter.may_change(self.chunk.bytes()) {
+            return;
+        }
+        if (1..=MAX_RECORD_BYTES).contains(&self.joined.len()) {
+            rewriter.rewrite(&std::mem::take(&mut self.joined), &mut self.joined);
+        }
+        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
+        let Some(&first) = ends.first() else { return };
+        let (mut text, mut new_ends) = (bytes[..first as usize].to_vec(), vec![first]);
+        for end in 1..ends.len() {
+            let span = self.span(end);
+            text.extend_from_slice(&bytes[ends[end - 1] as usize..span.start]);
+            rewriter.rewrite(&bytes[span], &mut text);
+            new_ends.push(text.len() as u32);
+        }
+        self.chunk.replace(&text, &new_ends);
     }
 
     /// Whether any record contains a byte that could be a delimiter.

@@ -5,7 +5,7 @@ use anyhow::{Result, bail};
 use super::boundaries::BoundaryFinder;
 use super::chunk::Chunk;
 use super::framed_chunk::{FramedChunk, count_newlines};
-use crate::decode::Framing;
+use crate::decode::{Framing, Layout, RowRewriter};
 use crate::model::MAX_RECORD_BYTES;
 use crate::util::byte_size;
 
@@ -13,6 +13,7 @@ use crate::util::byte_size;
 #[derive(Debug)]
 pub struct Framer {
     boundaries: BoundaryFinder,
+    rewriter: Option<RowRewriter>,
     /// The number of bytes still to skip before the first record.
     preamble: usize,
     /// The start of a record whose end has not been read yet. It is truncated to one byte more than
@@ -31,6 +32,7 @@ impl Framer {
         let (carried, scratch) = Default::default();
         Self {
             boundaries: BoundaryFinder::new(framing),
+            rewriter: None,
             preamble,
             carried,
             carried_line: 1,
@@ -38,6 +40,11 @@ impl Framer {
             scratch,
             is_finished: false,
         }
+    }
+
+    /// The framer of an input with this layout.
+    pub fn of(layout: &Layout) -> Self {
+        Self { rewriter: layout.rewriter.clone(), ..Self::new(layout.framing, layout.preamble) }
     }
 
     /// Replaces `framed` with the records that end in `chunk`.
@@ -61,6 +68,7 @@ impl Framer {
         let tail = &bytes[ends.last().map_or(0, |&last| last as usize)..];
         self.carry(tail, next_line - count_newlines(tail), framed);
         (self.line, framed.chunk) = (next_line, chunk);
+        self.rewriter.iter_mut().for_each(|rewriter| framed.rewrite(rewriter));
 
         if self.boundaries.has_second_value() {
             bail!(
@@ -68,9 +76,7 @@ impl Framer {
             );
         }
         // After an unclosed quote, the start of the next record cannot be found.
-        if let (BoundaryFinder::Quoted(_), Some(_), true) =
-            (&self.boundaries, self.boundaries.unclosed(), self.carried.len() > MAX_RECORD_BYTES)
-        {
+        if self.boundaries.unclosed() == Some("quote") && self.carried.len() > MAX_RECORD_BYTES {
             let limit = byte_size(MAX_RECORD_BYTES as u64);
             bail!(
                 "a quote on line {} is still open after {limit}; close it or remove it",
@@ -91,6 +97,7 @@ impl Framer {
         }
         (framed.chunk, framed.joined) = (Chunk::default(), std::mem::take(&mut self.carried));
         (framed.joined_line, framed.chunk_line) = (self.carried_line, self.line);
+        self.rewriter.iter_mut().for_each(|rewriter| framed.rewrite(rewriter));
         self.is_finished = true;
         Ok(())
     }
@@ -118,7 +125,7 @@ mod tests {
 
     use super::*;
     use crate::decode::Delimiter;
-    use crate::source::bytes::in_memory::framed_records;
+    use crate::source::bytes::in_memory::frame_in_reads;
     use crate::testing::seeded;
 
     /// Each record and its place, when `text` arrives in reads of the given sizes.
@@ -128,7 +135,8 @@ mod tests {
         preamble: usize,
         reads: &[usize],
     ) -> Vec<(String, String)> {
-        let records = framed_records(text.as_bytes(), framing, preamble, reads).unwrap();
+        let records =
+            frame_in_reads(text.as_bytes(), Framer::new(framing, preamble), reads).unwrap();
         records
             .into_iter()
             .map(|(bytes, place)| (String::from_utf8(bytes).unwrap(), place))
@@ -170,6 +178,16 @@ mod tests {
             let rows: Vec<String> = rows.iter().map(|cells| cells.join(",")).collect();
             let text = format!("ti\"tle{line_end}{}", rows.join(&line_end));
             prop_assert_eq!(texts(frame(&text, Framing::QuotedLines(Delimiter::COMMA), 6, &reads)), rows);
+        }
+
+        #[test]
+        fn escaped_rows_do_not_depend_on_read_sizes(
+            rows in prop::collection::vec(prop::collection::vec(r#"a(b|\\,|\\\n|\\\\|\\"){0,3}|"(a|,|\n|\\"|\\\\){0,6}""#, 1..4), 0..8),
+            line_end in "\n|\r\n|\n\n",
+            reads in reads(),
+        ) {
+            let rows: Vec<String> = rows.iter().map(|cells| cells.join(",")).collect();
+            prop_assert_eq!(texts(frame(&rows.join(&line_end), Framing::EscapedLines(Delimiter::COMMA), 0, &reads)), rows);
         }
 
         #[test]

@@ -8,7 +8,7 @@ use super::chunk::Chunk;
 use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
 use super::transcode::{self, EncodingChoice};
-use crate::decode::{Framing, RawBatch};
+use crate::decode::{Layout, RawBatch};
 
 /// The start of `bytes` as UTF-8, with any compression and encoding undone.
 pub fn utf8_head(bytes: &[u8]) -> Result<Vec<u8>> {
@@ -27,13 +27,19 @@ pub fn utf8_head(bytes: &[u8]) -> Result<Vec<u8>> {
 /// Returns each record and its place, when `text` arrives in reads that cycle through the sizes in
 /// `reads`.
 pub fn framed_records(
-    mut text: &[u8],
-    framing: Framing,
-    preamble: usize,
+    text: &[u8],
+    layout: &Layout,
     reads: &[usize],
 ) -> Result<Vec<(Vec<u8>, String)>> {
-    let (mut framer, mut framed) = (Framer::new(framing, preamble), FramedChunk::default());
-    let mut records = Vec::new();
+    frame_in_reads(text, Framer::of(layout), reads)
+}
+
+pub(super) fn frame_in_reads(
+    mut text: &[u8],
+    mut framer: Framer,
+    reads: &[usize],
+) -> Result<Vec<(Vec<u8>, String)>> {
+    let (mut records, mut framed) = (Vec::new(), FramedChunk::default());
     for &size in reads.iter().cycle() {
         if text.is_empty() {
             framer.finish(&mut framed)?;

@@ -24,6 +24,9 @@ pub struct OpenInput {
     /// The chunks that were read for detection and are not yet framed.
     queued: VecDeque<Chunk>,
     head: Vec<u8>,
+    /// The length of the next head to try, and the number of rows that it must reach beyond.
+    head_length: usize,
+    skip_rows: usize,
     first_line_at: Option<Instant>,
     has_ended: bool,
 }
@@ -50,7 +53,16 @@ impl OpenInput {
     ) -> Result<Self> {
         let chunks = ChunkReader::start(&part, options, threads, is_live, bytes_read)?;
         let (queued, head) = Default::default();
-        Ok(Self { part, chunks, queued, head, first_line_at: None, has_ended: false })
+        Ok(Self {
+            part,
+            chunks,
+            queued,
+            head,
+            head_length: InputHead::WANTED_BYTES,
+            skip_rows: options.skip_rows.unwrap_or(0),
+            first_line_at: None,
+            has_ended: false,
+        })
     }
 
     /// Whether the last byte has been read.
@@ -70,17 +82,19 @@ impl OpenInput {
             NextChunk::Waiting => {}
         }
         // Trying fixed lengths gives the same head however the bytes were cut into reads.
-        let lengths = (0..).map(|doublings| InputHead::WANTED_BYTES << doublings);
-        let head_length = lengths
-            .take_while(|&length| length < self.head.len())
-            .find(|&length| InputHead::suffices(&self.head[..length]));
-        if self.first_line_at.is_none()
-            && self.head.trim_ascii_start().iter().any(|byte| b"\n\r".contains(byte))
+        while self.head_length < self.head.len()
+            && !InputHead::suffices(&self.head[..self.head_length], self.skip_rows)
+        {
+            self.head_length *= 2;
+        }
+        let head_length = Some(self.head_length).filter(|&length| length < self.head.len());
+        if is_live
+            && self.first_line_at.is_none()
+            && InputHead::has_begun(&self.head, self.skip_rows)
         {
             self.first_line_at = Some(Instant::now());
         }
-        let has_waited =
-            is_live && self.first_line_at.is_some_and(|at| at.elapsed() > DETECTION_WAIT);
+        let has_waited = self.first_line_at.is_some_and(|at| at.elapsed() > DETECTION_WAIT);
         if head_length.is_none() && !self.has_ended && !has_waited {
             return Ok(None);
         }

@@ -1,8 +1,10 @@
 //! Records what an input's text was converted from, so that detection and messages fit the format.
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 
-use crate::decode::{Delimiter, InputFormat, InputHead, InputOptions, Layout, detect_layout};
+use crate::decode::{
+    Delimiter, InputFormat, InputHead, InputOptions, Layout, Quoting, Refusal, detect_layout,
+};
 use crate::util::printable;
 
 /// What a stream of UTF-8 text stands for.
@@ -33,12 +35,13 @@ impl TextOrigin {
                 None | Some(InputFormat::Auto) => true,
                 Some(InputFormat::Csv | InputFormat::OneHot) => !is_nested,
                 Some(InputFormat::Json) => is_nested,
-                Some(InputFormat::Words | InputFormat::Spmf) => false,
+                Some(_) => false,
             },
             "it is {name}, which this --format does not fit; leave the flag out"
         );
         let mut options = InputOptions {
             delimiter: Some(Delimiter::COMMA),
+            quoting: Some(Quoting::Double),
             encoding: Some(encoding_rs::UTF_8),
             ..options.clone()
         };
@@ -48,29 +51,28 @@ impl TextOrigin {
         if is_nested {
             options.format = Some(InputFormat::Json);
         } else if *self == Self::FlatParquet {
-            // `--header yes` also says that the rows are baskets, and would turn off the advice for
-            // tables that are not.
-            if options.items.is_empty() && options.group_by.is_empty() {
-                detect_layout(head, &options).map_err(|error| reword(&error, &name))?;
-            }
-            options.header = Some(true);
+            (options.header, options.has_schema) = (Some(true), true);
         }
-        let mut layout = detect_layout(head, &options).map_err(|error| match self {
-            Self::Sheet(_) => error.context(format!("in {name}")),
-            _ => reword(&error, &name),
-        })?;
         let text_format = match self {
             Self::NestedParquet => "JSON Lines",
             Self::FlatParquet => "comma-separated, with a header",
             _ => "comma-separated",
         };
-        layout.description = layout.description.replacen(text_format, &name, 1);
-        Ok(layout)
+        // Messages must not name the text that the input was converted to.
+        let reword = |text: &mut String| *text = text.replacen(text_format, &name, 1);
+        let mut detected = detect_layout(head, &options);
+        match &mut detected {
+            Ok(layout) => reword(&mut layout.description),
+            Err(error) => {
+                if let Some(refusal) = error.downcast_mut::<Refusal>() {
+                    reword(&mut refusal.problem);
+                    refusal.offers.iter_mut().for_each(|offer| reword(&mut offer.description));
+                }
+            }
+        }
+        match self {
+            Self::Sheet(_) => detected.map_err(|error| error.context(format!("in {name}"))),
+            _ => detected,
+        }
     }
-}
-
-/// Removes from an error about Parquet what is true only of the text that it was converted to.
-fn reword(error: &anyhow::Error, name: &str) -> anyhow::Error {
-    let text = format!("{error:#}").replacen("it is JSON Lines", &format!("it is {name}"), 1);
-    anyhow!(text.replacen(" (with --header no if the first row is a basket)", "", 1))
 }

@@ -25,7 +25,7 @@ use super::checked_decoder::CheckedDecoder;
 use super::registry::{Registry, RegistryAccess};
 use super::{HealthProbe, Source, SourceEvent};
 use crate::checkpoint::SourcePosition;
-use crate::decode::{InputOptions, RawBatch, SchemaCatalog, detect_messages};
+use crate::decode::{InputOptions, Layout, RawBatch, SchemaCatalog, detect_messages};
 use crate::model::{PartitionId, PartitionStatus, topic_tag};
 use reader::BOUNDED_READ_TIMEOUT;
 
@@ -124,6 +124,10 @@ impl Source for TopicSource {
 
     fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
         self.reader.partition_statuses()
+    }
+
+    fn layout(&self) -> Option<Arc<Layout>> {
+        self.decoders.get(&topic_tag(self.reader.batch().partition())).map(|it| it.decoder.layout())
     }
 
     fn position(&self) -> SourcePosition {

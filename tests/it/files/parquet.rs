@@ -133,3 +133,12 @@ fn a_partitioned_folder_is_one_input_whose_folders_are_columns() {
     assert_eq!(transactions("--group-by day,order --where day=2"), 1000);
     run_in(&folder, "top delta").ends_with(1, &["Delta Lake"]);
 }
+
+#[test]
+fn peek_and_attributes_read_the_columns_that_they_need() {
+    let peek = run_in(FIXTURES, "peek types.parquet --group-by row --items small");
+    assert!(peek.success().contains("4294967295"), "{}", peek.stdout);
+    assert!(run_in(FIXTURES, "peek nested.parquet").success().contains("topsets top"));
+    let report = run_in(FIXTURES, "top types.parquet --attributes flag,small").report();
+    assert_eq!(ranking(&report), ["flag=true+small=-8=1"]);
+}

@@ -36,6 +36,21 @@ pub fn run(line: &str, input: impl AsRef<[u8]>) -> Outcome {
     finish(&mut topsets(line), input)
 }
 
+/// Runs a command line as a user would paste it into a shell, with the binary on the `PATH`.
+pub fn shell(line: &str, input: impl AsRef<[u8]>) -> Outcome {
+    let (binary, mut command) = (topsets(""), Command::new("/bin/sh"));
+    binary.get_envs().for_each(|(name, _)| _ = command.env_remove(name));
+    let folder = std::path::Path::new(binary.get_program()).parent().unwrap();
+    finish(command.args(["-c", line]).env("PATH", folder), input)
+}
+
+/// The flags that a command which refused its input offers first.
+#[track_caller]
+pub fn first_offer(refused: &Outcome) -> String {
+    let offer = refused.ends_with(1, &[]).stderr.lines().find(|line| line.starts_with("  --"));
+    offer.unwrap_or_else(|| panic!("nothing is offered: {}", refused.stderr)).trim().to_owned()
+}
+
 /// Runs any command to its end with `input` on stdin.
 pub fn finish(command: &mut Command, input: impl AsRef<[u8]>) -> Outcome {
     let piped = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());

@@ -1,0 +1,56 @@
+//! Chooses the format of an input, unless `--format` has.
+
+use anyhow::{Result, bail};
+
+use super::{access_log, arff, delimited, json, labelled, orange, printed_lists, spmf, w3c};
+use crate::decode::detect::head::InputHead;
+use crate::decode::layout::Layout;
+use crate::decode::options::{InputFormat, InputOptions};
+
+/// The layout of the input, in the first format that fits it.
+pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+    let (notes_end, _) = head.leading_notes(options.skip_rows);
+    let body = &head.after(notes_end);
+    let after_notes = |layout: Layout| Layout { preamble: notes_end + layout.preamble, ..layout };
+    let is_open = options.delimiter.is_none();
+    let may_be_baskets = is_open && !options.uses_fields() && options.header.is_none();
+    let layout = match options.format.unwrap_or(InputFormat::Auto) {
+        InputFormat::Json => json::detect(body, options)?,
+        InputFormat::Spmf => spmf::detect(body, without_fields(options, "SPMF's format")?),
+        InputFormat::Orange => orange::detect(without_fields(options, "Orange's format")?),
+        InputFormat::Arff => arff::detect(body, options)?,
+        InputFormat::AccessLog => access_log::detect(body, options)?,
+        InputFormat::W3c => w3c::detect(body, options)?,
+        InputFormat::Auto if is_open && arff::fits(body) => arff::detect(body, options)?,
+        InputFormat::Auto if is_open && json::fits(body, options) => json::detect(body, options)?,
+        InputFormat::Auto if spmf::fits(body, options) => {
+            spmf::detect(body, without_fields(options, "SPMF's format")?)
+        }
+        InputFormat::Auto if is_open && w3c::fits(body) => w3c::detect(body, options)?,
+        InputFormat::Auto if is_open && access_log::fits(body, options) => {
+            access_log::detect(body, options)?
+        }
+        InputFormat::Auto if !options.uses_fields() && printed_lists::fits(body) => {
+            printed_lists::detect(options)
+        }
+        InputFormat::Auto if may_be_baskets && labelled::fits(body) => {
+            labelled::detect(body, options)?
+        }
+        InputFormat::Auto if may_be_baskets && orange::fits(body) => orange::detect(options),
+        InputFormat::Auto | InputFormat::Words | InputFormat::Csv | InputFormat::OneHot => {
+            return delimited::detect(head, options);
+        }
+    };
+    Ok(after_notes(layout))
+}
+
+/// Fails if a flag names a field, which a format of plain baskets does not have.
+fn without_fields<'a>(options: &'a InputOptions, format: &str) -> Result<&'a InputOptions> {
+    match options.record_fields().next() {
+        Some((flag, field)) => bail!("it is in {format}, which has no fields; drop {flag} {field}"),
+        None if options.all_attributes => {
+            bail!("it is in {format}, which has no fields; drop --attributes")
+        }
+        None => Ok(options),
+    }
+}

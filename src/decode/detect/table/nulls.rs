@@ -1,0 +1,94 @@
+//! Detects the markers, such as `NA`, with which a table fills its empty cells.
+
+use super::grid::{CellGrid, SplitRow};
+use super::head_table::HeadTable;
+use super::header::numbered_columns;
+use crate::decode::detect::profile::share_of;
+use crate::decode::nulls::COMMON_NULLS;
+use crate::decode::options::InputOptions;
+
+/// Adds the markers that the first rows show to `options`, and blanks them out in `table`.
+pub fn detect_nulls(table: &mut HeadTable<'_>, options: &mut InputOptions) {
+    if options.nulls.are_given || options.has_schema || table.body.splitter.delimiter().is_none() {
+        return;
+    }
+    let keys: Vec<_> = options.group_by.iter().map(|field| table.single_column(field)).collect();
+    let cannot_be_marker = |&key: &Option<usize>| {
+        key.is_some_and(|key| {
+            table.body.column(key).next().is_some() && !holds_codes(&table.body, key)
+        })
+    };
+    options.has_null_keys = !keys.is_empty() && keys.iter().all(cannot_be_marker);
+
+    let is_wanted = |marker: &&str| !options.filters.iter().any(|it| it.mentions(marker));
+    let found =
+        COMMON_NULLS.into_iter().filter(|marker| table.body.cells().any(|cell| cell == *marker));
+    let markers =
+        found.filter(is_wanted).filter(|marker| stands_for_nothing(marker, table, options));
+    // A marker that `--exclude` names is left to that flag, which would otherwise match nothing.
+    let markers = markers.filter(|marker| !options.cleaner.apply(marker).is_empty());
+    options.nulls.texts = markers.map(str::to_owned).collect();
+    if !options.nulls.texts.is_empty() {
+        let mut splitter = table.body.splitter.clone();
+        splitter.cells.nulls = options.nulls.clone();
+        table.body = CellGrid::new(table.body.rows.iter().map(|row| row.raw), splitter);
+    }
+}
+
+fn stands_for_nothing(marker: &str, table: &HeadTable<'_>, options: &InputOptions) -> bool {
+    let body = &table.body;
+    let named: Vec<_> =
+        options.record_fields().map(|(_, field)| table.single_column(field)).collect();
+    let has_meaningful_names =
+        table.names.as_ref().is_some_and(|names| numbered_columns(names).is_none());
+    let reads_all_columns = options.all_attributes
+        || (!options.locates_items() && has_meaningful_names && body.is_rectangular());
+    let columns: Vec<usize> = match reads_all_columns {
+        true => (0..table.width()).collect(),
+        false => named.iter().flatten().copied().collect(),
+    };
+    let (mut splitter, mut bare, mut quoted) = (body.splitter.clone(), Vec::new(), Vec::new());
+    for row in &body.rows {
+        let _ = splitter.split(row.raw.text, usize::MAX, |column, cell| {
+            if cell.is_quoted() {
+                quoted.push(column);
+            } else if cell.text.trim_ascii() == marker.as_bytes() {
+                bare.push(column);
+            }
+            Ok(())
+        });
+    }
+    let Some(first) = bare.first() else { return false };
+    // A writer that quotes all text leaves only its markers bare.
+    let is_all_text_quoted =
+        quoted.iter().filter(|&column| column == first).count() >= body.column(*first).count();
+    let marked: Vec<_> = columns.into_iter().filter(|column| bare.contains(column)).collect();
+    let is_code =
+        marker == "NA" && !is_all_text_quoted && marked.iter().any(|&it| holds_codes(body, it));
+    let reads_rows = !options.locates_items() || named.contains(&None);
+    !is_code
+        && (!marked.is_empty() || (reads_rows && (is_all_text_quoted || pads_rows(marker, body))))
+}
+
+/// Whether a column holds codes such as `EU` and `APAC`, among which `NA` is North America.
+fn holds_codes(body: &CellGrid<'_>, column: usize) -> bool {
+    share_of(body.column(column), is_code) >= 0.5
+}
+
+fn is_code(cell: &str) -> bool {
+    (2..=5).contains(&cell.len()) && cell.bytes().all(|byte| byte.is_ascii_uppercase())
+}
+
+/// Whether a marker brings baskets to one width.
+fn pads_rows(marker: &str, body: &CellGrid<'_>) -> bool {
+    let marked = || body.rows.iter().filter(|row| row.cells.iter().any(|cell| cell == marker));
+    let repeats = |row: &SplitRow<'_>| row.cells.iter().filter(|cell| *cell == marker).count() > 1;
+    let is_last = |row: &SplitRow<'_>| {
+        row.cells.iter().skip_while(|cell| *cell != marker).all(|cell| cell == marker)
+    };
+    let are_codes = share_of(body.cells().filter(|cell| *cell != marker), is_code) >= 0.5;
+    let are_last = share_of(marked(), is_last) >= 0.95;
+    body.is_rectangular()
+        && !body.cells().any(str::is_empty)
+        && (share_of(marked(), repeats) >= 0.1 || (are_last && !are_codes))
+}

@@ -1,0 +1,61 @@
+//! Follows the `#Fields` lines of a W3C log, which a server writes again when its settings change.
+
+use crate::decode::cells::CellSplitter;
+use crate::decode::delimiter::Delimiter;
+
+/// The most fields that a log may declare. It bounds how far a row can grow when it is reordered.
+const MAX_W3C_FIELDS: usize = 256;
+
+/// The names that a row declares, if it is a `#Fields` line.
+pub fn w3c_field_names(row: &[u8]) -> Option<Vec<String>> {
+    let names =
+        str::from_utf8(row).ok()?.trim_start_matches('\u{feff}').strip_prefix("#Fields:")?;
+    Some(names.split_whitespace().take(MAX_W3C_FIELDS).map(str::to_owned).collect())
+}
+
+/// Puts the cells of later rows into the columns that the log had at first.
+#[derive(Clone, Debug)]
+pub struct W3cColumns {
+    first: Vec<String>,
+    delimiter: Delimiter,
+    cells: CellSplitter,
+    /// While other fields are declared: their number, and the place of each first field among them.
+    current: Option<(usize, Vec<Option<usize>>)>,
+}
+
+impl W3cColumns {
+    pub fn new(first: Vec<String>, delimiter: Delimiter, cells: CellSplitter) -> Self {
+        Self { first, delimiter, cells, current: None }
+    }
+
+    pub(super) fn may_change(&self, text: &[u8]) -> bool {
+        self.current.is_some() || memchr::memmem::find(text, b"#Fields:").is_some()
+    }
+
+    pub(super) fn rewrite(&mut self, row: &[u8], out: &mut Vec<u8>) {
+        if let Some(names) = w3c_field_names(row) {
+            let place = |name: &String| names.iter().position(|it| it.eq_ignore_ascii_case(name));
+            let places = self.first.iter().map(place).collect();
+            self.current = (names != self.first).then_some((names.len(), places));
+            return out.push(b'#');
+        }
+        let Some((width, places)) = self.current.as_ref().filter(|_| !row.starts_with(b"#")) else {
+            return out.extend_from_slice(row);
+        };
+        let mut cells = Vec::new();
+        let _ = self.cells.split(row, self.delimiter, usize::MAX, |_, cell| {
+            cells.push(cell.raw.to_vec());
+            Ok(())
+        });
+        if cells.len() == *width {
+            let ordered: Vec<_> =
+                places.iter().map(|at| at.map_or(&b"-"[..], |at| &cells[at])).collect();
+            return out.extend(ordered.join(self.delimiter.as_bytes()));
+        }
+        out.extend_from_slice(row);
+        // The row is to be rejected, even if it happens to have as many cells as the first rows.
+        if cells.len() == self.first.len() {
+            out.extend([self.delimiter.as_bytes(), b"-"].concat());
+        }
+    }
+}

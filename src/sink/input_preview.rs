@@ -1,0 +1,138 @@
+//! Writes what `topsets peek` shows: the format, the fields, the first transactions and a command.
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::decode::{FieldSummary, Layout, Refusal, Trial, has_query};
+use crate::status::abbreviate;
+use crate::util::{counted, label, printable, shell_word, thousands};
+
+const SHOWN_FIELDS: usize = 100;
+const SHOWN_TRANSACTIONS: usize = 5;
+/// The widths, in terminal columns, to which an example and a transaction are cut.
+const EXAMPLE_WIDTH: usize = 28;
+const TRANSACTION_WIDTH: usize = 110;
+
+/// What the user has already said about an input.
+pub struct InputPreview {
+    /// The source and the flags, each after a space and quoted for a shell.
+    pub arguments: String,
+    /// Whether the source is a Kafka topic.
+    pub is_topic: bool,
+    /// Whether `--time` was given.
+    pub has_time: bool,
+    /// Whether `--clean-urls` was given.
+    pub cleans_urls: bool,
+}
+
+impl InputPreview {
+    /// The preview of an input that can be read with the flags that were given.
+    pub fn of_layout(&self, layout: &Layout, trial: &Trial) -> String {
+        self.sections(&layout.description, &layout.fields, trial, "").join("\n")
+    }
+
+    /// The preview of an input under the first reading that `refusal` offers, if there is one.
+    pub fn of_refusal(&self, refusal: &Refusal) -> String {
+        let Some((first, others)) = refusal.offers.split_first() else {
+            return refusal.to_string();
+        };
+        let mut sections =
+            self.sections(&first.description, &refusal.fields, &first.trial, &first.flags);
+        sections.insert(
+            1,
+            format!(
+                "Flags are needed: {}.\nThis guesses that {}: {}\n",
+                refusal.problem, first.meaning, first.flags
+            ),
+        );
+        if !others.is_empty() {
+            sections.push(
+                others
+                    .iter()
+                    .fold("Other readings:\n".to_owned(), |text, it| format!("{text}{it}\n")),
+            );
+        }
+        sections.join("\n")
+    }
+
+    fn sections(
+        &self,
+        description: &str,
+        fields: &[FieldSummary],
+        trial: &Trial,
+        flags: &str,
+    ) -> Vec<String> {
+        let format = format!("Format: {description}\n");
+        let sections =
+            [format, field_table(fields), transactions(trial), self.commands(fields, trial, flags)];
+        sections.into_iter().filter(|section| !section.is_empty()).collect()
+    }
+
+    fn commands(&self, fields: &[FieldSummary], trial: &Trial, flags: &str) -> String {
+        let items = || trial.transactions.iter().flatten();
+        let has_queries = items().filter(|item| has_query(item)).count() * 10 > items().count();
+        let cleaning = if has_queries && !self.cleans_urls { " --clean-urls" } else { "" };
+        let arguments = format!("{} {flags}", self.arguments).trim_end().to_owned() + cleaning;
+        let time = fields.iter().find(|field| field.is_likely_time && !self.has_time);
+        let time = time.map(|field| format!(" --time {}", shell_word(&field.flag_value)));
+        let windows = match (self.is_topic, time) {
+            (true, time) => format!(
+                "  topsets watch{arguments}{} --window 5m --slide 1m\n",
+                time.unwrap_or_default()
+            ),
+            (false, Some(time)) => format!("  topsets top{arguments}{time} --window 1d\n"),
+            (false, None) => String::new(),
+        };
+        // `--time` is of use only with windows.
+        let window = if self.has_time { " --window 1h" } else { "" };
+        format!("To rank it:\n  topsets top{arguments}{window}\n{windows}")
+    }
+}
+
+fn field_table(fields: &[FieldSummary]) -> String {
+    let row = |field: &FieldSummary| {
+        let examples =
+            field.examples.iter().map(|it| abbreviate::start(&printable(it), EXAMPLE_WIDTH));
+        let name = match field.flag_value.ends_with(&field.name) {
+            true => field.flag_value.clone(),
+            false => format!("{} ({})", field.flag_value, field.name),
+        };
+        [
+            printable(&name).into_owned(),
+            field.kind.to_owned(),
+            format!("{:.0}%", field.fill * 100.0),
+            thousands(field.distinct as u64),
+            examples.collect::<Vec<_>>().join(" | "),
+        ]
+    };
+    let header = ["field", "kind", "filled", "distinct", "examples"].map(str::to_owned);
+    let rows: Vec<_> =
+        [header].into_iter().chain(fields.iter().take(SHOWN_FIELDS).map(row)).collect();
+    let width = rows.iter().map(|[name, ..]| name.width()).max().unwrap_or(0);
+    let lines =
+        rows.iter().filter(|_| !fields.is_empty()).map(|[name, kind, fill, distinct, examples]| {
+            let padding = " ".repeat(width - name.width());
+            format!("  {name}{padding}  {kind:7}  {fill:>6}  {distinct:>8}  {examples}")
+                .trim_end()
+                .to_owned()
+                + "\n"
+        });
+    let more = fields.len().saturating_sub(SHOWN_FIELDS) as u64;
+    lines.chain((more > 0).then(|| format!("  and {}\n", counted(more, "more field")))).collect()
+}
+
+fn transactions(trial: &Trial) -> String {
+    let Trial { records, transactions, rejected, first_rejection, .. } = trial;
+    let (records, count) =
+        (counted(*records as u64, "record"), counted(transactions.len() as u64, "transaction"));
+    let mut text = format!("Read from the first {records}: {count}\n");
+    for items in transactions.iter().take(SHOWN_TRANSACTIONS) {
+        text += &format!("  {}\n", abbreviate::start(&printable(&label(items)), TRANSACTION_WIDTH));
+    }
+    if let Some((place, error)) = first_rejection {
+        text += &format!(
+            "Rejected: {}. The first is {place}: {error}\n",
+            counted(*rejected as u64, "record")
+        );
+    }
+    text
+}

@@ -1,0 +1,76 @@
+//! Each file of `tests/cases` is read rightly, or stops with advice that leads to the right answer.
+
+use serde_json::Value;
+
+use crate::support::{Outcome, first_offer, json_lines, ranking, shell};
+
+const CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases");
+
+fn top(file: &str, flags: &str) -> Outcome {
+    shell(&format!("topsets top '{CASES}/{file}' {flags}"), "")
+}
+
+fn cases() -> Vec<Value> {
+    json_lines(&std::fs::read_to_string(format!("{CASES}/cases.jsonl")).unwrap())
+}
+
+#[test]
+fn every_case_has_its_outcome() {
+    assert!(cases().len() > 50);
+    for case in cases() {
+        let text = |key: &str| case[key].as_str().unwrap_or_default();
+        let outcome = top(text("file"), text("flags"));
+        let context = format!("{case}: {}", outcome.stderr);
+        if outcome.code == Some(0) {
+            let (report, row) = (outcome.report(), &outcome.report()["itemsets"][0]);
+            let found = [&row["items"], &row["count"], &report["transactions"]];
+            assert_eq!(found, ["top", "count", "transactions"].map(|key| &case[key]), "{context}");
+            let warning = outcome.stderr.lines().find(|line| line.starts_with("warning:"));
+            assert!(warning.unwrap_or_default().contains(text("warn")), "{context}");
+        } else {
+            assert!(case["stop"].is_string() && outcome.stderr.contains(text("stop")), "{context}");
+        }
+    }
+}
+
+#[test]
+fn the_first_offer_of_a_refusal_gives_the_right_answer() {
+    for (file, flags, expected) in [
+        ("long.csv", "", "jam+tea=15"),
+        ("long.parquet", "", "jam+tea=15"),
+        ("long.xlsx", "", "jam+tea=15"),
+        ("order_export.csv", "", "jam+tea=15"),
+        ("events_noheader.tsv", "", "/jam+/tea=15"),
+        ("attributes.csv", "", "cap=f+kind=p=12"),
+        ("id_qty_item.csv", "", "101+102=15"),
+        ("titles.tsv", "", "jam+tea=15"),
+        ("names_commas.csv", "--items product", "jam, large+tea, large=15"),
+        ("blank_fill.csv", "", "jam+tea=15"),
+        ("crosstab_teaqty.csv", "", "jam+tea=15"),
+        ("list_grouped.csv", "--group-by customer --items items", "jam+tea=17"),
+        ("py_tuple.csv", "", "jam+tea=15"),
+        ("angle_tags.csv", "", "jam+tea=15"),
+        ("json_objs_cell.csv", "", "jam+tea=15"),
+        ("colons.dat", "", "101+102=15"),
+        ("mysql_escape.csv", "", "12\" pan+tea=15"),
+        ("access.log", "", "/jam+/tea=15"),
+        ("iis.log", "", "/jam+/tea=15"),
+        ("ga4.jsonl", "", "/jam+/tea=15"),
+        ("posthog.jsonl", "", "/jam+/tea=15"),
+        ("map_items.jsonl", "", "jam+tea=15"),
+        ("wrapped.json", "", "jam+tea=15"),
+    ] {
+        let offer = first_offer(&top(file, flags));
+        let report = top(file, &format!("{flags} {offer}")).report();
+        assert_eq!(ranking(&report)[0], expected, "{file} with {offer}");
+    }
+}
+
+#[test]
+fn an_unsorted_file_has_no_late_rows() {
+    let flags = "--group-by order_id --items product --time date --window 7d";
+    let reports = top("unsorted_times.csv", flags).reports();
+    let figures =
+        |key: &str| Vec::from_iter(reports.iter().map(|report| report[key].as_u64().unwrap()));
+    assert_eq!((figures("transactions"), figures("rejected")), (vec![14, 26], vec![0, 0]));
+}
