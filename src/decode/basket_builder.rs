@@ -128,7 +128,13 @@ impl BasketBuilder {
             }
         }
         let mut cells = self.cells.take().unwrap_or_default();
-        let pushed = cells.split(row, delimiter, usize::MAX, |_, cell| self.push(cell.text));
+        let pushed = cells.split(
+            row,
+            delimiter,
+            usize::MAX,
+            #[inline(always)]
+            |_, cell| self.push(cell.text),
+        );
         self.cells = Some(cells);
         pushed.map(drop)
     }

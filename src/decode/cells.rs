@@ -57,13 +57,16 @@ impl CellSplitter {
         mut visit: impl FnMut(usize, Cell<'_>) -> Result<(), RecordError>,
     ) -> Result<usize, RecordError> {
         let mut rest = if delimiter == Delimiter::SPACE { row.trim_ascii() } else { row };
+        // Most tables have a delimiter of one byte, and most cells need no more than a search for it.
         let is_usual = self.quoting == Quoting::Double && self.nulls.texts.is_empty();
+        let plain_delimiter = delimiter.single_byte().filter(|_| is_usual);
         let mut column = 0;
         loop {
-            let cell = if is_usual && !matches!(rest, [b' ' | b'"', ..]) {
-                Cell::plain(&rest[..delimiter.cell_length(rest)])
-            } else {
-                self.first_cell(rest, delimiter, row)?
+            let cell = match plain_delimiter {
+                Some(by) if !matches!(rest, [b' ' | b'"', ..]) => {
+                    Cell::plain(&rest[..rest.iter().position(|&it| it == by).unwrap_or(rest.len())])
+                }
+                _ => self.first_cell(rest, delimiter, row)?,
             };
             rest = &rest[cell.raw.len()..];
             visit(column, cell)?;
@@ -71,7 +74,7 @@ impl CellSplitter {
             if rest.is_empty() || column > last {
                 return Ok(column);
             }
-            rest = delimiter.after(rest);
+            rest = if plain_delimiter.is_some() { &rest[1..] } else { delimiter.after(rest) };
         }
     }
 

@@ -231,7 +231,7 @@ impl Decoder {
         }
         let inside = wanted & !self.roles.from_message_key;
         self.syntax.extract(record, inside, whole, &mut self.values)?;
-        if self.nulls.are_given {
+        if self.nulls.are_given && !self.nulls.texts.is_empty() {
             self.values.blank_out(|value| self.nulls.contains(value));
         }
         Ok(())

@@ -44,6 +44,12 @@ impl Delimiter {
         &self.bytes[..usize::from(self.length)]
     }
 
+    /// The delimiter's byte, if it has only one and is not the space.
+    #[inline]
+    pub fn single_byte(&self) -> Option<u8> {
+        (self.length == 1 && *self != Self::SPACE).then_some(self.bytes[0])
+    }
+
     /// The last byte that is not padding. A quote after it opens a quoted cell.
     pub fn last_byte(&self) -> u8 {
         *self.as_bytes().trim_ascii_end().last().unwrap_or(&self.bytes[0])

@@ -49,7 +49,7 @@ pub use decoder::Decoder;
 pub use decoding_batch::DecodingBatch;
 pub use delimiter::Delimiter;
 pub use delimiter_evidence::DelimiterEvidence;
-pub use detect::{InputHead, Offer, Refusal, detect_baskets, detect_layout, detect_messages};
+pub use detect::{InputHead, Refusal, detect_baskets, detect_layout, detect_messages};
 pub use element_batch::ElementBatch;
 pub use field::Field;
 pub use field_summary::FieldSummary;

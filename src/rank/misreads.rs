@@ -79,6 +79,12 @@ fn looks_like_null(item: &str) -> bool {
 
 /// Whether an item has a bracket without its partner, or is still in quotes.
 fn has_stray_bracket(item: &str) -> bool {
+    if !item
+        .bytes()
+        .any(|byte| matches!(byte, b'[' | b']' | b'(' | b')' | b'{' | b'}' | b'\'' | b'"' | b'<'))
+    {
+        return false;
+    }
     let is_unpaired = |(open, close)| item.contains::<char>(open) != item.contains::<char>(close);
     [('[', ']'), ('(', ')'), ('{', '}')].into_iter().any(is_unpaired)
         || matches!(item.as_bytes(), [b'\'', .., b'\''] | [b'"', .., b'"'])

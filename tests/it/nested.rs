@@ -80,7 +80,8 @@ fn one_object_around_an_array_is_streamed_at_any_size() {
         for text in [object.to_string(), format!("{object:#}\n")] {
             assert_eq!(answer(flags, &text), expected, "{count}");
             if count == 20_000 {
-                run("top", &text).ends_with(1, &["large JSON object", "data.orders[].lines[].sku"]);
+                run("top", &text)
+                    .ends_with(1, &["one JSON object", "--items 'data.orders[].lines[].sku'"]);
                 run(&format!("top {flags}"), text.repeat(2)).ends_with(1, &["another JSON value"]);
             }
         }

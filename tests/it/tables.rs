@@ -117,3 +117,16 @@ fn an_offer_can_be_pasted_whatever_the_columns_are_called() {
         assert_eq!(ranking(&followed.report())[0], "p0+p1=10");
     }
 }
+
+#[test]
+fn a_row_of_totals_is_never_a_transaction() {
+    let table = "id,tea,jam\n".to_owned()
+        + &String::from_iter((0..40).map(|n| format!("{n},1,{}\n", n % 2)));
+    for (last_row, rejected) in [("Total,40,20\n", 0), ("Yhteensä,40,20\n", 1), (",40,20\n", 1)] {
+        let report = run("top", format!("{table}{last_row}")).report();
+        assert_eq!(
+            (ranking(&report), &report["rejected"]),
+            (vec!["jam+tea=20".into()], &rejected.into())
+        );
+    }
+}

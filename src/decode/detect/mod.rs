@@ -33,9 +33,9 @@ use super::options::InputOptions;
 use super::syntax::RecordSyntax;
 use super::values::MAX_FIELDS;
 use crate::util::{byte_size, counted};
-use advice::Reading;
+use advice::{Offer, Reading};
 
-pub use advice::{Offer, Refusal};
+pub use advice::Refusal;
 pub use head::InputHead;
 pub use messages::detect_messages;
 

@@ -62,6 +62,7 @@ fn baskets_are_found_however_they_were_saved() {
         "tea=2, jam\nbun=3, jam=0\ntea, bun\n",
         "tea,jam\n,,\n,,\nbun\n,,\n,,\ntea,bun\n,,\n",
         "tea,jam\nbun,NA\ntea,bun\n",
+        "tea,jam,\nbun,NA,\ntea,bun,\n",
         "\"\",\"V1\",\"V2\"\n\"1\",\"tea\",\"jam\"\n\"2\",\"bun\",NA\n\"3\",\"tea\",\"bun\"\n",
         ",0,1\n0,tea,jam\n1,bun,\n2,tea,bun\n",
         "tea;jam;bun\nWAHR;WAHR;FALSCH\nFALSCH;FALSCH;WAHR\nWAHR;FALSCH;WAHR\n",

@@ -20,7 +20,7 @@ impl FillDown {
     /// Fills the first `fields` fields of `table`, of which the first `keys` are the key. Returns
     /// `None` if the table is not delimited text.
     pub fn new(table: &TableSyntax, keys: usize, fields: usize) -> Option<Self> {
-        let latest = table.columns[..fields].iter().map(|it| (*it.start(), Vec::new())).collect();
+        let latest = (0..fields).map(|it| (table.columns.first_of(it), Vec::new())).collect();
         let delimiter = table.rows.delimiter()?;
         Some(Self { table: Box::new(table.clone()), delimiter, latest, key_columns: keys })
     }

@@ -6,6 +6,7 @@
 
 mod access_log;
 mod arff;
+mod field_columns;
 mod fill_down;
 mod flags;
 mod nested;
@@ -16,6 +17,7 @@ mod w3c;
 
 pub use access_log::ACCESS_LOG_FIELDS;
 pub use arff::{ArffRows, read_arff_value};
+pub use field_columns::FieldColumns;
 pub use fill_down::FillDown;
 pub use flags::{is_total_label, parse_boolean, parse_quantity};
 pub use nested::{NestedCells, write_as_json};

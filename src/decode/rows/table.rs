@@ -1,24 +1,24 @@
 //! Reads fields and items from the rows of a table.
 
-use std::ops::RangeInclusive;
-
+use super::field_columns::FieldColumns;
 use super::flags::{is_total_label, parse_boolean, parse_quantity};
 use super::nested::NestedCells;
 use super::splitter::RowSplitter;
 use crate::decode::basket_builder::BasketBuilder;
 use crate::decode::values::{FieldSet, FieldValues};
 use crate::model::RecordError;
-use crate::util::{excerpt, set_bits};
+use crate::util::excerpt;
 
 /// The syntax of a table, in which each field is a column, a range of columns or a path into one.
 #[derive(Clone, Debug)]
 pub struct TableSyntax {
     pub rows: RowSplitter,
-    /// Each field's columns.
-    pub columns: Vec<RangeInclusive<usize>>,
+    pub columns: FieldColumns,
     pub nested: NestedCells,
     /// What each column adds to the items of the fields. It is empty if none adds anything.
     pub column_items: Vec<ColumnItem>,
+    /// Whether the flags of the first rows were booleans, so that a row of larger numbers is suspect.
+    pub expects_booleans: bool,
     /// The header as written, if there is one. Files joined with `cat` repeat it.
     pub header: Option<Vec<u8>>,
     /// The number of columns. A row with a non-blank cell beyond them is rejected, because its
@@ -57,28 +57,29 @@ impl TableSyntax {
         whole: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
-        let needed = set_bits(wanted).map(|field| *self.columns[field].end()).max().unwrap_or(0);
-        let last = if whole { usize::MAX } else { needed };
-        let visited = self.rows.split(row, last, |column, cell| {
-            if column >= self.width && !cell.is_blank() {
-                return Err(too_wide(row, self.width));
-            }
-            let owners = set_bits(wanted).filter(|&field| self.columns[field].contains(&column));
-            match owners.fold(0, |set, field| set | 1 << field) {
-                0 => {}
-                owners if owners & self.nested.fields == 0 => values.push(owners, cell.text),
-                owners => {
-                    values.push(owners & !self.nested.fields, cell.text);
-                    self.nested.extract(cell.text, owners, values)?
+        let last = if whole { usize::MAX } else { self.columns.last_of(wanted) };
+        let visited = self.rows.split(
+            row,
+            last,
+            #[inline(always)]
+            |column, cell| {
+                if column >= self.width && !cell.is_blank() {
+                    return Err(too_wide(row, self.width));
                 }
-            }
-            Ok(())
-        });
+                match self.columns.fields_of(column) & wanted {
+                    0 => {}
+                    owners if owners & self.nested.fields == 0 => values.push(owners, cell.text),
+                    owners => {
+                        values.push(owners & !self.nested.fields, cell.text);
+                        self.nested.extract(cell.text, owners, values)?
+                    }
+                }
+                Ok(())
+            },
+        );
         // A short row may end before a range of columns begins. The field is then present as an
         // empty list.
-        let ranges = set_bits(wanted)
-            .filter(|&field| self.columns[field].start() < self.columns[field].end());
-        values.present |= ranges.fold(0, |set, field| set | 1 << field);
+        values.present |= self.columns.ranges & wanted;
         visited
     }
 
@@ -93,24 +94,41 @@ impl TableSyntax {
         row: &[u8],
         items: &mut BasketBuilder,
     ) -> Result<(), RecordError> {
-        let mut is_totals = false;
-        self.rows.split(row, usize::MAX, |column, cell| match self.column_items.get(column) {
-            Some(ColumnItem::Flag(name)) if !is_totals => {
-                let is_positive = || parse_quantity(cell.text).map(|amount| amount > 0.0);
-                match parse_boolean(cell.text).or_else(is_positive) {
-                    Some(true) => items.push(name.as_bytes()),
-                    Some(false) => Ok(()),
-                    None => Err(not_a_flag(column, cell.text)),
+        let (mut is_totals, mut flags, mut amounts) = (false, 0, 0);
+        self.rows.split(
+            row,
+            usize::MAX,
+            #[inline(always)]
+            |column, cell| match self.column_items.get(column) {
+                Some(ColumnItem::Flag(name)) if !is_totals => {
+                    flags += 1;
+                    let is_positive = || {
+                        let amount = parse_quantity(cell.text)?;
+                        amounts += usize::from(amount > 1.0);
+                        Some(amount > 0.0)
+                    };
+                    match parse_boolean(cell.text).or_else(is_positive) {
+                        Some(true) => items.push(name.as_bytes()),
+                        Some(false) => Ok(()),
+                        None => Err(not_a_flag(column, cell.text)),
+                    }
                 }
-            }
-            Some(ColumnItem::Attribute(name)) => items.push_attribute(name, cell.text),
-            Some(ColumnItem::RowLabel) => {
-                is_totals |= is_total_label(cell.text);
-                Ok(())
-            }
-            None if column >= self.width && !cell.is_blank() => Err(too_wide(row, self.width)),
-            _ => Ok(()),
-        })
+                Some(ColumnItem::Attribute(name)) => items.push_attribute(name, cell.text),
+                Some(ColumnItem::RowLabel) => {
+                    is_totals |= is_total_label(cell.text);
+                    Ok(())
+                }
+                None if column >= self.width && !cell.is_blank() => Err(too_wide(row, self.width)),
+                _ => Ok(()),
+            },
+        )?;
+        if self.expects_booleans && amounts * 2 > flags {
+            return Err(RecordError::undecodable(format!(
+                "{} looks like a row of totals; if it is a basket, pass --format one-hot",
+                excerpt(row)
+            )));
+        }
+        Ok(())
     }
 }
 

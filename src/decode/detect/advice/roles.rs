@@ -19,7 +19,7 @@ const VAGUE_WORDS: &str = "name title category label event location";
 /// Words in the names of columns that describe a record or an item, and identify neither.
 const DETAIL_WORDS: &str = "date time timestamp hour day dow month year status state count total \
     price amount quantity qty value cost discount tax weight rating score agent referer referrer \
-    method query bytes priority position rank seq sequence index line";
+    method query bytes priority position rank sequence index";
 
 /// The words of a name in lower case, as in `order` and `id` for `OrderID`.
 fn words_of(name: &str) -> Vec<String> {
@@ -54,12 +54,13 @@ pub fn is_key_name(name: &str) -> bool {
 
 /// Whether a name is that of a column such as a price, which is neither a key nor an item.
 pub fn is_detail_name(name: &str) -> bool {
-    has_word(name, DETAIL_WORDS)
+    let last_step = name.rsplit('.').next().filter(|_| !name.contains('='));
+    has_word(last_step.unwrap_or(name), DETAIL_WORDS)
 }
 
 /// Whether a name is that of a column that holds items.
 pub fn names_items(name: &str) -> bool {
-    has_word(name, ITEM_WORDS) && !has_word(name, DETAIL_WORDS)
+    has_word(name, ITEM_WORDS) && !is_detail_name(name)
 }
 
 /// How well a column would serve as `--group-by`, or `None` if nothing speaks for it.
@@ -75,7 +76,7 @@ pub fn key_score(column: &ColumnProfile<'_>, rows: usize) -> Option<f64> {
         && (column.fill >= 0.5 || is_on_first_rows)
         && (distinct >= 2 || rows < 10)
         && (is_named || !column.holds_booleans() || rows < 10)
-        && !has_word(column.name, DETAIL_WORDS);
+        && !is_detail_name(column.name);
     let name = match () {
         _ if names_items(column.name) => -3.0,
         _ if is_named && has_word(column.name, KEY_WORDS) => 3.0,
@@ -105,7 +106,7 @@ pub fn item_score(column: &ColumnProfile<'_>, groups: &[Option<&str>]) -> Option
         && (column.distinct() >= 2 || groups.len() < 3)
         && (groups.len() < 10 || !column.holds_booleans())
         && variety > 0.05
-        && !has_word(column.name, DETAIL_WORDS)
+        && !is_detail_name(column.name)
         && !counts_up(column, groups);
     let is_row_id = column.cells.len() >= 20 && column.distinct() == column.cells.len();
     let is_possible = is_possible && (!is_row_id || names_items(column.name));

@@ -67,7 +67,7 @@ fn array_of_records(head: &InputHead<'_>, options: &InputOptions) -> Result<Opti
     };
     let has_objects = |array: &MemberArray| {
         let elements = elements(array);
-        elements.len() >= 5 && elements.iter().all(|it| it.starts_with(b"{"))
+        elements.len() >= 5 && elements.iter().all(|it| it.trim_ascii_start().starts_with(b"{"))
     };
     match nested_json::array_of_fields(&arrays, options) {
         Some(array) if is_large => Ok(Some(array.clone())),

@@ -11,7 +11,7 @@ use crate::decode::detect::profile::{ColumnProfile, TableProfile};
 use crate::decode::field::Field;
 use crate::decode::json::JsonPaths;
 use crate::decode::options::InputOptions;
-use crate::decode::rows::{ColumnItem, NestedCells, TableSyntax};
+use crate::decode::rows::{ColumnItem, FieldColumns, NestedCells, TableSyntax};
 use crate::util::printable;
 
 /// The rows of a head, in any format that has rows and columns.
@@ -142,9 +142,10 @@ impl<'a> HeadTable<'a> {
         };
         Ok(TableSyntax {
             rows: self.body.splitter.clone(),
-            columns,
+            columns: FieldColumns::new(columns),
             nested: NestedCells::new(&nested, JsonPaths::of_options(options)),
             column_items,
+            expects_booleans: false,
             header: self.header.map(|row| row.text.to_vec()),
             width: width.unwrap_or(usize::MAX),
         })

@@ -8,11 +8,11 @@ use super::nulls::detect_nulls;
 use crate::decode::basket_syntax::BasketSyntax;
 use crate::decode::delimiter::Delimiter;
 use crate::decode::detect::advice::{Refusal, summaries};
-use crate::decode::detect::profile::TableProfile;
+use crate::decode::detect::profile::{ColumnProfile, TableProfile};
 use crate::decode::field::Field;
 use crate::decode::layout::Layout;
 use crate::decode::options::InputOptions;
-use crate::decode::rows::{ColumnItem, FillDown, RowRewriter};
+use crate::decode::rows::{ColumnItem, FillDown, RowRewriter, TableSyntax};
 use crate::decode::syntax::RecordSyntax;
 use crate::util::counted;
 
@@ -70,7 +70,13 @@ fn read_columns(
     }
     options.item_separator = item_separator;
 
-    let syntax = table.syntax(&options, column_items)?;
+    let is_boolean = |(item, column): (&ColumnItem, &ColumnProfile<'_>)| {
+        !matches!(item, ColumnItem::Flag(_)) || column.holds_booleans()
+    };
+    let expects_booleans = options.format.is_none()
+        && table.declared_items.is_empty()
+        && column_items.iter().zip(&profile.columns).all(is_boolean);
+    let syntax = TableSyntax { expects_booleans, ..table.syntax(&options, column_items)? };
     let (keys, times) = (options.group_by.len(), options.time.len());
     let rewriter = options.fill_down.then(|| FillDown::new(&syntax, keys, keys + times)).flatten();
     let description = describe(&options, &syntax.column_items) + &describe_nulls(&options);

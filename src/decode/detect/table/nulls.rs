@@ -60,8 +60,8 @@ fn stands_for_nothing(marker: &str, table: &HeadTable<'_>, options: &InputOption
     }
     let Some(first) = bare.first() else { return false };
     // A writer that quotes all text leaves only its markers bare.
-    let is_all_text_quoted =
-        quoted.iter().filter(|&column| column == first).count() >= body.column(*first).count();
+    let is_all_text_quoted = !quoted.is_empty()
+        && quoted.iter().filter(|&column| column == first).count() >= body.column(*first).count();
     let marked: Vec<_> = columns.into_iter().filter(|column| bare.contains(column)).collect();
     let is_code =
         marker == "NA" && !is_all_text_quoted && marked.iter().any(|&it| holds_codes(body, it));
@@ -84,11 +84,16 @@ fn pads_rows(marker: &str, body: &CellGrid<'_>) -> bool {
     let marked = || body.rows.iter().filter(|row| row.cells.iter().any(|cell| cell == marker));
     let repeats = |row: &SplitRow<'_>| row.cells.iter().filter(|cell| *cell == marker).count() > 1;
     let is_last = |row: &SplitRow<'_>| {
-        row.cells.iter().skip_while(|cell| *cell != marker).all(|cell| cell == marker)
+        row.cells
+            .iter()
+            .skip_while(|cell| *cell != marker)
+            .all(|cell| cell == marker || cell.is_empty())
     };
     let are_codes = share_of(body.cells().filter(|cell| *cell != marker), is_code) >= 0.5;
+    // A writer that pads with a marker leaves no cell empty, except after a last delimiter.
+    let has_gaps = body.rows.iter().any(|row| row.filled() + 1 < row.cells.len());
     let are_last = share_of(marked(), is_last) >= 0.95;
     body.is_rectangular()
-        && !body.cells().any(str::is_empty)
+        && !has_gaps
         && (share_of(marked(), repeats) >= 0.1 || (are_last && !are_codes))
 }

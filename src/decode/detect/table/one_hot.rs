@@ -64,7 +64,7 @@ impl OneHotColumns {
     pub fn are_mostly_flags(&self, rows: usize) -> bool {
         use OneHotRole::{Blank, Categories, Flags, Measures, Quantities};
         // In the first row or two of a stream, most items have not been seen yet.
-        let flags = self.count(if rows <= 2 { &[Flags, Blank] } else { &[Flags] });
+        let flags = self.count(if matches!(rows, 1 | 2) { &[Flags, Blank] } else { &[Flags] });
         flags >= 2 && flags > self.count(&[Quantities, Measures, Categories])
     }
 
