@@ -46,7 +46,7 @@ mod window;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use library::{Builder, Error, TopSets};
-pub use model::{Ranked, Report, Status, Window};
+pub use model::{ChangedItemset, RankBy, Ranked, Report, Rule, Status, Window};
 
 /// The private modules, for this repository's tests, benches, examples and fuzz targets only.
 /// Nothing here is kept stable.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::util::printable;
 
 /// The stored settings that say what is ranked. They do not shape the sample.
-const QUERY: [&str; 3] = ["TOP", "contains", "OBSERVED LIST"];
+const QUERY: [&str; 4] = ["TOP", "contains", "OBSERVED LIST", "RANKING"];
 /// These decide only when windows are reported. They are stored so that a merger can inherit them.
 const TOLERANCE: [&str; 3] = ["lateness", "revise", "idle-timeout"];
 
@@ -14,8 +14,8 @@ const TOLERANCE: [&str; 3] = ["lateness", "revise", "idle-timeout"];
 /// A name in lower case is a flag, which a merger inherits from its workers. A name in upper case,
 /// such as `TOPIC`, is only compared.
 ///
-/// A setting that is not given has no entry, so a
-/// later release can add a setting and still match what was stored before.
+/// A setting that is not given has no entry, so a later release can add a setting and still match
+/// what was stored before.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct StoredSettings(pub(super) BTreeMap<String, Vec<String>>);
 
@@ -34,7 +34,7 @@ impl StoredSettings {
         self.0.iter().map(|(name, values)| (name.as_str(), values.as_slice()))
     }
 
-    /// Whether both rank the same number of the same candidates.
+    /// Whether both rank the same number of the same candidates, in the same way.
     pub fn has_same_query(&self, other: &Self) -> bool {
         QUERY.iter().all(|name| self.0.get(*name) == other.0.get(*name))
     }

@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
 use crate::decode::{DateOrder, InputFormat, Quoting};
-use crate::model::{EmitMode, StopRule};
+use crate::model::{EmitMode, RankBy, StopRule};
 use crate::multipass::CandidateMethod;
 use crate::sink::OutputFormat;
 use crate::stats::TailBound;
@@ -37,6 +37,11 @@ choices!(TailBound {
 choices!(StopRule {
     Midpoint => "midpoint": "When the paper's midpoint rule holds",
     Proven => "proven": "Only when every row is certain too, which takes a larger sample",
+});
+
+choices!(RankBy {
+    Frequency => "frequency": "The most frequent first",
+    Lift => "lift": "By how much more often than by chance the items are surely together",
 });
 
 choices!(EmitMode {
@@ -76,5 +81,5 @@ choices!(CandidateMethod {
 choices!(OutputFormat {
     Table => "table": "A table for people to read",
     Json => "json": "One report per line",
-    Csv => "csv": "One itemset per row",
+    Csv => "csv": "One itemset per row, or one rule if there are rules",
 });

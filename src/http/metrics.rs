@@ -8,7 +8,7 @@ use prometheus::core::{Collector, Desc};
 use prometheus::proto::MetricFamily;
 
 use super::families::MetricFamilies;
-use crate::model::{AlertKind, Ranked, RejectReason, Report, WindowAxis};
+use crate::model::{AlertKind, RankBy, Ranked, RejectReason, Report, Rule, WindowAxis};
 use crate::pipeline::{BaselineReadiness, Clock, ComparisonState, OpenEpisode};
 use crate::stats::Direction;
 use crate::status::{RunStatus, SharedStatus, WebhookStatus};
@@ -76,6 +76,7 @@ impl MetricFamilies {
             "Rank of a published itemset, from 1.",
             by_itemset(|row| row.rank as f64),
         );
+        published.into_iter().for_each(|report| self.add_lifts_and_rules(report));
 
         let current = status.current.as_deref().filter(|_| is_current);
         // A window that has just opened is always pending. The gauge stays at 1 as long as the
@@ -113,6 +114,54 @@ impl MetricFamilies {
             "last_report_timestamp_seconds",
             "When the last report was published.",
             published_at,
+        );
+    }
+
+    fn add_lifts_and_rules(&mut self, report: &Report) {
+        let by_itemset = |value: fn(&Ranked) -> Option<f64>| {
+            let rows = report.itemsets.iter().filter(|_| report.rank == RankBy::Lift);
+            rows.filter_map(move |row| Some((vec![("itemset", label(&row.items))], value(row)?)))
+        };
+        self.gauges(
+            "itemset_lift",
+            "How many times more frequent a published itemset is than by chance.",
+            by_itemset(|row| row.lift),
+        );
+        self.gauges(
+            "itemset_lift_lower",
+            "Lower bound on the lift of a published itemset.",
+            by_itemset(|row| row.lift_lower),
+        );
+        let by_rule = |value: fn(&Rule) -> f64| {
+            report.rules.iter().flatten().map(move |rule| {
+                let sides = [("if", &rule.antecedent), ("then", &rule.consequent)];
+                (sides.map(|(name, items)| (name, label(items))).into(), value(rule))
+            })
+        };
+        self.gauges(
+            "rule_confidence",
+            "Of the transactions that hold a rule's `if` items, the share that hold its `then`.",
+            by_rule(|rule| rule.confidence),
+        );
+        self.gauges(
+            "rule_confidence_lower",
+            "Lower end of the interval of a published rule's confidence.",
+            by_rule(|rule| rule.confidence_lower),
+        );
+        self.gauges(
+            "rule_confidence_upper",
+            "Upper end of the interval of a published rule's confidence.",
+            by_rule(|rule| rule.confidence_upper),
+        );
+        self.gauges(
+            "rule_lift",
+            "A published rule's confidence divided by the frequency of its `then` item.",
+            by_rule(|rule| rule.lift),
+        );
+        self.gauge(
+            "ranking_cut_short",
+            "1 if the search behind the published ranking reached its limit on work.",
+            Some(report.cut_short.into()),
         );
     }
 

@@ -10,6 +10,8 @@ pub struct CountedItemset {
     /// The count divided by the count expected if the items were independent; `None` if one of them
     /// never occurs.
     pub lift: Option<f64>,
+    /// The lower bound on the lift, if the itemset was found by that.
+    pub lift_lower: Option<f64>,
 }
 
 impl CountedItemset {
@@ -27,6 +29,7 @@ impl CountedItemset {
             items: items.into_iter().map(|(name, _)| name).collect(),
             count,
             lift: (by_chance > 0.0).then(|| count as f64 / n / by_chance),
+            lift_lower: None,
         }
     }
 }

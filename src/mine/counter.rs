@@ -9,6 +9,7 @@ use super::query_items::sorted;
 use super::row_log::LogVersion;
 use super::table::TransactionTable;
 use crate::model::Candidates;
+use crate::util::StopFlag;
 
 /// Counts the candidates of one query.
 ///
@@ -40,10 +41,15 @@ pub struct TableCounts<'a> {
 impl ItemsetCounter {
     /// A counter for the top `k` of `candidates`.
     pub fn new(candidates: &Candidates, k: usize) -> Self {
+        Self::until(candidates, k, StopFlag::default())
+    }
+
+    /// A counter that gives up when `stop` is requested. It must not be used after that.
+    pub fn until(candidates: &Candidates, k: usize, stop: StopFlag) -> Self {
         let strategy = match candidates {
             Candidates::Observed(list) => CountingStrategy::Observed(ObservedCounter::new(list)),
             Candidates::Mined { sizes, contains } => {
-                CountingStrategy::Mined(IncrementalMiner::new(k, *sizes, contains))
+                CountingStrategy::Mined(IncrementalMiner::new(k, *sizes, contains, stop))
             }
         };
         Self { k, strategy, last_table: None }

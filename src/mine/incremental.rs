@@ -12,6 +12,7 @@ use super::table::TransactionTable;
 use super::tracked::TrackedItemsets;
 use super::{Itemset, Row, ties};
 use crate::model::SizeRange;
+use crate::util::StopFlag;
 
 /// Mines a table for its top k, and reuses that work for later states of the same table.
 ///
@@ -47,10 +48,10 @@ struct UntrackedBound {
 }
 
 impl IncrementalMiner {
-    pub fn new(k: usize, sizes: SizeRange, contains: &[String]) -> Self {
+    pub fn new(k: usize, sizes: SizeRange, contains: &[String], stop: StopFlag) -> Self {
         let required = QueryItems::new(contains.iter());
         let constraints = ItemsetConstraints { sizes, required: required.all_ids() };
-        let (tracked, scratch) = Default::default();
+        let (tracked, scratch) = (Default::default(), MinerScratch { stop, ..Default::default() });
         Self { k, required, constraints, tracked, untracked: None, scratch }
     }
 

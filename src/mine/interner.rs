@@ -84,6 +84,18 @@ impl Interner {
         size_of_val(self.entries.as_slice()) + self.long_names.len() + self.table.capacity() * 5
     }
 
+    /// The id of a name, or [`ABSENT`].
+    pub fn id_of(&self, name: &str) -> ItemId {
+        self.find(name.as_bytes()).unwrap_or(ABSENT)
+    }
+
+    /// A copy that has the same names and ids, and has counted no row.
+    pub fn without_counts(&self) -> Self {
+        let mut copy = self.clone();
+        copy.entries.iter_mut().for_each(|entry| entry.count = 0);
+        copy
+    }
+
     /// Counts a new row made of `known` items and those of `basket`, and appends its ids to `row`.
     #[inline]
     pub fn add_row(&mut self, known: &[ItemId], basket: Basket<'_>, row: &mut Vec<ItemId>) {

@@ -2,12 +2,14 @@
 
 use super::row_log::RowId;
 use super::table::TransactionTable;
-use super::{ItemId, Row};
+use super::{ItemId, Itemset, Row};
 
 /// A list of transactions, each of which is the union of some rows of one table.
 #[derive(Debug)]
 pub struct JoinedRows<'a> {
     pub(super) table: &'a TransactionTable,
+    /// The items that a transaction must hold, and that are left out of it.
+    given: Itemset,
     items: Vec<ItemId>,
     /// Transaction `i` is `items[bounds[i]..bounds[i + 1]]`.
     bounds: Vec<usize>,
@@ -20,17 +22,18 @@ pub struct JoinedRows<'a> {
 }
 
 impl<'a> JoinedRows<'a> {
-    /// An empty list.
-    pub fn new(table: &'a TransactionTable) -> Self {
+    /// An empty list, for the transactions that hold the `given` items.
+    pub fn new(table: &'a TransactionTable, given: &[String]) -> Self {
+        let given = table.ids_of(given);
         let item_counts = vec![0; table.interner.id_limit()];
         let (items, mut bounds) =
             (Vec::with_capacity(table.items()), Vec::with_capacity(table.size() + 1));
         bounds.push(0);
-        Self { table, items, bounds, item_counts, lengths: Vec::new(), union: Vec::new() }
+        Self { table, given, items, bounds, item_counts, lengths: Vec::new(), union: Vec::new() }
     }
 
     /// Adds the union of `parts` as one transaction. It is left out if it has more than `max_items`
-    /// items, or if a part is empty, which marks a key that a pane dropped.
+    /// items, if it lacks a given item, or if a part is empty, which marks a key that a pane dropped.
     pub fn push(&mut self, parts: impl ExactSizeIterator<Item = RowId>, max_items: usize) {
         let (rows, has_several, start) = (&self.table.rows, parts.len() > 1, self.items.len());
         for part in parts {
@@ -46,10 +49,16 @@ impl<'a> JoinedRows<'a> {
             self.union.dedup();
             self.items.extend_from_slice(&self.union);
         }
-        let length = self.items.len() - start;
-        if length > max_items {
+        if self.items.len() - start > max_items {
             return self.items.truncate(start);
         }
+        for given in &self.given {
+            match self.items[start..].iter().position(|item| item == given) {
+                Some(at) => _ = self.items.swap_remove(start + at),
+                None => return self.items.truncate(start),
+            }
+        }
+        let length = self.items.len() - start;
         if length >= self.lengths.len() {
             self.lengths.resize(length + 1, 0);
         }

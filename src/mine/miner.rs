@@ -9,7 +9,7 @@ use super::kernel::{count_both, intersect};
 use super::occurrences::{ItemHistogram, OccurrenceLists};
 use super::{ItemId, Itemset, Row};
 use crate::model::SizeRange;
-use crate::util::Isa;
+use crate::util::{Isa, StopFlag};
 
 /// At least this many items get bit columns, however sparse they are, so that the threshold rises
 /// early in the search.
@@ -36,11 +36,14 @@ impl ItemsetConstraints {
     }
 }
 
-/// Tables with an entry for every item id. They are kept between searches to avoid reallocation.
+/// What is kept between searches. The tables have an entry for every item id, so keeping them
+/// avoids reallocation.
 #[derive(Debug, Default)]
 pub struct MinerScratch {
     pub slots: ItemSlots,
     pub histogram: ItemHistogram,
+    /// Makes every search return at once. Its results are then wrong, and must be discarded.
+    pub stop: StopFlag,
 }
 
 /// Offers `best` every itemset that meets `constraints` and whose count in `rows` is above the
@@ -146,7 +149,7 @@ impl DepthFirstSearch<'_, '_> {
         let mut shared = Vec::new();
         let mut next = Vec::new();
         for (index, extension) in extensions.iter().enumerate().skip(1) {
-            if extension.count <= self.best.threshold() {
+            if extension.count <= self.best.threshold() || self.scratch.stop.is_requested() {
                 break;
             }
             if self.prefix.len() + 1 + index < self.sizes.min {
@@ -196,7 +199,7 @@ impl DepthFirstSearch<'_, '_> {
             OccurrenceLists::new(&ranked, sizes, |rank| (rank as usize).checked_sub(dense));
         let item_of_rank = |rank: u32| item_of(frequent[rank as usize].0);
         for (rank, &(id, count)) in frequent.iter().enumerate().skip(dense) {
-            if count <= self.best.threshold() {
+            if count <= self.best.threshold() || self.scratch.stop.is_requested() {
                 break;
             }
             let rows = occurrences.select(rank - dense, &ranked);

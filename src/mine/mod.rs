@@ -9,12 +9,15 @@
 //!   type in `counted_itemset`.
 //! - `miner` is the search for frequent itemsets. It collects them in `best_itemsets`, and counts
 //!   with `columns`, `kernel` and `occurrences`. `ties` chooses among itemsets of equal count.
+//! - `search` starts from scratch, for the questions that no counter can follow. It is extended by
+//!   `condensed` for closed and maximal itemsets, and by `lift` for the order by lift.
 //! - `sample_pair` counts in a window and its baseline at once, and `contrast` searches the two.
 //!   The baseline's transactions are in `joined_rows`.
 //! - `son` is one pass over a whole input, and `dictionary` gives its items their ids.
 
 mod best_itemsets;
 mod columns;
+mod condensed;
 mod contrast;
 mod counted_itemset;
 mod counter;
@@ -23,12 +26,14 @@ mod incremental;
 mod interner;
 mod joined_rows;
 pub mod kernel;
+mod lift;
 mod miner;
 mod observed;
 mod occurrences;
 mod query_items;
 mod row_log;
 mod sample_pair;
+mod search;
 mod son;
 mod table;
 mod ties;
@@ -42,6 +47,7 @@ pub use counter::{ItemsetCounter, TableCounts};
 pub use joined_rows::JoinedRows;
 pub use row_log::RowId;
 pub use sample_pair::SamplePair;
+pub use search::{SearchGoal, SearchResult, TableSearch};
 pub use son::{NominationLimits, SonCandidates, SonPass, SonResult};
 pub use table::TransactionTable;
 

@@ -67,7 +67,7 @@ impl QueryItems {
         let mut has_changed = false;
         for (name, id) in self.names.iter().zip(&mut self.ids) {
             if *id == ABSENT || !are_valid {
-                let found = table.interner.find(name.as_bytes()).unwrap_or(ABSENT);
+                let found = table.interner.id_of(name);
                 has_changed |= std::mem::replace(id, found) != found;
             }
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Row;
 use super::columns::{ItemSlots, count_itemsets};
-use super::interner::{ABSENT, Interner};
+use super::interner::Interner;
 use super::joined_rows::JoinedRows;
 use super::query_items::sorted;
 use super::table::TransactionTable;
@@ -50,7 +50,7 @@ impl<'a> SamplePair<'a> {
     /// The counts of each itemset of a list.
     pub fn counts(self, list: &[Vec<String>]) -> Vec<CountPair> {
         let count_in = |interner: &Interner, rows: Vec<Row<'_>>| {
-            let id = |name: &String| interner.find(name.as_bytes()).unwrap_or(ABSENT);
+            let id = |name: &String| interner.id_of(name);
             let itemsets: Vec<_> = list.iter().map(|names| sorted(names.iter().map(id))).collect();
             count_itemsets(&rows, &itemsets, &mut ItemSlots::default()).into_iter().map(u64::from)
         };

@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use smallvec::SmallVec;
 
-use super::ItemId;
+use super::columns::{ItemSlots, count_itemsets};
 use super::counted_itemset::CountedItemset;
 use super::interner::Interner;
 use super::row_log::{RowId, RowLog};
+use super::{ItemId, Itemset};
 use crate::model::{Basket, BasketBuf, SizeRange};
 
 /// A table compacts itself when removed rows take up this share of it.
@@ -113,6 +114,36 @@ impl TransactionTable {
         let mut items = self.interner.above(floor);
         items.sort_unstable_by_key(|&(id, count)| (Reverse(count), self.interner.name(id)));
         items.into_iter().map(|(id, _)| self.name(id)).collect()
+    }
+
+    /// The count of each itemset of a list.
+    pub fn counts_of(&self, list: &[Vec<String>]) -> Vec<u64> {
+        let itemsets: Vec<_> = list.iter().map(|names| self.ids_of(names)).collect();
+        let counts = if itemsets.iter().all(|ids| ids.len() == 1) {
+            itemsets.iter().map(|ids| self.interner.count(ids[0])).collect()
+        } else {
+            count_itemsets(&self.rows.live(), &itemsets, &mut ItemSlots::default())
+        };
+        counts.into_iter().map(u64::from).collect()
+    }
+
+    /// A new table of the transactions that hold all these items, with the items left out.
+    pub fn given(&self, items: &[String]) -> Self {
+        let (given, mut others) = (self.ids_of(items), Vec::new());
+        let mut table = Self { interner: self.interner.without_counts(), ..Self::default() };
+        for row in self.rows.each_live().filter(|row| given.iter().all(|id| row.contains(id))) {
+            others.clear();
+            others.extend(row.iter().filter(|id| !given.contains(id)));
+            table.rows.push(|row| table.interner.add_row(&others, Basket::from_packed(&[]), row));
+        }
+        table
+    }
+
+    /// The ids of these items, in ascending order. No row holds the id of an unknown item.
+    pub(super) fn ids_of(&self, names: &[String]) -> Itemset {
+        let mut ids: Itemset = names.iter().map(|name| self.interner.id_of(name)).collect();
+        ids.sort_unstable();
+        ids
     }
 
     /// Converts an itemset of this table from ids to names, and computes its lift.

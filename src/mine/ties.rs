@@ -42,7 +42,7 @@ struct TieSearch<'a> {
 
 impl TieSearch<'_> {
     fn is_done(&self) -> bool {
-        self.found.len() >= self.wanted
+        self.found.len() >= self.wanted || self.scratch.stop.is_requested()
     }
 
     /// Finds the tied itemsets that add `missing` items to the prefix. The names of the added items

@@ -10,7 +10,7 @@ use super::change::{ChangedItemset, Changes, group_by_cause};
 use super::report::Report;
 use super::windowing::Window;
 use crate::stats::Direction;
-use crate::util::{chat_label, thousands};
+use crate::util::{chat_label, short_percents, thousands};
 
 /// How many related itemsets the text of an alert names, and how many items that caused them.
 const NAMED_IN_TEXT: usize = 4;
@@ -134,7 +134,11 @@ impl Alert {
 
     fn of_crossing(report: &Report, kind: AlertKind, items: &[String]) -> Self {
         let mut alert = Self::new(report, kind, items);
-        let _ = write!(alert.text, " {} the top {}", kind.name(), thousands(report.k as u64));
+        let _ = write!(alert.text, " {} the ", kind.name());
+        alert.text += &match report.min_frequency.filter(|_| !report.truncated) {
+            Some(least) => format!("itemsets of at least {}", short_percents([least; 2])[0]),
+            None => format!("top {}", thousands(report.k as u64)),
+        };
         if let Some(rank) = alert.rank {
             let _ = write!(alert.text, ", at rank {rank}");
         }

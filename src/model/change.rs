@@ -55,6 +55,7 @@ pub struct BaselineSummary {
 
 /// An itemset that rose or fell.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ChangedItemset {
     /// The itemset's items, sorted bytewise.
     pub items: Vec<String>,
@@ -122,7 +123,7 @@ pub fn describe_change(frequency: f64, baseline_frequency: f64, unit: &str) -> S
 
 impl ChangedItemset {
     /// See [`describe_change`].
-    pub fn describe(&self, unit: &str) -> String {
+    pub(crate) fn describe(&self, unit: &str) -> String {
         describe_change(self.frequency, self.baseline_frequency, unit)
     }
 }

@@ -26,6 +26,11 @@ impl SizeRange {
         (self.min..=self.max).contains(&size)
     }
 
+    /// The smallest range that includes this one and `other`.
+    pub fn spanning(self, other: Self) -> Self {
+        Self { min: self.min.min(other.min), max: self.max.max(other.max) }
+    }
+
     /// How many itemsets of these sizes `items` items can form.
     pub fn subsets_of(self, items: usize) -> f64 {
         let choose = |size: usize| -> f64 {
@@ -70,4 +75,26 @@ pub enum Candidates {
         /// The items that every itemset must contain.
         contains: Vec<String>,
     },
+}
+
+/// Which of the candidates may be reported, judging by their supersets among the wanted sizes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ItemsetKind {
+    /// Any candidate.
+    #[default]
+    Any,
+    /// Only those with no superset of the same count.
+    Closed,
+    /// Only those with no superset that reaches the query's least frequency.
+    Maximal,
+}
+
+impl Candidates {
+    /// The sizes that are mined, or `None` for a list.
+    pub fn mined_sizes(&self) -> Option<SizeRange> {
+        match self {
+            Self::Mined { sizes, .. } => Some(*sizes),
+            Self::Observed(_) => None,
+        }
+    }
 }

@@ -1,9 +1,9 @@
 //! The types that every stage shares.
 //!
 //! Input is described by `batch`, `record`, `record_error` and `basket`, and output by `report`,
-//! `change` and `alert`. `settings` says what to compute, using `query`, `itemset`, `windowing` and
-//! `defaults`. `deadlines` and `delays` describe late records. Start with [`Batch`], [`Settings`]
-//! and [`Report`].
+//! `rule`, `change` and `alert`. `settings` says what to compute, using `query`, `itemset`, `given`,
+//! `windowing` and `defaults`. `deadlines` and `delays` describe late records. Start with
+//! [`Batch`], [`Settings`] and [`Report`].
 
 mod alert;
 mod basket;
@@ -12,11 +12,13 @@ mod change;
 mod deadlines;
 pub mod defaults;
 mod delays;
+mod given;
 mod itemset;
 mod query;
 mod record;
 mod record_error;
 mod report;
+mod rule;
 mod settings;
 mod windowing;
 
@@ -29,13 +31,15 @@ pub use change::{
 };
 pub use deadlines::{LateTotals, PartId, ReportScope};
 pub use delays::DelayHistogram;
-pub use itemset::{Candidates, MAX_SIZE, SizeRange};
-pub use query::{MAX_K, Query};
+pub use given::GivenItems;
+pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
+pub use query::{MAX_K, Query, RankBy};
 pub use record::{
     KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,
     partition_id, partition_number, topic_tag,
 };
 pub use record_error::{RecordError, RejectReason};
 pub use report::{Ranked, Report, Status};
+pub use rule::Rule;
 pub use settings::{EmitMode, MAX_CAP, RunMode, Settings, StopRule};
 pub use windowing::{MAX_PANES, PaneId, Tolerance, Window, WindowAxis, WindowId, Windowing};

@@ -1,11 +1,26 @@
 //! The question that is put to a sample: which itemsets to rank, and with what guarantee.
 
+use serde::{Deserialize, Serialize};
+
 use super::defaults;
-use super::itemset::Candidates;
+use super::itemset::{Candidates, ItemsetKind, SizeRange};
 use crate::stats::{Guarantee, ItemsetFamily, TailBound};
 
 /// The most rows in a report.
 pub const MAX_K: usize = 100_000;
+
+/// The order of a report's rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum RankBy {
+    /// The most frequent itemsets come first.
+    #[default]
+    Frequency,
+    /// The itemsets with the highest lower bound on their lift come first. Those whose bound is at
+    /// most 1 are left out.
+    Lift,
+}
 
 /// What to rank. A report is a function of a query and a sample snapshot.
 #[derive(Clone, Debug)]
@@ -16,6 +31,15 @@ pub struct Query {
     pub min_frequency: Option<f64>,
     /// The itemsets that are ranked.
     pub candidates: Candidates,
+    /// Which of the candidates may be reported.
+    pub kind: ItemsetKind,
+    /// The order of the rows.
+    pub order: RankBy,
+    /// If given, the report has the rules of its itemsets that reach this confidence.
+    pub min_confidence: Option<f64>,
+    /// The sizes that the guarantee covers, if the question was chosen from more than those of the
+    /// candidates.
+    pub covered_sizes: Option<SizeRange>,
     /// ε, δ and the itemsets that they cover.
     pub guarantee: Guarantee,
     /// The midpoint rule's tail bound.
@@ -27,7 +51,65 @@ impl Query {
     pub fn new(k: usize, candidates: Candidates) -> Self {
         let family = Self::family(&candidates, defaults::MAX_ITEMS);
         let guarantee = Guarantee { family, epsilon: defaults::EPSILON, delta: defaults::DELTA };
-        Self { k, min_frequency: None, candidates, guarantee, bound: TailBound::default() }
+        Self {
+            k,
+            min_frequency: None,
+            candidates,
+            kind: ItemsetKind::Any,
+            order: RankBy::Frequency,
+            min_confidence: None,
+            covered_sizes: None,
+            guarantee,
+            bound: TailBound::default(),
+        }
+    }
+
+    /// Whether the rows are the candidates with the highest counts.
+    pub fn ranks_all_by_count(&self) -> bool {
+        self.order == RankBy::Frequency && self.kind == ItemsetKind::Any
+    }
+
+    /// Whether the rows end at a rank in the order of counts, which the midpoint rule can judge.
+    pub fn can_separate(&self) -> bool {
+        self.ranks_all_by_count() && self.min_frequency.is_none()
+    }
+
+    /// Says why no report can answer the query, if that is so. `given` is the items that are left
+    /// out of the transactions.
+    pub fn conflict(&self, given: &[String]) -> Option<&'static str> {
+        let is_lift = self.order == RankBy::Lift;
+        let Candidates::Mined { sizes, contains } = &self.candidates else {
+            return match self.kind {
+                _ if is_lift => Some(
+                    "the guarantee for --observe does not cover single items, which --rank lift \
+                     needs; drop one",
+                ),
+                ItemsetKind::Any => None,
+                ItemsetKind::Closed | ItemsetKind::Maximal => Some(
+                    "--observe counts no supersets, which --closed and --maximal need; drop one",
+                ),
+            };
+        };
+        let conflicts = [
+            (is_lift && sizes.max < 2, "a single item has no lift; ask for a size of 2 or more"),
+            (
+                self.min_confidence.is_some() && sizes.max < 2,
+                "a single item makes no rule; ask for a size of 2 or more",
+            ),
+            (
+                self.kind == ItemsetKind::Maximal && self.min_frequency.is_none(),
+                "a maximal itemset has no frequent superset, so give a minimum frequency too",
+            ),
+            (
+                contains.len() > sizes.max,
+                "no itemset of this size contains so many items; ask for a larger size",
+            ),
+            (
+                contains.iter().any(|item| given.contains(item)),
+                "a given item is left out of the transactions, so no itemset contains it; drop one",
+            ),
+        ];
+        conflicts.into_iter().find_map(|(applies, why)| applies.then_some(why))
     }
 
     /// The family of itemsets that the guarantee must cover for these candidates.

@@ -7,7 +7,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::change::Changes;
+use super::change::{ChangedItemset, Changes};
+use super::query::RankBy;
+use super::rule::Rule;
 use super::windowing::Window;
 
 /// The top k itemsets of one window, with their confidence intervals.
@@ -36,8 +38,26 @@ pub struct Report {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub min_frequency: Option<f64>,
     /// Whether more than `k` itemsets reach `min_frequency`.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_serializing_if = "is_default")]
     pub truncated: bool,
+    /// The order of the rows.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rank: RankBy,
+    /// Whether only closed itemsets are listed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub closed: bool,
+    /// Whether only maximal itemsets are listed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub maximal: bool,
+    /// If there are any, only the transactions that hold these items were counted, without them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub given: Vec<String>,
+    /// If rules were asked for, the confidence that they must reach.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub min_confidence: Option<f64>,
+    /// Whether the search reached its limit on work. The rows are right, but some may be missing.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub cut_short: bool,
     /// How earlier passes chose the itemsets that were ranked, if they did: `apriori` or `son`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub candidates: Option<String>,
@@ -52,7 +72,7 @@ pub struct Report {
     pub missed: u64,
     /// The share of the records that came during the window and were too late for a report like
     /// this one. It estimates the share that this report lacks.
-    #[serde(default, skip_serializing_if = "is_zero")]
+    #[serde(default, skip_serializing_if = "is_default")]
     pub late_share: f64,
     /// The number of valid transactions in the window. It is an estimate where it cannot be known.
     pub transactions: u64,
@@ -74,14 +94,18 @@ pub struct Report {
     pub midpoint: Option<f64>,
     /// The midpoint rule's sum, at most 1. Below `delta`, the top k are separated.
     pub risk: f64,
-    /// The top k, ordered by descending count, then by size, then by items.
+    /// The top k. Rows that `rank` does not tell apart are ordered by descending count, then by
+    /// size, then by items.
     pub itemsets: Vec<Ranked>,
+    /// If they were asked for, the rules of those itemsets, by descending `confidence_lower`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rules: Option<Vec<Rule>>,
     /// Itemsets that were certainly outside the top k and are now certainly inside.
     pub entered: Vec<Vec<String>>,
     /// Itemsets that were certainly inside the top k and are now certainly outside.
     pub left: Vec<Vec<String>>,
     /// How many rows were cut from the ends of the lists so that the report would fit in a topic.
-    #[serde(default, skip_serializing_if = "is_zero")]
+    #[serde(default, skip_serializing_if = "is_default")]
     pub omitted_rows: usize,
     /// What rose and fell, if the run has a baseline.
     #[serde(flatten)]
@@ -107,8 +131,11 @@ pub struct Ranked {
     /// `frequency` divided by the product of the items' frequencies, or `None` if one of the items
     /// never occurs.
     pub lift: Option<f64>,
+    /// In a ranking by lift, the lowest true lift that the sample allows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lift_lower: Option<f64>,
     /// Whether the intervals show that the itemset belongs in the top k or, if the report has a
-    /// `min_frequency`, that it reaches it.
+    /// `min_frequency`, that it reaches it. In a ranking by lift, the first means a lift above 1.
     pub certain: bool,
 }
 
@@ -127,8 +154,8 @@ pub enum Status {
     Pending,
 }
 
-fn is_zero<T: Default + PartialEq>(number: &T) -> bool {
-    *number == T::default()
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Report {
@@ -137,6 +164,21 @@ impl Report {
     /// The report as one line of JSON.
     pub fn to_json(&self) -> String {
         serde_json::to_string(self).expect("a report has no map keys that could fail")
+    }
+
+    /// The itemsets that rose against the baseline, the strongest first.
+    pub fn rose(&self) -> &[ChangedItemset] {
+        self.changes.as_ref().map_or(&[], |changes| &changes.rose)
+    }
+
+    /// The itemsets that fell against the baseline, the strongest first.
+    pub fn fell(&self) -> &[ChangedItemset] {
+        self.changes.as_ref().map_or(&[], |changes| &changes.fell)
+    }
+
+    /// Whether the rows end at rank k in the order of counts, where the midpoint rule applies.
+    pub(crate) fn has_rank_boundary(&self) -> bool {
+        self.rank == RankBy::Frequency && !self.closed && self.min_frequency.is_none()
     }
 
     /// A copy with at most `rows` rows in each list. It keeps the `id`, to which alerts refer.
@@ -149,6 +191,7 @@ impl Report {
             report.changes.iter_mut().map(|it| cut(&mut it.rose, rows) + cut(&mut it.fell, rows));
         report.omitted_rows += changes.sum::<usize>()
             + cut(&mut report.itemsets, rows)
+            + report.rules.as_mut().map_or(0, |rules| cut(rules, rows))
             + cut(&mut report.entered, rows)
             + cut(&mut report.left, rows);
         report

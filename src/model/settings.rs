@@ -2,6 +2,7 @@
 
 use super::change::Comparison;
 use super::defaults;
+use super::given::GivenItems;
 use super::query::Query;
 use super::windowing::{Tolerance, WindowAxis, Windowing};
 use crate::util::Millis;
@@ -22,6 +23,8 @@ pub struct Settings {
     pub max_items: usize,
     /// Whether the records of one key are grouped into one transaction.
     pub grouped: bool,
+    /// The items that a transaction must hold to be counted, if there are any.
+    pub given: Option<GivenItems>,
     /// How the stream is divided into windows.
     pub windowing: Windowing,
     /// How each window is compared with its baseline, if it has one.
@@ -89,6 +92,7 @@ impl Settings {
             seed: defaults::SEED,
             max_items: defaults::MAX_ITEMS,
             grouped: false,
+            given: None,
             windowing: Windowing::UNBOUNDED,
             comparison: None,
             check_all: false,
@@ -114,6 +118,29 @@ impl Settings {
             RunMode::Watch { once: true, .. } => Some(1),
             RunMode::Top { .. } | RunMode::Watch { .. } => None,
         }
+    }
+
+    /// The items of `--given`.
+    pub fn given_items(&self) -> &[String] {
+        self.given.as_ref().map_or(&[], |given| &given.items)
+    }
+
+    /// Whether a report can be updated from the last one. If not, each takes a pass over the whole
+    /// sample, which is too slow to repeat after every Δn admissions.
+    pub fn is_incremental(&self) -> bool {
+        self.query.can_separate() && self.query.min_confidence.is_none() && self.given.is_none()
+    }
+
+    /// The lowest of a few round values for [`GivenItems::least_share`] with which typical baskets
+    /// take at most half of `bytes`.
+    pub fn least_given_share_within(&self, bytes: u64) -> f64 {
+        let fits = |&least_share: &f64| {
+            let given = Some(GivenItems { items: Vec::new(), least_share });
+            let (items, bytes_per_item) = defaults::TYPICAL_BASKET;
+            Self { given, ..self.clone() }.memory_for(items, bytes_per_item) <= bytes / 2
+        };
+        let shares = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5];
+        shares.into_iter().find(fits).filter(|_| self.grouped).unwrap_or(1.0)
     }
 
     /// The same settings with another query.
@@ -143,7 +170,8 @@ impl Settings {
         };
         // A pane holds up to a quarter over the cap, and its arena holds up to half as much again
         // in garbage.
-        let held = (self.most_keys() as f64 * 1.25).min(most);
+        let share = self.given.as_ref().map_or(1.0, |given| given.least_share);
+        let held = (self.most_keys() as f64 * 1.25 / share).min(most);
         let in_pane = items * (bytes_per_item + 1.0) * 1.5 + if self.grouped { 56.0 } else { 24.0 };
         let counted = (self.cap() as f64).min(most * panes);
         // A revision has a sample and counters of its own. Late records have reservoirs of their
@@ -154,7 +182,7 @@ impl Settings {
         // A baseline and the window's sample are both copied while they are searched.
         let in_baseline = self.comparison.map_or(0.0, |comparison| {
             let held = comparison.sample_size(self.cap()).min(comparison.windows as f64 * counted);
-            held * (items * 4.0 * 2.5 + 64.0) + (held + counted) * (items * 4.0 + 52.0)
+            held / share * (items * 4.0 * 2.5 + 64.0) + (held + counted) * (items * 4.0 + 52.0)
         });
         (panes * with_late * held * in_pane + counted * in_counter + in_baseline) as u64
     }

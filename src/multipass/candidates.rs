@@ -157,6 +157,7 @@ impl DistinctItems<'_> {
         let sizes = SizeRange { min: 1, max: 1 };
         let query = Query {
             candidates: Candidates::Mined { sizes, contains: Vec::new() },
+            min_confidence: None,
             guarantee: Guarantee {
                 family: ItemsetFamily::listed(sizes.subsets_of(count as usize)),
                 ..self.settings.query.guarantee
@@ -209,6 +210,7 @@ fn as_frequent_as(
     let wanted = settings.with_query(Query {
         k: MAX_K,
         min_frequency: Some(threshold),
+        min_confidence: None,
         ..settings.query.clone()
     });
     let found = exact::rank(files, &wanted, &mut Discard)?;

@@ -8,9 +8,9 @@ use anyhow::{Result, anyhow, ensure};
 use super::files::InputFiles;
 use super::item_counts;
 use crate::mine::{NominationLimits, SonCandidates, SonPass, SonResult, TableCounts};
-use crate::model::{Candidates, Ranked, RecordTotals, Report, RunMode, Settings, Status};
+use crate::model::{Candidates, Ranked, RecordTotals, Report, Rule, RunMode, Settings, Status};
 use crate::pipeline::{Discard, RejectionSink};
-use crate::rank::{MisreadSign, Ranker};
+use crate::rank::{MisreadSign, Ranker, RuleCounts};
 use crate::util::{byte_size, thousands};
 use crate::window::SampleSnapshot;
 
@@ -65,13 +65,17 @@ pub fn rank(
             lower: frequency,
             upper: frequency,
             lift: row.lift,
+            lift_lower: None,
             certain: settings.query.min_frequency.is_some()
                 || first_excluded_count != Some(row.count),
         }
     });
+    let itemsets: Vec<_> = itemsets.collect();
+    let rules = settings.query.min_confidence.map(|least| rules(files, settings, &itemsets, least));
     Ok(Report {
         status: Status::Exact,
-        itemsets: itemsets.collect(),
+        rules: rules.transpose()?,
+        itemsets,
         truncated: settings.query.min_frequency.is_some() && first_excluded_count.is_some(),
         rejected: totals.rejected,
         skipped: totals.skipped,
@@ -82,6 +86,20 @@ pub fn rank(
         risk: 1.0,
         ..sampled
     })
+}
+
+/// The rules of `rows`, which take one more pass to count their sides.
+fn rules(
+    files: &InputFiles<'_>,
+    settings: &Settings,
+    rows: &[Ranked],
+    min_confidence: f64,
+) -> Result<Vec<Rule>> {
+    let sides = RuleCounts::sides_of(rows);
+    let list = SonCandidates::new(&Candidates::Observed(sides.clone()), &sides, &[]);
+    let (result, _) = son_pass(files, settings, &list, None)?;
+    let counts = list.ranked(&result, 0).into_iter().map(|side| (side.items, side.count));
+    Ok(RuleCounts::new(counts, result.transactions).rules(rows, min_confidence, None))
 }
 
 /// Returns the first candidate list, chosen from the sample, and a threshold frequency that all the

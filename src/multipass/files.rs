@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 
 use crate::decode::InputOptions;
 use crate::model::{
-    Basket, Batch, KeyDigest, RecordError, RecordOutcome, RecordTotals, Report, Settings,
+    Basket, BasketBuf, Batch, KeyDigest, RecordError, RecordOutcome, RecordTotals, Report, Settings,
 };
 use crate::pipeline::{Discard, RejectionSink, WholeInputPipeline};
 use crate::sample::{Priority, Reservoir, ReservoirLimits};
@@ -86,7 +86,28 @@ impl<'a> InputFiles<'a> {
     /// Passes every transaction to one of several threads. `start` creates the accumulator of a
     /// thread, and `take` adds a transaction to it. Returns the accumulators, and the totals
     /// of the records' outcomes.
+    ///
+    /// With given items, only the transactions that hold them are passed on, without them.
     pub(super) fn scan<W: Send>(
+        &self,
+        settings: &Settings,
+        start: impl Fn() -> W + Sync,
+        take: impl Fn(&mut W, Basket<'_>) + Sync,
+    ) -> Result<(Vec<W>, RecordTotals)> {
+        let Some(given) = &settings.given else { return self.scan_all(settings, start, take) };
+        let take_others = |(accumulator, others): &mut (W, BasketBuf), basket: Basket<'_>| {
+            if given.are_in(basket) {
+                others.clear();
+                given.copy_others(basket, others);
+                take(accumulator, others.basket());
+            }
+        };
+        let (threads, totals) =
+            self.scan_all(settings, || (start(), BasketBuf::default()), take_others)?;
+        Ok((threads.into_iter().map(|(accumulator, _)| accumulator).collect(), totals))
+    }
+
+    fn scan_all<W: Send>(
         &self,
         settings: &Settings,
         start: impl Fn() -> W + Sync,
@@ -148,8 +169,8 @@ impl<'a> InputFiles<'a> {
         let capacity = (settings.max_memory / BYTES_PER_KEY).min(1 << 30) as usize;
         let (mut lowest, mut totals) = (Some(0), RecordTotals::default());
         while let Some(from) = lowest {
-            let mut range =
-                Reservoir::new(ReservoirLimits { capacity, ..ReservoirLimits::of(settings) });
+            let limits = ReservoirLimits { capacity, given: None, ..ReservoirLimits::of(settings) };
+            let mut range = Reservoir::new(limits);
             self.read(self.threads, self.observer, |batch| {
                 for index in 0..batch.count() {
                     // The first pass decodes every record, to count the bad ones.

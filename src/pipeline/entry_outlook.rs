@@ -1,7 +1,7 @@
 //! Notices when a run cannot raise `entered` alerts, so that their silence is not mistaken for
 //! calm.
 
-use crate::model::Windowing;
+use crate::model::{RunMode, Settings, WindowAxis};
 use crate::util::Millis;
 use crate::window::SampleSnapshot;
 
@@ -15,6 +15,12 @@ pub enum EntryObstacle {
     SmallWindows,
     /// The ranking covers so long a stream that new traffic hardly moves it.
     NoWindow,
+    /// The rows are ranked by lift, or are closed or maximal. No interval shows that another
+    /// itemset is not one of those.
+    OtherRanking {
+        /// Whether the run has windows.
+        has_windows: bool,
+    },
 }
 
 /// Follows a run's snapshots to find its [`EntryObstacle`].
@@ -27,12 +33,22 @@ pub struct EntryOutlook {
     /// When the first snapshot of a stream without windows was taken.
     started: Option<Millis>,
     is_long_stream: bool,
+    /// The obstacle that follows from the settings alone.
+    from_the_start: Option<EntryObstacle>,
 }
 
 impl EntryOutlook {
-    pub fn new(windowing: Windowing) -> Self {
-        let partial_windows = windowing.slides_per_window();
-        Self { partial_windows, small_windows: 0, started: None, is_long_stream: false }
+    pub fn new(settings: &Settings) -> Self {
+        let has_windows = settings.windowing.axis() != WindowAxis::Unbounded;
+        let can_alert = has_windows || matches!(settings.mode, RunMode::Watch { .. });
+        Self {
+            partial_windows: settings.windowing.slides_per_window(),
+            small_windows: 0,
+            started: None,
+            is_long_stream: false,
+            from_the_start: (can_alert && !settings.query.ranks_all_by_count())
+                .then_some(EntryObstacle::OtherRanking { has_windows }),
+        }
     }
 
     /// Notes a complete window, after which an entry could or could not be detected.
@@ -47,9 +63,9 @@ impl EntryOutlook {
     }
 
     pub fn obstacle(&self) -> Option<EntryObstacle> {
-        if self.is_long_stream {
-            return Some(EntryObstacle::NoWindow);
-        }
-        (self.small_windows > self.partial_windows).then_some(EntryObstacle::SmallWindows)
+        let has_small_windows = self.small_windows > self.partial_windows;
+        (self.from_the_start)
+            .or(self.is_long_stream.then_some(EntryObstacle::NoWindow))
+            .or(has_small_windows.then_some(EntryObstacle::SmallWindows))
     }
 }

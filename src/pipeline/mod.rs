@@ -11,9 +11,10 @@
 //!
 //! Start with [`Pipeline::ingest`]. `sampler` is the first half, and reads records with `ingestor`.
 //! `reporter` is the second half, and `emit_policy` and `timer` decide when it publishes.
-//! `revise` reports again on closed windows. For scale-out, `worker` produces the messages in `update`, and `merge` applies them. `state` saves
-//! and restores a pipeline, and `clock` and `sinks` are its interfaces to the outside. `alerting`
-//! says which alerts can come, with the help of `entry_outlook`.
+//! `revise` reports again on closed windows. For scale-out, `worker` produces the messages in
+//! `update`, and `merge` applies them. `state` saves and restores a pipeline, and `clock` and
+//! `sinks` are its interfaces to the outside. `alerting` says which alerts can come, with the help
+//! of `entry_outlook`.
 
 mod alerting;
 mod clock;
@@ -37,8 +38,11 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::model::{Batch, PartitionId, PartitionStatus, RunMode, Settings, WindowAxis, WindowId};
+use crate::model::{
+    Batch, PartitionId, PartitionStatus, Report, RunMode, Settings, WindowAxis, WindowId,
+};
 use crate::util::Millis;
+use crate::window::SampleSnapshot;
 use reporter::{InterimReport, Reporter, Trigger};
 use sampler::SamplingStage;
 use timer::EvaluationTimer;
@@ -165,9 +169,25 @@ impl Pipeline {
                 timer.rearm();
             }
             self.sampler.check_rejections_so_far()?;
-            self.evaluate(window, Trigger::Timer, clock.now(), sink)?;
+            let started = clock.now();
+            self.evaluate(window, Trigger::Timer, started, sink)?;
+            if let Some(timer) = self.timer.as_mut().filter(|_| !self.reporter.is_incremental) {
+                timer.note_cost(clock.now().saturating_sub(started).as_millis() as Millis);
+            }
         }
         Ok(())
+    }
+
+    /// The sample of the oldest open window so far, or `None` if no open window has a record.
+    pub fn snapshot(&mut self, sink: &mut dyn RejectionSink) -> Result<Option<SampleSnapshot>> {
+        self.sampler.check_rejections(false)?;
+        self.sampler.open_unbounded_window();
+        self.current_window().map(|window| self.sampler.snapshot(window, false, sink)).transpose()
+    }
+
+    /// The report on a snapshot from [`Pipeline::snapshot`]. It says nothing of changes.
+    pub fn report_on(&mut self, snapshot: &SampleSnapshot) -> Report {
+        self.reporter.ranker.report(snapshot).with_id()
     }
 
     /// Whether the run would fail on `--max-rejected` if its bounded input ended here.
@@ -247,9 +267,13 @@ impl Pipeline {
         ) {
             Some(InterimReport::Publish(report)) => {
                 self.sampler.check_rejections_so_far()?;
+                sink.keep_sample(&snapshot, true);
                 sink.publish(report, started)?;
             }
-            Some(InterimReport::Preview(report)) => sink.preview(report),
+            Some(InterimReport::Preview(report)) => {
+                sink.keep_sample(&snapshot, false);
+                sink.preview(report);
+            }
             None => {}
         }
         Ok(())
@@ -268,6 +292,7 @@ impl Pipeline {
             let snapshot = self.sampler.final_snapshot(window, is_complete, is_enough, sink)?;
             let (baseline, now) =
                 (self.sampler.baseline_of(&snapshot), started.as_millis() as Millis);
+            sink.keep_sample(&snapshot, true);
             sink.publish(self.reporter.final_report(&snapshot, &baseline, now), started)?;
             drop(baseline);
             self.sampler.advance_baseline(&snapshot);

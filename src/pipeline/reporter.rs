@@ -36,6 +36,10 @@ pub struct Reporter {
     pub comparer: Option<Comparer>,
     /// The policy for interim reports, or `None` if only final reports are wanted.
     policy: Option<EmitPolicy>,
+    /// See [`Settings::is_incremental`]. If not, only the timer triggers evaluations.
+    pub is_incremental: bool,
+    /// Whether the rows are the most frequent itemsets, which can enter or leave the top k.
+    finds_crossings: bool,
     windows_overlap: bool,
     /// Whether the run stops after its first conclusive report, as under `--once`.
     stops_early: bool,
@@ -48,12 +52,14 @@ impl Reporter {
         Self {
             ranker: Ranker::new(settings),
             membership: TopKMembership::default(),
-            entry_outlook: EntryOutlook::new(settings.windowing),
+            entry_outlook: EntryOutlook::new(settings),
             comparer: settings.comparison.map(|comparison| Comparer::new(settings, comparison)),
             policy: match settings.mode {
                 RunMode::Top { .. } => None,
                 RunMode::Watch { emit, every, .. } => Some(EmitPolicy::new(emit, every)),
             },
+            is_incremental: settings.is_incremental(),
+            finds_crossings: settings.query.ranks_all_by_count(),
             windows_overlap: settings.windowing.slide() < settings.windowing.length(),
             stops_early: matches!(settings.mode, RunMode::Watch { once: true, .. }),
             is_done: false,
@@ -67,8 +73,9 @@ impl Reporter {
 
     /// Whether a snapshot of the open window could lead to any output now.
     pub fn wants_snapshot(&self, window: WindowId, trigger: Trigger, now: Millis) -> bool {
-        let wants =
-            |policy: &EmitPolicy| trigger == Trigger::Timer || policy.allows_settled(window, now);
+        let wants = |policy: &EmitPolicy| {
+            trigger == Trigger::Timer || (self.is_incremental && policy.allows_settled(window, now))
+        };
         self.policy.as_ref().is_some_and(wants)
     }
 
@@ -102,7 +109,7 @@ impl Reporter {
             report.status.is_settled() && (!self.stops_early || ranker.is_conclusive(snapshot));
         if policy.allows(window, is_conclusive, now) {
             // A window raises alerts once, when it ends. Without windows, any settled report can.
-            if is_conclusive && report.window.is_none() {
+            if is_conclusive && report.window.is_none() && self.finds_crossings {
                 self.membership.find_crossings(&mut report, snapshot, ranker);
             }
             if policy.is_worth_publishing(window, &report) {
@@ -126,7 +133,7 @@ impl Reporter {
             Some(_) => snapshot.is_complete,
             None => self.policy.is_some() && report.status.is_settled(),
         };
-        if can_raise_alerts {
+        if can_raise_alerts && self.finds_crossings {
             self.membership.find_crossings(&mut report, snapshot, &mut self.ranker);
             match report.window {
                 Some(_) => self.entry_outlook.note_window(self.membership.can_detect_entries()),

@@ -36,12 +36,12 @@ impl Pipeline {
             let mut ranker = Ranker::new(settings);
             for Revision { window, scope, number } in due {
                 let started = clock.now();
-                sample.cover(panes, scope);
-                let mut snapshot = sample.snapshot(panes, window, is_complete);
+                let mut snapshot = sample.snapshot_of(panes, scope, window, is_complete);
                 snapshot.revision = Some(number);
                 let mut report = ranker.report(&snapshot);
                 report.is_final = true;
                 report.changes = self.reporter.comparer.as_ref().map(|it| it.nothing_compared());
+                sink.keep_sample(&snapshot, true);
                 sink.publish(report.with_id(), started)?;
             }
         }

@@ -50,7 +50,7 @@ impl SamplingStage {
 
     fn with_limits(limits: ReservoirLimits, settings: Settings, topic: &str) -> Self {
         Self {
-            ingestor: Ingestor::new(&settings, limits, topic),
+            ingestor: Ingestor::new(&settings, limits.clone(), topic),
             sample: WindowSample::new(&settings, limits),
             is_inspected: false,
             pane_bytes: 0,
@@ -129,13 +129,13 @@ impl SamplingStage {
         is_complete: bool,
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
-        self.sample.cover(&self.ingestor.panes, self.settings.windowing.first_scope(window));
+        let scope = self.settings.windowing.first_scope(window);
+        let snapshot = self.sample.snapshot_of(&self.ingestor.panes, scope, window, is_complete);
         if let records @ 1.. = self.sample.take_newly_dropped() {
             let error = &RecordError::key_with_too_many_items();
             let location = &|| "across the panes of a window".to_owned();
             rejections.reject(Rejection { error, records, payload: None, location })?;
         }
-        let snapshot = self.sample.snapshot(&self.ingestor.panes, window, is_complete);
         self.inspect(&snapshot, rejections);
         Ok(snapshot)
     }

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use crate::model::{RecordError, Report};
 use crate::rank::MisreadSign;
+use crate::window::SampleSnapshot;
 
 /// A rejected record or key, or several that have the same cause.
 pub struct Rejection<'a> {
@@ -36,6 +37,10 @@ pub trait ReportSink: RejectionSink {
 
     /// Sends the current ranking, whether or not it is settled, to the live views.
     fn preview(&mut self, report: Report);
+
+    /// Offers the sample behind the next report or preview, for follow-up questions. Keeping it
+    /// costs the sampler a copy of its transactions.
+    fn keep_sample(&mut self, _snapshot: &SampleSnapshot, _is_published: bool) {}
 }
 
 /// Ignores rejections. It is used where they are reported in some other way, such as by another

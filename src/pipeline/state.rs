@@ -43,6 +43,22 @@ impl PipelineState {
     pub fn forget_top_k(&mut self) {
         self.membership = TopKMembership::default();
     }
+
+    /// Adds the samples and totals of a pipeline that had the same settings and other records.
+    /// Neither may have closed a window.
+    pub fn absorb(&mut self, other: Self) {
+        self.position += other.position;
+        self.unplaced = self.unplaced.plus(other.unplaced);
+        for (id, part) in other.parts {
+            let Some(own) = self.parts.get_mut(&id) else {
+                self.parts.insert(id, part);
+                continue;
+            };
+            own.totals = own.totals.plus(part.totals);
+            own.threshold = own.threshold.min(part.threshold);
+            part.entries.iter().for_each(|(priority, basket)| own.entries.push(priority, basket));
+        }
+    }
 }
 
 impl Pipeline {
@@ -73,7 +89,7 @@ impl Pipeline {
         let ingestor = &mut self.sampler.ingestor;
         let (limits, panes) = (ingestor.panes.limits(), &mut ingestor.panes);
         panes.parts =
-            state.parts.into_iter().map(|(id, part)| (id, part.restore(limits))).collect();
+            state.parts.into_iter().map(|(id, part)| (id, part.restore(limits.clone()))).collect();
         (panes.closed, panes.unplaced) = (state.closed, state.unplaced);
         panes.late_arrivals = state.late_arrivals;
         ingestor.position = state.position;

@@ -7,6 +7,8 @@ use crate::util::Millis;
 #[derive(Debug)]
 pub struct EvaluationTimer {
     every: Millis,
+    /// The time from the last evaluation to the next, which is at least `every`.
+    interval: Millis,
     last_fired: Option<Millis>,
     /// How many records had been read at the last evaluation. It is `None` if the timer should fire
     /// even without new records.
@@ -15,18 +17,24 @@ pub struct EvaluationTimer {
 
 impl EvaluationTimer {
     pub fn new(every: Millis) -> Self {
-        Self { every, last_fired: None, evaluated_records: None }
+        Self { every, interval: every, last_fired: None, evaluated_records: None }
     }
 
     /// Says whether an evaluation is due when `records` have been read, and if so starts the next
     /// interval.
     pub fn fire(&mut self, records: u64, now: Millis) -> bool {
         let is_due = self.evaluated_records != Some(records)
-            && self.last_fired.is_none_or(|then| has_passed(self.every, then, now));
+            && self.last_fired.is_none_or(|then| has_passed(self.interval, then, now));
         if is_due {
             (self.last_fired, self.evaluated_records) = (Some(now), Some(records));
         }
         is_due
+    }
+
+    /// Notes how long an evaluation took. The next one waits so that they take at most a quarter of
+    /// the pipeline's time.
+    pub fn note_cost(&mut self, cost: Millis) {
+        self.interval = self.every.max(4 * cost);
     }
 
     /// Makes the timer fire at the end of this interval, even if no record comes until then.

@@ -1,4 +1,4 @@
-//! The pipeline for one report on a whole input, as the library and the multi-pass methods use it.
+//! The pipeline for one report on a whole input, as the multi-pass methods use it.
 
 use anyhow::Result;
 
@@ -33,6 +33,9 @@ impl WholeInputPipeline {
         while next < batch.count() {
             // Without windows, the time of arrival plays no part.
             next = self.0.read(batch, next, 0, rejections)?;
+            if self.0.is_evaluation_due() {
+                self.0.skip_snapshot();
+            }
         }
         self.0.check_memory()
     }

@@ -11,7 +11,8 @@ use crate::window::SampleSnapshot;
 pub struct Evaluation {
     pub status: Status,
     pub separation: Separation,
-    /// The count of the best itemset outside the top k, if there can be one.
+    /// The count of the best itemset outside the top k, if the midpoint rule applies and there
+    /// can be one.
     pub runner_up: Option<u32>,
 }
 
@@ -19,8 +20,7 @@ impl Evaluation {
     /// Evaluates `snapshot`, given the `counts` of the query's candidates in it.
     pub fn of(snapshot: &SampleSnapshot, query: &Query, counts: &mut TableCounts<'_>) -> Self {
         let Query { k, guarantee, bound, .. } = query;
-        // A list of everything above a frequency has no rank k to separate at.
-        let (separation, runner_up) = if query.min_frequency.is_some() {
+        let (separation, runner_up) = if !query.can_separate() {
             (Separation::NONE, None)
         } else {
             let counts = counts.leading_counts();

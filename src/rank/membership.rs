@@ -15,7 +15,8 @@ const MAX_IN_DOUBT: usize = 16_384;
 ///
 /// In one report, an itemset is certainly inside if its interval lies wholly above the interval at
 /// rank k + 1. It is certainly outside if its interval lies wholly below the interval at rank k.
-/// Otherwise it is in doubt, and keeps the membership that it had.
+/// Otherwise it is in doubt, and keeps the membership that it had. If the report lists everything
+/// above a frequency, that frequency takes the place of both intervals.
 ///
 /// Only a move from outside to inside, or the reverse, is a change. Near ties around rank k
 /// therefore raise no alerts, and neither does an itemset's first move from
@@ -64,11 +65,13 @@ impl TopKMembership {
     ) {
         let intervals = ranker.source_intervals(snapshot);
         let mut counter = ranker.counts(snapshot);
-        let counts = counter.leading_counts();
+        let ends_at_rank_k = report.min_frequency.is_none() || report.truncated;
+        let counts = if ends_at_rank_k { counter.leading_counts() } else { Vec::new() };
         let interval = |count: u64| intervals.of(count);
         let interval_at = |rank: usize| counts.get(rank).map(|&count| interval(count.into()));
-        let runner_up_upper = interval_at(report.k).map_or(-1.0, |interval| interval.upper);
-        let kth_lower = interval_at(report.k - 1).map_or(0.0, |interval| interval.lower);
+        let least = report.min_frequency.unwrap_or(-1.0);
+        let runner_up_upper = interval_at(report.k).map_or(least, |it| it.upper.max(least));
+        let kth_lower = interval_at(report.k - 1).map_or(0.0, |it| it.lower).max(least);
         let least_contending =
             least_where(0..report.sample_size + 1, |count| interval(count).upper >= kth_lower);
         let outside_up_to = least_contending.checked_sub(1).map(|count| count as u32);

@@ -57,12 +57,14 @@ impl MisreadSign {
         let split = texts()
             .filter(|(_, item)| decimals.contains(item) && item.parse::<u64>().is_ok())
             .max();
+        // A sample with given items has only some of the transactions, and those in part.
+        let is_whole = snapshot.given.is_empty();
         let signs = [
             null.map(|(_, item)| Self::NullMarker(item.to_owned())),
             split.map(|(_, item)| Self::SplitNumber(item.to_owned())),
-            (snapshot.size() + snapshot.dropped_keys == 1 && settings.grouped)
+            (snapshot.size() + snapshot.dropped_keys == 1 && settings.grouped && is_whole)
                 .then_some(Self::OneKey(records)),
-            (wants_several && snapshot.size() > 1 && occurrences == snapshot.size())
+            (wants_several && is_whole && snapshot.size() > 1 && occurrences == snapshot.size())
                 .then_some(Self::SingleItems),
             common_example(has_stray_bracket).map(Self::StrayBrackets),
             common_example(has_query).map(Self::QueryStrings),

@@ -1,11 +1,15 @@
 //! Makes the report for a snapshot and a query.
 
 use super::evaluation::Evaluation;
-use crate::mine::{
-    CountedItemset, ItemsetCounter, TableCounts, TransactionTable, sort_in_report_order,
+use super::rules::RuleCounts;
+use super::selection::RowSelection;
+use crate::mine::{CountedItemset, ItemsetCounter, TableCounts, TransactionTable};
+use crate::model::{
+    Candidates, ItemsetKind, Query, RankBy, Ranked, Report, Rule, Settings, SizeRange, Status,
+    StopRule,
 };
-use crate::model::{Candidates, Query, Ranked, Report, Settings, Status, StopRule};
-use crate::stats::{Guarantee, Interval, Intervals};
+use crate::stats::{Guarantee, Interval, IntervalCache, Intervals, ItemsetFamily};
+use crate::util::StopFlag;
 use crate::window::SampleSnapshot;
 
 /// Answers one query for any number of snapshots.
@@ -18,27 +22,57 @@ pub struct Ranker {
     /// See [`Settings::look_spacing`].
     look_spacing: Option<u64>,
     stop: StopRule,
+    max_items: usize,
     counter: ItemsetCounter,
+    cancel: StopFlag,
 }
 
 impl Ranker {
     /// A ranker for the query in `settings`, which has counted nothing yet.
     pub fn new(settings: &Settings) -> Self {
-        let Settings { query, stop, .. } = settings;
-        let counter = ItemsetCounter::new(&query.candidates, query.k);
-        Self { query: query.clone(), look_spacing: settings.look_spacing(), stop: *stop, counter }
+        Self::until(settings, StopFlag::default())
+    }
+
+    /// A ranker that gives up when `cancel` is requested. Its answers must then be discarded.
+    pub fn until(settings: &Settings, cancel: StopFlag) -> Self {
+        let Settings { query, stop, max_items, .. } = settings;
+        Self {
+            query: query.clone(),
+            look_spacing: settings.look_spacing(),
+            stop: *stop,
+            max_items: *max_items,
+            counter: ItemsetCounter::until(&query.candidates, query.k, cancel.clone()),
+            cancel,
+        }
     }
 
     /// The intervals for the source that `snapshot` came from, which ignore how much of its window
     /// the sample covers.
     pub fn source_intervals(&self, snapshot: &SampleSnapshot) -> Intervals {
-        let intervals = Intervals::new(self.guarantee_at(snapshot.size()), snapshot.size());
-        match self.query.candidates {
-            Candidates::Mined { sizes, .. } => {
-                intervals.given_occurrences(snapshot.transactions().occurrences(sizes))
-            }
-            Candidates::Observed(_) => intervals,
+        self.intervals_for(self.guarantee_at(snapshot.size()), snapshot)
+    }
+
+    /// The intervals for the window of `snapshot`, unless that was counted in full.
+    pub fn window_intervals(&self, snapshot: &SampleSnapshot) -> Intervals {
+        let intervals = self.source_intervals(snapshot);
+        snapshot.population_evidence().map_or(intervals, |it| intervals.given_population(it))
+    }
+
+    fn intervals_for(&self, mut guarantee: Guarantee, snapshot: &SampleSnapshot) -> Intervals {
+        let Some(mut sizes) = self.covered_sizes() else {
+            return Intervals::new(guarantee, snapshot.size());
+        };
+        if self.query.order == RankBy::Lift {
+            // A bound on the lift rests on the intervals of single items too.
+            sizes.min = 1;
+            guarantee.family = ItemsetFamily::open(sizes.subsets_of(self.max_items));
         }
+        let occurrences = snapshot.transactions().occurrences(sizes);
+        Intervals::new(guarantee, snapshot.size()).given_occurrences(occurrences)
+    }
+
+    fn covered_sizes(&self) -> Option<SizeRange> {
+        self.query.covered_sizes.or(self.query.candidates.mined_sizes())
     }
 
     /// The counts of the query's candidates, for questions that a report does not answer.
@@ -90,13 +124,18 @@ impl Ranker {
     /// Builds the report for `snapshot`. It has no `id`, and does not say what has changed.
     pub fn report(&mut self, snapshot: &SampleSnapshot) -> Report {
         let (query, n) = (&self.query, snapshot.size());
-        let intervals = self.source_intervals(snapshot);
-        let intervals =
-            snapshot.population_evidence().map_or(intervals, |it| intervals.given_population(it));
         let mut counts = self.counter.catch_up(snapshot.transactions());
-        let evaluation = Evaluation::of(snapshot, query, &mut counts);
-        let Evaluation { status, separation, .. } = evaluation;
-        let (itemsets, truncated) = select_itemsets(&mut counts, query, n);
+        let Evaluation { status, separation, runner_up } =
+            Evaluation::of(snapshot, query, &mut counts);
+        let selection = if query.ranks_all_by_count() {
+            RowSelection { runner_up, ..RowSelection::by_count(&mut counts, query, n) }
+        } else {
+            let intervals = self.source_intervals(snapshot);
+            RowSelection::by_search(snapshot.transactions(), query, intervals, self.cancel.clone())
+        };
+        let (truncated, cut_short) = (selection.is_truncated, selection.is_cut_short);
+        let intervals = (status != Status::Exact).then(|| self.window_intervals(snapshot));
+        let itemsets = rows(selection, intervals, query, n);
         Report {
             version: Report::VERSION,
             id: String::new(),
@@ -108,9 +147,16 @@ impl Ranker {
             k: query.k,
             min_frequency: query.min_frequency,
             truncated,
+            rank: query.order,
+            closed: query.kind == ItemsetKind::Closed,
+            maximal: query.kind == ItemsetKind::Maximal,
+            given: snapshot.given.to_vec(),
+            min_confidence: query.min_confidence,
+            cut_short,
             candidates: None,
             samples: Vec::new(),
-            itemsets: rows(itemsets, evaluation, intervals, query, n),
+            rules: query.min_confidence.map(|least| self.rules(&itemsets, least, status, snapshot)),
+            itemsets,
             records: snapshot.totals.records(),
             rejected: snapshot.totals.rejected + snapshot.dropped_keys,
             skipped: snapshot.totals.skipped,
@@ -131,6 +177,28 @@ impl Ranker {
         }
     }
 
+    fn rules(
+        &self,
+        rows: &[Ranked],
+        min_confidence: f64,
+        status: Status,
+        snapshot: &SampleSnapshot,
+    ) -> Vec<Rule> {
+        // Half of δ goes to the rules' own intervals, and half to those that they rest on.
+        let guarantee = self.guarantee_at(snapshot.size());
+        let halved = Guarantee { delta: guarantee.delta / 2.0, ..guarantee };
+        let most_items = match &self.query.candidates {
+            Candidates::Observed(list) => list.iter().map(Vec::len).max().unwrap_or(1),
+            Candidates::Mined { sizes, .. } => self.query.covered_sizes.unwrap_or(*sizes).max,
+        };
+        let intervals =
+            (status != Status::Exact).then(|| (self.intervals_for(halved, snapshot), most_items));
+        let sides = RuleCounts::sides_of(rows);
+        let counts = snapshot.transactions().counts_of(&sides);
+        let counts = RuleCounts::new(sides.into_iter().zip(counts), snapshot.size());
+        counts.rules(rows, min_confidence, intervals)
+    }
+
     /// The guarantee for a sample of `n`, with a share of δ if the run looks at several samples.
     fn guarantee_at(&self, n: u64) -> Guarantee {
         let guarantee = self.query.guarantee;
@@ -143,45 +211,30 @@ impl Ranker {
     }
 }
 
-/// The itemsets of a report in order, and whether `k` cut off some that reach `min_frequency`.
-fn select_itemsets(
-    counts: &mut TableCounts<'_>,
-    query: &Query,
-    n: u64,
-) -> (Vec<CountedItemset>, bool) {
-    let Some(least) = query.min_count(n) else { return (counts.top_k(), false) };
-    let Some(mut itemsets) = counts.all_above(least as u32 - 1, query.k) else {
-        return (counts.top_k(), true);
-    };
-    sort_in_report_order(&mut itemsets);
-    (itemsets, false)
-}
-
-/// Gives each itemset its rank and interval, in a sample of `n`.
+/// Gives each itemset its rank and interval, in a sample of `n`. `intervals` is `None` if the
+/// sample is the whole window.
 fn rows(
-    itemsets: Vec<CountedItemset>,
-    evaluation: Evaluation,
-    intervals: Intervals,
+    selection: RowSelection,
+    intervals: Option<Intervals>,
     query: &Query,
     n: u64,
 ) -> Vec<Ranked> {
     let frequency = |count: u64| count as f64 / n.max(1) as f64;
-    let interval = |count: u64| match evaluation.status {
-        Status::Exact => Interval { lower: frequency(count), upper: frequency(count) },
-        _ => intervals.of(count),
+    let mut intervals = intervals.map(IntervalCache::new);
+    let mut interval = |count: u64| match &mut intervals {
+        Some(intervals) => intervals.of(count),
+        None => Interval { lower: frequency(count), upper: frequency(count) },
     };
-    let runner_up = evaluation.runner_up.map(|count| interval(count.into()).upper);
-    // A long report has many rows of equal count, which need only one interval between them.
-    let mut previous: Option<(u64, Interval)> = None;
-    let row = |(rank, CountedItemset { items, count, lift })| {
-        previous.take_if(|(known, _)| *known != count);
-        let (_, Interval { lower, upper }) =
-            *previous.get_or_insert_with(|| (count, interval(count)));
+    let runner_up = selection.runner_up.map(|count| interval(count.into()).upper);
+    // A search by count that was cut short may have missed an itemset that outranks these.
+    let may_be_outranked = selection.is_cut_short && query.order == RankBy::Frequency;
+    let row = |(rank, CountedItemset { items, count, lift, lift_lower })| {
+        let (Interval { lower, upper }, frequency) = (interval(count), frequency(count));
         let certain = match query.min_frequency {
             Some(least) => lower >= least,
-            None => runner_up.is_none_or(|upper| lower > upper),
+            None => !may_be_outranked && runner_up.is_none_or(|upper| lower > upper),
         };
-        Ranked { rank, items, count, frequency: frequency(count), lower, upper, lift, certain }
+        Ranked { rank, items, count, frequency, lower, upper, lift, lift_lower, certain }
     };
-    (1..).zip(itemsets).map(row).collect()
+    (1..).zip(selection.itemsets).map(row).collect()
 }

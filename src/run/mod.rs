@@ -18,7 +18,7 @@ use std::time::Duration;
 pub use multipass::rank_in_passes;
 pub use outbox::Outbox;
 pub use resumed::ResumedState;
-pub use runtime::{Runtime, StopFlag};
+pub use runtime::Runtime;
 pub use streaming::rank_stream;
 pub use worker::Worker;
 

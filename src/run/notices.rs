@@ -71,6 +71,10 @@ impl AlertingNotices {
                 "without --window, new traffic is outweighed by everything since the start",
                 "--window 5m --baseline 4",
             ),
+            EntryObstacle::OtherRanking { has_windows } => (
+                "with --rank lift, --closed or --maximal, no itemset is certainly outside the top k",
+                if has_windows { "--baseline 4" } else { "--window 5m --baseline 4" },
+            ),
         };
         let notice =
             format!("expect no `entered` alert: {cause}. Add {flags} to find what rises and falls");

@@ -38,7 +38,7 @@ impl ResumedState {
             has_query_changed = !stored_settings.has_same_query(&checkpoint.stored_settings);
             if has_query_changed {
                 info!(
-                    "-k, --contains or --observe has changed, so the next report raises no `entered` or `left`"
+                    "-k or another flag that chooses the rows has changed, so the next report raises no `entered` or `left`"
                 );
                 checkpoint.pipeline.forget_top_k();
                 checkpoint.published.report = None;

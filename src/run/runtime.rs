@@ -1,8 +1,6 @@
 //! Handles signals, runs the HTTP server, and opens the terminal view.
 
 use std::net::{SocketAddr, TcpListener};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -15,25 +13,10 @@ use tracing::{error, info, warn};
 use crate::http::Server;
 use crate::status::SharedStatus;
 use crate::tui::{LiveView, console};
+use crate::util::StopFlag;
 
 /// How long a stopping run has to deliver its last reports. Supervisors commonly kill after 10 s.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);
-
-/// A request to end the run, which any thread can make.
-#[derive(Clone, Debug, Default)]
-pub struct StopFlag(Arc<AtomicBool>);
-
-impl StopFlag {
-    /// Asks the run to publish its final report and end.
-    pub fn request(&self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
-
-    /// Whether a stop has been requested.
-    pub fn is_requested(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-}
 
 /// The asynchronous part of a run. It handles signals and HTTP on one thread beside the pipeline.
 pub struct Runtime {

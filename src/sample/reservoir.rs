@@ -1,16 +1,17 @@
 //! The reservoir, which keeps the baskets with the lowest priorities.
 
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::priority::Priority;
 use super::range_filter::indices_within;
-use crate::model::{Basket, END_OF_ITEM, Settings};
+use crate::model::{Basket, END_OF_ITEM, GivenItems, Settings};
 use crate::util::Isa;
 
 /// The limits of a reservoir.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct ReservoirLimits {
     /// How many of the lowest priorities are always kept.
     pub capacity: usize,
@@ -18,22 +19,28 @@ pub struct ReservoirLimits {
     pub max_items: usize,
     /// Whether the same priority may be offered again, with more items for its basket.
     pub merges_equal_priorities: bool,
+    /// If there are given items, only the baskets that hold them count towards the capacity.
+    pub given: Option<Arc<GivenItems>>,
 }
 
 impl ReservoirLimits {
     /// The limits of each pane's reservoir. A pane keeps one key more than a sample does, so that a
     /// sample that is exactly full can be distinguished from one that has overflowed.
     pub fn of(settings: &Settings) -> Self {
-        let capacity = settings.most_keys().saturating_add(1);
-        Self { capacity, max_items: settings.max_items, merges_equal_priorities: settings.grouped }
+        Self {
+            capacity: settings.most_keys().saturating_add(1),
+            max_items: settings.max_items,
+            merges_equal_priorities: settings.grouped,
+            given: settings.given.clone().map(Arc::new),
+        }
     }
 }
 
 /// The result of offering a basket to a reservoir.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OfferOutcome {
-    /// Nothing changed: the priority is above the threshold, the key already has these items, or
-    /// the key was dropped earlier.
+    /// Nothing changed: the priority is above the threshold, the key already has these items, the
+    /// key was dropped earlier, or a whole transaction lacks a given item.
     Unchanged,
     /// The offer started a basket or added items to one.
     Admitted,
@@ -47,10 +54,15 @@ pub enum OfferOutcome {
 /// includes the `capacity` lowest. When it grows to a quarter over its capacity, it lowers the
 /// threshold and evicts the surplus in one pass. That costs far less than updating a heap on every
 /// offer.
+///
+/// With given items, a keyed reservoir also holds the keys that lack them so far. It then includes
+/// the `capacity` lowest that have them, or as many keys as [`GivenItems::keys_to_hold`] allows.
 #[derive(Clone, Debug)]
 pub struct Reservoir {
     limits: ReservoirLimits,
     threshold: Priority,
+    /// The number of entries above which the threshold is lowered.
+    evicts_above: usize,
     priorities: Vec<Priority>,
     /// Where each priority's basket lies in `arena`. An empty range marks a dropped key.
     spans: Vec<Range<usize>>,
@@ -70,6 +82,7 @@ impl Reservoir {
     /// An empty reservoir that has already ruled out everything above `threshold`.
     pub fn resume(limits: ReservoirLimits, threshold: Priority) -> Self {
         Self {
+            evicts_above: limits.capacity.saturating_add(limits.capacity / 4),
             limits,
             threshold,
             priorities: Vec::new(),
@@ -107,6 +120,17 @@ impl Reservoir {
             .map(|entry| self.priorities[entry])
     }
 
+    /// The threshold at which the reservoir would have no more keys than it must hold. Unlike the
+    /// actual threshold, it does not depend on when the reservoir last evicted.
+    pub fn threshold_for_held_keys(&self) -> Priority {
+        let capacity = self.limits.capacity;
+        let most = self.limits.given.as_ref().map_or(capacity, |it| it.keys_to_hold(capacity));
+        if self.held() <= most {
+            return self.threshold;
+        }
+        *self.priorities.clone().select_nth_unstable(most - 1).1
+    }
+
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
         let entry = size_of::<(Priority, Range<usize>)>();
@@ -134,6 +158,8 @@ impl Reservoir {
             if entry != next {
                 return self.grow(entry as usize, basket);
             }
+        } else if self.limits.given.as_ref().is_some_and(|given| !given.are_in(basket)) {
+            return OfferOutcome::Unchanged;
         }
         let overflows =
             self.limits.merges_equal_priorities && basket.exceeds(self.limits.max_items);
@@ -141,7 +167,7 @@ impl Reservoir {
         self.arena.extend_from_slice(if overflows { Basket::DROPPED } else { basket }.packed());
         self.priorities.push(priority);
         self.spans.push(start..self.arena.len());
-        if self.priorities.len() > self.limits.capacity.saturating_add(self.limits.capacity / 4) {
+        if self.priorities.len() > self.evicts_above {
             self.evict_surplus();
         }
         if overflows { OfferOutcome::Overflowed } else { OfferOutcome::Admitted }
@@ -189,7 +215,10 @@ impl Reservoir {
     /// Lowers the threshold, and evicts the entries above it.
     #[cold]
     fn evict_surplus(&mut self) {
-        self.threshold = self.next_threshold();
+        self.threshold = match &self.limits.given {
+            Some(given) => self.next_threshold_given(given),
+            None => self.next_threshold(),
+        };
         let mut kept = 0;
         for entry in 0..self.priorities.len() {
             // Copying every entry, and advancing only past those that are kept, avoids an
@@ -201,6 +230,9 @@ impl Reservoir {
         }
         self.priorities.truncate(kept);
         self.spans.truncate(kept);
+        if self.limits.given.is_some() {
+            self.evicts_above = self.evicts_above.max(kept + kept / 4);
+        }
         let live: usize = self.spans.iter().map(Range::len).sum();
         self.garbage = self.arena.len() - live;
         if self.garbage > live / 2 {
@@ -223,6 +255,20 @@ impl Reservoir {
             return guess;
         }
         *self.priorities.clone().select_nth_unstable(capacity - 1).1
+    }
+
+    /// The threshold that keeps the `capacity` lowest baskets that hold the given items. A dropped
+    /// key counts as one of them, because it may have been counted before it was dropped.
+    fn next_threshold_given(&self, given: &GivenItems) -> Priority {
+        let limit = self.threshold_for_held_keys();
+        let counting = self
+            .entries(0..=limit)
+            .filter(|&(_, basket)| basket == Basket::DROPPED || given.are_in(basket));
+        let mut priorities: Vec<_> = counting.map(|(priority, _)| priority).collect();
+        if priorities.len() < self.limits.capacity {
+            return limit;
+        }
+        *priorities.select_nth_unstable(self.limits.capacity - 1).1
     }
 
     /// Removes the garbage from the arena.
@@ -268,7 +314,7 @@ mod tests {
             capacity in 1..12_usize,
             events in prop::collection::vec((0..40_u64, "[a-f]"), 0..300),
         ) {
-            let mut reservoir = Reservoir::new(ReservoirLimits { capacity, max_items: 4, merges_equal_priorities: true });
+            let mut reservoir = Reservoir::new(ReservoirLimits { capacity, max_items: 4, merges_equal_priorities: true, given: None });
             let mut truth = BTreeMap::<u64, BTreeSet<&[u8]>>::new();
             for (key, item) in &events {
                 reservoir.offer(*key, BasketBuf::from_iter([item]).basket());

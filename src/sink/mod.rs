@@ -1,16 +1,19 @@
 //! The outputs of a run: standard output, topics, alerts, checkpoints and dead letters.
 //!
-//! Start at `publisher`, which delivers reports and checkpoints. It prints through `printer` and
-//! `table`, publishes through `report_topic`, and sends alerts through `alerts` and `webhook`.
-//! Rejected records go to `reject_log`, and from there to `dead_letters`.
+//! Start at `publisher`, which delivers reports and checkpoints. It prints through `printer`,
+//! `table` and `csv_rows`, publishes through `report_topic`, and sends alerts through `alerts` and
+//! `webhook`. Rejected records go to `reject_log`, and from there to `dead_letters`. `misread_log`
+//! and `report_log` warn of answers that may not be what was meant.
 
 mod alerts;
+mod csv_rows;
 mod dead_letters;
 mod input_preview;
 mod misread_log;
 mod printer;
 mod publisher;
 mod reject_log;
+mod report_log;
 mod report_topic;
 mod table;
 mod webhook;

@@ -4,10 +4,9 @@ use std::io;
 
 use anyhow::{Context, Result};
 
-use super::table;
-use crate::model::{Report, Window};
+use super::{csv_rows, table};
+use crate::model::Report;
 use crate::tui::console;
-use crate::util::label_quoting;
 
 /// How reports are written to standard output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +15,7 @@ pub enum OutputFormat {
     Table,
     /// One JSON report per line.
     Json,
-    /// One CSV row per itemset.
+    /// One CSV row per itemset, or per rule.
     Csv,
 }
 
@@ -43,23 +42,6 @@ pub struct Printer {
     is_first: bool,
 }
 
-const CSV_HEADER: [&str; 14] = [
-    "rank",
-    "items",
-    "count",
-    "frequency",
-    "lower",
-    "upper",
-    "lift",
-    "certain",
-    "status",
-    "final",
-    "sample_size",
-    "window_start",
-    "window_end",
-    "report",
-];
-
 impl Printer {
     /// Creates a printer for the given format.
     pub fn new(output: OutputFormat) -> Self {
@@ -75,41 +57,8 @@ impl Printer {
                 format!("{}{}", if is_first { "" } else { "\n" }, table::render(report))
                     .into_bytes()
             }
-            OutputFormat::Csv => csv_rows(report, is_first)?,
+            OutputFormat::Csv => csv_rows::render(report, is_first)?,
         };
         ClosedPipe::check(console::print(text))
     }
-}
-
-fn csv_rows(report: &Report, with_header: bool) -> Result<Vec<u8>> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    if with_header {
-        writer.write_record(CSV_HEADER.into_iter().chain(report.revision.map(|_| "revision")))?;
-    }
-    let (start, end) = report.window.as_ref().map(Window::bounds).unwrap_or_default();
-    for row in &report.itemsets {
-        // A spreadsheet would run a cell that starts like this as a formula.
-        let items = label_quoting(&row.items, |item| item.starts_with(['=', '+', '-', '@']));
-        let row_cells = (
-            row.rank,
-            items,
-            row.count,
-            row.frequency,
-            row.lower,
-            row.upper,
-            row.lift,
-            row.certain,
-        );
-        writer.serialize((
-            row_cells,
-            report.status,
-            report.is_final,
-            report.sample_size,
-            &start,
-            &end,
-            &report.id,
-            report.revision.as_slice(),
-        ))?;
-    }
-    Ok(writer.into_inner()?)
 }

@@ -10,6 +10,7 @@ use tracing::{info, warn};
 
 use super::alerts::{AlertDestination, AlertSinks};
 use super::printer::Printer;
+use super::report_log::ReportLog;
 use super::report_topic::ReportTopic;
 use crate::checkpoint::{Checkpoint, StateFolder};
 use crate::model::Report;
@@ -116,10 +117,11 @@ impl Publisher {
 impl Sinks {
     /// Does the jobs in order, until they end or a report cannot be delivered.
     fn run(&mut self, jobs: &Receiver<PublisherJob>, alerts: &AlertSinks) -> Result<()> {
-        let mut last_checkpoint = Ok(());
+        let (mut last_checkpoint, mut log) = (Ok(()), ReportLog::default());
         for job in jobs {
             match job {
                 PublisherJob::Report(report, started) => {
+                    log.check(&report);
                     self.status.record_published(&report, SystemClock.now());
                     self.deliver(&report, alerts, started)?
                 }

@@ -2,16 +2,16 @@
 
 use std::fmt::Write;
 
-use crate::model::{AlertKind, Changes, Report, Status, group_by_cause};
+use crate::model::{AlertKind, Changes, RankBy, Ranked, Report, Rule, Status, group_by_cause};
 use crate::stats::Direction;
-use crate::status::{guarantee, lift, percent, verdict, windows_before};
+use crate::status::{confidence, guarantee, lift, percent, verdict, why_empty, windows_before};
 use crate::util::{label, label_quoting, thousands};
 
 /// How many of the other itemsets with the same cause are listed under a rise or fall.
 const RELATED_SHOWN: usize = 4;
 
-/// Renders what rose and fell, and then the ranking as a table, followed by a sentence on what it
-/// guarantees.
+/// Renders what rose and fell, and then the ranking as a table, followed by its rules and a
+/// sentence on what it guarantees.
 pub fn render(report: &Report) -> String {
     let mut text = String::new();
     if let Some(window) = &report.window {
@@ -25,50 +25,59 @@ pub fn render(report: &Report) -> String {
     {
         write_changes(&mut text, changes);
     }
-    let is_exact = report.status == Status::Exact;
-    let mut rows = vec![
-        ["rank", "frequency", if is_exact { "count" } else { "interval" }, "lift", ""]
-            .map(String::from),
-    ];
-    rows.extend(report.itemsets.iter().map(|row| {
-        [
-            row.rank.to_string(),
-            percent(row.frequency),
-            if is_exact {
-                thousands(row.count)
-            } else {
-                format!("{} – {}", percent(row.lower), percent(row.upper))
-            },
-            lift(row.lift),
-            verdict(row, report.status).to_owned(),
-        ]
-    }));
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths = [0, 1, 2, 3, 4].map(width);
-    let labels =
-        ["items".to_owned()].into_iter().chain(report.itemsets.iter().map(|row| label(&row.items)));
-    for (row, items) in rows.iter().zip(labels).filter(|_| !report.itemsets.is_empty()) {
-        for (cell, width) in row[..4].iter().zip(widths) {
-            let _ = write!(text, "{cell:>width$}  ");
-        }
-        let _ = writeln!(text, "{:1$}  {items}", row[4], widths[4]);
-    }
     if report.itemsets.is_empty() {
-        text += match (report.min_frequency, &report.candidates) {
-            _ if report.records == 0 => "There are no records.\n",
-            _ if report.transactions == 0 => "Every record is blank, filtered out or rejected.\n",
-            (None, None) => {
-                "No transaction holds an itemset that fits --size and any --contains.\n"
-            }
-            _ => "No itemset is frequent enough.\n",
-        };
+        let _ = writeln!(text, "{}", why_empty(report));
+    } else {
+        write_ranking(&mut text, report);
+        report.rules.iter().for_each(|rules| write_rules(&mut text, rules));
     }
     for (change, items) in report.crossings() {
         let _ = writeln!(text, "{}: {}", change.name(), label(items));
     }
     let _ = writeln!(text, "\n{}", guarantee(report));
     text
+}
+
+fn write_ranking(text: &mut String, report: &Report) {
+    let is_exact = report.status == Status::Exact;
+    let column = |heading: &str, cell: &dyn Fn(&Ranked) -> String| -> Vec<String> {
+        [heading.to_owned()].into_iter().chain(report.itemsets.iter().map(cell)).collect()
+    };
+    let mut figures = vec![
+        column("rank", &|row| row.rank.to_string()),
+        column("frequency", &|row| percent(row.frequency)),
+        if is_exact {
+            column("count", &|row| thousands(row.count))
+        } else {
+            column("interval", &|row| format!("{} – {}", percent(row.lower), percent(row.upper)))
+        },
+        column("lift", &|row| lift(row.lift)),
+    ];
+    if report.rank == RankBy::Lift {
+        figures.push(column("at least", &|row| lift(row.lift_lower)));
+    }
+    let verdicts = column("", &|row| verdict(row, report.status).to_owned());
+    let width = |cells: &Vec<String>| cells.iter().map(|it| it.chars().count()).max().unwrap_or(0);
+    let (widths, verdict_width) = (Vec::from_iter(figures.iter().map(width)), width(&verdicts));
+    for (line, items) in column("items", &|row| label(&row.items)).iter().enumerate() {
+        for (cells, width) in figures.iter().zip(&widths) {
+            let _ = write!(text, "{:>width$}  ", cells[line]);
+        }
+        let _ = writeln!(text, "{:verdict_width$}  {items}", verdicts[line]);
+    }
+}
+
+fn write_rules(text: &mut String, rules: &[Rule]) {
+    text.push('\n');
+    let side = |items| label_quoting(items, |item| item.contains('→'));
+    for rule in rules {
+        let (antecedent, consequent) = (side(&rule.antecedent), side(&rule.consequent));
+        let (confidence, lift) = (confidence(rule), lift(Some(rule.lift)));
+        let _ = writeln!(text, "{antecedent} → {consequent} {confidence}, lift {lift}");
+    }
+    if rules.is_empty() {
+        text.push_str("No rule of these itemsets is confident enough.\n");
+    }
 }
 
 /// Writes a paragraph with the strongest itemsets of each cause, or with the reason for having

@@ -2,6 +2,8 @@
 
 use std::f64::consts::LN_2;
 
+use foldhash::HashMap;
+
 use super::guarantee::{Guarantee, ItemsetFamily};
 use super::numeric::{bisect, divergence, least_where};
 use super::tail::Tail;
@@ -100,6 +102,20 @@ impl Intervals {
         }
     }
 
+    /// The interval of a rule's confidence, given the count of its antecedent and that of both its
+    /// sides. An itemset of the family may give up to `most_items` rules.
+    ///
+    /// Each rule gets that fraction of its itemset's share of δ. These intervals can therefore fail
+    /// with probability δ on top of those of the itemsets.
+    pub fn of_confidence(&self, count: u64, antecedent_count: u64, most_items: usize) -> Interval {
+        let ln_share = self.family.ln_share(self.binomial(count).lower);
+        if !ln_share.is_finite() {
+            return Interval { lower: 0.0, upper: 1.0 };
+        }
+        let family = ItemsetFamily::Listed { ln_count: (most_items as f64).ln() - ln_share };
+        Self { sample_size: antecedent_count, family, ..*self }.binomial(count)
+    }
+
     /// The interval for a population of any size. Binomial tails bound those of sampling without
     /// replacement except within 1 of the mean, so each search starts one count away.
     fn binomial(&self, count: u64) -> Interval {
@@ -133,6 +149,25 @@ impl Intervals {
     fn ln_level(&self, p: f64) -> f64 {
         let delta = self.delta * (1.0 - MASS_SHARE - POPULATION_SHARE);
         delta.ln() + self.family.ln_share(p) - LN_2
+    }
+}
+
+/// [`Intervals`] that computes the interval of each count only once.
+#[derive(Debug)]
+pub struct IntervalCache {
+    intervals: Intervals,
+    known: HashMap<u64, Interval>,
+}
+
+impl IntervalCache {
+    /// An empty cache.
+    pub fn new(intervals: Intervals) -> Self {
+        Self { intervals, known: HashMap::default() }
+    }
+
+    /// See [`Intervals::of`].
+    pub fn of(&mut self, count: u64) -> Interval {
+        *self.known.entry(count).or_insert_with(|| self.intervals.of(count))
     }
 }
 

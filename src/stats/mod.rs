@@ -18,6 +18,6 @@ mod tail;
 
 pub use change::{ChangeTest, CountPair, Direction};
 pub use guarantee::{Guarantee, ItemsetFamily, MAX_EPSILON};
-pub use intervals::{Interval, Intervals, PopulationEvidence};
+pub use intervals::{Interval, IntervalCache, Intervals, PopulationEvidence};
 pub use midpoint::{Separation, TailBound};
 pub use numeric::least_where;

@@ -156,6 +156,12 @@ fn advice(obstacle: EntryObstacle) -> &'static str {
         EntryObstacle::NoWindow => {
             "Add --window 5m --baseline 4 to see what changes: old traffic outweighs new."
         }
+        EntryObstacle::OtherRanking { has_windows: true } => {
+            "Add --baseline 4 to see what changes: this ranking raises no alerts."
+        }
+        EntryObstacle::OtherRanking { has_windows: false } => {
+            "Add --window 5m --baseline 4 to see what changes: this ranking raises no alerts."
+        }
     }
 }
 

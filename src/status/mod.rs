@@ -25,4 +25,6 @@ pub use history::{MAX_POINTS, MAX_ROWS};
 pub use latency::LatencyHistogram;
 pub use shared::{RunStatus, SharedStatus, WebhookStatus};
 pub use view_model::{AlertView, Movement, RankingView, RowView, ViewModel};
-pub use wording::{baseline_wait, guarantee, lift, percent, verdict, windows_before};
+pub use wording::{
+    baseline_wait, confidence, guarantee, lift, percent, verdict, why_empty, windows_before,
+};

@@ -128,14 +128,20 @@ impl RunStatus {
 
     /// Adds `report` to the backlog, and makes it the last published one unless that is newer.
     pub(super) fn show_published(&mut self, report: Arc<Report>, at: Duration) {
-        let kept = (MAX_BACKLOG_ROWS / report.k.max(1)).clamp(1, MAX_BACKLOG);
+        let kept = |backlog: &VecDeque<Arc<Report>>| {
+            let totals = backlog.iter().rev().scan(0, |rows, report| {
+                *rows += report.itemsets.len() + report.rules.as_ref().map_or(0, Vec::len);
+                Some(*rows)
+            });
+            totals.take_while(|&rows| rows <= MAX_BACKLOG_ROWS).count().clamp(1, MAX_BACKLOG)
+        };
         self.newest_number += 1;
         if self.published.as_ref().is_none_or(|(shown, _)| !report.revises_window_before(shown)) {
             self.published = Some((Arc::clone(&report), at));
             self.published_number = self.newest_number;
         }
         self.backlog.push_back(report);
-        self.backlog.drain(..self.backlog.len().saturating_sub(kept));
+        self.backlog.drain(..self.backlog.len() - kept(&self.backlog));
     }
 
     /// Starts the next pass, and resets the record count and the rate meter.

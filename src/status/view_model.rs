@@ -9,7 +9,7 @@ use super::abbreviate::{Abbreviator, DisplayItem};
 use super::changes_view::{ChangeView, ChangesView, LeadingEpisode};
 use super::history::{EarlierPoints, MAX_ROWS, key_of};
 use super::shared::RunStatus;
-use super::wording::{guarantee, late_records, verdict};
+use super::wording::{guarantee, late_records, verdict, why_empty};
 use crate::model::{AlertKind, Ranked, Report, Status, Window};
 use crate::util::{printable, thousands};
 
@@ -215,11 +215,18 @@ fn headline(status: &RunStatus, now: Duration) -> String {
     };
     let k = thousands(report.k as u64);
     match report.status {
+        _ if report.itemsets.is_empty()
+            && (!report.has_rank_boundary() || report.sample_size == 0) =>
+        {
+            why_empty(report)
+        }
         _ if report.itemsets.is_empty() => "No itemset of the size asked for yet.".to_owned(),
         Status::Exact => late_records(report)
             .map_or_else(|| "Every transaction was counted.".to_owned(), |late| late + "."),
         Status::Separated if report.k == 1 => "The leader stands clear of the rest.".to_owned(),
         Status::Separated => format!("The top {k} stand clear of the rest."),
+        Status::Capped if !report.has_rank_boundary() => "The sample is full.".to_owned(),
+        Status::Pending if !report.has_rank_boundary() => "The sample is still growing.".to_owned(),
         Status::Capped => format!("The sample is full; ranks near {k} may be ties."),
         Status::Pending => format!("Not settled yet; the top {k} may still change."),
     }

@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use crate::model::{Ranked, Report, Status, WindowAxis};
+use crate::model::{RankBy, Ranked, Report, Rule, Status, WindowAxis};
 use crate::pipeline::{BaselineReadiness, ComparisonState};
-use crate::util::{counted, format_span, thousands};
+use crate::util::{counted, format_span, label, thousands};
 
 /// Says in one word whether a row certainly belongs in the top k.
 pub fn verdict(row: &Ranked, status: Status) -> &'static str {
@@ -26,6 +26,38 @@ pub fn percent(frequency: f64) -> String {
     let decimals =
         if percent > 0.0 { (1.0 - percent.log10().floor()).clamp(2.0, 6.0) as usize } else { 2 };
     format!("{percent:.decimals$}%")
+}
+
+/// Formats a rule's confidence with its interval, as in `64% (61–67%)`. The interval is rounded
+/// outwards, and only a rule without exceptions shows as 100%.
+pub fn confidence(rule: &Rule) -> String {
+    let percent = rule.confidence * 100.0;
+    let nearest_end = if percent > 99.0 { (100.0 - percent) * 10.0 } else { percent };
+    let decimals =
+        if nearest_end > 0.0 { (1.0 - nearest_end.log10().floor()).clamp(0.0, 6.0) } else { 0.0 };
+    let (scale, decimals) = (10_f64.powf(decimals), decimals as usize);
+    if rule.confidence_lower == rule.confidence_upper {
+        return format!("{percent:.decimals$}%");
+    }
+    let lower = (rule.confidence_lower * 100.0 * scale).floor() / scale;
+    let upper = (rule.confidence_upper * 100.0 * scale).ceil() / scale;
+    format!("{percent:.decimals$}% ({lower:.decimals$}–{upper:.decimals$}%)")
+}
+
+/// Says in one sentence why a report has no rows.
+pub fn why_empty(report: &Report) -> String {
+    match (report.min_frequency, &report.candidates) {
+        _ if report.records == 0 => "There are no records.",
+        _ if report.sample_size == 0 && !report.given.is_empty() => {
+            return format!("No sampled transaction holds {}.", label(&report.given));
+        }
+        _ if report.transactions == 0 => "Every record is blank, filtered out or rejected.",
+        _ if report.cut_short => "The search was cut short before it found an itemset.",
+        _ if report.rank == RankBy::Lift => "No itemset is surely more frequent than by chance.",
+        (None, None) => "No transaction holds an itemset that fits --size and any --contains.",
+        _ => "No itemset is frequent enough.",
+    }
+    .to_owned()
 }
 
 /// Formats an error margin in percentage points, rounded up so that it is never understated.
@@ -76,7 +108,10 @@ pub fn late_records(report: &Report) -> Option<String> {
 /// Describes in one sentence what a report guarantees.
 pub fn guarantee(report: &Report) -> String {
     let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
-    let population = counted(report.transactions, "transaction");
+    let mut population = counted(report.transactions, "transaction");
+    if !report.given.is_empty() {
+        let _ = write!(population, " with {}", label(&report.given));
+    }
     let counted_in = report.samples.last().copied().unwrap_or(report.sample_size);
     let sample = if counted_in == report.transactions {
         population.clone()
@@ -87,9 +122,7 @@ pub fn guarantee(report: &Report) -> String {
         (Status::Exact, _) if report.late_share > 0.0 => {
             format!("Counted: the {population} that came in time")
         }
-        (Status::Exact, _) => {
-            format!("Exact: counted in full over {}", counted(report.transactions, "transaction"))
-        }
+        (Status::Exact, _) => format!("Exact: counted in full over {population}"),
         (Status::Capped, Some(epsilon)) => format!(
             "Capped: from a sample of {sample}, with {confidence}% confidence every interval holds and every frequency \
              is within {}",
@@ -100,7 +133,14 @@ pub fn guarantee(report: &Report) -> String {
              every interval holds",
             report.k
         ),
-        (Status::Pending | Status::Capped, _) => format!(
+        (Status::Capped, None) => format!(
+            "Capped: from a sample of {sample}, with {confidence}% confidence every interval holds"
+        ),
+        (Status::Pending, _) if !report.has_rank_boundary() => format!(
+            "Pending: a sample of {sample} is not yet full, but with {confidence}% confidence every \
+             interval holds"
+        ),
+        (Status::Pending, _) => format!(
             "Pending: a sample of {sample} does not yet settle the top {}, but with {confidence}% confidence every \
              interval holds",
             report.k
@@ -116,6 +156,9 @@ pub fn guarantee(report: &Report) -> String {
     if report.truncated {
         let _ = write!(sentence, "; the list is cut at {}", counted(report.k as u64, "row"));
     }
+    if report.cut_short {
+        sentence += "; the search was cut short, so rows may be missing";
+    }
     if let Some(late) = late_records(report) {
         let _ = write!(sentence, "; {late}");
     }
@@ -129,4 +172,32 @@ pub fn guarantee(report: &Report) -> String {
         let _ = write!(sentence, "; {} lost to retention", counted(report.missed, "offset"));
     }
     sentence + "."
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_confidence_is_never_rounded_to_look_surer_than_it_is() {
+        for (shares, text) in [
+            ([0.641, 0.618, 0.662], "64% (61–67%)"),
+            ([0.0314, 0.0209, 0.0441], "3.1% (2.0–4.5%)"),
+            ([0.9996, 0.9996, 0.9996], "99.96%"),
+            ([1.0, 0.975, 1.0], "100% (97–100%)"),
+        ] {
+            let [share, confidence_lower, confidence_upper] = shares;
+            let (antecedent, consequent, count, lift) = Default::default();
+            let rule = Rule {
+                antecedent,
+                consequent,
+                count,
+                confidence: share,
+                confidence_lower,
+                confidence_upper,
+                lift,
+            };
+            assert_eq!(confidence(&rule), text);
+        }
+    }
 }

@@ -16,8 +16,8 @@ use super::console::LogLine;
 use super::fit;
 use super::screen::{Screen, Scroll};
 use crate::model::{
-    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, Ranked, Report, Status, Window,
-    WindowAxis, Windowing,
+    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, RankBy, Ranked, Report, Status,
+    Window, WindowAxis, Windowing,
 };
 use crate::pipeline::{
     AlertingState, BaselineReadiness, ComparisonState, EntryObstacle, OpenEpisode,
@@ -44,6 +44,7 @@ fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
         lower: frequency * 0.88,
         upper: frequency * 1.12,
         lift: Some(0.7 / frequency),
+        lift_lower: None,
         certain: Some(frequency * 0.88) > midpoint,
     });
     let time = |minute| format!("2025-01-01T12:{minute:02}:00Z");
@@ -58,6 +59,13 @@ fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
         k: rows.len(),
         min_frequency: None,
         truncated: false,
+        rank: RankBy::Frequency,
+        closed: false,
+        maximal: false,
+        given: Vec::new(),
+        min_confidence: None,
+        cut_short: false,
+        rules: None,
         candidates: None,
         samples: Vec::new(),
         records: 80_000,

@@ -1,17 +1,20 @@
 //! Small helpers that do not depend on the rest of the crate.
 //!
 //! `bits` iterates over bit sets, `cpu` chooses the instruction set, `text` formats numbers and
-//! items, `chat` formats items for chat messages, and `time` parses and formats times.
+//! items, `chat` formats items for chat messages, `time` parses and formats times, and `stop_flag`
+//! ends work from another thread.
 
 mod bits;
 mod chat;
 mod cpu;
+mod stop_flag;
 mod text;
 mod time;
 
 pub use bits::set_bits;
 pub use chat::chat_label;
 pub use cpu::{Isa, Level};
+pub use stop_flag::StopFlag;
 pub use text::{
     byte_size, counted, excerpt, label, label_quoting, printable, shell_word, short_percents,
     thousands,

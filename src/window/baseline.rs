@@ -38,6 +38,7 @@ pub struct Baseline {
     quota: f64,
     max_items: usize,
     is_grouped: bool,
+    given: Vec<String>,
     /// The baskets of all kept panes. An empty one marks a dropped key.
     table: TransactionTable,
     parts: BTreeMap<PartId, PastPart>,
@@ -70,6 +71,7 @@ impl Baseline {
             quota: (comparison.sample_size(settings.cap()) / comparison.windows as f64).ceil(),
             max_items: settings.max_items,
             is_grouped: settings.grouped,
+            given: settings.given_items().to_vec(),
             table: TransactionTable::default(),
             parts: BTreeMap::new(),
             whole_from: None,
@@ -100,7 +102,7 @@ impl Baseline {
         let threshold = all.clone().map(|(_, part)| part.threshold).min().unwrap_or(Priority::MAX);
         // A merger can have a basket that was sent twice in two parts.
         let may_repeat = self.is_grouped || all.clone().any(|(id, _)| id.is_late());
-        let (mut joined, mut parts) = (JoinedRows::new(&self.table), Vec::new());
+        let (mut joined, mut parts) = (JoinedRows::new(&self.table, &self.given), Vec::new());
         let stretch = self.windowing.panes_per_window();
         for first in (start..end).step_by(stretch as usize) {
             parts.clear();

@@ -2,8 +2,8 @@
 //!
 //! Start with `panes`, which holds a reservoir for each slice of the stream. `window_sample` merges
 //! the panes of one window into its sample, indexes that sample with `members`, and produces the
-//! immutable [`SampleSnapshot`] of `snapshot`. `baseline` keeps a part of the windows that have
-//! closed.
+//! immutable [`SampleSnapshot`] of `snapshot`. Under `--given`, it builds each sample anew with
+//! `given_sample`. `baseline` keeps a part of the windows that have closed.
 //!
 //! `watermarks` decides when a window of event time can close, from the `progress` of each
 //! partition and the `stream_time` of all, both of which are medians of `recent_times`. `revisions`
@@ -11,6 +11,7 @@
 //! if their dates are impossible.
 
 mod baseline;
+mod given_sample;
 mod members;
 mod panes;
 mod progress;

@@ -74,7 +74,7 @@ impl Panes {
 
     /// The limits of each reservoir.
     pub fn limits(&self) -> ReservoirLimits {
-        self.limits
+        self.limits.clone()
     }
 
     /// The first window that is not closed.
@@ -164,7 +164,7 @@ impl Panes {
         let on_time = id.is_late().then(|| self.parts.get(&PartId::on_time(id.pane))).flatten();
         let threshold = on_time.map_or(Priority::MAX, |part| part.reservoir.threshold());
         self.parts.entry(id).or_insert_with(|| PanePart {
-            reservoir: Reservoir::resume(self.limits, threshold),
+            reservoir: Reservoir::resume(self.limits.clone(), threshold),
             totals: if id.is_late() {
                 RecordTotals::default()
             } else {
@@ -238,7 +238,7 @@ impl Panes {
             (self.windowing.pane_at(watermark), self.windowing.deadline_at(watermark));
         self.parts.retain(|id, _| !id.is_late() || id.missed >= missed);
         for (_, part) in self.parts.range_mut(..PartId::on_time(pane)) {
-            part.reservoir = Reservoir::resume(self.limits, part.reservoir.threshold());
+            part.reservoir = Reservoir::resume(self.limits.clone(), part.reservoir.threshold());
         }
     }
 

@@ -15,6 +15,8 @@ use crate::stats::PopulationEvidence;
 #[derive(Clone, Debug)]
 pub struct SampleSnapshot {
     pub(super) transactions: Arc<TransactionTable>,
+    /// The items that every transaction held, and that were left out of them.
+    pub given: Arc<[String]>,
     pub(super) windowing: Windowing,
     pub(super) is_grouped: bool,
     /// The cap that the sample was taken for, and whether the sample can grow no further.
@@ -46,13 +48,21 @@ impl SampleSnapshot {
         &self.transactions
     }
 
+    /// The part of this sample that also holds these items, with the items left out.
+    pub fn narrowed_to(&self, items: &[String]) -> Self {
+        let mut given = [&self.given, items].concat();
+        given.sort_unstable();
+        let transactions = Arc::new(self.transactions.given(items));
+        Self { transactions, given: given.into(), ..self.clone() }
+    }
+
     /// How many transactions the sample holds.
     pub fn size(&self) -> u64 {
         self.transactions.size() as u64
     }
 
     /// Whether the sample has reached `cap`. A sample that was taken for this cap also counts if
-    /// dropped keys keep it from growing that far.
+    /// it cannot grow that far, because keys were dropped or too few hold the given items.
     pub fn has_reached(&self, cap: u64) -> bool {
         self.size() >= cap || (self.is_full && self.cap >= cap)
     }
@@ -67,10 +77,11 @@ impl SampleSnapshot {
         self.windowing.bounds_of(self.window)
     }
 
-    /// What bounds the number of the window's transactions, or `None` if the window is still open
-    /// or was counted in full.
+    /// What bounds the number of the window's transactions, or `None` if the window is still open,
+    /// was counted in full, or was narrowed to given items.
     pub fn population_evidence(&self) -> Option<PopulationEvidence> {
-        let sampling_rate = self.sampling_rate.filter(|_| self.is_complete)?;
+        let sampling_rate =
+            self.sampling_rate.filter(|_| self.is_complete && self.given.is_empty())?;
         let sampled = self.size() + self.dropped_keys;
         Some(PopulationEvidence { at_most: self.totals.accepted, sampling_rate, sampled })
     }
@@ -84,7 +95,7 @@ impl SampleSnapshot {
         // lower by more than four standard deviations.
         let all_valid = self.totals.records() == accepted;
         let agrees = estimate * (1.0 + 4.0 / (n.max(1) as f64).sqrt()) >= accepted as f64;
-        if !self.is_grouped && (all_valid || agrees) {
+        if !self.is_grouped && self.given.is_empty() && (all_valid || agrees) {
             accepted
         } else {
             (estimate.round() as u64).min(accepted).max(n)

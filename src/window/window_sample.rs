@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::given_sample::GivenSample;
 use super::members::{DROPPED, SampleMember, SampleMembers};
 use super::panes::{PanePart, Panes};
 use super::snapshot::SampleSnapshot;
@@ -10,6 +11,9 @@ use crate::model::{
     Basket, PaneId, PartId, RecordTotals, ReportScope, RunMode, Settings, WindowId, Windowing,
 };
 use crate::sample::{BasketList, Priority, ReservoirLimits, sampling_rate};
+
+/// The most admissions that wait to be applied in a run that has no Δn.
+const MAX_PENDING: usize = 1 << 16;
 
 /// The sample of one window, with its items interned.
 ///
@@ -28,7 +32,8 @@ use crate::sample::{BasketList, Priority, ReservoirLimits, sampling_rate};
 ///   A refill is also needed when dropping a key leaves room in a full sample.
 ///
 /// Both change only the transactions that are affected, so the counters can update their counts
-/// instead of starting again.
+/// instead of starting again. With given items there are no members, and each snapshot is built as a
+/// [`GivenSample`].
 #[derive(Debug)]
 pub struct WindowSample {
     /// The members' transactions. The table is shared with any snapshots that still exist, and is
@@ -59,7 +64,7 @@ pub struct WindowSample {
     settings: SampleSettings,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 struct SampleSettings {
     windowing: Windowing,
     is_grouped: bool,
@@ -67,7 +72,7 @@ struct SampleSettings {
     cap: usize,
     most_keys: usize,
     limits: ReservoirLimits,
-    /// Δn. It is `usize::MAX` if nothing is evaluated before a window ends.
+    /// Δn. If nothing is evaluated before a window ends, it only bounds `pending`.
     admissions_per_evaluation: usize,
 }
 
@@ -83,7 +88,7 @@ impl WindowSample {
             admissions_per_evaluation: if let RunMode::Watch { .. } = settings.mode {
                 settings.admissions_per_evaluation
             } else {
-                usize::MAX
+                MAX_PENDING
             },
         })
     }
@@ -104,19 +109,57 @@ impl WindowSample {
         }
     }
 
+    /// Takes a snapshot of `scope`, which is one of `window`. The panes that were covered for the
+    /// last snapshot must still exist.
+    pub fn snapshot_of(
+        &mut self,
+        panes: &Panes,
+        scope: ReportScope,
+        window: WindowId,
+        is_complete: bool,
+    ) -> SampleSnapshot {
+        let SampleSettings { cap, most_keys, .. } = self.settings;
+        let Some(given) = &self.settings.limits.given else {
+            self.cover(panes, scope);
+            return self.snapshot(panes, window, is_complete);
+        };
+        let sample = GivenSample::of(panes, &scope, given, (cap, most_keys));
+        let is_partial = sample.threshold < Priority::MAX;
+        SampleSnapshot {
+            is_full: is_partial || sample.table.size() == cap,
+            transactions: Arc::new(sample.table),
+            given: given.items.as_slice().into(),
+            dropped_keys: sample.dropped_keys,
+            sampling_rate: is_partial.then(|| sampling_rate(sample.threshold)),
+            threshold: sample.threshold,
+            ..self.snapshot_with_totals_of(&scope, panes, window, is_complete)
+        }
+    }
+
     /// Takes a snapshot of what was last covered, which is a scope of `window`.
     pub fn snapshot(&self, panes: &Panes, window: WindowId, is_complete: bool) -> SampleSnapshot {
+        self.snapshot_with_totals_of(&self.covered, panes, window, is_complete)
+    }
+
+    fn snapshot_with_totals_of(
+        &self,
+        scope: &ReportScope,
+        panes: &Panes,
+        window: WindowId,
+        is_complete: bool,
+    ) -> SampleSnapshot {
         let SampleSettings { windowing, is_grouped, seed, cap, most_keys, .. } = self.settings;
-        let totals = panes.within(&self.covered).map(|(_, part)| part.totals);
+        let totals = panes.within(scope).map(|(_, part)| part.totals);
         SampleSnapshot {
             transactions: Arc::clone(&self.table),
+            given: Arc::default(),
             windowing,
             is_grouped,
             window,
             is_complete,
             totals: totals.fold(RecordTotals::default(), RecordTotals::plus),
             revision: (windowing.tolerance().revise > 0).then_some(0),
-            late_share: panes.late_share(window, self.covered.deadline),
+            late_share: panes.late_share(window, scope.deadline),
             dropped_keys: (self.members.len() - self.table.size()) as u64,
             sampling_rate: (self.threshold < Priority::MAX).then(|| sampling_rate(self.threshold)),
             threshold: self.threshold,
@@ -174,7 +217,7 @@ impl WindowSample {
     }
 
     /// Makes this the exact sample of `wanted`. The panes covered so far must still exist.
-    pub fn cover(&mut self, panes: &Panes, wanted: ReportScope) {
+    fn cover(&mut self, panes: &Panes, wanted: ReportScope) {
         self.apply_pending();
         if wanted.deadline < self.covered.deadline {
             self.start_again_at(wanted.panes.start);
@@ -209,7 +252,7 @@ impl WindowSample {
     }
 
     fn start_again_at(&mut self, first: PaneId) {
-        *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.settings) };
+        *self = Self { newly_dropped: self.newly_dropped, ..Self::of(self.settings.clone()) };
         self.covered.panes = first..first;
     }
 
@@ -224,7 +267,7 @@ impl WindowSample {
         mut is_enough: impl FnMut(&SampleSnapshot) -> bool,
     ) {
         let wanted = self.settings.windowing.first_scope(window);
-        *self = Self { covered: wanted.clone(), ..Self::of(self.settings) };
+        *self = Self { covered: wanted.clone(), ..Self::of(self.settings.clone()) };
         let cutoff = panes.cutoff(&wanted);
         let mut entries: Vec<_> = panes
             .within(&wanted)

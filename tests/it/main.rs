@@ -20,6 +20,7 @@ mod nested;
 mod paper;
 mod peek;
 mod peers;
+mod questions;
 mod restarts;
 mod scale_out;
 mod schemas;

@@ -49,6 +49,28 @@ fn a_merger_learns_the_settings_and_reports_what_one_process_does() {
 }
 
 #[test]
+fn a_merger_answers_further_questions_as_one_process_does() {
+    let events = run("generate --events -n 24000 --density 60", "").stdout;
+    let (questions, given) = ("--rank lift --rules", "--given /cart");
+    for (of_worker, of_merger) in [("", ""), (given, ""), ("", given)] {
+        let (_cluster, brokers) = mock_cluster(&[("clicks", 4), ("samples", 1)]);
+        brokers.produce("clicks", 0..4, events.lines());
+        let _worker = worker(&brokers, "only", &format!("{SAMPLING} {of_worker}"));
+        let (clicks, samples) = (brokers.address("clicks"), brokers.address("samples"));
+        let merger =
+            Process::topsets(&format!("merge {samples} {questions} {of_merger} --listen 0"));
+        merger.await_metric("topsets_records_total", 24_000.0);
+        let merged = by_window(merger.end_by(Signal::TERM).reports());
+
+        let share = if of_merger.is_empty() { "" } else { "--given-share 1" };
+        let flags = format!("{questions} {SAMPLING} {of_worker} {of_merger} {share}");
+        let single = by_window(run(&format!("top {clicks} {flags}"), "").reports());
+        assert!(merged.len() >= 4 && merged.values().all(|it| it["sample_size"] != 0));
+        assert!(merged.iter().eq(single.iter().take(merged.len())), "{flags}");
+    }
+}
+
+#[test]
 fn different_settings_are_refused_by_name() {
     let (_cluster, brokers) = mock_cluster(&[("clicks", 1), ("samples", 1), ("other", 1)]);
     let first = worker(&brokers, "first", "--seed 1");

@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::input::SourceSpec;
 use super::query::QueryArgs;
-use crate::cli::usage::require;
+use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
 use crate::model::{Candidates, RunMode, Settings, SizeRange, WindowAxis};
 use crate::multipass::{CandidateMethod, MAX_APRIORI_K, MultipassMethod};
@@ -18,10 +18,6 @@ pub struct MethodArgs {
     /// Count every transaction of the files, in bounded memory
     #[arg(long)]
     exact: bool,
-
-    /// List every itemset at least this frequent, up to -k of them if that is given
-    #[arg(long, visible_alias = "min-support", value_name = "T", value_parser = values::real("from 0 to 1", |t| (0.0..=1.0).contains(&t)))]
-    pub min_frequency: Option<f64>,
 
     /// Choose the itemsets to rank in earlier passes over the files, as the paper does
     #[arg(long, value_enum, value_name = "HOW")]
@@ -45,7 +41,6 @@ impl MethodArgs {
             ("--candidates", self.candidates.is_some()),
             ("--size all", query.wants_every_size()),
             ("--exact", self.exact),
-            ("--min-frequency", self.min_frequency.is_some()),
         ];
         let Some(&(flag, _)) = flags.iter().find(|(_, is_given)| *is_given) else {
             return Ok(None);
@@ -55,19 +50,22 @@ impl MethodArgs {
             "{flag} ranks the input as a whole; drop it or --window"
         );
         require!(
-            settings.mode != RunMode::Top { progressive: true }
-                || (!self.exact && self.min_frequency.is_none()),
-            "--progressive stops once the top k are separated, which is too soon for {}; drop one",
-            if self.exact { "--exact" } else { "--min-frequency" }
+            settings.mode != RunMode::Top { progressive: true } || !self.exact,
+            "--progressive stops once the top k are separated, which is too soon for --exact; drop one"
         );
+        if let Some(search) = query.questions.search_flag() {
+            return Err(UsageError(format!(
+                "{flag} counts a list of the most frequent itemsets, and {search} must search among \
+                 all the others too. Drop {flag}; a lower --epsilon gives a larger sample, and a \
+                 sample that holds the whole input is exact"
+            ))
+            .into());
+        }
         if let Some(candidate_method) = self.candidates {
             self.check_candidates(candidate_method, query, settings)?;
         }
         let candidate_method =
             self.candidates.or(query.wants_every_size().then_some(CandidateMethod::Subsets));
-        if candidate_method.is_none() && !self.exact {
-            return Ok(None);
-        }
         require!(
             !source_spec.is_kafka(),
             "{flag} reads its input several times, so it needs files, not Kafka"
@@ -94,7 +92,7 @@ impl MethodArgs {
         require!(
             matches!(settings.query.candidates, Candidates::Mined { .. })
                 && !query.wants_every_size()
-                && self.min_frequency.is_none(),
+                && settings.query.min_frequency.is_none(),
             "--candidates chooses the itemsets to rank, as do --observe, --size all and --min-frequency; give one"
         );
         if candidate_method == CandidateMethod::Apriori {

@@ -1,7 +1,7 @@
 //! Groups of flags that commands share, and their conversion to checked settings.
 //!
-//! Start at `query`, which builds `Settings` with the help of `windows` and `observed`. The other
-//! files configure the source, the decoder, the method and the sinks.
+//! Start at `query`, which builds `Settings` with the help of `questions`, `windows` and
+//! `observed`. The other files configure the source, the decoder, the method and the sinks.
 
 mod alerts;
 mod bad_records;
@@ -14,6 +14,7 @@ mod method;
 mod observed;
 mod outputs;
 mod query;
+mod questions;
 mod schemas;
 mod stored;
 mod windows;
@@ -26,4 +27,4 @@ pub use input::SourceSpec;
 pub use kafka::{KafkaArgs, address};
 pub use method::MethodArgs;
 pub use outputs::{OutputArgs, WatchArgs};
-pub use query::{QueryArgs, QueryScope, TYPICAL_BASKET};
+pub use query::QueryArgs;

@@ -7,28 +7,17 @@ use clap::Args;
 
 use super::fields::FieldArgs;
 use super::observed;
+use super::questions::{QuestionArgs, items_of};
 use super::windows::WindowArgs;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::decode::{ItemCleaner, normalise};
+use crate::decode::ItemCleaner;
+use crate::model::defaults::TYPICAL_BASKET;
 use crate::model::{
     Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Settings, SizeRange, StopRule, defaults,
 };
 use crate::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
 use crate::util::{byte_size, thousands};
-
-/// The basket size that memory estimates assume when nothing is known about the data: the number of
-/// items, and the bytes per item.
-pub const TYPICAL_BASKET: (f64, f64) = (10.0, 8.0);
-
-/// The parts of a query that only some commands have flags for.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct QueryScope {
-    /// The frequency that every row must reach.
-    pub min_frequency: Option<f64>,
-    /// An upper bound on the number of distinct items.
-    pub universe: Option<u64>,
-}
 
 /// A flag's value, or the word `all`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,13 +80,15 @@ pub struct QueryArgs {
 
     /// Rank only itemsets that hold this item; repeat it to require several
     #[arg(long, value_name = "ITEM")]
-    contains: Vec<String>,
+    pub(super) contains: Vec<String>,
 
     /// The memory limit for samples; settings that need more are refused, and a run that exceeds it
     /// stops
-    #[arg(long, default_value = "4GiB", value_name = "SIZE", value_parser = values::byte_count)]
+    #[arg(long, default_value = byte_size(defaults::MAX_MEMORY).replace(' ', ""), value_name = "SIZE", value_parser = values::byte_count)]
     max_memory: u64,
 
+    #[command(flatten)]
+    pub(super) questions: QuestionArgs,
     #[command(flatten)]
     pub(super) windows: WindowArgs,
 }
@@ -114,12 +105,17 @@ impl QueryArgs {
             !self.wants_every_size(),
             "--size all is for `top` on files and for `plan`; give a range such as --size 1-4"
         );
-        self.check_memory(self.settings_without_memory_limit(
-            fields,
-            has_timestamps,
-            mode,
-            QueryScope::default(),
-        )?)
+        self.check_memory(self.settings_without_memory_limit(fields, has_timestamps, mode, None)?)
+    }
+
+    /// The items of `--given`, as they were typed.
+    pub fn given(&self) -> &[String] {
+        &self.questions.given
+    }
+
+    /// Forgets `-k`, for a command that lists no rows.
+    pub fn ignore_k(&mut self) {
+        self.k = None;
     }
 
     /// Whether `--size all` was given without `--observe`. A pass over the input must then build
@@ -159,20 +155,22 @@ impl QueryArgs {
         Ok(settings)
     }
 
-    /// Returns the checked settings, without applying the memory limit.
+    /// Returns the checked settings, without applying the memory limit. `universe` is an upper
+    /// bound on the number of distinct items.
     pub fn settings_without_memory_limit(
         &self,
         fields: &FieldArgs,
         has_timestamps: bool,
         mode: RunMode,
-        query_scope: QueryScope,
+        universe: Option<u64>,
     ) -> Result<Settings> {
-        let candidates = self.candidates(&fields.cleaning.cleaner()?)?;
+        let cleaner = fields.cleaning.cleaner()?;
+        let candidates = self.candidates(&cleaner)?;
         require!(
-            self.observe.is_none() || query_scope.universe.is_none(),
+            self.observe.is_none() || universe.is_none(),
             "--observe lists the itemsets, so --universe has no effect; drop it"
         );
-        let family = match (query_scope.universe, self.size) {
+        let family = match (universe, self.size) {
             (Some(items), OrAll::All) => ItemsetFamily::subsets(items),
             (Some(items), OrAll::Just(sizes)) => {
                 ItemsetFamily::listed(sizes.subsets_of(items as usize))
@@ -183,11 +181,9 @@ impl QueryArgs {
         let windowing =
             self.windows.windowing(!fields.time.is_empty(), has_timestamps, reads_to_end)?;
         let query = Query {
-            k: self.max_rows(&candidates, query_scope)?,
-            min_frequency: query_scope.min_frequency,
-            candidates,
             guarantee: Guarantee { family, epsilon: self.epsilon, delta: self.delta },
             bound: self.bound,
+            ..Query::new(self.max_rows(&candidates)?, candidates)
         };
         let settings = Settings {
             admissions_per_evaluation: self.batch,
@@ -209,12 +205,12 @@ impl QueryArgs {
             settings.comparison.is_none() || settings.look_spacing().is_none(),
             "--baseline needs the whole sample of every window; drop it, or --progressive and --once"
         );
-        Ok(settings)
+        self.questions.apply_to(settings, &cleaner)
     }
 
     /// Returns the maximum number of rows in a report.
-    fn max_rows(&self, candidates: &Candidates, query_scope: QueryScope) -> Result<usize> {
-        match (self.k, query_scope.min_frequency) {
+    fn max_rows(&self, candidates: &Candidates) -> Result<usize> {
+        match (self.k, self.questions.min_frequency) {
             (Some(OrAll::Just(k)), _) => return Ok(k),
             (None, None) => return Ok(defaults::K),
             (_, Some(_)) => return Ok(MAX_K),
@@ -224,8 +220,8 @@ impl QueryArgs {
         let listed = observed::count(candidates);
         require!(
             listed > 0,
-            "-k all needs a finite list of itemsets: --observe, or in `top` --size all or --min-frequency \
-             (0 lists all that occur)"
+            "-k all needs a finite list of itemsets: --observe, --min-frequency (0 lists all that \
+             occur), or in `top` --size all"
         );
         require!(
             listed <= MAX_K,
@@ -244,18 +240,8 @@ impl QueryArgs {
         }
     }
 
-    pub(super) fn required_items(&self, cleaner: &ItemCleaner) -> Vec<String> {
-        let items: std::collections::BTreeSet<_> =
-            self.contains.iter().map(|item| cleaner.as_reported(&normalise(item))).collect();
-        items.into_iter().collect()
-    }
-
     fn candidates(&self, cleaner: &ItemCleaner) -> Result<Candidates> {
-        let contains = self.required_items(cleaner);
-        require!(
-            contains.iter().all(|item| observed::is_item(item)),
-            "give --contains an item of 1 to 4,096 bytes"
-        );
+        let contains = items_of("--contains", &self.contains, cleaner)?;
         if let Some(path) = &self.observe {
             let mut list = observed::read(path, cleaner)?;
             list.retain(|items| contains.iter().all(|item| items.contains(item)));

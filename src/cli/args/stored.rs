@@ -8,6 +8,7 @@ use std::collections::BTreeSet;
 use super::fields::FieldArgs;
 use super::observed;
 use super::query::QueryArgs;
+use super::questions::items_of;
 use crate::checkpoint::StoredSettings;
 use crate::decode::{Filter, ItemCleaner};
 use crate::model::{Query, Settings, WindowAxis};
@@ -29,6 +30,8 @@ impl QueryArgs {
             .with("group-by", &fields.group_by)
             .with("fill-down", fields.fill_down.then_some(true))
             .with("null", &fields.null)
+            .with("given", settings.given_items())
+            .with("given-share", settings.given.as_ref().map(|given| given.least_share))
             .with("time", &fields.time)
             .with("where", fields.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>());
         let stored = fields.cleaning.add_to(stored);
@@ -49,9 +52,11 @@ impl QueryArgs {
     /// report depend on.
     pub fn state_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
         let Query { k, candidates, .. } = &settings.query;
+        let contains = items_of("--contains", &self.contains, &ItemCleaner::default());
         self.sampling_settings(fields, settings)
             .with("TOP", [k])
-            .with("contains", self.required_items(&ItemCleaner::default()))
+            .with("contains", contains.unwrap_or_default())
+            .with("RANKING", self.questions.stored_values())
             .with("OBSERVED LIST", self.observe.as_ref().map(|_| observed::fingerprint(candidates)))
     }
 }

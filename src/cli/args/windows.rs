@@ -13,7 +13,6 @@ use crate::model::{
 };
 use crate::util::{Millis, format_span, parse_span, thousands};
 
-const DEFAULT_LATENESS: Millis = 5000;
 /// Events that carry their own time can be held up on their way, as by a collector's outage. Other
 /// times are stamped at the end of that way, so a silence says little about them.
 const DEFAULT_IDLE_TIMEOUT_WITH_TIME: Millis = 3 * 60 * 1000;
@@ -33,7 +32,7 @@ pub struct WindowArgs {
 
     #[arg(long, value_name = "TIME", value_parser = parse_span, help = format!(
         "How long a window stays open after most events have passed its end [default: {}; 0 for arrival time]",
-        format_span(DEFAULT_LATENESS)
+        format_span(defaults::LATENESS)
     ))]
     lateness: Option<Millis>,
 
@@ -119,7 +118,7 @@ impl WindowArgs {
         );
         let tolerance = Tolerance {
             lateness: self.lateness.unwrap_or(match has_time_field || has_timestamps {
-                true => DEFAULT_LATENESS,
+                true => defaults::LATENESS,
                 false => 0,
             }),
             revise: self.revise.unwrap_or(0),

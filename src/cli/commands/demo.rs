@@ -13,10 +13,10 @@ use crate::cli::values;
 use crate::decode::RawBatch;
 use crate::kafka::{KafkaProperties, TopicAddress};
 use crate::model::{Alert, Report};
-use crate::run::{Runtime, StopFlag};
+use crate::run::Runtime;
 use crate::sink::{OutputFormat, Printer};
 use crate::source::{Fetched, StartPosition, TopicReader};
-use crate::util::label;
+use crate::util::{StopFlag, label};
 
 const EVENTS_PER_SECOND: u64 = 40_000;
 /// The window length, in records. The topic has one partition, and the demo ends after a fixed

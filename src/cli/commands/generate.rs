@@ -12,10 +12,10 @@ use crate::cli::values;
 use crate::generate::{ShopSimulator, Trend};
 use crate::kafka::{Producer, TopicAddress};
 use crate::pipeline::Clock;
-use crate::run::{Runtime, StopFlag};
+use crate::run::Runtime;
 use crate::sink::ClosedPipe;
 use crate::system_clock::SystemClock;
-use crate::util::Millis;
+use crate::util::{Millis, StopFlag};
 
 /// The first event time when neither `--start` nor `--rate` is given: 2025-01-01T00:00:00Z.
 const DEFAULT_START: Millis = 1_735_689_600_000;

@@ -12,7 +12,7 @@ use crate::cli::args::{
 };
 use crate::cli::usage::UsageError;
 use crate::cli::values;
-use crate::model::WindowAxis;
+use crate::model::{Settings, WindowAxis};
 use crate::pipeline::Pipeline;
 use crate::run::{ResumedState, Runtime, rank_stream};
 use crate::sink::RejectLog;
@@ -70,7 +70,7 @@ impl MergeCommand {
     /// Runs the merger once the omitted flags have been filled in from `example`, a worker's
     /// message.
     fn merge(self, reader: TopicReader, example: SampleMessage, runtime: &Runtime) -> Result<()> {
-        let settings = self.query.settings(&self.fields, true, self.watch.mode()?)?;
+        let mut settings = self.query.settings(&self.fields, true, self.watch.mode()?)?;
         let properties = self.kafka.properties()?;
         let of_worker = |wanted| {
             let found = example.stored_settings.iter().find(|(name, _)| *name == wanted);
@@ -81,7 +81,8 @@ impl MergeCommand {
         let inherit = |stored: StoredSettings| {
             stored.with("TOPIC", of_worker("TOPIC")).with(NAMES_SETTING, names)
         };
-        let own = inherit(self.query.sampling_settings(&self.fields, &settings));
+        let of_workers = self.adopt_given(&mut settings, of_worker("given"));
+        let own = inherit(self.query.sampling_settings(&self.fields, &of_workers));
         let worker = format!("worker `{}`", printable(&example.worker));
         if let Some(difference) = own.difference(&example.stored_settings, "this merger", &worker) {
             bail!(
@@ -120,6 +121,25 @@ impl MergeCommand {
         )?;
         let _view = self.outputs.open_view(runtime)?;
         rank_stream(&mut source, pipeline, outbox, runtime)
+    }
+
+    /// Fits the merger's `--given` to that of the workers, and returns the settings that the
+    /// workers must have.
+    fn adopt_given(&self, settings: &mut Settings, of_workers: &[String]) -> Settings {
+        match &mut settings.given {
+            Some(given) if of_workers.is_empty() => {
+                info!(
+                    "the workers sample all transactions, so --given ranks only a part of their \
+                     sample; give it to the workers to spend the whole sample on that part"
+                );
+                given.least_share = 1.0;
+                return Settings { given: None, ..settings.clone() };
+            }
+            // The workers have cleaned these items, and a second --rewrite could change them.
+            Some(given) if self.query.given() == of_workers => given.items = of_workers.to_vec(),
+            _ => {}
+        }
+        settings.clone()
     }
 }
 

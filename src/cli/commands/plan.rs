@@ -7,10 +7,11 @@ use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
 
-use crate::cli::args::{FieldArgs, QueryArgs, QueryScope, TYPICAL_BASKET};
+use crate::cli::args::{FieldArgs, QueryArgs};
 use crate::cli::usage::require;
 use crate::cli::values;
 use crate::model::RunMode;
+use crate::model::defaults::TYPICAL_BASKET;
 use crate::sink::{ClosedPipe, OutputFormat};
 use crate::stats::{Intervals, ItemsetFamily};
 use crate::util::{byte_size, thousands};
@@ -63,19 +64,15 @@ struct PlanFigures {
 }
 
 impl PlanCommand {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
         require!(
             !self.query.wants_every_size() || self.universe.is_some() || self.observed.is_some(),
             "--size all covers every subset of the items; give their number as --universe"
         );
-        let mut settings = self.query.settings_without_memory_limit(
-            &self.fields,
-            true,
-            RunMode::Top { progressive: false },
-            // A plan has no rows, so `-k` is irrelevant. Setting a minimum frequency makes every
-            // `-k` valid, including `all`.
-            QueryScope { min_frequency: Some(0.0), universe: self.universe },
-        )?;
+        self.query.ignore_k();
+        let mode = RunMode::Top { progressive: false };
+        let mut settings =
+            self.query.settings_without_memory_limit(&self.fields, true, mode, self.universe)?;
         if let Some(count) = self.observed {
             settings.query.guarantee.family = ItemsetFamily::listed(count as f64);
         }

@@ -6,8 +6,7 @@ use anyhow::Result;
 use clap::Args;
 
 use crate::cli::args::{
-    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, QueryArgs, QueryScope,
-    SourceSpec,
+    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, QueryArgs, SourceSpec,
 };
 use crate::cli::usage::require;
 use crate::cli::values;
@@ -21,6 +20,7 @@ use crate::source::{ByteSource, Source, StartPosition, TopicReader};
 const EXAMPLES: &str = "\
 Examples:
   topsets top baskets.txt -k 100 --size 1-3
+  topsets top baskets.txt --rank lift --min-confidence 0.3
   topsets top baskets.txt --exact --min-frequency 0.01
   zcat clicks.jsonl.gz | topsets top --group-by session --items page.url --where type=page_view
   topsets top orders.csv --group-by order_id --items product --time date --window 7d --baseline 4
@@ -65,13 +65,11 @@ impl TopCommand {
         self.outputs.check(&mut source_spec)?;
         self.bad_records.check(&mut source_spec)?;
         let mode = RunMode::Top { progressive: self.progressive };
-        let MethodArgs { min_frequency, universe, .. } = self.method;
-        let query_scope = QueryScope { min_frequency, universe };
         let settings = self.query.settings_without_memory_limit(
             &self.fields,
             source_spec.is_kafka(),
             mode,
-            query_scope,
+            self.method.universe,
         )?;
         let method = self.method.multipass_method(&self.query, &settings, &source_spec)?;
         let settings = self.bad_records.apply_to(self.query.check_memory(settings)?, true);

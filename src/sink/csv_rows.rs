@@ -1,0 +1,53 @@
+//! Formats a report as CSV, with a row for each itemset or, if it has rules, for each rule.
+
+use anyhow::Result;
+use foldhash::HashMap;
+
+use crate::model::{RankBy, Ranked, Report, Rule, Window};
+use crate::util::label_quoting;
+
+const COLUMNS: &str = "rank items count frequency lower upper lift certain status final \
+    sample_size window_start window_end report";
+const RULE_COLUMNS: &str = "if then confidence confidence_lower confidence_upper rule_lift";
+
+/// The rows of a report. The columns that only some flags add come last.
+pub fn render(report: &Report, with_header: bool) -> Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    if with_header {
+        let columns = [
+            Some(COLUMNS),
+            report.revision.map(|_| "revision"),
+            (report.rank == RankBy::Lift).then_some("lift_lower"),
+            report.rules.as_ref().map(|_| RULE_COLUMNS),
+        ];
+        writer.write_record(columns.into_iter().flatten().flat_map(str::split_whitespace))?;
+    }
+    let (start, end) = report.window.as_ref().map(Window::bounds).unwrap_or_default();
+    for (row, rule) in rows_and_rules(report) {
+        let Ranked { rank, count, frequency, lower, upper, lift, certain, .. } = row;
+        let rule = rule.map(|it| {
+            let sides = (cell(&it.antecedent), cell(&it.consequent));
+            (sides, it.confidence, it.confidence_lower, it.confidence_upper, it.lift)
+        });
+        writer.serialize((
+            (rank, cell(&row.items), count, frequency, lower, upper, lift, certain),
+            (report.status, report.is_final, report.sample_size, &start, &end, &report.id),
+            (report.revision.as_slice(), row.lift_lower.as_slice(), rule.as_slice()),
+        ))?;
+    }
+    Ok(writer.into_inner()?)
+}
+
+/// Each rule with the row of its itemset, or just the rows if no rules were asked for.
+fn rows_and_rules(report: &Report) -> Vec<(&Ranked, Option<&Rule>)> {
+    let Some(rules) = &report.rules else {
+        return report.itemsets.iter().map(|row| (row, None)).collect();
+    };
+    let rows: HashMap<_, _> = report.itemsets.iter().map(|row| (&row.items, row)).collect();
+    rules.iter().map(|rule| (rows[&rule.itemset()], Some(rule))).collect()
+}
+
+fn cell(items: &[String]) -> String {
+    // A spreadsheet would run a cell that starts like this as a formula.
+    label_quoting(items, |item| item.starts_with(['=', '+', '-', '@']))
+}

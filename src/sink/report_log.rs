@@ -1,0 +1,46 @@
+//! Warns, once for each cause, of reports that say less than was asked for.
+
+use tracing::warn;
+
+use crate::model::{Report, Status};
+use crate::util::{label, thousands};
+
+/// Remembers which warnings have been given.
+#[derive(Debug, Default)]
+pub struct ReportLog {
+    has_told_of_cut: bool,
+    has_told_of_no_match: bool,
+    has_told_of_small_sample: bool,
+}
+
+impl ReportLog {
+    pub fn check(&mut self, report: &Report) {
+        let is_first = |has_told: &mut bool| !std::mem::replace(has_told, true);
+        if report.cut_short && is_first(&mut self.has_told_of_cut) {
+            warn!(
+                "the search was cut short, so rows may be missing; lower --size, or give or raise \
+                 --min-frequency. Each report that this affects says so"
+            );
+        }
+        if report.given.is_empty() || report.records == 0 {
+            return;
+        }
+        let given = label(&report.given);
+        if report.sample_size == 0 {
+            if report.status.is_settled() && is_first(&mut self.has_told_of_no_match) {
+                warn!(
+                    "no sampled transaction holds {given} of --given; check its spelling and case"
+                );
+            }
+        } else if report.status == Status::Capped
+            && report.sample_size < report.cap / 2
+            && is_first(&mut self.has_told_of_small_sample)
+        {
+            warn!(
+                "only {} sampled transactions hold {given}, so the intervals are wider than \
+                 --epsilon; under --group-by, a lower --given-share holds more keys",
+                thousands(report.sample_size)
+            );
+        }
+    }
+}
