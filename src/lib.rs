@@ -29,6 +29,7 @@ mod mine;
 mod model;
 mod multipass;
 mod pipeline;
+mod queries;
 mod rank;
 mod run;
 mod sample;

@@ -11,7 +11,7 @@ use syn::{Item, UseTree, Visibility};
 const PURE: &str = "util stats model decode sample mine window rank pipeline library";
 /// The other top-level modules. Each may import the pure ones, and those before it.
 const IMPURE: &str = "system_clock http_client generate checkpoint kafka source multipass status \
-    tui http sink run cli";
+    queries tui http sink run cli";
 
 /// The crates that a pure module may use.
 const PURE_CRATES: &str = "anyhow base64 encoding_rs flate2 foldhash hashbrown jiff libm \

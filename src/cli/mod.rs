@@ -21,7 +21,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::checkpoint::StoredSettings;
 use crate::sink::ClosedPipe;
 use crate::util::Isa;
-use commands::{demo, generate, manual, merge, peek, plan, sample, top, watch};
+use commands::{demo, explore, generate, manual, merge, peek, plan, sample, top, watch};
 use usage::UsageError;
 
 const EXAMPLES: &str = "\
@@ -30,6 +30,7 @@ Examples:
   topsets peek orders.csv
   topsets top baskets.txt -k 20 --size 2-3
   topsets top orders.csv --group-by order_id --items product
+  topsets explore orders.csv --group-by order_id --items product
   topsets watch kafka://localhost:9092/clicks --group-by session --items page --window 5m --listen 9464
 
 Every flag can also be a TOPSETS_* variable (--max-items is TOPSETS_MAX_ITEMS) or a key in the
@@ -63,6 +64,8 @@ enum Command {
     Top(top::TopCommand),
     /// Keep reading, and publish the top k as it settles and changes
     Watch(watch::WatchCommand),
+    /// Read to the end, then serve a page and an API for further questions
+    Explore(explore::ExploreCommand),
     /// Show how a file or topic would be read, and a command that ranks it
     Peek(peek::PeekCommand),
     /// Show the sample size and memory that settings need
@@ -112,6 +115,7 @@ fn run(arguments: &[OsString]) -> Result<()> {
     match cli.command {
         Command::Top(command) => command.run(),
         Command::Watch(command) => command.run(),
+        Command::Explore(command) => command.run(),
         Command::Peek(command) => command.run(arguments),
         Command::Plan(command) => command.run(),
         Command::Generate(command) => command.run(),

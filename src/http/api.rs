@@ -11,7 +11,6 @@ use std::time::Duration;
 use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::extract::State;
-use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use futures::{StreamExt, stream};
@@ -19,6 +18,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::budget::ResponseBudget;
+use super::responses::{JSON, refuse_if_worker, unavailable};
 use crate::model::Report;
 use crate::pipeline::Clock;
 use crate::status::{SharedStatus, ViewModel};
@@ -32,8 +32,6 @@ const VIEW_MODEL_INTERVAL: Duration = Duration::from_millis(500);
 const HEARTBEAT: Duration = Duration::from_secs(15);
 /// How long a run that is shutting down waits for its streams to end.
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(1);
-
-const JSON: (header::HeaderName, &str) = (header::CONTENT_TYPE, "application/json");
 
 pub struct Api {
     status: SharedStatus,
@@ -116,14 +114,6 @@ impl Api {
                 .admit(serde_json::to_string(&ViewModel::at(&self.status.current(), now)).ok()?)
         })
     }
-
-    fn refuse_if_worker(&self) -> Option<Response> {
-        let why = "a worker has no ranking; ask the process that runs topsets merge";
-        self.status
-            .lock()
-            .is_worker
-            .then(|| (StatusCode::NOT_FOUND, error_body(why)).into_response())
-    }
 }
 
 impl JsonCache {
@@ -161,7 +151,7 @@ impl Subscriber {
 }
 
 async fn latest_report(State(api): State<Arc<Api>>) -> Response {
-    api.refuse_if_worker().unwrap_or_else(|| match api.next_report(None) {
+    refuse_if_worker(&api.status).unwrap_or_else(|| match api.next_report(None) {
         Some((_, json)) => ([JSON], json).into_response(),
         None if api.status.lock().published.is_none() => {
             unavailable("no report has been published yet")
@@ -171,7 +161,7 @@ async fn latest_report(State(api): State<Arc<Api>>) -> Response {
 }
 
 async fn reports(State(api): State<Arc<Api>>) -> Response {
-    api.refuse_if_worker().unwrap_or_else(|| subscribe(api, Api::next_report))
+    refuse_if_worker(&api.status).unwrap_or_else(|| subscribe(api, Api::next_report))
 }
 
 fn subscribe(api: Arc<Api>, feed: EventFeed) -> Response {
@@ -184,12 +174,4 @@ fn subscribe(api: Arc<Api>, feed: EventFeed) -> Response {
     });
     let headers = [("content-type", "text/event-stream"), ("x-accel-buffering", "no")];
     (headers, Body::from_stream(events.flatten().map(Ok::<_, Infallible>))).into_response()
-}
-
-fn unavailable(why: &str) -> Response {
-    (StatusCode::SERVICE_UNAVAILABLE, [(header::RETRY_AFTER, "1")], error_body(why)).into_response()
-}
-
-fn error_body(why: &str) -> impl IntoResponse + use<> {
-    ([JSON], serde_json::json!({ "error": why }).to_string())
 }

@@ -1,13 +1,17 @@
 //! The read-only HTTP server of `--listen`. Start at `Server::serve`, which routes requests to
-//! `metrics`, `api` and `page`. Clients only read the shared status, at their own pace. The server
-//! limits their number, the memory that their responses hold (`budget`), and how long they may
-//! leave a response unread (`write_timeout`). `families` builds what `metrics` exports.
+//! `metrics`, `api`, `questions` and `page`. Clients only read the shared status, at their own pace.
+//! The server limits their number, the memory that their responses hold (`budget`), and how long
+//! they may leave a response unread (`write_timeout`). `families` builds what `metrics` exports,
+//! `parameters` reads the questions, and `responses` has the errors.
 
 mod api;
 mod budget;
 mod families;
 mod metrics;
 mod page;
+mod parameters;
+mod questions;
+mod responses;
 mod write_timeout;
 
 use std::sync::Arc;
@@ -26,6 +30,7 @@ use prometheus::{TEXT_FORMAT, TextEncoder};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
+use crate::queries::QueryService;
 use crate::status::SharedStatus;
 use api::Api;
 use budget::ResponseBudget;
@@ -43,6 +48,7 @@ const IDLE_LIMIT: Duration = Duration::from_secs(10);
 pub struct Server {
     status: SharedStatus,
     api: Arc<Api>,
+    queries: QueryService,
     /// The budget for `/metrics`. It is separate from the API's, so that API clients cannot starve
     /// a scrape.
     scrape_budget: ResponseBudget,
@@ -50,17 +56,20 @@ pub struct Server {
 
 impl Server {
     /// Creates a server that does not listen yet.
-    pub fn new(status: SharedStatus) -> Self {
+    pub fn new(status: SharedStatus, queries: QueryService) -> Self {
         Self {
             api: Arc::new(Api::new(status.clone())),
             status,
+            queries,
             scrape_budget: ResponseBudget::default(),
         }
     }
 
     /// Answers requests for ever.
     pub async fn serve(self, listener: TcpListener) {
-        let page_and_api = page::routes().merge(Arc::clone(&self.api).routes());
+        let page_and_api = page::routes()
+            .merge(Arc::clone(&self.api).routes())
+            .merge(questions::routes(self.status.clone(), self.queries.clone()));
         let routes = Router::new()
             .route("/metrics", get(metrics))
             .route("/healthz", get(async || "ok\n"))

@@ -5,10 +5,18 @@ use axum::http::{HeaderValue, header};
 use axum::response::Response;
 use axum::routing::get;
 
-const FILES: [(&str, &str, &str); 4] = [
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const FILES: [(&str, &str, &str); 11] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/page.css", "text/css; charset=utf-8", include_str!("page/page.css")),
-    ("/page.js", "text/javascript; charset=utf-8", include_str!("page/page.js")),
+    ("/explore.css", "text/css; charset=utf-8", include_str!("page/explore.css")),
+    ("/page.js", SCRIPT, include_str!("page/page.js")),
+    ("/alerts.js", SCRIPT, include_str!("page/alerts.js")),
+    ("/dom.js", SCRIPT, include_str!("page/dom.js")),
+    ("/explore.js", SCRIPT, include_str!("page/explore.js")),
+    ("/itemset.js", SCRIPT, include_str!("page/itemset.js")),
+    ("/ranking.js", SCRIPT, include_str!("page/ranking.js")),
+    ("/request.js", SCRIPT, include_str!("page/request.js")),
     ("/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
 ];
 

@@ -98,3 +98,14 @@ impl Candidates {
         }
     }
 }
+
+impl ItemsetKind {
+    /// The kind that meets both demands. Every maximal itemset is closed.
+    pub fn of(is_closed: bool, is_maximal: bool) -> Self {
+        match (is_maximal, is_closed) {
+            (true, _) => Self::Maximal,
+            (false, true) => Self::Closed,
+            (false, false) => Self::Any,
+        }
+    }
+}

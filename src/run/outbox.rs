@@ -12,6 +12,7 @@ use crate::rank::MisreadSign;
 use crate::sink::{Publisher, RejectLog};
 use crate::source::Source;
 use crate::status::SharedStatus;
+use crate::window::SampleSnapshot;
 
 /// Once this many reports are held, a checkpoint is taken at once, even if the pipeline has to
 /// wait.
@@ -43,6 +44,8 @@ pub struct Outbox {
     last_saved: Option<(Instant, Duration, u64)>,
     /// Whether the last checkpoint has reports in its outbox, which a restart would send again.
     has_saved_outbox: bool,
+    /// The sample behind the next report or preview, if it is to be kept.
+    next_sample: Option<SampleSnapshot>,
 }
 
 impl Outbox {
@@ -61,6 +64,7 @@ impl Outbox {
             held: Vec::new(),
             last_saved: None,
             has_saved_outbox: false,
+            next_sample: None,
         }
     }
 
@@ -137,6 +141,16 @@ impl Outbox {
         self.release_held()
     }
 
+    /// Makes `report` the current ranking of the views.
+    fn show(&mut self, report: Report, is_published: bool) -> Arc<Report> {
+        let report = Arc::new(report);
+        self.status.set_current_report(Arc::clone(&report));
+        if let Some(snapshot) = self.next_sample.take() {
+            self.status.keep_sample(&report, snapshot, is_published);
+        }
+        report
+    }
+
     fn release_held(&mut self) -> Result<()> {
         self.held
             .drain(..)
@@ -156,8 +170,7 @@ impl RejectionSink for Outbox {
 
 impl ReportSink for Outbox {
     fn publish(&mut self, report: Report, started: Duration) -> Result<()> {
-        let report = Arc::new(report);
-        self.status.set_current_report(Arc::clone(&report));
+        let report = self.show(report, true);
         let needs_checkpoint = report.is_final || report.crossings().next().is_some();
         if self.policy.is_some() && (needs_checkpoint || !self.held.is_empty()) {
             self.held.push((report, started));
@@ -167,6 +180,11 @@ impl ReportSink for Outbox {
     }
 
     fn preview(&mut self, report: Report) {
-        self.status.set_current_report(Arc::new(report));
+        self.show(report, false);
+    }
+
+    fn keep_sample(&mut self, snapshot: &SampleSnapshot, is_published: bool) {
+        let is_wanted = self.status.lock().samples.wants(snapshot, is_published);
+        self.next_sample = is_wanted.then(|| snapshot.clone());
     }
 }

@@ -1,6 +1,7 @@
 //! Handles signals, runs the HTTP server, and opens the terminal view.
 
 use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -11,6 +12,8 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::{error, info, warn};
 
 use crate::http::Server;
+use crate::queries::QueryService;
+use crate::source::SourceHealth;
 use crate::status::SharedStatus;
 use crate::tui::{LiveView, console};
 use crate::util::StopFlag;
@@ -22,6 +25,7 @@ const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);
 pub struct Runtime {
     tokio: Handle,
     server: Server,
+    queries: QueryService,
     /// The flag that SIGINT and SIGTERM set.
     pub stop: StopFlag,
     /// The status that the server and the terminal view show.
@@ -33,8 +37,10 @@ impl Runtime {
     pub fn start() -> Result<Self> {
         let tokio = Builder::new_current_thread().enable_all().build()?;
         let status = SharedStatus::default();
+        let queries = QueryService::start(status.clone())?;
         let runtime = Self {
-            server: Server::new(status.clone()),
+            server: Server::new(status.clone(), queries.clone()),
+            queries,
             tokio: tokio.handle().clone(),
             stop: StopFlag::default(),
             status,
@@ -78,6 +84,7 @@ impl Runtime {
         listener.set_nonblocking(true)?;
         let bound = listener.local_addr()?;
         self.status.lock().address = Some(bound);
+        self.status.lock().samples.are_wanted = true;
         info!("live page at http://{bound}/ and metrics at http://{bound}/metrics");
         if !bound.ip().is_loopback() {
             warn!("{bound} can be reached from other machines, and there is no authentication");
@@ -87,11 +94,27 @@ impl Runtime {
         Ok(bound)
     }
 
+    /// Goes on answering requests about an input that has ended, until a stop is requested.
+    pub fn serve_until_stopped(&self) {
+        self.status.set_health_probe(Arc::new(SourceHealth::default));
+        let mut status = self.status.lock();
+        (status.has_input_ended, status.ranking_lifetime) = (true, None);
+        if let Some(address) = status.address.filter(|_| !self.stop.is_requested()) {
+            drop(status);
+            info!("the input has been read; explore it at http://{address}/ and stop with Ctrl-C");
+            while !self.stop.is_requested() {
+                std::thread::sleep(Duration::from_millis(50));
+            }
+        }
+    }
+
     /// Shows the shared status on the terminal, if possible, until the view is dropped.
     pub fn open_view(&self) -> Result<Option<LiveView>> {
         let stop = self.stop.clone();
-        let view = LiveView::open(self.status.clone(), move || stop.request())?;
+        let view =
+            LiveView::open(self.status.clone(), self.queries.clone(), move || stop.request())?;
         if view.is_some() {
+            self.status.lock().samples.are_wanted = true;
             // By default, these signals would end the process without restoring the terminal.
             let _entered = self.tokio.enter();
             for kind in [SignalKind::hangup(), SignalKind::quit()] {

@@ -26,6 +26,7 @@ pub fn rank_stream(
 ) -> Result<()> {
     runtime.status.set_health_probe(source.health_probe());
     runtime.status.lock().cap = pipeline.settings().query.guarantee.cap();
+    runtime.status.lock().samples.settings = Some(Arc::new(pipeline.settings().clone()));
     let lifetime = pipeline.settings().windowing.ranking_lifetime();
     runtime.status.lock().ranking_lifetime =
         lifetime.map(|millis| Duration::from_millis(millis as u64));

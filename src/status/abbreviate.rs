@@ -21,11 +21,14 @@ const MAX_ITEM_CHARS: usize = 300;
 const SHORT_WIDTH: usize = 36;
 
 /// An item that is safe to print.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct DisplayItem {
     pub text: String,
     /// `text` shortened to `SHORT_WIDTH` columns.
     short: String,
+    /// The item as the data has it, if `text` differs. The page asks about it by this name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
     /// The byte offset in `text` of the end of the word that distinguishes this item from the most
     /// similar item shown.
     #[serde(skip)]
@@ -67,7 +70,8 @@ impl<'a> Abbreviator<'a> {
         let text =
             printable(&whole[..kept]).into_owned() + if kept < whole.len() { "…" } else { "" };
         let distinct_end = printable(&whole[..distinct_end.min(kept)]).len();
-        let item = DisplayItem { text, distinct_end, short: String::new() };
+        let name = (text != whole).then(|| whole.to_owned());
+        let item = DisplayItem { text, name, distinct_end, short: String::new() };
         DisplayItem { short: item.within(SHORT_WIDTH), ..item }
     }
 }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
+use super::wording::scope;
 use crate::model::{Ranked, Report};
 
 /// The most rows that the live views show and keep history for, however large k is.
@@ -21,7 +22,10 @@ pub struct History(VecDeque<Arc<HistoryPoint>>);
 /// The top rows of one report. Itemsets are stored as hashes, so long items take no extra memory.
 #[derive(Debug)]
 pub struct HistoryPoint {
-    report: String,
+    /// The report's id.
+    pub report: String,
+    /// The part of the stream that the report covers, in words.
+    pub scope: String,
     rows_by_key: HashMap<u64, RankAndFrequency>,
 }
 
@@ -29,6 +33,8 @@ pub struct HistoryPoint {
 pub struct RankAndFrequency {
     pub rank: usize,
     pub frequency: f64,
+    pub lower: f64,
+    pub upper: f64,
 }
 
 /// The points that came before one report.
@@ -45,16 +51,32 @@ pub fn key_of(items: &[String]) -> u64 {
 impl HistoryPoint {
     /// Returns `None` for an open window, which enters the history only when it closes.
     pub fn of(report: &Report) -> Option<Self> {
-        let place = |row: &Ranked| RankAndFrequency { rank: row.rank, frequency: row.frequency };
         let rows = report.itemsets.iter().take(MAX_ROWS);
         (report.complete || report.window.is_none()).then(|| Self {
             report: report.id.clone(),
-            rows_by_key: rows.map(|row| (key_of(&row.items), place(row))).collect(),
+            scope: scope(report),
+            rows_by_key: rows.map(|row| (key_of(&row.items), row.into())).collect(),
         })
+    }
+
+    /// An itemset's figures, if it was among the top rows.
+    pub fn row_of(&self, items: &[String]) -> Option<RankAndFrequency> {
+        self.rows_by_key.get(&key_of(items)).copied()
+    }
+}
+
+impl From<&Ranked> for RankAndFrequency {
+    fn from(&Ranked { rank, frequency, lower, upper, .. }: &Ranked) -> Self {
+        Self { rank, frequency, lower, upper }
     }
 }
 
 impl History {
+    /// The points, oldest first.
+    pub fn points(&self) -> impl Iterator<Item = &HistoryPoint> {
+        self.0.iter().map(Arc::as_ref)
+    }
+
     pub fn push(&mut self, point: HistoryPoint) {
         if self.0.len() == MAX_POINTS {
             self.0.pop_front();
@@ -68,8 +90,7 @@ impl History {
     }
 
     pub fn before(&self, report: &Report) -> EarlierPoints<'_> {
-        let points = self.0.iter().map(Arc::as_ref);
-        let points: Vec<_> = points.filter(|point| point.report != report.id).collect();
+        let points: Vec<_> = self.points().filter(|point| point.report != report.id).collect();
         let steps = if report.window.is_some() { 1 } else { LOOK_BACK };
         EarlierPoints { baseline: points.get(points.len().saturating_sub(steps)).copied(), points }
     }

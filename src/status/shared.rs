@@ -8,10 +8,12 @@ use std::time::{Duration, Instant};
 use super::history::{History, HistoryPoint};
 use super::latency::LatencyHistogram;
 use super::rate_meter::RateMeter;
+use super::samples::KeptSamples;
 use crate::model::{Alert, AlertKind, DelayHistogram, LateTotals, RejectReason, Report};
 use crate::pipeline::{AlertingState, Clock, IngestStats};
 use crate::source::{HealthProbe, SourceHealth};
 use crate::system_clock::SystemClock;
+use crate::window::SampleSnapshot;
 
 /// How many recent alerts are kept.
 const MAX_ALERTS: usize = 256;
@@ -43,6 +45,11 @@ pub struct RunStatus {
     /// The number of the newest of those, counted from 1 and including one restored at start-up.
     pub newest_number: u64,
     pub history: History,
+    pub samples: KeptSamples,
+    /// Whether `explore` has read all of its input, and only answers questions.
+    pub has_input_ended: bool,
+    /// A sentence for the top of the views, with which the demo tells its story.
+    pub caption: Option<&'static str>,
     /// The most recent alerts, oldest first, and when they were raised.
     pub alerts: VecDeque<(Arc<Alert>, Duration)>,
     /// The cap `N`, or 0 in a process that ranks nothing.
@@ -198,6 +205,14 @@ impl SharedStatus {
         status.current = Some(report);
         if let Some(point) = point {
             status.history.push(point);
+        }
+    }
+
+    /// Keeps the sample behind `report`, if that is the current ranking.
+    pub fn keep_sample(&self, report: &Report, snapshot: SampleSnapshot, is_published: bool) {
+        let mut status = self.lock();
+        if status.current.as_ref().is_some_and(|current| current.id == report.id) {
+            status.samples.keep(report, snapshot, is_published);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::model::{RankBy, Ranked, Report, Rule, Status, WindowAxis};
+use crate::model::{RankBy, Ranked, Report, Rule, Status, Window, WindowAxis};
 use crate::pipeline::{BaselineReadiness, ComparisonState};
 use crate::util::{counted, format_span, label, thousands};
 
@@ -64,6 +64,26 @@ pub fn why_empty(report: &Report) -> String {
 fn points(margin: f64) -> String {
     let points = (margin * 1e5).ceil() / 1e3;
     format!("{points} percentage point{}", if points == 1.0 { "" } else { "s" })
+}
+
+/// The part of the stream that a report covers, in words.
+pub fn scope(report: &Report) -> String {
+    let span = match &report.window {
+        None => return "since the start".to_owned(),
+        Some(Window::Records { start, end }) => {
+            format!("records {} to {}", thousands(*start), thousands(*end))
+        }
+        Some(Window::Time { start, end }) => {
+            let day = start.split_inclusive('T').next().unwrap_or_default();
+            let end = end.strip_prefix(day).unwrap_or(end);
+            format!("{start} to {end}").replace('T', " ").replace('Z', "") + " UTC"
+        }
+    };
+    match report.revision {
+        _ if !report.complete => span + ", so far",
+        Some(revision @ 1..) => format!("{span}, revision {revision}"),
+        _ => span,
+    }
 }
 
 /// Names the windows of a baseline, as in `the 4 windows before`.

@@ -11,9 +11,12 @@ use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 use tracing::warn;
 
+use super::chosen_ranking::ChosenRanking;
 use super::screen::{LOG_LINES, Screen, Scroll};
 use super::{console, tty};
+use crate::model::RankBy;
 use crate::pipeline::Clock;
+use crate::queries::QueryService;
 use crate::status::{SharedStatus, ViewModel};
 use crate::system_clock::SystemClock;
 
@@ -27,6 +30,7 @@ impl LiveView {
     /// terminal cannot show the view.
     pub fn open(
         status: SharedStatus,
+        queries: QueryService,
         quit: impl Fn() + Send + 'static,
     ) -> io::Result<Option<Self>> {
         if !tty::is_usable() || console::occupy_with_view().is_err() {
@@ -34,7 +38,7 @@ impl LiveView {
         }
         let view = Self(());
         std::thread::Builder::new().name("view".into()).spawn(move || {
-            if let Err(error) = show(&status, quit) {
+            if let Err(error) = show(&status, ChosenRanking::new(queries), quit) {
                 console::release();
                 warn!("cannot draw the live view, so reports follow as tables: {error}");
             }
@@ -50,14 +54,16 @@ impl Drop for LiveView {
     }
 }
 
-fn show(status: &SharedStatus, quit: impl Fn()) -> io::Result<()> {
+fn show(status: &SharedStatus, mut chosen: ChosenRanking, quit: impl Fn()) -> io::Result<()> {
     let mut terminal = Terminal::new(CrosstermBackend::new(tty::FrameWriter::default()))?;
     let is_coloured = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let (mut scroll, mut is_quitting) = (Scroll::default(), false);
     while tty::is_entered() {
         let run_status = status.current();
+        let mut view_model = ViewModel::at(&run_status, SystemClock.now());
+        chosen.apply_to(&mut view_model);
         let screen = Screen {
-            view_model: &ViewModel::at(&run_status, SystemClock.now()),
+            view_model: &view_model,
             log: &console::recent_log(LOG_LINES),
             page: run_status.address,
             is_coloured,
@@ -79,6 +85,9 @@ fn show(status: &SharedStatus, quit: impl Fn()) -> io::Result<()> {
             KeyCode::Char('l') if key.modifiers == KeyModifiers::CONTROL => {
                 terminal.resize(area)?
             }
+            KeyCode::Char('f') => chosen.choose_order(RankBy::Frequency),
+            KeyCode::Char('l') => chosen.choose_order(RankBy::Lift),
+            KeyCode::Char('r') => chosen.choose_rules(),
             KeyCode::Down | KeyCode::Char('j') => scroll.by(1),
             KeyCode::Up | KeyCode::Char('k') => scroll.by(-1),
             KeyCode::PageDown | KeyCode::Char(' ') => scroll.by_pages(1),

@@ -2,9 +2,10 @@
 //!
 //! Start at `live_view`, which draws frames with `screen`, `changes`, `ranking` and `fit`, in the
 //! terminal mode that `tty` sets. `console` keeps other output from garbling the view or the
-//! `progress` bar.
+//! `progress` bar. `chosen_ranking` asks for the orders that the keys choose.
 
 mod changes;
+mod chosen_ranking;
 pub mod console;
 mod fit;
 mod live_view;

@@ -7,6 +7,7 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::{self, Table};
 
 use super::fit;
+use crate::model::RankBy;
 use crate::status::{Movement, RankingView, RowView, lift, percent};
 
 const GAP: usize = 2;
@@ -22,6 +23,8 @@ enum Column {
     Bar,
     Interval,
     Lift,
+    /// The lower bound on the lift, in a ranking by lift.
+    LiftLower,
     Trend,
     Verdict,
     /// The verdict in one character, where the word does not fit.
@@ -46,12 +49,14 @@ fn lay_out(ranking: &RankingView, width: usize) -> Vec<(Column, usize)> {
     let sized = |column: Column, least: usize| {
         (column, widest(&|row| column.cell(row, ranking, 0).width()).unwrap_or(0).max(least))
     };
-    let items = widest(&|row| fit::width_of(&row.items, width)).unwrap_or(0).max("items".len());
-    let mut columns = vec![
-        sized(Column::Rank, 1),
-        sized(Column::Frequency, 6),
-        if width >= 76 { (Column::Verdict, 9) } else { (Column::Mark, 1) },
-    ];
+    let items = widest(&|row| items_cell(row, 2 * width).width()).unwrap_or(0).max("items".len());
+    let mut columns = vec![sized(Column::Rank, 1), sized(Column::Frequency, 6)];
+    columns.push(match ranking.order {
+        _ if ranking.has_rules => sized(Column::Lift, 5),
+        RankBy::Lift => sized(Column::LiftLower, 6),
+        RankBy::Frequency if width >= 76 => (Column::Verdict, 9),
+        RankBy::Frequency => (Column::Mark, 1),
+    });
     let mut room = width.saturating_sub(columns.iter().map(|(_, width)| width + GAP).sum());
     let mut take = |wanted: usize, is_divisible: bool| {
         let given = if is_divisible || wanted <= room { wanted.min(room) } else { 0 };
@@ -69,7 +74,12 @@ fn lay_out(ranking: &RankingView, width: usize) -> Vec<(Column, usize)> {
         sized(Column::Interval, 15),
         (Column::Trend, 10),
     ];
-    for (column, width) in optional_columns {
+    let applies = |(column, _): &(Column, usize)| match column {
+        Column::Movement | Column::Trend => ranking.has_history,
+        Column::Lift => !ranking.has_rules,
+        _ => true,
+    };
+    for (column, width) in optional_columns.into_iter().filter(applies) {
         if take(width + GAP, false) == 0 {
             break;
         }
@@ -96,7 +106,8 @@ impl Column {
         match self {
             Self::Rank => Line::raw("#").right_aligned(),
             Self::Movement => "move".into(),
-            Self::Items => "items".into(),
+            Self::Items => if ranking.has_rules { "rule" } else { "items" }.into(),
+            Self::Frequency if ranking.has_rules => Line::raw("conf").right_aligned(),
             Self::Frequency => Line::raw("freq").right_aligned(),
             Self::Bar => {
                 let end = format!("{}%", (ranking.axis * 1e10).round() / 1e8);
@@ -104,6 +115,7 @@ impl Column {
             }
             Self::Interval => Line::raw("interval").right_aligned(),
             Self::Lift => Line::raw("lift").right_aligned(),
+            Self::LiftLower => Line::raw("lift ≥").right_aligned(),
             Self::Trend => Line::raw("trend").right_aligned(),
             Self::Verdict | Self::Mark => Line::default(),
         }
@@ -119,7 +131,7 @@ impl Column {
                 Movement::Up(places) => format!("▲{places}").green().into(),
                 Movement::Down(places) => format!("▼{places}").red().into(),
             },
-            Self::Items => fit::itemset(&row.items, width),
+            Self::Items => items_cell(row, width),
             Self::Frequency => percent(row.frequency).bold().into_right_aligned_line(),
             Self::Bar => bar(row, ranking, width, colour),
             Self::Interval if row.lower == row.upper => "exact".dim().into_right_aligned_line(),
@@ -128,11 +140,25 @@ impl Column {
                 interval.dim().into_right_aligned_line()
             }
             Self::Lift => Line::raw(lift(row.lift)).right_aligned(),
+            Self::LiftLower => lift(row.lift_lower).bold().into_right_aligned_line(),
             Self::Trend => sparkline(&row.trend, width).dim().into_right_aligned_line(),
             Self::Verdict => row.verdict.fg(colour).into(),
             Self::Mark => if row.certain { "✓" } else { "?" }.fg(colour).into(),
         }
     }
+}
+
+/// Formats an itemset, or both sides of a rule, in at most `width` columns.
+fn items_cell(row: &RowView, width: usize) -> Line<'static> {
+    if row.consequent.is_empty() {
+        return fit::itemset(&row.items, width);
+    }
+    let room = width.saturating_sub(3);
+    let for_left = fit::width_of(&row.items, room).min(room - room / (row.items.len() + 1));
+    let right = fit::itemset(&row.consequent, room - for_left);
+    let mut line = fit::itemset(&row.items, room - right.width());
+    line.extend([" → ".dim()].into_iter().chain(right.spans));
+    line
 }
 
 /// Draws a dotted line up to the interval, a thick line across it, and a dot at the frequency.

@@ -70,7 +70,10 @@ impl StatefulWidget for Screen<'_> {
 
         // In a short terminal the ranking has priority over the status, the alerts and the log.
         let changes = self.view_model.changes.as_ref();
-        let mut header = changes.map_or_else(Vec::new, |it| changes::lines(it, width, height));
+        let caption = self.view_model.caption.filter(|_| height >= 18);
+        let caption = caption.map(|text| [clipped(text.italic().into(), width), Line::default()]);
+        let mut header = Vec::from_iter(caption.into_iter().flatten());
+        header.extend(changes.map_or_else(Vec::new, |it| changes::lines(it, width, height)));
         let for_status = (height - header.len()).div_ceil(3);
         header.extend(self.header(width).into_iter().take(for_status));
         let keys = usize::from(height >= 8);
@@ -190,6 +193,7 @@ impl<'a> Screen<'a> {
             self.page.map(|address| {
                 Line::from(vec!["page ".dim(), format!("http://{address}/").into()])
             }),
+            Some(hint("f l r", "frequency, lift, rules".into())),
             (rows > 0).then(|| hint("━●━", "interval".into())),
             ranking.and_then(|it| it.midpoint).map(|_| hint("│", "midpoint".into())),
         ];

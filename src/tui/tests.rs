@@ -16,8 +16,8 @@ use super::console::LogLine;
 use super::fit;
 use super::screen::{Screen, Scroll};
 use crate::model::{
-    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, RankBy, Ranked, Report, Status,
-    Window, WindowAxis, Windowing,
+    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, RankBy, Ranked, Report, Rule,
+    Status, Window, WindowAxis, Windowing,
 };
 use crate::pipeline::{
     AlertingState, BaselineReadiness, ComparisonState, EntryObstacle, OpenEpisode,
@@ -232,6 +232,25 @@ fn narrow() {
 #[test]
 fn tiny() {
     assert_snapshot!(frame(&shop(), 28, 5));
+}
+
+#[test]
+fn by_lift_and_as_rules() {
+    let mut by_lift = report(0, &[("/kettle /teapot", 0.09), ("/cart /checkout", 0.2)]);
+    (by_lift.rank, by_lift.midpoint) = (RankBy::Lift, None);
+    by_lift.itemsets.iter_mut().for_each(|row| row.lift_lower = row.lift.map(|lift| lift * 0.8));
+    let rules = by_lift.itemsets.iter().map(|row| Rule {
+        antecedent: row.items[..1].to_vec(),
+        consequent: row.items[1..].to_vec(),
+        count: row.count,
+        confidence: 0.9 - row.frequency,
+        confidence_lower: 0.87 - row.frequency,
+        confidence_upper: 0.93 - row.frequency,
+        lift: row.lift.unwrap(),
+    });
+    let as_rules = Report { rules: Some(rules.collect()), ..by_lift.clone() };
+    let frames = [by_lift, as_rules].map(|report| frame(&status_after([report]), 110, 9));
+    assert_snapshot!(frames.concat());
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod browser;
 mod http;
+mod queries;
 mod terminal;
 
 use crate::support::{Process, json_lines, run};

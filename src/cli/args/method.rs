@@ -12,7 +12,7 @@ use crate::multipass::{CandidateMethod, MAX_APRIORI_K, MultipassMethod};
 use crate::util::thousands;
 
 /// The flags for ranking methods that need a finite input.
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 #[command(next_help_heading = "Method")]
 pub struct MethodArgs {
     /// Count every transaction of the files, in bounded memory

@@ -57,12 +57,7 @@ impl QuestionArgs {
         let query = Query {
             min_frequency: self.min_frequency,
             order: self.rank,
-            // Every maximal itemset is closed, so the two flags do not conflict.
-            kind: match (self.maximal, self.closed) {
-                (true, _) => ItemsetKind::Maximal,
-                (false, true) => ItemsetKind::Closed,
-                (false, false) => ItemsetKind::Any,
-            },
+            kind: ItemsetKind::of(self.closed, self.maximal),
             min_confidence: self.min_confidence.or(self.rules.then_some(0.0)),
             ..settings.query.clone()
         };

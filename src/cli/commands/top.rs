@@ -13,7 +13,7 @@ use crate::cli::values;
 use crate::model::RunMode;
 use crate::multipass::InputFiles;
 use crate::pipeline::Pipeline;
-use crate::run::{Outbox, rank_in_passes, rank_stream};
+use crate::run::{Outbox, Runtime, rank_in_passes, rank_stream};
 use crate::sink::Publisher;
 use crate::source::{ByteSource, Source, StartPosition, TopicReader};
 
@@ -29,13 +29,22 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct TopCommand {
-    /// Files, folders, - for stdin (the default), or kafka://host:port/topic, read up to its current
-    /// end. The topic may be a list such as web,app or a pattern such as ^clicks-.*
-    source: Vec<OsString>,
-
     /// Count --batch transactions at a time, and stop as soon as the top k are separated
     #[arg(long)]
     progressive: bool,
+
+    #[command(flatten)]
+    input: BoundedRun,
+    #[command(flatten)]
+    method: MethodArgs,
+}
+
+/// The flags of a run that reads its input to the end, which `explore` shares.
+#[derive(Debug, Args)]
+pub struct BoundedRun {
+    /// Files, folders, - for stdin (the default), or kafka://host:port/topic, read up to its current
+    /// end. The topic may be a list such as web,app or a pattern such as ^clicks-.*
+    source: Vec<OsString>,
 
     /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time
     /// [default: earliest]
@@ -45,33 +54,38 @@ pub struct TopCommand {
     #[command(flatten)]
     query: QueryArgs,
     #[command(flatten)]
-    method: MethodArgs,
-    #[command(flatten)]
     fields: FieldArgs,
     #[command(flatten)]
     format: FormatArgs,
     #[command(flatten)]
     bad_records: BadRecordArgs,
     #[command(flatten)]
-    outputs: OutputArgs,
+    pub outputs: OutputArgs,
     #[command(flatten)]
     kafka: KafkaArgs,
 }
 
 impl TopCommand {
     pub fn run(self) -> Result<()> {
+        self.input.rank(self.progressive, &self.method).map(drop)
+    }
+}
+
+impl BoundedRun {
+    /// Ranks the input and delivers the reports. Returns the runtime, whose server is still up.
+    pub fn rank(self, progressive: bool, method: &MethodArgs) -> Result<Runtime> {
         let mut source_spec = SourceSpec::parse(&self.source)?;
         require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
         self.outputs.check(&mut source_spec)?;
         self.bad_records.check(&mut source_spec)?;
-        let mode = RunMode::Top { progressive: self.progressive };
+        let mode = RunMode::Top { progressive };
         let settings = self.query.settings_without_memory_limit(
             &self.fields,
             source_spec.is_kafka(),
             mode,
-            self.method.universe,
+            method.universe,
         )?;
-        let method = self.method.multipass_method(&self.query, &settings, &source_spec)?;
+        let method = method.multipass_method(&self.query, &settings, &source_spec)?;
         let settings = self.bad_records.apply_to(self.query.check_memory(settings)?, true);
         let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
@@ -88,7 +102,9 @@ impl TopCommand {
             );
             let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
             let rejections = open_rejections()?.checking(&options);
-            return rank_in_passes(method, &files, &settings, publisher, rejections, &runtime);
+            rank_in_passes(method, &files, &settings, publisher, rejections, &runtime)?;
+            drop(files);
+            return Ok(runtime);
         }
         let pipeline = Pipeline::new(settings, source_spec.topic());
         let mut source: Box<dyn Source> = match source_spec {
@@ -110,6 +126,7 @@ impl TopCommand {
             open_rejections()?.checking(&options),
             None,
         );
-        rank_stream(&mut *source, pipeline, outbox, &runtime)
+        rank_stream(&mut *source, pipeline, outbox, &runtime)?;
+        Ok(runtime)
     }
 }

@@ -5,7 +5,9 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
+use super::queries::exploring;
 use super::{WATCH, window_of};
+use crate::questions::groceries;
 use crate::support::{Process, eventually, free_port, get};
 
 const MARKUP: &str = "<img src=x onerror=document.title=1>";
@@ -84,6 +86,17 @@ impl Browser {
             json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": screen }),
         );
         assert_eq!(self.evaluate("document.documentElement.scrollWidth"), width);
+    }
+
+    /// Presses Tab until the focus is on the element that matches `selector`, and then Enter.
+    #[track_caller]
+    fn choose_by_keyboard(&self, selector: &str) {
+        eventually(&format!("the focus to reach {selector}"), || {
+            self.press(&[TAB]);
+            (self.evaluate(&format!("document.activeElement.matches('{selector}')")) == true)
+                .then_some(())
+        });
+        self.press(&[ENTER]);
     }
 
     fn press(&self, keys: &[&str]) {
@@ -198,4 +211,62 @@ fn the_page_leads_with_what_rose_and_fell() {
     browser.await_texts("#delivery", &[&format!("Webhooks have yet to accept {alerts} alerts.")]);
     browser.assert_fits(360);
     assert_eq!(browser.post("/se/log", json!({ "type": "browser" })), json!([]));
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn the_page_can_be_explored_by_keyboard_on_a_phone_and_its_address_shared() {
+    let (browser, explore) = (Browser::start(), exploring(&groceries(), "--format words -k 2"));
+    let await_rows =
+        |texts: &[&str]| browser.await_texts("#rows .items span, #rows .frequency", texts);
+    browser.post("/url", json!({ "url": explore.url("/") }));
+    await_rows(&["bread", "milk", "50.00%", "milk", "tea", "30.00%"]);
+    browser.assert_fits(360);
+
+    browser.choose_by_keyboard("#by-lift");
+    browser.await_texts("#rows tr:first-child .items span", &["flour", "yeast"]);
+    browser.choose_by_keyboard("#by-frequency");
+    browser.choose_by_keyboard("#search");
+    browser.press(&["F", "l"]);
+    browser.await_texts("#matches span", &["flour", "20.00%"]);
+    browser.press(&[ENTER]);
+    await_rows(&["yeast", "75.00%", "milk", "25.00%"]);
+    browser.await_texts("#share", &["In 20.00% of all transactions."]);
+    browser.assert_fits(360);
+
+    browser.choose_by_keyboard("#by-rules");
+    let strongest = "#rows tr:first-child :is(.items span, .frequency)";
+    browser.await_texts(strongest, &["yeast", "flour", "100.00%"]);
+    let address = browser.evaluate("location.href");
+    assert_eq!(address, explore.url("/?rules=true&with=flour"));
+    browser.choose_by_keyboard("#rows tr:first-child a");
+    browser.await_texts("#chosen-items .items span", &["flour", "yeast"]);
+    browser.post("/back", json!({}));
+    browser.await_texts("#chosen-items .items span", &["flour"]);
+
+    browser.post("/url", json!({ "url": "about:blank" }));
+    browser.post("/url", json!({ "url": address }));
+    browser.await_texts(strongest, &["yeast", "flour", "100.00%"]);
+    assert_eq!(browser.post("/se/log", json!({ "type": "browser" })), json!([]));
+    browser.post("/url", json!({ "url": explore.url("/?rank=lift&size=1") }));
+    browser.await_texts("#no-rows", &["A single item has no lift; ask for a size of 2 or more."]);
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn a_row_opens_its_history_and_its_alerts() {
+    let browser = Browser::start();
+    let mut watch = Process::topsets(&format!("{WATCH} --listen 0"));
+    browser.post("/url", json!({ "url": watch.url("/") }));
+    let rare = format!("{}\n", json!([MARKUP, "a&b\tc"])).repeat(20);
+    watch.write(rare + &"[\"bread\",\"jam\"]\n".repeat(1980) + &window_of([MARKUP, "a&b\tc"]));
+    browser.await_texts("#rows .items span", &[MARKUP, r"a&b\tc"]);
+    browser.evaluate("document.querySelector('#rows .frequency').click()");
+    browser.await_texts("#points li, #own-alerts .kind", &["", "▲", "▲ Entered at rank 1"]);
+    assert_eq!(
+        browser.evaluate("[...document.querySelectorAll('#points li')].map(it => it.title)"),
+        json!(["Records 0 to 2,000: 1.00%", "Records 2,000 to 4,000: 100.00%"])
+    );
+    assert_eq!(browser.evaluate("document.querySelectorAll('main img').length"), 0);
+    browser.assert_fits(360);
 }

@@ -95,7 +95,7 @@ fn streams_that_nobody_reads_hold_up_neither_scrapes_nor_the_run() {
 #[test]
 fn every_route_is_read_only_and_the_page_may_load_nothing_from_elsewhere() {
     let watch = listening();
-    for path in ["/", "/page.js", "/api/report", "/api/reports", "/api/page", "/metrics"] {
+    for path in ["/", "/page.js", "/api/report", "/api/reports", "/api/query", "/metrics"] {
         for method in ["POST", "PUT", "DELETE"] {
             assert_eq!(Client::request(&watch, method, path).status(), "405", "{method} {path}");
         }
@@ -113,7 +113,7 @@ fn a_worker_says_that_it_has_no_ranking() {
     let worker = Process::topsets(&format!(
         "sample kafka://{broker}/in --group g --publish kafka://{broker}/out --listen 0"
     ));
-    for path in ["/api/report", "/api/reports"] {
+    for path in ["/api/report", "/api/reports", "/api/query"] {
         let (status, body) = get(&worker.url(path)).unwrap();
         assert!(status == 404 && body.contains("topsets merge"), "{status}: {body}");
     }

@@ -129,6 +129,24 @@ fn the_view_follows_a_pipe_and_a_resize_and_quits_on_q() {
 
 #[test]
 #[ignore = "needs tmux"]
+fn keys_switch_between_frequency_lift_and_rules() {
+    let terminal = Terminal::run("cat input | topsets watch --format words -k 2 --window 1000");
+    let mut input = terminal.input();
+    input.write_all(crate::questions::groceries().as_bytes()).unwrap();
+    for (key, text) in [
+        ("f", "bread + milk"),
+        ("r", "bread → milk"),
+        ("l", "flour + yeast"),
+        ("r", "yeast → flour"),
+        ("f", "milk + tea"),
+    ] {
+        terminal.tmux(&["send-keys", key]);
+        terminal.await_text(text);
+    }
+}
+
+#[test]
+#[ignore = "needs tmux"]
 fn every_way_out_restores_the_terminal_and_leaves_a_table() {
     type WayOut = fn(&Terminal, &mut File);
     let ways: [(&str, WayOut, i32); 5] = [

@@ -1,0 +1,206 @@
+//! Runs questions one at a time, away from the thread that ingests, and refuses those for which
+//! there is no time.
+
+use std::io;
+use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use futures::FutureExt;
+use futures::channel::oneshot;
+use futures::future::{BoxFuture, ready};
+
+use super::time_budget::TimeBudget;
+use crate::model::{Report, Settings};
+use crate::rank::Question;
+use crate::status::{KeptSample, RunStatus, SharedStatus};
+use crate::util::StopFlag;
+use crate::window::SampleSnapshot;
+
+/// How many questions may wait while one is answered.
+const MAX_WAITING: usize = 4;
+/// How long one question may take while the input is being read, and after it has ended.
+const TIME_LIMIT: Duration = Duration::from_secs(2);
+const TIME_LIMIT_AFTER_INPUT: Duration = Duration::from_secs(20);
+/// What a request is taken to cost apart from its question.
+const OVERHEAD: Duration = Duration::from_millis(1);
+
+/// The way to the thread that answers questions. Clones share that thread.
+#[derive(Clone)]
+pub struct QueryService {
+    jobs: SyncSender<QueryJob>,
+    budget: SharedBudget,
+}
+
+/// What a question is answered from.
+pub struct QueryContext {
+    pub status: RunStatus,
+    cancel: StopFlag,
+}
+
+/// Why a question has no answer.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum QueryRefusal {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("there is no sample to ask yet")]
+    NoSample,
+    /// Other questions have used up the time for about this long.
+    #[error("too many questions are being asked; try again shortly")]
+    Busy(Duration),
+    #[error("the question takes too long; ask for a lower k, a smaller size, or some items")]
+    TooSlow,
+    #[error("the question could not be answered; the log says why")]
+    Failed,
+}
+
+/// An answer that is on its way. Dropping it cancels the question.
+pub type PendingAnswer<T> = BoxFuture<'static, Result<T, QueryRefusal>>;
+
+/// Does the work, or passes on the refusal.
+type QueryWork = Box<dyn FnOnce(Result<&QueryContext, QueryRefusal>) + Send>;
+
+struct QueryJob {
+    cancel: StopFlag,
+    work: QueryWork,
+}
+
+#[derive(Clone, Default)]
+struct SharedBudget(Arc<Mutex<TimeBudget>>);
+
+struct CancelOnDrop(StopFlag);
+
+impl QueryService {
+    /// Starts the thread, which ends when every clone has been dropped.
+    pub fn start(status: SharedStatus) -> io::Result<Self> {
+        let (jobs, queue) = sync_channel::<QueryJob>(MAX_WAITING);
+        let service = Self { jobs, budget: SharedBudget::default() };
+        let budget = service.budget.clone();
+        std::thread::Builder::new()
+            .name("queries".into())
+            .spawn(move || queue.into_iter().for_each(|job| job.run(&status, &budget)))?;
+        Ok(service)
+    }
+
+    /// Queues `work`, or refuses it at once.
+    pub fn submit<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&QueryContext) -> Result<T, QueryRefusal> + Send + 'static,
+    ) -> PendingAnswer<T> {
+        let (cancel, (sender, answer)) = (StopFlag::default(), oneshot::channel());
+        let work: QueryWork = Box::new(|context| {
+            let _ = sender.send(context.and_then(work));
+        });
+        let job = QueryJob { cancel: cancel.clone(), work };
+        let queue = |()| self.jobs.try_send(job).map_err(|_| QueryRefusal::Busy(Duration::ZERO));
+        if let Err(refusal) = self.budget.check().and_then(queue) {
+            return ready(Err(refusal)).boxed();
+        }
+        let guard = CancelOnDrop(cancel);
+        answer
+            .map(move |answer| {
+                drop(guard);
+                answer.unwrap_or(Err(QueryRefusal::Failed))
+            })
+            .boxed()
+    }
+}
+
+impl QueryJob {
+    fn run(self, status: &SharedStatus, budget: &SharedBudget) {
+        let Self { cancel, work } = self;
+        if cancel.is_requested() {
+            return;
+        }
+        if let Err(refusal) = budget.check() {
+            return work(Err(refusal));
+        }
+        let (context, started) =
+            (&QueryContext { status: status.current(), cancel }, Instant::now());
+        let has_input_ended = context.status.has_input_ended;
+        let limit = if has_input_ended { TIME_LIMIT_AFTER_INPUT } else { TIME_LIMIT };
+        // The work runs on one more thread, so that this one can stop it at the limit.
+        std::thread::scope(|threads| {
+            let (running, ended) = sync_channel::<()>(0);
+            let thread = std::thread::Builder::new().spawn_scoped(threads, move || {
+                let _running = running;
+                work(Ok(context));
+            });
+            if ended.recv_timeout(limit) == Err(RecvTimeoutError::Timeout) {
+                context.cancel.request();
+            }
+            // If the thread has failed, its question ends as `QueryRefusal::Failed`.
+            let _ = thread.map(|thread| thread.join());
+        });
+        if !has_input_ended {
+            budget.lock().charge(started, started.elapsed() + OVERHEAD);
+        }
+    }
+}
+
+impl QueryContext {
+    /// The settings of the run.
+    pub fn settings(&self) -> Result<&Settings, QueryRefusal> {
+        self.status.samples.settings.as_deref().ok_or(QueryRefusal::NoSample)
+    }
+
+    /// The sample that the views ask about.
+    pub fn newest(&self) -> Result<&KeptSample, QueryRefusal> {
+        self.status.samples.newest().ok_or(QueryRefusal::NoSample)
+    }
+
+    /// Answers a question from one of the run's samples.
+    pub fn answer(
+        &self,
+        question: &Question,
+        snapshot: &SampleSnapshot,
+    ) -> Result<Report, QueryRefusal> {
+        let report = question.answer(snapshot, self.settings()?, self.cancel.clone());
+        if self.cancel.is_requested() {
+            return Err(QueryRefusal::TooSlow);
+        }
+        report.map_err(QueryRefusal::Invalid)
+    }
+}
+
+impl SharedBudget {
+    fn lock(&self) -> MutexGuard<'_, TimeBudget> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn check(&self) -> Result<(), QueryRefusal> {
+        self.lock().wait(Instant::now()).map_or(Ok(()), |wait| Err(QueryRefusal::Busy(wait)))
+    }
+}
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.request();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::executor::block_on;
+
+    use super::*;
+
+    #[test]
+    fn a_full_queue_refuses_at_once_and_a_dropped_question_makes_room() {
+        let service = QueryService::start(SharedStatus::default()).unwrap();
+        let (started, has_started) = sync_channel(1);
+        let endless = service.submit(move |context| {
+            started.send(()).unwrap();
+            while !context.cancel.is_requested() {
+                std::thread::yield_now();
+            }
+            Ok(())
+        });
+        has_started.recv().unwrap();
+        let waiting = Vec::from_iter((0..MAX_WAITING).map(|n| service.submit(move |_| Ok(n))));
+        let refused = service.submit(|_| Ok(())).now_or_never();
+        assert_eq!(refused, Some(Err(QueryRefusal::Busy(Duration::ZERO))));
+        drop(endless);
+        assert!(waiting.into_iter().map(block_on).eq((0..MAX_WAITING).map(Ok)));
+    }
+}

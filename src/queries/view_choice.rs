@@ -1,0 +1,66 @@
+//! What the reader has chosen in the page or the terminal view, and the question that this asks.
+
+use super::service::{QueryContext, QueryRefusal};
+use crate::model::{Candidates, ItemsetKind, Query, RankBy, SizeRange};
+use crate::rank::Question;
+use crate::status::{AnswerView, MAX_ROWS};
+
+/// The ways in which a view may differ from the run's own ranking. The default differs in none.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ViewChoice {
+    pub order: Option<RankBy>,
+    pub has_rules: Option<bool>,
+    /// If there are any, the view shows what goes with these items.
+    pub with: Vec<String>,
+    pub k: Option<usize>,
+    pub sizes: Option<SizeRange>,
+}
+
+impl ViewChoice {
+    /// Whether the run's own report, which has this order and maybe rules, is what was chosen.
+    pub fn is_met_by(&self, order: RankBy, has_rules: bool) -> bool {
+        let own = Self {
+            order: self.order.and(Some(order)),
+            has_rules: self.has_rules.and(Some(has_rules)),
+            ..Self::default()
+        };
+        *self == own
+    }
+
+    pub fn answer(&self, context: &QueryContext) -> Result<AnswerView, QueryRefusal> {
+        let question = self.question(&context.settings()?.query);
+        Ok(AnswerView::of(&context.answer(&question, &context.newest()?.snapshot)?))
+    }
+
+    fn question(&self, run: &Query) -> Question {
+        let has_rules = self.has_rules.unwrap_or(run.min_confidence.is_some());
+        let question = Question {
+            k: Some(self.k.unwrap_or(run.k).min(MAX_ROWS)),
+            order: self.order.unwrap_or(run.order),
+            min_confidence: has_rules.then(|| run.min_confidence.unwrap_or(0.0)),
+            ..Question::default()
+        };
+        if self.with.is_empty() {
+            let contains = match &run.candidates {
+                Candidates::Mined { contains, .. } => contains.clone(),
+                Candidates::Observed(_) => Vec::new(),
+            };
+            // Without this, a range of sizes is filled with the subsets of one pattern.
+            let has_range = self.sizes.is_some_and(|sizes| sizes.min < sizes.max);
+            let is_closed = has_range && run.kind == ItemsetKind::Any;
+            return Question {
+                sizes: self.sizes.map(|sizes| sizes.min..=sizes.max),
+                kind: if is_closed { ItemsetKind::Closed } else { run.kind },
+                min_frequency: run.min_frequency,
+                contains,
+                ..question
+            };
+        }
+        let (with, size) = (self.with.clone(), self.with.len() + 1);
+        if question.order == RankBy::Frequency && !has_rules {
+            Question { given: with, sizes: Some(1..=1), ..question }
+        } else {
+            Question { contains: with, sizes: Some(size..=size), ..question }
+        }
+    }
+}

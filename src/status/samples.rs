@@ -1,0 +1,74 @@
+//! The samples that a run keeps so that its API and its views can answer further questions.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::history::MAX_POINTS;
+use crate::model::{Report, Settings};
+use crate::window::SampleSnapshot;
+
+/// The most memory that the samples of earlier windows may take.
+const MAX_PAST_BYTES: usize = 64 << 20;
+
+/// The samples behind recent reports. Clones share the transactions.
+#[derive(Clone, Debug, Default)]
+pub struct KeptSamples {
+    /// Whether anything can ask questions. If not, no sample is kept.
+    pub are_wanted: bool,
+    /// The settings that the samples were taken with, once the run has started.
+    pub settings: Option<Arc<Settings>>,
+    published: Option<KeptSample>,
+    /// The sample of the last evaluation, if that was not published.
+    previewed: Option<KeptSample>,
+    /// The samples of the last closed windows, the newest first.
+    past: VecDeque<KeptSample>,
+}
+
+/// A sample, and the id of the report that was made from it.
+#[derive(Clone, Debug)]
+pub struct KeptSample {
+    pub report: String,
+    pub snapshot: SampleSnapshot,
+}
+
+impl KeptSamples {
+    /// Whether a sample is worth the copy that keeping it costs. An open window that has not
+    /// settled says less than the last published one.
+    pub fn wants(&self, snapshot: &SampleSnapshot, is_published: bool) -> bool {
+        self.are_wanted && (is_published || snapshot.is_unbounded() || self.published.is_none())
+    }
+
+    pub(super) fn keep(&mut self, report: &Report, snapshot: SampleSnapshot, is_published: bool) {
+        let sample = KeptSample { report: report.id.clone(), snapshot };
+        if report.complete && report.window.is_some() {
+            self.past.push_front(sample.clone());
+            let totals = self.past.iter().scan(0, |bytes, sample| {
+                *bytes += sample.snapshot.transactions().footprint();
+                Some(*bytes)
+            });
+            let fitting = totals.take_while(|&bytes| bytes <= MAX_PAST_BYTES).count();
+            self.past.truncate(fitting.clamp(1, MAX_POINTS));
+        }
+        if is_published {
+            (self.published, self.previewed) = (Some(sample), None);
+        } else {
+            self.previewed = Some(sample);
+        }
+    }
+
+    /// The sample behind the last published report or, until there is one, the last evaluated.
+    pub fn published(&self) -> Option<&KeptSample> {
+        self.published.as_ref().or(self.previewed.as_ref())
+    }
+
+    /// The sample that the views ask about. Without windows, a report is published only when the
+    /// top k change, so the published sample can be much older than this.
+    pub fn newest(&self) -> Option<&KeptSample> {
+        self.previewed.as_ref().or(self.published.as_ref())
+    }
+
+    /// The sample behind the report on a closed window, if it is still kept.
+    pub fn of_report(&self, id: &str) -> Option<&SampleSnapshot> {
+        self.past.iter().find(|sample| sample.report == id).map(|sample| &sample.snapshot)
+    }
+}
