@@ -56,6 +56,8 @@ pub struct ShopSimulator {
     random: Xoshiro256PlusPlus,
     products: Vec<String>,
     trend: Option<Trend>,
+    /// Whether new visits fail to reach the checkout.
+    pub is_checkout_broken: bool,
     records: u64,
     visits: u64,
     /// Each open visit's number and its remaining pages, in reverse order.
@@ -79,10 +81,16 @@ impl ShopSimulator {
             random,
             products: products.collect(),
             trend,
+            is_checkout_broken: false,
             records: 0,
             visits: 0,
             open: Vec::new(),
         }
+    }
+
+    /// Changes the share of new visits that follow the trend.
+    pub fn set_trend_share(&mut self, share: f64) {
+        self.trend.iter_mut().for_each(|trend| trend.share = share);
     }
 
     /// Appends one whole visit, as words or as a JSON array.
@@ -132,6 +140,9 @@ impl ShopSimulator {
             JOURNEYS.choose_weighted(random, |(weight, _)| *weight).unwrap_or(&JOURNEYS[0]);
         let seen = steps.iter().filter(|(_, chance)| random.random_bool(*chance));
         let mut pages: Vec<_> = seen.map(|&(page, _)| Page::Fixed(page)).collect();
+        if self.is_checkout_broken {
+            pages.retain(|page| !matches!(page, Page::Fixed("/checkout" | "/order-confirmed")));
+        }
         while pages.is_empty() || random.random_bool(0.64) {
             // The power makes a few products popular and leaves a long tail.
             let product = Page::Product(

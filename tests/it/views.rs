@@ -21,20 +21,19 @@ fn window_of(items: [&str; 2]) -> String {
 fn the_piped_demo_ends_by_itself_with_the_planted_alerts() {
     let demo = run("demo", "");
     demo.ends_with(0, &["live page at http://127.0.0.1:", "/metrics", "that is the demo"]);
-    let changes = |line: &&str| line.starts_with("entered") || line.starts_with("left");
-    assert_eq!(
-        demo.stdout.lines().filter(changes).collect::<Vec<_>>(),
-        ["entered: /flash-sale, /product/umbrella", "left: /product/kettle, /product/teapot"]
-    );
-    let rises: Vec<_> = demo.stdout.lines().filter(|line| line.starts_with(['▲', '▼'])).collect();
-    assert_eq!(
-        rises,
-        [
-            "▲ /flash-sale + /product/umbrella: 25% of visits, up from 0% (new)",
-            "▲ /flash-sale + /product/umbrella: 25% of visits, up from 8.2%"
-        ]
-    );
-    assert_eq!(demo.stdout.matches("/home, /search").count(), 7, "{}", demo.stdout);
+    demo.ends_with(0, &["Normal traffic", "A flash sale", "The checkout page breaks"]);
+    let is_alert = |line: &&str| line.ends_with("(new)") || line.starts_with(['e', 'l']);
+    let alerts = demo.stdout.lines().filter(is_alert).filter(|line| !line.starts_with(' '));
+    let alerts: Vec<_> = alerts.map(|line| line.split('%').next().unwrap()).collect();
+    let expected = [
+        "▲ /flash-sale + /product/umbrella: 8.3",
+        "entered: /flash-sale, /product/umbrella",
+        "left: /product/kettle, /product/teapot",
+        "▼ /cart + /checkout: 4.7",
+        "left: /cart, /checkout",
+    ];
+    assert_eq!(alerts, expected, "{}", demo.stdout);
+    assert!(!demo.stdout.contains("Pending") && !demo.stdout.contains("records"));
     assert!(!demo.stdout.contains('\u{1b}'));
 }
 
@@ -46,8 +45,8 @@ fn the_demo_raises_its_alerts_even_if_the_machine_freezes() {
     std::thread::sleep(std::time::Duration::from_secs(5));
     demo.signal(Signal::CONT);
     let reports = json_lines(demo.await_exit().success());
-    assert!(reports.iter().all(|report| report["records"] == 80_000 && report["rejected"] == 0));
-    assert_eq!(reports[3]["rose"][0]["items"], json!(["/flash-sale", "/product/umbrella"]));
-    assert_eq!(reports[3]["entered"], json!([["/flash-sale", "/product/umbrella"]]));
-    assert_eq!(reports[3]["left"], json!([["/product/kettle", "/product/teapot"]]));
+    assert!(reports.iter().all(|report| report["records"] == 48_000 && report["rejected"] == 0));
+    let first = |list: &str| reports.iter().find_map(|report| report[list].get(0)).unwrap();
+    assert_eq!(first("rose")["items"], json!(["/flash-sale", "/product/umbrella"]));
+    assert_eq!(first("fell")["items"], json!(["/cart", "/checkout"]));
 }

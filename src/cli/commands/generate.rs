@@ -15,7 +15,7 @@ use crate::pipeline::Clock;
 use crate::run::Runtime;
 use crate::sink::ClosedPipe;
 use crate::system_clock::SystemClock;
-use crate::util::{Millis, StopFlag};
+use crate::util::Millis;
 
 /// The first event time when neither `--start` nor `--rate` is given: 2025-01-01T00:00:00Z.
 const DEFAULT_START: Millis = 1_735_689_600_000;
@@ -82,6 +82,10 @@ pub struct GenerateCommand {
     #[arg(long, value_name = "SHARE", default_value = "0.25", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
     trend_share: f64,
 
+    /// Break the checkout page at this record, so that no later visit reaches it
+    #[arg(long, value_name = "N", value_parser = values::whole::<u64>(0, MAX_COUNT))]
+    break_at: Option<u64>,
+
     #[command(flatten)]
     kafka: KafkaArgs,
 }
@@ -93,11 +97,7 @@ enum Destination {
 
 impl GenerateCommand {
     pub fn run(self) -> Result<()> {
-        self.run_until(&Runtime::start()?.stop)
-    }
-
-    /// Writes records until the count is reached or `stop` is requested.
-    pub fn run_until(self, stop: &StopFlag) -> Result<()> {
+        let stop = &Runtime::start()?.stop;
         let is_word = |page: &String| !page.is_empty() && !page.contains(char::is_whitespace);
         require!(
             self.events || self.json || self.trend.iter().all(is_word),
@@ -140,6 +140,7 @@ impl GenerateCommand {
                     );
                 }
             }
+            shop.is_checkout_broken = self.break_at.is_some_and(|from| number >= from);
             record.clear();
             if self.events {
                 shop.write_event(

@@ -222,12 +222,11 @@ fn top_shows_progress_and_wipes_it() {
 
 #[test]
 #[ignore = "needs tmux"]
-fn the_demo_shows_its_alert_live_and_leaves_it_behind() {
+fn the_demo_tells_its_story_live_until_it_is_stopped() {
     let terminal = Terminal::run("topsets demo");
-    terminal.await_text("▲ /flash-sale + /product/umbrella: 25% of visits, up from");
+    assert!(!terminal.await_text("Normal traffic").contains("PENDING"));
+    assert!(terminal.await_text("▲ /flash-sale + /product/umbrella").contains("A flash sale"));
     assert!(terminal.await_text("▲ entered  /flash-sale").contains("page http://127.0.0.1:"));
-    let left = terminal.await_exit(0);
-    for text in ["entered: /flash-sale", "left: /product/kettle", "records 480000 to 560000"] {
-        assert!(left.contains(text), "{left}");
-    }
+    terminal.tmux(&["send-keys", "q"]);
+    assert!(terminal.await_exit(0).contains("/flash-sale, /product/umbrella"));
 }

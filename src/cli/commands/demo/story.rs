@@ -1,0 +1,119 @@
+//! The demo's traffic: a shop that has a flash sale, and then a broken checkout.
+//!
+//! Each event's time follows from its number. So a slow machine gives the same reports and alerts,
+//! only later.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use crate::generate::{ShopSimulator, Trend};
+use crate::kafka::Producer;
+use crate::pipeline::Clock;
+use crate::system_clock::SystemClock;
+use crate::util::{Millis, StopFlag};
+
+const EVENTS_PER_MILLI: i64 = 8;
+/// The windows. They overlap so much that the open one always has a full sample.
+pub const WINDOW: Millis = 6000;
+pub const SLIDE: Millis = 2000;
+pub const BASELINE: i64 = 2;
+/// The normal traffic before the story, which is written at once to fill the baseline.
+const HISTORY: Millis = (BASELINE + 1) * WINDOW + 2 * SLIDE;
+/// How many times faster than real time a story is told if nobody is watching.
+const HASTE: i64 = 5;
+
+/// A stretch of the story.
+#[derive(Debug, PartialEq)]
+pub struct Chapter {
+    pub caption: &'static str,
+    length: Millis,
+    sale_share: f64,
+    is_checkout_broken: bool,
+}
+
+const CHAPTERS: [Chapter; 4] = [
+    Chapter {
+        caption: "Normal traffic in a shop. These pages are most often seen in the same visit.",
+        length: 8000,
+        sale_share: 0.0,
+        is_checkout_broken: false,
+    },
+    Chapter {
+        caption: "A flash sale of umbrellas starts. Its pages rise, and enter the top 4.",
+        length: 18_000,
+        sale_share: 0.25,
+        is_checkout_broken: false,
+    },
+    Chapter {
+        caption: "The checkout page breaks. /cart with /checkout falls, and leaves the top 4.",
+        length: 18_000,
+        sale_share: 0.25,
+        is_checkout_broken: true,
+    },
+    Chapter {
+        caption: "The checkout is repaired and the sale ends. The story then starts again.",
+        length: 18_000,
+        sale_share: 0.0,
+        is_checkout_broken: false,
+    },
+];
+/// A story that is told once ends when the checkout has been broken for a while.
+const TOLD_ONCE: Millis = CHAPTERS[0].length + CHAPTERS[1].length + 3 * SLIDE + WINDOW;
+
+/// When the story takes place, and whether it repeats in real time or is told once, quickly.
+#[derive(Clone, Copy, Debug)]
+pub struct Story {
+    start: Millis,
+    repeats: bool,
+}
+
+impl Story {
+    pub fn new(repeats: bool) -> Self {
+        // A story that is told quickly starts in the past, so that no event is in the future.
+        let start = SystemClock.millis() - if repeats { 0 } else { TOLD_ONCE + WINDOW };
+        Self { start: start - start % SLIDE, repeats }
+    }
+
+    /// The chapter at `time`, or `None` before the start.
+    pub fn chapter_at(self, time: Millis) -> Option<&'static Chapter> {
+        let round: Millis = CHAPTERS.iter().map(|chapter| chapter.length).sum();
+        let mut left = Some(time - self.start).filter(|&since| since >= 0)? % round;
+        CHAPTERS.iter().find(|chapter| {
+            left -= chapter.length;
+            left < 0
+        })
+    }
+
+    pub fn has_ended_at(self, time: Millis) -> bool {
+        !self.repeats && time >= self.start + TOLD_ONCE
+    }
+
+    /// Writes the page views until `stop` is requested, or a while after the story has ended.
+    pub fn write_events(self, topic: Producer, stop: &StopFlag) -> Result<()> {
+        let pages = ["/flash-sale", "/product/umbrella"].map(String::from).into();
+        let mut shop = ShopSimulator::new(0, Some(Trend { from: 0, pages, share: 0.0 }));
+        let (started, mut key, mut record) = (Instant::now(), String::new(), Vec::new());
+        let speed = if self.repeats { 1 } else { HASTE };
+        for time in self.start - HISTORY.. {
+            if stop.is_requested() || self.has_ended_at(time - SLIDE) {
+                break;
+            }
+            if Duration::from_millis(((time - self.start).max(0) / speed) as u64)
+                > started.elapsed()
+            {
+                topic.flush()?;
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            let chapter = self.chapter_at(time).unwrap_or(&CHAPTERS[0]);
+            shop.set_trend_share(chapter.sale_share);
+            shop.is_checkout_broken = chapter.is_checkout_broken;
+            for _ in 0..EVENTS_PER_MILLI {
+                record.clear();
+                shop.write_event(time, &mut key, &mut record)?;
+                topic.send(key.as_bytes(), &record)?;
+            }
+        }
+        topic.flush()
+    }
+}
