@@ -8,10 +8,10 @@ use quote::ToTokens;
 use syn::{Item, UseTree, Visibility};
 
 /// The top-level modules that do no I/O. Each may import only those before it.
-const PURE: &str = "util stats model decode sample mine window rank pipeline library";
+const PURE: &str = "util stats model decode sample mine window rank pipeline";
 /// The other top-level modules. Each may import the pure ones, and those before it.
-const IMPURE: &str = "system_clock http_client generate checkpoint kafka source multipass status \
-    queries tui http sink run cli";
+const IMPURE: &str = "system_clock http_client generate checkpoint library kafka source \
+    multipass status queries tui http sink run cli";
 
 /// The crates that a pure module may use.
 const PURE_CRATES: &str = "anyhow base64 encoding_rs flate2 foldhash hashbrown jiff libm \

@@ -9,8 +9,10 @@ mod contents;
 mod convert;
 mod encoding;
 mod envelope;
+#[cfg(feature = "cli")]
 mod folder;
 mod settings;
+#[cfg(feature = "cli")]
 mod undelivered;
 mod v1;
 mod v2;
@@ -19,6 +21,8 @@ pub use contents::{
     BytePosition, Checkpoint, CommitMetadata, MessageProof, PartitionPosition, Positions,
     PublishedState, SampleMessage, SourcePosition,
 };
+#[cfg(feature = "cli")]
 pub use folder::StateFolder;
 pub use settings::StoredSettings;
+#[cfg(feature = "cli")]
 pub use undelivered::UndeliveredFile;

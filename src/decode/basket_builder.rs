@@ -3,16 +3,12 @@
 use super::cells::CellSplitter;
 use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
-use super::normalise::{clean, text_of};
 use super::nulls::NullMarkers;
 use super::options::InputOptions;
 use super::pack_words::pack_words;
 use super::printed_list::PrintedList;
-use crate::model::{Basket, BasketBuf, RecordError, RejectReason};
-use crate::util::{Isa, byte_size, excerpt, thousands};
-
-/// The maximum length of an item, in bytes.
-pub const MAX_ITEM_BYTES: usize = 4096;
+use crate::model::{Basket, BasketBuf, MAX_ITEM_BYTES, RecordError, clean, text_of};
+use crate::util::Isa;
 
 /// Collects one record's items. Every format uses it, so items are treated the same in all.
 #[derive(Clone, Debug)]
@@ -52,19 +48,7 @@ impl BasketBuilder {
     /// Returns the basket. Fails if it has too many distinct items.
     #[inline(always)]
     pub fn finish(&self) -> Result<Basket<'_>, RecordError> {
-        let basket = self.basket.basket();
-        if basket.exceeds(self.max_items) {
-            return Err(self.too_many_items());
-        }
-        Ok(basket)
-    }
-
-    #[cold]
-    fn too_many_items(&self) -> RecordError {
-        let limit = thousands(self.max_items as u64);
-        let detail =
-            format!("it has more than {limit} distinct items; raise --max-items to keep it");
-        RecordError::new(RejectReason::TooManyItems, detail)
+        self.basket.basket().within(self.max_items)
     }
 
     /// Adds one item, unless it is blank or excluded.
@@ -74,7 +58,7 @@ impl BasketBuilder {
         if !self.is_verbatim {
             return self.push_cleaned(&item);
         }
-        Self::add(&mut self.basket, &item)
+        self.basket.try_push(&item)
     }
 
     #[inline(never)]
@@ -82,7 +66,7 @@ impl BasketBuilder {
         if self.nulls.contains_given(item) {
             return Ok(());
         }
-        Self::add(&mut self.basket, self.cleaner.apply(text_of(item)?).as_bytes())
+        self.basket.try_push(self.cleaner.apply(text_of(item)?).as_bytes())
     }
 
     /// Adds the item `name=value`, unless the value is blank.
@@ -97,20 +81,6 @@ impl BasketBuilder {
         let pushed = self.push(&item);
         self.attribute = item;
         pushed
-    }
-
-    #[inline]
-    fn add(basket: &mut BasketBuf, item: &[u8]) -> Result<(), RecordError> {
-        if item.is_empty() {
-            return Ok(());
-        }
-        if item.len() > MAX_ITEM_BYTES {
-            let limit = byte_size(MAX_ITEM_BYTES as u64);
-            let detail = format!("the item {} is over {limit}; check --delimiter", excerpt(item));
-            return Err(RecordError::new(RejectReason::ItemTooLong, detail));
-        }
-        basket.push(item);
-        Ok(())
     }
 
     /// Adds each cell of a row.

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::match_flag::MatchFlag;
-use super::normalise::normalise;
 use super::pattern::Pattern;
-use super::url::path_of;
+use crate::model::normalise;
+use crate::util::path_of;
 
 /// The cleaning flags, in the order in which they apply.
 #[derive(Clone, Debug, Default)]

@@ -5,7 +5,6 @@ use super::basket_syntax::BasketSyntax;
 use super::delimiter::Delimiter;
 use super::filter::Conditions;
 use super::json::FieldSurvey;
-use super::normalise::clean;
 use super::nulls::{NullMarkers, is_common_null};
 use super::options::InputOptions;
 use super::raw_batch::RawRecord;
@@ -13,7 +12,9 @@ use super::schema::SchemaCatalog;
 use super::syntax::RecordSyntax;
 use super::timestamp::TimeReader;
 use super::values::{FieldSet, FieldValues, ValuesMark};
-use crate::model::{Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason};
+use crate::model::{
+    Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason, clean,
+};
 use crate::util::{byte_size, set_bits};
 
 /// Decodes the records of one layout, and reuses its buffers between records.

@@ -6,11 +6,10 @@ use std::str::FromStr;
 
 use super::field::Field;
 use super::match_flag::MatchFlag;
-use super::normalise::{clean, normalise, text_of};
 use super::pattern::Pattern;
 use super::timestamp::{DateOrder, TimeReader};
 use super::values::{FieldSet, FieldValues, ValuesMark};
-use crate::model::{RecordError, RejectReason};
+use crate::model::{RecordError, RejectReason, clean, normalise, text_of};
 use crate::util::{Millis, excerpt};
 
 const USAGE: &str = "give FIELD=VALUE, or use !=, <, <=, >, >=, ~ or !~ in place of =";

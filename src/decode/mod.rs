@@ -7,7 +7,7 @@
 //! Start reading at `decoder.rs`. It uses `syntax.rs` to find the values of fields, which in turn
 //! uses `basket_syntax.rs`, `json/`, `rows/` or `schema/`. `filter.rs` applies `--where`. Items pass
 //! through `cleaning.rs` and are collected in `basket_builder.rs`. The pipeline receives the results
-//! as a [`DecodingBatch`] or a [`MemoryBatch`].
+//! as a [`DecodingBatch`].
 
 mod basket_builder;
 mod basket_syntax;
@@ -25,8 +25,6 @@ mod filter;
 mod json;
 mod layout;
 mod match_flag;
-mod memory_batch;
-mod normalise;
 mod nulls;
 mod options;
 mod pack_words;
@@ -40,10 +38,8 @@ mod schema;
 mod syntax;
 mod timestamp;
 mod trial;
-mod url;
 mod values;
 
-pub use basket_builder::MAX_ITEM_BYTES;
 pub use cleaning::{CleaningRules, ItemCleaner, Rewrite};
 pub use decoder::Decoder;
 pub use decoding_batch::DecodingBatch;
@@ -55,8 +51,6 @@ pub use field::Field;
 pub use field_summary::FieldSummary;
 pub use filter::Filter;
 pub use layout::{Framing, Layout};
-pub use memory_batch::MemoryBatch;
-pub use normalise::normalise;
 pub use nulls::NullMarkers;
 pub use options::{InputFormat, InputOptions};
 pub use pattern::Pattern;
@@ -68,4 +62,3 @@ pub use schema::SchemaDecoder;
 pub use schema::{MessagePart, Schema, SchemaCatalog, SchemaFrame, SchemaId, SchemaSource};
 pub use timestamp::{DateOrder, TimeReader};
 pub use trial::Trial;
-pub use url::has_query;

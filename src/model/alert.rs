@@ -45,6 +45,9 @@ pub struct Alert {
     pub text: String,
     /// The itemset's items, sorted bytewise.
     pub items: Vec<String>,
+    /// The items of `--given`, which every counted transaction held.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub given: Vec<String>,
     /// The itemset's rank, if it is in the top k.
     pub rank: Option<usize>,
     /// The itemset's frequency, unless it left the top k.
@@ -139,6 +142,9 @@ impl Alert {
             Some(least) => format!("itemsets of at least {}", short_percents([least; 2])[0]),
             None => format!("top {}", thousands(report.k as u64)),
         };
+        if !report.given.is_empty() {
+            alert.text += &report.with_given(" among transactions", chat_label);
+        }
         if let Some(rank) = alert.rank {
             let _ = write!(alert.text, ", at rank {rank}");
         }
@@ -154,7 +160,11 @@ impl Alert {
     ) -> Self {
         let (lead, others) = (rows[0].clone(), &rows[1..]);
         let mut alert = Self::new(report, kind, &lead.items);
-        let _ = write!(alert.text, ": {}", lead.describe(&changes.baseline.unit));
+        let _ = write!(
+            alert.text,
+            ": {}",
+            lead.describe(&report.with_given(&changes.baseline.unit, chat_label))
+        );
         if !others.is_empty() {
             let related = others.iter().map(|row| row.items.as_slice());
             write_list(&mut alert.text, "Related", related.collect());
@@ -192,6 +202,7 @@ impl Alert {
             // The arrow keeps an item from starting the line, where it could begin a list.
             text: format!("{} {}", kind.arrow(), chat_label(items)),
             items: items.to_vec(),
+            given: report.given.clone(),
             rank: row.map(|row| row.rank),
             frequency: row.map(|row| row.frequency),
             change: None,

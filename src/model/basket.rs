@@ -1,5 +1,10 @@
 //! The packed form in which a transaction's items are decoded, sampled and stored.
 
+use super::record_error::{RecordError, RejectReason};
+use crate::util::{byte_size, excerpt, thousands};
+
+/// The maximum length of an item, in bytes.
+pub const MAX_ITEM_BYTES: usize = 4096;
 /// Ends each item of a packed basket. UTF-8 never uses this byte, so items need no escaping.
 pub const END_OF_ITEM: u8 = 0xff;
 
@@ -53,6 +58,19 @@ impl<'a> Basket<'a> {
             && memchr::memchr_iter(END_OF_ITEM, self.0).count() > limit
             && self.items().collect::<foldhash::HashSet<_>>().len() > limit
     }
+
+    /// Returns the basket. Fails if it has more than `limit` distinct items.
+    #[inline(always)]
+    pub fn within(self, limit: usize) -> Result<Self, RecordError> {
+        if self.exceeds(limit) { Err(too_many_items(limit)) } else { Ok(self) }
+    }
+}
+
+#[cold]
+fn too_many_items(limit: usize) -> RecordError {
+    let limit = thousands(limit as u64);
+    let detail = format!("it has more than {limit} distinct items; raise --max-items to keep it");
+    RecordError::new(RejectReason::TooManyItems, detail)
 }
 
 /// A reusable buffer in which a [`Basket`] is put together.
@@ -74,6 +92,20 @@ impl BasketBuf {
     pub fn push(&mut self, item: &[u8]) {
         self.0.extend_from_slice(item);
         self.0.push(END_OF_ITEM);
+    }
+
+    /// Adds one item, which must be UTF-8, unless it is empty. Fails if it is too long.
+    #[inline]
+    pub fn try_push(&mut self, item: &[u8]) -> Result<(), RecordError> {
+        if item.len() > MAX_ITEM_BYTES {
+            let limit = byte_size(MAX_ITEM_BYTES as u64);
+            let detail = format!("the item {} is over {limit}; check --delimiter", excerpt(item));
+            return Err(RecordError::new(RejectReason::ItemTooLong, detail));
+        }
+        if !item.is_empty() {
+            self.push(item);
+        }
+        Ok(())
     }
 
     /// The packed bytes, for a decoder that packs many items at once. Each item that it appends

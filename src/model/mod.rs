@@ -1,9 +1,10 @@
 //! The types that every stage shares.
 //!
-//! Input is described by `batch`, `record`, `record_error` and `basket`, and output by `report`,
-//! `rule`, `change` and `alert`. `settings` says what to compute, using `query`, `itemset`, `given`,
-//! `windowing` and `defaults`. `deadlines` and `delays` describe late records. Start with
-//! [`Batch`], [`Settings`] and [`Report`].
+//! Input is described by `batch`, `record`, `record_error`, `basket` and `normalise`, and output by
+//! `report`, `rule`, `change` and `alert`. `memory_batch` is the batch for records in memory.
+//! `settings` says what to compute, using `query`, `itemset`, `given`, `windowing` and `defaults`.
+//! `deadlines` and `delays` describe late records. Start with [`Batch`], [`Settings`] and
+//! [`Report`].
 
 mod alert;
 mod basket;
@@ -14,6 +15,8 @@ pub mod defaults;
 mod delays;
 mod given;
 mod itemset;
+mod memory_batch;
+mod normalise;
 mod query;
 mod record;
 mod record_error;
@@ -23,7 +26,7 @@ mod settings;
 mod windowing;
 
 pub use alert::{Alert, AlertKind};
-pub use basket::{Basket, BasketBuf, END_OF_ITEM};
+pub use basket::{Basket, BasketBuf, END_OF_ITEM, MAX_ITEM_BYTES};
 pub use batch::{Batch, PartitionStatus};
 pub use change::{
     BaselineSummary, ChangedItemset, Changes, Comparison, MAX_BASELINE, describe_change,
@@ -33,6 +36,8 @@ pub use deadlines::{LateTotals, PartId, ReportScope};
 pub use delays::DelayHistogram;
 pub use given::GivenItems;
 pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
+pub use memory_batch::MemoryBatch;
+pub use normalise::{clean, distinct_items, normalise, text_of};
 pub use query::{MAX_K, Query, RankBy};
 pub use record::{
     KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,

@@ -181,6 +181,14 @@ impl Report {
         self.rank == RankBy::Frequency && !self.closed && self.min_frequency.is_none()
     }
 
+    /// Adds the given items, if there are any, to words for the transactions: `visits with /cart`.
+    pub(crate) fn with_given(&self, words: &str, label: fn(&[String]) -> String) -> String {
+        match self.given.as_slice() {
+            [] => words.to_owned(),
+            given => format!("{words} with {}", label(given)),
+        }
+    }
+
     /// A copy with at most `rows` rows in each list. It keeps the `id`, to which alerts refer.
     pub(crate) fn cut_to(&self, rows: usize) -> Self {
         fn cut<T>(list: &mut Vec<T>, rows: usize) -> usize {

@@ -120,6 +120,12 @@ impl Settings {
         }
     }
 
+    /// The most distinct items in one record. Under `--group-by` the reservoir applies the limit
+    /// instead, because it drops the whole key.
+    pub fn max_items_per_record(&self) -> Option<usize> {
+        (!self.grouped).then_some(self.max_items)
+    }
+
     /// The items of `--given`.
     pub fn given_items(&self) -> &[String] {
         self.given.as_ref().map_or(&[], |given| &given.items)

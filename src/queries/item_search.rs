@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use serde::Serialize;
 
 use super::service::{QueryContext, QueryRefusal};
-use crate::decode::normalise;
+use crate::model::normalise;
 use crate::status::{Abbreviator, DisplayItem};
 
 const MAX_MATCHES: usize = 8;

@@ -29,7 +29,17 @@ impl ViewChoice {
 
     pub fn answer(&self, context: &QueryContext) -> Result<AnswerView, QueryRefusal> {
         let question = self.question(&context.settings()?.query);
-        Ok(AnswerView::of(&context.answer(&question, &context.newest()?.snapshot)?))
+        let whole = &context.newest()?.snapshot;
+        let mut report = context.answer(&question, whole)?;
+        if !question.given.is_empty() {
+            // A single item has a lift of 1. The reader wants to know how much more frequent it is
+            // with the chosen items than in all transactions.
+            for row in &mut report.itemsets {
+                let count = whole.transactions().counts_of(std::slice::from_ref(&row.items))[0];
+                row.lift = Some(row.frequency * whole.size() as f64 / count as f64);
+            }
+        }
+        Ok(AnswerView::of(&report))
     }
 
     fn question(&self, run: &Query) -> Question {

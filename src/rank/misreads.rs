@@ -2,8 +2,8 @@
 
 use foldhash::HashSet;
 
-use crate::decode::has_query;
 use crate::model::{Candidates, Settings};
+use crate::util::has_query;
 use crate::window::SampleSnapshot;
 
 /// The fewest records from which a whole input, and a part of a stream, is judged.

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::ranker::Ranker;
-use crate::decode::normalise;
+use crate::model::distinct_items;
 use crate::model::{
     Candidates, ItemsetKind, MAX_K, MAX_SIZE, Query, RankBy, Ranked, Report, Settings, SizeRange,
     Status, defaults,
@@ -16,7 +16,7 @@ use crate::window::SampleSnapshot;
 /// after looking at other answers.
 ///
 /// The default question asks for the most frequent itemsets, as many and of the sizes that the
-/// sample was set up for. `TopSets::query` has an example.
+/// sample was set up for. [`TopSets::query`](crate::TopSets::query) has an example.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Question {
@@ -97,7 +97,7 @@ impl Question {
         cancel: StopFlag,
     ) -> Result<Report, String> {
         let settings = run.with_query(self.query(run)?);
-        let mut given = distinct(&self.given);
+        let mut given = distinct_items(&self.given);
         given.retain(|item| !snapshot.given.contains(item));
         let snapshot = if given.is_empty() { snapshot } else { &snapshot.narrowed_to(&given) };
         let mut ranker = Ranker::until(&settings, cancel);
@@ -106,7 +106,7 @@ impl Question {
             let is_exact = report.status == Status::Exact;
             report.itemsets.push(Ranked {
                 rank: 1,
-                items: distinct(&self.itemset),
+                items: distinct_items(&self.itemset),
                 count: 0,
                 frequency: 0.0,
                 lower: 0.0,
@@ -142,7 +142,7 @@ impl Question {
             guarantee: guarantee_covering(covered, run),
             bound: run.query.bound,
         };
-        let given = [run.given_items(), &distinct(&self.given)].concat();
+        let given = [run.given_items(), &distinct_items(&self.given)].concat();
         query.conflict(&given).map_or(Ok(query), |why| Err(why.to_owned()))
     }
 
@@ -157,10 +157,10 @@ impl Question {
                     "one itemset is not ranked, so add only given items or rules".to_owned()
                 );
             }
-            let items = distinct(&self.itemset);
+            let items = distinct_items(&self.itemset);
             return Ok((SizeRange::new(items.len(), items.len()).ok_or_else(out_of_range)?, items));
         }
-        let contains = distinct(&self.contains);
+        let contains = distinct_items(&self.contains);
         let sizes = match &self.sizes {
             Some(sizes) => SizeRange::new(*sizes.start(), *sizes.end()).ok_or_else(out_of_range)?,
             None => {
@@ -179,12 +179,4 @@ fn guarantee_covering(sizes: SizeRange, run: &Settings) -> Guarantee {
         (run.query.guarantee, ItemsetFamily::open(sizes.subsets_of(run.max_items)));
     let guarantee = Guarantee { family, ..asked };
     Guarantee { epsilon: guarantee.epsilon_at(asked.cap()).unwrap_or(asked.epsilon), ..guarantee }
-}
-
-/// The items as a report would spell them, sorted and without repeats.
-fn distinct(items: &[String]) -> Vec<String> {
-    let mut items: Vec<_> = items.iter().map(|item| normalise(item).into_owned()).collect();
-    items.sort_unstable();
-    items.dedup();
-    items
 }

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use rand::prelude::*;
 
 use super::{Question, Ranker};
-use crate::decode::{InputOptions, MemoryBatch};
+use crate::model::MemoryBatch;
 use crate::model::{Candidates, KeyAndTime, Query, RankBy, Report, Settings, SizeRange, Status};
 use crate::pipeline::{Discard, WholeInputPipeline};
 use crate::testing::{recount, seeded};
@@ -32,7 +32,7 @@ impl TestSample {
         settings.query.guarantee.family = Query::family(&settings.query.candidates, 8);
         settings.query.guarantee.delta = 0.1;
         adjust(&mut settings);
-        let mut batch = MemoryBatch::new(0, 0, &InputOptions::default());
+        let mut batch = MemoryBatch::new(0, 0, None);
         baskets.iter().for_each(|basket| batch.push(KeyAndTime::default(), basket));
         let mut pipeline = WholeInputPipeline::new(settings.clone());
         pipeline.ingest(&mut batch, &mut Discard).unwrap();

@@ -2,9 +2,9 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::decode::{FieldSummary, Layout, Refusal, Trial, has_query};
+use crate::decode::{FieldSummary, Layout, Refusal, Trial};
 use crate::status::abbreviate;
-use crate::util::{counted, label, printable, shell_word, thousands};
+use crate::util::{counted, has_query, label, printable, shell_word, thousands};
 
 const SHOWN_FIELDS: usize = 100;
 const SHOWN_TRANSACTIONS: usize = 5;

@@ -23,7 +23,7 @@ pub fn render(report: &Report) -> String {
     if let Some(changes) =
         report.changes.as_ref().filter(|_| report.complete && !report.is_revised())
     {
-        write_changes(&mut text, changes);
+        write_changes(&mut text, changes, &report.with_given(&changes.baseline.unit, label));
     }
     if report.itemsets.is_empty() {
         let _ = writeln!(text, "{}", why_empty(report));
@@ -82,7 +82,7 @@ fn write_rules(text: &mut String, rules: &[Rule]) {
 
 /// Writes a paragraph with the strongest itemsets of each cause, or with the reason for having
 /// none.
-fn write_changes(text: &mut String, changes: &Changes) {
+fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
     let baseline = &changes.baseline;
     let itemset = |items: &[String]| {
         let quoted = items.chunks(1).map(|item| label_quoting(item, |it| it.contains(" + ")));
@@ -92,7 +92,7 @@ fn write_changes(text: &mut String, changes: &Changes) {
         for group in group_by_cause(changes.rows(direction), |row| &row.cause) {
             for (place, row) in group.iter().take(1 + RELATED_SHOWN).enumerate() {
                 let mark = if place == 0 { AlertKind::from(direction).arrow() } else { ' ' };
-                let (items, change) = (itemset(&row.items), row.describe(&baseline.unit));
+                let (items, change) = (itemset(&row.items), row.describe(unit));
                 let _ = writeln!(
                     text,
                     "{mark} {items}: {change}{}",

@@ -97,7 +97,7 @@ impl ViewModel {
                 .map(|it| printable(it).into()),
             cap: status.cap,
             records: status.records,
-            rate: status.rate,
+            rate: if status.has_input_ended { 0.0 } else { status.rate },
             lag: status.source.as_ref().and_then(|health| health.lag),
             rejected: status.rejected.iter().sum(),
             missed: status.missed,

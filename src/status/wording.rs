@@ -68,6 +68,11 @@ fn points(margin: f64) -> String {
 
 /// The part of the stream that a report covers, in words.
 pub fn scope(report: &Report) -> String {
+    let only = if report.given.is_empty() { "" } else { ", only" };
+    report.with_given(&(span(report) + only), label)
+}
+
+fn span(report: &Report) -> String {
     let span = match &report.window {
         None => return "since the start".to_owned(),
         Some(Window::Records { start, end }) => {
@@ -128,10 +133,7 @@ pub fn late_records(report: &Report) -> Option<String> {
 /// Describes in one sentence what a report guarantees.
 pub fn guarantee(report: &Report) -> String {
     let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
-    let mut population = counted(report.transactions, "transaction");
-    if !report.given.is_empty() {
-        let _ = write!(population, " with {}", label(&report.given));
-    }
+    let population = report.with_given(&counted(report.transactions, "transaction"), label);
     let counted_in = report.samples.last().copied().unwrap_or(report.sample_size);
     let sample = if counted_in == report.transactions {
         population.clone()

@@ -1,8 +1,8 @@
 //! Small helpers that do not depend on the rest of the crate.
 //!
 //! `bits` iterates over bit sets, `cpu` chooses the instruction set, `text` formats numbers and
-//! items, `chat` formats items for chat messages, `time` parses and formats times, and `stop_flag`
-//! ends work from another thread.
+//! items, `chat` formats items for chat messages, `time` parses and formats times, `url` reduces
+//! URLs to pages, and `stop_flag` ends work from another thread.
 
 mod bits;
 mod chat;
@@ -10,6 +10,7 @@ mod cpu;
 mod stop_flag;
 mod text;
 mod time;
+mod url;
 
 pub use bits::set_bits;
 pub use chat::chat_label;
@@ -20,3 +21,4 @@ pub use text::{
     thousands,
 };
 pub use time::{Millis, format_span, format_time, parse_span};
+pub use url::{has_query, path_of};

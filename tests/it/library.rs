@@ -1,9 +1,31 @@
 //! The library gives the reports of the command.
 
-use serde_json::{Value, json};
-use topsets::TopSets;
+use std::time::{Duration, SystemTime};
 
-use crate::support::run;
+use serde_json::{Value, json};
+use topsets::{Builder, Question, RankBy, Report, TopSets};
+
+use crate::support::{json_lines, run};
+
+const MINUTE: Duration = Duration::from_secs(60);
+
+/// Page views over ten minutes, with a trend in the last four.
+fn clicks() -> String {
+    run("generate --events -n 30000 --density 50 --trend-at 18000 --trend-share 0.5", "").stdout
+}
+
+fn windowed() -> Builder {
+    TopSets::builder().keyed().epsilon(0.15).window(2 * MINUTE, MINUTE).baseline(1)
+}
+
+fn push_clicks(top: &mut TopSets, events: &[Value]) -> Vec<Report> {
+    let push = |event: &Value| {
+        let time: jiff::Timestamp = event["time"].as_str().unwrap().parse().unwrap();
+        let time = SystemTime::UNIX_EPOCH + Duration::from_millis(time.as_millisecond() as u64);
+        top.push_at(time, event["session"].as_str(), event["page"].as_str()).unwrap()
+    };
+    events.iter().flat_map(push).collect()
+}
 
 #[test]
 fn pushed_baskets_give_the_report_of_the_same_baskets_in_a_file() {
@@ -33,4 +55,98 @@ fn a_bad_basket_is_an_error_and_more_can_be_pushed() {
     (0..4).for_each(|_| top.push(["jam", "tea"]).unwrap());
     let report = top.finish().unwrap();
     assert_eq!((report.rejected, report.itemsets[0].count), (3, 4));
+}
+
+#[test]
+fn windows_of_keyed_events_give_the_reports_of_the_command_across_a_save() {
+    let (mut top, mut reports) = (windowed().build().unwrap(), Vec::new());
+    for events in json_lines(&clicks()).chunks(7001) {
+        reports.extend(push_clicks(&mut top, events));
+        top.query(&Question::default().rank(RankBy::Lift)).unwrap();
+        top.report().unwrap();
+        top = windowed().load(&top.save()).unwrap();
+    }
+    assert!(reports.len() > 5 && reports.iter().any(|report| !report.rose().is_empty()));
+    reports.extend(top.finish_windows().unwrap());
+
+    let flags = "--group-by session --items page --time time --window 2m --slide 1m --baseline 1";
+    let expected = run(&format!("top {flags} --epsilon 0.15"), clicks()).reports();
+    assert_eq!(reports.len(), expected.len());
+    for (report, expected) in reports.iter().zip(expected) {
+        for field in ["window", "status", "itemsets", "rose", "fell", "entered", "records"] {
+            assert_eq!(json!(report)[field], expected[field], "{field}");
+        }
+    }
+}
+
+#[test]
+fn merged_samples_of_keys_equal_one_sample_of_all_their_events() {
+    let mut samples = [(); 4].map(|()| TopSets::builder().keyed().epsilon(0.15).build().unwrap());
+    for (number, event) in json_lines(&clicks()).iter().enumerate() {
+        for sample in [number % 3, 3] {
+            let key = event["session"].as_str().unwrap();
+            samples[sample].push_keyed(key, event["page"].as_str()).unwrap();
+        }
+    }
+    let [mut merged, second, third, whole] = samples;
+    [second, third].iter().for_each(|other| merged.merge(other).unwrap());
+    let report = merged.finish().unwrap();
+    assert_eq!(report.sample_size, report.cap);
+    assert_eq!(report, whole.finish().unwrap());
+}
+
+#[test]
+fn merged_shards_are_sampled_in_proportion_and_only_once() {
+    let filled = |shard, item, baskets| {
+        let mut top = TopSets::builder().sizes(1..=1).epsilon(0.05).shard(shard).build().unwrap();
+        (0..baskets).for_each(|_| top.push([item]).unwrap());
+        top
+    };
+    let (mut top, other) = (filled(0, "tea", 80_000), filled(1, "jam", 20_000));
+    top.merge(&other).unwrap();
+    assert!(top.merge(&other).unwrap_err().to_string().contains("shard 1"));
+    let report = top.finish().unwrap();
+    assert_eq!((report.transactions, report.sample_size), (100_000, report.cap));
+    assert!(report.itemsets[1].lower < 0.2 && 0.2 < report.itemsets[1].upper);
+}
+
+#[test]
+fn a_sample_that_version_2_saved_loads() {
+    let mut top = windowed().load(include_bytes!("../fixtures/v2/library")).unwrap();
+    let events = json_lines(&clicks());
+    let mut whole = windowed().build().unwrap();
+    push_clicks(&mut whole, &events[..1000]);
+    assert_eq!(push_clicks(&mut top, &events[1000..]), push_clicks(&mut whole, &events[1000..]));
+}
+
+#[test]
+fn misuse_is_an_error_that_says_what_to_do() {
+    fn why<T>(result: Result<T, topsets::Error>) -> String {
+        result.err().unwrap().to_string()
+    }
+    let (mut plain, mut timed) = (TopSets::builder().build().unwrap(), windowed().build().unwrap());
+    let before_1970 = SystemTime::UNIX_EPOCH - MINUTE;
+    for (error, advice) in [
+        (why(plain.push_keyed("key", ["a"])), "call push"),
+        (why(timed.push(["a"])), "push_at with a key"),
+        (why(timed.push_at(before_1970, Some("key"), ["a"])), "1970"),
+        (why(timed.report()), "no open window"),
+        (why(plain.query(&Question::default().maximal())), "minimum frequency"),
+        (why(plain.merge(&timed)), "the other has"),
+        (
+            why(TopSets::builder().seed(1).load(&plain.save())),
+            "seed 1, but the saved one has seed 0",
+        ),
+        (why(TopSets::builder().load(b"topsets")), "damaged"),
+        (why(TopSets::builder().baseline(1).build()), "needs windows"),
+        (why(TopSets::builder().window(MINUTE, 2 * MINUTE).build()), "slide"),
+    ] {
+        assert!(error.contains(advice), "{error}");
+    }
+}
+
+#[test]
+fn the_public_types_can_cross_threads_and_panics() {
+    fn check<T: Send + Sync + Unpin + std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    check::<(TopSets, Builder, Question, Report, topsets::Error)>();
 }

@@ -7,7 +7,7 @@ use rand::prelude::*;
 use serde_json::{Value, json};
 
 use crate::support::peers::peer;
-use crate::support::{Process, data, data_text, finish, ranking, run, topsets};
+use crate::support::{Process, data, data_text, finish, json_lines, ranking, run, topsets};
 
 /// 1,000 baskets. Milk is in most, and the rare flour and yeast go together.
 pub fn groceries() -> String {
@@ -125,6 +125,19 @@ fn each_window_of_watch_answers_as_top_does_on_its_records() {
             );
         }
     }
+}
+
+#[test]
+fn a_rule_that_stops_holding_raises_an_alert_that_names_its_left_side() {
+    let clicks = run("generate --events -n 36000 --density 100 --break-at 24000", "").stdout;
+    let alerts = tempfile::NamedTempFile::new().unwrap();
+    let flags = "--group-by session --items page --time time --window 1m --baseline 2";
+    let line = format!("watch {flags} --given /cart --size 1 --alerts {}", alerts.path().display());
+    run(&line, clicks).success();
+    let alerts = json_lines(&std::fs::read_to_string(alerts).unwrap());
+    let fall = alerts.iter().find(|alert| alert["kind"] == "fell").unwrap();
+    assert_eq!((&fall["items"], &fall["given"]), (&json!(["/checkout"]), &json!(["/cart"])));
+    assert!(fall["text"].as_str().unwrap().contains("of visits with /cart, down from 8"), "{fall}");
 }
 
 #[test]

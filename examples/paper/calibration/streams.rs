@@ -1,8 +1,8 @@
 //! The streams of the calibration, whose true frequencies are known, and the ways to sample them.
 
 use rand::prelude::*;
-use topsets::internals::decode::{InputOptions, MemoryBatch};
 use topsets::internals::model::KeyAndTime;
+use topsets::internals::model::MemoryBatch;
 use topsets::internals::sample::PriorityHasher;
 
 pub const TRANSACTIONS: usize = 20_000;
@@ -115,7 +115,7 @@ impl SamplerKind {
 }
 
 pub fn batch_of(baskets: Vec<&Vec<String>>) -> MemoryBatch {
-    let mut batch = MemoryBatch::new(0, 0, &InputOptions::default());
+    let mut batch = MemoryBatch::new(0, 0, None);
     baskets.into_iter().for_each(|basket| batch.push(KeyAndTime::default(), basket));
     batch
 }

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use rand::prelude::*;
-use topsets::internals::decode::MemoryBatch;
 use topsets::internals::model::{
     Alert, Candidates, Comparison, EmitMode, Query, Ranked, Report, RunMode, Settings, SizeRange,
     Status, StopRule, WindowAxis, Windowing,
@@ -16,6 +15,7 @@ use topsets::internals::stats::Guarantee;
 use topsets::internals::system_clock::SystemClock;
 
 use super::streams::{Bits, ITEMS, SamplerKind, StreamKind, TRANSACTIONS, batch_of, names};
+use topsets::internals::model::MemoryBatch;
 
 /// A δ so large that failures are frequent enough to count.
 pub const DELTA: f64 = 0.1;

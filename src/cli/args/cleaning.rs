@@ -9,7 +9,8 @@ use clap::Args;
 
 use crate::checkpoint::StoredSettings;
 use crate::cli::usage::require;
-use crate::decode::{CleaningRules, Field, ItemCleaner, Pattern, Rewrite, normalise};
+use crate::decode::{CleaningRules, Field, ItemCleaner, Pattern, Rewrite};
+use crate::model::normalise;
 use crate::source::NameTable;
 
 /// The stored setting for the digest of the table of `--names`.

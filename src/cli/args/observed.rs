@@ -7,10 +7,8 @@ use anyhow::{Context, Result};
 use tracing::info;
 
 use crate::cli::values::read_text;
-use crate::decode::{
-    InputHead, InputOptions, ItemCleaner, MAX_ITEM_BYTES, RawRecord, detect_baskets,
-};
-use crate::model::Candidates;
+use crate::decode::{InputHead, InputOptions, ItemCleaner, RawRecord, detect_baskets};
+use crate::model::{Candidates, MAX_ITEM_BYTES};
 use crate::util::{counted, printable};
 
 /// Reads one itemset per line, in any basket format. Duplicates are dropped.

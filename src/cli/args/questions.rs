@@ -10,8 +10,8 @@ use tracing::warn;
 use super::observed;
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
-use crate::decode::{ItemCleaner, normalise};
-use crate::model::{GivenItems, ItemsetKind, Query, RankBy, RunMode, Settings};
+use crate::decode::ItemCleaner;
+use crate::model::{GivenItems, ItemsetKind, Query, RankBy, RunMode, Settings, normalise};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Questions")]

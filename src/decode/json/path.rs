@@ -1,7 +1,7 @@
 //! Parses a field as a path into JSON, such as `params[key=page].value` or `cart.*`.
 
 use crate::decode::field::Field;
-use crate::decode::normalise::normalise;
+use crate::model::normalise;
 
 /// A path into JSON. Arrays add no step to it, so the marker `[]` is optional.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -3,9 +3,8 @@
 use super::scanner::{JsonScanner, JsonSyntaxError, MAX_DEPTH, bytes_equal};
 use super::template::WalkTrace;
 use crate::decode::filter::Conditions;
-use crate::decode::normalise::clean;
 use crate::decode::values::{FieldSet, FieldValues};
-use crate::model::RecordError;
+use crate::model::{RecordError, clean};
 use crate::util::set_bits;
 
 /// What a walk looks for.

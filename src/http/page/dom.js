@@ -4,8 +4,10 @@
 /** @import {Item} from "./types.js" */
 
 export const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
-export const roundPercent = new Intl.NumberFormat("en", { style: "percent", maximumSignificantDigits: 2 })
-  .format;
+export const roundPercent = new Intl.NumberFormat("en", {
+  style: "percent",
+  maximumSignificantDigits: 2,
+}).format;
 
 /**
  * Formats a percentage with at least two decimals and two significant digits, as the table does.

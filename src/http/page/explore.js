@@ -150,7 +150,8 @@ export class Explorer {
     this.#search.value = "";
     this.#open(link.href);
     // A link that has gone must not take the keyboard's place with it.
-    if (!link.checkVisibility()) find(question().has("with") ? "#chosen" : "#ranking-title").focus();
+    if (!link.checkVisibility())
+      find(question().has("with") ? "#chosen" : "#ranking-title").focus();
   }
 
   /** @param {string} address */

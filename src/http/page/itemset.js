@@ -40,7 +40,9 @@ function drawPoints(history) {
   while (list.children.length > history.length) list.lastElementChild?.remove();
   history.forEach((point, index) => {
     if (!list.children[index]) list.append(document.createElement("li"));
-    const mark = { entered: "▲", rose: "▲", left: "▼", fell: "▼", none: "" }[point?.alert ?? "none"];
+    const mark = { entered: "▲", rose: "▲", left: "▼", fell: "▼", none: "" }[
+      point?.alert ?? "none"
+    ];
     const column = write(`:scope > :nth-child(${index + 1})`, mark, list);
     column.className = point?.alert ?? "";
     column.title = point ? `${capitalised(point.scope)}: ${describe(point)}` : "Not known";
@@ -49,7 +51,7 @@ function drawPoints(history) {
 
 /** @param {ItemsetView | null} itemset */
 export function drawItemset(itemset) {
-  write("#share", itemset ? `In ${describe(itemset.now)} of all transactions.` : "");
+  write("#share", itemset ? `In ${describe(itemset.now)} of the transactions.` : "");
   const history = itemset?.history ?? [];
   find("#history").hidden = history.length < 2 || history.every((point) => point === null);
   drawChart(history);

@@ -21,7 +21,7 @@ use anyhow::Result;
 
 use super::sinks::{Rejection, RejectionSink};
 use super::*;
-use crate::decode::{InputOptions, MemoryBatch};
+use crate::model::MemoryBatch;
 use crate::model::{
     Candidates, Comparison, EmitMode, KeyAndTime, KeyDigest, PartitionId, Query, RejectReason,
     Report, Status, Tolerance, WindowAxis, Windowing,
@@ -133,11 +133,8 @@ fn batch_of(
     first: u64,
     settings: &Settings,
 ) -> MemoryBatch {
-    let group_by = if settings.grouped { vec!["@key".parse().unwrap()] } else { Vec::new() };
-    let options =
-        InputOptions { group_by, max_items: settings.max_items, ..InputOptions::default() };
     let is_timed = matches!(settings.windowing.axis(), WindowAxis::Time(_));
-    let mut batch = MemoryBatch::new(partition, first, &options);
+    let mut batch = MemoryBatch::new(partition, first, settings.max_items_per_record());
     for TestEvent { key, time, items } in events {
         let key = settings.grouped.then(|| KeyDigest::of(None, key.as_bytes()));
         batch.push(KeyAndTime { key, time: is_timed.then_some(*time) }, items.split(' '));

@@ -198,7 +198,7 @@ fn a_fast_clock_does_not_push_a_live_stream_ahead() {
 fn records_without_a_time_use_their_arrival_time() {
     let axis = WindowAxis::Time(Tolerance { idle_timeout: 1000, ..Tolerance::default() });
     let mut harness = Harness::new(&settings(1, "1", Windowing::new(axis, 1000, 1000), WATCH), 1);
-    let mut batch = MemoryBatch::new(0, 0, &InputOptions::default());
+    let mut batch = MemoryBatch::new(0, 0, Some(4096));
     (0..5).for_each(|_| batch.push(KeyAndTime::default(), ["a"]));
     harness.pipeline.ingest(&mut batch, &harness.clock, &mut harness.out).unwrap();
     harness.wait(1100, &[0]);

@@ -231,7 +231,8 @@ fn the_page_can_be_explored_by_keyboard_on_a_phone_and_its_address_shared() {
     browser.await_texts("#matches span", &["flour", "20.00%"]);
     browser.press(&[ENTER]);
     await_rows(&["yeast", "75.00%", "milk", "25.00%"]);
-    browser.await_texts("#share", &["In 20.00% of all transactions."]);
+    browser.await_texts("#share", &["In 20.00% of the transactions."]);
+    browser.await_texts("#rows .estimate", &["5.00", "0.29"]);
     browser.assert_fits(360);
 
     browser.choose_by_keyboard("#by-rules");

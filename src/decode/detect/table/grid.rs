@@ -11,9 +11,9 @@ use crate::decode::detect::head::{InputHead, RawRow};
 use crate::decode::detect::profile::{share, share_of};
 use crate::decode::field::fold_name;
 use crate::decode::layout::Framing;
-use crate::decode::normalise::normalise;
 use crate::decode::nulls::is_common_null;
 use crate::decode::rows::{RowFormat, RowSplitter, is_total_label};
+use crate::model::normalise;
 
 /// The first rows, split into cells.
 #[derive(Clone, Debug)]

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
-use crate::model::RecordError;
+use super::record_error::RecordError;
 use crate::util::excerpt;
 
 /// Trims `text`, replaces no-break spaces with plain spaces, and composes it (Unicode NFC).
@@ -21,6 +21,14 @@ pub fn normalise(text: &str) -> Cow<'_, str> {
         IsNormalized::Yes => Cow::Borrowed(text),
         IsNormalized::No | IsNormalized::Maybe => Cow::Owned(text.nfc().collect()),
     }
+}
+
+/// The items as a report would spell them, sorted and without repeats.
+pub fn distinct_items(items: &[String]) -> Vec<String> {
+    let mut items: Vec<_> = items.iter().map(|item| normalise(item).into_owned()).collect();
+    items.sort_unstable();
+    items.dedup();
+    items
 }
 
 /// Applies [`normalise`] to raw bytes. Fails unless they are UTF-8 without a NUL.

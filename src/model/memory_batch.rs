@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::basket_builder::BasketBuilder;
-use super::options::InputOptions;
-use crate::model::{
-    Basket, BasketBuf, Batch, KeyAndTime, MAX_RECORD_BYTES, PartitionId, RecordError, RejectReason,
-};
+use super::basket::{Basket, BasketBuf};
+use super::batch::Batch;
+use super::normalise::clean;
+use super::record::{KeyAndTime, MAX_RECORD_BYTES, PartitionId};
+use super::record_error::{RecordError, RejectReason};
 use crate::util::byte_size;
 
 /// Consecutive records in memory. Their items are cleaned and checked by the same rules as those
@@ -19,15 +19,22 @@ pub struct MemoryBatch {
     records: Vec<(KeyAndTime, Range<usize>)>,
     raw_items: BasketBuf,
     is_plain: bool,
-    builder: BasketBuilder,
+    max_items: Option<usize>,
+    /// The cleaned items of the record that was last asked for.
+    basket: BasketBuf,
 }
 
 impl MemoryBatch {
-    /// Creates an empty batch whose first record will have the ordinal `first_ordinal`.
-    pub fn new(partition: PartitionId, first_ordinal: u64, options: &InputOptions) -> Self {
-        let (records, raw_items) = Default::default();
-        let builder = BasketBuilder::new(options);
-        Self { partition, first_ordinal, records, raw_items, is_plain: true, builder }
+    /// Creates an empty batch whose first record will have the ordinal `first_ordinal`. A record
+    /// with more than `max_items` distinct items is rejected.
+    pub fn new(partition: PartitionId, first_ordinal: u64, max_items: Option<usize>) -> Self {
+        let (records, raw_items, basket) = Default::default();
+        Self { partition, first_ordinal, records, raw_items, is_plain: true, max_items, basket }
+    }
+
+    /// The ordinal of the next record to be added.
+    pub fn next_ordinal(&self) -> u64 {
+        self.first_ordinal + self.records.len() as u64
     }
 
     /// Adds a record.
@@ -45,7 +52,7 @@ impl MemoryBatch {
 
     /// Empties the batch for the next records, whose ordinals continue from the current ones.
     pub fn start_next(&mut self) {
-        self.first_ordinal += self.records.len() as u64;
+        self.first_ordinal = self.next_ordinal();
         self.records.clear();
         self.raw_items.clear();
         self.is_plain = true;
@@ -77,9 +84,11 @@ impl Batch for MemoryBatch {
 
     fn items(&mut self, index: usize) -> Result<Basket<'_>, RecordError> {
         let raw = &self.raw_items.basket().packed()[self.records[index].1.clone()];
-        self.builder.clear();
-        Basket::from_packed(raw).items().try_for_each(|item| self.builder.push(item))?;
-        self.builder.finish()
+        self.basket.clear();
+        Basket::from_packed(raw)
+            .items()
+            .try_for_each(|item| self.basket.try_push(&clean(item)?))?;
+        self.basket.basket().within(self.max_items.unwrap_or(usize::MAX))
     }
 
     fn is_plain(&self) -> bool {
