@@ -10,6 +10,7 @@ mod kafka;
 mod measure;
 #[path = "../../examples/paper/page.rs"]
 mod page;
+mod questions;
 mod reading;
 mod rivals;
 mod scaling;
@@ -24,9 +25,11 @@ const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 /// Runs the measurements of one section, and returns its table as Markdown.
 type Section = fn(&Options) -> String;
 
-const SECTIONS: [(&str, Section); 7] = [
+const SECTIONS: [(&str, Section); 9] = [
     ("reading", reading::against_wc),
     ("peers", rivals::against_peers),
+    ("questions", questions::against_duckdb),
+    ("flood", questions::under_a_flood),
     ("kafka", kafka::against_a_bare_loop),
     ("latency", reading::latency),
     ("scaling", scaling::growth),

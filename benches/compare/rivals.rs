@@ -98,6 +98,12 @@ pub fn against_peers(options: &Options) -> String {
     )
 }
 
+/// The command that runs `peers.py`.
+pub fn peers_script() -> String {
+    let python = peer("venv/bin/python");
+    format!("{} {}/benches/compare/peers.py", python.display(), env!("CARGO_MANIFEST_DIR"))
+}
+
 impl Comparison {
     /// Runs every tool, and returns the rows for the table and the bars for the chart.
     fn run(&self) -> (Vec<Vec<String>>, Group) {
@@ -118,11 +124,7 @@ impl Comparison {
                 count(&report["itemsets"][k - 1]) * *times,
             )
         });
-        let python = format!(
-            "{} {}/benches/compare/peers.py",
-            peer("venv/bin/python").display(),
-            env!("CARGO_MANIFEST_DIR")
-        );
+        let python = peers_script();
         let theirs = self.peers.iter().map(|(_, name)| {
             format!("{python} {name} {path} {k} {smallest} {largest} {rows} {support}")
         });
