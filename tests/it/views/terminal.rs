@@ -109,15 +109,15 @@ fn the_view_follows_a_pipe_and_a_resize_and_quits_on_q() {
     assert!(terminal.is_full_screen());
     input.write_all((window_of(["milk", "oats"]) + "[broken\n[\"a\",\"b\"]\n").as_bytes()).unwrap();
     for text in
-        ["▲ entered  milk + oats", "▼ left     bread + お茶", "PENDING", "warning: ", "lift"]
+        ["▲ entered  milk + oats", "▼ left     bread + お茶", "PENDING", "warning: ", "trend"]
     {
         terminal.await_text(text);
     }
     terminal.tmux(&["resize-window", "-x", "40", "-y", "12"]);
-    assert!(!terminal.await_text("  ?\n").contains("lift"));
+    assert!(!terminal.await_text("  ?\n").contains("trend"));
     terminal.tmux(&["resize-window", "-x", "1", "-y", "1"]);
     terminal.tmux(&["resize-window", "-x", "120", "-y", "40"]);
-    terminal.await_text("lift");
+    terminal.await_text("trend");
 
     terminal.tmux(&["send-keys", "q"]);
     terminal.await_text("rank  frequency");
