@@ -8,6 +8,8 @@ use crate::util::printable;
 const QUERY: [&str; 4] = ["TOP", "contains", "OBSERVED LIST", "RANKING"];
 /// These decide only when windows are reported. They are stored so that a merger can inherit them.
 const TOLERANCE: [&str; 3] = ["lateness", "revise", "idle-timeout"];
+/// The size of the topic from which `--sample-partitions` chose. A later run takes it over.
+const PARTITION_COUNT: &str = "PARTITION COUNT";
 
 /// The settings that stored samples depend on: each flag's name and values.
 ///
@@ -34,6 +36,16 @@ impl StoredSettings {
         self.0.iter().map(|(name, values)| (name.as_str(), values.as_slice()))
     }
 
+    /// How many partitions the topic had when `--sample-partitions` chose among them.
+    pub fn partition_count(&self) -> Option<i32> {
+        self.0.get(PARTITION_COUNT)?.first()?.parse().ok().filter(|&count| count > 0)
+    }
+
+    /// Stores that number.
+    pub fn set_partition_count(&mut self, count: i32) {
+        self.0.insert(PARTITION_COUNT.to_owned(), vec![count.to_string()]);
+    }
+
     /// Whether both rank the same number of the same candidates, in the same way.
     pub fn has_same_query(&self, other: &Self) -> bool {
         QUERY.iter().all(|name| self.0.get(*name) == other.0.get(*name))
@@ -42,8 +54,8 @@ impl StoredSettings {
     /// Describes how these settings shape a sample differently from `other`, or returns `None` if
     /// their samples can be combined. The description calls the sides `owner` and `others_owner`.
     pub fn difference(&self, other: &Self, owner: &str, others_owner: &str) -> Option<String> {
-        let shapes_sample =
-            |name: &&String| !TOLERANCE.contains(&name.as_str()) && !QUERY.contains(&name.as_str());
+        let may_differ = TOLERANCE.iter().chain(&QUERY).chain([&PARTITION_COUNT]);
+        let shapes_sample = |name: &&String| may_differ.clone().all(|other| name != other);
         let names: BTreeSet<_> =
             self.0.keys().chain(other.0.keys()).filter(shapes_sample).collect();
         let differing: Vec<_> =

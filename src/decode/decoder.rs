@@ -158,6 +158,26 @@ impl Decoder {
         }
     }
 
+    /// Whether the key of a Kafka message is its `--group-by` key, as text, as a JSON string or as
+    /// a big-endian integer. Returns `None` if the record is bad or is not a transaction.
+    pub fn is_keyed_by_group(&mut self, record: &RawRecord<'_>) -> Option<bool> {
+        let group_key = self.key_and_time(record).ok()??.key?;
+        self.matches_where(record).ok().filter(|&matches| matches)?;
+        let is_group_key = |text: &[u8]| KeyDigest::of(None, text) == group_key;
+        let key = self.syntax.message_key(record);
+        let unquoted = || serde_json::from_slice::<String>(key).ok();
+        let integer = || {
+            let short = || key.try_into().map(|bytes| i32::from_be_bytes(bytes).into());
+            key.try_into().map(i64::from_be_bytes).or_else(|_| short()).ok()
+        };
+        Some(
+            is_group_key(key)
+                || clean(key).is_ok_and(|text| is_group_key(&text))
+                || unquoted().is_some_and(|text| is_group_key(text.as_bytes()))
+                || integer().is_some_and(|number| is_group_key(number.to_string().as_bytes())),
+        )
+    }
+
     /// Whether a record meets the conditions of `--where`.
     pub(super) fn matches_where(&mut self, record: &RawRecord<'_>) -> Result<bool, RecordError> {
         self.extract_fields(record, self.roles.filtered, true)?;

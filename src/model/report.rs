@@ -74,6 +74,10 @@ pub struct Report {
     /// this one. It estimates the share that this report lacks.
     #[serde(default, skip_serializing_if = "is_default")]
     pub late_share: f64,
+    /// The share of the topic's visitors that were read, if only some partitions were. The counts
+    /// of records are then those of that share, and `transactions` is scaled up to the whole topic.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub partition_share: Option<f64>,
     /// The number of valid transactions in the window. It is an estimate where it cannot be known.
     pub transactions: u64,
     /// How many transactions were counted.
@@ -148,7 +152,7 @@ pub enum Status {
     Exact,
     /// The midpoint rule holds.
     Separated,
-    /// The sample has reached the cap. Itemsets near rank k may be tied.
+    /// The sample has reached the cap, or can grow no further. Itemsets near rank k may be tied.
     Capped,
     /// The ranking is not yet exact, separated or capped.
     Pending,

@@ -23,6 +23,8 @@ pub struct Settings {
     pub max_items: usize,
     /// Whether the records of one key are grouped into one transaction.
     pub grouped: bool,
+    /// The share of all keys that the source gives, if it reads only some partitions.
+    pub partition_share: Option<f64>,
     /// The items that a transaction must hold to be counted, if there are any.
     pub given: Option<GivenItems>,
     /// How the stream is divided into windows.
@@ -92,6 +94,7 @@ impl Settings {
             seed: defaults::SEED,
             max_items: defaults::MAX_ITEMS,
             grouped: false,
+            partition_share: None,
             given: None,
             windowing: Windowing::UNBOUNDED,
             comparison: None,

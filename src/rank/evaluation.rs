@@ -29,7 +29,7 @@ impl Evaluation {
                 counts.get(*k).copied(),
             )
         };
-        let status = if snapshot.is_complete && snapshot.sampling_rate.is_none() {
+        let status = if snapshot.is_exact() {
             Status::Exact
         } else if separation.risk < guarantee.delta {
             Status::Separated

@@ -162,6 +162,7 @@ impl Ranker {
             skipped: snapshot.totals.skipped,
             missed: snapshot.totals.missed,
             late_share: snapshot.late_share,
+            partition_share: snapshot.partition_share,
             transactions: snapshot.population(),
             sample_size: n,
             cap: query.guarantee.cap(),

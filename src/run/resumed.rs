@@ -67,6 +67,17 @@ impl ResumedState {
         }
     }
 
+    /// How many partitions the topic had when the first run on this state began. That is `count` if
+    /// this run is the first. Later checkpoints store the result.
+    pub fn first_partition_count(&mut self, count: i32) -> i32 {
+        let saved = self.checkpoint.as_ref().and_then(|it| it.stored_settings.partition_count());
+        let count = saved.unwrap_or(count);
+        if let Some((_, policy)) = &mut self.folder {
+            policy.stored_settings.set_partition_count(count);
+        }
+        count
+    }
+
     /// Restores `pipeline`, starts the sinks, and sends the reports that may have been lost.
     pub fn into_outbox(
         self,

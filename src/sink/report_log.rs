@@ -11,6 +11,7 @@ pub struct ReportLog {
     has_told_of_cut: bool,
     has_told_of_no_match: bool,
     has_told_of_small_sample: bool,
+    has_told_of_few_partitions: bool,
 }
 
 impl ReportLog {
@@ -20,6 +21,18 @@ impl ReportLog {
             warn!(
                 "the search was cut short, so rows may be missing; lower --size, or give or raise \
                  --min-frequency. Each report that this affects says so"
+            );
+        }
+        if report.partition_share.is_some()
+            && report.complete
+            && report.sample_size < report.cap
+            && is_first(&mut self.has_told_of_few_partitions)
+        {
+            warn!(
+                "the partitions that were read gave a sample of {}, and a full one has {}, so the \
+                 intervals are wider than --epsilon; raise --sample-partitions",
+                thousands(report.sample_size),
+                thousands(report.cap)
             );
         }
         if report.given.is_empty() || report.records == 0 {

@@ -7,7 +7,7 @@ use tracing::{info, warn};
 
 use crate::decode::{
     Decoder, DecodingBatch, Delimiter, DelimiterEvidence, ElementBatch, Layout, RawBatch,
-    SchemaCatalog,
+    RawRecord, SchemaCatalog,
 };
 use crate::model::Batch;
 
@@ -87,6 +87,11 @@ impl CheckedDecoder {
     /// Whether each record has a key or time that must be read before sampling.
     pub fn reads_key_or_time(&self) -> bool {
         self.decoder.reads_key_or_time() && self.elements.is_none()
+    }
+
+    /// See [`Decoder::is_keyed_by_group`]. Keys inside an array are never the message's.
+    pub fn is_keyed_by_group(&mut self, record: &RawRecord<'_>) -> Option<bool> {
+        if self.elements.is_some() { Some(false) } else { self.decoder.is_keyed_by_group(record) }
     }
 
     /// Wraps `records` in a batch that decodes them on demand.

@@ -26,7 +26,7 @@ pub use bytes::{ByteSource, Input, SharedLayouts};
 pub use names::NameTable;
 pub use registry::RegistryAccess;
 pub use samples::{SampleSource, latest_sample};
-pub use topic::{ChangedLog, Fetched, StartPosition, TopicReader, TopicSource};
+pub use topic::{ChangedLog, Fetched, PartitionSample, StartPosition, TopicReader, TopicSource};
 
 #[cfg(feature = "internals")]
 pub use {bytes::in_memory, containers::check_parquet_parsers};

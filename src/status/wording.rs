@@ -175,6 +175,9 @@ pub fn guarantee(report: &Report) -> String {
             thousands(*first)
         );
     }
+    if let Some(share) = report.partition_share {
+        let _ = write!(sentence, "; the partitions read hold {} of the topic", percent(share));
+    }
     if report.truncated {
         let _ = write!(sentence, "; the list is cut at {}", counted(report.k as u64, "row"));
     }

@@ -36,8 +36,10 @@ pub struct SampleSnapshot {
     pub late_share: f64,
     /// How many sampled keys were dropped for having too many items.
     pub dropped_keys: u64,
-    /// The share of all transactions that the sample holds; `None` if it holds them all.
+    /// The share of the transactions read that the sample holds; `None` if it holds them all.
     pub sampling_rate: Option<f64>,
+    /// The share of all transactions that were read, if only some partitions were.
+    pub partition_share: Option<f64>,
     /// The sampling seed.
     pub seed: u64,
 }
@@ -62,9 +64,16 @@ impl SampleSnapshot {
     }
 
     /// Whether the sample has reached `cap`. A sample that was taken for this cap also counts if
-    /// it cannot grow that far, because keys were dropped or too few hold the given items.
+    /// it cannot grow that far: keys were dropped, too few hold the given items, or the partitions
+    /// that were read had no more.
     pub fn has_reached(&self, cap: u64) -> bool {
-        self.size() >= cap || (self.is_full && self.cap >= cap)
+        let is_full = self.is_full || (self.is_complete && self.partition_share.is_some());
+        self.size() >= cap || (is_full && self.cap >= cap)
+    }
+
+    /// Whether the sample is every transaction of a window that has ended.
+    pub fn is_exact(&self) -> bool {
+        self.is_complete && self.sampling_rate.is_none() && self.partition_share.is_none()
     }
 
     /// Whether the sample is of the whole stream, because there are no windows.
@@ -78,16 +87,22 @@ impl SampleSnapshot {
     }
 
     /// What bounds the number of the window's transactions, or `None` if the window is still open,
-    /// was counted in full, or was narrowed to given items.
+    /// was counted in full, was read in part, or was narrowed to given items.
     pub fn population_evidence(&self) -> Option<PopulationEvidence> {
-        let sampling_rate =
-            self.sampling_rate.filter(|_| self.is_complete && self.given.is_empty())?;
+        let is_whole = self.is_complete && self.given.is_empty() && self.partition_share.is_none();
+        let sampling_rate = self.sampling_rate.filter(|_| is_whole)?;
         let sampled = self.size() + self.dropped_keys;
         Some(PopulationEvidence { at_most: self.totals.accepted, sampling_rate, sampled })
     }
 
     /// How many valid transactions the window has. This is an estimate where it cannot be known.
     pub fn population(&self) -> u64 {
+        let read = self.population_read();
+        self.partition_share.map_or(read, |share| (read as f64 / share).round() as u64)
+    }
+
+    /// How many of those are in the partitions that were read.
+    fn population_read(&self) -> u64 {
         let (n, accepted) = (self.size(), self.totals.accepted);
         let Some(rate) = self.sampling_rate else { return n };
         let estimate = n as f64 / rate;

@@ -68,6 +68,7 @@ pub struct WindowSample {
 struct SampleSettings {
     windowing: Windowing,
     is_grouped: bool,
+    partition_share: Option<f64>,
     seed: u64,
     cap: usize,
     most_keys: usize,
@@ -81,6 +82,7 @@ impl WindowSample {
         Self::of(SampleSettings {
             windowing: settings.windowing,
             is_grouped: settings.grouped,
+            partition_share: settings.partition_share,
             seed: settings.seed,
             cap: settings.cap(),
             most_keys: settings.most_keys(),
@@ -162,6 +164,7 @@ impl WindowSample {
             late_share: panes.late_share(window, scope.deadline),
             dropped_keys: (self.members.len() - self.table.size()) as u64,
             sampling_rate: (self.threshold < Priority::MAX).then(|| sampling_rate(self.threshold)),
+            partition_share: self.settings.partition_share,
             threshold: self.threshold,
             cap: cap as u64,
             is_full: self.table.size() >= cap || self.members.len() >= most_keys,

@@ -7,6 +7,7 @@ mod faults;
 mod gateway;
 mod groups;
 mod login;
+pub mod partition_sample;
 mod resuming;
 mod topics;
 

@@ -6,7 +6,8 @@ use anyhow::Result;
 use clap::Args;
 
 use crate::cli::args::{
-    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, QueryArgs, SourceSpec,
+    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, PartitionArgs,
+    QueryArgs, SourceSpec,
 };
 use crate::cli::usage::require;
 use crate::cli::values;
@@ -63,6 +64,8 @@ pub struct BoundedRun {
     pub outputs: OutputArgs,
     #[command(flatten)]
     kafka: KafkaArgs,
+    #[command(flatten)]
+    partitions: PartitionArgs,
 }
 
 impl TopCommand {
@@ -86,7 +89,8 @@ impl BoundedRun {
             method.universe,
         )?;
         let method = method.multipass_method(&self.query, &settings, &source_spec)?;
-        let settings = self.bad_records.apply_to(self.query.check_memory(settings)?, true);
+        let mut settings = self.bad_records.apply_to(self.query.check_memory(settings)?, true);
+        self.partitions.check(&source_spec, &self.fields, &settings)?;
         let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
 
@@ -106,13 +110,15 @@ impl BoundedRun {
             drop(files);
             return Ok(runtime);
         }
-        let pipeline = Pipeline::new(settings, source_spec.topic());
+        let topic = source_spec.topic().to_owned();
         let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => {
                 Box::new(ByteSource::new(inputs, options.clone(), self.format.threads())?)
             }
             SourceSpec::Topic(selection) => {
-                let reader = TopicReader::connect(selection, &properties, None)?;
+                let mut reader = TopicReader::connect(selection, &properties, None)?;
+                let count = reader.partition_count();
+                self.partitions.apply(&mut reader, count, &mut settings);
                 Box::new(self.format.topic_source(
                     reader.until_end_offsets(self.from.unwrap_or(StartPosition::Earliest))?,
                     options.clone(),
@@ -126,7 +132,7 @@ impl BoundedRun {
             open_rejections()?.checking(&options),
             None,
         );
-        rank_stream(&mut *source, pipeline, outbox, &runtime)?;
+        rank_stream(&mut *source, Pipeline::new(settings, &topic), outbox, &runtime)?;
         Ok(runtime)
     }
 }

@@ -7,7 +7,8 @@ use anyhow::Result;
 use clap::Args;
 
 use crate::cli::args::{
-    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, QueryArgs, SourceSpec, WatchArgs,
+    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, PartitionArgs, QueryArgs,
+    SourceSpec, WatchArgs,
 };
 use crate::cli::usage::require;
 use crate::cli::values;
@@ -50,6 +51,8 @@ pub struct WatchCommand {
     outputs: OutputArgs,
     #[command(flatten)]
     kafka: KafkaArgs,
+    #[command(flatten)]
+    partitions: PartitionArgs,
 }
 
 /// Who writes to standard output during a run.
@@ -78,39 +81,46 @@ impl WatchCommand {
         let reads_to_an_end = !source_spec.is_kafka()
             && source_spec.inputs().iter().all(Input::is_bounded)
             && !matches!(settings.mode, RunMode::Watch { once: true, .. });
-        let settings = self.bad_records.apply_to(settings, reads_to_an_end);
+        let mut settings = self.bad_records.apply_to(settings, reads_to_an_end);
+        self.partitions.check(&source_spec, &self.fields, &settings)?;
         let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
         self.outputs.warn_of_silence(&settings);
         let stored_settings = self
             .query
             .state_settings(&self.fields, &settings)
-            .with("TOPIC", source_spec.is_kafka().then(|| source_spec.topic()));
+            .with("TOPIC", source_spec.is_kafka().then(|| source_spec.topic()))
+            .with("sample-partitions", self.partitions.sample_partitions);
 
         // The live view is not opened if records are typed at the terminal, since it would take
         // over the keyboard and the screen.
         let is_typed = std::io::stdin().is_terminal()
             && self.source.as_ref().is_none_or(|source| source == "-" || source == "/dev/stdin");
 
-        let resumed = ResumedState::open(
+        let mut resumed = ResumedState::open(
             self.watch.state.as_deref(),
             stored_settings,
             self.watch.checkpoint_every(),
         )?;
-        let mut pipeline = Pipeline::new(settings, source_spec.topic());
+        let topic = source_spec.topic().to_owned();
         let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => Box::new(
                 ByteSource::new(inputs, options.clone(), self.format.threads())?
                     .watching(resumed.byte_position()),
             ),
             SourceSpec::Topic(selection) => {
-                let reader = TopicReader::connect(selection, &properties, None)?;
+                let mut reader = TopicReader::connect(selection, &properties, None)?;
+                if self.partitions.sample_partitions.is_some() {
+                    let first_count = resumed.first_partition_count(reader.partition_count());
+                    self.partitions.apply(&mut reader, first_count, &mut settings);
+                }
                 Box::new(self.format.topic_source(
                     reader.tail(self.from.unwrap_or(StartPosition::Latest), resumed.positions())?,
                     options.clone(),
                 )?)
             }
         };
+        let mut pipeline = Pipeline::new(settings, &topic);
         let mut sinks = self.outputs.open(runtime, &properties)?;
         sinks.printer.take_if(|_| stdout == StdoutOwner::Caller);
         let outbox = resumed.into_outbox(

@@ -4,6 +4,7 @@
 //! `queue`. `consumer` sets up the client, `group` joins and commits, `offsets` looks up offsets,
 //! and `monitor` probes brokers. `listing` finds the selected topics, `names` gives their partitions
 //! ids, and `identity` proves that a partition is still the log that was read.
+//! `partition_sample` chooses and checks the partitions of `--sample-partitions`.
 
 mod consumer;
 mod group;
@@ -12,6 +13,7 @@ mod listing;
 mod monitor;
 mod names;
 mod offsets;
+mod partition_sample;
 mod queue;
 mod reader;
 
@@ -27,10 +29,12 @@ use super::{HealthProbe, Source, SourceEvent};
 use crate::checkpoint::SourcePosition;
 use crate::decode::{InputOptions, Layout, RawBatch, SchemaCatalog, detect_messages};
 use crate::model::{PartitionId, PartitionStatus, topic_tag};
+use partition_sample::PlacementCheck;
 use reader::BOUNDED_READ_TIMEOUT;
 
 pub use identity::ChangedLog;
 pub use offsets::StartPosition;
+pub use partition_sample::PartitionSample;
 pub use reader::{Fetched, TopicReader};
 
 /// A source that decodes the messages of some topics as records.
@@ -41,6 +45,8 @@ pub struct TopicSource {
     registry: Option<Registry>,
     /// Each topic's decoder, by the topic's tag.
     decoders: BTreeMap<u32, TopicDecoder>,
+    /// The check of the messages' keys, if only some partitions are read.
+    placement: Option<PlacementCheck>,
 }
 
 /// The decoder of one topic, which has a layout of its own.
@@ -59,8 +65,10 @@ impl TopicSource {
         options: InputOptions,
         registry: Option<&RegistryAccess>,
     ) -> Self {
-        let registry = registry.map(|access| Registry::new(access, options.reads_message_key()));
-        Self { reader, options, registry, decoders: BTreeMap::new() }
+        let placement = reader.sample.clone().map(PlacementCheck::new);
+        let reads_keys = options.reads_message_key() || placement.is_some();
+        let registry = registry.map(|access| Registry::new(access, reads_keys));
+        Self { reader, options, registry, decoders: BTreeMap::new(), placement }
     }
 
     /// The registry's schemas for the current batch, or `None` if they have not arrived yet.
@@ -111,14 +119,23 @@ impl Source for TopicSource {
                     self.decoders.get_mut(&tag).expect("the topic has a decoder by now");
                 decoder.set_schemas(catalog);
                 decoder.check(self.reader.batch())?;
-                SourceEvent::Records(decoder.decoding(self.reader.batch()))
+                if let Some(placement) = &mut self.placement {
+                    placement.apply(&mut self.reader, decoder)?;
+                }
+                match self.reader.batch() {
+                    batch if batch.count() == 0 => SourceEvent::Quiet,
+                    batch => SourceEvent::Records(decoder.decoding(batch)),
+                }
             }
             Fetched::Gap(gap) => SourceEvent::Gap(gap),
             Fetched::Nothing => {
                 self.registry.iter_mut().for_each(Registry::stop_waiting);
                 SourceEvent::Quiet
             }
-            Fetched::End => SourceEvent::End,
+            Fetched::End => {
+                self.placement.iter().try_for_each(|it| it.finish(&self.reader))?;
+                SourceEvent::End
+            }
         })
     }
 

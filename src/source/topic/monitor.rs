@@ -69,6 +69,11 @@ impl TopicStatus {
         self.topics.iter().flat_map(|(&first, &count)| first..first + PartitionId::from(count))
     }
 
+    /// The number of partitions of the first topic, or 0 if there is none.
+    pub fn first_partition_count(&self) -> i32 {
+        self.topics.values().next().copied().unwrap_or(0)
+    }
+
     /// Whether the topic of a partition exists.
     pub fn has_topic_of(&self, id: PartitionId) -> bool {
         self.topics.contains_key(&first_of_topic(id))

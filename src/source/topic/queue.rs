@@ -139,7 +139,7 @@ impl RawMessage {
     }
 
     #[inline]
-    fn record(&self) -> RawRecord<'_> {
+    pub fn record(&self) -> RawRecord<'_> {
         let bytes = |start: *mut std::ffi::c_void, length| {
             // SAFETY: a non-null payload or key has this length, and lives as long as `self`.
             (!start.is_null())

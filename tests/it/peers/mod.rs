@@ -3,5 +3,6 @@
 mod apache;
 mod monitoring;
 mod noida;
+mod partition_growth;
 mod replaced;
 mod transactions;

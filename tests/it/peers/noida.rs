@@ -76,6 +76,13 @@ impl Noida {
         self.create(&topic.set("retention.ms", "-1"));
     }
 
+    /// Raises a topic's number of partitions to `count`.
+    pub fn add_partitions(&self, name: &str, count: usize) {
+        let more = NewPartitions::new(name, count);
+        let answers = block_on(self.admin().create_partitions([&more], &AdminOptions::new()));
+        answers.unwrap().remove(0).unwrap();
+    }
+
     pub fn delete_topic(&self, name: &str) {
         let answers = block_on(self.admin().delete_topics(&[name], &AdminOptions::new()));
         answers.unwrap().remove(0).unwrap();
@@ -88,7 +95,7 @@ impl Noida {
         block_on(self.admin().delete_records(&deleted, &AdminOptions::new())).unwrap();
     }
 
-    fn top(&self, topic: &str, flags: &str) -> serde_json::Value {
+    pub fn top(&self, topic: &str, flags: &str) -> serde_json::Value {
         run(&format!("top {} {flags}", self.brokers.address(topic)), "").report()
     }
 
@@ -241,10 +248,7 @@ fn a_run_outlives_new_partitions_a_restart_and_deleted_records() {
     let watch = noida.watch("in", &flags);
     watch.await_metric("topsets_records_total", 10.0);
 
-    block_on(noida.admin().create_partitions([&NewPartitions::new("in", 3)], &AdminOptions::new()))
-        .unwrap()
-        .remove(0)
-        .unwrap();
+    noida.add_partitions("in", 3);
     noida.brokers.produce("in", 0..3, ["a b"; 30]);
     watch.await_metric("topsets_records_total", 40.0);
 

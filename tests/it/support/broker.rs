@@ -63,6 +63,23 @@ impl Brokers {
         flush(&producer);
     }
 
+    /// Writes keys and payloads where one of librdkafka's partitioners puts them.
+    pub fn produce_keyed(
+        &self,
+        topic: &str,
+        partitioner: &str,
+        messages: impl IntoIterator<Item = (impl AsRef<[u8]>, String)>,
+    ) {
+        let mut config = self.config();
+        config.set("queue.buffering.max.messages", "0").set("partitioner", partitioner);
+        let producer: BaseProducer = config.create().unwrap();
+        for (key, payload) in messages {
+            let record = BaseRecord::to(topic).key(key.as_ref()).payload(&payload);
+            producer.send(record).map_err(|(error, _)| error).unwrap();
+        }
+        flush(&producer);
+    }
+
     /// The payloads now in a topic's first partition.
     pub fn payloads(&self, topic: &str) -> Vec<Vec<u8>> {
         let consumer: BaseConsumer = self

@@ -10,11 +10,12 @@ use crate::util::counted;
 impl TopicReader {
     /// Reads every partition from `start` up to its present last stable offset.
     pub fn until_end_offsets(self, start: StartPosition) -> Result<Self> {
-        let ends = self.monitor.topic_status().ends.clone();
+        let mut ends = self.monitor.topic_status().ends.clone();
         let mut reader = self.tail(start, None)?;
         for (id, partition) in &mut reader.partitions {
             partition.stop = ends.get(id).copied().unwrap_or(0);
         }
+        ends.retain(|id, _| reader.partitions.contains_key(id));
         reader.warn_of_held_messages(&ends);
         Ok(Self { scope: ReadScope::UpToEnds, ..reader })
     }

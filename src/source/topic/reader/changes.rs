@@ -42,8 +42,9 @@ impl TopicReader {
             .map(|(&id, _)| id)
             .filter(|&id| !topic_status.has_partition(id))
             .partition(|&id| topic_status.has_topic_of(id));
-        let added: Vec<_> =
-            topic_status.partitions().filter(|id| !self.partitions.contains_key(id)).collect();
+        let count = topic_status.first_partition_count();
+        let is_added = |id: &_| !self.partitions.contains_key(id) && self.wants(*id, count);
+        let added: Vec<_> = topic_status.partitions().filter(is_added).collect();
         // A look-up that cannot succeed would hold up the other partitions until it times out.
         let can_look_up =
             topic_status.is_fresh() && !topic_status.leaderless.iter().any(|id| added.contains(id));

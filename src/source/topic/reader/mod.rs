@@ -3,7 +3,8 @@
 //! Start at [`TopicReader::fetch`]. `assignment` sets the partitions to read, `bounded` where to
 //! stop, and `partition` tracks the offset of one. `faults` handles errors, and `changes` the
 //! partitions that come and go, which `left` remembers. `stalls` notices a partition that cannot be
-//! read, and `open_transactions` one that a Kafka transaction holds back for too long.
+//! read, and `open_transactions` one that a Kafka transaction holds back for too long. `sampled`
+//! leaves out the partitions that `--sample-partitions` does not need.
 
 mod assignment;
 mod bounded;
@@ -12,6 +13,7 @@ mod faults;
 mod left;
 mod open_transactions;
 mod partition;
+mod sampled;
 mod stalls;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -29,6 +31,7 @@ use super::listing::TopicListing;
 use super::monitor::TopicMonitor;
 use super::names::TopicNames;
 use super::offsets::{self, Offsets, StartPosition};
+use super::partition_sample::PartitionSample;
 use super::queue::MessageBatch;
 use crate::checkpoint::Positions;
 use crate::decode::RawBatch;
@@ -74,6 +77,8 @@ pub struct TopicReader {
     pub(super) left: LeftPartitions,
     /// The partitions that there were when the reader connected.
     pub(super) first_partitions: BTreeSet<PartitionId>,
+    /// The visitors to read, if they are not all.
+    pub(super) sample: Option<PartitionSample>,
     /// Since when a topic has lacked a partition that is assigned.
     missing_since: Option<Instant>,
     stalls: StallDetector,
@@ -124,6 +129,7 @@ impl TopicReader {
             identity: IdentityGuard::start(&names, properties)?,
             left: LeftPartitions::default(),
             first_partitions: all.into_iter().collect(),
+            sample: None,
             missing_since: None,
             stalls: StallDetector::new(properties),
             open_transactions: OpenTransactions::new(properties.longest_transaction()),
@@ -159,7 +165,9 @@ impl TopicReader {
         let all = &self.first_partitions;
         let (mut positions, deleted): (Positions, _) =
             saved.into_iter().partition(|(id, _)| all.contains(id));
-        let unread = all.iter().copied().filter(|id| !positions.contains_key(id)).collect();
+        let count = self.partition_count();
+        let is_unread = |id: &_| !positions.contains_key(id) && self.wants(*id, count);
+        let unread = all.iter().copied().filter(is_unread).collect();
         positions.extend(offsets::unproven(self.look_up(unread, start)?));
         self.left.add(deleted);
         self.assign(&positions)?;
