@@ -7,7 +7,7 @@ use super::nulls::NullMarkers;
 use super::options::InputOptions;
 use super::pack_words::pack_words;
 use super::printed_list::PrintedList;
-use crate::model::{Basket, BasketBuf, MAX_ITEM_BYTES, RecordError, clean, text_of};
+use crate::model::{Basket, BasketBuf, MAX_ITEM_BYTES, RecordError, clean, clean_ascii, text_of};
 use crate::util::Isa;
 
 /// Collects one record's items. Every format uses it, so items are treated the same in all.
@@ -52,17 +52,20 @@ impl BasketBuilder {
     }
 
     /// Adds one item, unless it is blank or excluded.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, raw: &[u8]) -> Result<(), RecordError> {
-        let item = clean(raw)?;
-        if !self.is_verbatim {
-            return self.push_cleaned(&item);
+        match clean_ascii(raw) {
+            Some(item) if self.is_verbatim => self.basket.try_push(item),
+            Some(item) => self.push_cleaned(item),
+            None => self.push_cleaned(&clean(raw)?),
         }
-        self.basket.try_push(&item)
     }
 
     #[inline(never)]
     fn push_cleaned(&mut self, item: &[u8]) -> Result<(), RecordError> {
+        if self.is_verbatim {
+            return self.basket.try_push(item);
+        }
         if self.nulls.contains_given(item) {
             return Ok(());
         }
@@ -83,12 +86,19 @@ impl BasketBuilder {
         pushed
     }
 
+    /// Adds the words of a row if none of them needs any cleaning, and returns whether it did.
+    #[inline(always)]
+    pub fn push_plain_words(&mut self, row: &[u8]) -> bool {
+        row.len() <= MAX_ITEM_BYTES
+            && self.is_verbatim
+            && pack_words(Isa::current(), row, self.basket.packed_mut())
+    }
+
     /// Adds each cell of a row.
     #[inline]
     pub fn push_row(&mut self, row: &[u8], delimiter: Delimiter) -> Result<(), RecordError> {
         if delimiter == Delimiter::SPACE {
-            let is_simple = row.len() <= MAX_ITEM_BYTES && self.is_verbatim;
-            if is_simple && pack_words(Isa::current(), row, self.basket.packed_mut()) {
+            if self.push_plain_words(row) {
                 return Ok(());
             }
             if !row.contains(&b'"') && self.nulls.texts.is_empty() {

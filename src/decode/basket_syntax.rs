@@ -33,6 +33,16 @@ impl BasketSyntax {
         Self::DelimitedOrArray(delimiter, JsonPaths::root())
     }
 
+    /// Whether the items of `record` are separated by spaces.
+    #[inline(always)]
+    pub fn is_row_of_words(&self, record: &[u8]) -> bool {
+        match self {
+            Self::Delimited(Delimiter::SPACE) => true,
+            Self::DelimitedOrArray(Delimiter::SPACE, _) => !starts_like_json(record),
+            _ => false,
+        }
+    }
+
     /// Adds the items of `record`.
     #[inline]
     pub fn push(

@@ -38,7 +38,10 @@ impl<R: RawBatch> Batch for DecodingBatch<'_, R> {
     }
 
     fn items(&mut self, index: usize) -> Result<Basket<'_>, RecordError> {
-        self.decoder.items(&self.records.record(index))
+        match self.records.known_items(index) {
+            Some(known) => Ok(known),
+            None => self.decoder.items(&self.records.record(index)),
+        }
     }
 
     fn is_plain(&self) -> bool {

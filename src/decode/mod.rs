@@ -53,6 +53,8 @@ pub use filter::Filter;
 pub use layout::{Framing, Layout};
 pub use nulls::NullMarkers;
 pub use options::{InputFormat, InputOptions};
+#[cfg(feature = "internals")]
+pub use pack_words::pack_words;
 pub use pattern::Pattern;
 pub use quoting::{QuoteTracker, Quoting};
 pub use raw_batch::{MessageHeaders, RawBatch, RawRecord};

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::fmt::Debug;
 
-use crate::model::{KeyAndTime, PartitionId};
+use crate::model::{Basket, KeyAndTime, PartitionId};
 use crate::util::Millis;
 
 /// A record as its source gives it.
@@ -59,6 +59,11 @@ pub trait RawBatch {
     /// The keys and times from record `from` on, as far as reading threads have decoded them.
     fn known_keys_and_times(&self, _from: usize) -> &[Option<KeyAndTime>] {
         &[]
+    }
+
+    /// The items of a record, if a reading thread has decoded them.
+    fn known_items(&self, _index: usize) -> Option<Basket<'_>> {
+        None
     }
 
     /// See [`Batch::prefetch`](crate::model::Batch::prefetch).

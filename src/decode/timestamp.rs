@@ -46,23 +46,51 @@ pub struct TimeReader {
     order: Option<DateOrder>,
     /// The last pattern that matched. It nearly always matches the next record's time too.
     pattern: String,
+    /// The last RFC 3339 time up to its minute, which the next one nearly always shares.
+    minute: ([u8; 16], Millis),
 }
 
 impl TimeReader {
     /// Creates a reader. It accepts dates such as `01/02/2024` only if `order` is given.
     pub fn new(order: Option<DateOrder>) -> Self {
-        Self { order, pattern: String::new() }
+        Self { order, pattern: String::new(), minute: (*b"1970-01-01T00:00", 0) }
     }
 
     /// Parses `text` as milliseconds since the Unix epoch.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
         let text = text.trim_ascii();
-        let remembered = || read_pattern(&self.pattern, text);
-        match read_number(text).or_else(|| read_rfc3339(text)).or_else(remembered) {
+        match self.read_rfc3339(text).or_else(|| read_number(text)) {
             Some(time) => Ok(time),
-            None => self.search(text).ok_or_else(|| self.unreadable(text)),
+            None => self.read_by_pattern(text),
         }
+    }
+
+    /// The fast path for times such as `2024-05-01T12:00:00.250Z`. The `T` may be a space, and the
+    /// fraction and the `Z` are optional.
+    #[inline(always)]
+    fn read_rfc3339(&mut self, text: &[u8]) -> Option<Millis> {
+        let (minute, &[b':', tens, ones, ref rest @ ..]) = text.split_first_chunk()? else {
+            return None;
+        };
+        let seconds = digits(&[tens, ones]).filter(|&seconds| seconds < 60)?;
+        let millis = match *rest.strip_suffix(b"Z").unwrap_or(rest) {
+            [] => 0,
+            [b'.', hundreds, tens, ones] => digits(&[hundreds, tens, ones])?,
+            [b'.', ref fraction @ ..] if fraction.len() <= 9 => {
+                digits(fraction)? * 10_i64.pow(9 - fraction.len() as u32) / 1_000_000
+            }
+            _ => return None,
+        };
+        if *minute != self.minute.0 {
+            self.minute = (*minute, read_minute(minute)?);
+        }
+        Some(self.minute.1 + seconds * 1000 + millis)
+    }
+
+    fn read_by_pattern(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
+        let time = read_pattern(&self.pattern, text).or_else(|| self.search(text));
+        time.ok_or_else(|| self.unreadable(text))
     }
 
     /// Tries every known format, and remembers the pattern that matches.
@@ -146,25 +174,12 @@ fn digits(text: &[u8]) -> Option<i64> {
     })
 }
 
-/// The fast path for times such as `2024-05-01T12:00:00.250Z`. The `T` may be a space, and the
-/// fraction and the `Z` are optional.
-#[inline]
-fn read_rfc3339(text: &[u8]) -> Option<Millis> {
-    let (start, rest) = text.split_first_chunk::<19>()?;
-    let [b'-', b'-', b'T' | b' ', b':', b':'] = [4, 7, 10, 13, 16].map(|at| start[at]) else {
-        return None;
-    };
-    let nanos = match rest.strip_suffix(b"Z").unwrap_or(rest) {
-        [] => 0,
-        [b'.', fraction @ ..] if fraction.len() <= 9 => {
-            digits(fraction)? * 10_i64.pow(9 - fraction.len() as u32)
-        }
-        _ => return None,
-    };
-    let part = |at: usize| digits(&start[at..at + 2]).map(|number| number as i8);
-    let year = digits(&start[..4])? as i16;
-    let civil =
-        DateTime::new(year, part(5)?, part(8)?, part(11)?, part(14)?, part(17)?, nanos as i32);
+/// Parses a time such as `2024-05-01T12:00`.
+fn read_minute(text: &[u8; 16]) -> Option<Millis> {
+    let [b'-', b'-', b'T' | b' ', b':'] = [4, 7, 10, 13].map(|at| text[at]) else { return None };
+    let part = |at: usize| digits(&text[at..at + 2]).map(|number| number as i8);
+    let year = digits(&text[..4])? as i16;
+    let civil = DateTime::new(year, part(5)?, part(8)?, part(11)?, part(14)?, 0, 0);
     Some(Offset::UTC.to_timestamp(civil.ok()?).ok()?.as_millisecond())
 }
 
@@ -209,6 +224,8 @@ mod tests {
             assert_eq!(reader.read(text.as_bytes()), Ok(1_291_191_960_000), "{text}");
         }
         assert_eq!(reader.read(b"0.29"), Ok(290));
+        assert_eq!(reader.read(b"1970-01-01T00:00:01.25Z"), Ok(1250));
+        assert_eq!(reader.read(b"1970-01-01T00:01:59.999999Z"), Ok(119_999));
     }
 
     #[test]

@@ -14,6 +14,7 @@ pub enum Partitioner {
 }
 
 impl Partitioner {
+    /// Every partitioner that topsets knows.
     pub const ALL: [Self; 3] = [Self::Murmur2, Self::Crc32, Self::Fnv1a];
 
     /// The partition of `key` in a topic with `count` partitions.

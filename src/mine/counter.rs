@@ -40,6 +40,7 @@ pub struct TableCounts<'a> {
 
 impl ItemsetCounter {
     /// A counter for the top `k` of `candidates`.
+    #[cfg(any(test, feature = "internals"))]
     pub fn new(candidates: &Candidates, k: usize) -> Self {
         Self::until(candidates, k, StopFlag::default())
     }

@@ -6,7 +6,8 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::ItemId;
-use crate::model::{Basket, END_OF_ITEM};
+use crate::model::{Basket, END_OF_ITEM, first_item_length, item_length_within};
+use crate::util::{bytes_equal, word_at};
 
 /// The id that stands for any item that a query names and the sample lacks. No row holds it.
 pub const ABSENT: ItemId = 0;
@@ -59,6 +60,7 @@ impl Interner {
     }
 
     /// The item's name.
+    #[inline]
     pub fn name(&self, id: ItemId) -> &[u8] {
         text_of(&self.entries[id as usize].name, &self.long_names)
     }
@@ -75,13 +77,24 @@ impl Interner {
     }
 
     /// The id of a name, if it is known.
+    #[inline]
     pub fn find(&self, name: &[u8]) -> Option<ItemId> {
-        self.table.find(hash_text(&self.hasher, name), |&id| self.name(id) == name).copied()
+        self.table
+            .find(hash_text(&self.hasher, name), |&id| bytes_equal(self.name(id), name))
+            .copied()
     }
 
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
         size_of_val(self.entries.as_slice()) + self.long_names.len() + self.table.capacity() * 5
+    }
+
+    /// Reads through all its memory in order, which brings it into the cache.
+    pub fn prefetch(&self) {
+        let counts = self.entries.iter().step_by(4).map(|entry| entry.count);
+        let names = self.long_names.iter().step_by(64).map(|&byte| u32::from(byte));
+        let words = counts.chain(names).chain(self.table.iter().copied());
+        std::hint::black_box(words.fold(0, |any, word| any | word));
     }
 
     /// The id of a name, or [`ABSENT`].
@@ -111,10 +124,10 @@ impl Interner {
         let mut at = 0;
         while at < packed.len() {
             let word = word_at(packed, at);
-            let len = length_within(word);
+            let len = item_length_within(word);
             if len == 8 {
                 let rest = &packed[at..];
-                let len = memchr::memchr(END_OF_ITEM, rest).unwrap_or(rest.len());
+                let len = first_item_length(rest);
                 let id = self.intern(&rest[..len]);
                 self.add_to_row(id, row);
                 at += len;
@@ -172,6 +185,7 @@ impl Interner {
         }
     }
 
+    #[inline]
     fn intern(&mut self, text: &[u8]) -> ItemId {
         self.find(text).unwrap_or_else(|| {
             let name = inline(text).unwrap_or_else(|| store_long_name(text, &mut self.long_names));
@@ -179,6 +193,7 @@ impl Interner {
         })
     }
 
+    #[cold]
     fn insert(&mut self, hash: u64, name: PackedName) -> ItemId {
         let entry = InternedItem { name, count: 0, last_row: 0 };
         let id = self.free.pop().unwrap_or_else(|| {
@@ -206,38 +221,20 @@ fn store_long_name(text: &[u8], long_names: &mut Vec<u8>) -> PackedName {
     offset.to_le_bytes()
 }
 
+#[inline]
 fn text_of<'a>(name: &'a PackedName, long_names: &'a [u8]) -> &'a [u8] {
     let word = u64::from_le_bytes(*name);
     if is_inline(*name) {
-        return &name[..length_within(word)];
+        return &name[..item_length_within(word)];
     }
     let stored = &long_names[word as usize..];
     &stored[2..][..usize::from(u16::from_le_bytes([stored[0], stored[1]]))]
 }
 
+#[inline]
 fn hash_text(hasher: &RandomState, text: &[u8]) -> u64 {
     match inline(text) {
         Some(name) => hasher.hash_one(u64::from_le_bytes(name)),
         None => hasher.hash_one(text),
     }
-}
-
-/// The eight bytes from `at`, padded with [`END_OF_ITEM`] past the end.
-#[inline(always)]
-fn word_at(bytes: &[u8], at: usize) -> u64 {
-    match bytes.len().checked_sub(8) {
-        Some(last) => {
-            let start = at.min(last);
-            let word = bytes[start..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
-            !(!word >> (8 * (at - start)))
-        }
-        None => bytes[at..].iter().rfold(u64::MAX, |word, &byte| word << 8 | u64::from(byte)),
-    }
-}
-
-/// How many bytes of `word` come before its first [`END_OF_ITEM`]; 8 if it has none.
-#[inline(always)]
-fn length_within(word: u64) -> usize {
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    ((!word).wrapping_sub(ONES) & word & ONES << 7).trailing_zeros() as usize / 8
 }

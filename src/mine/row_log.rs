@@ -1,6 +1,7 @@
 //! Stores the rows of a transaction table, together with their recent additions and removals.
 
 use super::{ItemId, Row};
+use crate::util::RepeatFinder;
 
 /// Identifies a row for as long as it is in the sample.
 pub type RowId = u32;
@@ -12,13 +13,17 @@ pub type RowId = u32;
 #[derive(Clone, Debug, Default)]
 pub struct RowLog {
     items: Vec<ItemId>,
+    /// Lets equal long rows share their items.
+    repeats: RepeatFinder,
     log: Vec<LogEntry>,
     /// Each live row's index in `log`.
     index_of: Vec<u32>,
     free: Vec<RowId>,
     /// The number of live rows of each length.
     lengths: Vec<u32>,
-    /// The items and entries that removed rows still take up.
+    /// The items and entries of all rows in the log, and of the removed ones among them. Shared
+    /// items count for each row.
+    weight: usize,
     garbage: usize,
     /// The indices in `log` of the rows that were removed since the last compaction, in order.
     removals: Vec<u32>,
@@ -119,6 +124,8 @@ impl RowLog {
         let start = self.items.len();
         fill(&mut self.items);
         let len = self.items.len() - start;
+        let start = self.repeats.share(&mut self.items, start);
+        self.weight += len + 1;
         if len >= self.lengths.len() {
             self.lengths.resize(len + 1, 0);
         }
@@ -151,7 +158,7 @@ impl RowLog {
     /// How much of the log removed rows take up, from 0 to 1.
     #[inline]
     pub fn garbage_share(&self) -> f64 {
-        self.garbage as f64 / (self.items.len() + self.log.len()).max(1) as f64
+        self.garbage as f64 / self.weight.max(1) as f64
     }
 
     /// Drops the removed rows, which changes the indices of the rest.
@@ -165,15 +172,12 @@ impl RowLog {
         self.log.retain(|row| row.id != REMOVED);
         self.removals.clear();
         self.compacted_at = version;
-        let mut end = 0;
-        for (index, row) in self.log.iter_mut().enumerate() {
-            self.items.copy_within(row.start..row.start + row.len as usize, end);
-            row.start = end;
-            end += row.len as usize;
+        self.repeats
+            .compact(&mut self.items, &mut self.log, |row| (&mut row.start, row.len as usize));
+        for (index, row) in self.log.iter().enumerate() {
             self.index_of[row.id as usize] = index as u32;
         }
-        self.items.truncate(end);
-        self.garbage = 0;
+        self.weight -= std::mem::take(&mut self.garbage);
     }
 
     /// The memory in use, in bytes.

@@ -63,6 +63,14 @@ impl TransactionTable {
         self.interner.footprint() + self.rows.footprint()
     }
 
+    /// Loads the names into the cache, if `rows` new transactions would otherwise miss it so often
+    /// that one pass over them all is faster.
+    pub fn prefetch_for(&self, rows: usize) {
+        if rows >= 1024 && rows >= self.interner.id_limit() / 8 {
+            self.interner.prefetch();
+        }
+    }
+
     /// Adds a transaction, and returns its id and how many distinct items it has.
     #[inline]
     pub fn insert(&mut self, basket: Basket<'_>) -> (RowId, usize) {

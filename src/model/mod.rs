@@ -26,7 +26,9 @@ mod settings;
 mod windowing;
 
 pub use alert::{Alert, AlertKind};
-pub use basket::{Basket, BasketBuf, END_OF_ITEM, MAX_ITEM_BYTES};
+pub use basket::{
+    Basket, BasketBuf, END_OF_ITEM, MAX_ITEM_BYTES, first_item_length, item_length_within,
+};
 pub use batch::{Batch, PartitionStatus};
 pub use change::{
     BaselineSummary, ChangedItemset, Changes, Comparison, MAX_BASELINE, describe_change,
@@ -37,7 +39,7 @@ pub use delays::DelayHistogram;
 pub use given::GivenItems;
 pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
 pub use memory_batch::MemoryBatch;
-pub use normalise::{clean, distinct_items, normalise, text_of};
+pub use normalise::{clean, clean_ascii, distinct_items, normalise, text_of};
 pub use query::{MAX_K, Query, RankBy};
 pub use record::{
     KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,

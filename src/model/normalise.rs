@@ -32,11 +32,21 @@ pub fn distinct_items(items: &[String]) -> Vec<String> {
 }
 
 /// Applies [`normalise`] to raw bytes. Fails unless they are UTF-8 without a NUL.
-#[inline]
+#[inline(always)]
 pub fn clean(raw: &[u8]) -> Result<Cow<'_, [u8]>, RecordError> {
-    if is_ascii_without_nul(raw) {
-        return Ok(Cow::Borrowed(raw.trim_ascii()));
+    match clean_ascii(raw) {
+        Some(text) => Ok(Cow::Borrowed(text)),
+        None => clean_unicode(raw),
     }
+}
+
+/// What [`clean`] gives, if the bytes are ASCII without a NUL.
+#[inline(always)]
+pub fn clean_ascii(raw: &[u8]) -> Option<&[u8]> {
+    if is_ascii_without_nul(raw) { Some(raw.trim_ascii()) } else { None }
+}
+
+fn clean_unicode(raw: &[u8]) -> Result<Cow<'_, [u8]>, RecordError> {
     Ok(match normalise(text_of(raw)?) {
         Cow::Borrowed(text) => Cow::Borrowed(text.as_bytes()),
         Cow::Owned(text) => Cow::Owned(text.into_bytes()),

@@ -45,7 +45,7 @@ pub struct KeyDigest(NonZeroU64);
 
 impl KeyDigest {
     /// The digest of a key whose `earlier` values are followed by `value`.
-    #[inline]
+    #[inline(always)]
     pub fn of(earlier: Option<Self>, value: &[u8]) -> Self {
         let digest = match earlier {
             None => xxh3_64(value),

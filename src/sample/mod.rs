@@ -5,10 +5,13 @@
 //! The lowest priorities of a union are among the lowest of its parts, so samples can be merged,
 //! and merging the same sample twice changes nothing.
 //!
-//! Start with `priority`, which has the hashes, and then read `reservoir`. `range_filter` scans a
-//! reservoir's priorities, and `basket_list` carries sampled baskets outside a reservoir.
+//! Start with `priority`, which has the hashes, and then read `reservoir`. `arena` holds a
+//! reservoir's baskets, `key_index` finds its keys, and `range_filter` scans its priorities.
+//! `basket_list` carries sampled baskets outside a reservoir.
 
+mod arena;
 mod basket_list;
+mod key_index;
 mod priority;
 mod range_filter;
 mod reservoir;

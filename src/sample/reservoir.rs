@@ -1,13 +1,13 @@
 //! The reservoir, which keeps the baskets with the lowest priorities.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use foldhash::HashMap;
-
+use super::arena::{BasketArena, Slot};
+use super::key_index::KeyIndex;
 use super::priority::Priority;
 use super::range_filter::indices_within;
-use crate::model::{Basket, END_OF_ITEM, GivenItems, Settings};
+use crate::model::{Basket, GivenItems, Settings};
 use crate::util::Isa;
 
 /// The limits of a reservoir.
@@ -64,13 +64,11 @@ pub struct Reservoir {
     /// The number of entries above which the threshold is lowered.
     evicts_above: usize,
     priorities: Vec<Priority>,
-    /// Where each priority's basket lies in `arena`. An empty range marks a dropped key.
-    spans: Vec<Range<usize>>,
-    arena: Vec<u8>,
-    /// The number of bytes in `arena` that belong to baskets that were moved, dropped or evicted.
-    garbage: usize,
+    /// Where each priority's basket lies in `arena`. An empty basket marks a dropped key.
+    slots: Vec<Slot>,
+    arena: BasketArena,
     /// Each priority's index in `priorities`. It is empty unless the reservoir is keyed.
-    index: HashMap<Priority, u32>,
+    index: KeyIndex,
 }
 
 impl Reservoir {
@@ -86,10 +84,20 @@ impl Reservoir {
             limits,
             threshold,
             priorities: Vec::new(),
-            spans: Vec::new(),
-            arena: Vec::new(),
-            garbage: 0,
-            index: HashMap::default(),
+            slots: Vec::new(),
+            arena: BasketArena::default(),
+            index: KeyIndex::default(),
+        }
+    }
+
+    /// Makes room in an empty reservoir for as much as `other` holds, to save growing in steps.
+    pub fn reserve_like(&mut self, other: &Self) {
+        let entries = other.held() + other.held() / 16;
+        self.priorities.reserve(entries);
+        self.slots.reserve(entries);
+        self.arena.reserve(other.arena.footprint() + other.arena.footprint() / 16);
+        if self.limits.merges_equal_priorities {
+            self.index.rebuild(&[], other.held());
         }
     }
 
@@ -109,9 +117,13 @@ impl Reservoir {
         &self,
         band: RangeInclusive<Priority>,
     ) -> impl Iterator<Item = (Priority, Basket<'_>)> {
-        indices_within(Isa::current(), &self.priorities, band).map(|entry| {
-            (self.priorities[entry], Basket::from_packed(&self.arena[self.spans[entry].clone()]))
-        })
+        indices_within(Isa::current(), &self.priorities, band)
+            .map(|entry| (self.priorities[entry], self.arena.get(self.slots[entry])))
+    }
+
+    /// The basket of a key, if the reservoir is keyed and holds it.
+    pub fn get(&self, key: Priority) -> Option<Basket<'_>> {
+        Some(self.arena.get(self.slots[self.index.find(key, &self.priorities)?]))
     }
 
     /// The priorities in the reservoir that are at most `limit`.
@@ -133,83 +145,66 @@ impl Reservoir {
 
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
-        let entry = size_of::<(Priority, Range<usize>)>();
-        self.arena.len() + self.priorities.len() * entry + self.index.capacity() * 17
+        let entry = size_of::<(Priority, Slot)>();
+        self.arena.footprint() + self.priorities.len() * entry + self.index.footprint()
     }
 
     /// Starts loading these keys' entries into the cache, all at once, ahead of their offers.
     pub fn prefetch(&self, priorities: impl Iterator<Item = Priority>) {
         if self.limits.merges_equal_priorities {
             std::hint::black_box(
-                priorities.filter(|priority| self.index.contains_key(priority)).count(),
+                priorities
+                    .filter(|&key| {
+                        key <= self.threshold && self.index.find(key, &self.priorities).is_some()
+                    })
+                    .count(),
             );
         }
     }
 
     /// Offers a basket, or more items for a key. [`Basket::DROPPED`] drops the key.
-    #[inline]
+    #[inline(always)]
     pub fn offer(&mut self, priority: Priority, basket: Basket<'_>) -> OfferOutcome {
         if priority > self.threshold {
             return OfferOutcome::Unchanged;
         }
         if self.limits.merges_equal_priorities {
-            let next = self.priorities.len() as u32;
-            let entry = *self.index.entry(priority).or_insert(next);
-            if entry != next {
-                return self.grow(entry as usize, basket);
+            if let Some(entry) = self.index.find_or_add(priority, &self.priorities) {
+                return self.grow(entry, basket);
             }
         } else if self.limits.given.as_ref().is_some_and(|given| !given.are_in(basket)) {
             return OfferOutcome::Unchanged;
         }
         let overflows =
             self.limits.merges_equal_priorities && basket.exceeds(self.limits.max_items);
-        let start = self.arena.len();
-        self.arena.extend_from_slice(if overflows { Basket::DROPPED } else { basket }.packed());
+        self.slots.push(self.arena.push(if overflows { Basket::DROPPED } else { basket }));
         self.priorities.push(priority);
-        self.spans.push(start..self.arena.len());
         if self.priorities.len() > self.evicts_above {
             self.evict_surplus();
         }
         if overflows { OfferOutcome::Overflowed } else { OfferOutcome::Admitted }
     }
 
-    /// Adds the new items of `more` to the basket at `entry`. To grow, a basket must first move to
-    /// the end of the arena. An empty `more`, or too many items, drops the key.
+    /// Adds the new items of `more` to the basket at `entry`. An empty `more`, or too many items,
+    /// drops the key.
     fn grow(&mut self, entry: usize, more: Basket<'_>) -> OfferOutcome {
-        let mut span = self.spans[entry].clone();
-        let before = span.len();
-        if before == 0 {
+        let slot = &mut self.slots[entry];
+        if self.arena.get(*slot) == Basket::DROPPED {
             return OfferOutcome::Unchanged;
         }
-        for item in more.items() {
-            if Basket::from_packed(&self.arena[span.clone()]).contains(item) {
-                continue;
+        let has_grown = self.arena.grow(slot, more);
+        let outcome = match has_grown {
+            false if !more.is_empty() => return OfferOutcome::Unchanged,
+            true if !self.arena.get(*slot).exceeds(self.limits.max_items) => OfferOutcome::Admitted,
+            _ => {
+                self.arena.free(slot);
+                OfferOutcome::Overflowed
             }
-            if span.end != self.arena.len() {
-                self.garbage += span.len();
-                let moved_to = self.arena.len();
-                self.arena.extend_from_within(span.clone());
-                span.start = moved_to;
-            }
-            self.arena.extend_from_slice(item);
-            self.arena.push(END_OF_ITEM);
-            span.end = self.arena.len();
-        }
-        let grown = Basket::from_packed(&self.arena[span.clone()]);
-        let admission = if more.is_empty() || grown.exceeds(self.limits.max_items) {
-            self.garbage += span.len();
-            span = 0..0;
-            OfferOutcome::Overflowed
-        } else if span.len() > before {
-            OfferOutcome::Admitted
-        } else {
-            OfferOutcome::Unchanged
         };
-        self.spans[entry] = span;
-        if self.garbage > self.arena.len() / 2 {
-            self.repack();
+        if self.arena.is_wasteful() {
+            self.arena.keep_only(&mut self.slots);
         }
-        admission
+        outcome
     }
 
     /// Lowers the threshold, and evicts the entries above it.
@@ -225,22 +220,17 @@ impl Reservoir {
             // unpredictable branch.
             let priority = self.priorities[entry];
             self.priorities[kept] = priority;
-            self.spans[kept] = self.spans[entry].clone();
+            self.slots[kept] = self.slots[entry];
             kept += usize::from(priority <= self.threshold);
         }
         self.priorities.truncate(kept);
-        self.spans.truncate(kept);
+        self.slots.truncate(kept);
         if self.limits.given.is_some() {
             self.evicts_above = self.evicts_above.max(kept + kept / 4);
         }
-        let live: usize = self.spans.iter().map(Range::len).sum();
-        self.garbage = self.arena.len() - live;
-        if self.garbage > live / 2 {
-            self.repack();
-        }
+        self.arena.keep_only(&mut self.slots);
         if self.limits.merges_equal_priorities {
-            self.index.clear();
-            self.index.extend(self.priorities.iter().copied().zip(0..));
+            self.index.rebuild(&self.priorities, kept);
         }
     }
 
@@ -269,30 +259,6 @@ impl Reservoir {
             return limit;
         }
         *priorities.select_nth_unstable(self.limits.capacity - 1).1
-    }
-
-    /// Removes the garbage from the arena.
-    fn repack(&mut self) {
-        if self.limits.merges_equal_priorities {
-            let mut packed = Vec::with_capacity(self.arena.len());
-            for span in &mut self.spans {
-                let start = packed.len();
-                packed.extend_from_slice(&self.arena[span.clone()]);
-                *span = start..packed.len();
-            }
-            self.arena = packed;
-        } else {
-            // Without keys, baskets never grow, so they are still in order and can be moved down in
-            // place.
-            let mut end = 0;
-            for span in &mut self.spans {
-                self.arena.copy_within(span.clone(), end);
-                *span = end..end + span.len();
-                end = span.end;
-            }
-            self.arena.truncate(end);
-        }
-        self.garbage = 0;
     }
 }
 

@@ -84,9 +84,9 @@ impl CheckedDecoder {
         Ok(())
     }
 
-    /// Whether each record has a key or time that must be read before sampling.
-    pub fn reads_key_or_time(&self) -> bool {
-        self.decoder.reads_key_or_time() && self.elements.is_none()
+    /// Whether another decoder of the same layout would read each record as this one does.
+    pub fn allows_read_ahead(&self) -> bool {
+        !self.is_checking() && self.elements.is_none()
     }
 
     /// See [`Decoder::is_keyed_by_group`]. Keys inside an array are never the message's.

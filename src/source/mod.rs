@@ -29,7 +29,7 @@ pub use samples::{SampleSource, latest_sample};
 pub use topic::{ChangedLog, Fetched, PartitionSample, StartPosition, TopicReader, TopicSource};
 
 #[cfg(feature = "internals")]
-pub use {bytes::in_memory, containers::check_parquet_parsers};
+pub use {bytes::LineScan, bytes::in_memory, containers::check_parquet_parsers};
 
 /// An input that the pipeline reads by polling.
 pub trait Source {

@@ -49,6 +49,7 @@ fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
     });
     let time = |minute| format!("2025-01-01T12:{minute:02}:00Z");
     Report {
+        partition_share: None,
         version: Report::VERSION,
         id: minute.to_string(),
         status: Status::Capped,

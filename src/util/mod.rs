@@ -2,11 +2,14 @@
 //!
 //! `bits` iterates over bit sets, `cpu` chooses the instruction set, `text` formats numbers and
 //! items, `chat` formats items for chat messages, `time` parses and formats times, `url` reduces
-//! URLs to pages, and `stop_flag` ends work from another thread.
+//! URLs to pages, and `stop_flag` ends work from another thread. `short_slices` reads short
+//! texts, and `repeats` stores long ones once.
 
 mod bits;
 mod chat;
 mod cpu;
+mod repeats;
+mod short_slices;
 mod stop_flag;
 mod text;
 mod time;
@@ -15,6 +18,8 @@ mod url;
 pub use bits::set_bits;
 pub use chat::chat_label;
 pub use cpu::{Isa, Level};
+pub use repeats::RepeatFinder;
+pub use short_slices::{bytes_equal, word_at};
 pub use stop_flag::StopFlag;
 pub use text::{
     byte_size, counted, excerpt, label, label_quoting, printable, shell_word, short_percents,

@@ -6,18 +6,40 @@ use std::collections::hash_map::Entry;
 use foldhash::{HashMap, HashSet};
 
 use crate::mine::RowId;
+use crate::model::PaneId;
 use crate::sample::Priority;
 
 /// The row id of a key with too many items. Such a key stays a member of the sample, but has no row
 /// in the table and is not counted.
 pub const DROPPED: RowId = RowId::MAX;
 
+/// How many members are loaded into the cache together.
+pub const PREFETCHED: usize = 64;
+
 /// One transaction of a sample.
 #[derive(Clone, Copy, Debug)]
 pub struct SampleMember {
     pub row: RowId,
-    /// The value of the sample's `generation` when this member was added.
-    pub generation: u32,
+    pub origin: Origin,
+}
+
+/// Tells the pane that all of a transaction's items came from, or that they came from several.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Origin(u32);
+
+impl Origin {
+    pub const SEVERAL: Self = Self(u32::MAX);
+
+    /// The low bits distinguish the panes of a window. A pane that looks like [`Origin::SEVERAL`]
+    /// only costs some needless look-ups.
+    pub fn of(pane: PaneId) -> Self {
+        Self(pane as u32)
+    }
+
+    /// The origin of the items of both.
+    pub fn and(self, other: Self) -> Self {
+        if self == other { self } else { Self::SEVERAL }
+    }
 }
 
 /// A sample's transactions by priority, with quick access to the highest for eviction.
@@ -53,34 +75,34 @@ impl SampleMembers {
         self.by_priority.capacity() * 17 + self.highest.len() * 8
     }
 
-    #[inline]
-    pub fn get(&self, priority: Priority) -> Option<SampleMember> {
-        self.by_priority.get(&priority).copied()
+    /// Starts loading these members into the cache, all at once, ahead of their use.
+    pub fn prefetch(&self, priorities: impl Iterator<Item = Priority>) {
+        let found = priorities.filter(|priority| self.by_priority.contains_key(priority));
+        std::hint::black_box(found.count());
     }
 
-    /// Returns the member with this priority, adding `new` if there is none. The flag is true if it
-    /// was added.
+    /// Stores the member with this priority that `change` makes of the present one, if any.
     #[inline]
-    pub fn get_or_add(
+    pub fn update(
         &mut self,
         priority: Priority,
-        new: SampleMember,
-    ) -> (&mut SampleMember, bool) {
+        change: impl FnOnce(Option<SampleMember>) -> SampleMember,
+    ) {
         match self.by_priority.entry(priority) {
-            Entry::Occupied(member) => (member.into_mut(), false),
+            Entry::Occupied(mut member) => _ = member.insert(change(Some(*member.get()))),
             Entry::Vacant(place) => {
                 if priority > self.floor {
                     self.highest.push(priority);
                 }
-                (place.insert(new), true)
+                place.insert(change(None));
             }
         }
     }
 
     /// Removes the members that have any of these priorities, and returns the rows of those that
-    /// were not dropped.
-    pub fn remove_all(&mut self, priorities: &[Priority]) -> Vec<RowId> {
-        let rows = self.take_rows(priorities);
+    /// were not dropped. The keys that had items from several panes are added to `split`.
+    pub fn remove_all(&mut self, priorities: &[Priority], split: &mut Vec<Priority>) -> Vec<RowId> {
+        let rows = self.take_rows(priorities, |priority| split.push(priority));
         let gone: HashSet<_> = priorities.iter().filter(|&&gone| gone > self.floor).collect();
         self.highest.retain(|priority| !gone.contains(priority));
         rows
@@ -91,7 +113,7 @@ impl SampleMembers {
     pub fn remove_highest(&mut self, count: usize) -> Option<(Priority, Vec<RowId>)> {
         let leaving: Vec<_> =
             (0..count.min(self.len())).map_while(|_| self.pop_highest()).collect();
-        Some((*leaving.last()?, self.take_rows(&leaving)))
+        Some((*leaving.last()?, self.take_rows(&leaving, drop)))
     }
 
     fn pop_highest(&mut self) -> Option<Priority> {
@@ -107,8 +129,24 @@ impl SampleMembers {
         self.highest.pop()
     }
 
-    fn take_rows(&mut self, priorities: &[Priority]) -> Vec<RowId> {
-        let members = priorities.iter().filter_map(|priority| self.by_priority.remove(priority));
-        members.map(|member| member.row).filter(|&row| row != DROPPED).collect()
+    fn take_rows(
+        &mut self,
+        priorities: &[Priority],
+        mut split: impl FnMut(Priority),
+    ) -> Vec<RowId> {
+        let mut rows = Vec::with_capacity(priorities.len());
+        for priorities in priorities.chunks(PREFETCHED) {
+            self.prefetch(priorities.iter().copied());
+            for &priority in priorities {
+                let Some(member) = self.by_priority.remove(&priority) else { continue };
+                if member.row != DROPPED {
+                    rows.push(member.row);
+                }
+                if member.origin == Origin::SEVERAL {
+                    split(priority);
+                }
+            }
+        }
+        rows
     }
 }

@@ -1,9 +1,9 @@
 //! Divides the stream into windows, and keeps the sample of each.
 //!
 //! Start with `panes`, which holds a reservoir for each slice of the stream. `window_sample` merges
-//! the panes of one window into its sample, indexes that sample with `members`, and produces the
-//! immutable [`SampleSnapshot`] of `snapshot`. Under `--given`, it builds each sample anew with
-//! `given_sample`. `baseline` keeps a part of the windows that have closed.
+//! the panes of one window into its sample, indexes that sample with `members`, queues its changes
+//! in `pending`, and produces the immutable [`SampleSnapshot`] of `snapshot`. Under `--given`, it
+//! builds each sample anew with `given_sample`. `baseline` keeps a part of the closed windows.
 //!
 //! `watermarks` decides when a window of event time can close, from the `progress` of each
 //! partition and the `stream_time` of all, both of which are medians of `recent_times`. `revisions`
@@ -14,6 +14,7 @@ mod baseline;
 mod given_sample;
 mod members;
 mod panes;
+mod pending;
 mod progress;
 mod recent_times;
 mod revisions;

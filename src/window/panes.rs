@@ -159,19 +159,10 @@ impl Panes {
     /// Returns a part, opening it if necessary.
     #[inline]
     pub fn entry(&mut self, id: PartId) -> &mut PanePart {
-        // A late part is only counted together with the part that came on time, so it needs none of
-        // the priorities that this has ruled out.
-        let on_time = id.is_late().then(|| self.parts.get(&PartId::on_time(id.pane))).flatten();
-        let threshold = on_time.map_or(Priority::MAX, |part| part.reservoir.threshold());
-        self.parts.entry(id).or_insert_with(|| PanePart {
-            reservoir: Reservoir::resume(self.limits.clone(), threshold),
-            totals: if id.is_late() {
-                RecordTotals::default()
-            } else {
-                std::mem::take(&mut self.unplaced)
-            },
-            earliest_time: None,
-        })
+        if !self.parts.contains_key(&id) {
+            self.open(id);
+        }
+        self.parts.get_mut(&id).expect("the part is open")
     }
 
     /// Counts records in their part, and returns how many were late. Those that no report will
@@ -255,6 +246,9 @@ impl Panes {
         let reservoirs: Vec<_> = self.within(scope).map(|(_, part)| &part.reservoir).collect();
         let capacity = self.limits.capacity;
         let bound = reservoirs.iter().map(|it| it.threshold()).min().unwrap_or(Priority::MAX);
+        if reservoirs.iter().map(|it| it.held()).sum::<usize>() < capacity {
+            return bound;
+        }
         // Priorities are uniform, so the cutoff can be estimated. Only the priorities up to the
         // estimate are collected, and the estimate is doubled if they are too few.
         let density: f64 =
@@ -278,6 +272,22 @@ impl Panes {
             guess = guess.max(1).saturating_mul(2).min(bound);
             lowest.clear();
         }
+    }
+
+    #[cold]
+    fn open(&mut self, id: PartId) {
+        let on_time = |pane| self.parts.get(&PartId::on_time(pane)).map(|part| &part.reservoir);
+        let (reservoir, totals) = if id.is_late() {
+            // A late part is only counted together with the part that came on time, so it needs
+            // none of the priorities that this has ruled out.
+            let threshold = on_time(id.pane).map_or(Priority::MAX, Reservoir::threshold);
+            (Reservoir::resume(self.limits(), threshold), RecordTotals::default())
+        } else {
+            let mut reservoir = Reservoir::new(self.limits());
+            on_time(id.pane.saturating_sub(1)).inspect(|previous| reservoir.reserve_like(previous));
+            (reservoir, std::mem::take(&mut self.unplaced))
+        };
+        self.parts.insert(id, PanePart { reservoir, totals, earliest_time: None });
     }
 
     /// Whether a report on `window` that is still to come counts this part.

@@ -1,7 +1,7 @@
 //! Keeps the times of the last few dozen visitors' events, whose median a minority cannot move.
 
 use crate::model::KeyDigest;
-use crate::util::{Millis, set_bits};
+use crate::util::{Isa, Millis, set_bits};
 
 /// The number of times that are kept. If one visitor in ten has a wrong clock, they hold half of
 /// the slots with a probability of about 10⁻⁸.
@@ -54,15 +54,65 @@ impl RecentTimes {
 
     /// The time that `quarters` quarters of the slots in use come before, if any is in use.
     pub fn quartile(&self, quarters: usize) -> Option<Millis> {
-        let (mut times, in_use) = (self.times, self.in_use());
-        if in_use != u32::MAX {
-            (0..).zip(set_bits(in_use.into())).for_each(|(to, from)| times[to] = times[from]);
-        }
-        let last = (in_use.count_ones() as usize).checked_sub(1)?;
-        Some(*times[..=last].select_nth_unstable(last * quarters / 4).1)
+        let last = (self.in_use().count_ones() as usize).checked_sub(1)?;
+        let mut times = self.times;
+        set_bits((!self.in_use()).into()).for_each(|slot| times[slot] = Millis::MAX);
+        Some(at_rank(Isa::current(), times, last * quarters / 4))
     }
 
     fn in_use(&self) -> u32 {
         self.written | self.written_before
+    }
+}
+
+/// The time that would be at index `rank` if they were sorted.
+fn at_rank(isa: Isa, mut times: [Millis; SLOTS], rank: usize) -> Millis {
+    if isa == Isa::PORTABLE {
+        return *times.select_nth_unstable(rank).1;
+    }
+    // With vectors, comparing every pair is faster than a selection, whose branches are random.
+    isa.vectorise(
+        #[inline(always)]
+        || {
+            let mut earlier = [0; SLOTS];
+            for other in times {
+                for slot in 0..SLOTS {
+                    earlier[slot] += i64::from(other < times[slot]);
+                }
+            }
+            let mut latest = Millis::MIN;
+            for slot in 0..SLOTS {
+                latest = latest.max(if earlier[slot] <= rank as i64 {
+                    times[slot]
+                } else {
+                    Millis::MIN
+                });
+            }
+            latest
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn every_instruction_set_agrees_with_a_sort(
+            times in prop::array::uniform32(prop_oneof![any::<Millis>(), -2..2_i64, Just(Millis::MAX)]),
+            rank in 0..SLOTS,
+        ) {
+            let mut sorted = times;
+            sorted.sort_unstable();
+            for isa in Isa::available() {
+                prop_assert_eq!(at_rank(isa, times, rank), sorted[rank]);
+            }
+        }
     }
 }

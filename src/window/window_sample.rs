@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use super::given_sample::GivenSample;
-use super::members::{DROPPED, SampleMember, SampleMembers};
-use super::panes::{PanePart, Panes};
+use super::members::{DROPPED, Origin, PREFETCHED, SampleMember, SampleMembers};
+use super::panes::Panes;
+use super::pending::PendingAdmissions;
 use super::snapshot::SampleSnapshot;
 use crate::mine::TransactionTable;
 use crate::model::{
     Basket, PaneId, PartId, RecordTotals, ReportScope, RunMode, Settings, WindowId, Windowing,
 };
-use crate::sample::{BasketList, Priority, ReservoirLimits, sampling_rate};
+use crate::sample::{Priority, ReservoirLimits, sampling_rate};
 
 /// The most admissions that wait to be applied in a run that has no Δn.
 const MAX_PENDING: usize = 1 << 16;
@@ -45,7 +46,9 @@ pub struct WindowSample {
     /// The parts of panes that the members come from.
     covered: ReportScope,
     /// The admissions to the covered panes that are not yet applied to the table.
-    pending: BasketList,
+    pending: PendingAdmissions,
+    /// A buffer for those admissions, joined by key.
+    joined: PendingAdmissions,
     /// The number of admissions in the current batch, whether they are in `pending` or will be
     /// found by a refill.
     unapplied: usize,
@@ -54,10 +57,9 @@ pub struct WindowSample {
     /// Whether the first valid key that did not fit has had more items. The threshold lies just
     /// below it, and must rise if they drop it, or it would depend on when they came.
     has_next_key_grown: bool,
-    /// Advances before and after each refill of a keyed sample. This distinguishes the members that
-    /// the refill adds, which are still collecting items from the panes, from those already
-    /// complete.
-    generation: u32,
+    /// The keys that left with a pane, and may also have items in the panes that are still covered.
+    /// The next refill adds those items.
+    split_keys: Vec<Priority>,
     /// The number of keys, not yet reported, that exceeded the limit on items only when their
     /// baskets from several panes were combined.
     newly_dropped: u64,
@@ -101,11 +103,12 @@ impl WindowSample {
             members: SampleMembers::default(),
             threshold: Priority::MAX,
             covered: ReportScope { panes: 0..0, deadline: PartId::ON_TIME },
-            pending: BasketList::default(),
+            pending: PendingAdmissions::default(),
+            joined: PendingAdmissions::default(),
             unapplied: 0,
             needs_refill: true,
             has_next_key_grown: false,
-            generation: 0,
+            split_keys: Vec::new(),
             newly_dropped: 0,
             settings,
         }
@@ -201,15 +204,8 @@ impl WindowSample {
             return;
         }
         self.unapplied += 1;
-        // After a slide, a key that is not a member may still have items in other panes. Adding it
-        // here would give it an incomplete basket, so it is left to the refill.
-        let awaits_refill = || {
-            self.needs_refill
-                && self.settings.limits.merges_equal_priorities
-                && self.members.get(priority).is_none()
-        };
-        if self.covered.contains(part) && !awaits_refill() {
-            self.pending.push(priority, basket);
+        if self.covered.contains(part) {
+            self.pending.push(priority, Origin::of(part.pane), basket);
         }
     }
 
@@ -235,7 +231,11 @@ impl WindowSample {
     /// Applies the pending admissions to the table, and starts a new batch. It does not refill.
     pub fn apply_pending(&mut self) {
         let mut pending = std::mem::take(&mut self.pending);
-        self.add_or_grow(pending.iter(), |_| true);
+        if self.settings.is_grouped {
+            pending.join_by_key(&mut self.joined);
+            std::mem::swap(&mut pending, &mut self.joined);
+        }
+        self.add_or_grow(&Vec::from_iter(pending.iter()), |&admission| admission);
         pending.clear();
         (self.pending, self.unapplied) = (pending, 0);
         self.needs_refill |= std::mem::take(&mut self.has_next_key_grown);
@@ -250,7 +250,11 @@ impl WindowSample {
             return self.start_again_at(first);
         }
         let leaving = ReportScope { panes: self.covered.panes.start..first, ..self.covered };
-        self.remove_members_in(panes.within(&leaving).map(|(_, part)| part));
+        let reservoirs = panes.within(&leaving).map(|(_, part)| &part.reservoir);
+        let mut priorities = Vec::new();
+        reservoirs.for_each(|it| priorities.extend(it.priorities_up_to(self.threshold)));
+        let rows = self.members.remove_all(&priorities, &mut self.split_keys);
+        Arc::make_mut(&mut self.table).remove(&rows);
         (self.covered.panes.start, self.needs_refill) = (first, true);
     }
 
@@ -286,19 +290,12 @@ impl WindowSample {
                     return;
                 }
             }
-            self.add_or_grow(parts.iter().copied(), |_| true);
+            self.add_or_grow(parts, |&(priority, basket)| (priority, Origin::SEVERAL, basket));
             self.trim();
             if self.threshold < Priority::MAX {
                 return;
             }
         }
-    }
-
-    /// Removes every member that occurs in one of these parts.
-    fn remove_members_in<'a>(&mut self, parts: impl Iterator<Item = &'a PanePart>) {
-        let priorities: Vec<_> =
-            parts.flat_map(|part| part.reservoir.priorities_up_to(self.threshold)).collect();
-        Arc::make_mut(&mut self.table).remove(&self.members.remove_all(&priorities));
     }
 
     /// Adds the transactions of `wanted` that belong in the sample and are not yet members. `wanted`
@@ -310,74 +307,60 @@ impl WindowSample {
             let held = parts.iter().map(|(_, part)| part.reservoir.held());
             self.members.reserve(held.sum::<usize>().min(self.settings.limits.capacity));
         }
-        if self.settings.limits.merges_equal_priorities {
-            // A member that also occurs in a new part is removed here, and one that occurred in a
-            // released pane was removed earlier. Both are rebuilt from all their parts.
-            let added = parts.iter().filter(|(id, _)| !covered.contains(*id));
-            self.remove_members_in(added.map(|&(_, part)| part));
-            self.generation = self.generation.wrapping_add(1);
-            let generation = self.generation;
-            for (_, part) in parts {
-                self.add_or_grow(part.reservoir.entries(0..=cutoff), |member| {
-                    member.generation == generation
-                });
+        let (unseen, split_keys) =
+            (self.threshold.checked_add(1), std::mem::take(&mut self.split_keys));
+        for (id, part) in parts {
+            let (origin, reservoir) = (Origin::of(id.pane), &part.reservoir);
+            // A covered part only needs to be read above the threshold, because its baskets up to
+            // that are already members, apart from those of the split keys.
+            let lowest = if covered.contains(id) { unseen } else { Some(0) };
+            let mut entries = Vec::new();
+            if self.settings.limits.merges_equal_priorities {
+                entries
+                    .extend(split_keys.iter().filter_map(|&key| Some((key, reservoir.get(key)?))));
             }
-            self.generation = self.generation.wrapping_add(1);
-        } else {
-            // Without keys, each basket is in one part. The covered parts only need to be read
-            // above the threshold, because their baskets up to it are already members.
-            let unseen = self.threshold.checked_add(1);
-            for (id, part) in parts {
-                if let Some(lowest) = if covered.contains(id) { unseen } else { Some(0) } {
-                    self.add_new(part.reservoir.entries(lowest..=cutoff));
-                }
-            }
+            lowest.into_iter().for_each(|it| entries.extend(reservoir.entries(it..=cutoff)));
+            self.add_or_grow(&entries, |&(priority, basket)| (priority, origin, basket));
         }
         (self.covered, self.threshold, self.needs_refill) = (wanted, Priority::MAX, false);
         self.trim();
     }
 
-    /// Adds each basket as a new member. If the priority is already a member and `may_grow` accepts
-    /// it, the items are added to that member instead. Keys with too many items are dropped.
-    #[inline]
-    fn add_or_grow<'a>(
+    /// Adds the basket of each entry as a new member. If the priority is already a member, the items
+    /// are added to that member instead. Keys with too many items are dropped.
+    fn add_or_grow<'a, E>(
         &mut self,
-        entries: impl Iterator<Item = (Priority, Basket<'a>)>,
-        may_grow: impl Fn(&SampleMember) -> bool,
+        entries: &[E],
+        read: impl Fn(&E) -> (Priority, Origin, Basket<'a>),
     ) {
-        let mut entries = entries.peekable();
         // Without entries there is no reason to copy a table that a snapshot shares.
-        if entries.peek().is_none() {
+        if entries.is_empty() {
             return;
         }
         let table = Arc::make_mut(&mut self.table);
-        let new = SampleMember { row: DROPPED, generation: self.generation };
-        for (priority, basket) in entries {
-            let (member, is_new) = self.members.get_or_add(priority, new);
-            let (row, items) = match member.row {
-                _ if is_new => table.insert(basket),
-                row if row != DROPPED && may_grow(member) => table.grow(row, basket),
-                _ => continue,
-            };
-            member.row = row;
-            let was_dropped_by_its_pane = basket == Basket::DROPPED;
-            if was_dropped_by_its_pane || items > self.settings.limits.max_items {
-                member.row = DROPPED;
-                table.remove(&[row]);
-                self.newly_dropped += u64::from(!was_dropped_by_its_pane);
-                self.needs_refill |= self.threshold < Priority::MAX;
+        table.prefetch_for(entries.len());
+        for entries in entries.chunks(PREFETCHED).map(|entries| entries.iter().map(&read)) {
+            self.members.prefetch(entries.clone().map(|(priority, ..)| priority));
+            let first_bytes = entries.clone().map(|(.., it)| it.packed().first().unwrap_or(&0));
+            std::hint::black_box(first_bytes.fold(0, |any, byte| any | byte));
+            for (priority, origin, basket) in entries {
+                self.members.update(priority, |member| {
+                    let origin = member.map_or(origin, |it| it.origin.and(origin));
+                    let (row, items) = match member.map(|it| it.row) {
+                        None => table.insert(basket),
+                        Some(DROPPED) => return SampleMember { row: DROPPED, origin },
+                        Some(row) => table.grow(row, basket),
+                    };
+                    let was_dropped_by_its_pane = basket == Basket::DROPPED;
+                    if !was_dropped_by_its_pane && items <= self.settings.limits.max_items {
+                        return SampleMember { row, origin };
+                    }
+                    table.remove(&[row]);
+                    self.newly_dropped += u64::from(!was_dropped_by_its_pane);
+                    self.needs_refill |= self.threshold < Priority::MAX;
+                    SampleMember { row: DROPPED, origin }
+                });
             }
-        }
-    }
-
-    /// Adds complete baskets, none of which may be a member yet.
-    fn add_new<'a>(&mut self, entries: impl Iterator<Item = (Priority, Basket<'a>)>) {
-        let table = Arc::make_mut(&mut self.table);
-        // Doing the two steps in separate loops lets the cache misses within each loop overlap.
-        let rows: Vec<_> =
-            entries.map(|(priority, basket)| (priority, table.insert(basket).0)).collect();
-        for (priority, row) in rows {
-            self.members.get_or_add(priority, SampleMember { row, generation: self.generation });
         }
     }
 

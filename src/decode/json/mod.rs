@@ -102,6 +102,20 @@ impl JsonPaths {
         self.walk(json, cache, values)
     }
 
+    /// Passes `found` the values that [`JsonPaths::extract`] would give, without copying them, and
+    /// returns the fields that are present. Returns `None` if `found` does, or if the record does
+    /// not fit the template that earlier calls of `extract` have built.
+    #[inline(always)]
+    pub fn visit_if_familiar(
+        &mut self,
+        json: &[u8],
+        (wanted, whole): (FieldSet, bool),
+        found: impl FnMut(FieldSet, &[u8]) -> Option<()>,
+    ) -> Option<FieldSet> {
+        let (_, cache) = self.caches.iter_mut().find(|(asked, _)| *asked == (wanted, whole))?;
+        cache.visit(json, &mut self.unescaped, found)
+    }
+
     #[inline(never)]
     fn walk(
         &mut self,

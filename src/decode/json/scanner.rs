@@ -1,5 +1,7 @@
 //! A JSON tokeniser that copies a string only if it contains escapes.
 
+use crate::util::word_at;
+
 /// The maximum nesting depth of arrays and objects.
 pub const MAX_DEPTH: usize = 64;
 
@@ -163,8 +165,11 @@ impl<'a> JsonScanner<'a> {
     fn find_quote_or_backslash(&mut self) -> Result<u8, JsonSyntaxError> {
         const ONES: u64 = u64::from_le_bytes([1; 8]);
         let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
-        while let Some(word) = self.json.get(self.at..).and_then(<[u8]>::first_chunk) {
-            let word = u64::from_le_bytes(*word);
+        while self.at < self.json.len() {
+            let word = match self.json[self.at..].first_chunk() {
+                Some(word) => u64::from_le_bytes(*word),
+                None => word_at(self.json, self.at),
+            };
             let hits = zero_bytes(word ^ (ONES * 0x22)) | zero_bytes(word ^ (ONES * 0x5c));
             if hits != 0 {
                 let before = hits.trailing_zeros() as usize / 8;
@@ -172,12 +177,6 @@ impl<'a> JsonScanner<'a> {
                 return Ok((word >> (8 * before)) as u8);
             }
             self.at += 8;
-        }
-        while let Some(&byte) = self.json.get(self.at) {
-            self.at += 1;
-            if matches!(byte, b'"' | b'\\') {
-                return Ok(byte);
-            }
         }
         Err(self.expected("a closing quote"))
     }
@@ -228,19 +227,5 @@ impl<'a> JsonScanner<'a> {
     #[cold]
     fn expected(&self, expected: &'static str) -> JsonSyntaxError {
         JsonSyntaxError { at: self.at.min(self.json.len()), expected }
-    }
-}
-
-/// Compares two slices of the same length. Most are short, so calling `memcmp` would be slower.
-#[inline(always)]
-pub fn bytes_equal(one: &[u8], other: &[u8]) -> bool {
-    #[inline(always)]
-    fn ends<const N: usize>(text: &[u8]) -> [Option<&[u8; N]>; 2] {
-        [text.first_chunk(), text.last_chunk()]
-    }
-    match one.len() {
-        4..=8 => ends::<4>(one) == ends(other),
-        9..=16 => ends::<8>(one) == ends(other),
-        _ => one == other,
     }
 }

@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use super::scanner::{JsonScanner, bytes_equal};
+use super::scanner::JsonScanner;
 use crate::decode::values::{FieldSet, FieldValues};
+use crate::util::bytes_equal;
 
 /// A record with more values than this gets no template.
 const MAX_VALUES: usize = 1024;
@@ -60,28 +61,33 @@ impl Template {
         (steps.len() <= MAX_VALUES).then_some(Self { steps, tail, present })
     }
 
-    /// Extracts the same values as a walk would. Returns `None` if `json` does not fit, in which
-    /// case some values may already have been added.
+    /// Passes `found` the same values as a walk would find, each with its fields, and returns the
+    /// fields that are present. Returns `None` if `json` does not fit or `found` does, in which case
+    /// some values may already have been passed.
     #[inline(always)]
-    fn fill(&self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut FieldValues) -> Option<()> {
+    pub fn visit(
+        &self,
+        json: &[u8],
+        unescaped: &mut Vec<u8>,
+        mut found: impl FnMut(FieldSet, &[u8]) -> Option<()>,
+    ) -> Option<FieldSet> {
         let mut scanner = JsonScanner::new(json);
         for &(ref before, fields) in &self.steps {
             scanner.skip_if(before.len(), |bytes| bytes_equal(bytes, before))?;
-            match (scanner.peek(), fields) {
-                (b'"', 0) => scanner.skip_string().ok()?,
-                (b'"', _) => values.push(fields, scanner.string(unescaped).ok()?),
-                (_, 0) => _ = scanner.literal().ok()?,
-                (_, _) => {
-                    values.push(fields, scanner.literal().ok().filter(|text| text != b"null")?)
-                }
+            let value = match (scanner.peek(), fields) {
+                (b'"', 0) => scanner.skip_string().ok().map(|()| &[][..])?,
+                (b'"', _) => scanner.string(unescaped).ok()?,
+                (_, _) => scanner.literal().ok().filter(|text| fields == 0 || text != b"null")?,
+            };
+            if fields != 0 {
+                found(fields, value)?;
             }
         }
         if let Some(tail) = &self.tail {
-            scanner.skip_if(tail.len(), |bytes| bytes == &**tail)?;
+            scanner.skip_if(tail.len(), |bytes| bytes_equal(bytes, tail))?;
             scanner.end().ok()?;
         }
-        values.present |= self.present;
-        Some(())
+        Some(self.present)
     }
 }
 
@@ -94,13 +100,32 @@ pub struct TemplateCache {
 }
 
 impl TemplateCache {
+    /// See [`Template::visit`]. A miss is left for [`TemplateCache::fill`] to count.
+    #[inline(always)]
+    pub fn visit(
+        &mut self,
+        json: &[u8],
+        unescaped: &mut Vec<u8>,
+        found: impl FnMut(FieldSet, &[u8]) -> Option<()>,
+    ) -> Option<FieldSet> {
+        let present = self.template.as_ref()?.visit(json, unescaped, found)?;
+        self.penalty = self.penalty.saturating_sub(1);
+        Some(present)
+    }
+
     /// Extracts the values of `json` if it fits the template, and returns whether it did.
     #[inline(always)]
     pub fn fill(&mut self, json: &[u8], unescaped: &mut Vec<u8>, values: &mut FieldValues) -> bool {
-        let Some(template) = &self.template else { return false };
+        if self.template.is_none() {
+            return false;
+        }
         let before = values.mark();
-        if template.fill(json, unescaped, values).is_some() {
-            self.penalty = self.penalty.saturating_sub(1);
+        let keep = |fields, value: &[u8]| {
+            values.push(fields, value);
+            Some(())
+        };
+        if let Some(present) = self.visit(json, unescaped, keep) {
+            values.present |= present;
             return true;
         }
         values.rewind(before);

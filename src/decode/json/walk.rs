@@ -1,11 +1,11 @@
 //! Descends through one JSON record, and collects the values at some paths.
 
-use super::scanner::{JsonScanner, JsonSyntaxError, MAX_DEPTH, bytes_equal};
+use super::scanner::{JsonScanner, JsonSyntaxError, MAX_DEPTH};
 use super::template::WalkTrace;
 use crate::decode::filter::Conditions;
 use crate::decode::values::{FieldSet, FieldValues};
 use crate::model::{RecordError, clean};
-use crate::util::set_bits;
+use crate::util::{bytes_equal, set_bits};
 
 /// What a walk looks for.
 #[derive(Clone, Debug, Default)]

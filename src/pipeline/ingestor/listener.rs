@@ -26,7 +26,7 @@ pub trait IngestListener {
 
 /// Offers a basket to the reservoir of `part`, and tells `listener` what was admitted. Fails if the
 /// basket took its key past the limit on items, so that the key was dropped.
-#[inline]
+#[inline(always)]
 pub fn offer(
     reservoir: &mut Reservoir,
     part: PartId,

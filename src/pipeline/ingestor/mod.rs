@@ -167,6 +167,7 @@ impl Ingestor {
                 to_offer.fill(context.batch, hashed_until..end, hasher, reservoir.threshold());
             context.batch.prefetch(to_offer.indices());
             reservoir.prefetch(to_offer.priorities().iter().copied());
+            let weight = sampling_rate(reservoir.threshold()).recip();
             for at in 0..to_offer.indices().len() {
                 let (index, priority) =
                     (self.to_offer.indices()[at], self.to_offer.priorities()[at]);
@@ -175,9 +176,8 @@ impl Ingestor {
                     continue;
                 }
                 let placement = Placement { part, priority };
-                let chance = sampling_rate(reservoir.threshold());
                 let outcome =
-                    admit(reservoir, &mut self.stats, chance, index, &placement, context)?;
+                    admit(reservoir, &mut self.stats, weight, index, &placement, context)?;
                 if !matches!(outcome, Ok(RecordOutcome::Accepted)) {
                     self.count(
                         counted_until..index,
@@ -217,7 +217,7 @@ impl Ingestor {
                 let outcome = if placement.priority <= reservoir.threshold() || self.check_all {
                     let chance =
                         if self.check_all { 1.0 } else { sampling_rate(reservoir.threshold()) };
-                    admit(reservoir, &mut self.stats, chance, index, &placement, context)?
+                    admit(reservoir, &mut self.stats, chance.recip(), index, &placement, context)?
                 } else {
                     Ok(RecordOutcome::Accepted)
                 };
@@ -290,19 +290,19 @@ impl Ingestor {
 }
 
 /// Decodes a record's items and offers them to the reservoir. The outer error stops the run, and
-/// the inner error only rejects the record. `chance` is the probability with which the record was
-/// chosen to be decoded.
-#[inline]
+/// the inner error only rejects the record. `weight` is the inverse of the probability with which the
+/// record was chosen to be decoded.
+#[inline(always)]
 fn admit(
     reservoir: &mut Reservoir,
     stats: &mut IngestStats,
-    chance: f64,
+    weight: f64,
     index: usize,
     placement: &Placement,
     context: &mut IngestContext<'_, impl IngestListener>,
 ) -> Result<Result<RecordOutcome, RecordError>> {
     let items = context.batch.items(index);
-    stats.note_decoded(chance, items.as_ref().err());
+    stats.note_decoded(weight, items.as_ref().err());
     let basket = match items {
         Ok(basket) if basket.is_empty() => return Ok(Ok(RecordOutcome::Skipped)),
         Ok(basket) => basket,

@@ -66,14 +66,14 @@ impl IngestStats {
         self.last_error = Some(error.clone());
     }
 
-    /// Counts a record whose items were decoded. `chance` is the probability that it had of being
-    /// decoded.
-    #[inline]
-    pub(super) fn note_decoded(&mut self, chance: f64, error: Option<&RecordError>) {
+    /// Counts a record whose items were decoded. `weight` is the inverse of the probability that it
+    /// had of being decoded.
+    #[inline(always)]
+    pub(super) fn note_decoded(&mut self, weight: f64, error: Option<&RecordError>) {
         self.decoded += 1;
-        self.weight_decoded += chance.recip();
+        self.weight_decoded += weight;
         if let Some(error) = error {
-            self.weight_bad += chance.recip();
+            self.weight_bad += weight;
             self.last_error = Some(error.clone());
         }
     }

@@ -131,6 +131,10 @@ impl ByteSource {
                 }
             }
             InputStage::Decoding { framer, decoder } => {
+                if !self.is_quiet {
+                    let (asked, records) = (self.framed.items_asked.take(), self.framed.count());
+                    open.chunks.read_ahead().note_demand(asked, records);
+                }
                 let outcome = open.frame_next(framer, &mut self.framed)?;
                 self.is_quiet = outcome == FramingOutcome::Waiting;
                 if let Some(encoding) = open.part.unreported_encoding() {
@@ -223,7 +227,7 @@ impl ByteSource {
         let Some((open, stage)) = &mut self.open else { return };
         let (framing, framer) = (layout.framing, Framer::of(&layout));
         let decoder = CheckedDecoder::new(Arc::clone(&layout));
-        if decoder.reads_key_or_time()
+        if decoder.allows_read_ahead()
             && matches!(framing, Framing::Lines | Framing::QuotedLines(_))
         {
             open.chunks.read_ahead().start(layout);

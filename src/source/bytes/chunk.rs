@@ -4,8 +4,8 @@ use std::io;
 use std::ops::Range;
 use std::thread::ThreadId;
 
+use super::read_ahead::{DecodedLines, ReadAheadDecoder};
 use super::scan::LineScan;
-use crate::model::KeyAndTime;
 use crate::util::Isa;
 
 /// The size of a chunk, which is small enough to stay in a core's L2 cache between the read and the
@@ -23,9 +23,7 @@ pub struct Chunk {
     /// The thread that last filled the chunk.
     pub filled_by: Option<ThreadId>,
     pub scan: LineScan,
-    /// The key and time, where known, of the line before each end that the scan found. This is
-    /// empty if they were not decoded ahead.
-    pub keys_and_times: Vec<Option<KeyAndTime>>,
+    pub decoded: DecodedLines,
 }
 
 impl Chunk {
@@ -38,6 +36,11 @@ impl Chunk {
         self.filled = start..start + read(&mut self.buffer[start..][..CHUNK_BYTES])?;
         self.rescan();
         Ok(())
+    }
+
+    /// Has `decoder` decode what it can of the lines.
+    pub fn decode_ahead(&mut self, decoder: &mut ReadAheadDecoder) {
+        decoder.apply(&self.buffer[self.filled.clone()], self.scan.ends(), &mut self.decoded);
     }
 
     #[inline]
@@ -67,7 +70,7 @@ impl Chunk {
         self.buffer.resize(text.len().max(CHUNK_BYTES + ALIGNMENT), 0);
         self.buffer[..text.len()].copy_from_slice(text);
         self.filled = 0..text.len();
-        self.keys_and_times.clear();
+        self.decoded.clear();
         self.scan.set_ends(ends);
     }
 
@@ -80,7 +83,7 @@ impl Chunk {
     }
 
     fn rescan(&mut self) {
-        self.keys_and_times.clear();
+        self.decoded.clear();
         self.scan.run(Isa::current(), &self.buffer[self.filled.clone()]);
     }
 }

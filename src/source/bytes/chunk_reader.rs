@@ -170,7 +170,7 @@ impl ChunkFiller {
         };
         let has_bytes = filled.is_ok() && !chunk.bytes().is_empty();
         if has_bytes {
-            self.read_ahead.apply(&mut chunk);
+            chunk.decode_ahead(&mut self.read_ahead);
         }
         self.reorder_buffer.put(number, filled.map(|()| chunk));
         has_bytes

@@ -1,8 +1,10 @@
 //! Presents the records that end in one chunk as a batch, without copying the chunk.
 
+use std::cell::Cell;
+
 use super::chunk::Chunk;
 use crate::decode::{DelimiterEvidence, RawBatch, RawRecord, RowRewriter};
-use crate::model::{KeyAndTime, MAX_RECORD_BYTES, PartitionId};
+use crate::model::{Basket, KeyAndTime, MAX_RECORD_BYTES, PartitionId};
 
 /// How messages give the place of a record.
 #[derive(Clone, Copy, Debug, Default)]
@@ -35,6 +37,8 @@ pub struct FramedChunk {
     first_end: usize,
     first_ordinal: u64,
     count: usize,
+    /// For how many records the items have been asked for.
+    pub items_asked: Cell<usize>,
 }
 
 impl FramedChunk {
@@ -106,6 +110,7 @@ impl RawBatch for FramedChunk {
         self.first_ordinal + index as u64
     }
 
+    #[inline]
     fn record(&self, index: usize) -> RawRecord<'_> {
         let payload = match self.first_end + index {
             0 => &self.joined,
@@ -115,17 +120,19 @@ impl RawBatch for FramedChunk {
     }
 
     fn known_keys_and_times(&self, from: usize) -> &[Option<KeyAndTime>] {
-        // Framing only removes line ends (those inside quotes). If the counts are equal, none was
-        // removed, and the keys and times still line up with the records.
-        let is_current = self.chunk.keys_and_times.len() == self.chunk.scan.ends().len();
-        self.chunk
-            .keys_and_times
-            .get(self.first_end + from..)
-            .filter(|_| is_current)
-            .unwrap_or_default()
+        self.chunk.decoded.keys_and_times(self.first_end + from)
+    }
+
+    #[inline]
+    fn known_items(&self, index: usize) -> Option<Basket<'_>> {
+        self.items_asked.update(|asked| asked + 1);
+        self.chunk.decoded.items(self.first_end + index)
     }
 
     fn prefetch(&self, indices: &[usize]) {
+        if self.chunk.decoded.has_items() {
+            return;
+        }
         // Another core wrote the chunk, so the first access to each record misses the cache. These
         // loads are independent, so their misses overlap.
         let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());

@@ -55,6 +55,7 @@ impl Framer {
             self.preamble -= skipped;
         }
         self.boundaries.correct_ends(&mut chunk, &mut self.scratch);
+        chunk.decoded.expect_lines(chunk.scan.ends().len());
         framed.is_padded = matches!(self.boundaries, BoundaryFinder::Json(_));
         framed.chunk_line = self.line;
         framed.joined.clear();

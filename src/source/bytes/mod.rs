@@ -24,3 +24,5 @@ mod transcode;
 
 pub use byte_source::{ByteSource, SharedLayouts};
 pub use input::Input;
+#[cfg(feature = "internals")]
+pub use scan::LineScan;

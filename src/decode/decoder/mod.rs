@@ -1,4 +1,8 @@
 //! The decoder, which reads the key, time and items of a record and applies the `--where` filters.
+//!
+//! `familiar` has a shorter way for the most common JSON records.
+
+mod familiar;
 
 use super::basket_builder::BasketBuilder;
 use super::basket_syntax::BasketSyntax;
@@ -33,6 +37,7 @@ pub struct Decoder {
     time: Vec<u8>,
     /// How many more missing-field errors may list the fields that the record does have.
     listings_left: u32,
+    shortcuts: Shortcuts,
 }
 
 /// The role of each field that the flags name.
@@ -78,11 +83,36 @@ impl FieldRoles {
     }
 }
 
+/// Whether the flags allow the short way of `familiar`, for the key and time and for the items.
+#[derive(Clone, Copy, Debug)]
+struct Shortcuts {
+    key_and_time: bool,
+    items: bool,
+}
+
+impl Shortcuts {
+    fn new(roles: &FieldRoles, options: &InputOptions) -> Self {
+        let are_plain = |fields| fields & roles.from_message_key == 0 && !options.nulls.are_given;
+        let at_most_one = [roles.key, roles.time].iter().all(|fields| fields.count_ones() <= 1);
+        Self {
+            key_and_time: at_most_one
+                && roles.key | roles.time != 0
+                && are_plain(roles.key | roles.time),
+            items: roles.filtered == 0
+                && roles.contents == roles.items
+                && are_plain(roles.items)
+                && (roles.items == 0 || options.effective_item_separator().is_none()),
+        }
+    }
+}
+
 impl Decoder {
     pub(super) fn new(syntax: RecordSyntax, options: &InputOptions) -> Self {
+        let roles = FieldRoles::new(options);
         Self {
             syntax,
-            roles: FieldRoles::new(options),
+            shortcuts: Shortcuts::new(&roles, options),
+            roles,
             conditions: options.conditions(),
             item_separator: options.effective_item_separator(),
             nulls: options.nulls.clone(),
@@ -129,8 +159,18 @@ impl Decoder {
     ///
     /// Tombstones are always skipped. If a key or time field is read, then blank records are
     /// skipped too, as are filtered-out records that lack a valid key or time.
-    #[inline]
+    #[inline(always)]
     pub fn key_and_time(
+        &mut self,
+        record: &RawRecord<'_>,
+    ) -> Result<Option<KeyAndTime>, RecordError> {
+        match self.familiar_key_and_time(record.payload.unwrap_or_default()) {
+            Some(found) => Ok(Some(KeyAndTime { time: found.time.or(record.timestamp), ..found })),
+            None => self.any_key_and_time(record),
+        }
+    }
+
+    fn any_key_and_time(
         &mut self,
         record: &RawRecord<'_>,
     ) -> Result<Option<KeyAndTime>, RecordError> {
@@ -202,8 +242,15 @@ impl Decoder {
     }
 
     /// Returns a record's items. The basket is empty if the record is blank or filtered out.
-    #[inline]
+    #[inline(always)]
     pub fn items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
+        if self.push_familiar_items(record.payload.unwrap_or_default()).is_some() {
+            return self.items.finish();
+        }
+        self.any_items(record)
+    }
+
+    fn any_items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
         self.items.clear();
         let payload = record.payload.unwrap_or_default();
         if self.syntax.is_blank(record) {
