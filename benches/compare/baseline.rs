@@ -8,8 +8,8 @@ pub fn cost(_: &Options) -> String {
     let (events, dense) = (sessions(inputs::events()), sessions(inputs::dense_events()));
     let kosarak = inputs::kosarak(20_000_000);
     let cases = [
-        ("20M events, 1,000 a second", &events, "watch --window 5m --slide 1m"),
-        ("20M events, 5,000 a second", &dense, "watch --window 5m --slide 1m"),
+        ("10M events, 1,000 a second", &events, "watch --window 5m --slide 1m"),
+        ("10M events, 5,000 a second", &dense, "watch --window 5m --slide 1m"),
         ("20M rows of kosarak", &kosarak, "watch --window 1000000"),
         ("the same", &kosarak, "watch --window 1000000 --slide 200000"),
         ("the same", &kosarak, "top --window 1000000"),

@@ -2,10 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
+use std::process::Command;
 
 use rand::prelude::*;
 
-use crate::support::{data_text, topsets};
+use crate::support::peers::peer;
+use crate::support::{data_text, finish, topsets};
 
 /// Returns the path of an input, which `write` creates if it is missing. The file is read once to
 /// bring it into the page cache.
@@ -35,7 +37,7 @@ pub fn connect() -> String {
     })
 }
 
-/// 20M generated page views from 5.3M sessions.
+/// 10M generated page views from 2.6M sessions.
 pub fn events() -> String {
     generated_events("events", "")
 }
@@ -45,9 +47,21 @@ pub fn dense_events() -> String {
     generated_events("dense-events", "--density 5000")
 }
 
+/// The page views of [`events`], as DuckDB writes them to Parquet.
+pub fn parquet_events() -> String {
+    input("events.parquet", |mut file| {
+        let written = tempfile::NamedTempFile::new().unwrap();
+        let (from, to) = (events(), written.path().display());
+        let sql = format!("COPY (FROM read_ndjson('{from}')) TO '{to}' (FORMAT parquet)");
+        let script = "import duckdb, sys; duckdb.execute(sys.argv[1])";
+        finish(Command::new(peer("venv/bin/python")).args(["-c", script, &sql]), "").success();
+        file.write_all(&fs::read(written.path()).unwrap()).unwrap();
+    })
+}
+
 fn generated_events(name: &str, flags: &str) -> String {
     input(name, |file| {
-        let mut generate = topsets(&format!("generate --events -n 20000000 {flags}"));
+        let mut generate = topsets(&format!("generate --events -n 10000000 {flags}"));
         assert!(generate.stdout(file).status().unwrap().success())
     })
 }

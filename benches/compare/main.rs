@@ -10,6 +10,7 @@ mod kafka;
 mod measure;
 #[path = "../../examples/paper/page.rs"]
 mod page;
+mod parsers;
 mod questions;
 mod reading;
 mod rivals;
@@ -25,12 +26,15 @@ const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 /// Runs the measurements of one section, and returns its table as Markdown.
 type Section = fn(&Options) -> String;
 
-const SECTIONS: [(&str, Section); 9] = [
+const SECTIONS: [(&str, Section); 12] = [
     ("reading", reading::against_wc),
     ("peers", rivals::against_peers),
     ("questions", questions::against_duckdb),
     ("flood", questions::under_a_flood),
     ("kafka", kafka::against_a_bare_loop),
+    ("merge", kafka::merging),
+    ("partitions", kafka::some_partitions),
+    ("parsers", parsers::against_crates),
     ("latency", reading::latency),
     ("scaling", scaling::growth),
     ("baseline", baseline::cost),

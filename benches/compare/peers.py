@@ -93,8 +93,10 @@ def duckdb_events(question: Question) -> Itemsets:
     """Self-joins each session's distinct pages, after encoding sessions and pages as integers."""
     import duckdb
 
-    duckdb.execute(f"""CREATE TABLE events AS SELECT hash(session) AS session, page
-        FROM read_ndjson('{question.path}', columns={{'session': 'VARCHAR', 'page': 'VARCHAR'}})""")
+    source = f"read_ndjson('{question.path}', columns={{'session': 'VARCHAR', 'page': 'VARCHAR'}})"
+    if question.path.endswith(".parquet"):
+        source = f"read_parquet('{question.path}')"
+    duckdb.execute(f"CREATE TABLE events AS SELECT hash(session) AS session, page FROM {source}")
     question.mark_loaded()
     duckdb.execute("CREATE TYPE page AS ENUM (SELECT DISTINCT page FROM events)")
     pairs = duckdb.execute(f"""

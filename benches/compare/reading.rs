@@ -7,19 +7,32 @@ use crate::support::Process;
 use crate::{Options, inputs, table};
 
 pub fn against_wc(_: &Options) -> String {
-    let (small, large) = (inputs::kosarak(20_000_000), inputs::kosarak(100_000_000));
-    let from_file = |path: &str| [format!("wc -l {path}"), format!("{TOPSETS} top -k 100 {path}")];
-    let from_pipe = |path: &str, flags: &str| {
-        [format!("cat {path} | wc -l"), format!("cat {path} | {TOPSETS} watch -k 100 {flags}")]
+    let from_file = |path: &str, command: &str| {
+        [format!("wc -l {path}"), format!("{TOPSETS} {command} {path}")]
     };
+    let events = |command: &str| {
+        from_file(&inputs::events(), &format!("{command} --group-by session --items page"))
+    };
+    let baskets = |millions: usize, command: &str| {
+        from_file(&inputs::kosarak(millions * 1_000_000), &format!("{command} -k 100"))
+    };
+    let piped = ["wc -l".to_owned(), format!("{TOPSETS} watch -k 100")]
+        .map(|reader| format!("cat {} | {reader}", inputs::kosarak(100_000_000)));
     let cases = [
-        ("`top`, file of 20M rows", 20.0, from_file(&small)),
-        ("`top`, file of 100M rows", 100.0, from_file(&large)),
-        ("`watch`, pipe of 100M rows", 100.0, from_pipe(&large, "")),
         (
-            "`watch --window 1000000 --slide 100000`, pipe of 20M rows",
+            "`watch --time time --window 5m --slide 1m`, 10M events",
+            10.0,
+            events("watch --time time --window 5m --slide 1m"),
+        ),
+        ("`top`, 10M events", 10.0, events("top")),
+        ("`top`, 1M rows", 1.0, baskets(1, "top")),
+        ("`top`, 100M rows", 100.0, baskets(100, "top")),
+        ("`watch`, pipe of 100M rows", 100.0, piped),
+        ("`top --exact`, 20M rows", 20.0, baskets(20, "top --exact")),
+        (
+            "`watch --window 1000000 --slide 100000`, 20M rows",
             20.0,
-            from_pipe(&small, "--window 1000000 --slide 100000"),
+            baskets(20, "watch --window 1000000 --slide 100000"),
         ),
     ];
     let rows = cases.map(|(work, millions, commands)| {

@@ -41,7 +41,18 @@ pub fn against_peers(options: &Options) -> String {
             peers,
         }
     };
+    let events = |title, path| Comparison {
+        title,
+        path,
+        original: None,
+        flags: "--group-by session --items page",
+        k: 100,
+        sizes: (2, 2),
+        peers: &[("DuckDB", "duckdb-events")],
+    };
     let comparisons = [
+        events("pairs, 10M JSON events by session", inputs::events()),
+        events("the same events in Parquet", inputs::parquet_events()),
         kosarak(
             "pairs, 1M rows",
             1_000_000,
@@ -68,15 +79,6 @@ pub fn against_peers(options: &Options) -> String {
                 ("DataSketches", "datasketches"),
             ],
         ),
-        Comparison {
-            title: "pairs, 20M JSON events by session",
-            path: inputs::events(),
-            original: None,
-            flags: "--group-by session --items page",
-            k: 100,
-            sizes: (2, 2),
-            peers: &[("DuckDB", "duckdb-events")],
-        },
         Comparison {
             title: "sizes 2-5, top 1,000 of connect",
             path: inputs::connect(),

@@ -58,20 +58,27 @@ pub fn growth(_: &Options) -> String {
     table("input | `top` | memory | `watch` | memory", 1, rows)
 }
 
-/// Sends a billion rows through sliding windows. The top pairs keep changing, and the other items
-/// never recur.
+/// Sends a billion JSON events through sliding windows with a baseline, at 100,000 a second of event
+/// time. The top pairs keep changing, and sessions and a third of the pages never recur.
 pub fn soak(_: &Options) -> String {
     const STEP: u64 = 10_000;
-    let mut watch = Process::topsets("watch --window 10000000 --slide 5000000 --listen 0");
+    const START: u64 = 1_700_000_000_000;
+    let mut watch = Process::topsets(
+        "watch --group-by session --items page --time time --window 5m --slide 1m --baseline 4 \
+         --listen 0",
+    );
     let (started, mut block, mut rows) = (Instant::now(), Vec::new(), Vec::new());
     for read in (STEP..=1_000_000_000).step_by(STEP as usize) {
         block.clear();
-        for row in read - STEP..read {
-            let pair = row / 20_000_000 * 10 + row % 10;
-            writeln!(block, "a{pair} b{pair} {row}").unwrap();
+        for event in read - STEP..read {
+            let (session, time) = (event / 3, START + event / 100);
+            let pair = event / 100_000_000 * 10 + session % 10;
+            let (kind, page) = [('a', pair), ('b', pair), ('c', event)][event as usize % 3];
+            writeln!(block, r#"{{"session":{session},"time":{time},"page":"/{kind}{page}"}}"#)
+                .unwrap();
         }
         watch.write(&block);
-        if [50, 100, 250, 500, 750, 1000].map(|millions| millions * 1_000_000).contains(&read) {
+        if [100, 250, 500, 750, 1000].map(|millions| millions * 1_000_000).contains(&read) {
             watch.await_metric("topsets_records_total", read as f64);
             let series = get(&watch.url("/metrics"))
                 .unwrap()
@@ -92,7 +99,7 @@ pub fn soak(_: &Options) -> String {
                     .unwrap()
             };
             let memory = ["VmRSS:", "VmHWM:"].map(|name| format!("{} MiB", kibibytes(name) / 1024));
-            let changes = watch.metric("topsets_changes_total{kind=\"entered\"}").unwrap();
+            let changes = watch.metric("topsets_changes_total{kind=\"rose\"}").unwrap();
             let [now, peak] = memory;
             rows.push(vec![
                 format!("{}M", read / 1_000_000),
@@ -104,9 +111,5 @@ pub fn soak(_: &Options) -> String {
             ]);
         }
     }
-    table(
-        "rows read | elapsed | resident memory | peak memory | itemsets entered | metric series",
-        0,
-        rows,
-    )
+    table("events read | elapsed | resident memory | peak memory | rises | metric series", 0, rows)
 }

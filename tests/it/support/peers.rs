@@ -25,7 +25,7 @@ pub fn kcat(brokers: &Brokers, arguments: &str, input: &str) -> String {
     finish(Command::new("kcat").args(line.split_whitespace()), input).success().to_owned()
 }
 
-/// How many partitions each topic of [`ApacheKafka`] has.
+/// How many partitions each topic of [`ApacheKafka::start`] has.
 pub const PARTITIONS: i32 = 6;
 
 /// Apache Kafka in the one release that a package registry carries: 0.9.0.1.
@@ -40,6 +40,10 @@ pub struct ApacheKafka {
 
 impl ApacheKafka {
     pub fn start(topics: &[&str]) -> Self {
+        Self::with_partitions(topics, PARTITIONS)
+    }
+
+    pub fn with_partitions(topics: &[&str], partitions: i32) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let (dir, [keeper_port, plain_port, secure_port]) =
             (folder.path().display(), [(); 3].map(|()| free_port()));
@@ -51,7 +55,7 @@ impl ApacheKafka {
         eventually("ZooKeeper", || TcpStream::connect(("127.0.0.1", keeper_port)).ok());
         let broker = format!(
             "broker.id=1\nlog.dirs={dir}/logs\nzookeeper.connect=127.0.0.1:{keeper_port}\nzookeeper.session.timeout.ms=30000\n\
-             listeners=PLAINTEXT://127.0.0.1:{plain_port},SSL://127.0.0.1:{secure_port}\nnum.partitions={PARTITIONS}\n\
+             listeners=PLAINTEXT://127.0.0.1:{plain_port},SSL://127.0.0.1:{secure_port}\nnum.partitions={partitions}\n\
              offsets.topic.num.partitions=1\noffsets.topic.replication.factor=1\nlog.cleaner.enable=false\n\
              ssl.keystore.type=PKCS12\nssl.keystore.location={dir}/ours.p12\nssl.keystore.password=secret\nssl.key.password=secret\n\
              ssl.truststore.type=PKCS12\nssl.truststore.location={dir}/ours.p12\nssl.truststore.password=secret\n\
@@ -68,7 +72,7 @@ impl ApacheKafka {
         for topic in topics {
             // Asking about a topic creates it.
             let is_led =
-                |listing: &String| listing.matches("leader 1").count() == PARTITIONS as usize;
+                |listing: &String| listing.matches("leader 1").count() == partitions as usize;
             eventually("the topic", || {
                 Some(kcat(&plain, &format!("-L -m 30 -t {topic}"), "")).filter(is_led)
             });

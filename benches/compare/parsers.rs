@@ -1,0 +1,129 @@
+//! Compares the JSON scanner and each use of intrinsics with the best crate or safe code for the job.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use serde::Deserialize;
+use topsets::internals::decode::{InputHead, InputOptions, RawRecord, detect_layout, pack_words};
+use topsets::internals::source::LineScan;
+use topsets::internals::util::Isa;
+
+use crate::measure::median;
+use crate::{Options, inputs, table};
+
+/// The size of an input, which stays in a core's cache as a chunk of a file does.
+const BYTES: usize = 256 * 1024;
+const ROUNDS: usize = 301;
+
+/// A name, and code that processes the whole input once.
+type Contender<'a> = (String, Box<dyn FnMut() + 'a>);
+
+#[derive(Deserialize)]
+struct Event<'a> {
+    session: &'a str,
+    page: &'a str,
+}
+
+pub fn against_crates(_: &Options) -> String {
+    let (events, rows) = (head_of(&inputs::events()), head_of(&inputs::kosarak(100_000)));
+    // No template fits for long if the first key keeps changing.
+    let varied: String = (0..)
+        .zip(events.lines())
+        .map(|(number, line)| format!("{{\"k{}\":0,{}\n", number % 7, &line[1..]))
+        .collect();
+    let jobs = [
+        ("the key of a JSON event", &events, json_readers(&events, false)),
+        ("its key, then its item", &events, json_readers(&events, true)),
+        ("the key, if no template fits", &varied, json_readers(&varied, false)),
+        ("line ends in kosarak", &rows, line_scanners(&rows)),
+        ("packing a row of kosarak", &rows, word_packers(&rows)),
+    ];
+    let rows = jobs.into_iter().flat_map(|(job, text, contenders)| race(job, text, contenders));
+    table("job | code | time for a record | speed relative to the first", 2, rows)
+}
+
+/// The whole lines among the first [`BYTES`] of a file.
+fn head_of(path: &str) -> String {
+    let file = std::io::Read::take(std::fs::File::open(path).unwrap(), BYTES as u64);
+    let text = std::io::read_to_string(file).unwrap();
+    text[..=text.rfind('\n').unwrap()].to_owned()
+}
+
+/// Runs the contenders in turn, and returns a row of the table for each.
+fn race(job: &str, text: &str, mut contenders: Vec<Contender<'_>>) -> Vec<Vec<String>> {
+    let mut times = vec![Vec::new(); contenders.len()];
+    for _ in 0..ROUNDS {
+        for ((_, run), times) in contenders.iter_mut().zip(&mut times) {
+            let started = Instant::now();
+            run();
+            times.push(started.elapsed().as_secs_f64() * 1e9);
+        }
+    }
+    let (times, records) = (Vec::from_iter(times.into_iter().map(median)), text.lines().count());
+    let row = |(place, ((name, _), time)): (usize, (Contender<'_>, &f64))| {
+        let job = if place == 0 { job } else { "" };
+        let (each, speed) = (time / records as f64, times[0] / time);
+        vec![job.to_owned(), name, format!("{each:.1} ns"), format!("**{speed:.2}**")]
+    };
+    contenders.into_iter().zip(&times).enumerate().map(row).collect()
+}
+
+/// The crates parse an event once for both fields. topsets hashes the key, and parses the event a
+/// second time if it needs the item.
+fn json_readers(text: &str, needs_item: bool) -> Vec<Contender<'_>> {
+    let each_line = |mut read: Box<dyn FnMut(&str)>| -> Box<dyn FnMut() + '_> {
+        let lines: Vec<_> = text.lines().collect();
+        Box::new(move || lines.iter().for_each(|line| read(line)))
+    };
+    let keep = |event: Event<'_>| _ = black_box((event.session, event.page));
+    let sonic = move |line: &str| match needs_item {
+        true => keep(sonic_rs::from_str(line).unwrap()),
+        false => _ = black_box(sonic_rs::get_from_str(line, &["session"]).unwrap()),
+    };
+    let [group_by, items] = ["session", "page"].map(|name| vec![name.parse().unwrap()]);
+    let options = InputOptions { group_by, items, ..InputOptions::default() };
+    let head = InputHead::Stream { text: text.as_bytes(), is_whole: true };
+    let mut decoder = detect_layout(&head, &options).unwrap().decoder();
+    let ours = move |line: &str| {
+        let record = RawRecord::of_payload(line.as_bytes());
+        black_box(decoder.key_and_time(&record).unwrap());
+        black_box(needs_item.then(|| decoder.items(&record).unwrap()));
+    };
+    let serde = move |line: &str| keep(serde_json::from_str(line).unwrap());
+    vec![
+        ("sonic-rs".to_owned(), each_line(Box::new(sonic))),
+        ("serde_json".to_owned(), each_line(Box::new(serde))),
+        ("topsets".to_owned(), each_line(Box::new(ours))),
+    ]
+}
+
+/// The portable scan is the crate `memchr`.
+fn line_scanners(text: &str) -> Vec<Contender<'_>> {
+    let contender = |isa: Isa| -> Contender<'_> {
+        let mut scan = LineScan::default();
+        let name = if isa == Isa::PORTABLE { "memchr".to_owned() } else { intrinsics(isa) };
+        (name, Box::new(move || black_box(&mut scan).run(isa, text.as_bytes())))
+    };
+    Isa::available().into_iter().map(contender).collect()
+}
+
+/// Only AVX-512 has code of its own.
+fn word_packers(text: &str) -> Vec<Contender<'_>> {
+    let contender = |isa: Isa| -> Contender<'_> {
+        let (lines, mut packed) = (Vec::from_iter(text.lines()), Vec::new());
+        let name = if isa == Isa::PORTABLE { "safe Rust".to_owned() } else { intrinsics(isa) };
+        let pack_all = move || {
+            for line in &lines {
+                packed.clear();
+                black_box(pack_words(isa, line.as_bytes(), &mut packed));
+            }
+        };
+        (name, Box::new(pack_all))
+    };
+    let has_own_code = |isa: &Isa| *isa == Isa::PORTABLE || isa.name() == "avx512";
+    Isa::available().into_iter().filter(has_own_code).map(contender).collect()
+}
+
+fn intrinsics(isa: Isa) -> String {
+    format!("topsets, `{}`", isa.name())
+}
