@@ -51,27 +51,32 @@ impl RepeatFinder {
         self.starts.clear();
         // The slices must move in the order of their starts. Most already come in that order, so
         // only the others are sorted, and then merged in.
-        let (mut in_order, mut others) = (Vec::with_capacity(spans.len()), Vec::new());
+        let place = |it: &mut S| {
+            let (start, length) = span(it);
+            (*start, length)
+        };
+        let (mut is_in_order, mut others) = (Vec::with_capacity(spans.len()), Vec::new());
         let mut reached = (0, 0);
-        for (start, length) in spans.iter_mut().map(span) {
-            let place = (*start, length);
-            if place >= reached { &mut in_order } else { &mut others }.push((place, start));
+        for (index, place) in spans.iter_mut().map(place).enumerate() {
+            is_in_order.push(place >= reached);
+            others.extend((place < reached).then_some((place, index)));
             reached = reached.max(place);
         }
-        others.sort_unstable_by_key(|&(place, _)| place);
+        others.sort_unstable();
         let (mut others, mut previous, mut end) = (others.into_iter().peekable(), None, 0);
-        let mut move_down = |((from, length), start): ((usize, usize), &mut usize)| {
-            if previous.replace((from, length)) != Some((from, length)) {
-                buffer.copy_within(from..from + length, end);
+        let mut move_down = |(start, length): (&mut usize, usize)| {
+            if previous.replace((*start, length)) != Some((*start, length)) {
+                buffer.copy_within(*start..*start + length, end);
                 end += length;
             }
             *start = end - length;
         };
-        for slice in in_order {
-            while let Some(other) = others.next_if(|other| other.0 <= slice.0) {
-                move_down(other);
+        for index in (0..spans.len()).filter(|&index| is_in_order[index]) {
+            while let Some((_, other)) = others.next_if(|other| other.0 <= place(&mut spans[index]))
+            {
+                move_down(span(&mut spans[other]));
             }
-            move_down(slice);
+            move_down(span(&mut spans[index]));
         }
         buffer.truncate(end);
     }

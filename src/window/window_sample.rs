@@ -15,6 +15,8 @@ use crate::sample::{Priority, ReservoirLimits, sampling_rate};
 
 /// The most admissions that wait to be applied in a run that has no Δn.
 const MAX_PENDING: usize = 1 << 16;
+/// How many baskets a refill lists at a time.
+const REFILL_STEP: usize = 1 << 14;
 
 /// The sample of one window, with its items interned.
 ///
@@ -314,13 +316,13 @@ impl WindowSample {
             // A covered part only needs to be read above the threshold, because its baskets up to
             // that are already members, apart from those of the split keys.
             let lowest = if covered.contains(id) { unseen } else { Some(0) };
-            let mut entries = Vec::new();
-            if self.settings.limits.merges_equal_priorities {
-                entries
-                    .extend(split_keys.iter().filter_map(|&key| Some((key, reservoir.get(key)?))));
+            let split = split_keys.iter().filter_map(|&key| Some((key, reservoir.get(key)?)));
+            let others = lowest.into_iter().flat_map(|lowest| reservoir.entries(lowest..=cutoff));
+            let mut entries = split.chain(others).peekable();
+            while entries.peek().is_some() {
+                let some: Vec<_> = entries.by_ref().take(REFILL_STEP).collect();
+                self.add_or_grow(&some, |&(priority, basket)| (priority, origin, basket));
             }
-            lowest.into_iter().for_each(|it| entries.extend(reservoir.entries(it..=cutoff)));
-            self.add_or_grow(&entries, |&(priority, basket)| (priority, origin, basket));
         }
         (self.covered, self.threshold, self.needs_refill) = (wanted, Priority::MAX, false);
         self.trim();

@@ -111,6 +111,7 @@ impl ReadAheadDecoder {
             }
         }
         if self.shared.wants_items.load(Ordering::Relaxed) {
+            decoded.item_ends.reserve(ends.len());
             decoded.item_ends.push(0);
             for line in lines {
                 // Column names and `--names` can make items far longer than their line.
