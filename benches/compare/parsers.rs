@@ -1,12 +1,18 @@
-//! Compares the JSON scanner and each use of intrinsics with the best crate or safe code for the job.
+//! Compares the JSON scanner, the index of priorities and each use of intrinsics with the best crate
+//! or safe code for the job.
 
+use std::hash::BuildHasher;
 use std::hint::black_box;
+use std::ops::Range;
 use std::time::Instant;
 
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
 use serde::Deserialize;
 use topsets::internals::decode::{InputHead, InputOptions, RawRecord, detect_layout, pack_words};
+use topsets::internals::sample::{PriorityHasher, PriorityIndex};
 use topsets::internals::source::LineScan;
-use topsets::internals::util::Isa;
+use topsets::internals::util::{ByteClass, FILLER, Isa, prefetch, set_bits};
 
 use crate::measure::median;
 use crate::{Options, inputs, table};
@@ -37,6 +43,8 @@ pub fn against_crates(_: &Options) -> String {
         ("the key, if no template fits", &varied, json_readers(&varied, false)),
         ("line ends in kosarak", &rows, line_scanners(&rows)),
         ("packing a row of kosarak", &rows, word_packers(&rows)),
+        ("the items of a packed row", &rows, item_finders(&rows)),
+        ("a key in a full sample", &events, key_indexes(events.lines().count())),
     ];
     let rows = jobs.into_iter().flat_map(|(job, text, contenders)| race(job, text, contenders));
     table("job | code | time for a record | speed relative to the first", 2, rows)
@@ -122,6 +130,72 @@ fn word_packers(text: &str) -> Vec<Contender<'_>> {
     };
     let has_own_code = |isa: &Isa| *isa == Isa::PORTABLE || isa.name() == "avx512";
     Isa::available().into_iter().filter(has_own_code).map(contender).collect()
+}
+
+/// Finds the ends of the items in each row, which takes a mask for each block of 64 bytes.
+fn item_finders(text: &str) -> Vec<Contender<'_>> {
+    let contender = |name: &str, find: fn(&[u8], Range<usize>) -> usize| -> Contender<'_> {
+        let (mut packed, mut rows) = (Vec::new(), Vec::new());
+        for line in text.lines() {
+            let start = packed.len();
+            pack_words(Isa::PORTABLE, line.as_bytes(), &mut packed);
+            rows.push(start..packed.len());
+        }
+        packed.extend([0; 64]);
+        let find_all =
+            move || rows.iter().for_each(|row| _ = black_box(find(&packed, row.clone())));
+        (name.to_owned(), Box::new(find_all))
+    };
+    #[inline(always)]
+    fn by_masks(packed: &[u8], row: Range<usize>, mask_of: impl Fn(&[u8; 64]) -> u64) -> usize {
+        let in_block = |at: usize| {
+            let mask = mask_of(packed[at..].first_chunk().unwrap());
+            set_bits(mask & u64::MAX >> 64_usize.saturating_sub(row.end - at)).sum::<usize>()
+        };
+        row.clone().step_by(64).map(in_block).sum()
+    }
+    const ENDS: ByteClass = ByteClass::only(FILLER);
+    vec![
+        contender("memchr", |packed, row| memchr::memchr_iter(FILLER, &packed[row]).sum()),
+        contender("safe Rust", |packed, row| {
+            by_masks(packed, row, |block| {
+                let masks = block.as_chunks().0.iter().map(|lanes| ENDS.portable_mask(lanes));
+                masks.rfold(0, |all, mask| all << 16 | u64::from(mask))
+            })
+        }),
+        contender("topsets, SSE2", |packed, row| by_masks(packed, row, |block| ENDS.mask(block))),
+    ]
+}
+
+/// Looks up keys, half of which are absent, among as many as a reservoir holds. Both tables store
+/// positions in a list, and only ours can be prefetched.
+fn key_indexes(lookups: usize) -> Vec<Contender<'static>> {
+    const HELD: usize = 200_000;
+    let key_at = |at: usize| PriorityHasher::for_keys(0).priority(at as u64);
+    let next_keys = move |round: &mut usize| -> Vec<_> {
+        *round += 1;
+        (0..lookups).map(|at| key_at(key_at(*round * lookups + at) as usize % (2 * HELD))).collect()
+    };
+    let (list, hasher) = (Vec::from_iter((0..HELD).map(key_at)), RandomState::default());
+    let (mut theirs, mut ours) = (HashTable::with_capacity(HELD), PriorityIndex::default());
+    for (at, &key) in list.iter().enumerate() {
+        theirs.insert_unique(hasher.hash_one(key), at as u32, |_| unreachable!());
+    }
+    ours.rebuild(HELD, HELD, |at| (list[at], at));
+    let (our_list, mut our_round, mut round) = (list.clone(), 0, 0);
+    let in_theirs = move || {
+        for key in next_keys(&mut round) {
+            black_box(theirs.find(hasher.hash_one(key), |&at| list[at as usize] == key));
+        }
+    };
+    let in_ours = move || {
+        for keys in next_keys(&mut our_round).chunks(128) {
+            keys.iter().for_each(|&key| ours.prefetch(key));
+            keys.iter().filter_map(|&key| ours.guess(key)).for_each(|at| prefetch(&our_list[at]));
+            keys.iter().for_each(|&key| _ = black_box(ours.find(key, |at| our_list[at])));
+        }
+    };
+    vec![("hashbrown".to_owned(), Box::new(in_theirs)), ("topsets".to_owned(), Box::new(in_ours))]
 }
 
 fn intrinsics(isa: Isa) -> String {

@@ -7,7 +7,7 @@ use super::nulls::NullMarkers;
 use super::options::InputOptions;
 use super::pack_words::pack_words;
 use super::printed_list::PrintedList;
-use crate::model::{Basket, BasketBuf, MAX_ITEM_BYTES, RecordError, clean, clean_ascii, text_of};
+use crate::model::{Basket, BasketBuf, MAX_ITEM_BYTES, RecordError, clean, text_of};
 use crate::util::Isa;
 
 /// Collects one record's items. Every format uses it, so items are treated the same in all.
@@ -54,18 +54,17 @@ impl BasketBuilder {
     /// Adds one item, unless it is blank or excluded.
     #[inline(always)]
     pub fn push(&mut self, raw: &[u8]) -> Result<(), RecordError> {
-        match clean_ascii(raw) {
-            Some(item) if self.is_verbatim => self.basket.try_push(item),
-            Some(item) => self.push_cleaned(item),
-            None => self.push_cleaned(&clean(raw)?),
-        }
+        self.push_clean(&clean(raw)?)
+    }
+
+    /// Does the same for an item that [`clean`] has already returned.
+    #[inline(always)]
+    pub fn push_clean(&mut self, item: &[u8]) -> Result<(), RecordError> {
+        if self.is_verbatim { self.basket.try_push(item) } else { self.push_by_rules(item) }
     }
 
     #[inline(never)]
-    fn push_cleaned(&mut self, item: &[u8]) -> Result<(), RecordError> {
-        if self.is_verbatim {
-            return self.basket.try_push(item);
-        }
+    fn push_by_rules(&mut self, item: &[u8]) -> Result<(), RecordError> {
         if self.nulls.contains_given(item) {
             return Ok(());
         }
@@ -92,6 +91,15 @@ impl BasketBuilder {
         row.len() <= MAX_ITEM_BYTES
             && self.is_verbatim
             && pack_words(Isa::current(), row, self.basket.packed_mut())
+    }
+
+    /// Packs many rows into `packed` if that is all that their words need, and returns whether it
+    /// did. `longest` is the length of the longest row with its line end.
+    pub fn pack_plain_rows(&self, rows: &[u8], longest: usize, packed: &mut Vec<u8>) -> bool {
+        longest <= MAX_ITEM_BYTES
+            && longest / 2 <= self.max_items
+            && self.is_verbatim
+            && pack_words(Isa::current(), rows, packed)
     }
 
     /// Adds each cell of a row.

@@ -43,6 +43,16 @@ impl BasketSyntax {
         }
     }
 
+    /// Whether that is certain of each of these lines.
+    pub fn are_rows_of_words(&self, lines: &[u8]) -> bool {
+        match self {
+            Self::DelimitedOrArray(Delimiter::SPACE, _) => {
+                memchr::memchr2(b'[', b'{', lines).is_none()
+            }
+            other => matches!(other, Self::Delimited(Delimiter::SPACE)),
+        }
+    }
+
     /// Adds the items of `record`.
     #[inline]
     pub fn push(

@@ -41,7 +41,7 @@ mod trial;
 mod values;
 
 pub use cleaning::{CleaningRules, ItemCleaner, Rewrite};
-pub use decoder::Decoder;
+pub use decoder::{DecodedRecords, Decoder};
 pub use decoding_batch::DecodingBatch;
 pub use delimiter::Delimiter;
 pub use delimiter_evidence::DelimiterEvidence;

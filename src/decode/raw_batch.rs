@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::fmt::Debug;
 
-use crate::model::{Basket, KeyAndTime, PartitionId};
+use crate::model::{ItemDemand, KeyAndTime, KnownBaskets, PartitionId};
 use crate::util::Millis;
 
 /// A record as its source gives it.
@@ -61,10 +61,13 @@ pub trait RawBatch {
         &[]
     }
 
-    /// The items of a record, if a reading thread has decoded them.
-    fn known_items(&self, _index: usize) -> Option<Basket<'_>> {
-        None
+    /// See [`Batch::known_baskets`](crate::model::Batch::known_baskets).
+    fn known_baskets(&self) -> KnownBaskets<'_> {
+        KnownBaskets::default()
     }
+
+    /// See [`Batch::note_demand`](crate::model::Batch::note_demand).
+    fn note_demand(&self, _demand: ItemDemand) {}
 
     /// See [`Batch::prefetch`](crate::model::Batch::prefetch).
     fn prefetch(&self, _indices: &[usize]) {}

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::error::Error;
 use super::top_sets::TopSets;
 use crate::model::{
-    Candidates, Comparison, GivenItems, MAX_BASELINE, MAX_CAP, MAX_K, MAX_PANES, MAX_SIZE, Query,
+    Candidates, Comparison, GivenItems, MAX_BASELINE, MAX_CAP, MAX_PANES, MAX_SIZE, Query,
     Settings, SizeRange, Tolerance, WindowAxis, Windowing, defaults, distinct_items,
 };
 use crate::stats::MAX_EPSILON;
@@ -174,7 +174,7 @@ impl Builder {
 
     fn query(&self) -> Result<Query, Error> {
         let Self { k, epsilon, delta, .. } = *self;
-        Error::unless((1..=MAX_K).contains(&k), format_args!("k must be from 1 to {MAX_K}"))?;
+        Query::check_k(k).map_err(Error::of)?;
         Error::unless(
             epsilon > 0.0 && epsilon <= MAX_EPSILON,
             format_args!("epsilon must be above 0 and at most {MAX_EPSILON}"),

@@ -43,6 +43,8 @@ struct UntrackedBound {
     ceiling: u32,
     audited_at: LogVersion,
     mined_at: LogVersion,
+    /// The ceiling at that version, as a share of the rows.
+    mined_frequency: f64,
     /// Whether two more audits that raise the ceiling as much as the last would force mining.
     needs_mining_soon: bool,
 }
@@ -166,12 +168,16 @@ impl IncrementalMiner {
         // Tracking more ranks lowers the ceiling, which is worth the cost only if the table keeps
         // changing.
         let ranks = if self.untracked.is_some() { self.depth() * 3 + 64 } else { self.depth() };
+        // As many itemsets are already known to exceed this floor, and it prunes from the start.
+        let floor =
+            self.tracked.falling_counts().get(ranks - 1).map_or(0, |count| count.saturating_sub(1));
         let (best, version) =
-            (self.search(BestItemsets::new(ranks, 0), table), table.rows.version());
+            (self.search(BestItemsets::new(ranks, floor), table), table.rows.version());
         self.untracked = Some(UntrackedBound {
             ceiling: best.threshold(),
             audited_at: version,
             mined_at: version,
+            mined_frequency: f64::from(best.threshold()) / table.size().max(1) as f64,
             needs_mining_soon: false,
         });
         self.tracked = TrackedItemsets::new(best.into_found(), version);
@@ -194,8 +200,8 @@ impl IncrementalMiner {
         before + gain <= safe
     }
 
-    /// Mines only the rows added since the last audit, and returns the highest count that an
-    /// untracked itemset has in them. Returns `None` if the table has never been mined, or if there
+    /// Mines only the rows added since the last audit, and returns a count that no untracked
+    /// itemset exceeds in them. Returns `None` if the table has never been mined, or if there
     /// are so many new rows that mining the whole table would cost little more.
     fn audit(&mut self, table: &TransactionTable) -> Option<u32> {
         let bound = self.untracked.as_mut()?;
@@ -205,8 +211,11 @@ impl IncrementalMiner {
         }
         self.constraints.retain_eligible(&mut rows);
         let tracked: HashSet<_> = self.tracked.iter().map(|(ids, _)| ids.as_slice()).collect();
-        let mut best = BestItemsets::new(1, 0).ignoring(&tracked);
-        let frequent = self.scratch.histogram.above(&rows, table.interner.id_limit(), 0);
+        // Any floor gives a valid bound. Many itemsets were near the mined frequency, so one of
+        // them nearly always exceeds it in these rows.
+        let floor = (bound.mined_frequency * rows.len() as f64) as u32;
+        let mut best = BestItemsets::new(1, floor).ignoring(&tracked);
+        let frequent = self.scratch.histogram.above(&rows, table.interner.id_limit(), floor);
         mine(&rows, frequent, &self.constraints, &mut best, &mut self.scratch);
         bound.ceiling += best.threshold();
         bound.audited_at = table.rows.version();

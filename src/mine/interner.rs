@@ -6,8 +6,8 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::ItemId;
-use crate::model::{Basket, END_OF_ITEM, first_item_length, item_length_within};
-use crate::util::{bytes_equal, word_at};
+use crate::model::{Basket, END_OF_ITEM};
+use crate::util::PaddedBytes;
 
 /// The id that stands for any item that a query names and the sample lacks. No row holds it.
 pub const ABSENT: ItemId = 0;
@@ -62,7 +62,7 @@ impl Interner {
     /// The item's name.
     #[inline]
     pub fn name(&self, id: ItemId) -> &[u8] {
-        text_of(&self.entries[id as usize].name, &self.long_names)
+        text_of(&self.entries[id as usize].name, &self.long_names).get()
     }
 
     /// How many rows hold the item.
@@ -79,9 +79,8 @@ impl Interner {
     /// The id of a name, if it is known.
     #[inline]
     pub fn find(&self, name: &[u8]) -> Option<ItemId> {
-        self.table
-            .find(hash_text(&self.hasher, name), |&id| bytes_equal(self.name(id), name))
-            .copied()
+        let hash = hash_text(&self.hasher, PaddedBytes::new(name));
+        self.table.find(hash, |&id| self.name(id) == name).copied()
     }
 
     /// The memory in use, in bytes.
@@ -120,23 +119,13 @@ impl Interner {
         for &id in known {
             self.add_to_row(id, row);
         }
-        let packed = basket.packed();
-        let mut at = 0;
-        while at < packed.len() {
-            let word = word_at(packed, at);
-            let len = item_length_within(word);
-            if len == 8 {
-                let rest = &packed[at..];
-                let len = first_item_length(rest);
-                let id = self.intern(&rest[..len]);
-                self.add_to_row(id, row);
-                at += len;
-            } else if len > 0 {
-                let id = self.intern_inline((word | u64::MAX << (8 * len)).to_le_bytes());
-                self.add_to_row(id, row);
-                at += len;
-            }
-            at += 1;
+        for item in basket.padded().split() {
+            let id = if item.len() < 8 {
+                self.intern_inline(item.words::<1>()[0].to_le_bytes())
+            } else {
+                self.intern_long(item)
+            };
+            self.add_to_row(id, row);
         }
     }
 
@@ -159,7 +148,7 @@ impl Interner {
                 self.free.push(id);
             } else if !is_inline(entry.name) {
                 entry.name =
-                    store_long_name(text_of(&entry.name, &self.long_names), &mut long_names);
+                    store_long_name(text_of(&entry.name, &self.long_names).get(), &mut long_names);
             }
             keep
         });
@@ -185,11 +174,23 @@ impl Interner {
         }
     }
 
-    #[inline]
-    fn intern(&mut self, text: &[u8]) -> ItemId {
-        self.find(text).unwrap_or_else(|| {
-            let name = inline(text).unwrap_or_else(|| store_long_name(text, &mut self.long_names));
-            self.insert(hash_text(&self.hasher, text), name)
+    #[inline(always)]
+    fn intern_long(&mut self, text: PaddedBytes<'_>) -> ItemId {
+        let hash = hash_text(&self.hasher, text);
+        let text_at = |id: ItemId| text_of(&self.entries[id as usize].name, &self.long_names);
+        // A hash table calls a large comparison instead of inlining it. So the first candidate,
+        // which is nearly always the right one, is compared out here.
+        match self.table.find(hash, |_| true) {
+            Some(&id) if text_at(id) == text => id,
+            _ => self.find_or_insert_long(hash, text.get()),
+        }
+    }
+
+    #[inline(never)]
+    fn find_or_insert_long(&mut self, hash: u64, text: &[u8]) -> ItemId {
+        self.table.find(hash, |&id| self.name(id) == text).copied().unwrap_or_else(|| {
+            let name = store_long_name(text, &mut self.long_names);
+            self.insert(hash, name)
         })
     }
 
@@ -208,11 +209,6 @@ impl Interner {
     }
 }
 
-/// Packs a name into a word, if it is short enough.
-fn inline(text: &[u8]) -> Option<PackedName> {
-    (text.len() < 8).then(|| word_at(text, 0).to_le_bytes())
-}
-
 /// Appends a long name to `long_names`, and returns its offset as a packed name.
 fn store_long_name(text: &[u8], long_names: &mut Vec<u8>) -> PackedName {
     let offset = long_names.len() as u64;
@@ -221,20 +217,24 @@ fn store_long_name(text: &[u8], long_names: &mut Vec<u8>) -> PackedName {
     offset.to_le_bytes()
 }
 
-#[inline]
-fn text_of<'a>(name: &'a PackedName, long_names: &'a [u8]) -> &'a [u8] {
+#[inline(always)]
+fn text_of<'a>(name: &'a PackedName, long_names: &'a [u8]) -> PaddedBytes<'a> {
     let word = u64::from_le_bytes(*name);
     if is_inline(*name) {
-        return &name[..item_length_within(word)];
+        return PaddedBytes::within(name, 0..8 - word.leading_ones() as usize / 8);
     }
     let stored = &long_names[word as usize..];
-    &stored[2..][..usize::from(u16::from_le_bytes([stored[0], stored[1]]))]
+    PaddedBytes::within(stored, 2..2 + usize::from(u16::from_le_bytes([stored[0], stored[1]])))
 }
 
-#[inline]
-fn hash_text(hasher: &RandomState, text: &[u8]) -> u64 {
-    match inline(text) {
-        Some(name) => hasher.hash_one(u64::from_le_bytes(name)),
-        None => hasher.hash_one(text),
+#[inline(always)]
+fn hash_text(hasher: &RandomState, text: PaddedBytes<'_>) -> u64 {
+    match text.len() {
+        ..8 => hasher.hash_one(text.words::<1>()[0]),
+        8..=32 => {
+            let [a, b, c, d] = text.words().map(u128::from);
+            hasher.hash_one((a | b << 64, c | d << 64))
+        }
+        _ => hasher.hash_one(text.get()),
     }
 }

@@ -14,6 +14,9 @@ use crate::util::{Isa, StopFlag};
 /// At least this many items get bit columns, however sparse they are, so that the threshold rises
 /// early in the search.
 const MIN_DENSE: usize = 64;
+/// If no more items than this are frequent, all get bit columns. Comparing every two of those costs
+/// less than another pass over the rows.
+const ALL_DENSE: usize = 160;
 /// An item is dense if it occurs in at least one in this many rows. Such an item is cheaper to
 /// count by column than by row.
 const DENSE_ONE_IN: usize = 32;
@@ -81,6 +84,29 @@ pub fn mine(
     }
 }
 
+/// Does the same as [`mine`], without required items, for rows that are already bit columns. An
+/// item's id is its slot.
+pub fn mine_columns(
+    columns: &BitColumns,
+    mut frequent: Vec<(ItemId, u32)>,
+    sizes: SizeRange,
+    best: &mut BestItemsets<'_>,
+    scratch: &mut MinerScratch,
+) {
+    let mut search =
+        DepthFirstSearch { isa: Isa::current(), sizes, prefix: Itemset::new(), best, scratch };
+    if search.offer_each(frequent.iter().copied()) {
+        frequent.sort_unstable_by_key(by_falling_count);
+        let extension =
+            |&(item, count)| Extension { item, column: columns.get(item as usize), count };
+        search.descend(None, &Vec::from_iter(frequent.iter().map(extension)));
+    }
+}
+
+fn by_falling_count(&(id, count): &(u32, u32)) -> (Reverse<u32>, u32) {
+    (Reverse(count), id)
+}
+
 /// The state of one call of [`mine`].
 struct DepthFirstSearch<'s, 'b> {
     isa: Isa,
@@ -114,9 +140,11 @@ impl DepthFirstSearch<'_, '_> {
         if !self.offer_each(frequent.iter().map(|&(id, count)| (item_of(id), count))) {
             return;
         }
-        let by_falling_count = |&(id, count): &(u32, u32)| (Reverse(count), id);
         let is_dense = |&&(_, count): &&(u32, u32)| count as usize * DENSE_ONE_IN >= rows.len();
-        let dense = frequent.iter().filter(is_dense).count().max(MIN_DENSE).min(frequent.len());
+        let dense = match frequent.len() {
+            all @ ..=ALL_DENSE => all,
+            _ => frequent.iter().filter(is_dense).count().max(MIN_DENSE),
+        };
         if dense < frequent.len() {
             frequent.select_nth_unstable_by_key(dense, by_falling_count);
         }

@@ -13,7 +13,7 @@
 //!   `condensed` for closed and maximal itemsets, and by `lift` for the order by lift.
 //! - `sample_pair` counts in a window and its baseline at once, and `contrast` searches the two.
 //!   The baseline's transactions are in `joined_rows`.
-//! - `son` is one pass over a whole input, and `dictionary` gives its items their ids.
+//! - `son` is one pass over a whole input.
 
 mod best_itemsets;
 mod columns;
@@ -21,7 +21,6 @@ mod condensed;
 mod contrast;
 mod counted_itemset;
 mod counter;
-mod dictionary;
 mod incremental;
 mod interner;
 mod joined_rows;
@@ -57,3 +56,11 @@ type ItemId = u32;
 pub type Itemset = smallvec::SmallVec<[ItemId; MAX_SIZE]>;
 /// The distinct items of one transaction, in any order.
 type Row<'a> = &'a [ItemId];
+
+/// The itemset of these ids, sorted and without repeats.
+fn sorted(ids: impl IntoIterator<Item = ItemId>) -> Itemset {
+    let mut itemset: Itemset = ids.into_iter().collect();
+    itemset.sort_unstable();
+    itemset.dedup();
+    itemset
+}

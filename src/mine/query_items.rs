@@ -6,7 +6,7 @@ use super::counted_itemset::CountedItemset;
 use super::interner::ABSENT;
 use super::row_log::LogVersion;
 use super::table::TransactionTable;
-use super::{ItemId, Itemset};
+use super::{ItemId, Itemset, sorted};
 
 /// The items that a query names, and the id that each has in the current table.
 #[derive(Debug)]
@@ -73,12 +73,4 @@ impl QueryItems {
         }
         has_changed
     }
-}
-
-/// The itemset of these ids, sorted and without repeats.
-pub fn sorted(ids: impl IntoIterator<Item = ItemId>) -> Itemset {
-    let mut itemset: Itemset = ids.into_iter().collect();
-    itemset.sort_unstable();
-    itemset.dedup();
-    itemset
 }

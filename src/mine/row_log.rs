@@ -1,7 +1,7 @@
 //! Stores the rows of a transaction table, together with their recent additions and removals.
 
 use super::{ItemId, Row};
-use crate::util::RepeatFinder;
+use crate::util::{RepeatFinder, prefetch};
 
 /// Identifies a row for as long as it is in the sample.
 pub type RowId = u32;
@@ -83,6 +83,12 @@ impl RowLog {
     pub fn logged(&self, index: usize) -> Row<'_> {
         let LogEntry { start, len, .. } = self.log[index];
         &self.items[start..][..len as usize]
+    }
+
+    /// Starts loading the entry at this index of the log into the cache.
+    #[inline]
+    pub fn prefetch_entry(&self, index: usize) {
+        prefetch(&self.log[index]);
     }
 
     /// All live rows.

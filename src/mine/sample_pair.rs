@@ -2,11 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::Row;
 use super::columns::{ItemSlots, count_itemsets};
-use super::interner::Interner;
 use super::joined_rows::JoinedRows;
-use super::query_items::sorted;
 use super::table::TransactionTable;
 use crate::model::SizeRange;
 use crate::stats::CountPair;
@@ -49,13 +46,11 @@ impl<'a> SamplePair<'a> {
 
     /// The counts of each itemset of a list.
     pub fn counts(self, list: &[Vec<String>]) -> Vec<CountPair> {
-        let count_in = |interner: &Interner, rows: Vec<Row<'_>>| {
-            let id = |name: &String| interner.id_of(name);
-            let itemsets: Vec<_> = list.iter().map(|names| sorted(names.iter().map(id))).collect();
-            count_itemsets(&rows, &itemsets, &mut ItemSlots::default()).into_iter().map(u64::from)
-        };
-        let window = count_in(&self.window.interner, self.window.rows.live());
-        let baseline = count_in(&self.baseline.table.interner, self.baseline.rows().collect());
+        let itemsets: Vec<_> = list.iter().map(|names| self.baseline.table.ids_of(names)).collect();
+        let rows: Vec<_> = self.baseline.rows().collect();
+        let baseline = count_itemsets(&rows, &itemsets, &mut ItemSlots::default());
+        let (window, baseline) =
+            (self.window.counts_of(list).into_iter(), baseline.into_iter().map(u64::from));
         window.zip(baseline).map(|(window, baseline)| CountPair { window, baseline }).collect()
     }
 

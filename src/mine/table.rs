@@ -1,7 +1,6 @@
 //! The transactions of a sample with their items interned, which is the form that miners read.
 
 use std::cmp::Reverse;
-use std::hint::black_box;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use smallvec::SmallVec;
@@ -10,8 +9,9 @@ use super::columns::{ItemSlots, count_itemsets};
 use super::counted_itemset::CountedItemset;
 use super::interner::Interner;
 use super::row_log::{RowId, RowLog};
-use super::{ItemId, Itemset};
+use super::{ItemId, Itemset, sorted};
 use crate::model::{Basket, BasketBuf, SizeRange};
+use crate::util::prefetch;
 
 /// A table compacts itself when removed rows take up this share of it.
 const MAX_GARBAGE: f64 = 0.35;
@@ -149,9 +149,7 @@ impl TransactionTable {
 
     /// The ids of these items, in ascending order. No row holds the id of an unknown item.
     pub(super) fn ids_of(&self, names: &[String]) -> Itemset {
-        let mut ids: Itemset = names.iter().map(|name| self.interner.id_of(name)).collect();
-        ids.sort_unstable();
-        ids
+        sorted(names.iter().map(|name| self.interner.id_of(name)))
     }
 
     /// Converts an itemset of this table from ids to names, and computes its lift.
@@ -172,12 +170,11 @@ impl TransactionTable {
         for ids in ids.chunks(64) {
             let indices: SmallVec<[usize; 64]> =
                 ids.iter().map(|&id| self.rows.index_of(id)).collect();
-            indices.iter().for_each(|&index| self.rows.remove(index));
-            black_box(
-                indices
-                    .iter()
-                    .fold(0, |any, &index| any | self.rows.logged(index).first().unwrap_or(&0)),
-            );
+            indices.iter().for_each(|&index| self.rows.prefetch_entry(index));
+            for &index in &indices {
+                self.rows.remove(index);
+                prefetch(self.rows.logged(index).as_ptr());
+            }
             for index in indices {
                 self.interner.remove_row(self.rows.logged(index));
             }

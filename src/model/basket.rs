@@ -1,66 +1,79 @@
 //! The packed form in which a transaction's items are decoded, sampled and stored.
 
+use std::ops::Range;
+
 use super::record_error::{RecordError, RejectReason};
-use crate::util::{byte_size, bytes_equal, excerpt, thousands};
+use crate::util::{FILLER, PaddedBytes, byte_size, excerpt, thousands};
 
 /// The maximum length of an item, in bytes.
 pub const MAX_ITEM_BYTES: usize = 4096;
 /// Ends each item of a packed basket. UTF-8 never uses this byte, so items need no escaping.
-pub const END_OF_ITEM: u8 = 0xff;
+pub const END_OF_ITEM: u8 = FILLER;
 
 /// The items of a transaction, packed: each one's UTF-8 text followed by [`END_OF_ITEM`].
 ///
 /// Items may repeat or be empty; the code that counts them skips those. This lets a decoder pack a
 /// line in one vectorised pass, and only the few baskets that are counted have their items hashed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Basket<'a>(&'a [u8]);
+pub struct Basket<'a>(PaddedBytes<'a>);
 
 impl<'a> Basket<'a> {
     /// Stands in for the basket of a key that was dropped for having too many items.
-    pub const DROPPED: Self = Self(&[]);
+    pub const DROPPED: Self = Self(PaddedBytes::new(&[]));
 
     /// Views bytes that came from [`Basket::packed`].
+    #[inline]
     pub fn from_packed(packed: &'a [u8]) -> Self {
-        Self(packed)
+        Self(PaddedBytes::new(packed))
+    }
+
+    /// Views the basket in `range` of a buffer that holds many. It is then faster to read.
+    #[inline(always)]
+    pub fn in_buffer(buffer: &'a [u8], range: Range<usize>) -> Self {
+        Self(PaddedBytes::within(buffer, range))
     }
 
     /// The packed bytes.
+    #[inline(always)]
     pub fn packed(self) -> &'a [u8] {
+        self.0.get()
+    }
+
+    /// The packed bytes, for hot loops.
+    #[inline(always)]
+    pub fn padded(self) -> PaddedBytes<'a> {
         self.0
     }
 
     /// The items, repeats included.
     #[inline]
     pub fn items(self) -> impl Iterator<Item = &'a [u8]> {
-        let mut rest = self.0;
-        let next = move || {
-            let (item, after) = rest.split_at(first_item_length(rest));
-            rest = after.get(1..).unwrap_or_default();
-            (item.len() + after.len() > 0).then_some(item)
-        };
-        std::iter::from_fn(next).filter(|item| !item.is_empty())
+        self.0.split().map(PaddedBytes::get)
+    }
+
+    /// Whether this is [`Basket::DROPPED`].
+    #[inline(always)]
+    pub fn is_dropped(self) -> bool {
+        self.0.is_empty()
     }
 
     /// Whether there is no item.
     #[inline]
     pub fn is_empty(self) -> bool {
-        self.0.iter().all(|&byte| byte == END_OF_ITEM)
+        self.packed().iter().all(|&byte| byte == END_OF_ITEM)
     }
 
     /// Whether `item` is one of the items.
     #[inline]
     pub fn contains(self, item: &[u8]) -> bool {
-        self.items().any(|other| bytes_equal(other, item))
+        self.items().any(|other| other == item)
     }
 
     /// Whether there are more than `limit` distinct items.
-    #[inline]
+    #[inline(always)]
     pub fn exceeds(self, limit: usize) -> bool {
-        // An item takes at least two bytes, so the first two checks are cheap upper bounds. Only a
-        // very long basket, such as a crawler's, needs the exact count.
-        self.0.len() / 2 > limit
-            && memchr::memchr_iter(END_OF_ITEM, self.0).count() > limit
-            && self.items().collect::<foldhash::HashSet<_>>().len() > limit
+        // An item takes at least two bytes, so only a very long basket needs a closer look.
+        self.0.len() / 2 > limit && has_more_items(self.packed(), limit)
     }
 
     /// Returns the basket. Fails if it has more than `limit` distinct items.
@@ -70,28 +83,10 @@ impl<'a> Basket<'a> {
     }
 }
 
-/// How many bytes come before the first [`END_OF_ITEM`], or all if there is none. It reads a word
-/// at a time, because items are too short to repay a call of `memchr`.
-#[inline(always)]
-pub fn first_item_length(packed: &[u8]) -> usize {
-    let within = |word: &[u8; 8]| item_length_within(u64::from_le_bytes(*word));
-    for (index, word) in packed.as_chunks().0.iter().enumerate() {
-        if let length @ ..8 = within(word) {
-            return 8 * index + length;
-        }
-    }
-    match packed.last_chunk() {
-        // The bytes that this reads again are known not to be an end.
-        Some(word) => packed.len() - 8 + within(word),
-        None => packed.iter().take_while(|&&byte| byte != END_OF_ITEM).count(),
-    }
-}
-
-/// How many bytes of a little-endian word come before its first [`END_OF_ITEM`]; 8 if it has none.
-#[inline(always)]
-pub fn item_length_within(word: u64) -> usize {
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    ((!word).wrapping_sub(ONES) & word & ONES << 7).trailing_zeros() as usize / 8
+#[cold]
+fn has_more_items(packed: &[u8], limit: usize) -> bool {
+    memchr::memchr_iter(END_OF_ITEM, packed).count() > limit
+        && Basket::from_packed(packed).items().collect::<foldhash::HashSet<_>>().len() > limit
 }
 
 #[cold]
@@ -114,8 +109,9 @@ pub struct BasketBuf(Vec<u8>);
 
 impl BasketBuf {
     /// The basket so far.
+    #[inline]
     pub fn basket(&self) -> Basket<'_> {
-        Basket(&self.0)
+        Basket::from_packed(&self.0)
     }
 
     /// Empties the buffer and keeps its memory.

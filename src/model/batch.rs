@@ -36,6 +36,15 @@ pub trait Batch {
         &[]
     }
 
+    /// The items that are already decoded.
+    fn known_baskets(&self) -> KnownBaskets<'_> {
+        KnownBaskets::default()
+    }
+
+    /// Says which of the source's next records will probably have their items asked for, so that it
+    /// can decode those ahead. That changes the speed and never a result.
+    fn note_demand(&self, _demand: ItemDemand) {}
+
     /// Starts loading these records into the cache, all at once, ahead of their use.
     fn prefetch(&self, _indices: &[usize]) {}
 
@@ -45,6 +54,41 @@ pub trait Batch {
     /// The bytes of a record, if it has any, for keeping it as a dead letter.
     fn payload(&self, _index: usize) -> Option<&[u8]> {
         None
+    }
+}
+
+/// Which records are sampled, and so have their items asked for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ItemDemand {
+    /// The sampling seed.
+    pub seed: u64,
+    /// The highest priority that is wanted.
+    pub threshold: u64,
+}
+
+impl ItemDemand {
+    /// The demand for about one in this many records.
+    pub fn one_in(records: usize) -> Self {
+        Self { seed: 0, threshold: u64::MAX / records as u64 }
+    }
+}
+
+/// The baskets of those records of a batch that have been decoded ahead without an error.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct KnownBaskets<'a> {
+    /// Record `i` has the bytes `bounds[i]..bounds[i + 1]` of `packed`, or none if it is not known.
+    pub bounds: &'a [u32],
+    /// The baskets, one after another.
+    pub packed: &'a [u8],
+}
+
+impl<'a> KnownBaskets<'a> {
+    /// The basket of a record, if it is known and has any items.
+    #[inline(always)]
+    pub fn get(self, index: usize) -> Option<Basket<'a>> {
+        let &[start, end] = self.bounds.get(index..)?.first_chunk()?;
+        Some(Basket::in_buffer(self.packed, start as usize..end as usize))
+            .filter(|it| !it.is_empty())
     }
 }
 

@@ -26,10 +26,8 @@ mod settings;
 mod windowing;
 
 pub use alert::{Alert, AlertKind};
-pub use basket::{
-    Basket, BasketBuf, END_OF_ITEM, MAX_ITEM_BYTES, first_item_length, item_length_within,
-};
-pub use batch::{Batch, PartitionStatus};
+pub use basket::{Basket, BasketBuf, END_OF_ITEM, MAX_ITEM_BYTES};
+pub use batch::{Batch, ItemDemand, KnownBaskets, PartitionStatus};
 pub use change::{
     BaselineSummary, ChangedItemset, Changes, Comparison, MAX_BASELINE, describe_change,
     group_by_cause,

@@ -74,6 +74,11 @@ impl Query {
         self.ranks_all_by_count() && self.min_frequency.is_none()
     }
 
+    /// Fails, and says why, unless a report may have `k` rows.
+    pub fn check_k(k: usize) -> Result<(), String> {
+        if (1..=MAX_K).contains(&k) { Ok(()) } else { Err(format!("k must be from 1 to {MAX_K}")) }
+    }
+
     /// Says why no report can answer the query, if that is so. `given` is the items that are left
     /// out of the transactions.
     pub fn conflict(&self, given: &[String]) -> Option<&'static str> {

@@ -181,7 +181,9 @@ impl Settings {
         // in garbage.
         let share = self.given.as_ref().map_or(1.0, |given| given.least_share);
         let held = (self.most_keys() as f64 * 1.25 / share).min(most);
-        let in_pane = items * (bytes_per_item + 1.0) * 1.5 + if self.grouped { 56.0 } else { 24.0 };
+        let packed = items * (bytes_per_item + 1.0) * 1.5;
+        // A key gets 64 bytes at once, so that its basket can grow.
+        let in_pane = if self.grouped { packed.max(64.0) + 56.0 } else { packed + 24.0 };
         let counted = (self.cap() as f64).min(most * panes);
         // A revision has a sample and counters of its own. Late records have reservoirs of their
         // own, which hold half as much as the pane's if a third of the records are late.

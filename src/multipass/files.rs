@@ -1,12 +1,14 @@
 //! Makes passes over the input files, either to sample them or to visit every transaction.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use anyhow::{Result, ensure};
 
 use crate::decode::InputOptions;
 use crate::model::{
-    Basket, BasketBuf, Batch, KeyDigest, RecordError, RecordOutcome, RecordTotals, Report, Settings,
+    Basket, BasketBuf, Batch, ItemDemand, KeyDigest, KnownBaskets, RecordError, RecordOutcome,
+    RecordTotals, Report, Settings,
 };
 use crate::pipeline::{Discard, RejectionSink, WholeInputPipeline};
 use crate::sample::{Priority, Reservoir, ReservoirLimits};
@@ -124,24 +126,14 @@ impl<'a> InputFiles<'a> {
             let (mut accumulator, mut totals) = (start(), RecordTotals::default());
             let listener = if thread == 0 { self.observer } else { &Discard };
             self.read(1, listener, |batch| {
+                batch.note_demand(ItemDemand::one_in(self.threads));
                 let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
-                let is_plain = batch.is_plain();
                 let runs = first / RECORDS_PER_RUN..end.div_ceil(RECORDS_PER_RUN);
                 for run in runs.filter(|run| run % self.threads as u64 == thread) {
-                    for ordinal in
-                        first.max(run * RECORDS_PER_RUN)..end.min((run + 1) * RECORDS_PER_RUN)
-                    {
-                        let index = (ordinal - first) as usize;
-                        let decoded = if is_plain {
-                            decode_items(batch, index, 0)
-                        } else {
-                            decode(batch, index, |_| true)
-                        };
-                        if let Ok(Some((_, basket))) = decoded {
-                            take(&mut accumulator, basket);
-                        }
-                        totals.add(outcome_of(&decoded), 1);
-                    }
+                    let index_at =
+                        |run: u64| ((run * RECORDS_PER_RUN).clamp(first, end) - first) as usize;
+                    let take = |basket: Basket<'_>| take(&mut accumulator, basket);
+                    scan_run(batch, index_at(run)..index_at(run + 1), &mut totals, take);
                 }
                 Ok(())
             })?;
@@ -172,6 +164,9 @@ impl<'a> InputFiles<'a> {
             let limits = ReservoirLimits { capacity, given: None, ..ReservoirLimits::of(settings) };
             let mut range = Reservoir::new(limits);
             self.read(self.threads, self.observer, |batch| {
+                if from == 0 {
+                    batch.note_demand(ItemDemand::one_in(1));
+                }
                 for index in 0..batch.count() {
                     // The first pass decodes every record, to count the bad ones.
                     let is_wanted = |key| from == 0 || (from..=range.threshold()).contains(&key);
@@ -237,6 +232,31 @@ impl<'a> InputFiles<'a> {
             thousands(records),
         );
         Ok(())
+    }
+}
+
+/// Passes the transactions among some records to `take`, and counts the records' outcomes.
+fn scan_run(
+    batch: &mut dyn Batch,
+    indices: Range<usize>,
+    totals: &mut RecordTotals,
+    mut take: impl FnMut(Basket<'_>),
+) {
+    let is_plain = batch.is_plain();
+    let mut known = if is_plain { batch.known_baskets() } else { KnownBaskets::default() };
+    for index in indices {
+        if let Some(basket) = known.get(index) {
+            take(basket);
+            totals.accepted += 1;
+            continue;
+        }
+        let decoded =
+            if is_plain { decode_items(batch, index, 0) } else { decode(batch, index, |_| true) };
+        if let Ok(Some((_, basket))) = decoded {
+            take(basket);
+        }
+        totals.add(outcome_of(&decoded), 1);
+        known = if is_plain { batch.known_baskets() } else { KnownBaskets::default() };
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::clock::has_passed;
-use crate::model::{EmitMode, Report, WindowId};
+use crate::model::{EmitMode, Report, Status, WindowId};
 use crate::util::Millis;
 
 /// The rules of `--emit` and `--every`, and what they need to know about earlier reports.
@@ -15,16 +15,24 @@ pub struct EmitPolicy {
     /// The last window that had a settled report, and the itemsets of that report.
     settled: Option<(WindowId, BTreeSet<Vec<String>>)>,
     last_published: Option<Millis>,
+    /// The last window that was unlikely to settle before its end.
+    unlikely_to_settle: Option<WindowId>,
 }
 
 impl EmitPolicy {
     pub fn new(mode: EmitMode, every: Millis) -> Self {
-        Self { mode, every, settled: None, last_published: None }
+        Self { mode, every, settled: None, last_published: None, unlikely_to_settle: None }
+    }
+
+    /// Whether `window` is now worth evaluating after each Δn admissions, and not only on the timer.
+    pub fn follows_admissions(&self, window: WindowId, now: Millis) -> bool {
+        self.allows_settled(window, now)
+            && (self.mode == EmitMode::All || self.unlikely_to_settle != Some(window))
     }
 
     /// Whether a settled report could be published now. The first settled report of a window never
     /// has to wait.
-    pub fn allows_settled(&self, window: WindowId, now: Millis) -> bool {
+    fn allows_settled(&self, window: WindowId, now: Millis) -> bool {
         self.settled_itemsets(window).is_none() || self.has_interval_passed(now)
     }
 
@@ -54,6 +62,18 @@ impl EmitPolicy {
         if report.status.is_settled() {
             self.settled =
                 Some((window, report.itemsets.iter().map(|row| row.items.clone()).collect()));
+        }
+    }
+
+    /// Notes the final report of the window before `window`, which shares most of its sample.
+    pub fn note_overlapping(&mut self, window: WindowId, previous: &Report, now: Millis) {
+        if previous.status != Status::Exact {
+            // The window will be settled from its start, so it gets an interim report only if its
+            // itemsets differ from these.
+            self.note_published(window, previous, now);
+        } else if previous.risk >= previous.delta {
+            // All the previous window's transactions neither filled a sample nor separated the top k.
+            self.unlikely_to_settle = Some(window);
         }
     }
 

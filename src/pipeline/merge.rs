@@ -17,7 +17,7 @@ use crate::util::Millis;
 /// topic at different times, so a single update without it shows nothing.
 const DELETED_AFTER: Millis = 3000;
 /// How many keys are looked up in a reservoir together, so that their cache misses overlap.
-const PREFETCHED: usize = 64;
+const OFFERED_TOGETHER: usize = 256;
 
 /// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -97,14 +97,22 @@ impl MergeState {
             let earliest = update.earliest_times.get(&part.pane).filter(|_| !part.is_late());
             earliest.into_iter().for_each(|&time| open.note_time(time));
             let reservoir = &mut open.reservoir;
-            let mut ahead = admissions.iter().map(|(priority, _)| priority);
-            for (index, (priority, basket)) in admissions.iter().enumerate() {
-                if index % PREFETCHED == 0 {
-                    reservoir.prefetch(ahead.by_ref().take(PREFETCHED));
-                }
-                if let Err(error) = &offer(reservoir, part, priority, basket, listener) {
-                    let location = &|| "across workers".to_owned();
-                    rejections.reject(Rejection { error, records: 1, payload: None, location })?;
+            let mut entries = admissions.iter().peekable();
+            while entries.peek().is_some() {
+                let threshold = reservoir.threshold();
+                let low = entries.by_ref().filter(|&(priority, _)| priority <= threshold);
+                let (priorities, baskets): (Vec<_>, Vec<_>) = low.take(OFFERED_TOGETHER).unzip();
+                reservoir.prefetch(&priorities);
+                for (priority, basket) in priorities.into_iter().zip(baskets) {
+                    if let Err(error) = &offer(reservoir, part, priority, basket, listener) {
+                        let location = &|| "across workers".to_owned();
+                        rejections.reject(Rejection {
+                            error,
+                            records: 1,
+                            payload: None,
+                            location,
+                        })?;
+                    }
                 }
             }
         }

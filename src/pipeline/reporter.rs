@@ -2,7 +2,7 @@
 
 use super::emit_policy::EmitPolicy;
 use super::entry_outlook::EntryOutlook;
-use crate::model::{Report, RunMode, Settings, Status, WindowId};
+use crate::model::{Report, RunMode, Settings, WindowId};
 use crate::rank::{BaselineSample, Comparer, Ranker, TopKMembership};
 use crate::util::Millis;
 use crate::window::SampleSnapshot;
@@ -74,7 +74,8 @@ impl Reporter {
     /// Whether a snapshot of the open window could lead to any output now.
     pub fn wants_snapshot(&self, window: WindowId, trigger: Trigger, now: Millis) -> bool {
         let wants = |policy: &EmitPolicy| {
-            trigger == Trigger::Timer || (self.is_incremental && policy.allows_settled(window, now))
+            trigger == Trigger::Timer
+                || (self.is_incremental && policy.follows_admissions(window, now))
         };
         self.policy.as_ref().is_some_and(wants)
     }
@@ -141,13 +142,8 @@ impl Reporter {
             }
         }
         report.changes = self.comparer.as_mut().map(|it| it.compare(snapshot, baseline));
-        // The next window shares most of this sample and will be settled from its start, so it
-        // gets an interim report only if its itemsets differ from these.
-        if let Some(policy) = &mut self.policy
-            && self.windows_overlap
-            && report.status != Status::Exact
-        {
-            policy.note_published(snapshot.window + 1, &report, now);
+        if let Some(policy) = self.policy.as_mut().filter(|_| self.windows_overlap) {
+            policy.note_overlapping(snapshot.window + 1, &report, now);
         }
         self.is_done = self.stops_early && report.status.is_settled();
         report.with_id()

@@ -117,9 +117,9 @@ impl SamplingStage {
         self.sample.admissions_until_evaluation() == 0
     }
 
-    /// Applies the admissions so far and starts a new batch, without taking a snapshot.
+    /// Starts a new batch of Δn admissions without taking a snapshot.
     pub fn skip_snapshot(&mut self) {
-        self.sample.apply_pending();
+        self.sample.skip_snapshot();
     }
 
     /// A snapshot of `window`, which must be the current one.
@@ -285,7 +285,7 @@ impl SamplingStage {
 }
 
 impl IngestListener for WindowSample {
-    #[inline]
+    #[inline(always)]
     fn admitted(&mut self, part: PartId, priority: Priority, basket: Basket<'_>) {
         self.note_admission(part, priority, basket);
     }

@@ -85,9 +85,9 @@ impl TopKMembership {
                 }
             }
         }
-        for row in
-            report.itemsets.iter().take_while(|row| interval(row.count).lower > runner_up_upper)
-        {
+        let inside =
+            report.itemsets.partition_point(|row| interval(row.count).lower > runner_up_upper);
+        for row in &report.itemsets[..inside] {
             let before = self.exceptions.insert(row.items.clone(), Membership::Inside);
             if before.unwrap_or(self.others) == Membership::Outside {
                 report.entered.push(row.items.clone());

@@ -39,8 +39,9 @@ impl MisreadSign {
         }
         let items: Vec<_> = snapshot.transactions().item_counts().collect();
         let occurrences: u64 = items.iter().map(|&(_, count)| u64::from(count)).sum();
-        let texts =
-            || items.iter().filter_map(|&(item, count)| Some((count, str::from_utf8(item).ok()?)));
+        let as_text = |(item, count)| Some((count, str::from_utf8(item).ok()?));
+        let items: Vec<_> = items.into_iter().filter_map(as_text).collect();
+        let texts = || items.iter().copied();
         let common_example = |looks_wrong: fn(&str) -> bool| {
             let wrong = texts().filter(|(_, item)| looks_wrong(item));
             let share =

@@ -3,10 +3,9 @@
 use std::ops::RangeInclusive;
 
 use super::ranker::Ranker;
-use crate::model::distinct_items;
 use crate::model::{
-    Candidates, ItemsetKind, MAX_K, MAX_SIZE, Query, RankBy, Ranked, Report, Settings, SizeRange,
-    Status, defaults,
+    Candidates, ItemsetKind, MAX_SIZE, Query, RankBy, Ranked, Report, Settings, SizeRange, Status,
+    defaults, distinct_items,
 };
 use crate::stats::{Guarantee, ItemsetFamily};
 use crate::util::StopFlag;
@@ -123,9 +122,7 @@ impl Question {
     pub(crate) fn query(&self, run: &Settings) -> Result<Query, String> {
         let k = self.k.unwrap_or(run.query.k);
         let is_share = |share: Option<f64>| share.is_none_or(|it| (0.0..=1.0).contains(&it));
-        if !(1..=MAX_K).contains(&k) {
-            return Err(format!("k must be from 1 to {MAX_K}"));
-        }
+        Query::check_k(k)?;
         if !is_share(self.min_frequency) || !is_share(self.min_confidence) {
             return Err("a minimum frequency or confidence must be from 0 to 1".to_owned());
         }

@@ -6,8 +6,9 @@ use proptest::prelude::*;
 use rand::prelude::*;
 
 use super::{Question, Ranker};
-use crate::model::MemoryBatch;
-use crate::model::{Candidates, KeyAndTime, Query, RankBy, Report, Settings, SizeRange, Status};
+use crate::model::{
+    Candidates, KeyAndTime, MemoryBatch, Query, RankBy, Report, Settings, SizeRange, Status,
+};
 use crate::pipeline::{Discard, WholeInputPipeline};
 use crate::testing::{recount, seeded};
 use crate::util::StopFlag;

@@ -15,8 +15,8 @@ impl BasketList {
     /// Adds a basket at the end.
     #[inline]
     pub fn push(&mut self, priority: Priority, basket: Basket<'_>) {
-        self.entries.push((priority, basket.packed().len() as u32));
-        self.packed.extend_from_slice(basket.packed());
+        self.entries.push((priority, basket.padded().len() as u32));
+        basket.padded().append_to(&mut self.packed);
     }
 
     /// Empties the list and keeps its memory.
@@ -30,7 +30,9 @@ impl BasketList {
     pub fn iter(&self) -> impl Iterator<Item = (Priority, Basket<'_>)> {
         let mut rest = self.packed.as_slice();
         self.entries.iter().map_while(move |&(priority, len)| {
-            Some((priority, Basket::from_packed(rest.split_off(..len as usize)?)))
+            let buffer = rest;
+            rest = rest.get(len as usize..)?;
+            Some((priority, Basket::in_buffer(buffer, 0..len as usize)))
         })
     }
 }

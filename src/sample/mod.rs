@@ -6,16 +6,17 @@
 //! and merging the same sample twice changes nothing.
 //!
 //! Start with `priority`, which has the hashes, and then read `reservoir`. `arena` holds a
-//! reservoir's baskets, `key_index` finds its keys, and `range_filter` scans its priorities.
+//! reservoir's baskets, `priority_index` finds its keys, and `range_filter` scans its priorities.
 //! `basket_list` carries sampled baskets outside a reservoir.
 
 mod arena;
 mod basket_list;
-mod key_index;
 mod priority;
+mod priority_index;
 mod range_filter;
 mod reservoir;
 
 pub use basket_list::BasketList;
 pub use priority::{Priority, PriorityHasher, sampling_rate};
+pub use priority_index::PriorityIndex;
 pub use reservoir::{OfferOutcome, Reservoir, ReservoirLimits};

@@ -4,11 +4,14 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::arena::{BasketArena, Slot};
-use super::key_index::KeyIndex;
 use super::priority::Priority;
+use super::priority_index::PriorityIndex;
 use super::range_filter::indices_within;
 use crate::model::{Basket, GivenItems, Settings};
-use crate::util::Isa;
+use crate::util::{Isa, prefetch};
+
+/// A reservoir with no more entries than this mostly stays in a core's cache.
+const CACHED_ENTRIES: usize = 32 * 1024;
 
 /// The limits of a reservoir.
 #[derive(Clone, Debug, PartialEq)]
@@ -68,7 +71,7 @@ pub struct Reservoir {
     slots: Vec<Slot>,
     arena: BasketArena,
     /// Each priority's index in `priorities`. It is empty unless the reservoir is keyed.
-    index: KeyIndex,
+    index: PriorityIndex,
 }
 
 impl Reservoir {
@@ -86,7 +89,7 @@ impl Reservoir {
             priorities: Vec::new(),
             slots: Vec::new(),
             arena: BasketArena::default(),
-            index: KeyIndex::default(),
+            index: PriorityIndex::default(),
         }
     }
 
@@ -97,7 +100,7 @@ impl Reservoir {
         self.slots.reserve(entries);
         self.arena.reserve(other.arena.footprint() + other.arena.footprint() / 16);
         if self.limits.merges_equal_priorities {
-            self.index.rebuild(&[], other.held());
+            self.index.reserve(entries, |entry| self.priorities[entry]);
         }
     }
 
@@ -123,7 +126,7 @@ impl Reservoir {
 
     /// The basket of a key, if the reservoir is keyed and holds it.
     pub fn get(&self, key: Priority) -> Option<Basket<'_>> {
-        Some(self.arena.get(self.slots[self.index.find(key, &self.priorities)?]))
+        Some(self.arena.get(self.slots[self.entry_of(key)?]))
     }
 
     /// The priorities in the reservoir that are at most `limit`.
@@ -150,15 +153,16 @@ impl Reservoir {
     }
 
     /// Starts loading these keys' entries into the cache, all at once, ahead of their offers.
-    pub fn prefetch(&self, priorities: impl Iterator<Item = Priority>) {
-        if self.limits.merges_equal_priorities {
-            std::hint::black_box(
-                priorities
-                    .filter(|&key| {
-                        key <= self.threshold && self.index.find(key, &self.priorities).is_some()
-                    })
-                    .count(),
-            );
+    pub fn prefetch(&self, keys: &[Priority]) {
+        if !self.limits.merges_equal_priorities {
+            return;
+        }
+        keys.iter().for_each(|&key| self.index.prefetch(key));
+        if self.held() > CACHED_ENTRIES {
+            for entry in keys.iter().filter_map(|&key| self.index.guess(key)) {
+                prefetch(&self.priorities[entry]);
+                prefetch(&self.slots[entry]);
+            }
         }
     }
 
@@ -168,28 +172,40 @@ impl Reservoir {
         if priority > self.threshold {
             return OfferOutcome::Unchanged;
         }
-        if self.limits.merges_equal_priorities {
-            if let Some(entry) = self.index.find_or_add(priority, &self.priorities) {
-                return self.grow(entry, basket);
+        let (slot, outcome) = if !self.limits.merges_equal_priorities {
+            if self.limits.given.as_ref().is_some_and(|given| !given.are_in(basket)) {
+                return OfferOutcome::Unchanged;
             }
-        } else if self.limits.given.as_ref().is_some_and(|given| !given.are_in(basket)) {
-            return OfferOutcome::Unchanged;
+            (self.arena.push(basket), OfferOutcome::Admitted)
+        } else if let Some(entry) = self.entry_of(priority) {
+            return self.grow(entry, basket);
+        } else if basket.exceeds(self.limits.max_items) {
+            (Slot::default(), OfferOutcome::Overflowed)
+        } else {
+            (self.arena.push_with_room(basket), OfferOutcome::Admitted)
+        };
+        if self.limits.merges_equal_priorities {
+            self.index.insert(priority, self.slots.len(), |entry| self.priorities[entry]);
         }
-        let overflows =
-            self.limits.merges_equal_priorities && basket.exceeds(self.limits.max_items);
-        self.slots.push(self.arena.push(if overflows { Basket::DROPPED } else { basket }));
+        self.slots.push(slot);
         self.priorities.push(priority);
         if self.priorities.len() > self.evicts_above {
             self.evict_surplus();
         }
-        if overflows { OfferOutcome::Overflowed } else { OfferOutcome::Admitted }
+        outcome
+    }
+
+    #[inline(always)]
+    fn entry_of(&self, key: Priority) -> Option<usize> {
+        self.index.find(key, |entry| self.priorities[entry])
     }
 
     /// Adds the new items of `more` to the basket at `entry`. An empty `more`, or too many items,
     /// drops the key.
+    #[inline(always)]
     fn grow(&mut self, entry: usize, more: Basket<'_>) -> OfferOutcome {
         let slot = &mut self.slots[entry];
-        if self.arena.get(*slot) == Basket::DROPPED {
+        if self.arena.get(*slot).is_dropped() {
             return OfferOutcome::Unchanged;
         }
         let has_grown = self.arena.grow(slot, more);
@@ -230,7 +246,8 @@ impl Reservoir {
         }
         self.arena.keep_only(&mut self.slots);
         if self.limits.merges_equal_priorities {
-            self.index.rebuild(&self.priorities, kept);
+            self.index
+                .rebuild(self.evicts_above + 1, kept, |entry| (self.priorities[entry], entry));
         }
     }
 
@@ -253,7 +270,7 @@ impl Reservoir {
         let limit = self.threshold_for_held_keys();
         let counting = self
             .entries(0..=limit)
-            .filter(|&(_, basket)| basket == Basket::DROPPED || given.are_in(basket));
+            .filter(|&(_, basket)| basket.is_dropped() || given.are_in(basket));
         let mut priorities: Vec<_> = counting.map(|(priority, _)| priority).collect();
         if priorities.len() < self.limits.capacity {
             return limit;

@@ -6,8 +6,8 @@ use anyhow::{Context, Result};
 use tracing::{info, warn};
 
 use crate::decode::{
-    Decoder, DecodingBatch, Delimiter, DelimiterEvidence, ElementBatch, Layout, RawBatch,
-    RawRecord, SchemaCatalog,
+    DecodedRecords, Decoder, DecodingBatch, Delimiter, DelimiterEvidence, ElementBatch, Layout,
+    RawBatch, RawRecord, SchemaCatalog,
 };
 use crate::model::Batch;
 
@@ -22,6 +22,7 @@ pub struct CheckedDecoder {
     /// The schemas of the current batch, kept while the decoder may still be replaced.
     schemas: SchemaCatalog,
     has_warned: bool,
+    decoded: DecodedRecords,
 }
 
 impl CheckedDecoder {
@@ -36,6 +37,7 @@ impl CheckedDecoder {
             elements,
             schemas: SchemaCatalog::new(),
             has_warned: false,
+            decoded: DecodedRecords::default(),
         }
     }
 
@@ -92,6 +94,19 @@ impl CheckedDecoder {
     /// See [`Decoder::is_keyed_by_group`]. Keys inside an array are never the message's.
     pub fn is_keyed_by_group(&mut self, record: &RawRecord<'_>) -> Option<bool> {
         if self.elements.is_some() { Some(false) } else { self.decoder.is_keyed_by_group(record) }
+    }
+
+    /// Like [`CheckedDecoder::decoding`], for records that no reading thread has decoded ahead.
+    pub fn decoding_keys_first<'a>(
+        &'a mut self,
+        records: &'a impl RawBatch,
+    ) -> Box<dyn Batch + 'a> {
+        if self.elements.is_some() || !self.decoder.is_text() {
+            return self.decoding(records);
+        }
+        Box::new(
+            DecodingBatch::new(records, &mut self.decoder).with_keys_and_times(&mut self.decoded),
+        )
     }
 
     /// Wraps `records` in a batch that decodes them on demand.

@@ -92,9 +92,12 @@ impl Intervals {
         let wide = self.binomial(count);
         let Some(population) = self.population else { return wide };
         let n = self.sample_size;
-        let upper = self.finite_upper_end(count, population, |upper| self.ln_level(upper));
-        let lower =
-            1.0 - self.finite_upper_end(n - count, population, |_| self.ln_level(wide.lower));
+        let upper =
+            self.finite_upper_end(count, population, wide.upper, |upper| self.ln_level(upper));
+        let lower = 1.0
+            - self.finite_upper_end(n - count, population, 1.0 - wide.lower, |_| {
+                self.ln_level(wide.lower)
+            });
         let frequency = count as f64 / n as f64;
         Interval {
             lower: lower.max(wide.lower).min(frequency),
@@ -131,18 +134,27 @@ impl Intervals {
         }
     }
 
-    /// The upper end of the interval for a population of at most `population`.
+    /// The upper end of the interval for a population of at most `population`. If it is above
+    /// `limit`, some other number above that may be returned.
     ///
     /// The hypergeometric tail for a population of exactly that size, multiplied by e, bounds the
     /// tails for all smaller populations.
-    fn finite_upper_end(&self, count: u64, population: u64, ln_level: impl Fn(f64) -> f64) -> f64 {
+    fn finite_upper_end(
+        &self,
+        count: u64,
+        population: u64,
+        limit: f64,
+        ln_level: impl Fn(f64) -> f64,
+    ) -> f64 {
         let (n, without) = (self.sample_size, self.sample_size - count);
         let frequency = |holders: u64| (holders + 1) as f64 / (population + 1) as f64;
         let are_too_many = |holders: u64| {
             Tail::hypergeometric(without, n, population - holders, holders)
                 .is_at_most(ln_level(frequency(holders)) - 1.0)
         };
-        frequency(least_where(count..population - without + 1, are_too_many))
+        let at_mean = (count as f64 / n as f64 * population as f64) as u64;
+        let end = (population - without + 1).min((limit * (population + 1) as f64) as u64 + 2);
+        frequency(least_where(at_mean.saturating_sub(2).max(count).min(end)..end, are_too_many))
     }
 
     /// The logarithm of the level of one tail's test, for an itemset of true frequency `p`.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::history::MAX_POINTS;
 use crate::model::{Report, Settings};
+use crate::util::fitting;
 use crate::window::SampleSnapshot;
 
 /// The most memory that the samples of earlier windows may take.
@@ -42,12 +43,8 @@ impl KeptSamples {
         let sample = KeptSample { report: report.id.clone(), snapshot };
         if report.complete && report.window.is_some() {
             self.past.push_front(sample.clone());
-            let totals = self.past.iter().scan(0, |bytes, sample| {
-                *bytes += sample.snapshot.transactions().footprint();
-                Some(*bytes)
-            });
-            let fitting = totals.take_while(|&bytes| bytes <= MAX_PAST_BYTES).count();
-            self.past.truncate(fitting.clamp(1, MAX_POINTS));
+            let sizes = self.past.iter().map(|it| it.snapshot.transactions().footprint());
+            self.past.truncate(fitting(sizes, MAX_PAST_BYTES).clamp(1, MAX_POINTS));
         }
         if is_published {
             (self.published, self.previewed) = (Some(sample), None);

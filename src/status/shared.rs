@@ -13,6 +13,7 @@ use crate::model::{Alert, AlertKind, DelayHistogram, LateTotals, RejectReason, R
 use crate::pipeline::{AlertingState, Clock, IngestStats};
 use crate::source::{HealthProbe, SourceHealth};
 use crate::system_clock::SystemClock;
+use crate::util::fitting;
 use crate::window::SampleSnapshot;
 
 /// How many recent alerts are kept.
@@ -135,20 +136,15 @@ impl RunStatus {
 
     /// Adds `report` to the backlog, and makes it the last published one unless that is newer.
     pub(super) fn show_published(&mut self, report: Arc<Report>, at: Duration) {
-        let kept = |backlog: &VecDeque<Arc<Report>>| {
-            let totals = backlog.iter().rev().scan(0, |rows, report| {
-                *rows += report.itemsets.len() + report.rules.as_ref().map_or(0, Vec::len);
-                Some(*rows)
-            });
-            totals.take_while(|&rows| rows <= MAX_BACKLOG_ROWS).count().clamp(1, MAX_BACKLOG)
-        };
         self.newest_number += 1;
         if self.published.as_ref().is_none_or(|(shown, _)| !report.revises_window_before(shown)) {
             self.published = Some((Arc::clone(&report), at));
             self.published_number = self.newest_number;
         }
         self.backlog.push_back(report);
-        self.backlog.drain(..self.backlog.len() - kept(&self.backlog));
+        let rows = |it: &Arc<Report>| it.itemsets.len() + it.rules.as_ref().map_or(0, Vec::len);
+        let kept = fitting(self.backlog.iter().rev().map(rows), MAX_BACKLOG_ROWS);
+        self.backlog.drain(..self.backlog.len() - kept.clamp(1, MAX_BACKLOG));
     }
 
     /// Starts the next pass, and resets the record count and the rate meter.

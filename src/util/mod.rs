@@ -2,12 +2,16 @@
 //!
 //! `bits` iterates over bit sets, `cpu` chooses the instruction set, `text` formats numbers and
 //! items, `chat` formats items for chat messages, `time` parses and formats times, `url` reduces
-//! URLs to pages, and `stop_flag` ends work from another thread. `short_slices` reads short
-//! texts, and `repeats` stores long ones once.
+//! URLs to pages, and `stop_flag` ends work from another thread. `short_slices`,
+//! `padded` and `byte_masks` read short texts quickly, and `repeats` stores long ones once. `budget`
+//! counts the entries that fit a limit.
 
 mod bits;
+mod budget;
+mod byte_masks;
 mod chat;
 mod cpu;
+mod padded;
 mod repeats;
 mod short_slices;
 mod stop_flag;
@@ -16,10 +20,13 @@ mod time;
 mod url;
 
 pub use bits::set_bits;
+pub use budget::fitting;
+pub use byte_masks::ByteClass;
 pub use chat::chat_label;
-pub use cpu::{Isa, Level};
+pub use cpu::{Isa, Level, prefetch};
+pub use padded::{FILLER, PaddedBytes};
 pub use repeats::RepeatFinder;
-pub use short_slices::{bytes_equal, word_at};
+pub use short_slices::bytes_equal;
 pub use stop_flag::StopFlag;
 pub use text::{
     byte_size, counted, excerpt, label, label_quoting, printable, shell_word, short_percents,

@@ -49,37 +49,50 @@ impl RepeatFinder {
         span: impl Fn(&mut S) -> (&mut usize, usize),
     ) {
         self.starts.clear();
-        // The slices must move in the order of their starts. Most already come in that order, so
-        // only the others are sorted, and then merged in.
-        let place = |it: &mut S| {
-            let (start, length) = span(it);
-            (*start, length)
-        };
-        let (mut is_in_order, mut others) = (Vec::with_capacity(spans.len()), Vec::new());
-        let mut reached = (0, 0);
-        for (index, place) in spans.iter_mut().map(place).enumerate() {
-            is_in_order.push(place >= reached);
-            others.extend((place < reached).then_some((place, index)));
-            reached = reached.max(place);
+        let mut reached = 0;
+        let is_in_order = spans.iter_mut().map(&span).all(|(start, length)| {
+            length == 0 || std::mem::replace(&mut reached, *start + length) <= *start
+        });
+        if is_in_order {
+            move_down(buffer, spans.iter_mut().map(span));
+        } else {
+            *buffer = copy_in_order(buffer, spans.iter_mut().map(span));
         }
-        others.sort_unstable();
-        let (mut others, mut previous, mut end) = (others.into_iter().peekable(), None, 0);
-        let mut move_down = |(start, length): (&mut usize, usize)| {
-            if previous.replace((*start, length)) != Some((*start, length)) {
-                buffer.copy_within(*start..*start + length, end);
-                end += length;
-            }
-            *start = end - length;
-        };
-        for index in (0..spans.len()).filter(|&index| is_in_order[index]) {
-            while let Some((_, other)) = others.next_if(|other| other.0 <= place(&mut spans[index]))
-            {
-                move_down(span(&mut spans[other]));
-            }
-            move_down(span(&mut spans[index]));
-        }
-        buffer.truncate(end);
     }
+}
+
+/// Closes the gaps between slices that are in order and do not overlap. Neighbours move together.
+fn move_down<'a, T: Copy>(
+    buffer: &mut Vec<T>,
+    spans: impl Iterator<Item = (&'a mut usize, usize)>,
+) {
+    let (mut run, mut moved) = (0..0, 0);
+    for (start, length) in spans {
+        if *start != run.end && length > 0 {
+            buffer.copy_within(run.clone(), moved);
+            (moved, run) = (moved + run.len(), *start..*start);
+        }
+        (*start, run.end) = (moved + run.len(), run.end + length);
+    }
+    buffer.copy_within(run.clone(), moved);
+    buffer.truncate(moved + run.len());
+}
+
+/// Copies slices to a new buffer. Long ones that were shared stay shared.
+fn copy_in_order<'a, T: Copy>(
+    buffer: &[T],
+    spans: impl Iterator<Item = (&'a mut usize, usize)>,
+) -> Vec<T> {
+    let (mut copy, mut long_ones) = (Vec::with_capacity(buffer.len()), HashMap::default());
+    for (start, length) in spans {
+        let (slice, end) = (&buffer[*start..][..length], copy.len());
+        let is_long = size_of_val(slice) >= MIN_BYTES;
+        *start = if is_long { *long_ones.entry((*start, length)).or_insert(end) } else { end };
+        if *start == end {
+            copy.extend_from_slice(slice);
+        }
+    }
+    copy
 }
 
 #[cfg(test)]

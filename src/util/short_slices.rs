@@ -17,20 +17,6 @@ pub fn bytes_equal(one: &[u8], other: &[u8]) -> bool {
         }
 }
 
-/// The eight bytes from `at` as a little-endian word. Past the end they are `0xff`, which UTF-8
-/// never uses. `at` must be within `bytes`, unless that is shorter than a word.
-#[inline(always)]
-pub fn word_at(bytes: &[u8], at: usize) -> u64 {
-    match bytes.len().checked_sub(8) {
-        Some(last) => {
-            let start = at.min(last);
-            let word = bytes[start..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
-            !(!word >> (8 * (at - start)))
-        }
-        None => bytes[at..].iter().rfold(u64::MAX, |word, &byte| word << 8 | u64::from(byte)),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

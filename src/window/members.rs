@@ -1,20 +1,18 @@
 //! Indexes the transactions of a window's sample by priority, for look-up and eviction.
 
 use std::collections::BinaryHeap;
-use std::collections::hash_map::Entry;
-
-use foldhash::{HashMap, HashSet};
 
 use crate::mine::RowId;
 use crate::model::PaneId;
-use crate::sample::Priority;
+use crate::sample::{Priority, PriorityIndex};
+use crate::util::prefetch;
 
 /// The row id of a key with too many items. Such a key stays a member of the sample, but has no row
 /// in the table and is not counted.
 pub const DROPPED: RowId = RowId::MAX;
 
-/// How many members are loaded into the cache together.
-pub const PREFETCHED: usize = 64;
+/// How many steps ahead of its use a member is loaded into the cache.
+pub const LOOK_AHEAD: usize = 12;
 
 /// One transaction of a sample.
 #[derive(Clone, Copy, Debug)]
@@ -49,52 +47,62 @@ impl Origin {
 /// sample that never overflows never builds it.
 #[derive(Debug)]
 pub struct SampleMembers {
-    by_priority: HashMap<Priority, SampleMember>,
-    /// Every member's priority that is above `floor`.
+    /// The members, and the unused places that `free` lists.
+    entries: Vec<(Priority, SampleMember)>,
+    free: Vec<u32>,
+    index: PriorityIndex,
+    /// Every member's priority that is above `floor`, and perhaps those of former members.
     highest: BinaryHeap<Priority>,
     floor: Priority,
 }
 
 impl Default for SampleMembers {
     fn default() -> Self {
-        Self { by_priority: HashMap::default(), highest: BinaryHeap::new(), floor: Priority::MAX }
+        let (entries, free, index, highest) = Default::default();
+        Self { entries, free, index, highest, floor: Priority::MAX }
     }
 }
 
 impl SampleMembers {
     pub fn len(&self) -> usize {
-        self.by_priority.len()
+        self.index.count()
     }
 
+    /// Makes room for this many members in all.
     pub fn reserve(&mut self, members: usize) {
-        self.by_priority.reserve(members);
+        self.entries.reserve(members.saturating_sub(self.entries.len()));
+        self.index.reserve(members, |at| self.entries[at].0);
     }
 
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
-        self.by_priority.capacity() * 17 + self.highest.len() * 8
+        size_of_val(self.entries.as_slice()) + self.index.footprint() + self.highest.len() * 8
     }
 
-    /// Starts loading these members into the cache, all at once, ahead of their use.
-    pub fn prefetch(&self, priorities: impl Iterator<Item = Priority>) {
-        let found = priorities.filter(|priority| self.by_priority.contains_key(priority));
-        std::hint::black_box(found.count());
+    /// Starts loading what [`SampleMembers::update`] will look up.
+    #[inline(always)]
+    pub fn prefetch(&self, priority: Priority) {
+        self.index.prefetch(priority);
     }
 
     /// Stores the member with this priority that `change` makes of the present one, if any.
-    #[inline]
+    #[inline(always)]
     pub fn update(
         &mut self,
         priority: Priority,
         change: impl FnOnce(Option<SampleMember>) -> SampleMember,
     ) {
-        match self.by_priority.entry(priority) {
-            Entry::Occupied(mut member) => _ = member.insert(change(Some(*member.get()))),
-            Entry::Vacant(place) => {
-                if priority > self.floor {
-                    self.highest.push(priority);
-                }
-                place.insert(change(None));
+        let found = self.index.find(priority, |at| self.entries[at].0);
+        let entry = (priority, change(found.map(|at| self.entries[at].1)));
+        let at = found.or_else(|| Some(self.free.pop()? as usize)).unwrap_or(self.entries.len());
+        match self.entries.get_mut(at) {
+            Some(place) => *place = entry,
+            None => self.entries.push(entry),
+        }
+        if found.is_none() {
+            self.index.insert(priority, at, |at| self.entries[at].0);
+            if priority > self.floor {
+                self.highest.push(priority);
             }
         }
     }
@@ -102,51 +110,55 @@ impl SampleMembers {
     /// Removes the members that have any of these priorities, and returns the rows of those that
     /// were not dropped. The keys that had items from several panes are added to `split`.
     pub fn remove_all(&mut self, priorities: &[Priority], split: &mut Vec<Priority>) -> Vec<RowId> {
-        let rows = self.take_rows(priorities, |priority| split.push(priority));
-        let gone: HashSet<_> = priorities.iter().filter(|&&gone| gone > self.floor).collect();
-        self.highest.retain(|priority| !gone.contains(priority));
+        let mut rows = Vec::with_capacity(priorities.len());
+        for (at, &priority) in priorities.iter().enumerate() {
+            priorities.get(at + 2 * LOOK_AHEAD).inspect(|&&later| self.index.prefetch(later));
+            let next = priorities.get(at + LOOK_AHEAD).and_then(|&next| self.index.guess(next));
+            next.inspect(|&next| prefetch(&self.entries[next]));
+            let Some(member) = self.remove(priority) else { continue };
+            rows.extend((member.row != DROPPED).then_some(member.row));
+            split.extend((member.origin == Origin::SEVERAL).then_some(priority));
+        }
+        if self.highest.len() > self.len() / 2 {
+            // Former members may have piled up in the heap.
+            (self.highest, self.floor) = (BinaryHeap::new(), Priority::MAX);
+        }
         rows
     }
 
     /// Removes the `count` members with the highest priorities. Returns the lowest removed priority
     /// and the rows of the members that were not dropped, or `None` if nothing was removed.
     pub fn remove_highest(&mut self, count: usize) -> Option<(Priority, Vec<RowId>)> {
-        let leaving: Vec<_> =
-            (0..count.min(self.len())).map_while(|_| self.pop_highest()).collect();
-        Some((*leaving.last()?, self.take_rows(&leaving, drop)))
-    }
-
-    fn pop_highest(&mut self) -> Option<Priority> {
-        if self.highest.is_empty() {
-            let unordered =
-                self.by_priority.keys().copied().filter(|&priority| priority <= self.floor);
-            let top = unordered.clone().max()?;
-            let floor = (top - top / 8).saturating_sub(1);
-            self.highest =
-                unordered.filter(|&priority| priority > floor || priority == top).collect();
-            self.floor = floor;
-        }
-        self.highest.pop()
-    }
-
-    fn take_rows(
-        &mut self,
-        priorities: &[Priority],
-        mut split: impl FnMut(Priority),
-    ) -> Vec<RowId> {
-        let mut rows = Vec::with_capacity(priorities.len());
-        for priorities in priorities.chunks(PREFETCHED) {
-            self.prefetch(priorities.iter().copied());
-            for &priority in priorities {
-                let Some(member) = self.by_priority.remove(&priority) else { continue };
-                if member.row != DROPPED {
-                    rows.push(member.row);
-                }
-                if member.origin == Origin::SEVERAL {
-                    split(priority);
-                }
+        let (staying, mut lowest, mut rows) = (self.len().saturating_sub(count), None, Vec::new());
+        while self.len() > staying {
+            if self.highest.is_empty() {
+                self.fill_heap();
+            }
+            let most = (self.len() - staying).min(self.highest.len());
+            let leaving: Vec<_> = (0..most).map_while(|_| self.highest.pop()).collect();
+            leaving.iter().for_each(|&priority| self.index.prefetch(priority));
+            for priority in leaving {
+                let Some(member) = self.remove(priority) else { continue };
+                rows.extend((member.row != DROPPED).then_some(member.row));
+                lowest = Some(priority);
             }
         }
-        rows
+        Some((lowest?, rows))
+    }
+
+    #[inline(always)]
+    fn remove(&mut self, priority: Priority) -> Option<SampleMember> {
+        let at = self.index.remove(priority, |at| self.entries[at].0)?;
+        self.free.push(at as u32);
+        Some(self.entries[at].1)
+    }
+
+    /// Lowers the floor by an eighth, and fills the empty heap. Unused places may add former members.
+    fn fill_heap(&mut self) {
+        let below = self.entries.iter().map(|entry| entry.0).filter(|&it| it <= self.floor);
+        let top = below.clone().max().unwrap_or(0);
+        let floor = (top - top / 8).saturating_sub(1);
+        self.highest = below.filter(|&priority| priority > floor || priority == top).collect();
+        self.floor = floor;
     }
 }

@@ -12,7 +12,11 @@ pub struct PendingAdmissions {
 }
 
 impl PendingAdmissions {
-    #[inline]
+    pub fn len(&self) -> usize {
+        self.origins.len()
+    }
+
+    #[inline(never)]
     pub fn push(&mut self, priority: Priority, origin: Origin, basket: Basket<'_>) {
         self.baskets.push(priority, basket);
         self.origins.push(origin);
@@ -48,8 +52,8 @@ impl PendingAdmissions {
             whole.clear();
             for (_, other_origin, basket) in words.iter().map(admission) {
                 origin = origin.and(other_origin);
-                is_dropped |= basket == Basket::DROPPED;
-                whole.packed_mut().extend_from_slice(basket.packed());
+                is_dropped |= basket.is_dropped();
+                basket.padded().append_to(whole.packed_mut());
             }
             joined.push(
                 priority,

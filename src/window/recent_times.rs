@@ -1,5 +1,7 @@
 //! Keeps the times of the last few dozen visitors' events, whose median a minority cannot move.
 
+use smallvec::SmallVec;
+
 use crate::model::KeyDigest;
 use crate::util::{Isa, Millis, set_bits};
 
@@ -55,9 +57,7 @@ impl RecentTimes {
     /// The time that `quarters` quarters of the slots in use come before, if any is in use.
     pub fn quartile(&self, quarters: usize) -> Option<Millis> {
         let last = (self.in_use().count_ones() as usize).checked_sub(1)?;
-        let mut times = self.times;
-        set_bits((!self.in_use()).into()).for_each(|slot| times[slot] = Millis::MAX);
-        Some(at_rank(Isa::current(), times, last * quarters / 4))
+        Some(at_rank(Isa::current(), &self.times, self.in_use(), last * quarters / 4))
     }
 
     fn in_use(&self) -> u32 {
@@ -65,32 +65,42 @@ impl RecentTimes {
     }
 }
 
-/// The time that would be at index `rank` if they were sorted.
-fn at_rank(isa: Isa, mut times: [Millis; SLOTS], rank: usize) -> Millis {
-    if isa == Isa::PORTABLE {
-        return *times.select_nth_unstable(rank).1;
-    }
-    // With vectors, comparing every pair is faster than a selection, whose branches are random.
-    isa.vectorise(
+/// The time that would be at index `rank` if those of the slots `in_use` were sorted.
+fn at_rank(isa: Isa, times: &[Millis; SLOTS], in_use: u32, rank: usize) -> Millis {
+    const REACH: Millis = i16::MAX as Millis;
+    let slots = || set_bits(in_use.into());
+    let near =
+        times[in_use.trailing_zeros() as usize].clamp(Millis::MIN + REACH, Millis::MAX - REACH);
+    // Most times are within half a minute of each other, and their offsets fit in a few vectors.
+    // Comparing every pair of those is faster than a selection, whose branches are random.
+    let offset = isa.vectorise(
         #[inline(always)]
         || {
-            let mut earlier = [0; SLOTS];
-            for other in times {
+            let mut offsets = [0; SLOTS];
+            for slot in 0..SLOTS {
+                offsets[slot] = (times[slot].max(near - REACH).min(near + REACH) - near) as i16;
+            }
+            // The wanted offset is the highest that has at most `rank` slots in use below it.
+            let mut below = [0; SLOTS];
+            for other in slots().map(|slot| offsets[slot % SLOTS]) {
                 for slot in 0..SLOTS {
-                    earlier[slot] += i64::from(other < times[slot]);
+                    below[slot] += i16::from(other < offsets[slot]);
                 }
             }
-            let mut latest = Millis::MIN;
             for slot in 0..SLOTS {
-                latest = latest.max(if earlier[slot] <= rank as i64 {
-                    times[slot]
-                } else {
-                    Millis::MIN
-                });
+                offsets[slot] = if below[slot] <= rank as i16 { offsets[slot] } else { i16::MIN };
             }
-            latest
+            // Without this barrier, the compiler joins the last two loops and vectorises neither.
+            Millis::from(
+                std::hint::black_box(&offsets).iter().fold(i16::MIN, |max, &it| max.max(it)),
+            )
         },
-    )
+    );
+    if offset.abs() < REACH {
+        return near + offset;
+    }
+    let mut times: SmallVec<[_; SLOTS]> = slots().map(|slot| times[slot]).collect();
+    *times.select_nth_unstable(rank).1
 }
 
 #[cfg(test)]
@@ -105,13 +115,15 @@ mod tests {
 
         #[test]
         fn every_instruction_set_agrees_with_a_sort(
-            times in prop::array::uniform32(prop_oneof![any::<Millis>(), -2..2_i64, Just(Millis::MAX)]),
+            times in prop::array::uniform32(prop_oneof![any::<Millis>(), -2..2_i64, -40_000..40_000_i64, Just(Millis::MAX)]),
+            in_use in prop_oneof![Just(u32::MAX), 1..=u32::MAX],
             rank in 0..SLOTS,
         ) {
-            let mut sorted = times;
+            let mut sorted: Vec<_> = set_bits(in_use.into()).map(|slot| times[slot]).collect();
             sorted.sort_unstable();
+            let rank = rank % sorted.len();
             for isa in Isa::available() {
-                prop_assert_eq!(at_rank(isa, times, rank), sorted[rank]);
+                prop_assert_eq!(at_rank(isa, &times, in_use, rank), sorted[rank]);
             }
         }
     }

@@ -1,17 +1,18 @@
 //! Keeps the exact sample of one window up to date as its panes change, and takes snapshots of it.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::given_sample::GivenSample;
-use super::members::{DROPPED, Origin, PREFETCHED, SampleMember, SampleMembers};
-use super::panes::Panes;
+use super::members::{DROPPED, LOOK_AHEAD, Origin, SampleMember, SampleMembers};
+use super::panes::{PanePart, Panes};
 use super::pending::PendingAdmissions;
 use super::snapshot::SampleSnapshot;
 use crate::mine::TransactionTable;
 use crate::model::{
     Basket, PaneId, PartId, RecordTotals, ReportScope, RunMode, Settings, WindowId, Windowing,
 };
-use crate::sample::{Priority, ReservoirLimits, sampling_rate};
+use crate::sample::{Priority, Reservoir, ReservoirLimits, sampling_rate};
 
 /// The most admissions that wait to be applied in a run that has no Δn.
 const MAX_PENDING: usize = 1 << 16;
@@ -54,6 +55,8 @@ pub struct WindowSample {
     /// The number of admissions in the current batch, whether they are in `pending` or will be
     /// found by a refill.
     unapplied: usize,
+    /// The number of admissions that have been applied since the last snapshot.
+    since_snapshot: usize,
     /// Whether the panes may hold transactions that should replace some that left.
     needs_refill: bool,
     /// Whether the first valid key that did not fit has had more items. The threshold lies just
@@ -108,6 +111,7 @@ impl WindowSample {
             pending: PendingAdmissions::default(),
             joined: PendingAdmissions::default(),
             unapplied: 0,
+            since_snapshot: 0,
             needs_refill: true,
             has_next_key_grown: false,
             split_keys: Vec::new(),
@@ -199,7 +203,7 @@ impl WindowSample {
     }
 
     /// Notes that a basket, or more items for one, went into a part of a pane.
-    #[inline]
+    #[inline(always)]
     pub fn note_admission(&mut self, part: PartId, priority: Priority, basket: Basket<'_>) {
         if priority > self.threshold {
             self.has_next_key_grown |= priority - 1 == self.threshold;
@@ -220,6 +224,7 @@ impl WindowSample {
     /// Makes this the exact sample of `wanted`. The panes covered so far must still exist.
     fn cover(&mut self, panes: &Panes, wanted: ReportScope) {
         self.apply_pending();
+        self.since_snapshot = 0;
         if wanted.deadline < self.covered.deadline {
             self.start_again_at(wanted.panes.start);
         } else if wanted != self.covered {
@@ -230,8 +235,24 @@ impl WindowSample {
         }
     }
 
+    /// Starts a new batch without a snapshot.
+    ///
+    /// On a backlog, more transactions can come and go between two snapshots than the sample holds.
+    /// It is then dropped, because building it again costs less than following them.
+    pub fn skip_snapshot(&mut self) {
+        self.since_snapshot += self.pending.len();
+        // A key that only several panes together made too long would be reported a second time.
+        let is_repeatable =
+            self.covered.panes.clone().count() == 1 || self.members.len() == self.table.size();
+        if self.since_snapshot > self.settings.cap && is_repeatable {
+            self.start_again_at(self.covered.panes.start);
+        } else {
+            self.apply_pending();
+        }
+    }
+
     /// Applies the pending admissions to the table, and starts a new batch. It does not refill.
-    pub fn apply_pending(&mut self) {
+    fn apply_pending(&mut self) {
         let mut pending = std::mem::take(&mut self.pending);
         if self.settings.is_grouped {
             pending.join_by_key(&mut self.joined);
@@ -303,29 +324,66 @@ impl WindowSample {
     /// Adds the transactions of `wanted` that belong in the sample and are not yet members. `wanted`
     /// must start at the same pane as `covered`, and contain it.
     fn refill(&mut self, panes: &Panes, wanted: ReportScope) {
-        let (cutoff, covered) = (panes.cutoff(&wanted), self.covered.clone());
         let parts: Vec<_> = panes.within(&wanted).collect();
-        if self.members.len() == 0 {
-            let held = parts.iter().map(|(_, part)| part.reservoir.held());
-            self.members.reserve(held.sum::<usize>().min(self.settings.limits.capacity));
+        let reservoirs = || parts.iter().map(|(_, part)| &part.reservoir);
+        // Above this, some part has discarded its transactions.
+        let bound = reservoirs().map(Reservoir::threshold).min().unwrap_or(Priority::MAX);
+        // Priorities are uniform, so this many entries lie at each priority up to the bound.
+        let density: f64 =
+            reservoirs().map(|it| it.held() as f64 / (it.threshold() as f64 + 1.0)).sum();
+        if self.members.len() == 0 && self.covered.panes.is_empty() {
+            let held = reservoirs().map(Reservoir::held).sum::<usize>();
+            self.members.reserve(held.min(self.settings.limits.capacity + self.settings.cap / 8));
+            self.threshold = self.room_as_priorities(density).min(bound);
         }
-        let (unseen, split_keys) =
-            (self.threshold.checked_add(1), std::mem::take(&mut self.split_keys));
-        for (id, part) in parts {
-            let (origin, reservoir) = (Origin::of(id.pane), &part.reservoir);
-            // A covered part only needs to be read above the threshold, because its baskets up to
-            // that are already members, apart from those of the split keys.
-            let lowest = if covered.contains(id) { unseen } else { Some(0) };
-            let split = split_keys.iter().filter_map(|&key| Some((key, reservoir.get(key)?)));
-            let others = lowest.into_iter().flat_map(|lowest| reservoir.entries(lowest..=cutoff));
-            let mut entries = split.chain(others).peekable();
-            while entries.peek().is_some() {
-                let some: Vec<_> = entries.by_ref().take(REFILL_STEP).collect();
-                self.add_or_grow(&some, |&(priority, basket)| (priority, origin, basket));
+
+        let split_keys = std::mem::take(&mut self.split_keys);
+        for &(id, PanePart { reservoir, .. }) in &parts {
+            if self.covered.contains(id) {
+                let split = split_keys.iter().filter(|&&key| key <= self.threshold);
+                let split: Vec<_> =
+                    split.filter_map(|&key| Some((key, reservoir.get(key)?))).collect();
+                self.add_or_grow(&split, |&(key, basket)| (key, Origin::of(id.pane), basket));
+            } else {
+                self.add_band(id, reservoir, 0..=self.threshold);
+            }
+            if self.members.len() > 2 * self.settings.most_keys {
+                self.trim();
             }
         }
-        (self.covered, self.threshold, self.needs_refill) = (wanted, Priority::MAX, false);
-        self.trim();
+        // The threshold is final only once it lies just below a transaction that does not fit.
+        while !self.trim() {
+            if self.threshold >= bound {
+                self.threshold = Priority::MAX;
+                break;
+            }
+            // A key may be in several parts, so the members so far tell the density best.
+            let seen = (self.members.len() + 1) as f64 / (self.threshold as f64 + 1.0);
+            let step = self.room_as_priorities(seen.min(density)).max(1);
+            let band = self.threshold + 1..=self.threshold.saturating_add(step).min(bound);
+            self.threshold = *band.end();
+            for &(id, part) in &parts {
+                self.add_band(id, &part.reservoir, band.clone());
+            }
+        }
+        (self.covered, self.needs_refill) = (wanted, false);
+    }
+
+    /// The width of a band of priorities that very likely holds more transactions than the sample
+    /// has room for, if each priority has `density` of them.
+    fn room_as_priorities(&self, density: f64) -> Priority {
+        let room = self.settings.cap.saturating_sub(self.table.size()) as f64;
+        ((room + 4.0 * room.sqrt() + 8.0) / density) as Priority
+    }
+
+    /// Adds the baskets of a part whose priorities are within `band`.
+    fn add_band(&mut self, id: PartId, reservoir: &Reservoir, band: RangeInclusive<Priority>) {
+        let (mut entries, mut some) = (reservoir.entries(band).peekable(), Vec::new());
+        while entries.peek().is_some() {
+            some.clear();
+            some.extend(entries.by_ref().take(REFILL_STEP));
+            self.add_or_grow(&some, |&(priority, basket)| (priority, Origin::of(id.pane), basket));
+        }
     }
 
     /// Adds the basket of each entry as a new member. If the priority is already a member, the items
@@ -341,19 +399,22 @@ impl WindowSample {
         }
         let table = Arc::make_mut(&mut self.table);
         table.prefetch_for(entries.len());
-        for entries in entries.chunks(PREFETCHED).map(|entries| entries.iter().map(&read)) {
-            self.members.prefetch(entries.clone().map(|(priority, ..)| priority));
-            let first_bytes = entries.clone().map(|(.., it)| it.packed().first().unwrap_or(&0));
-            std::hint::black_box(first_bytes.fold(0, |any, byte| any | byte));
-            for (priority, origin, basket) in entries {
-                self.members.update(priority, |member| {
+        for (at, (priority, origin, basket)) in entries.iter().map(&read).enumerate() {
+            if let Some((priority, _, basket)) = entries.get(at + LOOK_AHEAD).map(&read) {
+                self.members.prefetch(priority);
+                basket.padded().prefetch();
+            }
+            self.members.update(
+                priority,
+                #[inline(always)]
+                |member| {
                     let origin = member.map_or(origin, |it| it.origin.and(origin));
                     let (row, items) = match member.map(|it| it.row) {
                         None => table.insert(basket),
                         Some(DROPPED) => return SampleMember { row: DROPPED, origin },
                         Some(row) => table.grow(row, basket),
                     };
-                    let was_dropped_by_its_pane = basket == Basket::DROPPED;
+                    let was_dropped_by_its_pane = basket.is_dropped();
                     if !was_dropped_by_its_pane && items <= self.settings.limits.max_items {
                         return SampleMember { row, origin };
                     }
@@ -361,18 +422,21 @@ impl WindowSample {
                     self.newly_dropped += u64::from(!was_dropped_by_its_pane);
                     self.needs_refill |= self.threshold < Priority::MAX;
                     SampleMember { row: DROPPED, origin }
-                });
-            }
+                },
+            );
         }
     }
 
     /// Evicts the members with the highest priorities until the sample is within its cap and its
-    /// limit on keys, and lowers the threshold to match.
-    fn trim(&mut self) {
+    /// limit on keys, and lowers the threshold to match. Returns whether it evicted any.
+    fn trim(&mut self) -> bool {
+        let before = self.members.len();
         loop {
             let over_cap = self.table.size().saturating_sub(self.settings.cap);
             let excess = over_cap.max(self.members.len().saturating_sub(self.settings.most_keys));
-            let Some((lowest, rows)) = self.members.remove_highest(excess) else { return };
+            let Some((lowest, rows)) = self.members.remove_highest(excess) else {
+                return self.members.len() < before;
+            };
             Arc::make_mut(&mut self.table).remove(&rows);
             self.threshold = lowest.saturating_sub(1);
         }

@@ -1,7 +1,8 @@
 //! The decoder, which reads the key, time and items of a record and applies the `--where` filters.
 //!
-//! `familiar` has a shorter way for the most common JSON records.
+//! `familiar` has a shorter way for the most common records, and `ahead` decodes many at once.
 
+mod ahead;
 mod familiar;
 
 use super::basket_builder::BasketBuilder;
@@ -20,6 +21,8 @@ use crate::model::{
     Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason, clean,
 };
 use crate::util::{byte_size, set_bits};
+
+pub use ahead::DecodedRecords;
 
 /// Decodes the records of one layout, and reuses its buffers between records.
 #[derive(Clone, Debug)]
@@ -155,6 +158,12 @@ impl Decoder {
         self.roles.key | self.roles.time != 0
     }
 
+    /// Whether a record's fields are cheap to read at different times. An Avro or Protobuf message
+    /// would be decoded again each time.
+    pub fn is_text(&self) -> bool {
+        !matches!(self.syntax, RecordSyntax::Encoded(_))
+    }
+
     /// Returns a record's key and time, or `None` if the record is to be skipped.
     ///
     /// Tombstones are always skipped. If a key or time field is read, then blank records are
@@ -164,8 +173,8 @@ impl Decoder {
         &mut self,
         record: &RawRecord<'_>,
     ) -> Result<Option<KeyAndTime>, RecordError> {
-        match self.familiar_key_and_time(record.payload.unwrap_or_default()) {
-            Some(found) => Ok(Some(KeyAndTime { time: found.time.or(record.timestamp), ..found })),
+        match self.familiar_key_and_time(record) {
+            Some(found) => Ok(Some(found)),
             None => self.any_key_and_time(record),
         }
     }

@@ -24,7 +24,7 @@ use walk::{JsonWalk, PathMatch, Selection, WalkEnd, WalkPlan};
 
 pub use arrays::{ArrayElement, MemberArray, elements_along};
 pub use path::JsonPath;
-pub use scanner::MAX_DEPTH;
+pub use scanner::{JsonScalar, MAX_DEPTH};
 pub use survey::{FieldSurvey, SurveyedField};
 
 /// The paths to read. Arrays are transparent: a path leads through each of their elements. So are
@@ -91,15 +91,12 @@ impl JsonPaths {
         whole: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
-        let known = self.caches.iter().position(|(asked, _)| *asked == (wanted, whole));
-        let cache = known.unwrap_or_else(|| {
-            self.caches.push(((wanted, whole), TemplateCache::default()));
-            self.caches.len() - 1
-        });
+        let cache = self.cache_for((wanted, whole));
         if self.caches[cache].1.fill(json, &mut self.unescaped, values) {
             return Ok(());
         }
-        self.walk(json, cache, values)
+        let builds_template = self.caches[cache].1.wants_template();
+        self.walk(json, cache, builds_template, values)
     }
 
     /// Passes `found` the values that [`JsonPaths::extract`] would give, without copying them, and
@@ -110,10 +107,38 @@ impl JsonPaths {
         &mut self,
         json: &[u8],
         (wanted, whole): (FieldSet, bool),
-        found: impl FnMut(FieldSet, &[u8]) -> Option<()>,
+        found: impl FnMut(FieldSet, JsonScalar<'_>) -> Option<()>,
     ) -> Option<FieldSet> {
         let (_, cache) = self.caches.iter_mut().find(|(asked, _)| *asked == (wanted, whole))?;
         cache.visit(json, &mut self.unescaped, found)
+    }
+
+    /// Counts a miss of [`JsonPaths::visit_if_familiar`] that no call of `extract` will follow, and
+    /// builds a template from the record if one is due. `scratch` is overwritten.
+    #[cold]
+    pub fn note_unfamiliar(
+        &mut self,
+        json: &[u8],
+        asked: (FieldSet, bool),
+        scratch: &mut FieldValues,
+    ) {
+        let cache = self.cache_for(asked);
+        self.caches[cache].1.note_miss();
+        if self.caches[cache].1.wants_template() {
+            scratch.clear();
+            // A walk that fails builds no template, and the cooldown then spares the next records.
+            self.caches[cache].1.set_template(None);
+            _ = self.walk(json, cache, true, scratch);
+        }
+    }
+
+    /// The index of the cache for these values of `wanted` and `whole`.
+    #[inline]
+    fn cache_for(&mut self, asked: (FieldSet, bool)) -> usize {
+        self.caches.iter().position(|(known, _)| *known == asked).unwrap_or_else(|| {
+            self.caches.push((asked, TemplateCache::default()));
+            self.caches.len() - 1
+        })
     }
 
     #[inline(never)]
@@ -121,6 +146,7 @@ impl JsonPaths {
         &mut self,
         json: &[u8],
         cache: usize,
+        builds_template: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
         let ((wanted, whole), ref mut cache) = self.caches[cache];
@@ -131,7 +157,7 @@ impl JsonPaths {
             unescaped: &mut self.unescaped,
             values,
             stop_when_present: if whole { FieldSet::MAX } else { wanted },
-            trace: cache.wants_template().then(WalkTrace::default),
+            trace: builds_template.then(WalkTrace::default),
         };
         let roots = wanted & self.roots;
         let selections = self.plan.selections.iter().filter(|it| it.field & wanted != 0);

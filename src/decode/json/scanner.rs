@@ -1,14 +1,24 @@
 //! A JSON tokeniser that copies a string only if it contains escapes.
 
-use crate::util::word_at;
+use crate::util::ByteClass;
 
 /// The maximum nesting depth of arrays and objects.
 pub const MAX_DEPTH: usize = 64;
+/// What ends a run of ordinary bytes in a string.
+const STRING_BREAKS: ByteClass = ByteClass { either: [b'"', b'\\'], or_unprintable: false };
 
 /// The byte offset of a JSON syntax error, and what was expected there.
 pub struct JsonSyntaxError {
     pub at: usize,
     pub expected: &'static str,
+}
+
+/// The text of a string, or a literal as it is written.
+#[derive(Clone, Copy)]
+pub struct JsonScalar<'a> {
+    pub text: &'a [u8],
+    /// Whether the text is known to be printable ASCII.
+    pub is_plain: bool,
 }
 
 /// Steps over the tokens of one JSON text.
@@ -92,6 +102,18 @@ impl<'a> JsonScanner<'a> {
         Ok(unescaped)
     }
 
+    /// Steps over a string and returns its text, if one starts right here and is printable ASCII
+    /// without escapes.
+    #[inline(always)]
+    pub fn plain_string(&mut self) -> Option<&'a [u8]> {
+        self.json.get(self.at).filter(|&&byte| byte == b'"')?;
+        let end =
+            self.find::<32>(self.at + 1, ByteClass { or_unprintable: true, ..STRING_BREAKS })?;
+        let (b'"', text) = self.json.get(self.at + 1..=end)?.split_last()? else { return None };
+        self.at = end + 1;
+        Some(text)
+    }
+
     /// Steps over the string that [`JsonScanner::peek`] has just found.
     #[inline(always)]
     pub fn skip_string(&mut self) -> Result<(), JsonSyntaxError> {
@@ -160,25 +182,34 @@ impl<'a> JsonScanner<'a> {
         if self.take(byte) { Ok(()) } else { Err(self.expected(expected)) }
     }
 
-    /// Steps past the next quote or backslash, eight bytes at a time, and returns which it was.
+    /// Steps past the next quote or backslash, and returns which it was.
     #[inline(always)]
     fn find_quote_or_backslash(&mut self) -> Result<u8, JsonSyntaxError> {
-        const ONES: u64 = u64::from_le_bytes([1; 8]);
-        let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
-        while self.at < self.json.len() {
-            let word = match self.json[self.at..].first_chunk() {
-                Some(word) => u64::from_le_bytes(*word),
-                None => word_at(self.json, self.at),
-            };
-            let hits = zero_bytes(word ^ (ONES * 0x22)) | zero_bytes(word ^ (ONES * 0x5c));
-            if hits != 0 {
-                let before = hits.trailing_zeros() as usize / 8;
-                self.at += before + 1;
-                return Ok((word >> (8 * before)) as u8);
+        let found = self.find::<16>(self.at, STRING_BREAKS);
+        self.at = found.map_or(self.json.len(), |at| at + 1);
+        found.map(|at| self.json[at]).ok_or_else(|| self.expected("a closing quote"))
+    }
+
+    /// The position of the first byte of `class` at or after `from`, searched `N` bytes at a time.
+    #[inline(always)]
+    fn find<const N: usize>(&self, mut from: usize, class: ByteClass) -> Option<usize> {
+        let length = self.json.len();
+        let Some(last) = length.checked_sub(N) else { return self.find_in_short_text(from, class) };
+        while from < length {
+            // Near the end the block starts earlier, and the bytes before `from` are shifted out.
+            let start = from.min(last);
+            let mask = class.mask::<N>(self.json[start..].first_chunk()?) >> (from - start);
+            if mask != 0 {
+                return Some(from + mask.trailing_zeros() as usize);
             }
-            self.at += 8;
+            from += N;
         }
-        Err(self.expected("a closing quote"))
+        None
+    }
+
+    #[inline(never)]
+    fn find_in_short_text(&self, from: usize, class: ByteClass) -> Option<usize> {
+        (from..self.json.len()).find(|&at| class.contains(self.json[at]))
     }
 
     /// Finishes a string that began at `start` and whose first backslash was just passed.

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::scanner::JsonScanner;
+use super::scanner::{JsonScalar, JsonScanner};
 use crate::decode::values::{FieldSet, FieldValues};
 use crate::util::bytes_equal;
 
@@ -69,15 +69,14 @@ impl Template {
         &self,
         json: &[u8],
         unescaped: &mut Vec<u8>,
-        mut found: impl FnMut(FieldSet, &[u8]) -> Option<()>,
+        mut found: impl FnMut(FieldSet, JsonScalar<'_>) -> Option<()>,
     ) -> Option<FieldSet> {
         let mut scanner = JsonScanner::new(json);
         for &(ref before, fields) in &self.steps {
             scanner.skip_if(before.len(), |bytes| bytes_equal(bytes, before))?;
-            let value = match (scanner.peek(), fields) {
-                (b'"', 0) => scanner.skip_string().ok().map(|()| &[][..])?,
-                (b'"', _) => scanner.string(unescaped).ok()?,
-                (_, _) => scanner.literal().ok().filter(|text| fields == 0 || text != b"null")?,
+            let value = match scanner.plain_string() {
+                Some(text) => JsonScalar { text, is_plain: true },
+                None => other_scalar(&mut scanner, fields != 0, unescaped)?,
             };
             if fields != 0 {
                 found(fields, value)?;
@@ -91,6 +90,22 @@ impl Template {
     }
 }
 
+/// Steps over a value that is not a plain string. The text of a string is returned only if it
+/// `is_wanted`. A wanted `null` fits no template.
+#[inline(always)]
+fn other_scalar<'t, 'a: 't>(
+    scanner: &mut JsonScanner<'a>,
+    is_wanted: bool,
+    unescaped: &'t mut Vec<u8>,
+) -> Option<JsonScalar<'t>> {
+    let (text, is_plain) = match (scanner.peek(), is_wanted) {
+        (b'"', false) => (scanner.skip_string().ok().map(|()| &[][..])?, true),
+        (b'"', true) => (scanner.string(unescaped).ok()?, false),
+        _ => (scanner.literal().ok().filter(|text| !is_wanted || text != b"null")?, true),
+    };
+    Some(JsonScalar { text, is_plain })
+}
+
 /// Holds a template for as long as most records fit it.
 #[derive(Clone, Debug, Default)]
 pub struct TemplateCache {
@@ -100,13 +115,13 @@ pub struct TemplateCache {
 }
 
 impl TemplateCache {
-    /// See [`Template::visit`]. A miss is left for [`TemplateCache::fill`] to count.
+    /// See [`Template::visit`]. A miss is not counted.
     #[inline(always)]
     pub fn visit(
         &mut self,
         json: &[u8],
         unescaped: &mut Vec<u8>,
-        found: impl FnMut(FieldSet, &[u8]) -> Option<()>,
+        found: impl FnMut(FieldSet, JsonScalar<'_>) -> Option<()>,
     ) -> Option<FieldSet> {
         let present = self.template.as_ref()?.visit(json, unescaped, found)?;
         self.penalty = self.penalty.saturating_sub(1);
@@ -120,8 +135,8 @@ impl TemplateCache {
             return false;
         }
         let before = values.mark();
-        let keep = |fields, value: &[u8]| {
-            values.push(fields, value);
+        let keep = |fields, value: JsonScalar<'_>| {
+            values.push(fields, value.text);
             Some(())
         };
         if let Some(present) = self.visit(json, unescaped, keep) {
@@ -129,11 +144,16 @@ impl TemplateCache {
             return true;
         }
         values.rewind(before);
-        self.penalty += 2;
+        self.note_miss();
+        false
+    }
+
+    /// Counts a record that did not fit the template, if there is one.
+    pub fn note_miss(&mut self) {
+        self.penalty += if self.template.is_some() { 2 } else { 0 };
         if self.penalty >= MAX_PENALTY {
             self.set_template(None);
         }
-        false
     }
 
     /// Counts a record that is walked, and returns whether to build a template from it.

@@ -6,6 +6,7 @@
 
 use super::ranked_rows::{Rank, RankedRow, RankedRows};
 use super::tally::{PackedCounts, SearchTally};
+use crate::util::prefetch;
 
 /// Marks an item that has no bucket.
 const NO_BUCKET: u32 = u32::MAX;
@@ -71,11 +72,9 @@ impl Descent<'_, '_> {
         let limit = self.itemset.last().map_or(self.totals.len(), |&rank| rank as usize);
         let totals = &mut self.totals[..limit];
         for rows in rows.chunks(32) {
-            // The rows are scattered in memory. Touching several first lets their cache misses
+            // The rows are scattered in memory. Asking for several at once lets their cache misses
             // overlap.
-            std::hint::black_box(
-                rows.iter().fold(0, |any, row| any | row.ranks.first().unwrap_or(&0)),
-            );
+            rows.iter().for_each(|row| prefetch(row.ranks.as_ptr()));
             for &RankedRow { ranks, weight } in rows {
                 ranks.iter().for_each(|&rank| totals[rank as usize].add(weight));
             }

@@ -10,8 +10,8 @@ mod ranked_rows;
 mod tally;
 
 use super::Itemset;
-use super::query_items::sorted;
 use super::sample_pair::SamplePair;
+use super::sorted;
 use crate::model::SizeRange;
 use crate::stats::CountPair;
 use ranked_rows::{NO_RANK, Rank, RankedRows};

@@ -1,12 +1,14 @@
 //! Reads the records of a batch into the reservoirs of their panes.
 //!
-//! Start with [`Ingestor::read`]. `placement` finds a record's pane, and `records_to_offer` finds
-//! the records whose priority is low enough to be sampled. `listener` passes the results to the
+//! Start with [`Ingestor::read`]. `placement` finds a record's pane. `run` is the fast path for
+//! many records of one pane, among which `records_to_offer` finds those that may be sampled.
+//! `listener` passes the results to the
 //! ingestor's owner, and `stats` counts the records and applies `--max-rejected`.
 
 mod listener;
 mod placement;
 mod records_to_offer;
+mod run;
 mod stats;
 
 use std::ops::Range;
@@ -15,8 +17,8 @@ use anyhow::{Result, bail};
 
 use super::sinks::{Rejection, RejectionSink};
 use crate::model::{
-    Batch, KeyAndTime, KeyDigest, PartId, PartitionId, RecordError, RecordOutcome, Settings,
-    WindowAxis, Windowing,
+    Batch, ItemDemand, KeyAndTime, KeyDigest, PartId, PartitionId, RecordError, RecordOutcome,
+    Settings, WindowAxis, Windowing,
 };
 use crate::sample::{Priority, PriorityHasher, Reservoir, ReservoirLimits, sampling_rate};
 use crate::util::{Millis, byte_size, counted, thousands};
@@ -150,54 +152,6 @@ impl Ingestor {
         Ok(())
     }
 
-    /// The fast path, for a run of records in one pane. It computes 64 priorities at a time, and
-    /// touches only the records that enter the sample. Returns the index to continue from.
-    fn read_run(
-        &mut self,
-        run: Range<usize>,
-        part: PartId,
-        hasher: PriorityHasher,
-        context: &mut IngestContext<'_, impl IngestListener>,
-    ) -> Result<usize> {
-        let (mut hashed_until, mut counted_until, mut end) = (run.start, run.start, run.end);
-        let mut reservoir = &mut self.panes.entry(part).reservoir;
-        while hashed_until < end {
-            let to_offer = &mut self.to_offer;
-            hashed_until =
-                to_offer.fill(context.batch, hashed_until..end, hasher, reservoir.threshold());
-            context.batch.prefetch(to_offer.indices());
-            reservoir.prefetch(to_offer.priorities().iter().copied());
-            let weight = sampling_rate(reservoir.threshold()).recip();
-            for at in 0..to_offer.indices().len() {
-                let (index, priority) =
-                    (self.to_offer.indices()[at], self.to_offer.priorities()[at]);
-                // The threshold may have fallen since the record was selected.
-                if priority > reservoir.threshold() {
-                    continue;
-                }
-                let placement = Placement { part, priority };
-                let outcome =
-                    admit(reservoir, &mut self.stats, weight, index, &placement, context)?;
-                if !matches!(outcome, Ok(RecordOutcome::Accepted)) {
-                    self.count(
-                        counted_until..index,
-                        Some(part),
-                        Ok(RecordOutcome::Accepted),
-                        context,
-                    )?;
-                    self.count(index..index + 1, Some(part), outcome, context)?;
-                    counted_until = index + 1;
-                    reservoir = &mut self.panes.entry(part).reservoir;
-                } else if context.listener.room() == 0 {
-                    end = index + 1;
-                    break;
-                }
-            }
-        }
-        self.count(counted_until..end, Some(part), Ok(RecordOutcome::Accepted), context)?;
-        Ok(end)
-    }
-
     /// The general path, which places, samples and counts a single record.
     #[inline]
     fn read_one(
@@ -214,10 +168,11 @@ impl Ingestor {
             }
             Ok(Some(placement)) => {
                 let reservoir = &mut self.panes.entry(placement.part).reservoir;
-                let outcome = if placement.priority <= reservoir.threshold() || self.check_all {
-                    let chance =
-                        if self.check_all { 1.0 } else { sampling_rate(reservoir.threshold()) };
-                    admit(reservoir, &mut self.stats, chance.recip(), index, &placement, context)?
+                let threshold = if self.check_all { Priority::MAX } else { reservoir.threshold() };
+                context.batch.note_demand(ItemDemand { seed: self.seed, threshold });
+                let outcome = if placement.priority <= threshold {
+                    let weight = sampling_rate(threshold).recip();
+                    admit(reservoir, &mut self.stats, weight, index, &placement, context)?
                 } else {
                     Ok(RecordOutcome::Accepted)
                 };
@@ -283,7 +238,7 @@ impl Ingestor {
         self.stats.read += records;
         self.stats.skipped += u64::from(outcome == RecordOutcome::Skipped);
         if let Err(error) = result {
-            reject(&error, indices.start, context)?;
+            reject(&error, indices.start, batch, context.rejections)?;
         }
         Ok(())
     }
@@ -311,7 +266,7 @@ fn admit(
     if let Err(error) =
         offer(reservoir, placement.part, placement.priority, basket, context.listener)
     {
-        reject(&error, index, context)?;
+        reject(&error, index, context.batch, context.rejections)?;
     }
     Ok(Ok(RecordOutcome::Accepted))
 }
@@ -320,14 +275,9 @@ fn admit(
 fn reject(
     error: &RecordError,
     index: usize,
-    context: &mut IngestContext<'_, impl IngestListener>,
+    batch: &dyn Batch,
+    rejections: &mut dyn RejectionSink,
 ) -> Result<()> {
-    let batch = &*context.batch;
     let payload = batch.payload(index);
-    context.rejections.reject(Rejection {
-        error,
-        records: 1,
-        payload,
-        location: &|| batch.location(index),
-    })
+    rejections.reject(Rejection { error, records: 1, payload, location: &|| batch.location(index) })
 }

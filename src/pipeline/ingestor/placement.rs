@@ -143,14 +143,13 @@ impl Ingestor {
         now: Millis,
     ) -> Option<(PaneId, usize)> {
         let known = keys_and_times.iter().map_while(|record| *record);
-        if !matches!(self.windowing.axis(), WindowAxis::Time(_))
-            || known.clone().next()?.time.is_none()
-        {
-            let length = Some(known.count()).filter(|&length| length > 0)?;
+        let is_by_time = matches!(self.windowing.axis(), WindowAxis::Time(_));
+        let Some(first_time) = (*keys_and_times.first()?)?.time.filter(|_| is_by_time) else {
+            let length = known.take_while(|record| !is_by_time || record.time.is_none()).count();
             let (pane, room) = self.pane_by_arrival(id, now);
             return Some((pane, length.min(room)));
-        }
-        let pane = self.windowing.pane_at(known.clone().next()?.time?);
+        };
+        let pane = self.windowing.pane_at(first_time);
         if self.panes.is_in_closed_window(pane) {
             return None;
         }
@@ -167,11 +166,9 @@ impl Ingestor {
                     && tolerance.judging_watermark(progress) < deadline
             };
             let Some(time) = time.filter(is_on_time) else { break };
-            partition
-                .event_time()
-                .reading_since(time)
-                .into_iter()
-                .for_each(|it| part.note_time(it));
+            if let Some(since) = partition.event_time().reading_since(time) {
+                part.note_time(since);
+            }
             partition.observe(key, time);
             self.stats.delays.add(progress.saturating_sub(time));
             length += 1;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::model::{Batch, KeyDigest};
+use crate::model::{Batch, KeyAndTime, KeyDigest};
 use crate::sample::{Priority, PriorityHasher};
 use crate::util::{Isa, set_bits};
 
@@ -33,6 +33,12 @@ impl RecordsToOffer {
         &self.priorities[..self.count]
     }
 
+    /// The index and the priority of the record at this place in the group.
+    #[inline(always)]
+    pub fn get(&self, at: usize) -> (usize, Priority) {
+        (self.indices[at], self.priorities[at])
+    }
+
     /// Selects the first records of `run` whose priority is at most `threshold`, and returns the
     /// index to continue from. The records must have known keys, or else consecutive ordinals.
     #[inline]
@@ -44,28 +50,55 @@ impl RecordsToOffer {
         threshold: Priority,
     ) -> usize {
         self.count = 0;
-        let (first, known) = (batch.ordinal(run.start), batch.known_keys_and_times(run.start));
-        let key_at = |offset: usize| known.get(offset).and_then(|known| known.as_ref()?.key);
-        let priority_at =
-            |offset| hasher.priority(key_at(offset).map_or(first + offset as u64, KeyDigest::get));
-        let (isa, is_keyed, mut offset) = (Isa::current(), key_at(0).is_some(), 0);
-        while offset < run.len() && self.count < LANES {
-            let lanes = LANES.min(run.len() - offset);
-            let mask = if is_keyed {
-                (0..lanes)
-                    .map(|lane| u64::from(priority_at(offset + lane) <= threshold) << lane)
-                    .sum()
-            } else {
-                hasher.mask_at_most(isa, first + offset as u64, threshold)
-                    & u64::MAX >> (LANES - lanes)
-            };
+        match batch.known_keys_and_times(run.start) {
+            known @ [Some(KeyAndTime { key: Some(_), .. }), ..] => {
+                self.fill_by_key(run.start, &known[..run.len()], hasher, threshold)
+            }
+            _ => self.fill_by_ordinal(batch.ordinal(run.start), run, hasher, threshold),
+        }
+    }
+
+    fn fill_by_key(
+        &mut self,
+        start: usize,
+        known: &[Option<KeyAndTime>],
+        hasher: PriorityHasher,
+        threshold: Priority,
+    ) -> usize {
+        let (mut index, mut count) = (start, 0);
+        for known in known {
+            let key = known.and_then(|it| it.key).map_or(0, KeyDigest::get);
+            let priority = hasher.priority(key);
+            // Advancing only past the records that are kept avoids an unpredictable branch.
+            (self.indices[count], self.priorities[count]) = (index, priority);
+            (index, count) = (index + 1, count + usize::from(priority <= threshold));
+            if count == self.indices.len() {
+                break;
+            }
+        }
+        self.count = count;
+        index
+    }
+
+    fn fill_by_ordinal(
+        &mut self,
+        first: u64,
+        run: Range<usize>,
+        hasher: PriorityHasher,
+        threshold: Priority,
+    ) -> usize {
+        let (isa, mut offset, mut count) = (Isa::current(), 0, 0);
+        while offset < run.len() && count < LANES {
+            let (lanes, ordinal) = (LANES.min(run.len() - offset), first + offset as u64);
+            let mask = hasher.mask_at_most(isa, ordinal, threshold) & u64::MAX >> (LANES - lanes);
             for lane in set_bits(mask) {
-                self.indices[self.count] = run.start + offset + lane;
-                self.priorities[self.count] = priority_at(offset + lane);
-                self.count += 1;
+                self.indices[count] = run.start + offset + lane;
+                self.priorities[count] = hasher.priority(ordinal + lane as u64);
+                count += 1;
             }
             offset += lanes;
         }
+        self.count = count;
         run.start + offset
     }
 }

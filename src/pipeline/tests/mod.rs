@@ -21,10 +21,9 @@ use anyhow::Result;
 
 use super::sinks::{Rejection, RejectionSink};
 use super::*;
-use crate::model::MemoryBatch;
 use crate::model::{
-    Candidates, Comparison, EmitMode, KeyAndTime, KeyDigest, PartitionId, Query, RejectReason,
-    Report, Status, Tolerance, WindowAxis, Windowing,
+    Candidates, Comparison, EmitMode, KeyAndTime, KeyDigest, MemoryBatch, PartitionId, Query,
+    RejectReason, Report, Status, Tolerance, WindowAxis, Windowing,
 };
 use crate::util::Millis;
 

@@ -100,3 +100,32 @@ fn skipping_surely_pending_evaluations_never_delays_a_settled_report() {
         assert_eq!(settled_at(EmitMode::Settled), settled_at(EmitMode::All));
     }
 }
+
+#[test]
+fn a_window_that_follows_an_unseparated_one_settles_on_the_tick() {
+    let sliding = settings(1, "2", Windowing::new(WindowAxis::Records, 20_000, 10_000), WATCH);
+    let interim_sizes = |harness: &Harness| -> Vec<_> {
+        let interim = harness.out.reports.iter().filter(|report| !report.is_final);
+        interim.map(|report| report.sample_size).collect()
+    };
+    let mut harness = Harness::new(&sliding, 1);
+    harness.feed(0, &[repeated("a b c", 20_000), repeated("a b", 9500)].concat());
+    assert_eq!(interim_sizes(&harness), [0; 0]);
+    harness.wait(1000, &[0]);
+    assert_eq!(interim_sizes(&harness), [19_500]);
+    // That window ends separated, so the next is evaluated after Δn admissions again.
+    harness.feed(0, &repeated("a b", 3000));
+    assert_eq!(interim_sizes(&harness), [19_500, 11_000]);
+}
+
+#[test]
+fn a_sample_that_a_backlog_has_outrun_is_built_again_for_the_next_report() {
+    let watching = tiny_sample(settings(3, "2", Windowing::UNBOUNDED, WATCH));
+    let events: Vec<_> =
+        (0..5000).map(|at| event("", 0, format!("a{} b{}", at % 3, at % 7))).collect();
+    let mut harness = Harness::new(&watching, 1);
+    harness.feed(0, &events);
+    assert_eq!(harness.pipeline.sampler.transactions().size(), 0);
+    let top = Settings { mode: RunMode::Top { progressive: false }, ..watching };
+    assert_eq!(harness.finish(StopReason::Input).finals(), finals_of(&events, &top));
+}

@@ -131,10 +131,7 @@ impl ByteSource {
                 }
             }
             InputStage::Decoding { framer, decoder } => {
-                if !self.is_quiet {
-                    let (asked, records) = (self.framed.items_asked.take(), self.framed.count());
-                    open.chunks.read_ahead().note_demand(asked, records);
-                }
+                open.chunks.read_ahead().set_demand(self.framed.demand.get());
                 let outcome = open.frame_next(framer, &mut self.framed)?;
                 self.is_quiet = outcome == FramingOutcome::Waiting;
                 if let Some(encoding) = open.part.unreported_encoding() {

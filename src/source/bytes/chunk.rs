@@ -4,8 +4,9 @@ use std::io;
 use std::ops::Range;
 use std::thread::ThreadId;
 
-use super::read_ahead::{DecodedLines, ReadAheadDecoder};
+use super::read_ahead::ReadAheadDecoder;
 use super::scan::LineScan;
+use crate::decode::DecodedRecords;
 use crate::util::Isa;
 
 /// The size of a chunk, which is small enough to stay in a core's L2 cache between the read and the
@@ -23,7 +24,8 @@ pub struct Chunk {
     /// The thread that last filled the chunk.
     pub filled_by: Option<ThreadId>,
     pub scan: LineScan,
-    pub decoded: DecodedLines,
+    /// What has been decoded of the line before each end.
+    pub decoded: DecodedRecords,
 }
 
 impl Chunk {

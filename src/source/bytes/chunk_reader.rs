@@ -17,6 +17,9 @@ use crate::source::containers::catch_panic;
 
 /// How many chunks may be read ahead, for each thread that reads.
 const READ_AHEAD: usize = 4;
+/// The same for events with times, which take longer to decode. It lets reading go on while the
+/// pipeline closes a window.
+const READ_AHEAD_OF_EVENTS: usize = 8;
 /// How long one call waits for the next chunk.
 const CHUNK_WAIT: Duration = Duration::from_millis(20);
 
@@ -30,8 +33,8 @@ pub enum NextChunk {
 /// Returns an input's chunks in order, while other threads read and scan ahead.
 ///
 /// A plain file is a regular file of uncompressed UTF-8. Any thread can read any chunk of one, so
-/// the calling thread reads a chunk itself rather than wait. A memory map would be no faster, and
-/// would crash if the file were truncated during the read.
+/// the calling thread reads a chunk itself rather than wait. A memory map would crash if the file
+/// were truncated during the read, and `docs/performance.md` says how little it would gain.
 pub struct ChunkReader {
     name: String,
     filler: ChunkFiller,
@@ -53,7 +56,8 @@ impl ChunkReader {
         let plain = part
             .open_plain(options.encoding)
             .with_context(|| format!("cannot open {}", part.name))?;
-        let reorder_buffer = Arc::new(ReorderBuffer::new(READ_AHEAD * threads));
+        let depth = if options.time.is_empty() { READ_AHEAD } else { READ_AHEAD_OF_EVENTS };
+        let reorder_buffer = Arc::new(ReorderBuffer::new(depth * threads));
         let chunks = Self {
             name: part.name.clone(),
             filler: ChunkFiller { reorder_buffer, read_ahead: ReadAheadDecoder::default() },

@@ -4,7 +4,8 @@ use std::cell::Cell;
 
 use super::chunk::Chunk;
 use crate::decode::{DelimiterEvidence, RawBatch, RawRecord, RowRewriter};
-use crate::model::{Basket, KeyAndTime, MAX_RECORD_BYTES, PartitionId};
+use crate::model::{ItemDemand, KeyAndTime, KnownBaskets, MAX_RECORD_BYTES, PartitionId};
+use crate::util::prefetch;
 
 /// How messages give the place of a record.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,8 +38,8 @@ pub struct FramedChunk {
     first_end: usize,
     first_ordinal: u64,
     count: usize,
-    /// For how many records the items have been asked for.
-    pub items_asked: Cell<usize>,
+    /// What the pipeline last said about the items that it wants.
+    pub demand: Cell<ItemDemand>,
 }
 
 impl FramedChunk {
@@ -124,24 +125,25 @@ impl RawBatch for FramedChunk {
     }
 
     #[inline]
-    fn known_items(&self, index: usize) -> Option<Basket<'_>> {
-        self.items_asked.update(|asked| asked + 1);
-        self.chunk.decoded.items(self.first_end + index)
+    fn known_baskets(&self) -> KnownBaskets<'_> {
+        self.chunk.decoded.baskets(self.first_end)
+    }
+
+    fn note_demand(&self, demand: ItemDemand) {
+        self.demand.set(demand);
     }
 
     fn prefetch(&self, indices: &[usize]) {
-        if self.chunk.decoded.has_items() {
+        if !self.known_baskets().bounds.is_empty() {
             return;
         }
-        // Another core wrote the chunk, so the first access to each record misses the cache. These
-        // loads are independent, so their misses overlap.
+        // Another core wrote the chunk, so the first access to each record misses the cache.
         let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
-        let byte_at =
-            |end: usize| ends.get(end).and_then(|&at| bytes.get(at as usize)).unwrap_or(&0);
-        let edges = indices.iter().map(|index| self.first_end + index);
-        std::hint::black_box(
-            edges.fold(0, |any, end| any | byte_at(end.wrapping_sub(1)) | byte_at(end)),
-        );
+        for end in indices.iter().map(|index| self.first_end + index) {
+            for &at in ends.get(end.saturating_sub(1)..=end).unwrap_or_default() {
+                prefetch(bytes.as_ptr().wrapping_add(at as usize));
+            }
+        }
     }
 
     fn location(&self, index: usize) -> String {

@@ -55,7 +55,11 @@ impl Framer {
             self.preamble -= skipped;
         }
         self.boundaries.correct_ends(&mut chunk, &mut self.scratch);
-        chunk.decoded.expect_lines(chunk.scan.ends().len());
+        // Framing only removes line ends, those inside quotes, so with the same number the lines
+        // that were decoded are still the records.
+        if chunk.decoded.count() != chunk.scan.ends().len() {
+            chunk.decoded.clear();
+        }
         framed.is_padded = matches!(self.boundaries, BoundaryFinder::Json(_));
         framed.chunk_line = self.line;
         framed.joined.clear();

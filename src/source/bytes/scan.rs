@@ -72,6 +72,8 @@ mod x86 {
 
     /// The most positions that `write_positions` may write for one block: one for every other byte.
     const MAX_ENDS_PER_BLOCK: usize = 32;
+    /// Room for positions is made for this many blocks at a time.
+    const BLOCKS_PER_STEP: usize = 64;
 
     #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,popcnt")]
     pub fn scan_avx512(scan: &mut LineScan, bytes: &[u8]) {
@@ -141,25 +143,21 @@ mod x86 {
         write_positions: impl Fn(u64, u32, &mut [u32]),
     ) {
         let (blocks, tail) = bytes.as_chunks::<64>();
-        let most = bytes.len() / 2 + MAX_ENDS_PER_BLOCK;
-        if scan.positions.len() < most {
-            // Zeroed pages cost nothing until they are written.
-            scan.positions = vec![0; most];
-        }
-        let positions = scan.positions.as_mut_slice();
         let (mut count, mut newlines, mut quotes, mut carried) = (0, 0, 0, 0);
-        for (index, block) in blocks.iter().enumerate() {
-            let [line_feeds, returns, block_quotes] = masks(block);
-            let breaks = line_feeds | returns;
-            let ends = breaks & !(breaks << 1 | carried);
-            (carried, quotes) = (breaks >> 63, quotes | block_quotes);
-            newlines += u64::from(line_feeds.count_ones());
-            write_positions(
-                ends,
-                index as u32 * 64,
-                &mut positions[count..count + MAX_ENDS_PER_BLOCK],
-            );
-            count += ends.count_ones() as usize;
+        for (step, blocks) in blocks.chunks(BLOCKS_PER_STEP).enumerate() {
+            let most = count + MAX_ENDS_PER_BLOCK * BLOCKS_PER_STEP;
+            scan.positions.resize(scan.positions.len().max(most), 0);
+            let positions = scan.positions.as_mut_slice();
+            for (index, block) in blocks.iter().enumerate() {
+                let start = (64 * (BLOCKS_PER_STEP * step + index)) as u32;
+                let [line_feeds, returns, block_quotes] = masks(block);
+                let breaks = line_feeds | returns;
+                let ends = breaks & !(breaks << 1 | carried);
+                (carried, quotes) = (breaks >> 63, quotes | block_quotes);
+                newlines += u64::from(line_feeds.count_ones());
+                write_positions(ends, start, &mut positions[count..count + MAX_ENDS_PER_BLOCK]);
+                count += ends.count_ones() as usize;
+            }
         }
         (scan.count, scan.newlines, scan.has_quote) = (count, newlines, quotes != 0);
         scan.scan_from(bytes, bytes.len() - tail.len());

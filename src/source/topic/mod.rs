@@ -124,7 +124,7 @@ impl Source for TopicSource {
                 }
                 match self.reader.batch() {
                     batch if batch.count() == 0 => SourceEvent::Quiet,
-                    batch => SourceEvent::Records(decoder.decoding(batch)),
+                    batch => SourceEvent::Records(decoder.decoding_keys_first(batch)),
                 }
             }
             Fetched::Gap(gap) => SourceEvent::Gap(gap),

@@ -19,6 +19,7 @@ use crate::checkpoint::MessageProof;
 use crate::decode::{MessageHeaders, RawBatch, RawRecord};
 use crate::kafka::KafkaContext;
 use crate::model::{PartitionId, partition_number};
+use crate::util::prefetch;
 
 const BATCH_MESSAGES: usize = 1024;
 
@@ -221,6 +222,14 @@ impl RawBatch for MessageBatch {
 
     fn record(&self, index: usize) -> RawRecord<'_> {
         self.raw[index].record()
+    }
+
+    fn prefetch(&self, indices: &[usize]) {
+        for &index in indices {
+            let payload = self.raw[index].fields().payload.cast::<u8>();
+            prefetch(payload);
+            prefetch(payload.wrapping_add(64));
+        }
     }
 
     fn location(&self, index: usize) -> String {

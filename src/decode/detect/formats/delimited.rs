@@ -108,12 +108,15 @@ fn leaves_delimiter_open(words: &CellGrid<'_>, head: &InputHead<'_>) -> bool {
 
 /// Whether rows without a delimiter are a CSV file with one column, and not lists of words.
 fn is_single_column(head: &InputHead<'_>, start: usize, options: &InputOptions) -> bool {
+    let is_declared = options.format == Some(InputFormat::Csv) && !has_words(head, start);
+    if options.items.is_empty() && head.lines().all(|row| !row.text.contains(&b',')) {
+        return is_declared;
+    }
     let grid = CellGrid::delimited(head, start, Delimiter::COMMA, options.cell_splitter());
     let is_quoted_list = |row: &SplitRow<'_>| row.cells.len() == 1 && row.cells[0].contains(',');
     let names_it = |row: &SplitRow<'_>| {
         options.items.iter().any(|field| field.column_in(&row.cells).is_some())
     };
-    let is_declared = options.format == Some(InputFormat::Csv) && !has_words(head, start);
     let is_evident =
         grid.rows.iter().any(is_quoted_list) || grid.rows.first().is_some_and(names_it);
     is_declared || (grid.divided_rows() == 0 && is_evident)

@@ -1,5 +1,6 @@
 //! Detects the delimiter between the cells of the first rows.
 
+use std::cell::LazyCell;
 use std::cmp::Reverse;
 
 use anyhow::Result;
@@ -58,11 +59,11 @@ pub fn detect_delimiter(
 
     // Rows of one item each are of use only to a query for single items.
     if options.needs_several_items || options.uses_fields() || options.describes_fields {
-        let words = grid_of(Delimiter::SPACE).map(|(_, grid)| grid);
+        let words = LazyCell::new(|| grid_of(Delimiter::SPACE).map(|(_, grid)| grid));
         let mut rare =
             RARE_DELIMITERS.iter().filter_map(|text| grid_of(Delimiter::of(text.as_bytes())));
         let wins = |(by, grid): &(Delimiter, CellGrid<'_>)| {
-            is_better(*by, grid, best.as_ref(), words.as_ref(), options)
+            is_better(*by, grid, best.as_ref(), (*words).as_ref(), options)
         };
         if let Some((delimiter, _)) = rare.find(wins) {
             return Ok(Some(delimiter));

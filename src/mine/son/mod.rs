@@ -1,23 +1,22 @@
 //! One pass of Savasere, Omiecinski and Navathe's algorithm (SON), which starts from a list of
 //! likely itemsets so that one pass is often enough. [`SonPass`] describes the algorithm.
+//!
+//! `dictionary` gives the items their ids, and `part` holds the transactions until they are counted.
+
+mod dictionary;
+mod part;
 
 use std::cmp::Reverse;
 
 use foldhash::HashSet;
 
 use super::best_itemsets::BestItemsets;
-use super::columns::count_itemsets;
 use super::counted_itemset::{CountedItemset, sort_in_report_order};
-use super::dictionary::{BASKET_BREAK, BREAK, FrozenDictionary, UnknownItemCounts};
-use super::miner::{ItemsetConstraints, MinerScratch, mine};
-use super::{ItemId, Itemset, Row};
+use super::miner::{ItemsetConstraints, MinerScratch};
+use super::{ItemId, Itemset, sorted};
 use crate::model::{Basket, Candidates};
-
-/// Baskets are translated in blocks that stay in the cache.
-const BLOCK_BYTES: usize = 32 * 1024;
-/// A part ends at this many rows or known items, whichever comes first.
-const PART_ROWS: usize = 1 << 16;
-const PART_ITEMS: usize = 1 << 21;
+use dictionary::{BASKET_BREAK, FrozenDictionary, TranslationBuffers, UnknownItemCounts};
+use part::{BLOCK_BYTES, PartCounts, SonPart};
 
 /// The candidate list: the itemsets that a pass counts exactly, and the items that it knows by
 /// name. The items of a basket that are not known are left out of its row.
@@ -73,11 +72,7 @@ impl SonCandidates {
         };
         let names = items.iter().chain(required).chain(itemsets.iter().flatten());
         let dictionary = FrozenDictionary::new(names.map(String::as_str));
-        let ids = |names: &[String]| {
-            let mut ids: Itemset = names.iter().filter_map(|name| dictionary.id(name)).collect();
-            ids.sort_unstable();
-            ids
-        };
+        let ids = |names: &[String]| sorted(names.iter().filter_map(|name| dictionary.id(name)));
         let constraints = match candidates {
             Candidates::Mined { sizes, .. } => {
                 Some(ItemsetConstraints { sizes: *sizes, required: ids(required) })
@@ -166,7 +161,7 @@ pub struct SonPass<'a> {
     search: Option<NominationLimits>,
     /// Packed baskets that are not translated yet.
     block: Vec<u8>,
-    translated: Vec<ItemId>,
+    buffers: TranslationBuffers,
     part: SonPart,
     scratch: MinerScratch,
     result: SonResult,
@@ -182,8 +177,8 @@ impl<'a> SonPass<'a> {
             listed: listed.collect(),
             search,
             block: Vec::new(),
-            translated: Vec::new(),
-            part: SonPart { last_row: vec![0; id_limit], ..SonPart::default() },
+            buffers: TranslationBuffers::default(),
+            part: SonPart::new(id_limit, list.constraints.as_ref()),
             scratch: MinerScratch::default(),
             result: SonResult {
                 transactions: 0,
@@ -202,11 +197,11 @@ impl<'a> SonPass<'a> {
     /// Adds one transaction to the pass.
     #[inline]
     pub fn take(&mut self, basket: Basket<'_>) {
-        self.block.extend_from_slice(basket.packed());
+        basket.padded().append_to(&mut self.block);
         self.block.extend_from_slice(&BASKET_BREAK);
         if self.block.len() >= BLOCK_BYTES {
             self.translate_block();
-            if self.part.ends.len() >= PART_ROWS || self.part.items.len() >= PART_ITEMS {
+            if self.part.is_full() {
                 self.process_part();
             }
         }
@@ -224,7 +219,7 @@ impl<'a> SonPass<'a> {
         self.part.append(self.list.dictionary.translate(
             &mut self.block,
             unknown_items,
-            &mut self.translated,
+            &mut self.buffers,
         ));
         self.block.clear();
     }
@@ -232,92 +227,31 @@ impl<'a> SonPass<'a> {
     /// Counts and mines the current part, adds the outcome to the result, and starts a new part.
     fn process_part(&mut self) {
         let Self { list, result, scratch, part, .. } = self;
-        let size = part.ends.len();
+        let size = part.len();
+        let floor = self.search.map_or(0, |search| (search.threshold * size as f64) as u32);
+        let nominees = |search: NominationLimits| {
+            BestItemsets::new(search.max_nominees_per_part, floor).ignoring(&self.listed)
+        };
+        let mut best = self.search.filter(|_| list.constraints.is_some()).map(nominees);
+        let PartCounts { items, itemsets } =
+            part.take_counts(&list.itemsets, list.constraints.as_ref(), best.as_mut(), scratch);
+
         result.transactions += size as u64;
-        let id_limit = result.item_counts.len();
-        let mut frequent = scratch.histogram.above(&[&part.items], id_limit, 0);
-        for &(item, count) in &frequent {
-            result.item_counts[item as usize] += u64::from(count);
-        }
-
-        let mut rows =
-            part.rows(list.constraints.as_ref().map_or(1, |constraints| constraints.sizes.min));
-        list.constraints.iter().for_each(|constraints| constraints.retain_eligible(&mut rows));
-        let counts = count_itemsets(&rows, &list.itemsets, &mut scratch.slots);
-        result.counts.iter_mut().zip(counts).for_each(|(sum, count)| *sum += u64::from(count));
-
-        if let (Some(search), Some(constraints)) = (self.search, &list.constraints) {
-            let floor = (search.threshold * size as f64) as u32;
-            if rows.len() < size {
-                frequent = scratch.histogram.above(&rows, id_limit, floor);
+        items
+            .into_iter()
+            .for_each(|(id, count)| result.item_counts[id as usize] += u64::from(count));
+        result.counts.iter_mut().zip(itemsets).for_each(|(sum, count)| *sum += u64::from(count));
+        let (Some(search), Some(best)) = (self.search, best) else { return };
+        result.saturated |= best.threshold() > floor;
+        result.unnominated_ceiling += u64::from(best.threshold());
+        let mut highest = floor;
+        for (itemset, count) in best.into_found() {
+            highest = highest.max(count);
+            result.overflowed |= result.nominees.len() >= search.max_nominees;
+            if !result.overflowed {
+                result.nominees.insert(itemset);
             }
-            frequent.retain(|&(_, count)| count > floor);
-            let mut best =
-                BestItemsets::new(search.max_nominees_per_part, floor).ignoring(&self.listed);
-            mine(&rows, frequent, constraints, &mut best, scratch);
-            result.saturated |= best.threshold() > floor;
-            result.unnominated_ceiling += u64::from(best.threshold());
-            let mut highest = floor;
-            for (itemset, count) in best.into_found() {
-                highest = highest.max(count);
-                result.overflowed |= result.nominees.len() >= search.max_nominees;
-                if !result.overflowed {
-                    result.nominees.insert(itemset);
-                }
-            }
-            result.unlisted_ceiling += u64::from(highest);
         }
-        part.clear();
-    }
-}
-
-/// The transactions of one part, reduced to their known items.
-#[derive(Debug, Default)]
-struct SonPart {
-    items: Vec<ItemId>,
-    /// Where each row ends in `items`.
-    ends: Vec<u32>,
-    /// For each item, the number of the last row that contained it, starting at 1. It makes an item
-    /// that is repeated in a row count once.
-    last_row: Vec<u32>,
-}
-
-impl SonPart {
-    /// Adds rows that each end in a [`BREAK`].
-    fn append(&mut self, ids: &[ItemId]) {
-        let (mut kept, mut row) = (self.items.len(), self.ends.len());
-        self.items.resize(kept + ids.len(), 0);
-        self.ends.resize(row + ids.len(), 0);
-        let (items, ends) = (self.items.as_mut_slice(), self.ends.as_mut_slice());
-        // Writing every id, and advancing only past those that are kept, avoids unpredictable
-        // branches.
-        for &id in ids {
-            let stamp = row as u32 + 1;
-            let is_new = std::mem::replace(&mut self.last_row[id as usize], stamp) != stamp;
-            (items[kept], ends[row]) = (id, kept as u32);
-            kept += usize::from(is_new & (id != BREAK));
-            row += usize::from(id == BREAK);
-        }
-        self.items.truncate(kept);
-        self.ends.truncate(row);
-    }
-
-    /// The rows of at least `shortest` items.
-    fn rows(&self, shortest: usize) -> Vec<Row<'_>> {
-        let mut rows: Vec<Row<'_>> = vec![&[]; self.ends.len()];
-        let (mut start, mut kept) = (0, 0);
-        for &end in &self.ends {
-            rows[kept] = &self.items[start..end as usize];
-            kept += usize::from(rows[kept].len() >= shortest);
-            start = end as usize;
-        }
-        rows.truncate(kept);
-        rows
-    }
-
-    fn clear(&mut self) {
-        self.items.clear();
-        self.ends.clear();
-        self.last_row.fill(0);
+        result.unlisted_ceiling += u64::from(highest);
     }
 }

@@ -1,0 +1,66 @@
+//! The ingestor's fast path, for a run of records in one pane. It touches only the records that may
+//! enter the sample.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::{IngestContext, IngestListener, Ingestor, Placement, admit, offer, reject};
+use crate::model::{ItemDemand, PartId, RecordOutcome};
+use crate::sample::{PriorityHasher, sampling_rate};
+
+const ACCEPTED: RecordOutcome = RecordOutcome::Accepted;
+
+impl Ingestor {
+    /// Reads `run` until it ends or the listener is full, and returns the index to continue from.
+    pub(super) fn read_run(
+        &mut self,
+        run: Range<usize>,
+        part: PartId,
+        hasher: PriorityHasher,
+        context: &mut IngestContext<'_, impl IngestListener>,
+    ) -> Result<usize> {
+        let (mut hashed_until, mut counted_until, mut end) = (run.start, run.start, run.end);
+        let mut reservoir = &mut self.panes.entry(part).reservoir;
+        let threshold = reservoir.threshold();
+        context.batch.note_demand(ItemDemand { seed: self.seed, threshold });
+        'run: while hashed_until < end {
+            let (to_offer, threshold) = (&mut self.to_offer, reservoir.threshold());
+            hashed_until = to_offer.fill(context.batch, hashed_until..end, hasher, threshold);
+            context.batch.prefetch(to_offer.indices());
+            reservoir.prefetch(to_offer.priorities());
+            let (weight, mut known) =
+                (sampling_rate(threshold).recip(), context.batch.known_baskets());
+            for at in 0..to_offer.indices().len() {
+                let (index, priority) = self.to_offer.get(at);
+                // The threshold may have fallen since the record was selected.
+                if priority > reservoir.threshold() {
+                    continue;
+                }
+                if let Some(basket) = known.get(index) {
+                    self.stats.note_decoded(weight, None);
+                    if let Err(error) = offer(reservoir, part, priority, basket, context.listener) {
+                        reject(&error, index, context.batch, context.rejections)?;
+                    }
+                } else {
+                    let placement = Placement { part, priority };
+                    let outcome =
+                        admit(reservoir, &mut self.stats, weight, index, &placement, context)?;
+                    if !matches!(outcome, Ok(ACCEPTED)) {
+                        self.count(counted_until..index, Some(part), Ok(ACCEPTED), context)?;
+                        self.count(index..index + 1, Some(part), outcome, context)?;
+                        counted_until = index + 1;
+                        reservoir = &mut self.panes.entry(part).reservoir;
+                    }
+                    known = context.batch.known_baskets();
+                }
+                if context.listener.room() == 0 && counted_until <= index {
+                    end = index + 1;
+                    break 'run;
+                }
+            }
+        }
+        self.count(counted_until..end, Some(part), Ok(ACCEPTED), context)?;
+        Ok(end)
+    }
+}
