@@ -20,11 +20,7 @@ impl RepeatFinder {
     /// Takes back `buffer[start..]` if an equal slice is known, and returns where the slice starts.
     #[inline(always)]
     pub fn share<T: Hash + Eq>(&mut self, buffer: &mut Vec<T>, start: usize) -> usize {
-        if size_of_val(&buffer[start..]) < MIN_BYTES {
-            start
-        } else {
-            self.share_long(buffer, start)
-        }
+        if is_long::<T>(buffer.len() - start) { self.share_long(buffer, start) } else { start }
     }
 
     fn share_long<T: Hash + Eq>(&mut self, buffer: &mut Vec<T>, start: usize) -> usize {
@@ -49,16 +45,29 @@ impl RepeatFinder {
         span: impl Fn(&mut S) -> (&mut usize, usize),
     ) {
         self.starts.clear();
-        let mut reached = 0;
-        let is_in_order = spans.iter_mut().map(&span).all(|(start, length)| {
-            length == 0 || std::mem::replace(&mut reached, *start + length) <= *start
-        });
-        if is_in_order {
-            move_down(buffer, spans.iter_mut().map(span));
-        } else {
-            *buffer = copy_in_order(buffer, spans.iter_mut().map(span));
+        // Most slices lie in the order of `spans`, and can move down in place. Those that lie
+        // further on, and the long ones, which may be shared, are set aside and appended.
+        let (mut stays, mut next_start) = (vec![false; spans.len()], buffer.len());
+        for (stays, (start, length)) in stays.iter_mut().zip(spans.iter_mut().map(&span)).rev() {
+            *stays = length > 0 && !is_long::<T>(length) && *start + length <= next_start;
+            next_start = if *stays { *start } else { next_start };
         }
+        fn chosen<'a, S>(
+            spans: &'a mut [S],
+            stays: &'a [bool],
+            wanted: bool,
+        ) -> impl Iterator<Item = &'a mut S> {
+            spans.iter_mut().zip(stays).filter(move |(_, stays)| **stays == wanted).map(|it| it.0)
+        }
+        let set_aside = copy_out(buffer, chosen(spans, &stays, false).map(&span));
+        move_down(buffer, chosen(spans, &stays, true).map(&span));
+        chosen(spans, &stays, false).map(&span).for_each(|(start, _)| *start += buffer.len());
+        buffer.extend_from_slice(&set_aside);
     }
+}
+
+fn is_long<T>(length: usize) -> bool {
+    length * size_of::<T>() >= MIN_BYTES
 }
 
 /// Closes the gaps between slices that are in order and do not overlap. Neighbours move together.
@@ -68,7 +77,7 @@ fn move_down<'a, T: Copy>(
 ) {
     let (mut run, mut moved) = (0..0, 0);
     for (start, length) in spans {
-        if *start != run.end && length > 0 {
+        if *start != run.end {
             buffer.copy_within(run.clone(), moved);
             (moved, run) = (moved + run.len(), *start..*start);
         }
@@ -79,15 +88,18 @@ fn move_down<'a, T: Copy>(
 }
 
 /// Copies slices to a new buffer. Long ones that were shared stay shared.
-fn copy_in_order<'a, T: Copy>(
+fn copy_out<'a, T: Copy>(
     buffer: &[T],
     spans: impl Iterator<Item = (&'a mut usize, usize)>,
 ) -> Vec<T> {
-    let (mut copy, mut long_ones) = (Vec::with_capacity(buffer.len()), HashMap::default());
+    let (mut copy, mut long_ones) = (Vec::new(), HashMap::default());
     for (start, length) in spans {
         let (slice, end) = (&buffer[*start..][..length], copy.len());
-        let is_long = size_of_val(slice) >= MIN_BYTES;
-        *start = if is_long { *long_ones.entry((*start, length)).or_insert(end) } else { end };
+        *start = if is_long::<T>(length) {
+            *long_ones.entry((*start, length)).or_insert(end)
+        } else {
+            end
+        };
         if *start == end {
             copy.extend_from_slice(slice);
         }

@@ -33,8 +33,8 @@ pub enum NextChunk {
 /// Returns an input's chunks in order, while other threads read and scan ahead.
 ///
 /// A plain file is a regular file of uncompressed UTF-8. Any thread can read any chunk of one, so
-/// the calling thread reads a chunk itself rather than wait. A memory map would crash if the file
-/// were truncated during the read, and `docs/performance.md` says how little it would gain.
+/// the calling thread reads a chunk itself rather than wait. A memory map is slower, and would
+/// crash if the file were truncated during the read.
 pub struct ChunkReader {
     name: String,
     filler: ChunkFiller,
