@@ -1,9 +1,11 @@
 //! Keeps the times of the last few dozen visitors' events, whose median a minority cannot move.
 
+use std::hint::black_box;
+
 use smallvec::SmallVec;
 
 use crate::model::KeyDigest;
-use crate::util::{Isa, Millis, set_bits};
+use crate::util::{Millis, set_bits};
 
 /// The number of times that are kept. If one visitor in ten has a wrong clock, they hold half of
 /// the slots with a probability of about 10⁻⁸.
@@ -57,7 +59,7 @@ impl RecentTimes {
     /// The time that `quarters` quarters of the slots in use come before, if any is in use.
     pub fn quartile(&self, quarters: usize) -> Option<Millis> {
         let last = (self.in_use().count_ones() as usize).checked_sub(1)?;
-        Some(at_rank(Isa::current(), &self.times, self.in_use(), last * quarters / 4))
+        Some(at_rank(&self.times, self.in_use(), last * quarters / 4))
     }
 
     fn in_use(&self) -> u32 {
@@ -66,36 +68,31 @@ impl RecentTimes {
 }
 
 /// The time that would be at index `rank` if those of the slots `in_use` were sorted.
-fn at_rank(isa: Isa, times: &[Millis; SLOTS], in_use: u32, rank: usize) -> Millis {
+#[inline(never)]
+fn at_rank(times: &[Millis; SLOTS], in_use: u32, rank: usize) -> Millis {
     const REACH: Millis = i16::MAX as Millis;
     let slots = || set_bits(in_use.into());
     let near =
         times[in_use.trailing_zeros() as usize].clamp(Millis::MIN + REACH, Millis::MAX - REACH);
     // Most times are within half a minute of each other, and their offsets fit in a few vectors.
-    // Comparing every pair of those is faster than a selection, whose branches are random.
-    let offset = isa.vectorise(
-        #[inline(always)]
-        || {
-            let mut offsets = [0; SLOTS];
-            for slot in 0..SLOTS {
-                offsets[slot] = (times[slot].max(near - REACH).min(near + REACH) - near) as i16;
-            }
-            // The wanted offset is the highest that has at most `rank` slots in use below it.
-            let mut below = [0; SLOTS];
-            for other in slots().map(|slot| offsets[slot % SLOTS]) {
-                for slot in 0..SLOTS {
-                    below[slot] += i16::from(other < offsets[slot]);
-                }
-            }
-            for slot in 0..SLOTS {
-                offsets[slot] = if below[slot] <= rank as i16 { offsets[slot] } else { i16::MIN };
-            }
-            // Without this barrier, the compiler joins the last two loops and vectorises neither.
-            Millis::from(
-                std::hint::black_box(&offsets).iter().fold(i16::MIN, |max, &it| max.max(it)),
-            )
-        },
-    );
+    // Comparing every pair of those is faster than a selection, whose branches are random. Compiled
+    // for AVX2 or AVX-512, these loops take three times as long.
+    let mut offsets = [0; SLOTS];
+    for slot in 0..SLOTS {
+        offsets[slot] = (times[slot].max(near - REACH).min(near + REACH) - near) as i16;
+    }
+    let mut below = [0; SLOTS];
+    for other in slots().map(|slot| offsets[slot % SLOTS]) {
+        for slot in 0..SLOTS {
+            below[slot] += i16::from(other < offsets[slot]);
+        }
+    }
+    // The wanted offset is the highest that has at most `rank` slots in use below it.
+    for slot in 0..SLOTS {
+        offsets[slot] = if below[slot] <= rank as i16 { offsets[slot] } else { i16::MIN };
+    }
+    // Without this barrier, the compiler joins the last two loops and vectorises neither.
+    let offset = Millis::from(black_box(&offsets).iter().fold(i16::MIN, |max, &it| max.max(it)));
     if offset.abs() < REACH {
         return near + offset;
     }
@@ -114,7 +111,7 @@ mod tests {
         #![proptest_config(seeded(300))]
 
         #[test]
-        fn every_instruction_set_agrees_with_a_sort(
+        fn the_time_at_a_rank_is_the_one_that_a_sort_gives(
             times in prop::array::uniform32(prop_oneof![any::<Millis>(), -2..2_i64, -40_000..40_000_i64, Just(Millis::MAX)]),
             in_use in prop_oneof![Just(u32::MAX), 1..=u32::MAX],
             rank in 0..SLOTS,
@@ -122,9 +119,7 @@ mod tests {
             let mut sorted: Vec<_> = set_bits(in_use.into()).map(|slot| times[slot]).collect();
             sorted.sort_unstable();
             let rank = rank % sorted.len();
-            for isa in Isa::available() {
-                prop_assert_eq!(at_rank(isa, &times, in_use, rank), sorted[rank]);
-            }
+            prop_assert_eq!(at_rank(&times, in_use, rank), sorted[rank]);
         }
     }
 }
