@@ -57,6 +57,7 @@ fn sampler(criterion: &mut Criterion) {
                     capacity: CAP,
                     max_items: 4096,
                     merges_equal_priorities,
+                    expects_growth: merges_equal_priorities,
                     given: None,
                 });
                 for (ordinal, basket) in (0..OFFERS).zip(baskets.iter().cycle()) {

@@ -172,24 +172,23 @@ fn item_finders(text: &str) -> Vec<Contender<'_>> {
 fn key_indexes(lookups: usize) -> Vec<Contender<'static>> {
     const HELD: usize = 200_000;
     let key_at = |at: usize| PriorityHasher::for_keys(0).priority(at as u64);
-    let next_keys = move |round: &mut usize| -> Vec<_> {
-        *round += 1;
-        (0..lookups).map(|at| key_at(key_at(*round * lookups + at) as usize % (2 * HELD))).collect()
-    };
+    // Each round has keys of its own, or the tables' lines would stay in the cache.
+    let keys = (0..ROUNDS * lookups).map(|at| key_at(key_at(at) as usize % (2 * HELD)));
+    let mut rounds = Vec::from_iter(Vec::from_iter(keys).chunks(lookups).map(<[_]>::to_vec));
     let (list, hasher) = (Vec::from_iter((0..HELD).map(key_at)), RandomState::default());
     let (mut theirs, mut ours) = (HashTable::with_capacity(HELD), PriorityIndex::default());
     for (at, &key) in list.iter().enumerate() {
         theirs.insert_unique(hasher.hash_one(key), at as u32, |_| unreachable!());
     }
     ours.rebuild(HELD, HELD, |at| (list[at], at));
-    let (our_list, mut our_round, mut round) = (list.clone(), 0, 0);
+    let (our_list, mut our_rounds) = (list.clone(), rounds.clone());
     let in_theirs = move || {
-        for key in next_keys(&mut round) {
+        for key in rounds.pop().unwrap() {
             black_box(theirs.find(hasher.hash_one(key), |&at| list[at as usize] == key));
         }
     };
     let in_ours = move || {
-        for keys in next_keys(&mut our_round).chunks(128) {
+        for keys in our_rounds.pop().unwrap().chunks(128) {
             keys.iter().for_each(|&key| ours.prefetch(key));
             keys.iter().filter_map(|&key| ours.guess(key)).for_each(|at| prefetch(&our_list[at]));
             keys.iter().for_each(|&key| _ = black_box(ours.find(key, |at| our_list[at])));

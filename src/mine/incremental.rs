@@ -168,7 +168,7 @@ impl IncrementalMiner {
         // Tracking more ranks lowers the ceiling, which is worth the cost only if the table keeps
         // changing.
         let ranks = if self.untracked.is_some() { self.depth() * 3 + 64 } else { self.depth() };
-        // As many itemsets are already known to exceed this floor, and it prunes from the start.
+        // At least `ranks` tracked itemsets exceed this floor, so the search prunes from the start.
         let floor =
             self.tracked.falling_counts().get(ranks - 1).map_or(0, |count| count.saturating_sub(1));
         let (best, version) =

@@ -121,11 +121,13 @@ impl<'a> InputFiles<'a> {
             return Ok((vec![accumulator], totals));
         }
         // Finding line ends costs less than passing records between threads, so each thread reads
-        // the whole input and decodes only its own runs.
+        // the whole input and counts only its own runs.
         let share = |thread: u64| {
             let (mut accumulator, mut totals) = (start(), RecordTotals::default());
             let listener = if thread == 0 { self.observer } else { &Discard };
             self.read(1, listener, |batch| {
+                // The reader decodes all rows ahead only if that is cheaper than this thread's
+                // decoding its share one by one, as it is for rows of plain words.
                 batch.note_demand(ItemDemand::one_in(self.threads));
                 let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
                 let runs = first / RECORDS_PER_RUN..end.div_ceil(RECORDS_PER_RUN);

@@ -20,8 +20,10 @@ pub struct ReservoirLimits {
     pub capacity: usize,
     /// The most distinct items in one transaction.
     pub max_items: usize,
-    /// Whether the same priority may be offered again, with more items for its basket.
+    /// Whether the same priority may be offered again. Any new items then join its basket.
     pub merges_equal_priorities: bool,
+    /// Whether baskets are likely to get more items, so that spare room for them pays.
+    pub expects_growth: bool,
     /// If there are given items, only the baskets that hold them count towards the capacity.
     pub given: Option<Arc<GivenItems>>,
 }
@@ -34,6 +36,7 @@ impl ReservoirLimits {
             capacity: settings.most_keys().saturating_add(1),
             max_items: settings.max_items,
             merges_equal_priorities: settings.grouped,
+            expects_growth: settings.grouped,
             given: settings.given.clone().map(Arc::new),
         }
     }
@@ -181,8 +184,10 @@ impl Reservoir {
             return self.grow(entry, basket);
         } else if basket.exceeds(self.limits.max_items) {
             (Slot::default(), OfferOutcome::Overflowed)
-        } else {
+        } else if self.limits.expects_growth {
             (self.arena.push_with_room(basket), OfferOutcome::Admitted)
+        } else {
+            (self.arena.push(basket), OfferOutcome::Admitted)
         };
         if self.limits.merges_equal_priorities {
             self.index.insert(priority, self.slots.len(), |entry| self.priorities[entry]);
@@ -287,7 +292,31 @@ mod tests {
 
     use super::*;
     use crate::model::BasketBuf;
+    use crate::sample::PriorityHasher;
     use crate::testing::seeded;
+
+    fn keyed(capacity: usize, expects_growth: bool) -> Reservoir {
+        Reservoir::new(ReservoirLimits {
+            capacity,
+            max_items: 4,
+            merges_equal_priorities: true,
+            expects_growth,
+            given: None,
+        })
+    }
+
+    #[test]
+    fn only_baskets_that_are_expected_to_grow_get_spare_room() {
+        let [without, with] = [false, true].map(|expects_growth| {
+            let (mut reservoir, basket) =
+                (keyed(1000, expects_growth), BasketBuf::from_iter(["a"]));
+            for key in 0..1000 {
+                reservoir.offer(PriorityHasher::for_keys(0).priority(key), basket.basket());
+            }
+            reservoir.footprint()
+        });
+        assert!(without + 1000 * 48 < with, "{without} and {with} bytes");
+    }
 
     proptest! {
         #![proptest_config(seeded(300))]
@@ -296,8 +325,9 @@ mod tests {
         fn holds_the_whole_basket_of_every_lowest_key(
             capacity in 1..12_usize,
             events in prop::collection::vec((0..40_u64, "[a-f]"), 0..300),
+            expects_growth: bool,
         ) {
-            let mut reservoir = Reservoir::new(ReservoirLimits { capacity, max_items: 4, merges_equal_priorities: true, given: None });
+            let mut reservoir = keyed(capacity, expects_growth);
             let mut truth = BTreeMap::<u64, BTreeSet<&[u8]>>::new();
             for (key, item) in &events {
                 reservoir.offer(*key, BasketBuf::from_iter([item]).basket());

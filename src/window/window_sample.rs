@@ -36,8 +36,9 @@ const REFILL_STEP: usize = 1 << 14;
 ///   A refill is also needed when dropping a key leaves room in a full sample.
 ///
 /// Both change only the transactions that are affected, so the counters can update their counts
-/// instead of starting again. With given items there are no members, and each snapshot is built as a
-/// [`GivenSample`].
+/// instead of starting again. The sample is built anew only if none of its panes remain, or if
+/// [`WindowSample::skip_snapshot`] has dropped it. With given items there are no members, and each
+/// snapshot is built as a [`GivenSample`].
 #[derive(Debug)]
 pub struct WindowSample {
     /// The members' transactions. The table is shared with any snapshots that still exist, and is
@@ -181,7 +182,8 @@ impl WindowSample {
         }
     }
 
-    /// The transactions as they are now, which may lag behind the panes.
+    /// The transactions as they are now, which may lag behind the panes. There are none between
+    /// dropping the sample and the next snapshot.
     pub fn transactions(&self) -> &TransactionTable {
         &self.table
     }

@@ -106,6 +106,7 @@ impl Decoder {
     }
 
     /// Decodes the key and time of each record, and the items of those that `is_sampled` accepts.
+    /// It decodes nothing if records have neither a key nor a time.
     pub fn decode_sampled<'a>(
         &mut self,
         indices: Range<usize>,
@@ -168,11 +169,14 @@ impl Decoder {
         is_packed
     }
 
-    /// It stores its result, because one that is returned would make the short way's go through
-    /// memory too.
+    /// Reads the key and time by the general path. It writes to `known` and returns nothing, so
+    /// that the fast path's result can stay in registers.
     #[inline(never)]
     fn store_any_key_and_time(&mut self, record: &RawRecord<'_>, known: &mut Option<KeyAndTime>) {
+        // The error is discarded, so it must not use up a listing that a reported one could have.
+        let listings_left = std::mem::take(&mut self.listings_left);
         *known = self.any_key_and_time(record).ok().flatten();
+        self.listings_left = listings_left;
     }
 
     #[inline(always)]
@@ -189,8 +193,21 @@ mod tests {
 
     use super::*;
     use crate::decode::basket_syntax::BasketSyntax;
+    use crate::decode::json::JsonPaths;
     use crate::decode::{Delimiter, InputOptions};
     use crate::testing::seeded;
+
+    #[test]
+    fn the_first_reported_error_lists_the_fields_however_many_were_discarded() {
+        let options =
+            InputOptions { group_by: vec!["visit".parse().unwrap()], ..InputOptions::default() };
+        let syntax = RecordSyntax::Json(JsonPaths::of_options(&options));
+        let mut decoder = Decoder::new(syntax, &options);
+        let record = |_| RawRecord::of_payload(br#"{"session":1}"#);
+        decoder.decode_keys_and_times(0..5000, record, &mut DecodedRecords::default());
+        let error = decoder.key_and_time(&record(0)).unwrap_err().to_string();
+        assert!(error.ends_with("The fields are: session"), "{error}");
+    }
 
     proptest! {
         #![proptest_config(seeded(1000))]

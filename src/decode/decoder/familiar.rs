@@ -106,8 +106,8 @@ impl Decoder {
     }
 
     /// Lets [`Decoder::familiar_record`] learn from a record that it did not read. The record must
-    /// have a valid key and time, because a whole pass can find one where the general path, which
-    /// stops early, finds only an empty array.
+    /// have a valid key and time. Otherwise, in `{"a":[],"a":1}`, the template would find the key
+    /// `1`, while the general path stops at the empty array.
     pub(super) fn note_unfamiliar(&mut self, record: &RawRecord<'_>) {
         let FieldRoles { key, time, items, .. } = self.roles;
         if let (RecordSyntax::Json(paths), Some(payload), 1..) =

@@ -13,7 +13,8 @@ const LANES: usize = PriorityHasher::LANES;
 #[derive(Debug)]
 pub struct RecordsToOffer {
     count: usize,
-    /// A group ends once it has `LANES` records, so its last mask can take it to under twice that.
+    /// Picking by key fills this array. Picking by ordinal adds up to `LANES` records at a time,
+    /// and stops once it has at least that many.
     indices: [usize; 2 * LANES],
     priorities: [Priority; 2 * LANES],
 }

@@ -14,7 +14,7 @@ const ALL_WORDS_ABOVE: f64 = 0.1;
 /// Lets a thread that reads a chunk also decode its lines, while the chunk is in its cache.
 ///
 /// Every record's key and time are needed, but its items only if it is sampled. A key shows whether
-/// it will be. Without one that depends on the record's number, which is not known yet.
+/// it will be. Without a key, sampling depends on the record's number, which is not known yet.
 #[derive(Default)]
 pub struct ReadAheadDecoder {
     shared: Arc<SharedPlan>,
