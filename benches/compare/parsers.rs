@@ -41,7 +41,8 @@ pub fn against_crates(_: &Options) -> String {
         ("the key of a JSON event", &events, json_readers(&events, false)),
         ("its key, then its item", &events, json_readers(&events, true)),
         ("the key, if no template fits", &varied, json_readers(&varied, false)),
-        ("line ends in kosarak", &rows, line_scanners(&rows)),
+        ("counting the lines of kosarak", &rows, line_scanners(&rows, false)),
+        ("listing their ends", &rows, line_scanners(&rows, true)),
         ("packing a row of kosarak", &rows, word_packers(&rows)),
         ("the items of a packed row", &rows, item_finders(&rows)),
         ("a key in a full sample", &events, key_indexes(events.lines().count())),
@@ -106,11 +107,15 @@ fn json_readers(text: &str, needs_item: bool) -> Vec<Contender<'_>> {
 }
 
 /// The portable scan is the crate `memchr`.
-fn line_scanners(text: &str) -> Vec<Contender<'_>> {
+fn line_scanners(text: &str, lists_ends: bool) -> Vec<Contender<'_>> {
     let contender = |isa: Isa| -> Contender<'_> {
         let mut scan = LineScan::default();
         let name = if isa == Isa::PORTABLE { "memchr".to_owned() } else { intrinsics(isa) };
-        (name, Box::new(move || black_box(&mut scan).run(isa, text.as_bytes())))
+        let scan_all = move || {
+            black_box(&mut scan).run(isa, text.as_bytes());
+            black_box(lists_ends.then(|| scan.list()));
+        };
+        (name, Box::new(scan_all))
     };
     Isa::available().into_iter().map(contender).collect()
 }

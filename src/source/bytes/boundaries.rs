@@ -78,8 +78,8 @@ pub struct QuoteState {
 
 impl QuoteState {
     /// Appends to `kept` the chunk's line ends that are outside quotes.
-    fn keep_unquoted(&mut self, chunk: &Chunk, kept: &mut Vec<u32>) {
-        let (bytes, mut ends) = (chunk.bytes(), chunk.scan.ends());
+    fn keep_unquoted(&mut self, chunk: &mut Chunk, kept: &mut Vec<u32>) {
+        let (bytes, mut ends) = chunk.bytes_and_ends();
         let mut start = 0;
         for quote in memchr::memchr_iter(b'"', bytes).chain([bytes.len()]) {
             let before_quote;

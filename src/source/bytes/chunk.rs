@@ -42,7 +42,12 @@ impl Chunk {
 
     /// Has `decoder` decode what it can of the lines.
     pub fn decode_ahead(&mut self, decoder: &mut ReadAheadDecoder) {
-        decoder.apply(&self.buffer[self.filled.clone()], self.scan.ends(), &mut self.decoded);
+        decoder.apply(&self.buffer[self.filled.clone()], &mut self.scan, &mut self.decoded);
+    }
+
+    /// The bytes, and the positions of all their line ends.
+    pub fn bytes_and_ends(&mut self) -> (&[u8], &[u32]) {
+        (&self.buffer[self.filled.clone()], self.scan.list())
     }
 
     #[inline]

@@ -24,6 +24,7 @@ const READ_AHEAD_OF_EVENTS: usize = 8;
 const CHUNK_WAIT: Duration = Duration::from_millis(20);
 
 /// The result of asking for the next chunk.
+#[expect(clippy::large_enum_variant, reason = "the value is matched at once, and never stored")]
 pub enum NextChunk {
     Chunk(Chunk),
     Waiting,

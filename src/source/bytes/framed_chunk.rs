@@ -47,7 +47,7 @@ impl FramedChunk {
     /// Returns the number of records, including those left out.
     pub fn number(&mut self, first: u64, resume: u64) -> u64 {
         let blank = usize::from(self.joined.is_empty());
-        let records = self.chunk.scan.ends().len().max(1) - blank;
+        let records = self.chunk.scan.count().max(1) - blank;
         let skipped = resume.saturating_sub(first).min(records as u64);
         (self.first_end, self.first_ordinal) = (blank + skipped as usize, first + skipped);
         self.count = records - skipped as usize;
@@ -62,12 +62,12 @@ impl FramedChunk {
         if (1..=MAX_RECORD_BYTES).contains(&self.joined.len()) {
             rewriter.rewrite(&std::mem::take(&mut self.joined), &mut self.joined);
         }
-        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
-        let Some(&first) = ends.first() else { return };
+        let Some(&first) = self.chunk.scan.list().first() else { return };
+        let (bytes, scan) = (self.chunk.bytes(), &self.chunk.scan);
         let (mut text, mut new_ends) = (bytes[..first as usize].to_vec(), vec![first]);
-        for end in 1..ends.len() {
+        for end in 1..scan.count() {
             let span = self.span(end);
-            text.extend_from_slice(&bytes[ends[end - 1] as usize..span.start]);
+            text.extend_from_slice(&bytes[scan.end(end - 1)..span.start]);
             rewriter.rewrite(&bytes[span], &mut text);
             new_ends.push(text.len() as u32);
         }
@@ -89,8 +89,7 @@ impl FramedChunk {
     /// The byte range of the record that finishes at the end with index `end`, which must not be 0.
     #[inline(always)]
     fn span(&self, end: usize) -> std::ops::Range<usize> {
-        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
-        let (mut start, end) = (ends[end - 1] as usize, ends[end] as usize);
+        let (bytes, [mut start, end]) = (self.chunk.bytes(), self.chunk.scan.ends_around(end));
         while start < end && self.is_blank(bytes[start]) {
             start += 1;
         }
@@ -138,10 +137,9 @@ impl RawBatch for FramedChunk {
             return;
         }
         // Another core wrote the chunk, so the first access to each record misses the cache.
-        let (bytes, ends) = (self.chunk.bytes(), self.chunk.scan.ends());
-        for end in indices.iter().map(|index| self.first_end + index) {
-            for &at in ends.get(end.saturating_sub(1)..=end).unwrap_or_default() {
-                prefetch(bytes.as_ptr().wrapping_add(at as usize));
+        for end in indices.iter().map(|index| self.first_end + index).filter(|&end| end > 0) {
+            for at in self.chunk.scan.ends_around(end) {
+                prefetch(self.chunk.bytes().as_ptr().wrapping_add(at));
             }
         }
     }

@@ -57,20 +57,20 @@ impl Framer {
         self.boundaries.correct_ends(&mut chunk, &mut self.scratch);
         // Framing only removes line ends, those inside quotes, so with the same number the lines
         // that were decoded are still the records.
-        if chunk.decoded.count() != chunk.scan.ends().len() {
+        if chunk.decoded.count() != chunk.scan.count() {
             chunk.decoded.clear();
         }
         framed.is_padded = matches!(self.boundaries, BoundaryFinder::Json(_));
         framed.chunk_line = self.line;
         framed.joined.clear();
-        let (bytes, ends) = (chunk.bytes(), chunk.scan.ends());
+        let (bytes, last) = (chunk.bytes(), chunk.scan.count().checked_sub(1));
         let next_line = self.line + chunk.scan.newlines;
-        if let Some(&first) = ends.first() {
-            self.carry(&bytes[..first as usize], self.line, framed);
+        if last.is_some() {
+            self.carry(&bytes[..chunk.scan.end(0)], self.line, framed);
             std::mem::swap(&mut self.carried, &mut framed.joined);
             framed.joined_line = self.carried_line;
         }
-        let tail = &bytes[ends.last().map_or(0, |&last| last as usize)..];
+        let tail = &bytes[last.map_or(0, |last| chunk.scan.end(last))..];
         self.carry(tail, next_line - count_newlines(tail), framed);
         (self.line, framed.chunk) = (next_line, chunk);
         self.rewriter.iter_mut().for_each(|rewriter| framed.rewrite(rewriter));

@@ -2,12 +2,14 @@
 //!
 //! Start at `byte_source`, which drives one `open_input` at a time. `chunk_reader` fills and scans
 //! each `chunk`, `framer` turns it into a `framed_chunk`, and `numbering` numbers the records.
+//! `scan` finds the line ends, which `end_masks` holds until they are needed.
 //! A `part` is a file, a pipe or a member of an archive, which `transcode` turns into UTF-8.
 
 mod boundaries;
 mod byte_source;
 mod chunk;
 mod chunk_reader;
+mod end_masks;
 mod framed_chunk;
 mod framer;
 #[cfg(feature = "internals")]

@@ -2,14 +2,16 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::scan::LineScan;
 use crate::decode::{DecodedRecords, Decoder, Layout, RawRecord};
 use crate::model::{ItemDemand, KeyAndTime};
 use crate::sample::{PriorityHasher, sampling_rate};
 
 /// The items of all lines are decoded ahead while more than this share of them is sampled.
 const ALL_ITEMS_ABOVE: f64 = 0.6;
-/// The same for rows of plain words, which are much faster to pack all at once.
-const ALL_WORDS_ABOVE: f64 = 0.1;
+/// Above this share, the ends of all lines are listed, and rows of plain words are all packed. Both
+/// are much faster for a whole chunk than for single lines.
+const ALL_LINES_ABOVE: f64 = 0.1;
 
 /// Lets a thread that reads a chunk also decode its lines, while the chunk is in its cache.
 ///
@@ -45,15 +47,21 @@ impl ReadAheadDecoder {
         *self.shared.demand.lock().unwrap_or_else(PoisonError::into_inner) = demand;
     }
 
-    /// Decodes the lines of `text`, which finish at `ends`, into the empty `decoded`. The first
-    /// line is left out, because it may have begun in an earlier chunk.
-    pub fn apply(&mut self, text: &[u8], ends: &[u32], decoded: &mut DecodedRecords) {
+    /// Decodes the lines of `text` that `scan` found into the empty `decoded`. The first line is
+    /// left out, because it may have begun in an earlier chunk.
+    pub fn apply(&mut self, text: &[u8], scan: &mut LineScan, decoded: &mut DecodedRecords) {
         if self.thread_decoder.is_none() {
             self.thread_decoder = self.shared.layout.get().map(|layout| layout.decoder());
         }
-        let Some(decoder) = &mut self.thread_decoder else { return };
         let demand = *self.shared.demand.lock().unwrap_or_else(PoisonError::into_inner);
         let rate = sampling_rate(demand.threshold);
+        let may_read_every_line =
+            self.thread_decoder.as_ref().is_none_or(Decoder::reads_key_or_time);
+        if rate <= ALL_LINES_ABOVE && !may_read_every_line {
+            return;
+        }
+        let ends = scan.list();
+        let Some(decoder) = &mut self.thread_decoder else { return };
         let line = |index: usize| {
             let mut line = &text[ends[index - 1] as usize + 1..ends[index] as usize];
             while let [b'\n' | b'\r', rest @ ..] = line {
@@ -62,7 +70,7 @@ impl ReadAheadDecoder {
             RawRecord::of_payload(line)
         };
         let lines = 1..ends.len();
-        if rate > ALL_WORDS_ABOVE && decoder.pack_lines_of_words(text, ends, decoded) {
+        if decoder.pack_lines_of_words(text, ends, decoded) {
             return;
         }
         if rate > ALL_ITEMS_ABOVE {

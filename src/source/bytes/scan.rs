@@ -2,15 +2,21 @@
 
 #![allow(unsafe_code)]
 
+use super::end_masks::EndMasks;
 use crate::util::{Isa, Level};
 
 /// The line ends, the number of newlines and the presence of quotes in some bytes.
+///
+/// A line ends at each LF or CR that does not follow another, so a blank line adds no end.
 #[derive(Clone, Debug, Default)]
 pub struct LineScan {
-    /// The first `count` entries are the ends. The vector never shrinks, so that a scan can write
-    /// past `count` without clearing anything.
+    /// The first `count` entries are the ends, unless those are only in `masks`. The vector never
+    /// shrinks, so that a scan can write past `count` without clearing anything.
     positions: Vec<u32>,
     count: usize,
+    masks: EndMasks,
+    /// The instruction set to list the ends with, while they are only in `masks`.
+    unlisted: Option<Isa>,
     /// How many bytes are LF.
     pub newlines: u64,
     /// Whether any byte is a double quote.
@@ -18,28 +24,56 @@ pub struct LineScan {
 }
 
 impl LineScan {
-    /// The position of each LF or CR that does not follow another, so a blank line adds no end.
+    /// The number of ends.
     #[inline]
-    pub fn ends(&self) -> &[u32] {
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The position of the end with this index.
+    pub fn end(&self, index: usize) -> usize {
+        match self.unlisted {
+            Some(_) => self.masks.end_and_next(index)[0],
+            None => self.positions[index] as usize,
+        }
+    }
+
+    /// The positions of the end before this one, and of this one. `index` must not be 0.
+    #[inline(always)]
+    pub fn ends_around(&self, index: usize) -> [usize; 2] {
+        match self.unlisted {
+            Some(_) => self.masks.end_and_next(index - 1),
+            None => [index - 1, index].map(|index| self.positions[index] as usize),
+        }
+    }
+
+    /// The positions of all ends. Single ends are found faster afterwards.
+    pub fn list(&mut self) -> &[u32] {
+        if let Some(isa) = self.unlisted.take() {
+            self.masks.list(isa, &mut self.positions);
+        }
         &self.positions[..self.count]
     }
 
     /// Replaces the ends.
     pub fn set_ends(&mut self, ends: &[u32]) {
-        self.count = 0;
+        (self.count, self.unlisted) = (0, None);
         ends.iter().for_each(|&end| self.push(end));
     }
 
     /// Scans `bytes`, replacing the results of the previous scan.
     pub fn run(&mut self, isa: Isa, bytes: &[u8]) {
-        (self.count, self.newlines, self.has_quote) = (0, 0, false);
+        (self.count, self.unlisted, self.newlines, self.has_quote) = (0, None, 0, false);
         match isa.level() {
             // SAFETY: an `Isa` of this level exists only if the processor has these features.
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => unsafe { x86::scan_avx512(self, bytes) },
-            // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
-            Level::Avx2 => unsafe { x86::scan_avx2(self, bytes) },
+            Level::Avx2 => {
+                // SAFETY: as above.
+                unsafe { x86::scan_avx2(self, bytes) };
+                self.unlisted = Some(isa);
+            }
             _ => self.scan_from(bytes, 0),
         }
     }
@@ -70,97 +104,81 @@ mod x86 {
 
     use super::LineScan;
 
-    /// The most positions that `write_positions` may write for one block: one for every other byte.
+    /// The most positions that are written for one block: one for every other byte.
     const MAX_ENDS_PER_BLOCK: usize = 32;
     /// Room for positions is made for this many blocks at a time.
     const BLOCKS_PER_STEP: usize = 64;
 
+    /// Counts the LFs of consecutive blocks, and finds their line ends.
+    #[derive(Default)]
+    struct LineBreaks {
+        newlines: u64,
+        /// 1 if the last block ended with an LF or a CR.
+        carried: u64,
+    }
+
+    impl LineBreaks {
+        /// The mask of the next block's ends, given those of its LFs and CRs.
+        #[inline(always)]
+        fn ends(&mut self, line_feeds: u64, returns: u64) -> u64 {
+            let breaks = line_feeds | returns;
+            self.newlines += u64::from(line_feeds.count_ones());
+            breaks & !(breaks << 1 | std::mem::replace(&mut self.carried, breaks >> 63))
+        }
+    }
+
+    /// Lists the ends at once, because one instruction gathers those of a block.
     #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,popcnt")]
     pub fn scan_avx512(scan: &mut LineScan, bytes: &[u8]) {
         // SAFETY: the block is 64 readable bytes, and this load needs no alignment.
         let load = |block: &[u8; 64]| unsafe { _mm512_loadu_si512(block.as_ptr().cast()) };
         let offsets = load(&std::array::from_fn(|offset| offset as u8));
-        let masks = |block: &[u8; 64]| {
-            let block = load(block);
-            let find = |byte: u8| _mm512_cmpeq_epi8_mask(block, _mm512_set1_epi8(byte as i8));
-            [find(b'\n'), find(b'\r'), find(b'"')]
-        };
-        scan_blocks(scan, bytes, masks, |ends, start, positions| {
-            let packed = _mm512_maskz_compress_epi8(ends, offsets);
-            let mut write = |at: usize, offsets| {
-                let wide = _mm512_add_epi32(
-                    _mm512_cvtepu8_epi32(offsets),
-                    _mm512_set1_epi32(start as i32),
-                );
-                // SAFETY: the slice is 64 writable bytes, and this store needs no alignment.
-                unsafe { _mm512_storeu_si512(positions[at..at + 16].as_mut_ptr().cast(), wide) };
-            };
-            write(0, _mm512_castsi512_si128(packed));
-            if ends.count_ones() > 16 {
-                write(16, _mm512_extracti32x4_epi32::<1>(packed));
-            }
-        });
-    }
-
-    #[target_feature(enable = "avx2,bmi1,popcnt")]
-    pub fn scan_avx2(scan: &mut LineScan, bytes: &[u8]) {
-        let masks = |block: &[u8; 64]| {
-            // SAFETY: each half is 32 readable bytes, and this load needs no alignment.
-            let load =
-                |at: usize| unsafe { _mm256_loadu_si256(block[at..at + 32].as_ptr().cast()) };
-            let (low, high) = (load(0), load(32));
-            let half = |half, byte: u8| {
-                u64::from(_mm256_movemask_epi8(_mm256_cmpeq_epi8(
-                    half,
-                    _mm256_set1_epi8(byte as i8),
-                )) as u32)
-            };
-            let find = |byte: u8| half(low, byte) | half(high, byte) << 32;
-            [find(b'\n'), find(b'\r'), find(b'"')]
-        };
-        scan_blocks(scan, bytes, masks, |mut ends, start, positions| {
-            // Writing a few too many is cheaper than a branch on how many there are.
-            for group in positions.as_chunks_mut::<8>().0 {
-                for position in group {
-                    *position = start + ends.trailing_zeros();
-                    ends &= ends.wrapping_sub(1);
-                }
-                if ends == 0 {
-                    break;
-                }
-            }
-        });
-    }
-
-    /// Scans `bytes` in blocks of 64. `masks` returns bit masks of a block's LFs, CRs and quotes,
-    /// with one bit for each byte. `write_positions` writes the block's start plus the index of
-    /// each set bit of a mask, and may write junk after those positions.
-    #[inline(always)]
-    fn scan_blocks(
-        scan: &mut LineScan,
-        bytes: &[u8],
-        masks: impl Fn(&[u8; 64]) -> [u64; 3],
-        write_positions: impl Fn(u64, u32, &mut [u32]),
-    ) {
         let (blocks, tail) = bytes.as_chunks::<64>();
-        let (mut count, mut newlines, mut quotes, mut carried) = (0, 0, 0, 0);
+        let (mut count, mut breaks, mut quotes) = (0, LineBreaks::default(), 0);
         for (step, blocks) in blocks.chunks(BLOCKS_PER_STEP).enumerate() {
             let most = count + MAX_ENDS_PER_BLOCK * BLOCKS_PER_STEP;
             scan.positions.resize(scan.positions.len().max(most), 0);
             let positions = scan.positions.as_mut_slice();
             for (index, block) in blocks.iter().enumerate() {
-                let start = (64 * (BLOCKS_PER_STEP * step + index)) as u32;
-                let [line_feeds, returns, block_quotes] = masks(block);
-                let breaks = line_feeds | returns;
-                let ends = breaks & !(breaks << 1 | carried);
-                (carried, quotes) = (breaks >> 63, quotes | block_quotes);
-                newlines += u64::from(line_feeds.count_ones());
-                write_positions(ends, start, &mut positions[count..count + MAX_ENDS_PER_BLOCK]);
-                count += ends.count_ones() as usize;
+                let start = _mm512_set1_epi32((64 * (BLOCKS_PER_STEP * step + index)) as i32);
+                let block = load(block);
+                let find = |byte: u8| _mm512_cmpeq_epi8_mask(block, _mm512_set1_epi8(byte as i8));
+                let ends = breaks.ends(find(b'\n'), find(b'\r'));
+                let packed = _mm512_maskz_compress_epi8(ends, offsets);
+                let mut write = |at: usize, offsets| {
+                    let wide = _mm512_add_epi32(_mm512_cvtepu8_epi32(offsets), start);
+                    let room = &mut positions[at..at + 16];
+                    // SAFETY: `room` is 64 writable bytes, and this store needs no alignment.
+                    unsafe { _mm512_storeu_si512(room.as_mut_ptr().cast(), wide) };
+                };
+                write(count, _mm512_castsi512_si128(packed));
+                if ends.count_ones() > 16 {
+                    write(count + 16, _mm512_extracti32x4_epi32::<1>(packed));
+                }
+                (count, quotes) = (count + ends.count_ones() as usize, quotes | find(b'"'));
             }
         }
-        (scan.count, scan.newlines, scan.has_quote) = (count, newlines, quotes != 0);
+        (scan.count, scan.newlines, scan.has_quote) = (count, breaks.newlines, quotes != 0);
         scan.scan_from(bytes, bytes.len() - tail.len());
+    }
+
+    /// Finds only the masks of the ends.
+    #[target_feature(enable = "avx2,bmi1,popcnt")]
+    pub fn scan_avx2(scan: &mut LineScan, bytes: &[u8]) {
+        let (mut breaks, mut quotes) = (LineBreaks::default(), _mm256_setzero_si256());
+        scan.masks.fill(bytes, |block| {
+            // SAFETY: each half is 32 readable bytes, and this load needs no alignment.
+            let load =
+                |at: usize| unsafe { _mm256_loadu_si256(block[at..at + 32].as_ptr().cast()) };
+            let (low, high) = (load(0), load(32));
+            let find = |half, byte: u8| _mm256_cmpeq_epi8(half, _mm256_set1_epi8(byte as i8));
+            let bits = |half, byte| u64::from(_mm256_movemask_epi8(find(half, byte)) as u32);
+            let mask = |byte| bits(low, byte) | bits(high, byte) << 32;
+            quotes = _mm256_or_si256(quotes, _mm256_or_si256(find(low, b'"'), find(high, b'"')));
+            breaks.ends(mask(b'\n'), mask(b'\r'))
+        });
+        (scan.count, scan.newlines) = (scan.masks.count(), breaks.newlines);
+        scan.has_quote = _mm256_movemask_epi8(quotes) != 0;
     }
 }
 
@@ -175,7 +193,7 @@ mod tests {
         #![proptest_config(seeded(500))]
 
         #[test]
-        fn every_instruction_set_agrees_with_a_byte_by_byte_scan(text in "[a\n\r]{0,300}|[a-z\n\"]{0,400}|(a\n){0,200}") {
+        fn every_instruction_set_agrees_with_a_byte_by_byte_scan(text in "[a\n\r]{0,300}|[a-z\n\"]{0,400}|(a\n){0,200}|(a{0,200}\r?\n){0,9}") {
             let bytes = text.as_bytes();
             let is_break = |at: usize| b"\n\r".contains(&bytes[at]);
             let ends = (0..bytes.len()).filter(|&at| is_break(at) && (at == 0 || !is_break(at - 1)));
@@ -183,7 +201,13 @@ mod tests {
             let mut scan = LineScan::default();
             for isa in Isa::available() {
                 scan.run(isa, bytes);
-                prop_assert_eq!(scan.ends(), &ends);
+                // Single ends are asked for before the list is made, and again afterwards.
+                for _ in 0..2 {
+                    prop_assert!((0..scan.count()).map(|index| scan.end(index) as u32).eq(ends.iter().copied()));
+                    let pairs = (1..scan.count()).map(|index| scan.ends_around(index).map(|end| end as u32));
+                    prop_assert!(pairs.eq(ends.array_windows().copied()));
+                    prop_assert_eq!(scan.list(), &ends);
+                }
                 prop_assert_eq!(scan.newlines as usize, text.matches('\n').count());
                 prop_assert_eq!(scan.has_quote, text.contains('"'));
             }
