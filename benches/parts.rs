@@ -78,7 +78,7 @@ fn counters(criterion: &mut Criterion) {
         let filled = || {
             let mut table = TransactionTable::default();
             let rows: VecDeque<_> =
-                baskets[..CAP].iter().map(|basket| table.insert(basket.basket()).0).collect();
+                baskets[..CAP].iter().map(|basket| table.insert(basket.basket())).collect();
             (table, rows)
         };
         group.bench_function(format!("fill and mine, size {sizes}"), |bencher| {
@@ -89,7 +89,7 @@ fn counters(criterion: &mut Criterion) {
         group.bench_function(format!("one batch, size {sizes}"), |bencher| {
             bencher.iter(|| {
                 rows.extend(
-                    arrivals.by_ref().take(BATCH).map(|basket| table.insert(basket.basket()).0),
+                    arrivals.by_ref().take(BATCH).map(|basket| table.insert(basket.basket())),
                 );
                 table.remove(&rows.drain(..BATCH).collect::<Vec<_>>());
                 counter.catch_up(&table).leading_counts()

@@ -7,7 +7,7 @@ use hashbrown::HashTable;
 
 use super::ItemId;
 use crate::model::{Basket, END_OF_ITEM};
-use crate::util::PaddedBytes;
+use crate::util::{PaddedBytes, prefetch};
 
 /// The id that stands for any item that a query names and the sample lacks. No row holds it.
 pub const ABSENT: ItemId = 0;
@@ -34,6 +34,14 @@ struct InternedItem {
     count: u32,
     /// The `row_stamp` of the last row that contained the item.
     last_row: u32,
+}
+
+/// An item whose look-up has begun. It is valid until the next sweep.
+#[derive(Clone, Copy, Debug)]
+pub struct PendingItem {
+    name: PackedName,
+    /// The item's id if that entry has this name, which is very likely.
+    likely_id: ItemId,
 }
 
 /// A name of up to 7 bytes, padded with [`END_OF_ITEM`], or else an offset into `long_names`.
@@ -108,9 +116,37 @@ impl Interner {
         copy
     }
 
-    /// Counts a new row made of `known` items and those of `basket`, and appends its ids to `row`.
+    /// Appends the items of `basket` to `pending`. Those with long names get their ids at once.
+    #[inline(always)]
+    pub fn split(&mut self, basket: Basket<'_>, pending: &mut Vec<PendingItem>) {
+        for item in basket.padded().split() {
+            pending.push(if item.len() < 8 {
+                PendingItem { name: item.words::<1>()[0].to_le_bytes(), likely_id: ABSENT }
+            } else {
+                let id = self.intern_long(item);
+                PendingItem { name: self.entries[id as usize].name, likely_id: id }
+            });
+        }
+    }
+
+    /// Finds the likely ids of the items with short names, and starts loading their entries.
+    ///
+    /// The entries of rare items are seldom in the cache. No branch here waits for one, so the
+    /// misses of many baskets overlap before [`Interner::add_row`] needs them.
     #[inline]
-    pub fn add_row(&mut self, known: &[ItemId], basket: Basket<'_>, row: &mut Vec<ItemId>) {
+    pub fn guess_ids(&self, pending: &mut [PendingItem]) {
+        for item in pending.iter_mut().filter(|item| is_inline(item.name)) {
+            let hash = self.hasher.hash_one(u64::from_le_bytes(item.name));
+            item.likely_id = self.table.find(hash, |_| true).copied().unwrap_or(ABSENT);
+        }
+        for item in pending {
+            prefetch(self.entries.as_ptr().wrapping_add(item.likely_id as usize));
+        }
+    }
+
+    /// Counts a new row made of `known` and `pending` items, and appends its ids to `row`.
+    #[inline(always)]
+    pub fn add_row(&mut self, known: &[ItemId], pending: &[PendingItem], row: &mut Vec<ItemId>) {
         if self.row_stamp == u32::MAX {
             self.entries.iter_mut().for_each(|entry| entry.last_row = 0);
             self.row_stamp = 0;
@@ -119,12 +155,9 @@ impl Interner {
         for &id in known {
             self.add_to_row(id, row);
         }
-        for item in basket.padded().split() {
-            let id = if item.len() < 8 {
-                self.intern_inline(item.words::<1>()[0].to_le_bytes())
-            } else {
-                self.intern_long(item)
-            };
+        for &PendingItem { name, likely_id } in pending {
+            let is_right = self.entries[likely_id as usize].name == name;
+            let id = if is_right { likely_id } else { self.intern_inline(name) };
             self.add_to_row(id, row);
         }
     }
@@ -165,7 +198,7 @@ impl Interner {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn intern_inline(&mut self, name: PackedName) -> ItemId {
         let hash = self.hasher.hash_one(u64::from_le_bytes(name));
         match self.table.find(hash, |&id| self.entries[id as usize].name == name) {

@@ -3,7 +3,8 @@
 //! A [`TransactionTable`] holds the transactions, and an [`ItemsetCounter`] answers one query about
 //! it. [`SonPass`] counts a whole input for `--exact`, with the same miner. Start with `counter`.
 //!
-//! - `table` stores transactions as rows of item ids, using `interner` and `row_log`.
+//! - `table` stores transactions as rows of item ids, using `interner` and `row_log`. They are
+//!   added through `table_writer`.
 //! - `counter` uses `observed` for a fixed list of itemsets and `incremental` otherwise. Both keep
 //!   counts up to date with `tracked`, look up the query's items with `query_items`, and return the
 //!   type in `counted_itemset`.
@@ -35,6 +36,7 @@ mod sample_pair;
 mod search;
 mod son;
 mod table;
+mod table_writer;
 mod ties;
 mod tracked;
 

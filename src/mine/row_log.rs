@@ -125,7 +125,7 @@ impl RowLog {
     }
 
     /// Adds the row that `fill` appends, and returns its id and length.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, fill: impl FnOnce(&mut Vec<ItemId>)) -> (RowId, usize) {
         let start = self.items.len();
         fill(&mut self.items);

@@ -9,6 +9,7 @@ use super::columns::{ItemSlots, count_itemsets};
 use super::counted_itemset::CountedItemset;
 use super::interner::Interner;
 use super::row_log::{RowId, RowLog};
+use super::table_writer::WriterBuffers;
 use super::{ItemId, Itemset, sorted};
 use crate::model::{Basket, BasketBuf, SizeRange};
 use crate::util::prefetch;
@@ -29,15 +30,14 @@ pub struct TransactionTable {
     pub(super) id: u64,
     pub(super) interner: Interner,
     pub(super) rows: RowLog,
-    /// A buffer for the items of the row that [`TransactionTable::grow`] is extending.
-    growing: Vec<ItemId>,
+    pub(super) buffers: WriterBuffers,
 }
 
 impl Default for TransactionTable {
     fn default() -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let (interner, rows, growing) = Default::default();
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), interner, rows, growing }
+        let (interner, rows, buffers) = Default::default();
+        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), interner, rows, buffers }
     }
 }
 
@@ -71,20 +71,20 @@ impl TransactionTable {
         }
     }
 
-    /// Adds a transaction, and returns its id and how many distinct items it has.
+    /// Adds a transaction, and returns its id. [`TransactionTable::writer`] adds many faster.
     #[inline]
-    pub fn insert(&mut self, basket: Basket<'_>) -> (RowId, usize) {
-        self.rows.push(|row| self.interner.add_row(&[], basket, row))
+    pub fn insert(&mut self, basket: Basket<'_>) -> RowId {
+        self.writer([basket]).insert(0).0
     }
 
-    /// Adds items to a transaction, and returns its new id and how many distinct items it has.
-    pub fn grow(&mut self, id: RowId, more: Basket<'_>) -> (RowId, usize) {
-        let index = self.rows.index_of(id);
-        self.mark_removed(&[id]);
-        self.rows.logged(index).clone_into(&mut self.growing);
-        let grown = self.rows.push(|row| self.interner.add_row(&self.growing, more, row));
-        self.compact_if_due();
-        grown
+    /// Compacts the table now if removing this many rows would make that necessary. Counters
+    /// that are up to date can then subtract those rows, where they would have had to count again.
+    pub fn compact_before_removing(&mut self, rows: usize) {
+        let garbage = self.rows.garbage_share();
+        let added = (1.0 - garbage) * rows as f64 / self.size().max(1) as f64;
+        if garbage + added > MAX_GARBAGE && added < MAX_GARBAGE {
+            self.compact();
+        }
     }
 
     /// Removes transactions.
@@ -142,7 +142,7 @@ impl TransactionTable {
         for row in self.rows.each_live().filter(|row| given.iter().all(|id| row.contains(id))) {
             others.clear();
             others.extend(row.iter().filter(|id| !given.contains(id)));
-            table.rows.push(|row| table.interner.add_row(&others, Basket::from_packed(&[]), row));
+            table.rows.push(|row| table.interner.add_row(&others, &[], row));
         }
         table
     }
@@ -166,7 +166,7 @@ impl TransactionTable {
     ///
     /// The rows are scattered in memory. Each step is done for 64 rows before the next step starts,
     /// so that their cache misses overlap.
-    fn mark_removed(&mut self, ids: &[RowId]) {
+    pub(super) fn mark_removed(&mut self, ids: &[RowId]) {
         for ids in ids.chunks(64) {
             let indices: SmallVec<[usize; 64]> =
                 ids.iter().map(|&id| self.rows.index_of(id)).collect();
@@ -182,7 +182,7 @@ impl TransactionTable {
     }
 
     #[inline]
-    fn compact_if_due(&mut self) {
+    pub(super) fn compact_if_due(&mut self) {
         if self.rows.garbage_share() > MAX_GARBAGE {
             self.compact();
         }

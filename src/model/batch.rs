@@ -1,6 +1,8 @@
 //! The batch, which is the one form in which records reach the pipeline.
 
-use super::basket::Basket;
+use std::ops::Range;
+
+use super::basket::{Basket, END_OF_ITEM};
 use super::record::{KeyAndTime, PartitionId};
 use super::record_error::RecordError;
 
@@ -89,6 +91,25 @@ impl<'a> KnownBaskets<'a> {
         let &[start, end] = self.bounds.get(index..)?.first_chunk()?;
         Some(Basket::in_buffer(self.packed, start as usize..end as usize))
             .filter(|it| !it.is_empty())
+    }
+
+    /// The baskets of these records alone, if each is known and plainly has an item. One separator
+    /// may come before that, as the LF of a CRLF does.
+    #[inline]
+    pub fn all_of(self, records: Range<usize>) -> Option<Self> {
+        let bounds = self.bounds.get(records.start..=records.end)?;
+        let has_items = |&[start, end]: &[u32; 2]| {
+            let head = self.packed[start as usize..end as usize].first_chunk();
+            head.is_some_and(|head| *head != [END_OF_ITEM; 2])
+        };
+        bounds.array_windows().all(has_items).then_some(Self { bounds, ..self })
+    }
+
+    /// The bytes of all the baskets.
+    #[inline]
+    pub fn bytes(self) -> &'a [u8] {
+        let bound = |bound: Option<&u32>| bound.map_or(0, |&it| it as usize);
+        &self.packed[bound(self.bounds.first())..bound(self.bounds.last())]
     }
 }
 

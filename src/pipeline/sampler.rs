@@ -290,6 +290,10 @@ impl IngestListener for WindowSample {
         self.note_admission(part, priority, basket);
     }
 
+    fn highest_wanted(&self) -> Priority {
+        self.highest_noted()
+    }
+
     #[inline]
     fn room(&self) -> usize {
         self.admissions_until_evaluation()

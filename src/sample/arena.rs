@@ -1,6 +1,6 @@
 //! Stores the baskets of a reservoir in one buffer, where those of keys can grow.
 
-use crate::model::{Basket, END_OF_ITEM};
+use crate::model::{Basket, END_OF_ITEM, KnownBaskets};
 use crate::util::{PaddedBytes, RepeatFinder};
 
 /// The least room that a basket gets if it may grow.
@@ -59,6 +59,23 @@ impl BasketArena {
         // A basket moves before it first changes, so equal ones can share their bytes.
         let start = self.repeats.share(&mut self.bytes, start);
         Slot { start, length: basket.padded().len() as u32, filter: 0 }
+    }
+
+    /// Stores many baskets, and appends their slots. One copy takes them all, unless any is long
+    /// enough to be shared.
+    #[inline]
+    pub fn push_all(&mut self, baskets: KnownBaskets<'_>, slots: &mut Vec<Slot>) {
+        let lengths = baskets.bounds.array_windows().map(|[start, end]| end - start);
+        if RepeatFinder::may_share(lengths.clone().fold(0, u32::max) as usize) {
+            let each = (0..lengths.len()).filter_map(|index| baskets.get(index));
+            return slots.extend(each.map(|basket| self.push(basket)));
+        }
+        let mut end = self.bytes.len();
+        slots.extend(lengths.map(|length| {
+            end += length as usize;
+            Slot { start: end - length as usize, length, filter: 0 }
+        }));
+        self.bytes.extend_from_slice(baskets.bytes());
     }
 
     /// Stores a basket that is likely to grow. A short one gets its spare room at once.

@@ -19,4 +19,5 @@ mod reservoir;
 pub use basket_list::BasketList;
 pub use priority::{Priority, PriorityHasher, sampling_rate};
 pub use priority_index::PriorityIndex;
+pub use range_filter::indices_within;
 pub use reservoir::{OfferOutcome, Reservoir, ReservoirLimits};

@@ -10,6 +10,9 @@ use crate::util::Isa;
 /// priority also identifies its transaction.
 pub type Priority = u64;
 
+/// What SplitMix64 adds to its state for each value.
+const INCREMENT: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// The share of all transactions whose priority is at most `threshold`.
 #[inline]
 pub fn sampling_rate(threshold: Priority) -> f64 {
@@ -44,10 +47,12 @@ impl PriorityHasher {
     /// Different ordinals always give different priorities.
     #[inline(always)]
     pub fn priority(self, ordinal: u64) -> Priority {
-        let z = self.origin.wrapping_add(ordinal.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        z ^ (z >> 31)
+        mix(self.state_at(ordinal))
+    }
+
+    #[inline(always)]
+    fn state_at(self, ordinal: u64) -> u64 {
+        self.origin.wrapping_add(ordinal.wrapping_mul(INCREMENT))
     }
 
     /// A mask in which bit `i` is set if record `first + i` has a priority of at most `threshold`.
@@ -56,12 +61,24 @@ impl PriorityHasher {
         isa.vectorise(
             #[inline(always)]
             || {
-                (0..Self::LANES as u64).fold(0, |mask, lane| {
-                    mask | u64::from(self.priority(first.wrapping_add(lane)) <= threshold) << lane
-                })
+                // Adding the increment saves a third of the multiplications, which AVX2 lacks.
+                let (mut state, mut mask) = (self.state_at(first), 0);
+                for lane in 0..Self::LANES as u64 {
+                    mask |= u64::from(mix(state) <= threshold) << lane;
+                    state = state.wrapping_add(INCREMENT);
+                }
+                mask
             },
         )
     }
+}
+
+/// SplitMix64's output for a state.
+#[inline(always)]
+fn mix(state: u64) -> u64 {
+    let z = (state ^ (state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ (z >> 31)
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use super::arena::{BasketArena, Slot};
 use super::priority::Priority;
 use super::priority_index::PriorityIndex;
 use super::range_filter::indices_within;
-use crate::model::{Basket, GivenItems, Settings};
+use crate::model::{Basket, GivenItems, KnownBaskets, Settings};
 use crate::util::{Isa, prefetch};
 
 /// A reservoir with no more entries than this mostly stays in a core's cache.
@@ -200,6 +200,20 @@ impl Reservoir {
         outcome
     }
 
+    /// How many more baskets are sure to be admitted, whatever their priorities and items.
+    pub fn unconditional_room(&self) -> usize {
+        let ReservoirLimits { merges_equal_priorities, given, .. } = &self.limits;
+        let takes_all = self.threshold == Priority::MAX && !merges_equal_priorities;
+        if takes_all && given.is_none() { self.evicts_above - self.held() } else { 0 }
+    }
+
+    /// Admits a basket for each priority, which is faster than offering them one by one. They must
+    /// all have items, and fit in [`Reservoir::unconditional_room`].
+    pub fn admit_all(&mut self, priorities: &[Priority], baskets: KnownBaskets<'_>) {
+        self.priorities.extend_from_slice(priorities);
+        self.arena.push_all(baskets, &mut self.slots);
+    }
+
     #[inline(always)]
     fn entry_of(&self, key: Priority) -> Option<usize> {
         self.index.find(key, |entry| self.priorities[entry])
@@ -263,7 +277,11 @@ impl Reservoir {
         // which avoids an exact selection.
         let share = (capacity + capacity / 128) as f64 / self.held() as f64;
         let guess = (self.threshold as f64 * share) as Priority;
-        if (capacity..=capacity + capacity / 16).contains(&self.priorities_up_to(guess).count()) {
+        let kept = Isa::current().vectorise(
+            #[inline(always)]
+            || self.priorities.iter().filter(|&&priority| priority <= guess).count(),
+        );
+        if (capacity..=capacity + capacity / 16).contains(&kept) {
             return guess;
         }
         *self.priorities.clone().select_nth_unstable(capacity - 1).1

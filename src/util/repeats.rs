@@ -23,6 +23,11 @@ impl RepeatFinder {
         if is_long::<T>(buffer.len() - start) { self.share_long(buffer, start) } else { start }
     }
 
+    /// Whether a slice of this many bytes is long enough to be shared.
+    pub fn may_share(bytes: usize) -> bool {
+        is_long::<u8>(bytes)
+    }
+
     fn share_long<T: Hash + Eq>(&mut self, buffer: &mut Vec<T>, start: usize) -> usize {
         let added = &buffer[start..];
         if self.starts.len() == MAX_KNOWN {

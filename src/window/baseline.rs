@@ -180,7 +180,7 @@ impl Baseline {
         mut baskets: Vec<(Priority, Basket<'_>)>,
     ) {
         baskets.sort_unstable_by_key(|&(priority, _)| priority);
-        let insert = |(priority, basket)| (priority, self.table.insert(basket).0);
+        let insert = |(priority, basket)| (priority, self.table.insert(basket));
         let entries = baskets.into_iter().map(insert).collect();
         self.parts.insert(id, PastPart { threshold, entries });
     }

@@ -217,6 +217,11 @@ impl WindowSample {
         }
     }
 
+    /// The highest priority whose admission [`WindowSample::note_admission`] must be told of.
+    pub fn highest_noted(&self) -> Priority {
+        self.threshold.saturating_add(1)
+    }
+
     /// How many more admissions make Δn since the last batch was applied.
     #[inline]
     pub fn admissions_until_evaluation(&self) -> usize {
@@ -279,7 +284,9 @@ impl WindowSample {
         let mut priorities = Vec::new();
         reservoirs.for_each(|it| priorities.extend(it.priorities_up_to(self.threshold)));
         let rows = self.members.remove_all(&priorities, &mut self.split_keys);
-        Arc::make_mut(&mut self.table).remove(&rows);
+        let table = Arc::make_mut(&mut self.table);
+        table.compact_before_removing(rows.len());
+        table.remove(&rows);
         (self.covered.panes.start, self.needs_refill) = (first, true);
     }
 
@@ -401,31 +408,39 @@ impl WindowSample {
         }
         let table = Arc::make_mut(&mut self.table);
         table.prefetch_for(entries.len());
-        for (at, (priority, origin, basket)) in entries.iter().map(&read).enumerate() {
-            if let Some((priority, _, basket)) = entries.get(at + LOOK_AHEAD).map(&read) {
+        let mut rest = entries;
+        while !rest.is_empty() {
+            let baskets = rest.iter().map(&read).enumerate().map(|(at, (priority, _, basket))| {
                 self.members.prefetch(priority);
-                basket.padded().prefetch();
+                rest.get(at + LOOK_AHEAD).inspect(|later| read(later).2.padded().prefetch());
+                basket
+            });
+            let (mut writer, group) = (table.writer(baskets), rest);
+            rest = &rest[writer.baskets()..];
+            for (at, (priority, origin, basket)) in
+                (0..writer.baskets()).zip(group.iter().map(&read))
+            {
+                self.members.update(
+                    priority,
+                    #[inline(always)]
+                    |member| {
+                        let origin = member.map_or(origin, |it| it.origin.and(origin));
+                        let (row, items) = match member.map(|it| it.row) {
+                            None => writer.insert(at),
+                            Some(DROPPED) => return SampleMember { row: DROPPED, origin },
+                            Some(row) => writer.grow(row, at),
+                        };
+                        let was_dropped_by_its_pane = basket.is_dropped();
+                        if !was_dropped_by_its_pane && items <= self.settings.limits.max_items {
+                            return SampleMember { row, origin };
+                        }
+                        writer.remove(row);
+                        self.newly_dropped += u64::from(!was_dropped_by_its_pane);
+                        self.needs_refill |= self.threshold < Priority::MAX;
+                        SampleMember { row: DROPPED, origin }
+                    },
+                );
             }
-            self.members.update(
-                priority,
-                #[inline(always)]
-                |member| {
-                    let origin = member.map_or(origin, |it| it.origin.and(origin));
-                    let (row, items) = match member.map(|it| it.row) {
-                        None => table.insert(basket),
-                        Some(DROPPED) => return SampleMember { row: DROPPED, origin },
-                        Some(row) => table.grow(row, basket),
-                    };
-                    let was_dropped_by_its_pane = basket.is_dropped();
-                    if !was_dropped_by_its_pane && items <= self.settings.limits.max_items {
-                        return SampleMember { row, origin };
-                    }
-                    table.remove(&[row]);
-                    self.newly_dropped += u64::from(!was_dropped_by_its_pane);
-                    self.needs_refill |= self.threshold < Priority::MAX;
-                    SampleMember { row: DROPPED, origin }
-                },
-            );
         }
     }
 

@@ -46,7 +46,8 @@ impl Mirror {
         if self.baskets.is_empty() || roll > evictions_in_ten {
             let size = self.random.random_range(1..7);
             let items = self.random_items(size);
-            let (id, distinct) = self.table.insert(BasketBuf::from_iter(&items).basket());
+            let (id, distinct) =
+                self.table.writer([BasketBuf::from_iter(&items).basket()]).insert(0);
             let items = BTreeSet::from_iter(items);
             assert_eq!(distinct, items.len());
             self.baskets.push((id, items));
@@ -56,7 +57,7 @@ impl Mirror {
         let (id, mut items) = self.baskets.swap_remove(victim);
         if roll == 0 && items.len() < 7 {
             let more = self.random_items(1);
-            let (id, _) = self.table.grow(id, BasketBuf::from_iter(&more).basket());
+            let (id, _) = self.table.writer([BasketBuf::from_iter(&more).basket()]).grow(id, 0);
             items.extend(more);
             self.baskets.push((id, items));
         } else {
@@ -199,11 +200,38 @@ fn a_huge_number_of_ties_is_truncated_in_report_order() {
 }
 
 #[test]
+fn a_writer_keeps_the_names_of_its_later_baskets_however_much_it_removes() {
+    let baskets = [["a", "b"], ["b", "a long name"]].map(BasketBuf::from_iter);
+    let mut table = TransactionTable::default();
+    let mut writer = table.writer(baskets.iter().map(BasketBuf::basket));
+    let (first, _) = writer.insert(0);
+    writer.remove(first);
+    writer.insert(1);
+    drop(writer);
+    assert_ne!(table.rows.compacted_at(), LogVersion::default(), "it never compacted");
+    assert_eq!(table.items_above(0), ["a long name", "b"]);
+}
+
+#[test]
+fn the_rows_of_a_sliding_table_stay_readable_after_their_removal() {
+    let (basket, mut table) = (BasketBuf::from_iter(["a", "b"]), TransactionTable::default());
+    let mut held: Vec<_> = (0..100).map(|_| table.insert(basket.basket())).collect();
+    for _ in 0..20 {
+        let before = table.rows.version();
+        table.compact_before_removing(10);
+        table.remove(&Vec::from_iter(held.drain(..10)));
+        assert_eq!(table.rows.removed_since(before).map(|rows| rows.len()), Some(10));
+        held.extend((0..10).map(|_| table.insert(basket.basket())));
+    }
+    assert_ne!(table.rows.compacted_at(), LogVersion::default(), "it never compacted");
+}
+
+#[test]
 fn names_are_freed_after_their_last_transaction_is_removed() {
     let mut table = TransactionTable::default();
     let mut held = std::collections::VecDeque::new();
     for item in 0..50_000 {
-        held.push_back(table.insert(BasketBuf::from_iter([format!("visitor-{item}")]).basket()).0);
+        held.push_back(table.insert(BasketBuf::from_iter([format!("visitor-{item}")]).basket()));
         if held.len() > 100 {
             table.remove(&[held.pop_front().unwrap()]);
         }

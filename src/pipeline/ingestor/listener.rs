@@ -8,6 +8,11 @@ pub trait IngestListener {
     /// Called when a basket, or more items for one, has been admitted to a part of a pane.
     fn admitted(&mut self, part: PartId, priority: Priority, basket: Basket<'_>);
 
+    /// The listener need not be told of admissions with higher priorities than this.
+    fn highest_wanted(&self) -> Priority {
+        Priority::MAX
+    }
+
     /// Called for consecutive records of one partition that have the same part and outcome.
     fn counted(
         &mut self,

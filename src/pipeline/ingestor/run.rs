@@ -7,9 +7,12 @@ use anyhow::Result;
 
 use super::{IngestContext, IngestListener, Ingestor, Placement, admit, offer, reject};
 use crate::model::{ItemDemand, PartId, RecordOutcome};
-use crate::sample::{PriorityHasher, sampling_rate};
+use crate::sample::{PriorityHasher, Reservoir, indices_within, sampling_rate};
+use crate::util::Isa;
 
 const ACCEPTED: RecordOutcome = RecordOutcome::Accepted;
+/// How many records are admitted together while a reservoir takes them all.
+const GROUP: usize = 64;
 
 impl Ingestor {
     /// Reads `run` until it ends or the listener is full, and returns the index to continue from.
@@ -25,6 +28,12 @@ impl Ingestor {
         let threshold = reservoir.threshold();
         context.batch.note_demand(ItemDemand { seed: self.seed, threshold });
         'run: while hashed_until < end {
+            let group = hashed_until..end.min(hashed_until + GROUP);
+            if admit_whole_group(reservoir, part, group.clone(), hasher, context) {
+                self.stats.note_all_decoded(group.len());
+                hashed_until = group.end;
+                continue;
+            }
             let (to_offer, threshold) = (&mut self.to_offer, reservoir.threshold());
             hashed_until = to_offer.fill(context.batch, hashed_until..end, hasher, threshold);
             context.batch.prefetch(to_offer.indices());
@@ -63,4 +72,28 @@ impl Ingestor {
         self.count(counted_until..end, Some(part), Ok(ACCEPTED), context)?;
         Ok(end)
     }
+}
+
+/// Admits all the records of `group` together, and returns whether it could. The reservoir must be
+/// sure to take them, and they must not fill the listener.
+#[inline(always)]
+fn admit_whole_group(
+    reservoir: &mut Reservoir,
+    part: PartId,
+    group: Range<usize>,
+    hasher: PriorityHasher,
+    IngestContext { batch, listener, .. }: &mut IngestContext<'_, impl IngestListener>,
+) -> bool {
+    if group.len() > reservoir.unconditional_room() || group.len() >= listener.room() {
+        return false;
+    }
+    let Some(baskets) = batch.known_baskets().all_of(group.clone()) else { return false };
+    let first = batch.ordinal(group.start);
+    let priorities: [_; GROUP] = std::array::from_fn(|at| hasher.priority(first + at as u64));
+    let priorities = &priorities[..group.len()];
+    reservoir.admit_all(priorities, baskets);
+    for at in indices_within(Isa::current(), priorities, 0..=listener.highest_wanted()) {
+        baskets.get(at).inspect(|&basket| listener.admitted(part, priorities[at], basket));
+    }
+    true
 }

@@ -78,6 +78,12 @@ impl IngestStats {
         }
     }
 
+    /// Counts good records that were certain to be decoded.
+    pub(super) fn note_all_decoded(&mut self, records: usize) {
+        self.decoded += records as u64;
+        self.weight_decoded += records as f64;
+    }
+
     /// Fails if more than `max_share` of the records are bad, because a ranking of the remaining
     /// records could then be misleading.
     pub(in crate::pipeline) fn check(&self, max_share: f64, has_input_ended: bool) -> Result<()> {

@@ -4,6 +4,7 @@
 
 mod alerts;
 mod baseline;
+mod decoded_ahead;
 mod episodes;
 mod late;
 mod publishing;

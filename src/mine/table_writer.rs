@@ -1,0 +1,93 @@
+//! Adds baskets to a transaction table a group at a time, so that their cache misses overlap.
+
+use super::ItemId;
+use super::interner::PendingItem;
+use super::row_log::RowId;
+use super::table::TransactionTable;
+use crate::model::Basket;
+
+/// A group ends once it has this many baskets or items. Its entries then still fit in the L1 cache.
+const GROUP_BASKETS: usize = 64;
+const GROUP_ITEMS: usize = 256;
+
+/// The memory that a table's writers reuse.
+#[derive(Clone, Debug, Default)]
+pub struct WriterBuffers {
+    /// Basket `i` of the group has `items[bounds[i]..bounds[i + 1]]`.
+    items: Vec<PendingItem>,
+    bounds: Vec<usize>,
+    /// The items of the row that is being extended.
+    growing: Vec<ItemId>,
+}
+
+/// A table, and a group of baskets that can be added to it by their index in the group.
+///
+/// The table is not compacted until the writer is dropped, because that could remove the names of
+/// the baskets that are still to be added.
+#[derive(Debug)]
+pub struct TableWriter<'a>(&'a mut TransactionTable);
+
+impl TransactionTable {
+    /// A writer for the first few of `baskets`. It takes at least one, if there is any.
+    #[inline(always)]
+    pub fn writer<'b>(&mut self, baskets: impl IntoIterator<Item = Basket<'b>>) -> TableWriter<'_> {
+        let WriterBuffers { items, bounds, .. } = &mut self.buffers;
+        items.clear();
+        bounds.clear();
+        bounds.push(0);
+        for basket in baskets.into_iter().take(GROUP_BASKETS) {
+            self.interner.split(basket, items);
+            bounds.push(items.len());
+            if items.len() >= GROUP_ITEMS {
+                break;
+            }
+        }
+        self.interner.guess_ids(items);
+        TableWriter(self)
+    }
+}
+
+impl TableWriter<'_> {
+    /// The number of baskets in the group.
+    pub fn baskets(&self) -> usize {
+        self.0.buffers.bounds.len() - 1
+    }
+
+    /// Adds a basket as a transaction, and returns its id and how many distinct items it has.
+    #[inline(always)]
+    pub fn insert(&mut self, basket: usize) -> (RowId, usize) {
+        self.0.buffers.growing.clear();
+        self.push(basket)
+    }
+
+    /// Adds the items of a basket to a transaction, and returns its new id and how many distinct
+    /// items it has.
+    pub fn grow(&mut self, id: RowId, basket: usize) -> (RowId, usize) {
+        let TransactionTable { rows, buffers, .. } = self.0;
+        rows.logged(rows.index_of(id)).clone_into(&mut buffers.growing);
+        self.remove(id);
+        self.push(basket)
+    }
+
+    /// Removes a transaction.
+    pub fn remove(&mut self, id: RowId) {
+        self.0.mark_removed(&[id]);
+    }
+
+    #[inline(always)]
+    fn push(&mut self, basket: usize) -> (RowId, usize) {
+        let TransactionTable { interner, rows, buffers, .. } = self.0;
+        let items = &buffers.items[buffers.bounds[basket]..buffers.bounds[basket + 1]];
+        rows.push(
+            #[inline(always)]
+            |row| interner.add_row(&buffers.growing, items, row),
+        )
+    }
+}
+
+impl Drop for TableWriter<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.compact_if_due();
+    }
+}
