@@ -1,5 +1,7 @@
 //! Exact tail probabilities of the binomial and the hypergeometric distribution.
 
+use std::f64::consts::TAU;
+
 use libm::lgamma;
 
 /// The probability that at least `count` of `draws` draws are marked.
@@ -64,13 +66,19 @@ impl Tail {
     fn sum_until(self, suffices: impl Fn(f64, f64) -> bool) -> f64 {
         let (mut sum, mut term, mut count) = (1.0, 1.0, self.count);
         loop {
+            // Bounding the rest takes longer than adding a term, so that is done for every fourth.
             let ratio = self.next_over_this(count);
-            term *= ratio;
-            let rest = term / (1.0 - ratio);
+            let rest = term * ratio / (1.0 - ratio);
             if rest <= sum * 1e-12 || suffices(sum, sum + rest) {
                 return sum + rest;
             }
-            (sum, count) = (sum + term, count + 1.0);
+            for _ in 0..4 {
+                term *= self.next_over_this(count);
+                (sum, count) = (sum + term, count + 1.0);
+                if term == 0.0 {
+                    return sum;
+                }
+            }
         }
     }
 
@@ -101,7 +109,17 @@ impl Tail {
 }
 
 fn ln_choose(n: f64, k: f64) -> f64 {
-    lgamma(n + 1.0) - lgamma(k + 1.0) - lgamma(n - k + 1.0)
+    ln_factorial(n) - ln_factorial(k) - ln_factorial(n - k)
+}
+
+/// For large numbers, Stirling's series is as precise as `lgamma` and several times as fast. The
+/// first term that is left out is below 10⁻¹⁵ there.
+fn ln_factorial(n: f64) -> f64 {
+    if n < 256.0 {
+        return lgamma(n + 1.0);
+    }
+    let inverse = n.recip();
+    (n + 0.5) * n.ln() - n + TAU.ln() / 2.0 + inverse * (1.0 / 12.0 - inverse * inverse / 360.0)
 }
 
 #[cfg(test)]
@@ -118,6 +136,13 @@ mod tests {
         ] {
             assert!((tail.ln() - by_scipy).abs() < 1e-6, "{tail:?} is {}", tail.ln());
             assert!(tail.is_at_most(by_scipy + 1e-5) && !tail.is_at_most(by_scipy - 1e-5));
+        }
+    }
+
+    #[test]
+    fn factorials_match_the_gamma_function() {
+        for n in (0..1000).chain((10..40).map(|bits| 1_u64 << bits)).map(|n| n as f64) {
+            assert!((ln_factorial(n) - lgamma(n + 1.0)).abs() <= 1e-15 * lgamma(n + 1.0), "{n}");
         }
     }
 
