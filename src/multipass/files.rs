@@ -15,8 +15,9 @@ use crate::sample::{Priority, Reservoir, ReservoirLimits};
 use crate::source::{ByteSource, HealthProbe, Input, SharedLayouts, Source, SourceEvent};
 use crate::util::{byte_size, thousands};
 
-/// A scan assigns records to its threads in turn, in runs of this many.
-const RECORDS_PER_RUN: u64 = 1024;
+/// A scan assigns records to its threads in turn, in runs of this many. A run spans several
+/// chunks, so that a thread need not decode most of the others' chunks.
+const RECORDS_PER_RUN: u64 = 1 << 16;
 /// The assumed memory cost of a key. With `--group-by`, one pass gathers the baskets of as many
 /// keys as fit in `--max-memory` at this size.
 const BYTES_PER_KEY: u64 = 4096;
@@ -126,12 +127,20 @@ impl<'a> InputFiles<'a> {
             let (mut accumulator, mut totals) = (start(), RecordTotals::default());
             let listener = if thread == 0 { self.observer } else { &Discard };
             self.read(1, listener, |batch| {
-                // The reader decodes all rows ahead only if that is cheaper than this thread's
-                // decoding its share one by one, as it is for rows of plain words.
-                batch.note_demand(ItemDemand::one_in(self.threads));
-                let (first, end) = (batch.ordinal(0), batch.ordinal(0) + batch.count() as u64);
-                let runs = first / RECORDS_PER_RUN..end.div_ceil(RECORDS_PER_RUN);
-                for run in runs.filter(|run| run % self.threads as u64 == thread) {
+                let (first, count) = (batch.ordinal(0), batch.count() as u64);
+                let end = first + count;
+                let own_runs = |records: Range<u64>| {
+                    let runs =
+                        records.start / RECORDS_PER_RUN..records.end.div_ceil(RECORDS_PER_RUN);
+                    runs.filter(|run| run % self.threads as u64 == thread)
+                };
+                // The next batch is probably as long as this one. A stream is read further ahead,
+                // so the demand is only for what is cheap to decode in vain: rows of plain words.
+                batch.note_demand(match own_runs(end..end + count).next() {
+                    Some(_) => ItemDemand::one_in(self.threads.min(2)),
+                    None => ItemDemand::default(),
+                });
+                for run in own_runs(first..end) {
                     let index_at =
                         |run: u64| ((run * RECORDS_PER_RUN).clamp(first, end) - first) as usize;
                     let take = |basket: Basket<'_>| take(&mut accumulator, basket);

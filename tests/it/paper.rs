@@ -116,10 +116,14 @@ fn exact_finds_what_is_frequent_in_only_some_parts() {
         *basket = vec!["burst".into(), "of".into(), "traffic".into()];
     }
     let (file, truth) = (file_of(&text_of(&baskets)), recount(&baskets));
-    let report =
-        top(&file, &format!("--exact {TINY_SAMPLE} -k 300 --size 2-3 --threads 1")).report();
-    assert_eq!(ranking(&report), first(&truth, 300, |items, _| (2..=3).contains(&items.len())));
-    assert!(ranking(&report).contains(&"burst+of+traffic=300".to_owned()));
+    let wanted = first(&truth, 300, |items, _| (2..=3).contains(&items.len()));
+    assert!(wanted.contains(&"burst+of+traffic=300".to_owned()));
+    // The file is long enough for each of the threads to get a share.
+    for threads in 1..=3 {
+        let flags = format!("--exact {TINY_SAMPLE} -k 300 --size 2-3 --threads {threads}");
+        let report = top(&file, &flags).report();
+        assert_eq!((ranking(&report), &report["transactions"]), (wanted.clone(), &json!(140_000)));
+    }
 }
 
 #[test]
