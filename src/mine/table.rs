@@ -7,11 +7,10 @@ use smallvec::SmallVec;
 
 use super::columns::{ItemSlots, count_itemsets};
 use super::counted_itemset::CountedItemset;
-use super::interner::Interner;
+use super::interner::{Interner, PendingItem};
 use super::row_log::{RowId, RowLog};
-use super::table_writer::WriterBuffers;
 use super::{ItemId, Itemset, sorted};
-use crate::model::{Basket, BasketBuf, SizeRange};
+use crate::model::{BasketBuf, SizeRange};
 use crate::util::prefetch;
 
 /// A table compacts itself when removed rows take up this share of it.
@@ -31,6 +30,16 @@ pub struct TransactionTable {
     pub(super) interner: Interner,
     pub(super) rows: RowLog,
     pub(super) buffers: WriterBuffers,
+}
+
+/// The memory that `table_writer` reuses for each group of baskets.
+#[derive(Clone, Debug, Default)]
+pub(super) struct WriterBuffers {
+    /// Basket `i` of the group has `items[bounds[i]..bounds[i + 1]]`.
+    pub items: Vec<PendingItem>,
+    pub bounds: Vec<usize>,
+    /// The items of the row that is being extended.
+    pub growing: Vec<ItemId>,
 }
 
 impl Default for TransactionTable {
@@ -69,12 +78,6 @@ impl TransactionTable {
         if rows >= 1024 && rows >= self.interner.id_limit() / 8 {
             self.interner.prefetch();
         }
-    }
-
-    /// Adds a transaction, and returns its id. [`TransactionTable::writer`] adds many faster.
-    #[inline]
-    pub fn insert(&mut self, basket: Basket<'_>) -> RowId {
-        self.writer([basket]).insert(0).0
     }
 
     /// Compacts the table now if removing this many rows would make that necessary. Counters

@@ -1,24 +1,12 @@
 //! Adds baskets to a transaction table a group at a time, so that their cache misses overlap.
 
-use super::ItemId;
-use super::interner::PendingItem;
 use super::row_log::RowId;
-use super::table::TransactionTable;
+use super::table::{TransactionTable, WriterBuffers};
 use crate::model::Basket;
 
 /// A group ends once it has this many baskets or items. Its entries then still fit in the L1 cache.
 const GROUP_BASKETS: usize = 64;
 const GROUP_ITEMS: usize = 256;
-
-/// The memory that a table's writers reuse.
-#[derive(Clone, Debug, Default)]
-pub struct WriterBuffers {
-    /// Basket `i` of the group has `items[bounds[i]..bounds[i + 1]]`.
-    items: Vec<PendingItem>,
-    bounds: Vec<usize>,
-    /// The items of the row that is being extended.
-    growing: Vec<ItemId>,
-}
 
 /// A table, and a group of baskets that can be added to it by their index in the group.
 ///
@@ -28,6 +16,12 @@ pub struct WriterBuffers {
 pub struct TableWriter<'a>(&'a mut TransactionTable);
 
 impl TransactionTable {
+    /// Adds a transaction, and returns its id. [`TransactionTable::writer`] adds many faster.
+    #[inline]
+    pub fn insert(&mut self, basket: Basket<'_>) -> RowId {
+        self.writer([basket]).insert(0).0
+    }
+
     /// A writer for the first few of `baskets`. It takes at least one, if there is any.
     #[inline(always)]
     pub fn writer<'b>(&mut self, baskets: impl IntoIterator<Item = Basket<'b>>) -> TableWriter<'_> {
