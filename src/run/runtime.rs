@@ -20,6 +20,9 @@ use crate::util::StopFlag;
 
 /// How long a stopping run has to deliver its last reports. Supervisors commonly kill after 10 s.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);
+/// A signal that follows the first within this time is the same request. `timeout` sends one to the
+/// process and another to its group, and wrappers pass on the Ctrl-C that the terminal also sends.
+const SAME_REQUEST: Duration = Duration::from_millis(250);
 
 /// The asynchronous part of a run. It handles signals and HTTP on one thread beside the pipeline.
 pub struct Runtime {
@@ -56,6 +59,8 @@ impl Runtime {
             while !stop.is_requested() {
                 if tokio::time::timeout(Duration::from_millis(100), signals.next()).await.is_ok() {
                     stop.request();
+                    let ignore_repeats = signals.by_ref().count();
+                    _ = tokio::time::timeout(SAME_REQUEST, ignore_repeats).await;
                 }
             }
             let cause = match tokio::time::timeout(SHUTDOWN_GRACE, signals.next()).await {

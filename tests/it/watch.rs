@@ -23,6 +23,29 @@ fn a_slow_stream_settles_without_filling_a_batch_and_a_signal_ends_it_well() {
 }
 
 #[test]
+fn two_signals_at_once_are_one_request_and_a_later_one_gives_up() {
+    let cluster = rdkafka::mocking::MockCluster::new(1).unwrap();
+    cluster.create_topic("out", 1, 1).unwrap();
+    let start = || {
+        let publish = format!("--publish kafka://{}/out", cluster.bootstrap_servers());
+        let mut watch = Process::topsets(&format!("watch -k 1 --every 100ms {publish}"));
+        watch.write("a b\n".repeat(300));
+        watch.await_report(|_| true);
+        watch
+    };
+    let (delivering, stuck) = (start(), start());
+    delivering.signal(Signal::INT);
+    assert_eq!(delivering.end_by(Signal::TERM).report()["final"], true);
+
+    cluster.broker_down(1).unwrap();
+    eventually("the forced exit", || {
+        stuck.signal(Signal::TERM);
+        stuck.stderr().contains("error: ").then_some(())
+    });
+    stuck.await_exit().ends_with(1, &["a second signal was received"]);
+}
+
+#[test]
 fn once_exits_while_the_stream_goes_on() {
     let mut watch = Process::topsets("watch -k 1 --once");
     watch.write("a b\n".repeat(5000));
