@@ -41,6 +41,7 @@ pub fn against_crates(_: &Options) -> String {
         ("the key of a JSON event", &events, json_readers(&events, false)),
         ("its key, then its item", &events, json_readers(&events, true)),
         ("the key, if no template fits", &varied, json_readers(&varied, false)),
+        ("both, if no template fits", &varied, json_readers(&varied, true)),
         ("counting the lines of kosarak", &rows, line_scanners(&rows, false)),
         ("listing their ends", &rows, line_scanners(&rows, true)),
         ("packing a row of kosarak", &rows, word_packers(&rows)),

@@ -19,7 +19,7 @@ use crate::source::containers::catch_panic;
 const READ_AHEAD: usize = 4;
 /// The same for events with times, which take longer to decode. It lets reading go on while the
 /// pipeline closes a window.
-const READ_AHEAD_OF_EVENTS: usize = 8;
+const READ_AHEAD_OF_EVENTS: usize = 16;
 /// How long one call waits for the next chunk.
 const CHUNK_WAIT: Duration = Duration::from_millis(20);
 
