@@ -5,10 +5,10 @@ use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use rand::prelude::*;
-use topsets::internals::mine::{ItemsetCounter, TransactionTable, kernel};
-use topsets::internals::model::{BasketBuf, Candidates};
-use topsets::internals::sample::{PriorityHasher, Reservoir, ReservoirLimits};
-use topsets::internals::util::Isa;
+use topsets_core::mine::{ItemsetCounter, TransactionTable, kernel};
+use topsets_core::model::{BasketBuf, Candidates};
+use topsets_core::sample::{PriorityHasher, Reservoir, ReservoirLimits};
+use topsets_core::util::Isa;
 
 const CAP: usize = 152_254;
 const BATCH: usize = 1000;

@@ -5,8 +5,7 @@ use std::io::Write;
 
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus;
-
-use crate::util::{Millis, format_time};
+use topsets_core::util::{Millis, format_time};
 
 /// The kinds of visit. Each has a weight, and the probability that it includes each page.
 const JOURNEYS: [(u32, &[(&str, f64)]); 6] = [

@@ -19,38 +19,16 @@
 //! # Ok::<(), topsets::Error>(())
 //! ```
 
-#![cfg_attr(
-    not(feature = "cli"),
-    allow(dead_code, unused_imports, reason = "only the command uses some parts of the core")
-)]
-
-mod checkpoint;
-mod library;
-mod mine;
-mod model;
-mod pipeline;
-mod rank;
-mod sample;
-mod stats;
-#[cfg(test)]
-mod testing;
-mod util;
-mod window;
+pub use topsets_core::{
+    Builder, ChangedItemset, Error, Question, RankBy, Ranked, Report, Rule, Status, TopSets, Window,
+};
 
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
-mod decode;
-#[cfg(feature = "cli")]
 mod generate;
 #[cfg(feature = "cli")]
 mod http;
-#[cfg(feature = "cli")]
-mod http_client;
-#[cfg(feature = "cli")]
-mod kafka;
-#[cfg(feature = "cli")]
-mod multipass;
 #[cfg(feature = "cli")]
 mod queries;
 #[cfg(feature = "cli")]
@@ -58,7 +36,7 @@ mod run;
 #[cfg(feature = "cli")]
 mod sink;
 #[cfg(feature = "cli")]
-mod source;
+mod state;
 #[cfg(feature = "cli")]
 mod status;
 #[cfg(feature = "cli")]
@@ -69,17 +47,3 @@ mod tui;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use library::{Builder, Error, TopSets};
-pub use model::{ChangedItemset, RankBy, Ranked, Report, Rule, Status, Window};
-pub use rank::Question;
-
-/// The private modules, for this repository's tests, benches, examples and fuzz targets only.
-/// Nothing here is kept stable.
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod internals {
-    macro_rules! expose {
-        ($($module:ident)+) => { $(pub mod $module { pub use crate::$module::*; })+ };
-    }
-    expose!(checkpoint decode kafka mine model multipass pipeline sample source stats system_clock util);
-}

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use crate::pipeline::Clock;
+use topsets_core::pipeline::Clock;
 
 /// The operating system's clock.
 #[derive(Clone, Copy, Debug)]

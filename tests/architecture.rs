@@ -1,4 +1,4 @@
-//! Holds `src/` to the layout that `docs/code.md` describes. Test code is exempt.
+//! Checks the rules of `docs/code.md` that Cargo cannot. Test code is exempt.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -7,22 +7,9 @@ use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::{Item, UseTree, Visibility};
 
-/// The top-level modules that do no I/O. Each may import only those before it.
-const PURE: &str = "util stats model decode sample mine window rank pipeline";
-/// The other top-level modules. Each may import the pure ones, and those before it.
-const IMPURE: &str = "system_clock http_client generate checkpoint library kafka source \
-    multipass status queries tui http sink run cli";
-
-/// The crates that a pure module may use.
-const PURE_CRATES: &str = "anyhow base64 encoding_rs flate2 foldhash hashbrown jiff libm \
-    memchr prost_reflect protox regex serde serde_json smallvec thiserror unicode_normalization \
-    xxhash_rust";
-/// What a pure module may not use of the standard library and of those crates.
-const IMPURE_PATHS: &str = "std::env std::fs std::io std::net std::os std::process std::thread \
-    std::time::Instant std::time::SystemTime jiff::Timestamp::now jiff::Zoned::now \
-    print! println! eprint! eprintln! dbg!";
-/// This trait also writes to a `Vec`.
-const ALLOWED_PATH: &str = "std::io::Write";
+/// The source folder of each crate.
+const CRATES: [&str; 5] =
+    ["src", "crates/core/src", "crates/formats/src", "crates/kafka/src", "crates/multipass/src"];
 
 /// A path such as `crate::mine::Interner`, as its segments.
 type Segments = Vec<String>;
@@ -59,13 +46,6 @@ impl Module {
         }
         module
     }
-
-    /// A path with its first segment replaced by the import that brought that in.
-    fn in_full(&self, path: &[String]) -> String {
-        let import =
-            self.paths.iter().find(|import| import.last() == path.first() && *import != path);
-        import.map_or(path.to_vec(), |import| [import, &path[1..]].concat()).join("::")
-    }
 }
 
 fn flatten(tree: &UseTree) -> Vec<Segments> {
@@ -81,12 +61,12 @@ fn flatten(tree: &UseTree) -> Vec<Segments> {
     }
 }
 
-/// Finds paths and macro calls in tokens, so that it also sees inside macros and attributes.
+/// Finds paths in tokens, so that it also sees inside macros and attributes.
 fn collect_paths(tokens: TokenStream, prefix: &[String], paths: &mut Vec<Segments>) {
     let (mut path, mut colons) = (Segments::new(), 0);
     let end = |path: &mut Segments, paths: &mut Vec<Segments>| {
         let whole = [prefix.to_vec(), std::mem::take(path)].concat();
-        if whole.len() > 1 || whole.first().is_some_and(|name| name.ends_with('!')) {
+        if whole.len() > 1 {
             paths.push(whole);
         }
     };
@@ -95,9 +75,6 @@ fn collect_paths(tokens: TokenStream, prefix: &[String], paths: &mut Vec<Segment
             TokenTree::Punct(punct) if punct.as_char() == ':' => {
                 colons += 1;
                 continue;
-            }
-            TokenTree::Punct(punct) if punct.as_char() == '!' && path.len() == 1 => {
-                path[0].push('!')
             }
             TokenTree::Ident(ident) if colons == 2 => path.push(ident.to_string()),
             TokenTree::Ident(ident) => {
@@ -157,78 +134,29 @@ impl Crate {
         paths.filter_map(|path| self.resolve(file, path)).filter(|to| to != file).collect()
     }
 
-    fn cycles(&self) -> Vec<String> {
-        let mut left: BTreeMap<_, _> =
-            self.0.keys().map(|file| (file, self.imports(file))).collect();
-        // Files that import none of those left, or that none of them imports, are on no cycle.
-        let is_off_cycles = |left: &BTreeMap<&Segments, BTreeSet<Segments>>, file: &Segments| {
-            !left[file].iter().any(|to| left.contains_key(to))
-                || !left.values().any(|imports| imports.contains(file))
-        };
-        while let Some(&file) = left.keys().find(|file| is_off_cycles(&left, file)) {
-            left.remove(file);
-        }
-        let edges =
-            left.iter().flat_map(|(file, imports)| imports.iter().map(move |to| (file, to)));
-        let on_cycles = edges.filter(|(_, to)| left.contains_key(to));
-        on_cycles
-            .map(|(file, to)| format!("{} imports {} in a cycle", file.join("/"), to.join("/")))
-            .collect()
-    }
-
-    fn upward_imports(&self) -> Vec<String> {
-        let layer = |file: &Segments| {
-            let mut layers = PURE.split_whitespace().chain(IMPURE.split_whitespace());
-            layers.position(|name| file.first().is_some_and(|top| top == name))
-        };
-        let mut faults = Vec::new();
+    /// The imports that lie on a cycle, between modules that are cut to `depth` segments.
+    fn cycles(&self, depth: usize) -> Vec<String> {
+        let name = |file: &Segments| file[..depth.min(file.len())].join("/");
+        let mut edges = BTreeSet::new();
         for file in self.0.keys() {
-            let name = file.join("/");
-            faults.extend(layer(file).is_none().then(|| format!("{name} is in no layer")));
-            let upward = self.imports(file).into_iter().filter(|to| layer(to) > layer(file));
-            faults
-                .extend(upward.map(|to| format!("{name} imports {}, a later layer", to.join("/"))));
+            edges.extend(self.imports(file).iter().map(|to| (name(file), name(to))));
         }
-        faults
-    }
-
-    fn io_in_pure_modules(&self) -> Vec<String> {
-        let manifest: toml::Table = include_str!("../Cargo.toml").parse().unwrap();
-        let crates = manifest["dependencies"].as_table().unwrap().keys();
-        let crates = crates.map(|name| name.replace('-', "_"));
-        let mut banned: Vec<_> = crates
-            .filter(|name| !PURE_CRATES.split_whitespace().any(|pure| pure == name))
-            .collect();
-        banned.extend(IMPURE_PATHS.split_whitespace().map(String::from));
-
-        let mut faults = Vec::new();
-        for (file, module) in
-            self.0.iter().filter(|(file, _)| PURE.split(' ').any(|pure| pure == file[0]))
-        {
-            for path in module
-                .paths
-                .iter()
-                .chain(module.reexports.values())
-                .map(|path| module.in_full(path))
-            {
-                let is_banned =
-                    |start: &String| format!("{path}::").starts_with(&format!("{start}::"));
-                if banned.iter().any(is_banned) && path != ALLOWED_PATH {
-                    faults.push(format!("{} must be free of I/O, but uses {path}", file.join("/")));
-                }
+        edges.retain(|(from, to)| from != to);
+        // An import is on no cycle if nothing leads to its start, or nothing leads on from its end.
+        loop {
+            let (starts, ends): (BTreeSet<_>, BTreeSet<_>) = edges.iter().cloned().unzip();
+            let before = edges.len();
+            edges.retain(|(from, to)| ends.contains(from) && starts.contains(to));
+            if edges.len() == before {
+                return edges.iter().map(|(from, to)| format!("{from} imports {to}")).collect();
             }
         }
-        faults
-    }
-
-    fn faults(&self) -> Vec<String> {
-        [self.cycles(), self.upward_imports(), self.io_in_pure_modules()].concat()
     }
 }
 
-/// The text of each file of the library that is not test code, by its path under `src/`.
-fn sources() -> BTreeMap<String, String> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+/// The text of each file under `folder` that is not test code, by its path from there.
+fn sources(folder: &str) -> BTreeMap<String, String> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
     let (mut waiting, mut files) = (vec![root.clone()], BTreeMap::new());
     while let Some(path) = waiting.pop() {
         let name = path.strip_prefix(&root).unwrap().to_str().unwrap().to_owned();
@@ -244,54 +172,37 @@ fn sources() -> BTreeMap<String, String> {
 }
 
 #[test]
-fn imports_follow_the_layers_without_cycles_and_pure_modules_do_no_io() {
-    assert_eq!(Crate::parse(&sources()).faults(), [""; 0]);
+fn no_files_or_folders_import_each_other() {
+    for folder in CRATES {
+        let parsed = Crate::parse(&sources(folder));
+        assert_eq!([parsed.cycles(usize::MAX), parsed.cycles(1)].concat(), [""; 0], "in {folder}");
+    }
 }
 
 #[test]
-fn each_kind_of_fault_is_noticed() {
-    let sound = Crate::parse(&sources());
-    for (file, addition, fault) in [
-        (
-            "mine/row_log",
-            "use super::ItemsetCounter;",
-            "mine/row_log imports mine/counter in a cycle",
-        ),
-        (
-            "stats/midpoint",
-            "fn f(_: crate::model::Report) {}",
-            "imports model/report, a later layer",
-        ),
-        ("rank", "use crate::kafka::Producer;", "imports kafka/producer, a later layer"),
-        ("stats/midpoint", "#[derive(clap::ValueEnum)] enum E {}", "uses clap::ValueEnum"),
-        ("window/panes", "use tokio::sync::Mutex;", "uses tokio::sync::Mutex"),
-        ("sample", "fn f() { use std::{fs::File, iter}; }", "uses std::fs::File"),
-        (
-            "pipeline",
-            "use std::time; fn f() { time::Instant::now(); }",
-            "uses std::time::Instant::now",
-        ),
-        ("decode", "fn f() { println!(); }", "uses println!"),
-        ("extra", "", "extra is in no layer"),
+fn a_cycle_is_noticed() {
+    let sound = Crate::parse(&sources("crates/core/src"));
+    for (file, addition, depth, fault) in [
+        ("mine/row_log", "use super::ItemsetCounter;", 2, "mine/row_log imports mine/counter"),
+        ("stats/midpoint", "fn f(_: crate::model::Basket) {}", 1, "stats imports model"),
     ] {
         let (mut faulty, file) = (sound.clone(), file.split('/').map(String::from).collect());
         faulty.0.entry(file).or_default().paths.extend(Module::parse(addition).paths);
-        let faults = faulty.faults();
-        assert!(faults.iter().any(|found| found.contains(fault)), "{addition} gave {faults:?}");
+        assert!(faulty.cycles(depth).contains(&fault.to_owned()), "{addition}");
     }
 }
 
 #[test]
 fn every_file_opens_by_saying_what_it_is_for() {
-    let mut files = sources();
-    files.retain(|_, source| !source.starts_with("//! "));
-    assert_eq!(Vec::from_iter(files.into_keys()), [""; 0]);
+    for (file, source) in CRATES.into_iter().flat_map(sources) {
+        assert!(source.starts_with("//! "), "{file}");
+    }
 }
 
 #[test]
 fn no_type_name_is_used_twice() {
     let mut files_by_name = BTreeMap::<String, Vec<String>>::new();
-    for (file, source) in sources() {
+    for (file, source) in CRATES.into_iter().flat_map(sources) {
         for item in syn::parse_file(&source).unwrap().items {
             let name = match item {
                 Item::Struct(it) => it.ident,

@@ -9,10 +9,10 @@ use std::time::Instant;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use serde::Deserialize;
-use topsets::internals::decode::{InputHead, InputOptions, RawRecord, detect_layout, pack_words};
-use topsets::internals::sample::{PriorityHasher, PriorityIndex};
-use topsets::internals::source::LineScan;
-use topsets::internals::util::{ByteClass, FILLER, Isa, prefetch, set_bits};
+use topsets_core::sample::{PriorityHasher, PriorityIndex};
+use topsets_core::util::{ByteClass, FILLER, Isa, prefetch, set_bits};
+use topsets_formats::LineScan;
+use topsets_formats::decode::{InputHead, InputOptions, RawRecord, detect_layout, pack_words};
 
 use crate::measure::median;
 use crate::{Options, inputs, table};

@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use anyhow::Result;
-use topsets::internals::stats::{Guarantee, ItemsetFamily};
-use topsets::internals::util::thousands;
+use topsets_core::stats::{Guarantee, ItemsetFamily};
+use topsets_core::util::thousands;
 
 use crate::baselines::Baseline;
 use crate::data::DataSet;

@@ -3,9 +3,9 @@
 use std::time::Instant;
 
 use anyhow::Result;
-use topsets::internals::model::StopRule;
-use topsets::internals::stats::TailBound;
-use topsets::internals::util::thousands;
+use topsets_core::model::StopRule;
+use topsets_core::stats::TailBound;
+use topsets_core::util::thousands;
 
 use crate::baselines::Baseline;
 use crate::data::DataSet;

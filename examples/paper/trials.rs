@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use topsets::Report;
-use topsets::internals::decode::InputOptions;
-use topsets::internals::model::{Candidates, Query, RunMode, Settings, SizeRange, StopRule};
-use topsets::internals::multipass::{CandidateMethod, InputFiles, MultipassMethod};
-use topsets::internals::pipeline::Discard;
-use topsets::internals::source::Input;
-use topsets::internals::stats::TailBound;
+use topsets_core::model::{Candidates, Query, RunMode, Settings, SizeRange, StopRule};
+use topsets_core::pipeline::Discard;
+use topsets_core::stats::TailBound;
+use topsets_formats::Input;
+use topsets_formats::decode::InputOptions;
+use topsets_multipass::{CandidateMethod, InputFiles, MultipassMethod};
 
 use crate::data::{DataSet, Item, K, Pair};
 

@@ -6,18 +6,15 @@
 use std::sync::{Arc, LazyLock};
 
 use serde::de::IgnoredAny;
-
-use topsets::internals::checkpoint::{Checkpoint, SampleMessage};
-use topsets::internals::decode::{
+use topsets_core::stored::{Checkpoint, SampleMessage};
+use topsets_core::util::{format_span, parse_span};
+use topsets_formats::decode::{
     DateOrder, Decoder, Delimiter, DelimiterEvidence, InputFormat, InputHead, InputOptions, Layout,
     MessagePart, Quoting, RawRecord, Schema, SchemaCatalog, SchemaDecoder, SchemaId, SchemaSource,
     TimeReader, detect_layout, detect_messages,
 };
-use topsets::internals::kafka::TopicAddress;
-use topsets::internals::source::{
-    ByteSource, Input, Source, SourceEvent, check_parquet_parsers, in_memory,
-};
-use topsets::internals::util::{format_span, parse_span};
+use topsets_formats::{ByteSource, Input, Source, SourceEvent, check_parquet_parsers, in_memory};
+use topsets_kafka::TopicAddress;
 
 use crate::seeds;
 

@@ -1,29 +1,34 @@
 //! The accepted values and help texts of flags that choose one variant of an enum.
-//!
-//! They are defined here so that the modules that define the enums need not depend on clap.
 
-use clap::ValueEnum;
-use clap::builder::PossibleValue;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use topsets_core::model::{EmitMode, RankBy, StopRule};
+use topsets_core::stats::TailBound;
+use topsets_formats::decode::{DateOrder, InputFormat, Quoting};
+use topsets_multipass::CandidateMethod;
 
-use crate::decode::{DateOrder, InputFormat, Quoting};
-use crate::model::{EmitMode, RankBy, StopRule};
-use crate::multipass::CandidateMethod;
 use crate::sink::OutputFormat;
-use crate::stats::TailBound;
 
-/// Implements [`ValueEnum`] from a list of variants, each with its name, optional alias and help.
+/// An enum that a flag chooses from. It stands in for clap's `ValueEnum`, which cannot be
+/// implemented here for the enums of other crates.
+pub trait Choice: Copy + Send + Sync + 'static {
+    /// Each variant, with its name and help.
+    fn all() -> Vec<(Self, PossibleValue)>;
+
+    /// The parser for such a flag.
+    fn parser() -> impl TypedValueParser<Value = Self> {
+        PossibleValuesParser::new(Self::all().into_iter().map(|(_, value)| value)).map(|word| {
+            let chosen = Self::all().into_iter().find(|(_, value)| value.matches(&word, true));
+            chosen.expect("the parser accepts only these words").0
+        })
+    }
+}
+
+/// Implements [`Choice`] from a list of variants, each with its name, optional alias and help.
 macro_rules! choices {
     ($choice:ty { $($variant:ident => $word:literal $(| $alias:literal)?: $help:literal,)+ }) => {
-        impl ValueEnum for $choice {
-            fn value_variants<'a>() -> &'a [Self] {
-                &[$(Self::$variant),+]
-            }
-
-            fn to_possible_value(&self) -> Option<PossibleValue> {
-                $(if *self == Self::$variant {
-                    return Some(PossibleValue::new($word)$(.alias($alias))?.help($help));
-                })+
-                None
+        impl Choice for $choice {
+            fn all() -> Vec<(Self, PossibleValue)> {
+                vec![$((Self::$variant, PossibleValue::new($word)$(.alias($alias))?.help($help))),+]
             }
         }
     };

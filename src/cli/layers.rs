@@ -13,10 +13,10 @@ use clap::error::{ContextKind, ContextValue};
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, Command, Parser};
 use toml::Value;
+use topsets_core::stored::StoredSettings;
 
 use super::usage::{UsageError, require};
 use super::values::read_text;
-use crate::checkpoint::StoredSettings;
 use crate::sink::WebhookAddress;
 
 /// The flag that takes librdkafka properties. Its values accumulate across layers.

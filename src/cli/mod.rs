@@ -17,10 +17,10 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 use clap::{CommandFactory, Parser, Subcommand};
+use topsets_core::stored::StoredSettings;
+use topsets_core::util::Isa;
 
-use crate::checkpoint::StoredSettings;
 use crate::sink::ClosedPipe;
-use crate::util::Isa;
 use commands::{demo, explore, generate, manual, merge, peek, plan, sample, top, watch};
 use usage::UsageError;
 

@@ -4,12 +4,12 @@ use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::Path;
 
 use encoding_rs::Encoding;
+use topsets_core::pipeline::Clock;
+use topsets_core::util::{Isa, Millis, parse_span, thousands};
+use topsets_formats::decode::{Delimiter, TimeReader};
+use topsets_kafka::StartPosition;
 
-use crate::decode::{Delimiter, TimeReader};
-use crate::pipeline::Clock;
-use crate::source::StartPosition;
 use crate::system_clock::SystemClock;
-use crate::util::{Isa, Millis, parse_span, thousands};
 
 /// A parser for whole numbers within a range, which may be written `1_000` or `1,000`.
 pub fn whole<T: TryFrom<u64>>(min: u64, max: u64) -> impl Fn(&str) -> Result<T, String> + Clone {

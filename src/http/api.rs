@@ -16,11 +16,11 @@ use axum::routing::get;
 use futures::{StreamExt, stream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
+use topsets_core::model::Report;
+use topsets_core::pipeline::Clock;
 
 use super::budget::ResponseBudget;
 use super::responses::{JSON, refuse_if_worker, unavailable};
-use crate::model::Report;
-use crate::pipeline::Clock;
 use crate::status::{SharedStatus, ViewModel};
 use crate::system_clock::SystemClock;
 

@@ -6,8 +6,8 @@ use prometheus::proto::{
     Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType, Quantile,
     Summary,
 };
+use topsets_core::model::DelayHistogram;
 
-use crate::model::DelayHistogram;
 use crate::status::LatencyHistogram;
 
 /// The families of one scrape. Each name gets the prefix `topsets_`, and a family without series is

@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use prometheus::core::{Collector, Desc};
 use prometheus::proto::MetricFamily;
+use topsets_core::model::{AlertKind, RankBy, Ranked, RejectReason, Report, Rule, WindowAxis};
+use topsets_core::pipeline::{BaselineReadiness, Clock, ComparisonState, OpenEpisode};
+use topsets_core::stats::Direction;
+use topsets_core::util::label;
 
 use super::families::MetricFamilies;
-use crate::model::{AlertKind, RankBy, Ranked, RejectReason, Report, Rule, WindowAxis};
-use crate::pipeline::{BaselineReadiness, Clock, ComparisonState, OpenEpisode};
-use crate::stats::Direction;
 use crate::status::{RunStatus, SharedStatus, WebhookStatus};
 use crate::system_clock::SystemClock;
-use crate::util::label;
 
 /// How long an itemset that entered or left the top k keeps its change series.
 const CHANGE_LIFETIME: Duration = Duration::from_secs(15 * 60);

@@ -2,10 +2,11 @@
 
 use std::str::FromStr;
 
-use crate::model::{ItemsetKind, RankBy, SizeRange};
+use topsets_core::model::{ItemsetKind, RankBy, SizeRange};
+use topsets_core::rank::PartialQuery;
+use topsets_core::util::{excerpt, thousands};
+
 use crate::queries::ViewChoice;
-use crate::rank::Question;
-use crate::util::{excerpt, thousands};
 
 /// The most rows in an answer.
 pub const MAX_QUERY_K: usize = 1000;
@@ -19,10 +20,10 @@ impl Parameters {
     }
 
     /// The question of `/api/query`.
-    pub fn into_question(mut self) -> Result<Question, String> {
+    pub fn into_question(mut self) -> Result<PartialQuery, String> {
         let (is_closed, is_maximal) = (self.switch("closed")?, self.switch("maximal")?);
         let has_rules = self.switch("rules")? == Some(true);
-        let question = Question {
+        let question = PartialQuery {
             k: self.k()?,
             sizes: self.sizes()?.map(|sizes| sizes.min..=sizes.max),
             order: self.order()?.unwrap_or_default(),

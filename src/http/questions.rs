@@ -8,12 +8,12 @@ use axum::http::{StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 use serde::Serialize;
+use topsets_core::model::Report;
+use topsets_core::pipeline::Clock;
 
 use super::budget::ResponseBudget;
 use super::parameters::{MAX_QUERY_K, Parameters};
 use super::responses::{JSON, error, refuse_if_worker, unavailable};
-use crate::model::Report;
-use crate::pipeline::Clock;
 use crate::queries::{ItemMatch, ItemsetView, QueryContext, QueryRefusal, QueryService};
 use crate::status::{AnswerView, SharedStatus};
 use crate::system_clock::SystemClock;

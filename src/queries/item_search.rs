@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 
 use serde::Serialize;
+use topsets_core::model::normalise;
 
 use super::service::{QueryContext, QueryRefusal};
-use crate::model::normalise;
 use crate::status::{Abbreviator, DisplayItem};
 
 const MAX_MATCHES: usize = 8;

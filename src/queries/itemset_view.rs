@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use serde::Serialize;
+use topsets_core::model::{Alert, AlertKind};
+use topsets_core::rank::PartialQuery;
 
 use super::service::{QueryContext, QueryRefusal};
-use crate::model::{Alert, AlertKind};
-use crate::rank::Question;
 use crate::status::{Abbreviator, AlertView, DisplayItem, RankAndFrequency, scope};
 
 const MAX_ALERTS: usize = 5;
@@ -44,7 +44,7 @@ impl ItemsetView {
             return Err(QueryRefusal::Invalid("name at least one item".to_owned()));
         }
         let (status, newest) = (&context.status, context.newest()?);
-        let question = Question::default().itemset(items);
+        let question = PartialQuery { itemset: items.to_vec(), ..PartialQuery::default() };
         let report = context.answer(&question, &newest.snapshot)?;
         let items = &report.itemsets[0].items;
         let alerts = status.alerts.iter().rev().filter(|(alert, _)| is_about(alert, items));

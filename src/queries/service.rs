@@ -9,13 +9,13 @@ use std::time::{Duration, Instant};
 use futures::FutureExt;
 use futures::channel::oneshot;
 use futures::future::{BoxFuture, ready};
+use topsets_core::model::{Report, Settings};
+use topsets_core::rank::PartialQuery;
+use topsets_core::util::StopFlag;
+use topsets_core::window::SampleSnapshot;
 
 use super::time_budget::TimeBudget;
-use crate::model::{Report, Settings};
-use crate::rank::Question;
 use crate::status::{KeptSample, RunStatus, SharedStatus};
-use crate::util::StopFlag;
-use crate::window::SampleSnapshot;
 
 /// How many questions may wait while one is answered.
 const MAX_WAITING: usize = 4;
@@ -152,7 +152,7 @@ impl QueryContext {
     /// Answers a question from one of the run's samples.
     pub fn answer(
         &self,
-        question: &Question,
+        question: &PartialQuery,
         snapshot: &SampleSnapshot,
     ) -> Result<Report, QueryRefusal> {
         let report = question.answer(snapshot, self.settings()?, self.cancel.clone());

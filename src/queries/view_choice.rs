@@ -1,8 +1,9 @@
 //! What the reader has chosen in the page or the terminal view, and the question that this asks.
 
+use topsets_core::model::{Candidates, ItemsetKind, Query, RankBy, SizeRange};
+use topsets_core::rank::PartialQuery;
+
 use super::service::{QueryContext, QueryRefusal};
-use crate::model::{Candidates, ItemsetKind, Query, RankBy, SizeRange};
-use crate::rank::Question;
 use crate::status::{AnswerView, MAX_ROWS};
 
 /// The ways in which a view may differ from the run's own ranking. The default differs in none.
@@ -42,13 +43,13 @@ impl ViewChoice {
         Ok(AnswerView::of(&report))
     }
 
-    fn question(&self, run: &Query) -> Question {
+    fn question(&self, run: &Query) -> PartialQuery {
         let has_rules = self.has_rules.unwrap_or(run.min_confidence.is_some());
-        let question = Question {
+        let question = PartialQuery {
             k: Some(self.k.unwrap_or(run.k).min(MAX_ROWS)),
             order: self.order.unwrap_or(run.order),
             min_confidence: has_rules.then(|| run.min_confidence.unwrap_or(0.0)),
-            ..Question::default()
+            ..PartialQuery::default()
         };
         if self.with.is_empty() {
             let contains = match &run.candidates {
@@ -58,7 +59,7 @@ impl ViewChoice {
             // Without this, a range of sizes is filled with the subsets of one pattern.
             let has_range = self.sizes.is_some_and(|sizes| sizes.min < sizes.max);
             let is_closed = has_range && run.kind == ItemsetKind::Any;
-            return Question {
+            return PartialQuery {
                 sizes: self.sizes.map(|sizes| sizes.min..=sizes.max),
                 kind: if is_closed { ItemsetKind::Closed } else { run.kind },
                 min_frequency: run.min_frequency,
@@ -68,9 +69,9 @@ impl ViewChoice {
         }
         let (with, size) = (self.with.clone(), self.with.len() + 1);
         if question.order == RankBy::Frequency && !has_rules {
-            Question { given: with, sizes: Some(1..=1), ..question }
+            PartialQuery { given: with, sizes: Some(1..=1), ..question }
         } else {
-            Question { contains: with, sizes: Some(size..=size), ..question }
+            PartialQuery { contains: with, sizes: Some(size..=size), ..question }
         }
     }
 }

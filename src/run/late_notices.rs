@@ -3,12 +3,12 @@
 
 use std::time::{Duration, Instant};
 
+use topsets_core::model::{DelayHistogram, RunMode, Settings, Tolerance};
+use topsets_core::pipeline::IngestStats;
+use topsets_core::util::{Millis, counted, format_span, thousands};
 use tracing::{info, warn};
 
-use crate::model::{DelayHistogram, RunMode, Settings, Tolerance};
-use crate::pipeline::IngestStats;
 use crate::status::percent;
-use crate::util::{Millis, counted, format_span, thousands};
 
 /// The first warning waits this long after the first loss, so that it rests on more than one record.
 const FIRST_AFTER: Duration = Duration::from_secs(5);

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use anyhow::Result;
+use topsets_core::model::Settings;
+use topsets_core::pipeline::Clock;
+use topsets_formats::HealthProbe;
+use topsets_multipass::{InputFiles, MultipassMethod, PassObserver};
 
 use super::runtime::Runtime;
-use crate::model::Settings;
-use crate::multipass::{InputFiles, MultipassMethod, PassObserver};
-use crate::pipeline::Clock;
 use crate::sink::{Publisher, RejectLog};
-use crate::source::HealthProbe;
 use crate::system_clock::SystemClock;
 use crate::tui::ProgressDisplay;
 

@@ -1,11 +1,11 @@
 //! Tells the log which alerts a run can raise, so that it is never silent without saying why.
 
+use topsets_core::model::{RunMode, Settings, WindowAxis};
+use topsets_core::pipeline::{AlertingState, BaselineReadiness, ComparisonState, EntryObstacle};
+use topsets_core::util::{counted, format_span};
 use tracing::{info, warn};
 
-use crate::model::{RunMode, Settings, WindowAxis};
-use crate::pipeline::{AlertingState, BaselineReadiness, ComparisonState, EntryObstacle};
 use crate::status::{baseline_wait, windows_before};
-use crate::util::{counted, format_span};
 
 /// Logs each change in the [`AlertingState`] once.
 #[derive(Debug)]

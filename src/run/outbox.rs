@@ -4,15 +4,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use topsets_core::model::Report;
+use topsets_core::pipeline::{Pipeline, Rejection, RejectionSink, ReportSink};
+use topsets_core::rank::MisreadSign;
+use topsets_core::stored::{Checkpoint, PublishedState, StoredSettings};
+use topsets_core::window::SampleSnapshot;
+use topsets_formats::Source;
 
-use crate::checkpoint::{Checkpoint, PublishedState, StoredSettings};
-use crate::model::Report;
-use crate::pipeline::{Pipeline, Rejection, RejectionSink, ReportSink};
-use crate::rank::MisreadSign;
 use crate::sink::{Publisher, RejectLog};
-use crate::source::Source;
 use crate::status::SharedStatus;
-use crate::window::SampleSnapshot;
 
 /// Once this many reports are held, a checkpoint is taken at once, even if the pipeline has to
 /// wait.

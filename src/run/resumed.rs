@@ -4,14 +4,13 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use topsets_core::pipeline::{Clock, Pipeline, ReportSink};
+use topsets_core::stored::{BytePosition, Checkpoint, Positions, SourcePosition, StoredSettings};
 use tracing::info;
 
 use super::outbox::{CheckpointPolicy, Outbox};
-use crate::checkpoint::{
-    BytePosition, Checkpoint, Positions, SourcePosition, StateFolder, StoredSettings,
-};
-use crate::pipeline::{Clock, Pipeline, ReportSink};
 use crate::sink::{Publisher, RejectLog, Sinks};
+use crate::state::StateFolder;
 use crate::system_clock::SystemClock;
 
 /// The locked `--state` folder and its checkpoint. It is empty for a run without `--state`.

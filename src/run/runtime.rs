@@ -9,14 +9,14 @@ use futures::StreamExt;
 use futures::stream::{poll_fn, select};
 use tokio::runtime::{Builder, Handle};
 use tokio::signal::unix::{SignalKind, signal};
+use topsets_core::util::StopFlag;
+use topsets_formats::SourceHealth;
 use tracing::{error, info, warn};
 
 use crate::http::Server;
 use crate::queries::QueryService;
-use crate::source::SourceHealth;
 use crate::status::SharedStatus;
 use crate::tui::{LiveView, console};
-use crate::util::StopFlag;
 
 /// How long a stopping run has to deliver its last reports. Supervisors commonly kill after 10 s.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);

@@ -4,6 +4,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use topsets_core::model::RunMode;
+use topsets_core::pipeline::{Pipeline, StopReason};
+use topsets_formats::{OffsetGap, Source, SourceEvent};
 use tracing::warn;
 
 use super::TICK;
@@ -11,9 +14,6 @@ use super::late_notices::LateNotices;
 use super::notices::AlertingNotices;
 use super::outbox::Outbox;
 use super::runtime::Runtime;
-use crate::model::RunMode;
-use crate::pipeline::{Pipeline, StopReason};
-use crate::source::{OffsetGap, Source, SourceEvent};
 use crate::system_clock::SystemClock;
 use crate::tui::ProgressDisplay;
 

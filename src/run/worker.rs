@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use topsets_core::model::PartitionId;
+use topsets_core::pipeline::WorkerPipeline;
+use topsets_core::stored::{Positions, SampleMessage, StoredSettings};
+use topsets_core::window::EventTimeProgress;
+use topsets_formats::{OffsetGap, Source, SourceEvent};
+use topsets_kafka::{ChangedLog, Producer, Rebalance, StartPosition, TopicSource};
 use tracing::{info, warn};
 
 use super::late_notices::LateNotices;
 use super::runtime::Runtime;
-use crate::checkpoint::{Positions, SampleMessage, StoredSettings};
-use crate::kafka::{Producer, Rebalance};
-use crate::model::PartitionId;
-use crate::pipeline::WorkerPipeline;
 use crate::sink::RejectLog;
-use crate::source::{ChangedLog, OffsetGap, Source, SourceEvent, StartPosition, TopicSource};
 use crate::system_clock::SystemClock;
-use crate::window::EventTimeProgress;
 
 /// How often a worker sends an update. It sends one even if it has read nothing, because the merger
 /// would otherwise keep windows open.

@@ -6,14 +6,14 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use topsets_core::model::{Alert, Report};
+use topsets_core::util::counted;
+use topsets_kafka::Producer;
 use tracing::warn;
 
 use super::webhook::{Webhook, WebhookAddress};
-use crate::checkpoint::StateFolder;
-use crate::kafka::Producer;
-use crate::model::{Alert, Report};
+use crate::state::StateFolder;
 use crate::status::SharedStatus;
-use crate::util::counted;
 
 /// The key of every report and alert. A single key puts a topic's messages in one partition, which
 /// keeps them in order.

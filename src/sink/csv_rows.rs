@@ -2,9 +2,8 @@
 
 use anyhow::Result;
 use foldhash::HashMap;
-
-use crate::model::{RankBy, Ranked, Report, Rule, Window};
-use crate::util::label_quoting;
+use topsets_core::model::{RankBy, Ranked, Report, Rule, Window};
+use topsets_core::util::label_quoting;
 
 const COLUMNS: &str = "rank items count frequency lower upper lift certain status final \
     sample_size window_start window_end report";

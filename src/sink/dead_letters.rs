@@ -7,10 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
-
-use crate::kafka::Producer;
-use crate::model::MAX_RECORD_BYTES;
-use crate::pipeline::Rejection;
+use topsets_core::model::MAX_RECORD_BYTES;
+use topsets_core::pipeline::Rejection;
+use topsets_kafka::Producer;
 
 /// The most bytes of a record that are sent to a topic. Base64 adds a third, and the result must
 /// fit under Kafka's default message limit of 1 MB.

@@ -1,10 +1,10 @@
 //! Writes what `topsets peek` shows: the format, the fields, the first transactions and a command.
 
+use topsets_core::util::{counted, has_query, label, printable, shell_word, thousands};
+use topsets_formats::decode::{FieldSummary, Layout, Refusal, Trial};
 use unicode_width::UnicodeWidthStr;
 
-use crate::decode::{FieldSummary, Layout, Refusal, Trial};
 use crate::status::abbreviate;
-use crate::util::{counted, has_query, label, printable, shell_word, thousands};
 
 const SHOWN_FIELDS: usize = 100;
 const SHOWN_TRANSACTIONS: usize = 5;

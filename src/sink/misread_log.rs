@@ -1,10 +1,9 @@
 //! Warns of flags that match nothing, and of results that look like those of a misread input.
 
+use topsets_core::rank::MisreadSign;
+use topsets_core::util::{counted, excerpt, printable, shell_word};
+use topsets_formats::decode::{Filter, InputOptions, ItemCleaner};
 use tracing::warn;
-
-use crate::decode::{Filter, InputOptions, ItemCleaner};
-use crate::rank::MisreadSign;
-use crate::util::{counted, excerpt, printable, shell_word};
 
 /// In a run that goes on, the flags are judged once this many records have been decoded.
 const RECORDS_TO_JUDGE: u64 = 100_000;

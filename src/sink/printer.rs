@@ -3,9 +3,9 @@
 use std::io;
 
 use anyhow::{Context, Result};
+use topsets_core::model::Report;
 
 use super::{csv_rows, table};
-use crate::model::Report;
 use crate::tui::console;
 
 /// How reports are written to standard output.

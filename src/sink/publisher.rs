@@ -6,15 +6,16 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
+use topsets_core::model::Report;
+use topsets_core::pipeline::Clock;
+use topsets_core::stored::Checkpoint;
 use tracing::{info, warn};
 
 use super::alerts::{AlertDestination, AlertSinks};
 use super::printer::Printer;
 use super::report_log::ReportLog;
 use super::report_topic::ReportTopic;
-use crate::checkpoint::{Checkpoint, StateFolder};
-use crate::model::Report;
-use crate::pipeline::Clock;
+use crate::state::StateFolder;
 use crate::status::SharedStatus;
 use crate::system_clock::SystemClock;
 

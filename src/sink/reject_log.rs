@@ -3,16 +3,16 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
+use topsets_core::model::RejectReason;
+use topsets_core::pipeline::{Rejection, RejectionSink};
+use topsets_core::rank::MisreadSign;
+use topsets_core::util::{counted, thousands};
+use topsets_formats::decode::InputOptions;
 use tracing::warn;
 
 use super::dead_letters::DeadLetters;
 use super::misread_log::MisreadLog;
-use crate::decode::InputOptions;
-use crate::model::RejectReason;
-use crate::pipeline::{Rejection, RejectionSink};
-use crate::rank::MisreadSign;
 use crate::status::SharedStatus;
-use crate::util::{counted, thousands};
 
 /// The first few rejections for each reason are always logged.
 const ALWAYS_LOGGED: u64 = 3;

@@ -1,9 +1,8 @@
 //! Warns, once for each cause, of reports that say less than was asked for.
 
+use topsets_core::model::{Report, Status};
+use topsets_core::util::{label, thousands};
 use tracing::warn;
-
-use crate::model::{Report, Status};
-use crate::util::{label, thousands};
 
 /// Remembers which warnings have been given.
 #[derive(Debug, Default)]

@@ -1,12 +1,12 @@
 //! Sends reports to the topic of `--publish`, and shortens those that are too large for it.
 
 use anyhow::Result;
+use topsets_core::model::Report;
+use topsets_core::util::{byte_size, counted};
+use topsets_kafka::{MessageTooLarge, Producer};
 use tracing::warn;
 
 use super::alerts::MESSAGE_KEY;
-use crate::kafka::{MessageTooLarge, Producer};
-use crate::model::Report;
-use crate::util::{byte_size, counted};
 
 /// The topic of `--publish`.
 ///

@@ -2,10 +2,13 @@
 
 use std::fmt::Write;
 
-use crate::model::{AlertKind, Changes, RankBy, Ranked, Report, Rule, Status, group_by_cause};
-use crate::stats::Direction;
+use topsets_core::model::{
+    AlertKind, Changes, RankBy, Ranked, Report, Rule, Status, group_by_cause,
+};
+use topsets_core::stats::Direction;
+use topsets_core::util::{label, label_quoting, thousands};
+
 use crate::status::{confidence, guarantee, lift, percent, verdict, why_empty, windows_before};
-use crate::util::{label, label_quoting, thousands};
 
 /// How many of the other itemsets with the same cause are listed under a rise or fall.
 const RELATED_SHOWN: usize = 4;

@@ -7,10 +7,9 @@ use std::collections::BTreeSet;
 use std::ops::Bound::{Excluded, Unbounded};
 
 use serde::Serialize;
+use topsets_core::util::printable;
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
-
-use crate::util::printable;
 
 /// The most items shown for one itemset. Itemsets are limited in size because they are drawn and
 /// sent on every refresh.

@@ -1,14 +1,14 @@
 //! The part of the view model that says what is rising and falling, or why nothing is.
 
 use serde::Serialize;
+use topsets_core::model::{Alert, AlertKind, describe_change, group_by_cause};
+use topsets_core::pipeline::{AlertingState, ComparisonState, EntryObstacle, OpenEpisode};
+use topsets_core::stats::Direction;
+use topsets_core::util::short_percents;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
 use super::history::key_of;
 use super::wording::{baseline_wait, windows_before};
-use crate::model::{Alert, AlertKind, describe_change, group_by_cause};
-use crate::pipeline::{AlertingState, ComparisonState, EntryObstacle, OpenEpisode};
-use crate::stats::Direction;
-use crate::util::short_percents;
 
 /// The most causes that the live views show.
 pub const MAX_CAUSES: usize = 6;

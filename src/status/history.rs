@@ -4,8 +4,9 @@ use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
+use topsets_core::model::{Ranked, Report};
+
 use super::wording::scope;
-use crate::model::{Ranked, Report};
 
 /// The most rows that the live views show and keep history for, however large k is.
 pub const MAX_ROWS: usize = 200;

@@ -1,12 +1,12 @@
 //! The part of the view model that shows one report: the run's own, or the answer to a question.
 
 use serde::Serialize;
+use topsets_core::model::{RankBy, Ranked, Report, Rule, Status};
+use topsets_core::util::thousands;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
 use super::history::{EarlierPoints, MAX_ROWS, key_of};
 use super::wording::{guarantee, late_records, percent, scope, verdict, why_empty};
-use crate::model::{RankBy, Ranked, Report, Rule, Status};
-use crate::util::thousands;
 
 /// The answer to a question that was asked in a view. It takes the place of the run's own ranking.
 #[derive(Clone, Debug, Serialize)]
@@ -199,9 +199,9 @@ pub(super) fn headline_of(report: &Report) -> String {
         Status::Separated if report.k == 1 => "The leader stands clear of the rest.".to_owned(),
         Status::Separated => format!("The top {k} stand clear of the rest."),
         Status::Capped if !report.has_rank_boundary() => "The sample is full.".to_owned(),
-        Status::Pending if !report.has_rank_boundary() => "The sample is still growing.".to_owned(),
         Status::Capped => format!("The sample is full; ranks near {k} may be ties."),
-        Status::Pending => format!("Not settled yet; the top {k} may still change."),
+        _ if !report.has_rank_boundary() => "The sample is still growing.".to_owned(),
+        _ => format!("Not settled yet; the top {k} may still change."),
     }
 }
 

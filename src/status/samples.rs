@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use topsets_core::model::{Report, Settings};
+use topsets_core::util::fitting;
+use topsets_core::window::SampleSnapshot;
+
 use super::history::MAX_POINTS;
-use crate::model::{Report, Settings};
-use crate::util::fitting;
-use crate::window::SampleSnapshot;
 
 /// The most memory that the samples of earlier windows may take.
 const MAX_PAST_BYTES: usize = 64 << 20;

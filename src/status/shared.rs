@@ -5,16 +5,17 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use topsets_core::model::{Alert, AlertKind, DelayHistogram, LateTotals, RejectReason, Report};
+use topsets_core::pipeline::{AlertingState, Clock, IngestStats};
+use topsets_core::util::fitting;
+use topsets_core::window::SampleSnapshot;
+use topsets_formats::{HealthProbe, SourceHealth};
+
 use super::history::{History, HistoryPoint};
 use super::latency::LatencyHistogram;
 use super::rate_meter::RateMeter;
 use super::samples::KeptSamples;
-use crate::model::{Alert, AlertKind, DelayHistogram, LateTotals, RejectReason, Report};
-use crate::pipeline::{AlertingState, Clock, IngestStats};
-use crate::source::{HealthProbe, SourceHealth};
 use crate::system_clock::SystemClock;
-use crate::util::fitting;
-use crate::window::SampleSnapshot;
 
 /// How many recent alerts are kept.
 const MAX_ALERTS: usize = 256;

@@ -4,10 +4,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use topsets_core::model::Report;
+use topsets_core::stored::PublishedState;
+use topsets_core::util::Millis;
+
 use super::shared::SharedStatus;
-use crate::checkpoint::PublishedState;
-use crate::model::Report;
-use crate::util::Millis;
 
 /// The most bytes of recent alerts in a checkpoint.
 const MAX_ALERT_BYTES: usize = 1 << 20;

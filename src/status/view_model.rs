@@ -4,15 +4,15 @@
 use std::time::Duration;
 
 use serde::Serialize;
+use topsets_core::model::{Alert, AlertKind};
+use topsets_core::pipeline::AlertingState;
+use topsets_core::util::printable;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
 use super::changes_view::{ChangeView, ChangesView, LeadingEpisode};
 use super::history::MAX_ROWS;
 use super::ranking_view::{RankingView, headline_of};
 use super::shared::RunStatus;
-use crate::model::{Alert, AlertKind};
-use crate::pipeline::AlertingState;
-use crate::util::printable;
 
 const MAX_ALERTS: usize = 50;
 

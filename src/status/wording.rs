@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use crate::model::{RankBy, Ranked, Report, Rule, Status, Window, WindowAxis};
-use crate::pipeline::{BaselineReadiness, ComparisonState};
-use crate::util::{counted, format_span, label, thousands};
+use topsets_core::model::{RankBy, Ranked, Report, Rule, Status, Window, WindowAxis};
+use topsets_core::pipeline::{BaselineReadiness, ComparisonState};
+use topsets_core::util::{counted, format_span, label, thousands};
 
 /// Says in one word whether a row certainly belongs in the top k.
 pub fn verdict(row: &Ranked, status: Status) -> &'static str {
@@ -158,11 +158,11 @@ pub fn guarantee(report: &Report) -> String {
         (Status::Capped, None) => format!(
             "Capped: from a sample of {sample}, with {confidence}% confidence every interval holds"
         ),
-        (Status::Pending, _) if !report.has_rank_boundary() => format!(
+        _ if !report.has_rank_boundary() => format!(
             "Pending: a sample of {sample} is not yet full, but with {confidence}% confidence every \
              interval holds"
         ),
-        (Status::Pending, _) => format!(
+        _ => format!(
             "Pending: a sample of {sample} does not yet settle the top {}, but with {confidence}% confidence every \
              interval holds",
             report.k
@@ -211,17 +211,12 @@ mod tests {
             ([0.9996, 0.9996, 0.9996], "99.96%"),
             ([1.0, 0.975, 1.0], "100% (97–100%)"),
         ] {
-            let [share, confidence_lower, confidence_upper] = shares;
-            let (antecedent, consequent, count, lift) = Default::default();
-            let rule = Rule {
-                antecedent,
-                consequent,
-                count,
-                confidence: share,
-                confidence_lower,
-                confidence_upper,
-                lift,
-            };
+            let [share, lower, upper] = shares;
+            let rule = serde_json::json!({
+                "if": [], "then": [], "count": 0, "lift": 0,
+                "confidence": share, "confidence_lower": lower, "confidence_upper": upper,
+            });
+            let rule: Rule = serde_json::from_value(rule).unwrap();
             assert_eq!(confidence(&rule), text);
         }
     }

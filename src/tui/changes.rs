@@ -2,12 +2,12 @@
 
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
+use topsets_core::model::AlertKind;
+use topsets_core::util::{counted, thousands};
 use unicode_width::UnicodeWidthStr;
 
 use super::fit::{self, clipped};
-use crate::model::AlertKind;
 use crate::status::{CauseView, ChangeView, ChangesView, DisplayItem};
-use crate::util::{counted, thousands};
 
 /// An itemset is not cut shorter than this to make room for the words after it.
 const LEAST_ITEMSET_WIDTH: usize = 24;

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use futures::FutureExt;
+use topsets_core::model::RankBy;
 
-use crate::model::RankBy;
 use crate::queries::{PendingAnswer, QueryRefusal, QueryService, ViewChoice};
 use crate::status::{AnswerView, ViewModel};
 

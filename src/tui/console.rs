@@ -8,10 +8,10 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use indicatif::ProgressBar;
+use topsets_core::util::counted;
 use tracing::Level;
 
 use super::tty;
-use crate::util::counted;
 
 const MAX_HELD_LINES: usize = 1000;
 

@@ -9,13 +9,13 @@ use std::time::Duration;
 use crossterm::event::{self, Event, KeyCode, KeyModifiers};
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
+use topsets_core::model::RankBy;
+use topsets_core::pipeline::Clock;
 use tracing::warn;
 
 use super::chosen_ranking::ChosenRanking;
 use super::screen::{LOG_LINES, Screen, Scroll};
 use super::{console, tty};
-use crate::model::RankBy;
-use crate::pipeline::Clock;
 use crate::queries::QueryService;
 use crate::status::{SharedStatus, ViewModel};
 use crate::system_clock::SystemClock;

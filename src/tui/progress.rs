@@ -5,11 +5,11 @@ use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use topsets_core::util::{counted, thousands};
 use tracing::Level;
 
 use super::console;
 use crate::status::{RunStatus, SharedStatus};
-use crate::util::{counted, thousands};
 
 /// A run shorter than this shows no bar.
 const DELAY: Duration = Duration::from_millis(500);

@@ -5,9 +5,9 @@ use std::ops::Range;
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{self, Table};
+use topsets_core::model::RankBy;
 
 use super::fit;
-use crate::model::RankBy;
 use crate::status::{Movement, RankingView, RowView, lift, percent};
 
 const GAP: usize = 2;
@@ -54,8 +54,8 @@ fn lay_out(ranking: &RankingView, width: usize) -> Vec<(Column, usize)> {
     columns.push(match ranking.order {
         _ if ranking.has_rules => sized(Column::Lift, 5),
         RankBy::Lift => sized(Column::LiftLower, 6),
-        RankBy::Frequency if width >= 76 => (Column::Verdict, 9),
-        RankBy::Frequency => (Column::Mark, 1),
+        _ if width >= 76 => (Column::Verdict, 9),
+        _ => (Column::Mark, 1),
     });
     let mut room = width.saturating_sub(columns.iter().map(|(_, width)| width + GAP).sum());
     let mut take = |wanted: usize, is_divisible: bool| {

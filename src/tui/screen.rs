@@ -9,15 +9,15 @@ use ratatui::layout::{Margin, Rect};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span, Text};
 use ratatui::widgets::{StatefulWidget, Widget};
+use topsets_core::model::Status;
+use topsets_core::util::{printable, thousands};
 use tracing::Level;
 
 use super::changes::{self, Others};
 use super::console::LogLine;
 use super::fit::{self, clipped};
 use super::ranking;
-use crate::model::Status;
 use crate::status::{AlertView, ViewModel, abbreviate};
-use crate::util::{printable, thousands};
 
 pub const LOG_LINES: usize = 3;
 const ALERT_LINES: usize = 5;

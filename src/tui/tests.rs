@@ -9,26 +9,27 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Color;
 use ratatui::widgets::StatefulWidget;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use topsets_core::model::{
+    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, RankBy, Report, Rule, Status,
+    Window, WindowAxis, Windowing,
+};
+use topsets_core::pipeline::{
+    AlertingState, BaselineReadiness, ComparisonState, EntryObstacle, OpenEpisode,
+};
+use topsets_core::stats::Direction;
+use topsets_formats::SourceHealth;
 use tracing::Level;
 use unicode_width::UnicodeWidthStr;
 
 use super::console::LogLine;
 use super::fit;
 use super::screen::{Screen, Scroll};
-use crate::model::{
-    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, RankBy, Ranked, Report, Rule,
-    Status, Window, WindowAxis, Windowing,
-};
-use crate::pipeline::{
-    AlertingState, BaselineReadiness, ComparisonState, EntryObstacle, OpenEpisode,
-};
-use crate::source::SourceHealth;
-use crate::stats::Direction;
 use crate::status::{
     Abbreviator, MAX_CAUSES, MAX_POINTS, MAX_ROWS, RunStatus, SharedStatus, ViewModel,
     WebhookStatus,
 };
-use crate::testing::seeded;
 
 const NOW: Duration = Duration::from_secs(1000);
 
@@ -36,58 +37,28 @@ const NOW: Duration = Duration::from_secs(1000);
 /// a frequency.
 fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
     let midpoint = rows.last().map(|(_, frequency)| frequency - 0.01);
-    let itemsets = (1..).zip(rows).map(|(rank, &(ref items, frequency))| Ranked {
-        rank,
-        items: items.as_ref().split(' ').map(String::from).collect(),
-        count: (frequency * 20_000.0) as u64,
-        frequency,
-        lower: frequency * 0.88,
-        upper: frequency * 1.12,
-        lift: Some(0.7 / frequency),
-        lift_lower: None,
-        certain: Some(frequency * 0.88) > midpoint,
+    let itemsets = (1..).zip(rows).map(|(rank, &(ref items, frequency))| {
+        json!({
+            "rank": rank, "items": Vec::from_iter(items.as_ref().split(' ')),
+            "count": (frequency * 20_000.0) as u64, "frequency": frequency,
+            "lower": frequency * 0.88, "upper": frequency * 1.12, "lift": 0.7 / frequency,
+            "certain": Some(frequency * 0.88) > midpoint,
+        })
     });
     let time = |minute| format!("2025-01-01T12:{minute:02}:00Z");
-    Report {
-        partition_share: None,
-        version: Report::VERSION,
-        id: minute.to_string(),
-        status: Status::Capped,
-        is_final: true,
-        complete: true,
-        window: Some(Window::Time { start: time(minute), end: time(minute + 1) }),
-        revision: None,
-        k: rows.len(),
-        min_frequency: None,
-        truncated: false,
-        rank: RankBy::Frequency,
-        closed: false,
-        maximal: false,
-        given: Vec::new(),
-        min_confidence: None,
-        cut_short: false,
-        rules: None,
-        candidates: None,
-        samples: Vec::new(),
-        records: 80_000,
-        rejected: 0,
-        skipped: 0,
-        missed: 0,
-        late_share: 0.0,
-        transactions: 20_000,
-        sample_size: 20_000,
-        cap: 152_254,
-        epsilon: Some(0.03),
-        delta: 0.0001,
-        seed: 0,
-        midpoint,
-        risk: 1.0,
-        itemsets: itemsets.collect(),
-        entered: Vec::new(),
-        omitted_rows: 0,
-        changes: None,
-        left: Vec::new(),
-    }
+    parsed(json!({
+        "version": 1, "id": minute.to_string(), "status": "capped", "final": true, "complete": true,
+        "window": {"start": time(minute), "end": time(minute + 1)}, "k": rows.len(),
+        "records": 80_000, "rejected": 0, "skipped": 0, "missed": 0, "transactions": 20_000,
+        "sample_size": 20_000, "cap": 152_254, "epsilon": 0.03, "delta": 0.0001, "seed": 0,
+        "midpoint": midpoint, "risk": 1.0, "itemsets": Vec::from_iter(itemsets),
+        "entered": [], "left": [],
+    }))
+}
+
+/// Builds a report or a row, which other crates cannot write as a struct.
+fn parsed<T: DeserializeOwned>(json: Value) -> T {
+    serde_json::from_value(json).unwrap()
 }
 
 fn status_after(reports: impl IntoIterator<Item = Report>) -> RunStatus {
@@ -110,8 +81,9 @@ fn shop() -> RunStatus {
     let mut second = report(1, &[(search, 0.2), (sale, 0.18), (cart, 0.15), ("/a /b", 0.05)]);
     second.entered = vec![second.itemsets[1].items.clone()];
     second.left = vec![first.itemsets[2].items.clone()];
-    let third = report(2, &[(sale, 0.25), (search, 0.19), (cart, 0.15), ("/blog /home", 0.06)]);
-    status_after([first, second, Report { status: Status::Pending, complete: false, ..third }])
+    let mut third = report(2, &[(sale, 0.25), (search, 0.19), (cart, 0.15), ("/blog /home", 0.06)]);
+    (third.status, third.complete) = (Status::Pending, false);
+    status_after([first, second, third])
 }
 
 fn many_rows(k: usize) -> RunStatus {
@@ -143,18 +115,14 @@ fn episodes() -> Vec<OpenEpisode> {
 fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState)) -> RunStatus {
     let [rose, fell] = Direction::BOTH.map(|direction| {
         let rows =
-            episodes.iter().filter(|it| it.direction == direction).map(|it| ChangedItemset {
-                items: it.items.clone(),
-                count: (it.frequency * 20_000.0) as u64,
-                frequency: it.frequency,
-                baseline_count: (it.baseline_frequency * 80_000.0) as u64,
-                baseline_frequency: it.baseline_frequency,
-                ratio: None,
-                because: it.cause.clone(),
-                new: true,
-                cause: it.cause.clone(),
-                alert: true,
-            });
+            episodes.iter().filter(|it| it.direction == direction).map(|it| {
+            parsed::<ChangedItemset>(json!({
+                "items": it.items, "because": it.cause, "cause": it.cause, "new": true, "alert": true,
+                "count": (it.frequency * 20_000.0) as u64, "frequency": it.frequency,
+                "baseline_count": (it.baseline_frequency * 80_000.0) as u64,
+                "baseline_frequency": it.baseline_frequency,
+            }))
+        });
         rows.collect::<Vec<_>>()
     });
     let mut state = ComparisonState {
@@ -178,7 +146,8 @@ fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState
         cut_short: false,
     };
     let rows = [("/home /search", 0.25), ("/cart /checkout", 0.2), ("/gift /wrap", 0.124)];
-    let last = Report { changes: Some(Changes { rose, fell, baseline }), ..report(0, &rows) };
+    let mut last = report(0, &rows);
+    last.changes = Some(Changes { rose, fell, baseline });
     let alerting = Arc::new(AlertingState { entry_obstacle: None, comparison: Some(state) });
     RunStatus { alerting, ..status_after([last]) }
 }
@@ -240,16 +209,15 @@ fn by_lift_and_as_rules() {
     let mut by_lift = report(0, &[("/kettle /teapot", 0.09), ("/cart /checkout", 0.2)]);
     (by_lift.rank, by_lift.midpoint) = (RankBy::Lift, None);
     by_lift.itemsets.iter_mut().for_each(|row| row.lift_lower = row.lift.map(|lift| lift * 0.8));
-    let rules = by_lift.itemsets.iter().map(|row| Rule {
-        antecedent: row.items[..1].to_vec(),
-        consequent: row.items[1..].to_vec(),
-        count: row.count,
-        confidence: 0.9 - row.frequency,
-        confidence_lower: 0.87 - row.frequency,
-        confidence_upper: 0.93 - row.frequency,
-        lift: row.lift.unwrap(),
+    let rules = by_lift.itemsets.iter().map(|row| {
+        parsed::<Rule>(json!({
+            "if": row.items[..1], "then": row.items[1..], "count": row.count, "lift": row.lift,
+            "confidence": 0.9 - row.frequency, "confidence_lower": 0.87 - row.frequency,
+            "confidence_upper": 0.93 - row.frequency,
+        }))
     });
-    let as_rules = Report { rules: Some(rules.collect()), ..by_lift.clone() };
+    let mut as_rules = by_lift.clone();
+    as_rules.rules = Some(rules.collect());
     let frames = [by_lift, as_rules].map(|report| frame(&status_after([report]), 110, 9));
     assert_snapshot!(frames.concat());
 }
@@ -381,7 +349,7 @@ fn view_model_history_and_backlog_are_bounded() {
 }
 
 proptest! {
-    #![proptest_config(seeded(500))]
+    #![proptest_config(ProptestConfig::with_cases(500))]
 
     #[test]
     fn items_fit_their_column_and_are_cut_only_if_they_must_be(

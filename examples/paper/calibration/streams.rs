@@ -1,9 +1,8 @@
 //! The streams of the calibration, whose true frequencies are known, and the ways to sample them.
 
 use rand::prelude::*;
-use topsets::internals::model::KeyAndTime;
-use topsets::internals::model::MemoryBatch;
-use topsets::internals::sample::PriorityHasher;
+use topsets_core::model::{KeyAndTime, MemoryBatch};
+use topsets_core::sample::PriorityHasher;
 
 pub const TRANSACTIONS: usize = 20_000;
 pub const ITEMS: usize = 12;

@@ -4,18 +4,16 @@ use std::time::Duration;
 
 use anyhow::Result;
 use rand::prelude::*;
-use topsets::internals::model::{
-    Alert, Candidates, Comparison, EmitMode, Query, Ranked, Report, RunMode, Settings, SizeRange,
-    Status, StopRule, WindowAxis, Windowing,
+use topsets_core::model::{
+    Alert, Candidates, Comparison, EmitMode, MemoryBatch, Query, Ranked, Report, RunMode, Settings,
+    SizeRange, Status, StopRule, WindowAxis, Windowing,
 };
-use topsets::internals::pipeline::{
-    Discard, Pipeline, Rejection, RejectionSink, ReportSink, StopReason, WholeInputPipeline,
+use topsets_core::pipeline::{
+    Clock, Discard, Pipeline, Rejection, RejectionSink, ReportSink, StopReason, WholeInputPipeline,
 };
-use topsets::internals::stats::Guarantee;
-use topsets::internals::system_clock::SystemClock;
+use topsets_core::stats::Guarantee;
 
 use super::streams::{Bits, ITEMS, SamplerKind, StreamKind, TRANSACTIONS, batch_of, names};
-use topsets::internals::model::MemoryBatch;
 
 /// A δ so large that failures are frequent enough to count.
 pub const DELTA: f64 = 0.1;
@@ -144,9 +142,18 @@ fn rank(settings: Settings, records: &mut MemoryBatch) -> Result<Report> {
 
 fn last_report(settings: Settings, records: &mut MemoryBatch) -> Result<Report> {
     let (mut pipeline, mut last) = (Pipeline::new(settings, ""), LastReport(None));
-    pipeline.ingest(records, &SystemClock, &mut last)?;
-    pipeline.finish(StopReason::Input, &SystemClock, &mut last)?;
+    pipeline.ingest(records, &StoppedClock, &mut last)?;
+    pipeline.finish(StopReason::Input, &StoppedClock, &mut last)?;
     last.0.ok_or_else(|| anyhow::anyhow!("a run gave no report"))
+}
+
+/// A clock that never moves, so that no report depends on how fast the machine is.
+struct StoppedClock;
+
+impl Clock for StoppedClock {
+    fn now(&self) -> std::time::Duration {
+        std::time::Duration::ZERO
+    }
 }
 
 struct LastReport(Option<Report>);

@@ -4,11 +4,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use topsets_kafka::{KafkaProperties, Producer, TopicAddress};
 
 use super::input::SourceSpec;
 use super::kafka::address;
 use crate::cli::usage::{UsageError, require};
-use crate::kafka::{KafkaProperties, Producer, TopicAddress};
 use crate::sink::{AlertDestination, AlertFile, WebhookAddress};
 use crate::status::SharedStatus;
 

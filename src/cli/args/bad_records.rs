@@ -4,12 +4,12 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::{Settings, defaults};
+use topsets_kafka::{KafkaProperties, Producer, TopicAddress};
 
 use super::input::SourceSpec;
 use super::kafka::address;
 use crate::cli::values;
-use crate::kafka::{KafkaProperties, Producer, TopicAddress};
-use crate::model::{Settings, defaults};
 use crate::sink::{DeadLetters, RejectLog};
 use crate::status::SharedStatus;
 

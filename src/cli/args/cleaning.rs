@@ -6,12 +6,12 @@ use std::sync::OnceLock;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::normalise;
+use topsets_core::stored::StoredSettings;
+use topsets_formats::NameTable;
+use topsets_formats::decode::{CleaningRules, Field, ItemCleaner, Pattern, Rewrite};
 
-use crate::checkpoint::StoredSettings;
 use crate::cli::usage::require;
-use crate::decode::{CleaningRules, Field, ItemCleaner, Pattern, Rewrite};
-use crate::model::normalise;
-use crate::source::NameTable;
 
 /// The stored setting for the digest of the table of `--names`.
 pub const NAMES_SETTING: &str = "NAMES";

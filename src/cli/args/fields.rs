@@ -1,9 +1,9 @@
 //! The flags that say which fields of a record to use, and which records.
 
 use clap::Args;
+use topsets_formats::decode::{Field, Filter, NullMarkers};
 
 use super::cleaning::CleaningArgs;
-use crate::decode::{Field, Filter, NullMarkers};
 
 /// The flags that choose the fields and filter the records and items.
 #[derive(Debug, Default, Args)]

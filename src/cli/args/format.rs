@@ -4,22 +4,23 @@ use anyhow::Result;
 use clap::Args;
 use clap::builder::BoolishValueParser;
 use encoding_rs::Encoding;
+use topsets_core::model::{Candidates, Settings};
+use topsets_formats::decode::{DateOrder, Delimiter, InputFormat, InputOptions, Quoting};
+use topsets_kafka::{TopicReader, TopicSource};
 
 use super::fields::FieldArgs;
 use super::input::SourceSpec;
 use super::schemas::SchemaArgs;
+use crate::cli::choices::Choice;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::decode::{DateOrder, Delimiter, InputFormat, InputOptions, Quoting};
-use crate::model::{Candidates, Settings};
-use crate::source::{TopicReader, TopicSource};
 
 /// The flags that override the detected input format.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Input format (detected unless given)")]
 pub struct FormatArgs {
     /// The format of a record
-    #[arg(long, value_enum)]
+    #[arg(long, value_parser = InputFormat::parser())]
     format: Option<InputFormat>,
 
     /// The delimiter between cells: space, comma, semicolon, tab, bar, or the text itself
@@ -27,7 +28,7 @@ pub struct FormatArgs {
     delimiter: Option<Delimiter>,
 
     /// How a cell holds a delimiter, a quote or a line end
-    #[arg(long, value_enum, hide_short_help = true)]
+    #[arg(long, value_parser = Quoting::parser(), hide_short_help = true)]
     quoting: Option<Quoting>,
 
     /// The names of the columns, for a table or a log that does not give them
@@ -55,7 +56,7 @@ pub struct FormatArgs {
     item_separator: Option<Delimiter>,
 
     /// The order of day and month in a date such as 01/02/2024
-    #[arg(long, value_enum)]
+    #[arg(long, value_parser = DateOrder::parser())]
     date_order: Option<DateOrder>,
 
     /// How many threads read a file; results are the same [default: one per core, up to 4]

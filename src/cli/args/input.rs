@@ -6,12 +6,12 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::Result;
+use topsets_formats::Input;
+use topsets_kafka::{TopicAddress, TopicSelection};
 use tracing::info;
 
 use crate::cli::usage::{UsageError, require};
-use crate::kafka::{TopicAddress, TopicSelection};
 use crate::sink::WebhookAddress;
-use crate::source::Input;
 
 /// What the SOURCE operands name.
 #[derive(Debug)]

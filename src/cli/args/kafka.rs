@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_kafka::{KafkaProperties, TopicAddress};
 
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
-use crate::kafka::{KafkaProperties, TopicAddress};
 
 /// The Kafka flags. Addresses and properties are checked here rather than by clap, because clap's
 /// errors quote the value, which may be a secret.

@@ -2,14 +2,15 @@
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::{Candidates, RunMode, Settings, SizeRange, WindowAxis};
+use topsets_core::util::thousands;
+use topsets_multipass::{CandidateMethod, MAX_APRIORI_K, MultipassMethod};
 
 use super::input::SourceSpec;
 use super::query::QueryArgs;
+use crate::cli::choices::Choice;
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
-use crate::model::{Candidates, RunMode, Settings, SizeRange, WindowAxis};
-use crate::multipass::{CandidateMethod, MAX_APRIORI_K, MultipassMethod};
-use crate::util::thousands;
 
 /// The flags for ranking methods that need a finite input.
 #[derive(Debug, Default, Args)]
@@ -20,7 +21,7 @@ pub struct MethodArgs {
     exact: bool,
 
     /// Choose the itemsets to rank in earlier passes over the files, as the paper does
-    #[arg(long, value_enum, value_name = "HOW")]
+    #[arg(long, value_parser = CandidateMethod::parser(), value_name = "HOW")]
     candidates: Option<CandidateMethod>,
 
     /// The input has at most this many distinct items [default: counted where it is needed]

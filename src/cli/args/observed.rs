@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use topsets_core::model::{Candidates, MAX_ITEM_BYTES};
+use topsets_core::util::{counted, printable};
+use topsets_formats::decode::{InputHead, InputOptions, ItemCleaner, RawRecord, detect_baskets};
 use tracing::info;
 
 use crate::cli::values::read_text;
-use crate::decode::{InputHead, InputOptions, ItemCleaner, RawRecord, detect_baskets};
-use crate::model::{Candidates, MAX_ITEM_BYTES};
-use crate::util::{counted, printable};
 
 /// Reads one itemset per line, in any basket format. Duplicates are dropped.
 pub fn read(path: &Path, cleaner: &ItemCleaner) -> Result<Vec<Vec<String>>> {

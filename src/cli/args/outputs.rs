@@ -7,26 +7,27 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::{EmitMode, RunMode, Settings, WindowAxis};
+use topsets_core::util::{Millis, parse_span};
+use topsets_kafka::{KafkaProperties, Producer};
 use tracing::warn;
 
 use super::alerts::AlertArgs;
 use super::input::SourceSpec;
 use super::kafka::address;
+use crate::cli::choices::Choice;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::kafka::{KafkaProperties, Producer};
-use crate::model::{EmitMode, RunMode, Settings, WindowAxis};
 use crate::run::Runtime;
 use crate::sink::{OutputFormat, Printer, ReportTopic, Sinks};
 use crate::tui::LiveView;
-use crate::util::{Millis, parse_span};
 
 /// The flags that say where reports go.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputArgs {
     /// How to print reports [default: json; on a terminal, a table, or a live view while watching]
-    #[arg(short, long, value_enum)]
+    #[arg(short, long, value_parser = OutputFormat::parser())]
     pub output: Option<OutputFormat>,
 
     /// Also send each report to a topic
@@ -108,7 +109,7 @@ impl OutputArgs {
 #[command(next_help_heading = "Watching")]
 pub struct WatchArgs {
     /// Which evaluations to publish
-    #[arg(long, value_enum, default_value = "settled")]
+    #[arg(long, value_parser = EmitMode::parser(), default_value = "settled")]
     emit: EmitMode,
 
     /// Publish changes at most this often, and evaluate a slow stream at least this often

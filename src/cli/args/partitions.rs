@@ -2,14 +2,14 @@
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::{Settings, WindowAxis};
+use topsets_kafka::{PartitionSample, TopicReader};
 use tracing::info;
 
 use super::fields::FieldArgs;
 use super::input::SourceSpec;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::model::{Settings, WindowAxis};
-use crate::source::{PartitionSample, TopicReader};
 
 /// The flag that samples a topic by its partitions.
 #[derive(Debug, Args)]

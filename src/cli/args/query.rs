@@ -4,20 +4,21 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::defaults::TYPICAL_BASKET;
+use topsets_core::model::{
+    Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Settings, SizeRange, StopRule, defaults,
+};
+use topsets_core::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
+use topsets_core::util::{byte_size, thousands};
+use topsets_formats::decode::ItemCleaner;
 
 use super::fields::FieldArgs;
 use super::observed;
 use super::questions::{QuestionArgs, items_of};
 use super::windows::WindowArgs;
+use crate::cli::choices::Choice;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::decode::ItemCleaner;
-use crate::model::defaults::TYPICAL_BASKET;
-use crate::model::{
-    Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Settings, SizeRange, StopRule, defaults,
-};
-use crate::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
-use crate::util::{byte_size, thousands};
 
 /// A flag's value, or the word `all`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,11 +60,11 @@ pub struct QueryArgs {
     batch: usize,
 
     /// The tail bound in the stopping rule
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = TailBound::parser(), default_value = "chernoff")]
     bound: TailBound,
 
     /// When --progressive and --once stop, unless the sample is full first
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = StopRule::parser(), default_value = "midpoint")]
     stop: StopRule,
 
     /// The sampling seed, or `random`

@@ -5,19 +5,20 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::{GivenItems, ItemsetKind, Query, RankBy, RunMode, Settings, normalise};
+use topsets_formats::decode::ItemCleaner;
 use tracing::warn;
 
 use super::observed;
+use crate::cli::choices::Choice;
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
-use crate::decode::ItemCleaner;
-use crate::model::{GivenItems, ItemsetKind, Query, RankBy, RunMode, Settings, normalise};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Questions")]
 pub struct QuestionArgs {
     /// The order of the itemsets
-    #[arg(long, value_enum, default_value_t, value_name = "ORDER")]
+    #[arg(long, value_parser = RankBy::parser(), default_value = "frequency", value_name = "ORDER")]
     rank: RankBy,
 
     /// Add the rules of the reported itemsets, such as `bread, jam → tea 64% (61–67%)`

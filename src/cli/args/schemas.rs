@@ -5,14 +5,13 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use topsets_formats::decode::{Schema, SchemaSource};
+use topsets_kafka::{RegistryAccess, http_client};
 use ureq::http::Uri;
 use ureq::tls::Certificate;
 
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values::read_text;
-use crate::decode::{Schema, SchemaSource};
-use crate::http_client;
-use crate::source::RegistryAccess;
 
 /// The schema flags. The URL and the credentials are checked here rather than by clap, because
 /// clap's errors quote the value, which may be a secret.

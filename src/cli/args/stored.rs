@@ -5,14 +5,15 @@
 
 use std::collections::BTreeSet;
 
+use topsets_core::model::{Query, Settings, WindowAxis};
+use topsets_core::stored::StoredSettings;
+use topsets_core::util::format_span;
+use topsets_formats::decode::{Filter, ItemCleaner};
+
 use super::fields::FieldArgs;
 use super::observed;
 use super::query::QueryArgs;
 use super::questions::items_of;
-use crate::checkpoint::StoredSettings;
-use crate::decode::{Filter, ItemCleaner};
-use crate::model::{Query, Settings, WindowAxis};
-use crate::util::format_span;
 
 impl QueryArgs {
     /// Returns the settings that determine the sample. Workers and their merger must agree on them.

@@ -4,14 +4,14 @@ use std::str::FromStr;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::{
+    Comparison, MAX_BASELINE, MAX_PANES, Tolerance, WindowAxis, Windowing, defaults,
+};
+use topsets_core::util::{Millis, format_span, parse_span, thousands};
+use topsets_formats::decode::Field;
 
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::decode::Field;
-use crate::model::{
-    Comparison, MAX_BASELINE, MAX_PANES, Tolerance, WindowAxis, Windowing, defaults,
-};
-use crate::util::{Millis, format_span, parse_span, thousands};
 
 /// Events that carry their own time can be held up on their way, as by a collector's outage. Other
 /// times are stamped at the end of that way, so a silence says little about them.

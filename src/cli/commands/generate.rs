@@ -5,17 +5,17 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::pipeline::Clock;
+use topsets_core::util::Millis;
+use topsets_kafka::{Producer, TopicAddress};
 
 use crate::cli::args::{KafkaArgs, address};
 use crate::cli::usage::require;
 use crate::cli::values;
 use crate::generate::{ShopSimulator, Trend};
-use crate::kafka::{Producer, TopicAddress};
-use crate::pipeline::Clock;
 use crate::run::Runtime;
 use crate::sink::ClosedPipe;
 use crate::system_clock::SystemClock;
-use crate::util::Millis;
 
 /// The first event time when neither `--start` nor `--rate` is given: 2025-01-01T00:00:00Z.
 const DEFAULT_START: Millis = 1_735_689_600_000;

@@ -4,20 +4,20 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Args;
+use topsets_core::model::{Settings, WindowAxis};
+use topsets_core::pipeline::Pipeline;
+use topsets_core::stored::{SampleMessage, StoredSettings};
+use topsets_core::util::printable;
+use topsets_kafka::{SampleSource, StartPosition, TopicReader, latest_sample};
 use tracing::info;
 
-use crate::checkpoint::{SampleMessage, StoredSettings};
 use crate::cli::args::{
     FieldArgs, KafkaArgs, NAMES_SETTING, OutputArgs, QueryArgs, SourceSpec, WatchArgs, address,
 };
 use crate::cli::usage::UsageError;
 use crate::cli::values;
-use crate::model::{Settings, WindowAxis};
-use crate::pipeline::Pipeline;
 use crate::run::{ResumedState, Runtime, rank_stream};
 use crate::sink::RejectLog;
-use crate::source::{SampleSource, StartPosition, TopicReader, latest_sample};
-use crate::util::printable;
 
 const EXAMPLES: &str = "\
 The settings that shape the sample (--size, --epsilon, --window, --group-by and so on) are taken

@@ -6,14 +6,15 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use clap::Args;
+use topsets_core::util::shell_word;
+use topsets_formats::decode::{InputOptions, Refusal, Trial};
+use topsets_formats::{ByteSource, Source, SourceEvent};
+use topsets_kafka::{StartPosition, TopicReader};
 
 use crate::cli::args::{FieldArgs, FormatArgs, KafkaArgs, SourceSpec};
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::decode::{InputOptions, Refusal, Trial};
 use crate::sink::{ClosedPipe, InputPreview};
-use crate::source::{ByteSource, Source, SourceEvent, StartPosition, TopicReader};
-use crate::util::shell_word;
 
 /// A live stream is read for this long after its first record.
 const READING_TIME: Duration = Duration::from_secs(1);

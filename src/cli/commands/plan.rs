@@ -6,15 +6,16 @@ use std::io::{IsTerminal, Write};
 use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
+use topsets_core::model::RunMode;
+use topsets_core::model::defaults::TYPICAL_BASKET;
+use topsets_core::stats::{Intervals, ItemsetFamily};
+use topsets_core::util::{byte_size, thousands};
 
 use crate::cli::args::{FieldArgs, QueryArgs};
+use crate::cli::choices::Choice;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::model::RunMode;
-use crate::model::defaults::TYPICAL_BASKET;
 use crate::sink::{ClosedPipe, OutputFormat};
-use crate::stats::{Intervals, ItemsetFamily};
-use crate::util::{byte_size, thousands};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,7 +43,7 @@ pub struct PlanCommand {
     observed: Option<usize>,
 
     /// How to print the plan: table, json or csv [default: table on a terminal, else json]
-    #[arg(short, long, value_enum, hide_possible_values = true)]
+    #[arg(short, long, value_parser = OutputFormat::parser(), hide_possible_values = true)]
     output: Option<OutputFormat>,
 
     #[command(flatten)]

@@ -5,18 +5,17 @@ use std::net::SocketAddr;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use topsets_core::model::{EmitMode, RunMode, WindowAxis};
+use topsets_core::pipeline::WorkerPipeline;
+use topsets_core::util::printable;
+use topsets_kafka::{Producer, StartPosition, TopicReader, latest_sample};
 
 use crate::cli::args::{
     BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, QueryArgs, SourceSpec, address,
 };
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
-use crate::kafka::Producer;
-use crate::model::{EmitMode, RunMode, WindowAxis};
-use crate::pipeline::WorkerPipeline;
 use crate::run::{Runtime, Worker};
-use crate::source::{StartPosition, TopicReader, latest_sample};
-use crate::util::printable;
 
 const EXAMPLES: &str = "\
 Example, on each of any number of machines:

@@ -4,6 +4,11 @@ use std::ffi::OsString;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::RunMode;
+use topsets_core::pipeline::Pipeline;
+use topsets_formats::{ByteSource, Source};
+use topsets_kafka::{StartPosition, TopicReader};
+use topsets_multipass::InputFiles;
 
 use crate::cli::args::{
     BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, PartitionArgs,
@@ -11,12 +16,8 @@ use crate::cli::args::{
 };
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::model::RunMode;
-use crate::multipass::InputFiles;
-use crate::pipeline::Pipeline;
 use crate::run::{Outbox, Runtime, rank_in_passes, rank_stream};
 use crate::sink::Publisher;
-use crate::source::{ByteSource, Source, StartPosition, TopicReader};
 
 const EXAMPLES: &str = "\
 Examples:

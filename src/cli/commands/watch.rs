@@ -5,6 +5,10 @@ use std::io::IsTerminal;
 
 use anyhow::Result;
 use clap::Args;
+use topsets_core::model::RunMode;
+use topsets_core::pipeline::Pipeline;
+use topsets_formats::{ByteSource, Input, Source};
+use topsets_kafka::{StartPosition, TopicReader};
 
 use crate::cli::args::{
     BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, PartitionArgs, QueryArgs,
@@ -12,10 +16,7 @@ use crate::cli::args::{
 };
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::model::RunMode;
-use crate::pipeline::Pipeline;
 use crate::run::{ResumedState, Runtime, rank_stream};
-use crate::source::{ByteSource, Input, Source, StartPosition, TopicReader};
 
 const EXAMPLES: &str = "\
 Examples:

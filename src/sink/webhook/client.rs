@@ -9,10 +9,9 @@ use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use percent_encoding::percent_decode_str;
+use topsets_kafka::http_client;
 use ureq::Agent;
 use ureq::http::Uri;
-
-use crate::http_client;
 
 /// The limit on one whole request.
 const TIMEOUT: Duration = Duration::from_secs(10);

@@ -11,11 +11,11 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
+use topsets_core::util::counted;
 use tracing::{info, warn};
 
-use crate::checkpoint::UndeliveredFile;
+use crate::state::UndeliveredFile;
 use crate::status::{SharedStatus, WebhookStatus};
-use crate::util::counted;
 use client::{PostFailure, WebhookClient};
 use queue::AlertQueue;
 

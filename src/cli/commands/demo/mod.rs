@@ -9,18 +9,18 @@ use std::net::SocketAddr;
 use anyhow::{Context, Result, anyhow};
 use clap::{Args, FromArgMatches};
 use rdkafka::mocking::MockCluster;
+use topsets_core::model::{Alert, Report, Window};
+use topsets_core::util::{Millis, StopFlag, format_span};
+use topsets_formats::decode::RawBatch;
+use topsets_kafka::{Fetched, KafkaProperties, Producer, StartPosition, TopicAddress, TopicReader};
 use tracing::info;
 
 use super::watch::{StdoutOwner, WatchCommand};
 use crate::cli::args::KafkaArgs;
+use crate::cli::choices::Choice;
 use crate::cli::values;
-use crate::decode::RawBatch;
-use crate::kafka::{KafkaProperties, Producer, TopicAddress};
-use crate::model::{Alert, Report, Window};
 use crate::run::Runtime;
 use crate::sink::{OutputFormat, Printer};
-use crate::source::{Fetched, StartPosition, TopicReader};
-use crate::util::{Millis, StopFlag, format_span};
 use story::{BASELINE, SLIDE, Story, WINDOW};
 
 #[derive(Debug, Args)]
@@ -39,7 +39,7 @@ pub struct DemoCommand {
     listen: SocketAddr,
 
     /// How to print reports [default: a live view on a terminal, else table]
-    #[arg(short, long, value_enum)]
+    #[arg(short, long, value_parser = OutputFormat::parser())]
     output: Option<OutputFormat>,
 }
 

@@ -6,12 +6,12 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use topsets_core::pipeline::Clock;
+use topsets_core::util::{Millis, StopFlag};
+use topsets_kafka::Producer;
 
 use crate::generate::{ShopSimulator, Trend};
-use crate::kafka::Producer;
-use crate::pipeline::Clock;
 use crate::system_clock::SystemClock;
-use crate::util::{Millis, StopFlag};
 
 const EVENTS_PER_MILLI: i64 = 8;
 /// The windows. They overlap so much that the open one always has a full sample.

@@ -1,0 +1,175 @@
+//! The packed form in which a transaction's items are decoded, sampled and stored.
+
+use std::ops::Range;
+
+use super::record_error::{RecordError, RejectReason};
+use crate::util::{FILLER, PaddedBytes, byte_size, excerpt, thousands};
+
+/// The maximum length of an item, in bytes.
+pub const MAX_ITEM_BYTES: usize = 4096;
+/// Ends each item of a packed basket. UTF-8 never uses this byte, so items need no escaping.
+pub const END_OF_ITEM: u8 = FILLER;
+
+/// The items of a transaction, packed: each one's UTF-8 text followed by [`END_OF_ITEM`].
+///
+/// Items may repeat or be empty; the code that counts them skips those. This lets a decoder pack a
+/// line in one vectorised pass, and only the few baskets that are counted have their items hashed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Basket<'a>(PaddedBytes<'a>);
+
+impl<'a> Basket<'a> {
+    /// Stands in for the basket of a key that was dropped for having too many items.
+    pub const DROPPED: Self = Self(PaddedBytes::new(&[]));
+
+    /// Views bytes that came from [`Basket::packed`].
+    #[inline]
+    pub fn from_packed(packed: &'a [u8]) -> Self {
+        Self(PaddedBytes::new(packed))
+    }
+
+    /// Views the basket in `range` of a buffer that holds many. It is then faster to read.
+    #[inline(always)]
+    pub fn in_buffer(buffer: &'a [u8], range: Range<usize>) -> Self {
+        Self(PaddedBytes::within(buffer, range))
+    }
+
+    /// The packed bytes.
+    #[inline(always)]
+    pub fn packed(self) -> &'a [u8] {
+        self.0.get()
+    }
+
+    /// The packed bytes, for hot loops.
+    #[inline(always)]
+    pub fn padded(self) -> PaddedBytes<'a> {
+        self.0
+    }
+
+    /// The items, repeats included.
+    #[inline]
+    pub fn items(self) -> impl Iterator<Item = &'a [u8]> {
+        self.0.split().map(PaddedBytes::get)
+    }
+
+    /// Whether this is [`Basket::DROPPED`].
+    #[inline(always)]
+    pub fn is_dropped(self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether there is no item.
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.packed().iter().all(|&byte| byte == END_OF_ITEM)
+    }
+
+    /// Whether `item` is one of the items.
+    #[inline]
+    pub fn contains(self, item: &[u8]) -> bool {
+        self.items().any(|other| other == item)
+    }
+
+    /// Whether there are more than `limit` distinct items.
+    #[inline(always)]
+    pub fn exceeds(self, limit: usize) -> bool {
+        // An item takes at least two bytes, so only a very long basket needs a closer look.
+        self.0.len() / 2 > limit && has_more_items(self.packed(), limit)
+    }
+
+    /// Returns the basket. Fails if it has more than `limit` distinct items.
+    #[inline(always)]
+    pub fn within(self, limit: usize) -> Result<Self, RecordError> {
+        if self.exceeds(limit) { Err(too_many_items(limit)) } else { Ok(self) }
+    }
+}
+
+#[cold]
+fn has_more_items(packed: &[u8], limit: usize) -> bool {
+    memchr::memchr_iter(END_OF_ITEM, packed).count() > limit
+        && Basket::from_packed(packed).items().collect::<foldhash::HashSet<_>>().len() > limit
+}
+
+#[cold]
+fn item_too_long(item: &[u8]) -> RecordError {
+    let limit = byte_size(MAX_ITEM_BYTES as u64);
+    let detail = format!("the item {} is over {limit}; check --delimiter", excerpt(item));
+    RecordError::new(RejectReason::ItemTooLong, detail)
+}
+
+#[cold]
+fn too_many_items(limit: usize) -> RecordError {
+    let limit = thousands(limit as u64);
+    let detail = format!("it has more than {limit} distinct items; raise --max-items to keep it");
+    RecordError::new(RejectReason::TooManyItems, detail)
+}
+
+/// A reusable buffer in which a [`Basket`] is put together.
+#[derive(Clone, Debug, Default)]
+pub struct BasketBuf(Vec<u8>);
+
+impl BasketBuf {
+    /// The basket so far.
+    #[inline]
+    pub fn basket(&self) -> Basket<'_> {
+        Basket::from_packed(&self.0)
+    }
+
+    /// Empties the buffer and keeps its memory.
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// Adds one item, which must be UTF-8.
+    #[inline]
+    pub fn push(&mut self, item: &[u8]) {
+        self.0.extend_from_slice(item);
+        self.0.push(END_OF_ITEM);
+    }
+
+    /// Adds one item, which must be UTF-8, unless it is empty. Fails if it is too long.
+    #[inline(always)]
+    pub fn try_push(&mut self, item: &[u8]) -> Result<(), RecordError> {
+        if item.len() > MAX_ITEM_BYTES {
+            return Err(item_too_long(item));
+        }
+        if !item.is_empty() {
+            self.push(item);
+        }
+        Ok(())
+    }
+
+    /// The packed bytes, for a decoder that packs many items at once. Each item that it appends
+    /// must be UTF-8 and be followed by [`END_OF_ITEM`].
+    #[inline]
+    pub fn packed_mut(&mut self) -> &mut Vec<u8> {
+        &mut self.0
+    }
+}
+
+impl<S: AsRef<str>> FromIterator<S> for BasketBuf {
+    fn from_iter<I: IntoIterator<Item = S>>(items: I) -> Self {
+        let mut buffer = Self::default();
+        for item in items {
+            buffer.push(item.as_ref().as_bytes());
+        }
+        buffer
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(300))]
+
+        #[test]
+        fn the_items_are_those_that_were_packed(items in prop::collection::vec("[aÿ\u{7f}]{0,20}", 0..6)) {
+            let packed = BasketBuf::from_iter(&items);
+            let expected = items.iter().map(String::as_bytes).filter(|item| !item.is_empty());
+            prop_assert!(packed.basket().items().eq(expected));
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The rises and falls that a report lists under `--baseline`, and the settings that find them.
+
+use serde::{Deserialize, Serialize};
+
+use super::windowing::Window;
+use crate::stats::Direction;
+use crate::util::short_percents;
+
+/// The most windows in a baseline.
+pub const MAX_BASELINE: i64 = 100;
+
+/// How each window is compared with the ones before it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Comparison {
+    /// How many windows make the baseline.
+    pub windows: i64,
+    /// The least factor by which a frequency must change.
+    pub min_ratio: f64,
+    /// What messages call the transactions, such as `visits`.
+    pub unit: &'static str,
+}
+
+/// The fields that a report has under `--baseline`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Changes {
+    /// Up to k itemsets that rose, the smallest tail probability first.
+    pub rose: Vec<ChangedItemset>,
+    /// Up to k itemsets that fell, in the same order.
+    pub fell: Vec<ChangedItemset>,
+    /// What the window was compared with.
+    pub baseline: BaselineSummary,
+}
+
+/// Whether and how a window was compared with its baseline.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct BaselineSummary {
+    /// How many windows make the baseline.
+    pub windows: i64,
+    /// See [`Comparison::min_ratio`].
+    pub min_ratio: f64,
+    /// See [`Comparison::unit`].
+    pub unit: String,
+    /// Whether the run has seen all the baseline's windows whole.
+    pub ready: bool,
+    /// While the baseline is not ready, the first window for which it will be, if that is known.
+    pub first_window: Option<Window>,
+    /// Whether the test was applied. It needs a ready baseline, a window that the run saw to its
+    /// end, and transactions in both.
+    pub compared: bool,
+    /// How many of the baseline's transactions were counted.
+    pub sample_size: u64,
+    /// Whether the search reached its limit on work, so that it may have missed some changes.
+    pub cut_short: bool,
+}
+
+/// An itemset that rose or fell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ChangedItemset {
+    /// The itemset's items, sorted bytewise.
+    pub items: Vec<String>,
+    /// The number of the window's sampled transactions that hold the itemset.
+    pub count: u64,
+    /// `count` divided by the window's sample size.
+    pub frequency: f64,
+    /// The number of the baseline's sampled transactions that hold it.
+    pub baseline_count: u64,
+    /// `baseline_count` divided by the baseline's sample size.
+    pub baseline_frequency: f64,
+    /// `frequency / baseline_frequency`, or `None` if the baseline lacks the itemset.
+    pub ratio: Option<f64>,
+    /// Those of the items that changed in the same direction by themselves.
+    pub because: Vec<String>,
+    /// Whether this is the first report of the itemset's episode.
+    pub new: bool,
+    /// Names the group of rows that share a cause, by the items that its strongest row was due to
+    /// when the group had its alert.
+    pub cause: Vec<String>,
+    /// Whether the row is part of an alert: it is new, and none of its causes has had an alert.
+    pub alert: bool,
+}
+
+impl Comparison {
+    /// About how many transactions a baseline holds at most, if a window's sample holds `cap`. A
+    /// larger one would find only slightly rarer changes, and costs time in every window.
+    pub fn sample_size(self, cap: usize) -> f64 {
+        cap as f64 / 2.0
+    }
+}
+
+impl Changes {
+    /// The rows of one direction.
+    pub fn rows(&self, direction: Direction) -> &[ChangedItemset] {
+        match direction {
+            Direction::Rose => &self.rose,
+            Direction::Fell => &self.fell,
+        }
+    }
+}
+
+/// Groups entries by their cause. The groups and their entries keep the order of `entries`.
+pub fn group_by_cause<'a, T>(
+    entries: impl IntoIterator<Item = T>,
+    cause_of: impl Fn(&T) -> &'a [String],
+) -> Vec<Vec<T>> {
+    let (mut groups, mut places) = (Vec::new(), foldhash::HashMap::default());
+    for entry in entries {
+        let place = *places.entry(cause_of(&entry)).or_insert(groups.len());
+        if place == groups.len() {
+            groups.push(Vec::new());
+        }
+        groups[place].push(entry);
+    }
+    groups
+}
+
+/// Describes a change in words, such as `12% of visits, up from 0%`.
+pub fn describe_change(frequency: f64, baseline_frequency: f64, unit: &str) -> String {
+    let [now, before] = short_percents([frequency, baseline_frequency]);
+    let way = if frequency > baseline_frequency { "up" } else { "down" };
+    format!("{now} of {unit}, {way} from {before}")
+}
+
+impl ChangedItemset {
+    /// See [`describe_change`].
+    #[doc(hidden)]
+    pub fn describe(&self, unit: &str) -> String {
+        describe_change(self.frequency, self.baseline_frequency, unit)
+    }
+}

@@ -1,0 +1,220 @@
+//! Maps times and record numbers to panes, and panes to windows and their bounds.
+
+use std::fmt;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::util::{Millis, format_time};
+
+/// Identifies a pane. Panes are the equal slices that windows are made of, and pane 0 starts at the
+/// epoch or at record 0.
+pub type PaneId = i64;
+/// Identifies a window. Window `w` starts at `w` times the slide.
+pub type WindowId = i64;
+
+/// The most panes in one window. Each can hold a whole reservoir.
+pub const MAX_PANES: i64 = 1000;
+
+/// What windows are measured in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WindowAxis {
+    /// One window holds everything.
+    Unbounded,
+    /// Record numbers, from 0.
+    Records,
+    /// Milliseconds since the epoch.
+    Time(Tolerance),
+}
+
+/// How long windows by time wait for records.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tolerance {
+    /// How far the watermark stays behind the progress of the partitions.
+    pub lateness: Millis,
+    /// For how much event time a closed window is kept, so that late records can revise it.
+    pub revise: Millis,
+    /// How long windows wait for a partition that has fallen silent.
+    pub idle_timeout: Millis,
+    /// Whether windows stay open until the input ends, as far as memory allows.
+    pub waits_for_end: bool,
+}
+
+impl Tolerance {
+    /// The watermark by which a record is judged late, given its own partition's progress.
+    #[inline]
+    pub fn judging_watermark(self, progress: Millis) -> Millis {
+        if self.waits_for_end { Millis::MIN } else { progress.saturating_sub(self.lateness) }
+    }
+}
+
+/// How positions on an axis fall into panes, and panes into windows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Windowing {
+    axis: WindowAxis,
+    pane_width: i64,
+    panes_per_window: i64,
+    panes_per_slide: i64,
+}
+
+impl Windowing {
+    /// Everything since the start, as one window of one pane.
+    pub const UNBOUNDED: Self = Self {
+        axis: WindowAxis::Unbounded,
+        pane_width: i64::MAX,
+        panes_per_window: 1,
+        panes_per_slide: 1,
+    };
+
+    /// Windows of `length` that start every `slide`, where `0 < slide <= length`. The width of a
+    /// pane is the greatest common divisor of the two.
+    pub fn new(axis: WindowAxis, length: i64, slide: i64) -> Self {
+        let (mut pane_width, mut rest) = (length, slide);
+        while rest != 0 {
+            (pane_width, rest) = (rest, pane_width % rest);
+        }
+        let (panes_per_window, panes_per_slide) = (length / pane_width, slide / pane_width);
+        Self { axis, pane_width, panes_per_window, panes_per_slide }
+    }
+
+    /// What the windows are measured in.
+    pub fn axis(self) -> WindowAxis {
+        self.axis
+    }
+
+    /// How long the windows wait for records. It is all zero unless they are by time.
+    #[inline]
+    pub fn tolerance(self) -> Tolerance {
+        if let WindowAxis::Time(tolerance) = self.axis { tolerance } else { Tolerance::default() }
+    }
+
+    /// The length of a window.
+    pub fn length(self) -> i64 {
+        self.pane_width * self.panes_per_window
+    }
+
+    /// The distance between the starts of two windows.
+    pub fn slide(self) -> i64 {
+        self.pane_width * self.panes_per_slide
+    }
+
+    /// How long after the last record its last window has been reported for a whole slide, if
+    /// windows are by time.
+    pub fn ranking_lifetime(self) -> Option<Millis> {
+        let WindowAxis::Time(tolerance) = self.axis else { return None };
+        Some(self.length() + tolerance.lateness + self.slide())
+    }
+
+    /// How many panes make a window.
+    pub fn panes_per_window(self) -> i64 {
+        self.panes_per_window
+    }
+
+    /// The pane that holds `position`.
+    pub fn pane_at(self, position: i64) -> PaneId {
+        position.div_euclid(self.pane_width)
+    }
+
+    /// The positions that `panes` cover.
+    pub fn extent(self, panes: Range<PaneId>) -> Range<i64> {
+        panes.start.saturating_mul(self.pane_width)..panes.end.saturating_mul(self.pane_width)
+    }
+
+    /// The panes of `window`.
+    pub fn panes_of(self, window: WindowId) -> Range<PaneId> {
+        let first = window.saturating_mul(self.panes_per_slide);
+        first..first.saturating_add(self.panes_per_window)
+    }
+
+    /// The position just past `window`.
+    pub fn end_of(self, window: WindowId) -> i64 {
+        self.extent(self.panes_of(window)).end
+    }
+
+    /// Where `window` starts and ends; `None` if there are no windows.
+    pub fn bounds_of(self, window: WindowId) -> Option<Window> {
+        let Range { start, end } = self.extent(self.panes_of(window));
+        match self.axis {
+            WindowAxis::Unbounded => None,
+            WindowAxis::Records => Some(Window::Records { start: start as u64, end: end as u64 }),
+            WindowAxis::Time(_) => {
+                Some(Window::Time { start: format_time(start), end: format_time(end) })
+            }
+        }
+    }
+
+    /// How many slides it takes to move by at least a window's length.
+    pub fn slides_per_window(self) -> i64 {
+        self.first_window_from(self.panes_per_window)
+    }
+
+    /// The earliest window that starts at `pane` or later.
+    pub fn first_window_from(self, pane: PaneId) -> WindowId {
+        (pane - 1).div_euclid(self.panes_per_slide) + 1
+    }
+
+    /// The earliest window that holds `pane`. No window starts before record 0.
+    pub fn first_window_of(self, pane: PaneId) -> WindowId {
+        let window =
+            pane.saturating_sub(self.panes_per_window).div_euclid(self.panes_per_slide) + 1;
+        if self.axis == WindowAxis::Records { window.max(0) } else { window }
+    }
+
+    /// The latest window that holds `pane`.
+    pub fn last_window_of(self, pane: PaneId) -> WindowId {
+        pane.div_euclid(self.panes_per_slide)
+    }
+
+    /// The earliest window that ends after `position`.
+    pub fn first_window_after(self, position: i64) -> WindowId {
+        self.first_window_of(self.pane_at(position))
+    }
+}
+
+/// The bounds of a window; `end` is excluded.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Window {
+    /// Record numbers, from 0.
+    Records {
+        /// The first record.
+        start: u64,
+        /// The record after the last.
+        end: u64,
+    },
+    /// RFC 3339 times in UTC.
+    Time {
+        /// The first instant.
+        start: String,
+        /// The instant after the last.
+        end: String,
+    },
+}
+
+impl Window {
+    /// The window's start and end, as a report writes them.
+    pub fn bounds(&self) -> (String, String) {
+        match self {
+            Self::Records { start, end } => (start.to_string(), end.to_string()),
+            Self::Time { start, end } => (start.clone(), end.clone()),
+        }
+    }
+
+    /// The position just past the window, or `None` if it is not a valid time.
+    #[doc(hidden)]
+    pub fn end_position(&self) -> Option<i64> {
+        match self {
+            Self::Records { end, .. } => Some(*end as i64),
+            Self::Time { end, .. } => Some(end.parse::<jiff::Timestamp>().ok()?.as_millisecond()),
+        }
+    }
+}
+
+impl fmt::Display for Window {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Records { start, end } => write!(f, "records {start} to {end}"),
+            Self::Time { start, end } => write!(f, "{start} to {end}"),
+        }
+    }
+}

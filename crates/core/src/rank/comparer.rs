@@ -1,0 +1,108 @@
+//! Fills in what a report says about rises and falls.
+
+use super::episodes::{Episode, Episodes, Lifetimes};
+use super::findings::Findings;
+use crate::mine::{JoinedRows, SamplePair};
+use crate::model::{BaselineSummary, Changes, Comparison, Query, Settings, WindowId, Windowing};
+use crate::stats::Direction;
+use crate::window::SampleSnapshot;
+
+/// What there is to compare a snapshot with.
+#[derive(Debug, Default)]
+pub struct BaselineSample<'a> {
+    /// The first window whose baseline the run will have seen whole, if that is known.
+    pub first_ready_window: Option<WindowId>,
+    /// The baseline's transactions, if the snapshot is to be compared with them.
+    pub transactions: Option<JoinedRows<'a>>,
+}
+
+/// Compares each complete window with its baseline.
+#[derive(Debug)]
+pub struct Comparer {
+    query: Query,
+    comparison: Comparison,
+    windowing: Windowing,
+    lifetimes: Lifetimes,
+    /// The rises and falls that earlier reports have listed.
+    pub episodes: Episodes,
+    /// Whether the last comparison was cut short, or `None` if there has been none.
+    pub was_cut_short: Option<bool>,
+    /// Whether the input ended inside the last window, which had its baseline ready.
+    pub has_left_midway: bool,
+}
+
+impl Comparer {
+    /// A comparer that knows of no episode yet.
+    pub fn new(settings: &Settings, comparison: Comparison) -> Self {
+        let (query, windowing) = (settings.query.clone(), settings.windowing);
+        let lifetimes = Lifetimes::new(windowing, comparison);
+        Self {
+            query,
+            comparison,
+            windowing,
+            lifetimes,
+            episodes: Episodes::default(),
+            was_cut_short: None,
+            has_left_midway: false,
+        }
+    }
+
+    /// The changes from `baseline` to `snapshot`. Windows must be compared in order, and only once.
+    pub fn compare(&mut self, snapshot: &SampleSnapshot, baseline: &BaselineSample<'_>) -> Changes {
+        let min_ratio = self.comparison.min_ratio;
+        let awaited = baseline.first_ready_window.filter(|&first| first > snapshot.window);
+        let summary = BaselineSummary {
+            ready: baseline.first_ready_window.is_some() && awaited.is_none(),
+            first_window: awaited.and_then(|first| self.windowing.bounds_of(first)),
+            ..self.nothing_compared().baseline
+        };
+        self.has_left_midway =
+            snapshot.is_complete && summary.ready && baseline.transactions.is_none();
+        let past = baseline.transactions.as_ref().filter(|it| it.size() > 0 && snapshot.size() > 0);
+        let Some(past) = past else {
+            return Changes { rose: Vec::new(), fell: Vec::new(), baseline: summary };
+        };
+        let samples = SamplePair { window: snapshot.transactions(), baseline: past };
+        let findings = Findings::of(samples, &self.query, min_ratio);
+        let listed = self.episodes.update(&findings, snapshot.window, self.query.k, self.lifetimes);
+        // So many findings may have been returns to an earlier level that they hid weaker ones.
+        let is_crowded_out = (findings.strongest.iter().zip(&listed))
+            .any(|(found, listed)| found.len() == findings.limit && listed.len() < self.query.k);
+        let cut_short = findings.is_cut_short || is_crowded_out;
+        self.was_cut_short = Some(cut_short);
+        let ([rose, fell], sample_size) = (listed, past.size() as u64);
+        Changes {
+            rose,
+            fell,
+            baseline: BaselineSummary { compared: true, sample_size, cut_short, ..summary },
+        }
+    }
+
+    /// The changes in a report that is not compared with a baseline.
+    pub fn nothing_compared(&self) -> Changes {
+        let Comparison { windows, min_ratio, unit } = self.comparison;
+        let baseline = BaselineSummary {
+            windows,
+            min_ratio,
+            unit: unit.to_owned(),
+            ready: false,
+            first_window: None,
+            compared: false,
+            sample_size: 0,
+            cut_short: false,
+        };
+        Changes { rose: Vec::new(), fell: Vec::new(), baseline }
+    }
+
+    /// The episodes that the report on `next_window` could continue, with their itemsets.
+    pub fn under_way(
+        &self,
+        next_window: WindowId,
+    ) -> impl Iterator<Item = (Direction, &Vec<String>, &Episode)> {
+        let all = Direction::BOTH.into_iter().flat_map(|direction| {
+            let episodes = self.episodes.log(direction).episodes.iter();
+            episodes.map(move |(items, episode)| (direction, items, episode))
+        });
+        all.filter(move |(_, _, episode)| self.lifetimes.is_under_way(episode, next_window))
+    }
+}

@@ -1,0 +1,30 @@
+//! Turns the sample of a window into a report, and finds what has changed.
+//!
+//! Start with [`Ranker`] in `ranker`, which builds a report and gets its rows from `selection`,
+//! its status from `evaluation` and its rules from `rules`. `question` asks a snapshot for more.
+//! `membership` compares successive reports to find the itemsets that entered or left the top k.
+//!
+//! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
+//! `findings`, explains the results with `causes`, and follows them over time with `episodes`.
+
+mod causes;
+mod comparer;
+mod episodes;
+mod evaluation;
+mod findings;
+mod membership;
+mod misreads;
+mod question;
+mod ranker;
+mod rules;
+mod selection;
+#[cfg(test)]
+mod tests;
+
+pub use comparer::{BaselineSample, Comparer};
+pub use episodes::{AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes};
+pub use membership::{Membership, TopKMembership};
+pub use misreads::MisreadSign;
+pub use question::PartialQuery;
+pub use ranker::{Ranker, recounted};
+pub use rules::RuleCounts;

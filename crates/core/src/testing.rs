@@ -1,0 +1,24 @@
+//! A brute-force recount for unit tests, which shares no code with the miner.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::model::SizeRange;
+
+/// Every itemset of the given sizes with its count, in report order, by listing all subsets.
+pub fn recount<'a>(
+    baskets: impl IntoIterator<Item = &'a BTreeSet<String>>,
+    sizes: SizeRange,
+) -> Vec<(Vec<String>, u64)> {
+    let mut counts = BTreeMap::<Vec<String>, u64>::new();
+    for basket in baskets {
+        for subset in 1..1_u32 << basket.len() {
+            if sizes.contains(subset.count_ones() as usize) {
+                let chosen = basket.iter().enumerate().filter(|(i, _)| subset >> i & 1 == 1);
+                *counts.entry(chosen.map(|(_, item)| item.clone()).collect()).or_default() += 1;
+            }
+        }
+    }
+    let mut ranked: Vec<_> = counts.into_iter().collect();
+    ranked.sort_by_key(|(items, count)| (std::cmp::Reverse(*count), items.len()));
+    ranked
+}

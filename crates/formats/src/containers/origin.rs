@@ -1,0 +1,78 @@
+//! Records what an input's text was converted from, so that detection and messages fit the format.
+
+use anyhow::{Result, ensure};
+use topsets_core::util::printable;
+
+use crate::decode::{
+    Delimiter, InputFormat, InputHead, InputOptions, Layout, Quoting, Refusal, detect_layout,
+};
+
+/// What a stream of UTF-8 text stands for.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum TextOrigin {
+    /// The input is text itself.
+    #[default]
+    Text,
+    /// The sheet with this name, as CSV with a line for each row.
+    Sheet(String),
+    /// Parquet, as CSV with a header.
+    FlatParquet,
+    /// Parquet, as JSON Lines.
+    NestedParquet,
+}
+
+impl TextOrigin {
+    /// Detects the layout of the text. What the conversion has settled overrides `options`.
+    pub fn detect_layout(&self, head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+        let name = match self {
+            Self::Text => return detect_layout(head, options),
+            Self::Sheet(name) => format!("the Excel sheet `{}`", printable(name)),
+            Self::FlatParquet | Self::NestedParquet => "Parquet".to_owned(),
+        };
+        let is_nested = *self == Self::NestedParquet;
+        ensure!(
+            match options.format {
+                None | Some(InputFormat::Auto) => true,
+                Some(InputFormat::Csv | InputFormat::OneHot) => !is_nested,
+                Some(InputFormat::Json) => is_nested,
+                Some(_) => false,
+            },
+            "it is {name}, which this --format does not fit; leave the flag out"
+        );
+        let mut options = InputOptions {
+            delimiter: Some(Delimiter::COMMA),
+            quoting: Some(Quoting::Double),
+            encoding: Some(encoding_rs::UTF_8),
+            ..options.clone()
+        };
+        if matches!(self, Self::FlatParquet | Self::NestedParquet) {
+            (options.header, options.skip_rows) = (None, Some(0));
+        }
+        if is_nested {
+            options.format = Some(InputFormat::Json);
+        } else if *self == Self::FlatParquet {
+            (options.header, options.has_schema) = (Some(true), true);
+        }
+        let text_format = match self {
+            Self::NestedParquet => "JSON Lines",
+            Self::FlatParquet => "comma-separated, with a header",
+            _ => "comma-separated",
+        };
+        // Messages must not name the text that the input was converted to.
+        let reword = |text: &mut String| *text = text.replacen(text_format, &name, 1);
+        let mut detected = detect_layout(head, &options);
+        match &mut detected {
+            Ok(layout) => reword(&mut layout.description),
+            Err(error) => {
+                if let Some(refusal) = error.downcast_mut::<Refusal>() {
+                    reword(&mut refusal.problem);
+                    refusal.offers.iter_mut().for_each(|offer| reword(&mut offer.description));
+                }
+            }
+        }
+        match self {
+            Self::Sheet(_) => detected.map_err(|error| error.context(format!("in {name}"))),
+            _ => detected,
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! A short way to decode the most common records: JSON with the same structure as earlier records,
+//! and rows of plain words.
+//!
+//! Values are used where they lie in the record. Anything unusual, and any error, makes these
+//! methods return `None`, and the record then takes the decoder's general path.
+
+use topsets_core::model::{KeyAndTime, KeyDigest, MAX_RECORD_BYTES, clean_ascii};
+
+use super::{Decoder, FieldRoles};
+use crate::decode::basket_builder::BasketBuilder;
+use crate::decode::json::JsonScalar;
+use crate::decode::nulls::is_common_null;
+use crate::decode::raw_batch::RawRecord;
+use crate::decode::syntax::RecordSyntax;
+use crate::decode::timestamp::TimeReader;
+use crate::decode::values::FieldSet;
+
+/// Collects the key and the time from the values of a record. The first value of each counts.
+struct KeyAndTimeReader<'a> {
+    roles: &'a FieldRoles,
+    times: &'a mut TimeReader,
+    missing: FieldSet,
+    found: KeyAndTime,
+}
+
+impl<'a> KeyAndTimeReader<'a> {
+    #[inline(always)]
+    fn new(roles: &'a FieldRoles, times: &'a mut TimeReader, record: &RawRecord<'_>) -> Self {
+        let found = KeyAndTime { key: None, time: record.timestamp };
+        Self { roles, times, missing: roles.key | roles.time, found }
+    }
+
+    #[inline(always)]
+    fn take(&mut self, fields: FieldSet, value: JsonScalar<'_>) -> Option<()> {
+        if fields & self.missing & self.roles.key != 0 {
+            let key =
+                if value.is_plain { value.text.trim_ascii() } else { clean_ascii(value.text)? };
+            if key.is_empty() || is_common_null(key) {
+                return None;
+            }
+            self.found.key = Some(KeyDigest::of(None, key));
+        }
+        if fields & self.missing & self.roles.time != 0 {
+            self.found.time = Some(self.times.read(value.text).ok()?);
+        }
+        self.missing &= !fields;
+        Some(())
+    }
+
+    #[inline(always)]
+    fn finish(self) -> Option<KeyAndTime> {
+        (self.missing == 0).then_some(self.found)
+    }
+}
+
+#[inline(always)]
+fn push_item(items: &mut BasketBuilder, value: JsonScalar<'_>) -> Option<()> {
+    if value.is_plain { items.push_clean(value.text.trim_ascii()) } else { items.push(value.text) }
+        .ok()
+}
+
+impl Decoder {
+    /// What [`Decoder::key_and_time`] gives.
+    #[inline(always)]
+    pub(super) fn familiar_key_and_time(&mut self, record: &RawRecord<'_>) -> Option<KeyAndTime> {
+        let RecordSyntax::Json(paths) = &mut self.syntax else { return None };
+        let payload = record
+            .payload
+            .filter(|it| self.shortcuts.key_and_time && it.len() <= MAX_RECORD_BYTES)?;
+        let mut reader = KeyAndTimeReader::new(&self.roles, &mut self.times, record);
+        paths.visit_if_familiar(
+            payload,
+            (reader.missing, false),
+            #[inline(always)]
+            |fields, value| reader.take(fields, value),
+        )?;
+        reader.finish()
+    }
+
+    /// Does the same and appends the record's basket to `packed`, in one pass.
+    #[inline(always)]
+    pub(super) fn familiar_record(
+        &mut self,
+        record: &RawRecord<'_>,
+        packed: &mut Vec<u8>,
+    ) -> Option<KeyAndTime> {
+        let (RecordSyntax::Json(paths), of_items @ 1..) = (&mut self.syntax, self.roles.items)
+        else {
+            return None;
+        };
+        let is_allowed = self.shortcuts.key_and_time && self.shortcuts.items;
+        let payload = record.payload.filter(|it| is_allowed && it.len() <= MAX_RECORD_BYTES)?;
+        let mut reader = KeyAndTimeReader::new(&self.roles, &mut self.times, record);
+        self.items.clear();
+        let present = paths.visit_if_familiar(
+            payload,
+            (reader.missing | of_items, true),
+            #[inline(always)]
+            |fields, value| {
+                reader.take(fields, value)?;
+                if fields & of_items == 0 { Some(()) } else { push_item(&mut self.items, value) }
+            },
+        )?;
+        let found = reader.finish().filter(|_| present & of_items != 0)?;
+        packed.extend_from_slice(self.items.finish().ok()?.packed());
+        Some(found)
+    }
+
+    /// Lets [`Decoder::familiar_record`] learn from a record that it did not read. The record must
+    /// have a valid key and time. Otherwise, in `{"a":[],"a":1}`, the template would find the key
+    /// `1`, while the general path stops at the empty array.
+    pub(super) fn note_unfamiliar(&mut self, record: &RawRecord<'_>) {
+        let FieldRoles { key, time, items, .. } = self.roles;
+        if let (RecordSyntax::Json(paths), Some(payload), 1..) =
+            (&mut self.syntax, record.payload, items)
+            && self.shortcuts.key_and_time
+            && self.shortcuts.items
+        {
+            paths.note_unfamiliar(payload, (key | time | items, true), &mut self.values);
+        }
+    }
+
+    /// Replaces the basket with the items of a record.
+    #[inline(always)]
+    pub(super) fn push_familiar_items(&mut self, payload: &[u8]) -> Option<()> {
+        self.shortcuts.items.then(|| self.items.clear())?;
+        match (&mut self.syntax, self.roles.items) {
+            (RecordSyntax::Json(paths), wanted @ 1..) => {
+                let present = paths.visit_if_familiar(
+                    payload,
+                    (wanted, true),
+                    #[inline(always)]
+                    |_, value| push_item(&mut self.items, value),
+                )?;
+                (present != 0).then_some(())
+            }
+            (RecordSyntax::Basket(syntax), 0) if syntax.is_row_of_words(payload) => {
+                self.items.push_plain_words(payload).then_some(())
+            }
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::decode::json::JsonPaths;
+    use crate::decode::{DecodedRecords, InputOptions};
+
+    const VALUE: &str = r#""( |a|NA|é|\\n|\\u0000|\\x){0,3}"|null|17|\[\]|\["a","b"\]|\{\}|"2024-05-01T12:0[01]:[056]0(\.5)?Z""#;
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(1000))]
+
+        #[test]
+        fn a_record_is_read_as_the_general_path_reads_it(
+            records in prop::collection::vec([VALUE, VALUE, VALUE], 2..6),
+            names in ["[abcd]", "[abcd]", "[abc]"],
+        ) {
+            let [group_by, time, items] = names.map(|name| vec![name.parse().unwrap()]);
+            let options = InputOptions { group_by, time, items, ..InputOptions::default() };
+            let syntax = RecordSyntax::Json(JsonPaths::of_options(&options));
+            let mut usual = Decoder::new(syntax, &options);
+            let mut general = usual.clone();
+            let texts = records.iter().map(|[a, b, c]| format!(r#"{{"a":{a},"b":{b},"c":{c},"a":1}}"#));
+            let texts: Vec<_> = texts.collect();
+            let record_at = |index: usize| RawRecord::of_payload(texts[index].as_bytes());
+            let [mut all, mut sampled] = <[DecodedRecords; 2]>::default();
+            usual.decode_all(0..texts.len(), record_at, &mut all);
+            usual.decode_sampled(0..texts.len(), record_at, |_| true, &mut sampled);
+            for (index, record) in (0..texts.len()).map(record_at).enumerate() {
+                let key_and_time = general.any_key_and_time(&record);
+                let items = general.any_items(&record);
+                prop_assert_eq!(&usual.key_and_time(&record), &key_and_time);
+                prop_assert_eq!(&usual.items(&record), &items);
+                let (known, basket) = (key_and_time.ok().flatten(), items.ok().filter(|it| !it.is_empty()));
+                prop_assert_eq!((all.keys_and_times(0)[index], all.baskets(0).get(index)), (known, basket));
+                prop_assert_eq!(sampled.keys_and_times(0)[index], known);
+                prop_assert_eq!(sampled.baskets(0).get(index), known.and(basket));
+            }
+        }
+    }
+}

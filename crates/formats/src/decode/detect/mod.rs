@@ -1,0 +1,117 @@
+//! Works out an input's layout from its first records.
+//!
+//! Misreading an input silently is the worst outcome. If the records can be read in two ways that
+//! give different answers, detection fails and names the flag that chooses between them.
+//!
+//! Start reading at [`detect_layout`]. It rejects binary input (`binary.rs`), passes the head to a
+//! module of `formats/`, and then checks the times (`times.rs`). All formats that are tables share
+//! `table/`, which decides from a profile of the columns (`profile.rs`). `advice/` finds the flags to
+//! offer when detection fails, and each is tried on the head (`records.rs`) before it is offered. For
+//! Kafka, `messages.rs` first decodes any Avro or Protobuf.
+
+mod advice;
+mod binary;
+mod cell_kind;
+mod formats;
+mod head;
+mod list_columns;
+mod messages;
+mod profile;
+mod records;
+mod table;
+#[cfg(test)]
+mod tests;
+mod times;
+
+use anyhow::{Result, ensure};
+use topsets_core::util::{byte_size, counted};
+
+use super::basket_syntax::{BasketSyntax, starts_like_json};
+use super::decoder::Decoder;
+use super::delimiter::Delimiter;
+use super::layout::Layout;
+use super::options::InputOptions;
+use super::syntax::RecordSyntax;
+use super::values::MAX_FIELDS;
+use advice::{Offer, Reading};
+
+pub use advice::Refusal;
+pub use head::InputHead;
+pub use messages::detect_messages;
+
+/// Detects the layout of the input that starts with `head`. If flags have to decide how it is read,
+/// the error is a [`Refusal`].
+pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+    detect_untried(head, options).map_err(|mut error| {
+        if let Some(refusal) = error.downcast_mut::<Refusal>() {
+            refusal.try_readings(|reading| try_reading(head, options, reading.clone()));
+        }
+        error
+    })
+}
+
+/// Reads the head with the flags of `reading`, and with any further flags that those call for.
+fn try_reading(
+    head: &InputHead<'_>,
+    options: &InputOptions,
+    mut reading: Reading,
+) -> Option<Offer> {
+    const MAX_STEPS: usize = 3;
+    for _ in 0..MAX_STEPS {
+        // A fault in the times is reported once the items are known.
+        let options = InputOptions { time: Vec::new(), ..reading.applied_to(options) };
+        match detect_untried(head, &options) {
+            Ok(layout) => return Offer::new(reading, records::trial(&layout, head), &layout),
+            Err(error) => reading = reading.followed_by(error.downcast_ref::<Refusal>()?)?,
+        }
+    }
+    None
+}
+
+/// Detects the layout. The readings in a refusal have not been tried.
+fn detect_untried(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+    ensure!(
+        options.fields().map(|(_, it)| 1 + it.to_string().matches('=').count()).sum::<usize>()
+            < MAX_FIELDS,
+        "the flags name more than {} fields and selectors; name fewer",
+        MAX_FIELDS - 1
+    );
+    if let Some((flag, _)) = options.fields().find(|(_, field)| field.is_message_key()) {
+        ensure!(
+            !head.is_stream(),
+            "{flag} @key names a Kafka message's key, and this is not Kafka; name a field"
+        );
+    }
+    binary::refuse_non_text(head, options)?;
+    let (notes_end, _) = head.leading_notes(options.skip_rows);
+    let skip_rows = options.skip_rows.unwrap_or(0);
+    ensure!(
+        skip_rows == 0 || head.lines().nth(skip_rows).is_some() || head.is_whole(),
+        "the {} of --skip-rows take over {}; remove them with tail -n",
+        counted(skip_rows as u64, "row"),
+        byte_size(InputHead::MAX_PREAMBLE_BYTES as u64)
+    );
+    let head = &head.shortened_after(notes_end);
+    let mut layout = formats::detect(head, options)?;
+    ensure!(
+        !options.fill_down || layout.rewriter.is_some(),
+        "--fill-down is for delimited tables, and this is {}; leave it out",
+        layout.description
+    );
+    times::resolve_date_order(&mut layout, head)?;
+    layout.preamble = layout.preamble.max(head.bom_length());
+    Ok(layout)
+}
+
+/// Creates a decoder for records that are known to be baskets, and detects only their delimiter.
+pub fn detect_baskets(head: &InputHead<'_>, options: &InputOptions) -> Result<Decoder> {
+    let has_json = head.lines().any(|row| starts_like_json(row.text));
+    let delimiter = if has_json { None } else { table::detect_delimiter(head, 0, options)? };
+    Ok(match delimiter.filter(|&delimiter| delimiter != Delimiter::SPACE) {
+        Some(delimiter) => Decoder::for_rows(delimiter, options),
+        None => {
+            let words = BasketSyntax::delimited_or_array(Delimiter::SPACE);
+            Decoder::new(RecordSyntax::Basket(words), options)
+        }
+    })
+}

@@ -1,0 +1,189 @@
+//! The user's options for reading the input.
+
+use encoding_rs::Encoding;
+use topsets_core::model::defaults;
+
+use super::cells::CellSplitter;
+use super::cleaning::ItemCleaner;
+use super::delimiter::Delimiter;
+use super::field::Field;
+use super::filter::{Conditions, Filter};
+use super::nulls::NullMarkers;
+use super::quoting::Quoting;
+use super::schema::SchemaSource;
+use super::timestamp::DateOrder;
+use super::values::FieldSet;
+
+/// The input options that the user gave. Those that are not set are detected from the input.
+#[derive(Clone, Debug)]
+pub struct InputOptions {
+    /// The format of a record.
+    pub format: Option<InputFormat>,
+    /// The delimiter between the cells of a row.
+    pub delimiter: Option<Delimiter>,
+    /// How a cell holds a delimiter, a quote or a line end.
+    pub quoting: Option<Quoting>,
+    /// Whether the first row names the columns.
+    pub header: Option<bool>,
+    /// Whether the first row is known to be a schema, so that its columns are fields and not baskets.
+    pub has_schema: bool,
+    /// The names of the columns, for a table that does not give them.
+    pub column_names: Vec<String>,
+    /// The texts that stand for an empty cell.
+    pub nulls: NullMarkers,
+    /// Whether a key such as `NA` is missing, wherever it first occurs. Only detection sets this.
+    pub has_null_keys: bool,
+    /// Whether a blank key repeats the one above.
+    pub fill_down: bool,
+    /// How many rows come before the header or the data.
+    pub skip_rows: Option<usize>,
+    /// The text encoding.
+    pub encoding: Option<&'static Encoding>,
+    /// The name or the number of the sheet to read from a workbook.
+    pub sheet: Option<String>,
+    /// Where the schemas of Avro or Protobuf messages are.
+    pub schemas: Option<SchemaSource>,
+    /// The fields that hold items. It is empty if the whole record is the basket.
+    pub items: Vec<Field>,
+    /// The fields whose values are items of the form `field=value`.
+    pub attributes: Vec<Field>,
+    /// Whether every field that no other flag names is an attribute.
+    pub all_attributes: bool,
+    /// The separator between the items within one field, which may be [`Delimiter::NONE`].
+    pub item_separator: Option<Delimiter>,
+    /// The fields that make up the key.
+    pub group_by: Vec<Field>,
+    /// The field that holds the time, or two fields that hold a date and a time of day.
+    pub time: Vec<Field>,
+    /// Whether the day or the month comes first in a date such as `01/02/2024`.
+    pub date_order: Option<DateOrder>,
+    /// Conditions that a record must meet.
+    pub filters: Vec<Filter>,
+    /// The keys that lead to a JSON array whose elements are records. Only detection sets this.
+    pub elements_at: Option<String>,
+    /// The rules that change items or leave them out.
+    pub cleaner: ItemCleaner,
+    /// The maximum number of distinct items in a record.
+    pub max_items: usize,
+    /// Whether the query asks only for itemsets of two or more items, which records with a single
+    /// item cannot contain.
+    pub needs_several_items: bool,
+    /// Whether the layout is to describe every field, including those that no flag names.
+    pub describes_fields: bool,
+}
+
+impl Default for InputOptions {
+    fn default() -> Self {
+        Self {
+            format: None,
+            delimiter: None,
+            quoting: None,
+            header: None,
+            has_schema: false,
+            column_names: Vec::new(),
+            nulls: NullMarkers::default(),
+            has_null_keys: false,
+            fill_down: false,
+            skip_rows: None,
+            encoding: None,
+            sheet: None,
+            schemas: None,
+            items: Vec::new(),
+            attributes: Vec::new(),
+            all_attributes: false,
+            item_separator: None,
+            group_by: Vec::new(),
+            time: Vec::new(),
+            date_order: None,
+            filters: Vec::new(),
+            elements_at: None,
+            cleaner: ItemCleaner::default(),
+            max_items: defaults::MAX_ITEMS,
+            needs_several_items: false,
+            describes_fields: false,
+        }
+    }
+}
+
+impl InputOptions {
+    /// Lists every field that the flags name, with its flag: keys, times, filters, items and
+    /// attributes.
+    ///
+    /// A field's index in this list is its number in a `FieldSet`.
+    pub(super) fn fields(&self) -> impl Iterator<Item = (&'static str, &Field)> {
+        let flagged = |flag| move |field| (flag, field);
+        (self.group_by.iter().map(flagged("--group-by")))
+            .chain(self.time.iter().map(flagged("--time")))
+            .chain(self.filters.iter().map(|filter| &filter.field).map(flagged("--where")))
+            .chain(self.items.iter().map(flagged("--items")))
+            .chain(self.attributes.iter().map(flagged("--attributes")))
+    }
+
+    /// The set of the fields that `is_wanted` accepts, given each with its flag.
+    pub(super) fn fields_where(&self, is_wanted: impl Fn(&str, &Field) -> bool) -> FieldSet {
+        let numbered = self.fields().enumerate().filter(|(_, (flag, it))| is_wanted(flag, it));
+        numbered.fold(0, |set, (number, _)| set | 1 << number)
+    }
+
+    /// Whether a flag says where the items are.
+    pub(super) fn locates_items(&self) -> bool {
+        !self.items.is_empty() || !self.attributes.is_empty() || self.all_attributes
+    }
+
+    /// Whether the flags treat a record as having fields.
+    pub(super) fn uses_fields(&self) -> bool {
+        self.all_attributes || self.record_fields().next().is_some()
+    }
+
+    pub(super) fn cell_splitter(&self) -> CellSplitter {
+        CellSplitter::new(self.quoting.unwrap_or_default(), self.nulls.clone())
+    }
+
+    /// The conditions of `--where`.
+    pub(super) fn conditions(&self) -> Conditions {
+        let with_its_fields = |filter: &Filter| {
+            (filter.clone(), self.fields_where(|flag, it| flag == "--where" && *it == filter.field))
+        };
+        Conditions::new(self.filters.iter().map(with_its_fields).collect(), self.date_order)
+    }
+
+    /// The separator between the items within one field, or `None` if fields are not split.
+    pub(super) fn effective_item_separator(&self) -> Option<Delimiter> {
+        self.item_separator.filter(|&by| by != Delimiter::NONE)
+    }
+
+    /// Whether any field is the Kafka message's key.
+    pub fn reads_message_key(&self) -> bool {
+        self.fields().any(|(_, field)| field.is_message_key())
+    }
+
+    /// The fields that must be found inside a record.
+    pub(super) fn record_fields(&self) -> impl Iterator<Item = (&'static str, &Field)> {
+        self.fields().filter(|(_, field)| !field.is_message_key())
+    }
+}
+
+/// The format of a record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum InputFormat {
+    /// The format is detected from the first records.
+    Auto,
+    /// Each line is a basket, with whitespace between the items.
+    Words,
+    /// Delimited rows. Each row is a basket, or a row of a table if `--items` is given.
+    Csv,
+    /// A table with a column for each item, which holds 0/1 or true/false.
+    OneHot,
+    /// The SPMF format, with -1 and -2 as separators and `@ITEM` lines for names.
+    Spmf,
+    /// Orange's baskets, in which an item may have a quantity: `tea=2, jam`.
+    Orange,
+    /// Weka's attribute-relation file format, dense or sparse.
+    Arff,
+    /// The common or combined access log of Apache and nginx.
+    AccessLog,
+    /// The W3C extended log of IIS and CloudFront.
+    W3c,
+    /// JSON Lines, or a single JSON array of records.
+    Json,
+}

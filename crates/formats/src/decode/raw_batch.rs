@@ -1,0 +1,77 @@
+//! Records that are still bytes, as a source gives them.
+
+use std::ffi::CStr;
+use std::fmt::Debug;
+
+use topsets_core::model::{ItemDemand, KeyAndTime, KnownBaskets, PartitionId};
+use topsets_core::util::Millis;
+
+/// A record as its source gives it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RawRecord<'a> {
+    /// The bytes of the record, or `None` for a Kafka tombstone.
+    pub payload: Option<&'a [u8]>,
+    /// The key of the Kafka message.
+    pub key: Option<&'a [u8]>,
+    /// The timestamp of the Kafka message.
+    pub timestamp: Option<Millis>,
+    /// The headers of the Kafka message.
+    pub headers: Option<&'a dyn MessageHeaders>,
+}
+
+impl<'a> RawRecord<'a> {
+    /// A record that has only a payload.
+    pub fn of_payload(payload: &'a [u8]) -> Self {
+        Self { payload: Some(payload), ..Self::default() }
+    }
+}
+
+/// The headers of a Kafka message, which are parsed only if one is asked for.
+pub trait MessageHeaders: Debug {
+    /// The value of the last header with this name, unless it is null.
+    fn last(&self, name: &CStr) -> Option<&[u8]>;
+}
+
+/// Records of one partition, in order, as a source read them. A method that has the same name as a
+/// method of `Batch` has the same meaning.
+pub trait RawBatch {
+    /// See [`Batch::partition`](topsets_core::model::Batch::partition).
+    fn partition(&self) -> PartitionId;
+
+    /// The Kafka topic that the records come from. It is empty for other sources.
+    fn topic(&self) -> &str {
+        ""
+    }
+
+    /// See [`Batch::count`](topsets_core::model::Batch::count).
+    fn count(&self) -> usize;
+
+    /// See [`Batch::ordinal`](topsets_core::model::Batch::ordinal).
+    fn ordinal(&self, index: usize) -> u64;
+
+    /// The bytes of a record.
+    fn record(&self, index: usize) -> RawRecord<'_>;
+
+    /// Whether the ordinals are consecutive, and no record is a tombstone, has a timestamp or is
+    /// too large.
+    fn is_plain(&self) -> bool;
+
+    /// The keys and times from record `from` on, as far as reading threads have decoded them.
+    fn known_keys_and_times(&self, _from: usize) -> &[Option<KeyAndTime>] {
+        &[]
+    }
+
+    /// See [`Batch::known_baskets`](topsets_core::model::Batch::known_baskets).
+    fn known_baskets(&self) -> KnownBaskets<'_> {
+        KnownBaskets::default()
+    }
+
+    /// See [`Batch::note_demand`](topsets_core::model::Batch::note_demand).
+    fn note_demand(&self, _demand: ItemDemand) {}
+
+    /// See [`Batch::prefetch`](topsets_core::model::Batch::prefetch).
+    fn prefetch(&self, _indices: &[usize]) {}
+
+    /// See [`Batch::location`](topsets_core::model::Batch::location).
+    fn location(&self, index: usize) -> String;
+}

@@ -1,0 +1,140 @@
+//! The syntaxes in which a record can be written, and how fields and items are read from each.
+
+use topsets_core::model::RecordError;
+
+use super::basket_builder::BasketBuilder;
+use super::basket_syntax::BasketSyntax;
+use super::json::JsonPaths;
+use super::raw_batch::RawRecord;
+use super::rows::TableSyntax;
+use super::schema::{SchemaCatalog, SchemaDecoder};
+use super::values::{FieldSet, FieldValues};
+
+/// How a record is written.
+#[derive(Clone, Debug)]
+pub enum RecordSyntax {
+    /// The whole record is a basket.
+    Basket(BasketSyntax),
+    /// The record is JSON, and its fields are found by path.
+    Json(JsonPaths),
+    /// The record is a row of a table.
+    Table(Box<TableSyntax>),
+    /// The record is an Avro, Protobuf or framed JSON message, which must be decoded first.
+    Encoded(Box<EncodedSyntax>),
+}
+
+impl RecordSyntax {
+    /// Whether a record holds no data.
+    #[inline]
+    pub fn is_blank(&self, raw: &RawRecord<'_>) -> bool {
+        let record = raw.payload.unwrap_or_default();
+        match self {
+            Self::Table(table) => table.is_blank(record),
+            Self::Basket(_) | Self::Json(_) => record.iter().all(u8::is_ascii_whitespace),
+            Self::Encoded(_) => SchemaDecoder::is_blank(raw),
+        }
+    }
+
+    /// Sets the schemas with which the following records are decoded.
+    pub fn set_schemas(&mut self, catalog: SchemaCatalog) {
+        if let Self::Encoded(encoded) = self {
+            encoded.schema_decoder.set_schemas(catalog);
+        }
+    }
+
+    /// Returns a record as text, after decoding any Avro or Protobuf.
+    pub fn text<'a>(&'a mut self, record: &RawRecord<'a>) -> Result<&'a [u8], RecordError> {
+        match self {
+            Self::Encoded(encoded) => encoded.schema_decoder.payload(record),
+            _ => Ok(record.payload.unwrap_or_default()),
+        }
+    }
+
+    /// Returns the value of a Kafka message key, which is decoded if it has a registry schema.
+    #[inline]
+    pub fn message_key<'a>(&'a mut self, record: &RawRecord<'a>) -> &'a [u8] {
+        match self {
+            Self::Encoded(encoded) => encoded.schema_decoder.key(record),
+            _ => record.key.unwrap_or_default(),
+        }
+    }
+
+    /// Extracts the values of the `wanted` fields. If `whole` is set, the rest of the record is
+    /// validated too.
+    #[inline]
+    pub fn extract(
+        &mut self,
+        raw: &RawRecord<'_>,
+        wanted: FieldSet,
+        whole: bool,
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
+        let record = raw.payload.unwrap_or_default();
+        match self {
+            _ if wanted == 0 => Ok(()),
+            Self::Json(paths) => paths.extract(record, wanted, whole, values),
+            Self::Table(table) => table.extract(record, wanted, whole, values),
+            Self::Basket(_) => Ok(()),
+            Self::Encoded(encoded) => encoded.extract(raw, wanted, whole, values),
+        }
+    }
+
+    /// Adds the items that do not come from an `--items` field: those of a basket, and those that the
+    /// columns of a table stand for.
+    #[inline]
+    pub fn push_implicit_items(
+        &mut self,
+        raw: &RawRecord<'_>,
+        values: &mut FieldValues,
+        items: &mut BasketBuilder,
+    ) -> Result<(), RecordError> {
+        let record = raw.payload.unwrap_or_default();
+        match self {
+            Self::Basket(basket) => basket.push(record, values, items),
+            Self::Table(table) if table.has_column_items() => {
+                table.push_column_items(record, items)
+            }
+            Self::Json(_) | Self::Table(_) => Ok(()),
+            Self::Encoded(encoded) => encoded.push_implicit_items(raw, values, items),
+        }
+    }
+}
+
+/// A schema decoder and the syntax of the text that it produces. The methods are never inlined,
+/// which keeps the code for plain records small.
+#[derive(Clone, Debug)]
+pub struct EncodedSyntax {
+    pub schema_decoder: SchemaDecoder,
+    pub inner: RecordSyntax,
+}
+
+impl EncodedSyntax {
+    #[inline(never)]
+    fn extract(
+        &mut self,
+        record: &RawRecord<'_>,
+        wanted: FieldSet,
+        whole: bool,
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
+        let text = RawRecord::of_payload(self.schema_decoder.payload(record)?);
+        self.inner.extract(&text, wanted, whole, values)
+    }
+
+    #[inline(never)]
+    fn push_implicit_items(
+        &mut self,
+        record: &RawRecord<'_>,
+        values: &mut FieldValues,
+        items: &mut BasketBuilder,
+    ) -> Result<(), RecordError> {
+        match &self.inner {
+            RecordSyntax::Json(_) => Ok(()),
+            RecordSyntax::Table(table) if !table.has_column_items() => Ok(()),
+            _ => {
+                let text = RawRecord::of_payload(self.schema_decoder.payload(record)?);
+                self.inner.push_implicit_items(&text, values, items)
+            }
+        }
+    }
+}

@@ -1,0 +1,240 @@
+//! Parses event times, which may be epoch numbers or dates in the common formats.
+
+use jiff::Timestamp;
+use jiff::civil::{DateTime, Time};
+use jiff::fmt::strtime::BrokenDownTime;
+use jiff::tz::Offset;
+use topsets_core::model::{RecordError, RejectReason};
+use topsets_core::util::{Millis, excerpt};
+
+/// Which comes first in a date such as `01/02/2024`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    /// Day, month, year.
+    Dmy,
+    /// Month, day, year.
+    Mdy,
+}
+
+const UNAMBIGUOUS_DATES: [&str; 15] = [
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%Y.%m.%d",
+    "%d.%m.%Y",
+    "%d.%m.%y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%d-%b-%Y",
+    "%d-%b-%y",
+    "%d/%b/%Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+    "%b %d %Y",
+    "%B %d %Y",
+    "%a, %d %b %Y",
+];
+const DAY_FIRST: [&str; 4] = ["%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y", "%d-%m-%y"];
+const MONTH_FIRST: [&str; 4] = ["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y", "%m-%d-%y"];
+const TIMES: [&str; 7] =
+    [" %H:%M:%S%.f", " %H:%M", "", "T%H:%M:%S%.f", " %I:%M:%S%.f %p", " %I:%M %p", ":%H:%M:%S"];
+const ZONES: [&str; 6] = ["", " %z", " %:z", " UTC", " GMT", "Z"];
+
+/// Parses times in the common formats. A time without an offset is taken to be in UTC.
+#[derive(Clone, Debug)]
+pub struct TimeReader {
+    order: Option<DateOrder>,
+    /// The last pattern that matched. It nearly always matches the next record's time too.
+    pattern: String,
+    /// The last RFC 3339 time up to its minute, which the next one nearly always shares.
+    minute: ([u8; 16], Millis),
+}
+
+impl TimeReader {
+    /// Creates a reader. It accepts dates such as `01/02/2024` only if `order` is given.
+    pub fn new(order: Option<DateOrder>) -> Self {
+        Self { order, pattern: String::new(), minute: (*b"1970-01-01T00:00", 0) }
+    }
+
+    /// Parses `text` as milliseconds since the Unix epoch.
+    #[inline(always)]
+    pub fn read(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
+        let text = text.trim_ascii();
+        match self.read_rfc3339(text).or_else(|| read_number(text)) {
+            Some(time) => Ok(time),
+            None => self.read_by_pattern(text),
+        }
+    }
+
+    /// The fast path for times such as `2024-05-01T12:00:00.250Z`. The `T` may be a space, and the
+    /// fraction and the `Z` are optional.
+    #[inline(always)]
+    fn read_rfc3339(&mut self, text: &[u8]) -> Option<Millis> {
+        let (minute, &[b':', tens, ones, ref rest @ ..]) = text.split_first_chunk()? else {
+            return None;
+        };
+        let seconds = digits(&[tens, ones]).filter(|&seconds| seconds < 60)?;
+        let millis = match *rest.strip_suffix(b"Z").unwrap_or(rest) {
+            [] => 0,
+            [b'.', hundreds, tens, ones] => digits(&[hundreds, tens, ones])?,
+            [b'.', ref fraction @ ..] if fraction.len() <= 9 => {
+                digits(fraction)? * 10_i64.pow(9 - fraction.len() as u32) / 1_000_000
+            }
+            _ => return None,
+        };
+        if *minute != self.minute.0 {
+            self.minute = (*minute, read_minute(minute)?);
+        }
+        Some(self.minute.1 + seconds * 1000 + millis)
+    }
+
+    fn read_by_pattern(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
+        let time = read_pattern(&self.pattern, text).or_else(|| self.search(text));
+        time.ok_or_else(|| self.unreadable(text))
+    }
+
+    /// Tries every known format, and remembers the pattern that matches.
+    #[cold]
+    fn search(&mut self, text: &[u8]) -> Option<Millis> {
+        let as_iso = || str::from_utf8(text).ok()?.parse::<Timestamp>().ok();
+        if let Some(time) = as_iso() {
+            return Some(time.as_millisecond());
+        }
+        let ordered: &[&str] = match self.order {
+            Some(DateOrder::Dmy) => &DAY_FIRST,
+            Some(DateOrder::Mdy) => &MONTH_FIRST,
+            None => &[],
+        };
+        let fits = |date: &&&str| BrokenDownTime::parse_prefix(date, text).is_ok();
+        for date in UNAMBIGUOUS_DATES.iter().chain(ordered).filter(fits) {
+            for pattern in
+                TIMES.iter().flat_map(|time| ZONES.map(|zone| format!("{date}{time}{zone}")))
+            {
+                if let Some(time) = read_pattern(&pattern, text) {
+                    self.pattern = pattern;
+                    return Some(time);
+                }
+            }
+        }
+        None
+    }
+
+    fn unreadable(&self, text: &[u8]) -> RecordError {
+        let readable_as = |order| Self::new(Some(order)).search(text).is_some();
+        let advice = if self.order.is_none()
+            && (readable_as(DateOrder::Dmy) || readable_as(DateOrder::Mdy))
+        {
+            "say whether the day or the month comes first with --date-order dmy or --date-order mdy"
+        } else {
+            "use RFC 3339, such as 2024-05-01T12:00:00Z, or epoch seconds or milliseconds"
+        };
+        RecordError::new(
+            RejectReason::BadTime,
+            format!("the time {} cannot be read; {advice}", excerpt(text)),
+        )
+    }
+}
+
+/// Parses a compact date such as `20240501`, or an epoch time. The magnitude of an epoch time
+/// decides whether it is in seconds, milliseconds, microseconds or nanoseconds.
+#[inline]
+fn read_number(text: &[u8]) -> Option<Millis> {
+    let whole = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let compact = match (whole, text) {
+        (8, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d", text),
+        (14, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M%S", text),
+        _ => None,
+    };
+    if compact.is_some() || whole == 0 {
+        return compact;
+    }
+    if whole == text.len() {
+        let number = digits(text)?;
+        return Some(match number {
+            ..100_000_000_000 => number * 1000,
+            100_000_000_000..100_000_000_000_000 => number,
+            100_000_000_000_000..100_000_000_000_000_000 => number / 1000,
+            _ => number / 1_000_000,
+        });
+    }
+    if !matches!(text[whole], b'.' | b'e' | b'E') {
+        return None;
+    }
+    let number: f64 = str::from_utf8(text).ok()?.parse().ok()?;
+    let millis = if number < 1e11 { number * 1000.0 } else { number };
+    // The added 0.001 keeps a rounding error from turning 0.29 s into 289 ms.
+    (number < 1e14).then(|| (millis + 0.001).floor() as Millis)
+}
+
+#[inline]
+fn digits(text: &[u8]) -> Option<i64> {
+    text.iter().try_fold(0_i64, |number, byte| {
+        let digit = byte.is_ascii_digit().then(|| i64::from(byte - b'0'))?;
+        number.checked_mul(10)?.checked_add(digit)
+    })
+}
+
+/// Parses a time such as `2024-05-01T12:00`.
+fn read_minute(text: &[u8; 16]) -> Option<Millis> {
+    let [b'-', b'-', b'T' | b' ', b':'] = [4, 7, 10, 13].map(|at| text[at]) else { return None };
+    let part = |at: usize| digits(&text[at..at + 2]).map(|number| number as i8);
+    let year = digits(&text[..4])? as i16;
+    let civil = DateTime::new(year, part(5)?, part(8)?, part(11)?, part(14)?, 0, 0);
+    Some(Offset::UTC.to_timestamp(civil.ok()?).ok()?.as_millisecond())
+}
+
+fn read_pattern(pattern: &str, text: &[u8]) -> Option<Millis> {
+    let parsed = BrokenDownTime::parse(pattern, text).ok()?;
+    // `%Y` also matches a two-digit year, which must be left to the patterns with `%y`.
+    let date = parsed.to_date().ok().filter(|date| date.year() >= 1000)?;
+    let time = if parsed.hour().is_some() { parsed.to_time().ok()? } else { Time::midnight() };
+    let instant = parsed.offset().unwrap_or(Offset::UTC).to_timestamp(date.to_datetime(time));
+    Some(instant.ok()?.as_millisecond())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_instant_agree() {
+        let mut reader = TimeReader::new(Some(DateOrder::Mdy));
+        for text in [
+            "1291191960",
+            "1291191960000",
+            "1291191960000000",
+            "1291191960000000000",
+            "1291191960.0",
+            "1.29119196e9",
+            "20101201082600",
+            "2010-12-01T08:26:00Z",
+            "2010-12-01 08:26:00.000",
+            "2010-12-01T09:26:00+01:00",
+            "2010-12-01 08:26",
+            "2010/12/01 08:26:00",
+            "01.12.2010 08:26",
+            "12/1/2010 8:26",
+            "12/1/10 8:26 AM",
+            "1 Dec 2010 08:26",
+            "December 1, 2010 8:26:00 am",
+            "Wed, 01 Dec 2010 08:26:00 GMT",
+            "01/Dec/2010:01:26:00 -0700",
+            "2010-12-01 08:26:00 UTC",
+        ] {
+            assert_eq!(reader.read(text.as_bytes()), Ok(1_291_191_960_000), "{text}");
+        }
+        assert_eq!(reader.read(b"0.29"), Ok(290));
+        assert_eq!(reader.read(b"1970-01-01T00:00:01.25Z"), Ok(1250));
+        assert_eq!(reader.read(b"1970-01-01T00:01:59.999999Z"), Ok(119_999));
+    }
+
+    #[test]
+    fn ambiguous_and_invalid_times_are_rejected() {
+        let error =
+            |text: &str| TimeReader::new(None).read(text.as_bytes()).unwrap_err().to_string();
+        assert!(error("01/02/2024").contains("--date-order"));
+        for text in ["2024-02-30 10:00:00", "yesterday", "-5", "99999999999999999999", "1e300", ""]
+        {
+            assert!(error(text).contains("RFC 3339"), "{text}");
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Reads the first records into transactions, to show what a set of flags makes of an input.
+
+use foldhash::HashMap;
+use topsets_core::model::{Batch, RecordError};
+
+/// A trial reads at most this many records, and keeps at most this many bytes of items.
+const MAX_RECORDS: usize = 5000;
+const MAX_BYTES: usize = 4 << 20;
+
+/// The transactions that the first records of an input make.
+#[derive(Clone, Debug, Default)]
+pub struct Trial {
+    /// The number of records that were read.
+    pub records: usize,
+    /// The distinct items of each transaction, in the order of the input.
+    pub transactions: Vec<Vec<String>>,
+    /// The number of records that were rejected.
+    pub rejected: usize,
+    /// The place of the first of them, and its fault.
+    pub first_rejection: Option<(String, RecordError)>,
+    /// The index of each key's transaction.
+    by_key: HashMap<u64, usize>,
+    bytes: usize,
+}
+
+impl Trial {
+    /// Whether the trial has read all that it will.
+    pub fn is_full(&self) -> bool {
+        self.records >= MAX_RECORDS || self.bytes >= MAX_BYTES
+    }
+
+    /// Reads the records of `batch`, until the trial is full.
+    pub fn read(&mut self, batch: &mut dyn Batch) {
+        for index in 0..batch.count() {
+            if self.is_full() {
+                break;
+            }
+            self.records += 1;
+            if let Err(error) = self.read_record(batch, index) {
+                self.rejected += 1;
+                self.first_rejection.get_or_insert_with(|| (batch.location(index), error));
+            }
+        }
+        for items in &mut self.transactions {
+            let mut seen = foldhash::HashSet::default();
+            items.retain(|item| seen.insert(item.clone()));
+        }
+    }
+
+    fn read_record(&mut self, batch: &mut dyn Batch, index: usize) -> Result<(), RecordError> {
+        let Some(found) = batch.key_and_time(index)? else { return Ok(()) };
+        let basket = batch.items(index)?;
+        let items: Vec<_> =
+            basket.items().map(|it| String::from_utf8_lossy(it).into_owned()).collect();
+        if items.is_empty() {
+            return Ok(());
+        }
+        self.bytes += items.iter().map(|item| item.len() + size_of::<String>()).sum::<usize>();
+        let next = self.transactions.len();
+        let at = found.key.map_or(next, |key| *self.by_key.entry(key.get()).or_insert(next));
+        self.transactions.resize_with(next.max(at + 1), Vec::new);
+        self.transactions[at].extend(items);
+        Ok(())
+    }
+}

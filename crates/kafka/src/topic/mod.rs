@@ -1,0 +1,167 @@
+//! Reads Kafka topics, either directly or as a member of a consumer group.
+//!
+//! Start at [`TopicSource`], which decodes the batches that `reader` takes from each partition's
+//! `queue`. `consumer` sets up the client, `group` joins and commits, `offsets` looks up offsets,
+//! and `monitor` probes brokers. `listing` finds the selected topics, `names` gives their partitions
+//! ids, and `identity` proves that a partition is still the log that was read.
+//! `partition_sample` chooses and checks the partitions of `--sample-partitions`.
+
+mod consumer;
+mod group;
+mod identity;
+mod listing;
+mod monitor;
+mod names;
+mod offsets;
+mod partition_sample;
+mod queue;
+mod reader;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use topsets_core::model::{PartitionId, PartitionStatus, topic_tag};
+use topsets_core::stored::SourcePosition;
+use topsets_formats::decode::{InputOptions, Layout, RawBatch, SchemaCatalog, detect_messages};
+use topsets_formats::{CheckedDecoder, HealthProbe, Source, SourceEvent};
+use tracing::info;
+
+use crate::registry::{Registry, RegistryAccess};
+use partition_sample::PlacementCheck;
+use reader::BOUNDED_READ_TIMEOUT;
+
+pub use identity::ChangedLog;
+pub use offsets::StartPosition;
+pub use partition_sample::PartitionSample;
+pub use reader::{Fetched, TopicReader};
+
+/// A source that decodes the messages of some topics as records.
+pub struct TopicSource {
+    /// The reader that fetches the messages.
+    pub reader: TopicReader,
+    options: InputOptions,
+    registry: Option<Registry>,
+    /// Each topic's decoder, by the topic's tag.
+    decoders: BTreeMap<u32, TopicDecoder>,
+    /// The check of the messages' keys, if only some partitions are read.
+    placement: Option<PlacementCheck>,
+}
+
+/// The decoder of one topic, which has a layout of its own.
+struct TopicDecoder {
+    decoder: CheckedDecoder,
+    /// Whether the layout was detected from real payloads. A batch of tombstones gives only a
+    /// provisional decoder.
+    is_detected: bool,
+}
+
+impl TopicSource {
+    /// Reads records as `options` specify, and detects the rest of the layout from the first
+    /// messages.
+    pub fn new(
+        reader: TopicReader,
+        options: InputOptions,
+        registry: Option<&RegistryAccess>,
+    ) -> Self {
+        let placement = reader.sample.clone().map(PlacementCheck::new);
+        let reads_keys = options.reads_message_key() || placement.is_some();
+        let registry = registry.map(|access| Registry::new(access, reads_keys));
+        Self { reader, options, registry, decoders: BTreeMap::new(), placement }
+    }
+
+    /// The registry's schemas for the current batch, or `None` if they have not arrived yet.
+    fn resolve_schemas(&mut self) -> Result<Option<SchemaCatalog>> {
+        let Some(registry) = &mut self.registry else { return Ok(Some(SchemaCatalog::new())) };
+        let catalog = registry.resolve(self.reader.batch())?;
+        if let Some((lasted, trouble)) = registry.outage().current() {
+            let may_wait = !self.reader.stops_at_ends() || lasted < BOUNDED_READ_TIMEOUT;
+            ensure!(may_wait, "{trouble}; run again when it is back");
+        }
+        Ok(catalog)
+    }
+
+    fn detect_layout(&self, catalog: &SchemaCatalog) -> Result<TopicDecoder> {
+        let batch = self.reader.batch();
+        let address = self.reader.names.address(batch.partition());
+        let records = (0..batch.count()).map(|index| batch.record(index)).collect();
+        let (layout, is_detected) =
+            detect_messages(records, self.reader.stops_at_ends(), &self.options, catalog)
+                .with_context(|| format!("cannot read {address}"))?;
+        if is_detected {
+            info!("reading {address} as {}", layout.description);
+        }
+        Ok(TopicDecoder { decoder: CheckedDecoder::new(Arc::new(layout)), is_detected })
+    }
+
+    /// Drops the decoders of the topics that have been deleted.
+    fn forget_deleted_topics(&mut self) {
+        let topic_status = self.reader.monitor.topic_status();
+        self.decoders.retain(|&tag, _| topic_status.topics.keys().any(|&id| topic_tag(id) == tag));
+    }
+}
+
+impl Source for TopicSource {
+    fn poll(&mut self, paused: &[PartitionId]) -> Result<SourceEvent<'_>> {
+        Ok(match self.reader.fetch(paused)? {
+            Fetched::Messages => {
+                let Some(catalog) = self.resolve_schemas()? else {
+                    self.reader.put_back();
+                    return Ok(SourceEvent::Quiet);
+                };
+                let tag = topic_tag(self.reader.batch().partition());
+                if !self.decoders.get(&tag).is_some_and(|it| it.is_detected) {
+                    self.forget_deleted_topics();
+                    self.decoders.insert(tag, self.detect_layout(&catalog)?);
+                }
+                let TopicDecoder { decoder, .. } =
+                    self.decoders.get_mut(&tag).expect("the topic has a decoder by now");
+                decoder.set_schemas(catalog);
+                decoder.check(self.reader.batch())?;
+                if let Some(placement) = &mut self.placement {
+                    placement.apply(&mut self.reader, decoder)?;
+                }
+                match self.reader.batch() {
+                    batch if batch.count() == 0 => SourceEvent::Quiet,
+                    batch => SourceEvent::Records(decoder.decoding_keys_first(batch)),
+                }
+            }
+            Fetched::Gap(gap) => SourceEvent::Gap(gap),
+            Fetched::Nothing => {
+                self.registry.iter_mut().for_each(Registry::stop_waiting);
+                SourceEvent::Quiet
+            }
+            Fetched::End => {
+                self.placement.iter().try_for_each(|it| it.finish(&self.reader))?;
+                SourceEvent::End
+            }
+        })
+    }
+
+    fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
+        self.reader.partition_statuses()
+    }
+
+    fn layout(&self) -> Option<Arc<Layout>> {
+        self.decoders.get(&topic_tag(self.reader.batch().partition())).map(|it| it.decoder.layout())
+    }
+
+    fn position(&self) -> SourcePosition {
+        SourcePosition::Offsets(self.reader.positions_to_store())
+    }
+
+    fn check_identity(&self) -> Result<()> {
+        self.reader.check_identity()
+    }
+
+    fn health_probe(&self) -> HealthProbe {
+        let broker_health = self.reader.health_probe();
+        let Some(registry) = &self.registry else { return broker_health };
+        let outage = registry.outage().clone();
+        Arc::new(move || {
+            let mut health = broker_health();
+            health.trouble = health.trouble.or_else(|| Some(outage.current()?.1));
+            health
+        })
+    }
+}
