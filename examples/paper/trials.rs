@@ -4,7 +4,7 @@ use anyhow::Result;
 use topsets::Report;
 use topsets_core::model::{Candidates, Query, RunMode, Settings, SizeRange, StopRule};
 use topsets_core::pipeline::Discard;
-use topsets_core::stats::TailBound;
+use topsets_core::stats::{Guarantee, TailBound};
 use topsets_formats::Input;
 use topsets_formats::decode::InputOptions;
 use topsets_multipass::{CandidateMethod, InputFiles, MultipassMethod};
@@ -25,7 +25,11 @@ pub struct Found {
 /// Runs `top -k 100 --epsilon 0.05 --batch 100 --candidates apriori --universe I`.
 pub fn apriori(set: &DataSet, bound: TailBound, progressive: bool, seed: u64) -> Result<Found> {
     let mut settings = settings(K, bound, progressive, seed);
-    (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (EPSILON, DELTA);
+    settings = settings.with_guarantee(Guarantee {
+        epsilon: EPSILON,
+        delta: DELTA,
+        ..settings.query().guarantee
+    });
     let (candidate_method, universe) = (Some(CandidateMethod::Apriori), Some(set.universe()));
     let report =
         rank(set, MultipassMethod { candidate_method, universe, is_exact: false }, &settings)?;
@@ -44,18 +48,18 @@ pub fn samples_to_settle(set: &DataSet, k: usize, bound: TailBound, seed: u64) -
 
 /// The sample size of `top -k K --batch 100 --progressive --stop RULE`.
 pub fn samples_to_stop(set: &DataSet, k: usize, stop: StopRule, seed: u64) -> Result<u64> {
-    let settings = Settings { stop, ..settings(k, TailBound::default(), true, seed) };
+    let mut settings = settings(k, TailBound::default(), true, seed);
+    settings.schedule.stop = stop;
     Ok(rank(set, MultipassMethod::default(), &settings)?.sample_size)
 }
 
 fn settings(k: usize, bound: TailBound, progressive: bool, seed: u64) -> Settings {
     let pairs = Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
-    Settings {
-        admissions_per_evaluation: BATCH,
-        seed,
-        mode: RunMode::Top { progressive },
-        ..Settings::new(Query { bound, ..Query::new(k, pairs) })
-    }
+    let mut settings = Settings::new(Query { bound, ..Query::new(k, pairs) });
+    settings.sampling.seed = seed;
+    settings.schedule.admissions_per_evaluation = BATCH;
+    settings.schedule.mode = RunMode::Top { progressive };
+    settings
 }
 
 fn rank(set: &DataSet, method: MultipassMethod, settings: &Settings) -> Result<Report> {

@@ -29,7 +29,7 @@ impl ViewChoice {
     }
 
     pub fn answer(&self, context: &QueryContext) -> Result<AnswerView, QueryRefusal> {
-        let question = self.question(&context.settings()?.query);
+        let question = self.question(context.settings()?.query());
         let whole = &context.newest()?.snapshot;
         let mut report = context.answer(&question, whole)?;
         if !question.given.is_empty() {

@@ -32,9 +32,9 @@ pub struct LateNotices {
 
 impl LateNotices {
     pub fn new(settings: &Settings) -> Self {
-        let tolerance = settings.windowing.tolerance();
-        let waits =
-            matches!(settings.mode, RunMode::Watch { .. }) && tolerance.idle_timeout > LONG_SILENCE;
+        let tolerance = settings.sampling.windowing.tolerance();
+        let waits = matches!(settings.schedule.mode, RunMode::Watch { .. })
+            && tolerance.idle_timeout > LONG_SILENCE;
         Self {
             tolerance,
             last_read: waits.then(|| (0, Instant::now())),

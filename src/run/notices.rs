@@ -19,7 +19,7 @@ pub struct AlertingNotices {
 
 impl AlertingNotices {
     pub fn new(settings: &Settings) -> Self {
-        let is_watching = matches!(settings.mode, RunMode::Watch { .. });
+        let is_watching = matches!(settings.schedule.mode, RunMode::Watch { .. });
         Self { is_watching, has_told_of_obstacle: false, has_told_of_cut: false, told_ready: None }
     }
 

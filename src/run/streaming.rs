@@ -25,9 +25,9 @@ pub fn rank_stream(
     runtime: &Runtime,
 ) -> Result<()> {
     runtime.status.set_health_probe(source.health_probe());
-    runtime.status.lock().cap = pipeline.settings().query.guarantee.cap();
+    runtime.status.lock().cap = pipeline.settings().query().guarantee.cap();
     runtime.status.lock().samples.settings = Some(Arc::new(pipeline.settings().clone()));
-    let lifetime = pipeline.settings().windowing.ranking_lifetime();
+    let lifetime = pipeline.settings().sampling.windowing.ranking_lifetime();
     runtime.status.lock().ranking_lifetime =
         lifetime.map(|millis| Duration::from_millis(millis as u64));
     let ranked = read_all(source, pipeline, &mut outbox, runtime);
@@ -43,7 +43,7 @@ fn read_all(
     runtime: &Runtime,
 ) -> Result<()> {
     let clock = &SystemClock;
-    let progress = match pipeline.settings().mode {
+    let progress = match pipeline.settings().schedule.mode {
         RunMode::Top { .. } => ProgressDisplay::start(runtime.status.clone())?,
         RunMode::Watch { .. } => None,
     };

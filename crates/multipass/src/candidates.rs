@@ -55,7 +55,7 @@ pub fn select_candidates(
             family = Some(ItemsetFamily::subsets(count));
             subsets(&names, settings)?
         }
-        CandidateMethod::Apriori => match items.count_or_names(settings.query.k)? {
+        CandidateMethod::Apriori => match items.count_or_names(settings.query().k)? {
             Universe::Few(names) => pairs(names),
             Universe::Many(count) => {
                 let top_items = &first_report.insert(items.top_items(count)?).itemsets;
@@ -72,13 +72,13 @@ pub fn select_candidates(
     let family = family.unwrap_or(ItemsetFamily::listed(list.len() as f64));
     let settings = settings.with_query(Query {
         k: if method == CandidateMethod::Subsets {
-            settings.query.k.min(list.len().max(1))
+            settings.query().k.min(list.len().max(1))
         } else {
-            settings.query.k
+            settings.query().k
         },
         candidates: Candidates::Observed(list),
-        guarantee: Guarantee { family, ..settings.query.guarantee },
-        ..settings.query
+        guarantee: Guarantee { family, ..settings.query().guarantee },
+        ..settings.query().clone()
     });
     Ok(CandidateSelection { settings, method, first_report, unlisted_upper })
 }
@@ -122,7 +122,7 @@ impl DistinctItems<'_> {
             format!(
                 "the distinct items are too many to count within --max-memory {}; raise that, or \
                  for --candidates give their number as --universe",
-                byte_size(self.settings.max_memory)
+                byte_size(self.settings.limits.max_memory)
             )
         })?;
         let found = names.len() as u64;
@@ -160,16 +160,12 @@ impl DistinctItems<'_> {
             min_confidence: None,
             guarantee: Guarantee {
                 family: ItemsetFamily::listed(sizes.subsets_of(count as usize)),
-                ..self.settings.query.guarantee
+                ..self.settings.query().guarantee
             },
-            ..self.settings.query
+            ..self.settings.query().clone()
         };
-        let settings = Settings {
-            query,
-            seed: !self.settings.seed,
-            check_all: false,
-            ..self.settings.clone()
-        };
+        let mut settings = self.settings.with_query(query);
+        (settings.sampling.seed, settings.limits.check_all) = (!self.settings.sampling.seed, false);
         self.files.sample(&settings, &mut Discard)
     }
 }
@@ -195,7 +191,7 @@ fn subsets(items: &[String], settings: &Settings) -> Result<Vec<Vec<String>>> {
         chosen.map(|(_, item)| item.clone()).collect()
     };
     let mut list: Vec<_> = (1..1 << items.len()).map(subset).collect();
-    if let Candidates::Mined { contains, .. } = &settings.query.candidates {
+    if let Candidates::Mined { contains, .. } = &settings.query().candidates {
         list.retain(|itemset| contains.iter().all(|item| itemset.contains(item)));
     }
     Ok(list)
@@ -211,7 +207,7 @@ fn as_frequent_as(
         k: MAX_K,
         min_frequency: Some(threshold),
         min_confidence: None,
-        ..settings.query.clone()
+        ..settings.query().clone()
     });
     let found = exact::rank(files, &wanted, &mut Discard)?;
     ensure!(
@@ -219,7 +215,7 @@ fn as_frequent_as(
         "over {} itemsets are as frequent as item number {}; lower -k or --size, or use --exact in \
          place of --candidates",
         thousands(MAX_K as u64),
-        settings.query.k
+        settings.query().k
     );
     info!(
         "SON found {} with a frequency of at least {threshold:.6}",

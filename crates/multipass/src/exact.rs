@@ -34,11 +34,10 @@ pub fn rank(
     settings: &Settings,
     signs: &mut dyn RejectionSink,
 ) -> Result<Report> {
-    let settings = &Settings {
-        mode: RunMode::Top { progressive: false },
-        check_all: false,
-        ..settings.clone()
-    };
+    let mut settings = settings.clone();
+    (settings.schedule.mode, settings.limits.check_all) =
+        (RunMode::Top { progressive: false }, false);
+    let settings = &settings;
     let (snapshot, mut ranker) =
         files.read_into_pipeline(settings, &mut Discard)?.into_snapshot(&mut Discard)?;
     MisreadSign::all_in(&snapshot, settings).into_iter().flatten().for_each(|it| signs.suspect(it));
@@ -48,14 +47,14 @@ pub fn rank(
     }
     let (mut list, threshold) = initial_candidates(&snapshot, &mut ranker, settings);
     drop((snapshot, ranker));
-    let (result, totals) = match settings.query.candidates {
+    let (result, totals) = match settings.query().candidates {
         Candidates::Observed(_) => son_pass(files, settings, &list, None)?,
         Candidates::Mined { .. } => extend_until_proven(files, settings, &mut list, threshold)?,
     };
 
     let ranked = list.ranked(&result, lowest_needed_count(&result, settings));
-    let mut report = recounted(sampled, ranked, &settings.query, result.transactions, totals);
-    if let Some(least) = settings.query.min_confidence {
+    let mut report = recounted(sampled, ranked, settings.query(), result.transactions, totals);
+    if let Some(least) = settings.query().min_confidence {
         report.rules = Some(rules(files, settings, &report.itemsets, least)?);
     }
     Ok(report)
@@ -82,29 +81,29 @@ fn initial_candidates(
     ranker: &mut Ranker,
     settings: &Settings,
 ) -> (SonCandidates, f64) {
-    if let Candidates::Observed(list) = &settings.query.candidates {
-        return (SonCandidates::new(&settings.query.candidates, list, &[]), 0.0);
+    if let Candidates::Observed(list) = &settings.query().candidates {
+        return (SonCandidates::new(&settings.query().candidates, list, &[]), 0.0);
     }
     let (sample, n) = (&mut ranker.counts(snapshot), snapshot.size().max(1) as f64);
     let fits_in_k = |sample: &mut TableCounts<'_>, least: f64| {
-        sample.all_above((least * n) as u32, settings.query.k).is_some()
+        sample.all_above((least * n) as u32, settings.query().k).is_some()
     };
-    let likely = match settings.query.min_frequency {
+    let likely = match settings.query().min_frequency {
         Some(least) if fits_in_k(sample, least) => least,
         _ => {
-            let count = f64::from(sample.leading_counts()[settings.query.k - 1].max(1));
+            let count = f64::from(sample.leading_counts()[settings.query().k - 1].max(1));
             (count - 3.0 * count.sqrt()).max(count / 4.0) / n
         }
     };
     let threshold = likely * THRESHOLD_MARGIN;
     let floor = |fraction: f64| (threshold * fraction * n) as u32;
-    let most = (4 * settings.query.k + 1024).min(max_candidates(settings) / 4);
+    let most = (4 * settings.query().k + 1024).min(max_candidates(settings) / 4);
     let itemsets =
         sample.all_above(floor(ITEMSET_FRACTION), most).unwrap_or_else(|| sample.top_k());
     let itemsets: Vec<_> = itemsets.into_iter().map(|itemset| itemset.items).collect();
     let mut items = snapshot.transactions().items_above(floor(ITEM_FRACTION));
     items.truncate(most);
-    (SonCandidates::new(&settings.query.candidates, &itemsets, &items), threshold)
+    (SonCandidates::new(&settings.query().candidates, &itemsets, &items), threshold)
 }
 
 /// Extends `list` until no unlisted itemset can have a count high enough for the report, and
@@ -118,7 +117,7 @@ fn extend_until_proven(
     let max_nominees = max_candidates(settings);
     let mut search = NominationLimits {
         threshold,
-        max_nominees_per_part: (2 * settings.query.k + 256).min(max_nominees),
+        max_nominees_per_part: (2 * settings.query().k + 256).min(max_nominees),
         max_nominees,
     };
     // An upper bound on the count of any unlisted item. Each pass that counts items lowers it.
@@ -173,16 +172,16 @@ fn son_pass(
 
 /// The lowest count that can affect the report, given the itemsets counted so far.
 fn lowest_needed_count(result: &SonResult, settings: &Settings) -> u64 {
-    match (settings.query.min_count(result.transactions), &settings.query.candidates) {
+    match (settings.query().min_count(result.transactions), &settings.query().candidates) {
         // One extra row shows whether the report is truncated.
-        (Some(least), _) => result.count_at(settings.query.k + 1).max(least),
-        (None, Candidates::Mined { .. }) => result.count_at(settings.query.k).max(1),
-        (None, Candidates::Observed(_)) => result.count_at(settings.query.k),
+        (Some(least), _) => result.count_at(settings.query().k + 1).max(least),
+        (None, Candidates::Mined { .. }) => result.count_at(settings.query().k).max(1),
+        (None, Candidates::Observed(_)) => result.count_at(settings.query().k),
     }
 }
 
 fn max_candidates(settings: &Settings) -> usize {
-    (settings.max_memory / BYTES_PER_CANDIDATE).min(u32::MAX.into()) as usize
+    (settings.limits.max_memory / BYTES_PER_CANDIDATE).min(u32::MAX.into()) as usize
 }
 
 fn too_many_candidates(needed: u64, settings: &Settings) -> anyhow::Error {
@@ -190,6 +189,6 @@ fn too_many_candidates(needed: u64, settings: &Settings) -> anyhow::Error {
         "too many itemsets may have a count of {} or more to hold them within --max-memory {}, so no \
          answer is proven. Lower -k or --size, or raise --min-frequency or --max-memory",
         thousands(needed),
-        byte_size(settings.max_memory),
+        byte_size(settings.limits.max_memory),
     )
 }

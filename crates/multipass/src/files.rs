@@ -82,7 +82,7 @@ impl<'a> InputFiles<'a> {
 
     /// How many threads a scan has.
     pub(super) fn scan_threads(&self, settings: &Settings) -> usize {
-        if settings.grouped { 1 } else { self.threads }
+        if settings.sampling.grouped { 1 } else { self.threads }
     }
 
     /// Passes every transaction to one of several threads. `start` creates the accumulator of a
@@ -96,7 +96,9 @@ impl<'a> InputFiles<'a> {
         start: impl Fn() -> W + Sync,
         take: impl Fn(&mut W, Basket<'_>) + Sync,
     ) -> Result<(Vec<W>, RecordTotals)> {
-        let Some(given) = &settings.given else { return self.scan_all(settings, start, take) };
+        let Some(given) = &settings.sampling.given else {
+            return self.scan_all(settings, start, take);
+        };
         let take_others = |(accumulator, others): &mut (W, BasketBuf), basket: Basket<'_>| {
             if given.are_in(basket) {
                 others.clear();
@@ -115,7 +117,7 @@ impl<'a> InputFiles<'a> {
         start: impl Fn() -> W + Sync,
         take: impl Fn(&mut W, Basket<'_>) + Sync,
     ) -> Result<(Vec<W>, RecordTotals)> {
-        if settings.grouped {
+        if settings.sampling.grouped {
             let mut accumulator = start();
             let totals = self.scan_keys(settings, |basket| take(&mut accumulator, basket))?;
             return Ok((vec![accumulator], totals));
@@ -168,7 +170,7 @@ impl<'a> InputFiles<'a> {
         settings: &Settings,
         mut take: impl FnMut(Basket<'_>),
     ) -> Result<RecordTotals> {
-        let capacity = (settings.max_memory / BYTES_PER_KEY).min(1 << 30) as usize;
+        let capacity = (settings.limits.max_memory / BYTES_PER_KEY).min(1 << 30) as usize;
         let (mut lowest, mut totals) = (Some(0), RecordTotals::default());
         while let Some(from) = lowest {
             let limits = ReservoirLimits { capacity, given: None, ..ReservoirLimits::of(settings) };
@@ -187,10 +189,10 @@ impl<'a> InputFiles<'a> {
                     totals.add(outcome_of(&decoded), u64::from(from == 0));
                 }
                 ensure!(
-                    range.footprint() as u64 <= settings.max_memory,
+                    range.footprint() as u64 <= settings.limits.max_memory,
                     "the baskets of {} keys have outgrown --max-memory {}; lower --max-items",
                     thousands(range.held() as u64),
-                    byte_size(settings.max_memory),
+                    byte_size(settings.limits.max_memory),
                 );
                 Ok(())
             })?;

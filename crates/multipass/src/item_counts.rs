@@ -25,7 +25,7 @@ pub fn items(
     min_count: u64,
     is_wanted: impl Fn(&[u8]) -> bool + Sync,
 ) -> Result<Option<Vec<String>>> {
-    let budget = settings.max_memory / files.scan_threads(settings) as u64;
+    let budget = settings.limits.max_memory / files.scan_threads(settings) as u64;
     let take = |seen: &mut ItemCounts, basket: Basket<'_>| {
         for item in basket.items().filter(|item| is_wanted(item)) {
             if let Some(count) = seen.counts.get_mut(item) {

@@ -46,8 +46,9 @@ impl MultipassMethod {
             if report.rejected > 0 {
                 // The counting threads saw the bad records out of order, and perhaps in several
                 // passes. One more pass logs each of them once, in order.
-                files
-                    .sample(&Settings { check_all: true, ..final_settings.clone() }, rejections)?;
+                let mut checking = final_settings.clone();
+                checking.limits.check_all = true;
+                files.sample(&checking, rejections)?;
             }
             report
         } else {

@@ -89,7 +89,11 @@ impl Trial {
         let records = &mut self.sampler.arrange(&self.baskets, seed);
         let capped = rank(self.settings(PAIRS, EPSILON, seed), records)?;
         let large = rank(self.settings(PAIRS, FINE_EPSILON, seed), records)?;
-        let early = |mode, stop| Settings { mode, stop, ..self.settings(TOP, EPSILON, seed) };
+        let early = |mode, stop| {
+            let mut settings = self.settings(TOP, EPSILON, seed);
+            (settings.schedule.mode, settings.schedule.stop) = (mode, stop);
+            settings
+        };
         let progressive = RunMode::Top { progressive: true };
         let midpoint = rank(early(progressive, StopRule::Midpoint), records)?;
         let proven = rank(early(progressive, StopRule::Proven), records)?;
@@ -104,11 +108,9 @@ impl Trial {
         let once = RunMode::Watch { emit: EmitMode::Settled, every: 1000, once: true };
         let once = last_report(early(once, StopRule::Midpoint), arrivals)?;
         let fifth = TRANSACTIONS as i64 / 5;
-        let compared = Settings {
-            windowing: Windowing::new(WindowAxis::Records, fifth, fifth),
-            comparison: Some(Comparison { windows: 4, min_ratio: 1.0, unit: "transactions" }),
-            ..self.settings(TOP, EPSILON, seed)
-        };
+        let mut compared = self.settings(TOP, EPSILON, seed);
+        compared.sampling.windowing = Windowing::new(WindowAxis::Records, fifth, fifth);
+        compared.comparison = Some(Comparison { windows: 4, min_ratio: 1.0, unit: "transactions" });
 
         let mut early_rows = [&midpoint, &proven, &once].into_iter().flat_map(|it| &it.itemsets);
         Ok(Faults {
@@ -130,7 +132,10 @@ impl Trial {
         let guarantee =
             Guarantee { family: Query::family(&self.candidates, ITEMS), epsilon, delta: DELTA };
         let query = Query { guarantee, ..Query::new(k, self.candidates.clone()) };
-        Settings { admissions_per_evaluation: 100, seed, max_items: ITEMS, ..Settings::new(query) }
+        let mut settings = Settings::new(query);
+        (settings.sampling.seed, settings.sampling.max_items) = (seed, ITEMS);
+        settings.schedule.admissions_per_evaluation = 100;
+        settings
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::Args;
-use topsets_core::model::{Settings, defaults};
+use topsets_core::model::{RunLimits, Settings, defaults};
 use topsets_kafka::{KafkaProperties, Producer, TopicAddress};
 
 use super::input::SourceSpec;
@@ -40,15 +40,16 @@ pub struct BadRecordArgs {
 impl BadRecordArgs {
     /// Applies these flags to `settings`. `is_input_bounded` says whether the run will read its
     /// input to a known end.
-    pub fn apply_to(&self, settings: Settings, is_input_bounded: bool) -> Settings {
-        Settings {
+    pub fn apply_to(&self, mut settings: Settings, is_input_bounded: bool) -> Settings {
+        settings.limits = RunLimits {
             check_all: self.strict
                 || self.check_all
                 || self.max_rejected < SMALLEST_ESTIMATED_SHARE,
             is_input_bounded,
             max_rejected: self.max_rejected,
-            ..settings
-        }
+            ..settings.limits
+        };
+        settings
     }
 
     /// Fails if `--dead-letter` names a file or topic that is being read.

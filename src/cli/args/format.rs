@@ -75,8 +75,8 @@ impl FormatArgs {
         source_spec: &SourceSpec,
     ) -> Result<InputOptions> {
         Ok(InputOptions {
-            max_items: settings.max_items,
-            needs_several_items: matches!(&settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
+            max_items: settings.sampling.max_items,
+            needs_several_items: matches!(&settings.query().candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
             ..self.options_without_query(fields, source_spec)?
         })
     }

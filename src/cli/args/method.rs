@@ -47,11 +47,11 @@ impl MethodArgs {
             return Ok(None);
         };
         require!(
-            settings.windowing.axis() == WindowAxis::Unbounded,
+            settings.sampling.windowing.axis() == WindowAxis::Unbounded,
             "{flag} ranks the input as a whole; drop it or --window"
         );
         require!(
-            settings.mode != RunMode::Top { progressive: true } || !self.exact,
+            settings.schedule.mode != RunMode::Top { progressive: true } || !self.exact,
             "--progressive stops once the top k are separated, which is too soon for --exact; drop one"
         );
         if let Some(search) = query.questions.search_flag() {
@@ -91,20 +91,20 @@ impl MethodArgs {
         settings: &Settings,
     ) -> Result<()> {
         require!(
-            matches!(settings.query.candidates, Candidates::Mined { .. })
+            matches!(settings.query().candidates, Candidates::Mined { .. })
                 && !query.wants_every_size()
-                && settings.query.min_frequency.is_none(),
+                && settings.query().min_frequency.is_none(),
             "--candidates chooses the itemsets to rank, as do --observe, --size all and --min-frequency; give one"
         );
         if candidate_method == CandidateMethod::Apriori {
             let pairs =
                 Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
             require!(
-                settings.query.candidates == pairs && !self.exact,
+                settings.query().candidates == pairs && !self.exact,
                 "--candidates apriori samples plain pairs; drop --size, --contains and --exact, or use --candidates son"
             );
             require!(
-                (2..=MAX_APRIORI_K).contains(&settings.query.k),
+                (2..=MAX_APRIORI_K).contains(&settings.query().k),
                 "--candidates apriori pairs the top k items, so give a -k from 2 to {}",
                 thousands(MAX_APRIORI_K as u64)
             );

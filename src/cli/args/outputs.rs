@@ -54,8 +54,11 @@ impl OutputArgs {
 
     /// Warns if the alerts that `settings` can raise and these outputs do not go together.
     pub fn warn_of_silence(&self, settings: &Settings) {
-        let has_windows = settings.windowing.axis() != WindowAxis::Unbounded;
-        if self.alerts.is_given() && !has_windows && matches!(settings.mode, RunMode::Top { .. }) {
+        let has_windows = settings.sampling.windowing.axis() != WindowAxis::Unbounded;
+        if self.alerts.is_given()
+            && !has_windows
+            && matches!(settings.schedule.mode, RunMode::Top { .. })
+        {
             warn!(
                 "a single report raises no alert; add --window and --baseline to find what rose and fell"
             );

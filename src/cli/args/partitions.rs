@@ -42,7 +42,7 @@ impl PartitionArgs {
              with @key; otherwise a partition is not a random sample"
         );
         require!(
-            settings.windowing.axis() != WindowAxis::Records,
+            settings.sampling.windowing.axis() != WindowAxis::Records,
             "--sample-partitions cannot count the records of the other partitions; give --window \
              as a time, such as 5m"
         );
@@ -53,9 +53,9 @@ impl PartitionArgs {
     /// topic had `first_count` partitions when the first run began.
     pub fn apply(&self, reader: &mut TopicReader, first_count: i32, settings: &mut Settings) {
         let Some(wanted) = self.sample_partitions else { return };
-        match PartitionSample::choose(wanted, first_count, settings.seed) {
+        match PartitionSample::choose(wanted, first_count, settings.sampling.seed) {
             Some(sample) => {
-                settings.partition_share = Some(sample.share());
+                settings.sampling.partition_share = Some(sample.share());
                 reader.restrict_to(sample);
             }
             None => info!("--sample-partitions {wanted} leaves out no partition, so all are read"),

@@ -6,7 +6,8 @@ use anyhow::Result;
 use clap::Args;
 use topsets_core::model::defaults::TYPICAL_BASKET;
 use topsets_core::model::{
-    Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Settings, SizeRange, StopRule, defaults,
+    Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Schedule, Settings, SizeRange, StopRule,
+    defaults,
 };
 use topsets_core::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
 use topsets_core::util::{byte_size, thousands};
@@ -129,13 +130,11 @@ impl QueryArgs {
     /// ε that fits, if there is one.
     pub fn check_memory(&self, settings: Settings) -> Result<Settings> {
         let fits = |settings: &Settings| {
-            settings.query.guarantee.cap() <= MAX_CAP
+            settings.query().guarantee.cap() <= MAX_CAP
                 && settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1) <= self.max_memory
         };
-        let with_epsilon = |epsilon| {
-            let guarantee = Guarantee { epsilon, ..settings.query.guarantee };
-            settings.with_query(Query { guarantee, ..settings.query.clone() })
-        };
+        let with_epsilon =
+            |epsilon| settings.with_guarantee(Guarantee { epsilon, ..settings.query().guarantee });
         // These are the values of ε with two significant digits, in ascending order.
         let steps = (2..=7)
             .rev()
@@ -145,7 +144,7 @@ impl QueryArgs {
             fits(&settings),
             "--epsilon {} needs samples of {} transactions, about {} in all, and --max-memory is {}. {}",
             self.epsilon,
-            thousands(settings.query.guarantee.cap()),
+            thousands(settings.query().guarantee.cap()),
             byte_size(settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1)),
             byte_size(self.max_memory),
             match steps.find(|&epsilon| fits(&with_epsilon(epsilon))) {
@@ -186,24 +185,20 @@ impl QueryArgs {
             bound: self.bound,
             ..Query::new(self.max_rows(&candidates)?, candidates)
         };
-        let settings = Settings {
-            admissions_per_evaluation: self.batch,
-            seed: self.seed,
-            max_items: self.max_items,
-            grouped: !fields.group_by.is_empty(),
-            windowing,
-            comparison: self.windows.comparison(&fields.group_by)?,
-            max_memory: self.max_memory,
-            mode,
-            stop: self.stop,
-            ..Settings::new(query)
-        };
+        let mut settings = Settings::new(query);
+        let sampling = &mut settings.sampling;
+        (sampling.seed, sampling.max_items) = (self.seed, self.max_items);
+        (sampling.grouped, sampling.windowing) = (!fields.group_by.is_empty(), windowing);
+        settings.comparison = self.windows.comparison(&fields.group_by)?;
+        settings.schedule =
+            Schedule { mode, admissions_per_evaluation: self.batch, stop: self.stop };
+        settings.limits.max_memory = self.max_memory;
         require!(
-            self.stop == StopRule::default() || settings.look_spacing().is_some(),
+            self.stop == StopRule::default() || settings.schedule.stopping_step().is_some(),
             "--stop says when a run ends early; add --progressive to `top`, or --once to `watch` or `merge`"
         );
         require!(
-            settings.comparison.is_none() || settings.look_spacing().is_none(),
+            settings.comparison.is_none() || settings.schedule.stopping_step().is_none(),
             "--baseline needs the whole sample of every window; drop it, or --progressive and --once"
         );
         self.questions.apply_to(settings, &cleaner)

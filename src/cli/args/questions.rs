@@ -60,21 +60,23 @@ impl QuestionArgs {
             order: self.rank,
             kind: ItemsetKind::of(self.closed, self.maximal),
             min_confidence: self.min_confidence.or(self.rules.then_some(0.0)),
-            ..settings.query.clone()
+            ..settings.query().clone()
         };
-        let settings = Settings { query, given: self.given(&settings, cleaner)?, ..settings };
+        let mut settings = settings.with_query(query);
+        settings.sampling.given = self.given(&settings, cleaner)?;
         require!(
             !self.maximal || self.min_frequency.is_some(),
             "--maximal lists the itemsets that have no frequent superset, so it needs a \
              --min-frequency, such as 0.01"
         );
-        if let Some(why) = settings.query.conflict(settings.given_items()) {
+        if let Some(why) = settings.query().conflict(settings.sampling.given_items()) {
             return Err(UsageError(why.to_owned()).into());
         }
         let whole_sample_flag = (self.search_flag())
             .or(self.min_frequency.map(|_| "--min-frequency"))
-            .or(settings.given.as_ref().map(|_| "--given"));
-        if let (Some(flag), RunMode::Top { progressive: true }) = (whole_sample_flag, settings.mode)
+            .or(settings.sampling.given.as_ref().map(|_| "--given"));
+        if let (Some(flag), RunMode::Top { progressive: true }) =
+            (whole_sample_flag, settings.schedule.mode)
         {
             return Err(UsageError(format!(
                 "--progressive stops once the top k are separated, which is too soon for {flag}; \
@@ -83,8 +85,8 @@ impl QuestionArgs {
             .into());
         }
         let has_one_size =
-            settings.query.candidates.mined_sizes().is_some_and(|it| it.min == it.max);
-        if has_one_size && settings.query.kind != ItemsetKind::Any {
+            settings.query().candidates.mined_sizes().is_some_and(|it| it.min == it.max);
+        if has_one_size && settings.query().kind != ItemsetKind::Any {
             warn!("--closed and --maximal leave nothing out unless --size is a range, such as 1-4");
         }
         Ok(settings)
@@ -118,8 +120,8 @@ impl QuestionArgs {
             "--given-share needs a --given item"
         );
         let items = items_of("--given", &self.given, cleaner)?;
-        let least_share = (self.given_share.filter(|_| settings.grouped))
-            .unwrap_or_else(|| settings.least_given_share_within(settings.max_memory));
+        let least_share = (self.given_share.filter(|_| settings.sampling.grouped))
+            .unwrap_or_else(|| settings.least_given_share_within(settings.limits.max_memory));
         Ok((!items.is_empty()).then_some(GivenItems { items, least_share }))
     }
 }

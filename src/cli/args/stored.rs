@@ -18,26 +18,27 @@ use super::questions::items_of;
 impl QueryArgs {
     /// Returns the settings that determine the sample. Workers and their merger must agree on them.
     pub fn sampling_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
-        let Query { guarantee, candidates, .. } = &settings.query;
+        let Query { guarantee, candidates, .. } = settings.query();
         let stored = StoredSettings::default()
-            .with("seed", [settings.seed])
+            .with("seed", [settings.sampling.seed])
             .with("size", [self.sizes()])
             .with("epsilon", [guarantee.epsilon])
             .with("delta", [guarantee.delta])
-            .with("max-items", [settings.max_items])
+            .with("max-items", [settings.sampling.max_items])
             .with("OBSERVED ITEMSETS", self.observe.as_ref().map(|_| observed::count(candidates)))
             .with("items", &fields.items)
             .with("attributes", &fields.attributes)
             .with("group-by", &fields.group_by)
             .with("fill-down", fields.fill_down.then_some(true))
             .with("null", &fields.null)
-            .with("given", settings.given_items())
-            .with("given-share", settings.given.as_ref().map(|given| given.least_share))
+            .with("given", settings.sampling.given_items())
+            .with("given-share", settings.sampling.given.as_ref().map(|given| given.least_share))
             .with("time", &fields.time)
             .with("where", fields.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>());
         let stored = fields.cleaning.add_to(stored);
-        let (length, slide) = (settings.windowing.length(), settings.windowing.slide());
-        match settings.windowing.axis() {
+        let (length, slide) =
+            (settings.sampling.windowing.length(), settings.sampling.windowing.slide());
+        match settings.sampling.windowing.axis() {
             WindowAxis::Unbounded => stored,
             WindowAxis::Records => stored.with("window", [length]).with("slide", [slide]),
             WindowAxis::Time(tolerance) => stored
@@ -52,7 +53,7 @@ impl QueryArgs {
     /// Returns the sampling settings plus the query, which a checkpoint's alert state and last
     /// report depend on.
     pub fn state_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
-        let Query { k, candidates, .. } = &settings.query;
+        let Query { k, candidates, .. } = settings.query();
         let contains = items_of("--contains", &self.contains, &ItemCleaner::default());
         self.sampling_settings(fields, settings)
             .with("TOP", [k])

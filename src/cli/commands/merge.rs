@@ -104,7 +104,7 @@ impl MergeCommand {
             resumed.positions().is_none() && reader.offsets().values().any(|&offset| offset > 0);
         if joins_midway {
             ensure!(
-                settings.windowing.axis() != WindowAxis::Unbounded,
+                settings.sampling.windowing.axis() != WindowAxis::Unbounded,
                 "a ranking of all time needs every sample, and this would start after the first of {}. Merge \
                  --from earliest with a --state before retention removes any, or give the workers a --window",
                 reader.address()
@@ -126,14 +126,16 @@ impl MergeCommand {
     /// Fits the merger's `--given` to that of the workers, and returns the settings that the
     /// workers must have.
     fn adopt_given(&self, settings: &mut Settings, of_workers: &[String]) -> Settings {
-        match &mut settings.given {
+        match &mut settings.sampling.given {
             Some(given) if of_workers.is_empty() => {
                 info!(
                     "the workers sample all transactions, so --given ranks only a part of their \
                      sample; give it to the workers to spend the whole sample on that part"
                 );
                 given.least_share = 1.0;
-                return Settings { given: None, ..settings.clone() };
+                let mut of_workers = settings.clone();
+                of_workers.sampling.given = None;
+                return of_workers;
             }
             // The workers have cleaned these items, and a second --rewrite could change them.
             Some(given) if self.query.given() == of_workers => given.items = of_workers.to_vec(),

@@ -8,7 +8,7 @@ use clap::Args;
 use serde::Serialize;
 use topsets_core::model::RunMode;
 use topsets_core::model::defaults::TYPICAL_BASKET;
-use topsets_core::stats::{Intervals, ItemsetFamily};
+use topsets_core::stats::{Guarantee, Intervals, ItemsetFamily};
 use topsets_core::util::{byte_size, thousands};
 
 use crate::cli::args::{FieldArgs, QueryArgs};
@@ -75,16 +75,17 @@ impl PlanCommand {
         let mut settings =
             self.query.settings_without_memory_limit(&self.fields, true, mode, self.universe)?;
         if let Some(count) = self.observed {
-            settings.query.guarantee.family = ItemsetFamily::listed(count as f64);
+            let family = ItemsetFamily::listed(count as f64);
+            settings = settings.with_guarantee(Guarantee { family, ..settings.query().guarantee });
         }
-        let guarantee = settings.query.guarantee;
+        let guarantee = settings.query().guarantee;
         let figures = PlanFigures {
             cap: guarantee.cap(),
             epsilon: guarantee.epsilon,
             delta: guarantee.delta,
-            panes: settings.windowing.panes_per_window(),
+            panes: settings.sampling.windowing.panes_per_window(),
             memory_bytes: settings.memory_for(self.basket_items, self.item_bytes),
-            max_memory_bytes: settings.max_memory,
+            max_memory_bytes: settings.limits.max_memory,
             unseen_upper: Intervals::new(guarantee, guarantee.cap()).of(0).upper,
         };
         let mut stdout = std::io::stdout();

@@ -83,7 +83,7 @@ impl SampleCommand {
         let settings = self.query.settings(&self.fields, true, mode)?;
         let settings = self.bad_records.apply_to(settings, false);
         require!(
-            settings.windowing.axis() != WindowAxis::Records,
+            settings.sampling.windowing.axis() != WindowAxis::Records,
             "workers read partitions in no fixed order, so they cannot share a --window of records; give a time, such as 5m"
         );
         self.bad_records.check(&mut source_spec)?;

@@ -81,7 +81,7 @@ impl WatchCommand {
             self.query.settings(&self.fields, source_spec.is_kafka(), self.watch.mode()?)?;
         let reads_to_an_end = !source_spec.is_kafka()
             && source_spec.inputs().iter().all(Input::is_bounded)
-            && !matches!(settings.mode, RunMode::Watch { once: true, .. });
+            && !matches!(settings.schedule.mode, RunMode::Watch { once: true, .. });
         let mut settings = self.bad_records.apply_to(settings, reads_to_an_end);
         self.partitions.check(&source_spec, &self.fields, &settings)?;
         let options = self.format.options(&self.fields, &settings, &source_spec)?;

@@ -159,18 +159,17 @@ impl Builder {
             min_ratio: defaults::MIN_RATIO,
             unit: "transactions",
         });
-        let settings = Settings {
-            seed: self.seed,
-            grouped: self.is_keyed,
-            windowing: self.windowing()?,
-            comparison,
-            ..Settings::new(self.query()?)
-        };
-        let given = (!self.given.is_empty()).then(|| GivenItems {
+        let windowing = self.windowing()?;
+        let mut settings = Settings::new(self.query()?);
+        let sampling = &mut settings.sampling;
+        (sampling.seed, sampling.grouped, sampling.windowing) =
+            (self.seed, self.is_keyed, windowing);
+        settings.comparison = comparison;
+        settings.sampling.given = (!self.given.is_empty()).then(|| GivenItems {
             items: distinct_items(&self.given),
             least_share: settings.least_given_share_within(defaults::MAX_MEMORY),
         });
-        Ok(Settings { given, ..settings })
+        Ok(settings)
     }
 
     fn query(&self) -> Result<Query, Error> {

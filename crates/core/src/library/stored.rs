@@ -35,7 +35,7 @@ impl TopSets {
         self.check_settings(&other.stored_settings(), "the other")?;
         let (mut shards, others) = (self.shards(), other.shards());
         let shared = others.keys().find(|shard| shards.contains_key(shard));
-        if let Some(shard) = shared.filter(|_| !self.pipeline.settings().grouped) {
+        if let Some(shard) = shared.filter(|_| !self.pipeline.settings().sampling.grouped) {
             return Err(Error::of(format_args!(
                 "both hold baskets of shard {shard}; give each a number of its own with \
                  Builder::shard, and merge each once"
@@ -97,7 +97,7 @@ impl TopSets {
     fn continue_from(&mut self, state: PipelineState, mut shards: Positions) {
         let (settings, shard) = (self.pipeline.settings().clone(), self.batch.partition());
         let next = shards.remove(&shard).map_or(0, |position| position.next as u64);
-        self.batch = MemoryBatch::new(shard, next, settings.max_items_per_record());
+        self.batch = MemoryBatch::new(shard, next, settings.sampling.max_items_per_record());
         (self.pipeline, self.other_shards) = (Pipeline::new(settings, ""), shards);
         self.pipeline.restore(state, &StoppedClock);
     }
@@ -113,17 +113,17 @@ impl TopSets {
     /// The names and the spelling of the values are part of the stored format.
     fn stored_settings(&self) -> StoredSettings {
         let settings = self.pipeline.settings();
-        let (query, windowing) = (&settings.query, settings.windowing);
+        let (query, windowing) = (settings.query(), settings.sampling.windowing);
         let spans = self.has_windows().then(|| [windowing.length(), windowing.slide()]);
         StoredSettings::default()
             .with("WRITER", ["library"])
             .with("TOP", [query.k])
-            .with("SEED", [settings.seed])
+            .with("SEED", [settings.sampling.seed])
             .with("SIZES", query.candidates.mined_sizes())
             .with("EPSILON", [query.guarantee.epsilon])
             .with("DELTA", [query.guarantee.delta])
-            .with("KEYED", settings.grouped.then_some(true))
-            .with("GIVEN", settings.given_items())
+            .with("KEYED", settings.sampling.grouped.then_some(true))
+            .with("GIVEN", settings.sampling.given_items())
             .with("WINDOW AND SLIDE", spans.into_iter().flatten().map(|span| format!("{span}ms")))
     }
 

@@ -54,7 +54,7 @@ pub(super) struct StoppedClock;
 
 impl TopSets {
     pub(super) fn new(settings: Settings, shard: PartitionId) -> Self {
-        let batch = MemoryBatch::new(shard, 0, settings.max_items_per_record());
+        let batch = MemoryBatch::new(shard, 0, settings.sampling.max_items_per_record());
         let (other_shards, output) = Default::default();
         Self { pipeline: Pipeline::new(settings, ""), batch, other_shards, output }
     }
@@ -207,7 +207,7 @@ impl TopSets {
     }
 
     pub(super) fn has_windows(&self) -> bool {
-        self.pipeline.settings().windowing.axis() != WindowAxis::Unbounded
+        self.pipeline.settings().sampling.windowing.axis() != WindowAxis::Unbounded
     }
 
     fn push_record(
@@ -216,7 +216,7 @@ impl TopSets {
         time: Option<Millis>,
         items: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<(), Error> {
-        let needed = (self.has_windows(), self.pipeline.settings().grouped);
+        let needed = (self.has_windows(), self.pipeline.settings().sampling.grouped);
         let call = match needed {
             (false, false) => "these settings have no keys and no windows; call push",
             (false, true) => "these settings are keyed and have no windows; call push_keyed",

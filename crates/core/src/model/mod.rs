@@ -2,9 +2,9 @@
 //!
 //! Input is described by `batch`, `record`, `record_error`, `basket` and `normalise`, and output by
 //! `report`, `rule`, `change` and `alert`. `memory_batch` is the batch for records in memory.
-//! `settings` says what to compute, using `query`, `itemset`, `given`, `windowing` and `defaults`.
-//! `deadlines` and `delays` describe late records. Start with [`Batch`], [`Settings`] and
-//! [`Report`].
+//! `settings` joins a `query` with the `sampling` and the `schedule` of a run, and `memory`
+//! estimates what they need. `deadlines` and `delays` describe late records. Start with [`Batch`],
+//! [`Settings`] and [`Report`].
 
 mod alert;
 mod basket;
@@ -15,6 +15,7 @@ pub mod defaults;
 mod delays;
 mod given;
 mod itemset;
+mod memory;
 mod memory_batch;
 mod normalise;
 mod query;
@@ -22,6 +23,8 @@ mod record;
 mod record_error;
 mod report;
 mod rule;
+mod sampling;
+mod schedule;
 mod settings;
 mod windowing;
 
@@ -46,5 +49,7 @@ pub use record::{
 pub use record_error::{RecordError, RejectReason};
 pub use report::{Ranked, Report, Status};
 pub use rule::Rule;
-pub use settings::{EmitMode, MAX_CAP, RunMode, Settings, StopRule};
+pub use sampling::{MAX_CAP, Sampling};
+pub use schedule::{EmitMode, RunMode, Schedule, StopRule};
+pub use settings::{RunLimits, Settings};
 pub use windowing::{MAX_PANES, PaneId, Tolerance, Window, WindowAxis, WindowId, Windowing};

@@ -102,7 +102,7 @@ impl Pipeline {
             });
         ComparisonState {
             comparison,
-            windowing: self.settings().windowing,
+            windowing: self.settings().sampling.windowing,
             readiness: self.baseline_readiness(),
             under_way,
             episodes: episodes.collect(),
@@ -112,7 +112,7 @@ impl Pipeline {
     }
 
     fn baseline_readiness(&self) -> BaselineReadiness {
-        let (windowing, ingestor) = (self.settings().windowing, &self.sampler.ingestor);
+        let (windowing, ingestor) = (self.settings().sampling.windowing, &self.sampler.ingestor);
         let window = self.sampler.current_window().unwrap_or(ingestor.panes.first_open());
         let Some(first) = self.sampler.first_ready_window(window) else {
             return BaselineReadiness::Empty;
@@ -130,7 +130,7 @@ impl Pipeline {
     /// The first window that has not ended. Windows without records end without being closed, so
     /// this goes by the watermark, which lets episodes end when traffic stops.
     fn next_window_to_end(&self) -> WindowId {
-        let (windowing, ingestor) = (self.settings().windowing, &self.sampler.ingestor);
+        let (windowing, ingestor) = (self.settings().sampling.windowing, &self.sampler.ingestor);
         let first_open = ingestor.panes.first_open();
         let is_by_time = matches!(windowing.axis(), WindowAxis::Time(_));
         if is_by_time

@@ -39,14 +39,14 @@ pub struct EntryOutlook {
 
 impl EntryOutlook {
     pub fn new(settings: &Settings) -> Self {
-        let has_windows = settings.windowing.axis() != WindowAxis::Unbounded;
-        let can_alert = has_windows || matches!(settings.mode, RunMode::Watch { .. });
+        let has_windows = settings.sampling.windowing.axis() != WindowAxis::Unbounded;
+        let can_alert = has_windows || matches!(settings.schedule.mode, RunMode::Watch { .. });
         Self {
-            partial_windows: settings.windowing.slides_per_window(),
+            partial_windows: settings.sampling.windowing.slides_per_window(),
             small_windows: 0,
             started: None,
             is_long_stream: false,
-            from_the_start: (can_alert && !settings.query.ranks_all_by_count())
+            from_the_start: (can_alert && !settings.query().ranks_all_by_count())
                 .then_some(EntryObstacle::OtherRanking { has_windows }),
         }
     }

@@ -89,7 +89,7 @@ impl Pipeline {
     }
 
     fn with_sampler(sampler: SamplingStage) -> Self {
-        let timer = match sampler.settings.mode {
+        let timer = match sampler.settings.schedule.mode {
             RunMode::Top { .. } => None,
             RunMode::Watch { every, .. } => Some(EvaluationTimer::new(every)),
         };
@@ -193,7 +193,7 @@ impl Pipeline {
     /// Whether the run would fail on `--max-rejected` if its bounded input ended here.
     pub fn is_over_rejection_limit(&self) -> bool {
         let settings = self.settings();
-        settings.is_input_bounded && self.stats().bad_share() > settings.max_rejected
+        settings.limits.is_input_bounded && self.stats().bad_share() > settings.limits.max_rejected
     }
 
     /// Publishes the final reports of the windows that are still open. No records may follow.
@@ -210,7 +210,7 @@ impl Pipeline {
         self.sampler.reject_strays(sink)?;
         // A window whose records have all been reported in an earlier window is skipped. Windows by
         // time are the exception if the input has ended, because each covers a distinct period.
-        let is_by_time = matches!(self.settings().windowing.axis(), WindowAxis::Time(_));
+        let is_by_time = matches!(self.settings().sampling.windowing.axis(), WindowAxis::Time(_));
         while let Some(window) = self.current_window()
             && ((is_complete && is_by_time) || self.sampler.has_unreported_panes())
         {
@@ -227,7 +227,8 @@ impl Pipeline {
     /// evaluates the next if Δn admissions have come.
     fn advance(&mut self, clock: &dyn Clock, sink: &mut dyn ReportSink) -> Result<()> {
         self.sampler.reject_strays(sink)?;
-        let (windowing, watermark) = (self.settings().windowing, self.sampler.closing_position());
+        let (windowing, watermark) =
+            (self.settings().sampling.windowing, self.sampler.closing_position());
         while let Some(window) = self.current_window()
             && windowing.end_of(window) <= watermark
         {

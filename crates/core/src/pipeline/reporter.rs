@@ -54,14 +54,15 @@ impl Reporter {
             membership: TopKMembership::default(),
             entry_outlook: EntryOutlook::new(settings),
             comparer: settings.comparison.map(|comparison| Comparer::new(settings, comparison)),
-            policy: match settings.mode {
+            policy: match settings.schedule.mode {
                 RunMode::Top { .. } => None,
                 RunMode::Watch { emit, every, .. } => Some(EmitPolicy::new(emit, every)),
             },
             is_incremental: settings.is_incremental(),
-            finds_crossings: settings.query.ranks_all_by_count(),
-            windows_overlap: settings.windowing.slide() < settings.windowing.length(),
-            stops_early: matches!(settings.mode, RunMode::Watch { once: true, .. }),
+            finds_crossings: settings.query().ranks_all_by_count(),
+            windows_overlap: settings.sampling.windowing.slide()
+                < settings.sampling.windowing.length(),
+            stops_early: matches!(settings.schedule.mode, RunMode::Watch { once: true, .. }),
             is_done: false,
         }
     }

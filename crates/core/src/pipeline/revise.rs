@@ -24,7 +24,7 @@ impl Pipeline {
             return Ok(());
         }
         let (settings, panes) = (&self.sampler.settings, &mut self.sampler.ingestor.panes);
-        let policy = match settings.mode {
+        let policy = match settings.schedule.mode {
             RunMode::Top { .. } => RevisionPolicy::LastOnly,
             RunMode::Watch { .. } => RevisionPolicy::EachSlide,
         };

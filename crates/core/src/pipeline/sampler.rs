@@ -94,20 +94,21 @@ impl SamplingStage {
 
     /// Whether no more records can come for `window`.
     pub fn has_ended(&self, window: WindowId) -> bool {
-        self.settings.windowing.end_of(window) <= self.ingestor.watermark()
+        self.settings.sampling.windowing.end_of(window) <= self.ingestor.watermark()
     }
 
     /// Whether some records of the open windows have not been in a final report.
     pub fn has_unreported_panes(&self) -> bool {
         let panes = &self.ingestor.panes;
-        let last_closed = self.settings.windowing.panes_of(panes.first_open().saturating_sub(1));
+        let last_closed =
+            self.settings.sampling.windowing.panes_of(panes.first_open().saturating_sub(1));
         panes.on_time(last_closed.end..PaneId::MAX).next().is_some()
             || panes.late().any(|(id, _)| id.missed >= panes.closed_until())
     }
 
     /// Makes sure that a run without windows has its one window, even if no record came.
     pub fn open_unbounded_window(&mut self) {
-        if self.settings.windowing.axis() == WindowAxis::Unbounded {
+        if self.settings.sampling.windowing.axis() == WindowAxis::Unbounded {
             self.ingestor.panes.entry(PartId::on_time(0));
         }
     }
@@ -129,7 +130,7 @@ impl SamplingStage {
         is_complete: bool,
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
-        let scope = self.settings.windowing.first_scope(window);
+        let scope = self.settings.sampling.windowing.first_scope(window);
         let snapshot = self.sample.snapshot_of(&self.ingestor.panes, scope, window, is_complete);
         if let records @ 1.. = self.sample.take_newly_dropped() {
             let error = &RecordError::key_with_too_many_items();
@@ -159,12 +160,12 @@ impl SamplingStage {
         is_enough: impl FnMut(&SampleSnapshot) -> bool,
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
-        let snapshot = if self.settings.mode == (RunMode::Top { progressive: true }) {
+        let snapshot = if self.settings.schedule.mode == (RunMode::Top { progressive: true }) {
             let panes = &self.ingestor.panes;
             self.sample.cover_progressively(
                 panes,
                 window,
-                self.settings.admissions_per_evaluation,
+                self.settings.schedule.admissions_per_evaluation,
                 is_enough,
             );
             self.sample.snapshot(panes, window, is_complete)
@@ -208,7 +209,8 @@ impl SamplingStage {
     pub fn close(&mut self, window: WindowId) {
         let panes = &mut self.ingestor.panes;
         panes.close(window);
-        self.sample.release_before(panes, self.settings.windowing.panes_of(window + 1).start);
+        self.sample
+            .release_before(panes, self.settings.sampling.windowing.panes_of(window + 1).start);
     }
 
     /// Rejects the first records of the run if later ones show that their dates are impossible.
@@ -252,12 +254,14 @@ impl SamplingStage {
     /// Windows that wait for the end of the input close early only to make room. The oldest quarter
     /// of the panes then goes, so that the rest can still take records that are out of order.
     pub fn closing_position(&mut self) -> i64 {
-        let (windowing, panes) = (self.settings.windowing, &self.ingestor.panes);
+        let (windowing, panes) = (self.settings.sampling.windowing, &self.ingestor.panes);
         if !windowing.tolerance().waits_for_end {
             return self.ingestor.watermark();
         }
         let open = panes.parts.len();
-        if open < MAX_OPEN_PANES / 2 && self.footprint() as u64 <= self.settings.max_memory / 2 {
+        if open < MAX_OPEN_PANES / 2
+            && self.footprint() as u64 <= self.settings.limits.max_memory / 2
+        {
             return i64::MIN;
         }
         self.pane_bytes = 0;
@@ -275,12 +279,12 @@ impl SamplingStage {
     /// Applies `--max-rejected` to the records read so far. It does nothing for a bounded input,
     /// which is checked only at its end.
     pub fn check_rejections_so_far(&self) -> Result<()> {
-        if self.settings.is_input_bounded { Ok(()) } else { self.check_rejections(false) }
+        if self.settings.limits.is_input_bounded { Ok(()) } else { self.check_rejections(false) }
     }
 
     /// Fails if more than `--max-rejected` of the records are bad.
     pub fn check_rejections(&self, has_input_ended: bool) -> Result<()> {
-        self.ingestor.stats.check(self.settings.max_rejected, has_input_ended)
+        self.ingestor.stats.check(self.settings.limits.max_rejected, has_input_ended)
     }
 }
 

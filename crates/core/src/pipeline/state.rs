@@ -93,7 +93,7 @@ impl Pipeline {
         (panes.closed, panes.unplaced) = (state.closed, state.unplaced);
         panes.late_arrivals = state.late_arrivals;
         ingestor.position = state.position;
-        if !self.sampler.settings.is_input_bounded {
+        if !self.sampler.settings.limits.is_input_bounded {
             ingestor.stats.inherit(state.position);
         }
         let now = state.merge.clock.unwrap_or_else(|| clock.millis());

@@ -124,12 +124,12 @@ impl WorkerPipeline {
         topics: &BTreeMap<String, i32>,
         clock: &dyn Clock,
     ) -> Result<Vec<SampleUpdate>> {
-        self.ingestor.stats.check(self.settings.max_rejected, false)?;
+        self.ingestor.stats.check(self.settings.limits.max_rejected, false)?;
         self.ingestor.check_memory(&self.settings, self.ingestor.panes.footprint())?;
         let now = clock.millis();
         self.ingestor.watermarks.note_statuses(partition_statuses, now);
         let earliest_times: BTreeMap<_, _> = self.ingestor.panes.earliest_times().collect();
-        if let WindowAxis::Time(_) = self.settings.windowing.axis() {
+        if let WindowAxis::Time(_) = self.settings.sampling.windowing.axis() {
             // Only the merger closes windows, so a worker just empties its old panes. If a record
             // arrives for one later, an empty pane is equally correct, since it only admits more.
             self.ingestor.panes.forget_baskets_before(self.ingestor.watermark());

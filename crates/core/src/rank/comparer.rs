@@ -34,7 +34,7 @@ pub struct Comparer {
 impl Comparer {
     /// A comparer that knows of no episode yet.
     pub fn new(settings: &Settings, comparison: Comparison) -> Self {
-        let (query, windowing) = (settings.query.clone(), settings.windowing);
+        let (query, windowing) = (settings.query().clone(), settings.sampling.windowing);
         let lifetimes = Lifetimes::new(windowing, comparison);
         Self {
             query,

@@ -49,7 +49,7 @@ impl MisreadSign {
             wrong.max().filter(|_| share >= MIN_SHARE).map(|(_, item)| item.to_owned())
         };
         let wants_several =
-            matches!(settings.query.candidates, Candidates::Mined { sizes, .. } if sizes.max > 1);
+            matches!(settings.query().candidates, Candidates::Mined { sizes, .. } if sizes.max > 1);
         let is_frequent = |count: u32| u64::from(count) * 100 >= snapshot.size();
         let null =
             texts().filter(|&(count, item)| is_frequent(count) && looks_like_null(item)).max();
@@ -63,7 +63,7 @@ impl MisreadSign {
         let signs = [
             null.map(|(_, item)| Self::NullMarker(item.to_owned())),
             split.map(|(_, item)| Self::SplitNumber(item.to_owned())),
-            (snapshot.size() + snapshot.dropped_keys == 1 && settings.grouped && is_whole)
+            (snapshot.size() + snapshot.dropped_keys == 1 && settings.sampling.grouped && is_whole)
                 .then_some(Self::OneKey(records)),
             (wants_several && is_whole && snapshot.size() > 1 && occurrences == snapshot.size())
                 .then_some(Self::SingleItems),

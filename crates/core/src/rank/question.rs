@@ -68,14 +68,14 @@ impl PartialQuery {
 
     /// The query that the question stands for in `run`, or the reason why there is none.
     pub fn query(&self, run: &Settings) -> Result<Query, String> {
-        let k = self.k.unwrap_or(run.query.k);
+        let k = self.k.unwrap_or(run.query().k);
         let is_share = |share: Option<f64>| share.is_none_or(|it| (0.0..=1.0).contains(&it));
         Query::check_k(k)?;
         if !is_share(self.min_frequency) || !is_share(self.min_confidence) {
             return Err("a minimum frequency or confidence must be from 0 to 1".to_owned());
         }
         let (sizes, contains) = self.sizes_and_required_items(run)?;
-        let covered = run.query.candidates.mined_sizes().map_or(sizes, |it| it.spanning(sizes));
+        let covered = run.query().candidates.mined_sizes().map_or(sizes, |it| it.spanning(sizes));
         let query = Query {
             k: if self.itemset.is_empty() { k } else { 1 },
             min_frequency: self.min_frequency,
@@ -85,9 +85,9 @@ impl PartialQuery {
             min_confidence: self.min_confidence,
             covered_sizes: Some(covered),
             guarantee: guarantee_covering(covered, run),
-            bound: run.query.bound,
+            bound: run.query().bound,
         };
-        let given = [run.given_items(), &distinct_items(&self.given)].concat();
+        let given = [run.sampling.given_items(), &distinct_items(&self.given)].concat();
         query.conflict(&given).map_or(Ok(query), |why| Err(why.to_owned()))
     }
 
@@ -110,7 +110,7 @@ impl PartialQuery {
             Some(sizes) => SizeRange::new(*sizes.start(), *sizes.end()).ok_or_else(out_of_range)?,
             None => {
                 let needs_pairs = self.order == RankBy::Lift || self.min_confidence.is_some();
-                let of_run = run.query.candidates.mined_sizes();
+                let of_run = run.query().candidates.mined_sizes();
                 of_run.filter(|sizes| sizes.max > 1 || !needs_pairs).unwrap_or(defaults::SIZES)
             }
         };
@@ -121,7 +121,7 @@ impl PartialQuery {
 /// The guarantee that a full sample of `run` gives for all itemsets of these sizes.
 fn guarantee_covering(sizes: SizeRange, run: &Settings) -> Guarantee {
     let (asked, family) =
-        (run.query.guarantee, ItemsetFamily::open(sizes.subsets_of(run.max_items)));
+        (run.query().guarantee, ItemsetFamily::open(sizes.subsets_of(run.sampling.max_items)));
     let guarantee = Guarantee { family, ..asked };
     Guarantee { epsilon: guarantee.epsilon_at(asked.cap()).unwrap_or(asked.epsilon), ..guarantee }
 }

@@ -19,8 +19,8 @@ use crate::window::SampleSnapshot;
 #[derive(Debug)]
 pub struct Ranker {
     query: Query,
-    /// See [`Settings::look_spacing`].
-    look_spacing: Option<u64>,
+    /// See [`Schedule::stopping_step`](crate::model::Schedule::stopping_step).
+    stopping_step: Option<u64>,
     stop: StopRule,
     max_items: usize,
     counter: ItemsetCounter,
@@ -35,12 +35,12 @@ impl Ranker {
 
     /// A ranker that gives up when `cancel` is requested. Its answers must then be discarded.
     pub fn until(settings: &Settings, cancel: StopFlag) -> Self {
-        let Settings { query, stop, max_items, .. } = settings;
+        let query = settings.query();
         Self {
             query: query.clone(),
-            look_spacing: settings.look_spacing(),
-            stop: *stop,
-            max_items: *max_items,
+            stopping_step: settings.schedule.stopping_step(),
+            stop: settings.schedule.stop,
+            max_items: settings.sampling.max_items,
             counter: ItemsetCounter::until(&query.candidates, query.k, cancel.clone()),
             cancel,
         }
@@ -206,7 +206,7 @@ impl Ranker {
     /// The guarantee for a sample of `n`, with a share of δ if the run looks at several samples.
     fn guarantee_at(&self, n: u64) -> Guarantee {
         let guarantee = self.query.guarantee;
-        self.look_spacing.map_or(guarantee, |spacing| guarantee.at_look(n, spacing))
+        self.stopping_step.map_or(guarantee, |spacing| guarantee.at_look(n, spacing))
     }
 
     fn epsilon_at(&self, n: u64) -> Option<f64> {

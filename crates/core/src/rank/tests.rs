@@ -11,6 +11,7 @@ use crate::model::{
     Candidates, KeyAndTime, MemoryBatch, Query, RankBy, Report, Settings, SizeRange, Status,
 };
 use crate::pipeline::{Discard, WholeInputPipeline};
+use crate::stats::Guarantee;
 use crate::testing::recount;
 use crate::util::StopFlag;
 use crate::window::SampleSnapshot;
@@ -28,11 +29,11 @@ struct TestSample {
 
 impl TestSample {
     fn of(baskets: &[Items], sizes: SizeRange, adjust: impl FnOnce(&mut Settings)) -> Self {
-        let mut settings =
-            Settings::new(Query::new(10, Candidates::Mined { sizes, contains: vec![] }));
-        settings.max_items = 8;
-        settings.query.guarantee.family = Query::family(&settings.query.candidates, 8);
-        settings.query.guarantee.delta = 0.1;
+        let mut query = Query::new(10, Candidates::Mined { sizes, contains: vec![] });
+        (query.guarantee.family, query.guarantee.delta) =
+            (Query::family(&query.candidates, 8), 0.1);
+        let mut settings = Settings::new(query);
+        settings.sampling.max_items = 8;
         adjust(&mut settings);
         let mut batch = MemoryBatch::new(0, 0, None);
         baskets.iter().for_each(|basket| batch.push(KeyAndTime::default(), basket));
@@ -206,7 +207,9 @@ fn the_intervals_of_rules_and_lifts_hold_the_truth_of_the_whole_input() {
     let share = |items: &[String]| counts[items] as f64 / baskets.len() as f64;
     for seed in 0..40 {
         let sample = TestSample::of(&baskets, SizeRange { min: 2, max: 3 }, |settings| {
-            (settings.seed, settings.query.guarantee.epsilon) = (seed, 0.05);
+            *settings =
+                settings.with_guarantee(Guarantee { epsilon: 0.05, ..settings.query().guarantee });
+            settings.sampling.seed = seed;
         });
         let report = sample.answer(&Question::default().rank(RankBy::Lift).rules(0.0));
         assert!(report.status == Status::Capped && !report.itemsets.is_empty());

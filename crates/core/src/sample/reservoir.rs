@@ -33,11 +33,11 @@ impl ReservoirLimits {
     /// sample that is exactly full can be distinguished from one that has overflowed.
     pub fn of(settings: &Settings) -> Self {
         Self {
-            capacity: settings.most_keys().saturating_add(1),
-            max_items: settings.max_items,
-            merges_equal_priorities: settings.grouped,
-            expects_growth: settings.grouped,
-            given: settings.given.clone().map(Arc::new),
+            capacity: settings.sampling.most_keys().saturating_add(1),
+            max_items: settings.sampling.max_items,
+            merges_equal_priorities: settings.sampling.grouped,
+            expects_growth: settings.sampling.grouped,
+            given: settings.sampling.given.clone().map(Arc::new),
         }
     }
 }

@@ -66,12 +66,13 @@ impl Baseline {
     /// An empty baseline.
     pub fn new(settings: &Settings, comparison: Comparison) -> Self {
         Self {
-            windowing: settings.windowing,
+            windowing: settings.sampling.windowing,
             windows: comparison.windows,
-            quota: (comparison.sample_size(settings.cap()) / comparison.windows as f64).ceil(),
-            max_items: settings.max_items,
-            is_grouped: settings.grouped,
-            given: settings.given_items().to_vec(),
+            quota: (comparison.sample_size(settings.sampling.cap()) / comparison.windows as f64)
+                .ceil(),
+            max_items: settings.sampling.max_items,
+            is_grouped: settings.sampling.grouped,
+            given: settings.sampling.given_items().to_vec(),
             table: TransactionTable::default(),
             parts: BTreeMap::new(),
             whole_from: None,

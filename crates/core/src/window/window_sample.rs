@@ -89,15 +89,15 @@ impl WindowSample {
     /// An empty sample, which covers no pane yet.
     pub fn new(settings: &Settings, limits: ReservoirLimits) -> Self {
         Self::of(SampleSettings {
-            windowing: settings.windowing,
-            is_grouped: settings.grouped,
-            partition_share: settings.partition_share,
-            seed: settings.seed,
-            cap: settings.cap(),
-            most_keys: settings.most_keys(),
+            windowing: settings.sampling.windowing,
+            is_grouped: settings.sampling.grouped,
+            partition_share: settings.sampling.partition_share,
+            seed: settings.sampling.seed,
+            cap: settings.sampling.cap(),
+            most_keys: settings.sampling.most_keys(),
             limits,
-            admissions_per_evaluation: if let RunMode::Watch { .. } = settings.mode {
-                settings.admissions_per_evaluation
+            admissions_per_evaluation: if let RunMode::Watch { .. } = settings.schedule.mode {
+                settings.schedule.admissions_per_evaluation
             } else {
                 MAX_PENDING
             },

@@ -63,17 +63,17 @@ struct Placement {
 
 impl Ingestor {
     pub fn new(settings: &Settings, limits: ReservoirLimits, topic: &str) -> Self {
-        let windowing = settings.windowing;
+        let windowing = settings.sampling.windowing;
         Self {
             panes: Panes::new(windowing, limits),
             watermarks: Watermarks::new(windowing),
             position: 0,
             stats: IngestStats::new(settings),
             windowing,
-            seed: settings.seed,
+            seed: settings.sampling.seed,
             topic: topic.to_owned(),
-            grouped: settings.grouped,
-            check_all: settings.check_all,
+            grouped: settings.sampling.grouped,
+            check_all: settings.limits.check_all,
             to_offer: RecordsToOffer::new(),
         }
     }
@@ -139,14 +139,14 @@ impl Ingestor {
 
     /// Fails if `bytes` is more memory than `--max-memory` allows.
     pub fn check_memory(&self, settings: &Settings, bytes: usize) -> Result<()> {
-        if bytes as u64 > settings.max_memory {
+        if bytes as u64 > settings.limits.max_memory {
             bail!(
                 "the sample has outgrown --max-memory {} ({} open, of up to {} transactions each). \
                  Raise that, or try --epsilon {}, which keeps a quarter as many",
-                byte_size(settings.max_memory),
+                byte_size(settings.limits.max_memory),
                 counted(self.panes.parts.len() as u64, "pane"),
-                thousands(settings.cap() as u64),
-                settings.query.guarantee.epsilon * 2.0,
+                thousands(settings.sampling.cap() as u64),
+                settings.query().guarantee.epsilon * 2.0,
             );
         }
         Ok(())

@@ -46,8 +46,8 @@ pub struct IngestStats {
 
 impl IngestStats {
     pub(super) fn new(settings: &Settings) -> Self {
-        let is_watching = matches!(settings.mode, RunMode::Watch { .. });
-        Self { excuses_late: is_watching || !settings.is_input_bounded, ..Self::default() }
+        let is_watching = matches!(settings.schedule.mode, RunMode::Watch { .. });
+        Self { excuses_late: is_watching || !settings.limits.is_input_bounded, ..Self::default() }
     }
 
     /// Notes that earlier runs read this many records of the stream.

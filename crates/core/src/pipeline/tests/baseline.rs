@@ -42,7 +42,7 @@ fn changes_by_recount(
     direction: Direction,
     settings: &Settings,
 ) -> BTreeMap<Vec<String>, ([u64; 2], f64)> {
-    let (sizes, contains) = match &settings.query.candidates {
+    let (sizes, contains) = match &settings.query().candidates {
         Candidates::Mined { sizes, contains } => (*sizes, contains.as_slice()),
         Candidates::Observed(_) => (SizeRange { min: 1, max: 3 }, &[][..]),
     };
@@ -52,7 +52,7 @@ fn changes_by_recount(
             .into_iter()
             .for_each(|(items, n)| counts.entry(items).or_default()[side] = n);
     }
-    if let Candidates::Observed(list) = &settings.query.candidates {
+    if let Candidates::Observed(list) = &settings.query().candidates {
         counts.retain(|items, _| list.contains(items));
     }
     let all_counts = counts.values().flatten().sum::<u64>() as f64;
@@ -61,7 +61,7 @@ fn changes_by_recount(
     let test = |(items, c): (Vec<String>, [u64; 2])| {
         let tail = fisher_tail(c[high], n[high], c[0] + c[1], n[0] + n[1]);
         let passes = tail
-            <= settings.query.guarantee.delta / 2.0 * (c[0] + c[1]) as f64 / all_counts
+            <= settings.query().guarantee.delta / 2.0 * (c[0] + c[1]) as f64 / all_counts
             && (c[high] * n[low]) as f64 >= ratio * (c[low] * n[high]) as f64
             && contains.iter().all(|item| items.contains(item));
         passes.then_some((items, (c, tail)))
@@ -103,8 +103,9 @@ proptest! {
         let (length, slide) = (panes * PANE, slide * PANE);
         let axis = if is_timed { WindowAxis::Time(Tolerance::default()) } else { WindowAxis::Records };
         let mut settings = tiny_sample(settings(100, "1-4", Windowing::new(axis, length, slide), TOP));
-        (settings.seed, settings.grouped, settings.query.candidates) = (seed, grouped, candidates);
-        (settings.query.guarantee.epsilon, settings.query.guarantee.delta) = (epsilon, 0.3);
+        let guarantee = Guarantee { epsilon, delta: 0.3, ..settings.query().guarantee };
+        let query = Query { candidates, guarantee, ..settings.query().clone() };
+        settings = sampled_by(seed, grouped, settings.with_query(query));
         let settings = with_baseline(settings, windows, min_ratio);
         let events = changing_stream(seed, (windows + 3) * length, windows * length + PANE / 4);
         let from = |start: i64| events.iter().enumerate().skip(start as usize).take(length as usize).collect::<Vec<_>>();
@@ -115,10 +116,10 @@ proptest! {
         prop_assert_eq!(reports.len(), starts.clone().count());
         for (index, (report, start)) in reports.iter().zip(starts).enumerate() {
             let mut past: Vec<_> = (1..=windows).flat_map(|back| by_priority(&from(start - back * length), &settings)).collect();
-            past.retain(|(_, basket)| basket.len() <= settings.max_items);
+            past.retain(|(_, basket)| basket.len() <= settings.sampling.max_items);
             past.sort();
             let size = changes(report).baseline.sample_size as usize;
-            prop_assert!(size == past.len() || (settings.cap() / 4..settings.cap()).contains(&size));
+            prop_assert!(size == past.len() || (settings.sampling.cap() / 4..settings.sampling.cap()).contains(&size));
             let past = past.into_iter().take(size).map(|(_, basket)| basket).collect();
             let present = one_reservoir(&from(start), &settings).0;
             for direction in Direction::BOTH {

@@ -76,7 +76,8 @@ fn interim_and_final_reports_are_those_of_decoding_each_record_on_demand() {
     for (seed, windowing) in (0..).zip(windowings.into_iter().chain([Windowing::UNBOUNDED])) {
         let mode = RunMode::Watch { emit: EmitMode::All, every: 0, once: false };
         let mut settings = tiny_sample(settings(5, "1-2", windowing, mode));
-        (settings.query.guarantee.epsilon, settings.admissions_per_evaluation) = (0.1, 100);
+        settings.schedule.admissions_per_evaluation = 100;
+        settings = with_epsilon(settings, 0.1);
         let random = &mut StdRng::seed_from_u64(seed);
         let events: Vec<_> = (0..20_000).map(|_| event("", 0, any_items(random))).collect();
 

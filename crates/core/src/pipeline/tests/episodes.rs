@@ -48,7 +48,7 @@ fn trend(periods: &[(f64, f64)], extra: &[&str]) -> impl Fn(f64, &mut Vec<String
 
 fn sliding(k: usize, sizes: &str) -> Settings {
     let settings = settings(k, sizes, by_time(5 * MINUTE, MINUTE, 5000), WATCH);
-    with_baseline(Settings { grouped: true, ..settings }, 4, 2.0)
+    with_baseline(keyed(settings), 4, 2.0)
 }
 
 /// The alerts about rises and falls, each with the minute at which its window ends.
@@ -207,7 +207,7 @@ fn an_item_that_drags_a_hundred_pairs_up_is_one_message_and_another_cause_is_ano
     let events: Vec<_> = (0..10_000).map(basket).collect();
     let windowing = Windowing::new(WindowAxis::Records, 2000, 2000);
     let mut settings = with_baseline(settings(200, "2", windowing, WATCH), 2, 2.0);
-    settings.query.guarantee.delta = 0.1;
+    settings = settings.with_guarantee(Guarantee { delta: 0.1, ..settings.query().guarantee });
     let reports = finals_of(&events, &settings);
     let alerts: Vec<_> =
         reports.iter().flat_map(Alert::all_in).filter(|it| it.change.is_some()).collect();
@@ -243,8 +243,7 @@ fn steady_traffic_raises_nothing() {
 #[test]
 fn restarts_from_stored_bytes_change_no_report() {
     let events = site(5, 90, trend(&[(30.0, 40.0), (75.0, 90.0)], &["/gift", "/wrap"]));
-    let mut thinned = sliding(10, "2");
-    thinned.query.guarantee.epsilon = 0.2;
+    let thinned = with_epsilon(sliding(10, "2"), 0.2);
     for settings in [sliding(10, "2"), thinned] {
         let mut harness = Harness::new(&settings, 1);
         for part in events.chunks(700) {

@@ -50,7 +50,7 @@ proptest! {
         mode in prop::sample::select(vec![RunMode::Top { progressive: false }, WATCH]),
         batch_length in 1..400_usize,
     ) {
-        let settings = Settings { seed, grouped, ..tiny_sample(settings(6, "1-2", windowing, mode)) };
+        let settings = sampled_by(seed, grouped, tiny_sample(settings(6, "1-2", windowing, mode)));
         let (settings, events) = (with_revise(settings, 950), delayed(seed, 950));
         let mut harness = Harness::new(&settings, 1);
         events.chunks(batch_length).for_each(|batch| harness.feed(0, batch));
@@ -81,7 +81,7 @@ proptest! {
         grouped: bool,
         revise in prop::sample::select(vec![0, 250, 600]),
     ) {
-        let settings = Settings { seed, grouped, ..tiny_sample(settings(3, "1-2", windowing, WATCH)) };
+        let settings = sampled_by(seed, grouped, tiny_sample(settings(3, "1-2", windowing, WATCH)));
         let settings = with_revise(with_baseline(settings, 2, 1.0), revise);
         let mut random = StdRng::seed_from_u64(seed);
         let mut partitions = vec![Vec::new(); PARTITIONS];

@@ -26,6 +26,7 @@ use crate::model::{
     Candidates, Comparison, EmitMode, KeyAndTime, KeyDigest, MemoryBatch, PartitionId, Query,
     RejectReason, Report, Status, Tolerance, WindowAxis, Windowing,
 };
+use crate::stats::Guarantee;
 use crate::util::Millis;
 
 /// Where the test clock starts: well after every event that a test dates from 0.
@@ -86,31 +87,47 @@ fn event(key: impl ToString, time: Millis, items: impl ToString) -> TestEvent {
 
 fn settings(k: usize, sizes: &str, windowing: Windowing, mode: RunMode) -> Settings {
     let candidates = Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() };
-    Settings { windowing, mode, max_rejected: 1.0, ..Settings::new(Query::new(k, candidates)) }
+    let mut settings = Settings::new(Query::new(k, candidates));
+    (settings.sampling.windowing, settings.schedule.mode) = (windowing, mode);
+    settings.limits.max_rejected = 1.0;
+    settings
 }
 
 /// The same settings with a cap of a few dozen, so that small tests overflow it.
 fn tiny_sample(mut settings: Settings) -> Settings {
-    settings.max_items = 5;
-    settings.query.guarantee.family = Query::family(&settings.query.candidates, settings.max_items);
-    (
-        settings.query.guarantee.epsilon,
-        settings.query.guarantee.delta,
-        settings.admissions_per_evaluation,
-    ) = (0.25, 0.9, 7);
+    (settings.sampling.max_items, settings.schedule.admissions_per_evaluation) = (5, 7);
+    let family = Query::family(&settings.query().candidates, 5);
+    settings.with_guarantee(Guarantee { family, epsilon: 0.25, delta: 0.9 })
+}
+
+/// The same settings with another seed, and with or without keys.
+fn sampled_by(seed: u64, grouped: bool, mut settings: Settings) -> Settings {
+    (settings.sampling.seed, settings.sampling.grouped) = (seed, grouped);
     settings
 }
 
+/// The same settings with keys.
+fn keyed(settings: Settings) -> Settings {
+    sampled_by(settings.sampling.seed, true, settings)
+}
+
+/// The same settings with another ε.
+fn with_epsilon(settings: Settings, epsilon: f64) -> Settings {
+    settings.with_guarantee(Guarantee { epsilon, ..settings.query().guarantee })
+}
+
 /// The same settings with a baseline of `windows`.
-fn with_baseline(settings: Settings, windows: i64, min_ratio: f64) -> Settings {
-    Settings { comparison: Some(Comparison { windows, min_ratio, unit: "visits" }), ..settings }
+fn with_baseline(mut settings: Settings, windows: i64, min_ratio: f64) -> Settings {
+    settings.comparison = Some(Comparison { windows, min_ratio, unit: "visits" });
+    settings
 }
 
 /// The same settings, with closed windows kept for `revise`.
-fn with_revise(settings: Settings, revise: Millis) -> Settings {
-    let old = settings.windowing;
+fn with_revise(mut settings: Settings, revise: Millis) -> Settings {
+    let old = settings.sampling.windowing;
     let axis = WindowAxis::Time(Tolerance { revise, ..old.tolerance() });
-    Settings { windowing: Windowing::new(axis, old.length(), old.slide()), ..settings }
+    settings.sampling.windowing = Windowing::new(axis, old.length(), old.slide());
+    settings
 }
 
 fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
@@ -133,10 +150,10 @@ fn batch_of(
     first: u64,
     settings: &Settings,
 ) -> MemoryBatch {
-    let is_timed = matches!(settings.windowing.axis(), WindowAxis::Time(_));
-    let mut batch = MemoryBatch::new(partition, first, settings.max_items_per_record());
+    let is_timed = matches!(settings.sampling.windowing.axis(), WindowAxis::Time(_));
+    let mut batch = MemoryBatch::new(partition, first, settings.sampling.max_items_per_record());
     for TestEvent { key, time, items } in events {
-        let key = settings.grouped.then(|| KeyDigest::of(None, key.as_bytes()));
+        let key = settings.sampling.grouped.then(|| KeyDigest::of(None, key.as_bytes()));
         batch.push(KeyAndTime { key, time: is_timed.then_some(*time) }, items.split(' '));
     }
     batch

@@ -89,10 +89,8 @@ fn skipping_surely_pending_evaluations_never_delays_a_settled_report() {
         let events: Vec<_> = (0..12_000).map(pick).collect();
         let settled_at = |emit| {
             let mode = RunMode::Watch { emit, every: 0, once: true };
-            let settings = Settings {
-                admissions_per_evaluation: 50,
-                ..settings(1, "2", Windowing::UNBOUNDED, mode)
-            };
+            let mut settings = settings(1, "2", Windowing::UNBOUNDED, mode);
+            settings.schedule.admissions_per_evaluation = 50;
             let mut harness = Harness::new(&settings, 1);
             harness.feed(0, &events);
             harness.out.reports.pop().filter(|report| report.status == Status::Separated).unwrap()
@@ -126,6 +124,7 @@ fn a_sample_that_a_backlog_has_outrun_is_built_again_for_the_next_report() {
     let mut harness = Harness::new(&watching, 1);
     harness.feed(0, &events);
     assert_eq!(harness.pipeline.sampler.transactions().size(), 0);
-    let top = Settings { mode: RunMode::Top { progressive: false }, ..watching };
+    let mut top = watching;
+    top.schedule.mode = RunMode::Top { progressive: false };
     assert_eq!(harness.finish(StopReason::Input).finals(), finals_of(&events, &top));
 }

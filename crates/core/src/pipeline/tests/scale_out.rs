@@ -92,7 +92,7 @@ proptest! {
         grouped: bool,
         windowing in prop::sample::select(vec![Windowing::UNBOUNDED, by_time(300, 300, 10), by_time(400, 100, 10)]),
     ) {
-        let settings = Settings { seed, grouped, ..tiny_sample(settings(5, "1-2", windowing, WATCH)) };
+        let settings = sampled_by(seed, grouped, tiny_sample(settings(5, "1-2", windowing, WATCH)));
         let has_windows = windowing != Windowing::UNBOUNDED;
         let settings = if has_windows { with_baseline(settings, 2, 1.0) } else { settings };
         let mut random = StdRng::seed_from_u64(seed);
@@ -131,7 +131,7 @@ fn a_huge_basket_is_split_into_messages_under_the_brokers_limit() {
         assert!(message.into_bytes().len() < 700_000);
     }
     let report =
-        merge(&log, &settings.with_query(Query { k: 5000, ..settings.query.clone() }), false)
+        merge(&log, &settings.with_query(Query { k: 5000, ..settings.query().clone() }), false)
             .remove(0);
     assert_eq!(
         (report.sample_size, report.itemsets.len(), report.itemsets[3999].count),
@@ -141,8 +141,7 @@ fn a_huge_basket_is_split_into_messages_under_the_brokers_limit() {
 
 #[test]
 fn a_merger_that_joins_midway_reports_only_whole_windows() {
-    let settings =
-        Settings { grouped: true, ..tiny_sample(settings(5, "1-2", by_time(400, 100, 10), WATCH)) };
+    let settings = keyed(tiny_sample(settings(5, "1-2", by_time(400, 100, 10), WATCH)));
     let (events, clock) = (stream(1, 3000), TestClock(Cell::new(NOW)));
     let (mut sampler, mut log) = (WorkerPipeline::new(settings.clone(), "clicks"), Vec::new());
     for (first, events) in (0..).step_by(30).zip(events.chunks(30)) {

@@ -14,7 +14,7 @@ proptest! {
     #[test]
     fn a_kept_snapshot_gives_the_same_report_later_and_on_another_thread(seed: u64, grouped: bool) {
         let settings = settings(4, "1-2", by_time(400, 100, 0), WATCH);
-        let settings = Settings { seed, grouped, ..tiny_sample(settings) };
+        let settings = sampled_by(seed, grouped, tiny_sample(settings));
         let mut harness = Harness::new(&settings, 1);
         let mut kept = Vec::new();
         for events in stream(seed, 1200).chunks(29) {
@@ -26,7 +26,7 @@ proptest! {
             }
         }
         prop_assert!(kept.len() > 20);
-        let query = settings.query.clone();
+        let query = settings.query().clone();
         let rank_again = move || {
             let differs = |(report, snapshot): &(_, _)| *report != Ranker::new(&Settings::new(query.clone())).report(snapshot);
             kept.iter().position(differs)
@@ -64,7 +64,7 @@ fn a_full_sample_is_not_capped_for_a_query_that_needs_a_larger_one() {
     let mut harness = Harness::new(&settings, 1);
     harness.feed(0, &vec![event("", 0, "a b c"); 500]);
     let snapshot = harness.pipeline.sampler.snapshot(0, false, &mut Discard).unwrap();
-    let stricter = Query::new(1, settings.query.candidates.clone());
+    let stricter = Query::new(1, settings.query().candidates.clone());
     assert_eq!(Ranker::new(&settings).status(&snapshot), Status::Capped);
     assert_eq!(Ranker::new(&Settings::new(stricter)).status(&snapshot), Status::Pending);
 }

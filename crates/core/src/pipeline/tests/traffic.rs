@@ -35,7 +35,7 @@ fn visits(rate: i64, seed: u64) -> Vec<Delivery> {
 /// The README's windows.
 fn sliding() -> Settings {
     let mode = RunMode::Watch { emit: EmitMode::Settled, every: MINUTE, once: false };
-    Settings { grouped: true, ..settings(3, "1", by_time(5 * MINUTE, MINUTE, 5000), mode) }
+    keyed(settings(3, "1", by_time(5 * MINUTE, MINUTE, 5000), mode))
 }
 
 /// What a run gave.

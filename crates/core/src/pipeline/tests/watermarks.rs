@@ -176,8 +176,7 @@ fn a_jump_in_event_time_is_accepted_once_most_recent_events_have_made_it() {
 
 #[test]
 fn one_visitor_with_a_fast_clock_cannot_outvote_the_others_but_a_lone_one_moves_the_watermark() {
-    let settings =
-        Settings { grouped: true, ..settings(1, "1", by_time(MINUTE, MINUTE, 0), WATCH) };
+    let settings = keyed(settings(1, "1", by_time(MINUTE, MINUTE, 0), WATCH));
     let mut harness = Harness::new(&settings, 1);
     harness.feed(0, &(0..200).map(|key| event(key, key * 100, "a")).collect::<Vec<_>>());
     harness.feed(0, &vec![event("fast", 2 * MINUTE, "a"); 250]);

@@ -35,10 +35,12 @@ pub fn by_priority(
 ) -> BTreeMap<u64, BTreeSet<String>> {
     let mut baskets = BTreeMap::<u64, BTreeSet<String>>::new();
     for (ordinal, event) in events.iter().filter(|(_, event)| !event.items.is_empty()) {
-        let priority = match settings.grouped {
-            true => PriorityHasher::for_keys(settings.seed)
+        let priority = match settings.sampling.grouped {
+            true => PriorityHasher::for_keys(settings.sampling.seed)
                 .priority(KeyDigest::of(None, event.key.as_bytes()).get()),
-            false => PriorityHasher::new(settings.seed, "clicks", 0).priority(*ordinal as u64),
+            false => {
+                PriorityHasher::new(settings.sampling.seed, "clicks", 0).priority(*ordinal as u64)
+            }
         };
         baskets.entry(priority).or_default().extend(event.items.split(' ').map(String::from));
     }
@@ -52,15 +54,15 @@ pub fn one_reservoir(
     settings: &Settings,
 ) -> (Vec<BTreeSet<String>>, bool) {
     let baskets = by_priority(events, settings);
-    let is_valid = |basket: &BTreeSet<String>| basket.len() <= settings.max_items;
-    let is_whole = baskets.len() <= settings.most_keys()
-        && baskets.values().filter(|b| is_valid(b)).count() <= settings.cap();
+    let is_valid = |basket: &BTreeSet<String>| basket.len() <= settings.sampling.max_items;
+    let is_whole = baskets.len() <= settings.sampling.most_keys()
+        && baskets.values().filter(|b| is_valid(b)).count() <= settings.sampling.cap();
     (
         baskets
             .into_values()
-            .take(settings.most_keys())
+            .take(settings.sampling.most_keys())
             .filter(is_valid)
-            .take(settings.cap())
+            .take(settings.sampling.cap())
             .collect(),
         is_whole,
     )
@@ -98,7 +100,7 @@ proptest! {
         mode in prop::sample::select(vec![RunMode::Top { progressive: false }, RunMode::Watch { emit: EmitMode::All, every: 0, once: false }]),
         batch_length in 1..400_usize,
     ) {
-        let settings = Settings { seed, grouped, ..tiny_sample(settings(6, "1-2", windowing, mode)) };
+        let settings = sampled_by(seed, grouped, tiny_sample(settings(6, "1-2", windowing, mode)));
         let events = stream(seed, 1200);
         let mut harness = Harness::new(&settings, 1);
         events.chunks(batch_length).for_each(|batch| harness.feed(0, batch));
@@ -123,7 +125,7 @@ proptest! {
 
     #[test]
     fn restarts_change_no_final_report(seed: u64, windowing in any_windowing(), grouped: bool, every in 1..12_usize) {
-        let settings = Settings { seed, grouped, ..tiny_sample(settings(2, "1", windowing, WATCH)) };
+        let settings = sampled_by(seed, grouped, tiny_sample(settings(2, "1", windowing, WATCH)));
         let events = stream(seed, 1200);
         let (mut uninterrupted, mut restarted) = (Harness::new(&settings, 1), Harness::new(&settings, 1));
         uninterrupted.feed(0, &events);
@@ -160,11 +162,8 @@ fn progressive_counting_stops_at_a_separated_prefix() {
 
 #[test]
 fn the_population_is_estimated_when_most_of_it_went_unread() {
-    let mut settings = Settings {
-        grouped: true,
-        ..settings(1, "1", Windowing::UNBOUNDED, RunMode::Top { progressive: false })
-    };
-    settings.query.guarantee.epsilon = 0.04;
+    let whole = settings(1, "1", Windowing::UNBOUNDED, RunMode::Top { progressive: false });
+    let settings = with_epsilon(keyed(whole), 0.04);
     let mut harness = Harness::new(&settings, 1);
     harness.feed(0, &(0..150_000).map(|n| event(n % 50_000, 0, "a")).collect::<Vec<_>>());
     let report = harness.finish(StopReason::Input).reports.remove(0);
