@@ -173,7 +173,11 @@ impl<'a> InputFiles<'a> {
         let capacity = (settings.limits.max_memory / BYTES_PER_KEY).min(1 << 30) as usize;
         let (mut lowest, mut totals) = (Some(0), RecordTotals::default());
         while let Some(from) = lowest {
-            let limits = ReservoirLimits { capacity, given: None, ..ReservoirLimits::of(settings) };
+            let limits = ReservoirLimits {
+                capacity,
+                given: None,
+                ..ReservoirLimits::of(&settings.sampling)
+            };
             let mut range = Reservoir::new(limits);
             self.read(self.threads, self.observer, |batch| {
                 if from == 0 {

@@ -51,6 +51,7 @@ pub use sample_pair::SamplePair;
 pub use search::{SearchGoal, SearchResult, TableSearch};
 pub use son::{NominationLimits, SonCandidates, SonPass, SonResult};
 pub use table::TransactionTable;
+pub use table_writer::TableWriter;
 
 /// The id of an interned item.
 type ItemId = u32;

@@ -80,18 +80,15 @@ impl TransactionTable {
         }
     }
 
-    /// Compacts the table now if removing this many rows would make that necessary. Counters
-    /// that are up to date can then subtract those rows, where they would have had to count again.
-    pub fn compact_before_removing(&mut self, rows: usize) {
+    /// Removes transactions.
+    pub fn remove(&mut self, ids: &[RowId]) {
+        // If these rows would make a compaction necessary, it comes first. Counters that are up to
+        // date can then subtract the rows, where they would have had to count again.
         let garbage = self.rows.garbage_share();
-        let added = (1.0 - garbage) * rows as f64 / self.size().max(1) as f64;
+        let added = (1.0 - garbage) * ids.len() as f64 / self.size().max(1) as f64;
         if garbage + added > MAX_GARBAGE && added < MAX_GARBAGE {
             self.compact();
         }
-    }
-
-    /// Removes transactions.
-    pub fn remove(&mut self, ids: &[RowId]) {
         self.mark_removed(ids);
         self.compact_if_due();
     }

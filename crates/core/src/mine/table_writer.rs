@@ -16,10 +16,20 @@ const GROUP_ITEMS: usize = 256;
 pub struct TableWriter<'a>(&'a mut TransactionTable);
 
 impl TransactionTable {
-    /// Adds a transaction, and returns its id. [`TransactionTable::writer`] adds many faster.
+    /// Adds a transaction, and returns its id. [`TransactionTable::insert_all`] adds many faster.
     #[inline]
     pub fn insert(&mut self, basket: Basket<'_>) -> RowId {
         self.writer([basket]).insert(0).0
+    }
+
+    /// Adds transactions, and returns their ids.
+    pub fn insert_all(&mut self, baskets: &[Basket<'_>]) -> Vec<RowId> {
+        let mut ids = Vec::with_capacity(baskets.len());
+        while ids.len() < baskets.len() {
+            let mut writer = self.writer(baskets[ids.len()..].iter().copied());
+            ids.extend((0..writer.baskets()).map(|at| writer.insert(at).0));
+        }
+        ids
     }
 
     /// A writer for the first few of `baskets`. It takes at least one, if there is any.

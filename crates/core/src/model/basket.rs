@@ -138,6 +138,19 @@ impl BasketBuf {
         Ok(())
     }
 
+    /// The basket with the items of all `pieces` of one key, repeats included. It is
+    /// [`Basket::DROPPED`] if any of them is. This replaces the contents of the buffer.
+    #[inline]
+    pub fn join<'a>(&mut self, pieces: impl IntoIterator<Item = Basket<'a>>) -> Basket<'_> {
+        self.clear();
+        let mut is_dropped = false;
+        for piece in pieces {
+            is_dropped |= piece.is_dropped();
+            piece.padded().append_to(&mut self.0);
+        }
+        if is_dropped { Basket::DROPPED } else { self.basket() }
+    }
+
     /// The packed bytes, for a decoder that packs many items at once. Each item that it appends
     /// must be UTF-8 and be followed by [`END_OF_ITEM`].
     #[inline]

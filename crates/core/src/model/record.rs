@@ -115,3 +115,9 @@ impl RecordTotals {
         }
     }
 }
+
+impl std::iter::Sum for RecordTotals {
+    fn sum<I: Iterator<Item = Self>>(totals: I) -> Self {
+        totals.fold(Self::default(), Self::plus)
+    }
+}

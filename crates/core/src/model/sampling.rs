@@ -53,6 +53,11 @@ impl Sampling {
         self.cap.saturating_add(if self.grouped { self.cap / 16 + 16 } else { 0 })
     }
 
+    /// Whether a sample with this many counted transactions and dropped keys can grow no further.
+    pub fn is_full(&self, counted: usize, dropped: usize) -> bool {
+        counted >= self.cap || counted + dropped >= self.most_keys()
+    }
+
     /// The most distinct items in one record. Under `--group-by` the reservoir applies the limit
     /// instead, because it drops the whole key.
     pub fn max_items_per_record(&self) -> Option<usize> {

@@ -289,8 +289,8 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         if !self.sampler.merge.lacks_part_of(window) {
-            let is_enough = |prefix: &_| self.reporter.ranker.is_conclusive(prefix);
-            let snapshot = self.sampler.final_snapshot(window, is_complete, is_enough, sink)?;
+            let ranker = &mut self.reporter.ranker;
+            let snapshot = self.sampler.final_snapshot(window, is_complete, ranker, sink)?;
             let (baseline, now) =
                 (self.sampler.baseline_of(&snapshot), started.as_millis() as Millis);
             sink.keep_sample(&snapshot, true);

@@ -7,7 +7,7 @@ use super::clock::Clock;
 use super::sinks::ReportSink;
 use crate::model::RunMode;
 use crate::rank::Ranker;
-use crate::window::{Revision, RevisionPolicy, WindowSample};
+use crate::window::{Revision, RevisionPolicy, SampleSnapshot, WindowSample};
 
 impl Pipeline {
     /// Publishes the revisions that `watermark` makes due, and frees the panes that have expired.
@@ -32,11 +32,19 @@ impl Pipeline {
         due.retain(|revision| !self.sampler.merge.lacks_part_of(revision.window));
         if !due.is_empty() {
             // One sample slides over all the windows, and the open window keeps its own.
-            let mut sample = WindowSample::new(settings, panes.limits());
+            let mut sample = WindowSample::new(&settings.sampling);
             let mut ranker = Ranker::new(settings);
             for Revision { window, scope, number } in due {
                 let started = clock.now();
-                let mut snapshot = sample.snapshot_of(panes, scope, window, is_complete);
+                let (counted, late_share) =
+                    (sample.counted(panes, &scope), panes.late_share(window, scope.deadline));
+                let mut snapshot = SampleSnapshot::new(
+                    counted,
+                    &settings.sampling,
+                    window,
+                    is_complete,
+                    late_share,
+                );
                 snapshot.revision = Some(number);
                 let mut report = ranker.report(&snapshot);
                 report.is_final = true;

@@ -8,13 +8,16 @@ use super::sinks::{Rejection, RejectionSink};
 use super::update::SampleUpdate;
 use crate::mine::TransactionTable;
 use crate::model::{
-    Basket, Batch, PaneId, PartId, PartitionId, RecordError, RejectReason, RunMode, Settings,
-    WindowAxis, WindowId,
+    Basket, Batch, PaneId, PartId, PartitionId, RecordError, RejectReason, RunMode, Schedule,
+    Settings, WindowAxis, WindowId,
 };
-use crate::rank::{BaselineSample, MisreadSign};
+use crate::rank::{BaselineSample, MisreadSign, Ranker};
 use crate::sample::{Priority, ReservoirLimits};
 use crate::util::{Millis, format_time};
-use crate::window::{Baseline, SampleSnapshot, WindowSample};
+use crate::window::{Baseline, CountedSample, SampleSnapshot, WindowSample};
+
+/// The most admissions that wait for the sample in a run that evaluates only when windows end.
+const MAX_PENDING: usize = 1 << 16;
 
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
 #[derive(Debug)]
@@ -27,6 +30,10 @@ pub struct SamplingStage {
     pub baseline: Option<Baseline>,
     /// The sample of the oldest open window.
     sample: WindowSample,
+    /// How many more admissions make Δn.
+    until_evaluation: usize,
+    /// The dropped keys of the last snapshot, which have been reported as rejected.
+    dropped_keys: Vec<Priority>,
     /// Whether a snapshot has been searched for signs of a misread input.
     is_inspected: bool,
     /// The memory that the panes took when it was last checked.
@@ -36,26 +43,32 @@ pub struct SamplingStage {
 impl SamplingStage {
     /// A sampler for the records of `topic`, which is `""` for files and pipes.
     pub fn new(settings: Settings, topic: &str) -> Self {
-        Self::with_limits(ReservoirLimits::of(&settings), settings, topic)
+        Self::with_limits(ReservoirLimits::of(&settings.sampling), settings, topic)
     }
 
     /// A sampler for the updates of workers. `joins_midway` means that it has missed earlier
     /// updates.
     pub fn merging(settings: Settings, joins_midway: bool) -> Self {
         // A keyed reservoir looks up every priority, so an update that arrives twice adds nothing.
-        let limits =
-            ReservoirLimits { merges_equal_priorities: true, ..ReservoirLimits::of(&settings) };
+        let limits = ReservoirLimits {
+            merges_equal_priorities: true,
+            ..ReservoirLimits::of(&settings.sampling)
+        };
         Self { merge: MergeState::new(joins_midway), ..Self::with_limits(limits, settings, "") }
     }
 
     fn with_limits(limits: ReservoirLimits, settings: Settings, topic: &str) -> Self {
         Self {
-            ingestor: Ingestor::new(&settings, limits.clone(), topic),
-            sample: WindowSample::new(&settings, limits),
+            ingestor: Ingestor::new(&settings, limits, topic),
+            sample: WindowSample::new(&settings.sampling),
+            until_evaluation: admissions_per_batch(settings.schedule),
+            dropped_keys: Vec::new(),
             is_inspected: false,
             pane_bytes: 0,
             merge: MergeState::default(),
-            baseline: settings.comparison.map(|comparison| Baseline::new(&settings, comparison)),
+            baseline: settings
+                .comparison
+                .map(|comparison| Baseline::new(&settings.sampling, comparison)),
             settings,
         }
     }
@@ -69,7 +82,8 @@ impl SamplingStage {
         now: Millis,
         rejections: &mut dyn RejectionSink,
     ) -> Result<usize> {
-        let listener = &mut self.sample;
+        let listener =
+            &mut SampleListener { sample: &mut self.sample, room: &mut self.until_evaluation };
         self.ingestor.read(from, &mut IngestContext { batch, listener, rejections, now })
     }
 
@@ -79,12 +93,16 @@ impl SamplingStage {
         update: &SampleUpdate,
         rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
-        self.merge.apply(update, &mut self.ingestor, &mut self.sample, rejections)
+        let listener =
+            &mut SampleListener { sample: &mut self.sample, room: &mut self.until_evaluation };
+        self.merge.apply(update, &mut self.ingestor, listener, rejections)
     }
 
     /// Counts offsets that retention removed before they were read.
     pub fn count_missed(&mut self, partition: PartitionId, first: u64, records: u64) {
-        self.ingestor.count_missed(partition, first, records, &mut self.sample);
+        let listener =
+            &mut SampleListener { sample: &mut self.sample, room: &mut self.until_evaluation };
+        self.ingestor.count_missed(partition, first, records, listener);
     }
 
     /// The oldest open window that holds any record.
@@ -115,12 +133,17 @@ impl SamplingStage {
 
     /// Whether Δn admissions have come since the last snapshot or [`SamplingStage::skip_snapshot`].
     pub fn is_evaluation_due(&self) -> bool {
-        self.sample.admissions_until_evaluation() == 0
+        self.until_evaluation == 0
     }
 
     /// Starts a new batch of Δn admissions without taking a snapshot.
     pub fn skip_snapshot(&mut self) {
-        self.sample.skip_snapshot();
+        self.sample.catch_up();
+        self.start_batch();
+    }
+
+    fn start_batch(&mut self) {
+        self.until_evaluation = admissions_per_batch(self.settings.schedule);
     }
 
     /// A snapshot of `window`, which must be the current one.
@@ -131,48 +154,70 @@ impl SamplingStage {
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
         let scope = self.settings.sampling.windowing.first_scope(window);
-        let snapshot = self.sample.snapshot_of(&self.ingestor.panes, scope, window, is_complete);
-        if let records @ 1.. = self.sample.take_newly_dropped() {
+        let counted = self.sample.counted(&self.ingestor.panes, &scope);
+        self.accept(self.snapshot_of(counted, window, is_complete), rejections)
+    }
+
+    fn snapshot_of(
+        &self,
+        counted: CountedSample,
+        window: WindowId,
+        is_complete: bool,
+    ) -> SampleSnapshot {
+        let sampling = &self.settings.sampling;
+        let late_share = self.ingestor.panes.late_share(window, sampling.windowing.end_of(window));
+        SampleSnapshot::new(counted, sampling, window, is_complete, late_share)
+    }
+
+    /// Starts a new batch, and passes on the faults of the input that only a snapshot shows.
+    fn accept(
+        &mut self,
+        snapshot: SampleSnapshot,
+        rejections: &mut dyn RejectionSink,
+    ) -> Result<SampleSnapshot> {
+        self.start_batch();
+        // A key that a single pane dropped was reported when that happened.
+        let scope = self.settings.sampling.windowing.first_scope(snapshot.window);
+        let parts = self.ingestor.panes.within(&scope);
+        let is_news = |key: &&Priority| {
+            self.dropped_keys.binary_search(key).is_err()
+                && parts.clone().all(|(_, part)| part.reservoir.get(**key) != Some(Basket::DROPPED))
+        };
+        if let records @ 1.. = snapshot.dropped_keys().iter().filter(is_news).count() as u64 {
             let error = &RecordError::key_with_too_many_items();
             let location = &|| "across the panes of a window".to_owned();
             rejections.reject(Rejection { error, records, payload: None, location })?;
         }
-        self.inspect(&snapshot, rejections);
-        Ok(snapshot)
-    }
-
-    /// Passes on the signs of a misread input in the first snapshot that is large enough.
-    fn inspect(&mut self, snapshot: &SampleSnapshot, rejections: &mut dyn RejectionSink) {
+        snapshot.dropped_keys().clone_into(&mut self.dropped_keys);
         if !self.is_inspected
-            && let Some(signs) = MisreadSign::all_in(snapshot, &self.settings)
+            && let Some(signs) = MisreadSign::all_in(&snapshot, &self.settings)
         {
             self.is_inspected = true;
             signs.into_iter().for_each(|sign| rejections.suspect(sign));
         }
+        Ok(snapshot)
     }
 
     /// The snapshot for the last report on `window`. Under `--progressive`, it is the shortest
-    /// prefix of the sample that `is_enough` accepts.
+    /// prefix of the sample that `ranker` finds conclusive.
     pub fn final_snapshot(
         &mut self,
         window: WindowId,
         is_complete: bool,
-        is_enough: impl FnMut(&SampleSnapshot) -> bool,
+        ranker: &mut Ranker,
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
-        let snapshot = if self.settings.schedule.mode == (RunMode::Top { progressive: true }) {
-            let panes = &self.ingestor.panes;
-            self.sample.cover_progressively(
-                panes,
-                window,
-                self.settings.schedule.admissions_per_evaluation,
-                is_enough,
-            );
-            self.sample.snapshot(panes, window, is_complete)
+        let Settings { sampling, schedule, .. } = &self.settings;
+        let snapshot = if schedule.mode == (RunMode::Top { progressive: true }) {
+            let sample = self.ingestor.panes.sample(&sampling.windowing.first_scope(window));
+            let step = schedule.admissions_per_evaluation;
+            let counted = CountedSample::prefix_of(&sample, sampling, step, |prefix| {
+                ranker.is_conclusive(&self.snapshot_of(prefix.clone(), window, false))
+            });
+            self.accept(self.snapshot_of(counted, window, is_complete), rejections)?
         } else {
             self.snapshot(window, is_complete, rejections)?
         };
-        self.inspect(&snapshot, rejections);
         // There may be very many panes, so they are not measured again for each window.
         self.ingestor.check_memory(&self.settings, self.footprint()).map(|()| snapshot)
     }
@@ -211,6 +256,7 @@ impl SamplingStage {
         panes.close(window);
         self.sample
             .release_before(panes, self.settings.sampling.windowing.panes_of(window + 1).start);
+        self.start_batch();
     }
 
     /// Rejects the first records of the run if later ones show that their dates are impossible.
@@ -288,18 +334,33 @@ impl SamplingStage {
     }
 }
 
-impl IngestListener for WindowSample {
+fn admissions_per_batch(schedule: Schedule) -> usize {
+    match schedule.mode {
+        RunMode::Watch { .. } => schedule.admissions_per_evaluation,
+        RunMode::Top { .. } => MAX_PENDING,
+    }
+}
+
+/// Passes admissions on to a window's sample, and counts those that it takes towards Δn.
+struct SampleListener<'a> {
+    sample: &'a mut WindowSample,
+    room: &'a mut usize,
+}
+
+impl IngestListener for SampleListener<'_> {
     #[inline(always)]
     fn admitted(&mut self, part: PartId, priority: Priority, basket: Basket<'_>) {
-        self.note_admission(part, priority, basket);
+        if self.sample.note_admission(part, priority, basket) {
+            *self.room = self.room.saturating_sub(1);
+        }
     }
 
     fn highest_wanted(&self) -> Priority {
-        self.highest_noted()
+        self.sample.next_key()
     }
 
     #[inline]
     fn room(&self) -> usize {
-        self.admissions_until_evaluation()
+        *self.room
     }
 }

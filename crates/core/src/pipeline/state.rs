@@ -8,7 +8,7 @@ use super::ingestor::Ingestor;
 use super::merge::MergeState;
 use crate::model::{LateTotals, PaneId, PartId, PartitionId, RecordTotals};
 use crate::rank::{Episodes, TopKMembership};
-use crate::sample::{BasketList, Priority, Reservoir, ReservoirLimits};
+use crate::sample::{Priority, Reservoir, ReservoirLimits, Sample, StoredSample};
 use crate::util::Millis;
 use crate::window::{Baseline, BaselineState, ClosedWindows, EventTimeProgress, PanePart};
 
@@ -31,9 +31,7 @@ pub struct PipelineState {
 /// The state of one part of a pane.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PartState {
-    pub(crate) totals: RecordTotals,
-    pub(crate) threshold: Priority,
-    pub(crate) entries: BasketList,
+    pub(crate) sample: StoredSample,
     pub(crate) earliest_time: Option<Millis>,
 }
 
@@ -54,9 +52,7 @@ impl PipelineState {
                 self.parts.insert(id, part);
                 continue;
             };
-            own.totals = own.totals.plus(part.totals);
-            own.threshold = own.threshold.min(part.threshold);
-            part.entries.iter().for_each(|(priority, basket)| own.entries.push(priority, basket));
+            own.sample = Sample::union([own.sample.sample(), part.sample.sample()]).to_stored();
         }
     }
 }
@@ -112,18 +108,15 @@ impl Pipeline {
 
 impl PartState {
     fn of(PanePart { reservoir, totals, earliest_time }: &PanePart) -> Self {
-        let entries = reservoir.entries(0..=Priority::MAX).collect();
-        Self {
-            totals: *totals,
-            threshold: reservoir.threshold(),
-            entries,
-            earliest_time: *earliest_time,
-        }
+        let baskets = reservoir.entries(0..=Priority::MAX).collect();
+        let sample = StoredSample { threshold: reservoir.threshold(), totals: *totals, baskets };
+        Self { sample, earliest_time: *earliest_time }
     }
 
     fn restore(self, limits: ReservoirLimits) -> PanePart {
-        let mut reservoir = Reservoir::resume(limits, self.threshold);
-        self.entries.iter().for_each(|(priority, basket)| _ = reservoir.offer(priority, basket));
-        PanePart { reservoir, totals: self.totals, earliest_time: self.earliest_time }
+        let StoredSample { threshold, totals, baskets } = self.sample;
+        let mut reservoir = Reservoir::resume(limits, threshold);
+        baskets.iter().for_each(|(priority, basket)| _ = reservoir.offer(priority, basket));
+        PanePart { reservoir, totals, earliest_time: self.earliest_time }
     }
 }

@@ -48,8 +48,7 @@ impl WholeInputPipeline {
         self.0.check_rejections(true)?;
         self.0.open_unbounded_window();
         let mut ranker = Ranker::new(&self.0.settings);
-        let is_enough = |prefix: &_| ranker.is_conclusive(prefix);
-        Ok((self.0.final_snapshot(WINDOW, true, is_enough, rejections)?, ranker))
+        Ok((self.0.final_snapshot(WINDOW, true, &mut ranker, rejections)?, ranker))
     }
 
     /// Ends the input, and returns its report.

@@ -45,7 +45,7 @@ struct UpdateBuffer {
 impl WorkerPipeline {
     /// A worker pipeline for the records of `topic`.
     pub fn new(settings: Settings, topic: &str) -> Self {
-        let ingestor = Ingestor::new(&settings, ReservoirLimits::of(&settings), topic);
+        let ingestor = Ingestor::new(&settings, ReservoirLimits::of(&settings.sampling), topic);
         Self { settings, topic: topic.to_owned(), ingestor, buffer: UpdateBuffer::default() }
     }
 

@@ -63,7 +63,9 @@ impl MisreadSign {
         let signs = [
             null.map(|(_, item)| Self::NullMarker(item.to_owned())),
             split.map(|(_, item)| Self::SplitNumber(item.to_owned())),
-            (snapshot.size() + snapshot.dropped_keys == 1 && settings.sampling.grouped && is_whole)
+            (snapshot.size() + snapshot.dropped_keys().len() as u64 == 1
+                && settings.sampling.grouped
+                && is_whole)
                 .then_some(Self::OneKey(records)),
             (wants_several && is_whole && snapshot.size() > 1 && occurrences == snapshot.size())
                 .then_some(Self::SingleItems),

@@ -161,7 +161,7 @@ impl Ranker {
             rules: query.min_confidence.map(|least| self.rules(&itemsets, least, status, snapshot)),
             itemsets,
             records: snapshot.totals.records(),
-            rejected: snapshot.totals.rejected + snapshot.dropped_keys,
+            rejected: snapshot.totals.rejected + snapshot.dropped_keys().len() as u64,
             skipped: snapshot.totals.skipped,
             missed: snapshot.totals.missed,
             late_share: snapshot.late_share,

@@ -7,7 +7,7 @@ use super::arena::{BasketArena, Slot};
 use super::priority::Priority;
 use super::priority_index::PriorityIndex;
 use super::range_filter::indices_within;
-use crate::model::{Basket, GivenItems, KnownBaskets, Settings};
+use crate::model::{Basket, GivenItems, KnownBaskets, Sampling};
 use crate::util::{Isa, prefetch};
 
 /// A reservoir with no more entries than this mostly stays in a core's cache.
@@ -31,13 +31,13 @@ pub struct ReservoirLimits {
 impl ReservoirLimits {
     /// The limits of each pane's reservoir. A pane keeps one key more than a sample does, so that a
     /// sample that is exactly full can be distinguished from one that has overflowed.
-    pub fn of(settings: &Settings) -> Self {
+    pub fn of(sampling: &Sampling) -> Self {
         Self {
-            capacity: settings.sampling.most_keys().saturating_add(1),
-            max_items: settings.sampling.max_items,
-            merges_equal_priorities: settings.sampling.grouped,
-            expects_growth: settings.sampling.grouped,
-            given: settings.sampling.given.clone().map(Arc::new),
+            capacity: sampling.most_keys().saturating_add(1),
+            max_items: sampling.max_items,
+            merges_equal_priorities: sampling.grouped,
+            expects_growth: sampling.grouped,
+            given: sampling.given.clone().map(Arc::new),
         }
     }
 }

@@ -19,7 +19,7 @@ use crate::pipeline::{
 use crate::rank::{
     AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes, Membership, TopKMembership,
 };
-use crate::sample::BasketList;
+use crate::sample::{BasketList, StoredSample};
 use crate::stats::CountPair;
 use crate::window::{BaselineState, ClosedWindows, EventTimeProgress, RecentTimes};
 
@@ -91,7 +91,6 @@ convert_struct!(PipelineState <=> PipelineV2 {
 });
 convert_struct!(ClosedWindows <=> ClosedWindowsV2 { first_open, first_kept, revised_until });
 convert_struct!(RecordTotals <=> TotalsV1 { accepted, skipped, rejected, missed });
-convert_struct!(PartState <=> PartV2 { totals, threshold, entries, earliest_time });
 convert_struct!(LateTotals <=> LateTotalsV2 { late, left_out });
 convert_struct!(TopKMembership <=> TopKMembershipV1 { exceptions, others });
 convert_enum!(Membership <=> MembershipV1 { Unknown, Inside, Outside });
@@ -119,6 +118,26 @@ convert!(
     BasketList => BasketsV1,
     |Self { entries, packed }| BasketsV1 { entries, packed },
     |BasketsV1 { entries, packed }| Self { entries, packed }
+);
+
+convert!(
+    PartState => PartV2,
+    |Self { sample: StoredSample { threshold, totals, baskets }, earliest_time }| {
+        PartV2 { totals: totals.freeze(), threshold, entries: baskets.freeze(), earliest_time }
+    },
+    |PartV2 { totals, threshold, entries, earliest_time }| {
+        let (totals, baskets) = Storable::thaw((totals, entries));
+        Self { sample: StoredSample { threshold, totals, baskets }, earliest_time }
+    }
+);
+
+// Version 2 stores a baseline's samples without their totals, which no comparison reads.
+convert!(
+    StoredSample => (u64, BasketsV1),
+    |Self { threshold, totals: _, baskets }| (threshold, baskets.freeze()),
+    |(threshold, baskets)| {
+        Self { threshold, totals: RecordTotals::default(), baskets: Storable::thaw(baskets) }
+    }
 );
 
 convert!(

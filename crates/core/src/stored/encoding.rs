@@ -94,7 +94,8 @@ mod tests {
                 (PartId::on_time(pane), it.threshold, &it.entries.entries, &it.entries.packed)
             });
             let new_panes = (new.parts.iter())
-                .map(|(&id, it)| (id, it.threshold, &it.entries.entries, &it.entries.packed));
+                .map(|(&id, it)| (id, &it.sample))
+                .map(|(id, it)| (id, it.threshold, &it.baskets.entries, &it.baskets.packed));
             assert!(!new.parts.is_empty() && old_panes.eq(new_panes), "{case}");
             let old_times =
                 old.pipeline.event_times.iter().map(|(&id, it)| (i64::from(id), it.progress));

@@ -6,10 +6,10 @@ use super::panes::Panes;
 use super::snapshot::SampleSnapshot;
 use crate::mine::{JoinedRows, RowId, TransactionTable};
 use crate::model::{
-    Basket, BasketBuf, Comparison, PaneId, PartId, ReportScope, Settings, WindowAxis, WindowId,
+    Basket, BasketBuf, Comparison, PaneId, PartId, ReportScope, Sampling, WindowAxis, WindowId,
     Windowing,
 };
-use crate::sample::{BasketList, Priority};
+use crate::sample::{BasketList, Priority, Sample, StoredSample};
 
 /// A window still counts as seen whole if the run missed this fraction of it at either end, because
 /// events seldom fall exactly on a window's bounds.
@@ -21,15 +21,13 @@ const DAY: i64 = 86_400_000;
 
 /// The recent past, against which a window is compared.
 ///
-/// The baseline of a window is the N stretches of a window's length just before its start. They
-/// need not be windows that were reported, since the slide may not divide the length. So the
-/// baseline keeps panes, and joins a key's items within each stretch when it is asked.
+/// The baseline of a window is N *earlier windows* of the same length, which
+/// [`Baseline::earlier_windows`] chooses. They need not be windows that were reported, since the
+/// slide may not divide the length. So the baseline keeps the samples of panes, and takes their
+/// union for each earlier window when it is asked.
 ///
-/// A pane is added when it leaves the last window that holds it. It keeps only the priorities that
-/// give that window 1/N of [`Comparison::sample_size`], which bounds the whole baseline.
-///
-/// A stretch counts only the records that came before its end, as the window's first report does.
-/// Otherwise whatever late visitors do would seem to have fallen in every window.
+/// A pane is added when it leaves the last window that holds it. It is thinned to the priorities
+/// that give that window 1/N of [`Comparison::sample_size`], which bounds the whole baseline.
 #[derive(Debug)]
 pub struct Baseline {
     windowing: Windowing,
@@ -37,42 +35,30 @@ pub struct Baseline {
     /// How many transactions to keep of each window.
     quota: f64,
     max_items: usize,
-    is_grouped: bool,
     given: Vec<String>,
     /// The baskets of all kept panes. An empty one marks a dropped key.
     table: TransactionTable,
-    parts: BTreeMap<PartId, PastPart>,
+    parts: BTreeMap<PartId, Sample<RowId>>,
     /// The run has seen this pane and all later ones whole, and has kept those that it has closed.
     whole_from: Option<PaneId>,
-}
-
-#[derive(Debug)]
-struct PastPart {
-    /// The part has all its baskets up to this priority.
-    threshold: Priority,
-    /// The baskets' priorities, in ascending order, and their rows in the table.
-    entries: Vec<(Priority, RowId)>,
 }
 
 /// What a checkpoint holds of a baseline.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BaselineState {
     pub(crate) whole_from: Option<PaneId>,
-    /// Each part's threshold and baskets.
-    pub(crate) parts: BTreeMap<PartId, (Priority, BasketList)>,
+    pub(crate) parts: BTreeMap<PartId, StoredSample>,
 }
 
 impl Baseline {
     /// An empty baseline.
-    pub fn new(settings: &Settings, comparison: Comparison) -> Self {
+    pub fn new(sampling: &Sampling, comparison: Comparison) -> Self {
         Self {
-            windowing: settings.sampling.windowing,
+            windowing: sampling.windowing,
             windows: comparison.windows,
-            quota: (comparison.sample_size(settings.sampling.cap()) / comparison.windows as f64)
-                .ceil(),
-            max_items: settings.sampling.max_items,
-            is_grouped: settings.sampling.grouped,
-            given: settings.sampling.given_items().to_vec(),
+            quota: (comparison.sample_size(sampling.cap()) / comparison.windows as f64).ceil(),
+            max_items: sampling.max_items,
+            given: sampling.given_items().to_vec(),
             table: TransactionTable::default(),
             parts: BTreeMap::new(),
             whole_from: None,
@@ -95,34 +81,33 @@ impl Baseline {
             >= self.windowing.end_of(window)
     }
 
-    /// The transactions of the baseline of `window`. All its stretches are sampled at one rate.
+    /// The transactions of the baseline of `window`. A key counts once in each earlier window that
+    /// it has items in, and all those windows are sampled at one rate.
     pub fn transactions(&self, window: WindowId) -> JoinedRows<'_> {
-        let end = self.windowing.panes_of(window).start;
-        let start = end - self.length_in_panes();
-        let all = self.parts.iter().filter(|(id, _)| (start..end).contains(&id.pane));
-        let threshold = all.clone().map(|(_, part)| part.threshold).min().unwrap_or(Priority::MAX);
-        // A merger can have a basket that was sent twice in two parts.
-        let may_repeat = self.is_grouped || all.clone().any(|(id, _)| id.is_late());
-        let (mut joined, mut parts) = (JoinedRows::new(&self.table, &self.given), Vec::new());
-        let stretch = self.windowing.panes_per_window();
-        for first in (start..end).step_by(stretch as usize) {
-            parts.clear();
-            let panes = first..first + stretch;
-            let scope = ReportScope { deadline: self.windowing.extent(panes.clone()).end, panes };
-            for (_, PastPart { entries, .. }) in all.clone().filter(|(id, _)| scope.contains(**id))
-            {
-                let kept = entries.partition_point(|&(priority, _)| priority <= threshold);
-                parts.extend_from_slice(&entries[..kept]);
-            }
-            if may_repeat {
-                // This sort merges runs that are already in order.
-                parts.sort_by_key(|&(priority, _)| priority);
-            }
-            for parts in parts.chunk_by(|one, other| one.0 == other.0) {
-                joined.push(parts.iter().map(|&(_, row)| row), self.max_items);
-            }
+        let parts_of = |scope: ReportScope| {
+            self.parts.iter().filter(move |(id, _)| scope.contains(**id)).map(|(_, part)| part)
+        };
+        let thresholds = self.earlier_windows(window).flat_map(parts_of).map(Sample::threshold);
+        let threshold = thresholds.min().unwrap_or(Priority::MAX);
+        let mut joined = JoinedRows::new(&self.table, &self.given);
+        for scope in self.earlier_windows(window) {
+            let sample = Sample::union(parts_of(scope)).thinned(threshold);
+            sample.transactions().for_each(|(_, rows)| joined.push(rows, self.max_items));
         }
         joined
+    }
+
+    /// The N windows that lie end to end just before `window`.
+    ///
+    /// Each counts only the records that came before its end, as the first report on `window` does.
+    /// Otherwise whatever late visitors do would seem to have fallen in every window.
+    fn earlier_windows(&self, window: WindowId) -> impl Iterator<Item = ReportScope> {
+        let (end, length) =
+            (self.windowing.panes_of(window).start, self.windowing.panes_per_window());
+        (end - self.length_in_panes()..end).step_by(length as usize).map(move |first| {
+            let panes = first..first + length;
+            ReportScope { deadline: self.windowing.extent(panes.clone()).end, panes }
+        })
     }
 
     /// Adds the panes that leave with the window of `snapshot`, which is about to close, and drops
@@ -133,16 +118,16 @@ impl Baseline {
         let next_start = self.windowing.panes_of(snapshot.window + 1).start;
         let kept_share = (self.quota / snapshot.size() as f64).min(1.0);
         let threshold =
-            ((snapshot.threshold as f64 * kept_share) as Priority).min(snapshot.threshold);
+            ((snapshot.threshold() as f64 * kept_share) as Priority).min(snapshot.threshold());
         let deadline = self.windowing.end_of(snapshot.window);
         for (id, part) in open.within(&ReportScope { panes: start..next_start, deadline }) {
-            self.add_part(id, threshold, part.reservoir.entries(0..=threshold).collect());
+            self.add_part(id, &part.sample(threshold, |_| true));
         }
         // After a loss of records, the baseline starts again with the next ones that arrive.
         let has_loss = snapshot.totals.missed > 0;
         let oldest = next_start - if has_loss { 0 } else { self.length_in_panes() };
         for (_, part) in self.parts.extract_if(.., |id, _| id.pane < oldest) {
-            self.table.remove(&part.entries.into_iter().map(|(_, row)| row).collect::<Vec<_>>());
+            self.table.remove(&Vec::from_iter(part.pieces().map(|(_, row)| row)));
         }
         self.whole_from = self.whole_from.map(|whole_from| whole_from.max(oldest));
     }
@@ -157,11 +142,11 @@ impl Baseline {
         let mut basket = BasketBuf::default();
         let parts = self.parts.iter().map(|(&id, part)| {
             let mut baskets = BasketList::default();
-            for &(priority, row) in &part.entries {
+            for (priority, row) in part.pieces() {
                 self.table.read_into(row, &mut basket);
                 baskets.push(priority, basket.basket());
             }
-            (id, (part.threshold, baskets))
+            (id, StoredSample { threshold: part.threshold(), totals: part.totals(), baskets })
         });
         BaselineState { whole_from: self.whole_from, parts: parts.collect() }
     }
@@ -169,28 +154,20 @@ impl Baseline {
     /// Fills an empty baseline from a checkpoint, which may have had another number of windows.
     pub fn restore(&mut self, state: &BaselineState) {
         self.whole_from = state.whole_from;
-        for (&id, (threshold, baskets)) in &state.parts {
-            self.add_part(id, *threshold, baskets.iter().collect());
-        }
+        state.parts.iter().for_each(|(&id, part)| self.add_part(id, &part.sample()));
     }
 
-    fn add_part(
-        &mut self,
-        id: PartId,
-        threshold: Priority,
-        mut baskets: Vec<(Priority, Basket<'_>)>,
-    ) {
-        baskets.sort_unstable_by_key(|&(priority, _)| priority);
-        let insert = |(priority, basket)| (priority, self.table.insert(basket));
-        let entries = baskets.into_iter().map(insert).collect();
-        self.parts.insert(id, PastPart { threshold, entries });
+    fn add_part(&mut self, id: PartId, sample: &Sample<Basket<'_>>) {
+        let (priorities, baskets): (Vec<_>, Vec<_>) = sample.pieces().unzip();
+        let rows = priorities.into_iter().zip(self.table.insert_all(&baskets));
+        self.parts.insert(id, Sample::new(sample.threshold(), sample.totals(), rows));
     }
 
     /// The value of `whole_from` once `window` has closed, judging by its panes as they are now.
     fn whole_from(&self, open: &Panes, window: WindowId) -> Option<PaneId> {
         let ids = self.windowing.panes_of(window);
         let has_only_strays = self.table.size() < MIN_TRANSACTIONS
-            && self.parts.values().all(|part| part.threshold == Priority::MAX);
+            && self.parts.values().all(|part| part.threshold() == Priority::MAX);
         let mut panes = open.on_time(ids).map(|(id, part)| (id.pane, part));
         let last_loss = panes.clone().rfind(|(_, pane)| pane.totals.missed > 0);
         let known = self.whole_from.filter(|_| !has_only_strays).or_else(|| {

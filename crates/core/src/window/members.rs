@@ -1,6 +1,6 @@
 //! Indexes the transactions of a window's sample by priority, for look-up and eviction.
 
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
 use crate::mine::RowId;
 use crate::model::PaneId;
@@ -51,6 +51,8 @@ pub struct SampleMembers {
     entries: Vec<(Priority, SampleMember)>,
     free: Vec<u32>,
     index: PriorityIndex,
+    /// The members whose row is [`DROPPED`].
+    dropped: BTreeSet<Priority>,
     /// Every member's priority that is above `floor`, and perhaps those of former members.
     highest: BinaryHeap<Priority>,
     floor: Priority,
@@ -58,14 +60,19 @@ pub struct SampleMembers {
 
 impl Default for SampleMembers {
     fn default() -> Self {
-        let (entries, free, index, highest) = Default::default();
-        Self { entries, free, index, highest, floor: Priority::MAX }
+        let (entries, free, index, dropped, highest) = Default::default();
+        Self { entries, free, index, dropped, highest, floor: Priority::MAX }
     }
 }
 
 impl SampleMembers {
     pub fn len(&self) -> usize {
         self.index.count()
+    }
+
+    /// The dropped keys, in ascending order.
+    pub fn dropped(&self) -> Vec<Priority> {
+        self.dropped.iter().copied().collect()
     }
 
     /// Makes room for this many members in all.
@@ -98,6 +105,9 @@ impl SampleMembers {
         match self.entries.get_mut(at) {
             Some(place) => *place = entry,
             None => self.entries.push(entry),
+        }
+        if entry.1.row == DROPPED {
+            self.dropped.insert(priority);
         }
         if found.is_none() {
             self.index.insert(priority, at, |at| self.entries[at].0);
@@ -150,7 +160,11 @@ impl SampleMembers {
     fn remove(&mut self, priority: Priority) -> Option<SampleMember> {
         let at = self.index.remove(priority, |at| self.entries[at].0)?;
         self.free.push(at as u32);
-        Some(self.entries[at].1)
+        let member = self.entries[at].1;
+        if member.row == DROPPED {
+            self.dropped.remove(&priority);
+        }
+        Some(member)
     }
 
     /// Lowers the floor by an eighth, and fills the empty heap. Unused places may add former members.

@@ -11,7 +11,7 @@
 //! if their dates are impossible.
 
 mod baseline;
-mod given_sample;
+mod counted;
 mod members;
 mod panes;
 mod pending;
@@ -25,6 +25,7 @@ mod watermarks;
 mod window_sample;
 
 pub use baseline::{Baseline, BaselineState};
+pub use counted::CountedSample;
 pub use panes::{ClosedWindows, PanePart, Panes};
 pub use progress::EventTimeProgress;
 pub use recent_times::RecentTimes;

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use foldhash::HashSet;
+
 use crate::model::{
-    LateTotals, PaneId, PartId, RecordOutcome, RecordTotals, ReportScope, WindowAxis, WindowId,
-    Windowing,
+    Basket, LateTotals, PaneId, PartId, RecordOutcome, RecordTotals, ReportScope, WindowAxis,
+    WindowId, Windowing,
 };
-use crate::sample::{Priority, Reservoir, ReservoirLimits};
+use crate::sample::{Priority, Reservoir, ReservoirLimits, Sample};
 use crate::util::Millis;
 
 /// The first of all late parts, in the order of [`PartId`].
@@ -27,6 +29,17 @@ pub struct PanePart {
 }
 
 impl PanePart {
+    /// The part's sample, thinned to `threshold`, of the keys that `is_wanted` accepts.
+    pub fn sample(
+        &self,
+        threshold: Priority,
+        is_wanted: impl Fn(Priority) -> bool,
+    ) -> Sample<Basket<'_>> {
+        let threshold = threshold.min(self.reservoir.threshold());
+        let pieces = self.reservoir.entries(0..=threshold).filter(|&(key, _)| is_wanted(key));
+        Sample::new(threshold, self.totals, pieces)
+    }
+
     /// Notes the time that a partition had reached at one of the part's records.
     #[inline]
     pub fn note_time(&mut self, time: Millis) {
@@ -238,40 +251,20 @@ impl Panes {
         self.parts.values().map(|part| size_of::<PanePart>() + part.reservoir.footprint()).sum()
     }
 
-    /// The highest priority that one reservoir would keep if these parts were merged into it.
-    ///
-    /// This is the `capacity`-th lowest distinct priority. It is never above any part's threshold,
-    /// because a part has discarded its transactions above that.
-    pub fn cutoff(&self, scope: &ReportScope) -> Priority {
-        let reservoirs: Vec<_> = self.within(scope).map(|(_, part)| &part.reservoir).collect();
-        let capacity = self.limits.capacity;
-        let bound = reservoirs.iter().map(|it| it.threshold()).min().unwrap_or(Priority::MAX);
-        if reservoirs.iter().map(|it| it.held()).sum::<usize>() < capacity {
-            return bound;
-        }
-        // Priorities are uniform, so the cutoff can be estimated. Only the priorities up to the
-        // estimate are collected, and the estimate is doubled if they are too few.
-        let density: f64 =
-            reservoirs.iter().map(|it| it.held() as f64 / (it.threshold() as f64 + 1.0)).sum();
-        let mut guess = (((capacity as f64 * 1.02 + 64.0) / density) as Priority).min(bound);
-        let mut lowest = Vec::new();
-        loop {
-            for reservoir in &reservoirs {
-                reservoir.priorities_up_to(guess).for_each(|priority| lowest.push(priority));
-            }
-            if self.limits.merges_equal_priorities && reservoirs.len() > 1 {
-                lowest.sort_unstable();
-                lowest.dedup();
-            }
-            if lowest.len() >= capacity {
-                return *lowest.select_nth_unstable(capacity - 1).1;
-            }
-            if guess == bound {
-                return bound;
-            }
-            guess = guess.max(1).saturating_mul(2).min(bound);
-            lowest.clear();
-        }
+    /// The union of the samples of the parts that a report counts. With given items, it leaves out
+    /// the keys that surely lack them, which are most.
+    pub fn sample(&self, scope: &ReportScope) -> Sample<Basket<'_>> {
+        let parts = self.within(scope).map(|(_, part)| part);
+        let thresholds = parts.clone().map(|part| part.reservoir.threshold_for_held_keys());
+        let threshold = thresholds.min().unwrap_or(Priority::MAX);
+        let wanted_keys = self.limits.given.as_ref().map(|given| {
+            let first = given.items[0].as_bytes();
+            let pieces = parts.clone().flat_map(|part| part.reservoir.entries(0..=threshold));
+            let wanted = pieces.filter(|(_, basket)| basket.is_dropped() || basket.contains(first));
+            HashSet::from_iter(wanted.map(|(key, _)| key))
+        });
+        let is_wanted = |key| wanted_keys.as_ref().is_none_or(|keys| keys.contains(&key));
+        Sample::union(parts.map(|part| part.sample(threshold, is_wanted)))
     }
 
     #[cold]

@@ -48,18 +48,11 @@ impl PendingAdmissions {
         joined.clear();
         for words in order.chunk_by(|one, other| admission(one).0 == admission(other).0) {
             let (priority, mut origin, _) = admission(&words[0]);
-            let mut is_dropped = false;
-            whole.clear();
-            for (_, other_origin, basket) in words.iter().map(admission) {
-                origin = origin.and(other_origin);
-                is_dropped |= basket.is_dropped();
-                basket.padded().append_to(whole.packed_mut());
-            }
-            joined.push(
-                priority,
-                origin,
-                if is_dropped { Basket::DROPPED } else { whole.basket() },
-            );
+            let basket = whole.join(words.iter().map(admission).map(|(_, other, basket)| {
+                origin = origin.and(other);
+                basket
+            }));
+            joined.push(priority, origin, basket);
         }
     }
 }

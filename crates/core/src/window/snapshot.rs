@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::counted::CountedSample;
 use crate::mine::TransactionTable;
-use crate::model::{RecordTotals, Window, WindowAxis, WindowId, Windowing};
-use crate::sample::Priority;
+use crate::model::{RecordTotals, Sampling, Window, WindowAxis, WindowId, Windowing};
+use crate::sample::{Priority, sampling_rate};
 use crate::stats::PopulationEvidence;
 
 /// The sample of one window at one moment, ready to be mined.
@@ -14,16 +15,15 @@ use crate::stats::PopulationEvidence;
 /// if it has to change them while a snapshot still exists.
 #[derive(Clone, Debug)]
 pub struct SampleSnapshot {
-    pub(super) transactions: Arc<TransactionTable>,
+    transactions: Arc<TransactionTable>,
     /// The items that every transaction held, and that were left out of them.
     pub given: Arc<[String]>,
-    pub(super) windowing: Windowing,
-    pub(super) is_grouped: bool,
+    windowing: Windowing,
+    is_grouped: bool,
     /// The cap that the sample was taken for, and whether the sample can grow no further.
-    pub(super) cap: u64,
-    pub(super) is_full: bool,
-    /// The sample is all the window's transactions up to this priority.
-    pub(super) threshold: Priority,
+    cap: u64,
+    is_full: bool,
+    threshold: Priority,
     /// The window that was sampled.
     pub window: WindowId,
     /// Whether the window had ended.
@@ -34,8 +34,7 @@ pub struct SampleSnapshot {
     pub revision: Option<u32>,
     /// See [`Report::late_share`](crate::model::Report::late_share).
     pub late_share: f64,
-    /// How many sampled keys were dropped for having too many items.
-    pub dropped_keys: u64,
+    dropped_keys: Vec<Priority>,
     /// The share of the transactions read that the sample holds; `None` if it holds them all.
     pub sampling_rate: Option<f64>,
     /// The share of all transactions that were read, if only some partitions were.
@@ -45,6 +44,45 @@ pub struct SampleSnapshot {
 }
 
 impl SampleSnapshot {
+    /// The snapshot of `window`, whose sample was taken with `sampling`.
+    pub fn new(
+        counted: CountedSample,
+        sampling: &Sampling,
+        window: WindowId,
+        is_complete: bool,
+        late_share: f64,
+    ) -> Self {
+        let CountedSample { table, threshold, dropped_keys, is_full, totals } = counted;
+        Self {
+            transactions: table,
+            given: sampling.given_items().into(),
+            windowing: sampling.windowing,
+            is_grouped: sampling.grouped,
+            cap: sampling.cap() as u64,
+            is_full,
+            threshold,
+            window,
+            is_complete,
+            totals,
+            revision: (sampling.windowing.tolerance().revise > 0).then_some(0),
+            late_share,
+            dropped_keys,
+            sampling_rate: (threshold < Priority::MAX).then(|| sampling_rate(threshold)),
+            partition_share: sampling.partition_share,
+            seed: sampling.seed,
+        }
+    }
+
+    /// The highest priority that the sample includes.
+    pub fn threshold(&self) -> Priority {
+        self.threshold
+    }
+
+    /// The sampled keys that were dropped for having too many items, in ascending order.
+    pub fn dropped_keys(&self) -> &[Priority] {
+        &self.dropped_keys
+    }
+
     /// The sampled transactions.
     pub fn transactions(&self) -> &TransactionTable {
         &self.transactions
@@ -91,7 +129,7 @@ impl SampleSnapshot {
     pub fn population_evidence(&self) -> Option<PopulationEvidence> {
         let is_whole = self.is_complete && self.given.is_empty() && self.partition_share.is_none();
         let sampling_rate = self.sampling_rate.filter(|_| is_whole)?;
-        let sampled = self.size() + self.dropped_keys;
+        let sampled = self.size() + self.dropped_keys.len() as u64;
         Some(PopulationEvidence { at_most: self.totals.accepted, sampling_rate, sampled })
     }
 

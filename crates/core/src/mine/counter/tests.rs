@@ -218,7 +218,6 @@ fn the_rows_of_a_sliding_table_stay_readable_after_their_removal() {
     let mut held: Vec<_> = (0..100).map(|_| table.insert(basket.basket())).collect();
     for _ in 0..20 {
         let before = table.rows.version();
-        table.compact_before_removing(10);
         table.remove(&Vec::from_iter(held.drain(..10)));
         assert_eq!(table.rows.removed_since(before).map(|rows| rows.len()), Some(10));
         held.extend((0..10).map(|_| table.insert(basket.basket())));

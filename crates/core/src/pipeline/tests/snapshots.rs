@@ -7,9 +7,27 @@ use super::windows::stream;
 use super::*;
 use crate::pipeline::sinks::Discard;
 use crate::rank::Ranker;
+use crate::window::CountedSample;
 
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(40))]
+
+    #[test]
+    fn the_cached_sample_equals_the_union_of_the_panes(seed: u64, grouped: bool, batch in 1..200_usize) {
+        let settings = sampled_by(seed, grouped, tiny_sample(settings(99, "1-2", by_time(400, 100, 0), WATCH)));
+        let (mut harness, sampling) = (Harness::new(&settings, 1), &settings.sampling);
+        let contents = |it: &SampleSnapshot| {
+            (it.threshold(), it.dropped_keys().to_vec(), Ranker::new(&settings).report(it))
+        };
+        for events in stream(seed, 1200).chunks(batch) {
+            harness.feed(0, events);
+            let cached = harness.pipeline.snapshot(&mut Discard).unwrap().unwrap();
+            let scope = sampling.windowing.first_scope(cached.window);
+            let counted = CountedSample::of(&harness.pipeline.sampler.ingestor.panes.sample(&scope), sampling);
+            let union = SampleSnapshot::new(counted, sampling, cached.window, false, 0.0);
+            prop_assert_eq!(contents(&cached), contents(&union));
+        }
+    }
 
     #[test]
     fn a_kept_snapshot_gives_the_same_report_later_and_on_another_thread(seed: u64, grouped: bool) {
@@ -67,4 +85,22 @@ fn a_full_sample_is_not_capped_for_a_query_that_needs_a_larger_one() {
     let stricter = Query::new(1, settings.query().candidates.clone());
     assert_eq!(Ranker::new(&settings).status(&snapshot), Status::Capped);
     assert_eq!(Ranker::new(&Settings::new(stricter)).status(&snapshot), Status::Pending);
+}
+
+#[test]
+fn a_key_that_only_several_panes_make_too_long_is_rejected_once() {
+    let tens = (0..40).map(|n| event(n, 10 * n, "a"));
+    let mut events =
+        Vec::from_iter(tens.chain([event("bot", 250, "a b c"), event("bot", 350, "d e f")]));
+    events.extend((40..200).map(|n| event(n, 10 * n, "a")));
+    events.sort_by_key(|event| event.time);
+    for mode in [WATCH, RunMode::Top { progressive: false }, RunMode::Top { progressive: true }] {
+        let mut settings = keyed(settings(1, "1", by_time(400, 100, 0), mode));
+        settings.sampling.max_items = 5;
+        let mut harness = Harness::new(&settings, 1);
+        harness.feed(0, &events);
+        let out = harness.finish(StopReason::Input);
+        assert_eq!(out.finals().iter().filter(|report| report.rejected == 1).count(), 3);
+        assert_eq!(out.rejected, [RejectReason::TooManyItems], "{mode:?}");
+    }
 }
