@@ -78,6 +78,11 @@ impl Windowing {
         self.end_of(window).saturating_add(self.tolerance().revise)
     }
 
+    /// The first window whose last deadline `watermark` has not reached.
+    pub fn first_unexpired(self, watermark: i64) -> WindowId {
+        self.first_window_after(watermark.saturating_sub(self.tolerance().revise))
+    }
+
     /// The latest deadline of any window that `watermark` has reached.
     pub fn deadline_at(self, watermark: i64) -> i64 {
         let revise = self.tolerance().revise;

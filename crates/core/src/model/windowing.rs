@@ -82,6 +82,12 @@ impl Windowing {
         self.axis
     }
 
+    /// Whether windows are measured in time.
+    #[inline]
+    pub fn is_by_time(self) -> bool {
+        matches!(self.axis, WindowAxis::Time(_))
+    }
+
     /// How long the windows wait for records. It is all zero unless they are by time.
     #[inline]
     pub fn tolerance(self) -> Tolerance {

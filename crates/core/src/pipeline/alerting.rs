@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 
 use super::Pipeline;
 use super::entry_outlook::EntryObstacle;
-use crate::model::{Comparison, Window, WindowAxis, WindowId, Windowing};
+use crate::model::{Comparison, Window, WindowId, Windowing};
 use crate::rank::Comparer;
 use crate::stats::Direction;
 
@@ -75,9 +75,9 @@ pub struct OpenEpisode {
 impl Pipeline {
     /// The state of the run's alerts now.
     pub fn alerting_state(&self) -> AlertingState {
-        let comparison = self.settings().comparison.zip(self.reporter.comparer.as_ref());
+        let comparison = self.settings().comparison.zip(self.reporter.comparer());
         AlertingState {
-            entry_obstacle: self.reporter.entry_outlook.obstacle(),
+            entry_obstacle: self.reporter.entry_obstacle(),
             comparison: comparison
                 .map(|(settings, comparer)| self.comparison_state(settings, comparer)),
         }
@@ -106,20 +106,21 @@ impl Pipeline {
             readiness: self.baseline_readiness(),
             under_way,
             episodes: episodes.collect(),
-            was_cut_short: comparer.was_cut_short,
-            has_left_midway: comparer.has_left_midway,
+            was_cut_short: comparer.was_cut_short(),
+            has_left_midway: comparer.has_left_midway(),
         }
     }
 
     fn baseline_readiness(&self) -> BaselineReadiness {
-        let (windowing, ingestor) = (self.settings().sampling.windowing, &self.sampler.ingestor);
-        let window = self.sampler.current_window().unwrap_or(ingestor.panes.first_open());
+        let timeline = self.sampler.ingestor().timeline();
+        let windowing = timeline.windowing();
+        let window = self.sampler.ingestor().current_window().unwrap_or(timeline.first_open());
         let Some(first) = self.sampler.first_ready_window(window) else {
             return BaselineReadiness::Empty;
         };
         match windowing.bounds_of(first).filter(|_| first > window) {
             Some(first_window) => {
-                let reached = ingestor.reached().max(windowing.end_of(window) - windowing.length());
+                let reached = timeline.reached().max(windowing.end_of(window) - windowing.length());
                 let remaining = (windowing.end_of(first - 1) - reached).max(0);
                 BaselineReadiness::Filling { remaining, first_window }
             }
@@ -130,14 +131,14 @@ impl Pipeline {
     /// The first window that has not ended. Windows without records end without being closed, so
     /// this goes by the watermark, which lets episodes end when traffic stops.
     fn next_window_to_end(&self) -> WindowId {
-        let (windowing, ingestor) = (self.settings().sampling.windowing, &self.sampler.ingestor);
-        let first_open = ingestor.panes.first_open();
-        let is_by_time = matches!(windowing.axis(), WindowAxis::Time(_));
-        if is_by_time
-            && !ingestor.watermarks.are_all_finished()
-            && ingestor.watermark() > windowing.end_of(first_open)
+        let timeline = self.sampler.ingestor().timeline();
+        let windowing = timeline.windowing();
+        let first_open = timeline.first_open();
+        if windowing.is_by_time()
+            && !timeline.watermarks().are_all_finished()
+            && timeline.watermark() > windowing.end_of(first_open)
         {
-            windowing.first_window_after(ingestor.watermark())
+            windowing.first_window_after(timeline.watermark())
         } else {
             first_open
         }

@@ -1,23 +1,19 @@
-//! Applies the updates of workers to the panes of a merger.
+//! Applies the updates of workers in a merger, so that an update that comes twice counts once.
 
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use super::ingestor::{IngestListener, Ingestor, offer};
+use super::ingestor::{IngestListener, Ingestor};
 use super::sinks::{Rejection, RejectionSink};
 use super::update::{OffsetRun, SampleUpdate};
-use crate::model::{
-    PartId, PartitionId, PartitionStatus, RecordError, RecordOutcome, RejectReason, WindowId,
-    topic_tag,
-};
+use crate::model::{PartitionId, PartitionStatus, WindowId, topic_tag};
 use crate::util::Millis;
+use crate::window::Timeline;
 
 /// A topic counts as deleted when no worker has listed it for this long. Workers learn of a new
 /// topic at different times, so a single update without it shows nothing.
 const DELETED_AFTER: Millis = 3000;
-/// How many keys are looked up in a reservoir together, so that their cache misses overlap.
-const OFFERED_TOGETHER: usize = 256;
 
 /// What a merger remembers about the updates that it has applied. It is part of the checkpoint.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -46,12 +42,12 @@ impl MergeState {
     /// Moves `first_fully_seen_window` past every window that had started by the partition's first
     /// known progress, because missed updates may have contributed to those. It does nothing once
     /// the window `first_fully_seen_window` has closed.
-    fn skip_partial_windows(&mut self, partition: PartitionId, ingestor: &Ingestor) {
+    fn skip_partial_windows(&mut self, partition: PartitionId, timeline: &Timeline) {
         if let (Some(first), Some(time)) =
-            (&mut self.first_fully_seen_window, ingestor.watermarks.reached(partition))
-            && ingestor.panes.first_open() <= *first
+            (&mut self.first_fully_seen_window, timeline.watermarks().reached(partition))
+            && timeline.first_open() <= *first
         {
-            *first = (*first).max(time.div_euclid(ingestor.windowing.slide()) + 1);
+            *first = (*first).max(time.div_euclid(timeline.windowing().slide()) + 1);
         }
     }
 
@@ -88,107 +84,40 @@ impl MergeState {
         let now = *self
             .clock
             .insert(self.clock.map_or(update.sent_at, |clock| clock.max(update.sent_at)));
-        for (sent, admissions) in &update.admissions {
-            let part = as_of_now(*sent, ingestor);
-            if !ingestor.panes.will_report(part) {
-                continue;
-            }
-            let open = ingestor.panes.entry(part);
-            let earliest = update.earliest_times.get(&part.pane).filter(|_| !part.is_late());
-            earliest.into_iter().for_each(|&time| open.note_time(time));
-            let reservoir = &mut open.reservoir;
-            let mut entries = admissions.iter().peekable();
-            while entries.peek().is_some() {
-                let threshold = reservoir.threshold();
-                let low = entries.by_ref().filter(|&(priority, _)| priority <= threshold);
-                let (priorities, baskets): (Vec<_>, Vec<_>) = low.take(OFFERED_TOGETHER).unzip();
-                reservoir.prefetch(&priorities);
-                for (priority, basket) in priorities.into_iter().zip(baskets) {
-                    if let Err(error) = &offer(reservoir, part, priority, basket, listener) {
-                        let location = &|| "across workers".to_owned();
-                        rejections.reject(Rejection {
-                            error,
-                            records: 1,
-                            payload: None,
-                            location,
-                        })?;
-                    }
-                }
-            }
+        for (&sent, baskets) in &update.admissions {
+            let earliest = update.earliest_times.get(&sent.pane).copied();
+            ingestor.admit_sent(sent, baskets, earliest, listener, rejections)?;
         }
-        update.all_partitions().for_each(|partition| ingestor.watermarks.register(partition));
-        update.stream_time.into_iter().for_each(|it| ingestor.watermarks.note_workers_estimate(it));
+        let watermarks = ingestor.watermarks_mut();
+        update.all_partitions().for_each(|partition| watermarks.register(partition));
+        update.stream_time.into_iter().for_each(|it| watermarks.note_workers_estimate(it));
         let mut statuses = self.note_listed(update, now);
         for (&partition, progress) in &update.partitions {
-            let is_unseen = ingestor.watermarks.reached(partition).is_none();
+            let is_unseen = ingestor.timeline().watermarks().reached(partition).is_none();
             let until = self.counted_until.entry(partition).or_default();
-            for run in &progress.runs {
-                run.count(&|| update.describe(partition), until, ingestor, rejections)?;
+            for &OffsetRun { first, records, part, outcome } in &progress.runs {
+                // The records before `until` were counted from an earlier update.
+                let (start, end) = (first.max(*until), first.saturating_add(records));
+                let records @ 1.. = end.saturating_sub(start) else { continue };
+                *until = end;
+                if let Some(error) = &ingestor.count_sent(part, outcome, records) {
+                    let location = &|| format!("{}, offset {start}", update.describe(partition));
+                    rejections.reject(Rejection { error, records, payload: None, location })?;
+                }
             }
             progress
                 .event_time
                 .iter()
-                .for_each(|&it| ingestor.watermarks.advance_to(partition, it, now));
+                .for_each(|&it| ingestor.watermarks_mut().advance_to(partition, it, now));
             statuses.push(match progress.caught_up {
                 true => (partition, PartitionStatus::CaughtUp),
                 false => (partition, PartitionStatus::Behind),
             });
             if is_unseen {
-                self.skip_partial_windows(partition, ingestor);
+                self.skip_partial_windows(partition, ingestor.timeline());
             }
         }
-        ingestor.watermarks.note_statuses(&statuses, now);
+        ingestor.watermarks_mut().note_statuses(&statuses, now);
         Ok(())
-    }
-}
-
-/// The part for records that a worker put in `sent`. They have also missed the reports that the
-/// merger has made since, which happens only if their partition was taken for idle.
-fn as_of_now(sent: PartId, ingestor: &Ingestor) -> PartId {
-    ingestor.panes.part_for(sent.pane, sent.missed)
-}
-
-impl OffsetRun {
-    /// Counts the records of this run whose offset is at least `until`, and advances `until` to the
-    /// end of the run. Records before `until` were counted from an earlier update.
-    fn count(
-        &self,
-        partition: &dyn Fn() -> String,
-        until: &mut u64,
-        ingestor: &mut Ingestor,
-        rejections: &mut dyn RejectionSink,
-    ) -> Result<()> {
-        let end = self.first.saturating_add(self.records);
-        let records = end.saturating_sub(self.first.max(*until));
-        if records == 0 {
-            return Ok(());
-        }
-        *until = end;
-        // Other outcomes than these have no time of their own, and so cannot be late.
-        let has_time = |sent: PartId| sent.is_late() || self.outcome == RecordOutcome::Accepted;
-        let part = self.part.map(|it| if has_time(it) { as_of_now(it, ingestor) } else { it });
-        let error = match part.filter(|&part| !ingestor.panes.will_report(part)) {
-            Some(part) if Some(part) == self.part => Some(ingestor.too_late(part)),
-            Some(_) => Some(RecordError::new(
-                RejectReason::Late,
-                "its windows had closed by the time its worker reported it; raise --idle-timeout or \
-                 --revise",
-            )),
-            None => (self.outcome == RecordOutcome::Rejected).then(|| {
-                let detail = "a worker rejected it; see that worker's log for the reason";
-                RecordError::new(RejectReason::Upstream, detail)
-            }),
-        };
-        let late = ingestor.panes.count(part, self.outcome, records);
-        ingestor.stats.late = ingestor.stats.late.plus(late);
-        if self.outcome != RecordOutcome::Missed {
-            ingestor.position += records;
-            ingestor.stats.read += records;
-            ingestor.stats.decoded += records;
-        }
-        let location = &|| format!("{}, offset {}", partition(), end - records);
-        error.map_or(Ok(()), |error| {
-            rejections.reject(Rejection { error: &error, records, payload: None, location })
-        })
     }
 }

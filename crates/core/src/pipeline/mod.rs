@@ -12,9 +12,9 @@
 //! Start with [`Pipeline::ingest`]. `sampler` is the first half, and reads records with `ingestor`.
 //! `reporter` is the second half, and `emit_policy` and `timer` decide when it publishes.
 //! `revise` reports again on closed windows. For scale-out, `worker` produces the messages in
-//! `update`, and `merge` applies them. `state` saves and restores a pipeline, and `clock` and
-//! `sinks` are its interfaces to the outside. `alerting` says which alerts can come, with the help
-//! of `entry_outlook`.
+//! `update`, and `merge` applies them. `state` is what a checkpoint holds, and `clock` and `sinks`
+//! are the interfaces to the outside. `alerting` says which alerts can come, with the help of
+//! `entry_outlook`.
 
 mod alerting;
 mod clock;
@@ -38,9 +38,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::model::{
-    Batch, PartitionId, PartitionStatus, Report, RunMode, Settings, WindowAxis, WindowId,
-};
+use crate::model::{Batch, PartitionId, PartitionStatus, Report, RunMode, Settings, WindowId};
 use crate::util::Millis;
 use crate::window::SampleSnapshot;
 use reporter::{InterimReport, Reporter, Trigger};
@@ -53,7 +51,7 @@ pub use entry_outlook::EntryObstacle;
 pub use ingestor::IngestStats;
 pub use merge::MergeState;
 pub use sinks::{Discard, Rejection, RejectionSink, ReportSink};
-pub use state::{PartState, PipelineState};
+pub use state::{PipelineState, ReporterState, SamplerState};
 pub use update::{OffsetRun, PartitionUpdate, SampleUpdate};
 pub use whole_input::WholeInputPipeline;
 pub use worker::WorkerPipeline;
@@ -89,16 +87,16 @@ impl Pipeline {
     }
 
     fn with_sampler(sampler: SamplingStage) -> Self {
-        let timer = match sampler.settings.schedule.mode {
+        let timer = match sampler.settings().schedule.mode {
             RunMode::Top { .. } => None,
             RunMode::Watch { every, .. } => Some(EvaluationTimer::new(every)),
         };
-        Self { reporter: Reporter::new(&sampler.settings), sampler, timer }
+        Self { reporter: Reporter::new(sampler.settings()), sampler, timer }
     }
 
     /// The pipeline's settings.
     pub fn settings(&self) -> &Settings {
-        &self.sampler.settings
+        self.sampler.settings()
     }
 
     /// Whether the report that `--once` waits for has been published. The pipeline then reads no
@@ -109,12 +107,12 @@ impl Pipeline {
 
     /// Statistics on the records that this process has read.
     pub fn stats(&self) -> &IngestStats {
-        &self.sampler.ingestor.stats
+        self.sampler.ingestor().stats()
     }
 
     /// The partitions that the source should pause until the others catch up.
     pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
-        self.sampler.ingestor.partitions_to_pause()
+        self.sampler.ingestor().timeline().partitions_to_pause()
     }
 
     /// Reads a batch, evaluating after every Δn admissions and closing windows as they end.
@@ -157,11 +155,11 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let now = clock.millis();
-        self.sampler.ingestor.watermarks.note_statuses(partitions, now);
+        self.sampler.note_statuses(partitions, now);
         self.sampler.check_memory()?;
         self.advance(clock, sink)?;
         if let (Some(window), Some(timer)) = (self.current_window(), &mut self.timer)
-            && timer.fire(self.sampler.ingestor.position, now)
+            && timer.fire(self.sampler.ingestor().timeline().records(), now)
         {
             // A change that has to wait for `--every` must be evaluated again, even if no more
             // records arrive.
@@ -171,7 +169,9 @@ impl Pipeline {
             self.sampler.check_rejections_so_far()?;
             let started = clock.now();
             self.evaluate(window, Trigger::Timer, started, sink)?;
-            if let Some(timer) = self.timer.as_mut().filter(|_| !self.reporter.is_incremental) {
+            if let Some(timer) =
+                self.timer.as_mut().filter(|_| !self.sampler.settings().is_incremental())
+            {
                 timer.note_cost(clock.now().saturating_sub(started).as_millis() as Millis);
             }
         }
@@ -180,20 +180,19 @@ impl Pipeline {
 
     /// The sample of the oldest open window so far, or `None` if no open window has a record.
     pub fn snapshot(&mut self, sink: &mut dyn RejectionSink) -> Result<Option<SampleSnapshot>> {
-        self.sampler.check_rejections(false)?;
+        self.stats().check(false)?;
         self.sampler.open_unbounded_window();
         self.current_window().map(|window| self.sampler.snapshot(window, false, sink)).transpose()
     }
 
     /// The report on a snapshot from [`Pipeline::snapshot`]. It says nothing of changes.
     pub fn report_on(&mut self, snapshot: &SampleSnapshot) -> Report {
-        self.reporter.ranker.report(snapshot).with_id()
+        self.reporter.ranker().report(snapshot).with_id()
     }
 
     /// Whether the run would fail on `--max-rejected` if its bounded input ended here.
     pub fn is_over_rejection_limit(&self) -> bool {
-        let settings = self.settings();
-        settings.limits.is_input_bounded && self.stats().bad_share() > settings.limits.max_rejected
+        self.settings().limits.is_input_bounded && self.stats().is_over_limit()
     }
 
     /// Publishes the final reports of the windows that are still open. No records may follow.
@@ -204,29 +203,40 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let is_complete = reason == StopReason::Input;
-        self.sampler.check_rejections(is_complete)?;
+        self.stats().check(is_complete)?;
         self.sampler.check_memory()?;
         self.sampler.open_unbounded_window();
-        self.sampler.reject_strays(sink)?;
+        self.sampler.reject_misdated(sink)?;
         // A window whose records have all been reported in an earlier window is skipped. Windows by
         // time are the exception if the input has ended, because each covers a distinct period.
-        let is_by_time = matches!(self.settings().sampling.windowing.axis(), WindowAxis::Time(_));
+        let is_by_time = self.settings().sampling.windowing.is_by_time();
         while let Some(window) = self.current_window()
-            && ((is_complete && is_by_time) || self.sampler.has_unreported_panes())
+            && ((is_complete && is_by_time) || self.sampler.ingestor().has_unreported_panes())
         {
             self.close(window, is_complete, clock.now(), sink)?;
         }
         self.revise(i64::MAX, is_complete, clock, sink)
     }
 
+    /// Everything that another process needs to continue from here.
+    pub fn save(&self) -> PipelineState {
+        PipelineState { sampler: self.sampler.save(), reporter: self.reporter.save() }
+    }
+
+    /// Restores a new pipeline to the state that a pipeline with the same stored settings saved.
+    pub fn restore(&mut self, state: PipelineState, clock: &dyn Clock) {
+        self.sampler.restore(state.sampler, clock.millis());
+        self.reporter.restore(state.reporter);
+    }
+
     fn current_window(&self) -> Option<WindowId> {
-        self.sampler.current_window().filter(|_| !self.is_done())
+        self.sampler.ingestor().current_window().filter(|_| !self.is_done())
     }
 
     /// Closes the windows that have ended, revises those that late records have changed, and
     /// evaluates the next if Δn admissions have come.
     fn advance(&mut self, clock: &dyn Clock, sink: &mut dyn ReportSink) -> Result<()> {
-        self.sampler.reject_strays(sink)?;
+        self.sampler.reject_misdated(sink)?;
         let (windowing, watermark) =
             (self.settings().sampling.windowing, self.sampler.closing_position());
         while let Some(window) = self.current_window()
@@ -238,7 +248,7 @@ impl Pipeline {
         self.revise(watermark, true, clock, sink)?;
         if let Some(window) = self.current_window().filter(|_| self.sampler.is_evaluation_due()) {
             self.evaluate(window, Trigger::Admissions, clock.now(), sink)?;
-            self.reporter.ranker.prepare(self.sampler.transactions());
+            self.reporter.ranker().prepare(self.sampler.transactions());
             self.sampler.compact_early();
         }
         Ok(())
@@ -254,7 +264,7 @@ impl Pipeline {
     ) -> Result<()> {
         let now = started.as_millis() as Millis;
         if !self.reporter.wants_snapshot(window, trigger, now)
-            || self.sampler.merge.lacks_part_of(window)
+            || !self.sampler.can_report_on(window)
         {
             self.sampler.skip_snapshot();
             return Ok(());
@@ -288,17 +298,18 @@ impl Pipeline {
         started: Duration,
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
-        if !self.sampler.merge.lacks_part_of(window) {
-            let ranker = &mut self.reporter.ranker;
+        let mut reported = None;
+        if self.sampler.can_report_on(window) {
+            let ranker = self.reporter.ranker();
             let snapshot = self.sampler.final_snapshot(window, is_complete, ranker, sink)?;
-            let (baseline, now) =
-                (self.sampler.baseline_of(&snapshot), started.as_millis() as Millis);
+            let baseline = self.sampler.baseline_of(&snapshot);
             sink.keep_sample(&snapshot, true);
-            sink.publish(self.reporter.final_report(&snapshot, &baseline, now), started)?;
-            drop(baseline);
-            self.sampler.advance_baseline(&snapshot);
+            let report =
+                self.reporter.final_report(&snapshot, &baseline, started.as_millis() as Millis);
+            sink.publish(report, started)?;
+            reported = Some(snapshot);
         }
-        self.sampler.close(window);
+        self.sampler.close(window, reported);
         self.timer.iter_mut().for_each(EvaluationTimer::rearm);
         Ok(())
     }

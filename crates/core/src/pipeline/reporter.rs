@@ -1,7 +1,8 @@
 //! The second half of the pipeline: from snapshots to the reports that are worth publishing.
 
 use super::emit_policy::EmitPolicy;
-use super::entry_outlook::EntryOutlook;
+use super::entry_outlook::{EntryObstacle, EntryOutlook};
+use super::state::ReporterState;
 use crate::model::{Report, RunMode, Settings, WindowId};
 use crate::rank::{BaselineSample, Comparer, Ranker, TopKMembership};
 use crate::util::Millis;
@@ -29,15 +30,14 @@ pub enum InterimReport {
 /// It sees the stream only through snapshots.
 #[derive(Debug)]
 pub struct Reporter {
-    pub ranker: Ranker,
-    pub membership: TopKMembership,
-    pub entry_outlook: EntryOutlook,
-    /// What finds rises and falls, if the run has a baseline.
-    pub comparer: Option<Comparer>,
+    ranker: Ranker,
+    membership: TopKMembership,
+    entry_outlook: EntryOutlook,
+    comparer: Option<Comparer>,
     /// The policy for interim reports, or `None` if only final reports are wanted.
     policy: Option<EmitPolicy>,
     /// See [`Settings::is_incremental`]. If not, only the timer triggers evaluations.
-    pub is_incremental: bool,
+    is_incremental: bool,
     /// Whether the rows are the most frequent itemsets, which can enter or leave the top k.
     finds_crossings: bool,
     windows_overlap: bool,
@@ -64,6 +64,35 @@ impl Reporter {
                 < settings.sampling.windowing.length(),
             stops_early: matches!(settings.schedule.mode, RunMode::Watch { once: true, .. }),
             is_done: false,
+        }
+    }
+
+    /// The ranker of the open window. It holds only a cache, so any use of it is safe.
+    pub fn ranker(&mut self) -> &mut Ranker {
+        &mut self.ranker
+    }
+
+    /// What finds rises and falls, if the run has a baseline.
+    pub fn comparer(&self) -> Option<&Comparer> {
+        self.comparer.as_ref()
+    }
+
+    /// Why no itemset can be found to have entered the top k, once that is clear.
+    pub fn entry_obstacle(&self) -> Option<EntryObstacle> {
+        self.entry_outlook.obstacle()
+    }
+
+    /// The state to put in a checkpoint.
+    pub fn save(&self) -> ReporterState {
+        let episodes = self.comparer().map(|it| it.episodes().clone()).unwrap_or_default();
+        ReporterState { membership: self.membership.clone(), episodes }
+    }
+
+    /// Continues a new reporter from a checkpoint.
+    pub fn restore(&mut self, state: ReporterState) {
+        self.membership = state.membership;
+        if let Some(comparer) = &mut self.comparer {
+            comparer.restore(state.episodes);
         }
     }
 

@@ -5,9 +5,8 @@ use anyhow::Result;
 use super::Pipeline;
 use super::clock::Clock;
 use super::sinks::ReportSink;
-use crate::model::RunMode;
 use crate::rank::Ranker;
-use crate::window::{Revision, RevisionPolicy, SampleSnapshot, WindowSample};
+use crate::window::{Revision, SampleSnapshot, WindowSample};
 
 impl Pipeline {
     /// Publishes the revisions that `watermark` makes due, and frees the panes that have expired.
@@ -23,14 +22,9 @@ impl Pipeline {
         if self.is_done() {
             return Ok(());
         }
-        let (settings, panes) = (&self.sampler.settings, &mut self.sampler.ingestor.panes);
-        let policy = match settings.schedule.mode {
-            RunMode::Top { .. } => RevisionPolicy::LastOnly,
-            RunMode::Watch { .. } => RevisionPolicy::EachSlide,
-        };
-        let mut due = panes.take_revisions(watermark, policy);
-        due.retain(|revision| !self.sampler.merge.lacks_part_of(revision.window));
+        let due = self.sampler.take_revisions(watermark);
         if !due.is_empty() {
+            let (settings, panes) = (self.settings(), self.sampler.ingestor().panes());
             // One sample slides over all the windows, and the open window keeps its own.
             let mut sample = WindowSample::new(&settings.sampling);
             let mut ranker = Ranker::new(settings);
@@ -48,12 +42,12 @@ impl Pipeline {
                 snapshot.revision = Some(number);
                 let mut report = ranker.report(&snapshot);
                 report.is_final = true;
-                report.changes = self.reporter.comparer.as_ref().map(|it| it.nothing_compared());
+                report.changes = self.reporter.comparer().map(|it| it.nothing_compared());
                 sink.keep_sample(&snapshot, true);
                 sink.publish(report.with_id(), started)?;
             }
         }
-        panes.discard_expired(watermark);
+        self.sampler.discard_expired(watermark);
         Ok(())
     }
 }

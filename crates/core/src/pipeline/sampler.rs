@@ -5,16 +5,19 @@ use anyhow::Result;
 use super::ingestor::{IngestContext, IngestListener, Ingestor, MAX_OPEN_PANES};
 use super::merge::MergeState;
 use super::sinks::{Rejection, RejectionSink};
+use super::state::SamplerState;
 use super::update::SampleUpdate;
 use crate::mine::TransactionTable;
 use crate::model::{
-    Basket, Batch, PaneId, PartId, PartitionId, RecordError, RejectReason, RunMode, Schedule,
-    Settings, WindowAxis, WindowId,
+    Basket, Batch, PaneId, PartId, PartitionId, PartitionStatus, RecordError, RejectReason,
+    RunMode, Schedule, Settings, WindowId,
 };
 use crate::rank::{BaselineSample, MisreadSign, Ranker};
 use crate::sample::{Priority, ReservoirLimits};
 use crate::util::{Millis, format_time};
-use crate::window::{Baseline, CountedSample, SampleSnapshot, WindowSample};
+use crate::window::{
+    Baseline, CountedSample, Misdated, Revision, RevisionPolicy, SampleSnapshot, WindowSample,
+};
 
 /// The most admissions that wait for the sample in a run that evaluates only when windows end.
 const MAX_PENDING: usize = 1 << 16;
@@ -22,12 +25,12 @@ const MAX_PENDING: usize = 1 << 16;
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
 #[derive(Debug)]
 pub struct SamplingStage {
-    pub settings: Settings,
-    pub ingestor: Ingestor,
+    settings: Settings,
+    ingestor: Ingestor,
     /// The state of merging. It keeps its default value unless the input is the updates of workers.
-    pub merge: MergeState,
+    merge: MergeState,
     /// What is kept of closed windows, if the run has a baseline.
-    pub baseline: Option<Baseline>,
+    baseline: Option<Baseline>,
     /// The sample of the oldest open window.
     sample: WindowSample,
     /// How many more admissions make Δn.
@@ -105,30 +108,27 @@ impl SamplingStage {
         self.ingestor.count_missed(partition, first, records, listener);
     }
 
-    /// The oldest open window that holds any record.
-    pub fn current_window(&self) -> Option<WindowId> {
-        self.ingestor.panes.current_window()
+    pub fn settings(&self) -> &Settings {
+        &self.settings
     }
 
-    /// Whether no more records can come for `window`.
-    pub fn has_ended(&self, window: WindowId) -> bool {
-        self.settings.sampling.windowing.end_of(window) <= self.ingestor.watermark()
+    pub fn ingestor(&self) -> &Ingestor {
+        &self.ingestor
     }
 
-    /// Whether some records of the open windows have not been in a final report.
-    pub fn has_unreported_panes(&self) -> bool {
-        let panes = &self.ingestor.panes;
-        let last_closed =
-            self.settings.sampling.windowing.panes_of(panes.first_open().saturating_sub(1));
-        panes.on_time(last_closed.end..PaneId::MAX).next().is_some()
-            || panes.late().any(|(id, _)| id.missed >= panes.closed_until())
+    /// Notes what the source knows about some partitions.
+    pub fn note_statuses(&mut self, statuses: &[(PartitionId, PartitionStatus)], now: Millis) {
+        self.ingestor.watermarks_mut().note_statuses(statuses, now);
     }
 
-    /// Makes sure that a run without windows has its one window, even if no record came.
+    /// Whether the run has all the admissions of `window`, which a merger may lack.
+    pub fn can_report_on(&self, window: WindowId) -> bool {
+        !self.merge.lacks_part_of(window)
+    }
+
+    /// See [`Ingestor::open_unbounded_window`].
     pub fn open_unbounded_window(&mut self) {
-        if self.settings.sampling.windowing.axis() == WindowAxis::Unbounded {
-            self.ingestor.panes.entry(PartId::on_time(0));
-        }
+        self.ingestor.open_unbounded_window();
     }
 
     /// Whether Δn admissions have come since the last snapshot or [`SamplingStage::skip_snapshot`].
@@ -154,7 +154,7 @@ impl SamplingStage {
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
         let scope = self.settings.sampling.windowing.first_scope(window);
-        let counted = self.sample.counted(&self.ingestor.panes, &scope);
+        let counted = self.sample.counted(self.ingestor.panes(), &scope);
         self.accept(self.snapshot_of(counted, window, is_complete), rejections)
     }
 
@@ -165,7 +165,8 @@ impl SamplingStage {
         is_complete: bool,
     ) -> SampleSnapshot {
         let sampling = &self.settings.sampling;
-        let late_share = self.ingestor.panes.late_share(window, sampling.windowing.end_of(window));
+        let late_share =
+            self.ingestor.panes().late_share(window, sampling.windowing.end_of(window));
         SampleSnapshot::new(counted, sampling, window, is_complete, late_share)
     }
 
@@ -178,7 +179,7 @@ impl SamplingStage {
         self.start_batch();
         // A key that a single pane dropped was reported when that happened.
         let scope = self.settings.sampling.windowing.first_scope(snapshot.window);
-        let parts = self.ingestor.panes.within(&scope);
+        let parts = self.ingestor.panes().within(&scope);
         let is_news = |key: &&Priority| {
             self.dropped_keys.binary_search(key).is_err()
                 && parts.clone().all(|(_, part)| part.reservoir.get(**key) != Some(Basket::DROPPED))
@@ -209,7 +210,7 @@ impl SamplingStage {
     ) -> Result<SampleSnapshot> {
         let Settings { sampling, schedule, .. } = &self.settings;
         let snapshot = if schedule.mode == (RunMode::Top { progressive: true }) {
-            let sample = self.ingestor.panes.sample(&sampling.windowing.first_scope(window));
+            let sample = self.ingestor.panes().sample(&sampling.windowing.first_scope(window));
             let step = schedule.admissions_per_evaluation;
             let counted = CountedSample::prefix_of(&sample, sampling, step, |prefix| {
                 ranker.is_conclusive(&self.snapshot_of(prefix.clone(), window, false))
@@ -225,19 +226,20 @@ impl SamplingStage {
     /// The first window that will have a whole baseline, as far as that is known while `window` is
     /// the current one.
     pub fn first_ready_window(&self, window: WindowId) -> Option<WindowId> {
-        self.baseline.as_ref()?.first_ready_window(&self.ingestor.panes, window)
+        self.baseline.as_ref()?.first_ready_window(self.ingestor.panes(), window)
     }
 
     /// The baseline of `snapshot`. It has transactions only if the run has seen the snapshot's
     /// window and all of the baseline's from start to end.
     pub fn baseline_of(&self, snapshot: &SampleSnapshot) -> BaselineSample<'_> {
-        let (window, ingestor) = (snapshot.window, &self.ingestor);
+        let (window, timeline) = (snapshot.window, self.ingestor.timeline());
         let first_ready_window = self.first_ready_window(window);
-        let input_goes_on = self.has_ended(window) && !ingestor.watermarks.are_all_finished();
+        let input_goes_on = timeline.windowing().end_of(window) <= timeline.watermark()
+            && !timeline.watermarks().are_all_finished();
         let comparable = self.baseline.as_ref().filter(|baseline| {
             snapshot.is_complete
                 && first_ready_window.is_some_and(|first| first <= window)
-                && (input_goes_on || baseline.reaches_end_of(window, ingestor.reached()))
+                && (input_goes_on || baseline.reaches_end_of(window, timeline.reached()))
         });
         BaselineSample {
             first_ready_window,
@@ -245,36 +247,65 @@ impl SamplingStage {
         }
     }
 
-    /// Adds to the baseline what leaves with the window of `snapshot`, which is about to close.
-    pub fn advance_baseline(&mut self, snapshot: &SampleSnapshot) {
-        self.baseline.iter_mut().for_each(|it| it.advance(&self.ingestor.panes, snapshot));
-    }
-
-    /// Closes `window`. Its panes stay until they have expired.
-    pub fn close(&mut self, window: WindowId) {
-        let panes = &mut self.ingestor.panes;
-        panes.close(window);
-        self.sample
-            .release_before(panes, self.settings.sampling.windowing.panes_of(window + 1).start);
+    /// Closes `window`, whose last snapshot is given if it was reported. The samples of the panes
+    /// that leave with it go to the baseline, and the panes stay until they have expired.
+    pub fn close(&mut self, window: WindowId, snapshot: Option<SampleSnapshot>) {
+        if let Some((baseline, snapshot)) = self.baseline.as_mut().zip(snapshot) {
+            baseline.advance(self.ingestor.panes(), &snapshot);
+        }
+        self.ingestor.close(window);
+        let next_start = self.settings.sampling.windowing.panes_of(window + 1).start;
+        self.sample.release_before(self.ingestor.panes(), next_start);
         self.start_batch();
     }
 
+    /// The revisions that `watermark` makes due. They then count as made.
+    pub fn take_revisions(&mut self, watermark: i64) -> Vec<Revision> {
+        let policy = match self.settings.schedule.mode {
+            RunMode::Top { .. } => RevisionPolicy::LastOnly,
+            RunMode::Watch { .. } => RevisionPolicy::EachSlide,
+        };
+        let mut due = self.ingestor.take_revisions(watermark, policy);
+        due.retain(|revision| self.can_report_on(revision.window));
+        due
+    }
+
+    /// See [`Ingestor::discard_expired`].
+    pub fn discard_expired(&mut self, watermark: i64) {
+        self.ingestor.discard_expired(watermark);
+    }
+
     /// Rejects the first records of the run if later ones show that their dates are impossible.
-    pub fn reject_strays(&mut self, rejections: &mut dyn RejectionSink) -> Result<()> {
-        let panes = &mut self.ingestor.panes;
-        while let Some(strays) = panes.strays() {
-            self.sample.release_before(panes, strays.next_pane);
-            panes.reject(strays);
+    pub fn reject_misdated(&mut self, rejections: &mut dyn RejectionSink) -> Result<()> {
+        while let Some(Misdated { records, time, next_pane }) =
+            Misdated::find(self.ingestor.panes(), self.ingestor.timeline())
+        {
+            self.sample.release_before(self.ingestor.panes(), next_pane);
+            self.ingestor.reject_before(next_pane);
             let detail = format!(
                 "its time is about {}, over ten years before the records after it; check the clock \
                  of its producer",
-                format_time(strays.time)
+                format_time(time)
             );
             let error = &RecordError::new(RejectReason::BadTime, detail);
-            let (records, location) = (strays.totals.accepted, &|| "at the start".to_owned());
+            let location = &|| "at the start".to_owned();
             rejections.reject(Rejection { error, records, payload: None, location })?;
         }
         Ok(())
+    }
+
+    /// The state to put in a checkpoint.
+    pub fn save(&self) -> SamplerState {
+        let (timeline, panes) = self.ingestor.save();
+        let baseline = self.baseline.as_ref().map(Baseline::save).unwrap_or_default();
+        SamplerState { timeline, panes, merge: self.merge.clone(), baseline }
+    }
+
+    /// Continues a new sampler from a checkpoint. A merger goes by its workers' clock, not by `now`.
+    pub fn restore(&mut self, state: SamplerState, now: Millis) {
+        self.ingestor.restore(state.timeline, state.panes, state.merge.clock.unwrap_or(now));
+        self.baseline.iter_mut().for_each(|baseline| baseline.restore(&state.baseline));
+        self.merge = state.merge;
     }
 
     /// The transactions that the next snapshot will build on.
@@ -291,7 +322,7 @@ impl SamplingStage {
 
     /// Fails if the samples have outgrown `--max-memory`.
     pub fn check_memory(&mut self) -> Result<()> {
-        self.pane_bytes = self.ingestor.panes.footprint();
+        self.pane_bytes = self.ingestor.panes().footprint();
         self.ingestor.check_memory(&self.settings, self.footprint())
     }
 
@@ -300,11 +331,11 @@ impl SamplingStage {
     /// Windows that wait for the end of the input close early only to make room. The oldest quarter
     /// of the panes then goes, so that the rest can still take records that are out of order.
     pub fn closing_position(&mut self) -> i64 {
-        let (windowing, panes) = (self.settings.sampling.windowing, &self.ingestor.panes);
+        let (windowing, panes) = (self.settings.sampling.windowing, self.ingestor.panes());
         if !windowing.tolerance().waits_for_end {
-            return self.ingestor.watermark();
+            return self.ingestor.timeline().watermark();
         }
-        let open = panes.parts.len();
+        let open = panes.open_parts();
         if open < MAX_OPEN_PANES / 2
             && self.footprint() as u64 <= self.settings.limits.max_memory / 2
         {
@@ -314,7 +345,7 @@ impl SamplingStage {
         let last = panes.on_time(PaneId::MIN..PaneId::MAX).take(open / 4 + 1).last();
         let end =
             last.map_or(i64::MAX, |(id, _)| windowing.end_of(windowing.last_window_of(id.pane)));
-        end.min(self.ingestor.watermark())
+        end.min(self.ingestor.timeline().watermark())
     }
 
     fn footprint(&self) -> usize {
@@ -325,12 +356,11 @@ impl SamplingStage {
     /// Applies `--max-rejected` to the records read so far. It does nothing for a bounded input,
     /// which is checked only at its end.
     pub fn check_rejections_so_far(&self) -> Result<()> {
-        if self.settings.limits.is_input_bounded { Ok(()) } else { self.check_rejections(false) }
-    }
-
-    /// Fails if more than `--max-rejected` of the records are bad.
-    pub fn check_rejections(&self, has_input_ended: bool) -> Result<()> {
-        self.ingestor.stats.check(self.settings.limits.max_rejected, has_input_ended)
+        if self.settings.limits.is_input_bounded {
+            Ok(())
+        } else {
+            self.ingestor.stats().check(false)
+        }
     }
 }
 

@@ -10,7 +10,6 @@ use super::sinks::RejectionSink;
 use super::update::{OffsetRun, SampleUpdate};
 use crate::model::{
     Basket, Batch, END_OF_ITEM, PartId, PartitionId, PartitionStatus, RecordOutcome, Settings,
-    WindowAxis,
 };
 use crate::sample::{Priority, ReservoirLimits};
 use crate::window::EventTimeProgress;
@@ -27,7 +26,6 @@ const OVERHEAD_BYTES: usize = 32;
 #[derive(Debug)]
 pub struct WorkerPipeline {
     settings: Settings,
-    topic: String,
     ingestor: Ingestor,
     buffer: UpdateBuffer,
 }
@@ -46,7 +44,7 @@ impl WorkerPipeline {
     /// A worker pipeline for the records of `topic`.
     pub fn new(settings: Settings, topic: &str) -> Self {
         let ingestor = Ingestor::new(&settings, ReservoirLimits::of(&settings.sampling), topic);
-        Self { settings, topic: topic.to_owned(), ingestor, buffer: UpdateBuffer::default() }
+        Self { settings, ingestor, buffer: UpdateBuffer::default() }
     }
 
     /// Restarts on these partitions, from the event-time progress that was committed with their
@@ -59,13 +57,12 @@ impl WorkerPipeline {
         event_times: &BTreeMap<PartitionId, Option<EventTimeProgress>>,
         clock: &dyn Clock,
     ) {
-        let stats = std::mem::take(&mut self.ingestor.stats);
-        *self = Self::new(self.settings.clone(), &self.topic);
-        self.ingestor.stats = stats;
+        self.ingestor.restart(ReservoirLimits::of(&self.settings.sampling));
+        self.buffer = UpdateBuffer::default();
         for (&partition, event_time) in event_times {
-            self.ingestor.watermarks.register(partition);
+            self.ingestor.watermarks_mut().register(partition);
             if let Some(event_time) = *event_time {
-                self.ingestor.watermarks.advance_to(partition, event_time, clock.millis());
+                self.ingestor.watermarks_mut().advance_to(partition, event_time, clock.millis());
             }
         }
     }
@@ -77,17 +74,17 @@ impl WorkerPipeline {
 
     /// Statistics on the records that this process has read.
     pub fn stats(&self) -> &IngestStats {
-        &self.ingestor.stats
+        self.ingestor.stats()
     }
 
     /// The event-time progress of each partition, to commit with its offset.
     pub fn event_times(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
-        self.ingestor.watermarks.event_times()
+        self.ingestor.timeline().watermarks().event_times()
     }
 
     /// The partitions that the source should pause until the others catch up.
     pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
-        self.ingestor.partitions_to_pause()
+        self.ingestor.timeline().partitions_to_pause()
     }
 
     /// Whether enough updates are buffered that they should be flushed now.
@@ -124,16 +121,12 @@ impl WorkerPipeline {
         topics: &BTreeMap<String, i32>,
         clock: &dyn Clock,
     ) -> Result<Vec<SampleUpdate>> {
-        self.ingestor.stats.check(self.settings.limits.max_rejected, false)?;
-        self.ingestor.check_memory(&self.settings, self.ingestor.panes.footprint())?;
+        self.stats().check(false)?;
+        self.ingestor.check_memory(&self.settings, self.ingestor.panes().footprint())?;
         let now = clock.millis();
-        self.ingestor.watermarks.note_statuses(partition_statuses, now);
-        let earliest_times: BTreeMap<_, _> = self.ingestor.panes.earliest_times().collect();
-        if let WindowAxis::Time(_) = self.settings.sampling.windowing.axis() {
-            // Only the merger closes windows, so a worker just empties its old panes. If a record
-            // arrives for one later, an empty pane is equally correct, since it only admits more.
-            self.ingestor.panes.forget_baskets_before(self.ingestor.watermark());
-        }
+        self.ingestor.watermarks_mut().note_statuses(partition_statuses, now);
+        let earliest_times: BTreeMap<_, _> = self.ingestor.panes().earliest_times().collect();
+        self.ingestor.forget_passed_baskets();
 
         let UpdateBuffer { full: mut updates, open: mut last, .. } =
             std::mem::take(&mut self.buffer);
@@ -146,7 +139,7 @@ impl WorkerPipeline {
             progress.caught_up = status == PartitionStatus::CaughtUp;
         }
         if last.partitions.values().any(|partition| partition.event_time.is_some()) {
-            last.stream_time = self.ingestor.watermarks.estimated_stream_time();
+            last.stream_time = self.ingestor.timeline().watermarks().estimated_stream_time();
         }
         updates.push(last);
         for update in &mut updates {

@@ -23,12 +23,9 @@ pub struct Comparer {
     comparison: Comparison,
     windowing: Windowing,
     lifetimes: Lifetimes,
-    /// The rises and falls that earlier reports have listed.
-    pub episodes: Episodes,
-    /// Whether the last comparison was cut short, or `None` if there has been none.
-    pub was_cut_short: Option<bool>,
-    /// Whether the input ended inside the last window, which had its baseline ready.
-    pub has_left_midway: bool,
+    episodes: Episodes,
+    was_cut_short: Option<bool>,
+    has_left_midway: bool,
 }
 
 impl Comparer {
@@ -45,6 +42,26 @@ impl Comparer {
             was_cut_short: None,
             has_left_midway: false,
         }
+    }
+
+    /// The rises and falls that earlier reports have listed.
+    pub fn episodes(&self) -> &Episodes {
+        &self.episodes
+    }
+
+    /// Takes over the episodes of an earlier run.
+    pub fn restore(&mut self, episodes: Episodes) {
+        self.episodes = episodes;
+    }
+
+    /// Whether the last comparison was cut short, or `None` if there has been none.
+    pub fn was_cut_short(&self) -> Option<bool> {
+        self.was_cut_short
+    }
+
+    /// Whether the input ended inside the last window, which had its baseline ready.
+    pub fn has_left_midway(&self) -> bool {
+        self.has_left_midway
     }
 
     /// The changes from `baseline` to `snapshot`. Windows must be compared in order, and only once.

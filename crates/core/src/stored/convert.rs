@@ -14,14 +14,18 @@ use super::v1::*;
 use super::v2::*;
 use crate::model::{LateTotals, PartId, RecordOutcome, RecordTotals};
 use crate::pipeline::{
-    MergeState, OffsetRun, PartState, PartitionUpdate, PipelineState, SampleUpdate,
+    MergeState, OffsetRun, PartitionUpdate, PipelineState, ReporterState, SampleUpdate,
+    SamplerState,
 };
 use crate::rank::{
     AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes, Membership, TopKMembership,
 };
 use crate::sample::{BasketList, StoredSample};
 use crate::stats::CountPair;
-use crate::window::{BaselineState, ClosedWindows, EventTimeProgress, RecentTimes};
+use crate::window::{
+    BaselineState, ClosedWindows, EventTimeProgress, PanesState, PartState, RecentTimes,
+    TimelineState,
+};
 
 /// A live type that has a frozen counterpart.
 pub trait Storable {
@@ -51,13 +55,18 @@ macro_rules! convert {
     };
 }
 
+/// Builds a struct from the variables that are named like its fields, each frozen or thawed.
+macro_rules! fields {
+    ($way:ident, $name:ident { $($field:ident),+ }) => { $name { $($field: Storable::$way($field)),+ } };
+}
+
 /// Converts a struct field by field.
 macro_rules! convert_struct {
     ($live:ident <=> $frozen:ident { $($field:ident),+ }) => {
         convert!(
             $live => $frozen,
-            |live| $frozen { $($field: live.$field.freeze()),+ },
-            |frozen| Self { $($field: Storable::thaw(frozen.$field)),+ }
+            |Self { $($field),+ }| fields!(freeze, $frozen { $($field),+ }),
+            |$frozen { $($field),+ }| fields!(thaw, $live { $($field),+ })
         );
     };
 }
@@ -86,9 +95,6 @@ convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head
 convert_struct!(PartitionPosition <=> PartitionPositionV2 { next, last, confirmed });
 convert_struct!(MessageProof <=> MessageProofV2 { offset, hash });
 convert_struct!(CommitMetadata <=> CommitMetadataV2 { event_time, last, confirmed });
-convert_struct!(PipelineState <=> PipelineV2 {
-    position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
-});
 convert_struct!(ClosedWindows <=> ClosedWindowsV2 { first_open, first_kept, revised_until });
 convert_struct!(RecordTotals <=> TotalsV1 { accepted, skipped, rejected, missed });
 convert_struct!(LateTotals <=> LateTotalsV2 { late, left_out });
@@ -118,6 +124,27 @@ convert!(
     BasketList => BasketsV1,
     |Self { entries, packed }| BasketsV1 { entries, packed },
     |BasketsV1 { entries, packed }| Self { entries, packed }
+);
+
+convert!(
+    PipelineState => PipelineV2,
+    |Self { sampler, reporter: ReporterState { membership, episodes } }| {
+        let SamplerState { timeline, panes, merge, baseline } = sampler;
+        let TimelineState { position, closed, event_times } = timeline;
+        let PanesState { parts, late_arrivals, unplaced } = panes;
+        fields!(freeze, PipelineV2 {
+            position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
+        })
+    },
+    |PipelineV2 {
+        position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
+    }| {
+        let timeline = fields!(thaw, TimelineState { position, closed, event_times });
+        let panes = fields!(thaw, PanesState { parts, late_arrivals, unplaced });
+        let (merge, baseline) = Storable::thaw((merge, baseline));
+        let reporter = fields!(thaw, ReporterState { membership, episodes });
+        Self { sampler: SamplerState { timeline, panes, merge, baseline }, reporter }
+    }
 );
 
 convert!(

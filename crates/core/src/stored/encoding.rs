@@ -73,6 +73,7 @@ pub fn alerts_from_bytes(bytes: &[u8]) -> Result<Vec<String>, FormatError> {
 mod tests {
     use super::*;
     use crate::model::PartId;
+    use crate::pipeline::SamplerState;
     use crate::stored::MessageProof;
     use crate::window::EventTimeProgress;
 
@@ -90,19 +91,20 @@ mod tests {
             let migrated = Checkpoint::from_bytes(&bytes).unwrap().into_bytes();
             let Checkpoint { pipeline: new, outbox, .. } =
                 Checkpoint::from_bytes(&migrated).unwrap();
+            let SamplerState { timeline, panes, .. } = new.sampler;
             let old_panes = old.pipeline.panes.iter().map(|(&pane, it)| {
                 (PartId::on_time(pane), it.threshold, &it.entries.entries, &it.entries.packed)
             });
-            let new_panes = (new.parts.iter())
+            let new_panes = (panes.parts.iter())
                 .map(|(&id, it)| (id, &it.sample))
                 .map(|(id, it)| (id, it.threshold, &it.baskets.entries, &it.baskets.packed));
-            assert!(!new.parts.is_empty() && old_panes.eq(new_panes), "{case}");
+            assert!(!panes.parts.is_empty() && old_panes.eq(new_panes), "{case}");
             let old_times =
                 old.pipeline.event_times.iter().map(|(&id, it)| (i64::from(id), it.progress));
-            assert!(old_times.eq(new.event_times.iter().map(|(&id, it)| (id, it.progress))));
+            assert!(old_times.eq(timeline.event_times.iter().map(|(&id, it)| (id, it.progress))));
             assert_eq!(
                 (old.pipeline.position, old.pipeline.first_open, old.outbox),
-                (new.position, new.closed.first_open, outbox)
+                (timeline.position, timeline.closed.first_open, outbox)
             );
         }
         let update = SampleMessage::from_bytes(&fixture("v1/sample-message")).unwrap().update;

@@ -1,35 +1,39 @@
 //! Divides the stream into windows, and keeps the sample of each.
 //!
-//! Start with `panes`, which holds a reservoir for each slice of the stream. `window_sample` merges
-//! the panes of one window into its sample, indexes that sample with `members`, queues its changes
-//! in `pending`, and produces the immutable [`SampleSnapshot`] of `snapshot`. Under `--given`, it
-//! builds each sample anew with `given_sample`. `baseline` keeps a part of the closed windows.
+//! Start with `timeline`, which places a record in a pane, and `panes`, which holds a reservoir for
+//! each. A window's sample is the union of its panes' samples. `counted` cuts that to the cap and
+//! interns it, and `snapshot` hands it to ranking. `window_sample` is a cache of that result, which
+//! indexes it with `members` and queues its changes in `pending`. `baseline` keeps thinned samples
+//! of closed panes.
 //!
 //! `watermarks` decides when a window of event time can close, from the `progress` of each
 //! partition and the `stream_time` of all, both of which are medians of `recent_times`. `revisions`
-//! finds the closed windows that late records have changed, and `strays` the first records of a run
-//! if their dates are impossible.
+//! finds the closed windows that late records have changed, and `misdated` the first records of a
+//! run if their dates are impossible.
 
 mod baseline;
 mod counted;
 mod members;
+mod misdated;
 mod panes;
 mod pending;
 mod progress;
 mod recent_times;
 mod revisions;
 mod snapshot;
-mod strays;
 mod stream_time;
+mod timeline;
 mod watermarks;
 mod window_sample;
 
 pub use baseline::{Baseline, BaselineState};
 pub use counted::CountedSample;
-pub use panes::{ClosedWindows, PanePart, Panes};
+pub use misdated::Misdated;
+pub use panes::{PanePart, Panes, PanesState, PartState};
 pub use progress::EventTimeProgress;
 pub use recent_times::RecentTimes;
 pub use revisions::{Revision, RevisionPolicy};
 pub use snapshot::SampleSnapshot;
+pub use timeline::{ClosedWindows, Placed, Timeline, TimelineState};
 pub use watermarks::Watermarks;
 pub use window_sample::WindowSample;

@@ -1,15 +1,16 @@
-//! Stores the panes of the windows that can still be reported, and tracks which have closed.
+//! Stores the samples and totals of the panes that reports still need.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use foldhash::HashSet;
 
+use super::timeline::{Placed, Timeline};
 use crate::model::{
-    Basket, LateTotals, PaneId, PartId, RecordOutcome, RecordTotals, ReportScope, WindowAxis,
-    WindowId, Windowing,
+    Basket, LateTotals, PaneId, PartId, RecordOutcome, RecordTotals, ReportScope, WindowId,
+    Windowing,
 };
-use crate::sample::{Priority, Reservoir, ReservoirLimits, Sample};
+use crate::sample::{Priority, Reservoir, ReservoirLimits, Sample, StoredSample};
 use crate::util::Millis;
 
 /// The first of all late parts, in the order of [`PartId`].
@@ -39,67 +40,53 @@ impl PanePart {
         let pieces = self.reservoir.entries(0..=threshold).filter(|&(key, _)| is_wanted(key));
         Sample::new(threshold, self.totals, pieces)
     }
-
-    /// Notes the time that a partition had reached at one of the part's records.
-    #[inline]
-    pub fn note_time(&mut self, time: Millis) {
-        self.earliest_time = Some(self.earliest_time.map_or(time, |earliest| earliest.min(time)));
-    }
-}
-
-/// Which reports have been made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ClosedWindows {
-    /// Every window before this one is closed: it has had its first report, if it had records.
-    pub(crate) first_open: WindowId,
-    /// No window before this one will be revised.
-    pub(crate) first_kept: WindowId,
-    /// The revisions up to this deadline have been made.
-    pub(crate) revised_until: i64,
-}
-
-impl Default for ClosedWindows {
-    fn default() -> Self {
-        Self { first_open: WindowId::MIN, first_kept: WindowId::MIN, revised_until: i64::MIN }
-    }
 }
 
 /// The panes of the open windows, and of the closed ones that `--revise` keeps.
 #[derive(Clone, Debug)]
 pub struct Panes {
-    pub(super) windowing: Windowing,
+    windowing: Windowing,
     limits: ReservoirLimits,
-    pub(crate) parts: BTreeMap<PartId, PanePart>,
-    pub(crate) closed: ClosedWindows,
+    parts: BTreeMap<PartId, PanePart>,
     /// The late records, by the pane that the watermark was in when they came.
-    pub(crate) late_arrivals: BTreeMap<PaneId, LateTotals>,
+    late_arrivals: BTreeMap<PaneId, LateTotals>,
     /// The totals of records that had no usable pane and arrived while no other pane could count
     /// them. The next pane that opens takes them over.
+    unplaced: RecordTotals,
+}
+
+/// What a checkpoint holds of the panes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PanesState {
+    pub(crate) parts: BTreeMap<PartId, PartState>,
+    pub(crate) late_arrivals: BTreeMap<PaneId, LateTotals>,
     pub(crate) unplaced: RecordTotals,
 }
 
+/// What a checkpoint holds of one [`PanePart`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PartState {
+    pub(crate) sample: StoredSample,
+    pub(crate) earliest_time: Option<Millis>,
+}
+
 impl Panes {
-    /// An empty set of panes, in which no window has closed yet.
+    /// An empty set of panes, each of whose reservoirs will have these limits.
     pub fn new(windowing: Windowing, limits: ReservoirLimits) -> Self {
-        let (parts, closed, late_arrivals, unplaced) = Default::default();
-        Self { windowing, limits, parts, closed, late_arrivals, unplaced }
+        let (parts, late_arrivals, unplaced) = Default::default();
+        Self { windowing, limits, parts, late_arrivals, unplaced }
     }
 
-    /// The limits of each reservoir.
-    pub fn limits(&self) -> ReservoirLimits {
-        self.limits.clone()
+    /// How many parts are open.
+    #[inline]
+    pub fn open_parts(&self) -> usize {
+        self.parts.len()
     }
 
-    /// The first window that is not closed.
-    pub fn first_open(&self) -> WindowId {
-        self.closed.first_open
-    }
-
-    /// The last deadline whose reports have been made.
-    pub fn closed_until(&self) -> i64 {
-        let ClosedWindows { first_open, revised_until, .. } = self.closed;
-        let last_closed = first_open.checked_sub(1);
-        last_closed.map_or(i64::MIN, |window| self.windowing.end_of(window)).max(revised_until)
+    /// Whether this part is open.
+    #[inline]
+    pub fn has(&self, id: PartId) -> bool {
+        self.parts.contains_key(&id)
     }
 
     /// The parts of these panes that came on time, oldest first.
@@ -139,43 +126,26 @@ impl Panes {
 
     /// The position from which the run has seen a pane, if that is known.
     pub fn earliest_position(&self, id: PaneId) -> Option<i64> {
-        match self.windowing.axis() {
-            WindowAxis::Time(_) => self.parts.get(&PartId::on_time(id))?.earliest_time,
-            WindowAxis::Unbounded | WindowAxis::Records => {
-                Some(self.windowing.extent(id..id + 1).start)
-            }
+        if self.windowing.is_by_time() {
+            return self.parts.get(&PartId::on_time(id))?.earliest_time;
         }
+        Some(self.windowing.extent(id..id + 1).start)
     }
 
-    /// Whether a window that holds this pane has closed.
-    pub fn is_in_closed_window(&self, id: PaneId) -> bool {
-        self.windowing.first_window_of(id) < self.closed.first_open
-    }
-
-    /// The part for a record of `pane` that came when its partition had this watermark. A record
-    /// misses the deadlines that its partition has passed, and those whose reports have been made.
+    /// The reservoir of a part, which is opened if necessary.
     #[inline]
-    pub fn part_for(&self, pane: PaneId, watermark: i64) -> PartId {
-        let first_deadline = self.windowing.end_of(self.windowing.first_window_of(pane));
-        if watermark < first_deadline && !self.is_in_closed_window(pane) {
-            return PartId::on_time(pane);
+    pub fn reservoir(&mut self, id: PartId) -> &mut Reservoir {
+        &mut self.entry(id).reservoir
+    }
+
+    /// Notes since when some records show that the run was reading, and returns their part.
+    #[inline]
+    pub fn note(&mut self, Placed { part, reading_since }: Placed) -> PartId {
+        if let Some(time) = reading_since {
+            let earliest = self.entry(part).earliest_time.get_or_insert(time);
+            *earliest = time.min(*earliest);
         }
-        PartId { missed: self.windowing.deadline_at(watermark).max(self.closed_until()), pane }
-    }
-
-    /// Whether any report that is still to come counts this part.
-    #[inline]
-    pub fn will_report(&self, part: PartId) -> bool {
-        !part.is_late() || self.will_report_in(self.windowing.last_window_of(part.pane), part)
-    }
-
-    /// Returns a part, opening it if necessary.
-    #[inline]
-    pub fn entry(&mut self, id: PartId) -> &mut PanePart {
-        if !self.parts.contains_key(&id) {
-            self.open(id);
-        }
-        self.parts.get_mut(&id).expect("the part is open")
+        part
     }
 
     /// Counts records in their part, and returns how many were late. Those that no report will
@@ -186,20 +156,21 @@ impl Panes {
         id: Option<PartId>,
         outcome: RecordOutcome,
         records: u64,
+        timeline: &Timeline,
     ) -> LateTotals {
         match id {
-            Some(id) if id.is_late() => return self.count_late(id, outcome, records),
+            Some(id) if id.is_late() => return self.count_late(id, outcome, records, timeline),
             Some(id) if outcome == RecordOutcome::Accepted => {
                 self.entry(id).totals.accepted += records
             }
-            _ => self.count_in_open_pane(id.map(|id| id.pane), outcome, records),
+            _ => self.count_in_open_pane(id.map(|id| id.pane), outcome, records, timeline),
         }
         LateTotals::default()
     }
 
-    /// The oldest open window that holds any record.
-    pub fn current_window(&self) -> Option<WindowId> {
-        let (windowing, first_open) = (self.windowing, self.closed.first_open);
+    /// The oldest window from `first_open` on that holds any record.
+    pub fn first_window_with_records(&self, first_open: WindowId) -> Option<WindowId> {
+        let windowing = self.windowing;
         let oldest = self.on_time(windowing.panes_of(first_open).start..PaneId::MAX).next();
         let by_on_time = oldest.map(|(id, _)| windowing.first_window_of(id.pane).max(first_open));
         if by_on_time == Some(first_open) {
@@ -212,19 +183,15 @@ impl Panes {
         by_late.chain(by_on_time).min()
     }
 
-    /// Closes `window` and all before it. Their panes stay until [`Panes::discard_expired`].
-    pub fn close(&mut self, window: WindowId) {
-        self.closed.first_open = window + 1;
-    }
-
-    /// Frees the panes of the closed windows whose last deadline `watermark` has reached. Their
-    /// revisions must have been made.
-    pub fn discard_expired(&mut self, watermark: i64) {
-        let first_kept = self.first_unexpired(watermark).min(self.closed.first_open);
-        if first_kept > self.closed.first_kept {
-            self.closed.first_kept = first_kept;
-            self.discard_before(self.windowing.panes_of(first_kept).start);
-        }
+    /// Frees the panes before `first`, and counts all their records in that one. Those that were
+    /// accepted then count as rejected.
+    pub fn reject_before(&mut self, first: PaneId) {
+        let totals: RecordTotals =
+            self.on_time(PaneId::MIN..first).map(|(_, part)| part.totals).sum();
+        self.discard_before(first);
+        let rejected = totals.rejected + totals.accepted;
+        let next = &mut self.entry(PartId::on_time(first)).totals;
+        *next = next.plus(RecordTotals { accepted: 0, rejected, ..totals });
     }
 
     /// Frees the panes before this one.
@@ -237,7 +204,9 @@ impl Panes {
     /// Frees the baskets of the parts that `watermark` has passed, for a worker, which has sent
     /// them on. Their thresholds stay while late records may need them.
     pub fn forget_baskets_before(&mut self, watermark: i64) {
-        self.discard_before(self.windowing.panes_of(self.first_unexpired(watermark)).start);
+        self.discard_before(
+            self.windowing.panes_of(self.windowing.first_unexpired(watermark)).start,
+        );
         let (pane, missed) =
             (self.windowing.pane_at(watermark), self.windowing.deadline_at(watermark));
         self.parts.retain(|id, _| !id.is_late() || id.missed >= missed);
@@ -267,6 +236,39 @@ impl Panes {
         Sample::union(parts.map(|part| part.sample(threshold, is_wanted)))
     }
 
+    /// The state to put in a checkpoint.
+    pub fn save(&self) -> PanesState {
+        let parts =
+            self.parts.iter().map(|(&id, &PanePart { ref reservoir, totals, earliest_time })| {
+                let baskets = reservoir.entries(0..=Priority::MAX).collect();
+                let sample = StoredSample { threshold: reservoir.threshold(), totals, baskets };
+                (id, PartState { sample, earliest_time })
+            });
+        let (late_arrivals, unplaced) = (self.late_arrivals.clone(), self.unplaced);
+        PanesState { parts: parts.collect(), late_arrivals, unplaced }
+    }
+
+    /// Fills empty panes from a checkpoint.
+    pub fn restore(&mut self, state: PanesState) {
+        (self.late_arrivals, self.unplaced) = (state.late_arrivals, state.unplaced);
+        for (id, PartState { sample, earliest_time }) in state.parts {
+            let mut reservoir = Reservoir::resume(self.limits.clone(), sample.threshold);
+            sample
+                .baskets
+                .iter()
+                .for_each(|(priority, basket)| _ = reservoir.offer(priority, basket));
+            self.parts.insert(id, PanePart { reservoir, totals: sample.totals, earliest_time });
+        }
+    }
+
+    #[inline]
+    fn entry(&mut self, id: PartId) -> &mut PanePart {
+        if !self.has(id) {
+            self.open(id);
+        }
+        self.parts.get_mut(&id).expect("the part is open")
+    }
+
     #[cold]
     fn open(&mut self, id: PartId) {
         let on_time = |pane| self.parts.get(&PartId::on_time(pane)).map(|part| &part.reservoir);
@@ -274,48 +276,49 @@ impl Panes {
             // A late part is only counted together with the part that came on time, so it needs
             // none of the priorities that this has ruled out.
             let threshold = on_time(id.pane).map_or(Priority::MAX, Reservoir::threshold);
-            (Reservoir::resume(self.limits(), threshold), RecordTotals::default())
+            (Reservoir::resume(self.limits.clone(), threshold), RecordTotals::default())
         } else {
-            let mut reservoir = Reservoir::new(self.limits());
+            let mut reservoir = Reservoir::new(self.limits.clone());
             on_time(id.pane.saturating_sub(1)).inspect(|previous| reservoir.reserve_like(previous));
             (reservoir, std::mem::take(&mut self.unplaced))
         };
         self.parts.insert(id, PanePart { reservoir, totals, earliest_time: None });
     }
 
-    /// Whether a report on `window` that is still to come counts this part.
-    fn will_report_in(&self, window: WindowId, part: PartId) -> bool {
-        window >= self.closed.first_kept && part.missed < self.windowing.last_deadline_of(window)
-    }
-
-    fn count_late(&mut self, id: PartId, outcome: RecordOutcome, records: u64) -> LateTotals {
-        let is_left_out = !self.will_report_in(self.windowing.first_window_of(id.pane), id);
+    fn count_late(
+        &mut self,
+        id: PartId,
+        outcome: RecordOutcome,
+        records: u64,
+        timeline: &Timeline,
+    ) -> LateTotals {
+        let is_left_out = !timeline.will_report_in(self.windowing.first_window_of(id.pane), id);
         let totals = LateTotals { late: records, left_out: if is_left_out { records } else { 0 } };
         let arrival = self.windowing.pane_at(id.missed);
         let arrivals = self.late_arrivals.entry(arrival).or_default();
         *arrivals = arrivals.plus(totals);
-        if self.will_report(id) {
+        if timeline.will_report(id) {
             self.entry(id).totals.add(outcome, records);
         } else {
-            self.count_in_open_pane(Some(arrival), RecordOutcome::Rejected, records);
+            self.count_in_open_pane(Some(arrival), RecordOutcome::Rejected, records, timeline);
         }
         totals
     }
 
     /// Counts records in a pane. If that is unknown or belongs to a closed window, they are counted
     /// in the oldest pane that belongs to no closed window, or kept for the next if there is none.
-    fn count_in_open_pane(&mut self, pane: Option<PaneId>, outcome: RecordOutcome, records: u64) {
-        let usable = |id: &PaneId| !self.is_in_closed_window(*id);
+    fn count_in_open_pane(
+        &mut self,
+        pane: Option<PaneId>,
+        outcome: RecordOutcome,
+        records: u64,
+        timeline: &Timeline,
+    ) {
+        let usable = |id: &PaneId| !timeline.is_in_closed_window(*id);
         let oldest = || self.on_time(PaneId::MIN..PaneId::MAX).map(|(id, _)| id.pane).find(usable);
         match pane.filter(usable).or_else(oldest) {
             Some(id) => self.entry(PartId::on_time(id)).totals.add(outcome, records),
             None => self.unplaced.add(outcome, records),
         }
-    }
-
-    /// The first window whose last deadline `watermark` has not reached.
-    fn first_unexpired(&self, watermark: i64) -> WindowId {
-        self.windowing
-            .first_window_after(watermark.saturating_sub(self.windowing.tolerance().revise))
     }
 }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::panes::Panes;
-use crate::model::{PartId, ReportScope, WindowId};
+use super::panes::{PanePart, Panes};
+use super::timeline::Timeline;
+use crate::model::{PartId, ReportScope, WindowId, Windowing};
 
 /// Which revisions a run reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,15 +27,20 @@ pub struct Revision {
     pub number: u32,
 }
 
-impl Panes {
+impl Revision {
     /// The revisions that `watermark` makes due, oldest window first. They then count as made.
     /// Every open window that has records and has ended must have been closed.
-    pub fn take_revisions(&mut self, watermark: i64, policy: RevisionPolicy) -> Vec<Revision> {
-        let windowing = self.windowing;
-        if windowing.tolerance().revise == 0 || self.late().next().is_none() {
+    pub fn take_due(
+        panes: &Panes,
+        timeline: &mut Timeline,
+        watermark: i64,
+        policy: RevisionPolicy,
+    ) -> Vec<Self> {
+        let (windowing, closed) = (timeline.windowing(), timeline.closed());
+        if windowing.tolerance().revise == 0 || panes.late().next().is_none() {
             return Vec::new();
         }
-        let (before, until) = (self.closed.revised_until, windowing.deadline_at(watermark));
+        let (before, until) = (closed.revised_until, windowing.deadline_at(watermark));
         if until <= before {
             return Vec::new();
         }
@@ -44,34 +50,32 @@ impl Panes {
             deadline => deadline,
         };
         let mut changed = BTreeSet::new();
-        for id in self.parts_with_records(self.late()) {
-            let first = windowing.first_window_of(id.pane).max(self.closed.first_kept);
+        for id in parts_with_records(panes.late()) {
+            let first = windowing.first_window_of(id.pane).max(closed.first_kept);
             changed.extend((first..=windowing.last_window_of(id.pane)).filter(|&window| {
                 (deadline_of(window, before)..deadline_of(window, until)).contains(&id.missed)
             }));
         }
-        self.closed.revised_until = until;
-        self.closed.first_open = self.closed.first_open.max(windowing.first_window_after(until));
+        timeline.close_revisions(until);
         changed
             .into_iter()
-            .map(|window| self.revision(window, deadline_of(window, until)))
+            .map(|window| Self::at(panes, windowing, window, deadline_of(window, until)))
             .collect()
     }
 
-    fn revision(&self, window: WindowId, deadline: i64) -> Revision {
-        let (windowing, end) = (self.windowing, self.windowing.end_of(window));
+    fn at(panes: &Panes, windowing: Windowing, window: WindowId, deadline: i64) -> Self {
+        let end = windowing.end_of(window);
         let scope = ReportScope { panes: windowing.panes_of(window), deadline };
-        let last_missed: BTreeSet<_> = (self.parts_with_records(self.within(&scope)))
+        let last_missed: BTreeSet<_> = (parts_with_records(panes.within(&scope)))
             .map(|id| (id.missed >= end).then(|| windowing.deadline_of(window, id.missed)))
             .collect();
-        Revision { window, number: last_missed.len() as u32 - 1, scope }
+        Self { window, number: last_missed.len() as u32 - 1, scope }
     }
+}
 
-    /// Leaves out the parts that hold only what a worker has sent twice.
-    fn parts_with_records<'a>(
-        &self,
-        parts: impl Iterator<Item = (PartId, &'a super::PanePart)>,
-    ) -> impl Iterator<Item = PartId> {
-        parts.filter(|(_, part)| part.totals.records() > 0).map(|(id, _)| id)
-    }
+/// Leaves out the parts that hold only what a worker has sent twice.
+fn parts_with_records<'a>(
+    parts: impl Iterator<Item = (PartId, &'a PanePart)>,
+) -> impl Iterator<Item = PartId> {
+    parts.filter(|(_, part)| part.totals.records() > 0).map(|(id, _)| id)
 }

@@ -57,16 +57,19 @@ pub struct PartitionObserver<'a> {
 }
 
 impl PartitionObserver<'_> {
+    /// Records an event, and returns its [`EventTimeProgress::reading_since`].
     #[inline]
-    pub fn observe(&mut self, key: Option<KeyDigest>, time: Millis) {
+    pub fn observe(&mut self, key: Option<KeyDigest>, time: Millis) -> Option<Millis> {
+        let reading_since = self.event_time.reading_since(time);
         self.event_time.observe(key, time, self.now);
         self.stream.observe(key, time, self.now);
+        reading_since
     }
 
     /// The partition's progress after the events so far.
     #[inline]
-    pub fn event_time(&self) -> &EventTimeProgress {
-        self.event_time
+    pub fn progress(&self) -> Millis {
+        self.event_time.progress()
     }
 }
 

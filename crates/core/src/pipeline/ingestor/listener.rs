@@ -1,7 +1,17 @@
 //! The trait through which an ingestor tells its owner what it did with each record.
 
-use crate::model::{Basket, PartId, PartitionId, RecordError, RecordOutcome};
+use crate::model::{Basket, Batch, PartId, PartitionId, RecordError, RecordOutcome};
+use crate::pipeline::sinks::RejectionSink;
 use crate::sample::{OfferOutcome, Priority, Reservoir};
+use crate::util::Millis;
+
+/// What one call of `Ingestor::read` works with.
+pub struct IngestContext<'a, L> {
+    pub batch: &'a mut dyn Batch,
+    pub listener: &'a mut L,
+    pub rejections: &'a mut dyn RejectionSink,
+    pub now: Millis,
+}
 
 /// Receives the admissions and record outcomes of an ingestor.
 pub trait IngestListener {

@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::{IngestContext, IngestListener, Ingestor, Placement, admit, offer, reject};
+use super::Ingestor;
+use super::listener::{IngestContext, IngestListener, offer};
+use super::read::{Placement, admit, reject};
 use crate::model::{ItemDemand, PartId, RecordOutcome};
 use crate::sample::{PriorityHasher, Reservoir, indices_within, sampling_rate};
 use crate::util::Isa;
@@ -24,13 +26,13 @@ impl Ingestor {
         context: &mut IngestContext<'_, impl IngestListener>,
     ) -> Result<usize> {
         let (mut hashed_until, mut counted_until, mut end) = (run.start, run.start, run.end);
-        let mut reservoir = &mut self.panes.entry(part).reservoir;
+        let mut reservoir = self.panes.reservoir(part);
         let threshold = reservoir.threshold();
         context.batch.note_demand(ItemDemand { seed: self.seed, threshold });
         'run: while hashed_until < end {
             let group = hashed_until..end.min(hashed_until + GROUP);
             if admit_whole_group(reservoir, part, group.clone(), hasher, context) {
-                self.stats.note_all_decoded(group.len());
+                self.stats.note_decoded(group.len() as u32, 1.0, None);
                 hashed_until = group.end;
                 continue;
             }
@@ -47,7 +49,7 @@ impl Ingestor {
                     continue;
                 }
                 if let Some(basket) = known.get(index) {
-                    self.stats.note_decoded(weight, None);
+                    self.stats.note_decoded(1, weight, None);
                     if let Err(error) = offer(reservoir, part, priority, basket, context.listener) {
                         reject(&error, index, context.batch, context.rejections)?;
                     }
@@ -59,7 +61,7 @@ impl Ingestor {
                         self.count(counted_until..index, Some(part), Ok(ACCEPTED), context)?;
                         self.count(index..index + 1, Some(part), outcome, context)?;
                         counted_until = index + 1;
-                        reservoir = &mut self.panes.entry(part).reservoir;
+                        reservoir = self.panes.reservoir(part);
                     }
                     known = context.batch.known_baskets();
                 }

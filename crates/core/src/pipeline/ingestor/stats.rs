@@ -7,7 +7,7 @@ use crate::model::{DelayHistogram, LateTotals, RecordError, RejectReason, RunMod
 /// Until the input ends, `--max-rejected` is applied only after this many records have been read.
 const MIN_RECORDS_TO_CHECK: u64 = 100;
 /// The most records of earlier runs that count. With more, a restart with the wrong format could
-/// reject a long stretch of the stream before it failed.
+/// reject a great many records before it failed.
 const MAX_INHERITED: u64 = 10_000;
 
 /// How many records this process has read, and what it found in them.
@@ -42,17 +42,25 @@ pub struct IngestStats {
     /// The part of `weight_decoded` that comes from bad records.
     weight_bad: f64,
     last_error: Option<RecordError>,
+    /// See `--max-rejected`.
+    max_share: f64,
+    is_input_bounded: bool,
 }
 
 impl IngestStats {
     pub(super) fn new(settings: &Settings) -> Self {
         let is_watching = matches!(settings.schedule.mode, RunMode::Watch { .. });
-        Self { excuses_late: is_watching || !settings.limits.is_input_bounded, ..Self::default() }
+        Self {
+            is_input_bounded: settings.limits.is_input_bounded,
+            max_share: settings.limits.max_rejected,
+            excuses_late: is_watching || !settings.limits.is_input_bounded,
+            ..Self::default()
+        }
     }
 
-    /// Notes that earlier runs read this many records of the stream.
-    pub(in crate::pipeline) fn inherit(&mut self, records: u64) {
-        self.inherited = records.min(MAX_INHERITED);
+    /// Notes that earlier runs read this many records. A bounded input is judged without them.
+    pub(super) fn inherit(&mut self, records: u64) {
+        self.inherited = if self.is_input_bounded { 0 } else { records.min(MAX_INHERITED) };
     }
 
     /// Counts a record whose key or time was bad.
@@ -66,11 +74,12 @@ impl IngestStats {
         self.last_error = Some(error.clone());
     }
 
-    /// Counts a record whose items were decoded. `weight` is the inverse of the probability that it
+    /// Counts records whose items were decoded. `weight` is the inverse of the probability that each
     /// had of being decoded.
     #[inline(always)]
-    pub(super) fn note_decoded(&mut self, weight: f64, error: Option<&RecordError>) {
-        self.decoded += 1;
+    pub(super) fn note_decoded(&mut self, records: u32, weight: f64, error: Option<&RecordError>) {
+        let weight = f64::from(records) * weight;
+        self.decoded += u64::from(records);
         self.weight_decoded += weight;
         if let Some(error) = error {
             self.weight_bad += weight;
@@ -78,20 +87,18 @@ impl IngestStats {
         }
     }
 
-    /// Counts good records that were certain to be decoded.
-    pub(super) fn note_all_decoded(&mut self, records: usize) {
-        self.decoded += records as u64;
-        self.weight_decoded += records as f64;
+    /// Whether the share of bad records is above `--max-rejected`.
+    pub(in crate::pipeline) fn is_over_limit(&self) -> bool {
+        self.bad_share() > self.max_share
     }
 
-    /// Fails if more than `max_share` of the records are bad, because a ranking of the remaining
-    /// records could then be misleading.
-    pub(in crate::pipeline) fn check(&self, max_share: f64, has_input_ended: bool) -> Result<()> {
-        let share = self.bad_share();
+    /// Fails if too many records are bad, because a ranking of the others could then mislead.
+    pub(in crate::pipeline) fn check(&self, has_input_ended: bool) -> Result<()> {
         if let Some(error) = &self.last_error
-            && share > max_share
+            && self.is_over_limit()
             && (has_input_ended || self.read - self.excused >= MIN_RECORDS_TO_CHECK)
         {
+            let share = self.bad_share();
             // A small share gets decimals, so that it does not show as 0%.
             let decimals = (-1.0 - share.log10().floor()).clamp(0.0, 9.0) as usize;
             bail!(
@@ -106,7 +113,7 @@ impl IngestStats {
 
     /// The share of bad records. It is exact if all records were decoded, and an estimate
     /// otherwise.
-    pub(in crate::pipeline) fn bad_share(&self) -> f64 {
+    fn bad_share(&self) -> f64 {
         let judged = (self.read - self.excused) as f64;
         let before = self.bad_before_sampling as f64 / judged.max(1.0);
         let share = before + (1.0 - before) * (self.weight_bad / self.weight_decoded.max(1.0));
