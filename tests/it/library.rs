@@ -3,7 +3,8 @@
 use std::time::{Duration, SystemTime};
 
 use serde_json::{Value, json};
-use topsets::{Builder, Question, RankBy, Report, TopSets};
+use topsets::ErrorKind::*;
+use topsets::{Builder, ErrorKind, Question, RankBy, Report, TopSets};
 
 use crate::support::{json_lines, run};
 
@@ -12,6 +13,11 @@ const MINUTE: Duration = Duration::from_secs(60);
 /// Page views over ten minutes, with a trend in the last four.
 fn clicks() -> String {
     run("generate --events -n 30000 --density 50 --trend-at 18000 --trend-share 0.5", "").stdout
+}
+
+fn why<T>(result: Result<T, topsets::Error>) -> (ErrorKind, String) {
+    let error = result.err().unwrap();
+    (error.kind(), error.to_string())
 }
 
 fn windowed() -> Builder {
@@ -48,7 +54,11 @@ fn pushed_baskets_give_the_report_of_the_same_baskets_in_a_file() {
 #[test]
 fn a_bad_basket_is_an_error_and_more_can_be_pushed() {
     let mut top = TopSets::builder().build().unwrap();
-    let error = |pushed: Result<(), topsets::Error>| pushed.unwrap_err().to_string();
+    let error = |pushed: Result<(), topsets::Error>| {
+        let (kind, text) = why(pushed);
+        assert!(kind == BadRecord && !text.contains("--"), "{text}");
+        text
+    };
     assert!(error(top.push((0..4097).map(|item| item.to_string()))).contains("4,096"));
     assert!(error(top.push(["x".repeat(4097)])).contains("4 KiB"));
     assert!(error(top.push(std::iter::repeat_n("tea", 300_000))).contains("1 MiB"));
@@ -121,28 +131,53 @@ fn a_sample_that_version_2_saved_loads() {
 
 #[test]
 fn misuse_is_an_error_that_says_what_to_do() {
-    fn why<T>(result: Result<T, topsets::Error>) -> String {
-        result.err().unwrap().to_string()
-    }
     let (mut plain, mut timed) = (TopSets::builder().build().unwrap(), windowed().build().unwrap());
     let before_1970 = SystemTime::UNIX_EPOCH - MINUTE;
-    for (error, advice) in [
-        (why(plain.push_keyed("key", ["a"])), "call push"),
-        (why(timed.push(["a"])), "push_at with a key"),
-        (why(timed.push_at(before_1970, Some("key"), ["a"])), "1970"),
-        (why(timed.report()), "no open window"),
-        (why(plain.query(&Question::default().maximal())), "minimum frequency"),
-        (why(plain.merge(&timed)), "the other has"),
-        (
-            why(TopSets::builder().seed(1).load(&plain.save())),
-            "seed 1, but the saved one has seed 0",
-        ),
-        (why(TopSets::builder().load(b"topsets")), "damaged"),
-        (why(TopSets::builder().baseline(1).build()), "needs windows"),
-        (why(TopSets::builder().window(MINUTE, 2 * MINUTE).build()), "slide"),
+    let mut spoilt = TopSets::builder().build().unwrap();
+    spoilt.push(["\0"]).unwrap_err();
+    let mut newer = plain.save();
+    newer[12] += 1;
+    let checksum = crc32fast::hash(&newer[12..]);
+    newer[8..12].copy_from_slice(&checksum.to_le_bytes());
+    let load = |seed, saved: &[u8]| why(TopSets::builder().seed(seed).load(saved));
+    for ((kind, text), expected, advice) in [
+        (why(plain.push_keyed("key", ["a"])), WrongCall, "call push"),
+        (why(timed.push(["a"])), WrongCall, "push_at with a key"),
+        (why(timed.push_at(before_1970, Some("key"), ["a"])), BadRecord, "1970"),
+        (why(timed.report()), NoData, "no open window"),
+        (why(spoilt.finish()), TooManyBadRecords, "more than half"),
+        (why(plain.query(&Question::default().maximal())), InvalidQuestion, "minimum frequency"),
+        (why(plain.merge(&timed)), IncompatibleSample, "the other has"),
+        (load(1, &plain.save()), IncompatibleSample, "seed 1, but the saved one has seed 0"),
+        (load(0, b"topsets"), DamagedSample, "damaged"),
+        (load(0, &newer), NewerFormat, "upgrade"),
+        (why(TopSets::builder().baseline(1).build()), InvalidSettings, "needs windows"),
+        (why(TopSets::builder().window(MINUTE, 2 * MINUTE).build()), InvalidSettings, "slide"),
     ] {
-        assert!(error.contains(advice), "{error}");
+        assert!(
+            kind == expected && text.contains(advice) && !text.contains("--"),
+            "{kind:?}: {text}"
+        );
     }
+}
+
+#[test]
+fn late_and_misdated_events_are_left_out_without_an_error() {
+    let (mut top, mut reports) =
+        (TopSets::builder().window(MINUTE, MINUTE).build().unwrap(), vec![]);
+    let start = 1_700_000_040;
+    // One event has a clock that was never set, and most of the others come after their window.
+    let seconds = [0].into_iter().chain(start..start + 110).chain([start; 600]);
+    for second in seconds {
+        let time = SystemTime::UNIX_EPOCH + Duration::from_secs(second);
+        reports.extend(top.push_at(time, None, ["jam", "tea"]).unwrap());
+    }
+    reports.extend(top.finish_windows().unwrap());
+    let summary = |it: &Report| (it.itemsets[0].count, it.rejected, it.late_share);
+    assert_eq!(
+        Vec::from_iter(reports.iter().map(summary)),
+        [(60, 1, 0.0), (50, 600, 600.0 / 650.0)]
+    );
 }
 
 #[test]

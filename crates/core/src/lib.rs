@@ -21,5 +21,5 @@ mod testing;
 pub mod util;
 pub mod window;
 
-pub use library::{Builder, Error, Question, TopSets};
+pub use library::{Builder, Error, ErrorKind, Question, TopSets};
 pub use model::{ChangedItemset, RankBy, Ranked, Report, Rule, Status, Window};

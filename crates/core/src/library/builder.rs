@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::error::Error;
+use super::error::ErrorKind::InvalidSettings;
 use super::top_sets::TopSets;
 use crate::model::{
     Candidates, Comparison, GivenItems, MAX_BASELINE, MAX_CAP, MAX_PANES, MAX_SIZE, Query,
@@ -150,7 +151,7 @@ impl Builder {
 
     fn settings(&self) -> Result<Settings, Error> {
         let is_baseline = |windows| (1..=MAX_BASELINE).contains(&i64::from(windows));
-        Error::unless(
+        InvalidSettings.unless(
             self.baseline.is_none_or(|windows| is_baseline(windows) && self.window.is_some()),
             format_args!("a baseline needs windows, and must have from 1 to {MAX_BASELINE}"),
         )?;
@@ -164,7 +165,7 @@ impl Builder {
         let sampling = &mut settings.sampling;
         (sampling.seed, sampling.grouped, sampling.windowing) =
             (self.seed, self.is_keyed, windowing);
-        settings.comparison = comparison;
+        (settings.comparison, settings.limits.excuses_late) = (comparison, true);
         settings.sampling.given = (!self.given.is_empty()).then(|| GivenItems {
             items: distinct_items(&self.given),
             least_share: settings.least_given_share_within(defaults::MAX_MEMORY),
@@ -174,17 +175,18 @@ impl Builder {
 
     fn query(&self) -> Result<Query, Error> {
         let Self { k, epsilon, delta, .. } = *self;
-        Query::check_k(k).map_err(Error::of)?;
-        Error::unless(
+        Query::check_k(k).map_err(|why| InvalidSettings.because(why))?;
+        InvalidSettings.unless(
             epsilon > 0.0 && epsilon <= MAX_EPSILON,
             format_args!("epsilon must be above 0 and at most {MAX_EPSILON}"),
         )?;
-        Error::unless(delta > 0.0 && delta < 1.0, "delta must be between 0 and 1")?;
-        let sizes = SizeRange::new(*self.sizes.start(), *self.sizes.end())
-            .ok_or_else(|| Error::of(format_args!("sizes must be within 1..={MAX_SIZE}")))?;
+        InvalidSettings.unless(delta > 0.0 && delta < 1.0, "delta must be between 0 and 1")?;
+        let sizes = SizeRange::new(*self.sizes.start(), *self.sizes.end()).ok_or_else(|| {
+            InvalidSettings.because(format_args!("sizes must be within 1..={MAX_SIZE}"))
+        })?;
         let mut query = Query::new(k, Candidates::Mined { sizes, contains: Vec::new() });
         (query.guarantee.epsilon, query.guarantee.delta) = (epsilon, delta);
-        Error::unless(
+        InvalidSettings.unless(
             query.guarantee.cap() <= MAX_CAP,
             format_args!("epsilon is too small: the sample would exceed {MAX_CAP} transactions"),
         )?;
@@ -193,15 +195,16 @@ impl Builder {
 
     fn windowing(&self) -> Result<Windowing, Error> {
         let Some((length, slide)) = self.window else { return Ok(Windowing::UNBOUNDED) };
-        Error::unless(self.shard == 0, "windows cannot be merged, so they take no shard")?;
-        Error::unless(
+        InvalidSettings
+            .unless(self.shard == 0, "windows cannot be merged, so they take no shard")?;
+        InvalidSettings.unless(
             slide.as_millis() > 0 && slide <= length && length.max(self.lateness) <= MAX_SPAN,
             "a slide must be from 1 ms to the window's length, and no span over 100 years",
         )?;
         let millis = |span: Duration| span.as_millis() as Millis;
         let tolerance = Tolerance { lateness: millis(self.lateness), ..Tolerance::default() };
         let windowing = Windowing::new(WindowAxis::Time(tolerance), millis(length), millis(slide));
-        Error::unless(
+        InvalidSettings.unless(
             windowing.panes_per_window() <= MAX_PANES,
             format_args!("give a slide that divides the window into at most {MAX_PANES} parts"),
         )?;

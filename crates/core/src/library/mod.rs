@@ -9,6 +9,6 @@ mod stored;
 mod top_sets;
 
 pub use builder::Builder;
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use question::Question;
 pub use top_sets::TopSets;

@@ -1,11 +1,15 @@
 //! Merges, saves and loads a [`TopSets`]. What is saved is a checkpoint, as in `--state`.
 
-use super::error::Error;
+use std::fmt::Display;
+
+use super::error::ErrorKind::{DamagedSample, IncompatibleSample, NewerFormat, WrongCall};
+use super::error::{Error, ErrorKind};
 use super::top_sets::{StoppedClock, TopSets};
 use crate::model::{Batch, MemoryBatch, Report};
 use crate::pipeline::{Pipeline, PipelineState};
 use crate::stored::{
-    Checkpoint, PartitionPosition, Positions, PublishedState, SourcePosition, StoredSettings,
+    Checkpoint, FormatError, PartitionPosition, Positions, PublishedState, SourcePosition,
+    StoredSettings,
 };
 
 impl TopSets {
@@ -31,12 +35,12 @@ impl TopSets {
     ///
     /// Fails if the two do not fit together. Nothing has changed then.
     pub fn merge(&mut self, other: &Self) -> Result<(), Error> {
-        Error::unless(!self.has_windows(), "windows cannot be merged")?;
+        WrongCall.unless(!self.has_windows(), "windows cannot be merged")?;
         self.check_settings(&other.stored_settings(), "the other")?;
         let (mut shards, others) = (self.shards(), other.shards());
         let shared = others.keys().find(|shard| shards.contains_key(shard));
         if let Some(shard) = shared.filter(|_| !self.pipeline.settings().sampling.grouped) {
-            return Err(Error::of(format_args!(
+            return Err(IncompatibleSample.because(format_args!(
                 "both hold baskets of shard {shard}; give each a number of its own with \
                  Builder::shard, and merge each once"
             )));
@@ -76,20 +80,24 @@ impl TopSets {
     }
 
     pub(super) fn restore(&mut self, saved: &[u8]) -> Result<(), Error> {
-        let cannot_load = |cause: &dyn ToString| {
-            Error::of(format_args!("cannot load the saved sample: {}", cause.to_string()))
+        let cannot_load = |kind: ErrorKind, cause: &dyn Display| {
+            kind.because(format_args!("cannot load the saved sample: {cause}"))
         };
         let Checkpoint { stored_settings, position, mut pipeline, outbox, .. } =
-            Checkpoint::from_bytes(saved).map_err(|error| cannot_load(&error))?;
+            Checkpoint::from_bytes(saved).map_err(|error| match error {
+                FormatError::Damaged(_) => cannot_load(DamagedSample, &error),
+                FormatError::Newer { .. } => cannot_load(NewerFormat, &error),
+            })?;
         self.check_settings(&stored_settings, "the saved one")?;
         let SourcePosition::Offsets(shards) = position else {
-            return Err(cannot_load(&"it has no shards"));
+            return Err(cannot_load(DamagedSample, &"it has no shards"));
         };
         if !stored_settings.has_same_query(&self.stored_settings()) {
             pipeline.forget_top_k();
         }
         let reports = outbox.iter().map(|json| serde_json::from_str(json));
-        self.output.reports = reports.collect::<Result<_, _>>().map_err(|it| cannot_load(&it))?;
+        self.output.reports =
+            reports.collect::<Result<_, _>>().map_err(|it| cannot_load(DamagedSample, &it))?;
         self.continue_from(pipeline, shards);
         Ok(())
     }
@@ -129,6 +137,6 @@ impl TopSets {
 
     fn check_settings(&self, other: &StoredSettings, owner: &str) -> Result<(), Error> {
         let difference = self.stored_settings().difference(other, "this sample", owner);
-        difference.map_or(Ok(()), |difference| Err(Error::of(difference)))
+        difference.map_or(Ok(()), |difference| Err(IncompatibleSample.because(difference)))
     }
 }

@@ -2,10 +2,11 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::error::Error;
+use super::error::{Error, ErrorKind};
 use super::question::Question;
 use crate::model::{
-    KeyAndTime, KeyDigest, MemoryBatch, PartitionId, RecordError, Report, Settings, WindowAxis,
+    KeyAndTime, KeyDigest, MemoryBatch, PartitionId, RecordError, RejectReason, Report, Settings,
+    WindowAxis,
 };
 use crate::pipeline::{Clock, Pipeline, Rejection, RejectionSink, ReportSink, StopReason};
 use crate::stored::Positions;
@@ -99,8 +100,8 @@ impl TopSets {
     /// Adds an event to the windows that hold `time`, and returns the reports on the windows that
     /// have closed. The event has a `key` if the settings are [`keyed`](super::Builder::keyed).
     ///
-    /// Only events move time on. An event whose windows have closed is left out, and shows in
-    /// [`Report::late_share`].
+    /// Only events move time on. An event whose windows have closed is no error. It is left out,
+    /// and shows in [`Report::late_share`].
     ///
     /// ```
     /// # use topsets_core as topsets;
@@ -132,7 +133,9 @@ impl TopSets {
         items: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Vec<Report>, Error> {
         let time = time.duration_since(SystemTime::UNIX_EPOCH).ok().filter(|&it| it < END_OF_TIME);
-        let time = time.ok_or_else(|| Error::of("a time must be in the years 1970 to 8999"))?;
+        let time = time.ok_or_else(|| {
+            ErrorKind::BadRecord.because("a time must be in the years 1970 to 8999")
+        })?;
         self.push_record(key, Some(time.as_millis() as Millis), items)?;
         Ok(std::mem::take(&mut self.output.reports))
     }
@@ -183,7 +186,7 @@ impl TopSets {
         question
             .0
             .answer(&snapshot, self.pipeline.settings(), StopFlag::default())
-            .map_err(Error::of)
+            .map_err(|why| ErrorKind::InvalidQuestion.because(why))
     }
 
     /// Ranks the itemsets of the baskets that were pushed. With windows, this is the last of the
@@ -203,7 +206,7 @@ impl TopSets {
     /// Fails as [`TopSets::finish`] does.
     pub fn finish_windows(mut self) -> Result<Vec<Report>, Error> {
         let finished = self.pipeline.finish(StopReason::Input, &StoppedClock, &mut self.output);
-        finished.map(|()| self.output.reports).map_err(Error::of)
+        finished.map(|()| self.output.reports).map_err(too_many_bad)
     }
 
     pub(super) fn has_windows(&self) -> bool {
@@ -223,24 +226,30 @@ impl TopSets {
             (true, false) => "these settings have windows and no keys; call push_at without a key",
             (true, true) => "these settings are keyed and have windows; call push_at with a key",
         };
-        Error::unless((time.is_some(), key.is_some()) == needed, call)?;
+        ErrorKind::WrongCall.unless((time.is_some(), key.is_some()) == needed, call)?;
         let key = key.map(|key| KeyDigest::of(None, key.as_bytes()));
         self.batch.start_next();
         self.batch.push(KeyAndTime { key, time }, items);
         self.output.last_rejection = None;
         self.pipeline
             .ingest(&mut self.batch, &StoppedClock, &mut self.output)
-            .map_err(Error::of)?;
-        self.output.last_rejection.take().map_or(Ok(()), |error| Err(Error::of(error)))
+            .map_err(too_many_bad)?;
+        self.output.last_rejection.take().map_or(Ok(()), |error| Err(Error::bad_record(&error)))
     }
 
     fn snapshot(&mut self) -> Result<SampleSnapshot, Error> {
-        self.pipeline.snapshot(&mut self.output).map_err(Error::of)?.ok_or_else(no_open_window)
+        self.pipeline.snapshot(&mut self.output).map_err(too_many_bad)?.ok_or_else(no_open_window)
     }
 }
 
+/// The one way in which the library's pipeline fails, since it has no limit on memory and no I/O.
+fn too_many_bad(_: anyhow::Error) -> Error {
+    ErrorKind::TooManyBadRecords
+        .because("more than half of the baskets are bad; see the errors from pushing them")
+}
+
 fn no_open_window() -> Error {
-    Error::of("no open window has an event")
+    ErrorKind::NoData.because("no open window has an event")
 }
 
 impl Clock for StoppedClock {
@@ -251,7 +260,15 @@ impl Clock for StoppedClock {
 
 impl RejectionSink for PipelineOutput {
     fn reject(&mut self, rejection: Rejection<'_>) -> anyhow::Result<()> {
-        self.last_rejection = Some(rejection.error.clone());
+        // A late event is no error of the caller. Reports count it in `late_share`.
+        if rejection.error.reason() != RejectReason::Late {
+            self.last_rejection = Some(rejection.error.clone());
+        }
+        Ok(())
+    }
+
+    /// Reports count these as rejected. They are no fault of the event that is being pushed.
+    fn reject_earlier(&mut self, _: Rejection<'_>) -> anyhow::Result<()> {
         Ok(())
     }
 }

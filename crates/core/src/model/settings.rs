@@ -29,11 +29,26 @@ pub struct RunLimits {
     pub check_all: bool,
     /// The share of bad records above which no ranking is given.
     pub max_rejected: f64,
+    /// Whether late records are left out of that share. On a stream they say nothing about the
+    /// flags, and stopping would only make more records late.
+    pub excuses_late: bool,
     /// Whether the run will read its input to a known end. `max_rejected` is then applied only
     /// there, so that the order of the records does not matter.
     pub is_input_bounded: bool,
     /// The most bytes that samples and counters may take.
     pub max_memory: u64,
+}
+
+impl Default for RunLimits {
+    fn default() -> Self {
+        Self {
+            check_all: false,
+            max_rejected: defaults::MAX_REJECTED,
+            excuses_late: false,
+            is_input_bounded: true,
+            max_memory: u64::MAX,
+        }
+    }
 }
 
 impl Settings {
@@ -44,12 +59,7 @@ impl Settings {
             query,
             comparison: None,
             schedule: Schedule::default(),
-            limits: RunLimits {
-                check_all: false,
-                max_rejected: defaults::MAX_REJECTED,
-                is_input_bounded: true,
-                max_memory: u64::MAX,
-            },
+            limits: RunLimits::default(),
         }
     }
 

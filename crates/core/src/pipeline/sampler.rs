@@ -187,7 +187,7 @@ impl SamplingStage {
         if let records @ 1.. = snapshot.dropped_keys().iter().filter(is_news).count() as u64 {
             let error = &RecordError::key_with_too_many_items();
             let location = &|| "across the panes of a window".to_owned();
-            rejections.reject(Rejection { error, records, payload: None, location })?;
+            rejections.reject_earlier(Rejection { error, records, payload: None, location })?;
         }
         snapshot.dropped_keys().clone_into(&mut self.dropped_keys);
         if !self.is_inspected
@@ -289,7 +289,7 @@ impl SamplingStage {
             );
             let error = &RecordError::new(RejectReason::BadTime, detail);
             let location = &|| "at the start".to_owned();
-            rejections.reject(Rejection { error, records, payload: None, location })?;
+            rejections.reject_earlier(Rejection { error, records, payload: None, location })?;
         }
         Ok(())
     }

@@ -26,6 +26,11 @@ pub trait RejectionSink {
     /// Notes one rejection.
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()>;
 
+    /// Notes that records which were accepted earlier have turned out to be bad.
+    fn reject_earlier(&mut self, rejection: Rejection<'_>) -> Result<()> {
+        self.reject(rejection)
+    }
+
     /// Notes a sign that the records that were accepted have been misread.
     fn suspect(&mut self, _sign: MisreadSign) {}
 }

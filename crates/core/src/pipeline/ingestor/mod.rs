@@ -48,7 +48,7 @@ impl Ingestor {
         Self {
             timeline: Timeline::new(settings.sampling.windowing),
             panes: Panes::new(settings.sampling.windowing, limits),
-            stats: IngestStats::new(settings),
+            stats: IngestStats::new(settings.limits),
             seed: settings.sampling.seed,
             topic: topic.to_owned(),
             grouped: settings.sampling.grouped,

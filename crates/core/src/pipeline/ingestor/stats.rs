@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use crate::model::{DelayHistogram, LateTotals, RecordError, RejectReason, RunMode, Settings};
+use crate::model::{DelayHistogram, LateTotals, RecordError, RejectReason, RunLimits};
 
 /// Until the input ends, `--max-rejected` is applied only after this many records have been read.
 const MIN_RECORDS_TO_CHECK: u64 = 100;
@@ -25,9 +25,7 @@ pub struct IngestStats {
     pub delays: DelayHistogram,
     /// The records whose key or time was bad. Every record's key and time are read.
     bad_before_sampling: u64,
-    /// Whether late records are left out of the bad share, and how many were. On a stream they say
-    /// nothing about the flags, and stopping would only make more records late.
-    excuses_late: bool,
+    /// The late records that are left out of the bad share.
     excused: u64,
     /// Some of the records that earlier runs read, which count as good, so that a restart in the
     /// middle of a few bad records does not end the run.
@@ -42,31 +40,23 @@ pub struct IngestStats {
     /// The part of `weight_decoded` that comes from bad records.
     weight_bad: f64,
     last_error: Option<RecordError>,
-    /// See `--max-rejected`.
-    max_share: f64,
-    is_input_bounded: bool,
+    limits: RunLimits,
 }
 
 impl IngestStats {
-    pub(super) fn new(settings: &Settings) -> Self {
-        let is_watching = matches!(settings.schedule.mode, RunMode::Watch { .. });
-        Self {
-            is_input_bounded: settings.limits.is_input_bounded,
-            max_share: settings.limits.max_rejected,
-            excuses_late: is_watching || !settings.limits.is_input_bounded,
-            ..Self::default()
-        }
+    pub(super) fn new(limits: RunLimits) -> Self {
+        Self { limits, ..Self::default() }
     }
 
     /// Notes that earlier runs read this many records. A bounded input is judged without them.
     pub(super) fn inherit(&mut self, records: u64) {
-        self.inherited = if self.is_input_bounded { 0 } else { records.min(MAX_INHERITED) };
+        self.inherited = if self.limits.is_input_bounded { 0 } else { records.min(MAX_INHERITED) };
     }
 
     /// Counts a record whose key or time was bad.
     pub(super) fn note_bad_key_or_time(&mut self, error: &RecordError) {
         self.decoded += 1;
-        if self.excuses_late && error.reason() == RejectReason::Late {
+        if self.limits.excuses_late && error.reason() == RejectReason::Late {
             self.excused += 1;
             return;
         }
@@ -89,7 +79,7 @@ impl IngestStats {
 
     /// Whether the share of bad records is above `--max-rejected`.
     pub(in crate::pipeline) fn is_over_limit(&self) -> bool {
-        self.bad_share() > self.max_share
+        self.bad_share() > self.limits.max_rejected
     }
 
     /// Fails if too many records are bad, because a ranking of the others could then mislead.
