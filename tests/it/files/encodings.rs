@@ -40,3 +40,23 @@ fn damaged_rows_among_utf8_are_rejected_and_change_no_other() {
     let report = run_in(&folder_of(&[("a.csv", &bytes)]), "top a.csv").report();
     assert_eq!((ranking(&report), &report["rejected"]), (vec!["café+thé=5".into()], &2.into()));
 }
+
+#[test]
+fn an_export_that_switches_to_utf8_keeps_its_names() {
+    let bytes =
+        [&b"caf\xe9,th\xe9\n".repeat(9000)[..], "café,thé\n".repeat(9000).as_bytes()].concat();
+    let folder = folder_of(&[("a.csv", &bytes)]);
+    for outcome in [run_in(&folder, "top a.csv"), run("top", &bytes)] {
+        assert_eq!(ranking(&outcome.report()), ["café+thé=18000"]);
+    }
+}
+
+#[test]
+fn a_row_that_is_invalid_in_the_given_encoding_is_rejected() {
+    let bytes = [&SHIFT_JIS.encode(&"おにぎり,お茶\n".repeat(5)).0[..], b"a\xfc\xfc,b\n"].concat();
+    let report = run("top --encoding shift_jis", bytes).report();
+    assert_eq!(
+        (ranking(&report), &report["rejected"]),
+        (vec!["おにぎり+お茶=5".into()], &1.into())
+    );
+}

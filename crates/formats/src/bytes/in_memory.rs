@@ -7,14 +7,13 @@ use anyhow::Result;
 use super::chunk::Chunk;
 use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
-use super::transcode::{self, EncodingChoice};
+use super::{stream, transcode};
 use crate::decode::{Layout, RawBatch};
 
 /// The start of `bytes` as UTF-8, with any compression and encoding undone.
 pub fn utf8_head(bytes: &[u8]) -> Result<Vec<u8>> {
-    let (stream, _) = transcode::decompress(Box::new(Cursor::new(bytes.to_vec())))?;
-    let choice = EncodingChoice::Detect { detected: Default::default(), is_live: false };
-    let (mut stream, _) = transcode::to_utf8(stream, choice)?;
+    let (stream, _) = stream::decompress(Box::new(Cursor::new(bytes.to_vec())))?;
+    let (mut stream, _) = transcode::to_utf8(stream, None, Default::default(), false)?;
     let (mut text, mut buffer) = (Vec::new(), [0; 256]);
     while let length @ 1.. = stream.read(&mut buffer)?
         && text.len() < 1 << 16

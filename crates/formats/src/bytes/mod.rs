@@ -3,7 +3,8 @@
 //! Start at `byte_source`, which drives one `open_input` at a time. `chunk_reader` fills and scans
 //! each `chunk`, `framer` turns it into a `framed_chunk`, and `numbering` numbers the records.
 //! `scan` finds the line ends, which `end_masks` holds until they are needed.
-//! A `part` is a file, a pipe or a member of an archive, which `transcode` turns into UTF-8.
+//! A `part` is a file, a pipe or a member of an archive, which `stream` decompresses and
+//! `transcode` turns into UTF-8, if need be from the encoding that `guess` finds.
 
 mod boundaries;
 mod byte_source;
@@ -12,15 +13,16 @@ mod chunk_reader;
 mod end_masks;
 mod framed_chunk;
 mod framer;
+mod guess;
 pub mod in_memory;
 mod input;
-mod legacy;
 mod numbering;
 mod open_input;
 mod part;
 mod read_ahead;
 mod reorder_buffer;
 mod scan;
+mod stream;
 mod transcode;
 
 pub use byte_source::{ByteSource, SharedLayouts};

@@ -7,12 +7,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use anyhow::{Result, ensure};
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, UTF_8};
 use topsets_core::util::printable;
 
+use super::guess::guess_for_file;
 use super::input::Input;
-use super::legacy::EncodingEvidence;
-use super::transcode::{self, DetectedEncoding, EncodingChoice};
+use super::stream;
+use super::transcode::{self, DetectedEncoding};
 use crate::containers::{
     self, ArchiveMember, ByteStream, ContainerKind, ExpansionGuard, FileRegion, ReadProgress,
     TextOrigin, ZipContents,
@@ -103,13 +104,16 @@ impl InputPart {
         let (file, mut start) = (input.open()?, [0; ContainerKind::SIGNATURE_BYTES]);
         let length = read_fully_at(&file, &mut start, 0)?;
         let start = &start[..length];
-        if !transcode::is_plain(start, encoding) || ContainerKind::of(start).is_some() {
+        let known = transcode::known_encoding(start, encoding)?;
+        if stream::is_compressed(start)
+            || ContainerKind::of(start).is_some()
+            || known.is_some_and(|known| known != UTF_8)
+        {
             return Ok(None);
         }
-        let is_open = encoding.is_none() && Encoding::for_bom(start).is_none();
-        if is_open && !self.has_been_probed.load(Ordering::Acquire) {
+        if known.is_none() && !self.has_been_probed.load(Ordering::Acquire) {
             let read_at = |piece: &mut [u8], offset| read_fully_at(&file, piece, offset);
-            if let Some(found) = EncodingEvidence::of_file(size, *budget, read_at)?.encoding() {
+            if let Some(found) = guess_for_file(size, *budget, read_at)? {
                 self.detected.get_or_init(|| found);
             }
             self.has_been_probed.store(true, Ordering::Release);
@@ -128,17 +132,16 @@ impl InputPart {
     ) -> Result<(ByteStream, PartConversion)> {
         let consumed = Arc::new(AtomicU64::new(0));
         let (stored, region, path, mut layers) = self.open_stored(&consumed, bytes_read)?;
-        let (stream, compression) = transcode::decompress(stored)?;
-        let (kind, mut stream) = transcode::sniff(stream)?;
+        let (stream, compression) = stream::decompress(stored)?;
+        let (kind, mut stream) = stream::sniff(stream)?;
         let is_member = matches!(self.place, PartPlace::Member(..));
         if compression.is_some() && (is_member || kind.is_some()) {
             stream = Box::new(ExpansionGuard::new(stream, Arc::clone(&consumed)));
         }
         layers.extend(compression.map(|name| format!("{name}, ")));
         let Some(kind) = kind else {
-            let detect = EncodingChoice::Detect { detected: Arc::clone(&self.detected), is_live };
-            let choice = options.encoding.map_or(detect, EncodingChoice::Given);
-            let (text, encoding) = transcode::to_utf8(stream, choice)?;
+            let detected = Arc::clone(&self.detected);
+            let (text, encoding) = transcode::to_utf8(stream, options.encoding, detected, is_live)?;
             layers.extend(encoding.map(|name| format!("{name}, ")));
             return Ok((text, PartConversion { layers, origin: TextOrigin::Text }));
         };
@@ -186,9 +189,6 @@ impl InputPart {
         consumed: &Arc<AtomicU64>,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<(ByteStream, Option<FileRegion>, String, String)> {
-        let counted = |stream: ByteStream, count: &Arc<AtomicU64>| -> ByteStream {
-            Box::new(CountingReader(stream, Arc::clone(count)))
-        };
         match &self.place {
             PartPlace::Input(input, _) => {
                 let file = input.open()?;
@@ -226,15 +226,12 @@ impl InputPart {
     }
 }
 
-/// A stream, and the count of the bytes read from it.
-struct CountingReader(ByteStream, Arc<AtomicU64>);
-
-impl Read for CountingReader {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.0.read(buffer)?;
-        self.1.fetch_add(length as u64, Ordering::Relaxed);
-        Ok(length)
-    }
+/// Adds the bytes that are read from `stream` to `count`.
+fn counted(mut stream: ByteStream, count: &Arc<AtomicU64>) -> ByteStream {
+    let count = Arc::clone(count);
+    stream::from_fn(move |buffer| {
+        stream.read(buffer).inspect(|&length| _ = count.fetch_add(length as u64, Ordering::Relaxed))
+    })
 }
 
 /// Fills `buffer` from `offset`, unless the file ends first. Returns the number of bytes read.

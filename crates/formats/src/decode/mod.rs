@@ -45,6 +45,7 @@ pub use decoder::{DecodedRecords, Decoder};
 pub use decoding_batch::DecodingBatch;
 pub use delimiter::Delimiter;
 pub use delimiter_evidence::DelimiterEvidence;
+pub(crate) use detect::is_binary;
 pub use detect::{InputHead, Refusal, detect_baskets, detect_layout, detect_messages};
 pub use element_batch::ElementBatch;
 pub use field::Field;

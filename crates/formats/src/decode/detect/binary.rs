@@ -55,7 +55,8 @@ pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<(
     Ok(())
 }
 
-fn is_binary(row: &[u8]) -> bool {
+/// Whether a row has control characters that text does not.
+pub fn is_binary(row: &[u8]) -> bool {
     row.iter().any(|byte| matches!(byte, 0..=8 | 14..=26))
 }
 

@@ -36,6 +36,7 @@ use super::values::MAX_FIELDS;
 use advice::{Offer, Reading};
 
 pub use advice::Refusal;
+pub(crate) use binary::is_binary;
 pub use head::InputHead;
 pub use messages::detect_messages;
 
