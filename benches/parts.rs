@@ -82,10 +82,14 @@ fn counters(criterion: &mut Criterion) {
             (table, rows)
         };
         group.bench_function(format!("fill and mine, size {sizes}"), |bencher| {
-            bencher.iter(|| ItemsetCounter::new(&candidates, 100).catch_up(&filled().0).top_k())
+            bencher.iter(|| {
+                ItemsetCounter::new(&candidates, 100, Default::default())
+                    .catch_up(&filled().0)
+                    .top_k()
+            })
         });
         let ((mut table, mut rows), mut arrivals) = (filled(), baskets.iter().cycle().skip(CAP));
-        let mut counter = ItemsetCounter::new(&candidates, 100);
+        let mut counter = ItemsetCounter::new(&candidates, 100, Default::default());
         group.bench_function(format!("one batch, size {sizes}"), |bencher| {
             bencher.iter(|| {
                 rows.extend(

@@ -4,7 +4,7 @@
 //! No reported figure depends on the sample. An unrepresentative sample only costs more passes.
 
 use anyhow::{Result, anyhow, ensure};
-use topsets_core::mine::{NominationLimits, SonCandidates, SonPass, SonResult, TableCounts};
+use topsets_core::mine::{CandidateSearch, SonCandidates, SonPass, SonResult, TableCounts};
 use topsets_core::model::{
     Candidates, Ranked, RecordTotals, Report, Rule, RunMode, Settings, Status,
 };
@@ -114,11 +114,11 @@ fn extend_until_proven(
     list: &mut SonCandidates,
     threshold: f64,
 ) -> Result<(SonResult, RecordTotals)> {
-    let max_nominees = max_candidates(settings);
-    let mut search = NominationLimits {
+    let max_candidates = max_candidates(settings);
+    let mut search = CandidateSearch {
         threshold,
-        max_nominees_per_part: (2 * settings.query().k + 256).min(max_nominees),
-        max_nominees,
+        max_per_part: (2 * settings.query().k + 256).min(max_candidates),
+        max_candidates,
     };
     // An upper bound on the count of any unlisted item. Each pass that counts items lowers it.
     let mut item_ceiling = u64::MAX;
@@ -129,18 +129,17 @@ fn extend_until_proven(
         if lists_all_needed_items && result.unlisted_ceiling < needed {
             return Ok((result, totals));
         }
-        list.add_nominees(&result);
+        list.add_new_candidates(&result);
         let too_many = || too_many_candidates(needed, settings);
-        ensure!(!result.overflowed && list.size() <= max_nominees, too_many());
-        if lists_all_needed_items && result.unnominated_ceiling < needed {
+        ensure!(!result.overflowed && list.size() <= max_candidates, too_many());
+        if lists_all_needed_items && result.undiscovered_ceiling < needed {
             return son_pass(files, settings, list, None);
         }
 
         // A poor list makes `needed` too low, so the threshold is lowered in limited steps.
         let n = result.transactions.max(1) as f64;
         if result.saturated {
-            search.max_nominees_per_part =
-                search.max_nominees_per_part.saturating_mul(4).min(max_nominees + 1);
+            search.max_per_part = search.max_per_part.saturating_mul(4).min(max_candidates + 1);
         } else {
             let aim = THRESHOLD_MARGIN * needed as f64 / n;
             search.threshold = aim.clamp(search.threshold / 4.0, search.threshold);
@@ -151,7 +150,7 @@ fn extend_until_proven(
             list.add_items(
                 &item_counts::items(files, settings, least, may_reach)?.ok_or_else(too_many)?,
             );
-            ensure!(list.size() <= max_nominees, too_many());
+            ensure!(list.size() <= max_candidates, too_many());
             item_ceiling = least - 1;
         }
     }
@@ -163,7 +162,7 @@ fn son_pass(
     files: &InputFiles<'_>,
     settings: &Settings,
     list: &SonCandidates,
-    search: Option<NominationLimits>,
+    search: Option<CandidateSearch>,
 ) -> Result<(SonResult, RecordTotals)> {
     let (passes, totals) = files.scan(settings, || SonPass::new(list, search), SonPass::take)?;
     let result = passes.into_iter().map(SonPass::finish).reduce(SonResult::plus);

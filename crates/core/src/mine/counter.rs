@@ -39,13 +39,9 @@ pub struct TableCounts<'a> {
 }
 
 impl ItemsetCounter {
-    /// A counter for the top `k` of `candidates`.
-    pub fn new(candidates: &Candidates, k: usize) -> Self {
-        Self::until(candidates, k, StopFlag::default())
-    }
-
-    /// A counter that gives up when `stop` is requested. It must not be used after that.
-    pub fn until(candidates: &Candidates, k: usize, stop: StopFlag) -> Self {
+    /// A counter for the top `k` of `candidates`. It gives up when `stop` is requested, and must not
+    /// be used after that.
+    pub fn new(candidates: &Candidates, k: usize, stop: StopFlag) -> Self {
         let strategy = match candidates {
             Candidates::Observed(list) => CountingStrategy::Observed(ObservedCounter::new(list)),
             Candidates::Mined { sizes, contains } => {

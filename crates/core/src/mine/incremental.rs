@@ -22,8 +22,8 @@ use crate::util::StopFlag;
 /// tracked itemsets are known to include the top k.
 ///
 /// Each new row may raise the ceiling by one, and removing a row never lowers it. When the ceiling
-/// gets too high, an *audit* mines only the new rows to find how much it really rose. The whole
-/// table is mined again only if the ceiling still reaches the leading counts after that.
+/// gets too high, only the new rows are mined, to find how much it really rose. The whole table is
+/// mined again only if the ceiling still reaches the leading counts after that.
 #[derive(Debug)]
 pub struct IncrementalMiner {
     k: usize,
@@ -39,13 +39,13 @@ pub struct IncrementalMiner {
 /// What is known about the itemsets that are not tracked.
 #[derive(Clone, Copy, Debug)]
 struct UntrackedBound {
-    /// No untracked itemset occurs more often than this in the rows added up to `audited_at`.
+    /// No untracked itemset occurs more often than this in the rows added up to `checked_until`.
     ceiling: u32,
-    audited_at: LogVersion,
+    checked_until: LogVersion,
     mined_at: LogVersion,
     /// The ceiling at that version, as a share of the rows.
     mined_frequency: f64,
-    /// Whether two more audits that raise the ceiling as much as the last would force mining.
+    /// Whether the whole table must be mined again if the ceiling rises twice more as it last did.
     needs_mining_soon: bool,
 }
 
@@ -81,14 +81,14 @@ impl IncrementalMiner {
     }
 
     /// A count that no untracked itemset exceeds, or `None` if the table has not been mined. Each
-    /// row added since the last audit raises it by one.
+    /// row added since `checked_until` raises it by one.
     pub fn ceiling(&self, table: &TransactionTable) -> Option<u32> {
         let bound = self.untracked?;
-        Some(bound.ceiling + table.rows.most_added_since(bound.audited_at) as u32)
+        Some(bound.ceiling + table.rows.most_added_since(bound.checked_until) as u32)
     }
 
     /// The highest counts in descending order: those of the top k and of a fixed number of further
-    /// ranks. They are exact, because this audits or mines the table if necessary.
+    /// ranks. They are exact, because this mines the new rows, or the whole table, if necessary.
     pub fn leading_counts(&mut self, table: &TransactionTable) -> Vec<u32> {
         let counts = self.tracked_counts();
         // `safe` is the highest ceiling that leaves these counts exact. A tie with the ceiling at
@@ -97,15 +97,15 @@ impl IncrementalMiner {
         let is_unchanged =
             self.untracked.is_some_and(|bound| bound.mined_at == table.rows.version());
         let is_safe = self.ceiling(table).is_some_and(|ceiling| ceiling <= safe);
-        if is_unchanged || is_safe || self.audit_down_to(safe, table) {
+        if is_unchanged || is_safe || self.check_new_rows_for(safe, table) {
             return counts;
         }
         self.mine_again(table);
         self.tracked_counts()
     }
 
-    /// Whether the bounds on the leading counts satisfy `suffices`. This may audit the new rows,
-    /// but it never mines the whole table.
+    /// Whether the bounds on the leading counts satisfy `suffices`. This may mine the new rows, but
+    /// never the whole table.
     ///
     /// `suffices` is given the tracked counts and the ceiling. The true count at each rank is at
     /// least the tracked one, and at most the larger of the tracked one and the ceiling.
@@ -117,7 +117,7 @@ impl IncrementalMiner {
         let counts = self.tracked_counts();
         let holds =
             |miner: &Self| miner.ceiling(table).is_some_and(|ceiling| suffices(&counts, ceiling));
-        holds(self) || (self.audit(table).is_some() && holds(self))
+        holds(self) || (self.mine_new_rows(table).is_some() && holds(self))
     }
 
     /// The top k and possibly some itemsets that tie with rank k, in no particular order.
@@ -175,7 +175,7 @@ impl IncrementalMiner {
             (self.search(BestItemsets::new(ranks, floor), table), table.rows.version());
         self.untracked = Some(UntrackedBound {
             ceiling: best.threshold(),
-            audited_at: version,
+            checked_until: version,
             mined_at: version,
             mined_frequency: f64::from(best.threshold()) / table.size().max(1) as f64,
             needs_mining_soon: false,
@@ -189,23 +189,23 @@ impl IncrementalMiner {
         self.untracked.map(|bound| bound.mined_at)
     }
 
-    /// Audits the new rows, and says whether that leaves the ceiling at `safe` or below.
-    fn audit_down_to(&mut self, safe: u32, table: &TransactionTable) -> bool {
+    /// Mines the new rows, and says whether that leaves the ceiling at `safe` or below.
+    fn check_new_rows_for(&mut self, safe: u32, table: &TransactionTable) -> bool {
         let before = self.untracked.map(|bound| bound.ceiling);
         let Some(before) = before.filter(|&ceiling| ceiling <= safe) else { return false };
-        let (Some(gain), Some(bound)) = (self.audit(table), &mut self.untracked) else {
+        let (Some(gain), Some(bound)) = (self.mine_new_rows(table), &mut self.untracked) else {
             return false;
         };
         bound.needs_mining_soon = before + 3 * gain > safe;
         before + gain <= safe
     }
 
-    /// Mines only the rows added since the last audit, and returns a count that no untracked
-    /// itemset exceeds in them. Returns `None` if the table has never been mined, or if there
-    /// are so many new rows that mining the whole table would cost little more.
-    fn audit(&mut self, table: &TransactionTable) -> Option<u32> {
+    /// Mines only the rows added since `checked_until`, and returns a count that no untracked
+    /// itemset exceeds in them. Returns `None` if the table has never been mined, or if there are
+    /// so many new rows that mining the whole table would cost little more.
+    fn mine_new_rows(&mut self, table: &TransactionTable) -> Option<u32> {
         let bound = self.untracked.as_mut()?;
-        let mut rows = table.rows.added_since(bound.audited_at);
+        let mut rows = table.rows.added_since(bound.checked_until);
         if rows.len() > table.size() / 2 {
             return None;
         }
@@ -218,7 +218,7 @@ impl IncrementalMiner {
         let frequent = self.scratch.histogram.above(&rows, table.interner.id_limit(), floor);
         mine(&rows, frequent, &self.constraints, &mut best, &mut self.scratch);
         bound.ceiling += best.threshold();
-        bound.audited_at = table.rows.version();
+        bound.checked_until = table.rows.version();
         Some(best.threshold())
     }
 

@@ -13,6 +13,7 @@ use std::collections::BinaryHeap;
 
 use super::counted_itemset::CountedItemset;
 use super::miner::MinerScratch;
+use super::miner::rank_rows;
 use super::occurrences::OccurrenceLists;
 use super::search::{SearchGoal, SearchResult, TableSearch};
 use super::{ItemId, Itemset, Row};
@@ -40,7 +41,7 @@ struct LiftItem {
     upper: f64,
 }
 
-/// An itemset whose bound is above 1. The better of two is the lesser.
+/// An itemset whose bound is above 1. The better of two sorts first.
 #[derive(Debug, PartialEq)]
 struct LiftRow {
     lift_lower: f64,
@@ -90,14 +91,16 @@ impl TableSearch<'_> {
         let mut intervals = IntervalCache::new(intervals);
         let mut upper_of = |id| intervals.of(table.interner.count(id).into()).upper;
         let mut uppers: Vec<_> = required.iter().map(|&id| upper_of(id)).collect();
-        // The order of a product affects its last digit, and ids differ from run to run.
+        // Rounding makes a product depend on the order of its factors, so they must not be in the
+        // order of ids, which differ from run to run.
         uppers.sort_by(f64::total_cmp);
         let by_chance = uppers.iter().product();
         // An item that is too rare for a bound of its own can still make a frequent superset.
         let is_maximal = self.goal.kind == ItemsetKind::Maximal;
         let items = self.ranked_items(if is_maximal { min_count - 1 } else { floor }, upper_of);
         let mut storage = Vec::new();
-        let rows = self.ranked_rows(&items, &mut storage);
+        self.scratch.slots.choose(items.iter().map(|item| item.id));
+        let rows = rank_rows(&self.rows, &self.scratch.slots, 0, &mut storage);
 
         let root = LiftNode { last: items.len() as ItemRank, count: rows.len() as u32, by_chance };
         let mut search = LiftSearch {
@@ -138,19 +141,6 @@ impl TableSearch<'_> {
         let mut items: Vec<_> = ids.into_iter().zip(0..).map(item).collect();
         items.sort_by_key(|item| Reverse(interner.count(item.id)));
         items
-    }
-
-    /// Copies the rows into `storage`, as the ranks of those of their items that have one.
-    fn ranked_rows<'s>(&mut self, items: &[LiftItem], storage: &'s mut Vec<u32>) -> Vec<Row<'s>> {
-        let slots = &mut self.scratch.slots;
-        slots.choose(items.iter().map(|item| item.id));
-        let copy = |row: &Row<'_>| {
-            let start = storage.len();
-            storage.extend(row.iter().filter_map(|&id| (slots.get(id) as u32).checked_sub(1)));
-            start..storage.len()
-        };
-        let spans: Vec<_> = self.rows.iter().map(copy).collect();
-        spans.into_iter().map(|span| &storage[span]).collect()
     }
 }
 

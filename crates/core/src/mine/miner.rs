@@ -221,7 +221,7 @@ impl DepthFirstSearch<'_, '_> {
     ) {
         self.scratch.slots.choose(frequent.iter().map(|&(id, _)| id));
         let mut storage = Vec::new();
-        let ranked = rank_rows(rows, &self.scratch.slots, dense, &mut storage);
+        let ranked = rank_rows(rows, &self.scratch.slots, dense + 1, &mut storage);
         let sizes = frequent[dense..].iter().map(|&(_, count)| count);
         let occurrences =
             OccurrenceLists::new(&ranked, sizes, |rank| (rank as usize).checked_sub(dense));
@@ -248,12 +248,12 @@ impl DepthFirstSearch<'_, '_> {
     }
 }
 
-/// Copies the rows that contain a sparse item into `storage`. Each item chosen in `slots` is
-/// replaced by its rank, and the other items are left out.
-fn rank_rows<'a>(
+/// Copies rows into `storage`, with each item chosen in `slots` replaced by its rank and the other
+/// items left out. A row is copied only if its highest slot is at least `least_slot`.
+pub fn rank_rows<'a>(
     rows: &[Row<'_>],
     slots: &ItemSlots,
-    dense: usize,
+    least_slot: usize,
     storage: &'a mut Vec<u32>,
 ) -> Vec<Row<'a>> {
     let mut spans = Vec::new();
@@ -269,7 +269,7 @@ fn rank_rows<'a>(
             end += usize::from(slot != 0);
             rarest = rarest.max(slot);
         }
-        if rarest > dense {
+        if rarest >= least_slot {
             spans.push(start..end);
         } else {
             end = start;

@@ -49,7 +49,7 @@ pub use joined_rows::JoinedRows;
 pub use row_log::RowId;
 pub use sample_pair::SamplePair;
 pub use search::{SearchGoal, SearchResult, TableSearch};
-pub use son::{NominationLimits, SonCandidates, SonPass, SonResult};
+pub use son::{CandidateSearch, SonCandidates, SonPass, SonResult};
 pub use table::TransactionTable;
 pub use table_writer::TableWriter;
 

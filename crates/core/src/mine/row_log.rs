@@ -96,19 +96,17 @@ impl RowLog {
         self.added_since(LogVersion::default())
     }
 
-    /// All live rows, one at a time.
-    pub fn each_live(&self) -> impl Iterator<Item = Row<'_>> {
-        let live = self.log.iter().filter(|entry| entry.id != REMOVED);
-        live.map(|entry| &self.items[entry.start..][..entry.len as usize])
-    }
-
     /// The live rows that were added after `version`.
     pub fn added_since(&self, version: LogVersion) -> Vec<Row<'_>> {
-        let first = self.end_at(version);
-        let mut rows = Vec::with_capacity(self.len().min(self.log.len() - first));
-        let live = (first..self.log.len()).filter(|&index| self.log[index].id != REMOVED);
-        rows.extend(live.map(|index| self.logged(index)));
+        let mut rows = Vec::with_capacity(self.len().min(self.most_added_since(version)));
+        rows.extend(self.each_added_since(version));
         rows
+    }
+
+    /// The same rows, one at a time.
+    pub fn each_added_since(&self, version: LogVersion) -> impl Iterator<Item = Row<'_>> {
+        let live = self.log[self.end_at(version)..].iter().filter(|entry| entry.id != REMOVED);
+        live.map(|entry| &self.items[entry.start..][..entry.len as usize])
     }
 
     /// An upper bound on the length of [`RowLog::added_since`], found without reading the rows.

@@ -139,7 +139,11 @@ impl TransactionTable {
     pub fn given(&self, items: &[String]) -> Self {
         let (given, mut others) = (self.ids_of(items), Vec::new());
         let mut table = Self { interner: self.interner.without_counts(), ..Self::default() };
-        for row in self.rows.each_live().filter(|row| given.iter().all(|id| row.contains(id))) {
+        for row in self
+            .rows
+            .each_added_since(Default::default())
+            .filter(|row| given.iter().all(|id| row.contains(id)))
+        {
             others.clear();
             others.extend(row.iter().filter(|id| !given.contains(id)));
             table.rows.push(|row| table.interner.add_row(&others, &[], row));

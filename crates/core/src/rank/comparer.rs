@@ -82,7 +82,8 @@ impl Comparer {
         let samples = SamplePair { window: snapshot.transactions(), baseline: past };
         let findings = Findings::of(samples, &self.query, min_ratio);
         let listed = self.episodes.update(&findings, snapshot.window, self.query.k, self.lifetimes);
-        // So many findings may have been returns to an earlier level that they hid weaker ones.
+        // Only a limited number of findings is kept. If returns to normal used up that limit, real
+        // changes may be missing.
         let is_crowded_out = (findings.strongest.iter().zip(&listed))
             .any(|(found, listed)| found.len() == findings.limit && listed.len() < self.query.k);
         let cut_short = findings.is_cut_short || is_crowded_out;

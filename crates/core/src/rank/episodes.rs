@@ -12,7 +12,8 @@ use crate::stats::{ChangeTest, CountPair, Direction};
 const MAX_LEVELS: usize = 32_768;
 /// An itemset explains the change of one of its items if it makes up this much of that change.
 const EXPLAINED_SHARE: f64 = 0.75;
-/// An itemset is still moving if its change has grown by this factor since it was last listed.
+/// An itemset counts as still changing if its change has grown by this factor since it was last
+/// listed.
 const STILL_MOVING: f64 = 1.1;
 
 /// What is remembered of recent changes, in each [`Direction`].
@@ -27,14 +28,14 @@ pub struct Episodes {
 pub struct EpisodeLog {
     /// The episodes under way, by itemset.
     pub(crate) episodes: BTreeMap<Vec<String>, Episode>,
-    /// The causes that have raised an alert and are still at work.
+    /// The causes that have raised an alert and were found again within the last window's length.
     pub(crate) causes: BTreeMap<Cause, AlertedCause>,
     /// The level that each itemset or cause had before it changed. This includes the findings for
     /// which the report had no room.
     pub(crate) levels: BTreeMap<Vec<String>, EarlierLevel>,
 }
 
-/// A stretch of reports that list an itemset, with no gap as long as a window.
+/// A series of reports that list an itemset, with no gap as long as a window.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Episode {
     /// The name of the group in which the episode began. It does not change afterwards.
@@ -140,11 +141,12 @@ impl EpisodeLog {
         self.levels.retain(|_, level| window.saturating_sub(level.last_seen) <= lifetimes.level);
     }
 
-    /// Whether a change in `direction`, which is the opposite of this log's, only undoes an earlier
-    /// one. It does unless it also passes the test against the level from before that.
+    /// Whether a change in `direction` is only a return to normal after a change in this log's
+    /// direction, such as the fall at the end of a sale. It is, unless it also passes the test
+    /// against the level from before that earlier change.
     ///
-    /// An itemset without an earlier level of its own is going back if all its causes are. Levels
-    /// are kept for as long as the way back lasts.
+    /// An itemset without an earlier level of its own is returning if all its causes are. An
+    /// earlier level is remembered for as long as reports still find the return to it.
     fn is_going_back(
         &mut self,
         row: &ExplainedFinding<'_>,
@@ -230,9 +232,9 @@ impl EpisodeLog {
         self.episodes.get(&row.finding.items).map(|episode| &episode.cause).or_else(by_cause)
     }
 
-    /// Extends an itemset's alert to those of its items that are following it. An item is following
-    /// if the itemset is still moving, and makes up most of the item's change. Any other item has
-    /// changed for a reason of its own.
+    /// Marks an item as alerted if its change is only the effect of an itemset that has had an
+    /// alert. That is so if the itemset is still changing, and makes up most of the item's change.
+    /// Any other item has changed for a reason of its own, and gets its own alert.
     fn cover_lagging_items(
         &mut self,
         row: &ExplainedFinding<'_>,
@@ -266,8 +268,8 @@ impl EpisodeLog {
         self.causes.entry(cause.clone()).or_insert_with(new);
     }
 
-    /// Notes the earlier levels of `rows` and their causes, and that those causes are still at
-    /// work.
+    /// Notes the earlier levels of `rows` and their causes, and that those causes were found in
+    /// `window`.
     fn remember(
         &mut self,
         rows: &[ExplainedFinding<'_>],

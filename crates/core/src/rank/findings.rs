@@ -76,7 +76,8 @@ impl<'a> Findings<'a> {
                 )
             }
         };
-        // An item never needs stronger evidence than an itemset with the same counts.
+        // The test for items is made no stricter than that for itemsets, so that an item passes
+        // whenever an itemset with the same counts does.
         let items = samples.occurrences(SizeRange { min: 1, max: 1 }).min(test.occurrences);
         Self {
             samples,

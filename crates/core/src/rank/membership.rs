@@ -46,8 +46,8 @@ pub enum Membership {
 }
 
 impl TopKMembership {
-    /// Whether the itemsets in general are known to be outside the top k, as one must be before it
-    /// can enter.
+    /// Whether an entry into the top k can be detected. That needs the itemsets that are not stored
+    /// one by one to be known to be outside it.
     pub fn can_detect_entries(&self) -> bool {
         self.others == Membership::Outside
     }

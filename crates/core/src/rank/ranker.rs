@@ -41,7 +41,7 @@ impl Ranker {
             stopping_step: settings.schedule.stopping_step(),
             stop: settings.schedule.stop,
             max_items: settings.sampling.max_items,
-            counter: ItemsetCounter::until(&query.candidates, query.k, cancel.clone()),
+            counter: ItemsetCounter::new(&query.candidates, query.k, cancel.clone()),
             cancel,
         }
     }
@@ -203,10 +203,11 @@ impl Ranker {
         counts.rules(rows, min_confidence, intervals)
     }
 
-    /// The guarantee for a sample of `n`, with a share of δ if the run looks at several samples.
+    /// The guarantee for a sample of `n`, with a share of δ if the run may stop at any of several
+    /// sample sizes.
     fn guarantee_at(&self, n: u64) -> Guarantee {
         let guarantee = self.query.guarantee;
-        self.stopping_step.map_or(guarantee, |spacing| guarantee.at_look(n, spacing))
+        self.stopping_step.map_or(guarantee, |spacing| guarantee.at_check(n, spacing))
     }
 
     fn epsilon_at(&self, n: u64) -> Option<f64> {

@@ -138,8 +138,8 @@ impl Reservoir {
             .map(|entry| self.priorities[entry])
     }
 
-    /// The threshold at which the reservoir would have no more keys than it must hold. Unlike the
-    /// actual threshold, it does not depend on when the reservoir last evicted.
+    /// The threshold that would leave exactly the keys that the reservoir is required to hold. The
+    /// actual threshold may be higher, because the surplus is evicted only from time to time.
     pub fn threshold_for_held_keys(&self) -> Priority {
         let capacity = self.limits.capacity;
         let most = self.limits.given.as_ref().map_or(capacity, |it| it.keys_to_hold(capacity));

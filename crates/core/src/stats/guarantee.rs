@@ -82,14 +82,14 @@ impl Guarantee {
         suffices(MAX_EPSILON).then(|| bisect(MAX_EPSILON, 0.0, 0.0, suffices).0)
     }
 
-    /// The guarantee to apply to a sample of `n`, in a run that looks at its sample after every
-    /// `spacing` transactions and may stop at any look.
+    /// The guarantee to apply to a sample of `n`, in a run that checks its sample after every
+    /// `spacing` transactions and may stop at any check.
     ///
-    /// The full sample gets half of δ, and the earlier looks share the other half equally. The
-    /// guarantee then holds at all looks together, and so at whichever the run stops at.
-    pub fn at_look(self, n: u64, spacing: u64) -> Self {
-        let looks = if n >= self.cap() { 1 } else { self.cap().div_ceil(spacing) };
-        Self { delta: self.delta / (2 * looks) as f64, ..self }
+    /// The full sample gets half of δ, and the earlier checks share the other half equally. The
+    /// guarantee then holds at all checks together, and so at whichever the run stops at.
+    pub fn at_check(self, n: u64, spacing: u64) -> Self {
+        let checks = if n >= self.cap() { 1 } else { self.cap().div_ceil(spacing) };
+        Self { delta: self.delta / (2 * checks) as f64, ..self }
     }
 
     /// The sample size at which Hoeffding's bound guarantees an error of at most `epsilon`.
@@ -135,7 +135,7 @@ mod tests {
         let (guarantee, cap) = (defaults("2"), defaults("2").cap());
         for spacing in [1, 1000, cap, 10 * cap] {
             let sizes = (spacing..cap).step_by(spacing as usize).chain([cap]);
-            let spent: f64 = sizes.map(|n| guarantee.at_look(n, spacing).delta).sum();
+            let spent: f64 = sizes.map(|n| guarantee.at_check(n, spacing).delta).sum();
             assert!((0.5..=1.0).contains(&(spent / guarantee.delta)), "{spent} at {spacing}");
         }
     }

@@ -72,8 +72,8 @@ impl Tail {
             if rest <= sum * 1e-12 || suffices(sum, sum + rest) {
                 return sum + rest;
             }
-            for _ in 0..4 {
-                term *= self.next_over_this(count);
+            for step in 0..4 {
+                term *= if step == 0 { ratio } else { self.next_over_this(count) };
                 (sum, count) = (sum + term, count + 1.0);
                 if term == 0.0 {
                     return sum;

@@ -60,7 +60,7 @@ pub struct PartitionPosition {
 }
 
 impl PartitionPosition {
-    /// A position that has no proof yet.
+    /// A position that has no fingerprint yet.
     pub fn at(next: i64) -> Self {
         Self { next, ..Self::default() }
     }
@@ -76,7 +76,7 @@ pub struct MessageProof {
 }
 
 impl MessageProof {
-    /// The proof of a message. Its hash is stored, so it must never change.
+    /// The fingerprint of a message. Its hash is stored, so it must never change.
     pub fn of(
         offset: i64,
         timestamp: Option<Millis>,

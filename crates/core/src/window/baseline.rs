@@ -14,8 +14,8 @@ use crate::sample::{BasketList, Priority, Sample, StoredSample};
 /// A window still counts as seen whole if the run missed this fraction of it at either end, because
 /// events seldom fall exactly on a window's bounds.
 const TOLERATED_GAP_ONE_IN: i64 = 50;
-/// Fewer transactions than this may be stray old events, so they do not show that the run was
-/// already reading at their time.
+/// With fewer transactions than this, the baseline may hold only a few events with old dates. The
+/// run then does not count as having seen their panes whole.
 const MIN_TRANSACTIONS: usize = 10;
 const DAY: i64 = 86_400_000;
 
@@ -39,7 +39,8 @@ pub struct Baseline {
     /// The baskets of all kept panes. An empty one marks a dropped key.
     table: TransactionTable,
     parts: BTreeMap<PartId, Sample<RowId>>,
-    /// The run has seen this pane and all later ones whole, and has kept those that it has closed.
+    /// The first pane from which the run has missed no records. A window can be compared once its
+    /// earlier windows start at this pane or later.
     whole_from: Option<PaneId>,
 }
 
@@ -163,14 +164,15 @@ impl Baseline {
         self.parts.insert(id, Sample::new(sample.threshold(), sample.totals(), rows));
     }
 
-    /// The value of `whole_from` once `window` has closed, judging by its panes as they are now.
+    /// What `whole_from` will be once `window` has closed. It starts at the first pane that the run
+    /// read from its beginning, and moves past any pane that lost records to retention.
     fn whole_from(&self, open: &Panes, window: WindowId) -> Option<PaneId> {
         let ids = self.windowing.panes_of(window);
-        let has_only_strays = self.table.size() < MIN_TRANSACTIONS
+        let is_nearly_empty = self.table.size() < MIN_TRANSACTIONS
             && self.parts.values().all(|part| part.threshold() == Priority::MAX);
         let mut panes = open.on_time(ids).map(|(id, part)| (id.pane, part));
         let last_loss = panes.clone().rfind(|(_, pane)| pane.totals.missed > 0);
-        let known = self.whole_from.filter(|_| !has_only_strays).or_else(|| {
+        let known = self.whole_from.filter(|_| !is_nearly_empty).or_else(|| {
             let (id, _) = panes.find(|(_, pane)| pane.totals.accepted > 0)?;
             let start = self.windowing.extent(id..id + 1).start;
             let earliest = open.earliest_position(id);

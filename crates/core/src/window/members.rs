@@ -28,8 +28,9 @@ pub struct Origin(u32);
 impl Origin {
     pub const SEVERAL: Self = Self(u32::MAX);
 
-    /// The low bits distinguish the panes of a window. A pane that looks like [`Origin::SEVERAL`]
-    /// only costs some needless look-ups.
+    /// The origin of items from one pane. It keeps the low bits of the id, which differ among the
+    /// panes of a window. If those equal [`Origin::SEVERAL`], a refill only does some needless
+    /// work.
     pub fn of(pane: PaneId) -> Self {
         Self(pane as u32)
     }

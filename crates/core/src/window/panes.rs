@@ -24,7 +24,7 @@ pub struct PanePart {
     pub reservoir: Reservoir,
     /// How many of the part's records had each outcome.
     pub totals: RecordTotals,
-    /// The earliest time that a partition had reached at one of the part's records, if windows are
+    /// The earliest time in the pane at which the run is known to have been reading, if windows are
     /// by time. It shows whether the run saw the pane from its start.
     pub earliest_time: Option<Millis>,
 }
@@ -148,8 +148,8 @@ impl Panes {
         part
     }
 
-    /// Counts records in their part, and returns how many were late. Those that no report will
-    /// count there are counted with the records that came at the same time.
+    /// Adds records to the totals of their part, and returns how many were late. If no report will
+    /// count that part, they count as rejected in the pane that was current when they came.
     #[inline]
     pub fn count(
         &mut self,
@@ -273,8 +273,8 @@ impl Panes {
     fn open(&mut self, id: PartId) {
         let on_time = |pane| self.parts.get(&PartId::on_time(pane)).map(|part| &part.reservoir);
         let (reservoir, totals) = if id.is_late() {
-            // A late part is only counted together with the part that came on time, so it needs
-            // none of the priorities that this has ruled out.
+            // A late part is always counted together with its pane's on-time part, so it can start
+            // at that part's threshold.
             let threshold = on_time(id.pane).map_or(Priority::MAX, Reservoir::threshold);
             (Reservoir::resume(self.limits.clone(), threshold), RecordTotals::default())
         } else {

@@ -56,8 +56,9 @@ impl EventTimeProgress {
         self.progress.max(self.latest)
     }
 
-    /// The time from which a next event with this `time` shows that the run was reading. A first
-    /// event shows nothing, and a stray old one no earlier time than the partition has reached.
+    /// Given the time of the next event, a time at which the run is known to have been reading this
+    /// partition. An event may be much older than its neighbours, so the result is never before the
+    /// time that the partition has reached, and is `None` for its first event.
     #[inline]
     pub fn reading_since(&self, time: Millis) -> Option<Millis> {
         (self.reached() != NEVER).then(|| time.max(self.reached()))

@@ -22,8 +22,9 @@ pub struct Revision {
     pub window: WindowId,
     /// The records that the report counts.
     pub scope: ReportScope,
-    /// How many earlier deadlines of the window had new records. It does not depend on whether
-    /// those were reported, so a replay gives the same number.
+    /// The number of the revision, which counts the window's earlier deadlines by which new records
+    /// had come. It does not depend on whether those were reported, so a replay gives the same
+    /// number.
     pub number: u32,
 }
 

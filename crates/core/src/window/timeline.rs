@@ -47,7 +47,7 @@ pub struct TimelineState {
 pub struct Placed {
     /// Their part of a pane.
     pub part: PartId,
-    /// The earliest time at which they show that the run was reading that pane.
+    /// The earliest time in that pane at which they show that the run was already reading.
     pub reading_since: Option<Millis>,
 }
 

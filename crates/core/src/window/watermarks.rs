@@ -192,7 +192,8 @@ impl Watermarks {
     pub fn watermark(&self) -> Millis {
         let effective = |partition: &PartitionWatermark| match partition.is_finished {
             true => Millis::MAX,
-            // An early estimate of the stream's time rests on few events, and may be taken back.
+            // The estimate of the stream's time can fall while it rests on few events, so what was
+            // assumed from it is capped by its current value.
             false => {
                 partition.event_time.progress.max(partition.assumed.min(self.stream.current()))
             }

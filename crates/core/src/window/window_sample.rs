@@ -214,7 +214,8 @@ impl WindowSample {
                 self.trim();
             }
         }
-        // The threshold is final only once it lies just below a transaction that does not fit.
+        // The threshold is raised until the sample overflows, which finds the next key, or until
+        // the panes have no more.
         while !self.trim() {
             if self.threshold >= bound {
                 self.threshold = Priority::MAX;

@@ -24,7 +24,7 @@ impl Mirror {
         let random = StdRng::seed_from_u64(seed);
         Self {
             table: TransactionTable::default(),
-            counter: ItemsetCounter::new(candidates, k),
+            counter: ItemsetCounter::new(candidates, k, Default::default()),
             baskets: Vec::new(),
             random,
             universe,
@@ -99,7 +99,7 @@ proptest! {
         let candidates = Candidates::Mined { sizes, contains: contains.clone() };
         let mut mirror = Mirror::new(&candidates, k, seed, universe);
         for (changes, evictions_in_ten) in steps {
-            // The ceiling or an audit handles small changes, and large ones force mining again.
+            // Small changes need at most the new rows mined, and large ones the whole table.
             for changes in [changes, 1, 5] {
                 (0..changes).for_each(|_| mirror.change(evictions_in_ten));
                 let mut truth = mirror.recount(sizes);
@@ -108,8 +108,8 @@ proptest! {
                     let counts = truth.iter().map(|row| row.1 as u32).chain(std::iter::repeat(0));
                     floors.iter().zip(counts).any(|(&floor, count)| count < floor || count > floor.max(ceiling))
                 };
-                // `bounds_suffice` runs an audit, so half of the cases skip it to test the other
-                // path.
+                // `bounds_suffice` mines the new rows, so half of the cases skip it to test the
+                // other path.
                 prop_assert!(seed % 2 == 0 || !mirror.counts().bounds_suffice(is_wrong));
                 prop_assert_eq!(&mirror.leaders()[..], &truth[..k.min(truth.len())]);
 
@@ -148,9 +148,9 @@ proptest! {
                 mirror.table.compact();
             }
         }
-        let mut reused = ItemsetCounter::new(&candidates, 40);
+        let mut reused = ItemsetCounter::new(&candidates, 40, Default::default());
         for table in tables.iter().chain(order.into_iter().map(|index| &tables[index])) {
-            let fresh = ItemsetCounter::new(&candidates, 40).catch_up(table).top_k();
+            let fresh = ItemsetCounter::new(&candidates, 40, Default::default()).catch_up(table).top_k();
             prop_assert_eq!(reused.catch_up(table).top_k(), fresh);
         }
     }
@@ -194,7 +194,7 @@ fn a_huge_number_of_ties_is_truncated_in_report_order() {
     let basket: BasketBuf = (0..1000).rev().map(|item| format!("{item:03}")).collect();
     let mut table = TransactionTable::default();
     (0..50).for_each(|_| _ = table.insert(basket.basket()));
-    let top = ItemsetCounter::new(&mined("5-8"), 2).catch_up(&table).top_k();
+    let top = ItemsetCounter::new(&mined("5-8"), 2, Default::default()).catch_up(&table).top_k();
     let leaders: Vec<_> = top.into_iter().map(|row| row.items.join(" ")).collect();
     assert_eq!(leaders, ["000 001 002 003 004", "000 001 002 003 005"]);
 }

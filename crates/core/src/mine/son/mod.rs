@@ -30,13 +30,14 @@ pub struct SonCandidates {
 
 /// How a pass searches for frequent itemsets that are not in its [`SonCandidates`].
 #[derive(Clone, Copy, Debug)]
-pub struct NominationLimits {
-    /// An itemset is nominated if its frequency in some part is above this.
+pub struct CandidateSearch {
+    /// An itemset becomes a candidate if its frequency in some part is above this.
     pub threshold: f64,
-    /// The most nominees that one part may give. The most frequent ones are kept.
-    pub max_nominees_per_part: usize,
-    /// The most nominees that are kept in all. [`SonResult::overflowed`] is set if there are more.
-    pub max_nominees: usize,
+    /// The most new candidates that one part may give. The most frequent ones are kept.
+    pub max_per_part: usize,
+    /// The most new candidates that are kept in all. [`SonResult::overflowed`] is set if there are
+    /// more.
+    pub max_candidates: usize,
 }
 
 /// What a pass found.
@@ -48,18 +49,18 @@ pub struct SonResult {
     pub unknown_items: UnknownItemCounts,
     /// An upper bound on the count of any unlisted itemset that consists of known items.
     pub unlisted_ceiling: u64,
-    /// An upper bound on the count of any itemset of known items that is neither listed nor
-    /// nominated.
-    pub unnominated_ceiling: u64,
-    /// Whether some part reached the limit of [`NominationLimits::max_nominees_per_part`] nominees.
+    /// An upper bound on the count of any itemset of known items that is neither listed nor a new
+    /// candidate.
+    pub undiscovered_ceiling: u64,
+    /// Whether some part reached the limit of [`CandidateSearch::max_per_part`] candidates.
     pub saturated: bool,
-    /// Whether nominees were discarded because of [`NominationLimits::max_nominees`].
+    /// Whether new candidates were discarded because of [`CandidateSearch::max_candidates`].
     pub overflowed: bool,
     /// The count of each listed itemset, in the order of the list.
     counts: Vec<u64>,
     /// The count of each known item, indexed by id.
     item_counts: Vec<u64>,
-    nominees: HashSet<Itemset>,
+    new_candidates: HashSet<Itemset>,
 }
 
 impl SonCandidates {
@@ -91,9 +92,9 @@ impl SonCandidates {
         self.itemsets.len() + self.dictionary.names().len()
     }
 
-    /// Adds the nominees of a pass to the list.
-    pub fn add_nominees(&mut self, result: &SonResult) {
-        self.itemsets.extend(result.nominees.iter().cloned());
+    /// Adds the new candidates of a pass to the list.
+    pub fn add_new_candidates(&mut self, result: &SonResult) {
+        self.itemsets.extend(result.new_candidates.iter().cloned());
     }
 
     /// Adds `items` to the known items. The existing items keep their ids.
@@ -134,10 +135,10 @@ impl SonResult {
         add(&mut self.counts, &other.counts);
         add(&mut self.item_counts, &other.item_counts);
         self.unknown_items.add(&other.unknown_items);
-        self.nominees.extend(other.nominees);
+        self.new_candidates.extend(other.new_candidates);
         self.transactions += other.transactions;
         self.unlisted_ceiling += other.unlisted_ceiling;
-        self.unnominated_ceiling += other.unnominated_ceiling;
+        self.undiscovered_ceiling += other.undiscovered_ceiling;
         self.saturated |= other.saturated;
         self.overflowed |= other.overflowed;
         self
@@ -148,7 +149,7 @@ impl SonResult {
 ///
 /// The transactions are processed one part at a time. Each part adds to the exact counts of the
 /// listed itemsets. It is also mined for unlisted itemsets whose frequency within the part is above
-/// [`NominationLimits::threshold`]. Those are the *nominees*, which a later pass can count exactly.
+/// [`CandidateSearch::threshold`]. Those are new candidates, which a later pass can count exactly.
 ///
 /// Mining a part also gives an upper bound on the count of any unlisted itemset in that part. The
 /// sum of these bounds over all parts is a ceiling on its count in the whole input. If that ceiling
@@ -158,7 +159,7 @@ impl SonResult {
 pub struct SonPass<'a> {
     list: &'a SonCandidates,
     listed: HashSet<&'a [ItemId]>,
-    search: Option<NominationLimits>,
+    search: Option<CandidateSearch>,
     /// Packed baskets that are not translated yet.
     block: Vec<u8>,
     buffers: TranslationBuffers,
@@ -168,8 +169,9 @@ pub struct SonPass<'a> {
 }
 
 impl<'a> SonPass<'a> {
-    /// A pass that counts the itemsets of `list`. If `search` is given, it also nominates others.
-    pub fn new(list: &'a SonCandidates, search: Option<NominationLimits>) -> Self {
+    /// A pass that counts the itemsets of `list`. If `search` is given, it also finds new
+    /// candidates.
+    pub fn new(list: &'a SonCandidates, search: Option<CandidateSearch>) -> Self {
         let id_limit = list.dictionary.names().len() + 1;
         let listed = list.itemsets.iter().filter(|_| search.is_some()).map(Itemset::as_slice);
         Self {
@@ -184,12 +186,12 @@ impl<'a> SonPass<'a> {
                 transactions: 0,
                 unknown_items: UnknownItemCounts::default(),
                 unlisted_ceiling: 0,
-                unnominated_ceiling: 0,
+                undiscovered_ceiling: 0,
                 saturated: false,
                 overflowed: false,
                 counts: vec![0; list.itemsets.len()],
                 item_counts: vec![0; id_limit],
-                nominees: HashSet::default(),
+                new_candidates: HashSet::default(),
             },
         }
     }
@@ -229,10 +231,10 @@ impl<'a> SonPass<'a> {
         let Self { list, result, scratch, part, .. } = self;
         let size = part.len();
         let floor = self.search.map_or(0, |search| (search.threshold * size as f64) as u32);
-        let nominees = |search: NominationLimits| {
-            BestItemsets::new(search.max_nominees_per_part, floor).ignoring(&self.listed)
+        let new_candidates = |search: CandidateSearch| {
+            BestItemsets::new(search.max_per_part, floor).ignoring(&self.listed)
         };
-        let mut best = self.search.filter(|_| list.constraints.is_some()).map(nominees);
+        let mut best = self.search.filter(|_| list.constraints.is_some()).map(new_candidates);
         let PartCounts { items, itemsets } =
             part.take_counts(&list.itemsets, list.constraints.as_ref(), best.as_mut(), scratch);
 
@@ -243,13 +245,13 @@ impl<'a> SonPass<'a> {
         result.counts.iter_mut().zip(itemsets).for_each(|(sum, count)| *sum += u64::from(count));
         let (Some(search), Some(best)) = (self.search, best) else { return };
         result.saturated |= best.threshold() > floor;
-        result.unnominated_ceiling += u64::from(best.threshold());
+        result.undiscovered_ceiling += u64::from(best.threshold());
         let mut highest = floor;
         for (itemset, count) in best.into_found() {
             highest = highest.max(count);
-            result.overflowed |= result.nominees.len() >= search.max_nominees;
+            result.overflowed |= result.new_candidates.len() >= search.max_candidates;
             if !result.overflowed {
-                result.nominees.insert(itemset);
+                result.new_candidates.insert(itemset);
             }
         }
         result.unlisted_ceiling += u64::from(highest);

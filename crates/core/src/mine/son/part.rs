@@ -38,7 +38,7 @@ impl SonPart {
         if id_limit > MAX_COLUMNS || constraints.is_some_and(|it| !it.required.is_empty()) {
             return Self::Rows(PartRows { last_row: vec![0; id_limit], ..PartRows::default() });
         }
-        // The block that fills the part has fewer rows than bytes.
+        // The last block can overfill the part, by fewer rows than it has bytes.
         let columns = BitColumns::with_capacity(MAX_ROWS + BLOCK_BYTES, id_limit - 1);
         Self::Columns { columns, id_limit }
     }

@@ -69,7 +69,7 @@ fn at_the_cap_every_interval_lies_within_epsilon() {
         {
             let guarantee = Guarantee { family, epsilon, delta };
             let n = guarantee.cap();
-            let intervals = Intervals::new(guarantee.at_look(n, 1), n);
+            let intervals = Intervals::new(guarantee.at_check(n, 1), n);
             for count in (0..=n).step_by(n.div_ceil(400) as usize) {
                 let (Interval { lower, upper }, f) = (intervals.of(count), count as f64 / n as f64);
                 assert!((upper - f).max(f - lower) <= epsilon, "{count} of {n} in {guarantee:?}");

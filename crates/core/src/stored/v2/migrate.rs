@@ -1,5 +1,5 @@
 //! Turns the frozen structs of version 1 into those of version 2. Version 1 kept no late records,
-//! no closed windows, no baseline and no proof of a topic's identity, and read only one topic.
+//! no closed windows, no baseline and no fingerprints of messages, and read only one topic.
 
 use std::collections::BTreeMap;
 
