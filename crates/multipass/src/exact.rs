@@ -40,7 +40,10 @@ pub fn rank(
     let settings = &settings;
     let (snapshot, mut ranker) =
         files.read_into_pipeline(settings, &mut Discard)?.into_snapshot(&mut Discard)?;
-    MisreadSign::all_in(&snapshot, settings).into_iter().flatten().for_each(|it| signs.suspect(it));
+    MisreadSign::all_in(&snapshot, settings.query())
+        .into_iter()
+        .flatten()
+        .for_each(|it| signs.suspect(it));
     let sampled = ranker.report(&snapshot);
     if sampled.status == Status::Exact {
         return Ok(sampled);

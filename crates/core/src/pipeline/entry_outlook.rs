@@ -59,7 +59,7 @@ impl EntryOutlook {
     /// Notes a snapshot of a stream that is watched without windows.
     pub fn note_unbounded(&mut self, snapshot: &SampleSnapshot, now: Millis) {
         let started = *self.started.get_or_insert(now);
-        self.is_long_stream |= snapshot.sampling_rate.is_some() || now - started >= LONG_STREAM;
+        self.is_long_stream |= snapshot.sampling_rate().is_some() || now - started >= LONG_STREAM;
     }
 
     pub fn obstacle(&self) -> Option<EntryObstacle> {

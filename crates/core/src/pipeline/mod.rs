@@ -9,19 +9,21 @@
 //! [`WorkerPipeline`] is the part that a worker runs. Nothing here does I/O or reads the time, so
 //! tests drive it with batches in memory.
 //!
-//! Start with [`Pipeline::ingest`]. `sampler` is the first half, and reads records with `ingestor`.
-//! `reporter` is the second half, and `emit_policy` and `timer` decide when it publishes.
-//! `revise` reports again on closed windows. For scale-out, `worker` produces the messages in
-//! `update`, and `merge` applies them. `state` is what a checkpoint holds, and `clock` and `sinks`
-//! are the interfaces to the outside. `alerting` says which alerts can come, with the help of
-//! `entry_outlook`.
+//! Start with [`Pipeline::ingest`]. `sampler` is the first half, which reads records with
+//! `ingestor`, counts Δn in `open_window` and checks snapshots with `inspection`. `reporter` is the
+//! second half, and `emit_policy` and `timer` decide when it publishes. `revise` reports again on
+//! closed windows. For scale-out, `worker` produces the messages in `update`, and `merge` applies
+//! them. `state` is what a checkpoint holds, and `clock` and `sinks` are the interfaces to the
+//! outside. `alerting` says which alerts can come, with the help of `entry_outlook`.
 
 mod alerting;
 mod clock;
 mod emit_policy;
 mod entry_outlook;
 mod ingestor;
+mod inspection;
 mod merge;
+mod open_window;
 mod reporter;
 mod revise;
 mod sampler;

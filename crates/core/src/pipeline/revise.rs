@@ -30,15 +30,9 @@ impl Pipeline {
             let mut ranker = Ranker::new(settings);
             for Revision { window, scope, number } in due {
                 let started = clock.now();
-                let (counted, late_share) =
-                    (sample.counted(panes, &scope), panes.late_share(window, scope.deadline));
-                let mut snapshot = SampleSnapshot::new(
-                    counted,
-                    &settings.sampling,
-                    window,
-                    is_complete,
-                    late_share,
-                );
+                let counted = sample.counted(panes, &scope);
+                let mut snapshot =
+                    SampleSnapshot::new(counted, &settings.sampling, window, is_complete);
                 snapshot.revision = Some(number);
                 let mut report = ranker.report(&snapshot);
                 report.is_final = true;

@@ -3,24 +3,21 @@
 use anyhow::Result;
 
 use super::ingestor::{IngestContext, IngestListener, Ingestor, MAX_OPEN_PANES};
+use super::inspection::Inspection;
 use super::merge::MergeState;
+use super::open_window::OpenWindow;
 use super::sinks::{Rejection, RejectionSink};
 use super::state::SamplerState;
 use super::update::SampleUpdate;
 use crate::mine::TransactionTable;
 use crate::model::{
-    Basket, Batch, PaneId, PartId, PartitionId, PartitionStatus, RecordError, RejectReason,
-    RunMode, Schedule, Settings, WindowId,
+    Batch, PaneId, PartitionId, PartitionStatus, RecordError, RejectReason, RunMode, Settings,
+    WindowId,
 };
-use crate::rank::{BaselineSample, MisreadSign, Ranker};
-use crate::sample::{Priority, ReservoirLimits};
+use crate::rank::{BaselineSample, Ranker};
+use crate::sample::ReservoirLimits;
 use crate::util::{Millis, format_time};
-use crate::window::{
-    Baseline, CountedSample, Misdated, Revision, RevisionPolicy, SampleSnapshot, WindowSample,
-};
-
-/// The most admissions that wait for the sample in a run that evaluates only when windows end.
-const MAX_PENDING: usize = 1 << 16;
+use crate::window::{Baseline, CountedSample, Misdated, Revision, RevisionPolicy, SampleSnapshot};
 
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
 #[derive(Debug)]
@@ -31,14 +28,8 @@ pub struct SamplingStage {
     merge: MergeState,
     /// What is kept of closed windows, if the run has a baseline.
     baseline: Option<Baseline>,
-    /// The sample of the oldest open window.
-    sample: WindowSample,
-    /// How many more admissions make Δn.
-    until_evaluation: usize,
-    /// The dropped keys of the last snapshot, which have been reported as rejected.
-    dropped_keys: Vec<Priority>,
-    /// Whether a snapshot has been searched for signs of a misread input.
-    is_inspected: bool,
+    open: OpenWindow,
+    inspection: Inspection,
     /// The memory that the panes took when it was last checked.
     pane_bytes: usize,
 }
@@ -63,10 +54,8 @@ impl SamplingStage {
     fn with_limits(limits: ReservoirLimits, settings: Settings, topic: &str) -> Self {
         Self {
             ingestor: Ingestor::new(&settings, limits, topic),
-            sample: WindowSample::new(&settings.sampling),
-            until_evaluation: admissions_per_batch(settings.schedule),
-            dropped_keys: Vec::new(),
-            is_inspected: false,
+            open: OpenWindow::new(&settings),
+            inspection: Inspection::default(),
             pane_bytes: 0,
             merge: MergeState::default(),
             baseline: settings
@@ -85,8 +74,7 @@ impl SamplingStage {
         now: Millis,
         rejections: &mut dyn RejectionSink,
     ) -> Result<usize> {
-        let listener =
-            &mut SampleListener { sample: &mut self.sample, room: &mut self.until_evaluation };
+        let listener = &mut self.open;
         self.ingestor.read(from, &mut IngestContext { batch, listener, rejections, now })
     }
 
@@ -96,16 +84,12 @@ impl SamplingStage {
         update: &SampleUpdate,
         rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
-        let listener =
-            &mut SampleListener { sample: &mut self.sample, room: &mut self.until_evaluation };
-        self.merge.apply(update, &mut self.ingestor, listener, rejections)
+        self.merge.apply(update, &mut self.ingestor, &mut self.open, rejections)
     }
 
     /// Counts offsets that retention removed before they were read.
     pub fn count_missed(&mut self, partition: PartitionId, first: u64, records: u64) {
-        let listener =
-            &mut SampleListener { sample: &mut self.sample, room: &mut self.until_evaluation };
-        self.ingestor.count_missed(partition, first, records, listener);
+        self.ingestor.count_missed(partition, first, records, &mut self.open);
     }
 
     pub fn settings(&self) -> &Settings {
@@ -133,17 +117,12 @@ impl SamplingStage {
 
     /// Whether Δn admissions have come since the last snapshot or [`SamplingStage::skip_snapshot`].
     pub fn is_evaluation_due(&self) -> bool {
-        self.until_evaluation == 0
+        self.open.room() == 0
     }
 
     /// Starts a new batch of Δn admissions without taking a snapshot.
     pub fn skip_snapshot(&mut self) {
-        self.sample.catch_up();
-        self.start_batch();
-    }
-
-    fn start_batch(&mut self) {
-        self.until_evaluation = admissions_per_batch(self.settings.schedule);
+        self.open.end_batch().catch_up();
     }
 
     /// A snapshot of `window`, which must be the current one.
@@ -153,50 +132,10 @@ impl SamplingStage {
         is_complete: bool,
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
-        let scope = self.settings.sampling.windowing.first_scope(window);
-        let counted = self.sample.counted(self.ingestor.panes(), &scope);
-        self.accept(self.snapshot_of(counted, window, is_complete), rejections)
-    }
-
-    fn snapshot_of(
-        &self,
-        counted: CountedSample,
-        window: WindowId,
-        is_complete: bool,
-    ) -> SampleSnapshot {
-        let sampling = &self.settings.sampling;
-        let late_share =
-            self.ingestor.panes().late_share(window, sampling.windowing.end_of(window));
-        SampleSnapshot::new(counted, sampling, window, is_complete, late_share)
-    }
-
-    /// Starts a new batch, and passes on the faults of the input that only a snapshot shows.
-    fn accept(
-        &mut self,
-        snapshot: SampleSnapshot,
-        rejections: &mut dyn RejectionSink,
-    ) -> Result<SampleSnapshot> {
-        self.start_batch();
-        // A key that a single pane dropped was reported when that happened.
-        let scope = self.settings.sampling.windowing.first_scope(snapshot.window);
-        let parts = self.ingestor.panes().within(&scope);
-        let is_news = |key: &&Priority| {
-            self.dropped_keys.binary_search(key).is_err()
-                && parts.clone().all(|(_, part)| part.reservoir.get(**key) != Some(Basket::DROPPED))
-        };
-        if let records @ 1.. = snapshot.dropped_keys().iter().filter(is_news).count() as u64 {
-            let error = &RecordError::key_with_too_many_items();
-            let location = &|| "across the panes of a window".to_owned();
-            rejections.reject_earlier(Rejection { error, records, payload: None, location })?;
-        }
-        snapshot.dropped_keys().clone_into(&mut self.dropped_keys);
-        if !self.is_inspected
-            && let Some(signs) = MisreadSign::all_in(&snapshot, &self.settings)
-        {
-            self.is_inspected = true;
-            signs.into_iter().for_each(|sign| rejections.suspect(sign));
-        }
-        Ok(snapshot)
+        let (sampling, panes) = (&self.settings.sampling, self.ingestor.panes());
+        let counted = self.open.end_batch().counted(panes, &sampling.windowing.first_scope(window));
+        let snapshot = SampleSnapshot::new(counted, sampling, window, is_complete);
+        self.inspection.inspect(&snapshot, panes, &self.settings, rejections).map(|()| snapshot)
     }
 
     /// The snapshot for the last report on `window`. Under `--progressive`, it is the shortest
@@ -210,12 +149,16 @@ impl SamplingStage {
     ) -> Result<SampleSnapshot> {
         let Settings { sampling, schedule, .. } = &self.settings;
         let snapshot = if schedule.mode == (RunMode::Top { progressive: true }) {
-            let sample = self.ingestor.panes().sample(&sampling.windowing.first_scope(window));
-            let step = schedule.admissions_per_evaluation;
-            let counted = CountedSample::prefix_of(&sample, sampling, step, |prefix| {
-                ranker.is_conclusive(&self.snapshot_of(prefix.clone(), window, false))
+            let (panes, scope) = (self.ingestor.panes(), sampling.windowing.first_scope(window));
+            let (sample, step) = (panes.sample(&scope), schedule.admissions_per_evaluation);
+            let mut counted = CountedSample::prefix_of(&sample, sampling, step, |prefix| {
+                ranker.is_conclusive(&SampleSnapshot::new(prefix.clone(), sampling, window, false))
             });
-            self.accept(self.snapshot_of(counted, window, is_complete), rejections)?
+            counted.late_share = panes.late_share(&scope);
+            let snapshot = SampleSnapshot::new(counted, sampling, window, is_complete);
+            self.inspection
+                .inspect(&snapshot, panes, &self.settings, rejections)
+                .map(|()| snapshot)?
         } else {
             self.snapshot(window, is_complete, rejections)?
         };
@@ -255,8 +198,7 @@ impl SamplingStage {
         }
         self.ingestor.close(window);
         let next_start = self.settings.sampling.windowing.panes_of(window + 1).start;
-        self.sample.release_before(self.ingestor.panes(), next_start);
-        self.start_batch();
+        self.open.end_batch().release_before(self.ingestor.panes(), next_start);
     }
 
     /// The revisions that `watermark` makes due. They then count as made.
@@ -280,7 +222,7 @@ impl SamplingStage {
         while let Some(Misdated { records, time, next_pane }) =
             Misdated::find(self.ingestor.panes(), self.ingestor.timeline())
         {
-            self.sample.release_before(self.ingestor.panes(), next_pane);
+            self.open.end_batch().release_before(self.ingestor.panes(), next_pane);
             self.ingestor.reject_before(next_pane);
             let detail = format!(
                 "its time is about {}, over ten years before the records after it; check the clock \
@@ -310,13 +252,13 @@ impl SamplingStage {
 
     /// The transactions that the next snapshot will build on.
     pub fn transactions(&self) -> &TransactionTable {
-        self.sample.transactions()
+        self.open.sample().transactions()
     }
 
-    /// Compacts the sample now if the next batch would, so that no report waits for it.
+    /// Compacts the sample between two batches if the next would, so that no report waits for it.
     pub fn compact_early(&mut self) {
         if self.transactions().needs_compaction_soon() {
-            self.sample.compact();
+            self.open.end_batch().compact();
         }
     }
 
@@ -350,7 +292,7 @@ impl SamplingStage {
 
     fn footprint(&self) -> usize {
         let in_baseline = self.baseline.as_ref().map_or(0, Baseline::footprint);
-        self.pane_bytes + self.sample.footprint() + in_baseline
+        self.pane_bytes + self.open.sample().footprint() + in_baseline
     }
 
     /// Applies `--max-rejected` to the records read so far. It does nothing for a bounded input,
@@ -361,36 +303,5 @@ impl SamplingStage {
         } else {
             self.ingestor.stats().check(false)
         }
-    }
-}
-
-fn admissions_per_batch(schedule: Schedule) -> usize {
-    match schedule.mode {
-        RunMode::Watch { .. } => schedule.admissions_per_evaluation,
-        RunMode::Top { .. } => MAX_PENDING,
-    }
-}
-
-/// Passes admissions on to a window's sample, and counts those that it takes towards Δn.
-struct SampleListener<'a> {
-    sample: &'a mut WindowSample,
-    room: &'a mut usize,
-}
-
-impl IngestListener for SampleListener<'_> {
-    #[inline(always)]
-    fn admitted(&mut self, part: PartId, priority: Priority, basket: Basket<'_>) {
-        if self.sample.note_admission(part, priority, basket) {
-            *self.room = self.room.saturating_sub(1);
-        }
-    }
-
-    fn highest_wanted(&self) -> Priority {
-        self.sample.next_key()
-    }
-
-    #[inline]
-    fn room(&self) -> usize {
-        *self.room
     }
 }

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use crate::model::{Candidates, Settings};
+use crate::model::{Candidates, Query};
 use crate::util::has_query;
 use crate::window::SampleSnapshot;
 
@@ -31,9 +31,9 @@ pub enum MisreadSign {
 
 impl MisreadSign {
     /// The signs in a snapshot, or `None` if it has too few records to tell.
-    pub fn all_in(snapshot: &SampleSnapshot, settings: &Settings) -> Option<Vec<Self>> {
+    pub fn all_in(snapshot: &SampleSnapshot, query: &Query) -> Option<Vec<Self>> {
         let is_whole_input = snapshot.is_unbounded() && snapshot.is_complete;
-        let records = snapshot.totals.accepted;
+        let records = snapshot.counted().totals.accepted;
         if records < if is_whole_input { MIN_RECORDS } else { MIN_RECORDS_OF_PART } {
             return None;
         }
@@ -49,7 +49,7 @@ impl MisreadSign {
             wrong.max().filter(|_| share >= MIN_SHARE).map(|(_, item)| item.to_owned())
         };
         let wants_several =
-            matches!(settings.query().candidates, Candidates::Mined { sizes, .. } if sizes.max > 1);
+            matches!(query.candidates, Candidates::Mined { sizes, .. } if sizes.max > 1);
         let is_frequent = |count: u32| u64::from(count) * 100 >= snapshot.size();
         let null =
             texts().filter(|&(count, item)| is_frequent(count) && looks_like_null(item)).max();
@@ -59,12 +59,12 @@ impl MisreadSign {
             .filter(|(_, item)| decimals.contains(item) && item.parse::<u64>().is_ok())
             .max();
         // A sample with given items has only some of the transactions, and those in part.
-        let is_whole = snapshot.given.is_empty();
+        let is_whole = snapshot.sampling().given_items().is_empty();
         let signs = [
             null.map(|(_, item)| Self::NullMarker(item.to_owned())),
             split.map(|(_, item)| Self::SplitNumber(item.to_owned())),
-            (snapshot.size() + snapshot.dropped_keys().len() as u64 == 1
-                && settings.sampling.grouped
+            (snapshot.size() + snapshot.counted().dropped_keys.len() as u64 == 1
+                && snapshot.sampling().grouped
                 && is_whole)
                 .then_some(Self::OneKey(records)),
             (wants_several && is_whole && snapshot.size() > 1 && occurrences == snapshot.size())

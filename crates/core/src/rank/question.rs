@@ -45,7 +45,7 @@ impl PartialQuery {
     ) -> Result<Report, String> {
         let settings = run.with_query(self.query(run)?);
         let mut given = distinct_items(&self.given);
-        given.retain(|item| !snapshot.given.contains(item));
+        given.retain(|item| !snapshot.sampling().given_items().contains(item));
         let snapshot = if given.is_empty() { snapshot } else { &snapshot.narrowed_to(&given) };
         let mut ranker = Ranker::until(&settings, cancel);
         let mut report = ranker.report(snapshot);

@@ -118,14 +118,14 @@ impl Baseline {
         let start = self.windowing.panes_of(snapshot.window).start;
         let next_start = self.windowing.panes_of(snapshot.window + 1).start;
         let kept_share = (self.quota / snapshot.size() as f64).min(1.0);
-        let threshold =
-            ((snapshot.threshold() as f64 * kept_share) as Priority).min(snapshot.threshold());
+        let threshold = ((snapshot.counted().threshold as f64 * kept_share) as Priority)
+            .min(snapshot.counted().threshold);
         let deadline = self.windowing.end_of(snapshot.window);
         for (id, part) in open.within(&ReportScope { panes: start..next_start, deadline }) {
             self.add_part(id, &part.sample(threshold, |_| true));
         }
         // After a loss of records, the baseline starts again with the next ones that arrive.
-        let has_loss = snapshot.totals.missed > 0;
+        let has_loss = snapshot.counted().totals.missed > 0;
         let oldest = next_start - if has_loss { 0 } else { self.length_in_panes() };
         for (_, part) in self.parts.extract_if(.., |id, _| id.pane < oldest) {
             self.table.remove(&Vec::from_iter(part.pieces().map(|(_, row)| row)));

@@ -15,12 +15,15 @@ pub struct CountedSample {
     /// The transactions, without any given items.
     pub(super) table: Arc<TransactionTable>,
     /// The sample is all transactions up to this priority.
-    pub(super) threshold: Priority,
+    pub threshold: Priority,
     /// The dropped keys up to the threshold, in ascending order.
-    pub(super) dropped_keys: Vec<Priority>,
+    pub dropped_keys: Vec<Priority>,
     /// Whether the sample can grow no further.
     pub(super) is_full: bool,
-    pub(super) totals: RecordTotals,
+    /// How many of the records had each outcome, whether they were sampled or not.
+    pub totals: RecordTotals,
+    /// See [`Report::late_share`](crate::model::Report::late_share).
+    pub late_share: f64,
 }
 
 impl CountedSample {
@@ -38,8 +41,14 @@ impl CountedSample {
         mut is_enough: impl FnMut(&Self) -> bool,
     ) -> Self {
         let (table, dropped_keys, totals) = (Arc::default(), Vec::new(), sample.totals());
-        let mut counted =
-            Self { table, threshold: Priority::MAX, dropped_keys, is_full: false, totals };
+        let mut counted = Self {
+            table,
+            threshold: Priority::MAX,
+            dropped_keys,
+            is_full: false,
+            totals,
+            late_share: 0.0,
+        };
         let (mut joined, mut others) = (BasketBuf::default(), BasketBuf::default());
         let (given, mut next_stop) = (sampling.given.as_ref(), step);
         for (priority, pieces) in sample.transactions() {

@@ -108,14 +108,15 @@ impl Panes {
         self.on_time(scope.panes.clone()).chain(self.late().filter(|(id, _)| scope.contains(*id)))
     }
 
-    /// The share of the records that came during `window` and were too late for a first report or,
-    /// if `deadline` is that of a revision, for a last one.
-    pub fn late_share(&self, window: WindowId, deadline: i64) -> f64 {
-        let ids = self.windowing.panes_of(window);
+    /// The share of the records that came during a report's window and were too late for a first
+    /// report or, if this one is a revision, for a last one.
+    pub fn late_share(&self, scope: &ReportScope) -> f64 {
+        let ids = scope.panes.clone();
+        let is_revision = scope.deadline > self.windowing.extent(ids.clone()).end;
         let arrivals = self.late_arrivals.range(ids.clone()).map(|(_, totals)| *totals);
         let LateTotals { late, left_out } = arrivals.fold(LateTotals::default(), LateTotals::plus);
         let on_time: u64 = self.on_time(ids).map(|(_, part)| part.totals.accepted).sum();
-        let too_late = if deadline > self.windowing.end_of(window) { left_out } else { late };
+        let too_late = if is_revision { left_out } else { late };
         too_late as f64 / (on_time + late).max(1) as f64
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::counted::CountedSample;
 use crate::mine::TransactionTable;
-use crate::model::{RecordTotals, Sampling, Window, WindowAxis, WindowId, Windowing};
+use crate::model::{GivenItems, Sampling, Window, WindowAxis, WindowId};
 use crate::sample::{Priority, sampling_rate};
 use crate::stats::PopulationEvidence;
 
@@ -15,32 +15,14 @@ use crate::stats::PopulationEvidence;
 /// if it has to change them while a snapshot still exists.
 #[derive(Clone, Debug)]
 pub struct SampleSnapshot {
-    transactions: Arc<TransactionTable>,
-    /// The items that every transaction held, and that were left out of them.
-    pub given: Arc<[String]>,
-    windowing: Windowing,
-    is_grouped: bool,
-    /// The cap that the sample was taken for, and whether the sample can grow no further.
-    cap: u64,
-    is_full: bool,
-    threshold: Priority,
+    counted: CountedSample,
+    sampling: Sampling,
     /// The window that was sampled.
     pub window: WindowId,
     /// Whether the window had ended.
     pub is_complete: bool,
-    /// How many of the window's records had each outcome.
-    pub totals: RecordTotals,
     /// The number of the revision, under `--revise`.
     pub revision: Option<u32>,
-    /// See [`Report::late_share`](crate::model::Report::late_share).
-    pub late_share: f64,
-    dropped_keys: Vec<Priority>,
-    /// The share of the transactions read that the sample holds; `None` if it holds them all.
-    pub sampling_rate: Option<f64>,
-    /// The share of all transactions that were read, if only some partitions were.
-    pub partition_share: Option<f64>,
-    /// The sampling seed.
-    pub seed: u64,
 }
 
 impl SampleSnapshot {
@@ -50,105 +32,102 @@ impl SampleSnapshot {
         sampling: &Sampling,
         window: WindowId,
         is_complete: bool,
-        late_share: f64,
     ) -> Self {
-        let CountedSample { table, threshold, dropped_keys, is_full, totals } = counted;
-        Self {
-            transactions: table,
-            given: sampling.given_items().into(),
-            windowing: sampling.windowing,
-            is_grouped: sampling.grouped,
-            cap: sampling.cap() as u64,
-            is_full,
-            threshold,
-            window,
-            is_complete,
-            totals,
-            revision: (sampling.windowing.tolerance().revise > 0).then_some(0),
-            late_share,
-            dropped_keys,
-            sampling_rate: (threshold < Priority::MAX).then(|| sampling_rate(threshold)),
-            partition_share: sampling.partition_share,
-            seed: sampling.seed,
-        }
+        let revision = (sampling.windowing.tolerance().revise > 0).then_some(0);
+        Self { counted, sampling: sampling.clone(), window, is_complete, revision }
     }
 
-    /// The highest priority that the sample includes.
-    pub fn threshold(&self) -> Priority {
-        self.threshold
+    /// How the sample was taken. Its given items include those of [`SampleSnapshot::narrowed_to`].
+    pub fn sampling(&self) -> &Sampling {
+        &self.sampling
     }
 
-    /// The sampled keys that were dropped for having too many items, in ascending order.
-    pub fn dropped_keys(&self) -> &[Priority] {
-        &self.dropped_keys
+    /// The sample's threshold, dropped keys and totals.
+    pub fn counted(&self) -> &CountedSample {
+        &self.counted
+    }
+
+    /// The share of the transactions read that the sample holds; `None` if it holds them all.
+    pub fn sampling_rate(&self) -> Option<f64> {
+        (self.counted.threshold < Priority::MAX).then(|| sampling_rate(self.counted.threshold))
     }
 
     /// The sampled transactions.
     pub fn transactions(&self) -> &TransactionTable {
-        &self.transactions
+        &self.counted.table
     }
 
     /// The part of this sample that also holds these items, with the items left out.
     pub fn narrowed_to(&self, items: &[String]) -> Self {
-        let mut given = [&self.given, items].concat();
-        given.sort_unstable();
-        let transactions = Arc::new(self.transactions.given(items));
-        Self { transactions, given: given.into(), ..self.clone() }
+        let mut narrowed = self.clone();
+        narrowed.counted.table = Arc::new(self.transactions().given(items));
+        let given = narrowed
+            .sampling
+            .given
+            .get_or_insert(GivenItems { items: Vec::new(), least_share: 1.0 });
+        given.items.extend_from_slice(items);
+        given.items.sort_unstable();
+        narrowed
     }
 
     /// How many transactions the sample holds.
     pub fn size(&self) -> u64 {
-        self.transactions.size() as u64
+        self.transactions().size() as u64
     }
 
     /// Whether the sample has reached `cap`. A sample that was taken for this cap also counts if
     /// it cannot grow that far: keys were dropped, too few hold the given items, or the partitions
     /// that were read had no more.
     pub fn has_reached(&self, cap: u64) -> bool {
-        let is_full = self.is_full || (self.is_complete && self.partition_share.is_some());
-        self.size() >= cap || (is_full && self.cap >= cap)
+        let is_full =
+            self.counted.is_full || (self.is_complete && self.sampling.partition_share.is_some());
+        self.size() >= cap || (is_full && self.sampling.cap() as u64 >= cap)
     }
 
     /// Whether the sample is every transaction of a window that has ended.
     pub fn is_exact(&self) -> bool {
-        self.is_complete && self.sampling_rate.is_none() && self.partition_share.is_none()
+        self.is_complete
+            && self.sampling_rate().is_none()
+            && self.sampling.partition_share.is_none()
     }
 
     /// Whether the sample is of the whole stream, because there are no windows.
     pub fn is_unbounded(&self) -> bool {
-        self.windowing.axis() == WindowAxis::Unbounded
+        self.sampling.windowing.axis() == WindowAxis::Unbounded
     }
 
     /// Where the window starts and ends; `None` if there are no windows.
     pub fn bounds(&self) -> Option<Window> {
-        self.windowing.bounds_of(self.window)
+        self.sampling.windowing.bounds_of(self.window)
     }
 
     /// What bounds the number of the window's transactions, or `None` if the window is still open,
     /// was counted in full, was read in part, or was narrowed to given items.
     pub fn population_evidence(&self) -> Option<PopulationEvidence> {
-        let is_whole = self.is_complete && self.given.is_empty() && self.partition_share.is_none();
-        let sampling_rate = self.sampling_rate.filter(|_| is_whole)?;
-        let sampled = self.size() + self.dropped_keys.len() as u64;
-        Some(PopulationEvidence { at_most: self.totals.accepted, sampling_rate, sampled })
+        let is_whole = self.is_complete
+            && self.sampling.given.is_none()
+            && self.sampling.partition_share.is_none();
+        let sampling_rate = self.sampling_rate().filter(|_| is_whole)?;
+        let sampled = self.size() + self.counted.dropped_keys.len() as u64;
+        Some(PopulationEvidence { at_most: self.counted.totals.accepted, sampling_rate, sampled })
     }
 
     /// How many valid transactions the window has. This is an estimate where it cannot be known.
     pub fn population(&self) -> u64 {
         let read = self.population_read();
-        self.partition_share.map_or(read, |share| (read as f64 / share).round() as u64)
+        self.sampling.partition_share.map_or(read, |share| (read as f64 / share).round() as u64)
     }
 
     /// How many of those are in the partitions that were read.
     fn population_read(&self) -> u64 {
-        let (n, accepted) = (self.size(), self.totals.accepted);
-        let Some(rate) = self.sampling_rate else { return n };
+        let (n, accepted) = (self.size(), self.counted.totals.accepted);
+        let Some(rate) = self.sampling_rate() else { return n };
         let estimate = n as f64 / rate;
         // Records outside the sample were not parsed. They count as valid unless the estimate is
         // lower by more than four standard deviations.
-        let all_valid = self.totals.records() == accepted;
+        let all_valid = self.counted.totals.records() == accepted;
         let agrees = estimate * (1.0 + 4.0 / (n.max(1) as f64).sqrt()) >= accepted as f64;
-        if !self.is_grouped && self.given.is_empty() && (all_valid || agrees) {
+        if !self.sampling.grouped && self.sampling.given.is_none() && (all_valid || agrees) {
             accepted
         } else {
             (estimate.round() as u64).min(accepted).max(n)

@@ -73,8 +73,12 @@ impl WindowSample {
     /// The counted sample of `scope`. The panes of the last call must still exist, unless they were
     /// released.
     pub fn counted(&mut self, panes: &Panes, scope: &ReportScope) -> CountedSample {
+        let late_share = panes.late_share(scope);
         if self.sampling.given.is_some() {
-            return CountedSample::of(&panes.sample(scope), &self.sampling);
+            return CountedSample {
+                late_share,
+                ..CountedSample::of(&panes.sample(scope), &self.sampling)
+            };
         }
         self.cover(panes, scope.clone());
         let dropped_keys = self.members.dropped();
@@ -83,6 +87,7 @@ impl WindowSample {
             threshold: self.threshold,
             is_full: self.sampling.is_full(self.table.size(), dropped_keys.len()),
             dropped_keys,
+            late_share,
             totals: panes.within(scope).map(|(_, part)| part.totals).sum(),
         }
     }

@@ -17,14 +17,14 @@ proptest! {
         let settings = sampled_by(seed, grouped, tiny_sample(settings(99, "1-2", by_time(400, 100, 0), WATCH)));
         let (mut harness, sampling) = (Harness::new(&settings, 1), &settings.sampling);
         let contents = |it: &SampleSnapshot| {
-            (it.threshold(), it.dropped_keys().to_vec(), Ranker::new(&settings).report(it))
+            (it.counted().threshold, it.counted().dropped_keys.to_vec(), Ranker::new(&settings).report(it))
         };
         for events in stream(seed, 1200).chunks(batch) {
             harness.feed(0, events);
             let cached = harness.pipeline.snapshot(&mut Discard).unwrap().unwrap();
             let scope = sampling.windowing.first_scope(cached.window);
             let counted = CountedSample::of(&harness.pipeline.sampler.ingestor().panes().sample(&scope), sampling);
-            let union = SampleSnapshot::new(counted, sampling, cached.window, false, 0.0);
+            let union = SampleSnapshot::new(counted, sampling, cached.window, false);
             prop_assert_eq!(contents(&cached), contents(&union));
         }
     }
