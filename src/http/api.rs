@@ -16,7 +16,6 @@ use axum::routing::get;
 use futures::{StreamExt, stream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
-use topsets_core::model::Report;
 use topsets_core::pipeline::Clock;
 
 use super::budget::ResponseBudget;
@@ -85,20 +84,8 @@ impl Api {
         let _ = timeout(SHUTDOWN_TIMEOUT, self.streams.acquire_many(MAX_STREAMS)).await;
     }
 
-    /// Returns the oldest report in the backlog whose number is above `after`, or the report on
-    /// the newest window if `after` is `None`.
-    fn report_after(&self, after: Option<u64>) -> Option<(u64, Arc<Report>)> {
-        let status = self.status.lock();
-        let newest_first = (1..=status.newest_number).rev().zip(status.backlog.iter().rev());
-        let Some(after) = after else {
-            return Some((status.published_number, Arc::clone(&status.published.as_ref()?.0)));
-        };
-        let (number, report) = newest_first.take_while(|(number, _)| *number > after).last()?;
-        Some((number, Arc::clone(report)))
-    }
-
     fn next_report(&self, after: Option<u64>) -> Option<StreamEvent> {
-        let (number, report) = self.report_after(after)?;
+        let (number, report) = self.status.published().after(after)?;
         self.report.get(number, || self.budget.admit(report.to_json()))
     }
 
@@ -153,7 +140,7 @@ impl Subscriber {
 async fn latest_report(State(api): State<Arc<Api>>) -> Response {
     refuse_if_worker(&api.status).unwrap_or_else(|| match api.next_report(None) {
         Some((_, json)) => ([JSON], json).into_response(),
-        None if api.status.lock().published.is_none() => {
+        None if api.status.published().latest().is_none() => {
             unavailable("no report has been published yet")
         }
         None => unavailable("earlier reports are still being read"),

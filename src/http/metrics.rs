@@ -4,7 +4,6 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use prometheus::core::{Collector, Desc};
 use prometheus::proto::MetricFamily;
 use topsets_core::model::{AlertKind, RankBy, Ranked, RejectReason, Report, Rule, WindowAxis};
 use topsets_core::pipeline::{BaselineReadiness, Clock, ComparisonState, OpenEpisode};
@@ -12,34 +11,24 @@ use topsets_core::stats::Direction;
 use topsets_core::util::label;
 
 use super::families::MetricFamilies;
-use crate::status::{RunStatus, SharedStatus, WebhookStatus};
+use crate::status::{RunStatus, WebhookStatus};
 use crate::system_clock::SystemClock;
 
 /// How long an itemset that entered or left the top k keeps its change series.
 const CHANGE_LIFETIME: Duration = Duration::from_secs(15 * 60);
 
-/// Builds the metrics from the shared status.
-pub struct StatusCollector(pub SharedStatus);
-
-impl Collector for StatusCollector {
-    /// The series change with the ranking, so none is declared in advance.
-    fn desc(&self) -> Vec<&Desc> {
-        Vec::new()
+/// Builds the metrics of one scrape.
+pub fn collect(status: &RunStatus) -> Vec<MetricFamily> {
+    let mut families = MetricFamilies::default();
+    // A worker ranks nothing, and must not look like a ranking that never settles.
+    if status.ranking.cap() > 0 {
+        families.add_ranking(status, SystemClock.now());
+        families.add_changes(status, SystemClock.now());
+        status.ranking.alerting().comparison.iter().for_each(|state| families.add_episodes(state));
+        families.add_webhooks(status);
     }
-
-    fn collect(&self) -> Vec<MetricFamily> {
-        let status = self.0.current();
-        let mut families = MetricFamilies::default();
-        // A worker ranks nothing, and must not look like a ranking that never settles.
-        if status.cap > 0 {
-            families.add_ranking(&status, SystemClock.now());
-            families.add_changes(&status, SystemClock.now());
-            status.alerting.comparison.iter().for_each(|state| families.add_episodes(state));
-            families.add_webhooks(&status);
-        }
-        families.add_health(&status);
-        families.0
-    }
+    families.add_health(status);
+    families.0
 }
 
 impl MetricFamilies {
@@ -50,8 +39,7 @@ impl MetricFamilies {
             "1 if there has been no record or no report for so long that the last ranking is no longer exported.",
             Some((!is_current).into()),
         );
-        let published =
-            status.published.as_ref().filter(|_| is_current).map(|(report, _)| &**report);
+        let published = status.published.latest().filter(|_| is_current).map(|(report, _)| report);
         let rows = published.map_or(&[][..], |report| &report.itemsets);
         let by_itemset = |value: fn(&Ranked) -> f64| {
             rows.iter().map(move |row| (vec![("itemset", label(&row.items))], value(row)))
@@ -78,7 +66,7 @@ impl MetricFamilies {
         );
         published.into_iter().for_each(|report| self.add_lifts_and_rules(report));
 
-        let current = status.current.as_deref().filter(|_| is_current);
+        let current = status.ranking.current().filter(|_| is_current);
         // A window that has just opened is always pending. The gauge stays at 1 as long as the
         // latest published report is that of a closed window.
         let is_settled = current.is_some_and(|report| report.status.is_settled())
@@ -97,7 +85,7 @@ impl MetricFamilies {
         self.gauge(
             "sample_cap",
             "Sample size at which every frequency is within epsilon.",
-            Some(status.cap as f64),
+            Some(status.ranking.cap() as f64),
         );
         self.gauge(
             "risk",
@@ -109,7 +97,7 @@ impl MetricFamilies {
             "Share of recent records that came too late for the last published report.",
             published.map(|report| report.late_share),
         );
-        let published_at = status.published.as_ref().map(|(_, at)| at.as_secs_f64());
+        let published_at = status.published.latest().map(|(_, at)| at.as_secs_f64());
         self.gauge(
             "last_report_timestamp_seconds",
             "When the last report was published.",
@@ -166,21 +154,21 @@ impl MetricFamilies {
     }
 
     fn add_changes(&mut self, status: &RunStatus, now: Duration) {
-        let has_baseline = status.alerting.comparison.is_some();
+        let has_baseline = status.ranking.alerting().comparison.is_some();
         let is_crossing =
             |change: AlertKind| matches!(change, AlertKind::Entered | AlertKind::Left);
         let possible = AlertKind::ALL.into_iter().filter(|&it| has_baseline || is_crossing(it));
         self.counters(
             "changes_total",
             "Alerts raised: itemsets that entered or left the top k, and causes that rose or fell.",
-            possible.map(|change| (vec![kind(change)], status.alert_counts[change as usize])),
+            possible.map(|change| (vec![kind(change)], status.published.alert_count(change))),
         );
         self.gauge(
             "entered_alerts_possible",
             "0 if the windows are too small, or a stream without windows too long, for `entered` alerts.",
-            Some(status.alerting.entry_obstacle.is_none().into()),
+            Some(status.ranking.alerting().entry_obstacle.is_none().into()),
         );
-        let recent = (status.alerts.iter()).filter(|(alert, at)| {
+        let recent = status.published.alerts().iter().filter(|(alert, at)| {
             is_crossing(alert.kind) && now.saturating_sub(*at) < CHANGE_LIFETIME
         });
         let latest: BTreeMap<_, _> =
@@ -244,7 +232,7 @@ impl MetricFamilies {
 
     fn add_webhooks(&mut self, status: &RunStatus) {
         let by_webhook = |value: fn(&WebhookStatus) -> u64| {
-            let webhooks = status.webhooks.iter();
+            let webhooks = status.outputs.totals().webhooks.iter();
             webhooks.map(move |(number, it)| (vec![("webhook", number.to_string())], value(it)))
         };
         self.gauges(
@@ -265,62 +253,63 @@ impl MetricFamilies {
     }
 
     fn add_health(&mut self, status: &RunStatus) {
+        let (input, outputs) = (status.input.counts(), status.outputs.totals());
         let mut counter = |name, help, value| self.counters(name, help, [(Vec::new(), value)]);
-        counter("records_total", "Records read.", status.records);
+        counter("records_total", "Records read.", input.ingest.read);
         counter(
             "decoded_total",
             "Records decoded; the rest were outside the sample.",
-            status.decoded,
+            input.ingest.decoded,
         );
         counter(
             "skipped_total",
             "Tombstones, and blank or filtered records among those decoded.",
-            status.skipped,
+            input.ingest.skipped,
         );
         counter(
             "missed_total",
             "Offsets that retention removed before they were read.",
-            status.missed,
+            input.missed,
         );
         counter(
             "late_total",
             "Records that missed the first report on a window of their time.",
-            status.late.late,
+            input.ingest.late.late,
         );
         counter(
             "left_out_total",
             "Late records that missed the revisions of such a window too.",
-            status.late.left_out,
+            input.ingest.late.left_out,
         );
-        counter("reports_total", "Reports published.", status.reports);
+        counter("reports_total", "Reports published.", status.published.report_count());
         counter(
             "reports_shortened_total",
             "Reports that lost rows because they were too large for the output topic.",
-            status.shortened_reports,
+            outputs.shortened_reports,
         );
         counter(
             "checkpoint_failures_total",
             "Checkpoints that could not be written.",
-            status.checkpoint_failures,
+            outputs.checkpoint_failures,
         );
         let rejected = RejectReason::ALL.map(|reason| {
-            (vec![("reason", reason.name().to_owned())], status.rejected[reason as usize])
+            (vec![("reason", reason.name().to_owned())], input.rejected[reason as usize])
         });
         self.counters("rejected_total", "Bad records among those decoded.", rejected);
         self.histogram(
             "event_delay_seconds",
             "How far events were behind the progress of their partitions.",
-            &status.delays,
+            &input.ingest.delays,
         );
         self.gauge(
             "last_record_timestamp_seconds",
             "When a record was last read.",
-            status.last_record_at.map(|at| at.as_secs_f64()),
+            input.last_record_at.map(|at| at.as_secs_f64()),
         );
         self.gauge(
             "last_missed_timestamp_seconds",
             "When retention was last found to have removed unread offsets.",
-            status.last_missed_at.map(|at| at.as_secs_f64()),
+            input.last_missed_at.map(|at| at.as_secs_f64()),
         );
         let lag = status.source.as_ref().and_then(|health| health.lag);
         self.gauge(
@@ -336,12 +325,12 @@ impl MetricFamilies {
         self.summary(
             "report_latency_seconds",
             "From the start of an evaluation until every sink has its report.",
-            &status.report_latency,
+            &outputs.report_latency,
         );
         self.summary(
             "checkpoint_duration_seconds",
             "Time to write a checkpoint.",
-            &status.checkpoint_latency,
+            &outputs.checkpoint_latency,
         );
     }
 }

@@ -25,7 +25,6 @@ use axum::routing::get;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use prometheus::core::Collector;
 use prometheus::{TEXT_FORMAT, TextEncoder};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
@@ -34,7 +33,6 @@ use crate::queries::QueryService;
 use crate::status::SharedStatus;
 use api::Api;
 use budget::ResponseBudget;
-use metrics::StatusCollector;
 use write_timeout::WriteTimeout;
 
 /// The most connections served at once. Further clients wait in the kernel's backlog, where they
@@ -105,8 +103,8 @@ impl Server {
 }
 
 async fn metrics(State(server): State<Server>) -> Response {
-    let text = match TextEncoder::new().encode_to_string(&StatusCollector(server.status).collect())
-    {
+    let families = metrics::collect(&server.status.current());
+    let text = match TextEncoder::new().encode_to_string(&families) {
         Ok(text) => text,
         Err(error) => {
             return (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response();

@@ -42,7 +42,7 @@ pub fn routes(status: SharedStatus, service: QueryService) -> Router {
 
 fn query(parameters: Parameters, context: &QueryContext) -> Result<Report, QueryRefusal> {
     let mut question = parameters.into_question().map_err(QueryRefusal::Invalid)?;
-    let sample = context.status.samples.published().ok_or(QueryRefusal::NoSample)?;
+    let sample = context.status.ranking.samples().published().ok_or(QueryRefusal::NoSample)?;
     if question.itemset.is_empty() {
         let of_run = context.settings()?.query().k.min(MAX_QUERY_K);
         question.k.get_or_insert(question.min_frequency.map_or(of_run, |_| MAX_QUERY_K));

@@ -3,7 +3,7 @@
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
-use crate::status::SharedStatus;
+use crate::status::{RunStage, SharedStatus};
 
 pub const JSON: (header::HeaderName, &str) = (header::CONTENT_TYPE, "application/json");
 
@@ -18,5 +18,5 @@ pub fn unavailable(why: &str) -> Response {
 
 pub fn refuse_if_worker(status: &SharedStatus) -> Option<Response> {
     let why = "a worker has no ranking; ask the process that runs topsets merge";
-    status.lock().is_worker.then(|| error(StatusCode::NOT_FOUND, why))
+    status.info().is_in(RunStage::Sampling).then(|| error(StatusCode::NOT_FOUND, why))
 }

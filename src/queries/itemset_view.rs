@@ -7,7 +7,7 @@ use topsets_core::model::{Alert, AlertKind};
 use topsets_core::rank::PartialQuery;
 
 use super::service::{QueryContext, QueryRefusal};
-use crate::status::{Abbreviator, AlertView, DisplayItem, RankAndFrequency, scope};
+use crate::status::{Abbreviator, AlertView, DisplayItem, RankAndFrequency, RunStatus, scope};
 
 const MAX_ALERTS: usize = 5;
 
@@ -43,18 +43,18 @@ impl ItemsetView {
         if items.is_empty() {
             return Err(QueryRefusal::Invalid("name at least one item".to_owned()));
         }
-        let (status, newest) = (&context.status, context.newest()?);
+        let (RunStatus { ranking, published, .. }, newest) = (&context.status, context.newest()?);
         let question = PartialQuery { itemset: items.to_vec(), ..PartialQuery::default() };
         let report = context.answer(&question, &newest.snapshot)?;
         let items = &report.itemsets[0].items;
-        let alerts = status.alerts.iter().rev().filter(|(alert, _)| is_about(alert, items));
+        let alerts = published.alerts().iter().rev().filter(|(alert, _)| is_about(alert, items));
         let point = |id: &str, scope, RankAndFrequency { frequency, lower, upper, .. }| {
             let alert = alerts.clone().find(|(it, _)| it.report == id).map(|(it, _)| it.kind);
             FrequencyPoint { scope, frequency, lower, upper, alert }
         };
         let mut history = Vec::new();
-        for past in status.history.points() {
-            let row = match (past.row_of(items), status.samples.of_report(&past.report)) {
+        for past in ranking.trends().points() {
+            let row = match (past.row_of(items), ranking.samples().of_report(&past.report)) {
                 (None, Some(sample)) => {
                     Some((&context.answer(&question, sample)?.itemsets[0]).into())
                 }
@@ -65,7 +65,7 @@ impl ItemsetView {
         let shown = alerts.clone().take(MAX_ALERTS);
         let abbreviator = Abbreviator::of(shown.clone().map(|(it, _)| &it.items).chain([items]));
         let alerts = shown.map(|(alert, at)| {
-            AlertView::of(alert, now.saturating_sub(*at), &status.alerting, &abbreviator)
+            AlertView::of(alert, now.saturating_sub(*at), ranking.alerting(), &abbreviator)
         });
         Ok(Self {
             items: abbreviator.present(items),

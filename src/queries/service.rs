@@ -15,7 +15,7 @@ use topsets_core::util::StopFlag;
 use topsets_core::window::SampleSnapshot;
 
 use super::time_budget::TimeBudget;
-use crate::status::{KeptSample, RunStatus, SharedStatus};
+use crate::status::{KeptSample, RunStage, RunStatus, SharedStatus};
 
 /// How many questions may wait while one is answered.
 const MAX_WAITING: usize = 4;
@@ -117,7 +117,7 @@ impl QueryJob {
         }
         let (context, started) =
             (&QueryContext { status: status.current(), cancel }, Instant::now());
-        let has_input_ended = context.status.has_input_ended;
+        let has_input_ended = context.status.info.is_in(RunStage::Answering);
         let limit = if has_input_ended { TIME_LIMIT_AFTER_INPUT } else { TIME_LIMIT };
         // The work runs on one more thread, so that this one can stop it at the limit.
         std::thread::scope(|threads| {
@@ -141,12 +141,12 @@ impl QueryJob {
 impl QueryContext {
     /// The settings of the run.
     pub fn settings(&self) -> Result<&Settings, QueryRefusal> {
-        self.status.samples.settings.as_deref().ok_or(QueryRefusal::NoSample)
+        self.status.ranking.settings().ok_or(QueryRefusal::NoSample)
     }
 
     /// The sample that the views ask about.
     pub fn newest(&self) -> Result<&KeptSample, QueryRefusal> {
-        self.status.samples.newest().ok_or(QueryRefusal::NoSample)
+        self.status.ranking.samples().newest().ok_or(QueryRefusal::NoSample)
     }
 
     /// Answers a question from one of the run's samples.

@@ -1,6 +1,7 @@
 //! Runs a method that reads its input several times, shows its progress and publishes its report.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use anyhow::Result;
 use topsets_core::model::Settings;
@@ -26,10 +27,8 @@ pub fn rank_in_passes(
     let ranked = method.rank(files, settings, &mut rejections);
     drop(progress);
     let published = ranked.map(Arc::new).and_then(|report| {
-        let mut status = runtime.status.lock();
-        (status.cap, status.skipped) = (report.cap, report.skipped);
-        status.current = Some(Arc::clone(&report));
-        drop(status);
+        runtime.status.input().note_skipped(report.skipped);
+        runtime.status.ranking().show_result(&report);
         publisher.publish(report, SystemClock.now())
     });
     let rejections_written = rejections.finish();
@@ -43,10 +42,10 @@ impl PassObserver for Runtime {
 
     fn begin_pass(&self, source: HealthProbe) {
         self.status.set_health_probe(source);
-        self.status.lock().begin_pass();
+        self.status.input().begin_pass();
     }
 
     fn set_records(&self, records: u64) {
-        self.status.lock().set_records(records);
+        self.status.input().note_read(records, Instant::now());
     }
 }

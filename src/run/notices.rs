@@ -1,39 +1,45 @@
-//! Tells the log which alerts a run can raise, so that it is never silent without saying why.
+//! Logs which alerts a run can raise, so that a user who gets none can see why.
 
 use topsets_core::model::{RunMode, Settings, WindowAxis};
-use topsets_core::pipeline::{AlertingState, BaselineReadiness, ComparisonState, EntryObstacle};
+use topsets_core::pipeline::{
+    AlertingState, BaselineReadiness, Clock, ComparisonState, EntryObstacle,
+};
 use topsets_core::util::{counted, format_span};
+use topsets_kafka::StartPosition;
 use tracing::{info, warn};
 
 use crate::status::{baseline_wait, windows_before};
+use crate::system_clock::SystemClock;
 
 /// Logs each change in the [`AlertingState`] once.
-#[derive(Debug)]
+#[derive(Default)]
 pub struct AlertingNotices {
     is_watching: bool,
-    has_told_of_obstacle: bool,
-    has_told_of_cut: bool,
-    /// Whether the baseline was ready when the log last spoke of it.
-    told_ready: Option<bool>,
+    /// The value of `--from`.
+    from: Option<StartPosition>,
+    has_logged_obstacle: bool,
+    has_logged_cut_search: bool,
+    /// Whether the baseline was ready when its state was last logged.
+    logged_ready: Option<bool>,
 }
 
 impl AlertingNotices {
-    pub fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Settings, from: Option<StartPosition>) -> Self {
         let is_watching = matches!(settings.schedule.mode, RunMode::Watch { .. });
-        Self { is_watching, has_told_of_obstacle: false, has_told_of_cut: false, told_ready: None }
+        Self { is_watching, from, ..Self::default() }
     }
 
     /// Logs what has changed since the last call.
     pub fn update(&mut self, state: &AlertingState) {
         let Some(comparison) = &state.comparison else {
-            state.entry_obstacle.into_iter().for_each(|obstacle| self.tell_of_obstacle(obstacle));
+            state.entry_obstacle.into_iter().for_each(|obstacle| self.log_obstacle(obstacle));
             return;
         };
         if self.is_watching {
-            self.tell_of_readiness(comparison);
+            self.log_readiness(comparison);
         }
         if comparison.was_cut_short == Some(true)
-            && !std::mem::replace(&mut self.has_told_of_cut, true)
+            && !std::mem::replace(&mut self.has_logged_cut_search, true)
         {
             warn!(
                 "the search for rises and falls was cut short, so it may have missed some; lower \
@@ -42,7 +48,7 @@ impl AlertingNotices {
         }
     }
 
-    /// Logs what the last windows of an input have changed, and warns if none could be compared.
+    /// Logs the state at the end of the input, and warns if no window could be compared.
     pub fn finish(self, state: &AlertingState) {
         Self { is_watching: false, ..self }.update(state);
         if let Some(ComparisonState { was_cut_short: None, comparison, .. }) = state.comparison {
@@ -58,8 +64,8 @@ impl AlertingNotices {
         }
     }
 
-    fn tell_of_obstacle(&mut self, obstacle: EntryObstacle) {
-        if std::mem::replace(&mut self.has_told_of_obstacle, true) {
+    fn log_obstacle(&mut self, obstacle: EntryObstacle) {
+        if std::mem::replace(&mut self.has_logged_obstacle, true) {
             return;
         }
         let (cause, flags) = match obstacle {
@@ -82,14 +88,14 @@ impl AlertingNotices {
         if self.is_watching { warn!("{notice}") } else { info!("{notice}") }
     }
 
-    fn tell_of_readiness(&mut self, state: &ComparisonState) {
+    fn log_readiness(&mut self, state: &ComparisonState) {
         let is_ready = match state.readiness {
             BaselineReadiness::Empty => return,
             BaselineReadiness::Filling { .. } => false,
             BaselineReadiness::Ready => true,
         };
-        let told_before = self.told_ready.replace(is_ready);
-        if told_before == Some(is_ready) {
+        let logged_before = self.logged_ready.replace(is_ready);
+        if logged_before == Some(is_ready) {
             return;
         }
         let (BaselineReadiness::Filling { first_window, .. }, Some(wait)) =
@@ -99,10 +105,17 @@ impl AlertingNotices {
             return info!("the baseline is ready; each window is compared with {before} it");
         };
         let (windowing, windows) = (state.windowing, state.comparison.windows);
+        let needed = (windows + 1) * windowing.length() + windowing.slide();
+        let starts_early_enough = match self.from {
+            Some(StartPosition::At(time)) => time <= SystemClock.millis() - needed,
+            from => from == Some(StartPosition::Earliest),
+        };
         let advice = match windowing.axis() {
-            WindowAxis::Time(_) if told_before.is_none() => {
-                let history = format_span((windows + 1) * windowing.length() + windowing.slide());
-                format!(". With Kafka, --from {history} fills the baseline at start-up")
+            WindowAxis::Time(_) if logged_before.is_none() && !starts_early_enough => {
+                format!(
+                    ". With Kafka, --from {} fills the baseline at start-up",
+                    format_span(needed)
+                )
             }
             _ => String::new(),
         };

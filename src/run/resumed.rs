@@ -1,14 +1,17 @@
-//! Loads the checkpoint in `--state`, and restores the pipeline and the outbox from it.
+//! Loads the checkpoint in `--state`, and restores the pipeline and the unsent reports from it.
 
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use topsets_core::pipeline::{Clock, Pipeline, ReportSink};
+use topsets_core::model::Report;
+use topsets_core::pipeline::{Clock, Pipeline};
 use topsets_core::stored::{BytePosition, Checkpoint, Positions, SourcePosition, StoredSettings};
 use tracing::info;
 
 use super::outbox::{CheckpointPolicy, Outbox};
+use super::outputs::RunOutputs;
+use super::view_feed::ViewFeed;
 use crate::sink::{Publisher, RejectLog, Sinks};
 use crate::state::StateFolder;
 use crate::system_clock::SystemClock;
@@ -43,11 +46,8 @@ impl ResumedState {
                 checkpoint.published.report = None;
             }
         }
-        Ok(Self {
-            folder: Some((folder, CheckpointPolicy { stored_settings, every })),
-            checkpoint,
-            has_query_changed,
-        })
+        let folder = Some((folder, CheckpointPolicy { stored_settings, every }));
+        Ok(Self { folder, checkpoint, has_query_changed })
     }
 
     /// The checkpoint's position, if it was taken from a file or pipe.
@@ -78,33 +78,30 @@ impl ResumedState {
     }
 
     /// Restores `pipeline`, starts the sinks, and sends the reports that may have been lost.
-    pub fn into_outbox(
+    pub fn into_outputs(
         self,
         pipeline: &mut Pipeline,
         sinks: Sinks,
         rejections: RejectLog,
-    ) -> Result<Outbox> {
+    ) -> Result<RunOutputs> {
+        const MALFORMED: &str = "the checkpoint holds a malformed report";
         let (state, policy) = self.folder.unzip();
-        let status = sinks.status.clone();
-        if let Some(checkpoint) = &self.checkpoint {
-            status
-                .restore_published(&checkpoint.published)
-                .context("the checkpoint holds a malformed report")?;
-        }
-        let mut outbox =
-            Outbox::new(status, Publisher::start(Sinks { state, ..sinks })?, rejections, policy);
+        let (mut views, mut unsent) = (ViewFeed::new(sinks.status.clone()), Vec::new());
         if let Some(checkpoint) = self.checkpoint {
+            sinks.status.restore(&checkpoint.published).context(MALFORMED)?;
             pipeline.restore(checkpoint.pipeline, &SystemClock);
-            for json in &checkpoint.outbox {
-                let report = serde_json::from_str(json)
-                    .context("the checkpoint holds a malformed report")?;
-                if self.has_query_changed {
-                    outbox.resend_unshown(report, SystemClock.now())?;
-                } else {
-                    outbox.publish(report, SystemClock.now())?;
-                }
-            }
+            unsent = checkpoint.outbox;
         }
-        Ok(outbox)
+        let mut publisher = Publisher::start(Sinks { state, ..sinks })?;
+        let parse = |json: String| serde_json::from_str::<Report>(&json).context(MALFORMED);
+        // Reports that answer an earlier query are delivered, but metrics and views leave them out.
+        for json in unsent.extract_if(.., |_| self.has_query_changed) {
+            publisher.publish_unshown(parse(json)?.into(), SystemClock.now())?;
+        }
+        let mut outbox = Outbox::new(publisher, policy);
+        for json in unsent {
+            outbox.send(views.show(parse(json)?, true), SystemClock.now())?;
+        }
+        Ok(RunOutputs { views, outbox, rejections })
     }
 }

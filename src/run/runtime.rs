@@ -15,13 +15,13 @@ use tracing::{error, info, warn};
 
 use crate::http::Server;
 use crate::queries::QueryService;
-use crate::status::SharedStatus;
+use crate::status::{RunStage, SharedStatus};
 use crate::tui::{LiveView, console};
 
 /// How long a stopping run has to deliver its last reports. Supervisors commonly kill after 10 s.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);
-/// A signal that follows the first within this time is the same request. `timeout` sends one to the
-/// process and another to its group, and wrappers pass on the Ctrl-C that the terminal also sends.
+/// A second signal ends the process at once, unless it comes within this time of the first. The
+/// `timeout` command signals both a process and its group, and wrapper scripts repeat a Ctrl-C.
 const SAME_REQUEST: Duration = Duration::from_millis(250);
 
 /// The asynchronous part of a run. It handles signals and HTTP on one thread beside the pipeline.
@@ -63,13 +63,10 @@ impl Runtime {
                     _ = tokio::time::timeout(SAME_REQUEST, ignore_repeats).await;
                 }
             }
+            const NOT_ACCEPTED: &str = "an output is not accepting it";
             let cause = match tokio::time::timeout(SHUTDOWN_GRACE, signals.next()).await {
                 Ok(_) => "a second signal was received".to_owned(),
-                Err(_) => status
-                    .current()
-                    .not_ready_reason()
-                    .unwrap_or("an output is not accepting it")
-                    .to_owned(),
+                Err(_) => status.current().not_ready_reason().unwrap_or(NOT_ACCEPTED).to_owned(),
             };
             console::release();
             error!("stopped before the last report was delivered: {cause}");
@@ -88,8 +85,7 @@ impl Runtime {
         })?;
         listener.set_nonblocking(true)?;
         let bound = listener.local_addr()?;
-        self.status.lock().address = Some(bound);
-        self.status.lock().samples.are_wanted = true;
+        self.status.info().note_viewer(Some(bound));
         info!("live page at http://{bound}/ and metrics at http://{bound}/metrics");
         if !bound.ip().is_loopback() {
             warn!("{bound} can be reached from other machines, and there is no authentication");
@@ -102,10 +98,9 @@ impl Runtime {
     /// Goes on answering requests about an input that has ended, until a stop is requested.
     pub fn serve_until_stopped(&self) {
         self.status.set_health_probe(Arc::new(SourceHealth::default));
-        let mut status = self.status.lock();
-        (status.has_input_ended, status.ranking_lifetime) = (true, None);
-        if let Some(address) = status.address.filter(|_| !self.stop.is_requested()) {
-            drop(status);
+        self.status.info().enter(RunStage::Answering);
+        let address = self.status.info().address();
+        if let Some(address) = address.filter(|_| !self.stop.is_requested()) {
             info!("the input has been read; explore it at http://{address}/ and stop with Ctrl-C");
             while !self.stop.is_requested() {
                 std::thread::sleep(Duration::from_millis(50));
@@ -119,7 +114,7 @@ impl Runtime {
         let view =
             LiveView::open(self.status.clone(), self.queries.clone(), move || stop.request())?;
         if view.is_some() {
-            self.status.lock().samples.are_wanted = true;
+            self.status.info().note_viewer(None);
             // By default, these signals would end the process without restoring the terminal.
             let _entered = self.tokio.enter();
             for kind in [SignalKind::hangup(), SignalKind::quit()] {

@@ -1,45 +1,49 @@
 //! The streaming loop: polls a source, feeds the pipeline and takes checkpoints.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use topsets_core::model::RunMode;
 use topsets_core::pipeline::{Pipeline, StopReason};
 use topsets_formats::{OffsetGap, Source, SourceEvent};
+use topsets_kafka::StartPosition;
 use tracing::warn;
 
-use super::TICK;
 use super::late_notices::LateNotices;
 use super::notices::AlertingNotices;
-use super::outbox::Outbox;
+use super::outputs::RunOutputs;
 use super::runtime::Runtime;
 use crate::system_clock::SystemClock;
 use crate::tui::ProgressDisplay;
 
+/// How often the loop advances the pipeline's clock and updates the shared status.
+const TICK: Duration = Duration::from_millis(50);
+/// How often the state of the alerts is rebuilt while no records come.
+const IDLE_REFRESH: Duration = Duration::from_secs(1);
+
 /// Ranks `source` until it ends or a stop is requested, and waits until all reports are delivered.
+/// `from` is the value of `--from`, if there is one.
 pub fn rank_stream(
     source: &mut dyn Source,
+    from: Option<StartPosition>,
     pipeline: Pipeline,
-    mut outbox: Outbox,
+    mut outputs: RunOutputs,
     runtime: &Runtime,
 ) -> Result<()> {
     runtime.status.set_health_probe(source.health_probe());
-    runtime.status.lock().cap = pipeline.settings().query().guarantee.cap();
-    runtime.status.lock().samples.settings = Some(Arc::new(pipeline.settings().clone()));
-    let lifetime = pipeline.settings().sampling.windowing.ranking_lifetime();
-    runtime.status.lock().ranking_lifetime =
-        lifetime.map(|millis| Duration::from_millis(millis as u64));
-    let ranked = read_all(source, pipeline, &mut outbox, runtime);
+    runtime.status.ranking().start(pipeline.settings());
+    let notices = AlertingNotices::new(pipeline.settings(), from);
+    let ranked = read_all(source, pipeline, &mut outputs, notices, runtime);
     // Reports made before a failure are still valid, so deliver them in either case.
-    let delivered = outbox.finish();
-    ranked.and(delivered)
+    let rejections_written = outputs.rejections.finish();
+    ranked.and(outputs.outbox.finish()).and(rejections_written)
 }
 
 fn read_all(
     source: &mut dyn Source,
     mut pipeline: Pipeline,
-    outbox: &mut Outbox,
+    outputs: &mut RunOutputs,
+    mut notices: AlertingNotices,
     runtime: &Runtime,
 ) -> Result<()> {
     let clock = &SystemClock;
@@ -47,41 +51,43 @@ fn read_all(
         RunMode::Top { .. } => ProgressDisplay::start(runtime.status.clone())?,
         RunMode::Watch { .. } => None,
     };
-    let mut notices = AlertingNotices::new(pipeline.settings());
     let mut late_notices = LateNotices::new(pipeline.settings());
     let mut next_tick = Instant::now();
     let stop_reason = loop {
         if Instant::now() >= next_tick {
-            pipeline.tick(&source.partition_statuses(), clock, outbox)?;
-            share_status(&pipeline, &mut notices, runtime);
+            pipeline.tick(&source.partition_statuses(), clock, outputs)?;
+            outputs.views.update(&pipeline, IDLE_REFRESH).inspect(|state| notices.update(state));
             late_notices.update(pipeline.stats());
-            outbox.tick()?;
+            outputs.rejections.flush()?;
+            outputs.outbox.check()?;
             next_tick = Instant::now() + TICK;
         }
-        outbox.save_if_due(&pipeline, source)?;
+        if outputs.outbox.is_save_due(pipeline.stats().read) {
+            outputs.outbox.save(&pipeline, source, &mut outputs.rejections)?;
+        }
         if runtime.stop.is_requested() || pipeline.is_done() {
             break StopReason::Interrupted;
         }
         match source.poll(&pipeline.partitions_to_pause())? {
-            SourceEvent::Records(mut batch) => pipeline.ingest(&mut *batch, clock, outbox)?,
+            SourceEvent::Records(mut batch) => pipeline.ingest(&mut *batch, clock, outputs)?,
             SourceEvent::Updates(updates) => updates
                 .iter()
-                .try_for_each(|update| pipeline.merge_update(update, clock, outbox))?,
+                .try_for_each(|update| pipeline.merge_update(update, clock, outputs))?,
             SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                 pipeline.count_missed(partition, first, records);
-                runtime.status.lock().add_missed(records);
+                runtime.status.input().add_missed(records);
             }
             SourceEvent::Quiet => {}
             SourceEvent::End => break StopReason::Input,
         }
     };
     drop(progress);
-    share_status(&pipeline, &mut notices, runtime);
+    outputs.views.update(&pipeline, Duration::ZERO).inspect(|state| notices.update(state));
     late_notices.end_period(pipeline.stats());
-    outbox.stop_saving(&pipeline, source)?;
-    pipeline.finish(stop_reason, clock, outbox)?;
+    outputs.outbox.save_last(&pipeline, source, &mut outputs.rejections)?;
+    pipeline.finish(stop_reason, clock, outputs)?;
     if stop_reason == StopReason::Input {
-        let has_reported = runtime.status.lock().current.is_some();
+        let has_reported = runtime.status.ranking().current().is_some();
         match pipeline.stats().read {
             0 => warn!("there were no records to read"),
             _ if !has_reported => {
@@ -91,12 +97,4 @@ fn read_all(
         }
     }
     Ok(())
-}
-
-/// Passes the pipeline's counts and the state of its alerts on to the status and the log.
-fn share_status(pipeline: &Pipeline, notices: &mut AlertingNotices, runtime: &Runtime) {
-    let alerting = Arc::new(pipeline.alerting_state());
-    notices.update(&alerting);
-    runtime.status.set_ingest_stats(pipeline.stats());
-    runtime.status.lock().alerting = alerting;
 }

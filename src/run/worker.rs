@@ -61,7 +61,7 @@ impl Worker {
                     self.source.check_identity()?;
                 }
                 self.flush(&mut committed)?;
-                runtime.status.set_ingest_stats(self.sampler.stats());
+                runtime.status.input().note_ingested(self.sampler.stats());
                 late_notices.update(self.sampler.stats());
                 flushed_at = Instant::now();
             }
@@ -89,7 +89,7 @@ impl Worker {
                 }
                 SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                     self.sampler.count_missed(partition, first, records);
-                    runtime.status.lock().add_missed(records);
+                    runtime.status.input().add_missed(records);
                 }
                 SourceEvent::Updates(_) | SourceEvent::Quiet | SourceEvent::End => {}
             }

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use topsets_core::model::{Alert, Report};
+use topsets_core::model::Alert;
 use topsets_core::util::counted;
 use topsets_kafka::Producer;
 use tracing::warn;
@@ -97,12 +98,11 @@ impl AlertSinks {
     }
 
     /// Sends the alerts of a report. When this returns, each is delivered or in a webhook's queue.
-    pub fn send(&self, report: &Report) -> Result<()> {
-        let alerts = Alert::all_in(report).map(|alert| serde_json::to_string(&alert));
-        let alerts = alerts.collect::<Result<Vec<_>, _>>()?;
-        if alerts.is_empty() {
+    pub fn send(&self, alerts: &[Arc<Alert>]) -> Result<()> {
+        if alerts.is_empty() || self.topics.len() + self.files.len() + self.webhooks.len() == 0 {
             return Ok(());
         }
+        let alerts = alerts.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>()?;
         self.webhooks.iter().for_each(|webhook| webhook.send(&alerts));
         for file in &self.files {
             let cannot_write = || format!("cannot write to --alerts {}", file.0.display());

@@ -6,7 +6,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use topsets_core::model::Report;
+use topsets_core::model::{Alert, Report};
 use topsets_core::pipeline::Clock;
 use topsets_core::stored::Checkpoint;
 use tracing::{info, warn};
@@ -49,8 +49,7 @@ pub struct Publisher {
 }
 
 enum PublisherJob {
-    Report(Arc<Report>, Duration),
-    UnshownReport(Arc<Report>, Duration),
+    Report { report: Arc<Report>, started: Duration, is_shown: bool },
     Checkpoint(Box<Checkpoint>, Arc<()>),
     Finish,
 }
@@ -72,20 +71,18 @@ impl Publisher {
 
     /// Queues a report whose evaluation began at `started`, waiting if the queue is full.
     pub fn publish(&mut self, report: Arc<Report>, started: Duration) -> Result<()> {
-        self.queue(PublisherJob::Report(report, started))
+        self.queue(PublisherJob::Report { report, started, is_shown: true })
     }
 
     /// Queues a report for the outputs, and keeps it out of the metrics and views.
     pub fn publish_unshown(&mut self, report: Arc<Report>, started: Duration) -> Result<()> {
-        self.queue(PublisherJob::UnshownReport(report, started))
+        self.queue(PublisherJob::Report { report, started, is_shown: false })
     }
 
     /// Queues a checkpoint.
     pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        self.queue(PublisherJob::Checkpoint(
-            Box::new(checkpoint),
-            Arc::clone(&self.checkpoint_token),
-        ))
+        let token = Arc::clone(&self.checkpoint_token);
+        self.queue(PublisherJob::Checkpoint(Box::new(checkpoint), token))
     }
 
     /// Whether a checkpoint is still to be written.
@@ -117,17 +114,22 @@ impl Publisher {
 
 impl Sinks {
     /// Does the jobs in order, until they end or a report cannot be delivered.
-    fn run(&mut self, jobs: &Receiver<PublisherJob>, alerts: &AlertSinks) -> Result<()> {
+    fn run(&mut self, jobs: &Receiver<PublisherJob>, alert_sinks: &AlertSinks) -> Result<()> {
         let (mut last_checkpoint, mut log) = (Ok(()), ReportLog::default());
         for job in jobs {
             match job {
-                PublisherJob::Report(report, started) => {
-                    log.check(&report);
-                    self.status.record_published(&report, SystemClock.now());
-                    self.deliver(&report, alerts, started)?
-                }
-                PublisherJob::UnshownReport(report, started) => {
-                    self.deliver(&report, alerts, started)?
+                PublisherJob::Report { report, started, is_shown } => {
+                    let alerts: Vec<_> = Alert::all_in(&report).map(Arc::new).collect();
+                    if is_shown {
+                        log.check(&report);
+                        self.status.published().add(&report, &alerts, SystemClock.now());
+                    }
+                    self.printer.iter_mut().try_for_each(|printer| printer.print(&report))?;
+                    alert_sinks.send(&alerts)?;
+                    let omitted_rows =
+                        self.reports.as_mut().map_or(Ok(0), |it| it.deliver(&report))?;
+                    let latency = SystemClock.now().saturating_sub(started);
+                    self.status.outputs().note_delivered(latency, omitted_rows > 0);
                 }
                 PublisherJob::Checkpoint(checkpoint, _token) => {
                     last_checkpoint = self.save(*checkpoint, last_checkpoint.is_ok())
@@ -138,37 +140,15 @@ impl Sinks {
         last_checkpoint
     }
 
-    fn deliver(
-        &mut self,
-        report: &Arc<Report>,
-        alerts: &AlertSinks,
-        started: Duration,
-    ) -> Result<()> {
-        if let Some(printer) = &mut self.printer {
-            printer.print(report)?;
-        }
-        alerts.send(report)?;
-        if let Some(topic) = &mut self.reports {
-            let omitted_rows = topic.deliver(report)?;
-            self.status.lock().shortened_reports += u64::from(omitted_rows > 0);
-        }
-        let latency = SystemClock.now().saturating_sub(started);
-        self.status.lock().report_latency.record(latency, Instant::now());
-        Ok(())
-    }
-
     /// Writes a checkpoint, and logs when writes start to fail or recover. A failure does not stop
     /// the run, because reports matter more and the previous checkpoint is still valid.
     fn save(&mut self, checkpoint: Checkpoint, previous_succeeded: bool) -> Result<()> {
         let Some(state) = &mut self.state else { return Ok(()) };
         let started = Instant::now();
-        let saved =
-            state.save(Checkpoint { published: self.status.published_state(), ..checkpoint });
+        let saved = state.save(Checkpoint { published: self.status.to_stored(), ..checkpoint });
         match &saved {
-            Ok(()) => {
-                self.status.lock().checkpoint_latency.record(started.elapsed(), Instant::now())
-            }
-            Err(_) => self.status.lock().checkpoint_failures += 1,
+            Ok(()) => self.status.outputs().note_saved(started.elapsed()),
+            Err(_) => self.status.outputs().note_failed_save(),
         }
         match (&saved, previous_succeeded) {
             (Err(error), true) => {

@@ -7,7 +7,7 @@ use topsets_core::stats::Direction;
 use topsets_core::util::short_percents;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
-use super::history::key_of;
+use super::trends::key_of;
 use super::wording::{baseline_wait, windows_before};
 
 /// The most causes that the live views show.

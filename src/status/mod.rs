@@ -1,18 +1,22 @@
 //! The state of a run, for metrics and live views.
 //!
-//! Start at `shared`, which the run writes and the views read. `view_model` turns that state into
-//! what the terminal view and the page draw, using `ranking_view`, `changes_view`, `history`,
-//! `abbreviate` and `wording`. `samples` keeps what further questions are answered from.
+//! Start at `shared`, which holds the five parts that the run writes: `info`, `input`, `ranking`,
+//! `published` and `outputs`. `ranking` keeps the `trends` of the top rows, and the `samples` from
+//! which further questions are answered. `view_model` turns all that into what the terminal view
+//! and the page draw, using `ranking_view`, `changes_view`, `abbreviate` and `wording`.
 
 pub mod abbreviate;
 mod changes_view;
-mod history;
+mod info;
+mod input;
 mod latency;
+mod outputs;
+mod published;
+mod ranking;
 mod ranking_view;
-mod rate_meter;
 mod samples;
 mod shared;
-mod stored;
+mod trends;
 mod view_model;
 mod wording;
 
@@ -20,13 +24,15 @@ pub use abbreviate::{Abbreviator, DisplayItem};
 #[cfg(test)]
 pub use changes_view::MAX_CAUSES;
 pub use changes_view::{CauseView, ChangeView, ChangesView};
-#[cfg(test)]
-pub use history::MAX_POINTS;
-pub use history::{MAX_ROWS, RankAndFrequency};
+pub use info::RunStage;
 pub use latency::LatencyHistogram;
+pub use outputs::WebhookStatus;
 pub use ranking_view::{AnswerView, Movement, RankingView, RowView};
 pub use samples::KeptSample;
-pub use shared::{RunStatus, SharedStatus, WebhookStatus};
+pub use shared::{RunStatus, SharedStatus};
+#[cfg(test)]
+pub use trends::MAX_POINTS;
+pub use trends::{MAX_ROWS, RankAndFrequency};
 pub use view_model::{AlertView, ViewModel};
 pub use wording::{
     baseline_wait, confidence, guarantee, lift, percent, scope, verdict, why_empty, windows_before,

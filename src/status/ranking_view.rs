@@ -5,7 +5,7 @@ use topsets_core::model::{RankBy, Ranked, Report, Rule, Status};
 use topsets_core::util::thousands;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
-use super::history::{EarlierPoints, MAX_ROWS, key_of};
+use super::trends::{EarlierPoints, MAX_ROWS, key_of};
 use super::wording::{guarantee, late_records, percent, scope, verdict, why_empty};
 
 /// The answer to a question that was asked in a view. It takes the place of the run's own ranking.

@@ -1,13 +1,12 @@
 //! The samples that a run keeps so that its API and its views can answer further questions.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
-use topsets_core::model::{Report, Settings};
+use topsets_core::model::Report;
 use topsets_core::util::fitting;
 use topsets_core::window::SampleSnapshot;
 
-use super::history::MAX_POINTS;
+use super::trends::MAX_POINTS;
 
 /// The most memory that the samples of earlier windows may take.
 const MAX_PAST_BYTES: usize = 64 << 20;
@@ -15,10 +14,6 @@ const MAX_PAST_BYTES: usize = 64 << 20;
 /// The samples behind recent reports. Clones share the transactions.
 #[derive(Clone, Debug, Default)]
 pub struct KeptSamples {
-    /// Whether anything can ask questions. If not, no sample is kept.
-    pub are_wanted: bool,
-    /// The settings that the samples were taken with, once the run has started.
-    pub settings: Option<Arc<Settings>>,
     published: Option<KeptSample>,
     /// The sample of the last evaluation, if that was not published.
     previewed: Option<KeptSample>,
@@ -34,10 +29,10 @@ pub struct KeptSample {
 }
 
 impl KeptSamples {
-    /// Whether a sample is worth the copy that keeping it costs. An open window that has not
-    /// settled says less than the last published one.
+    /// Whether to keep a sample, which makes the sampler copy its transactions. The unpublished
+    /// sample of an open window is skipped, because that of the last published report is fuller.
     pub fn wants(&self, snapshot: &SampleSnapshot, is_published: bool) -> bool {
-        self.are_wanted && (is_published || snapshot.is_unbounded() || self.published.is_none())
+        is_published || snapshot.is_unbounded() || self.published.is_none()
     }
 
     pub(super) fn keep(&mut self, report: &Report, snapshot: SampleSnapshot, is_published: bool) {

@@ -1,7 +1,7 @@
 //! The view model: the run status, prepared for display. The terminal view and the page both take
 //! all their data about the run from it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use topsets_core::model::{Alert, AlertKind};
@@ -10,16 +10,17 @@ use topsets_core::util::printable;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
 use super::changes_view::{ChangeView, ChangesView, LeadingEpisode};
-use super::history::MAX_ROWS;
+use super::info::RunStage;
 use super::ranking_view::{RankingView, headline_of};
 use super::shared::RunStatus;
+use super::trends::MAX_ROWS;
 
 const MAX_ALERTS: usize = 50;
 
 /// What the live views show of a run at one moment. Its size is bounded for any k and any items.
 #[derive(Debug, Serialize)]
 pub struct ViewModel {
-    /// See [`RunStatus::caption`].
+    /// A sentence for the top of the views, with which the demo explains what is happening.
     pub caption: Option<&'static str>,
     /// What is rising and falling, if there is anything to say about that.
     pub changes: Option<ChangesView>,
@@ -66,44 +67,39 @@ pub struct AlertView {
 impl ViewModel {
     /// Builds the view model from `status`. The ages of alerts are measured up to `now`.
     pub fn at(status: &RunStatus, now: Duration) -> Self {
-        let alerts = status.alerts.iter().rev().take(MAX_ALERTS);
-        let leaders =
-            status.current.iter().flat_map(|report| report.itemsets.iter().take(MAX_ROWS));
-        let episodes = LeadingEpisode::all_in(&status.alerting);
+        let RunStatus { info, input, ranking, published, outputs, source } = status;
+        let (counts, webhooks) = (input.counts(), outputs.totals().webhooks.values());
+        let (current, alerting) = (ranking.current(), ranking.alerting());
+        let alerts = published.alerts().iter().rev().take(MAX_ALERTS);
+        let leaders = current.iter().flat_map(|report| report.itemsets.iter().take(MAX_ROWS));
+        let episodes = LeadingEpisode::all_in(alerting);
         let alerted = alerts.clone().flat_map(|(alert, _)| {
             alert.change.iter().map(|change| &change.cause).chain([&alert.items])
         });
         let changed = episodes.iter().flat_map(LeadingEpisode::itemsets);
         let abbreviator =
             &Abbreviator::of(leaders.map(|row| &row.items).chain(alerted).chain(changed));
-        let alerts = alerts.map(|(alert, at)| {
-            AlertView::of(alert, now.saturating_sub(*at), &status.alerting, abbreviator)
-        });
+        let alerts = alerts
+            .map(|(it, at)| AlertView::of(it, now.saturating_sub(*at), alerting, abbreviator));
+        let view = |it| RankingView::of(it, Some(&ranking.trends().before(it)), abbreviator);
         Self {
-            changes: ChangesView::of(&status.alerting, &episodes, abbreviator),
-            caption: status.caption,
+            changes: ChangesView::of(alerting, &episodes, abbreviator),
+            caption: info.caption(),
             headline: headline(status, now),
-            sample: status.samples.newest().map(|sample| sample.report.clone()),
-            is_worker: status.is_worker,
-            ranking: status
-                .current
-                .as_ref()
-                .map(|it| RankingView::of(it, Some(&status.history.before(it)), abbreviator)),
+            sample: ranking.samples().newest().map(|sample| sample.report.clone()),
+            is_worker: info.is_in(RunStage::Sampling),
+            ranking: current.map(view),
             alerts: alerts.collect(),
-            trouble: status
-                .source
-                .as_ref()
-                .and(status.not_ready_reason())
-                .map(|it| printable(it).into()),
-            cap: status.cap,
-            records: status.records,
-            rate: if status.has_input_ended { 0.0 } else { status.rate },
-            lag: status.source.as_ref().and_then(|health| health.lag),
-            rejected: status.rejected.iter().sum(),
-            missed: status.missed,
-            reports: status.reports,
-            undelivered: status.webhooks.values().map(|it| it.undelivered as u64).sum(),
-            dropped: status.webhooks.values().map(|it| it.dropped).sum(),
+            trouble: source.as_ref().and(status.not_ready_reason()).map(|it| printable(it).into()),
+            cap: ranking.cap(),
+            records: counts.ingest.read,
+            rate: if info.is_in(RunStage::Answering) { 0.0 } else { input.rate(Instant::now()) },
+            lag: source.as_ref().and_then(|health| health.lag),
+            rejected: counts.rejected.iter().sum(),
+            missed: counts.missed,
+            reports: published.report_count(),
+            undelivered: webhooks.clone().map(|it| it.undelivered as u64).sum(),
+            dropped: webhooks.map(|it| it.dropped).sum(),
         }
     }
 }
@@ -128,18 +124,16 @@ impl AlertView {
 }
 
 fn headline(status: &RunStatus, now: Duration) -> String {
-    if let Some(silence) = status.overdue_since(status.last_record_at, now) {
-        return format!("Out of date: the last record came {}.", ago(silence));
-    }
-    let Some(report) = &status.current else {
-        return match status.records {
-            _ if status.is_worker => "This worker samples; topsets merge shows the ranking.",
-            0 => "Waiting for the first record.",
-            _ => "Reading; the first ranking is on its way.",
+    let counts = status.input.counts();
+    match (status.overdue_since(counts.last_record_at, now), status.ranking.current()) {
+        (Some(silence), _) => format!("Out of date: the last record came {}.", ago(silence)),
+        (_, Some(report)) => headline_of(report),
+        _ if status.info.is_in(RunStage::Sampling) => {
+            "This worker samples; topsets merge shows the ranking.".to_owned()
         }
-        .to_owned();
-    };
-    headline_of(report)
+        _ if counts.ingest.read == 0 => "Waiting for the first record.".to_owned(),
+        _ => "Reading; the first ranking is on its way.".to_owned(),
+    }
 }
 
 fn ago(age: Duration) -> String {

@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use topsets_core::util::{counted, thousands};
@@ -63,10 +63,11 @@ fn update(bar: &ProgressBar, status: &RunStatus) {
         state.set_len(source.total.unwrap_or(u64::MAX));
         state.set_pos(source.done);
     });
-    let (records, rate) = (counted(status.records, "record"), thousands(status.rate as u64));
-    let pass = if status.pass > 1 { format!("pass {}: ", status.pass) } else { String::new() };
+    let (counts, rate) = (status.input.counts(), status.input.rate(Instant::now()));
+    let (records, rate) = (counted(counts.ingest.read, "record"), thousands(rate as u64));
+    let pass = if counts.pass > 1 { format!("pass {}: ", counts.pass) } else { String::new() };
     bar.set_message(format!("{pass}{records}, {rate} a second"));
-    if bar.is_hidden() && bar.elapsed() >= DELAY && status.records >= MIN_RECORDS {
+    if bar.is_hidden() && bar.elapsed() >= DELAY && counts.ingest.read >= MIN_RECORDS {
         bar.set_draw_target(ProgressDrawTarget::stderr());
     }
 }

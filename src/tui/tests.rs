@@ -1,5 +1,6 @@
 //! Tests of the live view, which draw frames into a buffer and check the text.
 
+use std::array::from_fn;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,8 +13,8 @@ use ratatui::widgets::StatefulWidget;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use topsets_core::model::{
-    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, RankBy, Report, Rule, Status,
-    Window, WindowAxis, Windowing,
+    Alert, BaselineSummary, ChangedItemset, Changes, Comparison, MAX_K, RankBy, Report, Rule,
+    Status, Window, WindowAxis, Windowing,
 };
 use topsets_core::pipeline::{
     AlertingState, BaselineReadiness, ComparisonState, EntryObstacle, OpenEpisode,
@@ -27,8 +28,7 @@ use super::console::LogLine;
 use super::fit;
 use super::screen::{Screen, Scroll};
 use crate::status::{
-    Abbreviator, MAX_CAUSES, MAX_POINTS, MAX_ROWS, RunStatus, SharedStatus, ViewModel,
-    WebhookStatus,
+    Abbreviator, MAX_CAUSES, MAX_POINTS, MAX_ROWS, SharedStatus, ViewModel, WebhookStatus,
 };
 
 const NOW: Duration = Duration::from_secs(1000);
@@ -61,20 +61,33 @@ fn parsed<T: DeserializeOwned>(json: Value) -> T {
     serde_json::from_value(json).unwrap()
 }
 
-fn status_after(reports: impl IntoIterator<Item = Report>) -> RunStatus {
+fn status_after(reports: impl IntoIterator<Item = Report>) -> SharedStatus {
     let status = SharedStatus::default();
+    status.set_health_probe(Arc::new(|| SourceHealth { lag: Some(120), ..Default::default() }));
     for report in reports.into_iter().map(Arc::new) {
-        status.set_current_report(Arc::clone(&report));
+        status.ranking().show(&report, None, report.complete);
         if report.complete {
-            status.record_published(&report, NOW - Duration::from_secs(90));
+            let alerts: Vec<_> = Alert::all_in(&report).map(Arc::new).collect();
+            status.published().add(&report, &alerts, NOW - Duration::from_secs(90));
         }
     }
-    let source = Some(SourceHealth { lag: Some(120), ..SourceHealth::default() });
-    RunStatus { cap: 152_254, records: 1_234_567, rate: 40_000.0, source, ..status.current() }
+    status
+}
+
+/// The view model, with fixed figures in place of those that come from a running pipeline.
+fn view_of(status: &SharedStatus) -> ViewModel {
+    let view = ViewModel::at(&status.current(), NOW);
+    let (records, rate) = if view.ranking.is_some() { (1_234_567, 40_000.0) } else { (0, 0.0) };
+    ViewModel { cap: 152_254, records, rate, ..view }
+}
+
+fn with_alerting(status: SharedStatus, state: AlertingState) -> SharedStatus {
+    status.ranking().note_alerting(Arc::new(state));
+    status
 }
 
 /// Builds a status with two closed windows, the second with alerts, and a third that is pending.
-fn shop() -> RunStatus {
+fn shop() -> SharedStatus {
     let (search, cart, sale) = ("/home /search", "/cart /checkout", "/flash-sale /umbrella");
     let first =
         report(0, &[(search, 0.26), (cart, 0.2), ("/kettle /teapot", 0.09), ("/a /b", 0.05)]);
@@ -86,7 +99,7 @@ fn shop() -> RunStatus {
     status_after([first, second, third])
 }
 
-fn many_rows(k: usize) -> RunStatus {
+fn many_rows(k: usize) -> SharedStatus {
     let rows: Vec<_> =
         (0..k).map(|n| (format!("a{n} b{n}"), 0.3 / (1.0 + n as f64 / 9.0))).collect();
     status_after([report(0, &rows)])
@@ -112,7 +125,7 @@ fn episodes() -> Vec<OpenEpisode> {
 }
 
 /// Builds a status whose last window began these episodes, and then lets `adjust` change its state.
-fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState)) -> RunStatus {
+fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState)) -> SharedStatus {
     let [rose, fell] = Direction::BOTH.map(|direction| {
         let rows =
             episodes.iter().filter(|it| it.direction == direction).map(|it| {
@@ -148,20 +161,21 @@ fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState
     let rows = [("/home /search", 0.25), ("/cart /checkout", 0.2), ("/gift /wrap", 0.124)];
     let mut last = report(0, &rows);
     last.changes = Some(Changes { rose, fell, baseline });
-    let alerting = Arc::new(AlertingState { entry_obstacle: None, comparison: Some(state) });
-    RunStatus { alerting, ..status_after([last]) }
+    let alerting = AlertingState { entry_obstacle: None, comparison: Some(state) };
+    with_alerting(status_after([last]), alerting)
 }
 
 fn draw(
-    status: &RunStatus,
+    status: &SharedStatus,
     (width, height): (u16, u16),
     scroll: &mut Scroll,
     is_coloured: bool,
 ) -> Buffer {
     let warning = LogLine { level: Level::WARN, text: "warning: line 7: rejected\n".into() };
+    let view_model = &view_of(status);
     let screen = Screen {
-        view_model: &ViewModel::at(status, NOW),
-        log: if status.rejected[0] > 0 { &[warning] } else { &[] },
+        view_model,
+        log: if view_model.rejected > 0 { &[warning] } else { &[] },
         page: Some(([127, 0, 0, 1], 9464).into()),
         is_coloured,
         is_quitting: false,
@@ -185,7 +199,7 @@ fn text_of(buffer: &Buffer) -> String {
     lines.collect()
 }
 
-fn frame(status: &RunStatus, width: u16, height: u16) -> String {
+fn frame(status: &SharedStatus, width: u16, height: u16) -> String {
     text_of(&draw(status, (width, height), &mut Scroll::default(), true))
 }
 
@@ -224,14 +238,14 @@ fn by_lift_and_as_rules() {
 
 #[test]
 fn before_any_data() {
-    assert_snapshot!(frame(&RunStatus { cap: 152_254, ..RunStatus::default() }, 80, 8));
+    assert_snapshot!(frame(&SharedStatus::default(), 80, 8));
 }
 
 #[test]
 fn in_trouble() {
-    let mut status = shop();
-    status.rejected[0] = 3;
-    status.stalls.insert("--publish".to_owned(), "the broker does not answer".into());
+    let status = shop();
+    status.input().note_rejected(from_fn(|reason| if reason == 0 { 3 } else { 0 }));
+    status.stall_listener("--publish")(Some("the broker does not answer".into()));
     assert_snapshot!(frame(&status, 80, 24));
 }
 
@@ -249,9 +263,10 @@ fn rises_and_falls_in_small_terminals() {
 
 #[test]
 fn cut_short_with_undelivered_alerts() {
-    let mut status = compared(episodes(), |state| state.was_cut_short = Some(true));
+    let status = compared(episodes(), |state| state.was_cut_short = Some(true));
     let webhook = WebhookStatus { undelivered: 4, failures: 9, dropped: 1 };
-    status.webhooks.extend([(1, webhook), (2, WebhookStatus { dropped: 0, ..webhook })]);
+    status.outputs().note_webhook(1, webhook);
+    status.outputs().note_webhook(2, WebhookStatus { dropped: 0, ..webhook });
     assert_snapshot!(frame(&status, 100, 20));
 }
 
@@ -260,8 +275,7 @@ fn one_line_says_why_nothing_is_listed() {
     let first_window = Window::Records { start: 320_000, end: 400_000 };
     let filling = BaselineReadiness::Filling { remaining: 1500, first_window };
     let without_baseline = |obstacle| {
-        let alerting = AlertingState { entry_obstacle: Some(obstacle), comparison: None };
-        RunStatus { alerting: Arc::new(alerting), ..shop() }
+        with_alerting(shop(), AlertingState { entry_obstacle: Some(obstacle), comparison: None })
     };
     let statuses = [
         compared(Vec::new(), |state| state.readiness = filling),
@@ -291,7 +305,7 @@ fn the_ranking_stays_in_place_when_one_cause_rises() {
 fn causes_beyond_the_limit_are_counted() {
     let episodes = (0..1000).map(|n| episode(&format!("cause{} b{n}", n / 2), 0.0, 0.1));
     let status = compared(episodes.collect(), |state| state.under_way = [1500, 0]);
-    let changes = ViewModel::at(&status, NOW).changes.unwrap();
+    let changes = view_of(&status).changes.unwrap();
     assert_eq!((changes.causes.len(), changes.omitted), (MAX_CAUSES, 1500 - 2 * MAX_CAUSES));
     assert!(frame(&status, 80, 24).contains("1,494 other itemsets rose or fell."));
 }
@@ -325,8 +339,8 @@ fn no_color_changes_nothing_but_the_colours() {
 
 #[test]
 fn the_first_row_shows_in_any_terminal_with_room_for_it() {
-    for mut status in [shop(), compared(episodes(), |state| state.was_cut_short = Some(true))] {
-        status.rejected[0] = 1;
+    for status in [shop(), compared(episodes(), |state| state.was_cut_short = Some(true))] {
+        status.input().note_rejected(from_fn(|reason| u64::from(reason == 0)));
         for size in (0..140).flat_map(|width| (0..20).map(move |height| (width, height))) {
             let buffer = draw(&status, size, &mut Scroll::default(), true);
             if size.0 >= 16 && size.1 >= 3 {
@@ -339,13 +353,13 @@ fn the_first_row_shows_in_any_terminal_with_room_for_it() {
 
 #[test]
 fn view_model_history_and_backlog_are_bounded() {
-    let ranking = ViewModel::at(&many_rows(MAX_K), NOW).ranking.unwrap();
+    let ranking = view_of(&many_rows(MAX_K)).ranking.unwrap();
     assert_eq!((ranking.rows.len(), ranking.omitted), (MAX_ROWS, MAX_K - MAX_ROWS));
 
     let status = status_after((0..500).map(|minute| report(minute, &[("x".repeat(4096), 0.5)])));
-    let row = ViewModel::at(&status, NOW).ranking.unwrap().rows.remove(0);
+    let row = view_of(&status).ranking.unwrap().rows.remove(0);
     assert_eq!((row.trend.len(), row.items[0].text.chars().count()), (MAX_POINTS, 301));
-    assert_eq!(status.backlog.len(), 64);
+    assert_eq!(status.published().after(Some(0)).unwrap().0, 500 - 63);
 }
 
 proptest! {

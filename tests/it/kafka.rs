@@ -67,6 +67,21 @@ fn watch_publishes_reports_and_alerts_and_commits_nothing() {
 }
 
 #[test]
+fn the_log_advises_from_only_if_the_run_does_not_start_early_enough() {
+    for (from, is_advised) in [("5m", true), ("26m", false), ("earliest", false)] {
+        let (_cluster, brokers) = mock_cluster(&[("in", 1)]);
+        let watch = Process::topsets(&format!(
+            "watch {} --window 5m --slide 1m --baseline 4 --from {from} --listen 0",
+            brokers.address("in")
+        ));
+        await_readiness(&watch, 200);
+        brokers.produce("in", 0..1, ["a b"]);
+        let notice = watch.await_log("The baseline needs");
+        assert_eq!(notice.contains("--from 26m"), is_advised, "--from {from}: {notice}");
+    }
+}
+
+#[test]
 fn generated_events_group_by_their_message_key() {
     let (_cluster, brokers) = mock_cluster(&[("in", 4)]);
     run(&format!("generate {} --events -n 20000", brokers.address("in")), "").success();

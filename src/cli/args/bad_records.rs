@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use clap::Args;
 use topsets_core::model::{RunLimits, RunMode, Settings, defaults};
+use topsets_formats::decode::InputOptions;
 use topsets_kafka::{KafkaProperties, Producer, TopicAddress};
 
 use super::input::SourceSpec;
@@ -59,7 +60,12 @@ impl BadRecordArgs {
         self.dead_letter.iter().try_for_each(|it| source_spec.check_output("--dead-letter", it))
     }
 
-    pub fn open(&self, status: &SharedStatus, properties: &KafkaProperties) -> Result<RejectLog> {
+    pub fn open(
+        &self,
+        status: &SharedStatus,
+        properties: &KafkaProperties,
+        options: &InputOptions,
+    ) -> Result<RejectLog> {
         let open = |destination: &str| {
             if !TopicAddress::looks_like_address(destination) {
                 return DeadLetters::append_to(Path::new(destination));
@@ -67,10 +73,7 @@ impl BadRecordArgs {
             let topic = Producer::connect(&address("--dead-letter", destination)?, properties)?;
             Ok(DeadLetters::Topic(topic.reporting_stalls(status.stall_listener("dead letters"))))
         };
-        Ok(RejectLog::new(
-            status.clone(),
-            self.dead_letter.as_deref().map(open).transpose()?,
-            self.strict,
-        ))
+        let dead_letters = self.dead_letter.as_deref().map(open).transpose()?;
+        Ok(RejectLog::new(status.clone(), dead_letters, self.strict).checking(options))
     }
 }

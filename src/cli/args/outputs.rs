@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use topsets_core::model::{EmitMode, RunMode, Settings, WindowAxis};
+use topsets_core::stored::StoredSettings;
 use topsets_core::util::{Millis, parse_span};
 use topsets_kafka::{KafkaProperties, Producer};
 use tracing::warn;
@@ -18,7 +19,7 @@ use super::kafka::address;
 use crate::cli::choices::Choice;
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::run::Runtime;
+use crate::run::{ResumedState, Runtime};
 use crate::sink::{OutputFormat, Printer, ReportTopic, Sinks};
 use crate::tui::LiveView;
 
@@ -125,7 +126,7 @@ pub struct WatchArgs {
 
     /// Keep checkpoints in this folder, and resume from them after a restart
     #[arg(long, value_name = "DIR")]
-    pub state: Option<PathBuf>,
+    state: Option<PathBuf>,
 
     /// Write a checkpoint at least this often while records arrive
     #[arg(long, default_value = "5s", value_name = "TIME", value_parser = parse_span)]
@@ -141,7 +142,9 @@ impl WatchArgs {
         Ok(RunMode::Watch { emit: self.emit, every: self.every, once: self.once })
     }
 
-    pub fn checkpoint_every(&self) -> Duration {
-        Duration::from_millis(self.checkpoint_every as u64)
+    /// Locks and reads the folder of `--state`, if there is one.
+    pub fn resume(&self, stored_settings: StoredSettings) -> Result<ResumedState> {
+        let every = Duration::from_millis(self.checkpoint_every as u64);
+        ResumedState::open(self.state.as_deref(), stored_settings, every)
     }
 }

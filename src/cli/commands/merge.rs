@@ -16,7 +16,7 @@ use crate::cli::args::{
 };
 use crate::cli::usage::UsageError;
 use crate::cli::values;
-use crate::run::{ResumedState, Runtime, rank_stream};
+use crate::run::{Runtime, rank_stream};
 use crate::sink::RejectLog;
 
 const EXAMPLES: &str = "\
@@ -94,11 +94,7 @@ impl MergeCommand {
             .with("SAMPLE TOPIC", [&reader.address().topic]);
 
         self.outputs.warn_of_silence(&settings);
-        let resumed = ResumedState::open(
-            self.watch.state.as_deref(),
-            stored_settings,
-            self.watch.checkpoint_every(),
-        )?;
+        let resumed = self.watch.resume(stored_settings)?;
         let reader = reader.tail(self.from, resumed.positions())?;
         let joins_midway =
             resumed.positions().is_none() && reader.offsets().values().any(|&offset| offset > 0);
@@ -114,13 +110,10 @@ impl MergeCommand {
         let mut source = SampleSource::new(reader, example.stored_settings.clone(), worker);
         let mut pipeline = Pipeline::merging(settings, joins_midway);
         let rejections = RejectLog::new(runtime.status.clone(), None, false);
-        let outbox = resumed.into_outbox(
-            &mut pipeline,
-            self.outputs.open(runtime, &properties)?,
-            rejections,
-        )?;
+        let sinks = self.outputs.open(runtime, &properties)?;
+        let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections)?;
         let _view = self.outputs.open_view(runtime)?;
-        rank_stream(&mut source, pipeline, outbox, runtime)
+        rank_stream(&mut source, Some(self.from), pipeline, outputs, runtime)
     }
 
     /// Fits the merger's `--given` to that of the workers, and returns the settings that the

@@ -16,6 +16,7 @@ use crate::cli::args::{
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
 use crate::run::{Runtime, Worker};
+use crate::status::RunStage;
 
 const EXAMPLES: &str = "\
 Example, on each of any number of machines:
@@ -102,7 +103,7 @@ impl SampleCommand {
         });
 
         let runtime = Runtime::start()?;
-        runtime.status.lock().is_worker = true;
+        runtime.status.info().enter(RunStage::Sampling);
         self.listen.map(|address| runtime.listen(address)).transpose()?;
         let sampler = WorkerPipeline::new(settings, source_spec.topic());
         let SourceSpec::Topic(selection) = source_spec else { unreachable!("checked above") };
@@ -134,7 +135,7 @@ impl SampleCommand {
             name,
             stored_settings,
             start: self.from,
-            rejections: self.bad_records.open(&runtime.status, &properties)?.checking(&options),
+            rejections: self.bad_records.open(&runtime.status, &properties, &options)?,
             source: self.format.topic_source(reader, options)?,
             sampler,
             samples: producer,

@@ -16,7 +16,7 @@ use crate::cli::args::{
 };
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::run::{Outbox, Runtime, rank_in_passes, rank_stream};
+use crate::run::{ResumedState, Runtime, rank_in_passes, rank_stream};
 use crate::sink::Publisher;
 
 const EXAMPLES: &str = "\
@@ -97,7 +97,7 @@ impl BoundedRun {
 
         self.outputs.warn_of_silence(&settings);
         let runtime = self.outputs.start_runtime()?;
-        let open_rejections = || self.bad_records.open(&runtime.status, &properties);
+        let open_rejections = || self.bad_records.open(&runtime.status, &properties, &options);
         if let Some(method) = method {
             let files = InputFiles::new(
                 source_spec.inputs().to_vec(),
@@ -106,8 +106,7 @@ impl BoundedRun {
                 &runtime,
             );
             let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
-            let rejections = open_rejections()?.checking(&options);
-            rank_in_passes(method, &files, &settings, publisher, rejections, &runtime)?;
+            rank_in_passes(method, &files, &settings, publisher, open_rejections()?, &runtime)?;
             drop(files);
             return Ok(runtime);
         }
@@ -120,20 +119,16 @@ impl BoundedRun {
                 let mut reader = TopicReader::connect(selection, &properties, None)?;
                 let count = reader.partition_count();
                 self.partitions.apply(&mut reader, count, &mut settings);
-                Box::new(self.format.topic_source(
-                    reader.until_end_offsets(self.from.unwrap_or(StartPosition::Earliest))?,
-                    options.clone(),
-                )?)
+                let reader =
+                    reader.until_end_offsets(self.from.unwrap_or(StartPosition::Earliest))?;
+                Box::new(self.format.topic_source(reader, options.clone())?)
             }
         };
-        let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
-        let outbox = Outbox::new(
-            runtime.status.clone(),
-            publisher,
-            open_rejections()?.checking(&options),
-            None,
-        );
-        rank_stream(&mut *source, Pipeline::new(settings, &topic), outbox, &runtime)?;
+        let mut pipeline = Pipeline::new(settings, &topic);
+        let sinks = self.outputs.open(&runtime, &properties)?;
+        let outputs =
+            ResumedState::default().into_outputs(&mut pipeline, sinks, open_rejections()?)?;
+        rank_stream(&mut *source, self.from, pipeline, outputs, &runtime)?;
         Ok(runtime)
     }
 }

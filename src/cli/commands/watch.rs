@@ -16,7 +16,7 @@ use crate::cli::args::{
 };
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::run::{ResumedState, Runtime, rank_stream};
+use crate::run::{Runtime, rank_stream};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -98,11 +98,7 @@ impl WatchCommand {
         let is_typed = std::io::stdin().is_terminal()
             && self.source.as_ref().is_none_or(|source| source == "-" || source == "/dev/stdin");
 
-        let mut resumed = ResumedState::open(
-            self.watch.state.as_deref(),
-            stored_settings,
-            self.watch.checkpoint_every(),
-        )?;
+        let mut resumed = self.watch.resume(stored_settings)?;
         let topic = source_spec.topic().to_owned();
         let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => Box::new(
@@ -115,25 +111,21 @@ impl WatchCommand {
                     let first_count = resumed.first_partition_count(reader.partition_count());
                     self.partitions.apply(&mut reader, first_count, &mut settings);
                 }
-                Box::new(self.format.topic_source(
-                    reader.tail(self.from.unwrap_or(StartPosition::Latest), resumed.positions())?,
-                    options.clone(),
-                )?)
+                let start = self.from.unwrap_or(StartPosition::Latest);
+                let reader = reader.tail(start, resumed.positions())?;
+                Box::new(self.format.topic_source(reader, options.clone())?)
             }
         };
         let mut pipeline = Pipeline::new(settings, &topic);
         let mut sinks = self.outputs.open(runtime, &properties)?;
         sinks.printer.take_if(|_| stdout == StdoutOwner::Caller);
-        let outbox = resumed.into_outbox(
-            &mut pipeline,
-            sinks,
-            self.bad_records.open(&runtime.status, &properties)?.checking(&options),
-        )?;
+        let rejections = self.bad_records.open(&runtime.status, &properties, &options)?;
+        let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections)?;
         let _view = if stdout == StdoutOwner::Run && !is_typed {
             self.outputs.open_view(runtime)?
         } else {
             None
         };
-        rank_stream(&mut *source, pipeline, outbox, runtime)
+        rank_stream(&mut *source, self.from, pipeline, outputs, runtime)
     }
 }

@@ -200,7 +200,7 @@ impl SharedDelivery {
                 "{error:#}; continuing, but a restart could lose or repeat alerts for {}",
                 self.name
             );
-            self.status.lock().checkpoint_failures += 1;
+            self.status.outputs().note_failed_save();
         }
     }
 
@@ -208,7 +208,7 @@ impl SharedDelivery {
     fn announce(&self, Delivery { queue, failures, dropped, .. }: &Delivery) {
         let status =
             WebhookStatus { undelivered: queue.size(), failures: *failures, dropped: *dropped };
-        self.status.lock().webhooks.insert(self.number, status);
+        self.status.outputs().note_webhook(self.number, status);
         self.changed.notify_all();
     }
 

@@ -8,9 +8,9 @@ use topsets_core::model::{Ranked, Report};
 
 use super::wording::scope;
 
-/// The most rows that the live views show and keep history for, however large k is.
+/// The most rows that the live views show and keep trends for, however large k is.
 pub const MAX_ROWS: usize = 200;
-/// The most points that the history keeps.
+/// The most points that are kept.
 pub const MAX_POINTS: usize = 60;
 /// Without windows, movement is measured over this many points.
 const LOOK_BACK: usize = 10;
@@ -18,11 +18,11 @@ const LOOK_BACK: usize = 10;
 /// One point for each recent closed window, oldest first. A run without windows has one point for
 /// each recent evaluation.
 #[derive(Clone, Debug, Default)]
-pub struct History(VecDeque<Arc<HistoryPoint>>);
+pub struct Trends(VecDeque<Arc<TrendPoint>>);
 
 /// The top rows of one report. Itemsets are stored as hashes, so long items take no extra memory.
 #[derive(Debug)]
-pub struct HistoryPoint {
+pub struct TrendPoint {
     /// The report's id.
     pub report: String,
     /// The part of the stream that the report covers, in words.
@@ -40,8 +40,8 @@ pub struct RankAndFrequency {
 
 /// The points that came before one report.
 pub struct EarlierPoints<'a> {
-    points: Vec<&'a HistoryPoint>,
-    baseline: Option<&'a HistoryPoint>,
+    points: Vec<&'a TrendPoint>,
+    baseline: Option<&'a TrendPoint>,
 }
 
 /// Returns a hash that identifies an itemset within one run.
@@ -49,9 +49,9 @@ pub fn key_of(items: &[String]) -> u64 {
     BuildHasherDefault::<DefaultHasher>::new().hash_one(items)
 }
 
-impl HistoryPoint {
-    /// Returns `None` for an open window, which enters the history only when it closes.
-    pub fn of(report: &Report) -> Option<Self> {
+impl TrendPoint {
+    /// Returns `None` for an open window, which gets a point only when it closes.
+    fn of(report: &Report) -> Option<Self> {
         let rows = report.itemsets.iter().take(MAX_ROWS);
         (report.complete || report.window.is_none()).then(|| Self {
             report: report.id.clone(),
@@ -72,22 +72,19 @@ impl From<&Ranked> for RankAndFrequency {
     }
 }
 
-impl History {
+impl Trends {
     /// The points, oldest first.
-    pub fn points(&self) -> impl Iterator<Item = &HistoryPoint> {
+    pub fn points(&self) -> impl Iterator<Item = &TrendPoint> {
         self.0.iter().map(Arc::as_ref)
     }
 
-    pub fn push(&mut self, point: HistoryPoint) {
-        if self.0.len() == MAX_POINTS {
-            self.0.pop_front();
+    /// Adds the point of `report`, if it has one. A revision replaces the newest point.
+    pub fn add(&mut self, report: &Report) {
+        if report.is_revised() {
+            self.0.pop_back();
         }
-        self.0.push_back(Arc::new(point));
-    }
-
-    /// Removes the newest point, so that a revision can take its place.
-    pub fn forget_newest(&mut self) {
-        self.0.pop_back();
+        self.0.extend(TrendPoint::of(report).map(Arc::new));
+        self.0.drain(..self.0.len().saturating_sub(MAX_POINTS));
     }
 
     pub fn before(&self, report: &Report) -> EarlierPoints<'_> {

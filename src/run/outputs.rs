@@ -1,0 +1,47 @@
+//! Passes everything that a pipeline produces to the part of the run that handles it.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use topsets_core::model::Report;
+use topsets_core::pipeline::{Rejection, RejectionSink, ReportSink};
+use topsets_core::rank::MisreadSign;
+use topsets_core::window::SampleSnapshot;
+
+use super::outbox::Outbox;
+use super::view_feed::ViewFeed;
+use crate::sink::RejectLog;
+
+/// The receivers of a pipeline's reports, samples and rejections. It has no state of its own.
+///
+/// A further receiver, such as one that stores samples, is another field and a call below. If a
+/// restart relies on what it writes, flush it where the [`Outbox`] flushes the rejections.
+pub struct RunOutputs {
+    pub(super) views: ViewFeed,
+    pub(super) outbox: Outbox,
+    pub(super) rejections: RejectLog,
+}
+
+impl RejectionSink for RunOutputs {
+    fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
+        self.rejections.reject(rejection)
+    }
+
+    fn suspect(&mut self, sign: MisreadSign) {
+        self.rejections.suspect(sign);
+    }
+}
+
+impl ReportSink for RunOutputs {
+    fn publish(&mut self, report: Report, started: Duration) -> Result<()> {
+        self.outbox.send(self.views.show(report, true), started)
+    }
+
+    fn preview(&mut self, report: Report) {
+        self.views.show(report, false);
+    }
+
+    fn keep_sample(&mut self, snapshot: &SampleSnapshot, is_published: bool) {
+        self.views.offer_sample(snapshot, is_published);
+    }
+}

@@ -1,0 +1,73 @@
+//! How the delivery of reports, alerts and checkpoints is going.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::latency::LatencyHistogram;
+
+/// The health of a run's outputs. Each sink writes what happens to it.
+#[derive(Clone, Default)]
+pub struct OutputHealth {
+    totals: DeliveryTotals,
+    /// The cause of each current stall, by the name of the output.
+    stalls: BTreeMap<String, String>,
+}
+
+/// What the outputs have done so far.
+#[derive(Clone, Default)]
+pub struct DeliveryTotals {
+    /// The time from the start of an evaluation until every sink has its report.
+    pub report_latency: LatencyHistogram,
+    /// How many reports had to be shortened for the topic of `--publish`.
+    pub shortened_reports: u64,
+    pub checkpoint_latency: LatencyHistogram,
+    pub checkpoint_failures: u64,
+    /// The state of each webhook, by its number.
+    pub webhooks: BTreeMap<usize, WebhookStatus>,
+}
+
+/// How delivery to one webhook is going.
+#[derive(Clone, Copy, Default)]
+pub struct WebhookStatus {
+    /// The alerts that it has not yet accepted.
+    pub undelivered: usize,
+    /// The requests that have failed.
+    pub failures: u64,
+    /// The alerts that were dropped because too many were waiting.
+    pub dropped: u64,
+}
+
+impl OutputHealth {
+    pub fn note_delivered(&mut self, latency: Duration, was_shortened: bool) {
+        self.totals.report_latency.record(latency, Instant::now());
+        self.totals.shortened_reports += u64::from(was_shortened);
+    }
+
+    pub fn note_saved(&mut self, latency: Duration) {
+        self.totals.checkpoint_latency.record(latency, Instant::now());
+    }
+
+    pub fn note_failed_save(&mut self) {
+        self.totals.checkpoint_failures += 1;
+    }
+
+    pub fn note_webhook(&mut self, number: usize, status: WebhookStatus) {
+        self.totals.webhooks.insert(number, status);
+    }
+
+    /// Notes why `output` has stalled or, without a cause, that it works again.
+    pub(super) fn note_stall(&mut self, output: &str, cause: Option<String>) {
+        match cause {
+            Some(cause) => self.stalls.insert(output.to_owned(), cause),
+            None => self.stalls.remove(output),
+        };
+    }
+
+    pub fn totals(&self) -> &DeliveryTotals {
+        &self.totals
+    }
+
+    pub(super) fn first_stall(&self) -> Option<&str> {
+        self.stalls.values().next().map(String::as_str)
+    }
+}
