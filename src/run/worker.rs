@@ -54,7 +54,7 @@ impl Worker {
         let mut pending_assignment = None;
         let mut late_notices = LateNotices::new(self.sampler.settings());
         while !runtime.stop.is_requested() {
-            let rebalance = self.source.reader.take_rebalance();
+            let rebalance = self.source.reader.member().take_rebalance();
             let is_rebalancing = rebalance.is_some() || pending_assignment.is_some();
             if is_rebalancing || self.sampler.is_full() || flushed_at.elapsed() >= FLUSH_EVERY {
                 if std::mem::take(&mut follows_break) {
@@ -66,12 +66,10 @@ impl Worker {
                 flushed_at = Instant::now();
             }
             match rebalance {
-                Some(Rebalance::Assign(partitions)) => {
-                    pending_assignment = Some(self.source.reader.ids(&partitions))
-                }
+                Some(Rebalance::Assign(partitions)) => pending_assignment = Some(partitions),
                 Some(Rebalance::Revoke(partitions)) => {
                     pending_assignment = None;
-                    self.source.reader.release(&self.source.reader.ids(&partitions))?;
+                    self.source.reader.member().release(&partitions)?;
                     self.restart_sampler(BTreeMap::new());
                 }
                 None => {}
@@ -97,17 +95,17 @@ impl Worker {
         self.source.check_identity()?;
         self.flush(&mut committed)?;
         late_notices.end_period(self.sampler.stats());
-        self.source.reader.leave()?;
+        self.source.reader.member().leave()?;
         self.rejections.finish()
     }
 
     /// Starts reading `partitions`, and returns whether that succeeded. It does not while the
     /// brokers are unreachable. A partition whose log has changed ends the run.
     fn accept(&mut self, partitions: &[PartitionId]) -> Result<bool> {
-        match self.source.reader.accept(partitions, self.start) {
+        match self.source.reader.member().accept(partitions, self.start) {
             Ok(event_times) => {
                 self.restart_sampler(event_times);
-                let held = self.source.reader.describe(self.source.reader.offsets().into_keys());
+                let held = self.source.reader.describe(self.source.reader.positions().into_keys());
                 info!("worker `{}` has partitions {held}", self.name);
                 Ok(true)
             }
@@ -128,7 +126,7 @@ impl Worker {
         mut event_times: BTreeMap<PartitionId, Option<EventTimeProgress>>,
     ) {
         let kept = self.sampler.event_times();
-        for id in self.source.reader.offsets().into_keys() {
+        for id in self.source.reader.positions().into_keys() {
             event_times.entry(id).or_insert_with(|| kept.get(&id).copied());
         }
         self.sampler.reassign(&event_times, &SystemClock);
@@ -158,7 +156,7 @@ impl Worker {
         self.samples.flush()?;
         self.rejections.flush()?;
         if positions != *committed {
-            self.source.reader.commit(&self.sampler.event_times())?;
+            self.source.reader.member().commit(&self.sampler.event_times())?;
             *committed = positions;
         }
         Ok(())

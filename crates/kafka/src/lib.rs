@@ -15,4 +15,6 @@ pub use client::{
 };
 pub use registry::RegistryAccess;
 pub use samples::{SampleSource, latest_sample};
-pub use topic::{ChangedLog, Fetched, PartitionSample, StartPosition, TopicReader, TopicSource};
+pub use topic::{
+    ChangedLog, Fetched, GroupMember, PartitionSample, StartPosition, TopicReader, TopicSource,
+};

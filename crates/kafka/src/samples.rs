@@ -72,7 +72,7 @@ impl Source for SampleSource {
     }
 
     fn check_identity(&self) -> Result<()> {
-        self.reader.check_identity()
+        self.reader.assignment().check_identity(true)
     }
 
     fn health_probe(&self) -> HealthProbe {
@@ -82,7 +82,8 @@ impl Source for SampleSource {
 
 /// The newest committed message of a sample topic, if it has any. It leaves `reader` unassigned.
 pub fn latest_sample(reader: &mut TopicReader) -> Result<Option<SampleMessage>> {
-    let offset_of = |position| reader.look_up(vec![0], position).map(|offsets| offsets[&0]);
+    let consumer = reader.assignment().consumer();
+    let offset_of = |start| consumer.find_starts(&[0], start).map(|starts| starts[&0].next);
     let (oldest, mut end) =
         (offset_of(StartPosition::Earliest)?, offset_of(StartPosition::Latest)?);
     // The last offsets may hold only transaction markers and aborted messages, so the search goes
@@ -98,16 +99,16 @@ pub fn latest_sample(reader: &mut TopicReader) -> Result<Option<SampleMessage>> 
 
 /// Reads at least `offsets` of the first partition, and returns the last message that it got.
 fn last_sample_in(reader: &mut TopicReader, offsets: Range<i64>) -> Result<Option<SampleMessage>> {
-    reader.assign(&[(0, PartitionPosition::at(offsets.start))].into())?;
+    reader.assignment_mut().assign(&[(0, PartitionPosition::at(offsets.start))].into())?;
     let (health, mut last) = (reader.health_probe(), None);
-    while reader.offsets()[&0] < offsets.end {
+    while reader.positions()[&0].next < offsets.end {
         if let Fetched::Messages = reader.fetch(&[])? {
             last = read_batch(reader)?.pop();
         } else if let Some(trouble) = health().trouble {
             bail!(trouble);
         }
     }
-    reader.unassign()?;
+    reader.assignment_mut().unassign()?;
     Ok(last)
 }
 

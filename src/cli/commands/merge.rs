@@ -97,7 +97,7 @@ impl MergeCommand {
         let resumed = self.watch.resume(stored_settings)?;
         let reader = reader.tail(self.from, resumed.positions())?;
         let joins_midway =
-            resumed.positions().is_none() && reader.offsets().values().any(|&offset| offset > 0);
+            resumed.positions().is_none() && reader.positions().values().any(|it| it.next > 0);
         if joins_midway {
             ensure!(
                 settings.sampling.windowing.axis() != WindowAxis::Unbounded,

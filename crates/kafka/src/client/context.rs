@@ -20,7 +20,9 @@ pub trait KafkaClient: FromClientConfigAndContext<KafkaContext> + Send + Sync + 
     fn handle(&self) -> &Client<KafkaContext>;
 }
 
-impl KafkaClient for BaseConsumer<KafkaContext> {
+pub type KafkaConsumer = BaseConsumer<KafkaContext>;
+
+impl KafkaClient for KafkaConsumer {
     fn handle(&self) -> &Client<KafkaContext> {
         self.client()
     }
@@ -61,13 +63,13 @@ struct CallbackState {
     rebalance: Option<Rebalance>,
 }
 
-/// What a consumer group asks of a member. Each partition is a topic and a number.
+/// What a consumer group asks of a member. librdkafka names a partition by its topic and number.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Rebalance {
+pub enum Rebalance<P = (String, i32)> {
     /// Read these partitions, as well as any that the member still has.
-    Assign(Vec<(String, i32)>),
+    Assign(Vec<P>),
     /// Give up these partitions. Under the classic protocol, they are all that the member has.
-    Revoke(Vec<(String, i32)>),
+    Revoke(Vec<P>),
 }
 
 impl KafkaContext {

@@ -16,7 +16,9 @@ mod selection;
 mod token;
 
 pub use address::TopicAddress;
-pub use context::{KafkaContext, Rebalance};
+#[cfg(test)]
+pub use context::KafkaContext;
+pub use context::{KafkaConsumer, Rebalance};
 pub use metadata::{TopicMetadata, find_topic};
 pub use partitioner::Partitioner;
 pub use producer::{MessageTooLarge, Producer};

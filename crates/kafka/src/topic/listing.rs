@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail, ensure};
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::consumer::Consumer;
 use topsets_core::model::PartitionId;
 use topsets_core::util::counted;
 use tracing::info;
 
 use super::names::TopicNames;
 use super::offsets::TIMEOUT;
-use crate::client::{KafkaContext, MAX_TOPICS, TopicAddress, TopicMetadata, find_topic};
+use crate::client::{KafkaConsumer, MAX_TOPICS, TopicAddress, TopicMetadata, find_topic};
 
 /// A pattern needs a list of the whole cluster, which is used for this long for each partition in
 /// it, so that a large cluster is asked less often.
@@ -31,7 +31,7 @@ pub struct TopicListing {
 
 impl TopicListing {
     /// Asks once.
-    pub fn fetch(consumer: &BaseConsumer<KafkaContext>, names: &TopicNames) -> Result<Self> {
+    pub fn fetch(consumer: &KafkaConsumer, names: &TopicNames) -> Result<Self> {
         let (client, selection) = (consumer.client(), &names.selection);
         let (mut topics, mut good_until) = (BTreeMap::new(), Instant::now());
         if selection.has_pattern() {
@@ -48,7 +48,7 @@ impl TopicListing {
 
     /// The listing at the start of a run. Fails within seconds if the brokers cannot be reached, a
     /// named topic is missing, or a pattern matches nothing.
-    pub fn first(consumer: &BaseConsumer<KafkaContext>, names: &TopicNames) -> Result<Self> {
+    pub fn first(consumer: &KafkaConsumer, names: &TopicNames) -> Result<Self> {
         let (client, selection) = (consumer.client(), &names.selection);
         let (address, mut topics) = (selection.address(), BTreeMap::new());
         let serve_callbacks = || while consumer.poll(Duration::from_millis(2)).is_some() {};

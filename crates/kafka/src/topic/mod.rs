@@ -1,18 +1,22 @@
 //! Reads Kafka topics, either directly or as a member of a consumer group.
 //!
-//! Start at [`TopicSource`], which decodes the batches that `reader` takes from each partition's
-//! `queue`. `consumer` sets up the client, `group` joins and commits, `offsets` looks up offsets,
-//! and `monitor` probes brokers. `listing` finds the selected topics, `names` gives their partitions
-//! ids, and `identity` proves that a partition is still the log that was read.
-//! `partition_sample` chooses and checks the partitions of `--sample-partitions`.
+//! Start at [`TopicSource`], which decodes the batches of a `reader`. The reader takes them from an
+//! `assignment` of partitions, which `discovery` or a consumer `group` chooses, and watches for
+//! `open_transactions`. Beneath the assignment, a `consumer` fetches into a `queue` for each
+//! partition, `monitor` probes the brokers, and `identity` checks that a partition is still the log
+//! that was read. `listing` finds the selected topics, `names` gives their partitions ids, and
+//! `offsets` looks up offsets. `partition_sample` is for `--sample-partitions`.
 
+mod assignment;
 mod consumer;
+mod discovery;
 mod group;
 mod identity;
 mod listing;
 mod monitor;
 mod names;
 mod offsets;
+mod open_transactions;
 mod partition_sample;
 mod queue;
 mod reader;
@@ -28,9 +32,10 @@ use topsets_formats::{CheckedDecoder, HealthProbe, Source, SourceEvent};
 use tracing::info;
 
 use crate::registry::{Registry, RegistryAccess};
+use monitor::BOUNDED_READ_TIMEOUT;
 use partition_sample::PlacementCheck;
-use reader::BOUNDED_READ_TIMEOUT;
 
+pub use group::GroupMember;
 pub use identity::ChangedLog;
 pub use offsets::StartPosition;
 pub use partition_sample::PartitionSample;
@@ -64,7 +69,7 @@ impl TopicSource {
         options: InputOptions,
         registry: Option<&RegistryAccess>,
     ) -> Self {
-        let placement = reader.sample.clone().map(PlacementCheck::new);
+        let placement = reader.sample().cloned().map(PlacementCheck::new);
         let reads_keys = options.reads_message_key() || placement.is_some();
         let registry = registry.map(|access| Registry::new(access, reads_keys));
         Self { reader, options, registry, decoders: BTreeMap::new(), placement }
@@ -75,7 +80,8 @@ impl TopicSource {
         let Some(registry) = &mut self.registry else { return Ok(Some(SchemaCatalog::new())) };
         let catalog = registry.resolve(self.reader.batch())?;
         if let Some((lasted, trouble)) = registry.outage().current() {
-            let may_wait = !self.reader.stops_at_ends() || lasted < BOUNDED_READ_TIMEOUT;
+            let may_wait =
+                !self.reader.assignment().queues().is_bounded() || lasted < BOUNDED_READ_TIMEOUT;
             ensure!(may_wait, "{trouble}; run again when it is back");
         }
         Ok(catalog)
@@ -83,11 +89,15 @@ impl TopicSource {
 
     fn detect_layout(&self, catalog: &SchemaCatalog) -> Result<TopicDecoder> {
         let batch = self.reader.batch();
-        let address = self.reader.names.address(batch.partition());
+        let address = self.reader.assignment().names().address(batch.partition());
         let records = (0..batch.count()).map(|index| batch.record(index)).collect();
-        let (layout, is_detected) =
-            detect_messages(records, self.reader.stops_at_ends(), &self.options, catalog)
-                .with_context(|| format!("cannot read {address}"))?;
+        let (layout, is_detected) = detect_messages(
+            records,
+            self.reader.assignment().queues().is_bounded(),
+            &self.options,
+            catalog,
+        )
+        .with_context(|| format!("cannot read {address}"))?;
         if is_detected {
             info!("reading {address} as {}", layout.description);
         }
@@ -96,8 +106,8 @@ impl TopicSource {
 
     /// Drops the decoders of the topics that have been deleted.
     fn forget_deleted_topics(&mut self) {
-        let topic_status = self.reader.monitor.topic_status();
-        self.decoders.retain(|&tag, _| topic_status.topics.keys().any(|&id| topic_tag(id) == tag));
+        let topic_status = self.reader.assignment().monitor().topic_status();
+        self.decoders.retain(|&tag, _| topic_status.has_topic_of(PartitionId::from(tag) << 32));
     }
 }
 
@@ -106,7 +116,7 @@ impl Source for TopicSource {
         Ok(match self.reader.fetch(paused)? {
             Fetched::Messages => {
                 let Some(catalog) = self.resolve_schemas()? else {
-                    self.reader.put_back();
+                    self.reader.assignment_mut().queues_mut().put_back();
                     return Ok(SourceEvent::Quiet);
                 };
                 let tag = topic_tag(self.reader.batch().partition());
@@ -119,7 +129,7 @@ impl Source for TopicSource {
                 decoder.set_schemas(catalog);
                 decoder.check(self.reader.batch())?;
                 if let Some(placement) = &mut self.placement {
-                    placement.apply(&mut self.reader, decoder)?;
+                    placement.apply(self.reader.assignment_mut(), decoder)?;
                 }
                 match self.reader.batch() {
                     batch if batch.count() == 0 => SourceEvent::Quiet,
@@ -132,7 +142,7 @@ impl Source for TopicSource {
                 SourceEvent::Quiet
             }
             Fetched::End => {
-                self.placement.iter().try_for_each(|it| it.finish(&self.reader))?;
+                self.placement.iter().try_for_each(|it| it.finish(self.reader.assignment()))?;
                 SourceEvent::End
             }
         })
@@ -147,11 +157,13 @@ impl Source for TopicSource {
     }
 
     fn position(&self) -> SourcePosition {
-        SourcePosition::Offsets(self.reader.positions_to_store())
+        // Deleted topics keep their positions, which a restart checks if they come back.
+        let former = self.reader.assignment().former().iter();
+        SourcePosition::Offsets(former.chain(self.reader.positions()).collect())
     }
 
     fn check_identity(&self) -> Result<()> {
-        self.reader.check_identity()
+        self.reader.assignment().check_identity(true)
     }
 
     fn health_probe(&self) -> HealthProbe {

@@ -1,20 +1,23 @@
 //! Probes a source's brokers in the background, to detect outages, new topics and partitions, and lag.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use anyhow::{Result, ensure};
+use rdkafka::consumer::Consumer;
 use topsets_core::model::{PartitionId, partition_number, topic_tag};
 use topsets_formats::SourceHealth;
 use tracing::{info, warn};
 
 use super::listing::TopicListing;
 use super::names::TopicNames;
-use super::offsets::{self, Offsets, StartPosition};
-use crate::client::{KafkaContext, KafkaProperties, TopicAddress};
+use super::offsets::{self, Offsets, StartPosition, TIMEOUT};
+use crate::client::{KafkaConsumer, KafkaProperties, TopicAddress, TopicMetadata};
 
+/// How long a bounded read waits for failing brokers or an unreachable schema registry.
+pub const BOUNDED_READ_TIMEOUT: Duration = Duration::from_secs(30);
 const PROBE_EVERY: Duration = Duration::from_secs(1);
 /// A response older than this is too stale to confirm that a partition is caught up.
 const FRESH_FOR: Duration = Duration::from_millis(2500);
@@ -29,38 +32,39 @@ const OUTAGE_AFTER: Duration = Duration::from_secs(2);
 #[derive(Clone)]
 pub struct TopicMonitor {
     topic_status: Arc<Mutex<TopicStatus>>,
+    names: TopicNames,
     /// A client that fetches no messages. A broker answers each connection's requests in order, so
-    /// on a slow link a question on the consumer's connection waits for a whole fetch.
-    pub client: Arc<BaseConsumer<KafkaContext>>,
+    /// on a slow link a request on the consumer's connection waits for a whole fetch.
+    client: Arc<KafkaConsumer>,
 }
 
 /// The result of the monitor's latest probe, and the reader's progress.
 #[derive(Debug)]
 pub struct TopicStatus {
-    /// The number of partitions of each topic, by the id of its first. A topic that was given by
-    /// name stays here while it is missing, and one that a pattern matched does not.
-    pub topics: BTreeMap<PartitionId, i32>,
+    /// The number of partitions of each topic, by the id of its first partition. A missing topic
+    /// stays here if it was given by name, and is removed if only a pattern matched it.
+    topics: BTreeMap<PartitionId, i32>,
     /// Why the topics that now match cannot be read as one stream, if that is so.
-    pub refusal: Option<String>,
+    refusal: Option<String>,
     /// The offset up to which each partition can be read. That is its last stable offset, or under
     /// `read_uncommitted` its high watermark.
-    pub ends: Offsets,
-    /// The partitions that had no leader or whose topic was missing, and whose ends are therefore out of date.
-    pub leaderless: Vec<PartitionId>,
+    ends: Offsets,
+    /// The partitions that had no leader or whose topic was missing. Their ends are out of date.
+    leaderless: Vec<PartitionId>,
     /// When a probe last got the ends of the other partitions.
     answered_at: Instant,
     /// When a probe last found nothing wrong.
-    pub sound_at: Instant,
+    healthy_at: Instant,
     /// A description of the current outage, if there is one.
-    pub trouble: Option<String>,
+    trouble: Option<String>,
     /// Why the reader gets no messages although the brokers answer, if that is so.
-    pub reader_trouble: Option<String>,
+    reader_trouble: Option<String>,
     /// The reader's next offset in each partition that is assigned to it.
-    pub next: Offsets,
+    next: Offsets,
     /// The high watermark of each of those partitions, from the reader's fetches.
-    pub high_watermarks: Offsets,
+    high_watermarks: Offsets,
     /// The number of offsets that the reader has consumed.
-    pub consumed: u64,
+    consumed: u64,
 }
 
 impl TopicStatus {
@@ -117,31 +121,76 @@ impl TopicStatus {
             && self.ends.get(&partition).is_some_and(|&end| end <= offset)
     }
 
-    /// Whether a partition was last seen to have a message at or after `offset`.
-    pub fn has_more(&self, partition: PartitionId, offset: i64) -> bool {
-        self.ends.get(&partition).is_some_and(|&end| end > offset)
+    /// Whether the brokers answer, and every partition that `is_needed` has a leader.
+    pub fn can_reach(&self, is_needed: impl Fn(PartitionId) -> bool) -> bool {
+        self.is_fresh() && !self.leaderless.iter().any(|&id| is_needed(id))
     }
 
-    /// The assigned partitions that have unread messages of which none can be read yet, each with
-    /// its last stable offset. An open transaction begins there.
-    pub fn held_partitions(&self) -> Offsets {
+    /// Fails if partitions that a bounded read still needs have been unreachable for too long.
+    pub fn check_outage(&self, is_needed: impl Fn(PartitionId) -> bool) -> Result<()> {
+        let Some(trouble) = &self.trouble else { return Ok(()) };
+        let may_wait =
+            self.can_reach(is_needed) || self.healthy_at.elapsed() < BOUNDED_READ_TIMEOUT;
+        ensure!(may_wait, "{trouble}; run again when it is back");
+        Ok(())
+    }
+
+    pub fn refusal(&self) -> Option<&str> {
+        self.refusal.as_deref()
+    }
+
+    pub fn ends(&self) -> &Offsets {
+        &self.ends
+    }
+
+    /// Notes that the reader has passed these offsets. Returns whether the partition has more.
+    pub fn note_read(&mut self, id: PartitionId, offsets: Range<i64>) -> bool {
+        self.consumed += (offsets.end - offsets.start) as u64;
+        self.next.insert(id, offsets.end);
+        self.ends.get(&id).is_some_and(|&end| end > offsets.end)
+    }
+
+    /// Notes the high watermarks of the reader's partitions. Returns the last stable offset of each
+    /// whose unread messages are all behind an open transaction, unless the probes are out of date.
+    pub fn note_high_watermarks(&mut self, high_watermarks: Offsets) -> Option<Offsets> {
+        self.high_watermarks = high_watermarks;
         let held = self.next.iter().filter_map(|(id, next)| {
             let (end, high) = (self.ends.get(id)?, self.high_watermarks.get(id)?);
             (end <= next && next < high).then_some((*id, *end))
         });
-        held.collect()
+        self.is_fresh().then(|| held.collect())
     }
 
-    /// Stores what a probe found wrong once that has lasted, and logs its start and its end.
+    pub fn note_reader_trouble(&mut self, trouble: Option<String>) {
+        self.reader_trouble = trouble;
+    }
+
+    /// Forgets the reader's progress in the partitions that it has given up.
+    pub fn forget(&mut self, is_gone: impl Fn(PartitionId) -> bool) {
+        self.next.retain(|&id, _| !is_gone(id));
+        self.high_watermarks.retain(|&id, _| !is_gone(id));
+    }
+
+    pub fn health(&self) -> SourceHealth {
+        let lag_of = |(id, next): (_, &i64)| {
+            let end = self.ends.get(id).max(self.high_watermarks.get(id));
+            end.map_or(0, |end| (end - next).max(0) as u64)
+        };
+        let (done, lag) = (self.consumed, self.next.iter().map(lag_of).sum());
+        let trouble = self.trouble.clone().or_else(|| self.reader_trouble.clone());
+        SourceHealth { trouble, lag: Some(lag), done, total: Some(done + lag) }
+    }
+
+    /// Notes what a probe found wrong. If that lasts, it is an outage, whose start and end are logged.
     fn note(&mut self, trouble: Option<String>, address: &TopicAddress) {
         match trouble {
             None => {
-                self.sound_at = Instant::now();
+                self.healthy_at = Instant::now();
                 if self.trouble.take().is_some() {
                     info!("{address} answers again");
                 }
             }
-            Some(trouble) if self.sound_at.elapsed() > OUTAGE_AFTER => {
+            Some(trouble) if self.healthy_at.elapsed() > OUTAGE_AFTER => {
                 if self.trouble.replace(trouble.clone()).is_none() {
                     warn!("{trouble}; retrying");
                 }
@@ -160,15 +209,15 @@ impl TopicMonitor {
         ends: Offsets,
     ) -> Result<Self> {
         let fixed = [("group.protocol", "classic"), ("allow.auto.create.topics", "false")];
-        let client: Arc<BaseConsumer<KafkaContext>> =
-            properties.without("group.id").client(names.selection.address(), &[], &fixed)?;
+        let client: Arc<KafkaConsumer> =
+            properties.without("group.id").client(names.source(), &[], &fixed)?;
         let mut topic_status = TopicStatus {
             topics: BTreeMap::new(),
             refusal: None,
             ends: Offsets::new(),
             leaderless: Vec::new(),
             answered_at: Instant::now(),
-            sound_at: Instant::now(),
+            healthy_at: Instant::now(),
             trouble: None,
             reader_trouble: None,
             next: Offsets::new(),
@@ -177,45 +226,56 @@ impl TopicMonitor {
         };
         topic_status.update(listing, names, ends);
         let topic_status = Arc::new(Mutex::new(topic_status));
-        let (shared, prober, names) =
-            (Arc::downgrade(&topic_status), Arc::clone(&client), names.clone());
+        let monitor = Self { topic_status, names: names.clone(), client: Arc::clone(&client) };
+        let (shared, names) = (Arc::downgrade(&monitor.topic_status), names.clone());
         std::thread::Builder::new()
             .name("monitor".into())
-            .spawn(move || probe_until_dropped(&shared, &prober, &names))?;
-        Ok(Self { topic_status, client })
+            .spawn(move || probe_until_dropped(&shared, &client, &names))?;
+        Ok(monitor)
     }
 
     pub fn topic_status(&self) -> MutexGuard<'_, TopicStatus> {
         self.topic_status.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn health(&self) -> SourceHealth {
-        let topic_status = self.topic_status();
-        let lag_of = |(partition, next): (_, &i64)| {
-            let end = topic_status.ends.get(partition);
-            let end = end.max(topic_status.high_watermarks.get(partition));
-            end.map_or(0, |end| (end - next).max(0) as u64)
-        };
-        let lag = topic_status.next.iter().map(lag_of).sum();
-        SourceHealth {
-            trouble: topic_status.trouble.clone().or_else(|| topic_status.reader_trouble.clone()),
-            lag: Some(lag),
-            done: topic_status.consumed,
-            total: Some(topic_status.consumed + lag),
-        }
+    /// The name of each topic, and its number of partitions.
+    pub fn topics(&self) -> Vec<(String, i32)> {
+        let named = |(&first, &count): (_, _)| (self.names.topic(first).to_string(), count);
+        self.topic_status().topics.iter().map(named).collect()
+    }
+
+    /// The number of partitions of the first topic, as the last probe saw it.
+    pub fn partition_count(&self) -> i32 {
+        self.topic_status().first_partition_count()
+    }
+
+    /// Asks the brokers for that number. Returns `None` if they do not give it.
+    pub fn fetch_partition_count(&self) -> Option<i32> {
+        let metadata = TopicMetadata::fetch(self.client.client(), &self.names.topic(0), TIMEOUT);
+        Some(metadata.ok()?.partition_count).filter(|&count| count > 0)
+    }
+
+    /// Asks the brokers for the oldest offset of each of `partitions`.
+    pub fn fetch_oldest(&self, partitions: impl Iterator<Item = PartitionId>) -> Result<Offsets> {
+        offsets::look_up(&self.client, &self.names, partitions, StartPosition::Earliest)
+    }
+
+    /// Asks the brokers for a partition's oldest offset and its end.
+    pub fn fetch_watermarks(&self, id: PartitionId) -> Option<(i64, i64)> {
+        self.client.fetch_watermarks(&self.names.topic(id), partition_number(id), TIMEOUT).ok()
     }
 }
 
 fn probe_until_dropped(
     shared: &Weak<Mutex<TopicStatus>>,
-    client: &BaseConsumer<KafkaContext>,
+    client: &KafkaConsumer,
     names: &TopicNames,
 ) {
-    let (address, mut reusable) = (names.selection.address(), None);
+    let (address, mut reusable) = (names.source(), None);
     loop {
         // Polling runs the callbacks, which note errors.
-        let resting_since = Instant::now();
-        while let Some(rest) = PROBE_EVERY.checked_sub(resting_since.elapsed()) {
+        let idle_since = Instant::now();
+        while let Some(rest) = PROBE_EVERY.checked_sub(idle_since.elapsed()) {
             client.poll(rest);
         }
         let Some(shared) = shared.upgrade() else { return };
@@ -244,7 +304,7 @@ fn probe_until_dropped(
 /// Fetches the end offset of every partition that has a leader. Asking about any other would only
 /// time out. The inner error says why the topics cannot be read as one stream.
 fn probe(
-    client: &BaseConsumer<KafkaContext>,
+    client: &KafkaConsumer,
     names: &TopicNames,
     previous: Option<TopicListing>,
 ) -> Result<(TopicListing, Result<Offsets>)> {

@@ -7,7 +7,7 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use topsets_core::model::{PartitionId, partition_id, partition_number, topic_tag};
 
-use crate::client::TopicSelection;
+use crate::client::{TopicAddress, TopicSelection};
 
 /// The most names that are kept. Those of the topics that were deleted longest ago go first.
 const MAX_NAMES: usize = 20_000;
@@ -28,6 +28,11 @@ impl TopicNames {
         Self { selection: Arc::new(selection), by_tag: Arc::default() }
     }
 
+    /// The address of all the selected topics.
+    pub fn source(&self) -> &TopicAddress {
+        self.selection.address()
+    }
+
     /// Notes that a topic exists. Fails if its partitions would have the ids of another's.
     pub fn register(&self, topic: &str) -> Result<()> {
         let (mut by_tag, now) = (self.by_tag(), Instant::now());
@@ -37,7 +42,7 @@ impl TopicNames {
             **name == *topic,
             "the topics `{name}` and `{topic}` of {} have names with the same hash, so their \
              partitions cannot be told apart; leave one of them out",
-            self.selection.address().brokers
+            self.source().brokers
         );
         *seen_at = now;
         if by_tag.len() > MAX_NAMES
@@ -70,9 +75,15 @@ impl TopicNames {
         }
     }
 
+    /// The labels of some partitions, as a list in brackets.
+    pub fn labels(&self, partitions: impl IntoIterator<Item = PartitionId>) -> String {
+        let labels: Vec<_> = partitions.into_iter().map(|id| self.label(id)).collect();
+        format!("[{}]", labels.join(", "))
+    }
+
     /// The address of a partition's topic.
     pub fn address(&self, id: PartitionId) -> String {
-        format!("kafka://{}/{}", self.selection.address().brokers, self.topic(id))
+        format!("kafka://{}/{}", self.source().brokers, self.topic(id))
     }
 
     /// A partition in full: `partition 3 of kafka://host:9092/web`.

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::consumer::Consumer;
 use rdkafka::error::KafkaResult;
 use rdkafka::{Offset, TopicPartitionList};
 use topsets_core::model::{PartitionId, partition_number};
-use topsets_core::stored::PartitionPosition;
+use topsets_core::stored::{PartitionPosition, Positions};
 use topsets_core::util::Millis;
 
 use super::names::TopicNames;
-use crate::client::KafkaContext;
+use crate::client::KafkaConsumer;
 
 /// Offsets by partition.
 pub type Offsets = BTreeMap<PartitionId, i64>;
@@ -33,7 +33,7 @@ pub enum StartPosition {
 
 /// Asks the brokers where `start` is in each of `partitions`.
 pub fn look_up(
-    consumer: &BaseConsumer<KafkaContext>,
+    consumer: &KafkaConsumer,
     names: &TopicNames,
     partitions: impl IntoIterator<Item = PartitionId>,
     start: StartPosition,
@@ -67,9 +67,9 @@ pub fn look_up(
     Ok(offsets)
 }
 
-/// The positions at `offsets`, in partitions from which nothing has been read.
-pub fn unproven(offsets: Offsets) -> impl Iterator<Item = (PartitionId, PartitionPosition)> {
-    offsets.into_iter().map(|(id, next)| (id, PartitionPosition::at(next)))
+/// The positions at `offsets`, which have no fingerprints because nothing has been read there.
+pub fn unread_positions(offsets: Offsets) -> Positions {
+    offsets.into_iter().map(|(id, next)| (id, PartitionPosition::at(next))).collect()
 }
 
 /// Builds the partition list that librdkafka takes from pairs of partition and offset.

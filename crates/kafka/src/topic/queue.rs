@@ -12,18 +12,19 @@ use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
 use rdkafka::bindings as sys;
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode;
 use topsets_core::model::{PartitionId, partition_number};
 use topsets_core::stored::MessageProof;
 use topsets_core::util::prefetch;
 use topsets_formats::decode::{MessageHeaders, RawBatch, RawRecord};
 
-use crate::client::KafkaContext;
+use crate::client::KafkaConsumer;
 
 const BATCH_MESSAGES: usize = 1024;
 
-type SharedConsumer = Arc<BaseConsumer<KafkaContext>>;
+/// The code and the description of an error, or of an event such as the end of a partition.
+pub type FetchEvent = (RDKafkaErrorCode, String);
 
 /// The queue of the messages that librdkafka has fetched for one partition.
 pub struct PartitionQueue {
@@ -33,12 +34,16 @@ pub struct PartitionQueue {
     c_topic: CString,
     partition: PartitionId,
     /// Keeps the client alive, because the queue and its messages must not outlive it.
-    client: SharedConsumer,
+    client: Arc<KafkaConsumer>,
 }
 
 impl PartitionQueue {
     /// Keeps a partition's messages out of the consumer's shared queue. Call it before assigning.
-    pub fn detach(client: &SharedConsumer, topic: &str, partition: PartitionId) -> Result<Self> {
+    pub fn detach(
+        client: &Arc<KafkaConsumer>,
+        topic: &str,
+        partition: PartitionId,
+    ) -> Result<Self> {
         let name = CString::new(topic)?;
         // SAFETY: the client is alive and the name is NUL-terminated. The handle returned is ours.
         let raw = unsafe {
@@ -124,7 +129,7 @@ impl RawMessage {
 
     /// The error code and its description, if this is an event rather than a message.
     #[inline]
-    pub fn event(&self) -> Option<(RDKafkaErrorCode, String)> {
+    pub fn event(&self) -> Option<FetchEvent> {
         let code = self.fields().err;
         (code != sys::rd_kafka_resp_err_t::RD_KAFKA_RESP_ERR_NO_ERROR).then(|| {
             // SAFETY: a message with an error has a NUL-terminated error string, which it owns.
@@ -133,8 +138,8 @@ impl RawMessage {
         })
     }
 
-    /// What identifies this message when it is read again.
-    pub fn proof(&self) -> MessageProof {
+    /// The offset and a hash of this message, by which it is recognised when it is read again.
+    pub fn fingerprint(&self) -> MessageProof {
         let RawRecord { payload, key, timestamp, .. } = self.record();
         MessageProof::of(self.offset(), timestamp, key, payload)
     }
@@ -190,7 +195,7 @@ pub struct MessageBatch {
     topic: Arc<str>,
     partition: PartitionId,
     /// Declared after `raw`, so that it is dropped after the messages.
-    client: Option<SharedConsumer>,
+    client: Option<Arc<KafkaConsumer>>,
 }
 
 impl MessageBatch {
@@ -256,7 +261,7 @@ mod tests {
     use rdkafka::{Message as _, Offset, TopicPartitionList};
 
     use super::*;
-    use crate::client::{KafkaProperties, TopicAddress};
+    use crate::client::{KafkaContext, KafkaProperties, TopicAddress};
 
     #[test]
     fn batches_match_the_messages_from_the_safe_poll() {
@@ -279,7 +284,7 @@ mod tests {
         }
         producer.flush(Duration::from_secs(30)).unwrap();
 
-        let consumer = || -> SharedConsumer {
+        let consumer = || -> Arc<KafkaConsumer> {
             KafkaProperties::default().client(&address, &[("group.id", "g")], &[]).unwrap()
         };
         let (safe, batched) = (consumer(), consumer());

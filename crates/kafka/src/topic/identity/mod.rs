@@ -154,7 +154,7 @@ impl IdentityGuard {
             .fold(rereader.high_watermarks(begun.clone()), |ends, _| {
                 ends.or_else(|_| rereader.high_watermarks(begun.clone()))
             })
-            .with_context(|| format!("cannot find where {} ends", names.selection.address()))?;
+            .with_context(|| format!("cannot find where {} ends", names.source()))?;
         if let Some((&id, &end)) = ends.iter().find(|&(id, &end)| end < positions[id].next) {
             bail!(ChangedLog::shorter(names, id, end, positions[&id].next));
         }

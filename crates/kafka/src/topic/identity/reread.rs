@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use rdkafka::Offset;
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode::{AutoOffsetReset, PartitionEOF};
 use topsets_core::model::{PartitionId, partition_number};
 use topsets_core::stored::MessageProof;
 
-use crate::client::{KafkaContext, KafkaProperties};
+use crate::client::{KafkaConsumer, KafkaProperties};
 use crate::topic::consumer;
 use crate::topic::names::TopicNames;
 use crate::topic::offsets::{self, Offsets, StartPosition};
@@ -32,7 +32,7 @@ pub enum Reread {
 pub struct Rereader {
     names: TopicNames,
     properties: KafkaProperties,
-    consumer: Option<Arc<BaseConsumer<KafkaContext>>>,
+    consumer: Option<Arc<KafkaConsumer>>,
 }
 
 impl Rereader {
@@ -79,7 +79,9 @@ impl Rereader {
                 let (mut first, mut has_passed) = (None, false);
                 messages.retain(|message| {
                     first = first.or_else(|| match message.event() {
-                        None if message.offset() >= wanted[&id] => Some(Some(message.proof())),
+                        None if message.offset() >= wanted[&id] => {
+                            Some(Some(message.fingerprint()))
+                        }
                         Some((code @ (PartitionEOF | AutoOffsetReset), _)) => {
                             has_passed = code == PartitionEOF && message.offset() > wanted[&id];
                             Some(None)
@@ -108,10 +110,10 @@ impl Rereader {
         Ok(found)
     }
 
-    fn consumer(&mut self) -> Result<Arc<BaseConsumer<KafkaContext>>> {
+    fn consumer(&mut self) -> Result<Arc<KafkaConsumer>> {
         let consumer = match self.consumer.take() {
             Some(consumer) => consumer,
-            None => consumer::create_rereader(self.names.selection.address(), &self.properties)?,
+            None => consumer::create_rereader(self.names.source(), &self.properties)?,
         };
         Ok(Arc::clone(self.consumer.insert(consumer)))
     }

@@ -12,7 +12,7 @@ use tracing::warn;
 
 use super::PartitionSample;
 use crate::client::Partitioner;
-use crate::topic::reader::TopicReader;
+use crate::topic::assignment::Assignment;
 
 /// How many messages of each batch are checked.
 const CHECKS_PER_BATCH: usize = 32;
@@ -58,21 +58,25 @@ impl PlacementCheck {
         Self { sample, counts, asked_at: None, tally: Tally::default(), has_warned: false }
     }
 
-    /// Checks some messages of the reader's batch, and fails if too many are misplaced. If the
+    /// Checks some messages of the last batch, and fails if too many are misplaced. If the
     /// topic has grown, it then removes the messages of visitors that are not in the sample.
-    pub fn apply(&mut self, reader: &mut TopicReader, decoder: &mut CheckedDecoder) -> Result<()> {
-        self.counts.insert(reader.partition_count());
-        let mut tally = self.tally_with(reader.batch(), decoder);
+    pub fn apply(
+        &mut self,
+        assignment: &mut Assignment,
+        decoder: &mut CheckedDecoder,
+    ) -> Result<()> {
+        self.counts.insert(assignment.monitor().partition_count());
+        let mut tally = self.tally_with(assignment.queues().batch(), decoder);
         if tally.misplaced() > self.tally.misplaced() {
             // Producers may have learned of new partitions before this reader has.
             if tally.is_over(SLACK) || self.asked_at.is_none_or(|at| at.elapsed() > ASK_EVERY) {
                 self.asked_at = Some(Instant::now());
-                self.counts.extend(reader.fetch_partition_count());
-                tally = self.tally_with(reader.batch(), decoder);
+                self.counts.extend(assignment.monitor().fetch_partition_count());
+                tally = self.tally_with(assignment.queues().batch(), decoder);
             }
         }
         self.tally = if tally.checked < HALVE_AT { tally } else { tally.halved() };
-        self.check(SLACK, reader)?;
+        self.check(SLACK, assignment)?;
         if self.tally.misplaced() > 0 && !std::mem::replace(&mut self.has_warned, true) {
             warn!(
                 "some visits may lack events under --sample-partitions: {}. The run stops if this \
@@ -83,22 +87,23 @@ impl PlacementCheck {
         }
         if self.counts.len() > 1 {
             let partitioner = self.tally.best_partitioner();
-            reader.retain_keys(|key| key.is_none_or(|key| self.sample.holds(key, partitioner)));
+            let is_sampled = |key: &[u8]| self.sample.holds(key, partitioner);
+            assignment.queues_mut().retain_keys(|key| key.is_none_or(is_sampled));
         }
         Ok(())
     }
 
     /// Fails if too many of the messages of a bounded read were misplaced.
-    pub fn finish(&self, reader: &TopicReader) -> Result<()> {
-        self.check(0, reader)
+    pub fn finish(&self, assignment: &Assignment) -> Result<()> {
+        self.check(0, assignment)
     }
 
-    fn check(&self, slack: u32, reader: &TopicReader) -> Result<()> {
+    fn check(&self, slack: u32, assignment: &Assignment) -> Result<()> {
         if self.tally.is_over(slack) {
             bail!(
                 "some partitions of {} are not a sample of its visitors, as {} of {} checked \
                  messages show: {}. Leave out --sample-partitions to read all of them",
-                reader.address(),
+                assignment.names().source(),
                 thousands(self.tally.misplaced().into()),
                 thousands(self.tally.checked.into()),
                 self.cause()

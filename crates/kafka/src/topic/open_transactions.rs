@@ -1,4 +1,4 @@
-//! Notices a Kafka transaction that holds a partition back for longer than any should.
+//! Notices a Kafka transaction that stays open for too long, or that cuts a bounded read short.
 //!
 //! A consumer cannot read past the first message of an open transaction, and windows wait for it.
 
@@ -6,11 +6,14 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use topsets_core::model::PartitionId;
+use topsets_core::util::counted;
 use tracing::{info, warn};
 
+use super::consumer::TopicConsumer;
+use super::identity::IdentityGuard;
+use super::names::TopicNames;
+use super::offsets::{Offsets, StartPosition};
 use crate::client::LONGEST_TRANSACTION;
-use crate::topic::names::TopicNames;
-use crate::topic::offsets::Offsets;
 
 /// Tracks how long each partition has been held at one offset.
 pub struct OpenTransactions {
@@ -36,7 +39,7 @@ impl OpenTransactions {
     /// Describes the lowest partition that has been held for too long, if any. The start and the
     /// end of that trouble are logged.
     pub fn trouble(&mut self, names: &TopicNames, now: Instant) -> Option<String> {
-        let address = names.selection.address();
+        let address = names.source();
         let overdue = self.held.iter().find(|(_, (_, since))| now - *since > self.limit);
         let trouble = overdue.map(|(id, (offset, _))| {
             format!(
@@ -55,6 +58,30 @@ impl OpenTransactions {
         }
         trouble
     }
+}
+
+/// Warns if an open transaction keeps a bounded read, which stops at `ends`, from messages that are
+/// already in the log.
+pub fn warn_of_held_messages(consumer: &TopicConsumer, identity: &IdentityGuard, ends: &Offsets) {
+    let mut highs = identity.high_watermarks(ends.keys().copied().collect()).unwrap_or_default();
+    highs.retain(|id, high| *high > ends[id]);
+    // Messages may simply have arrived since `ends` was taken, so the last stable offsets are looked
+    // up again. Only a transaction keeps one below the high watermark.
+    let ids: Vec<_> = highs.keys().copied().collect();
+    let mut held = consumer.look_up(&ids, StartPosition::Latest).unwrap_or_default();
+    held.retain(|id, stable| *stable < highs[id]);
+    let Some(&id) = held.keys().next() else { return };
+    let others = match held.len() as u64 - 1 {
+        0 => String::new(),
+        count => format!(" and {}", counted(count, "other partition")),
+    };
+    warn!(
+        "reading stops at offset {} in {}{others}, where an open transaction holds back {}; run \
+         again when it has ended, or count them with -X isolation.level=read_uncommitted",
+        ends[&id],
+        consumer.names().place(id),
+        counted(held.keys().map(|id| (highs[id] - ends[id]) as u64).sum(), "offset")
+    );
 }
 
 #[cfg(test)]

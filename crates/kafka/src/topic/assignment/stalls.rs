@@ -5,16 +5,16 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use anyhow::{Result, bail};
 use rdkafka::error::RDKafkaErrorCode;
 use topsets_core::model::PartitionId;
 use tracing::{info, warn};
 
 use crate::client::{KafkaProperties, TopicAddress};
+use crate::topic::monitor::BOUNDED_READ_TIMEOUT;
 use crate::topic::names::TopicNames;
+use crate::topic::queue::FetchEvent;
 
-/// How long a read that stops at the topic's ends waits for failing brokers or an unreachable
-/// schema registry.
-pub const BOUNDED_READ_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long fetches must keep failing before that counts as a stall.
 const FAILING_FOR: Duration = Duration::from_secs(2);
 /// librdkafka's default for `socket.timeout.ms`.
@@ -25,9 +25,9 @@ pub struct StallDetector {
     waits: BTreeMap<PartitionId, PartitionWait>,
     /// How long a partition may deliver nothing without an error. On a slow link, one fetch can
     /// take as long as librdkafka waits for it.
-    patience: Duration,
-    /// When messages last came from a partition that had still more. While a backlog fills the
-    /// link, other partitions must wait their turn.
+    timeout: Duration,
+    /// When messages last came from a partition that had still more. Such a backlog can fill
+    /// the network link, so the silence of other partitions is timed only from then.
     backlog_read_at: Instant,
     has_warned: bool,
 }
@@ -39,11 +39,11 @@ struct PartitionWait {
 }
 
 /// Why a partition cannot be read.
-pub struct PartitionStall {
-    /// The place, the cause and the way out.
-    pub description: String,
-    /// Whether a read that should end ought to give up.
-    pub is_hopeless: bool,
+struct PartitionStall {
+    /// The partition, the cause, and what the user can do.
+    description: String,
+    /// Whether a bounded read should fail rather than wait any longer.
+    is_fatal: bool,
 }
 
 impl StallDetector {
@@ -51,7 +51,7 @@ impl StallDetector {
         let timeout = properties.get("socket.timeout.ms").and_then(|it| it.parse().ok());
         Self {
             waits: BTreeMap::new(),
-            patience: Duration::from_millis(timeout.unwrap_or(SOCKET_TIMEOUT_MS)) + FAILING_FOR,
+            timeout: Duration::from_millis(timeout.unwrap_or(SOCKET_TIMEOUT_MS)) + FAILING_FOR,
             backlog_read_at: Instant::now(),
             has_warned: false,
         }
@@ -65,14 +65,13 @@ impl StallDetector {
         }
     }
 
-    /// Notes that a partition has a message at `offset` or later, and delivered only `error`, if
-    /// that.
+    /// Notes that a partition delivered no message, although it has one at `offset` or later.
     pub fn note_wait(
         &mut self,
         names: &TopicNames,
         id: PartitionId,
         offset: i64,
-        error: Option<&(RDKafkaErrorCode, String)>,
+        error: Option<&FetchEvent>,
     ) {
         let now = Instant::now();
         let new = PartitionWait { since: now, failing_since: None, stall: None };
@@ -82,26 +81,22 @@ impl StallDetector {
             let lasted = now - *wait.failing_since.get_or_insert(now);
             if lasted >= FAILING_FOR {
                 let advice = advice_if_permanent(*code);
-                wait.stall = Some(PartitionStall {
-                    description: format!(
-                        "{}: {reason}; {}",
-                        place(),
-                        advice.unwrap_or("see the broker's log")
-                    ),
-                    is_hopeless: advice.is_some() || lasted >= BOUNDED_READ_TIMEOUT,
-                });
+                let is_fatal = advice.is_some() || lasted >= BOUNDED_READ_TIMEOUT;
+                let advice = advice.unwrap_or("see the broker's log");
+                let description = format!("{}: {reason}; {advice}", place());
+                wait.stall = Some(PartitionStall { description, is_fatal });
             }
-        } else if now - wait.since.max(self.backlog_read_at) > self.patience {
+        } else if now - wait.since.max(self.backlog_read_at) > self.timeout {
             let stall = wait.stall.get_or_insert_with(|| PartitionStall {
                 description: format!(
                     "{}: no fetch has brought a message for {} s; -X debug=fetch shows why, and on \
                      a very slow link, lower -X fetch.max.bytes or raise -X socket.timeout.ms",
                     place(),
-                    self.patience.as_secs()
+                    self.timeout.as_secs()
                 ),
-                is_hopeless: true,
+                is_fatal: true,
             });
-            stall.is_hopeless = true;
+            stall.is_fatal = true;
         }
     }
 
@@ -110,18 +105,19 @@ impl StallDetector {
         self.waits.retain(|&id, _| !is_gone(id));
     }
 
-    /// The stall of the lowest partition that has one.
-    pub fn first(&self) -> Option<&PartitionStall> {
-        self.waits.values().find_map(|wait| wait.stall.as_ref())
-    }
-
-    /// Logs the start and the end of a stall. `trouble` describes the current one.
-    pub fn log_change(&mut self, trouble: Option<&str>, address: &TopicAddress) {
-        match (std::mem::replace(&mut self.has_warned, trouble.is_some()), trouble) {
+    /// Describes the stall of the lowest partition that has one, and logs its start and its end.
+    /// Fails if the read is bounded and further waiting would not help.
+    pub fn trouble(&mut self, address: &TopicAddress, is_bounded: bool) -> Result<Option<String>> {
+        let stall = self.waits.values().find_map(|wait| wait.stall.as_ref());
+        let trouble = stall.map(|stall| format!("cannot read {address}: {}", stall.description));
+        let gives_up = is_bounded && stall.is_some_and(|stall| stall.is_fatal);
+        match (std::mem::replace(&mut self.has_warned, trouble.is_some()), &trouble) {
+            (_, Some(trouble)) if gives_up => bail!("{trouble}"),
             (false, Some(trouble)) => warn!("{trouble}; retrying"),
             (true, None) => info!("no partition of {address} is stuck any more"),
             _ => {}
         }
+        Ok(trouble)
     }
 }
 

@@ -5,20 +5,20 @@ use std::collections::{BTreeSet, VecDeque};
 use topsets_core::model::{PartitionId, topic_tag};
 use topsets_core::stored::{PartitionPosition, Positions};
 
-/// The most partitions that are remembered after they were left.
-const MAX_LEFT: usize = 10_000;
+/// The most partitions that are remembered.
+const MAX_FORMER: usize = 10_000;
 
 /// The last positions in the partitions that a reader no longer reads, oldest first. Their topics
-/// were deleted, or the group gave them to another member. If one comes back, it must be the same
-/// log.
+/// were deleted, or the group gave them to another member. If one is assigned again, its position
+/// shows whether it is still the same log.
 #[derive(Default)]
-pub struct LeftPartitions(VecDeque<(PartitionId, PartitionPosition)>);
+pub struct FormerPartitions(VecDeque<(PartitionId, PartitionPosition)>);
 
-impl LeftPartitions {
+impl FormerPartitions {
     pub fn add(&mut self, positions: Positions) {
         self.remove(&positions);
         self.0.extend(positions);
-        self.0.drain(..self.0.len().saturating_sub(MAX_LEFT));
+        self.0.drain(..self.0.len().saturating_sub(MAX_FORMER));
     }
 
     pub fn remove(&mut self, positions: &Positions) {
