@@ -1,70 +1,33 @@
 //! Sets up the log, which writes one plain line to standard error for each event.
 
-use std::{fmt, io};
-
-use tracing::{Event, Level, Metadata, Subscriber};
-use tracing_subscriber::fmt::format::Writer;
-use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, MakeWriter};
-use tracing_subscriber::registry::LookupSpan;
+use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::format::{DefaultFields, FormatFields, Writer};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::tui::{LogLine, console};
 
 /// Sends the log to standard error. Does nothing if logging is already set up.
 pub fn start(quiet: bool) {
-    let level = if quiet { Level::WARN } else { Level::INFO };
-    let subscriber = tracing_subscriber::fmt().with_max_level(level).with_writer(ConsoleWriter);
-    let _ = subscriber.log_internal_errors(false).event_format(PlainFormat).try_init();
+    let level = if quiet { LevelFilter::WARN } else { LevelFilter::INFO };
+    let _ = tracing_subscriber::registry().with(ConsoleLog).with(level).try_init();
 }
 
-/// Writes to standard error through `console`, so as not to garble a progress bar or the live view.
-struct ConsoleWriter;
+/// Writes each event through `console`, so as not to garble a progress bar or the live view. A line
+/// has no timestamp, since supervisors add one.
+struct ConsoleLog;
 
-/// Writes one log event, which arrives in a single call to `write`.
-struct LogEntryWriter(Level);
-
-impl MakeWriter<'_> for ConsoleWriter {
-    type Writer = LogEntryWriter;
-
-    fn make_writer(&self) -> LogEntryWriter {
-        LogEntryWriter(Level::INFO)
-    }
-
-    fn make_writer_for(&self, event: &Metadata<'_>) -> LogEntryWriter {
-        LogEntryWriter(*event.level())
-    }
-}
-
-impl io::Write for LogEntryWriter {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        console::log(LogLine { level: self.0, text: String::from_utf8_lossy(bytes).into_owned() });
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-/// Formats an event as a prefix and a message. It has no timestamp, since supervisors add one.
-struct PlainFormat;
-
-impl<S, N> FormatEvent<S, N> for PlainFormat
-where
-    S: Subscriber + for<'a> LookupSpan<'a>,
-    N: for<'a> FormatFields<'a> + 'static,
-{
-    fn format_event(
-        &self,
-        context: &FmtContext<'_, S, N>,
-        mut line: Writer<'_>,
-        event: &Event<'_>,
-    ) -> fmt::Result {
-        line.write_str(match *event.metadata().level() {
+impl<S: Subscriber> Layer<S> for ConsoleLog {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let level = *event.metadata().level();
+        let mut text = String::from(match level {
             Level::ERROR => "error: ",
             Level::WARN => "warning: ",
             _ => "topsets: ",
-        })?;
-        context.format_fields(line.by_ref(), event)?;
-        writeln!(line)
+        });
+        // This formatter also escapes terminal control codes in the message.
+        let _ = DefaultFields::new().format_fields(Writer::new(&mut text), event);
+        console::log(LogLine { level, text: text + "\n" });
     }
 }

@@ -39,7 +39,7 @@ Exit status: 0 on success, 1 on failure, 2 on a usage error.";
 
 /// Finds the items that most often occur together in a stream, in fixed memory and with error
 /// bounds
-#[derive(Debug, Parser)]
+#[derive(Parser)]
 #[command(name = "topsets", version, after_help = EXAMPLES, max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
@@ -58,7 +58,7 @@ struct Cli {
     isa: Option<Isa>,
 }
 
-#[derive(Debug, Subcommand)]
+#[derive(Subcommand)]
 enum Command {
     /// Read to the end and print the top k
     Top(top::TopCommand),

@@ -22,6 +22,10 @@ impl MetricFamilies {
         self.gauges(name, help, value.map(|value| (Vec::new(), value)));
     }
 
+    pub fn counter(&mut self, name: &str, help: &str, value: u64) {
+        self.counters(name, help, [(Vec::new(), value)]);
+    }
+
     pub fn gauges(
         &mut self,
         name: &str,

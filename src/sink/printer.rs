@@ -1,6 +1,6 @@
 //! Prints reports to standard output as tables, JSON Lines or CSV.
 
-use std::io;
+use std::io::{self, IsTerminal};
 
 use anyhow::{Context, Result};
 use topsets_core::model::Report;
@@ -17,6 +17,13 @@ pub enum OutputFormat {
     Json,
     /// One CSV row per itemset, or per rule.
     Csv,
+}
+
+impl OutputFormat {
+    /// The format to use without `--output`.
+    pub fn for_stdout() -> Self {
+        if io::stdout().is_terminal() { Self::Table } else { Self::Json }
+    }
 }
 
 /// The error for a standard output that its reader has closed. It ends the run with no message and
@@ -51,12 +58,10 @@ impl Printer {
     /// Formats one report and writes it in one piece.
     pub fn print(&mut self, report: &Report) -> Result<()> {
         let is_first = std::mem::take(&mut self.is_first);
+        let gap = if is_first { "" } else { "\n" };
         let text = match self.output {
             OutputFormat::Json => (report.to_json() + "\n").into_bytes(),
-            OutputFormat::Table => {
-                format!("{}{}", if is_first { "" } else { "\n" }, table::render(report))
-                    .into_bytes()
-            }
+            OutputFormat::Table => format!("{gap}{}", table::render(report)).into_bytes(),
             OutputFormat::Csv => csv_rows::render(report, is_first)?,
         };
         ClosedPipe::check(console::print(text))

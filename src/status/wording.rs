@@ -1,7 +1,5 @@
 //! The words and number formats that the table, the terminal view and the page share.
 
-use std::fmt::Write;
-
 use topsets_core::model::{RankBy, Ranked, Report, Rule, Status, Window, WindowAxis};
 use topsets_core::pipeline::{BaselineReadiness, ComparisonState};
 use topsets_core::util::{counted, format_span, label, thousands};
@@ -140,7 +138,7 @@ pub fn guarantee(report: &Report) -> String {
     } else {
         format!("{} of {population}", thousands(counted_in))
     };
-    let mut sentence = match (report.status, report.epsilon) {
+    let sentence = match (report.status, report.epsilon) {
         (Status::Exact, _) if report.late_share > 0.0 => {
             format!("Counted: the {population} that came in time")
         }
@@ -168,35 +166,26 @@ pub fn guarantee(report: &Report) -> String {
             report.k
         ),
     };
-    if let (Some(how), [first, _]) = (&report.candidates, report.samples.as_slice()) {
-        let _ = write!(
-            sentence,
-            "; {how} chose the candidates from a first sample of {}",
-            thousands(*first)
-        );
-    }
-    if let Some(share) = report.partition_share {
-        let _ = write!(sentence, "; the partitions read hold {} of the topic", percent(share));
-    }
-    if report.truncated {
-        let _ = write!(sentence, "; the list is cut at {}", counted(report.k as u64, "row"));
-    }
-    if report.cut_short {
-        sentence += "; the search was cut short, so rows may be missing";
-    }
-    if let Some(late) = late_records(report) {
-        let _ = write!(sentence, "; {late}");
-    }
-    if report.skipped > 0 {
-        let _ = write!(sentence, "; {} left without items", counted(report.skipped, "record"));
-    }
-    if report.rejected > 0 {
-        let _ = write!(sentence, "; {} rejected", counted(report.rejected, "record"));
-    }
-    if report.missed > 0 {
-        let _ = write!(sentence, "; {} lost to retention", counted(report.missed, "offset"));
-    }
-    sentence + "."
+    let count =
+        |number, noun, what| (number > 0).then(|| format!("{} {what}", counted(number, noun)));
+    let first_sample = report.samples.first().filter(|_| report.samples.len() == 2);
+    let clauses = [
+        Some(sentence),
+        report.candidates.as_ref().zip(first_sample).map(|(how, size)| {
+            format!("{how} chose the candidates from a first sample of {}", thousands(*size))
+        }),
+        report
+            .partition_share
+            .map(percent)
+            .map(|it| format!("the partitions read hold {it} of the topic")),
+        report.truncated.then(|| format!("the list is cut at {}", counted(report.k as u64, "row"))),
+        report.cut_short.then(|| "the search was cut short, so rows may be missing".to_owned()),
+        late_records(report),
+        count(report.skipped, "record", "left without items"),
+        count(report.rejected, "record", "rejected"),
+        count(report.missed, "offset", "lost to retention"),
+    ];
+    clauses.into_iter().flatten().collect::<Vec<_>>().join("; ") + "."
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ mod client;
 pub mod http_client;
 mod registry;
 mod samples;
+mod sync;
 mod topic;
 
 pub use client::{

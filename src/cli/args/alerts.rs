@@ -51,9 +51,7 @@ impl AlertArgs {
             Ok(match AlertTarget::parse(text)? {
                 AlertTarget::Topic(address) => {
                     let listener = status.stall_listener(&format!("--alerts {address}"));
-                    AlertDestination::Topic(
-                        Producer::connect(&address, properties)?.reporting_stalls(listener),
-                    )
+                    AlertDestination::Topic(Producer::connect(&address, properties, listener)?)
                 }
                 AlertTarget::Webhook(address) => AlertDestination::Webhook(address),
                 AlertTarget::File(path) => AlertDestination::File(
@@ -84,11 +82,5 @@ impl<'a> AlertTarget<'a> {
             "give --alerts a kafka:// topic, an https:// or http:// webhook, or a file in a folder that exists"
         );
         Ok(Self::File(Path::new(text)))
-    }
-}
-
-impl std::fmt::Debug for AlertArgs {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("AlertArgs").finish_non_exhaustive()
     }
 }

@@ -18,7 +18,7 @@ use crate::status::SharedStatus;
 /// to estimate so small a share.
 const SMALLEST_ESTIMATED_SHARE: f64 = 0.001;
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Bad records")]
 pub struct BadRecordArgs {
     /// Fail at the first bad record; implies --check-all
@@ -70,8 +70,9 @@ impl BadRecordArgs {
             if !TopicAddress::looks_like_address(destination) {
                 return DeadLetters::append_to(Path::new(destination));
             }
-            let topic = Producer::connect(&address("--dead-letter", destination)?, properties)?;
-            Ok(DeadLetters::Topic(topic.reporting_stalls(status.stall_listener("dead letters"))))
+            let topic = address("--dead-letter", destination)?;
+            Producer::connect(&topic, properties, status.stall_listener("dead letters"))
+                .map(DeadLetters::Topic)
         };
         let dead_letters = self.dead_letter.as_deref().map(open).transpose()?;
         Ok(RejectLog::new(status.clone(), dead_letters, self.strict).checking(options))

@@ -16,7 +16,7 @@ use crate::cli::usage::require;
 /// The stored setting for the digest of the table of `--names`.
 pub const NAMES_SETTING: &str = "NAMES";
 
-#[derive(Debug, Default, Args)]
+#[derive(Default, Args)]
 #[command(next_help_heading = "Cleaning items (in this order)")]
 pub struct CleaningArgs {
     /// Keep only the path of a URL, without host, query, fragment or trailing slash

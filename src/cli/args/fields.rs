@@ -6,7 +6,7 @@ use topsets_formats::decode::{Field, Filter, NullMarkers};
 use super::cleaning::CleaningArgs;
 
 /// The flags that choose the fields and filter the records and items.
-#[derive(Debug, Default, Args)]
+#[derive(Default, Args)]
 #[command(
     next_help_heading = "Fields (a name, a column number from 1, a path such as events[].aid, or @key)"
 )]

@@ -16,7 +16,7 @@ use crate::cli::usage::require;
 use crate::cli::values;
 
 /// The flags that override the detected input format.
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Input format (detected unless given)")]
 pub struct FormatArgs {
     /// The format of a record

@@ -48,12 +48,6 @@ impl KafkaArgs {
     }
 }
 
-impl std::fmt::Debug for KafkaArgs {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("KafkaArgs").finish_non_exhaustive()
-    }
-}
-
 /// Parses the topic address that was given for `flag`.
 pub fn address(flag: &str, text: &str) -> Result<TopicAddress> {
     Ok(text.parse().map_err(|error| UsageError(format!("{flag}: {error}")))?)

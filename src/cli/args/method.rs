@@ -13,7 +13,7 @@ use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
 
 /// The flags for ranking methods that need a finite input.
-#[derive(Debug, Default, Args)]
+#[derive(Default, Args)]
 #[command(next_help_heading = "Method")]
 pub struct MethodArgs {
     /// Count every transaction of the files, in bounded memory

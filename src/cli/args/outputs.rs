@@ -1,6 +1,5 @@
 //! The flags that say where reports go, and when `watch` and `merge` publish and checkpoint.
 
-use std::io::IsTerminal;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -24,7 +23,7 @@ use crate::sink::{OutputFormat, Printer, ReportTopic, Sinks};
 use crate::tui::LiveView;
 
 /// The flags that say where reports go.
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputArgs {
     /// How to print reports [default: json; on a terminal, a table, or a live view while watching]
@@ -87,20 +86,14 @@ impl OutputArgs {
     }
 
     pub fn open(&self, runtime: &Runtime, properties: &KafkaProperties) -> Result<Sinks> {
-        let connect = |text: &str| {
-            let producer = Producer::connect(&address("--publish", text)?, properties)?;
-            anyhow::Ok(ReportTopic::new(
-                producer.reporting_stalls(runtime.status.stall_listener("--publish")),
-            ))
+        let connect = |text| {
+            let on_stall = runtime.status.stall_listener("--publish");
+            Producer::connect(&address("--publish", text)?, properties, on_stall)
+                .map(ReportTopic::new)
         };
-        let output = self.output.unwrap_or(if std::io::stdout().is_terminal() {
-            OutputFormat::Table
-        } else {
-            OutputFormat::Json
-        });
         Ok(Sinks {
             status: runtime.status.clone(),
-            printer: Some(Printer::new(output)),
+            printer: Some(Printer::new(self.output.unwrap_or_else(OutputFormat::for_stdout))),
             reports: self.publish.as_deref().map(connect).transpose()?,
             alerts: self.alerts.open(&runtime.status, properties)?,
             state: None,
@@ -109,7 +102,7 @@ impl OutputArgs {
 }
 
 /// The flags that say when a continuous run publishes reports and writes checkpoints.
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Watching")]
 pub struct WatchArgs {
     /// Which evaluations to publish

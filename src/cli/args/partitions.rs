@@ -12,7 +12,7 @@ use crate::cli::usage::require;
 use crate::cli::values;
 
 /// The flag that samples a topic by its partitions.
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Kafka")]
 pub struct PartitionArgs {
     /// Read only this many partitions, chosen by the seed, of a topic whose message key is the

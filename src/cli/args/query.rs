@@ -38,7 +38,7 @@ fn or_all<T>(
 }
 
 /// The flags that say what to rank, with what guarantee, and over which windows.
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Statistics")]
 pub struct QueryArgs {
     #[arg(short, help = format!("How many itemsets to report, or `all` for a whole list [default: {}]", defaults::K), value_parser = or_all(values::whole::<usize>(1, MAX_K as u64)))]

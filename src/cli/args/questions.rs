@@ -14,7 +14,7 @@ use crate::cli::choices::Choice;
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Questions")]
 pub struct QuestionArgs {
     /// The order of the itemsets

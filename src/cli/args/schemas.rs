@@ -124,9 +124,3 @@ fn read_authorities(path: &Path) -> Result<Vec<Certificate<'static>>> {
     require!(!authorities.is_empty(), "--schema-registry-ca {shown} holds no PEM certificate");
     Ok(authorities)
 }
-
-impl std::fmt::Debug for SchemaArgs {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("SchemaArgs").finish_non_exhaustive()
-    }
-}

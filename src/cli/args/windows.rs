@@ -18,7 +18,7 @@ use crate::cli::values;
 const DEFAULT_IDLE_TIMEOUT_WITH_TIME: Millis = 3 * 60 * 1000;
 const DEFAULT_IDLE_TIMEOUT: Millis = 1000;
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(next_help_heading = "Windows")]
 pub struct WindowArgs {
     /// Rank each window of this length: a time such as 5m, or a number of records

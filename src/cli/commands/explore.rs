@@ -16,7 +16,7 @@ Examples:
   topsets explore kafka://localhost:9092/clicks --from 1h --group-by session --items page --listen 9464
   curl 'localhost:9464/api/query?given=/checkout&size=1'";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct ExploreCommand {
     #[command(flatten)]

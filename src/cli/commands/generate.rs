@@ -29,7 +29,7 @@ Examples:
       topsets top --group-by session --items page --time time --window 1m -k 4
   topsets generate kafka://localhost:9092/clicks --events --rate 2000";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct GenerateCommand {
     /// Where to write: - for stdout (the default), or kafka://host:port/topic
@@ -113,10 +113,10 @@ impl GenerateCommand {
             None | Some("-") => {
                 Destination::Stdout(BufWriter::with_capacity(1 << 16, std::io::stdout()))
             }
-            Some(text) => Destination::Topic(Producer::connect(
-                &address("DEST", text)?,
-                &self.kafka.properties()?,
-            )?),
+            Some(text) => {
+                let topic = address("DEST", text)?;
+                Destination::Topic(Producer::connect(&topic, &self.kafka.properties()?, drop)?)
+            }
         };
         let trend =
             self.trend_at.map(|from| Trend { from, pages: self.trend, share: self.trend_share });
@@ -143,11 +143,8 @@ impl GenerateCommand {
             shop.is_checkout_broken = self.break_at.is_some_and(|from| number >= from);
             record.clear();
             if self.events {
-                shop.write_event(
-                    start + (number * 1000 / density) as Millis,
-                    &mut key,
-                    &mut record,
-                )?;
+                let time = start + (number * 1000 / density) as Millis;
+                shop.write_event(time, &mut key, &mut record)?;
             } else {
                 key = number.to_string();
                 shop.write_basket(self.json, &mut record)?;

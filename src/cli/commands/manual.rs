@@ -9,7 +9,7 @@ use clap_complete::Shell;
 use crate::cli::usage::UsageError;
 use crate::sink::ClosedPipe;
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(
     after_help = "Example:\n  topsets completions bash > ~/.local/share/bash-completion/completions/topsets"
 )]
@@ -26,7 +26,7 @@ impl CompletionsCommand {
     }
 }
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(
     after_help = "Examples:\n  topsets man watch | man -l -\n  topsets man --into ~/.local/share/man/man1"
 )]

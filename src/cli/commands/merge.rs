@@ -27,7 +27,7 @@ Example:
   topsets merge kafka://broker:9092/samples -k 20 --state state/ --listen 9464 \\
       --publish kafka://broker:9092/topsets";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct MergeCommand {
     /// The sample topic, as kafka://host:port/topic

@@ -25,7 +25,7 @@ Examples:
   topsets peek access.log --group-by client --items path --clean-urls
   topsets peek kafka://localhost:9092/clicks --from 5m";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct PeekCommand {
     /// Files, folders, - for stdin (the default), or kafka://host:port/topic

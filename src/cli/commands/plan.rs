@@ -1,7 +1,7 @@
 //! `topsets plan`, which prints the sample size and memory that settings need, without reading
 //! data.
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 
 use anyhow::Result;
 use clap::Args;
@@ -23,7 +23,7 @@ Examples:
   topsets plan --universe 468 --size all
   topsets plan --window 1h --slide 5m --group-by session --basket-items 12 --item-bytes 40";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct PlanCommand {
     /// The mean number of items in a transaction, for the memory estimate
@@ -88,12 +88,7 @@ impl PlanCommand {
             max_memory_bytes: settings.limits.max_memory,
             unseen_upper: Intervals::new(guarantee, guarantee.cap()).of(0).upper,
         };
-        let mut stdout = std::io::stdout();
-        let text = match self.output.unwrap_or(if stdout.is_terminal() {
-            OutputFormat::Table
-        } else {
-            OutputFormat::Json
-        }) {
+        let text = match self.output.unwrap_or_else(OutputFormat::for_stdout) {
             OutputFormat::Json => (serde_json::to_string(&figures)? + "\n").into_bytes(),
             OutputFormat::Table => self.table(&figures).into_bytes(),
             OutputFormat::Csv => {
@@ -102,7 +97,7 @@ impl PlanCommand {
                 writer.into_inner()?
             }
         };
-        ClosedPipe::check(stdout.write_all(&text))
+        ClosedPipe::check(std::io::stdout().write_all(&text))
     }
 
     fn table(&self, figures: &PlanFigures) -> String {

@@ -25,7 +25,7 @@ Example, on each of any number of machines:
 and on one:
   topsets merge kafka://broker:9092/samples -k 20 --listen 9464";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct SampleCommand {
     /// The topic to share, as kafka://host:port/topic. It may be a list such as web,app or a
@@ -94,13 +94,8 @@ impl SampleCommand {
             .query
             .sampling_settings(&self.fields, &settings)
             .with("TOPIC", [source_spec.topic()]);
-        let name = self.name.unwrap_or_else(|| {
-            format!(
-                "{}-{}",
-                rustix::system::uname().nodename().to_string_lossy(),
-                std::process::id()
-            )
-        });
+        let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
+        let name = self.name.unwrap_or_else(|| format!("{host}-{}", std::process::id()));
 
         let runtime = Runtime::start()?;
         runtime.status.info().enter(RunStage::Sampling);
@@ -108,8 +103,8 @@ impl SampleCommand {
         let sampler = WorkerPipeline::new(settings, source_spec.topic());
         let SourceSpec::Topic(selection) = source_spec else { unreachable!("checked above") };
         let reader = TopicReader::connect(selection, &properties, Some(&group))?;
-        let producer = Producer::connect(&samples, &properties)?
-            .reporting_stalls(runtime.status.stall_listener("--publish"));
+        let producer =
+            Producer::connect(&samples, &properties, runtime.status.stall_listener("--publish"))?;
         // A worker whose settings differ must fail before it publishes, or it would make the sample
         // topic unusable for all the others.
         let latest = TopicReader::connect(&samples, &properties, None).and_then(|mut reader| {

@@ -28,7 +28,7 @@ Examples:
   topsets top orders.csv --group-by order_id --items product --time date --window 7d --baseline 4
   topsets top kafka://localhost:9092/clicks --from 1h --output csv";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct TopCommand {
     /// Count --batch transactions at a time, and stop as soon as the top k are separated
@@ -42,7 +42,7 @@ pub struct TopCommand {
 }
 
 /// The flags of a run that reads its input to the end, which `explore` shares.
-#[derive(Debug, Args)]
+#[derive(Args)]
 pub struct BoundedRun {
     /// Files, folders, - for stdin (the default), or kafka://host:port/topic, read up to its current
     /// end. The topic may be a list such as web,app or a pattern such as ^clicks-.*

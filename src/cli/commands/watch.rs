@@ -26,7 +26,7 @@ Examples:
       --alerts kafka://localhost:9092/alerts --state state/
   topsets watch kafka://localhost:9092/baskets --from earliest --once";
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct WatchCommand {
     /// A file, - for stdin (the default), or kafka://host:port/topic. The topic may be a list such

@@ -29,7 +29,6 @@ pub struct PostFailure {
 }
 
 /// Makes blocking requests to one webhook.
-#[derive(Debug)]
 pub struct WebhookClient {
     agent: Agent,
     address: WebhookAddress,
@@ -66,12 +65,6 @@ impl fmt::Display for WebhookAddress {
         let (scheme, host) = (self.0.scheme_str(), self.0.host());
         write!(f, "{}://{}", scheme.unwrap_or_default(), host.unwrap_or_default())?;
         self.0.port().map_or(Ok(()), |port| write!(f, ":{port}"))
-    }
-}
-
-impl fmt::Debug for WebhookAddress {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
     }
 }
 
@@ -138,7 +131,7 @@ mod tests {
             ("https://chat.example/SECRET SECRET", None),
         ] {
             let address = text.parse::<WebhookAddress>().ok();
-            assert_eq!(address.map(|it| format!("{it:?}")).as_deref(), shown, "{text}");
+            assert_eq!(address.map(|it| it.to_string()).as_deref(), shown, "{text}");
         }
     }
 }

@@ -21,7 +21,7 @@ impl TopicAddress {
     }
 
     /// Whether the brokers are a namespace of Azure Event Hubs, in any of Azure's clouds.
-    pub fn is_event_hubs(&self) -> bool {
+    pub(crate) fn is_event_hubs(&self) -> bool {
         self.brokers.to_ascii_lowercase().contains(".servicebus.")
     }
 }

@@ -1,6 +1,6 @@
 //! Receives librdkafka's callbacks.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use rdkafka::client::Client;
@@ -12,23 +12,38 @@ use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, TopicPartitionList};
 use tracing::{info, warn};
 
+use crate::sync::lock;
+
+/// The words by which librdkafka's log blames a failed commit on a rebalance.
+const REBALANCE_WORDS: [&str; 3] = ["rebalance", "generation", "epoch"];
 const WARN_EVERY: Duration = Duration::from_secs(60);
 
 /// A consumer or a producer whose callbacks go to a [`KafkaContext`].
 pub trait KafkaClient: FromClientConfigAndContext<KafkaContext> + Send + Sync + 'static {
     /// The part that consumers and producers have in common.
     fn handle(&self) -> &Client<KafkaContext>;
+
+    /// Runs the callbacks that are waiting.
+    fn serve(&self);
 }
 
 pub type KafkaConsumer = BaseConsumer<KafkaContext>;
 
 impl KafkaClient for KafkaConsumer {
+    fn serve(&self) {
+        while self.poll(Duration::from_millis(2)).is_some() {}
+    }
+
     fn handle(&self) -> &Client<KafkaContext> {
         self.client()
     }
 }
 
 impl KafkaClient for BaseProducer<KafkaContext> {
+    fn serve(&self) {
+        self.poll(Duration::from_millis(2));
+    }
+
     fn handle(&self) -> &Client<KafkaContext> {
         self.client()
     }
@@ -47,12 +62,7 @@ struct CallbackState {
     reason: Option<String>,
     /// Whether that error is about credentials or certificates, which retrying cannot fix.
     is_security_error: bool,
-    /// Whether the ACLs deny the consumer's group. librdkafka says so only once.
-    is_group_denied: bool,
-    /// Whether a heartbeat of the consumer protocol has been accepted since the last rebalance.
-    has_heartbeat: bool,
-    /// Whether the group's coordinator does not know the consumer protocol.
-    lacks_consumer_protocol: bool,
+    group: GroupState,
     /// When a failed commit was last logged.
     warned_of_commit_at: Option<Instant>,
     log_lines: u64,
@@ -61,6 +71,17 @@ struct CallbackState {
     deliveries: u64,
     failed_delivery: Option<KafkaError>,
     rebalance: Option<Rebalance>,
+}
+
+/// What librdkafka's errors and its debug log for `cgrp` have shown about the consumer's group.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct GroupState {
+    /// Whether the ACLs deny the consumer's group. librdkafka says so only once.
+    pub is_denied: bool,
+    /// Whether a heartbeat of the consumer protocol has been accepted since the last rebalance.
+    pub has_heartbeat: bool,
+    /// Whether the group's coordinator does not know the consumer protocol.
+    pub lacks_consumer_protocol: bool,
 }
 
 /// What a consumer group asks of a member. librdkafka names a partition by its topic and number.
@@ -79,68 +100,51 @@ impl KafkaContext {
 
     /// How many lines of librdkafka's log have been received.
     pub fn log_lines(&self) -> u64 {
-        self.state().log_lines
+        lock(&self.state).log_lines
     }
 
-    /// Whether a heartbeat of the consumer protocol has been accepted since the last rebalance.
-    /// This needs the log of `cgrp`.
-    pub fn has_heartbeat(&self) -> bool {
-        self.state().has_heartbeat
-    }
-
-    /// Whether the group's coordinator does not know the consumer protocol. This needs the log of
-    /// `cgrp`.
-    pub fn lacks_consumer_protocol(&self) -> bool {
-        self.state().lacks_consumer_protocol
+    pub fn group_state(&self) -> GroupState {
+        lock(&self.state).group
     }
 
     /// The cause of the client's latest error, or `fallback` if none is stored.
     pub fn reason_or(&self, fallback: impl ToString) -> String {
-        self.state().reason.clone().unwrap_or_else(|| fallback.to_string())
+        lock(&self.state).reason.clone().unwrap_or_else(|| fallback.to_string())
     }
 
     /// Clears the stored cause. Call it when the brokers answer again.
     pub fn forget_reason(&self) {
-        self.state().reason = None;
+        lock(&self.state).reason = None;
     }
 
     /// Takes the error of the first delivery that failed permanently since the last call.
     pub fn take_failed_delivery(&self) -> Option<KafkaError> {
-        self.state().failed_delivery.take()
+        lock(&self.state).failed_delivery.take()
     }
 
     /// Takes the rebalance that this member has yet to carry out, if any.
     pub fn take_rebalance(&self) -> Option<Rebalance> {
-        self.state().rebalance.take()
+        lock(&self.state).rebalance.take()
     }
 
     /// Whether a rebalance is waiting to be taken.
     pub fn has_rebalance(&self) -> bool {
-        self.state().rebalance.is_some()
-    }
-
-    /// Whether the brokers have ever denied the consumer its group.
-    pub fn is_group_denied(&self) -> bool {
-        self.state().is_group_denied
+        lock(&self.state).rebalance.is_some()
     }
 
     /// Whether the latest error is about credentials or certificates.
     pub(super) fn has_security_error(&self) -> bool {
-        self.state().is_security_error
+        lock(&self.state).is_security_error
     }
 
     /// Takes the broker's latest reason for refusing messages, if it gave one since the last call.
     pub(super) fn take_refusal(&self) -> Option<String> {
-        self.state().refusal.take()
+        lock(&self.state).refusal.take()
     }
 
     /// How many messages the brokers have acknowledged.
     pub(super) fn deliveries(&self) -> u64 {
-        self.state().deliveries
-    }
-
-    fn state(&self) -> MutexGuard<'_, CallbackState> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state).deliveries
     }
 }
 
@@ -149,7 +153,7 @@ impl ClientContext for KafkaContext {
         if self.shows_log {
             info!("librdkafka {facility}: {message}");
         }
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         state.log_lines += 1;
         // librdkafka tells of these only in its log.
         match facility {
@@ -159,20 +163,18 @@ impl ClientContext for KafkaContext {
                 }
             }
             "HEARTBEAT" if message.contains("ConsumerGroupHeartbeat response received for") => {
-                state.has_heartbeat = true
+                state.group.has_heartbeat = true
             }
             "COORD" if message.contains("ConsumerGroupHeartbeatRequest not supported") => {
-                state.lacks_consumer_protocol = true
+                state.group.lacks_consumer_protocol = true
             }
             "COMMITFAIL" if message.contains("Group authorization failed") => {
-                state.is_group_denied = true
+                state.group.is_denied = true
             }
             // Commits may fail during any rebalance, and that only causes a harmless replay.
             "COMMITFAIL"
                 if message.contains("join-state steady")
-                    && !["rebalance", "generation", "epoch"]
-                        .iter()
-                        .any(|it| message.contains(it))
+                    && !REBALANCE_WORDS.iter().any(|it| message.contains(it))
                     && state.warned_of_commit_at.is_none_or(|at| at.elapsed() > WARN_EVERY) =>
             {
                 state.warned_of_commit_at = Some(Instant::now());
@@ -187,9 +189,9 @@ impl ClientContext for KafkaContext {
             AllBrokersDown, Authentication, GroupAuthorizationFailed, PartitionEOF, SSL,
         };
         let code = error.rdkafka_error_code();
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         if code == Some(GroupAuthorizationFailed) {
-            state.is_group_denied = true;
+            state.group.is_denied = true;
         } else if code != Some(PartitionEOF)
             && (code != Some(AllBrokersDown) || state.reason.is_none())
         {
@@ -203,7 +205,7 @@ impl ProducerContext for KafkaContext {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         match result {
             Ok(_) => (state.deliveries, state.refusal) = (state.deliveries + 1, None),
             Err((error, _)) => _ = state.failed_delivery.get_or_insert_with(|| error.clone()),
@@ -220,13 +222,11 @@ impl ConsumerContext for KafkaContext {
         kind: RDKafkaRespErr,
         partitions: &mut TopicPartitionList,
     ) {
-        let partitions = partitions
-            .elements()
-            .iter()
-            .map(|it| (it.topic().to_owned(), it.partition()))
-            .collect();
-        let mut state = self.state();
-        state.has_heartbeat = false;
+        let elements = partitions.elements();
+        let partitions =
+            elements.iter().map(|it| (it.topic().to_owned(), it.partition())).collect();
+        let mut state = lock(&self.state);
+        state.group.has_heartbeat = false;
         state.rebalance = Some(match kind {
             RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS => Rebalance::Assign(partitions),
             _ => Rebalance::Revoke(partitions),

@@ -77,7 +77,7 @@ fn take_token_origin(properties: &mut BTreeMap<String, String>) -> Result<Option
     );
     Ok(match (command, url, id, secret) {
         (None, None, None, None) => None,
-        (Some(line), None, None, None) => Some(TokenOrigin::Command(TokenCommand::new(line))),
+        (Some(line), None, None, None) => Some(TokenOrigin::Command(TokenCommand(line))),
         (None, Some(url), Some(id), Some(secret)) => {
             let endpoint = TokenEndpoint::new(&url, &id, &secret, scope, authorities.as_deref())?;
             Some(TokenOrigin::Endpoint(Box::new(endpoint)))

@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use rdkafka::client::Client;
 use rdkafka::error::{KafkaResult, RDKafkaErrorCode};
 use rdkafka::metadata::MetadataTopic;
 
 use super::address::TopicAddress;
-use super::context::KafkaContext;
+use super::context::KafkaClient;
 
 /// How long to wait for the brokers to answer at start-up.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(7);
@@ -29,21 +28,17 @@ pub struct TopicMetadata {
 
 impl TopicMetadata {
     /// Asks once.
-    pub fn fetch(
-        client: &Client<KafkaContext>,
-        topic: &str,
-        timeout: Duration,
-    ) -> KafkaResult<Self> {
-        let answer = client.fetch_metadata(Some(topic), timeout)?;
+    pub fn fetch(client: &impl KafkaClient, topic: &str, timeout: Duration) -> KafkaResult<Self> {
+        let answer = client.handle().fetch_metadata(Some(topic), timeout)?;
         Ok(answer.topics().first().map(Self::of).unwrap_or_default())
     }
 
     /// Asks once about every topic that the ACLs show.
     pub fn fetch_all(
-        client: &Client<KafkaContext>,
+        client: &impl KafkaClient,
         timeout: Duration,
     ) -> KafkaResult<BTreeMap<String, Self>> {
-        let answer = client.fetch_metadata(None, timeout)?;
+        let answer = client.handle().fetch_metadata(None, timeout)?;
         let is_deleted = |topic: &MetadataTopic| {
             topic.error().map(Into::into) == Some(RDKafkaErrorCode::UnknownTopicOrPartition)
         };
@@ -64,46 +59,35 @@ impl TopicMetadata {
         }
     }
 
-    /// Asks until the brokers answer, for a few seconds. `serve_callbacks` must run the client's
-    /// callbacks.
-    pub(super) fn await_answer(
-        client: &Client<KafkaContext>,
-        address: &TopicAddress,
-        serve_callbacks: impl Fn(),
-    ) -> Result<Self> {
-        let ask = |timeout| Self::fetch(client, &address.topic, timeout);
-        Self::ask_patiently(client, &address.brokers, ask, serve_callbacks)
+    /// Asks until the brokers answer, for a few seconds.
+    pub(super) fn await_answer(client: &impl KafkaClient, address: &TopicAddress) -> Result<Self> {
+        Self::retry(client, &address.brokers, |wait| Self::fetch(client, &address.topic, wait))
     }
 
     /// Asks about every topic until the brokers answer, for a few seconds.
-    pub fn await_all(
-        client: &Client<KafkaContext>,
-        brokers: &str,
-        serve_callbacks: impl Fn(),
-    ) -> Result<BTreeMap<String, Self>> {
-        let ask = |timeout| Self::fetch_all(client, timeout);
-        Self::ask_patiently(client, brokers, ask, serve_callbacks)
+    pub fn await_all(client: &impl KafkaClient, brokers: &str) -> Result<BTreeMap<String, Self>> {
+        Self::retry(client, brokers, |timeout| Self::fetch_all(client, timeout))
     }
 
-    fn ask_patiently<T>(
-        client: &Client<KafkaContext>,
+    fn retry<T>(
+        client: &impl KafkaClient,
         brokers: &str,
         ask: impl Fn(Duration) -> KafkaResult<T>,
-        serve_callbacks: impl Fn(),
     ) -> Result<T> {
+        let context = client.handle().context();
         let started = Instant::now();
         loop {
             let answer = ask(Duration::from_millis(1500));
-            serve_callbacks();
+            client.serve();
             match answer {
                 Ok(metadata) => return Ok(metadata),
-                Err(error) if client.context().has_security_error() => bail!(
+                Err(error) if context.has_security_error() => bail!(
                     "cannot connect to Kafka at {brokers}: {}; check the -X security settings",
-                    client.context().reason_or(error)
+                    context.reason_or(error)
                 ),
                 Err(error) if started.elapsed() > CONNECT_TIMEOUT => bail!(
                     "cannot reach Kafka at {brokers}: {}; check the address, and -X security.protocol if the broker uses TLS or SASL",
-                    client.context().reason_or(error)
+                    context.reason_or(error)
                 ),
                 Err(_) => {}
             }
@@ -125,16 +109,11 @@ impl TopicMetadata {
     }
 }
 
-/// Waits until the topic is found, and returns its number of partitions. `serve_callbacks` must run
-/// the client's callbacks.
-pub fn find_topic(
-    client: &Client<KafkaContext>,
-    address: &TopicAddress,
-    serve_callbacks: impl Fn(),
-) -> Result<i32> {
+/// Waits until the topic is found, and returns its number of partitions.
+pub fn find_topic(client: &impl KafkaClient, address: &TopicAddress) -> Result<i32> {
     let (started, TopicAddress { brokers, topic }) = (Instant::now(), address);
     loop {
-        match TopicMetadata::await_answer(client, address, &serve_callbacks)? {
+        match TopicMetadata::await_answer(client, address)? {
             TopicMetadata { partition_count: count @ 1.., .. } => return Ok(count),
             TopicMetadata { is_denied: true, .. } => bail!(
                 "{brokers} denies access to the topic `{topic}`; check the name, and allow Read on \

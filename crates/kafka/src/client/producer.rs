@@ -9,7 +9,7 @@ use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 use tracing::{info, warn};
 
 use super::address::TopicAddress;
-use super::context::KafkaContext;
+use super::context::{KafkaClient, KafkaContext};
 use super::metadata::{TopicMetadata, find_topic};
 use super::properties::KafkaProperties;
 
@@ -20,17 +20,12 @@ const WARN_EVERY: Duration = Duration::from_secs(30);
 const SERVE_EVERY: Duration = Duration::from_secs(1);
 const AUTO_CREATE: &str = "allow.auto.create.topics";
 
-/// Runs the callbacks that are waiting.
-fn serve(client: &BaseProducer<KafkaContext>) {
-    client.poll(Duration::from_millis(2));
-}
-
 /// Asks about a missing topic in the way that makes a broker create it, if the broker's settings
 /// and the user's allow that.
 fn ask_to_create(address: &TopicAddress, properties: &KafkaProperties) -> Result<()> {
     let client: Arc<BaseProducer<KafkaContext>> =
         properties.client(address, &[(AUTO_CREATE, "true")], &[])?;
-    TopicMetadata::await_answer(client.client(), address, || serve(&client)).map(drop)
+    TopicMetadata::await_answer(&*client, address).map(drop)
 }
 
 /// The error for a message over the limit of the client or the topic. The producer can still be
@@ -47,8 +42,13 @@ pub struct Producer {
 }
 
 impl Producer {
-    /// Connects, and fails within seconds if the topic cannot be written.
-    pub fn connect(address: &TopicAddress, properties: &KafkaProperties) -> Result<Self> {
+    /// Connects, and fails within seconds if the topic cannot be written. `on_stall` is called with
+    /// the reason when deliveries stall, and with `None` when they resume.
+    pub fn connect(
+        address: &TopicAddress,
+        properties: &KafkaProperties,
+        on_stall: impl Fn(Option<String>) + Send + 'static,
+    ) -> Result<Self> {
         let defaults = [("linger.ms", "0"), ("queue.buffering.max.kbytes", "16384")];
         // The context learns from the log of `msg` why a broker refuses messages.
         let debug = properties.debug_with("msg");
@@ -61,12 +61,12 @@ impl Producer {
         ];
         let client: Arc<BaseProducer<KafkaContext>> =
             properties.client(address, &defaults, &fixed)?;
-        let found = TopicMetadata::await_answer(client.client(), address, || serve(&client))?;
+        let found = TopicMetadata::await_answer(&*client, address)?;
         if found.partition_count == 0 {
             if !found.is_denied {
                 ask_to_create(address, properties)?;
             }
-            find_topic(client.client(), address, || serve(&client))?;
+            find_topic(&*client, address)?;
             warn!(
                 "{} had no topic `{}`, and has created it with its default settings; check the name",
                 address.brokers, address.topic
@@ -76,16 +76,11 @@ impl Producer {
         // while there is nothing to send.
         let idle = Arc::downgrade(&client);
         std::thread::Builder::new().name("producer".into()).spawn(move || {
-            while idle.upgrade().map(|client| serve(&client)).is_some() {
+            while idle.upgrade().map(|client| client.serve()).is_some() {
                 std::thread::sleep(SERVE_EVERY);
             }
         })?;
-        Ok(Self { client, address: address.clone(), on_stall: Box::new(drop) })
-    }
-
-    /// Calls `listener` with the reason when deliveries stall, and with `None` when they resume.
-    pub fn reporting_stalls(self, listener: impl Fn(Option<String>) + Send + 'static) -> Self {
-        Self { on_stall: Box::new(listener), ..self }
+        Ok(Self { client, address: address.clone(), on_stall: Box::new(on_stall) })
     }
 
     /// Queues a message. Messages with the same key stay in order.
@@ -124,10 +119,7 @@ impl Producer {
             context.forget_reason();
             (self.on_stall)(None);
         }
-        self.client
-            .context()
-            .take_failed_delivery()
-            .map_or(Ok(()), |error| Err(self.delivery_error(&error)))
+        context.take_failed_delivery().map_or(Ok(()), |error| Err(self.delivery_error(&error)))
     }
 
     /// Why nothing has been acknowledged lately.
@@ -139,12 +131,10 @@ impl Producer {
             ),
             Some(refusal) => format!("the broker answers \"{refusal}\"; see the broker's log"),
             None => {
-                let (client, topic) = (self.client.client(), &self.address.topic);
+                let (client, topic) = (&*self.client, &self.address.topic);
                 let metadata = TopicMetadata::fetch(client, topic, Duration::from_millis(500));
-                metadata
-                    .ok()
-                    .and_then(|it| it.fault())
-                    .unwrap_or_else(|| context.reason_or("no answer"))
+                let fault = metadata.ok().and_then(|it| it.fault());
+                fault.unwrap_or_else(|| context.reason_or("no answer"))
             }
         }
     }

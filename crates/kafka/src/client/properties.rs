@@ -1,7 +1,6 @@
 //! Builds Kafka clients from the user's librdkafka properties and this program's own.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::sync::{Arc, Once};
 use std::time::Duration;
 
@@ -54,7 +53,7 @@ const EVENT_HUBS: [(&str, &str); 4] = [
     ("request.timeout.ms", "60000"),
 ];
 
-/// The user's librdkafka properties. Values may be secrets, so nothing here prints them.
+/// The user's librdkafka properties. Values may be secrets, so this has no `Debug`.
 #[derive(Clone, Default)]
 pub struct KafkaProperties {
     values: BTreeMap<String, String>,
@@ -92,29 +91,29 @@ impl KafkaProperties {
     }
 
     /// The value that the user gave a property.
-    pub fn get(&self, key: &str) -> Option<&str> {
+    pub(crate) fn get(&self, key: &str) -> Option<&str> {
         self.values.get(key).map(String::as_str)
     }
 
     /// How long a transaction may stay open before that counts as a fault.
-    pub fn longest_transaction(&self) -> Duration {
+    pub(crate) fn longest_transaction(&self) -> Duration {
         self.longest_transaction.unwrap_or(DEFAULT_LONGEST_TRANSACTION)
     }
 
     /// A value for `debug` that turns on `subject` as well as any that the user asked for.
-    pub fn debug_with(&self, subject: &str) -> String {
+    pub(crate) fn debug_with(&self, subject: &str) -> String {
         self.get("debug").map_or(subject.to_owned(), |asked| format!("{subject},{asked}"))
     }
 
     /// The same properties, except for `key`.
-    pub fn without(&self, key: &str) -> Self {
+    pub(crate) fn without(&self, key: &str) -> Self {
         let mut others = self.clone();
         others.values.remove(key);
         others
     }
 
     /// Creates a client. The user's properties override `defaults`, and `fixed` overrides both.
-    pub fn client<C: KafkaClient>(
+    pub(crate) fn client<C: KafkaClient>(
         &self,
         address: &TopicAddress,
         defaults: &[(&str, &str)],
@@ -182,12 +181,6 @@ fn redact_secrets(error: KafkaError) -> anyhow::Error {
             anyhow!("Kafka property {key}: {reason}")
         }
         other => anyhow!("cannot make a Kafka client: {other}"),
-    }
-}
-
-impl fmt::Debug for KafkaProperties {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_set().entries(self.values.keys()).finish()
     }
 }
 

@@ -79,7 +79,7 @@ impl TopicSelection {
     }
 
     /// Whether topics may come and go.
-    pub fn has_pattern(&self) -> bool {
+    pub(crate) fn has_pattern(&self) -> bool {
         !self.patterns.is_empty()
     }
 
@@ -97,7 +97,7 @@ impl TopicSelection {
     }
 
     /// Whether a pattern selects `topic`.
-    pub fn matches(&self, topic: &str) -> bool {
+    pub(crate) fn matches(&self, topic: &str) -> bool {
         let is_internal =
             topic == REGISTRY_TOPIC || INTERNAL_PREFIXES.iter().any(|it| topic.starts_with(it));
         !is_internal
@@ -106,7 +106,7 @@ impl TopicSelection {
     }
 
     /// A pattern that selects none of `topics`, if there is one.
-    pub fn unmatched_pattern<'a>(
+    pub(crate) fn unmatched_pattern<'a>(
         &self,
         topics: impl Iterator<Item = &'a String> + Clone,
     ) -> Option<&str> {

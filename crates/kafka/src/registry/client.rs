@@ -1,7 +1,6 @@
 //! A blocking client for the Schema Registry's REST API.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -19,7 +18,7 @@ const MAX_RESPONSE_BYTES: u64 = 8 << 20;
 /// The most schemas that one schema may refer to, directly or indirectly.
 const MAX_REFERENCES: usize = 256;
 
-/// How to reach a Schema Registry.
+/// How to reach a Schema Registry. It holds a secret, so it has no `Debug`.
 #[derive(Clone)]
 pub struct RegistryAccess {
     /// The registry's base URL, without credentials or a final slash.
@@ -44,12 +43,6 @@ impl SchemaRequest {
     pub fn new(id: SchemaId, topic: &str, part: MessagePart) -> Self {
         let suffix = if part == MessagePart::Key { "key" } else { "value" };
         Self { id, subject: format!("{topic}-{suffix}") }
-    }
-}
-
-impl fmt::Debug for RegistryAccess {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RegistryAccess").field("url", &self.url).finish_non_exhaustive()
     }
 }
 

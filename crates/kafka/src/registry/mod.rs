@@ -6,7 +6,7 @@ mod client;
 
 use std::collections::BTreeMap;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -16,6 +16,7 @@ use topsets_formats::decode::{
 };
 use tracing::{info, warn};
 
+use crate::sync::lock;
 use client::{RegistryClient, RegistryError, SchemaRequest};
 
 pub use client::RegistryAccess;
@@ -58,11 +59,7 @@ pub struct RegistryOutage(Arc<Mutex<Option<(Instant, String)>>>);
 impl RegistryOutage {
     /// The duration and the description of the current outage.
     pub fn current(&self) -> Option<(Duration, String)> {
-        self.edit(|state| state.as_ref().map(|(since, why)| (since.elapsed(), why.clone())))
-    }
-
-    fn edit<T>(&self, edit: impl FnOnce(&mut Option<(Instant, String)>) -> T) -> T {
-        edit(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        lock(&self.0).as_ref().map(|(since, why)| (since.elapsed(), why.clone()))
     }
 }
 
@@ -118,7 +115,7 @@ impl Registry {
     pub fn stop_waiting(&mut self) {
         self.gathered.clear();
         if self.request.take().is_some() {
-            self.outage.edit(Option::take);
+            lock(&self.outage.0).take();
         }
     }
 
@@ -187,7 +184,7 @@ impl Registry {
             }
             Err(RecvTimeoutError::Disconnected) => bail!("cannot read schema id {id} of {url}"),
         };
-        if self.outage.edit(Option::take).is_some() {
+        if lock(&self.outage.0).take().is_some() {
             info!("the schema registry {url} answers again");
         }
         self.add_to_cache(request, schema);
@@ -218,7 +215,7 @@ impl Registry {
         let trouble = format!("the schema registry {} does not answer: {why}", self.url);
         if self.outage.current().is_none() {
             warn!("{trouble}; retrying");
-            self.outage.edit(|state| *state = Some((Instant::now(), trouble)));
+            *lock(&self.outage.0) = Some((Instant::now(), trouble));
         }
     }
 

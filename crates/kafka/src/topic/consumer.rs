@@ -225,15 +225,15 @@ impl TopicConsumer {
     /// Fails if the consumer is to join a group, and never can.
     fn check_group(&self) -> Result<()> {
         let Some(group) = &self.group else { return Ok(()) };
-        let (brokers, context) = (&self.names.source().brokers, self.client.context());
+        let (brokers, state) = (&self.names.source().brokers, self.client.context().group_state());
         let fatal = self.client.client().fatal_error().map(|(code, _)| code);
-        if context.is_group_denied() || fatal == Some(RDKafkaErrorCode::GroupAuthorizationFailed) {
+        if state.is_denied || fatal == Some(RDKafkaErrorCode::GroupAuthorizationFailed) {
             bail!(
                 "{brokers} denies access to the group `{group}`; allow Read on it in the ACLs, or \
                  give another --group"
             );
         }
-        if context.lacks_consumer_protocol()
+        if state.lacks_consumer_protocol
             || (self.is_incremental && fatal == Some(RDKafkaErrorCode::UnsupportedVersion))
         {
             bail!(

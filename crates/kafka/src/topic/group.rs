@@ -83,7 +83,7 @@ impl GroupMembership {
     pub fn trouble(&mut self, consumer: &TopicConsumer) -> Option<String> {
         let context = consumer.client().context();
         // Under the consumer protocol, a member that gets no partitions sees only its heartbeats.
-        if !self.owes_answer && context.has_heartbeat() {
+        if !self.owes_answer && context.group_state().has_heartbeat {
             self.stop_waiting();
         }
         let is_slow = self.waiting_since?.elapsed() > SLOW_REBALANCE;

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail, ensure};
-use rdkafka::consumer::Consumer;
 use topsets_core::model::PartitionId;
 use topsets_core::util::counted;
 use tracing::info;
@@ -31,8 +30,8 @@ pub struct TopicListing {
 
 impl TopicListing {
     /// Asks once.
-    pub fn fetch(consumer: &KafkaConsumer, names: &TopicNames) -> Result<Self> {
-        let (client, selection) = (consumer.client(), &names.selection);
+    pub fn fetch(client: &KafkaConsumer, names: &TopicNames) -> Result<Self> {
+        let selection = &names.selection;
         let (mut topics, mut good_until) = (BTreeMap::new(), Instant::now());
         if selection.has_pattern() {
             topics = TopicMetadata::fetch_all(client, TIMEOUT)?;
@@ -48,12 +47,11 @@ impl TopicListing {
 
     /// The listing at the start of a run. Fails within seconds if the brokers cannot be reached, a
     /// named topic is missing, or a pattern matches nothing.
-    pub fn first(consumer: &KafkaConsumer, names: &TopicNames) -> Result<Self> {
-        let (client, selection) = (consumer.client(), &names.selection);
+    pub fn first(client: &KafkaConsumer, names: &TopicNames) -> Result<Self> {
+        let selection = &names.selection;
         let (address, mut topics) = (selection.address(), BTreeMap::new());
-        let serve_callbacks = || while consumer.poll(Duration::from_millis(2)).is_some() {};
         if selection.has_pattern() {
-            topics = TopicMetadata::await_all(client, &address.brokers, serve_callbacks)?;
+            topics = TopicMetadata::await_all(client, &address.brokers)?;
             topics.retain(|name, it| selection.matches(name) && it.partition_count > 0);
             if let Some(pattern) = selection.unmatched_pattern(topics.keys()) {
                 bail!(
@@ -65,7 +63,7 @@ impl TopicListing {
         }
         for name in selection.names() {
             let named = TopicAddress { brokers: address.brokers.clone(), topic: name.clone() };
-            let partition_count = find_topic(client, &named, serve_callbacks)?;
+            let partition_count = find_topic(client, &named)?;
             topics.insert(name.clone(), TopicMetadata { partition_count, ..Default::default() });
         }
         let listing = Self { topics, good_until: Instant::now() };

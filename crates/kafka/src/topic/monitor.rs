@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
@@ -15,6 +15,7 @@ use super::listing::TopicListing;
 use super::names::TopicNames;
 use super::offsets::{self, Offsets, StartPosition, TIMEOUT};
 use crate::client::{KafkaConsumer, KafkaProperties, TopicAddress, TopicMetadata};
+use crate::sync::lock;
 
 /// How long a bounded read waits for failing brokers or an unreachable schema registry.
 pub const BOUNDED_READ_TIMEOUT: Duration = Duration::from_secs(30);
@@ -235,7 +236,7 @@ impl TopicMonitor {
     }
 
     pub fn topic_status(&self) -> MutexGuard<'_, TopicStatus> {
-        self.topic_status.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.topic_status)
     }
 
     /// The name of each topic, and its number of partitions.
@@ -251,7 +252,7 @@ impl TopicMonitor {
 
     /// Asks the brokers for that number. Returns `None` if they do not give it.
     pub fn fetch_partition_count(&self) -> Option<i32> {
-        let metadata = TopicMetadata::fetch(self.client.client(), &self.names.topic(0), TIMEOUT);
+        let metadata = TopicMetadata::fetch(&*self.client, &self.names.topic(0), TIMEOUT);
         Some(metadata.ok()?.partition_count).filter(|&count| count > 0)
     }
 
@@ -281,7 +282,7 @@ fn probe_until_dropped(
         let Some(shared) = shared.upgrade() else { return };
         let probed = probe(client, names, reusable.take());
         while client.poll(Duration::from_millis(1)).is_some() {}
-        let mut topic_status = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut topic_status = lock(&shared);
         let trouble = match probed {
             Ok((_, Err(refusal))) => {
                 topic_status.refusal = Some(refusal.to_string());

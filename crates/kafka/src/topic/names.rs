@@ -1,13 +1,14 @@
 //! Translates between a [`PartitionId`] and the topic and partition number that Kafka knows.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use topsets_core::model::{PartitionId, partition_id, partition_number, topic_tag};
 
 use crate::client::{TopicAddress, TopicSelection};
+use crate::sync::lock;
 
 /// The most names that are kept. Those of the topics that were deleted longest ago go first.
 const MAX_NAMES: usize = 20_000;
@@ -35,7 +36,7 @@ impl TopicNames {
 
     /// Notes that a topic exists. Fails if its partitions would have the ids of another's.
     pub fn register(&self, topic: &str) -> Result<()> {
-        let (mut by_tag, now) = (self.by_tag(), Instant::now());
+        let (mut by_tag, now) = (lock(&self.by_tag), Instant::now());
         let (name, seen_at) =
             by_tag.entry(topic_tag(self.id(topic, 0))).or_insert_with(|| (topic.into(), now));
         ensure!(
@@ -64,7 +65,7 @@ impl TopicNames {
 
     /// The topic of a partition. It is empty if the topic was deleted before this process began.
     pub fn topic(&self, id: PartitionId) -> Arc<str> {
-        self.by_tag().get(&topic_tag(id)).map(|(name, _)| Arc::clone(name)).unwrap_or_default()
+        lock(&self.by_tag).get(&topic_tag(id)).map(|(name, _)| Arc::clone(name)).unwrap_or_default()
     }
 
     /// A partition's number, followed by its topic if there may be several: `3` or `3 of web`.
@@ -89,10 +90,6 @@ impl TopicNames {
     /// A partition in full: `partition 3 of kafka://host:9092/web`.
     pub fn place(&self, id: PartitionId) -> String {
         format!("partition {} of {}", partition_number(id), self.address(id))
-    }
-
-    fn by_tag(&self) -> MutexGuard<'_, NamesByTag> {
-        self.by_tag.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -23,7 +23,7 @@ use crate::run::Runtime;
 use crate::sink::{OutputFormat, Printer};
 use story::{BASELINE, SLIDE, Story, WINDOW};
 
-#[derive(Debug, Args)]
+#[derive(Args)]
 #[command(after_help = "\
 A generated shop clickstream goes into a Kafka broker inside this process. `watch` ranks it and
 publishes to an output topic, from which the reports are read back. After some normal traffic, a
@@ -65,7 +65,7 @@ impl DemoCommand {
         // The broker keeps only 5 MiB per partition. Compression lets `watch` fall far behind
         // without losing records.
         let properties = parse::<KafkaArgs>("demo -X compression.type=zstd")?.properties()?;
-        let producer = Producer::connect(&clicks, &properties)?;
+        let producer = Producer::connect(&clicks, &properties, drop)?;
 
         let runtime = &Runtime::start()?;
         runtime.listen(self.listen)?;

@@ -10,22 +10,12 @@ use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::answer::MAX_ANSWER_BYTES;
 
-const TIMEOUT: Duration = Duration::from_secs(20);
-
 /// A command line. It may hold a secret, as may the command's standard error, so neither is shown.
-pub struct TokenCommand(String);
+pub struct TokenCommand(pub String);
 
 impl TokenCommand {
-    pub fn new(line: String) -> Self {
-        Self(line)
-    }
-
     /// Runs the command, and returns its standard output.
-    pub fn run(&self) -> Result<Vec<u8>> {
-        self.run_within(TIMEOUT)
-    }
-
-    fn run_within(&self, timeout: Duration) -> Result<Vec<u8>> {
+    pub fn run(&self, timeout: Duration) -> Result<Vec<u8>> {
         let mut shell = Command::new("/bin/sh");
         // A group of its own lets a timeout end whatever the shell has started.
         shell.arg("-c").arg(&self.0).process_group(0);
@@ -59,7 +49,7 @@ mod tests {
     #[test]
     fn a_command_that_hangs_is_ended() {
         for line in ["sleep 60", "sleep 60 &", "exec >&-; sleep 60"] {
-            let error = TokenCommand::new(line.into()).run_within(Duration::from_millis(100));
+            let error = TokenCommand(line.into()).run(Duration::from_millis(100));
             assert!(error.unwrap_err().to_string().contains("did not finish"), "{line}");
         }
     }

@@ -10,12 +10,13 @@ mod endpoint;
 mod extensions;
 mod renewal;
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context as _, Result, anyhow};
 use tracing::{info, warn};
 
+use crate::sync::lock;
 use answer::AccessToken;
 
 pub use command::TokenCommand;
@@ -25,6 +26,7 @@ pub use renewal::keep_supplied;
 
 /// How long after a failure the origin is asked again.
 const KEEP_FAILURE: Duration = Duration::from_secs(10);
+const COMMAND_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// Where tokens come from.
 pub enum TokenOrigin {
@@ -47,7 +49,7 @@ impl TokenSupply {
 
     /// A token that has not expired.
     fn current(&self) -> Result<AccessToken> {
-        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut latest = lock(&self.latest);
         if let Some((outcome, _)) = latest.as_ref().filter(|(_, until)| unix_time() < *until) {
             return outcome.clone().map_err(|cause| anyhow!(cause));
         }
@@ -70,7 +72,7 @@ impl TokenSupply {
         let (place, answer) = match &self.origin {
             TokenOrigin::Endpoint(endpoint) => (endpoint.to_string(), endpoint.request()),
             TokenOrigin::Command(command) => {
-                ("sasl.oauthbearer.token.command".into(), command.run())
+                ("sasl.oauthbearer.token.command".into(), command.run(COMMAND_TIMEOUT))
             }
         };
         answer

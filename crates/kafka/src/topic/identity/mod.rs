@@ -11,7 +11,7 @@ mod change;
 mod reread;
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail};
@@ -21,6 +21,7 @@ use topsets_core::stored::{MessageProof, PartitionPosition, Positions};
 use super::names::TopicNames;
 use super::offsets::Offsets;
 use crate::client::KafkaProperties;
+use crate::sync::lock;
 use reread::{Reread, Rereader};
 
 pub use change::ChangedLog;
@@ -279,8 +280,4 @@ fn check_until_dropped(state: &Arc<GuardState>) {
         rereader.serve_callbacks();
         state.check_some(&mut rereader, CheckKind::Background);
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

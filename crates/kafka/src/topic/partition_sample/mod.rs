@@ -43,7 +43,7 @@ impl PartitionSample {
     ///
     /// A hash's remainders by two counts agree modulo the counts' greatest common divisor, and are
     /// otherwise independent.
-    pub fn needs(&self, partition: i32, count: i32) -> bool {
+    pub(crate) fn needs(&self, partition: i32, count: i32) -> bool {
         let divisor = greatest_common_divisor(self.first_count, count);
         self.chosen.iter().any(|chosen| chosen % divisor == partition % divisor)
     }
