@@ -75,9 +75,8 @@ impl ShopSimulator {
         let products = GOODS
             .iter()
             .flat_map(|good| MATERIALS.map(|material| format!("/product/{material}-{good}")));
-        let random = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self {
-            random,
+            random: Xoshiro256PlusPlus::seed_from_u64(seed),
             products: products.collect(),
             trend,
             is_checkout_broken: false,
@@ -124,11 +123,8 @@ impl ShopSimulator {
         let page = pages.pop().unwrap_or(Page::Fixed("/home"));
         *key = format!("s{visit:07}");
         self.records += 1;
-        write!(
-            record,
-            r#"{{"session":"{key}","time":"{}","type":"page_view","page":"#,
-            format_time(time)
-        )?;
+        let time = format_time(time);
+        write!(record, r#"{{"session":"{key}","time":"{time}","type":"page_view","page":"#)?;
         serde_json::to_writer(&mut *record, self.name(page))?;
         record.write_all(b"}")
     }

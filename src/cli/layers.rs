@@ -10,13 +10,13 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use clap::error::{ContextKind, ContextValue};
-use clap::parser::ValueSource;
+use clap::parser::ValueSource::{CommandLine, EnvVariable};
 use clap::{Arg, ArgAction, Command, Parser};
 use toml::Value;
 use topsets_core::stored::StoredSettings;
 
 use super::usage::{UsageError, require};
-use super::values::read_text;
+use super::values::read_flag_file;
 use crate::sink::WebhookAddress;
 
 /// The flag that takes librdkafka properties. Its values accumulate across layers.
@@ -45,18 +45,10 @@ pub fn parse<P: Parser>(arguments: &[OsString], inherited: &StoredSettings) -> R
     let (mut flags, mut operands) = (Vec::new(), Vec::new());
     for arg in command.find_subcommand(name).into_iter().flat_map(Command::get_arguments) {
         let key = key_of(arg);
-        let is_given = || {
-            matches!(
-                given.value_source(arg.get_id().as_str()),
-                Some(ValueSource::CommandLine | ValueSource::EnvVariable)
-            )
-        };
-        for value in lower_layers
-            .get(&key)
-            .filter(|_| key == PROPERTY_FLAG || !is_given())
-            .into_iter()
-            .flatten()
-        {
+        let source = || given.value_source(arg.get_id().as_str());
+        let is_given = || matches!(source(), Some(CommandLine | EnvVariable));
+        let values = lower_layers.get(&key).filter(|_| key == PROPERTY_FLAG || !is_given());
+        for value in values.into_iter().flatten() {
             match (arg.get_long(), arg.get_short(), arg.get_action()) {
                 (_, _, ArgAction::SetTrue) if value == "false" => {}
                 (Some(long), _, ArgAction::SetTrue) if value == "true" => {
@@ -71,11 +63,8 @@ pub fn parse<P: Parser>(arguments: &[OsString], inherited: &StoredSettings) -> R
     if flags.is_empty() && operands.is_empty() {
         return Ok(P::from_arg_matches(&matches)?);
     }
-    let after_name = arguments
-        .iter()
-        .skip(1)
-        .position(|argument| argument == name)
-        .map_or(arguments.len(), |at| at + 2);
+    let name_at = arguments.iter().skip(1).position(|argument| argument == name);
+    let after_name = name_at.map_or(arguments.len(), |at| at + 2);
     let mut layered = arguments.to_vec();
     layered.splice(after_name..after_name, flags.into_iter().chain(operands).map(OsString::from));
     let matches = command.try_get_matches_from_mut(layered).map_err(|error| {
@@ -154,34 +143,23 @@ fn property_variables() -> impl Iterator<Item = String> {
 /// it.
 fn read_config(path: &Path, command: &Command) -> Result<SettingsLayer> {
     let shown = path.display();
-    let text = read_text(path)
-        .map_err(|error| UsageError(format!("cannot read --config {shown}: {error}")))?;
+    let text = read_flag_file("--config", path)?;
     let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
         // The error's own rendering quotes the line, which may hold a secret.
-        let line = text
-            .bytes()
-            .take(error.span().map_or(0, |span| span.start))
-            .filter(|&byte| byte == b'\n')
-            .count()
-            + 1;
+        let before = text.bytes().take(error.span().map_or(0, |span| span.start));
+        let line = 1 + before.filter(|&byte| byte == b'\n').count();
         UsageError(format!("{shown}, line {line} is not valid TOML: {}", error.message()))
     })?;
     let commands = command.get_subcommands().chain([command]);
-    let known: Vec<_> = commands
-        .flat_map(Command::get_arguments)
-        .map(key_of)
-        .filter(|key| !["config", "help", "version"].contains(&&**key))
-        .collect();
+    let mut known: Vec<_> = commands.flat_map(Command::get_arguments).map(key_of).collect();
+    known.retain(|key| !["config", "help", "version"].contains(&&**key));
     let mut layer = SettingsLayer::new();
     for (written, value) in &table {
         let key = written.replace('_', "-");
         let values = match value {
             Value::Table(properties) if key == "kafka" => {
-                flatten_properties(
-                    "",
-                    properties,
-                    layer.entry(PROPERTY_FLAG.to_owned()).or_default(),
-                );
+                let flat = layer.entry(PROPERTY_FLAG.to_owned()).or_default();
+                flatten_properties("", properties, flat);
                 continue;
             }
             Value::Array(values) => values.iter().map(scalar).collect(),
@@ -204,14 +182,10 @@ fn read_config(path: &Path, command: &Command) -> Result<SettingsLayer> {
 /// so nested keys are joined with dots again.
 fn flatten_properties(prefix: &str, table: &toml::Table, properties: &mut Vec<String>) {
     for (key, value) in table {
-        match value {
-            Value::Table(inner) => {
-                flatten_properties(&format!("{prefix}{key}."), inner, properties)
-            }
-            value => properties.push(format!(
-                "{prefix}{key}={}",
-                scalar(value).unwrap_or_else(|| value.to_string())
-            )),
+        let key = format!("{prefix}{key}");
+        match (value, scalar(value)) {
+            (Value::Table(inner), _) => flatten_properties(&(key + "."), inner, properties),
+            (_, text) => properties.push(format!("{key}={}", text.unwrap_or(value.to_string()))),
         }
     }
 }

@@ -9,6 +9,7 @@ use topsets_core::util::{Isa, Millis, parse_span, thousands};
 use topsets_formats::decode::{Delimiter, TimeReader};
 use topsets_kafka::StartPosition;
 
+use super::usage::UsageError;
 use crate::system_clock::SystemClock;
 
 /// A parser for whole numbers within a range, which may be written `1_000` or `1,000`.
@@ -28,12 +29,7 @@ pub fn real(
     range: &'static str,
     is_valid: fn(f64) -> bool,
 ) -> impl Fn(&str) -> Result<f64, String> + Clone {
-    move |text| {
-        text.parse()
-            .ok()
-            .filter(|&number| is_valid(number))
-            .ok_or_else(|| format!("give a number {range}"))
-    }
+    move |text| text.parse().ok().filter(|&it| is_valid(it)).ok_or(format!("give a number {range}"))
 }
 
 /// Parses a number of distinct items.
@@ -52,19 +48,11 @@ pub fn seed(text: &str) -> Result<u64, String> {
 pub fn byte_count(text: &str) -> Result<u64, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = unit.to_ascii_lowercase();
-    let power = ["", "k", "m", "g", "t"]
-        .iter()
-        .position(|prefix| *prefix == unit.trim_end_matches('b').trim_end_matches('i'));
-    let bytes = number
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(power)
-        .map(|(number, power)| number * 1024_f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1048576.0)
-        .map(|bytes| bytes as u64)
-        .ok_or_else(|| "give a size of at least 1MiB, such as 512MiB or 4GiB".into())
+    let prefix = unit.trim_end_matches('b').trim_end_matches('i');
+    let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix);
+    let scale = |(number, power): (f64, usize)| (number * 1024_f64.powi(power as i32)) as u64;
+    let bytes = number.trim().parse().ok().zip(power).map(scale).filter(|&bytes| bytes >= 1 << 20);
+    bytes.ok_or_else(|| "give a size of at least 1MiB, such as 512MiB or 4GiB".into())
 }
 
 pub fn instant(text: &str) -> Result<Millis, String> {
@@ -87,11 +75,8 @@ pub fn start(text: &str) -> Result<StartPosition, String> {
 }
 
 pub fn listen_address(text: &str) -> Result<SocketAddr, String> {
-    let on_loopback = text
-        .trim_start_matches(':')
-        .parse()
-        .ok()
-        .map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+    let port = text.trim_start_matches(':').parse::<u16>().ok();
+    let on_loopback = port.map(|port| (Ipv4Addr::LOCALHOST, port).into());
     let resolved = || text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6);
     on_loopback.or_else(resolved).ok_or_else(|| {
         "give HOST:PORT, such as 127.0.0.1:9464, or just a port from 0 to 65535".into()
@@ -113,11 +98,15 @@ pub fn item_separator(text: &str) -> Result<Delimiter, String> {
 }
 
 pub fn isa(text: &str) -> Result<Isa, String> {
-    let names = || Isa::available().into_iter().map(Isa::name).collect::<Vec<_>>().join(", ");
-    Isa::available()
-        .into_iter()
-        .find(|isa| isa.name() == text)
-        .ok_or_else(|| format!("give an instruction set that this processor supports: {}", names()))
+    let names = Vec::from_iter(Isa::available().into_iter().map(Isa::name)).join(", ");
+    let found = Isa::available().into_iter().find(|isa| isa.name() == text);
+    found.ok_or(format!("give an instruction set that this processor supports: {names}"))
+}
+
+/// Reads the text file that was given for `flag`.
+pub fn read_flag_file(flag: &str, path: &Path) -> Result<String, UsageError> {
+    let shown = path.display();
+    read_text(path).map_err(|error| UsageError(format!("cannot read {flag} {shown}: {error}")))
 }
 
 /// Reads a small text file, and converts its line ends to LF. The file must be UTF-8 unless a

@@ -55,12 +55,8 @@ pub struct Server {
 impl Server {
     /// Creates a server that does not listen yet.
     pub fn new(status: SharedStatus, queries: QueryService) -> Self {
-        Self {
-            api: Arc::new(Api::new(status.clone())),
-            status,
-            queries,
-            scrape_budget: ResponseBudget::default(),
-        }
+        let api = Arc::new(Api::new(status.clone()));
+        Self { status, api, queries, scrape_budget: ResponseBudget::default() }
     }
 
     /// Answers requests for ever.

@@ -97,12 +97,10 @@ impl QueryService {
             return ready(Err(refusal)).boxed();
         }
         let guard = CancelOnDrop(cancel);
-        answer
-            .map(move |answer| {
-                drop(guard);
-                answer.unwrap_or(Err(QueryRefusal::Failed))
-            })
-            .boxed()
+        Box::pin(async move {
+            let _guard = guard;
+            answer.await.unwrap_or(Err(QueryRefusal::Failed))
+        })
     }
 }
 

@@ -10,10 +10,10 @@ use tracing::{info, warn};
 
 use crate::status::percent;
 
-/// The first warning waits this long after the first loss, so that it rests on more than one record.
+/// The first warning comes this long after a record is first left out, so that it counts several.
 const FIRST_AFTER: Duration = Duration::from_secs(5);
 const INTERVAL: Duration = Duration::from_secs(60);
-/// A silence of this many milliseconds is explained, once.
+/// When no record has come for this many milliseconds, the log says once why no report comes.
 const LONG_SILENCE: Millis = 10_000;
 
 /// Logs a warning for each period in which late records were left out.
@@ -23,10 +23,10 @@ pub struct LateNotices {
     /// The records read, the records left out and the delays, when the current period began.
     before: (u64, u64, DelayHistogram),
     period_began: Instant,
-    /// When the warning on the current period is due, if it has had a loss.
+    /// When the warning on the current period is due, if a record has been left out in it.
     due: Option<Instant>,
     has_warned: bool,
-    /// The records read and when the last came, until a silence has been explained.
+    /// The number of records read, and when the last came. `None` turns the notice of silence off.
     last_read: Option<(u64, Instant)>,
 }
 
@@ -45,7 +45,7 @@ impl LateNotices {
         }
     }
 
-    /// Warns if that is due.
+    /// Logs whichever warning or notice has become due.
     pub fn update(&mut self, stats: &IngestStats) {
         let now = Instant::now();
         self.explain_silence(stats.read, now);
@@ -59,7 +59,7 @@ impl LateNotices {
         }
     }
 
-    /// Warns of any loss since the last warning.
+    /// Warns of any records that were left out since the last warning.
     pub fn end_period(&mut self, stats: &IngestStats) {
         let now = (stats.read, stats.late.left_out, stats.delays);
         let (read, left_out, delays) = std::mem::replace(&mut self.before, now);

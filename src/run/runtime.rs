@@ -23,6 +23,8 @@ const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);
 /// A second signal ends the process at once, unless it comes within this time of the first. The
 /// `timeout` command signals both a process and its group, and wrapper scripts repeat a Ctrl-C.
 const SAME_REQUEST: Duration = Duration::from_millis(250);
+/// The cause of a missed shutdown deadline if no source or output reports one.
+const NOT_ACCEPTED: &str = "an output is not accepting it";
 
 /// The asynchronous part of a run. It handles signals and HTTP on one thread beside the pipeline.
 pub struct Runtime {
@@ -63,7 +65,6 @@ impl Runtime {
                     _ = tokio::time::timeout(SAME_REQUEST, ignore_repeats).await;
                 }
             }
-            const NOT_ACCEPTED: &str = "an output is not accepting it";
             let cause = match tokio::time::timeout(SHUTDOWN_GRACE, signals.next()).await {
                 Ok(_) => "a second signal was received".to_owned(),
                 Err(_) => status.current().not_ready_reason().unwrap_or(NOT_ACCEPTED).to_owned(),
@@ -127,7 +128,7 @@ impl Runtime {
 }
 
 impl Drop for Runtime {
-    /// Lets the last report reach the clients that are streaming.
+    /// Waits briefly for the last report to reach the HTTP clients of event streams.
     fn drop(&mut self) {
         let _ = futures::executor::block_on(self.tokio.spawn(self.server.clone().end_streams()));
     }

@@ -20,27 +20,23 @@ use crate::system_clock::SystemClock;
 /// How often a worker sends an update. It sends one even if it has read nothing, because the merger
 /// would otherwise keep windows open.
 const FLUSH_EVERY: Duration = Duration::from_millis(250);
-/// A topic cannot be replaced without a break in its messages. So after a break of this length, the
-/// worker checks the topic before it sends what it has read.
-const CHECK_AFTER_BREAK: Duration = Duration::from_millis(250);
-/// The most positions that a sample message carries.
+/// Deleting and recreating a topic causes a pause in its messages. So after a pause this long,
+/// the worker checks that the topic is still the same before it sends what it has read.
+const CHECK_AFTER_PAUSE: Duration = Duration::from_millis(250);
+/// The most positions in a sample message. A new worker checks their fingerprints.
 const MAX_POSITIONS_SENT: usize = 32;
 
-/// A member of a consumer group that sends its reservoirs' admissions to the sample topic.
+/// A member of a consumer group that sends what enters its samples to the sample topic.
 pub struct Worker {
     /// The worker's name, which appears in its updates and in logs.
     pub name: String,
-    /// The settings that the worker samples with.
     pub stored_settings: StoredSettings,
     /// Where to start in a partition that the group has no offset for.
     pub start: StartPosition,
-    /// The topic to sample.
     pub source: TopicSource,
-    /// The pipeline that holds the worker's reservoirs.
     pub sampler: WorkerPipeline,
     /// The producer for the sample topic.
     pub samples: Producer,
-    /// The log of rejected records.
     pub rejections: RejectLog,
 }
 
@@ -50,14 +46,14 @@ impl Worker {
         self.source.reader.join()?;
         runtime.status.set_health_probe(self.source.health_probe());
         let (mut flushed_at, mut committed) = (Instant::now(), Positions::new());
-        let (mut read_at, mut follows_break) = (Instant::now(), false);
+        let (mut read_at, mut follows_pause) = (Instant::now(), false);
         let mut pending_assignment = None;
         let mut late_notices = LateNotices::new(self.sampler.settings());
         while !runtime.stop.is_requested() {
             let rebalance = self.source.reader.member().take_rebalance();
             let is_rebalancing = rebalance.is_some() || pending_assignment.is_some();
             if is_rebalancing || self.sampler.is_full() || flushed_at.elapsed() >= FLUSH_EVERY {
-                if std::mem::take(&mut follows_break) {
+                if std::mem::take(&mut follows_pause) {
                     self.source.check_identity()?;
                 }
                 self.flush(&mut committed)?;
@@ -81,7 +77,7 @@ impl Worker {
             }
             match self.source.poll(&self.sampler.partitions_to_pause())? {
                 SourceEvent::Records(mut batch) => {
-                    follows_break |= read_at.elapsed() >= CHECK_AFTER_BREAK;
+                    follows_pause |= read_at.elapsed() >= CHECK_AFTER_PAUSE;
                     read_at = Instant::now();
                     self.sampler.ingest(&mut *batch, &SystemClock, &mut self.rejections)?
                 }
@@ -136,12 +132,14 @@ impl Worker {
     fn flush(&mut self, committed: &mut Positions) -> Result<()> {
         let partition_statuses = self.source.partition_statuses();
         let (topics, positions) = (self.source.reader.topics(), self.source.reader.positions());
-        // A worker without partitions has nothing to say, unless it is that no topic is left.
+        // A worker without partitions sends nothing, unless the merger must learn that all topics
+        // have been deleted.
         if positions.is_empty() && !topics.is_empty() {
             return Ok(());
         }
-        let proven = positions.iter().filter(|(_, position)| position.last.is_some());
-        let sent: Positions = proven.take(MAX_POSITIONS_SENT).map(|(&id, &it)| (id, it)).collect();
+        let checkable = positions.iter().filter(|(_, position)| position.last.is_some());
+        let sent: Positions =
+            checkable.take(MAX_POSITIONS_SENT).map(|(&id, &it)| (id, it)).collect();
         for update in self.sampler.flush(&partition_statuses, &topics, &SystemClock)? {
             let message = SampleMessage {
                 worker: self.name.clone(),

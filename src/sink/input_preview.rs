@@ -37,20 +37,11 @@ impl InputPreview {
         };
         let mut sections =
             self.sections(&first.description, &refusal.fields, &first.trial, &first.flags);
-        sections.insert(
-            1,
-            format!(
-                "Flags are needed: {}.\nThis guesses that {}: {}\n",
-                refusal.problem, first.meaning, first.flags
-            ),
-        );
-        if !others.is_empty() {
-            sections.push(
-                others
-                    .iter()
-                    .fold("Other readings:\n".to_owned(), |text, it| format!("{text}{it}\n")),
-            );
-        }
+        let (problem, meaning, flags) = (&refusal.problem, &first.meaning, &first.flags);
+        let guess = format!("Flags are needed: {problem}.\nThis guesses that {meaning}: {flags}\n");
+        sections.insert(1, guess);
+        let others: String = others.iter().map(|offer| format!("{offer}\n")).collect();
+        sections.extend((!others.is_empty()).then(|| format!("Other readings:\n{others}")));
         sections.join("\n")
     }
 
@@ -111,10 +102,8 @@ fn field_table(fields: &[FieldSummary]) -> String {
     let lines =
         rows.iter().filter(|_| !fields.is_empty()).map(|[name, kind, fill, distinct, examples]| {
             let padding = " ".repeat(width - name.width());
-            format!("  {name}{padding}  {kind:7}  {fill:>6}  {distinct:>8}  {examples}")
-                .trim_end()
-                .to_owned()
-                + "\n"
+            let line = format!("  {name}{padding}  {kind:7}  {fill:>6}  {distinct:>8}  {examples}");
+            format!("{}\n", line.trim_end())
         });
     let more = fields.len().saturating_sub(SHOWN_FIELDS) as u64;
     lines.chain((more > 0).then(|| format!("  and {}\n", counted(more, "more field")))).collect()
@@ -129,10 +118,8 @@ fn transactions(trial: &Trial) -> String {
         text += &format!("  {}\n", abbreviate::start(&printable(&label(items)), TRANSACTION_WIDTH));
     }
     if let Some((place, error)) = first_rejection {
-        text += &format!(
-            "Rejected: {}. The first is {place}: {error}\n",
-            counted(*rejected as u64, "record")
-        );
+        let rejected = counted(*rejected as u64, "record");
+        text += &format!("Rejected: {rejected}. The first is {place}: {error}\n");
     }
     text
 }

@@ -50,7 +50,6 @@ pub struct Printer {
 }
 
 impl Printer {
-    /// Creates a printer for the given format.
     pub fn new(output: OutputFormat) -> Self {
         Self { output, is_first: true }
     }

@@ -55,7 +55,6 @@ enum PublisherJob {
 }
 
 impl Publisher {
-    /// Starts the thread.
     pub fn start(mut sinks: Sinks) -> Result<Self> {
         let (jobs, queue) = sync_channel(QUEUED_REPORTS);
         let destinations = std::mem::take(&mut sinks.alerts);
@@ -79,7 +78,6 @@ impl Publisher {
         self.queue(PublisherJob::Report { report, started, is_shown: false })
     }
 
-    /// Queues a checkpoint.
     pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
         let token = Arc::clone(&self.checkpoint_token);
         self.queue(PublisherJob::Checkpoint(Box::new(checkpoint), token))

@@ -7,16 +7,16 @@ use tracing::warn;
 /// Remembers which warnings have been given.
 #[derive(Debug, Default)]
 pub struct ReportLog {
-    has_told_of_cut: bool,
-    has_told_of_no_match: bool,
-    has_told_of_small_sample: bool,
-    has_told_of_few_partitions: bool,
+    has_warned_of_cut: bool,
+    has_warned_of_no_match: bool,
+    has_warned_of_small_sample: bool,
+    has_warned_of_few_partitions: bool,
 }
 
 impl ReportLog {
     pub fn check(&mut self, report: &Report) {
-        let is_first = |has_told: &mut bool| !std::mem::replace(has_told, true);
-        if report.cut_short && is_first(&mut self.has_told_of_cut) {
+        let is_first = |has_warned: &mut bool| !std::mem::replace(has_warned, true);
+        if report.cut_short && is_first(&mut self.has_warned_of_cut) {
             warn!(
                 "the search was cut short, so rows may be missing; lower --size, or give or raise \
                  --min-frequency. Each report that this affects says so"
@@ -25,7 +25,7 @@ impl ReportLog {
         if report.partition_share.is_some()
             && report.complete
             && report.sample_size < report.cap
-            && is_first(&mut self.has_told_of_few_partitions)
+            && is_first(&mut self.has_warned_of_few_partitions)
         {
             warn!(
                 "the partitions that were read gave a sample of {}, and a full one has {}, so the \
@@ -39,14 +39,14 @@ impl ReportLog {
         }
         let given = label(&report.given);
         if report.sample_size == 0 {
-            if report.status.is_settled() && is_first(&mut self.has_told_of_no_match) {
+            if report.status.is_settled() && is_first(&mut self.has_warned_of_no_match) {
                 warn!(
                     "no sampled transaction holds {given} of --given; check its spelling and case"
                 );
             }
         } else if report.status == Status::Capped
             && report.sample_size < report.cap / 2
-            && is_first(&mut self.has_told_of_small_sample)
+            && is_first(&mut self.has_warned_of_small_sample)
         {
             warn!(
                 "only {} sampled transactions hold {given}, so the intervals are wider than \

@@ -96,11 +96,8 @@ fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
             for (place, row) in group.iter().take(1 + RELATED_SHOWN).enumerate() {
                 let mark = if place == 0 { AlertKind::from(direction).arrow() } else { ' ' };
                 let (items, change) = (itemset(&row.items), row.describe(unit));
-                let _ = writeln!(
-                    text,
-                    "{mark} {items}: {change}{}",
-                    if row.new { " (new)" } else { "" }
-                );
+                let new = if row.new { " (new)" } else { "" };
+                let _ = writeln!(text, "{mark} {items}: {change}{new}");
             }
             if let more @ 1.. = group.len().saturating_sub(1 + RELATED_SHOWN) {
                 let _ = writeln!(text, "  and {} more related", thousands(more as u64));

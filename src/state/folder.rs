@@ -78,10 +78,8 @@ impl StateFolder {
             );
         }
         let is_current_intact = found.as_ref().is_some_and(|(name, _)| *name == CURRENT);
-        Ok((
-            Self { path: path.to_owned(), is_current_intact, _lock: lock },
-            found.map(|(_, checkpoint)| checkpoint),
-        ))
+        let folder = Self { path: path.to_owned(), is_current_intact, _lock: lock };
+        Ok((folder, found.map(|(_, checkpoint)| checkpoint)))
     }
 
     /// The file for the webhook with this number. Webhooks are numbered from 1 in the order of

@@ -45,13 +45,8 @@ impl<'a> Abbreviator<'a> {
     /// Prepares one of the itemsets for display.
     pub fn present(&self, items: &[String]) -> Vec<DisplayItem> {
         let more = (items.len() > MAX_ITEMS).then_some("…");
-        items
-            .iter()
-            .take(MAX_ITEMS)
-            .map(String::as_str)
-            .chain(more)
-            .map(|it| self.item(it))
-            .collect()
+        let shown = items.iter().take(MAX_ITEMS).map(String::as_str).chain(more);
+        shown.map(|item| self.item(item)).collect()
     }
 
     fn item(&self, whole: &str) -> DisplayItem {

@@ -13,7 +13,7 @@ use super::wording::{baseline_wait, windows_before};
 /// The most causes that the live views show.
 pub const MAX_CAUSES: usize = 6;
 
-/// What the live views lead with.
+/// The rises and falls at the top of the live views.
 #[derive(Debug, Serialize)]
 pub struct ChangesView {
     /// Whether the run has a baseline. If it has none, there is only a `note`.
@@ -59,7 +59,7 @@ pub struct LeadingEpisode<'a> {
 }
 
 impl<'a> LeadingEpisode<'a> {
-    /// Those of the first [`MAX_CAUSES`] causes, in the order of the episodes.
+    /// One for each of the first [`MAX_CAUSES`] causes, in the order of the episodes.
     pub fn all_in(state: &'a AlertingState) -> Vec<Self> {
         let episodes = state.comparison.iter().flat_map(|it| &it.episodes).enumerate();
         let by_direction = Direction::BOTH.map(|direction| {

@@ -28,7 +28,7 @@ impl RunInfo {
         self.stage = stage;
     }
 
-    /// Notes that the HTTP server listens at `address`, or without one, that the terminal view is open.
+    /// Notes that the HTTP server listens at `address`. `None` stands for the terminal view.
     pub fn note_viewer(&mut self, address: Option<SocketAddr>) {
         (self.address, self.has_viewer) = (address.or(self.address), true);
     }

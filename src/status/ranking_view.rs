@@ -78,7 +78,7 @@ impl AnswerView {
 }
 
 impl RankingView {
-    /// The view of a report. `past` is the history of the same ranking, if it has one.
+    /// The view of a report. `past` holds the earlier points of the same ranking, if it has any.
     pub(super) fn of(
         report: &Report,
         past: Option<&EarlierPoints<'_>>,
@@ -124,7 +124,7 @@ impl RowView {
         let movement = match past.and_then(|past| past.former_rank(key)) {
             Some(was) if was > row.rank => Movement::Up(was - row.rank),
             Some(was) if was < row.rank => Movement::Down(row.rank - was),
-            None if past.is_some_and(EarlierPoints::has_baseline) => Movement::New,
+            None if past.is_some_and(EarlierPoints::has_reference) => Movement::New,
             _ => Movement::None,
         };
         let earlier = past.into_iter().flat_map(|past| past.frequencies(key));

@@ -54,8 +54,8 @@ impl KeptSamples {
         self.published.as_ref().or(self.previewed.as_ref())
     }
 
-    /// The sample that the views ask about. Without windows, a report is published only when the
-    /// top k change, so the published sample can be much older than this.
+    /// The latest sample, from which the views' questions are answered. Without windows, a report
+    /// is published only when the top k change, so the published sample can be much older.
     pub fn newest(&self) -> Option<&KeptSample> {
         self.previewed.as_ref().or(self.published.as_ref())
     }

@@ -12,7 +12,7 @@ use super::wording::scope;
 pub const MAX_ROWS: usize = 200;
 /// The most points that are kept.
 pub const MAX_POINTS: usize = 60;
-/// Without windows, movement is measured over this many points.
+/// Without windows, a rank is compared with the one this many points before.
 const LOOK_BACK: usize = 10;
 
 /// One point for each recent closed window, oldest first. A run without windows has one point for
@@ -41,7 +41,8 @@ pub struct RankAndFrequency {
 /// The points that came before one report.
 pub struct EarlierPoints<'a> {
     points: Vec<&'a TrendPoint>,
-    baseline: Option<&'a TrendPoint>,
+    /// The point against which a change of rank is measured.
+    reference: Option<&'a TrendPoint>,
 }
 
 /// Returns a hash that identifies an itemset within one run.
@@ -90,7 +91,7 @@ impl Trends {
     pub fn before(&self, report: &Report) -> EarlierPoints<'_> {
         let points: Vec<_> = self.points().filter(|point| point.report != report.id).collect();
         let steps = if report.window.is_some() { 1 } else { LOOK_BACK };
-        EarlierPoints { baseline: points.get(points.len().saturating_sub(steps)).copied(), points }
+        EarlierPoints { reference: points.get(points.len().saturating_sub(steps)).copied(), points }
     }
 }
 
@@ -101,12 +102,12 @@ impl EarlierPoints<'_> {
     }
 
     /// Whether there is anything to measure movement against.
-    pub fn has_baseline(&self) -> bool {
-        self.baseline.is_some()
+    pub fn has_reference(&self) -> bool {
+        self.reference.is_some()
     }
 
     /// An itemset's rank in the report that movement is measured against.
     pub fn former_rank(&self, key: u64) -> Option<usize> {
-        Some(self.baseline?.rows_by_key.get(&key)?.rank)
+        Some(self.reference?.rows_by_key.get(&key)?.rank)
     }
 }

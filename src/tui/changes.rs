@@ -27,11 +27,8 @@ pub fn lines(changes: &ChangesView, width: usize, height: usize) -> Vec<Line<'st
     };
     if let ([first, _, ..], 1) = (causes.as_slice(), room) {
         // The only line also counts the itemsets of the other causes.
-        return vec![cause_line(
-            first,
-            Others { count: itemsets_in(causes) - 1, cause: &[] },
-            width,
-        )];
+        let others = Others { count: itemsets_in(causes) - 1, cause: &[] };
+        return vec![cause_line(first, others, width)];
     }
     let has_last_line = note.is_some() || *omitted > 0 || causes.len() > room;
     let (shown, rest) =

@@ -35,7 +35,7 @@ fn an_empty_input_gives_an_empty_report() {
 #[test]
 fn sorted_input_is_sampled_fairly_however_it_is_read() {
     const ROWS: usize = 2_000_000;
-    // Each twentieth of the input has a pair of its own, and a stretch of `late` that grows.
+    // Each twentieth of the input has a pair of its own, and a run of `late` that grows.
     let basket = |row: usize| {
         [
             format!("a{}", row * 20 / ROWS),

@@ -32,14 +32,11 @@ impl Source for SampleSource {
         Ok(match self.reader.fetch(&[])? {
             Fetched::Messages => {
                 let mut updates = Vec::new();
-                for SampleMessage { worker, stored_settings, update, .. } in
-                    read_batch(&self.reader)?
-                {
-                    if let Some(difference) = stored_settings.difference(
-                        &self.stored_settings,
-                        &format!("worker `{}`", printable(&worker)),
-                        &self.origin,
-                    ) {
+                for message in read_batch(&self.reader)? {
+                    let SampleMessage { worker, stored_settings: theirs, update, .. } = message;
+                    let (ours, worker) =
+                        (&self.stored_settings, format!("worker `{}`", printable(&worker)));
+                    if let Some(difference) = theirs.difference(ours, &worker, &self.origin) {
                         bail!(
                             "{} holds samples that cannot be merged: {difference}. Start all workers with the same \
                              flags, a new sample topic and a new --group",

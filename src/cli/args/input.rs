@@ -7,7 +7,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use topsets_formats::Input;
-use topsets_kafka::{TopicAddress, TopicSelection};
+use topsets_kafka::{StartPosition, TopicAddress, TopicSelection};
 use tracing::info;
 
 use crate::cli::usage::{UsageError, require};
@@ -21,9 +21,11 @@ pub enum SourceSpec {
 }
 
 impl SourceSpec {
-    pub fn parse(sources: &[OsString]) -> Result<Self> {
-        let texts = sources.iter().filter_map(|source| source.to_str());
-        let addresses: Vec<_> = texts.filter(|it| TopicAddress::looks_like_address(it)).collect();
+    /// Parses the operands. Only a topic may have a `--from`.
+    pub fn parse(sources: &[OsString], from: Option<StartPosition>) -> Result<Self> {
+        let mut texts = sources.iter().filter_map(|source| source.to_str());
+        let addresses: Vec<_> =
+            texts.clone().filter(|it| TopicAddress::looks_like_address(it)).collect();
         if !addresses.is_empty() {
             require!(
                 addresses.len() == sources.len(),
@@ -32,21 +34,18 @@ impl SourceSpec {
             let selection = TopicSelection::parse(addresses);
             return Ok(Self::Topic(selection.map_err(|it| UsageError(format!("SOURCE: {it}")))?));
         }
-        if sources
-            .iter()
-            .filter_map(|source| source.to_str())
-            .any(WebhookAddress::looks_like_address)
-        {
+        if texts.any(WebhookAddress::looks_like_address) {
             return Err(UsageError::stray_web_address().into());
         }
         let input = |source: &OsString| {
             if source == "-" { Input::Stdin } else { Input::Path(source.into()) }
         };
-        Ok(Self::Bytes(if sources.is_empty() {
-            vec![Input::Stdin]
-        } else {
-            Input::expand_folders(sources.iter().map(input).collect())?
-        }))
+        let inputs = match sources {
+            [] => vec![Input::Stdin],
+            _ => Input::expand_folders(sources.iter().map(input).collect())?,
+        };
+        require!(from.is_none(), "--from is for a Kafka SOURCE");
+        Ok(Self::Bytes(inputs))
     }
 
     /// The names and patterns of the topics, which are part of each record's identity. It is empty

@@ -28,9 +28,7 @@ impl KafkaArgs {
         let mut properties = KafkaProperties::default();
         if let Some(path) = &self.kafka_config {
             let shown = path.display();
-            let text = values::read_text(path).map_err(|error| {
-                UsageError(format!("cannot read --kafka-config {shown}: {error}"))
-            })?;
+            let text = values::read_flag_file("--kafka-config", path)?;
             for (number, line) in (1..).zip(text.lines().map(str::trim)) {
                 require!(
                     line.is_empty() || line.starts_with('#') || properties.assign(line),

@@ -1,6 +1,6 @@
 //! The flags of `top` that choose a method, such as an exact count or a candidate list.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
 use topsets_core::model::{Candidates, RunMode, Settings, SizeRange, WindowAxis};
 use topsets_core::util::thousands;
@@ -55,12 +55,11 @@ impl MethodArgs {
             "--progressive stops once the top k are separated, which is too soon for --exact; drop one"
         );
         if let Some(search) = query.questions.search_flag() {
-            return Err(UsageError(format!(
+            bail!(UsageError(format!(
                 "{flag} counts a list of the most frequent itemsets, and {search} must search among \
                  all the others too. Drop {flag}; a lower --epsilon gives a larger sample, and a \
                  sample that holds the whole input is exact"
-            ))
-            .into());
+            )));
         }
         if let Some(candidate_method) = self.candidates {
             self.check_candidates(candidate_method, query, settings)?;
@@ -77,11 +76,8 @@ impl MethodArgs {
                 "{flag} reads its input several times, which {input} does not allow; save it to a file first"
             );
         }
-        Ok(Some(MultipassMethod {
-            candidate_method,
-            universe: self.universe,
-            is_exact: self.exact,
-        }))
+        let Self { universe, exact: is_exact, .. } = *self;
+        Ok(Some(MultipassMethod { candidate_method, universe, is_exact }))
     }
 
     fn check_candidates(

@@ -19,23 +19,17 @@ pub fn read(path: &Path, cleaner: &ItemCleaner) -> Result<Vec<Vec<String>>> {
         |line: &str| line.starts_with("# ") || (line.starts_with("sep=") && line.len() == 5);
     let lines = || (1..).zip(text.lines()).filter(|(_, line)| !is_comment(line));
     let payloads = lines().take(2000).map(|(_, line)| line.as_bytes()).collect();
-    let mut decoder =
-        detect_baskets(&InputHead::Messages { payloads, is_whole: true }, &InputOptions::default())
-            .with_context(|| {
-                format!(
-                    "{} (write each itemset as a JSON array to make the format unambiguous)",
-                    context()
-                )
-            })?;
+    const ADVICE: &str = "write each itemset as a JSON array to make the format unambiguous";
+    let head = InputHead::Messages { payloads, is_whole: true };
+    let decoder = detect_baskets(&head, &InputOptions::default());
+    let mut decoder = decoder.with_context(|| format!("{} ({ADVICE})", context()))?;
     let mut list = BTreeSet::new();
     for (number, line) in lines() {
         let basket =
             decoder.items(&RawRecord { payload: Some(line.as_bytes()), ..RawRecord::default() });
         let basket = basket.with_context(|| format!("{}, line {number}", context()))?;
-        let items: BTreeSet<_> = basket
-            .items()
-            .map(|item| cleaner.as_reported(&String::from_utf8_lossy(item)))
-            .collect();
+        let clean = |item| cleaner.as_reported(&String::from_utf8_lossy(item));
+        let items: BTreeSet<_> = basket.items().map(clean).collect();
         if !items.is_empty() {
             list.insert(Vec::from_iter(items));
         }

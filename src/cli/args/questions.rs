@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
 use topsets_core::model::{GivenItems, ItemsetKind, Query, RankBy, RunMode, Settings, normalise};
 use topsets_formats::decode::ItemCleaner;
@@ -78,11 +78,10 @@ impl QuestionArgs {
         if let (Some(flag), RunMode::Top { progressive: true }) =
             (whole_sample_flag, settings.schedule.mode)
         {
-            return Err(UsageError(format!(
+            bail!(UsageError(format!(
                 "--progressive stops once the top k are separated, which is too soon for {flag}; \
                  drop one"
-            ))
-            .into());
+            )));
         }
         let has_one_size =
             settings.query().candidates.mined_sizes().is_some_and(|it| it.min == it.max);

@@ -11,7 +11,7 @@ use ureq::http::Uri;
 use ureq::tls::Certificate;
 
 use crate::cli::usage::{UsageError, require};
-use crate::cli::values::read_text;
+use crate::cli::values::{read_flag_file, read_text};
 
 /// The schema flags. The URL and the credentials are checked here rather than by clap, because
 /// clap's errors quote the value, which may be a secret.
@@ -117,9 +117,7 @@ impl SchemaArgs {
 
 fn read_authorities(path: &Path) -> Result<Vec<Certificate<'static>>> {
     let shown = path.display();
-    let pem = read_text(path).map_err(|error| {
-        UsageError(format!("cannot read --schema-registry-ca {shown}: {error}"))
-    })?;
+    let pem = read_flag_file("--schema-registry-ca", path)?;
     let authorities = http_client::certificates_in(pem.as_bytes());
     require!(!authorities.is_empty(), "--schema-registry-ca {shown} holds no PEM certificate");
     Ok(authorities)

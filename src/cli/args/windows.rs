@@ -13,8 +13,8 @@ use topsets_formats::decode::Field;
 use crate::cli::usage::require;
 use crate::cli::values;
 
-/// Events that carry their own time can be held up on their way, as by a collector's outage. Other
-/// times are stamped at the end of that way, so a silence says little about them.
+/// Events that carry their own time can be delayed, as by a collector's outage, so windows wait
+/// longer for them. Kafka timestamps and arrival times are given after any such delay.
 const DEFAULT_IDLE_TIMEOUT_WITH_TIME: Millis = 3 * 60 * 1000;
 const DEFAULT_IDLE_TIMEOUT: Millis = 1000;
 
@@ -164,9 +164,6 @@ fn unit_of(group_by: &[Field]) -> &'static str {
     const UNITS: [&str; 5] = ["orders", "invoices", "receipts", "baskets", "transactions"];
     let names: Vec<_> = group_by.iter().map(|field| field.to_string().to_lowercase()).collect();
     let is_named = |unit: &&str| names.iter().any(|name| name.contains(unit.trim_end_matches('s')));
-    UNITS.into_iter().find(is_named).unwrap_or(if names.is_empty() {
-        "transactions"
-    } else {
-        "visits"
-    })
+    let other = if names.is_empty() { "transactions" } else { "visits" };
+    UNITS.into_iter().find(is_named).unwrap_or(other)
 }

@@ -12,7 +12,6 @@ use topsets_formats::{ByteSource, Source, SourceEvent};
 use topsets_kafka::{StartPosition, TopicReader};
 
 use crate::cli::args::{FieldArgs, FormatArgs, KafkaArgs, SourceSpec};
-use crate::cli::usage::require;
 use crate::cli::values;
 use crate::sink::{ClosedPipe, InputPreview};
 
@@ -46,8 +45,7 @@ pub struct PeekCommand {
 impl PeekCommand {
     /// `arguments` are those of the process, which the suggested commands repeat.
     pub fn run(self, arguments: &[OsString]) -> Result<()> {
-        let source_spec = SourceSpec::parse(&self.source)?;
-        require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
+        let source_spec = SourceSpec::parse(&self.source, self.from)?;
         let options = InputOptions {
             needs_several_items: true,
             describes_fields: true,
@@ -81,9 +79,7 @@ impl PeekCommand {
                 Ok(event) => matches!(event, SourceEvent::End),
                 Err(error) => {
                     match error.downcast_ref::<Refusal>().filter(|_| trial.records == 0) {
-                        Some(refusal) if !refusal.offers.is_empty() => {
-                            break preview.of_refusal(refusal);
-                        }
+                        Some(it) if !it.offers.is_empty() => break preview.of_refusal(it),
                         _ => return Err(error),
                     }
                 }

@@ -71,7 +71,7 @@ impl SampleCommand {
         // may supply them.
         let missing = |what| UsageError(format!("sample needs {what}; see topsets sample --help"));
         let source = self.source.ok_or_else(|| missing("a Kafka SOURCE"))?;
-        let mut source_spec = SourceSpec::parse(&[source.into()])?;
+        let mut source_spec = SourceSpec::parse(&[source.into()], None)?;
         require!(
             source_spec.is_kafka(),
             "SOURCE: write a Kafka address as kafka://host:port[,host:port]/topic"
@@ -90,10 +90,8 @@ impl SampleCommand {
         self.bad_records.check(&mut source_spec)?;
         let options = self.format.options(&self.fields, &settings, &source_spec)?;
         let properties = self.kafka.properties()?;
-        let stored_settings = self
-            .query
-            .sampling_settings(&self.fields, &settings)
-            .with("TOPIC", [source_spec.topic()]);
+        let stored_settings = self.query.sampling_settings(&self.fields, &settings);
+        let stored_settings = stored_settings.with("TOPIC", [source_spec.topic()]);
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
         let name = self.name.unwrap_or_else(|| format!("{host}-{}", std::process::id()));
 

@@ -14,7 +14,6 @@ use crate::cli::args::{
     BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, PartitionArgs,
     QueryArgs, SourceSpec,
 };
-use crate::cli::usage::require;
 use crate::cli::values;
 use crate::run::{ResumedState, Runtime, rank_in_passes, rank_stream};
 use crate::sink::Publisher;
@@ -78,8 +77,7 @@ impl TopCommand {
 impl BoundedRun {
     /// Ranks the input and delivers the reports. Returns the runtime, whose server is still up.
     pub fn rank(self, progressive: bool, method: &MethodArgs) -> Result<Runtime> {
-        let mut source_spec = SourceSpec::parse(&self.source)?;
-        require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
+        let mut source_spec = SourceSpec::parse(&self.source, self.from)?;
         self.outputs.check(&mut source_spec)?;
         self.bad_records.check(&mut source_spec)?;
         let mode = RunMode::Top { progressive };
@@ -99,12 +97,8 @@ impl BoundedRun {
         let runtime = self.outputs.start_runtime()?;
         let open_rejections = || self.bad_records.open(&runtime.status, &properties, &options);
         if let Some(method) = method {
-            let files = InputFiles::new(
-                source_spec.inputs().to_vec(),
-                options.clone(),
-                self.format.threads(),
-                &runtime,
-            );
+            let (inputs, threads) = (source_spec.inputs().to_vec(), self.format.threads());
+            let files = InputFiles::new(inputs, options.clone(), threads, &runtime);
             let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
             rank_in_passes(method, &files, &settings, publisher, open_rejections()?, &runtime)?;
             drop(files);

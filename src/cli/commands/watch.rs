@@ -14,7 +14,6 @@ use crate::cli::args::{
     BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, PartitionArgs, QueryArgs,
     SourceSpec, WatchArgs,
 };
-use crate::cli::usage::require;
 use crate::cli::values;
 use crate::run::{Runtime, rank_stream};
 
@@ -73,8 +72,7 @@ impl WatchCommand {
 
     /// Runs the command on a runtime that has already been started.
     pub fn run_on(self, runtime: &Runtime, stdout: StdoutOwner) -> Result<()> {
-        let mut source_spec = SourceSpec::parse(self.source.as_slice())?;
-        require!(source_spec.is_kafka() || self.from.is_none(), "--from is for a Kafka SOURCE");
+        let mut source_spec = SourceSpec::parse(self.source.as_slice(), self.from)?;
         self.outputs.check(&mut source_spec)?;
         self.bad_records.check(&mut source_spec)?;
         let settings =

@@ -69,7 +69,7 @@ fn workers_and_mergers_refuse_a_topic_that_was_refilled() {
 
 #[test]
 #[ignore = "needs TOPSETS_PEERS"]
-fn a_worker_refuses_a_committed_proof_that_does_not_fit() {
+fn a_worker_refuses_a_committed_fingerprint_that_does_not_fit() {
     let noida = Noida::with_topics(&[("clicks", 1), ("samples", 1)]);
     noida.brokers.produce("clicks", 0..1, ["a b"; 5]);
     noida.brokers.commit("workers", "clicks", 3, r#"{"last":{"offset":2,"hash":1}}"#);
@@ -79,7 +79,7 @@ fn a_worker_refuses_a_committed_proof_that_does_not_fit() {
 
 #[test]
 #[ignore = "needs TOPSETS_PEERS"]
-fn a_proof_that_retention_has_removed_is_no_error_in_any_of_several_topics() {
+fn a_fingerprint_that_retention_has_removed_is_no_error_in_any_of_several_topics() {
     let (noida, state) =
         (Noida::with_topics(&[("web", 1), ("app", 1)]), tempfile::tempdir().unwrap());
     let flags = format!("--state {}", state.path().display());

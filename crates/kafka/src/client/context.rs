@@ -155,7 +155,7 @@ impl ClientContext for KafkaContext {
         }
         let mut state = lock(&self.state);
         state.log_lines += 1;
-        // librdkafka tells of these only in its log.
+        // librdkafka reports these events only in its log.
         match facility {
             "MSGSET" => {
                 if let Some((_, rest)) = message.split_once("encountered error: Broker: ") {

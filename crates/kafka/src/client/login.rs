@@ -1,4 +1,4 @@
-//! Checks the SASL properties, and takes out those for OAuth, which librdkafka is built without.
+//! Checks the SASL properties, and takes out those for OAuth, whose tokens this crate fetches.
 
 use std::collections::BTreeMap;
 

@@ -50,7 +50,7 @@ impl Producer {
         on_stall: impl Fn(Option<String>) + Send + 'static,
     ) -> Result<Self> {
         let defaults = [("linger.ms", "0"), ("queue.buffering.max.kbytes", "16384")];
-        // The context learns from the log of `msg` why a broker refuses messages.
+        // Only librdkafka's debug log for `msg` says why a broker refuses messages.
         let debug = properties.debug_with("msg");
         let fixed = [
             ("message.timeout.ms", "0"),
@@ -72,8 +72,8 @@ impl Producer {
                 address.brokers, address.topic
             );
         }
-        // librdkafka queues its errors and its log without limit, and an outage adds to them even
-        // while there is nothing to send.
+        // librdkafka queues its errors and log lines without limit until it is polled. An outage
+        // adds to them even while nothing is sent, so this thread polls an idle producer.
         let idle = Arc::downgrade(&client);
         std::thread::Builder::new().name("producer".into()).spawn(move || {
             while idle.upgrade().map(|client| client.serve()).is_some() {

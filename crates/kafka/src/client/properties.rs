@@ -16,14 +16,14 @@ use super::login;
 use super::token::{TokenSupply, keep_supplied};
 
 const BROKERS: &str = "bootstrap.servers";
-/// The broker's limit on the length of a transaction. As a client's property it is this program's
-/// own, and says when an open transaction counts as a fault.
+/// The name of the broker's limit on the length of a transaction. The user can give it with `-X` to
+/// say when an open transaction counts as a fault. It is not passed on to librdkafka.
 pub const LONGEST_TRANSACTION: &str = "transaction.max.timeout.ms";
 /// Kafka's default for that limit.
 const DEFAULT_LONGEST_TRANSACTION: Duration = Duration::from_secs(15 * 60);
 
-/// The properties that have two names, each with the name that this program uses second. Given
-/// both, librdkafka would take either, so precedence holds only if all settings use one.
+/// Pairs of an alias and the name that this program uses for the same property. Aliases are
+/// replaced, because librdkafka would choose at random if it were given both names.
 const ALIASES: [(&str, &str); 11] = [
     ("metadata.broker.list", BROKERS),
     ("max.in.flight", "max.in.flight.requests.per.connection"),
@@ -66,7 +66,8 @@ impl KafkaProperties {
     /// Sets a property from `key=value`, and returns whether the text had that form.
     pub fn assign(&mut self, text: &str) -> bool {
         let pair = text.split_once('=').map(|(key, value)| (key.trim(), value.trim()));
-        // Errors quote keys. In `sasl.password: c2VjcmV0==`, what comes before the `=` is a secret.
+        // Errors quote keys, so refuse a mistyped line that would put a secret in its key, such as
+        // `sasl.password: c2VjcmV0==`.
         let is_legal = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
         let is_key = |key: &str| !key.is_empty() && key.bytes().all(is_legal);
         let Some((key, value)) = pair.filter(|(key, _)| is_key(key)) else { return false };
@@ -163,8 +164,8 @@ impl KafkaProperties {
         config
     }
 
-    /// Whether librdkafka must search for the system's certificate authorities. The OpenSSL that is
-    /// built in knows only those that its variables name, and the search would override them.
+    /// Whether librdkafka must search for the system's certificate authorities. The bundled OpenSSL
+    /// finds none by itself, but a search would override any that the user has named.
     fn lacks_authorities(&self) -> bool {
         let is_set = |variable| std::env::var_os(variable).is_some_and(|path| !path.is_empty());
         self.get("ssl.ca.pem").is_none() && !is_set("SSL_CERT_FILE") && !is_set("SSL_CERT_DIR")

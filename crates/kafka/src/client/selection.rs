@@ -8,7 +8,7 @@ use super::address::{TopicAddress, check_topic_name, split_address};
 
 /// The most topics that are read as one stream. Their names must fit into a sample message.
 pub const MAX_TOPICS: usize = 1000;
-/// How the names of the topics begin that brokers and their registries keep for themselves.
+/// The prefixes of the internal topics of brokers and schema registries.
 const INTERNAL_PREFIXES: [&str; 3] = ["__", "_confluent", "_redpanda"];
 const REGISTRY_TOPIC: &str = "_schemas";
 
@@ -88,8 +88,8 @@ impl TopicSelection {
         self.names.len() == 1 && !self.has_pattern()
     }
 
-    /// Keeps the patterns from selecting a topic that the run writes to. Only its name counts,
-    /// because one cluster has many addresses. Returns whether a pattern would have selected it.
+    /// Keeps the patterns from selecting a topic that the run writes to. Its brokers are ignored,
+    /// as a cluster has many addresses. Returns whether a pattern would have selected it.
     pub fn exclude_output(&mut self, topic: &str) -> bool {
         let was_selected = self.matches(topic) && !self.names.contains(topic);
         self.outputs.insert(topic.to_owned());

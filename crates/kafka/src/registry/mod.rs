@@ -23,7 +23,7 @@ pub use client::RegistryAccess;
 
 /// The most results that are cached, counting both schemas and failed lookups.
 const MAX_CACHED: usize = 1000;
-/// How long a failed lookup stays cached. It expires because a replica may have been behind.
+/// How long a failed lookup stays cached. It expires, as a new schema may not be replicated yet.
 const FAILED_LOOKUP_TTL: Duration = Duration::from_secs(10);
 /// How long one call waits for a response.
 const RESPONSE_WAIT: Duration = Duration::from_millis(10);

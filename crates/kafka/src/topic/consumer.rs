@@ -19,9 +19,9 @@ use crate::client::{KafkaConsumer, KafkaProperties, TopicAddress, TopicSelection
 
 /// Consumer properties that the user may override.
 const DEFAULTS: [(&str, &str); 5] = [
-    // Assigning partitions requires a group id, though a tail never joins the group or commits.
+    // Assigning partitions requires a group id, even for a reader that never joins or commits.
     ("group.id", "topsets-tail"),
-    // After a full queue, librdkafka would stop fetching for a second, far longer than it lasts.
+    // By default a full queue pauses fetching for a second, and is empty long before that ends.
     ("fetch.queue.backoff.ms", "2"),
     ("fetch.wait.max.ms", "50"),
     // These bound each partition's queue.
@@ -39,8 +39,8 @@ const FIXED: [(&str, &str); 5] = [
     ("auto.offset.reset", "error"),
 ];
 
-/// Creates a consumer for reading single messages again. It fetches little at a time, and sees the
-/// whole log, whatever has become of its transactions.
+/// Creates a consumer for reading single messages again. It fetches little at a time, and also sees
+/// the messages of open and aborted transactions.
 pub fn create_rereader(
     address: &TopicAddress,
     properties: &KafkaProperties,
@@ -121,7 +121,7 @@ impl TopicConsumer {
         self.group.as_deref()
     }
 
-    /// Whether its group uses Kafka 4's consumer protocol, which adds and removes single partitions.
+    /// Whether its group uses Kafka 4's consumer protocol, which moves single partitions.
     pub fn is_incremental(&self) -> bool {
         self.is_incremental
     }

@@ -12,8 +12,8 @@ use super::names::TopicNames;
 use super::offsets::TIMEOUT;
 use crate::client::{KafkaConsumer, MAX_TOPICS, TopicAddress, TopicMetadata, find_topic};
 
-/// A pattern needs a list of the whole cluster, which is used for this long for each partition in
-/// it, so that a large cluster is asked less often.
+/// Matching a pattern takes the metadata of the whole cluster. That is cached for this long per
+/// partition in it, so that a large cluster is asked less often.
 const REUSE_PER_PARTITION: Duration = Duration::from_millis(1);
 const LONGEST_REUSE: Duration = Duration::from_secs(30);
 /// The most topics that the log lists by name.
@@ -87,7 +87,7 @@ impl TopicListing {
         self.topics.keys().try_for_each(|topic| names.register(topic))
     }
 
-    /// The partitions that have a leader, or those that have none.
+    /// The partitions that have a leader if `are_led` is set, and otherwise those that have none.
     pub fn partitions(&self, names: &TopicNames, are_led: bool) -> Vec<PartitionId> {
         let of_topics = self.topics.iter().flat_map(|(topic, metadata)| {
             let numbers = (0..metadata.partition_count)

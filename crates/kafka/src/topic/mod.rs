@@ -25,14 +25,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use topsets_core::model::{PartitionId, PartitionStatus, topic_tag};
+use topsets_core::model::{PartitionId, PartitionStatus};
 use topsets_core::stored::SourcePosition;
 use topsets_formats::decode::{InputOptions, Layout, RawBatch, SchemaCatalog, detect_messages};
 use topsets_formats::{CheckedDecoder, HealthProbe, Source, SourceEvent};
 use tracing::info;
 
 use crate::registry::{Registry, RegistryAccess};
-use monitor::BOUNDED_READ_TIMEOUT;
+use monitor::{BOUNDED_READ_TIMEOUT, first_of_topic};
 use partition_sample::PlacementCheck;
 
 pub use group::GroupMember;
@@ -47,8 +47,8 @@ pub struct TopicSource {
     pub reader: TopicReader,
     options: InputOptions,
     registry: Option<Registry>,
-    /// Each topic's decoder, by the topic's tag.
-    decoders: BTreeMap<u32, TopicDecoder>,
+    /// Each topic's decoder, by the id of its first partition.
+    decoders: BTreeMap<PartitionId, TopicDecoder>,
     /// The check of the messages' keys, if only some partitions are read.
     placement: Option<PlacementCheck>,
 }
@@ -103,12 +103,6 @@ impl TopicSource {
         }
         Ok(TopicDecoder { decoder: CheckedDecoder::new(Arc::new(layout)), is_detected })
     }
-
-    /// Drops the decoders of the topics that have been deleted.
-    fn forget_deleted_topics(&mut self) {
-        let topic_status = self.reader.assignment().monitor().topic_status();
-        self.decoders.retain(|&tag, _| topic_status.has_topic_of(PartitionId::from(tag) << 32));
-    }
 }
 
 impl Source for TopicSource {
@@ -119,13 +113,15 @@ impl Source for TopicSource {
                     self.reader.assignment_mut().queues_mut().put_back();
                     return Ok(SourceEvent::Quiet);
                 };
-                let tag = topic_tag(self.reader.batch().partition());
-                if !self.decoders.get(&tag).is_some_and(|it| it.is_detected) {
-                    self.forget_deleted_topics();
-                    self.decoders.insert(tag, self.detect_layout(&catalog)?);
+                let topic = first_of_topic(self.reader.batch().partition());
+                if !self.decoders.get(&topic).is_some_and(|it| it.is_detected) {
+                    // Only new topics add decoders, so this is when those of deleted ones go.
+                    let monitor = self.reader.assignment().monitor();
+                    self.decoders.retain(|&id, _| monitor.topic_status().has_topic_of(id));
+                    self.decoders.insert(topic, self.detect_layout(&catalog)?);
                 }
                 let TopicDecoder { decoder, .. } =
-                    self.decoders.get_mut(&tag).expect("the topic has a decoder by now");
+                    self.decoders.get_mut(&topic).expect("the topic has a decoder by now");
                 decoder.set_schemas(catalog);
                 decoder.check(self.reader.batch())?;
                 if let Some(placement) = &mut self.placement {
@@ -153,7 +149,9 @@ impl Source for TopicSource {
     }
 
     fn layout(&self) -> Option<Arc<Layout>> {
-        self.decoders.get(&topic_tag(self.reader.batch().partition())).map(|it| it.decoder.layout())
+        self.decoders
+            .get(&first_of_topic(self.reader.batch().partition()))
+            .map(|it| it.decoder.layout())
     }
 
     fn position(&self) -> SourcePosition {

@@ -182,7 +182,7 @@ impl TopicStatus {
         SourceHealth { trouble, lag: Some(lag), done, total: Some(done + lag) }
     }
 
-    /// Notes what a probe found wrong. If that lasts, it is an outage, whose start and end are logged.
+    /// Notes what a probe found wrong. Once that lasts it is an outage, which is logged.
     fn note(&mut self, trouble: Option<String>, address: &TopicAddress) {
         match trouble {
             None => {
@@ -321,6 +321,7 @@ fn probe(
     Ok((listing, Ok(ends)))
 }
 
-fn first_of_topic(id: PartitionId) -> PartitionId {
+/// The id of the first partition of a partition's topic, which stands for that topic.
+pub fn first_of_topic(id: PartitionId) -> PartitionId {
     PartitionId::from(topic_tag(id)) << 32
 }

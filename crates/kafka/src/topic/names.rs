@@ -13,7 +13,7 @@ use crate::sync::lock;
 /// The most names that are kept. Those of the topics that were deleted longest ago go first.
 const MAX_NAMES: usize = 20_000;
 
-/// Each topic's name by its tag, and when the topic was last seen.
+/// Each topic's name by the hash in its partition ids, and when the topic was last seen.
 type NamesByTag = BTreeMap<u32, (Arc<str>, Instant)>;
 
 /// The names of the topics that a reader has seen. Clones share them.
@@ -54,7 +54,7 @@ impl TopicNames {
         Ok(())
     }
 
-    /// The name that goes into the ids of a topic's partitions. A single topic has none.
+    /// The name that is hashed into a topic's partition ids. It is empty if only one topic is read.
     pub fn name_in_ids<'a>(&self, topic: &'a str) -> &'a str {
         if self.selection.is_single() { "" } else { topic }
     }

@@ -65,7 +65,7 @@ impl OpenTransactions {
 pub fn warn_of_held_messages(consumer: &TopicConsumer, identity: &IdentityGuard, ends: &Offsets) {
     let mut highs = identity.high_watermarks(ends.keys().copied().collect()).unwrap_or_default();
     highs.retain(|id, high| *high > ends[id]);
-    // Messages may simply have arrived since `ends` was taken, so the last stable offsets are looked
+    // Messages may have arrived since `ends` was taken, so the last stable offsets are looked
     // up again. Only a transaction keeps one below the high watermark.
     let ids: Vec<_> = highs.keys().copied().collect();
     let mut held = consumer.look_up(&ids, StartPosition::Latest).unwrap_or_default();

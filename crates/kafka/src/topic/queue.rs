@@ -44,18 +44,12 @@ impl PartitionQueue {
         topic: &str,
         partition: PartitionId,
     ) -> Result<Self> {
-        let name = CString::new(topic)?;
+        let (name, number) = (CString::new(topic)?, partition_number(partition));
+        let native = client.client().native_ptr();
         // SAFETY: the client is alive and the name is NUL-terminated. The handle returned is ours.
-        let raw = unsafe {
-            sys::rd_kafka_queue_get_partition(
-                client.client().native_ptr(),
-                name.as_ptr(),
-                partition_number(partition),
-            )
-        };
-        let raw = NonNull::new(raw).with_context(|| {
-            format!("Kafka has no queue for partition {} of {topic}", partition_number(partition))
-        })?;
+        let raw = unsafe { sys::rd_kafka_queue_get_partition(native, name.as_ptr(), number) };
+        let raw = NonNull::new(raw)
+            .with_context(|| format!("Kafka has no queue for partition {number} of {topic}"))?;
         // SAFETY: the handle is valid, and a null destination is how forwarding is turned off.
         unsafe { sys::rd_kafka_queue_forward(raw.as_ptr(), ptr::null_mut()) };
         Ok(Self { raw, topic: topic.into(), c_topic: name, partition, client: Arc::clone(client) })
@@ -199,8 +193,8 @@ pub struct MessageBatch {
 }
 
 impl MessageBatch {
-    pub fn last(&self) -> Option<&RawMessage> {
-        self.raw.last()
+    pub fn messages(&self) -> &[RawMessage] {
+        &self.raw
     }
 
     pub fn retain(&mut self, keep: impl FnMut(&RawMessage) -> bool) {
@@ -238,12 +232,8 @@ impl RawBatch for MessageBatch {
     }
 
     fn location(&self, index: usize) -> String {
-        format!(
-            "{}, partition {}, offset {}",
-            self.topic,
-            partition_number(self.partition),
-            self.ordinal(index)
-        )
+        let (number, offset) = (partition_number(self.partition), self.ordinal(index));
+        format!("{}, partition {number}, offset {offset}", self.topic)
     }
 
     fn is_plain(&self) -> bool {

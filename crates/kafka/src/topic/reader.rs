@@ -205,7 +205,7 @@ impl TopicReader {
             held.into_iter().for_each(|held| self.open_transactions.note(held, Instant::now()));
         }
         self.report_trouble()?;
-        // Skipping changes the assignment, which librdkafka would take as the answer to a rebalance.
+        // Skipping reassigns partitions, which librdkafka would take as the answer to a rebalance.
         if self.membership.is_rebalancing(&self.assignment) {
             return Ok(None);
         }

@@ -81,11 +81,9 @@ impl DemoCommand {
             let reader = threads.spawn(|| then_stop(stop, reader.read(&reports, watch_ended)));
             let watched =
                 then_stop(watch_ended, then_stop(stop, watch.run_on(runtime, StdoutOwner::Caller)));
-            [writer, reader].into_iter().fold(watched, |so_far, thread| {
-                so_far.and(
-                    thread.join().unwrap_or_else(|_| Err(anyhow!("a thread of the demo panicked"))),
-                )
-            })
+            let panicked = |_| Err(anyhow!("a thread of the demo panicked"));
+            let [written, read] = [writer, reader].map(|it| it.join().unwrap_or_else(panicked));
+            watched.and(written).and(read)
         })?;
         drop(view);
         info!("that is the demo; topsets --help shows how to run it on your data");

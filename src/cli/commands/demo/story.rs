@@ -23,7 +23,7 @@ const HISTORY: Millis = (BASELINE + 1) * WINDOW + 2 * SLIDE;
 /// How many times faster than real time a story is told if nobody is watching.
 const HASTE: i64 = 5;
 
-/// A stretch of the story.
+/// A period of the demo with one kind of traffic.
 #[derive(Debug, PartialEq)]
 pub struct Chapter {
     pub caption: &'static str,

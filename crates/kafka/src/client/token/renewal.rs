@@ -74,7 +74,7 @@ fn set_token(
             reason.len(),
         )
     };
-    // The characters of the token and of the extensions have been checked, which leaves its expiry.
+    // The token and the extensions are known to be well formed, so only expiry can cause an error.
     ensure!(
         RDKafkaErrorCode::from(code) == RDKafkaErrorCode::NoError,
         "the token expired before it could be used; give tokens a longer life"

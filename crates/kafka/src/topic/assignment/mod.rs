@@ -163,7 +163,7 @@ impl Assignment {
     pub fn fill_batch(&mut self, paused: &[PartitionId]) -> Result<bool> {
         for id in Vec::from_iter(self.queues.unfinished().filter(|id| !paused.contains(id))) {
             let (read, errors) = self.queues.take(id);
-            let last = self.queues.batch().last();
+            let last = self.queues.batch().messages().last();
             last.inspect(|message| self.identity.note(id, message.fingerprint()));
             let has_more = self.monitor.topic_status().note_read(id, read.clone());
             match has_more && !self.queues.is_finished(id) {
@@ -205,7 +205,7 @@ impl Assignment {
     /// `may_ask` is set and the brokers are up, the latest messages are checked first.
     pub fn check_identity(&self, may_ask: bool) -> Result<()> {
         let asks = may_ask && self.monitor.topic_status().is_fresh();
-        Ok(if asks { self.identity.check_now() } else { self.identity.verdict() }?)
+        Ok(if asks { self.identity.check_now() } else { self.identity.ensure_unchanged() }?)
     }
 
     /// Fails unless the partitions are still the logs in which `positions` were taken.
@@ -226,7 +226,7 @@ impl Assignment {
     }
 
     /// Finds a partition whose next offset was removed, and moves it to its oldest remaining
-    /// offset. Returns the offsets that were skipped. Fails if the log is not the one that was read.
+    /// offset. Returns the offsets that were skipped. Fails if the log has been replaced.
     pub fn skip_lost_offsets(&mut self) -> Result<Option<OffsetGap>> {
         let Some((id, next, reason)) = self.queues.first_reset() else { return Ok(None) };
         let Some((oldest, end)) = self.monitor.fetch_watermarks(id) else { return Ok(None) };

@@ -1,11 +1,11 @@
-//! Proves that each partition is still the log that was read, by reading earlier messages again.
+//! Checks that each partition is still the log that was read, by reading earlier messages again.
 //!
-//! Start at [`IdentityGuard`]. `reread` fetches the messages, and `change` is the error. This needs
-//! neither topic ids nor leader epochs, so it works on any broker. Nothing follows from a message
-//! that retention or compaction has removed.
+//! Start at [`IdentityGuard`]. `reread` fetches the messages, and `change` is the error. A message
+//! is recognised by its fingerprint, which is its offset and a hash. This needs neither topic ids
+//! nor leader epochs, so it works on any broker. A message that has been removed shows nothing.
 //!
 //! The last message that was read may already come from a new log. So each partition also has a
-//! *confirmed* message, which is replaced by a later one only after it has been found again.
+//! *confirmed* fingerprint, which a later one replaces only after its message has been found again.
 
 mod change;
 mod reread;
@@ -28,35 +28,35 @@ pub use change::ChangedLog;
 
 const CHECK_EVERY: Duration = Duration::from_secs(1);
 /// How long a check waits for an answer if the pipeline is waiting for the check.
-const BRIEF_PATIENCE: Duration = Duration::from_millis(500);
+const SHORT_TIMEOUT: Duration = Duration::from_millis(500);
 /// How long a check in the background waits for an answer.
-const PATIENCE: Duration = Duration::from_secs(5);
+const LONG_TIMEOUT: Duration = Duration::from_secs(5);
 /// How many times a check of stored positions asks before it gives up.
 const ATTEMPTS: usize = 3;
-/// How far before its start a partition is read for a first proof. The offset just before may be a
-/// transaction marker.
+/// How many offsets before its start a partition is read for a first fingerprint. One is too few,
+/// because that offset may hold a transaction marker.
 const LOOK_BACK: i64 = 2;
 
-/// Keeps the proofs of a reader's partitions, and checks them each second from a thread of its own.
+/// Keeps the fingerprints of a reader's partitions, and checks them each second in the background.
 pub struct IdentityGuard(Arc<GuardState>);
 
 struct GuardState {
     names: TopicNames,
     /// Whoever makes a check holds this lock for all of it.
     rereader: Mutex<Rereader>,
-    ledger: Mutex<ProofLedger>,
+    table: Mutex<FingerprintTable>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum CheckKind {
     /// The pipeline waits for it, so it asks only about topics that have been read further.
     Awaited,
-    /// It also goes on until the last message of every partition is confirmed.
+    /// Nothing waits for it, so it also asks about topics whose last message is not yet confirmed.
     Background,
 }
 
 #[derive(Default)]
-struct ProofLedger {
+struct FingerprintTable {
     partitions: BTreeMap<PartitionId, GuardedPartition>,
     /// The first change that a check has found.
     change: Option<ChangedLog>,
@@ -67,8 +67,8 @@ struct GuardedPartition {
     position: PartitionPosition,
     /// When the confirmed message was last asked for, or else first read.
     checked_at: Instant,
-    /// Whether to look for a message before the start, since none has been read to serve as proof.
-    needs_first_proof: bool,
+    /// Whether nothing has been read yet, so that a message before the start must be looked up.
+    lacks_fingerprint: bool,
     /// Whether messages have been read since its topic was last checked.
     is_unchecked: bool,
 }
@@ -78,7 +78,7 @@ impl IdentityGuard {
     pub fn start(names: &TopicNames, properties: &KafkaProperties) -> Result<Self> {
         let rereader = Mutex::new(Rereader::new(names.clone(), properties.clone()));
         let state =
-            Arc::new(GuardState { names: names.clone(), rereader, ledger: Mutex::default() });
+            Arc::new(GuardState { names: names.clone(), rereader, table: Mutex::default() });
         let shared = Arc::clone(&state);
         std::thread::Builder::new()
             .name("identity".into())
@@ -89,52 +89,52 @@ impl IdentityGuard {
     /// Starts guarding partitions that are about to be read from these positions.
     pub fn guard(&self, positions: &Positions) {
         let guarded = positions.iter().map(|(&id, &position)| {
-            let needs_first_proof = position.last.is_none() && position.next > 0;
+            let lacks_fingerprint = position.last.is_none() && position.next > 0;
             let (checked_at, is_unchecked) = (Instant::now(), false);
-            (id, GuardedPartition { position, checked_at, needs_first_proof, is_unchecked })
+            (id, GuardedPartition { position, checked_at, lacks_fingerprint, is_unchecked })
         });
-        lock(&self.0.ledger).partitions.extend(guarded);
+        lock(&self.0.table).partitions.extend(guarded);
     }
 
     /// Stops guarding some partitions.
     pub fn forget(&self, is_gone: impl Fn(PartitionId) -> bool) {
-        lock(&self.0.ledger).partitions.retain(|&id, _| !is_gone(id));
+        lock(&self.0.table).partitions.retain(|&id, _| !is_gone(id));
     }
 
     /// Notes the last message of a batch.
-    pub fn note(&self, id: PartitionId, proof: MessageProof) {
-        if let Some(partition) = lock(&self.0.ledger).partitions.get_mut(&id) {
-            partition.note(proof);
+    pub fn note(&self, id: PartitionId, fingerprint: MessageProof) {
+        if let Some(partition) = lock(&self.0.table).partitions.get_mut(&id) {
+            partition.note(fingerprint);
             partition.is_unchecked = true;
         }
     }
 
-    /// Adds each partition's proofs to its next offset.
+    /// Adds each partition's fingerprints to its next offset.
     pub fn positions(&self, offsets: Offsets) -> Positions {
-        let ledger = lock(&self.0.ledger);
-        let with_proofs = |(id, next)| {
-            let known = ledger.partitions.get(&id).map(|it| it.position).unwrap_or_default();
+        let table = lock(&self.0.table);
+        let position = |(id, next)| {
+            let known = table.partitions.get(&id).map(|it| it.position).unwrap_or_default();
             (id, PartitionPosition { next, ..known })
         };
-        offsets.into_iter().map(with_proofs).collect()
+        offsets.into_iter().map(position).collect()
     }
 
     /// Fails if a check has found a change.
-    pub fn verdict(&self) -> Result<(), ChangedLog> {
-        lock(&self.0.ledger).change.clone().map_or(Ok(()), Err)
+    pub fn ensure_unchanged(&self) -> Result<(), ChangedLog> {
+        lock(&self.0.table).change.clone().map_or(Ok(()), Err)
     }
 
     /// Checks what has been read since the last check, but waits only briefly for the brokers.
     pub fn check_now(&self) -> Result<(), ChangedLog> {
         let started = Instant::now();
-        while started.elapsed() < BRIEF_PATIENCE {
+        while started.elapsed() < SHORT_TIMEOUT {
             if let Ok(mut rereader) = self.0.rereader.try_lock() {
                 self.0.check_some(&mut rereader, CheckKind::Awaited);
                 break;
             }
             std::thread::sleep(Duration::from_millis(1));
         }
-        self.verdict()
+        self.ensure_unchanged()
     }
 
     /// The high watermark of each partition, which lies past any open transaction.
@@ -142,7 +142,7 @@ impl IdentityGuard {
         lock(&self.0.rereader).high_watermarks(partitions)
     }
 
-    /// Checks every proof of `positions`, and returns the partitions whose last message is still
+    /// Checks the fingerprints in `positions`. Returns the partitions whose last message is still
     /// there. The error is a [`ChangedLog`] unless the brokers did not answer.
     pub fn verify(&self, positions: &Positions) -> Result<Vec<PartitionId>> {
         let (names, mut intact) = (&self.0.names, Vec::new());
@@ -160,27 +160,28 @@ impl IdentityGuard {
             bail!(ChangedLog::shorter(names, id, end, positions[&id].next));
         }
         for is_last in [true, false] {
-            let proof_of = |it: &PartitionPosition| match is_last {
+            let choose = |it: &PartitionPosition| match is_last {
                 true => it.last,
                 false => it.confirmed.filter(|_| it.confirmed != it.last),
             };
             let mut open: BTreeMap<_, _> =
-                positions.iter().filter_map(|(&id, it)| Some((id, proof_of(it)?))).collect();
+                positions.iter().filter_map(|(&id, it)| Some((id, choose(it)?))).collect();
             for _ in 0..ATTEMPTS {
-                let wanted = open.iter().map(|(&id, proof)| (id, proof.offset)).collect();
-                for (id, found) in rereader.read(&wanted, PATIENCE)? {
-                    let Some(proof) = open.remove(&id) else { continue };
-                    if compare(names, id, proof, found, positions[&id].next)? && is_last {
+                let wanted =
+                    open.iter().map(|(&id, fingerprint)| (id, fingerprint.offset)).collect();
+                for (id, found) in rereader.read(&wanted, LONG_TIMEOUT)? {
+                    let Some(fingerprint) = open.remove(&id) else { continue };
+                    if compare(names, id, fingerprint, found, positions[&id].next)? && is_last {
                         intact.push(id);
                     }
                 }
             }
-            if let Some((&id, proof)) = open.first_key_value() {
+            if let Some((&id, fingerprint)) = open.first_key_value() {
                 bail!(
                     "cannot check that {} is the log that was read before, because no fetch brings \
                      offset {}; check the topic's ACLs and the broker's log, and start again",
                     names.place(id),
-                    proof.offset
+                    fingerprint.offset
                 );
             }
         }
@@ -189,17 +190,17 @@ impl IdentityGuard {
 }
 
 impl GuardedPartition {
-    fn note(&mut self, proof: MessageProof) {
-        (self.position.last, self.needs_first_proof) = (Some(proof), false);
+    fn note(&mut self, fingerprint: MessageProof) {
+        (self.position.last, self.lacks_fingerprint) = (Some(fingerprint), false);
         if self.position.confirmed.is_none() {
-            (self.position.confirmed, self.checked_at) = (Some(proof), Instant::now());
+            (self.position.confirmed, self.checked_at) = (Some(fingerprint), Instant::now());
         }
     }
 }
 
-impl ProofLedger {
-    /// The partitions to check next. One partition shows whether its whole topic was replaced, so
-    /// each topic that has been read further gives the one that has waited longest.
+impl FingerprintTable {
+    /// The partitions to check next. One partition is enough to show that its topic was replaced,
+    /// so from each topic with new messages, this takes the one that was checked longest ago.
     fn take_due(&mut self, kind: CheckKind) -> BTreeMap<PartitionId, PartitionPosition> {
         let mut topics: BTreeMap<u32, (bool, Instant, PartitionId)> = BTreeMap::new();
         for (&id, it) in
@@ -211,8 +212,8 @@ impl ProofLedger {
             (topic.1, topic.2) = (topic.1, topic.2).min((it.checked_at, id));
         }
         let oldest = topics.into_values().filter(|topic| topic.0).map(|topic| topic.2);
-        let unproven = self.partitions.iter().filter(|(_, it)| it.needs_first_proof);
-        let ids = oldest.chain(unproven.map(|(&id, _)| id));
+        let lacking = self.partitions.iter().filter(|(_, it)| it.lacks_fingerprint);
+        let ids = oldest.chain(lacking.map(|(&id, _)| id));
         ids.map(|id| (id, self.partitions[&id].position)).collect()
     }
 }
@@ -220,14 +221,14 @@ impl ProofLedger {
 impl GuardState {
     /// Checks the partitions that are due. One that gives no answer keeps its confirmed message.
     fn check_some(&self, rereader: &mut Rereader, kind: CheckKind) {
-        let due = lock(&self.ledger).take_due(kind);
-        let patience = if kind == CheckKind::Awaited { BRIEF_PATIENCE } else { PATIENCE };
+        let due = lock(&self.table).take_due(kind);
+        let timeout = if kind == CheckKind::Awaited { SHORT_TIMEOUT } else { LONG_TIMEOUT };
         let offset = |it: &PartitionPosition| {
-            it.confirmed.map_or((it.next - LOOK_BACK).max(0), |proof| proof.offset)
+            it.confirmed.map_or((it.next - LOOK_BACK).max(0), |fingerprint| fingerprint.offset)
         };
         let wanted = due.iter().map(|(&id, it)| (id, offset(it))).collect();
-        let found = rereader.read(&wanted, patience).unwrap_or_default();
-        let ProofLedger { partitions, change } = &mut *lock(&self.ledger);
+        let found = rereader.read(&wanted, timeout).unwrap_or_default();
+        let FingerprintTable { partitions, change } = &mut *lock(&self.table);
         for (id, asked) in due {
             let is_unchanged =
                 |it: &&mut GuardedPartition| it.position.confirmed == asked.confirmed;
@@ -235,13 +236,13 @@ impl GuardState {
             partition.checked_at = Instant::now();
             match (asked.confirmed, found.get(&id)) {
                 (_, None) => partition.is_unchecked = true,
-                (None, Some(&Reread::Message(proof))) if proof.offset < asked.next => {
-                    partition.note(proof)
+                (None, Some(&Reread::Message(fingerprint))) if fingerprint.offset < asked.next => {
+                    partition.note(fingerprint)
                 }
-                (None, Some(_)) => partition.needs_first_proof = false,
-                (Some(proof), Some(&found)) => {
+                (None, Some(_)) => partition.lacks_fingerprint = false,
+                (Some(fingerprint), Some(&found)) => {
                     let next = asked.last.map_or(asked.next, |last| last.offset + 1);
-                    match compare(&self.names, id, proof, found, next) {
+                    match compare(&self.names, id, fingerprint, found, next) {
                         Ok(_) => partition.position.confirmed = asked.last,
                         Err(found) => _ = change.get_or_insert(found),
                     }
@@ -251,25 +252,25 @@ impl GuardState {
     }
 }
 
-/// Whether the message of `proof` was found again. Fails if what was found contradicts it.
+/// Whether the message of `fingerprint` was found again. Fails if what was found contradicts it.
 fn compare(
     names: &TopicNames,
     id: PartitionId,
-    proof: MessageProof,
+    fingerprint: MessageProof,
     found: Reread,
     next: i64,
 ) -> Result<bool, ChangedLog> {
     match found {
-        Reread::Message(other) if other.offset == proof.offset && other != proof => {
-            Err(ChangedLog::other_message(names, id, proof.offset))
+        Reread::Message(other) if other.offset == fingerprint.offset && other != fingerprint => {
+            Err(ChangedLog::other_message(names, id, fingerprint.offset))
         }
         Reread::EndsAt(end) => Err(ChangedLog::shorter(names, id, end, next)),
-        _ => Ok(found == Reread::Message(proof)),
+        _ => Ok(found == Reread::Message(fingerprint)),
     }
 }
 
-/// This thread lets go of the state last, because closing a consumer can wait for its brokers for
-/// ever.
+/// Checks each second. It holds the last reference to `state`, so that the consumer in it is closed
+/// on this thread. Closing can wait for the brokers for ever.
 fn check_until_dropped(state: &Arc<GuardState>) {
     loop {
         std::thread::sleep(CHECK_EVERY);

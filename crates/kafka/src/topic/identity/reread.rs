@@ -1,4 +1,4 @@
-//! Reads single messages again, with a consumer that leaves the reader's own fetches alone.
+//! Reads single messages again, with a second consumer so that the reader's fetches go on.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use rdkafka::error::RDKafkaErrorCode::{AutoOffsetReset, PartitionEOF};
 use topsets_core::model::{PartitionId, partition_number};
 use topsets_core::stored::MessageProof;
 
-use crate::client::{KafkaConsumer, KafkaProperties};
+use crate::client::{KafkaClient, KafkaConsumer, KafkaProperties};
 use crate::topic::consumer;
 use crate::topic::names::TopicNames;
 use crate::topic::offsets::{self, Offsets, StartPosition};
@@ -40,11 +40,9 @@ impl Rereader {
         Self { names, properties, consumer: None }
     }
 
-    /// Runs the consumer's callbacks, so that its errors and its log do not pile up while it rests.
+    /// Runs the consumer's callbacks, so that its errors and its log do not pile up between checks.
     pub fn serve_callbacks(&self) {
-        if let Some(consumer) = &self.consumer {
-            while consumer.poll(Duration::from_millis(1)).is_some() {}
-        }
+        self.consumer.iter().for_each(|consumer| consumer.serve());
     }
 
     /// The high watermark of each partition, which lies past any open transaction.
@@ -52,12 +50,12 @@ impl Rereader {
         offsets::look_up(&*self.consumer()?, &self.names, partitions, StartPosition::Latest)
     }
 
-    /// Reads each partition at its offset. A partition that gives no answer within `patience` is
-    /// left out. The patience starts again with each answer.
+    /// Reads each partition at its offset. A partition that gives no answer within `timeout` is
+    /// left out. The timeout starts again with each answer.
     pub fn read(
         &mut self,
         wanted: &Offsets,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<BTreeMap<PartitionId, Reread>> {
         let mut found = BTreeMap::new();
         if wanted.is_empty() {
@@ -70,33 +68,26 @@ impl Rereader {
         }
         let starts = wanted.iter().map(|(&id, &offset)| (id, Offset::Offset(offset)));
         consumer.assign(&offsets::list(names, starts)?)?;
-        let (mut messages, mut answered_at) = (MessageBatch::default(), Instant::now());
-        while !queues.is_empty() && answered_at.elapsed() < patience {
+        let (mut batch, mut answered_at) = (MessageBatch::default(), Instant::now());
+        while !queues.is_empty() && answered_at.elapsed() < timeout {
             // Polling runs the callbacks, and paces the loop.
             consumer.poll(Duration::from_millis(1));
             queues.retain(|&id, queue| {
-                queue.take(&mut messages);
-                let (mut first, mut has_passed) = (None, false);
-                messages.retain(|message| {
-                    first = first.or_else(|| match message.event() {
-                        None if message.offset() >= wanted[&id] => {
-                            Some(Some(message.fingerprint()))
-                        }
-                        Some((code @ (PartitionEOF | AutoOffsetReset), _)) => {
-                            has_passed = code == PartitionEOF && message.offset() > wanted[&id];
-                            Some(None)
-                        }
-                        _ => None,
-                    });
-                    false
+                queue.take(&mut batch);
+                let first = batch.messages().iter().find(|message| match message.event() {
+                    None => message.offset() >= wanted[&id],
+                    Some((code, _)) => matches!(code, PartitionEOF | AutoOffsetReset),
                 });
-                let Some(proof) = first else { return true };
-                let answer = proof.map(Reread::Message).or_else(|| {
+                let Some(first) = first else { return true };
+                let message = first.event().is_none().then(|| Reread::Message(first.fingerprint()));
+                let answer = message.or_else(|| {
                     let (topic, number) = (names.topic(id), partition_number(id));
-                    let (oldest, end) = consumer.fetch_watermarks(&topic, number, patience).ok()?;
+                    let (oldest, end) = consumer.fetch_watermarks(&topic, number, timeout).ok()?;
+                    let is_at_end = matches!(first.event(), Some((PartitionEOF, _)));
                     match wanted[&id] {
                         offset if end <= offset => Some(Reread::EndsAt(end)),
-                        offset if offset < oldest || has_passed => Some(Reread::Removed),
+                        offset if offset < oldest => Some(Reread::Removed),
+                        offset if is_at_end && offset < first.offset() => Some(Reread::Removed),
                         // The log has grown past the offset since the fetch.
                         _ => None,
                     }

@@ -13,10 +13,10 @@ use crate::client::Partitioner;
 
 pub use placement::PlacementCheck;
 
-/// The visitors whose keys belonged in some partitions when the topic was first read.
+/// The visitors whose message keys hashed to the chosen partitions when the topic was first read.
 ///
-/// They stay the same if the topic gets more partitions, although their keys then move. The reader
-/// follows them, so that no visit is cut in two and the share does not change.
+/// If the topic gets more partitions, those keys move. The reader then also reads the partitions
+/// that they move to, so that no visit is cut in two and the share does not change.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PartitionSample {
     /// How many partitions the topic had when it was first read.
@@ -39,10 +39,10 @@ impl PartitionSample {
         self.chosen.len() as f64 / f64::from(self.first_count)
     }
 
-    /// Whether a partition gets any of the sample's visitors while the topic has `count`.
+    /// Whether a partition gets any of the sample's visitors in a topic of `count` partitions.
     ///
-    /// A hash's remainders by two counts agree modulo the counts' greatest common divisor, and are
-    /// otherwise independent.
+    /// A key can move from one partition to another only if their numbers are equal modulo the
+    /// greatest common divisor of the old and the new count.
     pub(crate) fn needs(&self, partition: i32, count: i32) -> bool {
         let divisor = greatest_common_divisor(self.first_count, count);
         self.chosen.iter().any(|chosen| chosen % divisor == partition % divisor)

@@ -22,13 +22,13 @@ const TOLERATED_SHARE: f64 = 0.01;
 const SLACK: u32 = 16;
 /// The counts are halved at this many checks, so that they follow recent messages.
 const HALVE_AT: u32 = 20_000;
-/// How many misplaced keys are kept to find the cause, and how many that needs.
+/// How many misplaced keys are kept to find the cause, and the fewest that can show it.
 const KEPT_KEYS: usize = 12;
-const TELLING_KEYS: usize = 6;
-/// The least time between two look-ups of the partition count for misplaced keys that are tolerated.
+const MIN_KEYS: usize = 6;
+/// While few keys are misplaced, the partition count is looked up again at most this often.
 const ASK_EVERY: Duration = Duration::from_secs(1);
 
-/// Counts the messages that are not where their visitor's others are.
+/// Counts the messages that are not in the partition to which their visitor's key hashes.
 pub struct PlacementCheck {
     sample: PartitionSample,
     /// The numbers of partitions that producers may have used.
@@ -44,7 +44,7 @@ struct Tally {
     checked: u32,
     /// The messages whose key is not their `--group-by` key.
     other_keys: u32,
-    /// For each of [`Partitioner::ALL`], the other messages that it would have put elsewhere.
+    /// For each of [`Partitioner::ALL`], how many of the rest it would put in another partition.
     elsewhere: [u32; Partitioner::ALL.len()],
     /// The place and the key of the last message with another key, in words.
     last_other_key: String,
@@ -149,7 +149,7 @@ impl PlacementCheck {
             return format!("{last_other_key}, which is not its value of --group-by");
         };
         let most = self.counts.last().copied().unwrap_or(0);
-        let earlier_count = (2..most).rev().filter(|_| keys.len() >= TELLING_KEYS).find(|&count| {
+        let earlier_count = (2..most).rev().filter(|_| keys.len() >= MIN_KEYS).find(|&count| {
             let fits_all =
                 |it: Partitioner| keys.iter().all(|(key, at)| it.partition(key, count) == *at);
             !self.counts.contains(&count) && Partitioner::ALL.into_iter().any(fits_all)
