@@ -54,9 +54,9 @@ pub struct PartitionPosition {
     /// The next offset to read.
     pub next: i64,
     /// The last message that was seen, if any was.
-    pub last: Option<MessageProof>,
+    pub last: Option<MessageFingerprint>,
     /// The last message that is known to be from the same log as all before it.
-    pub confirmed: Option<MessageProof>,
+    pub confirmed: Option<MessageFingerprint>,
 }
 
 impl PartitionPosition {
@@ -68,14 +68,14 @@ impl PartitionPosition {
 
 /// What identifies one message of a partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct MessageProof {
+pub struct MessageFingerprint {
     /// The message's offset.
     pub offset: i64,
     /// The hash of its timestamp, key and payload.
     pub hash: u64,
 }
 
-impl MessageProof {
+impl MessageFingerprint {
     /// The fingerprint of a message. Its hash is stored, so it must never change.
     pub fn of(
         offset: i64,
@@ -96,9 +96,9 @@ pub struct CommitMetadata {
     /// The partition's event-time progress, if it has any.
     pub event_time: Option<EventTimeProgress>,
     /// See [`PartitionPosition::last`].
-    pub last: Option<MessageProof>,
+    pub last: Option<MessageFingerprint>,
     /// See [`PartitionPosition::confirmed`].
-    pub confirmed: Option<MessageProof>,
+    pub confirmed: Option<MessageFingerprint>,
 }
 
 /// How far a file or pipe has been read, and a fingerprint by which to recognise it.

@@ -6,8 +6,8 @@
 use std::collections::BTreeMap;
 
 use super::contents::{
-    BytePosition, Checkpoint, CommitMetadata, MessageProof, PartitionPosition, PublishedState,
-    SampleMessage, SourcePosition,
+    BytePosition, Checkpoint, CommitMetadata, MessageFingerprint, PartitionPosition,
+    PublishedState, SampleMessage, SourcePosition,
 };
 use super::settings::StoredSettings;
 use super::v1::*;
@@ -93,7 +93,7 @@ convert_struct!(Checkpoint <=> CheckpointV2 { stored_settings, position, pipelin
 convert_struct!(PublishedState <=> PublishedV2 { report, alerts, last_record_at });
 convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head_hash });
 convert_struct!(PartitionPosition <=> PartitionPositionV2 { next, last, confirmed });
-convert_struct!(MessageProof <=> MessageProofV2 { offset, hash });
+convert_struct!(MessageFingerprint <=> MessageFingerprintV2 { offset, hash });
 convert_struct!(CommitMetadata <=> CommitMetadataV2 { event_time, last, confirmed });
 convert_struct!(ClosedWindows <=> ClosedWindowsV2 { first_open, first_kept, revised_until });
 convert_struct!(RecordTotals <=> TotalsV1 { accepted, skipped, rejected, missed });

@@ -74,7 +74,7 @@ mod tests {
     use super::*;
     use crate::model::PartId;
     use crate::pipeline::SamplerState;
-    use crate::stored::MessageProof;
+    use crate::stored::MessageFingerprint;
     use crate::window::EventTimeProgress;
 
     #[expect(clippy::disallowed_methods, reason = "tests may read files")]
@@ -136,8 +136,8 @@ mod tests {
         let text = String::from_utf8(fixture("v2/commit-metadata")).unwrap();
         let metadata = CommitMetadata {
             event_time: Some(progress),
-            last: Some(MessageProof::of(299, Some(299_000), Some(b"k"), Some(b"a b"))),
-            confirmed: Some(MessageProof::of(290, None, None, Some(b"a b"))),
+            last: Some(MessageFingerprint::of(299, Some(299_000), Some(b"k"), Some(b"a b"))),
+            confirmed: Some(MessageFingerprint::of(290, None, None, Some(b"a b"))),
         };
         assert_eq!(metadata.into_text(), text);
         assert_eq!(CommitMetadata::from_text(&text), metadata);

@@ -14,7 +14,7 @@ mod v1;
 mod v2;
 
 pub use contents::{
-    BytePosition, Checkpoint, CommitMetadata, MessageProof, PartitionPosition, Positions,
+    BytePosition, Checkpoint, CommitMetadata, MessageFingerprint, PartitionPosition, Positions,
     PublishedState, SampleMessage, SourcePosition,
 };
 pub use encoding::{alerts_from_bytes, alerts_to_bytes};

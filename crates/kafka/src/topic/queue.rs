@@ -15,7 +15,7 @@ use rdkafka::bindings as sys;
 use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode;
 use topsets_core::model::{PartitionId, partition_number};
-use topsets_core::stored::MessageProof;
+use topsets_core::stored::MessageFingerprint;
 use topsets_core::util::prefetch;
 use topsets_formats::decode::{MessageHeaders, RawBatch, RawRecord};
 
@@ -133,9 +133,9 @@ impl RawMessage {
     }
 
     /// The offset and a hash of this message, by which it is recognised when it is read again.
-    pub fn fingerprint(&self) -> MessageProof {
+    pub fn fingerprint(&self) -> MessageFingerprint {
         let RawRecord { payload, key, timestamp, .. } = self.record();
-        MessageProof::of(self.offset(), timestamp, key, payload)
+        MessageFingerprint::of(self.offset(), timestamp, key, payload)
     }
 
     #[inline]

@@ -37,8 +37,8 @@ pub struct SampleMessageV2 {
 #[serde(deny_unknown_fields)]
 pub struct CommitMetadataV2 {
     pub event_time: Option<ProgressV2>,
-    pub last: Option<MessageProofV2>,
-    pub confirmed: Option<MessageProofV2>,
+    pub last: Option<MessageFingerprintV2>,
+    pub confirmed: Option<MessageFingerprintV2>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,12 +50,12 @@ pub enum PositionV2 {
 #[derive(Serialize, Deserialize)]
 pub struct PartitionPositionV2 {
     pub next: i64,
-    pub last: Option<MessageProofV2>,
-    pub confirmed: Option<MessageProofV2>,
+    pub last: Option<MessageFingerprintV2>,
+    pub confirmed: Option<MessageFingerprintV2>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct MessageProofV2 {
+pub struct MessageFingerprintV2 {
     pub offset: i64,
     pub hash: u64,
 }

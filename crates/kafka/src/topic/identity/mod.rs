@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail};
 use topsets_core::model::{PartitionId, topic_tag};
-use topsets_core::stored::{MessageProof, PartitionPosition, Positions};
+use topsets_core::stored::{MessageFingerprint, PartitionPosition, Positions};
 
 use super::names::TopicNames;
 use super::offsets::Offsets;
@@ -102,7 +102,7 @@ impl IdentityGuard {
     }
 
     /// Notes the last message of a batch.
-    pub fn note(&self, id: PartitionId, fingerprint: MessageProof) {
+    pub fn note(&self, id: PartitionId, fingerprint: MessageFingerprint) {
         if let Some(partition) = lock(&self.0.table).partitions.get_mut(&id) {
             partition.note(fingerprint);
             partition.is_unchecked = true;
@@ -190,7 +190,7 @@ impl IdentityGuard {
 }
 
 impl GuardedPartition {
-    fn note(&mut self, fingerprint: MessageProof) {
+    fn note(&mut self, fingerprint: MessageFingerprint) {
         (self.position.last, self.lacks_fingerprint) = (Some(fingerprint), false);
         if self.position.confirmed.is_none() {
             (self.position.confirmed, self.checked_at) = (Some(fingerprint), Instant::now());
@@ -256,7 +256,7 @@ impl GuardState {
 fn compare(
     names: &TopicNames,
     id: PartitionId,
-    fingerprint: MessageProof,
+    fingerprint: MessageFingerprint,
     found: Reread,
     next: i64,
 ) -> Result<bool, ChangedLog> {

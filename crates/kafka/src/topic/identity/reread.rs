@@ -9,7 +9,7 @@ use rdkafka::Offset;
 use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode::{AutoOffsetReset, PartitionEOF};
 use topsets_core::model::{PartitionId, partition_number};
-use topsets_core::stored::MessageProof;
+use topsets_core::stored::MessageFingerprint;
 
 use crate::client::{KafkaClient, KafkaConsumer, KafkaProperties};
 use crate::topic::consumer;
@@ -21,7 +21,7 @@ use crate::topic::queue::{MessageBatch, PartitionQueue};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reread {
     /// This message, which has a later offset if compaction has removed the one asked for.
-    Message(MessageProof),
+    Message(MessageFingerprint),
     /// Retention or compaction has removed the message.
     Removed,
     /// The log does not reach that far, and ends at this offset.
