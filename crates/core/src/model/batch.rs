@@ -1,5 +1,6 @@
 //! The batch, which is the one form in which records reach the pipeline.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::basket::{Basket, END_OF_ITEM};
@@ -54,7 +55,7 @@ pub trait Batch {
     fn location(&self, index: usize) -> String;
 
     /// The bytes of a record, if it has any, for keeping it as a dead letter.
-    fn payload(&self, _index: usize) -> Option<&[u8]> {
+    fn payload(&self, _index: usize) -> Option<Cow<'_, [u8]>> {
         None
     }
 }

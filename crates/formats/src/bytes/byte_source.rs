@@ -9,6 +9,7 @@ use topsets_core::model::{PartitionId, PartitionStatus};
 use topsets_core::stored::{BytePosition, SourcePosition};
 use tracing::{info, warn};
 
+use super::column_reader::ColumnReader;
 use super::framed_chunk::{FramedChunk, PlaceNaming};
 use super::framer::Framer;
 use super::input::Input;
@@ -57,6 +58,8 @@ enum InputStage {
     FindingDelimiter { framer: Framer, layout: Layout, evidence: DelimiterEvidence },
     /// The layout is known, and records are being returned.
     Decoding { framer: Framer, decoder: CheckedDecoder },
+    /// The layout is known, and records come from the columns of a Parquet file, not from its text.
+    DecodingColumns { rows: Box<ColumnReader>, decoder: CheckedDecoder },
 }
 
 impl SharedLayouts {
@@ -100,7 +103,7 @@ impl ByteSource {
         Self { parts: layouts.0.iter().cloned().collect(), ..self }
     }
 
-    /// Takes one step with the open input, and returns whether `framed` holds records to decode.
+    /// Takes one step with the open input, and returns whether there are records to decode.
     fn advance(&mut self) -> Result<bool> {
         let Some((open, stage)) = &mut self.open else { return Ok(false) };
         match stage {
@@ -139,21 +142,28 @@ impl ByteSource {
                 }
                 match outcome {
                     FramingOutcome::Chunk => {
-                        self.numbering.number(&mut self.framed);
+                        self.numbering.number(|first, resume| self.framed.number(first, resume));
                         if decoder.is_checking() && self.framed.has_delimiter_evidence() {
                             decoder.check(&self.framed)?;
                         }
                         return Ok(self.framed.count() > 0);
                     }
                     FramingOutcome::Waiting => {}
-                    FramingOutcome::Ended => {
-                        self.open = None;
-                        self.parts.pop_front();
-                    }
+                    FramingOutcome::Ended => self.end_part(),
                 }
             }
+            InputStage::DecodingColumns { rows, .. } => match rows.advance(&mut self.numbering)? {
+                FramingOutcome::Chunk => return Ok(rows.count() > 0),
+                FramingOutcome::Waiting => {}
+                FramingOutcome::Ended => self.end_part(),
+            },
         }
         Ok(false)
+    }
+
+    fn end_part(&mut self) {
+        self.open = None;
+        self.parts.pop_front();
     }
 
     /// Detects the layout from `head` unless it is known, and moves the open input to its next
@@ -178,7 +188,7 @@ impl ByteSource {
                 self.store_layout(layout, !head.is_empty())
             }
         };
-        self.start_decoding(layout);
+        self.start_decoding(layout)?;
         self.numbering.match_checkpoint(&self.framed.name, head, self.is_live)?;
         self.framed.naming = match origin {
             TextOrigin::Text => PlaceNaming::Lines,
@@ -220,16 +230,23 @@ impl ByteSource {
         self.parts.front().cloned()
     }
 
-    fn start_decoding(&mut self, layout: Arc<Layout>) {
-        let Some((open, stage)) = &mut self.open else { return };
+    fn start_decoding(&mut self, layout: Arc<Layout>) -> Result<()> {
+        let Some((open, stage)) = &mut self.open else { return Ok(()) };
         let (framing, framer) = (layout.framing, Framer::of(&layout));
         let decoder = CheckedDecoder::new(Arc::clone(&layout));
+        if let Some(file) = open.chunks.conversion().parquet.filter(|_| layout.reads_columns()) {
+            open.chunks.stop();
+            let rows = ColumnReader::start(open.part.name.clone(), file, layout, self.threads)?;
+            *stage = InputStage::DecodingColumns { rows: Box::new(rows), decoder };
+            return Ok(());
+        }
         if decoder.allows_read_ahead()
             && matches!(framing, Framing::Lines | Framing::QuotedLines(_))
         {
             open.chunks.read_ahead().start(layout);
         }
         *stage = InputStage::Decoding { framer, decoder };
+        Ok(())
     }
 }
 
@@ -253,6 +270,9 @@ impl Source for ByteSource {
         Ok(match &mut self.open {
             Some((_, InputStage::Decoding { decoder, .. })) if has_records => {
                 SourceEvent::Records(decoder.decoding(&self.framed))
+            }
+            Some((_, InputStage::DecodingColumns { rows, decoder })) if has_records => {
+                SourceEvent::Records(decoder.decoding(&**rows))
             }
             _ => SourceEvent::Quiet,
         })

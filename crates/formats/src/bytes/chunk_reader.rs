@@ -21,7 +21,7 @@ const READ_AHEAD: usize = 4;
 /// pipeline closes a window.
 const READ_AHEAD_OF_EVENTS: usize = 16;
 /// How long one call waits for the next chunk.
-const CHUNK_WAIT: Duration = Duration::from_millis(20);
+pub const CHUNK_WAIT: Duration = Duration::from_millis(20);
 
 /// The result of asking for the next chunk.
 #[expect(clippy::large_enum_variant, reason = "the value is matched at once, and never stored")]
@@ -82,7 +82,7 @@ impl ChunkReader {
                 Some(text) => text,
                 None => {
                     let (text, how) =
-                        catch_panic(|| part.open_text(&options, threads, is_live, &bytes_read))
+                        catch_panic(|| part.open_text(&options, is_live, &bytes_read))
                             .map_err(|error| io::Error::other(format!("{error:#}")))?;
                     conversion.get_or_init(|| how);
                     stream.insert(text)
@@ -119,6 +119,11 @@ impl ChunkReader {
         self.filler.reorder_buffer.recycle(chunk);
     }
 
+    /// Ends the threads that read ahead.
+    pub fn stop(&self) {
+        self.filler.reorder_buffer.close();
+    }
+
     fn take(&mut self) -> Option<io::Result<Chunk>> {
         while let Some(file) = &self.plain {
             if let Some(chunk) = self.filler.reorder_buffer.take(Duration::ZERO) {
@@ -133,7 +138,7 @@ impl ChunkReader {
 
 impl Drop for ChunkReader {
     fn drop(&mut self) {
-        self.filler.reorder_buffer.close();
+        self.stop();
     }
 }
 

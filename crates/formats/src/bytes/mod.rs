@@ -5,11 +5,13 @@
 //! `scan` finds the line ends, which `end_masks` holds until they are needed.
 //! A `part` is a file, a pipe or a member of an archive, which `stream` decompresses and
 //! `transcode` turns into UTF-8, if need be from the encoding that `guess` finds.
+//! Once the layout of a Parquet file is known, a `column_reader` takes the place of its text.
 
 mod boundaries;
 mod byte_source;
 mod chunk;
 mod chunk_reader;
+mod column_reader;
 mod end_masks;
 mod framed_chunk;
 mod framer;

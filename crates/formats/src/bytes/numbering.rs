@@ -6,8 +6,6 @@ use topsets_core::util::counted;
 use tracing::info;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::framed_chunk::FramedChunk;
-
 /// An input is recognised by this many of its first bytes.
 const FINGERPRINT_BYTES: usize = 4096;
 
@@ -83,9 +81,10 @@ impl RecordNumbering {
         Ok(())
     }
 
-    /// Numbers the records of a chunk, and removes those that were read before.
-    pub fn number(&mut self, framed: &mut FramedChunk) {
-        self.next_number += framed.number(self.next_number, self.position.next);
+    /// Has `number` number a batch. It gets the number of the first record, and that of the first
+    /// record which was not read before, and returns how many records the batch has.
+    pub fn number(&mut self, number: impl FnOnce(u64, u64) -> u64) {
+        self.next_number += number(self.next_number, self.position.next);
         self.position.next = self.position.next.max(self.next_number);
     }
 

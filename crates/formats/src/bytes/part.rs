@@ -15,8 +15,8 @@ use super::input::Input;
 use super::stream;
 use super::transcode::{self, DetectedEncoding};
 use crate::containers::{
-    self, ArchiveMember, ByteStream, ContainerKind, ExpansionGuard, FileRegion, ReadProgress,
-    TextOrigin, ZipContents,
+    self, ArchiveMember, ByteStream, ContainerKind, ExpansionGuard, FileRegion, ParquetFile,
+    ReadProgress, TextOrigin, ZipContents,
 };
 use crate::decode::{InputOptions, Layout};
 
@@ -49,11 +49,13 @@ enum PartPlace {
 }
 
 /// How a part's bytes became text.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct PartConversion {
     /// The archive, compression and encoding that were undone, each followed by a comma and a space.
     pub layers: String,
     pub origin: TextOrigin,
+    /// The file, if its rows can also be read as columns.
+    pub parquet: Option<Arc<ParquetFile>>,
 }
 
 impl InputPart {
@@ -126,7 +128,6 @@ impl InputPart {
     pub fn open_text(
         &self,
         options: &InputOptions,
-        threads: usize,
         is_live: bool,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<(ByteStream, PartConversion)> {
@@ -143,7 +144,7 @@ impl InputPart {
             let detected = Arc::clone(&self.detected);
             let (text, encoding) = transcode::to_utf8(stream, options.encoding, detected, is_live)?;
             layers.extend(encoding.map(|name| format!("{name}, ")));
-            return Ok((text, PartConversion { layers, origin: TextOrigin::Text }));
+            return Ok((text, PartConversion { layers, ..PartConversion::default() }));
         };
 
         let region = region.filter(|_| compression.is_none());
@@ -158,9 +159,11 @@ impl InputPart {
             ensure!(!is_member, "it is an archive within an archive; unpack the outer one first");
             Ok(())
         };
+        let mut parquet = None;
         let (text, origin) = match kind {
             ContainerKind::Parquet => {
-                containers::convert_parquet(seekable()?, &path, options, threads, progress)?
+                let file = ParquetFile::open(seekable()?, &path, options, progress)?;
+                Arc::clone(parquet.insert(file)).text()?
             }
             ContainerKind::Zip => match containers::open_zip(seekable()?, &self.name)? {
                 ZipContents::Workbook(archive) => {
@@ -179,7 +182,7 @@ impl InputPart {
                 self.set_members(members, &format!("{layers}tar, "))
             }
         };
-        Ok((text, PartConversion { layers, origin }))
+        Ok((text, PartConversion { layers, origin, parquet }))
     }
 
     /// Returns the part's bytes as they are stored, the same bytes as a region if they can be read

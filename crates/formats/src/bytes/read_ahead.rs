@@ -6,7 +6,7 @@ use topsets_core::model::{ItemDemand, KeyAndTime};
 use topsets_core::sample::{PriorityHasher, sampling_rate};
 
 use super::scan::LineScan;
-use crate::decode::{DecodedRecords, Decoder, Layout, RawRecord};
+use crate::decode::{ColumnBatch, DecodedRecords, Decoder, Layout, RawRecord};
 
 /// The items of all lines are decoded ahead while more than this share of them is sampled.
 const ALL_ITEMS_ABOVE: f64 = 0.6;
@@ -51,10 +51,7 @@ impl ReadAheadDecoder {
     /// Decodes the lines of `text` that `scan` found into the empty `decoded`. The first line is
     /// left out, because it may have begun in an earlier chunk.
     pub fn apply(&mut self, text: &[u8], scan: &mut LineScan, decoded: &mut DecodedRecords) {
-        if self.thread_decoder.is_none() {
-            self.thread_decoder = self.shared.layout.get().map(|layout| layout.decoder());
-        }
-        let demand = *self.shared.demand.lock().unwrap_or_else(PoisonError::into_inner);
+        let demand = self.prepare();
         let rate = sampling_rate(demand.threshold);
         let may_read_every_line =
             self.thread_decoder.as_ref().is_none_or(Decoder::reads_key_or_time);
@@ -77,10 +74,30 @@ impl ReadAheadDecoder {
         if rate > ALL_ITEMS_ABOVE {
             return decoder.decode_all(lines, line, decoded);
         }
-        let hasher = PriorityHasher::for_keys(demand.seed);
-        let is_sampled = |known: KeyAndTime| {
-            known.key.is_some_and(|key| hasher.priority(key.get()) <= demand.threshold)
-        };
-        decoder.decode_sampled(lines, line, is_sampled, decoded);
+        decoder.decode_sampled(lines, line, sampling_test(demand), decoded);
     }
+
+    /// Decodes the rows of `batch` in the same way.
+    pub fn apply_to_columns(&mut self, batch: &ColumnBatch) -> DecodedRecords {
+        let (demand, mut decoded) = (self.prepare(), DecodedRecords::default());
+        let wants_all = sampling_rate(demand.threshold) > ALL_ITEMS_ABOVE;
+        if let Some(decoder) = &mut self.thread_decoder {
+            decoder.decode_columns(batch, wants_all, sampling_test(demand), &mut decoded);
+        }
+        decoded
+    }
+
+    /// Builds this thread's decoder if the layout is known, and returns the demand.
+    fn prepare(&mut self) -> ItemDemand {
+        if self.thread_decoder.is_none() {
+            self.thread_decoder = self.shared.layout.get().map(|layout| layout.decoder());
+        }
+        *self.shared.demand.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A test of whether a record's key shows that it is sampled.
+fn sampling_test(demand: ItemDemand) -> impl Fn(KeyAndTime) -> bool {
+    let hasher = PriorityHasher::for_keys(demand.seed);
+    move |known| known.key.is_some_and(|key| hasher.priority(key.get()) <= demand.threshold)
 }

@@ -46,12 +46,12 @@ impl TextOrigin {
             ..options.clone()
         };
         if matches!(self, Self::FlatParquet | Self::NestedParquet) {
-            (options.header, options.skip_rows) = (None, Some(0));
+            (options.header, options.skip_rows, options.has_schema) = (None, Some(0), true);
         }
         if is_nested {
             options.format = Some(InputFormat::Json);
         } else if *self == Self::FlatParquet {
-            (options.header, options.has_schema) = (Some(true), true);
+            options.header = Some(true);
         }
         let text_format = match self {
             Self::NestedParquet => "JSON Lines",

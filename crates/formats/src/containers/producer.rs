@@ -1,4 +1,4 @@
-//! Runs a converter on threads of its own, and presents what it writes as a stream.
+//! Runs a converter on threads of its own, and returns what it makes in order.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, Cursor, Read};
@@ -6,8 +6,10 @@ use std::ops::Range;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Once};
+use std::task::Poll;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use topsets_core::util::printable;
@@ -16,7 +18,7 @@ use topsets_core::util::printable;
 pub const BLOCK_BYTES: usize = 128 * 1024;
 /// How many blocks may wait to be read.
 const QUEUED_BLOCKS: usize = 4;
-/// How many blocks a thread may write before its turn comes, which is most of a usual row group.
+/// How many blocks' worth a thread may make before its turn comes, which is a usual row group.
 const BLOCKS_AHEAD: usize = 256;
 /// How the error for a panic in this crate starts.
 const OWN_BUG: &str = "it has met a bug in topsets";
@@ -24,23 +26,36 @@ const OWN_BUG: &str = "it has met a bug in topsets";
 /// A stream of bytes that can move to another thread.
 pub type ByteStream = Box<dyn Read + Send>;
 
-/// A block of bytes, `None` for the end of a job, or the error that ended the stream.
-type BlockMessage = Result<Option<Vec<u8>>>;
+enum JobMessage<T> {
+    Made(T),
+    /// Takes a place in a queue on behalf of a large value, so that the queue bounds memory.
+    Filler,
+    Ended(Result<()>),
+}
 
-/// Where a converter sends its bytes.
-pub struct BlockSender(SyncSender<BlockMessage>);
+/// Where a converter sends its blocks of bytes, or other values.
+pub struct BlockSender<T = Vec<u8>>(SyncSender<JobMessage<T>>);
 
-impl BlockSender {
-    /// Waits for room in the queue. Fails once the stream has been dropped, which ends the thread.
-    pub fn send(&self, block: Vec<u8>) -> Result<()> {
-        self.0.send(Ok(Some(block))).map_err(|_| anyhow!("it is no longer being read"))
+impl<T> BlockSender<T> {
+    /// Waits for room in the queue. Fails once nothing reads it, which ends the thread.
+    pub fn send(&self, block: T) -> Result<()> {
+        self.send_large(block, 0)
+    }
+
+    /// Does the same for a value that takes `bytes` more memory than a block.
+    pub fn send_large(&self, value: T, bytes: usize) -> Result<()> {
+        let fillers = (0..BLOCKS_AHEAD.min(bytes / BLOCK_BYTES)).map(|_| JobMessage::Filler);
+        let mut messages = std::iter::once(JobMessage::Made(value)).chain(fillers);
+        messages
+            .try_for_each(|it| self.0.send(it))
+            .map_err(|_| anyhow!("it is no longer being read"))
     }
 
     /// Runs a job and sends its outcome. Returns whether more jobs are wanted.
     fn run(&self, job: impl FnOnce() -> Result<()>) -> bool {
         let outcome = catch_panic(job);
         let has_succeeded = outcome.is_ok();
-        self.0.send(outcome.map(|()| None)).is_ok() && has_succeeded
+        self.0.send(JobMessage::Ended(outcome)).is_ok() && has_succeeded
     }
 }
 
@@ -49,60 +64,70 @@ pub fn produce(
     convert: impl FnOnce(&BlockSender) -> Result<()> + Send + 'static,
 ) -> io::Result<ByteStream> {
     let queue = spawn(QUEUED_BLOCKS, move |sender| _ = sender.run(|| convert(sender)))?;
-    Ok(ProducedStream::boxed(vec![queue], 1))
+    Ok(Box::new(ProducedStream(Produced { queues: vec![queue], jobs: 0..1 }, Cursor::default())))
 }
 
-/// Starts `threads` threads that take the numbers below `jobs` in turn. Returns the stream of what
-/// `convert` sends for each number, in order.
-pub fn produce_in_turn(
+/// Starts `threads` threads that take the numbers below `jobs` in turn. Returns what `convert`
+/// sends for each number, in order.
+pub fn produce_in_turn<T: Send + 'static>(
     jobs: usize,
     threads: usize,
-    convert: impl Fn(usize, &BlockSender) -> Result<()> + Send + Sync + 'static,
-) -> io::Result<ByteStream> {
+    convert: impl Fn(usize, &BlockSender<T>) -> Result<()> + Send + Sync + 'static,
+) -> io::Result<Produced<T>> {
     let (convert, threads) = (Arc::new(convert), threads.min(jobs));
     let queues = (0..threads).map(|first| {
         let convert = Arc::clone(&convert);
-        spawn(if threads > 1 { BLOCKS_AHEAD } else { QUEUED_BLOCKS }, move |sender| {
+        spawn(BLOCKS_AHEAD, move |sender| {
             (first..jobs).step_by(threads).all(|job| sender.run(|| convert(job, sender)));
         })
     });
-    Ok(ProducedStream::boxed(queues.collect::<io::Result<_>>()?, jobs))
+    Ok(Produced { queues: queues.collect::<io::Result<_>>()?, jobs: 0..jobs })
 }
 
-fn spawn(
+fn spawn<T: Send + 'static>(
     blocks: usize,
-    work: impl FnOnce(&BlockSender) + Send + 'static,
-) -> io::Result<Receiver<BlockMessage>> {
+    work: impl FnOnce(&BlockSender<T>) + Send + 'static,
+) -> io::Result<Receiver<JobMessage<T>>> {
     let (sender, queue) = sync_channel(blocks);
     std::thread::Builder::new().name("convert".into()).spawn(move || work(&BlockSender(sender)))?;
     Ok(queue)
 }
 
-struct ProducedStream {
+/// What the threads of a converter send.
+pub struct Produced<T> {
     /// The queue of each thread.
-    queues: Vec<Receiver<BlockMessage>>,
-    /// The jobs whose bytes have not all been read.
+    queues: Vec<Receiver<JobMessage<T>>>,
+    /// The jobs whose values have not all been taken.
     jobs: Range<usize>,
-    block: Cursor<Vec<u8>>,
 }
 
-impl ProducedStream {
-    fn boxed(queues: Vec<Receiver<BlockMessage>>, jobs: usize) -> ByteStream {
-        Box::new(Self { queues, jobs: 0..jobs, block: Cursor::default() })
+impl<T> Produced<T> {
+    /// The next value, or `None` after the last, unless that takes longer than `wait`.
+    pub fn poll(&mut self, wait: Duration) -> Result<Poll<Option<T>>> {
+        while !self.jobs.is_empty() {
+            match self.queues[self.jobs.start % self.queues.len()].recv_timeout(wait) {
+                Ok(JobMessage::Made(value)) => return Ok(Poll::Ready(Some(value))),
+                Ok(JobMessage::Filler) => {}
+                Ok(JobMessage::Ended(outcome)) => outcome.map(|()| self.jobs.start += 1)?,
+                Err(RecvTimeoutError::Timeout) => return Ok(Poll::Pending),
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(Poll::Ready(None))
     }
 }
 
+/// Blocks of bytes, and the one that is being read.
+struct ProducedStream(Produced<Vec<u8>>, Cursor<Vec<u8>>);
+
 impl Read for ProducedStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while !self.jobs.is_empty() && self.block.fill_buf()?.is_empty() {
-            let queue = &self.queues[self.jobs.start % self.queues.len()];
-            match queue.recv().map_err(io::Error::other)? {
-                Ok(Some(block)) => self.block = Cursor::new(block),
-                Ok(None) => self.jobs.start += 1,
-                Err(error) => return Err(io::Error::other(format!("{error:#}"))),
-            }
+        while self.1.fill_buf()?.is_empty() {
+            let next = self.0.poll(Duration::MAX).map_err(|it| io::Error::other(format!("{it:#}")));
+            let Poll::Ready(Some(block)) = next? else { break };
+            self.1 = Cursor::new(block);
         }
-        self.block.read(buffer)
+        self.1.read(buffer)
     }
 }
 

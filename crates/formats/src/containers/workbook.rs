@@ -2,7 +2,6 @@
 
 use std::fmt::Write;
 use std::io::BufReader;
-use std::sync::atomic::AtomicU64;
 
 use anyhow::{Result, bail, ensure};
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
@@ -48,8 +47,7 @@ pub fn convert_sheet(
     let stream = produce(move |sender| {
         let mut cells = workbook.worksheet_cells_reader(&sheet).map_err(workbook_error)?;
         let last_row = u64::from(cells.dimensions().end.0);
-        let written = AtomicU64::new(0);
-        let rows = RowWriter::new(sender, stored, &written);
+        let rows = RowWriter::new(sender, stored);
         let mut grid = GridWriter { rows, at: (0, 0), widest: 0 };
         let mut text = String::new();
         while let Some(cell) = cells.next_cell().map_err(workbook_error)? {

@@ -3,6 +3,7 @@
 use topsets_core::model::RecordError;
 use topsets_core::util::excerpt;
 
+use super::columns::ColumnRow;
 use super::delimiter::Delimiter;
 use super::nulls::NullMarkers;
 use super::quoting::Quoting;
@@ -77,6 +78,20 @@ impl CellSplitter {
             }
             rest = if plain_delimiter.is_some() { &rest[1..] } else { delimiter.after(rest) };
         }
+    }
+
+    /// Visits the cells of a row of columns whose numbers `is_needed` accepts.
+    #[inline(never)]
+    pub fn split_columns(
+        &mut self,
+        row: ColumnRow<'_>,
+        is_needed: impl Fn(usize) -> bool,
+        mut visit: impl FnMut(usize, Cell<'_>) -> Result<(), RecordError>,
+    ) -> Result<(), RecordError> {
+        row.columns().enumerate().filter(|(at, _)| is_needed(*at)).try_for_each(|(at, column)| {
+            let text = column.text(row.index, &mut self.unescaped);
+            visit(at, Cell::plain(text.filter(|it| !self.nulls.contains(it)).unwrap_or_default()))
+        })
     }
 
     /// Reads the cell with which `rest`, a part of `row`, starts.

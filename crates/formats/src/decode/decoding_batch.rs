@@ -1,5 +1,7 @@
 //! The batch that decodes raw records on demand.
 
+use std::borrow::Cow;
+
 use topsets_core::model::{
     Basket, Batch, ItemDemand, KeyAndTime, KnownBaskets, PartitionId, RecordError,
 };
@@ -93,7 +95,7 @@ impl<R: RawBatch> Batch for DecodingBatch<'_, R> {
         self.records.location(index)
     }
 
-    fn payload(&self, index: usize) -> Option<&[u8]> {
-        self.records.record(index).payload
+    fn payload(&self, index: usize) -> Option<Cow<'_, [u8]>> {
+        self.records.record(index).shown()
     }
 }

@@ -1,5 +1,7 @@
 //! The batch in which each element of a JSON array is a record, because it has its own key or time.
 
+use std::borrow::Cow;
+
 use topsets_core::model::{Basket, Batch, KeyAndTime, PartitionId, RecordError, RejectReason};
 use topsets_core::util::byte_size;
 
@@ -116,7 +118,7 @@ impl<R: RawBatch> Batch for ElementBatch<'_, R> {
         format!("{}, element {}", self.records.location(record), place + 1)
     }
 
-    fn payload(&self, index: usize) -> Option<&[u8]> {
-        self.records.record(self.elements[index].record).payload
+    fn payload(&self, index: usize) -> Option<Cow<'_, [u8]>> {
+        self.records.record(self.elements[index].record).shown()
     }
 }

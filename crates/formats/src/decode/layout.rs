@@ -99,6 +99,14 @@ impl Layout {
         Some((self.options.elements_at.clone()?, Decoder::new(syntax, &self.options)))
     }
 
+    /// Whether a decoder can take this layout's records from columns. It needs their text if rows are
+    /// rewritten, are split into elements, or have no fields.
+    pub fn reads_columns(&self) -> bool {
+        matches!(self.syntax, RecordSyntax::Table(_) | RecordSyntax::Json(_))
+            && self.rewriter.is_none()
+            && self.options.elements_at.is_none()
+    }
+
     /// Whether the input is a table with no fixed number of columns, in which a delimiter that was
     /// not quoted goes unnoticed.
     pub fn has_uneven_rows(&self) -> bool {

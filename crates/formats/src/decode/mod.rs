@@ -7,12 +7,13 @@
 //! Start reading at `decoder.rs`. It uses `syntax.rs` to find the values of fields, which in turn
 //! uses `basket_syntax.rs`, `json/`, `rows/` or `schema/`. `filter.rs` applies `--where`. Items pass
 //! through `cleaning.rs` and are collected in `basket_builder.rs`. The pipeline receives the results
-//! as a [`DecodingBatch`].
+//! as a [`DecodingBatch`]. A record may also be a row of `columns/`, in place of bytes.
 
 mod basket_builder;
 mod basket_syntax;
 mod cells;
 mod cleaning;
+mod columns;
 mod decoder;
 mod decoding_batch;
 mod delimiter;
@@ -41,6 +42,7 @@ mod trial;
 mod values;
 
 pub use cleaning::{CleaningRules, ItemCleaner, Rewrite};
+pub(crate) use columns::{ColumnBatch, ColumnRow, ColumnTree, RowSyntax, Scalars, ValueMeaning};
 pub use decoder::{DecodedRecords, Decoder};
 pub use decoding_batch::DecodingBatch;
 pub use delimiter::Delimiter;

@@ -25,7 +25,8 @@ pub struct InputOptions {
     pub quoting: Option<Quoting>,
     /// Whether the first row names the columns.
     pub header: Option<bool>,
-    /// Whether the first row is known to be a schema, so that its columns are fields and not baskets.
+    /// Whether the text was written from a schema, so that each line is a record, and a header
+    /// names fields and not baskets.
     pub has_schema: bool,
     /// The names of the columns, for a table that does not give them.
     pub column_names: Vec<String>,

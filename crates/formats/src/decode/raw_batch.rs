@@ -1,10 +1,13 @@
-//! Records that are still bytes, as a source gives them.
+//! Records that are still bytes or columns, as a source gives them.
 
+use std::borrow::Cow;
 use std::ffi::CStr;
 use std::fmt::Debug;
 
 use topsets_core::model::{ItemDemand, KeyAndTime, KnownBaskets, PartitionId};
 use topsets_core::util::Millis;
+
+use super::columns::ColumnRow;
 
 /// A record as its source gives it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,12 +20,23 @@ pub struct RawRecord<'a> {
     pub timestamp: Option<Millis>,
     /// The headers of the Kafka message.
     pub headers: Option<&'a dyn MessageHeaders>,
+    /// The row of columns that holds the values. The payload is then empty.
+    pub row: Option<ColumnRow<'a>>,
 }
 
 impl<'a> RawRecord<'a> {
     /// A record that has only a payload.
     pub fn of_payload(payload: &'a [u8]) -> Self {
         Self { payload: Some(payload), ..Self::default() }
+    }
+
+    pub(crate) fn of_row(row: ColumnRow<'a>) -> Self {
+        Self { row: Some(row), ..Self::of_payload(&[]) }
+    }
+
+    /// The payload, or the row as text, for messages and dead letters.
+    pub(super) fn shown(&self) -> Option<Cow<'a, [u8]>> {
+        self.row.map(|row| row.text().into()).or(self.payload.map(Cow::Borrowed))
     }
 }
 

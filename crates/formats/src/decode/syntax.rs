@@ -4,6 +4,7 @@ use topsets_core::model::RecordError;
 
 use super::basket_builder::BasketBuilder;
 use super::basket_syntax::BasketSyntax;
+use super::columns::{ColumnBatch, Scalars};
 use super::json::JsonPaths;
 use super::raw_batch::RawRecord;
 use super::rows::TableSyntax;
@@ -29,6 +30,7 @@ impl RecordSyntax {
     pub fn is_blank(&self, raw: &RawRecord<'_>) -> bool {
         let record = raw.payload.unwrap_or_default();
         match self {
+            _ if let Some(row) = raw.row => row.is_blank(),
             Self::Table(table) => table.is_blank(record),
             Self::Basket(_) | Self::Json(_) => record.iter().all(u8::is_ascii_whitespace),
             Self::Encoded(_) => SchemaDecoder::is_blank(raw),
@@ -72,10 +74,24 @@ impl RecordSyntax {
         let record = raw.payload.unwrap_or_default();
         match self {
             _ if wanted == 0 => Ok(()),
+            Self::Json(paths) if let Some(row) = raw.row => paths.extract_row(row, wanted, values),
             Self::Json(paths) => paths.extract(record, wanted, whole, values),
-            Self::Table(table) => table.extract(record, wanted, whole, values),
+            Self::Table(table) => table.extract(raw, wanted, whole, values),
             Self::Basket(_) => Ok(()),
             Self::Encoded(encoded) => encoded.extract(raw, wanted, whole, values),
+        }
+    }
+
+    /// The column of `batch` that holds the field with this number, if it has one value in each row.
+    pub fn column_of<'a>(&self, field: usize, batch: &'a ColumnBatch) -> Option<&'a Scalars> {
+        match self {
+            Self::Json(paths) => paths.column_of(field, &batch.root),
+            Self::Table(table)
+                if (table.nested.fields | table.columns.ranges) >> field & 1 == 0 =>
+            {
+                batch.root.fields().get(table.columns.first_of(field))?.1.scalars()
+            }
+            _ => None,
         }
     }
 
@@ -91,9 +107,7 @@ impl RecordSyntax {
         let record = raw.payload.unwrap_or_default();
         match self {
             Self::Basket(basket) => basket.push(record, values, items),
-            Self::Table(table) if table.has_column_items() => {
-                table.push_column_items(record, items)
-            }
+            Self::Table(table) if table.has_column_items() => table.push_column_items(raw, items),
             Self::Json(_) | Self::Table(_) => Ok(()),
             Self::Encoded(encoded) => encoded.push_implicit_items(raw, values, items),
         }

@@ -154,6 +154,7 @@ impl RawMessage {
             key: bytes(fields.key, fields.key_len),
             timestamp: (timestamp >= 0).then_some(timestamp),
             headers: Some(self),
+            row: None,
         }
     }
 }

@@ -249,5 +249,6 @@ pub(super) fn reject(
     rejections: &mut dyn RejectionSink,
 ) -> Result<()> {
     let payload = batch.payload(index);
+    let payload = payload.as_deref();
     rejections.reject(Rejection { error, records: 1, payload, location: &|| batch.location(index) })
 }

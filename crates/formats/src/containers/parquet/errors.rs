@@ -6,15 +6,30 @@ use topsets_core::util::{byte_size, printable};
 
 use crate::containers::producer::damaged;
 
-/// The largest page, whether it is stored, expanded or written as text.
+/// The largest page, whether it is stored or expanded, and the largest array of a batch.
 pub const MAX_PAGE_BYTES: usize = 256 << 20;
+/// The most memory for the pages, dictionaries and arrays of all columns of a batch together.
+pub const MAX_HELD_BYTES: usize = 1 << 30;
 
-pub fn past_limit(what: String) -> Error {
-    anyhow!("{what}, which is the limit; write it with smaller pages, or export it as CSV")
+fn past_limit(what: &str, limit: usize, advice: &str) -> Error {
+    let limit = byte_size(limit as u64);
+    anyhow!("{what} more than {limit}, which is the limit; {advice}, or export it as CSV")
 }
 
 pub fn page_too_large() -> Error {
-    past_limit(format!("one of its pages takes more than {}", byte_size(MAX_PAGE_BYTES as u64)))
+    past_limit("one of its pages takes", MAX_PAGE_BYTES, "write it with smaller pages")
+}
+
+pub fn pages_too_large() -> Error {
+    past_limit("the pages of its columns take", MAX_HELD_BYTES, "write it with smaller pages")
+}
+
+pub fn rows_too_large() -> Error {
+    past_limit(
+        "one column of a batch of its rows takes",
+        MAX_PAGE_BYTES,
+        "shorten its longest lists",
+    )
 }
 
 pub fn damaged_parquet(cause: impl ToString) -> Error {

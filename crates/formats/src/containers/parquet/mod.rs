@@ -1,23 +1,17 @@
-//! Converts a Parquet file to CSV, or to JSON Lines if a list, a struct or a map is needed.
+//! Reads a Parquet file into batches of columns, with the Arrow reader of the `parquet` crate.
 //!
-//! Start at `convert`. `shape` chooses the columns that the flags name, and `assembly` makes rows
-//! of them. A `column` steps through the `pages` that `codecs` decompresses, with `hybrid` for
-//! their levels and dictionary indices, and `decoders` for their values. `values` writes those as
-//! text, which `texts` holds. `declared` checks the sizes that the `parquet` crate would trust.
+//! Start at `file`. `projection` chooses the columns that the flags name, and `schema` their Arrow
+//! types. The crate allocates whatever a file declares, so it gets its pages from `pages`, which
+//! holds them to limits with the help of `codecs` and `declared`.
 
-mod assembly;
 mod codecs;
-mod column;
-mod convert;
 mod declared;
-mod decoders;
 mod errors;
-mod hybrid;
+mod file;
 mod in_memory;
 mod pages;
-mod shape;
-mod texts;
-mod values;
+mod projection;
+mod schema;
 
-pub use convert::convert_parquet;
+pub use file::ParquetFile;
 pub use in_memory::check_parquet_parsers;

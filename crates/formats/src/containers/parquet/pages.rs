@@ -1,22 +1,25 @@
-//! Reads the pages of a Parquet column, expands them, and separates their levels from their values.
+//! Gives the `parquet` crate the pages of a row group, expanded and held to the limits on memory.
 
 use std::io::{BufReader, Read};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use anyhow::Result;
+use anyhow::{Error, Result};
 use bytes::Bytes;
+use parquet::arrow::arrow_reader::RowGroups;
 use parquet::basic::{Compression, Encoding};
-use parquet::column::page::{Page, PageReader};
+use parquet::column::page::{Page, PageIterator, PageMetadata, PageReader};
 use parquet::errors::ParquetError;
-use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData};
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
 
-use super::codecs;
+use super::declared::{self, BatchLengths};
 use super::errors::{
-    MAX_PAGE_BYTES, damaged_parquet, page_too_large, parquet_error, short_page, unsupported,
+    MAX_HELD_BYTES, MAX_PAGE_BYTES, damaged_parquet, page_too_large, pages_too_large,
+    parquet_error, rows_too_large, short_page, unsupported,
 };
+use super::{codecs, schema};
 use crate::containers::region::FileRegion;
 
 /// A Parquet file, as the `parquet` crate reads it.
@@ -53,25 +56,68 @@ impl ChunkReader for ParquetBytes {
     }
 }
 
-/// A page that has been decompressed.
-pub struct ExpandedPage {
-    /// The number of entries, including nulls and empty lists.
-    pub count: u32,
-    /// The repetition and the definition levels, or `None` if the page is a dictionary.
-    pub levels: Option<[Bytes; 2]>,
-    pub encoding: Encoding,
-    pub values: Bytes,
+/// One row group, which the crate reads in batches of `batch_rows`.
+pub struct GroupPages<'a> {
+    file: &'a Arc<ParquetBytes>,
+    metadata: &'a ParquetMetaData,
+    group: &'a RowGroupMetaData,
+    batch_rows: usize,
+    shared: SharedPageState,
 }
 
-/// The pages of one column of one row group.
-pub struct ColumnPages {
-    pub column: ColumnDescPtr,
-    stored: SerializedPageReader<ParquetBytes>,
-    codec: Compression,
+#[derive(Clone, Default)]
+struct SharedPageState(Arc<Mutex<PageState>>);
+
+/// What the columns of a row group have in common.
+#[derive(Default)]
+struct PageState {
+    /// The memory of the dictionaries, and of the pages that the current batch has used.
+    held: usize,
+    /// The part of `held` that later batches will not use.
+    finished: usize,
+    /// The memory of the pages that have been read since the last batch.
+    added: usize,
+    /// Why a page was refused. The crate would pass on only the text, among words of its own.
+    error: Option<Error>,
 }
 
-impl ColumnPages {
-    pub fn new(file: &Arc<ParquetBytes>, chunk: &ColumnChunkMetaData, rows: usize) -> Result<Self> {
+impl SharedPageState {
+    fn lock(&self) -> MutexGuard<'_, PageState> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn fail(&self, error: Error) -> ParquetError {
+        self.lock().error = Some(error);
+        ParquetError::General("a page was refused".into())
+    }
+}
+
+impl<'a> GroupPages<'a> {
+    pub fn new(
+        file: &'a Arc<ParquetBytes>,
+        metadata: &'a ParquetMetaData,
+        group: &'a RowGroupMetaData,
+        batch_rows: usize,
+    ) -> Self {
+        Self { file, metadata, group, batch_rows, shared: SharedPageState::default() }
+    }
+
+    /// Notes that a batch has been read, and returns the memory of the pages that it was first to
+    /// use.
+    pub fn end_batch(&self) -> usize {
+        let mut state = self.shared.lock();
+        state.held -= std::mem::take(&mut state.finished);
+        std::mem::take(&mut state.added)
+    }
+
+    /// Words an error that the crate met while it read these pages.
+    pub fn explain(&self, error: impl ToString) -> Error {
+        let text = error.to_string();
+        let cause = text.rsplit("error: ").next().unwrap_or_default();
+        self.shared.lock().error.take().unwrap_or_else(|| damaged_parquet(cause))
+    }
+
+    fn column(&self, chunk: &ColumnChunkMetaData) -> Result<ColumnPages> {
         if chunk.compression() == Compression::LZO {
             return Err(unsupported("LZO compression"));
         } else if chunk.file_path().is_some_and(|path| !path.is_empty()) {
@@ -87,57 +133,166 @@ impl ColumnPages {
             .set_compression(Compression::UNCOMPRESSED)
             .set_dictionary_page_offset(chunk.dictionary_page_offset().filter(|&at| at > 0))
             .build()
-            .and_then(|chunk| SerializedPageReader::new(Arc::clone(file), &chunk, rows, None))
+            .and_then(|chunk| {
+                SerializedPageReader::new(Arc::clone(self.file), &chunk, self.num_rows(), None)
+            })
             .map_err(parquet_error)?;
-        Ok(Self { column: chunk.column_descr_ptr(), stored, codec: chunk.compression() })
+        Ok(ColumnPages {
+            column: chunk.column_descr_ptr(),
+            stored,
+            codec: chunk.compression(),
+            batches: BatchLengths::new(self.batch_rows),
+            current: 0,
+            in_arrays: 0,
+            shared: self.shared.clone(),
+        })
+    }
+}
+
+impl RowGroups for GroupPages<'_> {
+    fn num_rows(&self) -> usize {
+        self.group.num_rows() as usize
     }
 
-    pub fn next_page(&mut self) -> Result<Option<ExpandedPage>> {
+    fn column_chunks(&self, column: usize) -> Result<Box<dyn PageIterator>, ParquetError> {
+        let pages = self.column(self.group.column(column)).map_err(|error| self.shared.fail(error));
+        Ok(Box::new(LoneChunk(Some(Box::new(pages?)))))
+    }
+
+    fn row_groups(&self) -> Box<dyn Iterator<Item = &RowGroupMetaData> + '_> {
+        Box::new(std::iter::once(self.group))
+    }
+
+    fn metadata(&self) -> &ParquetMetaData {
+        self.metadata
+    }
+}
+
+/// The chunks of a column, of which a row group has one.
+struct LoneChunk(Option<Box<dyn PageReader>>);
+
+impl PageIterator for LoneChunk {}
+
+impl Iterator for LoneChunk {
+    type Item = Result<Box<dyn PageReader>, ParquetError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.take().map(Ok)
+    }
+}
+
+/// The pages of one column of one row group.
+struct ColumnPages {
+    column: ColumnDescPtr,
+    stored: SerializedPageReader<ParquetBytes>,
+    codec: Compression,
+    batches: BatchLengths,
+    /// The memory of the latest data page, and that of the arrays of a batch.
+    current: usize,
+    in_arrays: usize,
+    shared: SharedPageState,
+}
+
+impl ColumnPages {
+    fn next_page(&mut self) -> Result<Option<Page>> {
         let page = self.stored.get_next_page().map_err(|error| match error {
             ParquetError::External(cause) if cause.is::<OversizedRange>() => page_too_large(),
             _ => parquet_error(error),
         })?;
-        let Some(page) = page else { return Ok(None) };
-        let (count, mut encoding) = (page.num_values(), page.encoding());
-        let (levels, values) = match page {
+        let Some(mut page) = page else { return Ok(None) };
+        let (repetitions, values) = self.expand(&mut page)?;
+        let (count, width) = (page.num_values() as usize, schema::bytes_per_value(&self.column));
+        let deltas = declared::delta_footprint(page.encoding(), &values).ok_or_else(short_page)?;
+        // A dictionary is decoded at once, and any other page a batch of rows at a time.
+        let at_once = match page.is_dictionary_page() {
+            true => count,
+            false => self.batches.longest(&repetitions, self.column.max_rep_level(), count),
+        };
+        if deltas > MAX_PAGE_BYTES as u64 {
+            return Err(page_too_large());
+        } else if at_once * width > MAX_PAGE_BYTES {
+            return Err(if page.is_data_page() { rows_too_large() } else { page_too_large() });
+        }
+        let (bytes, mut state) = (page.buffer().len() + deltas as usize, self.shared.lock());
+        state.added += bytes + count * width;
+        state.held += bytes + at_once * width;
+        if page.is_data_page() {
+            // The arrays grow from page to page, so only the latest count of their values is kept.
+            state.held -= std::mem::replace(&mut self.in_arrays, at_once * width);
+            state.finished += std::mem::replace(&mut self.current, bytes);
+        }
+        if state.held > MAX_HELD_BYTES { Err(pages_too_large()) } else { Ok(Some(page)) }
+    }
+
+    /// Decompresses a page, and returns its repetition levels and its values.
+    fn expand(&self, page: &mut Page) -> Result<(Bytes, Bytes)> {
+        match page {
             Page::DictionaryPage { buf, .. } => {
-                encoding = Encoding::PLAIN;
-                (None, self.expand(buf)?)
+                self.decompress(buf, 0)?;
+                Ok((Bytes::new(), buf.clone()))
             }
             Page::DataPage { buf, rep_level_encoding, def_level_encoding, .. } => {
-                let mut rest = self.expand(buf)?;
-                let levels = [
-                    take_levels(&mut rest, self.column.max_rep_level(), rep_level_encoding)?,
-                    take_levels(&mut rest, self.column.max_def_level(), def_level_encoding)?,
-                ];
-                (Some(levels), rest)
+                self.decompress(buf, 0)?;
+                let (mut rest, column) = (buf.clone(), &self.column);
+                let levels = take_levels(&mut rest, column.max_rep_level(), *rep_level_encoding)?;
+                take_levels(&mut rest, column.max_def_level(), *def_level_encoding)?;
+                Ok((levels, rest))
             }
             Page::DataPageV2 {
-                mut buf,
+                buf,
                 rep_levels_byte_len,
                 def_levels_byte_len,
                 is_compressed,
                 ..
             } => {
-                let levels =
-                    [take(&mut buf, rep_levels_byte_len)?, take(&mut buf, def_levels_byte_len)?];
-                (Some(levels), if is_compressed { self.expand(buf)? } else { buf })
+                let repetitions = *rep_levels_byte_len as usize;
+                let levels = repetitions + *def_levels_byte_len as usize;
+                if levels > buf.len() {
+                    return Err(short_page());
+                } else if std::mem::take(is_compressed) {
+                    self.decompress(buf, levels)?;
+                }
+                Ok((buf.slice(..repetitions), buf.slice(levels..)))
             }
-        };
-        Ok(Some(ExpandedPage { count, levels, encoding, values }))
+        }
     }
 
-    fn expand(&self, stored: Bytes) -> Result<Bytes> {
-        if self.codec == Compression::UNCOMPRESSED {
-            return Ok(stored);
+    /// Decompresses the bytes of a page from `start` on.
+    fn decompress(&self, stored: &mut Bytes, start: usize) -> Result<()> {
+        if self.codec != Compression::UNCOMPRESSED {
+            let mut page = stored[..start].to_vec();
+            let fits = codecs::decompress(self.codec, &stored[start..], MAX_PAGE_BYTES, &mut page);
+            fits.map_err(damaged_parquet)?.then_some(()).ok_or_else(page_too_large)?;
+            page.shrink_to_fit();
+            *stored = page.into();
         }
-        let mut page = Vec::new();
-        let fits = codecs::decompress(self.codec, &stored, MAX_PAGE_BYTES, &mut page);
-        if !fits.map_err(damaged_parquet)? {
-            return Err(page_too_large());
-        }
-        page.shrink_to_fit();
-        Ok(page.into())
+        Ok(())
+    }
+}
+
+impl PageReader for ColumnPages {
+    fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
+        self.next_page().map_err(|error| self.shared.fail(error))
+    }
+
+    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>, ParquetError> {
+        self.stored.peek_next_page()
+    }
+
+    fn skip_next_page(&mut self) -> Result<(), ParquetError> {
+        self.stored.skip_next_page()
+    }
+
+    fn at_record_boundary(&mut self) -> Result<bool, ParquetError> {
+        self.stored.at_record_boundary()
+    }
+}
+
+impl Iterator for ColumnPages {
+    type Item = Result<Page, ParquetError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.get_next_page().transpose()
     }
 }
 
@@ -148,10 +303,6 @@ fn take_levels(page: &mut Bytes, max_level: i16, encoding: Encoding) -> Result<B
     } else if encoding != Encoding::RLE {
         return Err(unsupported(&format!("levels in the encoding {encoding}")));
     }
-    let length = u32::from_le_bytes(*take(page, 4)?.first_chunk().ok_or_else(short_page)?);
-    take(page, length)
-}
-
-fn take(page: &mut Bytes, length: u32) -> Result<Bytes> {
-    (length as usize <= page.len()).then(|| page.split_to(length as usize)).ok_or_else(short_page)
+    let end = 4 + u32::from_le_bytes(*page.first_chunk().ok_or_else(short_page)?) as usize;
+    (end <= page.len()).then(|| page.split_to(end).slice(4..)).ok_or_else(short_page)
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use topsets_core::model::{KeyAndTime, KnownBaskets};
 
 use super::Decoder;
+use crate::decode::columns::{ColumnBatch, ColumnRow};
 use crate::decode::raw_batch::RawRecord;
 use crate::decode::syntax::RecordSyntax;
 
@@ -118,9 +119,37 @@ impl Decoder {
         if !self.reads_key_or_time() {
             return;
         }
-        self.decode_keys_and_times(indices.clone(), &record_at, decoded);
+        self.decode_keys_and_times(indices, &record_at, decoded);
+        self.decode_sampled_items(record_at, is_sampled, decoded);
+    }
+
+    /// Decodes the key and time of each row of `batch`, and the items of all or of those that
+    /// `is_sampled` accepts.
+    pub fn decode_columns(
+        &mut self,
+        batch: &ColumnBatch,
+        wants_all: bool,
+        is_sampled: impl Fn(KeyAndTime) -> bool,
+        decoded: &mut DecodedRecords,
+    ) {
+        let record_at = |index| RawRecord::of_row(ColumnRow { batch, index });
+        if self.reads_key_or_time() {
+            self.decode_key_and_time_columns(batch, &mut decoded.keys_and_times);
+            self.decode_sampled_items(record_at, |known| wants_all || is_sampled(known), decoded);
+        } else if wants_all {
+            self.decode_all(0..batch.rows, record_at, decoded);
+        }
+    }
+
+    /// Adds the items of the records whose keys and times are in `decoded` and pass `is_sampled`.
+    fn decode_sampled_items<'a>(
+        &mut self,
+        record_at: impl Fn(usize) -> RawRecord<'a>,
+        is_sampled: impl Fn(KeyAndTime) -> bool,
+        decoded: &mut DecodedRecords,
+    ) {
         let DecodedRecords { keys_and_times, bounds, packed, sampled } = decoded;
-        sampled.resize(indices.end, 0);
+        sampled.resize(keys_and_times.len(), 0);
         let mut count = 0;
         for (index, known) in (0..).zip(keys_and_times.iter()) {
             // Advancing only past the indices that are kept avoids an unpredictable branch.
@@ -131,7 +160,7 @@ impl Decoder {
             return;
         }
         // The lengths come first, and are then summed.
-        bounds.resize(indices.end + 1, 0);
+        bounds.resize(keys_and_times.len() + 1, 0);
         for &index in &sampled[..count] {
             let start = packed.len();
             if start <= MAX_PACKED_BYTES {
@@ -173,7 +202,11 @@ impl Decoder {
     /// Reads the key and time by the general path. It writes to `known` and returns nothing, so
     /// that the fast path's result can stay in registers.
     #[inline(never)]
-    fn store_any_key_and_time(&mut self, record: &RawRecord<'_>, known: &mut Option<KeyAndTime>) {
+    pub(super) fn store_any_key_and_time(
+        &mut self,
+        record: &RawRecord<'_>,
+        known: &mut Option<KeyAndTime>,
+    ) {
         // The error is discarded, so it must not use up a listing that a reported one could have.
         let listings_left = std::mem::take(&mut self.listings_left);
         *known = self.any_key_and_time(record).ok().flatten();

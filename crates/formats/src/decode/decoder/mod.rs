@@ -1,8 +1,10 @@
 //! The decoder, which reads the key, time and items of a record and applies the `--where` filters.
 //!
-//! `familiar` has a shorter way for the most common records, and `ahead` decodes many at once.
+//! `familiar` has a shorter way for the most common records, and `columnar` one for rows of
+//! columns. `ahead` decodes many records at once.
 
 mod ahead;
+mod columnar;
 mod familiar;
 
 use topsets_core::model::{
@@ -12,6 +14,7 @@ use topsets_core::util::{byte_size, set_bits};
 
 use super::basket_builder::BasketBuilder;
 use super::basket_syntax::BasketSyntax;
+use super::columns::ColumnRow;
 use super::delimiter::Delimiter;
 use super::filter::Conditions;
 use super::json::FieldSurvey;
@@ -185,7 +188,7 @@ impl Decoder {
         record: &RawRecord<'_>,
     ) -> Result<Option<KeyAndTime>, RecordError> {
         let Some(payload) = record.payload else { return Ok(None) };
-        if payload.len() > MAX_RECORD_BYTES {
+        if payload.len() > MAX_RECORD_BYTES || record.row.is_some_and(ColumnRow::is_too_large) {
             let limit = byte_size(MAX_RECORD_BYTES as u64);
             let detail =
                 format!("it is over the limit of {limit}; check that line ends divide the records");
@@ -202,7 +205,7 @@ impl Decoder {
             Ok(found) => Ok(Some(KeyAndTime { time: found.time.or(record.timestamp), ..found })),
             // A record that `--where` filters out does not need a valid key or time.
             Err(error) if self.matches_where(record)? => {
-                Err(self.with_field_listing(error, payload))
+                Err(self.with_field_listing(error, record))
             }
             Err(_) => Ok(None),
         }
@@ -237,7 +240,7 @@ impl Decoder {
     /// Extends a missing-field error with a list of the fields that the JSON record does have.
     /// Building the list is slow, so only a limited number of errors get one.
     #[cold]
-    fn with_field_listing(&mut self, error: RecordError, payload: &[u8]) -> RecordError {
+    fn with_field_listing(&mut self, error: RecordError, record: &RawRecord<'_>) -> RecordError {
         if error.reason() != RejectReason::MissingField
             || !matches!(self.syntax, RecordSyntax::Json(_))
             || self.listings_left == 0
@@ -245,9 +248,10 @@ impl Decoder {
             return error;
         }
         self.listings_left -= 1;
+        let text = record.shown().unwrap_or_default();
         RecordError::new(
             RejectReason::MissingField,
-            format!("{error}. {}", FieldSurvey::of(&[payload]).listing()),
+            format!("{error}. {}", FieldSurvey::of(&[&text]).listing()),
         )
     }
 
@@ -262,7 +266,6 @@ impl Decoder {
 
     fn any_items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
         self.items.clear();
-        let payload = record.payload.unwrap_or_default();
         if self.syntax.is_blank(record) {
             return self.items.finish();
         }
@@ -275,7 +278,7 @@ impl Decoder {
             if self.roles.contents != 0 && self.values.present & self.roles.contents == 0 {
                 return Err(self.with_field_listing(
                     self.roles.missing_field_error(self.roles.contents),
-                    payload,
+                    record,
                 ));
             }
             for value in self.values.of(self.roles.items) {

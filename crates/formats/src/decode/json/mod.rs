@@ -4,8 +4,10 @@
 //! `walk.rs`, with the tokeniser in `scanner.rs`. `template.rs` avoids the walk for records that
 //! have the same structure as an earlier one. `arrays.rs` finds the arrays whose elements are
 //! records of their own. `survey.rs` lists the fields of records, for detection and error messages.
+//! `column_walk.rs` follows the same paths through a row of columns.
 
 mod arrays;
+mod column_walk;
 mod path;
 mod scanner;
 mod survey;
@@ -15,13 +17,14 @@ mod walk;
 use topsets_core::model::RecordError;
 use topsets_core::util::excerpt;
 
+use super::columns::{ColumnRow, ColumnTree, Scalars};
 use super::field::Field;
 use super::filter::Conditions;
 use super::options::InputOptions;
 use super::values::{FieldSet, FieldValues};
 use scanner::{JsonScanner, JsonSyntaxError};
 use template::{Template, TemplateCache, WalkTrace};
-use walk::{JsonWalk, PathMatch, Selection, WalkEnd, WalkPlan};
+use walk::{JsonWalk, Selection, WalkEnd, WalkPlan};
 
 pub use arrays::{ArrayElement, MemberArray, elements_along};
 pub use path::JsonPath;
@@ -100,6 +103,39 @@ impl JsonPaths {
         self.walk(json, cache, builds_template, values)
     }
 
+    /// Does the same for a row of columns.
+    #[inline(never)]
+    pub fn extract_row(
+        &mut self,
+        row: ColumnRow<'_>,
+        wanted: FieldSet,
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
+        let mut walk = JsonWalk {
+            scanner: JsonScanner::new(b""),
+            plan: &self.plan,
+            conditions: self.conditions.as_mut(),
+            unescaped: &mut self.unescaped,
+            values,
+            stop_when_present: FieldSet::MAX,
+            trace: None,
+        };
+        let walked = walk.column(&row.batch.root, row.index, self.plan.start(wanted, self.roots));
+        walked.map_err(|stop| self.explain(stop, &row.text()))
+    }
+
+    /// The column that the path with this number leads to, if it passes only through structs.
+    pub fn column_of<'a>(&self, field: usize, mut column: &'a ColumnTree) -> Option<&'a Scalars> {
+        let mut at = self.plan.start(1 << field & !self.plan.selecting, self.roots);
+        while at.ending == 0 {
+            let members = column.fields().iter();
+            (at, column) = members
+                .map(|(name, member)| (self.plan.after_key(at, name.as_bytes()), member))
+                .find(|(inner, _)| inner.ending | inner.continuing != 0)?;
+        }
+        column.scalars().filter(|_| self.plan.listing_keys >> field & 1 == 0)
+    }
+
     /// Passes `found` the values that [`JsonPaths::extract`] would give, without copying them, and
     /// returns the fields that are present. Returns `None` if `found` does, or if the record does
     /// not fit the template that earlier calls of `extract` have built.
@@ -160,10 +196,7 @@ impl JsonPaths {
             stop_when_present: if whole { FieldSet::MAX } else { wanted },
             trace: builds_template.then(WalkTrace::default),
         };
-        let roots = wanted & self.roots;
-        let selections = self.plan.selections.iter().filter(|it| it.field & wanted != 0);
-        let continuing = selections.fold(wanted & !roots, |set, it| set | it.compared);
-        let walked = walk.value(PathMatch { ending: roots, continuing, matched: 0 }, 0);
+        let walked = walk.value(self.plan.start(wanted, self.roots), 0);
         let reached_end = match walked.and_then(|()| Ok(walk.scanner.end()?)) {
             Ok(()) => true,
             Err(WalkEnd::Satisfied) => false,

@@ -112,15 +112,25 @@ impl JsonWalk<'_> {
             return self.value(PathMatch { continuing: 0, ..path_match }, depth);
         }
         let text = self.scanner.string(self.unescaped)?.to_vec();
+        self.string_on_path(&text, path_match, depth)
+    }
+
+    /// Reads the text of a string from which some paths go on.
+    pub fn string_on_path(
+        &mut self,
+        text: &[u8],
+        path_match: PathMatch,
+        depth: usize,
+    ) -> Result<(), WalkEnd> {
         if path_match.ending != 0 {
-            self.values.push(path_match.ending, &text);
+            self.values.push(path_match.ending, text);
         }
         if !matches!(text.trim_ascii(), [b'{', .., b'}'] | [b'[', .., b']']) {
             return Ok(());
         }
         let before = self.values.mark();
         let mut inner = JsonWalk {
-            scanner: JsonScanner::new(&text),
+            scanner: JsonScanner::new(text),
             plan: self.plan,
             conditions: self.conditions.as_deref_mut(),
             unescaped: self.unescaped,
@@ -145,14 +155,21 @@ impl JsonWalk<'_> {
             return Err(WalkEnd::TooDeep);
         }
         if path_match.continuing & (self.plan.selecting | self.plan.listing_keys) != 0 {
-            return self.selected_object(path_match, depth);
+            return self.selected_object(path_match, |walk, inside, listing| {
+                walk.members::<true>(inside, listing, depth)
+            });
         }
         self.members::<false>(path_match, 0, depth)
     }
 
-    /// Reads an object that a selector may rule out, or whose keys may be wanted.
+    /// Reads an object that a selector may rule out, or whose keys may be wanted. `members`
+    /// reads what it holds, given the paths that go on inside it and the fields that list its keys.
     #[inline(never)]
-    fn selected_object(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
+    pub fn selected_object(
+        &mut self,
+        path_match: PathMatch,
+        members: impl FnOnce(&mut Self, PathMatch, FieldSet) -> Result<(), WalkEnd>,
+    ) -> Result<(), WalkEnd> {
         let (plan, PathMatch { continuing, matched, .. }) = (self.plan, path_match);
         let ends_here = |field: &usize| &plan.paths[*field][matched..] == b"*.";
         let listing = set_bits(continuing & plan.listing_keys).filter(ends_here);
@@ -161,7 +178,7 @@ impl JsonWalk<'_> {
         let stop_when_present = std::mem::replace(&mut self.stop_when_present, FieldSet::MAX);
         (self.trace, self.values.present) = (None, self.values.present | listing);
         let inside = PathMatch { continuing: continuing & !listing, ..path_match };
-        self.members::<true>(inside, listing, depth)?;
+        members(self, inside, listing)?;
         for selection in plan.selections_at(path_match) {
             let is_wanted = |it| clean(it).is_ok_and(|it| *it == *selection.value.as_bytes());
             if !self.values.since(before, selection.compared).any(is_wanted) {
@@ -185,19 +202,7 @@ impl JsonWalk<'_> {
         let mut more = self.scanner.open(b'}');
         while more {
             let key = self.scanner.string(self.unescaped)?;
-            let mut inner =
-                PathMatch { ending: 0, continuing: 0, matched: path_match.matched + key.len() + 1 };
-            for field in set_bits(path_match.continuing) {
-                let path = &self.plan.paths[field];
-                let ends_a_key = path.get(inner.matched - 1) == Some(&b'.');
-                if ends_a_key && bytes_equal(&path[path_match.matched..inner.matched - 1], key) {
-                    *(if path.len() == inner.matched {
-                        &mut inner.ending
-                    } else {
-                        &mut inner.continuing
-                    }) |= 1 << field;
-                }
-            }
+            let inner = self.plan.after_key(path_match, key);
             let before = self.values.mark();
             if LISTS && listing != 0 {
                 self.values.push(listing, key);
@@ -217,29 +222,75 @@ impl JsonWalk<'_> {
             return Err(WalkEnd::TooDeep);
         }
         let mut more = self.scanner.open(b']');
-        self.values.present |=
-            if more { path_match.ending } else { path_match.ending | path_match.continuing };
+        let filters = self.enter_array(path_match, !more);
         // A field may have several values in an array, so the walk must not stop at the first.
         let stop_when_present = std::mem::replace(&mut self.stop_when_present, FieldSet::MAX);
-        let filters = self.plan.filters_on_elements(path_match);
         while more {
-            let before = self.values.mark();
-            self.value(path_match, depth)?;
-            if let (1.., Some(conditions)) = (filters, &mut self.conditions) {
-                self.trace = None;
-                if !conditions.are_met(self.values, before, filters).map_err(WalkEnd::Rejected)? {
-                    self.values.remove_since(before, filters | self.plan.items);
-                    self.values.present |= path_match.continuing & self.plan.items;
-                }
-            }
+            self.element(
+                path_match,
+                filters,
+                #[inline(always)]
+                |walk| walk.value(path_match, depth),
+            )?;
             more = self.scanner.next_or(b']')?;
         }
         self.stop_when_present = stop_when_present;
         Ok(())
     }
+
+    /// Notes the fields that an array makes present, and returns the filters on its elements.
+    #[inline(always)]
+    pub fn enter_array(&mut self, path_match: PathMatch, is_empty: bool) -> FieldSet {
+        self.values.present |= path_match.ending | if is_empty { path_match.continuing } else { 0 };
+        self.plan.filters_on_elements(path_match)
+    }
+
+    /// Has `read` read one element of an array, and drops its items unless it passes `filters`.
+    #[inline(always)]
+    pub fn element(
+        &mut self,
+        path_match: PathMatch,
+        filters: FieldSet,
+        read: impl FnOnce(&mut Self) -> Result<(), WalkEnd>,
+    ) -> Result<(), WalkEnd> {
+        let before = self.values.mark();
+        read(self)?;
+        if let (1.., Some(conditions)) = (filters, &mut self.conditions) {
+            self.trace = None;
+            if !conditions.are_met(self.values, before, filters).map_err(WalkEnd::Rejected)? {
+                self.values.remove_since(before, filters | self.plan.items);
+                self.values.present |= path_match.continuing & self.plan.items;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl WalkPlan {
+    /// Where a walk for the `wanted` fields starts. The paths of `roots` end at the record itself.
+    #[inline]
+    pub fn start(&self, wanted: FieldSet, roots: FieldSet) -> PathMatch {
+        let selections = self.selections.iter().filter(|it| it.field & wanted != 0);
+        let continuing = selections.fold(wanted & !roots, |set, it| set | it.compared);
+        PathMatch { ending: wanted & roots, continuing, matched: 0 }
+    }
+
+    /// The paths that go on from an object to its member `key`.
+    #[inline(always)]
+    pub fn after_key(&self, object: PathMatch, key: &[u8]) -> PathMatch {
+        let mut inner =
+            PathMatch { ending: 0, continuing: 0, matched: object.matched + key.len() + 1 };
+        for field in set_bits(object.continuing) {
+            let path = &self.paths[field];
+            let ends_a_key = path.get(inner.matched - 1) == Some(&b'.');
+            if ends_a_key && bytes_equal(&path[object.matched..inner.matched - 1], key) {
+                let has_ended = path.len() == inner.matched;
+                *(if has_ended { &mut inner.ending } else { &mut inner.continuing }) |= 1 << field;
+            }
+        }
+        inner
+    }
+
     /// The selectors that apply to the objects at this place.
     fn selections_at(&self, place: PathMatch) -> impl Iterator<Item = &Selection> {
         let applies =
@@ -262,5 +313,9 @@ impl WalkPlan {
 /// Whether the value that comes next says that its key is absent from a set.
 fn is_unset(mut scanner: JsonScanner<'_>) -> bool {
     scanner.peek();
-    matches!(scanner.literal().ok(), Some(b"null" | b"false" | b"0" | b"0.0"))
+    scanner.literal().is_ok_and(is_unset_literal)
+}
+
+pub fn is_unset_literal(literal: &[u8]) -> bool {
+    matches!(literal, b"null" | b"false" | b"0" | b"0.0")
 }

@@ -8,6 +8,7 @@ use super::arff::ArffRows;
 use super::w3c::w3c_field_names;
 use crate::decode::cells::{Cell, CellSplitter};
 use crate::decode::delimiter::Delimiter;
+use crate::decode::raw_batch::RawRecord;
 
 /// How the rows of a table are written.
 #[derive(Clone, Debug)]
@@ -63,6 +64,22 @@ impl RowSplitter {
         match self.format {
             RowFormat::Delimited(by) => self.cells.split(row, by, last, visit).map(drop),
             _ => self.split_other(row, last, &mut visit),
+        }
+    }
+
+    /// Does the same for a record. If that is a row of columns, only the cells that `is_needed`
+    /// accepts are made into text and visited.
+    #[inline]
+    pub fn split_record(
+        &mut self,
+        record: &RawRecord<'_>,
+        last: usize,
+        is_needed: impl Fn(usize) -> bool,
+        visit: impl FnMut(usize, Cell<'_>) -> Result<(), RecordError>,
+    ) -> Result<(), RecordError> {
+        match record.row {
+            Some(row) => self.cells.split_columns(row, is_needed, visit),
+            None => self.split(record.payload.unwrap_or_default(), last, visit),
         }
     }
 

@@ -8,6 +8,7 @@ use super::flags::{is_total_label, parse_boolean, parse_quantity};
 use super::nested::NestedCells;
 use super::splitter::RowSplitter;
 use crate::decode::basket_builder::BasketBuilder;
+use crate::decode::raw_batch::RawRecord;
 use crate::decode::values::{FieldSet, FieldValues};
 
 /// The syntax of a table, in which each field is a column, a range of columns or a path into one.
@@ -53,15 +54,17 @@ impl TableSyntax {
     #[inline]
     pub fn extract(
         &mut self,
-        row: &[u8],
+        record: &RawRecord<'_>,
         wanted: FieldSet,
         whole: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
         let last = if whole { usize::MAX } else { self.columns.last_of(wanted) };
-        let visited = self.rows.split(
-            row,
+        let row = record.payload.unwrap_or_default();
+        let visited = self.rows.split_record(
+            record,
             last,
+            |column| self.columns.fields_of(column) & wanted != 0,
             #[inline(always)]
             |column, cell| {
                 if column >= self.width && !cell.is_blank() {
@@ -92,13 +95,15 @@ impl TableSyntax {
     /// Adds the items that the columns of a row stand for.
     pub fn push_column_items(
         &mut self,
-        row: &[u8],
+        record: &RawRecord<'_>,
         items: &mut BasketBuilder,
     ) -> Result<(), RecordError> {
         let (mut is_totals, mut flags, mut amounts) = (false, 0, 0);
-        self.rows.split(
-            row,
+        let row = record.payload.unwrap_or_default();
+        self.rows.split_record(
+            record,
             usize::MAX,
+            |column| !matches!(self.column_items.get(column), None | Some(ColumnItem::None)),
             #[inline(always)]
             |column, cell| match self.column_items.get(column) {
                 Some(ColumnItem::Flag(name)) if !is_totals => {
@@ -126,7 +131,7 @@ impl TableSyntax {
         if self.expects_booleans && amounts * 2 > flags {
             return Err(RecordError::undecodable(format!(
                 "{} looks like a row of totals; if it is a basket, pass --format one-hot",
-                excerpt(row)
+                excerpt(&record.shown().unwrap_or_default())
             )));
         }
         Ok(())

@@ -24,6 +24,9 @@ pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
 }
 
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+    if options.has_schema {
+        return detect_records(head, Framing::Lines, options);
+    }
     let Some(array) = array_of_records(head, options)? else {
         return detect_records(head, framing(head), options);
     };
