@@ -236,7 +236,9 @@ impl ByteSource {
         let decoder = CheckedDecoder::new(Arc::clone(&layout));
         if let Some(file) = open.chunks.conversion().parquet.filter(|_| layout.reads_columns()) {
             open.chunks.stop();
-            let rows = ColumnReader::start(open.part.name.clone(), file, layout, self.threads)?;
+            // Windows keep the pipeline's own thread busy, so it counts as one of the threads.
+            let threads = (self.threads - usize::from(!self.options.time.is_empty())).max(1);
+            let rows = ColumnReader::start(open.part.name.clone(), file, layout, threads)?;
             *stage = InputStage::DecodingColumns { rows: Box::new(rows), decoder };
             return Ok(());
         }

@@ -19,7 +19,7 @@ pub const BLOCK_BYTES: usize = 128 * 1024;
 /// How many blocks may wait to be read.
 const QUEUED_BLOCKS: usize = 4;
 /// How many blocks' worth a thread may make before its turn comes, which is a usual row group.
-const BLOCKS_AHEAD: usize = 256;
+const BLOCKS_AHEAD: usize = 128;
 /// How the error for a panic in this crate starts.
 const OWN_BUG: &str = "it has met a bug in topsets";
 
@@ -77,7 +77,8 @@ pub fn produce_in_turn<T: Send + 'static>(
     let (convert, threads) = (Arc::new(convert), threads.min(jobs));
     let queues = (0..threads).map(|first| {
         let convert = Arc::clone(&convert);
-        spawn(BLOCKS_AHEAD, move |sender| {
+        // A lone thread only has to stay ahead of the reader, and a short queue stays in the cache.
+        spawn(if threads > 1 { BLOCKS_AHEAD } else { BLOCKS_AHEAD / 8 }, move |sender| {
             (first..jobs).step_by(threads).all(|job| sender.run(|| convert(job, sender)));
         })
     });
