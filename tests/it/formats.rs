@@ -286,7 +286,7 @@ fn hostile_items_get_metric_labels_of_their_own() {
 fn dead_letters_reach_a_topic_with_their_place_and_reason() {
     let (_cluster, brokers) = mock_cluster(&[("in", 1), ("dead", 1)]);
     let good = br#"{"items": ["a", "b"]}"#;
-    brokers.produce("in", 0..1, [&good[..], b"{\"other\": 1}", good, b"\xff", good]);
+    brokers.produce("in", 0..1, [&good[..], b"{\"items\"", good, b"\xff", good]);
     let (input, dead) = (brokers.address("in"), brokers.address("dead"));
     let report = run(&format!("top {input} --items items --dead-letter {dead}"), "").report();
     assert_eq!((ranking(&report), &report["rejected"]), (vec!["a+b=3".into()], &json!(2)));
@@ -296,7 +296,7 @@ fn dead_letters_reach_a_topic_with_their_place_and_reason() {
     assert_eq!(
         brokers.json("dead").iter().map(essence).collect::<Vec<_>>(),
         [
-            json!(["in, partition 0, offset 1", "missing_field", "{\"other\": 1}", null]),
+            json!(["in, partition 0, offset 1", "undecodable", "{\"items\"", null]),
             json!(["in, partition 0, offset 3", "undecodable", null, "/w=="]),
         ]
     );

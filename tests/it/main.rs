@@ -17,6 +17,7 @@ mod late;
 mod library;
 mod logs;
 mod nested;
+mod nulls;
 mod paper;
 mod peek;
 mod peers;

@@ -58,7 +58,7 @@ fn a_topic_is_described_without_its_password() {
 #[test]
 fn a_pipe_that_stays_open_is_described_from_what_it_has_sent() {
     let mut peek = Process::topsets("peek --items i");
-    peek.write("{\"i\":[\"a\",\"b\"]}\n{\"i\":[\"a\"]}\n{\"j\":1}\n");
+    peek.write("{\"i\":[\"a\",\"b\"]}\n{\"i\":[\"a\"]}\n{\"i\":{}}\n");
     let has_rejection = || peek.stdout().contains("Rejected: 1 record. The first is stdin, line 3");
     eventually("the preview", || has_rejection().then_some(()));
 }

@@ -105,7 +105,7 @@ fn a_file_is_taken_up_where_it_was_left_and_another_is_refused() {
 
 #[test]
 fn a_file_with_too_many_bad_records_fails_on_every_try() {
-    let (good, bad) = ("{\"p\":[1,2]}\n".repeat(30_000), "{\"q\":1}\n".repeat(60_000));
+    let (good, bad) = ("{\"p\":[1,2]}\n".repeat(30_000), "{\"p\":{}}\n".repeat(60_000));
     for text in [format!("{good}{bad}"), format!("{{\"p\":[1,2]}}\n{bad}{good}")] {
         let (state, file) = (tempfile::tempdir().unwrap(), tempfile::NamedTempFile::new().unwrap());
         fs::write(&file, text).unwrap();

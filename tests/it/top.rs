@@ -152,23 +152,23 @@ fn strict_finds_a_bad_record_that_loses_the_draw() {
 
 #[test]
 fn a_run_with_mostly_bad_records_ranks_nothing() {
-    let input = format!("{{\"p\":[1,2]}}\n{}", "{\"q\":1}\n".repeat(3));
+    let input = format!("{{\"p\":[1,2]}}\n{}", "{\"p\":{}}\n".repeat(3));
     assert_eq!(
         run("top --items p", &input)
-            .ends_with(1, &["75%", "`p` (--items) is absent", "--max-rejected"])
+            .ends_with(1, &["75%", "`p` holds an object", "--max-rejected"])
             .stdout,
         ""
     );
     assert_eq!(ranking(&run("top --items p --max-rejected 1", &input).report()), ["1+2=1"]);
 }
 
-/// A file of 100,000 events, of which `bad` lack their items and stand first, last or spread out.
+/// A file of 100,000 events, of which `bad` have an object for their items and stand first, last or spread out.
 fn with_bad_events(bad: usize) -> [tempfile::NamedTempFile; 3] {
     let orders: [&dyn Fn(usize) -> bool; 3] =
         [&|row| row < bad, &|row| row >= 100_000 - bad, &|row| row * bad % 100_000 < bad];
     orders.map(|is_bad| {
         let line = |row| {
-            format!("{{\"k\":{},\"{}\":[1,2]}}\n", row / 2, if is_bad(row) { "q" } else { "p" })
+            format!("{{\"k\":{},\"p\":{}}}\n", row / 2, if is_bad(row) { "{}" } else { "[1,2]" })
         };
         let file = tempfile::NamedTempFile::new().unwrap();
         // The first line shows detection that the field exists.
@@ -205,7 +205,7 @@ fn the_limit_on_bad_records_does_not_depend_on_their_order_in_a_finished_input()
 #[test]
 fn a_stream_of_bad_records_fails_without_waiting_for_an_end() {
     let mut watch = crate::support::Process::topsets("watch --items p --every 50ms");
-    watch.write(format!("{{\"p\":[1,2]}}\n{}", "{\"q\":1}\n".repeat(199)));
+    watch.write(format!("{{\"p\":[1,2]}}\n{}", "{\"p\":{}}\n".repeat(199)));
     watch.await_exit().ends_with(1, &["of the records are bad", "--max-rejected 1"]);
 }
 

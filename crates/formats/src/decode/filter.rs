@@ -184,7 +184,9 @@ impl Conditions {
         // Every condition is tried, so that none seems to have matched nothing.
         for (filter, own) in self.filters.iter().filter(|(_, own)| own & fields != 0) {
             let mut passes = false;
-            for value in values.since(since, *own) {
+            // A null or absent field is tested as an empty cell is.
+            let mut found = values.since(since, *own);
+            for value in std::iter::once(found.next().unwrap_or_default()).chain(found) {
                 passes |= match filter.test(value, &mut self.times) {
                     // A record that is already filtered out need not be well formed.
                     Err(_) if !holds => false,

@@ -34,6 +34,9 @@ pub struct InputOptions {
     pub nulls: NullMarkers,
     /// Whether a key such as `NA` is missing, wherever it first occurs. Only detection sets this.
     pub has_null_keys: bool,
+    /// Whether the first records have every field of the items, so that none is mistyped, and a
+    /// record without them only has no items. Only detection sets this.
+    pub are_item_fields_seen: bool,
     /// Whether a blank key repeats the one above.
     pub fill_down: bool,
     /// How many rows come before the header or the data.
@@ -84,6 +87,7 @@ impl Default for InputOptions {
             column_names: Vec::new(),
             nulls: NullMarkers::default(),
             has_null_keys: false,
+            are_item_fields_seen: false,
             fill_down: false,
             skip_rows: None,
             encoding: None,

@@ -13,7 +13,7 @@ pub const MAX_FIELDS: usize = FieldSet::BITS as usize;
 pub struct FieldValues {
     text: Vec<u8>,
     found: Vec<(FieldSet, Range<usize>)>,
-    /// The fields that the record has, even if only as an empty list.
+    /// The fields that the record has, even if only as a null or an empty list.
     pub present: FieldSet,
 }
 

@@ -60,6 +60,8 @@ struct FieldRoles {
     items: FieldSet,
     /// The fields of items and of attributes.
     contents: FieldSet,
+    /// The fields of which a record must have one, if only as a null, because they may be mistyped.
+    required: FieldSet,
     /// The fields that refer to the Kafka message key (`@key`).
     from_message_key: FieldSet,
 }
@@ -67,6 +69,7 @@ struct FieldRoles {
 impl FieldRoles {
     fn new(options: &InputOptions) -> Self {
         let of_flag = |wanted| options.fields_where(|flag, _| flag == wanted);
+        let contents = of_flag("--items") | of_flag("--attributes");
         Self {
             labels: options.fields().map(|(flag, field)| format!("`{field}` ({flag})")).collect(),
             attributes: set_bits(of_flag("--attributes"))
@@ -77,7 +80,8 @@ impl FieldRoles {
             time: of_flag("--time"),
             filtered: of_flag("--where"),
             items: of_flag("--items"),
-            contents: of_flag("--items") | of_flag("--attributes"),
+            contents,
+            required: if options.are_item_fields_seen { 0 } else { contents },
             from_message_key: options.fields_where(|_, field| field.is_message_key()),
         }
     }
@@ -266,7 +270,8 @@ impl Decoder {
 
     fn any_items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
         self.items.clear();
-        if self.syntax.is_blank(record) {
+        // A blank row of columns gives no items anyway, so it is not worth looking for.
+        if record.row.is_none() && self.syntax.is_blank(record) {
             return self.items.finish();
         }
         let wanted = self.roles.filtered | self.roles.contents;
@@ -275,9 +280,9 @@ impl Decoder {
             if !self.passes_filters()? {
                 return self.items.finish();
             }
-            if self.roles.contents != 0 && self.values.present & self.roles.contents == 0 {
+            if self.roles.required != 0 && self.values.present & self.roles.required == 0 {
                 return Err(self.with_field_listing(
-                    self.roles.missing_field_error(self.roles.contents),
+                    self.roles.missing_field_error(self.roles.required),
                     record,
                 ));
             }

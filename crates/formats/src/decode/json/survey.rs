@@ -78,24 +78,32 @@ impl FieldSurvey {
         }
     }
 
+    /// Whether the field was seen, if only as a null.
+    pub fn has(&self, field: &Field) -> bool {
+        let path = JsonPath::of(field);
+        self.paths.contains_key(path.bare())
+            || (path.lists_keys() && self.has_children(path.bare()))
+    }
+
     /// Whether the field was seen, or could be inside an array that has shown no strings or fields,
-    /// such as an empty one.
-    pub fn may_have(&self, field: &Field) -> bool {
+    /// such as an empty one. With `enters_nulls`, it could also be inside what was always null.
+    pub fn may_have(&self, field: &Field, enters_nulls: bool) -> bool {
         let path = JsonPath::of(field);
         let wanted = path.bare();
         let is_under =
             |bare: &str| wanted.strip_prefix(bare).is_some_and(|rest| rest.starts_with('.'));
-        let has_children =
-            |bare: &str| self.paths.keys().any(|other| other.starts_with(&format!("{bare}.")));
         wanted.is_empty()
-            || self.paths.contains_key(wanted)
-            || (path.lists_keys() && has_children(wanted))
+            || self.has(field)
             || self.paths.iter().any(|(bare, seen)| {
                 is_under(bare)
                     && seen.texts.is_empty()
-                    && !has_children(bare)
-                    && seen.path.ends_with("[]")
+                    && !self.has_children(bare)
+                    && (seen.path.ends_with("[]") || (enters_nulls && seen.literals.is_empty()))
             })
+    }
+
+    fn has_children(&self, bare: &str) -> bool {
+        self.paths.keys().any(|other| other.starts_with(&format!("{bare}.")))
     }
 
     /// The fields inside the value at `bare`, each with the rest of its path as a user would write it.

@@ -88,7 +88,10 @@ impl JsonWalk<'_> {
             b'"' if path_match.ending == 0 => self.scanner.skip_string().map(|()| &[][..])?,
             b'"' => self.scanner.string(self.unescaped)?,
             _ => match self.scanner.literal()? {
-                b"null" if path_match.ending != 0 => return Ok(()),
+                b"null" if path_match.ending != 0 => {
+                    self.values.present |= path_match.ending;
+                    return Ok(());
+                }
                 literal => literal,
             },
         };
@@ -108,6 +111,10 @@ impl JsonWalk<'_> {
     #[cold]
     fn scalar_on_path(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
         self.trace = None;
+        if self.scanner.peek() == b'n' {
+            // Everything inside a null is null.
+            self.values.present |= path_match.continuing;
+        }
         if self.scanner.peek() != b'"' {
             return self.value(PathMatch { continuing: 0, ..path_match }, depth);
         }

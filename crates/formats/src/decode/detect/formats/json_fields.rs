@@ -54,6 +54,8 @@ pub fn layout(
         );
     }
     options.elements_at = nested_json::elements_with_keys(&survey, &options);
+    options.are_item_fields_seen =
+        options.items.iter().chain(&options.attributes).all(|field| survey.has(field));
     let options = &options;
     nested_json::refuse_several_values(records, &survey, options)?;
     let syntax = RecordSyntax::Json(JsonPaths::of_options(options));
@@ -66,10 +68,16 @@ pub fn layout(
     let wanted =
         FieldSurvey::of(&records.iter().copied().filter(matches_where).collect::<Vec<_>>());
     for (flag, field) in options.record_fields() {
+        let gives_items = matches!(flag, "--items" | "--attributes");
+        if gives_items && survey.has(field) {
+            continue;
+        }
+        // If the only field of items is mistyped, later records are rejected for lacking it.
+        let enters_nulls = gives_items && options.items.len() + options.attributes.len() == 1;
         let survey = if flag == "--where" { &survey } else { &wanted };
         // The first one or two records of a live stream may be untypical.
         let has_enough_records = survey.records >= if is_whole { 1 } else { 3 };
-        if has_enough_records && !survey.may_have(field) {
+        if has_enough_records && !survey.may_have(field, enters_nulls) {
             bail!("{flag} {field}: none of the first records has that field. {}", survey.listing());
         }
     }
