@@ -28,6 +28,9 @@ fn parquet_pages_and_rows_are_limited() {
     for name in ["page-zstd.parquet", "page-brotli.parquet", "prefixes.parquet"] {
         assert_refused(&fixture(name), "one of its pages takes more than 256 MiB");
     }
+    for name in ["list.parquet", "wide.parquet"] {
+        assert_refused(&fixture(name), "a batch of its rows takes more than 256 MiB");
+    }
     assert_refused(&fixture("rows.parquet"), "10,000 times its size");
 }
 

@@ -5,6 +5,7 @@ mod encodings;
 mod limits;
 mod names;
 mod parquet;
+mod parquet_peers;
 mod workbooks;
 
 use std::io::{Cursor, Write};

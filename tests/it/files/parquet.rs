@@ -1,7 +1,7 @@
 //! Parquet files that pyarrow wrote. `tests/fixtures/files/make.py` has their values.
 
 use super::{FIXTURES, fixture, folder_of, gzip, run_in};
-use crate::support::{ranking, run};
+use crate::support::{json_lines, ranking, run};
 
 const CODECS: &str = "codecs.parquet --group-by order --items";
 
@@ -63,11 +63,54 @@ fn each_type_has_its_exact_text_and_a_null_is_no_item() {
         ("id", "00000000-0000-0000-0000-0000000000ff"),
         ("bytes", "AP8="),
     ] {
-        // Naming the list has the rows written as JSON, and not as CSV.
+        // Naming the list has the rows read as JSON is, and not as a table.
         for list in ["", ",list --exclude x"] {
             let line = format!("top types.parquet --size 1 --group-by row --items {column}{list}");
             assert_eq!(ranking(&run_in(FIXTURES, &line).report()), [format!("{text}=1")], "{line}");
         }
+    }
+}
+
+#[test]
+fn a_uuid_and_a_decimal_may_be_null_without_a_dictionary() {
+    let report = run_in(FIXTURES, "top fixed.parquet --size 1 --items id,price").report();
+    assert_eq!(ranking(&report), ["-0.05=1", "00000000-0000-0000-0000-0000000000ff=1"]);
+    assert_eq!((&report["skipped"], &report["rejected"]), (&1.into(), &0.into()));
+}
+
+#[test]
+fn a_row_that_is_too_large_is_rejected_alone() {
+    let outcome = run_in(FIXTURES, "top long-row.parquet --size 1 --items a");
+    let report = outcome.ends_with(0, &["row 2: rejected (too_large)"]).report();
+    assert_eq!((ranking(&report), &report["rejected"]), (vec!["tea=2".into()], &1.into()));
+}
+
+#[test]
+fn a_rejected_row_is_kept_as_text() {
+    let folder = folder_of(&[("visits.parquet", &fixture("visits.parquet"))]);
+    run_in(
+        &folder,
+        "top visits.parquet --group-by user --items type,utm.source --dead-letter dead",
+    )
+    .success();
+    let letters = json_lines(&std::fs::read_to_string(folder.path().join("dead")).unwrap());
+    assert_eq!(letters[1]["position"], "visits.parquet, row 5");
+    assert_eq!(letters[1]["record"], r#"{"user":null,"type":"view","utm":{"source":null}}"#);
+}
+
+/// Release 0.1.0 wrote these checkpoints.
+#[test]
+fn a_checkpoint_of_the_first_release_resumes() {
+    for (name, flags) in
+        [("codecs", "--group-by order --items zstd"), ("nested", "--items cart.*,at")]
+    {
+        let folder = folder_of(&[
+            ("file", &fixture(&format!("{name}.parquet"))),
+            ("state/checkpoint", &fixture(&format!("{name}.checkpoint"))),
+        ]);
+        let resumed = run_in(&folder, &format!("watch file --state state {flags}"));
+        let whole = run_in(&folder, &format!("watch file {flags}")).report();
+        assert_eq!(ranking(&resumed.ends_with(0, &["skipping the"]).report()), ranking(&whole));
     }
 }
 
@@ -79,6 +122,7 @@ fn lists_structs_and_maps_give_the_answers_of_the_same_rows_as_json() {
         "--items events[].sku --where events[].type=order",
         "--items events[type=order].sku,groups",
         "--items cart.*",
+        "--size 1 --items events[].type --group-by events[].sku --max-rejected 1",
         "--items user.tags,groups --window 15",
         "--items user.tags --where cart.tea>0",
         "--items groups --time at --window 1d",
