@@ -13,9 +13,9 @@ use super::column_reader::ColumnReader;
 use super::framed_chunk::{FramedChunk, PlaceNaming};
 use super::framer::Framer;
 use super::input::Input;
+use super::input_file::InputFile;
 use super::numbering::RecordNumbering;
 use super::open_input::{FramingOutcome, OpenInput};
-use super::part::InputPart;
 use crate::checked_decoder::CheckedDecoder;
 use crate::containers::TextOrigin;
 use crate::decode::{DelimiterEvidence, Framing, InputHead, InputOptions, Layout, RawBatch};
@@ -23,8 +23,8 @@ use crate::source::{HealthProbe, Source, SourceEvent, SourceHealth};
 
 /// Reads files and pipes, detecting the layout of each.
 pub struct ByteSource {
-    /// The parts that are still to be read. The first is open, or is to be opened next.
-    parts: VecDeque<Arc<InputPart>>,
+    /// The files that are still to be read. The first is open, or is to be opened next.
+    files: VecDeque<Arc<InputFile>>,
     /// The size of each input, or 0 for a pipe.
     sizes: Vec<u64>,
     open: Option<(OpenInput, InputStage)>,
@@ -47,7 +47,7 @@ pub struct ByteSource {
 /// The layout of each input and the members of each archive, found once for all the threads and
 /// passes that read the inputs.
 #[derive(Clone, Debug)]
-pub struct SharedLayouts(Arc<[Arc<InputPart>]>);
+pub struct SharedLayouts(Arc<[Arc<InputFile>]>);
 
 /// The stage that the open input has reached.
 enum InputStage {
@@ -65,7 +65,7 @@ enum InputStage {
 impl SharedLayouts {
     /// Creates an empty slot for the layout of each of `inputs`.
     pub fn new(inputs: &[Input]) -> Self {
-        Self(InputPart::of_inputs(inputs).into())
+        Self(InputFile::of_inputs(inputs).into())
     }
 }
 
@@ -75,7 +75,7 @@ impl ByteSource {
     pub fn new(inputs: Vec<Input>, options: InputOptions, threads: usize) -> Result<Self> {
         let sizes = inputs.iter().map(Input::size).collect::<Result<Vec<_>>>()?;
         Ok(Self {
-            parts: InputPart::of_inputs(&inputs).into(),
+            files: InputFile::of_inputs(&inputs).into(),
             sizes: sizes.iter().map(|size| size.unwrap_or(0)).collect(),
             open: None,
             options,
@@ -100,7 +100,7 @@ impl ByteSource {
 
     /// Uses the same layouts as other sources that read the same inputs.
     pub fn sharing(self, layouts: &SharedLayouts) -> Self {
-        Self { parts: layouts.0.iter().cloned().collect(), ..self }
+        Self { files: layouts.0.iter().cloned().collect(), ..self }
     }
 
     /// Takes one step with the open input, and returns whether there are records to decode.
@@ -109,7 +109,7 @@ impl ByteSource {
         match stage {
             InputStage::ReadingHead => {
                 let head = open.read_head(self.is_live)?;
-                if open.part.members().is_some() {
+                if open.file.members().is_some() {
                     self.open = None;
                 } else if let Some(head) = head {
                     self.finish_head(&head)?;
@@ -126,7 +126,7 @@ impl ByteSource {
                 if outcome == FramingOutcome::Ended || evidence.is_conclusive() {
                     let delimiter = evidence.delimiter();
                     let delimiter =
-                        delimiter.with_context(|| format!("cannot read {}", open.part.name))?;
+                        delimiter.with_context(|| format!("cannot read {}", open.file.name))?;
                     self.bytes_read.store(self.bytes_before_current, Ordering::Relaxed);
                     let layout = layout.with_delimiter(delimiter);
                     self.store_layout(layout, true);
@@ -137,8 +137,8 @@ impl ByteSource {
                 open.chunks.read_ahead().set_demand(self.framed.demand.get());
                 let outcome = open.frame_next(framer, &mut self.framed)?;
                 self.is_quiet = outcome == FramingOutcome::Waiting;
-                if let Some(encoding) = open.part.unreported_encoding() {
-                    info!("reading the rest of {} as {encoding} (detected)", open.part.name);
+                if let Some(encoding) = open.file.unreported_encoding() {
+                    info!("reading the rest of {} as {encoding} (detected)", open.file.name);
                 }
                 match outcome {
                     FramingOutcome::Chunk => {
@@ -163,23 +163,23 @@ impl ByteSource {
 
     fn end_part(&mut self) {
         self.open = None;
-        self.parts.pop_front();
+        self.files.pop_front();
     }
 
     /// Detects the layout from `head` unless it is known, and moves the open input to its next
     /// stage.
     fn finish_head(&mut self, head: &[u8]) -> Result<()> {
         let Some((open, stage)) = &mut self.open else { return Ok(()) };
-        self.framed.name = open.part.name.clone();
-        let (part, origin) = (Arc::clone(&open.part), open.chunks.conversion().origin);
-        let layout = match part.layout.get() {
+        self.framed.name = open.file.name.clone();
+        let (file, origin) = (Arc::clone(&open.file), open.chunks.conversion().origin);
+        let layout = match file.layout.get() {
             Some(known) => Arc::clone(known),
             None => {
                 let start = InputHead::Stream { text: head, is_whole: open.has_ended() };
                 let layout = origin
                     .detect_layout(&start, &self.options)
-                    .with_context(|| format!("cannot read {}", part.name))?;
-                if layout.is_delimiter_open && part.size()?.is_some() {
+                    .with_context(|| format!("cannot read {}", file.name))?;
+                if layout.is_delimiter_open && file.size()?.is_some() {
                     let evidence = DelimiterEvidence::default();
                     let framer = Framer::of(&layout);
                     *stage = InputStage::FindingDelimiter { framer, layout, evidence };
@@ -202,15 +202,15 @@ impl ByteSource {
     /// Returns the stored layout.
     fn store_layout(&mut self, layout: Layout, is_worth_logging: bool) -> Arc<Layout> {
         let how = self.open.as_ref().map(|(open, _)| open.chunks.conversion()).unwrap_or_default();
-        let part = &self.parts[0];
-        let fixed = part.layout.get_or_init(|| {
-            let detected = part.unreported_encoding().map(|name| format!("{name} (detected), "));
+        let file = &self.files[0];
+        let fixed = file.layout.get_or_init(|| {
+            let detected = file.unreported_encoding().map(|name| format!("{name} (detected), "));
             let description =
                 format!("{}{}{}", how.layers, detected.unwrap_or_default(), layout.description);
             if is_worth_logging && description != self.last_description {
-                info!("reading {} as {description}", part.name);
+                info!("reading {} as {description}", file.name);
                 if self.options.sheet.is_some() && !matches!(how.origin, TextOrigin::Sheet(_)) {
-                    warn!("--sheet has no effect on {}, which is not a workbook", part.name);
+                    warn!("--sheet has no effect on {}, which is not a workbook", file.name);
                 }
             }
             self.last_description = description;
@@ -219,15 +219,15 @@ impl ByteSource {
         Arc::clone(fixed)
     }
 
-    /// The part to open next. An archive that has been listed gives way to its members.
-    fn next_part(&mut self) -> Option<Arc<InputPart>> {
-        if let Some(archive) = self.parts.pop_front_if(|part| part.members().is_some()) {
+    /// The file to open next. An archive that has been listed gives way to its members.
+    fn next_file(&mut self) -> Option<Arc<InputFile>> {
+        if let Some(archive) = self.files.pop_front_if(|file| file.members().is_some()) {
             let members = archive.members().unwrap_or_default();
             let sizes = members.iter().map(|member| member.size().ok().flatten().unwrap_or(0));
             self.numbering.add_listing(sizes);
-            members.iter().rev().for_each(|member| self.parts.push_front(Arc::clone(member)));
+            members.iter().rev().for_each(|member| self.files.push_front(Arc::clone(member)));
         }
-        self.parts.front().cloned()
+        self.files.front().cloned()
     }
 
     fn start_decoding(&mut self, layout: Arc<Layout>) -> Result<()> {
@@ -238,7 +238,7 @@ impl ByteSource {
             open.chunks.stop();
             // Windows keep the pipeline's own thread busy, so it counts as one of the threads.
             let threads = (self.threads - usize::from(!self.options.time.is_empty())).max(1);
-            let rows = ColumnReader::start(open.part.name.clone(), file, layout, threads)?;
+            let rows = ColumnReader::start(open.file.name.clone(), file, layout, threads)?;
             *stage = InputStage::DecodingColumns { rows: Box::new(rows), decoder };
             return Ok(());
         }
@@ -255,12 +255,12 @@ impl ByteSource {
 impl Source for ByteSource {
     fn poll(&mut self, _paused: &[PartitionId]) -> Result<SourceEvent<'_>> {
         if self.open.is_none() {
-            let Some(part) = self.next_part() else {
+            let Some(file) = self.next_file() else {
                 return self.numbering.check_end(&self.framed.name).map(|()| SourceEvent::End);
             };
             self.bytes_before_current = self.bytes_read.load(Ordering::Relaxed);
             let open = OpenInput::start(
-                part,
+                file,
                 &self.options,
                 self.threads,
                 self.is_live,
@@ -292,7 +292,7 @@ impl Source for ByteSource {
     }
 
     fn layout(&self) -> Option<Arc<Layout>> {
-        self.parts.front()?.layout.get().cloned()
+        self.files.front()?.layout.get().cloned()
     }
 
     fn position(&self) -> SourcePosition {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 use super::chunk::{CHUNK_BYTES, Chunk};
-use super::part::{InputPart, PartConversion, read_fully_at};
+use super::input_file::{Conversion, InputFile, read_fully_at};
 use super::read_ahead::ReadAheadDecoder;
 use super::reorder_buffer::{ChunkClaim, ReorderBuffer};
 use crate::containers::catch_panic;
@@ -41,26 +41,26 @@ pub struct ChunkReader {
     filler: ChunkFiller,
     plain: Option<Arc<CountingFile>>,
     has_ended: bool,
-    conversion: Arc<OnceLock<PartConversion>>,
+    conversion: Arc<OnceLock<Conversion>>,
 }
 
 impl ChunkReader {
     /// Starts reading. A plain file is read by `threads` threads, including the caller's. Any other
     /// input is read by one background thread.
     pub fn start(
-        part: &Arc<InputPart>,
+        file: &Arc<InputFile>,
         options: &InputOptions,
         threads: usize,
         is_live: bool,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let plain = part
+        let plain = file
             .open_plain(options.encoding)
-            .with_context(|| format!("cannot open {}", part.name))?;
+            .with_context(|| format!("cannot open {}", file.name))?;
         let depth = if options.time.is_empty() { READ_AHEAD } else { READ_AHEAD_OF_EVENTS };
         let reorder_buffer = Arc::new(ReorderBuffer::new(depth * threads));
         let chunks = Self {
-            name: part.name.clone(),
+            name: file.name.clone(),
             filler: ChunkFiller { reorder_buffer, read_ahead: ReadAheadDecoder::default() },
             plain: plain.map(|file| Arc::new(CountingFile(file, Arc::clone(bytes_read)))),
             has_ended: false,
@@ -72,8 +72,8 @@ impl ChunkReader {
             }
             return Ok(chunks);
         }
-        let (part, options, bytes_read) =
-            (Arc::clone(part), options.clone(), Arc::clone(bytes_read));
+        let (file, options, bytes_read) =
+            (Arc::clone(file), options.clone(), Arc::clone(bytes_read));
         let (conversion, mut stream) = (Arc::clone(&chunks.conversion), None);
         chunks.filler.spawn(move |_, buffer| {
             // Opening a named pipe waits for a writer, and opening an archive may take long, so
@@ -82,7 +82,7 @@ impl ChunkReader {
                 Some(text) => text,
                 None => {
                     let (text, how) =
-                        catch_panic(|| part.open_text(&options, is_live, &bytes_read))
+                        catch_panic(|| file.open_text(&options, is_live, &bytes_read))
                             .map_err(|error| io::Error::other(format!("{error:#}")))?;
                     conversion.get_or_init(|| how);
                     stream.insert(text)
@@ -94,7 +94,7 @@ impl ChunkReader {
     }
 
     /// How the input became text. It is known once the first chunk has been read.
-    pub fn conversion(&self) -> PartConversion {
+    pub fn conversion(&self) -> Conversion {
         self.conversion.get().cloned().unwrap_or_default()
     }
 

@@ -11,7 +11,7 @@ use super::chunk::Chunk;
 use super::chunk_reader::{ChunkReader, NextChunk};
 use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
-use super::part::InputPart;
+use super::input_file::InputFile;
 use crate::decode::{InputHead, InputOptions};
 
 /// How long to wait after a live stream's first line for more lines to detect the format from.
@@ -19,7 +19,7 @@ const DETECTION_WAIT: Duration = Duration::from_millis(250);
 
 /// An input that is open for reading.
 pub struct OpenInput {
-    pub part: Arc<InputPart>,
+    pub file: Arc<InputFile>,
     pub chunks: ChunkReader,
     /// The chunks that were read for detection and are not yet framed.
     queued: VecDeque<Chunk>,
@@ -43,18 +43,18 @@ pub enum FramingOutcome {
 }
 
 impl OpenInput {
-    /// Starts reading `part` from its first byte.
+    /// Starts reading `file` from its first byte.
     pub fn start(
-        part: Arc<InputPart>,
+        file: Arc<InputFile>,
         options: &InputOptions,
         threads: usize,
         is_live: bool,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let chunks = ChunkReader::start(&part, options, threads, is_live, bytes_read)?;
+        let chunks = ChunkReader::start(&file, options, threads, is_live, bytes_read)?;
         let (queued, head) = Default::default();
         Ok(Self {
-            part,
+            file,
             chunks,
             queued,
             head,
@@ -123,7 +123,7 @@ impl OpenInput {
                 framer.finish(framed)
             }
         };
-        result.with_context(|| format!("cannot read {}", self.part.name))?;
+        result.with_context(|| format!("cannot read {}", self.file.name))?;
         Ok(FramingOutcome::Chunk)
     }
 }

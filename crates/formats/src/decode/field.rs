@@ -10,6 +10,35 @@ use unicode_normalization::UnicodeNormalization;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Field(String);
 
+/// What a field is used for. It is displayed as the flag that names such a field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Key,
+    Time,
+    Filter,
+    Item,
+    Attribute,
+}
+
+impl Role {
+    /// Whether the field's values become items.
+    pub fn gives_items(self) -> bool {
+        matches!(self, Self::Item | Self::Attribute)
+    }
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Key => "--group-by",
+            Self::Time => "--time",
+            Self::Filter => "--where",
+            Self::Item => "--items",
+            Self::Attribute => "--attributes",
+        })
+    }
+}
+
 impl Field {
     /// Whether this is the Kafka message's key.
     pub fn is_message_key(&self) -> bool {

@@ -6,7 +6,7 @@ use topsets_core::model::defaults;
 use super::cells::CellSplitter;
 use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
-use super::field::Field;
+use super::field::{Field, Role};
 use super::filter::{Conditions, Filter};
 use super::nulls::NullMarkers;
 use super::quoting::Quoting;
@@ -111,22 +111,21 @@ impl Default for InputOptions {
 }
 
 impl InputOptions {
-    /// Lists every field that the flags name, with its flag: keys, times, filters, items and
-    /// attributes.
+    /// Lists every field that the flags name, with its role.
     ///
     /// A field's index in this list is its number in a `FieldSet`.
-    pub(super) fn fields(&self) -> impl Iterator<Item = (&'static str, &Field)> {
-        let flagged = |flag| move |field| (flag, field);
-        (self.group_by.iter().map(flagged("--group-by")))
-            .chain(self.time.iter().map(flagged("--time")))
-            .chain(self.filters.iter().map(|filter| &filter.field).map(flagged("--where")))
-            .chain(self.items.iter().map(flagged("--items")))
-            .chain(self.attributes.iter().map(flagged("--attributes")))
+    pub(super) fn fields(&self) -> impl Iterator<Item = (Role, &Field)> {
+        let with_role = |role| move |field| (role, field);
+        (self.group_by.iter().map(with_role(Role::Key)))
+            .chain(self.time.iter().map(with_role(Role::Time)))
+            .chain(self.filters.iter().map(|filter| &filter.field).map(with_role(Role::Filter)))
+            .chain(self.items.iter().map(with_role(Role::Item)))
+            .chain(self.attributes.iter().map(with_role(Role::Attribute)))
     }
 
-    /// The set of the fields that `is_wanted` accepts, given each with its flag.
-    pub(super) fn fields_where(&self, is_wanted: impl Fn(&str, &Field) -> bool) -> FieldSet {
-        let numbered = self.fields().enumerate().filter(|(_, (flag, it))| is_wanted(flag, it));
+    /// The set of the fields that `is_wanted` accepts, given each with its role.
+    pub(super) fn fields_where(&self, is_wanted: impl Fn(Role, &Field) -> bool) -> FieldSet {
+        let numbered = self.fields().enumerate().filter(|(_, (role, it))| is_wanted(*role, it));
         numbered.fold(0, |set, (number, _)| set | 1 << number)
     }
 
@@ -147,7 +146,10 @@ impl InputOptions {
     /// The conditions of `--where`.
     pub(super) fn conditions(&self) -> Conditions {
         let with_its_fields = |filter: &Filter| {
-            (filter.clone(), self.fields_where(|flag, it| flag == "--where" && *it == filter.field))
+            (
+                filter.clone(),
+                self.fields_where(|role, it| role == Role::Filter && *it == filter.field),
+            )
         };
         Conditions::new(self.filters.iter().map(with_its_fields).collect(), self.date_order)
     }
@@ -163,7 +165,7 @@ impl InputOptions {
     }
 
     /// The fields that must be found inside a record.
-    pub(super) fn record_fields(&self) -> impl Iterator<Item = (&'static str, &Field)> {
+    pub(super) fn record_fields(&self) -> impl Iterator<Item = (Role, &Field)> {
         self.fields().filter(|(_, field)| !field.is_message_key())
     }
 }

@@ -69,11 +69,11 @@ impl Decoder {
         for index in indices {
             let record = &record_at(index);
             if let Some(known) = keys_and_times.get_mut(index) {
-                match self.familiar_record(record, packed) {
+                match self.fast_record(record, packed) {
                     Some(found) => *known = Some(found),
                     None => {
                         *known = self.key_and_time(record).ok().flatten();
-                        known.inspect(|_| self.note_unfamiliar(record));
+                        known.inspect(|_| self.note_template_miss(record));
                         self.append_items(record, packed);
                     }
                 }
@@ -100,7 +100,7 @@ impl Decoder {
         decoded.keys_and_times.resize(indices.end, None);
         for (index, known) in decoded.keys_and_times.iter_mut().enumerate().skip(indices.start) {
             let record = &record_at(index);
-            match self.familiar_key_and_time(record) {
+            match self.fast_key_and_time(record) {
                 Some(found) => *known = Some(found),
                 None => self.store_any_key_and_time(record, known),
             }
@@ -187,7 +187,7 @@ impl Decoder {
         };
         let lines = &text[first as usize + 1..last as usize];
         let longest = || ends.array_windows().map(|[start, end]| end - start).max().unwrap_or(0);
-        let is_packed = self.shortcuts.items
+        let is_packed = self.fast_paths.items
             && self.roles.items == 0
             && !self.reads_key_or_time()
             && syntax.are_rows_of_words(lines)

@@ -1,4 +1,5 @@
-//! A short way to the keys and times of rows of columns, if each is in one column of single values.
+//! The fast path for the keys and times of rows of columns, if each is in one column of single
+//! values.
 //!
 //! A row with anything unusual, and any error, takes the decoder's general path.
 
@@ -21,7 +22,8 @@ impl Decoder {
             _ => self.syntax.column_of(field.trailing_zeros() as usize, batch).map(Some),
         };
         let columns = column_of(self.roles.key).zip(column_of(self.roles.time));
-        let columns = columns.filter(|_| self.shortcuts.key_and_time && batch.too_large.is_empty());
+        let columns =
+            columns.filter(|_| self.fast_paths.key_and_time && batch.too_large.is_empty());
         found.resize(batch.rows, None);
         for (index, known) in found.iter_mut().enumerate() {
             *known = columns.and_then(|columns| self.key_and_time_in(columns, index));

@@ -1,11 +1,11 @@
 //! The decoder, which reads the key, time and items of a record and applies the `--where` filters.
 //!
-//! `familiar` has a shorter way for the most common records, and `columnar` one for rows of
-//! columns. `ahead` decodes many records at once.
+//! `fast_path` decodes the most common records faster, and `columnar` does so for rows of columns.
+//! `ahead` decodes many records at once.
 
 mod ahead;
 mod columnar;
-mod familiar;
+mod fast_path;
 
 use topsets_core::model::{
     Basket, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, RecordError, RejectReason, clean,
@@ -16,6 +16,7 @@ use super::basket_builder::BasketBuilder;
 use super::basket_syntax::BasketSyntax;
 use super::columns::ColumnRow;
 use super::delimiter::Delimiter;
+use super::field::Role;
 use super::filter::Conditions;
 use super::json::FieldSurvey;
 use super::nulls::{NullMarkers, is_common_null};
@@ -44,7 +45,7 @@ pub struct Decoder {
     time: Vec<u8>,
     /// How many more missing-field errors may list the fields that the record does have.
     listings_left: u32,
-    shortcuts: Shortcuts,
+    fast_paths: FastPaths,
 }
 
 /// The role of each field that the flags name.
@@ -68,18 +69,18 @@ struct FieldRoles {
 
 impl FieldRoles {
     fn new(options: &InputOptions) -> Self {
-        let of_flag = |wanted| options.fields_where(|flag, _| flag == wanted);
-        let contents = of_flag("--items") | of_flag("--attributes");
+        let of_role = |wanted| options.fields_where(|role, _| role == wanted);
+        let contents = options.fields_where(|role, _| role.gives_items());
         Self {
-            labels: options.fields().map(|(flag, field)| format!("`{field}` ({flag})")).collect(),
-            attributes: set_bits(of_flag("--attributes"))
+            labels: options.fields().map(|(role, field)| format!("`{field}` ({role})")).collect(),
+            attributes: set_bits(of_role(Role::Attribute))
                 .zip(&options.attributes)
                 .map(|(number, field)| (1 << number, field.to_string()))
                 .collect(),
-            key: of_flag("--group-by"),
-            time: of_flag("--time"),
-            filtered: of_flag("--where"),
-            items: of_flag("--items"),
+            key: of_role(Role::Key),
+            time: of_role(Role::Time),
+            filtered: of_role(Role::Filter),
+            items: of_role(Role::Item),
             contents,
             required: if options.are_item_fields_seen { 0 } else { contents },
             from_message_key: options.fields_where(|_, field| field.is_message_key()),
@@ -94,14 +95,14 @@ impl FieldRoles {
     }
 }
 
-/// Whether the flags allow the short way of `familiar`, for the key and time and for the items.
+/// Whether the flags allow the fast path, for the key and time and for the items.
 #[derive(Clone, Copy, Debug)]
-struct Shortcuts {
+struct FastPaths {
     key_and_time: bool,
     items: bool,
 }
 
-impl Shortcuts {
+impl FastPaths {
     fn new(roles: &FieldRoles, options: &InputOptions) -> Self {
         let are_plain = |fields| fields & roles.from_message_key == 0 && !options.nulls.are_given;
         let at_most_one = [roles.key, roles.time].iter().all(|fields| fields.count_ones() <= 1);
@@ -122,7 +123,7 @@ impl Decoder {
         let roles = FieldRoles::new(options);
         Self {
             syntax,
-            shortcuts: Shortcuts::new(&roles, options),
+            fast_paths: FastPaths::new(&roles, options),
             roles,
             conditions: options.conditions(),
             item_separator: options.effective_item_separator(),
@@ -181,7 +182,7 @@ impl Decoder {
         &mut self,
         record: &RawRecord<'_>,
     ) -> Result<Option<KeyAndTime>, RecordError> {
-        match self.familiar_key_and_time(record) {
+        match self.fast_key_and_time(record) {
             Some(found) => Ok(Some(found)),
             None => self.any_key_and_time(record),
         }
@@ -262,7 +263,7 @@ impl Decoder {
     /// Returns a record's items. The basket is empty if the record is blank or filtered out.
     #[inline(always)]
     pub fn items(&mut self, record: &RawRecord<'_>) -> Result<Basket<'_>, RecordError> {
-        if self.push_familiar_items(record.payload.unwrap_or_default()).is_some() {
+        if self.push_fast_items(record.payload.unwrap_or_default()).is_some() {
             return self.items.finish();
         }
         self.any_items(record)

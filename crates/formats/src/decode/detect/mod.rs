@@ -77,10 +77,10 @@ fn detect_untried(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout
         "the flags name more than {} fields and selectors; name fewer",
         MAX_FIELDS - 1
     );
-    if let Some((flag, _)) = options.fields().find(|(_, field)| field.is_message_key()) {
+    if let Some((role, _)) = options.fields().find(|(_, field)| field.is_message_key()) {
         ensure!(
             !head.is_stream(),
-            "{flag} @key names a Kafka message's key, and this is not Kafka; name a field"
+            "{role} @key names a Kafka message's key, and this is not Kafka; name a field"
         );
     }
     binary::refuse_non_text(head, options)?;

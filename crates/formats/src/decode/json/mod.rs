@@ -18,7 +18,7 @@ use topsets_core::model::RecordError;
 use topsets_core::util::excerpt;
 
 use super::columns::{ColumnRow, ColumnTree, Scalars};
-use super::field::Field;
+use super::field::{Field, Role};
 use super::filter::Conditions;
 use super::options::InputOptions;
 use super::values::{FieldSet, FieldValues};
@@ -72,10 +72,9 @@ impl JsonPaths {
         let is_item = |field| {
             options.items.iter().any(|item| JsonPath::of(item).keys == JsonPath::of(&field).keys)
         };
-        paths.plan.items =
-            options.fields_where(|flag, _| matches!(flag, "--items" | "--attributes"));
+        paths.plan.items = options.fields_where(|role, _| role.gives_items());
         paths.plan.paired_filters =
-            options.fields_where(|flag, field| flag == "--where" && !is_item(field.clone()));
+            options.fields_where(|role, field| role == Role::Filter && !is_item(field.clone()));
         Self { conditions: Some(options.conditions()), ..paths }
     }
 
@@ -140,7 +139,7 @@ impl JsonPaths {
     /// returns the fields that are present. Returns `None` if `found` does, or if the record does
     /// not fit the template that earlier calls of `extract` have built.
     #[inline(always)]
-    pub fn visit_if_familiar(
+    pub fn visit_by_template(
         &mut self,
         json: &[u8],
         (wanted, whole): (FieldSet, bool),
@@ -150,10 +149,10 @@ impl JsonPaths {
         cache.visit(json, &mut self.unescaped, found)
     }
 
-    /// Counts a miss of [`JsonPaths::visit_if_familiar`] that no call of `extract` will follow, and
+    /// Counts a miss of [`JsonPaths::visit_by_template`] that no call of `extract` will follow, and
     /// builds a template from the record if one is due. `scratch` is overwritten.
     #[cold]
-    pub fn note_unfamiliar(
+    pub fn note_template_miss(
         &mut self,
         json: &[u8],
         asked: (FieldSet, bool),

@@ -47,7 +47,7 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
 /// Fails if a flag names a field, which a format of plain baskets does not have.
 fn without_fields<'a>(options: &'a InputOptions, format: &str) -> Result<&'a InputOptions> {
     match options.record_fields().next() {
-        Some((flag, field)) => bail!("it is in {format}, which has no fields; drop {flag} {field}"),
+        Some((role, field)) => bail!("it is in {format}, which has no fields; drop {role} {field}"),
         None if options.all_attributes => {
             bail!("it is in {format}, which has no fields; drop --attributes")
         }

@@ -10,7 +10,7 @@ use crate::decode::decoder::Decoder;
 use crate::decode::delimiter::Delimiter;
 use crate::decode::detect::advice::{Advisor, Reading, ReadingFlag, Refusal, summaries};
 use crate::decode::detect::list_columns::ListKind;
-use crate::decode::field::Field;
+use crate::decode::field::{Field, Role};
 use crate::decode::field_summary::FieldSummary;
 use crate::decode::json::{FieldSurvey, JsonPath, JsonPaths, SurveyedField};
 use crate::decode::layout::Layout;
@@ -67,18 +67,18 @@ pub fn layout(
     };
     let wanted =
         FieldSurvey::of(&records.iter().copied().filter(matches_where).collect::<Vec<_>>());
-    for (flag, field) in options.record_fields() {
-        let gives_items = matches!(flag, "--items" | "--attributes");
-        if gives_items && survey.has(field) {
+    for (role, field) in options.record_fields() {
+        if role.gives_items() && survey.has(field) {
             continue;
         }
         // If the only field of items is mistyped, later records are rejected for lacking it.
-        let enters_nulls = gives_items && options.items.len() + options.attributes.len() == 1;
-        let survey = if flag == "--where" { &survey } else { &wanted };
+        let enters_nulls =
+            role.gives_items() && options.items.len() + options.attributes.len() == 1;
+        let survey = if role == Role::Filter { &survey } else { &wanted };
         // The first one or two records of a live stream may be untypical.
         let has_enough_records = survey.records >= if is_whole { 1 } else { 3 };
         if has_enough_records && !survey.may_have(field, enters_nulls) {
-            bail!("{flag} {field}: none of the first records has that field. {}", survey.listing());
+            bail!("{role} {field}: none of the first records has that field. {}", survey.listing());
         }
     }
     refuse_unsplit_items(records, &survey, options)?;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Result, bail};
 use topsets_core::util::{counted, printable};
 
-use crate::decode::field::Field;
+use crate::decode::field::{Field, Role};
 use crate::decode::json::{
     FieldSurvey, JsonPath, JsonPaths, MemberArray, SurveyedField, elements_along,
 };
@@ -37,8 +37,8 @@ pub fn refuse_several_values(
     options: &InputOptions,
 ) -> Result<()> {
     let (mut values, mut element) = (FieldValues::default(), Vec::new());
-    let own = options.record_fields().filter(|(flag, _)| matches!(*flag, "--group-by" | "--time"));
-    for (flag, field) in own {
+    let own = options.record_fields().filter(|(role, _)| matches!(*role, Role::Key | Role::Time));
+    for (role, field) in own {
         let mut paths = JsonPaths::new([field].into_iter());
         for &record in records {
             let elements = options.elements_at.iter().flat_map(|keys| elements_along(record, keys));
@@ -48,7 +48,7 @@ pub fn refuse_several_values(
             let first = values.of(1).next();
             if values.of(1).any(|value| Some(value) != first) {
                 bail!(
-                    "{flag} {field}: one record has {} there. Choose an element, as in {}",
+                    "{role} {field}: one record has {} there. Choose an element, as in {}",
                     counted(values.of(1).count() as u64, "value"),
                     selector_example(field, survey),
                 );

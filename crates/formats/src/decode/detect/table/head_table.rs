@@ -3,16 +3,18 @@
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result};
 use topsets_core::util::printable;
 
 use super::grid::CellGrid;
 use crate::decode::detect::head::RawRow;
 use crate::decode::detect::profile::{ColumnProfile, TableProfile};
-use crate::decode::field::Field;
+use crate::decode::field::{Field, Role};
 use crate::decode::json::JsonPaths;
 use crate::decode::options::InputOptions;
 use crate::decode::rows::{ColumnItem, FieldColumns, NestedCells, TableSyntax};
+
+type FieldLocation<'f> = (RangeInclusive<usize>, Option<&'f str>);
 
 /// The rows of a head, in any format that has rows and columns.
 pub struct HeadTable<'a> {
@@ -77,18 +79,14 @@ impl<'a> HeadTable<'a> {
 
     /// The columns that a field names. If the field is a path into the cells of one, also the name
     /// with which the path begins.
-    pub fn locate<'f>(
-        &self,
-        flag: &str,
-        field: &'f Field,
-    ) -> Result<(RangeInclusive<usize>, Option<&'f str>)> {
+    pub fn find<'f>(&self, field: &'f Field) -> Option<FieldLocation<'f>> {
         let has_no_data = self.body.rows.is_empty();
         let may_exist = |columns: &RangeInclusive<usize>| {
             let is_range = columns.start() < columns.end();
             is_range || has_no_data || *columns.start() < self.width()
         };
         if let Some(columns) = field.column_numbers().filter(may_exist) {
-            return Ok((columns, None));
+            return Some((columns, None));
         }
         let holds_json = |column| {
             self.body.column(column).all(|cell| !cell.contains(|c: char| c.is_alphanumeric()))
@@ -96,16 +94,22 @@ impl<'a> HeadTable<'a> {
         };
         match self.names.as_ref().map(|names| field.path_start_in(names)) {
             Some(Some((column, start))) if start.is_none() || holds_json(column) => {
-                Ok((column..=column, start))
+                Some((column..=column, start))
             }
-            None if has_no_data => Ok((0..=0, None)),
-            _ => bail!("{flag} {field}: there is no such column. {}", self.listing()),
+            None if has_no_data => Some((0..=0, None)),
+            _ => None,
         }
+    }
+
+    /// Does the same, and fails if there is no such column.
+    pub fn locate<'f>(&self, role: Role, field: &'f Field) -> Result<FieldLocation<'f>> {
+        self.find(field)
+            .with_context(|| format!("{role} {field}: there is no such column. {}", self.listing()))
     }
 
     /// The column that a field names, if it is just one and has values in the head.
     pub fn single_column(&self, field: &Field) -> Option<usize> {
-        let (columns, nested) = self.locate("", field).ok().filter(|_| !field.is_message_key())?;
+        let (columns, nested) = self.find(field).filter(|_| !field.is_message_key())?;
         let is_single = nested.is_none() && columns.start() == columns.end();
         Some(*columns.start()).filter(|&column| is_single && column < self.width())
     }
@@ -113,8 +117,8 @@ impl<'a> HeadTable<'a> {
     /// For each column, whether a flag names it.
     pub fn claimed(&self, options: &InputOptions) -> Result<Vec<bool>> {
         let mut claimed = vec![false; self.width()];
-        for (flag, field) in options.record_fields() {
-            let (columns, _) = self.locate(flag, field)?;
+        for (role, field) in options.record_fields() {
+            let (columns, _) = self.locate(role, field)?;
             let named = claimed.iter_mut().enumerate().filter(|(at, _)| columns.contains(at));
             named.for_each(|(_, is_claimed)| *is_claimed = true);
         }
@@ -127,9 +131,9 @@ impl<'a> HeadTable<'a> {
         column_items: Vec<ColumnItem>,
     ) -> Result<TableSyntax> {
         let (mut columns, mut nested) = (Vec::new(), Vec::new());
-        for (number, (flag, field)) in options.fields().enumerate() {
+        for (number, (role, field)) in options.fields().enumerate() {
             let (range, start) =
-                if field.is_message_key() { (0..=0, None) } else { self.locate(flag, field)? };
+                if field.is_message_key() { (0..=0, None) } else { self.locate(role, field)? };
             columns.push(range);
             nested.extend(start.map(|name| (number, name.to_owned())));
         }

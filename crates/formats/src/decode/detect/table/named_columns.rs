@@ -8,7 +8,7 @@ use crate::decode::detect::advice::{Advisor, Reading, ReadingFlag, Refusal};
 use crate::decode::detect::formats::JsonColumns;
 use crate::decode::detect::list_columns::{ListKind, pieces_recombine, printed_length};
 use crate::decode::detect::profile::ColumnProfile;
-use crate::decode::field::Field;
+use crate::decode::field::{Field, Role};
 use crate::decode::json::JsonPath;
 use crate::decode::rows::{ColumnItem, write_as_json};
 
@@ -23,7 +23,7 @@ impl ItemSearch<'_> {
         let options = self.options;
         for field in options.group_by.iter().chain(&options.time).filter(|it| !it.is_message_key())
         {
-            let is_nested = self.table.locate("", field).is_ok_and(|(_, start)| start.is_some());
+            let is_nested = self.table.find(field).is_some_and(|(_, start)| start.is_some());
             ensure!(
                 !is_nested || JsonPath::of(field).marked_arrays.is_empty(),
                 "{field} may have several values in one row; choose an element, as in COLUMN[key=NAME].value"
@@ -113,7 +113,7 @@ impl ItemSearch<'_> {
         let mut others = Vec::new();
         for field in &self.options.attributes {
             match (!field.is_message_key())
-                .then(|| self.table.locate("--attributes", field))
+                .then(|| self.table.locate(Role::Attribute, field))
                 .transpose()?
             {
                 Some((columns, None)) => {

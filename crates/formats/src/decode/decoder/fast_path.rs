@@ -1,5 +1,5 @@
-//! A short way to decode the most common records: JSON with the same structure as earlier records,
-//! and rows of plain words.
+//! The fast path for the most common records: JSON with the same structure as earlier records, and
+//! rows of plain words.
 //!
 //! Values are used where they lie in the record. Anything unusual, and any error, makes these
 //! methods return `None`, and the record then takes the decoder's general path.
@@ -62,13 +62,13 @@ fn push_item(items: &mut BasketBuilder, value: JsonScalar<'_>) -> Option<()> {
 impl Decoder {
     /// What [`Decoder::key_and_time`] gives.
     #[inline(always)]
-    pub(super) fn familiar_key_and_time(&mut self, record: &RawRecord<'_>) -> Option<KeyAndTime> {
+    pub(super) fn fast_key_and_time(&mut self, record: &RawRecord<'_>) -> Option<KeyAndTime> {
         let RecordSyntax::Json(paths) = &mut self.syntax else { return None };
         let payload = record
             .payload
-            .filter(|it| self.shortcuts.key_and_time && it.len() <= MAX_RECORD_BYTES)?;
+            .filter(|it| self.fast_paths.key_and_time && it.len() <= MAX_RECORD_BYTES)?;
         let mut reader = KeyAndTimeReader::new(&self.roles, &mut self.times, record);
-        paths.visit_if_familiar(
+        paths.visit_by_template(
             payload,
             (reader.missing, false),
             #[inline(always)]
@@ -79,7 +79,7 @@ impl Decoder {
 
     /// Does the same and appends the record's basket to `packed`, in one pass.
     #[inline(always)]
-    pub(super) fn familiar_record(
+    pub(super) fn fast_record(
         &mut self,
         record: &RawRecord<'_>,
         packed: &mut Vec<u8>,
@@ -88,11 +88,11 @@ impl Decoder {
         else {
             return None;
         };
-        let is_allowed = self.shortcuts.key_and_time && self.shortcuts.items;
+        let is_allowed = self.fast_paths.key_and_time && self.fast_paths.items;
         let payload = record.payload.filter(|it| is_allowed && it.len() <= MAX_RECORD_BYTES)?;
         let mut reader = KeyAndTimeReader::new(&self.roles, &mut self.times, record);
         self.items.clear();
-        let present = paths.visit_if_familiar(
+        let present = paths.visit_by_template(
             payload,
             (reader.missing | of_items, true),
             #[inline(always)]
@@ -106,27 +106,27 @@ impl Decoder {
         Some(found)
     }
 
-    /// Lets [`Decoder::familiar_record`] learn from a record that it did not read. The record must
+    /// Lets [`Decoder::fast_record`] learn from a record that it did not read. The record must
     /// have a valid key and time. Otherwise, in `{"a":[],"a":1}`, the template would find the key
     /// `1`, while the general path stops at the empty array.
-    pub(super) fn note_unfamiliar(&mut self, record: &RawRecord<'_>) {
+    pub(super) fn note_template_miss(&mut self, record: &RawRecord<'_>) {
         let FieldRoles { key, time, items, .. } = self.roles;
         if let (RecordSyntax::Json(paths), Some(payload), 1..) =
             (&mut self.syntax, record.payload, items)
-            && self.shortcuts.key_and_time
-            && self.shortcuts.items
+            && self.fast_paths.key_and_time
+            && self.fast_paths.items
         {
-            paths.note_unfamiliar(payload, (key | time | items, true), &mut self.values);
+            paths.note_template_miss(payload, (key | time | items, true), &mut self.values);
         }
     }
 
     /// Replaces the basket with the items of a record.
     #[inline(always)]
-    pub(super) fn push_familiar_items(&mut self, payload: &[u8]) -> Option<()> {
-        self.shortcuts.items.then(|| self.items.clear())?;
+    pub(super) fn push_fast_items(&mut self, payload: &[u8]) -> Option<()> {
+        self.fast_paths.items.then(|| self.items.clear())?;
         match (&mut self.syntax, self.roles.items) {
             (RecordSyntax::Json(paths), wanted @ 1..) => {
-                let present = paths.visit_if_familiar(
+                let present = paths.visit_by_template(
                     payload,
                     (wanted, true),
                     #[inline(always)]

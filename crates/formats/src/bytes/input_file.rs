@@ -25,15 +25,16 @@ const PROBED_BYTES: u64 = 8 << 20;
 /// How many bytes are searched in each plain file, however many files there are.
 const MIN_PROBED_BYTES: u64 = 256 << 10;
 
-/// A part of the input that has a layout of its own. All threads and passes share it.
+/// A file, pipe or member of an archive, which has a layout of its own. All threads and passes
+/// share it.
 #[derive(Debug)]
-pub struct InputPart {
+pub struct InputFile {
     /// The name for messages.
     pub name: String,
     pub layout: OnceLock<Arc<Layout>>,
-    place: PartPlace,
-    /// The parts that take the place of this one, once it has turned out to be an archive.
-    members: OnceLock<Vec<Arc<InputPart>>>,
+    place: FileLocation,
+    /// The files that take the place of this one, once it has turned out to be an archive.
+    members: OnceLock<Vec<Arc<InputFile>>>,
     detected: DetectedEncoding,
     has_been_probed: AtomicBool,
     has_been_converted: AtomicBool,
@@ -41,16 +42,16 @@ pub struct InputPart {
 }
 
 #[derive(Debug)]
-enum PartPlace {
+enum FileLocation {
     /// An input, and how many of its bytes may be searched for a legacy encoding.
     Input(Input, u64),
     /// A member of an archive, its path there, and the layers of the archive.
     Member(ArchiveMember, String, String),
 }
 
-/// How a part's bytes became text.
+/// How a file's bytes became text.
 #[derive(Clone, Default)]
-pub struct PartConversion {
+pub struct Conversion {
     /// The archive, compression and encoding that were undone, each followed by a comma and a space.
     pub layers: String,
     pub origin: TextOrigin,
@@ -58,15 +59,15 @@ pub struct PartConversion {
     pub parquet: Option<Arc<ParquetFile>>,
 }
 
-impl InputPart {
-    /// Creates a part for each of `inputs`.
+impl InputFile {
+    /// Creates a file for each of `inputs`.
     pub fn of_inputs(inputs: &[Input]) -> Vec<Arc<Self>> {
         let budget = (PROBED_BYTES / inputs.len().max(1) as u64).max(MIN_PROBED_BYTES);
-        let place = |input: &Input| PartPlace::Input(input.clone(), budget);
+        let place = |input: &Input| FileLocation::Input(input.clone(), budget);
         inputs.iter().map(|input| Self::new(input.to_string(), place(input))).collect()
     }
 
-    fn new(name: String, place: PartPlace) -> Arc<Self> {
+    fn new(name: String, place: FileLocation) -> Arc<Self> {
         Arc::new(Self {
             name,
             layout: OnceLock::new(),
@@ -79,15 +80,15 @@ impl InputPart {
         })
     }
 
-    /// The part's length, if it can be read more than once.
+    /// The file's length, if it can be read more than once.
     pub fn size(&self) -> Result<Option<u64>> {
         match &self.place {
-            PartPlace::Input(input, _) => input.size(),
-            PartPlace::Member(member, ..) => Ok(Some(member.size())),
+            FileLocation::Input(input, _) => input.size(),
+            FileLocation::Member(member, ..) => Ok(Some(member.size())),
         }
     }
 
-    /// The members, if the part has been opened and is an archive.
+    /// The members, if the file has been opened and is an archive.
     pub fn members(&self) -> Option<&[Arc<Self>]> {
         self.members.get().map(Vec::as_slice)
     }
@@ -98,9 +99,9 @@ impl InputPart {
         (!self.has_reported_encoding.swap(true, Ordering::Relaxed)).then_some(name)
     }
 
-    /// Opens the part if it is a regular file of plain UTF-8.
+    /// Opens the file if it is a regular file of plain UTF-8.
     pub fn open_plain(&self, encoding: Option<&'static Encoding>) -> Result<Option<File>> {
-        let (PartPlace::Input(input, budget), Some(size)) = (&self.place, self.size()?) else {
+        let (FileLocation::Input(input, budget), Some(size)) = (&self.place, self.size()?) else {
             return Ok(None);
         };
         let (file, mut start) = (input.open()?, [0; ContainerKind::SIGNATURE_BYTES]);
@@ -123,19 +124,19 @@ impl InputPart {
         Ok(self.detected.get().is_none().then_some(file))
     }
 
-    /// Opens the part as a stream of UTF-8, which may wait for a pipe. An archive yields an empty
+    /// Opens the file as a stream of UTF-8, which may wait for a pipe. An archive yields an empty
     /// stream, and has [`Self::members`] afterwards.
     pub fn open_text(
         &self,
         options: &InputOptions,
         is_live: bool,
         bytes_read: &Arc<AtomicU64>,
-    ) -> Result<(ByteStream, PartConversion)> {
+    ) -> Result<(ByteStream, Conversion)> {
         let consumed = Arc::new(AtomicU64::new(0));
         let (stored, region, path, mut layers) = self.open_stored(&consumed, bytes_read)?;
         let (stream, compression) = stream::decompress(stored)?;
         let (kind, mut stream) = stream::sniff(stream)?;
-        let is_member = matches!(self.place, PartPlace::Member(..));
+        let is_member = matches!(self.place, FileLocation::Member(..));
         if compression.is_some() && (is_member || kind.is_some()) {
             stream = Box::new(ExpansionGuard::new(stream, Arc::clone(&consumed)));
         }
@@ -144,7 +145,7 @@ impl InputPart {
             let detected = Arc::clone(&self.detected);
             let (text, encoding) = transcode::to_utf8(stream, options.encoding, detected, is_live)?;
             layers.extend(encoding.map(|name| format!("{name}, ")));
-            return Ok((text, PartConversion { layers, ..PartConversion::default() }));
+            return Ok((text, Conversion { layers, ..Conversion::default() }));
         };
 
         let region = region.filter(|_| compression.is_none());
@@ -182,10 +183,10 @@ impl InputPart {
                 self.set_members(members, &format!("{layers}tar, "))
             }
         };
-        Ok((text, PartConversion { layers, origin, parquet }))
+        Ok((text, Conversion { layers, origin, parquet }))
     }
 
-    /// Returns the part's bytes as they are stored, the same bytes as a region if they can be read
+    /// Returns the file's bytes as they are stored, the same bytes as a region if they can be read
     /// out of order, its path, and the layers of the archive that it is in.
     fn open_stored(
         &self,
@@ -193,7 +194,7 @@ impl InputPart {
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<(ByteStream, Option<FileRegion>, String, String)> {
         match &self.place {
-            PartPlace::Input(input, _) => {
+            FileLocation::Input(input, _) => {
                 let file = input.open()?;
                 let region = input.size()?.map(|_| FileRegion::whole(file.try_clone()?));
                 let path = match input {
@@ -203,7 +204,7 @@ impl InputPart {
                 let stream = counted(counted(Box::new(file), bytes_read), consumed);
                 Ok((stream, region.transpose()?, path, String::new()))
             }
-            PartPlace::Member(member, path, layers) => {
+            FileLocation::Member(member, path, layers) => {
                 let stream = member.open(ReadProgress::new(bytes_read, member.unread_bytes()))?;
                 let region = match member {
                     ArchiveMember::Tar(region) => Some(region.clone()),
@@ -220,11 +221,11 @@ impl InputPart {
         members: Vec<(String, ArchiveMember)>,
         layers: &str,
     ) -> (ByteStream, TextOrigin) {
-        let parts = members.into_iter().map(|(path, member)| {
+        let files = members.into_iter().map(|(path, member)| {
             let name = format!("{} in {}", printable(&path), self.name);
-            Self::new(name, PartPlace::Member(member, path, layers.to_owned()))
+            Self::new(name, FileLocation::Member(member, path, layers.to_owned()))
         });
-        self.members.get_or_init(|| parts.collect());
+        self.members.get_or_init(|| files.collect());
         (Box::new(io::empty()), TextOrigin::Text)
     }
 }
