@@ -17,7 +17,7 @@ pub struct CheckedDecoder {
     layout: Arc<Layout>,
     evidence: Option<DelimiterEvidence>,
     decoder: Decoder,
-    /// See [`Layout::element_decoder`].
+    /// If each element of a JSON array is a record: the keys that lead to it, and their decoder.
     elements: Option<Box<(String, Decoder)>>,
     /// The schemas of the current batch, kept while the decoder may still be replaced.
     schemas: SchemaCatalog,
@@ -93,7 +93,8 @@ impl CheckedDecoder {
         !self.is_checking() && self.elements.is_none()
     }
 
-    /// See [`Decoder::is_keyed_by_group`]. Keys inside an array are never the message's.
+    /// Calls [`Decoder::is_keyed_by_group`]. If the records are the elements of an array, each has
+    /// a key of its own, so the answer is no.
     pub fn is_keyed_by_group(&mut self, record: &RawRecord<'_>) -> Option<bool> {
         if self.elements.is_some() { Some(false) } else { self.decoder.is_keyed_by_group(record) }
     }

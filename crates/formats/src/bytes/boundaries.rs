@@ -8,7 +8,7 @@ use crate::decode::{Delimiter, Framing, QuoteTracker};
 pub enum BoundaryFinder {
     Lines,
     Quoted(QuoteState),
-    /// Rows with escapes, and whether one has begun.
+    /// Rows with backslash escapes, and whether the last byte was inside a row.
     Escaped(QuoteTracker, bool),
     Json(BracketState),
 }

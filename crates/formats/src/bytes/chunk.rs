@@ -25,7 +25,7 @@ pub struct Chunk {
     /// The thread that last filled the chunk.
     pub filled_by: Option<ThreadId>,
     pub scan: LineScan,
-    /// What has been decoded of the line before each end.
+    /// What a reading thread has already decoded of each line.
     pub decoded: DecodedRecords,
 }
 

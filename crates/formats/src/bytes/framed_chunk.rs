@@ -8,7 +8,7 @@ use topsets_core::util::prefetch;
 use super::chunk::Chunk;
 use crate::decode::{DelimiterEvidence, RawBatch, RawRecord, RowRewriter};
 
-/// How messages give the place of a record.
+/// How error messages give the location of a record.
 #[derive(Clone, Copy, Debug, Default)]
 pub enum PlaceNaming {
     #[default]

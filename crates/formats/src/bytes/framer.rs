@@ -55,8 +55,8 @@ impl Framer {
             self.preamble -= skipped;
         }
         self.boundaries.correct_ends(&mut chunk, &mut self.scratch);
-        // Framing only removes line ends, those inside quotes, so with the same number the lines
-        // that were decoded are still the records.
+        // A reading thread may have decoded each line as a record. Line ends inside quotes have now
+        // been removed, so its results are valid only if the number of ends has not changed.
         if chunk.decoded.count() != chunk.scan.count() {
             chunk.decoded.clear();
         }
@@ -132,7 +132,7 @@ mod tests {
     use crate::bytes::in_memory::frame_in_reads;
     use crate::decode::Delimiter;
 
-    /// Each record and its place, when `text` arrives in reads of the given sizes.
+    /// Each record and its location, when `text` arrives in reads of the given sizes.
     fn frame(
         text: &str,
         framing: Framing,
@@ -143,7 +143,7 @@ mod tests {
             frame_in_reads(text.as_bytes(), Framer::new(framing, preamble), reads).unwrap();
         records
             .into_iter()
-            .map(|(bytes, place)| (String::from_utf8(bytes).unwrap(), place))
+            .map(|(bytes, location)| (String::from_utf8(bytes).unwrap(), location))
             .collect()
     }
 

@@ -23,8 +23,8 @@ pub fn utf8_head(bytes: &[u8]) -> Result<Vec<u8>> {
     Ok(text)
 }
 
-/// Returns each record and its place, when `text` arrives in reads that cycle through the sizes in
-/// `reads`.
+/// Returns each record and its location, when `text` arrives in reads that cycle through the sizes
+/// in `reads`.
 pub fn framed_records(
     text: &[u8],
     layout: &Layout,

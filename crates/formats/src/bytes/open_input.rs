@@ -24,7 +24,7 @@ pub struct OpenInput {
     /// The chunks that were read for detection and are not yet framed.
     queued: VecDeque<Chunk>,
     head: Vec<u8>,
-    /// The length of the next head to try, and the number of rows that it must reach beyond.
+    /// How many bytes to detect the layout from. It doubles until those bytes suffice.
     head_length: usize,
     skip_rows: usize,
     first_line_at: Option<Instant>,

@@ -93,7 +93,7 @@ pub fn open_zip(region: FileRegion, name: &str) -> Result<ZipContents> {
         if entry.is_dir() {
             continue;
         }
-        selection.offer(&entry.name().map_err(zip_error)?, entry.is_file(), || {
+        selection.add(&entry.name().map_err(zip_error)?, entry.is_file(), || {
             let (size, stored) = (entry.size(), entry.compressed_size());
             expanded = expanded.saturating_add(size);
             ExpansionLimit::ARCHIVE.check(length, expanded)?;
@@ -172,7 +172,7 @@ pub fn read_tar(
         );
         allowance.set(size);
         if !kind.is_dir() && !kind.is_pax_global_extensions() {
-            selection.offer(&path, kind.is_file() || kind.is_contiguous(), || {
+            selection.add(&path, kind.is_file() || kind.is_contiguous(), || {
                 Ok(ArchiveMember::Tar(match is_copied {
                     true => region.append(&mut entry)?,
                     false => region.slice(entry.raw_file_position(), size),

@@ -58,7 +58,7 @@ fn walk(root: &Path, within: &Path, selection: &mut FileSelection<PathBuf>) -> R
             let escaped = || relative.as_os_str().as_encoded_bytes().escape_ascii().to_string();
             let name =
                 relative.to_str().map_or_else(|| escaped().replace('\\', "%"), str::to_owned);
-            selection.offer(&name, metadata.is_file(), || Ok(path))?;
+            selection.add(&name, metadata.is_file(), || Ok(path))?;
         }
     }
     Ok(())

@@ -22,7 +22,7 @@ impl ExpansionLimit {
     pub const WORKBOOK: Self =
         Self { bytes: 64 << 20, ratio: 100, advice: "save the sheet as CSV" };
     /// For the text of the rows of a sheet or a Parquet file. Both can repeat a value at almost no
-    /// cost, so honest files have high ratios too.
+    /// cost, so ordinary files have high ratios too.
     pub const ROWS: Self = Self { bytes: 1 << 30, ratio: 10_000, advice: "export it as CSV" };
 
     /// Fails if `expanded` bytes are too many to come from `stored` bytes.
@@ -40,7 +40,7 @@ impl ExpansionLimit {
     }
 }
 
-/// Holds a decompressed stream to [`ExpansionLimit::ARCHIVE`].
+/// A decompressed stream that fails once it exceeds [`ExpansionLimit::ARCHIVE`].
 pub struct ExpansionGuard<R> {
     stream: R,
     stored: Arc<AtomicU64>,

@@ -37,8 +37,8 @@ pub enum FileRole {
 }
 
 impl FileRole {
-    /// The role of the file at `path` within a folder or an archive. Fails if the path shows that
-    /// the files make up a table whose log says which of them count.
+    /// The role of the file at `path` within a folder or an archive. Fails if the path belongs to a
+    /// Delta Lake, Hudi or Iceberg table, where only the table's log says which files are current.
     pub fn of(path: &str) -> Result<Self> {
         let path = path.to_lowercase();
         let steps = || path.split(['/', '\\']).filter(|step| !matches!(*step, "" | "." | ".."));
@@ -110,7 +110,7 @@ impl<T> FileSelection<T> {
     }
 
     /// Adds a file. `open` is called only if the file is a regular one that holds data.
-    pub fn offer(
+    pub fn add(
         &mut self,
         path: &str,
         is_regular: bool,

@@ -58,7 +58,7 @@ impl BasketBuilder {
         self.push_clean(&clean(raw)?)
     }
 
-    /// Does the same for an item that [`clean`] has already returned.
+    /// Adds an item that has been through [`clean`], unless it is blank or excluded.
     #[inline(always)]
     pub fn push_clean(&mut self, item: &[u8]) -> Result<(), RecordError> {
         if self.is_verbatim { self.basket.try_push(item) } else { self.push_by_rules(item) }
@@ -94,7 +94,7 @@ impl BasketBuilder {
             && pack_words(Isa::current(), row, self.basket.packed_mut())
     }
 
-    /// Packs many rows into `packed` if that is all that their words need, and returns whether it
+    /// Packs many rows into `packed` if none of their words needs cleaning, and returns whether it
     /// did. `longest` is the length of the longest row with its line end.
     pub fn pack_plain_rows(&self, rows: &[u8], longest: usize, packed: &mut Vec<u8>) -> bool {
         longest <= MAX_ITEM_BYTES

@@ -43,7 +43,7 @@ impl BasketSyntax {
         }
     }
 
-    /// Whether that is certain of each of these lines.
+    /// Whether the items of every one of these lines are certain to be separated by spaces.
     pub fn are_rows_of_words(&self, lines: &[u8]) -> bool {
         match self {
             Self::DelimitedOrArray(Delimiter::SPACE, _) => {

@@ -153,8 +153,9 @@ impl Cleaner {
         self.fold_case(item)
     }
 
-    /// Changes an item that may have been changed already. Rules that would change their own result
-    /// again are taken to have been applied.
+    /// Applies the rules to an item from a flag, which the user may have written in its cleaned
+    /// form. If applying them twice differs from applying them once, the item is taken to be in
+    /// that form.
     fn change_once(&self, item: &str) -> String {
         let changed = self.change(item, |_, _| false);
         if self.change(&changed, |_, _| false) == changed { changed } else { item.into() }.into()
@@ -175,7 +176,7 @@ impl Cleaner {
     }
 
     fn leaves_out(&self, item: &str) -> bool {
-        // Every rule is tried, so that none seems to have matched nothing.
+        // Every rule is tried even after a match, so that none is wrongly reported as unmatched.
         let patterns = self.exclude_matching.iter();
         let matches =
             patterns.filter(|(pattern, flag)| flag.note(pattern.0.is_match(item))).count();

@@ -1,4 +1,5 @@
-//! Remembers whether a filter or a cleaning rule has ever matched, so that a mistyped one is noticed.
+//! Remembers whether a filter or a cleaning rule has ever matched, so that a mistyped one is
+//! noticed.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -1,4 +1,4 @@
-//! Reads the first records into transactions, to show what a set of flags makes of an input.
+//! Reads the first records into transactions, to show how a set of flags reads an input.
 
 use foldhash::HashMap;
 use topsets_core::model::{Batch, RecordError};
@@ -16,7 +16,7 @@ pub struct Trial {
     pub transactions: Vec<Vec<String>>,
     /// The number of records that were rejected.
     pub rejected: usize,
-    /// The place of the first of them, and its fault.
+    /// The location of the first of them, and its error.
     pub first_rejection: Option<(String, RecordError)>,
     /// The index of each key's transaction.
     by_key: HashMap<u64, usize>,
@@ -24,7 +24,7 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Whether the trial has read all that it will.
+    /// Whether the trial has reached its limit on records or on bytes.
     pub fn is_full(&self) -> bool {
         self.records >= MAX_RECORDS || self.bytes >= MAX_BYTES
     }

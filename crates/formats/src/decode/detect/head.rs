@@ -111,8 +111,8 @@ impl<'a> InputHead<'a> {
         }
     }
 
-    /// The head without what lies far beyond a preamble of `length` bytes. A head that had to grow
-    /// to get past its preamble would otherwise make detection slow.
+    /// The head, cut off about [`Self::WANTED_BYTES`] after a preamble of `length` bytes. A head
+    /// that had to grow to get past its preamble would otherwise make detection slow.
     pub(super) fn shortened_after(&self, length: usize) -> Self {
         let end = self.lines().map(|row| row.end()).find(|&end| end > length + Self::WANTED_BYTES);
         match (self, end.filter(|_| length > Self::WANTED_BYTES / 2)) {
@@ -146,8 +146,8 @@ impl<'a> InputHead<'a> {
         self.rows(0, Framing::Lines)
     }
 
-    /// The complete rows from byte offset `start` on that are not blank. Under a framing with quotes,
-    /// a row may span lines.
+    /// The complete rows from byte offset `start` on that are not blank. Under a framing with
+    /// quotes, a row may span lines.
     pub(super) fn rows(
         &self,
         start: usize,

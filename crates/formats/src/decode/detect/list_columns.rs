@@ -13,9 +13,9 @@ pub enum ListKind {
     Objects,
     /// Lists as a program prints them.
     Printed,
-    /// Pieces between separators, which recur in different places as the items of lists do.
+    /// Parts between separators, which recur in different positions as the items of lists do.
     Lists(Delimiter),
-    /// Pieces between separators, which may be the parts of names.
+    /// Parts between separators, which keep their positions and so may be the parts of names.
     Doubtful(Delimiter),
 }
 

@@ -5,9 +5,9 @@
 //!
 //! Start reading at [`detect_layout`]. It rejects binary input (`binary.rs`), passes the head to a
 //! module of `formats/`, and then checks the times (`times.rs`). All formats that are tables share
-//! `table/`, which decides from a profile of the columns (`profile.rs`). `advice/` finds the flags to
-//! offer when detection fails, and each is tried on the head (`records.rs`) before it is offered. For
-//! Kafka, `messages.rs` first decodes any Avro or Protobuf.
+//! `table/`, which decides from a profile of the columns (`profile.rs`). `advice/` finds the flags
+//! to suggest when detection fails, and each suggestion is first tried on the head (`records.rs`).
+//! For Kafka, `messages.rs` first decodes any Avro or Protobuf.
 
 mod advice;
 mod binary;
@@ -33,7 +33,7 @@ use super::layout::Layout;
 use super::options::InputOptions;
 use super::syntax::RecordSyntax;
 use super::values::MAX_FIELDS;
-use advice::{Offer, Reading};
+use advice::{Suggestion, TriedSuggestion};
 
 pub use advice::Refusal;
 pub(crate) use binary::is_binary;
@@ -45,31 +45,33 @@ pub use messages::detect_messages;
 pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     detect_untried(head, options).map_err(|mut error| {
         if let Some(refusal) = error.downcast_mut::<Refusal>() {
-            refusal.try_readings(|reading| try_reading(head, options, reading.clone()));
+            refusal.try_suggestions(|suggestion| try_suggestion(head, options, suggestion.clone()));
         }
         error
     })
 }
 
-/// Reads the head with the flags of `reading`, and with any further flags that those call for.
-fn try_reading(
+/// Reads the head with the flags of `suggestion`, and with any further flags that those call for.
+fn try_suggestion(
     head: &InputHead<'_>,
     options: &InputOptions,
-    mut reading: Reading,
-) -> Option<Offer> {
+    mut suggestion: Suggestion,
+) -> Option<TriedSuggestion> {
     const MAX_STEPS: usize = 3;
     for _ in 0..MAX_STEPS {
         // A fault in the times is reported once the items are known.
-        let options = InputOptions { time: Vec::new(), ..reading.applied_to(options) };
+        let options = InputOptions { time: Vec::new(), ..suggestion.applied_to(options) };
         match detect_untried(head, &options) {
-            Ok(layout) => return Offer::new(reading, records::trial(&layout, head), &layout),
-            Err(error) => reading = reading.followed_by(error.downcast_ref::<Refusal>()?)?,
+            Ok(layout) => {
+                return TriedSuggestion::new(suggestion, records::trial(&layout, head), &layout);
+            }
+            Err(error) => suggestion = suggestion.followed_by(error.downcast_ref::<Refusal>()?)?,
         }
     }
     None
 }
 
-/// Detects the layout. The readings in a refusal have not been tried.
+/// Detects the layout. The suggestions in a refusal have not been tried.
 fn detect_untried(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     ensure!(
         options.fields().map(|(_, it)| 1 + it.to_string().matches('=').count()).sum::<usize>()

@@ -92,7 +92,8 @@ impl<'a> ColumnProfile<'a> {
             && (self.distinct() >= 5 || self.cells.len() < 30)
     }
 
-    /// Whether the column looks like a key that is written only on the first row of its transaction.
+    /// Whether the column looks like a key that is written only on the first row of its
+    /// transaction.
     pub fn is_on_first_rows(&self) -> bool {
         self.cells.first().is_some_and(|&(row, _)| row == 0)
             && self.fill < 0.9

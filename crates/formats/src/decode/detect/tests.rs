@@ -108,8 +108,8 @@ fn nominal_attributes_of_arff_keep_their_values() {
     assert_eq!(baskets.as_deref(), Ok("sky=light rain+windy=FALSE sky=sun+windy=TRUE"));
 }
 
-/// Baskets of random items, some far more frequent than others. With `is_set`, each is sorted and has
-/// no item twice.
+/// Baskets of random items, some far more frequent than others. With `is_set`, each is sorted and
+/// has no item twice.
 fn random_baskets(
     seed: u64,
     sizes: [usize; 2],
@@ -189,8 +189,8 @@ fn random_tables_are_never_taken_for_baskets() {
             }
         };
         let refusal = read_with(&text, &InputOptions::default()).expect_err(&text);
-        let offer = format!("--group-by {} --items {}\n", name(0), name(1));
-        assert!(refusal.contains(&offer), "seed {seed}, {offer}{refusal}");
+        let suggestion = format!("--group-by {} --items {}\n", name(0), name(1));
+        assert!(refusal.contains(&suggestion), "seed {seed}, {suggestion}{refusal}");
     }
 }
 

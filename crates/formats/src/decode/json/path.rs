@@ -65,7 +65,8 @@ impl JsonPath {
         self.keys == "*." || self.keys.ends_with(".*.")
     }
 
-    /// The keys that both paths go on from, before either has a selector.
+    /// The leading keys that both paths have. They stop short of a last key, and of any key that
+    /// has a selector.
     pub fn shared_with(&self, other: &Self) -> &str {
         let selected = self.selectors.iter().chain(&other.selectors).map(|it| it.at);
         let limit = selected.chain([self.keys.len(), other.keys.len()]).min().unwrap_or(0);

@@ -63,8 +63,8 @@ impl Template {
     }
 
     /// Passes `found` the same values as a walk would find, each with its fields, and returns the
-    /// fields that are present. Returns `None` if `json` does not fit or `found` does, in which case
-    /// some values may already have been passed.
+    /// fields that are present. Returns `None` if `json` does not fit, or if `found` returns
+    /// `None`. Some values may already have been passed by then.
     #[inline(always)]
     pub fn visit(
         &self,
@@ -116,7 +116,7 @@ pub struct TemplateCache {
 }
 
 impl TemplateCache {
-    /// See [`Template::visit`]. A miss is not counted.
+    /// Calls [`Template::visit`]. If the record does not fit, the caller is to count the miss.
     #[inline(always)]
     pub fn visit(
         &mut self,

@@ -1,4 +1,5 @@
-//! Splits the data rows of Weka's ARFF, which are dense, as in `t,?,1`, or sparse, as in `{0 t, 2 1}`.
+//! Splits the data rows of Weka's ARFF, which are dense, as in `t,?,1`, or sparse, as in
+//! `{0 t, 2 1}`.
 
 use topsets_core::model::RecordError;
 use topsets_core::util::excerpt;
@@ -21,7 +22,8 @@ impl ArffRows {
         Self { omitted, is_spaced, value: Vec::new() }
     }
 
-    /// Visits the cells in order. A missing value is blank, and an empty omitted one is not visited.
+    /// Visits the cells in order. A missing value is blank, and an empty omitted one is not
+    /// visited.
     pub(super) fn split(
         &mut self,
         row: &[u8],

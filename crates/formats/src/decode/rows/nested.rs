@@ -53,7 +53,8 @@ impl NestedCells {
     }
 }
 
-/// Appends a cell to `json`, converting it if it is written as Python prints lists and dictionaries.
+/// Appends a cell to `json`, converting it if it is written as Python prints lists and
+/// dictionaries.
 pub fn write_as_json(cell: &[u8], json: &mut Vec<u8>) {
     let first_quote = cell.iter().find(|byte| b"'\"".contains(byte));
     if first_quote != Some(&b'\'') {

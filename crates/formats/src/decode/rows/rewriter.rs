@@ -3,7 +3,7 @@
 use super::fill_down::FillDown;
 use super::w3c::W3cColumns;
 
-/// Must see every row of a file or pipe, in order, before the rows are numbered or sampled.
+/// A rewriter must see every row of a file or pipe, in order, before any is numbered or sampled.
 #[derive(Clone, Debug)]
 pub enum RowRewriter {
     /// Fills blank keys from the rows above.

@@ -19,7 +19,8 @@ pub struct W3cColumns {
     first: Vec<String>,
     delimiter: Delimiter,
     cells: CellSplitter,
-    /// While other fields are declared: their number, and the place of each first field among them.
+    /// If the latest `#Fields` line differs from the first: how many fields it has, and the index
+    /// of each of the `first` fields among them.
     current: Option<(usize, Vec<Option<usize>>)>,
 }
 
@@ -34,12 +35,13 @@ impl W3cColumns {
 
     pub(super) fn rewrite(&mut self, row: &[u8], out: &mut Vec<u8>) {
         if let Some(names) = w3c_field_names(row) {
-            let place = |name: &String| names.iter().position(|it| it.eq_ignore_ascii_case(name));
-            let places = self.first.iter().map(place).collect();
-            self.current = (names != self.first).then_some((names.len(), places));
+            let index = |name: &String| names.iter().position(|it| it.eq_ignore_ascii_case(name));
+            let indexes = self.first.iter().map(index).collect();
+            self.current = (names != self.first).then_some((names.len(), indexes));
             return out.push(b'#');
         }
-        let Some((width, places)) = self.current.as_ref().filter(|_| !row.starts_with(b"#")) else {
+        let Some((width, indexes)) = self.current.as_ref().filter(|_| !row.starts_with(b"#"))
+        else {
             return out.extend_from_slice(row);
         };
         let mut cells = Vec::new();
@@ -49,7 +51,7 @@ impl W3cColumns {
         });
         if cells.len() == *width {
             let ordered: Vec<_> =
-                places.iter().map(|at| at.map_or(&b"-"[..], |at| &cells[at])).collect();
+                indexes.iter().map(|at| at.map_or(&b"-"[..], |at| &cells[at])).collect();
             return out.extend(ordered.join(self.delimiter.as_bytes()));
         }
         out.extend_from_slice(row);

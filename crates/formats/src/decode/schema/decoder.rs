@@ -12,7 +12,8 @@ use super::{DecodedText, Schema, SchemaSource};
 use crate::decode::raw_batch::RawRecord;
 
 /// The results of registry look-ups: for each id, its schema or the reason why its messages cannot
-/// be read. Keys and values are apart, because their subjects may be in different contexts.
+/// be read. Keys and values have separate entries,
+/// because their subjects may be in different contexts.
 pub type SchemaCatalog = BTreeMap<(MessagePart, SchemaId), Result<Arc<Schema>, RecordError>>;
 
 /// Turns a topic's encoded messages into text, one at a time.

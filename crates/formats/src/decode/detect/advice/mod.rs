@@ -1,14 +1,15 @@
-//! Finds the flags to offer when an input cannot be read without them.
+//! Finds the flags to suggest when an input cannot be read without them.
 //!
-//! `roles` guesses what each column is for, and `readings` turns the guesses into flags. A
+//! `roles` guesses what each column is for, and `advisor` turns the guesses into suggestions. A
 //! [`Refusal`] carries those to the user, once they have been tried on the first records.
 
-mod reading;
-mod readings;
+mod advisor;
 mod refusal;
 mod roles;
+mod suggestion;
 
-pub use reading::{Reading, ReadingFlag};
-pub use readings::Advisor;
-pub use refusal::{Offer, Refusal};
+pub use advisor::Advisor;
+pub use refusal::{Refusal, TriedSuggestion};
 pub use roles::{is_key_name, names_items, summaries};
+pub use suggestion::{SuggestedFlag as ReadingFlag, Suggestion as Reading};
+pub use suggestion::{SuggestedFlag, Suggestion};

@@ -4,24 +4,24 @@ use std::fmt;
 
 use topsets_core::util::{counted, excerpt};
 
-use super::reading::Reading;
+use super::suggestion::Suggestion;
 use crate::decode::field_summary::FieldSummary;
 use crate::decode::layout::Layout;
 use crate::decode::trial::Trial;
 
-/// The most offers that a refusal makes.
-const MAX_OFFERS: usize = 3;
+/// The most suggestions that a refusal shows.
+const MAX_SUGGESTIONS: usize = 3;
 
-/// Says why an input cannot be read as it is, and offers flags with which it can.
+/// Says why an input cannot be read as it is, and suggests flags with which it can.
 #[derive(Debug, Default)]
 pub struct Refusal {
-    /// What stands in the way, as a clause.
+    /// Why the input cannot be read, as a clause.
     pub problem: String,
-    /// The readings that have not been tried yet, likeliest first.
-    pub(in crate::decode::detect) readings: Vec<Reading>,
-    /// The readings that work on the first records, likeliest first.
-    pub offers: Vec<Offer>,
-    /// Sentences with the other ways out.
+    /// The suggestions that have not been tried yet, likeliest first.
+    pub(in crate::decode::detect) untried: Vec<Suggestion>,
+    /// The suggestions that work on the first records, likeliest first.
+    pub offers: Vec<TriedSuggestion>,
+    /// Sentences that say what to do if no suggestion fits.
     pub otherwise: String,
     /// A sentence that lists the fields.
     pub listing: String,
@@ -29,54 +29,54 @@ pub struct Refusal {
     pub fields: Vec<FieldSummary>,
 }
 
-/// A reading that has been tried on the first records.
+/// A suggestion that has been tried on the first records.
 #[derive(Debug)]
-pub struct Offer {
+pub struct TriedSuggestion {
     /// The flags, quoted for a shell.
     pub flags: String,
-    /// What the flags take the input to be.
+    /// When the flags are right, as a clause that follows "if".
     pub meaning: &'static str,
-    /// The layout that they give.
+    /// The description of the layout that they give.
     pub description: String,
-    /// What they make of the first records.
+    /// The first records, read with these flags.
     pub trial: Trial,
 }
 
 impl Refusal {
     pub(in crate::decode::detect) fn new(
         problem: impl Into<String>,
-        readings: Vec<Reading>,
+        untried: Vec<Suggestion>,
     ) -> Self {
-        Self { problem: problem.into(), readings, ..Self::default() }
+        Self { problem: problem.into(), untried, ..Self::default() }
     }
 
-    /// Turns the readings that `attempt` accepts into offers.
-    pub(in crate::decode::detect) fn try_readings(
+    /// Tries each untried suggestion with `attempt`, and keeps the first few that work.
+    pub(in crate::decode::detect) fn try_suggestions(
         &mut self,
-        attempt: impl Fn(&Reading) -> Option<Offer>,
+        attempt: impl Fn(&Suggestion) -> Option<TriedSuggestion>,
     ) {
-        for offer in std::mem::take(&mut self.readings).iter().filter_map(attempt) {
-            if self.offers.iter().all(|earlier| earlier.flags != offer.flags) {
-                self.offers.push(offer);
+        for tried in std::mem::take(&mut self.untried).iter().filter_map(attempt) {
+            if self.offers.iter().all(|earlier| earlier.flags != tried.flags) {
+                self.offers.push(tried);
             }
-            if self.offers.len() == MAX_OFFERS {
+            if self.offers.len() == MAX_SUGGESTIONS {
                 break;
             }
         }
     }
 }
 
-impl Reading {
-    /// This reading with the flags that `refusal` offers first.
+impl Suggestion {
+    /// This suggestion with the flags that `refusal` suggests first.
     pub fn followed_by(self, refusal: &Refusal) -> Option<Self> {
-        Some(self.with(&refusal.readings.first()?.flags))
+        Some(self.with(&refusal.untried.first()?.flags))
     }
 }
 
-impl Offer {
-    /// Returns `None` if the trial shows the reading to be wrong or of no use.
+impl TriedSuggestion {
+    /// Returns `None` if the trial shows the suggestion to be wrong or of no use.
     pub(in crate::decode::detect) fn new(
-        reading: Reading,
+        suggestion: Suggestion,
         trial: Trial,
         layout: &Layout,
     ) -> Option<Self> {
@@ -90,15 +90,15 @@ impl Offer {
                 || !layout.options.needs_several_items);
         let description = layout.description.clone();
         works.then(|| Self {
-            flags: reading.to_string(),
-            meaning: reading.meaning,
+            flags: suggestion.to_string(),
+            meaning: suggestion.meaning,
             description,
             trial,
         })
     }
 }
 
-impl fmt::Display for Offer {
+impl fmt::Display for TriedSuggestion {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const SHOWN_ITEMS: usize = 4;
         write!(f, "  {}\n      if {}", self.flags, self.meaning)?;
@@ -127,7 +127,7 @@ impl fmt::Display for Refusal {
             1 => f.write_str(" Pass:")?,
             _ => f.write_str(" Pass one of these:")?,
         }
-        self.offers.iter().try_for_each(|offer| write!(f, "\n{offer}"))?;
+        self.offers.iter().try_for_each(|tried| write!(f, "\n{tried}"))?;
         let gap = if self.offers.is_empty() { " " } else { "\n" };
         let mut rest = [&self.otherwise, &self.listing].into_iter().filter(|it| !it.is_empty());
         rest.try_for_each(|sentences| write!(f, "{gap}{sentences}"))

@@ -9,7 +9,8 @@ use crate::decode::layout::Layout;
 use crate::decode::options::InputOptions;
 use crate::decode::rows::{ACCESS_LOG_FIELDS, RowFormat, RowSplitter};
 
-/// Whether most lines are requests. Flags that give column numbers count the words of a line.
+/// Whether most lines are requests. It is false if a flag gives a column number, because such
+/// numbers count the words of a line.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
     let mut splitter = splitter(options);
     let requests = head.lines().take(100).map(|row| splitter.split(row.text, 0, |_, _| Ok(())));

@@ -52,7 +52,8 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     };
     let written = CellGrid::new(rows(), splitter(vec![String::new(); attributes.len()]));
 
-    // Booleans are items if they are most of the attributes, and otherwise categories like the rest.
+    // Booleans are items if they are most of the attributes, and otherwise categories like the
+    // rest.
     let is_flag = |(column, attribute): (usize, &ArffAttribute)| match &attribute.kind {
         AttributeKind::Nominal(values) => {
             values.len() <= 2 && values.iter().all(|it| is_boolean(it))
@@ -77,8 +78,9 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         );
     }
 
-    // A value that a sparse row omits is the attribute's first. Some writers list only what is present
-    // instead, which shows where the only value of an attribute is true.
+    // A value that a sparse row omits is the attribute's first. Some writers list only the items
+    // that are present instead. They declare a single value, as in `{t}`, and omitting it means
+    // absent.
     let omitted = |(attribute, item): (&ArffAttribute, &ColumnItem)| match (&attribute.kind, item) {
         (AttributeKind::Nominal(values), ColumnItem::Flag(_)) if values.len() < 2 => String::new(),
         (AttributeKind::Nominal(values), ColumnItem::Flag(_))

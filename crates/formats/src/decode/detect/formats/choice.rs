@@ -1,4 +1,4 @@
-//! Chooses the format of an input, unless `--format` has.
+//! Chooses the format of an input, unless `--format` gives it.
 
 use anyhow::{Result, bail};
 
@@ -12,8 +12,8 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     let (notes_end, _) = head.leading_notes(options.skip_rows);
     let body = &head.after(notes_end);
     let after_notes = |layout: Layout| Layout { preamble: notes_end + layout.preamble, ..layout };
-    let is_open = options.delimiter.is_none();
-    let may_be_baskets = is_open && !options.uses_fields() && options.header.is_none();
+    let has_no_delimiter = options.delimiter.is_none();
+    let may_be_baskets = has_no_delimiter && !options.uses_fields() && options.header.is_none();
     let layout = match options.format.unwrap_or(InputFormat::Auto) {
         InputFormat::Json => json::detect(body, options)?,
         InputFormat::Spmf => spmf::detect(body, without_fields(options, "SPMF's format")?),
@@ -21,13 +21,15 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         InputFormat::Arff => arff::detect(body, options)?,
         InputFormat::AccessLog => access_log::detect(body, options)?,
         InputFormat::W3c => w3c::detect(body, options)?,
-        InputFormat::Auto if is_open && arff::fits(body) => arff::detect(body, options)?,
-        InputFormat::Auto if is_open && json::fits(body, options) => json::detect(body, options)?,
+        InputFormat::Auto if has_no_delimiter && arff::fits(body) => arff::detect(body, options)?,
+        InputFormat::Auto if has_no_delimiter && json::fits(body, options) => {
+            json::detect(body, options)?
+        }
         InputFormat::Auto if spmf::fits(body, options) => {
             spmf::detect(body, without_fields(options, "SPMF's format")?)
         }
-        InputFormat::Auto if is_open && w3c::fits(body) => w3c::detect(body, options)?,
-        InputFormat::Auto if is_open && access_log::fits(body, options) => {
+        InputFormat::Auto if has_no_delimiter && w3c::fits(body) => w3c::detect(body, options)?,
+        InputFormat::Auto if has_no_delimiter && access_log::fits(body, options) => {
             access_log::detect(body, options)?
         }
         InputFormat::Auto if !options.uses_fields() && printed_lists::fits(body) => {

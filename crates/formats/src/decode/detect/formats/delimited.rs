@@ -95,7 +95,8 @@ fn split_off_header<'a>(
 fn leaves_delimiter_open(words: &CellGrid<'_>, head: &InputHead<'_>) -> bool {
     /// With fewer rows than this, the spaces may be part of names such as `whole milk`.
     const CONVINCING_ROWS: usize = 20;
-    /// A row of this many words is no name. Few rows of that length may fit in the head.
+    /// One row of this many words is enough. It cannot be a name, and few such rows fit in the
+    /// head.
     const CONVINCING_WORDS: usize = 100;
     // The first messages of a topic are only its first batch, even if the topic has an end.
     let is_whole_input = head.is_stream() && head.is_whole();

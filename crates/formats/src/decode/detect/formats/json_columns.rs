@@ -17,7 +17,7 @@ pub struct JsonColumns {
     prefix: usize,
     /// Each path as a user would write it, and its values, each with the number of its record.
     columns: Vec<(String, Vec<(usize, String)>)>,
-    places: HashMap<String, usize>,
+    indexes: HashMap<String, usize>,
 }
 
 impl JsonColumns {
@@ -54,12 +54,12 @@ impl JsonColumns {
             }
             other => other.to_string(),
         };
-        if !self.places.contains_key(path) && self.columns.len() < MAX_PATHS {
-            self.places.insert(path.to_owned(), self.columns.len());
+        if !self.indexes.contains_key(path) && self.columns.len() < MAX_PATHS {
+            self.indexes.insert(path.to_owned(), self.columns.len());
             self.columns.push((path.to_owned(), Vec::new()));
         }
-        if let Some(&place) = self.places.get(path).filter(|_| !text.is_empty()) {
-            self.columns[place].1.push((self.records, text));
+        if let Some(&index) = self.indexes.get(path).filter(|_| !text.is_empty()) {
+            self.columns[index].1.push((self.records, text));
         }
     }
 

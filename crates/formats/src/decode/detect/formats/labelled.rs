@@ -19,7 +19,8 @@ pub fn fits(head: &InputHead<'_>) -> bool {
         let is_numbered = label.last().is_some_and(u8::is_ascii_digit)
             && label.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-# ".contains(byte))
             && label.iter().filter(|&&byte| byte == b' ').count() <= 1;
-        // Without a space, `12:30 tea` and `3:1,tea` would have labels.
+        // A colon between digits, as in `12:30 tea` and `3:1,tea`, ends a label only if the label
+        // starts with a letter.
         let is_set_off = list.first().is_none_or(|it| !it.is_ascii_digit())
             || label.first().is_some_and(u8::is_ascii_alphabetic);
         is_numbered && is_set_off && labels.insert(label.to_vec())

@@ -15,13 +15,13 @@ use crate::decode::values::FieldValues;
 /// The keys that lead to the array whose elements are records, if a key or a time goes through the
 /// same array as the items.
 pub fn elements_with_keys(survey: &FieldSurvey, options: &InputOptions) -> Option<String> {
-    let own = options.group_by.iter().chain(&options.time).map(JsonPath::of);
-    let shared = own.flat_map(|own| {
+    let key_or_time = options.group_by.iter().chain(&options.time).map(JsonPath::of);
+    let shared = key_or_time.flat_map(|key_or_time| {
         options.items.iter().filter_map(move |items| {
-            let (items, arrays) = (JsonPath::of(items), survey.arrays_on(&own));
-            let shared = own.shared_with(&items);
+            let (items, arrays) = (JsonPath::of(items), survey.arrays_on(&key_or_time));
+            let shared = key_or_time.shared_with(&items);
             let is_selected =
-                |at| own.selectors.iter().chain(&items.selectors).any(|it| it.at == at);
+                |at| key_or_time.selectors.iter().chain(&items.selectors).any(|it| it.at == at);
             let array = arrays.into_iter().rfind(|&at| at <= shared.len() && !is_selected(at))?;
             Some(shared[..array].to_owned())
         })

@@ -11,13 +11,13 @@ pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
         .lines()
         .any(|row| row.text.starts_with(b"@ITEM=") || row.text.starts_with(b"@CONVERTED"));
     let data = || head.lines().map(|row| row.text.trim_ascii()).filter(|row| !is_comment(row));
-    // `1 2|1700000000` is also a table with a list and a time, which flags may say.
-    let is_open = options.delimiter.is_none() && !options.uses_fields();
+    // `1 2|1700000000` could also be a table with a list and a time, and flags may ask for that.
+    let has_no_table_flags = options.delimiter.is_none() && !options.uses_fields();
     let has_times = || data().all(has_time) && data().any(|row| row.contains(&b' '));
     has_metadata
         || (data().next().is_some()
             && (data().all(|row| spmf_items(row).trim_ascii_end().ends_with(b" -2"))
-                || (is_open && (data().all(has_utilities) || has_times()))))
+                || (has_no_table_flags && (data().all(has_utilities) || has_times()))))
 }
 
 /// Whether a row is items, their total utility, the utility of each, and perhaps a period.

@@ -12,7 +12,8 @@ use crate::decode::options::InputOptions;
 use crate::decode::quoting::Quoting;
 use crate::decode::rows::{RowFormat, RowRewriter, RowSplitter, W3cColumns, w3c_field_names};
 
-/// The fields that servers log by default. The end of a log, as `tail -F` gives it, does not name them.
+/// The fields that servers log by default. The end of a log, as `tail -F` gives it, does not name
+/// them.
 const DEFAULT_FIELDS: [&str; 3] = [
     "date time s-ip cs-method cs-uri-stem cs-uri-query s-port cs-username c-ip cs(User-Agent) \
      cs(Referer) sc-status sc-substatus sc-win32-status time-taken",

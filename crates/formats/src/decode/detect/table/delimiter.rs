@@ -10,7 +10,7 @@ use super::grid::{CellGrid, has_words};
 use crate::decode::basket_syntax::starts_like_json;
 use crate::decode::delimiter::Delimiter;
 use crate::decode::delimiter_evidence::{DELIMITERS, is_url_list};
-use crate::decode::detect::advice::{Reading, ReadingFlag, Refusal};
+use crate::decode::detect::advice::{Refusal, SuggestedFlag, Suggestion};
 use crate::decode::detect::head::InputHead;
 use crate::decode::detect::profile::{share, share_of};
 use crate::decode::options::InputOptions;
@@ -47,7 +47,7 @@ pub fn detect_delimiter(
         let grid = occurs.then(|| CellGrid::delimited(head, start, by, options.cell_splitter()));
         Some((by, grid.filter(|grid| grid.divided_rows() > 0)?))
     };
-    // Rows of nothing but delimiters, which spreadsheets write for blank rows, show nothing.
+    // Rows of nothing but delimiters, which spreadsheets write for blank rows, are not counted.
     let has_text =
         |row: &[u8]| row.iter().any(|it| !DELIMITERS.contains(it) && !b" \"".contains(it));
     let divisible = rows.iter().filter(|row| is_divisible(row) && has_text(row)).count();
@@ -77,14 +77,17 @@ pub fn detect_delimiter(
         return Ok(Some(delimiter));
     }
     if coverage(&best) >= 0.1 && !spaces_divide_too(&best) {
-        let readings = vec![
-            Reading::new("items hold spaces", [ReadingFlag::Delimiter(delimiter)]),
-            Reading::new("spaces divide the items", [ReadingFlag::Delimiter(Delimiter::SPACE)]),
+        let suggestions = vec![
+            Suggestion::new("items hold spaces", [SuggestedFlag::Delimiter(delimiter)]),
+            Suggestion::new(
+                "spaces divide the items",
+                [SuggestedFlag::Delimiter(Delimiter::SPACE)],
+            ),
         ];
         let problem = format!(
             "some rows have a {delimiter} and others only spaces, so --delimiter must choose"
         );
-        return Err(Refusal::new(problem, readings).into());
+        return Err(Refusal::new(problem, suggestions).into());
     }
     Ok(Some(Delimiter::SPACE))
 }
@@ -111,12 +114,12 @@ fn is_better(
         return false;
     }
     // The right delimiter gives cells that recur.
-    let lone_share = |grid: &CellGrid<'_>| {
+    let singleton_share = |grid: &CellGrid<'_>| {
         let mut counts = HashMap::<&str, usize>::default();
         grid.cells().for_each(|cell| *counts.entry(cell).or_default() += 1);
         share_of(grid.cells(), |cell| counts[cell] == 1)
     };
-    let beats_spaces = || words.is_none_or(|words| lone_share(grid) <= lone_share(words));
+    let beats_spaces = || words.is_none_or(|words| singleton_share(grid) <= singleton_share(words));
     let divides_many = share(grid.divided_rows(), grid.rows.len()) >= 0.3;
     match rare.as_bytes() {
         b"^" | b"~" => has_columns && beats_spaces(),

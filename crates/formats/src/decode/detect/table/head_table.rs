@@ -23,7 +23,7 @@ pub struct HeadTable<'a> {
     /// The header as written, if the names come from one.
     pub header: Option<RawRow<'a>>,
     pub body: CellGrid<'a>,
-    /// What the format itself says that each column stands for, if it does.
+    /// The item that each column stands for, if the format declares it, as ARFF does.
     pub declared_items: Vec<ColumnItem>,
 }
 

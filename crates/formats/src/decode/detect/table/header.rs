@@ -101,7 +101,7 @@ impl HeaderCandidate<'_> {
     /// Whether most columns hold booleans, as in a one-hot table.
     fn is_above_booleans(&self) -> bool {
         let columns = self.cells.len();
-        // A blank or a boolean above booleans is one more of them.
+        // A blank or a word such as `true` above a column of booleans is data, and not a name.
         let is_named =
             |&column: &usize| !is_boolean(&self.cells[column]) || self.cells[column].len() == 1;
         let booleans =
@@ -116,7 +116,8 @@ impl HeaderCandidate<'_> {
             && !self.names.iter().all(|name| is_boolean(name))
     }
 
-    /// Whether names occur in the rows below, as items do. In a wide table, a few may do so by chance.
+    /// Whether names occur in the rows below, as items do. In a wide table, a few may do so by
+    /// chance.
     fn recurs_below(&self) -> bool {
         self.names.iter().filter(|name| self.below.contains(*name)).count() * 10 > self.names.len()
     }
@@ -165,11 +166,11 @@ impl HeaderCandidate<'_> {
         let chance_of_new = |column: usize| {
             let mut counts = HashMap::<&str, usize>::default();
             self.body.column(column).for_each(|cell| *counts.entry(cell).or_default() += 1);
-            let lone = counts.values().filter(|&&count| count == 1).count();
+            let singletons = counts.values().filter(|&&count| count == 1).count();
             if counts.len() < 2 || self.cells[column].is_empty() {
                 1.0
             } else {
-                share(lone + 1, rows + 1)
+                share(singletons + 1, rows + 1)
             }
         };
         !self.names.iter().any(|name| is_numeric(name))

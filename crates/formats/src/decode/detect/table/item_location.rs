@@ -7,7 +7,7 @@ use super::head_table::HeadTable;
 use super::header::numbered_columns;
 use super::one_hot::{OneHotColumns, is_sparse_matrix};
 use super::signs::TableSigns;
-use crate::decode::detect::advice::{Advisor, Reading, ReadingFlag, Refusal, names_items};
+use crate::decode::detect::advice::{Advisor, Refusal, SuggestedFlag, Suggestion, names_items};
 use crate::decode::detect::cell_kind::is_numeric;
 use crate::decode::detect::list_columns::ListKind;
 use crate::decode::detect::profile::TableProfile;
@@ -24,7 +24,7 @@ pub enum ItemLocation {
     Columns(Vec<ColumnItem>),
 }
 
-/// A table, with all that is known about it.
+/// The first rows of a table and the user's options, from which the items are located.
 pub struct ItemSearch<'a> {
     pub table: &'a HeadTable<'a>,
     pub profile: &'a TableProfile<'a>,
@@ -120,14 +120,14 @@ impl<'a> ItemSearch<'a> {
         if options.format.is_some() {
             return Ok(Some(columns.items(table, true)));
         }
-        if !columns.are_mostly_flags(profile.rows) {
+        if !columns.are_mostly_booleans(profile.rows) {
             return Ok(None);
         }
         let others = Advisor::new(profile, |column| !claimed[column] && columns.is_other(column));
         let has_item_column = (0..claimed.len()).any(|at| {
             !claimed[at] && columns.is_other(at) && names_items(profile.columns[at].name)
         });
-        let problem = match columns.doubtful_column() {
+        let problem = match columns.quantity_column() {
             _ if others.has_runs_of_items()
                 || (has_item_column
                     && (!options.group_by.is_empty() || others.has_key_and_item())) =>
@@ -178,27 +178,27 @@ impl<'a> ItemSearch<'a> {
         let (signs, columns) = (self.signs(), OneHotColumns::new(profile, claimed));
         let is_delimited = table.body.splitter.delimiter().is_some();
         let is_matrix = match table.names {
-            Some(_) => columns.may_be_crosstab() || columns.are_mostly_flags(profile.rows),
+            Some(_) => columns.may_be_crosstab() || columns.are_mostly_booleans(profile.rows),
             None => is_sparse_matrix(table),
         };
         let is_free = |at: usize| {
             !claimed[at] && (!is_matrix || columns.is_other(at) || columns.has_many_categories())
         };
         let (advisor, values_collide) = (Advisor::new(profile, is_free), signs.values_collide(0));
-        let one_hot = Reading::new(
+        let one_hot = Suggestion::new(
             "each column is an item, with booleans or quantities",
-            [ReadingFlag::OneHot],
+            [SuggestedFlag::OneHot],
         );
         let after_id = signs
             .start_of_baskets()
             .filter(|_| is_delimited && !is_matrix && !values_collide)
             .map(|first| {
-                Reading::new(
+                Suggestion::new(
                     "each row ends with a basket",
-                    [ReadingFlag::Items(format!("{}-", first + 1))],
+                    [SuggestedFlag::Items(format!("{}-", first + 1))],
                 )
             });
-        let mut readings = match options.group_by.first() {
+        let mut suggestions = match options.group_by.first() {
             Some(key) => advisor.items_for(table.single_column(key).map(|at| &profile.columns[at])),
             None if values_collide
                 && !advisor.has_runs_of_items()
@@ -209,13 +209,16 @@ impl<'a> ItemSearch<'a> {
             None => advisor.all(),
         };
         let has_item_column =
-            profile.columns.iter().any(|it| names_items(it.name)) && !readings.is_empty();
+            profile.columns.iter().any(|it| names_items(it.name)) && !suggestions.is_empty();
         let is_ragged = profile.columns.last().is_some_and(|last| last.fill < 0.9);
         let is_row_id = profile.columns.first().is_some_and(|first| first.is_unique());
-        for (reading, is_first) in
+        for (suggestion, is_first) in
             [(after_id, is_ragged || is_row_id), (is_matrix.then_some(one_hot), !has_item_column)]
         {
-            readings.splice(if is_first { 0..0 } else { readings.len()..readings.len() }, reading);
+            suggestions.splice(
+                if is_first { 0..0 } else { suggestions.len()..suggestions.len() },
+                suggestion,
+            );
         }
         let format = if table.body.is_spaced() { "words" } else { "csv" };
         let header = if table.header.is_some() && options.header.is_none() {
@@ -228,6 +231,6 @@ impl<'a> ItemSearch<'a> {
         if is_delimited && !options.uses_fields() {
             otherwise += &format!(" If every cell is an item, pass --format {format}{header}.");
         }
-        Refusal { otherwise, ..Refusal::new(problem, readings) }.into()
+        Refusal { otherwise, ..Refusal::new(problem, suggestions) }.into()
     }
 }

@@ -1,8 +1,9 @@
 //! Decides how the rows of a table become transactions, whichever format the table is in.
 //!
 //! Start at [`table_layout`]. It finds the null markers (`nulls`), profiles the columns, finds the
-//! items (`item_location`, `one_hot`, `signs`) and checks the columns that flags name (`named_columns`).
-//! `delimiter`, `quoting` and `header` turn delimited text into a [`HeadTable`] before that.
+//! items (`item_location`, `one_hot`, `signs`) and checks the columns that flags name
+//! (`named_columns`). `delimiter`, `quoting` and `header` turn delimited text into a [`HeadTable`]
+//! before that.
 
 mod delimiter;
 mod grid;

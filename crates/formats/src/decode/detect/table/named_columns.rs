@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 
 use super::item_location::ItemSearch;
 use crate::decode::delimiter::Delimiter;
-use crate::decode::detect::advice::{Advisor, Reading, ReadingFlag, Refusal};
+use crate::decode::detect::advice::{Advisor, Refusal, SuggestedFlag, Suggestion};
 use crate::decode::detect::formats::JsonColumns;
 use crate::decode::detect::list_columns::{ListKind, pieces_recombine, printed_length};
 use crate::decode::detect::profile::ColumnProfile;
@@ -38,19 +38,19 @@ impl ItemSearch<'_> {
             Some(key) if options.nulls.texts.is_empty() || key.fill < 0.6 => {
                 let problem =
                     format!("the key {} is blank in many rows, and never repeats", key.field);
-                let reading = Reading::new(
+                let suggestion = Suggestion::new(
                     "a row without a key belongs to the row above",
-                    [ReadingFlag::FillDown],
+                    [SuggestedFlag::FillDown],
                 );
                 let otherwise = format!("To leave those rows out, pass --where '{}!='.", key.field);
-                Err(Refusal { otherwise, ..Refusal::new(problem, vec![reading]) }.into())
+                Err(Refusal { otherwise, ..Refusal::new(problem, vec![suggestion]) }.into())
             }
             _ => Ok(()),
         }
     }
 
-    /// The separator between the items within a cell, which is detected only if the items are in one
-    /// column. Fails if its cells may or may not be lists, or have too few items for the query.
+    /// The separator between the items within a cell, which is detected only if the items are in
+    /// one column. Fails if its cells may or may not be lists, or have too few items for the query.
     pub fn item_separator(&self) -> Result<Option<Delimiter>> {
         let options = self.options;
         let ([field], None) = (&options.items[..], options.item_separator) else {
@@ -59,9 +59,12 @@ impl ItemSearch<'_> {
         let Some(column) = self.column_of(field) else { return Ok(None) };
         let is_grouped = !options.group_by.is_empty();
         let keys = || Advisor::new(self.profile, |at| !self.claimed[at]).keys_for(Some(column));
-        let split_by = |by| Reading::new("each cell is a list", [ReadingFlag::ItemSeparator(by)]);
-        let whole =
-            Reading::new("each cell is one item", [ReadingFlag::ItemSeparator(Delimiter::NONE)]);
+        let split_by =
+            |by| Suggestion::new("each cell is a list", [SuggestedFlag::ItemSeparator(by)]);
+        let whole = Suggestion::new(
+            "each cell is one item",
+            [SuggestedFlag::ItemSeparator(Delimiter::NONE)],
+        );
         let refusal = match ListKind::of(column.values()) {
             Some(ListKind::Objects) => Refusal::new(
                 format!("column {field} holds objects, so --items must name a field inside them"),
@@ -74,10 +77,10 @@ impl ItemSearch<'_> {
             Some(ListKind::Doubtful(by))
                 if !is_grouped && self.profile.rows >= 10 && !keys().is_empty() =>
             {
-                let readings = keys().into_iter().take(1).chain([split_by(by)]).collect();
+                let suggestions = keys().into_iter().take(1).chain([split_by(by)]).collect();
                 Refusal::new(
                     format!("the cells of column {field} may be lists, or names that hold a {by}"),
-                    readings,
+                    suggestions,
                 )
             }
             _ if is_grouped => return Ok(None),
@@ -93,13 +96,13 @@ impl ItemSearch<'_> {
                 && !options.all_attributes =>
             {
                 let has_words = pieces_recombine(column.values(), Delimiter::SPACE);
-                let readings =
+                let suggestions =
                     keys().into_iter().chain(has_words.then(|| split_by(Delimiter::SPACE)));
                 let problem = format!(
                     "column {field} holds one item per row, so no row has an itemset of this size"
                 );
                 let otherwise = "--group-by gathers the rows of one transaction, and --item-separator splits cells.".to_owned();
-                Refusal { otherwise, ..Refusal::new(problem, readings.collect()) }
+                Refusal { otherwise, ..Refusal::new(problem, suggestions.collect()) }
             }
             None => return Ok(None),
         };
@@ -132,8 +135,8 @@ impl ItemSearch<'_> {
     }
 }
 
-/// The readings that take the items from inside the objects of `column`.
-fn paths_into(column: &ColumnProfile<'_>) -> Vec<Reading> {
+/// The suggestions that take the items from inside the objects of `column`.
+fn paths_into(column: &ColumnProfile<'_>) -> Vec<Suggestion> {
     let as_json = |cell: &str| {
         let mut json = Vec::new();
         write_as_json(cell.as_bytes(), &mut json);
@@ -142,8 +145,10 @@ fn paths_into(column: &ColumnProfile<'_>) -> Vec<Reading> {
     let cells: Vec<_> = column.values().map(as_json).collect();
     let columns =
         JsonColumns::under(&column.field, &Vec::from_iter(cells.iter().map(Vec::as_slice)));
-    let keys =
-        Reading::new("the keys are the items", [ReadingFlag::Items(format!("{}.*", column.field))]);
+    let keys = Suggestion::new(
+        "the keys are the items",
+        [SuggestedFlag::Items(format!("{}.*", column.field))],
+    );
     let profile = columns.profile();
     let advisor = Advisor::new(&profile, |_| true);
     let inside = if column.values().all(|cell| cell.starts_with('[')) {

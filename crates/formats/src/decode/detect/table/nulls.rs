@@ -23,8 +23,7 @@ pub fn detect_nulls(table: &mut HeadTable<'_>, options: &mut InputOptions) {
     let is_wanted = |marker: &&str| !options.filters.iter().any(|it| it.mentions(marker));
     let found =
         COMMON_NULLS.into_iter().filter(|marker| table.body.cells().any(|cell| cell == *marker));
-    let markers =
-        found.filter(is_wanted).filter(|marker| stands_for_nothing(marker, table, options));
+    let markers = found.filter(is_wanted).filter(|marker| is_null_marker(marker, table, options));
     // A marker that `--exclude` names is left to that flag, which would otherwise match nothing.
     let markers = markers.filter(|marker| !options.cleaner.apply(marker).is_empty());
     options.nulls.texts = markers.map(str::to_owned).collect();
@@ -35,7 +34,7 @@ pub fn detect_nulls(table: &mut HeadTable<'_>, options: &mut InputOptions) {
     }
 }
 
-fn stands_for_nothing(marker: &str, table: &HeadTable<'_>, options: &InputOptions) -> bool {
+fn is_null_marker(marker: &str, table: &HeadTable<'_>, options: &InputOptions) -> bool {
     let body = &table.body;
     let named: Vec<_> =
         options.record_fields().map(|(_, field)| table.single_column(field)).collect();
@@ -79,7 +78,7 @@ fn is_code(cell: &str) -> bool {
     (2..=5).contains(&cell.len()) && cell.bytes().all(|byte| byte.is_ascii_uppercase())
 }
 
-/// Whether a marker brings baskets to one width.
+/// Whether a marker pads short baskets, so that all rows have the same number of cells.
 fn pads_rows(marker: &str, body: &CellGrid<'_>) -> bool {
     let marked = || body.rows.iter().filter(|row| row.cells.iter().any(|cell| cell == marker));
     let repeats = |row: &SplitRow<'_>| row.cells.iter().filter(|cell| *cell == marker).count() > 1;

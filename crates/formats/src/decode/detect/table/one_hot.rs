@@ -10,7 +10,7 @@ use crate::decode::rows::{ColumnItem, is_total_label, parse_quantity};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum OneHotRole {
     /// Booleans, or quantities that are mostly 0 or 1.
-    Flags,
+    Booleans,
     /// No value in the first rows, like an item that none of them has.
     Blank,
     /// Other numbers, many of which are 0 or blank. They may be quantities of an item.
@@ -19,7 +19,7 @@ enum OneHotRole {
     Measures,
     Categories,
     /// An id, a time, the sum of a row, or a column that a flag names.
-    Aside,
+    Ignored,
 }
 
 /// The columns of a table, seen as those of a one-hot table.
@@ -32,23 +32,23 @@ impl OneHotColumns {
                 column.share_of(|cell| parse_quantity(cell.as_bytes()).is_some()) >= 0.95;
             let zeros = column.share_of(|cell| parse_quantity(cell.as_bytes()) == Some(0.0));
             match () {
-                _ if claimed[at] || is_id(at, column, profile.rows) => OneHotRole::Aside,
+                _ if claimed[at] || is_id(at, column, profile.rows) => OneHotRole::Ignored,
                 _ if is_total_label(column.name.as_bytes()) && !column.holds_booleans() => {
-                    OneHotRole::Aside
+                    OneHotRole::Ignored
                 }
                 _ if column.kind == CellKind::Empty => OneHotRole::Blank,
-                _ if column.holds_booleans() => OneHotRole::Flags,
-                _ if is_numbers && is_sum(at, profile) => OneHotRole::Aside,
+                _ if column.holds_booleans() => OneHotRole::Booleans,
+                _ if is_numbers && is_sum(at, profile) => OneHotRole::Ignored,
                 _ if is_numbers
                     && column.share_of(is_boolean) >= 0.5
                     && (zeros > 0.0 || column.fill < 1.0) =>
                 {
-                    OneHotRole::Flags
+                    OneHotRole::Booleans
                 }
                 _ if is_numbers && zeros * column.fill + 1.0 - column.fill >= 0.1 => {
                     OneHotRole::Quantities
                 }
-                _ if column.kind == CellKind::Time => OneHotRole::Aside,
+                _ if column.kind == CellKind::Time => OneHotRole::Ignored,
                 _ if is_numbers => OneHotRole::Measures,
                 _ => OneHotRole::Categories,
             }
@@ -61,32 +61,37 @@ impl OneHotColumns {
     }
 
     /// Whether most of the columns that hold data, and at least two, hold booleans.
-    pub fn are_mostly_flags(&self, rows: usize) -> bool {
-        use OneHotRole::{Blank, Categories, Flags, Measures, Quantities};
+    pub fn are_mostly_booleans(&self, rows: usize) -> bool {
+        use OneHotRole::{Blank, Booleans, Categories, Measures, Quantities};
         // In the first row or two of a stream, most items have not been seen yet.
-        let flags = self.count(if matches!(rows, 1 | 2) { &[Flags, Blank] } else { &[Flags] });
+        let flags =
+            self.count(if matches!(rows, 1 | 2) { &[Booleans, Blank] } else { &[Booleans] });
         flags >= 2 && flags > self.count(&[Quantities, Measures, Categories])
     }
 
-    /// Whether most columns hold booleans or quantities, and some hold quantities.
+    /// Whether over two thirds of the columns that hold data, and at least two, hold booleans or
+    /// quantities.
     pub fn may_be_crosstab(&self) -> bool {
-        let amounts = self.count(&[OneHotRole::Flags, OneHotRole::Quantities]);
+        let amounts = self.count(&[OneHotRole::Booleans, OneHotRole::Quantities]);
         amounts >= 2 && amounts > 2 * self.count(&[OneHotRole::Measures, OneHotRole::Categories])
     }
 
-    /// The first column that may hold the quantities of an item, or something else.
-    pub fn doubtful_column(&self) -> Option<usize> {
+    /// The first column of numbers that may or may not be the quantities of an item.
+    pub fn quantity_column(&self) -> Option<usize> {
         self.0.iter().position(|role| *role == OneHotRole::Quantities)
     }
 
     /// Whether so many columns hold categories that the booleans may be attributes among them.
     pub fn has_many_categories(&self) -> bool {
-        self.count(&[OneHotRole::Categories]) * 2 >= self.count(&[OneHotRole::Flags]).max(3)
+        self.count(&[OneHotRole::Categories]) * 2 >= self.count(&[OneHotRole::Booleans]).max(3)
     }
 
     /// Whether a column holds neither booleans nor quantities.
     pub fn is_other(&self, column: usize) -> bool {
-        matches!(self.0[column], OneHotRole::Measures | OneHotRole::Categories | OneHotRole::Aside)
+        matches!(
+            self.0[column],
+            OneHotRole::Measures | OneHotRole::Categories | OneHotRole::Ignored
+        )
     }
 
     /// What each column stands for. With `is_declared`, the user has passed `--format one-hot`, so
@@ -94,9 +99,9 @@ impl OneHotColumns {
     pub fn items(&self, table: &HeadTable<'_>, is_declared: bool) -> Vec<ColumnItem> {
         let item = |(column, role): (usize, &OneHotRole)| {
             let is_item = match role {
-                OneHotRole::Flags | OneHotRole::Blank => true,
+                OneHotRole::Booleans | OneHotRole::Blank => true,
                 OneHotRole::Quantities | OneHotRole::Measures => is_declared,
-                OneHotRole::Categories | OneHotRole::Aside => false,
+                OneHotRole::Categories | OneHotRole::Ignored => false,
             };
             match table.name_of(column) {
                 name if is_item && !name.is_empty() => ColumnItem::Flag(name),

@@ -65,8 +65,8 @@ impl TableSigns<'_> {
             && !self.body.is_rectangular()
     }
 
-    /// The first column from which the cells of each row are like those of a basket, if those are at
-    /// least two columns.
+    /// The first column from which the cells of each row are like those of a basket, if those are
+    /// at least two columns.
     pub fn start_of_baskets(&self) -> Option<usize> {
         let is_packed = |from: usize| {
             let has_no_gap = |row: &SplitRow<'_>| {
@@ -86,13 +86,15 @@ impl TableSigns<'_> {
         })
     }
 
-    /// Whether the well-filled columns from `from` on include numbers, times and text of their own.
+    /// Whether the well-filled columns from `from` on differ in kind, as numbers, times and text
+    /// do.
     pub fn has_columns_of_different_kinds(&self, from: usize) -> bool {
         let columns = || self.profile.columns[from..].iter().filter(|it| it.fill >= 0.9);
         let kinds: Vec<_> =
             columns().map(|it| it.kind).filter(|kind| *kind != CellKind::Mixed).collect();
         let is_mixed = columns().any(|it| it.kind == CellKind::Mixed);
-        // Sorted baskets of numbers and words can have a column of each kind, with mixed ones between.
+        // Sorted baskets of numbers and words can have a column of each kind, with mixed ones
+        // between.
         let is_chance = is_mixed
             && kinds.iter().all(|kind| matches!(kind, CellKind::Integer | CellKind::Text))
             && kinds.len() <= 2;
@@ -151,8 +153,8 @@ fn share_one_stem<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     stems.len() == 1 && stems.iter().flatten().any(|stem| stem.starts_with(char::is_alphabetic))
 }
 
-/// Whether a value says much about which column it is in. This is a G-test, with a floor on the
-/// mutual information so that a slight difference in many rows does not count.
+/// Whether the columns have different distributions of values. This is a G-test, with a floor on
+/// the mutual information so that a slight difference in many rows does not count.
 fn columns_differ(columns: &[ColumnProfile<'_>]) -> bool {
     let mut totals = HashMap::<&str, usize>::default();
     let counts =

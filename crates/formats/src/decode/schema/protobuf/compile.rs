@@ -34,7 +34,7 @@ pub fn compile(
         pool: DescriptorPool::new(),
         importers: Vec::new(),
         missing: Vec::new(),
-        hidden_entries: HashSet::new(),
+        implied_entries: HashSet::new(),
     };
     let root = compiler.parse(ROOT, text)?;
     let added = compiler.add(root).and_then(|()| {
@@ -46,7 +46,7 @@ pub fn compile(
         missing => anyhow!("{error:#}; these imports were not found: {missing}"),
     })?;
     let file = compiler.pool.get_file_by_name(ROOT).context("it did not compile")?;
-    Ok((file, compiler.hidden_entries))
+    Ok((file, compiler.implied_entries))
 }
 
 struct ProtoCompiler<'a> {
@@ -55,7 +55,7 @@ struct ProtoCompiler<'a> {
     /// The files that are waiting for their imports.
     importers: Vec<String>,
     missing: Vec<String>,
-    hidden_entries: HashSet<String>,
+    implied_entries: HashSet<String>,
 }
 
 impl ProtoCompiler<'_> {
@@ -126,18 +126,18 @@ impl ProtoCompiler<'_> {
         if rewritten.is_some() {
             file.syntax = Some("editions".to_owned());
         }
-        self.note_hidden_entries(file.package(), &file.message_type);
+        self.note_implied_entries(file.package(), &file.message_type);
         Ok(file)
     }
 
     /// The parser sets `map_entry` on the types that it generates. On a type that is written out,
     /// that option is still uninterpreted.
-    fn note_hidden_entries(&mut self, scope: &str, messages: &[DescriptorProto]) {
+    fn note_implied_entries(&mut self, scope: &str, messages: &[DescriptorProto]) {
         for message in messages {
             let name = format!("{scope}.{}", message.name()).trim_start_matches('.').to_owned();
-            self.note_hidden_entries(&name, &message.nested_type);
+            self.note_implied_entries(&name, &message.nested_type);
             if message.options.as_ref().is_some_and(MessageOptions::map_entry) {
-                self.hidden_entries.insert(name);
+                self.implied_entries.insert(name);
             }
         }
     }

@@ -23,14 +23,14 @@ pub struct MessageTypes {
     /// All the file's types, nested or not, in the order of their full names.
     sorted: Vec<MessageDescriptor>,
     /// The full names of the types that `map<>` fields imply.
-    hidden_entries: HashSet<String>,
+    implied_entries: HashSet<String>,
     /// The type that `--schema-message` names.
     named: Option<MessageDescriptor>,
 }
 
 impl MessageTypes {
-    pub fn new(mut file: FileDescriptor, hidden_entries: HashSet<String>) -> Self {
-        // A schema that only passes on one other file stands for that file.
+    pub fn new(mut file: FileDescriptor, implied_entries: HashSet<String>) -> Self {
+        // A schema that only re-exports one other file, with `import public`, stands for that file.
         while let (0, [only]) =
             (file.messages().count(), &file.public_dependencies().collect::<Vec<_>>()[..])
         {
@@ -39,7 +39,7 @@ impl MessageTypes {
         let all = file.parent_pool().all_messages();
         let mut sorted: Vec<_> = all.filter(|message| message.parent_file() == file).collect();
         sorted.sort_by(|one, other| one.full_name().cmp(other.full_name()));
-        Self { file, sorted, hidden_entries, named: None }
+        Self { file, sorted, implied_entries, named: None }
     }
 
     /// Sets the type to use where a frame does not settle it. The name's package is optional.
@@ -96,7 +96,8 @@ impl MessageTypes {
         let mut compiled = written.clone();
         for _ in 1..length {
             let index = input.size()?;
-            let is_written = |it: &MessageDescriptor| !self.hidden_entries.contains(it.full_name());
+            let is_written =
+                |it: &MessageDescriptor| !self.implied_entries.contains(it.full_name());
             written =
                 written.and_then(|outer| outer.child_messages().filter(is_written).nth(index));
             compiled = compiled.and_then(|outer| outer.child_messages().nth(index));
@@ -109,7 +110,7 @@ impl MessageTypes {
                 _ => (written, Some(compiled)),
             }),
             (Some(found), _) | (_, Some(found)) => Ok((found, None)),
-            // A schema that passes on several files has no types of its own to count.
+            // A schema that re-exports several files has no types of its own to count.
             (None, None) if self.sorted.is_empty() => Ok((self.unframed()?, None)),
             (None, None) => Err(unknown_type()),
         }
@@ -146,8 +147,8 @@ impl MessageTypes {
 
     fn names(&self) -> String {
         let mut names: Vec<_> = self.file.messages().map(|it| it.name().to_owned()).collect();
-        for passed_on in self.file.public_dependencies() {
-            names.extend(passed_on.messages().map(|it| it.full_name().to_owned()));
+        for reexported in self.file.public_dependencies() {
+            names.extend(reexported.messages().map(|it| it.full_name().to_owned()));
         }
         names.join(", ")
     }

@@ -28,8 +28,8 @@ pub struct Protobuf {
 
 impl Protobuf {
     pub(super) fn compile(text: &str, import: &dyn Fn(&str) -> Option<String>) -> Result<Self> {
-        let (file, hidden_entries) = compile::compile(text, import)?;
-        Ok(Self { types: MessageTypes::new(file, hidden_entries) })
+        let (file, implied_entries) = compile::compile(text, import)?;
+        Ok(Self { types: MessageTypes::new(file, implied_entries) })
     }
 
     pub(super) fn prefer_message(&mut self, name: &str) -> Result<()> {
@@ -58,7 +58,8 @@ impl Protobuf {
     }
 }
 
-/// Chooses between the readings of Confluent's Java client and its Python client.
+/// Chooses between a message decoded as the type that Confluent's Java client would mean, and the
+/// same bytes decoded as the type that its Python client would mean.
 fn better_fit(
     java: DynamicMessage,
     python: DynamicMessage,

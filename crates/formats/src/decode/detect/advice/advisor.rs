@@ -1,9 +1,9 @@
-//! Lists the plausible readings of a table, or of JSON records, from the profile of its columns.
+//! Suggests flags for a table, or for JSON records, from the profile of its columns.
 
 use foldhash::HashSet;
 
-use super::reading::{Reading, ReadingFlag};
 use super::roles::{is_detail_name, is_key_name, item_score, key_score, names_items, variety};
+use super::suggestion::{SuggestedFlag, Suggestion};
 use crate::decode::delimiter::Delimiter;
 use crate::decode::detect::cell_kind::CellKind;
 use crate::decode::detect::list_columns::{ListKind, pieces_recombine};
@@ -14,13 +14,14 @@ const MAX_COLUMNS: usize = 300;
 
 type KeyAndItem<'a> = (&'a ColumnProfile<'a>, &'a ColumnProfile<'a>);
 
-/// Finds readings among the columns that no flag has named.
+/// Suggests flags that name the free columns, which are those that no flag has named yet.
 pub struct Advisor<'a> {
     rows: usize,
     free: Vec<&'a ColumnProfile<'a>>,
 }
 
-/// The value that `key` has in each row, where a key on first rows also stands for the rows below.
+/// The value that `key` has in each row. A key that is written only on the first row of each
+/// transaction is repeated in the rows below.
 fn grouped_by<'a>(key: &ColumnProfile<'a>, rows: usize) -> Vec<Option<&'a str>> {
     let mut groups = vec![None; rows];
     key.cells.iter().for_each(|&(row, cell)| groups[row] = Some(cell));
@@ -41,7 +42,7 @@ fn best<T>(
 }
 
 /// The best of the `scored` candidates, and the next if it is close.
-fn near_the_top<T>(scored: Vec<(f64, T)>) -> Vec<T> {
+fn best_one_or_two<T>(scored: Vec<(f64, T)>) -> Vec<T> {
     let top = scored.first().map_or(0.0, |(score, _)| *score);
     scored.into_iter().take(2).filter(|(score, _)| *score > top - 2.0).map(|(_, it)| it).collect()
 }
@@ -70,8 +71,8 @@ impl<'a> Advisor<'a> {
         best(others, |column| item_score(column, &groups))
     }
 
-    /// The plausible readings, likeliest first. Weak guesses are given only if there is nothing else.
-    pub fn all(&self) -> Vec<Reading> {
+    /// All suggestions, likeliest first. Weak guesses are given only if there is nothing else.
+    pub fn all(&self) -> Vec<Suggestion> {
         let (pairs, lists) = (self.keys_and_items(), self.list_columns());
         let is_convincing = |(key, item): &&KeyAndItem<'_>| {
             let has_good_names =
@@ -88,7 +89,7 @@ impl<'a> Advisor<'a> {
         let long_forms: Vec<_> = convincing.into_iter().map(as_long_form).collect();
         let ordered =
             if has_item_column { [long_forms, clear_lists] } else { [clear_lists, long_forms] };
-        // Each kind of reading comes once before any comes twice.
+        // The best suggestion of each kind comes before the second best of either.
         let firsts = ordered.iter().filter_map(|kind| kind.first().cloned());
         let others = ordered.iter().flat_map(|kind| kind.iter().skip(1).cloned());
         let strong: Vec<_> = firsts.chain(others).collect();
@@ -115,11 +116,12 @@ impl<'a> Advisor<'a> {
             let (item_score, item) = *self.items(Some(key)).first()?;
             Some((score + item_score, (key, item)))
         });
-        let leading = near_the_top(best(pairs, |(score, _)| Some(*score)));
+        let leading = best_one_or_two(best(pairs, |(score, _)| Some(*score)));
         leading.into_iter().map(|(_, pair)| pair).collect()
     }
 
-    /// Whether some column comes in runs like a key, while another changes within them like an item.
+    /// Whether some column comes in runs like a key, while another changes within them like an
+    /// item.
     pub fn has_runs_of_items(&self) -> bool {
         let is_key = |it: &&ColumnProfile<'_>| {
             it.distinct() >= 10 && it.comes_in_runs() && it.cells.len() * 2 >= it.runs * 3
@@ -132,32 +134,35 @@ impl<'a> Advisor<'a> {
         })
     }
 
-    /// The readings that name a key for the given items. `items` is their column, if they have one.
-    pub fn keys_for(&self, items: Option<&ColumnProfile<'_>>) -> Vec<Reading> {
+    /// Suggests a key for the given items. `items` is their column, if they have one.
+    pub fn keys_for(&self, items: Option<&ColumnProfile<'_>>) -> Vec<Suggestion> {
         let varies = |(_, key): &(f64, &ColumnProfile<'_>)| {
             !key.is_unique()
                 && items.is_none_or(|it| variety(it, &grouped_by(key, self.rows)) > 0.05)
                 || self.rows < 10
         };
-        let reading = |(_, key): (f64, &ColumnProfile<'_>)| {
-            Reading::new(
+        let suggestion = |(_, key): (f64, &ColumnProfile<'_>)| {
+            Suggestion::new(
                 "each record has one item of a transaction",
-                [ReadingFlag::GroupBy(key.field.clone())],
+                [SuggestedFlag::GroupBy(key.field.clone())],
             )
         };
-        self.keys().into_iter().filter(varies).take(2).map(reading).collect()
+        self.keys().into_iter().filter(varies).take(2).map(suggestion).collect()
     }
 
-    /// The readings that name the items for the given key. `key` is its column, if it has one.
-    pub fn items_for(&self, key: Option<&ColumnProfile<'_>>) -> Vec<Reading> {
-        let reading = |(_, item): (f64, &ColumnProfile<'_>)| {
-            Reading::new("that field holds the items", [ReadingFlag::Items(item.field.clone())])
+    /// Suggests the items for the given key. `key` is its column, if it has one.
+    pub fn items_for(&self, key: Option<&ColumnProfile<'_>>) -> Vec<Suggestion> {
+        let suggestion = |(_, item): (f64, &ColumnProfile<'_>)| {
+            Suggestion::new(
+                "that field holds the items",
+                [SuggestedFlag::Items(item.field.clone())],
+            )
         };
-        self.items(key).into_iter().take(2).map(reading).collect()
+        self.items(key).into_iter().take(2).map(suggestion).collect()
     }
 
-    /// The readings with a list of items in each record.
-    pub fn lists(&self) -> Vec<Reading> {
+    /// Suggests the columns that hold a list of items in each record.
+    pub fn lists(&self) -> Vec<Suggestion> {
         self.list_columns().into_iter().map(as_list).collect()
     }
 
@@ -176,11 +181,11 @@ impl<'a> Advisor<'a> {
             };
             Some(evidence + if names_items(column.name) { 2.0 } else { 0.0 })
         };
-        near_the_top(best(self.free(), score))
+        best_one_or_two(best(self.free(), score))
     }
 
-    /// The reading in which each column is an attribute, if several hold categories.
-    pub fn attributes(&self) -> Option<Reading> {
+    /// Suggests `--attributes`, if several columns hold categories.
+    pub fn attributes(&self) -> Option<Suggestion> {
         const MAX_NAMED: usize = 8;
         let is_single = |it: &&ColumnProfile<'_>| !it.name.contains("[]");
         let categories: Vec<_> =
@@ -192,33 +197,35 @@ impl<'a> Advisor<'a> {
             categories.iter().map(|it| it.field.as_str()).collect::<Vec<_>>().join(",")
         };
         (categories.len() >= 2 && categories.len() >= others).then(|| {
-            Reading::new(
+            Suggestion::new(
                 "each field is an attribute of its record",
-                [ReadingFlag::Attributes(fields)],
+                [SuggestedFlag::Attributes(fields)],
             )
         })
     }
 }
 
-fn as_long_form((key, item): KeyAndItem<'_>) -> Reading {
-    let flags = [ReadingFlag::GroupBy(key.field.clone()), ReadingFlag::Items(item.field.clone())];
+/// The flags for a table in long form, where a transaction has several rows with the same key.
+fn as_long_form((key, item): KeyAndItem<'_>) -> Suggestion {
+    let flags =
+        [SuggestedFlag::GroupBy(key.field.clone()), SuggestedFlag::Items(item.field.clone())];
     let meaning = match has_lists(item) {
         true => "each record has some items of a transaction",
         false => "each record has one item of a transaction",
     };
-    Reading::new(meaning, flags)
+    Suggestion::new(meaning, flags)
 }
 
-fn as_list(column: &ColumnProfile<'_>) -> Reading {
+fn as_list(column: &ColumnProfile<'_>) -> Suggestion {
     let separator = match ListKind::of(column.values()) {
         _ if column.name.contains("[]") => None,
         None => Some(Delimiter::SPACE),
         Some(ListKind::Doubtful(by)) => Some(by),
         Some(_) => None,
     };
-    let flags = [ReadingFlag::Items(column.field.clone())].into_iter();
-    let flags = Vec::from_iter(flags.chain(separator.map(ReadingFlag::ItemSeparator)));
-    Reading::new("that field has a list of items", flags)
+    let flags = [SuggestedFlag::Items(column.field.clone())].into_iter();
+    let flags = Vec::from_iter(flags.chain(separator.map(SuggestedFlag::ItemSeparator)));
+    Suggestion::new("that field has a list of items", flags)
 }
 
 fn is_text(column: &ColumnProfile<'_>) -> bool {
@@ -234,8 +241,8 @@ fn has_lists(column: &ColumnProfile<'_>) -> bool {
     }
 }
 
-/// Whether the cells of a column are lists of words. Names of several words have more words than that
-/// between them.
+/// Whether the cells of a column are lists of words. Lists combine a few words into many
+/// distinct cells, whereas names such as `whole milk` have about as many distinct words as cells.
 fn holds_words(column: &ColumnProfile<'_>) -> bool {
     let words = || column.counts.keys().flat_map(|cell| cell.split(' ')).collect::<HashSet<_>>();
     column.share_of(|cell| cell.contains(' ')) >= 0.2
