@@ -25,9 +25,8 @@ const SIGNATURES: [(&[u8], &str); 9] = [
 
 /// Fails, saying what the input looks like, if it is not UTF-8 text.
 pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<()> {
-    if let Some((_, what)) =
-        SIGNATURES.iter().find(|(magic, _)| head.first_bytes().starts_with(magic))
-    {
+    let start = head.first_bytes();
+    if let Some((_, what)) = SIGNATURES.iter().find(|(magic, _)| start.starts_with(magic)) {
         bail!("it looks like {what}");
     }
     let rows: Vec<_> = head.lines().map(|row| row.text).collect();
@@ -41,7 +40,7 @@ pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<(
         } else {
             "if it is Avro or Protobuf without framing, pass --schema FILE"
         };
-        bail!("it is binary, not text: it starts {}; {advice}", excerpt(head.first_bytes()));
+        bail!("it is binary, not text: it starts {}; {advice}", excerpt(start));
     }
     if options.encoding.is_none()
         && let Some(row) = legacy_row(&rows)

@@ -80,6 +80,12 @@ pub fn is_boolean(cell: &str) -> bool {
     parse_boolean(cell.as_bytes()).is_some() || matches!(cell.parse::<f64>(), Ok(0.0 | 1.0))
 }
 
+/// Whether `cell` is a whole number, and `next` is one more.
+pub fn is_successor(cell: &str, next: &str) -> bool {
+    let number = |cell: &str| cell.parse::<u32>().ok().map(u64::from);
+    number(cell).is_some_and(|n| number(next) == Some(n + 1))
+}
+
 /// Whether a cell is a number, a date or a time.
 pub fn is_numeric(cell: &str) -> bool {
     cell.starts_with(|c: char| c.is_ascii_digit() || c == '-')

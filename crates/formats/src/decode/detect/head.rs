@@ -63,12 +63,8 @@ impl<'a> InputHead<'a> {
             return text.len() > limit;
         };
         // SPMF and ARFF declare all names before any data, so the head must extend past them.
-        let is_declaration = |row: &RawRow<'_>| {
-            ["@item=", "@converted", "@relation", "@attribute", "@data", "%"]
-                .iter()
-                .any(|it| row.starts_with(it))
-        };
-        let has_only_declarations = rows.all(|row| is_declaration(&row));
+        let keywords = ["@item=", "@converted", "@relation", "@attribute", "@data", "%"];
+        let has_only_declarations = rows.all(|row| keywords.iter().any(|it| row.starts_with(it)));
         let is_short = skip_rows > 0 && text.len() - start < Self::WANTED_BYTES / 2;
         text.len() > Self::MAX_PREAMBLE_BYTES || !(is_short || has_only_declarations)
     }

@@ -13,9 +13,9 @@ pub enum ListKind {
     Objects,
     /// Lists as a program prints them.
     Printed,
-    /// Parts between separators, which recur in different positions as the items of lists do.
+    /// Pieces between separators, which recur in different positions as the items of lists do.
     Lists(Delimiter),
-    /// Parts between separators, which keep their positions and so may be the parts of names.
+    /// Pieces between separators, which keep their positions and so may be the parts of names.
     Doubtful(Delimiter),
 }
 
@@ -75,9 +75,8 @@ pub fn pieces_recombine<'a>(cells: impl Iterator<Item = &'a str>, separator: Del
     // For each piece: how many distinct cells have it, and whether it is ever first, and ever not.
     let mut pieces = HashMap::<&str, (usize, [bool; 2])>::default();
     for cell in &cells {
-        for (place, piece) in
-            cell.split(&*separator).map(str::trim).filter(|it| !it.is_empty()).enumerate()
-        {
+        let in_cell = cell.split(&*separator).map(str::trim).filter(|it| !it.is_empty());
+        for (place, piece) in in_cell.enumerate() {
             let (count, places) = pieces.entry(piece).or_default();
             *count += 1;
             places[place.min(1)] = true;

@@ -27,17 +27,15 @@ pub fn detect_messages(
     }
     records.retain(|record| {
         let payload = record.payload.map(<[u8]>::trim_ascii);
-        let trimmed = RawRecord { payload, ..*record };
-        !SchemaDecoder::is_blank(&trimmed)
+        !SchemaDecoder::is_blank(&RawRecord { payload, ..*record })
     });
+    let detect =
+        |payloads: Vec<&[u8]>| detect_layout(&InputHead::Messages { payloads, is_whole }, options);
     let Some(mut schema_decoder) = SchemaDecoder::choose(options.schemas.as_ref(), &records)?
     else {
         let payloads: Vec<_> = records.iter().filter_map(|record| record.payload).collect();
         let has_payloads = !payloads.is_empty();
-        return Ok((
-            detect_layout(&InputHead::Messages { payloads, is_whole }, options)?,
-            has_payloads,
-        ));
+        return Ok((detect(payloads)?, has_payloads));
     };
     schema_decoder.set_schemas(catalog.clone());
     let (mut texts, mut bytes, mut encoding) = (Vec::new(), 0, None);
@@ -55,13 +53,10 @@ pub fn detect_messages(
         }
     }
     let payloads = texts.iter().map(Vec::as_slice).collect();
-    let mut layout = match detect_layout(&InputHead::Messages { payloads, is_whole }, options) {
-        Ok(layout) => layout,
-        Err(error) => match encoding {
-            Some(encoding) => return Err(error.context(format!("once decoded from {encoding}"))),
-            None => return Err(error),
-        },
-    };
+    let mut layout = detect(payloads).map_err(|error| match &encoding {
+        Some(encoding) => error.context(format!("once decoded from {encoding}")),
+        None => error,
+    })?;
     layout.syntax =
         RecordSyntax::Encoded(Box::new(EncodedSyntax { schema_decoder, inner: layout.syntax }));
     if let Some(encoding) = encoding {

@@ -45,7 +45,7 @@ pub use messages::detect_messages;
 pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     detect_untried(head, options).map_err(|mut error| {
         if let Some(refusal) = error.downcast_mut::<Refusal>() {
-            refusal.try_suggestions(|suggestion| try_suggestion(head, options, suggestion.clone()));
+            refusal.try_suggestions(|suggestion| try_suggestion(head, options, suggestion));
         }
         error
     })
@@ -65,7 +65,10 @@ fn try_suggestion(
             Ok(layout) => {
                 return TriedSuggestion::new(suggestion, records::trial(&layout, head), &layout);
             }
-            Err(error) => suggestion = suggestion.followed_by(error.downcast_ref::<Refusal>()?)?,
+            Err(error) => {
+                let further = error.downcast_ref::<Refusal>()?.untried.first()?;
+                suggestion = suggestion.with(&further.flags);
+            }
         }
     }
     None
@@ -73,9 +76,9 @@ fn try_suggestion(
 
 /// Detects the layout. The suggestions in a refusal have not been tried.
 fn detect_untried(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+    let counts = options.fields().map(|(_, field)| 1 + field.to_string().matches('=').count());
     ensure!(
-        options.fields().map(|(_, it)| 1 + it.to_string().matches('=').count()).sum::<usize>()
-            < MAX_FIELDS,
+        counts.sum::<usize>() < MAX_FIELDS,
         "the flags name more than {} fields and selectors; name fewer",
         MAX_FIELDS - 1
     );
@@ -109,12 +112,10 @@ fn detect_untried(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout
 /// Creates a decoder for records that are known to be baskets, and detects only their delimiter.
 pub fn detect_baskets(head: &InputHead<'_>, options: &InputOptions) -> Result<Decoder> {
     let has_json = head.lines().any(|row| starts_like_json(row.text));
-    let delimiter = if has_json { None } else { table::detect_delimiter(head, 0, options)? };
-    Ok(match delimiter.filter(|&delimiter| delimiter != Delimiter::SPACE) {
-        Some(delimiter) => Decoder::for_rows(delimiter, options),
-        None => {
-            let words = BasketSyntax::delimited_or_array(Delimiter::SPACE);
-            Decoder::new(RecordSyntax::Basket(words), options)
-        }
-    })
+    let delimiter = if has_json { None } else { table::detect_delimiter(head, options)? };
+    if let Some(delimiter) = delimiter.filter(|&delimiter| delimiter != Delimiter::SPACE) {
+        return Ok(Decoder::for_rows(delimiter, options));
+    }
+    let words = BasketSyntax::delimited_or_array(Delimiter::SPACE);
+    Ok(Decoder::new(RecordSyntax::Basket(words), options))
 }

@@ -1,5 +1,7 @@
 //! Profiles the columns of the first records: their kind, fill, distinct values and runs.
 
+use std::hash::Hash;
+
 use foldhash::{HashMap, HashSet};
 
 use super::cell_kind::{CellKind, is_boolean};
@@ -34,8 +36,7 @@ pub struct ColumnProfile<'a> {
 
 impl<'a> ColumnProfile<'a> {
     pub fn new(name: &'a str, field: String, cells: Vec<(usize, &'a str)>, rows: usize) -> Self {
-        let mut counts = HashMap::default();
-        cells.iter().for_each(|&(_, cell)| *counts.entry(cell).or_default() += 1);
+        let counts = count_each(cells.iter().map(|&(_, cell)| cell));
         let mut by_kind = [0; CellKind::Empty as usize];
         counts.iter().for_each(|(cell, count)| by_kind[CellKind::of(cell) as usize] += count);
         let agree = |kinds: &[CellKind]| {
@@ -61,6 +62,12 @@ impl<'a> ColumnProfile<'a> {
 
     pub fn values(&self) -> impl Iterator<Item = &'a str> + Clone {
         self.cells.iter().map(|&(_, cell)| cell)
+    }
+
+    /// Whether the column is a JSON path through an array, so that a record may have several
+    /// values.
+    pub fn is_in_array(&self) -> bool {
+        self.name.contains("[]")
     }
 
     /// Whether every row has a value of its own.
@@ -120,6 +127,13 @@ impl<'a> ColumnProfile<'a> {
             is_likely_time,
         }
     }
+}
+
+/// How often each of `values` occurs.
+pub fn count_each<T: Eq + Hash>(values: impl Iterator<Item = T>) -> HashMap<T, usize> {
+    let mut counts = HashMap::default();
+    values.for_each(|value| *counts.entry(value).or_default() += 1);
+    counts
 }
 
 /// `part` as a fraction of `whole`, or 0 if both are 0.

@@ -1,7 +1,5 @@
 //! Divides a head into the records of a layout, and reads them as a run would.
 
-use std::borrow::Cow;
-
 use topsets_core::model::PartitionId;
 
 use super::formats::json_records;
@@ -13,10 +11,10 @@ use crate::decode::raw_batch::{RawBatch, RawRecord};
 use crate::decode::trial::Trial;
 
 /// The complete records of a head.
-pub struct HeadRecords<'a>(Vec<Cow<'a, [u8]>>);
+pub struct HeadRecords(Vec<Vec<u8>>);
 
-impl<'a> HeadRecords<'a> {
-    pub fn new(layout: &Layout, head: &InputHead<'a>) -> Self {
+impl HeadRecords {
+    pub fn new(layout: &Layout, head: &InputHead<'_>) -> Self {
         let head = head.shortened_after(layout.preamble);
         let texts = match layout.framing {
             Framing::JsonValues | Framing::JsonArray | Framing::JsonMemberArray(_) => {
@@ -25,19 +23,18 @@ impl<'a> HeadRecords<'a> {
             framing => head.rows(layout.preamble, framing).map(|row| row.text).collect(),
         };
         let mut rewriter = layout.rewriter.clone();
-        let rewritten = |text: &'a [u8]| match &mut rewriter {
-            Some(rewriter) => {
-                let mut row = Vec::new();
-                rewriter.rewrite(text, &mut row);
-                Cow::Owned(row)
+        let mut records = vec![Vec::new(); texts.len()];
+        for (text, record) in texts.into_iter().zip(&mut records) {
+            match &mut rewriter {
+                Some(rewriter) => rewriter.rewrite(text, record),
+                None => record.extend_from_slice(text),
             }
-            None => Cow::Borrowed(text),
-        };
-        Self(texts.into_iter().map(rewritten).collect())
+        }
+        Self(records)
     }
 }
 
-impl RawBatch for HeadRecords<'_> {
+impl RawBatch for HeadRecords {
     fn partition(&self) -> PartitionId {
         0
     }

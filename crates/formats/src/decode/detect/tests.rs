@@ -14,14 +14,16 @@ fn read_with(text: &str, options: &InputOptions) -> Result<String, String> {
     let records = HeadRecords::new(&layout, &head);
     let baskets = (0..records.count()).map(|index| {
         let basket = decoder.items(&records.record(index));
-        let items = basket
-            .map_err(|error| format!("rejected: {error}"))?
-            .items()
-            .map(String::from_utf8_lossy);
+        let basket = basket.map_err(|error| format!("rejected: {error}"))?;
+        let items = basket.items().map(String::from_utf8_lossy);
         Ok(items.collect::<Vec<_>>().join("+"))
     });
     let baskets = baskets.filter(|basket| basket.as_deref() != Ok(""));
     Ok(baskets.collect::<Result<Vec<_>, String>>()?.join(" "))
+}
+
+fn read(text: &str) -> Result<String, String> {
+    read_with(text, &InputOptions::default())
 }
 
 fn with_items(items: &str) -> InputOptions {
@@ -74,11 +76,7 @@ fn baskets_are_found_however_they_were_saved() {
         "% A shop.\n@RELATION s\n@ATTRIBUTE tea {0,1}\n@attribute 'jam'{f, t}\n@attribute bun real\n@data\n1,t,0\n% No.\n0,?,1 % x\n1,'f',1,{2}\n",
         "@relation s\n@attribute tea {0,1}\n@attribute jam { t}\n@attribute bun numeric\n@data\n{0 1,1 t}\n{2 5}\n{}\n{0 1, 2 1}\n",
     ] {
-        assert_eq!(
-            read_with(text, &InputOptions::default()).as_deref(),
-            Ok("tea+jam bun tea+bun"),
-            "{text:?}"
-        );
+        assert_eq!(read(text).as_deref(), Ok("tea+jam bun tea+bun"), "{text:?}");
     }
 }
 
@@ -104,8 +102,7 @@ fn rare_delimiters_are_found_if_single_items_are_of_no_use() {
 fn nominal_attributes_of_arff_keep_their_values() {
     let text = "@relation w\n@attribute sky {sun,'light rain'}\n@attribute heat numeric\n\
         @attribute windy {TRUE,FALSE}\n@data\n'light rain',20,FALSE\n{1 30}\n";
-    let baskets = read_with(text, &InputOptions::default());
-    assert_eq!(baskets.as_deref(), Ok("sky=light rain+windy=FALSE sky=sun+windy=TRUE"));
+    assert_eq!(read(text).as_deref(), Ok("sky=light rain+windy=FALSE sky=sun+windy=TRUE"));
 }
 
 /// Baskets of random items, some far more frequent than others. With `is_set`, each is sorted and
@@ -117,10 +114,8 @@ fn random_baskets(
     is_set: bool,
 ) -> Vec<Vec<String>> {
     let mut rng = StdRng::seed_from_u64(seed);
-    let (rows, universe) = (
-        *[12, 60, 400].choose(&mut rng).unwrap(),
-        *[12.0, 300.0, 1e5_f64].choose(&mut rng).unwrap(),
-    );
+    let rows = *[12, 60, 400].choose(&mut rng).unwrap();
+    let universe = *[12.0, 300.0, 1e5_f64].choose(&mut rng).unwrap();
     let basket = |_| {
         let (size, mut items) = (rng.random_range(sizes[0]..=sizes[1]), Vec::new());
         while items.len() < size {
@@ -148,11 +143,8 @@ fn random_baskets_are_never_taken_for_tables() {
         let delimiter = [" ", ",", "\t"][choice / 32 % 3];
         let joined =
             |inner, outer| Vec::from_iter(baskets.iter().map(|it| it.join(inner))).join(outer);
-        assert_eq!(
-            read_with(&joined(delimiter, "\n"), &options),
-            Ok(joined("+", " ")),
-            "seed {seed}"
-        );
+        let found = read_with(&joined(delimiter, "\n"), &options);
+        assert_eq!(found, Ok(joined("+", " ")), "seed {seed}");
     }
 }
 
@@ -178,17 +170,13 @@ fn random_tables_are_never_taken_for_baskets() {
             Vec::from_iter(chosen.iter().zip('a'..).map(|(_, letter)| format!("col_{letter}")));
         let rows = (0..90)
             .map(|row| Vec::from_iter(chosen.iter().map(|&at| columns[at](row, rng.random()))));
-        let rows = (seed % 2 == 0).then_some(header).into_iter().chain(rows);
+        let rows = (seed % 2 == 0).then(|| header.clone()).into_iter().chain(rows);
         let text = Vec::from_iter(rows.map(|row| row.join(delimiter))).join("\n");
         let name = |wanted| {
             let at = chosen.iter().position(|&column| column == wanted).unwrap();
-            if seed % 2 == 0 {
-                format!("col_{}", char::from(b'a' + at as u8))
-            } else {
-                (at + 1).to_string()
-            }
+            if seed % 2 == 0 { header[at].clone() } else { (at + 1).to_string() }
         };
-        let refusal = read_with(&text, &InputOptions::default()).expect_err(&text);
+        let refusal = read(&text).expect_err(&text);
         let suggestion = format!("--group-by {} --items {}\n", name(0), name(1));
         assert!(refusal.contains(&suggestion), "seed {seed}, {suggestion}{refusal}");
     }
@@ -205,11 +193,8 @@ fn named_items_are_found_however_they_were_saved() {
         "{\"bought_items\":[\"tea\",\"jam\"]}\n{\"bought_items\":[\"bun\"]}\n{\"bought_items\":[\"tea\",\"bun\"]}",
         "{\n \"bought_items\": [\"tea\",\"jam\"]\n}\n{\"bought_items\": \"bun\"}{\"bought_items\":[\"tea\",\"bun\"]}",
     ] {
-        assert_eq!(
-            read_with(text, &with_items("bought_items")).as_deref(),
-            Ok("tea+jam bun tea+bun"),
-            "{text:?}"
-        );
+        let baskets = read_with(text, &with_items("bought_items"));
+        assert_eq!(baskets.as_deref(), Ok("tea+jam bun tea+bun"), "{text:?}");
     }
 }
 
@@ -230,7 +215,7 @@ fn plain_baskets_are_not_mistaken_for_tables() {
         ("whole milk\tsoda\nwhole milk\n", "whole milk+soda whole milk"),
         ("cafe\u{301} \u{a0}tea\n", "café+tea"),
     ] {
-        assert_eq!(read_with(text, &InputOptions::default()).as_deref(), Ok(baskets), "{text:?}");
+        assert_eq!(read(text).as_deref(), Ok(baskets), "{text:?}");
     }
 }
 

@@ -11,6 +11,7 @@ use crate::decode::detect::profile::{ColumnProfile, TableProfile};
 
 /// Only this many columns are considered, which bounds the time that a very wide table takes.
 const MAX_COLUMNS: usize = 300;
+const ONE_ITEM_PER_RECORD: &str = "each record has one item of a transaction";
 
 type KeyAndItem<'a> = (&'a ColumnProfile<'a>, &'a ColumnProfile<'a>);
 
@@ -31,18 +32,16 @@ fn grouped_by<'a>(key: &ColumnProfile<'a>, rows: usize) -> Vec<Option<&'a str>> 
     groups
 }
 
-/// The candidates that have a score, best first. Ties keep their order.
-fn best<T>(
-    candidates: impl Iterator<Item = T>,
-    score: impl Fn(&T) -> Option<f64>,
-) -> Vec<(f64, T)> {
-    let mut scored: Vec<_> = candidates.filter_map(|it| Some((score(&it)?, it))).collect();
+/// Sorts candidates by their scores, best first. Ties keep their order.
+fn best_first<T>(scored: impl Iterator<Item = (f64, T)>) -> Vec<(f64, T)> {
+    let mut scored: Vec<_> = scored.collect();
     scored.sort_by(|one, other| other.0.total_cmp(&one.0));
     scored
 }
 
 /// The best of the `scored` candidates, and the next if it is close.
-fn best_one_or_two<T>(scored: Vec<(f64, T)>) -> Vec<T> {
+fn best_one_or_two<T>(scored: impl Iterator<Item = (f64, T)>) -> Vec<T> {
+    let scored = best_first(scored);
     let top = scored.first().map_or(0.0, |(score, _)| *score);
     scored.into_iter().take(2).filter(|(score, _)| *score > top - 2.0).map(|(_, it)| it).collect()
 }
@@ -59,16 +58,15 @@ impl<'a> Advisor<'a> {
     }
 
     fn keys(&self) -> Vec<(f64, &'a ColumnProfile<'a>)> {
-        let is_single = |it: &&ColumnProfile<'_>| {
-            !it.name.contains("[]") && (is_key_name(it.name) || !has_lists(it))
-        };
-        best(self.free().filter(is_single), |column| key_score(column, self.rows))
+        let single =
+            self.free().filter(|it| !it.is_in_array() && (is_key_name(it.name) || !has_lists(it)));
+        best_first(single.filter_map(|column| Some((key_score(column, self.rows)?, column))))
     }
 
     fn items(&self, key: Option<&ColumnProfile<'_>>) -> Vec<(f64, &'a ColumnProfile<'a>)> {
         let groups = key.map_or_else(|| vec![None; self.rows], |key| grouped_by(key, self.rows));
         let others = self.free().filter(|it| key.is_none_or(|key| !std::ptr::eq(*it, key)));
-        best(others, |column| item_score(column, &groups))
+        best_first(others.filter_map(|column| Some((item_score(column, &groups)?, column))))
     }
 
     /// All suggestions, likeliest first. Weak guesses are given only if there is nothing else.
@@ -116,8 +114,7 @@ impl<'a> Advisor<'a> {
             let (item_score, item) = *self.items(Some(key)).first()?;
             Some((score + item_score, (key, item)))
         });
-        let leading = best_one_or_two(best(pairs, |(score, _)| Some(*score)));
-        leading.into_iter().map(|(_, pair)| pair).collect()
+        best_one_or_two(pairs)
     }
 
     /// Whether some column comes in runs like a key, while another changes within them like an
@@ -128,9 +125,8 @@ impl<'a> Advisor<'a> {
         };
         self.free().filter(is_key).take(4).any(|key| {
             let groups = grouped_by(key, self.rows);
-            self.items(Some(key))
-                .iter()
-                .any(|(_, it)| variety(it, &groups) >= 0.7 && !it.is_unique())
+            let items = self.items(Some(key));
+            items.iter().any(|(_, it)| variety(it, &groups) >= 0.7 && !it.is_unique())
         })
     }
 
@@ -142,10 +138,7 @@ impl<'a> Advisor<'a> {
                 || self.rows < 10
         };
         let suggestion = |(_, key): (f64, &ColumnProfile<'_>)| {
-            Suggestion::new(
-                "each record has one item of a transaction",
-                [SuggestedFlag::GroupBy(key.field.clone())],
-            )
+            Suggestion::new(ONE_ITEM_PER_RECORD, [SuggestedFlag::GroupBy(key.field.clone())])
         };
         self.keys().into_iter().filter(varies).take(2).map(suggestion).collect()
     }
@@ -153,10 +146,8 @@ impl<'a> Advisor<'a> {
     /// Suggests the items for the given key. `key` is its column, if it has one.
     pub fn items_for(&self, key: Option<&ColumnProfile<'_>>) -> Vec<Suggestion> {
         let suggestion = |(_, item): (f64, &ColumnProfile<'_>)| {
-            Suggestion::new(
-                "that field holds the items",
-                [SuggestedFlag::Items(item.field.clone())],
-            )
+            let flag = SuggestedFlag::Items(item.field.clone());
+            Suggestion::new("that field holds the items", [flag])
         };
         self.items(key).into_iter().take(2).map(suggestion).collect()
     }
@@ -170,9 +161,9 @@ impl<'a> Advisor<'a> {
     fn list_columns(&self) -> Vec<&'a ColumnProfile<'a>> {
         let numbers: Vec<_> = (0..self.rows).map(|row| row.to_string()).collect();
         let each_row: Vec<_> = numbers.iter().map(|number| Some(number.as_str())).collect();
-        let score = |column: &&ColumnProfile<'_>| {
+        let score = |column: &ColumnProfile<'_>| {
             let evidence = match ListKind::of(column.values()) {
-                _ if column.name.contains("[]") => return item_score(column, &each_row),
+                _ if column.is_in_array() => return item_score(column, &each_row),
                 _ if !is_text(column) || is_detail_name(column.name) => return None,
                 Some(ListKind::Doubtful(_)) => 0.0,
                 Some(_) => 4.0,
@@ -181,27 +172,23 @@ impl<'a> Advisor<'a> {
             };
             Some(evidence + if names_items(column.name) { 2.0 } else { 0.0 })
         };
-        best_one_or_two(best(self.free(), score))
+        best_one_or_two(self.free().filter_map(|column| Some((score(column)?, column))))
     }
 
     /// Suggests `--attributes`, if several columns hold categories.
     pub fn attributes(&self) -> Option<Suggestion> {
         const MAX_NAMED: usize = 8;
-        let is_single = |it: &&ColumnProfile<'_>| !it.name.contains("[]");
         let categories: Vec<_> =
-            self.free().filter(is_single).filter(|it| it.is_categorical()).collect();
+            self.free().filter(|it| !it.is_in_array() && it.is_categorical()).collect();
         let others = self.free().filter(|it| !it.is_categorical() && it.distinct() > 1).count();
         let fields = if others == 0 || categories.len() > MAX_NAMED {
             "all".to_owned()
         } else {
             categories.iter().map(|it| it.field.as_str()).collect::<Vec<_>>().join(",")
         };
-        (categories.len() >= 2 && categories.len() >= others).then(|| {
-            Suggestion::new(
-                "each field is an attribute of its record",
-                [SuggestedFlag::Attributes(fields)],
-            )
-        })
+        let flag = SuggestedFlag::Attributes(fields);
+        (categories.len() >= others.max(2))
+            .then(|| Suggestion::new("each field is an attribute of its record", [flag]))
     }
 }
 
@@ -211,20 +198,20 @@ fn as_long_form((key, item): KeyAndItem<'_>) -> Suggestion {
         [SuggestedFlag::GroupBy(key.field.clone()), SuggestedFlag::Items(item.field.clone())];
     let meaning = match has_lists(item) {
         true => "each record has some items of a transaction",
-        false => "each record has one item of a transaction",
+        false => ONE_ITEM_PER_RECORD,
     };
     Suggestion::new(meaning, flags)
 }
 
 fn as_list(column: &ColumnProfile<'_>) -> Suggestion {
     let separator = match ListKind::of(column.values()) {
-        _ if column.name.contains("[]") => None,
+        _ if column.is_in_array() => None,
         None => Some(Delimiter::SPACE),
         Some(ListKind::Doubtful(by)) => Some(by),
         Some(_) => None,
     };
-    let flags = [SuggestedFlag::Items(column.field.clone())].into_iter();
-    let flags = Vec::from_iter(flags.chain(separator.map(SuggestedFlag::ItemSeparator)));
+    let mut flags = vec![SuggestedFlag::Items(column.field.clone())];
+    flags.extend(separator.map(SuggestedFlag::ItemSeparator));
     Suggestion::new("that field has a list of items", flags)
 }
 
@@ -235,7 +222,7 @@ fn is_text(column: &ColumnProfile<'_>) -> bool {
 /// Whether the values of a column are clearly lists.
 fn has_lists(column: &ColumnProfile<'_>) -> bool {
     match ListKind::of(column.values()) {
-        _ if column.name.contains("[]") => true,
+        _ if column.is_in_array() => true,
         Some(kind) => is_text(column) && !matches!(kind, ListKind::Doubtful(_)),
         None => is_text(column) && holds_words(column),
     }

@@ -18,7 +18,7 @@ pub struct Refusal {
     /// Why the input cannot be read, as a clause.
     pub problem: String,
     /// The suggestions that have not been tried yet, likeliest first.
-    pub(in crate::decode::detect) untried: Vec<Suggestion>,
+    pub(crate) untried: Vec<Suggestion>,
     /// The suggestions that work on the first records, likeliest first.
     pub offers: Vec<TriedSuggestion>,
     /// Sentences that say what to do if no suggestion fits.
@@ -43,19 +43,16 @@ pub struct TriedSuggestion {
 }
 
 impl Refusal {
-    pub(in crate::decode::detect) fn new(
-        problem: impl Into<String>,
-        untried: Vec<Suggestion>,
-    ) -> Self {
+    pub(crate) fn new(problem: impl Into<String>, untried: Vec<Suggestion>) -> Self {
         Self { problem: problem.into(), untried, ..Self::default() }
     }
 
     /// Tries each untried suggestion with `attempt`, and keeps the first few that work.
-    pub(in crate::decode::detect) fn try_suggestions(
+    pub(crate) fn try_suggestions(
         &mut self,
-        attempt: impl Fn(&Suggestion) -> Option<TriedSuggestion>,
+        attempt: impl Fn(Suggestion) -> Option<TriedSuggestion>,
     ) {
-        for tried in std::mem::take(&mut self.untried).iter().filter_map(attempt) {
+        for tried in std::mem::take(&mut self.untried).into_iter().filter_map(attempt) {
             if self.offers.iter().all(|earlier| earlier.flags != tried.flags) {
                 self.offers.push(tried);
             }
@@ -66,35 +63,17 @@ impl Refusal {
     }
 }
 
-impl Suggestion {
-    /// This suggestion with the flags that `refusal` suggests first.
-    pub fn followed_by(self, refusal: &Refusal) -> Option<Self> {
-        Some(self.with(&refusal.untried.first()?.flags))
-    }
-}
-
 impl TriedSuggestion {
     /// Returns `None` if the trial shows the suggestion to be wrong or of no use.
-    pub(in crate::decode::detect) fn new(
-        suggestion: Suggestion,
-        trial: Trial,
-        layout: &Layout,
-    ) -> Option<Self> {
+    pub(crate) fn new(suggestion: Suggestion, trial: Trial, layout: &Layout) -> Option<Self> {
         // In the first records of a busy stream, each visitor may have had only one event.
         let may_grow = !layout.options.group_by.is_empty() && !trial.transactions.is_empty();
         let has_several = trial.transactions.iter().any(|items| items.len() > 1);
-        let works = trial.rejected * 2 <= trial.records
-            && (has_several
-                || may_grow
-                || trial.records == 0
-                || !layout.options.needs_several_items);
-        let description = layout.description.clone();
-        works.then(|| Self {
-            flags: suggestion.to_string(),
-            meaning: suggestion.meaning,
-            description,
-            trial,
-        })
+        let is_useful =
+            has_several || may_grow || trial.records == 0 || !layout.options.needs_several_items;
+        let works = is_useful && trial.rejected * 2 <= trial.records;
+        let (flags, description) = (suggestion.to_string(), layout.description.clone());
+        works.then_some(Self { flags, meaning: suggestion.meaning, description, trial })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use crate::decode::detect::cell_kind::CellKind;
+use crate::decode::detect::cell_kind::{CellKind, is_successor};
 use crate::decode::detect::profile::{ColumnProfile, TableProfile, share, share_of};
 use crate::decode::field_summary::FieldSummary;
 
@@ -88,10 +88,11 @@ pub fn key_score(column: &ColumnProfile<'_>, rows: usize) -> Option<f64> {
         _ if distinct == filled => -2.0,
         _ => 2.5 * column.contiguity(),
     };
-    let breadth = ((distinct as f64).ln() / (rows as f64 / 3.0).max(2.0).ln()).min(1.0);
+    // A good key has many values. This reaches 1 when a third of the rows have a new one.
+    let cardinality = ((distinct as f64).ln() / (rows as f64 / 3.0).max(2.0).ln()).min(1.0);
     let id = if has_word(column.name, "id no") { 0.5 } else { 0.0 };
     (is_possible && (is_named || column.comes_in_runs() || has_many || is_on_first_rows))
-        .then_some(name + id + grouping + 3.0 * breadth)
+        .then_some(name + id + grouping + 3.0 * cardinality)
 }
 
 /// How well a column would serve as `--items` when `groups` has the transaction of each row, or
@@ -101,27 +102,29 @@ pub fn item_score(column: &ColumnProfile<'_>, groups: &[Option<&str>]) -> Option
         return names_items(column.name).then_some(0.0);
     }
     let variety = variety(column, groups);
+    let is_named = names_items(column.name);
+    let is_row_id = column.cells.len() >= 20 && column.distinct() == column.cells.len();
     let is_possible = !matches!(column.kind, CellKind::Decimal | CellKind::Time | CellKind::Empty)
         && column.fill >= 0.3
         && (column.distinct() >= 2 || groups.len() < 3)
         && (groups.len() < 10 || !column.holds_booleans())
         && variety > 0.05
         && !is_detail_name(column.name)
-        && !counts_up(column, groups);
-    let is_row_id = column.cells.len() >= 20 && column.distinct() == column.cells.len();
-    let is_possible = is_possible && (!is_row_id || names_items(column.name));
+        && !counts_up(column, groups)
+        && (is_named || !is_row_id);
     let scores = [
-        (names_items(column.name), 3.0),
+        (is_named, 3.0),
         (has_word(column.name, VAGUE_WORDS), 1.0),
-        (is_key_name(column.name) && !names_items(column.name), -2.0),
+        (is_key_name(column.name) && !is_named, -2.0),
         (column.kind != CellKind::Integer, 0.5),
         (is_row_id, -4.0),
     ];
-    let named: f64 = scores.iter().filter(|(holds, _)| *holds).map(|(_, score)| score).sum();
-    is_possible.then(|| named + 3.0 * variety + column.fill + 0.3 * (column.distinct() as f64).ln())
+    let bonus: f64 = scores.iter().filter(|(holds, _)| *holds).map(|(_, score)| score).sum();
+    is_possible.then(|| bonus + 3.0 * variety + column.fill + 0.3 * (column.distinct() as f64).ln())
 }
 
-/// 1 if the values of a column never repeat within a group, and 0 if each group has only one.
+/// How much a column varies within the groups of rows. It is 1 if no value repeats within a group,
+/// 0 if each group repeats a single value, and 0.5 if no group has a second row.
 pub fn variety(column: &ColumnProfile<'_>, groups: &[Option<&str>]) -> f64 {
     let pairs = || column.cells.iter().filter_map(|&(row, cell)| Some((groups[row]?, cell)));
     let keys = pairs().map(|(key, _)| key).collect::<HashSet<_>>().len();
@@ -134,10 +137,7 @@ pub fn variety(column: &ColumnProfile<'_>, groups: &[Option<&str>]) -> f64 {
 /// Whether a column numbers the rows within each group.
 fn counts_up(column: &ColumnProfile<'_>, groups: &[Option<&str>]) -> bool {
     let steps = || column.cells.windows(2).filter(|it| groups[it[0].0] == groups[it[1].0]);
-    let number = |cell: &str| cell.parse::<u32>().ok().map(u64::from);
-    let is_step =
-        |it: &[(usize, &str)]| number(it[0].1).is_some_and(|n| number(it[1].1) == Some(n + 1));
-    steps().count() >= 5 && share_of(steps(), is_step) >= 0.9
+    steps().count() >= 5 && share_of(steps(), |it| is_successor(it[0].1, it[1].1)) >= 0.9
 }
 
 /// A summary of each column, in which the one that most likely holds the time is marked.
@@ -148,13 +148,8 @@ pub fn summaries(profile: &TableProfile<'_>) -> Vec<FieldSummary> {
     // A time of day alone cannot place a record.
     let has_date =
         |it: &&ColumnProfile<'_>| it.values().all(|cell| cell.find(':').is_none_or(|at| at > 2));
-    let time = profile
-        .columns
-        .iter()
-        .filter(is_time)
-        .filter(has_date)
-        .rev()
-        .max_by_key(|it| it.distinct());
+    let times = profile.columns.iter().filter(is_time).filter(has_date);
+    let time = times.rev().max_by_key(|it| it.distinct());
     let summary =
         |column| ColumnProfile::summary(column, time.is_some_and(|it| std::ptr::eq(it, column)));
     profile.columns.iter().map(summary).collect()

@@ -52,7 +52,7 @@ impl Suggestion {
     }
 
     /// This suggestion with more flags, which replace any of the same name.
-    pub(super) fn with(mut self, more: &[SuggestedFlag]) -> Self {
+    pub fn with(mut self, more: &[SuggestedFlag]) -> Self {
         let name = std::mem::discriminant::<SuggestedFlag>;
         self.flags.retain(|flag| more.iter().all(|other| name(other) != name(flag)));
         self.flags.extend_from_slice(more);

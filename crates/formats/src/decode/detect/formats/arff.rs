@@ -26,11 +26,8 @@ enum AttributeKind {
 }
 
 pub fn fits(head: &InputHead<'_>) -> bool {
-    head.is_stream()
-        && head
-            .lines()
-            .find(|row| !row.starts_with("%"))
-            .is_some_and(|row| row.starts_with("@relation"))
+    let first = head.lines().find(|row| !row.starts_with("%"));
+    head.is_stream() && first.is_some_and(|row| row.starts_with("@relation"))
 }
 
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
@@ -54,24 +51,23 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
 
     // Booleans are items if they are most of the attributes, and otherwise categories like the
     // rest.
-    let is_flag = |(column, attribute): (usize, &ArffAttribute)| match &attribute.kind {
+    let is_boolean_column = |(column, attribute): (usize, &ArffAttribute)| match &attribute.kind {
         AttributeKind::Nominal(values) => {
             values.len() <= 2 && values.iter().all(|it| is_boolean(it))
         }
         AttributeKind::Numeric => is_sparse || written.holds_booleans(column),
         AttributeKind::Other => false,
     };
-    let flags: Vec<_> = attributes.iter().enumerate().map(is_flag).collect();
-    let is_one_hot = flags.iter().filter(|&&it| it).count() * 2 > flags.len();
-    let item = |(attribute, &is_flag): (&ArffAttribute, &bool)| match attribute.kind {
-        _ if is_flag && is_one_hot => ColumnItem::Flag(attribute.name.clone()),
+    let booleans: Vec<_> = attributes.iter().enumerate().map(is_boolean_column).collect();
+    let is_one_hot = booleans.iter().filter(|&&it| it).count() * 2 > booleans.len();
+    let item = |(attribute, &is_boolean): (&ArffAttribute, &bool)| match attribute.kind {
+        _ if is_boolean && is_one_hot => ColumnItem::Flag(attribute.name.clone()),
         AttributeKind::Nominal(_) => ColumnItem::Attribute(attribute.name.clone()),
         AttributeKind::Numeric | AttributeKind::Other => ColumnItem::None,
     };
-    let declared_items: Vec<_> = attributes.iter().zip(&flags).map(item).collect();
-    if !options.locates_items()
-        && declared_items.iter().filter(|it| **it != ColumnItem::None).count() < 2
-    {
+    let declared_items: Vec<_> = attributes.iter().zip(&booleans).map(item).collect();
+    let item_columns = declared_items.iter().filter(|it| **it != ColumnItem::None).count();
+    if !options.locates_items() && item_columns < 2 {
         bail!(
             "it is ARFF with fewer than two nominal or boolean attributes. Name its fields with --items and \
              --group-by, or make each value an item with --attributes all"
@@ -81,23 +77,17 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     // A value that a sparse row omits is the attribute's first. Some writers list only the items
     // that are present instead. They declare a single value, as in `{t}`, and omitting it means
     // absent.
-    let omitted = |(attribute, item): (&ArffAttribute, &ColumnItem)| match (&attribute.kind, item) {
-        (AttributeKind::Nominal(values), ColumnItem::Flag(_)) if values.len() < 2 => String::new(),
-        (AttributeKind::Nominal(values), ColumnItem::Flag(_))
-            if !options.locates_items() && parse_boolean(values[0].as_bytes()) == Some(false) =>
-        {
-            String::new()
-        }
-        (AttributeKind::Nominal(values), _) => values.first().cloned().unwrap_or_default(),
-        _ => String::new(),
+    let omitted = |(attribute, item): (&ArffAttribute, &ColumnItem)| {
+        let AttributeKind::Nominal(values) = &attribute.kind else { return String::new() };
+        let first = values.first().cloned().unwrap_or_default();
+        let is_false = !options.locates_items() && parse_boolean(first.as_bytes()) == Some(false);
+        let is_absent = matches!(item, ColumnItem::Flag(_)) && (values.len() < 2 || is_false);
+        if is_absent { String::new() } else { first }
     };
     let omitted = attributes.iter().zip(&declared_items).map(omitted).collect();
     let names = attributes.into_iter().map(|attribute| attribute.name);
-    let table = HeadTable {
-        declared_items,
-        ..HeadTable::named(names, CellGrid::new(rows(), splitter(omitted)))
-    };
-    let layout = table_layout(table, options)?;
+    let table = HeadTable::named(names, CellGrid::new(rows(), splitter(omitted)));
+    let layout = table_layout(HeadTable { declared_items, ..table }, options)?;
     let description =
         format!("{} ARFF, {}", if is_sparse { "sparse" } else { "dense" }, layout.description);
     Ok(Layout { preamble, description, ..layout })
@@ -113,26 +103,23 @@ fn attribute(row: RawRow<'_>) -> Result<ArffAttribute> {
     };
     let (name, kind) = next(&row.text.trim_ascii_start()["@attribute".len()..], b" \t{")
         .with_context(malformed)?;
-    let kind = match kind.strip_prefix(b"{") {
-        Some(mut rest) => {
-            let mut values = Vec::new();
-            while !rest.trim_ascii_start().starts_with(b"}") {
-                let text;
-                (text, rest) = next(rest, b",}").with_context(malformed)?;
-                values.push(text);
-            }
-            AttributeKind::Nominal(values)
+    if let Some(mut rest) = kind.strip_prefix(b"{") {
+        let mut values = Vec::new();
+        while !rest.trim_ascii_start().starts_with(b"}") {
+            let text;
+            (text, rest) = next(rest, b",}").with_context(malformed)?;
+            values.push(text);
         }
-        None => {
-            match next(kind, b" \t[").with_context(malformed)?.0.to_ascii_lowercase().as_str() {
-                "numeric" | "real" | "integer" => AttributeKind::Numeric,
-                "string" | "date" => AttributeKind::Other,
-                "relational" => {
-                    bail!("it has a relational attribute, which cannot be read; flatten it in Weka")
-                }
-                _ => bail!(malformed()),
-            }
+        return Ok(ArffAttribute { name, kind: AttributeKind::Nominal(values) });
+    }
+    let (kind, _) = next(kind, b" \t[").with_context(malformed)?;
+    let kind = match kind.to_ascii_lowercase().as_str() {
+        "numeric" | "real" | "integer" => AttributeKind::Numeric,
+        "string" | "date" => AttributeKind::Other,
+        "relational" => {
+            bail!("it has a relational attribute, which cannot be read; flatten it in Weka")
         }
+        _ => bail!(malformed()),
     };
     Ok(ArffAttribute { name, kind })
 }

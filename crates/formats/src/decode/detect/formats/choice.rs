@@ -9,9 +9,8 @@ use crate::decode::options::{InputFormat, InputOptions};
 
 /// The layout of the input, in the first format that fits it.
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
-    let (notes_end, _) = head.leading_notes(options.skip_rows);
+    let (notes_end, declared) = head.leading_notes(options.skip_rows);
     let body = &head.after(notes_end);
-    let after_notes = |layout: Layout| Layout { preamble: notes_end + layout.preamble, ..layout };
     let has_no_delimiter = options.delimiter.is_none();
     let may_be_baskets = has_no_delimiter && !options.uses_fields() && options.header.is_none();
     let layout = match options.format.unwrap_or(InputFormat::Auto) {
@@ -40,10 +39,10 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         }
         InputFormat::Auto if may_be_baskets && orange::fits(body) => orange::detect(options),
         InputFormat::Auto | InputFormat::Words | InputFormat::Csv | InputFormat::OneHot => {
-            return delimited::detect(head, options);
+            delimited::detect(body, declared, options)?
         }
     };
-    Ok(after_notes(layout))
+    Ok(Layout { preamble: notes_end + layout.preamble, ..layout })
 }
 
 /// Fails if a flag names a field, which a format of plain baskets does not have.

@@ -16,24 +16,28 @@ use crate::decode::options::{InputFormat, InputOptions};
 use crate::decode::quoting::Quoting;
 use crate::decode::syntax::RecordSyntax;
 
-pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
-    let (start, declared) = head.leading_notes(options.skip_rows);
+/// `declared` is the delimiter that Excel's `sep=` line gives, if the input had one.
+pub fn detect(
+    head: &InputHead<'_>,
+    declared: Option<Delimiter>,
+    options: &InputOptions,
+) -> Result<Layout> {
     let implied = (options.format == Some(InputFormat::Words)).then_some(Delimiter::SPACE);
     let given = options.delimiter.or(declared).or(implied);
     let delimiter = match given {
         Some(delimiter) => delimiter,
-        None => match detect_delimiter(head, start, options)?.unwrap_or(Delimiter::SPACE) {
-            Delimiter::SPACE if is_single_column(head, start, options) => Delimiter::COMMA,
+        None => match detect_delimiter(head, options)?.unwrap_or(Delimiter::SPACE) {
+            Delimiter::SPACE if is_single_column(head, options) => Delimiter::COMMA,
             found => found,
         },
     };
-    let quoting = options.quoting.unwrap_or_else(|| detect_quoting(head, start, delimiter));
+    let quoting = options.quoting.unwrap_or_else(|| detect_quoting(head, delimiter));
     let options = &InputOptions { quoting: Some(quoting), ..options.clone() };
-    let grid = CellGrid::delimited(head, start, delimiter, options.cell_splitter());
+    let grid = CellGrid::delimited(head, delimiter, options.cell_splitter());
     let titles = head.is_stream().then(|| find_header(&grid, options, head.is_whole())).flatten();
     let table = split_off_header(grid, titles, options)?;
 
-    let preamble = table.header.map_or(start, |row| row.end());
+    let preamble = table.header.map_or(0, |row| row.end());
     let has_quotes = table.body.rows.iter().any(|row| row.raw.text.contains(&b'"'));
     let is_open = given.is_none() && leaves_delimiter_open(&table.body, head);
     let mut layout = table_layout(table, options)?;
@@ -53,13 +57,10 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         Quoting::Backslash => " with backslash escapes",
         Quoting::None => " without quoting",
     };
+    let separated = format!("{}-separated{dialect}", printable(&delimiter.to_string()));
     let description = match layout.is_delimiter_open {
         true => format!("{}{header}", layout.description),
-        false => format!(
-            "{}-separated{dialect}{header}, {}",
-            printable(&delimiter.to_string()),
-            layout.description
-        ),
+        false => format!("{separated}{header}, {}", layout.description),
     };
     let spans_lines = delimiter != Delimiter::SPACE || has_quotes;
     let framing = if spans_lines { Framing::of_rows(delimiter, quoting) } else { Framing::Lines };
@@ -108,12 +109,12 @@ fn leaves_delimiter_open(words: &CellGrid<'_>, head: &InputHead<'_>) -> bool {
 }
 
 /// Whether rows without a delimiter are a CSV file with one column, and not lists of words.
-fn is_single_column(head: &InputHead<'_>, start: usize, options: &InputOptions) -> bool {
-    let is_declared = options.format == Some(InputFormat::Csv) && !has_words(head, start);
+fn is_single_column(head: &InputHead<'_>, options: &InputOptions) -> bool {
+    let is_declared = options.format == Some(InputFormat::Csv) && !has_words(head);
     if options.items.is_empty() && head.lines().all(|row| !row.text.contains(&b',')) {
         return is_declared;
     }
-    let grid = CellGrid::delimited(head, start, Delimiter::COMMA, options.cell_splitter());
+    let grid = CellGrid::delimited(head, Delimiter::COMMA, options.cell_splitter());
     let is_quoted_list = |row: &SplitRow<'_>| row.cells.len() == 1 && row.cells[0].contains(',');
     let names_it = |row: &SplitRow<'_>| {
         options.items.iter().any(|field| field.column_in(&row.cells).is_some())

@@ -25,9 +25,8 @@ impl JsonColumns {
     pub fn under(path: &str, records: &[&[u8]]) -> Self {
         let prefix = if path.ends_with("[]") { path.len() } else { 0 };
         let mut columns = Self { prefix, ..Self::default() };
-        for value in
-            records.iter().take(MAX_RECORDS).flat_map(|it| serde_json::from_slice::<Value>(it))
-        {
+        let records = records.iter().take(MAX_RECORDS);
+        for value in records.flat_map(|it| serde_json::from_slice::<Value>(it)) {
             columns.add(path, &value);
             columns.records += 1;
         }
@@ -66,22 +65,19 @@ impl JsonColumns {
     /// Adds an element of the array at `path`. A named parameter gets a path with a selector.
     fn add_element(&mut self, path: &str, element: &Value) {
         let name = |key| Some((key, element.get(key)?.as_str()?, element.get("value")?));
-        match ["key", "name"]
-            .into_iter()
-            .find_map(name)
-            .filter(|_| element.as_object().is_some_and(|it| it.len() == 2))
-        {
+        let is_pair = element.as_object().is_some_and(|it| it.len() == 2);
+        match ["key", "name"].into_iter().find_map(name).filter(|_| is_pair) {
             Some((key, name, value)) => self.add(&format!("{path}[{key}={name}].value"), value),
             None => self.add(&format!("{path}[]"), element),
         }
     }
 
     pub fn profile(&self) -> TableProfile<'_> {
-        let columns =
-            self.columns.iter().filter(|(path, _)| !path.is_empty()).map(|(path, values)| {
-                let cells = values.iter().map(|(record, text)| (*record, text.as_str())).collect();
-                ColumnProfile::new(&path[self.prefix..], path.clone(), cells, self.records)
-            });
+        let named = self.columns.iter().filter(|(path, _)| !path.is_empty());
+        let columns = named.map(|(path, values)| {
+            let cells = values.iter().map(|(record, text)| (*record, text.as_str())).collect();
+            ColumnProfile::new(&path[self.prefix..], path.clone(), cells, self.records)
+        });
         TableProfile { rows: self.records, columns: columns.collect() }
     }
 }

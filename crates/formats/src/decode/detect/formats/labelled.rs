@@ -38,7 +38,7 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         true => Delimiter::COMMA,
         false => {
             let lists = InputHead::Messages { payloads, is_whole: head.is_whole() };
-            detect_delimiter(&lists, 0, options)?.unwrap_or(Delimiter::COMMA)
+            detect_delimiter(&lists, options)?.unwrap_or(Delimiter::COMMA)
         }
     };
     let description = format!("{delimiter}-separated baskets, each after a label and a colon");

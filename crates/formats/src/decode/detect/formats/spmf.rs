@@ -7,14 +7,12 @@ use crate::decode::options::InputOptions;
 
 /// Whether the input has SPMF's metadata, or its separators, utilities or times on every row.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
-    let has_metadata = head
-        .lines()
-        .any(|row| row.text.starts_with(b"@ITEM=") || row.text.starts_with(b"@CONVERTED"));
+    let is_metadata = |row: &[u8]| row.starts_with(b"@ITEM=") || row.starts_with(b"@CONVERTED");
     let data = || head.lines().map(|row| row.text.trim_ascii()).filter(|row| !is_comment(row));
     // `1 2|1700000000` could also be a table with a list and a time, and flags may ask for that.
     let has_no_table_flags = options.delimiter.is_none() && !options.uses_fields();
     let has_times = || data().all(has_time) && data().any(|row| row.contains(&b' '));
-    has_metadata
+    head.lines().any(|row| is_metadata(row.text))
         || (data().next().is_some()
             && (data().all(|row| spmf_items(row).trim_ascii_end().ends_with(b" -2"))
                 || (has_no_table_flags && (data().all(has_utilities) || has_times()))))

@@ -54,10 +54,8 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     let cells = CellSplitter::new(quoting, options.nulls.clone());
     let splitter =
         RowSplitter { format: RowFormat::W3c(delimiter, names.clone()), cells: cells.clone() };
-    let layout = table_layout(
-        HeadTable::named(names.clone(), CellGrid::new(head.lines(), splitter)),
-        options,
-    )?;
+    let table = HeadTable::named(&names, CellGrid::new(head.lines(), splitter));
+    let layout = table_layout(table, options)?;
     let columns = W3cColumns::new(names, delimiter, cells);
     Ok(Layout {
         description: format!("a W3C log{origin}, {}", layout.description),
@@ -93,9 +91,8 @@ fn default_names(head: &InputHead<'_>) -> Option<Vec<String>> {
         "sc-status" | "s-port" | "sc-bytes" => CellKind::of(cell) == CellKind::Integer,
         _ => true,
     };
-    let names = DEFAULT_FIELDS.map(|names| names.split(' '));
-    let found = names
-        .into_iter()
-        .find(|it| it.clone().count() == cells.len() && it.clone().zip(&cells).all(fits));
+    let mut lists = DEFAULT_FIELDS.into_iter().map(|names| names.split(' '));
+    let found =
+        lists.find(|it| it.clone().count() == cells.len() && it.clone().zip(&cells).all(fits));
     Some(found?.map(str::to_owned).collect())
 }

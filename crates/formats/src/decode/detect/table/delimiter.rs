@@ -4,7 +4,7 @@ use std::cell::LazyCell;
 use std::cmp::Reverse;
 
 use anyhow::Result;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::grid::{CellGrid, has_words};
 use crate::decode::basket_syntax::starts_like_json;
@@ -12,7 +12,7 @@ use crate::decode::delimiter::Delimiter;
 use crate::decode::delimiter_evidence::{DELIMITERS, is_url_list};
 use crate::decode::detect::advice::{Refusal, SuggestedFlag, Suggestion};
 use crate::decode::detect::head::InputHead;
-use crate::decode::detect::profile::{share, share_of};
+use crate::decode::detect::profile::{count_each, share, share_of};
 use crate::decode::options::InputOptions;
 
 /// Delimiters that are seldom used, and that are often part of an item.
@@ -21,30 +21,22 @@ const RARE_DELIMITERS: [&str; 16] = [
     "~",
 ];
 
-/// Detects the delimiter of the rows from byte offset `start` on. Returns `None` if no row has more
-/// than one cell.
-pub fn detect_delimiter(
-    head: &InputHead<'_>,
-    start: usize,
-    options: &InputOptions,
-) -> Result<Option<Delimiter>> {
-    let rows: Vec<_> = head.after(start).lines().map(|row| row.text).collect();
+/// Detects the delimiter of the rows. Returns `None` if no row has more than one cell.
+pub fn detect_delimiter(head: &InputHead<'_>, options: &InputOptions) -> Result<Option<Delimiter>> {
+    let rows: Vec<_> = head.lines().map(|row| row.text).collect();
     // JSON rows are ignored, because their commas do not show how the other rows are delimited.
     if rows.iter().any(|row| starts_like_json(row)) {
         let payloads = rows.into_iter().filter(|row| !starts_like_json(row)).collect();
-        return detect_delimiter(
-            &InputHead::Messages { payloads, is_whole: head.is_whole() },
-            0,
-            options,
-        );
+        let others = InputHead::Messages { payloads, is_whole: head.is_whole() };
+        return detect_delimiter(&others, options);
     }
-    let has_words = has_words(head, start);
+    let has_words = has_words(head);
     if has_words && rows.iter().all(|row| is_url_list(row)) {
         return Ok(Some(Delimiter::SPACE));
     }
     let grid_of = |by: Delimiter| {
         let occurs = rows.iter().any(|row| row.contains(&by.last_byte()) && by.is_in(row));
-        let grid = occurs.then(|| CellGrid::delimited(head, start, by, options.cell_splitter()));
+        let grid = occurs.then(|| CellGrid::delimited(head, by, options.cell_splitter()));
         Some((by, grid.filter(|grid| grid.divided_rows() > 0)?))
     };
     // Rows of nothing but delimiters, which spreadsheets write for blank rows, are not counted.
@@ -77,12 +69,10 @@ pub fn detect_delimiter(
         return Ok(Some(delimiter));
     }
     if coverage(&best) >= 0.1 && !spaces_divide_too(&best) {
+        let split_by = |by, meaning| Suggestion::new(meaning, [SuggestedFlag::Delimiter(by)]);
         let suggestions = vec![
-            Suggestion::new("items hold spaces", [SuggestedFlag::Delimiter(delimiter)]),
-            Suggestion::new(
-                "spaces divide the items",
-                [SuggestedFlag::Delimiter(Delimiter::SPACE)],
-            ),
+            split_by(delimiter, "items hold spaces"),
+            split_by(Delimiter::SPACE, "spaces divide the items"),
         ];
         let problem = format!(
             "some rows have a {delimiter} and others only spaces, so --delimiter must choose"
@@ -115,8 +105,7 @@ fn is_better(
     }
     // The right delimiter gives cells that recur.
     let singleton_share = |grid: &CellGrid<'_>| {
-        let mut counts = HashMap::<&str, usize>::default();
-        grid.cells().for_each(|cell| *counts.entry(cell).or_default() += 1);
+        let counts = count_each(grid.cells());
         share_of(grid.cells(), |cell| counts[cell] == 1)
     };
     let beats_spaces = || words.is_none_or(|words| singleton_share(grid) <= singleton_share(words));

@@ -2,14 +2,13 @@
 
 use std::rc::Rc;
 
-use foldhash::HashMap;
 use topsets_core::model::normalise;
 
 use crate::decode::cells::CellSplitter;
 use crate::decode::delimiter::Delimiter;
 use crate::decode::detect::cell_kind::{is_boolean, is_numeric};
 use crate::decode::detect::head::{InputHead, RawRow};
-use crate::decode::detect::profile::{share, share_of};
+use crate::decode::detect::profile::{count_each, share, share_of};
 use crate::decode::field::fold_name;
 use crate::decode::layout::Framing;
 use crate::decode::nulls::is_common_null;
@@ -65,10 +64,10 @@ fn split_rows<'a>(
     })
 }
 
-/// Whether spaces divide any row from `start` on.
-pub fn has_words(head: &InputHead<'_>, start: usize) -> bool {
+/// Whether spaces divide any row.
+pub fn has_words(head: &InputHead<'_>) -> bool {
     let (format, cells) = (RowFormat::Delimited(Delimiter::SPACE), CellSplitter::default());
-    let rows = head.rows(start, Framing::QuotedLines(Delimiter::SPACE));
+    let rows = head.rows(0, Framing::QuotedLines(Delimiter::SPACE));
     split_rows(rows, RowSplitter { format, cells }).any(|row| row.cells.len() > 1)
 }
 
@@ -77,15 +76,15 @@ impl<'a> CellGrid<'a> {
         Self { rows: split_rows(rows, splitter.clone()).collect(), splitter }
     }
 
-    /// The rows from byte offset `start` on, as delimited text.
-    pub fn delimited(
-        head: &InputHead<'a>,
-        start: usize,
-        by: Delimiter,
-        cells: CellSplitter,
-    ) -> Self {
-        let rows = head.rows(start, Framing::of_rows(by, cells.quoting));
+    /// The rows of `head`, as delimited text.
+    pub fn delimited(head: &InputHead<'a>, by: Delimiter, cells: CellSplitter) -> Self {
+        let rows = head.rows(0, Framing::of_rows(by, cells.quoting));
         Self::new(rows, RowSplitter { format: RowFormat::Delimited(by), cells })
+    }
+
+    /// Whether the rows are plain delimited text, and not a log or ARFF.
+    pub fn is_delimited(&self) -> bool {
+        self.splitter.delimiter().is_some()
     }
 
     /// Whether whitespace divides the cells.
@@ -100,12 +99,9 @@ impl<'a> CellGrid<'a> {
 
     /// The number of cells that nearly all rows have, if there is one.
     pub fn width(&self) -> Option<usize> {
-        let mut row_counts = HashMap::<usize, usize>::default();
-        self.rows.iter().for_each(|row| *row_counts.entry(row.cells.len()).or_default() += 1);
-        row_counts
-            .into_iter()
-            .find(|&(_, rows)| share(rows, self.rows.len()) >= 0.9)
-            .map(|(width, _)| width)
+        let widths = count_each(self.rows.iter().map(|row| row.cells.len()));
+        let usual = widths.into_iter().find(|&(_, rows)| share(rows, self.rows.len()) >= 0.9);
+        usual.map(|(width, _)| width)
     }
 
     /// Whether nearly all rows have the same number of cells, and that number is at least two.
@@ -120,10 +116,8 @@ impl<'a> CellGrid<'a> {
 
     /// The cells of a column that are neither empty nor a common null marker.
     pub fn column(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
-        self.rows
-            .iter()
-            .map(move |row| row.cell(column))
-            .filter(|cell| !cell.is_empty() && !is_common_null(cell.as_bytes()))
+        let cells = self.rows.iter().map(move |row| row.cell(column));
+        cells.filter(|cell| !cell.is_empty() && !is_common_null(cell.as_bytes()))
     }
 
     /// Every cell of every row.
@@ -143,10 +137,8 @@ impl<'a> CellGrid<'a> {
 
     /// The rows after the first `rows`.
     pub fn after(&self, rows: usize) -> Self {
-        Self {
-            splitter: self.splitter.clone(),
-            rows: self.rows.get(rows..).unwrap_or_default().to_vec(),
-        }
+        let rows = self.rows.get(rows..).unwrap_or_default().to_vec();
+        Self { splitter: self.splitter.clone(), rows }
     }
 }
 

@@ -116,13 +116,9 @@ impl<'a> HeadTable<'a> {
 
     /// For each column, whether a flag names it.
     pub fn claimed(&self, options: &InputOptions) -> Result<Vec<bool>> {
-        let mut claimed = vec![false; self.width()];
-        for (role, field) in options.record_fields() {
-            let (columns, _) = self.locate(role, field)?;
-            let named = claimed.iter_mut().enumerate().filter(|(at, _)| columns.contains(at));
-            named.for_each(|(_, is_claimed)| *is_claimed = true);
-        }
-        Ok(claimed)
+        let located = options.record_fields().map(|(role, field)| Ok(self.locate(role, field)?.0));
+        let ranges: Vec<_> = located.collect::<Result<_>>()?;
+        Ok((0..self.width()).map(|column| ranges.iter().any(|it| it.contains(&column))).collect())
     }
 
     pub fn syntax(

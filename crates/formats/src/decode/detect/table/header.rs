@@ -1,11 +1,11 @@
 //! Distinguishes a row of column names from a row of data.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::grid::{CellGrid, split_number};
 use crate::decode::detect::advice::{is_key_name, names_items};
 use crate::decode::detect::cell_kind::{is_boolean, is_numeric};
-use crate::decode::detect::profile::{share, share_of};
+use crate::decode::detect::profile::{count_each, share, share_of};
 use crate::decode::field::fold_name;
 use crate::decode::options::{InputFormat, InputOptions};
 
@@ -164,14 +164,10 @@ impl HeaderCandidate<'_> {
         }
         // The share of the values that occur only once estimates the chance of a new one.
         let chance_of_new = |column: usize| {
-            let mut counts = HashMap::<&str, usize>::default();
-            self.body.column(column).for_each(|cell| *counts.entry(cell).or_default() += 1);
+            let counts = count_each(self.body.column(column));
             let singletons = counts.values().filter(|&&count| count == 1).count();
-            if counts.len() < 2 || self.cells[column].is_empty() {
-                1.0
-            } else {
-                share(singletons + 1, rows + 1)
-            }
+            let is_unknown = counts.len() < 2 || self.cells[column].is_empty();
+            if is_unknown { 1.0 } else { share(singletons + 1, rows + 1) }
         };
         !self.names.iter().any(|name| is_numeric(name))
             && (0..columns).map(chance_of_new).product::<f64>() < 1e-3
@@ -179,12 +175,10 @@ impl HeaderCandidate<'_> {
 
     fn has_column_words(&self) -> bool {
         let is_table = self.body.width() == Some(self.cells.len()) && !self.body.is_spaced();
+        let is_value = |name: &str| name.contains(|c: char| c == '/' || c.is_ascii_digit());
         let has_key_and_items = self.names.iter().any(|name| is_key_name(name))
             && self.names.iter().any(|name| names_items(name) && !is_key_name(name))
-            && !self
-                .names
-                .iter()
-                .any(|name| name.contains(|c: char| c == '/' || c.is_ascii_digit()));
+            && !self.names.iter().any(|name| is_value(name));
         share_of(&self.names, |name| is_column_word(name)) >= 0.5 || (is_table && has_key_and_items)
     }
 

@@ -41,9 +41,8 @@ impl<'a> ItemSearch<'a> {
             let free = |(item, &is_claimed): (&ColumnItem, _)| {
                 if is_claimed { ColumnItem::None } else { item.clone() }
             };
-            return Ok(ItemLocation::Columns(
-                table.declared_items.iter().zip(claimed).map(free).collect(),
-            ));
+            let items = table.declared_items.iter().zip(claimed).map(free);
+            return Ok(ItemLocation::Columns(items.collect()));
         }
         if let Some(items) = self.one_hot_items()? {
             return Ok(ItemLocation::Columns(items));
@@ -58,10 +57,9 @@ impl<'a> ItemSearch<'a> {
                 _ => Err(self.refuse("--items must name the column that holds the items")),
             };
         }
-        if table.body.splitter.delimiter().is_none() {
-            return Err(
-                self.refuse("its records are events, so flags must say which belong together")
-            );
+        if !table.body.is_delimited() {
+            let problem = "its records are events, so flags must say which belong together";
+            return Err(self.refuse(problem));
         }
         if options.format.is_some_and(|format| format != InputFormat::Auto) {
             return Ok(ItemLocation::Baskets);
@@ -89,10 +87,6 @@ impl<'a> ItemSearch<'a> {
         TableSigns { body: &self.table.body, profile: self.profile }
     }
 
-    fn advisor(&self) -> Advisor<'a> {
-        Advisor::new(self.profile, |column| !self.claimed[column])
-    }
-
     /// Whether the header names several fields. `--header yes` alone means that baskets follow it.
     fn has_names_of_fields(&self) -> bool {
         let named = || self.profile.columns.iter().filter(|column| !column.name.is_empty());
@@ -106,32 +100,24 @@ impl<'a> ItemSearch<'a> {
     /// What each column stands for, if the table is one-hot. Fails if it may be.
     fn one_hot_items(&self) -> Result<Option<Vec<ColumnItem>>> {
         let Self { table, profile, options, claimed } = *self;
-        let may_be_one_hot = match options.format {
-            Some(format) => format == InputFormat::OneHot,
-            None => {
-                table.names.is_some()
-                    && table.body.is_rectangular()
-                    && table.body.splitter.delimiter().is_some()
-            }
-        };
-        let Some(columns) = may_be_one_hot.then(|| OneHotColumns::new(profile, claimed)) else {
-            return Ok(None);
-        };
-        if options.format.is_some() {
-            return Ok(Some(columns.items(table, true)));
+        if let Some(format) = options.format {
+            let items = || OneHotColumns::new(profile, claimed).items(table, true);
+            return Ok((format == InputFormat::OneHot).then(items));
         }
+        if table.names.is_none() || !table.body.is_rectangular() || !table.body.is_delimited() {
+            return Ok(None);
+        }
+        let columns = OneHotColumns::new(profile, claimed);
         if !columns.are_mostly_booleans(profile.rows) {
             return Ok(None);
         }
-        let others = Advisor::new(profile, |column| !claimed[column] && columns.is_other(column));
-        let has_item_column = (0..claimed.len()).any(|at| {
-            !claimed[at] && columns.is_other(at) && names_items(profile.columns[at].name)
-        });
+        let is_other = |column: usize| !claimed[column] && columns.is_other(column);
+        let others = Advisor::new(profile, is_other);
+        let has_item_column =
+            (0..claimed.len()).any(|at| is_other(at) && names_items(profile.columns[at].name));
+        let has_key = || !options.group_by.is_empty() || others.has_key_and_item();
         let problem = match columns.quantity_column() {
-            _ if others.has_runs_of_items()
-                || (has_item_column
-                    && (!options.group_by.is_empty() || others.has_key_and_item())) =>
-            {
+            _ if others.has_runs_of_items() || (has_item_column && has_key()) => {
                 "it has columns of booleans, but also one that may hold the items".to_owned()
             }
             _ if columns.has_many_categories() => {
@@ -151,18 +137,16 @@ impl<'a> ItemSearch<'a> {
     fn start_of_numbered_items(&self) -> Option<usize> {
         let (first, stem) = numbered_columns(self.table.names.as_ref()?)?;
         let signs = self.signs();
-        let is_named_well = names_items(&stem) || first <= 2;
+        let has_item_names = names_items(&stem);
         let are_alike = !signs.values_collide(first)
-            && (names_items(&stem)
-                || stem.is_empty()
-                || !signs.has_columns_of_different_kinds(first));
+            && (has_item_names || stem.is_empty() || !signs.has_columns_of_different_kinds(first));
         let has_runs = || {
             self.options.group_by.is_empty()
-                && !names_items(&stem)
+                && !has_item_names
                 && signs.body.cells().all(|it| !it.is_empty())
-                && self.advisor().has_runs_of_items()
+                && Advisor::new(self.profile, |at| !self.claimed[at]).has_runs_of_items()
         };
-        (is_named_well && are_alike && !has_runs()).then_some(first)
+        ((has_item_names || first <= 2) && are_alike && !has_runs()).then_some(first)
     }
 
     /// Whether each row starts with the number of its items.
@@ -176,7 +160,7 @@ impl<'a> ItemSearch<'a> {
     fn refuse(&self, problem: &str) -> anyhow::Error {
         let Self { table, profile, options, claimed } = *self;
         let (signs, columns) = (self.signs(), OneHotColumns::new(profile, claimed));
-        let is_delimited = table.body.splitter.delimiter().is_some();
+        let is_delimited = table.body.is_delimited();
         let is_matrix = match table.names {
             Some(_) => columns.may_be_crosstab() || columns.are_mostly_booleans(profile.rows),
             None => is_sparse_matrix(table),
@@ -185,19 +169,6 @@ impl<'a> ItemSearch<'a> {
             !claimed[at] && (!is_matrix || columns.is_other(at) || columns.has_many_categories())
         };
         let (advisor, values_collide) = (Advisor::new(profile, is_free), signs.values_collide(0));
-        let one_hot = Suggestion::new(
-            "each column is an item, with booleans or quantities",
-            [SuggestedFlag::OneHot],
-        );
-        let after_id = signs
-            .start_of_baskets()
-            .filter(|_| is_delimited && !is_matrix && !values_collide)
-            .map(|first| {
-                Suggestion::new(
-                    "each row ends with a basket",
-                    [SuggestedFlag::Items(format!("{}-", first + 1))],
-                )
-            });
         let mut suggestions = match options.group_by.first() {
             Some(key) => advisor.items_for(table.single_column(key).map(|at| &profile.columns[at])),
             None if values_collide
@@ -212,20 +183,24 @@ impl<'a> ItemSearch<'a> {
             profile.columns.iter().any(|it| names_items(it.name)) && !suggestions.is_empty();
         let is_ragged = profile.columns.last().is_some_and(|last| last.fill < 0.9);
         let is_row_id = profile.columns.first().is_some_and(|first| first.is_unique());
-        for (suggestion, is_first) in
-            [(after_id, is_ragged || is_row_id), (is_matrix.then_some(one_hot), !has_item_column)]
+        let mut add = |is_likeliest: bool, meaning, flag| {
+            let at = if is_likeliest { 0 } else { suggestions.len() };
+            suggestions.insert(at, Suggestion::new(meaning, [flag]));
+        };
+        if is_matrix {
+            let meaning = "each column is an item, with booleans or quantities";
+            add(!has_item_column, meaning, SuggestedFlag::OneHot);
+        } else if is_delimited
+            && !values_collide
+            && let Some(first) = signs.start_of_baskets()
         {
-            suggestions.splice(
-                if is_first { 0..0 } else { suggestions.len()..suggestions.len() },
-                suggestion,
-            );
+            let flag = SuggestedFlag::Items(format!("{}-", first + 1));
+            add(is_ragged || is_row_id, "each row ends with a basket", flag);
         }
         let format = if table.body.is_spaced() { "words" } else { "csv" };
-        let header = if table.header.is_some() && options.header.is_none() {
-            " (with --header no if the first row is a basket)"
-        } else {
-            ""
-        };
+        let is_header_guessed = table.header.is_some() && options.header.is_none();
+        let header =
+            if is_header_guessed { " (with --header no if the first row is a basket)" } else { "" };
         let mut otherwise =
             "--group-by, --items and --attributes take any of its columns.".to_owned();
         if is_delimited && !options.uses_fields() {

@@ -50,14 +50,9 @@ fn read_columns(
             ItemLocation::Fields(numbers) => options.items = numbers.parse().into_iter().collect(),
             ItemLocation::Columns(items) => column_items = items,
             ItemLocation::Baskets => {
-                let syntax = BasketSyntax::Delimited(
-                    table.body.splitter.delimiter().unwrap_or(Delimiter::SPACE),
-                );
-                return Ok(Layout::baskets(
-                    syntax,
-                    &options,
-                    format!("one basket per row{}", describe_nulls(&options)),
-                ));
+                let by = table.body.splitter.delimiter().unwrap_or(Delimiter::SPACE);
+                let description = format!("one basket per row{}", describe_nulls(&options));
+                return Ok(Layout::baskets(BasketSyntax::Delimited(by), &options, description));
             }
         }
     }
@@ -90,17 +85,14 @@ fn describe(options: &InputOptions, columns: &[ColumnItem]) -> String {
     let mut parts = Vec::new();
     if !options.items.is_empty() {
         let items: Vec<_> = options.items.iter().map(Field::to_string).collect();
-        let split = options
-            .effective_item_separator()
-            .map_or_else(String::new, |by| format!(" split by {by}"));
-        parts.push(format!("items in column {}{split}", items.join(",")));
+        let split = options.effective_item_separator().map(|by| format!(" split by {by}"));
+        parts.push(format!("items in column {}{}", items.join(","), split.unwrap_or_default()));
     }
     if let flags @ 1.. = count(|it| matches!(it, ColumnItem::Flag(_))) {
         parts.push(format!("one-hot with {}", counted(flags as u64, "item")));
     }
-    if let attributes @ 1.. =
-        count(|it| matches!(it, ColumnItem::Attribute(_))) + options.attributes.len()
-    {
+    let attributes = count(|it| matches!(it, ColumnItem::Attribute(_))) + options.attributes.len();
+    if attributes > 0 {
         parts.push(counted(attributes as u64, "attribute"));
     }
     let unused =

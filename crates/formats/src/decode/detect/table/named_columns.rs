@@ -21,8 +21,8 @@ impl ItemSearch<'_> {
     /// Fails if a key is written only on the first row of each transaction, or has several values.
     pub fn check_keys(&self) -> Result<()> {
         let options = self.options;
-        for field in options.group_by.iter().chain(&options.time).filter(|it| !it.is_message_key())
-        {
+        let keys_and_times = options.group_by.iter().chain(&options.time);
+        for field in keys_and_times.filter(|it| !it.is_message_key()) {
             let is_nested = self.table.find(field).is_some_and(|(_, start)| start.is_some());
             ensure!(
                 !is_nested || JsonPath::of(field).marked_arrays.is_empty(),
@@ -31,22 +31,17 @@ impl ItemSearch<'_> {
         }
         let is_filtered = |key: &&Field| options.filters.iter().any(|filter| filter.field == **key);
         let keys = options.group_by.iter().filter(|key| !is_filtered(key) && !options.fill_down);
-        match keys
-            .filter_map(|key| self.column_of(key))
-            .find(|key| key.is_on_first_rows() && key.distinct() > 1)
-        {
-            Some(key) if options.nulls.texts.is_empty() || key.fill < 0.6 => {
-                let problem =
-                    format!("the key {} is blank in many rows, and never repeats", key.field);
-                let suggestion = Suggestion::new(
-                    "a row without a key belongs to the row above",
-                    [SuggestedFlag::FillDown],
-                );
-                let otherwise = format!("To leave those rows out, pass --where '{}!='.", key.field);
-                Err(Refusal { otherwise, ..Refusal::new(problem, vec![suggestion]) }.into())
-            }
-            _ => Ok(()),
-        }
+        let mut columns = keys.filter_map(|key| self.column_of(key));
+        let sparse = columns.find(|key| key.is_on_first_rows() && key.distinct() > 1);
+        let Some(key) = sparse.filter(|key| options.nulls.texts.is_empty() || key.fill < 0.6)
+        else {
+            return Ok(());
+        };
+        let problem = format!("the key {} is blank in many rows, and never repeats", key.field);
+        let meaning = "a row without a key belongs to the row above";
+        let fill_down = Suggestion::new(meaning, [SuggestedFlag::FillDown]);
+        let otherwise = format!("To leave those rows out, pass --where '{}!='.", key.field);
+        Err(Refusal { otherwise, ..Refusal::new(problem, vec![fill_down]) }.into())
     }
 
     /// The separator between the items within a cell, which is detected only if the items are in
@@ -61,10 +56,10 @@ impl ItemSearch<'_> {
         let keys = || Advisor::new(self.profile, |at| !self.claimed[at]).keys_for(Some(column));
         let split_by =
             |by| Suggestion::new("each cell is a list", [SuggestedFlag::ItemSeparator(by)]);
-        let whole = Suggestion::new(
-            "each cell is one item",
-            [SuggestedFlag::ItemSeparator(Delimiter::NONE)],
-        );
+        let no_split = SuggestedFlag::ItemSeparator(Delimiter::NONE);
+        let whole = Suggestion::new("each cell is one item", [no_split]);
+        let is_list = |cell: &str| cell.starts_with(['[', '{']) && printed_length(cell).is_some();
+        let has_attributes = options.all_attributes || !options.attributes.is_empty();
         let refusal = match ListKind::of(column.values()) {
             Some(ListKind::Objects) => Refusal::new(
                 format!("column {field} holds objects, so --items must name a field inside them"),
@@ -78,23 +73,14 @@ impl ItemSearch<'_> {
                 if !is_grouped && self.profile.rows >= 10 && !keys().is_empty() =>
             {
                 let suggestions = keys().into_iter().take(1).chain([split_by(by)]).collect();
-                Refusal::new(
-                    format!("the cells of column {field} may be lists, or names that hold a {by}"),
-                    suggestions,
-                )
+                let problem =
+                    format!("the cells of column {field} may be lists, or names that hold a {by}");
+                Refusal::new(problem, suggestions)
             }
             _ if is_grouped => return Ok(None),
             Some(kind) => return Ok(Some(kind.separator())),
-            None if column
-                .values()
-                .any(|it| it.starts_with(['[', '{']) && printed_length(it).is_some()) =>
-            {
-                return Ok(Some(Delimiter::COMMA));
-            }
-            None if options.needs_several_items
-                && options.attributes.is_empty()
-                && !options.all_attributes =>
-            {
+            None if column.values().any(is_list) => return Ok(Some(Delimiter::COMMA)),
+            None if options.needs_several_items && !has_attributes => {
                 let has_words = pieces_recombine(column.values(), Delimiter::SPACE);
                 let suggestions =
                     keys().into_iter().chain(has_words.then(|| split_by(Delimiter::SPACE)));
@@ -115,14 +101,12 @@ impl ItemSearch<'_> {
             self.claimed.iter().map(|it| self.options.all_attributes && !it).collect();
         let mut others = Vec::new();
         for field in &self.options.attributes {
-            match (!field.is_message_key())
-                .then(|| self.table.locate(Role::Attribute, field))
-                .transpose()?
+            if !field.is_message_key()
+                && let (columns, None) = self.table.locate(Role::Attribute, field)?
             {
-                Some((columns, None)) => {
-                    (0..).zip(&mut is_attribute).for_each(|(at, it)| *it |= columns.contains(&at))
-                }
-                _ => others.push(field.clone()),
+                (0..).zip(&mut is_attribute).for_each(|(at, it)| *it |= columns.contains(&at));
+            } else {
+                others.push(field.clone());
             }
         }
         let item = |(column, &is_attribute): (usize, &bool)| match self.table.name_of(column) {
@@ -145,19 +129,13 @@ fn paths_into(column: &ColumnProfile<'_>) -> Vec<Suggestion> {
     let cells: Vec<_> = column.values().map(as_json).collect();
     let columns =
         JsonColumns::under(&column.field, &Vec::from_iter(cells.iter().map(Vec::as_slice)));
-    let keys = Suggestion::new(
-        "the keys are the items",
-        [SuggestedFlag::Items(format!("{}.*", column.field))],
-    );
     let profile = columns.profile();
     let advisor = Advisor::new(&profile, |_| true);
-    let inside = if column.values().all(|cell| cell.starts_with('[')) {
-        advisor.lists()
-    } else {
-        advisor.items_for(None)
-    };
-    inside
-        .into_iter()
-        .chain(column.values().any(|cell| cell.starts_with('{')).then_some(keys))
-        .collect()
+    let are_arrays = column.values().all(|cell| cell.starts_with('['));
+    let mut suggestions = if are_arrays { advisor.lists() } else { advisor.items_for(None) };
+    if column.values().any(|cell| cell.starts_with('{')) {
+        let keys = SuggestedFlag::Items(format!("{}.*", column.field));
+        suggestions.push(Suggestion::new("the keys are the items", [keys]));
+    }
+    suggestions
 }

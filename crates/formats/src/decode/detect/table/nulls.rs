@@ -9,16 +9,13 @@ use crate::decode::options::InputOptions;
 
 /// Adds the markers that the first rows show to `options`, and blanks them out in `table`.
 pub fn detect_nulls(table: &mut HeadTable<'_>, options: &mut InputOptions) {
-    if options.nulls.are_given || options.has_schema || table.body.splitter.delimiter().is_none() {
+    if options.nulls.are_given || options.has_schema || !table.body.is_delimited() {
         return;
     }
-    let keys: Vec<_> = options.group_by.iter().map(|field| table.single_column(field)).collect();
-    let cannot_be_marker = |&key: &Option<usize>| {
-        key.is_some_and(|key| {
-            table.body.column(key).next().is_some() && !holds_codes(&table.body, key)
-        })
-    };
-    options.has_null_keys = !keys.is_empty() && keys.iter().all(cannot_be_marker);
+    let cannot_be_marker =
+        |key| table.body.column(key).next().is_some() && !holds_codes(&table.body, key);
+    let mut keys = options.group_by.iter().map(|field| table.single_column(field));
+    options.has_null_keys = keys.len() > 0 && keys.all(|key| key.is_some_and(cannot_be_marker));
 
     let is_wanted = |marker: &&str| !options.filters.iter().any(|it| it.mentions(marker));
     let found =
@@ -83,10 +80,8 @@ fn pads_rows(marker: &str, body: &CellGrid<'_>) -> bool {
     let marked = || body.rows.iter().filter(|row| row.cells.iter().any(|cell| cell == marker));
     let repeats = |row: &SplitRow<'_>| row.cells.iter().filter(|cell| *cell == marker).count() > 1;
     let is_last = |row: &SplitRow<'_>| {
-        row.cells
-            .iter()
-            .skip_while(|cell| *cell != marker)
-            .all(|cell| cell == marker || cell.is_empty())
+        let mut rest = row.cells.iter().skip_while(|cell| *cell != marker);
+        rest.all(|cell| cell == marker || cell.is_empty())
     };
     let are_codes = share_of(body.cells().filter(|cell| *cell != marker), is_code) >= 0.5;
     // A writer that pads with a marker leaves no cell empty, except after a last delimiter.

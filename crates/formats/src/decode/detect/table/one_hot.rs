@@ -27,33 +27,8 @@ pub struct OneHotColumns(Vec<OneHotRole>);
 
 impl OneHotColumns {
     pub fn new(profile: &TableProfile<'_>, claimed: &[bool]) -> Self {
-        let role = |(at, column): (usize, &ColumnProfile<'_>)| {
-            let is_numbers =
-                column.share_of(|cell| parse_quantity(cell.as_bytes()).is_some()) >= 0.95;
-            let zeros = column.share_of(|cell| parse_quantity(cell.as_bytes()) == Some(0.0));
-            match () {
-                _ if claimed[at] || is_id(at, column, profile.rows) => OneHotRole::Ignored,
-                _ if is_total_label(column.name.as_bytes()) && !column.holds_booleans() => {
-                    OneHotRole::Ignored
-                }
-                _ if column.kind == CellKind::Empty => OneHotRole::Blank,
-                _ if column.holds_booleans() => OneHotRole::Booleans,
-                _ if is_numbers && is_sum(at, profile) => OneHotRole::Ignored,
-                _ if is_numbers
-                    && column.share_of(is_boolean) >= 0.5
-                    && (zeros > 0.0 || column.fill < 1.0) =>
-                {
-                    OneHotRole::Booleans
-                }
-                _ if is_numbers && zeros * column.fill + 1.0 - column.fill >= 0.1 => {
-                    OneHotRole::Quantities
-                }
-                _ if column.kind == CellKind::Time => OneHotRole::Ignored,
-                _ if is_numbers => OneHotRole::Measures,
-                _ => OneHotRole::Categories,
-            }
-        };
-        Self(profile.columns.iter().enumerate().map(role).collect())
+        let role = |at: usize| if claimed[at] { OneHotRole::Ignored } else { role_of(at, profile) };
+        Self((0..profile.columns.len()).map(role).collect())
     }
 
     fn count(&self, roles: &[OneHotRole]) -> usize {
@@ -64,9 +39,9 @@ impl OneHotColumns {
     pub fn are_mostly_booleans(&self, rows: usize) -> bool {
         use OneHotRole::{Blank, Booleans, Categories, Measures, Quantities};
         // In the first row or two of a stream, most items have not been seen yet.
-        let flags =
+        let booleans =
             self.count(if matches!(rows, 1 | 2) { &[Booleans, Blank] } else { &[Booleans] });
-        flags >= 2 && flags > self.count(&[Quantities, Measures, Categories])
+        booleans >= 2 && booleans > self.count(&[Quantities, Measures, Categories])
     }
 
     /// Whether over two thirds of the columns that hold data, and at least two, hold booleans or
@@ -110,6 +85,27 @@ impl OneHotColumns {
             }
         };
         self.0.iter().enumerate().map(item).collect()
+    }
+}
+
+fn role_of(at: usize, profile: &TableProfile<'_>) -> OneHotRole {
+    let column = &profile.columns[at];
+    let is_numbers = column.share_of(|cell| parse_quantity(cell.as_bytes()).is_some()) >= 0.95;
+    let zeros = column.share_of(|cell| parse_quantity(cell.as_bytes()) == Some(0.0));
+    let is_total = is_total_label(column.name.as_bytes()) && !column.holds_booleans();
+    let has_absences = zeros > 0.0 || column.fill < 1.0;
+    match column.kind {
+        _ if is_id(at, column, profile.rows) || is_total => OneHotRole::Ignored,
+        CellKind::Empty => OneHotRole::Blank,
+        _ if column.holds_booleans() => OneHotRole::Booleans,
+        _ if is_numbers && is_sum(at, profile) => OneHotRole::Ignored,
+        _ if is_numbers && has_absences && column.share_of(is_boolean) >= 0.5 => {
+            OneHotRole::Booleans
+        }
+        _ if is_numbers && zeros * column.fill + 1.0 - column.fill >= 0.1 => OneHotRole::Quantities,
+        CellKind::Time => OneHotRole::Ignored,
+        _ if is_numbers => OneHotRole::Measures,
+        _ => OneHotRole::Categories,
     }
 }
 

@@ -8,19 +8,12 @@ use crate::decode::detect::profile::share_of;
 use crate::decode::nulls::NullMarkers;
 use crate::decode::quoting::Quoting;
 
-/// The quoting of the rows from byte offset `start` on. It differs from RFC 4180 only if the rows
-/// show that it does.
-pub fn detect_quoting(head: &InputHead<'_>, start: usize, delimiter: Delimiter) -> Quoting {
-    let lines = || head.after(start).lines().map(|row| row.text);
+/// The quoting of the rows. It differs from RFC 4180 only if the rows show that it does.
+pub fn detect_quoting(head: &InputHead<'_>, delimiter: Delimiter) -> Quoting {
+    let lines = || head.lines().map(|row| row.text);
     let has = |byte| lines().any(|line| line.contains(&byte));
-    let grid = |quoting| {
-        CellGrid::delimited(
-            head,
-            start,
-            delimiter,
-            CellSplitter::new(quoting, NullMarkers::default()),
-        )
-    };
+    let splitter = |quoting| CellSplitter::new(quoting, NullMarkers::default());
+    let grid = |quoting| CellGrid::delimited(head, delimiter, splitter(quoting));
     if delimiter != Delimiter::SPACE && has(b'\\') {
         let (escaped, plain) = (grid(Quoting::Backslash), grid(Quoting::Double));
         let (with, without) = (regular_rows(&escaped, &plain), regular_rows(&plain, &escaped));

@@ -3,12 +3,12 @@
 //! The cells of baskets are alike, whichever column they are in. Each column of a table has a kind
 //! and values of its own.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::grid::{CellGrid, SplitRow, split_number};
 use crate::decode::detect::advice::Advisor;
-use crate::decode::detect::cell_kind::{CellKind, is_numeric};
-use crate::decode::detect::profile::{ColumnProfile, TableProfile, share, share_of};
+use crate::decode::detect::cell_kind::{CellKind, is_numeric, is_successor};
+use crate::decode::detect::profile::{ColumnProfile, TableProfile, count_each, share, share_of};
 
 /// A wider table of numbers is more likely a dense data set than a list of events.
 const MAX_EVENT_COLUMNS: usize = 12;
@@ -50,17 +50,10 @@ impl TableSigns<'_> {
 
     /// Whether the first column counts the rows, while the second does not.
     fn starts_with_row_number(&self) -> bool {
-        let counts_rows = |column: &ColumnProfile<'_>| {
-            let number = |cell: &str| cell.parse::<u32>().ok().map(u64::from);
-            column.fill == 1.0
-                && column
-                    .cells
-                    .windows(2)
-                    .all(|it| number(it[0].1).is_some_and(|n| number(it[1].1) == Some(n + 1)))
-        };
         let [first, second, ..] = &self.profile.columns[..] else { return false };
         self.profile.rows >= 20
-            && counts_rows(first)
+            && first.fill == 1.0
+            && first.cells.windows(2).all(|it| is_successor(it[0].1, it[1].1))
             && !second.is_unique()
             && !self.body.is_rectangular()
     }
@@ -156,13 +149,11 @@ fn share_one_stem<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
 /// Whether the columns have different distributions of values. This is a G-test, with a floor on
 /// the mutual information so that a slight difference in many rows does not count.
 fn columns_differ(columns: &[ColumnProfile<'_>]) -> bool {
-    let mut totals = HashMap::<&str, usize>::default();
-    let counts =
-        || columns.iter().flat_map(|column| column.counts.iter().map(move |it| (column, it)));
-    counts().for_each(|(_, (value, count))| *totals.entry(value).or_default() += count);
+    let totals = count_each(columns.iter().flat_map(ColumnProfile::values));
+    let counts = columns.iter().flat_map(|column| column.counts.iter().map(move |it| (column, it)));
     let cells = totals.values().sum::<usize>() as f64;
     // The terms are sorted, so that their sum does not depend on the order of a hash map.
-    let mut terms: Vec<f64> = counts()
+    let mut terms: Vec<f64> = counts
         .map(|(column, (value, &count))| {
             let expected = totals[value] as f64 * column.cells.len() as f64 / cells;
             count as f64 * libm::log(count as f64 / expected)
@@ -172,8 +163,7 @@ fn columns_differ(columns: &[ColumnProfile<'_>]) -> bool {
     let information: f64 = terms.iter().sum();
     // A value that occurs n times can be in at most n columns, whatever the columns are like.
     let freedom: usize = totals.values().map(|&total| total.min(columns.len()) - 1).sum();
-    let chance: f64 =
-        totals.values().filter(|&&total| total < columns.len()).map(|&it| it as f64).sum::<f64>()
-            * libm::log(columns.len() as f64);
+    let rare: usize = totals.values().filter(|&&total| total < columns.len()).sum();
+    let chance = rare as f64 * libm::log(columns.len() as f64);
     information - chance > freedom as f64 + 10.0 && (information - chance) / cells >= 0.2
 }
