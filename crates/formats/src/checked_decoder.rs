@@ -28,14 +28,11 @@ pub struct CheckedDecoder {
 impl CheckedDecoder {
     /// A decoder for records of this layout.
     pub fn new(layout: Arc<Layout>) -> Self {
-        let (evidence, decoder) =
-            (layout.is_delimiter_open.then(DelimiterEvidence::default), layout.decoder());
-        let elements = layout.element_decoder().map(Box::new);
         Self {
+            evidence: layout.is_delimiter_open.then(DelimiterEvidence::default),
+            decoder: layout.decoder(),
+            elements: layout.element_decoder().map(Box::new),
             layout,
-            evidence,
-            decoder,
-            elements,
             schemas: SchemaCatalog::new(),
             has_warned: false,
             decoded: DecodedRecords::default(),
@@ -107,9 +104,8 @@ impl CheckedDecoder {
         if self.elements.is_some() || !self.decoder.is_text() {
             return self.decoding(records);
         }
-        Box::new(
-            DecodingBatch::new(records, &mut self.decoder).with_keys_and_times(&mut self.decoded),
-        )
+        let batch = DecodingBatch::new(records, &mut self.decoder);
+        Box::new(batch.with_keys_and_times(&mut self.decoded))
     }
 
     /// Wraps `records` in a batch that decodes them on demand.

@@ -4,8 +4,9 @@ use super::chunk::Chunk;
 use crate::decode::{Delimiter, Framing, QuoteTracker};
 
 /// Carries the state of a framing from one chunk to the next.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub enum BoundaryFinder {
+    #[default]
     Lines,
     Quoted(QuoteState),
     /// Rows with backslash escapes, and whether the last byte was inside a row.

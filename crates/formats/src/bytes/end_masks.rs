@@ -14,14 +14,13 @@ pub struct EndMasks {
     masks: Vec<u64>,
     /// The number of ends before each block.
     ranks: Vec<u32>,
-    count: usize,
 }
 
 impl EndMasks {
     /// Replaces the masks with those that `mask_of` gives for the blocks of `bytes`, in order. The
-    /// last block is filled up with zeros.
+    /// last block is filled up with zeros. Returns the number of ends.
     #[inline(always)]
-    pub fn fill(&mut self, bytes: &[u8], mut mask_of: impl FnMut(&[u8; BLOCK]) -> u64) {
+    pub fn fill(&mut self, bytes: &[u8], mut mask_of: impl FnMut(&[u8; BLOCK]) -> u64) -> usize {
         let (blocks, tail) = bytes.as_chunks();
         self.masks.resize(blocks.len() + 1, 0);
         self.ranks.resize(blocks.len() + 1, 0);
@@ -33,12 +32,7 @@ impl EndMasks {
         let mut last = [0; BLOCK];
         last[..tail.len()].copy_from_slice(tail);
         (self.masks[blocks.len()], self.ranks[blocks.len()]) = (mask_of(&last), count);
-        self.count = (count + self.masks[blocks.len()].count_ones()) as usize;
-    }
-
-    /// The number of ends.
-    pub fn count(&self) -> usize {
-        self.count
+        (count + self.masks[blocks.len()].count_ones()) as usize
     }
 
     /// The positions of the end with this index and of the one after it, or of the same one again
@@ -51,23 +45,22 @@ impl EndMasks {
             mask &= mask - 1;
         }
         let end = block * BLOCK + mask.trailing_zeros() as usize;
-        if index + 1 == self.count {
-            return [end; 2];
-        }
         mask &= mask - 1;
         while mask == 0 {
             block += 1;
-            mask = self.masks[block];
+            let Some(&next) = self.masks.get(block) else { return [end; 2] };
+            mask = next;
         }
         [end, block * BLOCK + mask.trailing_zeros() as usize]
     }
 
-    /// Writes the positions of all ends to the start of `positions`, and may write junk after them.
-    pub fn list(&self, isa: Isa, positions: &mut Vec<u32>) {
-        positions.resize(positions.len().max(self.count + BLOCK), 0);
+    /// Writes the positions of all `count` ends to the start of `positions`, and perhaps junk
+    /// after.
+    pub fn list(&self, isa: Isa, count: usize, positions: &mut Vec<u32>) {
+        positions.resize(positions.len().max(count + BLOCK), 0);
         isa.vectorise(
             #[inline(always)]
-            || match self.count < self.masks.len() {
+            || match count < self.masks.len() {
                 true => self.list_in_groups::<2>(positions),
                 false => self.list_in_groups::<5>(positions),
             },

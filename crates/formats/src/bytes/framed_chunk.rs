@@ -148,28 +148,23 @@ impl RawBatch for FramedChunk {
     fn location(&self, index: usize) -> String {
         let line = match self.first_end + index {
             0 => self.joined_line,
-            end => {
-                let before = &self.chunk.bytes()[..self.span(end).start];
-                self.chunk_line + count_newlines(before)
-            }
+            end => self.chunk_line + count_newlines(&self.chunk.bytes()[..self.span(end).start]),
         };
+        let last_line = line + count_newlines(self.record(index).payload.unwrap_or_default());
+        let is_one_line = line == 1 && self.chunk_line + self.chunk.scan.newlines <= 2;
+        let (name, ordinal) = (&self.name, self.ordinal(index));
         match self.naming {
-            PlaceNaming::Lines => {}
-            PlaceNaming::LinesAsRows => return format!("{}, row {line}", self.name),
-            PlaceNaming::RowsFrom(first) => {
-                return format!("{}, row {}", self.name, self.ordinal(index) - first + 1);
-            }
-        }
-        let payload = self.record(index).payload.unwrap_or_default();
-        let last_line = line + count_newlines(payload);
-        match self.ordinal(index) {
+            PlaceNaming::LinesAsRows => format!("{name}, row {line}"),
+            PlaceNaming::RowsFrom(first) => format!("{name}, row {}", ordinal - first + 1),
             // With bare CRs, or JSON on one line, every record is on line 1, so give its number.
-            ordinal @ 1.. if self.chunk_line + self.chunk.scan.newlines <= 2 && line == 1 => {
-                format!("{}, record {}", self.name, ordinal + 1)
+            PlaceNaming::Lines if is_one_line && ordinal > 0 => {
+                format!("{name}, record {}", ordinal + 1)
             }
             // Two stray quotes make one record of all the rows between them.
-            _ if last_line > line => format!("{}, lines {line} to {last_line}", self.name),
-            _ => format!("{}, line {line}", self.name),
+            PlaceNaming::Lines if last_line > line => {
+                format!("{name}, lines {line} to {last_line}")
+            }
+            PlaceNaming::Lines => format!("{name}, line {line}"),
         }
     }
 

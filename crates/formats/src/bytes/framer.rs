@@ -10,7 +10,7 @@ use super::framed_chunk::{FramedChunk, count_newlines};
 use crate::decode::{Framing, Layout, RowRewriter};
 
 /// Turns chunks, which may start and end in the middle of a record, into whole records.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Framer {
     boundaries: BoundaryFinder,
     rewriter: Option<RowRewriter>,
@@ -28,18 +28,9 @@ pub struct Framer {
 }
 
 impl Framer {
-    pub fn new(framing: Framing, preamble: usize) -> Self {
-        let (carried, scratch) = Default::default();
-        Self {
-            boundaries: BoundaryFinder::new(framing),
-            rewriter: None,
-            preamble,
-            carried,
-            carried_line: 1,
-            line: 1,
-            scratch,
-            is_finished: false,
-        }
+    fn new(framing: Framing, preamble: usize) -> Self {
+        let boundaries = BoundaryFinder::new(framing);
+        Self { boundaries, preamble, carried_line: 1, line: 1, ..Self::default() }
     }
 
     /// The framer of an input with this layout.
@@ -82,11 +73,8 @@ impl Framer {
         }
         // After an unclosed quote, the start of the next record cannot be found.
         if self.boundaries.unclosed() == Some("quote") && self.carried.len() > MAX_RECORD_BYTES {
-            let limit = byte_size(MAX_RECORD_BYTES as u64);
-            bail!(
-                "a quote on line {} is still open after {limit}; close it or remove it",
-                self.carried_line
-            );
+            let (line, limit) = (self.carried_line, byte_size(MAX_RECORD_BYTES as u64));
+            bail!("a quote on line {line} is still open after {limit}; close it or remove it");
         }
         Ok(())
     }
@@ -132,23 +120,10 @@ mod tests {
     use crate::bytes::in_memory::frame_in_reads;
     use crate::decode::Delimiter;
 
-    /// Each record and its location, when `text` arrives in reads of the given sizes.
-    fn frame(
-        text: &str,
-        framing: Framing,
-        preamble: usize,
-        reads: &[usize],
-    ) -> Vec<(String, String)> {
-        let records =
-            frame_in_reads(text.as_bytes(), Framer::new(framing, preamble), reads).unwrap();
-        records
-            .into_iter()
-            .map(|(bytes, location)| (String::from_utf8(bytes).unwrap(), location))
-            .collect()
-    }
-
-    fn texts(records: Vec<(String, String)>) -> Vec<String> {
-        records.into_iter().map(|(text, _)| text).collect()
+    /// The records, when `text` arrives in reads of the given sizes.
+    fn frame(text: &str, framing: Framing, preamble: usize, reads: &[usize]) -> Vec<String> {
+        let records = frame_in_reads(text.as_bytes(), Framer::new(framing, preamble), reads);
+        records.unwrap().into_iter().map(|(bytes, _)| String::from_utf8(bytes).unwrap()).collect()
     }
 
     fn reads() -> impl Strategy<Value = Vec<usize>> {
@@ -159,7 +134,7 @@ mod tests {
     fn an_overlong_line_is_truncated_just_past_the_limit() {
         let text = format!("a\n{}\nb\n", "x".repeat(5 * MAX_RECORD_BYTES));
         let lengths: Vec<_> =
-            texts(frame(&text, Framing::Lines, 0, &[100_000])).iter().map(String::len).collect();
+            frame(&text, Framing::Lines, 0, &[100_000]).iter().map(String::len).collect();
         assert_eq!(lengths, [1, MAX_RECORD_BYTES + 1, 1]);
     }
 
@@ -169,8 +144,9 @@ mod tests {
         #[test]
         fn lines_and_their_numbers_do_not_depend_on_read_sizes(text in "\n([ab \"]{0,70}(\n|\r\n)){0,12}[ab]{0,2}", reads in reads()) {
             let numbered = (1..).zip(text.lines()).filter(|(_, line)| !line.is_empty());
-            let expected: Vec<_> = numbered.map(|(n, line)| (line.to_owned(), format!(", line {n}"))).collect();
-            prop_assert_eq!(frame(&text, Framing::Lines, 0, &reads), expected);
+            let expected: Vec<_> = numbered.map(|(n, line)| (Vec::from(line), format!(", line {n}"))).collect();
+            let records = frame_in_reads(text.as_bytes(), Framer::new(Framing::Lines, 0), &reads);
+            prop_assert_eq!(records.unwrap(), expected);
         }
 
         #[test]
@@ -181,7 +157,7 @@ mod tests {
         ) {
             let rows: Vec<String> = rows.iter().map(|cells| cells.join(",")).collect();
             let text = format!("ti\"tle{line_end}{}", rows.join(&line_end));
-            prop_assert_eq!(texts(frame(&text, Framing::QuotedLines(Delimiter::COMMA), 6, &reads)), rows);
+            prop_assert_eq!(frame(&text, Framing::QuotedLines(Delimiter::COMMA), 6, &reads), rows);
         }
 
         #[test]
@@ -191,7 +167,7 @@ mod tests {
             reads in reads(),
         ) {
             let rows: Vec<String> = rows.iter().map(|cells| cells.join(",")).collect();
-            prop_assert_eq!(texts(frame(&rows.join(&line_end), Framing::EscapedLines(Delimiter::COMMA), 0, &reads)), rows);
+            prop_assert_eq!(frame(&rows.join(&line_end), Framing::EscapedLines(Delimiter::COMMA), 0, &reads), rows);
         }
 
         #[test]
@@ -203,10 +179,10 @@ mod tests {
             let close = |value: &String| format!("{value}{}\n}}", if value.contains('[') { "]" } else { "" });
             let values: Vec<String> = values.iter().map(close).collect();
             let array = format!("{gap}[{gap}{}{gap}]{gap}", values.join(&format!("{gap},{gap}")));
-            prop_assert_eq!(&texts(frame(&array, Framing::JsonArray, 0, &reads)), &values);
+            prop_assert_eq!(&frame(&array, Framing::JsonArray, 0, &reads), &values);
             let member = format!("{array},\"b\":[\"]}}\",{{}}]}}{gap}}}");
-            prop_assert_eq!(&texts(frame(&member, Framing::JsonMemberArray(2), 0, &reads)), &values);
-            prop_assert_eq!(&texts(frame(&values.join(&gap), Framing::JsonValues, 0, &reads)), &values);
+            prop_assert_eq!(&frame(&member, Framing::JsonMemberArray(2), 0, &reads), &values);
+            prop_assert_eq!(&frame(&values.join(&gap), Framing::JsonValues, 0, &reads), &values);
         }
     }
 }

@@ -51,13 +51,11 @@ impl OpenInput {
         is_live: bool,
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<Self> {
-        let chunks = ChunkReader::start(&file, options, threads, is_live, bytes_read)?;
-        let (queued, head) = Default::default();
         Ok(Self {
+            chunks: ChunkReader::start(&file, options, threads, is_live, bytes_read)?,
             file,
-            chunks,
-            queued,
-            head,
+            queued: VecDeque::new(),
+            head: Vec::new(),
             head_length: InputHead::WANTED_BYTES,
             skip_rows: options.skip_rows.unwrap_or(0),
             first_line_at: None,

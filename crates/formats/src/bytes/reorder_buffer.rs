@@ -54,10 +54,8 @@ impl ReorderBuffer {
     /// closed.
     pub fn claim(&self) -> Option<ChunkClaim> {
         let is_full = |state: &mut BufferState| !state.is_closed && state.slots.len() == self.depth;
-        self.has_room
-            .wait_while(self.lock(), is_full)
-            .unwrap_or_else(PoisonError::into_inner)
-            .claim(self.depth)
+        let waited = self.has_room.wait_while(self.lock(), is_full);
+        waited.unwrap_or_else(PoisonError::into_inner).claim(self.depth)
     }
 
     /// Stores a claimed chunk once it is filled, or the error from reading it.

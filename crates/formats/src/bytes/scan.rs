@@ -51,7 +51,7 @@ impl LineScan {
     /// The positions of all ends. Single ends are found faster afterwards.
     pub fn list(&mut self) -> &[u32] {
         if let Some(isa) = self.unlisted.take() {
-            self.masks.list(isa, &mut self.positions);
+            self.masks.list(isa, self.count, &mut self.positions);
         }
         &self.positions[..self.count]
     }
@@ -167,7 +167,7 @@ mod x86 {
     #[target_feature(enable = "avx2,bmi1,popcnt")]
     pub fn scan_avx2(scan: &mut LineScan, bytes: &[u8]) {
         let (mut breaks, mut quotes) = (LineBreaks::default(), _mm256_setzero_si256());
-        scan.masks.fill(bytes, |block| {
+        scan.count = scan.masks.fill(bytes, |block| {
             // SAFETY: each half is 32 readable bytes, and this load needs no alignment.
             let load =
                 |at: usize| unsafe { _mm256_loadu_si256(block[at..at + 32].as_ptr().cast()) };
@@ -178,7 +178,7 @@ mod x86 {
             quotes = _mm256_or_si256(quotes, _mm256_or_si256(find(low, b'"'), find(high, b'"')));
             breaks.ends(mask(b'\n'), mask(b'\r'))
         });
-        (scan.count, scan.newlines) = (scan.masks.count(), breaks.newlines);
+        scan.newlines = breaks.newlines;
         scan.has_quote = _mm256_movemask_epi8(quotes) != 0;
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::io::{self, Read};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use topsets_core::util::{byte_size, printable};
 use zip::ZipArchive;
 use zip::result::ZipError;
@@ -11,7 +11,7 @@ use zip::result::ZipError;
 use super::limits::ExpansionLimit;
 use super::producer::{BLOCK_BYTES, ByteStream, ReadProgress, damaged, produce};
 use super::region::FileRegion;
-use super::selection::FileSelection;
+use super::selection::{FileSelection, path_text};
 
 /// The most bytes of headers and padding between two members of a tar archive. Long names and
 /// extended headers are held in memory.
@@ -160,10 +160,7 @@ pub fn read_tar(
     for entry in archive.entries()? {
         selection.count_entry()?;
         let mut entry = entry.map_err(explain)?;
-        let path = match String::from_utf8(entry.path_bytes().into_owned()) {
-            Ok(path) => path,
-            Err(error) => error.as_bytes().escape_ascii().to_string().replace('\\', "%"),
-        };
+        let path = path_text(&entry.path_bytes());
         let (kind, size) = (entry.header().entry_type(), entry.size());
         ensure!(
             !kind.is_gnu_sparse() && !path.contains("GNUSparseFile."),
@@ -180,14 +177,12 @@ pub fn read_tar(
             })?;
         }
         io::copy(&mut entry, &mut io::sink()).map_err(explain)?;
-        let cut_short = || damaged("tar archive", format!("it ends within {path}"));
-        (allowance.get() == 0).then_some(()).with_context(cut_short)?;
+        ensure!(allowance.get() == 0, damaged("tar archive", format!("it ends within {path}")));
         allowance.set(MAX_TAR_HEADER_BYTES);
         padding = size.wrapping_neg() % TAR_BLOCK_BYTES;
     }
-    if MAX_TAR_HEADER_BYTES - allowance.get() < padding + TAR_BLOCK_BYTES {
-        return Err(damaged("tar archive", "it has no end marker"));
-    }
+    let has_end_marker = MAX_TAR_HEADER_BYTES - allowance.get() >= padding + TAR_BLOCK_BYTES;
+    ensure!(has_end_marker, damaged("tar archive", "it has no end marker"));
     selection.finish(name)
 }
 

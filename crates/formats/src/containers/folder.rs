@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use topsets_core::util::printable;
 use tracing::info;
 
-use super::selection::{FileRole, FileSelection};
+use super::selection::{FileRole, FileSelection, path_text};
 
 /// How deep folders may nest. This also ends a loop of symbolic links.
 const MAX_DEPTH: usize = 32;
@@ -54,10 +54,7 @@ fn walk(root: &Path, within: &Path, selection: &mut FileSelection<PathBuf>) -> R
         if metadata.is_dir() {
             walk(root, &relative, selection)?;
         } else {
-            // Escaping keeps apart two names that differ only in bytes that are not UTF-8.
-            let escaped = || relative.as_os_str().as_encoded_bytes().escape_ascii().to_string();
-            let name =
-                relative.to_str().map_or_else(|| escaped().replace('\\', "%"), str::to_owned);
+            let name = path_text(relative.as_os_str().as_encoded_bytes());
             selection.add(&name, metadata.is_file(), || Ok(path))?;
         }
     }

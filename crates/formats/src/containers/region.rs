@@ -48,12 +48,8 @@ impl FileRegion {
     /// The part of the given range that lies within this region.
     pub fn slice(&self, offset: u64, length: u64) -> Self {
         let offset = offset.min(self.length);
-        Self {
-            file: Arc::clone(&self.file),
-            start: self.start + offset,
-            length: length.min(self.length - offset),
-            position: 0,
-        }
+        let length = length.min(self.length - offset);
+        Self { file: Arc::clone(&self.file), start: self.start + offset, length, position: 0 }
     }
 
     pub fn length(&self) -> u64 {

@@ -76,6 +76,12 @@ impl FileRole {
     }
 }
 
+/// A path as text. Escaping keeps apart two paths that differ only in bytes that are not UTF-8.
+pub fn path_text(path: &[u8]) -> String {
+    let escaped = |_| path.escape_ascii().to_string().replace('\\', "%");
+    str::from_utf8(path).map_or_else(escaped, str::to_owned)
+}
+
 /// Whether one of the words of a file's name is README, which `bread_menu` is not.
 fn is_readme(stem: &str) -> bool {
     let words: Vec<_> = stem.split(|c: char| !c.is_alphabetic()).collect();

@@ -125,10 +125,8 @@ impl ItemCleaner {
             flag: &'static str,
             rules: &[(T, MatchFlag)],
         ) -> impl Iterator<Item = (&'static str, String)> {
-            rules
-                .iter()
-                .filter(|(_, it)| !it.is_set())
-                .map(move |(rule, _)| (flag, rule.to_string()))
+            let unmatched = rules.iter().filter(|(_, it)| !it.is_set());
+            unmatched.map(move |(rule, _)| (flag, rule.to_string()))
         }
         let Some(cleaner) = &self.0 else { return Vec::new() };
         let names = cleaner.names.iter().filter(|(_, flag)| !flag.is_set());

@@ -96,10 +96,8 @@ impl DelimiterEvidence {
         if 9 * rows.total < self.spaced_rows {
             return Ok(Delimiter::SPACE);
         }
-        bail!(
-            "some rows have a {delimiter} and others only spaces. {}",
-            delimiter_advice(delimiter)
-        )
+        let advice = delimiter_advice(delimiter);
+        bail!("some rows have a {delimiter} and others only spaces. {advice}")
     }
 
     /// Counts the next row of a stream, and returns the delimiter once that is certain.

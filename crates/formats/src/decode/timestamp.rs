@@ -106,9 +106,8 @@ impl TimeReader {
         };
         let fits = |date: &&&str| BrokenDownTime::parse_prefix(date, text).is_ok();
         for date in UNAMBIGUOUS_DATES.iter().chain(ordered).filter(fits) {
-            for pattern in
-                TIMES.iter().flat_map(|time| ZONES.map(|zone| format!("{date}{time}{zone}")))
-            {
+            let with_zones = |time| ZONES.map(|zone| format!("{date}{time}{zone}"));
+            for pattern in TIMES.into_iter().flat_map(with_zones) {
                 if let Some(time) = read_pattern(&pattern, text) {
                     self.pattern = pattern;
                     return Some(time);
@@ -120,17 +119,14 @@ impl TimeReader {
 
     fn unreadable(&self, text: &[u8]) -> RecordError {
         let readable_as = |order| Self::new(Some(order)).search(text).is_some();
-        let advice = if self.order.is_none()
-            && (readable_as(DateOrder::Dmy) || readable_as(DateOrder::Mdy))
-        {
+        let needs_order = || readable_as(DateOrder::Dmy) || readable_as(DateOrder::Mdy);
+        let advice = if self.order.is_none() && needs_order() {
             "say whether the day or the month comes first with --date-order dmy or --date-order mdy"
         } else {
             "use RFC 3339, such as 2024-05-01T12:00:00Z, or epoch seconds or milliseconds"
         };
-        RecordError::new(
-            RejectReason::BadTime,
-            format!("the time {} cannot be read; {advice}", excerpt(text)),
-        )
+        let detail = format!("the time {} cannot be read; {advice}", excerpt(text));
+        RecordError::new(RejectReason::BadTime, detail)
     }
 }
 

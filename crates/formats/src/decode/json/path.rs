@@ -78,9 +78,8 @@ impl JsonPath {
     /// The field for the rest of the path, after the first `length` bytes of its keys.
     pub fn after(&self, length: usize) -> Field {
         let (mut text, mut done) = (String::from("[]"), length);
-        for ElementSelector { at, keys, value } in
-            self.selectors.iter().filter(|it| it.at >= length)
-        {
+        let later = self.selectors.iter().filter(|it| it.at >= length);
+        for ElementSelector { at, keys, value } in later {
             let (steps, key) = (&self.keys[done..*at], &keys[*at..keys.len() - 1]);
             text += &format!(".{}[{key}={value}]", steps.trim_end_matches('.'));
             done = *at;

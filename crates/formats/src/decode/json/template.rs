@@ -166,10 +166,7 @@ impl TemplateCache {
 
     /// Replaces the template. Passing `None` starts a cooldown.
     pub fn set_template(&mut self, template: Option<Template>) {
-        *self = Self {
-            cooldown: if template.is_none() { COOLDOWN_RECORDS } else { 0 },
-            template,
-            penalty: 0,
-        };
+        let cooldown = if template.is_none() { COOLDOWN_RECORDS } else { 0 };
+        *self = Self { template, penalty: 0, cooldown };
     }
 }

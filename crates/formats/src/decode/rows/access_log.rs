@@ -19,7 +19,7 @@ pub fn split_access_log(line: &[u8]) -> Option<[&[u8]; ACCESS_LOG_FIELDS.len()]>
     let ends_request = |&at: &usize| {
         let is_status = matches!(
             rest[at + 1..],
-            [b' ', b'1'..=b'9' | b'0', b'0'..=b'9', b'0'..=b'9', b' ', ..] | [b' ', b'-', b' ', ..]
+            [b' ', b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', b' ', ..] | [b' ', b'-', b' ', ..]
         );
         is_status && !is_escaped(rest, at)
     };

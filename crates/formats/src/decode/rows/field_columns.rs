@@ -49,9 +49,6 @@ fn fields_where(
     columns: &[RangeInclusive<usize>],
     test: impl Fn(&RangeInclusive<usize>) -> bool,
 ) -> FieldSet {
-    columns
-        .iter()
-        .enumerate()
-        .filter(|(_, it)| test(it))
-        .fold(0, |set, (field, _)| set | 1 << field)
+    let passing = columns.iter().enumerate().filter(|(_, it)| test(it));
+    passing.fold(0, |set, (field, _)| set | 1 << field)
 }

@@ -40,12 +40,10 @@ impl NestedCells {
         wanted: FieldSet,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
+        let cell = if cell.trim_ascii().is_empty() { b"[]" } else { cell };
         for (fields, start) in self.by_name.iter().filter(|(fields, _)| fields & wanted != 0) {
             start.as_bytes().clone_into(&mut self.object);
-            write_as_json(
-                if cell.trim_ascii().is_empty() { b"[]" } else { cell },
-                &mut self.object,
-            );
+            write_as_json(cell, &mut self.object);
             self.object.push(b'}');
             self.paths.extract(&self.object, fields & wanted, true, values)?;
         }

@@ -20,8 +20,8 @@ pub type SchemaCatalog = BTreeMap<(MessagePart, SchemaId), Result<Arc<Schema>, R
 #[derive(Clone, Debug)]
 pub struct SchemaDecoder {
     lookup: SchemaLookup,
-    /// Whether the messages read better without their headers, which a stream processor may have
-    /// copied from another topic.
+    /// Whether to ignore schema ids in headers, which a stream processor may have copied from
+    /// another topic.
     ignores_headers: bool,
     decoded: DecodedText,
     inflated: Vec<u8>,
@@ -54,10 +54,8 @@ impl SchemaDecoder {
                     records.iter().map(|it| RawRecord { headers: None, ..*it }).collect();
                 let [with, without] = [records, &bare].map(|it| best_fitting_id(schema, it));
                 ignores_headers = without.1 > with.1 && without.0.is_some();
-                SchemaLookup::Local(
-                    Arc::clone(schema),
-                    if ignores_headers { without.0 } else { with.0 },
-                )
+                let (id, _) = if ignores_headers { without } else { with };
+                SchemaLookup::Local(Arc::clone(schema), id)
             }
             Some(SchemaSource::Registry) => {
                 let is_foreign = |record: &&RawRecord| {
@@ -69,12 +67,8 @@ impl SchemaDecoder {
             None if has_framed_json(records.iter(), records.len())? => SchemaLookup::Absent,
             None => return Ok(None),
         };
-        Ok(Some(Self {
-            lookup,
-            ignores_headers,
-            decoded: DecodedText::default(),
-            inflated: Vec::new(),
-        }))
+        let (decoded, inflated) = (DecodedText::default(), Vec::new());
+        Ok(Some(Self { lookup, ignores_headers, decoded, inflated }))
     }
 
     /// Sets the schemas with which the following messages are decoded.
@@ -117,11 +111,8 @@ impl SchemaDecoder {
         }
         schema.write(payload, frame.as_ref(), &mut self.decoded).map_err(|error| {
             let id = frame.map_or_else(String::new, |frame| format!(" (id {})", frame.id));
-            let language = schema.language();
-            RecordError::new(
-                error.reason(),
-                format!("it does not fit its {language} schema{id}: {error}"),
-            )
+            let detail = format!("it does not fit its {} schema{id}: {error}", schema.language());
+            RecordError::new(error.reason(), detail)
         })?;
         Ok(&self.decoded.text)
     }
@@ -237,10 +228,8 @@ fn has_framed_json<'a>(
     let (json, encoded): (Vec<_>, Vec<_>) =
         records.filter_map(|record| SchemaFrame::of_value(record).ok()?).partition(is_json);
     if encoded.len() * 2 > total {
-        bail!(
-            "{}. If it is plain text with a copied header, pass --format",
-            schema_is_needed(&encoded[0])
-        );
+        let problem = schema_is_needed(&encoded[0]);
+        bail!("{problem}. If it is plain text with a copied header, pass --format");
     }
     Ok(!json.is_empty())
 }

@@ -128,10 +128,8 @@ impl<'a> SchemaFrame<'a> {
     fn with_glue_prefix(message: &'a [u8]) -> Option<Self> {
         let [3, compression @ (0 | 5), rest @ ..] = message else { return None };
         let (id, body) = rest.split_first_chunk()?;
-        Some(Self {
-            is_compressed: *compression == 5,
-            ..Self::new(SchemaId::Glue(Uuid(*id)), body)
-        })
+        let is_compressed = *compression == 5;
+        Some(Self { is_compressed, ..Self::new(SchemaId::Glue(Uuid(*id)), body) })
     }
 
     fn in_confluent_header(
@@ -170,23 +168,18 @@ impl<'a> SchemaFrame<'a> {
         if !self.is_compressed {
             return Ok(self);
         }
-        let (mut zlib, mut chunk) = (Decompress::new(true), [0; 4096]);
         buffer.clear();
-        loop {
-            let rest = &self.body[zlib.total_in() as usize..];
-            let status = zlib.decompress(rest, &mut chunk, FlushDecompress::None);
-            let written = zlib.total_out() as usize - buffer.len();
-            buffer.extend_from_slice(&chunk[..written]);
-            if buffer.len() > MAX_RECORD_BYTES {
-                let limit = byte_size(MAX_RECORD_BYTES as u64);
-                let detail = format!("it decompresses to more than {limit}");
-                return Err(RecordError::new(RejectReason::TooLarge, detail));
-            }
-            match status {
-                Ok(Status::StreamEnd) => break,
-                Ok(_) if written > 0 => {}
-                _ => return Err(RecordError::undecodable("its zlib data is damaged or cut short")),
-            }
+        // Decompression stops when the buffer is full, which bounds the memory that it takes.
+        buffer.reserve_exact(MAX_RECORD_BYTES + 1);
+        let status =
+            Decompress::new(true).decompress_vec(self.body, buffer, FlushDecompress::Finish);
+        if buffer.len() > MAX_RECORD_BYTES {
+            let limit = byte_size(MAX_RECORD_BYTES as u64);
+            let detail = format!("it decompresses to more than {limit}");
+            return Err(RecordError::new(RejectReason::TooLarge, detail));
+        }
+        if !matches!(status, Ok(Status::StreamEnd)) {
+            return Err(RecordError::undecodable("its zlib data is damaged or cut short"));
         }
         Ok(Self { body: buffer, is_compressed: false, ..self })
     }

@@ -29,9 +29,8 @@ impl<'a> JsonWriter<'a> {
     pub fn open(&mut self, bracket: u8) -> Result<(), RecordError> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return Err(RecordError::undecodable(format!(
-                "it nests deeper than {MAX_DEPTH} levels"
-            )));
+            let detail = format!("it nests deeper than {MAX_DEPTH} levels");
+            return Err(RecordError::undecodable(detail));
         }
         self.json.push(bracket);
         Ok(())
@@ -45,11 +44,8 @@ impl<'a> JsonWriter<'a> {
     /// Starts an array's next element.
     pub fn element(&mut self) -> Result<(), RecordError> {
         if self.json.len() > MAX_JSON_BYTES {
-            let limit = byte_size(MAX_JSON_BYTES as u64);
-            return Err(RecordError::new(
-                RejectReason::TooLarge,
-                format!("it decodes to more than {limit}"),
-            ));
+            let detail = format!("it decodes to more than {}", byte_size(MAX_JSON_BYTES as u64));
+            return Err(RecordError::new(RejectReason::TooLarge, detail));
         }
         if !matches!(self.json.last(), Some(b'[' | b'{')) {
             self.json.push(b',');

@@ -19,7 +19,7 @@ use anyhow::Result;
 use topsets_core::model::RecordError;
 
 use avro::Avro;
-use protobuf::Protobuf;
+use protobuf::MessageTypes;
 
 pub use decoder::{SchemaCatalog, SchemaDecoder};
 pub use frame::{MessagePart, SchemaFrame, SchemaId};
@@ -30,7 +30,7 @@ pub enum Schema {
     /// The message is an Avro datum.
     Avro(Avro),
     /// The message has one of the types in a `.proto` file.
-    Protobuf(Protobuf),
+    Protobuf(MessageTypes),
     /// The message is JSON, which can be read without a schema.
     Json,
 }
@@ -38,19 +38,19 @@ pub enum Schema {
 impl Schema {
     /// Parses an Avro schema. `references` holds the schemas that it refers to.
     pub fn avro<'a>(text: &str, references: impl IntoIterator<Item = &'a String>) -> Result<Self> {
-        Avro::parse(text, references).map(Self::Avro)
+        avro::parse(text, references).map(Self::Avro)
     }
 
     /// Compiles a `.proto` file. `import` returns the text of an imported file.
     pub fn protobuf(text: &str, import: impl Fn(&str) -> Option<String>) -> Result<Self> {
-        Protobuf::compile(text, &import).map(Self::Protobuf)
+        protobuf::compile(text, &import).map(Self::Protobuf)
     }
 
     /// Names the type of the Protobuf messages whose frames do not settle it. Fails if a Protobuf
     /// schema has no such type.
     pub fn prefer_message(&mut self, name: &str) -> Result<()> {
         match self {
-            Self::Protobuf(protobuf) => protobuf.prefer_message(name),
+            Self::Protobuf(types) => types.prefer(name),
             Self::Avro(_) | Self::Json => Ok(()),
         }
     }
@@ -75,7 +75,9 @@ impl Schema {
         out.text.clear();
         match self {
             Self::Avro(avro) => avro.write(body, frame, &mut out.text),
-            Self::Protobuf(protobuf) => protobuf.write(body, frame, &mut out.text, &mut out.doubt),
+            Self::Protobuf(types) => {
+                protobuf::write(types, body, frame, &mut out.text, &mut out.doubt)
+            }
             Self::Json => {
                 out.text.extend_from_slice(body);
                 Ok(())

@@ -231,15 +231,8 @@ fn protobuf_keeps_defaults_names_and_well_known_types() {
     let mut body = Vec::new();
     int64::encode(1, &i64::MAX, &mut body);
     let entry = [field(1, b"k"), field(2, &field(3, b"v"))].concat();
-    body.extend(
-        [
-            field(4, b"\x08\x3c"),
-            field(5, b""),
-            field(6, &field(1, &entry)),
-            field(7, &field(1, b"?")),
-        ]
-        .concat(),
-    );
+    body.extend([field(4, b"\x08\x3c"), field(5, b"")].concat());
+    body.extend([field(6, &field(1, &entry)), field(7, &field(1, b"?"))].concat());
     assert_eq!(
         text_of(schema, &body).unwrap(),
         r#"{"big_id":9223372036854775807,"kind":"VIEW","rank":null,"at":"1970-01-01T00:01:00Z","#

@@ -3,7 +3,6 @@
 
 mod types;
 
-use anyhow::Result;
 use jiff::civil::{Date, Time};
 use jiff::{SignedDuration, Span};
 use topsets_core::model::RecordError;
@@ -11,23 +10,11 @@ use topsets_core::model::RecordError;
 use super::frame::{SchemaFrame, Uuid};
 use super::json_writer::JsonWriter;
 use super::wire::ByteCursor;
+pub use types::{Avro, parse};
 use types::{AvroType, BinaryMeaning};
 
-/// A writer's schema, with every type that it names.
-#[derive(Debug)]
-pub struct Avro {
-    root: AvroType,
-    named: Vec<AvroType>,
-}
-
 impl Avro {
-    pub(super) fn parse<'a>(
-        text: &str,
-        references: impl IntoIterator<Item = &'a String>,
-    ) -> Result<Self> {
-        types::parse(text, references).map(|(root, named)| Self { root, named })
-    }
-
+    /// Appends a message to `text`: as JSON, or as plain text if it is just a string or bytes.
     pub(super) fn write(
         &self,
         body: &[u8],

@@ -8,6 +8,13 @@ use std::collections::HashMap;
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::Value;
 
+/// A writer's schema, with every type that it and its references name.
+#[derive(Debug)]
+pub struct Avro {
+    pub(super) root: AvroType,
+    pub(super) named: Vec<AvroType>,
+}
+
 /// How a value is encoded, and how it is shown.
 #[derive(Debug, PartialEq)]
 pub enum AvroType {
@@ -42,11 +49,8 @@ pub enum BinaryMeaning {
     Decimal { scale: usize },
 }
 
-/// Returns the type of the schema `text`, and the named types that it and its references define.
-pub fn parse<'a>(
-    text: &str,
-    references: impl IntoIterator<Item = &'a String>,
-) -> Result<(AvroType, Vec<AvroType>)> {
+/// Parses the schema `text`, which may use the types that its `references` define.
+pub fn parse<'a>(text: &str, references: impl IntoIterator<Item = &'a String>) -> Result<Avro> {
     let as_json = |text: &str| serde_json::from_str::<Value>(text).context("it is not JSON");
     let root = as_json(text)?;
     let references = references.into_iter().map(|text| as_json(text));
@@ -56,7 +60,7 @@ pub fn parse<'a>(
     parser.schemas(&root, &references)?;
     parser.named = Some(parser.indexes.iter().map(|_| None).collect());
     let root = parser.schemas(&root, &references)?;
-    Ok((root, parser.named.into_iter().flatten().flatten().collect()))
+    Ok(Avro { root, named: parser.named.into_iter().flatten().flatten().collect() })
 }
 
 #[derive(Default)]

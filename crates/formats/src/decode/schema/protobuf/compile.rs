@@ -12,23 +12,18 @@ use prost_reflect::prost_types::field_descriptor_proto::Type;
 use prost_reflect::prost_types::{
     DescriptorProto, EnumDescriptorProto, EnumOptions, FileDescriptorProto, MessageOptions,
 };
-use prost_reflect::{
-    DescriptorPool, DynamicMessage, FieldDescriptor, FileDescriptor, ReflectMessage,
-};
+use prost_reflect::{DescriptorPool, DynamicMessage, FieldDescriptor, ReflectMessage};
 use protox::file::{File, FileResolver, GoogleFileResolver};
 
 use super::built_in::built_in_import;
 use super::editions::{EditionFeatures, check_compiled_edition, edition_as_proto3};
+use super::message_types::MessageTypes;
 
 /// The file name that is given to the schema itself while it is compiled.
 const ROOT: &str = "(the schema)";
 
-/// Compiles `text`. Also returns the full names of the entry types that `map<>` fields imply, which
-/// are not written in the schema.
-pub fn compile(
-    text: &str,
-    import: &dyn Fn(&str) -> Option<String>,
-) -> Result<(FileDescriptor, HashSet<String>)> {
+/// Compiles `text`. `import` returns the text of an imported file.
+pub fn compile(text: &str, import: &dyn Fn(&str) -> Option<String>) -> Result<MessageTypes> {
     let mut compiler = ProtoCompiler {
         import,
         pool: DescriptorPool::new(),
@@ -46,7 +41,7 @@ pub fn compile(
         missing => anyhow!("{error:#}; these imports were not found: {missing}"),
     })?;
     let file = compiler.pool.get_file_by_name(ROOT).context("it did not compile")?;
-    Ok((file, compiler.implied_entries))
+    Ok(MessageTypes::new(file, compiler.implied_entries))
 }
 
 struct ProtoCompiler<'a> {
@@ -55,6 +50,7 @@ struct ProtoCompiler<'a> {
     /// The files that are waiting for their imports.
     importers: Vec<String>,
     missing: Vec<String>,
+    /// The full names of the entry types that `map<>` fields imply.
     implied_entries: HashSet<String>,
 }
 

@@ -29,7 +29,6 @@ impl EditionFeatures {
             match path[..] {
                 ["features", name] => self.set(name, option.identifier_value()),
                 ["features"] => {
-                    let is_in_word = |c: char| c.is_alphanumeric() || c == '_';
                     let words = option.aggregate_value().split(|c| !is_in_word(c));
                     let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
                     words.windows(2).for_each(|pair| self.set(pair[0], pair[1]));
@@ -111,9 +110,12 @@ pub fn edition_as_proto3(source: &str) -> Result<Option<String>> {
     Ok(Some(rewritten))
 }
 
+fn is_in_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
 /// Finds the words, strings and punctuation marks of a file, without its comments.
 fn token_spans(source: &str) -> Vec<Range<usize>> {
-    let is_in_word = |c: char| c.is_alphanumeric() || c == '_';
     let (mut spans, mut start) = (Vec::new(), 0);
     while let Some(first) = source[start..].chars().next() {
         let rest = &source[start..];

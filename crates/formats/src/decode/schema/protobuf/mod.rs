@@ -11,51 +11,34 @@ mod message_types;
 mod tests;
 mod to_json;
 
-use anyhow::Result;
 use prost_reflect::{DynamicMessage, MessageDescriptor, ReflectMessage, Value};
 use topsets_core::model::RecordError;
 
 use super::frame::SchemaFrame;
 use super::json_writer::JsonWriter;
 use super::wire::ByteCursor;
-use message_types::MessageTypes;
+pub use compile::compile;
+pub use message_types::MessageTypes;
 
-/// A compiled `.proto` file.
-#[derive(Debug)]
-pub struct Protobuf {
-    types: MessageTypes,
-}
-
-impl Protobuf {
-    pub(super) fn compile(text: &str, import: &dyn Fn(&str) -> Option<String>) -> Result<Self> {
-        let (file, implied_entries) = compile::compile(text, import)?;
-        Ok(Self { types: MessageTypes::new(file, implied_entries) })
-    }
-
-    pub(super) fn prefer_message(&mut self, name: &str) -> Result<()> {
-        self.types.prefer(name)
-    }
-
-    /// Appends a message as JSON. If it fits two types equally well and `doubt` is empty, a warning
-    /// is put there.
-    pub(super) fn write(
-        &self,
-        body: &[u8],
-        frame: Option<&SchemaFrame>,
-        json: &mut Vec<u8>,
-        doubt: &mut Option<String>,
-    ) -> Result<(), RecordError> {
-        let mut input = ByteCursor(body);
-        let (first, second) = self.types.choose(frame, &mut input)?;
-        let decode = |descriptor: MessageDescriptor| DynamicMessage::decode(descriptor, input.0);
-        let decoded = match (decode(first), second.and_then(|second| decode(second).ok())) {
-            (Ok(first), None) => first,
-            (Ok(first), Some(second)) => better_fit(first, second, doubt),
-            (Err(_), Some(second)) => second,
-            (Err(error), None) => return Err(RecordError::undecodable(error.to_string())),
-        };
-        to_json::write_message(&decoded, &mut JsonWriter::new(json))
-    }
+/// Appends a message as JSON. If it fits two types equally well and `doubt` is empty, a warning is
+/// put there.
+pub fn write(
+    types: &MessageTypes,
+    body: &[u8],
+    frame: Option<&SchemaFrame>,
+    json: &mut Vec<u8>,
+    doubt: &mut Option<String>,
+) -> Result<(), RecordError> {
+    let mut input = ByteCursor(body);
+    let (first, second) = types.choose(frame, &mut input)?;
+    let decode = |descriptor: MessageDescriptor| DynamicMessage::decode(descriptor, input.0);
+    let decoded = match (decode(first), second.and_then(|second| decode(second).ok())) {
+        (Ok(first), None) => first,
+        (Ok(first), Some(second)) => better_fit(first, second, doubt),
+        (Err(_), Some(second)) => second,
+        (Err(error), None) => return Err(RecordError::undecodable(error.to_string())),
+    };
+    to_json::write_message(&decoded, &mut JsonWriter::new(json))
 }
 
 /// Chooses between a message decoded as the type that Confluent's Java client would mean, and the
