@@ -120,7 +120,7 @@ pub fn logs(input: &[u8]) {
 }
 
 /// Fuzzes the search for the arrays whose elements are records. Detection reads every element of the
-/// head, when it tries the flags that it might offer.
+/// head, when it tries the flags that it might suggest.
 pub fn elements(input: &[u8]) {
     let keyed =
         InputOptions { group_by: "a[].k".parse().into_iter().collect(), ..InputOptions::default() };

@@ -30,9 +30,9 @@ impl InputPreview {
         self.sections(&layout.description, &layout.fields, trial, "").join("\n")
     }
 
-    /// The preview of an input under the first reading that `refusal` offers, if there is one.
+    /// The preview of an input under the first flags that `refusal` suggests, if there is one.
     pub fn of_refusal(&self, refusal: &Refusal) -> String {
-        let Some((first, others)) = refusal.offers.split_first() else {
+        let Some((first, others)) = refusal.suggestions.split_first() else {
             return refusal.to_string();
         };
         let mut sections =
@@ -40,7 +40,7 @@ impl InputPreview {
         let (problem, meaning, flags) = (&refusal.problem, &first.meaning, &first.flags);
         let guess = format!("Flags are needed: {problem}.\nThis guesses that {meaning}: {flags}\n");
         sections.insert(1, guess);
-        let others: String = others.iter().map(|offer| format!("{offer}\n")).collect();
+        let others: String = others.iter().map(|tried| format!("{tried}\n")).collect();
         sections.extend((!others.is_empty()).then(|| format!("Other readings:\n{others}")));
         sections.join("\n")
     }

@@ -79,7 +79,7 @@ impl PeekCommand {
                 Ok(event) => matches!(event, SourceEvent::End),
                 Err(error) => {
                     match error.downcast_ref::<Refusal>().filter(|_| trial.records == 0) {
-                        Some(it) if !it.offers.is_empty() => break preview.of_refusal(it),
+                        Some(it) if !it.suggestions.is_empty() => break preview.of_refusal(it),
                         _ => return Err(error),
                     }
                 }

@@ -66,7 +66,7 @@ impl TextOrigin {
             Err(error) => {
                 if let Some(refusal) = error.downcast_mut::<Refusal>() {
                     reword(&mut refusal.problem);
-                    refusal.offers.iter_mut().for_each(|offer| reword(&mut offer.description));
+                    refusal.suggestions.iter_mut().for_each(|tried| reword(&mut tried.description));
                 }
             }
         }

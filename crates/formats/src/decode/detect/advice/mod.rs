@@ -11,5 +11,4 @@ mod suggestion;
 pub use advisor::Advisor;
 pub use refusal::{Refusal, TriedSuggestion};
 pub use roles::{is_key_name, names_items, summaries};
-pub use suggestion::{SuggestedFlag as ReadingFlag, Suggestion as Reading};
 pub use suggestion::{SuggestedFlag, Suggestion};

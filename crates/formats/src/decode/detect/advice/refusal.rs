@@ -20,7 +20,7 @@ pub struct Refusal {
     /// The suggestions that have not been tried yet, likeliest first.
     pub(crate) untried: Vec<Suggestion>,
     /// The suggestions that work on the first records, likeliest first.
-    pub offers: Vec<TriedSuggestion>,
+    pub suggestions: Vec<TriedSuggestion>,
     /// Sentences that say what to do if no suggestion fits.
     pub otherwise: String,
     /// A sentence that lists the fields.
@@ -53,10 +53,10 @@ impl Refusal {
         attempt: impl Fn(Suggestion) -> Option<TriedSuggestion>,
     ) {
         for tried in std::mem::take(&mut self.untried).into_iter().filter_map(attempt) {
-            if self.offers.iter().all(|earlier| earlier.flags != tried.flags) {
-                self.offers.push(tried);
+            if self.suggestions.iter().all(|earlier| earlier.flags != tried.flags) {
+                self.suggestions.push(tried);
             }
-            if self.offers.len() == MAX_SUGGESTIONS {
+            if self.suggestions.len() == MAX_SUGGESTIONS {
                 break;
             }
         }
@@ -101,13 +101,13 @@ impl fmt::Display for TriedSuggestion {
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.", self.problem)?;
-        match self.offers.len() {
+        match self.suggestions.len() {
             0 => {}
             1 => f.write_str(" Pass:")?,
             _ => f.write_str(" Pass one of these:")?,
         }
-        self.offers.iter().try_for_each(|tried| write!(f, "\n{tried}"))?;
-        let gap = if self.offers.is_empty() { " " } else { "\n" };
+        self.suggestions.iter().try_for_each(|tried| write!(f, "\n{tried}"))?;
+        let gap = if self.suggestions.is_empty() { " " } else { "\n" };
         let mut rest = [&self.otherwise, &self.listing].into_iter().filter(|it| !it.is_empty());
         rest.try_for_each(|sentences| write!(f, "{gap}{sentences}"))
     }

@@ -1,4 +1,5 @@
-//! Checks the fields that flags name against the first JSON records, and offers fields if none is named.
+//! Checks the fields that flags name against the first JSON records, and suggests fields if none is
+//! named.
 
 use anyhow::{Result, bail, ensure};
 use topsets_core::util::{counted, printable};
@@ -8,7 +9,7 @@ use super::nested_json;
 use crate::decode::basket_syntax::BasketSyntax;
 use crate::decode::decoder::Decoder;
 use crate::decode::delimiter::Delimiter;
-use crate::decode::detect::advice::{Advisor, Reading, ReadingFlag, Refusal, summaries};
+use crate::decode::detect::advice::{Advisor, Refusal, SuggestedFlag, Suggestion, summaries};
 use crate::decode::detect::list_columns::ListKind;
 use crate::decode::field::{Field, Role};
 use crate::decode::field_summary::FieldSummary;
@@ -123,7 +124,7 @@ pub fn refuse(
     let advisor = Advisor::new(&profile, |at| {
         !options.fields().any(|(_, it)| is_named(it, &profile.columns[at].field))
     });
-    let mut readings = match options.group_by.first() {
+    let mut suggestions = match options.group_by.first() {
         Some(key) => advisor.items_for(profile.columns.iter().find(|it| is_named(key, &it.field))),
         None => advisor.all(),
     };
@@ -133,17 +134,17 @@ pub fn refuse(
     parents.dedup();
     let as_keys = |parent: &str| nested_json::keys_as_items(&parent.parse().ok()?, &survey).ok()?;
     let keys = parents.into_iter().take(20).find_map(as_keys);
-    readings.splice(
+    suggestions.splice(
         0..0,
         keys.map(|it| {
-            Reading::new(
+            Suggestion::new(
                 "the keys of that object are the items",
-                [ReadingFlag::Items(it.to_string())],
+                [SuggestedFlag::Items(it.to_string())],
             )
         }),
     );
     let (listing, fields) = (survey.listing(), fields_of(path, records, options));
-    Refusal { listing, fields, ..Refusal::new(problem, readings) }.into()
+    Refusal { listing, fields, ..Refusal::new(problem, suggestions) }.into()
 }
 
 /// Fails if the items field holds strings that may be lists, or single items where the query needs
@@ -180,17 +181,17 @@ fn refuse_unsplit_items(
     let profile = columns.profile();
     let items = profile.columns.iter().position(|column| column.name == seen.path);
     let advisor = Advisor::new(&profile, |at| Some(at) != items && !is_grouped);
-    let mut readings = advisor.keys_for(items.map(|at| &profile.columns[at]));
+    let mut suggestions = advisor.keys_for(items.map(|at| &profile.columns[at]));
     let split_by =
-        |by: Delimiter| Reading::new("each value is a list", [ReadingFlag::ItemSeparator(by)]);
-    let place = if matches!(lists, Some(ListKind::Doubtful(_))) { readings.len() } else { 0 };
-    readings.splice(place..place, lists.map(ListKind::separator).map(split_by));
+        |by: Delimiter| Suggestion::new("each value is a list", [SuggestedFlag::ItemSeparator(by)]);
+    let place = if matches!(lists, Some(ListKind::Doubtful(_))) { suggestions.len() } else { 0 };
+    suggestions.splice(place..place, lists.map(ListKind::separator).map(split_by));
     let (listing, fields) = (survey.listing(), fields_of("", records, options));
     Err(Refusal {
         otherwise: otherwise.to_owned(),
         listing,
         fields,
-        ..Refusal::new(problem, readings)
+        ..Refusal::new(problem, suggestions)
     }
     .into())
 }
