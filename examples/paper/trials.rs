@@ -54,7 +54,7 @@ pub fn samples_to_stop(set: &DataSet, k: usize, stop: StopRule, seed: u64) -> Re
 }
 
 fn settings(k: usize, bound: TailBound, progressive: bool, seed: u64) -> Settings {
-    let pairs = Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
+    let pairs = Candidates::of_sizes(SizeRange { min: 2, max: 2 });
     let mut settings = Settings::new(Query { bound, ..Query::new(k, pairs) });
     settings.sampling.seed = seed;
     settings.schedule.admissions_per_evaluation = BATCH;

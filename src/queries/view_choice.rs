@@ -1,6 +1,6 @@
 //! What the reader has chosen in the page or the terminal view, and the question that this asks.
 
-use topsets_core::model::{Candidates, ItemsetKind, Query, RankBy, SizeRange};
+use topsets_core::model::{ItemsetKind, Query, RankBy, SizeRange};
 use topsets_core::rank::PartialQuery;
 
 use super::service::{QueryContext, QueryRefusal};
@@ -52,10 +52,6 @@ impl ViewChoice {
             ..PartialQuery::default()
         };
         if self.with.is_empty() {
-            let contains = match &run.candidates {
-                Candidates::Mined { contains, .. } => contains.clone(),
-                Candidates::Observed(_) => Vec::new(),
-            };
             // Without this, a range of sizes is filled with the subsets of one pattern.
             let has_range = self.sizes.is_some_and(|sizes| sizes.min < sizes.max);
             let is_closed = has_range && run.kind == ItemsetKind::Any;
@@ -63,7 +59,7 @@ impl ViewChoice {
                 sizes: self.sizes.map(|sizes| sizes.min..=sizes.max),
                 kind: if is_closed { ItemsetKind::Closed } else { run.kind },
                 min_frequency: run.min_frequency,
-                contains,
+                contains: run.candidates.required_items().to_vec(),
                 ..question
             };
         }

@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use topsets_core::model::{DelayHistogram, RunMode, Settings, Tolerance};
+use topsets_core::model::{DelayHistogram, Settings, Tolerance};
 use topsets_core::pipeline::IngestStats;
 use topsets_core::util::{Millis, counted, format_span, thousands};
 use tracing::{info, warn};
@@ -33,8 +33,7 @@ pub struct LateNotices {
 impl LateNotices {
     pub fn new(settings: &Settings) -> Self {
         let tolerance = settings.sampling.windowing.tolerance();
-        let waits = matches!(settings.schedule.mode, RunMode::Watch { .. })
-            && tolerance.idle_timeout > LONG_SILENCE;
+        let waits = settings.schedule.mode.is_watching() && tolerance.idle_timeout > LONG_SILENCE;
         Self {
             tolerance,
             last_read: waits.then(|| (0, Instant::now())),

@@ -1,6 +1,6 @@
 //! Logs which alerts a run can raise, so that a user who gets none can see why.
 
-use topsets_core::model::{RunMode, Settings, WindowAxis};
+use topsets_core::model::{Settings, WindowAxis};
 use topsets_core::pipeline::{
     AlertingState, BaselineReadiness, Clock, ComparisonState, EntryObstacle,
 };
@@ -25,7 +25,7 @@ pub struct AlertingNotices {
 
 impl AlertingNotices {
     pub fn new(settings: &Settings, from: Option<StartPosition>) -> Self {
-        let is_watching = matches!(settings.schedule.mode, RunMode::Watch { .. });
+        let is_watching = settings.schedule.mode.is_watching();
         Self { is_watching, from, ..Self::default() }
     }
 

@@ -55,27 +55,30 @@ pub fn select_candidates(
             family = Some(ItemsetFamily::subsets(count));
             subsets(&names, settings)?
         }
-        CandidateMethod::Apriori => match items.count_or_names(settings.query().k)? {
-            Universe::Few(names) => pairs(names),
-            Universe::Many(count) => {
+        CandidateMethod::Apriori => {
+            let k = settings.query().k as u64;
+            // The items need not be counted if `--universe` already allows for more than k.
+            let (count, mut names) = match universe.filter(|&count| count > k) {
+                Some(count) => (count, Vec::new()),
+                None => items.names().map(|names| (names.len() as u64, names))?,
+            };
+            if count > k {
                 let top_items = &first_report.insert(items.top_items(count)?).itemsets;
                 // A pair is no more frequent than its rarer item.
                 unlisted_upper = top_items.last().map(|row| row.upper);
-                pairs(top_items.iter().flat_map(|row| row.items.clone()).collect())
+                names = top_items.iter().flat_map(|row| row.items.clone()).collect();
             }
-        },
+            pairs(names)
+        }
         CandidateMethod::Son => {
             let top_items = &first_report.insert(items.top_items(items.count()?)?).itemsets;
             as_frequent_as(top_items.last().map_or(1.0, |row| row.frequency), files, settings)?
         }
     };
     let family = family.unwrap_or(ItemsetFamily::listed(list.len() as f64));
+    let most_rows = if method == CandidateMethod::Subsets { list.len().max(1) } else { MAX_K };
     let settings = settings.with_query(Query {
-        k: if method == CandidateMethod::Subsets {
-            settings.query().k.min(list.len().max(1))
-        } else {
-            settings.query().k
-        },
+        k: settings.query().k.min(most_rows),
         candidates: Candidates::Observed(list),
         guarantee: Guarantee { family, ..settings.query().guarantee },
         ..settings.query().clone()
@@ -110,12 +113,6 @@ struct DistinctItems<'a> {
     settings: &'a Settings,
 }
 
-/// The distinct items: their names if there are few, and otherwise only their number.
-enum Universe {
-    Few(Vec<String>),
-    Many(u64),
-}
-
 impl DistinctItems<'_> {
     fn names(&self) -> Result<Vec<String>> {
         let names = item_counts::items(self.files, self.settings, 1, |_| true)?.with_context(|| {
@@ -138,25 +135,12 @@ impl DistinctItems<'_> {
         self.universe.map_or_else(|| Ok(self.names()?.len() as u64), Ok)
     }
 
-    /// Returns the items' names if there are at most `few` items, and otherwise their number.
-    fn count_or_names(&self, few: usize) -> Result<Universe> {
-        if let Some(count) = self.universe.filter(|&count| count > few as u64) {
-            return Ok(Universe::Many(count));
-        }
-        let names = self.names()?;
-        Ok(if names.len() <= few {
-            Universe::Few(names)
-        } else {
-            Universe::Many(names.len() as u64)
-        })
-    }
-
     /// Ranks the top k of the `count` items. It uses another sampling seed, so that this sample is
     /// independent of the final one.
     fn top_items(&self, count: u64) -> Result<Report> {
         let sizes = SizeRange { min: 1, max: 1 };
         let query = Query {
-            candidates: Candidates::Mined { sizes, contains: Vec::new() },
+            candidates: Candidates::of_sizes(sizes),
             min_confidence: None,
             guarantee: Guarantee {
                 family: ItemsetFamily::listed(sizes.subsets_of(count as usize)),
@@ -191,9 +175,8 @@ fn subsets(items: &[String], settings: &Settings) -> Result<Vec<Vec<String>>> {
         chosen.map(|(_, item)| item.clone()).collect()
     };
     let mut list: Vec<_> = (1..1 << items.len()).map(subset).collect();
-    if let Candidates::Mined { contains, .. } = &settings.query().candidates {
-        list.retain(|itemset| contains.iter().all(|item| itemset.contains(item)));
-    }
+    let required = settings.query().candidates.required_items();
+    list.retain(|itemset| required.iter().all(|item| itemset.contains(item)));
     Ok(list)
 }
 

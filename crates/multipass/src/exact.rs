@@ -40,10 +40,9 @@ pub fn rank(
     let settings = &settings;
     let (snapshot, mut ranker) =
         files.read_into_pipeline(settings, &mut Discard)?.into_snapshot(&mut Discard)?;
-    MisreadSign::all_in(&snapshot, settings.query())
-        .into_iter()
-        .flatten()
-        .for_each(|it| signs.suspect(it));
+    for sign in MisreadSign::all_in(&snapshot, settings.query()).unwrap_or_default() {
+        signs.suspect(sign);
+    }
     let sampled = ranker.report(&snapshot);
     if sampled.status == Status::Exact {
         return Ok(sampled);
@@ -150,9 +149,8 @@ fn extend_until_proven(
         let least = ((search.threshold * n) as u64).max(needed);
         if !lists_all_needed_items && least <= item_ceiling {
             let may_reach = |item: &[u8]| result.unknown_items.ceiling_of(item) >= least;
-            list.add_items(
-                &item_counts::items(files, settings, least, may_reach)?.ok_or_else(too_many)?,
-            );
+            let items = item_counts::items(files, settings, least, may_reach)?;
+            list.add_items(&items.ok_or_else(too_many)?);
             ensure!(list.size() <= max_candidates, too_many());
             item_ceiling = least - 1;
         }

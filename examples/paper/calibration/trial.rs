@@ -68,9 +68,7 @@ impl Trial {
         falling.sort_by(|a, b| b.total_cmp(a));
         let candidates = match is_observed {
             true => Candidates::Observed(pairs().map(names).collect()),
-            false => {
-                Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() }
-            }
+            false => Candidates::of_sizes(SizeRange { min: 2, max: 2 }),
         };
         let baskets = rows.into_iter().map(names).collect();
         Self { baskets, truth, kth: falling[TOP - 1], candidates, sampler }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::Args;
-use topsets_core::model::{RunLimits, RunMode, Settings, defaults};
+use topsets_core::model::{RunLimits, Settings, defaults};
 use topsets_formats::decode::InputOptions;
 use topsets_kafka::{KafkaProperties, Producer, TopicAddress};
 
@@ -46,8 +46,7 @@ impl BadRecordArgs {
             check_all: self.strict
                 || self.check_all
                 || self.max_rejected < SMALLEST_ESTIMATED_SHARE,
-            excuses_late: !is_input_bounded
-                || matches!(settings.schedule.mode, RunMode::Watch { .. }),
+            excuses_late: !is_input_bounded || settings.schedule.mode.is_watching(),
             is_input_bounded,
             max_rejected: self.max_rejected,
             ..settings.limits

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 use clap::Args;
-use topsets_core::model::{Candidates, RunMode, Settings, SizeRange, WindowAxis};
+use topsets_core::model::{Candidates, RunMode, Settings, SizeRange};
 use topsets_core::util::thousands;
 use topsets_multipass::{CandidateMethod, MAX_APRIORI_K, MultipassMethod};
 
@@ -47,7 +47,7 @@ impl MethodArgs {
             return Ok(None);
         };
         require!(
-            settings.sampling.windowing.axis() == WindowAxis::Unbounded,
+            !settings.sampling.windowing.has_windows(),
             "{flag} ranks the input as a whole; drop it or --window"
         );
         require!(
@@ -93,8 +93,7 @@ impl MethodArgs {
             "--candidates chooses the itemsets to rank, as do --observe, --size all and --min-frequency; give one"
         );
         if candidate_method == CandidateMethod::Apriori {
-            let pairs =
-                Candidates::Mined { sizes: SizeRange { min: 2, max: 2 }, contains: Vec::new() };
+            let pairs = Candidates::of_sizes(SizeRange { min: 2, max: 2 });
             require!(
                 settings.query().candidates == pairs && !self.exact,
                 "--candidates apriori samples plain pairs; drop --size, --contains and --exact, or use --candidates son"

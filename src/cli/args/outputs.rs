@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use topsets_core::model::{EmitMode, RunMode, Settings, WindowAxis};
+use topsets_core::model::{EmitMode, RunMode, Settings};
 use topsets_core::stored::StoredSettings;
 use topsets_core::util::{Millis, parse_span};
 use topsets_kafka::{KafkaProperties, Producer};
@@ -54,11 +54,8 @@ impl OutputArgs {
 
     /// Warns if the alerts that `settings` can raise and these outputs do not go together.
     pub fn warn_of_silence(&self, settings: &Settings) {
-        let has_windows = settings.sampling.windowing.axis() != WindowAxis::Unbounded;
-        if self.alerts.is_given()
-            && !has_windows
-            && matches!(settings.schedule.mode, RunMode::Top { .. })
-        {
+        let has_windows = settings.sampling.windowing.has_windows();
+        if self.alerts.is_given() && !has_windows && !settings.schedule.mode.is_watching() {
             warn!(
                 "a single report raises no alert; add --window and --baseline to find what rose and fell"
             );

@@ -133,8 +133,7 @@ impl QueryArgs {
             settings.query().guarantee.cap() <= MAX_CAP
                 && settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1) <= self.max_memory
         };
-        let with_epsilon =
-            |epsilon| settings.with_guarantee(Guarantee { epsilon, ..settings.query().guarantee });
+
         // These are the values of ε with two significant digits, in ascending order.
         let steps = (2..=7)
             .rev()
@@ -147,7 +146,7 @@ impl QueryArgs {
             thousands(settings.query().guarantee.cap()),
             byte_size(settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1)),
             byte_size(self.max_memory),
-            match steps.find(|&epsilon| fits(&with_epsilon(epsilon))) {
+            match steps.find(|&epsilon| fits(&settings.with_epsilon(epsilon))) {
                 Some(epsilon) => format!("--epsilon {epsilon} fits; or raise --max-memory"),
                 None => "No --epsilon fits; raise --max-memory or --slide".to_owned(),
             }
@@ -177,7 +176,7 @@ impl QueryArgs {
             }
             (None, _) => Query::family(&candidates, self.max_items),
         };
-        let reads_to_end = matches!(mode, RunMode::Top { .. });
+        let reads_to_end = !mode.is_watching();
         let windowing =
             self.windows.windowing(!fields.time.is_empty(), has_timestamps, reads_to_end)?;
         let query = Query {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Args;
-use topsets_core::model::{Settings, WindowAxis};
+use topsets_core::model::Settings;
 use topsets_core::pipeline::Pipeline;
 use topsets_core::stored::{SampleMessage, StoredSettings};
 use topsets_core::util::printable;
@@ -100,7 +100,7 @@ impl MergeCommand {
             resumed.positions().is_none() && reader.positions().values().any(|it| it.next > 0);
         if joins_midway {
             ensure!(
-                settings.sampling.windowing.axis() != WindowAxis::Unbounded,
+                settings.sampling.windowing.has_windows(),
                 "a ranking of all time needs every sample, and this would start after the first of {}. Merge \
                  --from earliest with a --state before retention removes any, or give the workers a --window",
                 reader.address()

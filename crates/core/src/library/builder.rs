@@ -184,7 +184,7 @@ impl Builder {
         let sizes = SizeRange::new(*self.sizes.start(), *self.sizes.end()).ok_or_else(|| {
             InvalidSettings.because(format_args!("sizes must be within 1..={MAX_SIZE}"))
         })?;
-        let mut query = Query::new(k, Candidates::Mined { sizes, contains: Vec::new() });
+        let mut query = Query::new(k, Candidates::of_sizes(sizes));
         (query.guarantee.epsilon, query.guarantee.delta) = (epsilon, delta);
         InvalidSettings.unless(
             query.guarantee.cap() <= MAX_CAP,

@@ -46,10 +46,8 @@ impl Question {
 
     /// Reports on just this itemset, even if the sample lacks it.
     pub fn itemset(self, items: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        Self(PartialQuery {
-            itemset: items.into_iter().map(|item| item.as_ref().to_owned()).collect(),
-            ..self.0
-        })
+        let itemset = items.into_iter().map(|item| item.as_ref().to_owned()).collect();
+        Self(PartialQuery { itemset, ..self.0 })
     }
 
     /// Reports only the itemsets that are at least this frequent.

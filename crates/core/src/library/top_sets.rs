@@ -6,7 +6,6 @@ use super::error::{Error, ErrorKind};
 use super::question::Question;
 use crate::model::{
     KeyAndTime, KeyDigest, MemoryBatch, PartitionId, RecordError, RejectReason, Report, Settings,
-    WindowAxis,
 };
 use crate::pipeline::{Clock, Pipeline, Rejection, RejectionSink, ReportSink, StopReason};
 use crate::stored::Positions;
@@ -183,10 +182,8 @@ impl TopSets {
     /// Fails as [`TopSets::report`] does, or if the parts of the question do not go together.
     pub fn query(&mut self, question: &Question) -> Result<Report, Error> {
         let snapshot = self.snapshot()?;
-        question
-            .0
-            .answer(&snapshot, self.pipeline.settings(), StopFlag::default())
-            .map_err(|why| ErrorKind::InvalidQuestion.because(why))
+        let answer = question.0.answer(&snapshot, self.pipeline.settings(), StopFlag::default());
+        answer.map_err(|why| ErrorKind::InvalidQuestion.because(why))
     }
 
     /// Ranks the itemsets of the baskets that were pushed. With windows, this is the last of the
@@ -210,7 +207,7 @@ impl TopSets {
     }
 
     pub(super) fn has_windows(&self) -> bool {
-        self.pipeline.settings().sampling.windowing.axis() != WindowAxis::Unbounded
+        self.pipeline.settings().sampling.windowing.has_windows()
     }
 
     fn push_record(

@@ -34,13 +34,12 @@ impl TableSearch<'_> {
             } else {
                 remove_covered(&mut found, kind);
             }
-            let is_done = is_whole || (kind != ItemsetKind::Maximal && found.len() >= wanted);
-            if is_done {
+            if is_whole || (kind != ItemsetKind::Maximal && found.len() >= wanted) {
                 return self.first_of(found, false);
             }
             if limit >= max_mined {
-                found
-                    .extend(self.largest_with_count(threshold, wanted.saturating_sub(found.len())));
+                let missing = wanted.saturating_sub(found.len());
+                found.extend(self.largest_with_count(threshold, missing));
                 return self.first_of(found, true);
             }
             limit *= 4;

@@ -79,7 +79,7 @@ impl TableCounts<'_> {
     /// of the whole list under `--observe`.
     pub fn leading_counts(&mut self) -> Vec<u32> {
         match self.strategy {
-            CountingStrategy::Observed(counter) => counter.falling_counts(),
+            CountingStrategy::Observed(counter) => counter.tracked.falling_counts(),
             CountingStrategy::Mined(miner) => miner.leading_counts(self.table),
         }
     }
@@ -98,7 +98,7 @@ impl TableCounts<'_> {
     pub fn top_k(&mut self) -> Vec<CountedItemset> {
         let mut found = match self.strategy {
             CountingStrategy::Observed(counter) => {
-                let last = counter.falling_counts().get(self.k - 1).copied().unwrap_or(0);
+                let last = counter.tracked.falling_counts().get(self.k - 1).copied().unwrap_or(0);
                 counter.at_least(last, self.table).collect()
             }
             CountingStrategy::Mined(miner) => miner.top_k_and_ties(self.table),
@@ -124,8 +124,8 @@ impl TableCounts<'_> {
     /// Whether each of these candidates has a count above `floor`.
     pub fn are_above(&mut self, itemsets: &[&[String]], floor: u32) -> Vec<bool> {
         let tracked: HashMap<_, _> = match &*self.strategy {
-            CountingStrategy::Observed(counter) => counter.tracked().iter().collect(),
-            CountingStrategy::Mined(miner) => miner.tracked().iter().collect(),
+            CountingStrategy::Observed(counter) => counter.tracked.iter().collect(),
+            CountingStrategy::Mined(miner) => miner.tracked.iter().collect(),
         };
         let mut above = vec![false; itemsets.len()];
         let (mut untracked, mut places) = (Vec::new(), Vec::new());

@@ -30,7 +30,7 @@ pub struct IncrementalMiner {
     /// The items of `--contains`.
     required: QueryItems,
     constraints: ItemsetConstraints,
-    tracked: TrackedItemsets,
+    pub tracked: TrackedItemsets,
     /// The bound on all other itemsets. It is `None` until the table is first mined.
     untracked: Option<UntrackedBound>,
     scratch: MinerScratch,
@@ -60,19 +60,11 @@ impl IncrementalMiner {
     /// Brings the tracked counts up to date with `table`. If `is_new` is set, the table is not a
     /// later state of the previous one, so everything known about that one is discarded.
     pub fn update(&mut self, table: &TransactionTable, is_new: bool) {
-        if is_new {
-            self.required.forget();
-        }
-        if self.required.update(table) || is_new {
+        if self.required.update(table, is_new) || is_new {
             self.constraints.required = self.required.all_ids();
             (self.tracked, self.untracked) = Default::default();
         }
         self.tracked.catch_up(&table.rows, &mut self.scratch.slots);
-    }
-
-    /// The tracked itemsets, with their counts.
-    pub fn tracked(&self) -> &TrackedItemsets {
-        &self.tracked
     }
 
     /// Whether the next few changes would probably force the table to be mined again.
@@ -150,9 +142,8 @@ impl IncrementalMiner {
             let above = self.tracked.iter().filter(|&(_, count)| count > floor);
             above.map(|(ids, count)| (ids.clone(), count)).collect()
         } else {
-            self.search(BestItemsets::new(limit.saturating_add(1), floor), table)
-                .into_found()
-                .collect()
+            let best = BestItemsets::new(limit.saturating_add(1), floor);
+            self.search(best, table).into_found().collect()
         };
         let describe = |(ids, count): &(Itemset, u32)| table.describe(ids, *count);
         (found.len() <= limit).then(|| found.iter().map(describe).collect())

@@ -12,8 +12,7 @@ use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
 use super::counted_itemset::CountedItemset;
-use super::miner::MinerScratch;
-use super::miner::rank_rows;
+use super::miner::{MinerScratch, rank_rows};
 use super::occurrences::OccurrenceLists;
 use super::search::{SearchGoal, SearchResult, TableSearch};
 use super::{ItemId, Itemset, Row};

@@ -76,11 +76,8 @@ pub fn mine(
     if constraints.required.len() < constraints.sizes.max {
         frequent.retain(|(item, _)| !constraints.required.contains(item));
         let (sizes, prefix) = (constraints.sizes, constraints.required.clone());
-        DepthFirstSearch { isa: Isa::current(), sizes, prefix, best, scratch }.extend(
-            rows,
-            frequent,
-            &|id| id,
-        );
+        let mut search = DepthFirstSearch { isa: Isa::current(), sizes, prefix, best, scratch };
+        search.extend(rows, frequent, &|id| id);
     }
 }
 

@@ -42,7 +42,7 @@ mod tracked;
 
 use crate::model::MAX_SIZE;
 
-pub use contrast::{ContrastSearch, ContrastVisitor};
+pub use contrast::ContrastSearch;
 pub use counted_itemset::{CountedItemset, sort_in_report_order};
 pub use counter::{ItemsetCounter, TableCounts};
 pub use joined_rows::JoinedRows;

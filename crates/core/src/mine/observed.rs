@@ -15,7 +15,7 @@ pub struct ObservedCounter {
     /// Each itemset, as indices into `items`.
     list: Vec<Itemset>,
     /// The same itemsets in the same order, by their ids in the table.
-    tracked: TrackedItemsets,
+    pub tracked: TrackedItemsets,
     slots: ItemSlots,
 }
 
@@ -29,10 +29,7 @@ impl ObservedCounter {
     /// Brings the counts up to date with `table`. If `is_new` is set, the table is not a later
     /// state of the previous one, so it is counted from scratch.
     pub fn update(&mut self, table: &TransactionTable, is_new: bool) {
-        if is_new {
-            self.items.forget();
-        }
-        let ids_changed = self.items.update(table);
+        let ids_changed = self.items.update(table, is_new);
         let itemsets = self.list.iter().map(|indices| self.items.ids_at(indices.iter().copied()));
         if is_new {
             self.tracked =
@@ -44,11 +41,6 @@ impl ObservedCounter {
         self.tracked.catch_up(&table.rows, &mut self.slots);
     }
 
-    /// All counts, highest first.
-    pub fn falling_counts(&self) -> Vec<u32> {
-        self.tracked.falling_counts()
-    }
-
     /// The itemsets with a count of at least `least`, in no particular order.
     pub fn at_least(
         &self,
@@ -58,10 +50,5 @@ impl ObservedCounter {
         let counted = self.list.iter().zip(self.tracked.iter().map(|(_, count)| count));
         let wanted = counted.filter(move |&(_, count)| count >= least);
         wanted.map(|(indices, count)| self.items.describe(indices, count, table))
-    }
-
-    /// The itemsets of the list, with their counts.
-    pub fn tracked(&self) -> &TrackedItemsets {
-        &self.tracked
     }
 }

@@ -55,15 +55,11 @@ impl QueryItems {
         CountedItemset::new(indices.iter().map(item), count.into(), table.size() as u64)
     }
 
-    /// Marks the ids as stale, because the next update is for a different table.
-    pub fn forget(&mut self) {
-        self.valid_since = None;
-    }
-
-    /// Looks the names up in `table`, and says whether any id changed.
-    pub fn update(&mut self, table: &TransactionTable) -> bool {
+    /// Looks the names up in `table`, and says whether any id changed. `is_new` means that the table
+    /// is not a later state of the previous one.
+    pub fn update(&mut self, table: &TransactionTable, is_new: bool) -> bool {
         let compacted_at = table.rows.compacted_at();
-        let are_valid = self.valid_since.replace(compacted_at) == Some(compacted_at);
+        let are_valid = self.valid_since.replace(compacted_at) == Some(compacted_at) && !is_new;
         let mut has_changed = false;
         for (name, id) in self.names.iter().zip(&mut self.ids) {
             if *id == ABSENT || !are_valid {

@@ -60,9 +60,9 @@ impl RowLog {
         self.index_of.len() - self.free.len()
     }
 
-    /// Each length that live rows have, and how many of them have it.
-    pub fn lengths(&self) -> impl Iterator<Item = (usize, u32)> {
-        self.lengths.iter().copied().enumerate().filter(|&(_, rows)| rows > 0)
+    /// The number of live rows of each length.
+    pub fn lengths(&self) -> &[u32] {
+        &self.lengths
     }
 
     /// The current version.
@@ -103,8 +103,12 @@ impl RowLog {
         rows
     }
 
-    /// The same rows, one at a time.
-    pub fn each_added_since(&self, version: LogVersion) -> impl Iterator<Item = Row<'_>> {
+    /// All live rows, one at a time.
+    pub fn each_live(&self) -> impl Iterator<Item = Row<'_>> {
+        self.each_added_since(LogVersion::default())
+    }
+
+    fn each_added_since(&self, version: LogVersion) -> impl Iterator<Item = Row<'_>> {
         let live = self.log[self.end_at(version)..].iter().filter(|entry| entry.id != REMOVED);
         live.map(|entry| &self.items[entry.start..][..entry.len as usize])
     }

@@ -26,22 +26,16 @@ impl<'a> SamplePair<'a> {
 
     /// How many itemsets of these sizes the transactions of both sides hold in all.
     pub fn occurrences(self, sizes: SizeRange) -> f64 {
-        let by_length = self.baseline.lengths.iter().copied().enumerate();
-        let in_baseline =
-            by_length.map(|(length, rows)| sizes.subsets_of(length) * f64::from(rows));
-        self.window.occurrences(sizes) + in_baseline.sum::<f64>()
+        self.window.occurrences(sizes) + sizes.subsets_in(&self.baseline.lengths)
     }
 
     /// The counts of one item.
     pub fn item_counts(self, name: &[u8]) -> CountPair {
         let (window, baseline) = (&self.window.interner, &self.baseline.table.interner);
-        CountPair {
-            window: window.find(name).map_or(0, |id| window.count(id)).into(),
-            baseline: baseline
-                .find(name)
-                .map_or(0, |id| self.baseline.item_counts[id as usize])
-                .into(),
-        }
+        let in_window = window.find(name).map_or(0, |id| window.count(id));
+        let in_baseline =
+            baseline.find(name).map_or(0, |id| self.baseline.item_counts[id as usize]);
+        CountPair { window: in_window.into(), baseline: in_baseline.into() }
     }
 
     /// The counts of each itemset of a list.

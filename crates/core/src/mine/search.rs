@@ -54,12 +54,7 @@ impl<'a> TableSearch<'a> {
         let constraints = ItemsetConstraints { sizes, required: table.ids_of(contains) };
         let mut rows = table.rows.live();
         constraints.retain_eligible(&mut rows);
-        Self {
-            table,
-            constraints,
-            goal,
-            rows,
-            scratch: MinerScratch { stop, ..Default::default() },
-        }
+        let scratch = MinerScratch { stop, ..Default::default() };
+        Self { table, constraints, goal, rows, scratch }
     }
 }

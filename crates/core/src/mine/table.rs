@@ -58,13 +58,13 @@ impl TransactionTable {
 
     /// The number of items in all transactions.
     pub(super) fn items(&self) -> usize {
-        self.rows.lengths().map(|(length, rows)| length * rows as usize).sum()
+        self.rows.lengths().iter().enumerate().map(|(length, &rows)| length * rows as usize).sum()
     }
 
     /// How many itemsets of these sizes the transactions hold in all, which is the sum of the
     /// counts of those itemsets.
     pub fn occurrences(&self, sizes: SizeRange) -> f64 {
-        self.rows.lengths().map(|(length, rows)| sizes.subsets_of(length) * f64::from(rows)).sum()
+        sizes.subsets_in(self.rows.lengths())
     }
 
     /// The memory in use, in bytes.
@@ -139,11 +139,7 @@ impl TransactionTable {
     pub fn given(&self, items: &[String]) -> Self {
         let (given, mut others) = (self.ids_of(items), Vec::new());
         let mut table = Self { interner: self.interner.without_counts(), ..Self::default() };
-        for row in self
-            .rows
-            .each_added_since(Default::default())
-            .filter(|row| given.iter().all(|id| row.contains(id)))
-        {
+        for row in self.rows.each_live().filter(|row| given.iter().all(|id| row.contains(id))) {
             others.clear();
             others.extend(row.iter().filter(|id| !given.contains(id)));
             table.rows.push(|row| table.interner.add_row(&others, &[], row));

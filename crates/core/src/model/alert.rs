@@ -10,7 +10,7 @@ use super::change::{ChangedItemset, Changes, group_by_cause};
 use super::report::Report;
 use super::windowing::Window;
 use crate::stats::Direction;
-use crate::util::{chat_label, short_percents, thousands};
+use crate::util::{chat_label, fitting, short_percents, thousands};
 
 /// How many related itemsets the text of an alert names, and how many items that caused them.
 const NAMED_IN_TEXT: usize = 4;
@@ -161,22 +161,17 @@ impl Alert {
     ) -> Self {
         let (lead, others) = (rows[0].clone(), &rows[1..]);
         let mut alert = Self::new(report, kind, &lead.items);
-        let _ = write!(
-            alert.text,
-            ": {}",
-            lead.describe(&report.with_given(&changes.baseline.unit, chat_label))
-        );
+        let unit = report.with_given(&changes.baseline.unit, chat_label);
+        let _ = write!(alert.text, ": {}", lead.describe(&unit));
         if !others.is_empty() {
             let related = others.iter().map(|row| row.items.as_slice());
             write_list(&mut alert.text, "Related", related.collect());
             write_list(&mut alert.text, "Because of", commonest_items_first(rows));
         }
-        let mut bytes = 0;
-        let fitting = others.iter().take_while(|row| {
-            bytes += row.items.iter().chain(&row.cause).map(|item| item.len() + 16).sum::<usize>();
-            bytes <= RELATED_BYTES
-        });
-        let related: Vec<_> = fitting.map(|&row| row.clone()).collect();
+        let bytes_of = |row: &&ChangedItemset| {
+            row.items.iter().chain(&row.cause).map(|item| item.len() + 16).sum()
+        };
+        let kept = fitting(others.iter().map(bytes_of), RELATED_BYTES);
         let ChangedItemset { count, baseline_count, baseline_frequency, ratio, new, .. } = lead;
         alert.frequency = Some(lead.frequency);
         alert.change = Some(AlertedChange {
@@ -187,8 +182,8 @@ impl Alert {
             because: lead.because,
             new,
             cause: lead.cause,
-            related_omitted: others.len() - related.len(),
-            related,
+            related: others[..kept].iter().map(|&row| row.clone()).collect(),
+            related_omitted: others.len() - kept,
         });
         alert.with_window_in_text()
     }

@@ -39,6 +39,12 @@ impl SizeRange {
         };
         (self.min..=self.max).map(choose).sum()
     }
+
+    /// How many itemsets of these sizes some rows hold in all, given how many have each length.
+    pub fn subsets_in(self, rows_by_length: &[u32]) -> f64 {
+        let lengths = rows_by_length.iter().enumerate().filter(|&(_, &rows)| rows > 0);
+        lengths.map(|(length, &rows)| self.subsets_of(length) * f64::from(rows)).sum()
+    }
 }
 
 impl FromStr for SizeRange {
@@ -90,6 +96,16 @@ pub enum ItemsetKind {
 }
 
 impl Candidates {
+    /// All itemsets of these sizes.
+    pub fn of_sizes(sizes: SizeRange) -> Self {
+        Self::Mined { sizes, contains: Vec::new() }
+    }
+
+    /// The items that every mined itemset must contain. A list has none.
+    pub fn required_items(&self) -> &[String] {
+        if let Self::Mined { contains, .. } = self { contains } else { &[] }
+    }
+
     /// The sizes that are mined, or `None` for a list.
     pub fn mined_sizes(&self) -> Option<SizeRange> {
         match self {

@@ -22,18 +22,17 @@ impl Settings {
     /// Estimates the bytes that full samples and their counters take, for baskets of `items` items.
     pub fn memory_for(&self, items: f64, bytes_per_item: f64) -> u64 {
         let Self { sampling, comparison, .. } = self;
-        let pane_width =
-            (sampling.windowing.length() / sampling.windowing.panes_per_window()) as f64;
-        let (most, panes) = match sampling.windowing.axis() {
+        let windowing = sampling.windowing;
+        let in_window = windowing.panes_per_window() as f64;
+        let pane_width = (windowing.length() / windowing.panes_per_window()) as f64;
+        let (most, panes) = match windowing.axis() {
             WindowAxis::Unbounded => (f64::MAX, 1.0),
-            WindowAxis::Records => (pane_width, sampling.windowing.panes_per_window() as f64),
+            WindowAxis::Records => (pane_width, in_window),
             // Panes stay past a window's end, for late events.
-            WindowAxis::Time(Tolerance { lateness, revise, .. }) => (
-                f64::MAX,
-                sampling.windowing.panes_per_window() as f64
-                    + (lateness as f64 / pane_width).ceil().min(8.0)
-                    + (revise as f64 / pane_width).ceil(),
-            ),
+            WindowAxis::Time(Tolerance { lateness, revise, .. }) => {
+                let waiting = (lateness as f64 / pane_width).ceil().min(8.0);
+                (f64::MAX, in_window + waiting + (revise as f64 / pane_width).ceil())
+            }
         };
         // A pane holds up to a quarter over the cap, and its arena holds up to half as much again
         // in garbage.
@@ -46,7 +45,7 @@ impl Settings {
         // A revision has a sample and counters of its own. Late records have reservoirs of their
         // own, which hold half as much as the pane's if a third of the records are late.
         let (samples, with_late) =
-            if sampling.windowing.tolerance().revise > 0 { (2.0, 1.5) } else { (1.0, 1.0) };
+            if windowing.tolerance().revise > 0 { (2.0, 1.5) } else { (1.0, 1.0) };
         let in_counter = (items * 4.0 * 3.0 + 96.0) * samples;
         // A baseline and the window's sample are both copied while they are searched.
         let in_baseline = comparison.map_or(0.0, |comparison| {

@@ -1,7 +1,5 @@
 //! The errors that cause a single record to be rejected.
 
-use std::fmt;
-
 /// The kinds of bad record. Their names label `topsets_rejected_total`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RejectReason {
@@ -56,7 +54,8 @@ impl RejectReason {
 }
 
 /// What is wrong with a record. It is boxed so that results on the hot path stay small.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}", .0.1)]
 pub struct RecordError(Box<(RejectReason, String)>);
 
 impl RecordError {
@@ -84,11 +83,3 @@ impl RecordError {
         self.0.0
     }
 }
-
-impl fmt::Display for RecordError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.1)
-    }
-}
-
-impl std::error::Error for RecordError {}

@@ -181,7 +181,8 @@ impl Report {
         self.changes.as_ref().map_or(&[], |changes| &changes.fell)
     }
 
-    /// Whether the rows end at rank k in the order of counts, where the midpoint rule applies.
+    /// Whether the rows end at rank k in the order of counts. It is `Query::can_separate` for a
+    /// reader that has only the report.
     #[doc(hidden)]
     pub fn has_rank_boundary(&self) -> bool {
         self.rank == RankBy::Frequency && !self.closed && self.min_frequency.is_none()

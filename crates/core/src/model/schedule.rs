@@ -53,6 +53,13 @@ pub enum EmitMode {
     All,
 }
 
+impl RunMode {
+    /// Whether this is [`RunMode::Watch`].
+    pub fn is_watching(self) -> bool {
+        matches!(self, Self::Watch { .. })
+    }
+}
+
 impl Default for Schedule {
     fn default() -> Self {
         Self {

@@ -79,6 +79,11 @@ impl Settings {
         self.with_query(Query { guarantee, ..self.query.clone() })
     }
 
+    /// The same settings with another ε.
+    pub fn with_epsilon(&self, epsilon: f64) -> Self {
+        self.with_guarantee(Guarantee { epsilon, ..self.query.guarantee })
+    }
+
     /// Whether a report can be updated from the last one. If not, each takes a pass over the whole
     /// sample, which is too slow to repeat after every Δn admissions.
     pub fn is_incremental(&self) -> bool {

@@ -82,6 +82,11 @@ impl Windowing {
         self.axis
     }
 
+    /// Whether the stream is divided into windows at all.
+    pub fn has_windows(self) -> bool {
+        self.axis != WindowAxis::Unbounded
+    }
+
     /// Whether windows are measured in time.
     #[inline]
     pub fn is_by_time(self) -> bool {

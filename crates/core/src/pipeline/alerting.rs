@@ -75,12 +75,9 @@ pub struct OpenEpisode {
 impl Pipeline {
     /// The state of the run's alerts now.
     pub fn alerting_state(&self) -> AlertingState {
-        let comparison = self.settings().comparison.zip(self.reporter.comparer());
-        AlertingState {
-            entry_obstacle: self.reporter.entry_obstacle(),
-            comparison: comparison
-                .map(|(settings, comparer)| self.comparison_state(settings, comparer)),
-        }
+        let comparison = self.settings().comparison.zip(self.reporter.comparer.as_ref());
+        let comparison = comparison.map(|(it, comparer)| self.comparison_state(it, comparer));
+        AlertingState { entry_obstacle: self.reporter.entry_obstacle(), comparison }
     }
 
     fn comparison_state(&self, comparison: Comparison, comparer: &Comparer) -> ComparisonState {
@@ -88,18 +85,12 @@ impl Pipeline {
         let under_way =
             Direction::BOTH.map(|way| open.iter().filter(|(it, ..)| *it == way).count());
         open.sort_by_key(|(way, _, episode)| (Reverse(episode.last_listed), episode.place, *way));
-        let episodes =
-            open.into_iter().take(MAX_LISTED_EPISODES).map(|(direction, items, episode)| {
-                let ((frequency, baseline_frequency), cause) =
-                    (episode.frequencies(), episode.cause.clone());
-                OpenEpisode {
-                    direction,
-                    items: items.clone(),
-                    cause,
-                    frequency,
-                    baseline_frequency,
-                }
-            });
+        open.truncate(MAX_LISTED_EPISODES);
+        let episodes = open.into_iter().map(|(direction, items, episode)| {
+            let (frequency, baseline_frequency) = episode.frequencies();
+            let (items, cause) = (items.clone(), episode.cause.clone());
+            OpenEpisode { direction, items, cause, frequency, baseline_frequency }
+        });
         ComparisonState {
             comparison,
             windowing: self.settings().sampling.windowing,
@@ -112,9 +103,9 @@ impl Pipeline {
     }
 
     fn baseline_readiness(&self) -> BaselineReadiness {
-        let timeline = self.sampler.ingestor().timeline();
+        let timeline = self.sampler.ingestor.timeline();
         let windowing = timeline.windowing();
-        let window = self.sampler.ingestor().current_window().unwrap_or(timeline.first_open());
+        let window = self.sampler.ingestor.current_window().unwrap_or(timeline.first_open());
         let Some(first) = self.sampler.first_ready_window(window) else {
             return BaselineReadiness::Empty;
         };
@@ -131,7 +122,7 @@ impl Pipeline {
     /// The first window that has not ended. Windows without records end without being closed, so
     /// this goes by the watermark, which lets episodes end when traffic stops.
     fn next_window_to_end(&self) -> WindowId {
-        let timeline = self.sampler.ingestor().timeline();
+        let timeline = self.sampler.ingestor.timeline();
         let windowing = timeline.windowing();
         let first_open = timeline.first_open();
         if windowing.is_by_time()

@@ -1,7 +1,7 @@
 //! Notices when a run cannot raise `entered` alerts, so that their silence is not mistaken for
 //! calm.
 
-use crate::model::{RunMode, Settings, WindowAxis};
+use crate::model::Settings;
 use crate::util::Millis;
 use crate::window::SampleSnapshot;
 
@@ -39,8 +39,8 @@ pub struct EntryOutlook {
 
 impl EntryOutlook {
     pub fn new(settings: &Settings) -> Self {
-        let has_windows = settings.sampling.windowing.axis() != WindowAxis::Unbounded;
-        let can_alert = has_windows || matches!(settings.schedule.mode, RunMode::Watch { .. });
+        let has_windows = settings.sampling.windowing.has_windows();
+        let can_alert = has_windows || settings.schedule.mode.is_watching();
         Self {
             partial_windows: settings.sampling.windowing.slides_per_window(),
             small_windows: 0,

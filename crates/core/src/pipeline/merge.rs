@@ -81,9 +81,8 @@ impl MergeState {
         listener: &mut impl IngestListener,
         rejections: &mut dyn RejectionSink,
     ) -> Result<()> {
-        let now = *self
-            .clock
-            .insert(self.clock.map_or(update.sent_at, |clock| clock.max(update.sent_at)));
+        let now = self.clock.unwrap_or(Millis::MIN).max(update.sent_at);
+        self.clock = Some(now);
         for (&sent, baskets) in &update.admissions {
             let earliest = update.earliest_times.get(&sent.pane).copied();
             ingestor.admit_sent(sent, baskets, earliest, listener, rejections)?;
@@ -105,10 +104,9 @@ impl MergeState {
                     rejections.reject(Rejection { error, records, payload: None, location })?;
                 }
             }
-            progress
-                .event_time
-                .iter()
-                .for_each(|&it| ingestor.watermarks_mut().advance_to(partition, it, now));
+            if let Some(event_time) = progress.event_time {
+                ingestor.watermarks_mut().advance_to(partition, event_time, now);
+            }
             statuses.push(match progress.caught_up {
                 true => (partition, PartitionStatus::CaughtUp),
                 false => (partition, PartitionStatus::Behind),

@@ -109,12 +109,12 @@ impl Pipeline {
 
     /// Statistics on the records that this process has read.
     pub fn stats(&self) -> &IngestStats {
-        self.sampler.ingestor().stats()
+        self.sampler.ingestor.stats()
     }
 
     /// The partitions that the source should pause until the others catch up.
     pub fn partitions_to_pause(&self) -> Vec<PartitionId> {
-        self.sampler.ingestor().timeline().partitions_to_pause()
+        self.sampler.ingestor.timeline().partitions_to_pause()
     }
 
     /// Reads a batch, evaluating after every Δn admissions and closing windows as they end.
@@ -157,11 +157,11 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let now = clock.millis();
-        self.sampler.note_statuses(partitions, now);
+        self.sampler.ingestor.watermarks_mut().note_statuses(partitions, now);
         self.sampler.check_memory()?;
         self.advance(clock, sink)?;
         if let (Some(window), Some(timer)) = (self.current_window(), &mut self.timer)
-            && timer.fire(self.sampler.ingestor().timeline().records(), now)
+            && timer.fire(self.sampler.ingestor.timeline().records(), now)
         {
             // A change that has to wait for `--every` must be evaluated again, even if no more
             // records arrive.
@@ -171,8 +171,8 @@ impl Pipeline {
             self.sampler.check_rejections_so_far()?;
             let started = clock.now();
             self.evaluate(window, Trigger::Timer, started, sink)?;
-            if let Some(timer) =
-                self.timer.as_mut().filter(|_| !self.sampler.settings().is_incremental())
+            if !self.settings().is_incremental()
+                && let Some(timer) = &mut self.timer
             {
                 timer.note_cost(clock.now().saturating_sub(started).as_millis() as Millis);
             }
@@ -183,13 +183,13 @@ impl Pipeline {
     /// The sample of the oldest open window so far, or `None` if no open window has a record.
     pub fn snapshot(&mut self, sink: &mut dyn RejectionSink) -> Result<Option<SampleSnapshot>> {
         self.stats().check(false)?;
-        self.sampler.open_unbounded_window();
+        self.sampler.ingestor.open_unbounded_window();
         self.current_window().map(|window| self.sampler.snapshot(window, false, sink)).transpose()
     }
 
     /// The report on a snapshot from [`Pipeline::snapshot`]. It says nothing of changes.
     pub fn report_on(&mut self, snapshot: &SampleSnapshot) -> Report {
-        self.reporter.ranker().report(snapshot).with_id()
+        self.reporter.ranker.report(snapshot).with_id()
     }
 
     /// Whether the run would fail on `--max-rejected` if its bounded input ended here.
@@ -207,13 +207,13 @@ impl Pipeline {
         let is_complete = reason == StopReason::Input;
         self.stats().check(is_complete)?;
         self.sampler.check_memory()?;
-        self.sampler.open_unbounded_window();
+        self.sampler.ingestor.open_unbounded_window();
         self.sampler.reject_misdated(sink)?;
         // A window whose records have all been reported in an earlier window is skipped. Windows by
         // time are the exception if the input has ended, because each covers a distinct period.
         let is_by_time = self.settings().sampling.windowing.is_by_time();
         while let Some(window) = self.current_window()
-            && ((is_complete && is_by_time) || self.sampler.ingestor().has_unreported_panes())
+            && ((is_complete && is_by_time) || self.sampler.ingestor.has_unreported_panes())
         {
             self.close(window, is_complete, clock.now(), sink)?;
         }
@@ -232,7 +232,7 @@ impl Pipeline {
     }
 
     fn current_window(&self) -> Option<WindowId> {
-        self.sampler.ingestor().current_window().filter(|_| !self.is_done())
+        self.sampler.ingestor.current_window().filter(|_| !self.is_done())
     }
 
     /// Closes the windows that have ended, revises those that late records have changed, and
@@ -250,7 +250,7 @@ impl Pipeline {
         self.revise(watermark, true, clock, sink)?;
         if let Some(window) = self.current_window().filter(|_| self.sampler.is_evaluation_due()) {
             self.evaluate(window, Trigger::Admissions, clock.now(), sink)?;
-            self.reporter.ranker().prepare(self.sampler.transactions());
+            self.reporter.ranker.prepare(self.sampler.transactions());
             self.sampler.compact_early();
         }
         Ok(())
@@ -272,12 +272,8 @@ impl Pipeline {
             return Ok(());
         }
         let snapshot = self.sampler.snapshot(window, false, sink)?;
-        match self.reporter.interim_report(
-            &snapshot,
-            &self.sampler.baseline_of(&snapshot),
-            trigger,
-            now,
-        ) {
+        let baseline = self.sampler.baseline_of(&snapshot);
+        match self.reporter.interim_report(&snapshot, &baseline, trigger, now) {
             Some(InterimReport::Publish(report)) => {
                 self.sampler.check_rejections_so_far()?;
                 sink.keep_sample(&snapshot, true);
@@ -302,7 +298,7 @@ impl Pipeline {
     ) -> Result<()> {
         let mut reported = None;
         if self.sampler.can_report_on(window) {
-            let ranker = self.reporter.ranker();
+            let ranker = &mut self.reporter.ranker;
             let snapshot = self.sampler.final_snapshot(window, is_complete, ranker, sink)?;
             let baseline = self.sampler.baseline_of(&snapshot);
             sink.keep_sample(&snapshot, true);

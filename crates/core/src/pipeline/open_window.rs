@@ -29,7 +29,8 @@ impl OpenWindow {
         &self.sample
     }
 
-    /// Starts the next batch of admissions, and returns the sample, which must then apply the last.
+    /// Starts counting the next Δn admissions, and returns the sample. The caller must make the
+    /// sample apply the admissions that it has queued.
     pub fn end_batch(&mut self) -> &mut WindowSample {
         self.room = self.batch_size;
         &mut self.sample

@@ -30,10 +30,12 @@ pub enum InterimReport {
 /// It sees the stream only through snapshots.
 #[derive(Debug)]
 pub struct Reporter {
-    ranker: Ranker,
+    /// The ranker of the open window. It holds only a cache, so any use of it is safe.
+    pub ranker: Ranker,
     membership: TopKMembership,
     entry_outlook: EntryOutlook,
-    comparer: Option<Comparer>,
+    /// What finds rises and falls, if the run has a baseline.
+    pub comparer: Option<Comparer>,
     /// The policy for interim reports, or `None` if only final reports are wanted.
     policy: Option<EmitPolicy>,
     /// See [`Settings::is_incremental`]. If not, only the timer triggers evaluations.
@@ -60,21 +62,10 @@ impl Reporter {
             },
             is_incremental: settings.is_incremental(),
             finds_crossings: settings.query().ranks_all_by_count(),
-            windows_overlap: settings.sampling.windowing.slide()
-                < settings.sampling.windowing.length(),
+            windows_overlap: settings.sampling.windowing.slides_per_window() > 1,
             stops_early: matches!(settings.schedule.mode, RunMode::Watch { once: true, .. }),
             is_done: false,
         }
-    }
-
-    /// The ranker of the open window. It holds only a cache, so any use of it is safe.
-    pub fn ranker(&mut self) -> &mut Ranker {
-        &mut self.ranker
-    }
-
-    /// What finds rises and falls, if the run has a baseline.
-    pub fn comparer(&self) -> Option<&Comparer> {
-        self.comparer.as_ref()
     }
 
     /// Why no itemset can be found to have entered the top k, once that is clear.
@@ -84,7 +75,7 @@ impl Reporter {
 
     /// The state to put in a checkpoint.
     pub fn save(&self) -> ReporterState {
-        let episodes = self.comparer().map(|it| it.episodes().clone()).unwrap_or_default();
+        let episodes = self.comparer.as_ref().map(|it| it.episodes.clone()).unwrap_or_default();
         ReporterState { membership: self.membership.clone(), episodes }
     }
 
@@ -92,7 +83,7 @@ impl Reporter {
     pub fn restore(&mut self, state: ReporterState) {
         self.membership = state.membership;
         if let Some(comparer) = &mut self.comparer {
-            comparer.restore(state.episodes);
+            comparer.episodes = state.episodes;
         }
     }
 

@@ -24,7 +24,7 @@ impl Pipeline {
         }
         let due = self.sampler.take_revisions(watermark);
         if !due.is_empty() {
-            let (settings, panes) = (self.settings(), self.sampler.ingestor().panes());
+            let (settings, panes) = (self.settings(), self.sampler.ingestor.panes());
             // One sample slides over all the windows, and the open window keeps its own.
             let mut sample = WindowSample::new(&settings.sampling);
             let mut ranker = Ranker::new(settings);
@@ -36,12 +36,12 @@ impl Pipeline {
                 snapshot.revision = Some(number);
                 let mut report = ranker.report(&snapshot);
                 report.is_final = true;
-                report.changes = self.reporter.comparer().map(|it| it.nothing_compared());
+                report.changes = self.reporter.comparer.as_ref().map(|it| it.nothing_compared());
                 sink.keep_sample(&snapshot, true);
                 sink.publish(report.with_id(), started)?;
             }
         }
-        self.sampler.discard_expired(watermark);
+        self.sampler.ingestor.discard_expired(watermark);
         Ok(())
     }
 }

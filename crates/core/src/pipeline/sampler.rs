@@ -11,19 +11,19 @@ use super::state::SamplerState;
 use super::update::SampleUpdate;
 use crate::mine::TransactionTable;
 use crate::model::{
-    Batch, PaneId, PartitionId, PartitionStatus, RecordError, RejectReason, RunMode, Settings,
-    WindowId,
+    Batch, PaneId, PartitionId, RecordError, RejectReason, RunMode, Settings, WindowId,
 };
 use crate::rank::{BaselineSample, Ranker};
 use crate::sample::ReservoirLimits;
 use crate::util::{Millis, format_time};
-use crate::window::{Baseline, CountedSample, Misdated, Revision, RevisionPolicy, SampleSnapshot};
+use crate::window::{Baseline, CountedSample, Misdated, Revision, SampleSnapshot};
 
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
 #[derive(Debug)]
 pub struct SamplingStage {
     settings: Settings,
-    ingestor: Ingestor,
+    /// Records reach it through this stage, so that the open window hears of their admission.
+    pub ingestor: Ingestor,
     /// The state of merging. It keeps its default value unless the input is the updates of workers.
     merge: MergeState,
     /// What is kept of closed windows, if the run has a baseline.
@@ -96,23 +96,9 @@ impl SamplingStage {
         &self.settings
     }
 
-    pub fn ingestor(&self) -> &Ingestor {
-        &self.ingestor
-    }
-
-    /// Notes what the source knows about some partitions.
-    pub fn note_statuses(&mut self, statuses: &[(PartitionId, PartitionStatus)], now: Millis) {
-        self.ingestor.watermarks_mut().note_statuses(statuses, now);
-    }
-
     /// Whether the run has all the admissions of `window`, which a merger may lack.
     pub fn can_report_on(&self, window: WindowId) -> bool {
         !self.merge.lacks_part_of(window)
-    }
-
-    /// See [`Ingestor::open_unbounded_window`].
-    pub fn open_unbounded_window(&mut self) {
-        self.ingestor.open_unbounded_window();
     }
 
     /// Whether Δn admissions have come since the last snapshot or [`SamplingStage::skip_snapshot`].
@@ -156,9 +142,8 @@ impl SamplingStage {
             });
             counted.late_share = panes.late_share(&scope);
             let snapshot = SampleSnapshot::new(counted, sampling, window, is_complete);
-            self.inspection
-                .inspect(&snapshot, panes, &self.settings, rejections)
-                .map(|()| snapshot)?
+            self.inspection.inspect(&snapshot, panes, &self.settings, rejections)?;
+            snapshot
         } else {
             self.snapshot(window, is_complete, rejections)?
         };
@@ -203,18 +188,9 @@ impl SamplingStage {
 
     /// The revisions that `watermark` makes due. They then count as made.
     pub fn take_revisions(&mut self, watermark: i64) -> Vec<Revision> {
-        let policy = match self.settings.schedule.mode {
-            RunMode::Top { .. } => RevisionPolicy::LastOnly,
-            RunMode::Watch { .. } => RevisionPolicy::EachSlide,
-        };
-        let mut due = self.ingestor.take_revisions(watermark, policy);
+        let mut due = self.ingestor.take_revisions(watermark, self.settings.schedule.mode);
         due.retain(|revision| self.can_report_on(revision.window));
         due
-    }
-
-    /// See [`Ingestor::discard_expired`].
-    pub fn discard_expired(&mut self, watermark: i64) {
-        self.ingestor.discard_expired(watermark);
     }
 
     /// Rejects the first records of the run if later ones show that their dates are impossible.

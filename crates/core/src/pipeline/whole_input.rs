@@ -45,8 +45,8 @@ impl WholeInputPipeline {
         mut self,
         rejections: &mut dyn RejectionSink,
     ) -> Result<(SampleSnapshot, Ranker)> {
-        self.0.ingestor().stats().check(true)?;
-        self.0.open_unbounded_window();
+        self.0.ingestor.stats().check(true)?;
+        self.0.ingestor.open_unbounded_window();
         let mut ranker = Ranker::new(self.0.settings());
         Ok((self.0.final_snapshot(WINDOW, true, &mut ranker, rejections)?, ranker))
     }

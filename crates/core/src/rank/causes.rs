@@ -36,12 +36,8 @@ pub fn explain<'a>(findings: &'a Findings<'_>, direction: Direction) -> Vec<Expl
     let explain_one = |finding: &'a Finding| {
         let passing = |test: ChangeTest| -> Vec<String> {
             let counts = |item: &String| findings.samples.item_counts(item.as_bytes());
-            finding
-                .items
-                .iter()
-                .filter(|item| test.has_changed(direction, counts(item)))
-                .cloned()
-                .collect()
+            let has_changed = |item: &&String| test.has_changed(direction, counts(item));
+            finding.items.iter().filter(has_changed).cloned().collect()
         };
         let (because, items) = (passing(strict), passing(lenient));
         let causes = if items.is_empty() {

@@ -23,7 +23,8 @@ pub struct Comparer {
     comparison: Comparison,
     windowing: Windowing,
     lifetimes: Lifetimes,
-    episodes: Episodes,
+    /// The rises and falls that earlier reports have listed.
+    pub episodes: Episodes,
     was_cut_short: Option<bool>,
     has_left_midway: bool,
 }
@@ -31,27 +32,16 @@ pub struct Comparer {
 impl Comparer {
     /// A comparer that knows of no episode yet.
     pub fn new(settings: &Settings, comparison: Comparison) -> Self {
-        let (query, windowing) = (settings.query().clone(), settings.sampling.windowing);
-        let lifetimes = Lifetimes::new(windowing, comparison);
+        let windowing = settings.sampling.windowing;
         Self {
-            query,
+            query: settings.query().clone(),
             comparison,
             windowing,
-            lifetimes,
+            lifetimes: Lifetimes::new(windowing, comparison),
             episodes: Episodes::default(),
             was_cut_short: None,
             has_left_midway: false,
         }
-    }
-
-    /// The rises and falls that earlier reports have listed.
-    pub fn episodes(&self) -> &Episodes {
-        &self.episodes
-    }
-
-    /// Takes over the episodes of an earlier run.
-    pub fn restore(&mut self, episodes: Episodes) {
-        self.episodes = episodes;
     }
 
     /// Whether the last comparison was cut short, or `None` if there has been none.
@@ -89,11 +79,8 @@ impl Comparer {
         let cut_short = findings.is_cut_short || is_crowded_out;
         self.was_cut_short = Some(cut_short);
         let ([rose, fell], sample_size) = (listed, past.size() as u64);
-        Changes {
-            rose,
-            fell,
-            baseline: BaselineSummary { compared: true, sample_size, cut_short, ..summary },
-        }
+        let baseline = BaselineSummary { compared: true, sample_size, cut_short, ..summary };
+        Changes { rose, fell, baseline }
     }
 
     /// The changes in a report that is not compared with a baseline.

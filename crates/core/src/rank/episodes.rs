@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::causes::{self, Cause, ExplainedFinding};
-use super::findings::Findings;
+use super::findings::{Finding, Findings};
 use crate::model::{ChangedItemset, Comparison, WindowId, Windowing};
 use crate::stats::{ChangeTest, CountPair, Direction};
 
@@ -166,14 +166,14 @@ impl EpisodeLog {
             }
             Some(!is_beyond)
         };
-        is_back(&row.finding.items, Some(row.finding.counts.window), findings.test).unwrap_or_else(
-            || {
-                row.causes.iter().all(|cause| {
-                    let count = counts_of_item(cause, findings).map(|counts| counts.window);
-                    is_back(cause, count, findings.item_test) == Some(true)
-                })
-            },
-        )
+        let Finding { items, counts, .. } = row.finding;
+        if let Some(answer) = is_back(items, Some(counts.window), findings.test) {
+            return answer;
+        }
+        row.causes.iter().all(|cause| {
+            let count = counts_of_item(cause, findings).map(|counts| counts.window);
+            is_back(cause, count, findings.item_test) == Some(true)
+        })
     }
 
     /// Makes the rows of a report from up to `k` of `rows`, and starts or continues their episodes.

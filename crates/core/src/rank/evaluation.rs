@@ -24,10 +24,8 @@ impl Evaluation {
             (Separation::NONE, None)
         } else {
             let counts = counts.leading_counts();
-            (
-                bound.separation(guarantee.family, &counts, *k, snapshot.size()),
-                counts.get(*k).copied(),
-            )
+            let separation = bound.separation(guarantee.family, &counts, *k, snapshot.size());
+            (separation, counts.get(*k).copied())
         };
         let status = if snapshot.is_exact() {
             Status::Exact

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::mine::{ContrastSearch, ContrastVisitor, Itemset, SamplePair};
+use crate::mine::{ContrastSearch, Itemset, SamplePair};
 use crate::model::{Candidates, Query, SizeRange};
 use crate::stats::{ChangeTest, CountPair, Direction};
 
@@ -61,7 +61,7 @@ impl<'a> Findings<'a> {
                 let test = test_for(samples.occurrences(*sizes));
                 let mut search = ContrastSearch::new(samples, contains, test.least_counts());
                 let mut strongest = Strongest::new(test, limit);
-                let is_whole = search.run(*sizes, &mut strongest);
+                let is_whole = search.run(*sizes, |counts, items| strongest.offer(counts, items));
                 let name =
                     |&index: &u32| String::from_utf8_lossy(search.names()[index as usize]).into();
                 let named = |Finding { items, counts, ln_tail }: Finding<Itemset>| Finding {
@@ -69,24 +69,16 @@ impl<'a> Findings<'a> {
                     counts,
                     ln_tail,
                 };
-                (
-                    test,
-                    strongest.into_sorted().map(|it| it.into_iter().map(named).collect()),
-                    is_whole,
-                )
+                let strongest =
+                    strongest.into_sorted().map(|it| it.into_iter().map(named).collect());
+                (test, strongest, is_whole)
             }
         };
         // The test for items is made no stricter than that for itemsets, so that an item passes
         // whenever an itemset with the same counts does.
         let items = samples.occurrences(SizeRange { min: 1, max: 1 }).min(test.occurrences);
-        Self {
-            samples,
-            test,
-            item_test: test_for(items),
-            strongest,
-            limit,
-            is_cut_short: !is_whole,
-        }
+        let item_test = test_for(items);
+        Self { samples, test, item_test, strongest, limit, is_cut_short: !is_whole }
     }
 }
 
@@ -132,12 +124,5 @@ impl<Item: Ord, Items: std::ops::Deref<Target = [Item]>> Strongest<Items> {
     fn order(one: &Finding<Items>, other: &Finding<Items>) -> Ordering {
         let by_items = || (one.items.len(), &*one.items).cmp(&(other.items.len(), &*other.items));
         one.ln_tail.total_cmp(&other.ln_tail).then_with(by_items)
-    }
-}
-
-impl ContrastVisitor for Strongest<Itemset> {
-    #[inline]
-    fn visit(&mut self, counts: CountPair, itemset: &dyn Fn() -> Itemset) -> u64 {
-        self.offer(counts, itemset)
     }
 }

@@ -60,13 +60,11 @@ impl MisreadSign {
             .max();
         // A sample with given items has only some of the transactions, and those in part.
         let is_whole = snapshot.sampling().given_items().is_empty();
+        let keys = snapshot.size() + snapshot.counted().dropped_keys.len() as u64;
         let signs = [
             null.map(|(_, item)| Self::NullMarker(item.to_owned())),
             split.map(|(_, item)| Self::SplitNumber(item.to_owned())),
-            (snapshot.size() + snapshot.counted().dropped_keys.len() as u64 == 1
-                && snapshot.sampling().grouped
-                && is_whole)
-                .then_some(Self::OneKey(records)),
+            (keys == 1 && snapshot.sampling().grouped && is_whole).then_some(Self::OneKey(records)),
             (wants_several && is_whole && snapshot.size() > 1 && occurrences == snapshot.size())
                 .then_some(Self::SingleItems),
             common_example(has_stray_bracket).map(Self::StrayBrackets),

@@ -128,10 +128,8 @@ impl Ranker {
         let Evaluation { status, separation, runner_up } =
             Evaluation::of(snapshot, query, &mut counts);
         let selection = if query.ranks_all_by_count() {
-            RowSelection {
-                runner_up: runner_up.map(u64::from),
-                ..RowSelection::by_count(&mut counts, query, n)
-            }
+            let runner_up = runner_up.map(u64::from);
+            RowSelection { runner_up, ..RowSelection::by_count(&mut counts, query, n) }
         } else {
             let intervals = self.source_intervals(snapshot);
             RowSelection::by_search(snapshot.transactions(), query, intervals, self.cancel.clone())
@@ -139,6 +137,7 @@ impl Ranker {
         let (truncated, cut_short) = (selection.is_truncated, selection.is_cut_short);
         let intervals = (status != Status::Exact).then(|| self.window_intervals(snapshot));
         let itemsets = rows(selection, intervals, query, n);
+        let counted = snapshot.counted();
         Report {
             version: Report::VERSION,
             id: String::new(),
@@ -160,12 +159,11 @@ impl Ranker {
             samples: Vec::new(),
             rules: query.min_confidence.map(|least| self.rules(&itemsets, least, status, snapshot)),
             itemsets,
-            records: snapshot.counted().totals.records(),
-            rejected: snapshot.counted().totals.rejected
-                + snapshot.counted().dropped_keys.len() as u64,
-            skipped: snapshot.counted().totals.skipped,
-            missed: snapshot.counted().totals.missed,
-            late_share: snapshot.counted().late_share,
+            records: counted.totals.records(),
+            rejected: counted.totals.rejected + counted.dropped_keys.len() as u64,
+            skipped: counted.totals.skipped,
+            missed: counted.totals.missed,
+            late_share: counted.late_share,
             partition_share: snapshot.sampling().partition_share,
             transactions: snapshot.population(),
             sample_size: n,

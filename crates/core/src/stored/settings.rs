@@ -67,10 +67,10 @@ impl StoredSettings {
                 } else {
                     format!("--{name}")
                 };
-                stored_settings.0.get(*name).map_or_else(
-                    || format!("no {shown}"),
-                    |values| format!("{shown} {}", values.join(",")),
-                )
+                match stored_settings.0.get(*name) {
+                    Some(values) => format!("{shown} {}", values.join(",")),
+                    None => format!("no {shown}"),
+                }
             };
             printable(&differing.iter().map(setting).collect::<Vec<_>>().join(" and ")).into_owned()
         };

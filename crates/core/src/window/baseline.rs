@@ -6,8 +6,7 @@ use super::panes::Panes;
 use super::snapshot::SampleSnapshot;
 use crate::mine::{JoinedRows, RowId, TransactionTable};
 use crate::model::{
-    Basket, BasketBuf, Comparison, PaneId, PartId, ReportScope, Sampling, WindowAxis, WindowId,
-    Windowing,
+    Basket, BasketBuf, Comparison, PaneId, PartId, ReportScope, Sampling, WindowId, Windowing,
 };
 use crate::sample::{BasketList, Priority, Sample, StoredSample};
 
@@ -76,7 +75,7 @@ impl Baseline {
     /// Whether an input whose newest position is `reached` went on to the end of `window`.
     pub fn reaches_end_of(&self, window: WindowId, reached: i64) -> bool {
         // A date without a time of day stands for that whole day.
-        let is_date = matches!(self.windowing.axis(), WindowAxis::Time(_))
+        let is_date = self.windowing.is_by_time()
             && [reached, self.windowing.extent(0..1).end].iter().all(|time| time % DAY == 0);
         reached.saturating_add(if is_date { DAY } else { self.tolerated_gap() })
             >= self.windowing.end_of(window)

@@ -40,13 +40,12 @@ impl CountedSample {
         step: usize,
         mut is_enough: impl FnMut(&Self) -> bool,
     ) -> Self {
-        let (table, dropped_keys, totals) = (Arc::default(), Vec::new(), sample.totals());
         let mut counted = Self {
-            table,
+            table: Arc::default(),
             threshold: Priority::MAX,
-            dropped_keys,
+            dropped_keys: Vec::new(),
             is_full: false,
-            totals,
+            totals: sample.totals(),
             late_share: 0.0,
         };
         let (mut joined, mut others) = (BasketBuf::default(), BasketBuf::default());
@@ -63,6 +62,8 @@ impl CountedSample {
             if may_stop {
                 next_stop += step;
             }
+            // A dropped key takes no room under the cap, so a full sample still takes it, as
+            // `WindowSample` does. With given items, the sample ends at the first key after the cap.
             let has_room = size + counted.dropped_keys.len() < sampling.most_keys()
                 && (size < sampling.cap() || (is_dropped && given.is_none()));
             if (may_stop && is_enough(&counted)) || !has_room {

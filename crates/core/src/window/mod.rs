@@ -32,7 +32,7 @@ pub use misdated::Misdated;
 pub use panes::{PanePart, Panes, PanesState, PartState};
 pub use progress::EventTimeProgress;
 pub use recent_times::RecentTimes;
-pub use revisions::{Revision, RevisionPolicy};
+pub use revisions::Revision;
 pub use snapshot::SampleSnapshot;
 pub use timeline::{ClosedWindows, Placed, Timeline, TimelineState};
 pub use watermarks::Watermarks;

@@ -139,7 +139,8 @@ impl Panes {
         &mut self.entry(id).reservoir
     }
 
-    /// Notes since when some records show that the run was reading, and returns their part.
+    /// Lowers a part's [`PanePart::earliest_time`] to that of some placed records, and returns the
+    /// part.
     #[inline]
     pub fn note(&mut self, Placed { part, reading_since }: Placed) -> PartId {
         if let Some(time) = reading_since {
@@ -254,10 +255,9 @@ impl Panes {
         (self.late_arrivals, self.unplaced) = (state.late_arrivals, state.unplaced);
         for (id, PartState { sample, earliest_time }) in state.parts {
             let mut reservoir = Reservoir::resume(self.limits.clone(), sample.threshold);
-            sample
-                .baskets
-                .iter()
-                .for_each(|(priority, basket)| _ = reservoir.offer(priority, basket));
+            for (priority, basket) in sample.baskets.iter() {
+                reservoir.offer(priority, basket);
+            }
             self.parts.insert(id, PanePart { reservoir, totals: sample.totals, earliest_time });
         }
     }

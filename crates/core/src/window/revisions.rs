@@ -4,16 +4,7 @@ use std::collections::BTreeSet;
 
 use super::panes::{PanePart, Panes};
 use super::timeline::Timeline;
-use crate::model::{PartId, ReportScope, WindowId, Windowing};
-
-/// Which revisions a run reports.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum RevisionPolicy {
-    /// One for each slide in which a window changed.
-    EachSlide,
-    /// Only the one that is due when `--revise` is up.
-    LastOnly,
-}
+use crate::model::{PartId, ReportScope, RunMode, WindowId, Windowing};
 
 /// A report that is due on a closed window.
 #[derive(Clone, Debug)]
@@ -31,11 +22,14 @@ pub struct Revision {
 impl Revision {
     /// The revisions that `watermark` makes due, oldest window first. They then count as made.
     /// Every open window that has records and has ended must have been closed.
+    ///
+    /// A run that watches revises a window after each slide in which it changed. Any other run does
+    /// so only when `--revise` is up.
     pub fn take_due(
         panes: &Panes,
         timeline: &mut Timeline,
         watermark: i64,
-        policy: RevisionPolicy,
+        mode: RunMode,
     ) -> Vec<Self> {
         let (windowing, closed) = (timeline.windowing(), timeline.closed());
         if windowing.tolerance().revise == 0 || panes.late().next().is_none() {
@@ -47,7 +41,7 @@ impl Revision {
         }
         let deadline_of = |window, watermark| match windowing.deadline_of(window, watermark) {
             last if last == windowing.last_deadline_of(window) => last,
-            _ if policy == RevisionPolicy::LastOnly => windowing.end_of(window),
+            _ if !mode.is_watching() => windowing.end_of(window),
             deadline => deadline,
         };
         let mut changed = BTreeSet::new();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::counted::CountedSample;
 use crate::mine::TransactionTable;
-use crate::model::{GivenItems, Sampling, Window, WindowAxis, WindowId};
+use crate::model::{GivenItems, Sampling, Window, WindowId};
 use crate::sample::{Priority, sampling_rate};
 use crate::stats::PopulationEvidence;
 
@@ -61,10 +61,8 @@ impl SampleSnapshot {
     pub fn narrowed_to(&self, items: &[String]) -> Self {
         let mut narrowed = self.clone();
         narrowed.counted.table = Arc::new(self.transactions().given(items));
-        let given = narrowed
-            .sampling
-            .given
-            .get_or_insert(GivenItems { items: Vec::new(), least_share: 1.0 });
+        let no_items = GivenItems { items: Vec::new(), least_share: 1.0 };
+        let given = narrowed.sampling.given.get_or_insert(no_items);
         given.items.extend_from_slice(items);
         given.items.sort_unstable();
         narrowed
@@ -93,7 +91,7 @@ impl SampleSnapshot {
 
     /// Whether the sample is of the whole stream, because there are no windows.
     pub fn is_unbounded(&self) -> bool {
-        self.sampling.windowing.axis() == WindowAxis::Unbounded
+        !self.sampling.windowing.has_windows()
     }
 
     /// Where the window starts and ends; `None` if there are no windows.

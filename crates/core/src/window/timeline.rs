@@ -47,7 +47,7 @@ pub struct TimelineState {
 pub struct Placed {
     /// Their part of a pane.
     pub part: PartId,
-    /// The earliest time in that pane at which they show that the run was already reading.
+    /// A time in that pane by which the run had begun to read, if these records prove one.
     pub reading_since: Option<Millis>,
 }
 

@@ -9,9 +9,8 @@ mod pair_matrix;
 mod ranked_rows;
 mod tally;
 
-use super::Itemset;
 use super::sample_pair::SamplePair;
-use super::sorted;
+use super::{Itemset, sorted};
 use crate::model::SizeRange;
 use crate::stats::CountPair;
 use ranked_rows::{NO_RANK, Rank, RankedRows};
@@ -22,13 +21,6 @@ use tally::SearchTally;
 const STEPS_PER_ITEM: u64 = 64;
 /// The limit on steps is never below the first of these, nor above the second.
 const STEP_LIMITS: (u64, u64) = (50_000_000, 1_000_000_000);
-
-/// Receives the itemsets that a search finds.
-pub trait ContrastVisitor {
-    /// Takes an itemset's counts, and returns how many steps it spent on them. `itemset` gives the
-    /// items as ascending indices into [`ContrastSearch::names`].
-    fn visit(&mut self, counts: CountPair, itemset: &dyn Fn() -> Itemset) -> u64;
-}
 
 /// The frequent items of a [`SamplePair`], and its transactions in terms of those.
 #[derive(Debug)]
@@ -67,15 +59,21 @@ impl<'a> ContrastSearch<'a> {
         &self.names
     }
 
-    /// Shows `visitor` the itemsets of these sizes, and returns whether it saw them all.
+    /// Passes `visitor` the itemsets of these sizes, and returns whether it got them all. It takes
+    /// an itemset's counts and a function for its ascending indices into [`ContrastSearch::names`],
+    /// and returns how many steps it spent.
     ///
     /// The search stops at a limit on its work. So that this costs as little as possible, it
     /// finishes each size before the next, and starts with the items that changed most.
-    pub fn run(&mut self, sizes: SizeRange, visitor: &mut impl ContrastVisitor) -> bool {
+    pub fn run(
+        &mut self,
+        sizes: SizeRange,
+        mut visitor: impl FnMut(CountPair, &dyn Fn() -> Itemset) -> u64,
+    ) -> bool {
         let Self { least, name_of, required, rows, .. } = self;
         let mut visit = |counts, ranks: [&[Rank]; 2]| {
             let all = || required.iter().chain(ranks[0]).chain(ranks[1]);
-            visitor.visit(counts, &|| sorted(all().map(|&rank| name_of[rank as usize])))
+            visitor(counts, &|| sorted(all().map(|&rank| name_of[rank as usize])))
         };
         let steps = (rows.items() as u64 * STEPS_PER_ITEM).clamp(STEP_LIMITS.0, STEP_LIMITS.1);
         let mut tally = SearchTally::new(*least, steps, &mut visit);

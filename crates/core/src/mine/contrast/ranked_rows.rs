@@ -48,13 +48,7 @@ impl RankedRows {
             ids.for_each(|(id, rank)| rank_of[id as usize] = rank);
             rank_of
         };
-        let end = rows.add(
-            0,
-            0,
-            window.rows.each_added_since(Default::default()),
-            &rank_by_id(&window.interner),
-            required,
-        );
+        let end = rows.add(0, 0, window.rows.each_live(), &rank_by_id(&window.interner), required);
         let end =
             rows.add(1, end, baseline.rows(), &rank_by_id(&baseline.table.interner), required);
         rows.ranks.truncate(end);

@@ -41,7 +41,7 @@ pub struct CandidateSearch {
 }
 
 /// What a pass found.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct SonResult {
     /// How many transactions there were.
     pub transactions: u64,
@@ -67,24 +67,13 @@ impl SonCandidates {
     /// Creates a list of `itemsets`, which must be distinct members of `candidates`. The known
     /// items are `items`, the required items and the items of `itemsets`.
     pub fn new(candidates: &Candidates, itemsets: &[Vec<String>], items: &[String]) -> Self {
-        let required = match candidates {
-            Candidates::Mined { contains, .. } => contains.as_slice(),
-            Candidates::Observed(_) => &[],
-        };
+        let required = candidates.required_items();
         let names = items.iter().chain(required).chain(itemsets.iter().flatten());
         let dictionary = FrozenDictionary::new(names.map(String::as_str));
         let ids = |names: &[String]| sorted(names.iter().filter_map(|name| dictionary.id(name)));
-        let constraints = match candidates {
-            Candidates::Mined { sizes, .. } => {
-                Some(ItemsetConstraints { sizes: *sizes, required: ids(required) })
-            }
-            Candidates::Observed(_) => None,
-        };
-        Self {
-            itemsets: itemsets.iter().map(|names| ids(names)).collect(),
-            constraints,
-            dictionary,
-        }
+        let itemsets = itemsets.iter().map(|names| ids(names)).collect();
+        let constrain = |sizes| ItemsetConstraints { sizes, required: ids(required) };
+        Self { itemsets, constraints: candidates.mined_sizes().map(constrain), dictionary }
     }
 
     /// The number of listed itemsets plus the number of known items.
@@ -183,15 +172,9 @@ impl<'a> SonPass<'a> {
             part: SonPart::new(id_limit, list.constraints.as_ref()),
             scratch: MinerScratch::default(),
             result: SonResult {
-                transactions: 0,
-                unknown_items: UnknownItemCounts::default(),
-                unlisted_ceiling: 0,
-                undiscovered_ceiling: 0,
-                saturated: false,
-                overflowed: false,
                 counts: vec![0; list.itemsets.len()],
                 item_counts: vec![0; id_limit],
-                new_candidates: HashSet::default(),
+                ..SonResult::default()
             },
         }
     }
@@ -218,11 +201,8 @@ impl<'a> SonPass<'a> {
 
     fn translate_block(&mut self) {
         let unknown_items = &mut self.result.unknown_items;
-        self.part.append(self.list.dictionary.translate(
-            &mut self.block,
-            unknown_items,
-            &mut self.buffers,
-        ));
+        let ids = self.list.dictionary.translate(&mut self.block, unknown_items, &mut self.buffers);
+        self.part.append(ids);
         self.block.clear();
     }
 

@@ -85,13 +85,8 @@ impl SonPart {
         let items: Vec<_> = (BREAK + 1..id_limit).map(|id| (id, count(&[id]))).collect();
         let itemsets = listed.iter().map(|ids| count(ids)).collect();
         if let (Some(constraints), Some(best)) = (constraints, best) {
-            mine_columns(
-                columns,
-                above(&items, best.threshold()),
-                constraints.sizes,
-                best,
-                scratch,
-            );
+            let frequent = above(&items, best.threshold());
+            mine_columns(columns, frequent, constraints.sizes, best, scratch);
         }
         columns.clear();
         PartCounts { items, itemsets }

@@ -14,12 +14,10 @@ mod stats;
 
 use anyhow::{Result, bail};
 
-use crate::model::{PaneId, PartId, PartitionId, RecordOutcome, Settings, WindowAxis, WindowId};
+use crate::model::{PaneId, PartId, PartitionId, RecordOutcome, RunMode, Settings, WindowId};
 use crate::sample::ReservoirLimits;
 use crate::util::{Millis, byte_size, counted, thousands};
-use crate::window::{
-    Panes, PanesState, Revision, RevisionPolicy, Timeline, TimelineState, Watermarks,
-};
+use crate::window::{Panes, PanesState, Revision, Timeline, TimelineState, Watermarks};
 use records_to_offer::RecordsToOffer;
 
 pub use listener::{IngestContext, IngestListener};
@@ -89,7 +87,7 @@ impl Ingestor {
 
     /// Makes sure that a run without windows has its one window, even if no record came.
     pub fn open_unbounded_window(&mut self) {
-        if self.timeline.windowing().axis() == WindowAxis::Unbounded {
+        if !self.timeline.windowing().has_windows() {
             self.panes.reservoir(PartId::on_time(0));
         }
     }
@@ -113,8 +111,8 @@ impl Ingestor {
     }
 
     /// See [`Revision::take_due`].
-    pub fn take_revisions(&mut self, watermark: i64, policy: RevisionPolicy) -> Vec<Revision> {
-        Revision::take_due(&self.panes, &mut self.timeline, watermark, policy)
+    pub fn take_revisions(&mut self, watermark: i64, mode: RunMode) -> Vec<Revision> {
+        Revision::take_due(&self.panes, &mut self.timeline, watermark, mode)
     }
 
     /// Frees the panes of the closed windows whose last deadline `watermark` has reached. Their

@@ -23,7 +23,7 @@ proptest! {
             harness.feed(0, events);
             let cached = harness.pipeline.snapshot(&mut Discard).unwrap().unwrap();
             let scope = sampling.windowing.first_scope(cached.window);
-            let counted = CountedSample::of(&harness.pipeline.sampler.ingestor().panes().sample(&scope), sampling);
+            let counted = CountedSample::of(&harness.pipeline.sampler.ingestor.panes().sample(&scope), sampling);
             let union = SampleSnapshot::new(counted, sampling, cached.window, false);
             prop_assert_eq!(contents(&cached), contents(&union));
         }
@@ -38,9 +38,9 @@ proptest! {
         for events in stream(seed, 1200).chunks(29) {
             harness.feed(0, events);
             let Pipeline { sampler, reporter, .. } = &mut harness.pipeline;
-            if let Some(window) = sampler.ingestor().current_window() {
+            if let Some(window) = sampler.ingestor.current_window() {
                 let snapshot = sampler.snapshot(window, false, &mut Discard).unwrap();
-                kept.push((reporter.ranker().report(&snapshot), snapshot));
+                kept.push((reporter.ranker.report(&snapshot), snapshot));
             }
         }
         prop_assert!(kept.len() > 20);
