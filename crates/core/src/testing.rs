@@ -1,8 +1,19 @@
-//! A brute-force recount for unit tests, which shares no code with the miner.
+//! What unit tests share, above all a brute-force recount that has no code in common with the miner.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::SizeRange;
+use crate::model::{Candidates, Report, SizeRange};
+
+/// The itemsets of these sizes, such as `1-2`, that hold the words of `contains`.
+pub fn mined(sizes: &str, contains: &str) -> Candidates {
+    let contains = contains.split_whitespace().map(String::from).collect();
+    Candidates::Mined { sizes: sizes.parse().unwrap(), contains }
+}
+
+/// A report's rows in the form that [`recount`] gives.
+pub fn ranking(report: &Report) -> Vec<(Vec<String>, u64)> {
+    report.itemsets.iter().map(|row| (row.items.clone(), row.count)).collect()
+}
 
 /// Every itemset of the given sizes with its count, in report order, by listing all subsets.
 pub fn recount<'a>(

@@ -11,8 +11,7 @@ use crate::model::{
     Candidates, KeyAndTime, MemoryBatch, Query, RankBy, Report, Settings, SizeRange, Status,
 };
 use crate::pipeline::{Discard, WholeInputPipeline};
-use crate::stats::Guarantee;
-use crate::testing::recount;
+use crate::testing::{ranking, recount};
 use crate::util::StopFlag;
 use crate::window::SampleSnapshot;
 
@@ -29,7 +28,7 @@ struct TestSample {
 
 impl TestSample {
     fn of(baskets: &[Items], sizes: SizeRange, adjust: impl FnOnce(&mut Settings)) -> Self {
-        let mut query = Query::new(10, Candidates::Mined { sizes, contains: vec![] });
+        let mut query = Query::new(10, Candidates::of_sizes(sizes));
         (query.guarantee.family, query.guarantee.delta) =
             (Query::family(&query.candidates, 8), 0.1);
         let mut settings = Settings::new(query);
@@ -45,10 +44,6 @@ impl TestSample {
     fn answer(&self, question: &Question) -> Report {
         question.0.answer(&self.snapshot, &self.settings, StopFlag::default()).unwrap()
     }
-}
-
-fn rows(report: &Report) -> Vec<CountedItems> {
-    report.itemsets.iter().map(|row| (row.items.clone(), row.count)).collect()
 }
 
 /// Baskets that repeat a few patterns, so that there are ties, closed itemsets and high lifts.
@@ -117,7 +112,7 @@ proptest! {
         let mut expected = restriction.recount(&baskets, sizes);
         prop_assert_eq!(report.truncated, restriction.min_frequency.is_some() && expected.len() > k);
         expected.truncate(k);
-        prop_assert_eq!((rows(&report), report.cut_short), (expected, false));
+        prop_assert_eq!((ranking(&report), report.cut_short), (expected, false));
     }
 
     #[test]
@@ -141,7 +136,7 @@ proptest! {
 
         let report = sample.answer(&question);
         prop_assert_eq!(report.itemsets.len(), bounds.len());
-        prop_assert_eq!(BTreeSet::from_iter(rows(&report)).len(), bounds.len());
+        prop_assert_eq!(BTreeSet::from_iter(ranking(&report)).len(), bounds.len());
         for (row, expected) in report.itemsets.iter().zip(bounds) {
             prop_assert!(qualifying.contains(&(row.items.clone(), row.count)));
             for found in [row.lift_lower.unwrap(), bound(&row.items)] {
@@ -155,7 +150,7 @@ proptest! {
         let report = TestSample::of(&baskets, sizes, |_| {}).answer(&Question::default().rules(least));
         let counts: BTreeMap<_, _> = recount(&baskets, ALL_SIZES).into_iter().collect();
         let mut expected = BTreeMap::new();
-        for (items, count) in rows(&report).iter().filter(|(items, _)| items.len() > 1) {
+        for (items, count) in ranking(&report).iter().filter(|(items, _)| items.len() > 1) {
             for item in items {
                 let others: Vec<_> = items.iter().filter(|it| *it != item).cloned().collect();
                 let confidence = *count as f64 / counts[&others] as f64;
@@ -184,11 +179,11 @@ proptest! {
         holders.retain_mut(|basket| basket.remove(&given));
         let report = sample.answer(&Question::default().k(1000).given(&given));
         prop_assert_eq!(report.transactions, holders.len() as u64);
-        prop_assert_eq!(rows(&report), recount(&holders, sizes));
+        prop_assert_eq!(ranking(&report), recount(&holders, sizes));
 
         let count = baskets.iter().filter(|basket| itemset.is_subset(basket)).count() as u64;
         let report = sample.answer(&Question::default().itemset(&itemset));
-        prop_assert_eq!(rows(&report), [(Vec::from_iter(itemset), count)]);
+        prop_assert_eq!(ranking(&report), [(Vec::from_iter(itemset), count)]);
     }
 }
 
@@ -207,8 +202,7 @@ fn the_intervals_of_rules_and_lifts_hold_the_truth_of_the_whole_input() {
     let share = |items: &[String]| counts[items] as f64 / baskets.len() as f64;
     for seed in 0..40 {
         let sample = TestSample::of(&baskets, SizeRange { min: 2, max: 3 }, |settings| {
-            *settings =
-                settings.with_guarantee(Guarantee { epsilon: 0.05, ..settings.query().guarantee });
+            *settings = settings.with_epsilon(0.05);
             settings.sampling.seed = seed;
         });
         let report = sample.answer(&Question::default().rank(RankBy::Lift).rules(0.0));

@@ -8,7 +8,7 @@ use rand::prelude::*;
 use super::*;
 use crate::mine::row_log::RowId;
 use crate::model::{BasketBuf, SizeRange};
-use crate::testing::recount;
+use crate::testing::{mined, recount};
 
 /// A table and its counter, together with a plain list of the same baskets to check them against.
 struct Mirror {
@@ -21,12 +21,11 @@ struct Mirror {
 
 impl Mirror {
     fn new(candidates: &Candidates, k: usize, seed: u64, universe: u32) -> Self {
-        let random = StdRng::seed_from_u64(seed);
         Self {
             table: TransactionTable::default(),
             counter: ItemsetCounter::new(candidates, k, Default::default()),
             baskets: Vec::new(),
-            random,
+            random: StdRng::seed_from_u64(seed),
             universe,
         }
     }
@@ -76,10 +75,6 @@ impl Mirror {
     fn leaders(&mut self) -> Vec<(Vec<String>, u64)> {
         self.counts().top_k().into_iter().map(|row| (row.items, row.count)).collect()
     }
-}
-
-fn mined(sizes: &str) -> Candidates {
-    Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() }
 }
 
 proptest! {
@@ -138,7 +133,7 @@ proptest! {
     ) {
         // With so many items and so few rows, items keep leaving, and their ids are used again.
         let singles = (0..60).map(|item| vec![item.to_string()]).collect();
-        let candidates = if is_observed { Candidates::Observed(singles) } else { mined("1-2") };
+        let candidates = if is_observed { Candidates::Observed(singles) } else { mined("1-2", "") };
         let mut tables = Vec::new();
         for seed in [seed, !seed] {
             let mut mirror = Mirror::new(&candidates, 1, seed, 60);
@@ -174,7 +169,7 @@ proptest! {
 
 #[test]
 fn a_steady_stream_is_seldom_mined_again() {
-    let mut mirror = Mirror::new(&mined("2"), 5, 1, 500);
+    let mut mirror = Mirror::new(&mined("2", ""), 5, 1, 500);
     (0..20_000).for_each(|_| mirror.change(0));
     let mut mined_versions = BTreeSet::new();
     for _ in 0..300 {
@@ -194,7 +189,8 @@ fn a_huge_number_of_ties_is_truncated_in_report_order() {
     let basket: BasketBuf = (0..1000).rev().map(|item| format!("{item:03}")).collect();
     let mut table = TransactionTable::default();
     (0..50).for_each(|_| _ = table.insert(basket.basket()));
-    let top = ItemsetCounter::new(&mined("5-8"), 2, Default::default()).catch_up(&table).top_k();
+    let top =
+        ItemsetCounter::new(&mined("5-8", ""), 2, Default::default()).catch_up(&table).top_k();
     let leaders: Vec<_> = top.into_iter().map(|row| row.items.join(" ")).collect();
     assert_eq!(leaders, ["000 001 002 003 004", "000 001 002 003 005"]);
 }

@@ -24,7 +24,7 @@ fn search(table: &TransactionTable, kind: ItemsetKind) -> TableSearch<'_> {
 #[test]
 fn a_search_by_lift_that_runs_out_of_steps_says_so_and_its_rows_are_right() {
     let table = groups();
-    let query = Query::new(1, Candidates::Mined { sizes: SIZES, contains: Vec::new() });
+    let query = Query::new(1, Candidates::of_sizes(SIZES));
     let intervals = Intervals::new(query.guarantee, table.size() as u64);
     let whole = search(&table, ItemsetKind::Any).highest_lift(intervals);
     let cut = search(&table, ItemsetKind::Any).highest_lift_within(intervals, 50_000);

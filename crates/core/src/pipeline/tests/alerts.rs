@@ -24,39 +24,30 @@ fn window_of(percentages: &[f64], random: &mut StdRng) -> Vec<TestEvent> {
 
 fn run(k: usize, mode: RunMode, windows: impl Iterator<Item = Vec<f64>>) -> Vec<Report> {
     let mut random = StdRng::seed_from_u64(5);
-    let mut harness = Harness::new(
-        &settings(k, "2", Windowing::new(WindowAxis::Records, WINDOW as i64, WINDOW as i64), mode),
-        1,
-    );
+    let settings = settings(k, "2", by_records(WINDOW as i64, WINDOW as i64), mode);
+    let mut harness = Harness::new(&settings, 1);
     windows.for_each(|percentages| harness.feed(0, &window_of(&percentages, &mut random)));
     harness.finish(StopReason::Input).reports
 }
 
 /// Each change, as its window's number, its kind and its first item.
 fn changes(reports: &[Report]) -> Vec<String> {
-    let finals = reports.iter().filter(|report| report.is_final).enumerate();
-    let listed: Vec<_> = finals
-        .flat_map(|(window, report)| {
-            report
-                .crossings()
-                .map(move |(kind, items)| format!("{window} {} {}", kind.name(), items[0]))
-        })
-        .collect();
-    assert_eq!(
-        listed.len(),
-        reports.iter().flat_map(Report::crossings).count(),
+    assert!(
+        reports.iter().all(|it| it.is_final || it.crossings().next().is_none()),
         "an interim report raised an alert"
     );
+    let mut listed = Vec::new();
+    for (window, report) in reports.iter().filter(|report| report.is_final).enumerate() {
+        for (kind, items) in report.crossings() {
+            listed.push(format!("{window} {} {}", kind.name(), items[0]));
+        }
+    }
     listed
 }
 
 #[test]
 fn near_ties_raise_no_alert_though_the_ranking_keeps_changing() {
-    let reports = run(
-        3,
-        RunMode::Top { progressive: false },
-        (0..500).map(|_| vec![30.0, 8.1, 8.05, 8.0, 7.95, 7.9, 1.0]),
-    );
+    let reports = run(3, TOP, (0..500).map(|_| vec![30.0, 8.1, 8.05, 8.0, 7.95, 7.9, 1.0]));
     let members = |report: &Report| {
         report.itemsets.iter().map(|row| row.items.clone()).collect::<BTreeSet<_>>()
     };
@@ -68,7 +59,7 @@ fn near_ties_raise_no_alert_though_the_ranking_keeps_changing() {
 
 #[test]
 fn a_surging_itemset_enters_once_and_the_one_it_displaces_leaves_once() {
-    for mode in [RunMode::Top { progressive: false }, WATCH] {
+    for mode in [TOP, WATCH] {
         let stream = (0..20).map(|window| {
             vec![40.0, 12.0, 0.5, if (5..12).contains(&window) { 40.0 } else { 0.0 }]
         });
@@ -82,19 +73,15 @@ fn a_surging_itemset_enters_once_and_the_one_it_displaces_leaves_once() {
 #[test]
 fn windows_in_doubt_between_certain_ones_raise_no_alert() {
     let rival = [2.0, 2.0, 24.0, 26.0, 25.0, 60.0, 26.0, 60.0];
-    assert_eq!(
-        changes(&run(1, WATCH, rival.iter().map(|&share| vec![25.0, share]))),
-        ["5 entered p1", "5 left p0"]
-    );
+    let reports = run(1, WATCH, rival.iter().map(|&share| vec![25.0, share]));
+    assert_eq!(changes(&reports), ["5 entered p1", "5 left p0"]);
 }
 
 #[test]
 fn an_itemset_in_doubt_from_the_start_does_not_enter_when_it_wins() {
     let rival = [24.0, 60.0, 2.0];
-    assert_eq!(
-        changes(&run(1, WATCH, rival.iter().map(|&share| vec![25.0, share]))),
-        ["2 entered p0", "2 left p1"]
-    );
+    let reports = run(1, WATCH, rival.iter().map(|&share| vec![25.0, share]));
+    assert_eq!(changes(&reports), ["2 entered p0", "2 left p1"]);
 }
 
 #[test]
@@ -106,12 +93,7 @@ fn without_windows_a_change_is_published_when_it_becomes_certain() {
             .feed(0, &window_of(if batch < 2 { &[40.0, 0.0] } else { &[0.0, 40.0] }, &mut random));
         harness.wait(1000, &[0]);
     }
-    let all: Vec<_> = harness
-        .out
-        .reports
-        .iter()
-        .flat_map(Report::crossings)
-        .map(|(kind, items)| (kind.name(), &*items[0]))
-        .collect();
+    let crossings = harness.out.reports.iter().flat_map(Report::crossings);
+    let all: Vec<_> = crossings.map(|(kind, items)| (kind.name(), &*items[0])).collect();
     assert_eq!(all, [("entered", "p1"), ("left", "p0")]);
 }

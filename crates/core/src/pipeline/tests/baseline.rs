@@ -11,7 +11,6 @@ use crate::model::{ChangedItemset, Changes, SizeRange};
 use crate::stats::Direction;
 use crate::testing::recount;
 
-const TOP: RunMode = RunMode::Top { progressive: false };
 const PANE: i64 = 120;
 
 type Baskets = Vec<BTreeSet<String>>;
@@ -48,9 +47,9 @@ fn changes_by_recount(
     };
     let mut counts = BTreeMap::<Vec<String>, [u64; 2]>::new();
     for (side, baskets) in samples.into_iter().enumerate() {
-        recount(baskets, sizes)
-            .into_iter()
-            .for_each(|(items, n)| counts.entry(items).or_default()[side] = n);
+        for (items, count) in recount(baskets, sizes) {
+            counts.entry(items).or_default()[side] = count;
+        }
     }
     if let Candidates::Observed(list) = &settings.query().candidates {
         counts.retain(|items, _| list.contains(items));
@@ -75,10 +74,7 @@ fn changes(report: &Report) -> &Changes {
 
 fn any_candidates() -> impl Strategy<Value = Candidates> {
     let words = |text: &str| text.split_whitespace().map(String::from).collect::<Vec<_>>();
-    let mined = |sizes: &str, contains| Candidates::Mined {
-        sizes: sizes.parse().unwrap(),
-        contains: words(contains),
-    };
+
     let observed = Candidates::Observed(["0", "0 1", "3 5", "0 3 5", "9"].map(words).into());
     prop::sample::select(vec![
         mined("2", ""),
@@ -134,11 +130,6 @@ proptest! {
     }
 }
 
-/// A basket in each second of `seconds`.
-fn steady(seconds: impl IntoIterator<Item = i64>) -> Vec<TestEvent> {
-    seconds.into_iter().map(|second| event("", second * 1000, "a b")).collect()
-}
-
 fn by_minutes(windows: i64) -> Settings {
     with_baseline(settings(5, "2", by_time(60_000, 60_000, 0), WATCH), windows, 2.0)
 }
@@ -177,10 +168,7 @@ fn a_date_stands_for_its_whole_day() {
 fn a_topic_that_ends_inside_a_window_leaves_it_out() {
     let mut harness = Harness::new(&by_minutes(1), 1);
     harness.feed(0, &steady(0..150));
-    harness
-        .pipeline
-        .tick(&[(0, PartitionStatus::Finished)], &harness.clock, &mut harness.out)
-        .unwrap();
+    harness.tick(&[(0, PartitionStatus::Finished)]);
     assert_eq!((harness.out.finals().len(), compared(&harness.out.reports)), (3, vec![1]));
 }
 
@@ -197,9 +185,7 @@ fn the_baseline_fills_again_after_a_loss_of_records() {
 fn a_longer_baseline_after_a_restart_waits_only_for_the_windows_that_it_lacks() {
     let mut harness = Harness::new(&by_minutes(2), 1);
     harness.feed(0, &steady(0..270));
-    let saved = harness.pipeline.save();
-    harness.pipeline = Pipeline::new(by_minutes(4), "clicks");
-    harness.pipeline.restore(saved, &harness.clock);
+    harness.resume(harness.pipeline.save(), by_minutes(4));
     let readiness = harness.pipeline.alerting_state().comparison.unwrap().readiness;
     assert!(
         matches!(readiness, BaselineReadiness::Filling { remaining: 91_000, .. }),
@@ -216,13 +202,10 @@ fn a_search_of_dense_data_is_cut_short_after_the_smaller_sizes_and_says_so() {
         |row| event("", 0, if row < 300 { common.clone() } else { format!("{common} new") });
     let events: Vec<_> = (0..600).map(basket).collect();
     for (sizes, is_cut_short) in [("2", false), ("2-6", true)] {
-        let windowing = Windowing::new(WindowAxis::Records, 300, 300);
-        let reports =
-            finals_of(&events, &with_baseline(settings(3, sizes, windowing, TOP), 1, 2.0));
+        let settings = with_baseline(settings(3, sizes, by_records(300, 300), TOP), 1, 2.0);
+        let reports = finals_of(&events, &settings);
         let Changes { rose, baseline, .. } = changes(&reports[1]);
-        assert_eq!(
-            (baseline.cut_short, rose[0].items.join(" ")),
-            (is_cut_short, "0 new".to_owned())
-        );
+        assert_eq!(baseline.cut_short, is_cut_short);
+        assert_eq!(rose[0].items, ["0", "new"]);
     }
 }

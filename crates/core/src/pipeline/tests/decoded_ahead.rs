@@ -71,13 +71,12 @@ fn any_items(random: &mut StdRng) -> String {
 
 #[test]
 fn interim_and_final_reports_are_those_of_decoding_each_record_on_demand() {
-    let windowings = [(1500, 300), (900, 900)]
-        .map(|(length, slide)| Windowing::new(WindowAxis::Records, length, slide));
-    for (seed, windowing) in (0..).zip(windowings.into_iter().chain([Windowing::UNBOUNDED])) {
+    let windowings = [by_records(1500, 300), by_records(900, 900), Windowing::UNBOUNDED];
+    for (seed, windowing) in (0..).zip(windowings) {
         let mode = RunMode::Watch { emit: EmitMode::All, every: 0, once: false };
         let mut settings = tiny_sample(settings(5, "1-2", windowing, mode));
         settings.schedule.admissions_per_evaluation = 100;
-        settings = with_epsilon(settings, 0.1);
+        settings = settings.with_epsilon(0.1);
         let random = &mut StdRng::seed_from_u64(seed);
         let events: Vec<_> = (0..20_000).map(|_| event("", 0, any_items(random))).collect();
 

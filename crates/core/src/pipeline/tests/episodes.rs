@@ -8,8 +8,6 @@ use super::*;
 use crate::model::{Alert, AlertKind};
 use crate::stored::{Checkpoint, SourcePosition, StoredSettings};
 
-const MINUTE: Millis = 60_000;
-
 /// `minutes` of visits at about five events a second. A visit sees a page every few seconds, and
 /// `edit` may change its pages, given the minute in which it starts.
 fn site(
@@ -54,10 +52,7 @@ fn sliding(k: usize, sizes: &str) -> Settings {
 /// The alerts about rises and falls, each with the minute at which its window ends.
 fn alerts_in(reports: &[Report]) -> Vec<(i64, Alert)> {
     let alerts = reports.iter().flat_map(Alert::all_in).filter(|alert| alert.change.is_some());
-    let minute = |alert: &Alert| {
-        alert.window.as_ref().unwrap().bounds().1.parse::<jiff::Timestamp>().unwrap().as_second()
-            / 60
-    };
+    let minute = |alert: &Alert| alert.window.as_ref().unwrap().end_position().unwrap() / MINUTE;
     alerts.map(|alert| (minute(&alert), alert)).collect()
 }
 
@@ -65,18 +60,12 @@ fn alerts_in(reports: &[Report]) -> Vec<(i64, Alert)> {
 #[track_caller]
 fn assert_alerts(reports: &[Report], expected: &[(AlertKind, &str, Range<i64>)]) {
     let alerts = alerts_in(reports);
-    let is_as_expected = |((minute, alert), (kind, cause, minutes)): (
-        &(i64, Alert),
-        &(AlertKind, &str, Range<i64>),
-    )| {
-        let found = alert.change.as_ref().unwrap().cause.join(" ");
-        (alert.kind, found.as_str()) == (*kind, *cause) && minutes.contains(minute)
-    };
     let texts: Vec<_> = alerts.iter().map(|(_, alert)| &alert.text).collect();
-    assert!(
-        alerts.len() == expected.len() && alerts.iter().zip(expected).all(is_as_expected),
-        "{texts:#?}"
-    );
+    assert_eq!(alerts.len(), expected.len(), "{texts:#?}");
+    for ((minute, alert), (kind, cause, minutes)) in alerts.iter().zip(expected) {
+        let found = alert.change.as_ref().unwrap().cause.join(" ");
+        assert!(alert.kind == *kind && found == *cause && minutes.contains(minute), "{texts:#?}");
+    }
 }
 
 #[test]
@@ -100,10 +89,8 @@ fn a_vanished_page_alerts_once_and_its_return_raises_nothing() {
         let events = site(seed, 100, |minute, pages, _| {
             pages.retain(|page| page != "/search" || !(from..60.0).contains(&minute));
         });
-        assert_alerts(
-            &finals_of(&events, &sliding(10, "2")),
-            &[(AlertKind::Fell, "/search", 31..37)],
-        );
+        let expected = [(AlertKind::Fell, "/search", 31..37)];
+        assert_alerts(&finals_of(&events, &sliding(10, "2")), &expected);
     }
 }
 
@@ -152,12 +139,10 @@ fn a_planted_pair_of_known_pages_alerts_once_though_they_pass_the_test_at_differ
 #[test]
 fn falling_below_the_level_from_before_a_rise_is_a_fall() {
     let events = site(1, 70, |minute, pages, random| {
-        let share = if minute < 30.0 {
-            0.2
-        } else if minute < 45.0 {
-            0.9
-        } else {
-            0.0
+        let share = match minute {
+            ..30.0 => 0.2,
+            ..45.0 => 0.9,
+            _ => 0.0,
         };
         pages.extend(random.random_bool(share).then(|| "/deals".to_owned()));
     });
@@ -194,18 +179,13 @@ fn an_item_that_drags_a_hundred_pairs_up_is_one_message_and_another_cause_is_ano
     let basket = |row: usize| {
         let extra =
             [(4000, " sale"), (6000, " x y")].map(|(from, it)| if row >= from { it } else { "" });
-        event(
-            "",
-            0,
-            if row.is_multiple_of(21) {
-                format!("lone{}", extra[1])
-            } else {
-                format!("p{}{}", row % 100, extra[0])
-            },
-        )
+        match row % 21 {
+            0 => event("", 0, format!("lone{}", extra[1])),
+            _ => event("", 0, format!("p{}{}", row % 100, extra[0])),
+        }
     };
     let events: Vec<_> = (0..10_000).map(basket).collect();
-    let windowing = Windowing::new(WindowAxis::Records, 2000, 2000);
+    let windowing = by_records(2000, 2000);
     let mut settings = with_baseline(settings(200, "2", windowing, WATCH), 2, 2.0);
     settings = settings.with_guarantee(Guarantee { delta: 0.1, ..settings.query().guarantee });
     let reports = finals_of(&events, &settings);
@@ -243,25 +223,20 @@ fn steady_traffic_raises_nothing() {
 #[test]
 fn restarts_from_stored_bytes_change_no_report() {
     let events = site(5, 90, trend(&[(30.0, 40.0), (75.0, 90.0)], &["/gift", "/wrap"]));
-    let thinned = with_epsilon(sliding(10, "2"), 0.2);
+    let thinned = sliding(10, "2").with_epsilon(0.2);
     for settings in [sliding(10, "2"), thinned] {
         let mut harness = Harness::new(&settings, 1);
         for part in events.chunks(700) {
             harness.feed(0, part);
-            let (stored_settings, position) =
-                (StoredSettings::default(), SourcePosition::Offsets([].into()));
             let saved = Checkpoint {
-                stored_settings,
-                position,
+                stored_settings: StoredSettings::default(),
+                position: SourcePosition::Offsets([].into()),
                 pipeline: harness.pipeline.save(),
                 outbox: Vec::new(),
                 published: Default::default(),
             };
-            harness.pipeline = Pipeline::new(settings.clone(), "clicks");
-            harness.pipeline.restore(
-                Checkpoint::from_bytes(&saved.into_bytes()).unwrap().pipeline,
-                &harness.clock,
-            );
+            let loaded = Checkpoint::from_bytes(&saved.into_bytes()).unwrap();
+            harness.resume(loaded.pipeline, settings.clone());
         }
         let reports = harness.finish(StopReason::Input).finals();
         assert_eq!(alerts_in(&reports).len(), 2);

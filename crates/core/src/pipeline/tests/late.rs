@@ -28,8 +28,7 @@ fn any_windowing() -> impl Strategy<Value = Windowing> {
 fn last_revisions(reports: &[Report]) -> BTreeMap<i64, Report> {
     let mut last = BTreeMap::<_, Report>::new();
     for report in reports {
-        let end = report.window.as_ref().unwrap().end_position().unwrap();
-        let earlier = last.insert(end, report.clone());
+        let earlier = last.insert(end_of(report), report.clone());
         assert!(earlier.is_none_or(|earlier| earlier.revision < report.revision));
     }
     last
@@ -47,7 +46,7 @@ proptest! {
         seed: u64,
         windowing in any_windowing(),
         grouped: bool,
-        mode in prop::sample::select(vec![RunMode::Top { progressive: false }, WATCH]),
+        mode in prop::sample::select(vec![TOP, WATCH]),
         batch_length in 1..400_usize,
     ) {
         let settings = sampled_by(seed, grouped, tiny_sample(settings(6, "1-2", windowing, mode)));
@@ -119,9 +118,7 @@ fn revise_can_be_added_to_a_state_and_revises_no_window_that_has_lost_its_panes(
     };
     let mut harness = Harness::new(&settings, 1);
     harness.feed(0, &steady(0..150));
-    let saved = harness.pipeline.save();
-    harness.pipeline = Pipeline::new(with_revise(settings, 1000), "clicks");
-    harness.pipeline.restore(saved, &harness.clock);
+    harness.resume(harness.pipeline.save(), with_revise(settings, 1000));
     harness.feed(0, &[steady(150..250), steady(99..101)].concat());
     let out = harness.finish(StopReason::Input);
     let summary: Vec<_> = out.finals().iter().map(|it| (it.revision, it.transactions)).collect();

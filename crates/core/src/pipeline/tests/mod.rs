@@ -27,11 +27,14 @@ use crate::model::{
     RejectReason, Report, Status, Tolerance, WindowAxis, Windowing,
 };
 use crate::stats::Guarantee;
+use crate::testing::{mined, ranking};
 use crate::util::Millis;
 
 /// Where the test clock starts: well after every event that a test dates from 0.
 const NOW: Millis = 1_700_000_000_000;
 const IDLE_TIMEOUT: Millis = 180_000;
+const MINUTE: Millis = 60_000;
+const TOP: RunMode = RunMode::Top { progressive: false };
 const WATCH: RunMode = RunMode::Watch { emit: EmitMode::Settled, every: 1000, once: false };
 
 struct TestClock(Cell<Millis>);
@@ -86,8 +89,7 @@ fn event(key: impl ToString, time: Millis, items: impl ToString) -> TestEvent {
 }
 
 fn settings(k: usize, sizes: &str, windowing: Windowing, mode: RunMode) -> Settings {
-    let candidates = Candidates::Mined { sizes: sizes.parse().unwrap(), contains: Vec::new() };
-    let mut settings = Settings::new(Query::new(k, candidates));
+    let mut settings = Settings::new(Query::new(k, mined(sizes, "")));
     (settings.sampling.windowing, settings.schedule.mode) = (windowing, mode);
     settings.limits.max_rejected = 1.0;
     settings
@@ -111,11 +113,6 @@ fn keyed(settings: Settings) -> Settings {
     sampled_by(settings.sampling.seed, true, settings)
 }
 
-/// The same settings with another ε.
-fn with_epsilon(settings: Settings, epsilon: f64) -> Settings {
-    settings.with_guarantee(Guarantee { epsilon, ..settings.query().guarantee })
-}
-
 /// The same settings with a baseline of `windows`.
 fn with_baseline(mut settings: Settings, windows: i64, min_ratio: f64) -> Settings {
     settings.comparison = Some(Comparison { windows, min_ratio, unit: "visits" });
@@ -131,15 +128,22 @@ fn with_revise(mut settings: Settings, revise: Millis) -> Settings {
 }
 
 fn by_time(length: Millis, slide: Millis, lateness: Millis) -> Windowing {
-    Windowing::new(
-        WindowAxis::Time(Tolerance {
-            lateness,
-            idle_timeout: IDLE_TIMEOUT,
-            ..Tolerance::default()
-        }),
-        length,
-        slide,
-    )
+    let tolerance = Tolerance { lateness, idle_timeout: IDLE_TIMEOUT, ..Tolerance::default() };
+    Windowing::new(WindowAxis::Time(tolerance), length, slide)
+}
+
+fn by_records(length: i64, slide: i64) -> Windowing {
+    Windowing::new(WindowAxis::Records, length, slide)
+}
+
+/// The basket `a b` in each of these seconds.
+fn steady(seconds: impl IntoIterator<Item = i64>) -> Vec<TestEvent> {
+    seconds.into_iter().map(|second| event("", second * 1000, "a b")).collect()
+}
+
+/// The time or record number just past a report's window.
+fn end_of(report: &Report) -> i64 {
+    report.window.as_ref().unwrap().end_position().unwrap()
 }
 
 /// The events as a batch of `partition` that starts at the offset `first`. They keep their keys
@@ -150,7 +154,7 @@ fn batch_of(
     first: u64,
     settings: &Settings,
 ) -> MemoryBatch {
-    let is_timed = matches!(settings.sampling.windowing.axis(), WindowAxis::Time(_));
+    let is_timed = settings.sampling.windowing.is_by_time();
     let mut batch = MemoryBatch::new(partition, first, settings.sampling.max_items_per_record());
     for TestEvent { key, time, items } in events {
         let key = settings.sampling.grouped.then(|| KeyDigest::of(None, key.as_bytes()));
@@ -159,11 +163,15 @@ fn batch_of(
     batch
 }
 
-/// The final reports on a whole input of one partition.
-fn finals_of(events: &[TestEvent], settings: &Settings) -> Vec<Report> {
+/// All that a run on a whole input of one partition gives.
+fn output_of(events: &[TestEvent], settings: &Settings) -> Collected {
     let mut harness = Harness::new(settings, 1);
     harness.feed(0, events);
-    harness.finish(StopReason::Input).finals()
+    harness.finish(StopReason::Input)
+}
+
+fn finals_of(events: &[TestEvent], settings: &Settings) -> Vec<Report> {
+    output_of(events, settings).finals()
 }
 
 /// A pipeline, its clock, and everything that it has output.
@@ -196,28 +204,30 @@ impl Harness {
     /// Advances the clock by `millis` in ticks of 50 ms. The partitions in `caught_up` are reported
     /// as caught up, and the others as behind.
     fn wait(&mut self, millis: Millis, caught_up: &[PartitionId]) {
-        let status = |id: &PartitionId| {
-            (
-                *id,
-                if caught_up.contains(id) {
-                    PartitionStatus::CaughtUp
-                } else {
-                    PartitionStatus::Behind
-                },
-            )
+        let status = |&id| match caught_up.contains(&id) {
+            true => (id, PartitionStatus::CaughtUp),
+            false => (id, PartitionStatus::Behind),
         };
         let partition_statuses: Vec<_> = self.next_offsets.keys().map(status).collect();
         for step in 0..=millis / 50 {
             self.clock.0.set(self.clock.0.get() + 50 * step.min(1));
-            self.pipeline.tick(&partition_statuses, &self.clock, &mut self.out).unwrap();
+            self.tick(&partition_statuses);
         }
+    }
+
+    fn tick(&mut self, statuses: &[(PartitionId, PartitionStatus)]) {
+        self.pipeline.tick(statuses, &self.clock, &mut self.out).unwrap();
+    }
+
+    /// Replaces the pipeline with one that has these settings and continues from `saved`.
+    fn resume(&mut self, saved: PipelineState, settings: Settings) {
+        self.pipeline = Pipeline::new(settings, "clicks");
+        self.pipeline.restore(saved, &self.clock);
     }
 
     /// Replaces the pipeline with a new one that resumes from its checkpoint.
     fn restart(&mut self) {
-        let saved = self.pipeline.save();
-        self.pipeline = Pipeline::new(self.pipeline.settings().clone(), "clicks");
-        self.pipeline.restore(saved, &self.clock);
+        self.resume(self.pipeline.save(), self.pipeline.settings().clone());
         self.wait(0, &[]);
     }
 
@@ -225,8 +235,4 @@ impl Harness {
         self.pipeline.finish(reason, &self.clock, &mut self.out).unwrap();
         self.out
     }
-}
-
-fn ranking(report: &Report) -> Vec<(Vec<String>, u64)> {
-    report.itemsets.iter().map(|row| (row.items.clone(), row.count)).collect()
 }

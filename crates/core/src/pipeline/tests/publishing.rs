@@ -3,7 +3,6 @@
 use rand::prelude::*;
 
 use super::*;
-use crate::model::Status;
 
 fn repeated(items: &str, times: usize) -> Vec<TestEvent> {
     vec![event("", 0, items); times]
@@ -101,7 +100,7 @@ fn skipping_surely_pending_evaluations_never_delays_a_settled_report() {
 
 #[test]
 fn a_window_that_follows_an_unseparated_one_settles_on_the_tick() {
-    let sliding = settings(1, "2", Windowing::new(WindowAxis::Records, 20_000, 10_000), WATCH);
+    let sliding = settings(1, "2", by_records(20_000, 10_000), WATCH);
     let interim_sizes = |harness: &Harness| -> Vec<_> {
         let interim = harness.out.reports.iter().filter(|report| !report.is_final);
         interim.map(|report| report.sample_size).collect()
@@ -125,6 +124,6 @@ fn a_sample_that_a_backlog_has_outrun_is_built_again_for_the_next_report() {
     harness.feed(0, &events);
     assert_eq!(harness.pipeline.sampler.transactions().size(), 0);
     let mut top = watching;
-    top.schedule.mode = RunMode::Top { progressive: false };
+    top.schedule.mode = TOP;
     assert_eq!(harness.finish(StopReason::Input).finals(), finals_of(&events, &top));
 }

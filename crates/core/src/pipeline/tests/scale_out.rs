@@ -5,7 +5,7 @@ use rand::prelude::*;
 
 use super::windows::stream;
 use super::*;
-use crate::pipeline::worker::WorkerPipeline;
+
 use crate::stored::{SampleMessage, StoredSettings};
 use crate::window::EventTimeProgress;
 
@@ -18,7 +18,7 @@ struct Committed {
     event_time: Option<EventTimeProgress>,
 }
 
-fn one_topic(partitions: usize) -> std::collections::BTreeMap<String, i32> {
+fn one_topic(partitions: usize) -> BTreeMap<String, i32> {
     [(String::new(), partitions as i32)].into()
 }
 
@@ -36,38 +36,25 @@ pub fn sample_with_failures(
         let owners = [(); PARTITIONS].map(|()| random.random_range(0..2));
         let owned_by = |worker| (0..PARTITIONS).filter(move |&id| owners[id] == worker);
         for (worker, sampler) in workers.iter_mut().enumerate() {
-            sampler.reassign(
-                &owned_by(worker).map(|id| (id as PartitionId, committed[id].event_time)).collect(),
-                &clock,
-            );
+            let times = owned_by(worker).map(|id| (id as PartitionId, committed[id].event_time));
+            sampler.reassign(&times.collect(), &clock);
         }
         let mut next = committed.map(|committed| committed.offset);
         for _ in 0..random.random_range(1..30) {
             let id = random.random_range(0..PARTITIONS);
-            let (sampler, end) = (
-                &mut workers[owners[id]],
-                partitions[id].len().min(next[id] + random.random_range(1..90)),
-            );
-            let mut batch = batch_of(
-                &partitions[id][next[id]..end],
-                id as PartitionId,
-                next[id] as u64,
-                settings,
-            );
+            let sampler = &mut workers[owners[id]];
+            let end = partitions[id].len().min(next[id] + random.random_range(1..90));
+            let events = &partitions[id][next[id]..end];
+            let mut batch = batch_of(events, id as PartitionId, next[id] as u64, settings);
             sampler.ingest(&mut batch, &clock, &mut Collected::default()).unwrap();
             next[id] = end;
             if random.random_bool(0.6) {
-                let partition_statuses: Vec<_> = owned_by(owners[id])
-                    .map(|id| (id as PartitionId, PartitionStatus::Behind))
-                    .collect();
-                log.extend(
-                    sampler.flush(&partition_statuses, &one_topic(PARTITIONS), &clock).unwrap(),
-                );
+                let behind = |id| (id as PartitionId, PartitionStatus::Behind);
+                let statuses: Vec<_> = owned_by(owners[id]).map(behind).collect();
+                log.extend(sampler.flush(&statuses, &one_topic(PARTITIONS), &clock).unwrap());
                 for id in owned_by(owners[id]).filter(|_| random.random_bool(0.5)) {
-                    committed[id] = Committed {
-                        offset: next[id],
-                        event_time: sampler.event_times().get(&(id as PartitionId)).copied(),
-                    };
+                    let event_time = sampler.event_times().get(&(id as PartitionId)).copied();
+                    committed[id] = Committed { offset: next[id], event_time };
                 }
             }
         }
@@ -130,13 +117,9 @@ fn a_huge_basket_is_split_into_messages_under_the_brokers_limit() {
         };
         assert!(message.into_bytes().len() < 700_000);
     }
-    let report =
-        merge(&log, &settings.with_query(Query { k: 5000, ..settings.query().clone() }), false)
-            .remove(0);
-    assert_eq!(
-        (report.sample_size, report.itemsets.len(), report.itemsets[3999].count),
-        (3, 4000, 3)
-    );
+    let settings = settings.with_query(Query { k: 5000, ..settings.query().clone() });
+    let Report { sample_size, itemsets, .. } = merge(&log, &settings, false).remove(0);
+    assert_eq!((sample_size, itemsets.len(), itemsets[3999].count), (3, 4000, 3));
 }
 
 #[test]

@@ -64,10 +64,7 @@ fn one_snapshot_answers_other_queries() {
         let rows = ranking(&report).into_iter();
         rows.map(|(items, count)| format!("{}={count}", items.join("+"))).collect::<Vec<_>>()
     };
-    let mined = |sizes: &str, item: &str| Candidates::Mined {
-        sizes: sizes.parse().unwrap(),
-        contains: vec![item.into()],
-    };
+
     assert_eq!(top(mined("1-2", "c")), ["c=2", "a+c=1"]);
     assert_eq!(top(mined("1-2", "absent")), [""; 0]);
     assert_eq!(
@@ -94,12 +91,10 @@ fn a_key_that_only_several_panes_make_too_long_is_rejected_once() {
         Vec::from_iter(tens.chain([event("bot", 250, "a b c"), event("bot", 350, "d e f")]));
     events.extend((40..200).map(|n| event(n, 10 * n, "a")));
     events.sort_by_key(|event| event.time);
-    for mode in [WATCH, RunMode::Top { progressive: false }, RunMode::Top { progressive: true }] {
+    for mode in [WATCH, TOP, RunMode::Top { progressive: true }] {
         let mut settings = keyed(settings(1, "1", by_time(400, 100, 0), mode));
         settings.sampling.max_items = 5;
-        let mut harness = Harness::new(&settings, 1);
-        harness.feed(0, &events);
-        let out = harness.finish(StopReason::Input);
+        let out = output_of(&events, &settings);
         assert_eq!(out.finals().iter().filter(|report| report.rejected == 1).count(), 3);
         assert_eq!(out.rejected, [RejectReason::TooManyItems], "{mode:?}");
     }

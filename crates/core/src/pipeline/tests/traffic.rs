@@ -5,7 +5,6 @@ use rand::prelude::*;
 use super::*;
 
 const SECOND: Millis = 1000;
-const MINUTE: Millis = 60 * SECOND;
 const START: Millis = NOW - NOW % MINUTE + MINUTE;
 const LENGTH: Millis = 30 * MINUTE;
 
@@ -71,11 +70,10 @@ fn play(
             let events: Vec<_> = batch.iter().map(|it| it.event.clone()).collect();
             harness.feed(partition_of(batch[0]), &events);
         }
-        harness.pipeline.tick(&statuses, &harness.clock, &mut harness.out).unwrap();
+        harness.tick(&statuses);
         for report in harness.out.reports[seen..].iter().filter(|it| it.is_final) {
-            let end = report.window.as_ref().unwrap().end_position().unwrap();
             if !report.is_revised() && now < START + LENGTH {
-                slowest_close = slowest_close.max(now - end);
+                slowest_close = slowest_close.max(now - end_of(report));
             }
         }
         if rest.is_empty() {
@@ -150,8 +148,7 @@ fn late_uploads_revise_their_windows_and_raise_no_alert() {
     let (events, settings) = (deliveries.len() as u64, with_baseline(sliding(), 2, 1.5));
     let played = play(deliveries, &with_revise(settings, 10 * MINUTE), 8, false);
     assert_eq!(played.left_out, 0.0);
-    let by_window = |it: &Report| (it.window.as_ref().unwrap().end_position(), it.records);
-    let last: BTreeMap<_, _> = played.reports.iter().map(by_window).collect();
+    let last: BTreeMap<_, _> = played.reports.iter().map(|it| (end_of(it), it.records)).collect();
     assert_eq!(last.values().sum::<u64>(), 5 * events);
 
     let compared = played.reports.iter().filter_map(|it| Some((it, it.changes.as_ref()?)));

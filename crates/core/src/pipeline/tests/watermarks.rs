@@ -2,15 +2,8 @@
 
 use super::*;
 
-const MINUTE: Millis = 60_000;
-
 fn harness(partitions: PartitionId) -> Harness {
     Harness::new(&settings(1, "1", by_time(MINUTE, MINUTE, 5000), WATCH), partitions)
-}
-
-/// One event a second over `seconds`.
-fn steady(seconds: std::ops::Range<Millis>) -> Vec<TestEvent> {
-    seconds.map(|second| event("", second * 1000, "a")).collect()
 }
 
 fn records_by_window(out: &Collected) -> Vec<u64> {
@@ -146,20 +139,16 @@ fn an_event_from_the_future_is_rejected_and_makes_no_other_late() {
     let future = vec![event("", NOW + 365 * 1440 * MINUTE, "a"); 3];
     harness.feed(0, &[steady(0..30), future, steady(30..120)].concat());
     let out = harness.finish(StopReason::Input);
-    assert_eq!(
-        (records_by_window(&out), out.rejected),
-        (vec![60, 60], vec![RejectReason::Future; 3])
-    );
+    assert_eq!(records_by_window(&out), [60, 60]);
+    assert_eq!(out.rejected, [RejectReason::Future; 3]);
 }
 
 #[test]
 fn a_wrong_date_in_a_replay_makes_no_other_event_late() {
     for before in [0, 30] {
         let mut harness = harness(1);
-        harness.feed(
-            0,
-            &[steady(0..before), vec![event("", NOW / 2, "a")], steady(before..120)].concat(),
-        );
+        let wrong = vec![event("", NOW / 2, "a")];
+        harness.feed(0, &[steady(0..before), wrong, steady(before..120)].concat());
         let out = harness.finish(StopReason::Input);
         assert_eq!((records_by_window(&out), out.rejected), (vec![60, 60, 1], vec![]));
     }

@@ -33,14 +33,12 @@ pub fn by_priority(
     events: &[(usize, &TestEvent)],
     settings: &Settings,
 ) -> BTreeMap<u64, BTreeSet<String>> {
-    let mut baskets = BTreeMap::<u64, BTreeSet<String>>::new();
+    let (mut baskets, seed) = (BTreeMap::<u64, BTreeSet<String>>::new(), settings.sampling.seed);
     for (ordinal, event) in events.iter().filter(|(_, event)| !event.items.is_empty()) {
         let priority = match settings.sampling.grouped {
-            true => PriorityHasher::for_keys(settings.sampling.seed)
+            true => PriorityHasher::for_keys(seed)
                 .priority(KeyDigest::of(None, event.key.as_bytes()).get()),
-            false => {
-                PriorityHasher::new(settings.sampling.seed, "clicks", 0).priority(*ordinal as u64)
-            }
+            false => PriorityHasher::new(seed, "clicks", 0).priority(*ordinal as u64),
         };
         baskets.entry(priority).or_default().extend(event.items.split(' ').map(String::from));
     }
@@ -53,19 +51,12 @@ pub fn one_reservoir(
     events: &[(usize, &TestEvent)],
     settings: &Settings,
 ) -> (Vec<BTreeSet<String>>, bool) {
-    let baskets = by_priority(events, settings);
-    let is_valid = |basket: &BTreeSet<String>| basket.len() <= settings.sampling.max_items;
-    let is_whole = baskets.len() <= settings.sampling.most_keys()
-        && baskets.values().filter(|b| is_valid(b)).count() <= settings.sampling.cap();
-    (
-        baskets
-            .into_values()
-            .take(settings.sampling.most_keys())
-            .filter(is_valid)
-            .take(settings.sampling.cap())
-            .collect(),
-        is_whole,
-    )
+    let (baskets, sampling) = (by_priority(events, settings), &settings.sampling);
+    let is_valid = |basket: &BTreeSet<String>| basket.len() <= sampling.max_items;
+    let is_whole = baskets.len() <= sampling.most_keys()
+        && baskets.values().filter(|b| is_valid(b)).count() <= sampling.cap();
+    let held = baskets.into_values().take(sampling.most_keys());
+    (held.filter(is_valid).take(sampling.cap()).collect(), is_whole)
 }
 
 pub fn within<'a>(events: &'a [TestEvent], window: Option<&Window>) -> Vec<(usize, &'a TestEvent)> {
@@ -83,7 +74,7 @@ fn any_windowing() -> impl Strategy<Value = Windowing> {
     (0..3, shapes, prop::sample::select(vec![20_i64, 150])).prop_map(
         |(axis, (length, slide), unit)| match axis {
             0 => Windowing::UNBOUNDED,
-            1 => Windowing::new(WindowAxis::Records, length * unit, slide * unit),
+            1 => by_records(length * unit, slide * unit),
             _ => by_time(length * unit, slide * unit, 0),
         },
     )
@@ -97,7 +88,7 @@ proptest! {
         seed: u64,
         windowing in any_windowing(),
         grouped: bool,
-        mode in prop::sample::select(vec![RunMode::Top { progressive: false }, RunMode::Watch { emit: EmitMode::All, every: 0, once: false }]),
+        mode in prop::sample::select(vec![TOP, RunMode::Watch { emit: EmitMode::All, every: 0, once: false }]),
         batch_length in 1..400_usize,
     ) {
         let settings = sampled_by(seed, grouped, tiny_sample(settings(6, "1-2", windowing, mode)));
@@ -127,15 +118,14 @@ proptest! {
     fn restarts_change_no_final_report(seed: u64, windowing in any_windowing(), grouped: bool, every in 1..12_usize) {
         let settings = sampled_by(seed, grouped, tiny_sample(settings(2, "1", windowing, WATCH)));
         let events = stream(seed, 1200);
-        let (mut uninterrupted, mut restarted) = (Harness::new(&settings, 1), Harness::new(&settings, 1));
-        uninterrupted.feed(0, &events);
+        let mut restarted = Harness::new(&settings, 1);
         for (index, batch) in events.chunks(37).enumerate() {
             restarted.feed(0, batch);
             if index % every == 0 {
                 restarted.restart();
             }
         }
-        prop_assert_eq!(restarted.finish(StopReason::Input).finals(), uninterrupted.finish(StopReason::Input).finals());
+        prop_assert_eq!(restarted.finish(StopReason::Input).finals(), finals_of(&events, &settings));
     }
 }
 
@@ -146,9 +136,7 @@ fn progressive_counting_stops_at_a_separated_prefix() {
         .collect();
     let run = |k| {
         let settings = settings(k, "2", Windowing::UNBOUNDED, RunMode::Top { progressive: true });
-        let mut harness = Harness::new(&settings, 1);
-        harness.feed(0, &events);
-        (harness.finish(StopReason::Input).reports.remove(0), settings)
+        (output_of(&events, &settings).reports.remove(0), settings)
     };
     let (clear, settings) = run(1);
     assert_eq!(
@@ -162,11 +150,9 @@ fn progressive_counting_stops_at_a_separated_prefix() {
 
 #[test]
 fn the_population_is_estimated_when_most_of_it_went_unread() {
-    let whole = settings(1, "1", Windowing::UNBOUNDED, RunMode::Top { progressive: false });
-    let settings = with_epsilon(keyed(whole), 0.04);
-    let mut harness = Harness::new(&settings, 1);
-    harness.feed(0, &(0..150_000).map(|n| event(n % 50_000, 0, "a")).collect::<Vec<_>>());
-    let report = harness.finish(StopReason::Input).reports.remove(0);
+    let whole = settings(1, "1", Windowing::UNBOUNDED, TOP);
+    let events: Vec<_> = (0..150_000).map(|n| event(n % 50_000, 0, "a")).collect();
+    let report = output_of(&events, &keyed(whole).with_epsilon(0.04)).reports.remove(0);
     assert_eq!((report.records, report.sample_size), (150_000, report.cap));
     assert!(report.transactions.abs_diff(50_000) < 2000, "{}", report.transactions);
 }
