@@ -38,8 +38,9 @@ pub fn parse<P: Parser>(arguments: &[OsString], inherited: &StoredSettings) -> R
     let config = given.get_one::<PathBuf>("config");
     let mut lower_layers: SettingsLayer =
         inherited.iter().map(|(key, values)| (key.to_owned(), values.to_vec())).collect();
-    lower_layers
-        .extend(config.map(|path| read_config(path, &command)).transpose()?.unwrap_or_default());
+    if let Some(path) = config {
+        lower_layers.extend(read_config(path, &command)?);
+    }
     lower_layers.entry(PROPERTY_FLAG.to_owned()).or_default().extend(property_variables());
 
     let (mut flags, mut operands) = (Vec::new(), Vec::new());

@@ -32,6 +32,10 @@ pub fn real(
     move |text| text.parse().ok().filter(|&it| is_valid(it)).ok_or(format!("give a number {range}"))
 }
 
+pub fn share(text: &str) -> Result<f64, String> {
+    real("from 0 to 1", |share| (0.0..=1.0).contains(&share))(text)
+}
+
 /// Parses a number of distinct items.
 pub fn universe(text: &str) -> Result<u64, String> {
     whole(1, 1_000_000_000_000)(text)

@@ -171,7 +171,7 @@ impl MetricFamilies {
 
     fn add_webhooks(&mut self, status: &RunStatus) {
         let by_webhook = |value: fn(&WebhookStatus) -> u64| {
-            let webhooks = status.outputs.totals().webhooks.iter();
+            let webhooks = status.outputs.webhooks.iter();
             webhooks.map(move |(number, it)| (vec![("webhook", number.to_string())], value(it)))
         };
         let undelivered = by_webhook(|it| it.undelivered as u64);
@@ -186,7 +186,7 @@ impl MetricFamilies {
     }
 
     fn add_health(&mut self, status: &RunStatus) {
-        let (input, outputs) = (status.input.counts(), status.outputs.totals());
+        let RunStatus { input, outputs, .. } = status;
         let rejected = RejectReason::ALL.map(|reason| {
             (vec![("reason", reason.name().to_owned())], input.rejected[reason as usize])
         });
@@ -205,7 +205,7 @@ impl MetricFamilies {
             /// Late records that missed the revisions of such a window too.
             left_out_total: counter(input.ingest.late.left_out),
             /// Reports published.
-            reports_total: counter(status.published.report_count()),
+            reports_total: counter(status.published.report_count),
             /// Reports that lost rows because they were too large for the output topic.
             reports_shortened_total: counter(outputs.shortened_reports),
             /// Checkpoints that could not be written.

@@ -20,7 +20,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::IntoResponse;
 use axum::routing::get;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -98,20 +98,14 @@ impl Server {
     }
 }
 
-async fn metrics(State(server): State<Server>) -> Response {
+async fn metrics(State(server): State<Server>) -> axum::response::Result<impl IntoResponse> {
     let families = metrics::collect(&server.status.current());
-    let text = match TextEncoder::new().encode_to_string(&families) {
-        Ok(text) => text,
-        Err(error) => {
-            return (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response();
-        }
-    };
-    match server.scrape_budget.admit(text) {
-        Some(body) => ([(header::CONTENT_TYPE, format!("{TEXT_FORMAT}; charset=utf-8"))], body)
-            .into_response(),
-        None => (StatusCode::SERVICE_UNAVAILABLE, "earlier scrapes are still being read\n")
-            .into_response(),
-    }
+    let text = TextEncoder::new().encode_to_string(&families);
+    let text = text.map_err(|error| (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
+    let body = server.scrape_budget.admit(text);
+    let body =
+        body.ok_or((StatusCode::SERVICE_UNAVAILABLE, "earlier scrapes are still being read\n"))?;
+    Ok(([(header::CONTENT_TYPE, format!("{TEXT_FORMAT}; charset=utf-8"))], body))
 }
 
 async fn readiness(State(server): State<Server>) -> (StatusCode, String) {

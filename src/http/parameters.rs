@@ -1,7 +1,5 @@
 //! Reads the questions in the query strings of `/api/query` and of the page's routes.
 
-use std::str::FromStr;
-
 use topsets_core::model::{ItemsetKind, RankBy, SizeRange};
 use topsets_core::rank::PartialQuery;
 use topsets_core::util::{excerpt, thousands};
@@ -75,7 +73,7 @@ impl Parameters {
 
     fn sizes(&mut self) -> Result<Option<SizeRange>, String> {
         let wanted = "a size from 1 to 8, or a range such as 1-3";
-        self.one("size", wanted, |text| SizeRange::from_str(text).ok())
+        self.one("size", wanted, |text| text.parse().ok())
     }
 
     fn order(&mut self) -> Result<Option<RankBy>, String> {

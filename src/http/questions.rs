@@ -14,7 +14,9 @@ use topsets_core::pipeline::Clock;
 use super::budget::ResponseBudget;
 use super::parameters::{MAX_QUERY_K, Parameters};
 use super::responses::{JSON, error, refuse_if_worker, unavailable};
-use crate::queries::{ItemMatch, ItemsetView, QueryContext, QueryRefusal, QueryService};
+use crate::queries::{
+    ItemMatch, ItemsetView, QueryContext, QueryRefusal, QueryResult, QueryService,
+};
 use crate::status::{AnswerView, SharedStatus};
 use crate::system_clock::SystemClock;
 
@@ -22,7 +24,7 @@ use crate::system_clock::SystemClock;
 const REFUSAL_DELAY: Duration = Duration::from_millis(100);
 
 /// Answers one kind of request. It runs on the thread of the [`QueryService`].
-type Lookup<T> = fn(Parameters, &QueryContext) -> Result<T, QueryRefusal>;
+type Lookup<T> = fn(Parameters, &QueryContext) -> QueryResult<T>;
 
 #[derive(Clone)]
 struct QuestionRoutes {
@@ -40,7 +42,7 @@ pub fn routes(status: SharedStatus, service: QueryService) -> Router {
         .with_state(QuestionRoutes { status, service, budget: ResponseBudget::default() })
 }
 
-fn query(parameters: Parameters, context: &QueryContext) -> Result<Report, QueryRefusal> {
+fn query(parameters: Parameters, context: &QueryContext) -> QueryResult<Report> {
     let mut question = parameters.into_question().map_err(QueryRefusal::Invalid)?;
     let sample = context.status.ranking.samples().published().ok_or(QueryRefusal::NoSample)?;
     if question.itemset.is_empty() {
@@ -50,42 +52,32 @@ fn query(parameters: Parameters, context: &QueryContext) -> Result<Report, Query
     context.answer(&question, &sample.snapshot)
 }
 
-fn ranking(parameters: Parameters, context: &QueryContext) -> Result<AnswerView, QueryRefusal> {
+fn ranking(parameters: Parameters, context: &QueryContext) -> QueryResult<AnswerView> {
     parameters.into_choice().map_err(QueryRefusal::Invalid)?.answer(context)
 }
 
-fn itemset(
-    mut parameters: Parameters,
-    context: &QueryContext,
-) -> Result<ItemsetView, QueryRefusal> {
+fn itemset(mut parameters: Parameters, context: &QueryContext) -> QueryResult<ItemsetView> {
     ItemsetView::of(&parameters.all("with"), context, SystemClock.now())
 }
 
-fn items(
-    mut parameters: Parameters,
-    context: &QueryContext,
-) -> Result<Vec<ItemMatch>, QueryRefusal> {
+fn items(mut parameters: Parameters, context: &QueryContext) -> QueryResult<Vec<ItemMatch>> {
     ItemMatch::search(&parameters.all("text").concat(), context)
 }
 
 fn route<T: Serialize + 'static>(lookup: Lookup<T>) -> MethodRouter<QuestionRoutes> {
-    get(move |State(routes): State<QuestionRoutes>, uri: Uri| {
-        let parameters = Parameters::parse(uri.query());
-        routes.respond(Box::new(move |context| {
-            serde_json::to_string(&lookup(parameters, context)?).map_err(|_| QueryRefusal::Failed)
-        }))
-    })
+    get(move |State(routes): State<QuestionRoutes>, uri: Uri| routes.respond(lookup, uri))
 }
 
-/// Makes the body of a response.
-type BodyMaker = Box<dyn FnOnce(&QueryContext) -> Result<String, QueryRefusal> + Send>;
-
 impl QuestionRoutes {
-    async fn respond(self, make_body: BodyMaker) -> Response {
+    async fn respond<T: Serialize + 'static>(self, lookup: Lookup<T>, uri: Uri) -> Response {
         if let Some(response) = refuse_if_worker(&self.status) {
             return response;
         }
-        let refusal = match self.service.submit(make_body).await.map(|it| self.budget.admit(it)) {
+        let parameters = Parameters::parse(uri.query());
+        let answer = self.service.submit(move |context| {
+            serde_json::to_string(&lookup(parameters, context)?).map_err(|_| QueryRefusal::Failed)
+        });
+        let refusal = match answer.await.map(|it| self.budget.admit(it)) {
             Ok(Some(body)) => return ([JSON], body).into_response(),
             Ok(None) => return unavailable("earlier answers are still being read"),
             Err(refusal) => refusal,

@@ -18,5 +18,5 @@ pub fn unavailable(why: &str) -> Response {
 
 pub fn refuse_if_worker(status: &SharedStatus) -> Option<Response> {
     let why = "a worker has no ranking; ask the process that runs topsets merge";
-    status.info().is_in(RunStage::Sampling).then(|| error(StatusCode::NOT_FOUND, why))
+    (status.info().stage == RunStage::Sampling).then(|| error(StatusCode::NOT_FOUND, why))
 }

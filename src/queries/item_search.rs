@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use serde::Serialize;
 use topsets_core::model::normalise;
 
-use super::service::{QueryContext, QueryRefusal};
+use super::service::{QueryContext, QueryResult};
 use crate::status::{Abbreviator, DisplayItem};
 
 const MAX_MATCHES: usize = 8;
@@ -21,7 +21,7 @@ pub struct ItemMatch {
 
 impl ItemMatch {
     /// The most frequent items that hold `text` in any case. One that equals it comes first.
-    pub fn search(text: &str, context: &QueryContext) -> Result<Vec<Self>, QueryRefusal> {
+    pub fn search(text: &str, context: &QueryContext) -> QueryResult<Vec<Self>> {
         let (text, snapshot) = (normalise(text).to_lowercase(), &context.newest()?.snapshot);
         let matching = snapshot.transactions().item_counts().filter_map(|(name, count)| {
             let name = str::from_utf8(name).ok()?;

@@ -6,7 +6,7 @@ use serde::Serialize;
 use topsets_core::model::{Alert, AlertKind};
 use topsets_core::rank::PartialQuery;
 
-use super::service::{QueryContext, QueryRefusal};
+use super::service::{QueryContext, QueryRefusal, QueryResult};
 use crate::status::{Abbreviator, AlertView, DisplayItem, RankAndFrequency, RunStatus, scope};
 
 const MAX_ALERTS: usize = 5;
@@ -35,11 +35,7 @@ struct FrequencyPoint {
 
 impl ItemsetView {
     /// Looks `items` up. The ages of alerts are measured up to `now`.
-    pub fn of(
-        items: &[String],
-        context: &QueryContext,
-        now: Duration,
-    ) -> Result<Self, QueryRefusal> {
+    pub fn of(items: &[String], context: &QueryContext, now: Duration) -> QueryResult<Self> {
         if items.is_empty() {
             return Err(QueryRefusal::Invalid("name at least one item".to_owned()));
         }

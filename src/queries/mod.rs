@@ -12,5 +12,5 @@ mod view_choice;
 
 pub use item_search::ItemMatch;
 pub use itemset_view::ItemsetView;
-pub use service::{PendingAnswer, QueryContext, QueryRefusal, QueryService};
+pub use service::{PendingAnswer, QueryContext, QueryRefusal, QueryResult, QueryService};
 pub use view_choice::ViewChoice;

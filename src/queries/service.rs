@@ -54,11 +54,13 @@ pub enum QueryRefusal {
     Failed,
 }
 
+pub type QueryResult<T> = Result<T, QueryRefusal>;
+
 /// An answer that is on its way. Dropping it cancels the question.
-pub type PendingAnswer<T> = BoxFuture<'static, Result<T, QueryRefusal>>;
+pub type PendingAnswer<T> = BoxFuture<'static, QueryResult<T>>;
 
 /// Does the work, or passes on the refusal.
-type QueryWork = Box<dyn FnOnce(Result<&QueryContext, QueryRefusal>) + Send>;
+type QueryWork = Box<dyn FnOnce(QueryResult<&QueryContext>) + Send>;
 
 struct QueryJob {
     cancel: StopFlag,
@@ -85,7 +87,7 @@ impl QueryService {
     /// Queues `work`, or refuses it at once.
     pub fn submit<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&QueryContext) -> Result<T, QueryRefusal> + Send + 'static,
+        work: impl FnOnce(&QueryContext) -> QueryResult<T> + Send + 'static,
     ) -> PendingAnswer<T> {
         let (cancel, (sender, answer)) = (StopFlag::default(), oneshot::channel());
         let work: QueryWork = Box::new(|context| {
@@ -115,7 +117,7 @@ impl QueryJob {
         }
         let (context, started) =
             (&QueryContext { status: status.current(), cancel }, Instant::now());
-        let has_input_ended = context.status.info.is_in(RunStage::Answering);
+        let has_input_ended = context.status.info.stage == RunStage::Answering;
         let limit = if has_input_ended { TIME_LIMIT_AFTER_INPUT } else { TIME_LIMIT };
         // The work runs on one more thread, so that this one can stop it at the limit.
         std::thread::scope(|threads| {
@@ -138,12 +140,12 @@ impl QueryJob {
 
 impl QueryContext {
     /// The settings of the run.
-    pub fn settings(&self) -> Result<&Settings, QueryRefusal> {
+    pub fn settings(&self) -> QueryResult<&Settings> {
         self.status.ranking.settings().ok_or(QueryRefusal::NoSample)
     }
 
     /// The sample that the views ask about.
-    pub fn newest(&self) -> Result<&KeptSample, QueryRefusal> {
+    pub fn newest(&self) -> QueryResult<&KeptSample> {
         self.status.ranking.samples().newest().ok_or(QueryRefusal::NoSample)
     }
 
@@ -152,7 +154,7 @@ impl QueryContext {
         &self,
         question: &PartialQuery,
         snapshot: &SampleSnapshot,
-    ) -> Result<Report, QueryRefusal> {
+    ) -> QueryResult<Report> {
         let report = question.answer(snapshot, self.settings()?, self.cancel.clone());
         if self.cancel.is_requested() {
             return Err(QueryRefusal::TooSlow);

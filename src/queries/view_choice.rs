@@ -3,7 +3,7 @@
 use topsets_core::model::{ItemsetKind, Query, RankBy, SizeRange};
 use topsets_core::rank::PartialQuery;
 
-use super::service::{QueryContext, QueryRefusal};
+use super::service::{QueryContext, QueryResult};
 use crate::status::{AnswerView, MAX_ROWS};
 
 /// The ways in which a view may differ from the run's own ranking. The default differs in none.
@@ -28,7 +28,7 @@ impl ViewChoice {
         *self == own
     }
 
-    pub fn answer(&self, context: &QueryContext) -> Result<AnswerView, QueryRefusal> {
+    pub fn answer(&self, context: &QueryContext) -> QueryResult<AnswerView> {
         let question = self.question(context.settings()?.query());
         let whole = &context.newest()?.snapshot;
         let mut report = context.answer(&question, whole)?;

@@ -20,8 +20,8 @@ const LONG_SILENCE: Millis = 10_000;
 #[derive(Debug)]
 pub struct LateNotices {
     tolerance: Tolerance,
-    /// The records read, the records left out and the delays, when the current period began.
-    before: (u64, u64, DelayHistogram),
+    /// The statistics when the current period began.
+    before: IngestStats,
     period_began: Instant,
     /// When the warning on the current period is due, if a record has been left out in it.
     due: Option<Instant>,
@@ -48,7 +48,7 @@ impl LateNotices {
     pub fn update(&mut self, stats: &IngestStats) {
         let now = Instant::now();
         self.explain_silence(stats.read, now);
-        if stats.late.left_out > self.before.1 {
+        if stats.late.left_out > self.before.late.left_out {
             let wait = if self.has_warned { INTERVAL } else { FIRST_AFTER };
             if now >= *self.due.get_or_insert(now + wait) {
                 self.end_period(stats);
@@ -60,10 +60,10 @@ impl LateNotices {
 
     /// Warns of any records that were left out since the last warning.
     pub fn end_period(&mut self, stats: &IngestStats) {
-        let now = (stats.read, stats.late.left_out, stats.delays);
-        let (read, left_out, delays) = std::mem::replace(&mut self.before, now);
+        let before = std::mem::replace(&mut self.before, stats.clone());
         (self.period_began, self.due) = (Instant::now(), None);
-        let (read, left_out) = (stats.read - read, stats.late.left_out - left_out);
+        let (read, left_out) =
+            (stats.read - before.read, stats.late.left_out - before.late.left_out);
         if left_out == 0 {
             return;
         }
@@ -73,7 +73,7 @@ impl LateNotices {
             thousands(left_out),
             counted(read, "record"),
             percent(left_out as f64 / read as f64),
-            self.advice(&stats.delays.since(&delays)),
+            self.advice(&stats.delays.since(&before.delays)),
         );
     }
 

@@ -27,7 +27,7 @@ pub fn rank_in_passes(
     let ranked = method.rank(files, settings, &mut rejections);
     drop(progress);
     let published = ranked.map(Arc::new).and_then(|report| {
-        runtime.status.input().note_skipped(report.skipped);
+        runtime.status.input().ingest.skipped = report.skipped;
         runtime.status.ranking().show_result(&report);
         publisher.publish(report, SystemClock.now())
     });

@@ -1,6 +1,6 @@
 //! Logs which alerts a run can raise, so that a user who gets none can see why.
 
-use topsets_core::model::{Settings, WindowAxis};
+use topsets_core::model::Settings;
 use topsets_core::pipeline::{
     AlertingState, BaselineReadiness, Clock, ComparisonState, EntryObstacle,
 };
@@ -110,15 +110,11 @@ impl AlertingNotices {
             Some(StartPosition::At(time)) => time <= SystemClock.millis() - needed,
             from => from == Some(StartPosition::Earliest),
         };
-        let advice = match windowing.axis() {
-            WindowAxis::Time(_) if logged_before.is_none() && !starts_early_enough => {
-                format!(
-                    ". With Kafka, --from {} fills the baseline at start-up",
-                    format_span(needed)
-                )
-            }
-            _ => String::new(),
-        };
+        let mut advice = String::new();
+        if windowing.is_by_time() && logged_before.is_none() && !starts_early_enough {
+            let from = format_span(needed);
+            advice = format!(". With Kafka, --from {from} fills the baseline at start-up");
+        }
         info!("{wait} The first window to be compared is {first_window}{advice}");
     }
 }

@@ -94,9 +94,11 @@ impl ResumedState {
         }
         let mut publisher = Publisher::start(Sinks { state, ..sinks })?;
         let parse = |json: String| serde_json::from_str::<Report>(&json).context(MALFORMED);
-        // Reports that answer an earlier query are delivered, but metrics and views leave them out.
-        for json in unsent.extract_if(.., |_| self.has_query_changed) {
-            publisher.publish_unshown(parse(json)?.into(), SystemClock.now())?;
+        if self.has_query_changed {
+            // Reports that answer an earlier query are delivered, but metrics and views leave them out.
+            for json in unsent.drain(..) {
+                publisher.publish_unshown(parse(json)?.into(), SystemClock.now())?;
+            }
         }
         let mut outbox = Outbox::new(publisher, policy);
         for json in unsent {

@@ -79,28 +79,28 @@ impl Runtime {
         Ok(runtime)
     }
 
-    /// Serves the shared status over HTTP at `address`, and returns the address that was bound.
-    pub fn listen(&self, address: SocketAddr) -> Result<SocketAddr> {
+    /// Serves the shared status over HTTP at `address`.
+    pub fn listen(&self, address: SocketAddr) -> Result<()> {
         let listener = TcpListener::bind(address).with_context(|| {
             format!("cannot listen on {address} (give --listen another port, or port 0 for any)")
         })?;
         listener.set_nonblocking(true)?;
         let bound = listener.local_addr()?;
-        self.status.info().note_viewer(Some(bound));
+        self.status.info().address = Some(bound);
         info!("live page at http://{bound}/ and metrics at http://{bound}/metrics");
         if !bound.ip().is_loopback() {
             warn!("{bound} can be reached from other machines, and there is no authentication");
         }
         let _entered = self.tokio.enter();
         self.tokio.spawn(self.server.clone().serve(tokio::net::TcpListener::from_std(listener)?));
-        Ok(bound)
+        Ok(())
     }
 
     /// Goes on answering requests about an input that has ended, until a stop is requested.
     pub fn serve_until_stopped(&self) {
         self.status.set_health_probe(Arc::new(SourceHealth::default));
-        self.status.info().enter(RunStage::Answering);
-        let address = self.status.info().address();
+        self.status.info().stage = RunStage::Answering;
+        let address = self.status.info().address;
         if let Some(address) = address.filter(|_| !self.stop.is_requested()) {
             info!("the input has been read; explore it at http://{address}/ and stop with Ctrl-C");
             while !self.stop.is_requested() {
@@ -115,7 +115,7 @@ impl Runtime {
         let view =
             LiveView::open(self.status.clone(), self.queries.clone(), move || stop.request())?;
         if view.is_some() {
-            self.status.info().note_viewer(None);
+            self.status.info().has_terminal_view = true;
             // By default, these signals would end the process without restoring the terminal.
             let _entered = self.tokio.enter();
             for kind in [SignalKind::hangup(), SignalKind::quit()] {

@@ -32,8 +32,8 @@ pub fn rank_stream(
 ) -> Result<()> {
     runtime.status.set_health_probe(source.health_probe());
     runtime.status.ranking().start(pipeline.settings());
-    let notices = AlertingNotices::new(pipeline.settings(), from);
-    let ranked = read_all(source, pipeline, &mut outputs, notices, runtime);
+
+    let ranked = read_all(source, pipeline, &mut outputs, from, runtime);
     // Reports made before a failure are still valid, so deliver them in either case.
     let rejections_written = outputs.rejections.finish();
     ranked.and(outputs.outbox.finish()).and(rejections_written)
@@ -43,7 +43,7 @@ fn read_all(
     source: &mut dyn Source,
     mut pipeline: Pipeline,
     outputs: &mut RunOutputs,
-    mut notices: AlertingNotices,
+    from: Option<StartPosition>,
     runtime: &Runtime,
 ) -> Result<()> {
     let clock = &SystemClock;
@@ -51,6 +51,7 @@ fn read_all(
         RunMode::Top { .. } => ProgressDisplay::start(runtime.status.clone())?,
         RunMode::Watch { .. } => None,
     };
+    let mut notices = AlertingNotices::new(pipeline.settings(), from);
     let mut late_notices = LateNotices::new(pipeline.settings());
     let mut next_tick = Instant::now();
     let stop_reason = loop {

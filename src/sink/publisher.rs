@@ -146,7 +146,7 @@ impl Sinks {
         let saved = state.save(Checkpoint { published: self.status.to_stored(), ..checkpoint });
         match &saved {
             Ok(()) => self.status.outputs().note_saved(started.elapsed()),
-            Err(_) => self.status.outputs().note_failed_save(),
+            Err(_) => self.status.outputs().checkpoint_failures += 1,
         }
         match (&saved, previous_succeeded) {
             (Err(error), true) => {

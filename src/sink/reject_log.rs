@@ -50,8 +50,8 @@ impl RejectLog {
 
     /// Updates the rejection metrics and flushes the dead letters.
     pub fn flush(&mut self) -> Result<()> {
-        self.status.input().note_rejected(self.by_reason.map(|counts| counts.records));
-        let decoded = self.status.input().counts().ingest.decoded;
+        self.status.input().rejected = self.by_reason.map(|counts| counts.records);
+        let decoded = self.status.input().ingest.decoded;
         self.misreads.check_flags(decoded, false);
         self.dead_letters.as_mut().map_or(Ok(()), DeadLetters::flush)
     }
@@ -59,7 +59,7 @@ impl RejectLog {
     /// Logs a warning with the totals, if there were rejections, and flushes.
     pub fn finish(mut self) -> Result<()> {
         // Flags that never met a record, as in a run that failed at its start, are not at fault.
-        let has_read = self.status.input().counts().ingest.read > 0;
+        let has_read = self.status.input().ingest.read > 0;
         self.misreads.check_flags(0, has_read);
         let by_reason =
             RejectReason::ALL.iter().zip(self.by_reason).filter(|(_, counts)| counts.records > 0);

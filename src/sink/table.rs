@@ -105,20 +105,16 @@ fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
         }
     }
     let before = windows_before(baseline.windows);
-    let remark = match &baseline.first_window {
-        Some(first) => {
-            Some(format!("The baseline is filling; the first window compared is {first}."))
-        }
-        None if baseline.cut_short => {
-            Some("The search was cut short, so other itemsets may have changed.".to_owned())
-        }
-        None if !baseline.compared => Some(
-            "Not compared: the input ends inside this window, or it or its baseline is empty."
-                .to_owned(),
-        ),
-        None => (changes.rose.is_empty() && changes.fell.is_empty())
-            .then(|| format!("Nothing rose or fell against {before}.")),
-    };
-    remark.into_iter().for_each(|remark| _ = writeln!(text, "{remark}"));
+    if let Some(first) = &baseline.first_window {
+        let _ = writeln!(text, "The baseline is filling; the first window compared is {first}.");
+    } else if baseline.cut_short {
+        text.push_str("The search was cut short, so other itemsets may have changed.\n");
+    } else if !baseline.compared {
+        text.push_str(
+            "Not compared: the input ends inside this window, or it or its baseline is empty.\n",
+        );
+    } else if changes.rose.is_empty() && changes.fell.is_empty() {
+        let _ = writeln!(text, "Nothing rose or fell against {before}.");
+    }
     text.push('\n');
 }

@@ -10,18 +10,10 @@ use crate::system_clock::SystemClock;
 /// The rate is averaged over one to two periods of this length.
 const PERIOD: Duration = Duration::from_secs(1);
 
-/// The progress through the input. The thread that reads the records writes it.
+/// The progress through the input. The thread that reads the records writes it. Times are
+/// measured from the Unix epoch.
 #[derive(Clone, Default)]
 pub struct InputProgress {
-    counts: InputCounts,
-    /// Two readings of the number of records, the older first. They are equal during the first
-    /// `PERIOD`, and at least `PERIOD` apart after that.
-    readings: Option<[(Instant, u64); 2]>,
-}
-
-/// What has become of the records so far. Times are measured from the Unix epoch.
-#[derive(Clone, Default)]
-pub struct InputCounts {
     pub ingest: IngestStats,
     /// The number of rejected records, indexed by [`RejectReason`].
     pub rejected: [u64; RejectReason::ALL.len()],
@@ -32,23 +24,20 @@ pub struct InputCounts {
     pub last_record_at: Option<Duration>,
     /// The current pass over the files, counted from 1. It is 0 in a run that reads its input once.
     pub pass: u32,
+    /// Two readings of the number of records, the older first. They are equal during the first
+    /// `PERIOD`, and at least `PERIOD` apart after that.
+    readings: Option<[(Instant, u64); 2]>,
 }
 
 impl InputProgress {
-    /// Takes over the time of the last record from a checkpoint.
-    pub(super) fn resume(&mut self, last_record_at: Option<Duration>) {
-        self.counts.last_record_at = last_record_at;
-    }
-
     pub fn begin_pass(&mut self) {
-        (self.counts.pass, self.counts.ingest.read, self.readings) =
-            (self.counts.pass + 1, 0, None);
+        (self.pass, self.ingest.read, self.readings) = (self.pass + 1, 0, None);
     }
 
     /// Notes that `records` have been read in all, or in the current pass.
     pub fn note_read(&mut self, records: u64, now: Instant) {
-        if std::mem::replace(&mut self.counts.ingest.read, records) < records {
-            self.counts.last_record_at = Some(SystemClock.now());
+        if std::mem::replace(&mut self.ingest.read, records) < records {
+            self.last_record_at = Some(SystemClock.now());
         }
         let [older, newer] = self.readings.get_or_insert([(now, records); 2]);
         if now - newer.0 >= PERIOD {
@@ -58,30 +47,18 @@ impl InputProgress {
 
     pub fn note_ingested(&mut self, stats: &IngestStats) {
         self.note_read(stats.read, Instant::now());
-        self.counts.ingest.clone_from(stats);
-    }
-
-    pub fn note_skipped(&mut self, total: u64) {
-        self.counts.ingest.skipped = total;
-    }
-
-    pub fn note_rejected(&mut self, totals: [u64; RejectReason::ALL.len()]) {
-        self.counts.rejected = totals;
+        self.ingest.clone_from(stats);
     }
 
     pub fn add_missed(&mut self, offsets: u64) {
-        self.counts.missed += offsets;
-        self.counts.last_missed_at = Some(SystemClock.now());
-    }
-
-    pub fn counts(&self) -> &InputCounts {
-        &self.counts
+        self.missed += offsets;
+        self.last_missed_at = Some(SystemClock.now());
     }
 
     /// The records read per second up to `now`. The rate decays while none are read.
     pub fn rate(&self, now: Instant) -> f64 {
         self.readings.map_or(0.0, |[(then, before), _]| {
-            let records = self.counts.ingest.read.saturating_sub(before);
+            let records = self.ingest.read.saturating_sub(before);
             records as f64 / (now - then).max(PERIOD / 10).as_secs_f64()
         })
     }

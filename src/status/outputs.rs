@@ -8,14 +8,8 @@ use super::latency::LatencyHistogram;
 /// The health of a run's outputs. Each sink writes what happens to it.
 #[derive(Clone, Default)]
 pub struct OutputHealth {
-    totals: DeliveryTotals,
     /// The cause of each current stall, by the name of the output.
     stalls: BTreeMap<String, String>,
-}
-
-/// What the outputs have done so far.
-#[derive(Clone, Default)]
-pub struct DeliveryTotals {
     /// The time from the start of an evaluation until every sink has its report.
     pub report_latency: LatencyHistogram,
     /// How many reports had to be shortened for the topic of `--publish`.
@@ -39,20 +33,12 @@ pub struct WebhookStatus {
 
 impl OutputHealth {
     pub fn note_delivered(&mut self, latency: Duration, was_shortened: bool) {
-        self.totals.report_latency.record(latency, Instant::now());
-        self.totals.shortened_reports += u64::from(was_shortened);
+        self.report_latency.record(latency, Instant::now());
+        self.shortened_reports += u64::from(was_shortened);
     }
 
     pub fn note_saved(&mut self, latency: Duration) {
-        self.totals.checkpoint_latency.record(latency, Instant::now());
-    }
-
-    pub fn note_failed_save(&mut self) {
-        self.totals.checkpoint_failures += 1;
-    }
-
-    pub fn note_webhook(&mut self, number: usize, status: WebhookStatus) {
-        self.totals.webhooks.insert(number, status);
+        self.checkpoint_latency.record(latency, Instant::now());
     }
 
     /// Notes why `output` has stalled or, without a cause, that it works again.
@@ -61,10 +47,6 @@ impl OutputHealth {
             Some(cause) => self.stalls.insert(output.to_owned(), cause),
             None => self.stalls.remove(output),
         };
-    }
-
-    pub fn totals(&self) -> &DeliveryTotals {
-        &self.totals
     }
 
     pub(super) fn first_stall(&self) -> Option<&str> {

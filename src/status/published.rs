@@ -27,8 +27,9 @@ pub struct PublishedReports {
     backlog: VecDeque<(u64, Arc<Report>)>,
     /// The last alerts, oldest first, and when they were raised.
     alerts: VecDeque<(Arc<Alert>, Duration)>,
-    /// How many reports this process has published, and how many alerts of each [`AlertKind`].
-    report_count: u64,
+    /// How many reports this process has published.
+    pub report_count: u64,
+    /// How many alerts of each [`AlertKind`] it has raised.
     alert_counts: [u64; AlertKind::ALL.len()],
 }
 
@@ -72,10 +73,6 @@ impl PublishedReports {
     /// The last alerts, oldest first, and when they were raised.
     pub fn alerts(&self) -> &VecDeque<(Arc<Alert>, Duration)> {
         &self.alerts
-    }
-
-    pub fn report_count(&self) -> u64 {
-        self.report_count
     }
 
     pub fn alert_count(&self, kind: AlertKind) -> u64 {

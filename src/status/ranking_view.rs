@@ -184,12 +184,9 @@ fn title(report: &Report) -> String {
 /// The status of a report in plain words.
 pub(super) fn headline_of(report: &Report) -> String {
     let k = thousands(report.k as u64);
+    let may_get_rows = report.has_rank_boundary() && report.sample_size > 0;
     match report.status {
-        _ if report.itemsets.is_empty()
-            && (!report.has_rank_boundary() || report.sample_size == 0) =>
-        {
-            why_empty(report)
-        }
+        _ if report.itemsets.is_empty() && !may_get_rows => why_empty(report),
         _ if report.itemsets.is_empty() => "No itemset of the size asked for yet.".to_owned(),
         _ if report.rules.as_ref().is_some_and(Vec::is_empty) => {
             "No rule of these itemsets is confident enough.".to_owned()

@@ -14,8 +14,9 @@ use super::ranking::LiveRanking;
 
 /// The parts of a run's status, each behind its own lock. Clones share them.
 ///
-/// Hold a lock only for one call, and never two at once. A reader that needs more takes a copy
-/// with [`Self::current`], so that it cannot stall the pipeline or see half an update.
+/// Hold a lock only for one statement. Only [`Self::current`] takes several at once, so no two
+/// threads can wait for each other. A reader that needs more uses that copy, so that it cannot stall
+/// the pipeline or see half an update.
 #[derive(Clone, Default)]
 pub struct SharedStatus {
     info: Arc<Mutex<RunInfo>>,
@@ -85,13 +86,13 @@ impl SharedStatus {
     /// What a checkpoint stores of the status.
     pub fn to_stored(&self) -> PublishedState {
         let published = self.published().clone();
-        let last_record_at = self.input().counts().last_record_at;
+        let last_record_at = self.input().last_record_at;
         published.to_stored(last_record_at)
     }
 
     /// Shows again what an earlier run published.
     pub fn restore(&self, stored: &PublishedState) -> serde_json::Result<()> {
-        self.input().resume(stored.last_record_at.map(duration_of));
+        self.input().last_record_at = stored.last_record_at.map(duration_of);
         self.published().restore(stored)?;
         let latest = self.published().after(None);
         latest.iter().for_each(|(_, report)| self.ranking().show(report, None, true));
@@ -108,7 +109,7 @@ impl RunStatus {
 
     /// Whether the last record, or the last report, is too old for the ranking to be exported.
     pub fn has_ranking_expired(&self, now: Duration) -> bool {
-        let times = [self.input.counts().last_record_at, self.published.latest().map(|(_, at)| at)];
+        let times = [self.input.last_record_at, self.published.latest().map(|(_, at)| at)];
         times.into_iter().any(|time| self.overdue_since(time, now).is_some())
     }
 
@@ -117,7 +118,7 @@ impl RunStatus {
     pub(super) fn overdue_since(&self, time: Option<Duration>, now: Duration) -> Option<Duration> {
         let lifetime = self.ranking.settings()?.sampling.windowing.ranking_lifetime()?;
         let age = now.saturating_sub(time?);
-        (age > duration_of(lifetime) && self.info.is_in(RunStage::Ranking)).then_some(age)
+        (age > duration_of(lifetime) && self.info.stage == RunStage::Ranking).then_some(age)
     }
 }
 

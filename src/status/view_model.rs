@@ -68,7 +68,7 @@ impl ViewModel {
     /// Builds the view model from `status`. The ages of alerts are measured up to `now`.
     pub fn at(status: &RunStatus, now: Duration) -> Self {
         let RunStatus { info, input, ranking, published, outputs, source } = status;
-        let (counts, webhooks) = (input.counts(), outputs.totals().webhooks.values());
+        let webhooks = outputs.webhooks.values();
         let (current, alerting) = (ranking.current(), ranking.alerting());
         let alerts = published.alerts().iter().rev().take(MAX_ALERTS);
         let leaders = current.iter().flat_map(|report| report.itemsets.iter().take(MAX_ROWS));
@@ -84,20 +84,20 @@ impl ViewModel {
         let view = |it| RankingView::of(it, Some(&ranking.trends().before(it)), abbreviator);
         Self {
             changes: ChangesView::of(alerting, &episodes, abbreviator),
-            caption: info.caption(),
+            caption: info.caption,
             headline: headline(status, now),
             sample: ranking.samples().newest().map(|sample| sample.report.clone()),
-            is_worker: info.is_in(RunStage::Sampling),
+            is_worker: info.stage == RunStage::Sampling,
             ranking: current.map(view),
             alerts: alerts.collect(),
             trouble: source.as_ref().and(status.not_ready_reason()).map(|it| printable(it).into()),
             cap: ranking.cap(),
-            records: counts.ingest.read,
-            rate: if info.is_in(RunStage::Answering) { 0.0 } else { input.rate(Instant::now()) },
+            records: input.ingest.read,
+            rate: if info.stage == RunStage::Answering { 0.0 } else { input.rate(Instant::now()) },
             lag: source.as_ref().and_then(|health| health.lag),
-            rejected: counts.rejected.iter().sum(),
-            missed: counts.missed,
-            reports: published.report_count(),
+            rejected: input.rejected.iter().sum(),
+            missed: input.missed,
+            reports: published.report_count,
             undelivered: webhooks.clone().map(|it| it.undelivered as u64).sum(),
             dropped: webhooks.map(|it| it.dropped).sum(),
         }
@@ -124,14 +124,14 @@ impl AlertView {
 }
 
 fn headline(status: &RunStatus, now: Duration) -> String {
-    let counts = status.input.counts();
-    match (status.overdue_since(counts.last_record_at, now), status.ranking.current()) {
+    let input = &status.input;
+    match (status.overdue_since(input.last_record_at, now), status.ranking.current()) {
         (Some(silence), _) => format!("Out of date: the last record came {}.", ago(silence)),
         (_, Some(report)) => headline_of(report),
-        _ if status.info.is_in(RunStage::Sampling) => {
+        _ if status.info.stage == RunStage::Sampling => {
             "This worker samples; topsets merge shows the ranking.".to_owned()
         }
-        _ if counts.ingest.read == 0 => "Waiting for the first record.".to_owned(),
+        _ if input.ingest.read == 0 => "Waiting for the first record.".to_owned(),
         _ => "Reading; the first ranking is on its way.".to_owned(),
     }
 }

@@ -1,6 +1,6 @@
 //! The words and number formats that the table, the terminal view and the page share.
 
-use topsets_core::model::{RankBy, Ranked, Report, Rule, Status, Window, WindowAxis};
+use topsets_core::model::{RankBy, Ranked, Report, Rule, Status, Window};
 use topsets_core::pipeline::{BaselineReadiness, ComparisonState};
 use topsets_core::util::{counted, format_span, label, thousands};
 
@@ -106,14 +106,13 @@ pub fn baseline_wait(state: &ComparisonState) -> Option<String> {
         BaselineReadiness::Filling { remaining, .. } => remaining,
         BaselineReadiness::Empty => comparison.windows * windowing.length(),
     };
-    let wait = match windowing.axis() {
-        WindowAxis::Time(_) => {
-            // The wait is rounded up, to whole hours, minutes or seconds as suits its length.
-            let step =
-                [3_600_000, 60_000].into_iter().find(|step| remaining > 5 * step).unwrap_or(1000);
-            format!("{} more of events", format_span((remaining.max(1) + step - 1) / step * step))
-        }
-        WindowAxis::Records | WindowAxis::Unbounded => counted(remaining as u64, "more record"),
+    let wait = if windowing.is_by_time() {
+        // The wait is rounded up, to whole hours, minutes or seconds as suits its length.
+        let step =
+            [3_600_000, 60_000].into_iter().find(|step| remaining > 5 * step).unwrap_or(1000);
+        format!("{} more of events", format_span((remaining.max(1) + step - 1) / step * step))
+    } else {
+        counted(remaining as u64, "more record")
     };
     let at_least = if state.readiness == BaselineReadiness::Empty { "at least " } else { "" };
     Some(format!("The baseline needs {at_least}{wait} before rises and falls can be found."))
@@ -169,15 +168,13 @@ pub fn guarantee(report: &Report) -> String {
     let count =
         |number, noun, what| (number > 0).then(|| format!("{} {what}", counted(number, noun)));
     let first_sample = report.samples.first().filter(|_| report.samples.len() == 2);
+    let share_read = report.partition_share.map(percent);
     let clauses = [
         Some(sentence),
         report.candidates.as_ref().zip(first_sample).map(|(how, size)| {
             format!("{how} chose the candidates from a first sample of {}", thousands(*size))
         }),
-        report
-            .partition_share
-            .map(percent)
-            .map(|it| format!("the partitions read hold {it} of the topic")),
+        share_read.map(|it| format!("the partitions read hold {it} of the topic")),
         report.truncated.then(|| format!("the list is cut at {}", counted(report.k as u64, "row"))),
         report.cut_short.then(|| "the search was cut short, so rows may be missing".to_owned()),
         late_records(report),

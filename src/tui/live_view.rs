@@ -65,7 +65,7 @@ fn show(status: &SharedStatus, mut chosen: ChosenRanking, quit: impl Fn()) -> io
         let screen = Screen {
             view_model: &view_model,
             log: &console::recent_log(LOG_LINES),
-            page: run_status.info.address(),
+            page: run_status.info.address,
             is_coloured,
             is_quitting,
         };

@@ -63,11 +63,11 @@ fn update(bar: &ProgressBar, status: &RunStatus) {
         state.set_len(source.total.unwrap_or(u64::MAX));
         state.set_pos(source.done);
     });
-    let (counts, rate) = (status.input.counts(), status.input.rate(Instant::now()));
-    let (records, rate) = (counted(counts.ingest.read, "record"), thousands(rate as u64));
-    let pass = if counts.pass > 1 { format!("pass {}: ", counts.pass) } else { String::new() };
+    let (input, rate) = (&status.input, status.input.rate(Instant::now()));
+    let (records, rate) = (counted(input.ingest.read, "record"), thousands(rate as u64));
+    let pass = if input.pass > 1 { format!("pass {}: ", input.pass) } else { String::new() };
     bar.set_message(format!("{pass}{records}, {rate} a second"));
-    if bar.is_hidden() && bar.elapsed() >= DELAY && counts.ingest.read >= MIN_RECORDS {
+    if bar.is_hidden() && bar.elapsed() >= DELAY && input.ingest.read >= MIN_RECORDS {
         bar.set_draw_target(ProgressDrawTarget::stderr());
     }
 }

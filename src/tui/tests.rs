@@ -244,7 +244,7 @@ fn before_any_data() {
 #[test]
 fn in_trouble() {
     let status = shop();
-    status.input().note_rejected(from_fn(|reason| if reason == 0 { 3 } else { 0 }));
+    status.input().rejected = from_fn(|reason| if reason == 0 { 3 } else { 0 });
     status.stall_listener("--publish")(Some("the broker does not answer".into()));
     assert_snapshot!(frame(&status, 80, 24));
 }
@@ -265,8 +265,8 @@ fn rises_and_falls_in_small_terminals() {
 fn cut_short_with_undelivered_alerts() {
     let status = compared(episodes(), |state| state.was_cut_short = Some(true));
     let webhook = WebhookStatus { undelivered: 4, failures: 9, dropped: 1 };
-    status.outputs().note_webhook(1, webhook);
-    status.outputs().note_webhook(2, WebhookStatus { dropped: 0, ..webhook });
+    status.outputs().webhooks.insert(1, webhook);
+    status.outputs().webhooks.insert(2, WebhookStatus { dropped: 0, ..webhook });
     assert_snapshot!(frame(&status, 100, 20));
 }
 
@@ -340,7 +340,7 @@ fn no_color_changes_nothing_but_the_colours() {
 #[test]
 fn the_first_row_shows_in_any_terminal_with_room_for_it() {
     for status in [shop(), compared(episodes(), |state| state.was_cut_short = Some(true))] {
-        status.input().note_rejected(from_fn(|reason| u64::from(reason == 0)));
+        status.input().rejected = from_fn(|reason| u64::from(reason == 0));
         for size in (0..140).flat_map(|width| (0..20).map(move |height| (width, height))) {
             let buffer = draw(&status, size, &mut Scroll::default(), true);
             if size.0 >= 16 && size.1 >= 3 {

@@ -34,7 +34,7 @@ pub struct BadRecordArgs {
     dead_letter: Option<String>,
 
     /// Fail if more than this share of the records is bad; under 0.001, implies --check-all
-    #[arg(long, default_value_t = defaults::MAX_REJECTED, value_name = "SHARE", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
+    #[arg(long, default_value_t = defaults::MAX_REJECTED, value_name = "SHARE", value_parser = values::share)]
     max_rejected: f64,
 }
 

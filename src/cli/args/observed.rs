@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use topsets_core::model::{Candidates, MAX_ITEM_BYTES};
+use topsets_core::model::Candidates;
 use topsets_core::util::{counted, printable};
 use topsets_formats::decode::{InputHead, InputOptions, ItemCleaner, RawRecord, detect_baskets};
 use tracing::info;
@@ -43,23 +43,14 @@ pub fn read(path: &Path, cleaner: &ItemCleaner) -> Result<Vec<Vec<String>>> {
     Ok(list.into_iter().collect())
 }
 
-/// Whether `text` has a valid length for an item.
-pub fn is_item(text: &str) -> bool {
-    (1..=MAX_ITEM_BYTES).contains(&text.len())
-}
-
-/// The number of observed itemsets, or 0 if the candidates are mined.
-pub fn count(candidates: &Candidates) -> usize {
-    list_of(candidates).len()
-}
-
 /// Returns a hash of the observed itemsets, in hexadecimal.
 pub fn fingerprint(candidates: &Candidates) -> String {
     let json = serde_json::Value::from(list_of(candidates)).to_string();
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(json.as_bytes()))
 }
 
-fn list_of(candidates: &Candidates) -> &[Vec<String>] {
+/// The observed itemsets. There are none if the candidates are mined.
+pub fn list_of(candidates: &Candidates) -> &[Vec<String>] {
     match candidates {
         Candidates::Observed(list) => list,
         Candidates::Mined { .. } => &[],

@@ -212,7 +212,7 @@ impl QueryArgs {
             (Some(OrAll::All), None) if self.wants_every_size() => return Ok(MAX_K),
             (Some(OrAll::All), None) => {}
         }
-        let listed = observed::count(candidates);
+        let listed = observed::list_of(candidates).len();
         require!(
             listed > 0,
             "-k all needs a finite list of itemsets: --observe, --min-frequency (0 lists all that \

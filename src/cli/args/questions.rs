@@ -5,11 +5,12 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, bail};
 use clap::Args;
-use topsets_core::model::{GivenItems, ItemsetKind, Query, RankBy, RunMode, Settings, normalise};
+use topsets_core::model::{
+    GivenItems, ItemsetKind, MAX_ITEM_BYTES, Query, RankBy, RunMode, Settings, normalise,
+};
 use topsets_formats::decode::ItemCleaner;
 use tracing::warn;
 
-use super::observed;
 use crate::cli::choices::Choice;
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
@@ -26,11 +27,11 @@ pub struct QuestionArgs {
     rules: bool,
 
     /// Add only the rules that reach this confidence
-    #[arg(long, value_name = "C", value_parser = values::real("from 0 to 1", |c| (0.0..=1.0).contains(&c)))]
+    #[arg(long, value_name = "C", value_parser = values::share)]
     min_confidence: Option<f64>,
 
     /// List every itemset at least this frequent, up to -k of them if that is given
-    #[arg(long, visible_alias = "min-support", value_name = "T", value_parser = values::real("from 0 to 1", |t| (0.0..=1.0).contains(&t)))]
+    #[arg(long, visible_alias = "min-support", value_name = "T", value_parser = values::share)]
     pub(super) min_frequency: Option<f64>,
 
     /// Leave out an itemset if a larger one within --size holds it and has the same count
@@ -130,7 +131,7 @@ pub fn items_of(flag: &str, values: &[String], cleaner: &ItemCleaner) -> Result<
     let items: BTreeSet<_> =
         values.iter().map(|item| cleaner.as_reported(&normalise(item))).collect();
     require!(
-        items.iter().all(|item| observed::is_item(item)),
+        items.iter().all(|item| (1..=MAX_ITEM_BYTES).contains(&item.len())),
         "give {flag} an item of 1 to 4,096 bytes"
     );
     Ok(items.into_iter().collect())

@@ -25,7 +25,10 @@ impl QueryArgs {
             .with("epsilon", [guarantee.epsilon])
             .with("delta", [guarantee.delta])
             .with("max-items", [settings.sampling.max_items])
-            .with("OBSERVED ITEMSETS", self.observe.as_ref().map(|_| observed::count(candidates)))
+            .with(
+                "OBSERVED ITEMSETS",
+                self.observe.as_ref().map(|_| observed::list_of(candidates).len()),
+            )
             .with("items", &fields.items)
             .with("attributes", &fields.attributes)
             .with("group-by", &fields.group_by)

@@ -88,6 +88,7 @@ impl WindowArgs {
         has_timestamps: bool,
         reads_to_end: bool,
     ) -> Result<Windowing> {
+        let has_event_time = has_time_field || has_timestamps;
         let is_timed = self.window.is_some_and(|window| window.is_time);
         for (flag, value) in [
             ("lateness", self.lateness),
@@ -100,7 +101,7 @@ impl WindowArgs {
             );
         }
         require!(
-            has_time_field || has_timestamps || self.revise.is_none(),
+            has_event_time || self.revise.is_none(),
             "--revise needs --time, because a record is never late by the time of its arrival"
         );
         let Some(window) = self.window else {
@@ -117,17 +118,14 @@ impl WindowArgs {
             "give a --slide no longer than --window, or some records would be in no window"
         );
         let tolerance = Tolerance {
-            lateness: self.lateness.unwrap_or(match has_time_field || has_timestamps {
-                true => defaults::LATENESS,
-                false => 0,
-            }),
+            lateness: self.lateness.unwrap_or(if has_event_time { defaults::LATENESS } else { 0 }),
             revise: self.revise.unwrap_or(0),
             idle_timeout: self.idle_timeout.unwrap_or(match has_time_field {
                 true => DEFAULT_IDLE_TIMEOUT_WITH_TIME,
                 false => DEFAULT_IDLE_TIMEOUT,
             }),
             waits_for_end: reads_to_end
-                && (has_time_field || has_timestamps)
+                && has_event_time
                 && self.lateness.or(self.revise).is_none(),
         };
         let axis = if is_timed { WindowAxis::Time(tolerance) } else { WindowAxis::Records };

@@ -79,7 +79,7 @@ pub struct GenerateCommand {
     trend: Vec<String>,
 
     /// The share of visits that follow the trend
-    #[arg(long, value_name = "SHARE", default_value = "0.25", value_parser = values::real("from 0 to 1", |s| (0.0..=1.0).contains(&s)))]
+    #[arg(long, value_name = "SHARE", default_value = "0.25", value_parser = values::share)]
     trend_share: f64,
 
     /// Break the checkout page at this record, so that no later visit reaches it
@@ -103,16 +103,13 @@ impl GenerateCommand {
             self.events || self.json || self.trend.iter().all(is_word),
             "a --trend page with spaces needs --json or --events"
         );
+        let topic = self.destination.as_deref().filter(|text| *text != "-");
         require!(
-            self.destination
-                .as_deref()
-                .is_none_or(|text| text == "-" || TopicAddress::looks_like_address(text)),
+            topic.is_none_or(TopicAddress::looks_like_address),
             "DEST is - or kafka://host:port/topic; for a file, redirect standard output with >"
         );
-        let mut destination = match self.destination.as_deref() {
-            None | Some("-") => {
-                Destination::Stdout(BufWriter::with_capacity(1 << 16, std::io::stdout()))
-            }
+        let mut destination = match topic {
+            None => Destination::Stdout(BufWriter::with_capacity(1 << 16, std::io::stdout())),
             Some(text) => {
                 let topic = address("DEST", text)?;
                 Destination::Topic(Producer::connect(&topic, &self.kafka.properties()?, drop)?)
@@ -123,9 +120,8 @@ impl GenerateCommand {
         let mut shop = ShopSimulator::new(self.seed, trend);
         let count =
             self.count.unwrap_or(if self.rate.is_some() { u64::MAX } else { DEFAULT_COUNT });
-        let start = self.start.unwrap_or_else(|| {
-            if self.rate.is_some() { SystemClock.millis() } else { DEFAULT_START }
-        });
+        let default_start = if self.rate.is_some() { SystemClock.millis() } else { DEFAULT_START };
+        let start = self.start.unwrap_or(default_start);
         let density = self.density.or(self.rate).unwrap_or(1000);
 
         let (started, mut key, mut record) = (Instant::now(), String::new(), Vec::new());
@@ -135,9 +131,8 @@ impl GenerateCommand {
                 if due > started.elapsed() {
                     destination.flush()?;
                     // The extra 10 ms lets records be written in batches.
-                    std::thread::sleep(
-                        due.saturating_sub(started.elapsed()) + Duration::from_millis(10),
-                    );
+                    let wait = due.saturating_sub(started.elapsed());
+                    std::thread::sleep(wait + Duration::from_millis(10));
                 }
             }
             shop.is_checkout_broken = self.break_at.is_some_and(|from| number >= from);

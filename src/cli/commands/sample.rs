@@ -96,7 +96,7 @@ impl SampleCommand {
         let name = self.name.unwrap_or_else(|| format!("{host}-{}", std::process::id()));
 
         let runtime = Runtime::start()?;
-        runtime.status.info().enter(RunStage::Sampling);
+        runtime.status.info().stage = RunStage::Sampling;
         self.listen.map(|address| runtime.listen(address)).transpose()?;
         let sampler = WorkerPipeline::new(settings, source_spec.topic());
         let SourceSpec::Topic(selection) = source_spec else { unreachable!("checked above") };

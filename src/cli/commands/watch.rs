@@ -119,11 +119,8 @@ impl WatchCommand {
         sinks.printer.take_if(|_| stdout == StdoutOwner::Caller);
         let rejections = self.bad_records.open(&runtime.status, &properties, &options)?;
         let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections)?;
-        let _view = if stdout == StdoutOwner::Run && !is_typed {
-            self.outputs.open_view(runtime)?
-        } else {
-            None
-        };
+        let shows_view = stdout == StdoutOwner::Run && !is_typed;
+        let _view = if shows_view { self.outputs.open_view(runtime)? } else { None };
         rank_stream(&mut *source, self.from, pipeline, outputs, runtime)
     }
 }

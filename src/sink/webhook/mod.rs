@@ -200,7 +200,7 @@ impl SharedDelivery {
                 "{error:#}; continuing, but a restart could lose or repeat alerts for {}",
                 self.name
             );
-            self.status.outputs().note_failed_save();
+            self.status.outputs().checkpoint_failures += 1;
         }
     }
 
@@ -208,7 +208,7 @@ impl SharedDelivery {
     fn announce(&self, Delivery { queue, failures, dropped, .. }: &Delivery) {
         let status =
             WebhookStatus { undelivered: queue.size(), failures: *failures, dropped: *dropped };
-        self.status.outputs().note_webhook(self.number, status);
+        self.status.outputs().webhooks.insert(self.number, status);
         self.changed.notify_all();
     }
 

@@ -124,7 +124,7 @@ impl ReportReader<'_> {
 
     fn show(&self, report: &Report, end: Millis, printer: &mut Printer) -> Result<()> {
         let Some(chapter) = self.story.chapter_at(end - 1) else { return Ok(()) };
-        let earlier = self.runtime.status.info().show_caption(chapter.caption);
+        let earlier = self.runtime.status.info().caption.replace(chapter.caption);
         if earlier != Some(chapter.caption) && !self.is_live {
             info!("{}", chapter.caption);
         }

@@ -99,9 +99,8 @@ impl Story {
             if stop.is_requested() || self.has_ended_at(time - SLIDE) {
                 break;
             }
-            if Duration::from_millis(((time - self.start).max(0) / speed) as u64)
-                > started.elapsed()
-            {
+            let due = Duration::from_millis(((time - self.start).max(0) / speed) as u64);
+            if due > started.elapsed() {
                 topic.flush()?;
                 std::thread::sleep(Duration::from_millis(20));
             }
