@@ -5,7 +5,7 @@
 
 use std::convert::Infallible;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use axum::Router;
@@ -17,6 +17,7 @@ use futures::{StreamExt, stream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
 use topsets_core::pipeline::Clock;
+use topsets_core::util::lock;
 
 use super::budget::ResponseBudget;
 use super::responses::{JSON, refuse_if_worker, unavailable};
@@ -105,7 +106,7 @@ impl Api {
 
 impl JsonCache {
     fn get(&self, number: u64, make: impl FnOnce() -> Option<Bytes>) -> Option<StreamEvent> {
-        let mut cached = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut cached = lock(&self.0);
         cached.take_if(|(kept, _)| *kept != number);
         if cached.is_none() {
             *cached = Some((number, make()?));

@@ -3,7 +3,7 @@
 
 use std::io;
 use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futures::FutureExt;
@@ -11,7 +11,7 @@ use futures::channel::oneshot;
 use futures::future::{BoxFuture, ready};
 use topsets_core::model::{Report, Settings};
 use topsets_core::rank::PartialQuery;
-use topsets_core::util::StopFlag;
+use topsets_core::util::{StopFlag, lock};
 use topsets_core::window::SampleSnapshot;
 
 use super::time_budget::TimeBudget;
@@ -133,7 +133,7 @@ impl QueryJob {
             let _ = thread.map(|thread| thread.join());
         });
         if !has_input_ended {
-            budget.lock().charge(started, started.elapsed() + OVERHEAD);
+            lock(&budget.0).charge(started, started.elapsed() + OVERHEAD);
         }
     }
 }
@@ -164,12 +164,8 @@ impl QueryContext {
 }
 
 impl SharedBudget {
-    fn lock(&self) -> MutexGuard<'_, TimeBudget> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn check(&self) -> Result<(), QueryRefusal> {
-        self.lock().wait(Instant::now()).map_or(Ok(()), |wait| Err(QueryRefusal::Busy(wait)))
+        lock(&self.0).wait(Instant::now()).map_or(Ok(()), |wait| Err(QueryRefusal::Busy(wait)))
     }
 }
 

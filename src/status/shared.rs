@@ -1,9 +1,10 @@
 //! The status that a run updates, and that metrics, probes and live views read from other threads.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use topsets_core::stored::PublishedState;
+use topsets_core::util::lock;
 use topsets_formats::{HealthProbe, SourceHealth};
 
 use super::info::{RunInfo, RunStage};
@@ -120,8 +121,4 @@ impl RunStatus {
         let age = now.saturating_sub(time?);
         (age > duration_of(lifetime) && self.info.stage == RunStage::Ranking).then_some(age)
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,10 +5,10 @@
 
 use std::collections::VecDeque;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, Once};
 
 use indicatif::ProgressBar;
-use topsets_core::util::counted;
+use topsets_core::util::{counted, lock};
 use tracing::Level;
 
 use super::tty;
@@ -42,7 +42,7 @@ pub struct LogLine {
 /// if standard error is a terminal it is written only when the view closes.
 pub fn log(line: LogLine) {
     let write = || _ = io::stderr().write_all(line.text.as_bytes());
-    let mut active_display = active_display();
+    let mut active_display = lock(&ACTIVE_DISPLAY);
     match &mut *active_display {
         Some(ActiveDisplay::Bar(bar)) => return bar.suspend(write),
         Some(ActiveDisplay::View(held)) => {
@@ -60,7 +60,7 @@ pub fn log(line: LogLine) {
 /// Writes a report to standard output. While the live view is open, only the latest report is kept,
 /// and it is written when the view closes.
 pub fn print(report: Vec<u8>) -> io::Result<()> {
-    match &mut *active_display() {
+    match &mut *lock(&ACTIVE_DISPLAY) {
         Some(ActiveDisplay::View(held)) => {
             held.last_report = report;
             return Ok(());
@@ -78,7 +78,7 @@ pub fn print(report: Vec<u8>) -> io::Result<()> {
 pub fn release() {
     // The lock is held to the end, so that no other thread exits the process while the terminal is
     // only half restored.
-    let mut active_display = active_display();
+    let mut active_display = lock(&ACTIVE_DISPLAY);
     match active_display.take() {
         Some(ActiveDisplay::Bar(bar)) => bar.finish_and_clear(),
         Some(ActiveDisplay::View(held)) => {
@@ -103,7 +103,7 @@ pub fn occupy_with_view() -> io::Result<()> {
 
 /// Returns the last `count` lines logged while the live view was open, oldest first.
 pub fn recent_log(count: usize) -> Vec<LogLine> {
-    let Some(ActiveDisplay::View(HeldOutput { log, .. })) = &*active_display() else {
+    let Some(ActiveDisplay::View(HeldOutput { log, .. })) = &*lock(&ACTIVE_DISPLAY) else {
         return Vec::new();
     };
     log.range(log.len().saturating_sub(count)..).cloned().collect()
@@ -118,11 +118,7 @@ fn occupy(display: ActiveDisplay) {
             previous_hook(panic);
         }));
     });
-    *active_display() = Some(display);
-}
-
-fn active_display() -> MutexGuard<'static, Option<ActiveDisplay>> {
-    ACTIVE_DISPLAY.lock().unwrap_or_else(PoisonError::into_inner)
+    *lock(&ACTIVE_DISPLAY) = Some(display);
 }
 
 fn write_out(bytes: &[u8]) -> io::Result<()> {

@@ -8,7 +8,6 @@ mod client;
 pub mod http_client;
 mod registry;
 mod samples;
-mod sync;
 mod topic;
 
 pub use client::{

@@ -19,16 +19,14 @@ impl QueryArgs {
     /// Returns the settings that determine the sample. Workers and their merger must agree on them.
     pub fn sampling_settings(&self, fields: &FieldArgs, settings: &Settings) -> StoredSettings {
         let Query { guarantee, candidates, .. } = settings.query();
+        let observed_count = self.observe.as_ref().map(|_| observed::list_of(candidates).len());
         let stored = StoredSettings::default()
             .with("seed", [settings.sampling.seed])
             .with("size", [self.sizes()])
             .with("epsilon", [guarantee.epsilon])
             .with("delta", [guarantee.delta])
             .with("max-items", [settings.sampling.max_items])
-            .with(
-                "OBSERVED ITEMSETS",
-                self.observe.as_ref().map(|_| observed::list_of(candidates).len()),
-            )
+            .with("OBSERVED ITEMSETS", observed_count)
             .with("items", &fields.items)
             .with("attributes", &fields.attributes)
             .with("group-by", &fields.group_by)

@@ -11,7 +11,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
-use topsets_core::util::counted;
+use topsets_core::util::{counted, lock};
 use tracing::{info, warn};
 
 use crate::state::UndeliveredFile;
@@ -213,7 +213,7 @@ impl SharedDelivery {
     }
 
     fn lock(&self) -> MutexGuard<'_, Delivery> {
-        self.delivery.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.delivery)
     }
 
     fn wait_while<'a>(

@@ -4,7 +4,7 @@
 //! items, `chat` formats items for chat messages, `time` parses and formats times, `url` reduces
 //! URLs to pages, and `stop_flag` ends work from another thread. `short_slices`,
 //! `padded` and `byte_masks` read short texts quickly, and `repeats` stores long ones once. `budget`
-//! counts the entries that fit a limit.
+//! counts the entries that fit a limit, and `sync` locks a mutex despite poisoning.
 
 mod bits;
 mod budget;
@@ -15,6 +15,7 @@ mod padded;
 mod repeats;
 mod short_slices;
 mod stop_flag;
+mod sync;
 mod text;
 mod time;
 mod url;
@@ -28,6 +29,7 @@ pub use padded::{FILLER, PaddedBytes};
 pub use repeats::RepeatFinder;
 pub use short_slices::bytes_equal;
 pub use stop_flag::StopFlag;
+pub use sync::lock;
 pub use text::{
     byte_size, counted, excerpt, label, label_quoting, printable, shell_word, short_percents,
     thousands,

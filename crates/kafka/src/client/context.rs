@@ -10,9 +10,8 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, DeliveryResult, Producer, ProducerContext};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, TopicPartitionList};
+use topsets_core::util::lock;
 use tracing::{info, warn};
-
-use crate::sync::lock;
 
 /// The words by which librdkafka's log blames a failed commit on a rebalance.
 const REBALANCE_WORDS: [&str; 3] = ["rebalance", "generation", "epoch"];

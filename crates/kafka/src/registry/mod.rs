@@ -11,12 +11,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use topsets_core::model::RecordError;
+use topsets_core::util::lock;
 use topsets_formats::decode::{
     MessagePart, RawBatch, Schema, SchemaCatalog, SchemaFrame, SchemaId,
 };
 use tracing::{info, warn};
 
-use crate::sync::lock;
 use client::{RegistryClient, RegistryError, SchemaRequest};
 
 pub use client::RegistryAccess;

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use rdkafka::consumer::Consumer;
 use topsets_core::model::{PartitionId, partition_number, topic_tag};
+use topsets_core::util::lock;
 use topsets_formats::SourceHealth;
 use tracing::{info, warn};
 
@@ -15,7 +16,6 @@ use super::listing::TopicListing;
 use super::names::TopicNames;
 use super::offsets::{self, Offsets, StartPosition, TIMEOUT};
 use crate::client::{KafkaConsumer, KafkaProperties, TopicAddress, TopicMetadata};
-use crate::sync::lock;
 
 /// How long a bounded read waits for failing brokers or an unreachable schema registry.
 pub const BOUNDED_READ_TIMEOUT: Duration = Duration::from_secs(30);

@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use topsets_core::model::{PartitionId, partition_id, partition_number, topic_tag};
+use topsets_core::util::lock;
 
 use crate::client::{TopicAddress, TopicSelection};
-use crate::sync::lock;
 
 /// The most names that are kept. Those of the topics that were deleted longest ago go first.
 const MAX_NAMES: usize = 20_000;

@@ -14,9 +14,9 @@ use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context as _, Result, anyhow};
+use topsets_core::util::lock;
 use tracing::{info, warn};
 
-use crate::sync::lock;
 use answer::AccessToken;
 
 pub use command::TokenCommand;

@@ -17,11 +17,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Context as _, Result, bail};
 use topsets_core::model::{PartitionId, topic_tag};
 use topsets_core::stored::{MessageFingerprint, PartitionPosition, Positions};
+use topsets_core::util::lock;
 
 use super::names::TopicNames;
 use super::offsets::Offsets;
 use crate::client::KafkaProperties;
-use crate::sync::lock;
 use reread::{Reread, Rereader};
 
 pub use change::ChangedLog;
