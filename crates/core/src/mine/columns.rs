@@ -49,13 +49,6 @@ impl ItemSlots {
 const TILE_ROWS: usize = 512;
 const TILE_WORDS: usize = TILE_ROWS / 64;
 
-/// The word and the bit of a row of a tile. Consecutive rows have different words, so that the
-/// processor need not finish writing one row before it reads for the next.
-#[inline(always)]
-fn place_in_tile(row: usize) -> (usize, u64) {
-    (row % TILE_WORDS, 1 << (row / TILE_WORDS % 64))
-}
-
 /// A column of bits for each slot. Each row has one bit, which is set if it contains the slot's item.
 #[derive(Debug)]
 pub struct BitColumns {
@@ -76,8 +69,9 @@ impl BitColumns {
             let tile = columns.open_tile.as_mut_slice();
             for (at, row) in rows.iter().enumerate() {
                 rows.get(at + 16).inspect(|later| prefetch(later.as_ptr()));
-                let (word, bit) = place_in_tile(at);
-                row.iter().for_each(|&item| tile[slots.get(item)][word] |= bit);
+                row.iter().for_each(|&item| {
+                    tile[slots.get(item)][at / 64 % TILE_WORDS] |= 1 << (at % 64)
+                });
             }
             columns.rows += rows.len();
             columns.copy_open_tile();
@@ -100,8 +94,7 @@ impl BitColumns {
             let (tile, first) = (self.open_tile.as_mut_slice(), self.rows % TILE_ROWS);
             let mut row = first;
             while let (..TILE_ROWS, Some(&slot)) = (row, slots.as_slice().first()) {
-                let (word, bit) = place_in_tile(row);
-                tile[slot as usize][word] |= bit;
+                tile[slot as usize][row / 64 % TILE_WORDS] |= 1 << (row % 64);
                 row += usize::from(slot == 0);
                 slots.next();
             }

@@ -96,14 +96,6 @@ impl Interner {
         size_of_val(self.entries.as_slice()) + self.long_names.len() + self.table.capacity() * 5
     }
 
-    /// Reads through all its memory in order, which brings it into the cache.
-    pub fn prefetch(&self) {
-        let counts = self.entries.iter().step_by(4).map(|entry| entry.count);
-        let names = self.long_names.iter().step_by(64).map(|&byte| u32::from(byte));
-        let words = counts.chain(names).chain(self.table.iter().copied());
-        std::hint::black_box(words.fold(0, |any, word| any | word));
-    }
-
     /// The id of a name, or [`ABSENT`].
     pub fn id_of(&self, name: &str) -> ItemId {
         self.find(name.as_bytes()).unwrap_or(ABSENT)

@@ -72,14 +72,6 @@ impl TransactionTable {
         self.interner.footprint() + self.rows.footprint()
     }
 
-    /// Loads the names into the cache, if `rows` new transactions would otherwise miss it so often
-    /// that one pass over them all is faster.
-    pub fn prefetch_for(&self, rows: usize) {
-        if rows >= 1024 && rows >= self.interner.id_limit() / 8 {
-            self.interner.prefetch();
-        }
-    }
-
     /// Removes transactions.
     pub fn remove(&mut self, ids: &[RowId]) {
         // If these rows would make a compaction necessary, it comes first. Counters that are up to

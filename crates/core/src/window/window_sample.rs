@@ -267,7 +267,6 @@ impl WindowSample {
             return;
         }
         let table = Arc::make_mut(&mut self.table);
-        table.prefetch_for(entries.len());
         let (mut rest, mut has_dropped, max_items) = (entries, false, self.sampling.max_items);
         while !rest.is_empty() {
             let baskets = rest.iter().map(&read).enumerate().map(|(at, (priority, _, basket))| {
