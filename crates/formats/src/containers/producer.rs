@@ -4,7 +4,6 @@ use std::cell::Cell;
 use std::io::{self, BufRead, Cursor, Read};
 use std::ops::Range;
 use std::panic::{self, AssertUnwindSafe};
-use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Once};
@@ -20,7 +19,7 @@ pub const BLOCK_BYTES: usize = 128 * 1024;
 const QUEUED_BLOCKS: usize = 4;
 /// How many blocks' worth a thread may make before its turn comes, which is a usual row group.
 const BLOCKS_AHEAD: usize = 128;
-/// How the error for a panic in this crate starts.
+/// How the error for a panic in topsets itself starts.
 const OWN_BUG: &str = "it has met a bug in topsets";
 
 /// A stream of bytes that can move to another thread.
@@ -132,16 +131,17 @@ impl Read for ProducedStream {
     }
 }
 
-/// Runs `work`, and turns a panic in another crate into an error without printing it. The crates
-/// that parse containers panic on some damaged files. A panic in this crate is printed as a bug.
+/// Runs `work`, and turns a panic in a dependency into an error without printing it. The crates
+/// that parse containers panic on some damaged files. A panic in topsets is printed as a bug.
 pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     thread_local!(static IS_CATCHING: Cell<bool> = const { Cell::new(false) });
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
-        let (previous, own_folder) = (panic::take_hook(), Path::new(file!()).ancestors().nth(3));
+        // The sources are in the workspace's folder, or in those of the published crates.
+        let is_own = |file: &str| file.starts_with("crates") || file.contains("topsets-");
+        let previous = panic::take_hook();
         panic::set_hook(Box::new(move |panic| {
-            let place = panic.location().map(|place| Path::new(place.file())).zip(own_folder);
-            if !IS_CATCHING.get() || place.is_some_and(|(file, own)| file.starts_with(own)) {
+            if !IS_CATCHING.get() || panic.location().is_some_and(|place| is_own(place.file())) {
                 IS_CATCHING.set(false);
                 previous(panic);
             }
