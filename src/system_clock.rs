@@ -4,7 +4,6 @@ use std::time::{Duration, SystemTime};
 
 use topsets_core::pipeline::Clock;
 
-/// The operating system's clock.
 #[derive(Clone, Copy, Debug)]
 pub struct SystemClock;
 

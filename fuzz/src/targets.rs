@@ -46,7 +46,8 @@ pub fn stream(input: &[u8]) {
     let head = InputHead::Stream { text: &text, is_whole: cut % 2 == 0 };
     let Ok(layout) = detect_layout(&head, &options(*flags)) else { return };
     let payloads = |size| {
-        let records = in_memory::framed_records(&text, &layout, &[size]).ok()?;
+        let records =
+            in_memory::framed_records(&text, in_memory::Framer::of(&layout), &[size]).ok()?;
         Some(records.into_iter().map(|(payload, _)| payload).collect::<Vec<_>>())
     };
     let whole = payloads(1 << 16);
@@ -60,7 +61,7 @@ pub fn stream(input: &[u8]) {
 
 /// Fuzzes the JSON scanner, which must accept whatever `serde_json` accepts.
 pub fn json(input: &[u8]) {
-    let options = InputOptions { format: Some(InputFormat::Json), ..with_items("no\0such") };
+    let options = InputOptions { format: InputFormat::Json, ..with_items("no\0such") };
     let head = InputHead::Messages { payloads: Vec::new(), is_whole: false };
     let mut decoder =
         detect_layout(&head, &options).expect("the options determine the layout").decoder();
@@ -68,7 +69,7 @@ pub fn json(input: &[u8]) {
     if error.is_some_and(|error| error.to_string().contains("is not JSON: expected")) {
         assert!(serde_json::from_slice::<serde_json::Value>(input).is_err());
     }
-    let options = InputOptions { format: Some(InputFormat::Json), ..with_items("a.b") };
+    let options = InputOptions { format: InputFormat::Json, ..with_items("a.b") };
     let fresh = detect_layout(&head, &options).expect("the options determine the layout").decoder();
     decode(&mut fresh.clone(), input);
 
@@ -256,7 +257,7 @@ fn options(choice: u8) -> InputOptions {
         4 => InputOptions { group_by: fields("1"), ..with_items("2-") },
         5 => InputOptions { group_by: fields("k"), time: fields("t"), ..with_items("a") },
         6 => InputOptions {
-            format: Some(InputFormat::OneHot),
+            format: InputFormat::OneHot,
             skip_rows: Some(1),
             ..InputOptions::default()
         },

@@ -17,7 +17,6 @@ impl Parameters {
         Self(form_urlencoded::parse(query.unwrap_or_default().as_bytes()).into_owned().collect())
     }
 
-    /// The question of `/api/query`.
     pub fn into_question(mut self) -> Result<PartialQuery, String> {
         let (is_closed, is_maximal) = (self.switch("closed")?, self.switch("maximal")?);
         let has_rules = self.switch("rules")? == Some(true);

@@ -139,7 +139,6 @@ impl QueryJob {
 }
 
 impl QueryContext {
-    /// The settings of the run.
     pub fn settings(&self) -> QueryResult<&Settings> {
         self.status.ranking.settings().ok_or(QueryRefusal::NoSample)
     }

@@ -17,7 +17,6 @@ const MAX_HELD: usize = 256;
 /// How a run with `--state` takes checkpoints.
 #[derive(Debug)]
 pub struct CheckpointPolicy {
-    /// The settings to store in each checkpoint.
     pub stored_settings: StoredSettings,
     /// The longest time between two checkpoints while records are arriving.
     pub every: Duration,

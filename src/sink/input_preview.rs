@@ -18,9 +18,7 @@ pub struct InputPreview {
     pub arguments: String,
     /// Whether the source is a Kafka topic.
     pub is_topic: bool,
-    /// Whether `--time` was given.
     pub has_time: bool,
-    /// Whether `--clean-urls` was given.
     pub cleans_urls: bool,
 }
 

@@ -27,7 +27,6 @@ pub struct PublishedReports {
     backlog: VecDeque<(u64, Arc<Report>)>,
     /// The last alerts, oldest first, and when they were raised.
     alerts: VecDeque<(Arc<Alert>, Duration)>,
-    /// How many reports this process has published.
     pub report_count: u64,
     /// How many alerts of each [`AlertKind`] it has raised.
     alert_counts: [u64; AlertKind::ALL.len()],

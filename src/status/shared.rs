@@ -102,7 +102,6 @@ impl SharedStatus {
 }
 
 impl RunStatus {
-    /// Why the run is not ready, if it is not.
     pub fn not_ready_reason(&self) -> Option<&str> {
         let source = self.source.as_ref().map_or(Some("starting"), |it| it.trouble.as_deref());
         source.or(self.outputs.first_stall())

@@ -23,7 +23,6 @@ pub struct Trends(VecDeque<Arc<TrendPoint>>);
 /// The top rows of one report. Itemsets are stored as hashes, so long items take no extra memory.
 #[derive(Debug)]
 pub struct TrendPoint {
-    /// The report's id.
     pub report: String,
     /// The part of the stream that the report covers, in words.
     pub scope: String,

@@ -43,7 +43,6 @@ pub fn lines(changes: &ChangesView, width: usize, height: usize) -> Vec<Line<'st
     lines
 }
 
-/// The colour in which a kind of alert is drawn.
 pub fn colour_of(kind: AlertKind) -> Color {
     match kind {
         AlertKind::Entered | AlertKind::Rose => Color::Green,

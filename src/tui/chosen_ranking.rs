@@ -27,7 +27,6 @@ impl ChosenRanking {
         Self { service, choice: ViewChoice::default(), answer: None, pending: None, asked: None }
     }
 
-    /// Chooses the itemsets in this order.
     pub fn choose_order(&mut self, order: RankBy) {
         self.choose(Some(order), false);
     }

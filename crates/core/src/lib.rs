@@ -8,6 +8,7 @@
 //! bounds its errors with [`stats`]. [`pipeline`] wires those together, [`stored`] turns its state
 //! into bytes, and [`TopSets`] wraps it for other programs.
 
+#[warn(missing_docs)]
 mod library;
 pub mod mine;
 pub mod model;

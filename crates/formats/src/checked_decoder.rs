@@ -26,7 +26,6 @@ pub struct CheckedDecoder {
 }
 
 impl CheckedDecoder {
-    /// A decoder for records of this layout.
     pub fn new(layout: Arc<Layout>) -> Self {
         Self {
             evidence: layout.is_delimiter_open.then(DelimiterEvidence::default),

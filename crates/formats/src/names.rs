@@ -64,7 +64,6 @@ impl NameTable {
         format!("{:016x}", hasher.digest())
     }
 
-    /// Each item with its name.
     pub fn into_pairs(self) -> Vec<(String, String)> {
         self.names.into_iter().collect()
     }

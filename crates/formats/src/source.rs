@@ -47,14 +47,12 @@ pub enum SourceEvent<'a> {
     Gap(OffsetGap),
     /// No records are available yet.
     Quiet,
-    /// The source has ended.
     End,
 }
 
 /// Offsets that retention removed before they were read.
 #[derive(Clone, Copy, Debug)]
 pub struct OffsetGap {
-    /// The partition that the offsets belonged to.
     pub partition: PartitionId,
     /// The first offset that was removed.
     pub first: u64,

@@ -75,7 +75,7 @@ impl FormatArgs {
         source_spec: &SourceSpec,
     ) -> Result<InputOptions> {
         Ok(InputOptions {
-            max_items: settings.sampling.max_items,
+            max_items: Some(settings.sampling.max_items),
             needs_several_items: matches!(&settings.query().candidates, Candidates::Mined { sizes, .. } if sizes.min > 1),
             ..self.options_without_query(fields, source_spec)?
         })
@@ -100,7 +100,7 @@ impl FormatArgs {
         );
         let all_attributes = matches!(&fields.attributes[..], [only] if only.to_string() == "all");
         Ok(InputOptions {
-            format: self.format.filter(|&format| format != InputFormat::Auto),
+            format: self.format.unwrap_or_default(),
             delimiter: self.delimiter,
             quoting: self.quoting,
             header: self.header,

@@ -6,7 +6,6 @@ use std::sync::Arc;
 /// The most bytes of alerts in a queue.
 const MAX_BYTES: usize = 16 << 20;
 
-/// An alert as JSON.
 pub type AlertJson = Arc<str>;
 
 /// Alerts in the order in which they were raised. Each is set aside, being sent, or waiting.

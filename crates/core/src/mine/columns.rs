@@ -32,7 +32,6 @@ impl ItemSlots {
         }
     }
 
-    /// How many items are chosen.
     pub fn len(&self) -> usize {
         self.chosen.len()
     }
@@ -62,7 +61,6 @@ pub struct BitColumns {
 }
 
 impl BitColumns {
-    /// The columns of the items that `slots` has chosen.
     pub fn new(rows: &[Row<'_>], slots: &ItemSlots) -> Self {
         let mut columns = Self::with_capacity(rows.len(), slots.len());
         for rows in rows.chunks(TILE_ROWS) {
@@ -121,7 +119,6 @@ impl BitColumns {
         self.rows
     }
 
-    /// The column of the item in `slot`.
     #[inline]
     pub fn get(&self, slot: usize) -> &[u64] {
         self.tiles[slot * self.stride..][..self.rows.div_ceil(TILE_ROWS)].as_flattened()

@@ -67,7 +67,6 @@ impl Interner {
         self.entries.len()
     }
 
-    /// The item's name.
     #[inline]
     pub fn name(&self, id: ItemId) -> &[u8] {
         text_of(&self.entries[id as usize].name, &self.long_names).get()
@@ -84,7 +83,6 @@ impl Interner {
         (0..).zip(counts).filter(|&(_, count)| count > floor).collect()
     }
 
-    /// The id of a name, if it is known.
     #[inline]
     pub fn find(&self, name: &[u8]) -> Option<ItemId> {
         let hash = hash_text(&self.hasher, PaddedBytes::new(name));

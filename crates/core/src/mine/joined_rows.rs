@@ -67,12 +67,10 @@ impl<'a> JoinedRows<'a> {
         self.bounds.push(self.items.len());
     }
 
-    /// The number of transactions.
     pub fn size(&self) -> usize {
         self.bounds.len() - 1
     }
 
-    /// The number of items in all transactions.
     pub(super) fn items(&self) -> usize {
         self.items.len()
     }

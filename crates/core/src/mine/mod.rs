@@ -53,7 +53,6 @@ pub use son::{CandidateSearch, SonCandidates, SonPass, SonResult};
 pub use table::TransactionTable;
 pub use table_writer::TableWriter;
 
-/// The id of an interned item.
 type ItemId = u32;
 /// The ids of an itemset's items, in ascending order.
 pub type Itemset = smallvec::SmallVec<[ItemId; MAX_SIZE]>;

@@ -31,12 +31,10 @@ impl QueryItems {
         sorted(names.iter().filter_map(|name| Some(self.names.binary_search(name).ok()? as u32)))
     }
 
-    /// The ids of the names at these indices.
     pub fn ids_at(&self, indices: impl IntoIterator<Item = u32>) -> Itemset {
         sorted(indices.into_iter().map(|index| self.ids[index as usize]))
     }
 
-    /// The ids of all names.
     pub fn all_ids(&self) -> Itemset {
         sorted(self.ids.iter().copied())
     }

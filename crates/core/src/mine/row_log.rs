@@ -55,7 +55,6 @@ struct LogEntry {
 const REMOVED: RowId = RowId::MAX;
 
 impl RowLog {
-    /// How many rows are live.
     pub fn len(&self) -> usize {
         self.index_of.len() - self.free.len()
     }
@@ -65,7 +64,6 @@ impl RowLog {
         &self.lengths
     }
 
-    /// The current version.
     pub fn version(&self) -> LogVersion {
         LogVersion {
             added: self.compacted_at.added + (self.log.len() - self.kept_ages.len()) as u64,
@@ -91,7 +89,6 @@ impl RowLog {
         prefetch(&self.log[index]);
     }
 
-    /// All live rows.
     pub fn live(&self) -> Vec<Row<'_>> {
         self.added_since(LogVersion::default())
     }
@@ -103,7 +100,6 @@ impl RowLog {
         rows
     }
 
-    /// All live rows, one at a time.
     pub fn each_live(&self) -> impl Iterator<Item = Row<'_>> {
         self.each_added_since(LogVersion::default())
     }
@@ -147,13 +143,11 @@ impl RowLog {
         (id, len)
     }
 
-    /// A live row's index in the log.
     #[inline]
     pub fn index_of(&self, id: RowId) -> usize {
         self.index_of[id as usize] as usize
     }
 
-    /// Removes the live row at this index of the log.
     #[inline]
     pub fn remove(&mut self, index: usize) {
         let row = &mut self.log[index];

@@ -12,9 +12,7 @@ use crate::stats::CountPair;
 /// matched by name.
 #[derive(Clone, Copy, Debug)]
 pub struct SamplePair<'a> {
-    /// The window's sample.
     pub window: &'a TransactionTable,
-    /// The baseline's sample.
     pub baseline: &'a JoinedRows<'a>,
 }
 
@@ -29,7 +27,6 @@ impl<'a> SamplePair<'a> {
         self.window.occurrences(sizes) + sizes.subsets_in(&self.baseline.lengths)
     }
 
-    /// The counts of one item.
     pub fn item_counts(self, name: &[u8]) -> CountPair {
         let (window, baseline) = (&self.window.interner, &self.baseline.table.interner);
         let in_window = window.find(name).map_or(0, |id| window.count(id));
@@ -38,7 +35,6 @@ impl<'a> SamplePair<'a> {
         CountPair { window: in_window.into(), baseline: in_baseline.into() }
     }
 
-    /// The counts of each itemset of a list.
     pub fn counts(self, list: &[Vec<String>]) -> Vec<CountPair> {
         let itemsets: Vec<_> = list.iter().map(|names| self.baseline.table.ids_of(names)).collect();
         let rows: Vec<_> = self.baseline.rows().collect();

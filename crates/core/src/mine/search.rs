@@ -10,7 +10,6 @@ use super::table::TransactionTable;
 use crate::model::{ItemsetKind, SizeRange};
 use crate::util::StopFlag;
 
-/// One search of a table.
 #[derive(Debug)]
 pub struct TableSearch<'a> {
     pub(super) table: &'a TransactionTable,
@@ -21,7 +20,6 @@ pub struct TableSearch<'a> {
     pub(super) scratch: MinerScratch,
 }
 
-/// What a search is to return.
 #[derive(Clone, Copy, Debug)]
 pub struct SearchGoal {
     /// How many itemsets to return at most.

@@ -51,12 +51,10 @@ impl Default for TransactionTable {
 }
 
 impl TransactionTable {
-    /// The number of transactions in the table.
     pub fn size(&self) -> usize {
         self.rows.len()
     }
 
-    /// The number of items in all transactions.
     pub(super) fn items(&self) -> usize {
         self.rows.lengths().iter().enumerate().map(|(length, &rows)| length * rows as usize).sum()
     }
@@ -72,7 +70,6 @@ impl TransactionTable {
         self.interner.footprint() + self.rows.footprint()
     }
 
-    /// Removes transactions.
     pub fn remove(&mut self, ids: &[RowId]) {
         // If these rows would make a compaction necessary, it comes first. Counters that are up to
         // date can then subtract the rows, where they would have had to count again.
@@ -116,7 +113,6 @@ impl TransactionTable {
         items.into_iter().map(|(id, _)| self.name(id)).collect()
     }
 
-    /// The count of each itemset of a list.
     pub fn counts_of(&self, list: &[Vec<String>]) -> Vec<u64> {
         let itemsets: Vec<_> = list.iter().map(|names| self.ids_of(names)).collect();
         let counts = if itemsets.iter().all(|ids| ids.len() == 1) {

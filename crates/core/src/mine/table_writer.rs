@@ -52,7 +52,6 @@ impl TransactionTable {
 }
 
 impl TableWriter<'_> {
-    /// The number of baskets in the group.
     pub fn baskets(&self) -> usize {
         self.0.buffers.bounds.len() - 1
     }
@@ -73,7 +72,6 @@ impl TableWriter<'_> {
         self.push(basket)
     }
 
-    /// Removes a transaction.
     pub fn remove(&mut self, id: RowId) {
         self.0.mark_removed(&[id]);
     }

@@ -57,7 +57,6 @@ pub struct Alert {
     pub change: Option<AlertedChange>,
     /// How many itemsets the report was asked for.
     pub k: usize,
-    /// The window of the report.
     pub window: Option<Window>,
     /// The id of the report that raised the alert.
     pub report: String,

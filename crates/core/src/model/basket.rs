@@ -33,7 +33,6 @@ impl<'a> Basket<'a> {
         Self(PaddedBytes::within(buffer, range))
     }
 
-    /// The packed bytes.
     #[inline(always)]
     pub fn packed(self) -> &'a [u8] {
         self.0.get()
@@ -51,19 +50,16 @@ impl<'a> Basket<'a> {
         self.0.split().map(PaddedBytes::get)
     }
 
-    /// Whether this is [`Basket::DROPPED`].
     #[inline(always)]
     pub fn is_dropped(self) -> bool {
         self.0.is_empty()
     }
 
-    /// Whether there is no item.
     #[inline]
     pub fn is_empty(self) -> bool {
         self.packed().iter().all(|&byte| byte == END_OF_ITEM)
     }
 
-    /// Whether `item` is one of the items.
     #[inline]
     pub fn contains(self, item: &[u8]) -> bool {
         self.items().any(|other| other == item)

@@ -16,7 +16,6 @@ pub trait Batch {
     /// The partition that the records come from.
     fn partition(&self) -> PartitionId;
 
-    /// How many records there are.
     fn count(&self) -> usize;
 
     /// A record's offset in its partition, or its number in the input.
@@ -63,7 +62,6 @@ pub trait Batch {
 /// Which records are sampled, and so have their items asked for.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ItemDemand {
-    /// The sampling seed.
     pub seed: u64,
     /// The highest priority that is wanted.
     pub threshold: u64,
@@ -106,7 +104,6 @@ impl<'a> KnownBaskets<'a> {
         bounds.array_windows().all(has_items).then_some(Self { bounds, ..self })
     }
 
-    /// The bytes of all the baskets.
     #[inline]
     pub fn bytes(self) -> &'a [u8] {
         let bound = |bound: Option<&u32>| bound.map_or(0, |&it| it as usize);

@@ -37,9 +37,7 @@ impl PartId {
 /// The records that one report counts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ReportScope {
-    /// The panes of the report's window.
     pub panes: Range<PaneId>,
-    /// The report's deadline.
     pub deadline: i64,
 }
 

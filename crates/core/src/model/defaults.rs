@@ -12,7 +12,6 @@ pub const EPSILON: f64 = 0.01;
 pub const DELTA: f64 = 0.0001;
 /// Δn: how many admissions come between two evaluations.
 pub const BATCH: usize = 1000;
-/// The sampling seed.
 pub const SEED: u64 = 0;
 /// The most distinct items in a transaction.
 pub const MAX_ITEMS: usize = 4096;

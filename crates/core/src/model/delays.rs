@@ -37,7 +37,6 @@ impl DelayHistogram {
         }
     }
 
-    /// The number of events.
     pub fn events(&self) -> u64 {
         self.counts.iter().sum()
     }

@@ -15,12 +15,10 @@ pub struct GivenItems {
 }
 
 impl GivenItems {
-    /// Whether `basket` holds all the items.
     pub fn are_in(&self, basket: Basket<'_>) -> bool {
         self.items.iter().all(|item| basket.contains(item.as_bytes()))
     }
 
-    /// Adds the other items of `basket` to `rest`.
     pub fn copy_others(&self, basket: Basket<'_>, rest: &mut BasketBuf) {
         let is_other = |item: &&[u8]| self.items.iter().all(|given| given.as_bytes() != *item);
         basket.items().filter(is_other).for_each(|item| rest.push(item));

@@ -9,6 +9,7 @@
 mod alert;
 mod basket;
 mod batch;
+#[warn(missing_docs)]
 mod change;
 mod deadlines;
 pub mod defaults;
@@ -21,7 +22,9 @@ mod normalise;
 mod query;
 mod record;
 mod record_error;
+#[warn(missing_docs)]
 mod report;
+#[warn(missing_docs)]
 mod rule;
 mod sampling;
 mod schedule;

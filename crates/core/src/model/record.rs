@@ -61,7 +61,6 @@ impl KeyDigest {
     }
 }
 
-/// The outcome of reading a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RecordOutcome {
     /// The record took part in sampling, and no error was found in it. It may be outside the
@@ -78,18 +77,13 @@ pub enum RecordOutcome {
 /// How many records had each [`RecordOutcome`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RecordTotals {
-    /// See [`RecordOutcome::Accepted`].
     pub accepted: u64,
-    /// See [`RecordOutcome::Skipped`].
     pub skipped: u64,
-    /// See [`RecordOutcome::Rejected`].
     pub rejected: u64,
-    /// See [`RecordOutcome::Missed`].
     pub missed: u64,
 }
 
 impl RecordTotals {
-    /// Adds `records` to the total of `outcome`.
     #[inline]
     pub fn add(&mut self, outcome: RecordOutcome, records: u64) {
         *match outcome {

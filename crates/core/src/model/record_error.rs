@@ -78,7 +78,6 @@ impl RecordError {
         Self::new(RejectReason::TooManyItems, detail)
     }
 
-    /// The reason for the rejection.
     pub fn reason(&self) -> RejectReason {
         self.0.0
     }

@@ -13,7 +13,6 @@ pub const MAX_CAP: u64 = 1_000_000_000;
 pub struct Sampling {
     /// [`Settings`](super::Settings) keeps this at the size that its query's guarantee needs.
     pub(super) cap: usize,
-    /// The sampling seed.
     pub seed: u64,
     /// The most distinct items in a transaction.
     pub max_items: usize,
@@ -64,7 +63,6 @@ impl Sampling {
         (!self.grouped).then_some(self.max_items)
     }
 
-    /// The items of `--given`.
     pub fn given_items(&self) -> &[String] {
         self.given.as_ref().map_or(&[], |given| &given.items)
     }

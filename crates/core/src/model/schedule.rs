@@ -54,7 +54,6 @@ pub enum EmitMode {
 }
 
 impl RunMode {
-    /// Whether this is [`RunMode::Watch`].
     pub fn is_watching(self) -> bool {
         matches!(self, Self::Watch { .. })
     }

@@ -24,7 +24,6 @@ pub struct AlertingState {
 /// The state of rises and falls.
 #[derive(Clone, Debug)]
 pub struct ComparisonState {
-    /// The settings of the comparison.
     pub comparison: Comparison,
     /// The windows that are compared.
     pub windowing: Windowing,
@@ -68,7 +67,6 @@ pub struct OpenEpisode {
     pub cause: Vec<String>,
     /// The itemset's frequency in the window.
     pub frequency: f64,
-    /// The itemset's frequency in the baseline.
     pub baseline_frequency: f64,
 }
 

@@ -56,7 +56,6 @@ impl EmitPolicy {
             || !self.settled_itemsets(window).is_some_and(is_same)
     }
 
-    /// Notes that a report on `window` was published.
     pub fn note_published(&mut self, window: WindowId, report: &Report, now: Millis) {
         self.last_published = Some(now);
         if report.status.is_settled() {

@@ -17,10 +17,7 @@ pub enum EntryObstacle {
     NoWindow,
     /// The rows are ranked by lift, or are closed or maximal. No interval shows that another
     /// itemset is not one of those.
-    OtherRanking {
-        /// Whether the run has windows.
-        has_windows: bool,
-    },
+    OtherRanking { has_windows: bool },
 }
 
 /// Follows a run's snapshots to find its [`EntryObstacle`].

@@ -96,7 +96,6 @@ impl Pipeline {
         Self { reporter: Reporter::new(sampler.settings()), sampler, timer }
     }
 
-    /// The pipeline's settings.
     pub fn settings(&self) -> &Settings {
         self.sampler.settings()
     }

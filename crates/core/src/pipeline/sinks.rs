@@ -10,7 +10,6 @@ use crate::window::SampleSnapshot;
 
 /// A rejected record or key, or several that have the same cause.
 pub struct Rejection<'a> {
-    /// The cause.
     pub error: &'a RecordError,
     /// The number of records or keys that were rejected.
     pub records: u64,
@@ -23,7 +22,6 @@ pub struct Rejection<'a> {
 
 /// Receives the pipeline's rejections. An error stops the run.
 pub trait RejectionSink {
-    /// Notes one rejection.
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()>;
 
     /// Notes that records which were accepted earlier have turned out to be bad.

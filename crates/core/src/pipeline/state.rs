@@ -14,7 +14,6 @@ pub struct PipelineState {
     pub(crate) reporter: ReporterState,
 }
 
-/// The state of sampling.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SamplerState {
     pub(crate) timeline: TimelineState,

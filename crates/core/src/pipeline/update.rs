@@ -45,7 +45,6 @@ impl SampleUpdate {
     }
 }
 
-/// One partition's part of an update.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PartitionUpdate {
     pub(crate) runs: Vec<OffsetRun>,

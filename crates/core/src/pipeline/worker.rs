@@ -41,7 +41,6 @@ struct UpdateBuffer {
 }
 
 impl WorkerPipeline {
-    /// A worker pipeline for the records of `topic`.
     pub fn new(settings: Settings, topic: &str) -> Self {
         let ingestor = Ingestor::new(&settings, ReservoirLimits::of(&settings.sampling), topic);
         Self { settings, ingestor, buffer: UpdateBuffer::default() }
@@ -67,7 +66,6 @@ impl WorkerPipeline {
         }
     }
 
-    /// The pipeline's settings.
     pub fn settings(&self) -> &Settings {
         &self.settings
     }

@@ -12,7 +12,6 @@ use crate::util::set_bits;
 /// An item, or a combination of items, whose change brings that of larger itemsets with it.
 pub type Cause = Vec<String>;
 
-/// A finding and its causes.
 #[derive(Debug)]
 pub struct ExplainedFinding<'a> {
     pub finding: &'a Finding,

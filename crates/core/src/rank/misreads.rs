@@ -12,7 +12,6 @@ const MIN_RECORDS_OF_PART: u64 = 200;
 /// The share of the items' occurrences that must look wrong.
 const MIN_SHARE: f64 = 0.1;
 
-/// A sign of a misread input.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum MisreadSign {
     /// All of this many records have the same key.

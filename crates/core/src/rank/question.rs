@@ -14,13 +14,10 @@ use crate::window::SampleSnapshot;
 /// A query that is chosen after the sample was taken. What it leaves open is as in the run.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PartialQuery {
-    /// See [`Query::k`].
     pub k: Option<usize>,
     /// How many items an itemset has.
     pub sizes: Option<RangeInclusive<usize>>,
-    /// See [`Query::order`].
     pub order: RankBy,
-    /// See [`Query::kind`].
     pub kind: ItemsetKind,
     /// The items that every itemset must hold.
     pub contains: Vec<String>,
@@ -28,9 +25,7 @@ pub struct PartialQuery {
     pub given: Vec<String>,
     /// The one itemset to report on, or no items if itemsets are to be ranked.
     pub itemset: Vec<String>,
-    /// See [`Query::min_frequency`].
     pub min_frequency: Option<f64>,
-    /// See [`Query::min_confidence`].
     pub min_confidence: Option<f64>,
 }
 

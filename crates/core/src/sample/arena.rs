@@ -51,7 +51,6 @@ impl BasketArena {
         Basket::in_buffer(&self.bytes, slot.start..slot.start + slot.length as usize)
     }
 
-    /// Stores a basket.
     #[inline(always)]
     pub fn push(&mut self, basket: Basket<'_>) -> Slot {
         let start = self.bytes.len();

@@ -45,7 +45,6 @@ pub struct PriorityIndex {
 }
 
 impl PriorityIndex {
-    /// The number of priorities.
     pub fn count(&self) -> usize {
         self.len
     }

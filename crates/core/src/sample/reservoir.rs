@@ -13,7 +13,6 @@ use crate::util::{Isa, prefetch};
 /// A reservoir with no more entries than this mostly stays in a core's cache.
 const CACHED_ENTRIES: usize = 32 * 1024;
 
-/// The limits of a reservoir.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ReservoirLimits {
     /// How many of the lowest priorities are always kept.
@@ -132,7 +131,6 @@ impl Reservoir {
         Some(self.arena.get(self.slots[self.entry_of(key)?]))
     }
 
-    /// The priorities in the reservoir that are at most `limit`.
     pub fn priorities_up_to(&self, limit: Priority) -> impl Iterator<Item = Priority> {
         indices_within(Isa::current(), &self.priorities, 0..=limit)
             .map(|entry| self.priorities[entry])

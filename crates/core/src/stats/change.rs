@@ -21,7 +21,6 @@ impl Direction {
     /// Both directions, in the order of their discriminants.
     pub const BOTH: [Self; 2] = [Self::Rose, Self::Fell];
 
-    /// The other direction.
     pub fn opposite(self) -> Self {
         Self::BOTH[1 - self as usize]
     }
@@ -30,9 +29,7 @@ impl Direction {
 /// A number of transactions in a window's sample, and the same number in its baseline's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CountPair {
-    /// The number in the window's sample.
     pub window: u64,
-    /// The number in the baseline's sample.
     pub baseline: u64,
 }
 
@@ -82,7 +79,6 @@ impl ChangeTest {
             .then(|| tail.ln())
     }
 
-    /// Whether `counts` pass the test in `direction`.
     pub fn has_changed(&self, direction: Direction, counts: CountPair) -> bool {
         self.ln_tail_if_changed(direction, counts).is_some()
     }

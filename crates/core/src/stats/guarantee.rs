@@ -28,7 +28,6 @@ pub enum ItemsetFamily {
 }
 
 impl ItemsetFamily {
-    /// A list of `count` itemsets.
     pub fn listed(count: f64) -> Self {
         Self::Listed { ln_count: count.max(1.0).ln() }
     }

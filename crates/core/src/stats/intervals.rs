@@ -84,7 +84,6 @@ impl Intervals {
         Self { population: (bound < useless).then_some(bound), ..self }
     }
 
-    /// The interval of an itemset with this count.
     pub fn of(&self, count: u64) -> Interval {
         if self.sample_size == 0 {
             return Interval { lower: 0.0, upper: 1.0 };
@@ -172,12 +171,10 @@ pub struct IntervalCache {
 }
 
 impl IntervalCache {
-    /// An empty cache.
     pub fn new(intervals: Intervals) -> Self {
         Self { intervals, known: HashMap::default() }
     }
 
-    /// See [`Intervals::of`].
     pub fn of(&mut self, count: u64) -> Interval {
         *self.known.entry(count).or_insert_with(|| self.intervals.of(count))
     }

@@ -45,7 +45,6 @@ pub enum SourcePosition {
     Offsets(Positions),
 }
 
-/// Positions by partition.
 pub type Positions = BTreeMap<PartitionId, PartitionPosition>;
 
 /// How far a partition has been read, and the messages by which to recognise its log.
@@ -69,7 +68,6 @@ impl PartitionPosition {
 /// What identifies one message of a partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MessageFingerprint {
-    /// The message's offset.
     pub offset: i64,
     /// The hash of its timestamp, key and payload.
     pub hash: u64,
@@ -93,7 +91,6 @@ impl MessageFingerprint {
 /// What a worker commits with the offset of a partition.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CommitMetadata {
-    /// The partition's event-time progress, if it has any.
     pub event_time: Option<EventTimeProgress>,
     /// See [`PartitionPosition::last`].
     pub last: Option<MessageFingerprint>,
@@ -106,7 +103,6 @@ pub struct CommitMetadata {
 pub struct BytePosition {
     /// The number of the input's first record. It is above 0 if a pipe continues an earlier input.
     pub first: u64,
-    /// The number of the next record.
     pub next: u64,
     /// How many of the input's first bytes are hashed.
     pub head_length: u64,
@@ -114,7 +110,6 @@ pub struct BytePosition {
     pub head_hash: u64,
 }
 
-/// One message of a sample topic.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SampleMessage {
     /// The name of the worker that sent the message.

@@ -29,7 +29,6 @@ use crate::window::{
 
 /// A live type that has a frozen counterpart.
 pub trait Storable {
-    /// The frozen counterpart.
     type Frozen;
 
     fn freeze(self) -> Self::Frozen;

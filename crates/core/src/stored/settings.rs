@@ -41,7 +41,6 @@ impl StoredSettings {
         self.0.get(PARTITION_COUNT)?.first()?.parse().ok().filter(|&count| count > 0)
     }
 
-    /// Stores that number.
     pub fn set_partition_count(&mut self, count: i32) {
         self.0.insert(PARTITION_COUNT.to_owned(), vec![count.to_string()]);
     }

@@ -14,12 +14,10 @@ pub struct ByteClass {
 }
 
 impl ByteClass {
-    /// The class of one byte.
     pub const fn only(byte: u8) -> Self {
         Self { either: [byte; 2], or_unprintable: false }
     }
 
-    /// Whether a byte is in the class.
     #[inline(always)]
     pub fn contains(self, byte: u8) -> bool {
         let is_unprintable = (byte as i8) < b' ' as i8;

@@ -44,13 +44,11 @@ impl<'a> PaddedBytes<'a> {
         &self.buffer[..self.length]
     }
 
-    /// The number of bytes.
     #[inline(always)]
     pub fn len(self) -> usize {
         self.length
     }
 
-    /// Whether there is no byte.
     #[inline(always)]
     pub fn is_empty(self) -> bool {
         self.length == 0

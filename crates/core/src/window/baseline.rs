@@ -51,7 +51,6 @@ pub struct BaselineState {
 }
 
 impl Baseline {
-    /// An empty baseline.
     pub fn new(sampling: &Sampling, comparison: Comparison) -> Self {
         Self {
             windowing: sampling.windowing,

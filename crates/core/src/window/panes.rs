@@ -77,13 +77,11 @@ impl Panes {
         Self { windowing, limits, parts, late_arrivals, unplaced }
     }
 
-    /// How many parts are open.
     #[inline]
     pub fn open_parts(&self) -> usize {
         self.parts.len()
     }
 
-    /// Whether this part is open.
     #[inline]
     pub fn has(&self, id: PartId) -> bool {
         self.parts.contains_key(&id)
@@ -98,7 +96,6 @@ impl Panes {
         self.parts.range(range).map(|(&id, part)| (id, part))
     }
 
-    /// All parts that came late.
     pub fn late(&self) -> impl Iterator<Item = (PartId, &PanePart)> + Clone {
         self.parts.range(FIRST_LATE..).map(|(&id, part)| (id, part))
     }
@@ -120,7 +117,6 @@ impl Panes {
         too_late as f64 / (on_time + late).max(1) as f64
     }
 
-    /// The earliest time in each pane for which that is known.
     pub fn earliest_times(&self) -> impl Iterator<Item = (PaneId, Millis)> {
         self.parts.iter().filter_map(|(id, part)| Some((id.pane, part.earliest_time?)))
     }
@@ -196,7 +192,6 @@ impl Panes {
         *next = next.plus(RecordTotals { accepted: 0, rejected, ..totals });
     }
 
-    /// Frees the panes before this one.
     pub fn discard_before(&mut self, pane: PaneId) {
         self.parts.extract_if(..PartId::on_time(pane), |_, _| true).for_each(drop);
         self.parts.extract_if(FIRST_LATE.., |id, _| id.pane < pane).for_each(drop);

@@ -9,7 +9,6 @@ use crate::model::{PartId, ReportScope, RunMode, WindowId, Windowing};
 /// A report that is due on a closed window.
 #[derive(Clone, Debug)]
 pub struct Revision {
-    /// The closed window.
     pub window: WindowId,
     /// The records that the report counts.
     pub scope: ReportScope,

@@ -52,7 +52,6 @@ impl SampleSnapshot {
         (self.counted.threshold < Priority::MAX).then(|| sampling_rate(self.counted.threshold))
     }
 
-    /// The sampled transactions.
     pub fn transactions(&self) -> &TransactionTable {
         &self.counted.table
     }

@@ -128,7 +128,6 @@ impl Timeline {
         last_closed.map_or(i64::MIN, |window| self.windowing.end_of(window)).max(revised_until)
     }
 
-    /// Whether a window that holds this pane has closed.
     pub fn is_in_closed_window(&self, pane: PaneId) -> bool {
         self.windowing.first_window_of(pane) < self.closed.first_open
     }

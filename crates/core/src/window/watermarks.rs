@@ -87,7 +87,6 @@ impl Watermarks {
         Self { windowing, partitions, stream, last_event_at: NEVER, time_by_clock: NEVER }
     }
 
-    /// The event-time progress of each partition.
     pub fn event_times(&self) -> BTreeMap<PartitionId, EventTimeProgress> {
         self.partitions.iter().map(|(&id, partition)| (id, partition.event_time)).collect()
     }

@@ -149,19 +149,19 @@ impl ByteSource {
                         return Ok(self.framed.count() > 0);
                     }
                     FramingOutcome::Waiting => {}
-                    FramingOutcome::Ended => self.end_part(),
+                    FramingOutcome::Ended => self.end_file(),
                 }
             }
             InputStage::DecodingColumns { rows, .. } => match rows.advance(&mut self.numbering)? {
                 FramingOutcome::Chunk => return Ok(rows.count() > 0),
                 FramingOutcome::Waiting => {}
-                FramingOutcome::Ended => self.end_part(),
+                FramingOutcome::Ended => self.end_file(),
             },
         }
         Ok(false)
     }
 
-    fn end_part(&mut self) {
+    fn end_file(&mut self) {
         self.open = None;
         self.files.pop_front();
     }
@@ -281,14 +281,8 @@ impl Source for ByteSource {
     }
 
     fn partition_statuses(&self) -> Vec<(PartitionId, PartitionStatus)> {
-        vec![(
-            0,
-            if self.is_live && self.is_quiet {
-                PartitionStatus::CaughtUp
-            } else {
-                PartitionStatus::Behind
-            },
-        )]
+        let is_idle = self.is_live && self.is_quiet;
+        vec![(0, if is_idle { PartitionStatus::CaughtUp } else { PartitionStatus::Behind })]
     }
 
     fn layout(&self) -> Option<Arc<Layout>> {

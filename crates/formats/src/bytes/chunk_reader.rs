@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::task::Poll;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -22,14 +23,6 @@ const READ_AHEAD: usize = 4;
 const READ_AHEAD_OF_EVENTS: usize = 16;
 /// How long one call waits for the next chunk.
 pub const CHUNK_WAIT: Duration = Duration::from_millis(20);
-
-/// The result of asking for the next chunk.
-#[expect(clippy::large_enum_variant, reason = "the value is matched at once, and never stored")]
-pub enum NextChunk {
-    Chunk(Chunk),
-    Waiting,
-    Ended,
-}
 
 /// Returns an input's chunks in order, while other threads read and scan ahead.
 ///
@@ -102,17 +95,18 @@ impl ChunkReader {
         &self.filler.read_ahead
     }
 
-    pub fn next(&mut self) -> Result<NextChunk> {
+    /// The next chunk, or `None` after the last, if it comes soon.
+    pub fn next(&mut self) -> Result<Poll<Option<Chunk>>> {
         if self.has_ended {
-            return Ok(NextChunk::Ended);
+            return Ok(Poll::Ready(None));
         }
-        let Some(chunk) = self.take() else { return Ok(NextChunk::Waiting) };
+        let Some(chunk) = self.take() else { return Ok(Poll::Pending) };
         let chunk = chunk.with_context(|| format!("cannot read {}", self.name))?;
         // A short chunk ends a plain file. If the file were growing, reading the next chunk would
         // skip the bytes in between.
         let min_length = if self.plain.is_some() { CHUNK_BYTES } else { 1 };
         self.has_ended = chunk.bytes().len() < min_length;
-        Ok(if chunk.bytes().is_empty() { NextChunk::Ended } else { NextChunk::Chunk(chunk) })
+        Ok(Poll::Ready(Some(chunk).filter(|chunk| !chunk.bytes().is_empty())))
     }
 
     pub fn recycle(&self, chunk: Chunk) {
@@ -191,7 +185,6 @@ impl ChunkFiller {
 struct CountingFile(File, Arc<AtomicU64>);
 
 impl CountingFile {
-    /// Reads any chunk of the file.
     fn read_chunk(&self, number: u64, buffer: &mut [u8]) -> io::Result<usize> {
         let length = read_fully_at(&self.0, buffer, number * CHUNK_BYTES as u64)?;
         self.1.fetch_add(length as u64, Ordering::Relaxed);

@@ -22,9 +22,9 @@ pub struct ColumnReader {
     demand: Cell<ItemDemand>,
     batch: ColumnBatch,
     decoded: DecodedRecords,
-    /// How many rows come before the batch in its file, and in the whole input.
-    before_in_file: u64,
-    before_in_input: u64,
+    /// The number of the batch's first row in its file, and in the whole input, counting from 0.
+    row: u64,
+    ordinal: u64,
     /// How many rows of the batch an earlier run has read.
     skipped: usize,
 }
@@ -44,19 +44,9 @@ impl ColumnReader {
             let mut decoder = shared.share();
             move |batch: &ColumnBatch| decoder.apply_to_columns(batch)
         })?;
-        let (demand, decoded, before_in_file, before_in_input, skipped) = Default::default();
+        let (demand, decoded, row, ordinal, skipped) = Default::default();
         let batch = ColumnBatch::new(Vec::new(), 0, false);
-        Ok(Self {
-            name,
-            batches,
-            read_ahead,
-            demand,
-            batch,
-            decoded,
-            before_in_file,
-            before_in_input,
-            skipped,
-        })
+        Ok(Self { name, batches, read_ahead, demand, batch, decoded, row, ordinal, skipped })
     }
 
     /// Moves on to the next batch, if it comes soon.
@@ -68,9 +58,9 @@ impl ColumnReader {
             Poll::Ready(None) => return Ok(FramingOutcome::Ended),
             Poll::Pending => return Ok(FramingOutcome::Waiting),
         };
-        self.before_in_file += self.batch.rows as u64;
+        self.row += self.batch.rows as u64;
         numbering.number(|first, resume| {
-            self.before_in_input = first;
+            self.ordinal = first;
             self.skipped = resume.saturating_sub(first).min(batch.rows as u64) as usize;
             batch.rows as u64
         });
@@ -89,7 +79,7 @@ impl RawBatch for ColumnReader {
     }
 
     fn ordinal(&self, index: usize) -> u64 {
-        self.before_in_input + (self.skipped + index) as u64
+        self.ordinal + (self.skipped + index) as u64
     }
 
     fn record(&self, index: usize) -> RawRecord<'_> {
@@ -113,6 +103,6 @@ impl RawBatch for ColumnReader {
     }
 
     fn location(&self, index: usize) -> String {
-        format!("{}, row {}", self.name, self.before_in_file + (self.skipped + index + 1) as u64)
+        format!("{}, row {}", self.name, self.row + (self.skipped + index + 1) as u64)
     }
 }

@@ -33,7 +33,6 @@ impl Framer {
         Self { boundaries, preamble, carried_line: 1, line: 1, ..Self::default() }
     }
 
-    /// The framer of an input with this layout.
     pub fn of(layout: &Layout) -> Self {
         Self { rewriter: layout.rewriter.clone(), ..Self::new(layout.framing, layout.preamble) }
     }
@@ -117,12 +116,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::bytes::in_memory::frame_in_reads;
+    use crate::bytes::in_memory::framed_records;
     use crate::decode::Delimiter;
 
     /// The records, when `text` arrives in reads of the given sizes.
     fn frame(text: &str, framing: Framing, preamble: usize, reads: &[usize]) -> Vec<String> {
-        let records = frame_in_reads(text.as_bytes(), Framer::new(framing, preamble), reads);
+        let records = framed_records(text.as_bytes(), Framer::new(framing, preamble), reads);
         records.unwrap().into_iter().map(|(bytes, _)| String::from_utf8(bytes).unwrap()).collect()
     }
 
@@ -145,7 +144,7 @@ mod tests {
         fn lines_and_their_numbers_do_not_depend_on_read_sizes(text in "\n([ab \"]{0,70}(\n|\r\n)){0,12}[ab]{0,2}", reads in reads()) {
             let numbered = (1..).zip(text.lines()).filter(|(_, line)| !line.is_empty());
             let expected: Vec<_> = numbered.map(|(n, line)| (Vec::from(line), format!(", line {n}"))).collect();
-            let records = frame_in_reads(text.as_bytes(), Framer::new(Framing::Lines, 0), &reads);
+            let records = framed_records(text.as_bytes(), Framer::new(Framing::Lines, 0), &reads);
             prop_assert_eq!(records.unwrap(), expected);
         }
 

@@ -6,9 +6,9 @@ use anyhow::Result;
 
 use super::chunk::Chunk;
 use super::framed_chunk::FramedChunk;
-use super::framer::Framer;
+pub use super::framer::Framer;
 use super::{stream, transcode};
-use crate::decode::{Layout, RawBatch};
+use crate::decode::RawBatch;
 
 /// The start of `bytes` as UTF-8, with any compression and encoding undone.
 pub fn utf8_head(bytes: &[u8]) -> Result<Vec<u8>> {
@@ -26,14 +26,6 @@ pub fn utf8_head(bytes: &[u8]) -> Result<Vec<u8>> {
 /// Returns each record and its location, when `text` arrives in reads that cycle through the sizes
 /// in `reads`.
 pub fn framed_records(
-    text: &[u8],
-    layout: &Layout,
-    reads: &[usize],
-) -> Result<Vec<(Vec<u8>, String)>> {
-    frame_in_reads(text, Framer::of(layout), reads)
-}
-
-pub(super) fn frame_in_reads(
     mut text: &[u8],
     mut framer: Framer,
     reads: &[usize],

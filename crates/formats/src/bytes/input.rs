@@ -13,7 +13,6 @@ use crate::containers::list_files;
 /// A stream of bytes named on the command line.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Input {
-    /// Standard input.
     Stdin,
     /// A file, or a named pipe.
     Path(PathBuf),

@@ -60,7 +60,6 @@ pub struct Conversion {
 }
 
 impl InputFile {
-    /// Creates a file for each of `inputs`.
     pub fn of_inputs(inputs: &[Input]) -> Vec<Arc<Self>> {
         let budget = (PROBED_BYTES / inputs.len().max(1) as u64).max(MIN_PROBED_BYTES);
         let place = |input: &Input| FileLocation::Input(input.clone(), budget);

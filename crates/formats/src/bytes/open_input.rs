@@ -3,12 +3,13 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
 use super::chunk::Chunk;
-use super::chunk_reader::{ChunkReader, NextChunk};
+use super::chunk_reader::ChunkReader;
 use super::framed_chunk::FramedChunk;
 use super::framer::Framer;
 use super::input_file::InputFile;
@@ -17,7 +18,6 @@ use crate::decode::{InputHead, InputOptions};
 /// How long to wait after a live stream's first line for more lines to detect the format from.
 const DETECTION_WAIT: Duration = Duration::from_millis(250);
 
-/// An input that is open for reading.
 pub struct OpenInput {
     pub file: Arc<InputFile>,
     pub chunks: ChunkReader,
@@ -71,13 +71,13 @@ impl OpenInput {
     /// Reads one more chunk, and returns the first bytes once they suffice to detect the layout.
     pub fn read_head(&mut self, is_live: bool) -> Result<Option<Vec<u8>>> {
         match self.chunks.next()? {
-            NextChunk::Chunk(chunk) => {
+            Poll::Ready(Some(chunk)) => {
                 self.head.extend_from_slice(chunk.bytes());
                 self.queued.push_back(chunk.shrunk());
                 self.chunks.recycle(chunk);
             }
-            NextChunk::Ended => self.has_ended = true,
-            NextChunk::Waiting => {}
+            Poll::Ready(None) => self.has_ended = true,
+            Poll::Pending => {}
         }
         // Trying fixed lengths gives the same head however the bytes were cut into reads.
         while self.head_length < self.head.len()
@@ -108,15 +108,15 @@ impl OpenInput {
     ) -> Result<FramingOutcome> {
         self.chunks.recycle(std::mem::take(&mut framed.chunk));
         let next = match self.queued.pop_front() {
-            Some(chunk) => NextChunk::Chunk(chunk),
-            None if self.has_ended => NextChunk::Ended,
+            Some(chunk) => Poll::Ready(Some(chunk)),
+            None if self.has_ended => Poll::Ready(None),
             None => self.chunks.next()?,
         };
         let result = match next {
-            NextChunk::Chunk(chunk) => framer.frame(chunk, framed),
-            NextChunk::Waiting => return Ok(FramingOutcome::Waiting),
-            NextChunk::Ended if framer.is_finished() => return Ok(FramingOutcome::Ended),
-            NextChunk::Ended => {
+            Poll::Ready(Some(chunk)) => framer.frame(chunk, framed),
+            Poll::Pending => return Ok(FramingOutcome::Waiting),
+            Poll::Ready(None) if framer.is_finished() => return Ok(FramingOutcome::Ended),
+            Poll::Ready(None) => {
                 self.has_ended = true;
                 framer.finish(framed)
             }

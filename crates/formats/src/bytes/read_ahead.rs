@@ -1,9 +1,10 @@
 //! Decodes lines ahead of the pipeline, on the threads that read chunks.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use topsets_core::model::{ItemDemand, KeyAndTime};
 use topsets_core::sample::{PriorityHasher, sampling_rate};
+use topsets_core::util::lock;
 
 use super::scan::LineScan;
 use crate::decode::{ColumnBatch, DecodedRecords, Decoder, Layout, RawRecord};
@@ -45,7 +46,7 @@ impl ReadAheadDecoder {
 
     /// Tells all handles which items to decode.
     pub fn set_demand(&self, demand: ItemDemand) {
-        *self.shared.demand.lock().unwrap_or_else(PoisonError::into_inner) = demand;
+        *lock(&self.shared.demand) = demand;
     }
 
     /// Decodes the lines of `text` that `scan` found into the empty `decoded`. The first line is
@@ -92,7 +93,7 @@ impl ReadAheadDecoder {
         if self.thread_decoder.is_none() {
             self.thread_decoder = self.shared.layout.get().map(|layout| layout.decoder());
         }
-        *self.shared.demand.lock().unwrap_or_else(PoisonError::into_inner)
+        *lock(&self.shared.demand)
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
+
+use topsets_core::util::lock;
 
 use super::chunk::Chunk;
 
@@ -47,20 +49,20 @@ impl ReorderBuffer {
 
     /// Claims the next unclaimed chunk, or returns `None` if the buffer is full or closed.
     pub fn try_claim(&self) -> Option<ChunkClaim> {
-        Some(self.lock()).filter(|state| state.slots.len() < self.depth)?.claim(self.depth)
+        Some(lock(&self.state)).filter(|state| state.slots.len() < self.depth)?.claim(self.depth)
     }
 
     /// Waits for room, then claims the next unclaimed chunk. Returns `None` if the buffer is
     /// closed.
     pub fn claim(&self) -> Option<ChunkClaim> {
         let is_full = |state: &mut BufferState| !state.is_closed && state.slots.len() == self.depth;
-        let waited = self.has_room.wait_while(self.lock(), is_full);
+        let waited = self.has_room.wait_while(lock(&self.state), is_full);
         waited.unwrap_or_else(PoisonError::into_inner).claim(self.depth)
     }
 
     /// Stores a claimed chunk once it is filled, or the error from reading it.
     pub fn put(&self, number: u64, chunk: io::Result<Chunk>) {
-        let mut state = self.lock();
+        let mut state = lock(&self.state);
         let slot = (number - state.taken) as usize;
         state.slots[slot] = Some(chunk);
         drop(state);
@@ -72,7 +74,7 @@ impl ReorderBuffer {
     /// Takes the next chunk of the input, if it is filled within `timeout`.
     pub fn take(&self, timeout: Duration) -> Option<io::Result<Chunk>> {
         let is_missing = |state: &mut BufferState| !matches!(state.slots.front(), Some(Some(_)));
-        let waited = self.has_next.wait_timeout_while(self.lock(), timeout, is_missing);
+        let waited = self.has_next.wait_timeout_while(lock(&self.state), timeout, is_missing);
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
         let chunk = state.slots.pop_front_if(|slot| slot.is_some())?;
         state.taken += 1;
@@ -87,18 +89,14 @@ impl ReorderBuffer {
     /// Keeps a used chunk's memory for a later claim.
     pub fn recycle(&self, chunk: Chunk) {
         if chunk.is_allocated() {
-            self.lock().spare.push(chunk);
+            lock(&self.state).spare.push(chunk);
         }
     }
 
     /// Refuses all further claims.
     pub fn close(&self) {
-        self.lock().is_closed = true;
+        lock(&self.state).is_closed = true;
         self.has_room.notify_all();
-    }
-
-    fn lock(&self) -> MutexGuard<'_, BufferState> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -140,7 +138,7 @@ mod tests {
             }
             let read = |_| {
                 let chunk = reorder_buffer.take(Duration::from_secs(60))?.ok()?;
-                let seen = (chunk.bytes().to_vec(), reorder_buffer.lock().slots.len() <= 4);
+                let seen = (chunk.bytes().to_vec(), lock(&reorder_buffer.state).slots.len() <= 4);
                 reorder_buffer.recycle(chunk);
                 Some(seen)
             };

@@ -25,13 +25,11 @@ pub struct LineScan {
 }
 
 impl LineScan {
-    /// The number of ends.
     #[inline]
     pub fn count(&self) -> usize {
         self.count
     }
 
-    /// The position of the end with this index.
     pub fn end(&self, index: usize) -> usize {
         match self.unlisted {
             Some(_) => self.masks.end_and_next(index)[0],
@@ -56,7 +54,6 @@ impl LineScan {
         &self.positions[..self.count]
     }
 
-    /// Replaces the ends.
     pub fn set_ends(&mut self, ends: &[u32]) {
         (self.count, self.unlisted) = (0, None);
         ends.iter().for_each(|&end| self.push(end));

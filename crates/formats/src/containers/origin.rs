@@ -3,9 +3,8 @@
 use anyhow::{Result, ensure};
 use topsets_core::util::printable;
 
-use crate::decode::{
-    Delimiter, InputFormat, InputHead, InputOptions, Layout, Quoting, Refusal, detect_layout,
-};
+use crate::decode::InputFormat::{Auto, Csv, Json, OneHot};
+use crate::decode::{Delimiter, InputHead, InputOptions, Layout, Quoting, Refusal, detect_layout};
 
 /// What a stream of UTF-8 text stands for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -29,35 +28,29 @@ impl TextOrigin {
             Self::Sheet(name) => format!("the Excel sheet `{}`", printable(name)),
             Self::FlatParquet | Self::NestedParquet => "Parquet".to_owned(),
         };
-        let is_nested = *self == Self::NestedParquet;
-        ensure!(
-            match options.format {
-                None | Some(InputFormat::Auto) => true,
-                Some(InputFormat::Csv | InputFormat::OneHot) => !is_nested,
-                Some(InputFormat::Json) => is_nested,
-                Some(_) => false,
-            },
-            "it is {name}, which this --format does not fit; leave the flag out"
-        );
         let mut options = InputOptions {
             delimiter: Some(Delimiter::COMMA),
             quoting: Some(Quoting::Double),
             encoding: Some(encoding_rs::UTF_8),
             ..options.clone()
         };
-        if matches!(self, Self::FlatParquet | Self::NestedParquet) {
-            (options.header, options.skip_rows, options.has_schema) = (None, Some(0), true);
-        }
-        if is_nested {
-            options.format = Some(InputFormat::Json);
-        } else if *self == Self::FlatParquet {
-            options.header = Some(true);
-        }
-        let text_format = match self {
-            Self::NestedParquet => "JSON Lines",
-            Self::FlatParquet => "comma-separated, with a header",
-            _ => "comma-separated",
+        let (text_format, formats): (_, &[_]) = match self {
+            Self::NestedParquet => ("JSON Lines", &[Auto, Json]),
+            Self::FlatParquet => ("comma-separated, with a header", &[Auto, Csv, OneHot]),
+            _ => ("comma-separated", &[Auto, Csv, OneHot]),
         };
+        ensure!(
+            formats.contains(&options.format),
+            "it is {name}, which this --format does not fit; leave the flag out"
+        );
+        match self {
+            Self::NestedParquet => (options.header, options.format) = (None, Json),
+            Self::FlatParquet => options.header = Some(true),
+            _ => {}
+        }
+        if matches!(self, Self::FlatParquet | Self::NestedParquet) {
+            (options.skip_rows, options.has_schema) = (Some(0), true);
+        }
         // Messages must not name the text that the input was converted to.
         let reword = |text: &mut String| *text = text.replacen(text_format, &name, 1);
         let mut detected = detect_layout(head, &options);

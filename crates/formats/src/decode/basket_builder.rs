@@ -1,6 +1,8 @@
 //! Collects the items of one record into a basket, and applies the cleaning rules and size limits.
 
-use topsets_core::model::{Basket, BasketBuf, MAX_ITEM_BYTES, RecordError, clean, text_of};
+use topsets_core::model::{
+    Basket, BasketBuf, MAX_ITEM_BYTES, RecordError, clean, defaults, text_of,
+};
 use topsets_core::util::Isa;
 
 use super::cells::CellSplitter;
@@ -27,15 +29,15 @@ pub struct BasketBuilder {
 
 impl BasketBuilder {
     pub fn new(options: &InputOptions) -> Self {
-        // With `--group-by`, the reservoir applies the limit, because it drops the whole key and
-        // not just one record.
-        let max_items = if options.group_by.is_empty() { options.max_items } else { usize::MAX };
+        let max_items = options.max_items.unwrap_or(defaults::MAX_ITEMS);
         Self {
             basket: BasketBuf::default(),
             cleaner: options.cleaner.clone(),
             nulls: options.nulls.clone(),
             is_verbatim: !options.cleaner.has_rules() && options.nulls.texts.is_empty(),
-            max_items,
+            // With `--group-by`, the reservoir applies the limit, because it drops the whole key and
+            // not just one record.
+            max_items: if options.group_by.is_empty() { max_items } else { usize::MAX },
             cells: Some(Box::new(options.cell_splitter())),
             attribute: Vec::new(),
         }

@@ -16,7 +16,6 @@ pub enum BasketSyntax {
     Delimited(Delimiter),
     /// Cells between delimiters, or a JSON array, whichever each record is.
     DelimitedOrArray(Delimiter, JsonPaths),
-    /// A JSON array.
     Array(JsonPaths),
     /// A list as a program prints it.
     Printed,

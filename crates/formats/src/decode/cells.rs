@@ -8,7 +8,6 @@ use super::delimiter::Delimiter;
 use super::nulls::NullMarkers;
 use super::quoting::Quoting;
 
-/// One cell of a row.
 #[derive(Clone, Copy, Debug)]
 pub struct Cell<'a> {
     /// The cell's value, without quotes and escapes. It is empty for a null marker.

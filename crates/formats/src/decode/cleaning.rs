@@ -53,7 +53,6 @@ struct Cleaner {
 }
 
 impl ItemCleaner {
-    /// Prepares the rules.
     pub fn new(rules: CleaningRules) -> Self {
         fn flagged<T>(rules: Vec<T>) -> Vec<(T, MatchFlag)> {
             rules.into_iter().map(|rule| (rule, MatchFlag::default())).collect()
@@ -91,7 +90,6 @@ impl ItemCleaner {
         self.0.is_some()
     }
 
-    /// Whether `--clean-urls` was given.
     pub fn cleans_urls(&self) -> bool {
         self.0.as_ref().is_some_and(|cleaner| cleaner.clean_urls.is_some())
     }

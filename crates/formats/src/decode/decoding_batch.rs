@@ -18,7 +18,6 @@ pub struct DecodingBatch<'a, R> {
 }
 
 impl<'a, R: RawBatch> DecodingBatch<'a, R> {
-    /// Creates a batch that decodes `records` with `decoder`.
     pub fn new(records: &'a R, decoder: &'a mut Decoder) -> Self {
         Self { records, decoder, decoded: None }
     }

@@ -13,9 +13,7 @@ pub struct Delimiter {
 impl Delimiter {
     /// Any run of whitespace.
     pub const SPACE: Self = Self::of(b" ");
-    /// A tab.
     pub const TAB: Self = Self::of(b"\t");
-    /// A comma.
     pub const COMMA: Self = Self::of(b",");
     /// Means that a field is a single item and is not split. Valid text never contains this byte.
     pub const NONE: Self = Self::of(b"\0");
@@ -38,7 +36,6 @@ impl Delimiter {
         Self { bytes, length: text.len() as u8 }
     }
 
-    /// The delimiter's text.
     #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         &self.bytes[..usize::from(self.length)]
@@ -55,7 +52,6 @@ impl Delimiter {
         *self.as_bytes().trim_ascii_end().last().unwrap_or(&self.bytes[0])
     }
 
-    /// Whether `text` holds the delimiter.
     pub fn is_in(&self, text: &[u8]) -> bool {
         memchr::memmem::find(text, self.as_bytes()).is_some()
     }

@@ -40,7 +40,6 @@ impl fmt::Display for Role {
 }
 
 impl Field {
-    /// Whether this is the Kafka message's key.
     pub fn is_message_key(&self) -> bool {
         self.0 == "@key"
     }

@@ -11,7 +11,6 @@ pub struct FieldSummary {
     pub kind: &'static str,
     /// The share of the records that have a value.
     pub fill: f64,
-    /// The number of distinct values.
     pub distinct: usize,
     /// The first few distinct values.
     pub examples: Vec<String>,

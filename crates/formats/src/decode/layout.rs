@@ -21,14 +21,12 @@ pub enum Framing {
     EscapedLines(Delimiter),
     /// As JSON values that follow one another, over any number of lines.
     JsonValues,
-    /// As the elements of a JSON array.
     JsonArray,
     /// As the elements of a JSON array inside this many objects. The preamble ends at its bracket.
     JsonMemberArray(u8),
 }
 
 impl Framing {
-    /// The framing of delimited rows.
     pub(super) fn of_rows(delimiter: Delimiter, quoting: Quoting) -> Self {
         match quoting {
             Quoting::Double => Self::QuotedLines(delimiter),

@@ -61,7 +61,8 @@ pub use pattern::Pattern;
 pub use quoting::{QuoteTracker, Quoting};
 pub use raw_batch::{MessageHeaders, RawBatch, RawRecord};
 pub use rows::RowRewriter;
-pub use schema::SchemaDecoder;
-pub use schema::{MessagePart, Schema, SchemaCatalog, SchemaFrame, SchemaId, SchemaSource};
+pub use schema::{
+    MessagePart, Schema, SchemaCatalog, SchemaDecoder, SchemaFrame, SchemaId, SchemaSource,
+};
 pub use timestamp::{DateOrder, TimeReader};
 pub use trial::Trial;

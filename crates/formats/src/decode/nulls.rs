@@ -3,7 +3,6 @@
 /// What R, pandas, NumPy and SQL databases write in place of a missing value.
 pub const COMMON_NULLS: [&str; 5] = ["NA", "nan", "NaN", "NULL", r"\N"];
 
-/// Whether a cell is one of the [`COMMON_NULLS`].
 #[inline]
 pub fn is_common_null(cell: &[u8]) -> bool {
     cell.len() <= 4 && COMMON_NULLS.iter().any(|marker| marker.as_bytes() == cell)
@@ -12,7 +11,6 @@ pub fn is_common_null(cell: &[u8]) -> bool {
 /// The texts that are read as an empty cell.
 #[derive(Clone, Debug, Default)]
 pub struct NullMarkers {
-    /// The texts.
     pub texts: Vec<String>,
     /// Whether `--null` gave them. They then apply to every value of every format. Detected markers
     /// apply only to cells without quotes, because R writes the text NA as `"NA"`.

@@ -1,7 +1,6 @@
 //! The user's options for reading the input.
 
 use encoding_rs::Encoding;
-use topsets_core::model::defaults;
 
 use super::cells::CellSplitter;
 use super::cleaning::ItemCleaner;
@@ -15,10 +14,9 @@ use super::timestamp::DateOrder;
 use super::values::FieldSet;
 
 /// The input options that the user gave. Those that are not set are detected from the input.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct InputOptions {
-    /// The format of a record.
-    pub format: Option<InputFormat>,
+    pub format: InputFormat,
     /// The delimiter between the cells of a row.
     pub delimiter: Option<Delimiter>,
     /// How a cell holds a delimiter, a quote or a line end.
@@ -41,7 +39,6 @@ pub struct InputOptions {
     pub fill_down: bool,
     /// How many rows come before the header or the data.
     pub skip_rows: Option<usize>,
-    /// The text encoding.
     pub encoding: Option<&'static Encoding>,
     /// The name or the number of the sheet to read from a workbook.
     pub sheet: Option<String>,
@@ -67,47 +64,13 @@ pub struct InputOptions {
     pub elements_at: Option<String>,
     /// The rules that change items or leave them out.
     pub cleaner: ItemCleaner,
-    /// The maximum number of distinct items in a record.
-    pub max_items: usize,
+    /// The maximum number of distinct items in a record, unless it is the default.
+    pub max_items: Option<usize>,
     /// Whether the query asks only for itemsets of two or more items, which records with a single
     /// item cannot contain.
     pub needs_several_items: bool,
     /// Whether the layout is to describe every field, including those that no flag names.
     pub describes_fields: bool,
-}
-
-impl Default for InputOptions {
-    fn default() -> Self {
-        Self {
-            format: None,
-            delimiter: None,
-            quoting: None,
-            header: None,
-            has_schema: false,
-            column_names: Vec::new(),
-            nulls: NullMarkers::default(),
-            has_null_keys: false,
-            are_item_fields_seen: false,
-            fill_down: false,
-            skip_rows: None,
-            encoding: None,
-            sheet: None,
-            schemas: None,
-            items: Vec::new(),
-            attributes: Vec::new(),
-            all_attributes: false,
-            item_separator: None,
-            group_by: Vec::new(),
-            time: Vec::new(),
-            date_order: None,
-            filters: Vec::new(),
-            elements_at: None,
-            cleaner: ItemCleaner::default(),
-            max_items: defaults::MAX_ITEMS,
-            needs_several_items: false,
-            describes_fields: false,
-        }
-    }
 }
 
 impl InputOptions {
@@ -143,13 +106,10 @@ impl InputOptions {
         CellSplitter::new(self.quoting.unwrap_or_default(), self.nulls.clone())
     }
 
-    /// The conditions of `--where`.
     pub(super) fn conditions(&self) -> Conditions {
         let with_its_fields = |filter: &Filter| {
-            (
-                filter.clone(),
-                self.fields_where(|role, it| role == Role::Filter && *it == filter.field),
-            )
+            let fields = self.fields_where(|role, it| role == Role::Filter && *it == filter.field);
+            (filter.clone(), fields)
         };
         Conditions::new(self.filters.iter().map(with_its_fields).collect(), self.date_order)
     }
@@ -170,27 +130,18 @@ impl InputOptions {
     }
 }
 
-/// The format of a record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The values of `--format`, whose help describes each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum InputFormat {
-    /// The format is detected from the first records.
+    #[default]
     Auto,
-    /// Each line is a basket, with whitespace between the items.
     Words,
-    /// Delimited rows. Each row is a basket, or a row of a table if `--items` is given.
     Csv,
-    /// A table with a column for each item, which holds 0/1 or true/false.
     OneHot,
-    /// The SPMF format, with -1 and -2 as separators and `@ITEM` lines for names.
     Spmf,
-    /// Orange's baskets, in which an item may have a quantity: `tea=2, jam`.
     Orange,
-    /// Weka's attribute-relation file format, dense or sparse.
     Arff,
-    /// The common or combined access log of Apache and nginx.
     AccessLog,
-    /// The W3C extended log of IIS and CloudFront.
     W3c,
-    /// JSON Lines, or a single JSON array of records.
     Json,
 }

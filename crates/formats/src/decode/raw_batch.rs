@@ -18,14 +18,12 @@ pub struct RawRecord<'a> {
     pub key: Option<&'a [u8]>,
     /// The timestamp of the Kafka message.
     pub timestamp: Option<Millis>,
-    /// The headers of the Kafka message.
     pub headers: Option<&'a dyn MessageHeaders>,
     /// The row of columns that holds the values. The payload is then empty.
     pub row: Option<ColumnRow<'a>>,
 }
 
 impl<'a> RawRecord<'a> {
-    /// A record that has only a payload.
     pub fn of_payload(payload: &'a [u8]) -> Self {
         Self { payload: Some(payload), ..Self::default() }
     }
@@ -49,7 +47,6 @@ pub trait MessageHeaders: Debug {
 /// Records of one partition, in order, as a source read them. A method that has the same name as a
 /// method of `Batch` has the same meaning.
 pub trait RawBatch {
-    /// See [`Batch::partition`](topsets_core::model::Batch::partition).
     fn partition(&self) -> PartitionId;
 
     /// The Kafka topic that the records come from. It is empty for other sources.
@@ -57,13 +54,10 @@ pub trait RawBatch {
         ""
     }
 
-    /// See [`Batch::count`](topsets_core::model::Batch::count).
     fn count(&self) -> usize;
 
-    /// See [`Batch::ordinal`](topsets_core::model::Batch::ordinal).
     fn ordinal(&self, index: usize) -> u64;
 
-    /// The bytes of a record.
     fn record(&self, index: usize) -> RawRecord<'_>;
 
     /// Whether the ordinals are consecutive, and no record is a tombstone, has a timestamp or is
@@ -75,17 +69,13 @@ pub trait RawBatch {
         &[]
     }
 
-    /// See [`Batch::known_baskets`](topsets_core::model::Batch::known_baskets).
     fn known_baskets(&self) -> KnownBaskets<'_> {
         KnownBaskets::default()
     }
 
-    /// See [`Batch::note_demand`](topsets_core::model::Batch::note_demand).
     fn note_demand(&self, _demand: ItemDemand) {}
 
-    /// See [`Batch::prefetch`](topsets_core::model::Batch::prefetch).
     fn prefetch(&self, _indices: &[usize]) {}
 
-    /// See [`Batch::location`](topsets_core::model::Batch::location).
     fn location(&self, index: usize) -> String;
 }

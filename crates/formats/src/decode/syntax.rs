@@ -11,14 +11,11 @@ use super::rows::TableSyntax;
 use super::schema::{SchemaCatalog, SchemaDecoder};
 use super::values::{FieldSet, FieldValues};
 
-/// How a record is written.
 #[derive(Clone, Debug)]
 pub enum RecordSyntax {
-    /// The whole record is a basket.
     Basket(BasketSyntax),
     /// The record is JSON, and its fields are found by path.
     Json(JsonPaths),
-    /// The record is a row of a table.
     Table(Box<TableSyntax>),
     /// The record is an Avro, Protobuf or framed JSON message, which must be decoded first.
     Encoded(Box<EncodedSyntax>),

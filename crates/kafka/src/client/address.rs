@@ -10,7 +10,6 @@ const SCHEME: &str = "kafka://";
 pub struct TopicAddress {
     /// The bootstrap servers, joined by commas.
     pub brokers: String,
-    /// The topic's name.
     pub topic: String,
 }
 

@@ -91,13 +91,9 @@ impl TopicSource {
         let batch = self.reader.batch();
         let address = self.reader.assignment().names().address(batch.partition());
         let records = (0..batch.count()).map(|index| batch.record(index)).collect();
-        let (layout, is_detected) = detect_messages(
-            records,
-            self.reader.assignment().queues().is_bounded(),
-            &self.options,
-            catalog,
-        )
-        .with_context(|| format!("cannot read {address}"))?;
+        let is_bounded = self.reader.assignment().queues().is_bounded();
+        let (layout, is_detected) = detect_messages(records, is_bounded, &self.options, catalog)
+            .with_context(|| format!("cannot read {address}"))?;
         if is_detected {
             info!("reading {address} as {}", layout.description);
         }
@@ -149,9 +145,8 @@ impl Source for TopicSource {
     }
 
     fn layout(&self) -> Option<Arc<Layout>> {
-        self.decoders
-            .get(&first_of_topic(self.reader.batch().partition()))
-            .map(|it| it.decoder.layout())
+        let topic = first_of_topic(self.reader.batch().partition());
+        self.decoders.get(&topic).map(|it| it.decoder.layout())
     }
 
     fn position(&self) -> SourcePosition {

@@ -79,7 +79,6 @@ impl TopicStatus {
         self.topics.values().next().copied().unwrap_or(0)
     }
 
-    /// Whether the topic of a partition exists.
     pub fn has_topic_of(&self, id: PartitionId) -> bool {
         self.topics.contains_key(&first_of_topic(id))
     }

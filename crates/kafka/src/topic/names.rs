@@ -82,7 +82,6 @@ impl TopicNames {
         format!("[{}]", labels.join(", "))
     }
 
-    /// The address of a partition's topic.
     pub fn address(&self, id: PartitionId) -> String {
         format!("kafka://{}/{}", self.source().brokers, self.topic(id))
     }

@@ -14,7 +14,6 @@ use topsets_core::util::Millis;
 use super::names::TopicNames;
 use crate::client::KafkaConsumer;
 
-/// Offsets by partition.
 pub type Offsets = BTreeMap<PartitionId, i64>;
 
 /// The timeout of one request for offsets or metadata.

@@ -104,7 +104,6 @@ impl TopicReader {
         self.assignment.verify_existing(positions)
     }
 
-    /// The address of the topics.
     pub fn address(&self) -> &TopicAddress {
         self.assignment.names().source()
     }
@@ -116,7 +115,6 @@ impl TopicReader {
         topics.map(|(topic, count)| (names.name_in_ids(&topic).to_owned(), count)).collect()
     }
 
-    /// The number of partitions of the first topic.
     pub fn partition_count(&self) -> i32 {
         self.assignment.monitor().partition_count()
     }
@@ -217,10 +215,8 @@ impl TopicReader {
         let stall = self.assignment.stall()?;
         let outside_group = self.membership.trouble(self.assignment.consumer());
         let held = self.open_transactions.trouble(self.assignment.names(), Instant::now());
-        self.assignment
-            .monitor()
-            .topic_status()
-            .note_reader_trouble(outside_group.or(stall).or(held));
+        let trouble = outside_group.or(stall).or(held);
+        self.assignment.monitor().topic_status().note_reader_trouble(trouble);
         Ok(())
     }
 }

@@ -1,9 +1,8 @@
 //! The transactions of a window and its baseline, reduced to their frequent items.
 
 use super::tally::PackedCounts;
-use crate::mine::Row;
 use crate::mine::interner::Interner;
-use crate::mine::sample_pair::SamplePair;
+use crate::mine::{Row, SamplePair};
 
 /// An item's place in the order of the search, in which the item that changed most comes last.
 pub type Rank = u32;
@@ -55,7 +54,6 @@ impl RankedRows {
         rows
     }
 
-    /// The number of items in all rows.
     pub fn items(&self) -> usize {
         self.ranks.len()
     }

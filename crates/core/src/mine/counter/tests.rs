@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use rand::prelude::*;
 
 use super::*;
-use crate::mine::row_log::RowId;
+use crate::mine::RowId;
 use crate::model::{BasketBuf, SizeRange};
 use crate::testing::{mined, recount};
 

@@ -43,7 +43,6 @@ pub struct CandidateSearch {
 /// What a pass found.
 #[derive(Debug, Default)]
 pub struct SonResult {
-    /// How many transactions there were.
     pub transactions: u64,
     /// Upper bounds on the counts of the items that the candidate list lacks.
     pub unknown_items: UnknownItemCounts,

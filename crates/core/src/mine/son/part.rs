@@ -26,7 +26,6 @@ pub enum SonPart {
     Rows(PartRows),
 }
 
-/// The exact counts in one part.
 pub struct PartCounts {
     pub items: Vec<(ItemId, u32)>,
     /// The count of each listed itemset.
@@ -43,7 +42,6 @@ impl SonPart {
         Self::Columns { columns, id_limit }
     }
 
-    /// The number of transactions.
     pub fn len(&self) -> usize {
         match self {
             Self::Columns { columns, .. } => columns.rows(),
@@ -127,7 +125,6 @@ impl PartRows {
         self.ends.truncate(row);
     }
 
-    /// See [`SonPart::take_counts`].
     fn take_counts(
         &mut self,
         listed: &[Itemset],

@@ -1,7 +1,7 @@
 //! The trait through which an ingestor tells its owner what it did with each record.
 
 use crate::model::{Basket, Batch, PartId, PartitionId, RecordError, RecordOutcome};
-use crate::pipeline::sinks::RejectionSink;
+use crate::pipeline::RejectionSink;
 use crate::sample::{OfferOutcome, Priority, Reservoir};
 use crate::util::Millis;
 

@@ -67,7 +67,6 @@ impl Ingestor {
         &self.stats
     }
 
-    /// See [`Timeline::watermarks_mut`].
     pub fn watermarks_mut(&mut self) -> &mut Watermarks {
         self.timeline.watermarks_mut()
     }
@@ -110,7 +109,6 @@ impl Ingestor {
         self.timeline.close(window);
     }
 
-    /// See [`Revision::take_due`].
     pub fn take_revisions(&mut self, watermark: i64, mode: RunMode) -> Vec<Revision> {
         Revision::take_due(&self.panes, &mut self.timeline, watermark, mode)
     }
@@ -123,7 +121,6 @@ impl Ingestor {
         }
     }
 
-    /// See [`Panes::reject_before`].
     pub fn reject_before(&mut self, first: PaneId) {
         self.panes.reject_before(first);
     }

@@ -11,7 +11,7 @@ use crate::model::{
     Batch, ItemDemand, KeyAndTime, KeyDigest, PartId, PartitionId, RecordError, RecordOutcome,
     RejectReason,
 };
-use crate::pipeline::sinks::{Rejection, RejectionSink};
+use crate::pipeline::{Rejection, RejectionSink};
 use crate::sample::{Priority, PriorityHasher, Reservoir, sampling_rate};
 use crate::util::{Millis, format_time, thousands};
 

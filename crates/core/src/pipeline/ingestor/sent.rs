@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::Ingestor;
 use super::listener::{IngestListener, offer};
 use crate::model::{PartId, RecordError, RecordOutcome, RejectReason};
-use crate::pipeline::sinks::{Rejection, RejectionSink};
+use crate::pipeline::{Rejection, RejectionSink};
 use crate::sample::BasketList;
 use crate::util::Millis;
 use crate::window::Placed;

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 
 use super::windows::stream;
 use super::*;
-use crate::pipeline::sinks::Discard;
+use crate::pipeline::Discard;
 use crate::rank::Ranker;
 use crate::window::CountedSample;
 

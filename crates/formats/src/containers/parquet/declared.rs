@@ -179,7 +179,6 @@ impl<'a> UnreadBytes<'a> {
         }
     }
 
-    /// Skips the value of a field.
     fn skip_value(&mut self, kind: u8, depth: u8) -> Option<()> {
         let depth = depth.checked_sub(1)?;
         // A boolean is part of a field's header, but takes a byte of its own in a list or a map.

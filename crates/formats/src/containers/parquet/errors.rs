@@ -25,11 +25,8 @@ pub fn pages_too_large() -> Error {
 }
 
 pub fn rows_too_large() -> Error {
-    past_limit(
-        "one column of a batch of its rows takes",
-        MAX_PAGE_BYTES,
-        "shorten its longest lists",
-    )
+    let what = "one column of a batch of its rows takes";
+    past_limit(what, MAX_PAGE_BYTES, "shorten its longest lists")
 }
 
 pub fn damaged_parquet(cause: impl ToString) -> Error {

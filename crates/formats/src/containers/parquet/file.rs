@@ -17,10 +17,9 @@ use super::pages::{GroupPages, ParquetBytes};
 use super::projection::Projection;
 use super::{declared, schema};
 use crate::containers::limits::ExpansionLimit;
-use crate::containers::origin::TextOrigin;
 use crate::containers::producer::{ByteStream, Produced, ReadProgress, produce, produce_in_turn};
-use crate::containers::region::FileRegion;
 use crate::containers::row_writer::RowWriter;
+use crate::containers::{FileRegion, TextOrigin};
 use crate::decode::{ColumnBatch, ColumnRow, InputOptions, RowSyntax};
 
 /// A batch has this many rows, or fewer if rows of the average size would take more than this.

@@ -1,7 +1,7 @@
 //! Gives the `parquet` crate the pages of a row group, expanded and held to the limits on memory.
 
 use std::io::{BufReader, Read};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Error, Result};
 use bytes::Bytes;
@@ -13,6 +13,7 @@ use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMeta
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
+use topsets_core::util::lock;
 
 use super::declared::{self, BatchLengths};
 use super::errors::{
@@ -20,7 +21,7 @@ use super::errors::{
     parquet_error, rows_too_large, short_page, unsupported,
 };
 use super::{codecs, schema};
-use crate::containers::region::FileRegion;
+use crate::containers::FileRegion;
 
 /// A Parquet file, as the `parquet` crate reads it.
 pub struct ParquetBytes(pub FileRegion);
@@ -62,11 +63,8 @@ pub struct GroupPages<'a> {
     metadata: &'a ParquetMetaData,
     group: &'a RowGroupMetaData,
     batch_rows: usize,
-    shared: SharedPageState,
+    shared: Arc<Mutex<PageState>>,
 }
-
-#[derive(Clone, Default)]
-struct SharedPageState(Arc<Mutex<PageState>>);
 
 /// What the columns of a row group have in common.
 #[derive(Default)]
@@ -81,13 +79,9 @@ struct PageState {
     error: Option<Error>,
 }
 
-impl SharedPageState {
-    fn lock(&self) -> MutexGuard<'_, PageState> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn fail(&self, error: Error) -> ParquetError {
-        self.lock().error = Some(error);
+impl PageState {
+    fn fail(&mut self, error: Error) -> ParquetError {
+        self.error = Some(error);
         ParquetError::General("a page was refused".into())
     }
 }
@@ -99,13 +93,13 @@ impl<'a> GroupPages<'a> {
         group: &'a RowGroupMetaData,
         batch_rows: usize,
     ) -> Self {
-        Self { file, metadata, group, batch_rows, shared: SharedPageState::default() }
+        Self { file, metadata, group, batch_rows, shared: Arc::default() }
     }
 
     /// Notes that a batch has been read, and returns the memory of the pages that it was first to
     /// use.
     pub fn end_batch(&self) -> usize {
-        let mut state = self.shared.lock();
+        let mut state = lock(&self.shared);
         state.held -= std::mem::take(&mut state.finished);
         std::mem::take(&mut state.added)
     }
@@ -114,7 +108,7 @@ impl<'a> GroupPages<'a> {
     pub fn explain(&self, error: impl ToString) -> Error {
         let text = error.to_string();
         let cause = text.rsplit("error: ").next().unwrap_or_default();
-        self.shared.lock().error.take().unwrap_or_else(|| damaged_parquet(cause))
+        lock(&self.shared).error.take().unwrap_or_else(|| damaged_parquet(cause))
     }
 
     fn column(&self, chunk: &ColumnChunkMetaData) -> Result<ColumnPages> {
@@ -155,7 +149,8 @@ impl RowGroups for GroupPages<'_> {
     }
 
     fn column_chunks(&self, column: usize) -> Result<Box<dyn PageIterator>, ParquetError> {
-        let pages = self.column(self.group.column(column)).map_err(|error| self.shared.fail(error));
+        let pages =
+            self.column(self.group.column(column)).map_err(|error| lock(&self.shared).fail(error));
         Ok(Box::new(LoneChunk(Some(Box::new(pages?)))))
     }
 
@@ -190,7 +185,7 @@ struct ColumnPages {
     /// The memory of the latest data page, and that of the arrays of a batch.
     current: usize,
     in_arrays: usize,
-    shared: SharedPageState,
+    shared: Arc<Mutex<PageState>>,
 }
 
 impl ColumnPages {
@@ -213,7 +208,7 @@ impl ColumnPages {
         } else if at_once * width > MAX_PAGE_BYTES {
             return Err(if page.is_data_page() { rows_too_large() } else { page_too_large() });
         }
-        let (bytes, mut state) = (page.buffer().len() + deltas as usize, self.shared.lock());
+        let (bytes, mut state) = (page.buffer().len() + deltas as usize, lock(&self.shared));
         state.added += bytes + count * width;
         state.held += bytes + at_once * width;
         if page.is_data_page() {
@@ -272,7 +267,7 @@ impl ColumnPages {
 
 impl PageReader for ColumnPages {
     fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
-        self.next_page().map_err(|error| self.shared.fail(error))
+        self.next_page().map_err(|error| lock(&self.shared).fail(error))
     }
 
     fn peek_next_page(&mut self) -> Result<Option<PageMetadata>, ParquetError> {

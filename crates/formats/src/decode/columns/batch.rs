@@ -20,7 +20,6 @@ pub enum ColumnTree {
 }
 
 impl ColumnTree {
-    /// The fields, if the column is a struct.
     pub fn fields(&self) -> &[(String, Self)] {
         if let Self::Struct(fields) = self { fields } else { &[] }
     }
@@ -72,7 +71,6 @@ impl ColumnBatch {
     }
 }
 
-/// One row of a batch.
 #[derive(Clone, Copy, Debug)]
 pub struct ColumnRow<'a> {
     pub batch: &'a ColumnBatch,

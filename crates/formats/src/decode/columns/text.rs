@@ -7,7 +7,6 @@ use topsets_core::model::MAX_RECORD_BYTES;
 
 use super::batch::{ColumnRow, ColumnTree};
 
-/// How rows are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RowSyntax {
     /// As the cells of a table.

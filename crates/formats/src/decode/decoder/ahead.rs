@@ -5,9 +5,8 @@ use std::ops::Range;
 use topsets_core::model::{KeyAndTime, KnownBaskets};
 
 use super::Decoder;
-use crate::decode::columns::{ColumnBatch, ColumnRow};
-use crate::decode::raw_batch::RawRecord;
 use crate::decode::syntax::RecordSyntax;
+use crate::decode::{ColumnBatch, ColumnRow, RawRecord};
 
 /// No more items are decoded once they take this many bytes. Column names and `--names` can make
 /// them far longer than their records.
@@ -40,13 +39,11 @@ impl DecodedRecords {
         self.keys_and_times.len().max(self.bounds.len().saturating_sub(1))
     }
 
-    /// The keys and times from record `from` on.
     #[inline]
     pub fn keys_and_times(&self, from: usize) -> &[Option<KeyAndTime>] {
         self.keys_and_times.get(from..).unwrap_or_default()
     }
 
-    /// The baskets from record `from` on.
     #[inline]
     pub fn baskets(&self, from: usize) -> KnownBaskets<'_> {
         KnownBaskets { bounds: self.bounds.get(from..).unwrap_or_default(), packed: &self.packed }
@@ -89,7 +86,6 @@ impl Decoder {
         }
     }
 
-    /// Decodes the key and time of each record.
     #[inline(never)]
     pub fn decode_keys_and_times<'a>(
         &mut self,
@@ -259,7 +255,7 @@ mod tests {
                 text.push_str(line_end);
             }
             let syntax = RecordSyntax::Basket(BasketSyntax::delimited_or_array(Delimiter::SPACE));
-            let mut decoder = Decoder::new(syntax, &InputOptions { max_items, ..InputOptions::default() });
+            let mut decoder = Decoder::new(syntax, &InputOptions { max_items: Some(max_items), ..InputOptions::default() });
             let mut decoded = DecodedRecords::default();
             if !decoder.pack_lines_of_words(text.as_bytes(), &ends, &mut decoded) {
                 prop_assert!(unusual.is_some() || max_items < 7);

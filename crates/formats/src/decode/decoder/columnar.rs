@@ -6,9 +6,8 @@
 use topsets_core::model::{KeyAndTime, KeyDigest, clean_ascii};
 
 use super::Decoder;
-use crate::decode::columns::{ColumnBatch, ColumnRow, Scalars};
-use crate::decode::raw_batch::RawRecord;
 use crate::decode::values::FieldSet;
+use crate::decode::{ColumnBatch, ColumnRow, RawRecord, Scalars};
 
 impl Decoder {
     /// Replaces `found` with the key and time of each row, as far as they can be decoded.

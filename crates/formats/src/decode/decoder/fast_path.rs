@@ -10,10 +10,9 @@ use super::{Decoder, FieldRoles};
 use crate::decode::basket_builder::BasketBuilder;
 use crate::decode::json::JsonScalar;
 use crate::decode::nulls::is_common_null;
-use crate::decode::raw_batch::RawRecord;
 use crate::decode::syntax::RecordSyntax;
-use crate::decode::timestamp::TimeReader;
 use crate::decode::values::FieldSet;
+use crate::decode::{RawRecord, TimeReader};
 
 /// Collects the key and the time from the values of a record. The first value of each counts.
 struct KeyAndTimeReader<'a> {

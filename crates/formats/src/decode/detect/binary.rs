@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use topsets_core::util::excerpt;
 
 use super::head::InputHead;
-use crate::decode::options::InputOptions;
+use crate::decode::{InputFormat, InputOptions};
 
 /// The magic bytes of formats that cannot be read, each with a description and advice. Zip and
 /// Parquet get this far only in Kafka messages, or under a second layer of compression.
@@ -34,7 +34,7 @@ pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<(
     let is_delimited =
         |row: &[u8]| head.is_stream() && !row.split(|&byte| byte == 1).any(is_binary);
     let binary = rows.iter().filter(|row| is_binary(row) && !is_delimited(row)).count();
-    if binary * 2 > rows.len() && options.format.is_none() {
+    if binary * 2 > rows.len() && options.format == InputFormat::Auto {
         let advice = if head.is_stream() {
             "give text, CSV or JSON"
         } else {

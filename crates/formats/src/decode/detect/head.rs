@@ -2,9 +2,7 @@
 
 use topsets_core::model::MAX_RECORD_BYTES;
 
-use crate::decode::delimiter::Delimiter;
-use crate::decode::layout::Framing;
-use crate::decode::quoting::QuoteTracker;
+use crate::decode::{Delimiter, Framing, QuoteTracker};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -15,12 +13,10 @@ pub enum InputHead<'a> {
     Stream {
         /// The bytes, which may stop in the middle of a record.
         text: &'a [u8],
-        /// Whether the bytes are the whole input.
         is_whole: bool,
     },
     /// The first Kafka messages.
     Messages {
-        /// The payloads of the messages.
         payloads: Vec<&'a [u8]>,
         /// Whether no more messages will follow.
         is_whole: bool,

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::profile::{share, share_of};
-use crate::decode::delimiter::Delimiter;
+use crate::decode::Delimiter;
 use crate::decode::printed_list::PrintedList;
 
 /// What the cells of a column are, if they are not plainly single values.

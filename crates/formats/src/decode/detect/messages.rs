@@ -5,11 +5,8 @@ use topsets_core::model::MAX_RECORD_BYTES;
 
 use super::detect_layout;
 use super::head::InputHead;
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
-use crate::decode::raw_batch::RawRecord;
-use crate::decode::schema::{SchemaCatalog, SchemaDecoder};
 use crate::decode::syntax::{EncodedSyntax, RecordSyntax};
+use crate::decode::{InputFormat, InputOptions, Layout, RawRecord, SchemaCatalog, SchemaDecoder};
 
 /// Detects the layout of a topic that starts with `records`. Also returns whether the layout is
 /// based on at least one payload that is not blank and could be decoded.
@@ -21,7 +18,7 @@ pub fn detect_messages(
     options: &InputOptions,
     catalog: &SchemaCatalog,
 ) -> Result<(Layout, bool)> {
-    if options.schemas.is_none() && options.format.is_some() {
+    if options.schemas.is_none() && options.format != InputFormat::Auto {
         // Stream processors copy headers to their output, which may be plain text.
         records.iter_mut().for_each(|record| record.headers = None);
     }

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use foldhash::{HashMap, HashSet};
 
 use super::cell_kind::{CellKind, is_boolean};
-use crate::decode::field_summary::FieldSummary;
+use crate::decode::FieldSummary;
 
 /// The share of a column's cells that must agree for the column to have a kind.
 const AGREEMENT: f64 = 0.95;

@@ -4,13 +4,8 @@ use topsets_core::model::PartitionId;
 
 use super::formats::json_records;
 use super::head::InputHead;
-use crate::decode::decoding_batch::DecodingBatch;
-use crate::decode::element_batch::ElementBatch;
-use crate::decode::layout::{Framing, Layout};
-use crate::decode::raw_batch::{RawBatch, RawRecord};
-use crate::decode::trial::Trial;
+use crate::decode::{DecodingBatch, ElementBatch, Framing, Layout, RawBatch, RawRecord, Trial};
 
-/// The complete records of a head.
 pub struct HeadRecords(Vec<Vec<u8>>);
 
 impl HeadRecords {

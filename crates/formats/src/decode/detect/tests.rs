@@ -4,7 +4,7 @@ use rand::prelude::*;
 
 use super::records::HeadRecords;
 use super::*;
-use crate::decode::raw_batch::RawBatch;
+use crate::decode::RawBatch;
 
 /// The baskets that `text` is read as, with items joined by `+` and baskets by a space.
 fn read_with(text: &str, options: &InputOptions) -> Result<String, String> {

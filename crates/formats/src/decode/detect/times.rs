@@ -6,12 +6,8 @@ use topsets_core::util::Millis;
 
 use super::head::InputHead;
 use super::records::HeadRecords;
-use crate::decode::decoder::Decoder;
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
-use crate::decode::raw_batch::RawBatch;
 use crate::decode::syntax::RecordSyntax;
-use crate::decode::timestamp::DateOrder;
+use crate::decode::{DateOrder, Decoder, InputFormat, InputOptions, Layout, RawBatch};
 
 /// The times that result when spreadsheet serial dates from 2000 to 2099 are read as epoch seconds.
 const SERIAL_DATES: std::ops::Range<Millis> = 36_526_000..73_051_000;
@@ -25,7 +21,7 @@ pub fn resolve_date_order(layout: &mut Layout, head: &InputHead<'_>) -> Result<(
     let (times, errors) = read_times(layout, head, layout.options.date_order);
     let may_be_spreadsheet = matches!(layout.syntax, RecordSyntax::Table(_))
         && head.is_stream()
-        && layout.options.format.is_none();
+        && layout.options.format == InputFormat::Auto;
     let are_serials = !times.is_empty() && times.iter().all(|time| SERIAL_DATES.contains(time));
     ensure!(
         !(may_be_spreadsheet && are_serials),

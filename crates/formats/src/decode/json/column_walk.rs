@@ -3,7 +3,7 @@
 use topsets_core::util::set_bits;
 
 use super::walk::{JsonWalk, PathMatch, WalkEnd, is_unset_literal};
-use crate::decode::columns::ColumnTree;
+use crate::decode::ColumnTree;
 use crate::decode::values::FieldSet;
 
 impl JsonWalk<'_> {

@@ -2,7 +2,7 @@
 
 use topsets_core::model::normalise;
 
-use crate::decode::field::Field;
+use crate::decode::Field;
 
 /// A path into JSON. Arrays add no step to it, so the marker `[]` is optional.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

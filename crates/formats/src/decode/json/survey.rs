@@ -6,7 +6,7 @@ use serde_json::Value;
 use topsets_core::util::printable;
 
 use super::path::JsonPath;
-use crate::decode::field::Field;
+use crate::decode::Field;
 
 /// The fields that occur in some records. It parses each record into a tree, which is too slow for
 /// normal decoding.

@@ -9,7 +9,6 @@ use crate::decode::values::FieldSet;
 /// The fields of this many columns are worked out in advance.
 const LISTED_COLUMNS: usize = 256;
 
-/// The columns of each field.
 #[derive(Clone, Debug)]
 pub struct FieldColumns {
     columns: Vec<RangeInclusive<usize>>,

@@ -1,7 +1,7 @@
 //! Fills a blank key, and a blank time beside it, from the rows above, as `--fill-down` asks.
 
 use super::table::TableSyntax;
-use crate::decode::delimiter::Delimiter;
+use crate::decode::Delimiter;
 
 /// A longer cell is not repeated. This bounds how far a chunk of rows can grow.
 const MAX_REPEATED_BYTES: usize = 256;

@@ -7,8 +7,7 @@ use super::access_log::split_access_log;
 use super::arff::ArffRows;
 use super::w3c::w3c_field_names;
 use crate::decode::cells::{Cell, CellSplitter};
-use crate::decode::delimiter::Delimiter;
-use crate::decode::raw_batch::RawRecord;
+use crate::decode::{Delimiter, RawRecord};
 
 /// How the rows of a table are written.
 #[derive(Clone, Debug)]

@@ -7,8 +7,8 @@ use super::field_columns::FieldColumns;
 use super::flags::{is_total_label, parse_boolean, parse_quantity};
 use super::nested::NestedCells;
 use super::splitter::RowSplitter;
+use crate::decode::RawRecord;
 use crate::decode::basket_builder::BasketBuilder;
-use crate::decode::raw_batch::RawRecord;
 use crate::decode::values::{FieldSet, FieldValues};
 
 /// The syntax of a table, in which each field is a column, a range of columns or a path into one.

@@ -1,7 +1,7 @@
 //! Follows the `#Fields` lines of a W3C log, which a server writes again when its settings change.
 
+use crate::decode::Delimiter;
 use crate::decode::cells::CellSplitter;
-use crate::decode::delimiter::Delimiter;
 
 /// The most fields that a log may declare. It bounds how far a row can grow when it is reordered.
 const MAX_W3C_FIELDS: usize = 256;

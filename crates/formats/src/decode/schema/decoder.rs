@@ -9,7 +9,7 @@ use topsets_core::model::RecordError;
 
 use super::frame::{MessagePart, SchemaFrame, SchemaId};
 use super::{DecodedText, Schema, SchemaSource};
-use crate::decode::raw_batch::RawRecord;
+use crate::decode::RawRecord;
 
 /// The results of registry look-ups: for each id, its schema or the reason why its messages cannot
 /// be read. Keys and values have separate entries,

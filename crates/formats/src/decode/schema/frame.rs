@@ -14,7 +14,7 @@ use flate2::{Decompress, FlushDecompress, Status};
 use topsets_core::model::{MAX_RECORD_BYTES, RecordError, RejectReason};
 use topsets_core::util::byte_size;
 
-use crate::decode::raw_batch::{MessageHeaders, RawRecord};
+use crate::decode::{MessageHeaders, RawRecord};
 
 /// The name of a schema in its registry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,9 +61,7 @@ impl fmt::Display for Uuid {
 /// The key or the value of a Kafka message. Each has a schema of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum MessagePart {
-    /// The message's key.
     Key,
-    /// The message's payload.
     Value,
 }
 

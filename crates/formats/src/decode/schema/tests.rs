@@ -8,7 +8,7 @@ use flate2::write::ZlibEncoder;
 use prost_reflect::prost::encoding::{bytes, int64};
 
 use super::*;
-use crate::decode::raw_batch::{MessageHeaders, RawRecord};
+use crate::decode::{MessageHeaders, RawRecord};
 
 type HeaderList<'a> = &'a [(&'a CStr, &'a [u8])];
 

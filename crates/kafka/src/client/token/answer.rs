@@ -13,7 +13,6 @@ const ASSUMED_LIFE: Duration = Duration::from_secs(300);
 /// A token is renewed within this time, whatever life it states.
 const LONGEST_LIFE: Duration = Duration::from_secs(24 * 3600);
 
-/// A bearer token.
 #[derive(Clone, PartialEq, Eq)]
 pub struct AccessToken {
     pub secret: String,

@@ -16,7 +16,7 @@ use tracing::warn;
 use super::TokenSupply;
 use super::answer::AccessToken;
 use super::extensions::SaslExtensions;
-use crate::client::context::KafkaClient;
+use crate::client::KafkaClient;
 
 const CHECK_EVERY: Duration = Duration::from_millis(500);
 

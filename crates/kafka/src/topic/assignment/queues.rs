@@ -144,7 +144,6 @@ impl PartitionQueues {
         all.map(|(&id, _)| id).filter(|&id| !self.is_finished(id))
     }
 
-    /// The next offset of each partition.
     pub fn offsets(&self) -> Offsets {
         self.partitions.iter().map(|(&id, it)| (id, it.next)).chain(self.put_back).collect()
     }

@@ -4,7 +4,7 @@ use foldhash::HashSet;
 
 use super::roles::{is_detail_name, is_key_name, item_score, key_score, names_items, variety};
 use super::suggestion::{SuggestedFlag, Suggestion};
-use crate::decode::delimiter::Delimiter;
+use crate::decode::Delimiter;
 use crate::decode::detect::cell_kind::CellKind;
 use crate::decode::detect::list_columns::{ListKind, pieces_recombine};
 use crate::decode::detect::profile::{ColumnProfile, TableProfile};

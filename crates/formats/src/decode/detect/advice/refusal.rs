@@ -5,9 +5,7 @@ use std::fmt;
 use topsets_core::util::{counted, excerpt};
 
 use super::suggestion::Suggestion;
-use crate::decode::field_summary::FieldSummary;
-use crate::decode::layout::Layout;
-use crate::decode::trial::Trial;
+use crate::decode::{FieldSummary, Layout, Trial};
 
 /// The most suggestions that a refusal shows.
 const MAX_SUGGESTIONS: usize = 3;

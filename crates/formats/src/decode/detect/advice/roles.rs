@@ -2,9 +2,9 @@
 
 use foldhash::HashSet;
 
+use crate::decode::FieldSummary;
 use crate::decode::detect::cell_kind::{CellKind, is_successor};
 use crate::decode::detect::profile::{ColumnProfile, TableProfile, share, share_of};
-use crate::decode::field_summary::FieldSummary;
 
 /// Words in the names of columns that identify a transaction, and of those that identify a person.
 const KEY_WORDS: &str = "transaction tid trans invoice order basket session visit receipt bill \

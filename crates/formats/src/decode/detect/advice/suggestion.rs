@@ -4,8 +4,7 @@ use std::fmt;
 
 use topsets_core::util::shell_word;
 
-use crate::decode::delimiter::Delimiter;
-use crate::decode::options::{InputFormat, InputOptions};
+use crate::decode::{Delimiter, InputFormat, InputOptions};
 
 /// Flags to add to a command.
 #[derive(Clone, Debug, PartialEq)]
@@ -44,7 +43,7 @@ impl Suggestion {
                 SuggestedFlag::Attributes(text) => options.attributes = fields(text),
                 SuggestedFlag::ItemSeparator(by) => options.item_separator = Some(*by),
                 SuggestedFlag::Delimiter(by) => options.delimiter = Some(*by),
-                SuggestedFlag::OneHot => options.format = Some(InputFormat::OneHot),
+                SuggestedFlag::OneHot => options.format = InputFormat::OneHot,
                 SuggestedFlag::FillDown => options.fill_down = true,
             }
         }

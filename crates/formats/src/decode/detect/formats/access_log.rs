@@ -2,12 +2,11 @@
 
 use anyhow::Result;
 
-use crate::decode::detect::head::InputHead;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::profile::share_of;
 use crate::decode::detect::table::{CellGrid, HeadTable, table_layout};
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
 use crate::decode::rows::{ACCESS_LOG_FIELDS, RowFormat, RowSplitter};
+use crate::decode::{InputOptions, Layout};
 
 /// Whether most lines are requests. It is false if a flag gives a column number, because such
 /// numbers count the words of a line.

@@ -6,11 +6,10 @@ use topsets_core::util::excerpt;
 use crate::decode::detect::cell_kind::is_boolean;
 use crate::decode::detect::head::{InputHead, RawRow};
 use crate::decode::detect::table::{CellGrid, HeadTable, table_layout};
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
 use crate::decode::rows::{
     ArffRows, ColumnItem, RowFormat, RowSplitter, parse_boolean, read_arff_value,
 };
+use crate::decode::{InputOptions, Layout};
 
 /// An `@attribute` line.
 struct ArffAttribute {

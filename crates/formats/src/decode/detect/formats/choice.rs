@@ -3,9 +3,8 @@
 use anyhow::{Result, bail};
 
 use super::{access_log, arff, delimited, json, labelled, orange, printed_lists, spmf, w3c};
-use crate::decode::detect::head::InputHead;
-use crate::decode::layout::Layout;
-use crate::decode::options::{InputFormat, InputOptions};
+use crate::decode::detect::InputHead;
+use crate::decode::{InputFormat, InputOptions, Layout};
 
 /// The layout of the input, in the first format that fits it.
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
@@ -13,7 +12,7 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     let body = &head.after(notes_end);
     let has_no_delimiter = options.delimiter.is_none();
     let may_be_baskets = has_no_delimiter && !options.uses_fields() && options.header.is_none();
-    let layout = match options.format.unwrap_or(InputFormat::Auto) {
+    let layout = match options.format {
         InputFormat::Json => json::detect(body, options)?,
         InputFormat::Spmf => spmf::detect(body, without_fields(options, "SPMF's format")?),
         InputFormat::Orange => orange::detect(without_fields(options, "Orange's format")?),

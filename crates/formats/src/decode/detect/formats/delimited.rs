@@ -4,17 +4,14 @@ use anyhow::{Result, ensure};
 use topsets_core::util::{counted, excerpt, printable};
 
 use crate::decode::basket_syntax::BasketSyntax;
-use crate::decode::delimiter::Delimiter;
 use crate::decode::delimiter_evidence::DELIMITERS;
-use crate::decode::detect::head::InputHead;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::table::{
     CellGrid, HeadTable, SplitRow, detect_delimiter, detect_quoting, find_header, has_words,
     table_layout,
 };
-use crate::decode::layout::{Framing, Layout};
-use crate::decode::options::{InputFormat, InputOptions};
-use crate::decode::quoting::Quoting;
 use crate::decode::syntax::RecordSyntax;
+use crate::decode::{Delimiter, Framing, InputFormat, InputOptions, Layout, Quoting};
 
 /// `declared` is the delimiter that Excel's `sep=` line gives, if the input had one.
 pub fn detect(
@@ -22,7 +19,7 @@ pub fn detect(
     declared: Option<Delimiter>,
     options: &InputOptions,
 ) -> Result<Layout> {
-    let implied = (options.format == Some(InputFormat::Words)).then_some(Delimiter::SPACE);
+    let implied = (options.format == InputFormat::Words).then_some(Delimiter::SPACE);
     let given = options.delimiter.or(declared).or(implied);
     let delimiter = match given {
         Some(delimiter) => delimiter,
@@ -42,7 +39,7 @@ pub fn detect(
     let is_open = given.is_none() && leaves_delimiter_open(&table.body, head);
     let mut layout = table_layout(table, options)?;
     let is_baskets = matches!(layout.syntax, RecordSyntax::Basket(_));
-    if is_baskets && delimiter == Delimiter::SPACE && options.format.is_none() {
+    if is_baskets && delimiter == Delimiter::SPACE && options.format == InputFormat::Auto {
         layout.syntax = RecordSyntax::Basket(BasketSyntax::delimited_or_array(delimiter));
         layout.is_delimiter_open = is_open;
     }
@@ -110,7 +107,7 @@ fn leaves_delimiter_open(words: &CellGrid<'_>, head: &InputHead<'_>) -> bool {
 
 /// Whether rows without a delimiter are a CSV file with one column, and not lists of words.
 fn is_single_column(head: &InputHead<'_>, options: &InputOptions) -> bool {
-    let is_declared = options.format == Some(InputFormat::Csv) && !has_words(head);
+    let is_declared = options.format == InputFormat::Csv && !has_words(head);
     if options.items.is_empty() && head.lines().all(|row| !row.text.contains(&b',')) {
         return is_declared;
     }

@@ -7,11 +7,10 @@ use topsets_core::util::printable;
 
 use super::{json_fields, nested_json};
 use crate::decode::basket_syntax::starts_like_json;
-use crate::decode::detect::head::InputHead;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::profile::share_of;
 use crate::decode::json::{FieldSurvey, JsonPath, MemberArray};
-use crate::decode::layout::{Framing, Layout};
-use crate::decode::options::InputOptions;
+use crate::decode::{Framing, InputOptions, Layout};
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {

@@ -7,18 +7,13 @@ use topsets_core::util::{counted, printable};
 use super::json_columns::JsonColumns;
 use super::nested_json;
 use crate::decode::basket_syntax::BasketSyntax;
-use crate::decode::decoder::Decoder;
-use crate::decode::delimiter::Delimiter;
 use crate::decode::detect::advice::{Advisor, Refusal, SuggestedFlag, Suggestion, summaries};
 use crate::decode::detect::list_columns::ListKind;
 use crate::decode::field::{Field, Role};
-use crate::decode::field_summary::FieldSummary;
 use crate::decode::json::{FieldSurvey, JsonPath, JsonPaths, SurveyedField};
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
-use crate::decode::raw_batch::RawRecord;
 use crate::decode::syntax::RecordSyntax;
 use crate::decode::values::MAX_FIELDS;
+use crate::decode::{Decoder, Delimiter, FieldSummary, InputOptions, Layout, RawRecord};
 
 /// The layout of JSON that starts with `records`. `container` says how they are put together.
 pub fn layout(

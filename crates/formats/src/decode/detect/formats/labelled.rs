@@ -4,13 +4,11 @@ use anyhow::Result;
 use foldhash::HashSet;
 
 use crate::decode::basket_syntax::{BasketSyntax, split_label};
-use crate::decode::delimiter::Delimiter;
-use crate::decode::detect::head::InputHead;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::list_columns::printed_length;
 use crate::decode::detect::profile::share_of;
 use crate::decode::detect::table::detect_delimiter;
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
+use crate::decode::{Delimiter, InputOptions, Layout};
 
 /// Whether each row starts with a numbered label of its own, and few have a second colon.
 pub fn fits(head: &InputHead<'_>) -> bool {

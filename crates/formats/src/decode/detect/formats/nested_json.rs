@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use anyhow::{Result, bail};
 use topsets_core::util::{counted, printable};
 
+use crate::decode::InputOptions;
 use crate::decode::field::{Field, Role};
 use crate::decode::json::{
     FieldSurvey, JsonPath, JsonPaths, MemberArray, SurveyedField, elements_along,
 };
-use crate::decode::options::InputOptions;
 use crate::decode::values::FieldValues;
 
 /// The keys that lead to the array whose elements are records, if a key or a time goes through the

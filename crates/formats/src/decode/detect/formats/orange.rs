@@ -3,10 +3,9 @@
 use foldhash::HashSet;
 
 use crate::decode::basket_syntax::{BasketSyntax, split_quantity};
-use crate::decode::detect::head::InputHead;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::profile::share_of;
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
+use crate::decode::{InputOptions, Layout};
 
 /// Whether many items that have a quantity also occur without one, or have their name in
 /// quotes. Neither is true of an item such as `age=3`.

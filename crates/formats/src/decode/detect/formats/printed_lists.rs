@@ -1,10 +1,9 @@
 //! Detects baskets that are written as a program prints lists, such as `('tea', 'jam')`.
 
 use crate::decode::basket_syntax::{BasketSyntax, without_last_comma};
-use crate::decode::detect::head::InputHead;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::list_columns::printed_length;
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
+use crate::decode::{InputOptions, Layout};
 
 /// Whether every row is a list, and some row shows that its brackets are not part of an item.
 pub fn fits(head: &InputHead<'_>) -> bool {

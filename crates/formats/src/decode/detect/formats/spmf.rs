@@ -1,9 +1,8 @@
 //! Detects the text formats of the SPMF data mining library, and reads its item names.
 
 use crate::decode::basket_syntax::{BasketSyntax, spmf_items};
-use crate::decode::detect::head::InputHead;
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
+use crate::decode::detect::InputHead;
+use crate::decode::{InputOptions, Layout};
 
 /// Whether the input has SPMF's metadata, or its separators, utilities or times on every row.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {

@@ -3,14 +3,11 @@
 use anyhow::{Context, Result};
 
 use crate::decode::cells::CellSplitter;
-use crate::decode::delimiter::Delimiter;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::cell_kind::CellKind;
-use crate::decode::detect::head::InputHead;
 use crate::decode::detect::table::{CellGrid, HeadTable, table_layout};
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
-use crate::decode::quoting::Quoting;
 use crate::decode::rows::{RowFormat, RowRewriter, RowSplitter, W3cColumns, w3c_field_names};
+use crate::decode::{Delimiter, InputOptions, Layout, Quoting};
 
 /// The fields that servers log by default. The end of a log, as `tail -F` gives it, does not name
 /// them.

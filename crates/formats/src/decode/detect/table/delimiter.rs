@@ -8,12 +8,11 @@ use foldhash::HashSet;
 
 use super::grid::{CellGrid, has_words};
 use crate::decode::basket_syntax::starts_like_json;
-use crate::decode::delimiter::Delimiter;
 use crate::decode::delimiter_evidence::{DELIMITERS, is_url_list};
+use crate::decode::detect::InputHead;
 use crate::decode::detect::advice::{Refusal, SuggestedFlag, Suggestion};
-use crate::decode::detect::head::InputHead;
 use crate::decode::detect::profile::{count_each, share, share_of};
-use crate::decode::options::InputOptions;
+use crate::decode::{Delimiter, InputOptions};
 
 /// Delimiters that are seldom used, and that are often part of an item.
 const RARE_DELIMITERS: [&str; 16] = [

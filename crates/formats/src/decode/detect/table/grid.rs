@@ -5,14 +5,13 @@ use std::rc::Rc;
 use topsets_core::model::normalise;
 
 use crate::decode::cells::CellSplitter;
-use crate::decode::delimiter::Delimiter;
 use crate::decode::detect::cell_kind::{is_boolean, is_numeric};
 use crate::decode::detect::head::{InputHead, RawRow};
 use crate::decode::detect::profile::{count_each, share, share_of};
 use crate::decode::field::fold_name;
-use crate::decode::layout::Framing;
 use crate::decode::nulls::is_common_null;
 use crate::decode::rows::{RowFormat, RowSplitter, is_total_label};
+use crate::decode::{Delimiter, Framing};
 
 /// The first rows, split into cells.
 #[derive(Clone, Debug)]

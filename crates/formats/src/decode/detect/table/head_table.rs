@@ -7,11 +7,11 @@ use anyhow::{Context, Result};
 use topsets_core::util::printable;
 
 use super::grid::CellGrid;
+use crate::decode::InputOptions;
 use crate::decode::detect::head::RawRow;
 use crate::decode::detect::profile::{ColumnProfile, TableProfile};
 use crate::decode::field::{Field, Role};
 use crate::decode::json::JsonPaths;
-use crate::decode::options::InputOptions;
 use crate::decode::rows::{ColumnItem, FieldColumns, NestedCells, TableSyntax};
 
 type FieldLocation<'f> = (RangeInclusive<usize>, Option<&'f str>);

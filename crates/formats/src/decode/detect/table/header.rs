@@ -7,7 +7,7 @@ use crate::decode::detect::advice::{is_key_name, names_items};
 use crate::decode::detect::cell_kind::{is_boolean, is_numeric};
 use crate::decode::detect::profile::{count_each, share, share_of};
 use crate::decode::field::fold_name;
-use crate::decode::options::{InputFormat, InputOptions};
+use crate::decode::{InputFormat, InputOptions};
 
 /// The number of rows that are searched for a header, which may be below titles and notes.
 const MAX_TITLE_ROWS: usize = 12;
@@ -19,7 +19,7 @@ const COLUMN_WORDS: &str = "item items itemid itemname product products producti
 
 /// The index of the header among the first rows, if there is one.
 pub fn find_header(grid: &CellGrid<'_>, options: &InputOptions, is_whole: bool) -> Option<usize> {
-    let may_have_one = options.header.unwrap_or(options.format != Some(InputFormat::Words));
+    let may_have_one = options.header.unwrap_or(options.format != InputFormat::Words);
     if !may_have_one || grid.rows.is_empty() {
         return None;
     }

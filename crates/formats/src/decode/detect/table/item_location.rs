@@ -11,8 +11,8 @@ use crate::decode::detect::advice::{Advisor, Refusal, SuggestedFlag, Suggestion,
 use crate::decode::detect::cell_kind::is_numeric;
 use crate::decode::detect::list_columns::ListKind;
 use crate::decode::detect::profile::TableProfile;
-use crate::decode::options::{InputFormat, InputOptions};
 use crate::decode::rows::ColumnItem;
+use crate::decode::{InputFormat, InputOptions};
 
 /// Where the items of a row are.
 pub enum ItemLocation {
@@ -61,7 +61,7 @@ impl<'a> ItemSearch<'a> {
             let problem = "its records are events, so flags must say which belong together";
             return Err(self.refuse(problem));
         }
-        if options.format.is_some_and(|format| format != InputFormat::Auto) {
+        if options.format != InputFormat::Auto {
             return Ok(ItemLocation::Baskets);
         }
         let is_one_column = !table.body.is_spaced() && table.body.widest() == 1;
@@ -100,9 +100,9 @@ impl<'a> ItemSearch<'a> {
     /// What each column stands for, if the table is one-hot. Fails if it may be.
     fn one_hot_items(&self) -> Result<Option<Vec<ColumnItem>>> {
         let Self { table, profile, options, claimed } = *self;
-        if let Some(format) = options.format {
+        if options.format != InputFormat::Auto {
             let items = || OneHotColumns::new(profile, claimed).items(table, true);
-            return Ok((format == InputFormat::OneHot).then(items));
+            return Ok((options.format == InputFormat::OneHot).then(items));
         }
         if table.names.is_none() || !table.body.is_rectangular() || !table.body.is_delimited() {
             return Ok(None);

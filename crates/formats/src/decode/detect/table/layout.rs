@@ -7,14 +7,11 @@ use super::head_table::HeadTable;
 use super::item_location::{ItemLocation, ItemSearch};
 use super::nulls::detect_nulls;
 use crate::decode::basket_syntax::BasketSyntax;
-use crate::decode::delimiter::Delimiter;
 use crate::decode::detect::advice::{Refusal, summaries};
 use crate::decode::detect::profile::{ColumnProfile, TableProfile};
-use crate::decode::field::Field;
-use crate::decode::layout::Layout;
-use crate::decode::options::InputOptions;
 use crate::decode::rows::{ColumnItem, FillDown, RowRewriter, TableSyntax};
 use crate::decode::syntax::RecordSyntax;
+use crate::decode::{Delimiter, Field, InputFormat, InputOptions, Layout};
 
 /// The layout of `table`. Its description says where the items are, and the caller adds the format.
 pub fn table_layout(mut table: HeadTable<'_>, options: &InputOptions) -> Result<Layout> {
@@ -68,7 +65,7 @@ fn read_columns(
     let is_boolean = |(item, column): (&ColumnItem, &ColumnProfile<'_>)| {
         !matches!(item, ColumnItem::Flag(_)) || column.holds_booleans()
     };
-    let expects_booleans = options.format.is_none()
+    let expects_booleans = options.format == InputFormat::Auto
         && table.declared_items.is_empty()
         && column_items.iter().zip(&profile.columns).all(is_boolean);
     let syntax = TableSyntax { expects_booleans, ..table.syntax(&options, column_items)? };

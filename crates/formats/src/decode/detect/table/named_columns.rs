@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 
 use super::item_location::ItemSearch;
-use crate::decode::delimiter::Delimiter;
+use crate::decode::Delimiter;
 use crate::decode::detect::advice::{Advisor, Refusal, SuggestedFlag, Suggestion};
 use crate::decode::detect::formats::JsonColumns;
 use crate::decode::detect::list_columns::{ListKind, pieces_recombine, printed_length};

@@ -3,9 +3,9 @@
 use super::grid::{CellGrid, SplitRow};
 use super::head_table::HeadTable;
 use super::header::numbered_columns;
+use crate::decode::InputOptions;
 use crate::decode::detect::profile::share_of;
 use crate::decode::nulls::COMMON_NULLS;
-use crate::decode::options::InputOptions;
 
 /// Adds the markers that the first rows show to `options`, and blanks them out in `table`.
 pub fn detect_nulls(table: &mut HeadTable<'_>, options: &mut InputOptions) {

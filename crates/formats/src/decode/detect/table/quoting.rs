@@ -2,11 +2,9 @@
 
 use super::grid::CellGrid;
 use crate::decode::cells::CellSplitter;
-use crate::decode::delimiter::Delimiter;
-use crate::decode::detect::head::InputHead;
+use crate::decode::detect::InputHead;
 use crate::decode::detect::profile::share_of;
-use crate::decode::nulls::NullMarkers;
-use crate::decode::quoting::Quoting;
+use crate::decode::{Delimiter, NullMarkers, Quoting};
 
 /// The quoting of the rows. It differs from RFC 4180 only if the rows show that it does.
 pub fn detect_quoting(head: &InputHead<'_>, delimiter: Delimiter) -> Quoting {

@@ -10,13 +10,12 @@ use anyhow::{Context, Result};
 use prost_reflect::{FileDescriptor, MessageDescriptor};
 use topsets_core::model::RecordError;
 
-use crate::decode::schema::frame::{SchemaFrame, SchemaId};
 use crate::decode::schema::wire::ByteCursor;
+use crate::decode::schema::{SchemaFrame, SchemaId};
 
 /// A message's type, and a second type that its frame could mean instead.
 pub type TypeChoice = (MessageDescriptor, Option<MessageDescriptor>);
 
-/// The message types of a schema.
 #[derive(Debug)]
 pub struct MessageTypes {
     file: FileDescriptor,

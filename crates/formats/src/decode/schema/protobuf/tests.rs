@@ -1,7 +1,7 @@
 //! Tests which `.proto` files compile, and which message type each kind of frame names.
 
 use super::built_in::built_in_import;
-use crate::decode::schema::Schema;
+use crate::decode::Schema;
 use crate::decode::schema::tests::{field, framed, proto3, read, text_of};
 
 const WITH_MAP: &str = "message O {
