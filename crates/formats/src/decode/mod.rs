@@ -25,6 +25,7 @@ mod field_summary;
 mod filter;
 mod json;
 mod layout;
+mod logical_types;
 mod match_flag;
 mod nulls;
 mod options;

@@ -18,6 +18,8 @@ use jiff::SignedDuration;
 use jiff::civil::{DateTime, Time, date};
 use topsets_core::util::Millis;
 
+use crate::decode::logical_types::{Uuid, decimal};
+
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 const NANOS_PER_DAY: i128 = 86_400 * NANOS_PER_SECOND;
 /// The Julian day number of 1 January 1970.
@@ -179,13 +181,7 @@ fn bytes<'a>(bytes: &'a [u8], meaning: ValueMeaning, scratch: &'a mut Vec<u8>) -
             extended[32 - bytes.len()..].copy_from_slice(bytes);
             decimal(i256::from_be_bytes(extended), scale, scratch)
         }
-        (ValueMeaning::Uuid, _) => {
-            for (index, byte) in bytes.iter().enumerate() {
-                scratch.extend(matches!(index, 4 | 6 | 8 | 10).then_some(b'-'));
-                scratch.extend([byte >> 4, byte & 15].map(|at| b"0123456789abcdef"[at as usize]));
-            }
-            scratch
-        }
+        (ValueMeaning::Uuid, _) if let Ok(uuid) = bytes.try_into() => display(Uuid(uuid), scratch),
         (ValueMeaning::Float16, &[low, high]) => {
             float(f16::from_le_bytes([low, high]).to_f32() + 0.0, scratch)?
         }
@@ -238,15 +234,4 @@ fn civil(epoch_nanos: i128) -> Option<DateTime> {
     let seconds = i64::try_from(epoch_nanos.div_euclid(NANOS_PER_SECOND)).ok()?;
     let since = SignedDuration::new(seconds, epoch_nanos.rem_euclid(NANOS_PER_SECOND) as i32);
     date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since).ok()
-}
-
-/// Writes a whole number with a point before its last `scale` digits.
-fn decimal(unscaled: impl Display, scale: u8, text: &mut Vec<u8>) -> &[u8] {
-    let sign = usize::from(display(unscaled, text).starts_with(b"-"));
-    let zeros = (sign + usize::from(scale) + 1).saturating_sub(text.len());
-    text.splice(sign..sign, std::iter::repeat_n(b'0', zeros));
-    if scale > 0 {
-        text.insert(text.len() - usize::from(scale), b'.');
-    }
-    text
 }

@@ -14,6 +14,7 @@ use flate2::{Decompress, FlushDecompress, Status};
 use topsets_core::model::{MAX_RECORD_BYTES, RecordError, RejectReason};
 use topsets_core::util::byte_size;
 
+use crate::decode::logical_types::Uuid;
 use crate::decode::{MessageHeaders, RawRecord};
 
 /// The name of a schema in its registry.
@@ -43,18 +44,6 @@ impl fmt::Display for SchemaId {
             Self::Guid(id) | Self::Glue(id) => id.fmt(f),
             Self::Apicurio(id) => id.fmt(f),
         }
-    }
-}
-
-/// Sixteen bytes, which are shown as five groups of hexadecimal digits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Uuid(pub [u8; 16]);
-
-impl fmt::Display for Uuid {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().enumerate().try_for_each(|(index, byte)| {
-            write!(f, "{}{byte:02x}", if matches!(index, 4 | 6 | 8 | 10) { "-" } else { "" })
-        })
     }
 }
 

@@ -7,9 +7,10 @@ use jiff::civil::{Date, Time};
 use jiff::{SignedDuration, Span};
 use topsets_core::model::RecordError;
 
-use super::frame::{SchemaFrame, Uuid};
+use super::frame::SchemaFrame;
 use super::json_writer::JsonWriter;
 use super::wire::ByteCursor;
+use crate::decode::logical_types::{self, Uuid};
 pub use types::{Avro, parse};
 use types::{AvroType, BinaryMeaning};
 
@@ -149,17 +150,10 @@ fn time_of_day(since_midnight: SignedDuration, out: &mut JsonWriter) {
 
 /// Writes a decimal of up to 38 digits with its decimal point, and a longer one as Base64.
 fn decimal(bytes: &[u8], scale: usize, out: &mut JsonWriter) {
-    let unit = u32::try_from(scale).ok().and_then(|scale| 10_u128.checked_pow(scale));
-    let (Some(unit), 1..=16) = (unit, bytes.len()) else {
+    let (Ok(scale @ 0..=38), 1..=16) = (u8::try_from(scale), bytes.len()) else {
         return out.binary(bytes);
     };
     let sign_extension = i128::from(bytes[0].cast_signed() >> 7);
     let unscaled = bytes.iter().fold(sign_extension, |high, &byte| high << 8 | i128::from(byte));
-    let (sign, digits) = (if unscaled < 0 { "-" } else { "" }, unscaled.unsigned_abs());
-    match scale {
-        0 => out.unescaped_string(unscaled),
-        scale => {
-            out.unescaped_string(format_args!("{sign}{}.{:0scale$}", digits / unit, digits % unit))
-        }
-    }
+    out.unescaped_string(logical_types::decimal(unscaled, scale, &mut Vec::new()).escape_ascii());
 }
