@@ -7,6 +7,7 @@ use std::sync::{Arc, LazyLock};
 
 use serde::de::IgnoredAny;
 use topsets_core::stored::{Checkpoint, SampleMessage};
+use topsets_core::util::Zone;
 use topsets_core::util::{format_span, parse_span};
 use topsets_formats::decode::{
     DateOrder, Decoder, Delimiter, DelimiterEvidence, InputFormat, InputHead, InputOptions, Layout,
@@ -138,7 +139,7 @@ fn layout_of(head: &str, options: &InputOptions) -> Layout {
 /// Fuzzes the parsers of timestamps and durations.
 pub fn times(input: &[u8]) {
     for order in [None, Some(DateOrder::Dmy)] {
-        let mut reader = TimeReader::new(order);
+        let mut reader = TimeReader::new(order, Zone::UTC);
         assert_eq!(reader.read(input), reader.read(input), "the remembered pattern disagrees");
     }
     if let Ok(span) = parse_span(&String::from_utf8_lossy(input)) {

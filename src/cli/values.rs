@@ -5,7 +5,7 @@ use std::path::Path;
 
 use encoding_rs::Encoding;
 use topsets_core::pipeline::Clock;
-use topsets_core::util::{Isa, Millis, parse_span, thousands};
+use topsets_core::util::{Isa, Millis, Zone, parse_span, thousands};
 use topsets_formats::decode::{Delimiter, TimeReader};
 use topsets_kafka::StartPosition;
 
@@ -62,8 +62,9 @@ pub fn byte_count(text: &str) -> Result<u64, String> {
 pub fn instant(text: &str) -> Result<Millis, String> {
     match text {
         "now" => Ok(SystemClock.millis()),
-        _ => TimeReader::new(None)
+        _ => TimeReader::new(None, Zone::UTC)
             .read(text.as_bytes())
+            .map(|time| time.instant)
             .map_err(|_| "give `now`, or a time such as 2024-05-01T12:00:00Z".into()),
     }
 }

@@ -79,7 +79,8 @@ fn span(report: &Report) -> String {
         Some(Window::Time { start, end }) => {
             let day = start.split_inclusive('T').next().unwrap_or_default();
             let end = end.strip_prefix(day).unwrap_or(end);
-            format!("{start} to {end}").replace('T', " ").replace('Z', "") + " UTC"
+            let zone = if end.ends_with('Z') { " UTC" } else { "" };
+            format!("{start} to {end}").replace('T', " ").replace('Z', "") + zone
         }
     };
     match report.revision {

@@ -33,3 +33,13 @@ pub fn recount<'a>(
     ranked.sort_by_key(|(items, count)| (std::cmp::Reverse(*count), items.len()));
     ranked
 }
+
+/// A zone whose clocks change as those of Berlin do.
+pub fn berlin() -> crate::util::Zone {
+    crate::util::Zone::new(jiff::tz::TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap())
+}
+
+/// The instant that an RFC 3339 time stands for.
+pub fn at(text: &str) -> crate::util::Millis {
+    text.parse::<jiff::Timestamp>().unwrap().as_millisecond()
+}

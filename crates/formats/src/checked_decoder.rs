@@ -104,17 +104,17 @@ impl CheckedDecoder {
             return self.decoding(records);
         }
         let batch = DecodingBatch::new(records, &mut self.decoder);
-        Box::new(batch.with_keys_and_times(&mut self.decoded))
+        self.layout.within_range(Box::new(batch.with_keys_and_times(&mut self.decoded)))
     }
 
     /// Wraps `records` in a batch that decodes them on demand.
     pub fn decoding<'a>(&'a mut self, records: &'a impl RawBatch) -> Box<dyn Batch + 'a> {
-        match self.elements.as_deref_mut() {
+        self.layout.within_range(match self.elements.as_deref_mut() {
             Some((keys, plain)) => {
                 Box::new(ElementBatch::new(records, keys, (&mut self.decoder, plain)))
             }
             None => Box::new(DecodingBatch::new(records, &mut self.decoder)),
-        }
+        })
     }
 }
 

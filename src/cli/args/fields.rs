@@ -1,7 +1,8 @@
 //! The flags that say which fields of a record to use, and which records.
 
 use clap::Args;
-use topsets_formats::decode::{Field, Filter, NullMarkers};
+use topsets_core::util::Zone;
+use topsets_formats::decode::{Field, Filter, NullMarkers, zone_named};
 
 use super::cleaning::CleaningArgs;
 
@@ -32,6 +33,10 @@ pub struct FieldArgs {
     /// timestamp, else the arrival time]
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     pub time: Vec<Field>,
+
+    /// The zone of times that have no offset, and of days, weeks and seasons
+    #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = zone_named)]
+    pub timezone: Zone,
 
     /// Keep only records with FIELD=VALUE; also != < <= > >= for numbers and times, and ~ !~ for a
     /// regular expression. Several = or ~ on one field are alternatives

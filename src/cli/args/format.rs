@@ -116,6 +116,7 @@ impl FormatArgs {
             group_by: fields.group_by.clone(),
             time: fields.time.clone(),
             date_order: self.date_order,
+            zone: fields.timezone,
             filters: fields.filters.clone(),
             attributes: if all_attributes { Vec::new() } else { fields.attributes.clone() },
             all_attributes,

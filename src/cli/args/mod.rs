@@ -6,6 +6,7 @@
 mod alerts;
 mod bad_records;
 mod cleaning;
+pub mod during;
 mod fields;
 mod format;
 mod input;
@@ -22,6 +23,7 @@ mod windows;
 
 pub use bad_records::BadRecordArgs;
 pub use cleaning::NAMES_SETTING;
+pub use during::DuringArgs;
 pub use fields::FieldArgs;
 pub use format::FormatArgs;
 pub use input::SourceSpec;

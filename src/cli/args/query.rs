@@ -177,8 +177,7 @@ impl QueryArgs {
             (None, _) => Query::family(&candidates, self.max_items),
         };
         let reads_to_end = !mode.is_watching();
-        let windowing =
-            self.windows.windowing(!fields.time.is_empty(), has_timestamps, reads_to_end)?;
+        let windowing = self.windows.windowing(fields, has_timestamps, reads_to_end)?;
         let query = Query {
             guarantee: Guarantee { family, epsilon: self.epsilon, delta: self.delta },
             bound: self.bound,

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use topsets_core::model::{Query, Settings, WindowAxis};
 use topsets_core::stored::StoredSettings;
-use topsets_core::util::format_span;
+use topsets_core::util::{WEEK, format_span};
 use topsets_formats::decode::{Filter, ItemCleaner};
 
 use super::fields::FieldArgs;
@@ -35,16 +35,21 @@ impl QueryArgs {
             .with("given", settings.sampling.given_items())
             .with("given-share", settings.sampling.given.as_ref().map(|given| given.least_share))
             .with("time", &fields.time)
+            .with("timezone", fields.timezone.name())
             .with("where", fields.filters.iter().map(Filter::to_string).collect::<BTreeSet<_>>());
         let stored = fields.cleaning.add_to(stored);
-        let (length, slide) =
-            (settings.sampling.windowing.length(), settings.sampling.windowing.slide());
-        match settings.sampling.windowing.axis() {
+        let windowing = settings.sampling.windowing;
+        let (length, slide) = (windowing.length(), windowing.slide());
+        let spelled = |span| match windowing.starts_on_monday() && span % WEEK == 0 {
+            true => format!("{}w", span / WEEK),
+            false => format_span(span),
+        };
+        match windowing.axis() {
             WindowAxis::Unbounded => stored,
             WindowAxis::Records => stored.with("window", [length]).with("slide", [slide]),
             WindowAxis::Time(tolerance) => stored
-                .with("window", [format_span(length)])
-                .with("slide", [format_span(slide)])
+                .with("window", [spelled(length)])
+                .with("slide", [spelled(slide)])
                 .with("lateness", [format_span(tolerance.lateness)])
                 .with("revise", self.windows.revise.map(format_span))
                 .with("idle-timeout", self.windows.idle_timeout.map(format_span)),

@@ -7,9 +7,10 @@ use clap::Args;
 use topsets_core::model::{
     Comparison, MAX_BASELINE, MAX_PANES, Tolerance, WindowAxis, Windowing, defaults,
 };
-use topsets_core::util::{Millis, format_span, parse_span, thousands};
+use topsets_core::util::{Millis, WEEK, format_span, parse_span, thousands};
 use topsets_formats::decode::Field;
 
+use super::fields::FieldArgs;
 use crate::cli::usage::require;
 use crate::cli::values;
 
@@ -21,7 +22,8 @@ const DEFAULT_IDLE_TIMEOUT: Millis = 1000;
 #[derive(Args)]
 #[command(next_help_heading = "Windows")]
 pub struct WindowArgs {
-    /// Rank each window of this length: a time such as 5m, or a number of records
+    /// Rank each window of this length: a time such as 5m, 1w for weeks from Monday, or a number
+    /// of records
     /// [default: everything since the start]
     #[arg(long, value_name = "LENGTH")]
     window: Option<WindowLength>,
@@ -63,15 +65,24 @@ pub struct WindowArgs {
 struct WindowLength {
     amount: i64,
     is_time: bool,
+    /// Whether it was given as a whole number of weeks.
+    is_weeks: bool,
 }
 
 impl FromStr for WindowLength {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let records = values::whole(1, 1 << 50)(text).map(|amount| Self { amount, is_time: false });
+        let records = values::whole(1, 1 << 50)(text);
         let length =
-            records.or_else(|_| parse_span(text).map(|amount| Self { amount, is_time: true }));
+            records.map(|amount| Self { amount, is_time: false, is_weeks: false }).or_else(|_| {
+                let is_weeks = |amount| text.contains('w') && amount % WEEK == 0;
+                parse_span(text).map(|amount| Self {
+                    amount,
+                    is_time: true,
+                    is_weeks: is_weeks(amount),
+                })
+            });
         let positive = length.ok().filter(|length| length.amount > 0);
         positive.ok_or_else(|| {
             "give a time of at least 1ms, such as 30s, 5m or 1h, or a number of records from 1"
@@ -84,10 +95,11 @@ impl WindowArgs {
     /// The windows of a run. One that `reads_to_end` has no late records unless a flag asks for that.
     pub fn windowing(
         &self,
-        has_time_field: bool,
+        fields: &FieldArgs,
         has_timestamps: bool,
         reads_to_end: bool,
     ) -> Result<Windowing> {
+        let has_time_field = !fields.time.is_empty();
         let has_event_time = has_time_field || has_timestamps;
         let is_timed = self.window.is_some_and(|window| window.is_time);
         for (flag, value) in [
@@ -106,7 +118,7 @@ impl WindowArgs {
         );
         let Some(window) = self.window else {
             require!(self.slide.is_none(), "--slide needs a --window");
-            return Ok(Windowing::UNBOUNDED);
+            return Ok(Windowing::UNBOUNDED.in_zone(fields.timezone, false));
         };
         let slide = self.slide.unwrap_or(window);
         require!(
@@ -129,7 +141,8 @@ impl WindowArgs {
                 && self.lateness.or(self.revise).is_none(),
         };
         let axis = if is_timed { WindowAxis::Time(tolerance) } else { WindowAxis::Records };
-        let windowing = Windowing::new(axis, window.amount, slide.amount);
+        let windowing = Windowing::new(axis, window.amount, slide.amount)
+            .in_zone(fields.timezone, window.is_weeks || slide.is_weeks);
         require!(
             windowing.panes_per_window() <= MAX_PANES,
             "this --window and --slide make {} panes per window, and the limit is {}; give a longer --slide that divides --window",

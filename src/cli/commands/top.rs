@@ -11,8 +11,8 @@ use topsets_kafka::{StartPosition, TopicReader};
 use topsets_multipass::InputFiles;
 
 use crate::cli::args::{
-    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs, PartitionArgs,
-    QueryArgs, SourceSpec,
+    BadRecordArgs, DuringArgs, FieldArgs, FormatArgs, KafkaArgs, MethodArgs, OutputArgs,
+    PartitionArgs, QueryArgs, SourceSpec, during,
 };
 use crate::cli::values;
 use crate::run::{ResumedState, Runtime, rank_in_passes, rank_stream};
@@ -55,6 +55,8 @@ pub struct BoundedRun {
     #[command(flatten)]
     query: QueryArgs,
     #[command(flatten)]
+    during: DuringArgs,
+    #[command(flatten)]
     fields: FieldArgs,
     #[command(flatten)]
     format: FormatArgs,
@@ -90,7 +92,8 @@ impl BoundedRun {
         let method = method.multipass_method(&self.query, &settings, &source_spec)?;
         let mut settings = self.bad_records.apply_to(self.query.check_memory(settings)?, true);
         self.partitions.check(&source_spec, &self.fields, &settings)?;
-        let options = self.format.options(&self.fields, &settings, &source_spec)?;
+        let mut options = self.format.options(&self.fields, &settings, &source_spec)?;
+        options.during = self.during.range(&self.fields, &source_spec)?;
         let properties = self.kafka.properties()?;
 
         self.outputs.warn_of_silence(&settings);
@@ -113,8 +116,7 @@ impl BoundedRun {
                 let mut reader = TopicReader::connect(selection, &properties, None)?;
                 let count = reader.partition_count();
                 self.partitions.apply(&mut reader, count, &mut settings);
-                let reader =
-                    reader.until_end_offsets(self.from.unwrap_or(StartPosition::Earliest))?;
+                let reader = during::read_to_end(reader, self.from, options.during.as_ref())?;
                 Box::new(self.format.topic_source(reader, options.clone())?)
             }
         };

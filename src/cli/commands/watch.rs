@@ -11,8 +11,8 @@ use topsets_formats::{ByteSource, Input, Source};
 use topsets_kafka::{StartPosition, TopicReader};
 
 use crate::cli::args::{
-    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, PartitionArgs, QueryArgs,
-    SourceSpec, WatchArgs,
+    BadRecordArgs, DuringArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, PartitionArgs,
+    QueryArgs, SourceSpec, WatchArgs, during,
 };
 use crate::cli::values;
 use crate::run::{Runtime, rank_stream};
@@ -39,6 +39,8 @@ pub struct WatchCommand {
 
     #[command(flatten)]
     query: QueryArgs,
+    #[command(flatten)]
+    during: DuringArgs,
     #[command(flatten)]
     fields: FieldArgs,
     #[command(flatten)]
@@ -82,13 +84,15 @@ impl WatchCommand {
             && !matches!(settings.schedule.mode, RunMode::Watch { once: true, .. });
         let mut settings = self.bad_records.apply_to(settings, reads_to_an_end);
         self.partitions.check(&source_spec, &self.fields, &settings)?;
-        let options = self.format.options(&self.fields, &settings, &source_spec)?;
+        let mut options = self.format.options(&self.fields, &settings, &source_spec)?;
+        options.during = self.during.range(&self.fields, &source_spec)?;
         let properties = self.kafka.properties()?;
         self.outputs.warn_of_silence(&settings);
         let stored_settings = self
             .query
             .state_settings(&self.fields, &settings)
             .with("TOPIC", source_spec.is_kafka().then(|| source_spec.topic()))
+            .with("during", &self.during.during)
             .with("sample-partitions", self.partitions.sample_partitions);
 
         // The live view is not opened if records are typed at the terminal, since it would take
@@ -109,7 +113,8 @@ impl WatchCommand {
                     let first_count = resumed.first_partition_count(reader.partition_count());
                     self.partitions.apply(&mut reader, first_count, &mut settings);
                 }
-                let start = self.from.unwrap_or(StartPosition::Latest);
+                let start = self.from.or(during::start_of(options.during.as_ref()));
+                let start = start.unwrap_or(StartPosition::Latest);
                 let reader = reader.tail(start, resumed.positions())?;
                 Box::new(self.format.topic_source(reader, options.clone())?)
             }

@@ -226,7 +226,7 @@ impl TopSets {
         ErrorKind::WrongCall.unless((time.is_some(), key.is_some()) == needed, call)?;
         let key = key.map(|key| KeyDigest::of(None, key.as_bytes()));
         self.batch.start_next();
-        self.batch.push(KeyAndTime { key, time }, items);
+        self.batch.push(KeyAndTime { key, time: time.map(Into::into) }, items);
         self.output.last_rejection = None;
         self.pipeline
             .ingest(&mut self.batch, &StoppedClock, &mut self.output)

@@ -24,7 +24,7 @@ impl Settings {
         let Self { sampling, comparison, .. } = self;
         let windowing = sampling.windowing;
         let in_window = windowing.panes_per_window() as f64;
-        let pane_width = (windowing.length() / windowing.panes_per_window()) as f64;
+        let pane_width = windowing.pane_width() as f64;
         let (most, panes) = match windowing.axis() {
             WindowAxis::Unbounded => (f64::MAX, 1.0),
             WindowAxis::Records => (pane_width, in_window),

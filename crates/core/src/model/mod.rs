@@ -15,6 +15,7 @@ mod deadlines;
 pub mod defaults;
 mod delays;
 mod given;
+mod grid;
 mod itemset;
 mod memory;
 mod memory_batch;
@@ -41,12 +42,13 @@ pub use change::{
 pub use deadlines::{LateTotals, PartId, ReportScope};
 pub use delays::DelayHistogram;
 pub use given::GivenItems;
+pub use grid::PaneGrid;
 pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
 pub use memory_batch::MemoryBatch;
 pub use normalise::{clean, clean_ascii, distinct_items, normalise, text_of};
 pub use query::{MAX_K, Query, RankBy};
 pub use record::{
-    KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,
+    EventTime, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,
     partition_id, partition_number, topic_tag,
 };
 pub use record_error::{RecordError, RejectReason};

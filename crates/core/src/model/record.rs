@@ -36,7 +36,22 @@ pub struct KeyAndTime {
     /// Under `--group-by`, the digest of the values that make its key.
     pub key: Option<KeyDigest>,
     /// The record's event time, or `None` if its arrival time is used.
-    pub time: Option<Millis>,
+    pub time: Option<EventTime>,
+}
+
+/// The time that a record gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EventTime {
+    pub instant: Millis,
+    /// Whether the record gives a local time that occurs twice. `instant` is then the first.
+    pub is_ambiguous: bool,
+}
+
+impl From<Millis> for EventTime {
+    #[inline(always)]
+    fn from(instant: Millis) -> Self {
+        Self { instant, is_ambiguous: false }
+    }
 }
 
 /// A hash of a key's values. Two different keys have the same digest with probability 2⁻⁶⁴.

@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::util::{Millis, format_time};
+use super::grid::PaneGrid;
+use crate::util::{DAY, Millis, Zone};
 
-/// Identifies a pane. Panes are the equal slices that windows are made of, and pane 0 starts at the
+/// Identifies a pane. Panes are the slices that windows are made of, and pane 0 starts near the
 /// epoch or at record 0.
 pub type PaneId = i64;
 /// Identifies a window. Window `w` starts at `w` times the slide.
@@ -52,7 +53,9 @@ impl Tolerance {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Windowing {
     axis: WindowAxis,
-    pane_width: i64,
+    grid: PaneGrid,
+    zone: Zone,
+    starts_on_monday: bool,
     panes_per_window: i64,
     panes_per_slide: i64,
 }
@@ -61,7 +64,9 @@ impl Windowing {
     /// Everything since the start, as one window of one pane.
     pub const UNBOUNDED: Self = Self {
         axis: WindowAxis::Unbounded,
-        pane_width: i64::MAX,
+        grid: PaneGrid::plain(i64::MAX),
+        zone: Zone::UTC,
+        starts_on_monday: false,
         panes_per_window: 1,
         panes_per_slide: 1,
     };
@@ -74,7 +79,36 @@ impl Windowing {
             (pane_width, rest) = (rest, pane_width % rest);
         }
         let (panes_per_window, panes_per_slide) = (length / pane_width, slide / pane_width);
-        Self { axis, pane_width, panes_per_window, panes_per_slide }
+        let grid = PaneGrid::plain(pane_width);
+        Self { axis, grid, panes_per_window, panes_per_slide, ..Self::UNBOUNDED }
+    }
+
+    /// The same windows in `zone`. Windows by time are counted from the local midnight that began
+    /// 1970, which was a Thursday, or from the Monday after it.
+    pub fn in_zone(self, zone: Zone, starts_on_monday: bool) -> Self {
+        let origin = if starts_on_monday { 4 * DAY } else { 0 };
+        let grid = PaneGrid::local(self.pane_width(), origin, zone);
+        Self {
+            grid: if self.is_by_time() { grid } else { self.grid },
+            zone,
+            starts_on_monday,
+            ..self
+        }
+    }
+
+    /// The zone in which times are read and written.
+    pub fn zone(self) -> Zone {
+        self.zone
+    }
+
+    /// Whether the windows were given in weeks.
+    pub fn starts_on_monday(self) -> bool {
+        self.starts_on_monday
+    }
+
+    /// The length of a pane, unless the clocks change in it.
+    pub fn pane_width(self) -> i64 {
+        self.grid.width()
     }
 
     /// What the windows are measured in.
@@ -101,12 +135,12 @@ impl Windowing {
 
     /// The length of a window.
     pub fn length(self) -> i64 {
-        self.pane_width * self.panes_per_window
+        self.pane_width() * self.panes_per_window
     }
 
     /// The distance between the starts of two windows.
     pub fn slide(self) -> i64 {
-        self.pane_width * self.panes_per_slide
+        self.pane_width() * self.panes_per_slide
     }
 
     /// How long after the last record its last window has been reported for a whole slide, if
@@ -123,12 +157,12 @@ impl Windowing {
 
     /// The pane that holds `position`.
     pub fn pane_at(self, position: i64) -> PaneId {
-        position.div_euclid(self.pane_width)
+        self.grid.pane_at(position)
     }
 
     /// The positions that `panes` cover.
     pub fn extent(self, panes: Range<PaneId>) -> Range<i64> {
-        panes.start.saturating_mul(self.pane_width)..panes.end.saturating_mul(self.pane_width)
+        self.grid.start_of(panes.start)..self.grid.start_of(panes.end)
     }
 
     /// The panes of `window`.
@@ -139,7 +173,7 @@ impl Windowing {
 
     /// The position just past `window`.
     pub fn end_of(self, window: WindowId) -> i64 {
-        self.extent(self.panes_of(window)).end
+        self.grid.start_of(self.panes_of(window).end)
     }
 
     /// Where `window` starts and ends; `None` if there are no windows.
@@ -148,9 +182,7 @@ impl Windowing {
         match self.axis {
             WindowAxis::Unbounded => None,
             WindowAxis::Records => Some(Window::Records { start: start as u64, end: end as u64 }),
-            WindowAxis::Time(_) => {
-                Some(Window::Time { start: format_time(start), end: format_time(end) })
-            }
+            WindowAxis::Time(_) => Some(Window::of(start..end, self.zone)),
         }
     }
 
@@ -176,6 +208,16 @@ impl Windowing {
         pane.div_euclid(self.panes_per_slide)
     }
 
+    /// The position up to which an input has been read if it ended at `reached`. A date without a
+    /// time of day stands for that whole day.
+    pub fn read_until(self, reached: i64) -> i64 {
+        let days = PaneGrid::local(DAY, 0, self.zone);
+        let day = days.pane_at(reached);
+        let is_date =
+            self.is_by_time() && self.pane_width() % DAY == 0 && days.start_of(day) == reached;
+        if is_date { days.start_of(day + 1) } else { reached }
+    }
+
     /// The earliest window that ends after `position`.
     pub fn first_window_after(self, position: i64) -> WindowId {
         self.first_window_of(self.pane_at(position))
@@ -193,7 +235,7 @@ pub enum Window {
         /// The record after the last.
         end: u64,
     },
-    /// RFC 3339 times in UTC.
+    /// RFC 3339 times, in UTC unless the run has a time zone.
     Time {
         /// The first instant.
         start: String,
@@ -203,6 +245,12 @@ pub enum Window {
 }
 
 impl Window {
+    /// The bounds of a range of time, as the clocks of `zone` show them.
+    #[doc(hidden)]
+    pub fn of(range: Range<Millis>, zone: Zone) -> Self {
+        Self::Time { start: zone.format(range.start), end: zone.format(range.end) }
+    }
+
     /// The window's start and end, as a report writes them.
     pub fn bounds(&self) -> (String, String) {
         match self {

@@ -47,7 +47,8 @@ impl MergeState {
             (&mut self.first_fully_seen_window, timeline.watermarks().reached(partition))
             && timeline.first_open() <= *first
         {
-            *first = (*first).max(time.div_euclid(timeline.windowing().slide()) + 1);
+            let windowing = timeline.windowing();
+            *first = (*first).max(windowing.last_window_of(windowing.pane_at(time)) + 1);
         }
     }
 

@@ -1,10 +1,11 @@
 //! Small helpers that do not depend on the rest of the crate.
 //!
 //! `bits` iterates over bit sets, `cpu` chooses the instruction set, `text` formats numbers and
-//! items, `chat` formats items for chat messages, `time` parses and formats times, `url` reduces
-//! URLs to pages, and `stop_flag` ends work from another thread. `short_slices`,
-//! `padded` and `byte_masks` read short texts quickly, and `repeats` stores long ones once. `budget`
-//! counts the entries that fit a limit, and `sync` locks a mutex despite poisoning.
+//! items, `chat` formats items for chat messages, `url` reduces URLs to pages, and `stop_flag` ends
+//! work from another thread. `time`, `time_range` and `zone` parse, convert and format times.
+//! `short_slices`, `padded` and `byte_masks` read short texts quickly, and `repeats` stores long
+//! ones once. `budget` counts the entries that fit a limit, and `sync` locks a mutex despite
+//! poisoning.
 
 mod bits;
 mod budget;
@@ -18,7 +19,9 @@ mod stop_flag;
 mod sync;
 mod text;
 mod time;
+mod time_range;
 mod url;
+mod zone;
 
 pub use bits::set_bits;
 pub use budget::fitting;
@@ -34,5 +37,7 @@ pub use text::{
     byte_size, counted, excerpt, label, label_quoting, printable, shell_word, short_percents,
     thousands,
 };
-pub use time::{Millis, format_span, format_time, parse_span};
+pub use time::{DAY, HOUR, Millis, WEEK, format_span, format_time, parse_span};
+pub use time_range::{ALL_TIME, parse_range};
 pub use url::{has_query, path_of};
+pub use zone::{Occurrence, Zone};

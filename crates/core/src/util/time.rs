@@ -7,8 +7,13 @@ use jiff::Timestamp;
 /// Milliseconds since the Unix epoch, or a length of time in milliseconds.
 pub type Millis = i64;
 
-const UNITS: [(&str, Millis); 5] =
-    [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1)];
+pub const HOUR: Millis = 3_600_000;
+pub const DAY: Millis = 24 * HOUR;
+pub const WEEK: Millis = 7 * DAY;
+
+/// The units that are written. Weeks are only read, because stored settings spell a week as `7d`.
+const UNITS: [(&str, Millis); 5] = [("d", DAY), ("h", HOUR), ("m", 60_000), ("s", 1000), ("ms", 1)];
+
 /// The longest span that is accepted, which is a century. A longer one is almost certainly a
 /// mistake, and the limit keeps sums of spans from overflowing.
 const MAX_SPAN: f64 = 36_525.0 * 86_400_000.0;
@@ -44,7 +49,7 @@ pub fn parse_span(text: &str) -> Result<Millis, String> {
         let (unit, after) =
             after.split_at(after.find(|c: char| !c.is_alphabetic()).unwrap_or(after.len()));
         let number = number.trim().parse::<f64>().ok().filter(|number| *number >= 0.0);
-        let length = UNITS.iter().find(|(name, _)| *name == unit);
+        let length = UNITS.iter().chain(&[("w", WEEK)]).find(|(name, _)| *name == unit);
         total +=
             number.zip(length).map(|(n, (_, length))| n * *length as f64).ok_or_else(invalid)?;
         rest = after;

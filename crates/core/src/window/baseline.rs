@@ -16,7 +16,6 @@ const TOLERATED_GAP_ONE_IN: i64 = 50;
 /// With fewer transactions than this, the baseline may hold only a few events with old dates. The
 /// run then does not count as having seen their panes whole.
 const MIN_TRANSACTIONS: usize = 10;
-const DAY: i64 = 86_400_000;
 
 /// The recent past, against which a window is compared.
 ///
@@ -73,10 +72,7 @@ impl Baseline {
 
     /// Whether an input whose newest position is `reached` went on to the end of `window`.
     pub fn reaches_end_of(&self, window: WindowId, reached: i64) -> bool {
-        // A date without a time of day stands for that whole day.
-        let is_date = self.windowing.is_by_time()
-            && [reached, self.windowing.extent(0..1).end].iter().all(|time| time % DAY == 0);
-        reached.saturating_add(if is_date { DAY } else { self.tolerated_gap() })
+        self.windowing.read_until(reached).saturating_add(self.tolerated_gap())
             >= self.windowing.end_of(window)
     }
 

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::progress::EventTimeProgress;
 use super::watermarks::Watermarks;
 use crate::model::{
-    DelayHistogram, KeyAndTime, KeyDigest, PaneId, PartId, PartitionId, RecordError, RejectReason,
-    WindowAxis, WindowId, Windowing,
+    DelayHistogram, EventTime, KeyAndTime, KeyDigest, PaneId, PartId, PartitionId, RecordError,
+    RejectReason, WindowAxis, WindowId, Windowing,
 };
-use crate::util::{Millis, format_time};
+use crate::util::{Millis, Occurrence};
 
 /// How far ahead of the clock an event may be dated.
 const CLOCK_SKEW: Millis = 5 * 60 * 1000;
@@ -191,8 +191,8 @@ impl Timeline {
         let detail = format!(
             "the last window of its time ended at {}, and windows up to {} had closed; sort the \
              input by time, or raise --revise or --lateness",
-            format_time(end),
-            format_time(part.missed.max(end)),
+            self.windowing.zone().format(end),
+            self.windowing.zone().format(part.missed.max(end)),
         );
         RecordError::new(RejectReason::Late, detail)
     }
@@ -218,6 +218,20 @@ impl Timeline {
         (Placed { part: PartId::on_time(pane), reading_since }, room)
     }
 
+    /// The instant of an event of this partition. Of a local time that occurs twice, it is the one
+    /// that is nearer to the time that the partition has reached.
+    #[inline]
+    pub fn instant_of(&self, id: PartitionId, time: EventTime) -> Millis {
+        let zone = self.windowing.zone();
+        if time.is_ambiguous
+            && let Occurrence::Twice(first, second) = zone.occurrence(zone.local(time.instant))
+            && self.watermarks.reached(id).is_some_and(|reached| reached > first.midpoint(second))
+        {
+            return second;
+        }
+        time.instant
+    }
+
     /// Places an event by its time, and adds its delay to `delays`. Fails if it is in the future.
     ///
     /// The event is judged by the progress of its own partition, so that the result does not depend
@@ -233,7 +247,7 @@ impl Timeline {
         if time > now.saturating_add(CLOCK_SKEW) {
             let detail = format!(
                 "its time {} is in the future; check the clock of its producer",
-                format_time(time)
+                self.windowing.zone().format(time)
             );
             return Err(RecordError::new(RejectReason::Future, detail));
         }
@@ -266,6 +280,7 @@ impl Timeline {
         let (mut earliest, mut length) = (Millis::MAX, 0);
         for KeyAndTime { key, time } in events {
             let progress = partition.progress();
+            let time = time.filter(|time| !time.is_ambiguous).map(|time| time.instant);
             let time = time.filter(|time| extent.contains(time) && *time <= now);
             let Some(time) = time.filter(|_| is_on_time(tolerance.judging_watermark(progress)))
             else {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use topsets_core::model::{RecordError, RejectReason, clean, normalise, text_of};
-use topsets_core::util::{Millis, excerpt};
+use topsets_core::util::{Millis, Zone, excerpt};
 
 use super::field::Field;
 use super::match_flag::MatchFlag;
@@ -86,7 +86,7 @@ impl Filter {
         times: &mut TimeReader,
     ) -> Result<Ordering, RecordError> {
         match (bound, number(text_of(value)?)) {
-            (Bound::Time(bound), _) => Ok(times.read(value)?.cmp(&bound)),
+            (Bound::Time(bound), _) => Ok(times.read(value)?.instant.cmp(&bound)),
             (Bound::Number(_, Some(bound)), Some(Bound::Number(_, Some(value)))) => {
                 Ok(value.cmp(&bound))
             }
@@ -110,6 +110,10 @@ impl Filter {
 fn number(text: &str) -> Option<Bound> {
     let real = text.parse::<f64>().ok().filter(|real| real.is_finite())?;
     Some(Bound::Number(real, text.parse().ok()))
+}
+
+fn time_in(text: &str, zone: Zone) -> Option<Bound> {
+    Some(Bound::Time(TimeReader::new(None, zone).read(text.as_bytes()).ok()?.instant))
 }
 
 impl FromStr for Filter {
@@ -139,7 +143,7 @@ impl FromStr for Filter {
         let test = match operator.as_bytes() {
             [.., b'~'] => ValueTest::Matches(operand.parse()?),
             [sign @ (b'<' | b'>'), equal @ ..] => {
-                let time = || TimeReader::new(None).read(operand.as_bytes()).ok().map(Bound::Time);
+                let time = || time_in(&operand, Zone::UTC);
                 let bound = number(&operand).or_else(time).ok_or_else(|| {
                     format!("give a number, or a time such as 2024-05-01, after {operator}")
                 })?;
@@ -169,8 +173,18 @@ pub struct Conditions {
 }
 
 impl Conditions {
-    pub fn new(filters: Vec<(Filter, FieldSet)>, date_order: Option<DateOrder>) -> Self {
-        Self { filters, times: TimeReader::new(date_order) }
+    pub fn new(
+        mut filters: Vec<(Filter, FieldSet)>,
+        date_order: Option<DateOrder>,
+        zone: Zone,
+    ) -> Self {
+        // The zone was not known when the flags were parsed.
+        for (Filter { test, operand, .. }, _) in &mut filters {
+            if let ValueTest::Compares(bound @ Bound::Time(_), ..) = test {
+                *bound = time_in(operand, zone).unwrap_or(*bound);
+            }
+        }
+        Self { filters, times: TimeReader::new(date_order, zone) }
     }
 
     /// Whether the values that were added after `since` meet the conditions on `fields`.

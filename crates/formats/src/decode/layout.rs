@@ -1,8 +1,11 @@
 //! The layout of an input: how its records are divided, and how each one is written.
 
+use topsets_core::model::Batch;
+
 use super::basket_syntax::BasketSyntax;
 use super::decoder::Decoder;
 use super::delimiter::Delimiter;
+use super::during_batch::during;
 use super::field_summary::FieldSummary;
 use super::json::JsonPaths;
 use super::options::InputOptions;
@@ -58,6 +61,14 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// Applies `--during`, if it was given, to a batch of this input.
+    pub(crate) fn within_range<'a>(&self, batch: Box<dyn Batch + 'a>) -> Box<dyn Batch + 'a> {
+        match &self.options.during {
+            Some(range) => during(batch, range),
+            None => batch,
+        }
+    }
+
     pub(super) fn new(
         syntax: RecordSyntax,
         options: InputOptions,

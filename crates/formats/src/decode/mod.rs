@@ -19,6 +19,7 @@ mod decoding_batch;
 mod delimiter;
 mod delimiter_evidence;
 mod detect;
+mod during_batch;
 mod element_batch;
 mod field;
 mod field_summary;
@@ -50,6 +51,7 @@ pub use delimiter::Delimiter;
 pub use delimiter_evidence::DelimiterEvidence;
 pub(crate) use detect::is_binary;
 pub use detect::{InputHead, Refusal, detect_baskets, detect_layout, detect_messages};
+
 pub use element_batch::ElementBatch;
 pub use field::Field;
 pub use field_summary::FieldSummary;
@@ -65,5 +67,5 @@ pub use rows::RowRewriter;
 pub use schema::{
     MessagePart, Schema, SchemaCatalog, SchemaDecoder, SchemaFrame, SchemaId, SchemaSource,
 };
-pub use timestamp::{DateOrder, TimeReader};
+pub use timestamp::{DateOrder, TimeReader, zone_named};
 pub use trial::Trial;

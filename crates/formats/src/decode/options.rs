@@ -1,6 +1,9 @@
 //! The user's options for reading the input.
 
+use std::ops::Range;
+
 use encoding_rs::Encoding;
+use topsets_core::util::{Millis, Zone};
 
 use super::cells::CellSplitter;
 use super::cleaning::ItemCleaner;
@@ -58,6 +61,10 @@ pub struct InputOptions {
     pub time: Vec<Field>,
     /// Whether the day or the month comes first in a date such as `01/02/2024`.
     pub date_order: Option<DateOrder>,
+    /// The zone of the times that have no offset.
+    pub zone: Zone,
+    /// The only times whose records are read, if that is limited.
+    pub during: Option<Range<Millis>>,
     /// Conditions that a record must meet.
     pub filters: Vec<Filter>,
     /// The keys that lead to a JSON array whose elements are records. Only detection sets this.
@@ -111,7 +118,11 @@ impl InputOptions {
             let fields = self.fields_where(|role, it| role == Role::Filter && *it == filter.field);
             (filter.clone(), fields)
         };
-        Conditions::new(self.filters.iter().map(with_its_fields).collect(), self.date_order)
+        Conditions::new(
+            self.filters.iter().map(with_its_fields).collect(),
+            self.date_order,
+            self.zone,
+        )
     }
 
     /// The separator between the items within one field, or `None` if fields are not split.

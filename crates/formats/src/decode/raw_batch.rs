@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ffi::CStr;
 use std::fmt::Debug;
 
-use topsets_core::model::{ItemDemand, KeyAndTime, KnownBaskets, PartitionId};
+use topsets_core::model::{EventTime, ItemDemand, KeyAndTime, KnownBaskets, PartitionId};
 use topsets_core::util::Millis;
 
 use super::columns::ColumnRow;
@@ -24,6 +24,12 @@ pub struct RawRecord<'a> {
 }
 
 impl<'a> RawRecord<'a> {
+    /// The record's time if no field gives one.
+    #[inline(always)]
+    pub(super) fn event_time(&self) -> Option<EventTime> {
+        self.timestamp.map(EventTime::from)
+    }
+
     pub fn of_payload(payload: &'a [u8]) -> Self {
         Self { payload: Some(payload), ..Self::default() }
     }

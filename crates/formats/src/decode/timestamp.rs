@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use jiff::civil::{DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::Offset;
-use topsets_core::model::{RecordError, RejectReason};
-use topsets_core::util::{Millis, excerpt};
+use topsets_core::model::{EventTime, RecordError, RejectReason};
+use topsets_core::util::{Millis, Occurrence, Zone, excerpt};
 
 /// Which comes first in a date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,36 +39,78 @@ const TIMES: [&str; 7] =
     [" %H:%M:%S%.f", " %H:%M", "", "T%H:%M:%S%.f", " %I:%M:%S%.f %p", " %I:%M %p", ":%H:%M:%S"];
 const ZONES: [&str; 6] = ["", " %z", " %:z", " UTC", " GMT", "Z"];
 
-/// Parses times in the common formats. A time without an offset is taken to be in UTC.
+/// The zone with this IANA name. The system's rules are used if it has any.
+pub fn zone_named(name: &str) -> Result<Zone, String> {
+    let rules = jiff::tz::db().get(name).ok().filter(|rules| rules.iana_name().is_some());
+    rules.map(Zone::new).ok_or_else(|| "give an IANA name, such as Europe/Berlin or UTC".into())
+}
+
+/// Parses times in the common formats. A time without an offset is a local time of the zone.
 #[derive(Clone, Debug)]
 pub struct TimeReader {
     order: Option<DateOrder>,
+    zone: Zone,
     /// The last pattern that matched. It nearly always matches the next record's time too.
     pattern: String,
     /// The last RFC 3339 time up to its minute, which the next one nearly always shares.
     minute: ([u8; 16], Millis),
+    /// The last local minute that occurred once, and how far it was ahead of UTC.
+    local_minute: (i64, Millis),
+}
+
+/// A time as it is written.
+#[derive(Clone, Copy, Debug)]
+pub enum WrittenTime {
+    /// An epoch time, or one with an offset.
+    Instant(Millis),
+    /// A reading of the zone's clocks.
+    Local(Millis),
 }
 
 impl TimeReader {
     /// Creates a reader. It accepts dates such as `01/02/2024` only if `order` is given.
-    pub fn new(order: Option<DateOrder>) -> Self {
-        Self { order, pattern: String::new(), minute: (*b"1970-01-01T00:00", 0) }
+    pub fn new(order: Option<DateOrder>, zone: Zone) -> Self {
+        let (minute, local_minute) = ((*b"1970-01-01T00:00", 0), (i64::MIN, 0));
+        Self { order, zone, pattern: String::new(), minute, local_minute }
     }
 
-    /// Parses `text` as milliseconds since the Unix epoch.
+    /// Parses `text` as a time.
     #[inline(always)]
-    pub fn read(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
+    pub fn read(&mut self, text: &[u8]) -> Result<EventTime, RecordError> {
         let text = text.trim_ascii();
-        match self.read_rfc3339(text).or_else(|| read_number(text)) {
-            Some(time) => Ok(time),
-            None => self.read_by_pattern(text),
+        let written = match self.read_rfc3339(text).or_else(|| read_number(text)) {
+            Some(time) => time,
+            None => self.read_by_pattern(text)?,
+        };
+        Ok(self.resolve(written))
+    }
+
+    /// The time that `written` stands for. A local time that the clocks skipped stands for the
+    /// instant at which they did, so that it stays in order with the times after it.
+    #[inline(always)]
+    pub(super) fn resolve(&mut self, written: WrittenTime) -> EventTime {
+        match written {
+            WrittenTime::Local(local) if !self.zone.is_utc() => self.resolve_local(local),
+            WrittenTime::Instant(instant) | WrittenTime::Local(instant) => instant.into(),
         }
+    }
+
+    fn resolve_local(&mut self, local: Millis) -> EventTime {
+        let minute = local.div_euclid(60_000);
+        if minute != self.local_minute.0 {
+            match self.zone.occurrence(local) {
+                Occurrence::Once(instant) => self.local_minute = (minute, local - instant),
+                Occurrence::Twice(instant, _) => return EventTime { instant, is_ambiguous: true },
+                Occurrence::Skipped(instant) => return instant.into(),
+            }
+        }
+        (local - self.local_minute.1).into()
     }
 
     /// The fast path for times such as `2024-05-01T12:00:00.250Z`. The `T` may be a space, and the
     /// fraction and the `Z` are optional.
     #[inline(always)]
-    fn read_rfc3339(&mut self, text: &[u8]) -> Option<Millis> {
+    fn read_rfc3339(&mut self, text: &[u8]) -> Option<WrittenTime> {
         let (minute, &[b':', tens, ones, ref rest @ ..]) = text.split_first_chunk()? else {
             return None;
         };
@@ -84,20 +126,25 @@ impl TimeReader {
         if *minute != self.minute.0 {
             self.minute = (*minute, read_minute(minute)?);
         }
-        Some(self.minute.1 + seconds * 1000 + millis)
+        let time = self.minute.1 + seconds * 1000 + millis;
+        Some(if rest.ends_with(b"Z") {
+            WrittenTime::Instant(time)
+        } else {
+            WrittenTime::Local(time)
+        })
     }
 
-    fn read_by_pattern(&mut self, text: &[u8]) -> Result<Millis, RecordError> {
+    fn read_by_pattern(&mut self, text: &[u8]) -> Result<WrittenTime, RecordError> {
         let time = read_pattern(&self.pattern, text).or_else(|| self.search(text));
         time.ok_or_else(|| self.unreadable(text))
     }
 
     /// Tries every known format, and remembers the pattern that matches.
     #[cold]
-    fn search(&mut self, text: &[u8]) -> Option<Millis> {
+    fn search(&mut self, text: &[u8]) -> Option<WrittenTime> {
         let as_iso = || str::from_utf8(text).ok()?.parse::<Timestamp>().ok();
         if let Some(time) = as_iso() {
-            return Some(time.as_millisecond());
+            return Some(WrittenTime::Instant(time.as_millisecond()));
         }
         let ordered: &[&str] = match self.order {
             Some(DateOrder::Dmy) => &DAY_FIRST,
@@ -118,7 +165,7 @@ impl TimeReader {
     }
 
     fn unreadable(&self, text: &[u8]) -> RecordError {
-        let readable_as = |order| Self::new(Some(order)).search(text).is_some();
+        let readable_as = |order| Self::new(Some(order), self.zone).search(text).is_some();
         let needs_order = || readable_as(DateOrder::Dmy) || readable_as(DateOrder::Mdy);
         let advice = if self.order.is_none() && needs_order() {
             "say whether the day or the month comes first with --date-order dmy or --date-order mdy"
@@ -133,7 +180,7 @@ impl TimeReader {
 /// Parses a compact date such as `20240501`, or an epoch time. The magnitude of an epoch time
 /// decides whether it is in seconds, milliseconds, microseconds or nanoseconds.
 #[inline]
-fn read_number(text: &[u8]) -> Option<Millis> {
+fn read_number(text: &[u8]) -> Option<WrittenTime> {
     let whole = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let compact = match (whole, text) {
         (8, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d", text),
@@ -145,12 +192,12 @@ fn read_number(text: &[u8]) -> Option<Millis> {
     }
     if whole == text.len() {
         let number = digits(text)?;
-        return Some(match number {
+        return Some(WrittenTime::Instant(match number {
             ..100_000_000_000 => number * 1000,
             100_000_000_000..100_000_000_000_000 => number,
             100_000_000_000_000..100_000_000_000_000_000 => number / 1000,
             _ => number / 1_000_000,
-        });
+        }));
     }
     if !matches!(text[whole], b'.' | b'e' | b'E') {
         return None;
@@ -158,7 +205,7 @@ fn read_number(text: &[u8]) -> Option<Millis> {
     let number: f64 = str::from_utf8(text).ok()?.parse().ok()?;
     let millis = if number < 1e11 { number * 1000.0 } else { number };
     // The added 0.001 keeps a rounding error from turning 0.29 s into 289 ms.
-    (number < 1e14).then(|| (millis + 0.001).floor() as Millis)
+    (number < 1e14).then(|| WrittenTime::Instant((millis + 0.001).floor() as Millis))
 }
 
 #[inline]
@@ -178,13 +225,15 @@ fn read_minute(text: &[u8; 16]) -> Option<Millis> {
     Some(Offset::UTC.to_timestamp(civil.ok()?).ok()?.as_millisecond())
 }
 
-fn read_pattern(pattern: &str, text: &[u8]) -> Option<Millis> {
+fn read_pattern(pattern: &str, text: &[u8]) -> Option<WrittenTime> {
     let parsed = BrokenDownTime::parse(pattern, text).ok()?;
     // `%Y` also matches a two-digit year, which must be left to the patterns with `%y`.
     let date = parsed.to_date().ok().filter(|date| date.year() >= 1000)?;
     let time = if parsed.hour().is_some() { parsed.to_time().ok()? } else { Time::midnight() };
-    let instant = parsed.offset().unwrap_or(Offset::UTC).to_timestamp(date.to_datetime(time));
-    Some(instant.ok()?.as_millisecond())
+    let time = parsed.offset().unwrap_or(Offset::UTC).to_timestamp(date.to_datetime(time));
+    let time = time.ok()?.as_millisecond();
+    let names_zone = ZONES[1..].iter().any(|zone| pattern.ends_with(zone));
+    Some(if names_zone { WrittenTime::Instant(time) } else { WrittenTime::Local(time) })
 }
 
 #[cfg(test)]
@@ -193,7 +242,7 @@ mod tests {
 
     #[test]
     fn spellings_of_one_instant_agree() {
-        let mut reader = TimeReader::new(Some(DateOrder::Mdy));
+        let mut reader = TimeReader::new(Some(DateOrder::Mdy), Zone::UTC);
         for text in [
             "1291191960",
             "1291191960000",
@@ -216,17 +265,36 @@ mod tests {
             "01/Dec/2010:01:26:00 -0700",
             "2010-12-01 08:26:00 UTC",
         ] {
-            assert_eq!(reader.read(text.as_bytes()), Ok(1_291_191_960_000), "{text}");
+            assert_eq!(reader.read(text.as_bytes()), Ok(1_291_191_960_000.into()), "{text}");
         }
-        assert_eq!(reader.read(b"0.29"), Ok(290));
-        assert_eq!(reader.read(b"1970-01-01T00:00:01.25Z"), Ok(1250));
-        assert_eq!(reader.read(b"1970-01-01T00:01:59.999999Z"), Ok(119_999));
+        assert_eq!(reader.read(b"0.29"), Ok(290.into()));
+        assert_eq!(reader.read(b"1970-01-01T00:00:01.25Z"), Ok(1250.into()));
+        assert_eq!(reader.read(b"1970-01-01T00:01:59.999999Z"), Ok(119_999.into()));
+    }
+
+    #[test]
+    fn only_times_without_an_offset_are_local() {
+        let mut reader = TimeReader::new(None, zone_named("asia/kolkata").unwrap());
+        for text in [
+            "1291191960",
+            "2010-12-01T08:26:00Z",
+            "2010-12-01 08:26:00 UTC",
+            "Wed, 01 Dec 2010 08:26:00 GMT",
+            "01/Dec/2010:01:26:00 -0700",
+            "2010-12-01 13:56:00",
+            "2010-12-01T13:56:00.000",
+            "01.12.2010 13:56",
+            "20101201135600",
+        ] {
+            assert_eq!(reader.read(text.as_bytes()), Ok(1_291_191_960_000.into()), "{text}");
+        }
     }
 
     #[test]
     fn ambiguous_and_invalid_times_are_rejected() {
-        let error =
-            |text: &str| TimeReader::new(None).read(text.as_bytes()).unwrap_err().to_string();
+        let error = |text: &str| {
+            TimeReader::new(None, Zone::UTC).read(text.as_bytes()).unwrap_err().to_string()
+        };
         assert!(error("01/02/2024").contains("--date-order"));
         for text in ["2024-02-30 10:00:00", "yesterday", "-5", "99999999999999999999", "1e300", ""]
         {

@@ -1,12 +1,14 @@
 //! Fetches batches of messages from some topics, and between batches checks that all is well.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use topsets_core::model::{PartitionId, PartitionStatus};
 use topsets_core::stored::Positions;
+use topsets_core::util::Millis;
 use topsets_formats::decode::RawBatch;
 use topsets_formats::{HealthProbe, OffsetGap};
 
@@ -83,6 +85,27 @@ impl TopicReader {
     pub fn until_end_offsets(self, start: StartPosition) -> Result<Self> {
         let ends = self.assignment.monitor().topic_status().ends().clone();
         let mut reader = self.tail(start, None)?;
+        reader.assignment.stop_at(&ends);
+        Ok(reader)
+    }
+
+    /// Reads every partition from its first message with a timestamp in `range`, and stops at its
+    /// first with a later one. It does not stop there if that would leave nothing to read, as in a
+    /// topic that was loaded long after its events.
+    pub fn during(self, range: Range<Millis>) -> Result<Self> {
+        let mut ends = self.assignment.monitor().topic_status().ends().clone();
+        let mut reader = self.tail(StartPosition::At(range.start.max(0)), None)?;
+        if range.end < Millis::MAX {
+            let starts = reader.assignment.queues().offsets();
+            let ids = Vec::from_iter(starts.keys().copied());
+            let stops =
+                reader.assignment.consumer().look_up(&ids, StartPosition::At(range.end.max(0)))?;
+            if stops != starts {
+                ends.iter_mut().for_each(|(id, end)| {
+                    *end = stops.get(id).map_or(*end, |&stop| stop.min(*end))
+                });
+            }
+        }
         reader.assignment.stop_at(&ends);
         Ok(reader)
     }

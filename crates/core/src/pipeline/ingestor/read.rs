@@ -13,7 +13,7 @@ use crate::model::{
 };
 use crate::pipeline::{Rejection, RejectionSink};
 use crate::sample::{Priority, PriorityHasher, Reservoir, sampling_rate};
-use crate::util::{Millis, format_time, thousands};
+use crate::util::{Millis, thousands};
 
 /// The most panes that may be open at once, with each late part counted as one. Only wrong dates,
 /// or a `--lateness` or `--revise` of very many slides, come near this limit.
@@ -126,7 +126,10 @@ impl Ingestor {
         };
         let priority = hasher.priority(key.map_or_else(|| batch.ordinal(index), KeyDigest::get));
         let part = match time.filter(|_| self.timeline.windowing().is_by_time()) {
-            Some(time) => self.place_event(batch.partition(), key, time, now)?,
+            Some(time) => {
+                let instant = self.timeline.instant_of(batch.partition(), time);
+                self.place_event(batch.partition(), key, instant, now)?
+            }
             None => self.place_arrivals(batch.partition(), now).0,
         };
         Ok(Some(Placement { part, priority }))
@@ -152,7 +155,7 @@ impl Ingestor {
             let detail = format!(
                 "its time {} would open more than {} panes; raise --slide, or lower --lateness or \
                  --revise",
-                format_time(time),
+                self.timeline.windowing().zone().format(time),
                 thousands(MAX_OPEN_PANES as u64),
             );
             return Err(RecordError::new(RejectReason::Future, detail));
@@ -175,7 +178,7 @@ impl Ingestor {
             let (part, room) = self.place_arrivals(id, now);
             return Some((part, length.min(room)));
         };
-        let pane = windowing.pane_at(first_time);
+        let pane = windowing.pane_at(first_time.instant);
         if !self.panes.has(PartId::on_time(pane)) {
             return None;
         }

@@ -158,7 +158,7 @@ fn batch_of(
     let mut batch = MemoryBatch::new(partition, first, settings.sampling.max_items_per_record());
     for TestEvent { key, time, items } in events {
         let key = settings.sampling.grouped.then(|| KeyDigest::of(None, key.as_bytes()));
-        batch.push(KeyAndTime { key, time: is_timed.then_some(*time) }, items.split(' '));
+        batch.push(KeyAndTime { key, time: is_timed.then_some((*time).into()) }, items.split(' '));
     }
     batch
 }

@@ -19,6 +19,7 @@ use jiff::civil::{DateTime, Time, date};
 use topsets_core::util::Millis;
 
 use crate::decode::logical_types::{Uuid, decimal};
+use crate::decode::timestamp::WrittenTime;
 
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 const NANOS_PER_DAY: i128 = 86_400 * NANOS_PER_SECOND;
@@ -120,14 +121,16 @@ impl Scalars {
 
     /// The time that a value's text would be read as, if it is known without that text.
     #[inline]
-    pub fn time(&self, index: usize) -> Option<Millis> {
-        let (StoredValues::Int64(array), ValueMeaning::Timestamp { unit_nanos, .. }) =
+    pub fn time(&self, index: usize) -> Option<WrittenTime> {
+        let (StoredValues::Int64(array), ValueMeaning::Timestamp { unit_nanos, is_utc }) =
             (&self.stored, self.meaning)
         else {
             return None;
         };
         let millis = array.value(index).div_euclid(1_000_000 / unit_nanos);
-        (self.is_valid(index) && (0..LATEST_MILLIS).contains(&millis)).then_some(millis)
+        let written =
+            if is_utc { WrittenTime::Instant(millis) } else { WrittenTime::Local(millis) };
+        (self.is_valid(index) && (0..LATEST_MILLIS).contains(&millis)).then_some(written)
     }
 
     /// Whether JSON writes `text`, which is a value of this column, without quotes.

@@ -44,8 +44,10 @@ impl Decoder {
             found.key = Some(KeyDigest::of(None, key));
         }
         if let Some(times) = times {
-            let from_text = || self.times.read(times.text(index, scratch)?).ok();
-            found.time = Some(times.time(index).or_else(from_text)?);
+            found.time = Some(match times.time(index) {
+                Some(written) => self.times.resolve(written),
+                None => self.times.read(times.text(index, scratch)?).ok()?,
+            });
         }
         Some(found)
     }

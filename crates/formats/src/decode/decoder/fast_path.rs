@@ -25,7 +25,7 @@ struct KeyAndTimeReader<'a> {
 impl<'a> KeyAndTimeReader<'a> {
     #[inline(always)]
     fn new(roles: &'a FieldRoles, times: &'a mut TimeReader, record: &RawRecord<'_>) -> Self {
-        let found = KeyAndTime { key: None, time: record.timestamp };
+        let found = KeyAndTime { key: None, time: record.event_time() };
         Self { roles, times, missing: roles.key | roles.time, found }
     }
 

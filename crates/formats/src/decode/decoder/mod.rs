@@ -129,7 +129,7 @@ impl Decoder {
             item_separator: options.effective_item_separator(),
             nulls: options.nulls.clone(),
             has_null_keys: options.has_null_keys,
-            times: TimeReader::new(options.date_order),
+            times: TimeReader::new(options.date_order, options.zone),
             values: FieldValues::default(),
             items: BasketBuilder::new(options),
             time: Vec::new(),
@@ -200,14 +200,14 @@ impl Decoder {
             return Err(RecordError::new(RejectReason::TooLarge, detail));
         }
         if !self.reads_key_or_time() {
-            return Ok(Some(KeyAndTime { key: None, time: record.timestamp }));
+            return Ok(Some(KeyAndTime { key: None, time: record.event_time() }));
         }
         if self.syntax.is_blank(record) {
             return Ok(None);
         }
         self.extract_fields(record, self.roles.key | self.roles.time, false)?;
         match self.read_key_and_time() {
-            Ok(found) => Ok(Some(KeyAndTime { time: found.time.or(record.timestamp), ..found })),
+            Ok(found) => Ok(Some(KeyAndTime { time: found.time.or(record.event_time()), ..found })),
             // A record that `--where` filters out does not need a valid key or time.
             Err(error) if self.matches_where(record)? => {
                 Err(self.with_field_listing(error, record))

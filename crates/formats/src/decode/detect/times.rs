@@ -57,7 +57,7 @@ fn read_times(
     let (mut times, mut errors) = (Vec::new(), Vec::new());
     for index in 0..records.count() {
         match decoder.key_and_time(&records.record(index)) {
-            Ok(found) => times.extend(found.and_then(|found| found.time)),
+            Ok(found) => times.extend(found.and_then(|found| Some(found.time?.instant))),
             Err(error) if error.reason() == RejectReason::BadTime => errors.push(error),
             Err(_) => {}
         }
