@@ -8,8 +8,14 @@ use quote::ToTokens;
 use syn::{Item, UseTree, Visibility};
 
 /// The source folder of each crate.
-const CRATES: [&str; 5] =
-    ["src", "crates/core/src", "crates/formats/src", "crates/kafka/src", "crates/multipass/src"];
+const CRATES: [&str; 6] = [
+    "src",
+    "crates/core/src",
+    "crates/formats/src",
+    "crates/history/src",
+    "crates/kafka/src",
+    "crates/multipass/src",
+];
 
 /// A path such as `crate::mine::Interner`, as its segments.
 type Segments = Vec<String>;

@@ -1,7 +1,7 @@
 //! The accepted values and help texts of flags that choose one variant of an enum.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use topsets_core::model::{EmitMode, RankBy, StopRule};
+use topsets_core::model::{EmitMode, RankBy, Season, StopRule};
 use topsets_core::stats::TailBound;
 use topsets_formats::decode::{DateOrder, InputFormat, Quoting};
 use topsets_multipass::CandidateMethod;
@@ -47,6 +47,11 @@ choices!(StopRule {
 choices!(RankBy {
     Frequency => "frequency": "The most frequent first",
     Lift => "lift": "By how much more often than by chance the items are surely together",
+});
+
+choices!(Season {
+    Day => "1d" | "24h": "A day",
+    Week => "1w" | "7d": "A week",
 });
 
 choices!(EmitMode {

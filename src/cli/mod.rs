@@ -21,7 +21,8 @@ use topsets_core::stored::StoredSettings;
 use topsets_core::util::Isa;
 
 use crate::sink::ClosedPipe;
-use commands::{demo, explore, generate, manual, merge, peek, plan, sample, top, watch};
+use args::{first_history, history};
+use commands::{demo, diff, explore, generate, manual, merge, peek, plan, sample, top, watch};
 use usage::UsageError;
 
 const EXAMPLES: &str = "\
@@ -66,9 +67,11 @@ enum Command {
     Watch(watch::WatchCommand),
     /// Read to the end, then serve a page and an API for further questions
     Explore(explore::ExploreCommand),
-    /// Show how a file or topic would be read, and a command that ranks it
+    /// Say what is more or less frequent in one input, period or cohort than in another
+    Diff(diff::DiffCommand),
+    /// Show how a file or topic would be read, and a command that ranks it; or what a history holds
     Peek(peek::PeekCommand),
-    /// Show the sample size and memory that settings need
+    /// Show the sample size, memory and disk that settings need
     Plan(plan::PlanCommand),
     /// Write a seeded, synthetic clickstream
     Generate(generate::GenerateCommand),
@@ -107,7 +110,16 @@ pub fn run_command_line() -> ExitCode {
 }
 
 fn run(arguments: &[OsString]) -> Result<()> {
-    let cli: Cli = layers::parse(arguments, &StoredSettings::default())?;
+    let mut cli: Cli = layers::parse(arguments, &StoredSettings::default())?;
+    let sources = match &cli.command {
+        Command::Top(command) => &command.input.source[..],
+        Command::Explore(command) => &command.input.source,
+        Command::Diff(command) => &command.source,
+        _ => &[],
+    };
+    if let Some(source) = first_history(sources)? {
+        cli = layers::parse(arguments, &history::inherited_from(&source))?;
+    }
     logging::start(cli.quiet);
     if let Some(isa) = cli.isa {
         isa.choose();
@@ -116,6 +128,7 @@ fn run(arguments: &[OsString]) -> Result<()> {
         Command::Top(command) => command.run(),
         Command::Watch(command) => command.run(),
         Command::Explore(command) => command.run(),
+        Command::Diff(command) => command.run(),
         Command::Peek(command) => command.run(arguments),
         Command::Plan(command) => command.run(),
         Command::Generate(command) => command.run(),

@@ -9,6 +9,7 @@ use topsets_core::model::{AlertKind, RankBy, Ranked, RejectReason, Report, Rule,
 use topsets_core::pipeline::{BaselineReadiness, Clock, ComparisonState, OpenEpisode};
 use topsets_core::stats::Direction;
 use topsets_core::util::label;
+use topsets_history::{HistoryHealth, HistoryLink};
 
 use super::families::MetricFamilies;
 use crate::status::{RunStatus, WebhookStatus};
@@ -26,6 +27,7 @@ pub fn collect(status: &RunStatus) -> Vec<MetricFamily> {
         families.add_changes(status, SystemClock.now());
         status.ranking.alerting().comparison.iter().for_each(|state| families.add_episodes(state));
         families.add_webhooks(status);
+        status.outputs.history.iter().for_each(|history| families.add_history(history));
     }
     families.add_health(status);
     families.0
@@ -162,10 +164,35 @@ impl MetricFamilies {
             episodes: gauges(under_way),
             /// 1 if the open window has a whole baseline to be compared with.
             baseline_ready: gauge(Some((state.readiness == BaselineReadiness::Ready).into())),
+            /// 1 if the history reaches back to every season of the open window.
+            baseline_seasonal: gauge(state.comparison.season.map(|_| state.is_seasonal.into())),
             /// Event time until the baseline is ready.
             baseline_wait_seconds: gauge(wait.map(|millis| millis as f64 / 1e3)),
             /// 1 if the last search for rises and falls reached its limit on work.
             change_search_cut_short: gauge(Some((state.was_cut_short == Some(true)).into())),
+        });
+    }
+
+    fn add_history(&mut self, history: &HistoryLink) {
+        let HistoryHealth { bytes, span, failures, trouble, lost_panes } = history.health();
+        let [oldest, newest] = [span.as_ref().map(|it| it.start), span.map(|it| it.end)];
+        export!(self, {
+            /// Size of the history's files.
+            history_bytes: gauge(Some(bytes as f64)),
+            /// Size that the history stays within.
+            history_limit_bytes: gauge(Some(history.reader.retention().size as f64)),
+            /// Start of the oldest pane in the history.
+            history_oldest_timestamp_seconds: gauge(oldest.map(|millis| millis as f64 / 1e3)),
+            /// End of the newest pane in the history.
+            history_newest_timestamp_seconds: gauge(newest.map(|millis| millis as f64 / 1e3)),
+            /// 0 if the last try to write the history failed.
+            history_writable: gauge(Some(trouble.is_none().into())),
+            /// Tries to write the history that failed.
+            history_failures_total: counter(failures),
+            /// Panes that were given up because the history could not be written.
+            history_lost_panes_total: counter(lost_panes),
+            /// Damaged files that were found in the history.
+            history_damaged_files_total: counter(history.reader.damaged() as u64),
         });
     }
 

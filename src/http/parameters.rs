@@ -4,7 +4,7 @@ use topsets_core::model::{ItemsetKind, RankBy, SizeRange};
 use topsets_core::rank::PartialQuery;
 use topsets_core::util::{excerpt, thousands};
 
-use crate::queries::ViewChoice;
+use crate::queries::{QueryScope, ViewChoice};
 
 /// The most rows in an answer.
 pub const MAX_QUERY_K: usize = 1000;
@@ -15,6 +15,15 @@ pub struct Parameters(Vec<(String, String)>);
 impl Parameters {
     pub fn parse(query: Option<&str>) -> Self {
         Self(form_urlencoded::parse(query.unwrap_or_default().as_bytes()).into_owned().collect())
+    }
+
+    /// Takes the parameters that say which transactions are asked about.
+    pub fn scope(&mut self) -> Result<QueryScope, String> {
+        let mut text = |name| self.one(name, "", |text| Some(text.to_owned()));
+        let (during, against, split) = (text("during")?, text("against")?, text("split")?);
+        let read = |text: &str| text.parse().ok().filter(|ratio| (1.0..=1e6).contains(ratio));
+        let min_ratio = self.one("min_ratio", "a number from 1 to 1,000,000", read)?;
+        Ok(QueryScope { during, against, split, min_ratio })
     }
 
     pub fn into_question(mut self) -> Result<PartialQuery, String> {
@@ -32,7 +41,7 @@ impl Parameters {
             min_confidence: self.share("min_confidence")?.or(has_rules.then_some(0.0)),
         };
         let known = "k, size, rank, contains, given, closed, maximal, min_frequency, rules, \
-            min_confidence or itemset";
+            min_confidence, itemset, during, against, split or min_ratio";
         self.finish(known).map(|()| question)
     }
 

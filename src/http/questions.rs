@@ -42,14 +42,15 @@ pub fn routes(status: SharedStatus, service: QueryService) -> Router {
         .with_state(QuestionRoutes { status, service, budget: ResponseBudget::default() })
 }
 
-fn query(parameters: Parameters, context: &QueryContext) -> QueryResult<Report> {
+fn query(mut parameters: Parameters, context: &QueryContext) -> QueryResult<Report> {
+    let scope = parameters.scope().map_err(QueryRefusal::Invalid)?;
     let mut question = parameters.into_question().map_err(QueryRefusal::Invalid)?;
-    let sample = context.status.ranking.samples().published().ok_or(QueryRefusal::NoSample)?;
+
     if question.itemset.is_empty() {
         let of_run = context.settings()?.query().k.min(MAX_QUERY_K);
         question.k.get_or_insert(question.min_frequency.map_or(of_run, |_| MAX_QUERY_K));
     }
-    context.answer(&question, &sample.snapshot)
+    scope.answer(&question, context)
 }
 
 fn ranking(parameters: Parameters, context: &QueryContext) -> QueryResult<AnswerView> {

@@ -154,11 +154,20 @@ impl QueryContext {
         question: &PartialQuery,
         snapshot: &SampleSnapshot,
     ) -> QueryResult<Report> {
-        let report = question.answer(snapshot, self.settings()?, self.cancel.clone());
+        let settings = self.settings()?;
+        self.within_time(|cancel| question.answer(snapshot, settings, cancel))
+    }
+
+    /// Does work that ends early if the question is cancelled, and refuses its result if it was.
+    pub fn within_time<T>(
+        &self,
+        work: impl FnOnce(StopFlag) -> Result<T, String>,
+    ) -> QueryResult<T> {
+        let result = work(self.cancel.clone());
         if self.cancel.is_requested() {
             return Err(QueryRefusal::TooSlow);
         }
-        report.map_err(QueryRefusal::Invalid)
+        result.map_err(QueryRefusal::Invalid)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Logs which alerts a run can raise, so that a user who gets none can see why.
 
-use topsets_core::model::Settings;
+use topsets_core::model::{Settings, windows_before};
 use topsets_core::pipeline::{
     AlertingState, BaselineReadiness, Clock, ComparisonState, EntryObstacle,
 };
@@ -8,7 +8,7 @@ use topsets_core::util::{counted, format_span};
 use topsets_kafka::StartPosition;
 use tracing::{info, warn};
 
-use crate::status::{baseline_wait, windows_before};
+use crate::status::baseline_wait;
 use crate::system_clock::SystemClock;
 
 /// Logs each change in the [`AlertingState`] once.
@@ -21,6 +21,8 @@ pub struct AlertingNotices {
     has_logged_cut_search: bool,
     /// Whether the baseline was ready when its state was last logged.
     logged_ready: Option<bool>,
+    /// Whether the history reached back to every season when that was last logged.
+    logged_seasonal: Option<bool>,
 }
 
 impl AlertingNotices {
@@ -37,6 +39,7 @@ impl AlertingNotices {
         };
         if self.is_watching {
             self.log_readiness(comparison);
+            self.log_seasons(comparison);
         }
         if comparison.was_cut_short == Some(true)
             && !std::mem::replace(&mut self.has_logged_cut_search, true)
@@ -51,6 +54,17 @@ impl AlertingNotices {
     /// Logs the state at the end of the input, and warns if no window could be compared.
     pub fn finish(self, state: &AlertingState) {
         Self { is_watching: false, ..self }.update(state);
+        if let Some(ComparisonState {
+            comparison, is_seasonal: false, was_cut_short: Some(_), ..
+        }) = state.comparison
+            && let Some(season) = comparison.season
+        {
+            warn!(
+                "--season needs {} of the past, so every window was compared with recent ones; give more \
+                 input, or lower --baseline",
+                format_span(comparison.windows * season.length())
+            );
+        }
         if let Some(ComparisonState { was_cut_short: None, comparison, .. }) = state.comparison {
             warn!(
                 "no window was compared with its baseline, which takes {} in a row that the input \
@@ -88,6 +102,28 @@ impl AlertingNotices {
         if self.is_watching { warn!("{notice}") } else { info!("{notice}") }
     }
 
+    fn log_seasons(&mut self, state: &ComparisonState) {
+        let (Some(season), windows) = (state.comparison.season, state.comparison.windows) else {
+            return;
+        };
+        if state.readiness == BaselineReadiness::Empty
+            || self.logged_seasonal.replace(state.is_seasonal) == Some(state.is_seasonal)
+        {
+            return;
+        }
+        let span = format_span(windows * season.length());
+        if state.is_seasonal {
+            info!(
+                "the history reaches back {span}, so each window is compared with earlier seasons"
+            );
+        } else {
+            info!(
+                "--season needs {span} of the past, and until then recent windows serve as the baseline; \
+                 `top --history` fills a history from older events"
+            );
+        }
+    }
+
     fn log_readiness(&mut self, state: &ComparisonState) {
         let is_ready = match state.readiness {
             BaselineReadiness::Empty => return,
@@ -101,6 +137,9 @@ impl AlertingNotices {
         let (BaselineReadiness::Filling { first_window, .. }, Some(wait)) =
             (&state.readiness, baseline_wait(state))
         else {
+            if state.is_seasonal {
+                return info!("the baseline is ready");
+            }
             let before = windows_before(state.comparison.windows);
             return info!("the baseline is ready; each window is compared with {before} it");
         };
@@ -111,7 +150,11 @@ impl AlertingNotices {
             from => from == Some(StartPosition::Earliest),
         };
         let mut advice = String::new();
-        if windowing.is_by_time() && logged_before.is_none() && !starts_early_enough {
+        if !state.is_seasonal
+            && windowing.is_by_time()
+            && logged_before.is_none()
+            && !starts_early_enough
+        {
             let from = format_span(needed);
             advice = format!(". With Kafka, --from {from} fills the baseline at start-up");
         }

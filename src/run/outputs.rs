@@ -6,20 +6,19 @@ use anyhow::Result;
 use topsets_core::model::Report;
 use topsets_core::pipeline::{Rejection, RejectionSink, ReportSink};
 use topsets_core::rank::MisreadSign;
-use topsets_core::window::SampleSnapshot;
+use topsets_core::window::{History, SampleSnapshot};
+use topsets_history::HistoryWriter;
 
 use super::outbox::Outbox;
 use super::view_feed::ViewFeed;
 use crate::sink::RejectLog;
 
 /// The receivers of a pipeline's reports, samples and rejections. It has no state of its own.
-///
-/// A further receiver, such as one that stores samples, is another field and a call below. If a
-/// restart relies on what it writes, flush it where the [`Outbox`] flushes the rejections.
 pub struct RunOutputs {
     pub(super) views: ViewFeed,
     pub(super) outbox: Outbox,
     pub(super) rejections: RejectLog,
+    pub(super) history: Option<HistoryWriter>,
 }
 
 impl RejectionSink for RunOutputs {
@@ -43,5 +42,9 @@ impl ReportSink for RunOutputs {
 
     fn keep_sample(&mut self, snapshot: &SampleSnapshot, is_published: bool) {
         self.views.offer_sample(snapshot, is_published);
+    }
+
+    fn history(&mut self) -> Option<&mut dyn History> {
+        self.history.as_mut().map(|it| it as _)
     }
 }

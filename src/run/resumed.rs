@@ -6,7 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use topsets_core::model::Report;
 use topsets_core::pipeline::{Clock, Pipeline};
-use topsets_core::stored::{BytePosition, Checkpoint, Positions, SourcePosition, StoredSettings};
+use topsets_core::stored::{
+    BytePosition, Checkpoint, INPUT_NAME, Positions, SourcePosition, StoredSettings,
+};
+use topsets_history::HistoryWriter;
 use tracing::info;
 
 use super::outbox::{CheckpointPolicy, Outbox};
@@ -77,12 +80,29 @@ impl ResumedState {
         count
     }
 
+    /// The name that goes into the priorities of the input's records, which is `topic` for Kafka.
+    ///
+    /// Every file or pipe numbers its records from 0. One that adds to a history is therefore named
+    /// after the history's end, or it would repeat the priorities that are stored there.
+    pub fn input_name(&mut self, topic: &str, history: Option<&HistoryWriter>) -> String {
+        let name = match &self.checkpoint {
+            _ if !topic.is_empty() => return topic.to_owned(),
+            Some(checkpoint) => checkpoint.stored_settings.get(INPUT_NAME).first().cloned(),
+            None => history.and_then(|it| it.link().health().span).map(|span| span.end.to_string()),
+        };
+        if let Some((_, policy)) = &mut self.folder {
+            policy.stored_settings = policy.stored_settings.clone().with(INPUT_NAME, &name);
+        }
+        name.unwrap_or_default()
+    }
+
     /// Restores `pipeline`, starts the sinks, and sends the reports that may have been lost.
     pub fn into_outputs(
         self,
         pipeline: &mut Pipeline,
         sinks: Sinks,
         rejections: RejectLog,
+        history: Option<HistoryWriter>,
     ) -> Result<RunOutputs> {
         const MALFORMED: &str = "the checkpoint holds a malformed report";
         let (state, policy) = self.folder.unzip();
@@ -92,7 +112,10 @@ impl ResumedState {
             pipeline.restore(checkpoint.pipeline, &SystemClock);
             unsent = checkpoint.outbox;
         }
-        let mut publisher = Publisher::start(Sinks { state, ..sinks })?;
+        let link = history.as_ref().map(|history| history.link().clone());
+        sinks.status.info().history = link.as_ref().map(|link| link.reader.clone());
+        sinks.status.outputs().history.clone_from(&link);
+        let mut publisher = Publisher::start(Sinks { state, history: link, ..sinks })?;
         let parse = |json: String| serde_json::from_str::<Report>(&json).context(MALFORMED);
         if self.has_query_changed {
             // Reports that answer an earlier query are delivered, but metrics and views leave them out.
@@ -104,6 +127,6 @@ impl ResumedState {
         for json in unsent {
             outbox.send(views.show(parse(json)?, true), SystemClock.now())?;
         }
-        Ok(RunOutputs { views, outbox, rejections })
+        Ok(RunOutputs { views, outbox, rejections, history })
     }
 }

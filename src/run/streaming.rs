@@ -6,6 +6,7 @@ use anyhow::Result;
 use topsets_core::model::RunMode;
 use topsets_core::pipeline::{Pipeline, StopReason};
 use topsets_formats::{OffsetGap, Source, SourceEvent};
+use topsets_history::HistoryWriter;
 use topsets_kafka::StartPosition;
 use tracing::warn;
 
@@ -36,7 +37,9 @@ pub fn rank_stream(
     let ranked = read_all(source, pipeline, &mut outputs, from, runtime);
     // Reports made before a failure are still valid, so deliver them in either case.
     let rejections_written = outputs.rejections.finish();
-    ranked.and(outputs.outbox.finish()).and(rejections_written)
+    let delivered = outputs.outbox.finish();
+    let stored = outputs.history.map_or(Ok(()), HistoryWriter::finish);
+    ranked.and(delivered).and(rejections_written).and(stored)
 }
 
 fn read_all(

@@ -1,13 +1,45 @@
-//! Formats a report as CSV, with a row for each itemset or, if it has rules, for each rule.
+//! Formats a report as CSV, with a row for each itemset or, if it has rules, for each rule. A
+//! diff has a row for each rise and fall.
 
 use anyhow::Result;
 use foldhash::HashMap;
-use topsets_core::model::{RankBy, Ranked, Report, Rule, Window};
+use topsets_core::model::{AlertKind, Changes, RankBy, Ranked, Report, Rule, Window};
+use topsets_core::stats::Direction;
 use topsets_core::util::label_quoting;
 
 const COLUMNS: &str = "rank items count frequency lower upper lift certain status final \
     sample_size window_start window_end report";
 const RULE_COLUMNS: &str = "if then confidence confidence_lower confidence_upper rule_lift";
+
+const DIFF_COLUMNS: &str = "kind items count frequency baseline_count baseline_frequency ratio \
+                            ratio_lower ratio_upper because cause sample_size baseline_sample_size";
+
+/// A row for each itemset that rose or fell in a diff.
+pub fn render_diff(report: &Report, changes: &Changes) -> Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(DIFF_COLUMNS.split_whitespace())?;
+    for direction in Direction::BOTH {
+        for row in changes.rows(direction) {
+            writer.serialize((
+                (AlertKind::from(direction), cell(&row.items), row.count, row.frequency),
+                (
+                    row.baseline_count,
+                    row.baseline_frequency,
+                    row.ratio,
+                    row.ratio_lower,
+                    row.ratio_upper,
+                ),
+                (
+                    cell(&row.because),
+                    cell(&row.cause),
+                    report.sample_size,
+                    changes.baseline.sample_size,
+                ),
+            ))?;
+        }
+    }
+    Ok(writer.into_inner()?)
+}
 
 /// The rows of a report. The columns that only some flags add come last.
 pub fn render(report: &Report, with_header: bool) -> Result<Vec<u8>> {

@@ -1,13 +1,16 @@
 //! The outputs of a run: standard output, topics, alerts, checkpoints and dead letters.
 //!
 //! Start at `publisher`, which delivers reports and checkpoints. It prints through `printer`,
-//! `table` and `csv_rows`, publishes through `report_topic`, and sends alerts through `alerts` and
+//! `table`, `diff_table` and `csv_rows`, publishes through `report_topic`, and sends alerts through `alerts` and
 //! `webhook`. Rejected records go to `reject_log`, and from there to `dead_letters`. `misread_log`
-//! and `report_log` warn of answers that may not be what was meant.
+//! and `report_log` warn of answers that may not be what was meant. `input_preview` and
+//! `history_preview` are for `peek`.
 
 mod alerts;
 mod csv_rows;
 mod dead_letters;
+mod diff_table;
+pub mod history_preview;
 mod input_preview;
 mod misread_log;
 mod printer;

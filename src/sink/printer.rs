@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 use anyhow::{Context, Result};
 use topsets_core::model::Report;
 
-use super::{csv_rows, table};
+use super::{csv_rows, diff_table, table};
 use crate::tui::console;
 
 /// How reports are written to standard output.
@@ -58,8 +58,16 @@ impl Printer {
     pub fn print(&mut self, report: &Report) -> Result<()> {
         let is_first = std::mem::take(&mut self.is_first);
         let gap = if is_first { "" } else { "\n" };
+        let diff =
+            report.changes.as_ref().and_then(|changes| Some((changes, changes.diff.as_ref()?)));
         let text = match self.output {
             OutputFormat::Json => (report.to_json() + "\n").into_bytes(),
+            OutputFormat::Table if let Some((changes, sides)) = diff => {
+                diff_table::render(report, changes, sides).into_bytes()
+            }
+            OutputFormat::Csv if let Some((changes, _)) = diff => {
+                csv_rows::render_diff(report, changes)?
+            }
             OutputFormat::Table => format!("{gap}{}", table::render(report)).into_bytes(),
             OutputFormat::Csv => csv_rows::render(report, is_first)?,
         };

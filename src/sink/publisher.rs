@@ -9,6 +9,7 @@ use anyhow::{Result, anyhow};
 use topsets_core::model::{Alert, Report};
 use topsets_core::pipeline::Clock;
 use topsets_core::stored::Checkpoint;
+use topsets_history::HistoryLink;
 use tracing::{info, warn};
 
 use super::alerts::{AlertDestination, AlertSinks};
@@ -34,6 +35,8 @@ pub struct Sinks {
     pub alerts: Vec<AlertDestination>,
     /// The folder of `--state`.
     pub state: Option<StateFolder>,
+    /// The history, which must have the panes that a checkpoint no longer holds.
+    pub history: Option<HistoryLink>,
 }
 
 /// Writes reports and checkpoints in order, on a thread of its own.
@@ -142,6 +145,7 @@ impl Sinks {
     /// the run, because reports matter more and the previous checkpoint is still valid.
     fn save(&mut self, checkpoint: Checkpoint, previous_succeeded: bool) -> Result<()> {
         let Some(state) = &mut self.state else { return Ok(()) };
+        self.history.iter().for_each(HistoryLink::flush);
         let started = Instant::now();
         let saved = state.save(Checkpoint { published: self.status.to_stored(), ..checkpoint });
         match &saved {

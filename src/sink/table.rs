@@ -3,12 +3,12 @@
 use std::fmt::Write;
 
 use topsets_core::model::{
-    AlertKind, Changes, RankBy, Ranked, Report, Rule, Status, group_by_cause,
+    AlertKind, Changes, RankBy, Ranked, Report, Rule, Status, group_by_cause, windows_before,
 };
 use topsets_core::stats::Direction;
 use topsets_core::util::{label, label_quoting, thousands};
 
-use crate::status::{confidence, guarantee, lift, percent, verdict, why_empty, windows_before};
+use crate::status::{confidence, guarantee, lift, percent, verdict, why_empty};
 
 /// How many of the other itemsets with the same cause are listed under a rise or fall.
 const RELATED_SHOWN: usize = 4;
@@ -60,13 +60,22 @@ fn write_ranking(text: &mut String, report: &Report) {
         figures.push(column("at least", &|row| lift(row.lift_lower)));
     }
     let verdicts = column("", &|row| verdict(row, report.status).to_owned());
+    let width = verdicts.iter().map(|it| it.chars().count()).max().unwrap_or(0);
+    let items = column("items", &|row| label(&row.items));
+    let last =
+        verdicts.iter().zip(items).map(|(verdict, items)| format!("{verdict:width$}  {items}"));
+    write_columns(text, &figures, &Vec::from_iter(last));
+}
+
+/// Writes columns of figures, which are aligned to the right, and then a column of text.
+pub fn write_columns(text: &mut String, figures: &[Vec<String>], last: &[String]) {
     let width = |cells: &Vec<String>| cells.iter().map(|it| it.chars().count()).max().unwrap_or(0);
-    let (widths, verdict_width) = (Vec::from_iter(figures.iter().map(width)), width(&verdicts));
-    for (line, items) in column("items", &|row| label(&row.items)).iter().enumerate() {
+    let widths = Vec::from_iter(figures.iter().map(width));
+    for (line, last) in last.iter().enumerate() {
         for (cells, width) in figures.iter().zip(&widths) {
             let _ = write!(text, "{:>width$}  ", cells[line]);
         }
-        let _ = writeln!(text, "{:verdict_width$}  {items}", verdicts[line]);
+        let _ = writeln!(text, "{last}");
     }
 }
 
@@ -104,7 +113,7 @@ fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
             }
         }
     }
-    let before = windows_before(baseline.windows);
+    let before = baseline.against.clone().unwrap_or_else(|| windows_before(baseline.windows));
     if let Some(first) = &baseline.first_window {
         let _ = writeln!(text, "The baseline is filling; the first window compared is {first}.");
     } else if baseline.cut_short {
@@ -115,6 +124,8 @@ fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
         );
     } else if changes.rose.is_empty() && changes.fell.is_empty() {
         let _ = writeln!(text, "Nothing rose or fell against {before}.");
+    } else if baseline.season.is_some() {
+        let _ = writeln!(text, "Compared with {before}.");
     }
     text.push('\n');
 }

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use topsets_core::stored::{Checkpoint, FormatError, StoredSettings};
+use topsets_history::replace_file;
 use tracing::warn;
 
-use super::atomic::replace_file;
 use super::undelivered::UndeliveredFile;
 
 const CURRENT: &str = "checkpoint";

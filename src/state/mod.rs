@@ -1,7 +1,6 @@
 //! The files of `--state`: checkpoints in `folder`, and the alerts that wait for a webhook in
 //! `undelivered`. Their formats are in `topsets_core::stored`.
 
-mod atomic;
 mod folder;
 mod undelivered;
 

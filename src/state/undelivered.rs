@@ -8,8 +8,7 @@ use std::{fs, io};
 
 use anyhow::{Context, Result};
 use topsets_core::stored::{alerts_from_bytes, alerts_to_bytes};
-
-use super::atomic::replace_file;
+use topsets_history::replace_file;
 
 /// The undelivered alerts of one webhook. The file exists only while there are some.
 #[derive(Debug)]

@@ -1,14 +1,14 @@
 //! The part of the view model that says what is rising and falling, or why nothing is.
 
 use serde::Serialize;
-use topsets_core::model::{Alert, AlertKind, describe_change, group_by_cause};
+use topsets_core::model::{Alert, AlertKind, describe_change, group_by_cause, windows_before};
 use topsets_core::pipeline::{AlertingState, ComparisonState, EntryObstacle, OpenEpisode};
 use topsets_core::stats::Direction;
 use topsets_core::util::short_percents;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
 use super::trends::key_of;
-use super::wording::{baseline_wait, windows_before};
+use super::wording::baseline_wait;
 
 /// The most causes that the live views show.
 pub const MAX_CAUSES: usize = 6;
@@ -166,11 +166,14 @@ fn advice(obstacle: EntryObstacle) -> &'static str {
 }
 
 fn note_when_ready(state: &ComparisonState) -> Option<String> {
-    let before = windows_before(state.comparison.windows);
+    let before = state.seasons.clone().unwrap_or_else(|| windows_before(state.comparison.windows));
     match state.was_cut_short {
         Some(true) => Some("The search was cut short, so it may have missed some changes.".into()),
         _ if !state.episodes.is_empty() => None,
         Some(false) => Some(format!("Nothing is rising or falling against {before}.")),
+        None if state.is_seasonal => {
+            Some("When this window ends, it will be compared with earlier seasons.".into())
+        }
         None => Some(format!("When this window ends, it will be compared with {before}.")),
     }
 }

@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 
+use topsets_history::HistoryReader;
+
 /// The facts about a run that do not come from its input. The command's main thread writes them.
 #[derive(Clone, Default)]
 pub struct RunInfo {
@@ -9,6 +11,8 @@ pub struct RunInfo {
     /// The address that `--listen` is bound to.
     pub address: Option<SocketAddr>,
     pub has_terminal_view: bool,
+    /// The history from which questions about a range are answered.
+    pub history: Option<HistoryReader>,
     /// A sentence for the top of the views, which the demo sets.
     pub caption: Option<&'static str>,
 }

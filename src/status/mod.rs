@@ -35,5 +35,5 @@ pub use trends::MAX_POINTS;
 pub use trends::{MAX_ROWS, RankAndFrequency};
 pub use view_model::{AlertView, ViewModel};
 pub use wording::{
-    baseline_wait, confidence, guarantee, lift, percent, scope, verdict, why_empty, windows_before,
+    baseline_wait, confidence, gaps, guarantee, lift, percent, scope, verdict, why_empty,
 };

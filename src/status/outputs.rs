@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use topsets_history::HistoryLink;
+
 use super::latency::LatencyHistogram;
 
 /// The health of a run's outputs. Each sink writes what happens to it.
@@ -16,6 +18,8 @@ pub struct OutputHealth {
     pub shortened_reports: u64,
     pub checkpoint_latency: LatencyHistogram,
     pub checkpoint_failures: u64,
+    /// The history that the run writes.
+    pub history: Option<HistoryLink>,
     /// The state of each webhook, by its number.
     pub webhooks: BTreeMap<usize, WebhookStatus>,
 }

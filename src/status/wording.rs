@@ -90,15 +90,6 @@ fn span(report: &Report) -> String {
     }
 }
 
-/// Names the windows of a baseline, as in `the 4 windows before`.
-pub fn windows_before(windows: i64) -> String {
-    if windows == 1 {
-        "the window before".to_owned()
-    } else {
-        format!("the {windows} windows before")
-    }
-}
-
 /// Says in one sentence how long it is until the baseline is ready, or returns `None` if it is.
 pub fn baseline_wait(state: &ComparisonState) -> Option<String> {
     let (comparison, windowing) = (state.comparison, state.windowing);
@@ -117,6 +108,15 @@ pub fn baseline_wait(state: &ComparisonState) -> Option<String> {
     };
     let at_least = if state.readiness == BaselineReadiness::Empty { "at least " } else { "" };
     Some(format!("The baseline needs {at_least}{wait} before rises and falls can be found."))
+}
+
+/// Names the first few gaps, if there are any.
+pub fn gaps(gaps: &[Window]) -> Option<String> {
+    let mut named = Vec::from_iter(gaps.iter().take(3).map(Window::to_string));
+    if let more @ 1.. = gaps.len() - named.len() {
+        named.push(format!("and {}", counted(more as u64, "more gap")));
+    }
+    (!named.is_empty()).then(|| named.join(", "))
 }
 
 /// Says what share of recent records a report lacks, if it lacks any.
@@ -179,6 +179,7 @@ pub fn guarantee(report: &Report) -> String {
         report.truncated.then(|| format!("the list is cut at {}", counted(report.k as u64, "row"))),
         report.cut_short.then(|| "the search was cut short, so rows may be missing".to_owned()),
         late_records(report),
+        gaps(&report.gaps).map(|gaps| format!("the history lacks {gaps}")),
         count(report.skipped, "record", "left without items"),
         count(report.rejected, "record", "rejected"),
         count(report.missed, "offset", "lost to retention"),

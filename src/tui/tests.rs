@@ -139,13 +139,15 @@ fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState
         rows.collect::<Vec<_>>()
     });
     let mut state = ComparisonState {
-        comparison: Comparison { windows: 4, min_ratio: 2.0, unit: "visits" },
+        comparison: Comparison { windows: 4, min_ratio: 2.0, unit: "visits", season: None },
         windowing: Windowing::new(WindowAxis::Records, 80_000, 80_000),
         readiness: BaselineReadiness::Ready,
         under_way: [rose.len(), fell.len()],
         episodes,
         was_cut_short: Some(false),
         has_left_midway: false,
+        seasons: None,
+        is_seasonal: false,
     };
     adjust(&mut state);
     let baseline = BaselineSummary {
@@ -157,10 +159,12 @@ fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState
         compared: true,
         sample_size: 80_000,
         cut_short: false,
+        season: None,
+        against: None,
     };
     let rows = [("/home /search", 0.25), ("/cart /checkout", 0.2), ("/gift /wrap", 0.124)];
     let mut last = report(0, &rows);
-    last.changes = Some(Changes { rose, fell, baseline });
+    last.changes = Some(Changes { rose, fell, baseline, diff: None });
     let alerting = AlertingState { entry_obstacle: None, comparison: Some(state) };
     with_alerting(status_after([last]), alerting)
 }

@@ -108,7 +108,8 @@ impl Trial {
         let fifth = TRANSACTIONS as i64 / 5;
         let mut compared = self.settings(TOP, EPSILON, seed);
         compared.sampling.windowing = Windowing::new(WindowAxis::Records, fifth, fifth);
-        compared.comparison = Some(Comparison { windows: 4, min_ratio: 1.0, unit: "transactions" });
+        compared.comparison =
+            Some(Comparison { windows: 4, min_ratio: 1.0, unit: "transactions", season: None });
 
         let mut early_rows = [&midpoint, &proven, &once].into_iter().flat_map(|it| &it.itemsets);
         Ok(Faults {

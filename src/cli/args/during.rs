@@ -42,7 +42,7 @@ pub fn range_of(
     source: &SourceSpec,
 ) -> Result<Range<Millis>> {
     require!(
-        !fields.time.is_empty() || !matches!(source, SourceSpec::Bytes(_)),
+        !fields.time.is_empty() || source.has_timestamps(),
         "{flag} needs the time of each record; name its field with --time"
     );
     let range = parse_range(text, fields.timezone, SystemClock.millis());

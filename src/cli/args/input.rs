@@ -7,6 +7,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use topsets_formats::Input;
+use topsets_history::HistoryReader;
 use topsets_kafka::{StartPosition, TopicAddress, TopicSelection};
 use tracing::info;
 
@@ -18,6 +19,7 @@ use crate::sink::WebhookAddress;
 pub enum SourceSpec {
     Bytes(Vec<Input>),
     Topic(TopicSelection),
+    History(HistoryReader),
 }
 
 impl SourceSpec {
@@ -37,6 +39,14 @@ impl SourceSpec {
         if texts.any(WebhookAddress::looks_like_address) {
             return Err(UsageError::stray_web_address().into());
         }
+        require!(from.is_none(), "--from is for a Kafka SOURCE");
+        if let Some(history) = first_history(sources)? {
+            require!(
+                sources.len() == 1,
+                "a history cannot be read together with other input; give it as the only SOURCE"
+            );
+            return Ok(Self::History(history));
+        }
         let input = |source: &OsString| {
             if source == "-" { Input::Stdin } else { Input::Path(source.into()) }
         };
@@ -44,7 +54,6 @@ impl SourceSpec {
             [] => vec![Input::Stdin],
             _ => Input::expand_folders(sources.iter().map(input).collect())?,
         };
-        require!(from.is_none(), "--from is for a Kafka SOURCE");
         Ok(Self::Bytes(inputs))
     }
 
@@ -52,7 +61,7 @@ impl SourceSpec {
     /// for files and pipes.
     pub fn topic(&self) -> &str {
         match self {
-            Self::Bytes(_) => "",
+            Self::Bytes(_) | Self::History(_) => "",
             Self::Topic(selection) => &selection.address().topic,
         }
     }
@@ -61,7 +70,7 @@ impl SourceSpec {
     pub fn inputs(&self) -> &[Input] {
         match self {
             Self::Bytes(inputs) => inputs,
-            Self::Topic(_) => &[],
+            Self::Topic(_) | Self::History(_) => &[],
         }
     }
 
@@ -78,6 +87,7 @@ impl SourceSpec {
                 }
                 written.brokers == read.address().brokers && read.names().contains(&written.topic)
             }),
+            Self::History(_) => false,
             Self::Bytes(inputs) => identity(Path::new(destination)).is_some_and(|written| {
                 inputs.iter().any(|input| match input {
                     Input::Stdin => identity(Path::new("/dev/stdin")) == Some(written),
@@ -90,7 +100,17 @@ impl SourceSpec {
         Ok(())
     }
 
+    /// Whether records have a time even without `--time`.
+    pub fn has_timestamps(&self) -> bool {
+        !matches!(self, Self::Bytes(_))
+    }
+
     pub fn is_kafka(&self) -> bool {
         matches!(self, Self::Topic(_))
     }
+}
+
+/// The first of `sources` that is a history.
+pub fn first_history(sources: &[OsString]) -> Result<Option<HistoryReader>> {
+    sources.iter().find_map(|source| HistoryReader::open(Path::new(source)).transpose()).transpose()
 }

@@ -70,6 +70,10 @@ impl MethodArgs {
             !source_spec.is_kafka(),
             "{flag} reads its input several times, so it needs files, not Kafka"
         );
+        require!(
+            !matches!(source_spec, SourceSpec::History(_)),
+            "{flag} needs the events themselves, and a history holds samples of them; drop it"
+        );
         for input in source_spec.inputs() {
             require!(
                 input.size()?.is_some(),

@@ -94,6 +94,7 @@ impl OutputArgs {
             reports: self.publish.as_deref().map(connect).transpose()?,
             alerts: self.alerts.open(&runtime.status, properties)?,
             state: None,
+            history: None,
         })
     }
 }
@@ -116,7 +117,7 @@ pub struct WatchArgs {
 
     /// Keep checkpoints in this folder, and resume from them after a restart
     #[arg(long, value_name = "DIR")]
-    state: Option<PathBuf>,
+    pub state: Option<PathBuf>,
 
     /// Write a checkpoint at least this often while records arrive
     #[arg(long, default_value = "5s", value_name = "TIME", value_parser = parse_span)]

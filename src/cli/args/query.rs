@@ -115,6 +115,11 @@ impl QueryArgs {
         &self.questions.given
     }
 
+    /// Takes `--min-ratio`, for a command that compares without a baseline.
+    pub fn take_min_ratio(&mut self) -> Option<f64> {
+        self.windows.min_ratio.take()
+    }
+
     /// Forgets `-k`, for a command that lists no rows.
     pub fn ignore_k(&mut self) {
         self.k = None;
@@ -187,7 +192,7 @@ impl QueryArgs {
         let sampling = &mut settings.sampling;
         (sampling.seed, sampling.max_items) = (self.seed, self.max_items);
         (sampling.grouped, sampling.windowing) = (!fields.group_by.is_empty(), windowing);
-        settings.comparison = self.windows.comparison(&fields.group_by)?;
+        settings.comparison = self.windows.comparison(&fields.group_by, windowing)?;
         settings.schedule =
             Schedule { mode, admissions_per_evaluation: self.batch, stop: self.stop };
         settings.limits.max_memory = self.max_memory;

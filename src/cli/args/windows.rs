@@ -5,12 +5,13 @@ use std::str::FromStr;
 use anyhow::Result;
 use clap::Args;
 use topsets_core::model::{
-    Comparison, MAX_BASELINE, MAX_PANES, Tolerance, WindowAxis, Windowing, defaults,
+    Comparison, MAX_BASELINE, MAX_PANES, Season, Tolerance, WindowAxis, Windowing, defaults,
 };
 use topsets_core::util::{Millis, WEEK, format_span, parse_span, thousands};
 use topsets_formats::decode::Field;
 
 use super::fields::FieldArgs;
+use crate::cli::choices::Choice;
 use crate::cli::usage::require;
 use crate::cli::values;
 
@@ -53,11 +54,15 @@ pub struct WindowArgs {
     #[arg(long, value_name = "N", value_parser = values::whole::<i64>(1, MAX_BASELINE as u64))]
     baseline: Option<i64>,
 
+    /// Take the baseline from the same local time on each of the N days or weeks before
+    #[arg(long, value_parser = Season::parser(), hide_possible_values = true, value_name = "1d|1w")]
+    season: Option<Season>,
+
     #[arg(long, value_name = "RATIO", value_parser = values::real("from 1 to 1,000,000", |r| (1.0..=1e6).contains(&r)), help = format!(
         "The least factor by which a frequency must change to have risen or fallen [default: {}]",
         defaults::MIN_RATIO
     ))]
-    min_ratio: Option<f64>,
+    pub(super) min_ratio: Option<f64>,
 }
 
 /// A length in milliseconds if `is_time` is set, and otherwise in records.
@@ -153,11 +158,19 @@ impl WindowArgs {
     }
 
     /// How windows of transactions that are grouped by `group_by` are compared, if they are.
-    pub fn comparison(&self, group_by: &[Field]) -> Result<Option<Comparison>> {
+    pub fn comparison(
+        &self,
+        group_by: &[Field],
+        windowing: Windowing,
+    ) -> Result<Option<Comparison>> {
         let Some(windows) = self.baseline else {
             require!(
                 self.min_ratio.is_none(),
                 "--min-ratio needs a --baseline, such as --baseline 4"
+            );
+            require!(
+                self.season.is_none(),
+                "--season chooses the windows of a baseline; say how many, as in --baseline 4"
             );
             return Ok(None);
         };
@@ -165,13 +178,22 @@ impl WindowArgs {
             self.window.is_some(),
             "--baseline compares each window with those before it; add a --window, such as --window 5m"
         );
+        if let Some(season) = self.season {
+            require!(
+                windowing.is_by_time()
+                    && windowing.length() <= season.length()
+                    && season.length() % windowing.pane_width() == 0,
+                "--season {0} needs a --window by time of at most {0}, and a --slide that divides {0}",
+                season.name()
+            );
+        }
         let min_ratio = self.min_ratio.unwrap_or(defaults::MIN_RATIO);
-        Ok(Some(Comparison { windows, min_ratio, unit: unit_of(group_by) }))
+        Ok(Some(Comparison { windows, min_ratio, unit: unit_of(group_by), season: self.season }))
     }
 }
 
 /// What messages call the transactions. A key is taken for a visit unless its name says otherwise.
-fn unit_of(group_by: &[Field]) -> &'static str {
+pub fn unit_of(group_by: &[Field]) -> &'static str {
     const UNITS: [&str; 5] = ["orders", "invoices", "receipts", "baskets", "transactions"];
     let names: Vec<_> = group_by.iter().map(|field| field.to_string().to_lowercase()).collect();
     let is_named = |unit: &&str| names.iter().any(|name| name.contains(unit.trim_end_matches('s')));

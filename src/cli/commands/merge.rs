@@ -12,7 +12,8 @@ use topsets_kafka::{SampleSource, StartPosition, TopicReader, latest_sample};
 use tracing::info;
 
 use crate::cli::args::{
-    FieldArgs, KafkaArgs, NAMES_SETTING, OutputArgs, QueryArgs, SourceSpec, WatchArgs, address,
+    FieldArgs, HistoryArgs, KafkaArgs, NAMES_SETTING, OutputArgs, OwnHistory, QueryArgs,
+    SourceSpec, WatchArgs, address,
 };
 use crate::cli::usage::UsageError;
 use crate::cli::values;
@@ -45,6 +46,8 @@ pub struct MergeCommand {
     #[command(flatten)]
     watch: WatchArgs,
     #[command(flatten)]
+    history: HistoryArgs,
+    #[command(flatten)]
     outputs: OutputArgs,
     #[command(flatten)]
     kafka: KafkaArgs,
@@ -72,10 +75,8 @@ impl MergeCommand {
     fn merge(self, reader: TopicReader, example: SampleMessage, runtime: &Runtime) -> Result<()> {
         let mut settings = self.query.settings(&self.fields, true, self.watch.mode()?)?;
         let properties = self.kafka.properties()?;
-        let of_worker = |wanted| {
-            let found = example.stored_settings.iter().find(|(name, _)| *name == wanted);
-            found.map_or(&[][..], |(_, values)| values)
-        };
+        let of_worker = |name| example.stored_settings.get(name);
+        self.history.check(&settings)?;
         // Samples arrive with their items named, so a merger needs only the digest of the table.
         let names = if self.fields.cleaning.has_names() { &[] } else { of_worker(NAMES_SETTING) };
         let inherit = |stored: StoredSettings| {
@@ -108,10 +109,17 @@ impl MergeCommand {
             info!("starting midway through the samples, so skipping the windows already under way");
         }
         let mut source = SampleSource::new(reader, example.stored_settings.clone(), worker);
+        let stored =
+            self.query.sampling_settings(&self.fields, &settings).with(NAMES_SETTING, names);
+        let history = self.history.open(
+            &settings,
+            stored,
+            OwnHistory::Seasons(self.watch.state.as_deref()),
+        )?;
         let mut pipeline = Pipeline::merging(settings, joins_midway);
         let rejections = RejectLog::new(runtime.status.clone(), None, false);
         let sinks = self.outputs.open(runtime, &properties)?;
-        let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections)?;
+        let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections, history)?;
         let _view = self.outputs.open_view(runtime)?;
         rank_stream(&mut source, Some(self.from), pipeline, outputs, runtime)
     }

@@ -4,6 +4,7 @@
 //! and the live view, and `sample` and `merge` divide the same work between processes.
 
 pub mod demo;
+pub mod diff;
 pub mod explore;
 pub mod generate;
 pub mod manual;

@@ -13,7 +13,7 @@ use topsets_kafka::{StartPosition, TopicReader};
 
 use crate::cli::args::{FieldArgs, FormatArgs, KafkaArgs, SourceSpec};
 use crate::cli::values;
-use crate::sink::{ClosedPipe, InputPreview};
+use crate::sink::{ClosedPipe, InputPreview, history_preview};
 
 /// A live stream is read for this long after its first record.
 const READING_TIME: Duration = Duration::from_secs(1);
@@ -27,7 +27,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct PeekCommand {
-    /// Files, folders, - for stdin (the default), or kafka://host:port/topic
+    /// Files, folders, a history, - for stdin (the default), or kafka://host:port/topic
     source: Vec<OsString>,
 
     /// Where to start in Kafka: earliest, a time ago such as 15m, or a time [default: earliest]
@@ -60,6 +60,10 @@ impl PeekCommand {
         let mut source: Box<dyn Source> = match source_spec {
             SourceSpec::Bytes(inputs) => {
                 Box::new(ByteSource::new(inputs, options, 1)?.watching(None))
+            }
+            SourceSpec::History(reader) => {
+                let text = history_preview::render(&reader, &preview.arguments)?;
+                return ClosedPipe::check(std::io::stdout().write_all(text.as_bytes()));
             }
             SourceSpec::Topic(selection) => {
                 let reader = TopicReader::connect(selection, &self.kafka.properties()?, None)?;

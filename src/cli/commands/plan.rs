@@ -1,17 +1,18 @@
-//! `topsets plan`, which prints the sample size and memory that settings need, without reading
-//! data.
+//! `topsets plan`, which prints the sample size, memory and disk that settings need, without
+//! reading data.
 
 use std::io::Write;
 
 use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
-use topsets_core::model::RunMode;
 use topsets_core::model::defaults::TYPICAL_BASKET;
+use topsets_core::model::{RunMode, Settings};
 use topsets_core::stats::{Guarantee, Intervals, ItemsetFamily};
-use topsets_core::util::{byte_size, thousands};
+use topsets_core::util::{byte_size, format_span, thousands};
+use topsets_history::{Retention, stored_bytes};
 
-use crate::cli::args::{FieldArgs, QueryArgs};
+use crate::cli::args::{FieldArgs, HistoryArgs, QueryArgs};
 use crate::cli::choices::Choice;
 use crate::cli::usage::require;
 use crate::cli::values;
@@ -34,6 +35,11 @@ pub struct PlanCommand {
     #[arg(long, default_value_t = TYPICAL_BASKET.1, value_name = "N", value_parser = values::real("from 1 to 4,096", |n| (1.0..=4096.0).contains(&n)))]
     item_bytes: f64,
 
+    /// The mean number of transactions a second, for the estimate of a history [default: enough to
+    /// fill every pane]
+    #[arg(long, value_name = "N", value_parser = values::real("above 0", |n| n > 0.0 && n.is_finite()))]
+    rate: Option<f64>,
+
     /// Plan for the itemsets of --size, which may be `all`, over this many distinct items
     #[arg(long, value_name = "I", value_parser = values::universe)]
     universe: Option<u64>,
@@ -50,6 +56,8 @@ pub struct PlanCommand {
     query: QueryArgs,
     #[command(flatten)]
     fields: FieldArgs,
+    #[command(flatten)]
+    history: HistoryArgs,
 }
 
 #[derive(Debug, Serialize)]
@@ -62,6 +70,14 @@ struct PlanFigures {
     max_memory_bytes: u64,
     /// The highest true frequency that an itemset absent from a full sample can have.
     unseen_upper: f64,
+    /// With windows by time: the disk that a history takes, what it would take if nothing were
+    /// thinned, and how many transactions of a window it keeps at that size.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    history_bytes: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    history_unthinned_bytes: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    history_sample_size: Option<u64>,
 }
 
 impl PlanCommand {
@@ -79,6 +95,8 @@ impl PlanCommand {
             settings = settings.with_guarantee(Guarantee { family, ..settings.query().guarantee });
         }
         let guarantee = settings.query().guarantee;
+        self.history.check(&settings)?;
+        let history = self.history_figures(&settings);
         let figures = PlanFigures {
             cap: guarantee.cap(),
             epsilon: guarantee.epsilon,
@@ -87,10 +105,15 @@ impl PlanCommand {
             memory_bytes: settings.memory_for(self.basket_items, self.item_bytes),
             max_memory_bytes: settings.limits.max_memory,
             unseen_upper: Intervals::new(guarantee, guarantee.cap()).of(0).upper,
+            history_bytes: history.map(|it| it.0),
+            history_unthinned_bytes: history.map(|it| it.1),
+            history_sample_size: history.map(|it| it.2),
         };
         let text = match self.output.unwrap_or_else(OutputFormat::for_stdout) {
             OutputFormat::Json => (serde_json::to_string(&figures)? + "\n").into_bytes(),
-            OutputFormat::Table => self.table(&figures).into_bytes(),
+            OutputFormat::Table => {
+                (self.table(&figures) + &self.history_line(&settings)).into_bytes()
+            }
             OutputFormat::Csv => {
                 let mut writer = csv::Writer::from_writer(Vec::new());
                 writer.serialize(&figures)?;
@@ -98,6 +121,38 @@ impl PlanCommand {
             }
         };
         ClosedPipe::check(std::io::stdout().write_all(&text))
+    }
+
+    /// The last three of the [`PlanFigures`], if the windows are by time.
+    fn history_figures(&self, settings: &Settings) -> Option<(u64, u64, u64)> {
+        let (sampling, Retention { size, keep }) =
+            (&settings.sampling, self.history.retention(settings));
+        let width = Some(sampling.windowing).filter(|it| it.is_by_time())?.pane_width() as f64;
+        let in_pane =
+            self.rate.map_or(f64::MAX, |rate| rate * width / 1e3).min(sampling.most_keys() as f64);
+        let unthinned = keep as f64 / width * stored_bytes(in_pane, self.basket_items);
+        let bytes = unthinned.min(size as f64);
+        let in_window = in_pane * bytes / unthinned * sampling.windowing.panes_per_window() as f64;
+        Some((bytes as u64, unthinned as u64, (in_window as u64).min(sampling.cap() as u64)))
+    }
+
+    fn history_line(&self, settings: &Settings) -> String {
+        let Some((bytes, unthinned, sample_size)) = self.history_figures(settings) else {
+            return String::new();
+        };
+        let traffic = self.rate.map_or("if every pane fills".to_owned(), |rate| {
+            format!("at {rate} transactions a second")
+        });
+        let keep = format_span(self.history.retention(settings).keep);
+        let thinning = match bytes < unthinned {
+            true => format!(
+                ", thinned from {} to about {} transactions a window",
+                byte_size(unthinned),
+                thousands(sample_size)
+            ),
+            false => String::new(),
+        };
+        format!("history     about {} for {keep} {traffic}{thinning}\n", byte_size(bytes))
     }
 
     fn table(&self, figures: &PlanFigures) -> String {

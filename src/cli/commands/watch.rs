@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::io::IsTerminal;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
 use topsets_core::model::RunMode;
 use topsets_core::pipeline::Pipeline;
@@ -11,9 +11,10 @@ use topsets_formats::{ByteSource, Input, Source};
 use topsets_kafka::{StartPosition, TopicReader};
 
 use crate::cli::args::{
-    BadRecordArgs, DuringArgs, FieldArgs, FormatArgs, KafkaArgs, OutputArgs, PartitionArgs,
-    QueryArgs, SourceSpec, WatchArgs, during,
+    BadRecordArgs, DuringArgs, FieldArgs, FormatArgs, HistoryArgs, KafkaArgs, OutputArgs,
+    OwnHistory, PartitionArgs, QueryArgs, SourceSpec, WatchArgs, during,
 };
+use crate::cli::usage::UsageError;
 use crate::cli::values;
 use crate::run::{Runtime, rank_stream};
 
@@ -50,6 +51,8 @@ pub struct WatchCommand {
     #[command(flatten)]
     watch: WatchArgs,
     #[command(flatten)]
+    history: HistoryArgs,
+    #[command(flatten)]
     outputs: OutputArgs,
     #[command(flatten)]
     kafka: KafkaArgs,
@@ -78,11 +81,12 @@ impl WatchCommand {
         self.outputs.check(&mut source_spec)?;
         self.bad_records.check(&mut source_spec)?;
         let settings =
-            self.query.settings(&self.fields, source_spec.is_kafka(), self.watch.mode()?)?;
+            self.query.settings(&self.fields, source_spec.has_timestamps(), self.watch.mode()?)?;
         let reads_to_an_end = !source_spec.is_kafka()
             && source_spec.inputs().iter().all(Input::is_bounded)
             && !matches!(settings.schedule.mode, RunMode::Watch { once: true, .. });
         let mut settings = self.bad_records.apply_to(settings, reads_to_an_end);
+        self.history.check(&settings)?;
         self.partitions.check(&source_spec, &self.fields, &settings)?;
         let mut options = self.format.options(&self.fields, &settings, &source_spec)?;
         options.during = self.during.range(&self.fields, &source_spec)?;
@@ -107,7 +111,8 @@ impl WatchCommand {
                 ByteSource::new(inputs, options.clone(), self.format.threads())?
                     .watching(resumed.byte_position()),
             ),
-            SourceSpec::Topic(selection) => {
+            SourceSpec::History(_) => bail!(UsageError("a history is no stream; read it with top, explore or diff, or write it with --history".into())),
+SourceSpec::Topic(selection) => {
                 let mut reader = TopicReader::connect(selection, &properties, None)?;
                 if self.partitions.sample_partitions.is_some() {
                     let first_count = resumed.first_partition_count(reader.partition_count());
@@ -119,11 +124,17 @@ impl WatchCommand {
                 Box::new(self.format.topic_source(reader, options.clone())?)
             }
         };
-        let mut pipeline = Pipeline::new(settings, &topic);
+        let stored = self.query.sampling_settings(&self.fields, &settings);
+        let history = self.history.open(
+            &settings,
+            stored,
+            OwnHistory::Seasons(self.watch.state.as_deref()),
+        )?;
+        let mut pipeline = Pipeline::new(settings, &resumed.input_name(&topic, history.as_ref()));
         let mut sinks = self.outputs.open(runtime, &properties)?;
         sinks.printer.take_if(|_| stdout == StdoutOwner::Caller);
         let rejections = self.bad_records.open(&runtime.status, &properties, &options)?;
-        let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections)?;
+        let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections, history)?;
         let shows_view = stdout == StdoutOwner::Run && !is_typed;
         let _view = if shows_view { self.outputs.open_view(runtime)? } else { None };
         rank_stream(&mut *source, self.from, pipeline, outputs, runtime)

@@ -159,6 +159,7 @@ impl Builder {
             windows: windows.into(),
             min_ratio: defaults::MIN_RATIO,
             unit: "transactions",
+            season: None,
         });
         let windowing = self.windowing()?;
         let mut settings = Settings::new(self.query()?);

@@ -1,5 +1,6 @@
 //! Transactions that are put together from the rows of a table, as those of a baseline are.
 
+use super::columns::{ItemSlots, count_itemsets};
 use super::row_log::RowId;
 use super::table::TransactionTable;
 use super::{ItemId, Itemset, Row};
@@ -13,6 +14,8 @@ pub struct JoinedRows<'a> {
     items: Vec<ItemId>,
     /// Transaction `i` is `items[bounds[i]..bounds[i + 1]]`.
     bounds: Vec<usize>,
+    /// The number of transactions up to the end of each window that has any.
+    window_ends: Vec<usize>,
     /// How many of the transactions hold each item.
     pub(super) item_counts: Vec<u32>,
     /// How many of the transactions have each length.
@@ -29,7 +32,19 @@ impl<'a> JoinedRows<'a> {
         let (items, mut bounds) =
             (Vec::with_capacity(table.items()), Vec::with_capacity(table.size() + 1));
         bounds.push(0);
-        Self { table, given, items, bounds, item_counts, lengths: Vec::new(), union: Vec::new() }
+        let (window_ends, lengths, union) = Default::default();
+        Self { table, given, items, bounds, window_ends, item_counts, lengths, union }
+    }
+
+    /// Every transaction of `table`, as one window.
+    pub fn all_of(table: &'a TransactionTable) -> Self {
+        let mut joined = Self::new(table, &[]);
+        for row in table.rows.each_live() {
+            joined.items.extend_from_slice(row);
+            joined.end_transaction();
+        }
+        joined.end_window();
+        joined
     }
 
     /// Adds the union of `parts` as one transaction. It is left out if it has more than `max_items`
@@ -58,6 +73,36 @@ impl<'a> JoinedRows<'a> {
                 None => return self.items.truncate(start),
             }
         }
+        self.end_transaction();
+    }
+
+    /// Ends a window, of which the transactions have been added since the last.
+    pub fn end_window(&mut self) {
+        if self.size() > self.window_ends.last().copied().unwrap_or(0) {
+            self.window_ends.push(self.size());
+        }
+    }
+
+    /// How many of the windows have transactions.
+    pub fn windows(&self) -> usize {
+        self.window_ends.len()
+    }
+
+    /// The size of each window, and the count of each itemset of `list` in it.
+    pub fn counts_by_window(&self, list: &[Vec<String>]) -> Vec<(u64, Vec<u32>)> {
+        let itemsets: Vec<_> = list.iter().map(|names| self.table.ids_of(names)).collect();
+        let (rows, mut start, mut slots) = (Vec::from_iter(self.rows()), 0, ItemSlots::default());
+        let count = |&end| {
+            let rows = &rows[std::mem::replace(&mut start, end)..end];
+            (rows.len() as u64, count_itemsets(rows, &itemsets, &mut slots))
+        };
+        self.window_ends.iter().map(count).collect()
+    }
+
+    /// Makes the items after the last transaction the next one.
+    #[inline]
+    fn end_transaction(&mut self) {
+        let start = self.bounds[self.size()];
         let length = self.items.len() - start;
         if length >= self.lengths.len() {
             self.lengths.resize(length + 1, 0);

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use super::columns::{ItemSlots, count_itemsets};
 use super::joined_rows::JoinedRows;
 use super::table::TransactionTable;
 use crate::model::SizeRange;
@@ -36,12 +35,12 @@ impl<'a> SamplePair<'a> {
     }
 
     pub fn counts(self, list: &[Vec<String>]) -> Vec<CountPair> {
-        let itemsets: Vec<_> = list.iter().map(|names| self.baseline.table.ids_of(names)).collect();
-        let rows: Vec<_> = self.baseline.rows().collect();
-        let baseline = count_itemsets(&rows, &itemsets, &mut ItemSlots::default());
-        let (window, baseline) =
-            (self.window.counts_of(list).into_iter(), baseline.into_iter().map(u64::from));
-        window.zip(baseline).map(|(window, baseline)| CountPair { window, baseline }).collect()
+        let by_window = self.baseline.counts_by_window(list);
+        let pair = |(index, window): (usize, u64)| {
+            let in_each = by_window.iter().map(|(_, counts)| u64::from(counts[index]));
+            CountPair { window, baseline: in_each.sum() }
+        };
+        self.window.counts_of(list).into_iter().enumerate().map(pair).collect()
     }
 
     /// The items whose count reaches `least` on either side, by name.

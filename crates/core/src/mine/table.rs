@@ -123,11 +123,14 @@ impl TransactionTable {
         counts.into_iter().map(u64::from).collect()
     }
 
-    /// A new table of the transactions that hold all these items, with the items left out.
-    pub fn given(&self, items: &[String]) -> Self {
+    /// A new table of the transactions that hold all these items, or if not `holds`, of the others.
+    /// The items are left out.
+    pub fn given(&self, items: &[String], holds: bool) -> Self {
         let (given, mut others) = (self.ids_of(items), Vec::new());
         let mut table = Self { interner: self.interner.without_counts(), ..Self::default() };
-        for row in self.rows.each_live().filter(|row| given.iter().all(|id| row.contains(id))) {
+        for row in
+            self.rows.each_live().filter(|row| given.iter().all(|id| row.contains(id)) == holds)
+        {
             others.clear();
             others.extend(row.iter().filter(|id| !given.contains(id)));
             table.rows.push(|row| table.interner.add_row(&others, &[], row));

@@ -162,6 +162,9 @@ impl Alert {
         let mut alert = Self::new(report, kind, &lead.items);
         let unit = report.with_given(&changes.baseline.unit, chat_label);
         let _ = write!(alert.text, ": {}", lead.describe(&unit));
+        if let Some(against) = &changes.baseline.against {
+            let _ = write!(alert.text, ", against {against}");
+        }
         if !others.is_empty() {
             let related = others.iter().map(|row| row.items.as_slice());
             write_list(&mut alert.text, "Related", related.collect());

@@ -1,7 +1,9 @@
 //! The rises and falls that a report lists under `--baseline`, and the settings that find them.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
+use super::sampling::Sampling;
+use super::season::Season;
 use super::windowing::Window;
 use crate::stats::Direction;
 use crate::util::short_percents;
@@ -18,6 +20,8 @@ pub struct Comparison {
     pub min_ratio: f64,
     /// What messages call the transactions, such as `visits`.
     pub unit: &'static str,
+    /// If given, the windows are those at the same local time in earlier seasons.
+    pub season: Option<Season>,
 }
 
 /// The fields that a report has under `--baseline`.
@@ -29,6 +33,25 @@ pub struct Changes {
     pub fell: Vec<ChangedItemset>,
     /// What the window was compared with.
     pub baseline: BaselineSummary,
+    /// In a diff, what its two sides are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub diff: Option<DiffSides>,
+}
+
+/// The sides of a diff. The rest of the report describes the new one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DiffSides {
+    /// The new side in words, such as `2011-10`.
+    pub new: String,
+    /// The old side in words.
+    pub old: String,
+    /// The old side's [`Report::window`](super::Report::window).
+    pub old_window: Option<Window>,
+    /// The old side's [`Report::gaps`](super::Report::gaps).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub old_gaps: Vec<Window>,
+    /// The old side's [`Report::transactions`](super::Report::transactions).
+    pub old_transactions: u64,
 }
 
 /// Whether and how a window was compared with its baseline.
@@ -51,6 +74,36 @@ pub struct BaselineSummary {
     pub sample_size: u64,
     /// Whether the search reached its limit on work, so that it may have missed some changes.
     pub cut_short: bool,
+    /// Under `--season`, the season that the baseline was taken from, or `Some(None)` if recent
+    /// windows served.
+    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    pub season: Option<Option<String>>,
+    /// Under `--season`, the baseline's windows in words.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub against: Option<String>,
+}
+
+/// Reads a field that is there, so that `null` differs from an absent field.
+fn present<'de, D: Deserializer<'de>>(field: D) -> Result<Option<Option<String>>, D::Error> {
+    Option::deserialize(field).map(Some)
+}
+
+impl BaselineSummary {
+    /// The summary of a window that was not compared.
+    pub fn new(Comparison { windows, min_ratio, unit, season }: Comparison) -> Self {
+        Self {
+            windows,
+            min_ratio,
+            unit: unit.to_owned(),
+            ready: false,
+            first_window: None,
+            compared: false,
+            sample_size: 0,
+            cut_short: false,
+            season: season.map(|_| None),
+            against: None,
+        }
+    }
 }
 
 /// An itemset that rose or fell.
@@ -69,6 +122,12 @@ pub struct ChangedItemset {
     pub baseline_frequency: f64,
     /// `frequency / baseline_frequency`, or `None` if the baseline lacks the itemset.
     pub ratio: Option<f64>,
+    /// In a diff, the lowest true ratio that the samples allow.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ratio_lower: Option<f64>,
+    /// In a diff, the highest true ratio that the samples allow, unless they allow any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ratio_upper: Option<f64>,
     /// Those of the items that changed in the same direction by themselves.
     pub because: Vec<String>,
     /// Whether this is the first report of the itemset's episode.
@@ -85,6 +144,16 @@ impl Comparison {
     /// larger one would find only slightly rarer changes, and costs time in every window.
     pub fn sample_size(self, cap: usize) -> f64 {
         cap as f64 / 2.0
+    }
+
+    /// How many transactions to keep of each of the baseline's windows.
+    pub fn quota(self, cap: usize) -> f64 {
+        (self.sample_size(cap) / self.windows as f64).ceil()
+    }
+
+    /// How many transactions a seasonal baseline takes of each pane.
+    pub fn quota_per_pane(self, sampling: &Sampling) -> usize {
+        (self.quota(sampling.cap()) / sampling.windowing.panes_per_window() as f64).ceil() as usize
     }
 }
 
@@ -112,6 +181,15 @@ pub fn group_by_cause<'a, T>(
         groups[place].push(entry);
     }
     groups
+}
+
+/// Names the recent windows of a baseline, as in `the 4 windows before`.
+pub fn windows_before(windows: i64) -> String {
+    if windows == 1 {
+        "the window before".to_owned()
+    } else {
+        format!("the {windows} windows before")
+    }
 }
 
 /// Describes a change in words, such as `12% of visits, up from 0%`.

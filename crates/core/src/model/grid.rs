@@ -1,6 +1,6 @@
 //! Divides an axis into panes, which in a time zone may follow its clocks.
 
-use crate::util::{HOUR, Millis, Zone};
+use crate::util::{HOUR, Millis, Occurrence, Zone};
 
 /// The instant whose offset from UTC aligns short panes. It is 2025-01-01T00:00Z. Stored pane
 /// numbers depend on it, so it must never change.
@@ -48,6 +48,18 @@ impl PaneGrid {
             distance => distance.saturating_add(self.origin),
         };
         if self.clocks.is_utc() { start } else { self.clocks.occurrence(start).first() }
+    }
+
+    /// The pane that starts `ago` before `pane` on the clocks of `zone`, unless they skipped that
+    /// time. `ago` must be a multiple of the width.
+    pub fn pane_before(self, pane: i64, ago: Millis, zone: Zone) -> Option<i64> {
+        if self.clocks == zone {
+            return Some(pane - ago / self.width);
+        }
+        match zone.occurrence(zone.local(self.start_of(pane)) - ago) {
+            Occurrence::Once(start) | Occurrence::Twice(start, _) => Some(self.pane_at(start)),
+            Occurrence::Skipped(_) => None,
+        }
     }
 
     /// The pane that holds `position`.

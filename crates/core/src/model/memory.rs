@@ -51,7 +51,10 @@ impl Settings {
         let in_baseline = comparison.map_or(0.0, |comparison| {
             let held =
                 comparison.sample_size(sampling.cap()).min(comparison.windows as f64 * counted);
-            held / share * (items * 4.0 * 2.5 + 64.0) + (held + counted) * (items * 4.0 + 52.0)
+            // Seasons add as much again, and twice that for reading ahead.
+            let copies = if comparison.season.is_some() { 4.0 } else { 1.0 };
+            copies * held / share * (items * 4.0 * 2.5 + 64.0)
+                + (held + counted) * (items * 4.0 + 52.0)
         });
         (panes * with_late * held * in_pane + counted * in_counter + in_baseline) as u64
     }

@@ -3,8 +3,8 @@
 //! Input is described by `batch`, `record`, `record_error`, `basket` and `normalise`, and output by
 //! `report`, `rule`, `change` and `alert`. `memory_batch` is the batch for records in memory.
 //! `settings` joins a `query` with the `sampling` and the `schedule` of a run, and `memory`
-//! estimates what they need. `deadlines` and `delays` describe late records. Start with [`Batch`],
-//! [`Settings`] and [`Report`].
+//! estimates what they need. `windowing`, `grid` and `season` divide time, and `deadlines` and
+//! `delays` describe late records. Start with [`Batch`], [`Settings`] and [`Report`].
 
 mod alert;
 mod basket;
@@ -29,6 +29,7 @@ mod report;
 mod rule;
 mod sampling;
 mod schedule;
+mod season;
 mod settings;
 mod windowing;
 
@@ -36,8 +37,8 @@ pub use alert::{Alert, AlertKind};
 pub use basket::{Basket, BasketBuf, END_OF_ITEM, MAX_ITEM_BYTES};
 pub use batch::{Batch, ItemDemand, KnownBaskets, PartitionStatus};
 pub use change::{
-    BaselineSummary, ChangedItemset, Changes, Comparison, MAX_BASELINE, describe_change,
-    group_by_cause,
+    BaselineSummary, ChangedItemset, Changes, Comparison, DiffSides, MAX_BASELINE, describe_change,
+    group_by_cause, windows_before,
 };
 pub use deadlines::{LateTotals, PartId, ReportScope};
 pub use delays::DelayHistogram;
@@ -56,5 +57,6 @@ pub use report::{Ranked, Report, Status};
 pub use rule::Rule;
 pub use sampling::{MAX_CAP, Sampling};
 pub use schedule::{EmitMode, RunMode, Schedule, StopRule};
+pub use season::Season;
 pub use settings::{RunLimits, Settings};
 pub use windowing::{MAX_PANES, PaneId, Tolerance, Window, WindowAxis, WindowId, Windowing};

@@ -5,6 +5,7 @@ use super::defaults;
 use super::query::Query;
 use super::sampling::Sampling;
 use super::schedule::Schedule;
+use super::windowing::Windowing;
 use crate::stats::Guarantee;
 
 /// A query, and the run that answers it. The sample is always as large as the query's guarantee
@@ -82,6 +83,14 @@ impl Settings {
     /// The same settings with another ε.
     pub fn with_epsilon(&self, epsilon: f64) -> Self {
         self.with_guarantee(Guarantee { epsilon, ..self.query.guarantee })
+    }
+
+    /// The same settings for a single window over everything.
+    pub fn without_windows(&self) -> Self {
+        let mut settings = Self { comparison: None, ..self.clone() };
+        settings.sampling.windowing =
+            Windowing::UNBOUNDED.in_zone(self.sampling.windowing.zone(), false);
+        settings
     }
 
     /// Whether a report can be updated from the last one. If not, each takes a pass over the whole

@@ -160,6 +160,11 @@ impl Windowing {
         self.grid.pane_at(position)
     }
 
+    /// See [`PaneGrid::pane_before`].
+    pub fn pane_before(self, pane: PaneId, ago: Millis) -> Option<PaneId> {
+        self.grid.pane_before(pane, ago, self.zone)
+    }
+
     /// The positions that `panes` cover.
     pub fn extent(self, panes: Range<PaneId>) -> Range<i64> {
         self.grid.start_of(panes.start)..self.grid.start_of(panes.end)

@@ -38,6 +38,10 @@ pub struct ComparisonState {
     pub was_cut_short: Option<bool>,
     /// Whether the last window was not compared because the input ended inside it.
     pub has_left_midway: bool,
+    /// The earlier seasons that the last window was compared with, in words, if it was.
+    pub seasons: Option<String>,
+    /// Whether the history reaches back to every season of the oldest open window.
+    pub is_seasonal: bool,
 }
 
 /// Whether the oldest open window has a whole baseline.
@@ -97,13 +101,20 @@ impl Pipeline {
             episodes: episodes.collect(),
             was_cut_short: comparer.was_cut_short(),
             has_left_midway: comparer.has_left_midway(),
+            is_seasonal: self.sampler.has_seasons_for(self.oldest_open_window()),
+            seasons: comparer.seasons().map(str::to_owned),
         }
+    }
+
+    fn oldest_open_window(&self) -> WindowId {
+        let ingestor = &self.sampler.ingestor;
+        ingestor.current_window().unwrap_or(ingestor.timeline().first_open())
     }
 
     fn baseline_readiness(&self) -> BaselineReadiness {
         let timeline = self.sampler.ingestor.timeline();
         let windowing = timeline.windowing();
-        let window = self.sampler.ingestor.current_window().unwrap_or(timeline.first_open());
+        let window = self.oldest_open_window();
         let Some(first) = self.sampler.first_ready_window(window) else {
             return BaselineReadiness::Empty;
         };

@@ -12,7 +12,8 @@
 //! Start with [`Pipeline::ingest`]. `sampler` is the first half, which reads records with
 //! `ingestor`, counts Δn in `open_window` and checks snapshots with `inspection`. `reporter` is the
 //! second half, and `emit_policy` and `timer` decide when it publishes. `revise` reports again on
-//! closed windows. For scale-out, `worker` produces the messages in `update`, and `merge` applies
+//! closed windows, and `read_span` says which times a history may count as covered.
+//! For scale-out, `worker` produces the messages in `update`, and `merge` applies
 //! them. `state` is what a checkpoint holds, and `clock` and `sinks` are the interfaces to the
 //! outside. `alerting` says which alerts can come, with the help of `entry_outlook`.
 
@@ -24,6 +25,7 @@ mod ingestor;
 mod inspection;
 mod merge;
 mod open_window;
+mod read_span;
 mod reporter;
 mod revise;
 mod sampler;
@@ -158,6 +160,7 @@ impl Pipeline {
         let now = clock.millis();
         self.sampler.ingestor.watermarks_mut().note_statuses(partitions, now);
         self.sampler.check_memory()?;
+        self.sampler.recall(None, sink.history());
         self.advance(clock, sink)?;
         if let (Some(window), Some(timer)) = (self.current_window(), &mut self.timer)
             && timer.fire(self.sampler.ingestor.timeline().records(), now)
@@ -208,6 +211,7 @@ impl Pipeline {
         self.sampler.check_memory()?;
         self.sampler.ingestor.open_unbounded_window();
         self.sampler.reject_misdated(sink)?;
+        self.sampler.stop_reading(is_complete);
         // A window whose records have all been reported in an earlier window is skipped. Windows by
         // time are the exception if the input has ended, because each covers a distinct period.
         let is_by_time = self.settings().sampling.windowing.is_by_time();
@@ -297,6 +301,7 @@ impl Pipeline {
     ) -> Result<()> {
         let mut reported = None;
         if self.sampler.can_report_on(window) {
+            self.sampler.recall(Some(window), sink.history());
             let ranker = &mut self.reporter.ranker;
             let snapshot = self.sampler.final_snapshot(window, is_complete, ranker, sink)?;
             let baseline = self.sampler.baseline_of(&snapshot);
@@ -307,6 +312,11 @@ impl Pipeline {
             reported = Some(snapshot);
         }
         self.sampler.close(window, reported);
+        // Many windows may close at once, and a later one may need these panes for its seasons.
+        let windowing = self.settings().sampling.windowing;
+        if windowing.tolerance().revise == 0 {
+            self.sampler.expire(windowing.end_of(window), sink.history());
+        }
         self.timer.iter_mut().for_each(EvaluationTimer::rearm);
         Ok(())
     }

@@ -41,7 +41,7 @@ impl Pipeline {
                 sink.publish(report.with_id(), started)?;
             }
         }
-        self.sampler.ingestor.discard_expired(watermark);
+        self.sampler.expire(watermark, sink.history());
         Ok(())
     }
 }

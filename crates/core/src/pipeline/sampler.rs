@@ -6,6 +6,7 @@ use super::ingestor::{IngestContext, IngestListener, Ingestor, MAX_OPEN_PANES};
 use super::inspection::Inspection;
 use super::merge::MergeState;
 use super::open_window::OpenWindow;
+use super::read_span::ReadSpan;
 use super::sinks::{Rejection, RejectionSink};
 use super::state::SamplerState;
 use super::update::SampleUpdate;
@@ -16,7 +17,9 @@ use crate::model::{
 use crate::rank::{BaselineSample, Ranker};
 use crate::sample::ReservoirLimits;
 use crate::util::{Millis, format_time};
-use crate::window::{Baseline, CountedSample, Misdated, Revision, SampleSnapshot};
+use crate::window::{
+    Baseline, CountedSample, History, Misdated, Revision, SampleSnapshot, Seasons,
+};
 
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
 #[derive(Debug)]
@@ -28,10 +31,13 @@ pub struct SamplingStage {
     merge: MergeState,
     /// What is kept of closed windows, if the run has a baseline.
     baseline: Option<Baseline>,
+    /// The baselines from earlier days or weeks, if the run has a season.
+    seasons: Option<Seasons>,
     open: OpenWindow,
     inspection: Inspection,
     /// The memory that the panes took when it was last checked.
     pane_bytes: usize,
+    read_span: ReadSpan,
 }
 
 impl SamplingStage {
@@ -57,7 +63,9 @@ impl SamplingStage {
             open: OpenWindow::new(&settings),
             inspection: Inspection::default(),
             pane_bytes: 0,
+            read_span: ReadSpan::default(),
             merge: MergeState::default(),
+            seasons: settings.comparison.and_then(|it| Seasons::new(&settings.sampling, it)),
             baseline: settings
                 .comparison
                 .map(|comparison| Baseline::new(&settings.sampling, comparison)),
@@ -154,7 +162,26 @@ impl SamplingStage {
     /// The first window that will have a whole baseline, as far as that is known while `window` is
     /// the current one.
     pub fn first_ready_window(&self, window: WindowId) -> Option<WindowId> {
-        self.baseline.as_ref()?.first_ready_window(self.ingestor.panes(), window)
+        let (baseline, panes) = (self.baseline.as_ref()?, self.ingestor.panes());
+        let whole = baseline.first_whole_window(panes, window)?;
+        if self.has_seasons_for(whole.max(window)) {
+            return Some(whole);
+        }
+        baseline.first_ready_window(panes, window)
+    }
+
+    /// Whether the history reaches back to every season of `window`.
+    pub fn has_seasons_for(&self, window: WindowId) -> bool {
+        self.seasons.as_ref().is_some_and(|seasons| seasons.reach(window))
+    }
+
+    /// Notes how far back `history` reaches, and reads from it the earlier seasons of `window`, if
+    /// that is given.
+    pub fn recall(&mut self, window: Option<WindowId>, history: Option<&mut dyn History>) {
+        if let Some((seasons, history)) = self.seasons.as_mut().zip(history) {
+            seasons.note_start(history);
+            window.into_iter().for_each(|window| seasons.recall(window, history));
+        }
     }
 
     /// The baseline of `snapshot`. It has transactions only if the run has seen the snapshot's
@@ -169,9 +196,23 @@ impl SamplingStage {
                 && first_ready_window.is_some_and(|first| first <= window)
                 && (input_goes_on || baseline.reaches_end_of(window, timeline.reached()))
         });
+        let seasonal = comparable.and_then(|_| self.seasons.as_ref()?.transactions(window));
+        if seasonal.is_some() {
+            return BaselineSample {
+                first_ready_window,
+                transactions: seasonal,
+                is_seasonal: true,
+            };
+        }
+        let recent = self
+            .baseline
+            .as_ref()
+            .and_then(|it| it.first_ready_window(self.ingestor.panes(), window));
+        let is_ready = recent.is_some_and(|first| first <= window);
         BaselineSample {
-            first_ready_window,
-            transactions: comparable.map(|it| it.transactions(window)),
+            first_ready_window: if comparable.is_some() { recent } else { first_ready_window },
+            transactions: comparable.filter(|_| is_ready).map(|it| it.transactions(window)),
+            is_seasonal: false,
         }
     }
 
@@ -184,6 +225,24 @@ impl SamplingStage {
         self.ingestor.close(window);
         let next_start = self.settings.sampling.windowing.panes_of(window + 1).start;
         self.open.end_batch().release_before(self.ingestor.panes(), next_start);
+    }
+
+    /// Frees the panes that `watermark` lets expire, and gives them to `history`.
+    pub fn expire(&mut self, watermark: i64, history: Option<&mut dyn History>) {
+        let Some((expired, history)) = self.ingestor.take_expired(watermark).zip(history) else {
+            return;
+        };
+        let windowing = self.settings.sampling.windowing;
+        let mut known = self.read_span.around(&expired, &self.ingestor);
+        if let Some(first) = self.merge.first_fully_seen_window {
+            known.start = known.start.max(windowing.extent(windowing.panes_of(first)).start);
+        }
+        expired.into_past(windowing, known).into_iter().for_each(|pane| history.store(pane));
+    }
+
+    /// Notes that no more records will come, because the input has ended or the run is stopping.
+    pub fn stop_reading(&mut self, has_input_ended: bool) {
+        self.read_span.stop(&self.ingestor, has_input_ended);
     }
 
     /// The revisions that `watermark` makes due. They then count as made.
@@ -268,7 +327,8 @@ impl SamplingStage {
 
     fn footprint(&self) -> usize {
         let in_baseline = self.baseline.as_ref().map_or(0, Baseline::footprint);
-        self.pane_bytes + self.open.sample().footprint() + in_baseline
+        let in_seasons = self.seasons.as_ref().map_or(0, Seasons::footprint);
+        self.pane_bytes + self.open.sample().footprint() + in_baseline + in_seasons
     }
 
     /// Applies `--max-rejected` to the records read so far. It does nothing for a bounded input,

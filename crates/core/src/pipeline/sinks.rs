@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use crate::model::{RecordError, Report};
 use crate::rank::MisreadSign;
-use crate::window::SampleSnapshot;
+use crate::window::{History, SampleSnapshot};
 
 /// A rejected record or key, or several that have the same cause.
 pub struct Rejection<'a> {
@@ -44,6 +44,11 @@ pub trait ReportSink: RejectionSink {
     /// Offers the sample behind the next report or preview, for follow-up questions. Keeping it
     /// costs the sampler a copy of its transactions.
     fn keep_sample(&mut self, _snapshot: &SampleSnapshot, _is_published: bool) {}
+
+    /// The store for the panes that have expired, if the run has one.
+    fn history(&mut self) -> Option<&mut dyn History> {
+        None
+    }
 }
 
 /// Ignores rejections. It is used where they are reported in some other way, such as by another

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::sampler::SamplingStage;
 use super::sinks::RejectionSink;
-use crate::model::{Batch, Report, Settings, WindowId};
+use crate::model::{Batch, PartitionId, Report, Settings, WindowId};
 use crate::rank::Ranker;
 use crate::window::SampleSnapshot;
 
@@ -38,6 +38,11 @@ impl WholeInputPipeline {
             }
         }
         self.0.check_memory()
+    }
+
+    /// Counts offsets that retention removed before they were read.
+    pub fn count_missed(&mut self, partition: PartitionId, first: u64, records: u64) {
+        self.0.count_missed(partition, first, records);
     }
 
     /// Ends the input, and returns its sample and a ranker for the query in the settings.

@@ -3,7 +3,9 @@
 use super::episodes::{Episode, Episodes, Lifetimes};
 use super::findings::Findings;
 use crate::mine::{JoinedRows, SamplePair};
-use crate::model::{BaselineSummary, Changes, Comparison, Query, Settings, WindowId, Windowing};
+use crate::model::{
+    BaselineSummary, Changes, Comparison, Query, Settings, WindowId, Windowing, windows_before,
+};
 use crate::stats::Direction;
 use crate::window::SampleSnapshot;
 
@@ -14,6 +16,8 @@ pub struct BaselineSample<'a> {
     pub first_ready_window: Option<WindowId>,
     /// The baseline's transactions, if the snapshot is to be compared with them.
     pub transactions: Option<JoinedRows<'a>>,
+    /// Whether those are from earlier seasons, and not from recent windows.
+    pub is_seasonal: bool,
 }
 
 /// Compares each complete window with its baseline.
@@ -27,6 +31,8 @@ pub struct Comparer {
     pub episodes: Episodes,
     was_cut_short: Option<bool>,
     has_left_midway: bool,
+    /// The earlier seasons that the last window was compared with, in words, if it was.
+    seasons: Option<String>,
 }
 
 impl Comparer {
@@ -41,6 +47,7 @@ impl Comparer {
             episodes: Episodes::default(),
             was_cut_short: None,
             has_left_midway: false,
+            seasons: None,
         }
     }
 
@@ -54,49 +61,55 @@ impl Comparer {
         self.has_left_midway
     }
 
+    /// The earlier seasons that the last window was compared with, in words, if it was.
+    pub fn seasons(&self) -> Option<&str> {
+        self.seasons.as_deref()
+    }
+
     /// The changes from `baseline` to `snapshot`. Windows must be compared in order, and only once.
     pub fn compare(&mut self, snapshot: &SampleSnapshot, baseline: &BaselineSample<'_>) -> Changes {
-        let min_ratio = self.comparison.min_ratio;
+        let Comparison { windows, min_ratio, season, .. } = self.comparison;
         let awaited = baseline.first_ready_window.filter(|&first| first > snapshot.window);
-        let summary = BaselineSummary {
+        let mut summary = BaselineSummary {
             ready: baseline.first_ready_window.is_some() && awaited.is_none(),
             first_window: awaited.and_then(|first| self.windowing.bounds_of(first)),
-            ..self.nothing_compared().baseline
+            ..BaselineSummary::new(self.comparison)
         };
         self.has_left_midway =
             snapshot.is_complete && summary.ready && baseline.transactions.is_none();
         let past = baseline.transactions.as_ref().filter(|it| it.size() > 0 && snapshot.size() > 0);
         let Some(past) = past else {
-            return Changes { rose: Vec::new(), fell: Vec::new(), baseline: summary };
+            return Changes { rose: Vec::new(), fell: Vec::new(), baseline: summary, diff: None };
         };
         let samples = SamplePair { window: snapshot.transactions(), baseline: past };
-        let findings = Findings::of(samples, &self.query, min_ratio);
-        let listed = self.episodes.update(&findings, snapshot.window, self.query.k, self.lifetimes);
+        let (mut findings, mut lifetimes) =
+            (Findings::of(samples, &self.query, min_ratio), self.lifetimes);
+        let used = season.filter(|_| baseline.is_seasonal);
+        self.seasons = used
+            .map(|it| it.describe(self.windowing, snapshot.window, past.windows() as i64, windows));
+        summary.season = season.map(|_| used.map(|it| it.name().to_owned()));
+        summary.against =
+            season.map(|_| self.seasons.clone().unwrap_or_else(|| windows_before(windows)));
+        if baseline.is_seasonal {
+            findings.drop_echoes();
+            lifetimes = lifetimes.without_levels();
+        }
+        let listed = self.episodes.update(&findings, snapshot.window, self.query.k, lifetimes);
         // Only a limited number of findings is kept. If returns to normal used up that limit, real
         // changes may be missing.
-        let is_crowded_out = (findings.strongest.iter().zip(&listed))
-            .any(|(found, listed)| found.len() == findings.limit && listed.len() < self.query.k);
+        let is_crowded_out = (findings.overflowed.iter().zip(&listed))
+            .any(|(&overflowed, listed)| overflowed && listed.len() < self.query.k);
         let cut_short = findings.is_cut_short || is_crowded_out;
         self.was_cut_short = Some(cut_short);
         let ([rose, fell], sample_size) = (listed, past.size() as u64);
         let baseline = BaselineSummary { compared: true, sample_size, cut_short, ..summary };
-        Changes { rose, fell, baseline }
+        Changes { rose, fell, baseline, diff: None }
     }
 
     /// The changes in a report that is not compared with a baseline.
     pub fn nothing_compared(&self) -> Changes {
-        let Comparison { windows, min_ratio, unit } = self.comparison;
-        let baseline = BaselineSummary {
-            windows,
-            min_ratio,
-            unit: unit.to_owned(),
-            ready: false,
-            first_window: None,
-            compared: false,
-            sample_size: 0,
-            cut_short: false,
-        };
-        Changes { rose: Vec::new(), fell: Vec::new(), baseline }
+        let baseline = BaselineSummary::new(self.comparison);
+        Changes { rose: Vec::new(), fell: Vec::new(), baseline, diff: None }
     }
 
     /// The episodes that the report on `next_window` could continue, with their itemsets.

@@ -81,6 +81,12 @@ impl Lifetimes {
         Self { episode, level: episode * (1 + 2 * comparison.windows) }
     }
 
+    /// The lifetimes against a baseline that a change does not enter, such as one of earlier seasons.
+    /// The end of a change is then no change, so no earlier level is needed to recognise it.
+    pub fn without_levels(self) -> Self {
+        Self { level: -1, ..self }
+    }
+
     /// Whether `episode` goes on if the report on `window` lists its itemset.
     pub fn is_under_way(self, episode: &Episode, window: WindowId) -> bool {
         window.saturating_sub(episode.last_listed) <= self.episode
@@ -216,6 +222,8 @@ impl EpisodeLog {
                 baseline_count: counts.baseline,
                 baseline_frequency,
                 ratio: (counts.baseline > 0).then(|| frequency / baseline_frequency),
+                ratio_lower: None,
+                ratio_upper: None,
                 because: row.because.clone(),
                 new: self.episodes.insert(finding.items.clone(), episode).is_none(),
                 cause: name.clone(),

@@ -31,8 +31,8 @@ pub struct Findings<'a> {
     pub item_test: ChangeTest,
     /// The strongest findings in each [`Direction`], the smallest tail first.
     pub strongest: [Vec<Finding>; 2],
-    /// The most findings that a direction keeps.
-    pub limit: usize,
+    /// Whether each direction had more findings than are kept.
+    pub overflowed: [bool; 2],
     /// Whether the search stopped at its limit on work.
     pub is_cut_short: bool,
 }
@@ -78,7 +78,37 @@ impl<'a> Findings<'a> {
         // whenever an itemset with the same counts does.
         let items = samples.occurrences(SizeRange { min: 1, max: 1 }).min(test.occurrences);
         let item_test = test_for(items);
-        Self { samples, test, item_test, strongest, limit, is_cut_short: !is_whole }
+        let overflowed = strongest.each_ref().map(|found: &Vec<Finding>| found.len() == limit);
+        Self { samples, test, item_test, strongest, overflowed, is_cut_short: !is_whole }
+    }
+
+    /// Drops the findings that rest on one odd window of the baseline. A change must also hold when
+    /// the window that most favours it is left out.
+    pub fn drop_echoes(&mut self) {
+        let Self { samples, test, strongest, .. } = self;
+        for (direction, found) in Direction::BOTH.into_iter().zip(strongest) {
+            if found.is_empty() || samples.baseline.windows() < 2 {
+                continue;
+            }
+            let list = Vec::from_iter(found.iter().map(|finding| finding.items.clone()));
+            let (by_window, mut indices) = (samples.baseline.counts_by_window(&list), 0..);
+            found.retain(|&Finding { counts, .. }| {
+                let index = indices.next().unwrap_or_default();
+                let rests = by_window.iter().map(|(size, in_window)| {
+                    (counts.baseline - u64::from(in_window[index]), test.sizes.baseline - size)
+                });
+                let by_share = |a: &(u64, u64), b: &(u64, u64)| (a.0 * b.1).cmp(&(b.0 * a.1));
+                let least_favourable = match direction {
+                    Direction::Rose => rests.max_by(by_share),
+                    Direction::Fell => rests.min_by(by_share),
+                };
+                least_favourable.is_some_and(|(baseline, size)| {
+                    let test =
+                        ChangeTest { sizes: CountPair { baseline: size, ..test.sizes }, ..*test };
+                    test.has_changed_alone(direction, CountPair { baseline, ..counts })
+                })
+            });
+        }
     }
 }
 

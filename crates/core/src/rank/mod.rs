@@ -6,9 +6,11 @@
 //!
 //! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
 //! `findings`, explains the results with `causes`, and follows them over time with `episodes`.
+//! `diff` compares any two samples in the same way.
 
 mod causes;
 mod comparer;
+mod diff;
 mod episodes;
 mod evaluation;
 mod findings;
@@ -22,6 +24,7 @@ mod selection;
 mod tests;
 
 pub use comparer::{BaselineSample, Comparer};
+pub use diff::{DiffSide, diff};
 pub use episodes::{AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes};
 pub use membership::{Membership, TopKMembership};
 pub use misreads::MisreadSign;

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::diff::{DiffSide, diff};
 use super::ranker::Ranker;
 use crate::model::{
     Candidates, ItemsetKind, MAX_SIZE, Query, RankBy, Ranked, Report, Settings, SizeRange, Status,
@@ -39,9 +40,7 @@ impl PartialQuery {
         cancel: StopFlag,
     ) -> Result<Report, String> {
         let settings = run.with_query(self.query(run)?);
-        let mut given = distinct_items(&self.given);
-        given.retain(|item| !snapshot.sampling().given_items().contains(item));
-        let snapshot = if given.is_empty() { snapshot } else { &snapshot.narrowed_to(&given) };
+        let snapshot = &self.narrow(snapshot);
         let mut ranker = Ranker::until(&settings, cancel);
         let mut report = ranker.report(snapshot);
         if !self.itemset.is_empty() && report.itemsets.is_empty() {
@@ -59,6 +58,26 @@ impl PartialQuery {
             });
         }
         Ok(report.with_id())
+    }
+
+    /// Compares two samples of `run`, as [`diff`] does.
+    pub fn compare(
+        &self,
+        sides: [DiffSide; 2],
+        run: &Settings,
+        min_ratio: f64,
+        unit: &'static str,
+        cancel: StopFlag,
+    ) -> Result<Report, String> {
+        let sides = sides.map(|side| DiffSide { snapshot: self.narrow(&side.snapshot), ..side });
+        diff(&sides, &run.with_query(self.query(run)?), min_ratio, unit, cancel)
+    }
+
+    /// The part of `snapshot` that holds the given items.
+    fn narrow(&self, snapshot: &SampleSnapshot) -> SampleSnapshot {
+        let mut given = distinct_items(&self.given);
+        given.retain(|item| !snapshot.sampling().given_items().contains(item));
+        if given.is_empty() { snapshot.clone() } else { snapshot.narrowed_to(&given) }
     }
 
     /// The query that the question stands for in `run`, or the reason why there is none.

@@ -19,6 +19,16 @@ impl BasketList {
         basket.padded().append_to(&mut self.packed);
     }
 
+    /// The number of baskets.
+    pub fn count(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// The memory in use, in bytes.
+    pub fn footprint(&self) -> usize {
+        self.packed.len() + size_of_val(self.entries.as_slice())
+    }
+
     /// Empties the list and keeps its memory.
     pub fn clear(&mut self) {
         self.entries.clear();

@@ -19,7 +19,7 @@ mod reservoir;
 mod union;
 
 pub use basket_list::BasketList;
-pub use priority::{Priority, PriorityHasher, sampling_rate};
+pub use priority::{Priority, PriorityHasher, sampling_rate, threshold_for};
 pub use priority_index::PriorityIndex;
 pub use range_filter::indices_within;
 pub use reservoir::{OfferOutcome, Reservoir, ReservoirLimits};

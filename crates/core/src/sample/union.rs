@@ -27,10 +27,10 @@ pub struct Sample<P> {
 /// A sample that owns its baskets, which is the form in which samples are stored.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StoredSample {
-    pub(crate) threshold: Priority,
-    pub(crate) totals: RecordTotals,
+    pub threshold: Priority,
+    pub totals: RecordTotals,
     /// One basket for each transaction, in any order.
-    pub(crate) baskets: BasketList,
+    pub baskets: BasketList,
 }
 
 impl<P: Copy> Sample<P> {

@@ -51,6 +51,20 @@ pub struct Intervals {
     population: Option<u64>,
 }
 
+/// A bound on the ratio of two true frequencies, if the sum of the samples' divergences from them is
+/// at most `limit`. Each sample is given as its frequency and its size.
+fn highest_ratio(above: (f64, f64), below: (f64, f64), limit: f64) -> f64 {
+    const STEPS: u32 = 64;
+    let farthest = |(frequency, size): (f64, f64), end, steps| {
+        let allowed = limit * f64::from(steps) / f64::from(STEPS);
+        bisect(frequency, end, TOLERANCE, |p| size * divergence(frequency, p) <= allowed).1
+    };
+    // However the limit is divided between the two, one of these pairs allows each at least its part.
+    let ratios = (1..=STEPS)
+        .map(|steps| farthest(above, 1.0, steps) / farthest(below, 0.0, STEPS + 1 - steps));
+    ratios.fold(0.0, f64::max)
+}
+
 impl Intervals {
     /// The intervals of a sample about which only the size is known.
     pub fn new(guarantee: Guarantee, sample_size: u64) -> Self {
@@ -116,6 +130,28 @@ impl Intervals {
         }
         let family = ItemsetFamily::Listed { ln_count: (most_items as f64).ln() - ln_share };
         Self { sample_size: antecedent_count, family, ..*self }.binomial(count)
+    }
+
+    /// The interval of the ratio of an itemset's frequency in this sample to that in `old`, which
+    /// must be independent of it and have the same δ. The upper end may be infinite.
+    ///
+    /// The itemset gets the mean of its shares of δ in the two samples, at each end. These intervals
+    /// can therefore fail with probability 2δ on top of those of the frequencies.
+    pub fn of_ratio(&self, count: u64, old: &Self, old_count: u64) -> Interval {
+        let sides = [(self, count), (old, old_count)];
+        let shares = sides.map(|(it, count)| it.family.ln_share(it.binomial(count).lower).exp());
+        let ln_level = (self.delta * (shares[0] + shares[1]) / 2.0).ln();
+        if !ln_level.is_finite() {
+            return Interval { lower: 0.0, upper: f64::INFINITY };
+        }
+        // The sum of the two samples' divergences exceeds x with probability at most (1 + x)·e⁻ˣ.
+        let limit = bisect(0.0, 10.0 - 2.0 * ln_level, 0.0, |x| x.ln_1p() - x > ln_level).1;
+        let [new, old] =
+            sides.map(|(it, count)| (count as f64 / it.sample_size as f64, it.sample_size as f64));
+        Interval {
+            lower: highest_ratio(old, new, limit).recip(),
+            upper: highest_ratio(new, old, limit),
+        }
     }
 
     /// The interval for a population of any size. Binomial tails bound those of sampling without

@@ -19,4 +19,4 @@ pub use contents::{
 };
 pub use encoding::{alerts_from_bytes, alerts_to_bytes};
 pub use envelope::FormatError;
-pub use settings::StoredSettings;
+pub use settings::{INPUT_NAME, StoredSettings};

@@ -11,6 +11,10 @@ const TOLERANCE: [&str; 3] = ["lateness", "revise", "idle-timeout"];
 /// The size of the topic from which `--sample-partitions` chose. A later run takes it over.
 const PARTITION_COUNT: &str = "PARTITION COUNT";
 
+/// What sets the priorities of a file's records apart from those in a history. A later run takes it
+/// over.
+pub const INPUT_NAME: &str = "INPUT NAME";
+
 /// The settings that stored samples depend on: each flag's name and values.
 ///
 /// A name in lower case is a flag, which a merger inherits from its workers. A name in upper case,
@@ -29,6 +33,18 @@ impl StoredSettings {
             self.0.insert(name.to_owned(), values);
         }
         self
+    }
+
+    /// The same settings without these.
+    pub fn without(&self, names: &[&str]) -> Self {
+        let mut rest = self.clone();
+        rest.0.retain(|name, _| !names.contains(&name.as_str()));
+        rest
+    }
+
+    /// The values of a setting. There are none if it was not given.
+    pub fn get(&self, name: &str) -> &[String] {
+        self.0.get(name).map_or(&[], Vec::as_slice)
     }
 
     /// Each setting's name and values.
@@ -53,7 +69,7 @@ impl StoredSettings {
     /// Describes how these settings shape a sample differently from `other`, or returns `None` if
     /// their samples can be combined. The description calls the sides `owner` and `others_owner`.
     pub fn difference(&self, other: &Self, owner: &str, others_owner: &str) -> Option<String> {
-        let may_differ = TOLERANCE.iter().chain(&QUERY).chain([&PARTITION_COUNT]);
+        let may_differ = TOLERANCE.iter().chain(&QUERY).chain([&PARTITION_COUNT, &INPUT_NAME]);
         let shapes_sample = |name: &&String| may_differ.clone().all(|other| name != other);
         let names: BTreeSet<_> =
             self.0.keys().chain(other.0.keys()).filter(shapes_sample).collect();

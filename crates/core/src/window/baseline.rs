@@ -2,17 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use super::history::TOLERATED_GAP_ONE_IN;
 use super::panes::Panes;
 use super::snapshot::SampleSnapshot;
 use crate::mine::{JoinedRows, RowId, TransactionTable};
 use crate::model::{
     Basket, BasketBuf, Comparison, PaneId, PartId, ReportScope, Sampling, WindowId, Windowing,
 };
-use crate::sample::{BasketList, Priority, Sample, StoredSample};
+use crate::sample::{BasketList, Priority, Sample, StoredSample, threshold_for};
 
-/// A window still counts as seen whole if the run missed this fraction of it at either end, because
-/// events seldom fall exactly on a window's bounds.
-const TOLERATED_GAP_ONE_IN: i64 = 50;
 /// With fewer transactions than this, the baseline may hold only a few events with old dates. The
 /// run then does not count as having seen their panes whole.
 const MIN_TRANSACTIONS: usize = 10;
@@ -54,7 +52,7 @@ impl Baseline {
         Self {
             windowing: sampling.windowing,
             windows: comparison.windows,
-            quota: (comparison.sample_size(sampling.cap()) / comparison.windows as f64).ceil(),
+            quota: comparison.quota(sampling.cap()),
             max_items: sampling.max_items,
             given: sampling.given_items().to_vec(),
             table: TransactionTable::default(),
@@ -70,26 +68,26 @@ impl Baseline {
         Some(self.windowing.first_window_from(whole_from + self.length_in_panes()))
     }
 
+    /// The first window that the run will have seen whole, as far as that is known while `window` is
+    /// the oldest open one.
+    pub fn first_whole_window(&self, open: &Panes, window: WindowId) -> Option<WindowId> {
+        Some(self.windowing.first_window_from(self.whole_from(open, window)?))
+    }
+
     /// Whether an input whose newest position is `reached` went on to the end of `window`.
     pub fn reaches_end_of(&self, window: WindowId, reached: i64) -> bool {
         self.windowing.read_until(reached).saturating_add(self.tolerated_gap())
             >= self.windowing.end_of(window)
     }
 
-    /// The transactions of the baseline of `window`. A key counts once in each earlier window that
-    /// it has items in, and all those windows are sampled at one rate.
+    /// The transactions of the baseline of `window`.
     pub fn transactions(&self, window: WindowId) -> JoinedRows<'_> {
-        let parts_of = |scope: ReportScope| {
-            self.parts.iter().filter(move |(id, _)| scope.contains(**id)).map(|(_, part)| part)
-        };
-        let thresholds = self.earlier_windows(window).flat_map(parts_of).map(Sample::threshold);
-        let threshold = thresholds.min().unwrap_or(Priority::MAX);
-        let mut joined = JoinedRows::new(&self.table, &self.given);
-        for scope in self.earlier_windows(window) {
-            let sample = Sample::union(parts_of(scope)).thinned(threshold);
-            sample.transactions().for_each(|(_, rows)| joined.push(rows, self.max_items));
-        }
-        joined
+        let windows = self.earlier_windows(window).map(|scope| parts_within(&self.parts, &scope));
+        join_windows(
+            JoinedRows::new(&self.table, &self.given),
+            &Vec::from_iter(windows),
+            self.max_items,
+        )
     }
 
     /// The N windows that lie end to end just before `window`.
@@ -111,9 +109,8 @@ impl Baseline {
         self.whole_from = self.whole_from(open, snapshot.window);
         let start = self.windowing.panes_of(snapshot.window).start;
         let next_start = self.windowing.panes_of(snapshot.window + 1).start;
-        let kept_share = (self.quota / snapshot.size() as f64).min(1.0);
-        let threshold = ((snapshot.counted().threshold as f64 * kept_share) as Priority)
-            .min(snapshot.counted().threshold);
+        let threshold =
+            threshold_for(self.quota, snapshot.size() as usize, snapshot.counted().threshold);
         let deadline = self.windowing.end_of(snapshot.window);
         for (id, part) in open.within(&ReportScope { panes: start..next_start, deadline }) {
             self.add_part(id, &part.sample(threshold, |_| true));
@@ -153,9 +150,7 @@ impl Baseline {
     }
 
     fn add_part(&mut self, id: PartId, sample: &Sample<Basket<'_>>) {
-        let (priorities, baskets): (Vec<_>, Vec<_>) = sample.pieces().unzip();
-        let rows = priorities.into_iter().zip(self.table.insert_all(&baskets));
-        self.parts.insert(id, Sample::new(sample.threshold(), sample.totals(), rows));
+        self.parts.insert(id, intern(&mut self.table, sample));
     }
 
     /// What `whole_from` will be once `window` has closed. It starts at the first pane that the run
@@ -182,4 +177,36 @@ impl Baseline {
     fn tolerated_gap(&self) -> i64 {
         self.windowing.length() / TOLERATED_GAP_ONE_IN
     }
+}
+
+/// Adds the baskets of `sample` to `table`, and returns the sample of their rows.
+pub(super) fn intern(table: &mut TransactionTable, sample: &Sample<Basket<'_>>) -> Sample<RowId> {
+    let (priorities, baskets): (Vec<_>, Vec<_>) = sample.pieces().unzip();
+    let rows = priorities.into_iter().zip(table.insert_all(&baskets));
+    Sample::new(sample.threshold(), sample.totals(), rows)
+}
+
+/// The samples of the parts that a report on `scope` counts.
+pub(super) fn parts_within<'a>(
+    parts: &'a BTreeMap<PartId, Sample<RowId>>,
+    scope: &ReportScope,
+) -> Vec<&'a Sample<RowId>> {
+    parts.iter().filter(|(id, _)| scope.contains(**id)).map(|(_, part)| part).collect()
+}
+
+/// Adds the transactions of earlier windows, each given as its parts, to `joined`. A key counts once
+/// in each window that it has items in, and all the windows are sampled at one rate.
+pub(super) fn join_windows<'a>(
+    mut joined: JoinedRows<'a>,
+    windows: &[Vec<&Sample<RowId>>],
+    max_items: usize,
+) -> JoinedRows<'a> {
+    let threshold =
+        windows.iter().flatten().map(|part| part.threshold()).min().unwrap_or(Priority::MAX);
+    for parts in windows {
+        let sample = Sample::union(parts.iter().copied()).thinned(threshold);
+        sample.transactions().for_each(|(_, rows)| joined.push(rows, max_items));
+        joined.end_window();
+    }
+    joined
 }

@@ -4,7 +4,7 @@
 //! each. A window's sample is the union of its panes' samples. `counted` cuts that to the cap and
 //! interns it, and `snapshot` hands it to ranking. `window_sample` is a cache of that result, which
 //! indexes it with `members` and queues its changes in `pending`. `baseline` keeps thinned samples
-//! of closed panes.
+//! of closed panes. Older panes go to a `history`, from which `seasons` takes a baseline.
 //!
 //! `watermarks` decides when a window of event time can close, from the `progress` of each
 //! partition and the `stream_time` of all, both of which are medians of `recent_times`. `revisions`
@@ -13,6 +13,7 @@
 
 mod baseline;
 mod counted;
+mod history;
 mod members;
 mod misdated;
 mod panes;
@@ -20,6 +21,7 @@ mod pending;
 mod progress;
 mod recent_times;
 mod revisions;
+mod seasons;
 mod snapshot;
 mod stream_time;
 mod timeline;
@@ -28,12 +30,14 @@ mod window_sample;
 
 pub use baseline::{Baseline, BaselineState};
 pub use counted::CountedSample;
+pub use history::{ExpiredPanes, History, PastPane};
 pub use misdated::Misdated;
 pub use panes::{PanePart, Panes, PanesState, PartState};
 pub use progress::EventTimeProgress;
 pub use recent_times::RecentTimes;
 pub use revisions::Revision;
-pub use snapshot::SampleSnapshot;
+pub use seasons::Seasons;
+pub use snapshot::{Coverage, SampleSnapshot};
 pub use timeline::{ClosedWindows, Placed, Timeline, TimelineState};
 pub use watermarks::Watermarks;
 pub use window_sample::WindowSample;

@@ -192,10 +192,12 @@ impl Panes {
         *next = next.plus(RecordTotals { accepted: 0, rejected, ..totals });
     }
 
-    pub fn discard_before(&mut self, pane: PaneId) {
-        self.parts.extract_if(..PartId::on_time(pane), |_, _| true).for_each(drop);
-        self.parts.extract_if(FIRST_LATE.., |id, _| id.pane < pane).for_each(drop);
+    /// Removes the panes before `pane`, and returns their parts.
+    pub fn discard_before(&mut self, pane: PaneId) -> Vec<(PartId, PanePart)> {
+        let mut parts = Vec::from_iter(self.parts.extract_if(..PartId::on_time(pane), |_, _| true));
+        parts.extend(self.parts.extract_if(FIRST_LATE.., |id, _| id.pane < pane));
         self.late_arrivals = self.late_arrivals.split_off(&pane);
+        parts
     }
 
     /// Frees the baskets of the parts that `watermark` has passed, for a worker, which has sent
@@ -210,6 +212,11 @@ impl Panes {
         for (_, part) in self.parts.range_mut(..PartId::on_time(pane)) {
             part.reservoir = Reservoir::resume(self.limits.clone(), part.reservoir.threshold());
         }
+    }
+
+    /// How many records the panes count.
+    pub fn records(&self) -> u64 {
+        self.parts.values().map(|part| part.totals.records()).sum::<u64>() + self.unplaced.records()
     }
 
     /// The memory in use, in bytes.

@@ -23,6 +23,15 @@ pub struct SampleSnapshot {
     pub is_complete: bool,
     /// The number of the revision, under `--revise`.
     pub revision: Option<u32>,
+    /// The times that the sample covers, if it is of a range and not of one of the run's windows.
+    pub coverage: Option<Coverage>,
+}
+
+/// A range of time, and the stretches within it whose records are missing.
+#[derive(Clone, Debug)]
+pub struct Coverage {
+    pub window: Window,
+    pub gaps: Vec<Window>,
 }
 
 impl SampleSnapshot {
@@ -34,7 +43,7 @@ impl SampleSnapshot {
         is_complete: bool,
     ) -> Self {
         let revision = (sampling.windowing.tolerance().revise > 0).then_some(0);
-        Self { counted, sampling: sampling.clone(), window, is_complete, revision }
+        Self { counted, sampling: sampling.clone(), window, is_complete, revision, coverage: None }
     }
 
     /// How the sample was taken. Its given items include those of [`SampleSnapshot::narrowed_to`].
@@ -59,12 +68,21 @@ impl SampleSnapshot {
     /// The part of this sample that also holds these items, with the items left out.
     pub fn narrowed_to(&self, items: &[String]) -> Self {
         let mut narrowed = self.clone();
-        narrowed.counted.table = Arc::new(self.transactions().given(items));
+        narrowed.counted.table = Arc::new(self.transactions().given(items, true));
         let no_items = GivenItems { items: Vec::new(), least_share: 1.0 };
         let given = narrowed.sampling.given.get_or_insert(no_items);
         given.items.extend_from_slice(items);
         given.items.sort_unstable();
         narrowed
+    }
+
+    /// The transactions that hold `item`, with it left out, and all the others.
+    pub fn split_by(&self, item: &str) -> [Self; 2] {
+        [true, false].map(|holds| {
+            let mut part = self.narrowed_to(&[]);
+            part.counted.table = Arc::new(self.transactions().given(&[item.to_owned()], holds));
+            part
+        })
     }
 
     /// How many transactions the sample holds.
@@ -95,7 +113,8 @@ impl SampleSnapshot {
 
     /// Where the window starts and ends; `None` if there are no windows.
     pub fn bounds(&self) -> Option<Window> {
-        self.sampling.windowing.bounds_of(self.window)
+        let of_range = self.coverage.as_ref().map(|coverage| coverage.window.clone());
+        of_range.or_else(|| self.sampling.windowing.bounds_of(self.window))
     }
 
     /// What bounds the number of the window's transactions, or `None` if the window is still open,

@@ -1,6 +1,7 @@
 //! Places records in event time: in which pane a record belongs, and which reports still count it.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::progress::EventTimeProgress;
 use super::watermarks::Watermarks;
@@ -145,12 +146,12 @@ impl Timeline {
     }
 
     /// Gives up the closed windows whose last deadline `watermark` has reached. If there are any,
-    /// it returns the first pane that is still needed.
-    pub fn expire(&mut self, watermark: i64) -> Option<PaneId> {
+    /// it returns the panes that are no longer needed.
+    pub fn expire(&mut self, watermark: i64) -> Option<Range<PaneId>> {
         let first_kept = self.windowing.first_unexpired(watermark).min(self.closed.first_open);
         (first_kept > self.closed.first_kept).then(|| {
-            self.closed.first_kept = first_kept;
-            self.windowing.panes_of(first_kept).start
+            let before = std::mem::replace(&mut self.closed.first_kept, first_kept);
+            self.windowing.panes_of(before).start..self.windowing.panes_of(first_kept).start
         })
     }
 

@@ -22,6 +22,8 @@ pub struct Filter {
     operator: &'static str,
     operand: String,
     test: ValueTest,
+    /// For one side of a split, whether its records meet the condition or fail it.
+    side: Option<bool>,
     /// Whether any value has passed `test`.
     matched: MatchFlag,
 }
@@ -45,6 +47,11 @@ impl Filter {
     /// Whether the condition has never had a value that equals, matches or compares as it asks.
     pub fn is_unmatched(&self) -> bool {
         !self.matched.is_set()
+    }
+
+    /// The condition and its opposite. Neither is an alternative to any other condition.
+    pub fn sides(&self) -> [Self; 2] {
+        [true, false].map(|side| Self { side: Some(side), ..self.clone() })
     }
 
     /// Whether the operand looks like a shell's pattern, which `=` takes literally.
@@ -153,7 +160,7 @@ impl FromStr for Filter {
             _ => ValueTest::Equals,
         };
         let field = text[..at].parse()?;
-        Ok(Self { field, operator, operand, test, matched: MatchFlag::default() })
+        Ok(Self { field, operator, operand, test, side: None, matched: MatchFlag::default() })
     }
 }
 
@@ -208,6 +215,9 @@ impl Conditions {
                 };
             }
             match filter.test {
+                _ if let Some(side) = filter.side => {
+                    holds &= (passes != filter.is_negated()) == side
+                }
                 _ if filter.is_negated() => holds &= !passes,
                 ValueTest::Compares(..) => holds &= passes,
                 ValueTest::Equals | ValueTest::Matches(_) => {

@@ -17,7 +17,9 @@ use anyhow::{Result, bail};
 use crate::model::{PaneId, PartId, PartitionId, RecordOutcome, RunMode, Settings, WindowId};
 use crate::sample::ReservoirLimits;
 use crate::util::{Millis, byte_size, counted, thousands};
-use crate::window::{Panes, PanesState, Revision, Timeline, TimelineState, Watermarks};
+use crate::window::{
+    ExpiredPanes, Panes, PanesState, Revision, Timeline, TimelineState, Watermarks,
+};
 use records_to_offer::RecordsToOffer;
 
 pub use listener::{IngestContext, IngestListener};
@@ -104,7 +106,7 @@ impl Ingestor {
         listener.counted(id, first, records, part, RecordOutcome::Missed);
     }
 
-    /// Closes `window` and all before it. Their panes stay until [`Ingestor::discard_expired`].
+    /// Closes `window` and all before it. Their panes stay until [`Ingestor::take_expired`].
     pub fn close(&mut self, window: WindowId) {
         self.timeline.close(window);
     }
@@ -113,12 +115,11 @@ impl Ingestor {
         Revision::take_due(&self.panes, &mut self.timeline, watermark, mode)
     }
 
-    /// Frees the panes of the closed windows whose last deadline `watermark` has reached. Their
+    /// Removes the panes of the closed windows whose last deadline `watermark` has reached. Their
     /// revisions must have been made.
-    pub fn discard_expired(&mut self, watermark: i64) {
-        if let Some(first_needed) = self.timeline.expire(watermark) {
-            self.panes.discard_before(first_needed);
-        }
+    pub fn take_expired(&mut self, watermark: i64) -> Option<ExpiredPanes> {
+        let panes = self.timeline.expire(watermark)?;
+        Some(ExpiredPanes { parts: self.panes.discard_before(panes.end), panes })
     }
 
     pub fn reject_before(&mut self, first: PaneId) {

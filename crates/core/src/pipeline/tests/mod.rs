@@ -115,7 +115,7 @@ fn keyed(settings: Settings) -> Settings {
 
 /// The same settings with a baseline of `windows`.
 fn with_baseline(mut settings: Settings, windows: i64, min_ratio: f64) -> Settings {
-    settings.comparison = Some(Comparison { windows, min_ratio, unit: "visits" });
+    settings.comparison = Some(Comparison { windows, min_ratio, unit: "visits", season: None });
     settings
 }
 

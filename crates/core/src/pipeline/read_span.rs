@@ -1,0 +1,65 @@
+//! Finds the times of which a run has seen every record, so that a history can tell a gap from a
+//! quiet time.
+
+use std::ops::Range;
+
+use super::ingestor::Ingestor;
+use crate::model::PaneId;
+use crate::util::Millis;
+use crate::window::ExpiredPanes;
+
+/// When a run began and stopped reading, in event time. It follows from the panes and the timeline,
+/// so no checkpoint holds it.
+#[derive(Debug, Default)]
+pub struct ReadSpan {
+    /// Whether the pane of the run's first record is known to have expired.
+    is_past_start: bool,
+    /// Once no more records will come, the time up to which all have.
+    end: Option<Millis>,
+}
+
+impl ReadSpan {
+    /// Notes that no more records will come, because the input has ended or the run is stopping.
+    pub fn stop(&mut self, ingestor: &Ingestor, has_input_ended: bool) {
+        let limit = if has_input_ended { Millis::MAX } else { ingestor.timeline().watermark() };
+        self.end = Some(end_of_input(ingestor).min(limit));
+    }
+
+    /// The span, as far as it matters to the panes that `ingestor` has just let expire.
+    pub fn around(&mut self, expired: &ExpiredPanes, ingestor: &Ingestor) -> Range<Millis> {
+        let has_ended = ingestor.timeline().watermarks().are_all_finished();
+        if self.end.is_none() && has_ended {
+            self.stop(ingestor, true);
+        }
+        self.start(expired, ingestor).unwrap_or(Millis::MIN)..self.end.unwrap_or(Millis::MAX)
+    }
+
+    /// The time of the run's first record, unless its pane expired earlier.
+    fn start(&mut self, expired: &ExpiredPanes, ingestor: &Ingestor) -> Option<Millis> {
+        let (panes, timeline) = (ingestor.panes(), ingestor.timeline());
+        let in_expired: u64 = expired.parts.iter().map(|(_, part)| part.totals.records()).sum();
+        self.is_past_start =
+            self.is_past_start || in_expired + panes.records() < timeline.records();
+        let parts = expired.parts.iter().map(|(id, part)| (*id, part));
+        let mut parts = parts.chain(panes.on_time(PaneId::MIN..PaneId::MAX));
+        let (id, first) = parts.next().filter(|_| !self.is_past_start)?;
+        let extent = timeline.windowing().extent(id.pane..id.pane + 1);
+        // An input that is read to its end may be in any order, and then shows no first time.
+        let is_unordered =
+            |time: &Millis| timeline.windowing().tolerance().waits_for_end && *time >= extent.end;
+        Some(first.earliest_time.filter(|time| !is_unordered(time)).unwrap_or(extent.start))
+    }
+}
+
+/// The time just after the newest record.
+fn end_of_input(ingestor: &Ingestor) -> Millis {
+    let (reached, windowing) = (ingestor.timeline().reached(), ingestor.timeline().windowing());
+    match ingestor.panes().on_time(PaneId::MIN..PaneId::MAX).next_back() {
+        Some((id, _))
+            if windowing.tolerance().waits_for_end && id.pane > windowing.pane_at(reached) =>
+        {
+            windowing.extent(id.pane..id.pane + 1).end
+        }
+        _ => windowing.read_until(reached).max(reached.saturating_add(1)),
+    }
+}

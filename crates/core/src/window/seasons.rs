@@ -1,0 +1,149 @@
+//! Takes a window's baseline from the same local time on earlier days or weeks.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::baseline::{intern, join_windows, parts_within};
+use super::history::{History, PastPane, TOLERATED_GAP_ONE_IN};
+use crate::mine::{JoinedRows, RowId, TransactionTable};
+use crate::model::{Comparison, PartId, ReportScope, Sampling, Season, WindowId, Windowing};
+use crate::sample::{Priority, Sample};
+use crate::util::Millis;
+
+/// The windows at the same local time in each of the last N seasons.
+///
+/// The samples are in a [`History`]. This holds only those that the next few windows need, so it is
+/// a cache, and no part of a checkpoint.
+#[derive(Debug)]
+pub struct Seasons {
+    sampling: Sampling,
+    season: Season,
+    /// How many transactions to take of each pane, and how many more to read ahead in each season.
+    quota: usize,
+    spare: usize,
+    /// The earliest time that the history covers.
+    history_start: Option<Millis>,
+    table: TransactionTable,
+    /// What has been read from one season ago, from two seasons ago, and so on.
+    recalled: Vec<RecalledPanes>,
+}
+
+/// Consecutive panes from the history.
+#[derive(Debug, Default)]
+struct RecalledPanes {
+    extent: Range<Millis>,
+    /// The times in which a run was reading, and lost no records.
+    covered: Vec<Range<Millis>>,
+    parts: BTreeMap<PartId, Sample<RowId>>,
+}
+
+impl Seasons {
+    /// The seasons for `comparison`, if it has any.
+    pub fn new(sampling: &Sampling, comparison: Comparison) -> Option<Self> {
+        Some(Self {
+            season: comparison.season?,
+            quota: comparison.quota_per_pane(sampling),
+            spare: sampling.cap() / comparison.windows as usize,
+            sampling: sampling.clone(),
+            history_start: None,
+            table: TransactionTable::default(),
+            recalled: (0..comparison.windows).map(|_| RecalledPanes::default()).collect(),
+        })
+    }
+
+    /// Notes how far back `history` reaches.
+    pub fn note_start(&mut self, history: &dyn History) {
+        self.history_start = history.start();
+    }
+
+    /// Whether the history reaches back to the oldest season of `window`.
+    pub fn reach(&self, window: WindowId) -> bool {
+        let windowing = self.sampling.windowing;
+        let start = windowing.extent(windowing.panes_of(window)).start;
+        let local = windowing.zone().local(start);
+        let oldest = local.saturating_sub(self.recalled.len() as i64 * self.season.length());
+        let oldest = windowing.zone().occurrence(oldest).first();
+        self.history_start.is_some_and(|it| it <= oldest.saturating_add(self.tolerated_gap()))
+    }
+
+    /// Reads from `history` what the baseline of `window` needs and this does not hold yet.
+    pub fn recall(&mut self, window: WindowId, history: &mut dyn History) {
+        if !self.reach(window) {
+            return;
+        }
+        let windowing = self.sampling.windowing;
+        for (index, scope) in self.earlier_windows(window) {
+            let (needed, recalled) = (windowing.extent(scope.panes), &mut self.recalled[index]);
+            if needed.start < recalled.extent.start || recalled.extent.end < needed.end {
+                let rows = recalled.parts.values().flat_map(Sample::pieces).map(|(_, row)| row);
+                self.table.remove(&Vec::from_iter(rows));
+                let panes = history.recall(needed.clone(), self.quota, self.spare);
+                *recalled = RecalledPanes::new(&panes, needed, windowing, &mut self.table);
+            }
+        }
+    }
+
+    /// The transactions of the earlier windows that the history has whole, or `None` if it has none
+    /// or does not yet reach back to all. [`Seasons::recall`] must have been called for `window`.
+    pub fn transactions(&self, window: WindowId) -> Option<JoinedRows<'_>> {
+        let windowing = self.sampling.windowing;
+        let whole = self.earlier_windows(window).into_iter().filter_map(|(index, scope)| {
+            let (recalled, extent) = (&self.recalled[index], windowing.extent(scope.panes.clone()));
+            (recalled.uncovered_in(extent) <= 2 * self.tolerated_gap())
+                .then(|| parts_within(&recalled.parts, &scope))
+        });
+        let joined = JoinedRows::new(&self.table, self.sampling.given_items());
+        let joined = join_windows(joined, &Vec::from_iter(whole), self.sampling.max_items);
+        (self.reach(window) && joined.size() > 0).then_some(joined)
+    }
+
+    /// The memory in use, in bytes.
+    pub fn footprint(&self) -> usize {
+        self.table.footprint() + self.table.size() * size_of::<(Priority, RowId)>()
+    }
+
+    /// The window at the same local time in each season, with its index in `recalled`. A season in
+    /// which the clocks skipped that time has none. As in a [`Baseline`](super::Baseline), each
+    /// counts only the records that came before its end.
+    fn earlier_windows(&self, window: WindowId) -> Vec<(usize, ReportScope)> {
+        let windowing = self.sampling.windowing;
+        let earlier = (0..self.recalled.len()).filter_map(|index| {
+            let ago = (index as i64 + 1) * self.season.length();
+            let first = windowing.pane_before(windowing.panes_of(window).start, ago)?;
+            let panes = first..first + windowing.panes_per_window();
+            Some((index, ReportScope { deadline: windowing.extent(panes.clone()).end, panes }))
+        });
+        earlier.collect()
+    }
+
+    fn tolerated_gap(&self) -> Millis {
+        self.sampling.windowing.length() / TOLERATED_GAP_ONE_IN
+    }
+}
+
+impl RecalledPanes {
+    fn new(
+        panes: &[PastPane],
+        needed: Range<Millis>,
+        windowing: Windowing,
+        table: &mut TransactionTable,
+    ) -> Self {
+        let end = panes.last().map_or(needed.end, |pane| pane.extent.end.max(needed.end));
+        let mut recalled = Self { extent: needed.start..end, ..Self::default() };
+        for past in panes.iter().filter(|pane| pane.totals().missed == 0) {
+            let pane = windowing.pane_at(past.extent.start);
+            recalled.covered.push(past.covered.clone());
+            for &(missed, ref sample) in &past.parts {
+                recalled.parts.insert(PartId { missed, pane }, intern(table, &sample.sample()));
+            }
+        }
+        recalled
+    }
+
+    /// For how long within `range` no run was reading.
+    fn uncovered_in(&self, range: Range<Millis>) -> Millis {
+        let within =
+            |it: &Range<Millis>| (it.end.min(range.end) - it.start.max(range.start)).max(0);
+        range.end - range.start - self.covered.iter().map(within).sum::<Millis>()
+    }
+}

@@ -1,0 +1,254 @@
+//! Reads the sample of any range from a history, also while a writer changes it.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use topsets_core::model::{RecordTotals, Settings, Window};
+use topsets_core::sample::{Priority, Reservoir, ReservoirLimits, Sample};
+use topsets_core::stored::{FormatError, StoredSettings};
+use topsets_core::util::{ALL_TIME, Millis, StopFlag, Zone, lock};
+use topsets_core::window::{CountedSample, Coverage, PastPane, SampleSnapshot};
+use tracing::warn;
+
+use crate::coverage::CoveredTimes;
+use crate::folder::HistoryFolder;
+use crate::manifest::{MANIFEST, Manifest, Retention};
+use crate::segment::{PartSummary, Segment, threshold_leaving};
+use crate::segment_name::SegmentName;
+
+/// The most damaged segments that are named in the log and counted.
+const MAX_DAMAGED: usize = 1000;
+
+/// The way to read a history. Clones share what they know of damaged segments.
+#[derive(Clone, Debug)]
+pub struct HistoryReader {
+    folder: HistoryFolder,
+    manifest: Arc<Manifest>,
+    damaged: Arc<Mutex<BTreeSet<String>>>,
+}
+
+/// What a history holds.
+#[derive(Debug, Default)]
+pub struct HistorySummary {
+    /// The times that it covers, unless it is empty.
+    pub coverage: Option<Coverage>,
+    pub segments: u64,
+    pub bytes: u64,
+    pub panes: u64,
+    pub records: u64,
+    /// The stored transactions. A key counts once in each pane.
+    pub rows: u64,
+    /// The time from which every transaction is stored, if that is not so from the start.
+    pub sampled_until: Option<Millis>,
+    /// The lowest threshold of any pane.
+    pub threshold: Priority,
+}
+
+impl HistoryReader {
+    pub(crate) fn new(folder: HistoryFolder, manifest: Manifest) -> Self {
+        Self { folder, manifest: Arc::new(manifest), damaged: Arc::default() }
+    }
+
+    /// Opens the history at `path`, or returns `None` if that is no history.
+    pub fn open(path: &Path) -> Result<Option<Self>> {
+        if !path.is_dir() {
+            return Ok(None);
+        }
+        let folder = HistoryFolder::Disk(path.to_owned());
+        let manifest = Manifest::read(&folder)?;
+        if manifest.is_none() {
+            ensure!(
+                SegmentName::current_among(&folder.list().unwrap_or_default()).is_empty(),
+                "{folder} holds a history's segments without its {MANIFEST}. Restore that, or copy it \
+                 from a new history that has the same flags"
+            );
+        }
+        Ok(manifest.map(|manifest| Self::new(folder, manifest)))
+    }
+
+    pub fn folder(&self) -> &HistoryFolder {
+        &self.folder
+    }
+
+    /// The settings with which the samples were taken.
+    pub fn settings(&self) -> &StoredSettings {
+        &self.manifest.settings
+    }
+
+    pub fn retention(&self) -> Retention {
+        self.manifest.retention
+    }
+
+    /// How many damaged segments this process has met.
+    pub fn damaged(&self) -> usize {
+        lock(&self.damaged).len()
+    }
+
+    /// The sample that one window over the panes that overlap `range` would have, or `None` if the
+    /// history covers none of it. If `cancel` is requested, the result must be discarded.
+    pub fn sample(
+        &self,
+        range: &Range<Millis>,
+        settings: &Settings,
+        cancel: &StopFlag,
+    ) -> Result<Option<SampleSnapshot>> {
+        let sampling = settings.without_windows().sampling;
+        let mut reservoir = Reservoir::new(ReservoirLimits::of(&sampling));
+        let (mut threshold, mut totals) = (Priority::MAX, RecordTotals::default());
+        let mut covered = CoveredTimes::default();
+        self.visit(range, |segment, indices| {
+            segment.panes[indices.clone()].iter().for_each(|pane| covered.add(pane, range));
+            let counted = indices.start
+                ..segment
+                    .panes
+                    .partition_point(|it| it.extent.start < range.end)
+                    .max(indices.start);
+            for part in segment.panes[counted.clone()].iter().flat_map(PastPane::samples) {
+                (threshold, totals) = (threshold.min(part.threshold), totals.plus(part.totals));
+            }
+            if !counted.is_empty() {
+                segment.scan(
+                    threshold.min(reservoir.threshold()),
+                    |row| counted.contains(&row.pane),
+                    |row, basket| {
+                        reservoir.offer(row.priority, basket);
+                        reservoir.threshold()
+                    },
+                )?;
+            }
+            Ok(!cancel.is_requested())
+        })?;
+        let Some(coverage) = covered.in_zone(sampling.windowing.zone()) else { return Ok(None) };
+        let threshold = threshold.min(reservoir.threshold_for_held_keys());
+        let sample = Sample::new(threshold, totals, reservoir.entries(0..=threshold));
+        let mut snapshot =
+            SampleSnapshot::new(CountedSample::of(&sample, &sampling), &sampling, 0, true);
+        snapshot.coverage = Some(coverage);
+        Ok(Some(snapshot))
+    }
+
+    /// The times from the oldest pane to the newest, unless there are none.
+    pub fn span(&self) -> Option<Range<Millis>> {
+        let segments = SegmentName::current_among(&self.folder.list().ok()?);
+        Some(segments.first()?.span.start..segments.last()?.span.end)
+    }
+
+    /// Says that the history has nothing in the range that is called `name`, and what it does have.
+    pub fn why_empty(&self, name: &str, zone: Zone) -> String {
+        match self.span().map(|span| Window::of(span, zone)) {
+            Some(held) => format!("the history has nothing for {name}; it reaches from {held}"),
+            None => "the history is empty; a pane is stored once its last window has closed".into(),
+        }
+    }
+
+    /// See [`History::recall`](topsets_core::window::History::recall).
+    pub(crate) fn recall(
+        &self,
+        range: &Range<Millis>,
+        quota: usize,
+        mut spare: usize,
+    ) -> Result<Vec<PastPane>> {
+        let mut panes = Vec::new();
+        self.visit(range, |segment, needed| {
+            let ahead = segment.panes[needed.end..].iter().take_while(|pane| {
+                let rows = pane.samples().map(|part| part.rows).sum::<usize>().min(quota);
+                spare.checked_sub(rows + 1).map(|rest| spare = rest).is_some()
+            });
+            let limit_of =
+                |pane: &PastPane<PartSummary>| threshold_leaving(quota as f64, pane.samples());
+            panes.extend(segment.read(needed.start..needed.end + ahead.count(), limit_of)?);
+            Ok(true)
+        })?;
+        Ok(panes)
+    }
+
+    /// Checks every segment, and sums up what they hold.
+    pub fn summary(&self, zone: Zone) -> Result<HistorySummary> {
+        let mut summary = HistorySummary { threshold: Priority::MAX, ..HistorySummary::default() };
+        let mut covered = CoveredTimes::default();
+        self.visit(&ALL_TIME, |segment, indices| {
+            (summary.segments, summary.bytes) =
+                (summary.segments + 1, summary.bytes + segment.size());
+            for pane in &segment.panes[indices] {
+                covered.add(pane, &ALL_TIME);
+                summary.panes += u64::from(!pane.parts.is_empty());
+                for part in pane.samples() {
+                    summary.records += part.totals.records();
+                    summary.rows += part.rows as u64;
+                    summary.threshold = summary.threshold.min(part.threshold);
+                    if part.threshold < Priority::MAX {
+                        summary.sampled_until = Some(pane.extent.end);
+                    }
+                }
+            }
+            Ok(true)
+        })?;
+        Ok(HistorySummary { coverage: covered.in_zone(zone), ..summary })
+    }
+
+    /// Passes `visit` each segment with the indices of some of its panes, until it returns false.
+    /// The panes are those from the start of `range` up to the first that reaches its end, each once
+    /// and in order.
+    fn visit(
+        &self,
+        range: &Range<Millis>,
+        mut visit: impl FnMut(&Segment, Range<usize>) -> Result<bool>,
+    ) -> Result<()> {
+        let list = || -> Result<_> {
+            let files =
+                self.folder.list().with_context(|| format!("cannot list {}", self.folder))?;
+            Ok(SegmentName::current_among(&files))
+        };
+        let (mut segments, mut from) = (list()?, range.start);
+        while from < range.end
+            && let Some(name) = segments.iter().find(|name| name.span.end > from).cloned()
+        {
+            let segment = self.open_or_skip(&name)?;
+            // A writer may have replaced the segment since it was listed.
+            if segment.is_none() && !std::mem::replace(&mut segments, list()?).eq(&segments) {
+                continue;
+            }
+            if let Some(segment) = segment {
+                let ending_by =
+                    |time| segment.panes.partition_point(|pane| pane.extent.end <= time);
+                let indices =
+                    ending_by(from)..(ending_by(range.end - 1) + 1).min(segment.panes.len());
+                if !visit(&segment, indices)
+                    .with_context(|| format!("cannot read {}/{name}", self.folder))?
+                {
+                    break;
+                }
+            }
+            from = name.span.end;
+        }
+        Ok(())
+    }
+
+    /// Opens a segment. It returns `None` for one that has gone, and for a damaged one, of which it
+    /// warns once.
+    pub(crate) fn open_or_skip(&self, name: &SegmentName) -> Result<Option<Segment>> {
+        let (folder, file) = (&self.folder, name.to_string());
+        let error = match folder.read(&file).map(|bytes| Segment::open(name, bytes)) {
+            Ok(Ok(segment)) => return Ok(Some(segment)),
+            Ok(Err(error @ FormatError::Newer { .. })) => {
+                bail!("cannot use {folder}/{file}: {error}")
+            }
+            Ok(Err(error)) => error,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            Err(error) => {
+                return Err(anyhow!(error).context(format!("cannot read {folder}/{file}")));
+            }
+        };
+        let mut damaged = lock(&self.damaged);
+        if damaged.len() < MAX_DAMAGED && damaged.insert(file.clone()) {
+            warn!(
+                "cannot use {folder}/{file}: {error}. Its times are a gap; restore it, or fill them again with `top --history`"
+            );
+        }
+        Ok(None)
+    }
+}

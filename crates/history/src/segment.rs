@@ -1,0 +1,336 @@
+//! Writes and reads a segment, which is a Parquet file with the samples of consecutive panes.
+//!
+//! The rows are in order of priority, whatever their panes. Every prefix of the file is therefore a
+//! uniform sample of all its panes, and a reader stops as soon as it has enough.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use arrow_array::builder::BinaryBuilder;
+use arrow_array::cast::AsArray;
+use arrow_array::types::{TimestampMillisecondType, UInt64Type};
+use arrow_array::{
+    Array, ArrayRef, ListArray, RecordBatch, StringArray, TimestampMillisecondArray, UInt64Array,
+};
+use arrow_buffer::OffsetBufferBuilder;
+use arrow_schema::{DataType, Field};
+use bytes::Bytes;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
+use parquet::basic::{Compression, Encoding};
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use serde::{Deserialize, Serialize};
+use topsets_core::model::{Basket, BasketBuf, PartId, RecordTotals};
+use topsets_core::sample::{BasketList, Priority, StoredSample, sampling_rate, threshold_for};
+use topsets_core::stored::FormatError;
+use topsets_core::util::Millis;
+use topsets_core::window::PastPane;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::manifest::{VERSION, parse_versioned};
+use crate::segment_name::SegmentName;
+
+/// The key of the file's metadata that describes its panes.
+const METADATA_KEY: &str = "topsets";
+
+/// How many rows are encoded or decoded at once.
+const BATCH_ROWS: usize = 2048;
+
+/// About how many bytes a pane takes apart from its transactions.
+pub const PANE_OVERHEAD: usize = 256;
+
+/// About how many bytes a pane takes in a segment, if it has `rows` transactions of `items` items.
+/// Items are stored as numbers in a dictionary, so their length hardly matters.
+pub fn stored_bytes(rows: f64, items: f64) -> f64 {
+    PANE_OVERHEAD as f64 + rows * (8.0 + 1.5 * items)
+}
+
+/// The frozen form of a segment's metadata in version 1. Never change it, but add a new version.
+#[derive(Serialize, Deserialize)]
+struct SegmentV1 {
+    version: u32,
+    panes: Vec<PaneV1>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct PaneV1 {
+    extent: (i64, i64),
+    covered: (i64, i64),
+    parts: Vec<PanePartV1>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct PanePartV1 {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    late_for: Option<i64>,
+    threshold: u64,
+    rows: u64,
+    accepted: u64,
+    skipped: u64,
+    rejected: u64,
+    missed: u64,
+}
+
+/// What a segment says of a part's sample without its rows being read.
+#[derive(Clone, Copy, Debug)]
+pub struct PartSummary {
+    pub threshold: Priority,
+    pub totals: RecordTotals,
+    pub rows: usize,
+}
+
+/// A segment whose checksum is right.
+pub struct Segment {
+    pub panes: Vec<PastPane<PartSummary>>,
+    bytes: Bytes,
+    metadata: ArrowReaderMetadata,
+}
+
+/// One row of a segment, apart from its items.
+#[derive(Clone, Copy, Debug)]
+pub struct SegmentRow {
+    pub priority: Priority,
+    /// The index of its pane in [`Segment::panes`], and of its part in that pane.
+    pub pane: usize,
+    pub part: usize,
+}
+
+/// The memory that `pane` takes, in bytes.
+pub fn footprint(pane: &PastPane) -> usize {
+    PANE_OVERHEAD + pane.parts.iter().map(|(_, sample)| sample.baskets.footprint()).sum::<usize>()
+}
+
+/// The name and the contents of the segment for `panes`, which are in order and not none.
+pub fn encode(panes: &[PastPane], generation: u64) -> Result<(SegmentName, Vec<u8>)> {
+    let parts =
+        panes.iter().flat_map(|pane| pane.parts.iter().map(|part| (pane.extent.start, part)));
+    let parts = Vec::from_iter(parts);
+    let mut rows = Vec::new();
+    for (index, (_, (_, sample))) in parts.iter().enumerate() {
+        rows.extend(sample.baskets.iter().map(|(priority, basket)| (priority, index, basket)));
+    }
+    let mut order = Vec::from_iter(rows.iter().enumerate().map(|(at, row)| (row.0, at)));
+    order.sort_unstable_by_key(|&(priority, _)| priority);
+
+    let metadata = serde_json::to_string(&SegmentV1 {
+        version: VERSION,
+        panes: panes.iter().map(freeze).collect(),
+    })?;
+    let properties = WriterProperties::builder()
+        .set_key_value_metadata(Some(vec![KeyValue::new(METADATA_KEY.to_owned(), metadata)]))
+        .set_compression(Compression::ZSTD(Default::default()))
+        .set_statistics_enabled(EnabledStatistics::None)
+        .set_column_dictionary_enabled("priority".into(), false)
+        .set_column_encoding("priority".into(), Encoding::DELTA_BINARY_PACKED)
+        .set_column_compression("priority".into(), Compression::UNCOMPRESSED);
+    let schema = to_batch(&[], &parts)?.schema();
+    let mut writer = ArrowWriter::try_new(Vec::new(), schema, Some(properties.build()))?;
+    for chunk in order.chunks(BATCH_ROWS) {
+        writer.write(&to_batch(&Vec::from_iter(chunk.iter().map(|&(_, at)| rows[at])), &parts)?)?;
+    }
+    let bytes = writer.into_inner()?;
+    let name = SegmentName {
+        span: panes[0].extent.start..panes[panes.len() - 1].extent.end,
+        generation,
+        kibibytes: panes.iter().map(footprint).sum::<usize>().div_ceil(1024) as u64,
+        checksum: xxh3_64(&bytes),
+    };
+    Ok((name, bytes))
+}
+
+/// The columns for some rows, each of which has an index into `parts`.
+fn to_batch(
+    rows: &[(Priority, usize, Basket<'_>)],
+    parts: &[(Millis, &(i64, StoredSample))],
+) -> Result<RecordBatch> {
+    let (mut items, mut lengths) = (BinaryBuilder::new(), OffsetBufferBuilder::new(rows.len()));
+    let mut distinct = Vec::new();
+    for (_, _, basket) in rows {
+        distinct.clear();
+        distinct.extend(basket.items());
+        distinct.sort_unstable();
+        distinct.dedup();
+        distinct.iter().for_each(|item| items.append_value(item));
+        lengths.push_length(distinct.len());
+    }
+    let items = Arc::new(StringArray::try_from_binary(items.finish())?);
+    let item = Arc::new(Field::new("element", DataType::Utf8, false));
+    let of_rows = || rows.iter().map(|&(_, part, _)| parts[part]);
+    let panes = TimestampMillisecondArray::from_iter_values(of_rows().map(|(start, _)| start));
+    let deadlines =
+        TimestampMillisecondArray::from_iter(of_rows().map(|(_, part)| late_for(part.0)));
+    let columns: [(_, ArrayRef, _); 5] = [
+        ("pane", Arc::new(panes.with_timezone("UTC")), false),
+        ("items", Arc::new(ListArray::try_new(item, lengths.finish(), items, None)?), false),
+        ("priority", Arc::new(UInt64Array::from_iter_values(rows.iter().map(|row| row.0))), false),
+        (
+            "threshold",
+            Arc::new(UInt64Array::from_iter_values(of_rows().map(|(_, part)| part.1.threshold))),
+            false,
+        ),
+        ("late_for", Arc::new(deadlines.with_timezone("UTC")), true),
+    ];
+    Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
+}
+
+fn late_for(missed: i64) -> Option<i64> {
+    (missed != PartId::ON_TIME).then_some(missed)
+}
+
+fn freeze(pane: &PastPane) -> PaneV1 {
+    let part = |&(missed, ref sample): &(i64, StoredSample)| {
+        let RecordTotals { accepted, skipped, rejected, missed: offsets } = sample.totals;
+        let (threshold, rows) = (sample.threshold, sample.baskets.count() as u64);
+        PanePartV1 {
+            late_for: late_for(missed),
+            threshold,
+            rows,
+            accepted,
+            skipped,
+            rejected,
+            missed: offsets,
+        }
+    };
+    let ends = |range: &Range<Millis>| (range.start, range.end);
+    PaneV1 {
+        extent: ends(&pane.extent),
+        covered: ends(&pane.covered),
+        parts: pane.parts.iter().map(part).collect(),
+    }
+}
+
+fn thaw(PaneV1 { extent, covered, parts }: PaneV1) -> PastPane<PartSummary> {
+    let part = |PanePartV1 { late_for, threshold, rows, accepted, skipped, rejected, missed }| {
+        let totals = RecordTotals { accepted, skipped, rejected, missed };
+        (
+            late_for.unwrap_or(PartId::ON_TIME),
+            PartSummary { threshold, totals, rows: rows as usize },
+        )
+    };
+    PastPane {
+        extent: extent.0..extent.1,
+        covered: covered.0..covered.1,
+        parts: parts.into_iter().map(part).collect(),
+    }
+}
+
+impl Segment {
+    /// Checks the contents of the file `name`, and reads its metadata.
+    pub fn open(name: &SegmentName, bytes: Bytes) -> Result<Self, FormatError> {
+        if xxh3_64(&bytes) != name.checksum {
+            return Err(FormatError::Damaged("wrong checksum"));
+        }
+        let metadata = ArrowReaderMetadata::load(&bytes, Default::default());
+        let metadata = metadata.map_err(|_| FormatError::Damaged("not Parquet"))?;
+        let pairs = metadata.metadata().file_metadata().key_value_metadata();
+        let json = pairs.into_iter().flatten().find(|pair| pair.key == METADATA_KEY);
+        let json = json.and_then(|pair| pair.value.as_deref()).unwrap_or_default();
+        let SegmentV1 { panes, .. } = parse_versioned(json.as_bytes())?;
+        Ok(Self { panes: panes.into_iter().map(thaw).collect(), bytes, metadata })
+    }
+
+    /// The size of the file, in bytes.
+    pub fn size(&self) -> u64 {
+        self.bytes.len() as u64
+    }
+
+    /// Passes `take` the rows that `is_wanted` accepts, in order of priority. It ends above `limit`,
+    /// or above the priority that `take` last returned.
+    pub fn scan(
+        &self,
+        mut limit: Priority,
+        is_wanted: impl Fn(SegmentRow) -> bool,
+        mut take: impl FnMut(SegmentRow, Basket<'_>) -> Priority,
+    ) -> Result<()> {
+        const MALFORMED: &str = "a segment's rows do not fit its metadata";
+        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(
+            self.bytes.clone(),
+            self.metadata.clone(),
+        );
+        let mut basket = BasketBuf::default();
+        for batch in reader.with_batch_size(BATCH_ROWS).build()? {
+            let batch = batch?;
+            let columns = || {
+                let times = |name| {
+                    batch.column_by_name(name)?.as_primitive_opt::<TimestampMillisecondType>()
+                };
+                let priorities =
+                    batch.column_by_name("priority")?.as_primitive_opt::<UInt64Type>()?;
+                let lists = batch.column_by_name("items")?.as_list_opt::<i32>()?;
+                Some((
+                    times("pane")?,
+                    times("late_for")?,
+                    priorities,
+                    lists.value_offsets(),
+                    lists.values().as_string_opt::<i32>()?,
+                ))
+            };
+            let (panes, deadlines, priorities, offsets, items) = columns().context(MALFORMED)?;
+            for (at, &priority) in priorities.values().iter().enumerate() {
+                if priority > limit {
+                    return Ok(());
+                }
+                let missed =
+                    if deadlines.is_null(at) { PartId::ON_TIME } else { deadlines.value(at) };
+                let pane = self.panes.binary_search_by_key(&panes.value(at), |it| it.extent.start);
+                let pane = pane.ok().context(MALFORMED)?;
+                let part = self.panes[pane].parts.iter().position(|part| part.0 == missed);
+                let row = SegmentRow { priority, pane, part: part.context(MALFORMED)? };
+                if is_wanted(row) {
+                    basket.clear();
+                    (offsets[at]..offsets[at + 1])
+                        .for_each(|it| basket.push(items.value(it as usize).as_bytes()));
+                    limit = limit.min(take(row, basket.basket()));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The panes with these indices. `limit_of` gives the threshold to which each is thinned.
+    pub fn read(
+        &self,
+        indices: Range<usize>,
+        limit_of: impl Fn(&PastPane<PartSummary>) -> Priority,
+    ) -> Result<Vec<PastPane>> {
+        let without_rows = |pane: &PastPane<PartSummary>| {
+            let limit = limit_of(pane);
+            pane.map(|&PartSummary { threshold, totals, .. }| StoredSample {
+                threshold: threshold.min(limit),
+                totals,
+                baskets: BasketList::default(),
+            })
+        };
+        let mut panes = Vec::from_iter(self.panes[indices.clone()].iter().map(without_rows));
+        let limit = panes.iter().flat_map(|pane| &pane.parts).map(|(_, it)| it.threshold).max();
+        self.scan(
+            limit.unwrap_or(0),
+            |row| indices.contains(&row.pane),
+            |row, basket| {
+                let (_, sample) = &mut panes[row.pane - indices.start].parts[row.part];
+                if row.priority <= sample.threshold {
+                    sample.baskets.push(row.priority, basket);
+                }
+                Priority::MAX
+            },
+        )?;
+        Ok(panes)
+    }
+
+    /// All the panes, thinned to `threshold`.
+    pub fn read_all(&self, threshold: Priority) -> Result<Vec<PastPane>> {
+        self.read(0..self.panes.len(), |_| threshold)
+    }
+}
+
+/// The threshold that leaves about `wanted` of the transactions in some parts.
+pub fn threshold_leaving<'a>(
+    wanted: f64,
+    parts: impl Iterator<Item = &'a PartSummary>,
+) -> Priority {
+    // Priorities are uniform, so this is how many transactions there would be with none left out.
+    let all: f64 = parts.map(|part| part.rows as f64 / sampling_rate(part.threshold)).sum();
+    threshold_for(wanted, all.ceil() as usize, Priority::MAX)
+}
