@@ -70,7 +70,7 @@ services:
       watch kafka://kafka:19092/clicks --from 3m
       --group-by session --items page --time time --window 30s --slide 10s --baseline 4 -k 4
       --publish kafka://kafka:19092/topsets --alerts kafka://kafka:19092/topsets-alerts
-      --state /var/lib/topsets --listen 0.0.0.0:9464
+      --state /var/lib/topsets --history /var/lib/topsets/history --listen 0.0.0.0:9464
     ports: ["127.0.0.1:9464:9464"]
     volumes: ["topsets:/var/lib/topsets"]
     healthcheck:

@@ -47,6 +47,15 @@ pub fn dense_events() -> String {
     generated_events("dense-events", "--density 5000")
 }
 
+/// `count` such page views at 2,000 a second, from the start of `day`.
+pub fn busy_events(day: &str, count: u64) -> String {
+    input(&format!("busy-events-{day}-{count}"), |file| {
+        let mut generate =
+            topsets(&format!("generate --events -n {count} --density 2000 --start {day}"));
+        assert!(generate.stdout(file).status().unwrap().success())
+    })
+}
+
 /// The page views of [`events`], as DuckDB writes them to Parquet.
 pub fn parquet_events() -> String {
     input("events.parquet", |mut file| {

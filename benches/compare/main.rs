@@ -5,6 +5,7 @@
 
 mod baseline;
 mod chart;
+mod history;
 mod inputs;
 mod kafka;
 mod measure;
@@ -26,7 +27,7 @@ const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 /// Runs the measurements of one section, and returns its table as Markdown.
 type Section = fn(&Options) -> String;
 
-const SECTIONS: [(&str, Section); 12] = [
+const SECTIONS: [(&str, Section); 14] = [
     ("reading", reading::against_wc),
     ("peers", rivals::against_peers),
     ("questions", questions::against_duckdb),
@@ -38,6 +39,8 @@ const SECTIONS: [(&str, Section); 12] = [
     ("latency", reading::latency),
     ("scaling", scaling::growth),
     ("baseline", baseline::cost),
+    ("history", history::cost),
+    ("days", history::days),
     ("soak", scaling::soak),
 ];
 

@@ -16,7 +16,7 @@ data:
     baseline = 4
     listen = "0.0.0.0:9464"
     # `topsets plan` gives 284 MiB for these settings, or 989 MiB for baskets of 12 items of 40 bytes.
-    # The rest is for the panes that the merger holds while workers read history at different speeds.
+    # The rest is for the panes that the merger holds while workers read a backlog at different speeds.
     max-memory = "1536MiB"
 ---
 # This Service lets Prometheus find every pod by DNS, including pods that are not ready.

@@ -30,6 +30,8 @@ spec:
             - merge
             - kafka://kafka:9092/topsets-samples
             - --state=/var/lib/topsets
+            # The history takes up to 2 GiB of the volume.
+            - --history=/var/lib/topsets/history
             - --publish=kafka://kafka:9092/topsets
             - --alerts=kafka://kafka:9092/topsets-alerts
             - --config=/etc/topsets/topsets.toml

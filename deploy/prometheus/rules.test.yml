@@ -124,6 +124,10 @@ tests:
       - { series: 'topsets_checkpoint_failures_total{instance="well"}', values: 0x20 }
       - { series: 'topsets_webhook_undelivered{instance="well", webhook="1"}', values: 0x16 2x3 }
       - { series: 'topsets_webhook_dropped_total{instance="well", webhook="1"}', values: 7x20 }
+      - { series: 'topsets_history_writable{instance="well"}', values: 1x16 0x3 }
+      - { series: 'topsets_history_lost_panes_total{instance="well"}', values: 0x20 }
+      - { series: 'topsets_history_writable{instance="sick"}', values: 1x10 0x9 }
+      - { series: 'topsets_history_damaged_files_total{instance="sick"}', values: 0x10 1x9 }
       - { series: 'up{job="topsets", instance="sick"}', values: 0x20 }
       - { series: 'topsets_settled{instance="sick"}', values: 0x20 }
       - { series: 'topsets_ready{instance="sick"}', values: 0x20 }
@@ -146,6 +150,8 @@ tests:
           - { labels: '{alertname="TopsetsCheckpointsFailing", instance="sick"}', value: 1 }
           - { labels: '{alertname="TopsetsWebhookUndelivered", instance="sick"}', value: 1 }
           - { labels: '{alertname="TopsetsWebhookDropped", instance="sick"}', value: 1 }
+          - { labels: '{alertname="TopsetsHistoryFailing", instance="sick"}', value: 1 }
+          - { labels: '{alertname="TopsetsHistoryGap", instance="sick"}', value: 1 }
           - { labels: '{alertname="TopsetsNotReady", instance="sick"}', value: 1 }
           - { labels: '{alertname="TopsetsDown", instance="sick"}', value: 1 }
 

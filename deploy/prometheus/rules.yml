@@ -150,6 +150,25 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write checkpoints"
 
+      - alert: TopsetsHistoryFailing
+        expr: topsets_history_writable == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its history"
+          description: The instance's log gives the reason. If the disk is full, make room or lower --history-size.
+
+      - alert: TopsetsHistoryGap
+        expr: >-
+          increase(topsets_history_lost_panes_total[1h]) > 0
+          or increase(topsets_history_damaged_files_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "The history of {{ $labels.instance }} has a new gap"
+          description: "`topsets peek` lists its gaps, and `topsets top --history` fills them from the events."
+
       - alert: TopsetsNotReady
         expr: topsets_ready == 0
         for: 2m

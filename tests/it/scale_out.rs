@@ -4,7 +4,7 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::state::by_window;
-use crate::support::{Brokers, Process, eventually, mock_cluster, ranking, run};
+use crate::support::{Brokers, Process, cycle, eventually, mock_cluster, ranking, run};
 
 pub const SAMPLING: &str = "--group-by session --items page --time time --window 2m --slide 1m --lateness 1m --epsilon 0.1";
 
@@ -68,6 +68,38 @@ fn a_merger_answers_further_questions_as_one_process_does() {
         assert!(merged.len() >= 4 && merged.values().all(|it| it["sample_size"] != 0));
         assert!(merged.iter().eq(single.iter().take(merged.len())), "{flags}");
     }
+}
+
+#[test]
+fn a_merger_has_the_seasons_and_the_history_that_one_process_has() {
+    let (_cluster, brokers) = mock_cluster(&[("clicks", 1), ("samples", 1)]);
+    let visits = cycle::visits("2024-10-25", 4, 2, |time, pages| {
+        pages.retain(|page| page != "/cart" || (time.day(), time.hour()) != (28, 12));
+    });
+    let events = Vec::from_iter(visits.lines().skip(1));
+    brokers.produce("clicks", 0..1, events.iter().copied());
+    let sampling = format!("{} --column-names visit,time,page --window 1h --size 1", cycle::FLAGS);
+    let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let [of_merger, of_single] = folders.each_ref().map(|it| it.path().display());
+    let seasonal = "--baseline 2 --season 1d --history";
+
+    let _worker = worker(&brokers, "only", &sampling);
+    let merger = Process::topsets(&format!(
+        "merge {} {seasonal} {of_merger} --listen 0",
+        brokers.address("samples")
+    ));
+    merger.await_metric("topsets_records_total", events.len() as f64);
+    let merged = by_window(merger.end_by(Signal::TERM).reports());
+    let single =
+        run(&format!("top {} {sampling} {seasonal} {of_single}", brokers.address("clicks")), "");
+    assert!(merged.iter().eq(by_window(single.reports()).iter().take(merged.len())));
+    assert!(
+        merged
+            .values()
+            .any(|it| it["baseline"]["season"] == "1d" && it["fell"][0]["items"][0] == "/cart")
+    );
+    let ask = |history| run(&format!("top {history} --during ..2024-10-28T18:00"), "").report();
+    assert_eq!(ask(of_merger), ask(of_single));
 }
 
 #[test]

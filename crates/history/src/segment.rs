@@ -7,13 +7,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use arrow_array::builder::BinaryBuilder;
+
 use arrow_array::cast::AsArray;
 use arrow_array::types::{TimestampMillisecondType, UInt64Type};
 use arrow_array::{
     Array, ArrayRef, ListArray, RecordBatch, StringArray, TimestampMillisecondArray, UInt64Array,
 };
-use arrow_buffer::OffsetBufferBuilder;
+use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 use bytes::Bytes;
 use parquet::arrow::ArrowWriter;
@@ -51,11 +51,11 @@ pub fn stored_bytes(rows: f64, items: f64) -> f64 {
 #[derive(Serialize, Deserialize)]
 struct SegmentV1 {
     version: u32,
-    panes: Vec<PaneV1>,
+    panes: Vec<PastPaneV1>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct PaneV1 {
+struct PastPaneV1 {
     extent: (i64, i64),
     covered: (i64, i64),
     parts: Vec<PanePartV1>,
@@ -107,12 +107,11 @@ pub fn encode(panes: &[PastPane], generation: u64) -> Result<(SegmentName, Vec<u
     let parts =
         panes.iter().flat_map(|pane| pane.parts.iter().map(|part| (pane.extent.start, part)));
     let parts = Vec::from_iter(parts);
-    let mut rows = Vec::new();
+    let mut rows = Vec::with_capacity(parts.iter().map(|(_, (_, it))| it.baskets.count()).sum());
     for (index, (_, (_, sample))) in parts.iter().enumerate() {
         rows.extend(sample.baskets.iter().map(|(priority, basket)| (priority, index, basket)));
     }
-    let mut order = Vec::from_iter(rows.iter().enumerate().map(|(at, row)| (row.0, at)));
-    order.sort_unstable_by_key(|&(priority, _)| priority);
+    rows.sort_unstable_by_key(|&(priority, ..)| priority);
 
     let metadata = serde_json::to_string(&SegmentV1 {
         version: VERSION,
@@ -127,13 +126,14 @@ pub fn encode(panes: &[PastPane], generation: u64) -> Result<(SegmentName, Vec<u
         .set_column_compression("priority".into(), Compression::UNCOMPRESSED);
     let schema = to_batch(&[], &parts)?.schema();
     let mut writer = ArrowWriter::try_new(Vec::new(), schema, Some(properties.build()))?;
-    for chunk in order.chunks(BATCH_ROWS) {
-        writer.write(&to_batch(&Vec::from_iter(chunk.iter().map(|&(_, at)| rows[at])), &parts)?)?;
+    for rows in rows.chunks(BATCH_ROWS) {
+        writer.write(&to_batch(rows, &parts)?)?;
     }
     let bytes = writer.into_inner()?;
     let name = SegmentName {
         span: panes[0].extent.start..panes[panes.len() - 1].extent.end,
         generation,
+        rows: rows.len() as u64,
         kibibytes: panes.iter().map(footprint).sum::<usize>().div_ceil(1024) as u64,
         checksum: xxh3_64(&bytes),
     };
@@ -145,25 +145,34 @@ fn to_batch(
     rows: &[(Priority, usize, Basket<'_>)],
     parts: &[(Millis, &(i64, StoredSample))],
 ) -> Result<RecordBatch> {
-    let (mut items, mut lengths) = (BinaryBuilder::new(), OffsetBufferBuilder::new(rows.len()));
+    let (mut text, mut item_ends, mut row_ends) = (Vec::new(), vec![0], vec![0]);
     let mut distinct = Vec::new();
-    for (_, _, basket) in rows {
-        distinct.clear();
-        distinct.extend(basket.items());
-        distinct.sort_unstable();
-        distinct.dedup();
-        distinct.iter().for_each(|item| items.append_value(item));
-        lengths.push_length(distinct.len());
+    for (at, (.., basket)) in rows.iter().enumerate() {
+        // The baskets are in the order of their panes, so each read would miss the cache.
+        rows.get(at + 16).inspect(|(.., ahead)| ahead.padded().prefetch());
+        basket.distinct_items(&mut distinct);
+        for item in &distinct {
+            item.append_to(&mut text);
+            item_ends.push(i32::try_from(text.len())?);
+        }
+        row_ends.push(item_ends.len() as i32 - 1);
     }
-    let items = Arc::new(StringArray::try_from_binary(items.finish())?);
+    let items =
+        Arc::new(StringArray::try_new(OffsetBuffer::new(item_ends.into()), text.into(), None)?);
     let item = Arc::new(Field::new("element", DataType::Utf8, false));
     let of_rows = || rows.iter().map(|&(_, part, _)| parts[part]);
     let panes = TimestampMillisecondArray::from_iter_values(of_rows().map(|(start, _)| start));
-    let deadlines =
-        TimestampMillisecondArray::from_iter(of_rows().map(|(_, part)| late_for(part.0)));
+    let deadlines = match of_rows().any(|(_, part)| late_for(part.0).is_some()) {
+        true => TimestampMillisecondArray::from_iter(of_rows().map(|(_, part)| late_for(part.0))),
+        false => TimestampMillisecondArray::new_null(rows.len()),
+    };
     let columns: [(_, ArrayRef, _); 5] = [
         ("pane", Arc::new(panes.with_timezone("UTC")), false),
-        ("items", Arc::new(ListArray::try_new(item, lengths.finish(), items, None)?), false),
+        (
+            "items",
+            Arc::new(ListArray::try_new(item, OffsetBuffer::new(row_ends.into()), items, None)?),
+            false,
+        ),
         ("priority", Arc::new(UInt64Array::from_iter_values(rows.iter().map(|row| row.0))), false),
         (
             "threshold",
@@ -179,7 +188,7 @@ fn late_for(missed: i64) -> Option<i64> {
     (missed != PartId::ON_TIME).then_some(missed)
 }
 
-fn freeze(pane: &PastPane) -> PaneV1 {
+fn freeze(pane: &PastPane) -> PastPaneV1 {
     let part = |&(missed, ref sample): &(i64, StoredSample)| {
         let RecordTotals { accepted, skipped, rejected, missed: offsets } = sample.totals;
         let (threshold, rows) = (sample.threshold, sample.baskets.count() as u64);
@@ -194,14 +203,14 @@ fn freeze(pane: &PastPane) -> PaneV1 {
         }
     };
     let ends = |range: &Range<Millis>| (range.start, range.end);
-    PaneV1 {
+    PastPaneV1 {
         extent: ends(&pane.extent),
         covered: ends(&pane.covered),
         parts: pane.parts.iter().map(part).collect(),
     }
 }
 
-fn thaw(PaneV1 { extent, covered, parts }: PaneV1) -> PastPane<PartSummary> {
+fn thaw(PastPaneV1 { extent, covered, parts }: PastPaneV1) -> PastPane<PartSummary> {
     let part = |PanePartV1 { late_for, threshold, rows, accepted, skipped, rejected, missed }| {
         let totals = RecordTotals { accepted, skipped, rejected, missed };
         (

@@ -17,6 +17,7 @@ pub struct SegmentName {
     pub span: Range<Millis>,
     /// Of two segments that overlap, the one with the higher generation has replaced the other.
     pub generation: u64,
+    pub rows: u64,
     /// About how many KiB the panes take in memory.
     pub kibibytes: u64,
     /// The XXH3 hash of the file.
@@ -27,7 +28,9 @@ impl SegmentName {
     /// Reads a file's name, or returns `None` if it is not that of a segment.
     pub fn parse(file: &str) -> Option<Self> {
         let parts = Vec::from_iter(file.strip_suffix(".parquet")?.split('_'));
-        let &[start, end, generation, kibibytes, checksum] = parts.as_slice() else { return None };
+        let &[start, end, generation, rows, kibibytes, checksum] = parts.as_slice() else {
+            return None;
+        };
         let time = |text| {
             Some(
                 Offset::UTC
@@ -39,6 +42,7 @@ impl SegmentName {
         let name = Self {
             span: time(start)?..time(end)?,
             generation: generation.parse().ok()?,
+            rows: rows.parse().ok()?,
             kibibytes: kibibytes.parse().ok()?,
             checksum: u64::from_str_radix(checksum, 16).ok()?,
         };
@@ -63,8 +67,8 @@ impl SegmentName {
 
 impl fmt::Display for SegmentName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { span, generation, kibibytes, checksum } = self;
+        let Self { span, generation, rows, kibibytes, checksum } = self;
         let [start, end] = [span.start, span.end].map(|time| Zone::UTC.format_as(TIME, time));
-        write!(f, "{start}_{end}_{generation}_{kibibytes}_{checksum:016x}.parquet")
+        write!(f, "{start}_{end}_{generation}_{rows}_{kibibytes}_{checksum:016x}.parquet")
     }
 }

@@ -21,6 +21,9 @@ use crate::segment_name::SegmentName;
 /// A segment takes no more panes once they need this much memory, since it is rewritten whole.
 pub const SEGMENT_BYTES: usize = 8 << 20;
 
+/// About the least that a row takes in a file.
+const LEAST_ROW_BYTES: u64 = 8;
+
 /// The segments of a locked folder, which only this changes.
 pub struct SegmentStore {
     reader: HistoryReader,
@@ -149,22 +152,21 @@ impl SegmentStore {
                     byte_size(size)
                 );
             }
+            // If the files are mostly their panes' totals, thinning would ruin them for little gain.
+            let rows: u64 = self.segments.iter().map(|(name, _)| name.rows).sum();
+            if rows * LEAST_ROW_BYTES < size / 4 {
+                self.replace(0..1, &[])?;
+                continue;
+            }
             // All days get the same room, except that the last gets more, the more recent it is.
             let excess = |&index: &usize| {
-                let (SegmentName { span, .. }, bytes) = &self.segments[index];
+                let SegmentName { span, rows, .. } = &self.segments[index].0;
                 let age = (newest - span.end).min(DAY) + HOUR;
-                (*bytes as f64 * age as f64 / (span.end - span.start) as f64).to_bits()
+                (*rows as f64 * age as f64 / (span.end - span.start) as f64).to_bits()
             };
             let densest = (0..self.segments.len()).max_by_key(excess).unwrap_or(0);
             let panes = self.panes_of(densest, halving_threshold)?;
-            let kibibytes =
-                panes.iter().map(segment::footprint).sum::<usize>().div_ceil(1024) as u64;
-            if kibibytes < self.segments[densest].0.kibibytes {
-                self.replace(densest..densest + 1, &panes)?;
-            } else {
-                // So few transactions are left that only dropping panes makes room.
-                self.replace(0..1, &[])?;
-            }
+            self.replace(densest..densest + 1, &panes)?;
         }
         Ok(())
     }

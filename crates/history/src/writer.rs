@@ -25,7 +25,7 @@ const WRITE_EVERY: Duration = Duration::from_secs(1);
 
 /// The thread is woken when the queued panes take the first of these in memory, and the pipeline
 /// waits while they take the second.
-const QUEUE_BYTES: (usize, usize) = (256 << 10, 2 * SEGMENT_BYTES);
+const QUEUE_BYTES: (usize, usize) = (256 << 10, SEGMENT_BYTES / 2);
 
 /// While writing fails, panes are kept for another try until they take this much memory.
 const RETRY_BYTES: usize = 8 * SEGMENT_BYTES;

@@ -5,12 +5,13 @@ use std::time::Duration;
 use anyhow::Result;
 use rand::prelude::*;
 use topsets_core::model::{
-    Alert, Candidates, Comparison, EmitMode, MemoryBatch, Query, Ranked, Report, RunMode, Settings,
-    SizeRange, Status, StopRule, WindowAxis, Windowing,
+    Alert, Candidates, ChangedItemset, Comparison, EmitMode, MemoryBatch, Query, Ranked, Report,
+    RunMode, Settings, SizeRange, Status, StopRule, WindowAxis, Windowing,
 };
 use topsets_core::pipeline::{
     Clock, Discard, Pipeline, Rejection, RejectionSink, ReportSink, StopReason, WholeInputPipeline,
 };
+use topsets_core::rank::{DiffSide, Ranker, diff};
 use topsets_core::stats::Guarantee;
 
 use super::streams::{Bits, ITEMS, SamplerKind, StreamKind, TRANSACTIONS, batch_of, names};
@@ -43,6 +44,8 @@ pub struct Faults {
     pub wrongly_separated: bool,
     /// The last fifth of the stream rose or fell against the rest.
     pub false_alert: bool,
+    /// In a diff with a stream that has every pair half as often, an interval missed the ratio 2.
+    pub missed_ratio: bool,
 }
 
 /// A stream, its true frequencies, and the itemsets to rank in it.
@@ -111,6 +114,25 @@ impl Trial {
         compared.comparison =
             Some(Comparison { windows: 4, min_ratio: 1.0, unit: "transactions", season: None });
 
+        let filler = vec!["filler".to_owned()];
+        let diluted =
+            &mut batch_of(self.baskets.iter().flat_map(|basket| [basket, &filler]).collect());
+        let sides = [
+            side(self.settings(PAIRS, EPSILON, seed), records)?,
+            side(self.settings(PAIRS, EPSILON, !seed), diluted)?,
+        ];
+        let differences = diff(
+            &sides,
+            &self.settings(PAIRS, EPSILON, seed),
+            1.0,
+            "transactions",
+            Default::default(),
+        )
+        .map_err(anyhow::Error::msg)?;
+        let misses_ratio = |row: &ChangedItemset| {
+            row.ratio_lower > Some(2.0) || row.ratio_upper.is_some_and(|upper| upper < 2.0)
+        };
+
         let mut early_rows = [&midpoint, &proven, &once].into_iter().flat_map(|it| &it.itemsets);
         Ok(Faults {
             missed: misses(&capped),
@@ -123,6 +145,7 @@ impl Trial {
                 && midpoint.itemsets.iter().any(is_outside),
             false_alert: Alert::all_in(&last_report(compared, arrivals)?)
                 .any(|it| it.change.is_some()),
+            missed_ratio: differences.rose().iter().chain(differences.fell()).any(misses_ratio),
         })
     }
 
@@ -139,9 +162,13 @@ impl Trial {
 }
 
 fn rank(settings: Settings, records: &mut MemoryBatch) -> Result<Report> {
+    Ok(Ranker::new(&settings).report(&side(settings.clone(), records)?.snapshot))
+}
+
+fn side(settings: Settings, records: &mut MemoryBatch) -> Result<DiffSide> {
     let mut pipeline = WholeInputPipeline::new(settings);
     pipeline.ingest(records, &mut Discard)?;
-    pipeline.into_report(&mut Discard)
+    Ok(DiffSide { name: String::new(), snapshot: pipeline.into_snapshot(&mut Discard)?.0 })
 }
 
 fn last_report(settings: Settings, records: &mut MemoryBatch) -> Result<Report> {

@@ -161,6 +161,7 @@ fn kafka_timestamps_make_windows_and_starting_points() {
     flush(&producer);
     assert_eq!(noida.top("in", "--from 2025-01-01T00:40:00Z")["records"], 1200);
     assert_eq!(noida.top("in", "--from 15m")["records"], 0);
+    assert_eq!(noida.top("in", "--during 2025-01-01T00:10..2025-01-01T00:20")["records"], 1200);
 
     let watch = noida.watch("in", "--window 10s --lateness 0");
     watch.await_report(|report| {
@@ -168,6 +169,29 @@ fn kafka_timestamps_make_windows_and_starting_points() {
     });
     let windows = crate::state::by_window(watch.end_by(Signal::TERM).reports());
     assert_eq!(windows.values().map(ranking).collect::<Vec<_>>(), vec![["a+b=20"]; 300]);
+}
+
+#[test]
+#[ignore = "needs TOPSETS_PEERS"]
+fn a_range_becomes_offsets_unless_the_topic_was_loaded_later() {
+    const START: i64 = 1_735_689_600_000;
+    let noida = Noida::with_topics(&[("live", 1), ("loaded", 1)]);
+    let producer: BaseProducer = noida.brokers.config().create().unwrap();
+    for (topic, delay) in [("live", 0), ("loaded", 30 * 86_400_000)] {
+        for minute in 0..600 {
+            // A bad record fails the run if it is read. Those of `live` lie outside the range.
+            let is_bad = topic == "live" && !(100..400).contains(&minute);
+            let time = START + minute * 60_000;
+            let payload =
+                if is_bad { "{}".to_owned() } else { format!(r#"{{"t": {time}, "p": "a"}}"#) };
+            let record = BaseRecord::<(), _>::to(topic).payload(&payload).timestamp(time + delay);
+            producer.send(record).map_err(|(error, _)| error).unwrap();
+        }
+        flush(&producer);
+        let flags =
+            "--items p --time t --size 1 --strict --during 2025-01-01T02:00..2025-01-01T05:00";
+        assert_eq!(noida.top(topic, flags)["records"], 180, "{topic}");
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Running the binary, and reading what it says.
 
 mod broker;
+pub mod cycle;
 pub mod peers;
 mod process;
 mod registry;

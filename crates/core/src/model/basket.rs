@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::record_error::{RecordError, RejectReason};
-use crate::util::{FILLER, PaddedBytes, byte_size, excerpt, thousands};
+use crate::util::{FILLER, PaddedBytes, byte_size, bytes_equal, excerpt, thousands};
 
 /// The maximum length of an item, in bytes.
 pub const MAX_ITEM_BYTES: usize = 4096;
@@ -48,6 +48,24 @@ impl<'a> Basket<'a> {
     #[inline]
     pub fn items(self) -> impl Iterator<Item = &'a [u8]> {
         self.0.split().map(PaddedBytes::get)
+    }
+
+    /// Replaces the contents of `items` with each of the items once, in no particular order.
+    #[inline]
+    pub fn distinct_items(self, items: &mut Vec<PaddedBytes<'a>>) {
+        items.clear();
+        let mut all = self.0.split();
+        // Comparing each item with all before it is fastest for the usual few.
+        for item in all.by_ref().take(16) {
+            if !items.iter().any(|other| bytes_equal(other.get(), item.get())) {
+                items.push(item);
+            }
+        }
+        if let Some(next) = all.next() {
+            items.extend(all.chain([next]));
+            items.sort_unstable_by_key(|item| item.get());
+            items.dedup();
+        }
     }
 
     #[inline(always)]

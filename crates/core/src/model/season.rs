@@ -27,6 +27,14 @@ impl Season {
         }
     }
 
+    /// How many of the earlier windows of `window` one day can be in. It is two if they are a day
+    /// apart and hold a midnight.
+    pub fn windows_per_day(self, windowing: Windowing, window: WindowId) -> usize {
+        let extent = windowing.extent(windowing.panes_of(window));
+        let day_of = |time| windowing.zone().local(time).div_euclid(DAY);
+        1 + usize::from(self == Self::Day && day_of(extent.start) < day_of(extent.end - 1))
+    }
+
     /// Names the earlier windows of `window`, as in `the last 4 Wednesdays at 12:00`. The history
     /// has `found` of those `wanted`.
     pub fn describe(

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::ingestor::Ingestor;
 use crate::model::PaneId;
 use crate::util::Millis;
-use crate::window::ExpiredPanes;
+use crate::window::{ExpiredPanes, Timeline};
 
 /// When a run began and stopped reading, in event time. It follows from the panes and the timeline,
 /// so no checkpoint holds it.
@@ -22,7 +22,7 @@ impl ReadSpan {
     /// Notes that no more records will come, because the input has ended or the run is stopping.
     pub fn stop(&mut self, ingestor: &Ingestor, has_input_ended: bool) {
         let limit = if has_input_ended { Millis::MAX } else { ingestor.timeline().watermark() };
-        self.end = Some(end_of_input(ingestor).min(limit));
+        self.end = Some(end_of_input(ingestor.timeline()).min(limit));
     }
 
     /// The span, as far as it matters to the panes that `ingestor` has just let expire.
@@ -43,23 +43,13 @@ impl ReadSpan {
         let parts = expired.parts.iter().map(|(id, part)| (*id, part));
         let mut parts = parts.chain(panes.on_time(PaneId::MIN..PaneId::MAX));
         let (id, first) = parts.next().filter(|_| !self.is_past_start)?;
-        let extent = timeline.windowing().extent(id.pane..id.pane + 1);
-        // An input that is read to its end may be in any order, and then shows no first time.
-        let is_unordered =
-            |time: &Millis| timeline.windowing().tolerance().waits_for_end && *time >= extent.end;
-        Some(first.earliest_time.filter(|time| !is_unordered(time)).unwrap_or(extent.start))
+        let start = timeline.windowing().extent(id.pane..id.pane).start;
+        Some(timeline.extremes().map(|(first, _)| first).or(first.earliest_time).unwrap_or(start))
     }
 }
 
 /// The time just after the newest record.
-fn end_of_input(ingestor: &Ingestor) -> Millis {
-    let (reached, windowing) = (ingestor.timeline().reached(), ingestor.timeline().windowing());
-    match ingestor.panes().on_time(PaneId::MIN..PaneId::MAX).next_back() {
-        Some((id, _))
-            if windowing.tolerance().waits_for_end && id.pane > windowing.pane_at(reached) =>
-        {
-            windowing.extent(id.pane..id.pane + 1).end
-        }
-        _ => windowing.read_until(reached).max(reached.saturating_add(1)),
-    }
+fn end_of_input(timeline: &Timeline) -> Millis {
+    let newest = timeline.extremes().map_or(timeline.reached(), |(_, last)| last);
+    timeline.windowing().read_until(newest).max(newest.saturating_add(1))
 }

@@ -90,8 +90,8 @@ impl Comparer {
         summary.season = season.map(|_| used.map(|it| it.name().to_owned()));
         summary.against =
             season.map(|_| self.seasons.clone().unwrap_or_else(|| windows_before(windows)));
-        if baseline.is_seasonal {
-            findings.drop_echoes();
+        if let Some(season) = used {
+            findings.drop_echoes(season.windows_per_day(self.windowing, snapshot.window));
             lifetimes = lifetimes.without_levels();
         }
         let listed = self.episodes.update(&findings, snapshot.window, self.query.k, lifetimes);

@@ -82,9 +82,9 @@ impl<'a> Findings<'a> {
         Self { samples, test, item_test, strongest, overflowed, is_cut_short: !is_whole }
     }
 
-    /// Drops the findings that rest on one odd window of the baseline. A change must also hold when
-    /// the window that most favours it is left out.
-    pub fn drop_echoes(&mut self) {
+    /// Drops the findings that rest on one odd day of the baseline, which is in `per_day` consecutive
+    /// windows. A change must also hold when those that most favour it are left out.
+    pub fn drop_echoes(&mut self, per_day: usize) {
         let Self { samples, test, strongest, .. } = self;
         for (direction, found) in Direction::BOTH.into_iter().zip(strongest) {
             if found.is_empty() || samples.baseline.windows() < 2 {
@@ -94,8 +94,11 @@ impl<'a> Findings<'a> {
             let (by_window, mut indices) = (samples.baseline.counts_by_window(&list), 0..);
             found.retain(|&Finding { counts, .. }| {
                 let index = indices.next().unwrap_or_default();
-                let rests = by_window.iter().map(|(size, in_window)| {
-                    (counts.baseline - u64::from(in_window[index]), test.sizes.baseline - size)
+                let rests = by_window.windows(per_day.min(by_window.len() - 1)).map(|left_out| {
+                    let whole = (counts.baseline, test.sizes.baseline);
+                    left_out.iter().fold(whole, |rest, (size, counts)| {
+                        (rest.0 - u64::from(counts[index]), rest.1 - size)
+                    })
                 });
                 let by_share = |a: &(u64, u64), b: &(u64, u64)| (a.0 * b.1).cmp(&(b.0 * a.1));
                 let least_favourable = match direction {

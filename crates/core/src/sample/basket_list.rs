@@ -12,6 +12,18 @@ pub struct BasketList {
 }
 
 impl BasketList {
+    /// A list of these baskets that takes no more memory than it must.
+    pub fn copy_of(baskets: &[(Priority, Basket<'_>)]) -> Self {
+        let bytes: usize = baskets.iter().map(|(_, basket)| basket.packed().len()).sum();
+        // A short basket is copied as a whole block, which needs some room after it.
+        let mut list = Self {
+            entries: Vec::with_capacity(baskets.len()),
+            packed: Vec::with_capacity(bytes + 64),
+        };
+        baskets.iter().for_each(|&(priority, basket)| list.push(priority, basket));
+        list
+    }
+
     /// Adds a basket at the end.
     #[inline]
     pub fn push(&mut self, priority: Priority, basket: Basket<'_>) {

@@ -82,7 +82,9 @@ impl Baseline {
 
     /// The transactions of the baseline of `window`.
     pub fn transactions(&self, window: WindowId) -> JoinedRows<'_> {
-        let windows = self.earlier_windows(window).map(|scope| parts_within(&self.parts, &scope));
+        let windows = self
+            .earlier_windows(window)
+            .map(|scope| parts_where(&self.parts, |id| scope.contains(id)));
         join_windows(
             JoinedRows::new(&self.table, &self.given),
             &Vec::from_iter(windows),
@@ -186,12 +188,12 @@ pub(super) fn intern(table: &mut TransactionTable, sample: &Sample<Basket<'_>>) 
     Sample::new(sample.threshold(), sample.totals(), rows)
 }
 
-/// The samples of the parts that a report on `scope` counts.
-pub(super) fn parts_within<'a>(
-    parts: &'a BTreeMap<PartId, Sample<RowId>>,
-    scope: &ReportScope,
-) -> Vec<&'a Sample<RowId>> {
-    parts.iter().filter(|(id, _)| scope.contains(**id)).map(|(_, part)| part).collect()
+/// The samples of the parts that `is_counted` accepts.
+pub(super) fn parts_where(
+    parts: &BTreeMap<PartId, Sample<RowId>>,
+    is_counted: impl Fn(PartId) -> bool,
+) -> Vec<&Sample<RowId>> {
+    parts.iter().filter(|(id, _)| is_counted(**id)).map(|(_, part)| part).collect()
 }
 
 /// Adds the transactions of earlier windows, each given as its parts, to `joined`. A key counts once

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::panes::PanePart;
 use crate::model::{PaneId, PartId, RecordTotals, Windowing};
-use crate::sample::{Sample, StoredSample, threshold_for};
+use crate::sample::{BasketList, Sample, StoredSample, threshold_for};
 use crate::util::{DAY, Millis};
 
 /// A pane or a window still counts as seen whole if the run missed this fraction of it at either end.
@@ -59,11 +59,8 @@ impl PastPane<PanePart> {
         };
         self.map(|part @ PanePart { reservoir, totals, .. }| {
             let threshold = reservoir.threshold_for_held_keys().min(thinned(part));
-            StoredSample {
-                threshold,
-                totals: *totals,
-                baskets: reservoir.entries(0..=threshold).collect(),
-            }
+            let baskets = BasketList::copy_of(&Vec::from_iter(reservoir.entries(0..=threshold)));
+            StoredSample { threshold, totals: *totals, baskets }
         })
     }
 }

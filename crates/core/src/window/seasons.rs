@@ -1,12 +1,14 @@
 //! Takes a window's baseline from the same local time on earlier days or weeks.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::baseline::{intern, join_windows, parts_within};
+use super::baseline::{intern, join_windows, parts_where};
 use super::history::{History, PastPane, TOLERATED_GAP_ONE_IN};
 use crate::mine::{JoinedRows, RowId, TransactionTable};
-use crate::model::{Comparison, PartId, ReportScope, Sampling, Season, WindowId, Windowing};
+use crate::model::{
+    Comparison, PaneId, PartId, ReportScope, Sampling, Season, WindowId, Windowing,
+};
 use crate::sample::{Priority, Sample};
 use crate::util::Millis;
 
@@ -72,8 +74,11 @@ impl Seasons {
             return;
         }
         let windowing = self.sampling.windowing;
-        for (index, scope) in self.earlier_windows(window) {
-            let (needed, recalled) = (windowing.extent(scope.panes), &mut self.recalled[index]);
+        for index in 0..self.recalled.len() {
+            let Some((_, ReportScope { panes, .. })) = self.earlier_window(window, index) else {
+                continue;
+            };
+            let (needed, recalled) = (windowing.extent(panes), &mut self.recalled[index]);
             if needed.start < recalled.extent.start || recalled.extent.end < needed.end {
                 let rows = recalled.parts.values().flat_map(Sample::pieces).map(|(_, row)| row);
                 self.table.remove(&Vec::from_iter(rows));
@@ -87,10 +92,17 @@ impl Seasons {
     /// or does not yet reach back to all. [`Seasons::recall`] must have been called for `window`.
     pub fn transactions(&self, window: WindowId) -> Option<JoinedRows<'_>> {
         let windowing = self.sampling.windowing;
-        let whole = self.earlier_windows(window).into_iter().filter_map(|(index, scope)| {
-            let (recalled, extent) = (&self.recalled[index], windowing.extent(scope.panes.clone()));
-            (recalled.uncovered_in(extent) <= 2 * self.tolerated_gap())
-                .then(|| parts_within(&recalled.parts, &scope))
+        let whole = self.recalled.iter().enumerate().filter_map(|(index, recalled)| {
+            let (panes, scope) = self.earlier_window(window, index)?;
+            let covered =
+                panes.iter().map(|&pane| recalled.covered_within(windowing.extent(pane..pane + 1)));
+            let is_counted = |id: PartId| scope.contains(id) && panes.contains(&id.pane);
+            let length = panes
+                .iter()
+                .map(|&pane| windowing.extent(pane..pane + 1))
+                .map(|it| it.end - it.start);
+            (length.sum::<Millis>() - covered.sum::<Millis>() <= 2 * self.tolerated_gap())
+                .then(|| parts_where(&recalled.parts, is_counted))
         });
         let joined = JoinedRows::new(&self.table, self.sampling.given_items());
         let joined = join_windows(joined, &Vec::from_iter(whole), self.sampling.max_items);
@@ -102,18 +114,20 @@ impl Seasons {
         self.table.footprint() + self.table.size() * size_of::<(Priority, RowId)>()
     }
 
-    /// The window at the same local time in each season, with its index in `recalled`. A season in
-    /// which the clocks skipped that time has none. As in a [`Baseline`](super::Baseline), each
-    /// counts only the records that came before its end.
-    fn earlier_windows(&self, window: WindowId) -> Vec<(usize, ReportScope)> {
-        let windowing = self.sampling.windowing;
-        let earlier = (0..self.recalled.len()).filter_map(|index| {
-            let ago = (index as i64 + 1) * self.season.length();
-            let first = windowing.pane_before(windowing.panes_of(window).start, ago)?;
-            let panes = first..first + windowing.panes_per_window();
-            Some((index, ReportScope { deadline: windowing.extent(panes.clone()).end, panes }))
-        });
-        earlier.collect()
+    /// The panes at the local times of `window` in the season at `index`, and a scope that holds them.
+    /// They are consecutive unless the clocks changed. There are none if the clocks skipped any of
+    /// those times. As in a [`Baseline`](super::Baseline), only the records that came before their end
+    /// count.
+    fn earlier_window(
+        &self,
+        window: WindowId,
+        index: usize,
+    ) -> Option<(BTreeSet<PaneId>, ReportScope)> {
+        let (windowing, ago) = (self.sampling.windowing, (index as i64 + 1) * self.season.length());
+        let panes = windowing.panes_of(window).map(|pane| windowing.pane_before(pane, ago));
+        let panes = panes.collect::<Option<BTreeSet<_>>>()?;
+        let hull = *panes.first()?..panes.last()? + 1;
+        Some((panes, ReportScope { deadline: windowing.extent(hull.clone()).end, panes: hull }))
     }
 
     fn tolerated_gap(&self) -> Millis {
@@ -140,10 +154,10 @@ impl RecalledPanes {
         recalled
     }
 
-    /// For how long within `range` no run was reading.
-    fn uncovered_in(&self, range: Range<Millis>) -> Millis {
-        let within =
-            |it: &Range<Millis>| (it.end.min(range.end) - it.start.max(range.start)).max(0);
-        range.end - range.start - self.covered.iter().map(within).sum::<Millis>()
+    /// For how long within `range` a run was reading.
+    fn covered_within(&self, range: Range<Millis>) -> Millis {
+        let later = &self.covered[self.covered.partition_point(|it| it.end <= range.start)..];
+        let overlapping = later.iter().take_while(|it| it.start < range.end);
+        overlapping.map(|it| it.end.min(range.end) - it.start.max(range.start)).sum()
     }
 }

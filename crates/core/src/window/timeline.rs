@@ -22,6 +22,8 @@ pub struct Timeline {
     position: u64,
     watermarks: Watermarks,
     closed: ClosedWindows,
+    /// The lowest and the highest time of the events that this process has placed.
+    extremes: (Millis, Millis),
 }
 
 /// Which reports have been made.
@@ -60,7 +62,13 @@ impl Timeline {
             first_kept: WindowId::MIN,
             revised_until: i64::MIN,
         };
-        Self { windowing, position: 0, watermarks: Watermarks::new(windowing), closed }
+        Self {
+            windowing,
+            position: 0,
+            watermarks: Watermarks::new(windowing),
+            closed,
+            extremes: (Millis::MAX, Millis::MIN),
+        }
     }
 
     /// How the stream is divided into windows.
@@ -105,6 +113,13 @@ impl Timeline {
         } else {
             self.position as i64
         }
+    }
+
+    /// The first and the last time of the events, if windows wait for the end of the input. No run
+    /// with checkpoints does, so these need not be stored.
+    pub fn extremes(&self) -> Option<(Millis, Millis)> {
+        Some(self.extremes)
+            .filter(|(first, last)| self.windowing.tolerance().waits_for_end && first <= last)
     }
 
     /// The partitions that should be paused until the others catch up.
@@ -256,6 +271,7 @@ impl Timeline {
             (self.windowing.tolerance(), self.watermarks.observer(id, now));
         let progress = partition.progress();
         let reading_since = partition.observe(key, time);
+        self.extremes = (self.extremes.0.min(time), self.extremes.1.max(time));
         let part =
             self.part_for(self.windowing.pane_at(time), tolerance.judging_watermark(progress));
         delays
@@ -278,7 +294,7 @@ impl Timeline {
             (self.windowing.extent(pane..pane + 1), self.windowing.tolerance());
         let is_on_time = self.on_time_rule(pane);
         let mut partition = self.watermarks.observer(id, now);
-        let (mut earliest, mut length) = (Millis::MAX, 0);
+        let ((mut first, mut last), mut earliest, mut length) = (self.extremes, Millis::MAX, 0);
         for KeyAndTime { key, time } in events {
             let progress = partition.progress();
             let time = time.filter(|time| !time.is_ambiguous).map(|time| time.instant);
@@ -289,8 +305,10 @@ impl Timeline {
             };
             earliest = earliest.min(partition.observe(key, time).unwrap_or(Millis::MAX));
             delays.add(progress.saturating_sub(time));
+            (first, last) = (first.min(time), last.max(time));
             length += 1;
         }
+        self.extremes = (first, last);
         let reading_since = (earliest < Millis::MAX).then_some(earliest);
         (Placed { part: PartId::on_time(pane), reading_since }, length)
     }
