@@ -34,6 +34,9 @@ impl QueryScope {
             (Some(against), None) => [sample()?, side(Some(against), context)?],
             (None, Some(item)) => DiffSide::split(&sample()?.snapshot, &normalise(item)),
         };
+        if self.against.is_some() {
+            DiffSide::check_apart(&sides).map_err(QueryRefusal::Invalid)?;
+        }
         let settings = context.settings()?;
         let unit = settings.comparison.map_or("transactions", |comparison| comparison.unit);
         let min_ratio = self.min_ratio.unwrap_or(1.0);

@@ -83,12 +83,14 @@ impl ResumedState {
     /// The name that goes into the priorities of the input's records, which is `topic` for Kafka.
     ///
     /// Every file or pipe numbers its records from 0. One that adds to a history is therefore named
-    /// after the history's end, or it would repeat the priorities that are stored there.
+    /// after the history's generation, or it would repeat the priorities that are stored there.
     pub fn input_name(&mut self, topic: &str, history: Option<&HistoryWriter>) -> String {
         let name = match &self.checkpoint {
             _ if !topic.is_empty() => return topic.to_owned(),
             Some(checkpoint) => checkpoint.stored_settings.get(INPUT_NAME).first().cloned(),
-            None => history.and_then(|it| it.link().health().span).map(|span| span.end.to_string()),
+            None => {
+                history.map(HistoryWriter::generation).filter(|&it| it > 0).map(|it| it.to_string())
+            }
         };
         if let Some((_, policy)) = &mut self.folder {
             policy.stored_settings = policy.stored_settings.clone().with(INPUT_NAME, &name);

@@ -4,10 +4,10 @@
 use std::ops::Range;
 
 use anyhow::{Result, anyhow, ensure};
-use topsets_core::model::Settings;
+use topsets_core::model::{Settings, Window};
 use topsets_core::pipeline::{Clock, WholeInputPipeline};
 use topsets_core::rank::Ranker;
-use topsets_core::util::Millis;
+use topsets_core::util::{ALL_TIME, Millis};
 use topsets_core::window::SampleSnapshot;
 use topsets_formats::{OffsetGap, Source, SourceEvent};
 use topsets_history::HistoryReader;
@@ -63,25 +63,32 @@ pub fn rank_history(
 ) -> Result<()> {
     let windowing = settings.sampling.windowing;
     let nothing = || anyhow!(history.why_empty(name, windowing.zone()));
-    let mut ranges: Box<dyn Iterator<Item = _>> = Box::new([range.clone()].into_iter());
+    let mut extents: Box<dyn Iterator<Item = _>> = Box::new([ALL_TIME].into_iter());
     if windowing.has_windows() {
         let span = history.span().ok_or_else(nothing)?;
         let Range { start, end } = span.start.max(range.start)..span.end.min(range.end);
         let windows = windowing.first_window_after(start)
             ..=windowing.last_window_of(windowing.pane_at(end - 1));
-        let extents = windows.map(move |window| windowing.extent(windowing.panes_of(window)));
-        ranges = Box::new(extents.map(move |it| it.start.max(start)..it.end.min(end)));
+        extents = Box::new(windows.map(move |window| windowing.extent(windowing.panes_of(window))));
     }
     runtime.status.ranking().start(&settings.without_windows());
     runtime.status.info().history = Some(history.clone());
     let (mut views, mut has_reported) = (ViewFeed::new(runtime.status.clone()), false);
-    for range in ranges {
+    for extent in extents {
+        let range = extent.start.max(range.start)..extent.end.min(range.end);
         let started = SystemClock.now();
         let snapshot = sample_history(&history, &range, settings, runtime)?;
         // As in a stream, a window without records has no report.
         let is_reported =
             |it: &SampleSnapshot| !windowing.has_windows() || it.counted().totals.records() > 0;
         if let Some(snapshot) = snapshot.filter(is_reported) {
+            let covered = snapshot.coverage.as_ref().map_or(extent.clone(), |it| it.range.clone());
+            ensure!(
+                extent.start <= covered.start && covered.end <= extent.end,
+                "the window from {} cuts a pane of the history; give a --window and --slide that are made of whole panes, \
+                 in its time zone. `topsets peek` shows its settings",
+                Window::of(extent, windowing.zone())
+            );
             let report = Ranker::new(settings).report(&snapshot).with_id();
             views.offer_sample(&snapshot, true);
             publisher.publish(views.show(report, true), started)?;

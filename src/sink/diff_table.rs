@@ -19,7 +19,11 @@ pub fn render(report: &Report, changes: &Changes, sides: &DiffSides) -> String {
     let mut write_side =
         |name: String, all: u64, sampled: u64, window: &Option<Window>, missing: &[Window]| {
             let clauses = [
-                Some(format!("{name}: {} {unit}", thousands(all))),
+                Some(format!(
+                    "{name}: {}{} {unit}",
+                    if sampled < all { "about " } else { "" },
+                    thousands(all)
+                )),
                 (sampled < all).then(|| format!("{} of them sampled", thousands(sampled))),
                 window.as_ref().map(|window| format!("from {window}")),
                 gaps(missing).map(|gaps| format!("without {gaps}")),

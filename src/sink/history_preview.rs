@@ -3,8 +3,10 @@
 use std::fmt::Write;
 
 use anyhow::{Result, anyhow};
+use topsets_core::model::Window;
 use topsets_core::sample::sampling_rate;
 use topsets_core::util::{byte_size, counted, format_span, printable, shell_word};
+use topsets_core::window::Coverage;
 use topsets_formats::decode::zone_named;
 use topsets_history::{HistoryReader, Retention};
 
@@ -30,7 +32,10 @@ pub fn render(history: &HistoryReader, arguments: &str) -> Result<String> {
     line("history", printable(&history.folder().to_string()).into_owned());
     line(
         "covers",
-        summary.coverage.as_ref().map_or("nothing yet".to_owned(), |it| it.window.to_string()),
+        summary
+            .coverage
+            .as_ref()
+            .map_or("nothing yet".to_owned(), |it| Window::of(it.range.clone(), zone).to_string()),
     );
     line(
         "gaps",
@@ -67,7 +72,7 @@ pub fn render(history: &HistoryReader, arguments: &str) -> Result<String> {
         ),
     );
     line("settings", Vec::from_iter(flags).join(" "));
-    if let Some(span) = history.span() {
+    if let Some(Coverage { range: span, .. }) = summary.coverage {
         let [last, first] = [span.end - 1, span.start].map(|time| zone.format_as("%Y-%m-%d", time));
         let _ = writeln!(text, "\ntopsets top{arguments} --during {last}");
         if first != last {

@@ -4,10 +4,13 @@ use topsets_core::model::{Report, Status};
 use topsets_core::util::{label, thousands};
 use tracing::warn;
 
+use crate::status::gaps;
+
 /// Remembers which warnings have been given.
 #[derive(Debug, Default)]
 pub struct ReportLog {
     has_warned_of_cut: bool,
+    has_warned_of_gaps: bool,
     has_warned_of_no_match: bool,
     has_warned_of_small_sample: bool,
     has_warned_of_few_partitions: bool,
@@ -33,6 +36,9 @@ impl ReportLog {
                 thousands(report.sample_size),
                 thousands(report.cap)
             );
+        }
+        if let Some(gaps) = gaps(&report.gaps).filter(|_| is_first(&mut self.has_warned_of_gaps)) {
+            warn!("the history lacks {gaps}");
         }
         if report.given.is_empty() || report.records == 0 {
             return;

@@ -118,6 +118,10 @@ fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
         let _ = writeln!(text, "The baseline is filling; the first window compared is {first}.");
     } else if baseline.cut_short {
         text.push_str("The search was cut short, so other itemsets may have changed.\n");
+    } else if !baseline.compared && baseline.season.is_some() {
+        text.push_str(
+            "Not compared: this window is empty, or the input ends or the clocks change in it.\n",
+        );
     } else if !baseline.compared {
         text.push_str(
             "Not compared: the input ends inside this window, or it or its baseline is empty.\n",

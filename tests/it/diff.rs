@@ -50,6 +50,8 @@ fn periods_files_and_histories_give_the_same_differences() {
         assert!(rose["ratio_lower"].as_f64() > Some(10.0) && rose["ratio_upper"].is_null());
         assert!(fell["ratio_lower"] == 0.0 && fell["ratio_upper"].as_f64().unwrap() < 0.1);
     }
+    let same_day = "--during 2024-05-02T13:00.. --against 2024-05-02..2024-05-02T13:00";
+    run(&format!("diff {history} {same_day}"), "").ends_with(2, &["whole panes"]);
     let table = run(&format!("diff {history} {ranges} -o table"), "");
     assert!(table.success().contains("new  2024-05-02: 10,000 orders"), "{}", table.stdout);
     assert!(
@@ -109,7 +111,7 @@ fn a_diff_needs_two_sides() {
     for (flags, advice) in [
         ("", "say what to compare"),
         ("-", "say what to compare"),
-        ("- - --split a=b", "say what to compare"),
+        ("- - --split a=b", "divides one SOURCE"),
         ("- --against 2024", "give the new one with --during"),
         ("- --items a --split a=b", "save it to a file"),
     ] {

@@ -85,6 +85,7 @@ fn every_question_about_a_range_has_the_answer_that_the_events_give() {
     let refusal = |flags| run(&format!("top {} {flags}", past.history), "");
     refusal("--during 2023").ends_with(1, &["nothing for 2023", "2024-10-26T00:00:00+02:00"]);
     refusal("--where page=/cart").ends_with(2, &["--where page=/cart", "leave out"]);
+    refusal("--window 5m").ends_with(1, &["cuts a pane"]);
     refusal("--exact").ends_with(2, &["holds samples"]);
     refusal("--window 1d --baseline 2").ends_with(2, &["topsets diff"]);
 }
@@ -92,7 +93,7 @@ fn every_question_about_a_range_has_the_answer_that_the_events_give() {
 #[test]
 fn files_that_are_added_one_by_one_do_not_share_priorities() {
     let past = Past::new(1);
-    for day in 1..=3 {
+    for day in [3, 1, 2] {
         let rows =
             String::from_iter((0..60).map(|it| format!("2024-05-0{day} 12:{it:02},/{day}\n")));
         let line =
@@ -144,6 +145,18 @@ fn a_hundred_kills_give_the_answers_of_an_undisturbed_run() {
     assert!(!past.segments().is_empty());
     run(&line, &text).success();
     assert_eq!(answers(), expected);
+}
+
+#[test]
+fn a_top_that_is_stopped_claims_no_time_as_read() {
+    let past = Past::new(2);
+    let mut top =
+        Process::topsets(&format!("{} --listen 0", past.writing("top").replace(&past.input, "")));
+    top.write(fs::read(&past.input).unwrap());
+    eventually("the records", || top.metric("topsets_records_total").filter(|&it| it > 1000.0));
+    top.end_by(Signal::INT).success();
+    let report = past.ask("");
+    assert_eq!(report["gaps"], json!([report["window"]]));
 }
 
 #[test]

@@ -32,7 +32,12 @@ fn a_daily_cycle_a_change_of_the_clocks_and_an_odd_day_raise_nothing_but_a_dead_
         ("2024-10-19", "2024-10-26", "2024-10-30T12:00:00+01:00"),
     ] {
         let input = twelve_days(first);
-        for windows in ["top --window 1h", "watch --window 1h", "watch --window 1h --slide 15m"] {
+        for windows in [
+            "top --window 1h",
+            "top --window 2h",
+            "watch --window 1h",
+            "watch --window 1h --slide 15m",
+        ] {
             let line = format!("{windows} {FLAGS} --size 1 --baseline 7");
             let (found, reports) = alerts(&format!("{line} --season 1d"), &input, eighth);
             let [alert] = &found[..] else { panic!("{windows}: {found:#?}") };
@@ -110,6 +115,7 @@ fn a_season_that_cannot_work_is_refused_or_explained() {
         ("--window 1h --season 1d", "--baseline 4"),
         ("--window 2d --baseline 4 --season 1d", "of at most 1d"),
         ("--window 7h --baseline 4 --season 1d", "divides 1d"),
+        ("--window 1d --slide 1h --revise 2h --baseline 1 --season 1d", "lower --revise"),
         ("--window 100 --baseline 4 --season 1w", "by time"),
         ("--window 1h --baseline 4 --season 1w --history-keep 7d", "at least 35d"),
     ] {

@@ -82,6 +82,12 @@ fn during_counts_only_the_records_of_its_range() {
         run(&format!("top {FLAGS} --where time>=2024-10-27 --where time<2024-10-28"), &input);
     assert_eq!(ranking(&filtered.report()), ranking(&expected));
 
+    let second_time = "--during 2024-10-27T02:00+01:00..2024-10-27T03:00+01:00";
+    assert_eq!(
+        windows(&format!("watch --window 1h {second_time}"), &input),
+        ["2024-10-27T02:00:00+01:00 60"]
+    );
+
     run(&format!("top {FLAGS} --during 2023"), &input)
         .ends_with(0, &["no record has a time within --during"]);
     run("top --during 2024-10", "a b\n").ends_with(2, &["name its field with --time"]);

@@ -7,8 +7,8 @@ use topsets_core::model::Batch;
 use tracing::{info, warn};
 
 use crate::decode::{
-    DecodedRecords, Decoder, DecodingBatch, Delimiter, DelimiterEvidence, ElementBatch, Layout,
-    RawBatch, RawRecord, SchemaCatalog,
+    DecodedRecords, Decoder, DecodingBatch, Delimiter, DelimiterEvidence, DuringFilter,
+    ElementBatch, Layout, RawBatch, RawRecord, SchemaCatalog,
 };
 
 /// The decoder of an input. Until the delimiter is certain, it also checks each batch for evidence
@@ -23,6 +23,7 @@ pub struct CheckedDecoder {
     schemas: SchemaCatalog,
     has_warned: bool,
     decoded: DecodedRecords,
+    during: DuringFilter,
 }
 
 impl CheckedDecoder {
@@ -30,6 +31,7 @@ impl CheckedDecoder {
         Self {
             evidence: layout.is_delimiter_open.then(DelimiterEvidence::default),
             decoder: layout.decoder(),
+            during: layout.during_filter(),
             elements: layout.element_decoder().map(Box::new),
             layout,
             schemas: SchemaCatalog::new(),
@@ -104,12 +106,12 @@ impl CheckedDecoder {
             return self.decoding(records);
         }
         let batch = DecodingBatch::new(records, &mut self.decoder);
-        self.layout.within_range(Box::new(batch.with_keys_and_times(&mut self.decoded)))
+        self.during.apply(Box::new(batch.with_keys_and_times(&mut self.decoded)))
     }
 
     /// Wraps `records` in a batch that decodes them on demand.
     pub fn decoding<'a>(&'a mut self, records: &'a impl RawBatch) -> Box<dyn Batch + 'a> {
-        self.layout.within_range(match self.elements.as_deref_mut() {
+        self.during.apply(match self.elements.as_deref_mut() {
             Some((keys, plain)) => {
                 Box::new(ElementBatch::new(records, keys, (&mut self.decoder, plain)))
             }

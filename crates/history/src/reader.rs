@@ -83,6 +83,11 @@ impl HistoryReader {
         self.manifest.retention
     }
 
+    pub(crate) fn is_damaged(&self, name: &SegmentName) -> bool {
+        let damaged = lock(&self.damaged);
+        !damaged.is_empty() && damaged.contains(&name.to_string())
+    }
+
     /// How many damaged segments this process has met.
     pub fn damaged(&self) -> usize {
         lock(&self.damaged).len()
@@ -140,7 +145,9 @@ impl HistoryReader {
     /// Says that the history has nothing in the range that is called `name`, and what it does have.
     pub fn why_empty(&self, name: &str, zone: Zone) -> String {
         match self.span().map(|span| Window::of(span, zone)) {
-            Some(held) => format!("the history has nothing for {name}; it reaches from {held}"),
+            Some(held) => format!(
+                "the history has nothing for {name}; it reaches from {held}, and `topsets peek` lists its gaps"
+            ),
             None => "the history is empty; a pane is stored once its last window has closed".into(),
         }
     }

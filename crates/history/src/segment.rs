@@ -39,7 +39,7 @@ const METADATA_KEY: &str = "topsets";
 const BATCH_ROWS: usize = 2048;
 
 /// About how many bytes a pane takes apart from its transactions.
-pub const PANE_OVERHEAD: usize = 256;
+const PANE_OVERHEAD: usize = 256;
 
 /// About how many bytes a pane takes in a segment, if it has `rows` transactions of `items` items.
 /// Items are stored as numbers in a dictionary, so their length hardly matters.
@@ -57,7 +57,7 @@ struct SegmentV1 {
 #[derive(Serialize, Deserialize)]
 struct PastPaneV1 {
     extent: (i64, i64),
-    covered: (i64, i64),
+    covered: Vec<(i64, i64)>,
     parts: Vec<PanePartV1>,
 }
 
@@ -205,7 +205,7 @@ fn freeze(pane: &PastPane) -> PastPaneV1 {
     let ends = |range: &Range<Millis>| (range.start, range.end);
     PastPaneV1 {
         extent: ends(&pane.extent),
-        covered: ends(&pane.covered),
+        covered: pane.covered.ranges().iter().map(ends).collect(),
         parts: pane.parts.iter().map(part).collect(),
     }
 }
@@ -220,7 +220,7 @@ fn thaw(PastPaneV1 { extent, covered, parts }: PastPaneV1) -> PastPane<PartSumma
     };
     PastPane {
         extent: extent.0..extent.1,
-        covered: covered.0..covered.1,
+        covered: covered.into_iter().map(|(start, end)| start..end).collect(),
         parts: parts.into_iter().map(part).collect(),
     }
 }

@@ -6,11 +6,11 @@
 use std::ops::Range;
 
 use anyhow::{Context, Result};
-use topsets_core::model::{PaneGrid, Windowing, defaults};
+use topsets_core::model::{PaneGrid, Window, Windowing, defaults};
 use topsets_core::sample::Priority;
 use topsets_core::util::{DAY, HOUR, Millis, byte_size, format_span};
 use topsets_core::window::PastPane;
-use tracing::info;
+use tracing::{info, warn};
 
 use crate::folder::HistoryFolder;
 use crate::manifest::Retention;
@@ -21,8 +21,20 @@ use crate::segment_name::SegmentName;
 /// A segment takes no more panes once they need this much memory, since it is rewritten whole.
 pub const SEGMENT_BYTES: usize = 8 << 20;
 
-/// About the least that a row takes in a file.
-const LEAST_ROW_BYTES: u64 = 8;
+/// With fewer rows than this in a mean pane, a segment is mostly its panes' totals.
+const LEAST_ROWS_PER_PANE: u64 = 8;
+
+/// Up to this fraction of the rows may have wrong dates.
+const STRAYS_ONE_IN: u64 = 100;
+
+/// Something that the log says once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum StoreNotice {
+    Expired,
+    Thinned,
+    Dropped,
+    Overlap,
+}
 
 /// The segments of a locked folder, which only this changes.
 pub struct SegmentStore {
@@ -32,17 +44,18 @@ pub struct SegmentStore {
     windowing: Windowing,
     /// The segments in order of time, each with the size of its file.
     segments: Vec<(SegmentName, u64)>,
-    generation: u64,
-    /// Whether the log has said that panes were dropped for their age, and that some were thinned.
-    pub has_expired: bool,
-    has_thinned: bool,
+    /// The highest generation so far.
+    pub generation: u64,
+    /// What the log has said, or is not to say.
+    logged: Vec<StoreNotice>,
     /// How many of the added panes had records, and were not stored because the history had them.
     pub repeated: u64,
 }
 
 impl SegmentStore {
-    /// Lists the segments, and removes what a writer that was killed has left behind.
-    pub fn open(reader: HistoryReader, windowing: Windowing) -> Result<Self> {
+    /// Lists the segments, and removes what a writer that was killed has left behind. A history
+    /// that `is_for_seasons` only is expected to drop old panes, so the log does not say that.
+    pub fn open(reader: HistoryReader, windowing: Windowing, is_for_seasons: bool) -> Result<Self> {
         let folder = reader.folder().clone();
         let files = folder.list()?;
         let current = SegmentName::current_among(&files);
@@ -62,8 +75,7 @@ impl SegmentStore {
             reader,
             folder,
             windowing,
-            has_expired: false,
-            has_thinned: false,
+            logged: Vec::from_iter(is_for_seasons.then_some(StoreNotice::Expired)),
             repeated: 0,
         })
     }
@@ -75,6 +87,23 @@ impl SegmentStore {
     /// The times from the oldest pane to the newest.
     pub fn span(&self) -> Option<Range<Millis>> {
         Some(self.segments.first()?.0.span.start..self.segments.last()?.0.span.end)
+    }
+
+    /// The time from which ages are counted. It is the end of the newest pane, except that a few
+    /// records a day or more after all others may have wrong dates, and must not expire those.
+    fn newest(&self) -> Option<Millis> {
+        let all: u64 = self.segments.iter().map(|(name, _)| name.rows).sum();
+        let (mut newest, mut later) = (self.span()?.end, 0);
+        for [(before, _), (after, _)] in self.segments.array_windows().rev() {
+            later += after.rows;
+            if later * STRAYS_ONE_IN >= all {
+                break;
+            }
+            if after.span.start - before.span.end >= DAY {
+                newest = before.span.end;
+            }
+        }
+        Some(newest)
     }
 
     /// Stores `panes`, which are in order, and removes each from the list once that is done. Unless
@@ -108,7 +137,7 @@ impl SegmentStore {
 
     /// Joins the segments of each past hour, and then those of each past day, as far as they fit.
     pub fn join_small(&mut self) -> Result<()> {
-        let Some(newest) = self.span().map(|span| span.end - 1) else { return Ok(()) };
+        let Some(newest) = self.newest().map(|end| end - 1) else { return Ok(()) };
         let mut first = 0;
         while let Some((name, _)) = self.segments.get(first) {
             let is_past =
@@ -119,14 +148,22 @@ impl SegmentStore {
             let (period, mut bytes) = (self.period(length, name.span.start), 0);
             let fitting = self.segments[first..].iter().take_while(|(other, _)| {
                 bytes += other.kibibytes << 10;
-                bytes <= SEGMENT_BYTES as u64 && self.period(length, other.span.start) == period
+                bytes <= SEGMENT_BYTES as u64
+                    && self.period(length, other.span.start) == period
+                    && !self.reader.is_damaged(other)
             });
             if let count @ 2.. = fitting.count() {
                 let mut panes = Vec::new();
                 for index in first..first + count {
                     panes.extend(self.panes_of(index, |_| Priority::MAX)?);
                 }
-                self.replace(first..first + count, &panes)?;
+                // A damaged file stays, in case it can be restored.
+                if !self.segments[first..first + count]
+                    .iter()
+                    .any(|it| self.reader.is_damaged(&it.0))
+                {
+                    self.replace(first..first + count, &panes)?;
+                }
             }
             first += 1;
         }
@@ -135,40 +172,53 @@ impl SegmentStore {
 
     /// Removes the segments that are too old, and thins others until the rest fit the size.
     pub fn keep_in_bounds(&mut self) -> Result<()> {
-        let Some(Range { end: newest, .. }) = self.span() else { return Ok(()) };
+        let Some(newest) = self.newest() else { return Ok(()) };
         let Retention { size, keep } = self.retention;
         let expired =
             self.segments.partition_point(|(it, _)| it.span.end <= newest.saturating_sub(keep));
-        if expired > 0 && !std::mem::replace(&mut self.has_expired, true) {
+        if expired > 0 && self.is_first(StoreNotice::Expired) {
             info!("the history drops what is older than --history-keep {}", format_span(keep));
         }
         self.replace(0..expired, &[])?;
 
         // The rest is room for the segment that is written next.
         while self.bytes() > size - size / 16 {
-            if !std::mem::replace(&mut self.has_thinned, true) {
+            if self.is_first(StoreNotice::Thinned) {
                 info!(
                     "the history has reached --history-size {}, so it thins older samples, which widens their intervals",
                     byte_size(size)
                 );
             }
-            // If the files are mostly their panes' totals, thinning would ruin them for little gain.
-            let rows: u64 = self.segments.iter().map(|(name, _)| name.rows).sum();
-            if rows * LEAST_ROW_BYTES < size / 4 {
-                self.replace(0..1, &[])?;
-                continue;
-            }
             // All days get the same room, except that the last gets more, the more recent it is.
             let excess = |&index: &usize| {
                 let SegmentName { span, rows, .. } = &self.segments[index].0;
-                let age = (newest - span.end).min(DAY) + HOUR;
+                let age = (newest - span.end).clamp(0, DAY) + HOUR;
                 (*rows as f64 * age as f64 / (span.end - span.start) as f64).to_bits()
             };
             let densest = (0..self.segments.len()).max_by_key(excess).unwrap_or(0);
             let panes = self.panes_of(densest, halving_threshold)?;
-            self.replace(densest..densest + 1, &panes)?;
+            let rows = self.segments[densest].0.rows;
+            if panes.is_empty() || rows >= LEAST_ROWS_PER_PANE * panes.len() as u64 {
+                self.replace(densest..densest + 1, &panes)?;
+            } else if self.segments.len() > 1 {
+                if self.is_first(StoreNotice::Dropped) {
+                    warn!(
+                        "--history-size {} is too small for so many panes, so the oldest are dropped; raise it or --slide",
+                        byte_size(size)
+                    );
+                }
+                self.replace(0..1, &[])?;
+            } else {
+                break;
+            }
         }
         Ok(())
+    }
+
+    fn is_first(&mut self, notice: StoreNotice) -> bool {
+        let is_first = !self.logged.contains(&notice);
+        self.logged.extend(is_first.then_some(notice));
+        is_first
     }
 
     /// Adds `added` to the segment at `index`, whose span holds them.
@@ -180,15 +230,25 @@ impl SegmentStore {
         };
         let (mut panes, mut has_changed) = (self.panes_of(index, threshold)?, false);
         for pane in added {
-            match panes.binary_search_by_key(&pane.extent.start, |it| it.extent.start) {
-                Ok(at) if !panes[at].absorb(pane.clone(), defaults::LATENESS) => {
-                    self.repeated += u64::from(!pane.parts.is_empty());
-                    continue;
-                }
-                Ok(_) => {}
-                Err(at) => panes.insert(at, pane.clone()),
+            let at = panes.partition_point(|it| it.extent.start < pane.extent.start);
+            let Some(stored) = panes.get_mut(at).filter(|it| it.extent == pane.extent) else {
+                panes.insert(at, pane.clone());
+                has_changed = true;
+                continue;
+            };
+            let read = stored.covered.union(&pane.covered);
+            let is_new = stored.absorb(pane.clone(), defaults::LATENESS);
+            self.repeated += u64::from(!is_new && !pane.parts.is_empty());
+            has_changed |= is_new;
+            if read.length() - stored.covered.length() > defaults::LATENESS
+                && self.is_first(StoreNotice::Overlap)
+            {
+                warn!(
+                    "this run and an earlier one each read only part of the pane from {}, and some of it twice. The \
+                     history keeps the larger part, and the rest is a gap until one run reads the whole pane",
+                    Window::of(pane.extent.clone(), self.windowing.zone())
+                );
             }
-            has_changed = true;
         }
         if has_changed { self.replace(index..index + 1, &panes) } else { Ok(()) }
     }

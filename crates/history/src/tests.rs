@@ -90,7 +90,7 @@ fn fill(
         size,
         keep: None,
         least_keep: 0,
-        quota: usize::MAX,
+        season_quota: None,
     };
     let mut sink = Sink(HistoryWriter::open(folder.clone(), options).unwrap());
     let (mut pipeline, clock) = (Pipeline::new(settings.clone(), ""), &events[events.len() - 1]);
@@ -174,9 +174,55 @@ fn any_range_equals_a_recount_even_after_replays() {
 fn a_pane_that_two_runs_shared_has_the_records_of_both() {
     let (events, settings, folder) =
         (events(6000, 3), settings(3, true), HistoryFolder::in_memory());
-    fill(&folder, &events[..3010], &settings, None);
-    let report = answer(&fill(&folder, &events[3010..], &settings, None), &ALL_TIME, &settings);
+    // Each piece starts and ends within a pane, the last two within the same one.
+    let pieces = [0..2980, 3018..6000, 2980..3001, 3010..3018];
+    let reports = pieces
+        .map(|piece| answer(&fill(&folder, &events[piece], &settings, None), &ALL_TIME, &settings));
+    assert_eq!((reports[3].records, reports[3].gaps.is_empty()), (6000 - 9, false));
+    let report = answer(&fill(&folder, &events[3001..3010], &settings, None), &ALL_TIME, &settings);
     assert_eq!((counts(&report), report.records), (recount(&events, &ALL_TIME, true), 6000));
+}
+
+#[test]
+fn of_two_runs_that_read_some_of_the_same_times_the_lesser_leaves_a_gap() {
+    let (events, settings, folder) =
+        (events(8640, 3), settings(3, true), HistoryFolder::in_memory());
+    fill(&folder, &events[..50], &settings, None);
+    let report = answer(&fill(&folder, &events[45..], &settings, None), &ALL_TIME, &settings);
+    assert_eq!(
+        (report.records, report.gaps),
+        (8630, vec![Window::of(events[49].time + 1..2 * PANE, Zone::UTC)])
+    );
+}
+
+#[test]
+fn a_stray_date_expires_nothing_but_later_traffic_does() {
+    let (settings, folder) = (settings(3, true), HistoryFolder::in_memory());
+    let later = |count, days| {
+        Vec::from_iter(
+            events(count, 3).into_iter().map(|it| Event { time: it.time + days * DAY, ..it }),
+        )
+    };
+    fill(&folder, &events(6000, 3), &settings, None);
+    let records = |events: &[Event]| {
+        answer(&fill(&folder, events, &settings, None), &ALL_TIME, &settings).records
+    };
+    assert_eq!(records(&later(1, 365)), 6001);
+    assert_eq!(records(&later(5000, 40)), 5001);
+}
+
+#[test]
+fn wide_baskets_are_thinned_and_not_dropped() {
+    let mut events = events(100_000, 3);
+    events.iter_mut().enumerate().for_each(|(at, it)| {
+        (it.key, it.item) = (at as u64 / 30, format!("/{}", at * 7919 % 5000))
+    });
+    let (settings, folder) = (settings(3, true), HistoryFolder::in_memory());
+    let summary = fill(&folder, &events, &settings, Some(230_000)).summary(Zone::UTC).unwrap();
+    assert!(
+        summary.records == 100_000 && summary.bytes <= 230_000 && summary.sampled_until.is_some(),
+        "{summary:?}"
+    );
 }
 
 #[test]

@@ -9,14 +9,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use topsets_core::model::Windowing;
 use topsets_core::stored::StoredSettings;
-use topsets_core::util::{Millis, byte_size, counted, lock};
+use topsets_core::util::{Millis, byte_size, counted, fitting, lock};
 use topsets_core::window::{History, PanePart, PastPane};
 use tracing::{info, warn};
 
 use crate::folder::HistoryFolder;
 use crate::manifest::{Manifest, Retention};
 use crate::reader::HistoryReader;
-use crate::segment::{self, PANE_OVERHEAD};
+use crate::segment;
 use crate::store::{SEGMENT_BYTES, SegmentStore};
 
 /// The longest that a pane waits for others to share its segment, and the time between two tries
@@ -41,8 +41,8 @@ pub struct WriterOptions {
     pub keep: Option<Millis>,
     /// How far back the run needs the history to reach, unless `keep` is given.
     pub least_keep: Millis,
-    /// About how many transactions to store of each pane at most.
-    pub quota: usize,
+    /// If the history is only there for seasons, about how many transactions to store of each pane.
+    pub season_quota: Option<usize>,
 }
 
 /// How writing is going.
@@ -63,6 +63,8 @@ pub struct HistoryWriter {
     link: HistoryLink,
     /// The earliest time that the history covers, including what is queued.
     start: Option<Millis>,
+    generation: u64,
+    quota: usize,
     thread: JoinHandle<()>,
     _lock: Option<File>,
 }
@@ -77,7 +79,7 @@ pub struct HistoryLink {
 /// What the writer's thread shares with the others. The condition variable tells of every change.
 #[derive(Debug, Default)]
 struct WriterQueue {
-    panes: Vec<PastPane<PanePart>>,
+    panes: Vec<PastPane>,
     bytes: usize,
     /// How many panes have been queued, and how many had been when the thread last tried to write all.
     queued: u64,
@@ -121,10 +123,10 @@ impl HistoryWriter {
             manifest.write(&folder)?;
         }
         let reader = HistoryReader::new(folder.clone(), manifest);
-        let store = SegmentStore::open(reader.clone(), options.windowing);
-        let mut store = store.with_context(|| format!("cannot use the history in {folder}"))?;
-        // A history that is only there for seasons is expected to drop older panes.
-        store.has_expired = options.quota < usize::MAX;
+        let store =
+            SegmentStore::open(reader.clone(), options.windowing, options.season_quota.is_some());
+        let store = store.with_context(|| format!("cannot use the history in {folder}"))?;
+        let (generation, quota) = (store.generation, options.season_quota.unwrap_or(usize::MAX));
         let link = HistoryLink { reader, shared: Arc::default() };
         link.queue().health =
             HistoryHealth { bytes: store.bytes(), span: store.span(), ..Default::default() };
@@ -132,9 +134,14 @@ impl HistoryWriter {
         let thread = std::thread::Builder::new().name("history".into());
         let thread = thread.spawn(move || {
             let closer = of_thread;
-            closer.0.write_until_closed(store, options.quota);
+            closer.0.write_until_closed(store);
         })?;
-        Ok(Self { link, start, thread, _lock: lock })
+        Ok(Self { link, start, generation, quota, thread, _lock: lock })
+    }
+
+    /// A number that is higher after every run that has added to the history, and 0 before the first.
+    pub fn generation(&self) -> u64 {
+        self.generation
     }
 
     /// The way to the history from other threads.
@@ -167,14 +174,16 @@ impl HistoryWriter {
 
 impl History for HistoryWriter {
     fn store(&mut self, pane: PastPane<PanePart>) {
-        self.start = Some(pane.covered.start.min(self.start.unwrap_or(Millis::MAX)));
+        self.start =
+            self.start.into_iter().chain(pane.covered.ranges().first().map(|it| it.start)).min();
+        // The copy is compact, and lets the next pane reuse the memory of this one.
+        let pane = pane.to_stored(self.quota);
         let mut queue = self.link.wait_while(|queue| queue.bytes >= QUEUE_BYTES.1);
         if queue.is_closed {
             queue.health.lost_panes += 1;
             return;
         }
-        queue.bytes +=
-            PANE_OVERHEAD + pane.samples().map(|it| it.reservoir.footprint()).sum::<usize>();
+        queue.bytes += segment::footprint(&pane);
         queue.panes.push(pane);
         queue.queued += 1;
         if queue.bytes >= QUEUE_BYTES.0 {
@@ -223,47 +232,38 @@ impl HistoryLink {
     }
 
     /// The loop of the writer's thread.
-    fn write_until_closed(&self, mut store: SegmentStore, quota: usize) {
-        let (mut unwritten, mut is_last) = (Vec::new(), false);
-        let (mut newest, mut flushed_at) = (None, Instant::now());
-        while !is_last {
-            let may_wait = |it: &mut WriterQueue| {
-                !it.is_closed && it.bytes < QUEUE_BYTES.0 && it.awaited <= it.tried
-            };
-            let waited = self.shared.1.wait_timeout_while(self.queue(), WRITE_EVERY, may_wait);
-            let mut queue = waited.unwrap_or_else(PoisonError::into_inner).0;
-            let (panes, queued) = (std::mem::take(&mut queue.panes), queue.queued);
-            (queue.bytes, is_last) = (0, queue.is_closed);
-            let flushes =
-                is_last || queue.awaited > queue.tried || flushed_at.elapsed() >= WRITE_EVERY;
-            drop(queue);
-            self.shared.1.notify_all();
-
-            newest = panes.last().map(|pane| pane.covered.end).or(newest);
-            unwritten.extend(panes.into_iter().map(|pane| pane.to_stored(quota)));
+    fn write_until_closed(&self, mut store: SegmentStore) {
+        let (mut unwritten, mut newest, mut flushed_at) = (Vec::new(), None, Instant::now());
+        loop {
+            let taken = self.take_queued();
+            newest = taken.panes.last().map(|pane| pane.extent.end).or(newest);
+            unwritten.extend(taken.panes);
+            // Between flushes only full segments are written, and nothing while writing fails.
+            let flushes = taken.awaited > taken.tried
+                || taken.is_closed
+                || flushed_at.elapsed() >= WRITE_EVERY;
             let mut outcome = Ok(());
-            if flushes || self.health().trouble.is_none() {
+            if flushes || taken.health.trouble.is_none() {
                 // Space is freed first, since that may be what a full disk needs.
                 outcome = store.keep_in_bounds().and(store.add(&mut unwritten, flushes));
             }
+            let waiting = unwritten.first().filter(|_| !flushes).map(|pane| pane.extent.start);
+            let lost =
+                drop_oldest_beyond(if taken.is_closed { 0 } else { RETRY_BYTES }, &mut unwritten);
+
             let mut queue = self.queue();
-            queue.tried_until =
-                unwritten.first().filter(|_| !flushes).map(|pane| pane.covered.start).or(newest);
+            queue.tried_until = waiting.or(newest);
+            queue.health.lost_panes += lost as u64;
             if flushes {
-                (queue.tried, flushed_at) = (queued, Instant::now());
+                (queue.tried, flushed_at) = (taken.queued, Instant::now());
             }
             drop(queue);
             self.shared.1.notify_all();
-
-            let mut room = if is_last { 0 } else { RETRY_BYTES };
-            let fits = |pane: &&PastPane| {
-                room.checked_sub(segment::footprint(pane)).map(|it| room = it).is_some()
-            };
-            let lost = unwritten.len() - unwritten.iter().rev().take_while(fits).count();
-            unwritten.drain(..lost);
-            self.queue().health.lost_panes += lost as u64;
             if flushes || outcome.is_err() {
                 self.note(outcome.and_then(|()| store.join_small()), &store);
+            }
+            if taken.is_closed {
+                break;
             }
         }
         if store.repeated > 0 {
@@ -272,6 +272,23 @@ impl HistoryLink {
                 "the history already had {panes} of this run, with as many records or more, and keeps its own"
             );
         }
+    }
+
+    /// Waits for work or for [`WRITE_EVERY`], and returns the queue as it was before it was emptied.
+    fn take_queued(&self) -> WriterQueue {
+        let may_wait = |it: &mut WriterQueue| {
+            !it.is_closed && it.bytes < QUEUE_BYTES.0 && it.awaited <= it.tried
+        };
+        let waited = self.shared.1.wait_timeout_while(self.queue(), WRITE_EVERY, may_wait);
+        let mut queue = waited.unwrap_or_else(PoisonError::into_inner).0;
+        let taken = WriterQueue {
+            panes: std::mem::take(&mut queue.panes),
+            health: queue.health.clone(),
+            ..*queue
+        };
+        queue.bytes = 0;
+        self.shared.1.notify_all();
+        taken
     }
 
     /// Updates the health, and logs when writing starts to fail or recovers.
@@ -298,6 +315,12 @@ impl HistoryLink {
             lost_panes: before.lost_panes,
         };
     }
+}
+
+/// Removes the oldest panes until the rest take at most `bytes`, and returns how many those were.
+fn drop_oldest_beyond(bytes: usize, panes: &mut Vec<PastPane>) -> usize {
+    let kept = fitting(panes.iter().rev().map(segment::footprint), bytes);
+    panes.drain(..panes.len() - kept).len()
 }
 
 /// Closes the queue, so that nobody waits for a thread that has ended.

@@ -108,7 +108,7 @@ impl HistoryArgs {
             size: self.history_size,
             keep: self.history_keep,
             least_keep: season_span(settings),
-            quota: usize::MAX,
+            season_quota: None,
         };
         let seasonal = settings.comparison.filter(|comparison| comparison.season.is_some());
         let folder = match (&self.history, own, seasonal) {
@@ -119,7 +119,7 @@ impl HistoryArgs {
             }
             (None, OwnHistory::Seasons(state), Some(comparison)) => {
                 options.keep.get_or_insert(options.least_keep);
-                options.quota = comparison.quota_per_pane(&settings.sampling);
+                options.season_quota = Some(comparison.quota_per_pane(&settings.sampling));
                 state.map(|state| state.join(SEASONS_FOLDER))
             }
             _ => {
@@ -168,7 +168,7 @@ pub fn fit_to(
     if let Some(difference) = own.difference(&shaping, "this command", "the history") {
         bail!(UsageError(format!(
             "the settings do not fit the history in {folder}: {difference}. A history holds only its \
-             samples, so leave out the flags that shape those"
+             samples, so leave out the flags that shape those, and compare only histories with the same"
         )));
     }
     // The stored items have been cleaned, and a second --rewrite could change them.

@@ -187,6 +187,13 @@ impl WindowArgs {
                 season.name()
             );
         }
+        let stored_after =
+            windowing.length() - windowing.pane_width() + windowing.tolerance().revise;
+        require!(
+            self.season.is_none_or(|season| stored_after < season.length()),
+            "a pane is stored {} after its end, which is too late for --season; lower --revise or --window",
+            format_span(stored_after)
+        );
         let min_ratio = self.min_ratio.unwrap_or(defaults::MIN_RATIO);
         Ok(Some(Comparison { windows, min_ratio, unit: unit_of(group_by), season: self.season }))
     }

@@ -19,7 +19,7 @@ use crate::cli::args::{
     history, unit_of,
 };
 use crate::cli::choices::Choice;
-use crate::cli::usage::require;
+use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
 use crate::run::{Runtime, sample_history, sample_source};
 use crate::sink::{OutputFormat, Printer};
@@ -89,7 +89,11 @@ impl DiffCommand {
         let min_ratio = self.query.take_min_ratio().unwrap_or(1.0);
         let ways = [self.source.len() == 2 || self.against.is_some(), self.split.is_some()];
         require!(
-            !self.source.is_empty() && ways[0] != ways[1],
+            ways != [true; 2],
+            "--split divides one SOURCE; leave out --against or the second source"
+        );
+        require!(
+            !self.source.is_empty() && ways != [false; 2],
             "say what to compare: two sources, a SOURCE with --during and --against, or a SOURCE with --split"
         );
         require!(
@@ -112,6 +116,9 @@ impl DiffCommand {
 
         let runtime = Runtime::start()?;
         let sides = self.sample_sides(&settings, &runtime)?;
+        if self.source.len() == 1 && self.against.is_some() {
+            DiffSide::check_apart(&sides).map_err(UsageError)?;
+        }
         let unit = unit_of(&self.fields.group_by);
         let report = diff(&sides, &settings, min_ratio, unit, Default::default())
             .map_err(|why| anyhow!(why))?;

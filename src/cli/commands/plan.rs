@@ -96,6 +96,10 @@ impl PlanCommand {
         }
         let guarantee = settings.query().guarantee;
         self.history.check(&settings)?;
+        require!(
+            self.rate.is_none() || settings.sampling.windowing.is_by_time(),
+            "--rate sizes a history, which needs a --window by time"
+        );
         let history = self.history_figures(&settings);
         let figures = PlanFigures {
             cap: guarantee.cap(),

@@ -111,8 +111,11 @@ impl WatchCommand {
                 ByteSource::new(inputs, options.clone(), self.format.threads())?
                     .watching(resumed.byte_position()),
             ),
-            SourceSpec::History(_) => bail!(UsageError("a history is no stream; read it with top, explore or diff, or write it with --history".into())),
-SourceSpec::Topic(selection) => {
+            SourceSpec::History(_) => {
+                let why = "a history is no stream; read it with top, explore or diff";
+                bail!(UsageError(why.into()))
+            }
+            SourceSpec::Topic(selection) => {
                 let mut reader = TopicReader::connect(selection, &properties, None)?;
                 if self.partitions.sample_partitions.is_some() {
                     let first_count = resumed.first_partition_count(reader.partition_count());

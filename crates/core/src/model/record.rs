@@ -4,7 +4,7 @@ use std::num::NonZeroU64;
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::util::Millis;
+use crate::util::{Millis, Occurrence, Zone};
 
 /// The size limit of a record, in bytes.
 pub const MAX_RECORD_BYTES: usize = 1 << 20;
@@ -45,6 +45,21 @@ pub struct EventTime {
     pub instant: Millis,
     /// Whether the record gives a local time that occurs twice. `instant` is then the first.
     pub is_ambiguous: bool,
+}
+
+impl EventTime {
+    /// The instant that is meant, if the events before this one had reached `reached`. Of two, it is
+    /// the nearer.
+    #[inline]
+    pub fn nearest_to(self, reached: impl FnOnce() -> Option<Millis>, zone: Zone) -> Millis {
+        if self.is_ambiguous
+            && let Occurrence::Twice(first, second) = zone.occurrence(zone.local(self.instant))
+            && reached().is_some_and(|reached| reached > first.midpoint(second))
+        {
+            return second;
+        }
+        self.instant
+    }
 }
 
 impl From<Millis> for EventTime {

@@ -21,8 +21,14 @@ pub struct ReadSpan {
 impl ReadSpan {
     /// Notes that no more records will come, because the input has ended or the run is stopping.
     pub fn stop(&mut self, ingestor: &Ingestor, has_input_ended: bool) {
-        let limit = if has_input_ended { Millis::MAX } else { ingestor.timeline().watermark() };
-        self.end = Some(end_of_input(ingestor.timeline()).min(limit));
+        let timeline = ingestor.timeline();
+        let limit = match has_input_ended {
+            true => Millis::MAX,
+            // The rest of such an input may have records of any time.
+            false if timeline.windowing().tolerance().waits_for_end => Millis::MIN,
+            false => timeline.watermark(),
+        };
+        self.end = Some(end_of_input(timeline).min(limit));
     }
 
     /// The span, as far as it matters to the panes that `ingestor` has just let expire.

@@ -193,6 +193,7 @@ impl SamplingStage {
             && !timeline.watermarks().are_all_finished();
         let comparable = self.baseline.as_ref().filter(|baseline| {
             snapshot.is_complete
+                && self.seasons.as_ref().is_none_or(|it| it.has_usual_length(window))
                 && first_ready_window.is_some_and(|first| first <= window)
                 && (input_goes_on || baseline.reaches_end_of(window, timeline.reached()))
         });

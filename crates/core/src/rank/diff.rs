@@ -58,6 +58,16 @@ pub fn diff(
 }
 
 impl DiffSide {
+    /// Fails if two ranges of one history have come to the same panes.
+    pub fn check_apart([new, old]: &[Self; 2]) -> Result<(), String> {
+        match new.snapshot.bounds().filter(|it| Some(it) == old.snapshot.bounds().as_ref()) {
+            Some(both) => Err(format!(
+                "both sides are {both}, because a history holds whole panes; give ranges in different panes"
+            )),
+            None => Ok(()),
+        }
+    }
+
     /// The transactions that hold `item`, and the rest.
     pub fn split(snapshot: &SampleSnapshot, item: &str) -> [Self; 2] {
         let [with, without] = snapshot.split_by(item);

@@ -2,7 +2,7 @@
 //!
 //! `bits` iterates over bit sets, `cpu` chooses the instruction set, `text` formats numbers and
 //! items, `chat` formats items for chat messages, `url` reduces URLs to pages, and `stop_flag` ends
-//! work from another thread. `time`, `time_range` and `zone` parse, convert and format times.
+//! work from another thread. `time`, `time_range`, `time_set` and `zone` deal with times.
 //! `short_slices`, `padded` and `byte_masks` read short texts quickly, and `repeats` stores long
 //! ones once. `budget` counts the entries that fit a limit, and `sync` locks a mutex despite
 //! poisoning.
@@ -20,6 +20,7 @@ mod sync;
 mod text;
 mod time;
 mod time_range;
+mod time_set;
 mod url;
 mod zone;
 
@@ -39,5 +40,6 @@ pub use text::{
 };
 pub use time::{DAY, HOUR, Millis, WEEK, format_span, format_time, parse_span};
 pub use time_range::{ALL_TIME, parse_range};
+pub use time_set::TimeSet;
 pub use url::{has_query, path_of};
 pub use zone::{Occurrence, Zone};

@@ -6,26 +6,26 @@ use std::ops::Range;
 use super::panes::PanePart;
 use crate::model::{PaneId, PartId, RecordTotals, Windowing};
 use crate::sample::{BasketList, Sample, StoredSample, threshold_for};
-use crate::util::{DAY, Millis};
+use crate::util::{DAY, Millis, TimeSet};
 
 /// A pane or a window still counts as seen whole if the run missed this fraction of it at either end.
-pub(super) const TOLERATED_GAP_ONE_IN: i64 = 50;
+pub const TOLERATED_GAP_ONE_IN: i64 = 50;
 
 /// A pane whose windows have all had their last report. `S` holds the sample of one of its parts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PastPane<S = StoredSample> {
     /// Where the pane starts and ends.
     pub extent: Range<Millis>,
-    /// The times for which the run was reading. They are fewer than the pane's if the run began or
+    /// The times whose records were read. They are fewer than the pane's if a run began or
     /// ended within it, and they include any empty panes just before it.
-    pub covered: Range<Millis>,
+    pub covered: TimeSet,
     /// Each part's [`missed`](crate::model::PartId::missed) deadline and sample.
     pub parts: Vec<(i64, S)>,
 }
 
 /// A store of past panes.
 pub trait History {
-    /// Adds a pane. It is given as the pipeline held it, so that another thread can do the copying.
+    /// Adds a pane, as the pipeline held it.
     fn store(&mut self, pane: PastPane<PanePart>);
 
     /// The earliest time that the history covers.
@@ -71,15 +71,15 @@ impl PastPane {
         self.samples().map(|sample| sample.totals).sum()
     }
 
-    /// Takes in what another run stored of the same pane, so that no record counts twice. If the two
-    /// runs read different times, give or take `slack`, their samples are joined. Otherwise the one
-    /// with more records stays. Returns whether this pane has changed.
-    pub fn absorb(&mut self, other: Self, slack: Millis) -> bool {
-        let (own, others) = (self.covered.clone(), other.covered.clone());
-        let hull = own.start.min(others.start)..own.end.max(others.end);
-        let overlap = own.end.min(others.end) - own.start.max(others.start);
-        self.covered = hull.clone();
-        if overlap <= slack && hull != own && hull != others {
+    /// Takes in what another run stored of the same pane. If the two runs read different times, give
+    /// or take `slack`, their samples are joined. Otherwise the one with more records stays, so that
+    /// none counts twice. Returns whether this pane has changed.
+    pub fn absorb(&mut self, mut other: Self, slack: Millis) -> bool {
+        let [own, others] = [&*self, &other].map(|pane| pane.covered.within(&pane.extent));
+        let both = own.union(&others);
+        let before = (self.covered.clone(), self.totals());
+        if own.length() + others.length() - both.length() <= slack && both != own && both != others
+        {
             let mut parts = BTreeMap::from_iter(std::mem::take(&mut self.parts));
             for (missed, sample) in other.parts {
                 let joined = parts
@@ -88,12 +88,16 @@ impl PastPane {
                 parts.insert(missed, joined.unwrap_or(sample));
             }
             self.parts.extend(parts);
-        } else if other.totals().records() > self.totals().records() {
-            self.parts = other.parts;
+            self.covered = self.covered.union(&other.covered);
         } else {
-            return hull != own;
+            if (other.totals().records(), others.length()) > (self.totals().records(), own.length())
+            {
+                std::mem::swap(self, &mut other);
+            }
+            self.covered =
+                self.covered.union(&other.covered.within(&(Millis::MIN..self.extent.start)));
         }
-        true
+        before != (self.covered.clone(), self.totals())
     }
 }
 
@@ -110,30 +114,21 @@ impl ExpiredPanes {
     /// The panes as a history keeps them. The run has seen every record of the times in `known`.
     pub fn into_past(self, windowing: Windowing, known: Range<Millis>) -> Vec<PastPane<PanePart>> {
         let read = windowing.extent(self.panes);
-        let (start, end) = (read.start.max(known.start), read.end.min(known.end));
-        // Events seldom fall exactly on a pane's bounds, so an end that is near one moves out to it.
-        let last = windowing.pane_at(end.saturating_sub(1));
-        let bounds = windowing.extent(windowing.pane_at(start)..last + 1);
-        let slack = (windowing.pane_width() / TOLERATED_GAP_ONE_IN) as u64;
-        let widened =
-            |time: Millis, bound: Millis| if time.abs_diff(bound) <= slack { bound } else { time };
-        let read = widened(start, bounds.start)..widened(end, bounds.end);
-
+        let read = read.start.max(known.start)..read.end.min(known.end);
         let mut panes = BTreeMap::<PaneId, Vec<_>>::new();
         for (id, part) in self.parts {
             panes.entry(id.pane).or_default().push((id.missed, part));
         }
         // An empty pane at the end records that the run saw the silence before it.
-        if start < end {
-            panes.entry(last).or_default();
+        if !read.is_empty() {
+            panes.entry(windowing.pane_at(read.end - 1)).or_default();
         }
         let mut from = read.start;
         let past = panes.into_iter().map(|(pane, parts)| {
             let extent = windowing.extent(pane..pane + 1);
             // A whole day without records is more likely missing than quiet.
             let start = if extent.start.saturating_sub(from) >= DAY { extent.start } else { from };
-            let start = start.min(extent.end);
-            let covered = start..extent.end.min(read.end).max(start);
+            let covered = TimeSet::from_iter(Some(start..extent.end.min(read.end)));
             from = from.max(extent.end);
             PastPane { extent, covered, parts }
         });

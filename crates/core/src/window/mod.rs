@@ -30,7 +30,7 @@ mod window_sample;
 
 pub use baseline::{Baseline, BaselineState};
 pub use counted::CountedSample;
-pub use history::{ExpiredPanes, History, PastPane};
+pub use history::{ExpiredPanes, History, PastPane, TOLERATED_GAP_ONE_IN};
 pub use misdated::Misdated;
 pub use panes::{PanePart, Panes, PanesState, PartState};
 pub use progress::EventTimeProgress;

@@ -10,7 +10,7 @@ use crate::model::{
     Comparison, PaneId, PartId, ReportScope, Sampling, Season, WindowId, Windowing,
 };
 use crate::sample::{Priority, Sample};
-use crate::util::Millis;
+use crate::util::{Millis, TimeSet};
 
 /// The windows at the same local time in each of the last N seasons.
 ///
@@ -35,7 +35,7 @@ pub struct Seasons {
 struct RecalledPanes {
     extent: Range<Millis>,
     /// The times in which a run was reading, and lost no records.
-    covered: Vec<Range<Millis>>,
+    covered: TimeSet,
     parts: BTreeMap<PartId, Sample<RowId>>,
 }
 
@@ -68,6 +68,14 @@ impl Seasons {
         self.history_start.is_some_and(|it| it <= oldest.saturating_add(self.tolerated_gap()))
     }
 
+    /// Whether `window` is within a tenth of its usual length. One that a change of the clocks has
+    /// altered by more has other times of day than its earlier windows, and is not compared.
+    pub fn has_usual_length(&self, window: WindowId) -> bool {
+        let windowing = self.sampling.windowing;
+        let Range { start, end } = windowing.extent(windowing.panes_of(window));
+        (end - start - windowing.length()).abs() <= windowing.length() / 10
+    }
+
     /// Reads from `history` what the baseline of `window` needs and this does not hold yet.
     pub fn recall(&mut self, window: WindowId, history: &mut dyn History) {
         if !self.reach(window) {
@@ -94,14 +102,12 @@ impl Seasons {
         let windowing = self.sampling.windowing;
         let whole = self.recalled.iter().enumerate().filter_map(|(index, recalled)| {
             let (panes, scope) = self.earlier_window(window, index)?;
+            let times =
+                TimeSet::from_iter(panes.iter().map(|&pane| windowing.extent(pane..pane + 1)));
             let covered =
-                panes.iter().map(|&pane| recalled.covered_within(windowing.extent(pane..pane + 1)));
+                times.ranges().iter().map(|range| recalled.covered.within(range).length());
             let is_counted = |id: PartId| scope.contains(id) && panes.contains(&id.pane);
-            let length = panes
-                .iter()
-                .map(|&pane| windowing.extent(pane..pane + 1))
-                .map(|it| it.end - it.start);
-            (length.sum::<Millis>() - covered.sum::<Millis>() <= 2 * self.tolerated_gap())
+            (times.length() - covered.sum::<Millis>() <= 2 * self.tolerated_gap())
                 .then(|| parts_where(&recalled.parts, is_counted))
         });
         let joined = JoinedRows::new(&self.table, self.sampling.given_items());
@@ -143,21 +149,14 @@ impl RecalledPanes {
         table: &mut TransactionTable,
     ) -> Self {
         let end = panes.last().map_or(needed.end, |pane| pane.extent.end.max(needed.end));
-        let mut recalled = Self { extent: needed.start..end, ..Self::default() };
+        let (mut covered, mut parts) = (Vec::new(), BTreeMap::new());
         for past in panes.iter().filter(|pane| pane.totals().missed == 0) {
             let pane = windowing.pane_at(past.extent.start);
-            recalled.covered.push(past.covered.clone());
+            covered.extend_from_slice(past.covered.ranges());
             for &(missed, ref sample) in &past.parts {
-                recalled.parts.insert(PartId { missed, pane }, intern(table, &sample.sample()));
+                parts.insert(PartId { missed, pane }, intern(table, &sample.sample()));
             }
         }
-        recalled
-    }
-
-    /// For how long within `range` a run was reading.
-    fn covered_within(&self, range: Range<Millis>) -> Millis {
-        let later = &self.covered[self.covered.partition_point(|it| it.end <= range.start)..];
-        let overlapping = later.iter().take_while(|it| it.start < range.end);
-        overlapping.map(|it| it.end.min(range.end) - it.start.max(range.start)).sum()
+        Self { extent: needed.start..end, covered: covered.into_iter().collect(), parts }
     }
 }

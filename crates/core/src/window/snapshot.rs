@@ -1,5 +1,6 @@
 //! The sample snapshot, which is what sampling hands to ranking.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::counted::CountedSample;
@@ -7,6 +8,7 @@ use crate::mine::TransactionTable;
 use crate::model::{GivenItems, Sampling, Window, WindowId};
 use crate::sample::{Priority, sampling_rate};
 use crate::stats::PopulationEvidence;
+use crate::util::Millis;
 
 /// The sample of one window at one moment, ready to be mined.
 ///
@@ -30,7 +32,7 @@ pub struct SampleSnapshot {
 /// A range of time, and the stretches within it whose records are missing.
 #[derive(Clone, Debug)]
 pub struct Coverage {
-    pub window: Window,
+    pub range: Range<Millis>,
     pub gaps: Vec<Window>,
 }
 
@@ -113,7 +115,10 @@ impl SampleSnapshot {
 
     /// Where the window starts and ends; `None` if there are no windows.
     pub fn bounds(&self) -> Option<Window> {
-        let of_range = self.coverage.as_ref().map(|coverage| coverage.window.clone());
+        let of_range = self
+            .coverage
+            .as_ref()
+            .map(|it| Window::of(it.range.clone(), self.sampling.windowing.zone()));
         of_range.or_else(|| self.sampling.windowing.bounds_of(self.window))
     }
 

@@ -9,7 +9,7 @@ use crate::model::{
     DelayHistogram, EventTime, KeyAndTime, KeyDigest, PaneId, PartId, PartitionId, RecordError,
     RejectReason, WindowAxis, WindowId, Windowing,
 };
-use crate::util::{Millis, Occurrence};
+use crate::util::Millis;
 
 /// How far ahead of the clock an event may be dated.
 const CLOCK_SKEW: Millis = 5 * 60 * 1000;
@@ -234,20 +234,6 @@ impl Timeline {
         (Placed { part: PartId::on_time(pane), reading_since }, room)
     }
 
-    /// The instant of an event of this partition. Of a local time that occurs twice, it is the one
-    /// that is nearer to the time that the partition has reached.
-    #[inline]
-    pub fn instant_of(&self, id: PartitionId, time: EventTime) -> Millis {
-        let zone = self.windowing.zone();
-        if time.is_ambiguous
-            && let Occurrence::Twice(first, second) = zone.occurrence(zone.local(time.instant))
-            && self.watermarks.reached(id).is_some_and(|reached| reached > first.midpoint(second))
-        {
-            return second;
-        }
-        time.instant
-    }
-
     /// Places an event by its time, and adds its delay to `delays`. Fails if it is in the future.
     ///
     /// The event is judged by the progress of its own partition, so that the result does not depend
@@ -256,10 +242,11 @@ impl Timeline {
         &mut self,
         id: PartitionId,
         key: Option<KeyDigest>,
-        time: Millis,
+        time: EventTime,
         now: Millis,
         delays: &mut DelayHistogram,
     ) -> Result<Placed, RecordError> {
+        let time = time.nearest_to(|| self.watermarks.reached(id), self.windowing.zone());
         if time > now.saturating_add(CLOCK_SKEW) {
             let detail = format!(
                 "its time {} is in the future; check the clock of its producer",

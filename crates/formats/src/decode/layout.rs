@@ -1,11 +1,9 @@
 //! The layout of an input: how its records are divided, and how each one is written.
 
-use topsets_core::model::Batch;
-
 use super::basket_syntax::BasketSyntax;
 use super::decoder::Decoder;
 use super::delimiter::Delimiter;
-use super::during_batch::during;
+use super::during_batch::DuringFilter;
 use super::field_summary::FieldSummary;
 use super::json::JsonPaths;
 use super::options::InputOptions;
@@ -61,12 +59,9 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Applies `--during`, if it was given, to a batch of this input.
-    pub(crate) fn within_range<'a>(&self, batch: Box<dyn Batch + 'a>) -> Box<dyn Batch + 'a> {
-        match &self.options.during {
-            Some(range) => during(batch, range),
-            None => batch,
-        }
+    /// What applies `--during` to the batches of this input.
+    pub(crate) fn during_filter(&self) -> DuringFilter {
+        DuringFilter::new(&self.options)
     }
 
     pub(super) fn new(

@@ -52,6 +52,7 @@ pub use delimiter_evidence::DelimiterEvidence;
 pub(crate) use detect::is_binary;
 pub use detect::{InputHead, Refusal, detect_baskets, detect_layout, detect_messages};
 
+pub(crate) use during_batch::DuringFilter;
 pub use element_batch::ElementBatch;
 pub use field::Field;
 pub use field_summary::FieldSummary;

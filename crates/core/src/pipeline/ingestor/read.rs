@@ -8,8 +8,8 @@ use super::Ingestor;
 use super::listener::{IngestContext, IngestListener, offer};
 use super::stats::IngestStats;
 use crate::model::{
-    Batch, ItemDemand, KeyAndTime, KeyDigest, PartId, PartitionId, RecordError, RecordOutcome,
-    RejectReason,
+    Batch, EventTime, ItemDemand, KeyAndTime, KeyDigest, PartId, PartitionId, RecordError,
+    RecordOutcome, RejectReason,
 };
 use crate::pipeline::{Rejection, RejectionSink};
 use crate::sample::{Priority, PriorityHasher, Reservoir, sampling_rate};
@@ -126,10 +126,7 @@ impl Ingestor {
         };
         let priority = hasher.priority(key.map_or_else(|| batch.ordinal(index), KeyDigest::get));
         let part = match time.filter(|_| self.timeline.windowing().is_by_time()) {
-            Some(time) => {
-                let instant = self.timeline.instant_of(batch.partition(), time);
-                self.place_event(batch.partition(), key, instant, now)?
-            }
+            Some(time) => self.place_event(batch.partition(), key, time, now)?,
             None => self.place_arrivals(batch.partition(), now).0,
         };
         Ok(Some(Placement { part, priority }))
@@ -144,7 +141,7 @@ impl Ingestor {
         &mut self,
         id: PartitionId,
         key: Option<KeyDigest>,
-        time: Millis,
+        time: EventTime,
         now: Millis,
     ) -> Result<PartId, RecordError> {
         let placed = self.timeline.place_event(id, key, time, now, &mut self.stats.delays)?;
@@ -155,7 +152,7 @@ impl Ingestor {
             let detail = format!(
                 "its time {} would open more than {} panes; raise --slide, or lower --lateness or \
                  --revise",
-                self.timeline.windowing().zone().format(time),
+                self.timeline.windowing().zone().format(time.instant),
                 thousands(MAX_OPEN_PANES as u64),
             );
             return Err(RecordError::new(RejectReason::Future, detail));
