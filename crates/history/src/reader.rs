@@ -1,4 +1,4 @@
-//! Reads the sample of any range from a history, also while a writer changes it.
+//! Finds and opens the segments of a history, also while a writer changes it.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -7,11 +7,11 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use topsets_core::model::{RecordTotals, Settings, Window};
-use topsets_core::sample::{Priority, Reservoir, ReservoirLimits, Sample};
+use topsets_core::model::Window;
+use topsets_core::sample::Priority;
 use topsets_core::stored::{FormatError, StoredSettings};
-use topsets_core::util::{ALL_TIME, Millis, StopFlag, Zone, lock};
-use topsets_core::window::{CountedSample, Coverage, PastPane, SampleSnapshot};
+use topsets_core::util::{ALL_TIME, Millis, Zone, lock};
+use topsets_core::window::{Coverage, PastPane};
 use tracing::warn;
 
 use crate::coverage::CoveredTimes;
@@ -93,52 +93,9 @@ impl HistoryReader {
         lock(&self.damaged).len()
     }
 
-    /// The sample that one window over the panes that overlap `range` would have, or `None` if the
-    /// history covers none of it. If `cancel` is requested, the result must be discarded.
-    pub fn sample(
-        &self,
-        range: &Range<Millis>,
-        settings: &Settings,
-        cancel: &StopFlag,
-    ) -> Result<Option<SampleSnapshot>> {
-        let sampling = settings.without_windows().sampling;
-        let mut reservoir = Reservoir::new(ReservoirLimits::of(&sampling));
-        let (mut threshold, mut totals) = (Priority::MAX, RecordTotals::default());
-        let mut covered = CoveredTimes::default();
-        self.visit(range, |segment, indices| {
-            segment.panes[indices.clone()].iter().for_each(|pane| covered.add(pane, range));
-            let counted = indices.start
-                ..segment
-                    .panes
-                    .partition_point(|it| it.extent.start < range.end)
-                    .max(indices.start);
-            for part in segment.panes[counted.clone()].iter().flat_map(PastPane::samples) {
-                (threshold, totals) = (threshold.min(part.threshold), totals.plus(part.totals));
-            }
-            if !counted.is_empty() {
-                segment.scan(
-                    threshold.min(reservoir.threshold()),
-                    |row| counted.contains(&row.pane),
-                    |row, basket| {
-                        reservoir.offer(row.priority, basket);
-                        reservoir.threshold()
-                    },
-                )?;
-            }
-            Ok(!cancel.is_requested())
-        })?;
-        let Some(coverage) = covered.in_zone(sampling.windowing.zone()) else { return Ok(None) };
-        let threshold = threshold.min(reservoir.threshold_for_held_keys());
-        let sample = Sample::new(threshold, totals, reservoir.entries(0..=threshold));
-        let mut snapshot =
-            SampleSnapshot::new(CountedSample::of(&sample, &sampling), &sampling, 0, true);
-        snapshot.coverage = Some(coverage);
-        Ok(Some(snapshot))
-    }
-
     /// The times from the oldest pane to the newest, unless there are none.
     pub fn span(&self) -> Option<Range<Millis>> {
-        let segments = SegmentName::current_among(&self.folder.list().ok()?);
+        let segments = self.list().ok()?;
         Some(segments.first()?.span.start..segments.last()?.span.end)
     }
 
@@ -160,7 +117,8 @@ impl HistoryReader {
         mut spare: usize,
     ) -> Result<Vec<PastPane>> {
         let mut panes = Vec::new();
-        self.visit(range, |segment, needed| {
+        for found in self.segments(range.clone()) {
+            let (segment, needed) = found?;
             let ahead = segment.panes[needed.end..].iter().take_while(|pane| {
                 let rows = pane.samples().map(|part| part.rows).sum::<usize>().min(quota);
                 spare.checked_sub(rows + 1).map(|rest| spare = rest).is_some()
@@ -168,8 +126,7 @@ impl HistoryReader {
             let limit_of =
                 |pane: &PastPane<PartSummary>| threshold_leaving(quota as f64, pane.samples());
             panes.extend(segment.read(needed.start..needed.end + ahead.count(), limit_of)?);
-            Ok(true)
-        })?;
+        }
         Ok(panes)
     }
 
@@ -177,7 +134,8 @@ impl HistoryReader {
     pub fn summary(&self, zone: Zone) -> Result<HistorySummary> {
         let mut summary = HistorySummary { threshold: Priority::MAX, ..HistorySummary::default() };
         let mut covered = CoveredTimes::default();
-        self.visit(&ALL_TIME, |segment, indices| {
+        for found in self.segments(ALL_TIME) {
+            let (segment, indices) = found?;
             (summary.segments, summary.bytes) =
                 (summary.segments + 1, summary.bytes + segment.size());
             for pane in &segment.panes[indices] {
@@ -192,47 +150,46 @@ impl HistoryReader {
                     }
                 }
             }
-            Ok(true)
-        })?;
+        }
         Ok(HistorySummary { coverage: covered.in_zone(zone), ..summary })
     }
 
-    /// Passes `visit` each segment with the indices of some of its panes, until it returns false.
-    /// The panes are those from the start of `range` up to the first that reaches its end, each once
-    /// and in order.
-    fn visit(
+    /// The names of the segments, in order of time.
+    pub(crate) fn list(&self) -> Result<Vec<SegmentName>> {
+        let files = self.folder.list().with_context(|| format!("cannot list {}", self.folder))?;
+        Ok(SegmentName::current_among(&files))
+    }
+
+    /// Segments, each with the indices of some of its panes. The panes are those from the start of
+    /// `range` up to the first that reaches its end, each once and in order.
+    pub(crate) fn segments(
         &self,
-        range: &Range<Millis>,
-        mut visit: impl FnMut(&Segment, Range<usize>) -> Result<bool>,
-    ) -> Result<()> {
-        let list = || -> Result<_> {
-            let files =
-                self.folder.list().with_context(|| format!("cannot list {}", self.folder))?;
-            Ok(SegmentName::current_among(&files))
-        };
-        let (mut segments, mut from) = (list()?, range.start);
-        while from < range.end
-            && let Some(name) = segments.iter().find(|name| name.span.end > from).cloned()
-        {
-            let segment = self.open_or_skip(&name)?;
-            // A writer may have replaced the segment since it was listed.
-            if segment.is_none() && !std::mem::replace(&mut segments, list()?).eq(&segments) {
-                continue;
+        range: Range<Millis>,
+    ) -> impl Iterator<Item = Result<(Segment, Range<usize>)>> {
+        let (mut names, mut from) = (Vec::new(), range.start);
+        let mut next = move || {
+            if names.is_empty() {
+                names = self.list()?;
             }
-            if let Some(segment) = segment {
-                let ending_by =
-                    |time| segment.panes.partition_point(|pane| pane.extent.end <= time);
-                let indices =
-                    ending_by(from)..(ending_by(range.end - 1) + 1).min(segment.panes.len());
-                if !visit(&segment, indices)
-                    .with_context(|| format!("cannot read {}/{name}", self.folder))?
-                {
-                    break;
+            while from < range.end
+                && let Some(name) = names.iter().find(|name| name.span.end > from).cloned()
+            {
+                if let Some(segment) = self.open_or_skip(&name)? {
+                    let ending_by =
+                        |time| segment.panes.partition_point(|pane| pane.extent.end <= time);
+                    let indices =
+                        ending_by(from)..(ending_by(range.end - 1) + 1).min(segment.panes.len());
+                    from = name.span.end;
+                    return Ok(Some((segment, indices)));
+                }
+                // A writer may have replaced the segment since it was listed.
+                if std::mem::replace(&mut names, self.list()?) == names {
+                    from = name.span.end;
                 }
             }
-            from = name.span.end;
-        }
-        Ok(())
+            Ok(None)
+        };
+        std::iter::from_fn(move || next().transpose())
     }
 
     /// Opens a segment. It returns `None` for one that has gone, and for a damaged one, of which it

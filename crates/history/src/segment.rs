@@ -35,8 +35,11 @@ use crate::segment_name::SegmentName;
 /// The key of the file's metadata that describes its panes.
 const METADATA_KEY: &str = "topsets";
 
+/// The path of the items within the file. Only they are compressed, for the sake of their dictionary.
+const ITEM_COLUMN: [&str; 3] = ["items", "list", "element"];
+
 /// How many rows are encoded or decoded at once.
-const BATCH_ROWS: usize = 2048;
+const BATCH_ROWS: usize = 1024;
 
 /// About how many bytes a pane takes apart from its transactions.
 const PANE_OVERHEAD: usize = 256;
@@ -119,11 +122,15 @@ pub fn encode(panes: &[PastPane], generation: u64) -> Result<(SegmentName, Vec<u
     })?;
     let properties = WriterProperties::builder()
         .set_key_value_metadata(Some(vec![KeyValue::new(METADATA_KEY.to_owned(), metadata)]))
-        .set_compression(Compression::ZSTD(Default::default()))
+        // A reader of a long range needs only the first rows of each file.
+        .set_data_page_row_count_limit(4 * BATCH_ROWS)
         .set_statistics_enabled(EnabledStatistics::None)
         .set_column_dictionary_enabled("priority".into(), false)
         .set_column_encoding("priority".into(), Encoding::DELTA_BINARY_PACKED)
-        .set_column_compression("priority".into(), Compression::UNCOMPRESSED);
+        .set_column_compression(
+            ITEM_COLUMN.map(String::from).to_vec().into(),
+            Compression::ZSTD(Default::default()),
+        );
     let schema = to_batch(&[], &parts)?.schema();
     let mut writer = ArrowWriter::try_new(Vec::new(), schema, Some(properties.build()))?;
     for rows in rows.chunks(BATCH_ROWS) {

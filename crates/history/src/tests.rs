@@ -10,7 +10,9 @@ use topsets_core::model::{
     Candidates, KeyAndTime, KeyDigest, MemoryBatch, Query, Report, Settings, SizeRange, Tolerance,
     Window, WindowAxis, Windowing,
 };
-use topsets_core::pipeline::{Clock, Pipeline, Rejection, RejectionSink, ReportSink, StopReason};
+use topsets_core::pipeline::{
+    Clock, Discard, Pipeline, Rejection, RejectionSink, ReportSink, StopReason, WholeInputPipeline,
+};
 use topsets_core::rank::Ranker;
 use topsets_core::stats::Guarantee;
 use topsets_core::util::{ALL_TIME, DAY, HOUR, Millis, Zone};
@@ -96,11 +98,7 @@ fn fill(
     let (mut pipeline, clock) = (Pipeline::new(settings.clone(), ""), &events[events.len() - 1]);
     let mut first = 0;
     for chunk in events.chunks(events.len() / 20 + 1) {
-        let mut batch = MemoryBatch::new(0, first, None);
-        for Event { key, time, item } in chunk {
-            let key = settings.sampling.grouped.then(|| KeyDigest::of(None, &key.to_le_bytes()));
-            batch.push(KeyAndTime { key, time: Some((*time).into()) }, [item, item]);
-        }
+        let mut batch = batch_of(chunk, first, settings.sampling.grouped);
         first += chunk.len() as u64;
         pipeline.ingest(&mut batch, clock, &mut sink).unwrap();
         sink.0.link().flush();
@@ -109,6 +107,15 @@ fn fill(
     let reader = sink.0.link().reader.clone();
     sink.0.finish().unwrap();
     reader
+}
+
+fn batch_of(events: &[Event], first: u64, grouped: bool) -> MemoryBatch {
+    let mut batch = MemoryBatch::new(0, first, None);
+    for Event { key, time, item } in events {
+        let key = grouped.then(|| KeyDigest::of(None, &key.to_le_bytes()));
+        batch.push(KeyAndTime { key, time: Some((*time).into()) }, [item, item]);
+    }
+    batch
 }
 
 fn answer(reader: &HistoryReader, range: &Range<Millis>, settings: &Settings) -> Report {
@@ -167,6 +174,28 @@ fn any_range_equals_a_recount_even_after_replays() {
         let spans =
             SegmentName::current_among(&folder.list().unwrap()).into_iter().map(|it| it.span);
         assert_eq!(Vec::from_iter(spans.take(2)), [0..DAY, DAY..2 * DAY], "past days are joined");
+    }
+}
+
+#[test]
+fn a_range_has_the_sample_of_one_window_whether_or_not_the_first_guess_suffices() {
+    // A key has one row if it is short-lived, and many if it returns all the time.
+    for keys in [u64::MAX, 1500] {
+        let mut events = events(30_000, 7);
+        events
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, it)| (it.key, it.time) = (at as u64 % keys, it.time * 2));
+        let (settings, folder) = (settings(7, true).with_epsilon(0.12), HistoryFolder::in_memory());
+        let mut whole = WholeInputPipeline::new(settings.without_windows());
+        whole.ingest(&mut batch_of(&events, 0, true), &mut Discard).unwrap();
+        let expected = whole.into_report(&mut Discard).unwrap();
+        let report = answer(&fill(&folder, &events, &settings, None), &ALL_TIME, &settings);
+        assert!(report.sample_size == report.cap && report.cap < 1500);
+        assert_eq!(
+            (report.itemsets, report.transactions),
+            (expected.itemsets, expected.transactions)
+        );
     }
 }
 

@@ -88,10 +88,10 @@ impl Seasons {
             };
             let (needed, recalled) = (windowing.extent(panes), &mut self.recalled[index]);
             if needed.start < recalled.extent.start || recalled.extent.end < needed.end {
-                let rows = recalled.parts.values().flat_map(Sample::pieces).map(|(_, row)| row);
-                self.table.remove(&Vec::from_iter(rows));
-                let panes = history.recall(needed.clone(), self.quota, self.spare);
-                *recalled = RecalledPanes::new(&panes, needed, windowing, &mut self.table);
+                recalled.start_at(needed.start, windowing, &mut self.table);
+                let missing = recalled.extent.end..needed.end;
+                let panes = history.recall(missing, self.quota, self.spare);
+                recalled.append(&panes, needed.end, windowing, &mut self.table);
             }
         }
     }
@@ -142,21 +142,34 @@ impl Seasons {
 }
 
 impl RecalledPanes {
-    fn new(
+    /// Drops the panes before `start`, or all of them if they do not reach from there.
+    fn start_at(&mut self, start: Millis, windowing: Windowing, table: &mut TransactionTable) {
+        let end = if self.extent.contains(&start) { self.extent.end } else { start };
+        (self.extent, self.covered) = (start..end, self.covered.within(&(start..end)));
+        let kept = windowing.pane_at(start)..windowing.pane_at(end);
+        let dropped = Vec::from_iter(self.parts.extract_if(.., |id, _| !kept.contains(&id.pane)));
+        table.remove(&Vec::from_iter(
+            dropped.iter().flat_map(|(_, part)| part.pieces()).map(|(_, row)| row),
+        ));
+    }
+
+    /// Adds the next panes, which are all that the history has up to `end` or beyond.
+    fn append(
+        &mut self,
         panes: &[PastPane],
-        needed: Range<Millis>,
+        end: Millis,
         windowing: Windowing,
         table: &mut TransactionTable,
-    ) -> Self {
-        let end = panes.last().map_or(needed.end, |pane| pane.extent.end.max(needed.end));
-        let (mut covered, mut parts) = (Vec::new(), BTreeMap::new());
-        for past in panes.iter().filter(|pane| pane.totals().missed == 0) {
+    ) {
+        self.extent.end = panes.last().map_or(end, |pane| pane.extent.end.max(end));
+        let whole = panes.iter().filter(|pane| pane.totals().missed == 0);
+        let covered = whole.clone().flat_map(|pane| pane.covered.ranges());
+        self.covered = self.covered.ranges().iter().chain(covered).cloned().collect();
+        for past in whole {
             let pane = windowing.pane_at(past.extent.start);
-            covered.extend_from_slice(past.covered.ranges());
             for &(missed, ref sample) in &past.parts {
-                parts.insert(PartId { missed, pane }, intern(table, &sample.sample()));
+                self.parts.insert(PartId { missed, pane }, intern(table, &sample.sample()));
             }
         }
-        Self { extent: needed.start..end, covered: covered.into_iter().collect(), parts }
     }
 }
