@@ -1,7 +1,7 @@
 //! The accepted values and help texts of flags that choose one variant of an enum.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use topsets_core::model::{EmitMode, RankBy, Season, StopRule};
+use topsets_core::model::{AlertKind, EmitMode, RankBy, Season, StopRule};
 use topsets_core::stats::TailBound;
 use topsets_formats::decode::{DateOrder, InputFormat, Quoting};
 use topsets_multipass::CandidateMethod;
@@ -47,6 +47,13 @@ choices!(StopRule {
 choices!(RankBy {
     Frequency => "frequency": "The most frequent first",
     Lift => "lift": "By how much more often than by chance the items are surely together",
+});
+
+choices!(AlertKind {
+    Entered => "entered": "An itemset entered the top k",
+    Left => "left": "An itemset left the top k",
+    Rose => "rose": "An itemset is more frequent than in the baseline",
+    Fell => "fell": "An itemset is less frequent than in the baseline",
 });
 
 choices!(Season {

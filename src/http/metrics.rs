@@ -12,7 +12,7 @@ use topsets_core::util::label;
 use topsets_history::{HistoryHealth, HistoryLink};
 
 use super::families::MetricFamilies;
-use crate::status::{RunStatus, WebhookStatus};
+use crate::status::{AlertFilter, RunStatus, WebhookStatus};
 use crate::system_clock::SystemClock;
 
 /// How long an itemset that entered or left the top k keeps its change series.
@@ -25,7 +25,12 @@ pub fn collect(status: &RunStatus) -> Vec<MetricFamily> {
     if status.ranking.cap() > 0 {
         families.add_ranking(status, SystemClock.now());
         families.add_changes(status, SystemClock.now());
-        status.ranking.alerting().comparison.iter().for_each(|state| families.add_episodes(state));
+        status
+            .ranking
+            .alerting()
+            .comparison
+            .iter()
+            .for_each(|state| families.add_episodes(state, &status.info.alert_filter));
         families.add_webhooks(status);
         status.outputs.history.iter().for_each(|history| families.add_history(history));
     }
@@ -140,9 +145,17 @@ impl MetricFamilies {
         });
     }
 
-    fn add_episodes(&mut self, state: &ComparisonState) {
+    fn add_episodes(&mut self, state: &ComparisonState, filter: &AlertFilter) {
+        // Prometheus raises its alerts from these series, so the filter applies to them too.
+        let is_allowed = |it: &&OpenEpisode| {
+            filter.allows(
+                it.direction.into(),
+                &it.items,
+                Some(it.frequency.max(it.baseline_frequency)),
+            )
+        };
         let by_episode = |value: fn(&OpenEpisode) -> f64| {
-            state.episodes.iter().map(move |episode| {
+            state.episodes.iter().filter(is_allowed).map(move |episode| {
                 let cause = ("cause", label(&episode.cause));
                 let itemset = ("itemset", label(&episode.items));
                 (vec![cause, itemset, kind(episode.direction)], value(episode))

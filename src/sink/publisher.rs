@@ -117,10 +117,14 @@ impl Sinks {
     /// Does the jobs in order, until they end or a report cannot be delivered.
     fn run(&mut self, jobs: &Receiver<PublisherJob>, alert_sinks: &AlertSinks) -> Result<()> {
         let (mut last_checkpoint, mut log) = (Ok(()), ReportLog::default());
+        let filter = Arc::clone(&self.status.info().alert_filter);
         for job in jobs {
             match job {
                 PublisherJob::Report { report, started, is_shown } => {
-                    let alerts: Vec<_> = Alert::all_in(&report).map(Arc::new).collect();
+                    let alerts = Alert::chosen_in(&report, |kind, items, share| {
+                        filter.allows(kind, items, share)
+                    });
+                    let alerts: Vec<_> = alerts.into_iter().map(Arc::new).collect();
                     if is_shown {
                         log.check(&report);
                         self.status.published().add(&report, &alerts, SystemClock.now());

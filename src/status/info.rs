@@ -1,8 +1,11 @@
 //! What kind of process a run is, and who can look at it.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use topsets_history::HistoryReader;
+
+use super::alert_filter::AlertFilter;
 
 /// The facts about a run that do not come from its input. The command's main thread writes them.
 #[derive(Clone, Default)]
@@ -11,6 +14,7 @@ pub struct RunInfo {
     /// The address that `--listen` is bound to.
     pub address: Option<SocketAddr>,
     pub has_terminal_view: bool,
+    pub alert_filter: Arc<AlertFilter>,
     /// The history from which questions about a range are answered.
     pub history: Option<HistoryReader>,
     /// A sentence for the top of the views, which the demo sets.

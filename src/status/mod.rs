@@ -4,8 +4,10 @@
 //! `published` and `outputs`. `ranking` keeps the `trends` of the top rows, and the `samples` from
 //! which further questions are answered. `view_model` turns all that into what the terminal view
 //! and the page draw, using `ranking_view`, `changes_view`, `abbreviate` and `wording`.
+//! `alert_filter` chooses the alerts that the sinks and the metrics pass on.
 
 pub mod abbreviate;
+mod alert_filter;
 mod changes_view;
 mod info;
 mod input;
@@ -21,6 +23,7 @@ mod view_model;
 mod wording;
 
 pub use abbreviate::{Abbreviator, DisplayItem};
+pub use alert_filter::AlertFilter;
 #[cfg(test)]
 pub use changes_view::MAX_CAUSES;
 pub use changes_view::{CauseView, ChangeView, ChangesView};

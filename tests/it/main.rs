@@ -2,6 +2,7 @@
 //!
 //! Those marked `#[ignore]` need the public data or a real peer; `.ci/run` provides both.
 
+mod alert_filters;
 mod alerts;
 mod cases;
 mod changes;

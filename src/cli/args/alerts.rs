@@ -1,16 +1,20 @@
-//! The flag that says where alerts go.
+//! The flags that say where alerts go, and which.
 
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use topsets_core::model::AlertKind;
+use topsets_formats::decode::Pattern;
 use topsets_kafka::{KafkaProperties, Producer, TopicAddress};
 
 use super::input::SourceSpec;
 use super::kafka::address;
+use crate::cli::choices::Choice;
 use crate::cli::usage::{UsageError, require};
+use crate::cli::values;
 use crate::sink::{AlertDestination, AlertFile, WebhookAddress};
-use crate::status::SharedStatus;
+use crate::status::{AlertFilter, SharedStatus};
 
 /// The values of `--alerts`. They are checked here rather than by clap, because clap's errors quote
 /// the value, which may be a secret.
@@ -19,6 +23,18 @@ pub struct AlertArgs {
     /// Send each alert to a kafka:// topic, an http(s):// webhook or a file; may be repeated
     #[arg(long, value_name = "DEST")]
     alerts: Vec<String>,
+
+    /// Raise only alerts of these kinds [default: all]
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = AlertKind::parser())]
+    alert_on: Vec<AlertKind>,
+
+    /// Leave itemsets with an item that matches out of alerts, but not out of reports; may be repeated
+    #[arg(long, value_name = "REGEX")]
+    mute: Vec<Pattern>,
+
+    /// Leave itemsets out of alerts that are rarer than this, both now and in the baseline
+    #[arg(long, value_name = "SHARE", value_parser = values::share)]
+    alert_min_frequency: Option<f64>,
 }
 
 enum AlertTarget<'a> {
@@ -31,6 +47,14 @@ impl AlertArgs {
     /// Whether alerts go anywhere.
     pub fn is_given(&self) -> bool {
         !self.alerts.is_empty()
+    }
+
+    pub fn filter(&self) -> AlertFilter {
+        AlertFilter {
+            kinds: self.alert_on.clone(),
+            muted: self.mute.clone(),
+            min_frequency: self.alert_min_frequency.unwrap_or(0.0),
+        }
     }
 
     /// Fails if a destination is malformed or is the input being read.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use topsets_core::model::{EmitMode, RunMode, Settings};
+use topsets_core::model::{AlertKind, EmitMode, RunMode, Settings};
 use topsets_core::stored::StoredSettings;
 use topsets_core::util::{Millis, parse_span};
 use topsets_kafka::{KafkaProperties, Producer};
@@ -60,6 +60,12 @@ impl OutputArgs {
                 "a single report raises no alert; add --window and --baseline to find what rose and fell"
             );
         }
+        let kinds = self.alerts.filter().kinds;
+        if settings.comparison.is_none()
+            && kinds.iter().any(|kind| matches!(kind, AlertKind::Rose | AlertKind::Fell))
+        {
+            warn!("--alert-on names rises or falls, and there are none without a --baseline");
+        }
         if settings.comparison.is_some()
             && self.output == Some(OutputFormat::Csv)
             && !self.alerts.is_given()
@@ -88,6 +94,7 @@ impl OutputArgs {
             Producer::connect(&address("--publish", text)?, properties, on_stall)
                 .map(ReportTopic::new)
         };
+        runtime.status.info().alert_filter = self.alerts.filter().into();
         Ok(Sinks {
             status: runtime.status.clone(),
             printer: Some(Printer::new(self.output.unwrap_or_else(OutputFormat::for_stdout))),

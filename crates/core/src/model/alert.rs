@@ -122,17 +122,40 @@ impl Alert {
     /// The alerts that a report raises: one for each itemset that entered or left, and one for each
     /// new cause of rises or falls.
     pub fn all_in(report: &Report) -> impl Iterator<Item = Self> {
-        let crossings =
-            report.crossings().map(|(kind, items)| Self::of_crossing(report, kind, items));
-        let changes = report.changes.iter().flat_map(move |changes| {
-            Direction::BOTH.into_iter().flat_map(move |direction| {
-                let rows = changes.rows(direction).iter().filter(|row| row.alert);
-                let groups = group_by_cause(rows, |row| &row.cause).into_iter();
-                groups.map(move |rows| Self::of_cause(report, changes, direction.into(), &rows))
-            })
+        Self::chosen_in(report, |_, _, _| true).into_iter()
+    }
+
+    /// The same for only the itemsets that `is_wanted` accepts. It gets the kind, the items, and the
+    /// higher of the frequencies now and in the baseline, unless the itemset left the top k. An
+    /// alert's id does not depend on that choice.
+    pub fn chosen_in(
+        report: &Report,
+        is_wanted: impl Fn(AlertKind, &[String], Option<f64>) -> bool,
+    ) -> Vec<Self> {
+        let crossings = report.crossings().map(|(kind, items)| {
+            Some(Self::of_crossing(report, kind, items))
+                .filter(|it| is_wanted(kind, items, it.frequency))
         });
-        let numbered = crossings.chain(changes).enumerate();
-        numbered.map(|(index, alert)| Self { id: format!("{}-{index}", report.id), ..alert })
+        let mut alerts = Vec::from_iter(crossings);
+        for (changes, direction) in
+            report.changes.iter().flat_map(|it| Direction::BOTH.map(|way| (it, way)))
+        {
+            let (kind, rows) =
+                (direction.into(), changes.rows(direction).iter().filter(|row| row.alert));
+            for mut rows in group_by_cause(rows, |row| &row.cause) {
+                rows.retain(|row| {
+                    is_wanted(kind, &row.items, Some(row.frequency.max(row.baseline_frequency)))
+                });
+                alerts
+                    .push((!rows.is_empty()).then(|| Self::of_cause(report, changes, kind, &rows)));
+            }
+        }
+        let numbered = alerts.into_iter().enumerate();
+        numbered
+            .filter_map(|(index, alert)| {
+                Some(Self { id: format!("{}-{index}", report.id), ..alert? })
+            })
+            .collect()
     }
 
     fn of_crossing(report: &Report, kind: AlertKind, items: &[String]) -> Self {

@@ -63,7 +63,7 @@ impl Filter {
     pub(super) fn mentions(&self, text: &str) -> bool {
         match &self.test {
             ValueTest::Equals => self.operand == text,
-            ValueTest::Matches(pattern) => self.operand.contains(text) && pattern.0.is_match(text),
+            ValueTest::Matches(pattern) => self.operand.contains(text) && pattern.is_match(text),
             ValueTest::Compares(..) => false,
         }
     }
@@ -77,7 +77,7 @@ impl Filter {
         let value = clean(value)?;
         Ok(self.matched.note(match &self.test {
             ValueTest::Equals => *value == *self.operand.as_bytes(),
-            ValueTest::Matches(pattern) => pattern.0.is_match(text_of(&value)?),
+            ValueTest::Matches(pattern) => pattern.is_match(text_of(&value)?),
             ValueTest::Compares(..) if value.is_empty() => false,
             &ValueTest::Compares(bound, side, or_equal) => {
                 let order = self.compare(&value, bound, times)?;

@@ -12,6 +12,13 @@ const SIZE_LIMIT: usize = 1 << 20;
 #[derive(Clone, Debug)]
 pub struct Pattern(pub(super) Regex);
 
+impl Pattern {
+    /// Whether any part of `text` matches.
+    pub fn is_match(&self, text: &str) -> bool {
+        self.0.is_match(text)
+    }
+}
+
 impl FromStr for Pattern {
     type Err = String;
 
