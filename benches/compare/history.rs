@@ -89,7 +89,8 @@ pub fn days(_: &Options) -> String {
     // These days get the room that they would have among 35 in the default size.
     let generate = format!("topsets generate --events -n {} --density 2000", DAYS * EVENTS_A_DAY);
     let size = (2 << 30) * DAYS / 35;
-    shell(&format!("{generate} | topsets watch {SESSIONS} {WINDOWS} --history {thinned} --history-size {size}"), "").success();
+    let watch = format!("topsets watch {SESSIONS} {WINDOWS} --history {thinned}");
+    shell(&format!("{generate} | {watch} --history-size {size}"), "").success();
 
     let question = "-k 100 --during 2025-01-01";
     let sources = [

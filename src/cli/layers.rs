@@ -1,6 +1,6 @@
 //! Merges the sources of settings. From highest to lowest precedence, they are flags, environment
-//! variables, the config file, and the stored settings that a merger inherits from its workers, or a
-//! reader from a history.
+//! variables, the config file, and the stored settings that a merger inherits from its workers, or
+//! a reader from a history.
 //!
 //! The last two are turned into flags and parsed again, so that clap checks every value.
 

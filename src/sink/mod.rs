@@ -1,10 +1,10 @@
 //! The outputs of a run: standard output, topics, alerts, checkpoints and dead letters.
 //!
 //! Start at `publisher`, which delivers reports and checkpoints. It prints through `printer`,
-//! `table`, `diff_table` and `csv_rows`, publishes through `report_topic`, and sends alerts through `alerts` and
-//! `webhook`. Rejected records go to `reject_log`, and from there to `dead_letters`. `misread_log`
-//! and `report_log` warn of answers that may not be what was meant. `input_preview` and
-//! `history_preview` are for `peek`.
+//! `table`, `diff_table` and `csv_rows`, publishes through `report_topic`, and sends alerts through
+//! `alerts` and `webhook`. Rejected records go to `reject_log`, and from there to `dead_letters`.
+//! `misread_log` and `report_log` warn of answers that may not be what was meant. `input_preview`
+//! and `history_preview` are for `peek`.
 
 mod alerts;
 mod csv_rows;

@@ -6,7 +6,8 @@ use crate::support::{Process, eventually, get, json_lines, run};
 
 const FLAGS: &str = "--window 2000 --baseline 2 --size 1-2 -k 50";
 
-/// Two windows of normal baskets, and one in which `bot` and `rare` have appeared and `pay` has gone.
+/// Two windows of normal baskets, and one in which `bot` and `rare` have appeared and `pay` has
+/// gone.
 fn baskets() -> String {
     let basket = |row: usize| match (row % 100, row >= 4000) {
         (0..20, false) => "cart pay\n",

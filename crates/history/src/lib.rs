@@ -1,5 +1,6 @@
 //! Keeps the samples of past panes in a bounded folder of Parquet files, and reads any range back.
-//! Nothing here is a stable API, but the files are a stored format, which `docs/history.md` describes.
+//! Nothing here is a stable API, but the files are a stored format, which `docs/history.md`
+//! describes.
 //!
 //! A `folder` holds a `manifest` and *segments*. A `segment` is an immutable file with consecutive
 //! panes, and its `segment_name` says which times it spans. Start at [`HistoryWriter`] in `writer`,

@@ -210,7 +210,8 @@ impl HistoryReader {
         let mut damaged = lock(&self.damaged);
         if damaged.len() < MAX_DAMAGED && damaged.insert(file.clone()) {
             warn!(
-                "cannot use {folder}/{file}: {error}. Its times are a gap; restore it, or fill them again with `top --history`"
+                "cannot use {folder}/{file}: {error}. Its times are a gap; restore it, or \
+                 fill them again with `top --history`"
             );
         }
         Ok(None)

@@ -35,7 +35,8 @@ use crate::segment_name::SegmentName;
 /// The key of the file's metadata that describes its panes.
 const METADATA_KEY: &str = "topsets";
 
-/// The path of the items within the file. Only they are compressed, for the sake of their dictionary.
+/// The path of the items within the file. Only they are compressed, for the sake of their
+/// dictionary.
 const ITEM_COLUMN: [&str; 3] = ["items", "list", "element"];
 
 /// How many rows are encoded or decoded at once.
@@ -252,8 +253,8 @@ impl Segment {
         self.bytes.len() as u64
     }
 
-    /// Passes `take` the rows that `is_wanted` accepts, in order of priority. It ends above `limit`,
-    /// or above the priority that `take` last returned.
+    /// Passes `take` the rows that `is_wanted` accepts, in order of priority. It ends above
+    /// `limit`, or above the priority that `take` last returned.
     pub fn scan(
         &self,
         mut limit: Priority,

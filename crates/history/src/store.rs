@@ -185,7 +185,8 @@ impl SegmentStore {
         while self.bytes() > size - size / 16 {
             if self.is_first(StoreNotice::Thinned) {
                 info!(
-                    "the history has reached --history-size {}, so it thins older samples, which widens their intervals",
+                    "the history has reached --history-size {}, so it thins older samples, \
+                     which widens their intervals",
                     byte_size(size)
                 );
             }
@@ -203,7 +204,8 @@ impl SegmentStore {
             } else if self.segments.len() > 1 {
                 if self.is_first(StoreNotice::Dropped) {
                     warn!(
-                        "--history-size {} is too small for so many panes, so the oldest are dropped; raise it or --slide",
+                        "--history-size {} is too small for so many panes, so the oldest are \
+                         dropped; raise it or --slide",
                         byte_size(size)
                     );
                 }
@@ -253,8 +255,8 @@ impl SegmentStore {
         if has_changed { self.replace(index..index + 1, &panes) } else { Ok(()) }
     }
 
-    /// The panes of a segment, thinned to the threshold that `threshold_of` gives. A damaged segment
-    /// has none.
+    /// The panes of a segment, thinned to the threshold that `threshold_of` gives. A damaged
+    /// segment has none.
     fn panes_of(
         &self,
         index: usize,

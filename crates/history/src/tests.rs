@@ -29,7 +29,8 @@ struct Event {
     item: String,
 }
 
-/// Visits of a few events over three days. Their items depend on the time, so a biased sample shows.
+/// Visits of a few events over three days. Their items depend on the time, so a biased sample
+/// shows.
 fn events(count: i64, seed: u64) -> Vec<Event> {
     let random = &mut StdRng::seed_from_u64(seed);
     let event = |number: i64| {
@@ -78,7 +79,8 @@ impl Clock for Event {
     }
 }
 
-/// Runs a pipeline that stores `events` in `folder`. It flushes often, so there are segments to join.
+/// Runs a pipeline that stores `events` in `folder`. It flushes often, so there are segments to
+/// join.
 fn fill(
     folder: &HistoryFolder,
     events: &[Event],

@@ -81,7 +81,8 @@ pub struct HistoryLink {
 struct WriterQueue {
     panes: Vec<PastPane>,
     bytes: usize,
-    /// How many panes have been queued, and how many had been when the thread last tried to write all.
+    /// How many panes have been queued, and how many had been when the thread last tried to write
+    /// all.
     queued: u64,
     tried: u64,
     /// The time up to which the thread has tried to write the run's panes.
@@ -94,8 +95,8 @@ struct WriterQueue {
 }
 
 impl HistoryWriter {
-    /// Creates the history if necessary, locks it, and starts the thread. An error leaves an existing
-    /// history as it was.
+    /// Creates the history if necessary, locks it, and starts the thread. An error leaves an
+    /// existing history as it was.
     pub fn open(folder: HistoryFolder, options: WriterOptions) -> Result<Self> {
         let lock = folder.lock()?;
         let found = Manifest::read(&folder)?;
@@ -106,7 +107,8 @@ impl HistoryWriter {
                     options.settings.difference(&found.settings, "this run", "the history")
                 {
                     bail!(
-                        "the settings do not fit the history in {folder}: {difference}. Use the history's settings, or an empty folder"
+                        "the settings do not fit the history in {folder}: {difference}. Use the \
+                         history's settings, or an empty folder"
                     );
                 }
             }
@@ -139,7 +141,8 @@ impl HistoryWriter {
         Ok(Self { link, start, generation, quota, thread, _lock: lock })
     }
 
-    /// A number that is higher after every run that has added to the history, and 0 before the first.
+    /// A number that is higher after every run that has added to the history, and 0 before the
+    /// first.
     pub fn generation(&self) -> u64 {
         self.generation
     }
@@ -274,7 +277,8 @@ impl HistoryLink {
         }
     }
 
-    /// Waits for work or for [`WRITE_EVERY`], and returns the queue as it was before it was emptied.
+    /// Waits for work or for [`WRITE_EVERY`], and returns the queue as it was before it was
+    /// emptied.
     fn take_queued(&self) -> WriterQueue {
         let may_wait = |it: &mut WriterQueue| {
             !it.is_closed && it.bytes < QUEUE_BYTES.0 && it.awaited <= it.tried

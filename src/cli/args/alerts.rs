@@ -28,7 +28,8 @@ pub struct AlertArgs {
     #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = AlertKind::parser())]
     alert_on: Vec<AlertKind>,
 
-    /// Leave itemsets with an item that matches out of alerts, but not out of reports; may be repeated
+    /// Leave itemsets with an item that matches out of alerts, but not out of reports; may be
+    /// repeated
     #[arg(long, value_name = "REGEX")]
     mute: Vec<Pattern>,
 

@@ -55,8 +55,8 @@ pub fn start_of(range: Option<&Range<Millis>>) -> Option<StartPosition> {
     Some(StartPosition::At((start - CLOCK_SKEW).max(0)))
 }
 
-/// Makes `reader` read from `from` to the topic's present end or, without `from`, only the part that
-/// can hold the records of `range`.
+/// Makes `reader` read from `from` to the topic's present end or, without `from`, only the part
+/// that can hold the records of `range`.
 pub fn read_to_end(
     reader: TopicReader,
     from: Option<StartPosition>,

@@ -50,8 +50,8 @@ pub struct TopCommand {
 /// The flags of a run that reads its input to the end, which `explore` shares.
 #[derive(Args)]
 pub struct BoundedRun {
-    /// Files, folders, a history, - for stdin (the default), or kafka://host:port/topic, read up to its
-    /// current end. The topic may be a list such as web,app or a pattern such as ^clicks-.*
+    /// Files, folders, a history, - for stdin (the default), or kafka://host:port/topic, read up to
+    /// its current end. The topic may be a list such as web,app or a pattern such as ^clicks-.*
     pub source: Vec<OsString>,
 
     /// Where to start in Kafka: earliest, latest, a time ago such as 15m, or a time

@@ -125,8 +125,8 @@ impl Alert {
         Self::chosen_in(report, |_, _, _| true).into_iter()
     }
 
-    /// The same for only the itemsets that `is_wanted` accepts. It gets the kind, the items, and the
-    /// higher of the frequencies now and in the baseline, unless the itemset left the top k. An
+    /// The same for only the itemsets that `is_wanted` accepts. It gets the kind, the items, and
+    /// the higher of the frequencies now and in the baseline, unless the itemset left the top k. An
     /// alert's id does not depend on that choice.
     pub fn chosen_in(
         report: &Report,

@@ -48,8 +48,8 @@ pub struct EventTime {
 }
 
 impl EventTime {
-    /// The instant that is meant, if the events before this one had reached `reached`. Of two, it is
-    /// the nearer.
+    /// The instant that is meant, if the events before this one had reached `reached`. Of two, it
+    /// is the nearer.
     #[inline]
     pub fn nearest_to(self, reached: impl FnOnce() -> Option<Millis>, zone: Zone) -> Millis {
         if self.is_ambiguous

@@ -12,8 +12,8 @@ use crate::window::{ExpiredPanes, Timeline};
 /// so no checkpoint holds it.
 #[derive(Debug, Default)]
 pub struct ReadSpan {
-    /// Whether the pane of the run's first record is known to have expired.
-    is_past_start: bool,
+    /// Once a pane has expired, the time from which all records have come.
+    start: Option<Millis>,
     /// Once no more records will come, the time up to which all have.
     end: Option<Millis>,
 }
@@ -37,21 +37,23 @@ impl ReadSpan {
         if self.end.is_none() && has_ended {
             self.stop(ingestor, true);
         }
-        self.start(expired, ingestor).unwrap_or(Millis::MIN)..self.end.unwrap_or(Millis::MAX)
+        let start = *self
+            .start
+            .get_or_insert_with(|| start_of_input(expired, ingestor).unwrap_or(Millis::MIN));
+        start..self.end.unwrap_or(Millis::MAX)
     }
+}
 
-    /// The time of the run's first record, unless its pane expired earlier.
-    fn start(&mut self, expired: &ExpiredPanes, ingestor: &Ingestor) -> Option<Millis> {
-        let (panes, timeline) = (ingestor.panes(), ingestor.timeline());
-        let in_expired: u64 = expired.parts.iter().map(|(_, part)| part.totals.records()).sum();
-        self.is_past_start =
-            self.is_past_start || in_expired + panes.records() < timeline.records();
-        let parts = expired.parts.iter().map(|(id, part)| (*id, part));
-        let mut parts = parts.chain(panes.on_time(PaneId::MIN..PaneId::MAX));
-        let (id, first) = parts.next().filter(|_| !self.is_past_start)?;
-        let start = timeline.windowing().extent(id.pane..id.pane).start;
-        Some(timeline.extremes().map(|(first, _)| first).or(first.earliest_time).unwrap_or(start))
-    }
+/// The time of the first record, unless its pane expired before a restart.
+fn start_of_input(expired: &ExpiredPanes, ingestor: &Ingestor) -> Option<Millis> {
+    let (panes, timeline) = (ingestor.panes(), ingestor.timeline());
+    let in_expired: u64 = expired.parts.iter().map(|(_, part)| part.totals.records()).sum();
+    let parts = expired.parts.iter().map(|(id, part)| (*id, part));
+    let mut parts = parts.chain(panes.on_time(PaneId::MIN..PaneId::MAX));
+    let (id, first) =
+        parts.next().filter(|_| in_expired + panes.records() >= timeline.records())?;
+    let start = timeline.windowing().extent(id.pane..id.pane).start;
+    Some(timeline.extremes().map(|(first, _)| first).or(first.earliest_time).unwrap_or(start))
 }
 
 /// The time just after the newest record.

@@ -81,8 +81,9 @@ impl Lifetimes {
         Self { episode, level: episode * (1 + 2 * comparison.windows) }
     }
 
-    /// The lifetimes against a baseline that a change does not enter, such as one of earlier seasons.
-    /// The end of a change is then no change, so no earlier level is needed to recognise it.
+    /// The lifetimes against a baseline that a change does not enter, such as one of earlier
+    /// seasons. The end of a change is then no change, so no earlier level is needed to recognise
+    /// it.
     pub fn without_levels(self) -> Self {
         Self { level: -1, ..self }
     }

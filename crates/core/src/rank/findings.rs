@@ -82,8 +82,8 @@ impl<'a> Findings<'a> {
         Self { samples, test, item_test, strongest, overflowed, is_cut_short: !is_whole }
     }
 
-    /// Drops the findings that rest on one odd day of the baseline, which is in `per_day` consecutive
-    /// windows. A change must also hold when those that most favour it are left out.
+    /// Drops the findings that rest on one odd day of the baseline, which is in `per_day`
+    /// consecutive windows. A change must also hold when those that most favour it are left out.
     pub fn drop_echoes(&mut self, per_day: usize) {
         let Self { samples, test, strongest, .. } = self;
         for (direction, found) in Direction::BOTH.into_iter().zip(strongest) {

@@ -19,7 +19,8 @@ pub fn sampling_rate(threshold: Priority) -> f64 {
     (threshold as f64 + 1.0) / 2_f64.powi(64)
 }
 
-/// The threshold that leaves about `wanted` of the `held` transactions that are at most `threshold`.
+/// The threshold that leaves about `wanted` of the `held` transactions that are at most
+/// `threshold`.
 pub fn threshold_for(wanted: f64, held: usize, threshold: Priority) -> Priority {
     ((threshold as f64 * (wanted / held as f64).min(1.0)) as Priority).min(threshold)
 }

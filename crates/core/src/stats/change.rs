@@ -83,8 +83,8 @@ impl ChangeTest {
         self.ln_tail_if_changed(direction, counts).is_some()
     }
 
-    /// Whether `counts` have changed by `min_ratio`, and with a tail of at most δ. That is the level
-    /// for an itemset that is tested alone.
+    /// Whether `counts` have changed by `min_ratio`, and with a tail of at most δ. That is the
+    /// level for an itemset that is tested alone.
     pub fn has_changed_alone(&self, direction: Direction, counts: CountPair) -> bool {
         let (high, low) = counts.higher_first(direction);
         self.is_large(direction, counts)

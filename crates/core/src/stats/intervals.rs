@@ -51,15 +51,16 @@ pub struct Intervals {
     population: Option<u64>,
 }
 
-/// A bound on the ratio of two true frequencies, if the sum of the samples' divergences from them is
-/// at most `limit`. Each sample is given as its frequency and its size.
+/// A bound on the ratio of two true frequencies, if the sum of the samples' divergences from them
+/// is at most `limit`. Each sample is given as its frequency and its size.
 fn highest_ratio(above: (f64, f64), below: (f64, f64), limit: f64) -> f64 {
     const STEPS: u32 = 64;
     let farthest = |(frequency, size): (f64, f64), end, steps| {
         let allowed = limit * f64::from(steps) / f64::from(STEPS);
         bisect(frequency, end, TOLERANCE, |p| size * divergence(frequency, p) <= allowed).1
     };
-    // However the limit is divided between the two, one of these pairs allows each at least its part.
+    // However the limit is divided between the two, one of these pairs allows each at least its
+    // part.
     let ratios = (1..=STEPS)
         .map(|steps| farthest(above, 1.0, steps) / farthest(below, 0.0, STEPS + 1 - steps));
     ratios.fold(0.0, f64::max)
@@ -135,8 +136,8 @@ impl Intervals {
     /// The interval of the ratio of an itemset's frequency in this sample to that in `old`, which
     /// must be independent of it and have the same δ. The upper end may be infinite.
     ///
-    /// The itemset gets the mean of its shares of δ in the two samples, at each end. These intervals
-    /// can therefore fail with probability 2δ on top of those of the frequencies.
+    /// The itemset gets the mean of its shares of δ in the two samples, at each end. These
+    /// intervals can therefore fail with probability 2δ on top of those of the frequencies.
     pub fn of_ratio(&self, count: u64, old: &Self, old_count: u64) -> Interval {
         let sides = [(self, count), (old, old_count)];
         let shares = sides.map(|(it, count)| it.family.ln_share(it.binomial(count).lower).exp());

@@ -68,8 +68,8 @@ impl Baseline {
         Some(self.windowing.first_window_from(whole_from + self.length_in_panes()))
     }
 
-    /// The first window that the run will have seen whole, as far as that is known while `window` is
-    /// the oldest open one.
+    /// The first window that the run will have seen whole, as far as that is known while `window`
+    /// is the oldest open one.
     pub fn first_whole_window(&self, open: &Panes, window: WindowId) -> Option<WindowId> {
         Some(self.windowing.first_window_from(self.whole_from(open, window)?))
     }
@@ -196,8 +196,8 @@ pub(super) fn parts_where(
     parts.iter().filter(|(id, _)| is_counted(**id)).map(|(_, part)| part).collect()
 }
 
-/// Adds the transactions of earlier windows, each given as its parts, to `joined`. A key counts once
-/// in each window that it has items in, and all the windows are sampled at one rate.
+/// Adds the transactions of earlier windows, each given as its parts, to `joined`. A key counts
+/// once in each window that it has items in, and all the windows are sampled at one rate.
 pub(super) fn join_windows<'a>(
     mut joined: JoinedRows<'a>,
     windows: &[Vec<&Sample<RowId>>],

@@ -8,7 +8,8 @@ use crate::model::{PaneId, PartId, RecordTotals, Windowing};
 use crate::sample::{BasketList, Sample, StoredSample, threshold_for};
 use crate::util::{DAY, Millis, TimeSet};
 
-/// A pane or a window still counts as seen whole if the run missed this fraction of it at either end.
+/// A pane or a window still counts as seen whole if the run missed this fraction of it at either
+/// end.
 pub const TOLERATED_GAP_ONE_IN: i64 = 50;
 
 /// A pane whose windows have all had their last report. `S` holds the sample of one of its parts.
@@ -71,9 +72,9 @@ impl PastPane {
         self.samples().map(|sample| sample.totals).sum()
     }
 
-    /// Takes in what another run stored of the same pane. If the two runs read different times, give
-    /// or take `slack`, their samples are joined. Otherwise the one with more records stays, so that
-    /// none counts twice. Returns whether this pane has changed.
+    /// Takes in what another run stored of the same pane. If the two runs read different times,
+    /// give or take `slack`, their samples are joined. Otherwise the one with more records stays,
+    /// so that none counts twice. Returns whether this pane has changed.
     pub fn absorb(&mut self, mut other: Self, slack: Millis) -> bool {
         let [own, others] = [&*self, &other].map(|pane| pane.covered.within(&pane.extent));
         let both = own.union(&others);

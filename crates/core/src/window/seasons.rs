@@ -120,10 +120,10 @@ impl Seasons {
         self.table.footprint() + self.table.size() * size_of::<(Priority, RowId)>()
     }
 
-    /// The panes at the local times of `window` in the season at `index`, and a scope that holds them.
-    /// They are consecutive unless the clocks changed. There are none if the clocks skipped any of
-    /// those times. As in a [`Baseline`](super::Baseline), only the records that came before their end
-    /// count.
+    /// The panes at the local times of `window` in the season at `index`, and a scope that holds
+    /// them. They are consecutive unless the clocks changed. There are none if the clocks skipped
+    /// any of those times. As in a [`Baseline`](super::Baseline), only the records that came before
+    /// their end count.
     fn earlier_window(
         &self,
         window: WindowId,
