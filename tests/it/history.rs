@@ -46,8 +46,9 @@ impl Past {
     }
 
     fn segments(&self) -> Vec<PathBuf> {
-        let mut files =
-            Vec::from_iter(fs::read_dir(&self.history).unwrap().map(|it| it.unwrap().path()));
+        let mut files = Vec::from_iter(
+            fs::read_dir(&self.history).into_iter().flatten().map(|it| it.unwrap().path()),
+        );
         files.retain(|file| file.extension().is_some_and(|it| it == "parquet"));
         files.sort();
         files
@@ -137,12 +138,16 @@ fn a_hundred_kills_give_the_answers_of_an_undisturbed_run() {
     );
     for kill in 1..=100 {
         // Each run gets a little more of the input, and is killed while it works on that.
+        let before = past.segments();
         let (mut process, end) = (Process::topsets(&line), text.len() * kill / 101);
         process.write(&text[..=text[..end].rfind('\n').unwrap()]);
+        // On a slow machine, the random kills alone could all come before the first write.
+        if kill % 10 == 0 {
+            eventually("a write", || (past.segments() != before).then_some(()));
+        }
         std::thread::sleep(Duration::from_micros(random.random_range(0..30_000)));
         assert_eq!(process.end_by(Signal::KILL).signal, Some(9));
     }
-    assert!(!past.segments().is_empty());
     run(&line, &text).success();
     assert_eq!(answers(), expected);
 }
