@@ -225,8 +225,11 @@ fn top_shows_progress_and_wipes_it() {
 fn the_demo_tells_its_story_live_until_it_is_stopped() {
     let terminal = Terminal::run("topsets demo");
     assert!(!terminal.await_text("Normal traffic").contains("PENDING"));
-    assert!(terminal.await_text("▲ /flash-sale + /product/umbrella").contains("A flash sale"));
-    assert!(terminal.await_text("▲ entered  /flash-sale").contains("page http://127.0.0.1:"));
+    // The captions come through the output topic, so one may follow the rise that it describes.
+    terminal.await_text("A flash sale");
+    terminal.await_text("▲ /flash-sale + /product/umbrella");
+    terminal.await_text("▲ entered  /flash-sale");
+    terminal.await_text("page http://127.0.0.1:");
     terminal.tmux(&["send-keys", "q"]);
     assert!(terminal.await_exit(0).contains("/flash-sale, /product/umbrella"));
 }
