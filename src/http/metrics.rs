@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use prometheus::proto::MetricFamily;
-use topsets_core::model::{AlertKind, RankBy, Ranked, RejectReason, Report, Rule, WindowAxis};
+use topsets_core::model::{
+    AlertKind, RankBy, Ranked, RejectReason, Report, Rule, SegmentRanking, WindowAxis,
+};
 use topsets_core::pipeline::{BaselineReadiness, Clock, ComparisonState, OpenEpisode};
 use topsets_core::stats::Direction;
-use topsets_core::util::label;
+use topsets_core::util::{fitting, label};
 use topsets_history::{HistoryHealth, HistoryLink};
 
 use super::families::MetricFamilies;
@@ -17,6 +19,9 @@ use crate::system_clock::SystemClock;
 
 /// How long an itemset that entered or left the top k keeps its change series.
 const CHANGE_LIFETIME: Duration = Duration::from_secs(15 * 60);
+
+/// The most series for the segments of `--by`.
+const MAX_SEGMENT_SERIES: usize = 2000;
 
 /// Builds the metrics of one scrape.
 pub fn collect(status: &RunStatus) -> Vec<MetricFamily> {
@@ -74,6 +79,7 @@ impl MetricFamilies {
             itemset_rank: gauges(by_itemset(|row| row.rank as f64)),
         });
         published.into_iter().for_each(|report| self.add_lifts_and_rules(report));
+        published.into_iter().for_each(|report| self.add_segments(report));
         export!(self, {
             /// 1 if the open window's ranking is settled, or the last window has closed.
             settled: gauge(Some(is_settled.into())),
@@ -116,6 +122,26 @@ impl MetricFamilies {
             rule_lift: gauges(by_rule(|rule| rule.lift)),
             /// 1 if the search behind the published ranking reached its limit on work.
             ranking_cut_short: gauge(Some(report.cut_short.into())),
+        });
+    }
+
+    fn add_segments(&mut self, report: &Report) {
+        let Some((by, all)) = report.by.as_ref().zip(report.segments.as_ref()) else { return };
+        let kept = fitting(all.iter().map(|it| 1 + it.itemsets.len()), MAX_SEGMENT_SERIES);
+        let name = |it: &SegmentRanking| ("segment", label(&[format!("{by}={}", it.value)]));
+        let sizes = all[..kept].iter().map(|it| (vec![name(it)], it.transactions as f64));
+        let rows = all[..kept].iter().flat_map(|it| {
+            let series =
+                move |row: &Ranked| (vec![("itemset", label(&row.items)), name(it)], row.frequency);
+            it.itemsets.iter().map(series)
+        });
+        export!(self, {
+            /// Transactions that have a value of the --by field.
+            segment_transactions: gauges(sizes),
+            /// Share of those transactions that hold one of their top itemsets.
+            segment_itemset_frequency: gauges(rows),
+            /// Values of the --by field that have no series.
+            segments_omitted: gauge(Some((report.omitted_segments + all.len() - kept) as f64)),
         });
     }
 

@@ -39,9 +39,10 @@ impl Parameters {
             itemset: self.all("itemset"),
             min_frequency: self.share("min_frequency")?,
             min_confidence: self.share("min_confidence")?.or(has_rules.then_some(0.0)),
+            by: self.one("by", "", |text| Some(text.to_owned()))?,
         };
         let known = "k, size, rank, contains, given, closed, maximal, min_frequency, rules, \
-            min_confidence, itemset, during, against, split or min_ratio";
+            min_confidence, itemset, by, during, against, split or min_ratio";
         self.finish(known).map(|()| question)
     }
 

@@ -16,7 +16,7 @@ pub struct QueryScope {
     pub during: Option<String>,
     /// Another range, with which to compare.
     pub against: Option<String>,
-    /// An item whose transactions are compared with the rest.
+    /// An item or a value of a dimension, whose transactions are compared with the rest.
     pub split: Option<String>,
     pub min_ratio: Option<f64>,
 }

@@ -1,6 +1,8 @@
 //! Formats a report as CSV, with a row for each itemset or, if it has rules, for each rule. A
 //! diff has a row for each rise and fall.
 
+use std::slice;
+
 use anyhow::Result;
 use foldhash::HashMap;
 use topsets_core::model::{AlertKind, Changes, RankBy, Ranked, Report, Rule, Window};
@@ -50,11 +52,19 @@ pub fn render(report: &Report, with_header: bool) -> Result<Vec<u8>> {
             report.revision.map(|_| "revision"),
             (report.rank == RankBy::Lift).then_some("lift_lower"),
             report.rules.as_ref().map(|_| RULE_COLUMNS),
+            report.segments.as_ref().map(|_| "segment"),
         ];
         writer.write_record(columns.into_iter().flatten().flat_map(str::split_whitespace))?;
     }
     let (start, end) = report.window.as_ref().map(Window::bounds).unwrap_or_default();
-    for (row, rule) in rows_and_rules(report) {
+    // The rows of the whole window come first, and have an empty segment.
+    let whole = rows_and_rules(report).into_iter().map(|(row, rule)| (row, rule, None));
+    let segments = report.segments.iter().flatten();
+    let parts = segments.flat_map(|it| it.itemsets.iter().map(move |row| (row, None, Some(it))));
+    for (row, rule, segment) in whole.chain(parts) {
+        let sample_size = segment.map_or(report.sample_size, |it| it.sample_size);
+        let segment =
+            report.segments.as_ref().map(|_| segment.map(|it| cell(slice::from_ref(&it.value))));
         let Ranked { rank, count, frequency, lower, upper, lift, certain, .. } = row;
         let rule = rule.map(|it| {
             let sides = (cell(&it.antecedent), cell(&it.consequent));
@@ -62,8 +72,13 @@ pub fn render(report: &Report, with_header: bool) -> Result<Vec<u8>> {
         });
         writer.serialize((
             (rank, cell(&row.items), count, frequency, lower, upper, lift, certain),
-            (report.status, report.is_final, report.sample_size, &start, &end, &report.id),
-            (report.revision.as_slice(), row.lift_lower.as_slice(), rule.as_slice()),
+            (report.status, report.is_final, sample_size, &start, &end, &report.id),
+            (
+                report.revision.as_slice(),
+                row.lift_lower.as_slice(),
+                rule.as_slice(),
+                segment.as_slice(),
+            ),
         ))?;
     }
     Ok(writer.into_inner()?)

@@ -3,10 +3,11 @@
 use std::fmt::Write;
 
 use topsets_core::model::{
-    AlertKind, Changes, RankBy, Ranked, Report, Rule, Status, group_by_cause, windows_before,
+    AlertKind, Changes, RankBy, Ranked, Report, Rule, SegmentRanking, Status, group_by_cause,
+    windows_before,
 };
 use topsets_core::stats::Direction;
-use topsets_core::util::{label, label_quoting, thousands};
+use topsets_core::util::{counted, label, label_quoting, printable, thousands};
 
 use crate::status::{confidence, guarantee, lift, percent, verdict, why_empty};
 
@@ -31,9 +32,10 @@ pub fn render(report: &Report) -> String {
     if report.itemsets.is_empty() {
         let _ = writeln!(text, "{}", why_empty(report));
     } else {
-        write_ranking(&mut text, report);
+        write_ranking(&mut text, &report.itemsets, report);
         report.rules.iter().for_each(|rules| write_rules(&mut text, rules));
     }
+    write_segments(&mut text, report);
     for (change, items) in report.crossings() {
         let _ = writeln!(text, "{}: {}", change.name(), label(items));
     }
@@ -41,10 +43,31 @@ pub fn render(report: &Report) -> String {
     text
 }
 
-fn write_ranking(text: &mut String, report: &Report) {
+fn write_segments(text: &mut String, report: &Report) {
+    let Some((by, segments)) = report.by.as_ref().zip(report.segments.as_ref()) else { return };
+    let about = if report.status == Status::Exact { "" } else { "about " };
+    for SegmentRanking { value, transactions, itemsets, .. } in segments {
+        let (name, size) =
+            (label(&[format!("{by}={value}")]), counted(*transactions, "transaction"));
+        let _ = writeln!(text, "\n{name}: {about}{size}");
+        match itemsets.is_empty() {
+            true => text.push_str("None of them holds an itemset to list.\n"),
+            false => write_ranking(text, itemsets, report),
+        }
+    }
+    if segments.is_empty() {
+        let _ = writeln!(text, "\nNo sampled transaction has a value of {}.", printable(by));
+    } else if report.omitted_segments > 0 {
+        let omitted = counted(report.omitted_segments as u64, "smaller segment");
+        let _ = writeln!(text, "\nLeft out: {omitted}. --max-segments lists more.");
+    }
+}
+
+/// Writes `rows`, which are those of `report` or of one of its segments.
+fn write_ranking(text: &mut String, rows: &[Ranked], report: &Report) {
     let is_exact = report.status == Status::Exact;
     let column = |heading: &str, cell: &dyn Fn(&Ranked) -> String| -> Vec<String> {
-        [heading.to_owned()].into_iter().chain(report.itemsets.iter().map(cell)).collect()
+        [heading.to_owned()].into_iter().chain(rows.iter().map(cell)).collect()
     };
     let mut figures = vec![
         column("rank", &|row| row.rank.to_string()),

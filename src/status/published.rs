@@ -50,7 +50,10 @@ impl PublishedReports {
             self.latest = Some((number, Arc::clone(&report), at));
         }
         self.backlog.push_back((number, report));
-        let rows = |it: &Report| it.itemsets.len() + it.rules.as_ref().map_or(0, Vec::len);
+        let rows = |it: &Report| {
+            let in_segments = it.segments.iter().flatten().map(|segment| segment.itemsets.len());
+            it.itemsets.len() + it.rules.as_ref().map_or(0, Vec::len) + in_segments.sum::<usize>()
+        };
         let kept = fitting(self.backlog.iter().rev().map(|(_, it)| rows(it)), MAX_BACKLOG_ROWS);
         self.backlog.drain(..self.backlog.len() - kept.clamp(1, MAX_BACKLOG));
     }

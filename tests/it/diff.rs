@@ -103,7 +103,7 @@ fn a_history_is_split_by_an_attribute() {
         (&report["transactions"], &changes(&report)[0]),
         (&200.into(), &vec!["wine=200".to_owned()])
     );
-    run(&format!("diff {history} --split shop=7"), "").ends_with(2, &["--attributes"]);
+    run(&format!("diff {history} --split shop=7"), "").ends_with(2, &["--dimensions"]);
 }
 
 #[test]

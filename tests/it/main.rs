@@ -12,6 +12,7 @@ mod confidence;
 mod config;
 mod data;
 mod diff;
+mod dimensions;
 mod files;
 mod formats;
 mod history;

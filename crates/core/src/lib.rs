@@ -23,4 +23,4 @@ pub mod util;
 pub mod window;
 
 pub use library::{Builder, Error, ErrorKind, Question, TopSets};
-pub use model::{ChangedItemset, RankBy, Ranked, Report, Rule, Status, Window};
+pub use model::{ChangedItemset, RankBy, Ranked, Report, Rule, SegmentRanking, Status, Window};

@@ -22,10 +22,10 @@ use parquet::basic::{Compression, Encoding};
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use serde::{Deserialize, Serialize};
-use topsets_core::model::{Basket, BasketBuf, PartId, RecordTotals};
+use topsets_core::model::{Basket, BasketBuf, PartId, RecordTotals, VALUE_MARK, value_in};
 use topsets_core::sample::{BasketList, Priority, StoredSample, sampling_rate, threshold_for};
 use topsets_core::stored::FormatError;
-use topsets_core::util::Millis;
+use topsets_core::util::{Millis, PaddedBytes};
 use topsets_core::window::PastPane;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -35,10 +35,9 @@ use crate::segment_name::SegmentName;
 /// The key of the file's metadata that describes its panes.
 const METADATA_KEY: &str = "topsets";
 
-/// The path of the items within the file. Only they are compressed, for the sake of their
-/// dictionary.
-const ITEM_COLUMN: [&str; 3] = ["items", "list", "element"];
-
+/// The columns that hold lists of texts. Only they are compressed, for the sake of their
+/// dictionaries.
+const TEXT_COLUMNS: [&str; 2] = ["items", "dimensions"];
 /// How many rows are encoded or decoded at once.
 const BATCH_ROWS: usize = 1024;
 
@@ -127,11 +126,11 @@ pub fn encode(panes: &[PastPane], generation: u64) -> Result<(SegmentName, Vec<u
         .set_data_page_row_count_limit(4 * BATCH_ROWS)
         .set_statistics_enabled(EnabledStatistics::None)
         .set_column_dictionary_enabled("priority".into(), false)
-        .set_column_encoding("priority".into(), Encoding::DELTA_BINARY_PACKED)
-        .set_column_compression(
-            ITEM_COLUMN.map(String::from).to_vec().into(),
-            Compression::ZSTD(Default::default()),
-        );
+        .set_column_encoding("priority".into(), Encoding::DELTA_BINARY_PACKED);
+    let properties = TEXT_COLUMNS.into_iter().fold(properties, |properties, name| {
+        let path = [name, "list", "element"].map(String::from).to_vec();
+        properties.set_column_compression(path.into(), Compression::ZSTD(Default::default()))
+    });
     let schema = to_batch(&[], &parts)?.schema();
     let mut writer = ArrowWriter::try_new(Vec::new(), schema, Some(properties.build()))?;
     for rows in rows.chunks(BATCH_ROWS) {
@@ -153,34 +152,30 @@ fn to_batch(
     rows: &[(Priority, usize, Basket<'_>)],
     parts: &[(Millis, &(i64, StoredSample))],
 ) -> Result<RecordBatch> {
-    let (mut text, mut item_ends, mut row_ends) = (Vec::new(), vec![0], vec![0]);
-    let mut distinct = Vec::new();
+    let (mut items, mut values, mut distinct) = (TextLists::new(), TextLists::new(), Vec::new());
     for (at, (.., basket)) in rows.iter().enumerate() {
         // The baskets are in the order of their panes, so each read would miss the cache.
         rows.get(at + 16).inspect(|(.., ahead)| ahead.padded().prefetch());
         basket.distinct_items(&mut distinct);
-        for item in &distinct {
-            item.append_to(&mut text);
-            item_ends.push(i32::try_from(text.len())?);
+        for &entry in &distinct {
+            match value_in(entry.get()) {
+                Some(value) => values.push(entry.last(value.len()))?,
+                None => items.push(entry)?,
+            }
         }
-        row_ends.push(item_ends.len() as i32 - 1);
+        items.end_list();
+        values.end_list();
     }
-    let items =
-        Arc::new(StringArray::try_new(OffsetBuffer::new(item_ends.into()), text.into(), None)?);
-    let item = Arc::new(Field::new("element", DataType::Utf8, false));
     let of_rows = || rows.iter().map(|&(_, part, _)| parts[part]);
     let panes = TimestampMillisecondArray::from_iter_values(of_rows().map(|(start, _)| start));
     let deadlines = match of_rows().any(|(_, part)| late_for(part.0).is_some()) {
         true => TimestampMillisecondArray::from_iter(of_rows().map(|(_, part)| late_for(part.0))),
         false => TimestampMillisecondArray::new_null(rows.len()),
     };
-    let columns: [(_, ArrayRef, _); 5] = [
+    let columns: [(_, ArrayRef, _); 6] = [
         ("pane", Arc::new(panes.with_timezone("UTC")), false),
-        (
-            "items",
-            Arc::new(ListArray::try_new(item, OffsetBuffer::new(row_ends.into()), items, None)?),
-            false,
-        ),
+        ("items", items.finish()?, false),
+        ("dimensions", values.finish()?, false),
         ("priority", Arc::new(UInt64Array::from_iter_values(rows.iter().map(|row| row.0))), false),
         (
             "threshold",
@@ -190,6 +185,38 @@ fn to_batch(
         ("late_for", Arc::new(deadlines.with_timezone("UTC")), true),
     ];
     Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
+}
+
+/// Builds a column that has a list of texts in each row.
+struct TextLists {
+    text: Vec<u8>,
+    text_ends: Vec<i32>,
+    list_ends: Vec<i32>,
+}
+
+impl TextLists {
+    fn new() -> Self {
+        Self { text: Vec::new(), text_ends: vec![0], list_ends: vec![0] }
+    }
+
+    #[inline]
+    fn push(&mut self, text: PaddedBytes<'_>) -> Result<()> {
+        text.append_to(&mut self.text);
+        self.text_ends.push(i32::try_from(self.text.len())?);
+        Ok(())
+    }
+
+    fn end_list(&mut self) {
+        self.list_ends.push(self.text_ends.len() as i32 - 1);
+    }
+
+    fn finish(self) -> Result<ArrayRef> {
+        let [text_ends, list_ends] =
+            [self.text_ends, self.list_ends].map(|ends| OffsetBuffer::new(ends.into()));
+        let texts = Arc::new(StringArray::try_new(text_ends, self.text.into(), None)?);
+        let element = Arc::new(Field::new("element", DataType::Utf8, false));
+        Ok(Arc::new(ListArray::try_new(element, list_ends, texts, None)?))
+    }
 }
 
 fn late_for(missed: i64) -> Option<i64> {
@@ -275,16 +302,15 @@ impl Segment {
                 };
                 let priorities =
                     batch.column_by_name("priority")?.as_primitive_opt::<UInt64Type>()?;
-                let lists = batch.column_by_name("items")?.as_list_opt::<i32>()?;
-                Some((
-                    times("pane")?,
-                    times("late_for")?,
-                    priorities,
-                    lists.value_offsets(),
-                    lists.values().as_string_opt::<i32>()?,
-                ))
+                let lists = |name| {
+                    let lists = batch.column_by_name(name)?.as_list_opt::<i32>()?;
+                    Some((lists.value_offsets(), lists.values().as_string_opt::<i32>()?))
+                };
+                let entries =
+                    [(lists("items")?, None), (lists("dimensions")?, Some(VALUE_MARK as u8))];
+                Some((times("pane")?, times("late_for")?, priorities, entries))
             };
-            let (panes, deadlines, priorities, offsets, items) = columns().context(MALFORMED)?;
+            let (panes, deadlines, priorities, entries) = columns().context(MALFORMED)?;
             for (at, &priority) in priorities.values().iter().enumerate() {
                 if priority > limit {
                     return Ok(());
@@ -297,8 +323,12 @@ impl Segment {
                 let row = SegmentRow { priority, pane, part: part.context(MALFORMED)? };
                 if is_wanted(row) {
                     basket.clear();
-                    (offsets[at]..offsets[at + 1])
-                        .for_each(|it| basket.push(items.value(it as usize).as_bytes()));
+                    for ((offsets, texts), mark) in entries {
+                        for index in offsets[at]..offsets[at + 1] {
+                            basket.packed_mut().extend(mark);
+                            basket.push(texts.value(index as usize).as_bytes());
+                        }
+                    }
                     limit = limit.min(take(row, basket.basket()));
                 }
             }

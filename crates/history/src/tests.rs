@@ -277,7 +277,7 @@ fn a_range_takes_whole_panes_and_names_the_times_that_no_run_read() {
 
 #[test]
 fn thinning_keeps_the_size_and_the_intervals() {
-    const SIZE: u64 = 130_000;
+    const SIZE: u64 = 140_000;
     let (events, mut misses) = (events(30_000, 5), 0);
     for seed in 0..40 {
         let (settings, folder) = (settings(seed, true), HistoryFolder::in_memory());

@@ -1,5 +1,7 @@
 //! The flags that say which fields of a record to use, and which records.
 
+use std::collections::BTreeMap;
+
 use clap::Args;
 use topsets_core::util::Zone;
 use topsets_formats::decode::{Field, Filter, NullMarkers, zone_named};
@@ -21,6 +23,13 @@ pub struct FieldArgs {
     #[arg(long, value_name = "FIELD|all", value_delimiter = ',')]
     pub(super) attributes: Vec<Field>,
 
+    /// Keep the values of these fields with each transaction, to say where a change happened. They
+    /// are never ranked
+    #[arg(long, value_name = "FIELD", value_delimiter = ',')]
+    dimensions: Vec<Field>,
+    /// Make this field a dimension, and also rank the transactions of each of its values
+    #[arg(long, value_name = "FIELD")]
+    pub(super) by: Option<Field>,
     /// Make one transaction from the distinct items of all records that share these fields
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     pub group_by: Vec<Field>,
@@ -53,6 +62,11 @@ pub struct FieldArgs {
 }
 
 impl FieldArgs {
+    /// The field of each dimension, by its name.
+    pub(super) fn dimensions(&self) -> BTreeMap<String, Field> {
+        self.dimensions.iter().chain(&self.by).map(|it| (it.to_string(), it.clone())).collect()
+    }
+
     pub(super) fn nulls(&self) -> NullMarkers {
         let texts =
             self.null.iter().filter(|text| *text != "none").map(|text| text.trim().to_owned());

@@ -120,6 +120,7 @@ impl FormatArgs {
             filters: fields.filters.clone(),
             attributes: if all_attributes { Vec::new() } else { fields.attributes.clone() },
             all_attributes,
+            dimensions: fields.dimensions().into_iter().collect(),
             cleaner: fields.cleaning.cleaner()?,
             ..InputOptions::default()
         })

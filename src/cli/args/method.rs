@@ -51,6 +51,10 @@ impl MethodArgs {
             "{flag} ranks the input as a whole; drop it or --window"
         );
         require!(
+            settings.sampling.dimensions.is_empty(),
+            "{flag} counts items alone; drop it, or --by and --dimensions. For one value, use --where"
+        );
+        require!(
             settings.schedule.mode != RunMode::Top { progressive: true } || !self.exact,
             "--progressive stops once the top k are separated, which is too soon for --exact; drop one"
         );

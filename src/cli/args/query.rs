@@ -6,8 +6,8 @@ use anyhow::Result;
 use clap::Args;
 use topsets_core::model::defaults::TYPICAL_BASKET;
 use topsets_core::model::{
-    Candidates, MAX_CAP, MAX_K, MAX_SIZE, Query, RunMode, Schedule, Settings, SizeRange, StopRule,
-    defaults,
+    Candidates, MAX_CAP, MAX_DIMENSIONS, MAX_K, MAX_SEGMENTS, MAX_SIZE, Query, RunMode, Schedule,
+    Segmentation, Settings, SizeRange, StopRule, defaults,
 };
 use topsets_core::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
 use topsets_core::util::{byte_size, thousands};
@@ -84,6 +84,10 @@ pub struct QueryArgs {
     #[arg(long, value_name = "ITEM")]
     pub(super) contains: Vec<String>,
 
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>(1, MAX_SEGMENTS as u64), help = format!(
+        "How many values --by ranks at most, the largest first [default: {}]", defaults::SEGMENTS
+    ))]
+    max_segments: Option<usize>,
     /// The memory limit for samples; settings that need more are refused, and a run that exceeds it
     /// stops
     #[arg(long, default_value = byte_size(defaults::MAX_MEMORY).replace(' ', ""), value_name = "SIZE", value_parser = values::byte_count)]
@@ -183,14 +187,23 @@ impl QueryArgs {
         };
         let reads_to_end = !mode.is_watching();
         let windowing = self.windows.windowing(fields, has_timestamps, reads_to_end)?;
+        require!(
+            self.max_segments.is_none() || fields.by.is_some(),
+            "--max-segments limits the values of --by; add that, as in --by country"
+        );
+        let dimensions = Vec::from_iter(fields.dimensions().into_keys());
+        require!(dimensions.len() <= MAX_DIMENSIONS, "give at most {MAX_DIMENSIONS} --dimensions");
+        let limit = self.max_segments.unwrap_or(defaults::SEGMENTS);
         let query = Query {
             guarantee: Guarantee { family, epsilon: self.epsilon, delta: self.delta },
             bound: self.bound,
+            by: fields.by.as_ref().map(|it| Segmentation { dimension: it.to_string(), limit }),
             ..Query::new(self.max_rows(&candidates)?, candidates)
         };
         let mut settings = Settings::new(query);
         let sampling = &mut settings.sampling;
-        (sampling.seed, sampling.max_items) = (self.seed, self.max_items);
+        (sampling.seed, sampling.max_items, sampling.dimensions) =
+            (self.seed, self.max_items, dimensions);
         (sampling.grouped, sampling.windowing) = (!fields.group_by.is_empty(), windowing);
         settings.comparison = self.windows.comparison(&fields.group_by, windowing)?;
         settings.schedule =

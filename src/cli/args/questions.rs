@@ -6,7 +6,8 @@ use std::collections::BTreeSet;
 use anyhow::{Result, bail};
 use clap::Args;
 use topsets_core::model::{
-    GivenItems, ItemsetKind, MAX_ITEM_BYTES, Query, RankBy, RunMode, Settings, normalise,
+    GivenItems, ItemsetKind, MAX_ITEM_BYTES, Query, RankBy, RunMode, Settings, dimension_of,
+    distinct_items, normalise,
 };
 use topsets_formats::decode::ItemCleaner;
 use tracing::warn;
@@ -42,8 +43,8 @@ pub struct QuestionArgs {
     #[arg(long)]
     maximal: bool,
 
-    /// Count only the transactions that hold this item, and leave it out of them; repeat it to
-    /// require several
+    /// Count only the transactions that hold this item or FIELD=VALUE of a dimension, and leave it
+    /// out of them; repeat it to require several
     #[arg(long, value_name = "ITEM")]
     pub(super) given: Vec<String>,
 
@@ -119,7 +120,10 @@ impl QuestionArgs {
             self.given_share.is_none() || !self.given.is_empty(),
             "--given-share needs a --given item"
         );
-        let items = items_of("--given", &self.given, cleaner)?;
+        // The rules for items do not apply to the values of dimensions.
+        let is_value = |it: &String| dimension_of(it, &settings.sampling.dimensions).is_some();
+        let (values, items): (Vec<_>, Vec<_>) = self.given.iter().cloned().partition(is_value);
+        let items = distinct_items(&[values, items_of("--given", &items, cleaner)?].concat());
         let least_share = (self.given_share.filter(|_| settings.sampling.grouped))
             .unwrap_or_else(|| settings.least_given_share_within(settings.limits.max_memory));
         Ok((!items.is_empty()).then_some(GivenItems { items, least_share }))

@@ -29,6 +29,7 @@ impl QueryArgs {
             .with("OBSERVED ITEMSETS", observed_count)
             .with("items", &fields.items)
             .with("attributes", &fields.attributes)
+            .with("dimensions", &settings.sampling.dimensions)
             .with("group-by", &fields.group_by)
             .with("fill-down", fields.fill_down.then_some(true))
             .with("null", &fields.null)

@@ -142,8 +142,8 @@ impl DiffCommand {
             let sides = DiffSide::split(&whole, &item);
             require!(
                 sides[0].snapshot.size() > 0,
-                "no sampled transaction has the item {}; a history is split by an item FIELD=VALUE, which \
-                 --attributes makes when it is written",
+                "no sampled transaction has {}; a history is split by a FIELD=VALUE of the --dimensions \
+                 that it was written with",
                 printable(&item)
             );
             return Ok(sides);

@@ -7,8 +7,9 @@ use super::error::Error;
 use super::error::ErrorKind::InvalidSettings;
 use super::top_sets::TopSets;
 use crate::model::{
-    Candidates, Comparison, GivenItems, MAX_BASELINE, MAX_CAP, MAX_PANES, MAX_SIZE, Query,
-    Settings, SizeRange, Tolerance, WindowAxis, Windowing, defaults, distinct_items,
+    Candidates, Comparison, GivenItems, MAX_BASELINE, MAX_CAP, MAX_DIMENSIONS, MAX_ITEM_BYTES,
+    MAX_PANES, MAX_SIZE, Query, Settings, SizeRange, Tolerance, VALUE_MARK, WindowAxis, Windowing,
+    defaults, distinct_items, normalise,
 };
 use crate::stats::MAX_EPSILON;
 use crate::util::Millis;
@@ -28,6 +29,7 @@ pub struct Builder {
     seed: u64,
     is_keyed: bool,
     given: Vec<String>,
+    dimensions: Vec<String>,
     /// The length of a window, and the time from the start of one to the next.
     window: Option<(Duration, Duration)>,
     lateness: Duration,
@@ -46,6 +48,7 @@ impl TopSets {
             seed: defaults::SEED,
             is_keyed: false,
             given: Vec::new(),
+            dimensions: Vec::new(),
             window: None,
             lateness: Duration::from_millis(defaults::LATENESS as u64),
             baseline: None,
@@ -101,6 +104,13 @@ impl Builder {
     /// ```
     pub fn given(mut self, item: &str) -> Self {
         self.given.push(item.to_owned());
+        self
+    }
+
+    /// Lets transactions have values of this field, which are never ranked. Each call adds one, up
+    /// to 16. See [`TopSets::with`].
+    pub fn dimension(mut self, name: &str) -> Self {
+        self.dimensions.push(name.to_owned());
         self
     }
 
@@ -162,7 +172,17 @@ impl Builder {
             season: None,
         });
         let windowing = self.windowing()?;
+        let is_name = |name: &String| {
+            (1..=MAX_ITEM_BYTES).contains(&name.len())
+                && !name.contains(VALUE_MARK)
+                && normalise(name) == *name
+        };
+        InvalidSettings.unless(
+            self.dimensions.len() <= MAX_DIMENSIONS && self.dimensions.iter().all(is_name),
+            format_args!("give at most {MAX_DIMENSIONS} dimensions, each a short name with no space around it"),
+        )?;
         let mut settings = Settings::new(self.query()?);
+        settings.sampling.dimensions = distinct_items(&self.dimensions);
         let sampling = &mut settings.sampling;
         (sampling.seed, sampling.grouped, sampling.windowing) =
             (self.seed, self.is_keyed, windowing);

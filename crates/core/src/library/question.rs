@@ -38,10 +38,15 @@ impl Question {
     }
 
     /// Counts only the transactions that hold this item, and leaves it out of them. Each call adds
-    /// one.
+    /// one. A value of a dimension is given as `FIELD=VALUE`.
     pub fn given(mut self, item: &str) -> Self {
         self.0.given.push(item.to_owned());
         self
+    }
+
+    /// Also ranks the transactions of each of the 50 largest values of this dimension.
+    pub fn by(self, dimension: &str) -> Self {
+        Self(PartialQuery { by: Some(dimension.to_owned()), ..self.0 })
     }
 
     /// Reports on just this itemset, even if the sample lacks it.

@@ -132,6 +132,7 @@ impl TopSets {
             .with("DELTA", [query.guarantee.delta])
             .with("KEYED", settings.sampling.grouped.then_some(true))
             .with("GIVEN", settings.sampling.given_items())
+            .with("DIMENSIONS", &settings.sampling.dimensions)
             .with("WINDOW AND SLIDE", spans.into_iter().flatten().map(|span| format!("{span}ms")))
     }
 

@@ -40,6 +40,8 @@ pub struct TopSets {
     /// How many baskets each of the other shards in this sample has had.
     pub(super) other_shards: Positions,
     pub(super) output: PipelineOutput,
+    /// The dimensions and values that the next push gets.
+    next_values: Vec<(String, String)>,
 }
 
 /// What the pipeline has put out, and no call has returned yet.
@@ -55,8 +57,8 @@ pub(super) struct StoppedClock;
 impl TopSets {
     pub(super) fn new(settings: Settings, shard: PartitionId) -> Self {
         let batch = MemoryBatch::new(shard, 0, settings.sampling.max_items_per_record());
-        let (other_shards, output) = Default::default();
-        Self { pipeline: Pipeline::new(settings, ""), batch, other_shards, output }
+        let (other_shards, output, next_values) = Default::default();
+        Self { pipeline: Pipeline::new(settings, ""), batch, other_shards, output, next_values }
     }
 
     /// Adds one basket. Items are trimmed, and a repeated item counts once.
@@ -68,6 +70,29 @@ impl TopSets {
     /// baskets can still be pushed. It also fails if the settings call for a key or a time.
     pub fn push(&mut self, items: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Error> {
         self.push_record(None, None, items)
+    }
+
+    /// Gives the next basket or event a value of a [`dimension`](super::Builder::dimension).
+    ///
+    /// ```
+    /// # use topsets_core as topsets;
+    /// use topsets::{Question, TopSets};
+    ///
+    /// let mut top = TopSets::builder().dimension("country").build()?;
+    /// top.with("country", "FR").push(["bread", "jam"])?;
+    /// top.with("country", "FR").push(["bread", "jam"])?;
+    /// top.with("country", "UK").push(["milk", "tea"])?;
+    /// let segments = top.query(&Question::default().by("country"))?.segments.unwrap();
+    /// assert_eq!((segments[1].value.as_str(), segments[1].transactions), ("UK", 1));
+    /// assert_eq!(segments[1].itemsets[0].items, ["milk", "tea"]);
+    /// # Ok::<(), topsets::Error>(())
+    /// ```
+    ///
+    /// That push fails if the settings lack the dimension.
+    #[must_use = "the value is for the next push"]
+    pub fn with(&mut self, dimension: &str, value: &str) -> &mut Self {
+        self.next_values.push((dimension.to_owned(), value.to_owned()));
+        self
     }
 
     /// Adds items to the transaction of `key`, such as a page to a visit.
@@ -216,6 +241,13 @@ impl TopSets {
         time: Option<Millis>,
         items: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<(), Error> {
+        let values = std::mem::take(&mut self.next_values);
+        for (name, _) in &values {
+            ErrorKind::WrongCall.unless(
+                self.pipeline.settings().sampling.dimensions.contains(name),
+                format_args!("{name} is not a dimension; add it with Builder::dimension"),
+            )?;
+        }
         let needed = (self.has_windows(), self.pipeline.settings().sampling.grouped);
         let call = match needed {
             (false, false) => "these settings have no keys and no windows; call push",
@@ -227,6 +259,7 @@ impl TopSets {
         let key = key.map(|key| KeyDigest::of(None, key.as_bytes()));
         self.batch.start_next();
         self.batch.push(KeyAndTime { key, time: time.map(Into::into) }, items);
+        values.iter().for_each(|(dimension, value)| self.batch.push_value(dimension, value));
         self.output.last_rejection = None;
         self.pipeline
             .ingest(&mut self.batch, &StoppedClock, &mut self.output)

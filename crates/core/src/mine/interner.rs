@@ -6,7 +6,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::ItemId;
-use crate::model::{Basket, END_OF_ITEM};
+use crate::model::{Basket, END_OF_ITEM, VALUE_MARK};
 use crate::util::{PaddedBytes, prefetch};
 
 /// The id that stands for any item that a query names and the sample lacks. No row holds it.
@@ -106,17 +106,44 @@ impl Interner {
         copy
     }
 
-    /// Appends the items of `basket` to `pending`. Those with long names get their ids at once.
+    /// Appends the items of `basket` to `pending`. Those with long names get their ids at once. The
+    /// values of dimensions go to `take_value`, without their marks.
     #[inline(always)]
-    pub fn split(&mut self, basket: Basket<'_>, pending: &mut Vec<PendingItem>) {
+    pub fn split(
+        &mut self,
+        basket: Basket<'_>,
+        pending: &mut Vec<PendingItem>,
+        mut take_value: impl FnMut(PaddedBytes<'_>),
+    ) {
         for item in basket.padded().split() {
+            let [start] = item.words::<1>();
+            if start as u8 == VALUE_MARK as u8 {
+                take_value(item.last(item.len() - 1));
+                continue;
+            }
             pending.push(if item.len() < 8 {
-                PendingItem { name: item.words::<1>()[0].to_le_bytes(), likely_id: ABSENT }
+                PendingItem { name: start.to_le_bytes(), likely_id: ABSENT }
             } else {
                 let id = self.intern_long(item);
                 PendingItem { name: self.entries[id as usize].name, likely_id: id }
             });
         }
+    }
+
+    /// The id of a name, which is added if it is new. It is valid until the next sweep.
+    #[inline(never)]
+    pub fn intern(&mut self, name: PaddedBytes<'_>) -> ItemId {
+        if name.len() < 8 {
+            self.intern_inline(name.words::<1>()[0].to_le_bytes())
+        } else {
+            self.intern_long(name)
+        }
+    }
+
+    /// Notes that one more row holds the item.
+    #[inline]
+    pub fn count_once_more(&mut self, id: ItemId) {
+        self.entries[id as usize].count += 1;
     }
 
     /// Finds the likely ids of the items with short names, and starts loading their entries.

@@ -2,18 +2,21 @@
 
 use super::columns::{ItemSlots, count_itemsets};
 use super::row_log::RowId;
-use super::table::TransactionTable;
-use super::{ItemId, Itemset, Row};
+use super::table::{GivenIds, TransactionTable};
+use super::{ItemId, Row};
 
 /// A list of transactions, each of which is the union of some rows of one table.
 #[derive(Debug)]
 pub struct JoinedRows<'a> {
     pub(super) table: &'a TransactionTable,
     /// The items that a transaction must hold, and that are left out of it.
-    given: Itemset,
+    given: GivenIds,
     items: Vec<ItemId>,
     /// Transaction `i` is `items[bounds[i]..bounds[i + 1]]`.
     bounds: Vec<usize>,
+    /// The values of dimensions, laid out in the same way.
+    values: Vec<ItemId>,
+    value_bounds: Vec<usize>,
     /// The number of transactions up to the end of each window that has any.
     window_ends: Vec<usize>,
     /// How many of the transactions hold each item.
@@ -27,20 +30,33 @@ pub struct JoinedRows<'a> {
 impl<'a> JoinedRows<'a> {
     /// An empty list, for the transactions that hold the `given` items.
     pub fn new(table: &'a TransactionTable, given: &[String]) -> Self {
-        let given = table.ids_of(given);
+        let given = table.given_ids(given);
         let item_counts = vec![0; table.interner.id_limit()];
         let (items, mut bounds) =
             (Vec::with_capacity(table.items()), Vec::with_capacity(table.size() + 1));
         bounds.push(0);
-        let (window_ends, lengths, union) = Default::default();
-        Self { table, given, items, bounds, window_ends, item_counts, lengths, union }
+        let (values, window_ends, lengths, union) = Default::default();
+        let value_bounds = bounds.clone();
+        Self {
+            table,
+            given,
+            items,
+            bounds,
+            values,
+            value_bounds,
+            window_ends,
+            item_counts,
+            lengths,
+            union,
+        }
     }
 
     /// Every transaction of `table`, as one window.
     pub fn all_of(table: &'a TransactionTable) -> Self {
         let mut joined = Self::new(table, &[]);
-        for row in table.rows.each_live() {
+        for (id, row) in table.rows.each_with_id() {
             joined.items.extend_from_slice(row);
+            joined.values.extend_from_slice(table.values.of(id));
             joined.end_transaction();
         }
         joined.end_window();
@@ -50,28 +66,30 @@ impl<'a> JoinedRows<'a> {
     /// Adds the union of `parts` as one transaction. It is left out if it has more than `max_items`
     /// items, if it lacks a given item, or if a part is empty, which marks a key that a pane dropped.
     pub fn push(&mut self, parts: impl ExactSizeIterator<Item = RowId>, max_items: usize) {
-        let (rows, has_several, start) = (&self.table.rows, parts.len() > 1, self.items.len());
+        let (start, values_start) = (self.items.len(), self.values.len());
+        let (table, has_several, mut is_dropped) = (self.table, parts.len() > 1, false);
         for part in parts {
-            match rows.logged(rows.index_of(part)) {
-                [] => return self.items.truncate(start),
-                items => self.items.extend(items.iter().copied()),
-            }
+            let items = table.rows.logged(table.rows.index_of(part));
+            is_dropped |= items.is_empty();
+            self.items.extend(items.iter().copied());
+            self.values.extend(table.values.of(part).iter().copied());
         }
         if has_several {
-            self.union.clear();
-            self.union.extend(self.items.drain(start..));
-            self.union.sort_unstable();
-            self.union.dedup();
-            self.items.extend_from_slice(&self.union);
-        }
-        if self.items.len() - start > max_items {
-            return self.items.truncate(start);
-        }
-        for given in &self.given {
-            match self.items[start..].iter().position(|item| item == given) {
-                Some(at) => _ = self.items.swap_remove(start + at),
-                None => return self.items.truncate(start),
+            for (ids, start) in [(&mut self.items, start), (&mut self.values, values_start)] {
+                self.union.clear();
+                self.union.extend(ids.drain(start..));
+                self.union.sort_unstable();
+                self.union.dedup();
+                ids.extend_from_slice(&self.union);
             }
+        }
+        let (items, values) = (&self.items[start..], &self.values[values_start..]);
+        if is_dropped || items.len() > max_items || !self.given.are_in(items, values) {
+            self.items.truncate(start);
+            return self.values.truncate(values_start);
+        }
+        if !self.given.is_empty() {
+            self.items.extract_if(start.., |&mut item| self.given.is_item(item)).for_each(drop);
         }
         self.end_transaction();
     }
@@ -110,6 +128,7 @@ impl<'a> JoinedRows<'a> {
         self.lengths[length] += 1;
         self.items[start..].iter().for_each(|&item| self.item_counts[item as usize] += 1);
         self.bounds.push(self.items.len());
+        self.value_bounds.push(self.values.len());
     }
 
     pub fn size(&self) -> usize {

@@ -4,7 +4,7 @@
 //! it. [`SonPass`] counts a whole input for `--exact`, with the same miner. Start with `counter`.
 //!
 //! - `table` stores transactions as rows of item ids, using `interner` and `row_log`. They are
-//!   added through `table_writer`.
+//!   added through `table_writer`, and `row_values` has their values of dimensions.
 //! - `counter` uses `observed` for a fixed list of itemsets and `incremental` otherwise. Both keep
 //!   counts up to date with `tracked`, look up the query's items with `query_items`, and return the
 //!   type in `counted_itemset`.
@@ -32,6 +32,7 @@ mod observed;
 mod occurrences;
 mod query_items;
 mod row_log;
+mod row_values;
 mod sample_pair;
 mod search;
 mod son;

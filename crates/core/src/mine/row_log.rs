@@ -96,17 +96,22 @@ impl RowLog {
     /// The live rows that were added after `version`.
     pub fn added_since(&self, version: LogVersion) -> Vec<Row<'_>> {
         let mut rows = Vec::with_capacity(self.len().min(self.most_added_since(version)));
-        rows.extend(self.each_added_since(version));
+        rows.extend(self.each_added_since(version).map(|(_, row)| row));
         rows
     }
 
     pub fn each_live(&self) -> impl Iterator<Item = Row<'_>> {
+        self.each_with_id().map(|(_, row)| row)
+    }
+
+    /// The live rows with their ids.
+    pub fn each_with_id(&self) -> impl Iterator<Item = (RowId, Row<'_>)> {
         self.each_added_since(LogVersion::default())
     }
 
-    fn each_added_since(&self, version: LogVersion) -> impl Iterator<Item = Row<'_>> {
+    fn each_added_since(&self, version: LogVersion) -> impl Iterator<Item = (RowId, Row<'_>)> {
         let live = self.log[self.end_at(version)..].iter().filter(|entry| entry.id != REMOVED);
-        live.map(|entry| &self.items[entry.start..][..entry.len as usize])
+        live.map(|entry| (entry.id, &self.items[entry.start..][..entry.len as usize]))
     }
 
     /// An upper bound on the length of [`RowLog::added_since`], found without reading the rows.

@@ -7,10 +7,11 @@ use smallvec::SmallVec;
 
 use super::columns::{ItemSlots, count_itemsets};
 use super::counted_itemset::CountedItemset;
-use super::interner::{Interner, PendingItem};
+use super::interner::{ABSENT, Interner, PendingItem};
 use super::row_log::{RowId, RowLog};
-use super::{ItemId, Itemset, sorted};
-use crate::model::{BasketBuf, SizeRange};
+use super::row_values::RowValues;
+use super::{ItemId, Itemset, Row, sorted};
+use crate::model::{BasketBuf, SizeRange, VALUE_MARK};
 use crate::util::prefetch;
 
 /// A table compacts itself when removed rows take up this share of it.
@@ -29,6 +30,7 @@ pub struct TransactionTable {
     pub(super) id: u64,
     pub(super) interner: Interner,
     pub(super) rows: RowLog,
+    pub(super) values: RowValues,
     pub(super) buffers: WriterBuffers,
 }
 
@@ -38,15 +40,38 @@ pub(super) struct WriterBuffers {
     /// Basket `i` of the group has `items[bounds[i]..bounds[i + 1]]`.
     pub items: Vec<PendingItem>,
     pub bounds: Vec<usize>,
+    /// The values of dimensions in the group, each with the index of its basket.
+    pub values: Vec<(usize, ItemId)>,
     /// The items of the row that is being extended.
     pub growing: Vec<ItemId>,
+}
+
+/// Names that a transaction must hold, each with its id as an item and as a value.
+#[derive(Debug)]
+pub(super) struct GivenIds(Vec<(ItemId, ItemId)>);
+
+impl GivenIds {
+    #[inline]
+    pub fn are_in(&self, items: Row<'_>, values: Row<'_>) -> bool {
+        let holds = |row: Row<'_>, id| id != ABSENT && row.contains(&id);
+        self.0.iter().all(|&(item, value)| holds(items, item) || holds(values, value))
+    }
+
+    #[inline]
+    pub fn is_item(&self, id: ItemId) -> bool {
+        self.0.iter().any(|&(item, _)| item == id)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
 }
 
 impl Default for TransactionTable {
     fn default() -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let (interner, rows, buffers) = Default::default();
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), interner, rows, buffers }
+        let (interner, rows, values, buffers) = Default::default();
+        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), interner, rows, values, buffers }
     }
 }
 
@@ -67,7 +92,7 @@ impl TransactionTable {
 
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
-        self.interner.footprint() + self.rows.footprint()
+        self.interner.footprint() + self.rows.footprint() + self.values.footprint()
     }
 
     pub fn remove(&mut self, ids: &[RowId]) {
@@ -82,11 +107,15 @@ impl TransactionTable {
         self.compact_if_due();
     }
 
-    /// Replaces the contents of `basket` with the items of a transaction.
+    /// Replaces the contents of `basket` with the items and values of a transaction.
     pub fn read_into(&self, id: RowId, basket: &mut BasketBuf) {
         basket.clear();
         let row = self.rows.logged(self.rows.index_of(id));
         row.iter().for_each(|&item| basket.push(self.interner.name(item)));
+        for &value in self.values.of(id) {
+            basket.packed_mut().push(VALUE_MARK as u8);
+            basket.push(self.values.interner.name(value));
+        }
     }
 
     /// Whether the next few changes would make the table compact itself.
@@ -99,11 +128,18 @@ impl TransactionTable {
     pub fn compact(&mut self) {
         self.rows.compact();
         self.interner.sweep();
+        self.values.interner.sweep();
     }
 
     /// Every item, and the number of transactions that hold it.
     pub fn item_counts(&self) -> impl Iterator<Item = (&[u8], u32)> {
         self.interner.above(0).into_iter().map(|(id, count)| (self.interner.name(id), count))
+    }
+
+    /// Every value of a dimension, and the number of transactions that have it.
+    pub fn value_counts(&self) -> impl Iterator<Item = (&[u8], u32)> {
+        let values = &self.values.interner;
+        values.above(0).into_iter().map(|(id, count)| (values.name(id), count))
     }
 
     /// The items with a count above `floor`, the most frequent first.
@@ -123,19 +159,26 @@ impl TransactionTable {
         counts.into_iter().map(u64::from).collect()
     }
 
-    /// A new table of the transactions that hold all these items, or if not `holds`, of the others.
-    /// The items are left out.
-    pub fn given(&self, items: &[String], holds: bool) -> Self {
-        let (given, mut others) = (self.ids_of(items), Vec::new());
-        let mut table = Self { interner: self.interner.without_counts(), ..Self::default() };
-        for row in
-            self.rows.each_live().filter(|row| given.iter().all(|id| row.contains(id)) == holds)
-        {
-            others.clear();
-            others.extend(row.iter().filter(|id| !given.contains(id)));
-            table.rows.push(|row| table.interner.add_row(&others, &[], row));
+    /// A new table of the transactions that hold all these items or values, or if not `holds`, of
+    /// the others. The items are left out.
+    pub fn given(&self, names: &[String], holds: bool) -> Self {
+        let (given, mut others) = (self.given_ids(names), Vec::new());
+        let (interner, values) = (self.interner.without_counts(), self.values.without_rows());
+        let mut table = Self { interner, values, ..Self::default() };
+        for (id, row) in self.rows.each_with_id() {
+            if given.are_in(row, self.values.of(id)) == holds {
+                others.clear();
+                others.extend(row.iter().filter(|&&item| !given.is_item(item)));
+                let (new, _) = table.rows.push(|row| table.interner.add_row(&others, &[], row));
+                table.values.add(new, self.values.of(id).iter().copied());
+            }
         }
         table
+    }
+
+    pub(super) fn given_ids(&self, names: &[String]) -> GivenIds {
+        let ids = |name: &String| (self.interner.id_of(name), self.values.interner.id_of(name));
+        GivenIds(names.iter().map(ids).collect())
     }
 
     /// The ids of these items, in ascending order. No row holds the id of an unknown item.
@@ -158,6 +201,9 @@ impl TransactionTable {
     /// The rows are scattered in memory. Each step is done for 64 rows before the next step starts,
     /// so that their cache misses overlap.
     pub(super) fn mark_removed(&mut self, ids: &[RowId]) {
+        if !self.values.is_unused() {
+            ids.iter().for_each(|&id| drop(self.values.take(id)));
+        }
         for ids in ids.chunks(64) {
             let indices: SmallVec<[usize; 64]> =
                 ids.iter().map(|&id| self.rows.index_of(id)).collect();

@@ -35,12 +35,14 @@ impl TransactionTable {
     /// A writer for the first few of `baskets`. It takes at least one, if there is any.
     #[inline(always)]
     pub fn writer<'b>(&mut self, baskets: impl IntoIterator<Item = Basket<'b>>) -> TableWriter<'_> {
-        let WriterBuffers { items, bounds, .. } = &mut self.buffers;
+        let WriterBuffers { items, bounds, values, .. } = &mut self.buffers;
         items.clear();
+        values.clear();
         bounds.clear();
         bounds.push(0);
-        for basket in baskets.into_iter().take(GROUP_BASKETS) {
-            self.interner.split(basket, items);
+        for (index, basket) in baskets.into_iter().take(GROUP_BASKETS).enumerate() {
+            let names = &mut self.values.interner;
+            self.interner.split(basket, items, |value| values.push((index, names.intern(value))));
             bounds.push(items.len());
             if items.len() >= GROUP_ITEMS {
                 break;
@@ -66,10 +68,13 @@ impl TableWriter<'_> {
     /// Adds the items of a basket to a transaction, and returns its new id and how many distinct
     /// items it has.
     pub fn grow(&mut self, id: RowId, basket: usize) -> (RowId, usize) {
-        let TransactionTable { rows, buffers, .. } = self.0;
+        let TransactionTable { rows, values, buffers, .. } = self.0;
         rows.logged(rows.index_of(id)).clone_into(&mut buffers.growing);
+        let earlier_values = values.take(id);
         self.remove(id);
-        self.push(basket)
+        let (id, items) = self.push(basket);
+        self.0.values.add(id, earlier_values);
+        (id, items)
     }
 
     pub fn remove(&mut self, id: RowId) {
@@ -78,12 +83,17 @@ impl TableWriter<'_> {
 
     #[inline(always)]
     fn push(&mut self, basket: usize) -> (RowId, usize) {
-        let TransactionTable { interner, rows, buffers, .. } = self.0;
+        let TransactionTable { interner, rows, values, buffers, .. } = self.0;
         let items = &buffers.items[buffers.bounds[basket]..buffers.bounds[basket + 1]];
-        rows.push(
+        let (id, length) = rows.push(
             #[inline(always)]
             |row| interner.add_row(&buffers.growing, items, row),
-        )
+        );
+        if !buffers.values.is_empty() {
+            let from_own = &buffers.values[buffers.values.partition_point(|it| it.0 < basket)..];
+            values.add(id, from_own.iter().take_while(|it| it.0 == basket).map(|it| it.1));
+        }
+        (id, length)
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::defaults;
+use super::dimension::{VALUE_MARK, value_in};
 use super::record_error::{RecordError, RejectReason};
 use crate::util::{FILLER, PaddedBytes, byte_size, bytes_equal, excerpt, thousands};
 
@@ -44,7 +46,7 @@ impl<'a> Basket<'a> {
         self.0
     }
 
-    /// The items, repeats included.
+    /// The items and the marked [values of dimensions](value_in), repeats included.
     #[inline]
     pub fn items(self) -> impl Iterator<Item = &'a [u8]> {
         self.0.split().map(PaddedBytes::get)
@@ -78,12 +80,14 @@ impl<'a> Basket<'a> {
         self.packed().iter().all(|&byte| byte == END_OF_ITEM)
     }
 
+    /// Whether the basket has this item, or this value of a dimension.
     #[inline]
     pub fn contains(self, item: &[u8]) -> bool {
-        self.items().any(|other| other == item)
+        self.items().any(|other| value_in(other).unwrap_or(other) == item)
     }
 
-    /// Whether there are more than `limit` distinct items.
+    /// Whether there are more than `limit` distinct items. The values of dimensions count apart,
+    /// against a limit that is at least the default.
     #[inline(always)]
     pub fn exceeds(self, limit: usize) -> bool {
         // An item takes at least two bytes, so only a very long basket needs a closer look.
@@ -99,14 +103,28 @@ impl<'a> Basket<'a> {
 
 #[cold]
 fn has_more_items(packed: &[u8], limit: usize) -> bool {
-    memchr::memchr_iter(END_OF_ITEM, packed).count() > limit
-        && Basket::from_packed(packed).items().collect::<foldhash::HashSet<_>>().len() > limit
+    let count = |byte| memchr::memchr_iter(byte, packed).count();
+    let values = count(VALUE_MARK as u8);
+    let exceeds = |are_values: bool, entries: usize, limit: usize| {
+        let all = Basket::from_packed(packed).items();
+        let chosen = all.filter(|it| value_in(it).is_some() == are_values);
+        entries > limit && chosen.collect::<foldhash::HashSet<_>>().len() > limit
+    };
+    exceeds(false, count(END_OF_ITEM).saturating_sub(values), limit)
+        || exceeds(true, values, limit.max(defaults::MAX_ITEMS))
 }
 
 #[cold]
 fn item_too_long(item: &[u8]) -> RecordError {
     let limit = byte_size(MAX_ITEM_BYTES as u64);
     let detail = format!("the item {} is over {limit}; check --delimiter", excerpt(item));
+    RecordError::new(RejectReason::ItemTooLong, detail)
+}
+
+#[cold]
+fn value_too_long(dimension: &str, value: &[u8]) -> RecordError {
+    let (value, limit) = (excerpt(value), byte_size(MAX_ITEM_BYTES as u64));
+    let detail = format!("the value {value} of {dimension} is over {limit}; check --dimensions");
     RecordError::new(RejectReason::ItemTooLong, detail)
 }
 
@@ -150,6 +168,31 @@ impl BasketBuf {
             self.push(item);
         }
         Ok(())
+    }
+
+    /// Adds the value of a dimension, unless it is empty. It must be UTF-8. Fails if it is too long.
+    #[inline(always)]
+    pub fn try_push_value(&mut self, dimension: &str, value: &[u8]) -> Result<(), RecordError> {
+        if value.len() > MAX_ITEM_BYTES {
+            return Err(value_too_long(dimension, value));
+        }
+        if !value.is_empty() {
+            self.0.push(VALUE_MARK as u8);
+            self.0.extend_from_slice(dimension.as_bytes());
+            self.0.push(b'=');
+            self.push(value);
+        }
+        Ok(())
+    }
+
+    /// Empties a basket that has values of dimensions and no item, since that is no transaction.
+    #[inline(always)]
+    pub fn clear_unless_it_has_items(&mut self) {
+        let starts_with_item =
+            self.0.first().is_some_and(|&it| it != VALUE_MARK as u8 && it != END_OF_ITEM);
+        if !starts_with_item && self.basket().items().all(|it| value_in(it).is_some()) {
+            self.clear();
+        }
     }
 
     /// The basket with the items of all `pieces` of one key, repeats included. It is

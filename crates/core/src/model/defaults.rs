@@ -26,3 +26,5 @@ pub const TYPICAL_BASKET: (f64, f64) = (10.0, 8.0);
 pub const MAX_MEMORY: u64 = 4 << 30;
 /// How many milliseconds a window stays open after most events have passed its end.
 pub const LATENESS: i64 = 5000;
+/// How many values of a dimension are ranked at most.
+pub const SEGMENTS: usize = 50;

@@ -22,6 +22,8 @@ impl Settings {
     /// Estimates the bytes that full samples and their counters take, for baskets of `items` items.
     pub fn memory_for(&self, items: f64, bytes_per_item: f64) -> u64 {
         let Self { sampling, comparison, .. } = self;
+        // A value of a dimension takes about as much as two items.
+        let items = items + 2.0 * sampling.dimensions.len() as f64;
         let windowing = sampling.windowing;
         let in_window = windowing.panes_per_window() as f64;
         let pane_width = windowing.pane_width() as f64;

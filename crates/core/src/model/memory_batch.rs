@@ -18,6 +18,8 @@ pub struct MemoryBatch {
     /// Each record's key and time, and where its items are in `raw_items`.
     records: Vec<(KeyAndTime, Range<usize>)>,
     raw_items: BasketBuf,
+    /// The values of dimensions, each after the index of its record and the name of its dimension.
+    raw_values: Vec<(usize, String, String)>,
     is_plain: bool,
     max_items: Option<usize>,
     /// The cleaned items of the record that was last asked for.
@@ -28,8 +30,17 @@ impl MemoryBatch {
     /// Creates an empty batch whose first record will have the ordinal `first_ordinal`. A record
     /// with more than `max_items` distinct items is rejected.
     pub fn new(partition: PartitionId, first_ordinal: u64, max_items: Option<usize>) -> Self {
-        let (records, raw_items, basket) = Default::default();
-        Self { partition, first_ordinal, records, raw_items, is_plain: true, max_items, basket }
+        let (records, raw_items, raw_values, basket) = Default::default();
+        Self {
+            partition,
+            first_ordinal,
+            records,
+            raw_items,
+            raw_values,
+            is_plain: true,
+            max_items,
+            basket,
+        }
     }
 
     /// The ordinal of the next record to be added.
@@ -50,11 +61,18 @@ impl MemoryBatch {
         self.records.push((key_and_time, span));
     }
 
+    /// Gives the record that was added last a value of a dimension.
+    pub fn push_value(&mut self, dimension: &str, value: &str) {
+        let record = self.records.len().saturating_sub(1);
+        self.raw_values.push((record, dimension.to_owned(), value.to_owned()));
+    }
+
     /// Empties the batch for the next records, whose ordinals continue from the current ones.
     pub fn start_next(&mut self) {
         self.first_ordinal = self.next_ordinal();
         self.records.clear();
         self.raw_items.clear();
+        self.raw_values.clear();
         self.is_plain = true;
     }
 }
@@ -88,6 +106,10 @@ impl Batch for MemoryBatch {
         Basket::from_packed(raw)
             .items()
             .try_for_each(|item| self.basket.try_push(&clean(item)?))?;
+        for (_, dimension, value) in self.raw_values.iter().filter(|it| it.0 == index) {
+            self.basket.try_push_value(dimension, &clean(value.as_bytes())?)?;
+        }
+        self.basket.clear_unless_it_has_items();
         self.basket.basket().within(self.max_items.unwrap_or(usize::MAX))
     }
 

@@ -1,6 +1,7 @@
 //! The types that every stage shares.
 //!
-//! Input is described by `batch`, `record`, `record_error`, `basket` and `normalise`, and output by
+//! Input is described by `batch`, `record`, `record_error`, `basket`, `dimension` and
+//! `normalise`, and output by
 //! `report`, `rule`, `change` and `alert`. `memory_batch` is the batch for records in memory.
 //! `settings` joins a `query` with the `sampling` and the `schedule` of a run, and `memory`
 //! estimates what they need. `windowing`, `grid` and `season` divide time, and `deadlines` and
@@ -14,6 +15,7 @@ mod change;
 mod deadlines;
 pub mod defaults;
 mod delays;
+mod dimension;
 mod given;
 mod grid;
 mod itemset;
@@ -42,18 +44,19 @@ pub use change::{
 };
 pub use deadlines::{LateTotals, PartId, ReportScope};
 pub use delays::DelayHistogram;
+pub use dimension::{MAX_DIMENSIONS, VALUE_MARK, dimension_of, marked, value_in};
 pub use given::GivenItems;
 pub use grid::PaneGrid;
 pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
 pub use memory_batch::MemoryBatch;
 pub use normalise::{clean, clean_ascii, distinct_items, normalise, text_of};
-pub use query::{MAX_K, Query, RankBy};
+pub use query::{MAX_K, MAX_SEGMENTS, Query, RankBy, Segmentation};
 pub use record::{
     EventTime, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,
     partition_id, partition_number, topic_tag,
 };
 pub use record_error::{RecordError, RejectReason};
-pub use report::{Ranked, Report, Status};
+pub use report::{Ranked, Report, SegmentRanking, Status};
 pub use rule::Rule;
 pub use sampling::{MAX_CAP, Sampling};
 pub use schedule::{EmitMode, RunMode, Schedule, StopRule};

@@ -9,6 +9,17 @@ use crate::stats::{Guarantee, ItemsetFamily, TailBound};
 /// The most rows in a report.
 pub const MAX_K: usize = 100_000;
 
+/// The most segments in a report.
+pub const MAX_SEGMENTS: usize = 1000;
+
+/// Asks for a ranking within each of the largest values of a dimension.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Segmentation {
+    pub dimension: String,
+    /// How many values are ranked at most.
+    pub limit: usize,
+}
+
 /// The order of a report's rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -37,6 +48,8 @@ pub struct Query {
     pub order: RankBy,
     /// If given, the report has the rules of its itemsets that reach this confidence.
     pub min_confidence: Option<f64>,
+    /// If given, the report has segments.
+    pub by: Option<Segmentation>,
     /// The sizes that the guarantee covers, if the question was chosen from more than those of the
     /// candidates.
     pub covered_sizes: Option<SizeRange>,
@@ -58,6 +71,7 @@ impl Query {
             kind: ItemsetKind::Any,
             order: RankBy::Frequency,
             min_confidence: None,
+            by: None,
             covered_sizes: None,
             guarantee,
             bound: TailBound::default(),

@@ -107,6 +107,15 @@ pub struct Report {
     /// If they were asked for, the rules of those itemsets, by descending `confidence_lower`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rules: Option<Vec<Rule>>,
+    /// The dimension whose values are ranked under `segments`, if one was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub by: Option<String>,
+    /// The ranking within each value of that dimension, the largest first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub segments: Option<Vec<SegmentRanking>>,
+    /// How many more values the sample has, for which `segments` had no room.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub omitted_segments: usize,
     /// Itemsets that were certainly outside the top k and are now certainly inside.
     pub entered: Vec<Vec<String>>,
     /// Itemsets that were certainly inside the top k and are now certainly outside.
@@ -145,6 +154,20 @@ pub struct Ranked {
     /// Whether the intervals show that the itemset belongs in the top k or, if the report has a
     /// `min_frequency`, that it reaches it. In a ranking by lift, the first means a lift above 1.
     pub certain: bool,
+}
+
+/// The ranking of the transactions that have one value of a dimension.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SegmentRanking {
+    /// The value, without the name of its dimension.
+    pub value: String,
+    /// The number of transactions that have it. It is an estimate unless the report is exact.
+    pub transactions: u64,
+    /// How many of those were counted.
+    pub sample_size: u64,
+    /// Their top k.
+    pub itemsets: Vec<Ranked>,
 }
 
 /// How settled a ranking is.
@@ -209,8 +232,11 @@ impl Report {
         let mut report = self.clone();
         let changes =
             report.changes.iter_mut().map(|it| cut(&mut it.rose, rows) + cut(&mut it.fell, rows));
+        let in_segments =
+            report.segments.iter_mut().flatten().map(|it| cut(&mut it.itemsets, rows));
         report.omitted_rows += changes.sum::<usize>()
             + cut(&mut report.itemsets, rows)
+            + in_segments.sum::<usize>()
             + report.rules.as_mut().map_or(0, |rules| cut(rules, rows))
             + cut(&mut report.entered, rows)
             + cut(&mut report.left, rows);

@@ -22,6 +22,8 @@ pub struct Sampling {
     pub partition_share: Option<f64>,
     /// The items that a transaction must hold to be counted, if there are any.
     pub given: Option<GivenItems>,
+    /// The fields whose values are kept with each transaction, sorted bytewise.
+    pub dimensions: Vec<String>,
     /// How the stream is divided into windows.
     pub windowing: Windowing,
 }
@@ -36,6 +38,7 @@ impl Sampling {
             grouped: false,
             partition_share: None,
             given: None,
+            dimensions: Vec::new(),
             windowing: Windowing::UNBOUNDED,
         }
     }

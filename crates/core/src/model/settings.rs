@@ -97,6 +97,9 @@ impl Settings {
     /// sample, which is too slow to repeat after every Δn admissions.
     pub fn is_incremental(&self) -> bool {
         let Self { query, sampling, .. } = self;
-        query.can_separate() && query.min_confidence.is_none() && sampling.given.is_none()
+        query.can_separate()
+            && query.min_confidence.is_none()
+            && sampling.given.is_none()
+            && query.by.is_none()
     }
 }

@@ -1,7 +1,8 @@
 //! Turns the sample of a window into a report, and finds what has changed.
 //!
 //! Start with [`Ranker`] in `ranker`, which builds a report and gets its rows from `selection`,
-//! its status from `evaluation` and its rules from `rules`. `question` asks a snapshot for more.
+//! its status from `evaluation`, its rules from `rules` and its segments from `segments`.
+//! `question` asks a snapshot for more.
 //! `membership` compares successive reports to find the itemsets that entered or left the top k.
 //!
 //! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
@@ -19,6 +20,7 @@ mod misreads;
 mod question;
 mod ranker;
 mod rules;
+mod segments;
 mod selection;
 #[cfg(test)]
 mod tests;

@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 use super::diff::{DiffSide, diff};
 use super::ranker::Ranker;
 use crate::model::{
-    Candidates, ItemsetKind, MAX_SIZE, Query, RankBy, Ranked, Report, Settings, SizeRange, Status,
-    defaults, distinct_items,
+    Candidates, ItemsetKind, MAX_SIZE, Query, RankBy, Ranked, Report, Segmentation, Settings,
+    SizeRange, Status, defaults, distinct_items,
 };
 use crate::stats::{Guarantee, ItemsetFamily};
-use crate::util::StopFlag;
+use crate::util::{StopFlag, label, printable};
 use crate::window::SampleSnapshot;
 
 /// A query that is chosen after the sample was taken. What it leaves open is as in the run.
@@ -22,12 +22,14 @@ pub struct PartialQuery {
     pub kind: ItemsetKind,
     /// The items that every itemset must hold.
     pub contains: Vec<String>,
-    /// The items that a transaction must hold to be counted. They are left out of it.
+    /// The items or values that a transaction must hold to be counted. Items are left out of it.
     pub given: Vec<String>,
     /// The one itemset to report on, or no items if itemsets are to be ranked.
     pub itemset: Vec<String>,
     pub min_frequency: Option<f64>,
     pub min_confidence: Option<f64>,
+    /// The dimension within whose values itemsets are also ranked.
+    pub by: Option<String>,
 }
 
 impl PartialQuery {
@@ -97,6 +99,7 @@ impl PartialQuery {
             kind: self.kind,
             order: self.order,
             min_confidence: self.min_confidence,
+            by: self.segmentation(run)?,
             covered_sizes: Some(covered),
             guarantee: guarantee_covering(covered, run),
             bound: run.query().bound,
@@ -105,15 +108,37 @@ impl PartialQuery {
         query.conflict(&given).map_or(Ok(query), |why| Err(why.to_owned()))
     }
 
+    fn segmentation(&self, run: &Settings) -> Result<Option<Segmentation>, String> {
+        let Some(dimension) = self.by.clone() else { return Ok(None) };
+        match &run.sampling.dimensions[..] {
+            [] => Err("the sample has no dimensions, so it cannot be ranked by one".to_owned()),
+            known if !known.contains(&dimension) => Err(format!(
+                "{} is not a dimension; give one of {}",
+                printable(&dimension),
+                label(known)
+            )),
+            _ => {
+                let limit = run.query().by.as_ref().map_or(defaults::SEGMENTS, |by| by.limit);
+                Ok(Some(Segmentation { dimension, limit }))
+            }
+        }
+    }
+
     fn sizes_and_required_items(&self, run: &Settings) -> Result<(SizeRange, Vec<String>), String> {
         let out_of_range = || format!("an itemset must have from 1 to {MAX_SIZE} items");
         if !self.itemset.is_empty() {
             let (itemset, given) = (self.itemset.clone(), self.given.clone());
-            let alone =
-                Self { itemset, given, min_confidence: self.min_confidence, ..Self::default() };
+            let alone = Self {
+                itemset,
+                given,
+                min_confidence: self.min_confidence,
+                by: self.by.clone(),
+                ..Self::default()
+            };
             if *self != alone {
                 return Err(
-                    "one itemset is not ranked, so add only given items or rules".to_owned()
+                    "one itemset is not ranked, so add only given items, rules or a dimension"
+                        .to_owned(),
                 );
             }
             let items = distinct_items(&self.itemset);

@@ -2,6 +2,7 @@
 
 use super::evaluation::Evaluation;
 use super::rules::RuleCounts;
+use super::segments::add_segments;
 use super::selection::RowSelection;
 use crate::mine::{CountedItemset, ItemsetCounter, TableCounts, TransactionTable};
 use crate::model::{
@@ -138,7 +139,7 @@ impl Ranker {
         let intervals = (status != Status::Exact).then(|| self.window_intervals(snapshot));
         let itemsets = rows(selection, intervals, query, n);
         let counted = snapshot.counted();
-        Report {
+        let mut report = Report {
             version: Report::VERSION,
             id: String::new(),
             status,
@@ -178,7 +179,27 @@ impl Ranker {
             left: Vec::new(),
             omitted_rows: 0,
             changes: None,
+            by: None,
+            segments: None,
+            omitted_segments: 0,
+        };
+        if let Some(by) = &self.query.by {
+            add_segments(&mut report, snapshot, by, |part, parts| self.rows_of_part(part, parts));
         }
+        report
+    }
+
+    /// The rows for one of several `parts` of a sample, whose intervals must hold together.
+    fn rows_of_part(&self, part: &SampleSnapshot, parts: usize) -> Vec<Ranked> {
+        let Query { guarantee, candidates, k, .. } = &self.query;
+        let guarantee = Guarantee { delta: guarantee.delta / parts as f64, ..*guarantee };
+        let mut ranker = Self {
+            query: Query { guarantee, by: None, min_confidence: None, ..self.query.clone() },
+            counter: ItemsetCounter::new(candidates, *k, self.cancel.clone()),
+            cancel: self.cancel.clone(),
+            ..*self
+        };
+        ranker.report(part).itemsets
     }
 
     fn rules(

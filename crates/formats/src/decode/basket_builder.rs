@@ -22,6 +22,7 @@ pub struct BasketBuilder {
     /// Whether items go into the basket as they are, which allows the fast paths.
     is_verbatim: bool,
     max_items: usize,
+    has_dimensions: bool,
     /// The splitter, which is taken out while it is in use.
     cells: Option<Box<CellSplitter>>,
     attribute: Vec<u8>,
@@ -38,6 +39,7 @@ impl BasketBuilder {
             // With `--group-by`, the reservoir applies the limit, because it drops the whole key and
             // not just one record.
             max_items: if options.group_by.is_empty() { max_items } else { usize::MAX },
+            has_dimensions: !options.dimensions.is_empty(),
             cells: Some(Box::new(options.cell_splitter())),
             attribute: Vec::new(),
         }
@@ -50,7 +52,10 @@ impl BasketBuilder {
 
     /// Returns the basket. Fails if it has too many distinct items.
     #[inline(always)]
-    pub fn finish(&self) -> Result<Basket<'_>, RecordError> {
+    pub fn finish(&mut self) -> Result<Basket<'_>, RecordError> {
+        if self.has_dimensions {
+            self.basket.clear_unless_it_has_items();
+        }
         self.basket.basket().within(self.max_items)
     }
 
@@ -86,6 +91,12 @@ impl BasketBuilder {
         let pushed = self.push(&item);
         self.attribute = item;
         pushed
+    }
+
+    /// Adds the value of a dimension, unless it is blank. The rules for items do not apply to it.
+    #[inline(always)]
+    pub fn push_value(&mut self, dimension: &str, value: &[u8]) -> Result<(), RecordError> {
+        self.basket.try_push_value(dimension, &clean(value)?)
     }
 
     /// Adds the words of a row if none of them needs any cleaning, and returns whether it did.

@@ -18,6 +18,7 @@ pub enum Role {
     Filter,
     Item,
     Attribute,
+    Dimension,
 }
 
 impl Role {
@@ -35,6 +36,7 @@ impl fmt::Display for Role {
             Self::Filter => "--where",
             Self::Item => "--items",
             Self::Attribute => "--attributes",
+            Self::Dimension => "--dimensions",
         })
     }
 }

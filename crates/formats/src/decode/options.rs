@@ -53,6 +53,8 @@ pub struct InputOptions {
     pub attributes: Vec<Field>,
     /// Whether every field that no other flag names is an attribute.
     pub all_attributes: bool,
+    /// The name and the field of each dimension.
+    pub dimensions: Vec<(String, Field)>,
     /// The separator between the items within one field, which may be [`Delimiter::NONE`].
     pub item_separator: Option<Delimiter>,
     /// The fields that make up the key.
@@ -91,6 +93,7 @@ impl InputOptions {
             .chain(self.filters.iter().map(|filter| &filter.field).map(with_role(Role::Filter)))
             .chain(self.items.iter().map(with_role(Role::Item)))
             .chain(self.attributes.iter().map(with_role(Role::Attribute)))
+            .chain(self.dimensions.iter().map(|(_, field)| field).map(with_role(Role::Dimension)))
     }
 
     /// The set of the fields that `is_wanted` accepts, given each with its role.

@@ -1,7 +1,7 @@
 //! Reads the first records into transactions, to show how a set of flags reads an input.
 
 use foldhash::HashMap;
-use topsets_core::model::{Batch, RecordError};
+use topsets_core::model::{Batch, RecordError, value_in};
 
 /// A trial reads at most this many records, and keeps at most this many bytes of items.
 const MAX_RECORDS: usize = 5000;
@@ -50,8 +50,8 @@ impl Trial {
     fn read_record(&mut self, batch: &mut dyn Batch, index: usize) -> Result<(), RecordError> {
         let Some(found) = batch.key_and_time(index)? else { return Ok(()) };
         let basket = batch.items(index)?;
-        let items: Vec<_> =
-            basket.items().map(|it| String::from_utf8_lossy(it).into_owned()).collect();
+        let items = basket.items().filter(|it| value_in(it).is_none());
+        let items = Vec::from_iter(items.map(|it| String::from_utf8_lossy(it).into_owned()));
         if items.is_empty() {
             return Ok(());
         }

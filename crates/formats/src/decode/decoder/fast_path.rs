@@ -52,10 +52,24 @@ impl<'a> KeyAndTimeReader<'a> {
     }
 }
 
+/// Adds a value of `fields` as an item, as the value of a dimension, as both or as neither.
 #[inline(always)]
-fn push_item(items: &mut BasketBuilder, value: JsonScalar<'_>) -> Option<()> {
-    if value.is_plain { items.push_clean(value.text.trim_ascii()) } else { items.push(value.text) }
-        .ok()
+fn push_content(
+    items: &mut BasketBuilder,
+    roles: &FieldRoles,
+    fields: FieldSet,
+    value: JsonScalar<'_>,
+) -> Option<()> {
+    if fields & roles.of_dimensions != 0 {
+        for (_, name) in roles.dimensions.iter().filter(|(field, _)| field & fields != 0) {
+            items.push_value(name, value.text).ok()?;
+        }
+    }
+    match (fields & roles.items != 0, value.is_plain) {
+        (false, _) => Some(()),
+        (true, true) => items.push_clean(value.text.trim_ascii()).ok(),
+        (true, false) => items.push(value.text).ok(),
+    }
 }
 
 impl Decoder {
@@ -93,11 +107,11 @@ impl Decoder {
         self.items.clear();
         let present = paths.visit_by_template(
             payload,
-            (reader.missing | of_items, true),
+            (reader.missing | of_items | self.roles.of_dimensions, true),
             #[inline(always)]
             |fields, value| {
                 reader.take(fields, value)?;
-                if fields & of_items == 0 { Some(()) } else { push_item(&mut self.items, value) }
+                push_content(&mut self.items, &self.roles, fields, value)
             },
         )?;
         let found = reader.finish().filter(|_| present & of_items != 0)?;
@@ -109,13 +123,14 @@ impl Decoder {
     /// have a valid key and time. Otherwise, in `{"a":[],"a":1}`, the template would find the key
     /// `1`, while the general path stops at the empty array.
     pub(super) fn note_template_miss(&mut self, record: &RawRecord<'_>) {
-        let FieldRoles { key, time, items, .. } = self.roles;
+        let FieldRoles { key, time, items, of_dimensions, .. } = self.roles;
         if let (RecordSyntax::Json(paths), Some(payload), 1..) =
             (&mut self.syntax, record.payload, items)
             && self.fast_paths.key_and_time
             && self.fast_paths.items
         {
-            paths.note_template_miss(payload, (key | time | items, true), &mut self.values);
+            let wanted = key | time | items | of_dimensions;
+            paths.note_template_miss(payload, (wanted, true), &mut self.values);
         }
     }
 
@@ -127,11 +142,11 @@ impl Decoder {
             (RecordSyntax::Json(paths), wanted @ 1..) => {
                 let present = paths.visit_by_template(
                     payload,
-                    (wanted, true),
+                    (wanted | self.roles.of_dimensions, true),
                     #[inline(always)]
-                    |_, value| push_item(&mut self.items, value),
+                    |fields, value| push_content(&mut self.items, &self.roles, fields, value),
                 )?;
-                (present != 0).then_some(())
+                (present & wanted != 0).then_some(())
             }
             (RecordSyntax::Basket(syntax), 0) if syntax.is_row_of_words(payload) => {
                 self.items.push_plain_words(payload).then_some(())

@@ -55,6 +55,9 @@ struct FieldRoles {
     labels: Vec<String>,
     /// Each attribute's field, and the name that its items start with.
     attributes: Vec<(FieldSet, String)>,
+    /// Each dimension's field and name, and all those fields.
+    dimensions: Vec<(FieldSet, String)>,
+    of_dimensions: FieldSet,
     key: FieldSet,
     time: FieldSet,
     filtered: FieldSet,
@@ -77,6 +80,11 @@ impl FieldRoles {
                 .zip(&options.attributes)
                 .map(|(number, field)| (1 << number, field.to_string()))
                 .collect(),
+            dimensions: set_bits(of_role(Role::Dimension))
+                .zip(&options.dimensions)
+                .map(|(number, (name, _))| (1 << number, name.clone()))
+                .collect(),
+            of_dimensions: of_role(Role::Dimension),
             key: of_role(Role::Key),
             time: of_role(Role::Time),
             filtered: of_role(Role::Filter),
@@ -112,7 +120,8 @@ impl FastPaths {
                 && are_plain(roles.key | roles.time),
             items: roles.filtered == 0
                 && roles.contents == roles.items
-                && are_plain(roles.items)
+                && are_plain(roles.items | roles.of_dimensions)
+                && (roles.items != 0 || roles.of_dimensions == 0)
                 && (roles.items == 0 || options.effective_item_separator().is_none()),
         }
     }
@@ -275,7 +284,7 @@ impl Decoder {
         if record.row.is_none() && self.syntax.is_blank(record) {
             return self.items.finish();
         }
-        let wanted = self.roles.filtered | self.roles.contents;
+        let wanted = self.roles.filtered | self.roles.contents | self.roles.of_dimensions;
         if wanted != 0 {
             self.extract_fields(record, wanted, true)?;
             if !self.passes_filters()? {
@@ -297,6 +306,9 @@ impl Decoder {
                 self.values
                     .of(*field)
                     .try_for_each(|value| self.items.push_attribute(name, value))?;
+            }
+            for (field, name) in &self.roles.dimensions {
+                self.values.of(*field).try_for_each(|value| self.items.push_value(name, value))?;
             }
         }
         self.syntax.push_implicit_items(record, &mut self.values, &mut self.items)?;

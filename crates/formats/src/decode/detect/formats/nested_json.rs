@@ -117,6 +117,7 @@ pub fn within(array: &MemberArray, options: &InputOptions) -> InputOptions {
     let mut options = options.clone();
     let fields = (options.group_by.iter_mut().chain(&mut options.time).chain(&mut options.items))
         .chain(&mut options.attributes)
+        .chain(options.dimensions.iter_mut().map(|(_, field)| field))
         .chain(options.filters.iter_mut().map(|filter| &mut filter.field));
     fields.for_each(|field| *field = JsonPath::of(field).after(array.keys.len()));
     options

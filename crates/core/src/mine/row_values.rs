@@ -1,0 +1,63 @@
+//! Stores the values of dimensions that the rows of a transaction table have.
+
+use smallvec::SmallVec;
+
+use super::interner::Interner;
+use super::row_log::RowId;
+use super::{ItemId, Row};
+
+/// The values of each row. They have ids of their own, and take no memory if no row has any.
+#[derive(Clone, Debug, Default)]
+pub struct RowValues {
+    /// The values as `FIELD=VALUE`, and how many rows have each.
+    pub interner: Interner,
+    /// The values by [`RowId`]. The rows after the last that had any are left out.
+    rows: Vec<ValueIds>,
+}
+
+/// The distinct values of one row.
+pub type ValueIds = SmallVec<[ItemId; 4]>;
+
+impl RowValues {
+    #[inline]
+    pub fn of(&self, row: RowId) -> Row<'_> {
+        self.rows.get(row as usize).map_or(&[], |values| values)
+    }
+
+    /// Whether no row has ever had a value.
+    #[inline(always)]
+    pub fn is_unused(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// Gives a row those of `values` that it lacks.
+    pub fn add(&mut self, row: RowId, values: impl IntoIterator<Item = ItemId>) {
+        for value in values {
+            if self.rows.len() <= row as usize {
+                self.rows.resize(row as usize + 1, ValueIds::new());
+            }
+            if !self.rows[row as usize].contains(&value) {
+                self.rows[row as usize].push(value);
+                self.interner.count_once_more(value);
+            }
+        }
+    }
+
+    /// Removes the values of a row, and returns them.
+    #[inline]
+    pub fn take(&mut self, row: RowId) -> ValueIds {
+        let values = self.rows.get_mut(row as usize).map(std::mem::take).unwrap_or_default();
+        self.interner.remove_row(&values);
+        values
+    }
+
+    /// A copy that has the same names and ids, and no rows.
+    pub fn without_rows(&self) -> Self {
+        Self { interner: self.interner.without_counts(), rows: Vec::new() }
+    }
+
+    /// The memory in use, in bytes.
+    pub fn footprint(&self) -> usize {
+        self.interner.footprint() + size_of_val(self.rows.as_slice())
+    }
+}
