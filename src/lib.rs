@@ -20,8 +20,8 @@
 //! ```
 
 pub use topsets_core::{
-    Builder, ChangedItemset, Error, ErrorKind, Question, RankBy, Ranked, Report, Rule,
-    SegmentRanking, Status, TopSets, Window,
+    AlertKind, Builder, ChangedItemset, Error, ErrorKind, Incident, Question, RankBy, Ranked,
+    Report, Rule, SegmentRanking, Status, TopSets, Window,
 };
 
 #[cfg(feature = "cli")]

@@ -54,6 +54,9 @@ choices!(AlertKind {
     Left => "left": "An itemset left the top k",
     Rose => "rose": "An itemset is more frequent than in the baseline",
     Fell => "fell": "An itemset is less frequent than in the baseline",
+    Volume => "volume": "Under --incidents, the traffic rose or fell",
+    Worse => "worse": "An incident has moved further from normal",
+    Recovered => "recovered": "An incident has ended",
 });
 
 choices!(Season {
@@ -99,4 +102,5 @@ choices!(OutputFormat {
     Table => "table": "A table for people to read",
     Json => "json": "One report per line",
     Csv => "csv": "One itemset per row, or one rule if there are rules",
+    ChangesCsv => "changes-csv": "One rise or fall per row",
 });

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use prometheus::proto::MetricFamily;
 use topsets_core::model::{
-    AlertKind, RankBy, Ranked, RejectReason, Report, Rule, SegmentRanking, WindowAxis,
+    AlertChoice, AlertKind, RankBy, Ranked, RejectReason, Report, Rule, SegmentRanking, WindowAxis,
 };
 use topsets_core::pipeline::{BaselineReadiness, Clock, ComparisonState, OpenEpisode};
 use topsets_core::stats::Direction;
@@ -147,12 +147,13 @@ impl MetricFamilies {
 
     fn add_changes(&mut self, status: &RunStatus, now: Duration) {
         let (published, alerting) = (&status.published, status.ranking.alerting());
-        let has_baseline = alerting.comparison.is_some();
-        let is_crossing =
-            |change: AlertKind| matches!(change, AlertKind::Entered | AlertKind::Left);
-        let possible = AlertKind::ALL.into_iter().filter(|&it| has_baseline || is_crossing(it));
+        let is_possible = |kind: &AlertKind| match &alerting.comparison {
+            Some(state) => state.incidents.is_some() || !kind.needs_incidents(),
+            None => kind.is_crossing(),
+        };
+        let possible = AlertKind::ALL.into_iter().filter(is_possible);
         let recent = published.alerts().iter().filter(|(alert, at)| {
-            is_crossing(alert.kind) && now.saturating_sub(*at) < CHANGE_LIFETIME
+            alert.kind.is_crossing() && now.saturating_sub(*at) < CHANGE_LIFETIME
         });
         let latest: BTreeMap<_, _> =
             recent.map(|(alert, at)| (label(&alert.items), (alert.kind, at))).collect();
@@ -160,8 +161,7 @@ impl MetricFamilies {
             (vec![("itemset", itemset), kind(change)], at.as_secs_f64())
         });
         export!(self, {
-            /// Alerts raised: itemsets that entered or left the top k, and causes that rose or
-            /// fell.
+            /// Alerts raised, by kind.
             changes_total: counters(possible.map(|it| (vec![kind(it)], published.alert_count(it)))),
             /// 0 if the windows are too small, or a stream without windows too long, for `entered`
             /// alerts.
@@ -180,15 +180,49 @@ impl MetricFamilies {
                 Some(it.frequency.max(it.baseline_frequency)),
             )
         };
-        let by_episode = |value: fn(&OpenEpisode) -> f64| {
-            state.episodes.iter().filter(is_allowed).map(move |episode| {
-                let cause = ("cause", label(&episode.cause));
-                let itemset = ("itemset", label(&episode.items));
-                (vec![cause, itemset, kind(episode.direction)], value(episode))
-            })
+        let incidents = state.incidents.iter().flatten();
+        let allowed = incidents.clone().filter(|it| filter.allows_incident(it.kind, it));
+        let of_episodes = state.episodes.iter().filter(is_allowed).map(|it| {
+            let labels = vec![
+                ("cause", label(&it.cause)),
+                ("itemset", label(&it.items)),
+                kind(it.direction),
+            ];
+            (labels, [it.frequency, it.baseline_frequency])
+        });
+        // An incident is an episode that lasts until it has recovered.
+        let of_incidents = allowed.clone().filter(|it| it.kind != AlertKind::Volume).map(|it| {
+            let (cause, itemset) = (("cause", label(&it.cause)), ("itemset", label(&it.items)));
+            (
+                vec![cause, itemset, kind(it.kind), ("where", label(&it.location))],
+                [it.frequency, it.baseline_frequency],
+            )
+        });
+        let by_episode = |at: usize| {
+            of_episodes
+                .clone()
+                .chain(of_incidents.clone())
+                .map(move |(labels, it)| (labels, it[at]))
         };
-        let under_way =
-            Direction::BOTH.map(|it| (vec![kind(it)], state.under_way[it as usize] as f64));
+        let under_way = Direction::BOTH.map(|way| {
+            let open = incidents.clone().filter(|it| it.kind == way.into()).count();
+            (vec![kind(way)], (state.under_way[way as usize] + open) as f64)
+        });
+        let opened = allowed.map(|it| {
+            let labels = vec![
+                ("direction", it.direction.name().to_owned()),
+                ("incident", it.id.clone()),
+                ("itemset", label(&it.items)),
+                kind(it.kind),
+                ("where", label(&it.location)),
+            ];
+            (labels, it.since.end_time().unwrap_or(0) as f64 / 1e3)
+        });
+        let last = state.last.as_ref();
+        // While an incident on the volume is open, the recent windows are not normal.
+        let in_incident =
+            incidents.clone().find_map(|it| Some([it.transactions? as f64, it.expected? as f64]));
+        let volume = in_incident.or(last.map(|last| last.volume));
         let wait = match (&state.readiness, state.windowing.axis()) {
             (BaselineReadiness::Filling { remaining, .. }, WindowAxis::Time(_)) => Some(*remaining),
             (BaselineReadiness::Ready, WindowAxis::Time(_)) => Some(0),
@@ -196,11 +230,19 @@ impl MetricFamilies {
         };
         export!(self, {
             /// Share of transactions that hold an itemset whose rise or fall is under way.
-            episode_frequency: gauges(by_episode(|episode| episode.frequency)),
+            episode_frequency: gauges(by_episode(0)),
             /// Share of the baseline's transactions that hold that itemset.
-            episode_baseline_frequency: gauges(by_episode(|episode| episode.baseline_frequency)),
+            episode_baseline_frequency: gauges(by_episode(1)),
             /// Itemsets whose rise or fall is under way.
             episodes: gauges(under_way),
+            /// When an open incident's first window ended.
+            incident_opened_timestamp_seconds: gauges(opened),
+            /// Transactions in the last window that was compared.
+            window_transactions: gauge(volume.map(|[now, _]| now)),
+            /// Transactions that are normal for that window.
+            expected_transactions: gauge(volume.map(|[_, normal]| normal)),
+            /// Frequency of the rarest item whose disappearance the traffic would show.
+            rarest_visible_frequency: gauge(last.and_then(|it| Some(it.sensitivity.as_ref()?.rarest_visible))),
             /// 1 if the open window has a whole baseline to be compared with.
             baseline_ready: gauge(Some((state.readiness == BaselineReadiness::Ready).into())),
             /// 1 if the history reaches back to every season of the open window.
@@ -208,7 +250,7 @@ impl MetricFamilies {
             /// Event time until the baseline is ready.
             baseline_wait_seconds: gauge(wait.map(|millis| millis as f64 / 1e3)),
             /// 1 if the last search for rises and falls reached its limit on work.
-            change_search_cut_short: gauge(Some((state.was_cut_short == Some(true)).into())),
+            change_search_cut_short: gauge(Some(last.is_some_and(|it| it.was_cut_short).into())),
         });
     }
 

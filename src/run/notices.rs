@@ -8,7 +8,7 @@ use topsets_core::util::{counted, format_span};
 use topsets_kafka::StartPosition;
 use tracing::{info, warn};
 
-use crate::status::baseline_wait;
+use crate::status::{baseline_wait, blind_spot};
 use crate::system_clock::SystemClock;
 
 /// Logs each change in the [`AlertingState`] once.
@@ -23,6 +23,8 @@ pub struct AlertingNotices {
     logged_ready: Option<bool>,
     /// Whether the history reached back to every season when that was last logged.
     logged_seasonal: Option<bool>,
+    /// Whether what the traffic can show was poor when that was last logged.
+    logged_poor: Option<bool>,
 }
 
 impl AlertingNotices {
@@ -41,7 +43,8 @@ impl AlertingNotices {
             self.log_readiness(comparison);
             self.log_seasons(comparison);
         }
-        if comparison.was_cut_short == Some(true)
+        self.log_sensitivity(comparison);
+        if comparison.last.as_ref().is_some_and(|last| last.was_cut_short)
             && !std::mem::replace(&mut self.has_logged_cut_search, true)
         {
             warn!(
@@ -53,11 +56,12 @@ impl AlertingNotices {
 
     /// Logs the state at the end of the input, and warns if no window could be compared.
     pub fn finish(self, state: &AlertingState) {
+        let is_watching = self.is_watching;
         Self { is_watching: false, ..self }.update(state);
-        if let Some(ComparisonState {
-            comparison, is_seasonal: false, was_cut_short: Some(_), ..
-        }) = state.comparison
+        if let Some(ComparisonState { comparison, is_seasonal: false, last: Some(_), .. }) =
+            state.comparison
             && let Some(season) = comparison.season
+            && !is_watching
         {
             warn!(
                 "--season needs {} of the past, so every window was compared with recent ones; give more \
@@ -65,7 +69,7 @@ impl AlertingNotices {
                 format_span(comparison.windows * season.length())
             );
         }
-        if let Some(ComparisonState { was_cut_short: None, comparison, .. }) = state.comparison {
+        if let Some(ComparisonState { last: None, comparison, .. }) = state.comparison {
             warn!(
                 "no window was compared with its baseline, which takes {} in a row that the input \
                  covers from start to end; give more input, or lower --baseline or --window",
@@ -102,6 +106,21 @@ impl AlertingNotices {
         if self.is_watching { warn!("{notice}") } else { info!("{notice}") }
     }
 
+    /// Logs what the first comparison could show, and warns when that is first poor.
+    fn log_sensitivity(&mut self, state: &ComparisonState) {
+        let Some(sensitivity) = state.last.as_ref().and_then(|last| last.sensitivity.as_ref())
+        else {
+            return;
+        };
+        let is_poor = Some(sensitivity.better_window.is_some());
+        if is_poor > self.logged_poor {
+            self.logged_poor = is_poor;
+            let sentence =
+                blind_spot(sensitivity, state.comparison.unit, state.incidents.is_some());
+            if is_poor == Some(true) { warn!("{sentence}") } else { info!("{sentence}") }
+        }
+    }
+
     fn log_seasons(&mut self, state: &ComparisonState) {
         let (Some(season), windows) = (state.comparison.season, state.comparison.windows) else {
             return;
@@ -121,6 +140,13 @@ impl AlertingNotices {
                 "--season needs {span} of the past, and until then recent windows serve as the baseline; \
                  `top --history` fills a history from older events"
             );
+            if state.incidents.is_some()
+                && !state.comparison.can_compare_recent_volume(state.windowing)
+            {
+                info!(
+                    "the volume is not watched until then, because those windows span more than an hour"
+                );
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use topsets_core::model::Report;
+use topsets_core::model::{Alert, Report};
 use topsets_core::pipeline::Pipeline;
 use topsets_core::stored::{Checkpoint, PublishedState, StoredSettings};
 use topsets_formats::Source;
@@ -47,7 +47,7 @@ impl Outbox {
 
     /// Publishes a report, or holds it if it or an earlier one has to wait for a checkpoint.
     pub fn send(&mut self, report: Arc<Report>, started: Duration) -> Result<()> {
-        let needs_checkpoint = report.is_final || report.crossings().next().is_some();
+        let needs_checkpoint = report.is_final || Alert::all_in(&report).next().is_some();
         if self.policy.is_some() && (needs_checkpoint || !self.held.is_empty()) {
             self.held.push((report, started));
             return Ok(());

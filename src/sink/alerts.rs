@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use topsets_core::model::Alert;
-use topsets_core::util::counted;
+use topsets_core::util::{counted, fitting};
 use topsets_kafka::Producer;
 use tracing::warn;
 
@@ -19,6 +19,10 @@ use crate::status::SharedStatus;
 /// The key of every report and alert. A single key puts a topic's messages in one partition, which
 /// keeps them in order.
 pub const MESSAGE_KEY: &[u8] = b"topsets";
+
+/// How many alerts a bundle gives in words, and how many bytes of them it holds.
+const TEXTS_IN_BUNDLE: usize = 10;
+const BUNDLE_BYTES: usize = 1 << 20;
 
 /// One value of `--alerts`, opened.
 pub enum AlertDestination {
@@ -67,6 +71,22 @@ impl AlertFile {
     }
 }
 
+/// The one message that a webhook gets for the alerts of a window, under `--incidents`. It is the
+/// first alert, with the text of several and with all of them under `alerts`.
+fn bundle(alerts: &[Arc<Alert>]) -> serde_json::Result<String> {
+    let mut texts = Vec::from_iter(alerts.iter().take(TEXTS_IN_BUNDLE).map(|it| it.text.clone()));
+    if let more @ 1.. = alerts.len() - texts.len() {
+        texts.push(format!("And {} in this window.", counted(more as u64, "more alert")));
+    }
+    let sizes = alerts.iter().map(|it| serde_json::to_string(it).map_or(0, |json| json.len()));
+    let kept = fitting(sizes, BUNDLE_BYTES);
+    let mut bundle = serde_json::to_value(&alerts[0])?;
+    bundle["text"] = texts.join("\n\n").into();
+    bundle["alerts"] = serde_json::to_value(&alerts[..kept])?;
+    bundle["alerts_omitted"] = (alerts.len() - kept).into();
+    Ok(bundle.to_string())
+}
+
 impl AlertSinks {
     /// Starts the webhooks, which first send what earlier runs left in `state`.
     pub fn start(
@@ -102,8 +122,12 @@ impl AlertSinks {
         if alerts.is_empty() || self.topics.len() + self.files.len() + self.webhooks.len() == 0 {
             return Ok(());
         }
+        let is_bundled = alerts.len() > 1 && alerts.iter().any(|alert| alert.incident.is_some());
+        let bundle = is_bundled.then(|| bundle(alerts)).transpose()?;
         let alerts = alerts.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>()?;
-        self.webhooks.iter().for_each(|webhook| webhook.send(&alerts));
+        self.webhooks
+            .iter()
+            .for_each(|webhook| webhook.send(if is_bundled { bundle.as_slice() } else { &alerts }));
         for file in &self.files {
             let cannot_write = || format!("cannot write to --alerts {}", file.0.display());
             file.append(&alerts).with_context(cannot_write)?;

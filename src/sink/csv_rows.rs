@@ -1,11 +1,11 @@
-//! Formats a report as CSV, with a row for each itemset or, if it has rules, for each rule. A
-//! diff has a row for each rise and fall.
+//! Formats a report as CSV, with a row for each itemset or, if it has rules, for each rule. Rises
+//! and falls have a table of their own.
 
 use std::slice;
 
 use anyhow::Result;
 use foldhash::HashMap;
-use topsets_core::model::{AlertKind, Changes, RankBy, Ranked, Report, Rule, Window};
+use topsets_core::model::{AlertKind, RankBy, Ranked, Report, Rule, Window};
 use topsets_core::stats::Direction;
 use topsets_core::util::label_quoting;
 
@@ -13,15 +13,27 @@ const COLUMNS: &str = "rank items count frequency lower upper lift certain statu
     sample_size window_start window_end report";
 const RULE_COLUMNS: &str = "if then confidence confidence_lower confidence_upper rule_lift";
 
-const DIFF_COLUMNS: &str = "kind items count frequency baseline_count baseline_frequency ratio \
+const CHANGE_COLUMNS: &str = "kind items count frequency baseline_count baseline_frequency ratio \
                             ratio_lower ratio_upper because cause sample_size baseline_sample_size";
 
-/// A row for each itemset that rose or fell in a diff.
-pub fn render_diff(report: &Report, changes: &Changes) -> Result<Vec<u8>> {
+/// The columns that follow those for a window, which are not in a diff.
+const WINDOW_COLUMNS: &str = "within new alert window_start window_end report";
+
+/// A row for each itemset that rose or fell.
+pub fn render_changes(report: &Report, with_header: bool) -> Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(DIFF_COLUMNS.split_whitespace())?;
-    for direction in Direction::BOTH {
+    let is_of_window = report.changes.as_ref().is_none_or(|changes| changes.diff.is_none());
+    if with_header {
+        let columns = [CHANGE_COLUMNS].into_iter().chain(is_of_window.then_some(WINDOW_COLUMNS));
+        writer.write_record(columns.flat_map(str::split_whitespace))?;
+    }
+    let (start, end) = report.window.as_ref().map(Window::bounds).unwrap_or_default();
+    for (changes, direction) in
+        report.changes.iter().flat_map(|it| Direction::BOTH.map(|way| (it, way)))
+    {
         for row in changes.rows(direction) {
+            let of_window =
+                (cell(row.within.as_slice()), row.new, row.alert, &start, &end, &report.id);
             writer.serialize((
                 (AlertKind::from(direction), cell(&row.items), row.count, row.frequency),
                 (
@@ -37,6 +49,7 @@ pub fn render_diff(report: &Report, changes: &Changes) -> Result<Vec<u8>> {
                     report.sample_size,
                     changes.baseline.sample_size,
                 ),
+                is_of_window.then_some(of_window).as_slice(),
             ))?;
         }
     }

@@ -1,6 +1,9 @@
 //! Writes what `topsets peek` shows: the format, the fields, the first transactions and a command.
 
-use topsets_core::util::{counted, has_query, label, printable, shell_word, thousands};
+use topsets_core::rank::window_for;
+use topsets_core::util::{
+    DAY, HOUR, WEEK, counted, format_span, has_query, label, printable, shell_word, thousands,
+};
 use topsets_formats::decode::{FieldSummary, Layout, Refusal, Trial};
 use unicode_width::UnicodeWidthStr;
 
@@ -16,8 +19,8 @@ const TRANSACTION_WIDTH: usize = 110;
 pub struct InputPreview {
     /// The source and the flags, each after a space and quoted for a shell.
     pub arguments: String,
-    /// Whether the source is a Kafka topic.
-    pub is_topic: bool,
+    /// How many partitions the source has, if it is a Kafka topic.
+    pub partitions: Option<usize>,
     pub has_time: bool,
     pub cleans_urls: bool,
 }
@@ -61,19 +64,41 @@ impl InputPreview {
         let has_queries = items().filter(|item| has_query(item)).count() * 10 > items().count();
         let cleaning = if has_queries && !self.cleans_urls { " --clean-urls" } else { "" };
         let arguments = format!("{} {flags}", self.arguments).trim_end().to_owned() + cleaning;
-        let time = fields.iter().find(|field| field.is_likely_time && !self.has_time);
-        let time = time.map(|field| format!(" --time {}", shell_word(&field.flag_value)));
-        let windows = match (self.is_topic, time) {
-            (true, time) => format!(
-                "  topsets watch{arguments}{} --window 5m --slide 1m\n",
-                time.unwrap_or_default()
-            ),
-            (false, Some(time)) => format!("  topsets top{arguments}{time} --window 1d\n"),
-            (false, None) => String::new(),
-        };
+        let time_field = fields.iter().find(|field| field.is_likely_time && !self.has_time);
+        let time = time_field.map(|field| format!(" --time {}", shell_word(&field.flag_value)));
+        let by_day = time.iter().filter(|_| self.partitions.is_none());
+        let by_day: String =
+            by_day.map(|time| format!("  topsets top{arguments}{time} --window 1d\n")).collect();
         // `--time` is of use only with windows.
         let window = if self.has_time { " --window 1h" } else { "" };
-        format!("To rank it:\n  topsets top{arguments}{window}\n{windows}")
+        let ranking = format!("To rank it:\n  topsets top{arguments}{window}\n{by_day}");
+        if time.is_none() && !self.has_time && self.partitions.is_none() {
+            return ranking;
+        }
+
+        let between_records = time_field.map_or(trial.interval(), |field| field.interval);
+        let per_record = trial.transactions.len().max(1) as f64 / trial.records as f64;
+        let interval =
+            between_records.map(|it| it / per_record / self.partitions.unwrap_or(1) as f64);
+        let traffic = interval.map_or(String::new(), |it| {
+            format!(", at about {} a day", counted((DAY as f64 / it).ceil() as u64, "transaction"))
+        });
+        let windows = match window_for(interval.unwrap_or(0.0)) {
+            WEEK => "--window 1w --baseline 4".to_owned(),
+            length => {
+                let slide = length / if length < HOUR / 2 { 5 } else { 6 };
+                format!(
+                    "--window {} --slide {} --baseline 4 --season 1w",
+                    format_span(length),
+                    format_span(slide)
+                )
+            }
+        };
+        let (time, state) =
+            (time.unwrap_or_default(), self.partitions.map_or("", |_| " --state topsets-state"));
+        format!(
+            "{ranking}\nTo watch it for incidents{traffic}:\n  topsets watch{arguments}{time} {windows} --incidents{state}\n"
+        )
     }
 }
 

@@ -17,6 +17,8 @@ pub enum OutputFormat {
     Json,
     /// One CSV row per itemset, or per rule.
     Csv,
+    /// One CSV row per rise or fall.
+    ChangesCsv,
 }
 
 impl OutputFormat {
@@ -65,9 +67,8 @@ impl Printer {
             OutputFormat::Table if let Some((changes, sides)) = diff => {
                 diff_table::render(report, changes, sides).into_bytes()
             }
-            OutputFormat::Csv if let Some((changes, _)) = diff => {
-                csv_rows::render_diff(report, changes)?
-            }
+            OutputFormat::Csv if diff.is_some() => csv_rows::render_changes(report, true)?,
+            OutputFormat::ChangesCsv => csv_rows::render_changes(report, is_first)?,
             OutputFormat::Table => format!("{gap}{}", table::render(report)).into_bytes(),
             OutputFormat::Csv => csv_rows::render(report, is_first)?,
         };

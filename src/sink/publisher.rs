@@ -13,6 +13,7 @@ use topsets_history::HistoryLink;
 use tracing::{info, warn};
 
 use super::alerts::{AlertDestination, AlertSinks};
+use super::page_link::PageAddress;
 use super::printer::Printer;
 use super::report_log::ReportLog;
 use super::report_topic::ReportTopic;
@@ -33,6 +34,8 @@ pub struct Sinks {
     pub reports: Option<ReportTopic>,
     /// The destinations of `--alerts`.
     pub alerts: Vec<AlertDestination>,
+    /// The value of `--external-url`.
+    pub page: Option<PageAddress>,
     /// The folder of `--state`.
     pub state: Option<StateFolder>,
     /// The history, which must have the panes that a checkpoint no longer holds.
@@ -121,9 +124,10 @@ impl Sinks {
         for job in jobs {
             match job {
                 PublisherJob::Report { report, started, is_shown } => {
-                    let alerts = Alert::chosen_in(&report, |kind, items, share| {
-                        filter.allows(kind, items, share)
-                    });
+                    let mut alerts = Alert::chosen_in(&report, &*filter);
+                    if let Some(page) = &self.page {
+                        alerts.iter_mut().for_each(|alert| page.link(alert));
+                    }
                     let alerts: Vec<_> = alerts.into_iter().map(Arc::new).collect();
                     if is_shown {
                         log.check(&report);

@@ -3,13 +3,13 @@
 use std::fmt::Write;
 
 use topsets_core::model::{
-    AlertKind, Changes, RankBy, Ranked, Report, Rule, SegmentRanking, Status, group_by_cause,
-    windows_before,
+    AlertKind, Changes, ItemLabel, RankBy, Ranked, Report, Rule, SegmentRanking, Status,
+    group_by_cause, windows_before,
 };
 use topsets_core::stats::Direction;
 use topsets_core::util::{counted, label, label_quoting, printable, thousands};
 
-use crate::status::{confidence, guarantee, lift, percent, verdict, why_empty};
+use crate::status::{blind_spot, confidence, guarantee, lift, percent, verdict, why_empty};
 
 /// How many of the other itemsets with the same cause are listed under a rise or fall.
 const RELATED_SHOWN: usize = 4;
@@ -119,11 +119,22 @@ fn write_rules(text: &mut String, rules: &[Rule]) {
 /// none.
 fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
     let baseline = &changes.baseline;
-    let itemset = |items: &[String]| {
+    let itemset: ItemLabel = |items| {
         let quoted = items.chunks(1).map(|item| label_quoting(item, |it| it.contains(" + ")));
         quoted.collect::<Vec<_>>().join(" + ")
     };
-    for direction in Direction::BOTH {
+    let incidents = changes.ended.iter().chain(changes.incidents.iter().flatten());
+    for incident in incidents.clone() {
+        let place = Some(label(&incident.location))
+            .filter(|it| !it.is_empty() && incident.within.is_none());
+        let place = place.map_or(String::new(), |values| format!(", mostly {values}"));
+        let age = match incident.alert {
+            Some(kind) if kind == incident.kind => "new".to_owned(),
+            _ => format!("since {}", incident.since.bounds().1),
+        };
+        let _ = writeln!(text, "{}{place} ({age})", incident.headline(unit, itemset));
+    }
+    for direction in Direction::BOTH.into_iter().filter(|_| changes.incidents.is_none()) {
         for group in group_by_cause(changes.rows(direction), |row| &row.cause) {
             for (place, row) in group.iter().take(1 + RELATED_SHOWN).enumerate() {
                 let mark = if place == 0 { AlertKind::from(direction).arrow() } else { ' ' };
@@ -149,8 +160,12 @@ fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
         text.push_str(
             "Not compared: the input ends inside this window, or it or its baseline is empty.\n",
         );
-    } else if changes.rose.is_empty() && changes.fell.is_empty() {
+    } else if changes.rose.is_empty() && changes.fell.is_empty() && incidents.count() == 0 {
         let _ = writeln!(text, "Nothing rose or fell against {before}.");
+        baseline
+            .sensitivity
+            .iter()
+            .for_each(|it| _ = writeln!(text, "{}", blind_spot(it, unit, true)));
     } else if baseline.season.is_some() {
         let _ = writeln!(text, "Compared with {before}.");
     }

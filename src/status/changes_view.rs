@@ -4,14 +4,16 @@ use serde::Serialize;
 use topsets_core::model::{Alert, AlertKind, describe_change, group_by_cause, windows_before};
 use topsets_core::pipeline::{AlertingState, ComparisonState, EntryObstacle, OpenEpisode};
 use topsets_core::stats::Direction;
-use topsets_core::util::short_percents;
+use topsets_core::util::{label, short_percents};
 
-use super::abbreviate::{Abbreviator, DisplayItem};
+use super::abbreviate::{self, Abbreviator, DisplayItem};
 use super::trends::key_of;
-use super::wording::baseline_wait;
+use super::wording::{baseline_wait, blind_spot};
 
 /// The most causes that the live views show.
 pub const MAX_CAUSES: usize = 6;
+/// The most columns that the words on an incident take.
+const MAX_WORDS_WIDTH: usize = 240;
 
 /// The rises and falls at the top of the live views.
 #[derive(Debug, Serialize)]
@@ -108,13 +110,29 @@ impl ChangesView {
                 ),
             }
         });
+        let incidents = comparison.incidents.iter().flatten().rev();
+        let causes = causes.chain(incidents.clone().take(MAX_CAUSES).map(|incident| {
+            let summary = incident.describe(comparison.comparison.unit, label);
+            CauseView {
+                key: incident.id.clone(),
+                kind: incident.direction,
+                items: abbreviator.present(&subject_of(&incident.items)),
+                change: ChangeView::of_incident(
+                    summary,
+                    &incident.location,
+                    incident.within.is_some(),
+                ),
+            }
+        }));
+        let was_cut_short = comparison.last.as_ref().is_some_and(|last| last.was_cut_short);
         let shown: usize = leaders.iter().map(|leader| 1 + leader.related).sum();
         let wait = baseline_wait(comparison);
         Some(Self {
             has_baseline: true,
             causes: causes.collect(),
-            omitted: comparison.under_way.iter().sum::<usize>().saturating_sub(shown),
-            is_cut_short: wait.is_none() && comparison.was_cut_short == Some(true),
+            omitted: comparison.under_way.iter().sum::<usize>().saturating_sub(shown)
+                + incidents.skip(MAX_CAUSES).count(),
+            is_cut_short: wait.is_none() && was_cut_short,
             note: wait.or_else(|| note_when_ready(comparison)),
         })
     }
@@ -127,6 +145,14 @@ impl ChangeView {
         state: &AlertingState,
         abbreviator: &Abbreviator<'_>,
     ) -> Option<Self> {
+        let location = alert.location.as_deref().unwrap_or_default();
+        if let Some(incident) = &alert.incident {
+            return Some(Self::of_incident(
+                incident.summary.clone(),
+                location,
+                incident.within.is_some(),
+            ));
+        }
         let change = alert.change.as_ref()?;
         Some(Self::new(
             [alert.frequency?, change.baseline_frequency],
@@ -134,6 +160,21 @@ impl ChangeView {
             change.related.len() + change.related_omitted,
             abbreviator.present(&change.cause),
         ))
+    }
+
+    /// `is_within` means that the summary names the value already.
+    fn of_incident(summary: String, location: &[String], is_within: bool) -> Self {
+        let brief = summary.split(" (").next().unwrap_or_default().to_owned();
+        let words = match location.len() > usize::from(is_within) {
+            true => format!("{summary}, mostly {}", label(location)),
+            false => summary,
+        };
+        Self {
+            words: abbreviate::start(&words, MAX_WORDS_WIDTH),
+            brief: abbreviate::start(&brief, MAX_WORDS_WIDTH),
+            related: 0,
+            cause: Vec::new(),
+        }
     }
 
     fn new(
@@ -165,12 +206,30 @@ fn advice(obstacle: EntryObstacle) -> &'static str {
     }
 }
 
+/// What the views show as the items of an alert. One on the volume may have none.
+pub fn subject_of(items: &[String]) -> Vec<String> {
+    if items.is_empty() { vec!["Traffic".to_owned()] } else { items.to_vec() }
+}
+
 fn note_when_ready(state: &ComparisonState) -> Option<String> {
-    let before = state.seasons.clone().unwrap_or_else(|| windows_before(state.comparison.windows));
-    match state.was_cut_short {
-        Some(true) => Some("The search was cut short, so it may have missed some changes.".into()),
-        _ if !state.episodes.is_empty() => None,
-        Some(false) => Some(format!("Nothing is rising or falling against {before}.")),
+    let ComparisonState { comparison, last, incidents, episodes, .. } = state;
+    let seasons = last.as_ref().and_then(|last| last.seasons.clone());
+    let before = seasons.unwrap_or_else(|| windows_before(comparison.windows));
+    match last {
+        Some(last) if last.was_cut_short => {
+            Some("The search was cut short, so it may have missed some changes.".into())
+        }
+        _ if !episodes.is_empty() || incidents.iter().flatten().next().is_some() => None,
+        Some(last) => {
+            let limit = last
+                .sensitivity
+                .iter()
+                .map(|it| blind_spot(it, comparison.unit, incidents.is_some()));
+            let sentences = [format!("Nothing is rising or falling against {before}.")]
+                .into_iter()
+                .chain(limit);
+            Some(Vec::from_iter(sentences).join(" "))
+        }
         None if state.is_seasonal => {
             Some("When this window ends, it will be compared with earlier seasons.".into())
         }

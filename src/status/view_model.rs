@@ -9,7 +9,7 @@ use topsets_core::pipeline::AlertingState;
 use topsets_core::util::printable;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
-use super::changes_view::{ChangeView, ChangesView, LeadingEpisode};
+use super::changes_view::{ChangeView, ChangesView, LeadingEpisode, MAX_CAUSES, subject_of};
 use super::info::RunStage;
 use super::ranking_view::{RankingView, headline_of};
 use super::shared::RunStatus;
@@ -76,7 +76,10 @@ impl ViewModel {
         let alerted = alerts.clone().flat_map(|(alert, _)| {
             alert.change.iter().map(|change| &change.cause).chain([&alert.items])
         });
-        let changed = episodes.iter().flat_map(LeadingEpisode::itemsets);
+        let incidents =
+            alerting.comparison.iter().flat_map(|it| it.incidents.iter().flatten().rev());
+        let incidents = incidents.take(MAX_CAUSES).map(|incident| &incident.items);
+        let changed = episodes.iter().flat_map(LeadingEpisode::itemsets).chain(incidents);
         let abbreviator =
             &Abbreviator::of(leaders.map(|row| &row.items).chain(alerted).chain(changed));
         let alerts = alerts
@@ -115,7 +118,7 @@ impl AlertView {
         Self {
             key: alert.id.clone(),
             kind: alert.kind,
-            items: abbreviator.present(&alert.items),
+            items: abbreviator.present(&subject_of(&alert.items)),
             rank: alert.rank,
             change: ChangeView::of_alert(alert, alerting, abbreviator),
             age: ago(age),

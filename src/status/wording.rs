@@ -1,8 +1,8 @@
 //! The words and number formats that the table, the terminal view and the page share.
 
-use topsets_core::model::{RankBy, Ranked, Report, Rule, Status, Window};
+use topsets_core::model::{RankBy, Ranked, Report, Rule, Sensitivity, Status, Window};
 use topsets_core::pipeline::{BaselineReadiness, ComparisonState};
-use topsets_core::util::{counted, format_span, label, thousands};
+use topsets_core::util::{counted, format_span, label, short_percents, thousands};
 
 /// Says in one word whether a row certainly belongs in the top k.
 pub fn verdict(row: &Ranked, status: Status) -> &'static str {
@@ -108,6 +108,24 @@ pub fn baseline_wait(state: &ComparisonState) -> Option<String> {
     };
     let at_least = if state.readiness == BaselineReadiness::Empty { "at least " } else { "" };
     Some(format!("The baseline needs {at_least}{wait} before rises and falls can be found."))
+}
+
+/// Says how rare something can be for its disappearance to show, and what would help. `unit` is what
+/// the transactions are called.
+pub fn blind_spot(sensitivity: &Sensitivity, unit: &str, tests_items: bool) -> String {
+    let subject = if tests_items { "item" } else { "itemset" };
+    let limit = match sensitivity.rarest_visible {
+        1.0.. => format!("With so few {unit}, any {subject} could vanish unseen."),
+        share => format!(
+            "An {subject} in under {} of {unit} could vanish unseen.",
+            short_percents([share; 2])[0]
+        ),
+    };
+    let advice = sensitivity
+        .better_window
+        .as_ref()
+        .map(|it| format!(" --window {it} would show rarer ones."));
+    limit + &advice.unwrap_or_default()
 }
 
 /// Names the first few gaps, if there are any.

@@ -45,8 +45,9 @@ pub fn lines(changes: &ChangesView, width: usize, height: usize) -> Vec<Line<'st
 
 pub fn colour_of(kind: AlertKind) -> Color {
     match kind {
-        AlertKind::Entered | AlertKind::Rose => Color::Green,
+        AlertKind::Entered | AlertKind::Rose | AlertKind::Recovered => Color::Green,
         AlertKind::Left | AlertKind::Fell => Color::Red,
+        _ => Color::Yellow,
     }
 }
 

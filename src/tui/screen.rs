@@ -209,7 +209,7 @@ fn section<'a>(title: &str, lines: impl Iterator<Item = Line<'a>>, width: usize)
 }
 
 fn alert_line(alert: &AlertView, width: usize) -> Line<'static> {
-    let kind = format!("{} {:9}", alert.kind.arrow(), alert.kind.name());
+    let kind = format!("{} {:8} ", alert.kind.arrow(), alert.kind.name());
     let kind = kind.fg(changes::colour_of(alert.kind));
     let mut line = Line::from(vec![format!("{:>7}  ", alert.age).dim(), kind]);
     let room = width.saturating_sub(line.width());

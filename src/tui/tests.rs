@@ -19,6 +19,7 @@ use topsets_core::model::{
 use topsets_core::pipeline::{
     AlertingState, BaselineReadiness, ComparisonState, EntryObstacle, OpenEpisode,
 };
+use topsets_core::rank::LastComparison;
 use topsets_core::stats::Direction;
 use topsets_formats::SourceHealth;
 use tracing::Level;
@@ -139,14 +140,15 @@ fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState
         rows.collect::<Vec<_>>()
     });
     let mut state = ComparisonState {
-        comparison: Comparison { windows: 4, min_ratio: 2.0, unit: "visits", season: None },
+        comparison: Comparison::new(4, 2.0, "visits"),
         windowing: Windowing::new(WindowAxis::Records, 80_000, 80_000),
         readiness: BaselineReadiness::Ready,
         under_way: [rose.len(), fell.len()],
         episodes,
-        was_cut_short: Some(false),
+        incidents: None,
+        last: Some(LastComparison::default()),
         has_left_midway: false,
-        seasons: None,
+
         is_seasonal: false,
     };
     adjust(&mut state);
@@ -161,10 +163,11 @@ fn compared(episodes: Vec<OpenEpisode>, adjust: impl FnOnce(&mut ComparisonState
         cut_short: false,
         season: None,
         against: None,
+        sensitivity: None,
     };
     let rows = [("/home /search", 0.25), ("/cart /checkout", 0.2), ("/gift /wrap", 0.124)];
     let mut last = report(0, &rows);
-    last.changes = Some(Changes { rose, fell, baseline, diff: None });
+    last.changes = Some(Changes { rose, fell, ..Changes::none(baseline) });
     let alerting = AlertingState { entry_obstacle: None, comparison: Some(state) };
     with_alerting(status_after([last]), alerting)
 }
@@ -267,7 +270,9 @@ fn rises_and_falls_in_small_terminals() {
 
 #[test]
 fn cut_short_with_undelivered_alerts() {
-    let status = compared(episodes(), |state| state.was_cut_short = Some(true));
+    let status = compared(episodes(), |state| {
+        state.last = Some(LastComparison { was_cut_short: true, ..Default::default() })
+    });
     let webhook = WebhookStatus { undelivered: 4, failures: 9, dropped: 1 };
     status.outputs().webhooks.insert(1, webhook);
     status.outputs().webhooks.insert(2, WebhookStatus { dropped: 0, ..webhook });
@@ -283,9 +288,11 @@ fn one_line_says_why_nothing_is_listed() {
     };
     let statuses = [
         compared(Vec::new(), |state| state.readiness = filling),
-        compared(Vec::new(), |state| state.was_cut_short = None),
+        compared(Vec::new(), |state| state.last = None),
         compared(Vec::new(), |_| {}),
-        compared(Vec::new(), |state| state.was_cut_short = Some(true)),
+        compared(Vec::new(), |state| {
+            state.last = Some(LastComparison { was_cut_short: true, ..Default::default() })
+        }),
         without_baseline(EntryObstacle::SmallWindows),
         without_baseline(EntryObstacle::NoWindow),
     ];
@@ -343,7 +350,12 @@ fn no_color_changes_nothing_but_the_colours() {
 
 #[test]
 fn the_first_row_shows_in_any_terminal_with_room_for_it() {
-    for status in [shop(), compared(episodes(), |state| state.was_cut_short = Some(true))] {
+    for status in [
+        shop(),
+        compared(episodes(), |state| {
+            state.last = Some(LastComparison { was_cut_short: true, ..Default::default() })
+        }),
+    ] {
         status.input().rejected = from_fn(|reason| u64::from(reason == 0));
         for size in (0..140).flat_map(|width| (0..20).map(move |height| (width, height))) {
             let buffer = draw(&status, size, &mut Scroll::default(), true);

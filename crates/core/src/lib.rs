@@ -23,4 +23,7 @@ pub mod util;
 pub mod window;
 
 pub use library::{Builder, Error, ErrorKind, Question, TopSets};
-pub use model::{ChangedItemset, RankBy, Ranked, Report, Rule, SegmentRanking, Status, Window};
+pub use model::{
+    AlertKind, ChangedItemset, Incident, RankBy, Ranked, Report, Rule, SegmentRanking, Status,
+    Window,
+};

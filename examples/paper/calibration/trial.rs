@@ -111,8 +111,7 @@ impl Trial {
         let fifth = TRANSACTIONS as i64 / 5;
         let mut compared = self.settings(TOP, EPSILON, seed);
         compared.sampling.windowing = Windowing::new(WindowAxis::Records, fifth, fifth);
-        compared.comparison =
-            Some(Comparison { windows: 4, min_ratio: 1.0, unit: "transactions", season: None });
+        compared.comparison = Some(Comparison::new(4, 1.0, "transactions"));
 
         let filler = vec!["filler".to_owned()];
         let diluted =

@@ -13,7 +13,7 @@ use super::kafka::address;
 use crate::cli::choices::Choice;
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
-use crate::sink::{AlertDestination, AlertFile, WebhookAddress};
+use crate::sink::{AlertDestination, AlertFile, PageAddress, WebhookAddress};
 use crate::status::{AlertFilter, SharedStatus};
 
 /// The values of `--alerts`. They are checked here rather than by clap, because clap's errors quote
@@ -24,7 +24,7 @@ pub struct AlertArgs {
     #[arg(long, value_name = "DEST")]
     alerts: Vec<String>,
 
-    /// Raise only alerts of these kinds [default: all]
+    /// Raise only alerts of these kinds [default: all; under --incidents, all but entered and left]
     #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = AlertKind::parser())]
     alert_on: Vec<AlertKind>,
 
@@ -36,6 +36,9 @@ pub struct AlertArgs {
     /// Leave itemsets out of alerts that are rarer than this, both now and in the baseline
     #[arg(long, value_name = "SHARE", value_parser = values::share)]
     alert_min_frequency: Option<f64>,
+    /// The address at which people reach the page of --listen. Each alert then links to it
+    #[arg(long, value_name = "URL")]
+    pub(super) external_url: Option<PageAddress>,
 }
 
 enum AlertTarget<'a> {

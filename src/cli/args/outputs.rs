@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use topsets_core::model::{AlertKind, EmitMode, RunMode, Settings};
+use topsets_core::model::{Comparison, EmitMode, RunMode, Settings};
 use topsets_core::stored::StoredSettings;
 use topsets_core::util::{Millis, parse_span};
 use topsets_kafka::{KafkaProperties, Producer};
@@ -61,17 +61,27 @@ impl OutputArgs {
             );
         }
         let kinds = self.alerts.filter().kinds;
-        if settings.comparison.is_none()
-            && kinds.iter().any(|kind| matches!(kind, AlertKind::Rose | AlertKind::Fell))
-        {
+        if settings.comparison.is_none() && kinds.iter().any(|kind| !kind.is_crossing()) {
             warn!("--alert-on names rises or falls, and there are none without a --baseline");
+        } else if let Some(kind) = kinds.iter().find(|kind| kind.needs_incidents())
+            && !settings.comparison.is_some_and(Comparison::has_incidents)
+        {
+            warn!(
+                "--alert-on names `{}`, and there is no such alert without --incidents",
+                kind.name()
+            );
+        }
+        if settings.comparison.is_none() && self.output == Some(OutputFormat::ChangesCsv) {
+            warn!(
+                "--output changes-csv lists rises and falls, and there are none without a --baseline"
+            );
         }
         if settings.comparison.is_some()
             && self.output == Some(OutputFormat::Csv)
             && !self.alerts.is_given()
         {
             warn!(
-                "CSV has only the ranking; for rises and falls, add --alerts FILE or use another --output"
+                "CSV has only the ranking; for rises and falls, add --alerts FILE or use --output changes-csv"
             );
         }
     }
@@ -100,6 +110,7 @@ impl OutputArgs {
             printer: Some(Printer::new(self.output.unwrap_or_else(OutputFormat::for_stdout))),
             reports: self.publish.as_deref().map(connect).transpose()?,
             alerts: self.alerts.open(&runtime.status, properties)?,
+            page: self.alerts.external_url.clone(),
             state: None,
             history: None,
         })

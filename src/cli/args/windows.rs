@@ -63,6 +63,14 @@ pub struct WindowArgs {
         defaults::MIN_RATIO
     ))]
     pub(super) min_ratio: Option<f64>,
+    /// Turn changes into incidents that open, get worse and recover, and watch the volume too
+    #[arg(long)]
+    incidents: bool,
+    #[arg(long, value_name = "TIME", value_parser = parse_span, help = format!(
+        "How long an incident stays open before its level is taken as normal [default: {}]",
+        format_span(defaults::HOLD)
+    ))]
+    hold: Option<Millis>,
 }
 
 /// A length in milliseconds if `is_time` is set, and otherwise in records.
@@ -163,7 +171,12 @@ impl WindowArgs {
         group_by: &[Field],
         windowing: Windowing,
     ) -> Result<Option<Comparison>> {
+        require!(
+            self.hold.is_none() || (self.incidents && windowing.is_by_time()),
+            "--hold says how long an incident stays open; it needs --incidents and a --window by time"
+        );
         let Some(windows) = self.baseline else {
+            require!(!self.incidents, "--incidents needs a --baseline, such as --baseline 4");
             require!(
                 self.min_ratio.is_none(),
                 "--min-ratio needs a --baseline, such as --baseline 4"
@@ -195,7 +208,12 @@ impl WindowArgs {
             format_span(stored_after)
         );
         let min_ratio = self.min_ratio.unwrap_or(defaults::MIN_RATIO);
-        Ok(Some(Comparison { windows, min_ratio, unit: unit_of(group_by), season: self.season }))
+        let plain = Comparison {
+            season: self.season,
+            ..Comparison::new(windows, min_ratio, unit_of(group_by))
+        };
+        let hold = self.incidents.then(|| self.hold.unwrap_or(defaults::HOLD));
+        Ok(Some(hold.map_or(plain, |hold| plain.with_incidents(windowing, hold))))
     }
 }
 

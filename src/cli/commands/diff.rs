@@ -31,8 +31,17 @@ Examples:
   topsets diff orders.csv --group-by order_id --items product --split country=France";
 
 /// The flags of other commands that a diff accepts, as from a shared config file, and does not use.
-const UNUSED_FLAGS: [&str; 7] =
-    ["window", "slide", "lateness", "revise", "idle_timeout", "baseline", "season"];
+const UNUSED_FLAGS: [&str; 9] = [
+    "window",
+    "slide",
+    "lateness",
+    "revise",
+    "idle_timeout",
+    "baseline",
+    "season",
+    "incidents",
+    "hold",
+];
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES, mut_args(|arg| match arg.get_id().as_str() {

@@ -51,9 +51,9 @@ impl PeekCommand {
             describes_fields: true,
             ..self.format.options_without_query(&self.fields, &source_spec)?
         };
-        let preview = InputPreview {
+        let mut preview = InputPreview {
             arguments: arguments_to_repeat(arguments),
-            is_topic: source_spec.is_kafka(),
+            partitions: None,
             has_time: !options.time.is_empty(),
             cleans_urls: options.cleaner.cleans_urls(),
         };
@@ -67,6 +67,7 @@ impl PeekCommand {
             }
             SourceSpec::Topic(selection) => {
                 let reader = TopicReader::connect(selection, &self.kafka.properties()?, None)?;
+                preview.partitions = Some(reader.partition_count().max(1) as usize);
                 let start = self.from.unwrap_or(StartPosition::Earliest);
                 Box::new(self.format.topic_source(reader.until_end_offsets(start)?, options)?)
             }

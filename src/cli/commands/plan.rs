@@ -118,7 +118,7 @@ impl PlanCommand {
             OutputFormat::Table => {
                 (self.table(&figures) + &self.history_line(&settings)).into_bytes()
             }
-            OutputFormat::Csv => {
+            OutputFormat::Csv | OutputFormat::ChangesCsv => {
                 let mut writer = csv::Writer::from_writer(Vec::new());
                 writer.serialize(&figures)?;
                 writer.into_inner()?

@@ -38,6 +38,9 @@ export function drawAlert(element, { kind, rank, change, age }) {
     left: "▼ Left the top",
     rose: "▲ Rose",
     fell: "▼ Fell",
+    volume: "◆ Volume",
+    worse: "◆ Worse",
+    recovered: "✓ Recovered",
   };
   write(".kind", titles[kind], element).className = `kind ${kind}`;
   write(".age", age, element);

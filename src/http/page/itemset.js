@@ -31,6 +31,16 @@ function drawChart(history) {
   write("#chart-scale", `0 to ${percent(highest)}, over the last ${history.length} reports`);
 }
 
+const MARKS = {
+  entered: "▲",
+  rose: "▲",
+  left: "▼",
+  fell: "▼",
+  volume: "◆",
+  worse: "◆",
+  recovered: "✓",
+};
+
 /**
  * Lays a column over each point, which describes it and marks its alert.
  * @param {(Point | null)[]} history
@@ -40,9 +50,7 @@ function drawPoints(history) {
   while (list.children.length > history.length) list.lastElementChild?.remove();
   history.forEach((point, index) => {
     if (!list.children[index]) list.append(document.createElement("li"));
-    const mark = { entered: "▲", rose: "▲", left: "▼", fell: "▼", none: "" }[
-      point?.alert ?? "none"
-    ];
+    const mark = point?.alert ? MARKS[point.alert] : "";
     const column = write(`:scope > :nth-child(${index + 1})`, mark, list);
     column.className = point?.alert ?? "";
     column.title = point ? `${capitalised(point.scope)}: ${describe(point)}` : "Not known";

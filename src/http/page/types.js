@@ -72,7 +72,7 @@
 /**
  * @typedef {object} AlertView
  * @property {string} key
- * @property {"entered" | "left" | "rose" | "fell"} kind
+ * @property {"entered" | "left" | "rose" | "fell" | "volume" | "worse" | "recovered"} kind
  * @property {Item[]} items
  * @property {number | null} rank
  * @property {Change | null} change

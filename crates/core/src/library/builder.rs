@@ -34,6 +34,7 @@ pub struct Builder {
     window: Option<(Duration, Duration)>,
     lateness: Duration,
     baseline: Option<u32>,
+    has_incidents: bool,
     shard: u32,
 }
 
@@ -52,6 +53,7 @@ impl TopSets {
             window: None,
             lateness: Duration::from_millis(defaults::LATENESS as u64),
             baseline: None,
+            has_incidents: false,
             shard: 0,
         }
     }
@@ -131,6 +133,12 @@ impl Builder {
         Self { baseline: Some(windows), ..self }
     }
 
+    /// Turns the changes against the baseline into incidents, which stay open until the level is back
+    /// or a day has passed. See [`Report::incidents`](crate::model::Report::incidents).
+    pub fn incidents(self) -> Self {
+        Self { has_incidents: true, ..self }
+    }
+
     /// Numbers one of several samples that will be merged, so that each chooses its baskets
     /// independently. See [`TopSets::merge`].
     pub fn shard(self, shard: u32) -> Self {
@@ -152,7 +160,7 @@ impl Builder {
     /// # Errors
     ///
     /// Fails if the bytes are damaged, or were saved with other settings. Only `k`, the lateness,
-    /// the baseline and the shard may differ.
+    /// the baseline, incidents and the shard may differ.
     pub fn load(self, saved: &[u8]) -> Result<TopSets, Error> {
         let mut top = self.build()?;
         top.restore(saved)?;
@@ -165,13 +173,13 @@ impl Builder {
             self.baseline.is_none_or(|windows| is_baseline(windows) && self.window.is_some()),
             format_args!("a baseline needs windows, and must have from 1 to {MAX_BASELINE}"),
         )?;
-        let comparison = self.baseline.map(|windows| Comparison {
-            windows: windows.into(),
-            min_ratio: defaults::MIN_RATIO,
-            unit: "transactions",
-            season: None,
-        });
+        InvalidSettings
+            .unless(!self.has_incidents || self.baseline.is_some(), "incidents need a baseline")?;
         let windowing = self.windowing()?;
+        let comparison = self.baseline.map(|windows| {
+            let plain = Comparison::new(windows.into(), defaults::MIN_RATIO, "transactions");
+            if self.has_incidents { plain.with_incidents(windowing, defaults::HOLD) } else { plain }
+        });
         let is_name = |name: &String| {
             (1..=MAX_ITEM_BYTES).contains(&name.len())
                 && !name.contains(VALUE_MARK)

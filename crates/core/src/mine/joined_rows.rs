@@ -3,7 +3,8 @@
 use super::columns::{ItemSlots, count_itemsets};
 use super::row_log::RowId;
 use super::table::{GivenIds, TransactionTable};
-use super::{ItemId, Row};
+use super::{ItemId, Itemset, Row, sorted};
+use crate::model::VALUE_MARK;
 
 /// A list of transactions, each of which is the union of some rows of one table.
 #[derive(Debug)]
@@ -17,8 +18,12 @@ pub struct JoinedRows<'a> {
     /// The values of dimensions, laid out in the same way.
     values: Vec<ItemId>,
     value_bounds: Vec<usize>,
-    /// The number of transactions up to the end of each window that has any.
+    /// The number of transactions up to the end of each window.
     window_ends: Vec<usize>,
+    /// The share of the windows' transactions that were sampled.
+    pub sampling_rate: f64,
+    /// How many of the transactions have each value.
+    pub(super) value_counts: Vec<u32>,
     /// How many of the transactions hold each item.
     pub(super) item_counts: Vec<u32>,
     /// How many of the transactions have each length.
@@ -35,19 +40,19 @@ impl<'a> JoinedRows<'a> {
         let (items, mut bounds) =
             (Vec::with_capacity(table.items()), Vec::with_capacity(table.size() + 1));
         bounds.push(0);
-        let (values, window_ends, lengths, union) = Default::default();
-        let value_bounds = bounds.clone();
         Self {
             table,
             given,
             items,
+            values: Vec::new(),
+            value_bounds: bounds.clone(),
             bounds,
-            values,
-            value_bounds,
-            window_ends,
+            window_ends: Vec::new(),
+            sampling_rate: 1.0,
+            value_counts: vec![0; table.values.interner.id_limit()],
             item_counts,
-            lengths,
-            union,
+            lengths: Vec::new(),
+            union: Vec::new(),
         }
     }
 
@@ -96,25 +101,82 @@ impl<'a> JoinedRows<'a> {
 
     /// Ends a window, of which the transactions have been added since the last.
     pub fn end_window(&mut self) {
-        if self.size() > self.window_ends.last().copied().unwrap_or(0) {
-            self.window_ends.push(self.size());
-        }
+        self.window_ends.push(self.size());
+    }
+
+    /// The number of transactions in each window, empty ones included.
+    pub fn window_sizes(&self) -> impl ExactSizeIterator<Item = u64> + Clone {
+        let start_of = |window: usize| window.checked_sub(1).map_or(0, |it| self.window_ends[it]);
+        self.window_ends
+            .iter()
+            .enumerate()
+            .map(move |(window, end)| (end - start_of(window)) as u64)
     }
 
     /// How many of the windows have transactions.
     pub fn windows(&self) -> usize {
-        self.window_ends.len()
+        self.window_sizes().filter(|&size| size > 0).count()
     }
 
-    /// The size of each window, and the count of each itemset of `list` in it.
-    pub fn counts_by_window(&self, list: &[Vec<String>]) -> Vec<(u64, Vec<u32>)> {
-        let itemsets: Vec<_> = list.iter().map(|names| self.table.ids_of(names)).collect();
-        let (rows, mut start, mut slots) = (Vec::from_iter(self.rows()), 0, ItemSlots::default());
-        let count = |&end| {
-            let rows = &rows[std::mem::replace(&mut start, end)..end];
-            (rows.len() as u64, count_itemsets(rows, &itemsets, &mut slots))
+    /// The count of each itemset of `list`, in each window that has transactions. An itemset may
+    /// have marked values among its items, and every transaction holds the empty one.
+    pub fn counts_by_window(&self, list: &[Vec<String>]) -> Vec<Vec<u32>> {
+        let (with_values, mut slots) = (self.with_values_if_in(list), ItemSlots::default());
+        let rows = match &with_values {
+            Some((ids, bounds)) => Vec::from_iter(rows_of(ids, bounds)),
+            None => Vec::from_iter(self.rows()),
         };
-        self.window_ends.iter().map(count).collect()
+        let itemsets =
+            Vec::from_iter(list.iter().filter(|it| !it.is_empty()).map(|it| self.ids_of(it)));
+        let mut rest = rows.as_slice();
+        let count = |size: u64| {
+            let rows = rest.split_off(..size as usize).unwrap_or_default();
+            let mut counts = count_itemsets(rows, &itemsets, &mut slots).into_iter();
+            let next = |items: &Vec<String>| if items.is_empty() { None } else { counts.next() };
+            list.iter().map(next).map(|count| count.unwrap_or(size as u32)).collect()
+        };
+        self.window_sizes().filter(|&size| size > 0).map(count).collect()
+    }
+
+    /// The same counts, in all windows together.
+    pub fn counts_of(&self, list: &[Vec<String>]) -> Vec<u64> {
+        let by_window = self.counts_by_window(list);
+        (0..list.len())
+            .map(|at| by_window.iter().map(|counts| u64::from(counts[at])).sum())
+            .collect()
+    }
+
+    /// How many of the transactions that hold `items` have each value.
+    pub(super) fn value_counts_with(&self, items: &[String]) -> Vec<u32> {
+        let (ids, mut counts) = (self.table.ids_of(items), vec![0; self.value_counts.len()]);
+        for (row, values) in self.rows().zip(self.value_rows()) {
+            if ids.iter().all(|id| row.contains(id)) {
+                values.iter().for_each(|&value| counts[value as usize] += 1);
+            }
+        }
+        counts
+    }
+
+    /// The ids of some items and marked values, among which the values come after all items.
+    fn ids_of(&self, names: &[String]) -> Itemset {
+        sorted(names.iter().map(|name| match name.strip_prefix(VALUE_MARK) {
+            Some(value) => {
+                self.item_counts.len() as ItemId + self.table.values.interner.id_of(value)
+            }
+            None => self.table.interner.id_of(name),
+        }))
+    }
+
+    /// Each transaction's items and values with those ids, and their bounds, if `list` has a value.
+    fn with_values_if_in(&self, list: &[Vec<String>]) -> Option<(Vec<ItemId>, Vec<usize>)> {
+        list.iter().flatten().find(|name| name.starts_with(VALUE_MARK))?;
+        let (mut ids, mut bounds) = (Vec::new(), vec![0]);
+        for (items, values) in self.rows().zip(self.value_rows()) {
+            ids.extend_from_slice(items);
+            ids.extend(values.iter().map(|value| self.item_counts.len() as ItemId + value));
+            bounds.push(ids.len());
+        }
+        Some((ids, bounds))
     }
 
     /// Makes the items after the last transaction the next one.
@@ -127,6 +189,8 @@ impl<'a> JoinedRows<'a> {
         }
         self.lengths[length] += 1;
         self.items[start..].iter().for_each(|&item| self.item_counts[item as usize] += 1);
+        let values = &self.values[self.value_bounds[self.size()]..];
+        values.iter().for_each(|&value| self.value_counts[value as usize] += 1);
         self.bounds.push(self.items.len());
         self.value_bounds.push(self.values.len());
     }
@@ -140,6 +204,14 @@ impl<'a> JoinedRows<'a> {
     }
 
     pub(super) fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        self.bounds.windows(2).map(|bounds| &self.items[bounds[0]..bounds[1]])
+        rows_of(&self.items, &self.bounds)
     }
+
+    pub(super) fn value_rows(&self) -> impl Iterator<Item = Row<'_>> {
+        rows_of(&self.values, &self.value_bounds)
+    }
+}
+
+fn rows_of<'a>(ids: &'a [ItemId], bounds: &'a [usize]) -> impl Iterator<Item = Row<'a>> {
+    bounds.windows(2).map(|bounds| &ids[bounds[0]..bounds[1]])
 }

@@ -13,7 +13,8 @@
 //! - `search` starts from scratch, for the questions that no counter can follow. It is extended by
 //!   `condensed` for closed and maximal itemsets, and by `lift` for the order by lift.
 //! - `sample_pair` counts in a window and its baseline at once, and `contrast` searches the two.
-//!   The baseline's transactions are in `joined_rows`.
+//!   `segment_search` does so within each value of a dimension. The baseline's transactions are in
+//!   `joined_rows`.
 //! - `son` is one pass over a whole input.
 
 mod best_itemsets;
@@ -35,6 +36,7 @@ mod row_log;
 mod row_values;
 mod sample_pair;
 mod search;
+mod segment_search;
 mod son;
 mod table;
 mod table_writer;
@@ -50,6 +52,7 @@ pub use joined_rows::JoinedRows;
 pub use row_log::RowId;
 pub use sample_pair::SamplePair;
 pub use search::{SearchGoal, SearchResult, TableSearch};
+pub use segment_search::SegmentTally;
 pub use son::{CandidateSearch, SonCandidates, SonPass, SonResult};
 pub use table::TransactionTable;
 pub use table_writer::TableWriter;

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::interner::ABSENT;
 use super::joined_rows::JoinedRows;
 use super::table::TransactionTable;
-use crate::model::SizeRange;
-use crate::stats::CountPair;
+use crate::model::{SizeRange, value_in};
+use crate::stats::{CountPair, Direction};
 
 /// The transactions of a window and of its baseline. The two have separate item ids, so items are
 /// matched by name.
@@ -26,21 +27,62 @@ impl<'a> SamplePair<'a> {
         self.window.occurrences(sizes) + sizes.subsets_in(&self.baseline.lengths)
     }
 
+    /// The counts of an item, or of a marked value.
     pub fn item_counts(self, name: &[u8]) -> CountPair {
-        let (window, baseline) = (&self.window.interner, &self.baseline.table.interner);
+        let Self { window, baseline } = self;
+        let (name, window, in_baseline, counts) = match value_in(name) {
+            Some(value) => (
+                value,
+                &window.values.interner,
+                &baseline.table.values.interner,
+                &baseline.value_counts,
+            ),
+            None => (name, &window.interner, &baseline.table.interner, &baseline.item_counts),
+        };
         let in_window = window.find(name).map_or(0, |id| window.count(id));
-        let in_baseline =
-            baseline.find(name).map_or(0, |id| self.baseline.item_counts[id as usize]);
+        let in_baseline = in_baseline.find(name).map_or(0, |id| counts[id as usize]);
         CountPair { window: in_window.into(), baseline: in_baseline.into() }
     }
 
+    /// The counts of each itemset of `list`. See [`JoinedRows::counts_by_window`].
     pub fn counts(self, list: &[Vec<String>]) -> Vec<CountPair> {
-        let by_window = self.baseline.counts_by_window(list);
-        let pair = |(index, window): (usize, u64)| {
-            let in_each = by_window.iter().map(|(_, counts)| u64::from(counts[index]));
-            CountPair { window, baseline: in_each.sum() }
-        };
-        self.window.counts_of(list).into_iter().enumerate().map(pair).collect()
+        let [window, baseline] =
+            [&JoinedRows::all_of(self.window), self.baseline].map(|it| it.counts_of(list));
+        window
+            .into_iter()
+            .zip(baseline)
+            .map(|(window, baseline)| CountPair { window, baseline })
+            .collect()
+    }
+
+    /// Every item with its counts, on the side that a change in `direction` raises.
+    pub fn items(self, direction: Direction) -> impl Iterator<Item = (&'a [u8], CountPair)> {
+        let side = if direction == Direction::Rose { self.window } else { self.baseline.table };
+        side.item_counts().map(move |(name, _)| (name, self.item_counts(name)))
+    }
+
+    /// Each value of a dimension that at least two transactions of one side have, with the number of
+    /// those that have it, and of those that also hold `items`.
+    pub fn values_with(self, items: &[String]) -> Vec<(&'a [u8], CountPair, CountPair)> {
+        let (window, baseline) = (&JoinedRows::all_of(self.window), self.baseline);
+        let names = [self.window, baseline.table].map(|table| &table.values.interner);
+        let holders = [window, baseline].map(|side| side.value_counts_with(items));
+        let of_window = names[0].above(0).into_iter().map(|(id, _)| names[0].name(id));
+        let of_baseline = names[1].above(1).into_iter().map(|(id, _)| names[1].name(id));
+        let is_gone = |name: &&[u8]| names[0].find(name).is_none_or(|id| names[0].count(id) == 0);
+        let counted = of_window.chain(of_baseline.filter(is_gone)).map(|name| {
+            let ids = names.map(|side| side.find(name).unwrap_or(ABSENT) as usize);
+            let pair = |window: &[u32], baseline: &[u32]| CountPair {
+                window: window[ids[0]].into(),
+                baseline: baseline[ids[1]].into(),
+            };
+            (
+                name,
+                pair(&window.value_counts, &baseline.value_counts),
+                pair(&holders[0], &holders[1]),
+            )
+        });
+        counted.filter(|(_, sizes, _)| sizes.window.max(sizes.baseline) > 1).collect()
     }
 
     /// The items whose count reaches `least` on either side, by name.

@@ -1,36 +1,20 @@
-//! The alert, which says that an itemset entered or left the top k, or rose or fell.
-
-use std::cmp::Reverse;
-use std::collections::BTreeMap;
-use std::fmt::Write;
+//! The alert, which says that an itemset entered or left the top k, that it rose or fell, or that
+//! an incident opened, got worse or ended.
 
 use serde::{Deserialize, Serialize};
 
+use super::alert_kind::AlertKind;
+use super::alert_text;
 use super::change::{ChangedItemset, Changes, group_by_cause};
+use super::incident::Incident;
 use super::report::Report;
 use super::windowing::Window;
 use crate::stats::Direction;
-use crate::util::{chat_label, fitting, short_percents, thousands};
+use crate::util::{fitting, label};
 
-/// How many related itemsets the text of an alert names, and how many items that caused them.
-const NAMED_IN_TEXT: usize = 4;
 /// The most bytes of items under `related`. Even when escaped and repeated as causes, they leave an
 /// alert under Kafka's default message limit of 1 MB.
 const RELATED_BYTES: usize = 40_000;
-
-/// What an alert is about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum AlertKind {
-    /// The itemset was certainly outside the top k, and is now certainly inside.
-    Entered,
-    /// The itemset was certainly inside the top k, and is now certainly outside.
-    Left,
-    /// The itemset is more frequent than in the baseline.
-    Rose,
-    /// The itemset is less frequent than in the baseline.
-    Fell,
-}
 
 /// One message of `--alerts`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,11 +34,19 @@ pub struct Alert {
     pub given: Vec<String>,
     /// The itemset's rank, if it is in the top k.
     pub rank: Option<usize>,
-    /// The itemset's frequency, unless it left the top k.
+    /// The itemset's frequency, unless it left the top k or the alert is of the volume.
     pub frequency: Option<f64>,
     /// The details of a rise or fall.
     #[serde(flatten)]
     pub change: Option<AlertedChange>,
+    /// The values that carry the change, if the run has dimensions or incidents.
+    #[serde(rename = "where", default, skip_serializing_if = "Option::is_none")]
+    pub location: Option<Vec<String>>,
+    #[serde(flatten)]
+    pub incident: Option<AlertedIncident>,
+    /// The address of the page's view of the itemset, under `--external-url`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub url: Option<String>,
     /// How many itemsets the report was asked for.
     pub k: usize,
     pub window: Option<Window>,
@@ -77,37 +69,48 @@ pub struct AlertedChange {
     pub related_omitted: usize,
 }
 
-impl AlertKind {
-    /// Every kind, in the order of their discriminants.
-    pub const ALL: [Self; 4] = [Self::Entered, Self::Left, Self::Rose, Self::Fell];
+/// The fields of an [`Incident`] that an alert has no other place for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AlertedIncident {
+    #[serde(rename = "incident")]
+    pub id: String,
+    pub direction: AlertKind,
+    /// The level now and the normal one, in plain words that are not made safe for a chat.
+    pub summary: String,
+    pub since: Window,
+    pub against: String,
+    pub sample_size: u64,
+    pub baseline_sample_size: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub within: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub transactions: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expected: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
 
-    /// The name of this kind in reports, alerts and metrics.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Entered => "entered",
-            Self::Left => "left",
-            Self::Rose => "rose",
-            Self::Fell => "fell",
-        }
+/// Chooses which alerts are raised. By default, all are.
+pub trait AlertChoice {
+    /// Whether an itemset may be part of an alert. `frequency` is the higher of its frequencies now
+    /// and in the baseline, unless it left the top k.
+    fn allows(&self, _kind: AlertKind, _items: &[String], _frequency: Option<f64>) -> bool {
+        true
     }
 
-    /// The arrow that marks this kind in text.
-    pub fn arrow(self) -> char {
-        match self {
-            Self::Entered | Self::Rose => '▲',
-            Self::Left | Self::Fell => '▼',
-        }
+    /// Whether itemsets that enter or leave the top k raise alerts in a run that has incidents.
+    fn allows_crossings_beside_incidents(&self) -> bool {
+        true
+    }
+
+    /// Whether an incident may raise an alert of this kind.
+    fn allows_incident(&self, _kind: AlertKind, _incident: &Incident) -> bool {
+        true
     }
 }
 
-impl From<Direction> for AlertKind {
-    fn from(direction: Direction) -> Self {
-        match direction {
-            Direction::Rose => Self::Rose,
-            Direction::Fell => Self::Fell,
-        }
-    }
-}
+impl AlertChoice for () {}
 
 impl Report {
     /// The itemsets that entered the top k, then those that left it.
@@ -120,35 +123,37 @@ impl Report {
 
 impl Alert {
     /// The alerts that a report raises: one for each itemset that entered or left, and one for each
-    /// new cause of rises or falls.
+    /// new cause of rises or falls or, if it has incidents, for each with news.
     pub fn all_in(report: &Report) -> impl Iterator<Item = Self> {
-        Self::chosen_in(report, |_, _, _| true).into_iter()
+        Self::chosen_in(report, &()).into_iter()
     }
 
-    /// The same for only the itemsets that `is_wanted` accepts. It gets the kind, the items, and
-    /// the higher of the frequencies now and in the baseline, unless the itemset left the top k. An
-    /// alert's id does not depend on that choice.
-    pub fn chosen_in(
-        report: &Report,
-        is_wanted: impl Fn(AlertKind, &[String], Option<f64>) -> bool,
-    ) -> Vec<Self> {
+    /// The same for only what `choice` allows. An alert's id does not depend on that.
+    pub fn chosen_in(report: &Report, choice: &impl AlertChoice) -> Vec<Self> {
+        let are_wanted = choice.allows_crossings_beside_incidents()
+            || report.changes.as_ref().is_none_or(|it| it.incidents.is_none());
         let crossings = report.crossings().map(|(kind, items)| {
-            Some(Self::of_crossing(report, kind, items))
-                .filter(|it| is_wanted(kind, items, it.frequency))
+            let alert = Self::new(report, kind, items);
+            let text = alert_text::of_crossing(report, kind, items, alert.rank);
+            (are_wanted && choice.allows(kind, items, alert.frequency))
+                .then_some(Self { text, ..alert })
         });
         let mut alerts = Vec::from_iter(crossings);
-        for (changes, direction) in
-            report.changes.iter().flat_map(|it| Direction::BOTH.map(|way| (it, way)))
-        {
-            let (kind, rows) =
-                (direction.into(), changes.rows(direction).iter().filter(|row| row.alert));
-            for mut rows in group_by_cause(rows, |row| &row.cause) {
-                rows.retain(|row| {
-                    is_wanted(kind, &row.items, Some(row.frequency.max(row.baseline_frequency)))
-                });
-                alerts
-                    .push((!rows.is_empty()).then(|| Self::of_cause(report, changes, kind, &rows)));
+        match &report.changes {
+            Some(changes @ Changes { incidents: Some(_), .. }) => alerts.extend(
+                report
+                    .alerting_incidents()
+                    .map(|it| Self::of_incident(report, changes, it, choice)),
+            ),
+            Some(changes) => {
+                for direction in Direction::BOTH {
+                    let rows = changes.rows(direction).iter().filter(|row| row.alert);
+                    let of_cause =
+                        |rows| Self::of_cause(report, changes, direction.into(), rows, choice);
+                    alerts.extend(group_by_cause(rows, |row| &row.cause).into_iter().map(of_cause));
+                }
             }
+            None => {}
         }
         let numbered = alerts.into_iter().enumerate();
         numbered
@@ -158,106 +163,139 @@ impl Alert {
             .collect()
     }
 
-    fn of_crossing(report: &Report, kind: AlertKind, items: &[String]) -> Self {
-        let mut alert = Self::new(report, kind, items);
-        let _ = write!(alert.text, " {} the ", kind.name());
-        alert.text += &match report.min_frequency.filter(|_| !report.truncated) {
-            Some(least) => format!("itemsets of at least {}", short_percents([least; 2])[0]),
-            None => format!("top {}", thousands(report.k as u64)),
-        };
-        if !report.given.is_empty() {
-            alert.text += &report.with_given(" among transactions", chat_label);
-        }
-        if let Some(rank) = alert.rank {
-            let _ = write!(alert.text, ", at rank {rank}");
-        }
-        alert.with_window_in_text()
-    }
-
     /// The alert for rows that share a cause. The strongest comes first in `rows`.
     fn of_cause(
         report: &Report,
         changes: &Changes,
         kind: AlertKind,
-        rows: &[&ChangedItemset],
-    ) -> Self {
-        let (lead, others) = (rows[0].clone(), &rows[1..]);
-        let mut alert = Self::new(report, kind, &lead.items);
-        let unit = report.with_given(&changes.baseline.unit, chat_label);
-        let _ = write!(alert.text, ": {}", lead.describe(&unit));
-        if let Some(against) = &changes.baseline.against {
-            let _ = write!(alert.text, ", against {against}");
-        }
-        if !others.is_empty() {
-            let related = others.iter().map(|row| row.items.as_slice());
-            write_list(&mut alert.text, "Related", related.collect());
-            write_list(&mut alert.text, "Because of", commonest_items_first(rows));
-        }
-        let bytes_of = |row: &&ChangedItemset| {
-            row.items.iter().chain(&row.cause).map(|item| item.len() + 16).sum()
-        };
-        let kept = fitting(others.iter().map(bytes_of), RELATED_BYTES);
-        let ChangedItemset { count, baseline_count, baseline_frequency, ratio, new, .. } = lead;
-        alert.frequency = Some(lead.frequency);
-        alert.change = Some(AlertedChange {
+        mut rows: Vec<&ChangedItemset>,
+        choice: &impl AlertChoice,
+    ) -> Option<Self> {
+        rows.retain(|row| is_allowed(row, kind, choice));
+        let (&lead, others) = rows.split_first()?;
+        let ChangedItemset { count, baseline_count, baseline_frequency, ratio, new, .. } = *lead;
+        let (because, cause) = (lead.because.clone(), lead.cause.clone());
+        let (related, related_omitted) = fitting_rows(others);
+        Some(Self {
+            text: alert_text::of_rows(report, changes, kind, &rows),
+            frequency: Some(lead.frequency),
+            change: Some(AlertedChange {
+                count,
+                baseline_count,
+                baseline_frequency,
+                ratio,
+                because,
+                new,
+                cause,
+                related,
+                related_omitted,
+            }),
+            location: lead.location.clone(),
+            ..Self::new(report, kind, &lead.items)
+        })
+    }
+
+    fn of_incident(
+        report: &Report,
+        changes: &Changes,
+        incident: &Incident,
+        choice: &impl AlertChoice,
+    ) -> Option<Self> {
+        let kind = incident.alert.filter(|&kind| choice.allows_incident(kind, incident))?;
+        let rows =
+            if incident.direction == AlertKind::Rose { &changes.rose } else { &changes.fell };
+        let (own, mut others): (Vec<_>, Vec<_>) = (rows.iter())
+            .filter(|row| row.cause == incident.cause)
+            .partition(|row| (&row.items, &row.within) == (&incident.items, &incident.within));
+        others.retain(|row| is_allowed(row, kind, choice));
+        let (related, related_omitted) = fitting_rows(&others);
+        let Incident {
+            id,
+            direction,
+            cause,
+            location,
+            within,
+            since,
+            count,
+            sample_size,
+            frequency,
+            baseline_count,
+            baseline_sample_size,
+            baseline_frequency,
+            against,
+            transactions,
+            expected,
+            reason,
+            ..
+        } = incident.clone();
+        let change = AlertedChange {
             count,
             baseline_count,
             baseline_frequency,
-            ratio,
-            because: lead.because,
-            new,
-            cause: lead.cause,
-            related: others[..kept].iter().map(|&row| row.clone()).collect(),
-            related_omitted: others.len() - kept,
-        });
-        alert.with_window_in_text()
+            ratio: (baseline_count > 0).then(|| frequency / baseline_frequency),
+            because: own.first().map_or(Vec::new(), |row| row.because.clone()),
+            new: kind == incident.kind,
+            cause,
+            related,
+            related_omitted,
+        };
+        let summary = incident.describe(&report.with_given(&changes.baseline.unit, label), label);
+        let is_of_items = incident.kind != AlertKind::Volume;
+        Some(Self {
+            text: alert_text::of_incident(report, changes, incident),
+            frequency: is_of_items.then_some(frequency),
+            change: is_of_items.then_some(change),
+            location: Some(location),
+            incident: Some(AlertedIncident {
+                id,
+                direction,
+                summary,
+                since,
+                against,
+                sample_size,
+                baseline_sample_size,
+                within,
+                transactions,
+                expected,
+                reason,
+            }),
+            ..Self::new(report, kind, &incident.items)
+        })
     }
 
-    /// An alert without an id, whose text so far only names the itemset.
+    /// An alert without an id or a text.
     fn new(report: &Report, kind: AlertKind, items: &[String]) -> Self {
         let row = report.itemsets.iter().find(|row| row.items == items);
         Self {
             version: 1,
             id: String::new(),
             kind,
-            // The arrow keeps an item from starting the line, where it could begin a list.
-            text: format!("{} {}", kind.arrow(), chat_label(items)),
+            text: String::new(),
             items: items.to_vec(),
             given: report.given.clone(),
             rank: row.map(|row| row.rank),
             frequency: row.map(|row| row.frequency),
             change: None,
+            location: None,
+            incident: None,
+            url: None,
             k: report.k,
             window: report.window.clone(),
             report: report.id.clone(),
         }
     }
-
-    fn with_window_in_text(mut self) -> Self {
-        if let Some(window) = &self.window {
-            let _ = write!(self.text, "\nWindow: {window}");
-        }
-        self
-    }
 }
 
-/// The items under `because` in any of `rows`, each as an itemset, the commonest first.
-fn commonest_items_first<'a>(rows: &[&'a ChangedItemset]) -> Vec<&'a [String]> {
-    let mut rows_with = BTreeMap::<_, usize>::new();
-    let all = rows.iter().flat_map(|row| row.because.chunks(1));
-    all.for_each(|item| *rows_with.entry(item).or_default() += 1);
-    let mut items: Vec<_> = rows_with.keys().copied().collect();
-    items.sort_by_key(|item| Reverse(rows_with[item]));
-    items
+fn is_allowed(row: &ChangedItemset, kind: AlertKind, choice: &impl AlertChoice) -> bool {
+    choice.allows(kind, &row.items, Some(row.frequency.max(row.baseline_frequency)))
 }
 
-/// Adds a line that names the first few of `itemsets`, unless there are none.
-fn write_list(text: &mut String, title: &str, itemsets: Vec<&[String]>) {
-    let named = itemsets.iter().take(NAMED_IN_TEXT).map(|items| chat_label(items));
-    let more = itemsets.len().saturating_sub(NAMED_IN_TEXT) as u64;
-    let parts: Vec<_> =
-        named.chain((more > 0).then(|| format!("and {} more", thousands(more)))).collect();
-    if !parts.is_empty() {
-        let _ = write!(text, "\n{title}: {}", parts.join("; "));
-    }
+/// The first of `rows` that fit in an alert, and the number of the others.
+fn fitting_rows(rows: &[&ChangedItemset]) -> (Vec<ChangedItemset>, usize) {
+    let bytes_of = |row: &&ChangedItemset| {
+        let values = row.within.iter().chain(row.location.iter().flatten());
+        row.items.iter().chain(&row.cause).chain(values).map(|item| item.len() + 16).sum()
+    };
+    let kept = fitting(rows.iter().map(bytes_of), RELATED_BYTES);
+    (rows[..kept].iter().map(|&row| row.clone()).collect(), rows.len() - kept)
 }

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::incident::Incident;
 use super::sampling::Sampling;
 use super::season::Season;
-use super::windowing::Window;
+use super::windowing::{Window, Windowing};
 use crate::stats::Direction;
-use crate::util::short_percents;
+use crate::util::{HOUR, Millis, printable, short_percents};
 
 /// The most windows in a baseline.
 pub const MAX_BASELINE: i64 = 100;
@@ -22,6 +23,8 @@ pub struct Comparison {
     pub unit: &'static str,
     /// If given, the windows are those at the same local time in earlier seasons.
     pub season: Option<Season>,
+    /// If given, changes become incidents, each of which stays open for at most this many slides.
+    pub hold: Option<i64>,
 }
 
 /// The fields that a report has under `--baseline`.
@@ -33,6 +36,12 @@ pub struct Changes {
     pub fell: Vec<ChangedItemset>,
     /// What the window was compared with.
     pub baseline: BaselineSummary,
+    /// Under `--incidents`, those that are open, the oldest first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub incidents: Option<Vec<Incident>>,
+    /// The incidents that ended with this window.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ended: Vec<Incident>,
     /// In a diff, what its two sides are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub diff: Option<DiffSides>,
@@ -81,6 +90,18 @@ pub struct BaselineSummary {
     /// Under `--season`, the baseline's windows in words.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub against: Option<String>,
+    /// Under `--incidents`, what this much traffic can show, once a window has been compared.
+    #[serde(flatten)]
+    pub sensitivity: Option<Sensitivity>,
+}
+
+/// How small a change the traffic of a window and its baseline can show.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sensitivity {
+    /// The frequency of the rarest item whose disappearance would be found, or 1 if none would be.
+    pub rarest_visible: f64,
+    /// If that is poor, a longer window that would do better.
+    pub better_window: Option<String>,
 }
 
 /// Reads a field that is there, so that `null` differs from an absent field.
@@ -90,7 +111,7 @@ fn present<'de, D: Deserializer<'de>>(field: D) -> Result<Option<Option<String>>
 
 impl BaselineSummary {
     /// The summary of a window that was not compared.
-    pub fn new(Comparison { windows, min_ratio, unit, season }: Comparison) -> Self {
+    pub fn new(Comparison { windows, min_ratio, unit, season, .. }: Comparison) -> Self {
         Self {
             windows,
             min_ratio,
@@ -102,6 +123,7 @@ impl BaselineSummary {
             cut_short: false,
             season: season.map(|_| None),
             against: None,
+            sensitivity: None,
         }
     }
 }
@@ -112,6 +134,9 @@ impl BaselineSummary {
 pub struct ChangedItemset {
     /// The itemset's items, sorted bytewise.
     pub items: Vec<String>,
+    /// If given, only the transactions with this value of a dimension were counted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub within: Option<String>,
     /// The number of the window's sampled transactions that hold the itemset.
     pub count: u64,
     /// `count` divided by the window's sample size.
@@ -137,9 +162,37 @@ pub struct ChangedItemset {
     pub cause: Vec<String>,
     /// Whether the row is part of an alert: it is new, and none of its causes has had an alert.
     pub alert: bool,
+    /// If the run has dimensions and the row is part of an alert, the values that carry the change.
+    #[serde(rename = "where", default, skip_serializing_if = "Option::is_none")]
+    pub location: Option<Vec<String>>,
 }
 
 impl Comparison {
+    /// The comparison with `windows` recent ones, without incidents.
+    pub fn new(windows: i64, min_ratio: f64, unit: &'static str) -> Self {
+        Self { windows, min_ratio, unit, season: None, hold: None }
+    }
+
+    /// The same with incidents, which stay open for up to `hold`, and at least 2N windows. Windows
+    /// by record count have no time, so theirs do for as many as a day has of five minutes.
+    pub fn with_incidents(self, windowing: Windowing, hold: Millis) -> Self {
+        let (per_window, slide) = (windowing.slides_per_window(), windowing.slide());
+        let slides =
+            if windowing.is_by_time() { (hold + slide - 1) / slide } else { 288 * per_window };
+        Self { hold: Some(slides.max(2 * self.windows * per_window)), ..self }
+    }
+
+    /// Whether a window's volume may be compared with that of the recent ones. Traffic that has
+    /// seasons differs from that of the last few hours every morning and evening.
+    pub fn can_compare_recent_volume(self, windowing: Windowing) -> bool {
+        self.season.is_none() || self.windows * windowing.length() <= HOUR
+    }
+
+    /// Whether changes become incidents.
+    pub fn has_incidents(self) -> bool {
+        self.hold.is_some()
+    }
+
     /// About how many transactions a baseline holds at most, if a window's sample holds `cap`. A
     /// larger one would find only slightly rarer changes, and costs time in every window.
     pub fn sample_size(self, cap: usize) -> f64 {
@@ -158,6 +211,12 @@ impl Comparison {
 }
 
 impl Changes {
+    /// The fields of a report in which nothing has changed.
+    pub fn none(baseline: BaselineSummary) -> Self {
+        let (rose, fell, ended) = Default::default();
+        Self { rose, fell, baseline, incidents: None, ended, diff: None }
+    }
+
     /// The rows of one direction.
     pub fn rows(&self, direction: Direction) -> &[ChangedItemset] {
         match direction {
@@ -203,6 +262,7 @@ impl ChangedItemset {
     /// See [`describe_change`].
     #[doc(hidden)]
     pub fn describe(&self, unit: &str) -> String {
-        describe_change(self.frequency, self.baseline_frequency, unit)
+        let within = self.within.as_ref().map(|value| format!("{unit} with {}", printable(value)));
+        describe_change(self.frequency, self.baseline_frequency, within.as_deref().unwrap_or(unit))
     }
 }

@@ -28,3 +28,5 @@ pub const MAX_MEMORY: u64 = 4 << 30;
 pub const LATENESS: i64 = 5000;
 /// How many values of a dimension are ranked at most.
 pub const SEGMENTS: usize = 50;
+/// How many milliseconds an incident stays open at most.
+pub const HOLD: i64 = 86_400_000;

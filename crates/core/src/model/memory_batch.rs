@@ -106,7 +106,8 @@ impl Batch for MemoryBatch {
         Basket::from_packed(raw)
             .items()
             .try_for_each(|item| self.basket.try_push(&clean(item)?))?;
-        for (_, dimension, value) in self.raw_values.iter().filter(|it| it.0 == index) {
+        let from_own = &self.raw_values[self.raw_values.partition_point(|it| it.0 < index)..];
+        for (_, dimension, value) in from_own.iter().take_while(|it| it.0 == index) {
             self.basket.try_push_value(dimension, &clean(value.as_bytes())?)?;
         }
         self.basket.clear_unless_it_has_items();

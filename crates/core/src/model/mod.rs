@@ -2,12 +2,16 @@
 //!
 //! Input is described by `batch`, `record`, `record_error`, `basket`, `dimension` and
 //! `normalise`, and output by
-//! `report`, `rule`, `change` and `alert`. `memory_batch` is the batch for records in memory.
+//! `report`, `rule`, `change`, `incident` and `alert`, with its `alert_kind` and
+//! `alert_text`. `memory_batch` is the batch for records in memory.
 //! `settings` joins a `query` with the `sampling` and the `schedule` of a run, and `memory`
 //! estimates what they need. `windowing`, `grid` and `season` divide time, and `deadlines` and
 //! `delays` describe late records. Start with [`Batch`], [`Settings`] and [`Report`].
 
 mod alert;
+#[warn(missing_docs)]
+mod alert_kind;
+mod alert_text;
 mod basket;
 mod batch;
 #[warn(missing_docs)]
@@ -18,6 +22,8 @@ mod delays;
 mod dimension;
 mod given;
 mod grid;
+#[warn(missing_docs)]
+mod incident;
 mod itemset;
 mod memory;
 mod memory_batch;
@@ -35,18 +41,20 @@ mod season;
 mod settings;
 mod windowing;
 
-pub use alert::{Alert, AlertKind};
+pub use alert::{Alert, AlertChoice};
+pub use alert_kind::AlertKind;
 pub use basket::{Basket, BasketBuf, END_OF_ITEM, MAX_ITEM_BYTES};
 pub use batch::{Batch, ItemDemand, KnownBaskets, PartitionStatus};
 pub use change::{
-    BaselineSummary, ChangedItemset, Changes, Comparison, DiffSides, MAX_BASELINE, describe_change,
-    group_by_cause, windows_before,
+    BaselineSummary, ChangedItemset, Changes, Comparison, DiffSides, MAX_BASELINE, Sensitivity,
+    describe_change, group_by_cause, windows_before,
 };
 pub use deadlines::{LateTotals, PartId, ReportScope};
 pub use delays::DelayHistogram;
 pub use dimension::{MAX_DIMENSIONS, VALUE_MARK, dimension_of, marked, value_in};
 pub use given::GivenItems;
 pub use grid::PaneGrid;
+pub use incident::{Incident, ItemLabel};
 pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
 pub use memory_batch::MemoryBatch;
 pub use normalise::{clean, clean_ascii, distinct_items, normalise, text_of};

@@ -8,6 +8,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::change::{ChangedItemset, Changes};
+use super::incident::Incident;
 use super::query::RankBy;
 use super::rule::Rule;
 use super::windowing::Window;
@@ -207,6 +208,22 @@ impl Report {
         self.changes.as_ref().map_or(&[], |changes| &changes.fell)
     }
 
+    /// The incidents that are open, the oldest first.
+    pub fn incidents(&self) -> &[Incident] {
+        self.changes.as_ref().and_then(|changes| changes.incidents.as_deref()).unwrap_or_default()
+    }
+
+    /// The incidents that ended with this window.
+    pub fn ended_incidents(&self) -> &[Incident] {
+        self.changes.as_ref().map_or(&[], |changes| &changes.ended)
+    }
+
+    /// The incidents for which this report raises an alert, those that ended first.
+    #[doc(hidden)]
+    pub fn alerting_incidents(&self) -> impl Iterator<Item = &Incident> {
+        self.ended_incidents().iter().chain(self.incidents()).filter(|it| it.alert.is_some())
+    }
+
     /// Whether the rows end at rank k in the order of counts. It is `Query::can_separate` for a
     /// reader that has only the report.
     #[doc(hidden)]
@@ -230,8 +247,11 @@ impl Report {
             list.drain(rows.min(list.len())..).len()
         }
         let mut report = self.clone();
-        let changes =
-            report.changes.iter_mut().map(|it| cut(&mut it.rose, rows) + cut(&mut it.fell, rows));
+        let changes = report.changes.iter_mut().map(|it| {
+            let incidents =
+                it.incidents.as_mut().map_or(0, |open| cut(open, rows)) + cut(&mut it.ended, rows);
+            cut(&mut it.rose, rows) + cut(&mut it.fell, rows) + incidents
+        });
         let in_segments =
             report.segments.iter_mut().flatten().map(|it| cut(&mut it.itemsets, rows));
         report.omitted_rows += changes.sum::<usize>()

@@ -264,6 +264,12 @@ impl Window {
         }
     }
 
+    /// The instant after the window's last, if it is by time.
+    #[doc(hidden)]
+    pub fn end_time(&self) -> Option<Millis> {
+        self.end_position().filter(|_| matches!(self, Self::Time { .. }))
+    }
+
     /// The position just past the window, or `None` if it is not a valid time.
     #[doc(hidden)]
     pub fn end_position(&self) -> Option<i64> {

@@ -5,8 +5,8 @@ use std::cmp::Reverse;
 
 use super::Pipeline;
 use super::entry_outlook::EntryObstacle;
-use crate::model::{Comparison, Window, WindowId, Windowing};
-use crate::rank::Comparer;
+use crate::model::{Comparison, Incident, Window, WindowId, Windowing};
+use crate::rank::{Comparer, LastComparison};
 use crate::stats::Direction;
 
 /// The most episodes that are described one by one, which bounds the number of metric series.
@@ -33,13 +33,12 @@ pub struct ComparisonState {
     pub under_way: [usize; 2],
     /// Those episodes, the most recently listed first, and then in the order of their report.
     pub episodes: Vec<OpenEpisode>,
-    /// Whether the search was cut short in the last window that this process compared, or `None` if
-    /// it has compared none.
-    pub was_cut_short: Option<bool>,
+    /// The open incidents, the oldest first, if the run has incidents. They then replace episodes.
+    pub incidents: Option<Vec<Incident>>,
+    /// What the last comparison in this process has shown, if there has been one.
+    pub last: Option<LastComparison>,
     /// Whether the last window was not compared because the input ended inside it.
     pub has_left_midway: bool,
-    /// The earlier seasons that the last window was compared with, in words, if it was.
-    pub seasons: Option<String>,
     /// Whether the history reaches back to every season of the oldest open window.
     pub is_seasonal: bool,
 }
@@ -83,7 +82,9 @@ impl Pipeline {
     }
 
     fn comparison_state(&self, comparison: Comparison, comparer: &Comparer) -> ComparisonState {
-        let mut open: Vec<_> = comparer.under_way(self.next_window_to_end()).collect();
+        let incidents = comparer.open_incidents();
+        let under_way = comparer.under_way(self.next_window_to_end());
+        let mut open = Vec::from_iter(under_way.filter(|_| incidents.is_none()));
         let under_way =
             Direction::BOTH.map(|way| open.iter().filter(|(it, ..)| *it == way).count());
         open.sort_by_key(|(way, _, episode)| (Reverse(episode.last_listed), episode.place, *way));
@@ -99,10 +100,10 @@ impl Pipeline {
             readiness: self.baseline_readiness(),
             under_way,
             episodes: episodes.collect(),
-            was_cut_short: comparer.was_cut_short(),
+            incidents,
+            last: comparer.last.clone(),
             has_left_midway: comparer.has_left_midway(),
             is_seasonal: self.sampler.has_seasons_for(self.oldest_open_window()),
-            seasons: comparer.seasons().map(str::to_owned),
         }
     }
 

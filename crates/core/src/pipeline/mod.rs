@@ -12,7 +12,7 @@
 //! Start with [`Pipeline::ingest`]. `sampler` is the first half, which reads records with
 //! `ingestor`, counts Δn in `open_window` and checks snapshots with `inspection`. `reporter` is the
 //! second half, and `emit_policy` and `timer` decide when it publishes. `revise` reports again on
-//! closed windows, and `read_span` says which times a history may count as covered.
+//! closed windows, `silence` compares empty ones, and `read_span` says which times a history may count as covered.
 //! For scale-out, `worker` produces the messages in `update`, and `merge` applies
 //! them. `state` is what a checkpoint holds, and `clock` and `sinks` are the interfaces to the
 //! outside. `alerting` says which alerts can come, with the help of `entry_outlook`.
@@ -29,6 +29,7 @@ mod read_span;
 mod reporter;
 mod revise;
 mod sampler;
+mod silence;
 mod sinks;
 mod state;
 #[cfg(test)]
@@ -250,6 +251,7 @@ impl Pipeline {
             self.sampler.check_rejections_so_far()?;
             self.close(window, true, clock.now(), sink)?;
         }
+        self.follow_silence(watermark, clock.now(), sink)?;
         self.revise(watermark, true, clock, sink)?;
         if let Some(window) = self.current_window().filter(|_| self.sampler.is_evaluation_due()) {
             self.evaluate(window, Trigger::Admissions, clock.now(), sink)?;
@@ -299,6 +301,9 @@ impl Pipeline {
         started: Duration,
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
+        if is_complete {
+            self.follow_silence(i64::MAX, started, sink)?;
+        }
         let mut reported = None;
         if self.sampler.can_report_on(window) {
             self.sampler.recall(Some(window), sink.history());

@@ -76,14 +76,18 @@ impl Reporter {
     /// The state to put in a checkpoint.
     pub fn save(&self) -> ReporterState {
         let episodes = self.comparer.as_ref().map(|it| it.episodes.clone()).unwrap_or_default();
-        ReporterState { membership: self.membership.clone(), episodes }
+        let incidents = self.comparer.as_ref().and_then(|it| it.incidents.clone());
+        ReporterState { membership: self.membership.clone(), episodes, incidents }
     }
 
     /// Continues a new reporter from a checkpoint.
     pub fn restore(&mut self, state: ReporterState) {
         self.membership = state.membership;
-        if let Some(comparer) = &mut self.comparer {
-            comparer.episodes = state.episodes;
+        // Episodes are grouped by other rules under `--incidents`, so they do not carry over.
+        if let Some(comparer) = &mut self.comparer
+            && comparer.incidents.is_some() == state.incidents.is_some()
+        {
+            (comparer.episodes, comparer.incidents) = (state.episodes, state.incidents);
         }
     }
 

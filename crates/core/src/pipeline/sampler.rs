@@ -191,29 +191,32 @@ impl SamplingStage {
         let first_ready_window = self.first_ready_window(window);
         let input_goes_on = timeline.windowing().end_of(window) <= timeline.watermark()
             && !timeline.watermarks().are_all_finished();
-        let comparable = self.baseline.as_ref().filter(|baseline| {
+        let of_whole_window = self.baseline.as_ref().filter(|baseline| {
             snapshot.is_complete
+                && snapshot.counted().totals.missed == 0
                 && self.seasons.as_ref().is_none_or(|it| it.has_usual_length(window))
-                && first_ready_window.is_some_and(|first| first <= window)
                 && (input_goes_on || baseline.reaches_end_of(window, timeline.reached()))
         });
-        let seasonal = comparable.and_then(|_| self.seasons.as_ref()?.transactions(window));
-        if seasonal.is_some() {
+        let is_window_whole = of_whole_window.is_some();
+        let comparable =
+            of_whole_window.filter(|_| first_ready_window.is_some_and(|first| first <= window));
+        if let transactions @ Some(_) =
+            comparable.and_then(|_| self.seasons.as_ref()?.transactions(window))
+        {
             return BaselineSample {
                 first_ready_window,
-                transactions: seasonal,
+                transactions,
                 is_seasonal: true,
+                is_window_whole,
             };
         }
-        let recent = self
-            .baseline
-            .as_ref()
-            .and_then(|it| it.first_ready_window(self.ingestor.panes(), window));
+        let recent = comparable.and_then(|it| it.first_ready_window(self.ingestor.panes(), window));
         let is_ready = recent.is_some_and(|first| first <= window);
         BaselineSample {
             first_ready_window: if comparable.is_some() { recent } else { first_ready_window },
             transactions: comparable.filter(|_| is_ready).map(|it| it.transactions(window)),
             is_seasonal: false,
+            is_window_whole,
         }
     }
 

@@ -1,13 +1,22 @@
-//! Fills in what a report says about rises and falls.
+//! Fills in what a report says about rises, falls and incidents.
 
-use super::episodes::{Episode, Episodes, Lifetimes};
+use super::episodes::{Episode, Episodes, GroupedFindings, Lifetimes};
 use super::findings::Findings;
+use super::incident::IncidentRules;
+use super::incident_log::{IncidentLog, IncidentUpdate, MAX_INCIDENTS};
+use super::location::values_carrying;
+use super::sensitivity::sensitivity;
 use crate::mine::{JoinedRows, SamplePair};
 use crate::model::{
-    BaselineSummary, Changes, Comparison, Query, Settings, WindowId, Windowing, windows_before,
+    BaselineSummary, ChangedItemset, Changes, Comparison, Incident, Query, Sensitivity, Settings,
+    WindowId, Windowing, windows_before,
 };
-use crate::stats::Direction;
+use crate::stats::{CountPair, Direction, Measurement, exposure};
+
 use crate::window::SampleSnapshot;
+
+/// The most rows in each direction for which the values that carry the change are found.
+const MAX_LOCATED_ROWS: usize = 256;
 
 /// What there is to compare a snapshot with.
 #[derive(Debug, Default)]
@@ -18,6 +27,8 @@ pub struct BaselineSample<'a> {
     pub transactions: Option<JoinedRows<'a>>,
     /// Whether those are from earlier seasons, and not from recent windows.
     pub is_seasonal: bool,
+    /// Whether the run has seen the snapshot's window to its end. Open incidents need no more.
+    pub is_window_whole: bool,
 }
 
 /// Compares each complete window with its baseline.
@@ -26,13 +37,29 @@ pub struct Comparer {
     query: Query,
     comparison: Comparison,
     windowing: Windowing,
+    dimensions: Vec<String>,
+    is_grouped: bool,
     lifetimes: Lifetimes,
     /// The rises and falls that earlier reports have listed.
     pub episodes: Episodes,
-    was_cut_short: Option<bool>,
+    /// The incidents, if the run has them.
+    pub incidents: Option<IncidentLog>,
+    /// What the last comparison in this process has shown, if there has been one.
+    pub last: Option<LastComparison>,
     has_left_midway: bool,
-    /// The earlier seasons that the last window was compared with, in words, if it was.
-    seasons: Option<String>,
+}
+
+/// The facts about a comparison that the log, the metrics and the views give.
+#[derive(Clone, Debug, Default)]
+pub struct LastComparison {
+    /// Whether the search was cut short.
+    pub was_cut_short: bool,
+    /// The earlier seasons that the window was compared with, in words, if it was.
+    pub seasons: Option<String>,
+    /// What the traffic could show, unless the window or the baseline was empty.
+    pub sensitivity: Option<Sensitivity>,
+    /// The number of transactions in the window, and on average in those of the baseline.
+    pub volume: [f64; 2],
 }
 
 impl Comparer {
@@ -43,17 +70,14 @@ impl Comparer {
             query: settings.query().clone(),
             comparison,
             windowing,
+            dimensions: settings.sampling.dimensions.clone(),
+            is_grouped: settings.sampling.grouped,
             lifetimes: Lifetimes::new(windowing, comparison),
             episodes: Episodes::default(),
-            was_cut_short: None,
+            incidents: comparison.has_incidents().then(IncidentLog::default),
+            last: None,
             has_left_midway: false,
-            seasons: None,
         }
-    }
-
-    /// Whether the last comparison was cut short, or `None` if there has been none.
-    pub fn was_cut_short(&self) -> Option<bool> {
-        self.was_cut_short
     }
 
     /// Whether the input ended inside the last window, which had its baseline ready.
@@ -61,55 +85,182 @@ impl Comparer {
         self.has_left_midway
     }
 
-    /// The earlier seasons that the last window was compared with, in words, if it was.
-    pub fn seasons(&self) -> Option<&str> {
-        self.seasons.as_deref()
+    /// The changes from `baseline` to `snapshot`. Windows must be compared in order, and only once.
+    /// The exception is an empty one, which is compared again if records come for it after all.
+    pub fn compare(&mut self, snapshot: &SampleSnapshot, baseline: &BaselineSample<'_>) -> Changes {
+        let awaited = baseline.first_ready_window.filter(|&first| first > snapshot.window);
+        let mut changes = self.nothing_compared();
+        changes.baseline.ready = baseline.first_ready_window.is_some() && awaited.is_none();
+        changes.baseline.first_window = awaited.and_then(|first| self.windowing.bounds_of(first));
+        self.has_left_midway =
+            snapshot.is_complete && changes.baseline.ready && baseline.transactions.is_none();
+        if let Some(log) = self.incidents.as_mut().filter(|_| snapshot.is_complete) {
+            let has_records = snapshot.counted().totals.records() > 0;
+            let with_records =
+                if has_records { Some(snapshot.window) } else { log.reached.map(|it| it.1) };
+            log.reached =
+                with_records.filter(|_| baseline.is_window_whole).map(|it| (snapshot.window, it));
+        }
+
+        let has_both = |past: &&JoinedRows<'_>| past.size() > 0 && snapshot.size() > 0;
+        let past =
+            baseline.transactions.as_ref().filter(|it| self.incidents.is_some() || has_both(it));
+        match past {
+            Some(past) => self.compare_with(snapshot, past, baseline.is_seasonal, &mut changes),
+            None if self.incidents.is_some() && baseline.is_window_whole => {
+                let nothing = JoinedRows::new(snapshot.transactions(), &[]);
+                self.compare_with(snapshot, &nothing, false, &mut changes);
+            }
+            None => {}
+        }
+        changes
     }
 
-    /// The changes from `baseline` to `snapshot`. Windows must be compared in order, and only once.
-    pub fn compare(&mut self, snapshot: &SampleSnapshot, baseline: &BaselineSample<'_>) -> Changes {
-        let Comparison { windows, min_ratio, season, .. } = self.comparison;
-        let awaited = baseline.first_ready_window.filter(|&first| first > snapshot.window);
-        let mut summary = BaselineSummary {
-            ready: baseline.first_ready_window.is_some() && awaited.is_none(),
-            first_window: awaited.and_then(|first| self.windowing.bounds_of(first)),
-            ..BaselineSummary::new(self.comparison)
+    /// Does the work of [`Comparer::compare`]. If `past` has no windows, it only follows incidents.
+    fn compare_with(
+        &mut self,
+        snapshot: &SampleSnapshot,
+        past: &JoinedRows<'_>,
+        is_seasonal: bool,
+        changes: &mut Changes,
+    ) {
+        let Self { comparison, windowing, .. } = *self;
+        let (Comparison { windows, season, .. }, window) = (comparison, snapshot.window);
+        let earlier =
+            if self.incidents.is_some() { past.window_sizes().len() } else { past.windows() };
+        let seasons = season
+            .filter(|_| is_seasonal)
+            .map(|it| it.describe(windowing, window, earlier as i64, windows));
+        let (samples, rules) =
+            (SamplePair { window: snapshot.transactions(), baseline: past }, self.rules());
+        let exposures = CountPair {
+            window: exposure(1, snapshot.sampling_rate().unwrap_or(1.0)),
+            baseline: exposure(past.window_sizes().len(), past.sampling_rate),
         };
-        self.has_left_midway =
-            snapshot.is_complete && summary.ready && baseline.transactions.is_none();
-        let past = baseline.transactions.as_ref().filter(|it| it.size() > 0 && snapshot.size() > 0);
-        let Some(past) = past else {
-            return Changes { rose: Vec::new(), fell: Vec::new(), baseline: summary, diff: None };
+        let mut update = IncidentUpdate {
+            window,
+            samples,
+            exposures,
+            against: seasons
+                .clone()
+                .unwrap_or_else(|| format!("{} it began", windows_before(windows))),
+            is_seasonal,
+            dimensions: &self.dimensions,
+            comparison,
+            rules,
+            alerts: Vec::new(),
         };
-        let samples = SamplePair { window: snapshot.transactions(), baseline: past };
-        let (mut findings, mut lifetimes) =
-            (Findings::of(samples, &self.query, min_ratio), self.lifetimes);
-        let used = season.filter(|_| baseline.is_seasonal);
-        self.seasons = used
-            .map(|it| it.describe(self.windowing, snapshot.window, past.windows() as i64, windows));
-        summary.season = season.map(|_| used.map(|it| it.name().to_owned()));
-        summary.against =
-            season.map(|_| self.seasons.clone().unwrap_or_else(|| windows_before(windows)));
-        if let Some(season) = used {
-            findings.drop_echoes(season.windows_per_day(self.windowing, snapshot.window));
-            lifetimes = lifetimes.without_levels();
+        self.incidents.iter_mut().for_each(|log| log.follow(&mut update, &mut self.episodes));
+
+        if earlier > 0 {
+            let findings = self.find(&update);
+            let lifetimes =
+                if is_seasonal { self.lifetimes.without_levels() } else { self.lifetimes };
+            let grouped = self.episodes.update(&findings, window, self.query.k, lifetimes);
+            // Only a limited number of findings is kept. If returns to normal used up that limit,
+            // real changes may be missing.
+            let mut was_cut_short = findings.is_cut_short
+                || (findings.overflowed.iter().zip(&grouped))
+                    .any(|(&overflowed, it)| overflowed && it.listed.len() < self.query.k);
+            for (direction, found) in Direction::BOTH.into_iter().zip(&grouped) {
+                was_cut_short |= self
+                    .incidents
+                    .as_mut()
+                    .is_some_and(|log| !log.add(&mut update, direction, found));
+            }
+            let [rose, fell] = grouped;
+            changes.rose = self.located(rose, Direction::Rose, samples);
+            changes.fell = self.located(fell, Direction::Fell, samples);
+
+            let has_both = past.size() > 0 && snapshot.size() > 0;
+            let sensitivity = has_both.then(|| sensitivity(&findings.test, windowing, earlier));
+            let summary = &mut changes.baseline;
+            (summary.compared, summary.sample_size, summary.cut_short) =
+                (true, past.size() as u64, was_cut_short);
+            summary.season = season.map(|it| is_seasonal.then(|| it.name().to_owned()));
+            summary.against =
+                season.map(|_| seasons.clone().unwrap_or_else(|| windows_before(windows)));
+            summary.sensitivity = sensitivity.clone().filter(|_| self.incidents.is_some());
+            let volume = Measurement::pair(samples.sizes(), exposures, exposures)
+                .map(Measurement::per_window);
+            self.last = Some(LastComparison { was_cut_short, seasons, sensitivity, volume });
         }
-        let listed = self.episodes.update(&findings, snapshot.window, self.query.k, lifetimes);
-        // Only a limited number of findings is kept. If returns to normal used up that limit, real
-        // changes may be missing.
-        let is_crowded_out = (findings.overflowed.iter().zip(&listed))
-            .any(|(&overflowed, listed)| overflowed && listed.len() < self.query.k);
-        let cut_short = findings.is_cut_short || is_crowded_out;
-        self.was_cut_short = Some(cut_short);
-        let ([rose, fell], sample_size) = (listed, past.size() as u64);
-        let baseline = BaselineSummary { compared: true, sample_size, cut_short, ..summary };
-        Changes { rose, fell, baseline, diff: None }
+        if let Some([open, ended]) =
+            self.incidents.as_ref().map(|log| log.describe(rules, Some(&update)))
+        {
+            (changes.incidents, changes.ended) = (Some(open), ended);
+        }
+    }
+
+    /// Applies every test that the run has to the samples of `update`.
+    fn find<'a>(&self, update: &IncidentUpdate<'a>) -> Findings<'a> {
+        let Self { query, windowing, comparison: Comparison { min_ratio, season, .. }, .. } = self;
+        let exposures = self.incidents.as_ref().map(|_| update.exposures);
+        let mut findings = Findings::of(update.samples, query, *min_ratio, exposures);
+        if !self.dimensions.is_empty() {
+            findings.add_segments(query);
+        }
+        if let Some(season) = season.filter(|_| update.is_seasonal) {
+            findings.drop_echoes(
+                season.windows_per_day(*windowing, update.window),
+                query.guarantee.delta,
+            );
+        }
+        if windowing.is_by_time()
+            && (update.is_seasonal || self.comparison.can_compare_recent_volume(*windowing))
+        {
+            findings.add_volume(query, self.is_grouped);
+        }
+        findings
+    }
+
+    /// The listed rows. Those of an alert say where they changed, unless an incident does.
+    fn located(
+        &self,
+        found: GroupedFindings<'_>,
+        direction: Direction,
+        samples: SamplePair<'_>,
+    ) -> Vec<ChangedItemset> {
+        let mut rows = found.listed;
+        if !self.dimensions.is_empty() && self.incidents.is_none() {
+            for row in rows.iter_mut().filter(|row| row.alert).take(MAX_LOCATED_ROWS) {
+                let counts = CountPair { window: row.count, baseline: row.baseline_count };
+                let (change, counts) = ((&row.items[..], direction), (counts, samples.sizes()));
+                row.location = Some(values_carrying(samples, &self.dimensions, change, counts));
+            }
+        }
+        rows
+    }
+
+    fn rules(&self) -> IncidentRules {
+        let strict_level = self.query.guarantee.delta / MAX_INCIDENTS as f64;
+        IncidentRules {
+            windowing: self.windowing,
+            min_ratio: self.comparison.min_ratio,
+            strict_level,
+        }
     }
 
     /// The changes in a report that is not compared with a baseline.
     pub fn nothing_compared(&self) -> Changes {
-        let baseline = BaselineSummary::new(self.comparison);
-        Changes { rose: Vec::new(), fell: Vec::new(), baseline, diff: None }
+        Changes {
+            incidents: self.open_incidents(),
+            ..Changes::none(BaselineSummary::new(self.comparison))
+        }
+    }
+
+    /// The open incidents, the oldest first, if the run has incidents.
+    pub fn open_incidents(&self) -> Option<Vec<Incident>> {
+        let [open, _] = self.incidents.as_ref()?.describe(self.rules(), None);
+        Some(open)
+    }
+
+    /// The window after the last that incidents have been followed in, if it matters even without
+    /// records. A silence is followed for as long as an incident can last.
+    pub fn next_window(&self) -> Option<WindowId> {
+        let (last, with_records) = self.incidents.as_ref()?.reached?;
+        let longest = self.comparison.hold? + self.windowing.slides_per_window();
+        (self.windowing.is_by_time() && last - with_records < longest).then_some(last + 1)
     }
 
     /// The episodes that the report on `next_window` could continue, with their itemsets.

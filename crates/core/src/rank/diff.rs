@@ -32,8 +32,9 @@ pub fn diff(
         first_ready_window: Some(new.snapshot.window),
         transactions: Some(JoinedRows::all_of(old.snapshot.transactions())),
         is_seasonal: false,
+        is_window_whole: true,
     };
-    let comparison = Comparison { windows: 1, min_ratio, unit, season: None };
+    let comparison = Comparison::new(1, min_ratio, unit);
     let mut changes = Comparer::new(settings, comparison).compare(&new.snapshot, &baseline);
 
     // The frequencies of each side get a quarter of δ, and so does each end of the ratios.

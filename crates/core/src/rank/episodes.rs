@@ -1,17 +1,19 @@
 //! Follows rises and falls from one window to the next, so that each cause raises one alert and a
 //! return to normal raises none.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::causes::{self, Cause, ExplainedFinding};
-use super::findings::{Finding, Findings};
+use foldhash::HashSet;
+
+use super::causes::{self, Cause, EXPLAINED_SHARE, ExplainedFinding};
+use super::findings::{Finding, Findings, split_value, without_marks};
+use super::upstream;
 use crate::model::{ChangedItemset, Comparison, WindowId, Windowing};
 use crate::stats::{ChangeTest, CountPair, Direction};
 
 /// The most earlier levels that one direction remembers, beyond those of listed itemsets.
 const MAX_LEVELS: usize = 32_768;
-/// An itemset explains the change of one of its items if it makes up this much of that change.
-const EXPLAINED_SHARE: f64 = 0.75;
 /// An itemset counts as still changing if its change has grown by this factor since it was last
 /// listed.
 const STILL_MOVING: f64 = 1.1;
@@ -67,6 +69,18 @@ pub struct EarlierLevel {
     pub(crate) last_seen: WindowId,
 }
 
+/// The findings of one direction that are no return to normal.
+#[derive(Debug)]
+pub struct GroupedFindings<'a> {
+    pub rows: Vec<ExplainedFinding<'a>>,
+    /// The name of each row's group.
+    pub names: Vec<Vec<String>>,
+    /// The groups that raise an alert, as indices into `rows`. The first row of each names it.
+    pub new_groups: Vec<Vec<usize>>,
+    /// The rows for the report.
+    pub listed: Vec<ChangedItemset>,
+}
+
 /// How long things are remembered after the last window that showed them, in slides.
 #[derive(Clone, Copy, Debug)]
 pub struct Lifetimes {
@@ -110,30 +124,34 @@ impl Episodes {
         }
     }
 
-    /// Returns up to `k` rows in each direction for the findings on `window`, and remembers them.
-    pub fn update(
+    /// Groups the findings on `window` in each direction, lists up to `k` of them, and remembers
+    /// them.
+    pub fn update<'a>(
         &mut self,
-        findings: &Findings<'_>,
+        findings: &'a Findings<'_>,
         window: WindowId,
         k: usize,
         lifetimes: Lifetimes,
-    ) -> [Vec<ChangedItemset>; 2] {
+    ) -> [GroupedFindings<'a>; 2] {
         self.rises.forget_before(window, lifetimes);
         self.falls.forget_before(window, lifetimes);
-        let mut explained = Direction::BOTH.map(|direction| causes::explain(findings, direction));
-        for (direction, rows) in Direction::BOTH.into_iter().zip(&mut explained) {
+        let explained = Direction::BOTH.map(|direction| {
+            let mut rows = causes::explain(findings, direction);
+            upstream::link(&mut rows, findings, direction);
             let opposite = self.log_mut(direction.opposite());
             rows.retain(|row| !opposite.is_going_back(row, direction, findings, window));
-        }
-        Direction::BOTH.map(|direction| {
-            let (log, rows) = (self.log_mut(direction), &explained[direction as usize]);
-            let listed = log.list(rows, k, findings, window);
-            log.remember(rows, findings, window);
-            listed
+            (direction, rows)
+        });
+        explained.map(|(direction, rows)| {
+            let log = self.log_mut(direction);
+            let mut grouped = log.group(rows, findings, window);
+            grouped.listed = log.list(&grouped, k, window);
+            log.remember(&grouped.rows, findings, window);
+            grouped
         })
     }
 
-    fn log_mut(&mut self, direction: Direction) -> &mut EpisodeLog {
+    pub fn log_mut(&mut self, direction: Direction) -> &mut EpisodeLog {
         match direction {
             Direction::Rose => &mut self.rises,
             Direction::Fell => &mut self.falls,
@@ -142,6 +160,30 @@ impl Episodes {
 }
 
 impl EpisodeLog {
+    /// Keeps the group `name` going in `window`, even if nothing is found. New rows with one of
+    /// its `causes` will join it, and the earlier levels of its `members` stay.
+    pub fn keep_open<'a>(
+        &mut self,
+        name: &[String],
+        causes: &[Cause],
+        members: impl IntoIterator<Item = &'a Cause>,
+        window: WindowId,
+    ) {
+        for cause in causes {
+            self.causes
+                .insert(cause.clone(), AlertedCause { name: name.to_vec(), last_seen: window });
+        }
+        for member in members {
+            self.levels.get_mut(member).into_iter().for_each(|level| level.last_seen = window);
+        }
+    }
+
+    /// Ends the group `name`, so that its causes can raise an alert again.
+    pub fn close(&mut self, name: &[String]) {
+        self.episodes.retain(|_, episode| episode.cause != name);
+        self.causes.retain(|_, cause| cause.name != name);
+    }
+
     fn forget_before(&mut self, window: WindowId, lifetimes: Lifetimes) {
         self.episodes.retain(|_, episode| lifetimes.is_under_way(episode, window));
         self.causes.retain(|_, cause| window.saturating_sub(cause.last_seen) <= lifetimes.episode);
@@ -152,8 +194,9 @@ impl EpisodeLog {
     /// direction, such as the fall at the end of a sale. It is, unless it also passes the test
     /// against the level from before that earlier change.
     ///
-    /// An itemset without an earlier level of its own is returning if all its causes are. An
-    /// earlier level is remembered for as long as reports still find the return to it.
+    /// An itemset is also returning if all its causes are, unless it is an item that has gone beyond
+    /// its own level. Where every item is a finding of its own, as for incidents, one returning cause
+    /// is enough. An earlier level is remembered for as long as reports still find the return to it.
     fn is_going_back(
         &mut self,
         row: &ExplainedFinding<'_>,
@@ -166,42 +209,82 @@ impl EpisodeLog {
             let sizes = CountPair { baseline: level.sample_size, ..test.sizes };
             let is_beyond = count.is_some_and(|count| {
                 let counts = CountPair { window: count, baseline: level.count };
-                ChangeTest { sizes, ..test }.has_changed(direction, counts)
+                test.with_sizes(sizes).has_changed(direction, counts)
             });
             if !is_beyond {
                 level.last_seen = window;
             }
             Some(!is_beyond)
         };
-        let Finding { items, counts, .. } = row.finding;
-        if let Some(answer) = is_back(items, Some(counts.window), findings.test) {
-            return answer;
-        }
-        row.causes.iter().all(|cause| {
+        let Finding { items, counts, test, .. } = row.finding;
+        let own = is_back(items, Some(counts.window), *test);
+        // Every cause is looked at, since that keeps its level for the rarer itemsets that follow.
+        let causes = Vec::from_iter(row.all_causes().map(|cause| {
             let count = counts_of_item(cause, findings).map(|counts| counts.window);
-            is_back(cause, count, findings.item_test) == Some(true)
-        })
+            (cause != items).then(|| is_back(cause, count, findings.item_test)).flatten()
+                == Some(true)
+        }));
+        match own {
+            Some(is_back) if is_back || row.causes.contains(items) => is_back,
+            _ if findings.exposures.is_some() => causes.contains(&true),
+            _ => !causes.contains(&false),
+        }
     }
 
-    /// Makes the rows of a report from up to `k` of `rows`, and starts or continues their episodes.
-    fn list(
+    /// Gives each row the name of a group that is under way, or of a new one.
+    fn group<'a>(
         &mut self,
-        rows: &[ExplainedFinding<'_>],
-        k: usize,
+        rows: Vec<ExplainedFinding<'a>>,
         findings: &Findings<'_>,
         window: WindowId,
-    ) -> Vec<ChangedItemset> {
-        rows.iter().for_each(|row| self.cover_lagging_items(row, findings, window));
+    ) -> GroupedFindings<'a> {
+        let has_incidents = findings.exposures.is_some();
+        if !has_incidents {
+            rows.iter().for_each(|row| self.cover_lagging_items(row, findings, window));
+        }
         let mut names: Vec<_> = rows.iter().map(|row| self.known_name_of(row).cloned()).collect();
         let alerting: Vec<_> = names.iter().map(Option::is_none).collect();
-        for group in causes::group(rows, &alerting) {
+        let mut new_groups = causes::group(&rows, &alerting);
+        for group in &mut new_groups {
+            if has_incidents {
+                group.sort_by_key(|&index| {
+                    (rows[index].vagueness(), Reverse(rows[index].finding.effect()))
+                });
+            }
             let name = rows[group[0]].causing_items();
-            group.into_iter().for_each(|index| names[index] = Some(name.clone()));
+            group.iter().for_each(|&index| names[index] = Some(name.clone()));
         }
         let names: Vec<_> = names.into_iter().flatten().collect();
-        let (mut listed, sizes) = (Vec::new(), findings.test.sizes);
-        for (place, index) in causes::choose(&names, k).into_iter().enumerate() {
-            let (row, name, alert) = (&rows[index], &names[index], alerting[index]);
+        // An incident opens whether or not the report has room for its rows. The volume is left
+        // out, so that an outage is never taken for part of an earlier incident.
+        for (index, row) in rows.iter().enumerate().filter(|_| has_incidents) {
+            let own = if row.causes.len() == 1 { &row.causes[..] } else { &[] };
+            let causes = if alerting[index] {
+                Vec::from_iter(row.all_causes())
+            } else {
+                Vec::from_iter(own)
+            };
+            for cause in causes.into_iter().filter(|cause| !cause.is_empty()) {
+                self.note_cause(cause, &names[index], window);
+            }
+        }
+        GroupedFindings { rows, names, new_groups, listed: Vec::new() }
+    }
+
+    /// Makes the rows of a report from up to `k` findings, and starts or continues their episodes.
+    fn list(
+        &mut self,
+        grouped: &GroupedFindings<'_>,
+        k: usize,
+        window: WindowId,
+    ) -> Vec<ChangedItemset> {
+        let GroupedFindings { rows, names, new_groups, .. } = grouped;
+        let alerting = HashSet::from_iter(new_groups.iter().flatten());
+        // The volume comes last, and is no row of a report.
+        let itemsets = rows.partition_point(|row| !row.finding.items.is_empty());
+        let mut listed = Vec::new();
+        for (place, index) in causes::choose(&names[..itemsets], k).into_iter().enumerate() {
+            let (row, name, alert) = (&rows[index], &names[index], alerting.contains(&index));
             if alert {
                 row.causes.iter().for_each(|cause| self.note_cause(cause, name, window));
             }
@@ -213,11 +296,13 @@ impl EpisodeLog {
                 last_listed: window,
                 place: place as u32,
                 counts,
-                sizes,
+                sizes: finding.test.sizes,
             };
             let (frequency, baseline_frequency) = episode.frequencies();
+            let (within, items) = split_value(&finding.items);
             listed.push(ChangedItemset {
-                items: finding.items.clone(),
+                items: items.to_vec(),
+                within: within.map(str::to_owned),
                 count: counts.window,
                 frequency,
                 baseline_count: counts.baseline,
@@ -227,8 +312,9 @@ impl EpisodeLog {
                 ratio_upper: None,
                 because: row.because.clone(),
                 new: self.episodes.insert(finding.items.clone(), episode).is_none(),
-                cause: name.clone(),
+                cause: without_marks(name),
                 alert,
+                location: None,
             });
         }
         listed
@@ -237,7 +323,7 @@ impl EpisodeLog {
     /// The name of the group that `row` belongs to, if its episode is under way or one of its
     /// causes has had an alert.
     fn known_name_of(&self, row: &ExplainedFinding<'_>) -> Option<&Vec<String>> {
-        let by_cause = || row.causes.iter().find_map(|cause| Some(&self.causes.get(cause)?.name));
+        let by_cause = || row.all_causes().find_map(|cause| Some(&self.causes.get(cause)?.name));
         self.episodes.get(&row.finding.items).map(|episode| &episode.cause).or_else(by_cause)
     }
 
@@ -285,15 +371,19 @@ impl EpisodeLog {
         findings: &Findings<'_>,
         window: WindowId,
     ) {
-        let sample_size = findings.test.sizes.baseline;
         for row in rows {
             let is_listed = self.episodes.contains_key(&row.finding.items);
-            for cause in &row.causes {
+            for cause in row.all_causes() {
                 self.causes.get_mut(cause).into_iter().for_each(|it| it.last_seen = window);
             }
-            let items =
-                row.causes.iter().filter_map(|it| Some((it, counts_of_item(it, findings)?)));
-            for (items, counts) in items.chain([(&row.finding.items, row.finding.counts)]) {
+            let of_item = |cause| {
+                Some((cause, counts_of_item(Vec::as_slice(cause), findings)?, findings.test))
+            };
+            let Finding { items, counts, test, .. } = row.finding;
+            for (items, counts, test) in
+                row.all_causes().filter_map(of_item).chain([(items, *counts, *test)])
+            {
+                let sample_size = test.sizes.baseline;
                 if let Some(level) = self.levels.get_mut(items) {
                     level.last_seen = window;
                 } else if is_listed || self.levels.len() < MAX_LEVELS {
@@ -306,7 +396,7 @@ impl EpisodeLog {
     }
 }
 
-/// The counts of a cause that is a single item. Any other cause is a finding of its own.
+/// The counts of a cause that is a single item or value. Any other cause is a finding of its own.
 fn counts_of_item(cause: &[String], findings: &Findings<'_>) -> Option<CountPair> {
     let [item] = cause else { return None };
     Some(findings.samples.item_counts(item.as_bytes()))

@@ -2,9 +2,9 @@
 
 use std::cmp::Ordering;
 
-use crate::mine::{ContrastSearch, Itemset, SamplePair};
-use crate::model::{Candidates, Query, SizeRange};
-use crate::stats::{ChangeTest, CountPair, Direction};
+use crate::mine::{ContrastSearch, Itemset, JoinedRows, SamplePair, SegmentTally};
+use crate::model::{Candidates, Query, SizeRange, VALUE_MARK, marked};
+use crate::stats::{ChangeTest, CountPair, Direction, JUDGEMENT_LEVEL, exposure};
 
 /// How many findings beyond k are kept in each direction. Some of the first k may only be returns
 /// to an earlier level, and the levels of the others are needed to recognise their returns later.
@@ -13,11 +13,23 @@ const SPARE_FINDINGS: usize = 4096;
 const STEPS_PER_RATIO: u64 = 8;
 const STEPS_PER_TAIL: u64 = 400;
 
+/// Under `--incidents`, the tests within values and that of the volume each get this part of δ, and
+/// the itemsets get the rest.
+const FURTHER_TESTS_SHARE: f64 = 0.25;
+
+/// The factor by which the volume must fall for cut visits to distort a window.
+const COLLAPSE: f64 = 4.0;
+
 /// An itemset that passed the test.
+///
+/// Under `--incidents` there are two more sorts. An item that changed within one value of a
+/// dimension has that value, marked, before it. The volume is the empty itemset.
 #[derive(Clone, Debug)]
 pub struct Finding<Items = Vec<String>> {
     pub items: Items,
     pub counts: CountPair,
+    /// The test that it passed, which has the sizes that the counts are out of.
+    pub test: ChangeTest,
     ln_tail: f64,
 }
 
@@ -29,6 +41,8 @@ pub struct Findings<'a> {
     pub test: ChangeTest,
     /// The test for whether an item changed by itself.
     pub item_test: ChangeTest,
+    /// The exposures of the two samples, if the findings are for incidents.
+    pub exposures: Option<CountPair>,
     /// The strongest findings in each [`Direction`], the smallest tail first.
     pub strongest: [Vec<Finding>; 2],
     /// Whether each direction had more findings than are kept.
@@ -37,19 +51,56 @@ pub struct Findings<'a> {
     pub is_cut_short: bool,
 }
 
+impl Finding {
+    /// By how many transactions the count in the window differs from what the baseline suggests.
+    pub fn effect(&self) -> u64 {
+        (self.counts.change_in(self.test.sizes, Direction::Rose).abs()
+            * self.test.sizes.window as f64) as u64
+    }
+}
+
+/// Divides a [`Finding`]'s items into the value that it is within, if any, and the items proper.
+pub fn split_value(items: &[String]) -> (Option<&str>, &[String]) {
+    match items.first().and_then(|first| first.strip_prefix(VALUE_MARK)) {
+        Some(value) => (Some(value), &items[1..]),
+        None => (None, items),
+    }
+}
+
+/// Some items and marked values as a report shows them.
+pub fn without_marks(items: &[String]) -> Vec<String> {
+    items.iter().map(|item| item.trim_start_matches(VALUE_MARK).to_owned()).collect()
+}
+
 impl<'a> Findings<'a> {
-    /// Tests the query's candidates. Neither sample may be empty.
-    pub fn of(samples: SamplePair<'a>, query: &Query, min_ratio: f64) -> Self {
+    /// Tests the query's candidates. With `exposures`, it does so by the rules for incidents, and
+    /// tests single items too.
+    pub fn of(
+        samples: SamplePair<'a>,
+        query: &Query,
+        min_ratio: f64,
+        exposures: Option<CountPair>,
+    ) -> Self {
+        const SINGLE: SizeRange = SizeRange { min: 1, max: 1 };
         let (sizes, delta, limit) =
             (samples.sizes(), query.guarantee.delta, query.k + SPARE_FINDINGS);
-        let test_for = |occurrences| ChangeTest { sizes, occurrences, delta, min_ratio };
+        let test_for = |occurrences| {
+            let test = ChangeTest::new(sizes, occurrences, delta, min_ratio);
+            let delta = delta * (1.0 - 2.0 * FURTHER_TESTS_SHARE);
+            exposures.map_or(test, |it| {
+                ChangeTest { delta, is_by_odds: true, ..test }.with_exposures(it)
+            })
+        };
         let (test, strongest, is_whole) = match &query.candidates {
+            _ if sizes.window == 0 || sizes.baseline == 0 => {
+                (test_for(0.0), Default::default(), true)
+            }
             Candidates::Observed(list) => {
                 let counts = samples.counts(list);
                 let test = test_for(counts.iter().map(|it| (it.window + it.baseline) as f64).sum());
-                let mut strongest = Strongest::new(test, limit);
+                let mut strongest = Strongest::new(limit);
                 for (items, counts) in list.iter().zip(counts) {
-                    strongest.offer(counts, || {
+                    strongest.offer(&test, counts, || {
                         let mut items = items.clone();
                         items.sort_unstable();
                         items
@@ -58,15 +109,20 @@ impl<'a> Findings<'a> {
                 (test, strongest.into_sorted(), true)
             }
             Candidates::Mined { sizes, contains } => {
-                let test = test_for(samples.occurrences(*sizes));
+                let singles = (exposures.is_some() && sizes.min > 1).then_some(SINGLE);
+                let ranges = singles.into_iter().chain([*sizes]);
+                let test = test_for(ranges.clone().map(|it| samples.occurrences(it)).sum());
                 let mut search = ContrastSearch::new(samples, contains, test.least_counts());
-                let mut strongest = Strongest::new(test, limit);
-                let is_whole = search.run(*sizes, |counts, items| strongest.offer(counts, items));
+                let mut strongest = Strongest::new(limit);
+                let is_whole = (ranges.into_iter()).all(|sizes| {
+                    search.run(sizes, |counts, items| strongest.offer(&test, counts, items))
+                });
                 let name =
                     |&index: &u32| String::from_utf8_lossy(search.names()[index as usize]).into();
-                let named = |Finding { items, counts, ln_tail }: Finding<Itemset>| Finding {
+                let named = |Finding { items, counts, test, ln_tail }: Finding<Itemset>| Finding {
                     items: items.iter().map(name).collect(),
                     counts,
+                    test,
                     ln_tail,
                 };
                 let strongest =
@@ -76,28 +132,100 @@ impl<'a> Findings<'a> {
         };
         // The test for items is made no stricter than that for itemsets, so that an item passes
         // whenever an itemset with the same counts does.
-        let items = samples.occurrences(SizeRange { min: 1, max: 1 }).min(test.occurrences);
-        let item_test = test_for(items);
+        let item_test = test_for(samples.occurrences(SINGLE).min(test.occurrences));
         let overflowed = strongest.each_ref().map(|found: &Vec<Finding>| found.len() == limit);
-        Self { samples, test, item_test, strongest, overflowed, is_cut_short: !is_whole }
+        Self { samples, test, item_test, exposures, strongest, overflowed, is_cut_short: !is_whole }
+    }
+
+    /// Adds the items that changed within a value of a dimension, and clearly more than outside it.
+    pub fn add_segments(&mut self, query: &Query) {
+        let (samples, Some(exposures)) = (self.samples, self.exposures) else { return };
+        let sides = [&JoinedRows::all_of(samples.window), samples.baseline];
+        let (occurrences, delta) = (SegmentTally::occurrences(sides), query.guarantee.delta);
+        let family = ChangeTest { occurrences, delta: delta * FURTHER_TESTS_SHARE, ..self.test };
+        let is_candidate = |item: &[u8]| {
+            let is_item = |items: &[String]| items.iter().all(|it| it.as_bytes() == item);
+            match &query.candidates {
+                Candidates::Observed(list) => list.iter().any(|items| is_item(items)),
+                Candidates::Mined { contains, .. } => is_item(contains),
+            }
+        };
+        let mut strongest = Strongest::new(SPARE_FINDINGS);
+        SegmentTally::each(sides, |segment| {
+            // A small value may have too few transactions to show a change in volume that all have.
+            let test = family.with_sizes(segment.sizes).with_exposures(exposures);
+            let test = ChangeTest { exposures: test.exposures.or(family.exposures), ..test };
+            let least = test.least_counts();
+            for direction in Direction::BOTH {
+                for (item, counts) in segment.items(direction, least.higher_first(direction).0) {
+                    if test.is_large(direction, counts)
+                        && stands_out(counts, samples.item_counts(item), direction)
+                        && is_candidate(item)
+                    {
+                        let [value, item] = [segment.value, item].map(String::from_utf8_lossy);
+                        strongest.offer(&test, counts, || vec![marked(&value), item.into_owned()]);
+                    }
+                }
+            }
+        });
+        for (found, more) in self.strongest.iter_mut().zip(strongest.into_sorted()) {
+            found.extend(more);
+            found.sort_by(Strongest::order);
+        }
+    }
+
+    /// Adds the volume, if it is beyond that of every window of the baseline by the square root of
+    /// the ratio.
+    ///
+    /// Just after most traffic has stopped, a window holds mainly the ends of visits, which lack
+    /// their first pages. So if transactions `are_grouped` and the volume has fallen by [`COLLAPSE`],
+    /// the other falls are dropped.
+    pub fn add_volume(&mut self, query: &Query, are_grouped: bool) {
+        let (baseline, Some(exposures)) = (self.samples.baseline, self.exposures) else { return };
+        let counts = self.samples.sizes();
+        let test = ChangeTest {
+            occurrences: (counts.window + counts.baseline) as f64,
+            delta: query.guarantee.delta * FURTHER_TESTS_SHARE,
+            ..self.test.with_sizes(exposures).lenient()
+        };
+        let sizes = CountPair { baseline: exposure(1, baseline.sampling_rate), ..exposures };
+        let against_one = ChangeTest { sizes, delta: JUDGEMENT_LEVEL, ..test };
+        for direction in Direction::BOTH {
+            let is_beyond_all = |min_ratio| {
+                let test = ChangeTest { min_ratio, ..against_one };
+                baseline.window_sizes().all(|baseline| {
+                    test.has_changed_alone(direction, CountPair { baseline, ..counts })
+                })
+            };
+            let found = &mut self.strongest[direction as usize];
+            if let Some(ln_tail) = test.ln_tail_if_changed(direction, counts)
+                && is_beyond_all(test.min_ratio)
+            {
+                if are_grouped && direction == Direction::Fell && is_beyond_all(COLLAPSE) {
+                    found.clear();
+                }
+                found.push(Finding { items: Vec::new(), counts, test, ln_tail });
+            }
+        }
     }
 
     /// Drops the findings that rest on one odd day of the baseline, which is in `per_day`
     /// consecutive windows. A change must also hold when those that most favour it are left out.
-    pub fn drop_echoes(&mut self, per_day: usize) {
-        let Self { samples, test, strongest, .. } = self;
+    pub fn drop_echoes(&mut self, per_day: usize, delta: f64) {
+        let Self { samples, strongest, .. } = self;
         for (direction, found) in Direction::BOTH.into_iter().zip(strongest) {
             if found.is_empty() || samples.baseline.windows() < 2 {
                 continue;
             }
-            let list = Vec::from_iter(found.iter().map(|finding| finding.items.clone()));
-            let (by_window, mut indices) = (samples.baseline.counts_by_window(&list), 0..);
-            found.retain(|&Finding { counts, .. }| {
-                let index = indices.next().unwrap_or_default();
+            let list = Vec::from_iter(found.iter().flat_map(|it| with_denominator(&it.items)));
+            let (by_window, mut places) =
+                (samples.baseline.counts_by_window(&list), (0..).step_by(2));
+            found.retain(|&Finding { counts, test, .. }| {
+                let place = places.next().unwrap_or_default();
                 let rests = by_window.windows(per_day.min(by_window.len() - 1)).map(|left_out| {
                     let whole = (counts.baseline, test.sizes.baseline);
-                    left_out.iter().fold(whole, |rest, (size, counts)| {
-                        (rest.0 - u64::from(counts[index]), rest.1 - size)
+                    left_out.iter().fold(whole, |rest, counts| {
+                        (rest.0 - u64::from(counts[place]), rest.1 - u64::from(counts[place + 1]))
                     })
                 });
                 let by_share = |a: &(u64, u64), b: &(u64, u64)| (a.0 * b.1).cmp(&(b.0 * a.1));
@@ -106,37 +234,51 @@ impl<'a> Findings<'a> {
                     Direction::Fell => rests.min_by(by_share),
                 };
                 least_favourable.is_some_and(|(baseline, size)| {
-                    let test =
-                        ChangeTest { sizes: CountPair { baseline: size, ..test.sizes }, ..*test };
-                    test.has_changed_alone(direction, CountPair { baseline, ..counts })
+                    let test = test.with_sizes(CountPair { baseline: size, ..test.sizes });
+                    ChangeTest { delta, ..test }
+                        .has_changed_alone(direction, CountPair { baseline, ..counts })
                 })
             });
         }
     }
 }
 
+/// A [`Finding`]'s items, and the itemset whose count is the size that their count is out of.
+pub fn with_denominator(items: &[String]) -> [Vec<String>; 2] {
+    [items.to_vec(), items[..items.len() - split_value(items).1.len()].to_vec()]
+}
+
+/// Whether an item's counts within a value have moved significantly further than the rest of `all`.
+fn stands_out(within: CountPair, all: CountPair, direction: Direction) -> bool {
+    ChangeTest::alone(all, JUDGEMENT_LEVEL).has_changed_alone(direction, within)
+}
+
 /// Applies the test, and keeps a bounded number of the findings in each direction.
 struct Strongest<Items> {
-    test: ChangeTest,
     limit: usize,
     found: [Vec<Finding<Items>>; 2],
 }
 
 impl<Item: Ord, Items: std::ops::Deref<Target = [Item]>> Strongest<Items> {
-    fn new(test: ChangeTest, limit: usize) -> Self {
-        Self { test, limit, found: Default::default() }
+    fn new(limit: usize) -> Self {
+        Self { limit, found: Default::default() }
     }
 
     /// Tests one itemset, and returns the steps that this took.
     #[inline]
-    fn offer(&mut self, counts: CountPair, items: impl FnOnce() -> Items) -> u64 {
-        let is_large = |&direction: &Direction| self.test.is_large(direction, counts);
+    fn offer(
+        &mut self,
+        test: &ChangeTest,
+        counts: CountPair,
+        items: impl FnOnce() -> Items,
+    ) -> u64 {
+        let is_large = |&direction: &Direction| test.is_large(direction, counts);
         let Some(direction) = Direction::BOTH.into_iter().find(is_large) else {
             return STEPS_PER_RATIO;
         };
-        if let Some(ln_tail) = self.test.ln_tail_if_changed(direction, counts) {
+        if let Some(ln_tail) = test.ln_tail_if_changed(direction, counts) {
             let found = &mut self.found[direction as usize];
-            found.push(Finding { items: items(), counts, ln_tail });
+            found.push(Finding { items: items(), counts, test: *test, ln_tail });
             if found.len() == 2 * self.limit {
                 found.select_nth_unstable_by(self.limit, Self::order);
                 found.truncate(self.limit);

@@ -7,6 +7,8 @@
 //!
 //! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
 //! `findings`, explains the results with `causes`, and follows them over time with `episodes`.
+//! `location` says where a change happened, and `sensitivity` how small a change would show. For
+//! incidents, `upstream` links causes, and `incident_log` keeps each `incident` until it ends.
 //! `diff` compares any two samples in the same way.
 
 mod causes;
@@ -15,6 +17,9 @@ mod diff;
 mod episodes;
 mod evaluation;
 mod findings;
+mod incident;
+mod incident_log;
+mod location;
 mod membership;
 mod misreads;
 mod question;
@@ -22,14 +27,19 @@ mod ranker;
 mod rules;
 mod segments;
 mod selection;
+mod sensitivity;
 #[cfg(test)]
 mod tests;
+mod upstream;
 
-pub use comparer::{BaselineSample, Comparer};
+pub use comparer::{BaselineSample, Comparer, LastComparison};
 pub use diff::{DiffSide, diff};
 pub use episodes::{AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes};
+pub use incident::{IncidentStage, TrackedIncident};
+pub use incident_log::IncidentLog;
 pub use membership::{Membership, TopKMembership};
 pub use misreads::MisreadSign;
 pub use question::PartialQuery;
 pub use ranker::{Ranker, recounted};
 pub use rules::RuleCounts;
+pub use sensitivity::window_for;

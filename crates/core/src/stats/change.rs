@@ -39,8 +39,19 @@ impl CountPair {
         (self.window as f64 / sizes.window as f64, self.baseline as f64 / sizes.baseline as f64)
     }
 
+    /// How much higher the frequency is on the side that a change in `direction` raises.
+    pub fn change_in(self, sizes: Self, direction: Direction) -> f64 {
+        let (window, baseline) = self.shares_of(sizes);
+        if direction == Direction::Rose { window - baseline } else { baseline - window }
+    }
+
+    /// The counts without those of `part`.
+    pub fn minus(self, part: Self) -> Self {
+        Self { window: self.window - part.window, baseline: self.baseline - part.baseline }
+    }
+
     /// The side on which a change in `direction` makes the frequency higher, and then the other.
-    fn higher_first(self, direction: Direction) -> (u64, u64) {
+    pub fn higher_first(self, direction: Direction) -> (u64, u64) {
         match direction {
             Direction::Rose => (self.window, self.baseline),
             Direction::Fell => (self.baseline, self.window),
@@ -59,24 +70,62 @@ pub struct ChangeTest {
     pub delta: f64,
     /// The least factor by which a frequency must change. It is at least 1.
     pub min_ratio: f64,
+    /// Whether that factor applies to the odds, `f / (1 − f)`, and not to the frequency `f`.
+    pub is_by_odds: bool,
+    /// If given, the count per exposure must change too. See [`ChangeTest::with_exposures`].
+    pub exposures: Option<CountPair>,
 }
 
+/// The level of the tests that only explain, follow or remove a finding. They share none of δ.
+pub const JUDGEMENT_LEVEL: f64 = 0.001;
+
 impl ChangeTest {
+    /// The test for a family with these `occurrences`, by the ratio of frequencies.
+    pub fn new(sizes: CountPair, occurrences: f64, delta: f64, min_ratio: f64) -> Self {
+        Self { sizes, occurrences, delta, min_ratio, is_by_odds: false, exposures: None }
+    }
+
+    /// The test for [`ChangeTest::has_changed_alone`] at `level`, for a change of any size.
+    pub fn alone(sizes: CountPair, level: f64) -> Self {
+        Self::new(sizes, 0.0, level, 1.0)
+    }
+
+    /// The same test for samples of other sizes, whose exposures are not known.
+    pub fn with_sizes(self, sizes: CountPair) -> Self {
+        Self { sizes, exposures: None, ..self }
+    }
+
+    /// Guards against a change in the denominator alone. If the two sides differ significantly in
+    /// their transactions per [exposure](super::exposure), an itemset's count per exposure must
+    /// pass the test too, and move at least half as far as its frequency, in logarithms.
+    pub fn with_exposures(self, exposures: CountPair) -> Self {
+        let volume = Self::alone(exposures, JUDGEMENT_LEVEL);
+        let differs = Direction::BOTH.iter().any(|&way| volume.has_changed_alone(way, self.sizes));
+        Self { exposures: differs.then_some(exposures), ..self }
+    }
+
+    /// The same test for the square root of the ratio.
+    pub fn lenient(self) -> Self {
+        Self { min_ratio: self.min_ratio.sqrt(), ..self }
+    }
+
     /// Whether the frequency changed in `direction` by at least `min_ratio`. This is far cheaper
     /// than [`ChangeTest::ln_tail_if_changed`].
     #[inline]
     pub fn is_large(&self, direction: Direction, counts: CountPair) -> bool {
         let (high, low) = counts.higher_first(direction);
-        let (high_size, low_size) = self.sizes.higher_first(direction);
-        (high * low_size) as f64 >= self.min_ratio * (low * high_size) as f64
+        let (mut high_size, mut low_size) = self.sizes.higher_first(direction);
+        if self.is_by_odds {
+            (high_size, low_size) = (high_size - high, low_size - low);
+        }
+        high as f64 * low_size as f64 >= self.min_ratio * (low as f64 * high_size as f64)
     }
 
     /// The logarithm of the tail probability of `counts`, if they pass the test in `direction`.
     pub fn ln_tail_if_changed(&self, direction: Direction, counts: CountPair) -> Option<f64> {
         let (high, low) = counts.higher_first(direction);
-        let tail = self.tail(direction, high, low);
-        (self.is_large(direction, counts) && tail.is_at_most(self.ln_level((high + low) as f64)))
-            .then(|| tail.ln())
+        self.passes(direction, counts, self.ln_level((high + low) as f64))
+            .then(|| self.tail(direction, high, low).ln())
     }
 
     pub fn has_changed(&self, direction: Direction, counts: CountPair) -> bool {
@@ -86,9 +135,30 @@ impl ChangeTest {
     /// Whether `counts` have changed by `min_ratio`, and with a tail of at most δ. That is the
     /// level for an itemset that is tested alone.
     pub fn has_changed_alone(&self, direction: Direction, counts: CountPair) -> bool {
+        self.passes(direction, counts, self.delta.ln())
+    }
+
+    /// The lowest frequency in the baseline at which a count of 0 is a fall, or 1 if there is none.
+    pub fn rarest_visible(&self) -> f64 {
+        let is_seen =
+            |baseline| self.has_changed(Direction::Fell, CountPair { window: 0, baseline });
+        least_where(1..self.sizes.baseline, is_seen) as f64 / self.sizes.baseline as f64
+    }
+
+    fn passes(&self, direction: Direction, counts: CountPair, ln_level: f64) -> bool {
         let (high, low) = counts.higher_first(direction);
-        self.is_large(direction, counts)
-            && self.tail(direction, high, low).is_at_most(self.delta.ln())
+        let ratio_in = |sizes: CountPair| {
+            let (high_size, low_size) = sizes.higher_first(direction);
+            (high as f64 / high_size as f64) / (low as f64 / low_size as f64)
+        };
+        let has_count_changed = |exposures| {
+            ratio_in(exposures).powi(2) >= ratio_in(self.sizes)
+                && self.with_sizes(exposures).tail(direction, high, low).is_at_most(ln_level)
+        };
+        high > 0
+            && self.is_large(direction, counts)
+            && self.tail(direction, high, low).is_at_most(ln_level)
+            && self.exposures.is_none_or(has_count_changed)
     }
 
     /// No itemset can rise with a lower count in the window, or fall with a lower count in the
@@ -128,12 +198,7 @@ mod tests {
 
     #[test]
     fn a_dozen_visits_against_none_are_a_rise_and_the_reverse_is_a_fall() {
-        let test = ChangeTest {
-            sizes: pair(400, 1600),
-            occurrences: 20_000.0,
-            delta: 1e-4,
-            min_ratio: 2.0,
-        };
+        let test = ChangeTest::new(pair(400, 1600), 20_000.0, 1e-4, 2.0);
         assert!(test.has_changed(Direction::Rose, pair(11, 0)));
         assert!(!test.has_changed(Direction::Rose, pair(10, 0)));
         assert!(!test.has_changed(Direction::Fell, pair(11, 0)));
@@ -144,7 +209,7 @@ mod tests {
     #[test]
     fn a_significant_change_must_also_reach_the_ratio() {
         let sizes = pair(100_000, 400_000);
-        let test = ChangeTest { sizes, occurrences: 1e6, delta: 1e-4, min_ratio: 2.0 };
+        let test = ChangeTest::new(sizes, 1e6, 1e-4, 2.0);
         assert!(test.has_changed(Direction::Rose, pair(20_000, 40_000)));
         assert!(!test.has_changed(Direction::Rose, pair(19_999, 40_000)));
         assert!(test.has_changed(Direction::Fell, pair(5000, 40_000)));
@@ -160,7 +225,7 @@ mod tests {
             occurrences in 1.0..500.0,
             delta in 0.001..0.99,
         ) {
-            let test = ChangeTest { sizes: pair(window, baseline), occurrences, delta, min_ratio: 1.0 };
+            let test = ChangeTest::new(pair(window, baseline), occurrences, delta, 1.0);
             let least = test.least_counts();
             for counts in (0..=window).flat_map(|one| (0..=baseline).map(move |other| pair(one, other))) {
                 prop_assert!(counts.window >= least.window || !test.has_changed(Direction::Rose, counts));

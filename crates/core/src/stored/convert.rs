@@ -3,7 +3,7 @@
 //! Every conversion lists all fields or variants, so a change to a live type fails to compile here
 //! instead of silently changing what is stored. Baskets are moved, never copied.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::contents::{
     BytePosition, Checkpoint, CommitMetadata, MessageFingerprint, PartitionPosition,
@@ -12,16 +12,18 @@ use super::contents::{
 use super::settings::StoredSettings;
 use super::v1::*;
 use super::v2::*;
+use super::v3::*;
 use crate::model::{LateTotals, PartId, RecordOutcome, RecordTotals};
 use crate::pipeline::{
     MergeState, OffsetRun, PartitionUpdate, PipelineState, ReporterState, SampleUpdate,
     SamplerState,
 };
 use crate::rank::{
-    AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes, Membership, TopKMembership,
+    AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes, IncidentLog, IncidentStage,
+    Membership, TopKMembership, TrackedIncident,
 };
 use crate::sample::{BasketList, StoredSample};
-use crate::stats::CountPair;
+use crate::stats::{CountPair, Direction, Measurement};
 use crate::window::{
     BaselineState, ClosedWindows, EventTimeProgress, PanesState, PartState, RecentTimes,
     TimelineState,
@@ -70,13 +72,13 @@ macro_rules! convert_struct {
     };
 }
 
-/// Converts an enum without fields, variant by variant.
+/// Converts an enum variant by variant. A variant may have one field, which is stored as it is.
 macro_rules! convert_enum {
-    ($live:ident <=> $frozen:ident { $($variant:ident),+ }) => {
+    ($live:ident <=> $frozen:ident { $($variant:ident $(($field:ident))?),+ }) => {
         convert!(
             $live => $frozen,
-            |live| match live { $(Self::$variant => $frozen::$variant),+ },
-            |frozen| match frozen { $($frozen::$variant => Self::$variant),+ }
+            |live| match live { $(Self::$variant$(($field))? => $frozen::$variant$(($field))?),+ },
+            |frozen| match frozen { $($frozen::$variant$(($field))? => Self::$variant$(($field))?),+ }
         );
     };
 }
@@ -86,9 +88,9 @@ macro_rules! unchanged {
     ($($plain:ty),+) => { $(convert!($plain => $plain, |live| live, |frozen| frozen);)+ };
 }
 
-unchanged!(bool, i32, i64, u32, u64, String);
+unchanged!(bool, i32, i64, u32, u64, String, BTreeSet<Vec<String>>);
 
-convert_struct!(Checkpoint <=> CheckpointV2 { stored_settings, position, pipeline, outbox, published });
+convert_struct!(Checkpoint <=> CheckpointV3 { stored_settings, position, pipeline, outbox, published });
 convert_struct!(PublishedState <=> PublishedV2 { report, alerts, last_record_at });
 convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head_hash });
 convert_struct!(PartitionPosition <=> PartitionPositionV2 { next, last, confirmed });
@@ -109,6 +111,14 @@ convert_struct!(CountPair <=> CountPairV2 { window, baseline });
 convert_struct!(AlertedCause <=> CauseV2 { name, last_seen });
 convert_struct!(EarlierLevel <=> LevelV2 { count, sample_size, last_seen });
 
+convert_struct!(IncidentLog <=> IncidentLogV3 { incidents, reached });
+convert_struct!(TrackedIncident <=> IncidentV3 {
+    direction, name, subject, causes, members, location, carriers, opened, stage, now, normal, against,
+    alerted_in, alerted, alerted_normal, times_worse, calm
+});
+convert_enum!(Direction <=> DirectionV3 { Rose, Fell });
+convert_enum!(IncidentStage <=> StageV3 { Open, Recovered(window), Accepted(window) });
+convert_struct!(Measurement <=> MeasurementV3 { count, size, exposure });
 convert_struct!(SampleMessage <=> SampleMessageV2 { worker, stored_settings, update, positions });
 convert_struct!(SampleUpdate <=> UpdateV2 {
     sent_at, topics, admissions, partitions, earliest_times, stream_time
@@ -126,22 +136,23 @@ convert!(
 );
 
 convert!(
-    PipelineState => PipelineV2,
-    |Self { sampler, reporter: ReporterState { membership, episodes } }| {
+    PipelineState => (PipelineV2, Option<IncidentLogV3>),
+    |Self { sampler, reporter: ReporterState { membership, episodes, incidents } }| {
         let SamplerState { timeline, panes, merge, baseline } = sampler;
         let TimelineState { position, closed, event_times } = timeline;
         let PanesState { parts, late_arrivals, unplaced } = panes;
-        fields!(freeze, PipelineV2 {
+        let rest = fields!(freeze, PipelineV2 {
             position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
-        })
+        });
+        (rest, incidents.freeze())
     },
-    |PipelineV2 {
+    |(PipelineV2 {
         position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
-    }| {
+    }, incidents)| {
         let timeline = fields!(thaw, TimelineState { position, closed, event_times });
         let panes = fields!(thaw, PanesState { parts, late_arrivals, unplaced });
         let (merge, baseline) = Storable::thaw((merge, baseline));
-        let reporter = fields!(thaw, ReporterState { membership, episodes });
+        let reporter = fields!(thaw, ReporterState { membership, episodes, incidents });
         Self { sampler: SamplerState { timeline, panes, merge, baseline }, reporter }
     }
 );

@@ -5,8 +5,9 @@ use super::convert::Storable;
 use super::envelope::{Envelope, FormatError};
 use super::v1::{CheckpointV1, ProgressV1, SampleMessageV1};
 use super::v2::{CheckpointV2, CommitMetadataV2, SampleMessageV2};
+use super::v3::CheckpointV3;
 
-const CHECKPOINT: Envelope = Envelope { magic: *b"topsetsC", version: 2 };
+const CHECKPOINT: Envelope = Envelope { magic: *b"topsetsC", version: 3 };
 const SAMPLE_MESSAGE: Envelope = Envelope { magic: *b"topsetsS", version: 2 };
 /// The body of version 1 is a list of strings, each of which is an alert as JSON.
 const UNDELIVERED: Envelope = Envelope { magic: *b"topsetsA", version: 1 };
@@ -22,8 +23,9 @@ impl Checkpoint {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
         let body = CHECKPOINT.decode(bytes)?;
         Ok(Self::thaw(match body.version {
-            1 => body.parse::<CheckpointV1>()?.into(),
-            2 => body.parse::<CheckpointV2>()?,
+            1 => CheckpointV2::from(body.parse::<CheckpointV1>()?).into(),
+            2 => body.parse::<CheckpointV2>()?.into(),
+            3 => body.parse::<CheckpointV3>()?,
             _ => return Err(UNKNOWN_VERSION),
         }))
     }
@@ -114,7 +116,9 @@ mod tests {
     #[test]
     fn version_2_survives_a_round_trip_through_the_live_types() {
         for bytes in ["v2/baseline/checkpoint", "v2/revise/checkpoint"].map(fixture) {
-            assert!(Checkpoint::from_bytes(&bytes).unwrap().into_bytes() == bytes);
+            let old: CheckpointV2 = CHECKPOINT.decode(&bytes).unwrap().parse().unwrap();
+            let migrated = CHECKPOINT.encode(&CheckpointV3::from(old));
+            assert!(Checkpoint::from_bytes(&bytes).unwrap().into_bytes() == migrated);
         }
         let bytes = fixture("v2/sample-message");
         let message = SampleMessage::from_bytes(&bytes).unwrap();

@@ -12,6 +12,7 @@ mod envelope;
 mod settings;
 mod v1;
 mod v2;
+mod v3;
 
 pub use contents::{
     BytePosition, Checkpoint, CommitMetadata, MessageFingerprint, PartitionPosition, Positions,

@@ -9,7 +9,7 @@ use crate::mine::{JoinedRows, RowId, TransactionTable};
 use crate::model::{
     Basket, BasketBuf, Comparison, PaneId, PartId, ReportScope, Sampling, WindowId, Windowing,
 };
-use crate::sample::{BasketList, Priority, Sample, StoredSample, threshold_for};
+use crate::sample::{BasketList, Priority, Sample, StoredSample, sampling_rate, threshold_for};
 
 /// With fewer transactions than this, the baseline may hold only a few events with old dates. The
 /// run then does not count as having seen their panes whole.
@@ -205,6 +205,7 @@ pub(super) fn join_windows<'a>(
 ) -> JoinedRows<'a> {
     let threshold =
         windows.iter().flatten().map(|part| part.threshold()).min().unwrap_or(Priority::MAX);
+    joined.sampling_rate = sampling_rate(threshold);
     for parts in windows {
         let sample = Sample::union(parts.iter().copied()).thinned(threshold);
         sample.transactions().for_each(|(_, rows)| joined.push(rows, max_items));

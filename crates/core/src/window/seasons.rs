@@ -23,6 +23,8 @@ pub struct Seasons {
     /// How many transactions to take of each pane, and how many more to read ahead in each season.
     quota: usize,
     spare: usize,
+    /// Whether a baseline may be empty, because its volume is of use even then.
+    counts_empty_windows: bool,
     /// The earliest time that the history covers.
     history_start: Option<Millis>,
     table: TransactionTable,
@@ -47,6 +49,7 @@ impl Seasons {
             quota: comparison.quota_per_pane(sampling),
             spare: sampling.cap() / comparison.windows as usize,
             sampling: sampling.clone(),
+            counts_empty_windows: comparison.has_incidents(),
             history_start: None,
             table: TransactionTable::default(),
             recalled: (0..comparison.windows).map(|_| RecalledPanes::default()).collect(),
@@ -112,7 +115,9 @@ impl Seasons {
         });
         let joined = JoinedRows::new(&self.table, self.sampling.given_items());
         let joined = join_windows(joined, &Vec::from_iter(whole), self.sampling.max_items);
-        (self.reach(window) && joined.size() > 0).then_some(joined)
+        let has_any =
+            if self.counts_empty_windows { joined.window_sizes().len() } else { joined.size() } > 0;
+        (self.reach(window) && has_any).then_some(joined)
     }
 
     /// The memory in use, in bytes.

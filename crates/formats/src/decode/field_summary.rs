@@ -1,5 +1,7 @@
 //! What the first records show about one field, as `topsets peek` lists it.
 
+use topsets_core::util::Millis;
+
 /// A summary of the values of a column or a JSON path.
 #[derive(Clone, Debug)]
 pub struct FieldSummary {
@@ -16,4 +18,15 @@ pub struct FieldSummary {
     pub examples: Vec<String>,
     /// Whether this is the field that most likely holds the time of a record.
     pub is_likely_time: bool,
+    /// If it is, the [mean time](mean_interval) from one record to the next.
+    pub interval: Option<f64>,
+}
+
+/// The mean number of milliseconds between records that have these `times`, unless those are too
+/// few or all the same. The first and the last tenth are left out, since they may be strays.
+pub fn mean_interval(mut times: Vec<Millis>) -> Option<f64> {
+    times.sort_unstable();
+    let middle = &times[times.len() / 10..times.len() - times.len() / 10];
+    let span = middle.last()?.saturating_sub(middle[0]);
+    (middle.len() >= 10 && span > 0).then(|| span as f64 / (middle.len() - 1) as f64)
 }

@@ -1,7 +1,10 @@
 //! Reads the first records into transactions, to show how a set of flags reads an input.
 
 use foldhash::HashMap;
-use topsets_core::model::{Batch, RecordError, value_in};
+use topsets_core::model::{Batch, PartitionId, RecordError, value_in};
+use topsets_core::util::Millis;
+
+use super::field_summary::mean_interval;
 
 /// A trial reads at most this many records, and keeps at most this many bytes of items.
 const MAX_RECORDS: usize = 5000;
@@ -18,6 +21,8 @@ pub struct Trial {
     pub rejected: usize,
     /// The location of the first of them, and its error.
     pub first_rejection: Option<(String, RecordError)>,
+    /// The partition of the first record with a time, and the times of its records.
+    times: Option<(PartitionId, Vec<Millis>)>,
     /// The index of each key's transaction.
     by_key: HashMap<u64, usize>,
     bytes: usize,
@@ -27,6 +32,11 @@ impl Trial {
     /// Whether the trial has reached its limit on records or on bytes.
     pub fn is_full(&self) -> bool {
         self.records >= MAX_RECORDS || self.bytes >= MAX_BYTES
+    }
+
+    /// The mean number of milliseconds between the records of one partition, if they show it.
+    pub fn interval(&self) -> Option<f64> {
+        mean_interval(self.times.as_ref()?.1.clone())
     }
 
     /// Reads the records of `batch`, until the trial is full.
@@ -49,6 +59,10 @@ impl Trial {
 
     fn read_record(&mut self, batch: &mut dyn Batch, index: usize) -> Result<(), RecordError> {
         let Some(found) = batch.key_and_time(index)? else { return Ok(()) };
+        if let Some(time) = found.time {
+            let (partition, times) = self.times.get_or_insert((batch.partition(), Vec::new()));
+            times.extend((*partition == batch.partition()).then_some(time.instant));
+        }
         let basket = batch.items(index)?;
         let items = basket.items().filter(|it| value_in(it).is_none());
         let items = Vec::from_iter(items.map(|it| String::from_utf8_lossy(it).into_owned()));

@@ -27,8 +27,8 @@ use story::{BASELINE, SLIDE, Story, WINDOW};
 #[command(after_help = "\
 A generated shop clickstream goes into a Kafka broker inside this process. `watch` ranks it and
 publishes to an output topic, from which the reports are read back. After some normal traffic, a
-flash sale rises, and then the checkout breaks and falls. On a terminal this repeats until it is
-stopped. Otherwise it runs once, faster than real time.")]
+flash sale opens an incident, and a broken checkout another, and then both recover. On a terminal
+this repeats until it is stopped. Otherwise it runs once, faster than real time.")]
 pub struct DemoCommand {
     /// Keep going until interrupted, even if the output is not a terminal
     #[arg(long)]
@@ -55,8 +55,8 @@ impl DemoCommand {
         let (clicks, reports) = (topic("clicks"), topic("topsets"));
         let watch = format!(
             "watch {clicks} --from earliest --group-by session --items page --time time \
-             --window {} --slide {} --lateness 200ms --baseline {BASELINE} --epsilon 0.04 \
-             --max-items 32 --every 250ms -k 4 --publish {reports}",
+             --window {} --slide {} --lateness 200ms --baseline {BASELINE} --season 1d --incidents \
+             --epsilon 0.04 --max-items 32 --every 250ms -k 4 --publish {reports}",
             format_span(WINDOW),
             format_span(SLIDE)
         );

@@ -52,14 +52,15 @@ const CHAPTERS: [Chapter; 4] = [
         is_checkout_broken: true,
     },
     Chapter {
-        caption: "The checkout is repaired and the sale ends. The story then starts again.",
+        caption: "The checkout is repaired and the sale ends, so both incidents recover.",
         length: 18_000,
         sale_share: 0.0,
         is_checkout_broken: false,
     },
 ];
-/// A story that is told once ends when the checkout has been broken for a while.
-const TOLD_ONCE: Millis = CHAPTERS[0].length + CHAPTERS[1].length + 3 * SLIDE + WINDOW;
+/// A story that is told once ends when both incidents have had time to recover.
+const TOLD_ONCE: Millis =
+    CHAPTERS[0].length + CHAPTERS[1].length + CHAPTERS[2].length + WINDOW + 2 * SLIDE;
 
 /// When the story takes place, and whether it repeats in real time or is told once, quickly.
 #[derive(Clone, Copy, Debug)]

@@ -254,3 +254,20 @@ fn an_episode_ends_by_the_clock_when_traffic_stops() {
     harness.wait(10 * MINUTE, &[0]);
     assert_eq!(under_way(&harness), [0, 0]);
 }
+
+#[test]
+fn a_sale_that_comes_again_and_again_rises_each_time_and_never_falls() {
+    // The sale's rarest pairs are found so late that their baseline already holds part of it.
+    let mut random = StdRng::seed_from_u64(1);
+    let basket = |row: usize| {
+        let product = (random.random::<f64>().powf(1.5) * 120.0) as u32;
+        let is_sale =
+            (8..44).contains(&(row / 1500 % 62)) && row > 62 * 1500 && random.random_bool(0.25);
+        event("", 0, format!("p{product} {}", if is_sale { "sale umbrella" } else { "home" }))
+    };
+    let events: Vec<_> = (0..9 * 62 * 1500).map(basket).collect();
+    let settings = with_baseline(settings(4, "2", by_records(9000, 3000), TOP), 2, 2.0);
+    let mut alerts = alerts_in(&finals_of(&events, &settings));
+    alerts.retain(|(_, alert)| !alert.items.contains(&"home".to_owned()));
+    assert_eq!(Vec::from_iter(alerts.iter().map(|(_, alert)| alert.kind)), [AlertKind::Rose; 8]);
+}

@@ -6,6 +6,7 @@ mod alerts;
 mod baseline;
 mod decoded_ahead;
 mod episodes;
+mod incidents;
 mod late;
 mod publishing;
 mod scale_out;
@@ -76,7 +77,7 @@ impl Collected {
     }
 }
 
-/// A record: its key, its time, and its items as words.
+/// A record: its key, its time, and its items as words. A word with `=` is a dimension's value.
 #[derive(Clone, Debug)]
 struct TestEvent {
     key: String,
@@ -115,7 +116,7 @@ fn keyed(settings: Settings) -> Settings {
 
 /// The same settings with a baseline of `windows`.
 fn with_baseline(mut settings: Settings, windows: i64, min_ratio: f64) -> Settings {
-    settings.comparison = Some(Comparison { windows, min_ratio, unit: "visits", season: None });
+    settings.comparison = Some(Comparison::new(windows, min_ratio, "visits"));
     settings
 }
 
@@ -158,7 +159,11 @@ fn batch_of(
     let mut batch = MemoryBatch::new(partition, first, settings.sampling.max_items_per_record());
     for TestEvent { key, time, items } in events {
         let key = settings.sampling.grouped.then(|| KeyDigest::of(None, key.as_bytes()));
-        batch.push(KeyAndTime { key, time: is_timed.then_some((*time).into()) }, items.split(' '));
+        let (values, items): (Vec<_>, Vec<_>) = items.split(' ').partition(|it| it.contains('='));
+        batch.push(KeyAndTime { key, time: is_timed.then_some((*time).into()) }, items);
+        for (dimension, value) in values.iter().flat_map(|it| it.split_once('=')) {
+            batch.push_value(dimension, value);
+        }
     }
     batch
 }

@@ -3,9 +3,12 @@
 use std::hash::Hash;
 
 use foldhash::{HashMap, HashSet};
+use topsets_core::util::Zone;
 
 use super::cell_kind::{CellKind, is_boolean};
 use crate::decode::FieldSummary;
+use crate::decode::field_summary::mean_interval;
+use crate::decode::timestamp::TimeReader;
 
 /// The share of a column's cells that must agree for the column to have a kind.
 const AGREEMENT: f64 = 0.95;
@@ -116,6 +119,9 @@ impl<'a> ColumnProfile<'a> {
 
     pub fn summary(&self, is_likely_time: bool) -> FieldSummary {
         let mut seen = HashSet::default();
+        let mut reader = TimeReader::new(None, Zone::UTC);
+        let times =
+            self.values().filter(|_| is_likely_time).flat_map(|cell| reader.read(cell.as_bytes()));
         let examples = self.values().filter(|cell| seen.insert(*cell)).take(3).map(str::to_owned);
         FieldSummary {
             name: self.name.to_owned(),
@@ -125,6 +131,7 @@ impl<'a> ColumnProfile<'a> {
             distinct: self.distinct(),
             examples: examples.collect(),
             is_likely_time,
+            interval: mean_interval(times.map(|time| time.instant).collect()),
         }
     }
 }

@@ -1,0 +1,78 @@
+//! The frozen structs of checkpoint version 3, which adds incidents to version 2. Never change them,
+//! but add a new version.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::v1::SettingsV1;
+use super::v2::{CheckpointV2, PipelineV2, PositionV2, PublishedV2};
+
+/// The body of a checkpoint file.
+#[derive(Serialize, Deserialize)]
+pub struct CheckpointV3 {
+    pub stored_settings: SettingsV1,
+    pub position: PositionV2,
+    pub pipeline: (PipelineV2, Option<IncidentLogV3>),
+    /// The reports, as JSON, that may not have been delivered.
+    pub outbox: Vec<String>,
+    pub published: PublishedV2,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct IncidentLogV3 {
+    pub incidents: Vec<IncidentV3>,
+    /// The last window that was looked at, and the last of those that had records.
+    pub reached: Option<(i64, i64)>,
+}
+
+/// In an itemset, a value of a dimension starts with a NUL.
+#[derive(Serialize, Deserialize)]
+pub struct IncidentV3 {
+    pub direction: DirectionV3,
+    pub name: Vec<String>,
+    pub subject: Vec<String>,
+    pub causes: Vec<Vec<String>>,
+    pub members: BTreeSet<Vec<String>>,
+    pub location: Vec<String>,
+    pub carriers: Vec<String>,
+    pub opened: i64,
+    pub stage: StageV3,
+    pub now: MeasurementV3,
+    pub normal: MeasurementV3,
+    pub against: String,
+    pub alerted_in: i64,
+    pub alerted: MeasurementV3,
+    pub alerted_normal: MeasurementV3,
+    pub times_worse: u32,
+    pub calm: MeasurementV3,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum DirectionV3 {
+    Rose,
+    Fell,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum StageV3 {
+    Open,
+    Recovered(i64),
+    Accepted(i64),
+}
+
+/// An exposure of 2³⁶ is one window that was counted in full.
+#[derive(Serialize, Deserialize)]
+pub struct MeasurementV3 {
+    pub count: u64,
+    pub size: u64,
+    pub exposure: u64,
+}
+
+impl From<CheckpointV2> for CheckpointV3 {
+    fn from(
+        CheckpointV2 { stored_settings, position, pipeline, outbox, published }: CheckpointV2,
+    ) -> Self {
+        Self { stored_settings, position, pipeline: (pipeline, None), outbox, published }
+    }
+}
