@@ -1,6 +1,6 @@
 # Generates a clickstream, ranks it with topsets, and shows the results in Prometheus and Grafana.
 # Start it with `docker compose up --build`. The baseline fills in under three minutes. A simulated
-# flash sale then starts, which shows as a rise and raises alerts.
+# flash sale then starts, which opens an incident.
 name: topsets
 
 x-topsets: &topsets
@@ -69,6 +69,7 @@ services:
     command: >-
       watch kafka://kafka:19092/clicks --from 3m
       --group-by session --items page --time time --window 30s --slide 10s --baseline 4 -k 4
+      --season 1d --incidents --external-url http://127.0.0.1:9464
       --publish kafka://kafka:19092/topsets --alerts kafka://kafka:19092/topsets-alerts
       --state /var/lib/topsets --history /var/lib/topsets/history --listen 0.0.0.0:9464
     ports: ["127.0.0.1:9464:9464"]

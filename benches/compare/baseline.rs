@@ -1,4 +1,4 @@
-//! Measures what `--baseline 4` adds to the time and memory of a run.
+//! Measures what `--baseline 4`, incidents and dimensions add to the time and memory of a run.
 
 use crate::measure::{TOPSETS, in_turn};
 use crate::{Options, inputs, table};
@@ -29,4 +29,33 @@ pub fn cost(_: &Options) -> String {
         ]
     });
     table("input | command | time without | with | memory without | with", 2, rows)
+}
+
+pub fn incidents(_: &Options) -> String {
+    let flags = "--group-by session --items page --time time --window 5m --slide 1m --baseline 4";
+    let rows =
+        [("1,000", inputs::events_with_values(1000)), ("5,000", inputs::events_with_values(5000))]
+            .map(|(rate, input)| {
+                let added = [
+                    "",
+                    "--incidents",
+                    "--incidents --dimensions browser,country",
+                    "--incidents --dimensions browser,session",
+                ];
+                let runs =
+                    in_turn(&added.map(|it| format!("{TOPSETS} -q watch {input} {flags} {it}")), 3);
+                let ratios = runs[1..].iter().map(|it| {
+                    format!(
+                        "{:.2} × and {:.2} ×",
+                        it.seconds / runs[0].seconds,
+                        it.mebibytes / runs[0].mebibytes
+                    )
+                });
+                [rate.to_owned(), format!("{} and {}", runs[0].time(), runs[0].memory())]
+                    .into_iter()
+                    .chain(ratios)
+                    .collect()
+            });
+    let header = "events a second | `--baseline 4` | and `--incidents` | and `--dimensions browser,country` | or `browser,session`";
+    table(header, 0, rows)
 }

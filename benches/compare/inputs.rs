@@ -1,7 +1,7 @@
 //! The input files of the benchmarks. They are created once, under `target/`, and take about 8 GB.
 
 use std::fs::{self, File};
-use std::io::{BufWriter, Write};
+use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::process::Command;
 
 use rand::prelude::*;
@@ -45,6 +45,24 @@ pub fn events() -> String {
 /// The same page views, at 5,000 a second of event time.
 pub fn dense_events() -> String {
     generated_events("dense-events", "--density 5000")
+}
+
+/// The page views at 1,000 or 5,000 a second, with one of 6 browsers and of 200 countries for each
+/// session.
+pub fn events_with_values(density: u32) -> String {
+    input(&format!("events-with-values-{density}"), |file| {
+        let events = File::open(if density == 1000 { events() } else { dense_events() }).unwrap();
+        let mut file = BufWriter::new(file);
+        for line in BufReader::new(events).lines().map(Result::unwrap) {
+            let session = line.split('"').nth(3).and_then(|it| it[1..].parse().ok()).unwrap();
+            let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(session);
+            let mut skewed = |values: f64| (random.random::<f64>().powi(3) * values) as usize;
+            let browser = ["chrome", "safari", "edge", "firefox", "samsung", "opera"][skewed(6.0)];
+            let (start, country) = (line.trim_end_matches('}'), skewed(200.0));
+            writeln!(file, r#"{start},"browser":"{browser}","country":"{country:02X}"}}"#).unwrap();
+        }
+        file.flush().unwrap();
+    })
 }
 
 /// `count` such page views at 2,000 a second, from the start of `day`.

@@ -27,7 +27,7 @@ const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 /// Runs the measurements of one section, and returns its table as Markdown.
 type Section = fn(&Options) -> String;
 
-const SECTIONS: [(&str, Section); 14] = [
+const SECTIONS: [(&str, Section); 15] = [
     ("reading", reading::against_wc),
     ("peers", rivals::against_peers),
     ("questions", questions::against_duckdb),
@@ -39,6 +39,7 @@ const SECTIONS: [(&str, Section); 14] = [
     ("latency", reading::latency),
     ("scaling", scaling::growth),
     ("baseline", baseline::cost),
+    ("incidents", baseline::incidents),
     ("history", history::cost),
     ("days", history::days),
     ("soak", scaling::soak),

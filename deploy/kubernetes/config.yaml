@@ -12,8 +12,10 @@ data:
     window = "5m"
     slide = "1m"
     k = 10
-    # Only the merger uses the baseline.
+    # Only the merger uses these three. It keeps the seasons with its state.
     baseline = 4
+    season = "1w"
+    incidents = true
     listen = "0.0.0.0:9464"
     # `topsets plan` gives 284 MiB for these settings, or 989 MiB for baskets of 12 items of 40 bytes.
     # The rest is for the panes that the merger holds while workers read a backlog at different speeds.

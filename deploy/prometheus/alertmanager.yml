@@ -4,6 +4,6 @@ route:
   group_wait: 10s
 
 receivers:
-  # Add your slack_configs, email_configs or webhook_configs here. Until then, alerts show only in
-  # Alertmanager's own page.
+  # Add your pagerduty_configs, msteamsv2_configs, slack_configs or webhook_configs here. Until then,
+  # alerts show only in Alertmanager's own page.
   - name: team

@@ -45,6 +45,37 @@ tests:
       - { eval_time: 6m, alertname: TopsetsFall }
       - { eval_time: 9m, alertname: TopsetsRise }
 
+  - name: an incident fires for as long as it is open, and says where
+    interval: 1m
+    input_series:
+      - series: topsets_episode_frequency{job="topsets", instance="one", kind="fell", cause="/pay", itemset="/pay", where="browser=safari"}
+        values: 0x70 stale
+      - series: topsets_episode_baseline_frequency{job="topsets", instance="one", kind="fell", cause="/pay", itemset="/pay", where="browser=safari"}
+        values: 0.2x70 stale
+      - series: topsets_incident_opened_timestamp_seconds{job="topsets", instance="one", kind="volume", direction="fell", incident="1", where="country=DE"}
+        values: 60x70 stale
+      - series: topsets_window_transactions{job="topsets", instance="one"}
+        values: 450x80
+      - series: topsets_expected_transactions{job="topsets", instance="one"}
+        values: 900x80
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: TopsetsFall
+        exp_alerts:
+          - exp_labels: { job: topsets, instance: one, kind: fell, cause: /pay, where: browser=safari, severity: warning }
+            exp_annotations:
+              summary: "/pay: 0% of transactions, down from 20%"
+              description: 1 itemset fell with /pay, where browser=safari.
+      - eval_time: 70m
+        alertname: TopsetsVolume
+        exp_alerts:
+          - exp_labels: { job: topsets, instance: one, kind: volume, direction: fell, incident: "1", where: country=DE, severity: warning }
+            exp_annotations:
+              summary: Traffic fell to 450 transactions in a window, from 900
+              description: The incident opened at 1970-01-01 00:01:00 +0000 UTC, where country=DE.
+      - { eval_time: 73m, alertname: TopsetsFall }
+      - { eval_time: 73m, alertname: TopsetsVolume }
+
   - name: a summary copes with quotes in items, and describes its own instance
     interval: 1m
     input_series:

@@ -1,9 +1,10 @@
 groups:
   - name: topsets
     rules:
-      # A change is already certain when topsets reports it, so these four rules need no `for`.
+      # A change is already certain when topsets reports it, so these five rules need no `for`.
       # The first two need --baseline. Each gives one alert for a cause, however many itemsets it
-      # has, and resolves when the last of their episodes has ended.
+      # has, and resolves when the last of their episodes has ended. Under --incidents, it fires for as
+      # long as the incident is open, and has the label `where`.
       - alert: TopsetsRise
         expr: count without (itemset) (topsets_episode_frequency{kind="rose"})
         # A failed scrape or a quick restart should not resolve the alert. This needs Prometheus 2.42.
@@ -23,7 +24,8 @@ groups:
             {{ range print "topsets_episode_baseline_frequency" $series | query }}{{ .Value | humanizePercentage }}{{ end }}
             {{- end -}}
           description: >-
-            {{ $value }} itemset{{ if gt $value 1.0 }}s{{ end }} {{ $labels.kind }} with {{ $labels.cause }}.
+            {{ $value }} itemset{{ if gt $value 1.0 }}s{{ end }} {{ $labels.kind }} with {{ $labels.cause }}
+            {{- with $labels.where }}, where {{ . }}{{ end }}.
 
       - alert: TopsetsFall
         expr: count without (itemset) (topsets_episode_frequency{kind="fell"})
@@ -31,6 +33,23 @@ groups:
         labels:
           severity: warning
         annotations: *episode
+
+      - alert: TopsetsVolume
+        # This needs --incidents.
+        expr: topsets_incident_opened_timestamp_seconds{kind="volume"}
+        keep_firing_for: 30s
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{- $run := printf "{job=%q, instance=%q}" $labels.job $labels.instance -}}
+            Traffic {{ $labels.direction }} to
+            {{ range print "topsets_window_transactions" $run | query }}{{ .Value | humanize }}{{ end }}
+            transactions in a window, from
+            {{ range print "topsets_expected_transactions" $run | query }}{{ .Value | humanize }}{{ end }}
+          description: >-
+            The incident opened at {{ $value | humanizeTimestamp }}
+            {{- with $labels.where }}, where {{ . }}{{ end }}.
 
       - alert: TopsetsItemsetEntered
         expr: time() - topsets_itemset_change_timestamp_seconds{kind="entered"} < 300

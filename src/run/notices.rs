@@ -19,12 +19,11 @@ pub struct AlertingNotices {
     from: Option<StartPosition>,
     has_logged_obstacle: bool,
     has_logged_cut_search: bool,
+    has_logged_sensitivity: bool,
     /// Whether the baseline was ready when its state was last logged.
     logged_ready: Option<bool>,
     /// Whether the history reached back to every season when that was last logged.
     logged_seasonal: Option<bool>,
-    /// Whether what the traffic can show was poor when that was last logged.
-    logged_poor: Option<bool>,
 }
 
 impl AlertingNotices {
@@ -106,18 +105,18 @@ impl AlertingNotices {
         if self.is_watching { warn!("{notice}") } else { info!("{notice}") }
     }
 
-    /// Logs what the first comparison could show, and warns when that is first poor.
+    /// Logs what the first comparison could show. The reports, views and metrics say so for later ones.
     fn log_sensitivity(&mut self, state: &ComparisonState) {
-        let Some(sensitivity) = state.last.as_ref().and_then(|last| last.sensitivity.as_ref())
-        else {
-            return;
-        };
-        let is_poor = Some(sensitivity.better_window.is_some());
-        if is_poor > self.logged_poor {
-            self.logged_poor = is_poor;
+        if let Some(sensitivity) = state.last.as_ref().and_then(|last| last.sensitivity.as_ref())
+            && !std::mem::replace(&mut self.has_logged_sensitivity, true)
+        {
             let sentence =
                 blind_spot(sensitivity, state.comparison.unit, state.incidents.is_some());
-            if is_poor == Some(true) { warn!("{sentence}") } else { info!("{sentence}") }
+            if sensitivity.better_window.is_some() {
+                warn!("{sentence}")
+            } else {
+                info!("{sentence}")
+            }
         }
     }
 

@@ -117,7 +117,7 @@ pub fn blind_spot(sensitivity: &Sensitivity, unit: &str, tests_items: bool) -> S
     let limit = match sensitivity.rarest_visible {
         1.0.. => format!("With so few {unit}, any {subject} could vanish unseen."),
         share => format!(
-            "An {subject} in under {} of {unit} could vanish unseen.",
+            "At this traffic, an {subject} in under {} of {unit} could vanish unseen.",
             short_percents([share; 2])[0]
         ),
     };

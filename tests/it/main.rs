@@ -16,6 +16,7 @@ mod dimensions;
 mod files;
 mod formats;
 mod history;
+mod incidents;
 mod kafka;
 mod late;
 mod library;

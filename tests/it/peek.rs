@@ -25,7 +25,7 @@ fn a_file_is_described_and_its_commands_rank_it() {
     ] {
         assert!(preview.contains(phrase) && !preview.contains('\u{1b}'), "{phrase}: {preview}");
     }
-    assert_eq!(commands(preview).len(), 2, "{preview}");
+    assert_eq!(commands(preview).len(), 3, "{preview}");
     for command in commands(preview) {
         assert_eq!(ranking(&shell(command, "").report())[0], "/p0+/p1=20", "{command}");
     }
@@ -40,7 +40,7 @@ fn a_topic_is_described_without_its_password() {
     let [top, watch] = commands(peeked.success())[..] else { panic!("{}", peeked.stdout) };
     assert_eq!(ranking(&shell(top, "").report()), ["/0+/1=20"]);
     assert!(
-        watch.ends_with("--group-by session --items page.url --time at --window 5m --slide 1m"),
+        watch.ends_with("--group-by session --items page.url --time at --window 30m --slide 5m --baseline 4 --season 1w --incidents --state topsets-state"),
         "{watch}"
     );
 

@@ -22,16 +22,11 @@ fn the_piped_demo_ends_by_itself_with_the_planted_alerts() {
     let demo = run("demo", "");
     demo.ends_with(0, &["live page at http://127.0.0.1:", "/metrics", "that is the demo"]);
     demo.ends_with(0, &["Normal traffic", "A flash sale", "The checkout page breaks"]);
-    let is_alert = |line: &&str| line.ends_with("(new)") || line.starts_with(['e', 'l']);
-    let alerts = demo.stdout.lines().filter(is_alert).filter(|line| !line.starts_with(' '));
-    let alerts: Vec<_> = alerts.map(|line| line.split('%').next().unwrap()).collect();
-    let expected = [
-        "▲ /flash-sale + /product/umbrella: 8.3",
-        "entered: /flash-sale, /product/umbrella",
-        "left: /product/kettle, /product/teapot",
-        "▼ /cart + /checkout: 4.7",
-        "left: /cart, /checkout",
-    ];
+    let is_alert = |line: &&str| line.ends_with("(new)") || line.starts_with('✓');
+    let alerts = demo.stdout.lines().filter(is_alert);
+    let alerts: Vec<_> = alerts.map(|line| line.rsplit_once(": ").unwrap().0).collect();
+    let expected =
+        ["▲ /flash-sale", "▼ /checkout", "✓ Recovered: /checkout", "✓ Recovered: /flash-sale"];
     assert_eq!(alerts, expected, "{}", demo.stdout);
     assert!(!demo.stdout.contains("Pending") && !demo.stdout.contains("records"));
     assert!(!demo.stdout.contains('\u{1b}'));
@@ -47,6 +42,6 @@ fn the_demo_raises_its_alerts_even_if_the_machine_freezes() {
     let reports = json_lines(demo.await_exit().success());
     assert!(reports.iter().all(|report| report["records"] == 48_000 && report["rejected"] == 0));
     let first = |list: &str| reports.iter().find_map(|report| report[list].get(0)).unwrap();
-    assert_eq!(first("rose")["items"], json!(["/flash-sale", "/product/umbrella"]));
-    assert_eq!(first("fell")["items"], json!(["/cart", "/checkout"]));
+    assert_eq!(first("rose")["items"], json!(["/flash-sale"]));
+    assert_eq!(first("fell")["items"], json!(["/checkout"]));
 }

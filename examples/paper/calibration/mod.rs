@@ -16,7 +16,7 @@ use trial::{DELTA, Faults, Trial};
 /// A column's heading, and the fault that it counts.
 type Column = (&'static str, fn(&Faults) -> bool);
 
-const COLUMNS: [Column; 9] = [
+const COLUMNS: [Column; 10] = [
     ("an interval misses", |it| it.missed),
     ("ε is exceeded", |it| it.exceeded),
     ("misses in a large sample", |it| it.missed_in_large_sample),
@@ -25,6 +25,7 @@ const COLUMNS: [Column; 9] = [
     ("certain and wrong", |it| it.wrongly_certain),
     ("separated and wrong", |it| it.wrongly_separated),
     ("a false rise or fall", |it| it.false_alert),
+    ("a false incident", |it| it.false_incident),
     ("a ratio's interval misses", |it| it.missed_ratio),
 ];
 

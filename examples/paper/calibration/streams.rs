@@ -119,6 +119,22 @@ pub fn batch_of(baskets: Vec<&Vec<String>>) -> MemoryBatch {
     batch
 }
 
+/// The milliseconds that [`with_times_and_values`] covers, and the name of its dimension.
+pub const SPAN: i64 = 50_000;
+pub const DIMENSION: &str = "group";
+
+/// The baskets in their order, arriving at random times, and each with one of four random values.
+pub fn with_times_and_values(baskets: &[&Vec<String>], seed: u64) -> MemoryBatch {
+    let (mut random, mut batch) = (StdRng::seed_from_u64(!seed), MemoryBatch::new(0, 0, None));
+    let mut times = Vec::from_iter(baskets.iter().map(|_| random.random_range(0..SPAN)));
+    times.sort_unstable();
+    for (time, &basket) in times.into_iter().zip(baskets) {
+        batch.push(KeyAndTime { key: None, time: Some(time.into()) }, basket);
+        batch.push_value(DIMENSION, ["a", "b", "c", "d"][random.random_range(0..4)]);
+    }
+    batch
+}
+
 /// The items of a transaction.
 pub fn names(bits: Bits) -> Vec<String> {
     let letters = ('a'..).take(ITEMS).enumerate();

@@ -6,7 +6,7 @@ use anyhow::Result;
 use rand::prelude::*;
 use topsets_core::model::{
     Alert, Candidates, ChangedItemset, Comparison, EmitMode, MemoryBatch, Query, Ranked, Report,
-    RunMode, Settings, SizeRange, Status, StopRule, WindowAxis, Windowing,
+    RunMode, Settings, SizeRange, Status, StopRule, Tolerance, WindowAxis, Windowing,
 };
 use topsets_core::pipeline::{
     Clock, Discard, Pipeline, Rejection, RejectionSink, ReportSink, StopReason, WholeInputPipeline,
@@ -14,7 +14,10 @@ use topsets_core::pipeline::{
 use topsets_core::rank::{DiffSide, Ranker, diff};
 use topsets_core::stats::Guarantee;
 
-use super::streams::{Bits, ITEMS, SamplerKind, StreamKind, TRANSACTIONS, batch_of, names};
+use super::streams::{
+    Bits, DIMENSION, ITEMS, SPAN, SamplerKind, StreamKind, TRANSACTIONS, batch_of, names,
+    with_times_and_values,
+};
 
 /// A δ so large that failures are frequent enough to count.
 pub const DELTA: f64 = 0.1;
@@ -44,6 +47,8 @@ pub struct Faults {
     pub wrongly_separated: bool,
     /// The last fifth of the stream rose or fell against the rest.
     pub false_alert: bool,
+    /// The same opened an incident, with single items, a dimension and the volume tested too.
+    pub false_incident: bool,
     /// In a diff with a stream that has every pair half as often, an interval missed the ratio 2.
     pub missed_ratio: bool,
 }
@@ -105,6 +110,7 @@ impl Trial {
         if self.sampler == SamplerKind::Fair {
             arrivals.shuffle(&mut StdRng::seed_from_u64(seed));
         }
+        let timed = &mut with_times_and_values(&arrivals, seed);
         let arrivals = &mut batch_of(arrivals);
         let once = RunMode::Watch { emit: EmitMode::Settled, every: 1000, once: true };
         let once = last_report(early(once, StopRule::Midpoint), arrivals)?;
@@ -112,6 +118,12 @@ impl Trial {
         let mut compared = self.settings(TOP, EPSILON, seed);
         compared.sampling.windowing = Windowing::new(WindowAxis::Records, fifth, fifth);
         compared.comparison = Some(Comparison::new(4, 1.0, "transactions"));
+
+        let mut watched = compared.clone();
+        let windowing = Windowing::new(WindowAxis::Time(Tolerance::default()), SPAN / 5, SPAN / 5);
+        (watched.sampling.windowing, watched.sampling.dimensions) =
+            (windowing, vec![DIMENSION.to_owned()]);
+        watched.comparison = compared.comparison.map(|it| it.with_incidents(windowing, 0));
 
         let filler = vec!["filler".to_owned()];
         let diluted =
@@ -144,6 +156,7 @@ impl Trial {
                 && midpoint.itemsets.iter().any(is_outside),
             false_alert: Alert::all_in(&last_report(compared, arrivals)?)
                 .any(|it| it.change.is_some()),
+            false_incident: !last_report(watched, timed)?.incidents().is_empty(),
             missed_ratio: differences.rose().iter().chain(differences.fell()).any(misses_ratio),
         })
     }

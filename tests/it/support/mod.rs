@@ -6,6 +6,7 @@ pub mod peers;
 mod process;
 mod registry;
 mod server;
+pub mod shop;
 
 use std::io::Write;
 use std::os::unix::process::ExitStatusExt;

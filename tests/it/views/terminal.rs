@@ -227,8 +227,9 @@ fn the_demo_tells_its_story_live_until_it_is_stopped() {
     assert!(!terminal.await_text("Normal traffic").contains("PENDING"));
     // The captions come through the output topic, so one may follow the rise that it describes.
     terminal.await_text("A flash sale");
-    terminal.await_text("▲ /flash-sale + /product/umbrella");
-    terminal.await_text("▲ entered  /flash-sale");
+    terminal.await_text("▲ /flash-sale: ");
+    terminal.await_text("▲ rose     /flash-sale");
+    terminal.await_text("◆ worse    /flash-sale");
     terminal.await_text("page http://127.0.0.1:");
     terminal.tmux(&["send-keys", "q"]);
     assert!(terminal.await_exit(0).contains("/flash-sale, /product/umbrella"));

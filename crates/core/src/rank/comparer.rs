@@ -173,7 +173,9 @@ impl Comparer {
             changes.fell = self.located(fell, Direction::Fell, samples);
 
             let has_both = past.size() > 0 && snapshot.size() > 0;
-            let sensitivity = has_both.then(|| sensitivity(&findings.test, windowing, earlier));
+            let longest = season.map_or(i64::MAX, |it| it.length());
+            let sensitivity =
+                has_both.then(|| sensitivity(&findings.test, windowing, earlier, longest));
             let summary = &mut changes.baseline;
             (summary.compared, summary.sample_size, summary.cut_short) =
                 (true, past.size() as u64, was_cut_short);

@@ -57,27 +57,34 @@ pub fn values_carrying(
         by_dimension.entry(dimension).or_default().push(carrier);
     }
     let chosen = by_dimension.into_values().filter_map(|values| {
-        let (level, chosen) = (JUDGEMENT_LEVEL / values.len() as f64, choose(values)?);
+        let (variety, chosen) = (values.len() as f64, choose(values)?);
         // The few transactions of a small rise can share a value by chance.
         let sum = |part: fn(&Carrier<'_>) -> u64| chosen.iter().map(part).sum::<u64>();
         let inside = sum(|it| it.size).min(all.window);
         let outside = all.window - inside;
         let count = sum(|it| it.count)
             .clamp(counts.window.saturating_sub(outside), counts.window.min(inside));
-        let test = ChangeTest::alone(CountPair { window: inside, baseline: outside }, level);
+        let test = ChangeTest::alone(
+            CountPair { window: inside, baseline: outside },
+            JUDGEMENT_LEVEL / variety,
+        );
         let holders = CountPair { window: count, baseline: counts.window - count };
         (direction == Direction::Fell
             || items.is_empty()
             || test.has_changed_alone(direction, holders))
-        .then_some(chosen)
+        .then_some((chosen, variety))
     });
-    // The best dimension carries the most with the fewest transactions and values.
-    let cost = |chosen: &Vec<Carrier<'_>>| {
+    // The best dimension carries the most with the fewest transactions and values. Among equals, the
+    // one with the most values says most, as a client does beside its browser.
+    let cost = |(chosen, variety): &(Vec<Carrier<'_>>, f64)| {
         let sum = |part: fn(&Carrier<'_>) -> f64| chosen.iter().map(part).sum::<f64>();
         sum(|it| it.share) - sum(|it| it.carried).min(1.0)
             + WORTH_NAMING / 2.0 * chosen.len() as f64
+            - variety.ln() / 1e3
     };
-    names_of(chosen.min_by(|one, other| cost(one).total_cmp(&cost(other))))
+    names_of(
+        chosen.min_by(|one, other| cost(one).total_cmp(&cost(other))).map(|(chosen, _)| chosen),
+    )
 }
 
 /// The items that carry a change in the volume, sorted bytewise, or none unless a few do.

@@ -19,13 +19,22 @@ pub fn window_for(interval: f64) -> Millis {
     usual.find(|&length| length as f64 >= interval * ENOUGH_TRANSACTIONS).unwrap_or(WEEK)
 }
 
-/// What `test` can show in windows of which the baseline has `windows`.
-pub fn sensitivity(test: &ChangeTest, windowing: Windowing, windows: usize) -> Sensitivity {
+/// What `test` can show in windows of which the baseline has `windows`. No window is named
+/// that is longer than `longest`.
+pub fn sensitivity(
+    test: &ChangeTest,
+    windowing: Windowing,
+    windows: usize,
+    longest: i64,
+) -> Sensitivity {
     let rarest_visible = test.with_sizes(test.sizes).rarest_visible();
     let interval = windowing.length() as f64 * windows as f64 / test.sizes.baseline as f64;
     let records = (interval * ENOUGH_TRANSACTIONS / 1e3).ceil() as i64 * 1000;
     let (length, name) = match windowing.is_by_time() {
-        true => (window_for(interval), format_span(window_for(interval))),
+        true => {
+            let length = window_for(interval).min(longest);
+            (length, format_span(length))
+        }
         false => (records, records.to_string()),
     };
     let better_window = (rarest_visible > POOR && length > windowing.length()).then_some(name);

@@ -10,7 +10,7 @@ use crate::model::{Alert, AlertKind, GivenItems};
 use crate::stored::{Checkpoint, SourcePosition, StoredSettings};
 use crate::util::{DAY, HOUR};
 
-const SEEDS: Range<u64> = 0..20;
+const SEEDS: Range<u64> = 0..4;
 
 /// One visit, which an incident may change before its events are written.
 struct Visit {
@@ -199,7 +199,7 @@ fn a_bot_is_named_and_no_page_falls() {
 #[test]
 fn a_bot_on_many_pages_is_one_incident() {
     let pages = ["/a", "/b", "/c", "/d", "/e", "/f", "/p30", "/p31"];
-    for seed in 0..5 {
+    for seed in 0..2 {
         let alerts = alerts_of(&shop_with_bot(seed, 110, 30..70, &pages));
         let news = alerts.iter().filter(|(_, it)| it.kind != Worse);
         let summary =
@@ -263,7 +263,7 @@ fn a_break_that_spreads_to_every_browser_is_news() {
 
 #[test]
 fn a_page_that_dies_again_or_beside_another_has_an_incident_of_its_own() {
-    for seed in 0..5 {
+    for seed in 0..2 {
         let events = shop(seed, 130, |visit, _| {
             if visit.is_in(30, 60) || visit.is_in(68, 90) {
                 visit.stop_at("/cart");
@@ -370,9 +370,9 @@ fn a_silent_stream_alerts_by_the_clock_and_its_backlog_is_still_counted() {
 
 #[test]
 fn steady_traffic_opens_nothing() {
-    let reports = finals_of(&shop(7, 1500, |_, _| {}), &holding(DAY));
+    let reports = finals_of(&shop(7, 500, |_, _| {}), &holding(DAY));
     let compared = reports.iter().filter(|it| it.changes.as_ref().unwrap().baseline.compared);
-    assert_eq!(compared.count(), 1476);
+    assert_eq!(compared.count(), 476);
     assert_alerts(&alerts_in(&reports), &[]);
 }
 

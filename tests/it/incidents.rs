@@ -1,0 +1,214 @@
+//! `--incidents`: its messages, filters and outputs, and that nothing changes them but the traffic.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::sync::{Arc, Mutex};
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::scale_out::worker;
+use crate::support::shop::{INCIDENTS, SAMPLING, events};
+use crate::support::{Process, data, eventually, json_lines, mock_cluster, run, serve};
+
+/// The alerts of a command.
+fn alerts_of(line: &str, input: &str) -> Vec<Value> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    run(&format!("{line} --alerts {}", file.path().display()), input).success();
+    json_lines(&fs::read_to_string(file).unwrap())
+}
+
+fn alerts(flags: &str) -> Vec<Value> {
+    alerts_of(&format!("watch {SAMPLING} {INCIDENTS} {flags}"), &events(0..95))
+}
+
+/// Each alert's kind and first item.
+fn summary(alerts: &[Value]) -> String {
+    let words = |it: &Value| {
+        format!("{} {}", it["kind"].as_str().unwrap(), it["items"][0].as_str().unwrap_or("*"))
+    };
+    Vec::from_iter(alerts.iter().map(words)).join(", ")
+}
+
+const STORY: &str = "fell /help, fell /pay, worse /help, worse /pay, recovered /help, recovered /pay, volume *, recovered *";
+
+#[test]
+fn messages_say_what_where_since_when_and_against_what() {
+    let alerts = alerts("--external-url https://top.example/shop/");
+    assert_eq!(summary(&alerts), STORY);
+    let [_, fell, _, _, _, recovered, volume, _] = &alerts[..] else { unreachable!() };
+    assert_eq!(
+        fell["text"],
+        "▼ /pay: 6.7% of visits with browser=safari (8 of 120), down from 33% (160 of 480)\n\
+         Where: browser=safari\n\
+         Against: the 4 windows before it began\n\
+         Began: between 2025-01-01T00:29:00Z and 2025-01-01T00:34:00Z\n\
+         https://top.example/shop/?with=%2Fpay"
+    );
+    assert_eq!((&fell["where"], &fell["count"]), (&json!(["browser=safari"]), &json!(8)));
+    assert_eq!(
+        (&recovered["incident"], &recovered["reason"]),
+        (&fell["incident"], &json!("back_to_normal"))
+    );
+    let figures = ["direction", "transactions", "expected", "where"].map(|name| &volume[name]);
+    assert_eq!(json!(figures), json!(["fell", 420, 600, []]));
+}
+
+#[test]
+fn filters_keep_the_messages_of_an_incident_together() {
+    for (flags, expected) in [
+        ("--mute help --alert-on fell,recovered", "fell /pay, recovered /pay"),
+        ("--alert-on volume,worse", "volume *"),
+        ("--alert-on worse", "worse /help, worse /pay"),
+        ("--alert-min-frequency 0.5", "volume *, recovered *"),
+    ] {
+        assert_eq!(summary(&alerts(flags)), expected, "{flags}");
+    }
+}
+
+#[test]
+fn the_alerts_of_one_window_reach_a_webhook_as_one_message() {
+    let posts = Arc::new(Mutex::new(Vec::<Value>::new()));
+    let received = Arc::clone(&posts);
+    let url = serve(None, move |request| {
+        received.lock().unwrap().push(serde_json::from_slice(&request.body).unwrap());
+        (200, String::new())
+    });
+    let (all, posts) = (alerts(&format!("--alerts {url}")), posts.lock().unwrap());
+    let windows = BTreeSet::from_iter(all.iter().map(|it| it["window"].to_string()));
+    assert!(posts.len() == windows.len() && posts.len() < all.len());
+    let unbundled = posts
+        .iter()
+        .flat_map(|post| post["alerts"].as_array().cloned().unwrap_or(vec![post.clone()]));
+    assert_eq!(Vec::from_iter(unbundled), all);
+    let texts = |messages: &[Value]| {
+        Vec::from_iter(messages.iter().map(|it| it["text"].as_str().unwrap())).join("\n\n")
+    };
+    assert_eq!(texts(&posts), texts(&all));
+}
+
+#[test]
+fn the_table_and_csv_show_incidents_and_falls() {
+    let output = |format| {
+        run(&format!("top {SAMPLING} {INCIDENTS} -o {format}"), events(0..60)).success().to_owned()
+    };
+    let table = output("table");
+    for line in [
+        "At this traffic, an item in under 2.9% of visits could vanish unseen.",
+        "▼ /help: 0% of visits (0 of 600), down from 33% (800 of 2,400) (since 2025-01-01T00:33:00Z)",
+        "✓ Recovered: /help: ",
+    ] {
+        assert!(table.contains(line), "{line}: {table}");
+    }
+    let csv = output("changes-csv");
+    let rows =
+        Vec::from_iter(csv::Reader::from_reader(csv.as_bytes()).into_records().map(Result::unwrap));
+    let first_in_safari = rows.iter().find(|row| &row[13] == "browser=safari").unwrap();
+    assert_eq!(
+        [0, 1, 2, 4, 15].map(|at| &first_in_safari[at]),
+        ["fell", "/pay", "8", "160", "true"]
+    );
+}
+
+#[test]
+fn a_rise_says_where_without_incidents_too() {
+    let row = |n: u32| match n % 10 {
+        0 if n >= 2000 => "{\"path\":\"/wp-login\",\"client\":\"192.0.2.7\"}\n".to_owned(),
+        page => format!("{{\"path\":\"/{}\",\"client\":\"c{}\"}}\n", page % 3, n % 97),
+    };
+    let line =
+        "top --items path --dimensions client --size 1 --window 1000 --baseline 2 --alert-on rose";
+    let [alert] = &alerts_of(line, &String::from_iter((0..3000).map(row)))[..] else { panic!() };
+    assert!(alert["text"].as_str().unwrap().contains("\nWhere: client=192.0.2.7\n"), "{alert}");
+}
+
+#[test]
+fn kills_change_no_alert_and_an_open_incident_is_exported_after_each() {
+    let (folder, input) = (TempDir::new().unwrap(), events(0..95));
+    let (file, alerts_file) = (folder.path().join("events.jsonl"), folder.path().join("alerts"));
+    let flags = format!(
+        "{SAMPLING} {INCIDENTS} --state {0}/state --alerts {0}/alerts",
+        folder.path().display()
+    );
+    for (minute, open) in [(36, 2.0), (47, 2.0), (65, 0.0), (78, 0.0)] {
+        let mut watch = Process::topsets(&format!("watch {flags} --listen 0"));
+        watch.write(events(0..minute));
+        let end = format!("2025-01-01T{:02}:{:02}:00Z", (minute - 1) / 60, (minute - 1) % 60);
+        watch.await_report(|report| report["final"] == true && report["window"]["end"] == end);
+        watch.await_metric("topsets_episodes{kind=\"fell\"}", open);
+        watch.end_by(Signal::KILL);
+    }
+    fs::write(&file, input).unwrap();
+    run(&format!("watch {} {flags}", file.display()), "").success();
+    let (mut found, mut ids) =
+        (json_lines(&fs::read_to_string(alerts_file).unwrap()), BTreeSet::new());
+    found.retain(|alert| ids.insert(alert["id"].to_string()));
+    assert_eq!(found, alerts(""));
+}
+
+#[test]
+fn a_checkpoint_of_version_3_resumes_its_open_incidents() {
+    let (state, fixture) =
+        (TempDir::new().unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v3"));
+    fs::copy(format!("{fixture}/checkpoint"), state.path().join("checkpoint")).unwrap();
+    let resumed = alerts(&format!("--state {}", state.path().display()));
+    let story = |alerts: &[Value]| {
+        Vec::from_iter(alerts.iter().map(|it| json!([it["incident"], it["kind"], it["window"]])))
+    };
+    assert_eq!(story(&resumed), story(&alerts("")[2..]));
+}
+
+#[test]
+fn a_merger_has_the_same_incidents() {
+    let (_cluster, brokers) = mock_cluster(&[("clicks", 3), ("samples", 1)]);
+    let (input, file) = (events(0..90), tempfile::NamedTempFile::new().unwrap());
+    brokers.produce("clicks", 0..3, input.lines());
+    let _worker = worker(&brokers, "only", SAMPLING);
+    let line = format!(
+        "merge {} {INCIDENTS} --alerts {}",
+        brokers.address("samples"),
+        file.path().display()
+    );
+    let _merger = Process::topsets(&line);
+    let read = || Some(json_lines(&fs::read_to_string(&file).unwrap())).filter(|it| it.len() >= 8);
+    let texts = |alerts: &[Value]| {
+        Vec::from_iter(alerts.iter().map(|it| json!([it["incident"], it["text"]])))
+    };
+    assert_eq!(texts(&eventually("the alerts", read)), texts(&alerts("")));
+}
+
+#[test]
+fn flags_that_need_others_say_so() {
+    for (flags, code, phrase) in [
+        ("--window 5m --incidents", 2, "--incidents needs a --baseline"),
+        ("--window 5m --baseline 4 --hold 1h", 2, "it needs --incidents"),
+        ("--external-url top.example", 2, "such as https://topsets.example.com"),
+        ("--window 5m --baseline 4 --alert-on volume", 0, "no such alert without --incidents"),
+    ] {
+        run(&format!("top {flags}"), "a b\n").ends_with(code, &[phrase]);
+    }
+}
+
+#[test]
+#[ignore = "needs the public data"]
+fn real_flights_have_few_incidents_of_volume_and_the_known_disruptions() {
+    let flags = "--attributes origin,destination --time date --window 1h --size 1 --baseline 4 --season 1w --incidents";
+    let found =
+        alerts_of(&format!("watch {} {flags}", data("cycles/flights-3m.parquet").display()), "");
+    assert!(found.iter().filter(|it| it["kind"] == "volume").count() <= 20);
+    for (time, airport) in [
+        ("02-28T12", "SEA"),
+        ("03-05", "BOS"),
+        ("03-05", "LGA"),
+        ("04-11", "DEN"),
+        ("06-09", "IAH"),
+    ] {
+        let is_it = |it: &Value| {
+            it["kind"] == "fell"
+                && it["window"]["start"].as_str().unwrap().contains(time)
+                && it["items"][0].as_str().unwrap().ends_with(airport)
+        };
+        assert!(found.iter().any(is_it), "{airport}");
+    }
+}
