@@ -95,8 +95,8 @@ fn the_table_and_csv_show_incidents_and_falls() {
     };
     let table = output("table");
     for line in [
-        "At this traffic, an item in under 2.9% of visits could vanish unseen.",
-        "▼ /help: 0% of visits (0 of 600), down from 33% (800 of 2,400) (since 2025-01-01T00:33:00Z)",
+        "At this traffic, an item in under 2.8% of visits could vanish unseen.",
+        "▼ /help: 0% of visits (0 of 600), down from 33% (800 of 2,400) (since 2025-01-01T00:32:00Z)",
         "✓ Recovered: /help: ",
     ] {
         assert!(table.contains(line), "{line}: {table}");
