@@ -102,5 +102,5 @@ choices!(OutputFormat {
     Table => "table": "A table for people to read",
     Json => "json": "One report per line",
     Csv => "csv": "One itemset per row, or one rule if there are rules",
-    ChangesCsv => "changes-csv": "One rise or fall per row",
+    ChangesCsv => "changes-csv": "One rise, fall or incident per row",
 });

@@ -139,10 +139,8 @@ impl AlertingNotices {
                 "--season needs {span} of the past, and until then recent windows serve as the baseline; \
                  `top --history` fills a history from older events"
             );
-            if state.incidents.is_some()
-                && !state.comparison.can_compare_recent_volume(state.windowing)
-            {
-                info!(
+            if state.incidents.is_some() && state.comparison.spans_hours(state.windowing) {
+                warn!(
                     "the volume is not watched until then, because those windows span more than an hour"
                 );
             }

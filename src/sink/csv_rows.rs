@@ -17,9 +17,9 @@ const CHANGE_COLUMNS: &str = "kind items count frequency baseline_count baseline
                             ratio_lower ratio_upper because cause sample_size baseline_sample_size";
 
 /// The columns that follow those for a window, which are not in a diff.
-const WINDOW_COLUMNS: &str = "within new alert window_start window_end report";
+const WINDOW_COLUMNS: &str = "alert incident where window_start window_end report";
 
-/// A row for each itemset that rose or fell.
+/// A row for each itemset that rose or fell or, if the run has incidents, for each of those.
 pub fn render_changes(report: &Report, with_header: bool) -> Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     let is_of_window = report.changes.as_ref().is_none_or(|changes| changes.diff.is_none());
@@ -27,29 +27,50 @@ pub fn render_changes(report: &Report, with_header: bool) -> Result<Vec<u8>> {
         let columns = [CHANGE_COLUMNS].into_iter().chain(is_of_window.then_some(WINDOW_COLUMNS));
         writer.write_record(columns.flat_map(str::split_whitespace))?;
     }
+    let Some(changes) = report.changes.as_ref().filter(|_| report.complete && !report.is_revised())
+    else {
+        return Ok(writer.into_inner()?);
+    };
     let (start, end) = report.window.as_ref().map(Window::bounds).unwrap_or_default();
-    for (changes, direction) in
-        report.changes.iter().flat_map(|it| Direction::BOTH.map(|way| (it, way)))
-    {
+    for it in report.ended_incidents().iter().chain(report.incidents()) {
+        let counts = it.transactions.zip(it.expected);
+        let (count, baseline_count) = counts.unwrap_or((it.count, it.baseline_count));
+        let (now, normal) =
+            counts.map_or((it.frequency, it.baseline_frequency), |it| (it.0 as f64, it.1 as f64));
+        writer.serialize((
+            (it.kind, cell(&it.items), count, it.frequency, baseline_count, it.baseline_frequency),
+            (
+                (normal > 0.0).then(|| now / normal),
+                "",
+                "",
+                "",
+                cell(&it.cause),
+                it.sample_size,
+                it.baseline_sample_size,
+            ),
+            (it.alert, &it.id, cell(&it.location), &start, &end, &report.id),
+        ))?;
+    }
+    for direction in Direction::BOTH.into_iter().filter(|_| changes.incidents.is_none()) {
+        let kind = AlertKind::from(direction);
         for row in changes.rows(direction) {
-            let of_window =
-                (cell(row.within.as_slice()), row.new, row.alert, &start, &end, &report.id);
+            let location = cell(row.location.as_deref().unwrap_or_default());
+            let of_window = (row.alert.then_some(kind), "", location, &start, &end, &report.id);
             writer.serialize((
-                (AlertKind::from(direction), cell(&row.items), row.count, row.frequency),
                 (
+                    kind,
+                    cell(&row.items),
+                    row.count,
+                    row.frequency,
                     row.baseline_count,
                     row.baseline_frequency,
-                    row.ratio,
-                    row.ratio_lower,
-                    row.ratio_upper,
                 ),
+                (row.ratio, row.ratio_lower, row.ratio_upper, cell(&row.because), cell(&row.cause)),
                 (
-                    cell(&row.because),
-                    cell(&row.cause),
                     report.sample_size,
                     changes.baseline.sample_size,
+                    is_of_window.then_some(of_window).as_slice(),
                 ),
-                is_of_window.then_some(of_window).as_slice(),
             ))?;
         }
     }

@@ -21,6 +21,8 @@ pub struct InputPreview {
     pub arguments: String,
     /// How many partitions the source has, if it is a Kafka topic.
     pub partitions: Option<usize>,
+    /// Whether there are several sources, which `watch` does not take.
+    pub has_several: bool,
     pub has_time: bool,
     pub cleans_urls: bool,
 }
@@ -81,7 +83,10 @@ impl InputPreview {
         let interval =
             between_records.map(|it| it / per_record / self.partitions.unwrap_or(1) as f64);
         let traffic = interval.map_or(String::new(), |it| {
-            format!(", at about {} a day", counted((DAY as f64 / it).ceil() as u64, "transaction"))
+            format!(
+                ", at the {} a day that these records suggest",
+                counted((DAY as f64 / it).ceil() as u64, "transaction")
+            )
         });
         let windows = match window_for(interval.unwrap_or(0.0)) {
             WEEK => "--window 1w --baseline 4".to_owned(),
@@ -94,12 +99,32 @@ impl InputPreview {
                 )
             }
         };
+        let is_new = |field: &&FieldSummary| {
+            !arguments.contains(&field.flag_value) && !arguments.contains("--dimensions")
+        };
+        let places = Vec::from_iter(
+            fields.iter().filter(is_dimension).filter(is_new).take(3).map(|it| &*it.flag_value),
+        );
+        let dimensions = if places.is_empty() {
+            String::new()
+        } else {
+            format!(" --dimensions {}", shell_word(&places.join(",")))
+        };
+        let command = if self.has_several { "top" } else { "watch" };
         let (time, state) =
             (time.unwrap_or_default(), self.partitions.map_or("", |_| " --state topsets-state"));
         format!(
-            "{ranking}\nTo watch it for incidents{traffic}:\n  topsets watch{arguments}{time} {windows} --incidents{state}\n"
+            "{ranking}\nTo watch it for incidents{traffic}:\n  topsets {command}{arguments}{time}{dimensions} {windows} --incidents{state}\n"
         )
     }
+}
+
+/// Whether a field has several values, and a name that is usual for a dimension.
+fn is_dimension(field: &&FieldSummary) -> bool {
+    const NAMES: [&str; 7] = ["browser", "country", "device", "os", "platform", "region", "client"];
+    let name = if field.name.is_empty() { &field.flag_value } else { &field.name };
+    let last_part = name.rsplit('.').next().unwrap_or_default().to_lowercase();
+    field.distinct > 1 && NAMES.contains(&last_part.as_str())
 }
 
 fn field_table(fields: &[FieldSummary]) -> String {

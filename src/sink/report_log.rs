@@ -47,7 +47,8 @@ impl ReportLog {
         if report.sample_size == 0 {
             if report.status.is_settled() && is_first(&mut self.has_warned_of_no_match) {
                 warn!(
-                    "no sampled transaction holds {given} of --given; check its spelling and case"
+                    "no sampled transaction holds {given} of --given; check its spelling and case, and \
+                     that any FIELD=VALUE is of a dimension"
                 );
             }
         } else if report.status == Status::Capped

@@ -130,7 +130,7 @@ fn write_changes(text: &mut String, changes: &Changes, unit: &str) {
         let place = place.map_or(String::new(), |values| format!(", mostly {values}"));
         let age = match incident.alert {
             Some(kind) if kind == incident.kind => "new".to_owned(),
-            _ => format!("since {}", incident.since.bounds().1),
+            _ => format!("open since {}", incident.since.bounds().1),
         };
         let _ = writeln!(text, "{}{place} ({age})", incident.headline(unit, itemset));
     }

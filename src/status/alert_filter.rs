@@ -29,6 +29,10 @@ impl AlertChoice for AlertFilter {
             && frequency.is_none_or(|frequency| frequency >= self.min_frequency)
     }
 
+    fn allows_location(&self, values: &[String]) -> bool {
+        values.is_empty() || !values.iter().all(|value| self.is_muted(value))
+    }
+
     /// They would repeat what an incident says, so they must be asked for.
     fn allows_crossings_beside_incidents(&self) -> bool {
         !self.kinds.is_empty()
@@ -36,12 +40,13 @@ impl AlertChoice for AlertFilter {
 
     /// If the kinds include any with which incidents open, there is news only of those incidents.
     fn allows_incident(&self, kind: AlertKind, incident: &Incident) -> bool {
-        let Incident { items, related_items, alerted_frequency, baseline_frequency, .. } = incident;
+        let Incident { items, related_items, location, peak_frequency, .. } = incident;
         let openings = [AlertKind::Rose, AlertKind::Fell, AlertKind::Volume];
         self.has(kind)
             && (self.has(incident.kind) || !openings.into_iter().any(|it| self.has(it)))
             && (!items.iter().any(|it| self.is_muted(it))
                 || !related_items.iter().all(|it| self.is_muted(it)))
-            && alerted_frequency.max(*baseline_frequency) >= self.min_frequency
+            && self.allows_location(location)
+            && *peak_frequency >= self.min_frequency
     }
 }

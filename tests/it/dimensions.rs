@@ -155,6 +155,19 @@ fn segments_that_are_left_out_are_counted_in_every_output() {
 }
 
 #[test]
+fn no_value_rejects_its_record() {
+    let values = ["a\0b".to_owned(), "é".repeat(3000)];
+    let input = String::from_iter(
+        values.iter().map(|it| format!("{}\n", json!({"page": "/a", "tag": it}))),
+    );
+    let found = segments(&run("top --items page --size 1 --by tag", input).report());
+    assert_eq!(
+        Vec::from_iter(found.into_iter().map(|it| it.0)),
+        ["a\u{fffd}b".to_owned(), "é".repeat(2048)]
+    );
+}
+
+#[test]
 fn a_dimension_that_the_records_lack_is_refused() {
     run(&format!("top {FLAGS} --dimensions browsr"), as_json(&events()))
         .ends_with(1, &["--dimensions browsr", "browser"]);

@@ -43,7 +43,7 @@ fn messages_say_what_where_since_when_and_against_what() {
         "▼ /pay: 6.7% of visits with browser=safari (8 of 120), down from 33% (160 of 480)\n\
          Where: browser=safari\n\
          Against: the 4 windows before it began\n\
-         Began: between 2025-01-01T00:29:00Z and 2025-01-01T00:34:00Z\n\
+         First seen: 2025-01-01T00:29:00Z to 2025-01-01T00:34:00Z\n\
          https://top.example/shop/?with=%2Fpay"
     );
     assert_eq!((&fell["where"], &fell["count"]), (&json!(["browser=safari"]), &json!(8)));
@@ -60,6 +60,7 @@ fn filters_keep_the_messages_of_an_incident_together() {
     for (flags, expected) in [
         ("--mute help --alert-on fell,recovered", "fell /pay, recovered /pay"),
         ("--alert-on volume,worse", "volume *"),
+        ("--mute browser= --alert-on fell,recovered", "fell /help, recovered /help"),
         ("--alert-on worse", "worse /help, worse /pay"),
         ("--alert-min-frequency 0.5", "volume *, recovered *"),
     ] {
@@ -96,7 +97,7 @@ fn the_table_and_csv_show_incidents_and_falls() {
     let table = output("table");
     for line in [
         "At this traffic, an item in under 2.8% of visits could vanish unseen.",
-        "▼ /help: 0% of visits (0 of 600), down from 33% (800 of 2,400) (since 2025-01-01T00:32:00Z)",
+        "▼ /help: 0% of visits (0 of 600), down from 33% (800 of 2,400) (open since 2025-01-01T00:32:00Z)",
         "✓ Recovered: /help: ",
     ] {
         assert!(table.contains(line), "{line}: {table}");
@@ -104,10 +105,36 @@ fn the_table_and_csv_show_incidents_and_falls() {
     let csv = output("changes-csv");
     let rows =
         Vec::from_iter(csv::Reader::from_reader(csv.as_bytes()).into_records().map(Result::unwrap));
-    let first_in_safari = rows.iter().find(|row| &row[13] == "browser=safari").unwrap();
+    let in_safari = rows.iter().filter(|row| &row[15] == "browser=safari");
+    let figures = Vec::from_iter(in_safari.map(|row| [0, 1, 2, 4, 11, 13].map(|at| &row[at])));
+    assert_eq!(figures[0], ["fell", "/pay", "8", "160", "120", "fell"]);
+    assert_eq!((figures.len(), figures[20][5]), (21, "recovered"));
+}
+
+#[test]
+fn a_season_does_not_make_a_long_incident_normal() {
+    let visit = |number: u64| {
+        let (time, is_dead) = (number * 10, (3 * 8640 + 1000..5 * 8640 + 4000).contains(&number));
+        format!(
+            "{},{}\n",
+            1_735_689_600 + time,
+            if number.is_multiple_of(3) && !is_dead { "/pay" } else { "/home" }
+        )
+    };
+    let input = "time,page\n".to_owned() + &String::from_iter((0..9 * 8640).map(visit));
+    let line = "watch --items page --time time --size 1 --window 1h --baseline 3 --season 1d --incidents --mute home";
+    let alerts = alerts_of(&format!("{line} --hold 7d --alert-on fell,rose,recovered"), &input);
+    assert_eq!(summary(&alerts), "fell /pay, recovered /pay");
+    assert_eq!(alerts[1]["window"]["start"], "2025-01-06T11:00:00Z");
+
+    // A level that has been accepted opens no other incident while the seasons catch up.
+    let alerts = alerts_of(
+        &format!("{line} --alert-on fell,recovered"),
+        &input[..input.find("\n1736150400").unwrap()],
+    );
     assert_eq!(
-        [0, 1, 2, 4, 15].map(|at| &first_in_safari[at]),
-        ["fell", "/pay", "8", "160", "true"]
+        (summary(&alerts).as_str(), &alerts[1]["reason"]),
+        ("fell /pay, recovered /pay", &json!("new_normal"))
     );
 }
 

@@ -28,8 +28,8 @@ pub struct AlertArgs {
     #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = AlertKind::parser())]
     alert_on: Vec<AlertKind>,
 
-    /// Leave itemsets with an item that matches out of alerts, but not out of reports; may be
-    /// repeated
+    /// Leave out of alerts, but not out of reports, the itemsets with an item that matches, and the
+    /// changes whose `where` does; may be repeated
     #[arg(long, value_name = "REGEX")]
     mute: Vec<Pattern>,
 

@@ -71,6 +71,13 @@ impl OutputArgs {
                 kind.name()
             );
         }
+        let is_long =
+            |it: Comparison| it.season.is_none() && it.spans_hours(settings.sampling.windowing);
+        if settings.comparison.is_some_and(|it| it.has_incidents() && is_long(it)) {
+            warn!(
+                "the baseline spans over an hour, so a daily cycle would open incidents; if there is one, add --season"
+            );
+        }
         if settings.comparison.is_none() && self.output == Some(OutputFormat::ChangesCsv) {
             warn!(
                 "--output changes-csv lists rises and falls, and there are none without a --baseline"

@@ -54,6 +54,7 @@ impl PeekCommand {
         let mut preview = InputPreview {
             arguments: arguments_to_repeat(arguments),
             partitions: None,
+            has_several: self.source.len() > 1,
             has_time: !options.time.is_empty(),
             cleans_urls: options.cleaner.cleans_urls(),
         };

@@ -4,7 +4,7 @@ use super::columns::{ItemSlots, count_itemsets};
 use super::row_log::RowId;
 use super::table::{GivenIds, TransactionTable};
 use super::{ItemId, Itemset, Row, sorted};
-use crate::model::VALUE_MARK;
+use crate::model::{MAX_VALUES, VALUE_MARK};
 
 /// A list of transactions, each of which is the union of some rows of one table.
 #[derive(Debug)]
@@ -22,6 +22,8 @@ pub struct JoinedRows<'a> {
     window_ends: Vec<usize>,
     /// The share of the windows' transactions that were sampled.
     pub sampling_rate: f64,
+    /// How many seasons ago each window was, if they are from earlier seasons.
+    pub seasons_ago: Vec<i64>,
     /// How many of the transactions have each value.
     pub(super) value_counts: Vec<u32>,
     /// How many of the transactions hold each item.
@@ -49,6 +51,7 @@ impl<'a> JoinedRows<'a> {
             bounds,
             window_ends: Vec::new(),
             sampling_rate: 1.0,
+            seasons_ago: Vec::new(),
             value_counts: vec![0; table.values.interner.id_limit()],
             item_counts,
             lengths: Vec::new(),
@@ -59,11 +62,20 @@ impl<'a> JoinedRows<'a> {
     /// Every transaction of `table`, as one window.
     pub fn all_of(table: &'a TransactionTable) -> Self {
         let mut joined = Self::new(table, &[]);
+        // The table has counted the items and values already.
         for (id, row) in table.rows.each_with_id() {
             joined.items.extend_from_slice(row);
-            joined.values.extend_from_slice(table.values.of(id));
-            joined.end_transaction();
+            joined.bounds.push(joined.items.len());
+            joined.values.extend(table.values.of(id).iter().copied());
+            joined.value_bounds.push(joined.values.len());
         }
+        for (counts, names) in [
+            (&mut joined.item_counts, &table.interner),
+            (&mut joined.value_counts, &table.values.interner),
+        ] {
+            (0..).zip(counts).for_each(|(id, count)| *count = names.count(id));
+        }
+        joined.lengths = table.rows.lengths().to_vec();
         joined.end_window();
         joined
     }
@@ -89,7 +101,11 @@ impl<'a> JoinedRows<'a> {
             }
         }
         let (items, values) = (&self.items[start..], &self.values[values_start..]);
-        if is_dropped || items.len() > max_items || !self.given.are_in(items, values) {
+        if is_dropped
+            || items.len() > max_items
+            || values.len() > MAX_VALUES
+            || !self.given.are_in(items, values)
+        {
             self.items.truncate(start);
             return self.values.truncate(values_start);
         }
@@ -118,7 +134,7 @@ impl<'a> JoinedRows<'a> {
         self.window_sizes().filter(|&size| size > 0).count()
     }
 
-    /// The count of each itemset of `list`, in each window that has transactions. An itemset may
+    /// The count of each itemset of `list`, in each window. An itemset may
     /// have marked values among its items, and every transaction holds the empty one.
     pub fn counts_by_window(&self, list: &[Vec<String>]) -> Vec<Vec<u32>> {
         let (with_values, mut slots) = (self.with_values_if_in(list), ItemSlots::default());
@@ -135,7 +151,7 @@ impl<'a> JoinedRows<'a> {
             let next = |items: &Vec<String>| if items.is_empty() { None } else { counts.next() };
             list.iter().map(next).map(|count| count.unwrap_or(size as u32)).collect()
         };
-        self.window_sizes().filter(|&size| size > 0).map(count).collect()
+        self.window_sizes().map(count).collect()
     }
 
     /// The same counts, in all windows together.
@@ -201,6 +217,11 @@ impl<'a> JoinedRows<'a> {
 
     pub(super) fn items(&self) -> usize {
         self.items.len()
+    }
+
+    /// The items of all transactions, one after another.
+    pub(super) fn all_items(&self) -> &[ItemId] {
+        &self.items
     }
 
     pub(super) fn rows(&self) -> impl Iterator<Item = Row<'_>> {

@@ -33,22 +33,39 @@ impl RowValues {
     /// Gives a row those of `values` that it lacks.
     pub fn add(&mut self, row: RowId, values: impl IntoIterator<Item = ItemId>) {
         for value in values {
-            if self.rows.len() <= row as usize {
-                self.rows.resize(row as usize + 1, ValueIds::new());
-            }
-            if !self.rows[row as usize].contains(&value) {
-                self.rows[row as usize].push(value);
+            let own = self.slot(row);
+            if !own.contains(&value) {
+                own.push(value);
                 self.interner.count_once_more(value);
             }
         }
     }
 
-    /// Removes the values of a row, and returns them.
-    #[inline]
-    pub fn take(&mut self, row: RowId) -> ValueIds {
-        let values = self.rows.get_mut(row as usize).map(std::mem::take).unwrap_or_default();
+    /// Removes the values of a row.
+    pub fn remove(&mut self, row: RowId) {
+        let values = self.detach(row);
         self.interner.remove_row(&values);
-        values
+    }
+
+    /// Takes the values from a row that is about to get a new id. They still count.
+    #[inline]
+    pub fn detach(&mut self, row: RowId) -> ValueIds {
+        self.rows.get_mut(row as usize).map(std::mem::take).unwrap_or_default()
+    }
+
+    /// Gives a new row the values that [`RowValues::detach`] took.
+    #[inline]
+    pub fn attach(&mut self, row: RowId, values: ValueIds) {
+        if !values.is_empty() {
+            *self.slot(row) = values;
+        }
+    }
+
+    fn slot(&mut self, row: RowId) -> &mut ValueIds {
+        if self.rows.len() <= row as usize {
+            self.rows.resize(row as usize + 1, ValueIds::new());
+        }
+        &mut self.rows[row as usize]
     }
 
     /// A copy that has the same names and ids, and no rows.

@@ -202,7 +202,7 @@ impl TransactionTable {
     /// so that their cache misses overlap.
     pub(super) fn mark_removed(&mut self, ids: &[RowId]) {
         if !self.values.is_unused() {
-            ids.iter().for_each(|&id| drop(self.values.take(id)));
+            ids.iter().for_each(|&id| self.values.remove(id));
         }
         for ids in ids.chunks(64) {
             let indices: SmallVec<[usize; 64]> =

@@ -2,7 +2,7 @@
 
 use super::row_log::RowId;
 use super::table::{TransactionTable, WriterBuffers};
-use crate::model::Basket;
+use crate::model::{Basket, MAX_VALUES};
 
 /// A group ends once it has this many baskets or items. Its entries then still fit in the L1 cache.
 const GROUP_BASKETS: usize = 64;
@@ -62,7 +62,8 @@ impl TableWriter<'_> {
     #[inline(always)]
     pub fn insert(&mut self, basket: usize) -> (RowId, usize) {
         self.0.buffers.growing.clear();
-        self.push(basket)
+        let (id, items) = self.push(basket);
+        (id, self.add_values(id, basket, items))
     }
 
     /// Adds the items of a basket to a transaction, and returns its new id and how many distinct
@@ -70,11 +71,11 @@ impl TableWriter<'_> {
     pub fn grow(&mut self, id: RowId, basket: usize) -> (RowId, usize) {
         let TransactionTable { rows, values, buffers, .. } = self.0;
         rows.logged(rows.index_of(id)).clone_into(&mut buffers.growing);
-        let earlier_values = values.take(id);
+        let earlier_values = values.detach(id);
         self.remove(id);
         let (id, items) = self.push(basket);
-        self.0.values.add(id, earlier_values);
-        (id, items)
+        self.0.values.attach(id, earlier_values);
+        (id, self.add_values(id, basket, items))
     }
 
     pub fn remove(&mut self, id: RowId) {
@@ -83,17 +84,25 @@ impl TableWriter<'_> {
 
     #[inline(always)]
     fn push(&mut self, basket: usize) -> (RowId, usize) {
-        let TransactionTable { interner, rows, values, buffers, .. } = self.0;
+        let TransactionTable { interner, rows, buffers, .. } = self.0;
         let items = &buffers.items[buffers.bounds[basket]..buffers.bounds[basket + 1]];
-        let (id, length) = rows.push(
+        rows.push(
             #[inline(always)]
             |row| interner.add_row(&buffers.growing, items, row),
-        );
-        if !buffers.values.is_empty() {
-            let from_own = &buffers.values[buffers.values.partition_point(|it| it.0 < basket)..];
-            values.add(id, from_own.iter().take_while(|it| it.0 == basket).map(|it| it.1));
+        )
+    }
+
+    /// Gives a row the values of a basket. Returns `items`, or more than any limit on those if the
+    /// row then has too many values.
+    #[inline(always)]
+    fn add_values(&mut self, id: RowId, basket: usize, items: usize) -> usize {
+        let TransactionTable { values, buffers, .. } = self.0;
+        if buffers.values.is_empty() {
+            return items;
         }
-        (id, length)
+        let from_own = &buffers.values[buffers.values.partition_point(|it| it.0 < basket)..];
+        values.add(id, from_own.iter().take_while(|it| it.0 == basket).map(|it| it.1));
+        if values.of(id).len() > MAX_VALUES { usize::MAX } else { items }
     }
 }
 

@@ -99,6 +99,11 @@ pub trait AlertChoice {
         true
     }
 
+    /// Whether a change that is carried by these values may raise an alert.
+    fn allows_location(&self, _values: &[String]) -> bool {
+        true
+    }
+
     /// Whether itemsets that enter or leave the top k raise alerts in a run that has incidents.
     fn allows_crossings_beside_incidents(&self) -> bool {
         true
@@ -288,6 +293,7 @@ impl Alert {
 
 fn is_allowed(row: &ChangedItemset, kind: AlertKind, choice: &impl AlertChoice) -> bool {
     choice.allows(kind, &row.items, Some(row.frequency.max(row.baseline_frequency)))
+        && choice.allows_location(row.location.as_deref().unwrap_or_default())
 }
 
 /// The first of `rows` that fit in an alert, and the number of the others.

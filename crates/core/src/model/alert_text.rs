@@ -66,8 +66,7 @@ pub fn of_incident(report: &Report, changes: &Changes, incident: &Incident) -> S
     }
     write_list(&mut text, "Related", incident.related_items.chunks(1));
     let _ = write!(text, "\nAgainst: {}", incident.against);
-    let (start, end) = incident.since.bounds();
-    let _ = write!(text, "\nBegan: between {start} and {end}");
+    let _ = write!(text, "\nFirst seen: {}", incident.since);
     let ends = [report.window.as_ref(), Some(&incident.since)].map(|it| it?.end_time());
     if let [Some(now), Some(opened)] = ends
         && now > opened

@@ -1,9 +1,10 @@
 //! The packed form in which a transaction's items are decoded, sampled and stored.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
-use super::defaults;
-use super::dimension::{VALUE_MARK, value_in};
+use super::dimension::{MAX_VALUES, VALUE_MARK, value_in};
+use super::normalise::{clean_ascii, normalise};
 use super::record_error::{RecordError, RejectReason};
 use crate::util::{FILLER, PaddedBytes, byte_size, bytes_equal, excerpt, thousands};
 
@@ -87,11 +88,11 @@ impl<'a> Basket<'a> {
     }
 
     /// Whether there are more than `limit` distinct items. The values of dimensions count apart,
-    /// against a limit that is at least the default.
+    /// against [`MAX_VALUES`].
     #[inline(always)]
     pub fn exceeds(self, limit: usize) -> bool {
         // An item takes at least two bytes, so only a very long basket needs a closer look.
-        self.0.len() / 2 > limit && has_more_items(self.packed(), limit)
+        self.0.len() / 2 > limit.min(MAX_VALUES) && has_more_items(self.packed(), limit)
     }
 
     /// Returns the basket. Fails if it has more than `limit` distinct items.
@@ -111,7 +112,7 @@ fn has_more_items(packed: &[u8], limit: usize) -> bool {
         entries > limit && chosen.collect::<foldhash::HashSet<_>>().len() > limit
     };
     exceeds(false, count(END_OF_ITEM).saturating_sub(values), limit)
-        || exceeds(true, values, limit.max(defaults::MAX_ITEMS))
+        || exceeds(true, values, MAX_VALUES)
 }
 
 #[cold]
@@ -121,11 +122,12 @@ fn item_too_long(item: &[u8]) -> RecordError {
     RecordError::new(RejectReason::ItemTooLong, detail)
 }
 
+/// A value that is not short ASCII, as normalised text that fits in an item.
 #[cold]
-fn value_too_long(dimension: &str, value: &[u8]) -> RecordError {
-    let (value, limit) = (excerpt(value), byte_size(MAX_ITEM_BYTES as u64));
-    let detail = format!("the value {value} of {dimension} is over {limit}; check --dimensions");
-    RecordError::new(RejectReason::ItemTooLong, detail)
+fn usable_value(raw: &[u8]) -> Vec<u8> {
+    let text = String::from_utf8_lossy(raw).replace(VALUE_MARK, "\u{fffd}");
+    let text = normalise(&text);
+    text[..text.floor_char_boundary(MAX_ITEM_BYTES)].into()
 }
 
 #[cold]
@@ -170,19 +172,18 @@ impl BasketBuf {
         Ok(())
     }
 
-    /// Adds the value of a dimension, unless it is empty. It must be UTF-8. Fails if it is too long.
+    /// Adds the value of a dimension, unless it is blank. No value rejects its record, because
+    /// dimensions must not change the counts. It is cut, and what is not text is replaced.
     #[inline(always)]
-    pub fn try_push_value(&mut self, dimension: &str, value: &[u8]) -> Result<(), RecordError> {
-        if value.len() > MAX_ITEM_BYTES {
-            return Err(value_too_long(dimension, value));
-        }
+    pub fn push_value(&mut self, dimension: &str, raw: &[u8]) {
+        let plain = clean_ascii(raw).filter(|it| it.len() <= MAX_ITEM_BYTES);
+        let value = plain.map_or_else(|| Cow::Owned(usable_value(raw)), Cow::Borrowed);
         if !value.is_empty() {
             self.0.push(VALUE_MARK as u8);
             self.0.extend_from_slice(dimension.as_bytes());
             self.0.push(b'=');
-            self.push(value);
+            self.push(&value);
         }
-        Ok(())
     }
 
     /// Empties a basket that has values of dimensions and no item, since that is no transaction.

@@ -177,15 +177,17 @@ impl Comparison {
     /// by record count have no time, so theirs do for as many as a day has of five minutes.
     pub fn with_incidents(self, windowing: Windowing, hold: Millis) -> Self {
         let (per_window, slide) = (windowing.slides_per_window(), windowing.slide());
-        let slides =
-            if windowing.is_by_time() { (hold + slide - 1) / slide } else { 288 * per_window };
+        let slides = if windowing.is_by_time() {
+            hold.saturating_add(slide - 1) / slide
+        } else {
+            288 * per_window
+        };
         Self { hold: Some(slides.max(2 * self.windows * per_window)), ..self }
     }
 
-    /// Whether a window's volume may be compared with that of the recent ones. Traffic that has
-    /// seasons differs from that of the last few hours every morning and evening.
-    pub fn can_compare_recent_volume(self, windowing: Windowing) -> bool {
-        self.season.is_none() || self.windows * windowing.length() <= HOUR
+    /// Whether the recent windows span so long that a daily cycle would change their volume.
+    pub fn spans_hours(self, windowing: Windowing) -> bool {
+        windowing.is_by_time() && self.windows.saturating_mul(windowing.length()) > HOUR
     }
 
     /// Whether changes become incidents.

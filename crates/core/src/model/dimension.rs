@@ -9,6 +9,9 @@ pub const VALUE_MARK: char = '\0';
 /// The most dimensions in a run.
 pub const MAX_DIMENSIONS: usize = 16;
 
+/// A key with more distinct values than this is dropped, as one with too many items is.
+pub const MAX_VALUES: usize = 4096;
+
 /// The value that an entry of a basket stands for, unless it is an item.
 #[inline(always)]
 pub fn value_in(entry: &[u8]) -> Option<&[u8]> {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::alert_kind::AlertKind;
 use super::windowing::Window;
-use crate::util::{short_percents, thousands};
+use crate::util::{counted, short_percents, thousands};
 
 /// A change that has opened an incident, as of one window.
 ///
@@ -46,8 +46,8 @@ pub struct Incident {
     pub baseline_sample_size: u64,
     /// `baseline_count` divided by `baseline_sample_size`.
     pub baseline_frequency: f64,
-    /// The frequency in the incident's last alert that was no recovery.
-    pub alerted_frequency: f64,
+    /// The highest frequency that the incident's alerts have given, be it the normal one.
+    pub peak_frequency: f64,
     /// That baseline's windows, in words.
     pub against: String,
     /// For the volume, the window's number of transactions.
@@ -77,7 +77,9 @@ impl Incident {
         let (sign, news) = match self.alert {
             Some(AlertKind::Worse) => (self.direction, "Worse: "),
             Some(kind @ AlertKind::Recovered) if self.is_back() => (kind, "Recovered: "),
-            Some(AlertKind::Recovered) => (self.direction, "Now taken as normal: "),
+            Some(AlertKind::Recovered) => {
+                (self.direction, "Still not back, and taken as normal after --hold: ")
+            }
             _ => (self.direction, ""),
         };
         let subject =
@@ -89,7 +91,7 @@ impl Incident {
     pub fn describe(&self, unit: &str, label: ItemLabel) -> String {
         let ([now, normal], is_higher) = match self.transactions.zip(self.expected) {
             Some((now, normal)) => (
-                [format!("{} {unit} in the window", thousands(now)), thousands(normal)],
+                [format!("{} in a window", counted_as(now, unit)), thousands(normal)],
                 now > normal,
             ),
             None => {
@@ -117,4 +119,10 @@ impl Incident {
     pub fn is_back(&self) -> bool {
         self.reason.as_deref() == Some(Self::BACK_TO_NORMAL)
     }
+}
+
+/// A number with its `unit`, whose first word is a plural, as in `1 visit with /cart`.
+fn counted_as(number: u64, unit: &str) -> String {
+    let (noun, rest) = unit.split_at(unit.find(' ').unwrap_or(unit.len()));
+    counted(number, noun.trim_end_matches('s')) + rest
 }

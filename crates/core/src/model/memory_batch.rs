@@ -108,7 +108,7 @@ impl Batch for MemoryBatch {
             .try_for_each(|item| self.basket.try_push(&clean(item)?))?;
         let from_own = &self.raw_values[self.raw_values.partition_point(|it| it.0 < index)..];
         for (_, dimension, value) in from_own.iter().take_while(|it| it.0 == index) {
-            self.basket.try_push_value(dimension, &clean(value.as_bytes())?)?;
+            self.basket.push_value(dimension, value.as_bytes());
         }
         self.basket.clear_unless_it_has_items();
         self.basket.basket().within(self.max_items.unwrap_or(usize::MAX))

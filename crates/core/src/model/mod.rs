@@ -51,7 +51,7 @@ pub use change::{
 };
 pub use deadlines::{LateTotals, PartId, ReportScope};
 pub use delays::DelayHistogram;
-pub use dimension::{MAX_DIMENSIONS, VALUE_MARK, dimension_of, marked, value_in};
+pub use dimension::{MAX_DIMENSIONS, MAX_VALUES, VALUE_MARK, dimension_of, marked, value_in};
 pub use given::GivenItems;
 pub use grid::PaneGrid;
 pub use incident::{Incident, ItemLabel};

@@ -114,6 +114,12 @@ impl ExplainedFinding<'_> {
         self.causes.iter().chain(&self.upstream)
     }
 
+    /// The item alone, if the row is of an item within a value.
+    pub fn plain_item(&self) -> Option<&[String]> {
+        let (value, item) = split_value(&self.finding.items);
+        value.map(|_| item)
+    }
+
     /// How little the row suits as the one that an incident follows. An item is best, unless one
     /// value of a dimension explains it, and the volume says least.
     pub fn vagueness(&self) -> u8 {

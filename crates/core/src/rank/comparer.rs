@@ -2,8 +2,9 @@
 
 use super::episodes::{Episode, Episodes, GroupedFindings, Lifetimes};
 use super::findings::Findings;
-use super::incident::IncidentRules;
-use super::incident_log::{IncidentLog, IncidentUpdate, MAX_INCIDENTS};
+
+use super::incident_log::{IncidentLog, MAX_INCIDENTS};
+use super::incident_window::IncidentWindow;
 use super::location::values_carrying;
 use super::sensitivity::sensitivity;
 use crate::mine::{JoinedRows, SamplePair};
@@ -98,8 +99,7 @@ impl Comparer {
             let has_records = snapshot.counted().totals.records() > 0;
             let with_records =
                 if has_records { Some(snapshot.window) } else { log.reached.map(|it| it.1) };
-            log.reached =
-                with_records.filter(|_| baseline.is_window_whole).map(|it| (snapshot.window, it));
+            log.reached = with_records.map(|it| (snapshot.window, it));
         }
 
         let has_both = |past: &&JoinedRows<'_>| past.size() > 0 && snapshot.size() > 0;
@@ -131,14 +131,13 @@ impl Comparer {
         let seasons = season
             .filter(|_| is_seasonal)
             .map(|it| it.describe(windowing, window, earlier as i64, windows));
-        let (samples, rules) =
-            (SamplePair { window: snapshot.transactions(), baseline: past }, self.rules());
+        let samples = SamplePair { window: snapshot.transactions(), baseline: past };
         let exposures = CountPair {
             window: exposure(1, snapshot.sampling_rate().unwrap_or(1.0)),
             baseline: exposure(past.window_sizes().len(), past.sampling_rate),
         };
-        let mut update = IncidentUpdate {
-            window,
+        let update = IncidentWindow {
+            id: window,
             samples,
             exposures,
             against: seasons
@@ -147,10 +146,14 @@ impl Comparer {
             is_seasonal,
             dimensions: &self.dimensions,
             comparison,
-            rules,
-            alerts: Vec::new(),
+            windowing,
+            strict_level: self.query.guarantee.delta / (2 * MAX_INCIDENTS) as f64,
         };
-        self.incidents.iter_mut().for_each(|log| log.follow(&mut update, &mut self.episodes));
+        let mut alerts = self
+            .incidents
+            .as_mut()
+            .map(|log| log.follow(&update, &mut self.episodes))
+            .unwrap_or_default();
 
         if earlier > 0 {
             let findings = self.find(&update);
@@ -162,11 +165,11 @@ impl Comparer {
             let mut was_cut_short = findings.is_cut_short
                 || (findings.overflowed.iter().zip(&grouped))
                     .any(|(&overflowed, it)| overflowed && it.listed.len() < self.query.k);
-            for (direction, found) in Direction::BOTH.into_iter().zip(&grouped) {
-                was_cut_short |= self
-                    .incidents
-                    .as_mut()
-                    .is_some_and(|log| !log.add(&mut update, direction, found));
+            for found in Direction::BOTH.into_iter().zip(&grouped) {
+                let add = |log: &mut IncidentLog| {
+                    log.add(found, &update, &mut self.episodes, &mut alerts)
+                };
+                was_cut_short |= self.incidents.as_mut().map(add) == Some(false);
             }
             let [rose, fell] = grouped;
             changes.rose = self.located(rose, Direction::Rose, samples);
@@ -187,30 +190,29 @@ impl Comparer {
                 .map(Measurement::per_window);
             self.last = Some(LastComparison { was_cut_short, seasons, sensitivity, volume });
         }
-        if let Some([open, ended]) =
-            self.incidents.as_ref().map(|log| log.describe(rules, Some(&update)))
+        if let Some([open, ended]) = self.incidents.as_mut().map(|log| log.finish(&update, alerts))
         {
             (changes.incidents, changes.ended) = (Some(open), ended);
         }
     }
 
     /// Applies every test that the run has to the samples of `update`.
-    fn find<'a>(&self, update: &IncidentUpdate<'a>) -> Findings<'a> {
+    fn find<'a>(&self, update: &IncidentWindow<'a>) -> Findings<'a> {
         let Self { query, windowing, comparison: Comparison { min_ratio, season, .. }, .. } = self;
         let exposures = self.incidents.as_ref().map(|_| update.exposures);
         let mut findings = Findings::of(update.samples, query, *min_ratio, exposures);
         if !self.dimensions.is_empty() {
             findings.add_segments(query);
         }
-        if let Some(season) = season.filter(|_| update.is_seasonal) {
-            findings.drop_echoes(
-                season.windows_per_day(*windowing, update.window),
-                query.guarantee.delta,
-            );
-        }
-        if windowing.is_by_time()
-            && (update.is_seasonal || self.comparison.can_compare_recent_volume(*windowing))
-        {
+        // A day may be in two seasonal windows, and a burst in two recent ones.
+        let spread = match season.filter(|_| update.is_seasonal) {
+            Some(season) => Some(season.windows_per_day(*windowing, update.id)),
+            None => exposures.map(|_| if self.comparison.windows < 4 { 1 } else { 2 }),
+        };
+        spread.into_iter().for_each(|spread| findings.drop_echoes(spread, query.guarantee.delta));
+        let awaits_seasons =
+            season.is_some() && !update.is_seasonal && self.comparison.spans_hours(*windowing);
+        if windowing.is_by_time() && !awaits_seasons {
             findings.add_volume(query, self.is_grouped);
         }
         findings
@@ -234,15 +236,6 @@ impl Comparer {
         rows
     }
 
-    fn rules(&self) -> IncidentRules {
-        let strict_level = self.query.guarantee.delta / MAX_INCIDENTS as f64;
-        IncidentRules {
-            windowing: self.windowing,
-            min_ratio: self.comparison.min_ratio,
-            strict_level,
-        }
-    }
-
     /// The changes in a report that is not compared with a baseline.
     pub fn nothing_compared(&self) -> Changes {
         Changes {
@@ -253,15 +246,14 @@ impl Comparer {
 
     /// The open incidents, the oldest first, if the run has incidents.
     pub fn open_incidents(&self) -> Option<Vec<Incident>> {
-        let [open, _] = self.incidents.as_ref()?.describe(self.rules(), None);
-        Some(open)
+        self.incidents.as_ref().map(|log| log.describe(self.windowing))
     }
 
     /// The window after the last that incidents have been followed in, if it matters even without
     /// records. A silence is followed for as long as an incident can last.
     pub fn next_window(&self) -> Option<WindowId> {
         let (last, with_records) = self.incidents.as_ref()?.reached?;
-        let longest = self.comparison.hold? + self.windowing.slides_per_window();
+        let longest = self.comparison.hold?.saturating_add(self.windowing.slides_per_window());
         (self.windowing.is_by_time() && last - with_records < longest).then_some(last + 1)
     }
 

@@ -10,7 +10,7 @@ use super::causes::{self, Cause, EXPLAINED_SHARE, ExplainedFinding};
 use super::findings::{Finding, Findings, split_value, without_marks};
 use super::upstream;
 use crate::model::{ChangedItemset, Comparison, WindowId, Windowing};
-use crate::stats::{ChangeTest, CountPair, Direction};
+use crate::stats::{ChangeTest, CountPair, Direction, Measurement};
 
 /// The most earlier levels that one direction remembers, beyond those of listed itemsets.
 const MAX_LEVELS: usize = 32_768;
@@ -99,7 +99,7 @@ impl Lifetimes {
     /// seasons. The end of a change is then no change, so no earlier level is needed to recognise
     /// it.
     pub fn without_levels(self) -> Self {
-        Self { level: -1, ..self }
+        Self { level: 0, ..self }
     }
 
     /// Whether `episode` goes on if the report on `window` lists its itemset.
@@ -160,22 +160,16 @@ impl Episodes {
 }
 
 impl EpisodeLog {
-    /// Keeps the group `name` going in `window`, even if nothing is found. New rows with one of
-    /// its `causes` will join it, and the earlier levels of its `members` stay.
-    pub fn keep_open<'a>(
-        &mut self,
-        name: &[String],
-        causes: &[Cause],
-        members: impl IntoIterator<Item = &'a Cause>,
-        window: WindowId,
-    ) {
-        for cause in causes {
-            self.causes
-                .insert(cause.clone(), AlertedCause { name: name.to_vec(), last_seen: window });
-        }
-        for member in members {
-            self.levels.get_mut(member).into_iter().for_each(|level| level.last_seen = window);
-        }
+    /// Makes new rows with this cause join the group `name`, even if nothing is found in `window`.
+    pub fn keep_cause(&mut self, cause: &Cause, name: &[String], window: WindowId) {
+        self.causes.insert(cause.clone(), AlertedCause { name: name.to_vec(), last_seen: window });
+    }
+
+    /// Makes `normal` the earlier level of `items` in `window`.
+    pub fn keep_level(&mut self, items: &[String], normal: Measurement, window: WindowId) {
+        let level =
+            EarlierLevel { count: normal.count, sample_size: normal.size, last_seen: window };
+        self.levels.insert(items.to_vec(), level);
     }
 
     /// Ends the group `name`, so that its causes can raise an alert again.
@@ -196,7 +190,7 @@ impl EpisodeLog {
     ///
     /// An itemset is also returning if all its causes are, unless it is an item that has gone beyond
     /// its own level. Where every item is a finding of its own, as for incidents, one returning cause
-    /// is enough. An earlier level is remembered for as long as reports still find the return to it.
+    /// is enough, and an item within a value returns with the item. An earlier level is remembered for as long as reports still find the return to it.
     fn is_going_back(
         &mut self,
         row: &ExplainedFinding<'_>,
@@ -224,7 +218,10 @@ impl EpisodeLog {
             (cause != items).then(|| is_back(cause, count, findings.item_test)).flatten()
                 == Some(true)
         }));
+        let has_plain_level =
+            row.plain_item().is_some_and(|item| is_back(item, None, *test).is_some());
         match own {
+            _ if has_plain_level => true,
             Some(is_back) if is_back || row.causes.contains(items) => is_back,
             _ if findings.exposures.is_some() => causes.contains(&true),
             _ => !causes.contains(&false),
@@ -323,7 +320,8 @@ impl EpisodeLog {
     /// The name of the group that `row` belongs to, if its episode is under way or one of its
     /// causes has had an alert.
     fn known_name_of(&self, row: &ExplainedFinding<'_>) -> Option<&Vec<String>> {
-        let by_cause = || row.all_causes().find_map(|cause| Some(&self.causes.get(cause)?.name));
+        let causes = || row.all_causes().map(Vec::as_slice).chain(row.plain_item());
+        let by_cause = || causes().find_map(|cause| Some(&self.causes.get(cause)?.name));
         self.episodes.get(&row.finding.items).map(|episode| &episode.cause).or_else(by_cause)
     }
 

@@ -109,14 +109,20 @@ impl<'a> Findings<'a> {
                 (test, strongest.into_sorted(), true)
             }
             Candidates::Mined { sizes, contains } => {
-                let singles = (exposures.is_some() && sizes.min > 1).then_some(SINGLE);
-                let ranges = singles.into_iter().chain([*sizes]);
-                let test = test_for(ranges.clone().map(|it| samples.occurrences(it)).sum());
+                let adds_items = exposures.is_some() && sizes.min > 1;
+                let of_items = if adds_items { samples.occurrences(SINGLE) } else { 0.0 };
+                let test = test_for(samples.occurrences(*sizes) + of_items);
                 let mut search = ContrastSearch::new(samples, contains, test.least_counts());
                 let mut strongest = Strongest::new(limit);
-                let is_whole = (ranges.into_iter()).all(|sizes| {
-                    search.run(sizes, |counts, items| strongest.offer(&test, counts, items))
-                });
+                for (index, name) in (0..).zip(search.names()) {
+                    if adds_items && contains.iter().all(|item| item.as_bytes() == *name) {
+                        strongest.offer(&test, samples.item_counts(name), || {
+                            Itemset::from_slice(&[index])
+                        });
+                    }
+                }
+                let is_whole =
+                    search.run(*sizes, |counts, items| strongest.offer(&test, counts, items));
                 let name =
                     |&index: &u32| String::from_utf8_lossy(search.names()[index as usize]).into();
                 let named = |Finding { items, counts, test, ln_tail }: Finding<Itemset>| Finding {
@@ -140,8 +146,9 @@ impl<'a> Findings<'a> {
     /// Adds the items that changed within a value of a dimension, and clearly more than outside it.
     pub fn add_segments(&mut self, query: &Query) {
         let (samples, Some(exposures)) = (self.samples, self.exposures) else { return };
-        let sides = [&JoinedRows::all_of(samples.window), samples.baseline];
-        let (occurrences, delta) = (SegmentTally::occurrences(sides), query.guarantee.delta);
+        let window = JoinedRows::all_of(samples.window);
+        let tally = SegmentTally::new([&window, samples.baseline]);
+        let (occurrences, delta) = (tally.occurrences(), query.guarantee.delta);
         let family = ChangeTest { occurrences, delta: delta * FURTHER_TESTS_SHARE, ..self.test };
         let is_candidate = |item: &[u8]| {
             let is_item = |items: &[String]| items.iter().all(|it| it.as_bytes() == item);
@@ -151,7 +158,7 @@ impl<'a> Findings<'a> {
             }
         };
         let mut strongest = Strongest::new(SPARE_FINDINGS);
-        SegmentTally::each(sides, |segment| {
+        tally.each(|segment| {
             // A small value may have too few transactions to show a change in volume that all have.
             let test = family.with_sizes(segment.sizes).with_exposures(exposures);
             let test = ChangeTest { exposures: test.exposures.or(family.exposures), ..test };
@@ -209,20 +216,26 @@ impl<'a> Findings<'a> {
         }
     }
 
-    /// Drops the findings that rest on one odd day of the baseline, which is in `per_day`
+    /// Drops the findings that rest on one odd day or burst in the baseline, which is in `spread`
     /// consecutive windows. A change must also hold when those that most favour it are left out.
-    pub fn drop_echoes(&mut self, per_day: usize, delta: f64) {
+    pub fn drop_echoes(&mut self, spread: usize, delta: f64) {
         let Self { samples, strongest, .. } = self;
         for (direction, found) in Direction::BOTH.into_iter().zip(strongest) {
             if found.is_empty() || samples.baseline.windows() < 2 {
                 continue;
             }
             let list = Vec::from_iter(found.iter().flat_map(|it| with_denominator(&it.items)));
-            let (by_window, mut places) =
-                (samples.baseline.counts_by_window(&list), (0..).step_by(2));
+            let by_window = samples
+                .baseline
+                .counts_by_window(&list)
+                .into_iter()
+                .zip(samples.baseline.window_sizes());
+            let by_window =
+                Vec::from_iter(by_window.filter(|(_, size)| *size > 0).map(|(counts, _)| counts));
+            let mut places = (0..).step_by(2);
             found.retain(|&Finding { counts, test, .. }| {
                 let place = places.next().unwrap_or_default();
-                let rests = by_window.windows(per_day.min(by_window.len() - 1)).map(|left_out| {
+                let rests = by_window.windows(spread.min(by_window.len() - 1)).map(|left_out| {
                     let whole = (counts.baseline, test.sizes.baseline);
                     left_out.iter().fold(whole, |rest, counts| {
                         (rest.0 - u64::from(counts[place]), rest.1 - u64::from(counts[place + 1]))
@@ -245,7 +258,8 @@ impl<'a> Findings<'a> {
 
 /// A [`Finding`]'s items, and the itemset whose count is the size that their count is out of.
 pub fn with_denominator(items: &[String]) -> [Vec<String>; 2] {
-    [items.to_vec(), items[..items.len() - split_value(items).1.len()].to_vec()]
+    let is_within = matches!(split_value(items), (Some(_), [_]));
+    [items.to_vec(), items[..usize::from(is_within)].to_vec()]
 }
 
 /// Whether an item's counts within a value have moved significantly further than the rest of `all`.

@@ -1,8 +1,4 @@
-//! One incident, and the rules by which it gets worse, recovers and comes back.
-//!
-//! An incident follows one itemset, its *subject*, and measures that in every window against the
-//! level that was normal. A recent baseline soon holds the incident's own windows, so that level is
-//! kept from when it opened. A seasonal baseline does not, so there it is the current one's.
+//! One incident, and the rules by which it gets worse and recovers.
 
 use std::collections::BTreeSet;
 
@@ -10,15 +6,15 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::causes::Cause;
 use super::findings::{split_value, without_marks};
+use super::subject::{IncidentRules, Subject};
 use crate::model::{AlertKind, Incident, WindowId, Windowing};
 use crate::stats::{Direction, JUDGEMENT_LEVEL, Measurement};
 
 /// How often an incident may get worse.
 const MAX_WORSE: u32 = 3;
-/// The most other items that a report names.
+/// The most subjects of one incident, and the most other items that a report names.
+const MAX_SUBJECTS: usize = 256;
 const MAX_RELATED: usize = 16;
-/// What is left of a rise is no obstacle to recovery if it is this part of it, and may be chance.
-const NEGLIGIBLE: f64 = 0.1;
 
 /// An incident that is open, or that ended so recently that the baseline still holds its windows.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,28 +22,25 @@ pub struct TrackedIncident {
     pub(crate) direction: Direction,
     /// The name of its group of findings.
     pub(crate) name: Vec<String>,
-    /// The itemset that it follows, written as a finding's items are.
-    pub(crate) subject: Vec<String>,
     /// The causes that belong to it for as long as it is open.
     pub(crate) causes: Vec<Cause>,
-    /// Every cause that has been part of it.
-    pub(crate) members: BTreeSet<Cause>,
-    /// The values that carried the change when it opened, and for the volume, the items too.
+    /// The itemsets that it measures. The first is its *lead*, which its alerts are about.
+    pub(crate) subjects: Vec<Subject>,
+    /// The values that carry the change, and for the volume, the items too.
     pub(crate) location: Vec<String>,
     pub(crate) carriers: Vec<String>,
-    pub(crate) opened: WindowId,
-    pub(crate) stage: IncidentStage,
-    /// The subject's last measurement and its normal one, and that one's windows in words.
-    pub(crate) now: Measurement,
-    pub(crate) normal: Measurement,
+    /// The windows that give the normal level, in words.
     pub(crate) against: String,
-    /// The window of the last alert, and those two measurements then.
+    pub(crate) stage: IncidentStage,
+    /// The windows of its first and its last alert.
+    pub(crate) opened: WindowId,
     pub(crate) alerted_in: WindowId,
-    pub(crate) alerted: Measurement,
-    pub(crate) alerted_normal: Measurement,
     pub(crate) times_worse: u32,
-    /// The sum of the measurements since the subject was last far from normal.
-    pub(crate) calm: Measurement,
+    /// The measurement with the highest frequency that an alert has given.
+    pub(crate) peak: Measurement,
+    /// The first of the latest windows in which the lead was near normal, and the sum of its
+    /// measurements in those.
+    pub(crate) calm: Option<(WindowId, Measurement)>,
 }
 
 /// Whether an incident is open or, if not, how and in which window it ended.
@@ -59,59 +52,44 @@ pub enum IncidentStage {
     Accepted(WindowId),
 }
 
-/// What the rules need to know of a run.
-#[derive(Clone, Copy, Debug)]
-pub struct IncidentRules {
-    pub windowing: Windowing,
-    pub min_ratio: f64,
-    /// The level at which a change opens an incident without being found against the baseline.
-    pub strict_level: f64,
-}
-
-impl IncidentRules {
-    /// Whether `subject` has changed from `normal` by enough to be an incident.
-    pub fn is_changed(
-        self,
-        subject: &[String],
-        direction: Direction,
-        [now, normal]: [Measurement; 2],
-    ) -> bool {
-        now.has_changed(normal, direction, self.ratio_for(subject), self.strict_level)
-    }
-
-    fn ratio_for(self, subject: &[String]) -> f64 {
-        if subject.is_empty() { self.min_ratio.sqrt() } else { self.min_ratio }
-    }
-}
-
 impl TrackedIncident {
-    /// An incident that opens in `window`, and follows the volume until it is given a subject.
-    pub fn new(direction: Direction, name: Vec<String>, window: WindowId) -> Self {
-        let (subject, causes, members, location, carriers, against) = Default::default();
-        let [now, normal, alerted, alerted_normal, calm] = Default::default();
-        Self {
+    /// An incident that opens in `window`, and is named after its lead. There must be a subject.
+    pub fn new(
+        direction: Direction,
+        subjects: Vec<Subject>,
+        against: String,
+        window: WindowId,
+    ) -> Self {
+        let name = subjects[0].items.clone();
+        let mut incident = Self {
             direction,
+            location: Vec::from_iter(split_value(&name).0.map(str::to_owned)),
+            causes: vec![name.clone()],
             name,
-            subject,
-            causes,
-            members,
-            location,
-            carriers,
-            opened: window,
-            stage: IncidentStage::Open,
-            now,
-            normal,
+            subjects,
+            carriers: Vec::new(),
             against,
+            stage: IncidentStage::Open,
+            opened: window,
             alerted_in: window,
-            alerted,
-            alerted_normal,
             times_worse: 0,
-            calm,
-        }
+            peak: Measurement::default(),
+            calm: None,
+        };
+        incident.note_alert(window);
+        incident
     }
 
-    pub fn is_open(&self) -> bool {
-        self.stage == IncidentStage::Open
+    pub fn lead(&self) -> &Subject {
+        &self.subjects[0]
+    }
+
+    /// The window in which it ended, unless it is open.
+    pub fn ended(&self) -> Option<WindowId> {
+        match self.stage {
+            IncidentStage::Open => None,
+            IncidentStage::Recovered(window) | IncidentStage::Accepted(window) => Some(window),
+        }
     }
 
     /// The kind of the alert with which it opens.
@@ -119,99 +97,123 @@ impl TrackedIncident {
         if self.name.is_empty() { AlertKind::Volume } else { self.direction.into() }
     }
 
-    /// Follows another subject, whose present level counts as that of the last alert.
-    pub fn follow(&mut self, subject: Vec<String>, [now, normal]: [Measurement; 2]) {
-        (self.subject, self.now, self.normal) = (subject, now, normal);
-        (self.alerted, self.alerted_normal, self.calm) = (now, normal, Measurement::default());
-    }
-
-    /// Notes that an alert in `window` gives the present level.
-    pub fn note_alert(&mut self, window: WindowId) {
-        (self.alerted_in, self.alerted, self.alerted_normal) = (window, self.now, self.normal);
-    }
-
-    /// Whether the subject has moved by the ratio again since the last alert, or has reached zero.
-    /// The windows must not overlap, so that one sudden change is not told in several steps.
-    pub fn is_worse(&self, window: WindowId, rules: IncidentRules) -> bool {
-        let Self { direction, now, normal, alerted, .. } = *self;
-        let has_vanished = direction == Direction::Fell && now.count == 0 && alerted.count > 0;
-        let has_moved =
-            || self.comparable().has_changed(alerted, direction, rules.min_ratio, JUDGEMENT_LEVEL);
-        self.times_worse < MAX_WORSE
-            && window - self.alerted_in >= rules.windowing.slides_per_window()
-            && (has_vanished || has_moved())
-            && rules.is_changed(&self.subject, direction, [now, normal])
-    }
-
-    /// Adds the last measurement to the evidence that the level is back, and returns whether that
-    /// suffices. The level must be near normal, and significantly better than in the last alert.
-    pub fn weigh_recovery(&mut self, rules: IncidentRules) -> bool {
-        let Self { direction, now, normal, alerted, alerted_normal, .. } = *self;
-        let left = (now.frequency() - normal.frequency()).abs();
-        let is_negligible = direction == Direction::Rose
-            && left <= NEGLIGIBLE * (alerted.frequency() - alerted_normal.frequency())
-            && !now.differs(normal, direction, JUDGEMENT_LEVEL);
-        if now.is_beyond(normal, direction, rules.ratio_for(&self.subject).sqrt()) && !is_negligible
-        {
-            self.calm = Measurement::default();
-            return false;
+    /// Adds a subject if there is room. One that it has keeps its earlier normal level.
+    pub fn add(&mut self, subject: Subject) {
+        let has_room = self.subjects.len() < MAX_SUBJECTS;
+        match self.subjects.iter_mut().find(|it| it.items == subject.items) {
+            Some(known) if subject.is_member && !known.is_member => {
+                known.is_member = true;
+                known.note_alert();
+            }
+            None if has_room => self.subjects.push(subject),
+            _ => {}
         }
+    }
+
+    /// Makes the subject at `index` the lead.
+    pub fn lead_with(&mut self, index: usize) {
+        let values = [0, index].map(|at| split_value(&self.subjects[at].items).0);
+        if values[0] != values[1] {
+            self.location = Vec::from_iter(values[1].map(str::to_owned));
+        }
+        self.subjects.swap(0, index);
+        self.subjects[0].is_member = true;
+        self.calm = None;
+    }
+
+    /// Notes that an alert in `window` gives the present levels.
+    pub fn note_alert(&mut self, window: WindowId) {
+        self.subjects.iter_mut().for_each(Subject::note_alert);
+        for level in [self.lead().now, self.lead().normal] {
+            self.peak = if level.frequency() > self.peak.frequency() { level } else { self.peak };
+        }
+        self.alerted_in = window;
+    }
+
+    /// Makes a subject that has got worse the lead, and returns whether there is one. The window must
+    /// not overlap that of the last alert, so that one sudden change is not told in several steps.
+    pub fn worsen(&mut self, window: WindowId, rules: IncidentRules) -> bool {
+        let (lead, overlaps) =
+            (self.lead(), window - self.alerted_in < rules.windowing.slides_per_window());
+        // An incident does not turn from one of items into one of the volume, or the reverse.
+        let may_lead = |it: &Subject| it.is_member && it.items.is_empty() == self.name.is_empty();
+        let spread = self
+            .subjects
+            .iter()
+            .position(|it| it.without(lead).is_some_and(|rest| rest.is_changed(rules)));
+        let worse = || {
+            self.subjects.iter().position(|it| {
+                !overlaps && may_lead(it) && lead.without(it).is_none() && it.is_worse(rules)
+            })
+        };
+        let Some(index) = spread.or_else(worse).filter(|_| self.times_worse < MAX_WORSE) else {
+            return false;
+        };
+        self.lead_with(index);
+        self.times_worse += 1;
+        self.note_alert(window);
+        true
+    }
+
+    /// Adds the last measurements to the evidence that the lead is back: it must be near normal, and
+    /// significantly better than in the last alert. If so, this returns since when it has been near.
+    pub fn weigh_recovery(&mut self, window: WindowId, rules: IncidentRules) -> Option<WindowId> {
+        // A member that is mended can get worse again.
+        let others = self.subjects[1..].iter_mut();
+        others.filter(|it| it.is_near_normal(rules)).for_each(Subject::note_alert);
+
+        let (lead, earlier) = (&self.subjects[0], self.calm.take());
+        let (latest, (since, sum)) =
+            (lead.comparable(), earlier.unwrap_or((window, Measurement::default())));
+        let sum = sum.zip(latest, u64::saturating_add);
+        self.calm = lead.is_near_normal(rules).then_some((since, sum));
         // Overlapping windows count each transaction several times.
-        let (latest, overlap) = (self.comparable(), rules.windowing.slides_per_window() as u64);
-        self.calm = self.calm.zip(latest, u64::saturating_add);
-        let all = self.calm.zip(latest, |sum, _| sum / overlap);
-        [latest, all].iter().any(|it| it.differs(alerted, direction.opposite(), JUDGEMENT_LEVEL))
+        let all = sum.zip(latest, |sum, _| sum / rules.windowing.slides_per_window() as u64);
+        let is_better =
+            |it: &Measurement| it.differs(lead.alerted, self.direction.opposite(), JUDGEMENT_LEVEL);
+        (self.calm.is_some() && [latest, all].iter().any(is_better)).then_some(since)
     }
 
-    /// The last measurement, allowing for how the normal level has moved since the last alert.
-    fn comparable(&self) -> Measurement {
-        self.now.rescaled(self.normal, self.alerted_normal)
+    /// The incident's id, which a replay and a merger repeat.
+    pub fn id(&self, windowing: Windowing) -> String {
+        let identity = (self.direction as u8, windowing.end_of(self.opened), self.name.join("\n"));
+        format!(
+            "{:016x}",
+            xxh3_64(format!("{} {} {}", identity.0, identity.1, identity.2).as_bytes())
+        )
     }
 
-    /// The incident as a report lists it, if that report raises `alert` for it.
-    pub fn describe(&self, windowing: Windowing, alert: Option<AlertKind>) -> Option<Incident> {
-        let (within, items) = split_value(&self.subject);
-        let (is_volume, since) = (self.subject.is_empty(), windowing.bounds_of(self.opened)?);
+    /// The incident as a report lists it, without an alert.
+    pub fn describe(&self, windowing: Windowing) -> Option<Incident> {
+        let (lead, is_volume) = (self.lead(), self.name.is_empty());
         let of_items =
             |it: Measurement| if is_volume { Measurement { size: it.count, ..it } } else { it };
-        let [now, normal, alerted] = [self.now, self.normal, self.alerted].map(of_items);
+        let [now, normal, peak] = [lead.now, lead.normal, self.peak].map(of_items);
         let per_window = |it: Measurement| is_volume.then(|| it.per_window().round() as u64);
-        let items = if is_volume { &self.carriers } else { items };
-        let others = self
-            .members
-            .iter()
-            .flat_map(|member| split_value(member).1)
-            .filter(|it| !items.contains(it));
-        let identity = format!(
-            "{}\n{since}\n{}",
-            AlertKind::from(self.direction).name(),
-            self.name.join("\n")
-        );
+        let items = if is_volume { &self.carriers } else { lead.plain_items() };
+        let members = self.subjects.iter().filter(|it| it.is_member).flat_map(Subject::plain_items);
+        let others = BTreeSet::from_iter(members.filter(|it| !items.contains(it)));
         Some(Incident {
-            id: format!("{:016x}", xxh3_64(identity.as_bytes())),
+            id: self.id(windowing),
             kind: self.kind(),
             direction: self.direction.into(),
             items: items.to_vec(),
             cause: without_marks(&self.name),
             location: self.location.clone(),
-            within: within.map(str::to_owned),
-            related_items: BTreeSet::from_iter(others)
-                .into_iter()
-                .take(MAX_RELATED)
-                .cloned()
-                .collect(),
-            since,
+            within: split_value(&lead.items).0.map(str::to_owned),
+            related_items: others.into_iter().take(MAX_RELATED).cloned().collect(),
+            since: windowing.bounds_of(self.opened)?,
             count: now.count,
             sample_size: now.size,
             frequency: now.frequency(),
             baseline_count: normal.count,
             baseline_sample_size: normal.size,
             baseline_frequency: normal.frequency(),
-            alerted_frequency: alerted.frequency(),
+            peak_frequency: peak.frequency(),
             against: self.against.clone(),
-            transactions: per_window(self.now),
-            expected: per_window(self.normal),
-            alert,
+            transactions: per_window(lead.now),
+            expected: per_window(lead.normal),
+            alert: None,
             reason: match self.stage {
                 IncidentStage::Open => None,
                 IncidentStage::Recovered(_) => Some(Incident::BACK_TO_NORMAL.to_owned()),

@@ -1,20 +1,23 @@
 //! Turns the groups of findings that raise an alert into incidents, and keeps those up to date.
 //!
 //! [`Episodes`] decides which findings belong together and which are only returns to normal, but
-//! soon forgets. An open incident keeps its group and its earlier levels alive there.
+//! soon forgets. An incident keeps its group and its earlier levels alive there.
+//!
+//! For each window, call [`IncidentLog::follow`], then [`IncidentLog::add`] with the findings, and
+//! then [`IncidentLog::finish`].
 
-use super::causes::{Cause, ExplainedFinding};
-use super::episodes::{EarlierLevel, EpisodeLog, Episodes, GroupedFindings};
-use super::findings::{split_value, with_denominator};
-use super::incident::{IncidentRules, IncidentStage, TrackedIncident};
-use super::location::{MAX_CARRIERS, items_carrying, values_carrying};
-use crate::mine::SamplePair;
-use crate::model::{AlertKind, Comparison, Incident, WindowId, dimension_of};
-use crate::stats::{CountPair, Direction, Measurement};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
-/// The most incidents that are tracked, and the most members that each remembers.
-pub const MAX_INCIDENTS: usize = 1000;
-const MAX_MEMBERS: usize = 1024;
+use super::episodes::{EpisodeLog, Episodes, GroupedFindings};
+use super::incident::{IncidentStage, TrackedIncident};
+use super::incident_window::IncidentWindow;
+use super::subject::Subject;
+use crate::model::{AlertKind, Incident, WindowId, Windowing};
+use crate::stats::Direction;
+
+/// The most incidents of items that are tracked in each direction.
+pub const MAX_INCIDENTS: usize = 500;
 
 /// The incidents of a run, the oldest first, and how far they have been followed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -24,256 +27,243 @@ pub struct IncidentLog {
     pub(crate) reached: Option<(WindowId, WindowId)>,
 }
 
-/// One window's effect on the incidents.
-pub struct IncidentUpdate<'a> {
-    pub window: WindowId,
-    /// The baseline is empty if there is none to compare with.
-    pub samples: SamplePair<'a>,
-    pub exposures: CountPair,
-    /// The baseline's windows in words, and whether they are from earlier seasons.
-    pub against: String,
-    pub is_seasonal: bool,
-    pub dimensions: &'a [String],
-    pub comparison: Comparison,
-    pub rules: IncidentRules,
-    /// The alerts so far, each with the direction and name of its incident.
-    pub alerts: Vec<(Direction, Vec<String>, AlertKind)>,
-}
+/// The alerts of one window so far, by the id of their incident.
+pub type IncidentAlerts = BTreeMap<String, AlertKind>;
 
 impl IncidentLog {
-    /// Measures every incident in the window, before the window's findings are grouped.
-    pub fn follow(&mut self, update: &mut IncidentUpdate<'_>, episodes: &mut Episodes) {
-        self.incidents.retain(|it| update.is_still_tracked(it));
-        let measured = update.measure(self.incidents.iter().map(|it| &it.subject));
-        let mut measured = measured.into_iter();
+    /// Measures every incident, and lets it get worse or end.
+    pub fn follow(
+        &mut self,
+        window: &IncidentWindow<'_>,
+        episodes: &mut Episodes,
+    ) -> IncidentAlerts {
+        self.incidents.retain(|it| is_still_tracked(it, window));
+        window.measure(&mut self.incidents);
+        let (mut alerts, mut successors) = (IncidentAlerts::new(), Vec::new());
         self.incidents.retain_mut(|incident| {
-            let [now, normal] = measured.next().unwrap_or_default();
-            incident.now = now;
-            if update.is_seasonal {
-                (incident.normal, incident.against) = (normal, update.against.clone());
+            let (log, rules) =
+                (episodes.log_mut(incident.direction), window.rules(incident.direction));
+            let back_since = incident.weigh_recovery(window.id, rules);
+            if incident.ended().is_none() {
+                let alert = advance(incident, back_since, window, log, &mut successors);
+                alerts.extend(alert.map(|kind| (incident.id(window.windowing), kind)));
+            } else if let IncidentStage::Accepted(_) = incident.stage
+                && (back_since.is_some() || incident.lead().is_worse(rules))
+            {
+                log.close(&incident.name);
+                return false;
             }
-            let is_kept = update.advance(incident, episodes);
-            let log = episodes.log_mut(incident.direction);
-            if is_kept && !matches!(incident.stage, IncidentStage::Recovered(_)) {
-                let members = incident.members.iter().filter(|_| incident.is_open());
-                log.keep_open(&incident.name, &incident.causes, members, update.window);
-            }
-            is_kept
+            true
         });
+        successors.into_iter().for_each(|incident| _ = self.push(incident, window, &mut alerts));
+        self.incidents.iter().for_each(|incident| keep_alive(incident, window, episodes));
+        alerts
     }
 
     /// Opens an incident for each new group, and adds the other findings to theirs. Returns whether
     /// there was room for all.
     pub fn add(
         &mut self,
-        update: &mut IncidentUpdate<'_>,
-        direction: Direction,
-        found: &GroupedFindings<'_>,
+        (direction, found): (Direction, &GroupedFindings<'_>),
+        window: &IncidentWindow<'_>,
+        episodes: &mut Episodes,
+        alerts: &mut IncidentAlerts,
     ) -> bool {
         let mut has_room = true;
         for group in &found.new_groups {
-            let name = &found.names[group[0]];
-            self.incidents
-                .retain(|it| it.is_open() || (it.direction, &it.name) != (direction, name));
-            has_room = self.incidents.len() < MAX_INCIDENTS;
-            if has_room && self.find(direction, name).is_none() {
-                let rows = Vec::from_iter(group.iter().map(|&index| &found.rows[index]));
-                self.incidents.push(update.open(direction, name, &rows));
+            let (name, rows) =
+                (&found.names[group[0]], Vec::from_iter(group.iter().map(|&it| &found.rows[it])));
+            let may_open = self.find(direction, name).is_none() && (has_room || name.is_empty());
+            has_room &= !may_open || self.push(window.open(direction, name, &rows), window, alerts);
+            if self.find(direction, name).is_none() {
+                // The group can then alert once there is room.
+                episodes.log_mut(direction).close(name);
             }
         }
         for (row, name) in found.rows.iter().zip(&found.names) {
             let Some(incident) = self.find(direction, name) else { continue };
-            // A pair of two causes may join two incidents that have nothing else in common.
-            if row.causes.len() == 1 || row.finding.items == incident.subject {
-                let room = MAX_MEMBERS - incident.members.len();
-                incident.members.extend(row.all_causes().take(room).cloned());
-            }
-            // An item says more than the pair in which it was first noticed.
             let items = &row.finding.items;
-            if split_value(&incident.subject).1.len() > 1
+            // A pair of two causes may join two incidents that have nothing else in common.
+            if row.causes.len() > 1 && *items != incident.lead().items {
+                continue;
+            }
+            if row.causes.contains(items) {
+                incident.add(window.subject_of(row));
+            }
+            row.all_causes()
+                .filter_map(|it| window.subject_of_single(it))
+                .for_each(|it| incident.add(it));
+            // An item says more than the pair in which it was first noticed.
+            if incident.lead().plain_items().len() > 1
                 && items.len() == 1
                 && incident.causes.contains(items)
+                && let Some(index) = incident.subjects.iter().position(|it| it.items == *items)
             {
-                incident.follow(items.clone(), update.measurements_of(row));
+                incident.lead_with(index);
             }
         }
         has_room
     }
 
-    /// The open incidents, and those that ended with the window of `update`.
-    pub fn describe(
-        &self,
-        rules: IncidentRules,
-        update: Option<&IncidentUpdate<'_>>,
+    /// Opens again the incidents whose change has come back, which a baseline that holds their
+    /// windows may not show. Returns the open incidents, and those that ended with the window.
+    pub fn finish(
+        &mut self,
+        window: &IncidentWindow<'_>,
+        mut alerts: IncidentAlerts,
     ) -> [Vec<Incident>; 2] {
-        let alerts = update.map_or(&[][..], |it| &it.alerts);
-        [true, false].map(|is_open| {
-            let describe = |incident: &TrackedIncident| {
-                let own =
-                    alerts.iter().find(|it| (it.0, &it.1) == (incident.direction, &incident.name));
-                let alert = own.map(|it| it.2);
-                (is_open || alert.is_some()).then(|| incident.describe(rules.windowing, alert))?
-            };
-            self.incidents
+        let has_relapsed = |it: &mut TrackedIncident| {
+            matches!(it.stage, IncidentStage::Recovered(ended) if ended < window.id)
+                && it.lead().is_changed(window.rules(it.direction))
+        };
+        for old in Vec::from_iter(self.incidents.extract_if(.., has_relapsed)) {
+            let is_same =
+                |it: &Subject| it.is_member && it.plain_items() == old.lead().plain_items();
+            let mut open = self
+                .incidents
                 .iter()
-                .filter(|it| it.is_open() == is_open)
-                .filter_map(describe)
-                .collect()
-        })
+                .filter(|it| it.ended().is_none() && it.direction == old.direction);
+            if !open.any(|it| it.name == old.name || it.subjects.iter().any(is_same)) {
+                let mut again = TrackedIncident {
+                    stage: IncidentStage::Open,
+                    opened: window.id,
+                    times_worse: 0,
+                    calm: None,
+                    ..old
+                };
+                again.note_alert(window.id);
+                self.push(again, window, &mut alerts);
+            }
+        }
+        let listed =
+            self.incidents.iter().filter(|it| it.ended().is_none_or(|ended| ended == window.id));
+        let described = listed.filter_map(|it| it.describe(window.windowing));
+        let with_alerts = described.map(|it| Incident { alert: alerts.get(&it.id).copied(), ..it });
+        let (open, ended) = with_alerts.partition(|it| it.reason.is_none());
+        [open, ended]
+    }
+
+    /// The open incidents.
+    pub fn describe(&self, windowing: Windowing) -> Vec<Incident> {
+        let open = self.incidents.iter().filter(|it| it.ended().is_none());
+        open.filter_map(|it| it.describe(windowing)).collect()
+    }
+
+    /// Adds an incident that has just opened, unless there is no room. The volume always has some.
+    fn push(
+        &mut self,
+        mut incident: TrackedIncident,
+        window: &IncidentWindow<'_>,
+        alerts: &mut IncidentAlerts,
+    ) -> bool {
+        let is_alike = |it: &TrackedIncident| it.direction == incident.direction;
+        if self.incidents.iter().filter(|it| is_alike(it)).count() >= MAX_INCIDENTS {
+            let is_spare = |it: &TrackedIncident| {
+                is_alike(it) && it.ended().is_some_and(|ended| ended < window.id)
+            };
+            match self.incidents.iter().position(is_spare) {
+                Some(index) => _ = self.incidents.remove(index),
+                None if incident.name.is_empty() => {}
+                None => return false,
+            }
+        }
+        // The baseline may still hold the windows of an earlier incident, whose levels are from before.
+        let is_earlier = |it: &&TrackedIncident| {
+            it.direction == incident.direction && matches!(it.stage, IncidentStage::Recovered(_))
+        };
+        for earlier in self.incidents.iter().filter(is_earlier).flat_map(|it| &it.subjects) {
+            let same = incident.subjects.iter_mut().filter(|it| it.items == earlier.items);
+            same.for_each(|it| (it.normal, it.alerted_normal) = (earlier.normal, earlier.normal));
+        }
+        alerts.insert(incident.id(window.windowing), incident.kind());
+        self.incidents.push(incident);
+        true
     }
 
     fn find(&mut self, direction: Direction, name: &[String]) -> Option<&mut TrackedIncident> {
         self.incidents
             .iter_mut()
-            .find(|it| it.is_open() && it.direction == direction && it.name == name)
+            .find(|it| it.ended().is_none() && it.direction == direction && it.name == name)
     }
 }
 
-impl IncidentUpdate<'_> {
-    /// Applies the rules to an incident that has just been measured, and returns whether to keep it.
-    fn advance(&mut self, incident: &mut TrackedIncident, episodes: &mut Episodes) -> bool {
-        let Self { window, rules, .. } = *self;
-        let (direction, log) = (incident.direction, episodes.log_mut(incident.direction));
-        let is_back = incident.weigh_recovery(rules);
-        let alert = match incident.stage {
-            IncidentStage::Open if is_back => {
-                if let Some((member, measured)) = self.member_still_changed(incident, log) {
-                    incident.causes = vec![member.clone()];
-                    incident.follow(member, measured);
-                    return true;
-                }
-                log.close(&incident.name);
-                incident.stage = IncidentStage::Recovered(window);
-                AlertKind::Recovered
-            }
-            IncidentStage::Open
-                if self.comparison.hold.is_some_and(|it| window - incident.opened >= it) =>
-            {
-                incident.members.iter().for_each(|member| _ = log.levels.remove(member));
-                log.close(&incident.name);
-                incident.stage = IncidentStage::Accepted(window);
-                AlertKind::Recovered
-            }
-            IncidentStage::Open if incident.is_worse(window, rules) => {
-                incident.times_worse += 1;
-                incident.note_alert(window);
-                AlertKind::Worse
-            }
-            // The baseline holds the incident's windows, and so could hide that it has come back.
-            IncidentStage::Recovered(_)
-                if rules.is_changed(
-                    &incident.subject,
-                    direction,
-                    [incident.now, incident.normal],
-                ) =>
-            {
-                (incident.stage, incident.opened, incident.times_worse) =
-                    (IncidentStage::Open, window, 0);
-                incident.calm = Measurement::default();
-                incident.note_alert(window);
-                incident.kind()
-            }
-            IncidentStage::Accepted(_) => {
-                incident.times_worse = 0;
-                let has_moved = is_back || incident.is_worse(window, rules);
-                if has_moved {
-                    log.close(&incident.name);
-                }
-                return !has_moved;
-            }
-            _ => return true,
+/// Applies the rules to an open incident, and returns the alert that it raises.
+///
+/// If its lead is back and other subjects are not, they get a window's length to follow. After that
+/// they are an incident of their own, which is added to `successors`.
+fn advance(
+    incident: &mut TrackedIncident,
+    back_since: Option<WindowId>,
+    window: &IncidentWindow<'_>,
+    log: &mut EpisodeLog,
+    successors: &mut Vec<TrackedIncident>,
+) -> Option<AlertKind> {
+    let rules = window.rules(incident.direction);
+    if let Some(since) = back_since {
+        let has_no_other = |it: &Subject| {
+            log.causes.get(&it.items).is_none_or(|cause| cause.name == incident.name)
         };
-        self.alerts.push((direction, incident.name.clone(), alert));
-        true
-    }
-
-    /// An incident that has ended is tracked until the baseline has caught up with it. Under a
-    /// season, an accepted level takes N seasons for that, and must not open again in each.
-    fn is_still_tracked(&self, incident: &TrackedIncident) -> bool {
-        let (Comparison { windows, season, .. }, windowing) =
-            (self.comparison, self.rules.windowing);
-        match incident.stage {
-            IncidentStage::Open => true,
-            IncidentStage::Recovered(window) => {
-                !self.is_seasonal
-                    && self.window - window <= (windows + 1) * windowing.slides_per_window()
+        let others =
+            incident.subjects[1..].iter().filter(|it| has_no_other(it) && it.is_changed(rules));
+        let mut left = Vec::from_iter(others.map(|it| Subject { is_member: true, ..it.clone() }));
+        if !left.is_empty() {
+            if window.id - since < window.windowing.slides_per_window() {
+                return None;
             }
-            IncidentStage::Accepted(window) => season.is_some_and(|season| {
-                (self.window - window) * windowing.slide() <= windows * season.length()
-            }),
+            left.sort_by_key(|it| {
+                (
+                    it.items.len() != 1,
+                    it.items.is_empty(),
+                    Reverse(it.now.count.max(it.normal.count)),
+                )
+            });
+            successors.push(TrackedIncident::new(
+                incident.direction,
+                left,
+                incident.against.clone(),
+                window.id,
+            ));
         }
+        incident.stage = IncidentStage::Recovered(window.id);
+    } else if window.comparison.hold.is_some_and(|hold| window.id - incident.opened >= hold) {
+        incident.subjects.iter().for_each(|it| _ = log.levels.remove(&it.items));
+        incident.stage = IncidentStage::Accepted(window.id);
+        incident.note_alert(window.id);
+    } else {
+        return incident.worsen(window.id, rules).then_some(AlertKind::Worse);
     }
+    log.close(&incident.name);
+    Some(AlertKind::Recovered)
+}
 
-    /// Another item of `incident` that is still far from normal, and has no incident of its own.
-    fn member_still_changed(
-        &self,
-        incident: &TrackedIncident,
-        log: &EpisodeLog,
-    ) -> Option<(Cause, [Measurement; 2])> {
-        let is_item = |it: &&Cause| {
-            split_value(it).1.len() == 1
-                && **it != incident.subject
-                && log.causes.get(*it).is_none_or(|cause| cause.name == incident.name)
-        };
-        let members = incident.members.iter().filter(is_item);
-        members.clone().zip(self.measure(members)).find_map(|(member, [now, mut normal])| {
-            if !self.is_seasonal {
-                let &EarlierLevel { count, sample_size: size, .. } = log.levels.get(member)?;
-                normal = Measurement { count, size, exposure: incident.normal.exposure };
-            }
-            let measured = [now, normal];
-            (self.rules.is_changed(member, incident.direction, measured))
-                .then(|| (member.clone(), measured))
-        })
+/// Lets new findings join an incident, and keeps its normal levels so that a return to them is no
+/// change. An accepted level has findings only under a season, and a recovered one only returns.
+fn keep_alive(incident: &TrackedIncident, window: &IncidentWindow<'_>, episodes: &mut Episodes) {
+    let log = episodes.log_mut(incident.direction);
+    let (has_group, has_levels) = match incident.stage {
+        IncidentStage::Open => (true, true),
+        IncidentStage::Recovered(_) => (false, true),
+        IncidentStage::Accepted(_) => (window.is_seasonal, false),
+    };
+    for cause in incident.causes.iter().filter(|_| has_group) {
+        log.keep_cause(cause, &incident.name, window.id);
     }
+    for subject in incident.subjects.iter().filter(|_| has_levels) {
+        log.keep_level(&subject.items, subject.normal, window.id);
+    }
+}
 
-    /// The incident for a new group, which follows the first of its `rows`.
-    fn open(
-        &mut self,
-        direction: Direction,
-        name: &[String],
-        rows: &[&ExplainedFinding<'_>],
-    ) -> TrackedIncident {
-        let (lead, mut incident) =
-            (rows[0].finding, TrackedIncident::new(direction, name.to_vec(), self.window));
-        incident.follow(lead.items.clone(), self.measurements_of(rows[0]));
-        incident.causes.clone_from(&rows[0].causes);
-        incident.against.clone_from(&self.against);
-        incident.location = match split_value(&lead.items) {
-            (Some(value), item) => {
-                let dimension = |value| dimension_of(value, self.dimensions);
-                let others = rows.iter().map(|row| split_value(&row.finding.items));
-                let values =
-                    others.filter_map(|(other, its_item)| other.filter(|_| its_item == item));
-                let values = values.filter(|&other| dimension(other) == dimension(value));
-                values.take(MAX_CARRIERS).map(str::to_owned).collect()
-            }
-            (None, items) => values_carrying(
-                self.samples,
-                self.dimensions,
-                (items, direction),
-                (lead.counts, lead.test.sizes),
-            ),
-        };
-        if lead.items.is_empty() {
-            incident.carriers = items_carrying(self.samples, direction, self.exposures);
-        }
-        self.alerts.push((direction, name.to_vec(), incident.kind()));
-        incident
-    }
-
-    fn measurements_of(&self, row: &ExplainedFinding<'_>) -> [Measurement; 2] {
-        Measurement::pair(row.finding.counts, row.finding.test.sizes, self.exposures)
-    }
-
-    /// Each subject's measurements in the window and in the baseline.
-    fn measure<'a>(&self, subjects: impl Iterator<Item = &'a Cause>) -> Vec<[Measurement; 2]> {
-        let list = Vec::from_iter(subjects.flat_map(|subject| with_denominator(subject)));
-        let counts = if list.is_empty() { Vec::new() } else { self.samples.counts(&list) };
-        let measure = |(subject, counts): (&[Cause], &[CountPair])| {
-            let sizes = if subject[0].is_empty() { self.exposures } else { counts[1] };
-            Measurement::pair(counts[0], sizes, self.exposures)
-        };
-        list.chunks(2).zip(counts.chunks(2)).map(measure).collect()
-    }
+/// An incident that has ended is tracked for as long as the baseline holds its windows. Under a
+/// season, a short one is not, because one odd day changes no finding there.
+fn is_still_tracked(incident: &TrackedIncident, window: &IncidentWindow<'_>) -> bool {
+    let Some(ended) = incident.ended() else { return true };
+    let (windows, windowing) = (window.comparison.windows, window.windowing);
+    let season = window.comparison.season.map_or(0, |it| it.length() / windowing.slide());
+    let slides = match incident.stage {
+        IncidentStage::Accepted(_) => windows * season,
+        _ if !window.is_seasonal => (windows + 1) * windowing.slides_per_window(),
+        _ if ended - incident.opened < season / 2 => 0,
+        _ => windows * season,
+    };
+    window.id - ended <= slides
 }

@@ -8,7 +8,8 @@
 //! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
 //! `findings`, explains the results with `causes`, and follows them over time with `episodes`.
 //! `location` says where a change happened, and `sensitivity` how small a change would show. For
-//! incidents, `upstream` links causes, and `incident_log` keeps each `incident` until it ends.
+//! incidents, `upstream` links causes, and `incident_log` keeps each `incident` until it ends. That
+//! has a `subject` for each of its itemsets, which `incident_window` measures.
 //! `diff` compares any two samples in the same way.
 
 mod causes;
@@ -19,6 +20,7 @@ mod evaluation;
 mod findings;
 mod incident;
 mod incident_log;
+mod incident_window;
 mod location;
 mod membership;
 mod misreads;
@@ -28,6 +30,7 @@ mod rules;
 mod segments;
 mod selection;
 mod sensitivity;
+mod subject;
 #[cfg(test)]
 mod tests;
 mod upstream;
@@ -43,3 +46,4 @@ pub use question::PartialQuery;
 pub use ranker::{Ranker, recounted};
 pub use rules::RuleCounts;
 pub use sensitivity::window_for;
+pub use subject::Subject;

@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::causes::{Cause, EXPLAINED_SHARE, ExplainedFinding};
-use super::findings::Findings;
+use super::findings::{Findings, split_value};
 use super::location::items_carrying;
 use crate::model::marked;
 use crate::stats::{ChangeTest, CountPair, Direction};
@@ -39,18 +39,19 @@ pub fn link(rows: &mut [ExplainedFinding<'_>], findings: &Findings<'_>, directio
     };
     let counts = samples.counts(&Vec::from_iter(effects.iter().flat_map(with_each)));
     let (sizes, mut upstream) = (samples.sizes(), BTreeMap::new());
-    let own_test = ChangeTest::alone(sizes, OWN_CHANGE_LEVEL);
+    let min_ratio = findings.test.lenient().min_ratio;
+    let own_test = ChangeTest { min_ratio, ..ChangeTest::alone(sizes, OWN_CHANGE_LEVEL) };
     for (effect, counts) in effects.iter().zip(counts.chunks(1 + candidates.len())) {
-        let explains = |both: CountPair| {
-            both.change_in(sizes, direction)
-                >= EXPLAINED_SHARE * counts[0].change_in(sizes, direction)
-                && !ChangeTest { min_ratio: findings.test.lenient().min_ratio, ..own_test }
-                    .has_changed_alone(direction, counts[0].minus(both))
+        let explains = |candidate: &Cause, both: CountPair| {
+            // An item's count in all values can drift by more than its change in one.
+            let is_most = split_value(candidate).1 == effect
+                || both.change_in(sizes, direction)
+                    >= EXPLAINED_SHARE * counts[0].change_in(sizes, direction);
+            candidate != effect
+                && is_most
+                && !own_test.has_changed_alone(direction, counts[0].minus(both))
         };
-        let found = candidates
-            .iter()
-            .zip(&counts[1..])
-            .filter(|&(&it, &both)| it != effect && explains(both));
+        let found = candidates.iter().zip(&counts[1..]).filter(|&(&it, &both)| explains(it, both));
         upstream.insert(effect, Vec::from_iter(found.map(|(&it, _)| it.clone())));
     }
 

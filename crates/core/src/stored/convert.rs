@@ -3,7 +3,7 @@
 //! Every conversion lists all fields or variants, so a change to a live type fails to compile here
 //! instead of silently changing what is stored. Baskets are moved, never copied.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::contents::{
     BytePosition, Checkpoint, CommitMetadata, MessageFingerprint, PartitionPosition,
@@ -20,7 +20,7 @@ use crate::pipeline::{
 };
 use crate::rank::{
     AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes, IncidentLog, IncidentStage,
-    Membership, TopKMembership, TrackedIncident,
+    Membership, Subject, TopKMembership, TrackedIncident,
 };
 use crate::sample::{BasketList, StoredSample};
 use crate::stats::{CountPair, Direction, Measurement};
@@ -88,7 +88,7 @@ macro_rules! unchanged {
     ($($plain:ty),+) => { $(convert!($plain => $plain, |live| live, |frozen| frozen);)+ };
 }
 
-unchanged!(bool, i32, i64, u32, u64, String, BTreeSet<Vec<String>>);
+unchanged!(bool, i32, i64, u32, u64, String);
 
 convert_struct!(Checkpoint <=> CheckpointV3 { stored_settings, position, pipeline, outbox, published });
 convert_struct!(PublishedState <=> PublishedV2 { report, alerts, last_record_at });
@@ -113,9 +113,10 @@ convert_struct!(EarlierLevel <=> LevelV2 { count, sample_size, last_seen });
 
 convert_struct!(IncidentLog <=> IncidentLogV3 { incidents, reached });
 convert_struct!(TrackedIncident <=> IncidentV3 {
-    direction, name, subject, causes, members, location, carriers, opened, stage, now, normal, against,
-    alerted_in, alerted, alerted_normal, times_worse, calm
+    direction, name, causes, subjects, location, carriers, against, stage, opened, alerted_in, times_worse,
+    peak, calm
 });
+convert_struct!(Subject <=> SubjectV3 { items, is_member, now, normal, alerted, alerted_normal });
 convert_enum!(Direction <=> DirectionV3 { Rose, Fell });
 convert_enum!(IncidentStage <=> StageV3 { Open, Recovered(window), Accepted(window) });
 convert_struct!(Measurement <=> MeasurementV3 { count, size, exposure });

@@ -1,8 +1,6 @@
 //! The frozen structs of checkpoint version 3, which adds incidents to version 2. Never change them,
 //! but add a new version.
 
-use std::collections::BTreeSet;
-
 use serde::{Deserialize, Serialize};
 
 use super::v1::SettingsV1;
@@ -31,21 +29,27 @@ pub struct IncidentLogV3 {
 pub struct IncidentV3 {
     pub direction: DirectionV3,
     pub name: Vec<String>,
-    pub subject: Vec<String>,
     pub causes: Vec<Vec<String>>,
-    pub members: BTreeSet<Vec<String>>,
+    pub subjects: Vec<SubjectV3>,
     pub location: Vec<String>,
     pub carriers: Vec<String>,
-    pub opened: i64,
+    pub against: String,
     pub stage: StageV3,
+    pub opened: i64,
+    pub alerted_in: i64,
+    pub times_worse: u32,
+    pub peak: MeasurementV3,
+    pub calm: Option<(i64, MeasurementV3)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SubjectV3 {
+    pub items: Vec<String>,
+    pub is_member: bool,
     pub now: MeasurementV3,
     pub normal: MeasurementV3,
-    pub against: String,
-    pub alerted_in: i64,
     pub alerted: MeasurementV3,
     pub alerted_normal: MeasurementV3,
-    pub times_worse: u32,
-    pub calm: MeasurementV3,
 }
 
 #[derive(Serialize, Deserialize)]

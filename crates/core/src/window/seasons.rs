@@ -111,10 +111,12 @@ impl Seasons {
                 times.ranges().iter().map(|range| recalled.covered.within(range).length());
             let is_counted = |id: PartId| scope.contains(id) && panes.contains(&id.pane);
             (times.length() - covered.sum::<Millis>() <= 2 * self.tolerated_gap())
-                .then(|| parts_where(&recalled.parts, is_counted))
+                .then(|| (index as i64 + 1, parts_where(&recalled.parts, is_counted)))
         });
-        let joined = JoinedRows::new(&self.table, self.sampling.given_items());
-        let joined = join_windows(joined, &Vec::from_iter(whole), self.sampling.max_items);
+        let (seasons_ago, windows): (_, Vec<_>) = whole.unzip();
+        let mut joined = JoinedRows::new(&self.table, self.sampling.given_items());
+        joined.seasons_ago = seasons_ago;
+        let joined = join_windows(joined, &windows, self.sampling.max_items);
         let has_any =
             if self.counts_empty_windows { joined.window_sizes().len() } else { joined.size() } > 0;
         (self.reach(window) && has_any).then_some(joined)

@@ -95,8 +95,8 @@ impl BasketBuilder {
 
     /// Adds the value of a dimension, unless it is blank. The rules for items do not apply to it.
     #[inline(always)]
-    pub fn push_value(&mut self, dimension: &str, value: &[u8]) -> Result<(), RecordError> {
-        self.basket.try_push_value(dimension, &clean(value)?)
+    pub fn push_value(&mut self, dimension: &str, value: &[u8]) {
+        self.basket.push_value(dimension, value);
     }
 
     /// Adds the words of a row if none of them needs any cleaning, and returns whether it did.

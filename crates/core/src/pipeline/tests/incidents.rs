@@ -249,15 +249,19 @@ fn a_page_that_dies_in_one_browser_is_one_incident_there() {
 }
 
 #[test]
-fn a_break_that_spreads_to_every_browser_is_news() {
+fn a_break_that_spreads_to_every_browser_gets_worse() {
     let events = shop(1, 80, |visit, _| {
         if visit.is_in(30, 80) && visit.browser == "safari" || visit.is_in(60, 80) {
             visit.stop_at("/cart");
         }
     });
-    assert_alerts(
-        &alerts_of(&events),
-        &[(Fell, 31..38, "/cart", "browser=safari"), (Fell, 61..66, "/cart", "")],
+    let alerts = alerts_of(&events);
+    assert_alerts(&alerts, &[(Fell, 31..38, "/cart", "browser=safari")]);
+    let everywhere = alerts.iter().find(|(_, it)| it.location == Some(Vec::new()));
+    assert!(
+        everywhere.is_some_and(|(minute, _)| (61..66).contains(minute)),
+        "{:#?}",
+        texts_of(&alerts)
     );
 }
 
@@ -285,7 +289,7 @@ fn a_page_that_dies_again_or_beside_another_has_an_incident_of_its_own() {
 }
 
 #[test]
-fn pages_that_died_together_recover_when_the_last_does() {
+fn what_is_still_broken_when_the_lead_recovers_is_an_incident_of_its_own() {
     let events = shop(2, 100, |visit, _| {
         if visit.is_in(30, 50) {
             visit.stop_at("/cart");
@@ -293,10 +297,91 @@ fn pages_that_died_together_recover_when_the_last_does() {
             visit.stop_at("/checkout");
         }
     });
-    assert_alerts(
-        &alerts_of(&events),
-        &[(Fell, 31..36, "/cart", ""), (Recovered, 81..88, "/checkout", "")],
-    );
+    let handed_over = [(Recovered, 55..62, "/cart", ""), (Fell, 55..62, "/checkout", "")];
+    let expected =
+        [&[(Fell, 31..36, "/cart", "")][..], &handed_over, &[(Recovered, 81..88, "/checkout", "")]];
+    assert_alerts(&alerts_of(&events), &expected.concat());
+}
+
+#[test]
+fn a_page_that_does_not_return_from_an_outage_is_found() {
+    let events = shop(2, 150, |visit, _| {
+        if visit.is_in(30, 60) {
+            visit.pages.clear();
+        } else if visit.is_in(60, 130) {
+            visit.stop_at("/checkout");
+        }
+    });
+    let expected = [
+        (Volume, 31..35, "", ""),
+        (Recovered, 61..72, "", ""),
+        (Fell, 61..72, "/checkout", ""),
+        (Recovered, 131..138, "/checkout", ""),
+    ];
+    assert_alerts(&alerts_of(&events), &expected);
+}
+
+#[test]
+fn a_member_that_vanishes_or_spreads_makes_its_incident_worse() {
+    let vanishing = shop(3, 60, |visit, random| {
+        if visit.is_in(30, 60) && random.random_bool(0.6) {
+            visit.stop_at("/cart");
+        } else if visit.is_in(38, 60) {
+            visit.stop_at("/checkout");
+        }
+    });
+    let spreading = shop(3, 60, |visit, _| {
+        if visit.is_in(30, 60) && visit.browser == "chrome" || visit.is_in(42, 60) {
+            visit.pages.retain(|page| page != "/home");
+        }
+    });
+    for (events, page) in [(vanishing, "/checkout"), (spreading, "/home")] {
+        let alerts = alerts_of(&events);
+        let (_, last) = alerts.last().unwrap();
+        let is_told = last.items == [page]
+            && last.frequency == Some(0.0)
+            && last.location == Some(Vec::new());
+        assert!(
+            is_told && alerts.iter().all(|it| it.1.kind != Recovered),
+            "{:#?}",
+            texts_of(&alerts)
+        );
+    }
+}
+
+#[test]
+fn a_page_that_comes_back_broken_in_fewer_or_more_browsers_is_one_incident() {
+    for (first, second) in [("safari", ""), ("", "chrome")] {
+        let events = shop(4, 120, |visit, _| {
+            let browser = visit.browser;
+            if visit.is_in(30, 40) && browser.contains(first)
+                || visit.is_in(55, 90) && browser.contains(second)
+            {
+                visit.pages.retain(|page| page != "/home");
+            }
+        });
+        let alerts = alerts_of(&events);
+        let kinds = Vec::from_iter(alerts.iter().map(|it| it.1.kind).filter(|&kind| kind != Worse));
+        assert_eq!(kinds, [Fell, Recovered, Fell, Recovered], "{:#?}", texts_of(&alerts));
+    }
+}
+
+#[test]
+fn a_burst_in_the_first_baseline_is_no_normal_level() {
+    assert_alerts(&alerts_of(&shop_with_bot(5, 60, 8..12, &["/p30"])), &[]);
+}
+
+#[test]
+fn an_outage_is_told_however_many_incidents_are_open() {
+    let basket = |row: i64| {
+        let page = if row < 100_000 { row % 3 } else { 3 + row % 600 };
+        event(row, row * 15 + if row < 120_000 { 0 } else { 15 * MINUTE }, format!("/{page}"))
+    };
+    let mut settings = holding(DAY);
+    settings.sampling.windowing = by_time(5 * MINUTE, 5 * MINUTE, 5000);
+    let reports = output_of(&Vec::from_iter((0..140_000).map(basket)), &settings).reports;
+    let count = |kind| alerts_in(&reports).iter().filter(|it| it.1.kind == kind).count();
+    assert_eq!((count(Rose), count(Volume)), (500, 1));
 }
 
 #[test]

@@ -62,7 +62,7 @@ fn push_content(
 ) -> Option<()> {
     if fields & roles.of_dimensions != 0 {
         for (_, name) in roles.dimensions.iter().filter(|(field, _)| field & fields != 0) {
-            items.push_value(name, value.text).ok()?;
+            items.push_value(name, value.text);
         }
     }
     match (fields & roles.items != 0, value.is_plain) {

@@ -308,7 +308,7 @@ impl Decoder {
                     .try_for_each(|value| self.items.push_attribute(name, value))?;
             }
             for (field, name) in &self.roles.dimensions {
-                self.values.of(*field).try_for_each(|value| self.items.push_value(name, value))?;
+                self.values.of(*field).for_each(|value| self.items.push_value(name, value));
             }
         }
         self.syntax.push_implicit_items(record, &mut self.values, &mut self.items)?;
