@@ -17,6 +17,14 @@ pub struct MetricFamilies(pub Vec<MetricFamily>);
 
 type Labels = Vec<(&'static str, String)>;
 
+/// Adds metrics that are listed as `name: method(series)`. The comment on each is its help text.
+macro_rules! export {
+    ($families:ident, { $($(#[doc = $help:literal])+ $name:ident: $add:ident($series:expr),)+ }) => {
+        $($families.$add(stringify!($name), concat!($($help),+).trim_start(), $series);)+
+    };
+}
+pub(super) use export;
+
 impl MetricFamilies {
     pub fn gauge(&mut self, name: &str, help: &str, value: Option<f64>) {
         self.gauges(name, help, value.map(|value| (Vec::new(), value)));

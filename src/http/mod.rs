@@ -4,6 +4,7 @@
 //! they may leave a response unread (`write_timeout`). `families` builds what `metrics` exports,
 //! `parameters` reads the questions, and `responses` has the errors.
 
+mod alert_metrics;
 mod api;
 mod budget;
 mod families;

@@ -1,10 +1,9 @@
 //! The main loops, which connect a source, the pipeline and the sinks.
 //!
-//! Start at `streaming`, the main loop. `worker`, `multipass` and `single` are the others.
-//! The pipeline
-//! writes to `outputs`, which joins `view_feed` for metrics and views, and `outbox` for reports and
-//! checkpoints. `resumed` loads a checkpoint, and `runtime` handles signals and HTTP. `notices`
-//! logs which alerts can come, and `late_notices` which records came too late.
+//! Start at `streaming`, the main loop. `worker`, `multipass` and `single` are the others. The
+//! pipeline writes to `outputs`, which joins `view_feed` for metrics and views, and `outbox` for
+//! reports and checkpoints. `resumed` loads a checkpoint, and `runtime` handles signals and HTTP.
+//! `notices` logs which alerts can come, and `late_notices` which records came too late.
 
 mod late_notices;
 mod multipass;

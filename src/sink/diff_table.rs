@@ -9,7 +9,7 @@ use topsets_core::stats::Direction;
 use topsets_core::util::{label, thousands};
 
 use super::table::write_columns;
-use crate::status::{gaps, percent};
+use crate::status::{confidence_level, gaps, percent};
 
 /// Renders the two sides, the itemsets that differ with those of one cause together, and a sentence
 /// on what that guarantees.
@@ -79,7 +79,7 @@ pub fn render(report: &Report, changes: &Changes, sides: &DiffSides) -> String {
         text.push_str("No itemset differs by more than chance explains.\n");
     } else {
         write_columns(&mut text, &figures, &column("items", &|_, row| label(&row.items)));
-        let confidence = ((1.0 - report.delta) * 1e14).round() / 1e12;
+        let confidence = confidence_level(report);
         let _ = writeln!(
             text,
             "\nThese are the clearest differences, up to {} each way. A row without an arrow shares the cause \

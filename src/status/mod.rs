@@ -38,6 +38,6 @@ pub use trends::MAX_POINTS;
 pub use trends::{MAX_ROWS, RankAndFrequency};
 pub use view_model::{AlertView, ViewModel};
 pub use wording::{
-    baseline_wait, blind_spot, confidence, gaps, guarantee, lift, percent, scope, verdict,
-    why_empty,
+    baseline_wait, blind_spot, confidence, confidence_level, gaps, guarantee, lift, percent, scope,
+    verdict, why_empty,
 };

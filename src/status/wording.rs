@@ -146,9 +146,14 @@ pub fn late_records(report: &Report) -> Option<String> {
     })
 }
 
+/// The percentage with which a report's guarantee holds, without the noise of floating point.
+pub fn confidence_level(report: &Report) -> f64 {
+    ((1.0 - report.delta) * 1e14).round() / 1e12
+}
+
 /// Describes in one sentence what a report guarantees.
 pub fn guarantee(report: &Report) -> String {
-    let confidence = (((1.0 - report.delta) * 1e14).round() / 1e12).to_string();
+    let confidence = confidence_level(report);
     let population = report.with_given(&counted(report.transactions, "transaction"), label);
     let counted_in = report.samples.last().copied().unwrap_or(report.sample_size);
     let sample = if counted_in == report.transactions {

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::scale_out::worker;
+use crate::seasons::assert_known_disruptions_in;
 use crate::support::shop::{INCIDENTS, SAMPLING, events};
 use crate::support::{Process, data, eventually, json_lines, mock_cluster, run, serve};
 
@@ -224,18 +225,5 @@ fn real_flights_have_few_incidents_of_volume_and_the_known_disruptions() {
     let found =
         alerts_of(&format!("watch {} {flags}", data("cycles/flights-3m.parquet").display()), "");
     assert!(found.iter().filter(|it| it["kind"] == "volume").count() <= 20);
-    for (time, airport) in [
-        ("02-28T12", "SEA"),
-        ("03-05", "BOS"),
-        ("03-05", "LGA"),
-        ("04-11", "DEN"),
-        ("06-09", "IAH"),
-    ] {
-        let is_it = |it: &Value| {
-            it["kind"] == "fell"
-                && it["window"]["start"].as_str().unwrap().contains(time)
-                && it["items"][0].as_str().unwrap().ends_with(airport)
-        };
-        assert!(found.iter().any(is_it), "{airport}");
-    }
+    assert_known_disruptions_in(&found);
 }

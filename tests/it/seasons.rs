@@ -135,6 +135,11 @@ fn real_flights_raise_few_alerts_and_the_known_disruptions_are_among_them() {
     );
     let (found, _) = alerts(&line, "", "2001-01-29");
     assert!(found.len() <= 160, "{}", found.len());
+    assert_known_disruptions_in(&found);
+}
+
+/// Asserts that five days on which an airport was closed are among the falls in `found`.
+pub fn assert_known_disruptions_in(found: &[Value]) {
     for (time, airport) in [
         ("02-28T12", "SEA"),
         ("03-05", "BOS"),

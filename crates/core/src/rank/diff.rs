@@ -51,7 +51,7 @@ pub fn diff(
         new: new.name.clone(),
         old: old.name.clone(),
         old_window: old.snapshot.bounds(),
-        old_gaps: old.snapshot.coverage.as_ref().map_or(Vec::new(), |it| it.gaps.clone()),
+        old_gaps: old.snapshot.gaps(),
         old_transactions: old.snapshot.population(),
     });
     let report = Ranker::until(settings, cancel).report(&new.snapshot);

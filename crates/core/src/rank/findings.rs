@@ -2,23 +2,20 @@
 
 use std::cmp::Ordering;
 
-use crate::mine::{ContrastSearch, Itemset, JoinedRows, SamplePair, SegmentTally};
-use crate::model::{Candidates, Query, SizeRange, VALUE_MARK, marked};
-use crate::stats::{ChangeTest, CountPair, Direction, JUDGEMENT_LEVEL, exposure};
+use crate::mine::{ContrastSearch, Itemset, SamplePair};
+use crate::model::{Candidates, Query, SizeRange, VALUE_MARK};
+use crate::stats::{ChangeTest, CountPair, Direction};
 
 /// How many findings beyond k are kept in each direction. Some of the first k may only be returns
 /// to an earlier level, and the levels of the others are needed to recognise their returns later.
-const SPARE_FINDINGS: usize = 4096;
+pub const SPARE_FINDINGS: usize = 4096;
 /// What it costs to look at an itemset's counts, and to compute a tail, in steps of the search.
 const STEPS_PER_RATIO: u64 = 8;
 const STEPS_PER_TAIL: u64 = 400;
 
 /// Under `--incidents`, the tests within values and that of the volume each get this part of δ, and
 /// the itemsets get the rest.
-const FURTHER_TESTS_SHARE: f64 = 0.25;
-
-/// The factor by which the volume must fall for cut visits to distort a window.
-const COLLAPSE: f64 = 4.0;
+pub const FURTHER_TESTS_SHARE: f64 = 0.25;
 
 /// An itemset that passed the test.
 ///
@@ -30,7 +27,7 @@ pub struct Finding<Items = Vec<String>> {
     pub counts: CountPair,
     /// The test that it passed, which has the sizes that the counts are out of.
     pub test: ChangeTest,
-    ln_tail: f64,
+    pub ln_tail: f64,
 }
 
 /// The result of comparing a window with its baseline.
@@ -143,79 +140,6 @@ impl<'a> Findings<'a> {
         Self { samples, test, item_test, exposures, strongest, overflowed, is_cut_short: !is_whole }
     }
 
-    /// Adds the items that changed within a value of a dimension, and clearly more than outside it.
-    pub fn add_segments(&mut self, query: &Query) {
-        let (samples, Some(exposures)) = (self.samples, self.exposures) else { return };
-        let window = JoinedRows::all_of(samples.window);
-        let tally = SegmentTally::new([&window, samples.baseline]);
-        let (occurrences, delta) = (tally.occurrences(), query.guarantee.delta);
-        let family = ChangeTest { occurrences, delta: delta * FURTHER_TESTS_SHARE, ..self.test };
-        let is_candidate = |item: &[u8]| {
-            let is_item = |items: &[String]| items.iter().all(|it| it.as_bytes() == item);
-            match &query.candidates {
-                Candidates::Observed(list) => list.iter().any(|items| is_item(items)),
-                Candidates::Mined { contains, .. } => is_item(contains),
-            }
-        };
-        let mut strongest = Strongest::new(SPARE_FINDINGS);
-        tally.each(|segment| {
-            // A small value may have too few transactions to show a change in volume that all have.
-            let test = family.with_sizes(segment.sizes).with_exposures(exposures);
-            let test = ChangeTest { exposures: test.exposures.or(family.exposures), ..test };
-            let least = test.least_counts();
-            for direction in Direction::BOTH {
-                for (item, counts) in segment.items(direction, least.higher_first(direction).0) {
-                    if test.is_large(direction, counts)
-                        && stands_out(counts, samples.item_counts(item), direction)
-                        && is_candidate(item)
-                    {
-                        let [value, item] = [segment.value, item].map(String::from_utf8_lossy);
-                        strongest.offer(&test, counts, || vec![marked(&value), item.into_owned()]);
-                    }
-                }
-            }
-        });
-        for (found, more) in self.strongest.iter_mut().zip(strongest.into_sorted()) {
-            found.extend(more);
-            found.sort_by(Strongest::order);
-        }
-    }
-
-    /// Adds the volume, if it is beyond that of every window of the baseline by the square root of
-    /// the ratio.
-    ///
-    /// Just after most traffic has stopped, a window holds mainly the ends of visits, which lack
-    /// their first pages. So if transactions `are_grouped` and the volume has fallen by [`COLLAPSE`],
-    /// the other falls are dropped.
-    pub fn add_volume(&mut self, query: &Query, are_grouped: bool) {
-        let (baseline, Some(exposures)) = (self.samples.baseline, self.exposures) else { return };
-        let counts = self.samples.sizes();
-        let test = ChangeTest {
-            occurrences: (counts.window + counts.baseline) as f64,
-            delta: query.guarantee.delta * FURTHER_TESTS_SHARE,
-            ..self.test.with_sizes(exposures).lenient()
-        };
-        let sizes = CountPair { baseline: exposure(1, baseline.sampling_rate), ..exposures };
-        let against_one = ChangeTest { sizes, delta: JUDGEMENT_LEVEL, ..test };
-        for direction in Direction::BOTH {
-            let is_beyond_all = |min_ratio| {
-                let test = ChangeTest { min_ratio, ..against_one };
-                baseline.window_sizes().all(|baseline| {
-                    test.has_changed_alone(direction, CountPair { baseline, ..counts })
-                })
-            };
-            let found = &mut self.strongest[direction as usize];
-            if let Some(ln_tail) = test.ln_tail_if_changed(direction, counts)
-                && is_beyond_all(test.min_ratio)
-            {
-                if are_grouped && direction == Direction::Fell && is_beyond_all(COLLAPSE) {
-                    found.clear();
-                }
-                found.push(Finding { items: Vec::new(), counts, test, ln_tail });
-            }
-        }
-    }
-
     /// Drops the findings that rest on one odd day or burst in the baseline, which is in `spread`
     /// consecutive windows. A change must also hold when those that most favour it are left out.
     pub fn drop_echoes(&mut self, spread: usize, delta: f64) {
@@ -262,25 +186,20 @@ pub fn with_denominator(items: &[String]) -> [Vec<String>; 2] {
     [items.to_vec(), items[..usize::from(is_within)].to_vec()]
 }
 
-/// Whether an item's counts within a value have moved significantly further than the rest of `all`.
-fn stands_out(within: CountPair, all: CountPair, direction: Direction) -> bool {
-    ChangeTest::alone(all, JUDGEMENT_LEVEL).has_changed_alone(direction, within)
-}
-
 /// Applies the test, and keeps a bounded number of the findings in each direction.
-struct Strongest<Items> {
+pub struct Strongest<Items> {
     limit: usize,
     found: [Vec<Finding<Items>>; 2],
 }
 
 impl<Item: Ord, Items: std::ops::Deref<Target = [Item]>> Strongest<Items> {
-    fn new(limit: usize) -> Self {
+    pub fn new(limit: usize) -> Self {
         Self { limit, found: Default::default() }
     }
 
     /// Tests one itemset, and returns the steps that this took.
     #[inline]
-    fn offer(
+    pub fn offer(
         &mut self,
         test: &ChangeTest,
         counts: CountPair,
@@ -301,7 +220,7 @@ impl<Item: Ord, Items: std::ops::Deref<Target = [Item]>> Strongest<Items> {
         STEPS_PER_TAIL
     }
 
-    fn into_sorted(self) -> [Vec<Finding<Items>>; 2] {
+    pub fn into_sorted(self) -> [Vec<Finding<Items>>; 2] {
         self.found.map(|mut found| {
             found.sort_unstable_by(Self::order);
             found.truncate(self.limit);
@@ -310,7 +229,7 @@ impl<Item: Ord, Items: std::ops::Deref<Target = [Item]>> Strongest<Items> {
     }
 
     /// Orders findings by their tails, then by size, then by their items.
-    fn order(one: &Finding<Items>, other: &Finding<Items>) -> Ordering {
+    pub fn order(one: &Finding<Items>, other: &Finding<Items>) -> Ordering {
         let by_items = || (one.items.len(), &*one.items).cmp(&(other.items.len(), &*other.items));
         one.ln_tail.total_cmp(&other.ln_tail).then_with(by_items)
     }

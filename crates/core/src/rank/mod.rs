@@ -8,7 +8,7 @@
 //! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
 //! `findings`, explains the results with `causes`, and follows them over time with `episodes`.
 //! `location` says where a change happened, and `sensitivity` how small a change would show. For
-//! incidents, `upstream` links causes, and `incident_log` keeps each `incident` until it ends. That
+//! incidents, `further_tests` adds findings, `upstream` links causes, and `incident_log` keeps each `incident` until it ends. That
 //! has a `subject` for each of its itemsets, which `incident_window` measures.
 //! `diff` compares any two samples in the same way.
 
@@ -18,6 +18,7 @@ mod diff;
 mod episodes;
 mod evaluation;
 mod findings;
+mod further_tests;
 mod incident;
 mod incident_log;
 mod incident_window;

@@ -146,7 +146,7 @@ impl Ranker {
             is_final: snapshot.is_complete,
             complete: snapshot.is_complete,
             window: snapshot.bounds(),
-            gaps: snapshot.coverage.as_ref().map_or(Vec::new(), |it| it.gaps.clone()),
+            gaps: snapshot.gaps(),
             revision: snapshot.revision,
             k: query.k,
             min_frequency: query.min_frequency,

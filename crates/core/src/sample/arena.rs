@@ -1,6 +1,6 @@
 //! Stores the baskets of a reservoir in one buffer, where those of keys can grow.
 
-use crate::model::{Basket, END_OF_ITEM, KnownBaskets};
+use crate::model::{Basket, END_OF_ITEM, KnownBaskets, VALUE_MARK};
 use crate::util::{PaddedBytes, RepeatFinder};
 
 /// The least room that a basket gets if it may grow.
@@ -93,7 +93,14 @@ impl BasketArena {
     #[inline(always)]
     pub fn grow(&mut self, slot: &mut Slot, more: Basket<'_>) -> bool {
         let before = slot.length;
+        let mut read = 0;
         for item in more.padded().split() {
+            if item.words::<1>()[0] as u8 == VALUE_MARK as u8
+                && self.has_first_values(*slot, more, read)
+            {
+                break;
+            }
+            read += item.len() + 1;
             let bit = filter_bit(item);
             if (slot.filter == 0 || slot.filter & bit != 0) && self.holds(*slot, item) {
                 continue;
@@ -115,6 +122,15 @@ impl BasketArena {
             }
         }
         slot.length > before
+    }
+
+    /// Whether the basket's values of dimensions start with all of `more` from the byte `from` on.
+    /// The events of a visit usually have the same values, so this saves looking for each.
+    #[inline(never)]
+    fn has_first_values(&self, slot: Slot, more: Basket<'_>, from: usize) -> bool {
+        let (own, rest) = (self.get(slot).packed(), &more.packed()[from..]);
+        rest[0] == VALUE_MARK as u8
+            && memchr::memchr(VALUE_MARK as u8, own).is_some_and(|at| own[at..].starts_with(rest))
     }
 
     fn holds(&self, slot: Slot, item: PaddedBytes<'_>) -> bool {

@@ -69,22 +69,26 @@ impl SampleSnapshot {
 
     /// The part of this sample that also holds these items, with the items left out.
     pub fn narrowed_to(&self, items: &[String]) -> Self {
-        let mut narrowed = self.clone();
-        narrowed.counted.table = Arc::new(self.transactions().given(items, true));
-        let no_items = GivenItems { items: Vec::new(), least_share: 1.0 };
-        let given = narrowed.sampling.given.get_or_insert(no_items);
-        given.items.extend_from_slice(items);
-        given.items.sort_unstable();
+        let mut narrowed = self.part(items, true);
+        if let Some(given) = &mut narrowed.sampling.given {
+            given.items.extend_from_slice(items);
+            given.items.sort_unstable();
+        }
         narrowed
     }
 
     /// The transactions that hold `item`, with it left out, and all the others.
     pub fn split_by(&self, item: &str) -> [Self; 2] {
-        [true, false].map(|holds| {
-            let mut part = self.narrowed_to(&[]);
-            part.counted.table = Arc::new(self.transactions().given(&[item.to_owned()], holds));
-            part
-        })
+        [true, false].map(|holds| self.part(&[item.to_owned()], holds))
+    }
+
+    /// The transactions that hold `items`, or the others. Like those of given items, they are not
+    /// the whole window.
+    fn part(&self, items: &[String], holds: bool) -> Self {
+        let mut part = self.clone();
+        part.counted.table = Arc::new(self.transactions().given(items, holds));
+        part.sampling.given.get_or_insert(GivenItems { items: Vec::new(), least_share: 1.0 });
+        part
     }
 
     /// How many transactions the sample holds.
@@ -120,6 +124,11 @@ impl SampleSnapshot {
             .as_ref()
             .map(|it| Window::of(it.range.clone(), self.sampling.windowing.zone()));
         of_range.or_else(|| self.sampling.windowing.bounds_of(self.window))
+    }
+
+    /// The stretches of a range whose records are missing.
+    pub fn gaps(&self) -> Vec<Window> {
+        self.coverage.as_ref().map_or(Vec::new(), |it| it.gaps.clone())
     }
 
     /// What bounds the number of the window's transactions, or `None` if the window is still open,

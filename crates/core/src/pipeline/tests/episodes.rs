@@ -6,7 +6,6 @@ use rand::prelude::*;
 
 use super::*;
 use crate::model::{Alert, AlertKind};
-use crate::stored::{Checkpoint, SourcePosition, StoredSettings};
 
 /// `minutes` of visits at about five events a second. A visit sees a page every few seconds, and
 /// `edit` may change its pages, given the minute in which it starts.
@@ -228,15 +227,7 @@ fn restarts_from_stored_bytes_change_no_report() {
         let mut harness = Harness::new(&settings, 1);
         for part in events.chunks(700) {
             harness.feed(0, part);
-            let saved = Checkpoint {
-                stored_settings: StoredSettings::default(),
-                position: SourcePosition::Offsets([].into()),
-                pipeline: harness.pipeline.save(),
-                outbox: Vec::new(),
-                published: Default::default(),
-            };
-            let loaded = Checkpoint::from_bytes(&saved.into_bytes()).unwrap();
-            harness.resume(loaded.pipeline, settings.clone());
+            harness.restart_from_bytes();
         }
         let reports = harness.finish(StopReason::Input).finals();
         assert_eq!(alerts_in(&reports).len(), 2);

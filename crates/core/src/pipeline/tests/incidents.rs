@@ -7,7 +7,7 @@ use rand::prelude::*;
 use super::*;
 use crate::model::AlertKind::{Fell, Recovered, Rose, Volume, Worse};
 use crate::model::{Alert, AlertKind, GivenItems};
-use crate::stored::{Checkpoint, SourcePosition, StoredSettings};
+
 use crate::util::{DAY, HOUR};
 
 const SEEDS: Range<u64> = 0..4;
@@ -490,14 +490,7 @@ fn restarts_from_stored_bytes_change_no_report() {
     let mut harness = Harness::new(&holding(DAY), 1);
     for part in events.chunks(1500) {
         harness.feed(0, part);
-        let saved = Checkpoint {
-            stored_settings: StoredSettings::default(),
-            position: SourcePosition::Offsets([].into()),
-            pipeline: harness.pipeline.save(),
-            outbox: Vec::new(),
-            published: Default::default(),
-        };
-        harness.resume(Checkpoint::from_bytes(&saved.into_bytes()).unwrap().pipeline, holding(DAY));
+        harness.restart_from_bytes();
     }
     let alerts = alerts_in(&harness.finish(StopReason::Input).reports);
     assert!(alerts.len() >= 5 && alerts == alerts_of(&events), "{:#?}", texts_of(&alerts));

@@ -28,6 +28,7 @@ use crate::model::{
     RejectReason, Report, Status, Tolerance, WindowAxis, Windowing,
 };
 use crate::stats::Guarantee;
+use crate::stored::{Checkpoint, SourcePosition, StoredSettings};
 use crate::testing::{mined, ranking};
 use crate::util::Millis;
 
@@ -228,6 +229,19 @@ impl Harness {
     fn resume(&mut self, saved: PipelineState, settings: Settings) {
         self.pipeline = Pipeline::new(settings, "clicks");
         self.pipeline.restore(saved, &self.clock);
+    }
+
+    /// Replaces the pipeline with one that resumes from the bytes of its checkpoint.
+    fn restart_from_bytes(&mut self) {
+        let saved = Checkpoint {
+            stored_settings: StoredSettings::default(),
+            position: SourcePosition::Offsets([].into()),
+            pipeline: self.pipeline.save(),
+            outbox: Vec::new(),
+            published: Default::default(),
+        };
+        let loaded = Checkpoint::from_bytes(&saved.into_bytes()).unwrap();
+        self.resume(loaded.pipeline, self.pipeline.settings().clone());
     }
 
     /// Replaces the pipeline with a new one that resumes from its checkpoint.
