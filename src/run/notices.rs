@@ -141,7 +141,8 @@ impl AlertingNotices {
             );
             if state.incidents.is_some() && state.comparison.spans_hours(state.windowing) {
                 warn!(
-                    "the volume is not watched until then, because those windows span more than an hour"
+                    "the volume is not watched until --season has {span} of the past, because recent windows of \
+                     this length follow the daily cycle; a shorter --window is watched at once"
                 );
             }
         }

@@ -128,11 +128,8 @@ fn a_season_does_not_make_a_long_incident_normal() {
     assert_eq!(summary(&alerts), "fell /pay, recovered /pay");
     assert_eq!(alerts[1]["window"]["start"], "2025-01-06T11:00:00Z");
 
-    // A level that has been accepted opens no other incident while the seasons catch up.
-    let alerts = alerts_of(
-        &format!("{line} --alert-on fell,recovered"),
-        &input[..input.find("\n1736150400").unwrap()],
-    );
+    // While the seasons catch up, neither an accepted level nor its end opens another incident.
+    let alerts = alerts_of(&format!("{line} --alert-on fell,rose,recovered"), &input);
     assert_eq!(
         (summary(&alerts).as_str(), &alerts[1]["reason"]),
         ("fell /pay, recovered /pay", &json!("new_normal"))

@@ -51,7 +51,9 @@ impl IncidentLog {
                 && (back_since.is_some() || incident.lead().is_worse(rules))
             {
                 log.close(&incident.name);
-                return false;
+                // The seasons still hold the accepted level, so the return from it must be no change.
+                incident.stage = IncidentStage::Recovered(window.id);
+                return back_since.is_some();
             }
             true
         });
@@ -237,18 +239,17 @@ fn advance(
 }
 
 /// Lets new findings join an incident, and keeps its normal levels so that a return to them is no
-/// change. An accepted level has findings only under a season, and a recovered one only returns.
+/// change. Recent windows have caught up with an accepted level, but seasons have not.
 fn keep_alive(incident: &TrackedIncident, window: &IncidentWindow<'_>, episodes: &mut Episodes) {
     let log = episodes.log_mut(incident.direction);
-    let (has_group, has_levels) = match incident.stage {
-        IncidentStage::Open => (true, true),
-        IncidentStage::Recovered(_) => (false, true),
-        IncidentStage::Accepted(_) => (window.is_seasonal, false),
-    };
-    for cause in incident.causes.iter().filter(|_| has_group) {
+    let is_accepted = matches!(incident.stage, IncidentStage::Accepted(_));
+    if is_accepted && !window.is_seasonal {
+        return;
+    }
+    for cause in incident.causes.iter().filter(|_| is_accepted || incident.ended().is_none()) {
         log.keep_cause(cause, &incident.name, window.id);
     }
-    for subject in incident.subjects.iter().filter(|_| has_levels) {
+    for subject in &incident.subjects {
         log.keep_level(&subject.items, subject.normal, window.id);
     }
 }

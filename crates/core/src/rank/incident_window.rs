@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::causes::{Cause, ExplainedFinding};
 use super::findings::{split_value, with_denominator};
-use super::incident::TrackedIncident;
+use super::incident::{IncidentStage, TrackedIncident};
 use super::location::{MAX_CARRIERS, items_carrying, values_carrying};
 use super::subject::{IncidentRules, Subject};
 use crate::mine::{JoinedRows, SamplePair};
@@ -50,7 +50,7 @@ impl IncidentWindow<'_> {
         for incident in incidents {
             let seasons = seasons.iter().zip(&baseline.seasons_ago);
             let normal = Vec::from_iter(
-                seasons.filter(|(_, ago)| !self.was_open(incident, **ago)).map(|it| it.0),
+                seasons.filter(|(_, ago)| !self.was_under_way(incident, **ago)).map(|it| it.0),
             );
             for (subject, place) in incident.subjects.iter_mut().zip(&mut places) {
                 let sum = |windows: &[&Vec<u32>], exposure| {
@@ -77,14 +77,15 @@ impl IncidentWindow<'_> {
         }
     }
 
-    /// Whether `incident` was open during the window of this many seasons ago.
-    fn was_open(&self, incident: &TrackedIncident, seasons_ago: i64) -> bool {
+    /// Whether the change of `incident` was under way during the window of this many seasons ago.
+    fn was_under_way(&self, incident: &TrackedIncident, seasons_ago: i64) -> bool {
         let season = self.comparison.season.map_or(0, |it| it.length());
         let (then, margin) = (
             self.id - seasons_ago * season / self.windowing.slide(),
             self.windowing.slides_per_window(),
         );
-        incident.opened - margin <= then && incident.ended().is_none_or(|ended| then < ended)
+        incident.opened - margin <= then
+            && !matches!(incident.stage, IncidentStage::Recovered(ended) if ended <= then)
     }
 
     /// The incident for the new group `name`, which is led by the first of its `rows`.
