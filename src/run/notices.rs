@@ -105,7 +105,8 @@ impl AlertingNotices {
         if self.is_watching { warn!("{notice}") } else { info!("{notice}") }
     }
 
-    /// Logs what the first comparison could show. The reports, views and metrics say so for later ones.
+    /// Logs what the first comparison could show. The reports, views and metrics say so for later
+    /// ones.
     fn log_sensitivity(&mut self, state: &ComparisonState) {
         if let Some(sensitivity) = state.last.as_ref().and_then(|last| last.sensitivity.as_ref())
             && !std::mem::replace(&mut self.has_logged_sensitivity, true)

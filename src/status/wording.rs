@@ -110,8 +110,8 @@ pub fn baseline_wait(state: &ComparisonState) -> Option<String> {
     Some(format!("The baseline needs {at_least}{wait} before rises and falls can be found."))
 }
 
-/// Says how rare something can be for its disappearance to show, and what would help. `unit` is what
-/// the transactions are called.
+/// Says how rare something can be for its disappearance to show, and what would help. `unit` is
+/// what the transactions are called.
 pub fn blind_spot(sensitivity: &Sensitivity, unit: &str, tests_items: bool) -> String {
     let subject = if tests_items { "item" } else { "itemset" };
     let limit = match sensitivity.rarest_visible {

@@ -6,7 +6,7 @@ use rand::prelude::*;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{data, data_text, ranking, rows, run};
+use crate::support::{Process, data, data_text, get, ranking, rows, run};
 
 const FLAGS: &str = "--group-by visit --items page --time time";
 
@@ -152,6 +152,35 @@ fn segments_that_are_left_out_are_counted_in_every_output() {
     let csv = run(&format!("{line} -o csv"), &input).success().to_owned();
     let last_cells = csv.lines().map(|line| line.rsplit(',').next().unwrap());
     assert_eq!(Vec::from_iter(last_cells), ["segment", "", "Mobile Chrome"]);
+}
+
+#[test]
+fn the_api_and_the_metrics_take_dimensions() {
+    let (events, folder) = (events(), TempDir::new().unwrap());
+    let (file, expected) = (folder.path().join("events.jsonl"), recount_of(&events));
+    std::fs::write(&file, as_json(&events)).unwrap();
+    let line =
+        format!("explore {} {FLAGS} --by browser --max-segments 3 --listen 0", file.display());
+    let explore = Process::topsets(&line);
+    explore.await_metric("topsets_segments_omitted", 1.0);
+    let (value, size, pairs) = expected.iter().find(|segment| segment.0 == "safari").unwrap();
+    explore.await_metric(
+        &format!("topsets_segment_transactions{{segment=\"browser={value}\"}}"),
+        *size as f64,
+    );
+
+    let ask = |query: &str| {
+        let (status, body) = get(&explore.url(&format!("/api/query?{query}"))).unwrap();
+        (status, serde_json::from_str::<Value>(&body).unwrap())
+    };
+    assert_eq!(segments(&ask("by=browser").1), expected[..3]);
+    for query in ["given=browser=safari", "split=browser=safari"] {
+        assert_eq!(&ranking(&ask(query).1), pairs, "{query}");
+    }
+    assert_eq!(
+        ask("by=page"),
+        (400, json!({"error": "page is not a dimension; give one of browser"}))
+    );
 }
 
 #[test]

@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, UNIX_EPOCH};
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
+use topsets::TopSets;
 
 use crate::scale_out::worker;
 use crate::seasons::assert_known_disruptions_in;
@@ -201,6 +203,31 @@ fn a_merger_has_the_same_incidents() {
         Vec::from_iter(alerts.iter().map(|it| json!([it["incident"], it["text"]])))
     };
     assert_eq!(texts(&eventually("the alerts", read)), texts(&alerts("")));
+}
+
+#[test]
+fn the_library_has_the_same_incidents() {
+    let minute = Duration::from_secs(60);
+    let settings = TopSets::builder().keyed().window(5 * minute, minute).baseline(4);
+    let (mut top, mut found) =
+        (settings.incidents().dimension("browser").build().unwrap(), Vec::new());
+    for event in json_lines(&events(0..95)) {
+        let time = UNIX_EPOCH + Duration::from_millis(event["time"].as_u64().unwrap());
+        let [page, browser] = ["page", "browser"].map(|name| event[name].as_str().unwrap());
+        let key = event["visit"].to_string();
+        for report in top.with("browser", browser).push_at(time, Some(&key), [page]).unwrap() {
+            let all = report.ended_incidents().iter().chain(report.incidents());
+            found.extend(all.filter_map(|it| Some(json!([it.id, it.alert?, it.location]))));
+        }
+    }
+    assert_eq!(
+        found,
+        Vec::from_iter(alerts("").iter().map(|it| json!([
+            it["incident"],
+            it["kind"],
+            it["where"]
+        ])))
+    );
 }
 
 #[test]

@@ -133,8 +133,8 @@ impl Builder {
         Self { baseline: Some(windows), ..self }
     }
 
-    /// Turns the changes against the baseline into incidents, which stay open until the level is back
-    /// or a day has passed. See [`Report::incidents`](crate::model::Report::incidents).
+    /// Turns the changes against the baseline into incidents, which stay open until the level is
+    /// back or a day has passed. See [`Report::incidents`](crate::model::Report::incidents).
     pub fn incidents(self) -> Self {
         Self { has_incidents: true, ..self }
     }

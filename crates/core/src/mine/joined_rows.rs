@@ -134,8 +134,8 @@ impl<'a> JoinedRows<'a> {
         self.window_sizes().filter(|&size| size > 0).count()
     }
 
-    /// The count of each itemset of `list`, in each window. An itemset may
-    /// have marked values among its items, and every transaction holds the empty one.
+    /// The count of each itemset of `list`, in each window. An itemset may have marked values among
+    /// its items, and every transaction holds the empty one.
     pub fn counts_by_window(&self, list: &[Vec<String>]) -> Vec<Vec<u32>> {
         let (with_values, mut slots) = (self.with_values_if_in(list), ItemSlots::default());
         let rows = match &with_values {

@@ -61,8 +61,8 @@ impl<'a> SamplePair<'a> {
         side.item_counts().map(move |(name, _)| (name, self.item_counts(name)))
     }
 
-    /// Each value of a dimension that at least two transactions of one side have, with the number of
-    /// those that have it, and of those that also hold `items`.
+    /// Each value of a dimension that at least two transactions of one side have, with the number
+    /// of those that have it, and of those that also hold `items`.
     pub fn values_with(self, items: &[String]) -> Vec<(&'a [u8], CountPair, CountPair)> {
         let (window, baseline) = (&JoinedRows::all_of(self.window), self.baseline);
         let names = [self.window, baseline.table].map(|table| &table.values.interner);

@@ -1,5 +1,5 @@
-//! Words an alert for a chat. A text starts with a sign, which keeps an item from starting the line,
-//! where it could begin a list.
+//! Words an alert for a chat. A text starts with a sign, which keeps an item from starting the
+//! line, where it could begin a list.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

@@ -71,8 +71,8 @@ impl Incident {
     pub const BACK_TO_NORMAL: &str = "back_to_normal";
     pub const NEW_NORMAL: &str = "new_normal";
 
-    /// The whole state in one line, such as `▼ /cart: 0% of visits (0 of 912), down from 17% (620 of
-    /// 3,650)`. `unit` is what the transactions are called.
+    /// The whole state in one line, such as `▼ /cart: 0% of visits (0 of 912), down from 17% (620
+    /// of 3,650)`. `unit` is what the transactions are called.
     pub fn headline(&self, unit: &str, label: ItemLabel) -> String {
         let (sign, news) = match self.alert {
             Some(AlertKind::Worse) => (self.direction, "Worse: "),

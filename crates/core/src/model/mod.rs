@@ -1,12 +1,11 @@
 //! The types that every stage shares.
 //!
-//! Input is described by `batch`, `record`, `record_error`, `basket`, `dimension` and
-//! `normalise`, and output by
-//! `report`, `rule`, `change`, `incident` and `alert`, with its `alert_kind` and
-//! `alert_text`. `memory_batch` is the batch for records in memory.
-//! `settings` joins a `query` with the `sampling` and the `schedule` of a run, and `memory`
-//! estimates what they need. `windowing`, `grid` and `season` divide time, and `deadlines` and
-//! `delays` describe late records. Start with [`Batch`], [`Settings`] and [`Report`].
+//! Input is described by `batch`, `record`, `record_error`, `basket`, `dimension` and `normalise`,
+//! and output by `report`, `rule`, `change`, `incident` and `alert`, with its `alert_kind` and
+//! `alert_text`. `memory_batch` is the batch for records in memory. `settings` joins a `query` with
+//! the `sampling` and the `schedule` of a run, and `memory` estimates what they need. `windowing`,
+//! `grid` and `season` divide time, and `deadlines` and `delays` describe late records. Start with
+//! [`Batch`], [`Settings`] and [`Report`].
 
 mod alert;
 #[warn(missing_docs)]

@@ -12,8 +12,8 @@
 //! Start with [`Pipeline::ingest`]. `sampler` is the first half, which reads records with
 //! `ingestor`, counts Δn in `open_window` and checks snapshots with `inspection`. `reporter` is the
 //! second half, and `emit_policy` and `timer` decide when it publishes. `revise` reports again on
-//! closed windows, `silence` compares empty ones, and `read_span` says which times a history may count as covered.
-//! For scale-out, `worker` produces the messages in `update`, and `merge` applies
+//! closed windows, `silence` compares empty ones, and `read_span` says which times a history may
+//! count as covered. For scale-out, `worker` produces the messages in `update`, and `merge` applies
 //! them. `state` is what a checkpoint holds, and `clock` and `sinks` are the interfaces to the
 //! outside. `alerting` says which alerts can come, with the help of `entry_outlook`.
 

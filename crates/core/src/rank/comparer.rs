@@ -2,7 +2,6 @@
 
 use super::episodes::{Episode, Episodes, GroupedFindings, Lifetimes};
 use super::findings::Findings;
-
 use super::incident_log::{IncidentLog, MAX_INCIDENTS};
 use super::incident_window::IncidentWindow;
 use super::location::values_carrying;
@@ -13,7 +12,6 @@ use crate::model::{
     WindowId, Windowing, windows_before,
 };
 use crate::stats::{CountPair, Direction, Measurement, exposure};
-
 use crate::window::SampleSnapshot;
 
 /// The most rows in each direction for which the values that carry the change are found.

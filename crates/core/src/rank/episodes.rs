@@ -188,9 +188,10 @@ impl EpisodeLog {
     /// direction, such as the fall at the end of a sale. It is, unless it also passes the test
     /// against the level from before that earlier change.
     ///
-    /// An itemset is also returning if all its causes are, unless it is an item that has gone beyond
-    /// its own level. Where every item is a finding of its own, as for incidents, one returning cause
-    /// is enough, and an item within a value returns with the item. An earlier level is remembered for as long as reports still find the return to it.
+    /// An itemset is also returning if all its causes are, unless it is an item that has gone
+    /// beyond its own level. Where every item is a finding of its own, as for incidents, one
+    /// returning cause is enough, and an item within a value returns with the item. An earlier
+    /// level is remembered for as long as reports still find the return to it.
     fn is_going_back(
         &mut self,
         row: &ExplainedFinding<'_>,

@@ -52,8 +52,8 @@ impl Findings<'_> {
     /// the ratio.
     ///
     /// Just after most traffic has stopped, a window holds mainly the ends of visits, which lack
-    /// their first pages. So if transactions `are_grouped` and the volume has fallen by [`COLLAPSE`],
-    /// the other falls are dropped.
+    /// their first pages. So if transactions `are_grouped` and the volume has fallen by
+    /// [`COLLAPSE`], the other falls are dropped.
     pub fn add_volume(&mut self, query: &Query, are_grouped: bool) {
         let (baseline, Some(exposures)) = (self.samples.baseline, self.exposures) else { return };
         let counts = self.samples.sizes();

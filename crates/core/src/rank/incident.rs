@@ -130,8 +130,9 @@ impl TrackedIncident {
         self.alerted_in = window;
     }
 
-    /// Makes a subject that has got worse the lead, and returns whether there is one. The window must
-    /// not overlap that of the last alert, so that one sudden change is not told in several steps.
+    /// Makes a subject that has got worse the lead, and returns whether there is one. The window
+    /// must not overlap that of the last alert, so that one sudden change is not told in several
+    /// steps.
     pub fn worsen(&mut self, window: WindowId, rules: IncidentRules) -> bool {
         let (lead, overlaps) =
             (self.lead(), window - self.alerted_in < rules.windowing.slides_per_window());
@@ -155,8 +156,9 @@ impl TrackedIncident {
         true
     }
 
-    /// Adds the last measurements to the evidence that the lead is back: it must be near normal, and
-    /// significantly better than in the last alert. If so, this returns since when it has been near.
+    /// Adds the last measurements to the evidence that the lead is back: it must be near normal,
+    /// and significantly better than in the last alert. If so, this returns since when it has been
+    /// near.
     pub fn weigh_recovery(&mut self, window: WindowId, rules: IncidentRules) -> Option<WindowId> {
         // A member that is mended can get worse again.
         let others = self.subjects[1..].iter_mut();

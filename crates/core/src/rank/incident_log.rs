@@ -51,7 +51,8 @@ impl IncidentLog {
                 && (back_since.is_some() || incident.lead().is_worse(rules))
             {
                 log.close(&incident.name);
-                // The seasons still hold the accepted level, so the return from it must be no change.
+                // The seasons still hold the accepted level, so the return from it must be no
+                // change.
                 incident.stage = IncidentStage::Recovered(window.id);
                 return back_since.is_some();
             }
@@ -169,7 +170,8 @@ impl IncidentLog {
                 None => return false,
             }
         }
-        // The baseline may still hold the windows of an earlier incident, whose levels are from before.
+        // The baseline may still hold the windows of an earlier incident, whose levels are from
+        // before.
         let is_earlier = |it: &&TrackedIncident| {
             it.direction == incident.direction && matches!(it.stage, IncidentStage::Recovered(_))
         };

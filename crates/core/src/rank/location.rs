@@ -74,8 +74,8 @@ pub fn values_carrying(
             || test.has_changed_alone(direction, holders))
         .then_some((chosen, variety))
     });
-    // The best dimension carries the most with the fewest transactions and values. Among equals, the
-    // one with the most values says most, as a client does beside its browser.
+    // The best dimension carries the most with the fewest transactions and values. Among equals,
+    // the one with the most values says most, as a client does beside its browser.
     let cost = |(chosen, variety): &(Vec<Carrier<'_>>, f64)| {
         let sum = |part: fn(&Carrier<'_>) -> f64| chosen.iter().map(part).sum::<f64>();
         sum(|it| it.share) - sum(|it| it.carried).min(1.0)

@@ -1,16 +1,16 @@
 //! Turns the sample of a window into a report, and finds what has changed.
 //!
-//! Start with [`Ranker`] in `ranker`, which builds a report and gets its rows from `selection`,
-//! its status from `evaluation`, its rules from `rules` and its segments from `segments`.
-//! `question` asks a snapshot for more.
-//! `membership` compares successive reports to find the itemsets that entered or left the top k.
+//! Start with [`Ranker`] in `ranker`, which builds a report and gets its rows from `selection`, its
+//! status from `evaluation`, its rules from `rules` and its segments from `segments`. `question`
+//! asks a snapshot for more. `membership` compares successive reports to find the itemsets that
+//! entered or left the top k.
 //!
 //! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
 //! `findings`, explains the results with `causes`, and follows them over time with `episodes`.
 //! `location` says where a change happened, and `sensitivity` how small a change would show. For
-//! incidents, `further_tests` adds findings, `upstream` links causes, and `incident_log` keeps each `incident` until it ends. That
-//! has a `subject` for each of its itemsets, which `incident_window` measures.
-//! `diff` compares any two samples in the same way.
+//! incidents, `further_tests` adds findings, `upstream` links causes, and `incident_log` keeps each
+//! `incident` until it ends. That has a `subject` for each of its itemsets, which `incident_window`
+//! measures. `diff` compares any two samples in the same way.
 
 mod causes;
 mod comparer;

@@ -15,7 +15,8 @@ const NEGLIGIBLE: f64 = 0.1;
 pub struct Subject {
     /// The itemset, written as a finding's items are.
     pub(crate) items: Vec<String>,
-    /// Whether it has been found to have changed. If not, it is only checked when the incident ends.
+    /// Whether it has been found to have changed. If not, it is only checked when the incident
+    /// ends.
     pub(crate) is_member: bool,
     /// Its last measurement, and its normal one.
     pub(crate) now: Measurement,

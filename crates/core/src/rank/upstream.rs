@@ -1,8 +1,8 @@
 //! Links the causes of one window that are effects of each other, so that they make one incident.
 //!
 //! A cause is *upstream* of another if the transactions that hold both make up most of the other's
-//! change, and the other has not changed without it. So a dead checkout is upstream of the page that
-//! follows it, and a new client is upstream of the pages that it fetches.
+//! change, and the other has not changed without it. So a dead checkout is upstream of the page
+//! that follows it, and a new client is upstream of the pages that it fetches.
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -1,5 +1,5 @@
-//! The frozen structs of checkpoint version 3, which adds incidents to version 2. Never change them,
-//! but add a new version.
+//! The frozen structs of checkpoint version 3, which adds incidents to version 2. Never change
+//! them, but add a new version.
 
 use serde::{Deserialize, Serialize};
 

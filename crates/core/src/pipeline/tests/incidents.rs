@@ -7,7 +7,6 @@ use rand::prelude::*;
 use super::*;
 use crate::model::AlertKind::{Fell, Recovered, Rose, Volume, Worse};
 use crate::model::{Alert, AlertKind, GivenItems};
-
 use crate::util::{DAY, HOUR};
 
 const SEEDS: Range<u64> = 0..4;
