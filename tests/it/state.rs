@@ -158,7 +158,7 @@ fn state_that_does_not_fit_is_refused_and_left_untouched() {
     let checksum = crc32fast::hash(&newer[12..]).to_le_bytes();
     newer[8..12].copy_from_slice(&checksum);
     fs::write(state.path().join("checkpoint"), &newer).unwrap();
-    watch_in(state.path(), "", "").ends_with(1, &["format version 3", "upgrade"]);
+    watch_in(state.path(), "", "").ends_with(1, &["format version 4", "upgrade"]);
     assert_eq!(contents(state.path())["checkpoint"], newer);
 }
 

@@ -29,7 +29,7 @@ pub fn sensitivity(
 ) -> Sensitivity {
     let rarest_visible = test.with_sizes(test.sizes).rarest_visible();
     let interval = windowing.length() as f64 * windows as f64 / test.sizes.baseline as f64;
-    let records = (interval * ENOUGH_TRANSACTIONS / 1e3).ceil() as i64 * 1000;
+    let records = ((interval * ENOUGH_TRANSACTIONS / 1e3).ceil() * 1e3) as i64;
     let (length, name) = match windowing.is_by_time() {
         true => {
             let length = window_for(interval).min(longest);
