@@ -180,7 +180,10 @@ fn the_page_leads_with_what_rose_and_fell() {
     watch.write(&usual);
     await_note("The baseline needs 2,000 more records before rises and falls can be found.");
     watch.write(usual.repeat(2));
-    await_note("Nothing is rising or falling against the 2 windows before.");
+    await_note(
+        "Nothing is rising or falling against the 2 windows before. At this traffic, an itemset in \
+         under 0.93% of transactions could vanish unseen.",
+    );
     browser.assert_fits(1400);
     let quiet_top = ranking_top();
 
