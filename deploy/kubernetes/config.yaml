@@ -17,7 +17,7 @@ data:
     season = "1w"
     incidents = true
     listen = "0.0.0.0:9464"
-    # `topsets plan` gives 284 MiB for these settings, or 989 MiB for baskets of 12 items of 40 bytes.
+    # `topsets plan` gives 320 MiB for these settings, or 1,029 MiB for baskets of 12 items of 40 bytes.
     # The rest is for the panes that the merger holds while workers read a backlog at different speeds.
     max-memory = "1536MiB"
 ---
