@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -17,6 +19,32 @@ pub enum HistoryFolder {
     Disk(PathBuf),
     /// The files of a history that lasts only as long as its process.
     Memory(Arc<Mutex<BTreeMap<String, Bytes>>>),
+}
+
+/// An open file of a history. It can still be read after it has been removed.
+pub enum HistoryFile {
+    Disk { file: File, size: u64 },
+    Memory(Bytes),
+}
+
+impl HistoryFile {
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Disk { size, .. } => *size,
+            Self::Memory(bytes) => bytes.len() as u64,
+        }
+    }
+
+    /// Reads a range of bytes, which must lie within the file.
+    pub fn read(&self, Range { start, end }: Range<u64>) -> io::Result<Bytes> {
+        match self {
+            Self::Disk { file, .. } => {
+                let mut bytes = vec![0; (end - start) as usize];
+                file.read_exact_at(&mut bytes, start).map(|()| bytes.into())
+            }
+            Self::Memory(bytes) => Ok(bytes.slice(start as usize..end as usize)),
+        }
+    }
 }
 
 impl HistoryFolder {
@@ -65,21 +93,27 @@ impl HistoryFolder {
         }
     }
 
-    pub(crate) fn read(&self, name: &str) -> io::Result<Bytes> {
+    pub(crate) fn open(&self, name: &str) -> io::Result<HistoryFile> {
         match self {
-            Self::Disk(path) => fs::read(path.join(name)).map(Bytes::from),
-            Self::Memory(files) => {
-                lock(files).get(name).cloned().ok_or(io::ErrorKind::NotFound.into())
+            Self::Disk(path) => {
+                let file = File::open(path.join(name))?;
+                Ok(HistoryFile::Disk { size: file.metadata()?.len(), file })
             }
+            Self::Memory(files) => lock(files)
+                .get(name)
+                .cloned()
+                .map(HistoryFile::Memory)
+                .ok_or(io::ErrorKind::NotFound.into()),
         }
+    }
+
+    pub(crate) fn read(&self, name: &str) -> io::Result<Bytes> {
+        self.open(name).and_then(|file| file.read(0..file.size()))
     }
 
     /// The size of a file, or 0 if it has gone.
     pub(crate) fn size(&self, name: &str) -> u64 {
-        match self {
-            Self::Disk(path) => path.join(name).metadata().map_or(0, |file| file.len()),
-            Self::Memory(files) => lock(files).get(name).map_or(0, |file| file.len() as u64),
-        }
+        self.open(name).map_or(0, |file| file.size())
     }
 
     pub(crate) fn write(&self, name: &str, bytes: Vec<u8>) -> io::Result<()> {

@@ -3,10 +3,10 @@
 //! describes.
 //!
 //! A `folder` holds a `manifest` and *segments*. A `segment` is an immutable file with consecutive
-//! panes, and its `segment_name` says which times it spans. Start at [`HistoryWriter`] in `writer`,
-//! whose thread changes the folder through a `store`. [`HistoryReader`] in `reader` opens the
-//! segments, also from another process. `range_sample` answers a question from them, and `coverage`
-//! finds the gaps in that answer.
+//! panes, which its `segment_metadata` lists, and its `segment_name` says which times it spans.
+//! Start at [`HistoryWriter`] in `writer`, whose thread changes the folder through a `store`.
+//! [`HistoryReader`] in `reader` opens the segments, also from another process. `range_sample`
+//! answers a question from them, and `coverage` finds the gaps in that answer.
 
 mod coverage;
 mod folder;
@@ -14,6 +14,7 @@ mod manifest;
 mod range_sample;
 mod reader;
 mod segment;
+mod segment_metadata;
 mod segment_name;
 mod store;
 #[cfg(test)]

@@ -7,17 +7,18 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use topsets_core::model::Window;
+use topsets_core::model::{Tolerance, Window, WindowAxis, Windowing};
 use topsets_core::sample::Priority;
 use topsets_core::stored::{FormatError, StoredSettings};
-use topsets_core::util::{ALL_TIME, Millis, Zone, lock};
+use topsets_core::util::{ALL_TIME, Millis, Zone, lock, parse_span};
 use topsets_core::window::{Coverage, PastPane};
 use tracing::warn;
 
 use crate::coverage::CoveredTimes;
 use crate::folder::HistoryFolder;
 use crate::manifest::{MANIFEST, Manifest, Retention};
-use crate::segment::{PartSummary, Segment, threshold_leaving};
+use crate::segment::{Segment, SegmentError, SegmentRows, threshold_leaving};
+use crate::segment_metadata::PartSummary;
 use crate::segment_name::SegmentName;
 
 /// The most damaged segments that are named in the log and counted.
@@ -79,6 +80,26 @@ impl HistoryReader {
         &self.manifest.settings
     }
 
+    /// The windows of the history's writers, on the clocks of `zone`.
+    pub fn windowing(&self, zone: Zone) -> Option<Windowing> {
+        let [window, slide] = ["window", "slide"].map(|name| self.settings().get(name).first());
+        let [length, slide] =
+            [window?, slide?].map(|span| parse_span(span).ok().filter(|&it| it > 0));
+        let windowing = Windowing::new(WindowAxis::Time(Tolerance::default()), length?, slide?);
+        Some(windowing.in_zone(zone, window?.ends_with('w')))
+    }
+
+    /// A number for each of `ranges`, which changes whenever its sample may have changed.
+    pub fn versions(&self, ranges: &[Range<Millis>]) -> Result<Vec<u64>> {
+        let names = self.list()?;
+        let version = |range: &Range<Millis>| {
+            let ending_by = |time| names.partition_point(|name| name.span.end <= time);
+            let read = names.iter().take(ending_by(range.end - 1) + 1).skip(ending_by(range.start));
+            read.fold(0, |version, name| version ^ name.checksum)
+        };
+        Ok(ranges.iter().map(version).collect())
+    }
+
     pub fn retention(&self) -> Retention {
         self.manifest.retention
     }
@@ -125,7 +146,11 @@ impl HistoryReader {
             });
             let limit_of =
                 |pane: &PastPane<PartSummary>| threshold_leaving(quota as f64, pane.samples());
-            panes.extend(segment.read(needed.start..needed.end + ahead.count(), limit_of)?);
+            let indices = needed.start..needed.end + ahead.count();
+            let limit = segment.panes[indices.clone()].iter().map(limit_of).max();
+            if let Some(rows) = self.load_or_skip(&segment, limit.unwrap_or(0))? {
+                panes.extend(rows.read(indices, limit_of)?);
+            }
         }
         Ok(panes)
     }
@@ -136,6 +161,9 @@ impl HistoryReader {
         let mut covered = CoveredTimes::default();
         for found in self.segments(ALL_TIME) {
             let (segment, indices) = found?;
+            if self.load_or_skip(&segment, Priority::MAX)?.is_none() {
+                continue;
+            }
             (summary.segments, summary.bytes) =
                 (summary.segments + 1, summary.bytes + segment.size());
             for pane in &segment.panes[indices] {
@@ -192,23 +220,43 @@ impl HistoryReader {
         std::iter::from_fn(move || next().transpose())
     }
 
-    /// Opens a segment. It returns `None` for one that has gone, and for a damaged one, of which it
-    /// warns once.
+    /// Opens a segment, unless it has gone or its footer is damaged.
     pub(crate) fn open_or_skip(&self, name: &SegmentName) -> Result<Option<Segment>> {
-        let (folder, file) = (&self.folder, name.to_string());
-        let error = match folder.read(&file).map(|bytes| Segment::open(name, bytes)) {
-            Ok(Ok(segment)) => return Ok(Some(segment)),
-            Ok(Err(error @ FormatError::Newer { .. })) => {
+        let file = self.folder.open(&name.to_string()).map_err(SegmentError::Io);
+        self.unless_unusable(name, file.and_then(|file| Segment::open(name, file)))
+    }
+
+    /// Loads a segment's rows up to `limit`, unless they are damaged.
+    pub(crate) fn load_or_skip<'a>(
+        &self,
+        segment: &'a Segment,
+        limit: Priority,
+    ) -> Result<Option<SegmentRows<'a>>> {
+        self.unless_unusable(&segment.name, segment.load(limit))
+    }
+
+    /// Turns a segment that has gone into `None`, and also a damaged one, of which it warns once.
+    fn unless_unusable<T>(
+        &self,
+        name: &SegmentName,
+        outcome: Result<T, SegmentError>,
+    ) -> Result<Option<T>> {
+        let (folder, file) = (&self.folder, name);
+        let error = match outcome {
+            Ok(value) => return Ok(Some(value)),
+            Err(SegmentError::Format(error @ FormatError::Newer { .. })) => {
                 bail!("cannot use {folder}/{file}: {error}")
             }
-            Ok(Err(error)) => error,
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            Err(error) => {
+            Err(SegmentError::Format(error)) => error,
+            Err(SegmentError::Io(error)) if error.kind() == io::ErrorKind::NotFound => {
+                return Ok(None);
+            }
+            Err(SegmentError::Io(error)) => {
                 return Err(anyhow!(error).context(format!("cannot read {folder}/{file}")));
             }
         };
         let mut damaged = lock(&self.damaged);
-        if damaged.len() < MAX_DAMAGED && damaged.insert(file.clone()) {
+        if damaged.len() < MAX_DAMAGED && damaged.insert(file.to_string()) {
             warn!(
                 "cannot use {folder}/{file}: {error}. Its times are a gap; restore it, or \
                  fill them again with `top --history`"

@@ -1,8 +1,10 @@
 //! Writes and reads a segment, which is a Parquet file with the samples of consecutive panes.
 //!
 //! The rows are in order of priority, whatever their panes. Every prefix of the file is therefore a
-//! uniform sample of all its panes, and a reader stops as soon as it has enough.
+//! uniform sample of all its panes, and a reader loads only the row groups that it needs. The
+//! file's name has the hash of the footer, and the footer has that of each row group.
 
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -21,15 +23,17 @@ use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader
 use parquet::basic::{Compression, Encoding};
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use serde::{Deserialize, Serialize};
-use topsets_core::model::{Basket, BasketBuf, PartId, RecordTotals, VALUE_MARK, value_in};
+
+use topsets_core::model::{Basket, BasketBuf, PartId, VALUE_MARK, value_in};
 use topsets_core::sample::{BasketList, Priority, StoredSample, sampling_rate, threshold_for};
 use topsets_core::stored::FormatError;
 use topsets_core::util::{Millis, PaddedBytes};
 use topsets_core::window::PastPane;
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::folder::HistoryFile;
 use crate::manifest::{VERSION, parse_versioned};
+use crate::segment_metadata::{PartSummary, RowGroupV1, SegmentV1, freeze, late_for, thaw};
 use crate::segment_name::SegmentName;
 
 /// The key of the file's metadata that describes its panes.
@@ -38,8 +42,10 @@ const METADATA_KEY: &str = "topsets";
 /// The columns that hold lists of texts. Only they are compressed, for the sake of their
 /// dictionaries.
 const TEXT_COLUMNS: [&str; 2] = ["items", "dimensions"];
-/// How many rows are encoded or decoded at once.
+/// How many rows are encoded at once.
 const BATCH_ROWS: usize = 1024;
+/// The first row group ends after this many rows, and each further one after four times as many.
+const FIRST_GROUP_ROWS: usize = 512;
 
 /// About how many bytes a pane takes apart from its transactions.
 const PANE_OVERHEAD: usize = 256;
@@ -50,46 +56,36 @@ pub fn stored_bytes(rows: f64, items: f64) -> f64 {
     PANE_OVERHEAD as f64 + rows * (8.0 + 1.5 * items)
 }
 
-/// The frozen form of a segment's metadata in version 1. Never change it, but add a new version.
-#[derive(Serialize, Deserialize)]
-struct SegmentV1 {
-    version: u32,
-    panes: Vec<PastPaneV1>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct PastPaneV1 {
-    extent: (i64, i64),
-    covered: Vec<(i64, i64)>,
-    parts: Vec<PanePartV1>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct PanePartV1 {
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    late_for: Option<i64>,
-    threshold: u64,
-    rows: u64,
-    accepted: u64,
-    skipped: u64,
-    rejected: u64,
-    missed: u64,
-}
-
-/// What a segment says of a part's sample without its rows being read.
-#[derive(Clone, Copy, Debug)]
-pub struct PartSummary {
-    pub threshold: Priority,
-    pub totals: RecordTotals,
-    pub rows: usize,
-}
-
-/// A segment whose checksum is right.
+/// A segment whose footer is intact.
 pub struct Segment {
+    pub name: SegmentName,
     pub panes: Vec<PastPane<PartSummary>>,
-    bytes: Bytes,
+    file: HistoryFile,
     metadata: ArrowReaderMetadata,
+    row_groups: Vec<RowGroupV1>,
 }
+
+/// The first row groups of a segment, which are intact.
+pub struct SegmentRows<'a> {
+    segment: &'a Segment,
+    /// The start of the file, and how many row groups that holds.
+    bytes: Bytes,
+    row_groups: usize,
+}
+
+/// Why a segment cannot be used.
+pub enum SegmentError {
+    Format(FormatError),
+    Io(io::Error),
+}
+
+impl From<io::Error> for SegmentError {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+const WRONG_HASH: SegmentError = SegmentError::Format(FormatError::Damaged("wrong checksum"));
 
 /// One row of a segment, apart from its items.
 #[derive(Clone, Copy, Debug)]
@@ -116,14 +112,9 @@ pub fn encode(panes: &[PastPane], generation: u64) -> Result<(SegmentName, Vec<u
     }
     rows.sort_unstable_by_key(|&(priority, ..)| priority);
 
-    let metadata = serde_json::to_string(&SegmentV1 {
-        version: VERSION,
-        panes: panes.iter().map(freeze).collect(),
-    })?;
     let properties = WriterProperties::builder()
-        .set_key_value_metadata(Some(vec![KeyValue::new(METADATA_KEY.to_owned(), metadata)]))
-        // A reader of a long range needs only the first rows of each file.
-        .set_data_page_row_count_limit(4 * BATCH_ROWS)
+        .set_offset_index_disabled(true)
+        .set_max_row_group_row_count(None)
         .set_statistics_enabled(EnabledStatistics::None)
         .set_column_dictionary_enabled("priority".into(), false)
         .set_column_encoding("priority".into(), Encoding::DELTA_BINARY_PACKED);
@@ -133,18 +124,39 @@ pub fn encode(panes: &[PastPane], generation: u64) -> Result<(SegmentName, Vec<u
     });
     let schema = to_batch(&[], &parts)?.schema();
     let mut writer = ArrowWriter::try_new(Vec::new(), schema, Some(properties.build()))?;
-    for rows in rows.chunks(BATCH_ROWS) {
-        writer.write(&to_batch(rows, &parts)?)?;
+    let (mut row_groups, mut first, mut start) = (Vec::new(), 0, 0);
+    while first < rows.len() {
+        let next = (4 * first).max(FIRST_GROUP_ROWS).min(rows.len());
+        for rows in rows[first..next].chunks(BATCH_ROWS) {
+            writer.write(&to_batch(rows, &parts)?)?;
+        }
+        writer.flush()?;
+        writer.sync()?;
+        let (end, hash) = (writer.inner().len(), xxh3_64(&writer.inner()[start..]));
+        row_groups.push(RowGroupV1 { priority: rows[first].0, end: end as u64, hash });
+        (first, start) = (next, end);
     }
+    let frozen =
+        SegmentV1 { version: VERSION, panes: panes.iter().map(freeze).collect(), row_groups };
+    writer.append_key_value_metadata(KeyValue::new(
+        METADATA_KEY.to_owned(),
+        serde_json::to_string(&frozen)?,
+    ));
     let bytes = writer.into_inner()?;
+    let footer = footer_length(&bytes[bytes.len() - 8..]) as usize;
     let name = SegmentName {
         span: panes[0].extent.start..panes[panes.len() - 1].extent.end,
         generation,
         rows: rows.len() as u64,
         kibibytes: panes.iter().map(footprint).sum::<usize>().div_ceil(1024) as u64,
-        checksum: xxh3_64(&bytes),
+        checksum: xxh3_64(&bytes[bytes.len() - footer..]),
     };
     Ok((name, bytes))
+}
+
+/// The length of a Parquet file's footer, with its `last` eight bytes, which state it.
+fn footer_length(last: &[u8]) -> u64 {
+    last.first_chunk().map_or(0, |length| u64::from(u32::from_le_bytes(*length))) + 8
 }
 
 /// The columns for some rows, each of which has an index into `parts`.
@@ -219,82 +231,63 @@ impl TextLists {
     }
 }
 
-fn late_for(missed: i64) -> Option<i64> {
-    (missed != PartId::ON_TIME).then_some(missed)
-}
-
-fn freeze(pane: &PastPane) -> PastPaneV1 {
-    let part = |&(missed, ref sample): &(i64, StoredSample)| {
-        let RecordTotals { accepted, skipped, rejected, missed: offsets } = sample.totals;
-        let (threshold, rows) = (sample.threshold, sample.baskets.count() as u64);
-        PanePartV1 {
-            late_for: late_for(missed),
-            threshold,
-            rows,
-            accepted,
-            skipped,
-            rejected,
-            missed: offsets,
-        }
-    };
-    let ends = |range: &Range<Millis>| (range.start, range.end);
-    PastPaneV1 {
-        extent: ends(&pane.extent),
-        covered: pane.covered.ranges().iter().map(ends).collect(),
-        parts: pane.parts.iter().map(part).collect(),
-    }
-}
-
-fn thaw(PastPaneV1 { extent, covered, parts }: PastPaneV1) -> PastPane<PartSummary> {
-    let part = |PanePartV1 { late_for, threshold, rows, accepted, skipped, rejected, missed }| {
-        let totals = RecordTotals { accepted, skipped, rejected, missed };
-        (
-            late_for.unwrap_or(PartId::ON_TIME),
-            PartSummary { threshold, totals, rows: rows as usize },
-        )
-    };
-    PastPane {
-        extent: extent.0..extent.1,
-        covered: covered.into_iter().map(|(start, end)| start..end).collect(),
-        parts: parts.into_iter().map(part).collect(),
-    }
-}
-
 impl Segment {
-    /// Checks the contents of the file `name`, and reads its metadata.
-    pub fn open(name: &SegmentName, bytes: Bytes) -> Result<Self, FormatError> {
-        if xxh3_64(&bytes) != name.checksum {
-            return Err(FormatError::Damaged("wrong checksum"));
+    /// Checks and reads the footer of the file `name`.
+    pub fn open(name: &SegmentName, file: HistoryFile) -> Result<Self, SegmentError> {
+        let last = |length: u64| file.read(file.size().saturating_sub(length)..file.size());
+        let footer = last(footer_length(&last(8)?))?;
+        if xxh3_64(&footer) != name.checksum {
+            return Err(WRONG_HASH);
         }
-        let metadata = ArrowReaderMetadata::load(&bytes, Default::default());
-        let metadata = metadata.map_err(|_| FormatError::Damaged("not Parquet"))?;
+        let metadata = ArrowReaderMetadata::load(&footer, Default::default());
+        let metadata =
+            metadata.map_err(|_| SegmentError::Format(FormatError::Damaged("not Parquet")))?;
         let pairs = metadata.metadata().file_metadata().key_value_metadata();
         let json = pairs.into_iter().flatten().find(|pair| pair.key == METADATA_KEY);
         let json = json.and_then(|pair| pair.value.as_deref()).unwrap_or_default();
-        let SegmentV1 { panes, .. } = parse_versioned(json.as_bytes())?;
-        Ok(Self { panes: panes.into_iter().map(thaw).collect(), bytes, metadata })
+        let SegmentV1 { panes, row_groups, .. } =
+            parse_versioned(json.as_bytes()).map_err(SegmentError::Format)?;
+        let panes = panes.into_iter().map(thaw).collect();
+        Ok(Self { name: name.clone(), panes, file, metadata, row_groups })
     }
 
     /// The size of the file, in bytes.
     pub fn size(&self) -> u64 {
-        self.bytes.len() as u64
+        self.file.size()
     }
 
-    /// Passes `take` the rows that `is_wanted` accepts, in order of priority. It ends above
-    /// `limit`, or above the priority that `take` last returned.
+    /// Loads and checks the row groups that have the rows up to `limit`.
+    pub fn load(&self, limit: Priority) -> Result<SegmentRows<'_>, SegmentError> {
+        let needed = &self.row_groups[..self.row_groups.partition_point(|it| it.priority <= limit)];
+        let bytes = self.file.read(0..needed.last().map_or(0, |it| it.end).min(self.size()))?;
+        let mut start = 0;
+        for &RowGroupV1 { end, hash, .. } in needed {
+            if bytes.get(start..end as usize).map(xxh3_64) != Some(hash) {
+                return Err(WRONG_HASH);
+            }
+            start = end as usize;
+        }
+        Ok(SegmentRows { segment: self, bytes, row_groups: needed.len() })
+    }
+}
+
+impl SegmentRows<'_> {
+    /// Passes `take` the rows up to `limit` that `is_wanted` accepts, in order of priority.
     pub fn scan(
         &self,
-        mut limit: Priority,
+        limit: Priority,
         is_wanted: impl Fn(SegmentRow) -> bool,
-        mut take: impl FnMut(SegmentRow, Basket<'_>) -> Priority,
+        mut take: impl FnMut(SegmentRow, Basket<'_>),
     ) -> Result<()> {
         const MALFORMED: &str = "a segment's rows do not fit its metadata";
+        let Segment { panes: stored, metadata, .. } = self.segment;
         let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(
             self.bytes.clone(),
-            self.metadata.clone(),
+            metadata.clone(),
         );
+        let reader = reader.with_row_groups((0..self.row_groups).collect());
         let mut basket = BasketBuf::default();
-        for batch in reader.with_batch_size(BATCH_ROWS).build()? {
+        for batch in reader.with_batch_size(FIRST_GROUP_ROWS).build()? {
             let batch = batch?;
             let columns = || {
                 let times = |name| {
@@ -317,9 +310,9 @@ impl Segment {
                 }
                 let missed =
                     if deadlines.is_null(at) { PartId::ON_TIME } else { deadlines.value(at) };
-                let pane = self.panes.binary_search_by_key(&panes.value(at), |it| it.extent.start);
+                let pane = stored.binary_search_by_key(&panes.value(at), |it| it.extent.start);
                 let pane = pane.ok().context(MALFORMED)?;
-                let part = self.panes[pane].parts.iter().position(|part| part.0 == missed);
+                let part = stored[pane].parts.iter().position(|part| part.0 == missed);
                 let row = SegmentRow { priority, pane, part: part.context(MALFORMED)? };
                 if is_wanted(row) {
                     basket.clear();
@@ -329,7 +322,7 @@ impl Segment {
                             basket.push(texts.value(index as usize).as_bytes());
                         }
                     }
-                    limit = limit.min(take(row, basket.basket()));
+                    take(row, basket.basket());
                 }
             }
         }
@@ -350,7 +343,8 @@ impl Segment {
                 baskets: BasketList::default(),
             })
         };
-        let mut panes = Vec::from_iter(self.panes[indices.clone()].iter().map(without_rows));
+        let mut panes =
+            Vec::from_iter(self.segment.panes[indices.clone()].iter().map(without_rows));
         let limit = panes.iter().flat_map(|pane| &pane.parts).map(|(_, it)| it.threshold).max();
         self.scan(
             limit.unwrap_or(0),
@@ -360,7 +354,6 @@ impl Segment {
                 if row.priority <= sample.threshold {
                     sample.baskets.push(row.priority, basket);
                 }
-                Priority::MAX
             },
         )?;
         Ok(panes)
@@ -368,7 +361,7 @@ impl Segment {
 
     /// All the panes, thinned to `threshold`.
     pub fn read_all(&self, threshold: Priority) -> Result<Vec<PastPane>> {
-        self.read(0..self.panes.len(), |_| threshold)
+        self.read(0..self.segment.panes.len(), |_| threshold)
     }
 }
 

@@ -20,7 +20,7 @@ pub struct SegmentName {
     pub rows: u64,
     /// About how many KiB the panes take in memory.
     pub kibibytes: u64,
-    /// The XXH3 hash of the file.
+    /// The XXH3 hash of the file's footer.
     pub checksum: u64,
 }
 

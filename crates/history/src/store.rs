@@ -54,8 +54,8 @@ pub struct SegmentStore {
 
 impl SegmentStore {
     /// Lists the segments, and removes what a writer that was killed has left behind. A history
-    /// that `is_for_seasons` only is expected to drop old panes, so the log does not say that.
-    pub fn open(reader: HistoryReader, windowing: Windowing, is_for_seasons: bool) -> Result<Self> {
+    /// that `is_own` was not asked for, so the log does not say that it drops and thins panes.
+    pub fn open(reader: HistoryReader, windowing: Windowing, is_own: bool) -> Result<Self> {
         let folder = reader.folder().clone();
         let files = folder.list()?;
         let current = SegmentName::current_among(&files);
@@ -75,7 +75,11 @@ impl SegmentStore {
             reader,
             folder,
             windowing,
-            logged: Vec::from_iter(is_for_seasons.then_some(StoreNotice::Expired)),
+            logged: if is_own {
+                vec![StoreNotice::Expired, StoreNotice::Thinned]
+            } else {
+                Vec::new()
+            },
             repeated: 0,
         })
     }
@@ -262,8 +266,13 @@ impl SegmentStore {
         index: usize,
         threshold_of: impl Fn(&Segment) -> Priority,
     ) -> Result<Vec<PastPane>> {
-        let segment = self.reader.open_or_skip(&self.segments[index].0)?;
-        segment.map_or(Ok(Vec::new()), |segment| segment.read_all(threshold_of(&segment)))
+        let Some(segment) = self.reader.open_or_skip(&self.segments[index].0)? else {
+            return Ok(Vec::new());
+        };
+        let threshold = threshold_of(&segment);
+        self.reader
+            .load_or_skip(&segment, threshold)?
+            .map_or(Ok(Vec::new()), |rows| rows.read_all(threshold))
     }
 
     /// Replaces the segments at `indices` with one for `panes`, or with none if there are none.

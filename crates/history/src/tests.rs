@@ -18,6 +18,8 @@ use topsets_core::stats::Guarantee;
 use topsets_core::util::{ALL_TIME, DAY, HOUR, Millis, Zone};
 use topsets_core::window::History;
 
+use crate::folder::HistoryFile;
+use crate::segment::Segment;
 use crate::segment_name::SegmentName;
 use crate::{HistoryFolder, HistoryReader, HistoryWriter, WriterOptions};
 
@@ -94,7 +96,7 @@ fn fill(
         size,
         keep: None,
         least_keep: 0,
-        season_quota: None,
+        quota_per_pane: None,
     };
     let mut sink = Sink(HistoryWriter::open(folder.clone(), options).unwrap());
     let (mut pipeline, clock) = (Pipeline::new(settings.clone(), ""), &events[events.len() - 1]);
@@ -180,6 +182,49 @@ fn any_range_equals_a_recount_even_after_replays() {
 }
 
 #[test]
+fn many_ranges_at_once_equal_recounts_or_are_uniform_samples_of_them() {
+    let (events, settings) = (events(30_000, 1), settings(1, true));
+    let reader = fill(&HistoryFolder::in_memory(), &events, &settings, None);
+    // Some ranges are adjacent, some span two files, and the last is beyond the history.
+    let ranges = [0, 1, 2, 4, 5, 9, 13, 20].map(|step| step * 5 * HOUR..(step + 1) * 5 * HOUR);
+    for size in [usize::MAX, 200] {
+        let mut samples = reader.samples(&ranges, size, &settings, &Default::default()).unwrap();
+        assert!(samples.pop().unwrap().is_none());
+        for (range, sample) in ranges.iter().zip(samples) {
+            let report = Ranker::new(&settings).report(&sample.unwrap());
+            let (transactions, expected) = recount(&events, range, true);
+            assert_eq!(report.window, Some(Window::of(range.clone(), Zone::UTC)));
+            if size == 200 {
+                let truth = |items| expected[items] as f64 / transactions as f64;
+                assert!((40..=200).contains(&report.sample_size), "{}", report.sample_size);
+                assert!(
+                    report
+                        .itemsets
+                        .iter()
+                        .all(|it| (it.lower..=it.upper).contains(&truth(&it.items)))
+                );
+            } else {
+                assert_eq!(counts(&report), (transactions, expected));
+            }
+        }
+    }
+}
+
+#[test]
+fn damage_to_any_byte_of_a_segment_is_found() {
+    let (settings, folder) = (settings(1, false), HistoryFolder::in_memory());
+    let reader = fill(&folder, &events(6000, 1)[..1500], &settings, None);
+    let name = reader.list().unwrap().into_iter().max_by_key(|name| name.rows).unwrap();
+    let whole = folder.read(&name.to_string()).unwrap();
+    for at in (0..whole.len()).step_by(7).chain(whole.len() - 8..whole.len()) {
+        let mut bytes = whole.to_vec();
+        bytes[at] ^= 16;
+        let opened = Segment::open(&name, HistoryFile::Memory(bytes.into()));
+        assert!(opened.and_then(|it| it.load(u64::MAX).map(drop)).is_err(), "byte {at}");
+    }
+}
+
+#[test]
 fn a_range_has_the_sample_of_one_window_whether_or_not_the_first_guess_suffices() {
     // A key has one row if it is short-lived, and many if it returns all the time.
     for keys in [u64::MAX, 1500] {
@@ -249,9 +294,9 @@ fn wide_baskets_are_thinned_and_not_dropped() {
         (it.key, it.item) = (at as u64 / 30, format!("/{}", at * 7919 % 5000))
     });
     let (settings, folder) = (settings(3, true), HistoryFolder::in_memory());
-    let summary = fill(&folder, &events, &settings, Some(230_000)).summary(Zone::UTC).unwrap();
+    let summary = fill(&folder, &events, &settings, Some(260_000)).summary(Zone::UTC).unwrap();
     assert!(
-        summary.records == 100_000 && summary.bytes <= 230_000 && summary.sampled_until.is_some(),
+        summary.records == 100_000 && summary.bytes <= 260_000 && summary.sampled_until.is_some(),
         "{summary:?}"
     );
 }

@@ -41,8 +41,9 @@ pub struct WriterOptions {
     pub keep: Option<Millis>,
     /// How far back the run needs the history to reach, unless `keep` is given.
     pub least_keep: Millis,
-    /// If the history is only there for seasons, about how many transactions to store of each pane.
-    pub season_quota: Option<usize>,
+    /// If the history is only there for seasons or charts, about how many transactions to store of
+    /// each pane.
+    pub quota_per_pane: Option<usize>,
 }
 
 /// How writing is going.
@@ -126,9 +127,9 @@ impl HistoryWriter {
         }
         let reader = HistoryReader::new(folder.clone(), manifest);
         let store =
-            SegmentStore::open(reader.clone(), options.windowing, options.season_quota.is_some());
+            SegmentStore::open(reader.clone(), options.windowing, options.quota_per_pane.is_some());
         let store = store.with_context(|| format!("cannot use the history in {folder}"))?;
-        let (generation, quota) = (store.generation, options.season_quota.unwrap_or(usize::MAX));
+        let (generation, quota) = (store.generation, options.quota_per_pane.unwrap_or(usize::MAX));
         let link = HistoryLink { reader, shared: Arc::default() };
         link.queue().health =
             HistoryHealth { bytes: store.bytes(), span: store.span(), ..Default::default() };

@@ -108,7 +108,7 @@ impl HistoryArgs {
             size: self.history_size,
             keep: self.history_keep,
             least_keep: season_span(settings),
-            season_quota: None,
+            quota_per_pane: None,
         };
         let seasonal = settings.comparison.filter(|comparison| comparison.season.is_some());
         let folder = match (&self.history, own, seasonal) {
@@ -119,7 +119,7 @@ impl HistoryArgs {
             }
             (None, OwnHistory::Seasons(state), Some(comparison)) => {
                 options.keep.get_or_insert(options.least_keep);
-                options.season_quota = Some(comparison.quota_per_pane(&settings.sampling));
+                options.quota_per_pane = Some(comparison.quota_per_pane(&settings.sampling));
                 state.map(|state| state.join(SEASONS_FOLDER))
             }
             _ => {

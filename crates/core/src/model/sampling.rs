@@ -49,6 +49,11 @@ impl Sampling {
         self.cap
     }
 
+    /// The same for samples of at most `cap` transactions.
+    pub fn thinned_to(&self, cap: usize) -> Self {
+        Self { cap: cap.min(self.cap), ..self.clone() }
+    }
+
     /// The most keys that a sample may hold. Under `--group-by` this is more than the cap, so that
     /// spare keys can replace those that are dropped for having too many items.
     pub fn most_keys(&self) -> usize {
