@@ -48,7 +48,7 @@ impl MetricFamilies {
                 it.direction.into(),
                 &it.items,
                 Some(it.frequency.max(it.baseline_frequency)),
-            )
+            ) && filter.allows_location(&it.location)
         };
         let incidents = state.incidents.iter().flatten();
         let allowed = incidents.clone().filter(|it| filter.allows_incident(it.kind, it));

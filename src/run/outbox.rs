@@ -47,8 +47,8 @@ impl Outbox {
 
     /// Publishes a report, or holds it if it or an earlier one has to wait for a checkpoint.
     pub fn send(&mut self, report: Arc<Report>, started: Duration) -> Result<()> {
-        let needs_checkpoint = report.is_final || Alert::all_in(&report).next().is_some();
-        if self.policy.is_some() && (needs_checkpoint || !self.held.is_empty()) {
+        let needs_checkpoint = || report.is_final || Alert::all_in(&report).next().is_some();
+        if self.policy.is_some() && (!self.held.is_empty() || needs_checkpoint()) {
             self.held.push((report, started));
             return Ok(());
         }

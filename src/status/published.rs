@@ -92,7 +92,12 @@ impl PublishedReports {
         let mut alerts: Vec<_> = newest_first.collect();
         alerts.reverse();
         let report = self.latest().map(|(report, at)| (report.to_json(), millis(at)));
-        PublishedState { report, alerts, last_record_at: last_record_at.map(millis) }
+        PublishedState {
+            report,
+            alerts,
+            last_record_at: last_record_at.map(millis),
+            trends: Vec::new(),
+        }
     }
 
     /// Takes over what an earlier run published, with its original times. No count includes it.

@@ -110,7 +110,14 @@ fn many_rows(k: usize) -> SharedStatus {
 fn episode(items: &str, baseline_frequency: f64, frequency: f64) -> OpenEpisode {
     let items: Vec<_> = items.split(' ').map(String::from).collect();
     let direction = if frequency > baseline_frequency { Direction::Rose } else { Direction::Fell };
-    OpenEpisode { direction, cause: items[..1].to_vec(), items, frequency, baseline_frequency }
+    OpenEpisode {
+        direction,
+        cause: items[..1].to_vec(),
+        location: Vec::new(),
+        items,
+        frequency,
+        baseline_frequency,
+    }
 }
 
 /// Three causes. One of them has both rises and a fall.

@@ -61,11 +61,41 @@ fn filters_choose_alerts_and_change_neither_their_ids_nor_the_reports() {
 fn a_muted_episode_is_not_exported() {
     let mut watch = Process::topsets(&format!("watch {FLAGS} --mute bot --listen 0"));
     watch.write(baskets() + "home\n");
+    let episodes = episode_metrics(&watch);
+    assert!(episodes.contains("rare") && !episodes.contains("bot"), "{episodes}");
+}
+
+#[test]
+fn an_episode_in_a_muted_place_is_not_exported_even_after_a_restart() {
+    let visit = |row: usize| {
+        let (browser, page) = match (row % 100, row >= 4000) {
+            (0..20, true) => ("crawler", "bot"),
+            (20..40, true) => (["safari", "chrome"][row % 2], "sale"),
+            _ => (["safari", "chrome"][row % 2], "home"),
+        };
+        format!("{}\n", serde_json::json!({ "page": page, "browser": browser }))
+    };
+    let state = tempfile::tempdir().unwrap();
+    let line = format!(
+        "watch {FLAGS} --items page --dimensions browser --mute =crawler --listen 0 --state {}",
+        state.path().display()
+    );
+    for rows in [0..6001, 0..6002] {
+        let mut watch = Process::topsets(&line);
+        watch.write(String::from_iter(rows.map(visit)));
+        let episodes = episode_metrics(&watch);
+        assert!(episodes.contains("sale") && !episodes.contains("bot"), "{episodes}");
+        watch.end_by(rustix::process::Signal::TERM).success();
+    }
+}
+
+/// Waits for an episode, and returns the lines of all.
+fn episode_metrics(watch: &Process) -> String {
     let metrics = || {
         Some(get(&watch.url("/metrics"))?.1).filter(|it| it.contains("topsets_episode_frequency{"))
     };
-    let metrics = eventually("the episodes", metrics);
-    let episodes =
-        String::from_iter(metrics.lines().filter(|it| it.starts_with("topsets_episode_")));
-    assert!(episodes.contains("rare") && !episodes.contains("bot"), "{episodes}");
+    eventually("the episodes", metrics)
+        .lines()
+        .filter(|it| it.starts_with("topsets_episode_"))
+        .collect()
 }

@@ -68,6 +68,8 @@ pub struct OpenEpisode {
     pub items: Vec<String>,
     /// The cause under which the episode began.
     pub cause: Vec<String>,
+    /// The values of a dimension that carried the change when the episode began.
+    pub location: Vec<String>,
     /// The itemset's frequency in the window.
     pub frequency: f64,
     pub baseline_frequency: f64,
@@ -92,7 +94,9 @@ impl Pipeline {
         let episodes = open.into_iter().map(|(direction, items, episode)| {
             let (frequency, baseline_frequency) = episode.frequencies();
             let (items, cause) = (items.clone(), episode.cause.clone());
-            OpenEpisode { direction, items, cause, frequency, baseline_frequency }
+            let location =
+                comparer.locations.get(&(direction, items.clone())).cloned().unwrap_or_default();
+            OpenEpisode { direction, items, cause, location, frequency, baseline_frequency }
         });
         ComparisonState {
             comparison,

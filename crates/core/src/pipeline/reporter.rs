@@ -77,7 +77,8 @@ impl Reporter {
     pub fn save(&self) -> ReporterState {
         let episodes = self.comparer.as_ref().map(|it| it.episodes.clone()).unwrap_or_default();
         let incidents = self.comparer.as_ref().and_then(|it| it.incidents.clone());
-        ReporterState { membership: self.membership.clone(), episodes, incidents }
+        let locations = self.comparer.as_ref().map(|it| it.locations.clone()).unwrap_or_default();
+        ReporterState { membership: self.membership.clone(), episodes, locations, incidents }
     }
 
     /// Continues a new reporter from a checkpoint.
@@ -88,6 +89,7 @@ impl Reporter {
             && comparer.incidents.is_some() == state.incidents.is_some()
         {
             (comparer.episodes, comparer.incidents) = (state.episodes, state.incidents);
+            comparer.locations = state.locations;
         }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::btree_map::Entry;
 
 use super::merge::MergeState;
-use crate::rank::{Episodes, IncidentLog, TopKMembership};
+use crate::rank::{EpisodeLocations, Episodes, IncidentLog, TopKMembership};
 use crate::sample::Sample;
 use crate::window::{BaselineState, PanesState, TimelineState};
 
@@ -29,6 +29,7 @@ pub struct ReporterState {
     pub(crate) membership: TopKMembership,
     /// This is empty if the run has no baseline.
     pub(crate) episodes: Episodes,
+    pub(crate) locations: EpisodeLocations,
     pub(crate) incidents: Option<IncidentLog>,
 }
 

@@ -1,21 +1,18 @@
 //! Fills in what a report says about rises, falls and incidents.
 
-use super::episodes::{Episode, Episodes, GroupedFindings, Lifetimes};
+use super::episodes::{Episode, Episodes, Lifetimes};
 use super::findings::Findings;
 use super::incident_log::{IncidentLog, MAX_INCIDENTS};
 use super::incident_window::IncidentWindow;
-use super::location::values_carrying;
+use super::location::{EpisodeLocations, locate_new_rows};
 use super::sensitivity::sensitivity;
 use crate::mine::{JoinedRows, SamplePair};
 use crate::model::{
-    BaselineSummary, ChangedItemset, Changes, Comparison, Incident, Query, Sensitivity, Settings,
-    WindowId, Windowing, windows_before,
+    BaselineSummary, Changes, Comparison, Incident, Query, Sensitivity, Settings, WindowId,
+    Windowing, windows_before,
 };
 use crate::stats::{CountPair, Direction, Measurement, exposure};
 use crate::window::SampleSnapshot;
-
-/// The most rows in each direction for which the values that carry the change are found.
-const MAX_LOCATED_ROWS: usize = 256;
 
 /// What there is to compare a snapshot with.
 #[derive(Debug, Default)]
@@ -41,6 +38,8 @@ pub struct Comparer {
     lifetimes: Lifetimes,
     /// The rises and falls that earlier reports have listed.
     pub episodes: Episodes,
+    /// Where those episodes happened, if the run has dimensions and no incidents.
+    pub locations: EpisodeLocations,
     /// The incidents, if the run has them.
     pub incidents: Option<IncidentLog>,
     /// What the last comparison in this process has shown, if there has been one.
@@ -73,6 +72,7 @@ impl Comparer {
             is_grouped: settings.sampling.grouped,
             lifetimes: Lifetimes::new(windowing, comparison),
             episodes: Episodes::default(),
+            locations: EpisodeLocations::new(),
             incidents: comparison.has_incidents().then(IncidentLog::default),
             last: None,
             has_left_midway: false,
@@ -169,9 +169,16 @@ impl Comparer {
                 };
                 was_cut_short |= self.incidents.as_mut().map(add) == Some(false);
             }
-            let [rose, fell] = grouped;
-            changes.rose = self.located(rose, Direction::Rose, samples);
-            changes.fell = self.located(fell, Direction::Fell, samples);
+            [changes.rose, changes.fell] = grouped.map(|it| it.listed);
+            if !self.dimensions.is_empty() && self.incidents.is_none() {
+                let (episodes, locations) = (&self.episodes, &mut self.locations);
+                locations.retain(|(way, items), _| episodes.log(*way).episodes.contains_key(items));
+                for rows in
+                    Direction::BOTH.into_iter().zip([&mut changes.rose[..], &mut changes.fell])
+                {
+                    locate_new_rows(rows, samples, &self.dimensions, locations);
+                }
+            }
 
             let has_both = past.size() > 0 && snapshot.size() > 0;
             let longest = season.map_or(i64::MAX, |it| it.length());
@@ -214,24 +221,6 @@ impl Comparer {
             findings.add_volume(query, self.is_grouped);
         }
         findings
-    }
-
-    /// The listed rows. Those of an alert say where they changed, unless an incident does.
-    fn located(
-        &self,
-        found: GroupedFindings<'_>,
-        direction: Direction,
-        samples: SamplePair<'_>,
-    ) -> Vec<ChangedItemset> {
-        let mut rows = found.listed;
-        if !self.dimensions.is_empty() && self.incidents.is_none() {
-            for row in rows.iter_mut().filter(|row| row.alert).take(MAX_LOCATED_ROWS) {
-                let counts = CountPair { window: row.count, baseline: row.baseline_count };
-                let (change, counts) = ((&row.items[..], direction), (counts, samples.sizes()));
-                row.location = Some(values_carrying(samples, &self.dimensions, change, counts));
-            }
-        }
-        rows
     }
 
     /// The changes in a report that is not compared with a baseline.

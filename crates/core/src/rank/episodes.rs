@@ -224,7 +224,7 @@ impl EpisodeLog {
         match own {
             _ if has_plain_level => true,
             Some(is_back) if is_back || row.causes.contains(items) => is_back,
-            _ if findings.exposures.is_some() => causes.contains(&true),
+            _ if findings.are_for_incidents() => causes.contains(&true),
             _ => !causes.contains(&false),
         }
     }
@@ -236,7 +236,7 @@ impl EpisodeLog {
         findings: &Findings<'_>,
         window: WindowId,
     ) -> GroupedFindings<'a> {
-        let has_incidents = findings.exposures.is_some();
+        let has_incidents = findings.are_for_incidents();
         if !has_incidents {
             rows.iter().for_each(|row| self.cover_lagging_items(row, findings, window));
         }

@@ -140,6 +140,11 @@ impl<'a> Findings<'a> {
         Self { samples, test, item_test, exposures, strongest, overflowed, is_cut_short: !is_whole }
     }
 
+    /// Whether the findings are for incidents, so that every single item has been tested too.
+    pub fn are_for_incidents(&self) -> bool {
+        self.exposures.is_some()
+    }
+
     /// Drops the findings that rest on one odd day or burst in the baseline, which is in `spread`
     /// consecutive windows. A change must also hold when those that most favour it are left out.
     pub fn drop_echoes(&mut self, spread: usize, delta: f64) {

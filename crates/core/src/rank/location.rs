@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::mine::SamplePair;
-use crate::model::dimension_of;
+use crate::model::{ChangedItemset, dimension_of};
 use crate::stats::{ChangeTest, CountPair, Direction, JUDGEMENT_LEVEL};
 
 /// At most this many parts are named, and they must carry this much of a change between them.
@@ -13,6 +13,11 @@ const CARRIED: f64 = 2.0 / 3.0;
 const CONCENTRATION: f64 = 2.0;
 /// Once enough is carried, a further part is named only if it carries this much.
 const WORTH_NAMING: f64 = 0.2;
+/// The most rows in each direction of a report that are located.
+const MAX_LOCATED_ROWS: usize = 256;
+
+/// The values that carried the change of each episode when it began, by direction and itemset.
+pub type EpisodeLocations = BTreeMap<(Direction, Vec<String>), Vec<String>>;
 
 /// The transactions that have one value or item, as a candidate for carrying a change.
 #[derive(Clone, Copy)]
@@ -25,6 +30,28 @@ struct Carrier<'a> {
     /// Their number in the window, and how many of those hold the itemset.
     size: u64,
     count: u64,
+}
+
+/// Adds the rows that begin an episode to `locations`. Those of an alert also get their `location`.
+pub fn locate_new_rows(
+    (direction, rows): (Direction, &mut [ChangedItemset]),
+    samples: SamplePair<'_>,
+    dimensions: &[String],
+    locations: &mut EpisodeLocations,
+) {
+    let (alerting, others): (Vec<_>, Vec<_>) =
+        rows.iter_mut().filter(|row| row.new).partition(|row| row.alert);
+    for row in alerting.into_iter().chain(others).take(MAX_LOCATED_ROWS) {
+        let counts = CountPair { window: row.count, baseline: row.baseline_count };
+        let location = values_carrying(
+            samples,
+            dimensions,
+            (&row.items, direction),
+            (counts, samples.sizes()),
+        );
+        row.location = row.alert.then(|| location.clone());
+        locations.insert((direction, row.items.clone()), location);
+    }
 }
 
 /// The values of one dimension that carry the change of `items`, or none if it is everywhere.

@@ -41,6 +41,7 @@ pub use diff::{DiffSide, diff};
 pub use episodes::{AlertedCause, EarlierLevel, Episode, EpisodeLog, Episodes};
 pub use incident::{IncidentStage, TrackedIncident};
 pub use incident_log::IncidentLog;
+pub use location::EpisodeLocations;
 pub use membership::{Membership, TopKMembership};
 pub use misreads::MisreadSign;
 pub use question::PartialQuery;

@@ -34,6 +34,8 @@ pub struct PublishedState {
     pub alerts: Vec<(String, Millis)>,
     /// When the last record was read, if one has been.
     pub last_record_at: Option<Millis>,
+    /// The points of the trends that the views draw, oldest first.
+    pub trends: Vec<String>,
 }
 
 /// How far a source has been read.

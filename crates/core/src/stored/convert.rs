@@ -91,7 +91,7 @@ macro_rules! unchanged {
 unchanged!(bool, i32, i64, u32, u64, String);
 
 convert_struct!(Checkpoint <=> CheckpointV3 { stored_settings, position, pipeline, outbox, published });
-convert_struct!(PublishedState <=> PublishedV2 { report, alerts, last_record_at });
+
 convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head_hash });
 convert_struct!(PartitionPosition <=> PartitionPositionV2 { next, last, confirmed });
 convert_struct!(MessageFingerprint <=> MessageFingerprintV2 { offset, hash });
@@ -131,29 +131,35 @@ convert_enum!(RecordOutcome <=> OutcomeV1 { Accepted, Skipped, Rejected, Missed 
 convert!(StoredSettings => SettingsV1, |live| live.0, |frozen| Self(frozen));
 
 convert!(
+    PublishedState => (PublishedV2, Vec<String>),
+    |Self { report, alerts, last_record_at, trends }| (PublishedV2 { report, alerts, last_record_at }, trends),
+    |(PublishedV2 { report, alerts, last_record_at }, trends)| Self { report, alerts, last_record_at, trends }
+);
+
+convert!(
     BasketList => BasketsV1,
     |Self { entries, packed }| BasketsV1 { entries, packed },
     |BasketsV1 { entries, packed }| Self { entries, packed }
 );
 
 convert!(
-    PipelineState => (PipelineV2, Option<IncidentLogV3>),
-    |Self { sampler, reporter: ReporterState { membership, episodes, incidents } }| {
+    PipelineState => (PipelineV2, PipelineV3),
+    |Self { sampler, reporter: ReporterState { membership, episodes, locations, incidents } }| {
         let SamplerState { timeline, panes, merge, baseline } = sampler;
         let TimelineState { position, closed, event_times } = timeline;
         let PanesState { parts, late_arrivals, unplaced } = panes;
         let rest = fields!(freeze, PipelineV2 {
             position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
         });
-        (rest, incidents.freeze())
+        (rest, fields!(freeze, PipelineV3 { incidents, locations }))
     },
     |(PipelineV2 {
         position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
-    }, incidents)| {
+    }, PipelineV3 { incidents, locations })| {
         let timeline = fields!(thaw, TimelineState { position, closed, event_times });
         let panes = fields!(thaw, PanesState { parts, late_arrivals, unplaced });
         let (merge, baseline) = Storable::thaw((merge, baseline));
-        let reporter = fields!(thaw, ReporterState { membership, episodes, incidents });
+        let reporter = fields!(thaw, ReporterState { membership, episodes, locations, incidents });
         Self { sampler: SamplerState { timeline, panes, merge, baseline }, reporter }
     }
 );

@@ -1,5 +1,7 @@
-//! The frozen structs of checkpoint version 3, which adds incidents to version 2. Never change
-//! them, but add a new version.
+//! The frozen structs of checkpoint version 3, which adds incidents, the places of episodes and
+//! trends to version 2. Never change them, but add a new version.
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
@@ -11,10 +13,19 @@ use super::v2::{CheckpointV2, PipelineV2, PositionV2, PublishedV2};
 pub struct CheckpointV3 {
     pub stored_settings: SettingsV1,
     pub position: PositionV2,
-    pub pipeline: (PipelineV2, Option<IncidentLogV3>),
+    pub pipeline: (PipelineV2, PipelineV3),
     /// The reports, as JSON, that may not have been delivered.
     pub outbox: Vec<String>,
-    pub published: PublishedV2,
+    /// What was published, and the points of the trends as JSON.
+    pub published: (PublishedV2, Vec<String>),
+}
+
+/// What version 3 adds to a pipeline.
+#[derive(Default, Serialize, Deserialize)]
+pub struct PipelineV3 {
+    pub incidents: Option<IncidentLogV3>,
+    /// The values that carry the change of each episode, by its direction and itemset.
+    pub locations: BTreeMap<(DirectionV3, Vec<String>), Vec<String>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -52,7 +63,7 @@ pub struct SubjectV3 {
     pub alerted_normal: MeasurementV3,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum DirectionV3 {
     Rose,
     Fell,
@@ -77,6 +88,7 @@ impl From<CheckpointV2> for CheckpointV3 {
     fn from(
         CheckpointV2 { stored_settings, position, pipeline, outbox, published }: CheckpointV2,
     ) -> Self {
-        Self { stored_settings, position, pipeline: (pipeline, None), outbox, published }
+        let (pipeline, published) = ((pipeline, PipelineV3::default()), (published, Vec::new()));
+        Self { stored_settings, position, pipeline, outbox, published }
     }
 }
