@@ -33,6 +33,13 @@ const GOODS: [&str; 12] = [
     "lamp", "stool", "mug", "rug", "tray", "clock", "vase", "shelf", "bowl", "basket", "frame",
     "hook",
 ];
+/// The values of the dimensions. Each is listed as often as its weight.
+pub const BROWSERS: [&str; 10] = [
+    "Safari", "Safari", "Safari", "Chrome", "Chrome", "Chrome", "Chrome", "Chrome", "Firefox",
+    "Edge",
+];
+const COUNTRIES: [&str; 10] = ["US", "US", "US", "US", "DE", "DE", "GB", "GB", "FR", "JP"];
+
 /// How many visits are under way at once, so that their events interleave.
 const OPEN_VISITS: usize = 100;
 
@@ -55,8 +62,10 @@ pub struct ShopSimulator {
     random: Xoshiro256PlusPlus,
     products: Vec<String>,
     trend: Option<Trend>,
-    /// Whether new visits fail to reach the checkout.
-    pub is_checkout_broken: bool,
+    /// The browsers in which new visits fail to reach the checkout.
+    pub broken_browsers: &'static [&'static str],
+    /// Whether events say which browser and country their visit has.
+    pub has_dimensions: bool,
     records: u64,
     visits: u64,
     /// Each open visit's number and its remaining pages, in reverse order.
@@ -70,6 +79,13 @@ enum Page {
     Trending(usize),
 }
 
+/// The browser and the country of a visit. They take no random numbers, so that a seed gives the
+/// same pages with and without them.
+fn origin_of(visit: u64) -> (&'static str, &'static str) {
+    let hash = xxhash_rust::xxh3::xxh3_64(&visit.to_le_bytes());
+    (BROWSERS[(hash % 10) as usize], COUNTRIES[(hash / 10 % 10) as usize])
+}
+
 impl ShopSimulator {
     pub fn new(seed: u64, trend: Option<Trend>) -> Self {
         let products = GOODS
@@ -79,7 +95,8 @@ impl ShopSimulator {
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
             products: products.collect(),
             trend,
-            is_checkout_broken: false,
+            broken_browsers: &[],
+            has_dimensions: false,
             records: 0,
             visits: 0,
             open: Vec::new(),
@@ -122,10 +139,14 @@ impl ShopSimulator {
         let (visit, pages) = &mut self.open[slot];
         let page = pages.pop().unwrap_or(Page::Fixed("/home"));
         *key = format!("s{visit:07}");
+        let (browser, country) = origin_of(*visit);
         self.records += 1;
         let time = format_time(time);
         write!(record, r#"{{"session":"{key}","time":"{time}","type":"page_view","page":"#)?;
         serde_json::to_writer(&mut *record, self.name(page))?;
+        if self.has_dimensions {
+            write!(record, r#","browser":"{browser}","country":"{country}""#)?;
+        }
         record.write_all(b"}")
     }
 
@@ -135,7 +156,7 @@ impl ShopSimulator {
             JOURNEYS.choose_weighted(random, |(weight, _)| *weight).unwrap_or(&JOURNEYS[0]);
         let seen = steps.iter().filter(|(_, chance)| random.random_bool(*chance));
         let mut pages: Vec<_> = seen.map(|&(page, _)| Page::Fixed(page)).collect();
-        if self.is_checkout_broken {
+        if self.broken_browsers.contains(&origin_of(self.visits).0) {
             pages.retain(|page| !matches!(page, Page::Fixed("/checkout" | "/order-confirmed")));
         }
         while pages.is_empty() || random.random_bool(0.64) {

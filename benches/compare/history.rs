@@ -5,8 +5,9 @@ use std::path::Path;
 use serde_json::Value;
 use topsets_core::util::{byte_size, thousands};
 
-use crate::measure::{TOPSETS, in_turn};
-use crate::support::{data, run, shell};
+use crate::measure::{TOPSETS, in_turn, median, seconds};
+use crate::questions::timed_get;
+use crate::support::{Process, data, eventually, get, run, shell};
 use crate::{Options, inputs, table};
 
 const SESSIONS: &str = "--group-by session --items page --time time";
@@ -129,4 +130,32 @@ pub fn days(_: &Options) -> String {
         1,
         rows,
     )
+}
+
+/// The time that the page's lookups take on 35 days, when the process has answered nothing else.
+pub fn chart(_: &Options) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    let history = folder.path().display();
+    let generate = format!("topsets generate --events -n {} --density 100", 35 * 86_400 * 100);
+    shell(&format!("{generate} | topsets watch {SESSIONS} {WINDOWS} --history {history}"), "")
+        .success();
+    let bytes = folder.path().read_dir().unwrap().map(|it| it.unwrap().metadata().unwrap().len());
+    let size = byte_size(bytes.sum());
+
+    let lookups = [("35 days", "all"), ("7 days", "7d"), ("1 day", "1d"), ("10 hours", "10h")];
+    let rows = lookups.map(|(name, span)| {
+        let times = [(); 3].map(|()| {
+            let flags = format!("{SESSIONS} {WINDOWS} --baseline 4 --season 1w --incidents");
+            let watch = Process::topsets(&format!("watch {flags} --history {history} --listen 0"));
+            let url = |items| watch.url(&format!("/api/page/timeline?span={span}&{items}"));
+            eventually("the server", || get(&watch.url("/readyz")).filter(|it| it.0 == 200));
+            ["with=/cart&with=/checkout", "with=/home"].map(|items| match timed_get(&url(items)) {
+                (200, time) => time,
+                (status, _) => panic!("the chart was refused with {status}"),
+            })
+        });
+        let column = |at: usize| seconds(median(times.iter().map(|it| it[at]).collect()));
+        vec![name.to_owned(), size.clone(), column(0), column(1)]
+    });
+    table("span | history | the first chart | the next itemset", 1, rows)
 }

@@ -27,7 +27,7 @@ const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 /// Runs the measurements of one section, and returns its table as Markdown.
 type Section = fn(&Options) -> String;
 
-const SECTIONS: [(&str, Section); 15] = [
+const SECTIONS: [(&str, Section); 16] = [
     ("reading", reading::against_wc),
     ("peers", rivals::against_peers),
     ("questions", questions::against_duckdb),
@@ -42,6 +42,7 @@ const SECTIONS: [(&str, Section); 15] = [
     ("incidents", baseline::incidents),
     ("history", history::cost),
     ("days", history::days),
+    ("page", history::chart),
     ("soak", scaling::soak),
 ];
 

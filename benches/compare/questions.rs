@@ -79,7 +79,7 @@ fn ingest(path: &str, clients: usize) -> (f64, Vec<(u16, f64)>) {
 }
 
 /// The status of a GET, or 0 if nothing answers, and the seconds that it took.
-fn timed_get(url: &str) -> (u16, f64) {
+pub fn timed_get(url: &str) -> (u16, f64) {
     let started = Instant::now();
     (get(url).map_or(0, |(status, _)| status), started.elapsed().as_secs_f64())
 }

@@ -6,18 +6,34 @@ use axum::response::Response;
 use axum::routing::get;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 11] = [
+const STYLE: &str = "text/css; charset=utf-8";
+
+/// The path, the content type and the text of a file in `page/`.
+macro_rules! page_file {
+    ($name:literal, $kind:expr) => {
+        (concat!("/", $name), $kind, include_str!(concat!("page/", $name)))
+    };
+}
+
+const FILES: &[(&str, &str, &str)] = &[
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
-    ("/page.css", "text/css; charset=utf-8", include_str!("page/page.css")),
-    ("/explore.css", "text/css; charset=utf-8", include_str!("page/explore.css")),
-    ("/page.js", SCRIPT, include_str!("page/page.js")),
-    ("/alerts.js", SCRIPT, include_str!("page/alerts.js")),
-    ("/dom.js", SCRIPT, include_str!("page/dom.js")),
-    ("/explore.js", SCRIPT, include_str!("page/explore.js")),
-    ("/itemset.js", SCRIPT, include_str!("page/itemset.js")),
-    ("/ranking.js", SCRIPT, include_str!("page/ranking.js")),
-    ("/request.js", SCRIPT, include_str!("page/request.js")),
-    ("/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
+    page_file!("icon.svg", "image/svg+xml"),
+    page_file!("chart.css", STYLE),
+    page_file!("explore.css", STYLE),
+    page_file!("page.css", STYLE),
+    page_file!("ranking.css", STYLE),
+    page_file!("address.js", SCRIPT),
+    page_file!("breakdown.js", SCRIPT),
+    page_file!("chart.js", SCRIPT),
+    page_file!("diff.js", SCRIPT),
+    page_file!("dom.js", SCRIPT),
+    page_file!("explore.js", SCRIPT),
+    page_file!("incidents.js", SCRIPT),
+    page_file!("page.js", SCRIPT),
+    page_file!("ranking.js", SCRIPT),
+    page_file!("request.js", SCRIPT),
+    page_file!("search.js", SCRIPT),
+    page_file!("timeline.js", SCRIPT),
 ];
 
 /// The content security policy. It forbids resources from other origins, inline scripts and styles,
@@ -27,7 +43,7 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
     require-trusted-types-for 'script'; trusted-types 'none'";
 
 pub fn routes() -> Router {
-    FILES.into_iter().fold(Router::new(), |routes, (path, kind, text)| {
+    FILES.iter().fold(Router::new(), |routes, &(path, kind, text)| {
         routes.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     })
 }

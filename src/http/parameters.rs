@@ -1,10 +1,10 @@
 //! Reads the questions in the query strings of `/api/query` and of the page's routes.
 
-use topsets_core::model::{ItemsetKind, RankBy, SizeRange};
+use topsets_core::model::{ItemsetKind, RankBy, SizeRange, distinct_items};
 use topsets_core::rank::PartialQuery;
 use topsets_core::util::{excerpt, thousands};
 
-use crate::queries::{QueryScope, ViewChoice};
+use crate::queries::{LatestSample, QueryScope, ViewChoice};
 
 /// The most rows in an answer.
 pub const MAX_QUERY_K: usize = 1000;
@@ -19,11 +19,11 @@ impl Parameters {
 
     /// Takes the parameters that say which transactions are asked about.
     pub fn scope(&mut self) -> Result<QueryScope, String> {
-        let mut text = |name| self.one(name, "", |text| Some(text.to_owned()));
-        let (during, against, split) = (text("during")?, text("against")?, text("split")?);
+        let (during, against, split) =
+            (self.text("during")?, self.text("against")?, self.text("split")?);
         let read = |text: &str| text.parse().ok().filter(|ratio| (1.0..=1e6).contains(ratio));
         let min_ratio = self.one("min_ratio", "a number from 1 to 1,000,000", read)?;
-        Ok(QueryScope { during, against, split, min_ratio })
+        Ok(QueryScope { during, against, split, min_ratio, ..QueryScope::default() })
     }
 
     pub fn into_question(mut self) -> Result<PartialQuery, String> {
@@ -39,24 +39,39 @@ impl Parameters {
             itemset: self.all("itemset"),
             min_frequency: self.share("min_frequency")?,
             min_confidence: self.share("min_confidence")?.or(has_rules.then_some(0.0)),
-            by: self.one("by", "", |text| Some(text.to_owned()))?,
+            by: self.text("by")?,
+            keeps_list: false,
         };
         let known = "k, size, rank, contains, given, closed, maximal, min_frequency, rules, \
             min_confidence, itemset, by, during, against, split or min_ratio";
         self.finish(known).map(|()| question)
     }
 
-    /// What the page's address chooses.
-    pub fn into_choice(mut self) -> Result<ViewChoice, String> {
-        let (order, has_rules) = (self.order()?, self.switch("rules")?);
-        let (with, k, sizes) = (self.all("with"), self.k()?, self.sizes()?);
-        self.finish("rank, rules, with, k or size")?;
-        Ok(ViewChoice { order, has_rules, with, k, sizes })
+    /// What the page's address chooses, and of which transactions.
+    pub fn into_choice(mut self) -> Result<(ViewChoice, QueryScope), String> {
+        let latest = self.text("paused")?.map_or(LatestSample::Shown, LatestSample::Paused);
+        let scope = QueryScope { latest, ..self.scope()? };
+        let choice = ViewChoice {
+            order: self.order()?,
+            has_rules: self.switch("rules")?,
+            with: distinct_items(&self.all("with")),
+            given: distinct_items(&self.all("given")),
+            by: self.text("by")?,
+            k: self.k()?,
+            sizes: self.sizes()?,
+        };
+        self.finish("rank, rules, with, given, by, k, size, during, against or split")?;
+        Ok((choice, scope))
     }
 
     /// Takes every value of `name`.
-    pub fn all(&mut self, name: &str) -> Vec<String> {
+    fn all(&mut self, name: &str) -> Vec<String> {
         self.0.extract_if(.., |(found, _)| found == name).map(|(_, value)| value).collect()
+    }
+
+    /// Takes the value of `name` as it is, if it has one.
+    pub fn text(&mut self, name: &str) -> Result<Option<String>, String> {
+        self.one(name, "", |text| Some(text.to_owned()))
     }
 
     /// Takes the value of `name`, if it has one. `wanted` says what `read` accepts.

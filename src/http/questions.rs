@@ -15,9 +15,10 @@ use super::budget::ResponseBudget;
 use super::parameters::{MAX_QUERY_K, Parameters};
 use super::responses::{JSON, error, refuse_if_worker, unavailable};
 use crate::queries::{
-    ItemMatch, ItemsetView, QueryContext, QueryRefusal, QueryResult, QueryService,
+    Breakdown, DiffView, QueryContext, QueryRefusal, QueryResult, QueryService, SearchResults,
+    TimelineView,
 };
-use crate::status::{AnswerView, SharedStatus};
+use crate::status::{AnswerView, SharedStatus, ViewModel};
 use crate::system_clock::SystemClock;
 
 /// A refusal waits this long, so that a client that asks again at once cannot keep a core busy.
@@ -37,14 +38,17 @@ pub fn routes(status: SharedStatus, service: QueryService) -> Router {
     Router::new()
         .route("/api/query", route(query))
         .route("/api/page/ranking", route(ranking))
-        .route("/api/page/itemset", route(itemset))
+        .route("/api/page/timeline", route(timeline))
+        .route("/api/page/breakdown", route(breakdown))
+        .route("/api/page/diff", route(diff))
+        .route("/api/page/pause", route(pause))
         .route("/api/page/items", route(items))
         .with_state(QuestionRoutes { status, service, budget: ResponseBudget::default() })
 }
 
 fn query(mut parameters: Parameters, context: &QueryContext) -> QueryResult<Report> {
-    let scope = parameters.scope().map_err(QueryRefusal::Invalid)?;
-    let mut question = parameters.into_question().map_err(QueryRefusal::Invalid)?;
+    let scope = parameters.scope()?;
+    let mut question = parameters.into_question()?;
 
     if question.itemset.is_empty() {
         let of_run = context.settings()?.query().k.min(MAX_QUERY_K);
@@ -54,15 +58,34 @@ fn query(mut parameters: Parameters, context: &QueryContext) -> QueryResult<Repo
 }
 
 fn ranking(parameters: Parameters, context: &QueryContext) -> QueryResult<AnswerView> {
-    parameters.into_choice().map_err(QueryRefusal::Invalid)?.answer(context)
+    let (choice, scope) = parameters.into_choice()?;
+    choice.answer(&scope, context)
 }
 
-fn itemset(mut parameters: Parameters, context: &QueryContext) -> QueryResult<ItemsetView> {
-    ItemsetView::of(&parameters.all("with"), context, SystemClock.now())
+fn timeline(mut parameters: Parameters, context: &QueryContext) -> QueryResult<TimelineView> {
+    let (span, (choice, scope)) = (parameters.text("span")?, parameters.into_choice()?);
+    TimelineView::of(&choice, span.as_deref(), &scope, context)
 }
 
-fn items(mut parameters: Parameters, context: &QueryContext) -> QueryResult<Vec<ItemMatch>> {
-    ItemMatch::search(&parameters.all("text").concat(), context)
+fn breakdown(parameters: Parameters, context: &QueryContext) -> QueryResult<Breakdown> {
+    let (choice, scope) = parameters.into_choice()?;
+    Breakdown::of(&choice, &scope, context)
+}
+
+fn diff(parameters: Parameters, context: &QueryContext) -> QueryResult<DiffView> {
+    let (choice, scope) = parameters.into_choice()?;
+    DiffView::of(&choice, &scope, context)
+}
+
+fn items(mut parameters: Parameters, context: &QueryContext) -> QueryResult<SearchResults> {
+    let (text, (_, scope)) = (parameters.text("text")?, parameters.into_choice()?);
+    SearchResults::of(&text.unwrap_or_default(), &scope, context)
+}
+
+/// What a paused page shows. Its sample is kept for the page's further questions.
+fn pause(_: Parameters, context: &QueryContext) -> QueryResult<ViewModel> {
+    context.status.ranking.samples().newest().inspect(|sample| context.cache().pause_at(sample));
+    Ok(ViewModel::at(&context.status, SystemClock.now()))
 }
 
 fn route<T: Serialize + 'static>(lookup: Lookup<T>) -> MethodRouter<QuestionRoutes> {

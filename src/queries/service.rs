@@ -2,8 +2,9 @@
 //! there is no time.
 
 use std::io;
+use std::ops::Range;
 use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use futures::FutureExt;
@@ -11,14 +12,17 @@ use futures::channel::oneshot;
 use futures::future::{BoxFuture, ready};
 use topsets_core::model::{Report, Settings};
 use topsets_core::rank::PartialQuery;
-use topsets_core::util::{StopFlag, lock};
+use topsets_core::util::{Millis, StopFlag, lock};
 use topsets_core::window::SampleSnapshot;
+use topsets_history::HistoryReader;
+use tracing::warn;
 
+use super::sample_cache::SampleCache;
 use super::time_budget::TimeBudget;
-use crate::status::{KeptSample, RunStage, RunStatus, SharedStatus};
+use crate::status::{RunStatus, SharedStatus};
 
-/// How many questions may wait while one is answered.
-const MAX_WAITING: usize = 4;
+/// How many questions may wait while one is answered. A page asks up to four at once.
+const MAX_WAITING: usize = 16;
 /// How long one question may take while the input is being read, and after it has ended.
 const TIME_LIMIT: Duration = Duration::from_secs(2);
 const TIME_LIMIT_AFTER_INPUT: Duration = Duration::from_secs(20);
@@ -36,6 +40,7 @@ pub struct QueryService {
 pub struct QueryContext {
     pub status: RunStatus,
     cancel: StopFlag,
+    cache: Arc<Mutex<SampleCache>>,
 }
 
 /// Why a question has no answer.
@@ -77,10 +82,10 @@ impl QueryService {
     pub fn start(status: SharedStatus) -> io::Result<Self> {
         let (jobs, queue) = sync_channel::<QueryJob>(MAX_WAITING);
         let service = Self { jobs, budget: SharedBudget::default() };
-        let budget = service.budget.clone();
+        let (budget, cache) = (service.budget.clone(), Arc::default());
         std::thread::Builder::new()
             .name("queries".into())
-            .spawn(move || queue.into_iter().for_each(|job| job.run(&status, &budget)))?;
+            .spawn(move || queue.into_iter().for_each(|job| job.run(&status, &budget, &cache)))?;
         Ok(service)
     }
 
@@ -107,7 +112,7 @@ impl QueryService {
 }
 
 impl QueryJob {
-    fn run(self, status: &SharedStatus, budget: &SharedBudget) {
+    fn run(self, status: &SharedStatus, budget: &SharedBudget, cache: &Arc<Mutex<SampleCache>>) {
         let Self { cancel, work } = self;
         if cancel.is_requested() {
             return;
@@ -115,9 +120,11 @@ impl QueryJob {
         if let Err(refusal) = budget.check() {
             return work(Err(refusal));
         }
-        let (context, started) =
-            (&QueryContext { status: status.current(), cancel }, Instant::now());
-        let has_input_ended = context.status.info.stage == RunStage::Answering;
+        let (context, started) = (
+            &QueryContext { status: status.current(), cancel, cache: Arc::clone(cache) },
+            Instant::now(),
+        );
+        let has_input_ended = context.status.has_input_ended();
         let limit = if has_input_ended { TIME_LIMIT_AFTER_INPUT } else { TIME_LIMIT };
         // The work runs on one more thread, so that this one can stop it at the limit.
         std::thread::scope(|threads| {
@@ -143,9 +150,32 @@ impl QueryContext {
         self.status.ranking.settings().ok_or(QueryRefusal::NoSample)
     }
 
-    /// The sample that the views ask about.
-    pub fn newest(&self) -> QueryResult<&KeptSample> {
-        self.status.ranking.samples().newest().ok_or(QueryRefusal::NoSample)
+    pub fn cache(&self) -> MutexGuard<'_, SampleCache> {
+        lock(&self.cache)
+    }
+
+    pub fn history(&self) -> QueryResult<&HistoryReader> {
+        let why = "a range needs a history; give the run a --window by time";
+        self.status.info.history.as_ref().ok_or_else(|| QueryRefusal::Invalid(why.to_owned()))
+    }
+
+    /// See [`SampleCache::samples`].
+    pub fn samples(
+        &self,
+        ranges: &[Range<Millis>],
+        size: Option<usize>,
+    ) -> QueryResult<Vec<Option<SampleSnapshot>>> {
+        let (history, settings) = (self.history()?, self.settings()?);
+        let read = |cancel| Ok(self.cache().samples(history, (ranges, size), settings, &cancel));
+        self.within_time(read)?.map_err(|error| {
+            warn!("{error:#}");
+            QueryRefusal::Failed
+        })
+    }
+
+    /// What the transactions are called.
+    pub fn unit(&self) -> &'static str {
+        self.settings().ok().and_then(|it| it.comparison).map_or("transactions", |it| it.unit)
     }
 
     /// Answers a question from one of the run's samples.
@@ -168,6 +198,12 @@ impl QueryContext {
             return Err(QueryRefusal::TooSlow);
         }
         result.map_err(QueryRefusal::Invalid)
+    }
+}
+
+impl From<String> for QueryRefusal {
+    fn from(why: String) -> Self {
+        Self::Invalid(why)
     }
 }
 

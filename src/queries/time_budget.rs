@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 /// The share of one core that questions may use in the long run.
 const SHARE: f64 = 0.1;
 /// How much work may be done at once after a quiet period.
-const BURST: Duration = Duration::from_secs(2);
+const BURST: Duration = Duration::from_secs(4);
 
 /// Admits work while the work so far has been paid off, apart from one burst.
 #[derive(Debug, Default)]

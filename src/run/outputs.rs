@@ -40,8 +40,8 @@ impl ReportSink for RunOutputs {
         self.views.show(report, false);
     }
 
-    fn keep_sample(&mut self, snapshot: &SampleSnapshot, is_published: bool) {
-        self.views.offer_sample(snapshot, is_published);
+    fn keep_sample(&mut self, snapshot: &SampleSnapshot) {
+        self.views.offer_sample(snapshot);
     }
 
     fn history(&mut self) -> Option<&mut dyn History> {

@@ -47,10 +47,15 @@ impl ResumedState {
                 );
                 checkpoint.pipeline.forget_top_k();
                 checkpoint.published.report = None;
+                checkpoint.published.trends.clear();
             }
         }
         let folder = Some((folder, CheckpointPolicy { stored_settings, every }));
         Ok(Self { folder, checkpoint, has_query_changed })
+    }
+
+    pub fn has_checkpoint(&self) -> bool {
+        self.checkpoint.is_some()
     }
 
     /// The checkpoint's position, if it was taken from a file or pipe.

@@ -96,6 +96,10 @@ impl Runtime {
         Ok(())
     }
 
+    pub fn has_page(&self) -> bool {
+        self.status.info().address.is_some()
+    }
+
     /// Goes on answering requests about an input that has ended, until a stop is requested.
     pub fn serve_until_stopped(&self) {
         self.status.set_health_probe(Arc::new(SourceHealth::default));

@@ -90,7 +90,7 @@ pub fn rank_history(
                 Window::of(extent, windowing.zone())
             );
             let report = Ranker::new(settings).report(&snapshot).with_id();
-            views.offer_sample(&snapshot, true);
+            views.offer_sample(&snapshot);
             publisher.publish(views.show(report, true), started)?;
             has_reported = true;
         }

@@ -90,6 +90,7 @@ fn read_all(
     late_notices.end_period(pipeline.stats());
     outputs.outbox.save_last(&pipeline, source, &mut outputs.rejections)?;
     pipeline.finish(stop_reason, clock, outputs)?;
+    outputs.views.update(&pipeline, Duration::ZERO);
     if stop_reason == StopReason::Input {
         let has_reported = runtime.status.ranking().current().is_some();
         match pipeline.stats().read {

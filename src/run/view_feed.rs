@@ -24,10 +24,8 @@ impl ViewFeed {
     }
 
     /// Keeps the sample behind the next report, if anyone can ask questions about it.
-    pub fn offer_sample(&mut self, snapshot: &SampleSnapshot, is_published: bool) {
-        let has_viewer = self.status.info().has_viewer();
-        let is_wanted = has_viewer && self.status.ranking().samples().wants(snapshot, is_published);
-        self.next_sample = is_wanted.then(|| snapshot.clone());
+    pub fn offer_sample(&mut self, snapshot: &SampleSnapshot) {
+        self.next_sample = self.status.info().has_viewer().then(|| snapshot.clone());
     }
 
     /// Makes `report` the current ranking.

@@ -9,7 +9,7 @@ use topsets_core::stats::Direction;
 use topsets_core::util::{label, thousands};
 
 use super::table::write_columns;
-use crate::status::{confidence_level, gaps, percent};
+use crate::status::{confidence_level, gaps, percent, ratio};
 
 /// Renders the two sides, the itemsets that differ with those of one cause together, and a sentence
 /// on what that guarantees.
@@ -91,16 +91,4 @@ pub fn render(report: &Report, changes: &Changes, sides: &DiffSides) -> String {
         text.push_str("The search was cut short, so other itemsets may differ.\n");
     }
     text
-}
-
-/// Formats a ratio with two significant digits or more. `None` stands for infinity.
-fn ratio(ratio: Option<f64>, round: fn(f64) -> f64) -> String {
-    let Some(ratio) = ratio else { return "∞".to_owned() };
-    let decimals = if ratio > 0.0 { (1.0 - ratio.log10().floor()).clamp(0.0, 3.0) } else { 0.0 };
-    let decimals = if (1.0..2.0).contains(&ratio) { 2.0 } else { decimals };
-    let scale = 10_f64.powf(decimals);
-    match round(ratio * scale) / scale {
-        0.0 => "0".to_owned(),
-        rounded => format!("{rounded:.*}", decimals as usize),
-    }
 }

@@ -30,7 +30,8 @@ impl FromStr for PageAddress {
 impl PageAddress {
     /// Gives `alert` its `url`, and ends its text with that.
     pub fn link(&self, alert: &mut Alert) {
-        let items = alert.items.iter().map(|item| ("with", item));
+        let within = alert.incident.iter().flat_map(|it| &it.within).map(|value| ("given", value));
+        let items = alert.itemset().iter().map(|item| ("with", item)).chain(within);
         let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(items).finish();
         let url = match query.len() {
             1..MAX_LINK_BYTES => format!("{}?{query}", self.0),

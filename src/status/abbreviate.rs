@@ -34,12 +34,21 @@ pub struct DisplayItem {
     distinct_end: usize,
 }
 
-/// The sorted set of all items shown, against which each item is abbreviated.
-pub struct Abbreviator<'a>(BTreeSet<&'a str>);
+/// Abbreviates items against all those that are shown.
+pub struct Abbreviator<'a> {
+    shown: BTreeSet<&'a str>,
+    /// The short forms that several items have. Those items stay whole.
+    ambiguous: BTreeSet<String>,
+}
 
 impl<'a> Abbreviator<'a> {
     pub fn of(itemsets: impl Iterator<Item = &'a Vec<String>>) -> Self {
-        Self(itemsets.flat_map(|items| items.iter().take(MAX_ITEMS)).map(String::as_str).collect())
+        let shown = itemsets.flat_map(|items| items.iter().take(MAX_ITEMS)).map(String::as_str);
+        let plain = Self { shown: shown.collect(), ambiguous: BTreeSet::new() };
+        let long = plain.shown.iter().filter(|item| item.len() > SHORT_WIDTH);
+        let (shorts, mut seen) = (long.map(|item| plain.item(item).short), BTreeSet::new());
+        let ambiguous = shorts.filter_map(|short| seen.replace(short)).collect();
+        Self { ambiguous, ..plain }
     }
 
     /// Prepares one of the itemsets for display.
@@ -51,8 +60,8 @@ impl<'a> Abbreviator<'a> {
 
     fn item(&self, whole: &str) -> DisplayItem {
         // The most similar item is next to it in sorted order.
-        let before = self.0.range::<str, _>((Unbounded, Excluded(whole))).next_back();
-        let after = self.0.range::<str, _>((Excluded(whole), Unbounded)).next();
+        let before = self.shown.range::<str, _>((Unbounded, Excluded(whole))).next_back();
+        let after = self.shown.range::<str, _>((Excluded(whole), Unbounded)).next();
         let shared =
             |other: &&str| whole.bytes().zip(other.bytes()).take_while(|(a, b)| a == b).count();
         let shared = whole
@@ -66,7 +75,8 @@ impl<'a> Abbreviator<'a> {
         let distinct_end = printable(&whole[..distinct_end.min(kept)]).len();
         let name = (text != whole).then(|| whole.to_owned());
         let item = DisplayItem { text, name, distinct_end, short: String::new() };
-        DisplayItem { short: item.within(SHORT_WIDTH), ..item }
+        let short = Some(item.within(SHORT_WIDTH)).filter(|it| !self.ambiguous.contains(it));
+        DisplayItem { short: short.unwrap_or_else(|| item.text.clone()), ..item }
     }
 }
 

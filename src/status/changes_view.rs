@@ -7,6 +7,7 @@ use topsets_core::stats::Direction;
 use topsets_core::util::{label, short_percents};
 
 use super::abbreviate::{self, Abbreviator, DisplayItem};
+use super::incidents::{AlertedPeriod, IncidentLink, IncidentList};
 use super::trends::key_of;
 use super::wording::{baseline_wait, blind_spot};
 
@@ -14,6 +15,8 @@ use super::wording::{baseline_wait, blind_spot};
 pub const MAX_CAUSES: usize = 6;
 /// The most columns that the words on an incident take.
 const MAX_WORDS_WIDTH: usize = 240;
+
+const ENDED_EARLY: &str = "The input ended before a window could be compared with its baseline. Lower --baseline or --window.";
 
 /// The rises and falls at the top of the live views.
 #[derive(Debug, Serialize)]
@@ -39,6 +42,11 @@ pub struct CauseView {
     /// The strongest itemset.
     pub items: Vec<DisplayItem>,
     pub change: ChangeView,
+    #[serde(flatten)]
+    link: IncidentLink,
+    /// The id of the alert or incident with which it began, if that is known.
+    #[serde(skip)]
+    pub alerted: Option<String>,
 }
 
 /// How an itemset rose or fell, and how many others did so for the same cause.
@@ -84,7 +92,9 @@ impl ChangesView {
     /// Returns `None` for a run that has no baseline and does not need one.
     pub fn of(
         state: &AlertingState,
+        has_input_ended: bool,
         leaders: &[LeadingEpisode<'_>],
+        alerted: &IncidentList<'_>,
         abbreviator: &Abbreviator<'_>,
     ) -> Option<Self> {
         let Some(comparison) = &state.comparison else {
@@ -98,8 +108,15 @@ impl ChangesView {
         };
         let causes = leaders.iter().map(|&LeadingEpisode { episode, related }| {
             let kind = AlertKind::from(episode.direction);
+            let has_cause = |it: &&AlertedPeriod<'_>| {
+                it.kind() == kind
+                    && it.alert.change.as_ref().is_some_and(|it| it.cause == episode.cause)
+            };
+            let first = alerted.entries.iter().find(has_cause);
             CauseView {
                 key: format!("{}-{:x}", kind.name(), key_of(&episode.cause)),
+                link: alerted.link_to_episode(&episode.items, first),
+                alerted: first.map(|it| it.id().to_owned()),
                 kind,
                 items: abbreviator.present(&episode.items),
                 change: ChangeView::new(
@@ -115,18 +132,24 @@ impl ChangesView {
             let summary = incident.describe(comparison.comparison.unit, label);
             CauseView {
                 key: incident.id.clone(),
+                link: alerted.link_to_open(incident),
+                alerted: Some(incident.id.clone()),
                 kind: incident.direction,
-                items: abbreviator.present(&subject_of(&incident.items)),
+                items: abbreviator.present(&subject_of(incident.itemset())),
                 change: ChangeView::of_incident(
                     summary,
-                    &incident.location,
+                    [&incident.location, &incident.items[incident.itemset().len()..]],
                     incident.within.is_some(),
                 ),
             }
         }));
         let was_cut_short = comparison.last.as_ref().is_some_and(|last| last.was_cut_short);
         let shown: usize = leaders.iter().map(|leader| 1 + leader.related).sum();
-        let wait = baseline_wait(comparison);
+        let wait = match (has_input_ended, &comparison.last) {
+            (false, _) => baseline_wait(comparison),
+            (true, None) => Some(ENDED_EARLY.to_owned()),
+            (true, Some(_)) => None,
+        };
         Some(Self {
             has_baseline: true,
             causes: causes.collect(),
@@ -149,7 +172,7 @@ impl ChangeView {
         if let Some(incident) = &alert.incident {
             return Some(Self::of_incident(
                 incident.summary.clone(),
-                location,
+                [location, &alert.items[alert.itemset().len()..]],
                 incident.within.is_some(),
             ));
         }
@@ -162,8 +185,10 @@ impl ChangeView {
         ))
     }
 
-    /// `is_within` means that the summary names the value already.
-    fn of_incident(summary: String, location: &[String], is_within: bool) -> Self {
+    /// `carriers` are the values and the items that carry the change. `is_within` means that the
+    /// summary names the value already.
+    fn of_incident(summary: String, carriers: [&[String]; 2], is_within: bool) -> Self {
+        let location = &carriers.concat();
         let brief = summary.split(" (").next().unwrap_or_default().to_owned();
         let words = match location.len() > usize::from(is_within) {
             true => format!("{summary}, mostly {}", label(location)),
@@ -206,7 +231,7 @@ fn advice(obstacle: EntryObstacle) -> &'static str {
     }
 }
 
-/// What the views show as the items of an alert. One on the volume may have none.
+/// What the views show as the items of an alert. One on the volume has none.
 pub fn subject_of(items: &[String]) -> Vec<String> {
     if items.is_empty() { vec!["Traffic".to_owned()] } else { items.to_vec() }
 }

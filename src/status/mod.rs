@@ -3,12 +3,14 @@
 //! Start at `shared`, which holds the five parts that the run writes: `info`, `input`, `ranking`,
 //! `published` and `outputs`. `ranking` keeps the `trends` of the top rows, and the `samples` from
 //! which further questions are answered. `view_model` turns all that into what the terminal view
-//! and the page draw, using `ranking_view`, `changes_view`, `abbreviate` and `wording`.
+//! and the page draw, using `ranking_view`, `changes_view`, `incidents`, `abbreviate` and
+//! `wording`.
 //! `alert_filter` chooses the alerts that the sinks and the metrics pass on.
 
 pub mod abbreviate;
 mod alert_filter;
 mod changes_view;
+mod incidents;
 mod info;
 mod input;
 mod latency;
@@ -27,6 +29,7 @@ pub use alert_filter::AlertFilter;
 #[cfg(test)]
 pub use changes_view::MAX_CAUSES;
 pub use changes_view::{CauseView, ChangeView, ChangesView};
+pub use incidents::{AlertedPeriod, IncidentList, LAST_WINDOW};
 pub use info::RunStage;
 pub use latency::LatencyHistogram;
 pub use outputs::WebhookStatus;
@@ -35,9 +38,9 @@ pub use samples::KeptSample;
 pub use shared::{RunStatus, SharedStatus};
 #[cfg(test)]
 pub use trends::MAX_POINTS;
-pub use trends::{MAX_ROWS, RankAndFrequency};
-pub use view_model::{AlertView, ViewModel};
+pub use trends::{MAX_ROWS, key_of};
+pub use view_model::{AlertView, IncidentView, ViewModel};
 pub use wording::{
-    baseline_wait, blind_spot, confidence, confidence_level, gaps, guarantee, lift, percent, scope,
-    verdict, why_empty,
+    baseline_wait, blind_spot, bounds, confidence, confidence_level, gaps, guarantee, lift,
+    percent, ratio, scope_of, verdict, why_empty,
 };

@@ -11,7 +11,7 @@ use topsets_core::stored::PublishedState;
 use topsets_core::util::{Millis, fitting};
 
 /// How many recent alerts are kept, and how many bytes of them a checkpoint stores.
-const MAX_ALERTS: usize = 256;
+const MAX_ALERTS: usize = 1024;
 const MAX_ALERT_BYTES: usize = 1 << 20;
 /// The most reports kept for event streams that have fallen behind.
 const MAX_BACKLOG: usize = 64;
@@ -81,7 +81,11 @@ impl PublishedReports {
         self.alert_counts[kind as usize]
     }
 
-    pub(super) fn to_stored(&self, last_record_at: Option<Duration>) -> PublishedState {
+    pub(super) fn to_stored(
+        &self,
+        last_record_at: Option<Duration>,
+        trends: Vec<String>,
+    ) -> PublishedState {
         let millis = |time: Duration| time.as_millis() as Millis;
         let mut bytes = 0;
         let newest_first = self.alerts.iter().rev().map_while(|(alert, at)| {
@@ -92,12 +96,7 @@ impl PublishedReports {
         let mut alerts: Vec<_> = newest_first.collect();
         alerts.reverse();
         let report = self.latest().map(|(report, at)| (report.to_json(), millis(at)));
-        PublishedState {
-            report,
-            alerts,
-            last_record_at: last_record_at.map(millis),
-            trends: Vec::new(),
-        }
+        PublishedState { report, alerts, last_record_at: last_record_at.map(millis), trends }
     }
 
     /// Takes over what an earlier run published, with its original times. No count includes it.

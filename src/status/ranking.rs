@@ -50,6 +50,10 @@ impl LiveRanking {
         (self.cap, self.current) = (report.cap, Some(Arc::clone(report)));
     }
 
+    pub(super) fn restore_trends(&mut self, trends: Trends) {
+        self.trends = trends;
+    }
+
     pub fn note_alerting(&mut self, state: Arc<AlertingState>) {
         self.alerting = state;
     }

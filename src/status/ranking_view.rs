@@ -1,12 +1,16 @@
 //! The part of the view model that shows one report: the run's own, or the answer to a question.
 
 use serde::Serialize;
-use topsets_core::model::{RankBy, Ranked, Report, Rule, Status};
+use topsets_core::model::{RankBy, Ranked, Report, Rule, SegmentRanking, Status};
 use topsets_core::util::thousands;
 
 use super::abbreviate::{Abbreviator, DisplayItem};
 use super::trends::{EarlierPoints, MAX_ROWS, key_of};
 use super::wording::{guarantee, late_records, percent, scope, verdict, why_empty};
+
+/// The most segments that the page shows, and the most rows of each.
+const MAX_SEGMENTS: usize = 60;
+const MAX_SEGMENT_ROWS: usize = 5;
 
 /// The answer to a question that was asked in a view. It takes the place of the run's own ranking.
 #[derive(Clone, Debug, Serialize)]
@@ -37,6 +41,20 @@ pub struct RankingView {
     pub rows: Vec<RowView>,
     /// The number of the report's rows that are left out of `rows`.
     pub omitted: usize,
+    /// The dimension within whose values the report has rankings, and the largest of those.
+    by: Option<String>,
+    segments: Vec<SegmentView>,
+    omitted_segments: usize,
+}
+
+/// The first rows within one value of a dimension.
+#[derive(Clone, Debug, Serialize)]
+struct SegmentView {
+    /// The value, as `FIELD=VALUE`.
+    key: String,
+    items: Vec<DisplayItem>,
+    transactions: u64,
+    rows: Vec<RowView>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -53,7 +71,7 @@ pub struct RowView {
     pub lift: Option<f64>,
     pub lift_lower: Option<f64>,
     pub certain: bool,
-    /// `certain`, `contested` or `tied`. It is empty for a rule.
+    /// `certain`, `contested`, `tied` or `may be chance`. It is empty for a rule.
     pub verdict: &'static str,
     pub movement: Movement,
     /// The itemset's recent frequencies, oldest first and ending with the current one. An entry is
@@ -72,9 +90,16 @@ pub enum Movement {
 
 impl AnswerView {
     pub fn of(report: &Report) -> Self {
-        let abbreviator = Abbreviator::of(report.itemsets.iter().map(|row| &row.items));
+        let abbreviator = Abbreviator::of(shown_itemsets(report));
         Self { headline: headline_of(report), ranking: RankingView::of(report, None, &abbreviator) }
     }
+}
+
+/// The itemsets that the views show of a report.
+pub(super) fn shown_itemsets(report: &Report) -> impl Iterator<Item = &Vec<String>> {
+    let segments = report.segments.iter().flatten().take(MAX_SEGMENTS);
+    let in_segments = segments.flat_map(|it| it.itemsets.iter().take(MAX_SEGMENT_ROWS));
+    report.itemsets.iter().take(MAX_ROWS).chain(in_segments).map(|row| &row.items)
 }
 
 impl RankingView {
@@ -90,12 +115,24 @@ impl RankingView {
                 ((1..=MAX_ROWS).zip(rules).map(view).collect(), rules.len())
             }
             None => {
-                let view = |row| RowView::of_itemset(row, report.status, past, abbreviator);
+                let view = |row| RowView::of_itemset(row, report, past, abbreviator);
                 (report.itemsets.iter().take(MAX_ROWS).map(view).collect(), report.itemsets.len())
             }
         };
         let has_rules = report.rules.is_some();
+        let segments = report.segments.as_deref().unwrap_or_default();
+        let segment = |it: &SegmentRanking| SegmentView {
+            key: format!("{}={}", report.by.as_deref().unwrap_or_default(), it.value),
+            items: abbreviator.present(std::slice::from_ref(&it.value)),
+            transactions: it.transactions,
+            rows: (it.itemsets.iter().take(MAX_SEGMENT_ROWS))
+                .map(|row| RowView::of_itemset(row, report, None, abbreviator))
+                .collect(),
+        };
         Self {
+            by: report.by.clone(),
+            segments: segments.iter().take(MAX_SEGMENTS).map(segment).collect(),
+            omitted_segments: report.omitted_segments + segments.len().saturating_sub(MAX_SEGMENTS),
             title: title(report),
             order: report.rank,
             has_rules,
@@ -116,7 +153,7 @@ impl RankingView {
 impl RowView {
     fn of_itemset(
         row: &Ranked,
-        status: Status,
+        report: &Report,
         past: Option<&EarlierPoints<'_>>,
         abbreviator: &Abbreviator<'_>,
     ) -> Self {
@@ -139,7 +176,10 @@ impl RowView {
             lift: row.lift,
             lift_lower: row.lift_lower,
             certain: row.certain,
-            verdict: verdict(row, status),
+            verdict: match (report.rank, row.certain) {
+                (RankBy::Lift, false) => "may be chance",
+                _ => verdict(row, report.status),
+            },
             movement,
             trend: earlier.chain([Some(row.frequency)]).collect(),
         }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use topsets_core::model::Report;
+use topsets_core::model::{Report, Windowing};
 use topsets_core::util::fitting;
 use topsets_core::window::SampleSnapshot;
 
@@ -29,18 +29,14 @@ pub struct KeptSample {
 }
 
 impl KeptSamples {
-    /// Whether to keep a sample, which makes the sampler copy its transactions. The unpublished
-    /// sample of an open window is skipped, because that of the last published report is fuller.
-    pub fn wants(&self, snapshot: &SampleSnapshot, is_published: bool) -> bool {
-        is_published || snapshot.is_unbounded() || self.published.is_none()
-    }
-
     pub(super) fn keep(&mut self, report: &Report, snapshot: SampleSnapshot, is_published: bool) {
         let sample = KeptSample { report: report.id.clone(), snapshot };
         if report.complete && report.window.is_some() {
+            self.past.retain(|it| it.snapshot.window != sample.snapshot.window);
             self.past.push_front(sample.clone());
             let sizes = self.past.iter().map(|it| it.snapshot.transactions().footprint());
-            self.past.truncate(fitting(sizes, MAX_PAST_BYTES).clamp(1, MAX_POINTS));
+            let needed = windows_needed(sample.snapshot.sampling().windowing);
+            self.past.truncate(fitting(sizes, MAX_PAST_BYTES).clamp(1, needed));
         }
         if is_published {
             (self.published, self.previewed) = (Some(sample), None);
@@ -54,14 +50,19 @@ impl KeptSamples {
         self.published.as_ref().or(self.previewed.as_ref())
     }
 
-    /// The latest sample, from which the views' questions are answered. Without windows, a report
-    /// is published only when the top k change, so the published sample can be much older.
+    /// The sample behind the ranking that the views show, from which their questions are answered.
     pub fn newest(&self) -> Option<&KeptSample> {
         self.previewed.as_ref().or(self.published.as_ref())
     }
 
-    /// The sample behind the report on a closed window, if it is still kept.
-    pub fn of_report(&self, id: &str) -> Option<&SampleSnapshot> {
-        self.past.iter().find(|sample| sample.report == id).map(|sample| &sample.snapshot)
+    /// The samples of the last closed windows, the oldest first.
+    pub fn past(&self) -> impl DoubleEndedIterator<Item = &KeptSample> {
+        self.past.iter().rev()
     }
+}
+
+/// How many closed windows to keep. Those by time are needed only until the history has them.
+fn windows_needed(windowing: Windowing) -> usize {
+    let delay = (windowing.length() + windowing.tolerance().revise) / windowing.slide().max(1);
+    if windowing.is_by_time() { (delay as usize + 4).min(MAX_POINTS) } else { MAX_POINTS }
 }

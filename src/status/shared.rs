@@ -1,10 +1,11 @@
 //! The status that a run updates, and that metrics, probes and live views read from other threads.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use topsets_core::stored::PublishedState;
-use topsets_core::util::lock;
+use topsets_core::util::{Millis, lock};
 use topsets_formats::{HealthProbe, SourceHealth};
 
 use super::info::{RunInfo, RunStage};
@@ -12,6 +13,7 @@ use super::input::InputProgress;
 use super::outputs::OutputHealth;
 use super::published::{PublishedReports, duration_of};
 use super::ranking::LiveRanking;
+use super::trends::Trends;
 
 /// The parts of a run's status, each behind its own lock. Clones share them.
 ///
@@ -88,7 +90,9 @@ impl SharedStatus {
     pub fn to_stored(&self) -> PublishedState {
         let published = self.published().clone();
         let last_record_at = self.input().last_record_at;
-        published.to_stored(last_record_at)
+        let trends = self.ranking().trends().clone();
+        let is_wanted = self.info().has_viewer();
+        published.to_stored(last_record_at, if is_wanted { trends.to_stored() } else { Vec::new() })
     }
 
     /// Shows again what an earlier run published.
@@ -97,11 +101,24 @@ impl SharedStatus {
         self.published().restore(stored)?;
         let latest = self.published().after(None);
         latest.iter().for_each(|(_, report)| self.ranking().show(report, None, true));
+        self.ranking().restore_trends(Trends::from_stored(&stored.trends)?);
         Ok(())
     }
 }
 
 impl RunStatus {
+    /// The times from the oldest pane to the newest, in the history that the run writes or reads.
+    pub fn history_span(&self) -> Option<Range<Millis>> {
+        match &self.outputs.history {
+            Some(written) => written.health().span,
+            None => self.info.history.as_ref()?.span(),
+        }
+    }
+
+    pub fn has_input_ended(&self) -> bool {
+        self.info.stage == RunStage::Answering
+    }
+
     pub fn not_ready_reason(&self) -> Option<&str> {
         let source = self.source.as_ref().map_or(Some("starting"), |it| it.trouble.as_deref());
         source.or(self.outputs.first_stall())

@@ -1,10 +1,12 @@
 //! The recent ranks and frequencies of the top itemsets, for trend charts and movement arrows.
 
-use std::collections::{HashMap, VecDeque};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::sync::Arc;
 
-use topsets_core::model::{Ranked, Report};
+use serde::{Deserialize, Serialize};
+use topsets_core::model::{Ranked, Report, Window};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::wording::scope;
 
@@ -21,15 +23,19 @@ const LOOK_BACK: usize = 10;
 pub struct Trends(VecDeque<Arc<TrendPoint>>);
 
 /// The top rows of one report. Itemsets are stored as hashes, so long items take no extra memory.
-#[derive(Debug)]
+///
+/// Checkpoints hold points as JSON, so the names of the fields must not change.
+#[derive(Debug, Serialize, Deserialize)]
 pub struct TrendPoint {
     pub report: String,
     /// The part of the stream that the report covers, in words.
     pub scope: String,
-    rows_by_key: HashMap<u64, RankAndFrequency>,
+    /// The positions of the report's window. Without windows, it is empty and at the last record.
+    pub extent: Range<i64>,
+    rows_by_key: BTreeMap<u64, RankAndFrequency>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct RankAndFrequency {
     pub rank: usize,
     pub frequency: f64,
@@ -44,9 +50,9 @@ pub struct EarlierPoints<'a> {
     reference: Option<&'a TrendPoint>,
 }
 
-/// Returns a hash that identifies an itemset within one run.
+/// Returns a hash that identifies an itemset. Checkpoints hold it, so it must not change.
 pub fn key_of(items: &[String]) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::new().hash_one(items)
+    xxh3_64(items.join("\0").as_bytes())
 }
 
 impl TrendPoint {
@@ -56,6 +62,8 @@ impl TrendPoint {
         (report.complete || report.window.is_none()).then(|| Self {
             report: report.id.clone(),
             scope: scope(report),
+            extent: (report.window.as_ref().and_then(Window::positions))
+                .unwrap_or(report.records as i64..report.records as i64),
             rows_by_key: rows.map(|row| (key_of(&row.items), row.into())).collect(),
         })
     }
@@ -74,17 +82,25 @@ impl From<&Ranked> for RankAndFrequency {
 
 impl Trends {
     /// The points, oldest first.
-    pub fn points(&self) -> impl Iterator<Item = &TrendPoint> {
+    pub fn points(&self) -> impl DoubleEndedIterator<Item = &TrendPoint> {
         self.0.iter().map(Arc::as_ref)
     }
 
-    /// Adds the point of `report`, if it has one. A revision replaces the newest point.
+    /// Adds the point of `report`, if it has one. It replaces those that do not end before it, as
+    /// after a revision or a restart.
     pub fn add(&mut self, report: &Report) {
-        if report.is_revised() {
-            self.0.pop_back();
-        }
-        self.0.extend(TrendPoint::of(report).map(Arc::new));
+        let Some(point) = TrendPoint::of(report) else { return };
+        self.0.retain(|it| it.extent.end < point.extent.end);
+        self.0.push_back(Arc::new(point));
         self.0.drain(..self.0.len().saturating_sub(MAX_POINTS));
+    }
+
+    pub(super) fn to_stored(&self) -> Vec<String> {
+        self.points().filter_map(|point| serde_json::to_string(point).ok()).collect()
+    }
+
+    pub(super) fn from_stored(points: &[String]) -> serde_json::Result<Self> {
+        points.iter().map(|json| serde_json::from_str(json)).collect::<Result<_, _>>().map(Self)
     }
 
     pub fn before(&self, report: &Report) -> EarlierPoints<'_> {

@@ -1,8 +1,11 @@
 //! The words and number formats that the table, the terminal view and the page share.
 
+use std::time::Duration;
+
 use topsets_core::model::{RankBy, Ranked, Report, Rule, Sensitivity, Status, Window};
 use topsets_core::pipeline::{BaselineReadiness, ComparisonState};
 use topsets_core::util::{counted, format_span, label, short_percents, thousands};
+use topsets_core::window::SampleSnapshot;
 
 /// Says in one word whether a row certainly belongs in the top k.
 pub fn verdict(row: &Ranked, status: Status) -> &'static str {
@@ -42,6 +45,18 @@ pub fn confidence(rule: &Rule) -> String {
     format!("{percent:.decimals$}% ({lower:.decimals$}–{upper:.decimals$}%)")
 }
 
+/// Formats a ratio with two significant digits or more. `None` stands for infinity.
+pub fn ratio(ratio: Option<f64>, round: fn(f64) -> f64) -> String {
+    let Some(ratio) = ratio else { return "∞".to_owned() };
+    let decimals = if ratio > 0.0 { (1.0 - ratio.log10().floor()).clamp(0.0, 3.0) } else { 0.0 };
+    let decimals = if (1.0..2.0).contains(&ratio) { 2.0 } else { decimals };
+    let scale = 10_f64.powf(decimals);
+    match round(ratio * scale) / scale {
+        0.0 => "0".to_owned(),
+        rounded => format!("{rounded:.*}", decimals as usize),
+    }
+}
+
 /// Says in one sentence why a report has no rows.
 pub fn why_empty(report: &Report) -> String {
     match (report.min_frequency, &report.candidates) {
@@ -51,6 +66,9 @@ pub fn why_empty(report: &Report) -> String {
         }
         _ if report.transactions == 0 => "Every record is blank, filtered out or rejected.",
         _ if report.cut_short => "The search was cut short before it found an itemset.",
+        _ if report.rank == RankBy::Lift && !report.given.is_empty() => {
+            "Nothing is more frequent in these transactions than in the others."
+        }
         _ if report.rank == RankBy::Lift => "No itemset is surely more frequent than by chance.",
         (None, None) => "No transaction holds an itemset that fits --size and any --contains.",
         _ => "No itemset is frequent enough.",
@@ -67,24 +85,50 @@ fn points(margin: f64) -> String {
 /// The part of the stream that a report covers, in words.
 pub fn scope(report: &Report) -> String {
     let only = if report.given.is_empty() { "" } else { ", only" };
-    report.with_given(&(span(report) + only), label)
+    let span = span(report.window.as_ref(), report.complete, report.revision);
+    report.with_given(&(span + only), label)
 }
 
-fn span(report: &Report) -> String {
-    let span = match &report.window {
-        None => return "since the start".to_owned(),
-        Some(Window::Records { start, end }) => {
+/// The bounds of a window in words, such as `2024-05-01 12:00:00 to 12:05:00 UTC`.
+pub fn bounds(window: &Window) -> String {
+    match window {
+        Window::Records { start, end } => {
             format!("records {} to {}", thousands(*start), thousands(*end))
         }
-        Some(Window::Time { start, end }) => {
+        Window::Time { start, end } => {
             let day = start.split_inclusive('T').next().unwrap_or_default();
-            let end = end.strip_prefix(day).unwrap_or(end);
-            let zone = if end.ends_with('Z') { " UTC" } else { "" };
-            format!("{start} to {end}").replace('T', " ").replace('Z', "") + zone
+            time(&format!(
+                "{} to {}",
+                start.trim_end_matches('Z'),
+                end.strip_prefix(day).unwrap_or(end)
+            ))
         }
+    }
+}
+
+/// A time of a report, made easier to read.
+pub fn time(rfc_3339: &str) -> String {
+    rfc_3339.replace('T', " ").replace('Z', " UTC")
+}
+
+/// How long ago something was, such as `5m ago`.
+pub fn ago(age: Duration) -> String {
+    let units = [(86_400, 'd'), (3600, 'h'), (60, 'm'), (1, 's')];
+    let unit = units.into_iter().find(|(length, _)| age.as_secs() >= *length);
+    unit.map_or("now".to_owned(), |(length, name)| format!("{}{name} ago", age.as_secs() / length))
+}
+
+/// The same for a sample.
+pub fn scope_of(sample: &SampleSnapshot) -> String {
+    span(sample.bounds().as_ref(), sample.is_complete, sample.revision)
+}
+
+fn span(window: Option<&Window>, is_complete: bool, revision: Option<u32>) -> String {
+    let Some(span) = window.map(bounds) else {
+        return "since the start".to_owned();
     };
-    match report.revision {
-        _ if !report.complete => span + ", so far",
+    match revision {
+        _ if !is_complete => span + ", so far",
         Some(revision @ 1..) => format!("{span}, revision {revision}"),
         _ => span,
     }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use futures::FutureExt;
 use topsets_core::model::RankBy;
 
-use crate::queries::{PendingAnswer, QueryRefusal, QueryService, ViewChoice};
+use crate::queries::{PendingAnswer, QueryRefusal, QueryScope, QueryService, ViewChoice};
 use crate::status::{AnswerView, ViewModel};
 
 /// The least time between two questions about the same choice.
@@ -48,11 +48,15 @@ impl ChosenRanking {
             return;
         }
         self.update(&view_model.sample);
-        (view_model.headline, view_model.ranking) = match &self.answer {
+        let (headline, ranking) = match &self.answer {
             Some(Ok(answer)) => (answer.headline.clone(), Some(answer.ranking.clone())),
             Some(Err(refusal)) => (format!("No answer: {refusal}."), None),
             None => ("Asking the sample.".to_owned(), None),
         };
+        view_model.ranking = ranking;
+        if !view_model.is_stale {
+            view_model.headline = headline;
+        }
     }
 
     fn update(&mut self, sample: &Option<String>) {
@@ -61,7 +65,9 @@ impl ChosenRanking {
         });
         if is_due {
             let choice = self.choice.clone();
-            self.pending = Some(self.service.submit(move |context| choice.answer(context)));
+            self.pending = Some(
+                self.service.submit(move |context| choice.answer(&QueryScope::of_view(), context)),
+            );
             self.asked = Some((Instant::now(), sample.clone()));
         }
         let Some(answer) = self.pending.as_mut().and_then(FutureExt::now_or_never) else { return };

@@ -32,7 +32,8 @@ use crate::status::{
     Abbreviator, MAX_CAUSES, MAX_POINTS, MAX_ROWS, SharedStatus, ViewModel, WebhookStatus,
 };
 
-const NOW: Duration = Duration::from_secs(1000);
+/// 2025-01-01T12:03:30Z, which is 90 seconds after the window with the alerts.
+const NOW: Duration = Duration::from_secs(1_735_733_010);
 
 /// Builds the report of a closed one-minute window. Each row is given as space-separated items and
 /// a frequency.

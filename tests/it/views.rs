@@ -2,6 +2,7 @@
 
 mod browser;
 mod http;
+mod lookups;
 mod queries;
 mod terminal;
 

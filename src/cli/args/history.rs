@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use clap::Args;
 use topsets_core::model::Settings;
 use topsets_core::stored::StoredSettings;
-use topsets_core::util::{Millis, byte_size, format_span, label, parse_span};
+use topsets_core::util::{DAY, Millis, byte_size, format_span, label, parse_span};
 use topsets_history::{HistoryFolder, HistoryReader, HistoryWriter, Retention, WriterOptions};
 
 use super::cleaning::NAMES_SETTING;
@@ -21,8 +21,16 @@ const PARTITION_SHARE: &str = "PARTITION SHARE";
 /// The size of a history in memory, unless `--history-size` is given.
 const SIZE_IN_MEMORY: u64 = 256 << 20;
 
-/// The folder within `--state` that holds the seasons of a run without `--history`.
+/// The folders within `--state` for a run without `--history`: one for its seasons or, if it has
+/// none, one for the page.
 const SEASONS_FOLDER: &str = "seasons";
+const RECENT_FOLDER: &str = "recent";
+
+/// What is kept only for the page: this many transactions of each window, within this size, for a
+/// day or this many windows.
+const PAGE_SAMPLE: usize = 16_384;
+const PAGE_SIZE: u64 = 64 << 20;
+const PAGE_WINDOWS: i64 = 120;
 
 /// The writer's windows, which do not limit those of a reader.
 const WINDOW_SETTINGS: [&str; 5] = ["window", "slide", "lateness", "revise", "idle-timeout"];
@@ -63,8 +71,12 @@ pub struct HistoryArgs {
 /// Where a run keeps its past if it has no `--history`.
 #[derive(Clone, Copy)]
 pub enum OwnHistory<'a> {
-    /// Only what `--season` needs, in this folder of `--state` or else in memory.
-    Seasons(Option<&'a Path>),
+    /// Only what `--season` and the page need, in a folder of `--state` or else in memory.
+    Needed {
+        state: Option<&'a Path>,
+        /// Whether the state has a checkpoint. If not, the page's past is of an abandoned run.
+        is_resumed: bool,
+    },
     /// Everything, in memory, for questions about any range.
     Everything,
 }
@@ -101,6 +113,7 @@ impl HistoryArgs {
         settings: &Settings,
         stored: StoredSettings,
         own: OwnHistory<'_>,
+        has_page: bool,
     ) -> Result<Option<HistoryWriter>> {
         let mut options = WriterOptions {
             settings: stored.with(PARTITION_SHARE, settings.sampling.partition_share),
@@ -111,16 +124,31 @@ impl HistoryArgs {
             quota_per_pane: None,
         };
         let seasonal = settings.comparison.filter(|comparison| comparison.season.is_some());
+        let windowing = options.windowing;
+        let page_quota = (has_page && windowing.is_by_time())
+            .then(|| PAGE_SAMPLE.div_ceil(windowing.panes_per_window() as usize));
         let folder = match (&self.history, own, seasonal) {
             (Some(path), ..) => Some(path.clone()),
             (None, OwnHistory::Everything, _) if options.windowing.is_by_time() => {
                 options.keep.get_or_insert(Millis::MAX);
                 None
             }
-            (None, OwnHistory::Seasons(state), Some(comparison)) => {
+            (None, OwnHistory::Needed { state, .. }, Some(comparison)) => {
                 options.keep.get_or_insert(options.least_keep);
-                options.quota_per_pane = Some(comparison.quota_per_pane(&settings.sampling));
+                options.quota_per_pane =
+                    Some(comparison.quota_per_pane(&settings.sampling)).max(page_quota);
                 state.map(|state| state.join(SEASONS_FOLDER))
+            }
+            (None, OwnHistory::Needed { state, is_resumed }, None) if page_quota.is_some() => {
+                options.keep.get_or_insert(DAY.max(PAGE_WINDOWS * windowing.length()));
+                options.size.get_or_insert(PAGE_SIZE);
+                options.quota_per_pane = page_quota;
+                let folder = state.map(|state| state.join(RECENT_FOLDER));
+                if let Some(stale) = folder.as_ref().filter(|it| !is_resumed && it.exists()) {
+                    std::fs::remove_dir_all(stale)
+                        .with_context(|| format!("cannot remove {}", stale.display()))?;
+                }
+                folder
             }
             _ => {
                 require!(

@@ -12,7 +12,7 @@ use topsets_kafka::{Producer, TopicAddress};
 use crate::cli::args::{KafkaArgs, address};
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::generate::{ShopSimulator, Trend};
+use crate::generate::{BROWSERS, ShopSimulator, Trend};
 use crate::run::Runtime;
 use crate::sink::ClosedPipe;
 use crate::system_clock::SystemClock;
@@ -135,7 +135,8 @@ impl GenerateCommand {
                     std::thread::sleep(wait + Duration::from_millis(10));
                 }
             }
-            shop.is_checkout_broken = self.break_at.is_some_and(|from| number >= from);
+            let is_broken = self.break_at.is_some_and(|from| number >= from);
+            shop.broken_browsers = if is_broken { &BROWSERS } else { &[] };
             record.clear();
             if self.events {
                 let time = start + (number * 1000 / density) as Millis;

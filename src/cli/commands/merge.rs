@@ -111,11 +111,9 @@ impl MergeCommand {
         let mut source = SampleSource::new(reader, example.stored_settings.clone(), worker);
         let stored =
             self.query.sampling_settings(&self.fields, &settings).with(NAMES_SETTING, names);
-        let history = self.history.open(
-            &settings,
-            stored,
-            OwnHistory::Seasons(self.watch.state.as_deref()),
-        )?;
+        let (state, is_resumed) = (self.watch.state.as_deref(), resumed.has_checkpoint());
+        let own = OwnHistory::Needed { state, is_resumed };
+        let history = self.history.open(&settings, stored, own, runtime.has_page())?;
         let mut pipeline = Pipeline::merging(settings, joins_midway);
         let rejections = RejectLog::new(runtime.status.clone(), None, false);
         let sinks = self.outputs.open(runtime, &properties)?;

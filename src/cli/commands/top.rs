@@ -81,7 +81,8 @@ pub struct BoundedRun {
 
 impl TopCommand {
     pub fn run(self) -> Result<()> {
-        self.input.rank(self.progressive, &self.method, OwnHistory::Seasons(None)).map(drop)
+        let own = OwnHistory::Needed { state: None, is_resumed: false };
+        self.input.rank(self.progressive, &self.method, own).map(drop)
     }
 }
 
@@ -141,8 +142,10 @@ impl BoundedRun {
             }
         };
         let stored = self.query.sampling_settings(&self.fields, &settings);
-        let (history, mut resumed) =
-            (self.history.open(&settings, stored, own)?, ResumedState::default());
+        let (history, mut resumed) = (
+            self.history.open(&settings, stored, own, runtime.has_page())?,
+            ResumedState::default(),
+        );
         let mut pipeline = Pipeline::new(settings, &resumed.input_name(&topic, history.as_ref()));
         let sinks = self.outputs.open(&runtime, &properties)?;
         let outputs = resumed.into_outputs(&mut pipeline, sinks, open_rejections()?, history)?;

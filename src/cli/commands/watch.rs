@@ -128,11 +128,9 @@ impl WatchCommand {
             }
         };
         let stored = self.query.sampling_settings(&self.fields, &settings);
-        let history = self.history.open(
-            &settings,
-            stored,
-            OwnHistory::Seasons(self.watch.state.as_deref()),
-        )?;
+        let (state, is_resumed) = (self.watch.state.as_deref(), resumed.has_checkpoint());
+        let own = OwnHistory::Needed { state, is_resumed };
+        let history = self.history.open(&settings, stored, own, runtime.has_page())?;
         let mut pipeline = Pipeline::new(settings, &resumed.input_name(&topic, history.as_ref()));
         let mut sinks = self.outputs.open(runtime, &properties)?;
         sinks.printer.take_if(|_| stdout == StdoutOwner::Caller);

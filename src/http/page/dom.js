@@ -9,6 +9,11 @@ export const roundPercent = new Intl.NumberFormat("en", {
   maximumSignificantDigits: 2,
 }).format;
 
+export const compact = new Intl.NumberFormat("en", {
+  notation: "compact",
+  maximumSignificantDigits: 3,
+}).format;
+
 /**
  * Formats a percentage with at least two decimals and two significant digits, as the table does.
  * @param {number} share
@@ -41,18 +46,42 @@ export function write(selector, text, within = document) {
 }
 
 /**
- * Makes a list's children match `entries`, keeping the elements of those that stay.
- * @template {{key: string, items: Item[]}} Entry
+ * Sets an element's text, and hides the element if that is empty.
+ * @param {string} selector @param {string} text @param {ParentNode} within
+ */
+export function show(selector, text, within = document) {
+  const element = write(selector, text, within);
+  element.hidden = text === "";
+  return element;
+}
+
+/**
+ * Sets a link's address, or hides the link if there is none.
+ * @param {string} selector @param {string | false | null} href
+ */
+export function link(selector, href) {
+  const element = find(selector);
+  element.hidden = !href;
+  if (href) element.setAttribute("href", href);
+  return element;
+}
+
+/**
+ * Makes a list's children match `entries`, keeping the elements of those that stay. If the entry
+ * with the focus goes, the one in its place gets that.
+ * @template {{key: string, items?: Item[]}} Entry
  * @param {HTMLElement} list
  * @param {string} template
  * @param {Entry[]} entries
- * @param {(element: HTMLElement, entry: Entry) => void} draw
+ * @param {(element: HTMLElement, entry: Entry, index: number) => void} draw
  */
 export function reconcile(list, template, entries, draw) {
+  const children = /** @type {HTMLElement[]} */ ([...list.children]);
+  const focused = children.findIndex((child) => child.contains(document.activeElement));
   const wanted = new Set(entries.map((entry) => entry.key));
   /** @type {Map<string, HTMLElement>} */
   const kept = new Map();
-  for (const child of /** @type {HTMLElement[]} */ ([...list.children])) {
+  for (const child of children) {
     const key = child.dataset.key ?? "";
     if (wanted.has(key) && !kept.has(key)) kept.set(key, child);
     else child.remove();
@@ -60,10 +89,33 @@ export function reconcile(list, template, entries, draw) {
   entries.forEach((entry, index) => {
     const element = kept.get(entry.key) ?? create(template, entry.key);
     kept.delete(entry.key);
-    drawItems(find(".items", element), entry.items);
-    draw(element, entry);
-    if (list.children[index] !== element) list.insertBefore(element, list.children[index] ?? null);
+    if (entry.items) drawItems(find(".items", element), entry.items);
+    draw(element, entry, index);
+    // An element loses the focus when it is moved, so the others move around that one.
+    while (list.children[index] !== element) {
+      if (element === children[focused]) list.append(list.children[index]);
+      else list.insertBefore(element, list.children[index] ?? null);
+    }
   });
+  if (focused >= 0 && !children[focused].isConnected) {
+    const next = list.children[focused] ?? list.lastElementChild;
+    const anchor = next?.closest("a") ?? next?.querySelector("a");
+    anchor?.focus({ preventScroll: true });
+  }
+}
+
+/**
+ * Runs `draw`. If that takes away the element with the focus, the part around it gets the focus.
+ * @param {() => void} draw
+ */
+export function keepingFocus(draw) {
+  const parts = [];
+  for (let it = document.activeElement; it; it = it.parentElement) parts.push(it);
+  draw();
+  const focused = document.activeElement;
+  if (focused !== document.body && focused?.checkVisibility()) return;
+  const part = parts.find((it) => it.hasAttribute("tabindex") && it.checkVisibility());
+  if (part instanceof HTMLElement) part.focus({ preventScroll: true });
 }
 
 /** @param {string} template @param {string} key */
@@ -76,11 +128,12 @@ function create(template, key) {
 
 /** @param {HTMLElement} cell @param {Item[]} items */
 export function drawItems(cell, items) {
-  const inFull = find("#in-full").matches(":checked");
+  const inFull = find("#in-full").matches(":checked") || cell.matches(".in-full");
   while (cell.children.length > items.length) cell.lastElementChild?.remove();
   items.forEach(({ text, short }, index) => {
     if (!cell.children[index]) cell.append(document.createElement("span"));
-    write(`:scope > :nth-child(${index + 1})`, inFull ? text : short, cell).title = text;
+    const element = write(`:scope > :nth-child(${index + 1})`, inFull ? text : short, cell);
+    [element.title, element.className] = [text, inFull || short === text ? "" : "is-cut"];
   });
 }
 
@@ -92,4 +145,9 @@ export function namesOf(items) {
 /** @param {string} text */
 export function capitalised(text) {
   return text.replace(/^./, (first) => first.toUpperCase());
+}
+
+/** Makes a sentence of the server's reason for a refusal. @param {string} reason */
+export function sentence(reason) {
+  return `${capitalised(reason)}.`;
 }

@@ -1,14 +1,16 @@
 // Follows the events of `api/page`, and draws each. `explore.js` asks the reader's questions.
 
-import { drawAlert, drawChanges, drawDelivery } from "./alerts.js";
-import { capitalised, find, reconcile, whole, write } from "./dom.js";
+import { find, keepingFocus, show, whole, write } from "./dom.js";
 import { Explorer } from "./explore.js";
+import { drawIncidents } from "./incidents.js";
 
 /** @import {ViewModel} from "./types.js" */
 
 const RETRY_MS = 2000;
 /** Events come twice a second, so a stream that is idle this long is treated as disconnected. */
 const IDLE_TIMEOUT_MS = 10_000;
+/** An answer that has been out of date for this many seconds is no longer called live. */
+const MAX_LAG = 6;
 
 /** @param {ViewModel} viewModel */
 function drawHealth({ ranking, cap, rate, records, lag, reports, rejected, missed }) {
@@ -25,23 +27,22 @@ function drawHealth({ ranking, cap, rate, records, lag, reports, rejected, misse
 
 /** @param {ViewModel} viewModel */
 function draw(viewModel) {
-  const { caption, changes, alerts, trouble, is_worker } = viewModel;
-  const { ranking, headline } = explorer.draw(viewModel);
-  write("#caption", caption ?? "").hidden = caption === null;
-  const status = ranking?.status ?? (is_worker ? "worker" : "waiting");
+  const { caption, ranking, headline, trouble, is_worker, is_stale } = viewModel;
+  show("#caption", caption ?? "");
+  const status = is_stale ? "stale" : (ranking?.status ?? (is_worker ? "worker" : "waiting"));
   write("#status", status).dataset.status = status;
   write("#headline", headline);
-  write("#scope", capitalised(ranking?.scope ?? ""));
-  write("#trouble", `Stalled: ${trouble}`).hidden = trouble === null;
-  for (const part of ["#ranking", "#feed", "#sampling"]) find(part).hidden = is_worker;
-  drawChanges(changes);
-  find("#no-alerts").hidden = alerts.length > 0;
-  reconcile(find("#alerts"), "#alert", alerts, drawAlert);
-  drawDelivery(viewModel);
+  show("#trouble", trouble === null ? "" : `Stalled: ${trouble}`);
+  for (const part of ["#changes", "#timeline", "#results", "#sampling"])
+    find(part).hidden = is_worker;
+  drawIncidents(viewModel);
   drawHealth(viewModel);
-  const entries = [...(changes?.causes ?? []), ...(ranking?.rows ?? []), ...alerts];
-  const items = entries.flatMap((entry) => entry.items);
-  find("#cut").hidden = items.every((item) => item.short === item.text);
+  explorer.draw(viewModel, isFrozen);
+  find("#cut").hidden = !document.querySelector("#in-full:checked, .is-cut");
+  if (document.body.dataset.link?.match(/live|behind/)) {
+    const lag = Math.round(explorer.lag);
+    showLink(lag < MAX_LAG ? "live" : "behind", lag < MAX_LAG ? "Live" : `${lag} s behind`);
+  }
 }
 
 /** @type {EventSource | undefined} */
@@ -51,7 +52,9 @@ let retry;
 /** @type {ViewModel | undefined} */
 let latest;
 let isPaused = false;
-const redraw = () => latest && draw(latest);
+/** Whether the server keeps the sample of `latest`, for the questions of a paused page. */
+let isFrozen = false;
+const redraw = () => keepingFocus(() => latest && draw(latest));
 const explorer = new Explorer(redraw);
 
 /** @param {string} state @param {string} text */
@@ -74,16 +77,16 @@ function connect() {
   stream?.close();
   clearTimeout(retry);
   if (isPaused || document.hidden) {
-    showLink("paused", "Paused");
+    showLink("paused", isPaused && !isFrozen ? "Pausing" : "Paused");
     return;
   }
   connectIn(IDLE_TIMEOUT_MS);
   stream = new EventSource("api/page");
   stream.onmessage = (event) => {
     connectIn(IDLE_TIMEOUT_MS);
-    showLink("live", "Live");
-    latest = /** @type {ViewModel} */ (JSON.parse(event.data));
-    draw(latest);
+    document.body.dataset.link = "live";
+    [latest, isFrozen] = [JSON.parse(event.data), false];
+    redraw();
   };
   // The browser's own retry stops permanently after an HTTP error or a proxy's error page.
   stream.onerror = () => {
@@ -93,11 +96,28 @@ function connect() {
   };
 }
 
+/** Shows the newest sample, which the server then keeps. If it has no time, this asks again. */
+async function freeze() {
+  const response = await fetch("api/page/pause").catch(() => null);
+  const viewModel = response?.ok ? await response.json() : null;
+  if (!isPaused || isFrozen) return;
+  if (viewModel) [latest, isFrozen] = [viewModel, true];
+  else setTimeout(freeze, RETRY_MS);
+  showLink("paused", isFrozen ? "Paused" : "Pausing");
+  redraw();
+}
+
 find("#pause").addEventListener("click", () => {
-  isPaused = !isPaused;
+  [isPaused, isFrozen] = [!isPaused, isFrozen && isPaused];
   write("#pause", isPaused ? "Resume" : "Pause");
   connect();
+  if (isPaused) freeze();
 });
+find("#all-past").addEventListener("click", () => {
+  find("#all-past").ariaExpanded = String(find("#all-past").ariaExpanded !== "true");
+  redraw();
+});
+addEventListener("resize", redraw);
 find("#in-full").addEventListener("change", redraw);
 document.addEventListener("visibilitychange", connect);
 connect();

@@ -1,9 +1,27 @@
-// Draws the table of itemsets or rules.
+// Draws the table of itemsets or rules, and the rankings within the values of a dimension.
 
-import { drawItems, find, namesOf, percent, reconcile, roundPercent, whole, write } from "./dom.js";
+import { choosing, linkWith, narrowing } from "./address.js";
+import {
+  capitalised,
+  compact,
+  counted,
+  drawItems,
+  find,
+  namesOf,
+  percent,
+  reconcile,
+  roundPercent,
+  show,
+  whole,
+  write,
+} from "./dom.js";
 
 /** @import {Ranking, Row} from "./types.js" */
-/** @typedef {(items: string[]) => string} LinkTo The address that a row with these items opens. */
+
+/** @param {number} lift */
+function formatLift(lift) {
+  return lift < 1000 ? lift.toFixed(2) : compact(lift);
+}
 
 /**
  * Sets CSS variables to positions along the axis.
@@ -39,8 +57,8 @@ function drawTrend(chart, trend) {
   write("title", `Recently between ${percent(Math.min(...known))} and ${percent(highest)}`, chart);
 }
 
-/** @param {HTMLElement} element @param {Row} row @param {number} axis @param {LinkTo} linkTo */
-function drawRow(element, row, axis, linkTo) {
+/** @param {HTMLElement} element @param {Row} row @param {number} axis  */
+function drawRow(element, row, axis) {
   const { frequency, lower, upper, movement } = row;
   const move = { none: "", new: "new", up: `▲${movement.places}`, down: `▼${movement.places}` };
   element.className = row.certain ? "certain" : "doubtful";
@@ -50,33 +68,58 @@ function drawRow(element, row, axis, linkTo) {
   write(".frequency", percent(frequency), element);
   write(".bounds", lower === upper ? "exact" : `${percent(lower)} – ${percent(upper)}`, element);
   write(".verdict", row.verdict, element);
-  write(".estimate", row.lift?.toFixed(2) ?? "–", element);
-  write(".least", row.lift_lower === null ? "" : `≥ ${row.lift_lower.toFixed(2)}`, element);
+  write(".estimate", row.lift === null ? "–" : formatLift(row.lift), element);
+  write(".least", row.lift_lower === null ? "" : `≥ ${formatLift(row.lift_lower)}`, element);
   drawItems(find(".consequent", element), row.consequent);
-  find("a", element).setAttribute("href", linkTo(namesOf([...row.items, ...row.consequent])));
+  find("a", element).setAttribute(
+    "href",
+    linkWith(choosing(namesOf([...row.items, ...row.consequent]))),
+  );
   drawTrend(find("svg", element), row.trend);
 }
 
-/** @param {Ranking | null} ranking @param {string} whyEmpty @param {LinkTo} linkTo */
-export function drawRanking(ranking, whyEmpty, linkTo) {
+/** @param {Ranking | null} ranking */
+function drawSegments(ranking) {
+  const { by = null, segments = [], omitted_segments = 0 } = ranking ?? {};
+  find("#by-value").hidden = by === null;
+  write("#segments-title", `Within each ${by}`);
+  const rest = `Search finds ${counted(omitted_segments, "smaller value")}.`;
+  show("#other-segments", omitted_segments > 0 ? rest : "");
+  reconcile(find("#segments"), "#segment", segments, (segment, { key, transactions, rows }) => {
+    find("a", segment).setAttribute("href", linkWith(narrowing(key)));
+    write(".total", whole(transactions), segment);
+    reconcile(find("ol", segment), "#segment-row", rows, (element, { items, frequency }) => {
+      const changes = { ...choosing(namesOf(items)), ...narrowing(key) };
+      find("a", element).setAttribute("href", linkWith(changes));
+      write(".share", percent(frequency), element);
+    });
+  });
+}
+
+/** @param {Ranking | null} ranking @param {string} whyEmpty  */
+export function drawRanking(ranking, whyEmpty) {
   const rows = ranking?.rows ?? [];
   write("#no-rows", whyEmpty).hidden = rows.length > 0;
   for (const part of ["#table", "#legend", "#guarantee"]) find(part).hidden = rows.length === 0;
   reconcile(find("#rows"), "#row", rows, (element, row) =>
-    drawRow(element, row, ranking?.axis ?? 1, linkTo),
+    drawRow(element, row, ranking?.axis ?? 1),
   );
   write("#ranking-title", ranking?.title ?? "Ranking");
+  write("#scope", capitalised(ranking?.scope ?? ""));
+  drawSegments(ranking);
   if (!ranking) return;
 
   const { midpoint, axis, omitted } = ranking;
   find("#table").classList.toggle("has-edge", midpoint !== null);
   find("#table").classList.toggle("has-history", ranking.has_history);
-  find("#legend").classList.toggle("has-verdicts", !ranking.has_rules && ranking.order !== "lift");
+  find("#legend").classList.toggle("has-verdicts", !ranking.has_rules);
+  find("#table").classList.toggle("has-rules", ranking.has_rules);
   write("th.frequency", ranking.has_rules ? "Confidence" : "Frequency");
   write("th.itemset", ranking.has_rules ? "Rule" : "Items");
   position(find("#table"), { midpoint: midpoint ?? 0 }, axis);
   write("#edge", `midpoint ${percent(midpoint ?? 0)}`).hidden = midpoint === null;
-  write("#doubt", ranking.status === "exact" ? "tied" : "contested");
+  const doubt = ranking.status === "exact" ? "tied" : "contested";
+  write("#doubt", ranking.order === "lift" ? "may be chance" : doubt);
   write("#axis", `0 to ${roundPercent(axis)}`);
   const rest =
     omitted > 0 ? ` The report has ${whole(omitted)} more rows than are shown here.` : "";

@@ -9,7 +9,10 @@
  * @property {boolean} is_worker
  * @property {Ranking | null} ranking
  * @property {string | null} sample
- * @property {AlertView[]} alerts
+ * @property {string} past_version
+ * @property {boolean} has_history
+ * @property {boolean} is_stale
+ * @property {Incident[]} incidents
  * @property {string | null} trouble
  * @property {number} cap
  * @property {number} records
@@ -24,14 +27,11 @@
 
 /**
  * @typedef {object} Changes
- * @property {boolean} has_baseline
- * @property {Cause[]} causes
+ * @property {Incident[]} causes
  * @property {number} omitted
  * @property {string | null} note
  * @property {boolean} is_cut_short
  */
-
-/** @typedef {{key: string, kind: "rose" | "fell", items: Item[], change: Change}} Cause */
 
 /** @typedef {{words: string, related: number, cause: Item[]}} Change */
 
@@ -49,6 +49,9 @@
  * @property {number | null} midpoint
  * @property {number} axis
  * @property {Row[]} rows
+ * @property {string | null} by
+ * @property {{key: string, items: Item[], transactions: number, rows: Row[]}[]} segments
+ * @property {number} omitted_segments
  * @property {number} omitted
  */
 
@@ -70,30 +73,58 @@
  */
 
 /**
- * @typedef {object} AlertView
+ * @typedef {object} Incident
  * @property {string} key
- * @property {"entered" | "left" | "rose" | "fell" | "volume" | "worse" | "recovered"} kind
+ * @property {"entered" | "left" | "rose" | "fell"} kind
  * @property {Item[]} items
- * @property {number | null} rank
  * @property {Change | null} change
- * @property {string} age
+ * @property {string} [outcome] It is absent from the causes, which are all open.
+ * @property {string} when
+ * @property {string} query
  */
 
 /** @typedef {{text: string, short: string, name?: string}} Item */
 
 /** @typedef {{headline: string, ranking: Ranking}} AnswerView */
 
-/** @typedef {{key: string, items: Item[], frequency: number}} ItemMatch */
+/** @typedef {{key: string, items: Item[], is_value: boolean, frequency: number}} Match */
 
-/** @typedef {{items: Item[], now: Point, history: (Point | null)[], alerts: AlertView[]}} ItemsetView */
+/** @typedef {{matches: Match[], total: number}} SearchResults */
+
+/** @typedef {{key: string, items: Item[], shares: (number | null)[], has_changed: boolean}} Value */
+
+/** @typedef {{sentences: string[], dimensions: {key: string, values: Value[], omitted: number}[]}} Breakdown */
+
+/** @typedef {{key: string, kind: "rose" | "fell", items: Item[], frequencies: number[], details: string}} DiffRow */
+
+/** @typedef {{sides: string[], rows: DiffRow[], note: string}} Diff */
+
+/** @typedef {{start: number, end: number}} Extent */
+
+/**
+ * @typedef {object} Timeline
+ * @property {Extent} extent
+ * @property {{at: number, label: string}[]} ticks
+ * @property {Point[]} points
+ * @property {(Incident & {extent: Extent})[]} marks
+ * @property {string | null} volume_unit
+ * @property {string | null} expected
+ * @property {string | null} range
+ * @property {Extent | null} during
+ * @property {Extent | null} against
+ * @property {string[]} spans
+ */
 
 /**
  * @typedef {object} Point
- * @property {string} scope
- * @property {number} frequency
- * @property {number} lower
- * @property {number} upper
- * @property {AlertView["kind"] | null} alert
+ * @property {Extent} extent
+ * @property {string} label
+ * @property {string[] | null} ends
+ * @property {boolean} is_cut
+ * @property {number | null} volume
+ * @property {number[] | null} frequency
+ * @property {number | null} expected_volume
+ * @property {number | null} expected_frequency
  */
 
 export {};

@@ -72,7 +72,7 @@ fn a_late_client_gets_the_history_and_the_alerts() {
     watch.await_report(|report| report["window"]["end"] == 6000 && report["complete"] == true);
     let view_model = Client::request(&watch, "GET", "/api/page").events().next().unwrap();
     assert_eq!(view_model["ranking"]["rows"][0]["trend"], json!([null, 1.0, 1.0]));
-    assert_eq!(view_model["alerts"][1]["items"][0]["text"], "c");
+    assert_eq!(view_model["incidents"][1]["items"][0]["text"], "c");
 }
 
 #[test]

@@ -159,6 +159,32 @@ impl TransactionTable {
         counts.into_iter().map(u64::from).collect()
     }
 
+    /// How many transactions hold all these items or values.
+    pub fn count_holding(&self, names: &[String]) -> u64 {
+        match self.given_ids(names) {
+            GivenIds(ids) if ids.is_empty() => self.size() as u64,
+            given => self.values_of_holders(given).count() as u64,
+        }
+    }
+
+    /// The values of the transactions that hold all these items or values, each with the number of
+    /// those that have it.
+    pub fn value_counts_with(&self, names: &[String]) -> impl Iterator<Item = (&[u8], u64)> {
+        let interner = &self.values.interner;
+        let mut counts = vec![0; interner.id_limit()];
+        let values = self.values_of_holders(self.given_ids(names)).flatten();
+        values.for_each(|&id| counts[id as usize] += 1);
+        (0..)
+            .zip(counts)
+            .filter(|&(_, count)| count > 0)
+            .map(|(id, count)| (interner.name(id), count))
+    }
+
+    fn values_of_holders(&self, given: GivenIds) -> impl Iterator<Item = Row<'_>> {
+        let rows = self.rows.each_with_id().map(|(id, items)| (items, self.values.of(id)));
+        rows.filter_map(move |(items, values)| given.are_in(items, values).then_some(values))
+    }
+
     /// A new table of the transactions that hold all these items or values, or if not `holds`, of
     /// the others. The items are left out.
     pub fn given(&self, names: &[String], holds: bool) -> Self {

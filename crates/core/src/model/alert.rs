@@ -168,6 +168,12 @@ impl Alert {
             .collect()
     }
 
+    /// The itemset that has changed. For the volume it is empty, whichever `items` carry the change.
+    pub fn itemset(&self) -> &[String] {
+        let is_of_volume = self.incident.as_ref().is_some_and(|it| it.transactions.is_some());
+        if is_of_volume { &[] } else { &self.items }
+    }
+
     /// The alert for rows that share a cause. The strongest comes first in `rows`.
     fn of_cause(
         report: &Report,

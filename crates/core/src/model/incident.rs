@@ -115,6 +115,11 @@ impl Incident {
         format!("{now}, {way} {normal}")
     }
 
+    /// The itemset that it follows. For the volume it is empty, whichever `items` carry the change.
+    pub fn itemset(&self) -> &[String] {
+        if self.kind == AlertKind::Volume { &[] } else { &self.items }
+    }
+
     /// Whether the incident has ended because its level is back to normal.
     pub fn is_back(&self) -> bool {
         self.reason.as_deref() == Some(Self::BACK_TO_NORMAL)

@@ -56,7 +56,7 @@ pub use grid::PaneGrid;
 pub use incident::{Incident, ItemLabel};
 pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
 pub use memory_batch::MemoryBatch;
-pub use normalise::{clean, clean_ascii, distinct_items, normalise, text_of};
+pub use normalise::{clean, clean_ascii, distinct_items, fold, normalise, text_of};
 pub use query::{MAX_K, MAX_SEGMENTS, Query, RankBy, Segmentation};
 pub use record::{
     EventTime, KeyAndTime, KeyDigest, MAX_RECORD_BYTES, PartitionId, RecordOutcome, RecordTotals,

@@ -183,7 +183,11 @@ impl Windowing {
 
     /// Where `window` starts and ends; `None` if there are no windows.
     pub fn bounds_of(self, window: WindowId) -> Option<Window> {
-        let Range { start, end } = self.extent(self.panes_of(window));
+        self.bounds(self.extent(self.panes_of(window)))
+    }
+
+    /// Some positions as a report would give them; `None` if there are no windows.
+    pub fn bounds(self, Range { start, end }: Range<i64>) -> Option<Window> {
         match self.axis {
             WindowAxis::Unbounded => None,
             WindowAxis::Records => Some(Window::Records { start: start as u64, end: end as u64 }),
@@ -273,9 +277,16 @@ impl Window {
     /// The position just past the window, or `None` if it is not a valid time.
     #[doc(hidden)]
     pub fn end_position(&self) -> Option<i64> {
+        Some(self.positions()?.end)
+    }
+
+    /// The window's record numbers or instants, or `None` if it has no valid times.
+    #[doc(hidden)]
+    pub fn positions(&self) -> Option<Range<i64>> {
+        let instant = |text: &str| Some(text.parse::<jiff::Timestamp>().ok()?.as_millisecond());
         match self {
-            Self::Records { end, .. } => Some(*end as i64),
-            Self::Time { end, .. } => Some(end.parse::<jiff::Timestamp>().ok()?.as_millisecond()),
+            Self::Records { start, end } => Some(*start as i64..*end as i64),
+            Self::Time { start, end } => Some(instant(start)?..instant(end)?),
         }
     }
 }

@@ -281,11 +281,11 @@ impl Pipeline {
         match self.reporter.interim_report(&snapshot, &baseline, trigger, now) {
             Some(InterimReport::Publish(report)) => {
                 self.sampler.check_rejections_so_far()?;
-                sink.keep_sample(&snapshot, true);
+                sink.keep_sample(&snapshot);
                 sink.publish(report, started)?;
             }
             Some(InterimReport::Preview(report)) => {
-                sink.keep_sample(&snapshot, false);
+                sink.keep_sample(&snapshot);
                 sink.preview(report);
             }
             None => {}
@@ -310,7 +310,7 @@ impl Pipeline {
             let ranker = &mut self.reporter.ranker;
             let snapshot = self.sampler.final_snapshot(window, is_complete, ranker, sink)?;
             let baseline = self.sampler.baseline_of(&snapshot);
-            sink.keep_sample(&snapshot, true);
+            sink.keep_sample(&snapshot);
             let report =
                 self.reporter.final_report(&snapshot, &baseline, started.as_millis() as Millis);
             sink.publish(report, started)?;

@@ -37,7 +37,7 @@ impl Pipeline {
                 let mut report = ranker.report(&snapshot);
                 report.is_final = true;
                 report.changes = self.reporter.comparer.as_ref().map(|it| it.nothing_compared());
-                sink.keep_sample(&snapshot, true);
+                sink.keep_sample(&snapshot);
                 sink.publish(report.with_id(), started)?;
             }
         }

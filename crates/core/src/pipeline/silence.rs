@@ -41,7 +41,7 @@ impl Pipeline {
             let report =
                 Report { is_final: false, changes, ..Ranker::new(settings).report(&snapshot) };
             if report.alerting_incidents().next().is_some() {
-                sink.keep_sample(&snapshot, true);
+                sink.keep_sample(&snapshot);
                 sink.publish(report.with_id(), now)?;
             }
         }

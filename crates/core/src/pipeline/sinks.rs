@@ -43,7 +43,7 @@ pub trait ReportSink: RejectionSink {
 
     /// Offers the sample behind the next report or preview, for follow-up questions. Keeping it
     /// costs the sampler a copy of its transactions.
-    fn keep_sample(&mut self, _snapshot: &SampleSnapshot, _is_published: bool) {}
+    fn keep_sample(&mut self, _snapshot: &SampleSnapshot) {}
 
     /// The store for the panes that have expired, if the run has one.
     fn history(&mut self) -> Option<&mut dyn History> {

@@ -24,6 +24,8 @@ impl Findings<'_> {
                 Candidates::Mined { contains, .. } => is_item(contains),
             }
         };
+        // When an item moves everywhere, each value has a chance to seem to stand out.
+        let level = JUDGEMENT_LEVEL / samples.window.value_counts().count() as f64;
         let mut strongest = Strongest::new(SPARE_FINDINGS);
         tally.each(|segment| {
             // A small value may have too few transactions to show a change in volume that all have.
@@ -33,7 +35,7 @@ impl Findings<'_> {
             for direction in Direction::BOTH {
                 for (item, counts) in segment.items(direction, least.higher_first(direction).0) {
                     if test.is_large(direction, counts)
-                        && stands_out(counts, samples.item_counts(item), direction)
+                        && stands_out(counts, samples.item_counts(item), direction, level)
                         && is_candidate(item)
                     {
                         let [value, item] = [segment.value, item].map(String::from_utf8_lossy);
@@ -85,6 +87,6 @@ impl Findings<'_> {
 }
 
 /// Whether an item's counts within a value have moved significantly further than the rest of `all`.
-fn stands_out(within: CountPair, all: CountPair, direction: Direction) -> bool {
-    ChangeTest::alone(all, JUDGEMENT_LEVEL).has_changed_alone(direction, within)
+fn stands_out(within: CountPair, all: CountPair, direction: Direction, level: f64) -> bool {
+    ChangeTest::alone(all, level).has_changed_alone(direction, within)
 }

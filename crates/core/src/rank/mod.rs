@@ -2,7 +2,8 @@
 //!
 //! Start with [`Ranker`] in `ranker`, which builds a report and gets its rows from `selection`, its
 //! status from `evaluation`, its rules from `rules` and its segments from `segments`. `question`
-//! asks a snapshot for more. `membership` compares successive reports to find the itemsets that
+//! asks a snapshot for more, and `partners` for what goes with some items.
+//! `membership` compares successive reports to find the itemsets that
 //! entered or left the top k.
 //!
 //! For rises and falls, start with [`Comparer`] in `comparer`. It applies the change test with
@@ -25,6 +26,7 @@ mod incident_window;
 mod location;
 mod membership;
 mod misreads;
+mod partners;
 mod question;
 mod ranker;
 mod rules;

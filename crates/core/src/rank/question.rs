@@ -30,6 +30,8 @@ pub struct PartialQuery {
     pub min_confidence: Option<f64>,
     /// The dimension within whose values itemsets are also ranked.
     pub by: Option<String>,
+    /// Whether to rank the run's list of observed itemsets, if it has one, and no others.
+    pub keeps_list: bool,
 }
 
 impl PartialQuery {
@@ -76,7 +78,7 @@ impl PartialQuery {
     }
 
     /// The part of `snapshot` that holds the given items.
-    fn narrow(&self, snapshot: &SampleSnapshot) -> SampleSnapshot {
+    pub(super) fn narrow(&self, snapshot: &SampleSnapshot) -> SampleSnapshot {
         let mut given = distinct_items(&self.given);
         given.retain(|item| !snapshot.sampling().given_items().contains(item));
         if given.is_empty() { snapshot.clone() } else { snapshot.narrowed_to(&given) }
@@ -89,6 +91,10 @@ impl PartialQuery {
         Query::check_k(k)?;
         if !is_share(self.min_frequency) || !is_share(self.min_confidence) {
             return Err("a minimum frequency or confidence must be from 0 to 1".to_owned());
+        }
+        if self.keeps_list && matches!(run.query().candidates, Candidates::Observed(_)) {
+            let (min_confidence, by) = (self.min_confidence, self.segmentation(run)?);
+            return Ok(Query { k, min_confidence, by, ..run.query().clone() });
         }
         let (sizes, contains) = self.sizes_and_required_items(run)?;
         let covered = run.query().candidates.mined_sizes().map_or(sizes, |it| it.spanning(sizes));

@@ -202,7 +202,7 @@ impl Ranker {
         ranker.report(part).itemsets
     }
 
-    fn rules(
+    pub(super) fn rules(
         &self,
         rows: &[Ranked],
         min_confidence: f64,

@@ -39,7 +39,7 @@ pub use text::{
     thousands,
 };
 pub use time::{DAY, HOUR, Millis, WEEK, format_span, format_time, parse_span};
-pub use time_range::{ALL_TIME, parse_range};
+pub use time_range::{ALL_TIME, format_range, format_range_end, parse_range};
 pub use time_set::TimeSet;
 pub use url::{has_query, path_of};
 pub use zone::{Occurrence, Zone};

@@ -48,6 +48,21 @@ pub fn parse_range(text: &str, zone: Zone, now: Millis) -> Result<Range<Millis>,
     Ok(range)
 }
 
+/// Writes an end of a range as briefly as [`parse_range`] can read it.
+pub fn format_range_end(instant: Millis, zone: Zone) -> String {
+    let patterns = ["%Y-%m-%d", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S%.f"];
+    let is_read_back = |text: &String| {
+        parse_range(&format!("{text}.."), zone, 0).is_ok_and(|range| range.start == instant)
+    };
+    let brief = patterns.iter().map(|pattern| zone.format_as(pattern, instant)).find(is_read_back);
+    brief.unwrap_or_else(|| zone.format(instant))
+}
+
+/// Writes a range as [`parse_range`] reads it.
+pub fn format_range(range: &Range<Millis>, zone: Zone) -> String {
+    [range.start, range.end].map(|end| format_range_end(end, zone)).join("..")
+}
+
 /// The instants of a day, a month or a year.
 fn period(text: &str, zone: Zone) -> Option<Range<Millis>> {
     let (first, length) = match text.len() {

@@ -28,7 +28,8 @@ use story::{BASELINE, SLIDE, Story, WINDOW};
 A generated shop clickstream goes into a Kafka broker inside this process. `watch` ranks it and
 publishes to an output topic, from which the reports are read back. After some normal traffic, a
 flash sale opens an incident, and a broken checkout another, and then both recover. On a terminal
-this repeats until it is stopped. Otherwise it runs once, faster than real time.")]
+this repeats until it is stopped, and the page has two minutes of history with an earlier incident.
+Otherwise it runs once, faster than real time.")]
 pub struct DemoCommand {
     /// Keep going until interrupted, even if the output is not a terminal
     #[arg(long)]
@@ -56,6 +57,7 @@ impl DemoCommand {
         let watch = format!(
             "watch {clicks} --from earliest --group-by session --items page --time time \
              --window {} --slide {} --lateness 200ms --baseline {BASELINE} --season 1d --incidents \
+             --dimensions browser,country --history-size 32MiB \
              --epsilon 0.04 --max-items 32 --every 250ms -k 4 --publish {reports}",
             format_span(WINDOW),
             format_span(SLIDE)
@@ -76,8 +78,10 @@ impl DemoCommand {
         let (stop, watch_ended) = (&runtime.stop, &StopFlag::default());
         std::thread::scope(|threads| {
             // When `watch` or the reader ends, or the writer fails, it stops the others.
-            let writer = threads
-                .spawn(|| story.write_events(producer, stop).inspect_err(|_| stop.request()));
+            let read = || runtime.status.input().ingest.read;
+            let writer = threads.spawn(move || {
+                story.write_events(producer, read, stop).inspect_err(|_| stop.request())
+            });
             let reader = threads.spawn(|| then_stop(stop, reader.read(&reports, watch_ended)));
             let watched =
                 then_stop(watch_ended, then_stop(stop, watch.run_on(runtime, StdoutOwner::Caller)));
