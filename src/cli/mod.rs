@@ -93,6 +93,8 @@ pub fn run_command_line() -> ExitCode {
     // first to use OpenSSL, an exit handler would free OpenSSL's state under them. This call sets
     // OpenSSL up without that handler.
     openssl_sys::init();
+    // With a handler, a write past the limit on file size fails like any other, and does not kill.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
     let Err(error) = run(&std::env::args_os().collect::<Vec<_>>()) else {
         return ExitCode::SUCCESS;
     };

@@ -48,14 +48,12 @@ pub fn routes() -> Router {
     })
 }
 
-/// Adds the security, caching and connection headers to a response of the page or the API.
+/// Adds the security and caching headers to a response of the page or the API.
 pub async fn add_headers(mut response: Response) -> Response {
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),
-        // Idle browsers and pollers must not hold the connections that scrapes need.
-        (header::CONNECTION, "close"),
     ];
     response
         .headers_mut()

@@ -12,8 +12,6 @@ use topsets_history::HistoryReader;
 
 use crate::status::KeptSample;
 
-const MAX_BYTES: usize = 64 << 20;
-
 /// What an entry is taken to cost apart from its transactions.
 const ENTRY_BYTES: usize = 1024;
 
@@ -76,18 +74,18 @@ impl SampleCache {
             cached.snapshot.clone()
         };
         let samples = ranges.iter().map(look_up).collect();
-        self.evict();
+        self.evict(settings.limits.cache_bytes() as usize);
         Ok(samples)
     }
 
     /// Drops the samples that were used longest ago, until the rest fit.
-    fn evict(&mut self) {
+    fn evict(&mut self, room: usize) {
         let mut entries = Vec::from_iter(self.ranges.drain());
         entries.sort_unstable_by_key(|(_, cached)| Reverse(cached.last_lookup));
         let bytes = entries.iter().map(|(_, cached)| {
             ENTRY_BYTES + cached.snapshot.as_ref().map_or(0, |it| it.transactions().footprint())
         });
-        entries.truncate(fitting(bytes, MAX_BYTES));
+        entries.truncate(fitting(bytes, room));
         self.ranges.extend(entries);
     }
 

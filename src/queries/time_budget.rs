@@ -42,7 +42,7 @@ mod tests {
             }
             now += cost;
         }
-        assert_eq!(worked.as_secs_f64().round(), 102.0);
+        assert_eq!(worked.as_secs_f64().round(), 104.0);
         assert_eq!(budget.wait(now + Duration::from_secs(3)), None);
     }
 }

@@ -25,6 +25,7 @@ const SHUTDOWN_GRACE: Duration = Duration::from_secs(8);
 const SAME_REQUEST: Duration = Duration::from_millis(250);
 /// The cause of a missed shutdown deadline if no source or output reports one.
 const NOT_ACCEPTED: &str = "an output is not accepting it";
+const SLOW_RANKING: &str = "the ranking takes too long; lower --size or -k, or raise --epsilon";
 
 /// The asynchronous part of a run. It handles signals and HTTP on one thread beside the pipeline.
 pub struct Runtime {
@@ -58,20 +59,24 @@ impl Runtime {
         drop(entered);
         let (stop, status) = (runtime.stop.clone(), runtime.status.clone());
         let watchdog = async move {
+            let mut was_blocked = false;
             while !stop.is_requested() {
                 if tokio::time::timeout(Duration::from_millis(100), signals.next()).await.is_ok() {
                     stop.request();
                     let ignore_repeats = signals.by_ref().count();
                     _ = tokio::time::timeout(SAME_REQUEST, ignore_repeats).await;
                 }
+                // The reader of a finished result, such as a pager, may take its time.
+                let blocked = status.outputs().blocked_write();
+                let is_news = !std::mem::replace(&mut was_blocked, blocked.is_some());
+                if let Some(why) = blocked.filter(|_| is_news && is_watching(&status)) {
+                    // The log may go to the same pipe, and must not block the probes.
+                    tokio::task::spawn_blocking(move || warn!("{why}"));
+                }
             }
-            let cause = match tokio::time::timeout(SHUTDOWN_GRACE, signals.next()).await {
-                Ok(_) => "a second signal was received".to_owned(),
-                Err(_) => status.current().not_ready_reason().unwrap_or(NOT_ACCEPTED).to_owned(),
-            };
+            let is_repeated = tokio::time::timeout(SHUTDOWN_GRACE, signals.next()).await.is_ok();
             console::release();
-            error!("stopped before the last report was delivered: {cause}");
-            std::process::exit(1);
+            std::process::exit(explain_early_exit(&status, is_repeated));
         };
         std::thread::Builder::new()
             .name("runtime".into())
@@ -79,8 +84,8 @@ impl Runtime {
         Ok(runtime)
     }
 
-    /// Serves the shared status over HTTP at `address`.
-    pub fn listen(&self, address: SocketAddr) -> Result<()> {
+    /// Serves the shared status over HTTP at `address`, to those who know `secret` if there is one.
+    pub fn listen(&self, address: SocketAddr, secret: Option<&str>) -> Result<()> {
         let listener = TcpListener::bind(address).with_context(|| {
             format!("cannot listen on {address} (give --listen another port, or port 0 for any)")
         })?;
@@ -88,12 +93,23 @@ impl Runtime {
         let bound = listener.local_addr()?;
         self.status.info().address = Some(bound);
         info!("live page at http://{bound}/ and metrics at http://{bound}/metrics");
-        if !bound.ip().is_loopback() {
-            warn!("{bound} can be reached from other machines, and there is no authentication");
+        if !bound.ip().is_loopback() && secret.is_none() {
+            warn!(
+                "{bound} can be reached from other machines, and there is no authentication without --listen-auth"
+            );
         }
         let _entered = self.tokio.enter();
-        self.tokio.spawn(self.server.clone().serve(tokio::net::TcpListener::from_std(listener)?));
+        let listener = tokio::net::TcpListener::from_std(listener)?;
+        self.tokio.spawn(self.server.clone().serve(listener, secret.map(Into::into)));
         Ok(())
+    }
+
+    /// Does work of the pipeline, so that a shutdown that it delays is not blamed on an output.
+    pub fn computing<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.status.info().is_computing = true;
+        let result = work();
+        self.status.info().is_computing = false;
+        result
     }
 
     pub fn has_page(&self) -> bool {
@@ -129,6 +145,30 @@ impl Runtime {
         }
         Ok(view)
     }
+}
+
+fn is_watching(status: &SharedStatus) -> bool {
+    status.ranking().settings().is_some_and(|it| it.schedule.mode.is_watching())
+}
+
+/// Logs why the process exits before its run has ended, and returns the exit status. A stream that
+/// has delivered all that it has ranked has not failed.
+fn explain_early_exit(shared: &SharedStatus, is_repeated: bool) -> i32 {
+    let status = shared.current();
+    let is_delivering = status.outputs.is_publishing
+        || status.outputs.webhooks.values().any(|it| it.undelivered > 0);
+    let cause = match status.not_ready_reason() {
+        _ if is_repeated => "a second signal was received".to_owned(),
+        Some(reason) => reason,
+        None if is_delivering || !status.info.is_computing => NOT_ACCEPTED.to_owned(),
+        None if is_watching(shared) => {
+            warn!("stopped without a last report: {SLOW_RANKING}");
+            return 0;
+        }
+        None => SLOW_RANKING.to_owned(),
+    };
+    error!("stopped before the last report was delivered: {cause}");
+    1
 }
 
 impl Drop for Runtime {

@@ -59,7 +59,7 @@ fn read_all(
     let mut next_tick = Instant::now();
     let stop_reason = loop {
         if Instant::now() >= next_tick {
-            pipeline.tick(&source.partition_statuses(), clock, outputs)?;
+            runtime.computing(|| pipeline.tick(&source.partition_statuses(), clock, outputs))?;
             outputs.views.update(&pipeline, IDLE_REFRESH).inspect(|state| notices.update(state));
             late_notices.update(pipeline.stats());
             outputs.rejections.flush()?;
@@ -73,10 +73,12 @@ fn read_all(
             break StopReason::Interrupted;
         }
         match source.poll(&pipeline.partitions_to_pause())? {
-            SourceEvent::Records(mut batch) => pipeline.ingest(&mut *batch, clock, outputs)?,
-            SourceEvent::Updates(updates) => updates
-                .iter()
-                .try_for_each(|update| pipeline.merge_update(update, clock, outputs))?,
+            SourceEvent::Records(mut batch) => {
+                runtime.computing(|| pipeline.ingest(&mut *batch, clock, outputs))?
+            }
+            SourceEvent::Updates(updates) => runtime.computing(|| {
+                updates.iter().try_for_each(|update| pipeline.merge_update(update, clock, outputs))
+            })?,
             SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                 pipeline.count_missed(partition, first, records);
                 runtime.status.input().add_missed(records);
@@ -89,7 +91,7 @@ fn read_all(
     outputs.views.update(&pipeline, Duration::ZERO).inspect(|state| notices.update(state));
     late_notices.end_period(pipeline.stats());
     outputs.outbox.save_last(&pipeline, source, &mut outputs.rejections)?;
-    pipeline.finish(stop_reason, clock, outputs)?;
+    runtime.computing(|| pipeline.finish(stop_reason, clock, outputs))?;
     outputs.views.update(&pipeline, Duration::ZERO);
     if stop_reason == StopReason::Input {
         let has_reported = runtime.status.ranking().current().is_some();

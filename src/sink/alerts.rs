@@ -1,17 +1,16 @@
 //! Sends each alert to all the topics, files and webhooks that `--alerts` names.
 
-use std::fs::File;
-use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Result, bail};
 use topsets_core::model::Alert;
 use topsets_core::util::{counted, fitting};
 use topsets_kafka::Producer;
-use tracing::warn;
+use tracing::{info, warn};
 
+use super::line_file;
 use super::webhook::{Webhook, WebhookAddress};
 use crate::state::StateFolder;
 use crate::status::SharedStatus;
@@ -24,6 +23,9 @@ pub const MESSAGE_KEY: &[u8] = b"topsets";
 const TEXTS_IN_BUNDLE: usize = 10;
 const BUNDLE_BYTES: usize = 1 << 20;
 
+/// The most bytes of alerts that wait for a file that cannot be written.
+const UNWRITTEN_BYTES: usize = 16 << 20;
+
 /// One value of `--alerts`, opened.
 pub enum AlertDestination {
     Topic(Producer),
@@ -32,7 +34,12 @@ pub enum AlertDestination {
 }
 
 /// A file to which one alert is appended per line.
-pub struct AlertFile(PathBuf);
+pub struct AlertFile {
+    path: PathBuf,
+    /// The lines that wait for another try, and why the last one failed.
+    unwritten: String,
+    trouble: Option<String>,
+}
 
 /// All destinations of a run's alerts.
 #[derive(Default)]
@@ -45,29 +52,35 @@ pub struct AlertSinks {
 impl AlertFile {
     /// Creates the file if it does not exist, and checks that it can be written.
     pub fn create(path: &Path) -> io::Result<Self> {
-        let file = Self(path.to_owned());
-        file.open().map(|_| file)
+        line_file::open(path)?;
+        Ok(Self { path: path.to_owned(), unwritten: String::new(), trouble: None })
     }
 
-    /// The file is opened for each report, so that it can be rotated.
-    fn open(&self) -> io::Result<File> {
-        File::options().create(true).read(self.0.is_file()).append(true).open(&self.0)
-    }
-
-    fn append(&self, alerts: &[String]) -> io::Result<()> {
-        let (mut file, mut lines) = (self.open()?, alerts.join("\n") + "\n");
-        let metadata = file.metadata()?;
-        if !metadata.is_file() {
-            return file.write_all(lines.as_bytes());
+    /// Tries to write the lines that wait. The file is opened each time, so that it can be rotated.
+    fn flush(&mut self, status: &SharedStatus) {
+        if self.unwritten.is_empty() {
+            return;
         }
-        // A crash may have left half a line, which must not spoil the next.
-        let mut last = [b'\n'];
-        metadata.len().checked_sub(1).map_or(Ok(()), |at| file.read_exact_at(&mut last, at))?;
-        if last != [b'\n'] {
-            lines.insert(0, '\n');
+        let append = || {
+            let file = line_file::open(&self.path)?;
+            line_file::append_lines(&file, self.unwritten.as_bytes())?;
+            if file.metadata()?.is_file() { file.sync_data() } else { Ok(()) }
+        };
+        let name = format!("--alerts {}", self.path.display());
+        let failure = status.while_writing("the file of --alerts", append).err();
+        let trouble = failure.map(|error| format!("cannot write to {name}: {error}"));
+        match (&trouble, &self.trouble) {
+            (Some(trouble), None) => {
+                warn!("{trouble}; its alerts wait for another try, and the other outputs go on")
+            }
+            (None, Some(_)) => info!("{name} is being written again"),
+            _ => {}
         }
-        file.write_all(lines.as_bytes())?;
-        file.sync_data()
+        if trouble.is_none() {
+            self.unwritten.clear();
+        }
+        status.stall_listener(&name)(trouble.clone());
+        self.trouble = trouble;
     }
 }
 
@@ -117,8 +130,9 @@ impl AlertSinks {
         Ok(sinks)
     }
 
-    /// Sends the alerts of a report. When this returns, each is delivered or in a webhook's queue.
-    pub fn send(&self, alerts: &[Arc<Alert>]) -> Result<()> {
+    /// Sends the alerts of a report. When this returns, each is delivered, is in a webhook's queue, or
+    /// makes [`AlertSinks::check_files`] fail.
+    pub fn send(&mut self, alerts: &[Arc<Alert>], status: &SharedStatus) -> Result<()> {
         if alerts.is_empty() || self.topics.len() + self.files.len() + self.webhooks.len() == 0 {
             return Ok(());
         }
@@ -128,21 +142,35 @@ impl AlertSinks {
         self.webhooks
             .iter()
             .for_each(|webhook| webhook.send(if is_bundled { bundle.as_slice() } else { &alerts }));
-        for file in &self.files {
-            let cannot_write = || format!("cannot write to --alerts {}", file.0.display());
-            file.append(&alerts).with_context(cannot_write)?;
-        }
+        self.files.iter_mut().for_each(|file| file.unwritten += &(alerts.join("\n") + "\n"));
+        self.flush_files(status);
+        self.check_files(UNWRITTEN_BYTES)?;
         for topic in &self.topics {
             alerts.iter().try_for_each(|alert| topic.send(MESSAGE_KEY, alert.as_bytes()))?;
         }
         self.topics.iter().try_for_each(Producer::flush)
     }
 
-    /// Waits for the webhooks, and fails if any has not accepted all its alerts.
+    pub fn flush_files(&mut self, status: &SharedStatus) {
+        self.files.iter_mut().for_each(|file| file.flush(status));
+    }
+
+    /// Fails if more than this many bytes of alerts wait for a file.
+    pub fn check_files(&self, allowed: usize) -> Result<()> {
+        match self.files.iter().find(|file| file.unwritten.len() > allowed) {
+            Some(AlertFile { unwritten, trouble: Some(trouble), .. }) => {
+                bail!("{trouble}; it lacks {}", counted(unwritten.lines().count() as u64, "alert"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Waits for the webhooks, and fails if any of them or a file lacks some alerts.
     pub fn finish(self) -> Result<()> {
         self.webhooks.iter().for_each(Webhook::begin_ending);
+        let unwritten = self.check_files(0).err();
         let mut failures: Vec<_> =
-            self.webhooks.into_iter().filter_map(|it| it.finish().err()).collect();
+            self.webhooks.into_iter().filter_map(|it| it.finish().err()).chain(unwritten).collect();
         let last = failures.pop();
         failures.iter().for_each(|failure| warn!("{failure:#}"));
         last.map_or(Ok(()), Err)

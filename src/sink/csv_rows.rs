@@ -128,6 +128,11 @@ fn rows_and_rules(report: &Report) -> Vec<(&Ranked, Option<&Rule>)> {
 }
 
 fn cell(items: &[String]) -> String {
-    // A spreadsheet would run a cell that starts like this as a formula.
-    label_quoting(items, |item| item.starts_with(['=', '+', '-', '@']))
+    // A spreadsheet would run a cell that starts like this as a formula. One that splits lines at
+    // semicolons ignores the quotes within them, so such a semicolon is escaped.
+    let is_formula = |text: &str| text.trim_start().starts_with(['=', '+', '-', '@']);
+    let label = label_quoting(items, |item| item.split(';').any(is_formula));
+    let mut parts = label.split(';');
+    let first = parts.next().unwrap_or_default().to_owned();
+    parts.fold(first, |cell, part| cell + if is_formula(part) { r"\u{3b}" } else { ";" } + part)
 }

@@ -12,6 +12,7 @@ mod dead_letters;
 mod diff_table;
 pub mod history_preview;
 mod input_preview;
+mod line_file;
 mod misread_log;
 mod page_link;
 mod printer;

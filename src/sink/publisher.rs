@@ -1,11 +1,11 @@
 //! Delivers reports and checkpoints to the sinks, in order, on a background thread.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use topsets_core::model::{Alert, Report};
 use topsets_core::pipeline::Clock;
 use topsets_core::stored::Checkpoint;
@@ -23,6 +23,9 @@ use crate::system_clock::SystemClock;
 
 /// How many reports can be queued for a slow sink before the pipeline blocks.
 const QUEUED_REPORTS: usize = 64;
+
+/// How often a file of alerts is tried again while nothing else happens.
+const RETRY_EVERY: Duration = Duration::from_secs(1);
 
 /// The destinations of a run's reports and checkpoints.
 pub struct Sinks {
@@ -64,9 +67,10 @@ impl Publisher {
     pub fn start(mut sinks: Sinks) -> Result<Self> {
         let (jobs, queue) = sync_channel(QUEUED_REPORTS);
         let destinations = std::mem::take(&mut sinks.alerts);
-        let alerts = AlertSinks::start(destinations, sinks.state.as_ref(), &sinks.status)?;
+        let mut alerts = AlertSinks::start(destinations, sinks.state.as_ref(), &sinks.status)?;
         let thread = std::thread::Builder::new().name("publish".into()).spawn(move || {
-            let published = sinks.run(&queue, &alerts);
+            let published = sinks.run(&queue, &mut alerts);
+            sinks.status.outputs().is_publishing = false;
             // This wakes a pipeline that is waiting for room in the queue.
             drop(queue);
             published.and(alerts.finish())
@@ -118,10 +122,19 @@ impl Publisher {
 
 impl Sinks {
     /// Does the jobs in order, until they end or a report cannot be delivered.
-    fn run(&mut self, jobs: &Receiver<PublisherJob>, alert_sinks: &AlertSinks) -> Result<()> {
+    fn run(&mut self, jobs: &Receiver<PublisherJob>, alert_sinks: &mut AlertSinks) -> Result<()> {
         let (mut last_checkpoint, mut log) = (Ok(()), ReportLog::default());
         let filter = Arc::clone(&self.status.info().alert_filter);
-        for job in jobs {
+        loop {
+            self.status.outputs().is_publishing = false;
+            let job = jobs.recv_timeout(RETRY_EVERY);
+            self.status.outputs().is_publishing = true;
+            alert_sinks.flush_files(&self.status);
+            let job = match job {
+                Ok(job) => job,
+                Err(RecvTimeoutError::Timeout) => continue,
+                Err(RecvTimeoutError::Disconnected) => break,
+            };
             match job {
                 PublisherJob::Report { report, started, is_shown } => {
                     let mut alerts = Alert::chosen_in(&report, &*filter);
@@ -133,15 +146,16 @@ impl Sinks {
                         log.check(&report);
                         self.status.published().add(&report, &alerts, SystemClock.now());
                     }
-                    self.printer.iter_mut().try_for_each(|printer| printer.print(&report))?;
-                    alert_sinks.send(&alerts)?;
+                    alert_sinks.send(&alerts, &self.status)?;
+                    let print = || self.printer.iter_mut().try_for_each(|it| it.print(&report));
+                    self.status.while_writing("standard output", print)?;
                     let omitted_rows =
                         self.reports.as_mut().map_or(Ok(0), |it| it.deliver(&report))?;
                     let latency = SystemClock.now().saturating_sub(started);
                     self.status.outputs().note_delivered(latency, omitted_rows > 0);
                 }
                 PublisherJob::Checkpoint(checkpoint, _token) => {
-                    last_checkpoint = self.save(*checkpoint, last_checkpoint.is_ok())
+                    last_checkpoint = self.save(*checkpoint, alert_sinks, last_checkpoint.is_ok())
                 }
                 PublisherJob::Finish => break,
             }
@@ -151,11 +165,19 @@ impl Sinks {
 
     /// Writes a checkpoint, and logs when writes start to fail or recover. A failure does not stop
     /// the run, because reports matter more and the previous checkpoint is still valid.
-    fn save(&mut self, checkpoint: Checkpoint, previous_succeeded: bool) -> Result<()> {
+    fn save(
+        &mut self,
+        checkpoint: Checkpoint,
+        alerts: &AlertSinks,
+        previous_succeeded: bool,
+    ) -> Result<()> {
         let Some(state) = &mut self.state else { return Ok(()) };
         self.history.iter().for_each(HistoryLink::flush);
         let started = Instant::now();
-        let saved = state.save(Checkpoint { published: self.status.to_stored(), ..checkpoint });
+        // A restart from a later checkpoint would not raise the unwritten alerts again.
+        let saved = (alerts.check_files(0).context("no checkpoint is written")).and_then(|()| {
+            state.save(Checkpoint { published: self.status.to_stored(), ..checkpoint })
+        });
         match &saved {
             Ok(()) => self.status.outputs().note_saved(started.elapsed()),
             Err(_) => self.status.outputs().checkpoint_failures += 1,

@@ -53,7 +53,7 @@ impl RejectLog {
         self.status.input().rejected = self.by_reason.map(|counts| counts.records);
         let decoded = self.status.input().ingest.decoded;
         self.misreads.check_flags(decoded, false);
-        self.dead_letters.as_mut().map_or(Ok(()), DeadLetters::flush)
+        self.dead_letters.as_mut().map_or(Ok(()), |it| it.flush(&self.status))
     }
 
     /// Logs a warning with the totals, if there were rejections, and flushes.
@@ -83,7 +83,7 @@ impl RejectionSink for RejectLog {
 
     fn reject(&mut self, rejection: Rejection<'_>) -> Result<()> {
         if let Some(dead_letters) = &mut self.dead_letters {
-            dead_letters.write(&rejection)?;
+            dead_letters.write(&rejection, &self.status)?;
         }
         let Rejection { error, records, location, .. } = rejection;
         let counts = &mut self.by_reason[error.reason() as usize];

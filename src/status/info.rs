@@ -14,6 +14,8 @@ pub struct RunInfo {
     /// The address that `--listen` is bound to.
     pub address: Option<SocketAddr>,
     pub has_terminal_view: bool,
+    /// Whether the pipeline is at work, and not waiting for its source.
+    pub is_computing: bool,
     pub alert_filter: Arc<AlertFilter>,
     /// The history from which questions about a range are answered.
     pub history: Option<HistoryReader>,

@@ -7,11 +7,17 @@ use topsets_history::HistoryLink;
 
 use super::latency::LatencyHistogram;
 
+const BLOCKED_AFTER: Duration = Duration::from_secs(5);
+
 /// The health of a run's outputs. Each sink writes what happens to it.
 #[derive(Clone, Default)]
 pub struct OutputHealth {
     /// The cause of each current stall, by the name of the output.
     stalls: BTreeMap<String, String>,
+    /// When each write that is under way began, by the name of its output.
+    pub(super) writes: BTreeMap<&'static str, Instant>,
+    /// Whether the publisher is at work on a report or a checkpoint.
+    pub is_publishing: bool,
     /// The time from the start of an evaluation until every sink has its report.
     pub report_latency: LatencyHistogram,
     /// How many reports had to be shortened for the topic of `--publish`.
@@ -53,7 +59,15 @@ impl OutputHealth {
         };
     }
 
-    pub(super) fn first_stall(&self) -> Option<&str> {
-        self.stalls.values().next().map(String::as_str)
+    pub(super) fn first_stall(&self) -> Option<String> {
+        self.stalls.values().next().cloned().or_else(|| self.blocked_write())
+    }
+
+    /// Says which output has not taken a write for a while, if one has not.
+    pub fn blocked_write(&self) -> Option<String> {
+        let (output, _) = self.writes.iter().find(|(_, since)| since.elapsed() >= BLOCKED_AFTER)?;
+        Some(format!(
+            "nothing reads {output}, so reports and alerts wait; read it, or redirect it to a file"
+        ))
     }
 }

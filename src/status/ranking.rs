@@ -42,7 +42,8 @@ impl LiveRanking {
         }
         self.current = Some(Arc::clone(report));
         self.trends.add(report);
-        sample.into_iter().for_each(|sample| self.samples.keep(report, sample, is_published));
+        let room = self.settings().map_or(0, |it| it.limits.cache_bytes() as usize);
+        sample.into_iter().for_each(|sample| self.samples.keep(report, sample, is_published, room));
     }
 
     /// Shows the one report of a method that reads its input several times, and has no pipeline.

@@ -8,9 +8,6 @@ use topsets_core::window::SampleSnapshot;
 
 use super::trends::MAX_POINTS;
 
-/// The most memory that the samples of earlier windows may take.
-const MAX_PAST_BYTES: usize = 64 << 20;
-
 /// The samples behind recent reports. Clones share the transactions.
 #[derive(Clone, Debug, Default)]
 pub struct KeptSamples {
@@ -29,14 +26,21 @@ pub struct KeptSample {
 }
 
 impl KeptSamples {
-    pub(super) fn keep(&mut self, report: &Report, snapshot: SampleSnapshot, is_published: bool) {
+    /// `room` is the most bytes that the samples of closed windows may take.
+    pub(super) fn keep(
+        &mut self,
+        report: &Report,
+        snapshot: SampleSnapshot,
+        is_published: bool,
+        room: usize,
+    ) {
         let sample = KeptSample { report: report.id.clone(), snapshot };
         if report.complete && report.window.is_some() {
             self.past.retain(|it| it.snapshot.window != sample.snapshot.window);
             self.past.push_front(sample.clone());
             let sizes = self.past.iter().map(|it| it.snapshot.transactions().footprint());
             let needed = windows_needed(sample.snapshot.sampling().windowing);
-            self.past.truncate(fitting(sizes, MAX_PAST_BYTES).clamp(1, needed));
+            self.past.truncate(fitting(sizes, room).clamp(1, needed));
         }
         if is_published {
             (self.published, self.previewed) = (Some(sample), None);

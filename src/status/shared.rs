@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use topsets_core::stored::PublishedState;
 use topsets_core::util::{Millis, lock};
@@ -86,6 +86,14 @@ impl SharedStatus {
         move |cause| status.outputs().note_stall(&output, cause)
     }
 
+    /// Does a write to `output`, which counts as a stall if it blocks.
+    pub fn while_writing<T>(&self, output: &'static str, write: impl FnOnce() -> T) -> T {
+        self.outputs().writes.insert(output, Instant::now());
+        let written = write();
+        self.outputs().writes.remove(output);
+        written
+    }
+
     /// What a checkpoint stores of the status.
     pub fn to_stored(&self) -> PublishedState {
         let published = self.published().clone();
@@ -119,9 +127,9 @@ impl RunStatus {
         self.info.stage == RunStage::Answering
     }
 
-    pub fn not_ready_reason(&self) -> Option<&str> {
+    pub fn not_ready_reason(&self) -> Option<String> {
         let source = self.source.as_ref().map_or(Some("starting"), |it| it.trouble.as_deref());
-        source.or(self.outputs.first_stall())
+        source.map(str::to_owned).or_else(|| self.outputs.first_stall())
     }
 
     /// Whether the last record, or the last report, is too old for the ranking to be exported.

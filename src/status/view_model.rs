@@ -129,7 +129,7 @@ impl ViewModel {
             is_worker: info.stage == RunStage::Sampling,
             ranking: current.map(view),
             alerts: alerts.collect(),
-            trouble: source.as_ref().and(status.not_ready_reason()).map(|it| printable(it).into()),
+            trouble: source.as_ref().and(status.not_ready_reason()).map(|it| printable(&it).into()),
             cap: ranking.cap(),
             records: input.ingest.read,
             rate: if has_ended { 0.0 } else { input.rate(Instant::now()) },

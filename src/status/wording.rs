@@ -246,7 +246,7 @@ pub fn guarantee(report: &Report) -> String {
         report.truncated.then(|| format!("the list is cut at {}", counted(report.k as u64, "row"))),
         report.cut_short.then(|| "the search was cut short, so rows may be missing".to_owned()),
         late_records(report),
-        gaps(&report.gaps).map(|gaps| format!("the history lacks {gaps}")),
+        gaps(&report.gaps).map(|gaps| format!("nothing was read for {gaps}")),
         count(report.skipped, "record", "left without items"),
         count(report.rejected, "record", "rejected"),
         count(report.missed, "offset", "lost to retention"),

@@ -47,7 +47,7 @@ fn report(minute: u32, rows: &[(impl AsRef<str>, f64)]) -> Report {
             "certain": Some(frequency * 0.88) > midpoint,
         })
     });
-    let time = |minute| format!("2025-01-01T12:{minute:02}:00Z");
+    let time = |minute| format!("2025-01-01T{}:{:02}:00Z", 12 + minute / 60, minute % 60);
     parsed(json!({
         "version": 1, "id": minute.to_string(), "status": "capped", "final": true, "complete": true,
         "window": {"start": time(minute), "end": time(minute + 1)}, "k": rows.len(),

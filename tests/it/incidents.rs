@@ -47,7 +47,7 @@ fn messages_say_what_where_since_when_and_against_what() {
          Where: browser=safari\n\
          Against: the 4 windows before it began\n\
          First seen: 2025-01-01T00:29:00Z to 2025-01-01T00:34:00Z\n\
-         https://top.example/shop/?with=%2Fpay"
+         https://top.example/shop/?with=%2Fpay&given=browser%3Dsafari"
     );
     assert_eq!((&fell["where"], &fell["count"]), (&json!(["browser=safari"]), &json!(8)));
     assert_eq!(
@@ -209,17 +209,17 @@ fn a_merger_has_the_same_incidents() {
 fn the_library_has_the_same_incidents() {
     let minute = Duration::from_secs(60);
     let settings = TopSets::builder().keyed().window(5 * minute, minute).baseline(4);
-    let (mut top, mut found) =
+    let (mut top, mut reports) =
         (settings.incidents().dimension("browser").build().unwrap(), Vec::new());
     for event in json_lines(&events(0..95)) {
         let time = UNIX_EPOCH + Duration::from_millis(event["time"].as_u64().unwrap());
         let [page, browser] = ["page", "browser"].map(|name| event[name].as_str().unwrap());
         let key = event["visit"].to_string();
-        for report in top.with("browser", browser).push_at(time, Some(&key), [page]).unwrap() {
-            let all = report.ended_incidents().iter().chain(report.incidents());
-            found.extend(all.filter_map(|it| Some(json!([it.id, it.alert?, it.location]))));
-        }
+        reports.extend(top.with("browser", browser).push_at(time, Some(&key), [page]).unwrap());
     }
+    reports.extend(top.finish_windows().unwrap());
+    let all = reports.iter().flat_map(|it| it.ended_incidents().iter().chain(it.incidents()));
+    let found = Vec::from_iter(all.filter_map(|it| Some(json!([it.id, it.alert?, it.location]))));
     assert_eq!(
         found,
         Vec::from_iter(alerts("").iter().map(|it| json!([

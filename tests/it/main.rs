@@ -13,6 +13,8 @@ mod config;
 mod data;
 mod diff;
 mod dimensions;
+mod event_time;
+mod faults;
 mod files;
 mod formats;
 mod history;

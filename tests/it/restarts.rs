@@ -26,8 +26,8 @@ fn late_records_never_end_a_watch_and_some_bad_ones_after_a_restart_do_not() {
     watch(untimed(300)).ends_with(0, &["300 missing_field"]);
     watch(events(1601..1602, ["a", "b"]) + &untimed(9000)).ends_with(1, &["--max-rejected"]);
 
-    let unsorted = events(600..610, ["a", "b"]) + &events(0..300, ["a", "b"]);
-    run(&format!("watch {BY_MINUTE}"), &unsorted).ends_with(0, &["300 late"]);
+    let unsorted = events(0..700, ["a", "b"]) + &events(0..300, ["a", "b"]).repeat(3);
+    run(&format!("watch {BY_MINUTE}"), &unsorted).ends_with(0, &["900 late"]);
     run(&format!("top {BY_MINUTE} --lateness 5s"), &unsorted).ends_with(1, &["--max-rejected"]);
 }
 

@@ -98,7 +98,7 @@ fn a_merger_has_the_seasons_and_the_history_that_one_process_has() {
             .values()
             .any(|it| it["baseline"]["season"] == "1d" && it["fell"][0]["items"][0] == "/cart")
     );
-    let ask = |history| run(&format!("top {history} --during ..2024-10-28T18:00"), "").report();
+    let ask = |history| run(&format!("top {history} --during ..2024-10-28T14:00"), "").report();
     assert_eq!(ask(of_merger), ask(of_single));
 }
 

@@ -231,7 +231,6 @@ fn bad_flags_are_usage_errors_that_give_the_range() {
         ("--delta NaN", "below 1"),
         ("--window 5m --slide 100", "both as times"),
         ("--window 1d --slide 1s", "the limit is 1,000"),
-        ("--epsilon 0.001 --max-memory 100MiB", "fits"),
         ("kafka://host/", "topic"),
         ("-X no.such=1", "no.such"),
     ] {
@@ -242,12 +241,11 @@ fn bad_flags_are_usage_errors_that_give_the_range() {
 
 #[test]
 fn the_epsilon_that_is_said_to_fit_does() {
-    let refusal = run("top --epsilon 0.001 --max-memory 100MiB", "").stderr;
-    let epsilon = refusal.rsplit("--epsilon ").next().unwrap().split(' ').next().unwrap();
-    assert_eq!(
-        run(&format!("top --epsilon {epsilon} --max-memory 100MiB"), "a b\n").report()["records"],
-        1
-    );
+    let top = |epsilon: &str| run(&format!("top --epsilon {epsilon} --max-memory 100MiB"), "a b\n");
+    let warning = top("0.001").stderr;
+    assert!(warning.contains("will stop"), "{warning}");
+    let outcome = top(warning.rsplit("--epsilon ").next().unwrap().split(' ').next().unwrap());
+    assert!(!outcome.stderr.contains("will stop") && outcome.report()["records"] == 1);
 }
 
 #[test]

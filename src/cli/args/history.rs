@@ -26,10 +26,10 @@ const SIZE_IN_MEMORY: u64 = 256 << 20;
 const SEASONS_FOLDER: &str = "seasons";
 const RECENT_FOLDER: &str = "recent";
 
-/// What is kept only for the page: this many transactions of each window, within this size, for a
-/// day or this many windows.
+/// What is kept only for the page: this many transactions of each window, for a day
+/// or this many windows.
 const PAGE_SAMPLE: usize = 16_384;
-const PAGE_SIZE: u64 = 64 << 20;
+
 const PAGE_WINDOWS: i64 = 120;
 
 /// The writer's windows, which do not limit those of a reader.
@@ -141,7 +141,7 @@ impl HistoryArgs {
             }
             (None, OwnHistory::Needed { state, is_resumed }, None) if page_quota.is_some() => {
                 options.keep.get_or_insert(DAY.max(PAGE_WINDOWS * windowing.length()));
-                options.size.get_or_insert(PAGE_SIZE);
+                options.size.get_or_insert(settings.limits.cache_bytes());
                 options.quota_per_pane = page_quota;
                 let folder = state.map(|state| state.join(RECENT_FOLDER));
                 if let Some(stale) = folder.as_ref().filter(|it| !is_resumed && it.exists()) {

@@ -31,7 +31,7 @@ pub use history::{HistoryArgs, OwnHistory};
 pub use input::{SourceSpec, first_history};
 pub use kafka::{KafkaArgs, address};
 pub use method::MethodArgs;
-pub use outputs::{OutputArgs, WatchArgs};
+pub use outputs::{ListenAuthArgs, OutputArgs, WatchArgs};
 pub use partitions::PartitionArgs;
 pub use query::QueryArgs;
 pub use windows::unit_of;

@@ -1,11 +1,13 @@
 //! The flags that say where reports go, and when `watch` and `merge` publish and checkpoint.
 
+use std::io::IsTerminal;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
 use topsets_core::model::{Comparison, EmitMode, RunMode, Settings};
 use topsets_core::stored::StoredSettings;
 use topsets_core::util::{Millis, parse_span};
@@ -40,6 +42,18 @@ pub struct OutputArgs {
     /// Serve /metrics, /healthz, /readyz and the live page at HOST:PORT, or at a port of 127.0.0.1
     #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
     pub listen: Option<SocketAddr>,
+
+    #[command(flatten)]
+    auth: ListenAuthArgs,
+}
+
+/// The flag that protects `--listen`.
+#[derive(Args)]
+pub struct ListenAuthArgs {
+    /// Require this secret for all but /healthz and /readyz, as a bearer token or as the password of
+    /// any user; safer to set as TOPSETS_LISTEN_AUTH
+    #[arg(long, value_name = "SECRET", value_parser = NonEmptyStringValueParser::new())]
+    pub listen_auth: Option<String>,
 }
 
 impl OutputArgs {
@@ -93,10 +107,19 @@ impl OutputArgs {
         }
     }
 
+    /// Notes in `settings` that questions can be asked, if they can. `may_have_view` is for a
+    /// command that has the live view.
+    pub fn note_questions(&self, settings: &mut Settings, may_have_view: bool) {
+        let has_view = may_have_view && self.output.is_none() && std::io::stdout().is_terminal();
+        settings.limits.has_questions = has_view || self.listen.is_some();
+    }
+
     /// Starts the signal handler, and the HTTP server if `--listen` was given.
     pub fn start_runtime(&self) -> Result<Runtime> {
         let runtime = Runtime::start()?;
-        self.listen.map(|address| runtime.listen(address)).transpose()?;
+        self.listen
+            .map(|address| runtime.listen(address, self.auth.listen_auth.as_deref()))
+            .transpose()?;
         Ok(runtime)
     }
 

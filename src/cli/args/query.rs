@@ -4,14 +4,15 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use topsets_core::model::defaults::TYPICAL_BASKET;
+
 use topsets_core::model::{
-    Candidates, MAX_CAP, MAX_DIMENSIONS, MAX_K, MAX_SEGMENTS, MAX_SIZE, Query, RunMode, Schedule,
-    Segmentation, Settings, SizeRange, StopRule, defaults,
+    BasketShape, Candidates, MAX_CAP, MAX_DIMENSIONS, MAX_K, MAX_SEGMENTS, MAX_SIZE, Query,
+    RunMode, Schedule, Segmentation, Settings, SizeRange, StopRule, defaults,
 };
 use topsets_core::stats::{Guarantee, ItemsetFamily, MAX_EPSILON, TailBound};
 use topsets_core::util::{byte_size, thousands};
 use topsets_formats::decode::ItemCleaner;
+use tracing::warn;
 
 use super::fields::FieldArgs;
 use super::observed;
@@ -88,8 +89,7 @@ pub struct QueryArgs {
         "How many values --by ranks at most, the largest first [default: {}]", defaults::SEGMENTS
     ))]
     max_segments: Option<usize>,
-    /// The memory limit for samples; settings that need more are refused, and a run that exceeds it
-    /// stops
+    /// The memory limit for samples and the work on them; a run stops before it would exceed this
     #[arg(long, default_value = byte_size(defaults::MAX_MEMORY).replace(' ', ""), value_name = "SIZE", value_parser = values::byte_count)]
     max_memory: u64,
 
@@ -135,31 +135,35 @@ impl QueryArgs {
         self.size == OrAll::All && self.observe.is_none()
     }
 
-    /// Returns `settings` unchanged if they fit in `--max-memory`. Otherwise the error suggests an
-    /// ε that fits, if there is one.
+    /// Returns `settings` unchanged, and warns if full samples would not fit in `--max-memory`.
+    /// Fails if no memory could hold them.
     pub fn check_memory(&self, settings: Settings) -> Result<Settings> {
         let fits = |settings: &Settings| {
             settings.query().guarantee.cap() <= MAX_CAP
-                && settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1) <= self.max_memory
+                && settings.memory_for(BasketShape::TYPICAL) <= self.max_memory
         };
+        if fits(&settings) {
+            return Ok(settings);
+        }
 
         // These are the values of ε with two significant digits, in ascending order.
         let steps = (2..=7)
             .rev()
             .flat_map(|power| (10..100).map(move |digits| f64::from(digits) / 10_f64.powi(power)));
         let mut steps = steps.filter(|&epsilon| self.epsilon < epsilon && epsilon <= MAX_EPSILON);
-        require!(
-            fits(&settings),
+        let excess = format!(
             "--epsilon {} needs samples of {} transactions, about {} in all, and --max-memory is {}. {}",
             self.epsilon,
             thousands(settings.query().guarantee.cap()),
-            byte_size(settings.memory_for(TYPICAL_BASKET.0, TYPICAL_BASKET.1)),
+            byte_size(settings.memory_for(BasketShape::TYPICAL)),
             byte_size(self.max_memory),
             match steps.find(|&epsilon| fits(&settings.with_epsilon(epsilon))) {
                 Some(epsilon) => format!("--epsilon {epsilon} fits; or raise --max-memory"),
                 None => "No --epsilon fits; raise --max-memory or --slide".to_owned(),
             }
         );
+        require!(settings.query().guarantee.cap() <= MAX_CAP, "{excess}");
+        warn!("the run will stop if there is enough traffic to fill its samples: {excess}");
         Ok(settings)
     }
 

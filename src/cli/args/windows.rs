@@ -17,7 +17,8 @@ use crate::cli::values;
 
 /// Events that carry their own time can be delayed, as by a collector's outage, so windows wait
 /// longer for them. Kafka timestamps and arrival times are given after any such delay.
-const DEFAULT_IDLE_TIMEOUT_WITH_TIME: Millis = 3 * 60 * 1000;
+/// The default for the former is two windows, within these limits.
+const IDLE_TIMEOUTS_WITH_TIME: [Millis; 2] = [3 * 60 * 1000, 10 * 60 * 1000];
 const DEFAULT_IDLE_TIMEOUT: Millis = 1000;
 
 #[derive(Args)]
@@ -44,8 +45,9 @@ pub struct WindowArgs {
     pub(super) revise: Option<Millis>,
 
     #[arg(long, value_name = "TIME", value_parser = parse_span, help = format!(
-        "How long windows wait for a partition, or a whole stream, that falls silent [default: {} with --time; otherwise {}]",
-        format_span(DEFAULT_IDLE_TIMEOUT_WITH_TIME),
+        "How long windows wait for a partition, or a whole stream, that falls silent [default: with --time, two windows, from {} to {}; otherwise {}]",
+        format_span(IDLE_TIMEOUTS_WITH_TIME[0]),
+        format_span(IDLE_TIMEOUTS_WITH_TIME[1]),
         format_span(DEFAULT_IDLE_TIMEOUT)
     ))]
     pub(super) idle_timeout: Option<Millis>,
@@ -146,7 +148,8 @@ impl WindowArgs {
             lateness: self.lateness.unwrap_or(if has_event_time { defaults::LATENESS } else { 0 }),
             revise: self.revise.unwrap_or(0),
             idle_timeout: self.idle_timeout.unwrap_or(match has_time_field {
-                true => DEFAULT_IDLE_TIMEOUT_WITH_TIME,
+                true => (2 * window.amount)
+                    .clamp(IDLE_TIMEOUTS_WITH_TIME[0], IDLE_TIMEOUTS_WITH_TIME[1]),
                 false => DEFAULT_IDLE_TIMEOUT,
             }),
             waits_for_end: reads_to_end

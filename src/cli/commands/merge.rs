@@ -76,6 +76,8 @@ impl MergeCommand {
         let mut settings = self.query.settings(&self.fields, true, self.watch.mode()?)?;
         let properties = self.kafka.properties()?;
         let of_worker = |name| example.stored_settings.get(name);
+        self.outputs.note_questions(&mut settings, true);
+        settings.limits.has_checkpoints = self.watch.state.is_some();
         self.history.check(&settings)?;
         // Samples arrive with their items named, so a merger needs only the digest of the table.
         let names = if self.fields.cleaning.has_names() { &[] } else { of_worker(NAMES_SETTING) };

@@ -6,8 +6,8 @@ use std::io::Write;
 use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
-use topsets_core::model::defaults::TYPICAL_BASKET;
-use topsets_core::model::{RunMode, Settings};
+
+use topsets_core::model::{BasketShape, RunMode, Settings};
 use topsets_core::stats::{Guarantee, Intervals, ItemsetFamily};
 use topsets_core::util::{byte_size, format_span, thousands};
 use topsets_history::{Retention, stored_bytes};
@@ -28,12 +28,24 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub struct PlanCommand {
     /// The mean number of items in a transaction, for the memory estimate
-    #[arg(long, default_value_t = TYPICAL_BASKET.0, value_name = "N", value_parser = values::real("from 1 to 1,000,000", |n| (1.0..=1e6).contains(&n)))]
+    #[arg(long, default_value_t = BasketShape::TYPICAL.items, value_name = "N", value_parser = values::real("from 1 to 1,000,000", |n| (1.0..=1e6).contains(&n)))]
     basket_items: f64,
 
     /// The mean length of an item's name, for the memory estimate
-    #[arg(long, default_value_t = TYPICAL_BASKET.1, value_name = "N", value_parser = values::real("from 1 to 4,096", |n| (1.0..=4096.0).contains(&n)))]
+    #[arg(long, default_value_t = BasketShape::TYPICAL.item_bytes, value_name = "N", value_parser = values::real("from 1 to 4,096", |n| (1.0..=4096.0).contains(&n)))]
     item_bytes: f64,
+
+    /// The number of different items, for the memory estimate
+    #[arg(long, default_value_t = BasketShape::TYPICAL.distinct_items, value_name = "N", value_parser = values::real("of 1 or more", |n| n >= 1.0))]
+    distinct_items: f64,
+
+    /// Plan for a run with this flag, whose checkpoints copy the samples
+    #[arg(long, value_name = "DIR")]
+    state: Option<String>,
+
+    /// Plan for a run with this flag, whose questions copy the samples
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
 
     /// The mean number of transactions a second, for the estimate of a history [default: enough to
     /// fill every pane]
@@ -94,6 +106,9 @@ impl PlanCommand {
             let family = ItemsetFamily::listed(count as f64);
             settings = settings.with_guarantee(Guarantee { family, ..settings.query().guarantee });
         }
+        (settings.limits.has_checkpoints, settings.limits.has_questions) =
+            (self.state.is_some(), self.listen.is_some());
+        let Self { basket_items: items, item_bytes, distinct_items, .. } = self;
         let guarantee = settings.query().guarantee;
         self.history.check(&settings)?;
         require!(
@@ -106,7 +121,7 @@ impl PlanCommand {
             epsilon: guarantee.epsilon,
             delta: guarantee.delta,
             panes: settings.sampling.windowing.panes_per_window(),
-            memory_bytes: settings.memory_for(self.basket_items, self.item_bytes),
+            memory_bytes: settings.memory_for(BasketShape { items, item_bytes, distinct_items }),
             max_memory_bytes: settings.limits.max_memory,
             unseen_upper: Intervals::new(guarantee, guarantee.cap()).of(0).upper,
             history_bytes: history.map(|it| it.0),

@@ -11,7 +11,7 @@ use topsets_core::util::printable;
 use topsets_kafka::{Producer, StartPosition, TopicReader, latest_sample};
 
 use crate::cli::args::{
-    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, QueryArgs, SourceSpec, address,
+    BadRecordArgs, FieldArgs, FormatArgs, KafkaArgs, ListenAuthArgs, QueryArgs, SourceSpec, address,
 };
 use crate::cli::usage::{UsageError, require};
 use crate::cli::values;
@@ -52,6 +52,9 @@ pub struct SampleCommand {
     /// Serve /metrics, /healthz and /readyz at HOST:PORT, or at a port of 127.0.0.1
     #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
     listen: Option<SocketAddr>,
+
+    #[command(flatten)]
+    auth: ListenAuthArgs,
 
     #[command(flatten)]
     query: QueryArgs,
@@ -97,7 +100,9 @@ impl SampleCommand {
 
         let runtime = Runtime::start()?;
         runtime.status.info().stage = RunStage::Sampling;
-        self.listen.map(|address| runtime.listen(address)).transpose()?;
+        self.listen
+            .map(|address| runtime.listen(address, self.auth.listen_auth.as_deref()))
+            .transpose()?;
         let sampler = WorkerPipeline::new(settings, source_spec.topic());
         let SourceSpec::Topic(selection) = source_spec else { unreachable!("checked above") };
         let reader = TopicReader::connect(selection, &properties, Some(&group))?;

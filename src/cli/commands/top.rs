@@ -111,6 +111,7 @@ impl BoundedRun {
         }
         self.history.check(&settings)?;
         let mut settings = self.bad_records.apply_to(self.query.check_memory(settings)?, true);
+        self.outputs.note_questions(&mut settings, false);
         self.partitions.check(&source_spec, &self.fields, &settings)?;
         let mut options = self.format.options(&self.fields, &settings, &source_spec)?;
         options.during = self.during.range(&self.fields, &source_spec)?;

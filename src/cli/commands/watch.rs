@@ -86,6 +86,8 @@ impl WatchCommand {
             && source_spec.inputs().iter().all(Input::is_bounded)
             && !matches!(settings.schedule.mode, RunMode::Watch { once: true, .. });
         let mut settings = self.bad_records.apply_to(settings, reads_to_an_end);
+        self.outputs.note_questions(&mut settings, true);
+        settings.limits.has_checkpoints = self.watch.state.is_some();
         self.history.check(&settings)?;
         self.partitions.check(&source_spec, &self.fields, &settings)?;
         let mut options = self.format.options(&self.fields, &settings, &source_spec)?;

@@ -70,7 +70,7 @@ impl fmt::Display for WebhookAddress {
 
 impl WebhookClient {
     pub fn new(address: WebhookAddress) -> Self {
-        let config = http_client::config(&[], TIMEOUT)
+        let config = http_client::config(&address.0, &[], TIMEOUT)
             .user_agent(concat!("topsets/", env!("CARGO_PKG_VERSION")));
         Self { agent: config.build().new_agent(), address }
     }
@@ -94,6 +94,11 @@ impl WebhookClient {
             200..300 => return Ok(()),
             408 | 425 | 429 | 500.. => ("", Some(Duration::from_secs(asked.unwrap_or(0)))),
             300..400 => ("; give the address that it redirects to", None),
+            401 | 403 | 407 => ("; check its credentials", None),
+            400 | 415 | 422 => {
+                ("; it may not take this JSON, or its address may lack a part", None)
+            }
+            413 => ("; the alert is too large for it", None),
             _ => ("; check its address", None),
         };
         Err(PostFailure { cause: format!("it answers {status}{advice}"), retry_after })

@@ -147,3 +147,21 @@ fn a_report_larger_than_the_producers_queue_is_shortened() {
     top.finish().ends_with(0, &["too large"]);
     assert!(brokers.json("out")[0]["omitted_rows"].as_u64() > Some(0));
 }
+
+#[test]
+fn a_small_fetch_size_works() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 1), ("out", 1)]);
+    brokers.produce("in", 0..1, ["a b"]);
+    let top = format!("top {} --publish {}", brokers.address("in"), brokers.address("out"));
+    run(&format!("{top} -X fetch.max.bytes=50000"), "").success();
+}
+
+#[test]
+fn a_slow_search_by_time_is_waited_for() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 1)]);
+    brokers.produce("in", 0..1, ["a b"]);
+    let (gateway, started) = (Gateway::start(&brokers, Duration::ZERO), std::time::Instant::now());
+    run(&format!("top {} --from {}", gateway.address("in"), super::gateway::SLOW_TIME.0), "")
+        .success();
+    assert!(started.elapsed() >= Duration::from_secs(5), "the search was not delayed");
+}

@@ -29,6 +29,9 @@ pub struct Gateway {
     pub offset_requests: AtomicUsize,
 }
 
+/// A search for this time takes 5 s, as one in tiered storage may.
+pub const SLOW_TIME: (&str, i64) = ("2020-01-01T00:00:00Z", 1_577_836_800_000);
+
 impl Gateway {
     pub fn start(brokers: &Brokers, delay: Duration) -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -61,6 +64,9 @@ impl Gateway {
             let request = read_frame(&mut client)?;
             let (api, id) = (request[1], &request[4..8]);
             self.offset_requests.fetch_add((api == LIST_OFFSETS).into(), Ordering::Relaxed);
+            if api == LIST_OFFSETS && request.windows(8).any(|it| it == SLOW_TIME.1.to_be_bytes()) {
+                std::thread::sleep(Duration::from_secs(5));
+            }
             let answer = match api {
                 SASL_HANDSHAKE => [id, &[0; 6]].concat(),
                 SASL_AUTHENTICATE => [id, &self.log_in(&request)].concat(),

@@ -183,3 +183,28 @@ fn a_malformed_property_is_refused_without_its_secret() {
         assert_no_secret(outcome.ends_with(2, &[phrase]));
     }
 }
+
+#[test]
+fn an_authority_may_be_a_folder_or_text_and_an_extension_may_hold_a_comma() {
+    let (_cluster, brokers) = mock_cluster(&[("in", 1)]);
+    brokers.produce("in", 0..1, ["a b"]);
+    let (gateway, folder) =
+        (Gateway::start(&brokers, Duration::ZERO), tempfile::tempdir().unwrap());
+    let (tls, pem) = crate::support::private_tls();
+    std::fs::write(folder.path().join("ca.pem"), &pem).unwrap();
+    let url = serve(Some(tls), |_| (200, r#"{"access_token": "t"}"#.into()));
+    let line = format!(
+        r"top {} {} -X sasl.oauthbearer.extensions=a=b\,c,d=e",
+        gateway.address("in"),
+        credentials(&url)
+    );
+    run(&line, "").ends_with(1, &["https.ca.location"]);
+    for authority in [
+        format!("location={}", folder.path().display()),
+        format!("pem={}", str::from_utf8(&pem).unwrap()),
+    ] {
+        crate::support::finish(topsets(&line).args(["-X", &format!("https.ca.{authority}")]), "")
+            .success();
+    }
+    assert!(gateway.logins()[0].ends_with("\x01a=b,c\x01d=e\x01\x01"), "{:?}", gateway.logins());
+}

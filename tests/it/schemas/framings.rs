@@ -29,6 +29,7 @@ fn a_local_schema_reads_messages_with_and_without_framing() {
     for (payload, flags) in [
         (avro_basket(), as_avro),
         (framed(5, &avro_basket()), as_avro),
+        ([b"\xc3\x0112345678", &avro_basket()[..]].concat(), as_avro),
         (framed(5, &[b"\0", PROTOBUF_BASKET].concat()), as_protobuf),
         (PROTOBUF_BASKET.to_vec(), &format!("{as_protobuf} --schema-message Basket")),
         (framed(5, br#"{"items": ["tea", "jam"]}"#), "--items items"),

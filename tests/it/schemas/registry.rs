@@ -1,18 +1,11 @@
 //! Fetching schemas from a registry, and what happens when that fails.
 
-use openssl::asn1::Asn1Time;
-use openssl::hash::MessageDigest;
-use openssl::pkey::PKey;
-use openssl::rsa::Rsa;
-use openssl::ssl::{SslAcceptor, SslMethod};
-use openssl::x509::extension::SubjectAlternativeName;
-use openssl::x509::{X509, X509Name};
 use rdkafka::producer::{BaseProducer, BaseRecord};
 use rustix::process::Signal;
 use serde_json::json;
 
 use super::*;
-use crate::support::{Process, eventually, flush, get, mock_cluster, ranking};
+use crate::support::{Process, eventually, flush, get, mock_cluster, private_tls, ranking};
 
 #[test]
 fn schemas_may_change_within_a_topic_and_are_fetched_once() {
@@ -195,27 +188,6 @@ fn wrong_credentials_or_a_wrong_url_fail_the_run_and_show_no_secret() {
         let outcome = top(&brokers, &format!("--items items --schema-registry {flags}"));
         assert!(!format!("{:?}", outcome.ends_with(code, &[phrase])).contains("hunter2"));
     }
-}
-
-/// A server for 127.0.0.1 that is its own authority, and its certificate.
-fn private_tls() -> (SslAcceptor, Vec<u8>) {
-    let key = PKey::from_rsa(Rsa::generate(2048).unwrap()).unwrap();
-    let mut name = X509Name::builder().unwrap();
-    name.append_entry_by_text("CN", "registry").unwrap();
-    let (name, mut draft) = (name.build(), X509::builder().unwrap());
-    draft.set_version(2).unwrap();
-    draft.set_subject_name(&name).and_then(|()| draft.set_issuer_name(&name)).unwrap();
-    draft.set_not_before(&Asn1Time::from_unix(0).unwrap()).unwrap();
-    draft.set_not_after(&Asn1Time::days_from_now(1).unwrap()).unwrap();
-    draft.set_pubkey(&key).unwrap();
-    let host =
-        SubjectAlternativeName::new().ip("127.0.0.1").build(&draft.x509v3_context(None, None));
-    draft.append_extension(host.unwrap()).unwrap();
-    draft.sign(&key, MessageDigest::sha256()).unwrap();
-    let certificate = draft.build();
-    let mut server = SslAcceptor::mozilla_intermediate_v5(SslMethod::tls()).unwrap();
-    server.set_private_key(&key).and_then(|()| server.set_certificate(&certificate)).unwrap();
-    (server.build(), certificate.to_pem().unwrap())
 }
 
 #[test]

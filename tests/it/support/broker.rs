@@ -63,6 +63,18 @@ impl Brokers {
         flush(&producer);
     }
 
+    /// Writes payloads to these partitions, with these timestamps.
+    pub fn produce_at(&self, topic: &str, messages: impl IntoIterator<Item = (i32, i64, String)>) {
+        let producer: BaseProducer =
+            self.config().set("queue.buffering.max.messages", "0").create().unwrap();
+        for (partition, timestamp, payload) in messages {
+            let record = BaseRecord::<(), _>::to(topic).partition(partition).timestamp(timestamp);
+            producer.send(record.payload(&payload)).map_err(|(error, _)| error).unwrap();
+            producer.poll(std::time::Duration::ZERO);
+        }
+        flush(&producer);
+    }
+
     /// Writes keys and payloads where one of librdkafka's partitioners puts them.
     pub fn produce_keyed(
         &self,

@@ -18,7 +18,7 @@ pub use broker::{Brokers, flush, mock_cluster};
 pub use process::Process;
 pub use registry::Registry;
 use serde_json::Value;
-pub use server::serve;
+pub use server::{private_tls, serve};
 
 /// Only a test that is going to fail waits this long.
 const PATIENCE: Duration = Duration::from_secs(60);

@@ -3,7 +3,13 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 
-use openssl::ssl::SslAcceptor;
+use openssl::asn1::Asn1Time;
+use openssl::hash::MessageDigest;
+use openssl::pkey::PKey;
+use openssl::rsa::Rsa;
+use openssl::ssl::{SslAcceptor, SslMethod};
+use openssl::x509::extension::SubjectAlternativeName;
+use openssl::x509::{X509, X509Name};
 
 pub struct Request {
     pub method: String,
@@ -62,4 +68,25 @@ fn answer(stream: impl Read + Write, respond: impl Fn(Request) -> (u16, String))
     let head =
         format!("HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {}", body.len());
     stream.get_mut().write_all(format!("{head}\r\n\r\n{body}").as_bytes())
+}
+
+/// A server for 127.0.0.1 that is its own authority, and its certificate.
+pub fn private_tls() -> (SslAcceptor, Vec<u8>) {
+    let key = PKey::from_rsa(Rsa::generate(2048).unwrap()).unwrap();
+    let mut name = X509Name::builder().unwrap();
+    name.append_entry_by_text("CN", "registry").unwrap();
+    let (name, mut draft) = (name.build(), X509::builder().unwrap());
+    draft.set_version(2).unwrap();
+    draft.set_subject_name(&name).and_then(|()| draft.set_issuer_name(&name)).unwrap();
+    draft.set_not_before(&Asn1Time::from_unix(0).unwrap()).unwrap();
+    draft.set_not_after(&Asn1Time::days_from_now(1).unwrap()).unwrap();
+    draft.set_pubkey(&key).unwrap();
+    let host =
+        SubjectAlternativeName::new().ip("127.0.0.1").build(&draft.x509v3_context(None, None));
+    draft.append_extension(host.unwrap()).unwrap();
+    draft.sign(&key, MessageDigest::sha256()).unwrap();
+    let certificate = draft.build();
+    let mut server = SslAcceptor::mozilla_intermediate_v5(SslMethod::tls()).unwrap();
+    server.set_private_key(&key).and_then(|()| server.set_certificate(&certificate)).unwrap();
+    (server.build(), certificate.to_pem().unwrap())
 }

@@ -21,7 +21,7 @@ const RELATED_BYTES: usize = 40_000;
 pub struct Alert {
     /// The version of the alert's JSON format.
     pub version: u32,
-    /// The alert's id. It stays the same if the alert is delivered again.
+    /// The alert's id. It stays the same if the alert is delivered again, or raised by a standby.
     pub id: String,
     /// What happened to the itemset.
     pub kind: AlertKind,
@@ -160,12 +160,26 @@ impl Alert {
             }
             None => {}
         }
-        let numbered = alerts.into_iter().enumerate();
-        numbered
-            .filter_map(|(index, alert)| {
-                Some(Self { id: format!("{}-{index}", report.id), ..alert? })
+        let identified = |(index, alert): (usize, Option<Self>)| {
+            let alert = alert?;
+            Some(Self {
+                id: alert.identity().unwrap_or_else(|| format!("{}-{index}", report.id)),
+                ..alert
             })
-            .collect()
+        };
+        alerts.into_iter().enumerate().filter_map(identified).collect()
+    }
+
+    /// A hash of what happened in which window. It depends on no count, so a standby gives the same.
+    /// Without windows the same thing can happen twice, and there is none.
+    fn identity(&self) -> Option<String> {
+        let subject = match (&self.incident, &self.change) {
+            (Some(incident), _) => std::slice::from_ref(&incident.id),
+            (None, Some(change)) => &change.cause,
+            (None, None) => &self.items,
+        };
+        let facts = (self.window.as_ref()?, self.kind, &self.given, subject);
+        Some(format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&serde_json::to_vec(&facts).ok()?)))
     }
 
     /// The itemset that has changed. For the volume it is empty, whichever `items` carry the change.

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::basket::{Basket, END_OF_ITEM};
 use super::record::{KeyAndTime, PartitionId};
 use super::record_error::RecordError;
+use crate::util::Millis;
 
 /// Records of one partition, in order, as keys, times and items.
 ///
@@ -49,6 +50,11 @@ pub trait Batch {
 
     /// Starts loading these records into the cache, all at once, ahead of their use.
     fn prefetch(&self, _indices: &[usize]) {}
+
+    /// The timestamp of a record's Kafka message, which is taken as the time of its arrival.
+    fn timestamp(&self, _index: usize) -> Option<Millis> {
+        None
+    }
 
     /// Describes where a record is in the input, for use in messages.
     fn location(&self, index: usize) -> String;

@@ -19,9 +19,6 @@ pub const MAX_ITEMS: usize = 4096;
 pub const MAX_REJECTED: f64 = 0.5;
 /// The least factor by which a frequency must change to have risen or fallen.
 pub const MIN_RATIO: f64 = 2.0;
-/// The basket that memory estimates assume when nothing is known about the data: the number of
-/// items, and the bytes per item.
-pub const TYPICAL_BASKET: (f64, f64) = (10.0, 8.0);
 /// The most bytes that samples may take.
 pub const MAX_MEMORY: u64 = 4 << 30;
 /// How many milliseconds a window stays open after most events have passed its end.

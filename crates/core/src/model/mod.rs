@@ -55,6 +55,7 @@ pub use given::GivenItems;
 pub use grid::PaneGrid;
 pub use incident::{Incident, ItemLabel};
 pub use itemset::{Candidates, ItemsetKind, MAX_SIZE, SizeRange};
+pub use memory::{BasketShape, table_bytes};
 pub use memory_batch::MemoryBatch;
 pub use normalise::{clean, clean_ascii, distinct_items, fold, normalise, text_of};
 pub use query::{MAX_K, MAX_SEGMENTS, Query, RankBy, Segmentation};

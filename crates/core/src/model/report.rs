@@ -30,7 +30,7 @@ pub struct Report {
     pub complete: bool,
     /// The part of the stream that the report covers, or `None` for everything since the start.
     pub window: Option<Window>,
-    /// In an answer from a history, the stretches of `window` for which that has no records.
+    /// The stretches of `window` for which nothing was read, as far as they are known.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub gaps: Vec<Window>,
     /// Under `--revise`, 0 until late records change the closed window, and then higher each time.

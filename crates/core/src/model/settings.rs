@@ -36,8 +36,11 @@ pub struct RunLimits {
     /// Whether the run will read its input to a known end. `max_rejected` is then applied only
     /// there, so that the order of the records does not matter.
     pub is_input_bounded: bool,
-    /// The most bytes that samples and counters may take.
+    /// The most bytes that samples may take, with the work on them and their copies.
     pub max_memory: u64,
+    /// Whether the samples are copied for checkpoints, and for the questions of views and the API.
+    pub has_checkpoints: bool,
+    pub has_questions: bool,
 }
 
 impl Default for RunLimits {
@@ -48,6 +51,8 @@ impl Default for RunLimits {
             excuses_late: false,
             is_input_bounded: true,
             max_memory: u64::MAX,
+            has_checkpoints: false,
+            has_questions: false,
         }
     }
 }

@@ -131,7 +131,12 @@ impl Pipeline {
             next = self.sampler.read(batch, next, now, sink)?;
             self.advance(clock, sink)?;
         }
-        Ok(())
+        // A few panes are quick to measure, and can grow a lot between two ticks.
+        if self.sampler.ingestor.panes().open_parts() <= 8 {
+            self.sampler.check_memory()
+        } else {
+            Ok(())
+        }
     }
 
     /// Merges what a worker has sampled.

@@ -31,6 +31,10 @@ impl ReadSpan {
         self.end = Some(end_of_input(timeline).min(limit));
     }
 
+    pub fn has_stopped(&self) -> bool {
+        self.end.is_some()
+    }
+
     /// The span, as far as it matters to the panes that `ingestor` has just let expire.
     pub fn around(&mut self, expired: &ExpiredPanes, ingestor: &Ingestor) -> Range<Millis> {
         let has_ended = ingestor.timeline().watermarks().are_all_finished();

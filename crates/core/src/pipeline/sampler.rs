@@ -15,10 +15,11 @@ use crate::model::{
     Batch, PaneId, PartitionId, RecordError, RejectReason, RunMode, Settings, WindowId,
 };
 use crate::rank::{BaselineSample, Ranker};
-use crate::sample::ReservoirLimits;
+use crate::sample::{Reservoir, ReservoirLimits};
 use crate::util::{Millis, format_time};
 use crate::window::{
-    Baseline, CountedSample, History, Misdated, Revision, SampleSnapshot, Seasons,
+    Baseline, CountedSample, Coverage, History, Misdated, Revision, SampleSnapshot, Seasons,
+    WindowGaps,
 };
 
 /// Samples every open window, and takes snapshots of the oldest. It ranks nothing.
@@ -126,6 +127,7 @@ impl SamplingStage {
         is_complete: bool,
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
+        self.check_room_for(window)?;
         let (sampling, panes) = (&self.settings.sampling, self.ingestor.panes());
         let counted = self.open.end_batch().counted(panes, &sampling.windowing.first_scope(window));
         let snapshot = SampleSnapshot::new(counted, sampling, window, is_complete);
@@ -142,7 +144,8 @@ impl SamplingStage {
         rejections: &mut dyn RejectionSink,
     ) -> Result<SampleSnapshot> {
         let Settings { sampling, schedule, .. } = &self.settings;
-        let snapshot = if schedule.mode == (RunMode::Top { progressive: true }) {
+        let mut snapshot = if schedule.mode == (RunMode::Top { progressive: true }) {
+            self.check_room_for(window)?;
             let (panes, scope) = (self.ingestor.panes(), sampling.windowing.first_scope(window));
             let (sample, step) = (panes.sample(&scope), schedule.admissions_per_evaluation);
             let mut counted = CountedSample::prefix_of(&sample, sampling, step, |prefix| {
@@ -155,8 +158,25 @@ impl SamplingStage {
         } else {
             self.snapshot(window, is_complete, rejections)?
         };
+        if let gaps @ [_, ..] = &self.gaps_of(&snapshot).within[..] {
+            let windowing = self.settings.sampling.windowing;
+            let gaps = gaps.iter().filter_map(|gap| windowing.bounds(gap.clone())).collect();
+            snapshot.coverage =
+                Some(Coverage { range: windowing.extent(windowing.panes_of(window)), gaps });
+        }
         // There may be very many panes, so they are not measured again for each window.
-        self.ingestor.check_memory(&self.settings, self.footprint()).map(|()| snapshot)
+        self.ingestor
+            .check_memory(&self.settings, self.peak_with(self.open.sample().footprint() as f64))
+            .map(|()| snapshot)
+    }
+
+    fn gaps_of(&self, snapshot: &SampleSnapshot) -> WindowGaps {
+        let (panes, timeline) = (self.ingestor.panes(), self.ingestor.timeline());
+        let has_ended = self.read_span.has_stopped() || timeline.watermarks().are_all_finished();
+        let gaps = snapshot
+            .is_complete
+            .then(|| WindowGaps::of(snapshot.window, panes, timeline, has_ended));
+        gaps.unwrap_or_default()
     }
 
     /// The first window that will have a whole baseline, as far as that is known while `window` is
@@ -198,6 +218,8 @@ impl SamplingStage {
                 && (input_goes_on || baseline.reaches_end_of(window, timeline.reached()))
         });
         let is_window_whole = of_whole_window.is_some();
+        let gaps = of_whole_window.map(|_| self.gaps_of(snapshot));
+        let has_gap = gaps.is_some_and(|it| it.is_followed_by_one || !it.within.is_empty());
         let comparable =
             of_whole_window.filter(|_| first_ready_window.is_some_and(|first| first <= window));
         if let transactions @ Some(_) =
@@ -208,6 +230,7 @@ impl SamplingStage {
                 transactions,
                 is_seasonal: true,
                 is_window_whole,
+                has_gap,
             };
         }
         let recent = comparable.and_then(|it| it.first_ready_window(self.ingestor.panes(), window));
@@ -217,6 +240,7 @@ impl SamplingStage {
             transactions: comparable.filter(|_| is_ready).map(|it| it.transactions(window)),
             is_seasonal: false,
             is_window_whole,
+            has_gap,
         }
     }
 
@@ -283,7 +307,10 @@ impl SamplingStage {
     }
 
     /// Continues a new sampler from a checkpoint. A merger goes by its workers' clock, not by `now`.
-    pub fn restore(&mut self, state: SamplerState, now: Millis) {
+    pub fn restore(&mut self, mut state: SamplerState, now: Millis) {
+        if state.merge.clock.is_none() {
+            state.timeline.pacing.iter_mut().for_each(|pacing| pacing.resume_at(now));
+        }
         self.ingestor.restore(state.timeline, state.panes, state.merge.clock.unwrap_or(now));
         self.baseline.iter_mut().for_each(|baseline| baseline.restore(&state.baseline));
         self.merge = state.merge;
@@ -304,7 +331,8 @@ impl SamplingStage {
     /// Fails if the samples have outgrown `--max-memory`.
     pub fn check_memory(&mut self) -> Result<()> {
         self.pane_bytes = self.ingestor.panes().footprint();
-        self.ingestor.check_memory(&self.settings, self.footprint())
+        self.ingestor
+            .check_memory(&self.settings, self.peak_with(self.open.sample().footprint() as f64))
     }
 
     /// The position up to which windows are to be closed now.
@@ -318,7 +346,8 @@ impl SamplingStage {
         }
         let open = panes.open_parts();
         if open < MAX_OPEN_PANES / 2
-            && self.footprint() as u64 <= self.settings.limits.max_memory / 2
+            && self.peak_with(self.open.sample().footprint() as f64)
+                <= self.settings.limits.max_memory / 2
         {
             return i64::MIN;
         }
@@ -329,10 +358,35 @@ impl SamplingStage {
         end.min(self.ingestor.timeline().watermark())
     }
 
-    fn footprint(&self) -> usize {
+    /// The most memory that the run takes if the table of its open window takes `table` bytes.
+    fn peak_with(&self, table: f64) -> u64 {
         let in_baseline = self.baseline.as_ref().map_or(0, Baseline::footprint);
         let in_seasons = self.seasons.as_ref().map_or(0, Seasons::footprint);
-        self.pane_bytes + self.open.sample().footprint() + in_baseline + in_seasons
+        let copies =
+            if self.settings.sampling.windowing.tolerance().revise > 0 { 2.0 } else { 1.0 };
+        self.settings
+            .limits
+            .peak_for(self.pane_bytes as f64, table * copies + (in_baseline + in_seasons) as f64)
+    }
+
+    /// Fails if the table of `window` will not fit in `--max-memory`, before it is built. One that
+    /// only has to be brought up to date is measured as it grows.
+    fn check_room_for(&self, window: WindowId) -> Result<()> {
+        // No table takes more than this many times the bytes of its baskets.
+        const WORST_CASE: f64 = 16.0;
+        let (Settings { sampling, limits, .. }, panes) = (&self.settings, self.ingestor.panes());
+        let scope = &sampling.windowing.first_scope(window);
+        let sum = |size: fn(&Reservoir) -> usize| {
+            panes.within(scope).map(|(_, it)| size(&it.reservoir)).sum::<usize>()
+        };
+        let (held, bytes) = (sum(Reservoir::held), sum(Reservoir::footprint) as f64);
+        let rows = held.min(sampling.cap());
+        let worst = WORST_CASE * bytes * rows as f64 / held.max(1) as f64;
+        if 4 * self.transactions().size() >= 3 * rows || self.peak_with(worst) <= limits.max_memory
+        {
+            return Ok(());
+        }
+        self.ingestor.check_memory(&self.settings, self.peak_with(panes.table_bytes(scope, rows)))
     }
 
     /// Applies `--max-rejected` to the records read so far. It does nothing for a bounded input,

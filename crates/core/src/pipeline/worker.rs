@@ -120,7 +120,8 @@ impl WorkerPipeline {
         clock: &dyn Clock,
     ) -> Result<Vec<SampleUpdate>> {
         self.stats().check(false)?;
-        self.ingestor.check_memory(&self.settings, self.ingestor.panes().footprint())?;
+        let peak = self.settings.limits.peak_for(self.ingestor.panes().footprint() as f64, 0.0);
+        self.ingestor.check_memory(&self.settings, peak)?;
         let now = clock.millis();
         self.ingestor.watermarks_mut().note_statuses(partition_statuses, now);
         let earliest_times: BTreeMap<_, _> = self.ingestor.panes().earliest_times().collect();
@@ -137,7 +138,7 @@ impl WorkerPipeline {
             progress.caught_up = status == PartitionStatus::CaughtUp;
         }
         if last.partitions.values().any(|partition| partition.event_time.is_some()) {
-            last.stream_time = self.ingestor.timeline().watermarks().estimated_stream_time();
+            last.stream_time = self.ingestor.timeline().watermarks().estimated_stream_time(now);
         }
         updates.push(last);
         for update in &mut updates {

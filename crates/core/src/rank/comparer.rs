@@ -14,6 +14,9 @@ use crate::model::{
 use crate::stats::{CountPair, Direction, Measurement, exposure};
 use crate::window::SampleSnapshot;
 
+/// Nothing is said of the items of a window that has a gap and less than this share of its volume.
+const VOLUME_WITH_GAP: f64 = 0.9;
+
 /// What there is to compare a snapshot with.
 #[derive(Debug, Default)]
 pub struct BaselineSample<'a> {
@@ -25,6 +28,8 @@ pub struct BaselineSample<'a> {
     pub is_seasonal: bool,
     /// Whether the run has seen the snapshot's window to its end. Open incidents need no more.
     pub is_window_whole: bool,
+    /// Whether nothing was read for a part of the window, or just after it.
+    pub has_gap: bool,
 }
 
 /// Compares each complete window with its baseline.
@@ -104,10 +109,10 @@ impl Comparer {
         let past =
             baseline.transactions.as_ref().filter(|it| self.incidents.is_some() || has_both(it));
         match past {
-            Some(past) => self.compare_with(snapshot, past, baseline.is_seasonal, &mut changes),
+            Some(past) => self.compare_with(snapshot, past, baseline, &mut changes),
             None if self.incidents.is_some() && baseline.is_window_whole => {
                 let nothing = JoinedRows::new(snapshot.transactions(), &[]);
-                self.compare_with(snapshot, &nothing, false, &mut changes);
+                self.compare_with(snapshot, &nothing, &BaselineSample::default(), &mut changes);
             }
             None => {}
         }
@@ -119,7 +124,7 @@ impl Comparer {
         &mut self,
         snapshot: &SampleSnapshot,
         past: &JoinedRows<'_>,
-        is_seasonal: bool,
+        &BaselineSample { is_seasonal, has_gap, .. }: &BaselineSample<'_>,
         changes: &mut Changes,
     ) {
         let Self { comparison, windowing, .. } = *self;
@@ -154,7 +159,7 @@ impl Comparer {
             .unwrap_or_default();
 
         if earlier > 0 {
-            let findings = self.find(&update);
+            let findings = self.find(&update, has_gap);
             let lifetimes =
                 if is_seasonal { self.lifetimes.without_levels() } else { self.lifetimes };
             let grouped = self.episodes.update(&findings, window, self.query.k, lifetimes);
@@ -202,12 +207,18 @@ impl Comparer {
     }
 
     /// Applies every test that the run has to the samples of `update`.
-    fn find<'a>(&self, update: &IncidentWindow<'a>) -> Findings<'a> {
+    fn find<'a>(&self, update: &IncidentWindow<'a>, has_gap: bool) -> Findings<'a> {
         let Self { query, windowing, comparison: Comparison { min_ratio, season, .. }, .. } = self;
         let exposures = self.incidents.as_ref().map(|_| update.exposures);
         let mut findings = Findings::of(update.samples, query, *min_ratio, exposures);
         if !self.dimensions.is_empty() {
             findings.add_segments(query);
+        }
+        // A gap cuts visits short, which would seem to change their items. A source that always has
+        // gaps, such as one that runs on a timer, keeps its volume.
+        let (volume, normal) = update.samples.sizes().shares_of(update.exposures);
+        if has_gap && volume < VOLUME_WITH_GAP * normal {
+            findings.strongest = Default::default();
         }
         // A day may be in two seasonal windows, and a burst in two recent ones.
         let spread = match season.filter(|_| update.is_seasonal) {

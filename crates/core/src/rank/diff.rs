@@ -33,6 +33,7 @@ pub fn diff(
         transactions: Some(JoinedRows::all_of(old.snapshot.transactions())),
         is_seasonal: false,
         is_window_whole: true,
+        has_gap: false,
     };
     let comparison = Comparison::new(1, min_ratio, unit);
     let mut changes = Comparer::new(settings, comparison).compare(&new.snapshot, &baseline);

@@ -25,8 +25,8 @@ use crate::rank::{
 use crate::sample::{BasketList, StoredSample};
 use crate::stats::{CountPair, Direction, Measurement};
 use crate::window::{
-    BaselineState, ClosedWindows, EventTimeProgress, PanesState, PartState, RecentTimes,
-    TimelineState,
+    BaselineState, ClosedWindows, EventTimeProgress, JumpGuard, PacingState, PanesState, PartState,
+    PartitionPacing, Probation, RecentTimes, StreamTime, TimelineState,
 };
 
 /// A live type that has a frozen counterpart.
@@ -88,14 +88,14 @@ macro_rules! unchanged {
     ($($plain:ty),+) => { $(convert!($plain => $plain, |live| live, |frozen| frozen);)+ };
 }
 
-unchanged!(bool, i32, i64, u32, u64, String);
+unchanged!(bool, i32, i64, u32, u64, String, [i64; 32]);
 
 convert_struct!(Checkpoint <=> CheckpointV3 { stored_settings, position, pipeline, outbox, published });
 
 convert_struct!(BytePosition <=> BytePositionV1 { first, next, head_length, head_hash });
 convert_struct!(PartitionPosition <=> PartitionPositionV2 { next, last, confirmed });
 convert_struct!(MessageFingerprint <=> MessageFingerprintV2 { offset, hash });
-convert_struct!(CommitMetadata <=> CommitMetadataV2 { event_time, last, confirmed });
+
 convert_struct!(ClosedWindows <=> ClosedWindowsV2 { first_open, first_kept, revised_until });
 convert_struct!(RecordTotals <=> TotalsV1 { accepted, skipped, rejected, missed });
 convert_struct!(LateTotals <=> LateTotalsV2 { late, left_out });
@@ -120,6 +120,16 @@ convert_struct!(Subject <=> SubjectV3 { items, is_member, now, normal, alerted, 
 convert_enum!(Direction <=> DirectionV3 { Rose, Fell });
 convert_enum!(IncidentStage <=> StageV3 { Open, Recovered(window), Accepted(window) });
 convert_struct!(Measurement <=> MeasurementV3 { count, size, exposure });
+convert_struct!(PacingState <=> PacingV3 { partitions, stream, last_event_at, time_by_clock });
+convert_struct!(PartitionPacing <=> PartitionPacingV3 {
+    assumed, silent_for, caught_up_at, has_new_events, lagged_at
+});
+convert_struct!(JumpGuard <=> JumpGuardV3 { accepted, first, last_median, usual_step, probation });
+convert_struct!(Probation <=> ProbationV3 { limit, level, began, length, low });
+convert_struct!(StreamTime <=> StreamTimeV3 {
+    offsets, first_arrival, last_event, skipped, backlog, backlog_seen_at, workers_estimate, current, past
+});
+convert_struct!(RecentTimes <=> RecentTimesV3 { times, written, written_before, events });
 convert_struct!(SampleMessage <=> SampleMessageV2 { worker, stored_settings, update, positions });
 convert_struct!(SampleUpdate <=> UpdateV2 {
     sent_at, topics, admissions, partitions, earliest_times, stream_time
@@ -146,17 +156,17 @@ convert!(
     PipelineState => (PipelineV2, PipelineV3),
     |Self { sampler, reporter: ReporterState { membership, episodes, locations, incidents } }| {
         let SamplerState { timeline, panes, merge, baseline } = sampler;
-        let TimelineState { position, closed, event_times } = timeline;
+        let TimelineState { position, closed, event_times, pacing } = timeline;
         let PanesState { parts, late_arrivals, unplaced } = panes;
         let rest = fields!(freeze, PipelineV2 {
             position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
         });
-        (rest, fields!(freeze, PipelineV3 { incidents, locations }))
+        (rest, fields!(freeze, PipelineV3 { incidents, locations, pacing }))
     },
     |(PipelineV2 {
         position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
-    }, PipelineV3 { incidents, locations })| {
-        let timeline = fields!(thaw, TimelineState { position, closed, event_times });
+    }, PipelineV3 { incidents, locations, pacing })| {
+        let timeline = fields!(thaw, TimelineState { position, closed, event_times, pacing });
         let panes = fields!(thaw, PanesState { parts, late_arrivals, unplaced });
         let (merge, baseline) = Storable::thaw((merge, baseline));
         let reporter = fields!(thaw, ReporterState { membership, episodes, locations, incidents });
@@ -204,13 +214,28 @@ convert!(
 
 convert!(
     EventTimeProgress => ProgressV2,
-    |Self { progress, latest, recent: RecentTimes { times, written, written_before, events } }| {
+    |Self { progress, latest, recent: RecentTimes { times, written, written_before, events }, jumps: _ }| {
         let ages = times.map(|time| latest.wrapping_sub(time));
         ProgressV2 { progress, latest, ages, written, written_before, events }
     },
     |ProgressV2 { progress, latest, ages, written, written_before, events }| {
         let times = ages.map(|age| latest.wrapping_sub(age));
-        Self { progress, latest, recent: RecentTimes { times, written, written_before, events } }
+        let recent = RecentTimes { times, written, written_before, events };
+        Self { progress, latest, recent, jumps: JumpGuard::default() }
+    }
+);
+
+convert!(
+    CommitMetadata => CommitMetadataV3,
+    |Self { event_time, last, confirmed }| {
+        let (last, confirmed) = (last.freeze(), confirmed.freeze());
+        let jumps = event_time.map(|it| it.jumps.freeze());
+        CommitMetadataV3 { event_time: event_time.freeze(), last, confirmed, jumps }
+    },
+    |CommitMetadataV3 { event_time, last, confirmed, jumps }| {
+        let jumps = jumps.map(JumpGuard::thaw).unwrap_or_default();
+        let event_time = event_time.map(|it| EventTimeProgress { jumps, ..Storable::thaw(it) });
+        Self { event_time, last: Storable::thaw(last), confirmed: Storable::thaw(confirmed) }
     }
 );
 

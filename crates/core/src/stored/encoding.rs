@@ -56,7 +56,8 @@ impl CommitMetadata {
 
     /// Reads the metadata of any released version. It is empty if no worker wrote the text.
     pub fn from_text(text: &str) -> Self {
-        let from_v1 = |_| serde_json::from_str::<ProgressV1>(text).map(CommitMetadataV2::from);
+        let from_v1 =
+            |_| serde_json::from_str(text).map(|v1: ProgressV1| CommitMetadataV2::from(v1).into());
         serde_json::from_str(text).or_else(from_v1).map(Self::thaw).unwrap_or_default()
     }
 }
@@ -136,15 +137,23 @@ mod tests {
             assert_eq!((read.progress, read.latest), (901_000, latest));
         }
         let mut progress = EventTimeProgress::default();
-        (0..300).for_each(|second| progress.observe(None, second * 1000, i64::MAX));
-        let text = String::from_utf8(fixture("v2/commit-metadata")).unwrap();
-        let metadata = CommitMetadata {
+
+        for second in 0..300 {
+            if progress.observe(None, second * 1000) {
+                progress.update([i64::MAX; 2], 5000);
+            }
+        }
+        let mut metadata = CommitMetadata {
             event_time: Some(progress),
             last: Some(MessageFingerprint::of(299, Some(299_000), Some(b"k"), Some(b"a b"))),
             confirmed: Some(MessageFingerprint::of(290, None, None, Some(b"a b"))),
         };
-        assert_eq!(metadata.into_text(), text);
-        assert_eq!(CommitMetadata::from_text(&text), metadata);
+        let text =
+            |version| String::from_utf8(fixture(&format!("{version}/commit-metadata"))).unwrap();
+        assert_eq!(metadata.into_text(), text("v3"));
+        assert_eq!(CommitMetadata::from_text(&text("v3")), metadata);
+        metadata.event_time = Some(EventTimeProgress { jumps: Default::default(), ..progress });
+        assert_eq!(CommitMetadata::from_text(&text("v2")), metadata);
         assert_eq!(CommitMetadata::from_text(""), CommitMetadata::default());
     }
 }

@@ -1,12 +1,16 @@
-//! The frozen structs of checkpoint version 3, which adds incidents, the places of episodes and
-//! trends to version 2. Never change them, but add a new version.
+//! The frozen structs of checkpoint version 3, which adds incidents, the places of episodes,
+//! the whole state of the watermarks, and trends to version 2.
+//! Never change them, but add a new version.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use super::v1::SettingsV1;
-use super::v2::{CheckpointV2, PipelineV2, PositionV2, PublishedV2};
+use super::v2::{
+    CheckpointV2, CommitMetadataV2, MessageFingerprintV2, PipelineV2, PositionV2, ProgressV2,
+    PublishedV2,
+};
 
 /// The body of a checkpoint file.
 #[derive(Serialize, Deserialize)]
@@ -26,6 +30,64 @@ pub struct PipelineV3 {
     pub incidents: Option<IncidentLogV3>,
     /// The values that carry the change of each episode, by its direction and itemset.
     pub locations: BTreeMap<(DirectionV3, Vec<String>), Vec<String>>,
+    pub pacing: Option<PacingV3>,
+}
+
+/// The state of the watermarks beside the progress of the partitions.
+#[derive(Serialize, Deserialize)]
+pub struct PacingV3 {
+    pub partitions: BTreeMap<i64, (PartitionPacingV3, JumpGuardV3)>,
+    pub stream: StreamTimeV3,
+    pub last_event_at: i64,
+    pub time_by_clock: i64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PartitionPacingV3 {
+    pub assumed: i64,
+    pub silent_for: i64,
+    pub caught_up_at: Option<i64>,
+    pub has_new_events: bool,
+    pub lagged_at: i64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct JumpGuardV3 {
+    pub accepted: i64,
+    pub first: i64,
+    pub last_median: i64,
+    pub usual_step: i64,
+    pub probation: Option<ProbationV3>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ProbationV3 {
+    pub limit: i64,
+    pub level: i64,
+    pub began: (u64, i64),
+    pub length: u64,
+    pub low: i64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct StreamTimeV3 {
+    pub offsets: RecentTimesV3,
+    pub first_arrival: i64,
+    pub last_event: (i64, i64),
+    pub skipped: (i64, i64),
+    pub backlog: (i64, i64),
+    pub backlog_seen_at: i64,
+    pub workers_estimate: i64,
+    pub current: i64,
+    pub past: Vec<(i64, i64)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct RecentTimesV3 {
+    pub times: [i64; 32],
+    pub written: u32,
+    pub written_before: u32,
+    pub events: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -90,5 +152,21 @@ impl From<CheckpointV2> for CheckpointV3 {
     ) -> Self {
         let (pipeline, published) = ((pipeline, PipelineV3::default()), (published, Vec::new()));
         Self { stored_settings, position, pipeline, outbox, published }
+    }
+}
+
+/// What a worker commits with an offset. It is JSON, so this reads version 2 as well.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CommitMetadataV3 {
+    pub event_time: Option<ProgressV2>,
+    pub last: Option<MessageFingerprintV2>,
+    pub confirmed: Option<MessageFingerprintV2>,
+    pub jumps: Option<JumpGuardV3>,
+}
+
+impl From<CommitMetadataV2> for CommitMetadataV3 {
+    fn from(CommitMetadataV2 { event_time, last, confirmed }: CommitMetadataV2) -> Self {
+        Self { event_time, last, confirmed, jumps: None }
     }
 }

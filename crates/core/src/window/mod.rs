@@ -7,13 +7,16 @@
 //! of closed panes. Older panes go to a `history`, from which `seasons` takes a baseline.
 //!
 //! `watermarks` decides when a window of event time can close, from the `progress` of each
-//! partition and the `stream_time` of all, both of which are medians of `recent_times`. `revisions`
+//! partition and the `stream_time` of all, both of which are medians of `recent_times`. `jumps`
+//! holds the progress back after a jump, and `gaps` finds the silences in a window. `revisions`
 //! finds the closed windows that late records have changed, and `misdated` the first records of a
 //! run if their dates are impossible.
 
 mod baseline;
 mod counted;
+mod gaps;
 mod history;
+mod jumps;
 mod members;
 mod misdated;
 mod panes;
@@ -30,7 +33,9 @@ mod window_sample;
 
 pub use baseline::{Baseline, BaselineState};
 pub use counted::CountedSample;
+pub use gaps::WindowGaps;
 pub use history::{ExpiredPanes, History, PastPane, TOLERATED_GAP_ONE_IN};
+pub use jumps::{JumpGuard, Probation};
 pub use misdated::Misdated;
 pub use panes::{PanePart, Panes, PanesState, PartState};
 pub use progress::EventTimeProgress;
@@ -38,6 +43,7 @@ pub use recent_times::RecentTimes;
 pub use revisions::Revision;
 pub use seasons::Seasons;
 pub use snapshot::{Coverage, SampleSnapshot};
+pub use stream_time::StreamTime;
 pub use timeline::{ClosedWindows, Placed, Timeline, TimelineState};
-pub use watermarks::Watermarks;
+pub use watermarks::{EventOrigin, PacingState, PartitionPacing, Watermarks};
 pub use window_sample::WindowSample;

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use foldhash::HashSet;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::timeline::{Placed, Timeline};
 use crate::model::{
     Basket, LateTotals, PaneId, PartId, RecordOutcome, RecordTotals, ReportScope, WindowId,
-    Windowing,
+    Windowing, table_bytes,
 };
 use crate::sample::{Priority, Reservoir, ReservoirLimits, Sample, StoredSample};
 use crate::util::Millis;
@@ -222,6 +223,26 @@ impl Panes {
     /// The memory in use, in bytes.
     pub fn footprint(&self) -> usize {
         self.parts.values().map(|part| size_of::<PanePart>() + part.reservoir.footprint()).sum()
+    }
+
+    /// Estimates the bytes of a table of the `rows` lowest priorities in `scope`, without building it.
+    /// The different items are counted among a sample of their hashes.
+    pub fn table_bytes(&self, scope: &ReportScope, rows: usize) -> f64 {
+        const ONE_IN: u64 = 64;
+        let reservoirs = self.within(scope).map(|(_, part)| &part.reservoir);
+        let density: f64 =
+            reservoirs.clone().map(|it| it.held() as f64 / (it.threshold() as f64 + 1.0)).sum();
+        let (mut baskets, mut items, mut names) = (0, 0, HashSet::default());
+        for (_, basket) in
+            reservoirs.flat_map(|it| it.entries(0..=(rows as f64 / density) as Priority))
+        {
+            baskets += 1;
+            let all = basket.items().inspect(|_| items += 1);
+            names.extend(all.filter(|item| xxh3_64(item).is_multiple_of(ONE_IN)));
+        }
+        let name_bytes: usize = names.iter().map(|name| name.len() + 2).sum();
+        let [distinct, name_bytes] = [names.len(), name_bytes].map(|it| it as f64 * ONE_IN as f64);
+        table_bytes(f64::from(baskets), f64::from(items), distinct, name_bytes)
     }
 
     /// The union of the samples of the parts that a report counts. With given items, it leaves out

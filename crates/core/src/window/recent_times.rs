@@ -7,6 +7,9 @@ use smallvec::SmallVec;
 use crate::model::KeyDigest;
 use crate::util::{Millis, set_bits};
 
+/// Means that there is no time yet. It is earlier than every real time.
+pub const NEVER: Millis = Millis::MIN;
+
 /// The number of times that are kept. If one visitor in ten has a wrong clock, they hold half of
 /// the slots with a probability of about 10⁻⁸.
 pub const SLOTS: usize = 32;
@@ -61,6 +64,13 @@ impl RecentTimes {
     pub fn quartile(&self, quarters: usize) -> Option<Millis> {
         let last = (self.in_use().count_ones() as usize).checked_sub(1)?;
         Some(at_rank(&self.times, self.in_use(), last * quarters / 4))
+    }
+
+    /// Of the times from `earliest` on, the one that an eighth come before, if there are any.
+    pub fn low_from(&self, earliest: Millis) -> Option<Millis> {
+        let is_earlier = |slot: usize| u32::from(self.times[slot] < earliest) << slot;
+        let slots = self.in_use() & !(0..SLOTS).map(is_earlier).sum::<u32>();
+        Some(at_rank(&self.times, slots, (slots.count_ones() as usize).checked_sub(1)? / 8))
     }
 
     fn in_use(&self) -> u32 {

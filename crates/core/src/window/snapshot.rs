@@ -25,7 +25,7 @@ pub struct SampleSnapshot {
     pub is_complete: bool,
     /// The number of the revision, under `--revise`.
     pub revision: Option<u32>,
-    /// The times that the sample covers, if it is of a range and not of one of the run's windows.
+    /// The times that the sample covers, if it is of a range or of a window with gaps.
     pub coverage: Option<Coverage>,
 }
 

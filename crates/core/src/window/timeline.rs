@@ -3,16 +3,13 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::progress::EventTimeProgress;
-use super::watermarks::Watermarks;
+use super::progress::{CLOCK_SKEW, EventTimeProgress};
+use super::watermarks::{EventOrigin, PacingState, Watermarks};
 use crate::model::{
     DelayHistogram, EventTime, KeyAndTime, KeyDigest, PaneId, PartId, PartitionId, RecordError,
     RejectReason, WindowAxis, WindowId, Windowing,
 };
 use crate::util::Millis;
-
-/// How far ahead of the clock an event may be dated.
-const CLOCK_SKEW: Millis = 5 * 60 * 1000;
 
 /// How far the input has come, and which reports have been made. It holds no records.
 #[derive(Clone, Debug)]
@@ -43,6 +40,8 @@ pub struct TimelineState {
     pub(crate) position: u64,
     pub(crate) closed: ClosedWindows,
     pub(crate) event_times: BTreeMap<PartitionId, EventTimeProgress>,
+    /// Checkpoints before version 3 lack this.
+    pub(crate) pacing: Option<PacingState>,
 }
 
 /// Where some records belong.
@@ -240,12 +239,13 @@ impl Timeline {
     /// on how the partitions interleave.
     pub fn place_event(
         &mut self,
-        id: PartitionId,
+        origin: EventOrigin<'_>,
         key: Option<KeyDigest>,
         time: EventTime,
         now: Millis,
         delays: &mut DelayHistogram,
     ) -> Result<Placed, RecordError> {
+        let id = origin.batch.partition();
         let time = time.nearest_to(|| self.watermarks.reached(id), self.windowing.zone());
         if time > now.saturating_add(CLOCK_SKEW) {
             let detail = format!(
@@ -257,7 +257,7 @@ impl Timeline {
         let (tolerance, mut partition) =
             (self.windowing.tolerance(), self.watermarks.observer(id, now));
         let progress = partition.progress();
-        let reading_since = partition.observe(key, time);
+        let reading_since = partition.observe(key, time, origin);
         self.extremes = (self.extremes.0.min(time), self.extremes.1.max(time));
         let part =
             self.part_for(self.windowing.pane_at(time), tolerance.judging_watermark(progress));
@@ -272,7 +272,7 @@ impl Timeline {
     pub fn place_events_in(
         &mut self,
         pane: PaneId,
-        id: PartitionId,
+        origin: EventOrigin<'_>,
         events: impl Iterator<Item = KeyAndTime>,
         now: Millis,
         delays: &mut DelayHistogram,
@@ -280,7 +280,7 @@ impl Timeline {
         let (extent, tolerance) =
             (self.windowing.extent(pane..pane + 1), self.windowing.tolerance());
         let is_on_time = self.on_time_rule(pane);
-        let mut partition = self.watermarks.observer(id, now);
+        let mut partition = self.watermarks.observer(origin.batch.partition(), now);
         let ((mut first, mut last), mut earliest, mut length) = (self.extremes, Millis::MAX, 0);
         for KeyAndTime { key, time } in events {
             let progress = partition.progress();
@@ -290,7 +290,9 @@ impl Timeline {
             else {
                 break;
             };
-            earliest = earliest.min(partition.observe(key, time).unwrap_or(Millis::MAX));
+            let (index, followers) = (origin.index + length, origin.followers - length);
+            let origin = EventOrigin { index, followers, ..origin };
+            earliest = earliest.min(partition.observe(key, time, origin).unwrap_or(Millis::MAX));
             delays.add(progress.saturating_sub(time));
             (first, last) = (first.min(time), last.max(time));
             length += 1;
@@ -314,7 +316,8 @@ impl Timeline {
     /// The state to put in a checkpoint.
     pub fn save(&self) -> TimelineState {
         let Self { position, closed, .. } = *self;
-        TimelineState { position, closed, event_times: self.watermarks.event_times() }
+        let pacing = self.windowing.is_by_time().then(|| self.watermarks.save_pacing());
+        TimelineState { position, closed, event_times: self.watermarks.event_times(), pacing }
     }
 
     /// Continues a new timeline from a checkpoint, when the clock reads `now`.
@@ -323,5 +326,6 @@ impl Timeline {
         for (id, progress) in state.event_times {
             self.watermarks.advance_to(id, progress, now);
         }
+        state.pacing.into_iter().for_each(|pacing| self.watermarks.restore_pacing(pacing));
     }
 }

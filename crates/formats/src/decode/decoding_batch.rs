@@ -6,6 +6,8 @@ use topsets_core::model::{
     Basket, Batch, ItemDemand, KeyAndTime, KnownBaskets, PartitionId, RecordError,
 };
 
+use topsets_core::util::Millis;
+
 use super::decoder::{DecodedRecords, Decoder};
 use super::raw_batch::RawBatch;
 
@@ -88,6 +90,10 @@ impl<R: RawBatch> Batch for DecodingBatch<'_, R> {
 
     fn prefetch(&self, indices: &[usize]) {
         self.records.prefetch(indices);
+    }
+
+    fn timestamp(&self, index: usize) -> Option<Millis> {
+        self.records.timestamp(index)
     }
 
     fn location(&self, index: usize) -> String {

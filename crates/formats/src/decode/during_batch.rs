@@ -83,6 +83,10 @@ impl Batch for DuringBatch<'_> {
         self.all.note_demand(demand);
     }
 
+    fn timestamp(&self, index: usize) -> Option<Millis> {
+        self.all.timestamp(self.kept[index].0)
+    }
+
     fn location(&self, index: usize) -> String {
         self.all.location(self.kept[index].0)
     }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use topsets_core::model::{Basket, Batch, KeyAndTime, PartitionId, RecordError, RejectReason};
-use topsets_core::util::byte_size;
+use topsets_core::util::{Millis, byte_size};
 
 use super::decoder::Decoder;
 use super::json::{ArrayElement, elements_along};
@@ -111,6 +111,10 @@ impl<R: RawBatch> Batch for ElementBatch<'_, R> {
 
     fn is_plain(&self) -> bool {
         false
+    }
+
+    fn timestamp(&self, index: usize) -> Option<Millis> {
+        self.records.timestamp(self.elements[index].record)
     }
 
     fn location(&self, index: usize) -> String {

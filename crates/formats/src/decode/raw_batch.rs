@@ -83,5 +83,9 @@ pub trait RawBatch {
 
     fn prefetch(&self, _indices: &[usize]) {}
 
+    fn timestamp(&self, _index: usize) -> Option<Millis> {
+        None
+    }
+
     fn location(&self, index: usize) -> String;
 }

@@ -19,6 +19,8 @@ const WARN_EVERY: Duration = Duration::from_secs(60);
 
 /// A consumer or a producer whose callbacks go to a [`KafkaContext`].
 pub trait KafkaClient: FromClientConfigAndContext<KafkaContext> + Send + Sync + 'static {
+    const IS_CONSUMER: bool;
+
     /// The part that consumers and producers have in common.
     fn handle(&self) -> &Client<KafkaContext>;
 
@@ -29,6 +31,8 @@ pub trait KafkaClient: FromClientConfigAndContext<KafkaContext> + Send + Sync + 
 pub type KafkaConsumer = BaseConsumer<KafkaContext>;
 
 impl KafkaClient for KafkaConsumer {
+    const IS_CONSUMER: bool = true;
+
     fn serve(&self) {
         while self.poll(Duration::from_millis(2)).is_some() {}
     }
@@ -39,6 +43,8 @@ impl KafkaClient for KafkaConsumer {
 }
 
 impl KafkaClient for BaseProducer<KafkaContext> {
+    const IS_CONSUMER: bool = false;
+
     fn serve(&self) {
         self.poll(Duration::from_millis(2));
     }

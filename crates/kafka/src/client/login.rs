@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail, ensure};
 
-use super::token::{SaslExtensions, TokenCommand, TokenEndpoint, TokenOrigin, TokenSupply};
+use super::token::{
+    SaslExtensions, TokenCommand, TokenEndpoint, TokenOrigin, TokenSupply, authorities,
+};
 
 const OAUTH: &str = "sasl.oauthbearer.";
 const MECHANISMS: &str = "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER";
@@ -51,7 +53,7 @@ pub fn prepare(properties: &mut BTreeMap<String, String>) -> Result<Option<Token
 
 /// Removes the properties that say where tokens come from, and returns that place.
 fn take_token_origin(properties: &mut BTreeMap<String, String>) -> Result<Option<TokenOrigin>> {
-    let authorities = properties.remove("https.ca.location").filter(|path| path != "probe");
+    let [location, pem] = ["https.ca.location", "https.ca.pem"].map(|it| properties.remove(it));
     let mut take = |name| properties.remove(&format!("{OAUTH}{name}")).filter(|it| !it.is_empty());
     let [command, url, id, secret, scope, grant, _method] = [
         "token.command",
@@ -79,7 +81,8 @@ fn take_token_origin(properties: &mut BTreeMap<String, String>) -> Result<Option
         (None, None, None, None) => None,
         (Some(line), None, None, None) => Some(TokenOrigin::Command(TokenCommand(line))),
         (None, Some(url), Some(id), Some(secret)) => {
-            let endpoint = TokenEndpoint::new(&url, &id, &secret, scope, authorities.as_deref())?;
+            let endpoint =
+                TokenEndpoint::new(&url, &id, &secret, scope, &authorities(location, pem)?)?;
             Some(TokenOrigin::Endpoint(Box::new(endpoint)))
         }
         _ => bail!(

@@ -129,7 +129,14 @@ impl KafkaProperties {
             });
         }
         let context = KafkaContext::new(self.get("debug").is_some());
-        let client = self.config(address, defaults, fixed).create_with_context(context);
+        let mut config = self.config(address, defaults, fixed);
+        // librdkafka refuses a consumer whose fetches are smaller than the messages that it may send.
+        let bytes = |key| config.get(key).and_then(|it| it.parse::<u32>().ok());
+        let message_bytes = bytes("message.max.bytes").unwrap_or(1_000_000);
+        if let Some(fetch_bytes) = bytes("fetch.max.bytes").filter(|_| C::IS_CONSUMER) {
+            config.set("message.max.bytes", message_bytes.min(fetch_bytes).to_string());
+        }
+        let client = config.create_with_context(context);
         let client = Arc::new(client.map_err(redact_secrets)?);
         if let Some(tokens) = &self.tokens {
             keep_supplied(&client, tokens)

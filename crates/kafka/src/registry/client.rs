@@ -111,7 +111,11 @@ struct ErrorResponse {
 
 impl RegistryClient {
     pub fn new(access: RegistryAccess) -> Self {
-        let config = http_client::config(&access.authorities, TIMEOUT);
+        let config = http_client::config(
+            &access.url.parse().unwrap_or_default(),
+            &access.authorities,
+            TIMEOUT,
+        );
         Self { agent: config.build().new_agent(), access }
     }
 

@@ -4,7 +4,7 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Result, bail};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use topsets_core::model::PartitionId;
@@ -156,11 +156,20 @@ impl TopicConsumer {
         partitions: &[PartitionId],
         start: StartPosition,
     ) -> Result<Positions> {
-        let is_time = matches!(start, StartPosition::At(_));
-        let hint = if is_time { "; a time in --from needs Kafka 0.10.1 or later" } else { "" };
-        let starts = self.look_up(partitions, start).map(offsets::unread_positions);
-        starts
-            .with_context(|| format!("cannot find where to start in {}{hint}", self.names.source()))
+        self.look_up(partitions, start).map(offsets::unread_positions).map_err(|error| {
+            let code = error.downcast_ref().and_then(KafkaError::rdkafka_error_code);
+            let hint = match (start, code) {
+                (
+                    StartPosition::At(_),
+                    Some(
+                        RDKafkaErrorCode::UnsupportedFeature | RDKafkaErrorCode::UnsupportedVersion,
+                    ),
+                ) => "; a time in --from needs Kafka 0.10.1 or later",
+                (StartPosition::At(_), _) => "; try again, or give --from earliest or latest",
+                _ => "",
+            };
+            error.context(format!("cannot find where to start in {}{hint}", self.names.source()))
+        })
     }
 
     /// Runs the consumer's callbacks, and keeps it in its group.

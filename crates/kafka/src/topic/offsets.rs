@@ -19,6 +19,9 @@ pub type Offsets = BTreeMap<PartitionId, i64>;
 /// The timeout of one request for offsets or metadata.
 pub const TIMEOUT: Duration = Duration::from_secs(3);
 
+/// The timeout of a search by time, for which a broker with tiered storage may take 30 s.
+const SEARCH_TIMEOUT: Duration = Duration::from_secs(40);
+
 /// Where to start reading a partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StartPosition {
@@ -54,7 +57,8 @@ pub fn look_up(
         _ => Offsets::new(),
     };
     let mut offsets = Offsets::new();
-    for answer in consumer.offsets_for_times(query, TIMEOUT)?.elements() {
+    let timeout = if ends.is_empty() { TIMEOUT } else { SEARCH_TIMEOUT };
+    for answer in consumer.offsets_for_times(query, timeout)?.elements() {
         let partition = names.id(answer.topic(), answer.partition());
         answer.error().with_context(|| format!("partition {}", names.label(partition)))?;
         let offset = match (answer.offset(), ends.get(&partition)) {

@@ -16,6 +16,7 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::RDKafkaErrorCode;
 use topsets_core::model::{PartitionId, partition_number};
 use topsets_core::stored::MessageFingerprint;
+use topsets_core::util::Millis;
 use topsets_core::util::prefetch;
 use topsets_formats::decode::{MessageHeaders, RawBatch, RawRecord};
 
@@ -230,6 +231,10 @@ impl RawBatch for MessageBatch {
             prefetch(payload);
             prefetch(payload.wrapping_add(64));
         }
+    }
+
+    fn timestamp(&self, index: usize) -> Option<Millis> {
+        self.record(index).timestamp
     }
 
     fn location(&self, index: usize) -> String {

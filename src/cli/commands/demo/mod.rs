@@ -70,7 +70,7 @@ impl DemoCommand {
         let producer = Producer::connect(&clicks, &properties, drop)?;
 
         let runtime = &Runtime::start()?;
-        runtime.listen(self.listen)?;
+        runtime.listen(self.listen, None)?;
         let view = if self.output.is_none() { runtime.open_view()? } else { None };
         let story = Story::new(self.forever || std::io::stdout().is_terminal());
         let output = self.output.unwrap_or(OutputFormat::Table);

@@ -152,13 +152,14 @@ impl Ingestor {
         self.stats.inherit(self.timeline.records());
     }
 
-    /// Fails if `bytes` is more memory than `--max-memory` allows.
-    pub fn check_memory(&self, settings: &Settings, bytes: usize) -> Result<()> {
-        if bytes as u64 > settings.limits.max_memory {
+    /// Fails if the run may take `peak` bytes, and that is more than `--max-memory` allows.
+    pub fn check_memory(&self, settings: &Settings, peak: u64) -> Result<()> {
+        if peak > settings.limits.max_memory {
             bail!(
-                "the sample has outgrown --max-memory {} ({} open, of up to {} transactions each). \
-                 Raise that, or try --epsilon {}, which keeps a quarter as many",
+                "the sample has outgrown --max-memory {}, and needs {} so far ({} open, of up to {} \
+                 transactions each). Raise that, or try --epsilon {}, which keeps a quarter as many",
                 byte_size(settings.limits.max_memory),
+                byte_size(peak),
                 counted(self.panes.open_parts() as u64, "pane"),
                 thousands(settings.sampling.cap() as u64),
                 settings.query().guarantee.epsilon * 2.0,

@@ -14,6 +14,7 @@ use crate::model::{
 use crate::pipeline::{Rejection, RejectionSink};
 use crate::sample::{Priority, PriorityHasher, Reservoir, sampling_rate};
 use crate::util::{Millis, thousands};
+use crate::window::EventOrigin;
 
 /// The most panes that may be open at once, with each late part counted as one. Only wrong dates,
 /// or a `--lateness` or `--revise` of very many slides, come near this limit.
@@ -56,7 +57,7 @@ impl Ingestor {
                 // is therefore no longer than the listener has room for.
                 let known = context.batch.known_keys_and_times(next);
                 let most = known.len().min(context.listener.room().max(1));
-                self.place_run(&known[..most], id, now)
+                self.place_run(&known[..most], EventOrigin::new(context.batch, next), now)
             };
             next = match knows_keys.then(known_run).flatten() {
                 Some((part, length)) => {
@@ -126,7 +127,7 @@ impl Ingestor {
         };
         let priority = hasher.priority(key.map_or_else(|| batch.ordinal(index), KeyDigest::get));
         let part = match time.filter(|_| self.timeline.windowing().is_by_time()) {
-            Some(time) => self.place_event(batch.partition(), key, time, now)?,
+            Some(time) => self.place_event(EventOrigin::new(batch, index), key, time, now)?,
             None => self.place_arrivals(batch.partition(), now).0,
         };
         Ok(Some(Placement { part, priority }))
@@ -139,12 +140,12 @@ impl Ingestor {
 
     fn place_event(
         &mut self,
-        id: PartitionId,
+        origin: EventOrigin<'_>,
         key: Option<KeyDigest>,
         time: EventTime,
         now: Millis,
     ) -> Result<PartId, RecordError> {
-        let placed = self.timeline.place_event(id, key, time, now, &mut self.stats.delays)?;
+        let placed = self.timeline.place_event(origin, key, time, now, &mut self.stats.delays)?;
         if self.panes.open_parts() >= MAX_OPEN_PANES
             && self.timeline.will_report(placed.part)
             && !self.panes.has(placed.part)
@@ -165,14 +166,14 @@ impl Ingestor {
     fn place_run(
         &mut self,
         records: &[Option<KeyAndTime>],
-        id: PartitionId,
+        origin: EventOrigin<'_>,
         now: Millis,
     ) -> Option<(PartId, usize)> {
         let (known, windowing) = (records.iter().map_while(|it| *it), self.timeline.windowing());
         let time_of = |record: &KeyAndTime| record.time.filter(|_| windowing.is_by_time());
         let Some(first_time) = time_of(records.first()?.as_ref()?) else {
             let length = known.take_while(|record| time_of(record).is_none()).count();
-            let (part, room) = self.place_arrivals(id, now);
+            let (part, room) = self.place_arrivals(origin.batch.partition(), now);
             return Some((part, length.min(room)));
         };
         let pane = windowing.pane_at(first_time.instant);
@@ -180,7 +181,7 @@ impl Ingestor {
             return None;
         }
         let (placed, length) =
-            self.timeline.place_events_in(pane, id, known, now, &mut self.stats.delays);
+            self.timeline.place_events_in(pane, origin, known, now, &mut self.stats.delays);
         (length > 0).then(|| (self.panes.note(placed), length))
     }
 

@@ -1,8 +1,11 @@
 //! Plays a site's traffic in real time, with the faults that delivery has in production.
 
+use std::ops::Range;
+
 use rand::prelude::*;
 
 use super::*;
+use crate::model::{AlertKind, Window};
 
 const SECOND: Millis = 1000;
 const START: Millis = NOW - NOW % MINUTE + MINUTE;
@@ -117,19 +120,70 @@ fn transactions_that_commit_once_a_minute_lose_nothing() {
     }
 }
 
+const PAUSE: Range<Millis> = START + 16 * MINUTE + 20 * SECOND..START + 21 * MINUTE + 20 * SECOND;
+
+/// The same with the default idle timeout for these windows.
+fn patient(mut settings: Settings) -> Settings {
+    let tolerance = Tolerance { lateness: 5000, idle_timeout: 10 * MINUTE, ..Tolerance::default() };
+    settings.sampling.windowing = Windowing::new(WindowAxis::Time(tolerance), 5 * MINUTE, MINUTE);
+    settings
+}
+
 #[test]
-fn the_backlog_of_a_two_minute_outage_is_counted() {
-    let outage = START + 10 * MINUTE + 20 * SECOND..START + 12 * MINUTE + 20 * SECOND;
+fn the_backlog_of_a_pause_is_counted_at_any_pace() {
     for (rate, partitions) in SHAPES {
-        // The backlog comes at once, or at ten times the usual pace beside the new events.
-        for speed in [Millis::MAX, 10] {
+        // The backlog comes beside the new events, in tenths of the usual pace. The pause is of all
+        // partitions or, if that is busy, of one.
+        for (pace, is_of_all) in
+            [(1 << 40, true), (100, true), (20, true), (10, true), (7, true), (10, rate < 40)]
+        {
             let mut deliveries = visits(rate, 4);
-            for delivery in deliveries.iter_mut().filter(|it| outage.contains(&it.at)) {
-                delivery.at = outage.end + (delivery.at - outage.start) / speed;
+            let is_paused = |it: &&mut Delivery| {
+                PAUSE.contains(&it.at) && (is_of_all || it.visit % partitions == 0)
+            };
+            for delivery in deliveries.iter_mut().filter(is_paused) {
+                delivery.at = PAUSE.end + (delivery.at - PAUSE.start) * 10 / pace;
             }
-            let left_out = play(deliveries, &sliding(), partitions, false).left_out;
-            assert!(left_out <= 0.005, "{left_out} at {rate}/s and a speed of {speed}");
+            let left_out = play(deliveries, &patient(sliding()), partitions, false).left_out;
+            assert!(
+                left_out <= 0.005,
+                "{left_out} at {rate}/s in {partitions}, and a pace of {pace}"
+            );
         }
+    }
+}
+
+#[test]
+fn a_gap_is_named_and_is_one_incident_of_the_volume_that_blames_no_item() {
+    for slide in [MINUTE, 5 * MINUTE] {
+        let mode = RunMode::Watch { emit: EmitMode::Settled, every: MINUTE, once: false };
+        let plain = with_baseline(
+            keyed(settings(3, "2-4", by_time(5 * MINUTE, slide, 5000), mode)),
+            2,
+            1.5,
+        );
+        let mut with_incidents = plain.clone();
+        with_incidents.comparison =
+            plain.comparison.map(|it| it.with_incidents(plain.sampling.windowing, LENGTH));
+        let reports = |settings| {
+            let mut deliveries = visits(40, 6);
+            deliveries.retain(|it| !PAUSE.contains(&it.at));
+            play(deliveries, settings, 8, false).reports
+        };
+        let (plain, with_incidents) = (reports(&plain), reports(&with_incidents));
+        assert_eq!(plain.iter().flat_map(Report::fell).count(), 0);
+        let gaps =
+            Vec::from_iter(plain.iter().flat_map(|it| &it.gaps).filter_map(Window::positions));
+        assert!(!gaps.is_empty(), "{slide}");
+        assert!(
+            gaps.iter().all(|it| PAUSE.start - SECOND < it.start && it.end < PAUSE.end + SECOND),
+            "{gaps:?}"
+        );
+        let opened = with_incidents
+            .iter()
+            .flat_map(Report::incidents)
+            .filter(|it| it.alert == Some(it.kind));
+        assert_eq!(Vec::from_iter(opened.map(|it| it.kind)), [AlertKind::Volume], "{slide}");
     }
 }
 
@@ -158,4 +212,41 @@ fn late_uploads_revise_their_windows_and_raise_no_alert() {
         assert!((0.25..0.35).contains(&report.late_share), "{}", report.late_share);
         assert_eq!((changes.rose.len(), changes.fell.len()), (0, 0));
     }
+}
+
+#[test]
+fn a_merger_that_keeps_restarting_gives_the_same_reports_on_quiet_partitions() {
+    let (mut deliveries, settings) = (visits(5, 7), sliding());
+    deliveries
+        .iter_mut()
+        .filter(|it| it.visit % 10 == 0)
+        .for_each(|it| it.at += it.visit % 90 * SECOND);
+    deliveries.sort_by_key(|it| it.at);
+    let (mut worker, mut rest) = (WorkerPipeline::new(settings.clone(), "clicks"), &deliveries[..]);
+    let mut mergers = [(); 2].map(|()| Harness::new(&settings, 0));
+    mergers.iter_mut().for_each(|it| it.pipeline = Pipeline::merging(settings.clone(), false));
+    let statuses = Vec::from_iter((0..64).map(|id| (id, PartitionStatus::CaughtUp)));
+    let (topics, mut offset) = (BTreeMap::from([(String::new(), 64)]), 0);
+    for now in (START..START + LENGTH / 2).step_by(500) {
+        let clock = &TestClock(Cell::new(now));
+        for due in rest.split_off(..rest.partition_point(|it| it.at <= now)).unwrap() {
+            let mut batch =
+                batch_of(std::slice::from_ref(&due.event), due.visit % 64, offset, &settings);
+            worker.ingest(&mut batch, clock, &mut Discard).unwrap();
+            offset += 1;
+        }
+        for update in worker.flush(&statuses, &topics, clock).unwrap() {
+            for Harness { pipeline, out, .. } in &mut mergers {
+                pipeline.merge_update(&update, clock, out).unwrap();
+            }
+        }
+        if now % (20 * SECOND) == 0 {
+            let saved = mergers[1].pipeline.save();
+            mergers[1].pipeline = Pipeline::merging(settings.clone(), false);
+            mergers[1].pipeline.restore(saved, clock);
+        }
+    }
+    let [steady, restarted] = mergers.map(|it| it.out.finals());
+    assert!(steady.len() >= 13 && steady.iter().any(|report| report.late_share > 0.0));
+    assert_eq!(steady, restarted);
 }

@@ -77,7 +77,7 @@ fn a_busy_partition_that_falls_silent_is_waited_for_until_the_others_are_the_tim
     let mut harness = harness(2);
     (0..2).for_each(|id| harness.feed(id, &busy(0..30)));
     harness.feed(0, &busy(30..200));
-    harness.wait(10_000, &[0, 1]);
+    harness.wait(9000, &[0, 1]);
     assert!(harness.out.finals().is_empty());
     harness.feed(0, &busy(200..220));
     harness.wait(2100, &[1]);
@@ -98,7 +98,8 @@ fn events_are_late_only_once_most_others_are_past_the_lateness() {
     let mut harness = harness(1);
     let many_at = |time| vec![event("", time, "a"); 40];
     let one_at = |time| vec![event("", time, "a")];
-    let events = [many_at(0), many_at(64_999), one_at(59_000), many_at(65_000), one_at(59_500)];
+    let events =
+        [many_at(59_999), many_at(64_999), one_at(59_000), many_at(65_000), one_at(59_500)];
     harness.feed(0, &events.concat());
     let out = harness.finish(StopReason::Input);
     assert_eq!((records_by_window(&out), out.finals()[1].rejected), (vec![41, 80], 1));
@@ -155,23 +156,50 @@ fn a_wrong_date_in_a_replay_makes_no_other_event_late() {
 }
 
 #[test]
-fn a_jump_in_event_time_is_accepted_once_most_recent_events_have_made_it() {
+fn a_jump_in_event_time_is_accepted_once_it_has_lasted() {
     let mut harness = harness(1);
-    harness.feed(0, &[steady(0..40), steady(90_000..90_016)].concat());
+    harness.feed(0, &[steady(0..40), steady(90_000..90_040)].concat());
+    harness.wait(10_000, &[]);
     assert!(harness.out.finals().is_empty());
-    harness.feed(0, &steady(90_016..90_024));
+    harness.feed(0, &steady(90_040..90_048));
+    assert_eq!(records_by_window(&harness.out), [40]);
+
+    // A file has no times of arrival, so there it must last for many events.
+    let mut harness = self::harness(1);
+    let later = |range: std::ops::Range<i64>| {
+        Vec::from_iter(range.map(|it| event("", 90_000_000 + it / 2, "a")))
+    };
+    harness.feed(0, &[steady(0..40), later(0..32_000)].concat());
+    assert!(harness.out.finals().is_empty());
+    harness.feed(0, &later(32_000..66_000));
     assert_eq!(records_by_window(&harness.out), [40]);
 }
 
 #[test]
-fn one_visitor_with_a_fast_clock_cannot_outvote_the_others_but_a_lone_one_moves_the_watermark() {
-    let settings = keyed(settings(1, "1", by_time(MINUTE, MINUTE, 0), WATCH));
-    let mut harness = Harness::new(&settings, 1);
-    harness.feed(0, &(0..200).map(|key| event(key, key * 100, "a")).collect::<Vec<_>>());
-    harness.feed(0, &vec![event("fast", 2 * MINUTE, "a"); 250]);
-    assert!(harness.out.finals().is_empty());
-    harness.feed(0, &vec![event("fast", 2 * MINUTE, "a"); 250]);
-    assert_eq!(records_by_window(&harness.out), [200]);
+fn a_burst_from_a_fast_clock_costs_no_other_record() {
+    let normal = Vec::from_iter((0..15_000).map(|it| event(it / 4, it * 100, "a")));
+    for grouped in [false, true] {
+        let settings =
+            sampled_by(0, grouped, settings(1, "1", by_time(MINUTE, MINUTE, 5000), WATCH));
+        // The events of a burst are close together or far apart, and have one key or many.
+        for (length, ahead, apart, keys) in
+            [(17, MINUTE, 1, 17), (300, 1440 * MINUTE, 1000, 1), (10_000, MINUTE, 0, 999)]
+        {
+            for at in [555, 1190, 3000] {
+                let burst =
+                    (0..length).map(|it| event(-1 - it % keys, at * 100 + ahead + it * apart, "b"));
+                let mut harness = Harness::new(&settings, 1);
+                harness.feed(0, &[&normal[..at as usize], &Vec::from_iter(burst)].concat());
+                harness.restart_from_bytes();
+                harness.feed(0, &normal[at as usize..]);
+                assert!(harness.out.finals().len() >= 20, "{length} at {at}, {grouped}");
+                assert_eq!(harness.finish(StopReason::Input).rejected, [], "{length} at {at}");
+            }
+        }
+        let first = Vec::from_iter((0..300).map(|it| event(-1 - it, 1440 * MINUTE + it, "b")));
+        let rejected = output_of(&[first, normal.clone()].concat(), &settings).rejected.len();
+        assert!(rejected < if grouped { 160 } else { 30 }, "{rejected} after a burst at the start");
+    }
 }
 
 #[test]

@@ -1,7 +1,5 @@
 //! A column of single values, and the text that stands for each.
 
-use std::fmt::Display;
-use std::io::Write;
 use std::ops::Range;
 
 use arrow_array::cast::AsArray;
@@ -9,20 +7,17 @@ use arrow_array::{
     Array, BinaryViewArray, BooleanArray, FixedSizeBinaryArray, Float32Array, Float64Array,
     Int32Array, Int64Array,
 };
-use arrow_buffer::{NullBuffer, i256};
+use arrow_buffer::NullBuffer;
 use arrow_schema::DataType;
-use base64::display::Base64Display;
-use base64::prelude::BASE64_STANDARD;
 use half::f16;
-use jiff::SignedDuration;
-use jiff::civil::{DateTime, Time, date};
 use topsets_core::util::Millis;
 
-use crate::decode::logical_types::{Uuid, decimal};
+use crate::decode::logical_types::{
+    NANOS_PER_DAY, Uuid, date, decimal, display, float, long_decimal, opaque, time_of_day,
+    timestamp,
+};
 use crate::decode::timestamp::WrittenTime;
 
-const NANOS_PER_SECOND: i128 = 1_000_000_000;
-const NANOS_PER_DAY: i128 = 86_400 * NANOS_PER_SECOND;
 /// The Julian day number of 1 January 1970.
 const JULIAN_EPOCH: i128 = 2_440_588;
 /// The start of the year 9999.
@@ -166,23 +161,11 @@ impl Scalars {
     }
 }
 
-fn display(value: impl Display, scratch: &mut Vec<u8>) -> &[u8] {
-    write!(scratch, "{value}").expect("writing to a Vec cannot fail");
-    scratch
-}
-
-fn float(value: impl Display, scratch: &mut Vec<u8>) -> Option<&[u8]> {
-    Some(display(value, scratch)).filter(|text| text != b"NaN")
-}
-
 fn bytes<'a>(bytes: &'a [u8], meaning: ValueMeaning, scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
-    let is_control = |c: char| c.is_control() && !c.is_ascii_whitespace();
     Some(match (meaning, bytes) {
         (ValueMeaning::Text, _) => bytes,
-        (ValueMeaning::Decimal { scale }, [first, ..]) if bytes.len() <= 32 => {
-            let mut extended = [if *first < 0x80 { 0 } else { 0xff }; 32];
-            extended[32 - bytes.len()..].copy_from_slice(bytes);
-            decimal(i256::from_be_bytes(extended), scale, scratch)
+        (ValueMeaning::Decimal { scale }, _) if long_decimal(bytes, scale, scratch).is_some() => {
+            scratch
         }
         (ValueMeaning::Uuid, _) if let Ok(uuid) = bytes.try_into() => display(Uuid(uuid), scratch),
         (ValueMeaning::Float16, &[low, high]) => {
@@ -194,8 +177,7 @@ fn bytes<'a>(bytes: &'a [u8], meaning: ValueMeaning, scratch: &'a mut Vec<u8>) -
             timestamp(days * NANOS_PER_DAY + i128::from(i64::from_le_bytes(*nanos)), true, scratch)
         }
         // Older writers do not mark their strings as text.
-        _ if str::from_utf8(bytes).is_ok_and(|text| !text.contains(is_control)) => bytes,
-        _ => display(Base64Display::new(bytes, &BASE64_STANDARD), scratch),
+        _ => opaque(bytes, scratch),
     })
 }
 
@@ -207,34 +189,11 @@ fn integer(number: i64, meaning: ValueMeaning, scratch: &mut Vec<u8>) -> &[u8] {
         ValueMeaning::Timestamp { unit_nanos, is_utc } => {
             timestamp(times(unit_nanos), is_utc, scratch)
         }
-        ValueMeaning::Date => match civil(i128::from(number) * NANOS_PER_DAY) {
-            Some(midnight) => display(midnight.date(), scratch),
-            None => display(format_args!("{number} days"), scratch),
-        },
-        ValueMeaning::TimeOfDay { unit_nanos } => match times(unit_nanos) {
-            nanos @ 0..NANOS_PER_DAY => {
-                display(Time::midnight() + SignedDuration::from_nanos(nanos as i64), scratch)
-            }
-            nanos => display(format_args!("{nanos} ns"), scratch),
-        },
+        ValueMeaning::Date => date(number, scratch),
+        ValueMeaning::TimeOfDay { unit_nanos } => time_of_day(times(unit_nanos), scratch),
         _ => {
             scratch.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
             scratch
         }
     }
-}
-
-/// Writes an instant in RFC 3339. One outside the years -9999 to 9999 is not written as a bare
-/// number, which `--time` would read in another unit.
-fn timestamp(epoch_nanos: i128, is_utc: bool, scratch: &mut Vec<u8>) -> &[u8] {
-    match civil(epoch_nanos) {
-        Some(time) => display(format_args!("{time}{}", if is_utc { "Z" } else { "" }), scratch),
-        None => display(format_args!("{epoch_nanos} ns"), scratch),
-    }
-}
-
-fn civil(epoch_nanos: i128) -> Option<DateTime> {
-    let seconds = i64::try_from(epoch_nanos.div_euclid(NANOS_PER_SECOND)).ok()?;
-    let since = SignedDuration::new(seconds, epoch_nanos.rem_euclid(NANOS_PER_SECOND) as i32);
-    date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since).ok()
 }

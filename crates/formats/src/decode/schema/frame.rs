@@ -6,6 +6,7 @@
 //! | AWS Glue | before the message | 3, then 0 or 5 for zlib, then a 16-byte UUID |
 //! | Apicurio 3 | before the message | 0 and a 4-byte id, which is read as Confluent's |
 //! | Apicurio 2 | before the message, or in a header | an 8-byte id, after a 0 if not in a header |
+//! | Avro's single-object encoding | before the message | C3 01 and the schema's 8-byte fingerprint |
 
 use std::ffi::CStr;
 use std::fmt;
@@ -28,6 +29,8 @@ pub enum SchemaId {
     Glue(Uuid),
     /// Apicurio's global id or content id.
     Apicurio(u64),
+    /// The fingerprint of Avro's single-object encoding.
+    Fingerprint(u64),
 }
 
 impl SchemaId {
@@ -43,6 +46,7 @@ impl fmt::Display for SchemaId {
             Self::Number(id) => id.fmt(f),
             Self::Guid(id) | Self::Glue(id) => id.fmt(f),
             Self::Apicurio(id) => id.fmt(f),
+            Self::Fingerprint(id) => write!(f, "{id:016x}"),
         }
     }
 }
@@ -76,7 +80,8 @@ impl<'a> SchemaFrame<'a> {
             .or_else(|| Self::in_apicurio_header(record.headers?, payload))
             .or_else(|| Self::with_apicurio_prefix(payload))
             .or_else(|| Self::with_confluent_prefix(payload))
-            .or_else(|| Self::with_glue_prefix(payload)))
+            .or_else(|| Self::with_glue_prefix(payload))
+            .or_else(|| Self::with_fingerprint(payload)))
     }
 
     /// Parses the frame of a key or value if its id is one to look up in Confluent's registry.
@@ -112,6 +117,11 @@ impl<'a> SchemaFrame<'a> {
         (1..1 << 24).contains(&id).then(|| Self::new(SchemaId::Apicurio(id), body))
     }
 
+    fn with_fingerprint(message: &'a [u8]) -> Option<Self> {
+        let (id, body) = message.strip_prefix(&[0xc3, 1])?.split_first_chunk()?;
+        Some(Self::new(SchemaId::Fingerprint(u64::from_le_bytes(*id)), body))
+    }
+
     fn with_glue_prefix(message: &'a [u8]) -> Option<Self> {
         let [3, compression @ (0 | 5), rest @ ..] = message else { return None };
         let (id, body) = rest.split_first_chunk()?;
@@ -143,6 +153,7 @@ impl<'a> SchemaFrame<'a> {
     pub(super) fn description(&self) -> &'static str {
         match (self.id, self.type_in_header) {
             (SchemaId::Glue(_), _) => "in AWS Glue's framing",
+            (SchemaId::Fingerprint(_), _) => "in the single-object encoding",
             (SchemaId::Apicurio(_), None) => "in Apicurio's framing",
             (SchemaId::Apicurio(_), Some(_)) => "with Apicurio's headers",
             (_, None) => "in Confluent's framing",

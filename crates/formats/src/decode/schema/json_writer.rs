@@ -3,13 +3,12 @@
 use std::fmt::Display;
 use std::io::Write;
 
-use base64::display::Base64Display;
-use base64::prelude::BASE64_STANDARD;
 use serde::Serialize;
 use topsets_core::model::{MAX_RECORD_BYTES, RecordError, RejectReason};
 use topsets_core::util::byte_size;
 
 use crate::decode::json::MAX_DEPTH;
+use crate::decode::logical_types;
 
 /// The maximum size of the JSON for one message. A few bytes of Avro can encode a billion nulls.
 const MAX_JSON_BYTES: usize = 8 * MAX_RECORD_BYTES;
@@ -18,11 +17,12 @@ const MAX_JSON_BYTES: usize = 8 * MAX_RECORD_BYTES;
 pub struct JsonWriter<'a> {
     json: &'a mut Vec<u8>,
     depth: usize,
+    scratch: Vec<u8>,
 }
 
 impl<'a> JsonWriter<'a> {
     pub fn new(json: &'a mut Vec<u8>) -> Self {
-        Self { json, depth: 0 }
+        Self { json, depth: 0, scratch: Vec::new() }
     }
 
     /// Opens an array or object.
@@ -72,16 +72,25 @@ impl<'a> JsonWriter<'a> {
         write!(self.json, "\"{value}\"").expect("writing to a Vec cannot fail");
     }
 
-    pub fn binary(&mut self, bytes: &[u8]) {
-        self.unescaped_string(Base64Display::new(bytes, &BASE64_STANDARD));
+    /// Writes a value of [`logical_types`] as a string.
+    pub fn text(&mut self, write: impl FnOnce(&mut Vec<u8>) -> &[u8]) {
+        self.scratch.clear();
+        let text = String::from_utf8_lossy(write(&mut self.scratch));
+        serde_json::to_writer(&mut *self.json, &text).expect("writing to a Vec cannot fail");
     }
 
-    /// Writes an instant in RFC 3339, because the unit of a bare number would have to be guessed.
-    pub fn instant(&mut self, epoch_nanos: i128) {
-        let range = jiff::Timestamp::MIN.as_nanosecond()..=jiff::Timestamp::MAX.as_nanosecond();
-        match range.contains(&epoch_nanos).then(|| jiff::Timestamp::from_nanosecond(epoch_nanos)) {
-            Some(Ok(instant)) => self.unescaped_string(instant),
-            _ => self.unescaped_string(format_args!("{epoch_nanos} ns")),
+    pub fn binary(&mut self, bytes: &[u8]) {
+        self.scalar(String::from_utf8_lossy(logical_types::opaque(bytes, &mut Vec::new())));
+    }
+
+    /// Writes a floating-point number. JSON has no infinity, so that is a string.
+    pub fn float(&mut self, value: impl Display) {
+        self.scratch.clear();
+        match logical_types::float(value, &mut self.scratch) {
+            Some(b"inf") => self.scalar("inf"),
+            Some(b"-inf") => self.scalar("-inf"),
+            Some(number) => self.json.extend_from_slice(number),
+            None => self.scalar(()),
         }
     }
 }

@@ -70,7 +70,20 @@ fn avro_values_are_written_in_readable_form() {
         (&logical("int", "time-millis"), b"\xd0\x0f", r#""00:00:01""#),
         (&logical("long", "timestamp-millis"), b"\x02", r#""1970-01-01T00:00:00.001Z""#),
         (&logical("long", "time-micros"), b"\x02", r#""00:00:00.000001""#),
-        (&logical("long", "local-timestamp-nanos"), b"\x02", r#""1970-01-01T00:00:00.000000001Z""#),
+        (&logical("long", "local-timestamp-nanos"), b"\x02", r#""1970-01-01T00:00:00.000000001""#),
+        (
+            &logical("long", "timestamp-millis"),
+            b"\xb0\xe0\xfe\xa1\xfa\x9d\x73",
+            r#""9999-12-31T23:59:59Z""#,
+        ),
+        (r#""float""#, b"\0\0\x88\x41", "17"),
+        (r#"["null", "bytes"]"#, b"\x02\x04ab", r#""ab""#),
+        (r#"["null", "bytes"]"#, b"\x02\x02\0", r#""AA==""#),
+        (
+            money,
+            &[&[0x22, 1][..], &[0; 16]].concat(),
+            r#""3402823669209384634633746074317682114.56""#,
+        ),
         (
             &logical("bytes", "uuid"),
             b" 0123456789abcdef",

@@ -34,21 +34,20 @@ pub struct TokenEndpoint {
 }
 
 impl TokenEndpoint {
-    /// `authorities` names a PEM file to trust instead of the system's certificate authorities.
+    /// If there are any `authorities`, they are trusted instead of the system's.
     pub fn new(
         url: &str,
         id: &str,
         secret: &str,
         scope: Option<String>,
-        authorities: Option<&str>,
+        authorities: &[Certificate<'static>],
     ) -> Result<Self> {
         let is_sound =
             |it: &Uri| matches!(it.scheme_str(), Some("http" | "https")) && !url.contains('@');
         let url = url.parse().ok().filter(is_sound).context(
             "write sasl.oauthbearer.token.endpoint.url as https://host[:port]/path, without credentials",
         )?;
-        let roots = authorities.map_or(Ok(Vec::new()), read_roots)?;
-        let agent = http_client::config(&roots, TIMEOUT).build().new_agent();
+        let agent = http_client::config(&url, authorities, TIMEOUT).build().new_agent();
         // Like librdkafka, this does not percent-encode the two parts.
         let authorization = format!("Basic {}", BASE64_STANDARD.encode(format!("{id}:{secret}")));
         Ok(Self { agent, url, authorization, scope })
@@ -84,11 +83,30 @@ impl fmt::Display for TokenEndpoint {
     }
 }
 
-fn read_roots(path: &str) -> Result<Vec<Certificate<'static>>> {
-    let pem = std::fs::read(path)
-        .map_err(|error| anyhow!("cannot read https.ca.location {path}: {error}"))?;
-    let roots = http_client::certificates_in(&pem);
-    ensure!(!roots.is_empty(), "https.ca.location {path} holds no PEM certificate");
+/// The certificates of `https.ca.location`, which is a file or a folder of them, or of `https.ca.pem`.
+pub fn authorities(
+    location: Option<String>,
+    pem: Option<String>,
+) -> Result<Vec<Certificate<'static>>> {
+    let (name, pem) = match (location.filter(|it| it != "probe"), pem) {
+        (None, None) => return Ok(Vec::new()),
+        (Some(_), Some(_)) => bail!("set https.ca.location or https.ca.pem, but not both"),
+        (None, Some(pem)) => ("https.ca.pem".to_owned(), vec![pem.into_bytes()]),
+        (Some(path), None) => {
+            let name = format!("https.ca.location {path}");
+            let files = match std::fs::read_dir(&path) {
+                Ok(folder) => {
+                    folder.flatten().filter_map(|it| std::fs::read(it.path()).ok()).collect()
+                }
+                Err(_) => vec![
+                    std::fs::read(&path).map_err(|error| anyhow!("cannot read {name}: {error}"))?,
+                ],
+            };
+            (name, files)
+        }
+    };
+    let roots = Vec::from_iter(pem.iter().flat_map(|pem| http_client::certificates_in(pem)));
+    ensure!(!roots.is_empty(), "{name} holds no PEM certificate");
     Ok(roots)
 }
 

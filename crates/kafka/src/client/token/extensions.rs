@@ -8,11 +8,25 @@ use anyhow::{Context as _, Result, ensure};
 #[derive(Default)]
 pub struct SaslExtensions(pub(super) Vec<CString>);
 
+/// Splits at commas as librdkafka does: a backslash escapes the next character, and empty entries
+/// are left out.
+fn split_unescaping(text: &str) -> Vec<String> {
+    let (mut entries, mut entry, mut characters) = (Vec::new(), String::new(), text.chars());
+    while let Some(character) = characters.next() {
+        match character {
+            ',' => entries.push(std::mem::take(&mut entry)),
+            '\\' => entry.extend(characters.next()),
+            _ => entry.push(character),
+        }
+    }
+    entries.into_iter().chain([entry]).filter(|it| !it.trim().is_empty()).collect()
+}
+
 impl SaslExtensions {
     /// Parses `key=value` pairs that are separated by commas. The errors do not quote the text.
     pub fn parse(text: &str) -> Result<Self> {
         let mut parts = Vec::new();
-        for (number, pair) in (1..).zip(text.split(',')) {
+        for (number, pair) in (1..).zip(split_unescaping(text)) {
             let place = format!("entry {number} of sasl.oauthbearer.extensions");
             let (key, value) = pair.split_once('=').with_context(|| {
                 format!(

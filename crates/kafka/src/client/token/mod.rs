@@ -20,7 +20,7 @@ use tracing::{info, warn};
 use answer::AccessToken;
 
 pub use command::TokenCommand;
-pub use endpoint::TokenEndpoint;
+pub use endpoint::{TokenEndpoint, authorities};
 pub use extensions::SaslExtensions;
 pub use renewal::keep_supplied;
 

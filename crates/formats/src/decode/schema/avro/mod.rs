@@ -3,14 +3,12 @@
 
 mod types;
 
-use jiff::civil::{Date, Time};
-use jiff::{SignedDuration, Span};
 use topsets_core::model::RecordError;
 
 use super::frame::SchemaFrame;
 use super::json_writer::JsonWriter;
 use super::wire::ByteCursor;
-use crate::decode::logical_types::{self, Uuid};
+use crate::decode::logical_types::{Uuid, date, long_decimal, time_of_day, timestamp};
 pub use types::{Avro, parse};
 use types::{AvroType, BinaryMeaning};
 
@@ -51,20 +49,26 @@ impl Avro {
             AvroType::Null => out.scalar(()),
             AvroType::Boolean => out.scalar(choose(&[false, true], input.array::<1>()?[0].into())?),
             AvroType::Integer => out.scalar(input.long()?),
-            AvroType::Float => out.scalar(f32::from_le_bytes(input.array()?)),
-            AvroType::Double => out.scalar(f64::from_le_bytes(input.array()?)),
+            AvroType::Float => out.float(f32::from_le_bytes(input.array()?)),
+            AvroType::Double => out.float(f64::from_le_bytes(input.array()?)),
             AvroType::String => out.scalar(string(input)?),
             AvroType::Binary(size, meaning) => {
                 let size = size.map_or_else(|| input.size(), Ok)?;
-                binary(input.take(size)?, meaning, out);
+                binary(input.take(size)?, meaning, out)?;
             }
             AvroType::Enum(symbols) => out.scalar(choose(symbols, input.size()?)?),
-            AvroType::Date => date(input.long()?, out),
-            AvroType::Time(unit) => {
-                let nanos = i128::from(input.long()?) * i128::from(*unit);
-                time_of_day(SignedDuration::from_nanos_i128(nanos), out);
+            AvroType::Date => {
+                let days = input.long()?;
+                out.text(|text| date(days, text));
             }
-            AvroType::Timestamp(unit) => out.instant(i128::from(input.long()?) * i128::from(*unit)),
+            &AvroType::Time(unit) => {
+                let nanos = i128::from(input.long()?) * i128::from(unit);
+                out.text(|text| time_of_day(nanos, text));
+            }
+            &AvroType::Timestamp { unit, is_utc } => {
+                let nanos = i128::from(input.long()?) * i128::from(unit);
+                out.text(|text| timestamp(nanos, is_utc, text));
+            }
             AvroType::Union(variants) => {
                 self.value(choose(variants, input.size()?)?, input, out)?
             }
@@ -125,35 +129,17 @@ fn string<'a>(input: &mut ByteCursor<'a>) -> Result<&'a str, RecordError> {
         .map_err(|_| RecordError::undecodable("a string in it is not UTF-8"))
 }
 
-fn binary(bytes: &[u8], meaning: &BinaryMeaning, out: &mut JsonWriter) {
+fn binary(bytes: &[u8], meaning: &BinaryMeaning, out: &mut JsonWriter) -> Result<(), RecordError> {
     match (meaning, bytes.try_into()) {
         (BinaryMeaning::Uuid, Ok(uuid)) => out.unescaped_string(Uuid(uuid)),
-        (&BinaryMeaning::Decimal { scale }, _) => decimal(bytes, scale, out),
+        (&BinaryMeaning::Decimal { scale }, _) if !bytes.is_empty() => {
+            let text = &mut Vec::new();
+            let digits =
+                u8::try_from(scale).ok().and_then(|scale| long_decimal(bytes, scale, text));
+            let too_long = || RecordError::undecodable("a decimal in it has over 76 digits");
+            out.unescaped_string(digits.ok_or_else(too_long)?.escape_ascii());
+        }
         _ => out.binary(bytes),
     }
-}
-
-fn date(epoch_days: i64, out: &mut JsonWriter) {
-    let epoch = Date::constant(1970, 1, 1);
-    match Span::new().try_days(epoch_days).and_then(|days| epoch.checked_add(days)) {
-        Ok(date) => out.unescaped_string(date),
-        Err(_) => out.unescaped_string(format_args!("{epoch_days} days")),
-    }
-}
-
-fn time_of_day(since_midnight: SignedDuration, out: &mut JsonWriter) {
-    match Time::midnight().checked_add(since_midnight) {
-        Ok(time) => out.unescaped_string(time),
-        Err(_) => out.unescaped_string(since_midnight),
-    }
-}
-
-/// Writes a decimal of up to 38 digits with its decimal point, and a longer one as Base64.
-fn decimal(bytes: &[u8], scale: usize, out: &mut JsonWriter) {
-    let (Ok(scale @ 0..=38), 1..=16) = (u8::try_from(scale), bytes.len()) else {
-        return out.binary(bytes);
-    };
-    let sign_extension = i128::from(bytes[0].cast_signed() >> 7);
-    let unscaled = bytes.iter().fold(sign_extension, |high, &byte| high << 8 | i128::from(byte));
-    out.unescaped_string(logical_types::decimal(unscaled, scale, &mut Vec::new()).escape_ascii());
+    Ok(())
 }

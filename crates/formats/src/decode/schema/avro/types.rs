@@ -30,8 +30,11 @@ pub enum AvroType {
     Date,
     /// A time of day, in units of this many nanoseconds.
     Time(i64),
-    /// An instant, in units of this many nanoseconds.
-    Timestamp(i64),
+    /// An instant or a local time, in units of this many nanoseconds.
+    Timestamp {
+        unit: i64,
+        is_utc: bool,
+    },
     Enum(Vec<String>),
     Union(Vec<AvroType>),
     Record(Vec<(String, AvroType)>),
@@ -102,11 +105,13 @@ impl AvroParser {
             ("int", "date") => AvroType::Date,
             ("int", "time-millis") => AvroType::Time(1_000_000),
             ("long", "time-micros") => AvroType::Time(1000),
-            ("long", "timestamp-millis" | "local-timestamp-millis") => {
-                AvroType::Timestamp(1_000_000)
+            ("long", name @ ("timestamp-millis" | "local-timestamp-millis")) => {
+                timestamp(name, 1_000_000)
             }
-            ("long", "timestamp-micros" | "local-timestamp-micros") => AvroType::Timestamp(1000),
-            ("long", "timestamp-nanos" | "local-timestamp-nanos") => AvroType::Timestamp(1),
+            ("long", name @ ("timestamp-micros" | "local-timestamp-micros")) => {
+                timestamp(name, 1000)
+            }
+            ("long", name @ ("timestamp-nanos" | "local-timestamp-nanos")) => timestamp(name, 1),
             ("int" | "long", _) => AvroType::Integer,
             ("float", _) => AvroType::Float,
             ("double", _) => AvroType::Double,
@@ -175,6 +180,10 @@ fn full_name(name: &str, namespace: &str) -> String {
     } else {
         format!("{namespace}.{name}")
     }
+}
+
+fn timestamp(name: &str, unit: i64) -> AvroType {
+    AvroType::Timestamp { unit, is_utc: !name.starts_with("local") }
 }
 
 /// Avro's specification has a reader ignore a logical type that is unknown or invalid.

@@ -7,6 +7,7 @@ use prost_reflect::{DynamicMessage, Kind, MapKey, ReflectMessage, Value};
 use topsets_core::model::RecordError;
 
 use super::compile::tracks_presence;
+use crate::decode::logical_types::timestamp;
 use crate::decode::schema::json_writer::JsonWriter;
 
 pub fn write_message(message: &DynamicMessage, out: &mut JsonWriter) -> Result<(), RecordError> {
@@ -16,7 +17,9 @@ pub fn write_message(message: &DynamicMessage, out: &mut JsonWriter) -> Result<(
             let part = |number| message.get_field_by_number(number);
             let seconds = part(1).and_then(|value| value.as_i64()).unwrap_or(0);
             let nanos = part(2).and_then(|value| value.as_i32()).unwrap_or(0);
-            out.instant(i128::from(seconds) * 1_000_000_000 + i128::from(nanos));
+            out.text(|text| {
+                timestamp(i128::from(seconds) * 1_000_000_000 + i128::from(nanos), true, text)
+            });
         }
         // These well-known types are written as the single value that they wrap.
         Some(name) if name == "Struct" || (name.ends_with("Value") && name != "EnumValue") => {
@@ -52,8 +55,8 @@ fn write_value(value: &Value, kind: &Kind, out: &mut JsonWriter) -> Result<(), R
         Value::I64(value) => out.scalar(value),
         Value::U32(value) => out.scalar(value),
         Value::U64(value) => out.scalar(value),
-        Value::F32(value) => out.scalar(value),
-        Value::F64(value) => out.scalar(value),
+        Value::F32(value) => out.float(value),
+        Value::F64(value) => out.float(value),
         Value::String(value) => out.scalar(value),
         Value::Bytes(bytes) => out.binary(bytes),
         Value::EnumNumber(number) => {
