@@ -65,6 +65,19 @@ pub fn events_with_values(density: u32) -> String {
     })
 }
 
+/// The page views of [`events`], each from a random one of 1.25M users who are slowly replaced. About
+/// a million of them are seen in any 30 minutes.
+pub fn many_users() -> String {
+    input("many-users", |file| {
+        let (mut file, mut random) = (BufWriter::new(file), StdRng::seed_from_u64(1));
+        for (number, line) in BufReader::new(File::open(events()).unwrap()).lines().enumerate() {
+            let (user, line) = (number / 20 + random.random_range(0..1_250_000), line.unwrap());
+            writeln!(file, r#"{{"user":"u{user}",{}"#, line.split_once(',').unwrap().1).unwrap();
+        }
+        file.flush().unwrap();
+    })
+}
+
 /// `count` such page views at 2,000 a second, from the start of `day`.
 pub fn busy_events(day: &str, count: u64) -> String {
     input(&format!("busy-events-{day}-{count}"), |file| {

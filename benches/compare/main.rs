@@ -27,7 +27,7 @@ const DOCS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
 /// Runs the measurements of one section, and returns its table as Markdown.
 type Section = fn(&Options) -> String;
 
-const SECTIONS: [(&str, Section); 16] = [
+const SECTIONS: [(&str, Section); 17] = [
     ("reading", reading::against_wc),
     ("peers", rivals::against_peers),
     ("questions", questions::against_duckdb),
@@ -38,6 +38,7 @@ const SECTIONS: [(&str, Section); 16] = [
     ("parsers", parsers::against_crates),
     ("latency", reading::latency),
     ("scaling", scaling::growth),
+    ("visits", reading::visits),
     ("baseline", baseline::cost),
     ("incidents", baseline::incidents),
     ("history", history::cost),

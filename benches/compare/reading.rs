@@ -46,6 +46,29 @@ pub fn against_wc(_: &Options) -> String {
     table("workload | `wc -l` | topsets | ratio | rows/s | memory", 1, rows)
 }
 
+/// Measures what `--session-gap` adds with a million keys active.
+pub fn visits(_: &Options) -> String {
+    let rows = ["top", "watch --window 5m", "watch --window 5m --slide 1m"].map(|command| {
+        let line = format!(
+            "{TOPSETS} {command} {} --group-by user --items page --time time",
+            inputs::many_users()
+        );
+        let [plain, visits] = &in_turn(&[line.clone(), line + " --session-gap 30m"], 5)[..] else {
+            unreachable!()
+        };
+        let (ratio, more) = (visits.seconds / plain.seconds, visits.mebibytes - plain.mebibytes);
+        vec![
+            format!("`{command}`"),
+            plain.time(),
+            visits.time(),
+            format!("**{ratio:.2}**"),
+            plain.memory(),
+            format!("**{more:.0} MiB**"),
+        ]
+    });
+    table("command | by user | by visit | ratio | memory by user | more by visit", 1, rows)
+}
+
 /// Makes `watch` publish every evaluation, and reads the latency quantiles from its metrics.
 pub fn latency(_: &Options) -> String {
     let mut watch = Process::topsets("watch -k 100 --emit all --every 0 --listen 0");

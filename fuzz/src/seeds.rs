@@ -27,6 +27,7 @@ const EDITION: &str = r#"/* An edition. */ edition = "2024"; import option "o.pr
 
 pub const ACCESS_LOG: &str = r#"h:80 ::1 - u [13/May/2024:09:07:00 +0000] "GET /a?b HTTP/1.1" 200 5 "-" "A \"B\""
 "#;
+pub const PREFIXED_LOG: &str = r#"web-1 | 2024-05-13T09:00:00Z at=info path="/a\"b" fwd=[::1]:80"#;
 pub const W3C_LOG: &str = "#Fields: k t a\n1 2 /a\n#Fields: a k\n/b 1\n";
 pub const ARFF: &str = "% c\n@relation r\n@attribute 'a\\'' {f,t}\n@attribute k real\n@attribute t {x}\n\
     @data\nt,1,? % c\n{0 't', 2 x}\n";
@@ -65,7 +66,7 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
             b"<0> 1[4] -1 2 -1 -2:9:4 5",
             b"[{'x': ('a', True)}, {'x': None}]\t2",
         ],
-        "logs" => &[ACCESS_LOG.as_bytes(), b"1 2 -", b"'t',1,? % c", b"{0 't', 2 x}"],
+        "logs" => &[ACCESS_LOG.as_bytes(), PREFIXED_LOG.as_bytes(), b"1 2 -", b"'t',1,? % c", b"{0 't', 2 x}"],
         "elements" => &[
             br#"{"n":1,"a":[{"k":1,"x":["p","q"]},{"k":2,"x":["p"],"y":"{\"z\":1}"}]}"#,
             b"{\"a\":[{\"k\":1,\"x\":\"p\"},{\"k\":1,\"x\":\"q\"}]}\n{\"a\":{\"k\":2,\"x\":\"p\"}}\n",
@@ -126,6 +127,7 @@ fn file_seeds() -> Vec<Vec<u8>> {
         [&[1][..], include_bytes!("../../tests/fixtures/files/nested.parquet")].concat(),
         [&[1][..], include_bytes!("../../tests/fixtures/files/types.parquet")].concat(),
         [&[2][..], include_bytes!("../../tests/fixtures/files/shop.xlsx")].concat(),
+        [&[0][..], include_bytes!("../../tests/fixtures/files/orders-null.avro")].concat(),
         tar.into_inner().expect("a Vec can be written"),
     ]
 }

@@ -114,9 +114,10 @@ pub fn lists(input: &[u8]) {
 
 /// Fuzzes the parsers of the rows of access logs, W3C logs and ARFF.
 pub fn logs(input: &[u8]) {
-    static LAYOUTS: LazyLock<[Layout; 3]> = LazyLock::new(|| {
+    static LAYOUTS: LazyLock<[Layout; 4]> = LazyLock::new(|| {
         let options = InputOptions { all_attributes: true, ..InputOptions::default() };
-        [seeds::ACCESS_LOG, seeds::W3C_LOG, seeds::ARFF].map(|head| layout_of(head, &options))
+        [seeds::ACCESS_LOG, seeds::PREFIXED_LOG, seeds::W3C_LOG, seeds::ARFF]
+            .map(|head| layout_of(head, &options))
     });
     LAYOUTS.iter().for_each(|layout| decode(&mut layout.decoder(), input));
 }

@@ -78,7 +78,8 @@ choices!(InputFormat {
     Orange => "orange": "Orange's baskets, in which an item may have a quantity: tea=2, jam",
     Arff => "arff": "Weka's ARFF, dense or sparse",
     AccessLog => "access-log": "The common or combined log of Apache and nginx",
-    W3c => "w3c": "The W3C extended log of IIS and CloudFront",
+    W3c => "w3c": "The W3C extended log of IIS and CloudFront, or a log of Zeek",
+    Logfmt => "logfmt": "Lines of key=value pairs",
     Json => "json" | "jsonl": "JSON Lines, or one big JSON array",
 });
 

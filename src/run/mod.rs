@@ -15,6 +15,7 @@ mod runtime;
 mod single;
 mod streaming;
 mod view_feed;
+mod visits;
 mod worker;
 
 pub use multipass::rank_in_passes;
@@ -22,4 +23,5 @@ pub use resumed::ResumedState;
 pub use runtime::Runtime;
 pub use single::{rank_history, sample_history, sample_source};
 pub use streaming::rank_stream;
+pub use visits::Reopen;
 pub use worker::Worker;

@@ -9,28 +9,35 @@ use topsets_core::pipeline::{Clock, WholeInputPipeline};
 use topsets_core::rank::Ranker;
 use topsets_core::util::{ALL_TIME, Millis};
 use topsets_core::window::SampleSnapshot;
-use topsets_formats::{OffsetGap, Source, SourceEvent};
+use topsets_formats::{OffsetGap, SourceEvent, survey_visits};
 use topsets_history::HistoryReader;
 
 use super::runtime::Runtime;
 use super::view_feed::ViewFeed;
+use super::visits::Reopen;
 use crate::sink::{Publisher, RejectLog};
 use crate::system_clock::SystemClock;
 
 const STOPPED: &str = "stopped before all the input was read, so there is no report";
 
-/// Reads `source` to its end, and returns its sample.
+/// Reads an input to its end, and returns its sample. It is opened twice under `--session-gap`.
 pub fn sample_source(
-    source: &mut dyn Source,
+    open: Reopen<'_>,
     settings: Settings,
     rejections: &mut RejectLog,
     runtime: &Runtime,
 ) -> Result<SampleSnapshot> {
-    let mut pipeline = WholeInputPipeline::new(settings);
+    let mut visits = survey_visits(open, &settings, || runtime.stop.is_requested())?;
+    let (mut source, mut pipeline) = (open()?, WholeInputPipeline::new(settings));
     loop {
         ensure!(!runtime.stop.is_requested(), STOPPED);
         match source.poll(&[])? {
-            SourceEvent::Records(mut batch) => pipeline.ingest(&mut *batch, rejections)?,
+            SourceEvent::Records(mut batch) => match &mut visits {
+                Some(visits) => {
+                    pipeline.ingest(&mut visits.divide(&mut *batch, Millis::MAX), rejections)?
+                }
+                None => pipeline.ingest(&mut *batch, rejections)?,
+            },
             SourceEvent::Gap(OffsetGap { partition, first, records }) => {
                 pipeline.count_missed(partition, first, records)
             }

@@ -30,7 +30,8 @@ pub struct InputPreview {
 impl InputPreview {
     /// The preview of an input that can be read with the flags that were given.
     pub fn of_layout(&self, layout: &Layout, trial: &Trial) -> String {
-        self.sections(&layout.description, &layout.fields, trial, "").join("\n")
+        let commands = self.commands(&layout.fields, trial, "", layout.has_visitor_key);
+        sections(&layout.description, &layout.fields, trial, commands).join("\n")
     }
 
     /// The preview of an input under the first flags that `refusal` suggests, if there is one.
@@ -38,46 +39,55 @@ impl InputPreview {
         let Some((first, others)) = refusal.suggestions.split_first() else {
             return refusal.to_string();
         };
-        let mut sections =
-            self.sections(&first.description, &refusal.fields, &first.trial, &first.flags);
+        let commands =
+            self.commands(&refusal.fields, &first.trial, &first.flags, first.has_visitor_key);
+        let mut sections = sections(&first.description, &refusal.fields, &first.trial, commands);
         let (problem, meaning, flags) = (&refusal.problem, &first.meaning, &first.flags);
-        let guess = format!("Flags are needed: {problem}.\nThis guesses that {meaning}: {flags}\n");
+        let doubt = if first.is_guess {
+            "No column is clearly a key or a list, so it may well be wrong.\n"
+        } else {
+            ""
+        };
+        let guess =
+            format!("Flags are needed: {problem}.\nThis guesses that {meaning}: {flags}\n{doubt}");
         sections.insert(1, guess);
         let others: String = others.iter().map(|tried| format!("{tried}\n")).collect();
         sections.extend((!others.is_empty()).then(|| format!("Other readings:\n{others}")));
         sections.join("\n")
     }
 
-    fn sections(
+    fn commands(
         &self,
-        description: &str,
         fields: &[FieldSummary],
         trial: &Trial,
         flags: &str,
-    ) -> Vec<String> {
-        let format = format!("Format: {description}\n");
-        let sections =
-            [format, field_table(fields), transactions(trial), self.commands(fields, trial, flags)];
-        sections.into_iter().filter(|section| !section.is_empty()).collect()
-    }
-
-    fn commands(&self, fields: &[FieldSummary], trial: &Trial, flags: &str) -> String {
+        has_visitor_key: bool,
+    ) -> String {
         let items = || trial.transactions.iter().flatten();
         let has_queries = items().filter(|item| has_query(item)).count() * 10 > items().count();
         let cleaning = if has_queries && !self.cleans_urls { " --clean-urls" } else { "" };
         let arguments = format!("{} {flags}", self.arguments).trim_end().to_owned() + cleaning;
-        let time_field = fields.iter().find(|field| field.is_likely_time && !self.has_time);
-        let time = time_field.map(|field| format!(" --time {}", shell_word(&field.flag_value)));
+        let time_field = fields.iter().find(|field| field.time_flag.is_some() && !self.has_time);
+        let time = time_field
+            .and_then(|field| field.time_flag.as_ref())
+            .map(|flag| format!(" --time {}", shell_word(flag)));
         let by_day = time.iter().filter(|_| self.partitions.is_none());
         let by_day: String =
             by_day.map(|time| format!("  topsets top{arguments}{time} --window 1d\n")).collect();
         // `--time` is of use only with windows.
         let window = if self.has_time { " --window 1h" } else { "" };
-        let ranking = format!("To rank it:\n  topsets top{arguments}{window}\n{by_day}");
+        let mut ranking = format!("To rank it:\n  topsets top{arguments}{window}\n{by_day}");
         if time.is_none() && !self.has_time && self.partitions.is_none() {
             return ranking;
         }
 
+        let gap = if has_visitor_key { " --session-gap 30m" } else { "" };
+        if has_visitor_key {
+            let time = time.as_deref().unwrap_or_default();
+            ranking += &format!(
+                "\nTo rank visits, and not visitors:\n  topsets top{arguments}{time}{gap}\n"
+            );
+        }
         let between_records = time_field.map_or(trial.interval(), |field| field.interval);
         let per_record = trial.transactions.len().max(1) as f64 / trial.records as f64;
         let interval =
@@ -114,9 +124,20 @@ impl InputPreview {
         let (time, state) =
             (time.unwrap_or_default(), self.partitions.map_or("", |_| " --state topsets-state"));
         format!(
-            "{ranking}\nTo watch it for incidents{traffic}:\n  topsets {command}{arguments}{time}{dimensions} {windows} --incidents{state}\n"
+            "{ranking}\nTo watch it for incidents{traffic}:\n  topsets {command}{arguments}{time}{gap}{dimensions} {windows} --incidents{state}\n"
         )
     }
+}
+
+fn sections(
+    description: &str,
+    fields: &[FieldSummary],
+    trial: &Trial,
+    commands: String,
+) -> Vec<String> {
+    let sections =
+        [format!("Format: {description}\n"), field_table(fields), transactions(trial), commands];
+    sections.into_iter().filter(|section| !section.is_empty()).collect()
 }
 
 /// Whether a field has several values, and a name that is usual for a dimension.

@@ -76,6 +76,11 @@ impl MisreadLog {
             MisreadSign::SplitNumber(item) => warn!(
                 "both {item} and {item}.0 are items; if they are the same, pass --rewrite '\\.0$=>'"
             ),
+            MisreadSign::Quantities(item) => warn!(
+                "some items have a quantity, as in {}, which splits each product into several items; \
+                 --rewrite '^\\d+ ?[xX×] | [xX×] ?\\d+$=>' joins them",
+                excerpt(item.as_bytes())
+            ),
             MisreadSign::QueryStrings(_) if self.cleans_urls => {}
             MisreadSign::QueryStrings(item) => warn!(
                 "many items are URLs with a query, as in {}, which splits each page into many \

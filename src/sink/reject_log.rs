@@ -48,6 +48,15 @@ impl RejectLog {
         Self { misreads: MisreadLog::new(options), ..self }
     }
 
+    pub fn has_dead_letters(&self) -> bool {
+        self.dead_letters.is_some()
+    }
+
+    /// Forgets the counts, for an input that is read again.
+    pub fn restart(&mut self) {
+        self.by_reason.iter_mut().for_each(|counts| counts.records = 0);
+    }
+
     /// Updates the rejection metrics and flushes the dead letters.
     pub fn flush(&mut self) -> Result<()> {
         self.status.input().rejected = self.by_reason.map(|counts| counts.records);

@@ -10,13 +10,22 @@ fn top(file: &str, flags: &str) -> Outcome {
     shell(&format!("topsets top '{CASES}/{file}' {flags}"), "")
 }
 
+/// The cases of the folder and of its subfolder, with the paths of their files from the first.
 fn cases() -> Vec<Value> {
-    json_lines(&std::fs::read_to_string(format!("{CASES}/cases.jsonl")).unwrap())
+    let of_folder = |folder: &str| {
+        let mut cases =
+            json_lines(&std::fs::read_to_string(format!("{CASES}/{folder}/cases.jsonl")).unwrap());
+        cases.iter_mut().for_each(|it| {
+            it["file"] = format!("{folder}/{}", it["file"].as_str().unwrap()).into()
+        });
+        cases
+    };
+    [".", "logs-and-exports"].into_iter().flat_map(of_folder).collect()
 }
 
 #[test]
 fn every_case_has_its_outcome() {
-    assert!(cases().len() > 50);
+    assert!(cases().len() > 80);
     for case in cases() {
         let text = |key: &str| case[key].as_str().unwrap_or_default();
         let outcome = top(text("file"), text("flags"));
@@ -59,6 +68,15 @@ fn the_first_offer_of_a_refusal_gives_the_right_answer() {
         ("posthog.jsonl", "", "/jam+/tea=15"),
         ("map_items.jsonl", "", "jam+tea=15"),
         ("wrapped.json", "", "jam+tea=15"),
+        ("logs-and-exports/alb.log", "", "/jam+/tea=10"),
+        ("logs-and-exports/haproxy.log", "", "/jam+/tea=17"),
+        ("logs-and-exports/envoy.log", "", "/jam+/tea=16"),
+        ("logs-and-exports/forwarded_last.log", "", "/jam+/tea=15"),
+        ("logs-and-exports/docker_wrapped.log", "", "/jam+/tea=8"),
+        ("logs-and-exports/compose_json.log", "", "/jam+/tea=11"),
+        ("logs-and-exports/router_logfmt.log", "", "/jam+/tea=13"),
+        ("logs-and-exports/r_rownames.txt", "", "jam+tea=22"),
+        ("logs-and-exports/lines_in_cell.csv", "", "green tea+plum jam=15"),
     ] {
         let offer = first_offer(&top(file, flags));
         let report = top(file, &format!("{flags} {offer}")).report();

@@ -20,6 +20,7 @@ pub mod stored;
 #[cfg(test)]
 mod testing;
 pub mod util;
+pub mod visit;
 pub mod window;
 
 pub use library::{Builder, Error, ErrorKind, Question, TopSets};

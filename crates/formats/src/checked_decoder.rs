@@ -24,10 +24,13 @@ pub struct CheckedDecoder {
     has_warned: bool,
     decoded: DecodedRecords,
     during: DuringFilter,
+    /// The number of records so far.
+    records: usize,
 }
 
 impl CheckedDecoder {
     pub fn new(layout: Arc<Layout>) -> Self {
+        layout.warn_of_proxy();
         Self {
             evidence: layout.is_delimiter_open.then(DelimiterEvidence::default),
             decoder: layout.decoder(),
@@ -36,6 +39,7 @@ impl CheckedDecoder {
             layout,
             schemas: SchemaCatalog::new(),
             has_warned: false,
+            records: 0,
             decoded: DecodedRecords::default(),
         }
     }
@@ -105,12 +109,28 @@ impl CheckedDecoder {
         if self.elements.is_some() || !self.decoder.is_text() {
             return self.decoding(records);
         }
+        self.examine_keys(records);
         let batch = DecodingBatch::new(records, &mut self.decoder);
         self.during.apply(Box::new(batch.with_keys_and_times(&mut self.decoded)))
     }
 
+    /// Examines the keys of the first records, and then of a few, which is enough to find what is common.
+    fn examine_keys(&mut self, records: &impl RawBatch) {
+        const FIRST: usize = 1000;
+        const STRIDE: usize = 1009;
+        let (start, end) = (self.records, self.records + records.count());
+        self.records = end;
+        if self.elements.is_none() {
+            let later = (start.max(FIRST).next_multiple_of(STRIDE)..end).step_by(STRIDE);
+            let examined =
+                (start..end.min(FIRST)).chain(later).map(|at| records.record(at - start));
+            self.layout.examine_keys(examined, &mut self.decoder);
+        }
+    }
+
     /// Wraps `records` in a batch that decodes them on demand.
     pub fn decoding<'a>(&'a mut self, records: &'a impl RawBatch) -> Box<dyn Batch + 'a> {
+        self.examine_keys(records);
         self.during.apply(match self.elements.as_deref_mut() {
             Some((keys, plain)) => {
                 Box::new(ElementBatch::new(records, keys, (&mut self.decoder, plain)))

@@ -16,4 +16,4 @@ pub use self::bytes::{ByteSource, Input, LineScan, SharedLayouts, in_memory};
 pub use checked_decoder::CheckedDecoder;
 pub use containers::check_parquet_parsers;
 pub use names::NameTable;
-pub use source::{HealthProbe, OffsetGap, Source, SourceEvent, SourceHealth};
+pub use source::{HealthProbe, OffsetGap, Source, SourceEvent, SourceHealth, survey_visits};

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
-use topsets_core::model::{Batch, PartitionId, PartitionStatus};
+use topsets_core::model::{Batch, PartitionId, PartitionStatus, Settings};
 use topsets_core::pipeline::SampleUpdate;
 use topsets_core::stored::SourcePosition;
+use topsets_core::util::byte_size;
+use topsets_core::visit::Visits;
 
 use crate::decode::Layout;
 
@@ -75,4 +77,30 @@ pub struct SourceHealth {
     pub done: u64,
     /// The size of the whole input in the same unit as `done`, if it is known.
     pub total: Option<u64>,
+}
+
+/// If `settings` have a session gap, opens a source, reads it to its end, and returns all its visits.
+pub fn survey_visits(
+    open: impl FnOnce() -> Result<Box<dyn Source>>,
+    settings: &Settings,
+    is_stopped: impl Fn() -> bool,
+) -> Result<Option<Visits>> {
+    let Some(mut visits) = Visits::of(&settings.sampling) else { return Ok(None) };
+    let mut source = open()?;
+    loop {
+        ensure!(!is_stopped(), "stopped while the visits were being listed, so there is no report");
+        ensure!(
+            visits.footprint() as u64 <= settings.limits.max_memory / 2,
+            "the list of all visits has outgrown half of --max-memory {}. Raise that, or sort the \
+             input by time and rank it with `top`, which then remembers only the active visits",
+            byte_size(settings.limits.max_memory)
+        );
+        match source.poll(&[])? {
+            SourceEvent::Records(mut batch) => visits.survey(&mut *batch),
+            SourceEvent::End => break,
+            SourceEvent::Quiet | SourceEvent::Gap(_) | SourceEvent::Updates(_) => {}
+        }
+    }
+    visits.end_survey();
+    Ok(Some(visits))
 }

@@ -1,7 +1,7 @@
 //! Makes passes over the input files, either to sample them or to visit every transaction.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use anyhow::{Result, ensure};
 use topsets_core::model::{
@@ -10,9 +10,12 @@ use topsets_core::model::{
 };
 use topsets_core::pipeline::{Discard, RejectionSink, WholeInputPipeline};
 use topsets_core::sample::{Priority, Reservoir, ReservoirLimits};
-use topsets_core::util::{byte_size, thousands};
+use topsets_core::util::{Millis, byte_size, lock, thousands};
+use topsets_core::visit::Visits;
 use topsets_formats::decode::InputOptions;
-use topsets_formats::{ByteSource, HealthProbe, Input, SharedLayouts, Source, SourceEvent};
+use topsets_formats::{
+    ByteSource, HealthProbe, Input, SharedLayouts, Source, SourceEvent, survey_visits,
+};
 
 /// A scan assigns records to its threads in turn, in runs of this many. A run spans several
 /// chunks, so that a thread need not decode most of the others' chunks.
@@ -44,6 +47,7 @@ pub struct InputFiles<'a> {
     threads: usize,
     observer: &'a dyn PassObserver,
     layouts: SharedLayouts,
+    visits: Option<Mutex<Visits>>,
     /// The number of records that the first pass read. Every later pass must read the same number.
     records: OnceLock<u64>,
 }
@@ -57,7 +61,19 @@ impl<'a> InputFiles<'a> {
         observer: &'a dyn PassObserver,
     ) -> Self {
         let (layouts, records) = (SharedLayouts::new(&inputs), OnceLock::new());
-        Self { inputs, options, threads, observer, layouts, records }
+        Self { inputs, options, threads, observer, layouts, records, visits: None }
+    }
+
+    /// Lists the visits in a pass of its own, if `settings` have a session gap.
+    pub fn with_visits(self, settings: &Settings) -> Result<Self> {
+        let open = || Ok(Box::new(self.open(self.threads)?) as Box<dyn Source>);
+        let visits = survey_visits(open, settings, || self.observer.is_stopped())?;
+        Ok(Self { visits: visits.map(Mutex::new), ..self })
+    }
+
+    fn open(&self, threads: usize) -> Result<ByteSource> {
+        Ok(ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?
+            .sharing(&self.layouts))
     }
 
     /// Ranks a sample, as the streaming path does.
@@ -221,8 +237,7 @@ impl<'a> InputFiles<'a> {
         listener: &dyn PassObserver,
         mut take: impl FnMut(&mut dyn Batch) -> Result<()>,
     ) -> Result<()> {
-        let mut source = ByteSource::new(self.inputs.clone(), self.options.clone(), threads)?
-            .sharing(&self.layouts);
+        let mut source = self.open(threads)?;
         listener.begin_pass(source.health_probe());
         let mut records = 0;
         loop {
@@ -233,7 +248,10 @@ impl<'a> InputFiles<'a> {
             match source.poll(&[])? {
                 SourceEvent::Records(mut batch) => {
                     records += batch.count() as u64;
-                    take(&mut *batch)?;
+                    match &self.visits {
+                        Some(visits) => take(&mut lock(visits).divide(&mut *batch, Millis::MAX))?,
+                        None => take(&mut *batch)?,
+                    }
                     listener.set_records(records);
                 }
                 SourceEvent::End => break,

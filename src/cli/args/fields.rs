@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use clap::Args;
-use topsets_core::util::Zone;
+use topsets_core::util::{Millis, Zone, parse_span};
 use topsets_formats::decode::{Field, Filter, NullMarkers, zone_named};
 
 use super::cleaning::CleaningArgs;
@@ -33,6 +33,10 @@ pub struct FieldArgs {
     /// Make one transaction from the distinct items of all records that share these fields
     #[arg(long, value_name = "FIELD", value_delimiter = ',')]
     pub group_by: Vec<Field>,
+
+    /// Divide the records of each key into visits, which end after a silence longer than this
+    #[arg(long, value_name = "TIME", value_parser = parse_span)]
+    pub session_gap: Option<Millis>,
 
     /// Let a blank key repeat the one in the row above
     #[arg(long)]

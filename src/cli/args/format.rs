@@ -5,7 +5,9 @@ use clap::Args;
 use clap::builder::BoolishValueParser;
 use encoding_rs::Encoding;
 use topsets_core::model::{Candidates, Settings};
-use topsets_formats::decode::{DateOrder, Delimiter, InputFormat, InputOptions, Quoting};
+use topsets_formats::decode::{
+    DateOrder, Delimiter, InputFormat, InputOptions, LinePattern, Quoting,
+};
 use topsets_kafka::{TopicReader, TopicSource};
 
 use super::fields::FieldArgs;
@@ -22,6 +24,10 @@ pub struct FormatArgs {
     /// The format of a record
     #[arg(long, value_parser = InputFormat::parser())]
     format: Option<InputFormat>,
+
+    /// Read each line with this regular expression, whose named groups are the fields
+    #[arg(long, value_name = "REGEX", allow_hyphen_values = true, conflicts_with_all = ["format", "delimiter"])]
+    pattern: Option<LinePattern>,
 
     /// The delimiter between cells: space, comma, semicolon, tab, bar, or the text itself
     #[arg(long)]
@@ -58,6 +64,10 @@ pub struct FormatArgs {
     /// The order of day and month in a date such as 01/02/2024
     #[arg(long, value_parser = DateOrder::parser())]
     date_order: Option<DateOrder>,
+
+    /// How times are written, in the notation of strftime, such as %y%m%d; or epoch
+    #[arg(long, value_name = "FORMAT")]
+    time_format: Option<String>,
 
     /// How many threads read a file; results are the same [default: one per core, up to 4]
     #[arg(long, value_name = "N", value_parser = values::whole::<usize>(1, 64), hide_short_help = true)]
@@ -98,9 +108,15 @@ impl FormatArgs {
             !fields.fill_down || (!source_spec.is_kafka() && !fields.group_by.is_empty()),
             "--fill-down repeats the key of --group-by in a file or pipe; leave it out"
         );
+        require!(
+            fields.session_gap.is_none() || source_spec.has_timestamps() || !fields.time.is_empty(),
+            "--session-gap needs --time, with the field that says when each record happened"
+        );
         let all_attributes = matches!(&fields.attributes[..], [only] if only.to_string() == "all");
         Ok(InputOptions {
             format: self.format.unwrap_or_default(),
+            pattern: self.pattern.clone(),
+            time_format: self.time_format.clone(),
             delimiter: self.delimiter,
             quoting: self.quoting,
             header: self.header,
@@ -118,6 +134,7 @@ impl FormatArgs {
             date_order: self.date_order,
             zone: fields.timezone,
             filters: fields.filters.clone(),
+            has_session_gap: fields.session_gap.is_some(),
             attributes: if all_attributes { Vec::new() } else { fields.attributes.clone() },
             all_attributes,
             dimensions: fields.dimensions().into_iter().collect(),

@@ -37,6 +37,11 @@ impl PartitionArgs {
             "--sample-partitions is for a single Kafka topic"
         );
         require!(
+            fields.session_gap.is_none(),
+            "--sample-partitions samples whole keys, and the guarantee needs the visits of \
+             --session-gap to be sampled one by one; drop one of the flags"
+        );
+        require!(
             fields.group_by.len() == 1,
             "--sample-partitions needs --group-by with the one field that is the message key, or \
              with @key; otherwise a partition is not a random sample"

@@ -209,6 +209,11 @@ impl QueryArgs {
         (sampling.seed, sampling.max_items, sampling.dimensions) =
             (self.seed, self.max_items, dimensions);
         (sampling.grouped, sampling.windowing) = (!fields.group_by.is_empty(), windowing);
+        require!(
+            fields.session_gap.is_none_or(|gap| gap > 0 && sampling.grouped),
+            "--session-gap needs a time above 0, such as 30m, and --group-by with the field that tells visitors apart"
+        );
+        sampling.session_gap = fields.session_gap;
         settings.comparison = self.windows.comparison(&fields.group_by, windowing)?;
         settings.schedule =
             Schedule { mode, admissions_per_evaluation: self.batch, stop: self.stop };

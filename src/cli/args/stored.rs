@@ -31,6 +31,7 @@ impl QueryArgs {
             .with("attributes", &fields.attributes)
             .with("dimensions", &settings.sampling.dimensions)
             .with("group-by", &fields.group_by)
+            .with("session-gap", fields.session_gap.map(format_span))
             .with("fill-down", fields.fill_down.then_some(true))
             .with("null", &fields.null)
             .with("given", settings.sampling.given_items())

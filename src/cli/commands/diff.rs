@@ -10,7 +10,7 @@ use topsets_core::rank::{DiffSide, diff};
 use topsets_core::util::{ALL_TIME, printable};
 use topsets_core::window::SampleSnapshot;
 use topsets_formats::decode::Filter;
-use topsets_formats::{ByteSource, Source};
+use topsets_formats::{ByteSource, Input, Source};
 use topsets_kafka::{StartPosition, TopicReader};
 use tracing::warn;
 
@@ -190,26 +190,31 @@ impl DiffCommand {
         options.during.clone_from(&range);
         options.filters.extend(side.filter.clone());
         let properties = self.kafka.properties()?;
-        let mut source: Box<dyn Source> = match spec {
-            SourceSpec::History(reader) => {
-                history::fit_to(&reader, &mut settings, &self.query, &self.fields)?;
-                let snapshot =
-                    sample_history(&reader, &range.unwrap_or(ALL_TIME), &settings, runtime)?;
-                return snapshot.ok_or_else(|| {
-                    anyhow!(reader.why_empty(&side.name(false), self.fields.timezone))
-                });
-            }
-            SourceSpec::Bytes(inputs) => {
-                Box::new(ByteSource::new(inputs, options.clone(), self.format.threads())?)
-            }
-            SourceSpec::Topic(selection) => {
-                let reader = TopicReader::connect(selection, &properties, None)?;
-                let reader = during::read_to_end(reader, self.from, range.as_ref())?;
-                Box::new(self.format.topic_source(reader, options.clone())?)
-            }
+        if let SourceSpec::History(reader) = &spec {
+            history::fit_to(reader, &mut settings, &self.query, &self.fields)?;
+            let snapshot = sample_history(reader, &range.unwrap_or(ALL_TIME), &settings, runtime)?;
+            return snapshot
+                .ok_or_else(|| anyhow!(reader.why_empty(&side.name(false), self.fields.timezone)));
+        }
+        require!(
+            self.fields.session_gap.is_none() || spec.inputs().iter().all(Input::can_be_reread),
+            "with --session-gap, `diff` reads its input twice, which a pipe does not allow; save it to a file first"
+        );
+        let open = || -> Result<Box<dyn Source>> {
+            let SourceSpec::Topic(selection) = &spec else {
+                let inputs = spec.inputs().to_vec();
+                return Ok(Box::new(ByteSource::new(
+                    inputs,
+                    options.clone(),
+                    self.format.threads(),
+                )?));
+            };
+            let reader = TopicReader::connect(selection.clone(), &properties, None)?;
+            let reader = during::read_to_end(reader, self.from, range.as_ref())?;
+            Ok(Box::new(self.format.topic_source(reader, options.clone())?))
         };
         let mut rejections = self.bad_records.open(&runtime.status, &properties, &options)?;
-        let snapshot = sample_source(&mut *source, settings, &mut rejections, runtime);
+        let snapshot = sample_source(&open, settings, &mut rejections, runtime);
         rejections.finish().and(snapshot)
     }
 }

@@ -121,7 +121,7 @@ impl MergeCommand {
         let sinks = self.outputs.open(runtime, &properties)?;
         let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections, history)?;
         let _view = self.outputs.open_view(runtime)?;
-        rank_stream(&mut source, Some(self.from), pipeline, outputs, runtime)
+        rank_stream(&mut source, None, Some(self.from), pipeline, outputs, runtime)
     }
 
     /// Fits the merger's `--given` to that of the workers, and returns the settings that the

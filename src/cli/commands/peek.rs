@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use clap::Args;
-use topsets_core::util::shell_word;
+use topsets_core::model::Windowing;
+use topsets_core::util::{Millis, shell_word};
+use topsets_core::visit::Visits;
 use topsets_formats::decode::{InputOptions, Refusal, Trial};
 use topsets_formats::{ByteSource, Source, SourceEvent};
 use topsets_kafka::{StartPosition, TopicReader};
@@ -74,11 +76,17 @@ impl PeekCommand {
             }
         };
         let (mut trial, mut layout) = (Trial::default(), None);
+        let windowing = Windowing::UNBOUNDED.in_zone(self.fields.timezone, false);
+        let mut visits =
+            self.fields.session_gap.filter(|&gap| gap > 0).map(|gap| Visits::new(gap, windowing));
         let mut first_record_at: Option<Instant> = None;
         let text = loop {
             let has_ended = match source.poll(&[]) {
                 Ok(SourceEvent::Records(mut batch)) => {
-                    trial.read(&mut *batch);
+                    match &mut visits {
+                        Some(visits) => trial.read(&mut visits.divide(&mut *batch, Millis::MAX)),
+                        None => trial.read(&mut *batch),
+                    }
                     first_record_at.get_or_insert_with(Instant::now);
                     false
                 }

@@ -10,6 +10,7 @@ use serde::Serialize;
 use topsets_core::model::{BasketShape, RunMode, Settings};
 use topsets_core::stats::{Guarantee, Intervals, ItemsetFamily};
 use topsets_core::util::{byte_size, format_span, thousands};
+use topsets_core::visit::Visits;
 use topsets_history::{Retention, stored_bytes};
 
 use crate::cli::args::{FieldArgs, HistoryArgs, QueryArgs};
@@ -38,6 +39,10 @@ pub struct PlanCommand {
     /// The number of different items, for the memory estimate
     #[arg(long, default_value_t = BasketShape::TYPICAL.distinct_items, value_name = "N", value_parser = values::real("of 1 or more", |n| n >= 1.0))]
     distinct_items: f64,
+
+    /// The most keys that have a record within one --session-gap, for the memory estimate
+    #[arg(long, default_value_t = 1e6, value_name = "N", value_parser = values::real("from 1 to 1e12", |n| (1.0..=1e12).contains(&n)))]
+    active_keys: f64,
 
     /// Plan for a run with this flag, whose checkpoints copy the samples
     #[arg(long, value_name = "DIR")]
@@ -79,6 +84,9 @@ struct PlanFigures {
     delta: f64,
     panes: i64,
     memory_bytes: u64,
+    /// The part of that which the visits of `--session-gap` take.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    visit_bytes: Option<u64>,
     max_memory_bytes: u64,
     /// The highest true frequency that an itemset absent from a full sample can have.
     unseen_upper: f64,
@@ -116,12 +124,16 @@ impl PlanCommand {
             "--rate sizes a history, which needs a --window by time"
         );
         let history = self.history_figures(&settings);
+        let visit_bytes = Visits::of(&settings.sampling)
+            .map(|visits| settings.limits.peak_for_visits(visits.footprint_for(self.active_keys)));
         let figures = PlanFigures {
             cap: guarantee.cap(),
             epsilon: guarantee.epsilon,
             delta: guarantee.delta,
             panes: settings.sampling.windowing.panes_per_window(),
-            memory_bytes: settings.memory_for(BasketShape { items, item_bytes, distinct_items }),
+            memory_bytes: settings.memory_for(BasketShape { items, item_bytes, distinct_items })
+                + visit_bytes.unwrap_or(0),
+            visit_bytes,
             max_memory_bytes: settings.limits.max_memory,
             unseen_upper: Intervals::new(guarantee, guarantee.cap()).of(0).upper,
             history_bytes: history.map(|it| it.0),
@@ -189,6 +201,9 @@ impl PlanCommand {
             self.basket_items,
             self.item_bytes,
             byte_size(figures.max_memory_bytes),
-        )
+        ) + &figures.visit_bytes.map_or(String::new(), |bytes| {
+            let keys = thousands(self.active_keys as u64);
+            format!("visits      {} of that memory, for {keys} --active-keys\n", byte_size(bytes))
+        })
     }
 }

@@ -83,6 +83,11 @@ impl SampleCommand {
         let group =
             self.group.filter(|group| !group.is_empty()).ok_or_else(|| missing("--group"))?;
         source_spec.check_output("--publish", &samples.to_string())?;
+        require!(
+            self.fields.session_gap.is_none(),
+            "workers cannot use --session-gap, because they keep no state and so would cut every open \
+             visit when a partition moves; use `watch --state`, or --group-by a session id"
+        );
         let mode = RunMode::Watch { emit: EmitMode::Settled, every: 0, once: false };
         let settings = self.query.settings(&self.fields, true, mode)?;
         let settings = self.bad_records.apply_to(settings, false);

@@ -9,7 +9,7 @@ use clap::Args;
 use topsets_core::model::{RunMode, Settings, WindowAxis};
 use topsets_core::pipeline::Pipeline;
 use topsets_core::util::{ALL_TIME, Millis};
-use topsets_formats::{ByteSource, Source};
+use topsets_formats::{ByteSource, Input, SharedLayouts, Source};
 use topsets_history::HistoryReader;
 use topsets_kafka::{StartPosition, TopicReader};
 use topsets_multipass::InputFiles;
@@ -21,7 +21,7 @@ use crate::cli::args::{
 };
 use crate::cli::usage::require;
 use crate::cli::values;
-use crate::run::{ResumedState, Runtime, rank_history, rank_in_passes, rank_stream};
+use crate::run::{Reopen, ResumedState, Runtime, rank_history, rank_in_passes, rank_stream};
 use crate::sink::Publisher;
 
 const EXAMPLES: &str = "\
@@ -122,25 +122,32 @@ impl BoundedRun {
         let open_rejections = || self.bad_records.open(&runtime.status, &properties, &options);
         if let Some(method) = method {
             let (inputs, threads) = (source_spec.inputs().to_vec(), self.format.threads());
-            let files = InputFiles::new(inputs, options.clone(), threads, &runtime);
+            let files = InputFiles::new(inputs, options.clone(), threads, &runtime)
+                .with_visits(&settings)?;
             let publisher = Publisher::start(self.outputs.open(&runtime, &properties)?)?;
             rank_in_passes(method, &files, &settings, publisher, open_rejections()?, &runtime)?;
             drop(files);
             return Ok(runtime);
         }
         let topic = source_spec.topic().to_owned();
-        let mut source: Box<dyn Source> = match source_spec {
-            SourceSpec::Bytes(inputs) => {
-                Box::new(ByteSource::new(inputs, options.clone(), self.format.threads())?)
-            }
-            SourceSpec::History(_) => unreachable!("a history was ranked above"),
-            SourceSpec::Topic(selection) => {
-                let mut reader = TopicReader::connect(selection, &properties, None)?;
-                let count = reader.partition_count();
-                self.partitions.apply(&mut reader, count, &mut settings);
-                let reader = during::read_to_end(reader, self.from, options.during.as_ref())?;
-                Box::new(self.format.topic_source(reader, options.clone())?)
-            }
+        let can_reopen = source_spec.inputs().iter().all(Input::can_be_reread);
+        let layouts = SharedLayouts::new(source_spec.inputs());
+        let open = |settings: &mut Settings| -> Result<Box<dyn Source>> {
+            let SourceSpec::Topic(selection) = &source_spec else {
+                let inputs = source_spec.inputs().to_vec();
+                let source = ByteSource::new(inputs, options.clone(), self.format.threads())?;
+                return Ok(Box::new(source.sharing(&layouts)));
+            };
+            let mut reader = TopicReader::connect(selection.clone(), &properties, None)?;
+            let count = reader.partition_count();
+            self.partitions.apply(&mut reader, count, settings);
+            let reader = during::read_to_end(reader, self.from, options.during.as_ref())?;
+            Ok(Box::new(self.format.topic_source(reader, options.clone())?))
+        };
+        let mut source = open(&mut settings)?;
+        let reopen = {
+            let settings = settings.clone();
+            move || open(&mut settings.clone())
         };
         let stored = self.query.sampling_settings(&self.fields, &settings);
         let (history, mut resumed) = (
@@ -150,7 +157,8 @@ impl BoundedRun {
         let mut pipeline = Pipeline::new(settings, &resumed.input_name(&topic, history.as_ref()));
         let sinks = self.outputs.open(&runtime, &properties)?;
         let outputs = resumed.into_outputs(&mut pipeline, sinks, open_rejections()?, history)?;
-        rank_stream(&mut *source, self.from, pipeline, outputs, &runtime)?;
+        let reopen = can_reopen.then_some::<Reopen<'_>>(&reopen);
+        rank_stream(&mut *source, reopen, self.from, pipeline, outputs, &runtime)?;
         if options.during.is_some() && runtime.status.input().ingest.read == 0 {
             warn!("no record has a time within --during; check that range, and --timezone");
         }

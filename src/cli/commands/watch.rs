@@ -140,6 +140,6 @@ impl WatchCommand {
         let outputs = resumed.into_outputs(&mut pipeline, sinks, rejections, history)?;
         let shows_view = stdout == StdoutOwner::Run && !is_typed;
         let _view = if shows_view { self.outputs.open_view(runtime)? } else { None };
-        rank_stream(&mut *source, self.from, pipeline, outputs, runtime)
+        rank_stream(&mut *source, None, self.from, pipeline, outputs, runtime)
     }
 }

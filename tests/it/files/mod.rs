@@ -1,11 +1,13 @@
 //! Parquet, workbooks, archives, folders, legacy encodings, and the table of `--names`.
 
 mod archives;
+mod avro;
 mod encodings;
 mod limits;
 mod names;
 mod parquet;
 mod parquet_peers;
+mod table_formats;
 mod workbooks;
 
 use std::io::{Cursor, Write};

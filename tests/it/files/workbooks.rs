@@ -22,6 +22,14 @@ fn numbers_dates_and_empty_cells_are_read_under_a_title() {
 }
 
 #[test]
+fn the_lines_of_a_cell_are_items_and_a_rounded_midnight_keeps_its_day() {
+    let report =
+        run_in(FIXTURES, "top lists.xlsx --items products --time when --window 1h").report();
+    assert_eq!(ranking(&report)[0], "green tea+plum jam=14");
+    assert_eq!(report["window"]["start"], "2024-05-13T00:00:00Z");
+}
+
+#[test]
 fn a_sheet_must_be_chosen_if_several_have_data() {
     let top = |flags| run_in(FIXTURES, &format!("top shop.xlsx {flags}"));
     top("").ends_with(1, &["--sheet", "1 `Orders`, 2 `Products`"]);

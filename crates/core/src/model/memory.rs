@@ -36,6 +36,11 @@ impl RunLimits {
         (panes * of_panes + tables * of_tables) as u64 + caches * self.cache_bytes()
     }
 
+    /// The same for the visits of `--session-gap`, of which a checkpoint holds two copies as well.
+    pub fn peak_for_visits(&self, bytes: f64) -> u64 {
+        (bytes * if self.has_checkpoints { 3.0 } else { 1.0 }) as u64
+    }
+
     /// The size of each of the three stores of earlier samples that questions use.
     pub fn cache_bytes(&self) -> u64 {
         (self.max_memory / 16).min(64 << 20)

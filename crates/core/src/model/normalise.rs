@@ -8,15 +8,18 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 use super::record_error::RecordError;
 use crate::util::excerpt;
 
-/// Trims `text`, replaces no-break spaces with plain spaces, and composes it (Unicode NFC).
+/// The no-break space, and the line separator that stands for a line break in a workbook's cell.
+const SPACES: [char; 2] = ['\u{a0}', '\u{2028}'];
+
+/// Trims `text`, replaces other spaces with plain ones, and composes it (Unicode NFC).
 pub fn normalise(text: &str) -> Cow<'_, str> {
     let text =
         text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
     if text.is_ascii() {
         return Cow::Borrowed(text);
     }
-    if text.contains('\u{a0}') {
-        return Cow::Owned(text.replace('\u{a0}', " ").nfc().collect());
+    if text.contains(SPACES) {
+        return Cow::Owned(text.replace(SPACES, " ").nfc().collect());
     }
     match is_nfc_quick(text.chars()) {
         IsNormalized::Yes => Cow::Borrowed(text),

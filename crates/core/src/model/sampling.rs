@@ -3,6 +3,7 @@
 use super::defaults;
 use super::given::GivenItems;
 use super::windowing::Windowing;
+use crate::util::Millis;
 
 /// The largest cap that is allowed. It keeps counts and indices well within 32 bits.
 pub const MAX_CAP: u64 = 1_000_000_000;
@@ -18,6 +19,8 @@ pub struct Sampling {
     pub max_items: usize,
     /// Whether the records of one key are grouped into one transaction.
     pub grouped: bool,
+    /// The longest silence within a visit, if the records of a key are divided into visits.
+    pub session_gap: Option<Millis>,
     /// The share of all keys that the source gives, if it reads only some partitions.
     pub partition_share: Option<f64>,
     /// The items that a transaction must hold to be counted, if there are any.
@@ -36,6 +39,7 @@ impl Sampling {
             seed: defaults::SEED,
             max_items: defaults::MAX_ITEMS,
             grouped: false,
+            session_gap: None,
             partition_share: None,
             given: None,
             dimensions: Vec::new(),

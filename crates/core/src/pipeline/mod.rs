@@ -45,6 +45,7 @@ use anyhow::Result;
 
 use crate::model::{Batch, PartitionId, PartitionStatus, Report, RunMode, Settings, WindowId};
 use crate::util::Millis;
+use crate::visit::Visits;
 use crate::window::SampleSnapshot;
 use reporter::{InterimReport, Reporter, Trigger};
 use sampler::SamplingStage;
@@ -77,6 +78,8 @@ pub struct Pipeline {
     reporter: Reporter,
     /// The timer for interim evaluations, or `None` if only final reports are wanted.
     timer: Option<EvaluationTimer>,
+    visits: Option<Visits>,
+    has_closed_window: bool,
 }
 
 impl Pipeline {
@@ -96,7 +99,29 @@ impl Pipeline {
             RunMode::Top { .. } => None,
             RunMode::Watch { every, .. } => Some(EvaluationTimer::new(every)),
         };
-        Self { reporter: Reporter::new(sampler.settings()), sampler, timer }
+        let (reporter, visits) =
+            (Reporter::new(sampler.settings()), Visits::of(&sampler.settings().sampling));
+        Self { sampler, reporter, timer, visits, has_closed_window: false }
+    }
+
+    /// The visits so far, under `--session-gap`.
+    pub fn visits(&self) -> Option<&Visits> {
+        self.visits.as_ref()
+    }
+
+    /// Whether nothing has been published that [`Pipeline::restart`] would publish again.
+    pub fn can_restart(&self) -> bool {
+        !self.has_closed_window
+    }
+
+    /// Forgets all records, so that the input can be read again.
+    pub fn restart(&mut self) {
+        *self = Self::new(self.settings().clone(), self.sampler.ingestor.topic());
+    }
+
+    /// Takes the visits from a survey of the input.
+    pub fn with_visits(self, visits: Option<Visits>) -> Self {
+        Self { visits, ..self }
     }
 
     pub fn settings(&self) -> &Settings {
@@ -127,6 +152,15 @@ impl Pipeline {
         sink: &mut dyn ReportSink,
     ) -> Result<()> {
         let (mut next, now) = (0, clock.millis());
+        let mut divided;
+        let batch: &mut dyn Batch = match &mut self.visits {
+            Some(visits) => {
+                divided = visits.divide(batch, now);
+                self.sampler.visit_bytes = visits.footprint();
+                &mut divided
+            }
+            None => batch,
+        };
         while next < batch.count() && !self.is_done() {
             next = self.sampler.read(batch, next, now, sink)?;
             self.advance(clock, sink)?;
@@ -165,6 +199,7 @@ impl Pipeline {
     ) -> Result<()> {
         let now = clock.millis();
         self.sampler.ingestor.watermarks_mut().note_statuses(partitions, now);
+        self.visits.iter_mut().for_each(|visits| visits.note_statuses(partitions));
         self.sampler.check_memory()?;
         self.sampler.recall(None, sink.history());
         self.advance(clock, sink)?;
@@ -231,13 +266,17 @@ impl Pipeline {
 
     /// Everything that another process needs to continue from here.
     pub fn save(&self) -> PipelineState {
-        PipelineState { sampler: self.sampler.save(), reporter: self.reporter.save() }
+        let visits = self.visits.as_ref().map(Visits::save).unwrap_or_default();
+        PipelineState { sampler: self.sampler.save(), reporter: self.reporter.save(), visits }
     }
 
     /// Restores a new pipeline to the state that a pipeline with the same stored settings saved.
     pub fn restore(&mut self, state: PipelineState, clock: &dyn Clock) {
         self.sampler.restore(state.sampler, clock.millis());
         self.reporter.restore(state.reporter);
+        if let Some(visits) = &mut self.visits {
+            visits.restore(state.visits);
+        }
     }
 
     fn current_window(&self) -> Option<WindowId> {
@@ -322,6 +361,7 @@ impl Pipeline {
             reported = Some(snapshot);
         }
         self.sampler.close(window, reported);
+        self.has_closed_window = true;
         // Many windows may close at once, and a later one may need these panes for its seasons.
         let windowing = self.settings().sampling.windowing;
         if windowing.tolerance().revise == 0 {

@@ -1,6 +1,6 @@
 //! The first half of the pipeline: from batches, or the updates of workers, to sample snapshots.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::ingestor::{IngestContext, IngestListener, Ingestor, MAX_OPEN_PANES};
 use super::inspection::Inspection;
@@ -16,7 +16,7 @@ use crate::model::{
 };
 use crate::rank::{BaselineSample, Ranker};
 use crate::sample::{Reservoir, ReservoirLimits};
-use crate::util::{Millis, format_time};
+use crate::util::{Millis, byte_size, format_time};
 use crate::window::{
     Baseline, CountedSample, Coverage, History, Misdated, Revision, SampleSnapshot, Seasons,
     WindowGaps,
@@ -38,6 +38,8 @@ pub struct SamplingStage {
     inspection: Inspection,
     /// The memory that the panes took when it was last checked.
     pane_bytes: usize,
+    /// The memory that the visits of `--session-gap` take.
+    pub visit_bytes: usize,
     read_span: ReadSpan,
 }
 
@@ -64,6 +66,7 @@ impl SamplingStage {
             open: OpenWindow::new(&settings),
             inspection: Inspection::default(),
             pane_bytes: 0,
+            visit_bytes: 0,
             read_span: ReadSpan::default(),
             merge: MergeState::default(),
             seasons: settings.comparison.and_then(|it| Seasons::new(&settings.sampling, it)),
@@ -330,6 +333,12 @@ impl SamplingStage {
 
     /// Fails if the samples have outgrown `--max-memory`.
     pub fn check_memory(&mut self) -> Result<()> {
+        let limits = self.settings.limits;
+        ensure!(
+            limits.peak_for_visits(self.visit_bytes as f64) <= limits.max_memory / 4 * 3,
+            "the visits of --session-gap take over three quarters of --max-memory {}; raise that, or lower the gap",
+            byte_size(limits.max_memory)
+        );
         self.pane_bytes = self.ingestor.panes().footprint();
         self.ingestor
             .check_memory(&self.settings, self.peak_with(self.open.sample().footprint() as f64))
@@ -364,9 +373,9 @@ impl SamplingStage {
         let in_seasons = self.seasons.as_ref().map_or(0, Seasons::footprint);
         let copies =
             if self.settings.sampling.windowing.tolerance().revise > 0 { 2.0 } else { 1.0 };
-        self.settings
-            .limits
-            .peak_for(self.pane_bytes as f64, table * copies + (in_baseline + in_seasons) as f64)
+        let limits = self.settings.limits;
+        limits.peak_for(self.pane_bytes as f64, table * copies + (in_baseline + in_seasons) as f64)
+            + limits.peak_for_visits(self.visit_bytes as f64)
     }
 
     /// Fails if the table of `window` will not fit in `--max-memory`, before it is built. One that

@@ -5,6 +5,7 @@ use std::collections::btree_map::Entry;
 use super::merge::MergeState;
 use crate::rank::{EpisodeLocations, Episodes, IncidentLog, TopKMembership};
 use crate::sample::Sample;
+use crate::visit::Visit;
 use crate::window::{BaselineState, PanesState, TimelineState};
 
 /// A pipeline's state. Itemset counts are left out, because they can be recomputed from the panes.
@@ -12,6 +13,7 @@ use crate::window::{BaselineState, PanesState, TimelineState};
 pub struct PipelineState {
     pub(crate) sampler: SamplerState,
     pub(crate) reporter: ReporterState,
+    pub(crate) visits: Vec<Visit>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

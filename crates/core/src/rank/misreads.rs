@@ -1,6 +1,6 @@
 //! Looks in a sample for signs that its input was not read as it was meant.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use crate::model::{Candidates, Query};
 use crate::util::has_query;
@@ -22,6 +22,8 @@ pub enum MisreadSign {
     StrayBrackets(String),
     /// Many items are like this one, which is a URL with a query.
     QueryStrings(String),
+    /// Many items are like this one, which has a quantity before or after its name.
+    Quantities(String),
     /// This item is frequent, and looks like a marker for a missing value.
     NullMarker(String),
     /// This item occurs both as it is and with `.0` after it.
@@ -57,6 +59,18 @@ impl MisreadSign {
         let split = texts()
             .filter(|(_, item)| decimals.contains(item) && item.parse::<u64>().is_ok())
             .max();
+        // A name such as `2 x 4 timber` is left alone, because it comes with no other quantity.
+        let mut spellings = HashMap::<&str, u32>::default();
+        if texts().any(|(_, item)| without_quantity(item).is_some()) {
+            texts().for_each(|(_, item)| {
+                *spellings.entry(without_quantity(item).unwrap_or(item)).or_default() += 1
+            });
+        }
+        let with_quantities = texts()
+            .filter(|(_, item)| without_quantity(item).is_some_and(|name| spellings[name] > 1));
+        let counted_twice = with_quantities.clone().max().filter(|_| {
+            with_quantities.map(|(count, _)| u64::from(count)).sum::<u64>() * 50 >= occurrences
+        });
         // A sample with given items has only some of the transactions, and those in part.
         let is_whole = snapshot.sampling().given_items().is_empty();
         let keys = snapshot.size() + snapshot.counted().dropped_keys.len() as u64;
@@ -68,9 +82,24 @@ impl MisreadSign {
                 .then_some(Self::SingleItems),
             common_example(has_stray_bracket).map(Self::StrayBrackets),
             common_example(has_query).map(Self::QueryStrings),
+            counted_twice.map(|(_, item)| Self::Quantities(item.to_owned())),
         ];
         Some(signs.into_iter().flatten().collect())
     }
+}
+
+/// The name in an item such as `2 x jam` or `jam x2`.
+fn without_quantity(item: &str) -> Option<&str> {
+    let (is_digit, times) = (|c: char| c.is_ascii_digit(), ['x', 'X', '×']);
+    let (after, before) = (item.trim_start_matches(is_digit), item.trim_end_matches(is_digit));
+    let leading = after
+        .trim_start()
+        .strip_prefix(times)
+        .filter(|_| after != item)
+        .and_then(|it| it.strip_prefix(' '));
+    leading.or_else(|| {
+        before.trim_end().strip_suffix(times).filter(|_| before != item)?.strip_suffix(' ')
+    })
 }
 
 fn looks_like_null(item: &str) -> bool {

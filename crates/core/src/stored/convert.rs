@@ -24,6 +24,7 @@ use crate::rank::{
 };
 use crate::sample::{BasketList, StoredSample};
 use crate::stats::{CountPair, Direction, Measurement};
+use crate::visit::Visit;
 use crate::window::{
     BaselineState, ClosedWindows, EventTimeProgress, JumpGuard, PacingState, PanesState, PartState,
     PartitionPacing, Probation, RecentTimes, StreamTime, TimelineState,
@@ -154,24 +155,30 @@ convert!(
 
 convert!(
     PipelineState => (PipelineV2, PipelineV3),
-    |Self { sampler, reporter: ReporterState { membership, episodes, locations, incidents } }| {
+    |Self { sampler, reporter: ReporterState { membership, episodes, locations, incidents }, visits }| {
         let SamplerState { timeline, panes, merge, baseline } = sampler;
         let TimelineState { position, closed, event_times, pacing } = timeline;
         let PanesState { parts, late_arrivals, unplaced } = panes;
         let rest = fields!(freeze, PipelineV2 {
             position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
         });
-        (rest, fields!(freeze, PipelineV3 { incidents, locations, pacing }))
+        (rest, fields!(freeze, PipelineV3 { incidents, locations, pacing, visits }))
     },
     |(PipelineV2 {
         position, closed, unplaced, parts, late_arrivals, event_times, membership, merge, baseline, episodes
-    }, PipelineV3 { incidents, locations, pacing })| {
+    }, PipelineV3 { incidents, locations, pacing, visits })| {
         let timeline = fields!(thaw, TimelineState { position, closed, event_times, pacing });
         let panes = fields!(thaw, PanesState { parts, late_arrivals, unplaced });
         let (merge, baseline) = Storable::thaw((merge, baseline));
         let reporter = fields!(thaw, ReporterState { membership, episodes, locations, incidents });
-        Self { sampler: SamplerState { timeline, panes, merge, baseline }, reporter }
+        Self { sampler: SamplerState { timeline, panes, merge, baseline }, reporter, visits: Storable::thaw(visits) }
     }
+);
+
+convert!(
+    Visit => VisitV3,
+    |Self { key, first, last, number }| VisitV3 { key, first, last, number },
+    |VisitV3 { key, first, last, number }| Self { key, first, last, number }
 );
 
 convert!(

@@ -1,5 +1,5 @@
 //! The frozen structs of checkpoint version 3, which adds incidents, the places of episodes,
-//! the whole state of the watermarks, and trends to version 2.
+//! the whole state of the watermarks, visits and trends to version 2.
 //! Never change them, but add a new version.
 
 use std::collections::BTreeMap;
@@ -31,6 +31,15 @@ pub struct PipelineV3 {
     /// The values that carry the change of each episode, by its direction and itemset.
     pub locations: BTreeMap<(DirectionV3, Vec<String>), Vec<String>>,
     pub pacing: Option<PacingV3>,
+    pub visits: Vec<VisitV3>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct VisitV3 {
+    pub key: u64,
+    pub first: i64,
+    pub last: i64,
+    pub number: u32,
 }
 
 /// The state of the watermarks beside the progress of the partitions.

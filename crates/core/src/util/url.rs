@@ -22,8 +22,20 @@ pub fn has_query(item: &str) -> bool {
     after_host(item).and_then(|rest| rest.split_once('?')).is_some_and(|(_, it)| it.contains('='))
 }
 
-/// What follows the scheme and the host, if `item` is a URL or a path.
+/// What a request line such as `GET /jam HTTP/1.1` asks for.
+fn target_of(line: &str) -> Option<&str> {
+    let (method, rest) = line.split_once(' ')?;
+    let is_method = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"].contains(&method);
+    is_method.then(|| rest.rsplit_once(" HTTP/").map_or(rest, |(target, _)| target))
+}
+
+/// What follows the scheme and the host, if `item` is a URL, a path or a request for one.
 fn after_host(item: &str) -> Option<&str> {
+    let item = if item.starts_with(|c: char| c.is_ascii_uppercase()) {
+        target_of(item).unwrap_or(item)
+    } else {
+        item
+    };
     let is_word = |text: &str| {
         text.starts_with(|c: char| c.is_ascii_alphabetic())
             && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.:".contains(&byte))
@@ -58,6 +70,9 @@ mod tests {
             ("/jam/#a?id=3", "/jam"),
             ("/login?next=https://shop.example/jam", "/login"),
             ("/?utm=1", "/"),
+            ("GET /jam/?utm=1 HTTP/1.1", "/jam"),
+            ("POST http://shop.example/jam", "/jam"),
+            ("GET WELL SOON", "GET WELL SOON"),
             ("index.php?utm=1&id=7&page=a&idx=1", "index.php?page=a&id=7"),
             ("AC/DC #2", "AC/DC #2"),
             ("why?", "why?"),

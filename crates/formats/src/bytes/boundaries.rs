@@ -27,6 +27,9 @@ impl BoundaryFinder {
             Framing::EscapedLines(by) => Self::Escaped(QuoteTracker::new(by, true), false),
             Framing::JsonValues => json(0, 0),
             Framing::JsonArray => json(1, 0),
+            Framing::JsonMembers => {
+                Self::Json(BracketState { base: 1, has_keys: true, ..BracketState::default() })
+            }
             Framing::JsonMemberArray(objects) => json(1, objects.into()),
         }
     }
@@ -123,6 +126,9 @@ pub struct BracketState {
     enclosing: u64,
     is_past_array: bool,
     has_second_value: bool,
+    /// Whether the records are the values of an object, and whether the next key has been passed.
+    has_keys: bool,
+    is_past_key: bool,
 }
 
 impl BracketState {
@@ -133,6 +139,10 @@ impl BracketState {
                 self.skip_rest(byte);
                 continue;
             }
+            if self.has_keys && !self.is_past_key {
+                self.skip_key(byte);
+                continue;
+            }
             if self.in_string {
                 self.step_in_string(*byte);
                 continue;
@@ -140,8 +150,11 @@ impl BracketState {
             match *byte {
                 padding if padding.is_ascii_whitespace() => {}
                 b'[' if self.depth < self.base => (self.depth, *byte) = (self.base, b' '),
-                b',' | b']' if self.depth == self.base => {
-                    self.depth -= u64::from(*byte == b']').min(self.base);
+                b',' | b']' | b'}'
+                    if self.depth == self.base && (*byte != b'}' || self.has_keys) =>
+                {
+                    self.is_past_key = false;
+                    self.depth -= u64::from(*byte != b',').min(self.base);
                     if self.depth == 0 && self.enclosing > 0 {
                         (self.depth, self.is_past_array) = (self.enclosing, true);
                     }
@@ -165,6 +178,17 @@ impl BracketState {
     fn step_in_string(&mut self, byte: u8) {
         self.in_string = self.after_backslash || byte != b'"';
         self.after_backslash = !self.after_backslash && byte == b'\\';
+    }
+
+    /// Blanks out a byte of what comes before the value of a member.
+    fn skip_key(&mut self, byte: &mut u8) {
+        match *byte {
+            other if self.in_string => self.step_in_string(other),
+            padding if padding.is_ascii_whitespace() => return,
+            b'{' | b'}' => self.depth = u64::from(*byte == b'{'),
+            other => (self.in_string, self.is_past_key) = (other == b'"', other == b':'),
+        }
+        *byte = b' ';
     }
 
     /// Blanks out a byte of the objects around the array, and tracks where they end.

@@ -17,7 +17,7 @@ use super::input_file::InputFile;
 use super::numbering::RecordNumbering;
 use super::open_input::{FramingOutcome, OpenInput};
 use crate::checked_decoder::CheckedDecoder;
-use crate::containers::TextOrigin;
+use crate::containers::{TextOrigin, folder_fields};
 use crate::decode::{DelimiterEvidence, Framing, InputHead, InputOptions, Layout, RawBatch};
 use crate::source::{HealthProbe, Source, SourceEvent, SourceHealth};
 
@@ -176,8 +176,10 @@ impl ByteSource {
             Some(known) => Arc::clone(known),
             None => {
                 let start = InputHead::Stream { text: head, is_whole: open.has_ended() };
+                let folder_fields = folder_fields(&file.path()).collect();
+                let options = InputOptions { folder_fields, ..self.options.clone() };
                 let layout = origin
-                    .detect_layout(&start, &self.options)
+                    .detect_layout(&start, &options)
                     .with_context(|| format!("cannot read {}", file.name))?;
                 if layout.is_delimiter_open && file.size()?.is_some() {
                     let evidence = DelimiterEvidence::default();
@@ -189,6 +191,10 @@ impl ByteSource {
             }
         };
         self.start_decoding(layout)?;
+        // Checkpoints know a sheet by its text with a space for each line break.
+        let of_sheet = matches!(origin, TextOrigin::Sheet(_))
+            .then(|| String::from_utf8_lossy(head).replace('\u{2028}', " "));
+        let head = of_sheet.as_ref().map_or(head, |text| text.as_bytes());
         self.numbering.match_checkpoint(&self.framed.name, head, self.is_live)?;
         self.framed.naming = match origin {
             TextOrigin::Text => PlaceNaming::Lines,

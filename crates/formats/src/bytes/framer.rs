@@ -182,6 +182,8 @@ mod tests {
             let member = format!("{array},\"b\":[\"]}}\",{{}}]}}{gap}}}");
             prop_assert_eq!(&frame(&member, Framing::JsonMemberArray(2), 0, &reads), &values);
             prop_assert_eq!(&frame(&values.join(&gap), Framing::JsonValues, 0, &reads), &values);
+            let members = Vec::from_iter(values.iter().map(|value| format!(r#""k:}}\""{gap}:{gap}{value}"#)));
+            prop_assert_eq!(&frame(&format!("{{{}{gap}}}", members.join(",")), Framing::JsonMembers, 0, &reads), &values);
         }
     }
 }

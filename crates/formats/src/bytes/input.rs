@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use std::{fmt, io};
 
 use anyhow::{Context, Result, ensure};
-use topsets_core::util::printable;
+use topsets_core::util::{counted, printable};
+use tracing::info;
 
-use crate::containers::list_files;
+use crate::containers::{CommitLogs, list_files};
 
 /// A stream of bytes named on the command line.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,7 +21,7 @@ pub enum Input {
 
 impl Input {
     /// Replaces each folder with the data files in it, and leaves out the markers and READMEs that
-    /// a pattern such as `out/*` picks up.
+    /// a pattern such as `out/*` picks up, and the stale files of a table.
     pub fn expand_folders(inputs: Vec<Self>) -> Result<Vec<Self>> {
         let (are_several, mut files) = (inputs.len() > 1, Vec::new());
         for input in inputs {
@@ -32,7 +33,25 @@ impl Input {
             }
         }
         ensure!(!files.is_empty(), "none of the files looks like data; name one of them alone");
-        Ok(files)
+        let (mut logs, mut current) = (CommitLogs::default(), Vec::new());
+        for file in &files {
+            let is_current =
+                if let Self::Path(path) = file { logs.is_current(path) } else { Ok(true) };
+            current.extend(
+                is_current.with_context(|| format!("cannot read {file}"))?.then(|| file.clone()),
+            );
+        }
+        ensure!(
+            !current.is_empty(),
+            "the log of their writer lists none of the files as committed; copy those that count to another folder"
+        );
+        if let stale @ 1.. = (files.len() - current.len()) as u64 {
+            info!(
+                "skipping {} that their writer has replaced or not committed",
+                counted(stale, "file")
+            );
+        }
+        Ok(current)
     }
 
     /// The input's length, if it is a regular file. Fails if the path is inaccessible or is a
@@ -51,6 +70,11 @@ impl Input {
             Self::Path(path) => path.metadata(),
         };
         metadata.is_ok_and(|metadata| metadata.is_file())
+    }
+
+    /// Whether the input can be read again from its start.
+    pub fn can_be_reread(&self) -> bool {
+        *self != Self::Stdin && self.is_bounded()
     }
 
     /// Opens the input without a buffer. For a named pipe, this waits for a writer.

@@ -87,6 +87,15 @@ impl InputFile {
         }
     }
 
+    /// The file's path, or its path in its archive.
+    pub fn path(&self) -> String {
+        match &self.place {
+            FileLocation::Input(Input::Path(path), _) => path.to_string_lossy().into_owned(),
+            FileLocation::Input(Input::Stdin, _) => String::new(),
+            FileLocation::Member(_, path, _) => path.clone(),
+        }
+    }
+
     /// The members, if the file has been opened and is an archive.
     pub fn members(&self) -> Option<&[Arc<Self>]> {
         self.members.get().map(Vec::as_slice)
@@ -132,7 +141,7 @@ impl InputFile {
         bytes_read: &Arc<AtomicU64>,
     ) -> Result<(ByteStream, Conversion)> {
         let consumed = Arc::new(AtomicU64::new(0));
-        let (stored, region, path, mut layers) = self.open_stored(&consumed, bytes_read)?;
+        let (stored, region, mut layers) = self.open_stored(&consumed, bytes_read)?;
         let (stream, compression) = stream::decompress(stored)?;
         let (kind, mut stream) = stream::sniff(stream)?;
         let is_member = matches!(self.place, FileLocation::Member(..));
@@ -162,7 +171,7 @@ impl InputFile {
         let mut parquet = None;
         let (text, origin) = match kind {
             ContainerKind::Parquet => {
-                let file = ParquetFile::open(seekable()?, &path, options, progress)?;
+                let file = ParquetFile::open(seekable()?, &self.path(), options, progress)?;
                 Arc::clone(parquet.insert(file)).text()?
             }
             ContainerKind::Zip => match containers::open_zip(seekable()?, &self.name)? {
@@ -176,6 +185,9 @@ impl InputFile {
                     self.set_members(members, &format!("{layers}zip, "))
                 }
             },
+            ContainerKind::Avro => {
+                (containers::convert_avro(seekable()?, progress)?, TextOrigin::Avro)
+            }
             ContainerKind::Tar => {
                 refuse_nesting()?;
                 let members = containers::read_tar(stream, region, &self.name)?;
@@ -186,30 +198,26 @@ impl InputFile {
     }
 
     /// Returns the file's bytes as they are stored, the same bytes as a region if they can be read
-    /// out of order, its path, and the layers of the archive that it is in.
+    /// out of order, and the layers of the archive that it is in.
     fn open_stored(
         &self,
         consumed: &Arc<AtomicU64>,
         bytes_read: &Arc<AtomicU64>,
-    ) -> Result<(ByteStream, Option<FileRegion>, String, String)> {
+    ) -> Result<(ByteStream, Option<FileRegion>, String)> {
         match &self.place {
             FileLocation::Input(input, _) => {
                 let file = input.open()?;
                 let region = input.size()?.map(|_| FileRegion::whole(file.try_clone()?));
-                let path = match input {
-                    Input::Path(path) => path.to_string_lossy().into_owned(),
-                    Input::Stdin => String::new(),
-                };
                 let stream = counted(counted(Box::new(file), bytes_read), consumed);
-                Ok((stream, region.transpose()?, path, String::new()))
+                Ok((stream, region.transpose()?, String::new()))
             }
-            FileLocation::Member(member, path, layers) => {
+            FileLocation::Member(member, _, layers) => {
                 let stream = member.open(ReadProgress::new(bytes_read, member.unread_bytes()))?;
                 let region = match member {
                     ArchiveMember::Tar(region) => Some(region.clone()),
                     ArchiveMember::Zip { .. } => None,
                 };
-                Ok((counted(stream, consumed), region, path.clone(), layers.clone()))
+                Ok((counted(stream, consumed), region, layers.clone()))
             }
         }
     }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use percent_encoding::percent_decode_str;
 use topsets_core::util::printable;
 use tracing::info;
 
@@ -59,4 +60,15 @@ fn walk(root: &Path, within: &Path, selection: &mut FileSelection<PathBuf>) -> R
         }
     }
     Ok(())
+}
+
+/// The keys and values of the `key=value` folders in `path`, from the innermost outwards.
+pub fn folder_fields(path: &str) -> impl Iterator<Item = (String, String)> {
+    /// The name that Hive gives the folder of the rows without a value.
+    const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
+    let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let pairs = path.rsplit('/').skip(1).filter_map(|folder| folder.split_once('='));
+    pairs.map(move |(key, value)| {
+        (decode(key), if value == NULL { String::new() } else { decode(value) })
+    })
 }

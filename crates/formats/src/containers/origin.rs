@@ -18,6 +18,8 @@ pub enum TextOrigin {
     FlatParquet,
     /// Parquet, as JSON Lines.
     NestedParquet,
+    /// An Avro container file, as JSON Lines.
+    Avro,
 }
 
 impl TextOrigin {
@@ -27,6 +29,7 @@ impl TextOrigin {
             Self::Text => return detect_layout(head, options),
             Self::Sheet(name) => format!("the Excel sheet `{}`", printable(name)),
             Self::FlatParquet | Self::NestedParquet => "Parquet".to_owned(),
+            Self::Avro => "Avro".to_owned(),
         };
         let mut options = InputOptions {
             delimiter: Some(Delimiter::COMMA),
@@ -35,7 +38,7 @@ impl TextOrigin {
             ..options.clone()
         };
         let (text_format, formats): (_, &[_]) = match self {
-            Self::NestedParquet => ("JSON Lines", &[Auto, Json]),
+            Self::NestedParquet | Self::Avro => ("JSON Lines", &[Auto, Json]),
             Self::FlatParquet => ("comma-separated, with a header", &[Auto, Csv, OneHot]),
             _ => ("comma-separated", &[Auto, Csv, OneHot]),
         };
@@ -44,11 +47,11 @@ impl TextOrigin {
             "it is {name}, which this --format does not fit; leave the flag out"
         );
         match self {
-            Self::NestedParquet => (options.header, options.format) = (None, Json),
+            Self::NestedParquet | Self::Avro => (options.header, options.format) = (None, Json),
             Self::FlatParquet => options.header = Some(true),
             _ => {}
         }
-        if matches!(self, Self::FlatParquet | Self::NestedParquet) {
+        if !matches!(self, Self::Sheet(_)) {
             (options.skip_rows, options.has_schema) = (Some(0), true);
         }
         // Messages must not name the text that the input was converted to.

@@ -32,7 +32,8 @@ pub enum FileRole {
     Hidden,
     /// A README, which is skipped with a notice.
     Readme,
-    /// Another document, or something that is not a regular file. It is skipped with a notice.
+    /// Another document, a file in a folder such as `_tmp`, or something that is not a regular file.
+    /// It is skipped with a notice.
     Other,
 }
 
@@ -43,18 +44,12 @@ impl FileRole {
         let path = path.to_lowercase();
         let steps = || path.split(['/', '\\']).filter(|step| !matches!(*step, "" | "." | ".."));
         let name = steps().next_back().unwrap_or_default();
-        let table = steps().find_map(|step| match step {
-            "_delta_log" => Some("a Delta Lake"),
-            ".hoodie" => Some("a Hudi"),
-            _ if step.ends_with(".metadata.json") => Some("an Iceberg"),
-            _ => None,
-        });
-        if let Some(table) = table {
-            bail!(
-                "it holds {table} table, whose files may include rows that were deleted or \
-                 replaced; export the table to plain Parquet files"
-            );
+        if let Some(table) = steps().find_map(table_format_of) {
+            bail!("it holds {}", stale_rows(table));
         }
+        // Hadoop's tools leave such folders out, unless they are partitions.
+        let is_in_work_folder =
+            steps().rev().skip(1).any(|step| step.starts_with('_') && !step.contains('='));
         let is_marker = |step: &str| {
             is_one_of(step, MARKER_NAMES)
                 || MARKER_PREFIXES.split(' ').any(|prefix| step.starts_with(prefix))
@@ -66,7 +61,8 @@ impl FileRole {
             Self::Hidden
         } else if is_readme(stem) {
             Self::Readme
-        } else if is_one_of(extension, DOCUMENT_EXTENSIONS)
+        } else if is_in_work_folder
+            || is_one_of(extension, DOCUMENT_EXTENSIONS)
             || (extension == "txt" && is_one_of(stem, DOCUMENT_NAMES))
         {
             Self::Other
@@ -74,6 +70,23 @@ impl FileRole {
             Self::Data
         })
     }
+}
+
+/// The table format whose log has a file or a folder of this name.
+pub fn table_format_of(name: &str) -> Option<&'static str> {
+    match name {
+        "_delta_log" => Some("a Delta Lake"),
+        ".hoodie" => Some("a Hudi"),
+        _ => name.ends_with(".metadata.json").then_some("an Iceberg"),
+    }
+}
+
+/// Says why the files of such a table are not read.
+pub fn stale_rows(format: &str) -> String {
+    format!(
+        "{format} table, whose files may include rows that were deleted or replaced; export the \
+         table to plain Parquet files"
+    )
 }
 
 /// A path as text. Escaping keeps apart two paths that differ only in bytes that are not UTF-8.
@@ -97,11 +110,13 @@ pub struct FileSelection<T> {
     data: Vec<(String, T)>,
     skipped: Vec<String>,
     entries: usize,
+    /// Whether an archive holds a log of commits. That of a folder is read, and never added here.
+    has_commit_log: bool,
 }
 
 impl<T> FileSelection<T> {
     pub fn new() -> Self {
-        Self { data: Vec::new(), skipped: Vec::new(), entries: 0 }
+        Self { data: Vec::new(), skipped: Vec::new(), entries: 0, has_commit_log: false }
     }
 
     /// Counts an entry of any kind against the limit.
@@ -125,6 +140,11 @@ impl<T> FileSelection<T> {
         ensure!(path.len() <= 4096, "it has a path of more than 4,096 bytes; rename that file");
         let path = path.trim_start_matches("./");
         match FileRole::of(path)? {
+            FileRole::Marker
+                if path.contains("_spark_metadata") || path.contains("_committed_") =>
+            {
+                self.has_commit_log = true
+            }
             FileRole::Marker | FileRole::Hidden => {}
             FileRole::Data if is_regular => self.data.push((path.to_owned(), open()?)),
             _ => self.skipped.push(path.to_owned()),
@@ -146,6 +166,11 @@ impl<T> FileSelection<T> {
         self.data.dedup_by(|one, other| one.0 == other.0);
         if !skipped.is_empty() {
             info!("skipping what does not look like data in {container}: {skipped}");
+        }
+        if self.has_commit_log {
+            warn!(
+                "{container} holds a log of commits, so some files may be stale; unpack it, and those are left out"
+            );
         }
         let paths = || self.data.iter().map(|(path, _)| path);
         if self.data.len() > 1 {

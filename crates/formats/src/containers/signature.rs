@@ -4,6 +4,8 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ContainerKind {
     Parquet,
+    /// An Avro object container file.
+    Avro,
     /// A zip archive, which may be a workbook.
     Zip,
     Tar,
@@ -21,6 +23,7 @@ impl ContainerKind {
         match start {
             _ if is_tar => Some(Self::Tar),
             [b'P', b'A', b'R', b'1' | b'E', 0..=8 | 14..=31, ..] => Some(Self::Parquet),
+            [b'O', b'b', b'j', 1, ..] => Some(Self::Avro),
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Self::Zip),
             _ => None,
         }

@@ -205,9 +205,9 @@ impl GridWriter<'_> {
 
 /// Writes a cell's value. An error such as `#N/A` is no value, so it is written as an empty cell.
 fn write_cell(value: &DataRef<'_>, text: &mut String) -> std::fmt::Result {
-    // A line break becomes a space, so that each row of the sheet is one line.
+    // A line break becomes Unicode's line separator, so that each row of the sheet is one line.
     let mut write_lines = |lines: &str| match memchr::memchr2(b'\n', b'\r', lines.as_bytes()) {
-        Some(_) => text.write_str(&lines.replace("\r\n", " ").replace(['\n', '\r'], " ")),
+        Some(_) => text.write_str(&lines.replace("\r\n", "\n").replace(['\n', '\r'], "\u{2028}")),
         None => text.write_str(lines),
     };
     match value {
@@ -235,10 +235,11 @@ fn write_moment(moment: &ExcelDateTime, text: &mut String) -> std::fmt::Result {
         return write!(text, "{days}");
     }
     if !moment.is_duration() && days >= 1.0 {
-        let (year, month, day, ..) = moment.to_ymd_hms_milli();
+        let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
         write!(text, "{year:04}-{month:02}-{day:02}")?;
-        // Rounding must not carry into a day that the date above does not show.
-        millis = ((days.fract() * MILLIS_PER_DAY).round().min(MILLIS_PER_DAY - 1.0)) as u64;
+        // The date may have been rounded up to midnight, so the time must come from the same call.
+        millis = ((u64::from(hour) * 60 + u64::from(minute)) * 60 + u64::from(second)) * 1000
+            + u64::from(milli);
         if millis == 0 {
             return Ok(());
         }

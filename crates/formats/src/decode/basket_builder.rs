@@ -145,6 +145,9 @@ impl BasketBuilder {
     pub fn push_list(&mut self, list: &[u8], separator: Delimiter) -> Result<(), RecordError> {
         match PrintedList::of(list) {
             Some(printed) => printed.for_each(separator, &mut |element| self.push(element)),
+            None if separator == Delimiter::NEWLINE => text_of(list)?
+                .split(['\n', '\r', '\u{2028}'])
+                .try_for_each(|line| self.push(line.as_bytes())),
             None => self.push_row(list, separator),
         }
     }

@@ -14,17 +14,20 @@ impl Delimiter {
     /// Any run of whitespace.
     pub const SPACE: Self = Self::of(b" ");
     pub const TAB: Self = Self::of(b"\t");
+    /// Any line break. It divides only the items within a field.
+    pub const NEWLINE: Self = Self::of(b"\n");
     pub const COMMA: Self = Self::of(b",");
     /// Means that a field is a single item and is not split. Valid text never contains this byte.
     pub const NONE: Self = Self::of(b"\0");
 
     const MAX_BYTES: usize = 7;
-    const NAMES: [(&str, &[u8]); 7] = [
+    const NAMES: [(&str, &[u8]); 8] = [
         ("space", b" "),
         ("comma", b","),
         ("semicolon", b";"),
         ("tab", b"\t"),
         ("bar", b"|"),
+        ("newline", b"\n"),
         ("ctrl-a", b"\x01"),
         ("unit-separator", b"\x1f"),
     ];

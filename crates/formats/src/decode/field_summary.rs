@@ -16,8 +16,8 @@ pub struct FieldSummary {
     pub distinct: usize,
     /// The first few distinct values.
     pub examples: Vec<String>,
-    /// Whether this is the field that most likely holds the time of a record.
-    pub is_likely_time: bool,
+    /// The value for `--time`, if this is the field that most likely holds the time.
+    pub time_flag: Option<String>,
     /// If it is, the [mean time](mean_interval) from one record to the next.
     pub interval: Option<f64>,
 }

@@ -10,7 +10,7 @@ use topsets_core::util::{Millis, Zone, excerpt};
 use super::field::Field;
 use super::match_flag::MatchFlag;
 use super::pattern::Pattern;
-use super::timestamp::{DateOrder, TimeReader};
+use super::timestamp::TimeReader;
 use super::values::{FieldSet, FieldValues, ValuesMark};
 
 const USAGE: &str = "give FIELD=VALUE, or use !=, <, <=, >, >=, ~ or !~ in place of =";
@@ -180,18 +180,14 @@ pub struct Conditions {
 }
 
 impl Conditions {
-    pub fn new(
-        mut filters: Vec<(Filter, FieldSet)>,
-        date_order: Option<DateOrder>,
-        zone: Zone,
-    ) -> Self {
+    pub fn new(mut filters: Vec<(Filter, FieldSet)>, zone: Zone, times: TimeReader) -> Self {
         // The zone was not known when the flags were parsed.
         for (Filter { test, operand, .. }, _) in &mut filters {
             if let ValueTest::Compares(bound @ Bound::Time(_), ..) = test {
                 *bound = time_in(operand, zone).unwrap_or(*bound);
             }
         }
-        Self { filters, times: TimeReader::new(date_order, zone) }
+        Self { filters, times }
     }
 
     /// Whether the values that were added after `since` meet the conditions on `fields`.

@@ -1,13 +1,18 @@
 //! The layout of an input: how its records are divided, and how each one is written.
 
+use tracing::warn;
+
 use super::basket_syntax::BasketSyntax;
 use super::decoder::Decoder;
 use super::delimiter::Delimiter;
 use super::during_batch::DuringFilter;
+use super::field::Role;
 use super::field_summary::FieldSummary;
 use super::json::JsonPaths;
+use super::key_checks::KeySign;
 use super::options::InputOptions;
 use super::quoting::Quoting;
+use super::raw_batch::RawRecord;
 use super::rows::RowRewriter;
 use super::syntax::RecordSyntax;
 
@@ -25,6 +30,8 @@ pub enum Framing {
     JsonArray,
     /// As the elements of a JSON array inside this many objects. The preamble ends at its bracket.
     JsonMemberArray(u8),
+    /// As the values of the members of one JSON object.
+    JsonMembers,
 }
 
 impl Framing {
@@ -53,6 +60,10 @@ pub struct Layout {
     pub rewriter: Option<RowRewriter>,
     /// What the first records hold, if the options ask for it.
     pub fields: Vec<FieldSummary>,
+    /// Whether the key seems to be a person or an address, whose records are not divided into visits.
+    pub has_visitor_key: bool,
+    /// Whether the key is a log's `client`, and that has far fewer values than `forwarded`.
+    pub(super) is_keyed_by_proxy: bool,
     pub(super) syntax: RecordSyntax,
     /// The user's options, with what was detected filled in.
     pub(super) options: InputOptions,
@@ -62,6 +73,27 @@ impl Layout {
     /// What applies `--during` to the batches of this input.
     pub(crate) fn during_filter(&self) -> DuringFilter {
         DuringFilter::new(&self.options)
+    }
+
+    /// Warns of keys in `records` that are not what they seem.
+    pub(crate) fn examine_keys<'a>(
+        &self,
+        records: impl Iterator<Item = RawRecord<'a>>,
+        decoder: &mut Decoder,
+    ) {
+        let InputOptions { group_by, key_checks, .. } = &self.options;
+        for record in records.take_while(|_| !group_by.is_empty()) {
+            decoder.field_text(&record, Role::Key).inspect(|key| key_checks.examine(key, group_by));
+        }
+    }
+
+    pub(crate) fn warn_of_proxy(&self) {
+        if self.is_keyed_by_proxy && self.options.key_checks.note(KeySign::Proxy) {
+            warn!(
+                "`client` has few values, so it seems to be the address of a proxy; --group-by \
+                 forwarded takes the visitor's address from X-Forwarded-For"
+            );
+        }
     }
 
     pub(super) fn new(
@@ -76,6 +108,8 @@ impl Layout {
             is_delimiter_open: false,
             rewriter: None,
             fields: Vec::new(),
+            is_keyed_by_proxy: false,
+            has_visitor_key: false,
             syntax,
             options,
         }

@@ -5,7 +5,7 @@
 //! key and time.
 //!
 //! Start reading at `decoder.rs`. It uses `syntax.rs` to find the values of fields, which in turn
-//! uses `basket_syntax.rs`, `json/`, `rows/` or `schema/`. `filter.rs` applies `--where`. Items pass
+//! uses `basket_syntax.rs`, `json/`, `rows/`, `logs/` or `schema/`. `filter.rs` applies `--where`. Items pass
 //! through `cleaning.rs` and are collected in `basket_builder.rs`. The pipeline receives the results
 //! as a [`DecodingBatch`]. A record may also be a row of `columns/`, in place of bytes.
 
@@ -25,8 +25,10 @@ mod field;
 mod field_summary;
 mod filter;
 mod json;
+mod key_checks;
 mod layout;
 mod logical_types;
+mod logs;
 mod match_flag;
 mod nulls;
 mod options;
@@ -55,9 +57,12 @@ pub use detect::{InputHead, Refusal, detect_baskets, detect_layout, detect_messa
 pub(crate) use during_batch::DuringFilter;
 pub use element_batch::ElementBatch;
 pub use field::Field;
+
 pub use field_summary::FieldSummary;
 pub use filter::Filter;
 pub use layout::{Framing, Layout};
+
+pub use logs::LinePattern;
 pub use nulls::NullMarkers;
 pub use options::{InputFormat, InputOptions};
 pub use pack_words::pack_words;
@@ -65,6 +70,7 @@ pub use pattern::Pattern;
 pub use quoting::{QuoteTracker, Quoting};
 pub use raw_batch::{MessageHeaders, RawBatch, RawRecord};
 pub use rows::RowRewriter;
+pub(crate) use schema::Avro;
 pub use schema::{
     MessagePart, Schema, SchemaCatalog, SchemaDecoder, SchemaFrame, SchemaId, SchemaSource,
 };

@@ -10,16 +10,20 @@ use super::cleaning::ItemCleaner;
 use super::delimiter::Delimiter;
 use super::field::{Field, Role};
 use super::filter::{Conditions, Filter};
+use super::key_checks::KeyChecks;
+use super::logs::LinePattern;
 use super::nulls::NullMarkers;
 use super::quoting::Quoting;
 use super::schema::SchemaSource;
-use super::timestamp::DateOrder;
+use super::timestamp::{DateOrder, TimeReader};
 use super::values::FieldSet;
 
 /// The input options that the user gave. Those that are not set are detected from the input.
 #[derive(Clone, Debug, Default)]
 pub struct InputOptions {
     pub format: InputFormat,
+    /// The pattern whose groups are the fields of each line.
+    pub pattern: Option<LinePattern>,
     /// The delimiter between the cells of a row.
     pub delimiter: Option<Delimiter>,
     /// How a cell holds a delimiter, a quote or a line end.
@@ -63,12 +67,16 @@ pub struct InputOptions {
     pub time: Vec<Field>,
     /// Whether the day or the month comes first in a date such as `01/02/2024`.
     pub date_order: Option<DateOrder>,
+    /// How times are written, in the notation of `strftime`, or `epoch`.
+    pub time_format: Option<String>,
     /// The zone of the times that have no offset.
     pub zone: Zone,
     /// The only times whose records are read, if that is limited.
     pub during: Option<Range<Millis>>,
     /// Conditions that a record must meet.
     pub filters: Vec<Filter>,
+    /// Whether keys are divided into visits, which a record that fails those conditions must not prolong.
+    pub has_session_gap: bool,
     /// The keys that lead to a JSON array whose elements are records. Only detection sets this.
     pub elements_at: Option<String>,
     /// The rules that change items or leave them out.
@@ -80,6 +88,10 @@ pub struct InputOptions {
     pub needs_several_items: bool,
     /// Whether the layout is to describe every field, including those that no flag names.
     pub describes_fields: bool,
+    /// The keys and values of the `key=value` folders that the file is in. Detection keeps only those
+    /// that stand in for a field.
+    pub folder_fields: Vec<(String, String)>,
+    pub key_checks: KeyChecks,
 }
 
 impl InputOptions {
@@ -123,9 +135,24 @@ impl InputOptions {
         };
         Conditions::new(
             self.filters.iter().map(with_its_fields).collect(),
-            self.date_order,
             self.zone,
+            self.time_reader(),
         )
+    }
+
+    pub(super) fn time_reader(&self) -> TimeReader {
+        TimeReader::new(self.date_order, self.zone).with_format(self.time_format.as_deref())
+    }
+
+    /// The value of a field that is the key of a folder.
+    pub(super) fn folder_value(&self, field: &Field) -> Option<&str> {
+        let is_named = |key| field.column_in(std::slice::from_ref(key)).is_some();
+        self.folder_fields.iter().find(|(key, _)| is_named(key)).map(|(_, value)| value.as_str())
+    }
+
+    /// Whether a field is found in a record, and is not a message's key or a folder's.
+    pub(super) fn is_in_record(&self, field: &Field) -> bool {
+        !field.is_message_key() && self.folder_value(field).is_none()
     }
 
     /// The separator between the items within one field, or `None` if fields are not split.
@@ -140,7 +167,7 @@ impl InputOptions {
 
     /// The fields that must be found inside a record.
     pub(super) fn record_fields(&self) -> impl Iterator<Item = (Role, &Field)> {
-        self.fields().filter(|(_, field)| !field.is_message_key())
+        self.fields().filter(|(_, field)| self.is_in_record(field))
     }
 }
 
@@ -157,5 +184,6 @@ pub enum InputFormat {
     Arff,
     AccessLog,
     W3c,
+    Logfmt,
     Json,
 }

@@ -1,11 +1,13 @@
 //! The syntaxes in which a record can be written, and how fields and items are read from each.
 
 use topsets_core::model::RecordError;
+use topsets_core::util::excerpt;
 
 use super::basket_builder::BasketBuilder;
 use super::basket_syntax::BasketSyntax;
 use super::columns::{ColumnBatch, Scalars};
 use super::json::JsonPaths;
+use super::logs::LogFormat;
 use super::raw_batch::RawRecord;
 use super::rows::TableSyntax;
 use super::schema::{SchemaCatalog, SchemaDecoder};
@@ -17,6 +19,8 @@ pub enum RecordSyntax {
     /// The record is JSON, and its fields are found by path.
     Json(JsonPaths),
     Table(Box<TableSyntax>),
+    /// The record is a line of a log.
+    Log(Box<LogSyntax>),
     /// The record is an Avro, Protobuf or framed JSON message, which must be decoded first.
     Encoded(Box<EncodedSyntax>),
 }
@@ -29,7 +33,9 @@ impl RecordSyntax {
         match self {
             _ if let Some(row) = raw.row => row.is_blank(),
             Self::Table(table) => table.is_blank(record),
-            Self::Basket(_) | Self::Json(_) => record.iter().all(u8::is_ascii_whitespace),
+            Self::Basket(_) | Self::Json(_) | Self::Log(_) => {
+                record.iter().all(u8::is_ascii_whitespace)
+            }
             Self::Encoded(_) => SchemaDecoder::is_blank(raw),
         }
     }
@@ -75,6 +81,7 @@ impl RecordSyntax {
             Self::Json(paths) => paths.extract(record, wanted, whole, values),
             Self::Table(table) => table.extract(raw, wanted, whole, values),
             Self::Basket(_) => Ok(()),
+            Self::Log(log) => log.extract(record, wanted, whole, values),
             Self::Encoded(encoded) => encoded.extract(raw, wanted, whole, values),
         }
     }
@@ -105,9 +112,41 @@ impl RecordSyntax {
         match self {
             Self::Basket(basket) => basket.push(record, values, items),
             Self::Table(table) if table.has_column_items() => table.push_column_items(raw, items),
-            Self::Json(_) | Self::Table(_) => Ok(()),
+            Self::Json(_) | Self::Table(_) | Self::Log(_) => Ok(()),
             Self::Encoded(encoded) => encoded.push_implicit_items(raw, values, items),
         }
+    }
+}
+
+/// The format of a log's lines, and the paths into the JSON that they become.
+#[derive(Clone, Debug)]
+pub struct LogSyntax {
+    format: LogFormat,
+    paths: JsonPaths,
+    json: Vec<u8>,
+}
+
+impl LogSyntax {
+    pub fn new(format: LogFormat, paths: JsonPaths) -> Self {
+        Self { format, paths, json: Vec::new() }
+    }
+
+    #[inline(never)]
+    fn extract(
+        &mut self,
+        line: &[u8],
+        wanted: FieldSet,
+        whole: bool,
+        values: &mut FieldValues,
+    ) -> Result<(), RecordError> {
+        self.json.clear();
+        self.format.write_json(line, &mut self.json).ok_or_else(|| {
+            let line = excerpt(line);
+            RecordError::undecodable(format!(
+                "{line} is not in the log's format; --pattern reads any other"
+            ))
+        })?;
+        self.paths.extract(&self.json, wanted, whole, values)
     }
 }
 

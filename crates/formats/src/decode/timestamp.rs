@@ -16,7 +16,7 @@ pub enum DateOrder {
     Mdy,
 }
 
-const UNAMBIGUOUS_DATES: [&str; 15] = [
+const UNAMBIGUOUS_DATES: [&str; 16] = [
     "%Y-%m-%d",
     "%Y/%m/%d",
     "%Y.%m.%d",
@@ -32,11 +32,22 @@ const UNAMBIGUOUS_DATES: [&str; 15] = [
     "%b %d %Y",
     "%B %d %Y",
     "%a, %d %b %Y",
+    "%a %b %d %Y",
 ];
 const DAY_FIRST: [&str; 4] = ["%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y", "%d-%m-%y"];
 const MONTH_FIRST: [&str; 4] = ["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y", "%m-%d-%y"];
-const TIMES: [&str; 7] =
-    [" %H:%M:%S%.f", " %H:%M", "", "T%H:%M:%S%.f", " %I:%M:%S%.f %p", " %I:%M %p", ":%H:%M:%S"];
+const TIMES: [&str; 10] = [
+    " %H:%M:%S%.f",
+    " %H:%M",
+    "",
+    "T%H:%M:%S%.f",
+    " %I:%M:%S%.f %p",
+    " %I:%M %p",
+    ":%H:%M:%S",
+    ":%H:%M:%S%.f",
+    ", %H:%M:%S",
+    ", %I:%M:%S %p",
+];
 const ZONES: [&str; 6] = ["", " %z", " %:z", " UTC", " GMT", "Z"];
 
 /// The zone with this IANA name. The system's rules are used if it has any.
@@ -52,6 +63,8 @@ pub struct TimeReader {
     zone: Zone,
     /// The last pattern that matched. It nearly always matches the next record's time too.
     pattern: String,
+    /// Whether `--time-format` gave that pattern, so that no other is tried.
+    is_given: bool,
     /// The last RFC 3339 time up to its minute, which the next one nearly always shares.
     minute: ([u8; 16], Millis),
     /// The last local minute that occurred once, and how far it was ahead of UTC.
@@ -71,14 +84,27 @@ impl TimeReader {
     /// Creates a reader. It accepts dates such as `01/02/2024` only if `order` is given.
     pub fn new(order: Option<DateOrder>, zone: Zone) -> Self {
         let (minute, local_minute) = ((*b"1970-01-01T00:00", 0), (i64::MIN, 0));
-        Self { order, zone, pattern: String::new(), minute, local_minute }
+        Self { order, zone, pattern: String::new(), is_given: false, minute, local_minute }
+    }
+
+    /// The reader for times in this format of `strftime`, if one is given and is not `epoch`.
+    pub fn with_format(self, format: Option<&str>) -> Self {
+        match format.filter(|&format| format != "epoch") {
+            Some(format) => Self { pattern: format.to_owned(), is_given: true, ..self },
+            None => self,
+        }
     }
 
     /// Parses `text` as a time.
     #[inline(always)]
     pub fn read(&mut self, text: &[u8]) -> Result<EventTime, RecordError> {
         let text = text.trim_ascii();
-        let written = match self.read_rfc3339(text).or_else(|| read_number(text)) {
+        let usual = if self.is_given {
+            None
+        } else {
+            self.read_rfc3339(text).or_else(|| read_number(text))
+        };
+        let written = match usual {
             Some(time) => time,
             None => self.read_by_pattern(text)?,
         };
@@ -135,7 +161,11 @@ impl TimeReader {
     }
 
     fn read_by_pattern(&mut self, text: &[u8]) -> Result<WrittenTime, RecordError> {
-        let time = read_pattern(&self.pattern, text).or_else(|| self.search(text));
+        let time = read_pattern(&self.pattern, text).or_else(|| {
+            let text = &respelled(text);
+            read_pattern(&self.pattern, text)
+                .or_else(|| if self.is_given { None } else { self.search(text) })
+        });
         time.ok_or_else(|| self.unreadable(text))
     }
 
@@ -165,16 +195,34 @@ impl TimeReader {
     }
 
     fn unreadable(&self, text: &[u8]) -> RecordError {
-        let readable_as = |order| Self::new(Some(order), self.zone).search(text).is_some();
+        let readable_as =
+            |order| Self::new(Some(order), self.zone).search(&respelled(text)).is_some();
         let needs_order = || readable_as(DateOrder::Dmy) || readable_as(DateOrder::Mdy);
-        let advice = if self.order.is_none() && needs_order() {
+        let advice = if self.is_given {
+            "check --time-format"
+        } else if self.order.is_none() && needs_order() {
             "say whether the day or the month comes first with --date-order dmy or --date-order mdy"
         } else {
-            "use RFC 3339, such as 2024-05-01T12:00:00Z, or epoch seconds or milliseconds"
+            "use RFC 3339 or epoch time, or describe it as in --time-format '%d.%m.%Y %H:%M'"
         };
         let detail = format!("the time {} cannot be read; {advice}", excerpt(text));
         RecordError::new(RejectReason::BadTime, detail)
     }
+}
+
+/// The time with a point for a decimal comma, plain spaces for others, and nothing after its offset,
+/// where Go and JavaScript write the zone's name.
+fn respelled(text: &[u8]) -> Vec<u8> {
+    let text = String::from_utf8_lossy(text).replace(['\u{a0}', '\u{202f}', '\u{2009}'], " ");
+    let mut text = text.replacen(" GMT+", " +", 1).replacen(" GMT-", " -", 1).into_bytes();
+    let is_comma = |it: &[u8]| matches!(it, [b':', _, _, b',', b'0'..=b'9']);
+    if let Some(at) = text.windows(5).position(is_comma) {
+        text[at + 3] = b'.';
+    }
+    let is_offset =
+        |it: &[u8]| matches!(it, [b' ', b'+' | b'-', .., b' ']) && digits(&it[2..6]).is_some();
+    text.truncate(text.windows(7).position(is_offset).map_or(text.len(), |at| at + 6));
+    text
 }
 
 /// Parses a compact date such as `20240501`, or an epoch time. The magnitude of an epoch time
@@ -184,6 +232,8 @@ fn read_number(text: &[u8]) -> Option<WrittenTime> {
     let whole = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let compact = match (whole, text) {
         (8, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d", text),
+        (12, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M", text),
+        (17, [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M%S%f", text),
         (14, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M%S", text),
         _ => None,
     };
@@ -226,13 +276,18 @@ fn read_minute(text: &[u8; 16]) -> Option<Millis> {
 }
 
 fn read_pattern(pattern: &str, text: &[u8]) -> Option<WrittenTime> {
-    let parsed = BrokenDownTime::parse(pattern, text).ok()?;
+    let mut parsed = BrokenDownTime::parse(pattern, text).ok()?;
+    // A month or a year stands for its first day.
+    if parsed.day().is_none() && parsed.day_of_year().is_none() {
+        parsed.set_day(Some(1)).and_then(|()| parsed.set_month(parsed.month().or(Some(1)))).ok()?;
+    }
     // `%Y` also matches a two-digit year, which must be left to the patterns with `%y`.
     let date = parsed.to_date().ok().filter(|date| date.year() >= 1000)?;
     let time = if parsed.hour().is_some() { parsed.to_time().ok()? } else { Time::midnight() };
     let time = parsed.offset().unwrap_or(Offset::UTC).to_timestamp(date.to_datetime(time));
     let time = time.ok()?.as_millisecond();
-    let names_zone = ZONES[1..].iter().any(|zone| pattern.ends_with(zone));
+    let names_zone =
+        parsed.offset().is_some() || ZONES[1..].iter().any(|zone| pattern.ends_with(zone));
     Some(if names_zone { WrittenTime::Instant(time) } else { WrittenTime::Local(time) })
 }
 
@@ -251,6 +306,13 @@ mod tests {
             "1291191960.0",
             "1.29119196e9",
             "20101201082600",
+            "201012010826",
+            "20101201082600000",
+            "2010-12-01 08:26:00,000",
+            "12/1/2010, 8:26:00\u{202f}AM",
+            "2010-12-01 09:26:00.000 +0100 CET m=+0.1",
+            "01/Dec/2010:08:26:00.000",
+            "Wed Dec 01 2010 09:26:00 GMT+0100 (Central European Time)",
             "2010-12-01T08:26:00Z",
             "2010-12-01 08:26:00.000",
             "2010-12-01T09:26:00+01:00",

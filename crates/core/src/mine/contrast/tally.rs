@@ -22,18 +22,18 @@ impl PackedCounts {
 }
 
 /// Takes an itemset's counts and its ranks, in two parts, and returns how many steps it spent.
-type Visit<'v> = &'v mut dyn FnMut(CountPair, [&[u32]; 2]) -> u64;
+type ItemsetVisitor<'v> = &'v mut dyn FnMut(CountPair, [&[u32]; 2]) -> u64;
 
 /// Passes frequent itemsets on, and counts the steps of a search. Its methods return `None` when
 /// the steps are used up.
 pub struct SearchTally<'v> {
     least: CountPair,
     pub steps_left: u64,
-    visit: Visit<'v>,
+    visit: ItemsetVisitor<'v>,
 }
 
 impl<'v> SearchTally<'v> {
-    pub fn new(least: CountPair, steps: u64, visit: Visit<'v>) -> Self {
+    pub fn new(least: CountPair, steps: u64, visit: ItemsetVisitor<'v>) -> Self {
         Self { least, steps_left: steps, visit }
     }
 

@@ -57,6 +57,10 @@ impl Ingestor {
         }
     }
 
+    pub fn topic(&self) -> &str {
+        &self.topic
+    }
+
     pub fn timeline(&self) -> &Timeline {
         &self.timeline
     }

@@ -2,8 +2,8 @@
 
 use parquet::basic::{Compression, Encoding};
 
-use super::codecs;
 use super::declared::{self, BatchLengths};
+use crate::containers::codecs;
 
 /// Passes `bytes` to each parser, and panics if one returns more than it may.
 pub fn check_parquet_parsers(bytes: &[u8]) {

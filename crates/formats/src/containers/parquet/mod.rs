@@ -2,9 +2,8 @@
 //!
 //! Start at `file`. `projection` chooses the columns that the flags name, and `schema` their Arrow
 //! types. The crate allocates whatever a file declares, so it gets its pages from `pages`, which
-//! holds them to limits with the help of `codecs` and `declared`.
+//! holds them to limits with the help of `declared`.
 
-mod codecs;
 mod declared;
 mod errors;
 mod file;

@@ -20,8 +20,9 @@ use super::errors::{
     MAX_HELD_BYTES, MAX_PAGE_BYTES, damaged_parquet, page_too_large, pages_too_large,
     parquet_error, rows_too_large, short_page, unsupported,
 };
-use super::{codecs, schema};
+use super::schema;
 use crate::containers::FileRegion;
+use crate::containers::codecs;
 
 /// A Parquet file, as the `parquet` crate reads it.
 pub struct ParquetBytes(pub FileRegion);

@@ -5,13 +5,10 @@ use arrow_array::{Array, MapArray, StructArray};
 use arrow_buffer::NullBuffer;
 use arrow_schema::{DataType, Fields};
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
-use percent_encoding::percent_decode_str;
 
 use super::schema::meaning_of;
+use crate::containers::folder::folder_fields;
 use crate::decode::{ColumnBatch, ColumnTree, InputOptions, Scalars};
-
-/// The folder name that Hive and Spark give to a null.
-const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// What is read from a file.
 pub struct Projection {
@@ -39,7 +36,7 @@ impl Projection {
         let roots = schema.root_schema().get_fields();
         let mut names: Vec<_> = roots.iter().map(|field| field.name().to_owned()).collect();
         let mut partitions = Vec::new();
-        for (key, value) in partitions_of(path) {
+        for (key, value) in folder_fields(path) {
             let is_new = !names.iter().any(|name| name.eq_ignore_ascii_case(&key));
             if is_new && options.names_column(&key) {
                 names.push(key.clone());
@@ -91,15 +88,6 @@ impl Projection {
         fields.extend(self.partitions.iter().map(|(key, value)| (key.clone(), constant(value))));
         ColumnBatch::new(fields, arrays.len(), self.header.is_some())
     }
-}
-
-/// The keys and values of the `key=value` folders in `path`, from the innermost outwards.
-fn partitions_of(path: &str) -> impl Iterator<Item = (String, String)> {
-    let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let pairs = path.rsplit('/').skip(1).filter_map(|folder| folder.split_once('='));
-    pairs.map(move |(key, value)| {
-        (decode(key), if value == NULL_PARTITION { String::new() } else { decode(value) })
-    })
 }
 
 impl NamedPaths {

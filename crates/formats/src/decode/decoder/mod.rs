@@ -38,6 +38,8 @@ pub struct Decoder {
     item_separator: Option<Delimiter>,
     nulls: NullMarkers,
     has_null_keys: bool,
+    /// The fields of the conditions that are tested together with the key.
+    key_filters: FieldSet,
     times: TimeReader,
     values: FieldValues,
     items: BasketBuilder,
@@ -68,6 +70,10 @@ struct FieldRoles {
     required: FieldSet,
     /// The fields that refer to the Kafka message key (`@key`).
     from_message_key: FieldSet,
+    /// The fields that are keys of folders, each with its value.
+    from_folders: Vec<(FieldSet, String)>,
+    /// The fields of both those kinds.
+    outside: FieldSet,
 }
 
 impl FieldRoles {
@@ -92,6 +98,13 @@ impl FieldRoles {
             contents,
             required: if options.are_item_fields_seen { 0 } else { contents },
             from_message_key: options.fields_where(|_, field| field.is_message_key()),
+            from_folders: (0..)
+                .zip(options.fields())
+                .filter_map(|(number, (_, field))| {
+                    Some((1 << number, options.folder_value(field)?.to_owned()))
+                })
+                .collect(),
+            outside: options.fields_where(|_, field| !options.is_in_record(field)),
         }
     }
 
@@ -112,11 +125,12 @@ struct FastPaths {
 
 impl FastPaths {
     fn new(roles: &FieldRoles, options: &InputOptions) -> Self {
-        let are_plain = |fields| fields & roles.from_message_key == 0 && !options.nulls.are_given;
+        let are_plain = |fields| fields & roles.outside == 0 && !options.nulls.are_given;
         let at_most_one = [roles.key, roles.time].iter().all(|fields| fields.count_ones() <= 1);
         Self {
             key_and_time: at_most_one
                 && roles.key | roles.time != 0
+                && !(options.has_session_gap && roles.filtered != 0)
                 && are_plain(roles.key | roles.time),
             items: roles.filtered == 0
                 && roles.contents == roles.items
@@ -133,12 +147,13 @@ impl Decoder {
         Self {
             syntax,
             fast_paths: FastPaths::new(&roles, options),
+            key_filters: if options.has_session_gap { roles.filtered } else { 0 },
             roles,
             conditions: options.conditions(),
             item_separator: options.effective_item_separator(),
             nulls: options.nulls.clone(),
             has_null_keys: options.has_null_keys,
-            times: TimeReader::new(options.date_order, options.zone),
+            times: options.time_reader(),
             values: FieldValues::default(),
             items: BasketBuilder::new(options),
             time: Vec::new(),
@@ -214,7 +229,10 @@ impl Decoder {
         if self.syntax.is_blank(record) {
             return Ok(None);
         }
-        self.extract_fields(record, self.roles.key | self.roles.time, false)?;
+        self.extract_fields(record, self.roles.key | self.roles.time | self.key_filters, false)?;
+        if self.key_filters != 0 && !self.passes_filters()? {
+            return Ok(None);
+        }
         match self.read_key_and_time() {
             Ok(found) => Ok(Some(KeyAndTime { time: found.time.or(record.event_time()), ..found })),
             // A record that `--where` filters out does not need a valid key or time.
@@ -243,6 +261,18 @@ impl Decoder {
                 || unquoted().is_some_and(|text| is_group_key(text.as_bytes()))
                 || integer().is_some_and(|number| is_group_key(number.to_string().as_bytes())),
         )
+    }
+
+    /// The text of a record's first field with this role, unless the record is bad or filtered out.
+    pub(super) fn field_text(&mut self, record: &RawRecord<'_>, role: Role) -> Option<&str> {
+        let fields = if role == Role::Key { self.roles.key } else { self.roles.time };
+        record
+            .payload
+            .filter(|it| it.len() <= MAX_RECORD_BYTES && !self.syntax.is_blank(record))?;
+        self.matches_where(record).ok().filter(|&matches| matches)?;
+        let first = fields & fields.wrapping_neg();
+        self.extract_fields(record, first, false).ok()?;
+        str::from_utf8(self.values.of(first).next()?.trim_ascii()).ok()
     }
 
     /// Whether a record meets the conditions of `--where`.
@@ -328,7 +358,12 @@ impl Decoder {
         if let (Some(_), fields @ 1..) = (record.key, wanted & self.roles.from_message_key) {
             self.values.push(fields, self.syntax.message_key(record));
         }
-        let inside = wanted & !self.roles.from_message_key;
+        for (field, value) in
+            self.roles.from_folders.iter().filter(|(field, _)| field & wanted != 0)
+        {
+            self.values.push(*field, value.as_bytes());
+        }
+        let inside = wanted & !self.roles.outside;
         self.syntax.extract(record, inside, whole, &mut self.values)?;
         if self.nulls.are_given && !self.nulls.texts.is_empty() {
             self.values.blank_out(|value| self.nulls.contains(value));

@@ -6,8 +6,8 @@ use topsets_core::util::excerpt;
 use super::head::InputHead;
 use crate::decode::{InputFormat, InputOptions};
 
-/// The magic bytes of formats that cannot be read, each with a description and advice. Zip and
-/// Parquet get this far only in Kafka messages, or under a second layer of compression.
+/// The magic bytes of formats that cannot be read, each with a description and advice. Zip, Avro
+/// and Parquet get this far only in Kafka messages, or under a second layer of compression.
 const SIGNATURES: [(&[u8], &str); 9] = [
     (b"topsetsS", "the output of `topsets sample`; read it with `topsets merge`"),
     (b"PK\x03\x04", "a zip archive or an Excel workbook; save it as a file, and name that"),
@@ -16,7 +16,7 @@ const SIGNATURES: [(&[u8], &str); 9] = [
         "an Excel 97 workbook, or one with a password; save it as .xlsx without a password, or as CSV",
     ),
     (b"PAR1\x15", "Parquet; save it as a file, and name that"),
-    (b"Obj\x01", "an Avro container file; export it as JSON Lines"),
+    (b"Obj\x01", "an Avro container file; save it as a file, and name that"),
     (b"BZh91AY", "bzip2; pipe it through bzcat"),
     (b"\xfd7zXZ", "xz; pipe it through xzcat"),
     (b"SQLite format 3", "an SQLite database; export a table as CSV"),
@@ -28,6 +28,18 @@ pub fn refuse_non_text(head: &InputHead<'_>, options: &InputOptions) -> Result<(
     let start = head.first_bytes();
     if let Some((_, what)) = SIGNATURES.iter().find(|(magic, _)| start.starts_with(magic)) {
         bail!("it looks like {what}");
+    }
+    // A list of tags, such as `<html><css>`, has no closing one.
+    let opens_tag =
+        matches!(start.trim_ascii_start(), [b'<', b'!' | b'A'..=b'Z' | b'a'..=b'z', ..]);
+    if (opens_tag || start.starts_with(b"MIME-Version:"))
+        && memchr::memmem::find(start, b"</").is_some()
+        && options.format == InputFormat::Auto
+        && options.pattern.is_none()
+    {
+        bail!(
+            "it looks like HTML or XML, whatever its name; open it in a spreadsheet, and save it as CSV or .xlsx"
+        );
     }
     let rows: Vec<_> = head.lines().map(|row| row.text).collect();
     // Hive divides cells with the byte 1.

@@ -31,6 +31,11 @@ impl CellKind {
         match rest.as_bytes() {
             [] if is_epoch => Self::Time,
             [] => Self::Integer,
+            [b'.', fraction @ ..]
+                if is_epoch && whole.len() == 10 && fraction.iter().all(u8::is_ascii_digit) =>
+            {
+                Self::Time
+            }
             [b'.' | b',', fraction @ ..] if fraction.iter().all(u8::is_ascii_digit) => {
                 Self::Decimal
             }

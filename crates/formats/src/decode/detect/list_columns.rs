@@ -31,7 +31,7 @@ impl ListKind {
             return Some(Self::Printed);
         }
         let holding = |by: &Delimiter| cells.clone().filter(|it| by.is_in(it.as_bytes())).count();
-        let separators = [",", ";", "|", "、", "，"].map(|it| Delimiter::of(it.as_bytes()));
+        let separators = [",", ";", "|", "、", "，", "\n"].map(|it| Delimiter::of(it.as_bytes()));
         let best = separators.into_iter().max_by_key(holding)?;
         // A separator that occurs in few cells is part of a name, as in `TRAY, BREAKFAST IN BED`.
         let has_separator = share(holding(&best), cells.clone().count()) >= 0.2;
@@ -82,7 +82,9 @@ pub fn pieces_recombine<'a>(cells: impl Iterator<Item = &'a str>, separator: Del
             places[place.min(1)] = true;
         }
     }
-    let recurring = || pieces.values().filter(|(count, _)| *count > 1);
+    // A piece that nearly every cell has, such as a site's name in its titles, shows nothing.
+    let is_everywhere = |count: usize| cells.len() >= 5 && count * 10 >= cells.len() * 9;
+    let recurring = || pieces.values().filter(|(count, _)| *count > 1 && !is_everywhere(*count));
     let moving = recurring().filter(|(_, places)| *places == [true; 2]).map(|(count, _)| count);
     let occurrences: usize = pieces.values().map(|(count, _)| count).sum();
     share(moving.sum(), occurrences) >= 0.4

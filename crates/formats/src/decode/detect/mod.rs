@@ -43,6 +43,16 @@ pub use messages::detect_messages;
 /// Detects the layout of the input that starts with `head`. If flags have to decide how it is read,
 /// the error is a [`Refusal`].
 pub fn detect_layout(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
+    let mut buffers = Vec::new();
+    let head = &formats::with_valid_numbers(head, &mut buffers);
+    // A column of the file itself comes before a folder of the same name.
+    let own = InputOptions { folder_fields: Vec::new(), ..options.clone() };
+    let names_folder = options.fields().any(|(_, field)| options.folder_value(field).is_some());
+    detect_and_advise(head, &own)
+        .or_else(|error| if names_folder { detect_and_advise(head, options) } else { Err(error) })
+}
+
+fn detect_and_advise(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     detect_untried(head, options).map_err(|mut error| {
         if let Some(refusal) = error.downcast_mut::<Refusal>() {
             refusal.try_suggestions(|suggestion| try_suggestion(head, options, suggestion));
@@ -104,8 +114,11 @@ fn detect_untried(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout
         "--fill-down is for delimited tables, and this is {}; leave it out",
         layout.description
     );
+    times::refuse_compact_dates(&layout, head)?;
     times::resolve_date_order(&mut layout, head)?;
     layout.preamble = layout.preamble.max(head.bom_length());
+    layout.has_visitor_key = !options.has_session_gap
+        && options.group_by.first().is_some_and(|key| advice::names_visitor(&key.to_string()));
     Ok(layout)
 }
 

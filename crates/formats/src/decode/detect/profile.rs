@@ -117,11 +117,24 @@ impl<'a> ColumnProfile<'a> {
             && !matches!(self.kind, CellKind::Time | CellKind::Decimal)
     }
 
-    pub fn summary(&self, is_likely_time: bool) -> FieldSummary {
-        let mut seen = HashSet::default();
+    /// The summary of the column that most likely holds the time, or the date for `time_of_day`.
+    pub fn summary_as_time(&self, time_of_day: Option<&Self>) -> FieldSummary {
         let mut reader = TimeReader::new(None, Zone::UTC);
-        let times =
-            self.values().filter(|_| is_likely_time).flat_map(|cell| reader.read(cell.as_bytes()));
+        let mut rests = time_of_day.into_iter().flat_map(Self::values);
+        let texts =
+            self.values().map(|cell| format!("{cell} {}", rests.next().unwrap_or_default()));
+        let times = texts.flat_map(|text| reader.read(text.as_bytes())).map(|time| time.instant);
+        let fields =
+            Vec::from_iter([self].into_iter().chain(time_of_day).map(|it| it.field.as_str()));
+        FieldSummary {
+            time_flag: Some(fields.join(",")),
+            interval: mean_interval(times.collect()),
+            ..self.summary()
+        }
+    }
+
+    pub fn summary(&self) -> FieldSummary {
+        let mut seen = HashSet::default();
         let examples = self.values().filter(|cell| seen.insert(*cell)).take(3).map(str::to_owned);
         FieldSummary {
             name: self.name.to_owned(),
@@ -130,8 +143,8 @@ impl<'a> ColumnProfile<'a> {
             fill: self.fill,
             distinct: self.distinct(),
             examples: examples.collect(),
-            is_likely_time,
-            interval: mean_interval(times.map(|time| time.instant).collect()),
+            time_flag: None,
+            interval: None,
         }
     }
 }

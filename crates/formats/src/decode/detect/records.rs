@@ -12,9 +12,10 @@ impl HeadRecords {
     pub fn new(layout: &Layout, head: &InputHead<'_>) -> Self {
         let head = head.shortened_after(layout.preamble);
         let texts = match layout.framing {
-            Framing::JsonValues | Framing::JsonArray | Framing::JsonMemberArray(_) => {
-                json_records(&head.after(layout.preamble), layout.framing)
-            }
+            Framing::JsonValues
+            | Framing::JsonArray
+            | Framing::JsonMemberArray(_)
+            | Framing::JsonMembers => json_records(&head.after(layout.preamble), layout.framing),
             framing => head.rows(layout.preamble, framing).map(|row| row.text).collect(),
         };
         let mut rewriter = layout.rewriter.clone();

@@ -32,7 +32,7 @@ pub use scanner::{JsonScalar, MAX_DEPTH};
 pub use survey::{FieldSurvey, SurveyedField};
 
 /// The paths to read. Arrays are transparent: a path leads through each of their elements. So are
-/// strings that hold JSON.
+/// strings that hold JSON or a line of a known log.
 #[derive(Clone, Debug, Default)]
 pub struct JsonPaths {
     plan: WalkPlan,

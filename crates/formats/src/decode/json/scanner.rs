@@ -134,7 +134,17 @@ impl<'a> JsonScanner<'a> {
             Some(b'n') => self.take_word(b"null"),
             _ => self.take_number(),
         };
-        if is_valid { Ok(&self.json[start..self.at]) } else { Err(self.expected("a value")) }
+        if is_valid { Ok(&self.json[start..self.at]) } else { self.non_finite(start) }
+    }
+
+    /// Steps over `NaN` or `Infinity`, as Python writes them. They are read as they are in Parquet.
+    #[cold]
+    fn non_finite(&mut self, start: usize) -> Result<&'a [u8], JsonSyntaxError> {
+        let words = [("NaN", "null"), ("Infinity", "inf"), ("-Infinity", "-inf")];
+        let found = words.iter().find(|(word, _)| self.json[start..].starts_with(word.as_bytes()));
+        let (word, meaning) = found.ok_or_else(|| self.expected("a value"))?;
+        self.at = start + word.len();
+        Ok(meaning.as_bytes())
     }
 
     #[inline(always)]

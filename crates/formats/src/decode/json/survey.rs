@@ -7,6 +7,7 @@ use topsets_core::util::printable;
 
 use super::path::JsonPath;
 use crate::decode::Field;
+use crate::decode::logs::structure_in;
 
 /// The fields that occur in some records. It parses each record into a tree, which is too slow for
 /// normal decoding.
@@ -57,10 +58,8 @@ impl FieldSurvey {
                 elements.iter().for_each(|value| self.add(&format!("{path}[]"), value))
             }
             leaf => {
-                let inner = leaf.as_str().filter(|text| text.starts_with(['{', '[']));
-                let inner = inner.and_then(|text| serde_json::from_str::<Value>(text).ok());
-                // An array of plain values is also a list, which `--item-separator` can split.
-                if let Some(inner) = inner.filter(|it| it.is_object() || it[0].is_object()) {
+                // An array of plain values is not entered, because `--item-separator` can split it.
+                if let Some(inner) = leaf.as_str().and_then(structure_in) {
                     self.add(path, &inner);
                 }
                 let bare = path.replace("[]", "").trim_start_matches('.').to_owned();

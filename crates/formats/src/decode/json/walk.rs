@@ -6,6 +6,7 @@ use topsets_core::util::{bytes_equal, set_bits};
 use super::scanner::{JsonScanner, JsonSyntaxError, MAX_DEPTH};
 use super::template::WalkTrace;
 use crate::decode::filter::Conditions;
+use crate::decode::logs::write_fields_of;
 use crate::decode::values::{FieldSet, FieldValues};
 
 /// What a walk looks for.
@@ -107,7 +108,7 @@ impl JsonWalk<'_> {
         Ok(())
     }
 
-    /// Reads a string or literal from which some paths go on. They do if it is a string of JSON.
+    /// Reads a string or literal from which some paths go on. They do if it holds JSON or a log line.
     #[cold]
     fn scalar_on_path(&mut self, path_match: PathMatch, depth: usize) -> Result<(), WalkEnd> {
         self.trace = None;
@@ -132,9 +133,13 @@ impl JsonWalk<'_> {
         if path_match.ending != 0 {
             self.values.push(path_match.ending, text);
         }
-        if !matches!(text.trim_ascii(), [b'{', .., b'}'] | [b'[', .., b']']) {
-            return Ok(());
-        }
+        let mut json = Vec::new();
+        let text = match text.trim_ascii() {
+            [b'{', .., b'}'] | [b'[', b'{' | b'[', .., b']'] => text,
+            _ if write_fields_of(text, &mut json) => &json,
+            [b'[', .., b']'] => text,
+            _ => return Ok(()),
+        };
         let before = self.values.mark();
         let mut inner = JsonWalk {
             scanner: JsonScanner::new(text),

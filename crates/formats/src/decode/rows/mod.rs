@@ -4,7 +4,6 @@
 //! finds. `nested` follows paths into cells that hold JSON, and `flags` reads one-hot cells. Rows
 //! that depend on earlier rows first pass through a [`RowRewriter`].
 
-mod access_log;
 mod arff;
 mod field_columns;
 mod fill_down;
@@ -15,7 +14,6 @@ mod splitter;
 mod table;
 mod w3c;
 
-pub use access_log::ACCESS_LOG_FIELDS;
 pub use arff::{ArffRows, read_arff_value};
 pub use field_columns::FieldColumns;
 pub use fill_down::FillDown;

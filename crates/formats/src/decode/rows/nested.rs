@@ -1,8 +1,9 @@
-//! Follows paths such as `items[].sku` into cells that hold JSON, or Python's dictionaries.
+//! Follows paths such as `items[].sku` into cells that hold JSON, Python's dictionaries or log lines.
 
 use topsets_core::model::RecordError;
 
 use crate::decode::json::JsonPaths;
+use crate::decode::logs::write_fields_of;
 use crate::decode::printed_list::read_string;
 use crate::decode::values::{FieldSet, FieldValues};
 
@@ -43,7 +44,11 @@ impl NestedCells {
         let cell = if cell.trim_ascii().is_empty() { b"[]" } else { cell };
         for (fields, start) in self.by_name.iter().filter(|(fields, _)| fields & wanted != 0) {
             start.as_bytes().clone_into(&mut self.object);
-            write_as_json(cell, &mut self.object);
+            if matches!(cell.trim_ascii(), [b'[', .., b']'] | [b'{', ..])
+                || !write_fields_of(cell, &mut self.object)
+            {
+                write_as_json(cell, &mut self.object);
+            }
             self.object.push(b'}');
             self.paths.extract(&self.object, fields & wanted, true, values)?;
         }

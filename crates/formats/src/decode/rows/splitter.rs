@@ -3,10 +3,10 @@
 use topsets_core::model::RecordError;
 use topsets_core::util::excerpt;
 
-use super::access_log::split_access_log;
 use super::arff::ArffRows;
 use super::w3c::w3c_field_names;
 use crate::decode::cells::{Cell, CellSplitter};
+use crate::decode::logs::split_access_log;
 use crate::decode::{Delimiter, RawRecord};
 
 /// How the rows of a table are written.
@@ -35,13 +35,13 @@ impl RowSplitter {
         }
     }
 
-    /// Whether a row is a comment, or has nothing but delimiters.
+    /// Whether a row is a comment, or has nothing but delimiters and the characters of a rule.
     #[inline]
     pub fn is_blank(&self, row: &[u8]) -> bool {
         match (&self.format, row.trim_ascii_start()) {
             (RowFormat::Delimited(by), row) => row.iter().all(|byte| {
                 by.as_bytes().iter().any(|it| it == byte)
-                    || *byte == b'"'
+                    || matches!(byte, b'"' | b'-' | b'=' | b'+' | b':' | b'|')
                     || byte.is_ascii_whitespace()
             }),
             (_, []) | (RowFormat::Arff(_), [b'%', ..]) => true,
@@ -99,7 +99,7 @@ impl RowSplitter {
             RowFormat::Delimited(by) => self.cells.split(row, *by, last, visit).map(drop),
             RowFormat::Arff(arff) => arff.split(row, visit),
             RowFormat::AccessLog => {
-                let cells = split_access_log(row).ok_or_else(|| not_an_access_log(row))?;
+                let (cells, _) = split_access_log(row).ok_or_else(|| not_an_access_log(row))?;
                 cells
                     .into_iter()
                     .enumerate()

@@ -6,10 +6,13 @@ use crate::decode::cells::CellSplitter;
 /// The most fields that a log may declare. It bounds how far a row can grow when it is reordered.
 const MAX_W3C_FIELDS: usize = 256;
 
+/// How the W3C format and Zeek begin the line that names the fields.
+const DECLARATIONS: [&str; 2] = ["#Fields:", "#fields\t"];
+
 /// The names that a row declares, if it is a `#Fields` line.
 pub fn w3c_field_names(row: &[u8]) -> Option<Vec<String>> {
-    let names =
-        str::from_utf8(row).ok()?.trim_start_matches('\u{feff}').strip_prefix("#Fields:")?;
+    let row = str::from_utf8(row).ok()?.trim_start_matches('\u{feff}');
+    let names = DECLARATIONS.iter().find_map(|start| row.strip_prefix(start))?;
     Some(names.split_whitespace().take(MAX_W3C_FIELDS).map(str::to_owned).collect())
 }
 
@@ -30,7 +33,9 @@ impl W3cColumns {
     }
 
     pub(super) fn may_change(&self, text: &[u8]) -> bool {
-        self.current.is_some() || memchr::memmem::find(text, b"#Fields:").is_some()
+        self.current.is_some()
+            || memchr::memmem::find_iter(text, b"ields")
+                .any(|at| text[..at].ends_with(b"#F") || text[..at].ends_with(b"#f"))
     }
 
     pub(super) fn rewrite(&mut self, row: &[u8], out: &mut Vec<u8>) {

@@ -18,9 +18,9 @@ use std::sync::Arc;
 use anyhow::Result;
 use topsets_core::model::RecordError;
 
-use avro::Avro;
 use protobuf::MessageTypes;
 
+pub use avro::Avro;
 pub use decoder::{SchemaCatalog, SchemaDecoder};
 pub use frame::{MessagePart, SchemaFrame, SchemaId};
 

@@ -2,7 +2,10 @@
 
 use foldhash::HashSet;
 
-use super::roles::{is_detail_name, is_key_name, item_score, key_score, names_items, variety};
+use super::roles::{
+    is_detail_name, is_key_name, item_score, key_score, names_items, names_page, names_visitor,
+    variety,
+};
 use super::suggestion::{SuggestedFlag, Suggestion};
 use crate::decode::Delimiter;
 use crate::decode::detect::cell_kind::CellKind;
@@ -60,7 +63,9 @@ impl<'a> Advisor<'a> {
     fn keys(&self) -> Vec<(f64, &'a ColumnProfile<'a>)> {
         let single =
             self.free().filter(|it| !it.is_in_array() && (is_key_name(it.name) || !has_lists(it)));
-        best_first(single.filter_map(|column| Some((key_score(column, self.rows)?, column))))
+        best_first(single.filter_map(|column| {
+            Some((key_score(column, self.rows, std::ptr::eq(column, self.free[0]))?, column))
+        }))
     }
 
     fn items(&self, key: Option<&ColumnProfile<'_>>) -> Vec<(f64, &'a ColumnProfile<'a>)> {
@@ -82,6 +87,7 @@ impl<'a> Advisor<'a> {
         let has_item_column = convincing
             .first()
             .is_some_and(|(_, it)| !has_lists(it) && (names_items(it.name) || it.name.is_empty()));
+        let has_unnamed_key = convincing.first().is_some_and(|(key, _)| !is_key_name(key.name));
         let clear_lists: Vec<_> =
             lists.iter().filter(|it| has_lists(it)).map(|it| as_list(it)).collect();
         let long_forms: Vec<_> = convincing.into_iter().map(as_long_form).collect();
@@ -90,17 +96,35 @@ impl<'a> Advisor<'a> {
         // The best suggestion of each kind comes before the second best of either.
         let firsts = ordered.iter().filter_map(|kind| kind.first().cloned());
         let others = ordered.iter().flat_map(|kind| kind.iter().skip(1).cloned());
-        let strong: Vec<_> = firsts.chain(others).collect();
+        let mut strong: Vec<_> = firsts.chain(others).collect();
+        if let Some(web) = self.visitor_and_page().filter(|_| strong.is_empty() || has_unnamed_key)
+        {
+            strong.insert(0, as_long_form(web));
+        }
         let has_names = self.free().any(|column| !column.name.is_empty());
         match self.attributes() {
             _ if !strong.is_empty() => strong,
-            Some(attributes) if has_names && self.free.len() > 4 => vec![attributes],
+            Some(attributes) if has_names && self.free.len() > 4 => {
+                vec![Suggestion { is_guess: true, ..attributes }]
+            }
             attributes => {
                 let weak =
                     pairs.into_iter().map(as_long_form).chain(lists.into_iter().map(as_list));
-                weak.take(2).chain(attributes).collect()
+                weak.take(2)
+                    .chain(attributes)
+                    .map(|it| Suggestion { is_guess: true, ..it })
+                    .collect()
             }
         }
+    }
+
+    /// The columns of a web log, by their names. Its first lines may all be from one visitor.
+    fn visitor_and_page(&self) -> Option<KeyAndItem<'a>> {
+        let most_varied = |has_name: fn(&str) -> bool| {
+            let named = self.free.iter().rev().filter(|it| has_name(it.name) && !it.is_in_array());
+            named.max_by_key(|it| (it.fill >= 0.5, it.distinct())).copied()
+        };
+        most_varied(names_visitor).zip(most_varied(names_page))
     }
 
     /// Whether some column may be a key and another its items.

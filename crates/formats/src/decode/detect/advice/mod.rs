@@ -10,5 +10,5 @@ mod suggestion;
 
 pub use advisor::Advisor;
 pub use refusal::{Refusal, TriedSuggestion};
-pub use roles::{is_key_name, names_items, summaries};
+pub use roles::{is_key_name, names_items, names_visitor, summaries};
 pub use suggestion::{SuggestedFlag, Suggestion};

@@ -34,6 +34,9 @@ pub struct TriedSuggestion {
     pub flags: String,
     /// When the flags are right, as a clause that follows "if".
     pub meaning: &'static str,
+    pub is_guess: bool,
+    /// Whether their key is a visitor, who may come several times.
+    pub has_visitor_key: bool,
     /// The description of the layout that they give.
     pub description: String,
     /// The first records, read with these flags.
@@ -71,7 +74,14 @@ impl TriedSuggestion {
             has_several || may_grow || trial.records == 0 || !layout.options.needs_several_items;
         let works = is_useful && trial.rejected * 2 <= trial.records;
         let (flags, description) = (suggestion.to_string(), layout.description.clone());
-        works.then_some(Self { flags, meaning: suggestion.meaning, description, trial })
+        works.then_some(Self {
+            flags,
+            meaning: suggestion.meaning,
+            is_guess: suggestion.is_guess,
+            has_visitor_key: layout.has_visitor_key,
+            description,
+            trial,
+        })
     }
 }
 
@@ -101,6 +111,9 @@ impl fmt::Display for Refusal {
         write!(f, "{}.", self.problem)?;
         match self.suggestions.len() {
             0 => {}
+            _ if self.suggestions.iter().all(|it| it.is_guess) => f.write_str(
+                " No column is clearly a key or a list, so what follows is only a guess:",
+            )?,
             1 => f.write_str(" Pass:")?,
             _ => f.write_str(" Pass one of these:")?,
         }

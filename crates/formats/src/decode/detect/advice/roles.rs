@@ -9,17 +9,20 @@ use crate::decode::detect::profile::{ColumnProfile, TableProfile, share, share_o
 /// Words in the names of columns that identify a transaction, and of those that identify a person.
 const KEY_WORDS: &str = "transaction tid trans invoice order basket session visit receipt bill \
     ticket cart checkout playlist bestellung commande pedido";
-const PERSON_WORDS: &str = "user uid customer member visitor client ip distinct anonymous shopper";
+const PERSON_WORDS: &str = "user uid customer member visitor client ip distinct anonymous shopper \
+    forwarded fwd xff remote orig";
 /// Words that may follow those.
-const ID_WORDS: &str = "id no nr num number name code key uuid guid ref hash token pseudo";
+const ID_WORDS: &str = "id no nr num number name code key uuid guid ref hash token pseudo \
+    host addr address h for";
 /// Words in the names of columns that hold items, and of those that may.
-const ITEM_WORDS: &str = "item lineitem product sku stock page url uri path pathname stem article \
+const ITEM_WORDS: &str = "item lineitem product sku stock page url uri path urlpath pathname stem article \
     description track artist movie book aid ingredient tag genre artikel produkt produit producto";
 const VAGUE_WORDS: &str = "name title category label event location";
 /// Words in the names of columns that describe a record or an item, and identify neither.
 const DETAIL_WORDS: &str = "date time timestamp hour day dow month year status state count total \
     price amount quantity qty value cost discount tax weight rating score agent referer referrer \
-    method query bytes priority position rank sequence index";
+    method query bytes priority position rank sequence index distance delay duration latency elapsed length \
+    height width age port upstream";
 
 /// The words of a name in lower case, as in `order` and `id` for `OrderID`.
 fn words_of(name: &str) -> Vec<String> {
@@ -52,6 +55,16 @@ pub fn is_key_name(name: &str) -> bool {
     last.is_some_and(|word| is_among(word, KEY_WORDS) || is_among(word, PERSON_WORDS))
 }
 
+/// Whether a name is that of a column that identifies a person or an address, and not one visit.
+pub fn names_visitor(name: &str) -> bool {
+    is_key_name(name) && !has_word(name, KEY_WORDS)
+}
+
+/// Whether a name is that of a column with the page of a request.
+pub fn names_page(name: &str) -> bool {
+    has_word(name, "path urlpath pathname stem uri url") && !is_detail_name(name)
+}
+
 /// Whether a name is that of a column such as a price, which is neither a key nor an item.
 pub fn is_detail_name(name: &str) -> bool {
     let last_step = name.rsplit('.').next().filter(|_| !name.contains('='));
@@ -64,7 +77,7 @@ pub fn names_items(name: &str) -> bool {
 }
 
 /// How well a column would serve as `--group-by`, or `None` if nothing speaks for it.
-pub fn key_score(column: &ColumnProfile<'_>, rows: usize) -> Option<f64> {
+pub fn key_score(column: &ColumnProfile<'_>, rows: usize, is_first: bool) -> Option<f64> {
     let is_named = is_key_name(column.name);
     if rows == 0 {
         return is_named.then_some(0.0);
@@ -72,10 +85,15 @@ pub fn key_score(column: &ColumnProfile<'_>, rows: usize) -> Option<f64> {
     let (distinct, filled) = (column.distinct(), column.cells.len());
     let is_on_first_rows = column.is_on_first_rows() && distinct >= 2;
     let has_many = distinct >= 20 && distinct < filled && share(distinct, rows) >= 0.03;
+    // Whole numbers that recur all over a table are amounts, unless their name or place says otherwise.
+    let is_measure = column.kind == CellKind::Integer
+        && !(is_named || is_first || column.name.is_empty() || has_word(column.name, ID_WORDS))
+        && !(column.comes_in_runs() || is_on_first_rows);
     let is_possible = (is_named || !matches!(column.kind, CellKind::Decimal | CellKind::Time))
         && (column.fill >= 0.5 || is_on_first_rows)
         && (distinct >= 2 || rows < 10)
         && (is_named || !column.holds_booleans() || rows < 10)
+        && !is_measure
         && !is_detail_name(column.name);
     let name = match () {
         _ if names_items(column.name) => -3.0,
@@ -115,6 +133,8 @@ pub fn item_score(column: &ColumnProfile<'_>, groups: &[Option<&str>]) -> Option
     let scores = [
         (is_named, 3.0),
         (has_word(column.name, VAGUE_WORDS), 1.0),
+        // A title may be in any language, and many pages may share one.
+        (is_named && has_word(column.name, "title"), -2.0),
         (is_key_name(column.name) && !is_named, -2.0),
         (column.kind != CellKind::Integer, 0.5),
         (is_row_id, -4.0),
@@ -150,7 +170,19 @@ pub fn summaries(profile: &TableProfile<'_>) -> Vec<FieldSummary> {
         |it: &&ColumnProfile<'_>| it.values().all(|cell| cell.find(':').is_none_or(|at| at > 2));
     let times = profile.columns.iter().filter(is_time).filter(has_date);
     let time = times.rev().max_by_key(|it| it.distinct());
-    let summary =
-        |column| ColumnProfile::summary(column, time.is_some_and(|it| std::ptr::eq(it, column)));
+    // A date may have its time of day in another column.
+    let is_date = |it: &&ColumnProfile<'_>| {
+        it.values().all(|cell| !cell.contains(':') && cell.parse::<f64>().is_err())
+    };
+    let of_day = profile
+        .columns
+        .iter()
+        .filter(is_time)
+        .find(|it| !has_date(it))
+        .filter(|_| time.is_some_and(|it| is_date(&it)));
+    let summary = |column: &ColumnProfile<'_>| match time {
+        Some(time) if time.field == column.field => time.summary_as_time(of_day),
+        _ => column.summary(),
+    };
     profile.columns.iter().map(summary).collect()
 }

@@ -12,6 +12,8 @@ pub struct Suggestion {
     /// When the flags are right, as a clause that follows "if".
     pub meaning: &'static str,
     pub flags: Vec<SuggestedFlag>,
+    /// Whether nothing in the names or the values of the columns speaks for the flags.
+    pub is_guess: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -28,7 +30,7 @@ pub enum SuggestedFlag {
 
 impl Suggestion {
     pub fn new(meaning: &'static str, flags: impl Into<Vec<SuggestedFlag>>) -> Self {
-        Self { meaning, flags: flags.into() }
+        Self { meaning, flags: flags.into(), is_guess: false }
     }
 
     /// The options that a command would have with these flags.

@@ -2,9 +2,10 @@
 
 use anyhow::{Result, bail};
 
-use super::{access_log, arff, delimited, json, labelled, orange, printed_lists, spmf, w3c};
+use super::{access_log, arff, delimited, json, labelled, logs, orange, printed_lists, spmf, w3c};
 use crate::decode::detect::InputHead;
-use crate::decode::{InputFormat, InputOptions, Layout};
+use crate::decode::logs::LogFormat;
+use crate::decode::{Delimiter, InputFormat, InputOptions, Layout};
 
 /// The layout of the input, in the first format that fits it.
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
@@ -12,7 +13,12 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     let body = &head.after(notes_end);
     let has_no_delimiter = options.delimiter.is_none();
     let may_be_baskets = has_no_delimiter && !options.uses_fields() && options.header.is_none();
+    let has_numbers = options.record_fields().any(|(_, field)| field.column_numbers().is_some());
     let layout = match options.format {
+        _ if let Some(pattern) = &options.pattern => {
+            logs::detect(body, LogFormat::Pattern(pattern.clone()), options)?
+        }
+        InputFormat::Logfmt => logs::detect(body, LogFormat::Logfmt, options)?,
         InputFormat::Json => json::detect(body, options)?,
         InputFormat::Spmf => spmf::detect(body, without_fields(options, "SPMF's format")?),
         InputFormat::Orange => orange::detect(without_fields(options, "Orange's format")?),
@@ -20,6 +26,12 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         InputFormat::AccessLog => access_log::detect(body, options)?,
         InputFormat::W3c => w3c::detect(body, options)?,
         InputFormat::Auto if has_no_delimiter && arff::fits(body) => arff::detect(body, options)?,
+        InputFormat::Auto if has_no_delimiter && logs::fits(body, options) => match has_numbers {
+            // Column numbers count the words of a line.
+            true => delimited::detect(body, Some(Delimiter::SPACE), options)?,
+            false if access_log::fits(body, options) => access_log::detect(body, options)?,
+            false => logs::detect(body, LogFormat::Known, options)?,
+        },
         InputFormat::Auto if has_no_delimiter && json::fits(body, options) => {
             json::detect(body, options)?
         }
@@ -27,9 +39,6 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
             spmf::detect(body, without_fields(options, "SPMF's format")?)
         }
         InputFormat::Auto if has_no_delimiter && w3c::fits(body) => w3c::detect(body, options)?,
-        InputFormat::Auto if has_no_delimiter && access_log::fits(body, options) => {
-            access_log::detect(body, options)?
-        }
         InputFormat::Auto if !options.uses_fields() && printed_lists::fits(body) => {
             printed_lists::detect(options)
         }
@@ -38,7 +47,14 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         }
         InputFormat::Auto if may_be_baskets && orange::fits(body) => orange::detect(options),
         InputFormat::Auto | InputFormat::Words | InputFormat::Csv | InputFormat::OneHot => {
-            delimited::detect(body, declared, options)?
+            let layout = delimited::detect(body, declared, options);
+            let may_be_log =
+                options.format == InputFormat::Auto && has_no_delimiter && !has_numbers;
+            if may_be_log && logs::is_likelier(body, &layout) {
+                logs::detect(body, LogFormat::Known, options)?
+            } else {
+                layout?
+            }
         }
     };
     Ok(Layout { preamble: notes_end + layout.preamble, ..layout })

@@ -5,10 +5,11 @@ use topsets_core::util::{counted, excerpt, printable};
 
 use crate::decode::basket_syntax::BasketSyntax;
 use crate::decode::delimiter_evidence::DELIMITERS;
-use crate::decode::detect::InputHead;
+use crate::decode::detect::advice::is_key_name;
+use crate::decode::detect::head::{InputHead, RawRow};
 use crate::decode::detect::table::{
-    CellGrid, HeadTable, SplitRow, detect_delimiter, detect_quoting, find_header, has_words,
-    table_layout,
+    CellGrid, HeadTable, SplitRow, detect_delimiter, detect_quoting, find_header, has_row_names,
+    has_words, table_layout,
 };
 use crate::decode::syntax::RecordSyntax;
 use crate::decode::{Delimiter, Framing, InputFormat, InputOptions, Layout, Quoting};
@@ -34,7 +35,12 @@ pub fn detect(
     let titles = head.is_stream().then(|| find_header(&grid, options, head.is_whole())).flatten();
     let table = split_off_header(grid, titles, options)?;
 
-    let preamble = table.header.map_or(0, |row| row.end());
+    let header_end = table.header.map_or(0, |row| row.end());
+    let is_rule =
+        |row: &RawRow<'_>| row.text.contains(&b'-') && table.body.splitter.is_blank(row.text);
+    let rule =
+        head.rows(header_end, Framing::Lines).next().filter(|row| header_end > 0 && is_rule(row));
+    let preamble = rule.map_or(header_end, |row| row.end());
     let has_quotes = table.body.rows.iter().any(|row| row.raw.text.contains(&b'"'));
     let is_open = given.is_none() && leaves_delimiter_open(&table.body, head);
     let mut layout = table_layout(table, options)?;
@@ -81,12 +87,22 @@ fn split_off_header<'a>(
         );
     }
     let given = Some(&options.column_names[..]).filter(|names| !names.is_empty());
-    Ok(HeadTable {
-        names: given.map(Into::into).or(header.as_ref().map(|row| row.cells.clone())),
-        header: header.map(|row| row.raw),
-        body: titles.map(|titles| grid.after(titles + 1)).unwrap_or(grid),
-        declared_items: Vec::new(),
-    })
+    let mut body = titles.map(|titles| grid.after(titles + 1)).unwrap_or(grid);
+    let names = header.as_ref().map(|row| {
+        let of_row_names = has_row_names(row, &body).then(String::new);
+        of_row_names
+            .into_iter()
+            .chain(row.cells.iter().map(|name| name.replace('\n', " ")))
+            .collect()
+    });
+    // Below the header of a pivot table, pandas puts the name of the index on a row of its own.
+    let names_index =
+        |row: &SplitRow<'_>| row.cells.len() > 2 && row.filled() == 1 && is_key_name(row.cell(0));
+    if header.is_some() && body.rows.first().is_some_and(names_index) {
+        body.rows.remove(0);
+    }
+    let (names, header) = (given.map(Into::into).or(names), header.map(|row| row.raw));
+    Ok(HeadTable { names, header, body, declared_items: Vec::new() })
 }
 
 /// Whether the first rows, split into `words`, are not enough to show that spaces divide the items.

@@ -1,6 +1,7 @@
 //! Detects JSON input and its framing.
 
 use anyhow::Result;
+use regex::bytes::{Captures, Regex};
 use serde::de::IgnoredAny;
 use topsets_core::model::MAX_RECORD_BYTES;
 use topsets_core::util::printable;
@@ -10,7 +11,7 @@ use crate::decode::basket_syntax::starts_like_json;
 use crate::decode::detect::InputHead;
 use crate::decode::detect::profile::share_of;
 use crate::decode::json::{FieldSurvey, JsonPath, MemberArray};
-use crate::decode::{Framing, InputOptions, Layout};
+use crate::decode::{Field, Framing, InputOptions, Layout};
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
@@ -25,6 +26,12 @@ pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
 pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     if options.has_schema {
         return detect_records(head, Framing::Lines, options);
+    }
+    if !is_one_object(head) {
+        return detect_records(head, framing(head), options);
+    }
+    if has_keyed_records(head, options) {
+        return detect_records(head, Framing::JsonMembers, options);
     }
     let Some(array) = array_of_records(head, options)? else {
         return detect_records(head, framing(head), options);
@@ -41,6 +48,78 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
     })
 }
 
+/// The head with an empty string for each `NaN` and `Infinity` of JSON. The decoder reads those,
+/// but the parser that detection uses does not. No offset changes.
+pub fn with_valid_numbers<'a>(
+    head: &InputHead<'a>,
+    buffers: &'a mut Vec<Vec<u8>>,
+) -> InputHead<'a> {
+    let texts = match head {
+        InputHead::Stream { text, .. } => vec![*text],
+        InputHead::Messages { payloads, .. } => payloads.clone(),
+    };
+    let has_word = |text: &&[u8]| {
+        ["NaN", "Infinity"].iter().any(|it| memchr::memmem::find(text, it.as_bytes()).is_some())
+    };
+    if !starts_like_json(head.first_bytes()) || !texts.iter().any(has_word) {
+        return head.clone();
+    }
+    let tokens =
+        Regex::new(r#"(?-u)"(?:[^"\\\n]|\\.)*"|(NaN|-?Infinity)"#).expect("the pattern is valid");
+    let replace = |found: &Captures<'_>| match found.get(1) {
+        Some(word) => format!("{:1$}", "\"\"", word.len()).into_bytes(),
+        None => found[0].to_vec(),
+    };
+    buffers.extend(texts.into_iter().map(|text| tokens.replace_all(text, replace).into_owned()));
+    match *head {
+        InputHead::Stream { is_whole, .. } => InputHead::Stream { text: &buffers[0], is_whole },
+        InputHead::Messages { is_whole, .. } => {
+            InputHead::Messages { payloads: buffers.iter().map(Vec::as_slice).collect(), is_whole }
+        }
+    }
+}
+
+/// The keys and values of the members of the object with which the input begins.
+fn members<'a>(head: &InputHead<'a>) -> Vec<(&'a [u8], &'a [u8])> {
+    let mut rest = head.first_bytes();
+    let mut next = |separators: &[u8]| {
+        let (_, after) =
+            rest.trim_ascii_start().split_first().filter(|(it, _)| separators.contains(it))?;
+        let value;
+        (value, rest) = after.split_at(value_length(after)?);
+        Some(value.trim_ascii_start())
+    };
+    std::iter::from_fn(|| next(b"{,").zip(next(b":"))).collect()
+}
+
+/// Whether the members of the input's one object are records, and their keys only ids.
+fn has_keyed_records(head: &InputHead<'_>, options: &InputOptions) -> bool {
+    let members = members(head);
+    let starts_with_key = |field: &Field| {
+        let keys = JsonPath::of(field).keys;
+        let first = format!("\"{}\"", keys.split('.').next().unwrap_or_default());
+        keys.starts_with('*') || members.iter().any(|(key, _)| *key == first.as_bytes())
+    };
+    let length = |(_, value): &(_, &[u8])| {
+        serde_json::from_slice::<Vec<IgnoredAny>>(value).ok().map(|it| it.len())
+    };
+    // The lists of a table's columns would all have one length.
+    let are_lists = members.len() >= 5
+        && members.iter().all(|it| length(it).is_some())
+        && members.iter().any(|it| length(it) != length(&members[0]));
+    members.len() >= 3
+        && members.iter().all(|(_, value)| matches!(value, [b'[' | b'{', ..]))
+        && (are_lists || members.iter().all(|(key, _)| key.iter().any(u8::is_ascii_digit)))
+        && !options.record_fields().any(|(_, field)| starts_with_key(field))
+}
+
+fn is_one_object(head: &InputHead<'_>) -> bool {
+    let text = head.first_bytes();
+    let is_lone =
+        head.is_whole() && text.trim_ascii_start().starts_with(b"{") && is_one_value(text);
+    is_large_object(head) || (head.is_stream() && is_lone)
+}
+
 /// Whether the input begins with an object that is too large to be a record.
 fn is_large_object(head: &InputHead<'_>) -> bool {
     let text = head.first_bytes().trim_ascii_start();
@@ -55,14 +134,9 @@ fn is_large_object(head: &InputHead<'_>) -> bool {
         && value_length(text).map_or_else(is_cut_off, |length| length > MAX_RECORD_BYTES)
 }
 
-/// The array whose elements are the records, if the input is one object around such an array.
+/// The array whose elements are the records, if the input's one object is around such an array.
 fn array_of_records(head: &InputHead<'_>, options: &InputOptions) -> Result<Option<MemberArray>> {
     let (text, is_large) = (head.first_bytes(), is_large_object(head));
-    let is_lone =
-        || head.is_whole() && text.trim_ascii_start().starts_with(b"{") && is_one_value(text);
-    if !(is_large || (head.is_stream() && is_lone())) {
-        return Ok(None);
-    }
     let arrays = MemberArray::all_in(text);
     let elements = |array: &MemberArray| {
         records(&head.after(head.bom_length() + array.start), Framing::JsonArray)
@@ -102,6 +176,7 @@ fn detect_records(
     let container = match framing {
         _ if !head.is_stream() => "JSON",
         Framing::JsonArray | Framing::JsonMemberArray(_) => "one JSON array",
+        Framing::JsonMembers => "the members of one JSON object",
         Framing::JsonValues => "a series of JSON values",
         _ => "JSON Lines",
     };
@@ -115,6 +190,9 @@ fn detect_records(
 pub fn records<'a>(head: &InputHead<'a>, framing: Framing) -> Vec<&'a [u8]> {
     if framing == Framing::Lines {
         return head.lines().map(|row| row.text).collect();
+    }
+    if framing == Framing::JsonMembers {
+        return members(head).into_iter().map(|(_, value)| value).collect();
     }
     let mut rest =
         &head.first_bytes().trim_ascii_start()[usize::from(framing != Framing::JsonValues)..];

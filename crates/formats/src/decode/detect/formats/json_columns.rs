@@ -4,6 +4,7 @@ use foldhash::HashMap;
 use serde_json::Value;
 
 use crate::decode::detect::profile::{ColumnProfile, TableProfile};
+use crate::decode::logs::structure_in;
 
 /// At most this many records and paths are profiled.
 const MAX_RECORDS: usize = 2000;
@@ -43,14 +44,10 @@ impl JsonColumns {
             Value::Array(elements) => {
                 return elements.iter().for_each(|it| self.add_element(path, it));
             }
-            Value::String(text) => {
-                match text.starts_with(['{', '[']).then(|| serde_json::from_str::<Value>(text)) {
-                    Some(Ok(inner)) if inner.is_object() || inner[0].is_object() => {
-                        return self.add(path, &inner);
-                    }
-                    _ => text.trim().to_owned(),
-                }
-            }
+            Value::String(text) => match structure_in(text) {
+                Some(inner) => return self.add(path, &inner),
+                None => text.trim().to_owned(),
+            },
             other => other.to_string(),
         };
         if !self.indexes.contains_key(path) && self.columns.len() < MAX_PATHS {

@@ -40,7 +40,15 @@ pub fn layout(
         let is_free = |field: &Field| {
             options.fields().all(|(_, it)| JsonPath::of(it).keys != JsonPath::of(field).keys)
         };
-        let paths = survey.paths.values().flat_map(|seen| seen.path.parse()).filter(is_free);
+        let is_part = |seen: &&SurveyedField| {
+            seen.path.strip_suffix(".ip").is_some_and(|it| survey.paths.contains_key(it))
+        };
+        let paths = survey
+            .paths
+            .values()
+            .filter(|seen| !is_part(seen))
+            .flat_map(|seen| seen.path.parse())
+            .filter(is_free);
         options.attributes = paths.collect();
         ensure!(
             options.fields().count() < MAX_FIELDS,

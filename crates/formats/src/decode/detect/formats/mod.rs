@@ -9,6 +9,7 @@ mod json;
 mod json_columns;
 mod json_fields;
 mod labelled;
+mod logs;
 mod nested_json;
 mod orange;
 mod printed_lists;
@@ -16,5 +17,5 @@ mod spmf;
 mod w3c;
 
 pub use choice::detect;
-pub use json::records as json_records;
+pub use json::{records as json_records, with_valid_numbers};
 pub use json_columns::JsonColumns;

@@ -1,4 +1,5 @@
-//! Detects the W3C extended logs of IIS and CloudFront, with or without their `#Fields` line.
+//! Detects the W3C extended logs of IIS and CloudFront, with or without their `#Fields` line,
+//! and the logs of Zeek.
 
 use anyhow::{Context, Result};
 
@@ -26,7 +27,7 @@ const DEFAULT_FIELDS: [&str; 3] = [
 
 pub fn fits(head: &InputHead<'_>) -> bool {
     let is_directive = |name| head.lines().next().is_some_and(|row| row.starts_with(name));
-    ["#Software:", "#Version:", "#Fields:"].into_iter().any(is_directive)
+    ["#Software:", "#Version:", "#Fields", "#separator", "#Date:"].into_iter().any(is_directive)
         && declared_names(head).is_some()
         || default_names(head).is_some()
 }
@@ -53,9 +54,11 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         RowSplitter { format: RowFormat::W3c(delimiter, names.clone()), cells: cells.clone() };
     let table = HeadTable::named(&names, CellGrid::new(head.lines(), splitter));
     let layout = table_layout(table, options)?;
+    let is_zeek = head.lines().next().is_some_and(|row| row.starts_with("#separator"));
+    let kind = if is_zeek { "Zeek" } else { "W3C" };
     let columns = W3cColumns::new(names, delimiter, cells);
     Ok(Layout {
-        description: format!("a W3C log{origin}, {}", layout.description),
+        description: format!("a {kind} log{origin}, {}", layout.description),
         rewriter: (head.is_stream() && !options.fill_down).then_some(RowRewriter::W3c(columns)),
         ..layout
     })

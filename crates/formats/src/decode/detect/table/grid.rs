@@ -55,7 +55,15 @@ fn split_rows<'a>(
         let is_data = !splitter.is_blank(raw.text);
         let visited = splitter.split(raw.text, usize::MAX, |column, cell| {
             cells.resize(column, String::new());
-            cells.push(normalise(&String::from_utf8_lossy(cell.text)).into_owned());
+            cells.push({
+                let text = String::from_utf8_lossy(cell.text);
+                normalise(&if text.is_ascii() {
+                    text
+                } else {
+                    text.replace('\u{2028}', "\n").into()
+                })
+                .into_owned()
+            });
             Ok(())
         });
         let row = SplitRow { raw, cells: cells.drain(..).collect() };

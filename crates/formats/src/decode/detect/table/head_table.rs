@@ -12,6 +12,7 @@ use crate::decode::detect::head::RawRow;
 use crate::decode::detect::profile::{ColumnProfile, TableProfile};
 use crate::decode::field::{Field, Role};
 use crate::decode::json::JsonPaths;
+use crate::decode::logs::structure_in;
 use crate::decode::rows::{ColumnItem, FieldColumns, NestedCells, TableSyntax};
 
 type FieldLocation<'f> = (RangeInclusive<usize>, Option<&'f str>);
@@ -90,7 +91,10 @@ impl<'a> HeadTable<'a> {
         }
         let holds_json = |column| {
             self.body.column(column).all(|cell| !cell.contains(|c: char| c.is_alphanumeric()))
-                || self.body.column(column).any(|cell| cell.starts_with(['[', '{']))
+                || self
+                    .body
+                    .column(column)
+                    .any(|cell| cell.starts_with(['[', '{']) || structure_in(cell).is_some())
         };
         match self.names.as_ref().map(|names| field.path_start_in(names)) {
             Some(Some((column, start))) if start.is_none() || holds_json(column) => {
@@ -129,7 +133,7 @@ impl<'a> HeadTable<'a> {
         let (mut columns, mut nested) = (Vec::new(), Vec::new());
         for (number, (role, field)) in options.fields().enumerate() {
             let (range, start) =
-                if field.is_message_key() { (0..=0, None) } else { self.locate(role, field)? };
+                if options.is_in_record(field) { self.locate(role, field)? } else { (0..=0, None) };
             columns.push(range);
             nested.extend(start.map(|name| (number, name.to_owned())));
         }

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::grid::{CellGrid, split_number};
+use super::grid::{CellGrid, SplitRow, split_number};
 use crate::decode::detect::advice::{is_key_name, names_items};
 use crate::decode::detect::cell_kind::{is_boolean, is_numeric};
 use crate::decode::detect::profile::{count_each, share, share_of};
@@ -42,7 +42,14 @@ pub fn find_header(grid: &CellGrid<'_>, options: &InputOptions, is_whole: bool) 
 /// Whether the rows above `index` look like titles, which fill at most half as many cells.
 fn is_under_titles(grid: &CellGrid<'_>, index: usize) -> bool {
     let filled = grid.rows[index].filled();
-    grid.rows[..index].iter().all(|title| title.filled() * 2 <= filled)
+    // The upper rows of a pivot table's header repeat a few names.
+    let names = |title: &SplitRow<'_>| match title.cell(0) {
+        "" if !title.cells.iter().any(|cell| is_numeric(cell)) => {
+            HashSet::from_iter(&*title.cells).len() - 1
+        }
+        _ => title.filled(),
+    };
+    grid.rows[..index].iter().all(|title| names(title) * 2 <= filled)
 }
 
 /// Whether the only row that a live stream has sent so far is clearly a header.
@@ -56,6 +63,9 @@ fn is_header(grid: &CellGrid<'_>, index: usize) -> bool {
     let mut body = grid.after(index + 1);
     // Files joined with `cat` repeat their header.
     body.rows.retain(|row| row.cells != *cells && !row.is_totals());
+    if has_row_names(&grid.rows[index], &body) {
+        return true;
+    }
     let names = cells.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
     let candidate = HeaderCandidate { cells, names, below: body.cells().collect(), body: &body };
     if candidate.names_the_baskets() {
@@ -75,6 +85,25 @@ fn is_header(grid: &CellGrid<'_>, index: usize) -> bool {
             || candidate.is_numbered()
             || candidate.is_text_over_numbers()
             || candidate.is_above_categories())
+}
+
+/// Whether each row of `body` starts with a name that has no column in `header`, as R writes them.
+pub fn has_row_names(header: &SplitRow<'_>, body: &CellGrid<'_>) -> bool {
+    let is_quoted = |row: &SplitRow<'_>| row.raw.text.starts_with(b"\"");
+    let are_numbered = (1..).zip(&body.rows).all(|(number, row)| row.cell(0).parse() == Ok(number));
+    // Otherwise `id,items` may stand above an id and two items.
+    let starts_with_id = is_column_word(header.cell(0)) && !body.column_is(1, is_numeric);
+    body.rows.len() >= 5
+        && header.filled() == header.cells.len()
+        && !header.cells.iter().any(|name| is_numeric(name))
+        && body.rows.iter().all(|row| row.cells.len() == header.cells.len() + 1)
+        && body.column(header.cells.len()).next().is_some()
+        && match is_quoted(header) && body.rows.iter().all(is_quoted) {
+            true => {
+                body.column_is(0, is_numeric) && count_each(body.column(0)).len() == body.rows.len()
+            }
+            false => are_numbered && !starts_with_id,
+        }
 }
 
 /// A row that may be the header, and the rows below it.

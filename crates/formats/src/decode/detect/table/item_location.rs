@@ -3,12 +3,13 @@
 use anyhow::Result;
 use topsets_core::util::printable;
 
+use super::grid::SplitRow;
 use super::head_table::HeadTable;
 use super::header::numbered_columns;
 use super::one_hot::{OneHotColumns, is_sparse_matrix};
 use super::signs::TableSigns;
 use crate::decode::detect::advice::{Advisor, Refusal, SuggestedFlag, Suggestion, names_items};
-use crate::decode::detect::cell_kind::is_numeric;
+use crate::decode::detect::cell_kind::{is_numeric, is_successor};
 use crate::decode::detect::list_columns::ListKind;
 use crate::decode::detect::profile::TableProfile;
 use crate::decode::rows::ColumnItem;
@@ -68,8 +69,11 @@ impl<'a> ItemSearch<'a> {
         if is_one_column && ListKind::of(profile.columns[0].values()).is_some() {
             return Ok(ItemLocation::Fields("1".to_owned()));
         }
-        if self.starts_with_count() {
-            return Ok(ItemLocation::Fields("2-".to_owned()));
+        if let Some(last) = (0..4)
+            .find(|&column| self.counts_the_rest(column))
+            .or(self.numbers_events().then_some(1))
+        {
+            return Ok(ItemLocation::Fields(format!("{}-", last + 2)));
         }
         let signs = self.signs();
         let is_table = self.has_names_of_fields()
@@ -149,12 +153,33 @@ impl<'a> ItemSearch<'a> {
         ((has_item_names || first <= 2) && are_alike && !has_runs()).then_some(first)
     }
 
-    /// Whether each row starts with the number of its items.
-    fn starts_with_count(&self) -> bool {
+    /// Whether a column holds the number of cells after it. In cSPADE's format, the third does.
+    fn counts_the_rest(&self, column: usize) -> bool {
         let (body, columns) = (&self.table.body, &self.profile.columns);
-        let counts_rest = body.rows.iter().all(|row| row.cell(0).parse() == Ok(row.filled() - 1));
-        let varies = columns.len() > 1 && columns[0].distinct() > 1;
-        counts_rest && varies && (body.rows.len() >= 20 || columns[1].share_of(is_numeric) < 0.95)
+        let counts_rest = body.rows.iter().all(|row| {
+            row.filled()
+                .checked_sub(column + 1)
+                .is_some_and(|rest| row.cell(column).parse() == Ok(rest))
+        });
+        let varies = columns.len() > column + 1 && columns[column].distinct() > 1;
+        counts_rest
+            && varies
+            && (body.rows.len() >= 20 || columns[column + 1].share_of(is_numeric) < 0.95)
+    }
+
+    /// Whether rows of several lengths start with the number of a sequence and of an event in it.
+    fn numbers_events(&self) -> bool {
+        let body = &self.table.body;
+        let follows = |[row, next]: &[SplitRow<'_>; 2]| match row.cell(0) == next.cell(0) {
+            true => is_successor(row.cell(1), next.cell(1)),
+            false => next.cell(1) == body.rows[0].cell(1),
+        };
+        body.rows.len() >= 20
+            && !body.is_rectangular()
+            && body.widest() > 2
+            && matches!(body.rows[0].cell(1), "0" | "1")
+            && self.profile.columns[1].distinct() > 1
+            && body.rows.array_windows().all(follows)
     }
 
     fn refuse(&self, problem: &str) -> anyhow::Error {

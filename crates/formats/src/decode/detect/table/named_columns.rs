@@ -101,7 +101,7 @@ impl ItemSearch<'_> {
             self.claimed.iter().map(|it| self.options.all_attributes && !it).collect();
         let mut others = Vec::new();
         for field in &self.options.attributes {
-            if !field.is_message_key()
+            if self.options.is_in_record(field)
                 && let (columns, None) = self.table.locate(Role::Attribute, field)?
             {
                 (0..).zip(&mut is_attribute).for_each(|(at, it)| *it |= columns.contains(&at));

@@ -7,6 +7,9 @@ use crate::decode::InputOptions;
 use crate::decode::detect::profile::share_of;
 use crate::decode::nulls::COMMON_NULLS;
 
+/// What may pad short baskets, but is a value like any other in a column.
+const PADDING: [&str; 8] = ["None", "none", "null", "-", "?", "N/A", "#N/A", "<NA>"];
+
 /// Adds the markers that the first rows show to `options`, and blanks them out in `table`.
 pub fn detect_nulls(table: &mut HeadTable<'_>, options: &mut InputOptions) {
     if options.nulls.are_given || options.has_schema || !table.body.is_delimited() {
@@ -20,7 +23,12 @@ pub fn detect_nulls(table: &mut HeadTable<'_>, options: &mut InputOptions) {
     let is_wanted = |marker: &&str| !options.filters.iter().any(|it| it.mentions(marker));
     let found =
         COMMON_NULLS.into_iter().filter(|marker| table.body.cells().any(|cell| cell == *marker));
-    let markers = found.filter(is_wanted).filter(|marker| is_null_marker(marker, table, options));
+    let markers = found.filter(|marker| is_null_marker(marker, table, options));
+    let reads_rows = !options.locates_items()
+        || options.items.iter().any(|it| table.single_column(it).is_none());
+    let padding =
+        PADDING.into_iter().filter(|marker| reads_rows && is_padding(marker, &table.body));
+    let markers = markers.chain(padding).filter(is_wanted);
     // A marker that `--exclude` names is left to that flag, which would otherwise match nothing.
     let markers = markers.filter(|marker| !options.cleaner.apply(marker).is_empty());
     options.nulls.texts = markers.map(str::to_owned).collect();
@@ -73,6 +81,16 @@ fn holds_codes(body: &CellGrid<'_>, column: usize) -> bool {
 
 fn is_code(cell: &str) -> bool {
     (2..=5).contains(&cell.len()) && cell.bytes().all(|byte| byte.is_ascii_uppercase())
+}
+
+/// Whether a text comes only at the ends of rows, and often several times.
+fn is_padding(text: &str, body: &CellGrid<'_>) -> bool {
+    let trailing =
+        |row: &SplitRow<'_>| row.cells.iter().rev().take_while(|cell| *cell == text).count();
+    let at_ends: usize = body.rows.iter().map(trailing).sum();
+    body.is_rectangular()
+        && share_of(&body.rows, |row| trailing(row) > 1) >= 0.1
+        && at_ends == body.cells().filter(|cell| *cell == text).count()
 }
 
 /// Whether a marker pads short baskets, so that all rows have the same number of cells.

@@ -13,6 +13,20 @@ pub use types::{Avro, parse};
 use types::{AvroType, BinaryMeaning};
 
 impl Avro {
+    /// Parses a schema that refers to no other.
+    pub fn parse(text: &str) -> anyhow::Result<Self> {
+        parse(text, [])
+    }
+
+    /// Replaces `json` with the first of the values in `block`, and steps over it.
+    pub fn write_next(&self, block: &mut &[u8], json: &mut Vec<u8>) -> Result<(), RecordError> {
+        let mut input = ByteCursor(block);
+        json.clear();
+        self.value(&self.root, &mut input, &mut JsonWriter::new(json))?;
+        *block = input.0;
+        Ok(())
+    }
+
     /// Appends a message to `text`: as JSON, or as plain text if it is just a string or bytes.
     pub(super) fn write(
         &self,

@@ -1,4 +1,4 @@
-//! Decompresses a Parquet page, up to a limit.
+//! Decompresses a Parquet page or an Avro block, up to a limit.
 //!
 //! The `parquet` crate can do this, but it allocates whatever size a page declares, and reads gzip
 //! and Brotli to their end however far they expand.
