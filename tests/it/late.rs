@@ -207,10 +207,16 @@ fn two_hundred_kills_change_no_last_revision_and_no_alert() {
         std::thread::sleep(Duration::from_millis(random.random_range(0..250)));
         seen.extend(json_lines(&watch.end_by(Signal::KILL).stdout));
     }
-    // By minute 50, even the slowest partition is past the last revisions of these windows.
+    // By minute 50, every partition is past the last revisions of these windows.
     let horizon = START + 33 * MINUTE;
     let settled = |watch: Process, mut reports: Vec<Value>, name: &str| {
         watch.await_metric("topsets_consumer_lag", 0.0);
+        // Messages that arrive much faster than their times pass can leave a partition's progress
+        // waiting after a jump, until the partition has been caught up for a while.
+        let is_past = |report: &Value| end_of(report) > horizon + 10 * MINUTE;
+        if !reports.iter().any(is_past) {
+            watch.await_report(is_past);
+        }
         reports.extend(watch.end_by(Signal::TERM).reports());
         reports.retain(|report| end_of(report) <= horizon);
         let alerts = std::fs::read_to_string(folder.path().join(format!("{name}.jsonl"))).unwrap();
