@@ -24,6 +24,7 @@ pub struct Visit {
 #[derive(Clone, Debug)]
 pub struct LatestVisits {
     shards: Vec<VisitShard>,
+    scratch: Vec<Visit>,
     /// The end of the latest visit that was forgotten.
     pub forgotten_until: Millis,
 }
@@ -52,17 +53,28 @@ impl VisitShard {
     }
 
     /// Resizes the shard for the visits that reach `horizon`. Returns the end of the latest other.
+    /// `kept` is overwritten.
     #[cold]
-    fn rebuild(&mut self, horizon: Millis) -> Millis {
-        let (mut kept, mut forgotten_until) = (std::mem::take(&mut self.slots), Millis::MIN);
-        kept.retain(|visit| {
-            if visit.key != 0 && visit.last < horizon {
-                forgotten_until = forgotten_until.max(visit.last);
-            }
-            visit.key != 0 && visit.last >= horizon
-        });
-        (self.slots, self.used) = (vec![Visit::default(); kept.len() * 8 / 5 + 16], kept.len());
-        for visit in kept {
+    fn rebuild(&mut self, horizon: Millis, kept: &mut Vec<Visit>) -> Millis {
+        let (mut count, mut forgotten_until) = (0, Millis::MIN);
+        kept.resize(self.slots.len() + 1, Visit::default());
+        // A branch on whether a visit is kept could not be predicted.
+        for &visit in &self.slots {
+            let (is_used, is_old) = (visit.key != 0, visit.last < horizon);
+            forgotten_until =
+                forgotten_until.max(if is_used & is_old { visit.last } else { Millis::MIN });
+            kept[count] = visit;
+            count += usize::from(is_used & !is_old);
+        }
+        // Fresh memory is slow to get, so the old is used again unless its size is far off.
+        let wanted = count * 3 / 2 + 16;
+        if (wanted..wanted * 16 / 15).contains(&self.slots.len()) {
+            self.slots.fill(Visit::default());
+        } else {
+            self.slots = vec![Visit::default(); wanted * 31 / 30];
+        }
+        self.used = count;
+        for &visit in &kept[..count] {
             let at = self.find(visit.key);
             self.slots[at] = visit;
         }
@@ -72,16 +84,19 @@ impl VisitShard {
 
 impl LatestVisits {
     pub fn new() -> Self {
-        Self { shards: vec![VisitShard::default(); 1 << SHARD_BITS], forgotten_until: Millis::MIN }
+        Self {
+            shards: vec![VisitShard::default(); 1 << SHARD_BITS],
+            scratch: Vec::new(),
+            forgotten_until: Millis::MIN,
+        }
     }
 
     #[inline(always)]
     pub fn prefetch(&self, key: u64) {
         let shard = &self.shards[(key >> (64 - SHARD_BITS)) as usize];
         let home = shard.slots.as_ptr().wrapping_add(shard.home_of(key));
-        // A search often goes on into the next cache line.
-        prefetch(home);
-        prefetch(home.wrapping_byte_add(64));
+        // The search for a new key often goes on through several cache lines.
+        (0..4).for_each(|line| prefetch(home.wrapping_byte_add(line * 64)));
     }
 
     /// The slot of `key`. If it is empty, the caller must fill it. Visits that end before `horizon`
@@ -90,7 +105,8 @@ impl LatestVisits {
     pub fn slot(&mut self, key: u64, horizon: Millis) -> &mut Visit {
         let shard = &mut self.shards[(key >> (64 - SHARD_BITS)) as usize];
         if shard.used * 5 >= shard.slots.len() * 4 {
-            self.forgotten_until = self.forgotten_until.max(shard.rebuild(horizon));
+            self.forgotten_until =
+                self.forgotten_until.max(shard.rebuild(horizon, &mut self.scratch));
         }
         let at = shard.find(key);
         shard.used += usize::from(shard.slots[at].key == 0);

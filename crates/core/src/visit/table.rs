@@ -15,7 +15,9 @@ pub struct VisitTable {
     latest: LatestVisits,
     /// The other visits, by key and start. Only records that are out of order need them.
     earlier: BTreeMap<(u64, Millis), Visit>,
-    /// How many of those were left when the old ones were last removed.
+    /// More of those. They are sorted into the map only when a record needs it.
+    unsorted: Vec<Visit>,
+    /// How many earlier visits were left when the old ones were last removed.
     earlier_kept: usize,
     /// A visit that ends before this may be forgotten.
     pub horizon: Millis,
@@ -26,7 +28,16 @@ pub struct VisitTable {
 impl VisitTable {
     pub fn new(gap: Millis) -> Self {
         let (latest, earlier, horizon) = (LatestVisits::new(), BTreeMap::new(), Millis::MIN);
-        Self { gap, latest, earlier, earlier_kept: 0, horizon, begun: 0, split: 0 }
+        Self {
+            gap,
+            latest,
+            earlier,
+            unsorted: Vec::new(),
+            earlier_kept: 0,
+            horizon,
+            begun: 0,
+            split: 0,
+        }
     }
 
     #[inline(always)]
@@ -59,6 +70,7 @@ impl VisitTable {
     /// Does the same for a record that comes before its key's latest visit.
     #[inline(never)]
     fn number_of_early(&mut self, key: u64, time: Millis) -> u32 {
+        self.earlier.extend(self.unsorted.drain(..).map(|visit| ((visit.key, visit.first), visit)));
         let before = self.earlier.range((key, Millis::MIN)..=(key, time)).next_back();
         let before =
             before.map(|(_, it)| *it).filter(|it| time.saturating_sub(it.last) <= self.gap);
@@ -93,7 +105,16 @@ impl VisitTable {
         time.saturating_sub(self.gap) <= self.latest.forgotten_until
     }
 
+    #[inline]
     fn keep_earlier(&mut self, visit: Visit) {
+        self.unsorted.push(visit);
+        if self.earlier.len() + self.unsorted.len() > 2 * self.earlier_kept {
+            self.forget_earlier();
+        }
+    }
+
+    #[cold]
+    fn forget_earlier(&mut self) {
         let (horizon, forgotten_until) = (self.horizon, &mut self.latest.forgotten_until);
         let mut is_kept = |visit: &Visit| {
             if visit.last < horizon {
@@ -101,33 +122,32 @@ impl VisitTable {
             }
             visit.last >= horizon
         };
-        if is_kept(&visit) {
-            self.earlier.insert((visit.key, visit.first), visit);
-        }
-        if self.earlier.len() > 2 * self.earlier_kept {
-            self.earlier.retain(|_, visit| is_kept(visit));
-            self.earlier_kept = self.earlier.len();
-        }
+        self.unsorted.retain(&mut is_kept);
+        self.earlier.retain(|_, visit| is_kept(visit));
+        self.earlier_kept = self.earlier.len() + self.unsorted.len();
     }
 
     /// Numbers each visit by its start, as if its records had come in order.
     pub fn renumber(&mut self) {
-        let visits = self.latest.iter_mut().chain(self.earlier.values_mut());
+        let visits =
+            self.latest.iter_mut().chain(self.earlier.values_mut()).chain(&mut self.unsorted);
         visits.for_each(|visit| visit.number = number_at(visit.first, self.gap));
         self.split = 0;
     }
 
     pub fn len(&self) -> usize {
-        self.latest.len() + self.earlier.len()
+        self.latest.len() + self.earlier.len() + self.unsorted.len()
     }
 
     pub fn footprint(&self) -> usize {
-        self.latest.footprint() + self.earlier.len() * BYTES_PER_EARLIER_VISIT
+        self.latest.footprint()
+            + self.earlier.len() * BYTES_PER_EARLIER_VISIT
+            + self.unsorted.capacity() * size_of::<Visit>()
     }
 
     /// The visits that may not be forgotten, by key and start.
     pub fn save(&self) -> Vec<Visit> {
-        let visits = self.latest.iter().chain(self.earlier.values()).copied();
+        let visits = self.latest.iter().chain(self.earlier.values()).chain(&self.unsorted).copied();
         let mut visits = Vec::from_iter(visits.filter(|visit| visit.last >= self.horizon));
         visits.sort_unstable_by_key(|visit| (visit.key, visit.first));
         visits
