@@ -141,7 +141,7 @@ fn is_sum(at: usize, profile: &TableProfile<'_>) -> bool {
 /// Whether the rows look like a one-hot table without a header.
 pub fn is_sparse_matrix(table: &HeadTable<'_>) -> bool {
     let body = &table.body;
-    let bits = body.cells().filter(|cell| matches!(*cell, "0" | "1" | "0.0")).count();
+    let bits = body.cells().filter(|cell| matches!(*cell, "0" | "1" | "0.0" | "1.0")).count();
     body.is_rectangular()
         && body.widest() > 2
         && body.rows.len() > 2
