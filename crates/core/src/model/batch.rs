@@ -98,6 +98,12 @@ impl<'a> KnownBaskets<'a> {
             .filter(|it| !it.is_empty())
     }
 
+    /// Whether a record is known to have no items, as one that is filtered out.
+    #[inline(always)]
+    pub fn is_known_empty(self, index: usize) -> bool {
+        matches!(self.bounds.get(index..index + 2), Some(&[start, end]) if self.packed[start as usize..end as usize] == [END_OF_ITEM])
+    }
+
     /// The baskets of these records alone, if each is known and plainly has an item. One separator
     /// may come before that, as the LF of a CRLF does.
     #[inline]

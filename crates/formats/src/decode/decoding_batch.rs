@@ -65,6 +65,9 @@ impl<R: RawBatch> Batch for DecodingBatch<'_, R> {
     fn items(&mut self, index: usize) -> Result<Basket<'_>, RecordError> {
         match self.records.known_baskets().get(index) {
             Some(known) => Ok(known),
+            None if self.records.known_baskets().is_known_empty(index) => {
+                Ok(Basket::from_packed(&[]))
+            }
             None => self.decoder.items(&self.records.record(index)),
         }
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use topsets_core::model::{KeyAndTime, KnownBaskets};
 
 use super::Decoder;
+use super::fast_path::append_known;
 use crate::decode::syntax::RecordSyntax;
 use crate::decode::{ColumnBatch, ColumnRow, RawRecord};
 
@@ -60,18 +61,31 @@ impl Decoder {
         record_at: impl Fn(usize) -> RawRecord<'a>,
         decoded: &mut DecodedRecords,
     ) {
+        self.decode_in_one_pass(indices, record_at, None::<&fn(_) -> _>, decoded);
+    }
+
+    /// Does the same, but only for the items that `is_sampled` accepts, if it is given.
+    fn decode_in_one_pass<'a>(
+        &mut self,
+        indices: Range<usize>,
+        record_at: impl Fn(usize) -> RawRecord<'a>,
+        is_sampled: Option<&impl Fn(KeyAndTime) -> bool>,
+        decoded: &mut DecodedRecords,
+    ) {
         let DecodedRecords { keys_and_times, bounds, packed, .. } = decoded;
         keys_and_times.resize(if self.reads_key_or_time() { indices.end } else { 0 }, None);
         bounds.resize(indices.end + 1, 0);
         for index in indices {
             let record = &record_at(index);
             if let Some(known) = keys_and_times.get_mut(index) {
-                match self.fast_record(record, packed) {
-                    Some(found) => *known = Some(found),
+                match self.fast_record(record, is_sampled, packed) {
+                    Some(found) => *known = found,
                     None => {
                         *known = self.key_and_time(record).ok().flatten();
                         known.inspect(|_| self.note_template_miss(record));
-                        self.append_items(record, packed);
+                        if is_sampled.is_none_or(|is_sampled| known.is_some_and(is_sampled)) {
+                            self.append_items(record, packed);
+                        }
                     }
                 }
             } else {
@@ -114,6 +128,9 @@ impl Decoder {
     ) {
         if !self.reads_key_or_time() {
             return;
+        }
+        if self.prefers_one_pass() {
+            return self.decode_in_one_pass(indices, record_at, Some(&is_sampled), decoded);
         }
         self.decode_keys_and_times(indices, &record_at, decoded);
         self.decode_sampled_items(record_at, is_sampled, decoded);
@@ -211,9 +228,7 @@ impl Decoder {
 
     #[inline(always)]
     fn append_items(&mut self, record: &RawRecord<'_>, packed: &mut Vec<u8>) {
-        if let Ok(basket) = self.items(record) {
-            basket.padded().append_to(packed);
-        }
+        append_known(self.items(record), packed);
     }
 }
 

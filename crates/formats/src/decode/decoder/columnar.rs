@@ -21,8 +21,9 @@ impl Decoder {
             _ => self.syntax.column_of(field.trailing_zeros() as usize, batch).map(Some),
         };
         let columns = column_of(self.roles.key).zip(column_of(self.roles.time));
-        let columns =
-            columns.filter(|_| self.fast_paths.key_and_time && batch.too_large.is_empty());
+        let columns = columns.filter(|_| {
+            self.fast_paths.key_and_time && self.key_filters == 0 && batch.too_large.is_empty()
+        });
         found.resize(batch.rows, None);
         for (index, known) in found.iter_mut().enumerate() {
             *known = columns.and_then(|columns| self.key_and_time_in(columns, index));

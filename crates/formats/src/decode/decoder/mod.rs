@@ -108,6 +108,12 @@ impl FieldRoles {
         }
     }
 
+    /// The fields that are read together with the items.
+    #[inline(always)]
+    fn with_items(&self) -> FieldSet {
+        self.filtered | self.contents | self.of_dimensions
+    }
+
     /// The error for a record that lacks `fields`. It names the first of them.
     #[cold]
     fn missing_field_error(&self, fields: FieldSet) -> RecordError {
@@ -130,7 +136,6 @@ impl FastPaths {
         Self {
             key_and_time: at_most_one
                 && roles.key | roles.time != 0
-                && !(options.has_session_gap && roles.filtered != 0)
                 && are_plain(roles.key | roles.time),
             items: roles.filtered == 0
                 && roles.contents == roles.items
@@ -314,35 +319,40 @@ impl Decoder {
         if record.row.is_none() && self.syntax.is_blank(record) {
             return self.items.finish();
         }
-        let wanted = self.roles.filtered | self.roles.contents | self.roles.of_dimensions;
-        if wanted != 0 {
-            self.extract_fields(record, wanted, true)?;
-            if !self.passes_filters()? {
+        if self.roles.with_items() != 0 {
+            self.extract_fields(record, self.roles.with_items(), true)?;
+            if !self.items_of_values().map_err(|error| self.with_field_listing(error, record))? {
                 return self.items.finish();
-            }
-            if self.roles.required != 0 && self.values.present & self.roles.required == 0 {
-                return Err(self.with_field_listing(
-                    self.roles.missing_field_error(self.roles.required),
-                    record,
-                ));
-            }
-            for value in self.values.of(self.roles.items) {
-                match self.item_separator {
-                    Some(separator) => self.items.push_list(value, separator)?,
-                    None => self.items.push(value)?,
-                }
-            }
-            for (field, name) in &self.roles.attributes {
-                self.values
-                    .of(*field)
-                    .try_for_each(|value| self.items.push_attribute(name, value))?;
-            }
-            for (field, name) in &self.roles.dimensions {
-                self.values.of(*field).for_each(|value| self.items.push_value(name, value));
             }
         }
         self.syntax.push_implicit_items(record, &mut self.values, &mut self.items)?;
         self.items.finish()
+    }
+
+    /// Replaces the basket with the items in the extracted values, if those meet the conditions.
+    /// Returns whether they do.
+    #[inline]
+    fn items_of_values(&mut self) -> Result<bool, RecordError> {
+        self.items.clear();
+        if !self.passes_filters()? {
+            return Ok(false);
+        }
+        if self.roles.required != 0 && self.values.present & self.roles.required == 0 {
+            return Err(self.roles.missing_field_error(self.roles.required));
+        }
+        for value in self.values.of(self.roles.items) {
+            match self.item_separator {
+                Some(separator) => self.items.push_list(value, separator)?,
+                None => self.items.push(value)?,
+            }
+        }
+        for (field, name) in &self.roles.attributes {
+            self.values.of(*field).try_for_each(|value| self.items.push_attribute(name, value))?;
+        }
+        for (field, name) in &self.roles.dimensions {
+            self.values.of(*field).for_each(|value| self.items.push_value(name, value));
+        }
+        Ok(true)
     }
 
     /// Replaces `self.values` with the values of the `wanted` fields. If `whole` is set, the rest

@@ -1,8 +1,8 @@
 //! Reads chosen fields out of JSON in one pass, without building a tree.
 //!
 //! Start reading at [`JsonPaths::extract`]. It follows the paths of `path.rs` through a record in
-//! `walk.rs`, with the tokeniser in `scanner.rs`. `template.rs` avoids the walk for records that
-//! have the same structure as an earlier one. `arrays.rs` finds the arrays whose elements are
+//! `walk.rs`, with the tokeniser in `scanner.rs`. `template.rs` avoids the walk for records whose
+//! keys come in a known order. `arrays.rs` finds the arrays whose elements are
 //! records of their own. `survey.rs` lists the fields of records, for detection and error messages.
 //! `column_walk.rs` follows the same paths through a row of columns.
 
@@ -23,7 +23,7 @@ use super::filter::Conditions;
 use super::options::InputOptions;
 use super::values::{FieldSet, FieldValues};
 use scanner::{JsonScanner, JsonSyntaxError};
-use template::{Template, TemplateCache, WalkTrace};
+use template::{Template, WalkTrace};
 use walk::{JsonWalk, Selection, WalkEnd, WalkPlan};
 
 pub use arrays::{ArrayElement, MemberArray, elements_along};
@@ -41,8 +41,8 @@ pub struct JsonPaths {
     /// The fields with the empty path, which is the record itself.
     roots: FieldSet,
     unescaped: Vec<u8>,
-    /// A template cache for each pair of `wanted` and `whole` that `extract` has been called with.
-    caches: Vec<((FieldSet, bool), TemplateCache)>,
+    /// A template for each pair of `wanted` and `whole` that `extract` has been called with.
+    templates: Vec<((FieldSet, bool), Template)>,
 }
 
 impl JsonPaths {
@@ -94,12 +94,13 @@ impl JsonPaths {
         whole: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
-        let cache = self.cache_for((wanted, whole));
-        if self.caches[cache].1.fill(json, &mut self.unescaped, values) {
+        let index = self.template_for((wanted, whole));
+        let (template, enough) = (&mut self.templates[index].1, enough(wanted, whole));
+        if template.fill(json, enough, &mut self.unescaped, values) {
             return Ok(());
         }
-        let builds_template = self.caches[cache].1.wants_template();
-        self.walk(json, cache, builds_template, values)
+        let learns = template.note_miss();
+        self.walk(json, index, learns, values)
     }
 
     /// Does the same for a row of columns.
@@ -143,14 +144,20 @@ impl JsonPaths {
         &mut self,
         json: &[u8],
         (wanted, whole): (FieldSet, bool),
-        found: impl FnMut(FieldSet, JsonScalar<'_>) -> Option<()>,
+        found: impl FnMut(FieldSet, Option<JsonScalar<'_>>) -> Option<()>,
     ) -> Option<FieldSet> {
-        let (_, cache) = self.caches.iter_mut().find(|(asked, _)| *asked == (wanted, whole))?;
-        cache.visit(json, &mut self.unescaped, found)
+        let (_, template) =
+            self.templates.iter_mut().find(|(asked, _)| *asked == (wanted, whole))?;
+        template.visit(json, enough(wanted, whole), &mut self.unescaped, found)
+    }
+
+    /// Whether most of a record has lately been read before all the `wanted` fields were found.
+    pub fn are_far_in(&self, wanted: FieldSet) -> bool {
+        self.templates.iter().any(|(asked, it)| *asked == (wanted, false) && it.reads_most)
     }
 
     /// Counts a miss of [`JsonPaths::visit_by_template`] that no call of `extract` will follow, and
-    /// builds a template from the record if one is due. `scratch` is overwritten.
+    /// learns from the record if that is due. `scratch` is overwritten.
     #[cold]
     pub fn note_template_miss(
         &mut self,
@@ -158,22 +165,19 @@ impl JsonPaths {
         asked: (FieldSet, bool),
         scratch: &mut FieldValues,
     ) {
-        let cache = self.cache_for(asked);
-        self.caches[cache].1.note_miss();
-        if self.caches[cache].1.wants_template() {
+        let index = self.template_for(asked);
+        if self.templates[index].1.note_miss() {
             scratch.clear();
-            // A walk that fails builds no template, and the cooldown then spares the next records.
-            self.caches[cache].1.set_template(None);
-            _ = self.walk(json, cache, true, scratch);
+            _ = self.walk(json, index, true, scratch);
         }
     }
 
-    /// The index of the cache for these values of `wanted` and `whole`.
+    /// The index of the template for these values of `wanted` and `whole`.
     #[inline]
-    fn cache_for(&mut self, asked: (FieldSet, bool)) -> usize {
-        self.caches.iter().position(|(known, _)| *known == asked).unwrap_or_else(|| {
-            self.caches.push((asked, TemplateCache::default()));
-            self.caches.len() - 1
+    fn template_for(&mut self, asked: (FieldSet, bool)) -> usize {
+        self.templates.iter().position(|(known, _)| *known == asked).unwrap_or_else(|| {
+            self.templates.push((asked, Template::default()));
+            self.templates.len() - 1
         })
     }
 
@@ -181,19 +185,19 @@ impl JsonPaths {
     fn walk(
         &mut self,
         json: &[u8],
-        cache: usize,
-        builds_template: bool,
+        template: usize,
+        learns: bool,
         values: &mut FieldValues,
     ) -> Result<(), RecordError> {
-        let ((wanted, whole), ref mut cache) = self.caches[cache];
+        let ((wanted, whole), ref mut template) = self.templates[template];
         let mut walk = JsonWalk {
             scanner: JsonScanner::new(json),
             plan: &self.plan,
             conditions: self.conditions.as_mut(),
             unescaped: &mut self.unescaped,
             values,
-            stop_when_present: if whole { FieldSet::MAX } else { wanted },
-            trace: builds_template.then(WalkTrace::default),
+            stop_when_present: enough(wanted, whole),
+            trace: learns.then(WalkTrace::default),
         };
         let walked = walk.value(self.plan.start(wanted, self.roots), 0);
         let reached_end = match walked.and_then(|()| Ok(walk.scanner.end()?)) {
@@ -202,7 +206,7 @@ impl JsonPaths {
             Err(stop) => return Err(self.explain(stop, json)),
         };
         if let Some(trace) = walk.trace {
-            cache.set_template(Template::new(json, &trace, values.present & wanted, reached_end));
+            template.learn(json, &trace, reached_end);
         }
         Ok(())
     }
@@ -230,6 +234,12 @@ impl JsonPaths {
             }
         })
     }
+}
+
+/// The fields whose presence ends the reading of a record. No record has all.
+#[inline(always)]
+fn enough(wanted: FieldSet, whole: bool) -> FieldSet {
+    if whole { FieldSet::MAX } else { wanted }
 }
 
 #[cfg(test)]
@@ -346,6 +356,25 @@ mod tests {
             let (mut primed, mut fresh) = (JsonPaths::new(fields.iter()), JsonPaths::new(fields.iter()));
             read(&mut primed, &first);
             prop_assert_eq!(read(&mut primed, &second), read(&mut fresh, &second));
+        }
+
+        #[test]
+        fn a_record_reads_the_same_after_many_others(
+            records in prop::collection::vec(any_json(), 1..40),
+            names in prop::collection::vec("(a|b|ab)(\\.(a|b))?", 1..3),
+            whole: bool,
+        ) {
+            let fields: Vec<Field> = names.iter().map(|name| name.parse().unwrap()).collect();
+            let mut primed = JsonPaths::new(fields.iter());
+            for pair in records.windows(2).chain(records.rchunks_exact(2)) {
+                let json = format!(r#"{{"a":{},"ab":1,"b":{}}}"#, pair[0], pair[1]);
+                let [by_template, by_walk] = [&mut primed, &mut JsonPaths::new(fields.iter())].map(|paths| {
+                    let mut values = FieldValues::default();
+                    let outcome = paths.extract(json.as_bytes(), (1 << fields.len()) - 1, whole, &mut values);
+                    format!("{outcome:?} {values:?}")
+                });
+                prop_assert_eq!(by_template, by_walk, "{}", json);
+            }
         }
 
         #[test]

@@ -39,10 +39,20 @@ impl<'a> JsonScanner<'a> {
         self.at
     }
 
-    /// Steps over the next `length` bytes, if that many remain and `expected` accepts them.
+    /// Steps over the next `length` bytes, which must exist.
     #[inline(always)]
-    pub fn skip_if(&mut self, length: usize, expected: impl Fn(&[u8]) -> bool) -> Option<()> {
-        expected(self.json.get(self.at..self.at + length)?).then(|| self.at += length)
+    pub fn skip(&mut self, length: usize) {
+        self.at += length;
+    }
+
+    /// Steps over a string or a literal.
+    #[inline(always)]
+    pub fn skip_scalar(&mut self) -> Result<(), JsonSyntaxError> {
+        if self.json.get(self.at) == Some(&b'"') || self.peek() == b'"' {
+            self.skip_string()
+        } else {
+            self.literal().map(drop)
+        }
     }
 
     /// The next byte after any whitespace, or 0 at the end.
@@ -195,7 +205,7 @@ impl<'a> JsonScanner<'a> {
     /// Steps past the next quote or backslash, and returns which it was.
     #[inline(always)]
     fn find_quote_or_backslash(&mut self) -> Result<u8, JsonSyntaxError> {
-        let found = self.find::<16>(self.at, STRING_BREAKS);
+        let found = self.find::<32>(self.at, STRING_BREAKS);
         self.at = found.map_or(self.json.len(), |at| at + 1);
         found.map(|at| self.json[at]).ok_or_else(|| self.expected("a closing quote"))
     }

@@ -91,6 +91,9 @@ impl JsonWalk<'_> {
             _ => match self.scanner.literal()? {
                 b"null" if path_match.ending != 0 => {
                     self.values.present |= path_match.ending;
+                    if let Some(trace) = &mut self.trace {
+                        trace.add(start..self.scanner.position(), path_match.ending);
+                    }
                     return Ok(());
                 }
                 literal => literal,
@@ -253,7 +256,11 @@ impl JsonWalk<'_> {
     /// Notes the fields that an array makes present, and returns the filters on its elements.
     #[inline(always)]
     pub fn enter_array(&mut self, path_match: PathMatch, is_empty: bool) -> FieldSet {
-        self.values.present |= path_match.ending | if is_empty { path_match.continuing } else { 0 };
+        let fields = path_match.ending | if is_empty { path_match.continuing } else { 0 };
+        self.values.present |= fields;
+        if let Some(trace) = &mut self.trace {
+            trace.of_arrays |= fields;
+        }
         self.plan.filters_on_elements(path_match)
     }
 
