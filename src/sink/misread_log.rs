@@ -78,7 +78,7 @@ impl MisreadLog {
             ),
             MisreadSign::Quantities(item) => warn!(
                 "some items have a quantity, as in {}, which splits each product into several items; \
-                 --rewrite '^\\d+ ?[xX×] | [xX×] ?\\d+$=>' joins them",
+                 --rewrite '^\\d+ ?[xX×*] |( [xX×]|\\*) ?\\d+$| \\(\\d+\\)$=>' joins them",
                 excerpt(item.as_bytes())
             ),
             MisreadSign::QueryStrings(_) if self.cleans_urls => {}

@@ -62,7 +62,7 @@ fn a_doubtful_key_gets_one_warning_wherever_it_begins() {
 
 #[test]
 fn the_advice_on_quantities_joins_the_items() {
-    let baskets = "2 x jam,tea\njam x3,tea\njam,tea\n".repeat(10);
+    let baskets = "2 x jam,tea\njam x3,tea (2)\njam,tea\n".repeat(10);
     let outcome = run("top --format csv", &baskets);
     let (_, advice) = warnings(&outcome)[0].split_once("; ").unwrap();
     let mended = shell(
@@ -102,6 +102,24 @@ fn what_is_around_the_items_is_left_out() {
         (
             "",
             each(|row| format!("{} {} tea jam{}\n", row / 3, row % 3 + 1, " bun".repeat(row % 2))),
+        ),
+        ("", each(|row| format!("tea,jam{}\n", ",bun".repeat(row % 2))) + "\n(30 rows affected)\n"),
+        (
+            "--group-by order --items item",
+            orders("order,item", |order, item| {
+                format!("{},{order},{item}", 900 - order * 2 - usize::from(item == "jam"))
+            }),
+        ),
+        (
+            "--group-by u --items page",
+            orders("u ip t request page", |order, item| {
+                format!(r#"{order} 10.0.0.1 2024-05-13T09:00:00 "GET / HTTP/1.1" {item}"#)
+            }),
+        ),
+        (
+            "",
+            "kind,,food,food,drink,All\nitem,,bun,jam,tea,\nshop,order,,,,\n".to_owned()
+                + &each(|row| format!("s,{},{},1,1,{}\n", 100 + row, row % 2, 2 + row % 2)),
         ),
         ("", keyed(|row| format!(r#""T{row}":["tea","jam"],"#))),
         (

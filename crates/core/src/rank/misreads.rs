@@ -74,12 +74,20 @@ impl MisreadSign {
         // A sample with given items has only some of the transactions, and those in part.
         let is_whole = snapshot.sampling().given_items().is_empty();
         let keys = snapshot.size() + snapshot.counted().dropped_keys.len() as u64;
+        // A first window may hold only a moment, in which each key had a single record.
+        let has_had_time = !snapshot.sampling().grouped
+            || !snapshot.sampling().windowing.is_by_time()
+            || snapshot.counted().totals.records() > 3 * keys;
         let signs = [
             null.map(|(_, item)| Self::NullMarker(item.to_owned())),
             split.map(|(_, item)| Self::SplitNumber(item.to_owned())),
             (keys == 1 && snapshot.sampling().grouped && is_whole).then_some(Self::OneKey(records)),
-            (wants_several && is_whole && snapshot.size() > 1 && occurrences == snapshot.size())
-                .then_some(Self::SingleItems),
+            (wants_several
+                && is_whole
+                && has_had_time
+                && snapshot.size() > 1
+                && occurrences == snapshot.size())
+            .then_some(Self::SingleItems),
             common_example(has_stray_bracket).map(Self::StrayBrackets),
             common_example(has_query).map(Self::QueryStrings),
             counted_twice.map(|(_, item)| Self::Quantities(item.to_owned())),
@@ -88,18 +96,23 @@ impl MisreadSign {
     }
 }
 
-/// The name in an item such as `2 x jam` or `jam x2`.
+/// The name in an item such as `2 x jam`, `jam x2`, `jam*2` or `jam (2)`.
 fn without_quantity(item: &str) -> Option<&str> {
-    let (is_digit, times) = (|c: char| c.is_ascii_digit(), ['x', 'X', '×']);
-    let (after, before) = (item.trim_start_matches(is_digit), item.trim_end_matches(is_digit));
+    let (is_digit, times) = (|c: char| c.is_ascii_digit(), ['x', 'X', '×', '*']);
+    let number_last = item.strip_suffix(')').unwrap_or(item);
+    let (after, before) =
+        (item.trim_start_matches(is_digit), number_last.trim_end_matches(is_digit));
     let leading = after
         .trim_start()
         .strip_prefix(times)
         .filter(|_| after != item)
         .and_then(|it| it.strip_prefix(' '));
-    leading.or_else(|| {
-        before.trim_end().strip_suffix(times).filter(|_| before != item)?.strip_suffix(' ')
-    })
+    let trailing = [" x", " X", " ×", "*", " ("]
+        .into_iter()
+        .find_map(|sign| before.trim_end().strip_suffix(sign));
+    leading.or(trailing
+        .filter(|_| (1..=2).contains(&(number_last.len() - before.len())))
+        .map(str::trim_end))
 }
 
 fn looks_like_null(item: &str) -> bool {

@@ -5,6 +5,7 @@ use topsets_core::model::RecordError;
 use topsets_core::util::excerpt;
 
 use super::basket_builder::BasketBuilder;
+use super::cells::is_row_count;
 use super::delimiter::Delimiter;
 use super::json::JsonPaths;
 use super::values::FieldValues;
@@ -61,6 +62,7 @@ impl BasketSyntax {
         items: &mut BasketBuilder,
     ) -> Result<(), RecordError> {
         match self {
+            _ if is_row_count(record) => Ok(()),
             Self::Delimited(delimiter) => items.push_row(record, *delimiter),
             Self::DelimitedOrArray(_, array) if starts_like_json(record) => {
                 push_array(array, record, values, items)

@@ -31,6 +31,17 @@ impl<'a> Cell<'a> {
     }
 }
 
+/// Whether a row is the count with which a database's client ends its output, such as `(40 rows)`.
+#[inline]
+pub fn is_row_count(row: &[u8]) -> bool {
+    let [b'(', b'0'..=b'9', rest @ ..] = row else { return false };
+    let words = &rest[rest.iter().take_while(|it| it.is_ascii_digit()).count()..];
+    matches!(
+        words.trim_ascii(),
+        b"rows)" | b"row)" | b"rows affected)" | b"row affected)" | b"row(s) affected)"
+    )
+}
+
 /// Splits one row into cells.
 ///
 /// The `csv` crate is not used, because it reads whole streams and accepts quoting that must be

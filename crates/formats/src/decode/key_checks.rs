@@ -7,7 +7,7 @@ use topsets_core::util::{excerpt, lock, printable, shell_word};
 use tracing::warn;
 
 use super::field::Field;
-use super::logs::has_port;
+use super::logs::lone_address;
 
 /// What programs write when they have no id.
 const PLACEHOLDERS: &str = "undefined|null|none|nil|nan|n/a|#n/a|unknown|anonymous|guest|(not set)|\
@@ -47,7 +47,9 @@ impl KeyChecks {
             _ if key.split_once("E+").or(key.split_once("e+")).is_some_and(is_rounded) => {
                 KeySign::Rounded
             }
-            _ if has_port(key.as_bytes()) => KeySign::WithPort,
+            _ if lone_address(key.as_bytes()).is_some_and(|it| it.len() < key.len()) => {
+                KeySign::WithPort
+            }
             _ if fields.len() == 1 && is_placeholder() => KeySign::Placeholder,
             _ => return,
         };
@@ -70,7 +72,7 @@ impl KeyChecks {
                 printable(&shell_word(&format!("{field}!={key}")))
             ),
             KeySign::WithPort => warn!(
-                "the key {shown} has a port, so each connection is a transaction; --group-by {} leaves it out",
+                "the key {shown} has a port or the addresses of proxies, which divides a visitor; --group-by {} leaves them out",
                 printable(&shell_word(&format!("{field}.ip")))
             ),
             KeySign::Integer | KeySign::IntegerWithPoint if has_both => warn!(

@@ -213,7 +213,8 @@ impl TimeReader {
 /// The time with a point for a decimal comma, plain spaces for others, and nothing after its offset,
 /// where Go and JavaScript write the zone's name.
 fn respelled(text: &[u8]) -> Vec<u8> {
-    let text = String::from_utf8_lossy(text).replace(['\u{a0}', '\u{202f}', '\u{2009}'], " ");
+    let text = String::from_utf8_lossy(text.strip_suffix(b".0").unwrap_or(text))
+        .replace(['\u{a0}', '\u{202f}', '\u{2009}'], " ");
     let mut text = text.replacen(" GMT+", " +", 1).replacen(" GMT-", " -", 1).into_bytes();
     let is_comma = |it: &[u8]| matches!(it, [b':', _, _, b',', b'0'..=b'9']);
     if let Some(at) = text.windows(5).position(is_comma) {
@@ -230,11 +231,12 @@ fn respelled(text: &[u8]) -> Vec<u8> {
 #[inline]
 fn read_number(text: &[u8]) -> Option<WrittenTime> {
     let whole = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let compact = match (whole, text) {
-        (8, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d", text),
-        (12, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M", text),
-        (17, [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M%S%f", text),
-        (14, [b'1', b'9', ..] | [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M%S", text),
+    // pandas writes a column of integers with `.0` once it has an empty cell.
+    let compact = match (whole, text.strip_suffix(b".0").unwrap_or(text)) {
+        (8, text @ ([b'1', b'9', ..] | [b'2', b'0', ..])) => read_pattern("%Y%m%d", text),
+        (12, text @ ([b'1', b'9', ..] | [b'2', b'0', ..])) => read_pattern("%Y%m%d%H%M", text),
+        (17, text @ [b'2', b'0', ..]) => read_pattern("%Y%m%d%H%M%S%f", text),
+        (14, text @ ([b'1', b'9', ..] | [b'2', b'0', ..])) => read_pattern("%Y%m%d%H%M%S%.f", text),
         _ => None,
     };
     if compact.is_some() || whole == 0 {
@@ -307,6 +309,8 @@ mod tests {
             "1.29119196e9",
             "20101201082600",
             "201012010826",
+            "201012010826.0",
+            "20101201082600.000",
             "20101201082600000",
             "2010-12-01 08:26:00,000",
             "12/1/2010, 8:26:00\u{202f}AM",

@@ -14,7 +14,7 @@ use crate::decode::{DateOrder, Decoder, InputFormat, InputOptions, Layout, RawBa
 const SERIAL_DATES: std::ops::Range<Millis> = 36_526_000..73_051_000;
 
 /// The formats of dates without separators that would pass for epoch times, by their length.
-const COMPACT_DATES: [(usize, &str); 9] = [
+const COMPACT_DATES: [(usize, &str); 13] = [
     (6, "%y%m%d"),
     (6, "%Y%m"),
     (6, "%d%m%y"),
@@ -24,6 +24,10 @@ const COMPACT_DATES: [(usize, &str); 9] = [
     (10, "%Y%m%d%H"),
     (10, "%y%m%d%H%M"),
     (12, "%y%m%d%H%M%S"),
+    (12, "%d%m%Y%H%M"),
+    (12, "%m%d%Y%H%M"),
+    (14, "%d%m%Y%H%M%S"),
+    (14, "%m%d%Y%H%M%S"),
 ];
 /// The times from 1990 to May 2033, after which epoch seconds start like a year.
 const LIKELY_TIMES: std::ops::Range<Millis> = 631_152_000_000..2_000_000_000_000;
@@ -49,8 +53,10 @@ pub fn refuse_compact_dates(layout: &Layout, head: &InputHead<'_>) -> Result<()>
         return Ok(());
     };
     let offers = COMPACT_DATES.iter().filter_map(|&(length, format)| {
-        let fits =
-            texts.iter().all(|text| text.len() == length && likely(text, Some(format)).is_some());
+        let fits = texts.iter().all(|text| {
+            text.strip_suffix(".0").unwrap_or(text).len() == length
+                && likely(text, Some(format)).is_some()
+        });
         let time = format_time(likely(first, Some(format)).filter(|_| fits)?);
         Some(format!("\n  --time-format {format}\n      if {first} is {time}"))
     });

@@ -73,11 +73,17 @@ fn split_start(start: &[u8]) -> Option<[&[u8]; 3]> {
 /// The first address of X-Forwarded-For, which is taken to be the first quoted list of addresses in
 /// the fields after the agent. A dash there means that the client came directly.
 fn forwarded_in<'a>(fields: &'a [u8], client: &'a [u8]) -> &'a [u8] {
-    let mut quoted = fields.split(|&byte| byte == b'"').skip(1).step_by(2);
-    // An upstream server's address has a port.
-    let first =
-        |list: &'a [u8]| list.split(|&byte| byte == b',').next().filter(|it| is_address(it));
-    quoted.find_map(first).or(fields.starts_with(b"\"-\"").then_some(client)).unwrap_or_default()
+    let quoted = fields.split(|&byte| byte == b'"').skip(1).step_by(2);
+    // Further on, an address with a port is that of an upstream server.
+    let first = |(at, list): (usize, &'a [u8])| {
+        let address = Some(first_address(list)).filter(|it| is_address(it))?;
+        (at == 0 || !list.contains(&b':') || !address.contains(&b'.')).then_some(address)
+    };
+    quoted
+        .enumerate()
+        .find_map(first)
+        .or(fields.starts_with(b"\"-\"").then_some(client))
+        .unwrap_or_default()
 }
 
 fn split_quoted(text: &[u8]) -> Option<(&[u8], &[u8])> {
@@ -112,9 +118,13 @@ mod tests {
                 r#"10.0.0.1:80 [2001:db8::1]:4711 - - [T] "-" 408 0"#,
                 "2001:db8::1|-|T||||408|0|||10.0.0.1|",
             ),
+            (
+                "a.log:192.0.2.1 - - [T] \"\x1b[36mGET /a HTTP/1.1\x1b[0m\" 304 -",
+                "192.0.2.1|-|T|GET|/a||304|-||||",
+            ),
             (r#"web-1  | 192.0.2.1:4711 - Ann Lee [T] "-" 408 0"#, "192.0.2.1|Lee|T||||408|0||||"),
             (
-                r#"10.0.0.1 - - [T] "-" 408 0 "-" "-" "10.0.0.2:80" xff="192.0.2.1, 10.0.0.3""#,
+                r#"10.0.0.1 - - [T] "-" 408 0 "-" "-" "h" "10.0.0.2:80" xff="unknown, 192.0.2.1, 10.0.0.3""#,
                 "10.0.0.1|-|T||||408|0|-|-||192.0.2.1",
             ),
         ] {

@@ -23,7 +23,7 @@ use web::{first_address, split_request, split_url, without_port};
 
 pub use access::{ACCESS_LOG_FIELDS, split_access_log};
 pub use logfmt::has_pairs;
-pub use web::has_port;
+pub use web::lone_address;
 
 /// What [`LogFormat::write_json`] calls these formats.
 pub const ACCESS_LOG: &str = "an access log";
@@ -124,12 +124,12 @@ impl LogFormat {
 }
 
 /// Appends the object that a path finds inside `text`, and returns whether there is one. There is for
-/// a line of a known log, and for an address with a port, which has the field `ip`.
+/// a line of a known log, and for an address, whose field `ip` has no port and no proxies.
 pub fn write_fields_of(text: &[u8], json: &mut Vec<u8>) -> bool {
-    if !has_port(text) {
+    let Some(address) = lone_address(text) else {
         return LogFormat::Known.write_json(text, json).is_some();
-    }
-    open_object([("ip", without_port(text).into())], json);
+    };
+    open_object([("ip", address.into())], json);
     json.push(b'}');
     true
 }
@@ -139,7 +139,9 @@ pub fn structure_in(text: &str) -> Option<Value> {
     let json = text.starts_with(['{', '[']).then(|| serde_json::from_str::<Value>(text).ok());
     json.flatten().filter(|it| it.is_object() || it[0].is_object()).or_else(|| {
         let mut json = Vec::new();
-        write_fields_of(text.as_bytes(), &mut json).then(|| serde_json::from_slice(&json).ok())?
+        let is_bare_address = lone_address(text.as_bytes()) == Some(text.as_bytes());
+        (!is_bare_address && write_fields_of(text.as_bytes(), &mut json))
+            .then(|| serde_json::from_slice(&json).ok())?
     })
 }
 

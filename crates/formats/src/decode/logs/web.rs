@@ -1,6 +1,6 @@
 //! Takes apart the addresses and the requests in web logs.
 
-use core::net::{IpAddr, SocketAddr};
+use core::net::IpAddr;
 
 /// The first address of a list such as `192.0.2.1:4711, 10.0.0.1`, without quotes or a port.
 #[inline]
@@ -9,12 +9,17 @@ pub fn first_address(list: &[u8]) -> &[u8] {
         return list;
     }
     let mut addresses = list.split(|byte| b",\"".contains(byte)).map(<[u8]>::trim_ascii);
-    let first = addresses.find(|it| !it.is_empty()).unwrap_or_default();
-    // The last group of an IPv6 address looks like a port.
-    let has_port = memchr::memrchr(b':', first).map(|at| &first[..at]).is_some_and(|before| {
-        before.ends_with(b"]") || before.contains(&b'.') || !before.contains(&b':')
-    });
-    if has_port { without_port(first) } else { without_brackets(first) }
+    let first = addresses.find(|it| !matches!(*it, b"" | b"unknown")).unwrap_or_default();
+    let Some(colon) = memchr::memrchr(b':', first) else { return first };
+    let (before, after) = (&first[..colon], &first[colon + 1..]);
+    match () {
+        // The last group of an IPv6 address looks like a port.
+        _ if is_address(without_brackets(first)) => without_brackets(first),
+        _ if after.iter().all(u8::is_ascii_digit) => without_brackets(before),
+        // grep puts the name of a file before each line.
+        _ if is_address(after) => after,
+        _ => first,
+    }
 }
 
 /// An address that is known to end with a port, without it.
@@ -28,8 +33,10 @@ fn without_brackets(text: &[u8]) -> &[u8] {
     }
 }
 
-pub fn has_port(text: &[u8]) -> bool {
-    str::from_utf8(text).is_ok_and(|text| text.parse::<SocketAddr>().is_ok())
+/// The first address in `text`, if that is an address, perhaps with a port, or a list of such.
+pub fn lone_address(text: &[u8]) -> Option<&[u8]> {
+    let may_be = text.iter().all(|byte| byte.is_ascii_hexdigit() || b".:[], ".contains(byte));
+    may_be.then(|| first_address(text)).filter(|first| is_address(first))
 }
 
 pub fn is_address(text: &[u8]) -> bool {
@@ -45,7 +52,11 @@ pub fn split_url(target: &[u8]) -> (&[u8], &[u8]) {
 }
 
 /// The method, path and query of a request. All are empty if it is not HTTP.
-pub fn split_request(request: &[u8]) -> (&[u8], &[u8], &[u8]) {
+pub fn split_request(mut request: &[u8]) -> (&[u8], &[u8], &[u8]) {
+    // Flask colours a request by its status.
+    while let [0x1b, rest @ ..] = request {
+        request = &rest[memchr::memchr(b'm', rest).map_or(rest.len(), |at| at + 1)..];
+    }
     let (method, target) = split_word(request);
     if target.is_empty()
         || method == b"-"

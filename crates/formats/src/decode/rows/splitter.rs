@@ -5,7 +5,7 @@ use topsets_core::util::excerpt;
 
 use super::arff::ArffRows;
 use super::w3c::w3c_field_names;
-use crate::decode::cells::{Cell, CellSplitter};
+use crate::decode::cells::{Cell, CellSplitter, is_row_count};
 use crate::decode::logs::split_access_log;
 use crate::decode::{Delimiter, RawRecord};
 
@@ -35,10 +35,11 @@ impl RowSplitter {
         }
     }
 
-    /// Whether a row is a comment, or has nothing but delimiters and the characters of a rule.
+    /// Whether a row is a comment or a count of rows, or has nothing but delimiters and the characters of a rule.
     #[inline]
     pub fn is_blank(&self, row: &[u8]) -> bool {
         match (&self.format, row.trim_ascii_start()) {
+            (RowFormat::Delimited(_), row) if is_row_count(row) => true,
             (RowFormat::Delimited(by), row) => row.iter().all(|byte| {
                 by.as_bytes().iter().any(|it| it == byte)
                     || matches!(byte, b'"' | b'-' | b'=' | b'+' | b':' | b'|')

@@ -5,11 +5,11 @@ use topsets_core::util::{counted, excerpt, printable};
 
 use crate::decode::basket_syntax::BasketSyntax;
 use crate::decode::delimiter_evidence::DELIMITERS;
-use crate::decode::detect::advice::is_key_name;
+
 use crate::decode::detect::head::{InputHead, RawRow};
 use crate::decode::detect::table::{
     CellGrid, HeadTable, SplitRow, detect_delimiter, detect_quoting, find_header, has_row_names,
-    has_words, table_layout,
+    has_words, pivot_header, table_layout,
 };
 use crate::decode::syntax::RecordSyntax;
 use crate::decode::{Delimiter, Framing, InputFormat, InputOptions, Layout, Quoting};
@@ -87,20 +87,19 @@ fn split_off_header<'a>(
         );
     }
     let given = Some(&options.column_names[..]).filter(|names| !names.is_empty());
-    let mut body = titles.map(|titles| grid.after(titles + 1)).unwrap_or(grid);
+    let index_columns =
+        pivot_header(&grid).filter(|(index, _)| Some(*index) == titles).map_or(0, |it| it.1);
+    let body = titles.map(|titles| grid.after(titles + 1 + index_columns.min(1))).unwrap_or(grid);
     let names = header.as_ref().map(|row| {
-        let of_row_names = has_row_names(row, &body).then(String::new);
-        of_row_names
+        let name = |(at, name): (usize, &String)| {
+            if at < index_columns { String::new() } else { name.replace('\n', " ") }
+        };
+        has_row_names(row, &body)
+            .then(String::new)
             .into_iter()
-            .chain(row.cells.iter().map(|name| name.replace('\n', " ")))
+            .chain(row.cells.iter().enumerate().map(name))
             .collect()
     });
-    // Below the header of a pivot table, pandas puts the name of the index on a row of its own.
-    let names_index =
-        |row: &SplitRow<'_>| row.cells.len() > 2 && row.filled() == 1 && is_key_name(row.cell(0));
-    if header.is_some() && body.rows.first().is_some_and(names_index) {
-        body.rows.remove(0);
-    }
     let (names, header) = (given.map(Into::into).or(names), header.map(|row| row.raw));
     Ok(HeadTable { names, header, body, declared_items: Vec::new() })
 }

@@ -15,7 +15,9 @@ use crate::decode::{Field, Framing, InputOptions, Layout};
 
 /// Whether most of the input is JSON.
 pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
-    let json = share_of(head.lines(), |row| starts_like_json(row.text));
+    // A line of a log may start with a time in brackets.
+    let has_time = |line: &[u8]| matches!(line, [b'[', rest @ ..] if rest.iter().take_while(|it| !b"]\",".contains(it)).any(|&it| it == b':') && !rest.contains(&b'{'));
+    let json = share_of(head.lines(), |row| starts_like_json(row.text) && !has_time(row.text));
     let objects = share_of(head.lines(), |row| row.text.starts_with(b"{\""));
     // If no fields are named, arrays may be mixed with rows of words. The syntax for words reads
     // both, so nearly all rows must be JSON in that case.

@@ -33,7 +33,19 @@ pub fn fits(head: &InputHead<'_>, options: &InputOptions) -> bool {
             format => format.is_some(),
         }
     };
+    // A table may have spaces between its columns, and a request in one of them.
+    let is_header = |row: RawRow<'_>| {
+        let names = Vec::from_iter(
+            String::from_utf8_lossy(row.text)
+                .split_whitespace()
+                .map(|it| it.trim_matches('"').to_owned()),
+        );
+        !is_log_line(row.text)
+            && options.record_fields().next().is_some()
+            && options.record_fields().all(|(_, field)| field.path_start_in(&names).is_some())
+    };
     share_of(head.lines().take(300), |row| is_log_line(row.text)) > 0.5
+        && !head.lines().next().is_some_and(is_header)
 }
 
 /// Whether lines that fit no format well are a log, given what came of reading them as delimited

@@ -23,6 +23,9 @@ pub fn find_header(grid: &CellGrid<'_>, options: &InputOptions, is_whole: bool) 
     if !may_have_one || grid.rows.is_empty() {
         return None;
     }
+    if let Some((index, _)) = pivot_header(grid).filter(|_| options.skip_rows.is_none()) {
+        return Some(index);
+    }
     let depth = if options.skip_rows.is_some() { 1 } else { MAX_TITLE_ROWS.min(grid.rows.len()) };
     // Names that the user gave the columns are not in the file.
     let fields =
@@ -42,14 +45,27 @@ pub fn find_header(grid: &CellGrid<'_>, options: &InputOptions, is_whole: bool) 
 /// Whether the rows above `index` look like titles, which fill at most half as many cells.
 fn is_under_titles(grid: &CellGrid<'_>, index: usize) -> bool {
     let filled = grid.rows[index].filled();
-    // The upper rows of a pivot table's header repeat a few names.
-    let names = |title: &SplitRow<'_>| match title.cell(0) {
-        "" if !title.cells.iter().any(|cell| is_numeric(cell)) => {
-            HashSet::from_iter(&*title.cells).len() - 1
-        }
-        _ => title.filled(),
-    };
-    grid.rows[..index].iter().all(|title| names(title) * 2 <= filled)
+    grid.rows[..index].iter().all(|title| title.filled() * 2 <= filled)
+}
+
+/// If the rows are a pivot table as pandas writes it, the index of the last row of its header, and the
+/// number of its index columns. The next row has only the names of those.
+pub fn pivot_header(grid: &CellGrid<'_>) -> Option<(usize, usize)> {
+    (1..grid.rows.len().saturating_sub(2).min(MAX_TITLE_ROWS)).find_map(|index| {
+        let (header, labels) = (&grid.rows[index], &grid.rows[index + 1]);
+        let (levels, body) = (labels.filled(), grid.after(index + 2));
+        let columns = levels..header.cells.len();
+        let is_value = |cell: &str| cell.is_empty() || is_numeric(cell) || is_boolean(cell);
+        let fits = columns.len() >= 2
+            && labels.cells[..levels].iter().all(|name| !is_value(name))
+            && grid.rows[index - 1].cells.len() <= header.cells.len()
+            && columns.clone().filter(|&at| header.cell(at).is_empty()).count() * 4
+                <= columns.len()
+            && body.width() == Some(header.cells.len())
+            && body.rows.iter().all(|row| columns.clone().all(|at| is_value(row.cell(at))))
+            && body.rows.iter().any(|row| row.filled() > levels);
+        fits.then_some((index, levels))
+    })
 }
 
 /// Whether the only row that a live stream has sent so far is clearly a header.
@@ -90,20 +106,17 @@ fn is_header(grid: &CellGrid<'_>, index: usize) -> bool {
 /// Whether each row of `body` starts with a name that has no column in `header`, as R writes them.
 pub fn has_row_names(header: &SplitRow<'_>, body: &CellGrid<'_>) -> bool {
     let is_quoted = |row: &SplitRow<'_>| row.raw.text.starts_with(b"\"");
-    let are_numbered = (1..).zip(&body.rows).all(|(number, row)| row.cell(0).parse() == Ok(number));
     // Otherwise `id,items` may stand above an id and two items.
-    let starts_with_id = is_column_word(header.cell(0)) && !body.column_is(1, is_numeric);
+    let starts_with_id = (is_column_word(header.cell(0)) || is_key_name(header.cell(0)))
+        && !body.column_is(1, is_numeric);
     body.rows.len() >= 5
         && header.filled() == header.cells.len()
         && !header.cells.iter().any(|name| is_numeric(name))
         && body.rows.iter().all(|row| row.cells.len() == header.cells.len() + 1)
         && body.column(header.cells.len()).next().is_some()
-        && match is_quoted(header) && body.rows.iter().all(is_quoted) {
-            true => {
-                body.column_is(0, is_numeric) && count_each(body.column(0)).len() == body.rows.len()
-            }
-            false => are_numbered && !starts_with_id,
-        }
+        && body.column_is(0, |cell| cell.parse::<u64>().is_ok())
+        && count_each(body.column(0)).len() == body.rows.len()
+        && (!starts_with_id || body.rows.iter().all(is_quoted))
 }
 
 /// A row that may be the header, and the rows below it.

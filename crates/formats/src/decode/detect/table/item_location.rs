@@ -231,6 +231,9 @@ impl<'a> ItemSearch<'a> {
         if is_delimited && !options.uses_fields() {
             otherwise += &format!(" If every cell is an item, pass --format {format}{header}.");
         }
+        if table.body.is_spaced() && table.names.is_none() {
+            otherwise += " If it is a log, name its fields with --pattern.";
+        }
         Refusal { otherwise, ..Refusal::new(problem, suggestions) }.into()
     }
 }

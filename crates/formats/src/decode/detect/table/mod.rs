@@ -20,6 +20,6 @@ mod signs;
 pub use delimiter::detect_delimiter;
 pub use grid::{CellGrid, SplitRow, has_words};
 pub use head_table::HeadTable;
-pub use header::{find_header, has_row_names};
+pub use header::{find_header, has_row_names, pivot_header};
 pub use layout::table_layout;
 pub use quoting::detect_quoting;
