@@ -6,6 +6,7 @@ use std::process::Command;
 
 use rand::prelude::*;
 
+use crate::analytics;
 use crate::support::peers::peer;
 use crate::support::{data_text, finish, topsets};
 
@@ -34,6 +35,13 @@ pub fn kosarak(rows: usize) -> String {
 pub fn connect() -> String {
     input("connect", |mut file| {
         file.write_all(data_text("fimi/connect.dat.gz").as_bytes()).unwrap()
+    })
+}
+
+/// 4M events in the style of analytics libraries.
+pub fn analytics_events() -> String {
+    input("analytics-events", |file| {
+        analytics::write_events(4_000_000, &mut BufWriter::new(file)).unwrap()
     })
 }
 
@@ -87,11 +95,11 @@ pub fn busy_events(day: &str, count: u64) -> String {
     })
 }
 
-/// The page views of [`events`], as DuckDB writes them to Parquet.
-pub fn parquet_events() -> String {
-    input("events.parquet", |mut file| {
+/// The JSON input at `from`, as DuckDB writes it to Parquet.
+pub fn as_parquet(from: &str) -> String {
+    input(&format!("{}.parquet", from.rsplit('/').next().unwrap()), |mut file| {
         let written = tempfile::NamedTempFile::new().unwrap();
-        let (from, to) = (events(), written.path().display());
+        let to = written.path().display();
         let sql = format!("COPY (FROM read_ndjson('{from}')) TO '{to}' (FORMAT parquet)");
         let script = "import duckdb, sys; duckdb.execute(sys.argv[1])";
         finish(Command::new(peer("venv/bin/python")).args(["-c", script, &sql]), "").success();

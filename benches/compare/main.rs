@@ -3,6 +3,7 @@
 //! `cargo bench --bench compare -- [--write] [SECTION]...`. `--write` also puts the tables and the
 //! chart into that page. `SECTIONS` names the function that measures each table.
 
+mod analytics;
 mod baseline;
 mod chart;
 mod history;

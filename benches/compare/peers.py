@@ -106,6 +106,30 @@ def duckdb_events(question: Question) -> Itemsets:
     return [list(pair) for pair in pairs.fetchall()]
 
 
+def duckdb_analytics(question: Question) -> Itemsets:
+    """Reads three columns, hashes the visitors, and pairs the top pages as small integers."""
+    import duckdb
+
+    columns = "{'type': 'VARCHAR', 'anonymousId': 'VARCHAR', 'properties': 'STRUCT(url VARCHAR)'}"
+    source = f"read_ndjson('{question.path}', columns={columns})"
+    if question.path.endswith(".parquet"):
+        source = f"read_parquet('{question.path}')"
+    # Every URL has the same host, of 20 characters with its scheme.
+    duckdb.execute(f"""CREATE TABLE views AS
+        SELECT hash(anonymousId) AS visitor, split_part(properties.url, '?', 1)[21:] AS page
+        FROM {source} WHERE type = 'page'""")
+    question.mark_loaded()
+    duckdb.execute(f"""CREATE TABLE leaders AS
+        SELECT page, (row_number() OVER ())::UTINYINT AS code
+        FROM (SELECT page FROM views GROUP BY page ORDER BY count(*) DESC LIMIT {question.k})""")
+    pages = dict(duckdb.execute("SELECT code, page FROM leaders").fetchall())
+    pairs = duckdb.execute(f"""
+        WITH seen AS MATERIALIZED (SELECT DISTINCT visitor, code FROM views JOIN leaders USING (page))
+        SELECT a.code, b.code FROM seen a JOIN seen b USING (visitor) WHERE a.code < b.code
+        GROUP BY ALL ORDER BY count(*) DESC LIMIT {question.k}""")
+    return [[pages[code] for code in pair] for pair in pairs.fetchall()]
+
+
 def clickhouse(query: str) -> list[list[Any]]:
     """Runs a query, and returns its rows."""
     import chdb
@@ -194,6 +218,7 @@ PEERS: dict[str, Callable[[Question], Itemsets]] = {
     "duckdb-masks": duckdb_masks,
     "duckdb-self-join": duckdb_self_join,
     "duckdb-events": duckdb_events,
+    "duckdb-analytics": duckdb_analytics,
     "clickhouse": clickhouse_baskets,
     "clickhouse-topk": clickhouse_topk,
     "datasketches": datasketches_items,

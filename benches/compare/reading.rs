@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::measure::{TOPSETS, in_turn};
 use crate::support::Process;
-use crate::{Options, inputs, table};
+use crate::{Options, analytics, inputs, table};
 
 pub fn against_wc(_: &Options) -> String {
     let from_file = |path: &str, command: &str| {
@@ -18,13 +18,32 @@ pub fn against_wc(_: &Options) -> String {
     };
     let piped = ["wc -l".to_owned(), format!("{TOPSETS} watch -k 100")]
         .map(|reader| format!("cat {} | {reader}", inputs::kosarak(100_000_000)));
+    let of_analytics = |command: &str| {
+        from_file(&inputs::analytics_events(), &format!("{command} {}", analytics::FLAGS))
+    };
+    let sliding = "watch --time timestamp --window 5m --slide 1m --baseline 4";
+    let history = format!("{}/analytics-history", env!("CARGO_TARGET_TMPDIR"));
+    let [wc, full] = of_analytics(&format!(
+        "{sliding} --season 1w --incidents --dimensions context.country,context.library.version --history {history}"
+    ));
     let cases = [
         (
-            "`watch --time time --window 5m --slide 1m`, 10M events",
+            "`watch --window 5m --slide 1m --baseline 4`, 4M analytics events",
+            4.0,
+            of_analytics(sliding),
+        ),
+        (
+            "the same with a season, incidents, two dimensions and a history",
+            4.0,
+            [wc, format!("rm -rf {history}; {full}")],
+        ),
+        ("`top -k 100`, 4M analytics events", 4.0, of_analytics("top -k 100")),
+        (
+            "`watch --time time --window 5m --slide 1m`, 10M small events",
             10.0,
             events("watch --time time --window 5m --slide 1m"),
         ),
-        ("`top`, 10M events", 10.0, events("top")),
+        ("`top`, 10M small events", 10.0, events("top")),
         ("`top`, 1M rows", 1.0, baskets(1, "top")),
         ("`top`, 100M rows", 100.0, baskets(100, "top")),
         ("`watch`, pipe of 100M rows", 100.0, piped),

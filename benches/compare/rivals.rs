@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::chart::{self, Group};
 use crate::measure::{Measured, TOPSETS, in_turn, seconds};
 use crate::support::peers::peer;
-use crate::{DOCS, Options, inputs, table};
+use crate::{DOCS, Options, analytics, inputs, table};
 
 /// One question, and the peers that topsets is compared with on it.
 struct Comparison {
@@ -50,9 +50,19 @@ pub fn against_peers(options: &Options) -> String {
         sizes: (2, 2),
         peers: &[("DuckDB", "duckdb-events")],
     };
+    let of_analytics = |title, path| Comparison {
+        flags: analytics::FLAGS,
+        peers: &[("DuckDB", "duckdb-analytics")],
+        ..events(title, path)
+    };
     let comparisons = [
-        events("pairs, 10M JSON events by session", inputs::events()),
-        events("the same events in Parquet", inputs::parquet_events()),
+        of_analytics("pairs, 4M analytics events in JSON", inputs::analytics_events()),
+        of_analytics(
+            "the analytics events in Parquet",
+            inputs::as_parquet(&inputs::analytics_events()),
+        ),
+        events("pairs, 10M small events in JSON", inputs::events()),
+        events("the small events in Parquet", inputs::as_parquet(&inputs::events())),
         kosarak(
             "pairs, 1M rows",
             1_000_000,

@@ -1,8 +1,11 @@
 //! Adds baskets to a transaction table a group at a time, so that their cache misses overlap.
 
+use smallvec::SmallVec;
+
 use super::row_log::RowId;
 use super::table::{TransactionTable, WriterBuffers};
 use crate::model::{Basket, MAX_VALUES};
+use crate::util::prefetch;
 
 /// A group ends once it has this many baskets or items. Its entries then still fit in the L1 cache.
 const GROUP_BASKETS: usize = 64;
@@ -56,6 +59,16 @@ impl TransactionTable {
 impl TableWriter<'_> {
     pub fn baskets(&self) -> usize {
         self.0.buffers.bounds.len() - 1
+    }
+
+    /// Starts loading these transactions into the cache, one step for all of them at a time.
+    #[inline]
+    pub fn prefetch(&self, ids: &[RowId]) {
+        let rows = &self.0.rows;
+        let indices: SmallVec<[usize; GROUP_BASKETS]> =
+            ids.iter().map(|&id| rows.index_of(id)).collect();
+        indices.iter().for_each(|&index| rows.prefetch_entry(index));
+        indices.iter().for_each(|&index| prefetch(rows.logged(index).as_ptr()));
     }
 
     /// Adds a basket as a transaction, and returns its id and how many distinct items it has.

@@ -3,6 +3,8 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::arena::{BasketArena, Slot};
 use super::priority::Priority;
 use super::priority_index::PriorityIndex;
@@ -153,17 +155,21 @@ impl Reservoir {
         self.arena.footprint() + self.priorities.len() * entry + self.index.footprint()
     }
 
-    /// Starts loading these keys' entries into the cache, all at once, ahead of their offers.
-    pub fn prefetch(&self, keys: &[Priority]) {
+    /// Starts loading these keys' entries into the cache, all at once, ahead of their use.
+    /// `is_cold` means that the reservoir has not been used lately.
+    pub fn prefetch(&self, keys: &[Priority], is_cold: bool) {
         if !self.limits.merges_equal_priorities {
             return;
         }
         keys.iter().for_each(|&key| self.index.prefetch(key));
-        if self.held() > CACHED_ENTRIES {
-            for entry in keys.iter().filter_map(|&key| self.index.guess(key)) {
+        if is_cold || self.held() > CACHED_ENTRIES {
+            let entries: SmallVec<[usize; 64]> =
+                keys.iter().filter_map(|&key| self.index.guess(key)).collect();
+            for &entry in &entries {
                 prefetch(&self.priorities[entry]);
                 prefetch(&self.slots[entry]);
             }
+            entries.iter().for_each(|&entry| self.arena.get(self.slots[entry]).padded().prefetch());
         }
     }
 

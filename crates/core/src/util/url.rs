@@ -2,15 +2,17 @@
 
 use std::borrow::Cow;
 
+use memchr::{memchr2, memchr3};
+
 /// The path of `item` without a trailing slash, followed by those of the `kept` query parameters
 /// that it has, in the order of `kept`. An item that is not a URL or a path is returned as it is.
 pub fn path_of<'a>(item: &'a str, kept: &[String]) -> Cow<'a, str> {
     let Some(rest) = after_host(item) else { return item.into() };
-    let rest = rest.split_once('#').map_or(rest, |(before, _)| before);
-    let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
+    let (path, rest) = rest.split_at(memchr2(b'?', b'#', rest.as_bytes()).unwrap_or(rest.len()));
+    let query = || rest.split('#').next().and_then(|it| it.strip_prefix('?')).unwrap_or_default();
     let mut path =
         Cow::from(Some(path.trim_end_matches('/')).filter(|it| !it.is_empty()).unwrap_or("/"));
-    let named = |name: &String| query.split('&').find(|it| it.split('=').next() == Some(name));
+    let named = |name: &String| query().split('&').find(|it| it.split('=').next() == Some(name));
     for (index, parameter) in kept.iter().filter_map(named).enumerate() {
         path.to_mut().extend([if index == 0 { "?" } else { "&" }, parameter]);
     }
@@ -40,11 +42,12 @@ fn after_host(item: &str) -> Option<&str> {
         text.starts_with(|c: char| c.is_ascii_alphabetic())
             && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.:".contains(&byte))
     };
-    let (first, rest) = item.split_at(item.find(['/', '?', '#'])?);
+    let end_of_name = |text: &str| memchr3(b'/', b'?', b'#', text.as_bytes());
+    let (first, rest) = item.split_at(end_of_name(item)?);
     if let Some(host) = rest.strip_prefix("//")
-        && (first.is_empty() || (first.ends_with(':') && is_word(first)))
+        && (matches!(first, "" | "https:") || (first.ends_with(':') && is_word(first)))
     {
-        return Some(host.find(['/', '?', '#']).map_or("", |end| &host[end..]));
+        return Some(end_of_name(host).map_or("", |end| &host[end..]));
     }
     let is_path = rest.starts_with('/');
     if is_path && is_word(first) && first.contains('.') {

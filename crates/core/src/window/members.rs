@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeSet, BinaryHeap};
 
+use smallvec::SmallVec;
+
 use crate::mine::RowId;
 use crate::model::PaneId;
 use crate::sample::{Priority, PriorityIndex};
@@ -91,6 +93,16 @@ impl SampleMembers {
     #[inline(always)]
     pub fn prefetch(&self, priority: Priority) {
         self.index.prefetch(priority);
+    }
+
+    /// The rows that the members with these priorities very likely have. Their buckets should have
+    /// been prefetched.
+    #[inline]
+    pub fn guess_rows(&self, priorities: impl Iterator<Item = Priority>) -> SmallVec<[RowId; 64]> {
+        let places = priorities.filter_map(|priority| self.index.guess(priority));
+        let places: SmallVec<[usize; 64]> =
+            places.inspect(|&at| prefetch(&self.entries[at])).collect();
+        places.into_iter().map(|at| self.entries[at].1.row).filter(|&row| row != DROPPED).collect()
     }
 
     /// Stores the member with this priority that `change` makes of the present one, if any.

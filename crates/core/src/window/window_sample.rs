@@ -8,11 +8,14 @@ use super::members::{DROPPED, LOOK_AHEAD, Origin, SampleMember, SampleMembers};
 use super::panes::{PanePart, Panes};
 use super::pending::PendingAdmissions;
 use crate::mine::{TableWriter, TransactionTable};
-use crate::model::{Basket, PaneId, PartId, ReportScope, Sampling};
+use crate::model::{Basket, BasketBuf, PaneId, PartId, ReportScope, Sampling};
 use crate::sample::{Priority, Reservoir};
 
 /// How many baskets a refill lists at a time.
 const REFILL_STEP: usize = 1 << 14;
+
+/// How many keys are looked up in the panes together, so that their cache misses overlap.
+const PREFETCHED_KEYS: usize = 32;
 
 /// A cache of [`CountedSample::of`] for the union of a window's panes.
 ///
@@ -205,14 +208,9 @@ impl WindowSample {
             self.threshold = self.room_as_priorities(density).min(bound);
         }
 
-        let split_keys = std::mem::take(&mut self.split_keys);
+        self.add_split_keys(&parts);
         for &(id, PanePart { reservoir, .. }) in &parts {
-            if self.covered.contains(id) {
-                let split = split_keys.iter().filter(|&&key| key <= self.threshold);
-                let split: Vec<_> =
-                    split.filter_map(|&key| Some((key, reservoir.get(key)?))).collect();
-                self.add_or_grow(&split, |&(key, basket)| (key, Origin::of(id.pane), basket));
-            } else {
+            if !self.covered.contains(id) {
                 self.add_band(id, reservoir, 0..=self.threshold);
             }
             if self.members.len() > 2 * self.sampling.most_keys() {
@@ -236,6 +234,36 @@ impl WindowSample {
             }
         }
         (self.covered, self.needs_refill) = (wanted, false);
+    }
+
+    /// Adds the items that the split keys have in the covered parts. A key's baskets are joined first,
+    /// because a row is copied every time that it grows.
+    fn add_split_keys(&mut self, parts: &[(PartId, &PanePart)]) {
+        let mut keys = std::mem::take(&mut self.split_keys);
+        keys.retain(|&key| key <= self.threshold);
+        let covered = Vec::from_iter(parts.iter().filter(|(id, _)| self.covered.contains(*id)));
+        let (mut found, mut whole, mut joined) =
+            (Vec::new(), BasketBuf::default(), PendingAdmissions::default());
+        for keys in keys.chunks(PREFETCHED_KEYS) {
+            covered.iter().for_each(|(_, part)| part.reservoir.prefetch(keys, true));
+            found.clear();
+            for &key in keys {
+                let baskets = covered
+                    .iter()
+                    .filter_map(|(id, it)| Some((key, id.pane, it.reservoir.get(key)?)));
+                found.extend(baskets);
+            }
+            joined.clear();
+            for of_key in found.chunk_by(|one, other| one.0 == other.0) {
+                let origin = of_key.iter().map(|it| Origin::of(it.1)).reduce(Origin::and);
+                joined.push(
+                    of_key[0].0,
+                    origin.unwrap_or(Origin::SEVERAL),
+                    whole.join(of_key.iter().map(|it| it.2)),
+                );
+            }
+            self.add_or_grow(&Vec::from_iter(joined.iter()), |&admission| admission);
+        }
     }
 
     /// The width of a band of priorities that very likely holds more transactions than the sample
@@ -268,6 +296,7 @@ impl WindowSample {
         }
         let table = Arc::make_mut(&mut self.table);
         let (mut rest, mut has_dropped, max_items) = (entries, false, self.sampling.max_items);
+        let mut grows_often = self.sampling.grouped;
         while !rest.is_empty() {
             let baskets = rest.iter().map(&read).enumerate().map(|(at, (priority, _, basket))| {
                 self.members.prefetch(priority);
@@ -276,6 +305,12 @@ impl WindowSample {
             });
             let (mut writer, group) = (table.writer(baskets), rest);
             rest = &rest[writer.baskets()..];
+            if grows_often {
+                let priorities = group[..writer.baskets()].iter().map(|entry| read(entry).0);
+                let rows = self.members.guess_rows(priorities);
+                writer.prefetch(&rows);
+                grows_often = rows.len() * 8 >= writer.baskets();
+            }
             for (at, (priority, origin, basket)) in
                 (0..writer.baskets()).zip(group.iter().map(&read))
             {

@@ -39,7 +39,7 @@ impl Ingestor {
             let (to_offer, threshold) = (&mut self.to_offer, reservoir.threshold());
             hashed_until = to_offer.fill(context.batch, hashed_until..end, hasher, threshold);
             context.batch.prefetch(to_offer.indices());
-            reservoir.prefetch(to_offer.priorities());
+            reservoir.prefetch(to_offer.priorities(), false);
             let (weight, mut known) =
                 (sampling_rate(threshold).recip(), context.batch.known_baskets());
             for at in 0..to_offer.indices().len() {

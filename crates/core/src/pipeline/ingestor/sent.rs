@@ -34,7 +34,7 @@ impl Ingestor {
             let threshold = reservoir.threshold();
             let low = entries.by_ref().filter(|&(priority, _)| priority <= threshold);
             let (priorities, baskets): (Vec<_>, Vec<_>) = low.take(OFFERED_TOGETHER).unzip();
-            reservoir.prefetch(&priorities);
+            reservoir.prefetch(&priorities, false);
             for (priority, basket) in priorities.into_iter().zip(baskets) {
                 if let Err(error) = &offer(reservoir, part, priority, basket, listener) {
                     let location = &|| "across workers".to_owned();
