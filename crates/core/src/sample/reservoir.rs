@@ -163,8 +163,10 @@ impl Reservoir {
         }
         keys.iter().for_each(|&key| self.index.prefetch(key));
         if is_cold || self.held() > CACHED_ENTRIES {
+            // The latest entries are still in the cache.
+            let is_old = |&entry: &usize| is_cold || entry + CACHED_ENTRIES / 32 < self.held();
             let entries: SmallVec<[usize; 64]> =
-                keys.iter().filter_map(|&key| self.index.guess(key)).collect();
+                keys.iter().filter_map(|&key| self.index.guess(key)).filter(is_old).collect();
             for &entry in &entries {
                 prefetch(&self.priorities[entry]);
                 prefetch(&self.slots[entry]);

@@ -38,6 +38,11 @@ impl RowSplitter {
     /// Whether a row is a comment or a count of rows, or has nothing but delimiters and the characters of a rule.
     #[inline]
     pub fn is_blank(&self, row: &[u8]) -> bool {
+        !row.first().is_some_and(u8::is_ascii_alphanumeric) && self.is_odd_row_blank(row)
+    }
+
+    #[inline(never)]
+    fn is_odd_row_blank(&self, row: &[u8]) -> bool {
         match (&self.format, row.trim_ascii_start()) {
             (RowFormat::Delimited(_), row) if is_row_count(row) => true,
             (RowFormat::Delimited(by), row) => row.iter().all(|byte| {
@@ -103,6 +108,7 @@ impl RowSplitter {
                 let (cells, _) = split_access_log(row).ok_or_else(|| not_an_access_log(row))?;
                 cells
                     .into_iter()
+                    .take(last.saturating_add(1))
                     .enumerate()
                     .try_for_each(|(at, it)| visit_log(at, Cell::plain(it)))
             }

@@ -236,7 +236,7 @@ fn as_list(column: &ColumnProfile<'_>) -> Suggestion {
     };
     let mut flags = vec![SuggestedFlag::Items(column.field.clone())];
     flags.extend(separator.map(SuggestedFlag::ItemSeparator));
-    Suggestion::new("that field has a list of items", flags)
+    Suggestion::new("the field has a list of items", flags)
 }
 
 fn is_text(column: &ColumnProfile<'_>) -> bool {
