@@ -32,10 +32,10 @@ struct Event<'a> {
 
 pub fn against_crates(_: &Options) -> String {
     let (events, rows) = (head_of(&inputs::events()), head_of(&inputs::kosarak(100_000)));
-    // No template fits for long if the first key keeps changing.
+    // No template fits if each record has a key of its own.
     let varied: String = (0..)
         .zip(events.lines())
-        .map(|(number, line)| format!("{{\"k{}\":0,{}\n", number % 7, &line[1..]))
+        .map(|(number, line)| format!("{{\"k{number}\":0,{}\n", &line[1..]))
         .collect();
     let jobs = [
         ("the key of a JSON event", &events, json_readers(&events, false)),

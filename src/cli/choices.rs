@@ -79,6 +79,7 @@ choices!(InputFormat {
     Arff => "arff": "Weka's ARFF, dense or sparse",
     AccessLog => "access-log": "The common or combined log of Apache and nginx",
     W3c => "w3c": "The W3C extended log of IIS and CloudFront, or a log of Zeek",
+    Log => "log": "Any known log, line by line, even if the first lines are something else",
     Logfmt => "logfmt": "Lines of key=value pairs",
     Json => "json" | "jsonl": "JSON Lines, or one big JSON array",
 });

@@ -3,7 +3,6 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Error, Result};
-
 use topsets_core::pipeline::{Pipeline, StopReason};
 use topsets_formats::{OffsetGap, Source, SourceEvent, survey_visits};
 use topsets_history::HistoryWriter;

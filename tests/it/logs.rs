@@ -185,3 +185,12 @@ fn peek_joins_the_date_and_the_time_of_a_w3c_log() {
     let preview = run("peek", visits(iis_row).join("\n"));
     assert!(preview.success().contains("--time date,time --session-gap 30m"), "{}", preview.stdout);
 }
+
+#[test]
+fn a_live_log_may_begin_with_other_lines() {
+    let mut watch = Process::topsets("watch --format log --group-by client --items path");
+    watch.write("starting worker processes\n");
+    watch.await_log("as a log");
+    watch.write(visits(request).join("\n"));
+    assert_eq!(ranking(watch.finish().reports().last().unwrap()), ["/jam+/tea=20"]);
+}

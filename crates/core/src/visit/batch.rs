@@ -50,7 +50,7 @@ impl Batch for VisitBatch<'_> {
 
     /// The source cannot tell which visits are sampled, so it decodes all items or none.
     fn note_demand(&self, demand: ItemDemand) {
-        let wants_many = demand.threshold > ItemDemand::one_in(4).threshold;
+        let wants_many = demand.threshold > ItemDemand::one_in(8).threshold;
         self.inner.note_demand(if wants_many {
             ItemDemand::one_in(1)
         } else {

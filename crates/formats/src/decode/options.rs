@@ -184,6 +184,7 @@ pub enum InputFormat {
     Arff,
     AccessLog,
     W3c,
+    Log,
     Logfmt,
     Json,
 }

@@ -79,7 +79,7 @@ impl Decoder {
             let record = &record_at(index);
             if let Some(known) = keys_and_times.get_mut(index) {
                 match self.fast_record(record, is_sampled, packed) {
-                    Some(found) => *known = found,
+                    Some(found) => *known = Some(found),
                     None => {
                         *known = self.key_and_time(record).ok().flatten();
                         known.inspect(|_| self.note_template_miss(record));

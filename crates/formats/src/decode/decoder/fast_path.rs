@@ -118,7 +118,7 @@ impl Decoder {
         record: &RawRecord<'_>,
         is_sampled: Option<&impl Fn(KeyAndTime) -> bool>,
         packed: &mut Vec<u8>,
-    ) -> Option<Option<KeyAndTime>> {
+    ) -> Option<KeyAndTime> {
         let asked = (self.fields_of_fast_record()?, true);
         let RecordSyntax::Json(paths) = &mut self.syntax else { return None };
         let payload = record.payload.filter(|it| it.len() <= MAX_RECORD_BYTES)?;
@@ -136,7 +136,7 @@ impl Decoder {
             )?;
             let found = reader.finish().filter(|_| present & self.roles.items != 0)?;
             packed.extend_from_slice(self.items.finish().ok()?.packed());
-            return Some(Some(found));
+            return Some(found);
         }
         let kept = self.roles.with_items();
         self.values.clear();
@@ -152,13 +152,14 @@ impl Decoder {
             },
         )?;
         let found = reader.finish()?;
-        if self.key_filters != 0 && self.passes_filters() != Ok(true) {
-            return Some(None);
+        if self.key_filters != 0 && !self.passes_filters().ok()? {
+            packed.push(END_OF_ITEM);
+            return Some(KeyAndTime { key: None, ..found });
         }
         if is_sampled.is_none_or(|is_sampled| is_sampled(found)) && self.items_of_values().is_ok() {
             append_known(self.items.finish(), packed);
         }
-        Some(Some(found))
+        Some(found)
     }
 
     /// The fields that [`Decoder::fast_record`] reads, if the flags allow it.

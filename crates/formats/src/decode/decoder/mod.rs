@@ -38,7 +38,8 @@ pub struct Decoder {
     item_separator: Option<Delimiter>,
     nulls: NullMarkers,
     has_null_keys: bool,
-    /// The fields of the conditions that are tested together with the key.
+    /// The fields of the conditions that are tested together with the key. A record that fails them
+    /// has no key.
     key_filters: FieldSet,
     times: TimeReader,
     values: FieldValues,
@@ -236,7 +237,10 @@ impl Decoder {
         }
         self.extract_fields(record, self.roles.key | self.roles.time | self.key_filters, false)?;
         if self.key_filters != 0 && !self.passes_filters()? {
-            return Ok(None);
+            let found = self.read_key_and_time().ok();
+            return Ok(
+                found.map(|it| KeyAndTime { key: None, time: it.time.or(record.event_time()) })
+            );
         }
         match self.read_key_and_time() {
             Ok(found) => Ok(Some(KeyAndTime { time: found.time.or(record.event_time()), ..found })),

@@ -18,6 +18,7 @@ pub fn detect(head: &InputHead<'_>, options: &InputOptions) -> Result<Layout> {
         _ if let Some(pattern) = &options.pattern => {
             logs::detect(body, LogFormat::Pattern(pattern.clone()), options)?
         }
+        InputFormat::Log => logs::detect(body, LogFormat::Known, options)?,
         InputFormat::Logfmt => logs::detect(body, LogFormat::Logfmt, options)?,
         InputFormat::Json => json::detect(body, options)?,
         InputFormat::Spmf => spmf::detect(body, without_fields(options, "SPMF's format")?),

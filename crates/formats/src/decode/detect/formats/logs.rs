@@ -11,7 +11,7 @@ use crate::decode::detect::profile::{count_each, share_of};
 use crate::decode::json::JsonPaths;
 use crate::decode::logs::{JSON_LOG, LOGFMT, LogFormat};
 use crate::decode::syntax::{LogSyntax, RecordSyntax};
-use crate::decode::{InputOptions, Layout};
+use crate::decode::{InputFormat, InputOptions, Layout};
 
 /// One of these keys shows pairs to be a log's, and not items such as `colour=red`.
 const LOG_KEYS: [&str; 8] =
@@ -64,12 +64,13 @@ pub fn is_likelier(head: &InputHead<'_>, as_delimited: &Result<Layout>) -> bool 
 
 pub fn detect(head: &InputHead<'_>, format: LogFormat, options: &InputOptions) -> Result<Layout> {
     let (names, objects) = objects_in(head, &format);
-    let is_known = matches!(format, LogFormat::Known);
-    let has_enough = is_known || head.is_whole() || head.lines().count() >= 3;
+    let is_guess = options.format == InputFormat::Auto && options.pattern.is_none();
+    // A live log may begin with messages about its start.
+    let has_enough = is_guess || head.is_whole() || head.lines().count() >= 100;
     if let Some(first) = head.lines().next().filter(|_| has_enough && objects.is_empty()) {
         let first = excerpt(first.text);
         ensure!(
-            is_known,
+            is_guess,
             "none of its first lines, such as {first}, is in that format; check --pattern or --format"
         );
         bail!(
