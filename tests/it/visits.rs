@@ -93,10 +93,17 @@ fn a_file_in_any_order_equals_a_recount() {
 #[test]
 fn a_record_that_is_filtered_out_prolongs_no_visit() {
     let mut hits = hits(200, 30);
-    let text: String = hits.iter().map(line).collect();
+    let rows = hits.iter().map(|(time, user, page)| format!("{user},{time},p{page}\n"));
+    let texts =
+        [hits.iter().map(line).collect(), format!("user,time,page\n{}", rows.collect::<String>())];
     hits.retain(|&(.., page)| page != 7);
-    let report = run(&format!("top {FLAGS} --where page!=p7"), text).report();
-    assert_eq!(figures(&report), recount(&hits, 0..i64::MAX));
+    let kept: String = hits.iter().map(line).collect();
+    for text in texts {
+        let top = |flags| run(&format!("top {FLAGS} --where page!=p7 {flags}"), &text).report();
+        assert_eq!(figures(&top("")), recount(&hits, 0..i64::MAX));
+        let without = run(&format!("top {FLAGS} --epsilon 0.1"), &kept).report();
+        assert_eq!(ranking(&top("--epsilon 0.1")), ranking(&without));
+    }
 }
 
 #[test]

@@ -86,14 +86,16 @@ impl Visits {
         for index in 0..records.len() {
             let ahead = records.get(index + LOOK_AHEAD).and_then(|it| it.as_ref()?.key);
             ahead.inspect(|key| self.table.prefetch(key.get()));
-            if let Some(record) = &mut records[index]
-                && let Some(key) = record.key
-            {
+            let Some(record) = &mut records[index] else { continue };
+            if let Some(key) = record.key {
                 let time =
                     record.time.map_or(now, |it| it.nearest_to(|| recent.median(), self.zone));
                 recent.add(Some(key), time);
                 let number = self.table.number_of(key.get(), time);
                 record.key = Some(KeyDigest::of(Some(key), &number.to_le_bytes()));
+            } else {
+                // This record was filtered out, and has no items. A batch needs a key for all records or for none.
+                record.key = Some(KeyDigest::of(None, &batch.ordinal(index).to_le_bytes()));
             }
         }
         self.records_since_horizon += records.len();
