@@ -235,7 +235,9 @@ impl Decoder {
         if self.syntax.is_blank(record) {
             return Ok(None);
         }
-        self.extract_fields(record, self.roles.key | self.roles.time | self.key_filters, false)?;
+        // A condition must see every value of its field, as it does with the items.
+        let wanted = self.roles.key | self.roles.time | self.key_filters;
+        self.extract_fields(record, wanted, self.key_filters != 0)?;
         if self.key_filters != 0 && !self.passes_filters()? {
             let found = self.read_key_and_time().ok();
             return Ok(
