@@ -221,37 +221,37 @@ mod tests {
     const VALUE: &str = r#""( |a|NA|é|\\n|\\u0000|\\x){0,3}"|null|17|\[\]|\["a","b"\]|\{\}|"2024-05-01T12:0[01]:[056]0(\.5)?Z""#;
 
     proptest! {
-            #![proptest_config(ProptestConfig::with_cases(1000))]
+        #![proptest_config(ProptestConfig::with_cases(1000))]
 
-            #[test]
-            fn a_record_is_read_as_the_general_path_reads_it(
-                records in prop::collection::vec([VALUE, VALUE, VALUE], 2..6),
-                names in ["[abcd]", "[abcd]", "[abc]"],
-    filter in prop::option::of("[abcd](=|!=|<)(17|2)"),
-    has_session_gap: bool,
-            ) {
-                let [group_by, time, items] = names.map(|name| vec![name.parse().unwrap()]);
-                let filters = filter.iter().map(|filter| filter.parse().unwrap()).collect();
-                let options = InputOptions { group_by, time, items, filters, has_session_gap, ..InputOptions::default() };
-                let syntax = RecordSyntax::Json(JsonPaths::of_options(&options));
-                let mut usual = Decoder::new(syntax, &options);
-                let mut general = usual.clone();
-                let texts = records.iter().map(|[a, b, c]| format!(r#"{{"a":{a},"b":{b},"c":{c},"a":1}}"#));
-                let texts: Vec<_> = texts.collect();
-                let record_at = |index: usize| RawRecord::of_payload(texts[index].as_bytes());
-                let [mut all, mut sampled] = <[DecodedRecords; 2]>::default();
-                usual.decode_all(0..texts.len(), record_at, &mut all);
-                usual.decode_sampled(0..texts.len(), record_at, |_| true, &mut sampled);
-                for (index, record) in (0..texts.len()).map(record_at).enumerate() {
-                    let key_and_time = general.any_key_and_time(&record);
-                    let items = general.any_items(&record);
-                    prop_assert_eq!(&usual.key_and_time(&record), &key_and_time);
-                    prop_assert_eq!(&usual.items(&record), &items);
-                    let (known, basket) = (key_and_time.ok().flatten(), items.ok().filter(|it| !it.is_empty()));
-                    prop_assert_eq!((all.keys_and_times(0)[index], all.baskets(0).get(index)), (known, basket.filter(|_| known.is_some() || all.baskets(0).get(index).is_some())));
-                    prop_assert_eq!(sampled.keys_and_times(0)[index], known);
-                    prop_assert_eq!(sampled.baskets(0).get(index), known.and(basket));
-                }
+        #[test]
+        fn a_record_is_read_as_the_general_path_reads_it(
+            records in prop::collection::vec([VALUE, VALUE, VALUE], 2..6),
+            names in ["[abcd]", "[abcd]", "[abc]"],
+            filter in prop::option::of("[abcd](=|!=|<)(17|2)"),
+            has_session_gap: bool,
+        ) {
+            let [group_by, time, items] = names.map(|name| vec![name.parse().unwrap()]);
+            let filters = filter.iter().map(|filter| filter.parse().unwrap()).collect();
+            let options = InputOptions { group_by, time, items, filters, has_session_gap, ..InputOptions::default() };
+            let syntax = RecordSyntax::Json(JsonPaths::of_options(&options));
+            let mut usual = Decoder::new(syntax, &options);
+            let mut general = usual.clone();
+            let texts = records.iter().map(|[a, b, c]| format!(r#"{{"a":{a},"b":{b},"c":{c},"a":1}}"#));
+            let texts: Vec<_> = texts.collect();
+            let record_at = |index: usize| RawRecord::of_payload(texts[index].as_bytes());
+            let [mut all, mut sampled] = <[DecodedRecords; 2]>::default();
+            usual.decode_all(0..texts.len(), record_at, &mut all);
+            usual.decode_sampled(0..texts.len(), record_at, |_| true, &mut sampled);
+            for (index, record) in (0..texts.len()).map(record_at).enumerate() {
+                let key_and_time = general.any_key_and_time(&record);
+                let items = general.any_items(&record);
+                prop_assert_eq!(&usual.key_and_time(&record), &key_and_time);
+                prop_assert_eq!(&usual.items(&record), &items);
+                let (known, basket) = (key_and_time.ok().flatten(), items.ok().filter(|it| !it.is_empty()));
+                prop_assert_eq!((all.keys_and_times(0)[index], all.baskets(0).get(index)), (known, basket));
+                prop_assert_eq!(sampled.keys_and_times(0)[index], known);
+                prop_assert_eq!(sampled.baskets(0).get(index), known.and(basket));
             }
         }
+    }
 }
